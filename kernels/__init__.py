@@ -1,0 +1,1 @@
+"""Interaction kernels: values, Fourier transforms at real and complex k, and tails."""

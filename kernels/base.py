@@ -1,0 +1,41 @@
+"""What every kernel offers."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+class KernelError(ValueError):
+    """A formula or table that cannot be scaled to unit mass."""
+
+
+class Kernel(ABC):
+    """A weight K(x) of unit mass on the line; conv(K, f)(x) = ∫ K(x - y) f(y) dy.
+
+    In two dimensions a radial kernel is represented by its integral over y. By the projection-slice
+    theorem, that function's transform at |k| is the two-dimensional transform.
+    """
+
+    symmetric: bool = True
+    #: A typical distance.
+    width: Any = 1.0
+    #: The distance of the farthest edge or bump. The transform oscillates in k with period 2π/ripple.
+    ripple: Any = 0.0
+    #: K falls like exp(-rate |x|) to the left and right: inf if faster, 0 for a fat tail.
+    tail_rates: tuple[Any, Any] = (np.inf, np.inf)
+
+    @abstractmethod
+    def values(self, x: Array) -> Array:
+        """K(x)."""
+
+    @abstractmethod
+    def transform(self, k: Array) -> Array:
+        """∫ K(x) exp(-ikx) dx, for k within the strip that the tails allow."""
+
+    @abstractmethod
+    def pieces(self, rate: float = 0.0) -> Array:
+        """Edges of intervals on which K is smooth, out to where K(x) exp(rate |x|) is negligible."""

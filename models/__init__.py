@@ -1,0 +1,1 @@
+"""Equation text to an immutable Model; derivatives; compiled functions; errors; the catalogue."""

@@ -1,0 +1,92 @@
+"""Python source for pointwise expressions, for NumPy arrays or for numba's scalars."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from ..kernels.base import Array
+from .expr import COMPARISONS, Expr, walk
+
+_NUMPY_NAMES = {name: "arc" + name[1:] for name in "asin acos atan asinh acosh atanh atan2".split()}
+_NUMPY_NAMES |= {"min": "minimum", "max": "maximum"}
+
+
+def _literal(value: float) -> str:
+    return f"({value!r})" if math.isfinite(value) else f"float('{value}')"
+
+
+def _operation(node: Expr, args: list[str], scalar: bool) -> str:
+    op = node.op
+    if op in ("+", "-", "*", "/"):
+        # Two plain numbers would raise on 1/0; NumPy's give inf.
+        first = args[0] if node.symbols else f"np.float64({args[0]})"
+        return f"{first} {op} {args[1]}"
+    if op in COMPARISONS:
+        return f"({args[0]} {op} {args[1]}) * 1.0"
+    if op == "neg":
+        return f"-{args[0]}"
+    if op == "^":
+        power = node.args[1].value if node.args[1].op == "number" else None
+        if power in (2, 3, 4):
+            return " * ".join([args[0]] * int(power))
+        if scalar and power is not None and abs(power) < 64 and power == int(power) and power > 0:
+            return f"{args[0]} ** {int(power)}"
+        return f"np.power({args[0]}, {args[1]})"
+    if op == "where":
+        if scalar:
+            return f"{args[1]} if {args[0]} != 0 else {args[2]}"
+        return f"np.where({args[0]} != 0, {args[1]}, {args[2]})"
+    if op in ("erf", "erfc"):
+        return f"math.{op}({args[0]})" if scalar else f"special().{op}({args[0]})"
+    return f"np.{_NUMPY_NAMES.get(op, op)}({', '.join(args)})"
+
+
+def statements(
+    outputs: Sequence[Expr], inputs: Mapping[Expr, str], scalar: bool
+) -> tuple[list[str], list[str]]:
+    """Assignments that compute `outputs` from the source text of `inputs`, and the outputs' names."""
+    names: dict[Expr, str] = {}
+    lines: list[str] = []
+    for node in walk(outputs, stop=inputs.__contains__):
+        if node.op == "number" and node not in inputs:
+            names[node] = _literal(node.value)
+            continue
+        text = inputs[node] if node in inputs else _operation(node, [names[a] for a in node.args], scalar)
+        names[node] = f"v{len(lines)}"
+        lines.append(f"{names[node]} = {text}")
+    return lines, [names[output] for output in outputs]
+
+
+def _special() -> Any:
+    import scipy.special
+
+    return scipy.special
+
+
+@lru_cache(maxsize=512)
+def array_function(outputs: tuple[Expr, ...], arguments: tuple[Expr, ...]) -> Callable[..., list[Any]]:
+    """A function from the arguments' values (NumPy scalars or arrays) to the list of outputs."""
+    lines, names = statements(outputs, {node: f"a[{i}]" for i, node in enumerate(arguments)}, scalar=False)
+    body = "\n    ".join([*lines, f"return [{', '.join(names)}]"])
+    namespace: dict[str, Any] = {"np": np, "special": _special}
+    exec(f"def function(*a):\n    {body}", namespace)  # made of whitelisted operations and numbers only
+    return np.errstate(all="ignore")(namespace["function"])
+
+
+def stacked(values: Sequence[Any], shape: tuple[int, ...] = ()) -> Array:
+    """`values` broadcast together and to `shape`, along a new last axis."""
+    if not shape and not any(getattr(value, "ndim", 0) for value in values):
+        return np.array(values)
+    full = np.broadcast_shapes(shape, *(np.shape(value) for value in values))
+    result = np.empty((*full, len(values)), np.result_type(float, *values))
+    for i, value in enumerate(values):
+        result[..., i] = value
+    return result
+
+
+def columns(array: Array) -> list[Any]:
+    """The entries along the last axis: the inverse of `stacked`."""
+    return list(array) if array.ndim == 1 else [array[..., i] for i in range(array.shape[-1])]

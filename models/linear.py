@@ -1,0 +1,141 @@
+"""Exact linear, quadratic and cubic responses of a model to Fourier modes on a uniform state."""
+
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from ..kernels.base import Array
+from ..kernels.shapes import SHAPES
+from .calculus import jacobian, variation
+from .codegen import array_function, columns, stacked
+from .expr import DERIVATIVES, OPERATORS, ZERO, Expr, T, X, Y, fold, rebuilt, symbol, symbols
+from .model import Model
+
+Operator = tuple[str, int | None]
+#: An operator, and which of the modes add up to the wave vector that it acts on.
+_Slot = tuple[Operator, tuple[int, ...]]
+_MODES = "abc"
+
+
+def _kernel_transform(model: Model, index: int, k: Array, parameters: Array) -> Array:
+    recipe = model.kernel_recipes[index]
+    if recipe.shape in SHAPES or parameters.ndim == 1:
+        return recipe.build(columns(parameters), model.dimension).transform(k)
+    shape = np.broadcast_shapes(np.shape(k), parameters.shape[:-1])
+    rows = parameters.reshape(-1, parameters.shape[-1])
+    _, first, group = np.unique(rows[:, recipe.parameter_indices], True, True, axis=0)
+    group, k = np.broadcast_to(group.reshape(parameters.shape[:-1]), shape), np.broadcast_to(k, shape)
+    result = np.empty(shape, complex)
+    for i, row in enumerate(first):
+        result[group == i] = recipe.build(list(rows[row]), model.dimension).transform(k[group == i])
+    return result if result.imag.any() else result.real
+
+
+def operator_symbol(model: Model, operator: Operator, kx: Any, ky: Any, parameters: Array) -> Any:
+    """What the operator multiplies exp(i kx x + i ky y) by; ky is None on a line."""
+    name, kernel = operator
+    if name in ("dx", "dy"):
+        return 1j * kx if name == "dx" else 0.0 if ky is None else 1j * ky
+    squared = kx * kx if ky is None else kx * kx + ky * ky
+    if kernel is not None:
+        return _kernel_transform(model, kernel, kx if ky is None else np.sqrt(squared), parameters)
+    return -squared if name == "laplace" else (squared == 0) * 1.0
+
+
+@lru_cache(maxsize=128)
+def _response(equations: tuple[Expr, ...], order: int) -> tuple[tuple[Expr, ...], tuple[_Slot, ...]]:
+    """The derivative of this order along modes a, b, c, with operators turned into factors s0, s1, ..."""
+    fields = symbols("u", len(equations))
+    for mode in _MODES[:order]:
+        equations = variation(equations, dict(zip(fields, symbols(mode, len(fields)), strict=True)))
+    slots: dict[_Slot, Expr] = {}
+
+    def rule(node: Expr, args: list[Expr]) -> Expr:
+        if node.op not in OPERATORS:
+            return rebuilt(node, args)
+        modes = tuple(i for i, mode in enumerate(_MODES) if node.uses(mode))
+        if not modes:
+            return ZERO if node.op in DERIVATIVES else args[0]
+        return slots.setdefault(((node.op, node.value), modes), symbol(f"s{len(slots)}")) * args[0]
+
+    return fold(equations, rule), tuple(slots)
+
+
+@lru_cache(maxsize=128)
+def _matrix_entries(equations: tuple[Expr, ...]) -> tuple[Expr, ...]:
+    return jacobian(_response(equations, 1)[0], symbols("a", len(equations)))
+
+
+class Linearisation:
+    """The matrix J(k) with d/dt û = J(k) û for a small mode û exp(ikx).
+
+    States and parameters have their entries along the last axis; the other axes broadcast against k.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.operators = [operator for operator, _ in _response(model.equations, 1)[1]]
+        self._known = (*model.field_symbols, *model.parameter_symbols)
+        arguments = (*self._known, *symbols("s", len(self.operators)), T, X, Y)
+        self._entries = array_function(_matrix_entries(model.equations), arguments)
+
+    def entries(
+        self,
+        state: Array,
+        factor: Callable[[Operator], Any],
+        parameters: Array,
+        place: Sequence[Any] = (0.0, 0.0, 0.0),
+    ) -> list[Any]:
+        """The entries row by row, for any factors of the operators, with coefficients frozen at (t, x, y)."""
+        factors = map(factor, self.operators)
+        return self._entries(*columns(state), *columns(parameters), *factors, *map(np.asarray, place))
+
+    def matrix(self, state: Array, k: Any, parameters: Array | None = None, ky: Any = None) -> Array:
+        values = self.model.parameters if parameters is None else parameters
+        k = np.asarray(k)
+        with np.errstate(all="ignore"):
+            entries = self.entries(state, lambda op: operator_symbol(self.model, op, k, ky, values), values)
+        flat = stacked(entries, np.broadcast_shapes(k.shape, state.shape[:-1], values.shape[:-1]))
+        if np.iscomplexobj(flat) and not flat.imag.any():
+            flat = flat.real
+        return flat.reshape(*flat.shape[:-1], state.shape[-1], state.shape[-1])
+
+    def form(self, state: Array, modes: Sequence[tuple[Array, float]]) -> Array:
+        """The second or third derivative of the right-hand side along modes (vector, wavenumber)."""
+        model = self.model
+        outputs, slots = _response(model.equations, len(modes))
+        amplitudes = [s for mode in _MODES[: len(modes)] for s in symbols(mode, len(state))]
+        function = array_function(outputs, (*self._known, *amplitudes, *symbols("s", len(slots))))
+        factors = [
+            operator_symbol(model, operator, np.float64(sum(modes[i][1] for i in used)), None, model.parameters)
+            for operator, used in slots
+        ]
+        vectors = np.concatenate([vector for vector, _ in modes])
+        return np.array(function(*state, *model.parameters, *vectors, *factors), complex)
+
+
+def eigenvalues(matrices: Array) -> Array:
+    """Eigenvalues of a stack of matrices, in no order; NaN where a matrix is not finite."""
+    size = matrices.shape[-1]
+    if size == 1:
+        return matrices[..., 0].astype(complex)
+    if size > 2:
+        finite = np.isfinite(matrices).all((-1, -2))[..., None]
+        return np.where(finite, np.linalg.eigvals(np.where(finite[..., None], matrices, 0)), np.nan + 0j)
+    a, b, c, d = (matrices[..., i, j] for i in (0, 1) for j in (0, 1))
+    with np.errstate(all="ignore"):
+        mean, root = (a + d) / 2, np.sqrt(((a - d) / 2) ** 2 + b * c + 0j)
+        # The larger root has no cancellation; the determinant then gives the smaller one.
+        root = np.where((np.conj(mean) * root).real < 0, -root, root)
+        large = mean + root
+        small = np.where(np.abs(root) > 2 * np.abs(mean - root), (a * d - b * c) / large, mean - root)
+    return np.stack([large, small], -1)
+
+
+def critical_vectors(matrix: Array, eigenvalue: complex) -> tuple[Array, Array]:
+    """Right and left eigenvectors q and p with <q, q> = <p, q> = 1."""
+    left, _, right = np.linalg.svd(matrix - eigenvalue * np.eye(len(matrix)))
+    q, p = right[-1].conj(), left[:, -1]
+    return q, p / np.vdot(q, p)

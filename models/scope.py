@@ -1,0 +1,218 @@
+"""Give a parsed formula its meaning: declared names, the whitelist of functions, fluxes."""
+
+import graphlib
+import math
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import reduce
+
+from . import limits
+from .errors import InputError, located, shorten, suggestion
+from .expr import FUNCTIONS, OPERATORS, Expr, apply, fold, number, rebuilt, require_finite, symbol, where
+from .parser import Formula, Step, parse
+from .text import plain_name, spelled_out
+
+_ALIASES = {"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan", "arctan2": "atan2"}
+_COMPOSITES: dict[str, tuple[int, Callable[..., Expr]]] = {
+    "sech": (1, lambda a: 1 / apply("cosh", a)),
+    "heaviside": (1, lambda a: apply(">=", a, 0)),
+    "mod": (2, lambda a, b: a - b * apply("floor", a / b)),
+    "pow": (2, lambda a, b: a**b),
+    "atan2": (2, lambda a, b: apply("atan2", a, b)),
+    "where": (3, where),
+}
+_SPATIAL = (*sorted(OPERATORS), "div", "grad")
+_CALLS = (*FUNCTIONS, *_COMPOSITES, "min", "max", *_SPATIAL, "noise")
+_GRADIENT = "grad"
+
+
+def _flux_component(flux: Expr, derivative: str) -> Expr:
+    """One component of a vector that is built from gradients by sums and scalar factors."""
+
+    def rule(node: Expr, args: list[tuple[Expr, bool]]) -> tuple[Expr, bool]:
+        parts, vectors = [arg[0] for arg in args], [arg[1] for arg in args]
+        if node.op == _GRADIENT and not vectors[0]:
+            return apply(derivative, parts[0]), True
+        linear = {"*": sum(vectors) == 1, "/": vectors == [True, False], "where": vectors == [False, True, True]}
+        if any(vectors) and not linear.get(node.op, all(vectors) and node.op in {"+", "-", "neg", *OPERATORS}):
+            raise InputError("a flux must be a sum of terms of the form e*grad(f)")
+        return rebuilt(node, parts), any(vectors)
+
+    component, is_vector = fold([flux], rule)[0]
+    if not is_vector:
+        raise InputError("div needs a flux such as e*grad(f); for one direction use dx or dy")
+    return component
+
+
+@dataclass
+class Scope:
+    """The names that a formula may use."""
+
+    names: dict[str, Expr] = field(default_factory=dict)
+    kernels: tuple[str, ...] = ()
+    dimension: int = 1
+    #: Counts the calls of noise() where it is allowed; each call is its own random field.
+    noises: list[Expr] | None = None
+
+    def extended(self, names: Mapping[str, Expr]) -> "Scope":
+        """This scope with further names, which give way to declared ones."""
+        return replace(self, names={**names, **self.names})
+
+    def compile(self, source: str | float | Formula) -> Expr:
+        """The scalar expression that `source` stands for."""
+        result = self._evaluate(source)
+        if self.dimension == 2 and fold([result], lambda node, args: node.op == _GRADIENT or any(args))[0]:
+            raise InputError("in two dimensions grad(f) may stand only inside div(...); use dx and dy")
+        return result
+
+    def define(self, definitions: Mapping[str, str | float]) -> None:
+        """Add named expressions, which may use each other in any order."""
+        formulas = {}
+        for name, source in definitions.items():
+            with located(f"definitions.{name}"):
+                formulas[name] = parse(str(source))
+        declared = {**self.names, **dict.fromkeys(self.kernels), **formulas}
+        needs = {
+            name: [used for step in formula.steps if (used := find(step.text, declared)) in formulas]
+            for name, formula in formulas.items()
+        }
+        try:
+            order = list(graphlib.TopologicalSorter(needs).static_order())
+        except graphlib.CycleError as error:
+            circle = error.args[1][::-1]
+            path = shorten(" -> ".join(circle), 200)
+            raise InputError(f"definitions.{circle[0]}: the definition is circular: {path}") from None
+        for name in order:
+            with located(f"definitions.{name}"):
+                self.names[str(name)] = self._evaluate(formulas[str(name)])
+
+    def _evaluate(self, source: str | float | Formula) -> Expr:
+        formula = source if isinstance(source, Formula) else parse(str(source))
+        for step in formula.steps:
+            if step.kind == "call":
+                self._check_callable(step, formula)
+        stack: list[Expr] = []
+        for step in formula.steps:
+            args = stack[len(stack) - step.count :]
+            del stack[len(stack) - step.count :]
+            if step.kind == "number":
+                node = number(float(step.text))
+            elif step.kind == "name":
+                node = self._name(step)
+            else:
+                self._refuse_kernels(args[1:] if step.text == "conv" else args)
+                node = self._call(step.text, args) if step.kind == "call" else _operator(step.text, args)
+            if node.size > limits.EXPANDED_TERMS:
+                raise InputError(f"written out, the formula has more than {limits.EXPANDED_TERMS} terms")
+            stack.append(require_finite(node))
+        self._refuse_kernels(stack)
+        return stack[0]
+
+    def _refuse_kernels(self, args: list[Expr]) -> None:
+        for arg in args:
+            if arg.op == "symbol" and arg.value[0] == "K":
+                name = self.kernels[int(arg.value[1:])]
+                raise InputError(f"'{name}' is a kernel; use it as conv({name}, ...)")
+
+    def _name(self, step: Step) -> Expr:
+        name = step.text
+        known = {**self.names, **{kernel: symbol(f"K{i}") for i, kernel in enumerate(self.kernels)}}
+        if (found := find(name, known)) is not None:
+            return known[found]
+        if name in ("pi", "π"):
+            return number(math.pi)
+        if name in _CALLS:
+            raise InputError(f"'{name}' is a function; write {name}(...)")
+        if name in ("x", "y", "t"):
+            reason = "time cannot be used here" if name == "t" else f"there is no domain.{name} for it here"
+            raise InputError(f"'{name}' is not declared, and {reason}")
+        for cut in range(1, min(len(name), 20)):
+            if find(name[:cut], self.names) and find(name[cut:], self.names):
+                hint = f"For a product, write {name[:cut]}*{name[cut:]}. {suggestion(name, known)}"
+                raise InputError(f"unknown name '{name}'. {hint}")
+        hint = "Write exp(1) for Euler's number." if name == "e" else suggestion(name, [*known, "pi"])
+        raise InputError(f"unknown name '{shorten(name)}'. {hint}")
+
+    def _check_callable(self, step: Step, formula: Formula) -> None:
+        name = step.text
+        if find(name, self.names) or name in ("pi", "π"):
+            mended = formula.mended(step.end)
+            raise InputError(f"'{name}' is declared as a value, not a function. For a product, write {mended}")
+        if _ALIASES.get(name, name) not in _CALLS:
+            raise InputError(f"unknown function '{shorten(name)}'. {suggestion(name, _CALLS)}")
+
+    def _call(self, name: str, args: list[Expr]) -> Expr:
+        name = _ALIASES.get(name, name)
+        if name in ("min", "max") and len(args) >= 2:
+            return reduce(lambda a, b: apply(name, a, b), args)
+        wanted = {"conv": 2, "min": 2, "max": 2, "noise": 0}.get(name, _COMPOSITES.get(name, (1,))[0])
+        if len(args) != wanted:
+            raise InputError(f"{name} takes {wanted} argument{'s' * (wanted != 1)}, but got {len(args)}")
+        if name in _COMPOSITES:
+            return _COMPOSITES[name][1](*args)
+        if name == "noise":
+            if self.noises is None:
+                raise InputError("noise() is allowed only in [initial]")
+            self.noises.append(symbol(f"n{len(self.noises)}"))
+            return self.noises[-1]
+        return self._spatial(name, args) if name in _SPATIAL else apply(name, *args)
+
+    def _spatial(self, name: str, args: list[Expr]) -> Expr:
+        if name == "conv":
+            if args[0].op != "symbol" or args[0].value[0] != "K":
+                known = ", ".join(self.kernels) or "none"
+                raise InputError(f"the first argument of conv must be a name from [kernels] (here: {known})")
+            return apply("conv", args[1], value=int(args[0].value[1:]))
+        if self.dimension == 2:
+            if name == "div":
+                return apply("dx", _flux_component(args[0], "dx")) + apply("dy", _flux_component(args[0], "dy"))
+            return apply(name, args[0])
+        if name == "dy":
+            raise InputError("dy needs a two-dimensional domain; add domain.y")
+        return apply("dx" if name in ("div", "grad") else name, args[0])
+
+
+def _operator(sign: str, args: list[Expr]) -> Expr:
+    if sign == "not":
+        return apply("==", args[0], 0)
+    if sign in ("&", "|"):
+        return apply("min" if sign == "&" else "max", *(apply("!=", arg, 0) for arg in args))
+    return apply(sign, *args)
+
+
+def find(name: str, declared: Mapping[str, object]) -> str | None:
+    """The declared name that `name` means: itself, or the same with Greek letters spelled out."""
+    if name in declared:
+        return name
+    if name.isascii() and all(other.isascii() for other in declared):
+        return None
+    for spell in (plain_name, spelled_out):
+        if matches := [other for other in declared if spell(other) == spell(name)]:
+            return matches[0]
+    return None
+
+
+def check_name(name: str) -> None:
+    if not re.fullmatch(r"[^\W\d]\w*", plain_name(name)) or name != name.strip() or len(name) > 100:
+        raise InputError(f"'{shorten(name)}' is not a usable name: use letters, digits and _, a letter first")
+    if name in ("and", "or", "not"):
+        raise InputError(f"'{name}' is an operator and cannot be a name")
+
+
+def constant(source: object) -> float:
+    """A finite number from a number or from text such as "0.5", "1/3" or "2*pi"."""
+    if isinstance(source, bool) or not isinstance(source, str) and not hasattr(source, "__float__"):
+        raise InputError(f"expected a number, got {shorten(repr(source))}")
+    if isinstance(source, str) and source.strip().lower().lstrip("+-") not in ("nan", "inf", "infinity"):
+        formula = parse(source)
+        if any(step.kind == "name" and step.text not in ("pi", "π") for step in formula.steps):
+            raise InputError(f"expected a number, got '{shorten(source)}'")
+        return Scope().compile(formula).value
+    try:
+        value = float(source)
+    except (OverflowError, TypeError):
+        raise InputError(f"expected one finite number, got {shorten(repr(source))}") from None
+    if not math.isfinite(value):
+        raise InputError(f"expected a finite number, got {value}")
+    return value

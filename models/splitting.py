@@ -1,0 +1,78 @@
+"""Split equations into a constant-coefficient linear part and the rest."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+from .expr import ONE, OPERATORS, ZERO, Expr, apply, fold, symbols
+from .linear import Operator
+
+#: Operators applied one after another. They commute, so they are kept sorted.
+Chain = tuple[Operator, ...]
+#: Σ coefficient * chain(operand), as {(chain, operand): coefficient}, with constant coefficients.
+Combination = dict[tuple[Chain, Expr], Expr]
+
+
+def _scaled(terms: Combination, op: str, factor: Expr) -> Combination:
+    return {key: apply(op, coefficient, factor) for key, coefficient in terms.items()}
+
+
+def _collect(pairs: list[tuple[tuple[Chain, Expr], Expr]]) -> Combination:
+    result: Combination = {}
+    for key, coefficient in pairs:
+        result[key] = result.get(key, ZERO) + coefficient
+    return result
+
+
+def combination(root: Expr) -> Combination:
+    """`root` with sums, constant factors and operators multiplied out."""
+
+    def rule(node: Expr, parts: list[Combination]) -> Combination:
+        if node.constant:
+            return {} if node is ZERO else {((), ONE): node}
+        if node.op in ("+", "-", "neg"):
+            last = parts[-1] if node.op == "+" else _scaled(parts[-1], "*", -ONE)
+            return _collect([*(parts[0].items() if node.op != "neg" else ()), *last.items()])
+        if node.op in ("*", "/") and node.args[1].constant:
+            return _scaled(parts[0], node.op, node.args[1])
+        if node.op == "*" and node.args[0].constant:
+            return _scaled(parts[1], "*", node.args[0])
+        if node.op not in OPERATORS:
+            return {((), node): ONE}
+        pairs = []
+        for (chain, operand), coefficient in parts[0].items():
+            if operand is not ONE:
+                longer = tuple(sorted([*chain, (node.op, node.value)], key=str))
+                pairs.append(((longer, operand), coefficient))
+            elif node.op in ("conv", "mean"):
+                pairs.append((((), ONE), coefficient))
+        return _collect(pairs)
+
+    return fold([root], rule)[0]
+
+
+@dataclass(frozen=True)
+class Split:
+    """One expression as Σ coefficient * chain(field) + Σ chain(operand)."""
+
+    #: (chain, index of the field, coefficient)
+    linear: tuple[tuple[Chain, int, Expr], ...]
+    #: (chain, operand), with one operand to a chain
+    rest: tuple[tuple[Chain, Expr], ...]
+
+
+@lru_cache(maxsize=512)
+def split(root: Expr, field_count: int, keep_local: bool = True) -> Split:
+    """With `keep_local`, multiples of a field with no operator stay in the rest."""
+    fields = symbols("u", field_count)
+    linear = []
+    rest: dict[Chain, Expr] = {}
+    for (chain, operand), coefficient in combination(root).items():
+        if operand in fields and (chain or not keep_local):
+            linear.append((chain, fields.index(operand), coefficient))
+        else:
+            rest[chain] = rest.get(chain, ZERO) + coefficient * operand
+    return Split(tuple(linear), tuple(rest.items()))
+
+
+def derivative_order(chain: Chain) -> int:
+    return sum({"dx": 1, "dy": 1, "laplace": 2}.get(name, 0) for name, _ in chain)

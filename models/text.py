@@ -1,0 +1,83 @@
+"""Text as people save and paste it: encodings, line ends, typographic characters."""
+
+import codecs
+import re
+import unicodedata
+from pathlib import Path
+
+from . import limits
+from .errors import InputError
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+_SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻"
+_PLAIN = str.maketrans(
+    dict.fromkeys("−–‐‑‒", "-")
+    | dict.fromkeys("×·⋅∗∙•", "*")
+    | dict.fromkeys("÷⁄∕", "/")
+    | {"≤": "<=", "≥": ">=", "≠": "!=", "√": " sqrt"}
+)
+_INVISIBLE = re.compile("[\u200b-\u200f\u202a-\u202e\u2060\ufeff\u00ad]")
+_SPACES = re.compile("[\u00a0\u2000-\u200a\u202f\u205f\u3000]")
+
+
+def decode(data: bytes) -> str:
+    """Text from UTF-8, UTF-16 or UTF-32, else from Windows-1252, with plain spaces and line ends."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and data.count(0) > len(data) // 4:
+        encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        if encoding != "utf-8":
+            raise InputError(f"the file is damaged: it is not valid {encoding.upper()}") from None
+        text = data.decode("cp1252", errors="replace")
+    text = text.rstrip("\x1a\0")
+    if "\0" in text:
+        raise InputError("this is not a text file")
+    return _SPACES.sub(" ", _INVISIBLE.sub("", re.sub("\r+\n|\r", "\n", text)))
+
+
+def read_text(path: Path) -> str:
+    """The decoded content of a user's file. Every text reader starts here."""
+    try:
+        with open(path, "rb") as handle:
+            data = handle.read(limits.FILE_BYTES + 1)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot be read: {getattr(error, 'strerror', None) or error}") from None
+    if len(data) > limits.FILE_BYTES:
+        raise InputError(f"the file is larger than the limit of {limits.FILE_BYTES // 10**6} MB")
+    return decode(data)
+
+
+def plain_formula(text: str) -> str:
+    """A pasted formula in keyboard characters: u² − a·v becomes u^2 - a*v."""
+
+    def power(match: re.Match[str]) -> str:
+        digits = unicodedata.normalize("NFKC", match[0])
+        return f"^{digits} " if digits.isdigit() else f"^({digits})"
+
+    text = re.sub(f"[{_SUPERSCRIPTS}]+", power, _INVISIBLE.sub("", text))
+    text = re.sub("[¼-¾⅐-⅞]", lambda match: f"({unicodedata.normalize('NFKC', match[0])})", text)
+    return unicodedata.normalize("NFKC", text).translate(_PLAIN)
+
+
+def plain_name(name: str) -> str:
+    """One spelling for look-alikes such as µ and μ, or d₁ and d1."""
+    return unicodedata.normalize("NFKC", name).strip()
+
+
+def spelled_out(name: str) -> str:
+    """Greek letters by their names: δ1 becomes delta1."""
+
+    def spell(letter: str) -> str:
+        words = unicodedata.name(letter, "").replace("LAMDA", "LAMBDA").split()
+        if words[:1] != ["GREEK"] or len(words) != 4:
+            return letter
+        return words[3].lower() if words[1] == "SMALL" else words[3].capitalize()
+
+    return "".join(map(spell, plain_name(name)))

@@ -1,0 +1,1 @@
+"""The temporal case: equilibria, trajectories, continuation, cycles and maps."""

@@ -1,0 +1,101 @@
+"""Every possible equilibrium of rational equations, by elimination in exact arithmetic."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+
+from ..kernels.base import Array
+from ..models.expr import ZERO, Expr, fold, number, substitute
+from .kinetics import Kinetics
+
+_MOST_FIELDS = 5
+_MOST_DEGREE = 40
+
+
+class _NotRational(Exception):
+    pass
+
+
+def _numerator(root: Expr, field: Any, generators: dict[Expr, Any]) -> Any:
+    from sympy import Rational
+
+    def rule(node: Expr, args: list[Any]) -> Any:
+        if node in generators:
+            return generators[node]
+        if node.op == "number" and np.isfinite(node.value):
+            return field(Rational(repr(node.value)))
+        if node.op == "^" and node.args[1].op == "number" and node.args[1].value in range(-12, 13):
+            result = args[0] ** int(node.args[1].value)
+        elif node.op == "neg":
+            result = -args[0]
+        elif node.op in ("+", "-", "*"):
+            result = args[0] * args[1] if node.op == "*" else args[0] + (args[1] if node.op == "+" else -args[1])
+        elif node.op == "/" and args[1]:
+            result = args[0] / args[1]
+        else:
+            raise _NotRational
+        if max(*result.numer.degrees(), *result.denom.degrees()) > _MOST_DEGREE:
+            raise _NotRational
+        return result
+
+    return fold([root], rule)[0].numer.as_expr()
+
+
+def _eliminate(polynomials: list[Any], keep: Any, variables: list[Any]) -> Any:
+    """A nonzero polynomial in `keep` alone that vanishes at every common root."""
+    from sympy import Poly, degree, resultant, total_degree
+
+    for variable in variables:
+        if variable == keep:
+            continue
+        having = sorted((p for p in polynomials if p.has(variable)), key=lambda p: degree(p, variable))
+        polynomials = [p for p in polynomials if not p.has(variable)]
+        for other in having[1:]:
+            if total_degree(having[0]) * total_degree(other) > _MOST_DEGREE:
+                raise _NotRational
+            polynomials.append(resultant(having[0], other, variable).expand())
+    nonzero = [Poly(p, keep) for p in polynomials if p != 0]
+    if not nonzero:
+        raise _NotRational
+    return min(nonzero, key=lambda p: p.degree())
+
+
+def _real_roots(polynomial: Any) -> list[float]:
+    simple = polynomial.sqf_part()
+    roots = []
+    for low, high in simple.intervals(sqf=True) if simple.degree() > 0 else ():
+        if low <= 0 <= high and simple.eval(0) == 0 and low == high:
+            roots.append(0.0)
+            continue
+        while high - low > min(abs(low), abs(high)) / 10**17:
+            low, high = simple.refine_root(low, high, eps=(high - low) / 10**9)
+        roots.append(float((low + high) / 2))
+    return roots
+
+
+def candidates(kinetics: Kinetics) -> tuple[Array, Array] | None:
+    """States and faces among which are all equilibria, or None if that cannot be shown."""
+    if kinetics.size > _MOST_FIELDS:
+        return None
+    from sympy import QQ, field
+
+    model, fields = kinetics.model, kinetics.expressions.fields
+    values = {p: number(value) for p, value in zip(model.parameter_symbols, model.parameter_values, strict=True)}
+    rationals, *generators = field([u.value for u in fields], QQ)
+    states, faces = [], []
+    for absent in itertools.product(*[(0, 1) if factored else (0,) for factored in kinetics.factored]):
+        free = [i for i in range(kinetics.size) if not absent[i]]
+        zeros = {u: ZERO for u, gone in zip(fields, absent, strict=True) if gone}
+        conditions = substitute([kinetics.expressions.conditions[i] for i in free], values | zeros)
+        variables = [rationals.symbols[i] for i in free]
+        try:
+            by_field = dict(zip(fields, generators, strict=True))
+            polynomials = [_numerator(condition, rationals, by_field) for condition in conditions]
+            roots = {i: _real_roots(_eliminate(polynomials, rationals.symbols[i], variables)) for i in free}
+        except (_NotRational, ZeroDivisionError):
+            return None
+        for state in itertools.product(*[roots.get(i, [0.0]) for i in range(kinetics.size)]):
+            states.append(state)
+            faces.append(absent)
+    return np.array(states, float).reshape(-1, kinetics.size), np.array(faces, float).reshape(-1, kinetics.size)

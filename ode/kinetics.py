@@ -1,0 +1,103 @@
+"""The uniform reduction of a model, with exact derivatives, for any stack of states."""
+
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from ..kernels.base import Array
+from ..models.calculus import jacobian, magnitudes, per_capita, uniform
+from ..models.codegen import array_function, columns, stacked
+from ..models.expr import Expr, T, symbols, where
+from ..models.model import Model
+
+
+class _Expressions:
+    """All that depends on the equations but not on the parameters' values."""
+
+    def __init__(self, equations: tuple[Expr, ...], is_map: bool) -> None:
+        self.fields = symbols("u", len(equations))
+        self.rates = uniform(equations)
+        self.per_capita = tuple(per_capita(f, u) for f, u in zip(self.rates, self.fields, strict=True))
+        self.is_map = is_map
+
+    @cached_property
+    def jacobian(self) -> tuple[Expr, ...]:
+        return jacobian(self.rates, self.fields)
+
+    @cached_property
+    def conditions(self) -> tuple[Expr, ...]:
+        """For each field, what vanishes at an equilibrium once the field itself is divided out."""
+        return tuple(
+            (f - u * self.is_map) if g is None else g - self.is_map
+            for f, g, u in zip(self.rates, self.per_capita, self.fields, strict=True)
+        )
+
+    @cached_property
+    def face_conditions(self) -> tuple[Expr, ...]:
+        """The conditions on a face: z_i = 1 says that field i is absent."""
+        absent = symbols("z", len(self.fields))
+        return tuple(
+            condition if g is None else where(z, u, condition)
+            for condition, g, u, z in zip(self.conditions, self.per_capita, self.fields, absent, strict=True)
+        )
+
+    @cached_property
+    def face_system(self) -> tuple[Expr, ...]:
+        return self.face_conditions + jacobian(self.face_conditions, self.fields)
+
+    @cached_property
+    def face_magnitudes(self) -> tuple[Expr, ...]:
+        return magnitudes(self.face_conditions)
+
+
+_expressions = lru_cache(maxsize=64)(_Expressions)
+
+
+class Kinetics:
+    """States and parameters have their entries along the last axis; other axes broadcast."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.size = model, len(model.fields)
+        self.expressions = _expressions(model.equations, model.is_map)
+        #: Fields that are a factor of their own equation, so that zero stays zero.
+        self.factored = np.array([g is not None for g in self.expressions.per_capita])
+        self._parameters = model.parameters
+        self._nobody = np.zeros(self.size)
+        self._arguments = (*model.field_symbols, *model.parameter_symbols, *symbols("z", self.size), T)
+
+    def evaluate(
+        self,
+        outputs: tuple[Expr, ...],
+        state: Array,
+        parameters: Array | None = None,
+        absent: Array | None = None,
+        t: float | Array = 0.0,
+    ) -> Array:
+        values = self._parameters if parameters is None else parameters
+        flags = self._nobody if absent is None else absent
+        function = array_function(outputs, self._arguments)
+        results = function(*columns(state), *columns(values), *columns(flags), t)
+        several = state.ndim > 1 or values.ndim > 1
+        return stacked(results, np.broadcast_shapes(state.shape[:-1], values.shape[:-1]) if several else ())
+
+    def rates(self, state: Array, parameters: Array | None = None, t: float = 0.0) -> Array:
+        return self.evaluate(self.expressions.rates, state, parameters, t=t)
+
+    def jacobian(self, state: Array, parameters: Array | None = None, t: float = 0.0) -> Array:
+        flat = self.evaluate(self.expressions.jacobian, state, parameters, t=t)
+        return flat.reshape(*flat.shape[:-1], self.size, self.size)
+
+    def face_system(self, state: Array, absent: Array, parameters: Array | None = None) -> tuple[Array, Array]:
+        """The equilibrium conditions on a face, and their Jacobian."""
+        flat = self.evaluate(self.expressions.face_system, state, parameters, absent)
+        return flat[..., : self.size], flat[..., self.size :].reshape(*flat.shape[:-1], self.size, self.size)
+
+    def is_root(self, state: Array, absent: Array, parameters: Array | None = None) -> Array:
+        """Whether each condition vanishes in comparison with the terms that it is made of."""
+        residual = self.evaluate(self.expressions.face_conditions, state, parameters, absent)
+        sizes = self.evaluate(self.expressions.face_magnitudes, state, parameters, absent)
+        defined = np.isfinite(self.rates(state, parameters)) & np.isfinite(sizes) & np.isfinite(state)
+        return (defined & (np.abs(residual) <= 1e-11 * sizes)).all(-1)
+
+    def absent(self, state: Array) -> Array:
+        return (self.factored & (state == 0)) * 1.0

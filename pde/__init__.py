@@ -1,0 +1,1 @@
+"""Grids, transforms, the exponential integrator, and step and resolution control."""

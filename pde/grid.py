@@ -1,0 +1,137 @@
+"""Grids in one or two dimensions, and the layout of their spectra.
+
+A periodic spectrum is NumPy's real FFT divided by the number of points. A no-flux spectrum has the
+modes 0 to N of each axis: cosines, or sines for a flux. In both, a coefficient keeps its value when the
+grid changes.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..kernels.base import Array
+
+
+@dataclass(frozen=True)
+class Grid:
+    bounds: tuple[tuple[float, float], ...]
+    shape: tuple[int, ...]
+    periodic: bool = True
+
+    @property
+    def dimension(self) -> int:
+        return len(self.shape)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def lengths(self) -> list[float]:
+        return [high - low for low, high in self.bounds]
+
+    @property
+    def spacings(self) -> list[float]:
+        return [length / points for length, points in zip(self.lengths, self.shape, strict=True)]
+
+    @property
+    def fundamentals(self) -> list[float]:
+        """The wavenumber of mode 1 on each axis."""
+        return [(2 if self.periodic else 1) * math.pi / length for length in self.lengths]
+
+    def resized(self, shape: Any) -> "Grid":
+        return replace(self, shape=tuple(int(points) for points in shape))
+
+    def axes(self) -> list[Array]:
+        offset = 0.0 if self.periodic else 0.5
+        return [
+            low + (high - low) * (np.arange(points) + offset) / points
+            for (low, high), points in zip(self.bounds, self.shape, strict=True)
+        ]
+
+    def coordinates(self) -> tuple[Array, ...]:
+        return np.meshgrid(*self.axes(), indexing="ij", sparse=True)
+
+    def top_mode(self, points: int) -> float:
+        return points / 2 if self.periodic else points
+
+    @cached_property
+    def modes(self) -> list[Array]:
+        """The mode numbers along each axis of a spectrum."""
+        if not self.periodic:
+            return [np.arange(points + 1) for points in self.shape]
+        signed = [(np.arange(points) + points // 2) % points - points // 2 for points in self.shape[:-1]]
+        return [*signed, np.arange(self.shape[-1] // 2 + 1)]
+
+    @cached_property
+    def spectral_shape(self) -> tuple[int, ...]:
+        return tuple(len(modes) for modes in self.modes)
+
+    @property
+    def dtype(self) -> type:
+        return complex if self.periodic else float
+
+    def wavenumbers(self) -> tuple[Array, ...]:
+        along = [modes * unit for modes, unit in zip(self.modes, self.fundamentals, strict=True)]
+        return np.meshgrid(*along, indexing="ij", sparse=True)
+
+    def at_top(self, axis: int) -> Array:
+        """Marks the highest mode of an axis, whose odd derivatives the grid cannot hold."""
+        marks = np.abs(self.modes[axis]) == self.top_mode(self.shape[axis])
+        return marks.reshape([-1 if i == axis else 1 for i in range(self.dimension)])
+
+    def analyse(self, values: Array) -> Array:
+        """The spectra of fields whose last axes are this grid. Not for inner loops."""
+        axes = tuple(range(-self.dimension, 0))
+        if self.periodic:
+            return np.fft.rfftn(values, axes=axes, norm="forward")
+        from scipy.fft import dctn
+
+        padding = [(0, 0)] * (values.ndim - self.dimension) + [(0, 1)] * self.dimension
+        return np.pad(dctn(values, axes=axes, norm="forward"), padding)
+
+    def synthesise(self, spectra: Array) -> Array:
+        axes = tuple(range(-self.dimension, 0))
+        if self.periodic:
+            return np.fft.irfftn(spectra, self.shape, axes, norm="forward")
+        from scipy.fft import idctn
+
+        return idctn(spectra, s=self.shape, axes=axes, norm="forward")
+
+    def transfer(self, spectra: Array, target: "Grid") -> Array:
+        """The spectra on another grid of the same domain: padded with zeros, or cut."""
+        for axis, (old, new) in enumerate(zip(self.shape, target.shape, strict=True)):
+            if old == new:
+                continue
+            source = np.moveaxis(spectra, axis - self.dimension, -1)
+            result = np.zeros((*source.shape[:-1], target.spectral_shape[axis]), spectra.dtype)
+            kept = math.ceil(self.top_mode(min(old, new)))
+            result[..., :kept] = source[..., :kept]
+            signed = self.periodic and axis < self.dimension - 1
+            if signed:
+                result[..., new - kept + 1 :] = source[..., old - kept + 1 :]
+            if self.periodic and new > old and old % 2 == 0:
+                result[..., [kept, -kept] if signed else [kept]] = source[..., [kept]] / 2
+            spectra = np.moveaxis(result, -1, axis - self.dimension)
+        return spectra
+
+    def resample(self, values: Array, target: "Grid") -> Array:
+        if target.shape == self.shape:
+            return values
+        return target.synthesise(self.transfer(self.analyse(values), target))
+
+    def make_real(self, spectra: Array) -> None:
+        """Remove the part of a 2D spectrum that no real field has: unseen by reactions, it could grow."""
+        if self.periodic and self.dimension == 2:
+            mirror = -np.arange(self.shape[0])
+            for column in (0, -1) if self.shape[1] % 2 == 0 else (0,):
+                spectra[..., column] = (spectra[..., column] + spectra[..., mirror, column].conj()) / 2
+
+
+def ladder(least: float) -> int:
+    """The smallest size from `least` up of the form 4, 5 or 6 times a power of two, where FFTW is fast."""
+    power = 2 ** max(math.ceil(math.log2(max(least, 16))) - 3, 1)
+    return next(factor * power for factor in (4, 5, 6, 8) if factor * power >= max(least, 16))

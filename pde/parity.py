@@ -1,0 +1,55 @@
+"""Which terms cosine and sine series can hold between no-flux walls."""
+
+from collections.abc import Sequence
+
+from ..models.errors import InputError, located
+from ..models.expr import ZERO, Expr, fold
+from ..models.model import Model
+from ..models.splitting import Chain
+from .transforms import Parity
+
+_EVEN_FUNCTIONS = {"abs", "cos", "cosh"}
+_ODD_FUNCTIONS = {"sin", "tan", "sinh", "tanh", "asin", "atan", "asinh", "atanh", "erf", "sign"}
+_ADVICE = (
+    "A no-flux domain holds only terms that are unchanged by reflection in a wall, such as laplace(u), "
+    'div(u*grad(v)) and dx(u)^2, but not advection such as dx(u). Use boundary = "periodic" for this model'
+)
+
+
+def after(chain: Chain, parity: Parity) -> Parity:
+    """The parity that is left once the operators have acted."""
+    flips = [sum(name == derivative for name, _ in chain) for derivative in ("dx", "dy")]
+    return tuple((odd + flip) % 2 for odd, flip in zip(parity, flips, strict=False))
+
+
+def parities(roots: Sequence[Expr], dimension: int) -> tuple[Parity, ...]:
+    """Fields, and coefficients that vary in space, continue evenly across the walls."""
+    even = (0,) * dimension
+
+    def rule(node: Expr, args: list[Parity]) -> Parity:
+        if node.op in ("dx", "dy"):
+            return after(((node.op, None),), args[0])
+        if all(parity == even for parity in args) or node.op in _EVEN_FUNCTIONS:
+            return even
+        if node.op in ("*", "/"):
+            return tuple((a + b) % 2 for a, b in zip(*args, strict=True))
+        if node.op == "^" and node.args[1].op == "number" and node.args[1].value % 1 == 0:
+            return args[0] if node.args[1].value % 2 else even
+        if node.op in ("neg", "laplace", "conv", *_ODD_FUNCTIONS):
+            return args[0]
+        terms = {parity for parity, arg in zip(args[-2:], node.args[-2:], strict=True) if arg is not ZERO}
+        if len(terms) == 1 and (node.op in ("+", "-") or node.op == "where" and args[0] == even):
+            return terms.pop()
+        raise InputError(f"a term with an odd derivative cannot be represented here. {_ADVICE}")
+
+    return fold(roots, rule)
+
+
+def require_reflectable(model: Model) -> None:
+    for name, equation in zip(model.fields, model.equations, strict=True):
+        with located(f"equations.{name}"):
+            if any(parities([equation], model.dimension)[0]):
+                raise InputError(f"the equation changes sign on reflection. {_ADVICE}")
+    for recipe, kernel in zip(model.kernel_recipes, model.kernels(), strict=True):
+        if not kernel.symmetric:
+            raise InputError(f"kernels.{recipe.name}: the kernel is not symmetric. {_ADVICE}")

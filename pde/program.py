@@ -1,0 +1,125 @@
+"""The nonlinear part of a model as stages: spectra to values, pointwise terms, values to spectra.
+
+A term such as laplace(u*conv(K, u^2)) needs several stages; most models need one.
+"""
+
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+from ..models.codegen import statements
+from ..models.expr import ONE, OPERATORS, ZERO, Expr, T, X, Y, symbols, walk
+from ..models.splitting import Chain, combination, derivative_order, split
+from .parity import parities
+from .transforms import Parity
+
+
+@dataclass(frozen=True)
+class Term:
+    """coefficient * chain(source), where the source is a field or a transformed pointwise term."""
+
+    chain: Chain
+    source: Expr
+    coefficient: Expr = ONE
+    #: Whether `source` is a field whose spectrum the integrator holds.
+    from_state: bool = False
+
+
+@dataclass
+class Stage:
+    #: What is needed on the grid, and the terms whose sum is its spectrum.
+    inputs: dict[Expr, list[Term]] = field(default_factory=dict)
+    outputs: list[Expr] = field(default_factory=list)
+    source: str = ""
+
+
+def _is_static(node: Expr) -> bool:
+    return node.uses("x", "y") and not node.spatial and not node.uses("u", "t")
+
+
+def _is_input(node: Expr) -> bool:
+    return node.op in OPERATORS or node.op == "symbol" and node.uses("u")
+
+
+def _leaves(root: Expr) -> list[Expr]:
+    return [n for n in walk([root], lambda n: _is_input(n) or _is_static(n)) if _is_input(n) or _is_static(n)]
+
+
+def _terms(root: Expr, count: int, keep_local: bool) -> list[Term]:
+    parts, fields = split(root, count, keep_local), symbols("u", count)
+    linear = [Term(chain, fields[index], coefficient, True) for chain, index, coefficient in parts.linear]
+    return linear + [Term(chain, operand) for chain, operand in parts.rest]
+
+
+class Program:
+    """Holds no parameter value and no grid, so one compilation serves them all."""
+
+    def __init__(self, equations: tuple[Expr, ...], parameter_count: int, dimension: int, periodic: bool):
+        self.fields = symbols("u", len(equations))
+        self._dimension, self._periodic = dimension, periodic
+        terms = [_terms(equation, len(equations), keep_local=True) for equation in equations]
+        #: The constant-coefficient terms of each equation.
+        self.linear = [[term for term in row if term.from_state] for row in terms]
+        #: Each field's own constant rate. The integrator takes over a part of it, named by a symbol q.
+        self.own_rates = [combination(f).get(((), u), ZERO) for f, u in zip(equations, self.fields, strict=True)]
+        taken = symbols("q", len(equations))
+        #: The rest of each equation; its first term has no operator.
+        self.rest: list[list[Term]] = []
+        for row, u, rate, share in zip(terms, self.fields, self.own_rates, taken, strict=True):
+            local = next((term.source for term in row if not term.chain), ZERO)
+            others = [term for term in row if term.chain and not term.from_state]
+            self.rest.append([Term((), local if rate is ZERO else local - share * u), *others])
+        self.stages: list[Stage] = []
+        self._depths: dict[Expr, int] = {}
+        for term in (term for row in self.rest for term in row):
+            self._schedule(term.source)
+        for stage in self.stages:
+            stage.inputs = {node: stage.inputs[node] for node in sorted(stage.inputs, key=self.parity)}
+            stage.outputs.sort(key=self.parity)
+        self.inputs = [node for stage in self.stages for node in stage.inputs]
+        self.outputs = [node for stage in self.stages for node in stage.outputs]
+        operands = [*self.rest, *(terms for stage in self.stages for terms in stage.inputs.values())]
+        #: Whether derivatives remain in the nonlinear part, which can make it stiff.
+        self.has_derivatives = any(derivative_order(term.chain) for terms in operands for term in terms)
+        #: Coefficients that vary in space only, sampled once for each grid.
+        self.static = list(dict.fromkeys(n for root in self.outputs for n in _leaves(root) if _is_static(n)))
+        scalars = (T, *symbols("w", 1), *taken, *symbols("p", parameter_count))
+        for stage in self.stages:
+            stage.source = self._source(stage, scalars)
+
+    def parity(self, node: Expr) -> Parity:
+        return (0,) * self._dimension if self._periodic else parities([node], self._dimension)[0]
+
+    def _stage(self, depth: int) -> Stage:
+        self.stages.extend(Stage() for _ in range(depth + 1 - len(self.stages)))
+        return self.stages[depth]
+
+    def _schedule(self, output: Expr) -> int:
+        """Place a pointwise term in the first stage at which all its inputs exist."""
+        depth = 0
+        for node in filter(_is_input, _leaves(output)):
+            if node not in self._depths:
+                terms = _terms(node, len(self.fields), keep_local=False)
+                waits = [self._schedule(term.source) + 1 for term in terms if not term.from_state]
+                self._depths[node] = max(waits, default=0)
+                self._stage(self._depths[node]).inputs[node] = terms
+            depth = max(depth, self._depths[node])
+        if output not in self._stage(depth).outputs:
+            self._stage(depth).outputs.append(output)
+        return depth
+
+    def _source(self, stage: Stage, scalars: tuple[Expr, ...]) -> str:
+        names = {node: f"values[{i}, i]" for i, node in enumerate(self.inputs)}
+        names |= {node: f"static[{i}, i]" for i, node in enumerate(self.static)}
+        # Terms in the parameters and time alone are computed outside the loop.
+        needed = walk(stage.outputs, lambda n: n in names or not (n.spatial or n.uses("u", X.value, Y.value)))
+        fixed = [n for n in needed if n.symbols and not n.spatial and not n.uses("u", "x", "y")]
+        before, hoisted = statements(fixed, {s: f"scalars[{i}]" for i, s in enumerate(scalars)}, scalar=True)
+        before += [f"c{i} = {name}" for i, name in enumerate(hoisted)]
+        names |= {node: f"c{i}" for i, node in enumerate(fixed)}
+        inside, results = statements(stage.outputs, names, scalar=True)
+        inside += [f"out[{i}, i] = weight * {name}" for i, name in enumerate(results)]
+        lines = ["weight = scalars[1]", *before, "for i in range(out.shape[1]):", *(f"    {s}" for s in inside)]
+        return "def function(values, static, scalars, out):\n    " + "\n    ".join(lines)
+
+
+program_for = lru_cache(maxsize=64)(Program)

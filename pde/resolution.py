@@ -1,0 +1,90 @@
+"""Watch the tail of the spectrum and choose the grid.
+
+The top quarter of the modes on each axis is kept below the tolerance. What a product of fields folds back
+from beyond the grid is then smaller still, so this also controls aliasing, for any nonlinearity.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..kernels.base import Array
+from . import loops
+from .control import rounding_level
+from .grid import Grid, ladder
+
+_TAIL_FROM = 0.75
+#: How far the tail may exceed the tolerance: the modes beyond the grid are about 30 times smaller.
+TAIL_ALLOWANCE = 4.0
+_COARSENING_MARGIN = 30.0
+MOST_AUTOMATIC = {1: 2**17, 2: 2**10}
+
+
+class Spectrum:
+    """How much of each field lies above any mode of any axis."""
+
+    def __init__(self, grid: Grid, rows: Array) -> None:
+        self.grid, count = grid, len(rows)
+        stack = rows.reshape(count, grid.spectral_shape[0] if grid.dimension == 2 else 1, -1)
+        by_row, by_column = np.empty(stack.shape[:2]), np.empty((count, stack.shape[2]))
+        loops.marginals(stack, by_row, by_column)
+        if grid.periodic and grid.dimension == 2:
+            folded = by_row[:, : grid.shape[0] // 2 + 1].copy()
+            folded[:, 1 : (grid.shape[0] + 1) // 2] += by_row[:, : grid.shape[0] // 2 : -1]
+            by_row = folded
+        self._sums = [(by_row, 1), (by_column, 2 if grid.periodic else 1)][2 - grid.dimension :]
+        self.variation = by_row.sum(1)
+        self.size = self.variation + np.abs(rows[:, 0])
+
+    def above(self, axis: int, mode: float) -> Array:
+        sums, lanes = self._sums[axis]
+        return sums[:, lanes * math.ceil(mode) :].sum(1)
+
+    def tail(self, axis: int, points: int | None = None) -> Array:
+        """What lies in or beyond the top quarter of a grid with `points`."""
+        top = self.grid.top_mode(points or self.grid.shape[axis])
+        return self.above(axis, min(_TAIL_FROM * top, math.ceil(top) - 1))
+
+    def allowed(self, tolerance: float, least_sizes: Sequence[float] | float = 0.0) -> Array:
+        rounding = rounding_level(self.grid.size) * np.maximum(self.size, least_sizes)
+        return TAIL_ALLOWANCE * tolerance * self.variation + 10 * rounding + 1e-300
+
+    def excess(self, axis: int, allowed: Array, points: int | None = None) -> Array:
+        """Above 1 for each field that `points` do not resolve."""
+        points = points or self.grid.shape[axis]
+        # The harmonics of a single high mode can fold back without ever landing in the tail.
+        bulk = self.above(axis, self.grid.top_mode(points) / 4) / (0.5 * self.variation + allowed)
+        return np.maximum(self.tail(axis, points) / allowed, bulk)
+
+    def sufficient(self, axis: int, allowed: Array, least: int) -> int:
+        """The fewest points, from `least` up to those in use, that resolve the fields with room to spare."""
+        best = self.grid.shape[axis]
+        for points in _sizes_below(best, least):
+            lost = self.above(axis, self.grid.top_mode(points))
+            if (self.excess(axis, allowed, points) > 1).any() or (self._spare(axis, points, lost) > allowed).any():
+                break
+            best = points
+        return best
+
+    def _spare(self, axis: int, points: int, lost: Array) -> Array:
+        noise = 0.3 * rounding_level(self.grid.size) * self.size
+        tail = np.maximum(self.tail(axis, points) - noise, 0)
+        return np.maximum(_COARSENING_MARGIN * tail, 1e3 * np.maximum(lost - noise, 0))
+
+    def points_needed(self, axis: int, field: int, allowed: float) -> int:
+        """A grid that should do, from the rate at which the spectrum falls."""
+        points = self.grid.shape[axis]
+        top = self.grid.top_mode(points)
+        quarter, half, tail = (self.above(axis, share * top)[field] for share in (0.25, 0.5, _TAIL_FROM))
+        fall = math.log(max((quarter - half) / max(half - tail, 1e-300), 1.5))
+        factor = 1 + math.log(max(tail / allowed, 1.0)) / (3 * fall)
+        return 2 ** math.ceil(math.log2(points * min(max(1.2 * factor, 1.5), 16)))
+
+
+def _sizes_below(points: int, least: int) -> list[int]:
+    sizes, size = [], ladder(least)
+    while size < points:
+        sizes.append(size)
+        size = ladder(size + 1)
+    return sizes[::-1]

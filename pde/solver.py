@@ -1,0 +1,212 @@
+"""Run a model on a domain: time steps, changes of grid, and warnings about the result."""
+
+from dataclasses import asdict, dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from ..kernels.base import Array
+from ..models.model import Model
+from ..ode.trajectory import BLOW_UP
+from .adams import Adams
+from .control import Controller, Memory, first_memory
+from .frozen import better_damping
+from .grid import Grid, ladder
+from .record import Record, describe
+from .resolution import MOST_AUTOMATIC, Spectrum
+from .system import System, program_on
+
+_CHECK_EVERY = 6
+# Local errors add up over many steps; this keeps the sum near the tolerance.
+_LOCAL_SHARE = 0.5
+_FINE_TAIL_UP_TO = 2**13
+
+
+class Watcher(Protocol):
+    """Sees the fields every few steps, for as long as it is active."""
+
+    active: bool
+
+    def observe(self, t: float, values: Array) -> None: ...
+
+
+@dataclass(frozen=True)
+class Settings:
+    until: float
+    tolerance: float = 1e-6
+    max_step: float = np.inf
+    #: Whether the grid may grow beyond the one that the run starts on.
+    automatic: bool = False
+    #: The coarsest grid that may be used.
+    least_shape: tuple[int, ...] = ()
+    #: Whether the start has noise, whose own tail is no sign of a coarse grid.
+    noisy: bool = False
+    threads: int = 1
+
+
+class Solver:
+    """The steps taken depend on neither the frames asked for nor the final time."""
+
+    def __init__(self, model: Model, grid: Grid, values: Array, settings: Settings, watcher: Watcher | None = None):
+        self.model, self.settings, self._domain, self._watcher = model, settings, grid, watcher
+        self._quasilinear = program_on(model, grid).has_derivatives
+        self._least = list(settings.least_shape or [16] * grid.dimension)
+        if model.uses("x", "y") or watcher:
+            # A coarser grid could miss a narrow coefficient, or lift the noise in a quiet region.
+            self._least = list(grid.shape)
+        spectra = grid.analyse(values)
+        spectrum = Spectrum(grid, spectra.reshape(len(values), -1).view(float))
+        allowed = spectrum.allowed(settings.tolerance)
+        axes = range(grid.dimension)
+        self.record = Record(
+            [spectrum.sufficient(axis, allowed, self._least[axis]) for axis in axes],
+            list(grid.shape),
+            (values.reshape(len(values), -1) >= 0).all(1).tolist(),
+            np.zeros((len(values), 2)).tolist(),
+            [(2 * spectrum.excess(axis, allowed)).tolist() for axis in axes],
+        )
+        system = self._system()
+        self.method = Adams(system, 0.0, system.rows(grid.transfer(spectra, system.grid)))
+        self._control(first_memory(self.method))
+        self.controller.move(0, 1)
+
+    def _system(self) -> System:
+        grid = self._domain.resized(self.record.shape)
+        return System(self.model, grid, np.array(self.record.extra_damping), self.settings.threads)
+
+    def _control(self, memory: Memory) -> None:
+        settings = self.settings
+        longest = min(settings.max_step, 1e6 * settings.until)
+        self.controller = Controller(self.method, _LOCAL_SHARE * settings.tolerance, longest, memory)
+
+    @property
+    def t(self) -> float:
+        return self.method.t
+
+    @property
+    def steps(self) -> int:
+        return self.controller.memory.steps
+
+    @property
+    def grid(self) -> Grid:
+        return self.method.system.grid
+
+    @property
+    def finest(self) -> Grid:
+        return self._domain.resized(self.record.finest)
+
+    def advance(self, target: float, most_steps: int = 10**18) -> bool:
+        """Step until `target` is passed, or for `most_steps`; whether it was passed."""
+        method, controller, memory = self.method, self.controller, self.controller.memory
+        last = memory.steps + most_steps
+        while method.t < target and memory.steps < last:
+            if memory.steps % _CHECK_EVERY == 0 and memory.steps:
+                with np.errstate(all="ignore"):
+                    self._check(memory.steps // _CHECK_EVERY)
+            controller.step()
+        return method.t >= target
+
+    def frame(self, t: float) -> Array:
+        """The fields on the finest grid so far, at a time within the last step."""
+        system, rows = self.method.system, self.method.interpolate(t)
+        if not np.abs(rows).max() < BLOW_UP:
+            raise self.controller.failure()
+        spectrum = Spectrum(self.grid, rows)
+        for axis, roughness in enumerate(self.record.roughness):
+            tails = spectrum.tail(axis) / (spectrum.size + 1e-300) * (np.array(roughness) > 1)
+            if not self.settings.noisy and tails.max() > max(1e-5, 20 * self.settings.tolerance):
+                self.record.ringing = {"field": int(tails.argmax()), "size": float(tails.max())} | self.record.ringing
+                self.record.ringing["until"] = t
+        values = self.finest.synthesise(self.grid.transfer(system.spectra(rows), self.finest))
+        self._note_negatives(t, values)
+        return values
+
+    def _values(self) -> Array:
+        return self.grid.synthesise(self.method.system.spectra(self.method.state))
+
+    def _check(self, count: int) -> None:
+        method, record = self.method, self.record
+        self.controller.check_growth()
+        self.grid.make_real(method.system.spectra(method.state))
+        self._check_resolution(may_coarsen=count % 8 == 0 and self.steps > record.regridded_at + 100)
+        if self._watcher and self._watcher.active:
+            self._watcher.observe(self.t, self._values())
+        if count % 32 == 0:
+            self._note_negatives(self.t, self._values())
+        if self._quasilinear and count % 16 == 8:
+            self._stabilise()
+        if count % 4000 == 0:
+            if self.t - record.stall_time < 1e-6 * self.t:
+                raise self.controller.failure()
+            record.stall_time = self.t
+
+    def _note_negatives(self, t: float, values: Array) -> None:
+        flat = values.reshape(len(values), -1)
+        for i, (least, most) in enumerate(zip(flat.min(1).tolist(), flat.max(1).tolist(), strict=True)):
+            clearly = max(1e-5, 10 * self.settings.tolerance) * max(most, self.controller.memory.least_sizes[i])
+            if least < -clearly and self.record.starts_non_negative[i] and t <= self.settings.until:
+                seen = self.record.negative.setdefault(str(i), [t, least, most])
+                seen[1:] = min(seen[1], least), max(seen[2], most)
+
+    def _check_resolution(self, may_coarsen: bool) -> None:
+        record, settings, grid = self.record, self.settings, self.grid
+        spectrum = Spectrum(grid, self.method.state)
+        tolerance = settings.tolerance
+        if self._watcher and self._watcher.active and grid.size < _FINE_TAIL_UP_TO:
+            tolerance = min(tolerance, 1e-13)
+        allowed = spectrum.allowed(tolerance, self.controller.memory.least_sizes)
+        shape = list(grid.shape)
+        for axis, points in enumerate(grid.shape):
+            excess = spectrum.excess(axis, allowed)
+            roughness = record.roughness[axis] = np.minimum(record.roughness[axis], 2 * excess).tolist()
+            worst = float((excess / np.maximum(roughness, 1.0)).max())
+            most = MOST_AUTOMATIC[grid.dimension] if settings.automatic else record.finest[axis]
+            if worst > 1 and points < most:
+                shape[axis] = min(ladder(points * (1.1 if worst < 8 else 1.5 if worst < 100 else 2)), most)
+            elif worst > 1:
+                self._note_unresolved(spectrum, axis)
+            elif may_coarsen:
+                shape[axis] = spectrum.sufficient(axis, allowed, self._least[axis])
+        if shape != record.shape:
+            record.shape, record.regridded_at = shape, self.steps
+            record.finest = np.maximum(record.finest, shape).tolist()
+            self.method.change_system(self._system())
+            self.controller.refresh_limits()
+
+    def _note_unresolved(self, spectrum: Spectrum, axis: int) -> None:
+        sizes = np.maximum(spectrum.size, self.controller.memory.least_sizes)
+        tails = spectrum.tail(axis) / sizes
+        worst, seen = int(tails.argmax()), self.record.unresolved
+        allowed = spectrum.allowed(self.settings.tolerance)[worst]
+        if tails[worst] > max(30 * self.settings.tolerance, 1e-11, seen.get("size", 0.0)):
+            points = max(spectrum.points_needed(axis, worst, allowed), seen.get("points", 0))
+            seen |= {"from": seen.get("from", self.t), "size": float(tails[worst]), "field": worst, "points": points}
+
+    def _stabilise(self) -> None:
+        current = np.array(self.record.extra_damping)
+        wanted = better_damping(self.model, self.grid, self._values(), self.t, current, self.method.step)
+        if wanted is not None:
+            self.record.extra_damping = wanted.tolist()
+            self.method.change_system(self._system())
+            self.method.restart()
+            self.controller.move(0, 1)
+
+    def right_side(self, t: float, values: Array) -> Array:
+        """The time derivative of fields on the finest grid."""
+        return System(self.model, self.finest).right_side(t, values)
+
+    def warnings(self) -> list[str]:
+        return describe(self.record, self.model, self.finest, self.settings.automatic)
+
+    def snapshot(self) -> dict[str, Any]:
+        return {"method": self.method.snapshot(), "memory": asdict(self.controller.memory)} | {
+            "record": asdict(self.record),
+            "report": self.controller.report.copy(),
+        }
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        self.record = Record(**saved["record"])
+        self.method = Adams(self._system(), saved["method"]["t"], saved["method"]["state"])
+        self.method.restore(saved["method"])
+        self._control(Memory(**saved["memory"]))
+        self.controller.report[:] = saved["report"]

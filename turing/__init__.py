@@ -1,0 +1,1 @@
+"""Dispersion relations, thresholds, Turing curves and pattern measures."""

@@ -1,0 +1,1 @@
+"""Spreading speeds, front tracking and wakes."""
