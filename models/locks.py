@@ -7,7 +7,7 @@ from pathlib import Path
 
 
 @contextmanager
-def exclusive(path: Path, wait: bool) -> Iterator[None]:
+def exclusive(path: Path, wait: bool) -> Iterator[int]:
     """Hold the lock `path`. Without `wait`, raise BlockingIOError if another holder has it."""
     with open(path, "ab") as handle:
         if sys.platform == "win32":
@@ -21,4 +21,4 @@ def exclusive(path: Path, wait: bool) -> Iterator[None]:
             import fcntl
 
             fcntl.flock(handle, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
-        yield
+        yield handle.fileno()

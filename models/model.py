@@ -67,6 +67,8 @@ class Model:
     kernel_recipes: tuple[KernelRecipe, ...] = ()
     is_map: bool = False
     dimension: int = 1
+    #: Whether names given later, as on the command line, match in any letter case.
+    ignore_case: bool = False
 
     @property
     def field_symbols(self) -> tuple[Expr, ...]:
@@ -91,7 +93,7 @@ class Model:
         return [float(v) for v in array_function(tuple(constants), self.parameter_symbols)(*self.parameters)]
 
     def parameter_index(self, name: str) -> int:
-        found = find(name, dict.fromkeys(self.parameter_names))
+        found = find(name, dict.fromkeys(self.parameter_names), self.ignore_case)
         if found is None:
             raise InputError(f"unknown parameter '{name}'. {suggestion(name, self.parameter_names)}")
         return self.parameter_names.index(found)
@@ -103,7 +105,7 @@ class Model:
         """A state vector from {field: value}; fields that are left out are NaN."""
         result = np.full(len(self.fields), np.nan)
         for name, value in values.items():
-            if (found := find(name, dict.fromkeys(self.fields))) is None:
+            if (found := find(name, dict.fromkeys(self.fields), self.ignore_case)) is None:
                 raise InputError(f"unknown field '{name}'. {suggestion(name, self.fields)}")
             result[self.fields.index(found)] = value
         return result

@@ -107,8 +107,8 @@ class _Parser:
             self.expression(self.grammar.negation + 1, depth + 1)
             if text == "-":
                 self.steps.append(Step("operator", "neg", 1))
-        elif text == "not" and self.grammar.mathematical:
-            self.expression(3, depth + 1)
+        elif text == "not" or text.lower() == "not" and not self.grammar.mathematical:
+            self.expression(3 if self.grammar.mathematical else self.grammar.negation + 1, depth + 1)
             self.steps.append(Step("operator", "not", 1))
         elif text.lower() == "if" and not self.grammar.mathematical:
             self.bracketed(depth)

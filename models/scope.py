@@ -181,10 +181,12 @@ def _operator(sign: str, args: list[Expr]) -> Expr:
     return apply(sign, *args)
 
 
-def find(name: str, declared: Mapping[str, object]) -> str | None:
+def find(name: str, declared: Mapping[str, object], ignore_case: bool = False) -> str | None:
     """The declared name that `name` means: itself, or the same with Greek letters spelled out."""
     if name in declared:
         return name
+    if ignore_case and (matches := [other for other in declared if other.lower() == name.lower()]):
+        return matches[0]
     if name.isascii() and all(other.isascii() for other in declared):
         return None
     for spell in (plain_name, spelled_out):

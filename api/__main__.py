@@ -1,0 +1,5 @@
+"""python -m mottle."""
+
+from .runs.cli import main
+
+main(prog_name="mottle")

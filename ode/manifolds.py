@@ -1,0 +1,72 @@
+"""Paths for a phase portrait: trajectories, and the one-dimensional manifolds of saddles."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..kernels.base import Array
+from .equilibria import Equilibrium
+from .kinetics import Kinetics
+from .trajectory import LogCoordinates
+
+_MOST_STEPS = 4000
+
+
+@dataclass(frozen=True)
+class Path:
+    #: trajectory, unstable manifold or stable manifold
+    kind: str
+    states: Array
+    #: Indices of the equilibria at which it starts and ends in time, if any.
+    source: int | None = None
+    target: int | None = None
+
+
+def trace(kinetics: Kinetics, start: Array, sense: int, sizes: Array, points: list[Equilibrium]) -> tuple[Array, int | None]:
+    """Follow a path until it reaches an equilibrium, which is returned too, or goes far beyond `sizes`."""
+    from scipy.integrate import LSODA
+
+    chart, states = LogCoordinates(kinetics, start), [start]
+    ends = np.reshape([point.state for point in points], (-1, len(start)))
+    away = np.zeros(len(ends), bool)
+    solver = LSODA(
+        lambda t, z: sense * kinetics.evaluate(chart.rates, z), 0, chart.from_state(start), 1e12, rtol=1e-9, atol=1e-9 * np.where(chart.logged, 1, 1e-3 * sizes)
+    )
+    for _ in range(_MOST_STEPS):
+        if kinetics.model.is_map:
+            state = kinetics.rates(states[-1])
+        else:
+            with warnings.catch_warnings(action="ignore"):
+                solver.step()
+            state = chart.to_state(solver.y)
+        if solver.status != "running" or not (np.abs(state) < 4 * sizes).all():
+            break
+        states.append(state)
+        gaps = (np.abs(ends - state) / sizes).max(1)
+        away |= gaps > 1e-2
+        # A path inside the quadrant only passes by a saddle on an axis.
+        for i in np.flatnonzero(away & (gaps < 1e-4)):
+            rates = kinetics.evaluate(kinetics.expressions.conditions, ends[i])
+            if not (kinetics.factored & (ends[i] == 0) & (state != 0) & (sense * rates > 0)).any():
+                return np.array([*states, ends[i]]), int(i)
+    return np.array(states), None
+
+
+def saddle_manifolds(kinetics: Kinetics, points: list[Equilibrium], sizes: Array, negative_too: bool) -> list[Path]:
+    paths = []
+    for index, point in enumerate(points):
+        if not point.kind.startswith("saddle") or kinetics.model.is_map:
+            continue
+        values, vectors = np.linalg.eig(kinetics.jacobian(point.state))
+        for sense in (1, -1):
+            if np.count_nonzero(leaving := sense * values.real > 0) != 1:
+                continue
+            vector = vectors[:, np.argmax(leaving)].real / sizes
+            vector = np.where(np.abs(vector) < 1e-12 * np.abs(vector).max(), 0.0, vector / np.abs(vector).max())
+            for start in (point.state + side * 1e-6 * vector * sizes for side in (1, -1)):
+                if negative_too or (start >= 0).all():
+                    states, end = trace(kinetics, start, sense, sizes, points)
+                    kind = "unstable manifold" if sense > 0 else "stable manifold"
+                    paths.append(Path(kind, np.vstack([point.state, states])[::sense], *(index, end)[::sense]))
+    return paths

@@ -1,0 +1,53 @@
+"""Cubic normal-form coefficients, from the model's exact second and third derivatives.
+
+The formulas are the projections of Kuznetsov's Elements of Applied Bifurcation Theory, with
+<q, q> = <p, q> = 1. A Hopf point is the case k = 0 of a mode exp(ikx + iωt).
+"""
+
+import numpy as np
+
+from ..kernels.base import Array
+from ..models.linear import Linearisation, critical_vectors
+
+
+def _response(matrix: Array, forcing: Array) -> Array:
+    """Solve matrix*w = forcing; where the model conserves something, w leaves it unchanged."""
+    left, singular, _ = np.linalg.svd(matrix)
+    values = np.abs(np.linalg.eigvals(matrix))
+    conserved = int((values <= 1e-11 * values.max()).sum())
+    if not conserved:
+        return np.linalg.solve(matrix, forcing)
+    rows = left[:, len(matrix) - conserved :].conj().T * (singular[0] or 1.0)
+    return np.linalg.lstsq(np.vstack([matrix, rows]), np.append(forcing, np.zeros(conserved)))[0]
+
+
+def cubic_coefficient(linear: Linearisation, state: Array, eigenvalue: complex, k: float = 0.0) -> tuple[complex, Array]:
+    """c in A' = λA + c A|A|² for u = state + A q exp(ikx) + conjugate, and the vector q.
+
+    For a map, A' is the next value and λ a multiplier on the unit circle.
+    """
+    q, p = critical_vectors(linear.matrix(state, k), eigenvalue)
+    doubled, steady = (eigenvalue**2, 1.0) if linear.model.is_map else (2 * eigenvalue, 0.0)
+    identity, mode, mirror = np.eye(len(state)), (q, k), (q.conj(), -k)
+    harmonic = _response(doubled * identity - linear.matrix(state, 2 * k), linear.form(state, [mode, mode]))
+    offset = _response(steady * identity - linear.matrix(state, 0.0), linear.form(state, [mode, mirror]))
+    cubic = linear.form(state, [mode, mode, mirror])
+    cubic += linear.form(state, [mirror, (harmonic, 2 * k)]) + 2 * linear.form(state, [mode, (offset, 0.0)])
+    return complex(np.vdot(p, cubic) / 2), q
+
+
+def flip_coefficient(linear: Linearisation, state: Array) -> float:
+    """c in the normal form -a + c a³ of a map; positive where the period-2 orbit is stable."""
+    # With a real q the terms are those of the complex case, each counted three times.
+    return cubic_coefficient(linear, state, -1.0)[0].real / 3
+
+
+def criticality(coefficient: float, scale: float) -> str:
+    """Supercritical if the cubic term saturates growth; `scale` is the size below which it is rounding."""
+    if not abs(coefficient) > 1e-11 * scale:
+        return "degenerate"
+    return "supercritical" if coefficient < 0 else "subcritical"
+
+
+def coefficient_scale(state: Array, rate: float) -> float:
+    return rate / max(float(state @ state), 1e-300) if state.any() else rate

@@ -1,0 +1,188 @@
+"""One interface to the three ways of advancing an experiment."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..kernels.base import Array
+from ..models.errors import InputError, NumericalError
+from ..models.forcing import longest_safe_step
+from ..ode.kinetics import Kinetics
+from ..ode.trajectory import BLOW_UP, Trajectory
+from ..pde.frozen import require_well_posed
+from ..pde.grid import Grid
+from ..pde.parity import require_reflectable
+from ..pde.resolution import Spectrum
+from ..pde.solver import Settings, Solver
+from ..pde.system import System
+from ..waves.ignition import IgnitionWatch
+from .advice import obstacles
+from .experiment import Experiment
+from .start import Start, domain_of
+
+#: The time reached, and the frame if that is one of the times asked for.
+Progress = tuple[float, Array | None]
+
+
+class Engine(ABC):
+    """Between any two items of `run`, a snapshot holds all that is needed to go on."""
+
+    #: The grid of the output, so far.
+    grid: Grid | None = None
+    steps: int = 0
+
+    def __init__(self, experiment: Experiment) -> None:
+        self.model, self.settings = experiment._model, experiment._document["simulate"]
+
+    @abstractmethod
+    def run(self, times: Array) -> Iterator[Progress]:
+        """Advance through `times`, which follow those already reached."""
+
+    @abstractmethod
+    def rate(self, t: float, values: Array) -> Array:
+        """The time derivative of a frame."""
+
+    def snapshot(self) -> dict[str, Any]:
+        return {}
+
+    def warnings(self) -> list[str]:
+        return []
+
+
+def _ignition_warnings(watch: IgnitionWatch, until: float) -> list[str]:
+    found = watch.untrustworthy_from()
+    if found is None or found[0] >= until:
+        return []
+    return [
+        f"the run is untrustworthy from t = {found[0]:.4g}: round-off noise in '{found[1]}' has grown in an "
+        f"unstable region that no front has reached, and ignites it. Stop before then, or use mottle speed, "
+        f"which keeps that region exact"
+    ]
+
+
+class Uniform(Engine):
+    """It is cheap enough to be resumed by running it again."""
+
+    def __init__(self, experiment: Experiment, first: Array) -> None:
+        super().__init__(experiment)
+        self._trajectory = Trajectory(self.model, first, self.settings["tolerance"], self.settings.get("max_step", np.inf))
+
+    def run(self, times: Array) -> Iterator[Progress]:
+        frames = self._trajectory.frames(np.append(0.0, times))
+        next(frames)
+        for t, values in zip(times, frames, strict=False):
+            self.steps = self._trajectory.steps
+            yield float(t), values
+
+    def rate(self, t: float, values: Array) -> Array:
+        return Kinetics(self.model).rates(values, t=np.float64(t)) - self.model.is_map * values
+
+
+class Spectral(Engine):
+    def __init__(self, experiment: Experiment, grid: Grid, values: Array, options: dict[str, Any], saved: dict[str, Any] | None = None):
+        super().__init__(experiment)
+        settings = self.settings
+        self._values, self._options, self._watch = values, options, IgnitionWatch(self.model, grid, values)
+        longest = min(settings.get("max_step", np.inf), longest_safe_step(self.model, settings["until"]))
+        chosen = Settings(settings["until"], settings["tolerance"], longest, **options)
+        self._solver = Solver(self.model, grid, values, chosen, self._watch if self._watch.active else None)
+        if saved:
+            self._watch.restore(saved["watch"])
+            self._solver.restore(saved["solver"])
+        self.grid, self.steps = self._solver.finest, self._solver.steps
+
+    def run(self, times: Array) -> Iterator[Progress]:
+        solver = self._solver
+        for t in map(float, times):
+            while not self._advance(t):
+                yield solver.t, None
+            yield t, solver.frame(t)
+
+    def _advance(self, t: float) -> bool:
+        try:
+            return self._solver.advance(t, max(2**19 // (self._solver.grid.size + 2048), 2))
+        finally:
+            self.grid, self.steps = self._solver.finest, self._solver.steps
+
+    def rate(self, t: float, values: Array) -> Array:
+        return self._solver.right_side(t, values)
+
+    def snapshot(self) -> dict[str, Any]:
+        return {"values": self._values, "options": self._options, "solver": self._solver.snapshot(), "watch": self._watch.snapshot()}
+
+    def warnings(self) -> list[str]:
+        return _ignition_warnings(self._watch, self.settings["until"]) + self._solver.warnings()
+
+
+class SpatialMap(Engine):
+    """An integrodifference equation, on a fixed grid."""
+
+    def __init__(self, experiment: Experiment, grid: Grid, values: Array, saved: dict[str, Any] | None = None) -> None:
+        super().__init__(experiment)
+        self.grid, self._system, self._values = grid, System(self.model, grid), values
+        self._watch, self._tail = IgnitionWatch(self.model, grid, values), 0.0
+        if saved:
+            self.steps, self._tail = saved["steps"], saved["tail"]
+            self._watch.restore(saved["watch"])
+
+    def run(self, times: Array) -> Iterator[Progress]:
+        for t in times:
+            while self.steps < t:
+                yield self.steps, None
+                with np.errstate(all="ignore"):
+                    self._values = self._system.right_side(self.steps, self._values)
+                self.steps += 1
+                for name, field in zip(self.model.fields, self._values, strict=True):
+                    if not np.abs(field).max() < BLOW_UP:
+                        raise NumericalError(f"at t = {self.steps} the field '{name}' blows up or is not a number")
+                self._watch.observe(self.steps, self._values)
+            spectrum = Spectrum(self._system.grid, self._system.rows(self._system.grid.analyse(self._values)))
+            tails = [spectrum.tail(axis) / (spectrum.size + 1e-300) for axis in range(self._system.grid.dimension)]
+            self._tail = float(np.max(tails))
+            yield float(t), self._values
+
+    def rate(self, t: float, values: Array) -> Array:
+        return self._system.right_side(t, values) - values
+
+    def snapshot(self) -> dict[str, Any]:
+        return {"values": self._values, "steps": self.steps, "tail": self._tail, "watch": self._watch.snapshot()}
+
+    def warnings(self) -> list[str]:
+        messages = _ignition_warnings(self._watch, self.settings["until"])
+        if self._tail > 100 * self.settings["tolerance"]:
+            points = 2 * max(self._system.grid.shape)
+            messages.append(f"the grid does not resolve the last frame: its spectrum's tail is {self._tail:.1e}. Use domain.points = {points} or more")
+        return messages
+
+
+def begin(experiment: Experiment, threads: int, stored: dict[str, Any] | None) -> tuple[Engine, Array, dict[str, Any]]:
+    """A new engine, the first frame, and what is to be said about the start."""
+    start, model = Start(experiment, stored), experiment._model
+    if "domain" not in experiment._document:
+        first = start.uniform_state()
+        return Uniform(experiment, first), first, {"warnings": [], "notes": [], "generator": start.rng.bit_generator.state}
+    if experiment._document["domain"]["boundary"] == "no-flux":
+        require_reflectable(model)
+    if model.is_map and start.automatic:
+        raise InputError("domain.points: this is required for a map, whose grid stays fixed")
+    grid, least, dispersion = start.grid()
+    first, values = start.values(grid)
+    if model.is_map:
+        engine: Engine = SpatialMap(experiment, grid, values)
+    else:
+        require_well_posed(model, grid, values)
+        options = {"automatic": start.automatic, "least_shape": least, "noisy": start.noisy, "threads": threads}
+        engine = Spectral(experiment, grid, values, options)
+    said = {"warnings": obstacles(model, grid, values, dispersion, start.automatic), "notes": start.notes}
+    return engine, first, said | {"generator": start.rng.bit_generator.state}
+
+
+def revive(experiment: Experiment, first: Array, saved: dict[str, Any]) -> Engine:
+    grid = domain_of(experiment._document, saved["values"].shape[1:]) if saved else None
+    if grid is None:
+        return Uniform(experiment, first)
+    if experiment._model.is_map:
+        return SpatialMap(experiment, grid, saved["values"], saved)
+    return Spectral(experiment, grid, saved["values"], saved["options"], saved)

@@ -1,0 +1,76 @@
+"""Write outputs whole or not at all."""
+
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+from ..models.errors import InputError
+from ..models.locks import exclusive
+
+
+def check_writable(path: Path, force: bool, advice: str = "Use --force to replace it") -> None:
+    """Refuse before any work is done."""
+    if os.path.isdir(path) or os.path.exists(path) and not os.path.isfile(path):
+        raise InputError(f"{path}: this is a folder or a device; give a file's name")
+    if os.path.exists(path) and not force:
+        raise InputError(f"{path}: the file exists. {advice}")
+    if not os.path.isdir(path.parent):
+        raise InputError(f"{path}: the folder {path.parent} does not exist")
+    if not os.access(path.parent, os.W_OK):
+        raise InputError(f"{path}: the folder {path.parent} is not writable")
+
+
+@contextmanager
+def writing(path: Path, advice: str = "") -> Iterator[None]:
+    """Turn the system's refusal, such as a full disk, into one message."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror or error}. {advice}".strip()) from None
+
+
+@contextmanager
+def replacing(path: Path, reserve: int = 0, folder: Path | None = None) -> Iterator[Path]:
+    """A temporary path that takes the place of `path` once it is complete and on the disk."""
+    draft = folder / f"draft{path.suffix}" if folder else path.with_name(f".{path.stem}.{os.getpid()}{path.suffix}")
+    try:
+        if reserve and hasattr(os, "posix_fallocate"):
+            # HDF5 does not recover from running out of space, so find that out first.
+            with open(draft, "wb") as handle:
+                os.posix_fallocate(handle.fileno(), 0, reserve)
+        yield draft
+        with open(draft, "rb+") as handle:
+            os.fsync(handle.fileno())
+        os.replace(draft, path)
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def work_folder(path: Path) -> Path:
+    return path.with_name(path.name + ".part")
+
+
+@contextmanager
+def claimed(path: Path) -> Iterator[Path]:
+    """The work folder of an output, for one process at a time. It is removed afterwards if left empty."""
+    folder = work_folder(path)
+    lock = folder / "lock"
+    with ExitStack() as stack:
+        with writing(path):
+            folder.mkdir(exist_ok=True)
+            try:
+                handle = stack.enter_context(exclusive(lock, wait=False))
+                # The last holder may have removed this very file meanwhile.
+                if not os.path.samestat(os.fstat(handle), os.stat(lock)):
+                    raise BlockingIOError
+            except (BlockingIOError, FileNotFoundError):
+                raise InputError(f"{path}: another run is writing this output. Wait for it, or choose another") from None
+        try:
+            yield folder
+        finally:
+            with suppress(OSError):
+                if os.listdir(folder) == ["lock"]:
+                    lock.unlink()
+                    folder.rmdir()

@@ -1,0 +1,92 @@
+"""One look for every plot, and safe writing of the picture."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from ...kernels.base import Array
+from ..files import replacing, writing
+
+# Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
+BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, YELLOW = COLOURS = (
+    "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#F0E442",
+)
+GREY = "#8C8C8C"
+LINES = ("-", "--", "-.", ":")
+MARKERS = "os^Dv<>P"
+
+_SETTINGS: Any = {
+    "axes.prop_cycle": matplotlib.cycler(color=COLOURS),  # type: ignore[attr-defined]
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-4, 5),
+    "axes.titlesize": 10,
+    "figure.titlesize": 11,
+    "font.size": 10,
+    "image.cmap": "viridis",
+    "legend.fontsize": 9,
+    "legend.frameon": False,
+    "lines.linewidth": 1.5,
+    "savefig.dpi": 150,
+    "text.usetex": False,
+}
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    with matplotlib.rc_context(_SETTINGS):
+        yield
+
+
+def literal(text: str) -> str:
+    """A user's text, which must not be read as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def new_figure(width: float, height: float) -> Figure:
+    return Figure((width, height), layout="constrained")
+
+
+def write(figure: Figure, path: Path) -> None:
+    with writing(path), replacing(path) as draft:
+        figure.savefig(draft)
+
+
+def legend_below(figure: Any, extra: list[Any] | None = None, columns: int = 4) -> None:
+    """One legend for all the axes, where it hides no data."""
+    entries: dict[str, Any] = {handle.get_label(): handle for handle in extra or []}
+    for axes in figure.axes:
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
+            entries.setdefault(label, handle)
+    if entries:
+        figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns, columnspacing=1.2)
+
+
+def categories(axes: Any, x: Array, y: Array, codes: Array, names: list[str], colours: list[str], alpha: float = 1.0) -> list[Patch]:
+    """Shade codes[x, y], leaving negative ones blank; the legend's patches for those that occur."""
+    shown = np.ma.masked_less(codes.T, 0)
+    mixed = [tuple(alpha * np.array(matplotlib.colors.to_rgb(colour)) + 1 - alpha) for colour in colours]
+    axes.pcolormesh(x, y, shown, cmap=ListedColormap(mixed), vmin=-0.5, vmax=len(mixed) - 0.5, shading="nearest", rasterized=True)
+    return [Patch(facecolor=mixed[code], edgecolor=GREY, linewidth=0.5, label=literal(names[code])) for code in np.unique(codes[codes >= 0])]
+
+
+def heatmap(axes: Any, x: Array, y: Array, values: Array, label: str, **options: Any) -> Any:
+    """values[x, y] with its colour bar."""
+    mesh = axes.pcolormesh(x, y, np.asarray(values).T, shading="nearest", rasterized=True, **options)
+    axes.figure.colorbar(mesh, ax=axes, label=literal(label))
+    return mesh
+
+
+def dashed_where_unstable(axes: Any, x: Array, y: Array, stable: Array, colours: tuple[str, str], what: str) -> None:
+    """A curve whose style follows stability."""
+    edges = [0, *(np.flatnonzero(np.diff(stable.astype(int))) + 1), len(x)]
+    for first, end in zip(edges, edges[1:], strict=False):
+        part, solid = slice(max(first - 1, 0), end), bool(stable[first])
+        if end - first > 1 or 0 < first < len(x) - 1:
+            axes.plot(x[part], y[part], "-" if solid else "--", color=colours[not solid], label=f"{'' if solid else 'un'}stable {what}")

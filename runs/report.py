@@ -1,0 +1,53 @@
+"""A summary as short, aligned text."""
+
+from typing import Any
+
+_MOST_ROWS = 24
+_HIDDEN = ("warnings", "notes", "status", "range")
+_COMPLEX = ("eigenvalues", "multipliers")
+
+
+def _text(value: Any, key: str = "") -> str:
+    if isinstance(value, bool) or value is None:
+        return {True: "yes", False: "no", None: "-"}[value]
+    if isinstance(value, float):
+        return f"{value:.2g}" if key == "error" else f"{value:.7g}"
+    if isinstance(value, dict):
+        shown = {name: item for name, item in value.items() if item is not None}
+        return " ".join(_text(item) if name == "kind" else f"{name}={_text(item)}" for name, item in shown.items())
+    if not isinstance(value, list):
+        return str(value)
+    if key in _COMPLEX:
+        return ", ".join(_text(re) + (f"{im:+.7g}i" if im else "") for re, im in value)
+    if key == "bands":
+        value = [f"{low:.5g} to {'inf' if high is None else f'{high:.5g}'}" for low, high in value]
+    items = [_text(item) for item in (value if len(value) <= 6 else [value[0], "...", value[-1]])]
+    return ", ".join(items) or "none"
+
+
+def table(rows: list[list[str]], indent: str = "") -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [indent + "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in rows]
+
+
+def _records(records: list[dict[str, Any]]) -> list[str]:
+    keys = [key for key in dict.fromkeys(k for record in records for k in record) if any(r.get(key) is not None for r in records)]
+    every = -(-len(records) // _MOST_ROWS) if "along" in keys else 1
+    keys = [key for key in keys if every == 1 or key in ("kind", "value", "wavenumber", "criticality", "along", "compare")]
+    lines = table([keys, *([_text(record.get(key), key) for key in keys] for record in records[::every])], "  ")
+    return lines + [f"  (1 in {every} of {len(records)} rows; --json and -o give all)"] * (every > 1)
+
+
+def render(summary: dict[str, Any]) -> str:
+    single: list[list[str]] = []
+    tables: list[str] = []
+    for key, value in summary.items():
+        if key == "fields":
+            value = [{"field": name} | entry for name, entry in value.items()]
+        if key in _HIDDEN or value is None and key != "predicted":
+            continue
+        if isinstance(value, list) and value and isinstance(value[0], dict):
+            tables += [key, *_records(value)]
+        else:
+            single.append([key, _text(value, key)])
+    return "\n".join([*table(single), *tables, *(f"note: {note}" for note in summary.get("notes", []))])

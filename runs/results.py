@@ -1,0 +1,88 @@
+"""Results as xarray Datasets: making, saving, opening and exporting them."""
+
+import csv
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..models.errors import InputError, located
+from . import netcdf
+from .experiment import Experiment
+from .files import check_writable, replacing, writing
+from .summaries import announce, attributes
+
+PathLike = str | os.PathLike[str]
+_LOADED_WHOLE_UP_TO = 2**27
+
+
+def result(
+    command: str, experiment: Experiment, summary: dict[str, Any], variables: Mapping[str, Any], coordinates: Mapping[str, Any] | None = None
+) -> xr.Dataset:
+    """Bundle a command's arrays with its summary, and issue its warnings."""
+    summary = summary | {"warnings": summary.get("warnings", [])}
+    announce(summary["warnings"])
+    return xr.Dataset(variables, coordinates, attributes(command, experiment._document, summary))
+
+
+def texts(values: Any) -> np.ndarray:
+    return np.array(values, dtype=str)
+
+
+def summary(result: xr.Dataset) -> dict[str, Any]:
+    """The dictionary that the command prints with --json."""
+    netcdf.check_format(result.attrs)
+    return json.loads(result.attrs["summary"])
+
+
+def experiment_of(result: xr.Dataset) -> Experiment:
+    return Experiment(json.loads(result.attrs["experiment"]))
+
+
+def open_result(path: PathLike) -> xr.Dataset:
+    """A stored result. A large one is read from the disk as it is used."""
+    with located(os.fspath(path)), netcdf.opened(Path(path)):
+        dataset = xr.open_dataset(path, engine="h5netcdf", cache=False)
+        if dataset.nbytes < _LOADED_WHOLE_UP_TO:
+            dataset.load().close()
+    return dataset
+
+
+def as_result(given: xr.Dataset | PathLike) -> xr.Dataset:
+    if not isinstance(given, xr.Dataset):
+        return open_result(given)
+    netcdf.check_format(given.attrs)
+    return given
+
+
+def _as_text(cell: Any) -> Any:
+    # A spreadsheet would run text that looks like a formula.
+    return "'" + cell if isinstance(cell, str) and cell.lstrip()[:1] in tuple("=+-@") else cell
+
+
+def _write_csv(result: xr.Dataset, path: Path) -> None:
+    if not result.data_vars:
+        raise InputError("this result has no table to export")
+    # The first variable is the main one; those with other dimensions do not fit in its table.
+    dims = next(iter(result.data_vars.values())).dims
+    table = result[[name for name, variable in result.data_vars.items() if set(variable.dims) <= set(dims)]]
+    frame = table.to_dataframe(dims).reset_index()
+    with open(path, "w", newline="", encoding="utf-8") as handle:
+        writer = csv.writer(handle)
+        writer.writerow(map(_as_text, frame.columns))
+        writer.writerows(map(_as_text, row) for row in frame.itertuples(index=False))
+
+
+def save(result: xr.Dataset, path: PathLike, *, force: bool = False) -> None:
+    """Write NetCDF, or the main table as CSV if the name ends in .csv. Only `force` replaces a file."""
+    check_writable(target := Path(path), force)
+    is_csv = target.suffix.lower() == ".csv"
+    with writing(target), replacing(target, 0 if is_csv else result.nbytes + 2**17) as draft:
+        if is_csv:
+            _write_csv(result, draft)
+        else:
+            result.to_netcdf(draft, engine="h5netcdf")

@@ -1,0 +1,55 @@
+"""One point of a sweep, as it runs in any process. `python -m mottle.runs.tasks` serves them over its pipes."""
+
+import json
+import os
+import sys
+import warnings
+from typing import Any
+
+from ..models.errors import MottleError, MottleWarning
+
+COMMANDS = ("simulate", "dispersion", "turing", "speed", "orbit")
+#: command, experiment, changes, options and start: plain JSON, so that it needs no shared disk.
+Task = dict[str, Any]
+
+
+def _summary(task: Task) -> dict[str, Any]:
+    from .experiment import Experiment
+
+    experiment = Experiment(task["experiment"]).updated(task["changes"])
+    if task["command"] == "simulate":
+        from .commands.simulate import failure_of, finished_run
+
+        # Threaded plans round differently, and would make results depend on the worker.
+        with finished_run(experiment, threads=1, stored=task["start"]) as run:
+            if run.status == "failed":
+                raise failure_of(run)
+            return run.summary()
+    from .commands import orbit, patterns, waves
+
+    function: Any = {"dispersion": patterns.dispersion, "turing": patterns.turing, "speed": waves.speed, "orbit": orbit.orbit}
+    options = task["options"]
+    if task["command"] == "orbit" and task["start"]:
+        import numpy as np
+
+        means = [float(np.mean(field)) for field in task["start"]["values"]]
+        experiment = experiment.updated({f"initial.{name}": mean for name, mean in zip(experiment.fields, means, strict=True)})
+    return json.loads(function[task["command"]](experiment, **options).attrs["summary"])
+
+
+def run_task(task: Task) -> dict[str, Any]:
+    """{"summary": ...} or {"reason": ...}; whatever goes wrong, the other points go on."""
+    try:
+        with warnings.catch_warnings(action="ignore", category=MottleWarning):
+            return {"summary": _summary(task)}
+    except MottleError as error:
+        return {"reason": str(error)}
+    except Exception as error:
+        return {"reason": f"{type(error).__name__}: {error}"}
+
+
+if __name__ == "__main__":
+    replies = os.fdopen(os.dup(1), "w")
+    os.dup2(2, 1)
+    for line in sys.stdin:
+        print(json.dumps(run_task(json.loads(line))), file=replies, flush=True)

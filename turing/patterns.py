@@ -1,0 +1,109 @@
+"""What kind of pattern the end of a run shows."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..kernels.base import Array
+from ..pde.grid import Grid
+from .periods import rhythm
+from .shapes import morphology, wavenumber
+
+UNSETTLED = "not yet settled"
+_MOST_FRAMES = 80
+# Variation below this share of the field's size counts as none, if it is dying away.
+_FAINT = 1e-4
+
+
+@dataclass(frozen=True)
+class Pattern:
+    kind: str
+    wavenumber: float | None = None
+    #: Half the range: in space for a pattern, in time for a uniform oscillation.
+    amplitude: float = 0.0
+    period: float | None = None
+    speed: float | None = None
+    shape: str | None = None
+
+
+def late_frames(count: int, points: int) -> range:
+    """The frames that a verdict rests on: evenly spread over the last third, and few enough for memory."""
+    first = max(min(2 * count // 3, count - 8), count // 2)
+    most = int(np.clip(2**22 // points, 24, _MOST_FRAMES))
+    return range(count - 1, first - 1, (first - count) // most)[::-1]
+
+
+def _halves(series: Array) -> tuple[Array, Array]:
+    return series[: max(len(series) // 2, 1)], series[len(series) // 2 :]
+
+
+def _turning_points(series: Array) -> int:
+    steps = np.diff(series)
+    return int(np.count_nonzero(np.diff(np.sign(steps[np.abs(steps) > 1e-3 * np.ptp(series)]))))
+
+
+def _uniform(times: Array, means: Array, rate: float, size: float) -> Pattern:
+    early, late = (float(np.ptp(half)) for half in _halves(means))
+    span = times[-1] - times[0] or times[-1]
+    if len(times) < 4:
+        late = early = max(float(np.ptp(means)), abs(rate) * span)
+    faint = late < 1e-9 * size or late < _FAINT * size and late <= 1.05 * early
+    if faint and abs(rate) * span / len(times) < 10 * _FAINT * size:
+        return Pattern("uniform steady")
+    found = rhythm(times, means[:, None], np.array([rate]))
+    if found or _turning_points(means) >= 4 and 0.85 * early < late < 1.18 * early:
+        return Pattern("uniform oscillation", None, float(np.ptp(means)) / 2, found.period if found else None)
+    return Pattern(UNSETTLED, None, late / 2)
+
+
+def _rigid_velocity(values: Array, rate: Array, grid: Grid) -> Array | None:
+    """The velocity with which the profile moves, if it keeps its shape."""
+    if not grid.periodic or not rate.any():
+        return None
+    spectrum = grid.analyse(values)
+    slopes = np.array([grid.synthesise(1j * k * spectrum).ravel() for k in grid.wavenumbers()]).T
+    velocity = np.linalg.lstsq(slopes, -rate.ravel(), rcond=1e-6)[0]
+    return velocity if np.linalg.norm(slopes @ velocity + rate.ravel()) < 0.05 * np.linalg.norm(rate) else None
+
+
+def _patterned(times: Array, frames: Array, rate: Array, grid: Grid, strengths: Array) -> Pattern:
+    last, span = frames[-1], times[-1] - times[0] or times[-1] / 3
+    k = wavenumber(last, grid)
+    base = Pattern(UNSETTLED, k, float(np.ptp(last)) / 2)
+    flat, contrast = frames.reshape(len(frames), -1), np.abs(last - last.mean()).mean()
+    swelling = abs(np.mean((last - last.mean()) * rate)) / strengths[-1] ** 2 * span
+    steady_strength = np.ptp(strengths) < 0.1 * strengths[-1] or _turning_points(strengths) > 1
+    velocity = _rigid_velocity(last, rate, grid)
+    if velocity is not None and steady_strength and (speed := float(np.linalg.norm(velocity))) * k * span > 0.3:
+        signed = float(velocity[0]) if grid.dimension == 1 else speed
+        return replace(base, kind="travelling wave", period=2 * np.pi / (k * speed), speed=signed)
+    moved = np.array([np.abs(frame - flat[-1]).mean() for frame in flat]) / contrast
+    pace = np.abs(rate).mean() * span / contrast
+    if moved.max() > 1e-3 and (found := rhythm(times, flat[:, :: 1 + grid.size // 16384], rate.ravel()[:: 1 + grid.size // 16384])):
+        # A standing wave swings everywhere in one phase, or in its opposite.
+        in_phase = abs(np.sum(found.fundamental**2)) > 0.6 * np.sum(np.abs(found.fundamental) ** 2)
+        return replace(base, kind="standing wave" if in_phase else "travelling wave", period=found.period)
+    # Patches may still creep, but by little of their own width.
+    if steady_strength and swelling < 0.1 and pace < 0.75 and _halves(moved)[1].max() < 0.4:
+        return replace(base, kind="stationary pattern")
+    path = sum(np.abs(after - before).mean() for before, after in zip(flat, flat[1:], strict=False)) / contrast
+    early, late = (half.mean() for half in _halves(strengths))
+    if len(times) >= 4 and path > 2 * moved.max() and moved.max() > 0.3 and 0.7 * early < late < 1.4 * early:
+        return replace(base, kind="irregular")
+    return base
+
+
+def classify(times: Array, frames: Array, rate: Array, grid: Grid | None, size: float) -> Pattern:
+    """From one field's late frames, its true time derivative at the last, and its size over the run."""
+    flat = frames.reshape(len(frames), -1)
+    means, strengths = flat.mean(1), np.array([frame.std() for frame in flat])
+    size = max(size, 1e-300)
+    early, late = (half.max() for half in _halves(strengths))
+    if len(times) < 4 and late > 0:
+        early = late * (2 if np.mean((flat[-1] - means[-1]) * rate.ravel()) < 0 else 0.5)
+    # Small differences of phase along a uniform oscillation fade only slowly.
+    synchronous = late < 0.01 * np.ptp(means) and late < 1.5 * early
+    if grid is None or late < 1e-9 * size or late < _FAINT * size and late < 0.97 * early or synchronous:
+        return _uniform(times, means, float(rate.mean()), size)
+    pattern = _patterned(times, frames, rate, grid, strengths + 1e-300)
+    return replace(pattern, shape=morphology(frames[-1], grid)) if grid.dimension == 2 else pattern

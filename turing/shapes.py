@@ -1,0 +1,66 @@
+"""The wavenumber and, in two dimensions, the shape of one snapshot."""
+
+import numpy as np
+
+from ..kernels.base import Array
+from ..pde.grid import Grid
+
+
+def level_changes(profile: Array, closed: bool, margin: float = 0.15) -> Array:
+    """Indices at which a profile passes from low to high or back, ignoring ripples about the mid-level."""
+    middle, band = (profile.max() + profile.min()) / 2, margin * np.ptp(profile)
+    decided = np.flatnonzero(np.abs(profile - middle) > band)
+    high = profile[decided] > middle
+    changes = high != np.roll(high, 1)
+    changes[:1] &= closed
+    return decided[changes]
+
+
+def wavenumber(values: Array, grid: Grid) -> float:
+    """From the count of patches in 1D, where narrow gaps put the spectrum's peak at a harmonic."""
+    if grid.dimension == 1:
+        return float(np.pi * len(level_changes(values, grid.periodic)) / grid.lengths[0])
+    power = np.abs(grid.analyse(values - values.mean())) ** 2
+    k = np.hypot(*grid.wavenumbers())
+    power *= np.where(grid.wavenumbers()[1] > 0, 2, 1)
+    rings = np.round(k / max(grid.fundamentals)).astype(int)
+    by_ring = np.bincount(rings.ravel(), power.ravel())
+    # The first strong ring: later ones can be its harmonics.
+    first = int(np.argmax(by_ring > 0.5 * by_ring.max()))
+    while first + 1 < len(by_ring) and by_ring[first + 1] > by_ring[first]:
+        first += 1
+    near = np.abs(rings - first) <= max(1, first // 4) if first > 2 else rings == first
+    return float((power * k)[near].sum() / power[near].sum())
+
+
+def _round_share(mask: Array, spacings: list[float]) -> float:
+    """The share of a region's area that lies in compact, roundish pieces, on a torus."""
+    from scipy import ndimage
+
+    labels, count = ndimage.label(np.tile(mask, (2, 2)))
+    rows, columns = (index * spacing for index, spacing in zip(np.indices(labels.shape), spacings, strict=True))
+    flat = labels.ravel()
+    areas = np.maximum(np.bincount(flat), 1)
+
+    def mean(values: Array) -> Array:
+        return np.bincount(flat, values.ravel()) / areas
+
+    xx, yy, xy = (mean(a * b) - mean(a) * mean(b) for a, b in [(rows, rows), (columns, columns), (rows, columns)])
+    longest = (xx + yy) / 2 + np.hypot((xx - yy) / 2, xy)
+    # For a disc the variance along any line is area/(4π); an ellipse of aspect a has a times that.
+    is_round = longest < 2.2 * areas * np.prod(spacings) / (4 * np.pi)
+    for edge_pair in (labels[[0, -1]], labels[:, [0, -1]].T):
+        is_round[np.intersect1d(*edge_pair)] = False
+    centre = labels[tuple(slice(n // 2, n // 2 + n) for n in mask.shape)]
+    return float(is_round[centre[centre > 0]].mean()) if count else 0.0
+
+
+def morphology(values: Array, grid: Grid) -> str:
+    """spots, holes, stripes (labyrinths too) or mixed."""
+    if not grid.periodic:
+        values = np.pad(values, [(0, points) for points in values.shape], "symmetric")
+    high = values > np.mean(np.percentile(values, [0.1, 99.9]))
+    spots, holes = (_round_share(mask, grid.spacings) for mask in (high, ~high))
+    if max(spots, holes) > 0.65:
+        return "spots" if spots > holes else "holes"
+    return "stripes" if max(spots, holes) < 0.3 else "mixed"

@@ -1,0 +1,60 @@
+"""The linear equations ahead of a front, for tails exp(ωt - sx) with complex s."""
+
+from typing import Any
+
+import numpy as np
+
+from ..kernels.base import Array
+from ..models.codegen import stacked
+from ..models.linear import Linearisation, Operator, eigenvalues
+from ..models.model import Model
+
+
+class Edge:
+    """J(s) about the invaded state, for a front that moves right (direction 1) or left (-1)."""
+
+    def __init__(self, model: Model, state: Array, direction: int = 1) -> None:
+        self.model, self.state, self.direction = model, state, direction
+        self._linear, self.kernels = Linearisation(model), model.kernels()
+        generic = self._probe()
+        #: links[i, j]: whether field j acts on field i.
+        self.links = np.abs(generic) > 0
+        #: For each kernel, the entries of J that it enters.
+        self.felt = [self._probe(without=index) != generic for index in range(len(self.kernels))]
+
+    def _assemble(self, factor: Any, shape: tuple[int, ...]) -> Array:
+        size = len(self.state)
+        with np.errstate(all="ignore"):
+            entries = self._linear.entries(self.state, factor, self.model.parameters)
+        return stacked(entries, shape).reshape(*shape, size, size)
+
+    def _probe(self, without: int = -1) -> Array:
+        """J for unrelated values of the operators, in which no term cancels by chance."""
+        operators = self._linear.operators
+        return self._assemble(lambda op: np.sqrt(2.3 + operators.index(op)) * (op != ("conv", without)), ())
+
+    def groups(self) -> tuple[list[Array], Array]:
+        """The sets of fields that all act on each other, and reach[i, j]: whether j acts on i at any remove."""
+        reach = self.links | np.eye(len(self.state), dtype=bool)
+        for _ in range(len(reach).bit_length()):
+            reach = reach @ reach
+        return [np.flatnonzero(row) for row in np.unique(reach & reach.T, axis=0)], reach
+
+    def kernels_in(self, group: Array) -> list[int]:
+        return [index for index, felt in enumerate(self.felt) if felt[np.ix_(group, group)].any()]
+
+    def steepest(self, group: Array) -> float:
+        """The decay rate beyond which a kernel's tail makes its transform diverge."""
+        side = 1 if self.direction > 0 else 0
+        return min((float(self.kernels[i].tail_rates[side]) for i in self.kernels_in(group)), default=np.inf)
+
+    def rates(self, group: Array, s: Array | complex) -> Array:
+        """All ω(s) of a group, along a new last axis."""
+        k, used = 1j * self.direction * np.asarray(s, complex), self.kernels_in(group)
+
+        def factor(operator: Operator) -> Any:
+            if operator[1] in used:
+                return self.kernels[operator[1]].transform(k)
+            return {"dx": 1j * k, "laplace": -k * k}.get(operator[0], 0.0)
+
+        return eigenvalues(self._assemble(factor, k.shape)[..., group[:, None], group])
