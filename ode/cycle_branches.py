@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import takewhile
 
 import numpy as np
 
@@ -45,7 +46,9 @@ def _trace(shooting: Shooting, first: Point, span: tuple[float, float]) -> tuple
         if len(points) > 3 and shooting.amplitude(point.z) < 2 * _FIRST_SIZE:
             return points, "hopf"
         # Towards a homoclinic orbit the period grows while the parameter stands still.
-        longer, still = point.z[-2] - first.z[-2], abs(point.tangent[-1]) < 1e-6 * np.ptp(span) * point.tangent[-2]
+        longer = point.z[-2] - first.z[-2]
+        recent = [p.z[-1] for p in takewhile(lambda p, now=point: p.z[-2] > now.z[-2] - 0.3, reversed(points))]  # type: ignore[misc]
+        still = len(recent) > 2 and np.ptp(recent) < 1e-7 * np.ptp(span)
         if longer > np.log(_LONGEST) or longer > np.log(3) and still:
             return points, "long period"
         if len(points) >= _MOST_POINTS:

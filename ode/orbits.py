@@ -32,6 +32,7 @@ class Orbits:
     most: Array
     last: Array
     survives: Array
+    repelling: Array
     #: [row, field, sample]: a map's last values, or a flow's last maxima.
     samples: Array
 
@@ -75,6 +76,9 @@ def follow_orbits(
         pool.shutdown(cancel_futures=True)
     kind = verdicts[:, 0].astype(np.int8)
     stats[kind == loops.DIVERGENT], kept[kind == loops.DIVERGENT] = np.nan, np.nan
+    # Only an exact hit, or a density that has underflowed to zero, stays on an unstable solution.
+    repelling = (kind <= loops.PERIODIC) & (stats[:, loops.EXPONENT].max(1) * verdicts[:, 2] > 3 + np.log(steps))
+    kind[repelling & (count > 1)] = loops.UNSETTLED
     resting = kind == loops.FIXED
     if samples:
         kept[resting] = stats[resting, loops.LAST, :, None]
@@ -84,7 +88,7 @@ def follow_orbits(
     survives = np.abs(stats[:, [loops.LEAST, loops.MOST]]).max(1) > 1e-8 * stats[:, loops.LARGEST]
     exponents = -np.sort(-stats[:, loops.EXPONENT])
     mean, least, most, last = (stats[:, row] for row in (loops.MEAN, loops.LEAST, loops.MOST, loops.LAST))
-    return Orbits(kind, period, exponents, mean, least, most, last, survives, kept)
+    return Orbits(kind, period, exponents, mean, least, most, last, survives, repelling, kept)
 
 
 def basin_labels(orbits: Orbits, most: int = 40) -> Array:

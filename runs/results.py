@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -61,7 +62,8 @@ def as_result(given: xr.Dataset | PathLike) -> xr.Dataset:
 
 def _as_text(cell: Any) -> Any:
     # A spreadsheet would run text that looks like a formula.
-    return "'" + cell if isinstance(cell, str) and cell.lstrip()[:1] in tuple("=+-@") else cell
+    is_formula = isinstance(cell, str) and cell.lstrip()[:1] in tuple("=+-@") and not re.fullmatch(r"[-+.,\deE ]+", cell)
+    return "'" + cell if is_formula else cell
 
 
 def _write_csv(result: xr.Dataset, path: Path) -> None:

@@ -84,7 +84,8 @@ def _patterned(times: Array, frames: Array, rate: Array, grid: Grid, strengths: 
         in_phase = abs(np.sum(found.fundamental**2)) > 0.6 * np.sum(np.abs(found.fundamental) ** 2)
         return replace(base, kind="standing wave" if in_phase else "travelling wave", period=found.period)
     # Patches may still creep, but by little of their own width.
-    if steady_strength and swelling < 0.1 and pace < 0.75 and _halves(moved)[1].max() < 0.4:
+    level = np.ptp(flat.mean(1)) < 0.02 * np.ptp(last)
+    if level and steady_strength and swelling < 0.1 and pace < 0.75 and _halves(moved)[1].max() < 0.4:
         return replace(base, kind="stationary pattern")
     path = sum(np.abs(after - before).mean() for before, after in zip(flat, flat[1:], strict=False)) / contrast
     early, late = (half.mean() for half in _halves(strengths))

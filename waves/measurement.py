@@ -87,15 +87,12 @@ class _Run:
 
     def _check(self, strict: bool) -> None:
         window = self.window
-        sizes = np.maximum(np.abs(window.state).max(1), 1e-3 * np.abs(self._jump)) + 1e-300
-        if not (sizes < 1e6 * (np.abs(self._jump) + np.abs(self._ahead)).max()).all():
+        if not np.abs(window.state).max() < 1e6 * (np.abs(self._jump) + np.abs(self._ahead)).max():
             raise _TooCoarse(False, window.t)
         if strict and window.t > 3 * self._scales.time and window.steps > 20:
-            inner = slice(40, None)
-            if (np.abs(window.time_differences()[1][:, inner]).max(1) > 4e-3 * sizes).any():
-                raise _TooCoarse(False, window.t)
-            if (np.abs(np.diff(window.state[:, inner], 8)).max(1) > 0.04 * sizes).any():
-                raise _TooCoarse(True, window.t)
+            in_time, in_space = window.too_coarse(np.abs(self._jump))
+            if in_time or in_space:
+                raise _TooCoarse(not in_time, window.t)
 
     def extend(self, until: float, strict: bool, progress: Callable[[float], None]) -> None:
         window = self.window
@@ -154,18 +151,18 @@ def measure_front(
     def good(error: float, speed: float) -> bool:
         return error <= _GOAL * max(abs(speed), least_speed)
 
-    strict = True
+    strict, longest = True, min(3000 * scales.time, linear.safe_time if linear else np.inf)
     while True:
         run = _Run(edge, behind, scales, linear, grain)
         try:
             run.extend(until, strict, progress)
-            while not good((fit := run.fit()).error, fit.speed) and run.work < _WORK / 8 and until < 3000 * scales.time:
-                run.extend(until := 1.6 * until, strict, progress)
+            while not good((fit := run.fit()).error, fit.speed) and run.work < _WORK / 8 and until < longest:
+                run.extend(until := min(1.6 * until, longest), strict, progress)
             # A wake is judged on enough of its waves.
             wanted = min(9 * (run.wake(fit.speed).wavelength or 0), 600 * scales.length)
             if wanted < 1.4 * scales.wake or run.work > _WORK / 20:
                 break
-            scales, until = replace(scales, wake=wanted), max(until, min(1.2 * wanted / (abs(fit.speed) + least_speed), 4 * until))
+            scales, until = replace(scales, wake=wanted), max(until, min(1.2 * wanted / (abs(fit.speed) + least_speed), 4 * until, longest))
         except _TooCoarse as coarse:
             finer = grain * ([0.7, 0.85] if coarse.in_space else [1.0, 0.6])
             if strict and work_at(finer) > _WORK / 2 and coarse.in_space or strict and work_at(finer) > 2 * _WORK:
@@ -196,7 +193,8 @@ def measure_front(
             break
     error = fit.error + change * (1 if good(change, fit.speed) else 4) + 1e-7 * least_speed
     if not good(error / 5, fit.speed):
-        warnings.append(f"the measured speed is uncertain by {error:.1g}: the front had not settled by t = {until:.4g}")
+        limit = ", after which rounding errors would overtake it" * bool(linear and until >= linear.safe_time)
+        warnings.append(f"the measured speed is uncertain by {error:.1g}: the front had not settled by t = {until:.4g}{limit}")
     times, positions, window = np.array(run.times), np.array(run.positions), run.window
     if not ripple and run.wake(fit.speed).kind in ("monotone", "oscillatory"):
         run = _whole_wake(edge, behind, scales, linear, grain, fit.speed) or run

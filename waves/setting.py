@@ -116,5 +116,5 @@ def first_scales(model: Model, ahead: Array, behind: Array, linear: Spreading | 
     waves = [speed / turning if turning else 0.0, 3 / after.fastest.wavenumber if after.fastest.wavenumber else 0.0]
     margin = max((float(kernel.width) for kernel in model.kernels()), default=0.0)
     wake = max(30 * length, min(30 * max(waves), 400 * length), 2 * margin)
-    duration = max(70 * time, min(25 / slowest, 700 * time))
+    duration = min(max(70 * time, min(25 / slowest, 700 * time)), linear.safe_time if linear else np.inf)
     return Scales(*map(float, (spacing, 0.25 / pace, time, length, duration, spreading, wake, margin, ripple)))

@@ -26,6 +26,8 @@ class Spreading:
     diffusion: complex = 0.0
     #: Whether one field's tail seeds another and makes it faster than either alone.
     anomalous: bool = False
+    #: Where one branch's tail outruns another's front, even relative rounding errors overtake it after this time.
+    safe_time: float = np.inf
 
     @property
     def wavenumber_behind(self) -> float:
@@ -80,17 +82,17 @@ class _Group:
             if abs(drift - bounds[at]) * ends[1] < 2 * self.growth:
                 return Spreading(drift * (abs(drift) > 1e-6 * self.growth / ends[1]), self.fields)
         decay, bound = _minimum(self.envelope, self.decays[max(at - 1, 0)], self.decays[min(at + 1, len(bounds) - 1)])
-        s = complex(decay, self._crest(decay)[1])
+        s, safe_time = complex(decay, self._crest(decay)[1]), np.inf
         values = self.rates(s)
         saddle = find_saddle(self.rates, s, values[np.argmax(values.real)], self.steepest)
         if saddle is None or abs(saddle.speed - bound) > 1e-6 * (abs(bound) + self.growth / decay):
             if decay > 0.99 * self.steepest:
                 return Spreading(bound, self.fields, decay)
             # The bound's least value is where two branches cross, which is no saddle.
-            saddle = self._fastest_pinched(decay, bound)
+            saddle, safe_time = self._fastest_pinched(decay, bound), 32 / self.growth
         frequency = abs((saddle.rate - saddle.speed * saddle.s).imag)
         frequency *= frequency > 1e-8 * abs(saddle.rate)
-        return Spreading(saddle.speed, self.fields, saddle.s.real, frequency, saddle.diffusion)
+        return Spreading(saddle.speed, self.fields, saddle.s.real, frequency, saddle.diffusion, safe_time=safe_time)
 
     def _fastest_pinched(self, decay: float, bound: float) -> Saddle:
         found: list[Saddle] = []

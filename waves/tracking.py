@@ -77,6 +77,7 @@ def _follow(
     level = _LEVEL * departure(reference)[behind % count if grid.periodic else np.clip(behind, 0, count - 1)].max()
     cells = np.full(len(frames), np.nan)
     cells[reference] = _crossing(departure(reference), level, cell, direction, grid.periodic)
+    cells[reference] %= count
     for heading in (-1, 1):
         pace = 0.0
         for index in range(reference + heading, len(frames) if heading > 0 else -1, heading):

@@ -166,6 +166,12 @@ class Window:
         rate = (11 * newest - 18 * second + 9 * third - 2 * fourth) / (6 * self.step)
         return rate, newest - 3 * second + 3 * third - fourth
 
+    def too_coarse(self, jumps: Array) -> tuple[bool, bool]:
+        """Whether high differences in time, and in space, are large against each field's size."""
+        sizes, inner = np.maximum(np.abs(self.state).max(1), 1e-3 * jumps) + 1e-300, np.s_[:, 40:]
+        in_time = not (np.abs(self.time_differences()[1][inner]).max(1) <= 4e-3 * sizes).all()
+        return in_time, bool((np.abs(np.diff(self.state[inner], 8)).max(1) > 0.04 * sizes).any())
+
 
 def _centred_sum(a: Array, b: Array) -> Array:
     size = max(len(a), len(b))

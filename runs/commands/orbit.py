@@ -26,8 +26,8 @@ def _single(model: Model, orbits: Orbits) -> dict[str, Any]:
     kind, exponents = ATTRACTORS[orbits.kind[0]], orbits.lyapunov[0]
     period = int(orbits.period[0]) if model.is_map and np.isfinite(orbits.period[0]) else orbits.period[0]
     warnings = ["the orbit had not settled; raise --transient and --steps"] * (kind == "unsettled")
-    if kind in ATTRACTORS[:2] and exponents[0] > 1e-3 * np.abs(exponents).max() and exponents[0] > 1e-4:
-        warnings.append("the orbit sits exactly on an unstable solution, which is no attractor; start a little away from it")
+    if orbits.repelling[0]:
+        warnings.append("the orbit sits exactly on an unstable solution, which is no attractor: it started there, or a density fell below 1e-308 and became zero. Try another start")
     # A direction that is flattened entirely has the exponent -inf, which JSON cannot hold.
     spectrum = [] if kind == "divergent" else np.maximum(exponents, np.log(np.finfo(float).tiny) if model.is_map else -np.inf)
     named = {key: model.named(values[0]) for key, values in (("mean", orbits.mean), ("min", orbits.least), ("max", orbits.most))}
@@ -84,7 +84,7 @@ def orbit(
     shape, dims = tuple(len(values) for values in axes.values()), ("first", "second")[: len(axes)]
 
     def on_grid(values: Array, *more: str) -> tuple[tuple[str, ...], Array]:
-        return (*dims, *more), values.reshape(*shape, *values.shape[1:])
+        return (*dims, *more), values.reshape(shape + values.shape[1:])
 
     flags = {"flag_values": np.arange(len(ATTRACTORS), dtype=np.int8), "flag_meanings": " ".join(a.replace(" ", "_") for a in ATTRACTORS)}
     variables: dict[str, Any] = {"mean": on_grid(orbits.mean, "field"), "attractor": (*on_grid(orbits.kind), flags)}

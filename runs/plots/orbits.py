@@ -59,7 +59,7 @@ def density_map(axes: Any, result: xr.Dataset, field: str) -> None:
     axes.set(**dict(zip(("xlabel", "ylabel"), summary(result)["axes"], strict=True)))
 
 
-def basin_map(axes: Any, result: xr.Dataset) -> list[Any]:
+def basin_map(axes: Any, result: xr.Dataset, own_colours: dict[str, str] | None = None) -> list[Any]:
     report, codes, places = summary(result), result["basin"].values, _axes_values(result)
     names = [f"period {b['period']:.5g}" if b["attractor"] == "periodic" else b["attractor"] for b in report["basins"]]
     for number, basin in enumerate(report["basins"]):
@@ -73,7 +73,9 @@ def basin_map(axes: Any, result: xr.Dataset) -> list[Any]:
     else:
         axes.set(ylabel=f"starting {report['axes'][1]}")
     colours = [BLUE, ORANGE, *COLOURS[2:3], *COLOURS[4:], VERMILION, GREY]
-    return categories(axes, places[0], places[1], codes, [*(names + [""] * 7)[:7], "others"], colours)
+    names = [*(names + [""] * 7)[:7], "others"]
+    colours = [(own_colours or {}).get(name, colour) for name, colour in zip(names, colours, strict=True)]
+    return categories(axes, places[0], places[1], codes, names, colours)
 
 
 def size_for(result: xr.Dataset, _: str | None) -> tuple[float, float]:

@@ -24,7 +24,8 @@ _USUAL = {
 
 
 def _is_logarithmic(values: Array) -> bool:
-    return len(values) > 2 and values.min() > 0 and values.max() > 15 * values.min() and np.ptp(np.diff(np.log(values))) < 1e-6
+    spread = len(values) > 2 and values.min() > 0 and values.max() > 15 * values.min()
+    return bool(spread and np.ptp(np.diff(np.log(values))) < 1e-6)
 
 
 def _padded(values: Array) -> tuple[float, float]:
