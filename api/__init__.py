@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from .models.errors import InputError, MottleError, MottleWarning, NumericalError
     from .models.published import catalogue
     from .runs.commands.orbit import orbit
-    from .runs.commands.patterns import dispersion, pattern, turing
+    from .runs.commands.patterns import dispersion, pattern, turing_thresholds
     from .runs.commands.portrait import portrait
     from .runs.commands.simulate import simulate
     from .runs.commands.sweep import sweep
@@ -48,14 +48,14 @@ __all__ = [
     "speed",
     "summary",
     "sweep",
-    "turing",
+    "turing_thresholds",
 ]
 
 _HOMES = {
     "models.errors": "InputError MottleError MottleWarning NumericalError",
     "models.published": "catalogue",
     "runs.commands.orbit": "orbit",
-    "runs.commands.patterns": "dispersion pattern turing",
+    "runs.commands.patterns": "dispersion pattern turing_thresholds",
     "runs.commands.portrait": "portrait",
     "runs.commands.simulate": "simulate",
     "runs.commands.sweep": "sweep",

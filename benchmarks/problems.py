@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 
-
 @dataclass(frozen=True)
 class Problem:
     name: str
@@ -40,7 +39,9 @@ class Problem:
     def wavenumbers(self, points: int) -> np.ndarray:
         """|k| in the layout of a real FFT."""
         along = [np.fft.fftfreq(points)] * (self.dimension - 1) + [np.fft.rfftfreq(points)]
-        return 2 * np.pi * points / self.length * np.sqrt(sum(k**2 for k in np.meshgrid(*along, indexing="ij")))
+        return (
+            2 * np.pi * points / self.length * np.sqrt(sum(k**2 for k in np.meshgrid(*along, indexing="ij")))
+        )
 
     def error(self, values: np.ndarray, reference: np.ndarray) -> float:
         """For each field the largest deviation over its largest value; the worse of the two."""
@@ -109,7 +110,9 @@ _COOPERATION: dict[str, Any] = {
     "longest_step": 0.5,
 }
 P1 = Problem("P1", until=200, target=1e-6, start=_three_waves, grids=(2048, 2560, 3072, 4096), **_COOPERATION)
-NOISE = Problem("noise", until=2000, target=1e-4, start=_noise, grids=(2048, 2560, 3072, 4096), **_COOPERATION)
+NOISE = Problem(
+    "noise", until=2000, target=1e-4, start=_noise, grids=(2048, 2560, 3072, 4096), **_COOPERATION
+)
 GRAY_SCOTT = Problem(
     "Gray-Scott",
     bounds=(0, 2.5),

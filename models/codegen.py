@@ -10,7 +10,7 @@ import numpy as np
 from ..kernels.base import Array
 from .expr import COMPARISONS, Expr, walk
 
-_NUMPY_NAMES = {name: "arc" + name[1:] for name in "asin acos atan asinh acosh atanh atan2".split()}
+_NUMPY_NAMES = {name: "arc" + name[1:] for name in ["asin", "acos", "atan", "asinh", "acosh", "atanh", "atan2"]}
 _NUMPY_NAMES |= {"min": "minimum", "max": "maximum"}
 
 

@@ -17,11 +17,12 @@ def longest_safe_step(model: Model, until: float) -> float:
     switching = {*COMPARISONS, "floor", "ceil", "sign"}
     times, spacing = np.linspace(0, until, _SAMPLES, retstep=True)
     series = array_function(tuple(timed), (T, *model.parameter_symbols))(times, *model.parameters)
-    longest = until / 100
+    longest, switches = until / 100, np.zeros(_SAMPLES - 1, bool)
     for node, values in zip(timed, series, strict=True):
         changes = np.abs(np.diff(np.nan_to_num(values, posinf=0.0, neginf=0.0)))
-        if node.op in switching and (switches := np.flatnonzero(changes)).size > 1:
-            longest = min(longest, np.diff(switches).min() * spacing / 2)
+        if node.op in switching:
+            switches |= changes > 0
         elif changes.any() and not any(inner.op in switching for inner in walk([node])):
             longest = min(longest, spacing * np.ptp(values[np.isfinite(values)]) / changes.max())
+    longest = min(longest, np.diff(np.flatnonzero(switches)).min(initial=_SAMPLES) * spacing / 2)
     return float(max(longest, spacing / 2))

@@ -1,5 +1,6 @@
 """Exact linear, quadratic and cubic responses of a model to Fourier modes on a uniform state."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import Any
@@ -24,7 +25,9 @@ def _kernel_transform(model: Model, index: int, k: Array, parameters: Array) -> 
     if recipe.shape in SHAPES or parameters.ndim == 1:
         return recipe.build(columns(parameters), model.dimension).transform(k)
     shape = np.broadcast_shapes(np.shape(k), parameters.shape[:-1])
-    rows = parameters.reshape(-1, parameters.shape[-1])
+    rows = parameters.reshape(math.prod(parameters.shape[:-1]), parameters.shape[-1])
+    if not recipe.parameter_indices:
+        return recipe.build(list(rows[0]), model.dimension).transform(k)
     _, first, group = np.unique(rows[:, recipe.parameter_indices], True, True, axis=0)
     group, k = np.broadcast_to(group.reshape(parameters.shape[:-1]), shape), np.broadcast_to(k, shape)
     result = np.empty(shape, complex)
@@ -109,7 +112,9 @@ class Linearisation:
         amplitudes = [s for mode in _MODES[: len(modes)] for s in symbols(mode, len(state))]
         function = array_function(outputs, (*self._known, *amplitudes, *symbols("s", len(slots))))
         factors = [
-            operator_symbol(model, operator, np.float64(sum(modes[i][1] for i in used)), None, model.parameters)
+            operator_symbol(
+                model, operator, np.float64(sum(modes[i][1] for i in used)), None, model.parameters
+            )
             for operator, used in slots
         ]
         vectors = np.concatenate([vector for vector, _ in modes])

@@ -76,7 +76,9 @@ class _Parser:
             if kind == "number" and self.tokens[self.at - 1][0] == "number":
                 raise InputError(f"two numbers follow each other in '{shown}'; an operator is missing")
             mended = Formula(self.text, ()).mended(end - len(text))
-            raise InputError(f"an operator is missing before '{shorten(text)}'. For a product, write {mended}")
+            raise InputError(
+                f"an operator is missing before '{shorten(text)}'. For a product, write {mended}"
+            )
         if kind == "other":
             hints = {"=": " Give the right-hand side only, and compare with ==.", "∇": " Write laplace(u)."}
             hints |= dict.fromkeys("[]{}", " Use round brackets.")

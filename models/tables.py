@@ -44,7 +44,9 @@ def _check_decimal_marks(cells: list[tuple[int, str]]) -> None:
     with_comma = [(line, cell) for line, cell in cells if "," in cell]
     if with_comma and any("." in cell for _, cell in cells):
         line, cell = with_comma[0]
-        raise InputError(f"line {line}: '{cell}' has a comma, but other numbers have a point. Use one decimal mark")
+        raise InputError(
+            f"line {line}: '{cell}' has a comma, but other numbers have a point. Use one decimal mark"
+        )
     if with_comma and all(re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", cell) for _, cell in with_comma):
         line, cell = with_comma[0]
         choices = f"{cell.replace(',', '.')} or {cell.replace(',', '')}"

@@ -119,7 +119,9 @@ class _Reader:
         elif word.isalpha() and (refused := _REFUSED.get(word[0]) or _REFUSED.get(word[:2])):
             raise InputError(f"{refused} is not supported: '{shorten(line, 50)}'")
         elif not (word.isalpha() and word.startswith(_IGNORED)):
-            raise InputError(f"cannot read '{shorten(line, 60)}'. Expected x'=..., name=..., par, init, aux, @ or done")
+            raise InputError(
+                f"cannot read '{shorten(line, 60)}'. Expected x'=..., name=..., par, init, aux, @ or done"
+            )
         return True
 
     def option(self, key: str, default: float) -> float:
@@ -148,13 +150,28 @@ def read_xpp(text: str) -> tuple[dict[str, Any], list[str]]:
                 if table == "initial" and name not in reader.tables["equations"]:
                     raise InputError(f"'{name}' gets a starting value but has no equation")
                 document[table][name] = constant(source) if table == "parameters" else translator.text(source)
-            if table in ("parameters", "initial") and not re.fullmatch(r"\s*[-+]?[\d.]+([eE][-+]?\d+)?\s*", plain_formula(source)):
-                warnings.append(f"line {number}: {name}={source.strip()} is evaluated; XPPAUT reads only its leading number")
+            if table in ("parameters", "initial") and not re.fullmatch(
+                r"\s*[-+]?[\d.]+([eE][-+]?\d+)?\s*", plain_formula(source)
+            ):
+                warnings.append(
+                    f"line {number}: {name}={source.strip()} is evaluated; XPPAUT reads only its leading number"
+                )
     document["initial"] = dict.fromkeys(document["equations"], 0.0) | document["initial"]
     method = next((value for key, (_, value) in reader.options.items() if key.startswith("meth")), "")
     is_map = reader.is_map or method.lower().startswith("d")
-    until, spacing = reader.option("total", 20), reader.option("dt", 0.05) * reader.option("nout", reader.option("njmp", 1))
+    until, spacing = (
+        reader.option("total", 20),
+        reader.option("dt", 0.05) * reader.option("nout", reader.option("njmp", 1)),
+    )
     if spacing <= 0:
-        raise InputError(f"line {reader.options.get('dt', (0,))[0]}: dt must be positive; running backwards is not supported")
-    simulate = {"until": until} | ({} if is_map else {"frames": max(round(min(until / spacing + 1, _MOST_FRAMES)), 2)})
-    return document | {"kind": "map" if is_map else "flow", "ignore_case": True, "simulate": simulate}, warnings
+        raise InputError(
+            f"line {reader.options.get('dt', (0,))[0]}: dt must be positive; running backwards is not supported"
+        )
+    simulate = {"until": until} | (
+        {} if is_map else {"frames": max(round(min(until / spacing + 1, _MOST_FRAMES)), 2)}
+    )
+    return document | {
+        "kind": "map" if is_map else "flow",
+        "ignore_case": True,
+        "simulate": simulate,
+    }, warnings

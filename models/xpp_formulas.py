@@ -11,7 +11,7 @@ from .scope import find
 #: Text, and how tightly its outermost operator binds.
 _Piece = tuple[str, int]
 _ATOM = 10
-_SAME = "sin cos tan asin acos atan sinh cosh tanh exp log log10 sqrt abs sign erf erfc ceil".split()
+_SAME = ["sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "exp", "log", "log10", "sqrt", "abs", "sign", "erf", "erfc", "ceil"]
 _BUILT_IN: dict[str, tuple[int, str]] = {name: (1, name + "({0})") for name in _SAME} | {
     "ln": (1, "log({0})"),
     "flr": (1, "floor({0})"),
@@ -20,9 +20,18 @@ _BUILT_IN: dict[str, tuple[int, str]] = {name: (1, name + "({0})") for name in _
     "max": (2, "max({0}, {1})"),
     "min": (2, "min({0}, {1})"),
     # The remainder of a division towards zero, plus the divisor if that is negative.
-    "mod": (2, "where(({1}) > 0, mod({0}, {1}), sign({0})*mod(abs({0}), -({1})) + ({1})*(({0}) < 0)*(mod({0}, {1}) != 0))"),
+    "mod": (
+        2,
+        "where(({1}) > 0, mod({0}, {1}), sign({0})*mod(abs({0}), -({1})) + ({1})*(({0}) < 0)*(mod({0}, {1}) != 0))",
+    ),
 }
-_UNSUPPORTED = {"delay": "delays", "del_shft": "delays", "shift": "arrays", "ishift": "arrays", "sum": "arrays"}
+_UNSUPPORTED = {
+    "delay": "delays",
+    "del_shft": "delays",
+    "shift": "arrays",
+    "ishift": "arrays",
+    "sum": "arrays",
+}
 _UNSUPPORTED |= dict.fromkeys(("ran", "normal", "poisson"), "random numbers")
 
 
@@ -65,10 +74,14 @@ class Translator:
             elif step.kind == "name":
                 stack.append(self._name(step.text, arguments))
             else:
-                stack.append(self._call(step, formula, args) if step.kind == "call" else _operation(step.text, args))
+                stack.append(
+                    self._call(step, formula, args) if step.kind == "call" else _operation(step.text, args)
+                )
             self._work += 1
             if len(stack[-1][0]) > limits.EXPRESSION_CHARACTERS or self._work > limits.EXPANDED_TERMS:
-                raise InputError(f"with its functions written out, the formula is longer than {limits.EXPRESSION_CHARACTERS} characters")
+                raise InputError(
+                    f"with its functions written out, the formula is longer than {limits.EXPRESSION_CHARACTERS} characters"
+                )
         return stack[0]
 
     def _name(self, name: str, arguments: Mapping[str, _Piece]) -> _Piece:
@@ -86,15 +99,21 @@ class Translator:
             raise InputError(f"{_UNSUPPORTED[name]} ({name}) are not supported")
         if not own and name not in _BUILT_IN:
             if find(step.text, self.names, True):
-                raise InputError(f"'{step.text}' is not a function. For a product, write {formula.mended(step.end)}")
-            raise InputError(f"unknown function '{shorten(step.text)}'. {suggestion(name, [*self.functions, *_BUILT_IN])}")
+                raise InputError(
+                    f"'{step.text}' is not a function. For a product, write {formula.mended(step.end)}"
+                )
+            raise InputError(
+                f"unknown function '{shorten(step.text)}'. {suggestion(name, [*self.functions, *_BUILT_IN])}"
+            )
         wanted = len(self.functions[own][0]) if own else _BUILT_IN[name][0]
         if len(args) != wanted:
             raise InputError(f"{step.text} takes {wanted} argument{'s' * (wanted != 1)}, but got {len(args)}")
         if not own:
             return _BUILT_IN[name][1].format(*(text for text, _ in args)), _ATOM
         if own in self._calling or len(self._calling) > limits.NESTING:
-            raise InputError(f"the function is circular or nested too deeply: {shorten(' -> '.join([*self._calling, own]))}")
+            raise InputError(
+                f"the function is circular or nested too deeply: {shorten(' -> '.join([*self._calling, own]))}"
+            )
         self._calling.append(own)
         result = self._piece(self.functions[own][1], dict(zip(self.functions[own][0], args, strict=True)))
         self._calling.pop()

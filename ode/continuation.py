@@ -87,7 +87,12 @@ class Curve:
                 turn = np.linalg.norm(old / np.linalg.norm(old) - new)
                 miss = np.linalg.norm((found.z - guess) / found.scales) / step
                 # A sharp turn that survives a tiny step is a corner of the model itself.
-                if step < 1e-4 or turn < 0.2 and miss < 0.2 and not (step > 0.01 and self.too_far(point, found)):
+                if (
+                    step < 1e-4
+                    or turn < 0.2
+                    and miss < 0.2
+                    and not (step > 0.01 and self.too_far(point, found))
+                ):
                     point, step = found, min(step * (1.6 if turn < 0.1 else 1.1), 1.0)
                     yield point
                     continue
@@ -111,9 +116,13 @@ class Curve:
         """The zero of a test whose signs at a and b differ."""
         from scipy.optimize import brentq
 
-        return self.between(a, b, brentq(lambda share: test(self.between(a, b, share)), 0, 1, xtol=1e-11, disp=False))
+        return self.between(
+            a, b, brentq(lambda share: test(self.between(a, b, share)), 0, 1, xtol=1e-11, disp=False)
+        )
 
-    def zeros(self, points: list[Point], values: Array, test: Callable[[Point], float]) -> list[tuple[int, Point]]:
+    def zeros(
+        self, points: list[Point], values: Array, test: Callable[[Point], float]
+    ) -> list[tuple[int, Point]]:
         """Every zero of a test, with the index of the point before it; also a pair within one step."""
         from scipy.optimize import minimize_scalar
 
@@ -174,7 +183,9 @@ def follow_within(
     return points, "stuck"
 
 
-def follow_both_ways(curve: Curve, start: Point, limits: Callable[[Point], Array]) -> tuple[list[Point], list[str]]:
+def follow_both_ways(
+    curve: Curve, start: Point, limits: Callable[[Point], Array]
+) -> tuple[list[Point], list[str]]:
     onwards, end = follow_within(curve, start, 1, limits)
     if end == "closed":
         return onwards, [end, end]

@@ -25,7 +25,9 @@ class Cycles:
 def require_flow(model: Model) -> None:
     model.require_homogeneous("a limit cycle")
     if model.is_map:
-        raise InputError("kind: limit cycles belong to flows. For the periodic orbits of a map use mottle orbit")
+        raise InputError(
+            "kind: limit cycles belong to flows. For the periodic orbits of a map use mottle orbit"
+        )
 
 
 def _along_ray(shooting: Shooting, centre: Array) -> Iterator[Array]:
@@ -37,7 +39,9 @@ def _along_ray(shooting: Shooting, centre: Array) -> Iterator[Array]:
         # Upwards in a logarithm a density soon leaves all reason; downwards it has room.
         ray, across = -np.eye(2)[axis] * shooting.units[axis], np.eye(2)[1 - axis]
 
-        def lap(radius: float, ray: Array = ray, across: Array = across, sense: int = sense) -> tuple[float, float]:
+        def lap(
+            radius: float, ray: Array = ray, across: Array = across, sense: int = sense
+        ) -> tuple[float, float]:
             place = centre + radius * ray
             normal = across * np.sign(sense * shooting.velocity(place) @ across)
             rows = shooting.crossings(place, np.nan_to_num(normal), 1, sense)[0]
@@ -48,14 +52,24 @@ def _along_ray(shooting: Shooting, centre: Array) -> Iterator[Array]:
         gains = np.array([lap(radius)[0] for radius in radii])
         brackets = [radii[i : i + 2] for i in np.flatnonzero(gains[1:] * gains[:-1] < 0)]
         sizes = np.abs(gains)
-        for i in 1 + np.flatnonzero((sizes[1:-1] < np.minimum(sizes[2:], sizes[:-2])) & (gains[2:] * gains[:-2] > 0) & (sizes[1:-1] > 1e-7)):
+        for i in 1 + np.flatnonzero(
+            (sizes[1:-1] < np.minimum(sizes[2:], sizes[:-2]))
+            & (gains[2:] * gains[:-2] > 0)
+            & (sizes[1:-1] > 1e-7)
+        ):
             # Two cycles that are about to merge may lie between two samples.
             sign = np.sign(gains[i])
-            dip = minimize_scalar(lambda r, sign=sign, lap=lap: sign * np.nan_to_num(lap(r)[0], nan=sign), bounds=radii[[i - 1, i + 1]], method="bounded")
+            dip = minimize_scalar(
+                lambda r, sign=sign, lap=lap: sign * np.nan_to_num(lap(r)[0], nan=sign),
+                bounds=radii[[i - 1, i + 1]],
+                method="bounded",
+            )
             brackets += [np.array([radii[i - 1], dip.x]), np.array([dip.x, radii[i + 1]])] * bool(dip.fun < 0)
         for low, high in brackets[:12]:
             if lap(low)[0] * lap(high)[0] < 0:
-                radius = brentq(lambda r, lap=lap: np.nan_to_num(lap(r)[0]), low, high, xtol=1e-10, disp=False)
+                radius = brentq(
+                    lambda r, lap=lap: np.nan_to_num(lap(r)[0]), low, high, xtol=1e-10, disp=False
+                )
                 gain, time = lap(radius)
                 if abs(gain) < 1e-3:
                     yield shooting.guess(centre + radius * ray, time)
@@ -80,7 +94,9 @@ def ellipse(shooting: Shooting, state: Array, eigenvalue: complex, value: float 
     """Offsets of unit size, one to a segment, in the plane in which the flow turns about an equilibrium."""
     values, vectors = np.linalg.eig(shooting.kinetics.jacobian(state, shooting.parameters(value)))
     vector = vectors[:, np.argmin(np.abs(values - eigenvalue))] / np.where(shooting.chart.logged, state, 1.0)
-    return np.outer(np.exp(2j * np.pi * np.arange(SEGMENTS) / SEGMENTS), vector / np.abs(vector / shooting.units).max()).real
+    return np.outer(
+        np.exp(2j * np.pi * np.arange(SEGMENTS) / SEGMENTS), vector / np.abs(vector / shooting.units).max()
+    ).real
 
 
 def _guesses(shooting: Shooting, point: Equilibrium) -> Iterator[Array]:
@@ -90,7 +106,9 @@ def _guesses(shooting: Shooting, point: Equilibrium) -> Iterator[Array]:
         yield from _along_ray(shooting, centre)
     for size in (0.01, 0.01, 0.5, 0.5, 2.0, 2.0):
         for sense in (1, -1):
-            yield from _close_returns(shooting, centre + size * shooting.units * rng.normal(size=shooting.n) * moves, sense)
+            yield from _close_returns(
+                shooting, centre + size * shooting.units * rng.normal(size=shooting.n) * moves, sense
+            )
     for eigenvalue in point.eigenvalues[point.eigenvalues.imag > 0] if shooting.n > 2 else ():
         for size in np.geomspace(0.02, 2, 9):
             nodes = centre + size * ellipse(shooting, point.state, eigenvalue)
@@ -119,8 +137,14 @@ def find_cycles(model: Model, start: Array | None = None, negative_too: bool = F
     if kinetics.size < 2:
         return result
     points = find_equilibria(model).listed(negative_too or not kinetics.factored.any())
-    sizes = typical_sizes(np.array([np.zeros(kinetics.size), *(p.state for p in points), *([] if start is None else [start])]))
-    searches = [(s := Shooting(kinetics, p.state, sizes), _guesses(s, p)) for p in points if (~kinetics.factored | (p.state != 0)).sum() > 1]
+    sizes = typical_sizes(
+        np.array([np.zeros(kinetics.size), *(p.state for p in points), *([] if start is None else [start])])
+    )
+    searches = [
+        (s := Shooting(kinetics, p.state, sizes), _guesses(s, p))
+        for p in points
+        if (~kinetics.factored | (p.state != 0)).sum() > 1
+    ]
     for inside in [sizes] + ([] if start is None else [start]):
         shooting = Shooting(kinetics, inside, sizes)
         searches.append((shooting, _close_returns(shooting, shooting.chart.from_state(inside), 1)))
@@ -128,14 +152,20 @@ def find_cycles(model: Model, start: Array | None = None, negative_too: bool = F
     with np.errstate(all="ignore"):
         for shooting, guesses in searches:
             for guess in guesses:
-                if len(result.found) >= _MOST_CYCLES or not np.isfinite(guess).all() or (z := shooting.refine(guess)) is None:
+                if (
+                    len(result.found) >= _MOST_CYCLES
+                    or not np.isfinite(guess).all()
+                    or (z := shooting.refine(guess)) is None
+                ):
                     continue
                 if np.abs(shooting.multipliers(z) - 1).min() < 1e-7:
                     neutral = True
                 elif _is_new(shooting, z, result.found, sizes) and _traced_once(shooting, z):
                     result.found.append(shooting.describe(z))
     if neutral:
-        result.warnings.append("some closed orbits form a continuous family, as about a centre; those are not limit cycles")
+        result.warnings.append(
+            "some closed orbits form a continuous family, as about a centre; those are not limit cycles"
+        )
     result.found.sort(key=lambda cycle: cycle.period)
     return result
 
@@ -146,4 +176,6 @@ def _is_new(shooting: Shooting, z: Array, known: list[Cycle], sizes: Array) -> b
         return True
     cycle = shooting.describe(z)
     margin = 1e-4 * (cycle.most - cycle.least) + 1e-9 * sizes
-    return not any((np.abs([old.most - cycle.most, old.least - cycle.least]) <= margin).all() for old in alike)
+    return not any(
+        (np.abs([old.most - cycle.most, old.least - cycle.least]) <= margin).all() for old in alike
+    )

@@ -87,7 +87,9 @@ class Kinetics:
         flat = self.evaluate(self.expressions.jacobian, state, parameters, t=t)
         return flat.reshape(*flat.shape[:-1], self.size, self.size)
 
-    def face_system(self, state: Array, absent: Array, parameters: Array | None = None) -> tuple[Array, Array]:
+    def face_system(
+        self, state: Array, absent: Array, parameters: Array | None = None
+    ) -> tuple[Array, Array]:
         """The equilibrium conditions on a face, and their Jacobian."""
         flat = self.evaluate(self.expressions.face_system, state, parameters, absent)
         return flat[..., : self.size], flat[..., self.size :].reshape(*flat.shape[:-1], self.size, self.size)
@@ -97,6 +99,14 @@ class Kinetics:
         residual = self.evaluate(self.expressions.face_conditions, state, parameters, absent)
         sizes = self.evaluate(self.expressions.face_magnitudes, state, parameters, absent)
         defined = np.isfinite(self.rates(state, parameters)) & np.isfinite(sizes) & np.isfinite(state)
+        # Far out a term such as exp(-u) underflows, which is no root.
+        varying = np.array([bool(condition.symbols) for condition in self.expressions.conditions])
+        defined &= ~(
+            (sizes < 1e-280)
+            & varying
+            & (np.abs(state) > 1).any(-1, keepdims=True)
+            & state.all(-1, keepdims=True)
+        )
         return (defined & (np.abs(residual) <= 1e-11 * sizes)).all(-1)
 
     def absent(self, state: Array) -> Array:

@@ -23,7 +23,9 @@ class Path:
     target: int | None = None
 
 
-def trace(kinetics: Kinetics, start: Array, sense: int, sizes: Array, points: list[Equilibrium]) -> tuple[Array, int | None]:
+def trace(
+    kinetics: Kinetics, start: Array, sense: int, sizes: Array, points: list[Equilibrium]
+) -> tuple[Array, int | None]:
     """Follow a path until it reaches an equilibrium, which is returned too, or goes far beyond `sizes`."""
     from scipy.integrate import LSODA
 
@@ -31,7 +33,12 @@ def trace(kinetics: Kinetics, start: Array, sense: int, sizes: Array, points: li
     ends = np.reshape([point.state for point in points], (-1, len(start)))
     away = np.zeros(len(ends), bool)
     solver = LSODA(
-        lambda t, z: sense * kinetics.evaluate(chart.rates, z), 0, chart.from_state(start), 1e12, rtol=1e-9, atol=1e-9 * np.where(chart.logged, 1, 1e-3 * sizes)
+        lambda t, z: sense * kinetics.evaluate(chart.rates, z),
+        0,
+        chart.from_state(start),
+        1e12,
+        rtol=1e-9,
+        atol=1e-9 * np.where(chart.logged, 1, 1e-3 * sizes),
     )
     for _ in range(_MOST_STEPS):
         if kinetics.model.is_map:
@@ -53,7 +60,9 @@ def trace(kinetics: Kinetics, start: Array, sense: int, sizes: Array, points: li
     return np.array(states), None
 
 
-def saddle_manifolds(kinetics: Kinetics, points: list[Equilibrium], sizes: Array, negative_too: bool) -> list[Path]:
+def saddle_manifolds(
+    kinetics: Kinetics, points: list[Equilibrium], sizes: Array, negative_too: bool
+) -> list[Path]:
     paths = []
     for index, point in enumerate(points):
         if not point.kind.startswith("saddle") or kinetics.model.is_map:
@@ -63,10 +72,14 @@ def saddle_manifolds(kinetics: Kinetics, points: list[Equilibrium], sizes: Array
             if np.count_nonzero(leaving := sense * values.real > 0) != 1:
                 continue
             vector = vectors[:, np.argmax(leaving)].real / sizes
-            vector = np.where(np.abs(vector) < 1e-12 * np.abs(vector).max(), 0.0, vector / np.abs(vector).max())
+            vector = np.where(
+                np.abs(vector) < 1e-12 * np.abs(vector).max(), 0.0, vector / np.abs(vector).max()
+            )
             for start in (point.state + side * 1e-6 * vector * sizes for side in (1, -1)):
                 if negative_too or (start >= 0).all():
                     states, end = trace(kinetics, start, sense, sizes, points)
                     kind = "unstable manifold" if sense > 0 else "stable manifold"
-                    paths.append(Path(kind, np.vstack([point.state, states])[::sense], *(index, end)[::sense]))
+                    paths.append(
+                        Path(kind, np.vstack([point.state, states])[::sense], *(index, end)[::sense])
+                    )
     return paths

@@ -21,7 +21,9 @@ def _response(matrix: Array, forcing: Array) -> Array:
     return np.linalg.lstsq(np.vstack([matrix, rows]), np.append(forcing, np.zeros(conserved)))[0]
 
 
-def cubic_coefficient(linear: Linearisation, state: Array, eigenvalue: complex, k: float = 0.0) -> tuple[complex, Array]:
+def cubic_coefficient(
+    linear: Linearisation, state: Array, eigenvalue: complex, k: float = 0.0
+) -> tuple[complex, Array]:
     """c in A' = λA + c A|A|² for u = state + A q exp(ikx) + conjugate, and the vector q.
 
     For a map, A' is the next value and λ a multiplier on the unit circle.

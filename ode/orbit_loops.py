@@ -48,8 +48,17 @@ def _orthonormalise(y: Array, n: int, stats: Array) -> None:
 
 @compiled(_nrt=False)
 def _run(
-    field: Any, is_map: bool, y: Array, p: Array, clock: Array, sizes: Array, steps: int, tangents: int,
-    stats: Array, samples: Array, work: Array,
+    field: Any,
+    is_map: bool,
+    y: Array,
+    p: Array,
+    clock: Array,
+    sizes: Array,
+    steps: int,
+    tangents: int,
+    stats: Array,
+    samples: Array,
+    work: Array,
 ) -> bool:
     """Take `steps`; False if the orbit diverges. clock = (time, next step, longest step)."""
     n, out, new = len(sizes), work[OUTPUT], work[NEW]
@@ -69,7 +78,9 @@ def _run(
                         total += out[n + i * n + j] * y[n * (1 + v) + j]
                     new[n * (1 + v) + i] = total
         else:
-            taken, clock[1] = advance(field, y, p, clock[0], min(clock[1], clock[2]), sizes, tangents, 1e-9, work)
+            taken, clock[1] = advance(
+                field, y, p, clock[0], min(clock[1], clock[2]), sizes, tangents, 1e-9, work
+            )
             if taken == 0:
                 return False
         clock[0] += taken
@@ -111,13 +122,19 @@ def _distance(a: Array, b: Array, sizes: Array, stats: Array) -> float:
     worst = 0.0
     for i in range(len(sizes)):
         if not _gone(stats, i):
-            size = 1.0 if sizes[i] < 0 else abs(b[i]) + 1e-3 * (stats[MOST, i] - stats[LEAST, i]) * (stats[LEAST, i] < 0)
+            size = (
+                1.0
+                if sizes[i] < 0
+                else abs(b[i]) + 1e-3 * (stats[MOST, i] - stats[LEAST, i]) * (stats[LEAST, i] < 0)
+            )
             worst = max(worst, abs(a[i] - b[i]) / (size + 1e-300))
     return worst
 
 
 @compiled()
-def _map_period(field: Any, y: Array, p: Array, t: float, sizes: Array, stats: Array, work: Array, gaps: Array) -> int:
+def _map_period(
+    field: Any, y: Array, p: Array, t: float, sizes: Array, stats: Array, work: Array, gaps: Array
+) -> int:
     n, now, out = len(sizes), work[NEW], work[OUTPUT]
     for i in range(n):
         now[i] = y[i]
@@ -135,23 +152,32 @@ def _map_period(field: Any, y: Array, p: Array, t: float, sizes: Array, stats: A
 
 
 @compiled()
-def _flow_period(field: Any, y: Array, p: Array, clock: Array, sizes: Array, stats: Array, work: Array, steps: int) -> float:
+def _flow_period(
+    field: Any, y: Array, p: Array, clock: Array, sizes: Array, stats: Array, work: Array, steps: int
+) -> float:
     """-1 at rest, 0 if the orbit does not close."""
     n, resting = len(sizes), True
     for i in range(n):
-        resting &= _gone(stats, i) or stats[MOST, i] - stats[LEAST, i] <= 1e-6 * max(abs(stats[MEAN, i]), 1e-2 * stats[LARGEST, i] * (sizes[i] > 0))
+        resting &= _gone(stats, i) or stats[MOST, i] - stats[LEAST, i] <= 1e-6 * max(
+            abs(stats[MEAN, i]), 1e-2 * stats[LARGEST, i] * (sizes[i] > 0)
+        )
     if resting:
         return -1.0
     field(y.ctypes, p.ctypes, clock[0], work[OUTPUT].ctypes)
     normal, rows, spans = np.zeros(n), np.zeros((64, 1 + n)), np.ones(n)
     for i in range(n):
-        spans[i] = 1.0 if sizes[i] < 0 else stats[MOST, i] - stats[LEAST, i] + 1e-6 * abs(stats[MEAN, i]) + 1e-300
+        spans[i] = (
+            1.0 if sizes[i] < 0 else stats[MOST, i] - stats[LEAST, i] + 1e-6 * abs(stats[MEAN, i]) + 1e-300
+        )
         normal[i] = 0.0 if _gone(stats, i) else work[OUTPUT, i] / spans[i] / spans[i]
     count = returns(field, y[: n + 1].copy(), p, clock[0], clock[1], sizes, normal, min(steps, 100_000), rows)
     swing = 0.0
     for i in range(n):
         if not _gone(stats, i):
-            swing = max(swing, min(math.log(stats[MOST, i] / (stats[LEAST, i] + 1e-300)), 1.0) if sizes[i] < 0 else 1.0)
+            swing = max(
+                swing,
+                min(math.log(stats[MOST, i] / (stats[LEAST, i] + 1e-300)), 1.0) if sizes[i] < 0 else 1.0,
+            )
     for j in range(count):
         gap = 0.0
         for i in range(n):
@@ -161,10 +187,33 @@ def _flow_period(field: Any, y: Array, p: Array, clock: Array, sizes: Array, sta
     return 0.0
 
 
-@compiled(types.void(FIELD, types.boolean, MATRIX, MATRIX, VECTOR, WHOLE, WHOLE, REAL, MATRIX, REAL[:, :, ::1], REAL[:, :, ::1]))
+@compiled(
+    types.void(
+        FIELD,
+        types.boolean,
+        MATRIX,
+        MATRIX,
+        VECTOR,
+        WHOLE,
+        WHOLE,
+        REAL,
+        MATRIX,
+        REAL[:, :, ::1],
+        REAL[:, :, ::1],
+    )
+)
 def orbits(
-    field: Any, is_map: bool, starts: Array, parameters: Array, sizes: Array, transient: int, steps: int,
-    longest_step: float, verdicts: Array, statistics: Array, samples: Array,
+    field: Any,
+    is_map: bool,
+    starts: Array,
+    parameters: Array,
+    sizes: Array,
+    transient: int,
+    steps: int,
+    longest_step: float,
+    verdicts: Array,
+    statistics: Array,
+    samples: Array,
 ) -> None:
     """For each start and row of parameters: verdicts = (kind, period, duration), statistics and samples."""
     n = len(sizes)
@@ -194,7 +243,9 @@ def orbits(
             for i in range(n):
                 top = max(top, stats[EXPONENT, i])
                 if not _gone(stats, i):
-                    drift = max(drift, abs((stats[MOST, i] - stats[LEAST, i]) / (stats[EARLIER, i] + 1e-300) - 1))
+                    drift = max(
+                        drift, abs((stats[MOST, i] - stats[LEAST, i]) / (stats[EARLIER, i] + 1e-300) - 1)
+                    )
             # Without chaos, nearby orbits part in proportion to time at most.
             stretch = top * duration / (3 + math.log(steps))
             if is_map:
@@ -204,6 +255,9 @@ def orbits(
             if period and (stretch < 1 or attempt):
                 kind = FIXED if period == (1 if is_map else -1) else PERIODIC
                 break
+            if is_map and not period and (gaps[1:9].min() < 1e-3 or gaps[1:65].min() < 1e-5):
+                # It nearly closes, so it is creeping towards a periodic orbit.
+                drift = 1.0
             kind = CHAOTIC if stretch > 1 else QUASIPERIODIC if stretch > -1 and drift < 0.02 else UNSETTLED
             if kind != UNSETTLED and not period:
                 break

@@ -57,15 +57,33 @@ def follow_orbits(
         # The state moves in logarithms, but tangents keep the plain coordinates that define the exponents.
         chart = LogCoordinates(kinetics, starts.min(0))
         logs = {u: apply("exp", u) for u, log in zip(expressions.fields, chart.logged, strict=True) if log}
-        outputs, sizes = chart.rates + substitute(expressions.jacobian, logs), np.where(chart.logged, -1.0, sizes)
+        outputs, sizes = (
+            chart.rates + substitute(expressions.jacobian, logs),
+            np.where(chart.logged, -1.0, sizes),
+        )
     field = compile_field(model, outputs)
-    verdicts, stats, kept = np.zeros((count, 3)), np.zeros((count, 8, n)), np.full((count, n, samples), np.nan)
+    verdicts, stats, kept = (
+        np.zeros((count, 3)),
+        np.zeros((count, 8, n)),
+        np.full((count, n, samples), np.nan),
+    )
     size = int(np.clip(count // (8 * threads), 1, max(2_000_000 // (steps + transient), 1)))
 
     def run(first: int) -> int:
         rows = slice(first, first + size)
         inputs = (np.array(array[rows], float, order="C") for array in (starts, parameters))
-        loops.orbits(field, model.is_map, *inputs, sizes, transient, steps, min(longest_step, 1e100), verdicts[rows], stats[rows], kept[rows])
+        loops.orbits(
+            field,
+            model.is_map,
+            *inputs,
+            sizes,
+            transient,
+            steps,
+            min(longest_step, 1e100),
+            verdicts[rows],
+            stats[rows],
+            kept[rows],
+        )
         return first + size
 
     pool = ThreadPoolExecutor(threads)
@@ -77,7 +95,9 @@ def follow_orbits(
     kind = verdicts[:, 0].astype(np.int8)
     stats[kind == loops.DIVERGENT], kept[kind == loops.DIVERGENT] = np.nan, np.nan
     # Only an exact hit, or a density that has underflowed to zero, stays on an unstable solution.
-    repelling = (kind <= loops.PERIODIC) & (stats[:, loops.EXPONENT].max(1) * verdicts[:, 2] > 3 + np.log(steps))
+    repelling = (kind <= loops.PERIODIC) & (
+        stats[:, loops.EXPONENT].max(1) * verdicts[:, 2] > 3 + np.log(steps)
+    )
     kind[repelling & (count > 1)] = loops.UNSETTLED
     resting = kind == loops.FIXED
     if samples:
@@ -101,7 +121,9 @@ def basin_labels(orbits: Orbits, most: int = 40) -> Array:
             break
         first = left[np.argmin(orbits.kind[left])]
         margin = {loops.FIXED: 1e-3, loops.PERIODIC: 0.02}.get(int(orbits.kind[first]), 0.15)
-        alike = (orbits.kind[left] == orbits.kind[first]) & (np.abs(periods[left] - periods[first]) <= 1e-4 * periods[first])
+        alike = (orbits.kind[left] == orbits.kind[first]) & (
+            np.abs(periods[left] - periods[first]) <= 1e-4 * periods[first]
+        )
         labels[left[alike & (np.abs(extents[left] - extents[first]) <= margin * sizes).all(1)]] = label
     ranks = np.argsort(np.argsort(-np.bincount(labels[labels >= 0]), kind="stable"))
     return np.where(labels >= 0, ranks[labels], -1)

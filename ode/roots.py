@@ -11,7 +11,8 @@ _LARGEST = 1e40
 def newton_steps(matrices: Array, residuals: Array, scales: Array) -> Array:
     """The shortest steps, measured against `scales`, that cancel the residuals to first order."""
     with np.errstate(all="ignore"):
-        scaled = matrices * scales[..., None, :]
+        # On an axis a term such as sqrt(u) has an infinite slope, which only pins that field.
+        scaled = np.nan_to_num(matrices, nan=0.0, posinf=1e30, neginf=-1e30) * scales[..., None, :]
         rows = np.sqrt(np.einsum("...ij,...ij->...i", scaled, scaled))
         rows[rows == 0] = 1.0
         scaled, right = scaled / rows[..., None], (-residuals / rows)[..., None]
@@ -83,7 +84,8 @@ def descend(kinetics: Kinetics, states: Array, absent: Array, iterations: int = 
             if not len(states):
                 break
     states, absent = np.concatenate(arrived), np.concatenate(faces)
-    first = distinct(states, 1e-5)
+    order = np.argsort(~kinetics.is_root(states, absent), kind="stable")
+    first = order[distinct(states[order], 1e-5)]
     states, found = polish(kinetics, states[first], absent[first], iterations=12)
     return states[found], absent[first][found]
 

@@ -35,7 +35,13 @@ class Shooting(Curve):
 
     tolerance = 1e-6
 
-    def __init__(self, kinetics: Kinetics, inside: Array, sizes: Array, vary: tuple[int, tuple[float, float]] | None = None):
+    def __init__(
+        self,
+        kinetics: Kinetics,
+        inside: Array,
+        sizes: Array,
+        vary: tuple[int, tuple[float, float]] | None = None,
+    ):
         self.kinetics, self.n, self._vary = kinetics, kinetics.size, vary
         self.chart = chart = LogCoordinates(kinetics, inside)
         model = kinetics.model
@@ -62,10 +68,14 @@ class Shooting(Curve):
         good = flow(self._field, rows, self.parameters(value), duration, self._sizes, tangents, _TOLERANCE)
         return rows if good else rows * np.nan
 
-    def crossings(self, place: Array, normal: Array, count: int, sense: int = 1, most_steps: int = 20_000) -> tuple[Array, Array]:
+    def crossings(
+        self, place: Array, normal: Array, count: int, sense: int = 1, most_steps: int = 20_000
+    ) -> tuple[Array, Array]:
         """Rows (time, place) of the next passages through the plane at `place`, and where the path ended."""
         y, out = np.append(place, 0.0), np.zeros((count, 1 + self.n))
-        found = returns(self._field, y, self.parameters(), 0.0, sense * 1e-6, self._sizes, normal + 0.0, most_steps, out)
+        found = returns(
+            self._field, y, self.parameters(), 0.0, sense * 1e-6, self._sizes, normal + 0.0, most_steps, out
+        )
         return out[:found], y[:-1]
 
     def guess(self, place: Array, period: float) -> Array:
@@ -79,8 +89,16 @@ class Shooting(Curve):
         self._reference, self._heading = z[:-2], (self.velocity(self.nodes(z), z[-1]) / self.units**2).ravel()
 
     def scales(self, z: Array) -> Array:
-        spread = np.minimum(self.amplitude(z) + 0.02, 0.5 + 0.1 * self.amplitude(z)) * self.units * np.sqrt(SEGMENTS) / 3
-        return np.append(np.tile(spread, SEGMENTS), [0.15, 3 * parameter_scale(z[-1], *self._vary[1]) if self._vary else 1.0])
+        spread = (
+            np.minimum(self.amplitude(z) + 0.02, 0.5 + 0.1 * self.amplitude(z))
+            * self.units
+            * np.sqrt(SEGMENTS)
+            / 3
+        )
+        return np.append(
+            np.tile(spread, SEGMENTS),
+            [0.15, 3 * parameter_scale(z[-1], *self._vary[1]) if self._vary else 1.0],
+        )
 
     def amplitude(self, z: Array) -> float:
         return float((np.ptp(self.nodes(z), axis=0) / self.units).max())
@@ -116,7 +134,9 @@ class Shooting(Curve):
                 step = np.linalg.lstsq(scaled / rows[:, None], -residual / rows, rcond=1e-11)[0]
                 z[:-1] += step * scales / max(np.abs(step).max() / 1.5, 1.0)
                 if np.abs(step).max() < 1e-7:
-                    closed = np.abs(residual[:-1].reshape(-1, self.n) / self.units).max() < 1e-6 * self.amplitude(z)
+                    closed = np.abs(
+                        residual[:-1].reshape(-1, self.n) / self.units
+                    ).max() < 1e-6 * self.amplitude(z)
                     return z if closed else None
         return None
 
@@ -144,12 +164,21 @@ class Shooting(Curve):
         for _ in range(samples - 1):
             places.append(self.carry(places[-1], step, z[-1])[:, : self.n])
         path = np.stack(places, 1).reshape(-1, self.n)
-        least, most = (np.array([self._extreme(path, i, sign, step, z[-1]) for i in range(self.n)]) for sign in (-1, 1))
+        least, most = (
+            np.array([self._extreme(path, i, sign, step, z[-1]) for i in range(self.n)]) for sign in (-1, 1)
+        )
         others = self.multipliers(z)
         values = np.append(others, 1.0)
         to_state = self.chart.to_state
         order = np.lexsort((-values.imag, -np.abs(values)))
-        return Cycle(period, values[order], bool((np.abs(others) < 1).all()), to_state(path), to_state(least), to_state(most))
+        return Cycle(
+            period,
+            values[order],
+            bool((np.abs(others) < 1).all()),
+            to_state(path),
+            to_state(least),
+            to_state(most),
+        )
 
     def _extreme(self, path: Array, field: int, sign: int, step: float, value: float) -> float:
         """Bisect the two steps around the best sample on the sign of the field's rate."""

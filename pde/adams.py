@@ -53,7 +53,10 @@ def _interpolation(points: int, places: tuple[float, ...]) -> Array:
     """The matrix from values at 0, -1, -2, ... to values at `places`."""
     nodes = _past(points)
     return np.array(
-        [[math.prod((at - other) / (j - other) for other in nodes if other != j) for j in nodes] for at in places],
+        [
+            [math.prod((at - other) / (j - other) for other in nodes if other != j) for j in nodes]
+            for at in places
+        ],
         float,
     )
 
@@ -117,7 +120,9 @@ class Adams:
         """Try one step; the ratio of its error estimate to what is allowed (see `loops.correct`)."""
         system, linear = self.system, self.system.linear
         slots = self._slots[: self.points]
-        linear.predict(system.state, self._expected, self.state, self._history, slots, self._weights, self._onwards)
+        linear.predict(
+            system.state, self._expected, self.state, self._history, slots, self._weights, self._onwards
+        )
         rates = system.evaluate(self.t + self.step)
         return linear.correct(system.state, rates, self._expected, self._gain, limits, report)
 
@@ -135,7 +140,9 @@ class Adams:
         orders = tuple(q for q in (self.points - 1, self.points, self.points + 1) if 0 < q < self.known)
         slots, damping = np.array(self._slots[: orders[-1] + 1]), self.system.linear.damping(self._gain)
         out = self._estimates
-        loops.combination_errors(self._history, slots, _differences(orders), damping, report, self._scratch, out)
+        loops.combination_errors(
+            self._history, slots, _differences(orders), damping, report, self._scratch, out
+        )
         return dict(zip(orders, out.tolist(), strict=False))
 
     def interpolate(self, t: float) -> Array:

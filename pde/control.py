@@ -133,4 +133,6 @@ class Controller:
                 f"changes so fast that the step collapses to {method.step:.1e}. The solution may be turning "
                 f"singular: look for a denominator near zero or for backward diffusion"
             )
-        return NumericalError(f"at t = {method.t:.6g} the field '{method.system.model.fields[worst]}' {cause}")
+        return NumericalError(
+            f"at t = {method.t:.6g} the field '{method.system.model.fields[worst]}' {cause}"
+        )

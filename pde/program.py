@@ -59,8 +59,12 @@ class Program:
         terms = [_terms(equation, len(equations), keep_local=True) for equation in equations]
         #: The constant-coefficient terms of each equation.
         self.linear = [[term for term in row if term.from_state] for row in terms]
-        #: Each field's own constant rate. The integrator takes over a part of it, named by a symbol q.
-        self.own_rates = [combination(f).get(((), u), ZERO) for f, u in zip(equations, self.fields, strict=True)]
+        #: The constant multiple of each field in each equation.
+        self.local_rates = [
+            [terms.get(((), u), ZERO) for u in self.fields] for terms in map(combination, equations)
+        ]
+        #: The integrator takes over a part of each field's own, named by a symbol q.
+        self.own_rates = [row[i] for i, row in enumerate(self.local_rates)]
         taken = symbols("q", len(equations))
         #: The rest of each equation; its first term has no operator.
         self.rest: list[list[Term]] = []
@@ -118,7 +122,12 @@ class Program:
         names |= {node: f"c{i}" for i, node in enumerate(fixed)}
         inside, results = statements(stage.outputs, names, scalar=True)
         inside += [f"out[{i}, i] = weight * {name}" for i, name in enumerate(results)]
-        lines = ["weight = scalars[1]", *before, "for i in range(out.shape[1]):", *(f"    {s}" for s in inside)]
+        lines = [
+            "weight = scalars[1]",
+            *before,
+            "for i in range(out.shape[1]):",
+            *(f"    {s}" for s in inside),
+        ]
         return "def function(values, static, scalars, out):\n    " + "\n    ".join(lines)
 
 

@@ -28,12 +28,20 @@ class Diagonal:
         return gain
 
     def predict(
-        self, out: Array, expected: Array, state: Array, history: Array, slots: loops.Indices, weights: Array,
+        self,
+        out: Array,
+        expected: Array,
+        state: Array,
+        history: Array,
+        slots: loops.Indices,
+        weights: Array,
         onwards: Array,
     ) -> None:
         loops.predict(out, expected, state, history, slots, weights, onwards, self.lanes)
 
-    def correct(self, out: Array, rates: Array, expected: Array, gain: Array, limits: Array, report: Array) -> float:
+    def correct(
+        self, out: Array, rates: Array, expected: Array, gain: Array, limits: Array, report: Array
+    ) -> float:
         return loops.correct(out, rates, expected, gain, limits, report, self.lanes)
 
     def apply(self, state: Array) -> Array:
@@ -50,7 +58,9 @@ class Coupled(Diagonal):
         self._pairs = np.argwhere(np.eye(count) if vectors is None else np.ones((count, count)))
         self._projectors = None
         if vectors is not None:
-            self._projectors = np.einsum("iac,icb->abci", vectors, np.linalg.inv(vectors)).reshape(-1, count, modes)
+            self._projectors = np.einsum("iac,icb->abci", vectors, np.linalg.inv(vectors)).reshape(
+                -1, count, modes
+            )
         self._ones = np.ones((count, modes))
         self._change, self._spare, self._none = (aligned((count, modes * len(lanes))) for _ in range(3))
 
@@ -69,7 +79,13 @@ class Coupled(Diagonal):
         return np.abs(gain[self._pairs[:, 0] == self._pairs[:, 1]])
 
     def predict(
-        self, out: Array, expected: Array, state: Array, history: Array, slots: loops.Indices, weights: Array,
+        self,
+        out: Array,
+        expected: Array,
+        state: Array,
+        history: Array,
+        slots: loops.Indices,
+        weights: Array,
         onwards: Array,
     ) -> None:
         self._couple(out, state, weights[0], False)
@@ -78,7 +94,9 @@ class Coupled(Diagonal):
             self._couple(out, history[slot], weights[j + 1], True)
             expected += np.multiply(history[slot], onwards[j], self._spare)
 
-    def correct(self, out: Array, rates: Array, expected: Array, gain: Array, limits: Array, report: Array) -> float:
+    def correct(
+        self, out: Array, rates: Array, expected: Array, gain: Array, limits: Array, report: Array
+    ) -> float:
         self._couple(self._change, np.subtract(rates, expected, self._spare), gain, False)
         self._none[:, 0] = 0.0
         return super().correct(out, self._change, self._none, self._ones, limits, report)

@@ -20,6 +20,8 @@ class Record:
     extra_damping: list[list[float]]
     #: For each axis and field, how far the tail that a rough start left still exceeds the allowed one.
     roughness: list[list[float]]
+    #: The tail allowed at the last check. It falls only slowly, as a field may pass through uniformity.
+    allowed: list[float]
     regridded_at: int = 0
     stall_time: float = 0.0
     #: The first time, worst tail, field and advised points of a grid that was too coarse.
@@ -47,7 +49,9 @@ def describe(record: Record, model: Model, grid: Grid, automatic: bool) -> list[
             f"size. Use domain.points = {4 * max(grid.shape)}, or a smooth start such as tanh"
         )
     if record.negative:
-        sizes = np.array([record.negative.get(str(i), [0, 0, 1.0])[2] or 1.0 for i in range(len(model.fields))])
+        sizes = np.array(
+            [record.negative.get(str(i), [0, 0, 1.0])[2] or 1.0 for i in range(len(model.fields))]
+        )
         keeps = sign_preserving(model, grid, np.array(record.starts_non_negative), np.abs(sizes))
         messages += [
             f"'{model.fields[int(i)]}' goes negative from t = {t:.4g} (down to {least:.2g}) although its equation "

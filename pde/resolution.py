@@ -54,15 +54,24 @@ class Spectrum:
         """Above 1 for each field that `points` do not resolve."""
         points = points or self.grid.shape[axis]
         # The harmonics of a single high mode can fold back without ever landing in the tail.
-        bulk = self.above(axis, self.grid.top_mode(points) / 4) / (0.5 * self.variation + allowed)
-        return np.maximum(self.tail(axis, points) / allowed, bulk)
+        upper, tail = self.above(axis, self.grid.top_mode(points) / 4), self.tail(axis, points)
+        # A tail with nothing beneath it is the time steps' noise, which a finer grid would only feed.
+        return np.maximum(np.minimum(tail, upper - tail) / allowed, upper / (0.5 * self.variation + allowed))
+
+    def lost(self, axis: int) -> Array:
+        """An estimate of what lies beyond the grid, from the rate at which the spectrum falls."""
+        tail = self.tail(axis)
+        below = self.above(axis, self.grid.top_mode(self.grid.shape[axis]) / 2) - tail
+        return tail * np.clip(tail / (below + 1e-300), 0.01, 1.0)
 
     def sufficient(self, axis: int, allowed: Array, least: int) -> int:
         """The fewest points, from `least` up to those in use, that resolve the fields with room to spare."""
         best = self.grid.shape[axis]
         for points in _sizes_below(best, least):
             lost = self.above(axis, self.grid.top_mode(points))
-            if (self.excess(axis, allowed, points) > 1).any() or (self._spare(axis, points, lost) > allowed).any():
+            if (self.excess(axis, allowed, points) > 1).any() or (
+                self._spare(axis, points, lost) > allowed
+            ).any():
                 break
             best = points
         return best

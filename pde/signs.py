@@ -12,7 +12,10 @@ def sign_preserving(model: Model, grid: Grid, starts_non_negative: Array, sizes:
     """A field keeps its sign if its rate is never negative where it touches zero. This tries that."""
     grid = grid.resized([32] * grid.dimension)
     system, rng = System(model, grid), np.random.default_rng(0)
-    angles = [(x - low) * k for x, (low, _), k in zip(grid.coordinates(), grid.bounds, grid.fundamentals, strict=True)]
+    angles = [
+        (x - low) * k
+        for x, (low, _), k in zip(grid.coordinates(), grid.bounds, grid.fundamentals, strict=True)
+    ]
     keeps = starts_non_negative.copy()
     for trial in range(24 * len(keeps)):
         field, at = trial % len(keeps), tuple(rng.integers(2, 14, grid.dimension))

@@ -19,7 +19,8 @@ from .system import System, program_on
 _CHECK_EVERY = 6
 # Local errors add up over many steps; this keeps the sum near the tolerance.
 _LOCAL_SHARE = 0.5
-_FINE_TAIL_UP_TO = 2**13
+# By dimension: the points below which a coarser grid saves no time, and those from which a finer one is dear.
+_FEWEST, _DEAR = {1: 256, 2: 32}, {1: 2**13, 2: 2**16}
 
 
 class Watcher(Protocol):
@@ -27,7 +28,8 @@ class Watcher(Protocol):
 
     active: bool
 
-    def observe(self, t: float, values: Array) -> None: ...
+    def observe(self, t: float, values: Array) -> float:
+        """It may change `values`, and then returns the relative size of the change."""
 
 
 @dataclass(frozen=True)
@@ -47,10 +49,14 @@ class Settings:
 class Solver:
     """The steps taken depend on neither the frames asked for nor the final time."""
 
-    def __init__(self, model: Model, grid: Grid, values: Array, settings: Settings, watcher: Watcher | None = None):
+    def __init__(
+        self, model: Model, grid: Grid, values: Array, settings: Settings, watcher: Watcher | None = None
+    ):
         self.model, self.settings, self._domain, self._watcher = model, settings, grid, watcher
         self._quasilinear = program_on(model, grid).has_derivatives
-        self._least = list(settings.least_shape or [16] * grid.dimension)
+        self._least = np.maximum(
+            settings.least_shape or 0, [_FEWEST[grid.dimension]] * grid.dimension
+        ).tolist()
         if model.uses("x", "y") or watcher:
             # A coarser grid could miss a narrow coefficient, or lift the noise in a quiet region.
             self._least = list(grid.shape)
@@ -64,6 +70,7 @@ class Solver:
             (values.reshape(len(values), -1) >= 0).all(1).tolist(),
             np.zeros((len(values), 2)).tolist(),
             [(2 * spectrum.excess(axis, allowed)).tolist() for axis in axes],
+            [0.0] * len(values),
         )
         system = self._system()
         self.method = Adams(system, 0.0, system.rows(grid.transfer(spectra, system.grid)))
@@ -115,7 +122,10 @@ class Solver:
         for axis, roughness in enumerate(self.record.roughness):
             tails = spectrum.tail(axis) / (spectrum.size + 1e-300) * (np.array(roughness) > 1)
             if not self.settings.noisy and tails.max() > max(1e-5, 20 * self.settings.tolerance):
-                self.record.ringing = {"field": int(tails.argmax()), "size": float(tails.max())} | self.record.ringing
+                self.record.ringing = {
+                    "field": int(tails.argmax()),
+                    "size": float(tails.max()),
+                } | self.record.ringing
                 self.record.ringing["until"] = t
         values = self.finest.synthesise(self.grid.transfer(system.spectra(rows), self.finest))
         self._note_negatives(t, values)
@@ -130,7 +140,11 @@ class Solver:
         self.grid.make_real(method.system.spectra(method.state))
         self._check_resolution(may_coarsen=count % 8 == 0 and self.steps > record.regridded_at + 100)
         if self._watcher and self._watcher.active:
-            self._watcher.observe(self.t, self._values())
+            values = self._values()
+            if change := self._watcher.observe(self.t, values):
+                method.state[:] = method.system.rows(self.grid.analyse(values))
+                if change > 0.01 * self.settings.tolerance:
+                    self._restart()
         if count % 32 == 0:
             self._note_negatives(self.t, self._values())
         if self._quasilinear and count % 16 == 8:
@@ -143,7 +157,9 @@ class Solver:
     def _note_negatives(self, t: float, values: Array) -> None:
         flat = values.reshape(len(values), -1)
         for i, (least, most) in enumerate(zip(flat.min(1).tolist(), flat.max(1).tolist(), strict=True)):
-            clearly = max(1e-5, 10 * self.settings.tolerance) * max(most, self.controller.memory.least_sizes[i])
+            clearly = max(1e-5, 10 * self.settings.tolerance) * max(
+                most, self.controller.memory.least_sizes[i]
+            )
             if least < -clearly and self.record.starts_non_negative[i] and t <= self.settings.until:
                 seen = self.record.negative.setdefault(str(i), [t, least, most])
                 seen[1:] = min(seen[1], least), max(seen[2], most)
@@ -151,11 +167,14 @@ class Solver:
     def _check_resolution(self, may_coarsen: bool) -> None:
         record, settings, grid = self.record, self.settings, self.grid
         spectrum = Spectrum(grid, self.method.state)
-        tolerance = settings.tolerance
-        if self._watcher and self._watcher.active and grid.size < _FINE_TAIL_UP_TO:
+        tolerance, is_dear = settings.tolerance, grid.size >= _DEAR[grid.dimension]
+        if self._watcher and self._watcher.active and grid.size < _DEAR[1]:
             tolerance = min(tolerance, 1e-13)
         allowed = spectrum.allowed(tolerance, self.controller.memory.least_sizes)
-        shape = list(grid.shape)
+        # The first trace of a sharp coefficient is rough at any resolution, but also tiny.
+        allowed = np.maximum(allowed, 0.3 * tolerance * spectrum.size * is_dear)
+        allowed = np.maximum(allowed, 0.7 * np.array(record.allowed))
+        shape, record.allowed = list(grid.shape), allowed.tolist()
         for axis, points in enumerate(grid.shape):
             excess = spectrum.excess(axis, allowed)
             roughness = record.roughness[axis] = np.minimum(record.roughness[axis], 2 * excess).tolist()
@@ -163,7 +182,7 @@ class Solver:
             most = MOST_AUTOMATIC[grid.dimension] if settings.automatic else record.finest[axis]
             if worst > 1 and points < most:
                 shape[axis] = min(ladder(points * (1.1 if worst < 8 else 1.5 if worst < 100 else 2)), most)
-            elif worst > 1:
+            elif worst > 1 and (settings.noisy or max(roughness) <= 1):
                 self._note_unresolved(spectrum, axis)
             elif may_coarsen:
                 shape[axis] = spectrum.sufficient(axis, allowed, self._least[axis])
@@ -178,9 +197,15 @@ class Solver:
         tails = spectrum.tail(axis) / sizes
         worst, seen = int(tails.argmax()), self.record.unresolved
         allowed = spectrum.allowed(self.settings.tolerance)[worst]
-        if tails[worst] > max(30 * self.settings.tolerance, 1e-11, seen.get("size", 0.0)):
+        matters = spectrum.lost(axis)[worst] > max(10 * self.settings.tolerance, 1e-12) * sizes[worst]
+        if matters and tails[worst] > seen.get("size", 0.0):
             points = max(spectrum.points_needed(axis, worst, allowed), seen.get("points", 0))
-            seen |= {"from": seen.get("from", self.t), "size": float(tails[worst]), "field": worst, "points": points}
+            seen |= {
+                "from": seen.get("from", self.t),
+                "size": float(tails[worst]),
+                "field": worst,
+                "points": points,
+            }
 
     def _stabilise(self) -> None:
         current = np.array(self.record.extra_damping)
@@ -188,8 +213,11 @@ class Solver:
         if wanted is not None:
             self.record.extra_damping = wanted.tolist()
             self.method.change_system(self._system())
-            self.method.restart()
-            self.controller.move(0, 1)
+            self._restart()
+
+    def _restart(self) -> None:
+        self.method.restart()
+        self.controller.move(0, 1)
 
     def right_side(self, t: float, values: Array) -> Array:
         """The time derivative of fields on the finest grid."""

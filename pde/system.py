@@ -34,7 +34,9 @@ class System:
     `extra_damping[field]` = (a, b) moves -a k² - b k⁴ from N to L, which leaves their sum unchanged.
     """
 
-    def __init__(self, model: Model, grid: Grid, extra_damping: Array | None = None, threads: int = 1) -> None:
+    def __init__(
+        self, model: Model, grid: Grid, extra_damping: Array | None = None, threads: int = 1
+    ) -> None:
         self.model, self.grid, self._threads = model, grid, threads
         self._program = program = program_on(model, grid)
         self.lanes = (0, 1) if grid.periodic else (0,)
@@ -48,7 +50,9 @@ class System:
         self._plan_stages(width)
         rest = [(i, *self._contribution(term)) for i, row in enumerate(program.rest) for term in row]
         rest += self._build_linear_part(taken, extra_damping)
-        if [(i, count + i, None) for i in range(count)] == [(r, s, f if f is None else 0) for r, s, f in rest]:
+        if [(i, count + i, None) for i in range(count)] == [
+            (r, s, f if f is None else 0) for r, s, f in rest
+        ]:
             self.rates = self._pool[:count]
         else:
             self.rates = aligned((count, width))
@@ -96,7 +100,9 @@ class System:
     def _contribution(self, term: Term) -> tuple[int, Array | None]:
         program = self._program
         fields = program.fields
-        source = fields.index(term.source) if term.from_state else len(fields) + program.outputs.index(term.source)
+        source = (
+            fields.index(term.source) if term.from_state else len(fields) + program.outputs.index(term.source)
+        )
         (coefficient,) = self.model.evaluate([term.coefficient])
         if not np.isfinite(coefficient):
             raise InputError("equations: a coefficient has no finite value with these parameters")
@@ -152,16 +158,28 @@ class System:
         top = top.reshape(-1)
         explicit: list[_Contribution] = []
         across: dict[tuple[int, int], Array] = {}
+        # Only derivatives across fields are stiff enough to be worth a matrix for each mode.
+        coupled = any(
+            term.source is not u
+            and derivative_order(term.chain)
+            and self.model.evaluate([term.coefficient])[0]
+            for u, terms in zip(program.fields, program.linear, strict=True)
+            for term in terms
+        )
         for row, terms in enumerate(program.linear):
             for term in terms:
                 column, factor = self._contribution(term)
                 assert factor is not None
                 if column == row:
                     diagonal[row] += factor
-                elif derivative_order(term.chain) and factor.any():
+                elif coupled:
                     across[row, column] = across.get((row, column), 0) + factor
                 else:
                     explicit.append((row, column, factor))
+            for column, rate in enumerate(self.model.evaluate(program.local_rates[row]) if coupled else ()):
+                if rate and column != row:
+                    across[row, column] = across.get((row, column), 0 * squared) + rate
+                    explicit.append((row, column, 0 * squared - rate))
             if extra_damping is not None and extra_damping[row].any():
                 moved = extra_damping[row, 0] * squared + extra_damping[row, 1] * squared**2
                 diagonal[row] -= moved

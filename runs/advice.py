@@ -10,9 +10,13 @@ from ..pde.grid import Grid, ladder
 from ..turing.dispersion import Dispersion
 
 
-def obstacles(model: Model, grid: Grid, values: Array, dispersion: Dispersion | None, automatic: bool) -> list[str]:
+def obstacles(
+    model: Model, grid: Grid, values: Array, dispersion: Dispersion | None, automatic: bool
+) -> list[str]:
     messages = []
-    patterning = dispersion is not None and dispersion.highest_growing() > 0 and dispersion.fastest.wavenumber > 0
+    patterning = (
+        dispersion is not None and dispersion.highest_growing() > 0 and dispersion.fastest.wavenumber > 0
+    )
     if not np.ptp(values.reshape(len(values), -1), axis=1).any() and not model.uses("x", "y"):
         stable = dispersion is not None and dispersion.highest_growing() == 0
         messages += [
@@ -22,8 +26,14 @@ def obstacles(model: Model, grid: Grid, values: Array, dispersion: Dispersion | 
     if dispersion is None or not patterning:
         return messages
     if dispersion.unbounded:
-        return [*messages, "the shortest waves grow fastest, so the pattern's scale is set by the grid. Give every field some diffusion"]
+        return [
+            *messages,
+            "the shortest waves grow fastest, so the pattern's scale is set by the grid. Give every field some diffusion",
+        ]
     mode, wavelength = dispersion.fastest_on(grid)[0], 2 * math.pi / dispersion.fastest.wavenumber
+    if wavelength * dispersion.highest_growing() > 2000:
+        # The longest waves grow fastest, so name one that a domain can hold.
+        wavelength = 4 * math.pi / dispersion.highest_growing()
     if mode.growth <= 0:
         length = wavelength if grid.periodic else wavelength / 2
         messages.append(

@@ -12,7 +12,9 @@ from .report import table
 from .version import VERSION
 
 model_argument = click.argument("model")
-all_option = click.option("--all", "include_negative", is_flag=True, help="Include states with negative entries.")
+all_option = click.option(
+    "--all", "include_negative", is_flag=True, help="Include states with negative entries."
+)
 resume_option = click.option("--resume", is_flag=True, help="Go on with what the output already holds.")
 SPAN, GRID, STATE = "NAME=FROM:TO", "NAME=FROM:TO:COUNT", "FIELD=VALUE,..."
 
@@ -43,7 +45,10 @@ def models(name: str | None, as_json: bool) -> None:
     if name is not None:
         click.echo(json.dumps({"name": name, "text": texts[name]}) if as_json else texts[name].rstrip())
         return
-    entries = [{"name": key} | {k: tomllib.loads(text)[k] for k in ("description", "citation")} for key, text in texts.items()]
+    entries = [
+        {"name": key} | {k: tomllib.loads(text)[k] for k in ("description", "citation")}
+        for key, text in texts.items()
+    ]
     listing = "\n".join(table([[entry["name"], entry["description"]] for entry in entries]))
     click.echo(json.dumps({"models": entries}) if as_json else listing)
 
@@ -51,7 +56,9 @@ def models(name: str | None, as_json: bool) -> None:
 @main.command()
 @model_argument
 @resume_option
-@click.option("--start", metavar="RUN.nc", help="Start from the last frame of a stored run (or --set start.t=...).")
+@click.option(
+    "--start", metavar="RUN.nc", help="Start from the last frame of a stored run (or --set start.t=...)."
+)
 @common_options(own_output=True)
 def simulate(common: Common, model: str, resume: bool, start: str | None) -> None:
     """Run the model, and say what pattern it ends in."""
@@ -98,7 +105,9 @@ def portrait(common: Common, model: str, **options: Any) -> None:
 @model_argument
 @click.option("--vary", required=True, metavar=SPAN, help="The parameter and its range.")
 @click.option("--along", metavar=SPAN, help="Follow the points found as this parameter moves too.")
-@click.option("--cycles/--no-cycles", default=None, help="Continue cycles from Hopf points. [default: with --plot]")
+@click.option(
+    "--cycles/--no-cycles", default=None, help="Continue cycles from Hopf points. [default: with --plot]"
+)
 @all_option
 @common_options()
 def bifurcate(common: Common, model: str, cycles: bool | None, **options: Any) -> None:
@@ -119,14 +128,20 @@ def cycles(common: Common, model: str, vary: str | None, **options: Any) -> None
     from .commands import temporal
 
     experiment = common.load(model)
-    common.deliver(temporal.bifurcate(experiment, vary=vary, cycles=True, **options) if vary else temporal.cycles(experiment, **options))
+    common.deliver(
+        temporal.bifurcate(experiment, vary=vary, cycles=True, **options)
+        if vary
+        else temporal.cycles(experiment, **options)
+    )
 
 
 @main.command()
 @model_argument
 @click.option("--vary", metavar=GRID, help="An orbit diagram along this parameter.")
 @click.option("--along", metavar=GRID, help="With --vary, a map over two parameters.")
-@click.option("--basins", multiple=True, metavar="FIELD=FROM:TO:COUNT", help="Basins over this field's start; give two.")
+@click.option(
+    "--basins", multiple=True, metavar="FIELD=FROM:TO:COUNT", help="Basins over this field's start; give two."
+)
 @click.option("--steps", type=int, help="Steps to measure over.")
 @click.option("--transient", type=int, help="Steps to discard first.")
 @common_options()
@@ -158,7 +173,7 @@ def turing(common: Common, model: str, **options: Any) -> None:
     """Find Turing and wave thresholds, curves and regimes."""
     from .commands import patterns
 
-    common.deliver(patterns.turing(common.load(model), **options))
+    common.deliver(patterns.turing_thresholds(common.load(model), **options))
 
 
 @main.command()
@@ -166,7 +181,9 @@ def turing(common: Common, model: str, **options: Any) -> None:
 @click.option("--ahead", required=True, metavar=STATE, help="The invaded equilibrium.")
 @click.option("--behind", metavar=STATE, help="The invading state. [default: chosen]")
 @click.option("--predict-only", is_flag=True, help="Skip the simulation.")
-@click.option("--direction", type=click.Choice(["right", "left"]), default="right", help="Where the invaded state lies.")
+@click.option(
+    "--direction", type=click.Choice(["right", "left"]), default="right", help="Where the invaded state lies."
+)
 @common_options()
 def speed(common: Common, model: str, **options: Any) -> None:
     """Predict and measure the speed of an invasion."""
@@ -190,7 +207,9 @@ def fronts(common: Common, run: str) -> None:
 @main.command()
 @click.argument("command")
 @model_argument
-@click.option("--over", multiple=True, metavar=GRID, help="An axis; also NAME=FROM:TO:COUNT:log and NAME=A,B,C.")
+@click.option(
+    "--over", multiple=True, metavar=GRID, help="An axis; also NAME=FROM:TO:COUNT:log and NAME=A,B,C."
+)
 @click.option("--seeds", metavar="COUNT|A,B,...", help="An axis of seeds.")
 @click.option("--workers", type=int, help="Local processes; 1 runs serially. [default: one to a core]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
@@ -210,13 +229,27 @@ def sweep(common: Common, command: str, model: str, seeds: str | None, **options
 
     given = {name: value for name, value in options.items() if value is not None and value is not False}
     given |= {"seeds": int(seeds) if seeds.isdecimal() else seeds} if seeds else {}
-    result = sweep(command, common.load(model), output=common.output, force=common.force, progress=common.progress, **given)
+    result = sweep(
+        command,
+        common.load(model),
+        output=common.output,
+        force=common.force,
+        progress=common.progress,
+        **given,
+    )
     common.deliver(result, own_output=True)
 
 
 @main.command()
 @click.argument("result", type=FILE, metavar="FILE.nc")
-@click.option("-o", "--output", "--plot", type=FILE, metavar="PICTURE", help="png, pdf, svg, or gif for an animation. [default: FILE.png]")
+@click.option(
+    "-o",
+    "--output",
+    "--plot",
+    type=FILE,
+    metavar="PICTURE",
+    help="png, pdf, svg, or gif for an animation. [default: FILE.png]",
+)
 @click.option("--variable", metavar="NAME", help="The one field, or the sweep's variable, to show.")
 @json_option
 @force_option
@@ -234,7 +267,9 @@ def plot(result: Path, output: Path | None, variable: str | None, as_json: bool,
 
 @main.command()
 @click.argument("name", required=False)
-@click.option("-o", "--output", type=FILE, default="reproduction", metavar="FOLDER", help="[default: reproduction]")
+@click.option(
+    "-o", "--output", type=FILE, default="reproduction", metavar="FOLDER", help="[default: reproduction]"
+)
 @json_option
 @force_option
 def reproduce(name: str | None, output: Path, as_json: bool, force: bool) -> None:
@@ -246,7 +281,12 @@ def reproduce(name: str | None, output: Path, as_json: bool, force: bool) -> Non
         from .results import summary
 
         found = summary(reproduce(name, output=output, force=force, progress=sys.stderr.isatty()))
-    rows = [[row[key] for key in ("model", "quantity", "printed", "ours", "verdict")] for row in found["rows"]]
-    listing = [*table([["model", "quantity", "printed", "ours", "verdict"], *rows]), f"figures and notes are in {output}"]
+    rows = [
+        [row[key] for key in ("model", "quantity", "printed", "ours", "verdict")] for row in found["rows"]
+    ]
+    listing = [
+        *table([["model", "quantity", "printed", "ours", "verdict"], *rows]),
+        f"figures and notes are in {output}",
+    ]
     click.echo(json.dumps(found) if as_json else "\n".join(listing))
     sys.exit(3 if found["unexplained"] else 0)

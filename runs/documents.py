@@ -48,7 +48,11 @@ def _inline_files(document: Document, folder: Path) -> None:
 def _check_new_parameters(base: Document, own: Document) -> None:
     """A misspelt override would otherwise leave the inherited value in force, in silence."""
     known, given = base.get("parameters", {}), own.get("parameters")
-    text = json.dumps([{key: value for key, value in d.items() if key != "parameters"} for d in (base, own)], ensure_ascii=False, default=str)
+    text = json.dumps(
+        [{key: value for key, value in d.items() if key != "parameters"} for d in (base, own)],
+        ensure_ascii=False,
+        default=str,
+    )
     used = dict.fromkeys(re.findall(r"\w+", plain_formula(text.replace("\\n", " ").replace("\\t", " "))))
     for name in given if isinstance(given, dict) and isinstance(known, dict) else ():
         if find(name, known, base.get("ignore_case", False)) is None and find(name, used) is None:
@@ -68,7 +72,11 @@ def _merged(base: Document, own: Document) -> Document:
             result[key][name] = old | value if partial else value  # type: ignore[operator]
     # A name may move between these two tables.
     for table, other in (("parameters", "definitions"), ("definitions", "parameters")):
-        if isinstance(own.get(table), dict) and isinstance(base.get(other), dict) and isinstance(result[other], dict):
+        if (
+            isinstance(own.get(table), dict)
+            and isinstance(base.get(other), dict)
+            and isinstance(result[other], dict)
+        ):
             for name in set(own[table]) & set(base[other]) - set(own.get(other, ())):
                 del result[other][name]
     if "initial" in own and "start" not in own:
@@ -77,7 +85,12 @@ def _merged(base: Document, own: Document) -> Document:
 
 
 def _drop_removed(document: Document) -> Document:
-    for table, key in ((document.get("domain"), "points"), (document.get("domain"), "y"), (document, "domain"), (document, "start")):
+    for table, key in (
+        (document.get("domain"), "points"),
+        (document.get("domain"), "y"),
+        (document, "domain"),
+        (document, "start"),
+    ):
         if isinstance(table, dict) and key in table and _is_removal(table[key]):
             del table[key]
     return document
@@ -89,7 +102,9 @@ def _read_file(path: Path, warnings: list[str]) -> Document:
 
         document = stored_document(path)
         # The run's first frame is its start, so it does not need the file that it came from.
-        return document | ({"start": {"file": os.path.abspath(path), "t": 0.0}} if "start" in document else {})
+        return document | (
+            {"start": {"file": os.path.abspath(path), "t": 0.0}} if "start" in document else {}
+        )
     if path.suffix.lower() != ".ode":
         return parse_toml(read_text(path))
     from ..models.xpp import read_xpp
@@ -99,13 +114,17 @@ def _read_file(path: Path, warnings: list[str]) -> Document:
     return document
 
 
-def resolve(source: str | Mapping[str, Any], warnings: list[str], folder: Path = Path(), seen: tuple[Path, ...] = ()) -> Document:
+def resolve(
+    source: str | Mapping[str, Any], warnings: list[str], folder: Path = Path(), seen: tuple[Path, ...] = ()
+) -> Document:
     if isinstance(source, Mapping):
         document = copy.deepcopy(dict(source))
     else:
         path = _locate(source, folder)
         if path.resolve() in seen or len(seen) > limits.INHERITANCE:
-            raise InputError(f"the files start from each other in a circle, or more than {limits.INHERITANCE} deep")
+            raise InputError(
+                f"the files start from each other in a circle, or more than {limits.INHERITANCE} deep"
+            )
         document, folder, seen = _read_file(path, warnings), path.parent, (*seen, path.resolve())
     _inline_files(document, folder)
     if "model" in document:
@@ -132,9 +151,15 @@ def key_path(document: Document, key: str) -> list[str]:
         homes = [f"Did you mean '{table}.{path[-1]}'?" for table, keys in tables.items() if path[-1] in keys]
         hint = homes[0] if homes else suggestion(spelled_out(path[-1]), document["parameters"])
         raise InputError(f"unknown parameter '{shorten(path[-1])}'. {hint}")
-    if path[0] in ("equations", "definitions", "kernels") and not find(path[1], document[path[0]], ignore_case):
+    if path[0] in ("equations", "definitions", "kernels") and not find(
+        path[1], document[path[0]], ignore_case
+    ):
         raise InputError(f"{shorten(key)}: unknown name. {suggestion(path[1], document[path[0]])}")
-    return [path[0], find(path[1], document.get(path[0]) or {}, ignore_case) or path[1], *path[2:]] if isinstance(document.get(path[0], {}), dict) else path
+    return (
+        [path[0], find(path[1], document.get(path[0]) or {}, ignore_case) or path[1], *path[2:]]
+        if isinstance(document.get(path[0], {}), dict)
+        else path
+    )
 
 
 def overridden(document: Document, changes: Mapping[str, Any]) -> Document:
@@ -159,7 +184,11 @@ def overridden(document: Document, changes: Mapping[str, Any]) -> Document:
 def differences(old: Any, new: Any, place: str = "") -> list[str]:
     """One phrase for each key whose value differs."""
     if isinstance(old, dict) and isinstance(new, dict):
-        found = [d for key in {**old, **new} for d in differences(old.get(key), new.get(key), f"{place}.{key}".lstrip("."))]
+        found = [
+            d
+            for key in {**old, **new}
+            for d in differences(old.get(key), new.get(key), f"{place}.{key}".lstrip("."))
+        ]
         reordered = place == "equations" and not found and list(old) != list(new)
         return ["the order of the equations"] if reordered else found
     shown = ["unset" if value is None else shorten(str(value), 40) for value in (old, new)]

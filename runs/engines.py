@@ -56,9 +56,9 @@ def _ignition_warnings(watch: IgnitionWatch, until: float) -> list[str]:
     if found is None or found[0] >= until:
         return []
     return [
-        f"the run is untrustworthy from t = {found[0]:.4g}: round-off noise in '{found[1]}' has grown in an "
-        f"unstable region that no front has reached, and ignites it. Stop before then, or use mottle speed, "
-        f"which keeps that region exact"
+        f"the run is untrustworthy from t = {found[0]:.4g}: round-off noise in '{found[1]}' was igniting an "
+        f"unstable region that no front had reached. From then on Mottle cuts that noise off, so fronts lag a "
+        f"little and run up to 1% slow. Stop before then, or use mottle speed, which keeps that region exact"
     ]
 
 
@@ -67,7 +67,9 @@ class Uniform(Engine):
 
     def __init__(self, experiment: Experiment, first: Array) -> None:
         super().__init__(experiment)
-        self._trajectory = Trajectory(self.model, first, self.settings["tolerance"], self.settings.get("max_step", np.inf))
+        self._trajectory = Trajectory(
+            self.model, first, self.settings["tolerance"], self.settings.get("max_step", np.inf)
+        )
 
     def run(self, times: Array) -> Iterator[Progress]:
         frames = self._trajectory.frames(np.append(0.0, times))
@@ -81,7 +83,14 @@ class Uniform(Engine):
 
 
 class Spectral(Engine):
-    def __init__(self, experiment: Experiment, grid: Grid, values: Array, options: dict[str, Any], saved: dict[str, Any] | None = None):
+    def __init__(
+        self,
+        experiment: Experiment,
+        grid: Grid,
+        values: Array,
+        options: dict[str, Any],
+        saved: dict[str, Any] | None = None,
+    ):
         super().__init__(experiment)
         settings = self.settings
         self._values, self._options, self._watch = values, options, IgnitionWatch(self.model, grid, values)
@@ -110,7 +119,12 @@ class Spectral(Engine):
         return self._solver.right_side(t, values)
 
     def snapshot(self) -> dict[str, Any]:
-        return {"values": self._values, "options": self._options, "solver": self._solver.snapshot(), "watch": self._watch.snapshot()}
+        return {
+            "values": self._values,
+            "options": self._options,
+            "solver": self._solver.snapshot(),
+            "watch": self._watch.snapshot(),
+        }
 
     def warnings(self) -> list[str]:
         return _ignition_warnings(self._watch, self.settings["until"]) + self._solver.warnings()
@@ -119,7 +133,9 @@ class Spectral(Engine):
 class SpatialMap(Engine):
     """An integrodifference equation, on a fixed grid."""
 
-    def __init__(self, experiment: Experiment, grid: Grid, values: Array, saved: dict[str, Any] | None = None) -> None:
+    def __init__(
+        self, experiment: Experiment, grid: Grid, values: Array, saved: dict[str, Any] | None = None
+    ) -> None:
         super().__init__(experiment)
         self.grid, self._system, self._values = grid, System(self.model, grid), values
         self._watch, self._tail = IgnitionWatch(self.model, grid, values), 0.0
@@ -136,10 +152,14 @@ class SpatialMap(Engine):
                 self.steps += 1
                 for name, field in zip(self.model.fields, self._values, strict=True):
                     if not np.abs(field).max() < BLOW_UP:
-                        raise NumericalError(f"at t = {self.steps} the field '{name}' blows up or is not a number")
+                        raise NumericalError(
+                            f"at t = {self.steps} the field '{name}' blows up or is not a number"
+                        )
                 self._watch.observe(self.steps, self._values)
             spectrum = Spectrum(self._system.grid, self._system.rows(self._system.grid.analyse(self._values)))
-            tails = [spectrum.tail(axis) / (spectrum.size + 1e-300) for axis in range(self._system.grid.dimension)]
+            tails = [
+                spectrum.tail(axis) / (spectrum.size + 1e-300) for axis in range(self._system.grid.dimension)
+            ]
             self._tail = float(np.max(tails))
             yield float(t), self._values
 
@@ -147,22 +167,35 @@ class SpatialMap(Engine):
         return self._system.right_side(t, values) - values
 
     def snapshot(self) -> dict[str, Any]:
-        return {"values": self._values, "steps": self.steps, "tail": self._tail, "watch": self._watch.snapshot()}
+        return {
+            "values": self._values,
+            "steps": self.steps,
+            "tail": self._tail,
+            "watch": self._watch.snapshot(),
+        }
 
     def warnings(self) -> list[str]:
         messages = _ignition_warnings(self._watch, self.settings["until"])
         if self._tail > 100 * self.settings["tolerance"]:
             points = 2 * max(self._system.grid.shape)
-            messages.append(f"the grid does not resolve the last frame: its spectrum's tail is {self._tail:.1e}. Use domain.points = {points} or more")
+            messages.append(
+                f"the grid does not resolve the last frame: its spectrum's tail is {self._tail:.1e}. Use domain.points = {points} or more"
+            )
         return messages
 
 
-def begin(experiment: Experiment, threads: int, stored: dict[str, Any] | None) -> tuple[Engine, Array, dict[str, Any]]:
+def begin(
+    experiment: Experiment, threads: int, stored: dict[str, Any] | None
+) -> tuple[Engine, Array, dict[str, Any]]:
     """A new engine, the first frame, and what is to be said about the start."""
     start, model = Start(experiment, stored), experiment._model
     if "domain" not in experiment._document:
         first = start.uniform_state()
-        return Uniform(experiment, first), first, {"warnings": [], "notes": [], "generator": start.rng.bit_generator.state}
+        return (
+            Uniform(experiment, first),
+            first,
+            {"warnings": [], "notes": [], "generator": start.rng.bit_generator.state},
+        )
     if experiment._document["domain"]["boundary"] == "no-flux":
         require_reflectable(model)
     if model.is_map and start.automatic:
@@ -173,7 +206,12 @@ def begin(experiment: Experiment, threads: int, stored: dict[str, Any] | None) -
         engine: Engine = SpatialMap(experiment, grid, values)
     else:
         require_well_posed(model, grid, values)
-        options = {"automatic": start.automatic, "least_shape": least, "noisy": start.noisy, "threads": threads}
+        options = {
+            "automatic": start.automatic,
+            "least_shape": least,
+            "noisy": start.noisy,
+            "threads": threads,
+        }
         engine = Spectral(experiment, grid, values, options)
     said = {"warnings": obstacles(model, grid, values, dispersion, start.automatic), "notes": start.notes}
     return engine, first, said | {"generator": start.rng.bit_generator.state}

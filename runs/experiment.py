@@ -24,7 +24,9 @@ class Experiment:
             self._document = document = validated(document)
             domain = document.get("domain", {})
             tables = [document[key] for key in ("equations", "parameters", "definitions", "kernels")]
-            model, scope = build_model(*tables, is_map=document["kind"] == "map", axes=("x" in domain) + ("y" in domain))  # type: ignore[misc]
+            model, scope = build_model(
+                *tables, is_map=document["kind"] == "map", axes=("x" in domain) + ("y" in domain)
+            )  # type: ignore[misc]
             self._model = replace(model, ignore_case=document["ignore_case"])
             with located("at"):
                 self._model.state(document["at"])
@@ -40,7 +42,9 @@ class Experiment:
                         raise InputError(f"there is no such field. {suggestion(key, model.fields)}")
                     self._initial[field] = expression = starting.compile(source)
                     if expression.spatial or expression.uses("u"):
-                        raise InputError(f"a start cannot use fields or operators. For the equilibrium write {field}_eq")
+                        raise InputError(
+                            f"a start cannot use fields or operators. For the equilibrium write {field}_eq"
+                        )
             self._outputs: dict[str, Expr] = {}
             for key, source in document["outputs"].items():
                 with located(f"outputs.{shorten(key)}"):
@@ -85,7 +89,9 @@ def load(source: Source, parameters: Mapping[str, Any] | None = None) -> Experim
     """
     if not isinstance(source, Experiment):
         if not isinstance(source, Mapping | str | os.PathLike):
-            raise InputError(f"expected a catalogue name, a path or a dictionary, got {type(source).__name__}")
+            raise InputError(
+                f"expected a catalogue name, a path or a dictionary, got {type(source).__name__}"
+            )
         name = "" if isinstance(source, Mapping) else os.fspath(source)
         notes: list[str] = []
         with located(name):

@@ -14,7 +14,9 @@ def _text(value: Any, key: str = "") -> str:
         return f"{value:.2g}" if key == "error" else f"{value:.7g}"
     if isinstance(value, dict):
         shown = {name: item for name, item in value.items() if item is not None}
-        return " ".join(_text(item) if name == "kind" else f"{name}={_text(item)}" for name, item in shown.items())
+        return " ".join(
+            _text(item) if name == "kind" else f"{name}={_text(item)}" for name, item in shown.items()
+        )
     if not isinstance(value, list):
         return str(value)
     if key in _COMPLEX:
@@ -27,14 +29,27 @@ def _text(value: Any, key: str = "") -> str:
 
 def table(rows: list[list[str]], indent: str = "") -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return [indent + "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in rows]
+    return [
+        indent + "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()
+        for row in rows
+    ]
 
 
 def _records(records: list[dict[str, Any]]) -> list[str]:
-    keys = [key for key in dict.fromkeys(k for record in records for k in record) if any(r.get(key) is not None for r in records)]
+    keys = [
+        key
+        for key in dict.fromkeys(k for record in records for k in record)
+        if any(r.get(key) is not None for r in records)
+    ]
     every = -(-len(records) // _MOST_ROWS) if "along" in keys else 1
-    keys = [key for key in keys if every == 1 or key in ("kind", "value", "wavenumber", "criticality", "along", "compare")]
-    lines = table([keys, *([_text(record.get(key), key) for key in keys] for record in records[::every])], "  ")
+    keys = [
+        key
+        for key in keys
+        if every == 1 or key in ("kind", "value", "wavenumber", "criticality", "along", "compare")
+    ]
+    lines = table(
+        [keys, *([_text(record.get(key), key) for key in keys] for record in records[::every])], "  "
+    )
     return lines + [f"  (1 in {every} of {len(records)} rows; --json and -o give all)"] * (every > 1)
 
 

@@ -22,7 +22,11 @@ _LOADED_WHOLE_UP_TO = 2**27
 
 
 def result(
-    command: str, experiment: Experiment, summary: dict[str, Any], variables: Mapping[str, Any], coordinates: Mapping[str, Any] | None = None
+    command: str,
+    experiment: Experiment,
+    summary: dict[str, Any],
+    variables: Mapping[str, Any],
+    coordinates: Mapping[str, Any] | None = None,
 ) -> xr.Dataset:
     """Bundle a command's arrays with its summary, and issue its warnings."""
     summary = summary | {"warnings": summary.get("warnings", [])}
@@ -62,7 +66,11 @@ def as_result(given: xr.Dataset | PathLike) -> xr.Dataset:
 
 def _as_text(cell: Any) -> Any:
     # A spreadsheet would run text that looks like a formula.
-    is_formula = isinstance(cell, str) and cell.lstrip()[:1] in tuple("=+-@") and not re.fullmatch(r"[-+.,\deE ]+", cell)
+    is_formula = (
+        isinstance(cell, str)
+        and cell.lstrip()[:1] in tuple("=+-@")
+        and not re.fullmatch(r"[-+.,\deE ]+", cell)
+    )
     return "'" + cell if is_formula else cell
 
 

@@ -15,7 +15,11 @@ def _within(low: float, high: float, whole: bool = False) -> BeforeValidator:
         value = source if whole and type(source) is int else constant(source)
         if not low <= value <= high or whole and value % 1:  # type: ignore[operator]
             kind = "a whole number" if whole else "a number"
-            span = "above 0" if (low, high) == (1e-300, 1e300) else f"from {low:.10g} to the limit of {high:.10g}"
+            span = (
+                "above 0"
+                if (low, high) == (1e-300, 1e300)
+                else f"from {low:.10g} to the limit of {high:.10g}"
+            )
             raise InputError(f"expected {kind} {span}, got {shorten(str(source))}")
         return int(value) if whole else value  # type: ignore[call-overload,return-value]
 
@@ -105,7 +109,12 @@ class _Experiment(_Table):
     simulate: _Simulate = _Simulate()
 
 
-_TABLES: dict[str, type[_Table]] = {"kernels": _Kernel, "domain": _Domain, "start": _Start, "simulate": _Simulate}
+_TABLES: dict[str, type[_Table]] = {
+    "kernels": _Kernel,
+    "domain": _Domain,
+    "start": _Start,
+    "simulate": _Simulate,
+}
 
 
 def _explain(error: Any) -> str:
@@ -118,12 +127,18 @@ def _explain(error: Any) -> str:
     elif kind == "value_error":
         cause = str(error["ctx"]["error"])
     elif kind == "missing":
-        cause = "this is required" + '; or start from another file with model = "NAME"' * (place == ["equations"])
+        cause = "this is required" + '; or start from another file with model = "NAME"' * (
+            place == ["equations"]
+        )
     elif kind == "literal_error":
         choices = [choice.strip("' ") for choice in error["ctx"]["expected"].split(" or ")]
         cause = f"expected {error['ctx']['expected']}, got {shorten(repr(error['input']))}. {suggestion(str(error['input']), choices)}"
     else:
-        wanted = {"string_type": "text in quotes", "bool_type": "true or false", "bool_parsing": "true or false"}
+        wanted = {
+            "string_type": "text in quotes",
+            "bool_type": "true or false",
+            "bool_parsing": "true or false",
+        }
         cause = f"expected {wanted.get(kind, 'a table')}, got {shorten(repr(error['input']))}"
     return f"{shorten('.'.join(place))}: {cause}"
 
@@ -134,14 +149,18 @@ def validated(document: dict[str, Any]) -> dict[str, Any]:
         result = _Experiment.model_validate(document).model_dump(exclude_none=True)
     except ValidationError as failure:
         # A misspelt key explains a missing one, so it is reported first.
-        raise InputError(_explain(min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden"))) from None
+        raise InputError(
+            _explain(min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden"))
+        ) from None
     domain = result.get("domain", {})
     if "points" in domain:
         axes, points = 1 + ("y" in domain), domain["points"]
         if isinstance(points, list) and len(points) != axes:
             raise InputError(f"domain.points: expected one number, or one for each of the {axes} axes")
         if (math.prod(points) if isinstance(points, list) else points**axes) > limits.GRID_POINTS:
-            raise InputError(f"domain.points: the grid has more than the limit of {limits.GRID_POINTS} points in all")
+            raise InputError(
+                f"domain.points: the grid has more than the limit of {limits.GRID_POINTS} points in all"
+            )
     if result["kind"] == "map" and result["simulate"]["until"] % 1:
         raise InputError("simulate.until: a map takes a whole number of steps")
     return result

@@ -1,5 +1,6 @@
 """One run: its frames, its checkpoints and its summary."""
 
+import math
 import time
 from collections.abc import Callable, Iterator
 from functools import cached_property
@@ -54,10 +55,12 @@ class Run:
 
     def _check_size(self, points: Any) -> None:
         axes = ("y" in self._document.get("domain", {})) + 1
-        size = 8 * self._count * len(self.names) * np.prod(np.broadcast_to(points, axes), dtype=float)
+        size = 8 * self._count * len(self.names) * math.prod(np.broadcast_to(points, axes).tolist())
         if size > (limit := limits.OUTPUT_BYTES if self.output else limits.MEMORY_RESULT_BYTES):
             advice = "Use fewer frames or points" + ", or give an output file" * (size < limits.OUTPUT_BYTES)
-            raise InputError(f"simulate.frames: the result would take {size / 1e9:.3g} GB; the limit is {limit / 1e9:g} GB. {advice}")
+            raise InputError(
+                f"simulate.frames: the result would take {size / 1e9:.3g} GB; the limit is {limit / 1e9:g} GB. {advice}"
+            )
 
     def resume(self) -> bool:
         """Take up the unfinished run, else the stored one; False if there is neither."""
@@ -83,9 +86,13 @@ class Run:
     def _accept(self, saved: dict[str, Any]) -> None:
         old = Experiment(saved["experiment"])._document
         if changed := differences(_essentials(old), _essentials(self._document)):
-            raise InputError(f"cannot resume, because the experiment has changed: {'; '.join(changed[:6])}. Undo that, or start anew with --force")
+            raise InputError(
+                f"cannot resume, because the experiment has changed: {'; '.join(changed[:6])}. Undo that, or start anew with --force"
+            )
         if self._until < saved["last"]:
-            raise InputError(f"the run has already reached t = {saved['last']:g}, beyond simulate.until = {self._until:g}")
+            raise InputError(
+                f"the run has already reached t = {saved['last']:g}, beyond simulate.until = {self._until:g}"
+            )
         if old["simulate"].get("frames") == self._document["simulate"].get("frames"):
             # An extension keeps the frames' spacing unless their number is changed too.
             self._count = max(round((saved["planned"] - 1) * self._until / old["simulate"]["until"]), 1) + 1
@@ -124,8 +131,15 @@ class Run:
 
     def _pack(self) -> bytes:
         journal = self.journal
-        state = {"experiment": self._document, "frames": len(journal.times), "last": journal.times[-1], "planned": self._count}
-        return pack(state | {"said": self._said, "steps": self.engine.steps, "engine": self.engine.snapshot()})
+        state = {
+            "experiment": self._document,
+            "frames": len(journal.times),
+            "last": journal.times[-1],
+            "planned": self._count,
+        }
+        return pack(
+            state | {"said": self._said, "steps": self.engine.steps, "engine": self.engine.snapshot()}
+        )
 
     def save(self) -> None:
         self._checkpoint = self._pack()
@@ -134,7 +148,15 @@ class Run:
     def publish(self) -> None:
         assert self.output is not None and self.journal.folder is not None
         checkpoint = self._checkpoint if self.status == "running" else self._pack()
-        netcdf.write_run(self.output, self.journal.folder, self.coordinates(), self.names, self.frames(), self.attributes(), checkpoint)
+        netcdf.write_run(
+            self.output,
+            self.journal.folder,
+            self.coordinates(),
+            self.names,
+            self.frames(),
+            self.attributes(),
+            checkpoint,
+        )
 
     def fields_at(self, index: int) -> Array:
         """A frame on the output grid, which may have grown since the frame was made."""
@@ -156,7 +178,11 @@ class Run:
         outputs = array_function(uniform(list(self.experiment._outputs.values())), arguments)
         for index, t in enumerate(self.journal.times):
             values = self.fields_at(index)
-            extra = outputs(np.float64(t), *values, *model.parameters, *places) if self.experiment._outputs else []
+            extra = (
+                outputs(np.float64(t), *values, *model.parameters, *places)
+                if self.experiment._outputs
+                else []
+            )
             yield np.array(np.broadcast_arrays(*values, *extra)) if extra else values
 
     def coordinates(self) -> dict[str, Array]:
@@ -166,7 +192,9 @@ class Run:
     @cached_property
     def _pattern(self) -> dict[str, Any]:
         times = np.array(self.journal.times)
-        return measure_pattern(self.experiment.fields, times, self.fields_at, self.engine.rate, self.engine.grid)
+        return measure_pattern(
+            self.experiment._model, times, self.fields_at, self.engine.rate, self.engine.grid
+        )
 
     def summary(self) -> dict[str, Any]:
         last, grid = self.fields_at(len(self.journal.times) - 1), self.engine.grid
@@ -174,11 +202,26 @@ class Run:
         notes = list(self._said["notes"])
         pattern = self._pattern if self.status == "complete" else None
         if pattern and pattern["kind"] == "not yet settled" and len(self.journal.times) < 50:
-            notes.append("there are too few frames to recognise an oscillation; use simulate.frames = 200 or more")
-        fields = {name: {"min": f.min(), "max": f.max(), "mean": f.mean()} for name, f in zip(self.experiment.fields, last, strict=True)}
+            notes.append(
+                "there are too few frames to recognise an oscillation; use simulate.frames = 200 or more"
+            )
+        fields = {
+            name: {"min": f.min(), "max": f.max(), "mean": f.mean()}
+            for name, f in zip(self.experiment.fields, last, strict=True)
+        }
         return plain(
-            {"t": self.journal.times[-1], "points": points, "steps": self.engine.steps, "fields": fields, "pattern": pattern}
-            | {"status": self.status, "notes": notes, "warnings": self._said["warnings"] + self.engine.warnings()}
+            {
+                "t": self.journal.times[-1],
+                "points": points,
+                "steps": self.engine.steps,
+                "fields": fields,
+                "pattern": pattern,
+            }
+            | {
+                "status": self.status,
+                "notes": notes,
+                "warnings": self._said["warnings"] + self.engine.warnings(),
+            }
             | ({"error": self._failure} if self.status == "failed" else {})
         )
 

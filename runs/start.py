@@ -13,14 +13,14 @@ from ..kernels.base import Array
 from ..models.calculus import uniform
 from ..models.codegen import array_function
 from ..models.errors import InputError, located
-from ..models.expr import Expr, T, symbols
+from ..models.expr import Expr, T, symbols, walk
+from ..models.model import Model
 from ..ode.equilibria import choose_equilibrium
 from ..ode.kinetics import Kinetics
 from ..ode.roots import polish
 from ..pde.grid import Grid, ladder
 from ..pde.resolution import MOST_AUTOMATIC, Spectrum
 from ..pde.sampling import sample, sample_across_jumps
-from ..pde.system import program_on
 from ..turing.dispersion import Dispersion
 from .documents import Document
 from .experiment import Experiment
@@ -40,6 +40,13 @@ def domain_of(document: Document, shape: tuple[int, ...] | None = None) -> Grid 
     return Grid(bounds, tuple(points), domain["boundary"] == "periodic")
 
 
+def _varying_coefficients(model: Model) -> list[Expr]:
+    def is_one(node: Expr) -> bool:
+        return node.uses("x", "y") and not node.spatial and not node.uses("u")
+
+    return list(filter(is_one, walk(model.equations, is_one)))
+
+
 def stored_frame(experiment: Experiment) -> dict[str, Any]:
     """The frame that [start] names, and the experiment that made it."""
     start = experiment._document["start"]
@@ -50,7 +57,10 @@ def stored_frame(experiment: Experiment) -> dict[str, Any]:
         index = int(np.argmin(np.abs(times - start.get("t", times[-1]))))
         if abs(times[index] - start.get("t", times[-1])) > 1e-6 * times[-1]:
             raise InputError(f"it has no frame at t = {start['t']:g}; the nearest is at {times[index]:.8g}")
-        return {"values": read_frame(file, experiment.fields, index), "experiment": json.loads(file.attrs["experiment"])}
+        return {
+            "values": read_frame(file, experiment.fields, index),
+            "experiment": json.loads(file.attrs["experiment"]),
+        }
 
 
 class Start:
@@ -83,7 +93,9 @@ class Start:
         grid, own = domain_of(stored["experiment"], values.shape[1:]), domain_of(self._document)
         if grid and (own is None or own.resized(grid.shape) != grid):
             where = " x ".join(str(list(ends)) for ends in grid.bounds)
-            raise InputError(f"start.file: its domain is {'periodic' if grid.periodic else 'no-flux'} on {where}; use the same one")
+            raise InputError(
+                f"start.file: its domain is {'periodic' if grid.periodic else 'no-flux'} on {where}; use the same one"
+            )
         return grid, values
 
     def _require_finite(self, values: Array) -> Array:
@@ -114,14 +126,22 @@ class Start:
         if self._stored is not None:
             source, stored = self._stored
             values = self.smooth_part(grid)
-            if source and (lost := np.abs(grid.resample(values, source) - stored).max() / (np.abs(stored).max() or 1)) > 1e-6:
+            if (
+                source
+                and (
+                    lost := np.abs(grid.resample(values, source) - stored).max() / (np.abs(stored).max() or 1)
+                )
+                > 1e-6
+            ):
                 self.notes.append(f"the stored frame loses detail of relative size {lost:.1e} on this grid")
             return values, values
         noises = list(self.rng.standard_normal((len(self._experiment._noises), *grid.shape)))
         exact = self._require_finite(sample(self._expressions, grid, self._constants, noises))
         averaged = self._require_finite(sample_across_jumps(self._expressions, grid, self._constants, noises))
         if not np.array_equal(exact, averaged):
-            self.notes.append("where the start jumps within a cell, the solver starts from that cell's average")
+            self.notes.append(
+                "where the start jumps within a cell, the solver starts from that cell's average"
+            )
         return exact, averaged
 
     def dispersion(self, values: Array) -> Dispersion | None:
@@ -154,8 +174,10 @@ class Start:
         if not self.automatic:
             return grid, tuple(least), dispersion
         # Coefficients that vary in space need resolving as much as the start does.
-        static = sample(program_on(self._model, probe).static, probe, self._model.parameters)
-        rows = probe.analyse(np.nan_to_num(np.concatenate([smooth, static]))).reshape(len(smooth) + len(static), -1)
+        static = sample(_varying_coefficients(self._model), probe, self._model.parameters)
+        rows = probe.analyse(np.nan_to_num(np.concatenate([smooth, static]))).reshape(
+            len(smooth) + len(static), -1
+        )
         spectrum = Spectrum(probe, rows.view(float))
         allowed = spectrum.allowed(self._document["simulate"]["tolerance"])
         shape = []

@@ -27,13 +27,20 @@ def _summary(task: Task) -> dict[str, Any]:
             return run.summary()
     from .commands import orbit, patterns, waves
 
-    function: Any = {"dispersion": patterns.dispersion, "turing": patterns.turing, "speed": waves.speed, "orbit": orbit.orbit}
+    function: Any = {
+        "dispersion": patterns.dispersion,
+        "turing": patterns.turing_thresholds,
+        "speed": waves.speed,
+        "orbit": orbit.orbit,
+    }
     options = task["options"]
     if task["command"] == "orbit" and task["start"]:
         import numpy as np
 
         means = [float(np.mean(field)) for field in task["start"]["values"]]
-        experiment = experiment.updated({f"initial.{name}": mean for name, mean in zip(experiment.fields, means, strict=True)})
+        experiment = experiment.updated(
+            {f"initial.{name}": mean for name, mean in zip(experiment.fields, means, strict=True)}
+        )
     return json.loads(function[task["command"]](experiment, **options).attrs["summary"])
 
 

@@ -27,7 +27,7 @@ def _quote_value(match: re.Match[str]) -> str:
 
 def _repaired(line: str) -> str:
     """The line with typographic quotes straightened, and Greek keys and values such as 1/3 put in quotes."""
-    line = line.translate(str.maketrans("“”„‘’", "\"\"\"''"))
+    line = line.translate(str.maketrans("“”„‘’", '"""\'\''))
     parts = re.split(_STRINGS, line)
     for i in range(0, len(parts), 2):
         code, comment, rest = parts[i].partition("#")
@@ -55,9 +55,15 @@ def parse_toml(text: str) -> dict[str, Any]:
             place = re.search(r" \(at (?:line (\d+), column \d+|end of document)\)", str(error))
             at = int(place[1]) - 1 if place and place[1] else len(lines) - 1
             cause = first.setdefault(at, str(error).replace(place[0], "") if place else str(error))
-            if lines[at] != original[at] or len(lines[at]) > 30_000 or (mended := _repaired(lines[at])) == lines[at]:
+            if (
+                lines[at] != original[at]
+                or len(lines[at]) > 30_000
+                or (mended := _repaired(lines[at])) == lines[at]
+            ):
                 cause = "the key is given twice" if "overwrite" in cause else cause
-                raise InputError(f"line {at + 1}: not valid TOML ({shorten(cause)}): {shorten(original[at].strip())}") from None
+                raise InputError(
+                    f"line {at + 1}: not valid TOML ({shorten(cause)}): {shorten(original[at].strip())}"
+                ) from None
             lines[at] = mended
     raise InputError(f"more than {_MOST_REPAIRS} lines are not valid TOML; put formulas in quotes")
 
@@ -65,6 +71,8 @@ def parse_toml(text: str) -> dict[str, Any]:
 def parse_value(text: str) -> Any:
     """The value in --set key=value: TOML if it is that, else the text itself."""
     try:
-        return parse_toml(f"value = {plain_formula(text) if text.lstrip().startswith('[') else text}")["value"]
+        return parse_toml(f"value = {plain_formula(text) if text.lstrip().startswith('[') else text}")[
+            "value"
+        ]
     except (InputError, KeyError):
         return text.strip()

@@ -14,7 +14,9 @@ from ..models.errors import InputError
 from .tasks import Task, run_task
 
 Outcomes = Iterator[tuple[int, dict[str, Any]]]
-_ONE_THREAD = dict.fromkeys(("MOTTLE_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_ONE_THREAD = dict.fromkeys(
+    ("MOTTLE_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"
+)
 DIED = {"reason": "the worker died each time that it ran this point, perhaps for lack of memory"}
 
 
@@ -36,7 +38,9 @@ class _Process:
             if self._child is None:
                 command = [sys.executable, "-P", "-m", f"{__package__}.tasks"]
                 pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-                self._child = subprocess.Popen(command, env=os.environ | _ONE_THREAD, start_new_session=True, **pipes)
+                self._child = subprocess.Popen(
+                    command, env=os.environ | _ONE_THREAD, start_new_session=True, **pipes
+                )
             with suppress(OSError, ValueError):
                 print(json.dumps(task), file=self._child.stdin, flush=True)
                 return json.loads(self._child.stdout.readline())
@@ -89,16 +93,22 @@ def on_cluster(task: Callable[[int], Task], indices: Sequence[int], address: str
     try:
         import distributed
     except ImportError:
-        raise InputError("--scheduler needs Dask; install Mottle with its extra, as in pip install '.[dask]'") from None
+        raise InputError(
+            "--scheduler needs Dask; install Mottle with its extra, as in pip install '.[dask]'"
+        ) from None
     try:
         client = distributed.Client(address, timeout=15, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise InputError(f"--scheduler: cannot reach a Dask scheduler at {address} ({error}). Start one with dask scheduler") from None
+        raise InputError(
+            f"--scheduler: cannot reach a Dask scheduler at {address} ({error}). Start one with dask scheduler"
+        ) from None
     with client:
         try:
             client.wait_for_workers(1, timeout=120)
         except TimeoutError:
-            raise InputError(f"--scheduler: no worker has joined {address}. Start one with dask worker {address} --nthreads 1") from None
+            raise InputError(
+                f"--scheduler: no worker has joined {address}. Start one with dask worker {address} --nthreads 1"
+            ) from None
         waiting, running, finished = iter(indices), {}, distributed.as_completed(loop=client.loop)
 
         def submit() -> None:
@@ -115,6 +125,8 @@ def on_cluster(task: Callable[[int], Task], indices: Sequence[int], address: str
             except distributed.KilledWorker:
                 outcome = DIED
             except Exception as error:
-                raise InputError(f"--scheduler: the cluster failed ({error!r}). Every worker needs Mottle installed") from None
+                raise InputError(
+                    f"--scheduler: the cluster failed ({error!r}). Every worker needs Mottle installed"
+                ) from None
             yield running.pop(future.key), outcome
             submit()

@@ -1,5 +1,6 @@
 """What kind of pattern the end of a run shows."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,6 +11,8 @@ from .periods import rhythm
 from .shapes import morphology, wavenumber
 
 UNSETTLED = "not yet settled"
+#: Gives times and values of the field's mean as the uniform reduction carries it on, however sparse the frames.
+Onwards = Callable[[], tuple[Array, Array] | None]
 _MOST_FRAMES = 80
 # Variation below this share of the field's size counts as none, if it is dying away.
 _FAINT = 1e-4
@@ -42,7 +45,36 @@ def _turning_points(series: Array) -> int:
     return int(np.count_nonzero(np.diff(np.sign(steps[np.abs(steps) > 1e-3 * np.ptp(series)]))))
 
 
-def _uniform(times: Array, means: Array, rate: float, size: float) -> Pattern:
+def _sustained(times: Array, series: Array) -> Pattern:
+    """From a densely sampled series."""
+    level = (series.max() + series.min()) / 2
+    rises = np.flatnonzero((series[:-1] < level) & (series[1:] >= level))
+    halves = _halves(series)
+    if len(rises) == 3 or len(rises) == 4:
+        halves = series[rises[0] : rises[1] + 1], series[rises[-2] : rises[-1] + 1]
+    early, late = (float(np.ptp(half)) for half in halves)
+    if len(rises) < 3 or not 0.9 * early < late < 1.1 * early:
+        return Pattern(UNSETTLED, None, early / 2)
+    # Cubics through the samples place each crossing.
+    around = [slice(max(i - 1, 0), i + 3) for i in rises]
+    fits = [
+        np.polynomial.Polynomial.fit(times[part], series[part] - level, len(times[part]) - 1)
+        for part in around[-12:]
+    ]
+    crossings = [
+        min(fit.roots(), key=lambda root, i=i: abs(root - times[i])).real
+        for fit, i in zip(fits, rises[-12:], strict=True)
+    ]  # type: ignore[misc]
+    laps = np.diff(crossings)
+    return Pattern(
+        "uniform oscillation",
+        None,
+        late / 2,
+        float(laps.mean()) if np.ptp(laps) < 0.02 * laps.mean() else None,
+    )
+
+
+def _uniform(times: Array, means: Array, rate: float, size: float, onwards: Onwards) -> Pattern:
     early, late = (float(np.ptp(half)) for half in _halves(means))
     span = times[-1] - times[0] or times[-1]
     if len(times) < 4:
@@ -50,6 +82,8 @@ def _uniform(times: Array, means: Array, rate: float, size: float) -> Pattern:
     faint = late < 1e-9 * size or late < _FAINT * size and late <= 1.05 * early
     if faint and abs(rate) * span / len(times) < 10 * _FAINT * size:
         return Pattern("uniform steady")
+    if (continued := onwards()) is not None:
+        return _sustained(*continued)
     found = rhythm(times, means[:, None], np.array([rate]))
     if found or _turning_points(means) >= 4 and 0.85 * early < late < 1.18 * early:
         return Pattern("uniform oscillation", None, float(np.ptp(means)) / 2, found.period if found else None)
@@ -63,7 +97,9 @@ def _rigid_velocity(values: Array, rate: Array, grid: Grid) -> Array | None:
     spectrum = grid.analyse(values)
     slopes = np.array([grid.synthesise(1j * k * spectrum).ravel() for k in grid.wavenumbers()]).T
     velocity = np.linalg.lstsq(slopes, -rate.ravel(), rcond=1e-6)[0]
-    return velocity if np.linalg.norm(slopes @ velocity + rate.ravel()) < 0.05 * np.linalg.norm(rate) else None
+    return (
+        velocity if np.linalg.norm(slopes @ velocity + rate.ravel()) < 0.05 * np.linalg.norm(rate) else None
+    )
 
 
 def _patterned(times: Array, frames: Array, rate: Array, grid: Grid, strengths: Array) -> Pattern:
@@ -74,12 +110,18 @@ def _patterned(times: Array, frames: Array, rate: Array, grid: Grid, strengths: 
     swelling = abs(np.mean((last - last.mean()) * rate)) / strengths[-1] ** 2 * span
     steady_strength = np.ptp(strengths) < 0.1 * strengths[-1] or _turning_points(strengths) > 1
     velocity = _rigid_velocity(last, rate, grid)
-    if velocity is not None and steady_strength and (speed := float(np.linalg.norm(velocity))) * k * span > 0.3:
+    if (
+        velocity is not None
+        and steady_strength
+        and (speed := float(np.linalg.norm(velocity))) * k * span > 0.3
+    ):
         signed = float(velocity[0]) if grid.dimension == 1 else speed
         return replace(base, kind="travelling wave", period=2 * np.pi / (k * speed), speed=signed)
     moved = np.array([np.abs(frame - flat[-1]).mean() for frame in flat]) / contrast
     pace = np.abs(rate).mean() * span / contrast
-    if moved.max() > 1e-3 and (found := rhythm(times, flat[:, :: 1 + grid.size // 16384], rate.ravel()[:: 1 + grid.size // 16384])):
+    if moved.max() > 1e-3 and (
+        found := rhythm(times, flat[:, :: 1 + grid.size // 16384], rate.ravel()[:: 1 + grid.size // 16384])
+    ):
         # A standing wave swings everywhere in one phase, or in its opposite.
         in_phase = abs(np.sum(found.fundamental**2)) > 0.6 * np.sum(np.abs(found.fundamental) ** 2)
         return replace(base, kind="standing wave" if in_phase else "travelling wave", period=found.period)
@@ -87,14 +129,18 @@ def _patterned(times: Array, frames: Array, rate: Array, grid: Grid, strengths: 
     level = np.ptp(flat.mean(1)) < 0.02 * np.ptp(last)
     if level and steady_strength and swelling < 0.1 and pace < 0.75 and _halves(moved)[1].max() < 0.4:
         return replace(base, kind="stationary pattern")
-    path = sum(np.abs(after - before).mean() for before, after in zip(flat, flat[1:], strict=False)) / contrast
+    path = (
+        sum(np.abs(after - before).mean() for before, after in zip(flat, flat[1:], strict=False)) / contrast
+    )
     early, late = (half.mean() for half in _halves(strengths))
     if len(times) >= 4 and path > 2 * moved.max() and moved.max() > 0.3 and 0.7 * early < late < 1.4 * early:
         return replace(base, kind="irregular")
     return base
 
 
-def classify(times: Array, frames: Array, rate: Array, grid: Grid | None, size: float) -> Pattern:
+def classify(
+    times: Array, frames: Array, rate: Array, grid: Grid | None, size: float, onwards: Onwards = lambda: None
+) -> Pattern:
     """From one field's late frames, its true time derivative at the last, and its size over the run."""
     flat = frames.reshape(len(frames), -1)
     means, strengths = flat.mean(1), np.array([frame.std() for frame in flat])
@@ -105,6 +151,6 @@ def classify(times: Array, frames: Array, rate: Array, grid: Grid | None, size: 
     # Small differences of phase along a uniform oscillation fade only slowly.
     synchronous = late < 0.01 * np.ptp(means) and late < 1.5 * early
     if grid is None or late < 1e-9 * size or late < _FAINT * size and late < 0.97 * early or synchronous:
-        return _uniform(times, means, float(rate.mean()), size)
+        return _uniform(times, means, float(rate.mean()), size, onwards)
     pattern = _patterned(times, frames, rate, grid, strengths + 1e-300)
     return replace(pattern, shape=morphology(frames[-1], grid)) if grid.dimension == 2 else pattern

@@ -118,7 +118,8 @@ class Scan:
     def peak(self, measure: Measure, states: Array, parameters: Array) -> Peak:
         """On the whole line or plane, or on the domain's modes if the scan has them."""
         blocks = [
-            self._peak(measure, states[i : i + 128], parameters[i : i + 128]) for i in range(0, len(states), 128)
+            self._peak(measure, states[i : i + 128], parameters[i : i + 128])
+            for i in range(0, len(states), 128)
         ]
         return Peak(*np.concatenate([np.zeros((3, 0)), *blocks], axis=1))
 
@@ -146,12 +147,18 @@ class Scan:
         best = _best(heights, tops, angle)
         # Beyond the dense part the grid skips ripples, so walk from ripple to ripple while that gains.
         sparse = (tops > 0.9 * _DENSE_RIPPLES * period[:, None]) & (tops < 0.9 * self.most)
-        rows, centre = np.flatnonzero(sparse.any(1)), _best(np.where(sparse, heights, -np.inf), tops, angle)[1]
+        rows, centre = (
+            np.flatnonzero(sparse.any(1)),
+            _best(np.where(sparse, heights, -np.inf), tops, angle)[1],
+        )
         offsets = np.arange(-10 * _PER_RIPPLE, 10 * _PER_RIPPLE + 1) / _PER_RIPPLE
         for _ in range(300):
             if not len(rows):
                 break
-            k, on_rows = centre[rows, None] + period[rows, None] * offsets, partial(values, angle=angle, rows=rows)
+            k, on_rows = (
+                centre[rows, None] + period[rows, None] * offsets,
+                partial(values, angle=angle, rows=rows),
+            )
             local = _best(*_zoom(on_rows, *_brackets(k, on_rows(k), uniform=True)), angle)
             gained = local[0] >= best[0, rows]
             best[:, rows[gained]] = local[:, gained]
@@ -173,11 +180,15 @@ def _brackets(k: Array, values: Array, uniform: bool = False) -> tuple[Array, Ar
     with np.errstate(all="ignore"):
         # A parabola's top ranks nearly equal maxima better than their samples do.
         lift = (after - before) ** 2 / (8 * (2 * values - before - after)) if uniform else 0.0
-        heights = np.where((values >= before) & (values >= after), values + np.nan_to_num(lift, posinf=0), -np.inf)
+        heights = np.where(
+            (values >= before) & (values >= after), values + np.nan_to_num(lift, posinf=0), -np.inf
+        )
     top = np.argpartition(-heights, range(_CANDIDATES), axis=1)[:, :_CANDIDATES]
     top = np.where(np.take_along_axis(heights, top, 1) > -np.inf, top, top[:, :1])
     last = k.shape[1] - 1
-    return np.take_along_axis(k, np.maximum(top - 1, 0), 1), np.take_along_axis(k, np.minimum(top + 1, last), 1)
+    return np.take_along_axis(k, np.maximum(top - 1, 0), 1), np.take_along_axis(
+        k, np.minimum(top + 1, last), 1
+    )
 
 
 def _zoom(values: Callable[[Array], Array], low: Array, high: Array) -> tuple[Array, Array]:
@@ -206,7 +217,9 @@ def _modes_near(grid: Grid, wavenumbers: Array) -> tuple[Array, Array]:
         k = units[0] * np.hstack([np.tile(np.arange(1, _LOW_MODES + 1), (rows, 1)), near])
         return k, 0 * k
     low_x, low_y = (modes.ravel()[1:] for modes in np.mgrid[:20, :20])
-    across = np.minimum(np.arange(min(int(wavenumbers.max() / units[0]), 2000) + 2), 1 + wavenumbers[:, None] // units[0])
+    across = np.minimum(
+        np.arange(min(int(wavenumbers.max() / units[0]), 2000) + 2), 1 + wavenumbers[:, None] // units[0]
+    )
     along = np.floor(np.sqrt(np.maximum(wavenumbers[:, None] ** 2 - (across * units[0]) ** 2, 0)) / units[1])
     kx = units[0] * np.hstack([np.tile(low_x, (rows, 1)), across, across])
     ky = units[1] * np.hstack([np.tile(low_y, (rows, 1)), np.where(across + along > 0, along, 1), along + 1])

@@ -2,6 +2,7 @@
 
 Noise grows everywhere at the state's own growth rate at most. A front that arrives raises the departure
 faster, about twice as fast, since it also moves. The quietest part of the region tells the two apart.
+From then on the noise is cut off, which keeps the run going but slows pulled fronts.
 """
 
 import math
@@ -20,6 +21,7 @@ from ..pde.grid import Grid
 
 _AT_REST = 1e-12
 _VISIBLE = 1e-6
+_CUT_OFF = 1e-12
 
 
 @dataclass
@@ -39,16 +41,20 @@ class IgnitionWatch:
     def __init__(self, model: Model, grid: Grid, start: Array) -> None:
         self._model, self._linear = model, Linearisation(model)
         self._counts = [min(48 // grid.dimension**2, max(points // 4, 1)) for points in grid.shape]
-        self._centres = [place.ravel() for place in np.broadcast_arrays(*grid.resized(self._counts).coordinates())]
+        self._centres = [
+            place.ravel() for place in np.broadcast_arrays(*grid.resized(self._counts).coordinates())
+        ]
         self._k = np.append(0, np.geomspace(grid.fundamentals[0], np.pi / grid.spacings[0], 120))
         self._regions: list[_Region] = []
         sizes = np.abs(start).reshape(len(start), -1).max(1)
+        self._scale = np.where(sizes > 0, sizes, 1.0)
         high, low = self._reduce(np.maximum, start), self._reduce(np.minimum, start)
+        self._non_negative = (Kinetics(model).factored & (low >= 0).all(1)).tolist()
         flat = high - low <= _AT_REST * sizes[:, None]
         if flat.any() and not flat.all():
             zero = flat & (np.abs(high) <= _AT_REST * sizes[:, None]) & Kinetics(model).factored[:, None]
             self._watch_absent(zero & (sizes > 0)[:, None], high, sizes)
-            self._watch_equilibria(flat.all(0), zero, high, sizes)
+            self._watch_equilibria(flat.all(0), zero, high)
 
     @property
     def active(self) -> bool:
@@ -84,25 +90,37 @@ class IgnitionWatch:
             if growing:
                 self._regions.append(_Region([i], [[1 / sizes[i], 0.0]], [0.0], growing))
 
-    def _watch_equilibria(self, flat: Array, zero: Array, states: Array, sizes: Array) -> None:
+    def _watch_equilibria(self, flat: Array, zero: Array, states: Array) -> None:
         if self._model.uses("x", "y", "t"):
             return
-        kinetics, scale = Kinetics(self._model), np.where(sizes > 0, sizes, 1.0)
+        kinetics, scale = Kinetics(self._model), self._scale
         while flat.any():
             block = int(np.argmax(flat))
             same = flat & (np.abs(states - states[:, [block]]) <= 10 * _AT_REST * scale[:, None]).all(0)
             flat = flat & ~same
-            state, fields = np.where(zero[:, block], 0.0, states[:, block]), np.flatnonzero(~zero[:, block]).tolist()
+            state, fields = (
+                np.where(zero[:, block], 0.0, states[:, block]),
+                np.flatnonzero(~zero[:, block]).tolist(),
+            )
             growth = self._growth(state, fields, block) if fields else 0.0
-            if growth > 0 and (np.abs(kinetics.rates(state) - self._model.is_map * state) < 1e-9 * growth * scale).all():
+            if (
+                growth > 0
+                and (np.abs(kinetics.rates(state) - self._model.is_map * state) < 1e-9 * growth * scale).all()
+            ):
                 matrices = self._matrices(state, fields, block, 0.0)
-                values, vectors = np.linalg.eig(matrices[np.argmax(self._rates(eigenvalues(matrices)).max(-1))].T)
+                values, vectors = np.linalg.eig(
+                    matrices[np.argmax(self._rates(eigenvalues(matrices)).max(-1))].T
+                )
                 left = vectors[:, np.argmax(self._rates(values))]
                 left = left / np.abs(left * scale[fields]).max()
                 weights = np.column_stack([left.real, left.imag]).tolist()
-                self._regions.append(_Region(fields, weights, state[fields].tolist(), np.flatnonzero(same).tolist()))
+                self._regions.append(
+                    _Region(fields, weights, state[fields].tolist(), np.flatnonzero(same).tolist())
+                )
 
-    def observe(self, t: float, values: Array) -> None:
+    def observe(self, t: float, values: Array) -> float:
+        """Cuts noise out of `values` once it has ignited; the level of that cut, or 0."""
+        cut = 0.0
         for region in (region for region in self._regions if not region.over):
             offsets = np.moveaxis(values[region.fields], 0, -1) - region.rest
             departures = self._reduce(np.maximum, np.linalg.norm(offsets @ region.weights, axis=-1)[None])[0]
@@ -111,10 +129,24 @@ class IgnitionWatch:
             region.history = [sample for sample in region.history if sample[1] < size]
             if not region.history or size > 2 * region.history[-1][1]:
                 region.history.append([t, size])
-            if size > _VISIBLE:
+            if size > _VISIBLE and region.ignited is None:
                 state = self._reduce(np.maximum, values)[:, block]
                 state[region.fields] = region.rest
                 self._judge(region, t, size, self._growth(state, region.fields, block, t))
+            if region.ignited is not None:
+                region.over = size > 100 * _VISIBLE
+                relative = offsets / self._scale[region.fields]
+                # Below zero a factored field shows how large its noise is.
+                below = min(-float(relative.min()), 1e-3) * (
+                    region.rest == [0.0] and self._non_negative[region.fields[0]]
+                )
+                level = max(_CUT_OFF, 30 * size, 10 * below) * (not region.over) + 1e-300
+                relative = np.minimum(np.abs(relative).max(-1) / level, 10)
+                values[region.fields] = np.moveaxis(
+                    region.rest - np.expm1(-(relative**2))[..., None] * offsets, -1, 0
+                )
+                cut = max(cut, level)
+        return cut
 
     @staticmethod
     def _judge(region: _Region, t: float, size: float, growth: float) -> None:
@@ -122,7 +154,7 @@ class IgnitionWatch:
         if growth * t > 2 and earlier:
             if math.log(size / earlier[-1][1]) < 1.25 * growth * (t - earlier[-1][0]):
                 region.ignited = max(t - math.log(size / _VISIBLE) / growth, 0.0)
-            region.over = region.ignited is not None or size > 1e-3
+            region.over = size > 1e-3
         region.over |= size > 0.05
 
     def untrustworthy_from(self) -> tuple[float, str] | None:

@@ -51,7 +51,9 @@ class Measurement:
 class _Run:
     """One simulation at one resolution."""
 
-    def __init__(self, edge: Edge, behind: Array, scales: Scales, linear: Spreading | None, grain: Array) -> None:
+    def __init__(
+        self, edge: Edge, behind: Array, scales: Scales, linear: Spreading | None, grain: Array
+    ) -> None:
         from scipy.special import erfc
 
         self._scales, self._jump = scales, behind - edge.state
@@ -60,10 +62,17 @@ class _Run:
         cells = np.arange(*self._cover(0.0, 0.0, spacing))
         # A Gaussian tail is steeper than any front's, so it selects the slowest one.
         x = cells * spacing
-        start = self._jump[:, None] * erfc(x / max(3 * scales.spacing, scales.length)) / 2 * np.cos(scales.ripple * x)
+        start = (
+            self._jump[:, None]
+            * erfc(x / max(3 * scales.spacing, scales.length))
+            / 2
+            * np.cos(scales.ripple * x)
+        )
         self.window = Window(edge, spacing, step, 1 / scales.length, int(cells[0]), start)
         leaders = np.arange(len(behind)) if linear is None else linear.leaders
-        self._tracked = leaders[self._jump[leaders] != 0] if self._jump[leaders].any() else np.flatnonzero(self._jump)
+        self._tracked = (
+            leaders[self._jump[leaders] != 0] if self._jump[leaders].any() else np.flatnonzero(self._jump)
+        )
         self._level = 0.05 if linear else 0.4
         self._ahead, self.work, self._centre = edge.state, 0.0, 0.0
         self._advances = linear is not None and linear.speed > 0
@@ -83,7 +92,10 @@ class _Run:
         window, tracked = self.window, self._tracked
         squares = ((window.state[tracked] / self._jump[tracked, None]) ** 2).mean(0)
         reached = np.maximum.accumulate(squares[::-1])
-        return float(window.spacing * (window.first - np.expm1(-((reached / self._level**2) ** (1 + 2 * (self._level > 0.1)))).sum()))
+        return float(
+            window.spacing
+            * (window.first - np.expm1(-((reached / self._level**2) ** (1 + 2 * (self._level > 0.1)))).sum())
+        )
 
     def _check(self, strict: bool) -> None:
         window = self.window
@@ -111,7 +123,9 @@ class _Run:
             self.positions.append(position)
             if len(self.times) % 3 == 0:
                 stride = 1 + len(window.x) // (3 * _PICTURE_POINTS)
-                self.frames.append((window.t, window.x[::stride], window.state[:, ::stride] + self._ahead[:, None]))
+                self.frames.append(
+                    (window.t, window.x[::stride], window.state[:, ::stride] + self._ahead[:, None])
+                )
             # A disturbance may fade before it grows, so an advancing front's window waits for it.
             self._centre = max(position, self._centre) if self._advances else position
             window.move(*self._cover(self._centre, window.t, window.spacing))
@@ -123,7 +137,9 @@ class _Run:
     def wake(self, speed: float) -> Wake:
         window = self.window
         # The rear of the window feels its boundary.
-        kept = (window.x < self.positions[-1] + 5 * self._scales.length) & (window.x > window.x[0] + 0.1 * self._scales.wake)
+        kept = (window.x < self.positions[-1] + 5 * self._scales.length) & (
+            window.x > window.x[0] + 0.1 * self._scales.wake
+        )
         profiles, rates = window.state[:, kept], window.time_differences()[0][:, kept]
         return describe_wake(profiles[:, ::-1], rates[:, ::-1], window.spacing, speed)
 
@@ -138,7 +154,9 @@ def measure_front(
 ) -> Measurement:
     """The linear theory only sizes the window and the run; the speed comes from the positions alone."""
     if any(node.op == "mean" for node in walk(model.equations)):
-        raise InputError("equations: mean(...) depends on the domain's size, so a front has no speed of its own")
+        raise InputError(
+            "equations: mean(...) depends on the domain's size, so a front has no speed of its own"
+        )
     behind, ripple = disturbed(model, ahead) if behind is None else (behind, 0.0)
     edge, scales = Edge(model, ahead, direction), first_scales(model, ahead, behind, linear, ripple)
     least_speed = 0.02 * scales.length / scales.time
@@ -162,12 +180,23 @@ def measure_front(
             wanted = min(9 * (run.wake(fit.speed).wavelength or 0), 600 * scales.length)
             if wanted < 1.4 * scales.wake or run.work > _WORK / 20:
                 break
-            scales, until = replace(scales, wake=wanted), max(until, min(1.2 * wanted / (abs(fit.speed) + least_speed), 4 * until, longest))
+            scales, until = (
+                replace(scales, wake=wanted),
+                max(until, min(1.2 * wanted / (abs(fit.speed) + least_speed), 4 * until, longest)),
+            )
         except _TooCoarse as coarse:
             finer = grain * ([0.7, 0.85] if coarse.in_space else [1.0, 0.6])
-            if strict and work_at(finer) > _WORK / 2 and coarse.in_space or strict and work_at(finer) > 2 * _WORK:
+            if (
+                strict
+                and work_at(finer) > _WORK / 2
+                and coarse.in_space
+                or strict
+                and work_at(finer) > 2 * _WORK
+            ):
                 strict = False
-                warnings.append("the front or its wake has features too sharp to resolve fully in the time allowed")
+                warnings.append(
+                    "the front or its wake has features too sharp to resolve fully in the time allowed"
+                )
             elif work_at(finer) > 4 * _WORK:
                 raise NumericalError(
                     f"at t = {coarse.t:.4g} the front's simulation blows up or gives NaN, also with a step of "
@@ -188,26 +217,43 @@ def measure_front(
             raise NumericalError("the front's simulation is unstable on a finer grid") from None
         fit = run.fit()
         # At fourth order, the change from the coarser run is about twice the error that remains.
-        change = abs(fit.speed - refit(np.array(coarse_run.times), np.array(coarse_run.positions), fit.algebraic))
+        change = abs(
+            fit.speed - refit(np.array(coarse_run.times), np.array(coarse_run.positions), fit.algebraic)
+        )
         if good(change, fit.speed) or run.work > _WORK / 2:
             break
     error = fit.error + change * (1 if good(change, fit.speed) else 4) + 1e-7 * least_speed
     if not good(error / 5, fit.speed):
         limit = ", after which rounding errors would overtake it" * bool(linear and until >= linear.safe_time)
-        warnings.append(f"the measured speed is uncertain by {error:.1g}: the front had not settled by t = {until:.4g}{limit}")
+        warnings.append(
+            f"the measured speed is uncertain by {error:.1g}: the front had not settled by t = {until:.4g}{limit}"
+        )
     times, positions, window = np.array(run.times), np.array(run.positions), run.window
     if not ripple and run.wake(fit.speed).kind in ("monotone", "oscillatory"):
         run = _whole_wake(edge, behind, scales, linear, grain, fit.speed) or run
     return Measurement(
-        fit.speed, error, fit.algebraic, run.wake(fit.speed), times, positions, run.frames, window.spacing, window.step, warnings
+        fit.speed,
+        error,
+        fit.algebraic,
+        run.wake(fit.speed),
+        times,
+        positions,
+        run.frames,
+        window.spacing,
+        window.step,
+        warnings,
     )
 
 
-def _whole_wake(edge: Edge, behind: Array, scales: Scales, linear: Spreading | None, grain: Array, speed: float) -> _Run | None:
+def _whole_wake(
+    edge: Edge, behind: Array, scales: Scales, linear: Spreading | None, grain: Array, speed: float
+) -> _Run | None:
     """If the state behind is unstable, its pattern may lag far behind the front: keep all that was invaded."""
     kinetics = Kinetics(edge.model)
     mode = Dispersion(edge.model, behind).fastest
-    if speed <= 0 or not (mode.growth > 0 and mode.wavenumber > 0 and kinetics.is_root(behind, kinetics.absent(behind))):
+    if speed <= 0 or not (
+        mode.growth > 0 and mode.wavenumber > 0 and kinetics.is_root(behind, kinetics.absent(behind))
+    ):
         return None
     until = max(25 / mode.growth, 20 * 2 * np.pi / mode.wavenumber / speed)
     run = _Run(edge, behind, replace(scales, wake=speed * until / 0.9, duration=until), linear, grain)

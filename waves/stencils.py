@@ -24,7 +24,11 @@ def kernel_weights(kernel: Kernel, spacing: float, decay: float) -> Array:
     """Weights that integrate the kernel exactly against the local interpolating polynomial."""
     if kernel.width == 0:
         return np.ones(1)
-    edges = np.unique(np.clip(kernel.pieces(decay) / spacing, *np.array([-1, 1]) * _FARTHEST_WIDTHS * kernel.width / spacing))
+    edges = np.unique(
+        np.clip(
+            kernel.pieces(decay) / spacing, *np.array([-1, 1]) * _FARTHEST_WIDTHS * kernel.width / spacing
+        )
+    )
     edges = np.union1d(edges, np.arange(np.ceil(edges[0]), edges[-1]))
     nodes, shares = np.polynomial.legendre.leggauss(10)
     centres, halves = (edges[1:] + edges[:-1])[:, None] / 2, np.diff(edges)[:, None] / 2

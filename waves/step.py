@@ -13,7 +13,9 @@ from .spreading import linear_spreading
 from .window import Window
 
 
-def from_step(model: Model, ahead: Array, behind: Array, half_width: float, extent: float, times: Array) -> tuple[Array, Array]:
+def from_step(
+    model: Model, ahead: Array, behind: Array, half_width: float, extent: float, times: Array
+) -> tuple[Array, Array]:
     """x, and frames[time, field, x] at evenly spaced times from 0, for `behind` on |x| < half_width.
 
     The step is rounded over a few cells, and both grid and time step are refined until the frames are smooth.
@@ -25,10 +27,19 @@ def from_step(model: Model, ahead: Array, behind: Array, half_width: float, exte
     for _ in range(8):
         count, every = math.ceil(extent / spacing), math.ceil(times[1] / step)
         inside = erfc((np.abs(np.arange(-count, count + 1)) - half_width / spacing) / 3) / 2
-        window = Window(Edge(model, ahead), spacing, times[1] / every, 1 / scales.length, -count, np.outer(behind - ahead, inside))
+        window = Window(
+            Edge(model, ahead),
+            spacing,
+            times[1] / every,
+            1 / scales.length,
+            -count,
+            np.outer(behind - ahead, inside),
+        )
         frames = [window.state.copy()]
         with np.errstate(all="ignore"):
-            while len(frames) < len(times) and (len(frames) < 4 or not any(window.too_coarse(np.abs(behind - ahead)))):
+            while len(frames) < len(times) and (
+                len(frames) < 4 or not any(window.too_coarse(np.abs(behind - ahead)))
+            ):
                 window.advance(every)
                 frames.append(window.state.copy())
             in_time, in_space = window.too_coarse(np.abs(behind - ahead))

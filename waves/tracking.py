@@ -33,7 +33,9 @@ def _plateaus(frame: Array, sizes: Array, periodic: bool) -> list[tuple[int, int
 
     count = frame.shape[1]
     size, mode = max(count // 60, 4), "wrap" if periodic else "nearest"
-    ranges = ndimage.maximum_filter1d(frame, size, mode=mode) - ndimage.minimum_filter1d(frame, size, mode=mode)
+    ranges = ndimage.maximum_filter1d(frame, size, mode=mode) - ndimage.minimum_filter1d(
+        frame, size, mode=mode
+    )
     roughness = (ranges / sizes[:, None]).max(0)
     flat = roughness < _FLAT
     if flat.all():
@@ -74,7 +76,10 @@ def _follow(
 
     count = grid.shape[0]
     behind = cell - direction * np.arange(count // 8)
-    level = _LEVEL * departure(reference)[behind % count if grid.periodic else np.clip(behind, 0, count - 1)].max()
+    level = (
+        _LEVEL
+        * departure(reference)[behind % count if grid.periodic else np.clip(behind, 0, count - 1)].max()
+    )
     cells = np.full(len(frames), np.nan)
     cells[reference] = _crossing(departure(reference), level, cell, direction, grid.periodic)
     cells[reference] %= count

@@ -48,7 +48,9 @@ def departure_model(model: Model, ahead: Array, direction: int) -> Model:
 
 
 class Window:
-    def __init__(self, edge: Edge, spacing: float, step: float, decay: float, first: int, start: Array) -> None:
+    def __init__(
+        self, edge: Edge, spacing: float, step: float, decay: float, first: int, start: Array
+    ) -> None:
         self.spacing, self.step, self.first, self.steps = spacing, step, first, 0
         self._model = model = departure_model(edge.model, edge.state, edge.direction)
         self._program = program = program_for(model.equations, len(model.parameter_names), 1, True)
@@ -65,7 +67,11 @@ class Window:
             self._implicit.append(reduce(_centred_sum, map(self._weights, own), np.pad([rate], 1)))
             self._explicit.append(self._terms([term for term in linear if term not in own] + rest))
         self._stages = [
-            ([self._terms(terms) for terms in stage.inputs.values()], generated(stage.source), len(stage.outputs))
+            (
+                [self._terms(terms) for terms in stage.inputs.values()],
+                generated(stage.source),
+                len(stage.outputs),
+            )
             for stage in program.stages
         ]
         #: The last four departures, then the last four explicit rates, each set in a ring.
@@ -102,7 +108,10 @@ class Window:
 
     def _allocate(self) -> None:
         count, program = self._past.shape[-1], self._program
-        self._values, self._results = np.zeros((len(program.inputs), count)), np.zeros((len(program.outputs), count))
+        self._values, self._results = (
+            np.zeros((len(program.inputs), count)),
+            np.zeros((len(program.outputs), count)),
+        )
         self._static, self._order = np.zeros((0, count)), 0
         self._work = [np.zeros(count + len(weights) - 1) for weights in self._implicit]
 
@@ -145,7 +154,9 @@ class Window:
             now = self.steps % 4
             self._explicit_rates(past[4 + now], past[now])
             self.steps += 1
-            for f, (band, work, offsets) in enumerate(zip(self._bands, self._work, self._offsets, strict=True)):
+            for f, (band, work, offsets) in enumerate(
+                zip(self._bands, self._work, self._offsets, strict=True)
+            ):
                 inner = work[len(offsets) : -len(offsets)]
                 np.matmul(self._mixtures[now], past[:, f], inner)
                 solve(band, work, offsets)

@@ -48,7 +48,12 @@ def dispersion(experiment: Source, *, k: Any = None) -> xr.Dataset:
     summary = {"regime": relation.regime(), "growth": fastest.growth, "wavenumber": fastest.wavenumber}
     summary |= {"frequency": fastest.frequency, "state": model.named(state), "bands": relation.bands()}
     if relation.unbounded:
-        summary |= {"wavenumber": None, "warnings": ["growth keeps rising towards shorter waves, so no wavelength is selected. Check the sign of the diffusion, and give every field some"]}
+        summary |= {
+            "wavenumber": None,
+            "warnings": [
+                "growth keeps rising towards shorter waves, so no wavelength is selected. Check the sign of the diffusion, and give every field some"
+            ],
+        }
     wavenumbers = np.linspace(0, relation.range_to_show(), 601) if k is None else np.ravel(k)
     values = relation.branches(wavenumbers, fastest.angle)
     variables = {"growth": (("k", "branch"), values.real), "frequency": (("k", "branch"), values.imag)}
@@ -84,8 +89,13 @@ def _gaps(survey: Survey, name: str) -> list[str]:
     ]
 
 
-def turing(
-    experiment: Source, *, vary: ranges.Range, along: ranges.Range | None = None, finite: bool = False, compare: ranges.Range | None = None
+def turing_thresholds(
+    experiment: Source,
+    *,
+    vary: ranges.Range,
+    along: ranges.Range | None = None,
+    finite: bool = False,
+    compare: ranges.Range | None = None,
 ) -> xr.Dataset:
     """Thresholds of stationary and oscillatory instability for vary = (name, from, to).
 
@@ -105,41 +115,86 @@ def turing(
             raise InputError("--compare needs --along")
         survey = Survey(model, at, (index, samples_of(*span, 129)), None, modes)
         entries = [_entry(survey, threshold) for threshold in find_thresholds(survey)]
-        fastest = survey.on_grid(lambda states, parameters: survey.scan.peak(growth, states, parameters).value)[0]
-    summary = {"parameter": model.parameter_names[index], "thresholds": entries, "warnings": survey.warnings + _gaps(survey, name)}
+        fastest = survey.on_grid(
+            lambda states, parameters: survey.scan.peak(growth, states, parameters).value
+        )[0]
+    summary = {
+        "parameter": model.parameter_names[index],
+        "thresholds": entries,
+        "warnings": survey.warnings + _gaps(survey, name),
+    }
     variables = _threshold_columns(entries) | {"growth": ("vary", fastest)}
     return result("turing", experiment, summary, variables, {"vary": survey.values})
 
 
 def _threshold_columns(entries: list[dict[str, Any]], extra: tuple[str, ...] = ()) -> dict[str, Any]:
-    numbers = {key: ("threshold", np.array([e[key] for e in entries], float)) for key in ("value", "wavenumber", "frequency", *extra)}
-    return numbers | {key: ("threshold", texts([e[key] or "" for e in entries])) for key in ("kind", "criticality")}
+    numbers = {
+        key: ("threshold", np.array([e[key] for e in entries], float))
+        for key in ("value", "wavenumber", "frequency", *extra)
+    }
+    return numbers | {
+        key: ("threshold", texts([e[key] or "" for e in entries])) for key in ("kind", "criticality")
+    }
 
 
 def _curves(
-    experiment: Experiment, vary: tuple[int, tuple[float, float]], along: tuple[str, Array], modes: Grid | None, compare: ranges.Range | None
+    experiment: Experiment,
+    vary: tuple[int, tuple[float, float]],
+    along: tuple[str, Array],
+    modes: Grid | None,
+    compare: ranges.Range | None,
 ) -> xr.Dataset:
     model, rows = experiment._model, np.sort(along[1])
     names = model.parameter_names
     second = model.parameter_index(along[0])
-    compared, values = ranges.values(compare, "--compare") if compare is not None else (names[vary[0]], np.array([np.nan]))
+    compared, values = (
+        ranges.values(compare, "--compare") if compare is not None else (names[vary[0]], np.array([np.nan]))
+    )
     third = model.parameter_index(compared)
-    if len({vary[0], second, third}) < 2 + (compare is not None) or not 2 <= len(rows) <= _MOST_ROWS or len(values) > 8:
-        raise InputError(f"--along: expected another parameter, with 2 to {_MOST_ROWS} values, and at most 8 to compare")
+    if (
+        len({vary[0], second, third}) < 2 + (compare is not None)
+        or not 2 <= len(rows) <= _MOST_ROWS
+        or len(values) > 8
+    ):
+        raise InputError(
+            f"--along: expected another parameter, with 2 to {_MOST_ROWS} values, and at most 8 to compare"
+        )
     entries: list[dict[str, Any]] = []
     planes: list[Plane] = []
     warnings: list[str] = []
     for value in values:
         parameters = model.parameters
         parameters[third] = parameters[third] if compare is None else value
-        survey = Survey(model.at_parameters(parameters), experiment._document["at"], (vary[0], samples_of(*vary[1], 13)), (second, rows), modes)
+        survey = Survey(
+            model.at_parameters(parameters),
+            experiment._document["at"],
+            (vary[0], samples_of(*vary[1], 13)),
+            (second, rows),
+            modes,
+        )
         planes.append(map_plane(survey, second))
-        entries += [_entry(survey, t) | {"along": rows[row], "compare": value} for row, t in planes[-1].thresholds]
-        warnings += [message for message in survey.warnings + _gaps(survey, names[vary[0]]) if message not in warnings]
-    meetings = [{"along": a, "value": v, "compare": value} for value, plane in zip(values, planes, strict=True) for a, v in plane.turing_hopf]
-    summary = {"parameter": names[vary[0]], "along": names[second], "compare": None if compare is None else names[third]}
+        entries += [
+            _entry(survey, t) | {"along": rows[row], "compare": value} for row, t in planes[-1].thresholds
+        ]
+        warnings += [
+            message for message in survey.warnings + _gaps(survey, names[vary[0]]) if message not in warnings
+        ]
+    meetings = [
+        {"along": a, "value": v, "compare": value}
+        for value, plane in zip(values, planes, strict=True)
+        for a, v in plane.turing_hopf
+    ]
+    summary = {
+        "parameter": names[vary[0]],
+        "along": names[second],
+        "compare": None if compare is None else names[third],
+    }
     variables = _threshold_columns(entries, ("along", "compare")) | {
-        "regime": (("row", "column"), planes[0].regime.astype(np.int8), {"flag_values": np.arange(len(REGIMES), dtype=np.int8), "flag_meanings": " ".join(REGIMES)}),
+        "regime": (
+            ("row", "column"),
+            planes[0].regime.astype(np.int8),
+            {"flag_values": np.arange(len(REGIMES), dtype=np.int8), "flag_meanings": " ".join(REGIMES)},
+        ),
         "hopf_along": ("hopf", planes[0].hopf[:, 0]),
         "hopf_value": ("hopf", planes[0].hopf[:, 1]),
     }
@@ -147,7 +202,9 @@ def _curves(
     return result("turing", experiment, full, variables, {"row": rows, "column": planes[0].samples})
 
 
-def frames_of(run: xr.Dataset | PathLike) -> tuple[Experiment, Grid | None, Array, Callable[[int], Array], Callable[[float, Array], Array]]:
+def frames_of(
+    run: xr.Dataset | PathLike,
+) -> tuple[Experiment, Grid | None, Array, Callable[[int], Array], Callable[[float, Array], Array]]:
     """A stored run's experiment, grid and times, and functions for a frame and for its time derivative."""
     dataset = as_result(run)
     if dataset.attrs["command"] != "simulate":
@@ -156,13 +213,23 @@ def frames_of(run: xr.Dataset | PathLike) -> tuple[Experiment, Grid | None, Arra
     model, grid = experiment._model, domain_of(experiment._document, dataset[experiment.fields[0]].shape[1:])
 
     def rate(t: float, values: Array) -> Array:
-        side = System(model, grid).right_side(t, values) if grid else Kinetics(model).rates(values, t=np.float64(t))
+        side = (
+            System(model, grid).right_side(t, values)
+            if grid
+            else Kinetics(model).rates(values, t=np.float64(t))
+        )
         return side - model.is_map * values
 
-    return experiment, grid, dataset["t"].values, lambda i: np.array([dataset[name][i].values for name in model.fields]), rate
+    return (
+        experiment,
+        grid,
+        dataset["t"].values,
+        lambda i: np.array([dataset[name][i].values for name in model.fields]),
+        rate,
+    )
 
 
 def pattern(run: xr.Dataset | PathLike) -> dict[str, Any]:
     """The kind of pattern at the end of a run, with its wavenumber, amplitude, period, speed and shape."""
     experiment, grid, times, frame, rate = frames_of(run)
-    return plain(measure_pattern(experiment.fields, times, frame, rate, grid))
+    return plain(measure_pattern(experiment._model, times, frame, rate, grid))

@@ -60,12 +60,20 @@ def dataset_of(run: Run) -> "xr.Dataset":
 
 @contextmanager
 def finished_run(
-    source: Source, output: Any = None, resume: bool = False, force: bool = False, progress: bool = False, threads: int | None = None, stored: dict[str, Any] | None = None
+    source: Source,
+    output: Any = None,
+    resume: bool = False,
+    force: bool = False,
+    progress: bool = False,
+    threads: int | None = None,
+    stored: dict[str, Any] | None = None,
 ) -> Iterator[Run]:
     """The run once it is complete or has failed, and is in its output if it has one."""
     experiment, path = load(source), None if output is None else Path(output)
     if resume and (path is None or force):
-        raise InputError("--resume needs the output to go on with (-o FILE.nc), and cannot be combined with --force")
+        raise InputError(
+            "--resume needs the output to go on with (-o FILE.nc), and cannot be combined with --force"
+        )
     with ExitStack() as stack:
         folder = None
         if path:
@@ -75,7 +83,11 @@ def finished_run(
             check_writable(path, force or resume, advice)
             if not (force or resume) and (folder / "checkpoint.npz").exists():
                 raise InputError(f"{path}: an unfinished run exists. {advice}")
-        stack.enter_context(writing(path or Path("the temporary folder"), "Free some space, and go on with --resume" * bool(path)))
+        stack.enter_context(
+            writing(
+                path or Path("the temporary folder"), "Free some space, and go on with --resume" * bool(path)
+            )
+        )
         journal = Journal(folder)
         stack.callback(journal.close)
         run = Run(experiment, journal, path)
@@ -89,17 +101,24 @@ def finished_run(
             except NumericalError:
                 pass
             if path:
+                if run.status == "interrupted":
+                    run.save()
                 run.publish()
-                journal.forget()
+                if run.status != "interrupted":
+                    journal.forget()
         if run.status == "interrupted":
-            raise KeyboardInterrupt(f"stopped with the frames up to t = {journal.times[-1]:g} in {path}; go on with --resume")
+            raise KeyboardInterrupt(
+                f"stopped with the frames up to t = {journal.times[-1]:g} in {path}; go on with --resume"
+            )
         yield run
 
 
 def failure_of(run: Run) -> NumericalError:
     summary = run.summary()
     kept = f" The frames up to t = {summary['t']:g} are in {run.output}." if run.output else ""
-    return NumericalError(f"{run.experiment.name + ': ' if run.experiment.name else ''}{summary['error']}.{kept}")
+    source = f"{run.experiment.name}: " if run.experiment.name else ""
+    hint = " The warnings give a likely cause." * bool(summary["warnings"])
+    return NumericalError(f"{source}{summary['error']}.{hint}{kept}")
 
 
 def simulate(

@@ -24,7 +24,11 @@ from ..tasks import COMMANDS, Task
 from ..version import FORMAT_VERSION
 
 Outcomes = dict[int, dict[str, Any]]
-_OPTIONS = {"turing": ("vary", "finite"), "speed": ("ahead", "behind", "predict_only", "direction"), "orbit": ("steps", "transient")}
+_OPTIONS = {
+    "turing": ("vary", "finite"),
+    "speed": ("ahead", "behind", "predict_only", "direction"),
+    "orbit": ("steps", "transient"),
+}
 
 
 def _flattened(value: Any, name: str = "") -> Iterator[tuple[str, Any]]:
@@ -44,15 +48,23 @@ def _flattened(value: Any, name: str = "") -> Iterator[tuple[str, Any]]:
 def _variables(outcomes: Outcomes, axes: dict[str, Any]) -> dict[str, Any]:
     shape = [len(values) for values in axes.values()]
     rows = [
-        dict(_flattened(outcome.get("summary", {}))) | {"status": "failed" if "reason" in outcome else "done", "reason": outcome.get("reason", "")}
+        dict(_flattened(outcome.get("summary", {})))
+        | {"status": "failed" if "reason" in outcome else "done", "reason": outcome.get("reason", "")}
         for _, outcome in sorted(outcomes.items())
     ]
     variables = {}
     for name in dict.fromkeys(name for row in rows for name in row):
         is_text = any(isinstance(row.get(name), str) for row in rows)
-        column = texts([row.get(name, "") for row in rows]) if is_text else np.array([row.get(name, np.nan) for row in rows], float)
+        column = (
+            texts([row.get(name, "") for row in rows])
+            if is_text
+            else np.array([row.get(name, np.nan) for row in rows], float)
+        )
         variables[f"{name}_result" if name in axes else name] = (tuple(axes), column.reshape(shape))
-    variables["outcome_json"] = (tuple(axes), np.array([json.dumps(outcomes[i]) for i in range(len(rows))], object).reshape(shape))
+    variables["outcome_json"] = (
+        tuple(axes),
+        np.array([json.dumps(outcomes[i]) for i in range(len(rows))], object).reshape(shape),
+    )
     return variables
 
 
@@ -66,7 +78,10 @@ def _earlier(path: Path, log: Path, plan: dict[str, Any]) -> Outcomes:
         dataset = open_result(path)
         if "plan" not in dataset.attrs:
             raise InputError(f"{path}: this is not the result of a sweep")
-        stored, outcomes = json.loads(dataset.attrs["plan"]), dict(enumerate(map(json.loads, dataset["outcome_json"].values.ravel())))
+        stored, outcomes = (
+            json.loads(dataset.attrs["plan"]),
+            dict(enumerate(map(json.loads, dataset["outcome_json"].values.ravel()))),
+        )
     else:
         return {}
     if changed := differences(stored | {"format_version": plan["format_version"]}, plan):
@@ -74,22 +89,38 @@ def _earlier(path: Path, log: Path, plan: dict[str, Any]) -> Outcomes:
     return {index: outcome for index, outcome in outcomes.items() if outcome != workers.DIED}
 
 
-def _axes(experiment: Experiment, over: ranges.Ranges | None, seeds: int | Sequence[int] | None) -> tuple[dict[str, Any], list[str]]:
+def _axes(
+    experiment: Experiment, over: ranges.Ranges | None, seeds: int | Sequence[int] | None
+) -> tuple[dict[str, Any], list[str]]:
     """The values of each axis, and the key that each sets."""
     given = ranges.grid_of(over, "--over", limits.SWEEP_POINTS)
     if seeds is not None:
         if isinstance(seeds, int) and not 0 < seeds <= limits.SWEEP_POINTS:
             raise InputError(f"--seeds: expected a count from 1 to {limits.SWEEP_POINTS}")
-        given["simulate.seed"] = ranges.values(("seed", range(seeds) if isinstance(seeds, int) else seeds), "--seeds")[1]
+        given["simulate.seed"] = ranges.values(
+            ("seed", range(seeds) if isinstance(seeds, int) else seeds), "--seeds"
+        )[1]
     axes, keys = {}, []
     for name, values in given.items():
         with located("--over"):
-            path = key_path(experiment._document, "simulate.seed" if name == "seed" and name not in experiment.parameters else name)
+            path = key_path(
+                experiment._document,
+                "simulate.seed" if name == "seed" and name not in experiment.parameters else name,
+            )
         is_seed = path == ["simulate", "seed"]
-        label = path[1] if path[0] == "parameters" or is_seed and "seed" not in experiment.parameters else ".".join(path)
-        axes[label], keys = values.astype(int) if is_seed and not (values % 1).any() else values, [*keys, ".".join(path)]
+        label = (
+            path[1]
+            if path[0] == "parameters" or is_seed and "seed" not in experiment.parameters
+            else ".".join(path)
+        )
+        axes[label], keys = (
+            values.astype(int) if is_seed and not (values % 1).any() else values,
+            [*keys, ".".join(path)],
+        )
     if not axes or len(axes) < len(given) or math.prod(map(len, axes.values())) > limits.SWEEP_POINTS:
-        raise InputError(f"--over: expected at least one range, each name once, and at most {limits.SWEEP_POINTS} points")
+        raise InputError(
+            f"--over: expected at least one range, each name once, and at most {limits.SWEEP_POINTS} points"
+        )
     return axes, keys
 
 
@@ -132,7 +163,15 @@ def sweep(
     if resume and (path is None or force) or workers is not None and workers < 1:
         raise InputError("--resume needs -o and excludes --force, and --workers must be at least 1")
     shape = [len(values) for values in axes.values()]
-    plan = plain({"command": command, "experiment": experiment._document, "options": options, "axes": list(axes), "values": axes})
+    plan = plain(
+        {
+            "command": command,
+            "experiment": experiment._document,
+            "options": options,
+            "axes": list(axes),
+            "values": axes,
+        }
+    )
     plan["format_version"] = FORMAT_VERSION
     with located(experiment.name):
         start = plain(stored_frame(experiment)) if "start" in experiment._document else None
@@ -140,23 +179,45 @@ def sweep(
     def task(index: int) -> Task:
         place = np.unravel_index(index, shape)
         changes = {key: values[i].item() for key, values, i in zip(keys, axes.values(), place, strict=True)}
-        return {key: plan[key] for key in ("command", "experiment", "options")} | {"changes": changes, "start": start}
+        return {key: plan[key] for key in ("command", "experiment", "options")} | {
+            "changes": changes,
+            "start": start,
+        }
 
     _check_keys(experiment, task(0)["changes"])
     with ExitStack() as stack:
         outcomes, record = _open_log(stack, path, plan, resume, force) if path else ({}, lambda entry: None)
         waiting = [index for index in range(math.prod(shape)) if index not in outcomes]
-        with progress_bar("sweep", progress) as bar, closing(_dispatch(task, waiting, workers, scheduler)) as finished:
+        with (
+            progress_bar("sweep", progress) as bar,
+            closing(_dispatch(task, waiting, workers, scheduler)) as finished,
+        ):
             for index, outcome in finished:
                 outcomes[index] = outcome
                 record([index, outcome])
                 bar(len(outcomes) / math.prod(shape))
         failed = [outcome["reason"] for _, outcome in sorted(outcomes.items()) if "reason" in outcome]
         doubtful = sum(bool(outcome.get("summary", {}).get("warnings")) for outcome in outcomes.values())
-        warnings = [f"{len(failed)} of {len(outcomes)} points failed; see the variable 'reason'. The first: {failed[0]}"] if failed else []
-        warnings += [f"{doubtful} of {len(outcomes)} points gave warnings; see the variable 'warnings'"] * bool(doubtful)
-        summary = {"done": len(outcomes) - len(failed), "failed": len(failed), "command": command, "axes": list(axes), "warnings": warnings}
-        dataset = result("sweep", experiment, summary, _variables(outcomes, axes), axes).assign_attrs(plan=json.dumps(plan))
+        warnings = (
+            [
+                f"{len(failed)} of {len(outcomes)} points failed; see the variable 'reason'. The first: {failed[0]}"
+            ]
+            if failed
+            else []
+        )
+        warnings += [
+            f"{doubtful} of {len(outcomes)} points gave warnings; see the variable 'warnings'"
+        ] * bool(doubtful)
+        summary = {
+            "done": len(outcomes) - len(failed),
+            "failed": len(failed),
+            "command": command,
+            "axes": list(axes),
+            "warnings": warnings,
+        }
+        dataset = result("sweep", experiment, summary, _variables(outcomes, axes), axes).assign_attrs(
+            plan=json.dumps(plan)
+        )
         if path:
             save(dataset, path, force=True)
             stack.callback((work_folder(path) / "points.jsonl").unlink)
@@ -172,16 +233,23 @@ def _check_keys(experiment: Experiment, changes: dict[str, Any]) -> None:
             raise
 
 
-def _dispatch(task: Callable[[int], Task], waiting: list[int], count: int | None, scheduler: str | None) -> Any:
+def _dispatch(
+    task: Callable[[int], Task], waiting: list[int], count: int | None, scheduler: str | None
+) -> Any:
     if scheduler:
         return workers.on_cluster(task, waiting, scheduler)
     count = count or cores()
     return workers.serially(task, waiting) if count == 1 else workers.on_processes(task, waiting, count)
 
 
-def _open_log(stack: ExitStack, path: Path, plan: dict[str, Any], resume: bool, force: bool) -> tuple[Outcomes, Callable[[Any], None]]:
+def _open_log(
+    stack: ExitStack, path: Path, plan: dict[str, Any], resume: bool, force: bool
+) -> tuple[Outcomes, Callable[[Any], None]]:
     check_writable(path, True)
-    log, advice = stack.enter_context(claimed(path)) / "points.jsonl", "Use --force to replace it, or --resume to go on with it"
+    log, advice = (
+        stack.enter_context(claimed(path)) / "points.jsonl",
+        "Use --force to replace it, or --resume to go on with it",
+    )
     check_writable(path, force or resume, advice)
     if log.exists() and not (force or resume):
         raise InputError(f"{path}: an unfinished sweep exists. {advice}")

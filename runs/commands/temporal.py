@@ -34,7 +34,10 @@ def equilibria(experiment: Source, *, include_negative: bool = False) -> xr.Data
     with located(experiment.name):
         found = find_equilibria(model, prove=True)
     listed, size = found.listed(include_negative), len(model.fields)
-    entries = [{"state": model.named(e.state), "eigenvalues": e.eigenvalues, "stable": e.stable, "kind": e.kind} for e in listed]
+    entries = [
+        {"state": model.named(e.state), "eigenvalues": e.eigenvalues, "stable": e.stable, "kind": e.kind}
+        for e in listed
+    ]
     values = np.reshape([e.eigenvalues for e in listed], (-1, size))
     variables = {
         "state": (("equilibrium", "field"), np.reshape([e.state for e in listed], (-1, size))),
@@ -43,7 +46,11 @@ def equilibria(experiment: Source, *, include_negative: bool = False) -> xr.Data
         "stable": ("equilibrium", np.array([e.stable for e in listed], bool)),
         "kind": ("equilibrium", texts([e.kind for e in listed])),
     }
-    summary = {"equilibria": entries, "complete": found.complete and not found.truncated, "warnings": _caveats(model, found)}
+    summary = {
+        "equilibria": entries,
+        "complete": found.complete and not found.truncated,
+        "warnings": _caveats(model, found),
+    }
     return result("equilibria", experiment, summary, variables, {"field": list(model.fields)})
 
 
@@ -56,7 +63,9 @@ def _rows(parts: list[Array], width: int) -> Array:
     return np.concatenate([np.zeros((0, width)), *(np.reshape(part, (-1, width)) for part in parts)])
 
 
-def _cycle_part(model: Model, index: int, span: tuple[float, float], diagram: Diagram) -> tuple[dict[str, Any], dict[str, Any]]:
+def _cycle_part(
+    model: Model, index: int, span: tuple[float, float], diagram: Diagram
+) -> tuple[dict[str, Any], dict[str, Any]]:
     from ...ode.cycle_branches import cycle_branches
 
     branches = cycle_branches(model, index, span, diagram.points)
@@ -68,11 +77,20 @@ def _cycle_part(model: Model, index: int, span: tuple[float, float], diagram: Di
     every, size = [cycle for branch in branches for cycle in branch.cycles], len(model.fields)
     summary = {
         "cycle_points": [
-            {"kind": kind, "value": value, "period": cycle.period, "min": model.named(cycle.least), "max": model.named(cycle.most)}
+            {
+                "kind": kind,
+                "value": value,
+                "period": cycle.period,
+                "min": model.named(cycle.least),
+                "max": model.named(cycle.most),
+            }
             for branch in branches
             for kind, value, cycle in branch.events
         ],
-        "cycle_branches": [{"from": b.values[0], "to": b.values[-1], "last_period": b.cycles[-1].period, "end": b.end} for b in branches],
+        "cycle_branches": [
+            {"from": b.values[0], "to": b.values[-1], "last_period": b.cycles[-1].period, "end": b.end}
+            for b in branches
+        ],
     }
     return summary, joined([branch.values for branch in branches], "cycle", "cycle_branch") | {
         "cycle_value": ("cycle", _rows([branch.values for branch in branches], 1)[:, 0]),
@@ -83,14 +101,18 @@ def _cycle_part(model: Model, index: int, span: tuple[float, float], diagram: Di
     }
 
 
-def _locus_part(model: Model, vary: Any, along: ranges.Range, negative: bool) -> tuple[dict[str, Any], dict[str, Any]]:
+def _locus_part(
+    model: Model, vary: Any, along: ranges.Range, negative: bool
+) -> tuple[dict[str, Any], dict[str, Any]]:
     name, span = ranges.span(along, "--along")
     if (second := model.parameter_index(name)) == vary[0]:
         raise InputError("--along: expected another parameter than that of --vary")
     loci = follow_loci(model, vary, (second, span), negative)
     rows = _rows([locus.path for locus in loci], len(model.fields) + 2)
     curves = [{"kind": locus.kind, "value": locus.path[:, -2], "along": locus.path[:, -1]} for locus in loci]
-    return {"along": model.parameter_names[second], "curves": curves}, joined([locus.path for locus in loci], "locus", "locus_curve") | {
+    return {"along": model.parameter_names[second], "curves": curves}, joined(
+        [locus.path for locus in loci], "locus", "locus_curve"
+    ) | {
         "locus_value": ("locus", rows[:, -2]),
         "locus_along": ("locus", rows[:, -1]),
         "locus_state": (("locus", "field"), rows[:, :-2]),
@@ -98,7 +120,12 @@ def _locus_part(model: Model, vary: Any, along: ranges.Range, negative: bool) ->
 
 
 def bifurcate(
-    experiment: Source, *, vary: ranges.Range, along: ranges.Range | None = None, include_negative: bool = False, cycles: bool = False
+    experiment: Source,
+    *,
+    vary: ranges.Range,
+    along: ranges.Range | None = None,
+    include_negative: bool = False,
+    cycles: bool = False,
 ) -> xr.Dataset:
     """Every branch of equilibria for vary = (name, from, to), with its special points.
 
@@ -110,7 +137,10 @@ def bifurcate(
     with located(experiment.name):
         index = model.parameter_index(name)
         diagram = bifurcation_diagram(model, index, span, include_negative)
-        points = [{"kind": p.kind, "value": p.value, "state": model.named(p.state)} | p.details for p in diagram.points]
+        points = [
+            {"kind": p.kind, "value": p.value, "state": model.named(p.state)} | p.details
+            for p in diagram.points
+        ]
         summary: dict[str, Any] = {"parameter": model.parameter_names[index], "range": span, "points": points}
         branches = diagram.branches
         variables = {
@@ -122,7 +152,13 @@ def bifurcate(
         parts += [] if along is None else [_locus_part(model, (index, span), along, include_negative)]
     for more_summary, more_variables in parts:
         summary, variables = summary | more_summary, variables | more_variables
-    return result("bifurcate", experiment, summary | {"warnings": diagram.warnings}, variables, {"field": list(model.fields)})
+    return result(
+        "bifurcate",
+        experiment,
+        summary | {"warnings": diagram.warnings},
+        variables,
+        {"field": list(model.fields)},
+    )
 
 
 def own_start(experiment: Experiment) -> Array:
@@ -147,14 +183,25 @@ def cycles(experiment: Source, *, include_negative: bool = False) -> xr.Dataset:
     with located(experiment.name):
         found = find_cycles(model, start, include_negative)
     entries = [
-        {"period": c.period, "stable": c.stable, "multipliers": c.multipliers, "min": model.named(c.least), "max": model.named(c.most)}
+        {
+            "period": c.period,
+            "stable": c.stable,
+            "multipliers": c.multipliers,
+            "min": model.named(c.least),
+            "max": model.named(c.most),
+        }
         for c in found.found
     ]
     count = SAMPLES * SEGMENTS
     variables = {
-        "orbit": (("cycle", "phase", "field"), np.reshape([c.orbit for c in found.found], (-1, count, len(model.fields)))),
+        "orbit": (
+            ("cycle", "phase", "field"),
+            np.reshape([c.orbit for c in found.found], (-1, count, len(model.fields))),
+        ),
         "period": ("cycle", np.array([c.period for c in found.found], float)),
         "stable": ("cycle", np.array([c.stable for c in found.found], bool)),
     }
     coordinates = {"field": list(model.fields), "phase": np.arange(count) / count}
-    return result("cycles", experiment, {"cycles": entries, "warnings": found.warnings}, variables, coordinates)
+    return result(
+        "cycles", experiment, {"cycles": entries, "warnings": found.warnings}, variables, coordinates
+    )

@@ -43,16 +43,31 @@ def _given_behind(model: Model, named: dict[str, float], ahead: Array) -> Array:
 def _prediction(linear: Spreading | None) -> dict[str, Any]:
     if linear is None or linear.speed == np.inf:
         return dict.fromkeys(("predicted", "decay_rate", "frequency", "wavenumber_behind"))
-    return {"predicted": linear.speed, "decay_rate": linear.decay_rate, "frequency": linear.frequency, "wavenumber_behind": linear.wavenumber_behind}
+    return {
+        "predicted": linear.speed,
+        "decay_rate": linear.decay_rate,
+        "frequency": linear.frequency,
+        "wavenumber_behind": linear.wavenumber_behind,
+    }
 
 
 def _pictures(model: Model, measured: Measurement) -> tuple[dict[str, Any], dict[str, Any]]:
     """The window's snapshots on one fixed axis; NaN where the window was not."""
     frames = measured.frames[:: max(len(measured.frames) // 130, 1)]
     x = np.linspace(min(f[1][0] for f in frames), max(f[1][-1] for f in frames), 4000)
-    profiles = [[np.interp(x, places, field, np.nan, field[-1]) for field in values] for _, places, values in frames]
-    variables = {"position": ("time", measured.positions), "profile": (("t", "field", "x"), np.array(profiles))}
-    return variables, {"time": measured.times, "t": [f[0] for f in frames], "x": x, "field": list(model.fields)}
+    profiles = [
+        [np.interp(x, places, field, np.nan, field[-1]) for field in values] for _, places, values in frames
+    ]
+    variables = {
+        "position": ("time", measured.positions),
+        "profile": (("t", "field", "x"), np.array(profiles)),
+    }
+    return variables, {
+        "time": measured.times,
+        "t": [f[0] for f in frames],
+        "x": x,
+        "field": list(model.fields),
+    }
 
 
 def speed(
@@ -83,15 +98,26 @@ def speed(
         linear = both[sense]
         accelerates = linear is not None and linear.speed == np.inf
         report = _prediction(linear) | {"measured": None, "error": None, "kind": None, "wake": None}
-        report |= {"predicted_right": _prediction(both[1])["predicted"], "predicted_left": _prediction(both[-1])["predicted"]}
-        report |= {"accelerates": accelerates, "anomalous": bool(linear and linear.anomalous), "ahead": model.named(invaded)}
+        report |= {
+            "predicted_right": _prediction(both[1])["predicted"],
+            "predicted_left": _prediction(both[-1])["predicted"],
+        }
+        report |= {
+            "accelerates": accelerates,
+            "anomalous": bool(linear and linear.anomalous),
+            "ahead": model.named(invaded),
+        }
         if predict_only or accelerates:
             return result("speed", experiment, report | {"warnings": [_ACCELERATES] * accelerates}, {})
         rear = state_behind(model, invaded, linear) if rear is None else rear
         with progress_bar("speed", progress) as bar:
             measured = measure_front(model, invaded, rear, linear, sense, bar)
     report |= {"measured": measured.speed, "error": measured.error, "kind": front_kind(linear, measured)}
-    report |= {"wake": asdict(measured.wake), "behind": model.named(invaded if rear is None else rear), "duration": measured.times[-1]}
+    report |= {
+        "wake": asdict(measured.wake),
+        "behind": model.named(invaded if rear is None else rear),
+        "duration": measured.times[-1],
+    }
     return result("speed", experiment, report | {"warnings": measured.warnings}, *_pictures(model, measured))
 
 
@@ -105,12 +131,29 @@ def fronts(run: xr.Dataset | PathLike) -> xr.Dataset:
     found, entries = track_fronts(times, frames, grid), []
     for front in found:
         wake = wake_of(front, found, frames[front.last], rate(times[front.last], frames[front.last]), grid)
-        entry = {"direction": "right" if front.direction > 0 else "left", "speed": front.speed, "error": front.error}
+        entry = {
+            "direction": "right" if front.direction > 0 else "left",
+            "speed": front.speed,
+            "error": front.error,
+        }
         entry |= {"t": times[front.last], "position": front.positions[front.last]}
         entries.append(entry | {"ahead": experiment._model.named(front.ahead), "wake": asdict(wake)})
     variables = {
-        "position": (("front", "t"), np.reshape([front.positions for front in found], (len(found), len(times)))),
+        "position": (
+            ("front", "t"),
+            np.reshape([front.positions for front in found], (len(found), len(times))),
+        ),
         "profile": (("t", "field", "x"), frames[..., :: 1 + grid.size // 4096]),
     }
-    coordinates = {"t": times, "x": grid.axes()[0][:: 1 + grid.size // 4096], "field": list(experiment.fields)}
-    return result("fronts", experiment, {"fronts": entries, "warnings": summary(dataset)["warnings"]}, variables, coordinates)
+    coordinates = {
+        "t": times,
+        "x": grid.axes()[0][:: 1 + grid.size // 4096],
+        "field": list(experiment.fields),
+    }
+    return result(
+        "fronts",
+        experiment,
+        {"fronts": entries, "warnings": summary(dataset)["warnings"]},
+        variables,
+        coordinates,
+    )

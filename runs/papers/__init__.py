@@ -34,7 +34,9 @@ def markdown(rows: list[dict[str, str]]) -> str:
     return "\n".join(lines) + "\n"
 
 
-def reproduce(name: str | None = None, *, output: PathLike = "reproduction", force: bool = False, progress: bool = False) -> xr.Dataset:
+def reproduce(
+    name: str | None = None, *, output: PathLike = "reproduction", force: bool = False, progress: bool = False
+) -> xr.Dataset:
     """Write one paper's figures, or those of all five, and the table of printed and computed values, to a folder."""
     if name is not None and name not in _PAPERS:
         raise InputError(f"there is no paper for '{name}'. {suggestion(name, _PAPERS)}")
@@ -50,7 +52,10 @@ def reproduce(name: str | None = None, *, output: PathLike = "reproduction", for
             part(ledger)
             bar(done / len(parts))
     rows = [row for ledger in ledgers.values() for row in ledger.rows]
-    summary = {"rows": rows, "figures": sorted(file for ledger in ledgers.values() for file in ledger.figures)}
+    summary = {
+        "rows": rows,
+        "figures": sorted(file for ledger in ledgers.values() for file in ledger.figures),
+    }
     report = summary | {"unexplained": sum(row["verdict"] == UNEXPLAINED for row in rows), "warnings": []}
     variables = {column: ("row", texts([row[column] for row in rows])) for column in _COLUMNS}
     result = xr.Dataset(variables, attrs=attributes("reproduce", {"simulate": {"seed": 0}}, report))

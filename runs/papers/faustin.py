@@ -9,7 +9,10 @@ from ..plots import portraits
 from ..results import summary
 from .ledger import Ledger, experiment, points_of, states
 
-_STARTS = {"faustin-efficient": states((0.5, 0.5), (5, 1), (12, 0.1)), "faustin-baseline": states((14, 0.5), (5, 5), (2, 25))}
+_STARTS = {
+    "faustin-efficient": states((0.5, 0.5), (5, 1), (12, 0.1)),
+    "faustin-baseline": states((14, 0.5), (5, 5), (2, 25)),
+}
 
 
 def _equilibria(ledger: Ledger) -> None:
@@ -24,9 +27,21 @@ def _equilibria(ledger: Ledger) -> None:
     ledger.number("its eigenvalue, real and imaginary part", "-0.2771, 0.3068", focus["eigenvalues"][0])
     period = 2 * np.pi / focus["eigenvalues"][0][1]
     why = "the paper's own eigenvalue gives 2π/0.3068 = 20.5"
-    ledger.correction("period of its damped oscillation", "about 50", f"{period:.4g}", abs(period - 2 * np.pi / 0.3068) < 0.01, why)
-    edges = [point["value"] for point in points_of(bifurcate(experiment("faustin-baseline"), vary=("alpha", 0, 1)), "node-focus")]
-    kinds = [summary(equilibria(experiment("faustin-baseline", alpha=alpha)))["equilibria"][0]["kind"] for alpha in (0.017, 0.24, 0.5)]
+    ledger.correction(
+        "period of its damped oscillation",
+        "about 50",
+        f"{period:.4g}",
+        abs(period - 2 * np.pi / 0.3068) < 0.01,
+        why,
+    )
+    edges = [
+        point["value"]
+        for point in points_of(bifurcate(experiment("faustin-baseline"), vary=("alpha", 0, 1)), "node-focus")
+    ]
+    kinds = [
+        summary(equilibria(experiment("faustin-baseline", alpha=alpha)))["equilibria"][0]["kind"]
+        for alpha in (0.017, 0.24, 0.5)
+    ]
     ledger.correction(
         "node turns into focus",
         "above alpha = 0.24",
@@ -42,7 +57,9 @@ def _figures(ledger: Ledger) -> None:
         setting = experiment(name)
         with ledger.figure(number, [name.partition("-")[2] + " regime"], height=5) as (panels, _):
             portraits.phase_plane(panels[0], portrait(setting, starts=starts), ("trajectory",))
-        with ledger.figure(5 - number, ["from ({:g}, {:g})".format(*start.values()) for start in starts], height=3, width=3.8) as (panels, _):
+        with ledger.figure(
+            5 - number, ["from ({:g}, {:g})".format(*start.values()) for start in starts], height=3, width=3.8
+        ) as (panels, _):
             for axes, start in zip(panels, starts, strict=True):
                 run = simulate(setting.updated({f"initial.{field}": value for field, value in start.items()}))
                 for field, line in zip(start, ("-", "--"), strict=True):

@@ -35,9 +35,20 @@ class Ledger:
         self.figures: list[str] = []
 
     def _add(self, quantity: str, printed: str, ours: str, verdict: str, note: str) -> None:
-        self.rows.append({"model": self.model, "quantity": quantity, "printed": printed, "ours": ours, "verdict": verdict, "note": note})
+        self.rows.append(
+            {
+                "model": self.model,
+                "quantity": quantity,
+                "printed": printed,
+                "ours": ours,
+                "verdict": verdict,
+                "note": note,
+            }
+        )
 
-    def number(self, quantity: str, printed: str, ours: Any, within: float = 0.0, why: str = "", note: str = "") -> None:
+    def number(
+        self, quantity: str, printed: str, ours: Any, within: float = 0.0, why: str = "", note: str = ""
+    ) -> None:
         """It agrees if each entry is within one unit of its last printed digit, since some papers cut and do not round.
 
         `why` explains a larger difference, but only one of at most the relative size `within`.
@@ -46,9 +57,21 @@ class Ledger:
         values = np.array(list(ours.values()) if isinstance(ours, dict) else ours, float).ravel()
         gaps = np.abs(values - [float(entry) for entry in digits])
         agrees = gaps < [10.0 ** int(entry.as_tuple().exponent) if entry else 1e-9 for entry in digits]
-        verdict = "agrees" if agrees.all() else "approximate" if (agrees | (gaps <= within * np.abs(values))).all() else UNEXPLAINED
+        verdict = (
+            "agrees"
+            if agrees.all()
+            else "approximate"
+            if (agrees | (gaps <= within * np.abs(values))).all()
+            else UNEXPLAINED
+        )
         remarks = [note, why * (verdict == "approximate")]
-        self._add(quantity, printed, ", ".join(f"{value:.7g}" for value in values), verdict, "; ".join(filter(None, remarks)))
+        self._add(
+            quantity,
+            printed,
+            ", ".join(f"{value:.7g}" for value in values),
+            verdict,
+            "; ".join(filter(None, remarks)),
+        )
 
     def claim(self, quantity: str, printed: str, ours: str, note: str = "") -> None:
         self._add(quantity, printed, ours, "agrees" if printed == ours else UNEXPLAINED, note)
@@ -61,7 +84,9 @@ class Ledger:
         self._add(quantity, "not given", ours, "chosen", note)
 
     @contextmanager
-    def figure(self, number: int, titles: Sequence[str], columns: int = 0, height: float = 3.9, width: float = 4.6) -> Iterator[tuple[Any, list[Any]]]:
+    def figure(
+        self, number: int, titles: Sequence[str], columns: int = 0, height: float = 3.9, width: float = 4.6
+    ) -> Iterator[tuple[Any, list[Any]]]:
         """One axes to a title, and a list for further entries of the legend."""
         columns = columns or len(titles)
         rows = -(-len(titles) // columns)

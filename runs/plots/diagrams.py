@@ -28,7 +28,14 @@ def branches(axes: Any, result: xr.Dataset, field: str) -> None:
     for branch in np.unique(result.get("cycle_branch", [])):
         part = result.isel(cycle=result["cycle_branch"].values == branch).sel(field=field)
         for extreme in (part["cycle_min"].values, part["cycle_max"].values):
-            dashed_where_unstable(axes, part["cycle_value"].values, extreme, part["cycle_stable"].values, (GREEN, PURPLE), "cycle (min, max)")
+            dashed_where_unstable(
+                axes,
+                part["cycle_value"].values,
+                extreme,
+                part["cycle_stable"].values,
+                (GREEN, PURPLE),
+                "cycle (min, max)",
+            )
             heights += [extreme.min(), extreme.max()]
     for point in report["points"]:
         place = point["value"], point["state"][field]
@@ -36,15 +43,32 @@ def branches(axes: Any, result: xr.Dataset, field: str) -> None:
             axes.plot(*place, "|", color="black", markersize=7, label="node–focus")
         else:
             letter, marker, name = _POINTS[point["kind"]]
-            axes.plot(*place, marker, color="black", markerfacecolor="white", markersize=5.5, zorder=4, label=f"{letter}: {name}")
+            axes.plot(
+                *place,
+                marker,
+                color="black",
+                markerfacecolor="white",
+                markersize=5.5,
+                zorder=4,
+                label=f"{letter}: {name}",
+            )
             axes.annotate(letter, place, xytext=(5, 5), textcoords="offset points", fontsize=9)
     for point in report.get("cycle_points", []):
         _, marker, name = _POINTS[point["kind"]]
-        axes.plot([point["value"]] * 2, [point["min"][field], point["max"][field]], marker, color="black", markersize=4.5, label=f"{name} of cycles")
+        axes.plot(
+            [point["value"]] * 2,
+            [point["min"][field], point["max"][field]],
+            marker,
+            color="black",
+            markersize=4.5,
+            label=f"{name} of cycles",
+        )
     axes.set(xlabel=report["parameter"], ylabel=field, xlim=report["range"])
     if len(state):
         # A branch that runs off to infinity must not flatten the rest.
-        usual = np.abs(state[np.abs(np.gradient(values)) > 0.002 * np.ptp(report["range"])] if len(state) > 1 else state)
+        usual = np.abs(
+            state[np.abs(np.gradient(values)) > 0.002 * np.ptp(report["range"])] if len(state) > 1 else state
+        )
         reach = 1.6 * max(np.quantile(usual, 0.9) if len(usual) else np.inf, *np.abs(heights), 0.0)
         low, high = axes.get_ylim()
         if 0 < reach < max(high, -low):
@@ -58,7 +82,13 @@ def draw_bifurcations(figure: Any, result: xr.Dataset, variable: str | None) -> 
         axes, kinds = figure.subplots(), list(_POINTS)
         for curve in report["curves"]:
             number = kinds.index(curve["kind"])
-            axes.plot(curve["value"], curve["along"], LINES[number % 3], color=COLOURS[number], label=_POINTS[curve["kind"]][2])
+            axes.plot(
+                curve["value"],
+                curve["along"],
+                LINES[number % 3],
+                color=COLOURS[number],
+                label=_POINTS[curve["kind"]][2],
+            )
         axes.set(xlabel=report["parameter"], ylabel=report["along"], xlim=report["range"])
         return legend_below(figure)
     fields = [variable] if variable in result["field"] else result["field"].values.tolist()[:3]

@@ -8,7 +8,20 @@ import xarray as xr
 from ...ode.kinetics import Kinetics
 from ...ode.orbits import ATTRACTORS
 from ..results import experiment_of, summary
-from .style import BLUE, COLOURS, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, YELLOW, categories, heatmap, legend_below
+from .style import (
+    BLUE,
+    COLOURS,
+    GREEN,
+    GREY,
+    ORANGE,
+    PURPLE,
+    SKY,
+    VERMILION,
+    YELLOW,
+    categories,
+    heatmap,
+    legend_below,
+)
 
 
 def _axes_values(result: xr.Dataset) -> list[Any]:
@@ -32,7 +45,15 @@ def attractor(axes: Any, result: xr.Dataset, **style: Any) -> None:
 def orbit_diagram(top: Any, bottom: Any, result: xr.Dataset, field: str) -> None:
     (values,), (name,) = _axes_values(result), summary(result)["axes"]
     samples = result["samples"].sel(field=field).values
-    top.plot(np.repeat(values, samples.shape[1]), samples.ravel(), ".", color=BLUE, markersize=0.9, markeredgewidth=0, rasterized=True)
+    top.plot(
+        np.repeat(values, samples.shape[1]),
+        samples.ravel(),
+        ".",
+        color=BLUE,
+        markersize=0.9,
+        markeredgewidth=0,
+        rasterized=True,
+    )
     top.set(xlabel=name, ylabel=field if experiment_of(result)._model.is_map else f"maxima of {field}")
     bottom.axhline(0, color=GREY, linewidth=0.8)
     bottom.plot(values, result["lyapunov"].values[:, 0], color=VERMILION, linewidth=1)
@@ -61,10 +82,17 @@ def density_map(axes: Any, result: xr.Dataset, field: str) -> None:
 
 def basin_map(axes: Any, result: xr.Dataset, own_colours: dict[str, str] | None = None) -> list[Any]:
     report, codes, places = summary(result), result["basin"].values, _axes_values(result)
-    names = [f"period {b['period']:.5g}" if b["attractor"] == "periodic" else b["attractor"] for b in report["basins"]]
+    names = [
+        f"period {b['period']:.5g}" if b["attractor"] == "periodic" else b["attractor"]
+        for b in report["basins"]
+    ]
     for number, basin in enumerate(report["basins"]):
-        if [b["attractor"] for b in report["basins"]].count(basin["attractor"]) > 1 and (basin["attractor"] != "periodic" or names.count(names[number]) > 1):
-            names[number] += " near (" + ", ".join(f"{value or 0:.3g}" for value in basin["mean"].values()) + ")"
+        if [b["attractor"] for b in report["basins"]].count(basin["attractor"]) > 1 and (
+            basin["attractor"] != "periodic" or names.count(names[number]) > 1
+        ):
+            names[number] += (
+                " near (" + ", ".join(f"{value or 0:.3g}" for value in basin["mean"].values()) + ")"
+            )
     codes = np.where((codes < 0) | (codes > 6), 7, codes)
     axes.set(xlabel=f"starting {report['axes'][0]}")
     if len(places) == 1:

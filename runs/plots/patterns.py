@@ -11,13 +11,17 @@ from ..results import summary
 from .style import BLUE, GREEN, GREY, LINES, ORANGE, PURPLE, SKY, VERMILION, YELLOW, categories, legend_below
 
 _REGIME_COLOURS = ["#FFFFFF", SKY, YELLOW, PURPLE, GREEN, GREY]
-_REGIME_NAMES = [name.replace("turing", "Turing").replace("hopf", "Hopf").replace("-", "–") for name in REGIMES]
+_REGIME_NAMES = [
+    name.replace("turing", "Turing").replace("hopf", "Hopf").replace("-", "–") for name in REGIMES
+]
 
 
 def draw_dispersion(figure: Any, result: xr.Dataset, _: str | None) -> None:
     k, growth, report = result["k"].values, result["growth"].values, summary(result)
     oscillates = np.abs(result["frequency"].values).max() > 0
-    panels = figure.subplots(1 + oscillates, 1, sharex=True, squeeze=False, height_ratios=[2.2, 1][: 1 + oscillates])[:, 0]
+    panels = figure.subplots(
+        1 + oscillates, 1, sharex=True, squeeze=False, height_ratios=[2.2, 1][: 1 + oscillates]
+    )[:, 0]
     top = panels[0]
     top.axhline(0, color=GREY, linewidth=0.8)
     top.plot(k, growth[:, 0], color=BLUE, label="leading branch")
@@ -25,12 +29,25 @@ def draw_dispersion(figure: Any, result: xr.Dataset, _: str | None) -> None:
         top.plot(k, branch, "--", color=VERMILION, linewidth=1.1, label="other branches")
     if "mode_k" in result.coords:
         size = 4.5 if result.sizes["mode_k"] < 60 else 2.5
-        top.plot(result["mode_k"], result["mode_growth"], "o", color="black", markersize=size, label="the domain's modes")
+        top.plot(
+            result["mode_k"],
+            result["mode_growth"],
+            "o",
+            color="black",
+            markersize=size,
+            label="the domain's modes",
+        )
     for low, high in report["bands"]:
-        top.axvspan(low, min(high or k[-1], k[-1]), color=ORANGE, alpha=0.15, linewidth=0, label="unstable band")
+        top.axvspan(
+            low, min(high or k[-1], k[-1]), color=ORANGE, alpha=0.15, linewidth=0, label="unstable band"
+        )
     peak, span = growth[:, 0].max(), np.ptp(growth[:, 0]) or 1.0
     floor = max(growth[:, 0].min(), -6 * peak) if peak > 0 else growth[:, 0].min()
-    top.set(ylabel="growth rate, Re λ", title=f"regime: {report['regime']}", ylim=(floor - 0.08 * span, max(peak, 0) + 0.1 * (max(peak, 0) - floor or 1)))
+    top.set(
+        ylabel="growth rate, Re λ",
+        title=f"regime: {report['regime']}",
+        ylim=(floor - 0.08 * span, max(peak, 0) + 0.1 * (max(peak, 0) - floor or 1)),
+    )
     if oscillates:
         panels[1].plot(k, np.abs(result["frequency"].values[:, 0]), color=BLUE)
         panels[1].set(ylabel="|Im λ|")
@@ -68,21 +85,50 @@ def _nearest_first(points: Array, sizes: Array) -> Array:
 def regime_diagram(axes: Any, result: xr.Dataset, shaded: bool = True) -> list[Any]:
     """Draws the plane; returns the legend's entries for the shading."""
     report, rows, columns = summary(result), result["row"].values, result["column"].values
-    patches = categories(axes, rows, columns, result["regime"].values, _REGIME_NAMES, _REGIME_COLOURS, 0.45) if shaded else []
+    patches = (
+        categories(axes, rows, columns, result["regime"].values, _REGIME_NAMES, _REGIME_COLOURS, 0.45)
+        if shaded
+        else []
+    )
     compared = np.nan_to_num(result["compare"].values)
     for number, value in enumerate(dict.fromkeys(compared)):
         for kind in ("turing", "wave"):
             chosen = (compared == value) & (result["kind"].values == kind)
-            label = {"turing": "Turing", "wave": "wave"}[kind] + (f", {report['compare']} = {value:g}" if report["compare"] else " curve")
+            label = {"turing": "Turing", "wave": "wave"}[kind] + (
+                f", {report['compare']} = {value:g}" if report["compare"] else " curve"
+            )
             colour = (BLUE, "black", GREEN, ORANGE)[(number + 2 * (kind == "wave")) % 4]
             for strand in _strands(result["along"].values[chosen], result["value"].values[chosen], rows):
-                axes.plot(*strand.T, LINES[number % 4], color=colour, linewidth=1.3, marker="." * (len(strand) == 1), label=label)
+                axes.plot(
+                    *strand.T,
+                    LINES[number % 4],
+                    color=colour,
+                    linewidth=1.3,
+                    marker="." * (len(strand) == 1),
+                    label=label,
+                )
     if result.sizes["hopf"]:
         points = np.column_stack([result["hopf_along"], result["hopf_value"]])
-        axes.plot(*_nearest_first(points, np.array([np.ptp(rows), np.ptp(columns)])).T, color=VERMILION, label="Hopf curve")
+        axes.plot(
+            *_nearest_first(points, np.array([np.ptp(rows), np.ptp(columns)])).T,
+            color=VERMILION,
+            label="Hopf curve",
+        )
     for point in report["turing_hopf"]:
-        axes.plot(point["along"], point["value"], "o", color="black", markerfacecolor="white", label="Turing–Hopf point")
-    axes.set(xlabel=report["along"], ylabel=report["parameter"], xlim=(rows[0], rows[-1]), ylim=(columns[0], columns[-1]))
+        axes.plot(
+            point["along"],
+            point["value"],
+            "o",
+            color="black",
+            markerfacecolor="white",
+            label="Turing–Hopf point",
+        )
+    axes.set(
+        xlabel=report["along"],
+        ylabel=report["parameter"],
+        xlim=(rows[0], rows[-1]),
+        ylim=(columns[0], columns[-1]),
+    )
     return patches
 
 
@@ -94,6 +140,11 @@ def draw_turing(figure: Any, result: xr.Dataset, _: str | None) -> None:
     axes.plot(result["vary"], result["growth"], label="fastest mode with k > 0")
     for number, entry in enumerate(report["thresholds"]):
         label = f"{entry['kind'].replace('turing', 'Turing')} at {entry['value']:.6g}, k = {entry['wavenumber']:.4g}"
-        axes.axvline(entry["value"], color=(VERMILION, GREEN, PURPLE)[number % 3], linestyle=LINES[1 + number % 3], label=label)
+        axes.axvline(
+            entry["value"],
+            color=(VERMILION, GREEN, PURPLE)[number % 3],
+            linestyle=LINES[1 + number % 3],
+            label=label,
+        )
     axes.set(xlabel=report["parameter"], ylabel="growth rate")
     legend_below(figure, columns=2)

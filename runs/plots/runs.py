@@ -13,6 +13,7 @@ from ..results import experiment_of
 from .style import LINES, heatmap, new_figure
 
 _MOST_FIELDS = 6
+_COLUMNS = 420
 
 
 def shown_fields(run: xr.Dataset, variable: str | None) -> list[str]:
@@ -27,22 +28,38 @@ def _spread(count: int, most: int) -> Any:
 
 
 def space_time(axes: Any, field: xr.DataArray) -> None:
-    picture = field.isel(t=_spread(field.sizes["t"], 800), x=slice(None, None, 1 + field.sizes["x"] // 4097))
-    heatmap(axes, picture["x"].values, picture["t"].values, picture.values.T, str(field.name))
-    axes.set(xlabel="x", ylabel="t", ylim=(picture["t"][0], picture["t"][-1] or 1))
+    frames, edges = _spread(field.sizes["t"], 800), _spread(field.sizes["x"], _COLUMNS)
+    times, rows = field["t"].values[frames], []
+    for values in (field[index].values for index in frames):
+        # Each column shows its most extreme value, so that a gap narrower than a pixel stays visible.
+        low, high, usual = (
+            np.fmin.reduceat(values, edges),
+            np.fmax.reduceat(values, edges),
+            np.nanmean(values),
+        )
+        rows.append(np.where(high - usual > usual - low, high, low))
+    heatmap(axes, field["x"].values[edges], times, np.transpose(rows), str(field.name))
+    axes.set(xlabel="x", ylabel="t", ylim=(times[0], times[-1] or 1))
 
 
 def profiles(axes: Any, field: xr.DataArray, frames: Any) -> None:
     colours = colormaps["viridis"](np.linspace(0.8, 0, len(frames)))
     for index, colour in zip(frames, colours, strict=True):
-        axes.plot(field["x"], field[index], color=colour, linewidth=1.2, label=f"t = {field['t'].values[index]:.4g}")
+        axes.plot(
+            field["x"], field[index], color=colour, linewidth=1.2, label=f"t = {field['t'].values[index]:.4g}"
+        )
     axes.set(xlabel="x", ylabel=field.name)
     axes.margins(x=0)
 
 
 def _series(figure: Any, run: xr.Dataset, names: list[str]) -> None:
-    is_map, fields = experiment_of(run)._model.is_map, [name for name in names if name in experiment_of(run).fields]
-    layout = figure.add_gridspec(len(names), 1 + (len(fields) > 1), width_ratios=[2, 1][: 1 + (len(fields) > 1)])
+    is_map, fields = (
+        experiment_of(run)._model.is_map,
+        [name for name in names if name in experiment_of(run).fields],
+    )
+    layout = figure.add_gridspec(
+        len(names), 1 + (len(fields) > 1), width_ratios=[2, 1][: 1 + (len(fields) > 1)]
+    )
     style = {"marker": ".", "markersize": 3, "linewidth": 0.6} if is_map else {}
     for row, name in enumerate(names):
         axes = figure.add_subplot(layout[row, 0])
@@ -50,13 +67,24 @@ def _series(figure: Any, run: xr.Dataset, names: list[str]) -> None:
         axes.set(xlabel="t" * (row == len(names) - 1), ylabel=name)
     if len(fields) > 1:
         axes = figure.add_subplot(layout[:, 1])
-        axes.plot(run[fields[0]], run[fields[1]], "." if is_map else LINES[0], color="black", linewidth=0.8, markersize=3)
+        axes.plot(
+            run[fields[0]],
+            run[fields[1]],
+            "." if is_map else LINES[0],
+            color="black",
+            linewidth=0.8,
+            markersize=3,
+        )
         axes.set(xlabel=fields[0], ylabel=fields[1])
 
 
 def _snapshot(axes: Any, field: xr.DataArray, index: int, limits: Any) -> Any:
     x, y = field["x"].values, field["y"].values
-    extent = [end + sign * (axis[1] - axis[0]) / 2 for axis in (x, y) for end, sign in ((axis[0], -1), (axis[-1], 1))]
+    extent = [
+        end + sign * (axis[1] - axis[0]) / 2
+        for axis in (x, y)
+        for end, sign in ((axis[0], -1), (axis[-1], 1))
+    ]
     axes.set(xlabel="x", ylabel="y", title=f"t = {field['t'].values[index]:.4g}")
     return axes.imshow(field[index].values.T, origin="lower", extent=extent, vmin=limits[0], vmax=limits[1])
 
@@ -79,7 +107,9 @@ def draw(figure: Any, run: xr.Dataset, variable: str | None) -> None:
         frames = _spread(count, 5)[-4:][[0, 1, -1]] if count > 3 else range(count)
         for row, name in zip(figure.subplots(len(names), len(frames), squeeze=False), names, strict=True):
             limits = _limits(run[name], frames)
-            images = [_snapshot(axes, run[name], index, limits) for axes, index in zip(row, frames, strict=True)]
+            images = [
+                _snapshot(axes, run[name], index, limits) for axes, index in zip(row, frames, strict=True)
+            ]
             figure.colorbar(images[-1], ax=row, label=name, shrink=0.85)
         return
     for (left, right), name in zip(figure.subplots(len(names), 2, squeeze=False), names, strict=True):

@@ -16,7 +16,13 @@ from ..files import replacing, writing
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, YELLOW = COLOURS = (
-    "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#F0E442",
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#E69F00",
+    "#CC79A7",
+    "#56B4E9",
+    "#F0E442",
 )
 GREY = "#8C8C8C"
 LINES = ("-", "--", "-.", ":")
@@ -68,12 +74,26 @@ def legend_below(figure: Any, extra: list[Any] | None = None, columns: int = 4) 
         figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns, columnspacing=1.2)
 
 
-def categories(axes: Any, x: Array, y: Array, codes: Array, names: list[str], colours: list[str], alpha: float = 1.0) -> list[Patch]:
+def categories(
+    axes: Any, x: Array, y: Array, codes: Array, names: list[str], colours: list[str], alpha: float = 1.0
+) -> list[Patch]:
     """Shade codes[x, y], leaving negative ones blank; the legend's patches for those that occur."""
     shown = np.ma.masked_less(codes.T, 0)
     mixed = [tuple(alpha * np.array(matplotlib.colors.to_rgb(colour)) + 1 - alpha) for colour in colours]
-    axes.pcolormesh(x, y, shown, cmap=ListedColormap(mixed), vmin=-0.5, vmax=len(mixed) - 0.5, shading="nearest", rasterized=True)
-    return [Patch(facecolor=mixed[code], edgecolor=GREY, linewidth=0.5, label=literal(names[code])) for code in np.unique(codes[codes >= 0])]
+    axes.pcolormesh(
+        x,
+        y,
+        shown,
+        cmap=ListedColormap(mixed),
+        vmin=-0.5,
+        vmax=len(mixed) - 0.5,
+        shading="nearest",
+        rasterized=True,
+    )
+    return [
+        Patch(facecolor=mixed[code], edgecolor=GREY, linewidth=0.5, label=literal(names[code]))
+        for code in np.unique(codes[codes >= 0])
+    ]
 
 
 def heatmap(axes: Any, x: Array, y: Array, values: Array, label: str, **options: Any) -> Any:
@@ -83,10 +103,18 @@ def heatmap(axes: Any, x: Array, y: Array, values: Array, label: str, **options:
     return mesh
 
 
-def dashed_where_unstable(axes: Any, x: Array, y: Array, stable: Array, colours: tuple[str, str], what: str) -> None:
+def dashed_where_unstable(
+    axes: Any, x: Array, y: Array, stable: Array, colours: tuple[str, str], what: str
+) -> None:
     """A curve whose style follows stability."""
     edges = [0, *(np.flatnonzero(np.diff(stable.astype(int))) + 1), len(x)]
     for first, end in zip(edges, edges[1:], strict=False):
         part, solid = slice(max(first - 1, 0), end), bool(stable[first])
         if end - first > 1 or 0 < first < len(x) - 1:
-            axes.plot(x[part], y[part], "-" if solid else "--", color=colours[not solid], label=f"{'' if solid else 'un'}stable {what}")
+            axes.plot(
+                x[part],
+                y[part],
+                "-" if solid else "--",
+                color=colours[not solid],
+                label=f"{'' if solid else 'un'}stable {what}",
+            )

@@ -28,7 +28,16 @@ def _panels(figure: Any, result: xr.Dataset, variable: str | None) -> tuple[Any,
 
 def _track(axes: Any, positions: Any, times: Any) -> None:
     axes.plot(positions, times, color="white", linewidth=2.4, scalex=False, scaley=False)
-    axes.plot(positions, times, "--", color="black", linewidth=1.1, scalex=False, scaley=False, label="tracked front")
+    axes.plot(
+        positions,
+        times,
+        "--",
+        color="black",
+        linewidth=1.1,
+        scalex=False,
+        scaley=False,
+        label="tracked front",
+    )
 
 
 def draw_speed(figure: Any, result: xr.Dataset, variable: str | None) -> None:
@@ -40,9 +49,19 @@ def draw_speed(figure: Any, result: xr.Dataset, variable: str | None) -> None:
     lag = max(len(times) // 20, 1)
     local = (positions[lag:] - positions[:-lag]) / (times[lag:] - times[:-lag])
     speeds.plot((times[lag:] + times[:-lag]) / 2, local, color=BLUE, label="simulation")
-    speeds.axhline(report["measured"], color="black", linestyle=":", label=f"its limit, {report['measured']:.6g} ± {report['error']:.1g}")
+    speeds.axhline(
+        report["measured"],
+        color="black",
+        linestyle=":",
+        label=f"its limit, {report['measured']:.6g} ± {report['error']:.1g}",
+    )
     if report["predicted"] is not None:
-        speeds.axhline(report["predicted"], color=VERMILION, linestyle="--", label=f"predicted, {report['predicted']:.6g}")
+        speeds.axhline(
+            report["predicted"],
+            color=VERMILION,
+            linestyle="--",
+            label=f"predicted, {report['predicted']:.6g}",
+        )
     shown = [*local[len(local) // 12 :], report["measured"], report["predicted"] or report["measured"]]
     margin = max(np.ptp(shown), 1e-3 * abs(report["measured"]), 1e-9)
     speeds.set(ylim=(min(shown) - 0.7 * margin, max(shown) + 0.15 * margin), title=f"{report['kind']} front")
@@ -52,11 +71,18 @@ def draw_speed(figure: Any, result: xr.Dataset, variable: str | None) -> None:
 def draw_fronts(figure: Any, result: xr.Dataset, variable: str | None) -> None:
     picture, speeds = _panels(figure, result, variable)
     times, x = result["t"].values, result["x"].values
-    for number, (entry, positions) in enumerate(zip(summary(result)["fronts"], result["position"].values, strict=True)):
+    for number, (entry, positions) in enumerate(
+        zip(summary(result)["fronts"], result["position"].values, strict=True)
+    ):
         wrapped = x[0] + (positions - x[0]) % (x[-1] - 2 * x[0] + x[1])
         _track(picture, np.where(np.abs(np.gradient(wrapped)) > 0.2 * np.ptp(x), np.nan, wrapped), times)
         local = np.gradient(positions, times) * (1 if entry["direction"] == "right" else -1)
-        speeds.plot(times[times <= entry["t"]], local[times <= entry["t"]], LINES[number % 4], label=f"{entry['direction']}wards, {entry['speed']:.4g}")
+        speeds.plot(
+            times[times <= entry["t"]],
+            local[times <= entry["t"]],
+            LINES[number % 4],
+            label=f"{entry['direction']}wards, {entry['speed']:.4g}",
+        )
     if result.sizes["front"]:
         fastest = max(entry["speed"] for entry in summary(result)["fronts"])
         speeds.set(ylim=(0, 1.3 * fastest))

@@ -1,0 +1,56 @@
+import json
+import os
+
+import mottle
+import pytest
+from click.testing import CliRunner
+from hypothesis import HealthCheck, settings
+from mottle.runs.cli import main
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+settings.register_profile(
+    "quick",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=150,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True)
+def _own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def cli():
+    """Run a command line in this process and check its exit status."""
+
+    def run(line, status=0):
+        result = CliRunner().invoke(main, line, catch_exceptions=False)
+        assert result.exit_code == status, result.output
+        return result
+
+    return run
+
+
+@pytest.fixture
+def ask(cli):
+    """The JSON that a command line prints."""
+    return lambda line, status=0: json.loads(cli(line + " --json", status).stdout)
+
+
+@pytest.fixture
+def spatial():
+    """An experiment on [0, 2π] unless the domain says otherwise."""
+
+    def build(equations, initial, until, domain=None, tolerance=1e-9, frames=3, **tables):
+        return mottle.load(
+            {"equations": equations, "initial": initial, "domain": {"x": [0, "2*pi"]} | (domain or {})}
+            | {"simulate": {"until": until, "tolerance": tolerance, "frames": frames}}
+            | tables
+        )
+
+    return build

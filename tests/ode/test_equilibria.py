@@ -1,0 +1,98 @@
+import mottle
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from mottle.ode.equilibria import choose_equilibrium, find_equilibria
+
+
+def model_of(**equations):
+    return mottle.load({"equations": equations})._model
+
+
+def rows(found):
+    return np.array([list(entry["state"].values()) for entry in found["equilibria"]])
+
+
+def test_the_central_model(ask):
+    found = ask("equilibria nonlocal-cooperation")
+    assert rows(found) == pytest.approx(
+        np.array([[0, 0], [0, 0.125], [0.4429273, 5.6615910], [1, 0]]), abs=5e-8
+    )
+    assert [entry["kind"] for entry in found["equilibria"]] == [
+        "unstable node",
+        "saddle",
+        "stable focus",
+        "saddle",
+    ]
+    assert (
+        found["equilibria"][2]["eigenvalues"][0] == pytest.approx([-0.0036810, 0.1604332], abs=6e-8)
+        and found["complete"]
+    )
+
+
+def test_the_other_papers(ask):
+    expected = [[-5.9706, -33.3989], [-2.7919, 0], [1.673523, 27.803348], [12.7919, 0], [14.2971, -14.4045]]
+    assert rows(ask("equilibria immigration-cooperation --all")) == pytest.approx(
+        np.array(expected), abs=6e-5
+    )
+    node = ask("equilibria immigration-cooperation")["equilibria"][0]
+    assert np.array(node["eigenvalues"])[:, 0] == pytest.approx([-0.0562225, -0.1670202], abs=6e-8)
+    focus = ask(
+        "equilibria immigration-cooperation --set beta=3.1 --set alpha=0.5 --set m=1 --set mu=0.4 --set d=0.2"
+    )["equilibria"][0]
+    assert [*focus["state"].values(), *focus["eigenvalues"][0]] == pytest.approx(
+        [0.7229816, 0.7663221, -0.2771220, 0.3068063], abs=6e-8
+    )
+    assert rows(ask("equilibria vigilance-cannibalism"))[2] == pytest.approx([8.889970, 4.261486], abs=6e-7)
+
+
+@settings(max_examples=20)
+@given(st.lists(st.integers(-9, 9), min_size=1, max_size=4, unique=True), st.integers(-6, 6))
+def test_the_search_finds_roots_at_any_scale(exponents, shift):
+    roots = sorted(1.5 * 10.0**exponent for exponent in exponents)
+    model = model_of(u="*".join(f"(1 - u/{root})" for root in roots), v=f"v*(1 - exp(v*1e{shift}/u - 1))")
+    expected = [[root, share * root / 10.0**shift] for root in roots for share in (0, 1)]
+    found = find_equilibria(model)
+    assert np.array(
+        sorted(map(lambda e: [float(f"{v:.9g}") for v in e.state], found.isolated))
+    ) == pytest.approx(np.array(expected), rel=1e-8, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("equation", "roots"),
+    [
+        ("u^2*(1 - u)", [0, 1]),
+        ("(u - 2)^2", [2]),
+        ("1 - exp(-2*u) - u*(1 - exp(-2))", [0, 1]),
+        ("exp(-u)", []),
+        ("(u - 1)*(u - 1.0001)", [1, 1.0001]),
+        ("sqrt(u) - u", [0, 1]),
+    ],
+)
+def test_awkward_roots(equation, roots):
+    found = mottle.equilibria({"equations": {"u": equation}})
+    assert found["state"].values.ravel() == pytest.approx(roots, abs=1e-7)
+
+
+def test_a_four_species_community_has_all_sixteen():
+    names = "abcd"
+    model = model_of(**{name: f"{name}*(1 - 0.7*{name} - 0.3*(a + b + c + d))" for name in names})
+    states = np.array([e.state for e in find_equilibria(model).isolated])
+    assert len(states) == 16
+    assert states.max(1) == pytest.approx([bool(n) / (0.7 + 0.3 * n) for n in (states > 0).sum(1)])
+
+
+def test_a_continuum_is_reported_and_can_be_chosen_from():
+    source = {"equations": {"u": "v - 2*u", "v": "2*u - v"}}
+    with pytest.warns(mottle.MottleWarning, match="continuum"):
+        assert not mottle.summary(mottle.equilibria(source))["complete"]
+    assert choose_equilibrium(mottle.load(source)._model, {"u": 3}).state == pytest.approx([3, 6])
+
+
+def test_how_an_equilibrium_is_chosen():
+    assert choose_equilibrium(model_of(u="u*(1 - u)*(u - 0.3)")).state == pytest.approx([1])
+    two_stable = model_of(u="-(u - 1)*(u - 2)*(u - 3)")
+    assert choose_equilibrium(two_stable, {"u": 2.2}).state == pytest.approx([2])
+    with pytest.raises(mottle.InputError, match="--at.*u=1 .*u=2 .*u=3 "):
+        choose_equilibrium(two_stable)

@@ -1,0 +1,67 @@
+import re
+
+import mottle
+import numpy as np
+import pytest
+
+
+def step(prey, predator, until, **more):
+    start = {
+        "initial.prey": f"where(abs(x) < 100, prey_eq, {prey})",
+        "initial.predator": f"where(abs(x) < 100, predator_eq, {predator})",
+    }
+    return mottle.load(
+        "nonlocal-cooperation", start | {"d1": 1, "domain.x": [-1500, 1500], "simulate.until": until} | more
+    )
+
+
+@pytest.mark.parametrize(("prey", "predator", "until", "ignition"), [(0, 0.125, 60, 34), (1, 0, 700, 565)])
+def test_ignition_is_announced_before_it_shows_and_then_kept_out(prey, predator, until, ignition):
+    with pytest.warns(mottle.MottleWarning) as caught:
+        run = mottle.simulate(step(prey, predator, until))
+    assert (
+        0.5 * ignition
+        < float(re.search(r"untrustworthy from t = ([\d.]+)", str(caught[0].message))[1])
+        < ignition
+    )
+    far = run.sel(x=slice(-1500, -1400))
+    assert abs(far["prey"] - prey).max() < 1e-3 and abs(far["predator"] - predator).max() < 1e-3
+
+
+def test_fronts_that_arrive_in_time_raise_no_alarm(spatial):
+    run = mottle.simulate(
+        spatial({"u": "laplace(u) + u*(1 - u)"}, {"u": "where(abs(x) < 5, 1, 0)"}, 45, {"x": [-30, 30]}, 1e-6)
+    )
+    assert run["u"].values[-1] == pytest.approx(1, abs=1e-5)
+
+
+@pytest.mark.parametrize("boundary", ["periodic", "no-flux"])
+def test_two_bistable_fronts_are_tracked_between_grid_points(spatial, boundary):
+    domain = {"x": [-100, 100], "points": 512, "boundary": boundary}
+    run = mottle.simulate(
+        spatial(
+            {"u": "laplace(u) + u*(1 - u)*(u - 0.2)"},
+            {"u": "1/(1 + exp((sqrt(x^2 + 1) - 30)/sqrt(2)))"},
+            100,
+            domain,
+            1e-7,
+            81,
+        )
+    )
+    result = mottle.fronts(run)
+    found = mottle.summary(result)["fronts"]
+    assert [(front["direction"], front["wake"]["kind"]) for front in found] == [
+        ("left", "monotone"),
+        ("right", "monotone"),
+    ]
+    assert [front["speed"] for front in found] == pytest.approx([0.6 / 2**0.5] * 2, rel=1e-5)
+    assert np.ptp(np.diff(result["position"].values[1, 40:])) < 1e-3
+
+
+def test_stacked_fronts():
+    with pytest.warns(mottle.MottleWarning):
+        found = mottle.summary(mottle.fronts(mottle.simulate(step(0, 0, 450, delta=0))))["fronts"]
+    right = [front for front in found if front["direction"] == "right"]
+    assert len(found) == 4 and [round(front["ahead"]["prey"], 2) for front in right] == [1, 0]
+    assert [front["speed"] for front in right] == pytest.approx([2**0.5, 2], rel=0.03)
+    assert [front["wake"]["kind"] for front in right] == ["oscillatory", "monotone"]
