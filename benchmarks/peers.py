@@ -5,11 +5,12 @@ before the solve is returned, and are not timed with it.
 """
 
 import logging
+import sys
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from problems import Problem
+from problems import PROBLEMS, Problem
 
 Solve = Callable[[], np.ndarray]
 
@@ -188,9 +189,15 @@ def dedalus(problem: Problem, points: int, method: str, effort: int) -> Solve:
 
 #: Name: (module to import, function, methods to try)
 PEERS: dict[str, tuple[str, Callable[[Problem, int, str, int], Solve], tuple[str, ...]]] = {
-    "rkstiff": ("rkstiff", rkstiff, ("ETD4", "ETD5", "ETD34", "ETD35")),
+    "rkstiff": ("rkstiff", rkstiff, ("ETD4", "ETD5", "ETD35", "ETD34")),
     "Exponax": ("exponax", exponax, ("ETDRK4", "ETDRK2")),
     "solve_ivp": ("scipy", solve_ivp, ("BDF", "RK45")),
     "py-pde": ("pde", py_pde, ("Runge-Kutta",)),
-    "Dedalus": ("dedalus", dedalus, ("RK443", "SBDF4")),
+    "Dedalus": ("dedalus", dedalus, ("SBDF4", "RK443")),
 }
+
+
+if __name__ == "__main__":
+    # A whole script, as a user of a peer would run it: TOOL PROBLEM POINTS METHOD EFFORT OUTPUT
+    tool, name, points, method, effort, output = sys.argv[1:]
+    np.save(output, PEERS[tool][1](PROBLEMS[name], int(points), method, int(effort))())

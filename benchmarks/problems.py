@@ -91,7 +91,7 @@ def _gray_scott(u: Any, v: Any, _: Any) -> tuple[Any, Any]:
 
 
 def _seeds(x: np.ndarray, y: np.ndarray) -> tuple[Any, Any]:
-    places = [(0.7, 0.8), (1.6, 1.1), (1.1, 1.8)]
+    places = [(0.6, 0.6), (1.4, 0.9), (0.9, 1.4)]
     seeds = sum(np.exp(-((x - a) ** 2 + 2 * (y - b) ** 2) / 0.01) for a, b in places)
     return 1 - 0.5 * seeds, 0.25 * seeds
 
@@ -109,13 +109,13 @@ _COOPERATION: dict[str, Any] = {
     ),
     "longest_step": 0.5,
 }
-P1 = Problem("P1", until=200, target=1e-6, start=_three_waves, grids=(2048, 2560, 3072, 4096), **_COOPERATION)
+P1 = Problem("P1", until=200, target=1e-6, start=_three_waves, grids=(3072, 3584, 4096), **_COOPERATION)
 NOISE = Problem(
-    "noise", until=2000, target=1e-4, start=_noise, grids=(2048, 2560, 3072, 4096), **_COOPERATION
+    "noise", until=2000, target=1e-4, start=_noise, grids=(3072, 3584, 4096), **_COOPERATION
 )
 GRAY_SCOTT = Problem(
     "Gray-Scott",
-    bounds=(0, 2.5),
+    bounds=(0, 2),
     dimension=2,
     points=256,
     until=1000,

@@ -5,6 +5,7 @@ import operator
 import threading
 import weakref
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cache
 from typing import Any, Union
 
 from .errors import InputError
@@ -118,6 +119,7 @@ def symbol(name: str) -> Expr:
     return _node("symbol", value=name)
 
 
+@cache
 def symbols(kind: str, count: int) -> tuple[Expr, ...]:
     return tuple(symbol(f"{kind}{i}") for i in range(count))
 

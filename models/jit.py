@@ -1,12 +1,7 @@
-"""Compile with numba and keep the machine code in Mottle's cache folder.
-
-The cache is only ever a short cut: if it is missing, read-only or damaged, the code is compiled anew.
-"""
+"""Compile with numba, and keep its cache in Mottle's folder. For loops that `native` cannot hold."""
 
 import hashlib
-import os
 import sys
-import tempfile
 import types
 from collections.abc import Callable
 from contextlib import suppress
@@ -17,25 +12,8 @@ from typing import Any
 import numba
 from numba.core.caching import FunctionCache
 
+from .cache import cache_folder
 from .locks import exclusive
-
-# Reordering sums lets loops vectorise; NaN and infinity keep their meaning.
-REORDER = {"reassoc", "contract", "nsz"}
-
-
-@cache
-def cache_folder() -> Path | None:
-    """The first usable of $MOTTLE_CACHE_DIR, the user's cache folder and a private temporary one."""
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    user = os.getuid() if hasattr(os, "getuid") else None
-    shared = Path(tempfile.gettempdir(), f"mottle-{user}")
-    for folder in (Path(os.environ.get("MOTTLE_CACHE_DIR") or Path(home, "mottle")), shared):
-        with suppress(OSError):
-            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-            if folder is not shared or user is None or folder.stat().st_uid == user:
-                return folder
-    return None
 
 
 class _SharedCache(FunctionCache):
@@ -89,13 +67,13 @@ def _store(source: str, path: Path) -> None:
 
 
 @cache
-def generated(source: str, signature: Any = None, fast: bool = False) -> Any:
+def generated(source: str, signature: Any = None) -> Any:
     """The compiled form of the function named `function` in generated `source`."""
     source = f"import math\n\nimport numpy as np\n\n\n{source}\n"
-    name = "mottle_" + hashlib.sha256(f"{source}{signature}{fast}".encode()).hexdigest()[:24]
+    name = "mottle_" + hashlib.sha256(f"{source}{signature}".encode()).hexdigest()[:24]
     path = (cache_folder() or Path("<generated>")) / f"{name}.py"
     if cache_folder():
         _store(source, path)
     module = sys.modules[name] = types.ModuleType(name)
     exec(compile(source, str(path), "exec"), module.__dict__)
-    return compiled(signature, fastmath=REORDER if fast else False)(module.function)
+    return compiled(signature)(module.function)

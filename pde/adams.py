@@ -14,10 +14,12 @@ import numpy as np
 from ..kernels.base import Array
 from . import loops
 from .fftw import aligned
+from .propagators import Call
 from .system import System
 
 MOST_POINTS = 8
 _SLOTS = MOST_POINTS + 1
+_WEIGHTS_BYTES = 2**23
 
 
 @cache
@@ -63,7 +65,9 @@ def _interpolation(points: int, places: tuple[float, ...]) -> Array:
 
 @cache
 def _differences(orders: tuple[int, ...]) -> Array:
-    return np.array([[(-1.0) ** j * math.comb(q, j) for j in range(max(orders) + 1)] for q in orders])
+    """Three rows of backward differences, of which those beyond `orders` are idle."""
+    rows = [[(-1.0) ** j * math.comb(q, j) for j in range(_SLOTS)] for q in orders]
+    return np.array((rows * 3)[:3])
 
 
 class Adams:
@@ -71,102 +75,104 @@ class Adams:
 
     def __init__(self, system: System, t: float, state: Array) -> None:
         self.t, self.step, self.points = t, 0.0, 1
-        self._slots = tuple(range(_SLOTS))
-        #: How many of the newest values of N are evenly spaced.
-        self.known = 1
+        #: What the error may be, and what it was in the last attempt; see `loops.correct`.
+        self.limits, self.report = np.ones((len(state), 4)), np.ones((len(state), 5))
+        self._cursor, self._scratch, self._estimates = np.zeros(2, np.int64), aligned((_SLOTS, 256)), np.zeros(3)
         self._attach(system)
-        self.state[:] = self._previous[:] = state
+        self._states[:] = state
         self.restart()
 
     def _attach(self, system: System) -> None:
-        self.system = system
-        shape = system.state.shape
-        self.state, self._previous, self._expected = (aligned(shape) for _ in range(3))
-        self._history = aligned((_SLOTS, *shape))
-        self._scratch, self._estimates = aligned((_SLOTS, 256)), np.zeros(3)
-        self._recent: dict[tuple[float, int], Array] = {}
+        self.system, shape = system, system.state.shape
+        self._expected, self._states, self._history = aligned(shape), aligned((2, *shape)), aligned((_SLOTS, *shape))
+        flat = self._states.reshape(2, -1), self._history.reshape(_SLOTS, -1)
+        self._remember = loops.remember.bind(*flat, self._cursor, system.state.ravel(), system.rates.ravel())
+        self._recent: dict[tuple[float, int], tuple[Array, Call, Call]] = {}
+        self._spare: Array | None = None
+
+    @property
+    def state(self) -> Array:
+        return self._states[self._cursor[1]]
+
+    def _newest(self, count: int) -> Array:
+        return (self._cursor[0] + np.arange(count)) % _SLOTS
 
     def restart(self) -> None:
         """Forget the past, as is needed when the split between L and N changes."""
         self.system.state[:] = self.state
-        self._history[self._slots[0]] = self.system.evaluate(self.t)
+        self._history[self._cursor[0]] = self.system.evaluate(self.t)
+        #: How many of the newest values of N are evenly spaced.
         self.known = self.points = 1
 
     def change_system(self, system: System) -> None:
         """Go on with the same model on another grid, or with another split."""
-        old, state, history = self.system, self.state, self._history
+        old, slots = self.system, self._newest(self.known)
+        moved = system.rows(old.grid.transfer(old.spectra(np.vstack([self.state[None], self._history[slots]])), system.grid))
         self._attach(system)
-        for source, target in zip([state, *history], [self.state, *self._history], strict=True):
-            target[:] = system.rows(old.grid.transfer(old.spectra(source), system.grid))
+        self.state[:], self._history[slots] = moved[0], moved[1:]
         self.configure(self.step, self.points)
 
     def configure(self, step: float, points: int) -> None:
         """Set the step and the number of past values used, of which enough must be known."""
         if step != self.step and self.known > 1:
             self.known = points
-            matrix = _interpolation(points, tuple(j * step / self.step for j in _past(points)))
-            flat = self._history.reshape(_SLOTS, -1)
-            loops.combine(flat, flat, np.array(self._slots[:points]), matrix, self._scratch)
+            matrix = _interpolation(points, tuple(j * round(step / self.step, 13) for j in _past(points)))
+            loops.recombine(self._history.reshape(_SLOTS, -1), self._cursor, matrix, self._scratch)
         self.step, self.points = step, points
-        weights = self._recent.pop((step, points), None)
-        if weights is None:
-            weights = self.system.linear.weights(step, _integrals(_step_polynomials(points), step))
-        if len(self._recent) > 4:
-            del self._recent[next(iter(self._recent))]
-        self._weights = self._recent[step, points] = weights
-        self._gain, self._onwards = weights[-1], _interpolation(points, (1.0,))[0]
+        self._recent[step, points] = self._recent.pop((step, points), None) or self._prepare(step, points)
+        self._weights, self._predict, self._correct = self._recent[step, points]
 
-    def attempt(self, limits: Array, report: Array) -> float:
-        """Try one step; the ratio of its error estimate to what is allowed (see `loops.correct`)."""
+    def _prepare(self, step: float, points: int) -> tuple[Array, Call, Call]:
         system, linear = self.system, self.system.linear
-        slots = self._slots[: self.points]
-        linear.predict(
-            system.state, self._expected, self.state, self._history, slots, self._weights, self._onwards
+        kept = max(min(_WEIGHTS_BYTES // self._history.nbytes, 24), 3)
+        spare = self._recent.pop(next(iter(self._recent)))[0] if len(self._recent) >= kept else None
+        weights = linear.weights(step, _integrals(_step_polynomials(points), step), spare)
+        past, onwards = (self._states, self._history, self._cursor), _interpolation(points, (1.0,))[0]
+        return (
+            weights,
+            linear.predictor(system.state, self._expected, past, weights, onwards),
+            linear.corrector(system.state, system.rates, self._expected, weights[points + 1], self.limits, self.report),
         )
-        rates = system.evaluate(self.t + self.step)
-        return linear.correct(system.state, rates, self._expected, self._gain, limits, report)
+
+    def attempt(self) -> float:
+        """Try one step; the ratio of its error estimate to what is allowed."""
+        self._predict()
+        self.system.evaluate(self.t + self.step)
+        return self._correct()
 
     def accept(self) -> None:
         self.t += self.step
-        self._slots = self._slots[-1:] + self._slots[:-1]
-        self._history[self._slots[0]] = self.system.evaluate(self.t)
-        self.state, self._previous = self._previous, self.state
-        self.state[:] = self.system.state
+        self.system.evaluate(self.t)
+        self._remember()
         if self.known < _SLOTS:
             self.known += 1
 
-    def estimates(self, report: Array) -> dict[int, float]:
+    def estimates(self) -> dict[int, float]:
         """The error ratio that the last step would have had with one point fewer, as many, or one more."""
         orders = tuple(q for q in (self.points - 1, self.points, self.points + 1) if 0 < q < self.known)
-        slots, damping = np.array(self._slots[: orders[-1] + 1]), self.system.linear.damping(self._gain)
-        out = self._estimates
-        loops.combination_errors(
-            self._history, slots, _differences(orders), damping, report, self._scratch, out
-        )
-        return dict(zip(orders, out.tolist(), strict=False))
+        matrix, damping = _differences(orders), self.system.linear.damping(self._weights[self.points + 1])
+        depth, lanes = tuple(matrix[0]), self.system.lanes
+        loops.difference_errors(self._history, self._cursor, matrix, damping, self.report, self._estimates, depth, lanes)
+        return dict(zip(orders, self._estimates.tolist(), strict=False))
 
     def interpolate(self, t: float) -> Array:
         """The state at a time within the step just accepted, to the method's own order."""
         if t >= self.t:
             return self.state.copy()
-        fraction = 1 - (self.t - t) / self.step
+        fraction, linear = 1 - (self.t - t) / self.step, self.system.linear
         matrix = _integrals(_lagrange((1, *_past(self.points))), self.step, fraction)
-        linear, slots = self.system.linear, self._slots[: self.points + 1]
-        out, weights = np.empty_like(self.state), linear.weights(fraction * self.step, matrix)
-        linear.predict(out, self._expected, self._previous, self._history, slots, weights, np.zeros(_SLOTS))
+        self._spare, out = linear.weights(fraction * self.step, matrix, self._spare), np.empty_like(self.state)
+        earlier = (self._states, self._history, self._cursor ^ np.array([0, 1]))
+        linear.predictor(out, self._expected, earlier, self._spare, np.zeros(self.points + 1))()
         return out
 
     def snapshot(self) -> dict[str, Any]:
-        history = self._history[list(self._slots[: self.known])]
-        return {"t": self.t, "step": self.step, "points": self.points} | {
-            "state": self.state.copy(),
-            "previous": self._previous.copy(),
-            "history": history,
-        }
+        current, history = self._cursor[1], self._history[self._newest(self.known)]
+        arrays = {"state": self._states[current].copy(), "previous": self._states[1 - current].copy(), "history": history}
+        return {"t": self.t, "step": self.step, "points": self.points, "report": self.report.copy()} | arrays
 
     def restore(self, saved: dict[str, Any]) -> None:
         self.t, self.step, self.known = saved["t"], saved["step"], len(saved["history"])
-        self._slots = tuple(range(_SLOTS))
-        self.state[:], self._previous[:] = saved["state"], saved["previous"]
+        self._cursor[:], self._states[:], self.report[:] = 0, (saved["state"], saved["previous"]), saved["report"]
         self._history[: self.known] = saved["history"]
         self.configure(self.step, saved["points"])

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..kernels.base import Array
 from ..models.errors import NumericalError
 from ..ode.kinetics import Kinetics
 from ..ode.trajectory import BLOW_UP
@@ -14,6 +13,7 @@ from .adams import MOST_POINTS, Adams
 # Steps come from a ladder, so that the weights of recent ones can be used again.
 _RUNGS_PER_OCTAVE = 6
 _TARGET = 0.3
+_WORRYING = 0.6
 _MOST_FORCED_STEPS = 30
 
 
@@ -54,14 +54,12 @@ class Controller:
     def __init__(self, method: Adams, tolerance: float, max_step: float, memory: Memory) -> None:
         self.method, self.memory, self._tolerance = method, memory, tolerance
         self._top_rung = math.floor(_RUNGS_PER_OCTAVE * math.log2(min(max_step, 1e100)))
-        #: For each field: error ratio, errors allowed in the mean and the rest, variation, size.
-        self.report = np.ones((len(method.state), 5))
         self.refresh_limits()
 
     def refresh_limits(self) -> None:
         rounding, memory = rounding_level(self.method.system.grid.size), self.memory
         pairs = zip(memory.least_sizes, memory.first_means, strict=True)
-        self._limits: Array = np.array([(self._tolerance, rounding, least, mean) for least, mean in pairs])
+        self.method.limits[:] = [(self._tolerance, rounding, least, mean) for least, mean in pairs]
 
     def move(self, rungs: int, points: int) -> None:
         memory = self.memory
@@ -71,10 +69,10 @@ class Controller:
     def step(self) -> None:
         """Take one accepted step."""
         method, memory = self.method, self.memory
-        if memory.since_change > method.points + 1 or memory.last_ratio > 0.8 and memory.since_change > 1:
+        if memory.since_change > method.points + 1 or memory.last_ratio > _WORRYING and memory.since_change > 1:
             self._reconsider()
         failures = 0
-        while not (ratio := method.attempt(self._limits, self.report)) <= 1.0:
+        while not (ratio := method.attempt()) <= 1.0:
             if method.step < 4e-15 * method.t + 1e-60:
                 # A jump in the forcing cannot be placed more closely than the clock's precision.
                 memory.forced += 1
@@ -83,8 +81,11 @@ class Controller:
                 raise self.failure()
             failures += 1
             memory.rejections += 1
-            points = 1 if failures > 2 else max(method.points - (failures == 2), 1)
-            wanted = self._rungs(ratio, method.points) if ratio < math.inf else -18
+            # High orders are unstable under changes in quick succession.
+            hasty = failures > 1 or method.points > 5 and memory.since_change <= method.points
+            points = 1 if failures > 3 else max(method.points - hasty, 1)
+            # A shorter step reuses the same polynomial, so its error falls by a low power only.
+            wanted = self._rungs(ratio, min(method.points, 3)) if ratio < math.inf else -18
             self.move(min(max(wanted, -18), -failures), points)
         method.accept()
         memory.steps += 1
@@ -100,22 +101,28 @@ class Controller:
         if method.step > 1e-9 * method.t:
             memory.forced = 0
         reach = {
-            points: math.log2(_TARGET / (ratio + 1e-30)) / (points + 1) - 0.03 * (points != method.points)
-            for points, ratio in method.estimates(self.report).items()
+            points: math.log2(_TARGET / (ratio + 1e-30)) / (points + 1) - 0.03 * (points != method.points) - 0.05 * max(points - 6, 0)
+            for points, ratio in method.estimates().items()
             if points <= MOST_POINTS and ratio < math.inf
         }
         points = max(reach, key=reach.__getitem__, default=method.points)
         # Stretching the history far would amplify its errors, the more so at high order.
         most = _RUNGS_PER_OCTAVE * (3 if points < 3 else 1)
         rungs = min(math.floor(_RUNGS_PER_OCTAVE * reach.get(points, 0.0) + 0.3), most)
-        self.move(max(rungs, -_RUNGS_PER_OCTAVE), points)
+        # A change costs about as much as two steps, so small gains are passed over.
+        if rungs not in (0, 1) or memory.last_ratio > _WORRYING:
+            self.move(max(rungs, -_RUNGS_PER_OCTAVE), points)
+        elif points != method.points and reach[points] > reach.get(method.points, 0.0) + 0.1:
+            self.move(0, points)
+        else:
+            memory.since_change = 0
 
     def check_growth(self) -> None:
-        if self.report[:, 4].max() > BLOW_UP:
+        if self.method.report[:, 4].max() > BLOW_UP:
             raise self.failure()
 
     def failure(self) -> NumericalError:
-        method, ratios = self.method, self.report[:, 0]
+        method, ratios = self.method, self.method.report[:, 0]
         with np.errstate(all="ignore"):
             sizes = np.abs(method.state).sum(1)
             growth = sizes / np.maximum(self.memory.first_sizes, self.memory.least_sizes)

@@ -3,6 +3,7 @@
 import importlib
 import importlib.machinery
 import importlib.util
+import math
 import sys
 from contextlib import suppress
 from typing import Any
@@ -31,7 +32,7 @@ Plan = _extension().FFTW
 
 def aligned(shape: tuple[int, ...], dtype: Any = float) -> Array:
     """Zeros that start on a cache line, as FFTW's and numba's vector loops prefer."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.zeros(size + 64, np.uint8)
     start = -raw.ctypes.data % 64
     return raw[start : start + size].view(dtype).reshape(shape)

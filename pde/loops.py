@@ -1,22 +1,23 @@
-"""The compiled loops over spectra. None allocates.
+"""The compiled loops over spectra.
 
 A spectrum is a row of floats with `lanes` to a mode: (0, 1) if complex, (0,) if real. Tuples stand where
 a length should be known at compile time, so that inner loops unroll and outer ones vectorise.
+The history is a ring whose newest row is cursor[0]; states[cursor[1]] is the current state.
 """
 
 import numpy as np
 
 from ..kernels.base import Array
-from ..models.jit import REORDER, compiled
+from ..models.native import Loop
 
 Indices = tuple[int, ...]
-#: How `mix` treats a term. The first term of each row sets it; later ones add to it.
+#: How `mix` treats a term.
 COPY, REAL, IMAGINARY = 0, 1, 2
 
 
-@compiled(fastmath=REORDER)
+@Loop
 def mix(out: Array, state: Array, pool: Array, terms: Array, factors: Array, lanes: Indices) -> None:
-    """Sum factor*source into `out`; a term is (row of out, source, kind, whether it adds).
+    """Sum factor*source into `out`; a term is (row of out, source, kind, whether it adds to the row).
 
     Sources count through the rows of `state` and then those of `pool`.
     """
@@ -29,11 +30,9 @@ def mix(out: Array, state: Array, pool: Array, terms: Array, factors: Array, lan
             for i in range(len(target)):
                 target[i] = source[i]
         elif kind == IMAGINARY:
-            if not adds:
-                target[:] = 0.0
             for i in range(len(factor)):
-                target[2 * i] -= factor[i] * source[2 * i + 1]
-                target[2 * i + 1] += factor[i] * source[2 * i]
+                target[2 * i] = (target[2 * i] if adds else 0.0) - factor[i] * source[2 * i + 1]
+                target[2 * i + 1] = (target[2 * i + 1] if adds else 0.0) + factor[i] * source[2 * i]
         elif adds:
             for i in range(len(factor)):
                 for lane in range(width):
@@ -44,35 +43,72 @@ def mix(out: Array, state: Array, pool: Array, terms: Array, factors: Array, lan
                     target[width * i + lane] = factor[i] * source[width * i + lane]
 
 
-@compiled(fastmath=REORDER)
+@Loop
+def remember(states: Array, history: Array, cursor: Array, state: Array, rates: Array) -> None:
+    """Make `state` the current one and `rates` the newest; all are flat."""
+    cursor[0], cursor[1] = (cursor[0] + len(history) - 1) % len(history), 1 - cursor[1]
+    newest, current = history[cursor[0]], states[cursor[1]]
+    for i in range(len(state)):
+        newest[i], current[i] = rates[i], state[i]
+
+
+@Loop
 def predict(
-    out: Array,
-    expected: Array,
-    state: Array,
-    history: Array,
-    slots: Indices,
-    weights: Array,
-    onwards: Array,
-    lanes: Indices,
+    out: Array, expected: Array, states: Array, history: Array, cursor: Array, weights: Array, onwards: Array,
+    points: Indices, lanes: Indices,
 ) -> None:
-    """out = weights[0]*state + Σ weights[j+1]*history[slots[j]]; expected = Σ onwards[j]*history[slots[j]]."""
-    width = len(lanes)
+    """out = weights[0]*state + Σ weights[j+1]*past[j] and expected = Σ onwards[j]*past[j], from the newest on."""
+    width, newest, state = len(lanes), cursor[0], states[cursor[1]]
     for f in range(len(state)):
         for i in range(weights.shape[2]):
             for lane in range(width):
                 at = width * i + lane
                 value, rate = weights[0, f, i] * state[f, at], 0.0
-                for j in range(len(slots)):
-                    past = history[np.uintp(slots[j]), f, at]
+                for j in range(len(points)):
+                    past = history[np.uintp(newest + j - len(history) * (newest + j >= len(history))), f, at]
                     value += weights[j + 1, f, i] * past
                     rate += onwards[j] * past
                 out[f, at], expected[f, at] = value, rate
 
 
-@compiled(fastmath=REORDER)
-def correct(
-    out: Array, rates: Array, expected: Array, gain: Array, limits: Array, report: Array, lanes: Indices
-) -> float:
+@Loop
+def predict_coupled(
+    out: Array, expected: Array, states: Array, history: Array, cursor: Array, weights: Array, onwards: Array,
+    points: int, pairs: Array,
+) -> None:
+    """As `predict`, in the spectra's own number type, with weights[j, e] from field pairs[e, 1] to pairs[e, 0]."""
+    for f in range(len(out)):
+        for i in range(out.shape[1]):
+            out[f, i], expected[f, i] = 0, 0
+    for j in range(points + 1):
+        source = history[(cursor[0] + j - 1) % len(history)] if j else states[cursor[1]]
+        for e in range(len(pairs)):
+            target, values, factor = out[pairs[e, 0]], source[pairs[e, 1]], weights[j, e]
+            for i in range(len(factor)):
+                target[i] += factor[i] * values[i]
+        for f in range(len(out) if j else 0):
+            share = onwards[j - 1]
+            for i in range(out.shape[1]):
+                expected[f, i] += share * source[f, i]
+
+
+@Loop
+def couple_surprise(out: Array, rates: Array, expected: Array, gain: Array, pairs: Array) -> None:
+    """out = gain (rates - expected) for a matrix `gain`, and then expected = 0."""
+    for f in range(len(out)):
+        for i in range(out.shape[1]):
+            out[f, i] = 0
+    for e in range(len(pairs)):
+        target, found, foreseen = out[pairs[e, 0]], rates[pairs[e, 1]], expected[pairs[e, 1]]
+        for i in range(len(target)):
+            target[i] += gain[e, i] * (found[i] - foreseen[i])
+    for f in range(len(out)):
+        for i in range(out.shape[1]):
+            expected[f, i] = 0
+
+
+@Loop
+def correct(out: Array, rates: Array, expected: Array, gain: Array, limits: Array, report: Array, lanes: Indices) -> float:
     """out += gain*(rates - expected); the largest ratio of that change to what is allowed.
 
     Norms are sums of coefficients, which bound the values on the grid. For each field `limits` holds the
@@ -81,8 +117,8 @@ def correct(
     """
     width, worst = len(lanes), 0.0
     for f in range(len(out)):
-        in_mean = abs(gain[f, 0] * (rates[f, 0] - expected[f, 0]))
-        mean = out[f, 0] + gain[f, 0] * (rates[f, 0] - expected[f, 0])
+        in_mean = gain[f, 0] * (rates[f, 0] - expected[f, 0])
+        mean = out[f, 0] + in_mean
         out[f, 0], expected[f, 0] = 0.0, rates[f, 0]
         error = variation = 0.0
         for i in range(gain.shape[1]):
@@ -99,94 +135,82 @@ def correct(
         # A small perturbation is followed to the tolerance of its own size, since it may grow.
         for_rest = limits[f, 0] * variation + rounding
         for_mean = limits[f, 0] * min(size, variation + abs(mean - limits[f, 3])) + rounding
-        ratio = max(error / for_rest, in_mean / for_mean) if size < np.inf else np.inf
-        report[f, 0], report[f, 1], report[f, 2], report[f, 3], report[f, 4] = (
-            ratio,
-            for_mean,
-            for_rest,
-            variation,
-            size,
-        )
+        ratio = max(error / for_rest, abs(in_mean) / for_mean) if size < np.inf else np.inf
+        report[f, 0], report[f, 1], report[f, 2] = ratio, for_mean, for_rest
+        report[f, 3], report[f, 4] = variation, size
         worst = max(worst, ratio)
     return worst
 
 
-@compiled(fastmath=REORDER)
-def combine(out: Array, history: Array, slots: Array, matrix: Array, scratch: Array) -> None:
-    """Row r of `matrix` combines the history's rows `slots` into out[slots[r]]; `out` may be `history`."""
-    block = scratch.shape[1]
-    for start in range(0, history.shape[1], block):
+@Loop
+def recombine(history: Array, cursor: Array, matrix: Array, scratch: Array) -> None:
+    """Replace the newest rows of the flat history by `matrix` times them."""
+    block, newest = scratch.shape[1], cursor[0]
+    for part in range((history.shape[1] + block - 1) // block):
+        start = part * block
         count = min(block, history.shape[1] - start)
-        for r in range(len(matrix)):
-            total = scratch[r]
-            total[:] = 0.0
-            for j in range(len(slots)):
-                past, factor = history[slots[j], start : start + count], matrix[r, j]
-                for i in range(count):
-                    total[i] += factor * past[i]
-        for r in range(len(matrix)):
-            target, total = out[slots[r], start : start + count], scratch[r]
+        for j in range(len(matrix)):
+            past, copy = history[(newest + j) % len(history), start:], scratch[j]
             for i in range(count):
-                target[i] = total[i]
+                copy[i] = past[i]
+        # The newest row keeps its place in time, and so its values.
+        for r in range(1, len(matrix)):
+            target = history[(newest + r) % len(history), start:]
+            for j in range(len(matrix)):
+                factor, copy = matrix[r, j], scratch[j]
+                for i in range(count):
+                    target[i] = (target[i] if j else 0.0) + factor * copy[i]
 
 
-@compiled(fastmath=REORDER)
-def combination_errors(
-    history: Array, slots: Array, matrix: Array, gain: Array, report: Array, scratch: Array, out: Array
+@Loop
+def difference_errors(
+    history: Array, cursor: Array, matrix: Array, gain: Array, report: Array, out: Array, depth: Indices, lanes: Indices
 ) -> None:
-    """For each row of `matrix`, the ratio that `correct` would give for that combination of the history."""
-    shift = 1 if history.shape[2] > gain.shape[1] else 0
-    block = scratch.shape[1]
-    out[:] = 0.0
-    total = scratch[0]
+    """For each of three rows of `matrix`, the ratio that `correct` would give for that combination of the history."""
+    width, newest = len(lanes), cursor[0]
+    out[0] = out[1] = out[2] = 0.0
     for f in range(history.shape[1]):
-        for r in range(len(matrix)):
-            scratch[1, r] = 0.0
-        for start in range(0, history.shape[2], block):
-            count = min(block, history.shape[2] - start)
-            filters = gain[f, start >> shift :]
-            for r in range(len(matrix)):
-                total[:] = 0.0
-                for j in range(len(slots)):
-                    past, factor = history[slots[j], f, start : start + count], matrix[r, j]
-                    for i in range(count):
-                        total[i] += factor * past[i]
-                if start == 0:
-                    out[r] = max(out[r], abs(filters[0] * total[0]) / report[f, 1])
-                    total[0] = 0.0
-                error = 0.0
-                if shift:
-                    for i in range(count >> 1):
-                        error += abs(filters[i]) * (abs(total[2 * i]) + abs(total[2 * i + 1]))
-                else:
-                    for i in range(count):
-                        error += abs(filters[i] * total[i])
-                scratch[1, r] += error
-        for r in range(len(matrix)):
-            out[r] = max(out[r], scratch[1, r] / report[f, 2])
+        first = second = third = 0.0
+        for i in range(1, gain.shape[1]):
+            for lane in range(width):
+                a = b = c = 0.0
+                for j in range(len(depth)):
+                    past = history[np.uintp(newest + j - len(history) * (newest + j >= len(history))), f, width * i + lane]
+                    a += matrix[0, j] * past
+                    b += matrix[1, j] * past
+                    c += matrix[2, j] * past
+                first += abs(gain[f, i] * a)
+                second += abs(gain[f, i] * b)
+                third += abs(gain[f, i] * c)
+        for r, rest in enumerate((first, second, third)):
+            in_mean = 0.0
+            for j in range(len(depth)):
+                in_mean += matrix[r, j] * history[(newest + j) % len(history), f, 0]
+            out[r] = max(out[r], rest / report[f, 2], abs(gain[f, 0] * in_mean) / report[f, 1])
 
 
-@compiled(fastmath=REORDER)
-def couple(out: Array, source: Array, weights: Array, pairs: Array, adds: bool) -> None:
-    """out[a] (+)= weights[e]*source[b] for each pair e = (a, b), in the spectra's own number type."""
-    if not adds:
-        out[:] = 0
-    for e in range(len(pairs)):
-        target, values, factor = out[pairs[e, 0]], source[pairs[e, 1]], weights[e]
-        for i in range(len(factor)):
-            target[i] += factor[i] * values[i]
+@Loop
+def sums_above(spectra: Array, by_row: Array, by_column: Array, folded: int) -> None:
+    """Along each axis of spectra[field, row, column], the sum of absolute values from each index up.
 
-
-@compiled(fastmath=REORDER)
-def marginals(spectra: Array, by_row: Array, by_column: Array) -> None:
-    """Sums of absolute values along each axis of spectra[field, row, column], without the mean."""
-    by_column[:] = 0.0
+    The mean is left out. With `folded`, rows r and -r count as one.
+    """
+    rows = spectra.shape[1]
     for f in range(len(spectra)):
         columns = by_column[f]
-        for r in range(spectra.shape[1]):
+        for i in range(len(columns)):
+            columns[i] = 0.0
+        for r in range(rows):
+            by_row[f, r] = 0.0
+        for r in range(rows):
             total, row = 0.0, spectra[f, r]
             for i in range(len(row)):
                 size = abs(row[i]) if r + i else 0.0
                 total += size
                 columns[i] += size
-            by_row[f, r] = total
+            by_row[f, min(r, rows - r) if folded else r] += total
+        for sums in (by_row[f], columns):
+            total = 0.0
+            for i in range(len(sums) - 1, -1, -1):
+                total += sums[i]
+                sums[i] = total

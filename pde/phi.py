@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..kernels.base import Array
-from ..models.jit import REORDER, compiled
+from ..models.native import Loop
 
 _HIGHEST = 9
 _TERMS = 24
@@ -19,11 +19,12 @@ def scratch_for(rates: Array) -> Array:
     return np.empty((_HIGHEST + 4, _BLOCK), rates.dtype)
 
 
-@compiled(fastmath=REORDER)
+@Loop
 def phi_combinations(out: Array, rates: Array, step: float, matrix: Array, scratch: Array) -> None:
     """out[r, i] = Σ_m matrix[r, m] φ_m(step*rates[i])."""
     z, series, inverse = scratch[_HIGHEST + 1], scratch[_HIGHEST + 2], scratch[_HIGHEST + 3]
-    for start in range(0, len(rates), _BLOCK):
+    for part in range((len(rates) + _BLOCK - 1) // _BLOCK):
+        start = part * _BLOCK
         count = min(_BLOCK, len(rates) - start)
         block = rates[start : start + count]
         near = 0
@@ -31,14 +32,16 @@ def phi_combinations(out: Array, rates: Array, step: float, matrix: Array, scrat
             z[i] = step * block[i]
             inside = abs(z[i]) <= _RADIUS
             near += inside
-            inverse[i] = 1 / (z[i] + 4 * _RADIUS * inside)
+            safe = z[i] + 4 * _RADIUS * inside
+            inverse[i] = safe.conjugate() * (1 / (safe * safe.conjugate()).real)
             scratch[0, i] = 0 if inside or z[i].real < -200 else np.exp(z[i])
         if near < count:
             for m in range(matrix.shape[1] - 1):
                 for i in range(count):
                     scratch[m + 1, i] = (scratch[m, i] - _INVERSE_FACTORIALS[m]) * inverse[i]
         if near:
-            series[:] = 0
+            for i in range(count):
+                series[i] = 0
             for m in range(_HIGHEST + _TERMS, -1, -1):
                 for i in range(count):
                     series[i] = series[i] * z[i] + _INVERSE_FACTORIALS[m]
@@ -47,7 +50,8 @@ def phi_combinations(out: Array, rates: Array, step: float, matrix: Array, scrat
                         scratch[m, i] = series[i] if abs(z[i]) <= _RADIUS else scratch[m, i]
         for r in range(len(matrix)):
             target = out[r, start : start + count]
-            target[:] = 0
+            for i in range(count):
+                target[i] = 0
             for m in range(matrix.shape[1]):
                 factor, values = matrix[r, m], scratch[m]
                 if factor != 0:

@@ -1,5 +1,7 @@
 """The linear part L of d/dt û = L û + N(û), and the weights made from functions of it."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..kernels.base import Array
@@ -7,6 +9,9 @@ from . import loops
 from .fftw import aligned
 from .phi import phi_combinations, scratch_for
 
+Call = Callable[[], float]
+#: The states, the history and their cursor; see `loops`.
+Past = tuple[Array, Array, Array]
 _WORST_CONDITION = 1e5
 
 
@@ -17,32 +22,22 @@ class Diagonal:
         self._rates, self.lanes = np.ascontiguousarray(rates).reshape(-1), lanes
         self._shape, self._scratch = rates.shape, scratch_for(rates)
 
-    def weights(self, step: float, matrix: Array) -> Array:
-        """Σ_m matrix[r, m] φ_m(step L), for each r."""
-        out = aligned((len(matrix), len(self._rates)), self._rates.dtype)
-        phi_combinations(out, self._rates, step, matrix, self._scratch)
-        return out.reshape(-1, *self._shape)
+    def weights(self, step: float, matrix: Array, spare: Array | None = None) -> Array:
+        """Σ_m matrix[r, m] φ_m(step L) for each r, in the memory of `spare` if that is large enough."""
+        if spare is None or len(spare) < len(matrix):
+            spare = aligned((len(matrix), *self._shape), self._rates.dtype)
+        phi_combinations(spare.reshape(len(spare), -1), self._rates, step, matrix, self._scratch)
+        return spare
 
     def damping(self, gain: Array) -> Array:
         """The size of a weight for each field and mode."""
         return gain
 
-    def predict(
-        self,
-        out: Array,
-        expected: Array,
-        state: Array,
-        history: Array,
-        slots: loops.Indices,
-        weights: Array,
-        onwards: Array,
-    ) -> None:
-        loops.predict(out, expected, state, history, slots, weights, onwards, self.lanes)
+    def predictor(self, out: Array, expected: Array, past: Past, weights: Array, onwards: Array) -> Call:
+        return loops.predict.bind(out, expected, *past, weights, onwards, tuple(onwards), self.lanes)
 
-    def correct(
-        self, out: Array, rates: Array, expected: Array, gain: Array, limits: Array, report: Array
-    ) -> float:
-        return loops.correct(out, rates, expected, gain, limits, report, self.lanes)
+    def corrector(self, out: Array, rates: Array, expected: Array, gain: Array, limits: Array, report: Array) -> Call:
+        return loops.correct.bind(out, rates, expected, gain, limits, report, self.lanes)
 
     def apply(self, state: Array) -> Array:
         return state * np.repeat(self._rates.reshape(self._shape), len(self.lanes), -1)
@@ -55,55 +50,37 @@ class Coupled(Diagonal):
         super().__init__(rates.astype(complex), lanes)
         count, modes = rates.shape
         self._dtype = complex if len(lanes) == 2 else float
-        self._pairs = np.argwhere(np.eye(count) if vectors is None else np.ones((count, count)))
+        self._pairs = np.ascontiguousarray(np.argwhere(np.eye(count) if vectors is None else np.ones((count, count))))
         self._projectors = None
         if vectors is not None:
-            self._projectors = np.einsum("iac,icb->abci", vectors, np.linalg.inv(vectors)).reshape(
-                -1, count, modes
-            )
-        self._ones = np.ones((count, modes))
-        self._change, self._spare, self._none = (aligned((count, modes * len(lanes))) for _ in range(3))
+            self._projectors = np.einsum("iac,icb->abci", vectors, np.linalg.inv(vectors)).reshape(-1, count, modes)
+        self._ones, self._change = np.ones((count, modes)), aligned((count, modes * len(lanes)))
 
     def _in_fields(self, by_eigenvalue: Array) -> Array:
         if self._projectors is not None:
             by_eigenvalue = np.einsum("eci,rci->rei", self._projectors, by_eigenvalue)
         return np.ascontiguousarray(by_eigenvalue if self._dtype is complex else by_eigenvalue.real)
 
-    def _couple(self, out: Array, source: Array, weights: Array, adds: bool) -> None:
-        loops.couple(out.view(self._dtype), source.view(self._dtype), weights, self._pairs, adds)
-
-    def weights(self, step: float, matrix: Array) -> Array:
+    def weights(self, step: float, matrix: Array, spare: Array | None = None) -> Array:
         return self._in_fields(super().weights(step, matrix))
 
     def damping(self, gain: Array) -> Array:
         return np.abs(gain[self._pairs[:, 0] == self._pairs[:, 1]])
 
-    def predict(
-        self,
-        out: Array,
-        expected: Array,
-        state: Array,
-        history: Array,
-        slots: loops.Indices,
-        weights: Array,
-        onwards: Array,
-    ) -> None:
-        self._couple(out, state, weights[0], False)
-        expected[:] = 0.0
-        for j, slot in enumerate(slots):
-            self._couple(out, history[slot], weights[j + 1], True)
-            expected += np.multiply(history[slot], onwards[j], self._spare)
+    def predictor(self, out: Array, expected: Array, past: Past, weights: Array, onwards: Array) -> Call:
+        spectra = (rows.view(self._dtype) for rows in (out, expected, *past[:2]))
+        return loops.predict_coupled.bind(*spectra, past[2], weights, onwards, len(onwards), self._pairs)
 
-    def correct(
-        self, out: Array, rates: Array, expected: Array, gain: Array, limits: Array, report: Array
-    ) -> float:
-        self._couple(self._change, np.subtract(rates, expected, self._spare), gain, False)
-        self._none[:, 0] = 0.0
-        return super().correct(out, self._change, self._none, self._ones, limits, report)
+    def corrector(self, out: Array, rates: Array, expected: Array, gain: Array, limits: Array, report: Array) -> Call:
+        spectra = (rows.view(self._dtype) for rows in (self._change, rates, expected))
+        couple = loops.couple_surprise.bind(*spectra, gain, self._pairs)
+        correct = super().corrector(out, self._change, expected, self._ones, limits, report)
+        return lambda: couple() + correct()
 
     def apply(self, state: Array) -> Array:
-        out = np.empty_like(state)
-        self._couple(out, state, self._in_fields(self._rates.reshape(1, *self._shape))[0], False)
+        out, matrix = np.empty_like(state), self._in_fields(self._rates.reshape(1, *self._shape))[0]
+        spectra = (rows.view(self._dtype) for rows in (out, state, np.zeros_like(state)))
+        loops.couple_surprise(*spectra, matrix, self._pairs)
         return out
 
 

@@ -15,8 +15,8 @@ from .control import rounding_level
 from .grid import Grid, ladder
 
 _TAIL_FROM = 0.75
-#: How far the tail may exceed the tolerance: the modes beyond the grid are about 30 times smaller.
-TAIL_ALLOWANCE = 4.0
+# The tail allowed, as a share of the tolerance. It lets the errors in space and in time come out alike.
+_TAIL_SHARE = 0.15
 _COARSENING_MARGIN = 30.0
 MOST_AUTOMATIC = {1: 2**17, 2: 2**10}
 
@@ -25,21 +25,17 @@ class Spectrum:
     """How much of each field lies above any mode of any axis."""
 
     def __init__(self, grid: Grid, rows: Array) -> None:
-        self.grid, count = grid, len(rows)
+        self.grid, count, rows = grid, len(rows), np.ascontiguousarray(rows)
         stack = rows.reshape(count, grid.spectral_shape[0] if grid.dimension == 2 else 1, -1)
         by_row, by_column = np.empty(stack.shape[:2]), np.empty((count, stack.shape[2]))
-        loops.marginals(stack, by_row, by_column)
-        if grid.periodic and grid.dimension == 2:
-            folded = by_row[:, : grid.shape[0] // 2 + 1].copy()
-            folded[:, 1 : (grid.shape[0] + 1) // 2] += by_row[:, : grid.shape[0] // 2 : -1]
-            by_row = folded
+        loops.sums_above(stack, by_row, by_column, grid.periodic)
         self._sums = [(by_row, 1), (by_column, 2 if grid.periodic else 1)][2 - grid.dimension :]
-        self.variation = by_row.sum(1)
+        self.variation = by_row[:, 0]
         self.size = self.variation + np.abs(rows[:, 0])
 
     def above(self, axis: int, mode: float) -> Array:
         sums, lanes = self._sums[axis]
-        return sums[:, lanes * math.ceil(mode) :].sum(1)
+        return sums[:, lanes * math.ceil(mode)]
 
     def tail(self, axis: int, points: int | None = None) -> Array:
         """What lies in or beyond the top quarter of a grid with `points`."""
@@ -48,7 +44,7 @@ class Spectrum:
 
     def allowed(self, tolerance: float, least_sizes: Sequence[float] | float = 0.0) -> Array:
         rounding = rounding_level(self.grid.size) * np.maximum(self.size, least_sizes)
-        return TAIL_ALLOWANCE * tolerance * self.variation + 10 * rounding + 1e-300
+        return _TAIL_SHARE * tolerance * self.variation + 10 * rounding + 1e-300
 
     def excess(self, axis: int, allowed: Array, points: int | None = None) -> Array:
         """Above 1 for each field that `points` do not resolve."""

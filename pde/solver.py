@@ -16,7 +16,7 @@ from .record import Record, describe
 from .resolution import MOST_AUTOMATIC, Spectrum
 from .system import System, program_on
 
-_CHECK_EVERY = 6
+_CHECK_EVERY = 8
 # Local errors add up over many steps; this keeps the sum near the tolerance.
 _LOCAL_SHARE = 0.5
 # By dimension: the points below which a coarser grid saves no time, and those from which a finer one is dear.
@@ -181,7 +181,7 @@ class Solver:
             worst = float((excess / np.maximum(roughness, 1.0)).max())
             most = MOST_AUTOMATIC[grid.dimension] if settings.automatic else record.finest[axis]
             if worst > 1 and points < most:
-                shape[axis] = min(ladder(points * (1.1 if worst < 8 else 1.5 if worst < 100 else 2)), most)
+                shape[axis] = min(ladder(points * (1.1 if grid.size > 2000 and worst < 8 else 1.5 if worst < 100 else 2)), most)
             elif worst > 1 and (settings.noisy or max(roughness) <= 1):
                 self._note_unresolved(spectrum, axis)
             elif may_coarsen:
@@ -229,7 +229,6 @@ class Solver:
     def snapshot(self) -> dict[str, Any]:
         return {"method": self.method.snapshot(), "memory": asdict(self.controller.memory)} | {
             "record": asdict(self.record),
-            "report": self.controller.report.copy(),
         }
 
     def restore(self, saved: dict[str, Any]) -> None:
@@ -237,4 +236,3 @@ class Solver:
         self.method = Adams(self._system(), saved["method"]["t"], saved["method"]["state"])
         self.method.restore(saved["method"])
         self._control(Memory(**saved["memory"]))
-        self.controller.report[:] = saved["report"]

@@ -9,9 +9,9 @@ import numpy as np
 from ..kernels.base import Array
 from ..models.errors import InputError
 from ..models.expr import ZERO
-from ..models.jit import generated
 from ..models.linear import Operator, operator_symbol
 from ..models.model import Model
+from ..models.native import generated_loop
 from ..models.splitting import Chain, derivative_order
 from . import loops, transforms
 from .fftw import aligned
@@ -122,14 +122,16 @@ class System:
                 factors.append(part)
                 started.add(row)
         table, multipliers = np.array(terms, np.int64).reshape(-1, 4), np.array(factors).reshape(-1, modes)
-        return partial(loops.mix, out, self.state, self._pool, table, multipliers, self.lanes)
+        return loops.mix.bind(out, self.state, self._pool, table, multipliers, self.lanes)
 
     def _plan_stages(self, width: int) -> None:
         program, grid = self._program, self.grid
         values = aligned((len(program.inputs), grid.size))
         static = sample_across_jumps(program.static, grid, self.model.parameters).reshape(-1, grid.size)
-        spectra = aligned((max(len(stage.inputs) for stage in program.stages), width))
-        results = aligned((max(len(stage.outputs) for stage in program.stages), grid.size))
+        # A stage's input spectra are spent before its results are written, so they share the processor's cache.
+        rows = max(max(len(stage.inputs), len(stage.outputs)) for stage in program.stages)
+        spectra = aligned((rows, width))
+        results = spectra.reshape(-1)[: rows * grid.size].reshape(rows, grid.size)
         plan = partial(transforms.plan, grid, threads=self._threads)
         first_input = first_output = 0
         for stage in program.stages:
@@ -143,7 +145,7 @@ class System:
                 self._calls.append(self._mixer(needed, parts))
                 parities = [program.parity(node) for node in stage.inputs]
                 self._calls += plan(values[inputs], needed.view(grid.dtype), parities, forward=False)
-            self._calls.append(partial(generated(stage.source), values, static, self._scalars, out))
+            self._calls.append(generated_loop(stage.source).bind(values, static, self._scalars, out))
             parities = [program.parity(node) for node in stage.outputs]
             self._calls += plan(out, self._pool[outputs].view(grid.dtype), parities, forward=True)
 

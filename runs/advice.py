@@ -15,10 +15,10 @@ def obstacles(
 ) -> list[str]:
     messages = []
     patterning = (
-        dispersion is not None and dispersion.highest_growing() > 0 and dispersion.fastest.wavenumber > 0
+        dispersion is not None and dispersion.highest_growing > 0 and dispersion.fastest.wavenumber > 0
     )
     if not np.ptp(values.reshape(len(values), -1), axis=1).any() and not model.uses("x", "y"):
-        stable = dispersion is not None and dispersion.highest_growing() == 0
+        stable = dispersion is not None and dispersion.highest_growing == 0
         messages += [
             "the start is exactly uniform, so it stays uniform and no pattern can form. Add a perturbation such "
             "as 1e-5*noise() in [initial]"
@@ -30,10 +30,13 @@ def obstacles(
             *messages,
             "the shortest waves grow fastest, so the pattern's scale is set by the grid. Give every field some diffusion",
         ]
-    mode, wavelength = dispersion.fastest_on(grid)[0], 2 * math.pi / dispersion.fastest.wavenumber
-    if wavelength * dispersion.highest_growing() > 2000:
+    mode, wavelength = dispersion.fastest, 2 * math.pi / dispersion.fastest.wavenumber
+    nearest = max(round(mode.wavenumber / grid.fundamentals[0]), 1) * grid.fundamentals[0]
+    if dispersion.branches(np.array(nearest))[0, 0].real <= 0:
+        mode = dispersion.fastest_on(grid)[0]
+    if wavelength * dispersion.highest_growing > 2000:
         # The longest waves grow fastest, so name one that a domain can hold.
-        wavelength = 4 * math.pi / dispersion.highest_growing()
+        wavelength = 4 * math.pi / dispersion.highest_growing
     if mode.growth <= 0:
         length = wavelength if grid.periodic else wavelength / 2
         messages.append(

@@ -167,7 +167,7 @@ class Start:
             probe = self._stored[0]
         smooth = self.smooth_part(probe)
         dispersion = self.dispersion(smooth)
-        highest = dispersion.highest_growing() if dispersion else 0.0
+        highest = dispersion.highest_growing if dispersion else 0.0
         highest = min(highest, 4 * dispersion.fastest.wavenumber or highest) if dispersion else 0.0
         needed = [2 * min(highest, 1e300) * length / math.pi for length in grid.lengths]
         least = [ladder(min(count, MOST_AUTOMATIC[dimension] // 4)) for count in needed]

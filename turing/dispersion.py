@@ -1,6 +1,7 @@
 """The dispersion relation about a uniform state."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -66,6 +67,7 @@ class Dispersion:
         top = min(1.2 * max(growing.max(initial=scan.least), self.fastest.wavenumber), scan.most)
         return np.union1d(wide, np.append(np.linspace(0, top, count), self.fastest.wavenumber))
 
+    @cached_property
     def highest_growing(self) -> float:
         """A bound on the wavenumbers that grow; 0 if none does."""
         if self.fastest.growth <= self._noise:
@@ -97,7 +99,7 @@ class Dispersion:
 
     def range_to_show(self) -> float:
         """A wavenumber by which the relation has shown its features."""
-        if 0 < (highest := self.highest_growing()) < np.inf:
+        if 0 < (highest := self.highest_growing) < np.inf:
             return 1.5 * highest
         k = np.geomspace(self.scan.least, self.scan.most, 400)
         rates = self.branches(k)[:, 0].real

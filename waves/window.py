@@ -13,8 +13,8 @@ import numpy as np
 from ..kernels.base import Array
 from ..models.calculus import differences
 from ..models.expr import ZERO, Expr, apply, fold, rebuilt, symbol
-from ..models.jit import generated
 from ..models.model import Model
+from ..models.native import generated_loop
 from ..models.splitting import derivative_order
 from ..pde.program import Term, program_for
 from .edge import Edge
@@ -66,14 +66,7 @@ class Window:
             own = [term for term in linear if term.source is u and all(op[0] != "conv" for op in term.chain)]
             self._implicit.append(reduce(_centred_sum, map(self._weights, own), np.pad([rate], 1)))
             self._explicit.append(self._terms([term for term in linear if term not in own] + rest))
-        self._stages = [
-            (
-                [self._terms(terms) for terms in stage.inputs.values()],
-                generated(stage.source),
-                len(stage.outputs),
-            )
-            for stage in program.stages
-        ]
+        self._inputs = [[self._terms(terms) for terms in stage.inputs.values()] for stage in program.stages]
         #: The last four departures, then the last four explicit rates, each set in a ring.
         self._past = np.zeros((8, *start.shape))
         self._past[0] = start
@@ -112,7 +105,10 @@ class Window:
             np.zeros((len(program.inputs), count)),
             np.zeros((len(program.outputs), count)),
         )
-        self._static, self._order = np.zeros((0, count)), 0
+        self._order, self._reactions, first = 0, [], 0
+        for stage in program.stages:
+            out = self._results[first : (first := first + len(stage.outputs))]
+            self._reactions.append(generated_loop(stage.source).bind(self._values, np.zeros((0, count)), self._scalars, out))
         self._work = [np.zeros(count + len(weights) - 1) for weights in self._implicit]
 
     def _sum(self, out: Array, terms: list[tuple[bool, int, Stencil | None]], state: Array) -> None:
@@ -127,13 +123,12 @@ class Window:
                 out[:] = values
 
     def _explicit_rates(self, out: Array, state: Array) -> None:
-        row = first = 0
-        for inputs, function, outputs in self._stages:
+        row = 0
+        for inputs, react in zip(self._inputs, self._reactions, strict=True):
             for terms in inputs:
                 self._sum(self._values[row], terms, state)
                 row += 1
-            function(self._values, self._static, self._scalars, self._results[first : first + outputs])
-            first += outputs
+            react()
         for target, terms in zip(out, self._explicit, strict=True):
             self._sum(target, terms, state)
 

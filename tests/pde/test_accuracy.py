@@ -71,10 +71,11 @@ def test_the_order_is_one_more_than_the_points_used_even_when_stiff(spatial, poi
                 "state": solution(0),
                 "previous": solution(0),
                 "history": history,
+"report": 1.0,
             }
         )
         for _ in range(count):
-            method.attempt(np.ones((1, 4)), np.ones((1, 5)))
+            method.attempt()
             method.accept()
         errors.append(np.abs(method.state - solution(1)).max())
     assert np.log2(errors[0] / errors[1]) == pytest.approx(points + 1, abs=0.4)

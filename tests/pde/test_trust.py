@@ -104,10 +104,9 @@ def test_a_step_allocates_no_array(spatial):
         Settings(1.0, least_shape=grid.shape),
     )
     solver.advance(0.5)
-    limits, report = np.ones((1, 4)), np.ones((1, 5))
     tracemalloc.start()
     for _ in range(10):
-        solver.method.attempt(limits, report)
+        solver.method.attempt()
         solver.method.accept()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()

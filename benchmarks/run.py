@@ -1,0 +1,44 @@
+"""Run the benchmarks, print their tables as Markdown, and draw out/work-precision.png."""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+import analyses
+import precision
+import steps
+from problems import P1, PROBLEMS
+
+PARTS = (*PROBLEMS, "steps", "map", "sweep", "tolerance")
+
+
+def show(lines: list[str]) -> None:
+    print("\n".join(lines), end="\n\n", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
+    parser.add_argument("--peers", nargs="*", choices=precision.installed(), default=precision.installed())
+    parser.add_argument("--budget", type=float, default=120, help="seconds for each tool's search on each problem")
+    options, everything = parser.parse_args(), {}
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        for problem in (PROBLEMS[part] for part in options.only if part in PROBLEMS):
+            everything[problem] = found = precision.trials(problem, options.peers, folder, options.budget)
+            show(precision.table(problem, found))
+            if problem is P1:
+                show(precision.first_results(found, folder))
+                if best := precision.winner(P1, found.get("rkstiff", [])):
+                    show(analyses.beside_rkstiff(best["seconds"]))
+        if everything:
+            Path("out").mkdir(exist_ok=True)
+            precision.draw(everything, Path("out", "work-precision.png"))
+        others = {"steps": steps.report, "map": analyses.regime_map, "tolerance": analyses.tolerances}
+        for part, report in (others | {"sweep": lambda: analyses.sweep_and_memory(folder)}).items():
+            if part in options.only:
+                show(report())
+
+
+if __name__ == "__main__":
+    main()
