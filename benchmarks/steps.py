@@ -2,7 +2,6 @@
 
 import timeit
 import tracemalloc
-from collections.abc import Callable
 
 import numpy as np
 import own
@@ -10,10 +9,6 @@ from problems import GRAY_SCOTT, P1, Problem
 
 from mottle.pde.grid import Grid
 from mottle.pde.solver import Settings, Solver
-
-
-def _best(call: Callable[[], object], number: int) -> float:
-    return min(timeit.repeat(call, number=number, repeat=15)) / number
 
 
 def _measure(problem: Problem, points: int, until: float) -> tuple[float, float, float, float]:
@@ -31,19 +26,27 @@ def _measure(problem: Problem, points: int, until: float) -> tuple[float, float,
     memory = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     method, memo = solver.method, solver.controller.memory
-    averaged = min(timeit.repeat(run, number=1, repeat=3)) / (memo.steps + memo.rejections / 2)
+    averaged = min(timeit.repeat(run, number=1, repeat=5)) / (memo.steps + memo.rejections / 2)
     # Five points, which is order 6, is the commonest choice on these problems.
     method.configure(method.step / 50, min(5, method.known))
     for _ in range(6):
         method.attempt()
         method.accept()
     method.configure(method.step, 5)
-    number = max(2**18 // grid.size, 2)
-    step = _best(lambda: (method.attempt(), method.accept()), number)
-    transforms = [call for call in method.system._calls if getattr(call, "__name__", "") == "execute"]
-    for call in transforms:
-        call.__self__.input_array[:] = call.__self__.output_array[:] = 0
-    return 2 * _best(lambda: [call() for call in transforms], number), step, averaged, memory
+    transforms = [call.__self__ for call in method.system._calls if getattr(call, "__name__", "") == "execute"]
+
+    def bare() -> None:
+        for plan in transforms * 2:
+            plan.execute()
+
+    # The two take turns, so that both meet the same load on the machine.
+    number, steps, bares = max(2**17 // grid.size, 2), [], []
+    for _ in range(60):
+        steps.append(timeit.timeit(lambda: (method.attempt(), method.accept()), number=number))
+        for plan in transforms:
+            plan.input_array[:] = 0
+        bares.append(timeit.timeit(bare, number=number))
+    return min(bares) / number, min(steps) / number, averaged, memory
 
 
 def report() -> list[str]:

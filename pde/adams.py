@@ -50,7 +50,7 @@ def _step_polynomials(points: int) -> Array:
     return np.vstack([np.pad(_lagrange(_past(points)), [(0, 0), (0, 1)]), _lagrange((1, *_past(points)))[0]])
 
 
-@lru_cache(maxsize=512)
+@lru_cache(maxsize=2048)
 def _interpolation(points: int, places: tuple[float, ...]) -> Array:
     """The matrix from values at 0, -1, -2, ... to values at `places`."""
     nodes = _past(points)
@@ -64,10 +64,9 @@ def _interpolation(points: int, places: tuple[float, ...]) -> Array:
 
 
 @cache
-def _differences(orders: tuple[int, ...]) -> Array:
-    """Three rows of backward differences, of which those beyond `orders` are idle."""
-    rows = [[(-1.0) ** j * math.comb(q, j) for j in range(_SLOTS)] for q in orders]
-    return np.array((rows * 3)[:3])
+def _differences(points: int) -> Array:
+    """The backward differences of this order and of its two neighbours."""
+    return np.array([[(-1.0) ** j * math.comb(q, j) for j in range(_SLOTS)] for q in range(points - 1, points + 2)])
 
 
 class Adams:
@@ -77,17 +76,25 @@ class Adams:
         self.t, self.step, self.points = t, 0.0, 1
         #: What the error may be, and what it was in the last attempt; see `loops.correct`.
         self.limits, self.report = np.ones((len(state), 4)), np.ones((len(state), 5))
-        self._cursor, self._scratch, self._estimates = np.zeros(2, np.int64), aligned((_SLOTS, 256)), np.zeros(3)
+        self._cursor, self._scratch, self._estimates = (
+            np.zeros(2, np.int64),
+            aligned((_SLOTS, 256)),
+            np.zeros(3),
+        )
         self._attach(system)
         self._states[:] = state
         self.restart()
 
     def _attach(self, system: System) -> None:
         self.system, shape = system, system.state.shape
-        self._expected, self._states, self._history = aligned(shape), aligned((2, *shape)), aligned((_SLOTS, *shape))
+        self._expected, self._states, self._history = (
+            aligned(shape),
+            aligned((2, *shape)),
+            aligned((_SLOTS, *shape)),
+        )
         flat = self._states.reshape(2, -1), self._history.reshape(_SLOTS, -1)
         self._remember = loops.remember.bind(*flat, self._cursor, system.state.ravel(), system.rates.ravel())
-        self._recent: dict[tuple[float, int], tuple[Array, Call, Call]] = {}
+        self._recent: dict[tuple[float, int], tuple[Array, Call, Call, Call]] = {}
         self._spare: Array | None = None
 
     @property
@@ -107,7 +114,9 @@ class Adams:
     def change_system(self, system: System) -> None:
         """Go on with the same model on another grid, or with another split."""
         old, slots = self.system, self._newest(self.known)
-        moved = system.rows(old.grid.transfer(old.spectra(np.vstack([self.state[None], self._history[slots]])), system.grid))
+        moved = system.rows(
+            old.grid.transfer(old.spectra(np.vstack([self.state[None], self._history[slots]])), system.grid)
+        )
         self._attach(system)
         self.state[:], self._history[slots] = moved[0], moved[1:]
         self.configure(self.step, self.points)
@@ -120,18 +129,20 @@ class Adams:
             loops.recombine(self._history.reshape(_SLOTS, -1), self._cursor, matrix, self._scratch)
         self.step, self.points = step, points
         self._recent[step, points] = self._recent.pop((step, points), None) or self._prepare(step, points)
-        self._weights, self._predict, self._correct = self._recent[step, points]
+        _, self._predict, self._correct, self._estimate = self._recent[step, points]
 
-    def _prepare(self, step: float, points: int) -> tuple[Array, Call, Call]:
+    def _prepare(self, step: float, points: int) -> tuple[Array, Call, Call, Call]:
         system, linear = self.system, self.system.linear
         kept = max(min(_WEIGHTS_BYTES // self._history.nbytes, 24), 3)
         spare = self._recent.pop(next(iter(self._recent)))[0] if len(self._recent) >= kept else None
         weights = linear.weights(step, _integrals(_step_polynomials(points), step), spare)
         past, onwards = (self._states, self._history, self._cursor), _interpolation(points, (1.0,))[0]
+        damping, norms = linear.damping(weights[points + 1]), (self.limits, self.report)
         return (
             weights,
             linear.predictor(system.state, self._expected, past, weights, onwards),
-            linear.corrector(system.state, system.rates, self._expected, weights[points + 1], self.limits, self.report),
+            linear.corrector(system.state, system.rates, self._expected, weights[points + 1], damping, norms),
+            loops.difference_errors.bind(*past[1:], _differences(points), damping, self.report, self._estimates, (0,) * _SLOTS),
         )
 
     def attempt(self) -> float:
@@ -149,11 +160,8 @@ class Adams:
 
     def estimates(self) -> dict[int, float]:
         """The error ratio that the last step would have had with one point fewer, as many, or one more."""
-        orders = tuple(q for q in (self.points - 1, self.points, self.points + 1) if 0 < q < self.known)
-        matrix, damping = _differences(orders), self.system.linear.damping(self._weights[self.points + 1])
-        depth, lanes = tuple(matrix[0]), self.system.lanes
-        loops.difference_errors(self._history, self._cursor, matrix, damping, self.report, self._estimates, depth, lanes)
-        return dict(zip(orders, self._estimates.tolist(), strict=False))
+        self._estimate()
+        return {q: ratio for q, ratio in enumerate(self._estimates.tolist(), self.points - 1) if 0 < q < self.known}
 
     def interpolate(self, t: float) -> Array:
         """The state at a time within the step just accepted, to the method's own order."""
@@ -161,18 +169,29 @@ class Adams:
             return self.state.copy()
         fraction, linear = 1 - (self.t - t) / self.step, self.system.linear
         matrix = _integrals(_lagrange((1, *_past(self.points))), self.step, fraction)
-        self._spare, out = linear.weights(fraction * self.step, matrix, self._spare), np.empty_like(self.state)
+        self._spare, out = (
+            linear.weights(fraction * self.step, matrix, self._spare),
+            np.empty_like(self.state),
+        )
         earlier = (self._states, self._history, self._cursor ^ np.array([0, 1]))
         linear.predictor(out, self._expected, earlier, self._spare, np.zeros(self.points + 1))()
         return out
 
     def snapshot(self) -> dict[str, Any]:
         current, history = self._cursor[1], self._history[self._newest(self.known)]
-        arrays = {"state": self._states[current].copy(), "previous": self._states[1 - current].copy(), "history": history}
+        arrays = {
+            "state": self._states[current].copy(),
+            "previous": self._states[1 - current].copy(),
+            "history": history,
+        }
         return {"t": self.t, "step": self.step, "points": self.points, "report": self.report.copy()} | arrays
 
     def restore(self, saved: dict[str, Any]) -> None:
         self.t, self.step, self.known = saved["t"], saved["step"], len(saved["history"])
-        self._cursor[:], self._states[:], self.report[:] = 0, (saved["state"], saved["previous"]), saved["report"]
+        self._cursor[:], self._states[:], self.report[:] = (
+            0,
+            (saved["state"], saved["previous"]),
+            saved["report"],
+        )
         self._history[: self.known] = saved["history"]
         self.configure(self.step, saved["points"])

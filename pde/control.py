@@ -69,7 +69,11 @@ class Controller:
     def step(self) -> None:
         """Take one accepted step."""
         method, memory = self.method, self.memory
-        if memory.since_change > method.points + 1 or memory.last_ratio > _WORRYING and memory.since_change > 1:
+        if (
+            memory.since_change > method.points + 1
+            or memory.last_ratio > _WORRYING
+            and memory.since_change > 1
+        ):
             self._reconsider()
         failures = 0
         while not (ratio := method.attempt()) <= 1.0:
@@ -101,7 +105,9 @@ class Controller:
         if method.step > 1e-9 * method.t:
             memory.forced = 0
         reach = {
-            points: math.log2(_TARGET / (ratio + 1e-30)) / (points + 1) - 0.03 * (points != method.points) - 0.05 * max(points - 6, 0)
+            points: math.log2(_TARGET / (ratio + 1e-30)) / (points + 1)
+            - 0.03 * (points != method.points)
+            - 0.05 * max(points - 6, 0)
             for points, ratio in method.estimates().items()
             if points <= MOST_POINTS and ratio < math.inf
         }

@@ -1,6 +1,7 @@
 """The compiled loops over spectra.
 
-A spectrum is a row of floats with `lanes` to a mode: (0, 1) if complex, (0,) if real. Tuples stand where
+A spectrum is a row of floats with `lanes` to a mode: (0, 1) if complex, (0,) if real. Factors are repeated
+for each lane, which vectorises best; only `predict`, which memory limits, has one to a mode. Tuples stand where
 a length should be known at compile time, so that inner loops unroll and outer ones vectorise.
 The history is a ring whose newest row is cursor[0]; states[cursor[1]] is the current state.
 """
@@ -16,31 +17,28 @@ COPY, REAL, IMAGINARY = 0, 1, 2
 
 
 @Loop
-def mix(out: Array, state: Array, pool: Array, terms: Array, factors: Array, lanes: Indices) -> None:
+def mix(out: Array, state: Array, pool: Array, terms: Array, factors: Array) -> None:
     """Sum factor*source into `out`; a term is (row of out, source, kind, whether it adds to the row).
 
     Sources count through the rows of `state` and then those of `pool`.
     """
-    width = len(lanes)
     for j in range(len(terms)):
         row, index, kind, adds = terms[j, 0], terms[j, 1], terms[j, 2], terms[j, 3]
         source = state[index] if index < len(state) else pool[index - len(state)]
         target, factor = out[row], factors[j]
-        if kind == COPY and not adds:
+        if kind == IMAGINARY:
+            for i in range(len(factor) // 2):
+                target[2 * i] = (target[2 * i] if adds else 0.0) - factor[2 * i] * source[2 * i + 1]
+                target[2 * i + 1] = (target[2 * i + 1] if adds else 0.0) + factor[2 * i] * source[2 * i]
+        elif adds:
+            for i in range(len(target)):
+                target[i] += factor[i] * source[i]
+        elif kind == COPY:
             for i in range(len(target)):
                 target[i] = source[i]
-        elif kind == IMAGINARY:
-            for i in range(len(factor)):
-                target[2 * i] = (target[2 * i] if adds else 0.0) - factor[i] * source[2 * i + 1]
-                target[2 * i + 1] = (target[2 * i + 1] if adds else 0.0) + factor[i] * source[2 * i]
-        elif adds:
-            for i in range(len(factor)):
-                for lane in range(width):
-                    target[width * i + lane] += factor[i] * source[width * i + lane]
         else:
-            for i in range(len(factor)):
-                for lane in range(width):
-                    target[width * i + lane] = factor[i] * source[width * i + lane]
+            for i in range(len(target)):
+                target[i] = factor[i] * source[i]
 
 
 @Loop
@@ -49,13 +47,22 @@ def remember(states: Array, history: Array, cursor: Array, state: Array, rates: 
     cursor[0], cursor[1] = (cursor[0] + len(history) - 1) % len(history), 1 - cursor[1]
     newest, current = history[cursor[0]], states[cursor[1]]
     for i in range(len(state)):
-        newest[i], current[i] = rates[i], state[i]
+        current[i] = state[i]
+    for i in range(len(state)):
+        newest[i] = rates[i]
 
 
 @Loop
 def predict(
-    out: Array, expected: Array, states: Array, history: Array, cursor: Array, weights: Array, onwards: Array,
-    points: Indices, lanes: Indices,
+    out: Array,
+    expected: Array,
+    states: Array,
+    history: Array,
+    cursor: Array,
+    weights: Array,
+    onwards: Array,
+    points: Indices,
+    lanes: Indices,
 ) -> None:
     """out = weights[0]*state + Σ weights[j+1]*past[j] and expected = Σ onwards[j]*past[j], from the newest on."""
     width, newest, state = len(lanes), cursor[0], states[cursor[1]]
@@ -73,8 +80,15 @@ def predict(
 
 @Loop
 def predict_coupled(
-    out: Array, expected: Array, states: Array, history: Array, cursor: Array, weights: Array, onwards: Array,
-    points: int, pairs: Array,
+    out: Array,
+    expected: Array,
+    states: Array,
+    history: Array,
+    cursor: Array,
+    weights: Array,
+    onwards: Array,
+    points: int,
+    pairs: Array,
 ) -> None:
     """As `predict`, in the spectra's own number type, with weights[j, e] from field pairs[e, 1] to pairs[e, 0]."""
     for f in range(len(out)):
@@ -108,27 +122,25 @@ def couple_surprise(out: Array, rates: Array, expected: Array, gain: Array, pair
 
 
 @Loop
-def correct(out: Array, rates: Array, expected: Array, gain: Array, limits: Array, report: Array, lanes: Indices) -> float:
+def correct(out: Array, rates: Array, expected: Array, gain: Array, limits: Array, report: Array) -> float:
     """out += gain*(rates - expected); the largest ratio of that change to what is allowed.
 
     Norms are sums of coefficients, which bound the values on the grid. For each field `limits` holds the
     tolerance, the rounding level relative to the field's size, a least size, and the mean at the start.
     `report` gets the ratio, the errors allowed in the mean and in the rest, the variation and the size.
     """
-    width, worst = len(lanes), 0.0
+    worst = 0.0
     for f in range(len(out)):
         in_mean = gain[f, 0] * (rates[f, 0] - expected[f, 0])
         mean = out[f, 0] + in_mean
         out[f, 0], expected[f, 0] = 0.0, rates[f, 0]
         error = variation = 0.0
         for i in range(gain.shape[1]):
-            for lane in range(width):
-                at = width * i + lane
-                change = gain[f, i] * (rates[f, at] - expected[f, at])
-                value = out[f, at] + change
-                out[f, at] = value
-                error += abs(change)
-                variation += abs(value)
+            change = gain[f, i] * (rates[f, i] - expected[f, i])
+            value = out[f, i] + change
+            out[f, i] = value
+            error += abs(change)
+            variation += abs(value)
         out[f, 0] = mean
         size = abs(mean) + variation
         rounding = limits[f, 1] * max(size, limits[f, 2])
@@ -163,25 +175,22 @@ def recombine(history: Array, cursor: Array, matrix: Array, scratch: Array) -> N
 
 
 @Loop
-def difference_errors(
-    history: Array, cursor: Array, matrix: Array, gain: Array, report: Array, out: Array, depth: Indices, lanes: Indices
-) -> None:
+def difference_errors(history: Array, cursor: Array, matrix: Array, gain: Array, report: Array, out: Array, depth: Indices) -> None:
     """For each of three rows of `matrix`, the ratio that `correct` would give for that combination of the history."""
-    width, newest = len(lanes), cursor[0]
+    newest = cursor[0]
     out[0] = out[1] = out[2] = 0.0
     for f in range(history.shape[1]):
         first = second = third = 0.0
         for i in range(1, gain.shape[1]):
-            for lane in range(width):
-                a = b = c = 0.0
-                for j in range(len(depth)):
-                    past = history[np.uintp(newest + j - len(history) * (newest + j >= len(history))), f, width * i + lane]
-                    a += matrix[0, j] * past
-                    b += matrix[1, j] * past
-                    c += matrix[2, j] * past
-                first += abs(gain[f, i] * a)
-                second += abs(gain[f, i] * b)
-                third += abs(gain[f, i] * c)
+            a = b = c = 0.0
+            for j in range(len(depth)):
+                past = history[np.uintp(newest + j - len(history) * (newest + j >= len(history))), f, i]
+                a += matrix[0, j] * past
+                b += matrix[1, j] * past
+                c += matrix[2, j] * past
+            first += abs(gain[f, i] * a)
+            second += abs(gain[f, i] * b)
+            third += abs(gain[f, i] * c)
         for r, rest in enumerate((first, second, third)):
             in_mean = 0.0
             for j in range(len(depth)):

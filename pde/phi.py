@@ -27,14 +27,18 @@ def phi_combinations(out: Array, rates: Array, step: float, matrix: Array, scrat
         start = part * _BLOCK
         count = min(_BLOCK, len(rates) - start)
         block = rates[start : start + count]
-        near = 0
+        near = between = 0
         for i in range(count):
             z[i] = step * block[i]
             inside = abs(z[i]) <= _RADIUS
             near += inside
             safe = z[i] + 4 * _RADIUS * inside
             inverse[i] = safe.conjugate() * (1 / (safe * safe.conjugate()).real)
-            scratch[0, i] = 0 if inside or z[i].real < -200 else np.exp(z[i])
+            between += not inside and z[i].real > -50
+            scratch[0, i] = 0
+        # Most blocks need no exponential: it is either negligible or comes with the series.
+        for i in range(count if between else 0):
+            scratch[0, i] = np.exp(z[i]) if z[i].real > -50 else 0
         if near < count:
             for m in range(matrix.shape[1] - 1):
                 for i in range(count):

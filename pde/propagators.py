@@ -12,6 +12,8 @@ from .phi import phi_combinations, scratch_for
 Call = Callable[[], float]
 #: The states, the history and their cursor; see `loops`.
 Past = tuple[Array, Array, Array]
+#: The limits and the report of `loops.correct`.
+Norms = tuple[Array, Array]
 _WORST_CONDITION = 1e5
 
 
@@ -30,14 +32,14 @@ class Diagonal:
         return spare
 
     def damping(self, gain: Array) -> Array:
-        """The size of a weight for each field and mode."""
-        return gain
+        """The size of a weight for each field and float."""
+        return np.stack([gain] * len(self.lanes), -1).reshape(len(gain), -1)
 
     def predictor(self, out: Array, expected: Array, past: Past, weights: Array, onwards: Array) -> Call:
         return loops.predict.bind(out, expected, *past, weights, onwards, tuple(onwards), self.lanes)
 
-    def corrector(self, out: Array, rates: Array, expected: Array, gain: Array, limits: Array, report: Array) -> Call:
-        return loops.correct.bind(out, rates, expected, gain, limits, report, self.lanes)
+    def corrector(self, out: Array, rates: Array, expected: Array, gain: Array, damping: Array, norms: Norms) -> Call:
+        return loops.correct.bind(out, rates, expected, damping, *norms)
 
     def apply(self, state: Array) -> Array:
         return state * np.repeat(self._rates.reshape(self._shape), len(self.lanes), -1)
@@ -50,11 +52,15 @@ class Coupled(Diagonal):
         super().__init__(rates.astype(complex), lanes)
         count, modes = rates.shape
         self._dtype = complex if len(lanes) == 2 else float
-        self._pairs = np.ascontiguousarray(np.argwhere(np.eye(count) if vectors is None else np.ones((count, count))))
+        self._pairs = np.ascontiguousarray(
+            np.argwhere(np.eye(count) if vectors is None else np.ones((count, count)))
+        )
         self._projectors = None
         if vectors is not None:
-            self._projectors = np.einsum("iac,icb->abci", vectors, np.linalg.inv(vectors)).reshape(-1, count, modes)
-        self._ones, self._change = np.ones((count, modes)), aligned((count, modes * len(lanes)))
+            self._projectors = np.einsum("iac,icb->abci", vectors, np.linalg.inv(vectors)).reshape(
+                -1, count, modes
+            )
+        self._ones, self._change = np.ones((count, modes * len(lanes))), aligned((count, modes * len(lanes)))
 
     def _in_fields(self, by_eigenvalue: Array) -> Array:
         if self._projectors is not None:
@@ -65,16 +71,16 @@ class Coupled(Diagonal):
         return self._in_fields(super().weights(step, matrix))
 
     def damping(self, gain: Array) -> Array:
-        return np.abs(gain[self._pairs[:, 0] == self._pairs[:, 1]])
+        return super().damping(np.abs(gain[self._pairs[:, 0] == self._pairs[:, 1]]))
 
     def predictor(self, out: Array, expected: Array, past: Past, weights: Array, onwards: Array) -> Call:
         spectra = (rows.view(self._dtype) for rows in (out, expected, *past[:2]))
         return loops.predict_coupled.bind(*spectra, past[2], weights, onwards, len(onwards), self._pairs)
 
-    def corrector(self, out: Array, rates: Array, expected: Array, gain: Array, limits: Array, report: Array) -> Call:
+    def corrector(self, out: Array, rates: Array, expected: Array, gain: Array, damping: Array, norms: Norms) -> Call:
         spectra = (rows.view(self._dtype) for rows in (self._change, rates, expected))
         couple = loops.couple_surprise.bind(*spectra, gain, self._pairs)
-        correct = super().corrector(out, self._change, expected, self._ones, limits, report)
+        correct = loops.correct.bind(out, self._change, expected, self._ones, *norms)
         return lambda: couple() + correct()
 
     def apply(self, state: Array) -> Array:

@@ -181,7 +181,12 @@ class Solver:
             worst = float((excess / np.maximum(roughness, 1.0)).max())
             most = MOST_AUTOMATIC[grid.dimension] if settings.automatic else record.finest[axis]
             if worst > 1 and points < most:
-                shape[axis] = min(ladder(points * (1.1 if grid.size > 2000 and worst < 8 else 1.5 if worst < 100 else 2)), most)
+                # On a small grid the change itself costs more than spare points do.
+                growth = 2 if grid.size < 1500 or worst > 100 else 1.1 if worst < 8 else 1.5
+                shape[axis] = min(
+                    ladder(points * growth),
+                    most,
+                )
             elif worst > 1 and (settings.noisy or max(roughness) <= 1):
                 self._note_unresolved(spectrum, axis)
             elif may_coarsen:

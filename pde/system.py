@@ -8,7 +8,7 @@ import numpy as np
 
 from ..kernels.base import Array
 from ..models.errors import InputError
-from ..models.expr import ZERO
+from ..models.expr import ONE, ZERO
 from ..models.linear import Operator, operator_symbol
 from ..models.model import Model
 from ..models.native import generated_loop
@@ -41,6 +41,7 @@ class System:
         self._program = program = program_on(model, grid)
         self.lanes = (0, 1) if grid.periodic else (0,)
         self._symbols: dict[Operator, Array] = {}
+        self._wavenumbers = grid.wavenumbers()
         count, width = len(model.fields), int(np.prod(grid.spectral_shape)) * len(self.lanes)
         self.state = aligned((count, width))
         self._pool = aligned((len(program.outputs), width))
@@ -80,7 +81,7 @@ class System:
 
     def _factor(self, chain: Chain, parity: transforms.Parity) -> Array:
         grid, model = self.grid, self.model
-        k = grid.wavenumbers()
+        k = self._wavenumbers
         factor = np.ones(grid.spectral_shape)
         for operator in chain:
             if operator not in self._symbols:
@@ -103,7 +104,7 @@ class System:
         source = (
             fields.index(term.source) if term.from_state else len(fields) + program.outputs.index(term.source)
         )
-        (coefficient,) = self.model.evaluate([term.coefficient])
+        (coefficient,) = [1.0] if term.coefficient is ONE else self.model.evaluate([term.coefficient])
         if not np.isfinite(coefficient):
             raise InputError("equations: a coefficient has no finite value with these parameters")
         if not term.chain and coefficient == 1:
@@ -121,8 +122,9 @@ class System:
                 terms.append((row, source, kind, row in started))
                 factors.append(part)
                 started.add(row)
-        table, multipliers = np.array(terms, np.int64).reshape(-1, 4), np.array(factors).reshape(-1, modes)
-        return loops.mix.bind(out, self.state, self._pool, table, multipliers, self.lanes)
+        multipliers = aligned((len(terms), out.shape[1]))
+        multipliers[:] = np.repeat(factors, len(self.lanes), 1)
+        return loops.mix.bind(out, self.state, self._pool, np.array(terms, np.int64), multipliers)
 
     def _plan_stages(self, width: int) -> None:
         program, grid = self._program, self.grid

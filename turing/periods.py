@@ -40,14 +40,16 @@ def rhythm(times: Array, samples: Array, last_rate: Array) -> Rhythm | None:
     power = (np.abs(np.fft.rfft(series * np.hanning(count + 2)[1:-1, None], 16 * count, axis=0)) ** 2).sum(1)
     unit = 2 * np.pi / (16 * count * step)
     strongest, best = unit * power.argmax(), (np.inf, 0.0)
-    for guess in strongest / np.array([1, 2, 3]):
+    for multiple in (1, 2, 3):
+        guess = strongest / multiple
         if guess * -times[0] < 2 * np.pi * 1.3:
             break
-        trials = guess + unit * np.linspace(-3, 3, 25)
-        start = trials[np.argmin([_fit(times, series, trial, harmonics)[1] for trial in trials])]
+        # Few harmonics at first: with many, the alias of a high one could pose as the fundamental.
+        trials, few = guess + unit * np.linspace(-2, 2, 17), min(2 * multiple, harmonics)
+        start = trials[np.argmin([_fit(times, series, trial, few)[1] for trial in trials])]
         found = minimize_scalar(
             lambda frequency: _fit(times, series, frequency, harmonics)[1],
-            bounds=(start - unit / 4, start + unit / 4),
+            bounds=(start - unit / 2, start + unit / 2),
             method="bounded",
             options={"xatol": 1e-9 * unit},
         )

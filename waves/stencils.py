@@ -6,6 +6,9 @@ import numpy as np
 
 from ..kernels.base import Array, Kernel
 from ..models.jit import compiled
+from ..pde.fftw import aligned
+from ..pde.grid import Grid, ladder
+from ..pde.transforms import plan
 
 _NODES = np.arange(-3, 5)
 _FARTHEST_WIDTHS = 300
@@ -51,25 +54,42 @@ class Stencil:
     def __init__(self, weights: Array, needs_tail: bool) -> None:
         self.weights, self._half = weights, len(weights) // 2
         self._direct = needs_tail or len(weights) < 48
-        self._padded = self._transform = np.zeros(0)
+        self._count = 0
+
+    def _prepare(self, count: int) -> None:
+        size, self._count = count + 2 * self._half, count
+        self._padded = aligned((size if self._direct else ladder(size),))
+        if not self._direct:
+            grid = Grid(((0, 1),), self._padded.shape)
+            self._spectrum, self._result = aligned(grid.spectral_shape, complex), aligned(grid.shape)
+            self._transform = np.fft.rfft(self.weights, grid.size) / grid.size
+            (self._forward,) = plan(grid, self._padded, self._spectrum, [(0,)], True, 1)
+            (self._backward,) = plan(grid, self._result, self._spectrum, [(0,)], False, 1)
 
     def __call__(self, values: Array) -> Array:
         half, count = self._half, len(values)
-        if len(self._padded) != count + 2 * half:
-            self._padded, self._transform = np.zeros(count + 2 * half), np.zeros(0)
-        self._padded[:half], self._padded[half : half + count] = values[0], values
+        if count != self._count:
+            self._prepare(count)
+        padded = self._padded
+        padded[:half], padded[half : half + count], padded[half + count :] = values[0], values, 0.0
         if self._direct:
-            return np.convolve(self._padded, self.weights, "valid")
-        from scipy import fft
-
-        size = fft.next_fast_len(len(self._padded), True)
-        if not len(self._transform):
-            self._transform = fft.rfft(self.weights, size)
-        result = fft.irfft(fft.rfft(self._padded, size) * self._transform, size)[2 * half : 2 * half + count]
-        # This term is of second order ahead of the front, where the transform leaves only its rounding.
-        sizes = np.abs(result)
-        result[sizes < 1e-14 * sizes.max()] = 0.0
+            return np.convolve(padded, self.weights, "valid")
+        self._forward()
+        self._spectrum *= self._transform
+        self._backward()
+        result = self._result[2 * half : 2 * half + count]
+        _drop_rounding(result)
         return result
+
+
+@compiled(fastmath={"reassoc"})
+def _drop_rounding(values: Array) -> None:
+    """This term is of second order ahead of the front, where a transform leaves only its rounding."""
+    total = 0.0
+    for value in values:
+        total += abs(value)
+    for i in range(len(values)):
+        values[i] *= abs(values[i]) * len(values) > 1e-13 * total
 
 
 @compiled()

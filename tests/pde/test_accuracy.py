@@ -41,7 +41,7 @@ def test_phi_functions(z):
     out = np.empty((10, 1), rates.dtype)
     phi_combinations(out, rates, 1.0, np.eye(10), scratch_for(rates))
     expected = [complex(mpmath.hyp1f1(1, m + 1, z) / mpmath.factorial(m)) for m in range(10)]
-    assert out[:, 0] == pytest.approx(expected, rel=2e-13, abs=1e-80)
+    assert out[:, 0] == pytest.approx(expected, rel=2e-13, abs=1e-21)
 
 
 @pytest.mark.parametrize("points", [3, 4, 5, 6])
