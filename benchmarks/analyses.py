@@ -10,10 +10,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import mottle
 import numpy as np
 import own
-
-import mottle
 
 
 def seconds(call: Callable[[], Any], repeats: int = 2) -> float:
@@ -30,12 +29,16 @@ def beside_rkstiff(unit: float) -> list[str]:
     """`unit` is the time of rkstiff's cheapest P1 run."""
     central = "nonlocal-cooperation"
     tasks: dict[str, Callable[[], Any]] = {
-        "Turing curve, 200 points, delta = 10": lambda: mottle.turing_thresholds(central, vary=("d1", 0.001, 4), along=("alpha", 0.01, 0.5, 200))
+        "Turing curve, 200 points, delta = 10": lambda: mottle.turing_thresholds(
+            central, vary=("d1", 0.001, 4), along=("alpha", 0.01, 0.5, 200)
+        )
     }
     for ahead in ("prey=1,predator=0", "prey=0,predator=0.125"):
         for delta in (0, 50, 100):
             setting = mottle.load(central, {"d1": 1, "delta": delta})
-            tasks[f"Speed into {ahead}, delta = {delta}"] = lambda setting=setting, ahead=ahead: mottle.speed(setting, ahead=ahead)
+            tasks[f"Speed into {ahead}, delta = {delta}"] = lambda setting=setting, ahead=ahead: mottle.speed(
+                setting, ahead=ahead
+            )
     times = {name: seconds(task) for name, task in tasks.items()}
     rows = [f"| {name} | {taken:.2f} | {taken / unit:.2f} |" for name, taken in times.items()]
     return ["| Analysis | Seconds | In P1 runs of rkstiff |", "|---|---|---|", *rows]
@@ -60,7 +63,9 @@ def _peer_spectra(v: np.ndarray, r: np.ndarray, steps: int) -> Callable[[], np.n
         return np.array([[f * (1 - 0.2 * u[0] / (1 + p[0])), -u[0] * f / (5 + p[0])], [0.7 * u[1] * g / (5 + p[0]), g]])
 
     system = DiscreteDynamicalSystem(mapping=mapping, jacobian=jacobian, system_dimension=2, number_of_parameters=2)
-    return lambda: np.array([[system.lyapunov([0.1, 0.2], 2 * steps, [a, b], transient_time=steps) for b in r] for a in v])
+    return lambda: np.array(
+        [[system.lyapunov([0.1, 0.2], 2 * steps, [a, b], transient_time=steps) for b in r] for a in v]
+    )
 
 
 def regime_map() -> list[str]:
@@ -75,22 +80,33 @@ def regime_map() -> list[str]:
         ratio = seconds(theirs) / seconds(lambda: ours(*small), 3)
         del os.environ["MOTTLE_THREADS"]
         gap = np.median(np.abs(theirs().max(-1) - ours(*small)["lyapunov"].values[..., 0]))
-        lines.append(f"40×40 Lyapunov spectra on one core: pynamicalsys takes {ratio:.1f} times as long; the median difference is {gap:.0e}.")
+        lines.append(
+            f"40×40 Lyapunov spectra on one core: pynamicalsys takes {ratio:.1f} times as long; the median "
+            f"difference is {gap:.0e}."
+        )
     whole = seconds(lambda: ours(np.linspace(0, 7.5, 800), np.linspace(0.1, 3.5, 800)), 1)
     return [*lines, f"The whole 800×800 map takes {whole:.0f} s on all cores."]
 
 
 def sweep_and_memory(folder: Path) -> list[str]:
     def process(*arguments: Any) -> float:
-        child = subprocess.Popen([sys.executable, "-m", "mottle", *map(str, arguments), "--force"], stdout=subprocess.DEVNULL)
+        child = subprocess.Popen(
+            [sys.executable, "-m", "mottle", *map(str, arguments), "--force"], stdout=subprocess.DEVNULL
+        )
         _, status, usage = os.wait4(child.pid, 0)
         assert status == 0
         return usage.ru_maxrss / 1024
 
     grid = ["--over", "d1=0.005:0.1:8:log", "--over", "alpha=0.03:0.045:8", "-o", folder / "sweep.nc"]
     process("simulate", "nonlocal-cooperation")
-    one, two = (seconds(lambda n=n: process("sweep", "simulate", "nonlocal-cooperation", *grid, "--workers", n), 1) for n in (1, 2))
-    few, many = (process("simulate", own.P1_FILE, "--set", f"simulate.frames={n}", "-o", folder / "frames.nc") for n in (501, 5001))
+    one, two = (
+        seconds(lambda n=n: process("sweep", "simulate", "nonlocal-cooperation", *grid, "--workers", n), 1)
+        for n in (1, 2)
+    )
+    few, many = (
+        process("simulate", own.P1_FILE, "--set", f"simulate.frames={n}", "-o", folder / "frames.nc")
+        for n in (501, 5001)
+    )
     return [
         f"A sweep of 64 runs takes {one:.1f} s on one core and {two:.1f} s on two: {one / two:.2f} times faster.",
         f"Peak memory is {few:.0f} MB for 501 frames and {many:.0f} MB for 5001: {100 * (many / few - 1):+.1f}%.",
@@ -101,7 +117,10 @@ def tolerances() -> list[str]:
     from problems import P1
 
     levels = [10.0**-n for n in range(3, 8)]
-    errors = [P1.error(own.final_fields(own.experiment(P1).updated({"simulate.tolerance": t})), own.reference(P1)) for t in levels]
+    errors = [
+        P1.error(own.final_fields(own.experiment(P1).updated({"simulate.tolerance": t})), own.reference(P1))
+        for t in levels
+    ]
     cells = [("tolerance", levels), ("error", errors)]
     first, second = ("| " + " | ".join([name, *(f"{value:.0e}" for value in values)]) + " |" for name, values in cells)
     return [first, "|---" * (len(levels) + 1) + "|", second]

@@ -5,11 +5,10 @@ import tempfile
 import warnings
 from pathlib import Path
 
+import mottle
 import numpy as np
 from peers import Solve, tolerance
 from problems import Problem
-
-import mottle
 
 P1_FILE = Path(__file__).with_name("p1.toml")
 GRAY_SCOTT_FILE = Path(__file__).with_name("gray-scott.toml")

@@ -114,10 +114,7 @@ def py_pde(problem: Problem, points: int, method: str, effort: int) -> Solve:
     # Cell centres then fall on the other tools' points.
     box = [(problem.bounds[0] - half, problem.bounds[1] - half)] * problem.dimension
     grid = pde.CartesianGrid(box, points, periodic=True)
-    laplace, reaction = (
-        grid.make_operator("laplace", "periodic", backend="numba"),
-        numba.njit(problem.reaction),
-    )
+    laplace, reaction = (grid.make_operator("laplace", "periodic", backend="numba"), numba.njit(problem.reaction))
     first, second, cells = *problem.diffusion, problem.reach / (2 * half)
 
     @numba.njit
@@ -161,9 +158,7 @@ def dedalus(problem: Problem, points: int, method: str, effort: int) -> Solve:
     spread = d3.Distributor(coordinates, dtype=np.float64)
     bases = [d3.RealFourier(c, points, problem.bounds) for c in coordinates.coords]
     u, v, w = (spread.Field(name=name, bases=bases) for name in "uvw")
-    average = np.repeat(
-        np.sinc(problem.wavenumbers(points).ravel()[: points // 2] * problem.reach / np.pi), 2
-    )
+    average = np.repeat(np.sinc(problem.wavenumbers(points).ravel()[: points // 2] * problem.reach / np.pi), 2)
 
     def averaged(_: Any) -> np.ndarray:
         w["c"] = average * v["c"]

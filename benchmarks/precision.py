@@ -28,7 +28,9 @@ def on_one_core(command: list[Any], seconds: float | None = None, **environment:
 
     options: Any = {"env": os.environ | ONE_THREAD | environment, "preexec_fn": pin, "stdout": subprocess.PIPE}
     try:
-        return subprocess.run([sys.executable, *map(str, command)], timeout=seconds, check=True, **options).stdout.decode()
+        return subprocess.run(
+            [sys.executable, *map(str, command)], timeout=seconds, check=True, **options
+        ).stdout.decode()
     except subprocess.TimeoutExpired as expired:
         return (expired.stdout or b"").decode()
 
@@ -53,13 +55,23 @@ def winner(problem: Problem, rows: list[Row]) -> Row | None:
 def table(problem: Problem, found: dict[str, list[Row]]) -> list[str]:
     ours = winner(problem, found["Mottle"])
     assert ours is not None
-    lines = [f"| {problem.name}, error ≤ {problem.target:.0e} | Setting | Error | Seconds | Ratio |", "|---|---|---|---|---|"]
+    lines = [
+        f"| {problem.name}, error ≤ {problem.target:.0e} | Setting | Error | Seconds | Ratio |",
+        "|---|---|---|---|---|",
+    ]
     for tool, rows in found.items():
         if best := winner(problem, rows):
             ratio = f"{best['seconds'] / ours['seconds']:.1f}"
         else:
             best, ratio = min(rows, key=lambda row: row["error"], default=None), "target not reached"
-        cells = f"{best['method']}, {best['points']} points, effort {best['effort']} | {best['error']:.1e} | {best['seconds']:.3g}" if best else " | | "
+        cells = (
+            (
+                f"{best['method']}, {best['points']} points, effort {best['effort']} | {best['error']:.1e} | "
+                f"{best['seconds']:.3g}"
+            )
+            if best
+            else " | | "
+        )
         lines.append(f"| {tool} | {cells} | {ratio} |")
     return lines
 
@@ -89,7 +101,9 @@ def draw(everything: dict[Problem, dict[str, list[Row]]], path: Path) -> None:
 
     with styled():
         figure = new_figure(4 * len(everything), 4.2)
-        for axes, (problem, found) in zip(figure.subplots(1, len(everything), squeeze=False)[0], everything.items(), strict=True):
+        for axes, (problem, found) in zip(
+            figure.subplots(1, len(everything), squeeze=False)[0], everything.items(), strict=True
+        ):
             for number, (tool, rows) in enumerate(found.items()):
                 # Only trials that no quicker one beats.
                 front = [(np.inf, 1.0)]

@@ -39,9 +39,7 @@ class Problem:
     def wavenumbers(self, points: int) -> np.ndarray:
         """|k| in the layout of a real FFT."""
         along = [np.fft.fftfreq(points)] * (self.dimension - 1) + [np.fft.rfftfreq(points)]
-        return (
-            2 * np.pi * points / self.length * np.sqrt(sum(k**2 for k in np.meshgrid(*along, indexing="ij")))
-        )
+        return 2 * np.pi * points / self.length * np.sqrt(sum(k**2 for k in np.meshgrid(*along, indexing="ij")))
 
     def error(self, values: np.ndarray, reference: np.ndarray) -> float:
         """For each field the largest deviation over its largest value; the worse of the two."""
@@ -103,16 +101,11 @@ _COOPERATION: dict[str, Any] = {
     "diffusion": (0.01, 10.0),
     "reach": 10.0,
     "reaction": _cooperation,
-    "reaction_text": (
-        "u*(1 - u) - 0.05*(1 + 0.04*w)*u*v/(0.08 + (1 + 0.04*w)*u)",
-        "0.05*v*(1 - 0.08*v/(0.01 + u))",
-    ),
+    "reaction_text": ("u*(1 - u) - 0.05*(1 + 0.04*w)*u*v/(0.08 + (1 + 0.04*w)*u)", "0.05*v*(1 - 0.08*v/(0.01 + u))"),
     "longest_step": 0.5,
 }
 P1 = Problem("P1", until=200, target=1e-6, start=_three_waves, grids=(3072, 3584, 4096), **_COOPERATION)
-NOISE = Problem(
-    "noise", until=2000, target=1e-4, start=_noise, grids=(3072, 3584, 4096), **_COOPERATION
-)
+NOISE = Problem("noise", until=2000, target=1e-4, start=_noise, grids=(3072, 3584, 4096), **_COOPERATION)
 GRAY_SCOTT = Problem(
     "Gray-Scott",
     bounds=(0, 2),

@@ -19,7 +19,9 @@ PATIENCE = 30.0
 Trial = Callable[[str, int, int], tuple[float, float]]
 
 
-def cheapest(problem: Problem, methods: tuple[str, ...], grids: tuple[int, ...], trial: Trial) -> tuple[str, int, int] | None:
+def cheapest(
+    problem: Problem, methods: tuple[str, ...], grids: tuple[int, ...], trial: Trial
+) -> tuple[str, int, int] | None:
     best, setting = np.inf, None
     for method in methods:
         effort = 0

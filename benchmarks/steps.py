@@ -5,10 +5,9 @@ import tracemalloc
 
 import numpy as np
 import own
-from problems import GRAY_SCOTT, P1, Problem
-
 from mottle.pde.grid import Grid
 from mottle.pde.solver import Settings, Solver
+from problems import GRAY_SCOTT, P1, Problem
 
 
 def _measure(problem: Problem, points: int, until: float) -> tuple[float, float, float, float]:
@@ -16,7 +15,9 @@ def _measure(problem: Problem, points: int, until: float) -> tuple[float, float,
     grid = Grid((problem.bounds,) * problem.dimension, (points,) * problem.dimension)
 
     def run() -> Solver:
-        solver = Solver(own.experiment(problem)._model, grid, problem.initial(points), Settings(until, 3e-5, least_shape=grid.shape))
+        solver = Solver(
+            own.experiment(problem)._model, grid, problem.initial(points), Settings(until, 3e-5, least_shape=grid.shape)
+        )
         solver.advance(until)
         return solver
 
@@ -50,12 +51,18 @@ def _measure(problem: Problem, points: int, until: float) -> tuple[float, float,
 
 
 def report() -> list[str]:
-    lines = ["| Grid | Transforms, µs | Step, µs | Ratio | Ratio with step control | Memory, MB |", "|---|---|---|---|---|---|"]
+    lines = [
+        "| Grid | Transforms, µs | Step, µs | Ratio | Ratio with step control | Memory, MB |",
+        "|---|---|---|---|---|---|",
+    ]
     found = {}
     for problem, points, until in [*((P1, n, 200) for n in (4096, 16384, 40960)), (GRAY_SCOTT, 256, 1000)]:
         found[points] = bare, step, averaged, memory = _measure(problem, points, until)
         name = "×".join([str(points)] * problem.dimension)
-        lines.append(f"| {name} | {bare * 1e6:.0f} | {step * 1e6:.0f} | {step / bare:.2f} | {averaged / bare:.2f} | {memory / 1e6:.1f} |")
+        lines.append(
+            f"| {name} | {bare * 1e6:.0f} | {step * 1e6:.0f} | {step / bare:.2f} | {averaged / bare:.2f} | "
+            f"{memory / 1e6:.1f} |"
+        )
     _, step, averaged, memory = np.array(found[40960]) / found[4096]
     growth = f"{step:.1f} times the time per step ({averaged:.1f} with step control) and {memory:.1f} times the memory"
     return [*lines, "", f"Ten times the points take {growth}."]

@@ -47,9 +47,7 @@ def _radial_exponential_values(x: Array) -> Array:
     return distance * k1(distance) / np.pi
 
 
-_GAUSSIAN = _UnitShape(
-    lambda x: np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi), lambda z: np.exp(-(z**2) / 2), "gaussian"
-)
+_GAUSSIAN = _UnitShape(lambda x: np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi), lambda z: np.exp(-(z**2) / 2), "gaussian")
 _LINE = {
     "tophat": _UnitShape(lambda x: 0.5 * (np.abs(x) < 1), _sinc, "compact"),
     "triangular": _UnitShape(lambda x: np.maximum(1 - np.abs(x), 0), lambda z: _sinc(z / 2) ** 2, "compact"),

@@ -7,20 +7,7 @@ operators, and differentiates u^n as n u^(n-1), which unlike n u^n / u is finite
 import math
 from collections.abc import Callable, Mapping, Sequence
 
-from .expr import (
-    DERIVATIVES,
-    FUNCTIONS,
-    ONE,
-    OPERATORS,
-    ZERO,
-    Expr,
-    apply,
-    fold,
-    rebuilt,
-    substitute,
-    total,
-    where,
-)
+from .expr import DERIVATIVES, FUNCTIONS, ONE, OPERATORS, ZERO, Expr, apply, fold, rebuilt, substitute, total, where
 
 _SLOPES: dict[str, Callable[[Expr, Expr], Expr]] = {
     "exp": lambda a, f: f,

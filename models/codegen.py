@@ -44,9 +44,7 @@ def _operation(node: Expr, args: list[str], scalar: bool) -> str:
     return f"np.{_NUMPY_NAMES.get(op, op)}({', '.join(args)})"
 
 
-def statements(
-    outputs: Sequence[Expr], inputs: Mapping[Expr, str], scalar: bool
-) -> tuple[list[str], list[str]]:
+def statements(outputs: Sequence[Expr], inputs: Mapping[Expr, str], scalar: bool) -> tuple[list[str], list[str]]:
     """Assignments that compute `outputs` from the source text of `inputs`, and the outputs' names."""
     names: dict[Expr, str] = {}
     lines: list[str] = []

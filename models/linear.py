@@ -85,11 +85,7 @@ class Linearisation:
         self._entries = array_function(_matrix_entries(model.equations), arguments)
 
     def entries(
-        self,
-        state: Array,
-        factor: Callable[[Operator], Any],
-        parameters: Array,
-        place: Sequence[Any] = (0.0, 0.0, 0.0),
+        self, state: Array, factor: Callable[[Operator], Any], parameters: Array, place: Sequence[Any] = (0.0, 0.0, 0.0)
     ) -> list[Any]:
         """The entries row by row, for any factors of the operators, with coefficients frozen at (t, x, y)."""
         factors = map(factor, self.operators)
@@ -112,9 +108,7 @@ class Linearisation:
         amplitudes = [s for mode in _MODES[: len(modes)] for s in symbols(mode, len(state))]
         function = array_function(outputs, (*self._known, *amplitudes, *symbols("s", len(slots))))
         factors = [
-            operator_symbol(
-                model, operator, np.float64(sum(modes[i][1] for i in used)), None, model.parameters
-            )
+            operator_symbol(model, operator, np.float64(sum(modes[i][1] for i in used)), None, model.parameters)
             for operator, used in slots
         ]
         vectors = np.concatenate([vector for vector, _ in modes])
@@ -127,7 +121,7 @@ def eigenvalues(matrices: Array) -> Array:
     if size == 1:
         return matrices[..., 0].astype(complex)
     if size > 2:
-        finite = np.isfinite(matrices).all((-1, -2))[..., None]
+        finite = np.asarray(np.isfinite(matrices).all((-1, -2)))[..., None]
         return np.where(finite, np.linalg.eigvals(np.where(finite[..., None], matrices, 0)), np.nan + 0j)
     a, b, c, d = (matrices[..., i, j] for i in (0, 1) for j in (0, 1))
     with np.errstate(all="ignore"):

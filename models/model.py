@@ -182,8 +182,6 @@ def build_model(
             right_sides.append(scope.compile(source))
     recipes = tuple(_kernel_recipe(name, table, scope) for name, table in kernels.items())
     values = tuple(parameters.values())
-    model = Model(
-        tuple(equations), tuple(right_sides), tuple(parameters), values, recipes, is_map, max(axes, 1)
-    )
+    model = Model(tuple(equations), tuple(right_sides), tuple(parameters), values, recipes, is_map, max(axes, 1))
     model.kernels()
     return model, scope

@@ -87,7 +87,9 @@ def _compile(function: Callable[..., Any], kinds: Kinds, fast: bool) -> Any:
         return numba.types.Array(kind.dtype, len(shape), "C")(address, shape, kind), emit
 
     options: Any = {"error_model": "numpy", "_nrt": False, "fastmath": set(REORDER) if fast else False}
-    loop = numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)(function)
+    loop = numba.njit(**options | dict.fromkeys(("forceinline", "no_cpython_wrapper", "no_cfunc_wrapper"), True))(
+        function
+    )
     names = {"loop": loop, "array_at": array_at, "np": np}
     exec(_entry_source(kinds), names)
     return numba.cfunc(numba.float64(numba.types.CPointer(numba.int64)), **options)(names["entry"])
@@ -148,7 +150,14 @@ class Loop:
     def _entry(self, kinds: Kinds) -> Any:
         source = self._source or _file_text(self._function.__code__.co_filename)
         with _LLVM_LOCK:
-            identity = (source, self._function.__name__, kinds, _file_text(__file__), llvmlite.__version__, _processor())
+            identity = (
+                source,
+                self._function.__name__,
+                kinds,
+                _file_text(__file__),
+                llvmlite.__version__,
+                _processor(),
+            )
             folder = cache_folder()
             path = folder / f"{hashlib.sha256(repr(identity).encode()).hexdigest()[:32]}.loop" if folder else None
             if not (address := path and _load(path)):

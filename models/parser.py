@@ -21,7 +21,7 @@ class Step(NamedTuple):
 
     kind: str  # number, name, call or operator
     text: str
-    count: int = 0
+    arity: int = 0
     #: Where the name or number ends in the text.
     end: int = 0
 
@@ -48,13 +48,9 @@ class Grammar:
     mathematical: bool
 
 
-MOTTLE = Grammar(
-    {"|": 1, "&": 2, **dict.fromkeys(_COMPARISONS, 4), "+": 5, "-": 5, "*": 6, "/": 6, "^": 8}, 7, True
-)
+MOTTLE = Grammar({"|": 1, "&": 2, **dict.fromkeys(_COMPARISONS, 4), "+": 5, "-": 5, "*": 6, "/": 6, "^": 8}, 7, True)
 # XPPAUT ranks | with +, & with *, and comparisons with ^, and reads them all from the left.
-XPPAUT = Grammar(
-    {"|": 4, "+": 4, "-": 4, "&": 6, "*": 6, "/": 6, **dict.fromkeys(_COMPARISONS, 7), "^": 7}, 6, False
-)
+XPPAUT = Grammar({"|": 4, "+": 4, "-": 4, "&": 6, "*": 6, "/": 6, **dict.fromkeys(_COMPARISONS, 7), "^": 7}, 6, False)
 
 
 class _Parser:
@@ -76,9 +72,7 @@ class _Parser:
             if kind == "number" and self.tokens[self.at - 1][0] == "number":
                 raise InputError(f"two numbers follow each other in '{shown}'; an operator is missing")
             mended = Formula(self.text, ()).mended(end - len(text))
-            raise InputError(
-                f"an operator is missing before '{shorten(text)}'. For a product, write {mended}"
-            )
+            raise InputError(f"an operator is missing before '{shorten(text)}'. For a product, write {mended}")
         if kind == "other":
             hints = {"=": " Give the right-hand side only, and compare with ==.", "∇": " Write laplace(u)."}
             hints |= dict.fromkeys("[]{}", " Use round brackets.")

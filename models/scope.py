@@ -34,14 +34,8 @@ def _flux_component(flux: Expr, derivative: str) -> Expr:
         parts, vectors = [arg[0] for arg in args], [arg[1] for arg in args]
         if node.op == _GRADIENT and not vectors[0]:
             return apply(derivative, parts[0]), True
-        linear = {
-            "*": sum(vectors) == 1,
-            "/": vectors == [True, False],
-            "where": vectors == [False, True, True],
-        }
-        if any(vectors) and not linear.get(
-            node.op, all(vectors) and node.op in {"+", "-", "neg", *OPERATORS}
-        ):
+        linear = {"*": sum(vectors) == 1, "/": vectors == [True, False], "where": vectors == [False, True, True]}
+        if any(vectors) and not linear.get(node.op, all(vectors) and node.op in {"+", "-", "neg", *OPERATORS}):
             raise InputError("a flux must be a sum of terms of the form e*grad(f)")
         return rebuilt(node, parts), any(vectors)
 
@@ -100,8 +94,8 @@ class Scope:
                 self._check_callable(step, formula)
         stack: list[Expr] = []
         for step in formula.steps:
-            args = stack[len(stack) - step.count :]
-            del stack[len(stack) - step.count :]
+            args = stack[len(stack) - step.arity :]
+            del stack[len(stack) - step.arity :]
             if step.kind == "number":
                 node = number(float(step.text))
             elif step.kind == "name":
@@ -144,9 +138,7 @@ class Scope:
         name = step.text
         if find(name, self.names) or name in ("pi", "π"):
             mended = formula.mended(step.end)
-            raise InputError(
-                f"'{name}' is declared as a value, not a function. For a product, write {mended}"
-            )
+            raise InputError(f"'{name}' is declared as a value, not a function. For a product, write {mended}")
         if _ALIASES.get(name, name) not in _CALLS:
             raise InputError(f"unknown function '{shorten(name)}'. {suggestion(name, _CALLS)}")
 
@@ -174,9 +166,7 @@ class Scope:
             return apply("conv", args[1], value=int(args[0].value[1:]))
         if self.dimension == 2:
             if name == "div":
-                return apply("dx", _flux_component(args[0], "dx")) + apply(
-                    "dy", _flux_component(args[0], "dy")
-                )
+                return apply("dx", _flux_component(args[0], "dx")) + apply("dy", _flux_component(args[0], "dy"))
             return apply(name, args[0])
         if name == "dy":
             raise InputError("dy needs a two-dimensional domain; add domain.y")

@@ -44,9 +44,7 @@ def _check_decimal_marks(cells: list[tuple[int, str]]) -> None:
     with_comma = [(line, cell) for line, cell in cells if "," in cell]
     if with_comma and any("." in cell for _, cell in cells):
         line, cell = with_comma[0]
-        raise InputError(
-            f"line {line}: '{cell}' has a comma, but other numbers have a point. Use one decimal mark"
-        )
+        raise InputError(f"line {line}: '{cell}' has a comma, but other numbers have a point. Use one decimal mark")
     if with_comma and all(re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", cell) for _, cell in with_comma):
         line, cell = with_comma[0]
         choices = f"{cell.replace(',', '.')} or {cell.replace(',', '')}"
@@ -68,8 +66,10 @@ def parse_table(text: str) -> list[list[float]]:
         cells = _filled(_cells(line, separator))
         if _is_row(cells):
             rows.append((i, cells))
-        elif rows or (cells and _number(cells[0]) is not None):
-            raise InputError(f"line {i}: expected a distance and a weight, got '{shorten(line.strip())}'")
+        elif rows or any(_number(cell) is not None for cell in cells[: 2 if separator or len(cells) == 2 else 1]):
+            raise InputError(
+                f"line {i}: expected two numbers, a distance and a weight, but got '{shorten(line.strip())}'"
+            )
         elif len(cells) == 2:
             first, second = (re.split(r"\W", cell.lower())[0] for cell in cells)
             swapped = first in _WEIGHT_WORDS and second in _DISTANCE_WORDS

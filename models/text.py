@@ -4,6 +4,7 @@ import codecs
 import re
 import unicodedata
 from pathlib import Path
+from typing import Any
 
 from . import limits
 from .errors import InputError
@@ -25,17 +26,22 @@ _INVISIBLE = re.compile("[\u200b-\u200f\u202a-\u202e\u2060\ufeff\u00ad]")
 _SPACES = re.compile("[\u00a0\u2000-\u200a\u202f\u205f\u3000]")
 
 
+def _as_windows(error: Any) -> tuple[str, int]:
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("mottle-windows", _as_windows)
+
+
 def decode(data: bytes) -> str:
     """Text from UTF-8, UTF-16 or UTF-32, else from Windows-1252, with plain spaces and line ends."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and data.count(0) > len(data) // 4:
         encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
     try:
-        text = data.decode(encoding)
+        text = data.decode(encoding, "mottle-windows" if encoding == "utf-8" else "strict")
     except UnicodeDecodeError:
-        if encoding != "utf-8":
-            raise InputError(f"the file is damaged: it is not valid {encoding.upper()}") from None
-        text = data.decode("cp1252", errors="replace")
+        raise InputError(f"the file is damaged: it is not valid {encoding.upper()}") from None
     text = text.rstrip("\x1a\0")
     if "\0" in text:
         raise InputError("this is not a text file")

@@ -119,9 +119,7 @@ class _Reader:
         elif word.isalpha() and (refused := _REFUSED.get(word[0]) or _REFUSED.get(word[:2])):
             raise InputError(f"{refused} is not supported: '{shorten(line, 50)}'")
         elif not (word.isalpha() and word.startswith(_IGNORED)):
-            raise InputError(
-                f"cannot read '{shorten(line, 60)}'. Expected x'=..., name=..., par, init, aux, @ or done"
-            )
+            raise InputError(f"cannot read '{shorten(line, 60)}'. Expected x'=..., name=..., par, init, aux, @ or done")
         return True
 
     def option(self, key: str, default: float) -> float:
@@ -167,11 +165,5 @@ def read_xpp(text: str) -> tuple[dict[str, Any], list[str]]:
         raise InputError(
             f"line {reader.options.get('dt', (0,))[0]}: dt must be positive; running backwards is not supported"
         )
-    simulate = {"until": until} | (
-        {} if is_map else {"frames": max(round(min(until / spacing + 1, _MOST_FRAMES)), 2)}
-    )
-    return document | {
-        "kind": "map" if is_map else "flow",
-        "ignore_case": True,
-        "simulate": simulate,
-    }, warnings
+    simulate = {"until": until} | ({} if is_map else {"frames": max(round(min(until / spacing + 1, _MOST_FRAMES)), 2)})
+    return document | {"kind": "map" if is_map else "flow", "ignore_case": True, "simulate": simulate}, warnings

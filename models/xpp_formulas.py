@@ -11,7 +11,26 @@ from .scope import find
 #: Text, and how tightly its outermost operator binds.
 _Piece = tuple[str, int]
 _ATOM = 10
-_SAME = ["sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "exp", "log", "log10", "sqrt", "abs", "sign", "erf", "erfc", "ceil"]
+_SAME = [
+    "sin",
+    "cos",
+    "tan",
+    "asin",
+    "acos",
+    "atan",
+    "sinh",
+    "cosh",
+    "tanh",
+    "exp",
+    "log",
+    "log10",
+    "sqrt",
+    "abs",
+    "sign",
+    "erf",
+    "erfc",
+    "ceil",
+]
 _BUILT_IN: dict[str, tuple[int, str]] = {name: (1, name + "({0})") for name in _SAME} | {
     "ln": (1, "log({0})"),
     "flr": (1, "floor({0})"),
@@ -25,13 +44,7 @@ _BUILT_IN: dict[str, tuple[int, str]] = {name: (1, name + "({0})") for name in _
         "where(({1}) > 0, mod({0}, {1}), sign({0})*mod(abs({0}), -({1})) + ({1})*(({0}) < 0)*(mod({0}, {1}) != 0))",
     ),
 }
-_UNSUPPORTED = {
-    "delay": "delays",
-    "del_shft": "delays",
-    "shift": "arrays",
-    "ishift": "arrays",
-    "sum": "arrays",
-}
+_UNSUPPORTED = {"delay": "delays", "del_shft": "delays", "shift": "arrays", "ishift": "arrays", "sum": "arrays"}
 _UNSUPPORTED |= dict.fromkeys(("ran", "normal", "poisson"), "random numbers")
 
 
@@ -67,20 +80,19 @@ class Translator:
     def _piece(self, formula: Formula, arguments: Mapping[str, _Piece]) -> _Piece:
         stack: list[_Piece] = []
         for step in formula.steps:
-            args = stack[len(stack) - step.count :]
-            del stack[len(stack) - step.count :]
+            args = stack[len(stack) - step.arity :]
+            del stack[len(stack) - step.arity :]
             if step.kind == "number":
                 stack.append((step.text, _ATOM))
             elif step.kind == "name":
                 stack.append(self._name(step.text, arguments))
             else:
-                stack.append(
-                    self._call(step, formula, args) if step.kind == "call" else _operation(step.text, args)
-                )
+                stack.append(self._call(step, formula, args) if step.kind == "call" else _operation(step.text, args))
             self._work += 1
             if len(stack[-1][0]) > limits.EXPRESSION_CHARACTERS or self._work > limits.EXPANDED_TERMS:
                 raise InputError(
-                    f"with its functions written out, the formula is longer than {limits.EXPRESSION_CHARACTERS} characters"
+                    "with its functions written out, the formula is longer than "
+                    f"{limits.EXPRESSION_CHARACTERS} characters"
                 )
         return stack[0]
 
@@ -99,9 +111,7 @@ class Translator:
             raise InputError(f"{_UNSUPPORTED[name]} ({name}) are not supported")
         if not own and name not in _BUILT_IN:
             if find(step.text, self.names, True):
-                raise InputError(
-                    f"'{step.text}' is not a function. For a product, write {formula.mended(step.end)}"
-                )
+                raise InputError(f"'{step.text}' is not a function. For a product, write {formula.mended(step.end)}")
             raise InputError(
                 f"unknown function '{shorten(step.text)}'. {suggestion(name, [*self.functions, *_BUILT_IN])}"
             )

@@ -61,9 +61,7 @@ def _turning(values: Array) -> Array:
 
 def _discriminant(values: Array) -> float:
     gaps = np.abs(np.subtract(*_pairs(values)))
-    return (
-        float((-1) ** len(_turning(values)) * (gaps.min(initial=np.inf) ** 2 + 1e-100)) if gaps.size else 1.0
-    )
+    return float((-1) ** len(_turning(values)) * (gaps.min(initial=np.inf) ** 2 + 1e-100)) if gaps.size else 1.0
 
 
 def _spectral_tests(is_map: bool) -> dict[str, Callable[[Array], float]]:
@@ -88,10 +86,7 @@ def _details(kind: str, face: Face, point: Point) -> dict[str, Any] | None:
         if np.abs(values + 1).min() > 1e-6:
             return None
         coefficient = flip_coefficient(Linearisation(model), state)
-        return {
-            "coefficient": coefficient,
-            "criticality": criticality(-coefficient, coefficient_scale(state, 1.0)),
-        }
+        return {"coefficient": coefficient, "criticality": criticality(-coefficient, coefficient_scale(state, 1.0))}
     if kind not in ("hopf", "neimark-sacker"):
         return {}
     critical = [v for v in _turning(values) if abs(growth_rates(v, model.is_map)) < 1e-6 * abs(v)]
@@ -115,16 +110,12 @@ class _Explorer:
     def __init__(self, model: Model, index: int, span: tuple[float, float], negative_too: bool) -> None:
         self.kinetics, self.index, self.span, self.negative_too = Kinetics(model), index, span, negative_too
         sampled, between = seeds(self.kinetics, index, span)
-        sampled, between = (
-            rows[[self._wanted(z) for z in rows]] if len(rows) else rows for rows in (sampled, between)
-        )
+        sampled, between = (rows[[self._wanted(z) for z in rows]] if len(rows) else rows for rows in (sampled, between))
         present = np.abs((sampled if len(sampled) else between)[:, :-1]).T
         self.sizes = np.array([np.quantile(row[row > 0], 0.25) if row.any() else 1.0 for row in present])
         self.far = 1e6 * np.maximum(np.median(present, 1) if present.size else 0, self.sizes)
         self.waiting = deque(
-            (z, self.kinetics.absent(z[:-1]))
-            for z in [*sampled, *between]
-            if (np.abs(z[:-1]) < self.far).all()
+            (z, self.kinetics.absent(z[:-1])) for z in [*sampled, *between] if (np.abs(z[:-1]) < self.far).all()
         )
         self.paths: dict[bytes, list[Array]] = {}
         self.faces: dict[bytes, Face] = {}
@@ -137,9 +128,7 @@ class _Explorer:
         state, value = point.z[:-1], point.z[-1]
         # A little beyond the axes, so that a crossing there is seen from both sides.
         floors = np.zeros(0) if self.negative_too else state / self.sizes + 1e-6
-        return np.array(
-            [value - self.span[0], self.span[1] - value, *floors, *(1 - np.abs(state) / self.far)]
-        )
+        return np.array([value - self.span[0], self.span[1] - value, *floors, *(1 - np.abs(state) / self.far)])
 
     def explore(self) -> None:
         singular = tried = 0
@@ -157,9 +146,7 @@ class _Explorer:
             elif (self._limits(start) >= 0).all():
                 self._add_branch(face, start)
         if self.waiting:
-            self.diagram.warnings.append(
-                f"only the first {_MOST_BRANCHES} branches are shown; narrow the range"
-            )
+            self.diagram.warnings.append(f"only the first {_MOST_BRANCHES} branches are shown; narrow the range")
         if singular > 20 and singular > 0.9 * tried:
             self.diagram.warnings.append(
                 "some equilibria are not isolated and cannot be continued. If the model conserves a total, use it to "
@@ -182,9 +169,7 @@ class _Explorer:
         special = self._special_points(face, points)
         merged = sorted([*((i, 0.0, p) for i, p in enumerate(points)), *special], key=lambda entry: entry[:2])
         z = np.array([point.z for _, _, point in merged])
-        growth = [
-            growth_rates(face.eigenvalues(point), self.kinetics.model.is_map).max() for _, _, point in merged
-        ]
+        growth = [growth_rates(face.eigenvalues(point), self.kinetics.model.is_map).max() for _, _, point in merged]
         keep = np.ones(len(z), bool) if self.negative_too else (face.state(z) > -1e-9 * self.sizes).all(1)
         self.diagram.branches.append(Branch(z[keep, -1], face.state(z)[keep], np.array(growth)[keep] < 0))
 
@@ -196,13 +181,8 @@ class _Explorer:
             ("branch", int(i), lambda point, j=j: face.axis_tests(point)[j])  # type: ignore[misc]
             for j, i in enumerate(np.flatnonzero(self.kinetics.factored))
         ]
-        tests += [
-            ("branch", -1, lambda point: point.orientation),
-            ("fold", -1, lambda p: p.tangent[-1] / p.scales[-1]),
-        ]
-        tests += [
-            (kind, -1, spectral(test)) for kind, test in _spectral_tests(self.kinetics.model.is_map).items()
-        ]
+        tests += [("branch", -1, lambda point: point.orientation), ("fold", -1, lambda p: p.tangent[-1] / p.scales[-1])]
+        tests += [(kind, -1, spectral(test)) for kind, test in _spectral_tests(self.kinetics.model.is_map).items()]
         found = []
         for kind, axis, test in tests:
             with np.errstate(all="ignore"):
@@ -220,9 +200,7 @@ class _Explorer:
         state[np.abs(state) < 1e-9 * self.sizes] = 0.0
         # A pole of the equations changes a test's sign too.
         distance = np.abs(values - self.kinetics.model.is_map)
-        if kind == "branch" and not distance.min() < 1e-4 * max(
-            np.median(distance) * (len(values) > 1), 1e-1
-        ):
+        if kind == "branch" and not distance.min() < 1e-4 * max(np.median(distance) * (len(values) > 1), 1e-1):
             return False
         details = _details(kind, face, point) if np.isfinite(values).all() else None
         if details is None or not (self.negative_too or (state >= 0).all()):
@@ -255,17 +233,11 @@ class _Explorer:
                 self.waiting.appendleft((found.z, absent))
 
 
-def bifurcation_diagram(
-    model: Model, index: int, span: tuple[float, float], negative_too: bool = False
-) -> Diagram:
+def bifurcation_diagram(model: Model, index: int, span: tuple[float, float], negative_too: bool = False) -> Diagram:
     model.require_homogeneous("a bifurcation diagram")
-    if model.parameter_symbols[index].value not in {
-        n for f in Kinetics(model).expressions.rates for n in f.symbols
-    }:
+    if model.parameter_symbols[index].value not in {n for f in Kinetics(model).expressions.rates for n in f.symbols}:
         name = model.parameter_names[index]
-        raise InputError(
-            f"'{name}' has no effect on uniform states. For a spatial parameter use mottle turing"
-        )
+        raise InputError(f"'{name}' has no effect on uniform states. For a spatial parameter use mottle turing")
     explorer = _Explorer(model, index, span, negative_too)
     explorer.explore()
     explorer.diagram.points.sort(key=lambda point: point.value)

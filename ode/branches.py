@@ -21,9 +21,7 @@ _SAMPLES = 17
 class Face(Curve):
     """z = (state, parameter)."""
 
-    def __init__(
-        self, kinetics: Kinetics, index: int, span: tuple[float, float], absent: Array, sizes: Array
-    ):
+    def __init__(self, kinetics: Kinetics, index: int, span: tuple[float, float], absent: Array, sizes: Array):
         self.kinetics, self.index, self.span, self.absent, self.sizes = kinetics, index, span, absent, sizes
         expressions = kinetics.expressions
         moved = variation(expressions.face_conditions, {kinetics.model.parameter_symbols[index]: ONE})
@@ -49,9 +47,7 @@ class Face(Curve):
 
     def _spectrum(self, z: tuple[float, ...]) -> Array:
         matrix = self.kinetics.jacobian(self.state(np.array(z)), self.parameters(np.array(z)))
-        return (
-            np.linalg.eigvals(matrix) + 0j if np.isfinite(matrix).all() else np.full(len(matrix), np.nan + 0j)
-        )
+        return np.linalg.eigvals(matrix) + 0j if np.isfinite(matrix).all() else np.full(len(matrix), np.nan + 0j)
 
     def eigenvalues(self, point: Point) -> Array:
         return self.spectrum(tuple(point.z))
@@ -82,12 +78,8 @@ def _with_free_parameter(kinetics: Kinetics, index: int, span: tuple[float, floa
             residual, matrix = face.system(z)
             steps = newton_steps(matrix, residual, scales)
             z += steps / np.maximum(np.abs(steps / scales).max(1, keepdims=True) / 0.9, 1)
-        z[:, :-1] = face.state(z)
-        found = (
-            kinetics.is_root(z[:, :-1], absent, face.parameters(z))
-            & (span[0] < z[:, -1])
-            & (z[:, -1] < span[1])
-        )
+        z[:, :-1] = kinetics.snapped(face.state(z), absent, face.parameters(z))
+        found = kinetics.is_root(z[:, :-1], absent, face.parameters(z)) & (span[0] < z[:, -1]) & (z[:, -1] < span[1])
     return z[found]
 
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -71,7 +73,9 @@ class Curve:
             matrix = matrix / np.abs(matrix).max(1, keepdims=True)
         if not np.isfinite(matrix).all():
             return None
-        return self.correct(z, np.linalg.svd(matrix)[2][-1] * self.scales(z))
+        _, strengths, directions = np.linalg.svd(matrix)
+        # Dependent equations leave a surface, not a curve.
+        return self.correct(z, directions[-1] * self.scales(z)) if strengths[-1] > 1e-11 else None
 
     def trace(self, start: Point, sense: int = 1, first_step: float = 0.2) -> Iterator[Point]:
         """Points from `start` on, until the step collapses."""
@@ -87,12 +91,7 @@ class Curve:
                 turn = np.linalg.norm(old / np.linalg.norm(old) - new)
                 miss = np.linalg.norm((found.z - guess) / found.scales) / step
                 # A sharp turn that survives a tiny step is a corner of the model itself.
-                if (
-                    step < 1e-4
-                    or turn < 0.2
-                    and miss < 0.2
-                    and not (step > 0.01 and self.too_far(point, found))
-                ):
+                if step < 1e-4 or turn < 0.2 and miss < 0.2 and not (step > 0.01 and self.too_far(point, found)):
                     point, step = found, min(step * (1.6 if turn < 0.1 else 1.1), 1.0)
                     yield point
                     continue
@@ -116,21 +115,17 @@ class Curve:
         """The zero of a test whose signs at a and b differ."""
         from scipy.optimize import brentq
 
-        return self.between(
-            a, b, brentq(lambda share: test(self.between(a, b, share)), 0, 1, xtol=1e-11, disp=False)
-        )
+        return self.between(a, b, brentq(lambda share: test(self.between(a, b, share)), 0, 1, xtol=1e-11, disp=False))
 
-    def zeros(
-        self, points: list[Point], values: Array, test: Callable[[Point], float]
-    ) -> list[tuple[int, Point]]:
+    def zeros(self, points: list[Point], values: Array, test: Callable[[Point], float]) -> list[tuple[int, Point]]:
         """Every zero of a test, with the index of the point before it; also a pair within one step."""
         from scipy.optimize import minimize_scalar
 
         found = []
-        signed = np.flatnonzero(np.abs(values) > 0)
+        signed: list[int] = np.flatnonzero(np.abs(values) > 0).tolist()
         for i, j in zip(signed, signed[1:], strict=False):
             if j - i <= 2 and (values[i] > 0) != (values[j] > 0):
-                found.append((int(i), self.locate(points[i], points[j], test)))
+                found.append((i, self.locate(points[i], points[j], test)))
         for i in range(1, len(points) - 1):
             before, here, after = values[i - 1 : i + 2] * np.sign(values[i])
             if 0 < here < min(before, after) and max(before, after) > 2 * here:
@@ -162,6 +157,10 @@ def lies_on(z: Array, path: Array, scales: Array) -> bool:
     return bool((gaps < 0.01 * np.minimum(squares, 4) + 1e-8).any())
 
 
+def _limit(limits: Callable[[Point], Array], index: Any, point: Point) -> float:
+    return float(limits(point)[index])
+
+
 def follow_within(
     curve: Curve, start: Point, sense: int, limits: Callable[[Point], Array], most: int = 4000
 ) -> tuple[list[Point], str]:
@@ -171,7 +170,7 @@ def follow_within(
         if points and (outside := np.flatnonzero(limits(point) < 0)).size:
             for i in outside:
                 if limits(point)[i] < 0 < limits(points[-1])[i]:
-                    point = curve.locate(points[-1], point, lambda p, i=i: limits(p)[i])  # type: ignore[misc]
+                    point = curve.locate(points[-1], point, partial(_limit, limits, i))
                 elif limits(point)[i] < 0:
                     return points, "limit"
             return [*points, point], "limit"
@@ -183,9 +182,7 @@ def follow_within(
     return points, "stuck"
 
 
-def follow_both_ways(
-    curve: Curve, start: Point, limits: Callable[[Point], Array]
-) -> tuple[list[Point], list[str]]:
+def follow_both_ways(curve: Curve, start: Point, limits: Callable[[Point], Array]) -> tuple[list[Point], list[str]]:
     onwards, end = follow_within(curve, start, 1, limits)
     if end == "closed":
         return onwards, [end, end]

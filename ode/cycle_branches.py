@@ -47,11 +47,9 @@ def _trace(shooting: Shooting, first: Point, span: tuple[float, float]) -> tuple
             return points, "hopf"
         # Towards a homoclinic orbit the period grows while the parameter stands still.
         longer = point.z[-2] - first.z[-2]
-        recent = [
-            p.z[-1] for p in takewhile(lambda p, now=point: p.z[-2] > now.z[-2] - 0.3, reversed(points))
-        ]  # type: ignore[misc]
+        recent = [p.z[-1] for p in takewhile(lambda p, now=point: p.z[-2] > now.z[-2] - 0.3, reversed(points))]  # type: ignore[misc]
         still = len(recent) > 2 and np.ptp(recent) < 1e-7 * np.ptp(span)
-        if longer > np.log(_LONGEST) or longer > np.log(3) and still:
+        if longer > np.log(_LONGEST) or longer > np.log(5) and still:
             return points, "long period"
         if len(points) >= _MOST_POINTS:
             break
@@ -83,16 +81,12 @@ def _events(shooting: Shooting, points: list[Point]) -> list[tuple[int, str, Poi
     return found
 
 
-def cycle_branches(
-    model: Model, index: int, span: tuple[float, float], points: list[Bifurcation]
-) -> list[CycleBranch]:
+def cycle_branches(model: Model, index: int, span: tuple[float, float], points: list[Bifurcation]) -> list[CycleBranch]:
     kinetics, branches = Kinetics(model), []
     waiting = [point for point in points if point.kind == "hopf"]
     while waiting:
         hopf = waiting.pop(0)
-        shooting = Shooting(
-            kinetics, hopf.state, typical_sizes(np.array([p.state for p in points])), (index, span)
-        )
+        shooting = Shooting(kinetics, hopf.state, typical_sizes(np.array([p.state for p in points])), (index, span))
         omega, centre = hopf.details["omega"], shooting.chart.from_state(hopf.state)
         offsets = ellipse(shooting, hopf.state, 1j * omega, hopf.value)
         guess = np.append(centre + _FIRST_SIZE * offsets, [np.log(2 * np.pi / omega), hopf.value])
@@ -100,9 +94,7 @@ def cycle_branches(
         with np.errstate(all="ignore"):
             first = shooting.correct(guess, np.append(offsets, [0, 0]), 15)
             if first is None or not span[0] <= first.z[-1] <= span[1]:
-                branches.append(
-                    CycleBranch(np.array([hopf.value]), [], [], "stuck" if first is None else "range")
-                )
+                branches.append(CycleBranch(np.array([hopf.value]), [], [], "stuck" if first is None else "range"))
                 continue
             path, end = _trace(shooting, first, span)
             events = _events(shooting, path)

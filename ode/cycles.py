@@ -25,9 +25,7 @@ class Cycles:
 def require_flow(model: Model) -> None:
     model.require_homogeneous("a limit cycle")
     if model.is_map:
-        raise InputError(
-            "kind: limit cycles belong to flows. For the periodic orbits of a map use mottle orbit"
-        )
+        raise InputError("kind: limit cycles belong to flows. For the periodic orbits of a map use mottle orbit")
 
 
 def _along_ray(shooting: Shooting, centre: Array) -> Iterator[Array]:
@@ -39,9 +37,7 @@ def _along_ray(shooting: Shooting, centre: Array) -> Iterator[Array]:
         # Upwards in a logarithm a density soon leaves all reason; downwards it has room.
         ray, across = -np.eye(2)[axis] * shooting.units[axis], np.eye(2)[1 - axis]
 
-        def lap(
-            radius: float, ray: Array = ray, across: Array = across, sense: int = sense
-        ) -> tuple[float, float]:
+        def lap(radius: float, ray: Array = ray, across: Array = across, sense: int = sense) -> tuple[float, float]:
             place = centre + radius * ray
             normal = across * np.sign(sense * shooting.velocity(place) @ across)
             rows = shooting.crossings(place, np.nan_to_num(normal), 1, sense)[0]
@@ -53,9 +49,7 @@ def _along_ray(shooting: Shooting, centre: Array) -> Iterator[Array]:
         brackets = [radii[i : i + 2] for i in np.flatnonzero(gains[1:] * gains[:-1] < 0)]
         sizes = np.abs(gains)
         for i in 1 + np.flatnonzero(
-            (sizes[1:-1] < np.minimum(sizes[2:], sizes[:-2]))
-            & (gains[2:] * gains[:-2] > 0)
-            & (sizes[1:-1] > 1e-7)
+            (sizes[1:-1] < np.minimum(sizes[2:], sizes[:-2])) & (gains[2:] * gains[:-2] > 0) & (sizes[1:-1] > 1e-7)
         ):
             # Two cycles that are about to merge may lie between two samples.
             sign = np.sign(gains[i])
@@ -67,9 +61,7 @@ def _along_ray(shooting: Shooting, centre: Array) -> Iterator[Array]:
             brackets += [np.array([radii[i - 1], dip.x]), np.array([dip.x, radii[i + 1]])] * bool(dip.fun < 0)
         for low, high in brackets[:12]:
             if lap(low)[0] * lap(high)[0] < 0:
-                radius = brentq(
-                    lambda r, lap=lap: np.nan_to_num(lap(r)[0]), low, high, xtol=1e-10, disp=False
-                )
+                radius = brentq(lambda r, lap=lap: np.nan_to_num(lap(r)[0]), low, high, xtol=1e-10, disp=False)
                 gain, time = lap(radius)
                 if abs(gain) < 1e-3:
                     yield shooting.guess(centre + radius * ray, time)
@@ -176,6 +168,4 @@ def _is_new(shooting: Shooting, z: Array, known: list[Cycle], sizes: Array) -> b
         return True
     cycle = shooting.describe(z)
     margin = 1e-4 * (cycle.most - cycle.least) + 1e-9 * sizes
-    return not any(
-        (np.abs([old.most - cycle.most, old.least - cycle.least]) <= margin).all() for old in alike
-    )
+    return not any((np.abs([old.most - cycle.most, old.least - cycle.least]) <= margin).all() for old in alike)

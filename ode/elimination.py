@@ -30,9 +30,7 @@ def _numerator(root: Expr, field: Any, generators: dict[Expr, Any]) -> Any:
         elif node.op == "neg":
             result = -args[0]
         elif node.op in ("+", "-", "*"):
-            result = (
-                args[0] * args[1] if node.op == "*" else args[0] + (args[1] if node.op == "+" else -args[1])
-            )
+            result = args[0] * args[1] if node.op == "*" else args[0] + (args[1] if node.op == "+" else -args[1])
         elif node.op == "/" and args[1]:
             result = args[0] / args[1]
         else:
@@ -83,9 +81,7 @@ def candidates(kinetics: Kinetics) -> tuple[Array, Array] | None:
     from sympy import QQ, field
 
     model, fields = kinetics.model, kinetics.expressions.fields
-    values = {
-        p: number(value) for p, value in zip(model.parameter_symbols, model.parameter_values, strict=True)
-    }
+    values = {p: number(value) for p, value in zip(model.parameter_symbols, model.parameter_values, strict=True)}
     rationals, *generators = field([u.value for u in fields], QQ)
     states, faces = [], []
     for absent in itertools.product(*[(0, 1) if factored else (0,) for factored in kinetics.factored]):
@@ -102,6 +98,4 @@ def candidates(kinetics: Kinetics) -> tuple[Array, Array] | None:
         for state in itertools.product(*[roots.get(i, [0.0]) for i in range(kinetics.size)]):
             states.append(state)
             faces.append(absent)
-    return np.array(states, float).reshape(-1, kinetics.size), np.array(faces, float).reshape(
-        -1, kinetics.size
-    )
+    return np.array(states, float).reshape(-1, kinetics.size), np.array(faces, float).reshape(-1, kinetics.size)

@@ -86,9 +86,7 @@ def _merged(kinetics: Kinetics, states: Array) -> Array:
         for other in kept:
             scale = np.where(other == 0, 1e-4 * np.where(sizes > 1e-9, sizes, 1e-3), np.abs(other))
             middle = (state + other) / 2
-            if (np.abs(state - other) < 1e-3 * scale).all() and kinetics.is_root(
-                middle, kinetics.absent(middle)
-            ):
+            if (np.abs(state - other) < 1e-3 * scale).all() and kinetics.is_root(middle, kinetics.absent(middle)):
                 break
         else:
             kept.append(state)
@@ -109,9 +107,7 @@ def find_equilibria(model: Model, prove: bool = False) -> Equilibria:
     loose = _on_continuum(kinetics, states) if len(states) else np.zeros(0, bool)
     # Far out, rounding flattens saturating terms into false families of roots.
     members = states[loose & ((np.abs(states) < 1e6) & ((np.abs(states) > 1e-6) | (states == 0))).all(-1)]
-    members = members[
-        np.argsort((members < 0).any(-1) * 1e3 + np.abs(np.log(np.abs(members) + 1e-3)).sum(-1))
-    ]
+    members = members[np.argsort((members < 0).any(-1) * 1e3 + np.abs(np.log(np.abs(members) + 1e-3)).sum(-1))]
     states = _merged(kinetics, states[~loose])
     truncated = len(states) > _MOST_LISTED
     states = states[np.argsort(np.abs(states).max(-1), kind="stable")[:_MOST_LISTED]]

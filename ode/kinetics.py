@@ -87,9 +87,7 @@ class Kinetics:
         flat = self.evaluate(self.expressions.jacobian, state, parameters, t=t)
         return flat.reshape(*flat.shape[:-1], self.size, self.size)
 
-    def face_system(
-        self, state: Array, absent: Array, parameters: Array | None = None
-    ) -> tuple[Array, Array]:
+    def face_system(self, state: Array, absent: Array, parameters: Array | None = None) -> tuple[Array, Array]:
         """The equilibrium conditions on a face, and their Jacobian."""
         flat = self.evaluate(self.expressions.face_system, state, parameters, absent)
         return flat[..., : self.size], flat[..., self.size :].reshape(*flat.shape[:-1], self.size, self.size)
@@ -102,12 +100,18 @@ class Kinetics:
         # Far out a term such as exp(-u) underflows, which is no root.
         varying = np.array([bool(condition.symbols) for condition in self.expressions.conditions])
         defined &= ~(
-            (sizes < 1e-280)
-            & varying
-            & (np.abs(state) > 1).any(-1, keepdims=True)
-            & state.all(-1, keepdims=True)
+            (sizes < 1e-280) & varying & (np.abs(state) > 1).any(-1, keepdims=True) & state.all(-1, keepdims=True)
         )
-        return (defined & (np.abs(residual) <= 1e-11 * sizes)).all(-1)
+        return np.asarray((defined & (np.abs(residual) <= 1e-11 * sizes)).all(-1))
+
+    def snapped(self, states: Array, absent: Array, parameters: Array | None = None) -> Array:
+        """Roots with 0 for each tiny entry that rounding, as in 1 - exp(-u), cannot tell from it."""
+        states = states.copy()
+        for i in np.flatnonzero(((states != 0) & (np.abs(states) < 1e-7)).any(0)):
+            halved, zeroed = (states * np.where(np.arange(self.size) == i, share, 1.0) for share in (0.5, 0.0))
+            alike = self.is_root(halved, absent, parameters) & self.is_root(zeroed, absent, parameters)
+            states[alike & (np.abs(states[:, i]) < 1e-7), i] = 0.0
+        return states
 
     def absent(self, state: Array) -> Array:
         return (self.factored & (state == 0)) * 1.0

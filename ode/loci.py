@@ -29,19 +29,13 @@ def _singular_where(kind: str, matrix: Array, is_map: bool) -> Array:
     if kind not in _PAIRED:
         return matrix + (kind == "flip") * identity - (kind != "flip" and is_map) * identity
     # On antisymmetric tensors these have the eigenvalues λi + λj, or λi λj - 1, for i < j.
-    whole = (
-        np.kron(matrix, matrix) - np.eye(n * n)
-        if is_map
-        else np.kron(matrix, identity) + np.kron(identity, matrix)
-    )
+    whole = np.kron(matrix, matrix) - np.eye(n * n) if is_map else np.kron(matrix, identity) + np.kron(identity, matrix)
     i, j = np.triu_indices(n, 1)
     return whole[np.ix_(i * n + j, i * n + j)] - whole[np.ix_(i * n + j, j * n + i)]
 
 
 class _Condition(Curve):
-    def __init__(
-        self, kinetics: Kinetics, kind: str, spans: dict[int, Span], state: Array, sizes: Array
-    ) -> None:
+    def __init__(self, kinetics: Kinetics, kind: str, spans: dict[int, Span], state: Array, sizes: Array) -> None:
         self.kinetics, self.kind, self.spans, self.sizes = kinetics, kind, spans, sizes
         self.absent, expressions = kinetics.absent(state), kinetics.expressions
         unknowns = (*expressions.fields, *(kinetics.model.parameter_symbols[i] for i in spans))
@@ -69,9 +63,7 @@ class _Condition(Curve):
         return np.append(values[:n], tests[0].real), np.vstack([slopes[:n], tests.imag * 1e30])
 
     def scales(self, z: Array) -> Array:
-        steps = [
-            parameter_scale(value, *span) for value, span in zip(z[-2:], self.spans.values(), strict=True)
-        ]
+        steps = [parameter_scale(value, *span) for value, span in zip(z[-2:], self.spans.values(), strict=True)]
         return np.append(0.15 * (np.abs(z[:-2]) + 0.1 * self.sizes), steps)
 
     def turning(self, point: Point) -> float:
@@ -85,30 +77,20 @@ class _Condition(Curve):
         return float(-((first[at] - second[at]) ** 2).real)
 
 
-def follow_loci(
-    model: Model, vary: tuple[int, Span], along: tuple[int, Span], negative_too: bool
-) -> list[Locus]:
+def follow_loci(model: Model, vary: tuple[int, Span], along: tuple[int, Span], negative_too: bool) -> list[Locus]:
     """Curves through the special points of diagrams along both parameters, at several values of the other."""
     kinetics, spans = Kinetics(model), dict([vary, along])
     loci: list[Locus] = []
-    for (index, span), (other, (low, high)), shares in (
-        (vary, along, (0.03, 0.5, 0.97)),
-        (along, vary, (0.5,)),
-    ):
+    for (index, span), (other, (low, high)), shares in ((vary, along, (0.03, 0.5, 0.97)), (along, vary, (0.5,))):
         own = [model.parameters[other]] * (low < model.parameters[other] < high and index == vary[0])
         for value in [*own, *(low + share * (high - low) for share in shares)]:
             parameters = model.parameters
             parameters[other] = value
-            for point in bifurcation_diagram(
-                model.at_parameters(parameters), index, span, negative_too
-            ).points:
+            for point in bifurcation_diagram(model.at_parameters(parameters), index, span, negative_too).points:
                 if point.kind in ("branch", "node-focus"):
                     continue
                 parameters[index] = point.value
-                z, sizes = (
-                    np.append(point.state, parameters[list(spans)]),
-                    np.abs(point.state) + (point.state == 0),
-                )
+                z, sizes = (np.append(point.state, parameters[list(spans)]), np.abs(point.state) + (point.state == 0))
                 curve = _Condition(kinetics, point.kind, spans, point.state, sizes)
                 known = any(old.kind == point.kind and lies_on(z, old.path, curve.scales(z)) for old in loci)
                 if not known and (start := curve.start(z)):
@@ -123,13 +105,7 @@ def _path(curve: _Condition, start: Point, negative_too: bool) -> Array:
         state = point.z[:-2] / curve.sizes
         floors = np.zeros(0) if negative_too else state + 1e-9
         return np.array(
-            [
-                *(point.z[-2:] - lows),
-                *(highs - point.z[-2:]),
-                *floors,
-                *(1e6 - np.abs(state)),
-                curve.turning(point),
-            ]
+            [*(point.z[-2:] - lows), *(highs - point.z[-2:]), *floors, *(1e6 - np.abs(state)), curve.turning(point)]
         )
 
     return np.array([point.z for point in follow_both_ways(curve, start, limits)[0]])

@@ -60,9 +60,7 @@ def trace(
     return np.array(states), None
 
 
-def saddle_manifolds(
-    kinetics: Kinetics, points: list[Equilibrium], sizes: Array, negative_too: bool
-) -> list[Path]:
+def saddle_manifolds(kinetics: Kinetics, points: list[Equilibrium], sizes: Array, negative_too: bool) -> list[Path]:
     paths = []
     for index, point in enumerate(points):
         if not point.kind.startswith("saddle") or kinetics.model.is_map:
@@ -72,14 +70,10 @@ def saddle_manifolds(
             if np.count_nonzero(leaving := sense * values.real > 0) != 1:
                 continue
             vector = vectors[:, np.argmax(leaving)].real / sizes
-            vector = np.where(
-                np.abs(vector) < 1e-12 * np.abs(vector).max(), 0.0, vector / np.abs(vector).max()
-            )
+            vector = np.where(np.abs(vector) < 1e-12 * np.abs(vector).max(), 0.0, vector / np.abs(vector).max())
             for start in (point.state + side * 1e-6 * vector * sizes for side in (1, -1)):
                 if negative_too or (start >= 0).all():
                     states, end = trace(kinetics, start, sense, sizes, points)
                     kind = "unstable manifold" if sense > 0 else "stable manifold"
-                    paths.append(
-                        Path(kind, np.vstack([point.state, states])[::sense], *(index, end)[::sense])
-                    )
+                    paths.append(Path(kind, np.vstack([point.state, states])[::sense], *(index, end)[::sense]))
     return paths

@@ -78,9 +78,7 @@ def _run(
                         total += out[n + i * n + j] * y[n * (1 + v) + j]
                     new[n * (1 + v) + i] = total
         else:
-            taken, clock[1] = advance(
-                field, y, p, clock[0], min(clock[1], clock[2]), sizes, tangents, 1e-9, work
-            )
+            taken, clock[1] = advance(field, y, p, clock[0], min(clock[1], clock[2]), sizes, tangents, 1e-9, work)
             if taken == 0:
                 return False
         clock[0] += taken
@@ -123,18 +121,14 @@ def _distance(a: Array, b: Array, sizes: Array, stats: Array) -> float:
     for i in range(len(sizes)):
         if not _gone(stats, i):
             size = (
-                1.0
-                if sizes[i] < 0
-                else abs(b[i]) + 1e-3 * (stats[MOST, i] - stats[LEAST, i]) * (stats[LEAST, i] < 0)
+                1.0 if sizes[i] < 0 else abs(b[i]) + 1e-3 * (stats[MOST, i] - stats[LEAST, i]) * (stats[LEAST, i] < 0)
             )
             worst = max(worst, abs(a[i] - b[i]) / (size + 1e-300))
     return worst
 
 
 @compiled()
-def _map_period(
-    field: Any, y: Array, p: Array, t: float, sizes: Array, stats: Array, work: Array, gaps: Array
-) -> int:
+def _map_period(field: Any, y: Array, p: Array, t: float, sizes: Array, stats: Array, work: Array, gaps: Array) -> int:
     n, now, out = len(sizes), work[NEW], work[OUTPUT]
     for i in range(n):
         now[i] = y[i]
@@ -166,18 +160,13 @@ def _flow_period(
     field(y.ctypes, p.ctypes, clock[0], work[OUTPUT].ctypes)
     normal, rows, spans = np.zeros(n), np.zeros((64, 1 + n)), np.ones(n)
     for i in range(n):
-        spans[i] = (
-            1.0 if sizes[i] < 0 else stats[MOST, i] - stats[LEAST, i] + 1e-6 * abs(stats[MEAN, i]) + 1e-300
-        )
+        spans[i] = 1.0 if sizes[i] < 0 else stats[MOST, i] - stats[LEAST, i] + 1e-6 * abs(stats[MEAN, i]) + 1e-300
         normal[i] = 0.0 if _gone(stats, i) else work[OUTPUT, i] / spans[i] / spans[i]
     count = returns(field, y[: n + 1].copy(), p, clock[0], clock[1], sizes, normal, min(steps, 100_000), rows)
     swing = 0.0
     for i in range(n):
         if not _gone(stats, i):
-            swing = max(
-                swing,
-                min(math.log(stats[MOST, i] / (stats[LEAST, i] + 1e-300)), 1.0) if sizes[i] < 0 else 1.0,
-            )
+            swing = max(swing, min(math.log(stats[MOST, i] / (stats[LEAST, i] + 1e-300)), 1.0) if sizes[i] < 0 else 1.0)
     for j in range(count):
         gap = 0.0
         for i in range(n):
@@ -189,17 +178,7 @@ def _flow_period(
 
 @compiled(
     types.void(
-        FIELD,
-        types.boolean,
-        MATRIX,
-        MATRIX,
-        VECTOR,
-        WHOLE,
-        WHOLE,
-        REAL,
-        MATRIX,
-        REAL[:, :, ::1],
-        REAL[:, :, ::1],
+        FIELD, types.boolean, MATRIX, MATRIX, VECTOR, WHOLE, WHOLE, REAL, MATRIX, REAL[:, :, ::1], REAL[:, :, ::1]
     )
 )
 def orbits(
@@ -243,9 +222,7 @@ def orbits(
             for i in range(n):
                 top = max(top, stats[EXPONENT, i])
                 if not _gone(stats, i):
-                    drift = max(
-                        drift, abs((stats[MOST, i] - stats[LEAST, i]) / (stats[EARLIER, i] + 1e-300) - 1)
-                    )
+                    drift = max(drift, abs((stats[MOST, i] - stats[LEAST, i]) / (stats[EARLIER, i] + 1e-300) - 1))
             # Without chaos, nearby orbits part in proportion to time at most.
             stretch = top * duration / (3 + math.log(steps))
             if is_map:

@@ -57,16 +57,9 @@ def follow_orbits(
         # The state moves in logarithms, but tangents keep the plain coordinates that define the exponents.
         chart = LogCoordinates(kinetics, starts.min(0))
         logs = {u: apply("exp", u) for u, log in zip(expressions.fields, chart.logged, strict=True) if log}
-        outputs, sizes = (
-            chart.rates + substitute(expressions.jacobian, logs),
-            np.where(chart.logged, -1.0, sizes),
-        )
+        outputs, sizes = (chart.rates + substitute(expressions.jacobian, logs), np.where(chart.logged, -1.0, sizes))
     field = compile_field(model, outputs)
-    verdicts, stats, kept = (
-        np.zeros((count, 3)),
-        np.zeros((count, 8, n)),
-        np.full((count, n, samples), np.nan),
-    )
+    verdicts, stats, kept = (np.zeros((count, 3)), np.zeros((count, 8, n)), np.full((count, n, samples), np.nan))
     size = int(np.clip(count // (8 * threads), 1, max(2_000_000 // (steps + transient), 1)))
 
     def run(first: int) -> int:
@@ -95,9 +88,7 @@ def follow_orbits(
     kind = verdicts[:, 0].astype(np.int8)
     stats[kind == loops.DIVERGENT], kept[kind == loops.DIVERGENT] = np.nan, np.nan
     # Only an exact hit, or a density that has underflowed to zero, stays on an unstable solution.
-    repelling = (kind <= loops.PERIODIC) & (
-        stats[:, loops.EXPONENT].max(1) * verdicts[:, 2] > 3 + np.log(steps)
-    )
+    repelling = (kind <= loops.PERIODIC) & (stats[:, loops.EXPONENT].max(1) * verdicts[:, 2] > 3 + np.log(steps))
     kind[repelling & (count > 1)] = loops.UNSETTLED
     resting = kind == loops.FIXED
     if samples:

@@ -87,12 +87,13 @@ def descend(kinetics: Kinetics, states: Array, absent: Array, iterations: int = 
     order = np.argsort(~kinetics.is_root(states, absent), kind="stable")
     first = order[distinct(states[order], 1e-5)]
     states, found = polish(kinetics, states[first], absent[first], iterations=12)
-    return states[found], absent[first][found]
+    return kinetics.snapped(states, absent[first])[found], absent[first][found]
 
 
 def distinct(states: Array, tolerance: float, most: int = 400) -> list[int]:
     """The first of each group of rows that agree to a relative tolerance."""
-    left, kept = np.arange(len(states)), []
+    left = np.arange(len(states))
+    kept: list[int] = []
     while len(left) and len(kept) < most:
         kept.append(int(left[0]))
         same = np.abs(states[left] - states[left[0]]) <= tolerance * np.abs(states[left[0]])

@@ -36,11 +36,7 @@ class Shooting(Curve):
     tolerance = 1e-6
 
     def __init__(
-        self,
-        kinetics: Kinetics,
-        inside: Array,
-        sizes: Array,
-        vary: tuple[int, tuple[float, float]] | None = None,
+        self, kinetics: Kinetics, inside: Array, sizes: Array, vary: tuple[int, tuple[float, float]] | None = None
     ):
         self.kinetics, self.n, self._vary = kinetics, kinetics.size, vary
         self.chart = chart = LogCoordinates(kinetics, inside)
@@ -90,14 +86,10 @@ class Shooting(Curve):
 
     def scales(self, z: Array) -> Array:
         spread = (
-            np.minimum(self.amplitude(z) + 0.02, 0.5 + 0.1 * self.amplitude(z))
-            * self.units
-            * np.sqrt(SEGMENTS)
-            / 3
+            np.minimum(self.amplitude(z) + 0.02, 0.5 + 0.1 * self.amplitude(z)) * self.units * np.sqrt(SEGMENTS) / 3
         )
         return np.append(
-            np.tile(spread, SEGMENTS),
-            [0.15, 3 * parameter_scale(z[-1], *self._vary[1]) if self._vary else 1.0],
+            np.tile(spread, SEGMENTS), [0.15, 3 * parameter_scale(z[-1], *self._vary[1]) if self._vary else 1.0]
         )
 
     def amplitude(self, z: Array) -> float:
@@ -134,9 +126,7 @@ class Shooting(Curve):
                 step = np.linalg.lstsq(scaled / rows[:, None], -residual / rows, rcond=1e-11)[0]
                 z[:-1] += step * scales / max(np.abs(step).max() / 1.5, 1.0)
                 if np.abs(step).max() < 1e-7:
-                    closed = np.abs(
-                        residual[:-1].reshape(-1, self.n) / self.units
-                    ).max() < 1e-6 * self.amplitude(z)
+                    closed = np.abs(residual[:-1].reshape(-1, self.n) / self.units).max() < 1e-6 * self.amplitude(z)
                     return z if closed else None
         return None
 
@@ -164,20 +154,13 @@ class Shooting(Curve):
         for _ in range(samples - 1):
             places.append(self.carry(places[-1], step, z[-1])[:, : self.n])
         path = np.stack(places, 1).reshape(-1, self.n)
-        least, most = (
-            np.array([self._extreme(path, i, sign, step, z[-1]) for i in range(self.n)]) for sign in (-1, 1)
-        )
+        least, most = (np.array([self._extreme(path, i, sign, step, z[-1]) for i in range(self.n)]) for sign in (-1, 1))
         others = self.multipliers(z)
         values = np.append(others, 1.0)
         to_state = self.chart.to_state
         order = np.lexsort((-values.imag, -np.abs(values)))
         return Cycle(
-            period,
-            values[order],
-            bool((np.abs(others) < 1).all()),
-            to_state(path),
-            to_state(least),
-            to_state(most),
+            period, values[order], bool((np.abs(others) < 1).all()), to_state(path), to_state(least), to_state(most)
         )
 
     def _extreme(self, path: Array, field: int, sign: int, step: float, value: float) -> float:

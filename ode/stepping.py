@@ -77,15 +77,7 @@ def attempt(field: Any, y: Array, p: Array, t: float, h: float, n: int, tangents
 
 @compiled(_nrt=False)
 def advance(
-    field: Any,
-    y: Array,
-    p: Array,
-    t: float,
-    h: float,
-    sizes: Array,
-    tangents: int,
-    tolerance: float,
-    work: Array,
+    field: Any, y: Array, p: Array, t: float, h: float, sizes: Array, tangents: int, tolerance: float, work: Array
 ) -> tuple[float, float]:
     """One accepted step of at most h into work[NEW]: its size, 0 on failure, and the size for the next.
 
@@ -104,13 +96,7 @@ def advance(
                 for j in range(7):
                     error += _ERROR[j] * work[j, n * v + i]
                 # Tangents need fewer digits than the state.
-                scale = (
-                    100 * (largest + 1e-280) * abs(sizes[i])
-                    if v
-                    else 1.0
-                    if sizes[i] < 0
-                    else sizes[i] + abs(y[i])
-                )
+                scale = 100 * (largest + 1e-280) * abs(sizes[i]) if v else 1.0 if sizes[i] < 0 else sizes[i] + abs(y[i])
                 ratio = abs(h * error) / (tolerance * scale)
                 worst = max(worst, ratio) if ratio < np.inf else np.inf
         factor = min(max(0.85 * (worst + 1e-12) ** -0.2, 0.2), 4.0)
@@ -121,9 +107,7 @@ def advance(
 
 
 @compiled(types.boolean(FIELD, MATRIX, VECTOR, REAL, VECTOR, WHOLE, REAL))
-def flow(
-    field: Any, rows: Array, p: Array, duration: float, sizes: Array, tangents: int, tolerance: float
-) -> bool:
+def flow(field: Any, rows: Array, p: Array, duration: float, sizes: Array, tangents: int, tolerance: float) -> bool:
     """Carry each row, a vector y, through `duration` of either sign. False if that fails."""
     work = workspace(len(sizes))
     for y in rows:
@@ -143,15 +127,7 @@ def flow(
 
 @compiled(WHOLE(FIELD, VECTOR, VECTOR, REAL, REAL, VECTOR, VECTOR, WHOLE, MATRIX))
 def returns(
-    field: Any,
-    y: Array,
-    p: Array,
-    t: float,
-    h: float,
-    sizes: Array,
-    normal: Array,
-    most_steps: int,
-    out: Array,
+    field: Any, y: Array, p: Array, t: float, h: float, sizes: Array, normal: Array, most_steps: int, out: Array
 ) -> int:
     """Move y on, and note (time taken, state) each time it passes its first plane along `normal`; their number."""
     n, work, count, start = len(sizes), workspace(len(sizes)), 0, t

@@ -82,9 +82,7 @@ class Trajectory:
                 following = self._kinetics.rates(state, t=np.float64(self.steps))
                 self.steps += 1
                 if not (np.abs(following) < BLOW_UP).all():
-                    raise _failure(
-                        self._model, self.steps, np.where(np.isnan(following), state, following), following
-                    )
+                    raise _failure(self._model, self.steps, np.where(np.isnan(following), state, following), following)
                 state = following
             yield state
 

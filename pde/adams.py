@@ -55,10 +55,7 @@ def _interpolation(points: int, places: tuple[float, ...]) -> Array:
     """The matrix from values at 0, -1, -2, ... to values at `places`."""
     nodes = _past(points)
     return np.array(
-        [
-            [math.prod((at - other) / (j - other) for other in nodes if other != j) for j in nodes]
-            for at in places
-        ],
+        [[math.prod((at - other) / (j - other) for other in nodes if other != j) for j in nodes] for at in places],
         float,
     )
 
@@ -76,22 +73,14 @@ class Adams:
         self.t, self.step, self.points = t, 0.0, 1
         #: What the error may be, and what it was in the last attempt; see `loops.correct`.
         self.limits, self.report = np.ones((len(state), 4)), np.ones((len(state), 5))
-        self._cursor, self._scratch, self._estimates = (
-            np.zeros(2, np.int64),
-            aligned((_SLOTS, 256)),
-            np.zeros(3),
-        )
+        self._cursor, self._scratch, self._estimates = (np.zeros(2, np.int64), aligned((_SLOTS, 256)), np.zeros(3))
         self._attach(system)
         self._states[:] = state
         self.restart()
 
     def _attach(self, system: System) -> None:
         self.system, shape = system, system.state.shape
-        self._expected, self._states, self._history = (
-            aligned(shape),
-            aligned((2, *shape)),
-            aligned((_SLOTS, *shape)),
-        )
+        self._expected, self._states, self._history = (aligned(shape), aligned((2, *shape)), aligned((_SLOTS, *shape)))
         flat = self._states.reshape(2, -1), self._history.reshape(_SLOTS, -1)
         self._remember = loops.remember.bind(*flat, self._cursor, system.state.ravel(), system.rates.ravel())
         self._recent: dict[tuple[float, int], tuple[Array, Call, Call, Call]] = {}
@@ -128,7 +117,8 @@ class Adams:
             matrix = _interpolation(points, tuple(j * round(step / self.step, 13) for j in _past(points)))
             loops.recombine(self._history.reshape(_SLOTS, -1), self._cursor, matrix, self._scratch)
         self.step, self.points = step, points
-        self._recent[step, points] = self._recent.pop((step, points), None) or self._prepare(step, points)
+        known = (step, points) in self._recent
+        self._recent[step, points] = self._recent.pop((step, points)) if known else self._prepare(step, points)
         _, self._predict, self._correct, self._estimate = self._recent[step, points]
 
     def _prepare(self, step: float, points: int) -> tuple[Array, Call, Call, Call]:
@@ -142,7 +132,9 @@ class Adams:
             weights,
             linear.predictor(system.state, self._expected, past, weights, onwards),
             linear.corrector(system.state, system.rates, self._expected, weights[points + 1], damping, norms),
-            loops.difference_errors.bind(*past[1:], _differences(points), damping, self.report, self._estimates, (0,) * _SLOTS),
+            loops.difference_errors.bind(
+                *past[1:], _differences(points), damping, self.report, self._estimates, (0,) * _SLOTS
+            ),
         )
 
     def attempt(self) -> float:
@@ -169,10 +161,7 @@ class Adams:
             return self.state.copy()
         fraction, linear = 1 - (self.t - t) / self.step, self.system.linear
         matrix = _integrals(_lagrange((1, *_past(self.points))), self.step, fraction)
-        self._spare, out = (
-            linear.weights(fraction * self.step, matrix, self._spare),
-            np.empty_like(self.state),
-        )
+        self._spare, out = (linear.weights(fraction * self.step, matrix, self._spare), np.empty_like(self.state))
         earlier = (self._states, self._history, self._cursor ^ np.array([0, 1]))
         linear.predictor(out, self._expected, earlier, self._spare, np.zeros(self.points + 1))()
         return out
@@ -188,10 +177,6 @@ class Adams:
 
     def restore(self, saved: dict[str, Any]) -> None:
         self.t, self.step, self.known = saved["t"], saved["step"], len(saved["history"])
-        self._cursor[:], self._states[:], self.report[:] = (
-            0,
-            (saved["state"], saved["previous"]),
-            saved["report"],
-        )
+        self._cursor[:], self._states[:], self.report[:] = (0, (saved["state"], saved["previous"]), saved["report"])
         self._history[: self.known] = saved["history"]
         self.configure(self.step, saved["points"])

@@ -69,11 +69,7 @@ class Controller:
     def step(self) -> None:
         """Take one accepted step."""
         method, memory = self.method, self.memory
-        if (
-            memory.since_change > method.points + 1
-            or memory.last_ratio > _WORRYING
-            and memory.since_change > 1
-        ):
+        if memory.since_change > method.points + 1 or memory.last_ratio > _WORRYING and memory.since_change > 1:
             self._reconsider()
         failures = 0
         while not (ratio := method.attempt()) <= 1.0:
@@ -146,6 +142,4 @@ class Controller:
                 f"changes so fast that the step collapses to {method.step:.1e}. The solution may be turning "
                 f"singular: look for a denominator near zero or for backward diffusion"
             )
-        return NumericalError(
-            f"at t = {method.t:.6g} the field '{method.system.model.fields[worst]}' {cause}"
-        )
+        return NumericalError(f"at t = {method.t:.6g} the field '{method.system.model.fields[worst]}' {cause}")

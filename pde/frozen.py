@@ -71,9 +71,7 @@ def _constant_damping(model: Model) -> Array:
     return result
 
 
-def better_damping(
-    model: Model, grid: Grid, values: Array, t: float, current: Array, step: float
-) -> Array | None:
+def better_damping(model: Model, grid: Grid, values: Array, t: float, current: Array, step: float) -> Array | None:
     """The part of a variable diffusivity to move into L, if that differs enough from `current`.
 
     With a little over the mid-range in L, what stays explicit is smaller than L and no longer limits the step.

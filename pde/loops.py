@@ -175,7 +175,9 @@ def recombine(history: Array, cursor: Array, matrix: Array, scratch: Array) -> N
 
 
 @Loop
-def difference_errors(history: Array, cursor: Array, matrix: Array, gain: Array, report: Array, out: Array, depth: Indices) -> None:
+def difference_errors(
+    history: Array, cursor: Array, matrix: Array, gain: Array, report: Array, out: Array, depth: Indices
+) -> None:
     """For each of three rows of `matrix`, the ratio that `correct` would give for that combination of the history."""
     newest = cursor[0]
     out[0] = out[1] = out[2] = 0.0

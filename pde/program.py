@@ -60,9 +60,7 @@ class Program:
         #: The constant-coefficient terms of each equation.
         self.linear = [[term for term in row if term.from_state] for row in terms]
         #: The constant multiple of each field in each equation.
-        self.local_rates = [
-            [terms.get(((), u), ZERO) for u in self.fields] for terms in map(combination, equations)
-        ]
+        self.local_rates = [[terms.get(((), u), ZERO) for u in self.fields] for terms in map(combination, equations)]
         #: The integrator takes over a part of each field's own, named by a symbol q.
         self.own_rates = [row[i] for i, row in enumerate(self.local_rates)]
         taken = symbols("q", len(equations))
@@ -122,12 +120,7 @@ class Program:
         names |= {node: f"c{i}" for i, node in enumerate(fixed)}
         inside, results = statements(stage.outputs, names, scalar=True)
         inside += [f"out[{i}, i] = weight * {name}" for i, name in enumerate(results)]
-        lines = [
-            "weight = scalars[1]",
-            *before,
-            "for i in range(out.shape[1]):",
-            *(f"    {s}" for s in inside),
-        ]
+        lines = ["weight = scalars[1]", *before, "for i in range(out.shape[1]):", *(f"    {s}" for s in inside)]
         return "def function(values, static, scalars, out):\n    " + "\n    ".join(lines)
 
 

@@ -52,14 +52,10 @@ class Coupled(Diagonal):
         super().__init__(rates.astype(complex), lanes)
         count, modes = rates.shape
         self._dtype = complex if len(lanes) == 2 else float
-        self._pairs = np.ascontiguousarray(
-            np.argwhere(np.eye(count) if vectors is None else np.ones((count, count)))
-        )
+        self._pairs = np.ascontiguousarray(np.argwhere(np.eye(count) if vectors is None else np.ones((count, count))))
         self._projectors = None
         if vectors is not None:
-            self._projectors = np.einsum("iac,icb->abci", vectors, np.linalg.inv(vectors)).reshape(
-                -1, count, modes
-            )
+            self._projectors = np.einsum("iac,icb->abci", vectors, np.linalg.inv(vectors)).reshape(-1, count, modes)
         self._ones, self._change = np.ones((count, modes * len(lanes))), aligned((count, modes * len(lanes)))
 
     def _in_fields(self, by_eigenvalue: Array) -> Array:

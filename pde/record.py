@@ -49,9 +49,7 @@ def describe(record: Record, model: Model, grid: Grid, automatic: bool) -> list[
             f"size. Use domain.points = {4 * max(grid.shape)}, or a smooth start such as tanh"
         )
     if record.negative:
-        sizes = np.array(
-            [record.negative.get(str(i), [0, 0, 1.0])[2] or 1.0 for i in range(len(model.fields))]
-        )
+        sizes = np.array([record.negative.get(str(i), [0, 0, 1.0])[2] or 1.0 for i in range(len(model.fields))])
         keeps = sign_preserving(model, grid, np.array(record.starts_non_negative), np.abs(sizes))
         messages += [
             f"'{model.fields[int(i)]}' goes negative from t = {t:.4g} (down to {least:.2g}) although its equation "

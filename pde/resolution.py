@@ -65,9 +65,7 @@ class Spectrum:
         best = self.grid.shape[axis]
         for points in _sizes_below(best, least):
             lost = self.above(axis, self.grid.top_mode(points))
-            if (self.excess(axis, allowed, points) > 1).any() or (
-                self._spare(axis, points, lost) > allowed
-            ).any():
+            if (self.excess(axis, allowed, points) > 1).any() or (self._spare(axis, points, lost) > allowed).any():
                 break
             best = points
         return best

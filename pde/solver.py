@@ -26,7 +26,8 @@ _FEWEST, _DEAR = {1: 256, 2: 32}, {1: 2**13, 2: 2**16}
 class Watcher(Protocol):
     """Sees the fields every few steps, for as long as it is active."""
 
-    active: bool
+    @property
+    def active(self) -> bool: ...
 
     def observe(self, t: float, values: Array) -> float:
         """It may change `values`, and then returns the relative size of the change."""
@@ -49,14 +50,10 @@ class Settings:
 class Solver:
     """The steps taken depend on neither the frames asked for nor the final time."""
 
-    def __init__(
-        self, model: Model, grid: Grid, values: Array, settings: Settings, watcher: Watcher | None = None
-    ):
+    def __init__(self, model: Model, grid: Grid, values: Array, settings: Settings, watcher: Watcher | None = None):
         self.model, self.settings, self._domain, self._watcher = model, settings, grid, watcher
         self._quasilinear = program_on(model, grid).has_derivatives
-        self._least = np.maximum(
-            settings.least_shape or 0, [_FEWEST[grid.dimension]] * grid.dimension
-        ).tolist()
+        self._least = np.maximum(settings.least_shape or 0, [_FEWEST[grid.dimension]] * grid.dimension).tolist()
         if model.uses("x", "y") or watcher:
             # A coarser grid could miss a narrow coefficient, or lift the noise in a quiet region.
             self._least = list(grid.shape)
@@ -67,7 +64,7 @@ class Solver:
         self.record = Record(
             [spectrum.sufficient(axis, allowed, self._least[axis]) for axis in axes],
             list(grid.shape),
-            (values.reshape(len(values), -1) >= 0).all(1).tolist(),
+            [bool((field >= 0).all()) for field in values],
             np.zeros((len(values), 2)).tolist(),
             [(2 * spectrum.excess(axis, allowed)).tolist() for axis in axes],
             [0.0] * len(values),
@@ -122,10 +119,7 @@ class Solver:
         for axis, roughness in enumerate(self.record.roughness):
             tails = spectrum.tail(axis) / (spectrum.size + 1e-300) * (np.array(roughness) > 1)
             if not self.settings.noisy and tails.max() > max(1e-5, 20 * self.settings.tolerance):
-                self.record.ringing = {
-                    "field": int(tails.argmax()),
-                    "size": float(tails.max()),
-                } | self.record.ringing
+                self.record.ringing = {"field": int(tails.argmax()), "size": float(tails.max())} | self.record.ringing
                 self.record.ringing["until"] = t
         values = self.finest.synthesise(self.grid.transfer(system.spectra(rows), self.finest))
         self._note_negatives(t, values)
@@ -157,9 +151,7 @@ class Solver:
     def _note_negatives(self, t: float, values: Array) -> None:
         flat = values.reshape(len(values), -1)
         for i, (least, most) in enumerate(zip(flat.min(1).tolist(), flat.max(1).tolist(), strict=True)):
-            clearly = max(1e-5, 10 * self.settings.tolerance) * max(
-                most, self.controller.memory.least_sizes[i]
-            )
+            clearly = max(1e-5, 10 * self.settings.tolerance) * max(most, self.controller.memory.least_sizes[i])
             if least < -clearly and self.record.starts_non_negative[i] and t <= self.settings.until:
                 seen = self.record.negative.setdefault(str(i), [t, least, most])
                 seen[1:] = min(seen[1], least), max(seen[2], most)
@@ -183,10 +175,7 @@ class Solver:
             if worst > 1 and points < most:
                 # On a small grid the change itself costs more than spare points do.
                 growth = 2 if grid.size < 1500 or worst > 100 else 1.1 if worst < 8 else 1.5
-                shape[axis] = min(
-                    ladder(points * growth),
-                    most,
-                )
+                shape[axis] = min(ladder(points * growth), most)
             elif worst > 1 and (settings.noisy or max(roughness) <= 1):
                 self._note_unresolved(spectrum, axis)
             elif may_coarsen:
@@ -205,12 +194,7 @@ class Solver:
         matters = spectrum.lost(axis)[worst] > max(10 * self.settings.tolerance, 1e-12) * sizes[worst]
         if matters and tails[worst] > seen.get("size", 0.0):
             points = max(spectrum.points_needed(axis, worst, allowed), seen.get("points", 0))
-            seen |= {
-                "from": seen.get("from", self.t),
-                "size": float(tails[worst]),
-                "field": worst,
-                "points": points,
-            }
+            seen |= {"from": seen.get("from", self.t), "size": float(tails[worst]), "field": worst, "points": points}
 
     def _stabilise(self) -> None:
         current = np.array(self.record.extra_damping)
@@ -233,7 +217,7 @@ class Solver:
 
     def snapshot(self) -> dict[str, Any]:
         return {"method": self.method.snapshot(), "memory": asdict(self.controller.memory)} | {
-            "record": asdict(self.record),
+            "record": asdict(self.record)
         }
 
     def restore(self, saved: dict[str, Any]) -> None:

@@ -34,9 +34,7 @@ class System:
     `extra_damping[field]` = (a, b) moves -a k² - b k⁴ from N to L, which leaves their sum unchanged.
     """
 
-    def __init__(
-        self, model: Model, grid: Grid, extra_damping: Array | None = None, threads: int = 1
-    ) -> None:
+    def __init__(self, model: Model, grid: Grid, extra_damping: Array | None = None, threads: int = 1) -> None:
         self.model, self.grid, self._threads = model, grid, threads
         self._program = program = program_on(model, grid)
         self.lanes = (0, 1) if grid.periodic else (0,)
@@ -51,9 +49,7 @@ class System:
         self._plan_stages(width)
         rest = [(i, *self._contribution(term)) for i, row in enumerate(program.rest) for term in row]
         rest += self._build_linear_part(taken, extra_damping)
-        if [(i, count + i, None) for i in range(count)] == [
-            (r, s, f if f is None else 0) for r, s, f in rest
-        ]:
+        if [(i, count + i, None) for i in range(count)] == [(r, s, f if f is None else 0) for r, s, f in rest]:
             self.rates = self._pool[:count]
         else:
             self.rates = aligned((count, width))
@@ -71,7 +67,7 @@ class System:
         return rows.view(self.grid.dtype).reshape(*rows.shape[:-1], *self.grid.spectral_shape)
 
     def rows(self, spectra: Array) -> Array:
-        flat = np.ascontiguousarray(spectra, self.grid.dtype)
+        flat: Array = np.ascontiguousarray(spectra, self.grid.dtype)
         return flat.reshape(*spectra.shape[: -self.grid.dimension], -1).view(float)
 
     def right_side(self, t: float, values: Array) -> Array:
@@ -82,7 +78,7 @@ class System:
     def _factor(self, chain: Chain, parity: transforms.Parity) -> Array:
         grid, model = self.grid, self.model
         k = self._wavenumbers
-        factor = np.ones(grid.spectral_shape)
+        factor: Array = np.ones(grid.spectral_shape)
         for operator in chain:
             if operator not in self._symbols:
                 ky = k[1] if grid.dimension == 2 else None
@@ -101,9 +97,7 @@ class System:
     def _contribution(self, term: Term) -> tuple[int, Array | None]:
         program = self._program
         fields = program.fields
-        source = (
-            fields.index(term.source) if term.from_state else len(fields) + program.outputs.index(term.source)
-        )
+        source = fields.index(term.source) if term.from_state else len(fields) + program.outputs.index(term.source)
         (coefficient,) = [1.0] if term.coefficient is ONE else self.model.evaluate([term.coefficient])
         if not np.isfinite(coefficient):
             raise InputError("equations: a coefficient has no finite value with these parameters")
@@ -164,9 +158,7 @@ class System:
         across: dict[tuple[int, int], Array] = {}
         # Only derivatives across fields are stiff enough to be worth a matrix for each mode.
         coupled = any(
-            term.source is not u
-            and derivative_order(term.chain)
-            and self.model.evaluate([term.coefficient])[0]
+            term.source is not u and derivative_order(term.chain) and self.model.evaluate([term.coefficient])[0]
             for u, terms in zip(program.fields, program.linear, strict=True)
             for term in terms
         )

@@ -33,9 +33,7 @@ def plan(
         modes = spectra[rows]
         if not grid.periodic:
             direction = [f"FFTW_R{'O' if odd else 'E'}DFT{'10' if forward else '01'}" for odd in parity]
-            modes = modes[
-                :, *(slice(odd, points + odd) for odd, points in zip(parity, grid.shape, strict=True))
-            ]
+            modes = modes[:, *(slice(odd, points + odd) for odd, points in zip(parity, grid.shape, strict=True))]
         source, target = (values[rows], modes) if forward else (modes, values[rows])
         calls.append(Plan(source, target, axes, direction, _FLAGS, threads).execute)
     return calls

@@ -10,13 +10,9 @@ from ..pde.grid import Grid, ladder
 from ..turing.dispersion import Dispersion
 
 
-def obstacles(
-    model: Model, grid: Grid, values: Array, dispersion: Dispersion | None, automatic: bool
-) -> list[str]:
+def obstacles(model: Model, grid: Grid, values: Array, dispersion: Dispersion | None, automatic: bool) -> list[str]:
     messages = []
-    patterning = (
-        dispersion is not None and dispersion.highest_growing > 0 and dispersion.fastest.wavenumber > 0
-    )
+    patterning = dispersion is not None and dispersion.highest_growing > 0 and dispersion.fastest.wavenumber > 0
     if not np.ptp(values.reshape(len(values), -1), axis=1).any() and not model.uses("x", "y"):
         stable = dispersion is not None and dispersion.highest_growing == 0
         messages += [
@@ -28,7 +24,10 @@ def obstacles(
     if dispersion.unbounded:
         return [
             *messages,
-            "the shortest waves grow fastest, so the pattern's scale is set by the grid. Give every field some diffusion",
+            (
+                "the shortest waves grow fastest, so the pattern's scale is set by the grid. Give every field "
+                "some diffusion"
+            ),
         ]
     mode, wavelength = dispersion.fastest, 2 * math.pi / dispersion.fastest.wavenumber
     nearest = max(round(mode.wavenumber / grid.fundamentals[0]), 1) * grid.fundamentals[0]

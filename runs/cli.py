@@ -12,9 +12,7 @@ from .report import table
 from .version import VERSION
 
 model_argument = click.argument("model")
-all_option = click.option(
-    "--all", "include_negative", is_flag=True, help="Include states with negative entries."
-)
+all_option = click.option("--all", "include_negative", is_flag=True, help="Include states with negative entries.")
 resume_option = click.option("--resume", is_flag=True, help="Go on with what the output already holds.")
 SPAN, GRID, STATE = "NAME=FROM:TO", "NAME=FROM:TO:COUNT", "FIELD=VALUE,..."
 
@@ -46,8 +44,7 @@ def models(name: str | None, as_json: bool) -> None:
         click.echo(json.dumps({"name": name, "text": texts[name]}) if as_json else texts[name].rstrip())
         return
     entries = [
-        {"name": key} | {k: tomllib.loads(text)[k] for k in ("description", "citation")}
-        for key, text in texts.items()
+        {"name": key} | {k: tomllib.loads(text)[k] for k in ("description", "citation")} for key, text in texts.items()
     ]
     listing = "\n".join(table([[entry["name"], entry["description"]] for entry in entries]))
     click.echo(json.dumps({"models": entries}) if as_json else listing)
@@ -56,9 +53,7 @@ def models(name: str | None, as_json: bool) -> None:
 @main.command()
 @model_argument
 @resume_option
-@click.option(
-    "--start", metavar="RUN.nc", help="Start from the last frame of a stored run (or --set start.t=...)."
-)
+@click.option("--start", metavar="RUN.nc", help="Start from the last frame of a stored run (or --set start.t=...).")
 @common_options(own_output=True)
 def simulate(common: Common, model: str, resume: bool, start: str | None) -> None:
     """Run the model, and say what pattern it ends in."""
@@ -105,9 +100,7 @@ def portrait(common: Common, model: str, **options: Any) -> None:
 @model_argument
 @click.option("--vary", required=True, metavar=SPAN, help="The parameter and its range.")
 @click.option("--along", metavar=SPAN, help="Follow the points found as this parameter moves too.")
-@click.option(
-    "--cycles/--no-cycles", default=None, help="Continue cycles from Hopf points. [default: with --plot]"
-)
+@click.option("--cycles/--no-cycles", default=None, help="Continue cycles from Hopf points. [default: with --plot]")
 @all_option
 @common_options()
 def bifurcate(common: Common, model: str, cycles: bool | None, **options: Any) -> None:
@@ -207,9 +200,7 @@ def fronts(common: Common, run: str) -> None:
 @main.command()
 @click.argument("command")
 @model_argument
-@click.option(
-    "--over", multiple=True, metavar=GRID, help="An axis; also NAME=FROM:TO:COUNT:log and NAME=A,B,C."
-)
+@click.option("--over", multiple=True, metavar=GRID, help="An axis; also NAME=FROM:TO:COUNT:log and NAME=A,B,C.")
 @click.option("--seeds", metavar="COUNT|A,B,...", help="An axis of seeds.")
 @click.option("--workers", type=int, help="Local processes; 1 runs serially. [default: one to a core]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
@@ -230,12 +221,7 @@ def sweep(common: Common, command: str, model: str, seeds: str | None, **options
     given = {name: value for name, value in options.items() if value is not None and value is not False}
     given |= {"seeds": int(seeds) if seeds.isdecimal() else seeds} if seeds else {}
     result = sweep(
-        command,
-        common.load(model),
-        output=common.output,
-        force=common.force,
-        progress=common.progress,
-        **given,
+        command, common.load(model), output=common.output, force=common.force, progress=common.progress, **given
     )
     common.deliver(result, own_output=True)
 
@@ -267,9 +253,7 @@ def plot(result: Path, output: Path | None, variable: str | None, as_json: bool,
 
 @main.command()
 @click.argument("name", required=False)
-@click.option(
-    "-o", "--output", type=FILE, default="reproduction", metavar="FOLDER", help="[default: reproduction]"
-)
+@click.option("-o", "--output", type=FILE, default="reproduction", metavar="FOLDER", help="[default: reproduction]")
 @json_option
 @force_option
 def reproduce(name: str | None, output: Path, as_json: bool, force: bool) -> None:
@@ -281,9 +265,7 @@ def reproduce(name: str | None, output: Path, as_json: bool, force: bool) -> Non
         from .results import summary
 
         found = summary(reproduce(name, output=output, force=force, progress=sys.stderr.isatty()))
-    rows = [
-        [row[key] for key in ("model", "quantity", "printed", "ours", "verdict")] for row in found["rows"]
-    ]
+    rows = [[row[key] for key in ("model", "quantity", "printed", "ours", "verdict")] for row in found["rows"]]
     listing = [
         *table([["model", "quantity", "printed", "ours", "verdict"], *rows]),
         f"figures and notes are in {output}",

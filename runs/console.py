@@ -37,16 +37,12 @@ def reporting(as_json: bool) -> Iterator[None]:
 
     with warnings.catch_warnings(action="always", category=MottleWarning):
         usual: Any = warnings.showwarning
-        warnings.showwarning = show  # type: ignore[assignment]
+        warnings.showwarning = show
         try:
             yield
         except MottleError as error:
             partial = getattr(error, "partial", None)
-            end(
-                str(error),
-                3 if isinstance(error, NumericalError) else 2,
-                partial if isinstance(partial, dict) else {},
-            )
+            end(str(error), 3 if isinstance(error, NumericalError) else 2, partial if isinstance(partial, dict) else {})
         except MemoryError:
             end("the memory ran out; use fewer points, frames or workers", 3, {})
         except KeyboardInterrupt as interruption:
@@ -76,9 +72,7 @@ class Common:
         if len(set(paths)) < len(paths):
             raise InputError("-o, --plot and --csv need different files")
         if self.output and self.output.suffix.lower() in (*PICTURES, ".csv", ".toml", ".ode"):
-            raise InputError(
-                f"{self.output}: -o writes NetCDF, so end its name in .nc. See also --plot and --csv"
-            )
+            raise InputError(f"{self.output}: -o writes NetCDF, so end its name in .nc. See also --plot and --csv")
         if self.csv and self.csv.suffix.lower() != ".csv":
             raise InputError(f"{self.csv}: the name of a CSV file must end in .csv")
         for path in filter(None, [self.csv, None if own_output else self.output]):
@@ -131,15 +125,11 @@ _COMMON = [
     ),
     click.option("--at", metavar="FIELD=VALUE,...", help="Choose the equilibrium nearest to this state."),
     click.option("-o", "--output", type=FILE, metavar="FILE.nc", help="Write the result as NetCDF."),
-    click.option(
-        "--plot", type=FILE, metavar="FILE.png", help="Draw the result (png, pdf, svg; gif for a run)."
-    ),
+    click.option("--plot", type=FILE, metavar="FILE.png", help="Draw the result (png, pdf, svg; gif for a run)."),
     click.option("--csv", type=FILE, metavar="FILE.csv", help="Write the result's main table."),
     json_option,
     force_option,
-    click.option(
-        "--progress/--no-progress", default=None, help="Show a progress bar. [default: on a terminal]"
-    ),
+    click.option("--progress/--no-progress", default=None, help="Show a progress bar. [default: on a terminal]"),
 ]
 
 

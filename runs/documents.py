@@ -69,14 +69,10 @@ def _merged(base: Document, own: Document) -> Document:
             name = find(name, result[key], base.get("ignore_case", False)) or name
             old = result[key].get(name)
             partial = isinstance(old, dict) and isinstance(value, dict) and set(value) <= set(old)
-            result[key][name] = old | value if partial else value  # type: ignore[operator]
+            result[key][name] = old | value if partial else value
     # A name may move between these two tables.
     for table, other in (("parameters", "definitions"), ("definitions", "parameters")):
-        if (
-            isinstance(own.get(table), dict)
-            and isinstance(base.get(other), dict)
-            and isinstance(result[other], dict)
-        ):
+        if isinstance(own.get(table), dict) and isinstance(base.get(other), dict) and isinstance(result[other], dict):
             for name in set(own[table]) & set(base[other]) - set(own.get(other, ())):
                 del result[other][name]
     if "initial" in own and "start" not in own:
@@ -102,9 +98,7 @@ def _read_file(path: Path, warnings: list[str]) -> Document:
 
         document = stored_document(path)
         # The run's first frame is its start, so it does not need the file that it came from.
-        return document | (
-            {"start": {"file": os.path.abspath(path), "t": 0.0}} if "start" in document else {}
-        )
+        return document | ({"start": {"file": os.path.abspath(path), "t": 0.0}} if "start" in document else {})
     if path.suffix.lower() != ".ode":
         return parse_toml(read_text(path))
     from ..models.xpp import read_xpp
@@ -122,9 +116,7 @@ def resolve(
     else:
         path = _locate(source, folder)
         if path.resolve() in seen or len(seen) > limits.INHERITANCE:
-            raise InputError(
-                f"the files start from each other in a circle, or more than {limits.INHERITANCE} deep"
-            )
+            raise InputError(f"the files start from each other in a circle, or more than {limits.INHERITANCE} deep")
         document, folder, seen = _read_file(path, warnings), path.parent, (*seen, path.resolve())
     _inline_files(document, folder)
     if "model" in document:
@@ -147,13 +139,11 @@ def key_path(document: Document, key: str) -> list[str]:
         return path
     if len(path) == 1 or path[0] == "parameters" and not find(path[-1], document["parameters"], ignore_case):
         tables = {"simulate": ("until", "frames", "tolerance", "seed"), "domain": ("points", "boundary")}
-        tables |= {"initial": tuple(document["equations"]), "definitions": tuple(document["definitions"])}  # type: ignore[dict-item]
+        tables |= {"initial": tuple(document["equations"]), "definitions": tuple(document["definitions"])}
         homes = [f"Did you mean '{table}.{path[-1]}'?" for table, keys in tables.items() if path[-1] in keys]
         hint = homes[0] if homes else suggestion(spelled_out(path[-1]), document["parameters"])
         raise InputError(f"unknown parameter '{shorten(path[-1])}'. {hint}")
-    if path[0] in ("equations", "definitions", "kernels") and not find(
-        path[1], document[path[0]], ignore_case
-    ):
+    if path[0] in ("equations", "definitions", "kernels") and not find(path[1], document[path[0]], ignore_case):
         raise InputError(f"{shorten(key)}: unknown name. {suggestion(path[1], document[path[0]])}")
     return (
         [path[0], find(path[1], document.get(path[0]) or {}, ignore_case) or path[1], *path[2:]]
@@ -185,9 +175,7 @@ def differences(old: Any, new: Any, place: str = "") -> list[str]:
     """One phrase for each key whose value differs."""
     if isinstance(old, dict) and isinstance(new, dict):
         found = [
-            d
-            for key in {**old, **new}
-            for d in differences(old.get(key), new.get(key), f"{place}.{key}".lstrip("."))
+            d for key in {**old, **new} for d in differences(old.get(key), new.get(key), f"{place}.{key}".lstrip("."))
         ]
         reordered = place == "equations" and not found and list(old) != list(new)
         return ["the order of the equations"] if reordered else found

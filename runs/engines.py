@@ -133,9 +133,7 @@ class Spectral(Engine):
 class SpatialMap(Engine):
     """An integrodifference equation, on a fixed grid."""
 
-    def __init__(
-        self, experiment: Experiment, grid: Grid, values: Array, saved: dict[str, Any] | None = None
-    ) -> None:
+    def __init__(self, experiment: Experiment, grid: Grid, values: Array, saved: dict[str, Any] | None = None) -> None:
         super().__init__(experiment)
         self.grid, self._system, self._values = grid, System(self.model, grid), values
         self._watch, self._tail = IgnitionWatch(self.model, grid, values), 0.0
@@ -152,14 +150,10 @@ class SpatialMap(Engine):
                 self.steps += 1
                 for name, field in zip(self.model.fields, self._values, strict=True):
                     if not np.abs(field).max() < BLOW_UP:
-                        raise NumericalError(
-                            f"at t = {self.steps} the field '{name}' blows up or is not a number"
-                        )
+                        raise NumericalError(f"at t = {self.steps} the field '{name}' blows up or is not a number")
                 self._watch.observe(self.steps, self._values)
             spectrum = Spectrum(self._system.grid, self._system.rows(self._system.grid.analyse(self._values)))
-            tails = [
-                spectrum.tail(axis) / (spectrum.size + 1e-300) for axis in range(self._system.grid.dimension)
-            ]
+            tails = [spectrum.tail(axis) / (spectrum.size + 1e-300) for axis in range(self._system.grid.dimension)]
             self._tail = float(np.max(tails))
             yield float(t), self._values
 
@@ -167,26 +161,20 @@ class SpatialMap(Engine):
         return self._system.right_side(t, values) - values
 
     def snapshot(self) -> dict[str, Any]:
-        return {
-            "values": self._values,
-            "steps": self.steps,
-            "tail": self._tail,
-            "watch": self._watch.snapshot(),
-        }
+        return {"values": self._values, "steps": self.steps, "tail": self._tail, "watch": self._watch.snapshot()}
 
     def warnings(self) -> list[str]:
         messages = _ignition_warnings(self._watch, self.settings["until"])
         if self._tail > 100 * self.settings["tolerance"]:
             points = 2 * max(self._system.grid.shape)
             messages.append(
-                f"the grid does not resolve the last frame: its spectrum's tail is {self._tail:.1e}. Use domain.points = {points} or more"
+                f"the grid does not resolve the last frame: its spectrum's tail is {self._tail:.1e}. Use "
+                f"domain.points = {points} or more"
             )
         return messages
 
 
-def begin(
-    experiment: Experiment, threads: int, stored: dict[str, Any] | None
-) -> tuple[Engine, Array, dict[str, Any]]:
+def begin(experiment: Experiment, threads: int, stored: dict[str, Any] | None) -> tuple[Engine, Array, dict[str, Any]]:
     """A new engine, the first frame, and what is to be said about the start."""
     start, model = Start(experiment, stored), experiment._model
     if "domain" not in experiment._document:
@@ -206,12 +194,7 @@ def begin(
         engine: Engine = SpatialMap(experiment, grid, values)
     else:
         require_well_posed(model, grid, values)
-        options = {
-            "automatic": start.automatic,
-            "least_shape": least,
-            "noisy": start.noisy,
-            "threads": threads,
-        }
+        options = {"automatic": start.automatic, "least_shape": least, "noisy": start.noisy, "threads": threads}
         engine = Spectral(experiment, grid, values, options)
     said = {"warnings": obstacles(model, grid, values, dispersion, start.automatic), "notes": start.notes}
     return engine, first, said | {"generator": start.rng.bit_generator.state}

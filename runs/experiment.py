@@ -89,9 +89,7 @@ def load(source: Source, parameters: Mapping[str, Any] | None = None) -> Experim
     """
     if not isinstance(source, Experiment):
         if not isinstance(source, Mapping | str | os.PathLike):
-            raise InputError(
-                f"expected a catalogue name, a path or a dictionary, got {type(source).__name__}"
-            )
+            raise InputError(f"expected a catalogue name, a path or a dictionary, got {type(source).__name__}")
         name = "" if isinstance(source, Mapping) else os.fspath(source)
         notes: list[str] = []
         with located(name):

@@ -33,11 +33,7 @@ def writing(path: Path, advice: str = "") -> Iterator[None]:
 @contextmanager
 def replacing(path: Path, reserve: int = 0, folder: Path | None = None) -> Iterator[Path]:
     """A temporary path that takes the place of `path` once it is complete and on the disk."""
-    draft = (
-        folder / f"draft{path.suffix}"
-        if folder
-        else path.with_name(f".{path.stem}.{os.getpid()}{path.suffix}")
-    )
+    draft = folder / f"draft{path.suffix}" if folder else path.with_name(f".{path.stem}.{os.getpid()}{path.suffix}")
     try:
         if reserve and hasattr(os, "posix_fallocate"):
             # HDF5 does not recover from running out of space, so find that out first.

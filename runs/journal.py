@@ -51,9 +51,7 @@ def unpack(data: bytes) -> dict[str, Any]:
     except Exception:
         raise InputError("the checkpoint is damaged. Start again with --force") from None
     if state["format_version"] > FORMAT_VERSION:
-        raise InputError(
-            f"the checkpoint has format version {state['format_version']}, which needs a newer Mottle"
-        )
+        raise InputError(f"the checkpoint has format version {state['format_version']}, which needs a newer Mottle")
     return state
 
 
@@ -100,9 +98,7 @@ class Journal:
         """Take up the first `count` frames of the file, and drop the rest."""
         size = self._file.seek(0, os.SEEK_END)
         for _ in range(count):
-            t, shape = (
-                self._header(self._offsets[-1]) if self._offsets[-1] + _HEADER.size <= size else (0.0, [size])
-            )
+            t, shape = self._header(self._offsets[-1]) if self._offsets[-1] + _HEADER.size <= size else (0.0, [size])
             self.times.append(t)
             self._offsets.append(self._offsets[-1] + _HEADER.size + 8 * math.prod(shape))
             if not 0 < self._offsets[-1] <= size:

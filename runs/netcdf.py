@@ -20,9 +20,7 @@ def check_format(attributes: Mapping[str, Any]) -> None:
     if not {"format_version", "experiment", "command", "summary"} <= set(attributes):
         raise InputError("this is not a Mottle result: it lacks the attributes format_version and experiment")
     if int(attributes["format_version"]) > FORMAT_VERSION:
-        raise InputError(
-            f"the file has format version {attributes['format_version']}, which needs a newer Mottle"
-        )
+        raise InputError(f"the file has format version {attributes['format_version']}, which needs a newer Mottle")
 
 
 @contextmanager
@@ -31,9 +29,7 @@ def opened(path: Path) -> Iterator[Any]:
 
     if not os.path.isfile(path):
         unfinished = os.path.exists(work_folder(path))
-        raise InputError(
-            "there is no such file" + ", only an unfinished run; finish it with --resume" * unfinished
-        )
+        raise InputError("there is no such file" + ", only an unfinished run; finish it with --resume" * unfinished)
     try:
         file = h5netcdf.File(path, "r", phony_dims="access")
     except (OSError, ValueError, KeyError):
@@ -67,12 +63,7 @@ def write_run(
     import h5netcdf
 
     shape = tuple(len(values) for values in coordinates.values())
-    size = (
-        8 * (len(names) * math.prod(shape) + sum(shape))
-        + len(checkpoint)
-        + len(attributes["experiment"])
-        + 2**16
-    )
+    size = 8 * (len(names) * math.prod(shape) + sum(shape)) + len(checkpoint) + len(attributes["experiment"]) + 2**16
     with replacing(path, size, folder) as draft, h5netcdf.File(draft, "w") as file:
         file.attrs.update(attributes)
         file.dimensions = dict(zip(coordinates, shape, strict=True))
@@ -80,10 +71,7 @@ def write_run(
             file.create_variable(name, (name,), data=values)
         variables = [file.create_variable(name, tuple(coordinates), float) for name in names]
         # Each write has a fixed cost, so small frames go in batches.
-        batch, first = (
-            np.empty((min(max(2**15 // math.prod(shape[1:]), 1), shape[0]), len(names), *shape[1:])),
-            0,
-        )
+        batch, first = (np.empty((min(max(2**15 // math.prod(shape[1:]), 1), shape[0]), len(names), *shape[1:])), 0)
         for count, frame in enumerate(frames, 1):
             batch[count - 1 - first] = frame
             if count - first == len(batch) or count == shape[0]:

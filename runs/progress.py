@@ -13,9 +13,7 @@ def progress_bar(label: str, shown: bool) -> Iterator[Callable[[float], None]]:
         return
     from tqdm import tqdm
 
-    with tqdm(
-        total=1000, desc=label, bar_format="{desc} {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
-    ) as bar:
+    with tqdm(total=1000, desc=label, bar_format="{desc} {percentage:3.0f}%|{bar}| {elapsed}<{remaining}") as bar:
         yield lambda share: bar.update(int(1000 * min(share, 1.0)) - bar.n) and None
 
 

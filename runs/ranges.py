@@ -56,25 +56,19 @@ def values(given: Range, option: str, default_count: int | None = None) -> tuple
             raise InputError(f"expected {form}, got '{shorten(str(given))}'")
         low, high, count = map(constant, parts)
         if count % 1 or not 1 <= count <= limits.SWEEP_POINTS or low == high and count > 1:
-            raise InputError(
-                f"expected different ends, and a whole count from 1 to the limit of {limits.SWEEP_POINTS}"
-            )
+            raise InputError(f"expected different ends, and a whole count from 1 to the limit of {limits.SWEEP_POINTS}")
         if logarithmic and min(low, high) <= 0:
             raise InputError("a logarithmic range needs positive ends")
     return name, (np.geomspace if logarithmic else np.linspace)(low, high, int(count))
 
 
-def grid_of(
-    given: Ranges | None, option: str, most: int, default_count: int | None = None
-) -> dict[str, Array]:
+def grid_of(given: Ranges | None, option: str, most: int, default_count: int | None = None) -> dict[str, Array]:
     if given is None:
         return {}
     if isinstance(given, Mapping):
         each: list[Any] = [(name, listed) for name, listed in given.items()]
     else:
-        single = (
-            isinstance(given, str) or len(given) > 0 and isinstance(given[0], str) and "=" not in given[0]
-        )
+        single = isinstance(given, str) or len(given) > 0 and isinstance(given[0], str) and "=" not in given[0]
         each = [given] if single else list(given)
     axes = dict(values(item, option, default_count) for item in each)
     if len(axes) < len(each):

@@ -14,9 +14,7 @@ def _text(value: Any, key: str = "") -> str:
         return f"{value:.2g}" if key == "error" else f"{value:.7g}"
     if isinstance(value, dict):
         shown = {name: item for name, item in value.items() if item is not None}
-        return " ".join(
-            _text(item) if name == "kind" else f"{name}={_text(item)}" for name, item in shown.items()
-        )
+        return " ".join(_text(item) if name == "kind" else f"{name}={_text(item)}" for name, item in shown.items())
     if not isinstance(value, list):
         return str(value)
     if key in _COMPLEX:
@@ -30,8 +28,7 @@ def _text(value: Any, key: str = "") -> str:
 def table(rows: list[list[str]], indent: str = "") -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return [
-        indent + "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()
-        for row in rows
+        indent + "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in rows
     ]
 
 
@@ -43,13 +40,9 @@ def _records(records: list[dict[str, Any]]) -> list[str]:
     ]
     every = -(-len(records) // _MOST_ROWS) if "along" in keys else 1
     keys = [
-        key
-        for key in keys
-        if every == 1 or key in ("kind", "value", "wavenumber", "criticality", "along", "compare")
+        key for key in keys if every == 1 or key in ("kind", "value", "wavenumber", "criticality", "along", "compare")
     ]
-    lines = table(
-        [keys, *([_text(record.get(key), key) for key in keys] for record in records[::every])], "  "
-    )
+    lines = table([keys, *([_text(record.get(key), key) for key in keys] for record in records[::every])], "  ")
     return lines + [f"  (1 in {every} of {len(records)} rows; --json and -o give all)"] * (every > 1)
 
 

@@ -67,9 +67,7 @@ def as_result(given: xr.Dataset | PathLike) -> xr.Dataset:
 def _as_text(cell: Any) -> Any:
     # A spreadsheet would run text that looks like a formula.
     is_formula = (
-        isinstance(cell, str)
-        and cell.lstrip()[:1] in tuple("=+-@")
-        and not re.fullmatch(r"[-+.,\deE ]+", cell)
+        isinstance(cell, str) and cell.lstrip()[:1] in tuple("=+-@") and not re.fullmatch(r"[-+.,\deE ]+", cell)
     )
     return "'" + cell if is_formula else cell
 

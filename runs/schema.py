@@ -11,17 +11,13 @@ from ..models.scope import constant
 
 
 def _within(low: float, high: float, whole: bool = False) -> BeforeValidator:
-    def check(source: object) -> float:
+    def check(source: Any) -> float:
         value = source if whole and type(source) is int else constant(source)
-        if not low <= value <= high or whole and value % 1:  # type: ignore[operator]
+        if not low <= value <= high or whole and value % 1:
             kind = "a whole number" if whole else "a number"
-            span = (
-                "above 0"
-                if (low, high) == (1e-300, 1e300)
-                else f"from {low:.10g} to the limit of {high:.10g}"
-            )
+            span = "above 0" if (low, high) == (1e-300, 1e300) else f"from {low:.10g} to the limit of {high:.10g}"
             raise InputError(f"expected {kind} {span}, got {shorten(str(source))}")
-        return int(value) if whole else value  # type: ignore[call-overload,return-value]
+        return int(value) if whole else value
 
     return BeforeValidator(check)
 
@@ -48,7 +44,7 @@ def _points(source: Any) -> int | list[int]:
 
 
 def _rows(source: Any) -> list[list[float]]:
-    rows = list(source) if hasattr(source, "__iter__") else [None]
+    rows: Any = list(source) if hasattr(source, "__iter__") else [None]
     if len(rows) > limits.TABLE_ROWS or not all(hasattr(row, "__len__") and len(row) == 2 for row in rows):
         raise InputError(f"expected a file's name, or up to {limits.TABLE_ROWS} rows [distance, weight]")
     return [[constant(cell) for cell in row] for row in rows]
@@ -109,12 +105,7 @@ class _Experiment(_Table):
     simulate: _Simulate = _Simulate()
 
 
-_TABLES: dict[str, type[_Table]] = {
-    "kernels": _Kernel,
-    "domain": _Domain,
-    "start": _Start,
-    "simulate": _Simulate,
-}
+_TABLES: dict[str, type[_Table]] = {"kernels": _Kernel, "domain": _Domain, "start": _Start, "simulate": _Simulate}
 
 
 def _explain(error: Any) -> str:
@@ -127,18 +118,13 @@ def _explain(error: Any) -> str:
     elif kind == "value_error":
         cause = str(error["ctx"]["error"])
     elif kind == "missing":
-        cause = "this is required" + '; or start from another file with model = "NAME"' * (
-            place == ["equations"]
-        )
+        cause = "this is required" + '; or start from another file with model = "NAME"' * (place == ["equations"])
     elif kind == "literal_error":
         choices = [choice.strip("' ") for choice in error["ctx"]["expected"].split(" or ")]
-        cause = f"expected {error['ctx']['expected']}, got {shorten(repr(error['input']))}. {suggestion(str(error['input']), choices)}"
+        given = str(error["input"])
+        cause = f"expected {error['ctx']['expected']}, got '{shorten(given)}'. {suggestion(given, choices)}"
     else:
-        wanted = {
-            "string_type": "text in quotes",
-            "bool_type": "true or false",
-            "bool_parsing": "true or false",
-        }
+        wanted = {"string_type": "text in quotes", "bool_type": "true or false", "bool_parsing": "true or false"}
         cause = f"expected {wanted.get(kind, 'a table')}, got {shorten(repr(error['input']))}"
     return f"{shorten('.'.join(place))}: {cause}"
 
@@ -158,9 +144,7 @@ def validated(document: dict[str, Any]) -> dict[str, Any]:
         if isinstance(points, list) and len(points) != axes:
             raise InputError(f"domain.points: expected one number, or one for each of the {axes} axes")
         if (math.prod(points) if isinstance(points, list) else points**axes) > limits.GRID_POINTS:
-            raise InputError(
-                f"domain.points: the grid has more than the limit of {limits.GRID_POINTS} points in all"
-            )
+            raise InputError(f"domain.points: the grid has more than the limit of {limits.GRID_POINTS} points in all")
     if result["kind"] == "map" and result["simulate"]["until"] % 1:
         raise InputError("simulate.until: a map takes a whole number of steps")
     return result

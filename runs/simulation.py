@@ -87,7 +87,8 @@ class Run:
         old = Experiment(saved["experiment"])._document
         if changed := differences(_essentials(old), _essentials(self._document)):
             raise InputError(
-                f"cannot resume, because the experiment has changed: {'; '.join(changed[:6])}. Undo that, or start anew with --force"
+                f"cannot resume, because the experiment has changed: {'; '.join(changed[:6])}. Undo that, "
+                "or start anew with --force"
             )
         if self._until < saved["last"]:
             raise InputError(
@@ -112,7 +113,8 @@ class Run:
                 if values is not None:
                     self.journal.append(t, values)
                 if self.engine.grid != grid:
-                    self._check_size((grid := self.engine.grid).shape if self.engine.grid else 1)  # type: ignore[union-attr]
+                    grid = self.engine.grid
+                    self._check_size(grid.shape if grid else 1)
                 progress(t / self._until)
                 if stop():
                     self.status = "interrupted"
@@ -137,9 +139,7 @@ class Run:
             "last": journal.times[-1],
             "planned": self._count,
         }
-        return pack(
-            state | {"said": self._said, "steps": self.engine.steps, "engine": self.engine.snapshot()}
-        )
+        return pack(state | {"said": self._said, "steps": self.engine.steps, "engine": self.engine.snapshot()})
 
     def save(self) -> None:
         self._checkpoint = self._pack()
@@ -178,11 +178,7 @@ class Run:
         outputs = array_function(uniform(list(self.experiment._outputs.values())), arguments)
         for index, t in enumerate(self.journal.times):
             values = self.fields_at(index)
-            extra = (
-                outputs(np.float64(t), *values, *model.parameters, *places)
-                if self.experiment._outputs
-                else []
-            )
+            extra = outputs(np.float64(t), *values, *model.parameters, *places) if self.experiment._outputs else []
             yield np.array(np.broadcast_arrays(*values, *extra)) if extra else values
 
     def coordinates(self) -> dict[str, Array]:
@@ -192,9 +188,7 @@ class Run:
     @cached_property
     def _pattern(self) -> dict[str, Any]:
         times = np.array(self.journal.times)
-        return measure_pattern(
-            self.experiment._model, times, self.fields_at, self.engine.rate, self.engine.grid
-        )
+        return measure_pattern(self.experiment._model, times, self.fields_at, self.engine.rate, self.engine.grid)
 
     def summary(self) -> dict[str, Any]:
         last, grid = self.fields_at(len(self.journal.times) - 1), self.engine.grid
@@ -202,9 +196,7 @@ class Run:
         notes = list(self._said["notes"])
         pattern = self._pattern if self.status == "complete" else None
         if pattern and pattern["kind"] == "not yet settled" and len(self.journal.times) < 50:
-            notes.append(
-                "there are too few frames to recognise an oscillation; use simulate.frames = 200 or more"
-            )
+            notes.append("there are too few frames to recognise an oscillation; use simulate.frames = 200 or more")
         fields = {
             name: {"min": f.min(), "max": f.max(), "mean": f.mean()}
             for name, f in zip(self.experiment.fields, last, strict=True)
@@ -217,11 +209,7 @@ class Run:
                 "fields": fields,
                 "pattern": pattern,
             }
-            | {
-                "status": self.status,
-                "notes": notes,
-                "warnings": self._said["warnings"] + self.engine.warnings(),
-            }
+            | {"status": self.status, "notes": notes, "warnings": self._said["warnings"] + self.engine.warnings()}
             | ({"error": self._failure} if self.status == "failed" else {})
         )
 

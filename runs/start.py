@@ -128,10 +128,7 @@ class Start:
             values = self.smooth_part(grid)
             if (
                 source
-                and (
-                    lost := np.abs(grid.resample(values, source) - stored).max() / (np.abs(stored).max() or 1)
-                )
-                > 1e-6
+                and (lost := np.abs(grid.resample(values, source) - stored).max() / (np.abs(stored).max() or 1)) > 1e-6
             ):
                 self.notes.append(f"the stored frame loses detail of relative size {lost:.1e} on this grid")
             return values, values
@@ -139,9 +136,7 @@ class Start:
         exact = self._require_finite(sample(self._expressions, grid, self._constants, noises))
         averaged = self._require_finite(sample_across_jumps(self._expressions, grid, self._constants, noises))
         if not np.array_equal(exact, averaged):
-            self.notes.append(
-                "where the start jumps within a cell, the solver starts from that cell's average"
-            )
+            self.notes.append("where the start jumps within a cell, the solver starts from that cell's average")
         return exact, averaged
 
     def dispersion(self, values: Array) -> Dispersion | None:
@@ -175,9 +170,7 @@ class Start:
             return grid, tuple(least), dispersion
         # Coefficients that vary in space need resolving as much as the start does.
         static = sample(_varying_coefficients(self._model), probe, self._model.parameters)
-        rows = probe.analyse(np.nan_to_num(np.concatenate([smooth, static]))).reshape(
-            len(smooth) + len(static), -1
-        )
+        rows = probe.analyse(np.nan_to_num(np.concatenate([smooth, static]))).reshape(len(smooth) + len(static), -1)
         spectrum = Spectrum(probe, rows.view(float))
         allowed = spectrum.allowed(self._document["simulate"]["tolerance"])
         shape = []

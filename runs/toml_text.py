@@ -45,7 +45,8 @@ def _repaired(line: str) -> str:
 
 def parse_toml(text: str) -> dict[str, Any]:
     lines = text.split("\n")
-    original, first = list(lines), {}
+    original = list(lines)
+    first: dict[int, str] = {}
     for _ in range(_MOST_REPAIRS):
         try:
             return tomllib.loads("\n".join(lines))
@@ -55,11 +56,7 @@ def parse_toml(text: str) -> dict[str, Any]:
             place = re.search(r" \(at (?:line (\d+), column \d+|end of document)\)", str(error))
             at = int(place[1]) - 1 if place and place[1] else len(lines) - 1
             cause = first.setdefault(at, str(error).replace(place[0], "") if place else str(error))
-            if (
-                lines[at] != original[at]
-                or len(lines[at]) > 30_000
-                or (mended := _repaired(lines[at])) == lines[at]
-            ):
+            if lines[at] != original[at] or len(lines[at]) > 30_000 or (mended := _repaired(lines[at])) == lines[at]:
                 cause = "the key is given twice" if "overwrite" in cause else cause
                 raise InputError(
                     f"line {at + 1}: not valid TOML ({shorten(cause)}): {shorten(original[at].strip())}"
@@ -71,8 +68,6 @@ def parse_toml(text: str) -> dict[str, Any]:
 def parse_value(text: str) -> Any:
     """The value in --set key=value: TOML if it is that, else the text itself."""
     try:
-        return parse_toml(f"value = {plain_formula(text) if text.lstrip().startswith('[') else text}")[
-            "value"
-        ]
+        return parse_toml(f"value = {plain_formula(text) if text.lstrip().startswith('[') else text}")["value"]
     except (InputError, KeyError):
         return text.strip()

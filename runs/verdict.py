@@ -31,11 +31,7 @@ def _continued(model: Model, state: Array, now: float, field: int) -> tuple[Arra
 
 
 def measure_pattern(
-    model: Model,
-    times: Array,
-    frame: Callable[[int], Array],
-    rate: Callable[[float, Array], Array],
-    grid: Grid | None,
+    model: Model, times: Array, frame: Callable[[int], Array], rate: Callable[[float, Array], Array], grid: Grid | None
 ) -> dict[str, Any]:
     """Judged on the field that varies most in relation to its size."""
     fields = model.fields

@@ -14,9 +14,7 @@ from ..models.errors import InputError
 from .tasks import Task, run_task
 
 Outcomes = Iterator[tuple[int, dict[str, Any]]]
-_ONE_THREAD = dict.fromkeys(
-    ("MOTTLE_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"
-)
+_ONE_THREAD = dict.fromkeys(("MOTTLE_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 DIED = {"reason": "the worker died each time that it ran this point, perhaps for lack of memory"}
 
 
@@ -38,9 +36,7 @@ class _Process:
             if self._child is None:
                 command = [sys.executable, "-P", "-m", f"{__package__}.tasks"]
                 pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-                self._child = subprocess.Popen(
-                    command, env=os.environ | _ONE_THREAD, start_new_session=True, **pipes
-                )
+                self._child = subprocess.Popen(command, env=os.environ | _ONE_THREAD, start_new_session=True, **pipes)
             with suppress(OSError, ValueError):
                 print(json.dumps(task), file=self._child.stdin, flush=True)
                 return json.loads(self._child.stdout.readline())
@@ -93,9 +89,7 @@ def on_cluster(task: Callable[[int], Task], indices: Sequence[int], address: str
     try:
         import distributed
     except ImportError:
-        raise InputError(
-            "--scheduler needs Dask; install Mottle with its extra, as in pip install '.[dask]'"
-        ) from None
+        raise InputError("--scheduler needs Dask; install Mottle with its extra, as in pip install '.[dask]'") from None
     try:
         client = distributed.Client(address, timeout=15, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -55,9 +55,7 @@ class Dispersion:
                 return "stable"
             return "wave" if self.fastest.frequency > 1e-7 * self.fastest.growth else "turing"
         stationary = measures(self.scan).get("turing")
-        turing = (
-            np.array([False]) if stationary is None else self.scan.peak(stationary, *self._rows).value > 0
-        )
+        turing = np.array([False]) if stationary is None else self.scan.peak(stationary, *self._rows).value > 0
         return REGIMES[regimes(grows, is_oscillatory(leader), turing, turing)[0]]
 
     def _samples(self, count: int) -> Array:
@@ -91,9 +89,7 @@ class Dispersion:
             same = grows(middle) == inside[at]
             low, high = np.where(same, middle, low), np.where(same, high, middle)
         edges = (
-            [0.0] * int(inside[0])
-            + [float(e) * bool(e > self.scan.least) for e in low]
-            + [np.inf] * int(inside[-1])
+            [0.0] * int(inside[0]) + [float(e) * bool(e > self.scan.least) for e in low] + [np.inf] * int(inside[-1])
         )
         return list(zip(edges[::2], edges[1::2], strict=True))
 

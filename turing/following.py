@@ -27,9 +27,7 @@ def follow(kinetics: Kinetics, states: Array, start: Array, end: Array) -> Array
             share = np.minimum(done[rows] + step[rows], 1.0)[:, None]
             there = (1 - share) * start[rows] + share * end[rows]
             moved, found = polish(kinetics, states[rows], absent[rows], there, iterations=7)
-            new_side = np.sign(
-                np.linalg.det(np.nan_to_num(kinetics.face_system(moved, absent[rows], there)[1]))
-            )
+            new_side = np.sign(np.linalg.det(np.nan_to_num(kinetics.face_system(moved, absent[rows], there)[1])))
             change = np.abs(moved - states[rows]) / (np.abs(states[rows]) + 0.02 * sizes[rows] + 1e-12)
             # A change of the determinant's sign means a jump to another branch, unless the state hardly moved.
             good = found & (change.max(1) < np.where(new_side == side[rows], 0.3, 1e-3))

@@ -49,7 +49,5 @@ REGIMES = ("stable", "turing", "hopf", "turing-hopf", "wave", "unstable")
 def regimes(uniform_grows: Array, uniform_turns: Array, turing: Array, wave: Array) -> Array:
     """Indices into REGIMES, from what happens at k = 0 and which kinds of mode grow at k > 0."""
     return np.select(
-        [uniform_grows & ~uniform_turns, uniform_grows & turing, uniform_grows, turing, wave],
-        [5, 3, 2, 1, 4],
-        0,
+        [uniform_grows & ~uniform_turns, uniform_grows & turing, uniform_grows, turing, wave], [5, 3, 2, 1, 4], 0
     )

@@ -45,6 +45,12 @@ def _turning_points(series: Array) -> int:
     return int(np.count_nonzero(np.diff(np.sign(steps[np.abs(steps) > 1e-3 * np.ptp(series)]))))
 
 
+def _crossing_time(times: Array, series: Array, before: int) -> float:
+    around = slice(max(before - 1, 0), before + 3)
+    roots = np.polynomial.Polynomial.fit(times[around], series[around], len(times[around]) - 1).roots()
+    return float(roots[np.argmin(np.abs(roots - times[before]))].real)
+
+
 def _sustained(times: Array, series: Array) -> Pattern:
     """From a densely sampled series."""
     level = (series.max() + series.min()) / 2
@@ -55,22 +61,9 @@ def _sustained(times: Array, series: Array) -> Pattern:
     early, late = (float(np.ptp(half)) for half in halves)
     if len(rises) < 3 or not 0.9 * early < late < 1.1 * early:
         return Pattern(UNSETTLED, None, early / 2)
-    # Cubics through the samples place each crossing.
-    around = [slice(max(i - 1, 0), i + 3) for i in rises]
-    fits = [
-        np.polynomial.Polynomial.fit(times[part], series[part] - level, len(times[part]) - 1)
-        for part in around[-12:]
-    ]
-    crossings = [
-        min(fit.roots(), key=lambda root, i=i: abs(root - times[i])).real
-        for fit, i in zip(fits, rises[-12:], strict=True)
-    ]  # type: ignore[misc]
-    laps = np.diff(crossings)
+    laps = np.diff([_crossing_time(times, series - level, i) for i in rises[-12:].tolist()])
     return Pattern(
-        "uniform oscillation",
-        None,
-        late / 2,
-        float(laps.mean()) if np.ptp(laps) < 0.02 * laps.mean() else None,
+        "uniform oscillation", None, late / 2, float(laps.mean()) if np.ptp(laps) < 0.02 * laps.mean() else None
     )
 
 
@@ -97,9 +90,7 @@ def _rigid_velocity(values: Array, rate: Array, grid: Grid) -> Array | None:
     spectrum = grid.analyse(values)
     slopes = np.array([grid.synthesise(1j * k * spectrum).ravel() for k in grid.wavenumbers()]).T
     velocity = np.linalg.lstsq(slopes, -rate.ravel(), rcond=1e-6)[0]
-    return (
-        velocity if np.linalg.norm(slopes @ velocity + rate.ravel()) < 0.05 * np.linalg.norm(rate) else None
-    )
+    return velocity if np.linalg.norm(slopes @ velocity + rate.ravel()) < 0.05 * np.linalg.norm(rate) else None
 
 
 def _patterned(times: Array, frames: Array, rate: Array, grid: Grid, strengths: Array) -> Pattern:
@@ -110,11 +101,7 @@ def _patterned(times: Array, frames: Array, rate: Array, grid: Grid, strengths: 
     swelling = abs(np.mean((last - last.mean()) * rate)) / strengths[-1] ** 2 * span
     steady_strength = np.ptp(strengths) < 0.1 * strengths[-1] or _turning_points(strengths) > 1
     velocity = _rigid_velocity(last, rate, grid)
-    if (
-        velocity is not None
-        and steady_strength
-        and (speed := float(np.linalg.norm(velocity))) * k * span > 0.3
-    ):
+    if velocity is not None and steady_strength and (speed := float(np.linalg.norm(velocity))) * k * span > 0.3:
         signed = float(velocity[0]) if grid.dimension == 1 else speed
         return replace(base, kind="travelling wave", period=2 * np.pi / (k * speed), speed=signed)
     moved = np.array([np.abs(frame - flat[-1]).mean() for frame in flat]) / contrast
@@ -129,9 +116,7 @@ def _patterned(times: Array, frames: Array, rate: Array, grid: Grid, strengths: 
     level = np.ptp(flat.mean(1)) < 0.02 * np.ptp(last)
     if level and steady_strength and swelling < 0.1 and pace < 0.75 and _halves(moved)[1].max() < 0.4:
         return replace(base, kind="stationary pattern")
-    path = (
-        sum(np.abs(after - before).mean() for before, after in zip(flat, flat[1:], strict=False)) / contrast
-    )
+    path = sum(np.abs(after - before).mean() for before, after in zip(flat, flat[1:], strict=False)) / contrast
     early, late = (half.mean() for half in _halves(strengths))
     if len(times) >= 4 and path > 2 * moved.max() and moved.max() > 0.3 and 0.7 * early < late < 1.4 * early:
         return replace(base, kind="irregular")

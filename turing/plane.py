@@ -28,9 +28,7 @@ def _signs(survey: Survey, values: Array, crossings: Crossings, samples: Array) 
     """Whether a test is positive at `samples`, with each change of sign at its located place."""
     edges = np.tile((survey.values[1:] + survey.values[:-1]) / 2, (len(values), 1))
     edges[np.divmod(crossings.cells, survey.shape[1])] = crossings.parameters[:, survey.index]
-    return np.array(
-        [row[np.searchsorted(cuts, samples)] > 0 for row, cuts in zip(values, edges, strict=True)]
-    )
+    return np.array([row[np.searchsorted(cuts, samples)] > 0 for row, cuts in zip(values, edges, strict=True)])
 
 
 def _turing_hopf(survey: Survey, along: int, thresholds: list[tuple[int, Threshold]]) -> Array:
@@ -40,9 +38,7 @@ def _turing_hopf(survey: Survey, along: int, thresholds: list[tuple[int, Thresho
     stationary = [(row, t) for row, t in thresholds if t.kind == "turing"]
     if not stationary:
         return np.zeros((0, 2))
-    states, parameters = (
-        np.array([getattr(t, name) for _, t in stationary]) for name in ("state", "parameters")
-    )
+    states, parameters = (np.array([getattr(t, name) for _, t in stationary]) for name in ("state", "parameters"))
     leaders, rows = uniform_leader(survey.scan, states, parameters), np.array([row for row, _ in stationary])
     span = np.ptp(survey.parameters[:, free], axis=0)
     for i in range(len(rows)):
@@ -93,6 +89,6 @@ def map_plane(survey: Survey, along: int) -> Plane:
         unstable["turing"],
         unstable["wave"],
     )
-    regime[~_signs(survey, survey.exists.reshape(survey.shape), none, samples)] = -1
+    regime[~_signs(survey, np.reshape(survey.exists * 1, survey.shape), none, samples)] = -1
     curve = np.vstack(hopf)[:, [along, survey.index]]
     return Plane(thresholds, curve, _turing_hopf(survey, along, thresholds), samples, regime)

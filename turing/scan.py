@@ -75,7 +75,8 @@ class Scan:
         self.model, self.linear, self.modes = model, Linearisation(model), modes
         sample = slice(None, None, len(states) // 40 | 1)
         states, parameters = states[sample], parameters[sample]
-        probes = 10.0 ** np.arange(-14, 15)
+        # Not round numbers, at which a model's terms may cancel exactly.
+        probes = 1.137 * 10.0 ** np.arange(-14, 15)
         at_zero = self.linear.matrix(states, 0.0, parameters)
         if not np.isfinite(at_zero).all():
             raise InputError("the model cannot be linearised at this state: a derivative there is not finite")
@@ -117,10 +118,7 @@ class Scan:
 
     def peak(self, measure: Measure, states: Array, parameters: Array) -> Peak:
         """On the whole line or plane, or on the domain's modes if the scan has them."""
-        blocks = [
-            self._peak(measure, states[i : i + 128], parameters[i : i + 128])
-            for i in range(0, len(states), 128)
-        ]
+        blocks = [self._peak(measure, states[i : i + 128], parameters[i : i + 128]) for i in range(0, len(states), 128)]
         return Peak(*np.concatenate([np.zeros((3, 0)), *blocks], axis=1))
 
     def _peak(self, measure: Measure, states: Array, parameters: Array) -> Array:
@@ -147,18 +145,12 @@ class Scan:
         best = _best(heights, tops, angle)
         # Beyond the dense part the grid skips ripples, so walk from ripple to ripple while that gains.
         sparse = (tops > 0.9 * _DENSE_RIPPLES * period[:, None]) & (tops < 0.9 * self.most)
-        rows, centre = (
-            np.flatnonzero(sparse.any(1)),
-            _best(np.where(sparse, heights, -np.inf), tops, angle)[1],
-        )
+        rows, centre = (np.flatnonzero(sparse.any(1)), _best(np.where(sparse, heights, -np.inf), tops, angle)[1])
         offsets = np.arange(-10 * _PER_RIPPLE, 10 * _PER_RIPPLE + 1) / _PER_RIPPLE
         for _ in range(300):
             if not len(rows):
                 break
-            k, on_rows = (
-                centre[rows, None] + period[rows, None] * offsets,
-                partial(values, angle=angle, rows=rows),
-            )
+            k, on_rows = (centre[rows, None] + period[rows, None] * offsets, partial(values, angle=angle, rows=rows))
             local = _best(*_zoom(on_rows, *_brackets(k, on_rows(k), uniform=True)), angle)
             gained = local[0] >= best[0, rows]
             best[:, rows[gained]] = local[:, gained]
@@ -180,15 +172,11 @@ def _brackets(k: Array, values: Array, uniform: bool = False) -> tuple[Array, Ar
     with np.errstate(all="ignore"):
         # A parabola's top ranks nearly equal maxima better than their samples do.
         lift = (after - before) ** 2 / (8 * (2 * values - before - after)) if uniform else 0.0
-        heights = np.where(
-            (values >= before) & (values >= after), values + np.nan_to_num(lift, posinf=0), -np.inf
-        )
+        heights = np.where((values >= before) & (values >= after), values + np.nan_to_num(lift, posinf=0), -np.inf)
     top = np.argpartition(-heights, range(_CANDIDATES), axis=1)[:, :_CANDIDATES]
     top = np.where(np.take_along_axis(heights, top, 1) > -np.inf, top, top[:, :1])
     last = k.shape[1] - 1
-    return np.take_along_axis(k, np.maximum(top - 1, 0), 1), np.take_along_axis(
-        k, np.minimum(top + 1, last), 1
-    )
+    return np.take_along_axis(k, np.maximum(top - 1, 0), 1), np.take_along_axis(k, np.minimum(top + 1, last), 1)
 
 
 def _zoom(values: Callable[[Array], Array], low: Array, high: Array) -> tuple[Array, Array]:

@@ -38,18 +38,14 @@ def _round_share(mask: Array, spacings: list[float]) -> float:
     from scipy import ndimage
 
     labels, count = ndimage.label(np.tile(mask, (2, 2)))
-    rows, columns = (
-        index * spacing for index, spacing in zip(np.indices(labels.shape), spacings, strict=True)
-    )
+    rows, columns = (index * spacing for index, spacing in zip(np.indices(labels.shape), spacings, strict=True))
     flat = labels.ravel()
     areas = np.maximum(np.bincount(flat), 1)
 
     def mean(values: Array) -> Array:
         return np.bincount(flat, values.ravel()) / areas
 
-    xx, yy, xy = (
-        mean(a * b) - mean(a) * mean(b) for a, b in [(rows, rows), (columns, columns), (rows, columns)]
-    )
+    xx, yy, xy = (mean(a * b) - mean(a) * mean(b) for a, b in [(rows, rows), (columns, columns), (rows, columns)])
     longest = (xx + yy) / 2 + np.hypot((xx - yy) / 2, xy)
     # For a disc the variance along any line is area/(4π); an ellipse of aspect a has a times that.
     is_round = longest < 2.2 * areas * np.prod(spacings) / (4 * np.pi)

@@ -85,17 +85,13 @@ class Survey:
             self.states[missing] = follow(self.kinetics, turned, corner, self.parameters[missing])
         finite = np.isfinite(self.kinetics.jacobian(self.states, self.parameters)).all((1, 2))
         #: Where the equilibrium exists, and no density has turned negative.
-        self.exists = finite & (
-            self.states[:, self.kinetics.factored & (state > 0) | (state > 0).all()] >= 0
-        ).all(1)
+        self.exists = finite & (self.states[:, self.kinetics.factored & (state > 0) | (state > 0).all()] >= 0).all(1)
         rows = np.vstack([self.states[self.exists], state]), np.vstack([self.parameters[self.exists], base])
         self.scan = Scan(model, *rows, modes)
         self.measures = measures(self.scan)
         self.warnings: list[str] = []
         if len(self.scan.angles) > 1 and modes is None:
-            self.warnings.append(
-                "the model is anisotropic: thresholds are sought in directions 7.5 degrees apart"
-            )
+            self.warnings.append("the model is anisotropic: thresholds are sought in directions 7.5 degrees apart")
 
     def test(self, kind: str) -> Test:
         return lambda states, parameters: self.scan.peak(self.measures[kind], states, parameters).value
@@ -175,9 +171,7 @@ def saturation(survey: Survey, threshold: Threshold) -> dict[str, object]:
     if k == 0 or len(survey.scan.angles) > 1:
         return {"criticality": None, "landau": None, "amplitude": None}
     spectrum = eigenvalues(linear.matrix(state, k))
-    critical = spectrum[
-        np.argmin(np.abs(spectrum.real) + np.abs(np.abs(spectrum.imag) - threshold.frequency))
-    ]
+    critical = spectrum[np.argmin(np.abs(spectrum.real) + np.abs(np.abs(spectrum.imag) - threshold.frequency))]
     cubic, vector = cubic_coefficient(linear, state, critical, k)
     step = 1e-5 * max(abs(threshold.value), 1e-2 * np.abs(np.diff(survey.values)).min())
     sides = np.tile(threshold.parameters, (2, 1))
@@ -185,11 +179,7 @@ def saturation(survey: Survey, threshold: Threshold) -> dict[str, object]:
     nearby = eigenvalues(linear.matrix(follow(survey.kinetics, state, threshold.parameters, sides), k, sides))
     slope = np.diff(nearby[[0, 1], np.abs(nearby - critical).argmin(1)].real)[0] / (2 * step)
     kind = criticality(cubic.real, coefficient_scale(state, survey.scan.rate))
-    amplitude = (
-        model.named(2 * np.abs(vector) * np.sqrt(abs(slope / cubic.real)))
-        if kind == "supercritical"
-        else None
-    )
+    amplitude = model.named(2 * np.abs(vector) * np.sqrt(abs(slope / cubic.real))) if kind == "supercritical" else None
     return {"criticality": kind, "landau": cubic.real, "growth_slope": float(slope), "amplitude": amplitude}
 
 

@@ -41,9 +41,7 @@ class IgnitionWatch:
     def __init__(self, model: Model, grid: Grid, start: Array) -> None:
         self._model, self._linear = model, Linearisation(model)
         self._counts = [min(48 // grid.dimension**2, max(points // 4, 1)) for points in grid.shape]
-        self._centres = [
-            place.ravel() for place in np.broadcast_arrays(*grid.resized(self._counts).coordinates())
-        ]
+        self._centres = [place.ravel() for place in np.broadcast_arrays(*grid.resized(self._counts).coordinates())]
         self._k = np.append(0, np.geomspace(grid.fundamentals[0], np.pi / grid.spacings[0], 120))
         self._regions: list[_Region] = []
         sizes = np.abs(start).reshape(len(start), -1).max(1)
@@ -71,7 +69,7 @@ class IgnitionWatch:
         entries = self._linear.entries(
             state, lambda op: operator_symbol(model, op, k, None, model.parameters), model.parameters, place
         )
-        return stacked(entries, k.shape).reshape(-1, len(state), len(state))[:, *np.ix_(fields, fields)]
+        return stacked(entries, k.shape).reshape(-1, len(state), len(state))[:, fields][:, :, fields]
 
     def _growth(self, state: Array, fields: list[int], block: int, t: float = 0.0) -> float:
         return float(np.nan_to_num(self._rates(eigenvalues(self._matrices(state, fields, block, t)))).max())
@@ -98,25 +96,18 @@ class IgnitionWatch:
             block = int(np.argmax(flat))
             same = flat & (np.abs(states - states[:, [block]]) <= 10 * _AT_REST * scale[:, None]).all(0)
             flat = flat & ~same
-            state, fields = (
-                np.where(zero[:, block], 0.0, states[:, block]),
-                np.flatnonzero(~zero[:, block]).tolist(),
-            )
+            state, fields = (np.where(zero[:, block], 0.0, states[:, block]), np.flatnonzero(~zero[:, block]).tolist())
             growth = self._growth(state, fields, block) if fields else 0.0
             if (
                 growth > 0
                 and (np.abs(kinetics.rates(state) - self._model.is_map * state) < 1e-9 * growth * scale).all()
             ):
                 matrices = self._matrices(state, fields, block, 0.0)
-                values, vectors = np.linalg.eig(
-                    matrices[np.argmax(self._rates(eigenvalues(matrices)).max(-1))].T
-                )
+                values, vectors = np.linalg.eig(matrices[np.argmax(self._rates(eigenvalues(matrices)).max(-1))].T)
                 left = vectors[:, np.argmax(self._rates(values))]
                 left = left / np.abs(left * scale[fields]).max()
                 weights = np.column_stack([left.real, left.imag]).tolist()
-                self._regions.append(
-                    _Region(fields, weights, state[fields].tolist(), np.flatnonzero(same).tolist())
-                )
+                self._regions.append(_Region(fields, weights, state[fields].tolist(), np.flatnonzero(same).tolist()))
 
     def observe(self, t: float, values: Array) -> float:
         """Cuts noise out of `values` once it has ignited; the level of that cut, or 0."""
@@ -142,9 +133,7 @@ class IgnitionWatch:
                 )
                 level = max(_CUT_OFF, 30 * size, 10 * below) * (not region.over) + 1e-300
                 relative = np.minimum(np.abs(relative).max(-1) / level, 10)
-                values[region.fields] = np.moveaxis(
-                    region.rest - np.expm1(-(relative**2))[..., None] * offsets, -1, 0
-                )
+                values[region.fields] = np.moveaxis(region.rest - np.expm1(-(relative**2))[..., None] * offsets, -1, 0)
                 cut = max(cut, level)
         return cut
 

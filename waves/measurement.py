@@ -51,9 +51,7 @@ class Measurement:
 class _Run:
     """One simulation at one resolution."""
 
-    def __init__(
-        self, edge: Edge, behind: Array, scales: Scales, linear: Spreading | None, grain: Array
-    ) -> None:
+    def __init__(self, edge: Edge, behind: Array, scales: Scales, linear: Spreading | None, grain: Array) -> None:
         from scipy.special import erfc
 
         self._scales, self._jump = scales, behind - edge.state
@@ -62,17 +60,10 @@ class _Run:
         cells = np.arange(*self._cover(0.0, 0.0, spacing))
         # A Gaussian tail is steeper than any front's, so it selects the slowest one.
         x = cells * spacing
-        start = (
-            self._jump[:, None]
-            * erfc(x / max(3 * scales.spacing, scales.length))
-            / 2
-            * np.cos(scales.ripple * x)
-        )
+        start = self._jump[:, None] * erfc(x / max(3 * scales.spacing, scales.length)) / 2 * np.cos(scales.ripple * x)
         self.window = Window(edge, spacing, step, 1 / scales.length, int(cells[0]), start)
         leaders = np.arange(len(behind)) if linear is None else linear.leaders
-        self._tracked = (
-            leaders[self._jump[leaders] != 0] if self._jump[leaders].any() else np.flatnonzero(self._jump)
-        )
+        self._tracked = leaders[self._jump[leaders] != 0] if self._jump[leaders].any() else np.flatnonzero(self._jump)
         self._level = 0.05 if linear else 0.4
         self._ahead, self.work, self._centre = edge.state, 0.0, 0.0
         self._advances = linear is not None and linear.speed > 0
@@ -123,9 +114,7 @@ class _Run:
             self.positions.append(position)
             if len(self.times) % 3 == 0:
                 stride = 1 + len(window.x) // (3 * _PICTURE_POINTS)
-                self.frames.append(
-                    (window.t, window.x[::stride], window.state[:, ::stride] + self._ahead[:, None])
-                )
+                self.frames.append((window.t, window.x[::stride], window.state[:, ::stride] + self._ahead[:, None]))
             # A disturbance may fade before it grows, so an advancing front's window waits for it.
             self._centre = max(position, self._centre) if self._advances else position
             window.move(*self._cover(self._centre, window.t, window.spacing))
@@ -154,9 +143,7 @@ def measure_front(
 ) -> Measurement:
     """The linear theory only sizes the window and the run; the speed comes from the positions alone."""
     if any(node.op == "mean" for node in walk(model.equations)):
-        raise InputError(
-            "equations: mean(...) depends on the domain's size, so a front has no speed of its own"
-        )
+        raise InputError("equations: mean(...) depends on the domain's size, so a front has no speed of its own")
     behind, ripple = disturbed(model, ahead) if behind is None else (behind, 0.0)
     edge, scales = Edge(model, ahead, direction), first_scales(model, ahead, behind, linear, ripple)
     least_speed = 0.02 * scales.length / scales.time
@@ -186,17 +173,9 @@ def measure_front(
             )
         except _TooCoarse as coarse:
             finer = grain * ([0.7, 0.85] if coarse.in_space else [1.0, 0.6])
-            if (
-                strict
-                and work_at(finer) > _WORK / 2
-                and coarse.in_space
-                or strict
-                and work_at(finer) > 2 * _WORK
-            ):
+            if strict and work_at(finer) > _WORK / 2 and coarse.in_space or strict and work_at(finer) > 2 * _WORK:
                 strict = False
-                warnings.append(
-                    "the front or its wake has features too sharp to resolve fully in the time allowed"
-                )
+                warnings.append("the front or its wake has features too sharp to resolve fully in the time allowed")
             elif work_at(finer) > 4 * _WORK:
                 raise NumericalError(
                     f"at t = {coarse.t:.4g} the front's simulation blows up or gives NaN, also with a step of "
@@ -217,9 +196,7 @@ def measure_front(
             raise NumericalError("the front's simulation is unstable on a finer grid") from None
         fit = run.fit()
         # At fourth order, the change from the coarser run is about twice the error that remains.
-        change = abs(
-            fit.speed - refit(np.array(coarse_run.times), np.array(coarse_run.positions), fit.algebraic)
-        )
+        change = abs(fit.speed - refit(np.array(coarse_run.times), np.array(coarse_run.positions), fit.algebraic))
         if good(change, fit.speed) or run.work > _WORK / 2:
             break
     error = fit.error + change * (1 if good(change, fit.speed) else 4) + 1e-7 * least_speed

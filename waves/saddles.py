@@ -42,9 +42,7 @@ def find_saddle(rates: Rates, s: complex, rate: complex, steepest: float) -> Sad
                 return None
             if abs(step) < 1e-9 * abs(s):
                 return Saddle(complex(s + step), complex(rate + slope * step), complex(curvature / 2))
-            step *= min(
-                1.0, 0.3 * min(s.real, steepest - s.real) / abs(step.real or 1e-300), 0.3 * abs(s) / abs(step)
-            )
+            step *= min(1.0, 0.3 * min(s.real, steepest - s.real) / abs(step.real or 1e-300), 0.3 * abs(s) / abs(step))
             s, rate = s + step, rate + slope * step
     return None
 

@@ -24,9 +24,7 @@ def invaded_state(model: Model, named: Mapping[str, float]) -> Array:
     others = [e.state for e in find_equilibria(model).isolated]
     sizes = np.abs([state, *others]).max(0)
     if (np.abs(state - wanted) > 0.05 * np.abs(state) + 2e-3 * sizes + 1e-12).any():
-        raise InputError(
-            f"the invaded state must be an equilibrium; the nearest one is {model.describe(state)}"
-        )
+        raise InputError(f"the invaded state must be an equilibrium; the nearest one is {model.describe(state)}")
     return state
 
 
@@ -34,10 +32,11 @@ def state_behind(model: Model, ahead: Array, linear: Spreading | None) -> Array 
     """Where the invasion leads, or None if a local disturbance of `ahead` itself should start it."""
     kinetics = Kinetics(model)
     here = classify(kinetics, ahead)
-    found = find_equilibria(model).listed(negative_too=not kinetics.factored.any() or (ahead < 0).any())
+    found = find_equilibria(model).listed(negative_too=not kinetics.factored.any() or bool((ahead < 0).any()))
     others = [e for e in found if not np.allclose(e.state, ahead, 1e-6, 0)]
     if not here.stable and (others and here.eigenvalues[0].imag == 0):
-        sizes = np.abs([e.state for e in others]).max(0)
+        sizes = np.abs([ahead, *(e.state for e in others)]).max(0)
+        sizes[sizes == 0] = 1.0
         start = ahead + 1e-3 * np.where(ahead != 0, np.abs(ahead), sizes)
         slowest = np.abs(here.eigenvalues.real)[here.eigenvalues.real != 0].min(initial=1e3)
         with suppress(NumericalError):
@@ -46,18 +45,14 @@ def state_behind(model: Model, ahead: Array, linear: Spreading | None) -> Array 
             invaded = [e for e in others if linear is None or (e.state != ahead)[linear.leaders].any()]
             richest = [e for e in invaded if (e.state != 0)[np.abs(end) > 1e-9 * sizes].all()]
             if richest or invaded:
-                return min(
-                    richest or invaded, key=lambda e: np.linalg.norm((e.state - end) / (sizes + 1e-300))
-                ).state
+                return min(richest or invaded, key=lambda e: np.linalg.norm((e.state - end) / sizes)).state
     if linear is not None:
         return None
     stable = [e for e in others if e.stable] or others
     stable = [e for e in stable if (e.state >= 0).all()] or stable
     if len(stable) != 1:
         listing = "; ".join(model.describe(e.state) for e in stable[:8]) or "none"
-        raise InputError(
-            f"the invaded state is stable, so name the state behind with --behind. Candidates: {listing}"
-        )
+        raise InputError(f"the invaded state is stable, so name the state behind with --behind. Candidates: {listing}")
     return stable[0].state
 
 
@@ -72,6 +67,8 @@ def disturbed(model: Model, ahead: Array) -> tuple[Array, float]:
     ).real
     moves = np.abs(vector) > 1e-9 * np.abs(vector).max()
     vector = phases[np.argmax((np.abs(phases[:, moves]) / np.abs(vector[moves])).min(1))]
+    # An absent field can only rise.
+    vector *= -1 if vector[ahead == 0].sum() < 0 else 1
     size = 0.1 / np.abs(vector / np.where(ahead != 0, np.abs(ahead), 1.0)).max()
     return ahead + size * vector, dispersion.fastest.wavenumber
 
@@ -95,9 +92,7 @@ class Scales:
     ripple: float
 
 
-def first_scales(
-    model: Model, ahead: Array, behind: Array, linear: Spreading | None, ripple: float
-) -> Scales:
+def first_scales(model: Model, ahead: Array, behind: Array, linear: Spreading | None, ripple: float) -> Scales:
     states = ahead + np.linspace(0, 1, 9)[:, None] * (behind - ahead)
     scan = Scan(model, states[[0, -1]], np.tile(model.parameters, (2, 1)))
     k = np.geomspace(scan.least, scan.most, 300)
@@ -108,17 +103,14 @@ def first_scales(
     transport = np.abs(np.diagonal(scan.linear.matrix(states[:, None], k) - uniform[:, None], 0, 2, 3)).max(0)
     moving = transport[:, transport.max(0) > 0].T
     if not len(moving):
-        raise InputError(
-            "equations: no field diffuses or disperses, so no front can travel. Set a diffusion above 0"
-        )
+        raise InputError("equations: no field diffuses or disperses, so no front can travel. Set a diffusion above 0")
     if not np.any(scan.linear.matrix(ahead, k) - uniform[0]):
         raise InputError(
             "equations: nothing diffuses or disperses in the invaded state, so the front has a corner that cannot "
             "be resolved. Add a small constant diffusion"
         )
     shortest, longest = (
-        np.array([1 / k[np.argmax(row >= min(rate, 0.5 * row.max()))] for row in moving])
-        for rate in (fastest, slowest)
+        np.array([1 / k[np.argmax(row >= min(rate, 0.5 * row.max()))] for row in moving]) for rate in (fastest, slowest)
     )
     spacing, length, time, spreading, pace = shortest.min(), longest.max(), 0.5 / slowest, 0.0, fastest
     speed = length * slowest
@@ -133,13 +125,8 @@ def first_scales(
         pace = max(fastest, 1.5 * (speed * decay + linear.frequency))
     after = Dispersion(model, behind)
     turning = np.abs(after.branches(np.zeros(1)).imag).max()
-    waves = [
-        speed / turning if turning else 0.0,
-        3 / after.fastest.wavenumber if after.fastest.wavenumber else 0.0,
-    ]
+    waves = [speed / turning if turning else 0.0, 3 / after.fastest.wavenumber if after.fastest.wavenumber else 0.0]
     margin = max((float(kernel.width) for kernel in model.kernels()), default=0.0)
     wake = max(30 * length, min(30 * max(waves), 400 * length), 2 * margin)
     duration = min(max(70 * time, min(25 / slowest, 700 * time)), linear.safe_time if linear else np.inf)
-    return Scales(
-        *map(float, (spacing, 0.25 / pace, time, length, duration, spreading, wake, margin, ripple))
-    )
+    return Scales(*map(float, (spacing, 0.25 / pace, time, length, duration, spreading, wake, margin, ripple)))

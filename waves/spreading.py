@@ -42,9 +42,7 @@ class _Group:
         scan, self.fields = dispersion.scan, fields
         self.rates, self.steepest = partial(edge.rates, fields), edge.steepest(fields)
         count = int(12 * np.log10(scan.most / scan.least))
-        self._waves = np.union1d(
-            [0, dispersion.fastest.wavenumber], np.geomspace(10 * scan.least, scan.most, count)
-        )
+        self._waves = np.union1d([0, dispersion.fastest.wavenumber], np.geomspace(10 * scan.least, scan.most, count))
         self.growth = self._crest(0.0)[0]
         self.unstable = self.growth > 1e-12 * scan.rate
         top = min(100 * scan.most, 0.9999 * self.steepest) or 1.0
@@ -55,11 +53,7 @@ class _Group:
         waves = np.union1d(self._waves, decay * np.geomspace(0.1, 10, 24))
         for _ in range(zooms + 1):
             heights = np.nan_to_num(self.rates(decay + 1j * waves).real.max(-1), nan=np.inf, posinf=np.inf)
-            at = (
-                int(np.argmax(heights >= heights.max() - 1e-14 * abs(heights.max())))
-                if heights.max() < np.inf
-                else 0
-            )
+            at = int(np.argmax(heights >= heights.max() - 1e-14 * abs(heights.max()))) if heights.max() < np.inf else 0
             best = float(heights.max()), float(waves[at])
             if waves[at] == 0:
                 break
@@ -87,9 +81,7 @@ class _Group:
             drift = float(np.diff(bounds[at - 1 : at + 1] * ends)[0] / np.diff(ends)[0])
             if abs(drift - bounds[at]) * ends[1] < 2 * self.growth:
                 return Spreading(drift * (abs(drift) > 1e-6 * self.growth / ends[1]), self.fields)
-        decay, bound = _minimum(
-            self.envelope, self.decays[max(at - 1, 0)], self.decays[min(at + 1, len(bounds) - 1)]
-        )
+        decay, bound = _minimum(self.envelope, self.decays[max(at - 1, 0)], self.decays[min(at + 1, len(bounds) - 1)])
         s, safe_time = complex(decay, self._crest(decay)[1]), np.inf
         values = self.rates(s)
         saddle = find_saddle(self.rates, s, values[np.argmax(values.real)], self.steepest)
@@ -100,9 +92,7 @@ class _Group:
             saddle, safe_time = self._fastest_pinched(decay, bound), 32 / self.growth
         frequency = abs((saddle.rate - saddle.speed * saddle.s).imag)
         frequency *= frequency > 1e-8 * abs(saddle.rate)
-        return Spreading(
-            saddle.speed, self.fields, saddle.s.real, frequency, saddle.diffusion, safe_time=safe_time
-        )
+        return Spreading(saddle.speed, self.fields, saddle.s.real, frequency, saddle.diffusion, safe_time=safe_time)
 
     def _fastest_pinched(self, decay: float, bound: float) -> Saddle:
         found: list[Saddle] = []
@@ -111,24 +101,18 @@ class _Group:
             for rate in self.rates(s):
                 saddle = find_saddle(self.rates, s, rate, self.steepest)
                 if saddle and saddle.speed <= bound + 1e-6 * abs(bound):
-                    found += [saddle] * all(
-                        abs(saddle.rate - other.rate) > 1e-6 * abs(other.rate) for other in found
-                    )
+                    found += [saddle] * all(abs(saddle.rate - other.rate) > 1e-6 * abs(other.rate) for other in found)
         for saddle in sorted(found, key=lambda saddle: -saddle.speed):
             if is_pinched(self.rates, saddle, self.growth, self.steepest):
                 return saddle
-        raise NumericalError(
-            f"found no pinched saddle point; the linear spreading speed is at most {bound:.6g}"
-        )
+        raise NumericalError(f"found no pinched saddle point; the linear spreading speed is at most {bound:.6g}")
 
 
 def _minimum(function: Callable[[float], float], low: float, high: float) -> tuple[float, float]:
     from scipy.optimize import minimize_scalar
 
     with np.errstate(all="ignore"):
-        found = minimize_scalar(
-            function, bounds=(low, high), method="bounded", options={"xatol": 1e-12 * high}
-        )
+        found = minimize_scalar(function, bounds=(low, high), method="bounded", options={"xatol": 1e-12 * high})
     return float(found.x), float(found.fun)
 
 
@@ -150,15 +134,11 @@ def _seeded(source: _Group, own: Spreading | None, target: _Group, led: Spreadin
     return Spreading(target.envelope(decay), target.fields, decay, anomalous=True)
 
 
-def linear_spreading(
-    model: Model, ahead: Array, direction: int = 1, absent: Array | None = None
-) -> Spreading | None:
+def linear_spreading(model: Model, ahead: Array, direction: int = 1, absent: Array | None = None) -> Spreading | None:
     """None if the state is stable. Fields marked `absent` are zero on both sides and take no part."""
     dispersion, edge = Dispersion(model, ahead), Edge(model, ahead, direction)
     sets, reach = edge.groups()
-    groups = [
-        _Group(edge, fields, dispersion) for fields in sets if absent is None or not absent[fields].all()
-    ]
+    groups = [_Group(edge, fields, dispersion) for fields in sets if absent is None or not absent[fields].all()]
     own = [group.spreading() if group.unstable else None for group in groups]
     found = list(own)
     for target, led in zip(groups, own, strict=True):

@@ -28,9 +28,7 @@ def kernel_weights(kernel: Kernel, spacing: float, decay: float) -> Array:
     if kernel.width == 0:
         return np.ones(1)
     edges = np.unique(
-        np.clip(
-            kernel.pieces(decay) / spacing, *np.array([-1, 1]) * _FARTHEST_WIDTHS * kernel.width / spacing
-        )
+        np.clip(kernel.pieces(decay) / spacing, *np.array([-1, 1]) * _FARTHEST_WIDTHS * kernel.width / spacing)
     )
     edges = np.union1d(edges, np.arange(np.ceil(edges[0]), edges[-1]))
     nodes, shares = np.polynomial.legendre.leggauss(10)
@@ -119,8 +117,8 @@ def solve(band: Array, values: Array, offsets: tuple[int, ...]) -> None:
         # Below 1e-280 the processor's arithmetic slows down a hundredfold.
         values[half + i] = value if not abs(value) < 1e-280 else 0.0
     for back in range(count):
-        i = np.uintp(count - 1 - back)
-        value = values[np.uintp(half) + i]
+        row = np.uintp(count - 1 - back)
+        value = values[np.uintp(half) + row]
         for j in range(half):
-            value -= band[i, 2 * half - j] * values[i + np.uintp(2 * half - j)]
-        values[np.uintp(half) + i] = value * band[i, half]
+            value -= band[row, 2 * half - j] * values[row + np.uintp(2 * half - j)]
+        values[np.uintp(half) + row] = value * band[row, half]

@@ -28,18 +28,11 @@ def from_step(
         count, every = math.ceil(extent / spacing), math.ceil(times[1] / step)
         inside = erfc((np.abs(np.arange(-count, count + 1)) - half_width / spacing) / 3) / 2
         window = Window(
-            Edge(model, ahead),
-            spacing,
-            times[1] / every,
-            1 / scales.length,
-            -count,
-            np.outer(behind - ahead, inside),
+            Edge(model, ahead), spacing, times[1] / every, 1 / scales.length, -count, np.outer(behind - ahead, inside)
         )
         frames = [window.state.copy()]
         with np.errstate(all="ignore"):
-            while len(frames) < len(times) and (
-                len(frames) < 4 or not any(window.too_coarse(np.abs(behind - ahead)))
-            ):
+            while len(frames) < len(times) and (len(frames) < 4 or not any(window.too_coarse(np.abs(behind - ahead)))):
                 window.advance(every)
                 frames.append(window.state.copy())
             in_time, in_space = window.too_coarse(np.abs(behind - ahead))

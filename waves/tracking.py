@@ -33,9 +33,7 @@ def _plateaus(frame: Array, sizes: Array, periodic: bool) -> list[tuple[int, int
 
     count = frame.shape[1]
     size, mode = max(count // 60, 4), "wrap" if periodic else "nearest"
-    ranges = ndimage.maximum_filter1d(frame, size, mode=mode) - ndimage.minimum_filter1d(
-        frame, size, mode=mode
-    )
+    ranges = ndimage.maximum_filter1d(frame, size, mode=mode) - ndimage.minimum_filter1d(frame, size, mode=mode)
     roughness = (ranges / sizes[:, None]).max(0)
     flat = roughness < _FLAT
     if flat.all():
@@ -68,18 +66,13 @@ def _crossing(departure: Array, level: float, near: float, direction: int, perio
     return float(cell + direction * np.interp(level, np.minimum.accumulate(curve(fine))[::-1], fine[::-1]))
 
 
-def _follow(
-    frames: Array, sizes: Array, grid: Grid, reference: int, cell: int, direction: int, ahead: Array
-) -> Array:
+def _follow(frames: Array, sizes: Array, grid: Grid, reference: int, cell: int, direction: int, ahead: Array) -> Array:
     def departure(index: int) -> Array:
         return np.sqrt((((frames[index] - ahead[:, None]) / sizes[:, None]) ** 2).sum(0))
 
     count = grid.shape[0]
     behind = cell - direction * np.arange(count // 8)
-    level = (
-        _LEVEL
-        * departure(reference)[behind % count if grid.periodic else np.clip(behind, 0, count - 1)].max()
-    )
+    level = _LEVEL * departure(reference)[behind % count if grid.periodic else np.clip(behind, 0, count - 1)].max()
     cells = np.full(len(frames), np.nan)
     cells[reference] = _crossing(departure(reference), level, cell, direction, grid.periodic)
     cells[reference] %= count

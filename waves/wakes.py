@@ -43,9 +43,7 @@ def _field_wake(profile: Array, rate: Array, spacing: float, speed: float, size:
     region = slice(used[0], used[-1] + 1)
     slope = -np.gradient(profile, spacing)[region]
     phase_speed = float(-rate[region] @ slope / (slope @ slope))
-    kind = (
-        "oscillatory" if not lasting else "patterned" if abs(phase_speed) < 0.1 * abs(speed) else "wave train"
-    )
+    kind = "oscillatory" if not lasting else "patterned" if abs(phase_speed) < 0.1 * abs(speed) else "wave train"
     return lasting + np.ptp(profile[turns]) / size / 10, Wake(kind, float(length * spacing), phase_speed)
 
 

@@ -48,9 +48,7 @@ def departure_model(model: Model, ahead: Array, direction: int) -> Model:
 
 
 class Window:
-    def __init__(
-        self, edge: Edge, spacing: float, step: float, decay: float, first: int, start: Array
-    ) -> None:
+    def __init__(self, edge: Edge, spacing: float, step: float, decay: float, first: int, start: Array) -> None:
         self.spacing, self.step, self.first, self.steps = spacing, step, first, 0
         self._model = model = departure_model(edge.model, edge.state, edge.direction)
         self._program = program = program_for(model.equations, len(model.parameter_names), 1, True)
@@ -101,14 +99,13 @@ class Window:
 
     def _allocate(self) -> None:
         count, program = self._past.shape[-1], self._program
-        self._values, self._results = (
-            np.zeros((len(program.inputs), count)),
-            np.zeros((len(program.outputs), count)),
-        )
+        self._values, self._results = (np.zeros((len(program.inputs), count)), np.zeros((len(program.outputs), count)))
         self._order, self._reactions, first = 0, [], 0
         for stage in program.stages:
             out = self._results[first : (first := first + len(stage.outputs))]
-            self._reactions.append(generated_loop(stage.source).bind(self._values, np.zeros((0, count)), self._scalars, out))
+            self._reactions.append(
+                generated_loop(stage.source).bind(self._values, np.zeros((0, count)), self._scalars, out)
+            )
         self._work = [np.zeros(count + len(weights) - 1) for weights in self._implicit]
 
     def _sum(self, out: Array, terms: list[tuple[bool, int, Stencil | None]], state: Array) -> None:
@@ -149,9 +146,7 @@ class Window:
             now = self.steps % 4
             self._explicit_rates(past[4 + now], past[now])
             self.steps += 1
-            for f, (band, work, offsets) in enumerate(
-                zip(self._bands, self._work, self._offsets, strict=True)
-            ):
+            for f, (band, work, offsets) in enumerate(zip(self._bands, self._work, self._offsets, strict=True)):
                 inner = work[len(offsets) : -len(offsets)]
                 np.matmul(self._mixtures[now], past[:, f], inner)
                 solve(band, work, offsets)

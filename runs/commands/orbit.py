@@ -28,13 +28,12 @@ def _single(model: Model, orbits: Orbits) -> dict[str, Any]:
     warnings = ["the orbit had not settled; raise --transient and --steps"] * (kind == "unsettled")
     if orbits.repelling[0]:
         warnings.append(
-            "the orbit sits exactly on an unstable solution, which is no attractor: it started there, or a density fell below 1e-308 and became zero. Try another start"
+            "the orbit sits exactly on an unstable solution, which is no attractor: it started there, or "
+            "a density fell below 1e-308 and became zero. Try another start"
         )
     # A direction that is flattened entirely has the exponent -inf, which JSON cannot hold.
     spectrum = (
-        []
-        if kind == "divergent"
-        else np.maximum(exponents, np.log(np.finfo(float).tiny) if model.is_map else -np.inf)
+        [] if kind == "divergent" else np.maximum(exponents, np.log(np.finfo(float).tiny) if model.is_map else -np.inf)
     )
     named = {
         key: model.named(values[0])
@@ -43,9 +42,7 @@ def _single(model: Model, orbits: Orbits) -> dict[str, Any]:
     return {"attractor": kind, "period": period, "lyapunov": spectrum} | named | {"warnings": warnings}
 
 
-def _grid_rows(
-    model: Model, start: Array, axes: dict[str, Array], of_starts: bool
-) -> tuple[list[str], Array, Array]:
+def _grid_rows(model: Model, start: Array, axes: dict[str, Array], of_starts: bool) -> tuple[list[str], Array, Array]:
     mesh = [values.ravel() for values in np.meshgrid(*axes.values(), indexing="ij")]
     count = len(mesh[0]) if mesh else 1
     starts, parameters, names = np.tile(start, (count, 1)), np.tile(model.parameters, (count, 1)), []
@@ -105,19 +102,14 @@ def orbit(
         "flag_values": np.arange(len(ATTRACTORS), dtype=np.int8),
         "flag_meanings": " ".join(a.replace(" ", "_") for a in ATTRACTORS),
     }
-    variables: dict[str, Any] = {
-        "mean": on_grid(orbits.mean, "field"),
-        "attractor": (*on_grid(orbits.kind), flags),
-    }
+    variables: dict[str, Any] = {"mean": on_grid(orbits.mean, "field"), "attractor": (*on_grid(orbits.kind), flags)}
     variables |= {"period": on_grid(orbits.period), "lyapunov": on_grid(orbits.lyapunov, "exponent")}
     variables |= {"survives": on_grid(orbits.survives, "field")} | (
         {"samples": on_grid(orbits.samples, "field", "sample")} if samples else {}
     )
     counts = np.bincount(orbits.kind, minlength=len(ATTRACTORS))
-    summary = (
-        {"axes": names, "counts": dict(zip(ATTRACTORS, counts, strict=True))}
-        if axes
-        else _single(model, orbits)
+    summary: dict[str, Any] = (
+        {"axes": names, "counts": dict(zip(ATTRACTORS, counts, strict=True))} if axes else _single(model, orbits)
     )
     if basins:
         variables["basin"] = on_grid(labels := basin_labels(orbits))
@@ -132,9 +124,7 @@ def orbit(
             for row in rows
         ]
     if axes and counts[-1] > 0.02 * counts.sum():
-        summary["warnings"] = [
-            f"{counts[-1]} of {counts.sum()} orbits had not settled; raise --transient and --steps"
-        ]
+        summary["warnings"] = [f"{counts[-1]} of {counts.sum()} orbits had not settled; raise --transient and --steps"]
     dataset = result(
         "orbit",
         experiment,
@@ -143,9 +133,5 @@ def orbit(
         dict(zip(dims, axes.values(), strict=True)) | {"field": list(model.fields)},
     )
     return dataset.rename(
-        {
-            dim: name
-            for dim, name in zip(dims, names, strict=True)
-            if name not in (*dataset.variables, *dataset.dims)
-        }
+        {dim: name for dim, name in zip(dims, names, strict=True) if name not in (*dataset.variables, *dataset.dims)}
     )

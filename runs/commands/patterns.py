@@ -51,7 +51,10 @@ def dispersion(experiment: Source, *, k: Any = None) -> xr.Dataset:
         summary |= {
             "wavenumber": None,
             "warnings": [
-                "growth keeps rising towards shorter waves, so no wavelength is selected. Check the sign of the diffusion, and give every field some"
+                (
+                    "growth keeps rising towards shorter waves, so no wavelength is selected. Check the sign "
+                    "of the diffusion, and give every field some"
+                )
             ],
         }
     wavenumbers = np.linspace(0, relation.range_to_show(), 601) if k is None else np.ravel(k)
@@ -84,8 +87,8 @@ def _gaps(survey: Survey, name: str) -> list[str]:
         return []
     missing = survey.parameters[~survey.exists, survey.index]
     return [
-        f"the chosen equilibrium ends or turns negative for {name} between {missing.min():.4g} and {missing.max():.4g}; "
-        f"nothing is reported there. Choose another with --at"
+        f"the chosen equilibrium ends or turns negative for {name} between {missing.min():.4g} and "
+        f"{missing.max():.4g}; nothing is reported there. Choose another with --at"
     ]
 
 
@@ -115,9 +118,7 @@ def turing_thresholds(
             raise InputError("--compare needs --along")
         survey = Survey(model, at, (index, samples_of(*span, 129)), None, modes)
         entries = [_entry(survey, threshold) for threshold in find_thresholds(survey)]
-        fastest = survey.on_grid(
-            lambda states, parameters: survey.scan.peak(growth, states, parameters).value
-        )[0]
+        fastest = survey.on_grid(lambda states, parameters: survey.scan.peak(growth, states, parameters).value)[0]
     summary = {
         "parameter": model.parameter_names[index],
         "thresholds": entries,
@@ -132,9 +133,7 @@ def _threshold_columns(entries: list[dict[str, Any]], extra: tuple[str, ...] = (
         key: ("threshold", np.array([e[key] for e in entries], float))
         for key in ("value", "wavenumber", "frequency", *extra)
     }
-    return numbers | {
-        key: ("threshold", texts([e[key] or "" for e in entries])) for key in ("kind", "criticality")
-    }
+    return numbers | {key: ("threshold", texts([e[key] or "" for e in entries])) for key in ("kind", "criticality")}
 
 
 def _curves(
@@ -151,11 +150,7 @@ def _curves(
         ranges.values(compare, "--compare") if compare is not None else (names[vary[0]], np.array([np.nan]))
     )
     third = model.parameter_index(compared)
-    if (
-        len({vary[0], second, third}) < 2 + (compare is not None)
-        or not 2 <= len(rows) <= _MOST_ROWS
-        or len(values) > 8
-    ):
+    if len({vary[0], second, third}) < 2 + (compare is not None) or not 2 <= len(rows) <= _MOST_ROWS or len(values) > 8:
         raise InputError(
             f"--along: expected another parameter, with 2 to {_MOST_ROWS} values, and at most 8 to compare"
         )
@@ -173,12 +168,8 @@ def _curves(
             modes,
         )
         planes.append(map_plane(survey, second))
-        entries += [
-            _entry(survey, t) | {"along": rows[row], "compare": value} for row, t in planes[-1].thresholds
-        ]
-        warnings += [
-            message for message in survey.warnings + _gaps(survey, names[vary[0]]) if message not in warnings
-        ]
+        entries += [_entry(survey, t) | {"along": rows[row], "compare": value} for row, t in planes[-1].thresholds]
+        warnings += [message for message in survey.warnings + _gaps(survey, names[vary[0]]) if message not in warnings]
     meetings = [
         {"along": a, "value": v, "compare": value}
         for value, plane in zip(values, planes, strict=True)
@@ -213,11 +204,7 @@ def frames_of(
     model, grid = experiment._model, domain_of(experiment._document, dataset[experiment.fields[0]].shape[1:])
 
     def rate(t: float, values: Array) -> Array:
-        side = (
-            System(model, grid).right_side(t, values)
-            if grid
-            else Kinetics(model).rates(values, t=np.float64(t))
-        )
+        side = System(model, grid).right_side(t, values) if grid else Kinetics(model).rates(values, t=np.float64(t))
         return side - model.is_map * values
 
     return (

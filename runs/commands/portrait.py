@@ -1,6 +1,7 @@
 """mottle portrait."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -16,9 +17,7 @@ from ..results import result, texts
 from .temporal import joined
 
 
-def portrait(
-    experiment: Source, *, starts: Sequence[ranges.State] = (), include_negative: bool = False
-) -> xr.Dataset:
+def portrait(experiment: Source, *, starts: Sequence[ranges.State] = (), include_negative: bool = False) -> xr.Dataset:
     """The paths of a phase portrait: cycles, the saddles' manifolds, and trajectories from `starts`."""
     experiment = load(experiment)
     model, kinetics = experiment._model, Kinetics(experiment._model)
@@ -28,30 +27,21 @@ def portrait(
         if np.isnan(beginnings).any():
             raise InputError(f"--from: give every field ({', '.join(model.fields)})")
         cycles = [] if model.is_map else find_cycles(model, None, include_negative).found
-    paths = [
-        Path(("stable" if c.stable else "unstable") + " cycle", np.vstack([c.orbit, c.orbit[0]]))
-        for c in cycles
-    ]
+    paths = [Path(("stable" if c.stable else "unstable") + " cycle", np.vstack([c.orbit, c.orbit[0]])) for c in cycles]
     sizes = typical_sizes(
-        np.vstack(
-            [np.zeros(kinetics.size), *(p.state for p in points), *beginnings, *(p.states for p in paths)]
-        )
+        np.vstack([np.zeros(kinetics.size), *(p.state for p in points), *beginnings, *(p.states for p in paths)])
     )
     paths += saddle_manifolds(kinetics, points, sizes, include_negative)
     for start in beginnings:
         states, end = trace(kinetics, start, 1, sizes, points)
         paths.append(Path("trajectory", states, None, end))
-    links = dict.fromkeys(
-        (p.source, p.target) for p in paths if p.source is not None and p.target is not None
-    )
+    links = dict.fromkeys((p.source, p.target) for p in paths if p.source is not None and p.target is not None)
     summary = {
         "equilibria": [{"state": model.named(p.state), "stable": p.stable, "kind": p.kind} for p in points],
         "cycles": [{"period": cycle.period, "stable": cycle.stable} for cycle in cycles],
-        "connections": [
-            {"from": model.named(points[a].state), "to": model.named(points[b].state)} for a, b in links
-        ],
+        "connections": [{"from": model.named(points[a].state), "to": model.named(points[b].state)} for a, b in links],
     }
-    variables = {
+    variables: dict[str, Any] = {
         "state": (("sample", "field"), np.vstack([np.zeros((0, kinetics.size)), *(p.states for p in paths)]))
     }
     variables |= joined([p.states for p in paths], "sample", "path") | {

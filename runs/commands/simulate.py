@@ -71,9 +71,7 @@ def finished_run(
     """The run once it is complete or has failed, and is in its output if it has one."""
     experiment, path = load(source), None if output is None else Path(output)
     if resume and (path is None or force):
-        raise InputError(
-            "--resume needs the output to go on with (-o FILE.nc), and cannot be combined with --force"
-        )
+        raise InputError("--resume needs the output to go on with (-o FILE.nc), and cannot be combined with --force")
     with ExitStack() as stack:
         folder = None
         if path:
@@ -84,9 +82,7 @@ def finished_run(
             if not (force or resume) and (folder / "checkpoint.npz").exists():
                 raise InputError(f"{path}: an unfinished run exists. {advice}")
         stack.enter_context(
-            writing(
-                path or Path("the temporary folder"), "Free some space, and go on with --resume" * bool(path)
-            )
+            writing(path or Path("the temporary folder"), "Free some space, and go on with --resume" * bool(path))
         )
         journal = Journal(folder)
         stack.callback(journal.close)

@@ -97,21 +97,19 @@ def _axes(
     if seeds is not None:
         if isinstance(seeds, int) and not 0 < seeds <= limits.SWEEP_POINTS:
             raise InputError(f"--seeds: expected a count from 1 to {limits.SWEEP_POINTS}")
-        given["simulate.seed"] = ranges.values(
-            ("seed", range(seeds) if isinstance(seeds, int) else seeds), "--seeds"
-        )[1]
-    axes, keys = {}, []
+        given["simulate.seed"] = ranges.values(("seed", range(seeds) if isinstance(seeds, int) else seeds), "--seeds")[
+            1
+        ]
+    axes: dict[str, Any] = {}
+    keys: list[str] = []
     for name, values in given.items():
         with located("--over"):
             path = key_path(
-                experiment._document,
-                "simulate.seed" if name == "seed" and name not in experiment.parameters else name,
+                experiment._document, "simulate.seed" if name == "seed" and name not in experiment.parameters else name
             )
         is_seed = path == ["simulate", "seed"]
         label = (
-            path[1]
-            if path[0] == "parameters" or is_seed and "seed" not in experiment.parameters
-            else ".".join(path)
+            path[1] if path[0] == "parameters" or is_seed and "seed" not in experiment.parameters else ".".join(path)
         )
         axes[label], keys = (
             values.astype(int) if is_seed and not (values % 1).any() else values,
@@ -164,13 +162,7 @@ def sweep(
         raise InputError("--resume needs -o and excludes --force, and --workers must be at least 1")
     shape = [len(values) for values in axes.values()]
     plan = plain(
-        {
-            "command": command,
-            "experiment": experiment._document,
-            "options": options,
-            "axes": list(axes),
-            "values": axes,
-        }
+        {"command": command, "experiment": experiment._document, "options": options, "axes": list(axes), "values": axes}
     )
     plan["format_version"] = FORMAT_VERSION
     with located(experiment.name):
@@ -179,19 +171,13 @@ def sweep(
     def task(index: int) -> Task:
         place = np.unravel_index(index, shape)
         changes = {key: values[i].item() for key, values, i in zip(keys, axes.values(), place, strict=True)}
-        return {key: plan[key] for key in ("command", "experiment", "options")} | {
-            "changes": changes,
-            "start": start,
-        }
+        return {key: plan[key] for key in ("command", "experiment", "options")} | {"changes": changes, "start": start}
 
     _check_keys(experiment, task(0)["changes"])
     with ExitStack() as stack:
         outcomes, record = _open_log(stack, path, plan, resume, force) if path else ({}, lambda entry: None)
         waiting = [index for index in range(math.prod(shape)) if index not in outcomes]
-        with (
-            progress_bar("sweep", progress) as bar,
-            closing(_dispatch(task, waiting, workers, scheduler)) as finished,
-        ):
+        with progress_bar("sweep", progress) as bar, closing(_dispatch(task, waiting, workers, scheduler)) as finished:
             for index, outcome in finished:
                 outcomes[index] = outcome
                 record([index, outcome])
@@ -199,15 +185,13 @@ def sweep(
         failed = [outcome["reason"] for _, outcome in sorted(outcomes.items()) if "reason" in outcome]
         doubtful = sum(bool(outcome.get("summary", {}).get("warnings")) for outcome in outcomes.values())
         warnings = (
-            [
-                f"{len(failed)} of {len(outcomes)} points failed; see the variable 'reason'. The first: {failed[0]}"
-            ]
+            [f"{len(failed)} of {len(outcomes)} points failed; see the variable 'reason'. The first: {failed[0]}"]
             if failed
             else []
         )
-        warnings += [
-            f"{doubtful} of {len(outcomes)} points gave warnings; see the variable 'warnings'"
-        ] * bool(doubtful)
+        warnings += [f"{doubtful} of {len(outcomes)} points gave warnings; see the variable 'warnings'"] * bool(
+            doubtful
+        )
         summary = {
             "done": len(outcomes) - len(failed),
             "failed": len(failed),
@@ -233,9 +217,7 @@ def _check_keys(experiment: Experiment, changes: dict[str, Any]) -> None:
             raise
 
 
-def _dispatch(
-    task: Callable[[int], Task], waiting: list[int], count: int | None, scheduler: str | None
-) -> Any:
+def _dispatch(task: Callable[[int], Task], waiting: list[int], count: int | None, scheduler: str | None) -> Any:
     if scheduler:
         return workers.on_cluster(task, waiting, scheduler)
     count = count or cores()

@@ -101,9 +101,7 @@ def _cycle_part(
     }
 
 
-def _locus_part(
-    model: Model, vary: Any, along: ranges.Range, negative: bool
-) -> tuple[dict[str, Any], dict[str, Any]]:
+def _locus_part(model: Model, vary: Any, along: ranges.Range, negative: bool) -> tuple[dict[str, Any], dict[str, Any]]:
     name, span = ranges.span(along, "--along")
     if (second := model.parameter_index(name)) == vary[0]:
         raise InputError("--along: expected another parameter than that of --vary")
@@ -137,10 +135,7 @@ def bifurcate(
     with located(experiment.name):
         index = model.parameter_index(name)
         diagram = bifurcation_diagram(model, index, span, include_negative)
-        points = [
-            {"kind": p.kind, "value": p.value, "state": model.named(p.state)} | p.details
-            for p in diagram.points
-        ]
+        points = [{"kind": p.kind, "value": p.value, "state": model.named(p.state)} | p.details for p in diagram.points]
         summary: dict[str, Any] = {"parameter": model.parameter_names[index], "range": span, "points": points}
         branches = diagram.branches
         variables = {
@@ -153,11 +148,7 @@ def bifurcate(
     for more_summary, more_variables in parts:
         summary, variables = summary | more_summary, variables | more_variables
     return result(
-        "bifurcate",
-        experiment,
-        summary | {"warnings": diagram.warnings},
-        variables,
-        {"field": list(model.fields)},
+        "bifurcate", experiment, summary | {"warnings": diagram.warnings}, variables, {"field": list(model.fields)}
     )
 
 
@@ -202,6 +193,4 @@ def cycles(experiment: Source, *, include_negative: bool = False) -> xr.Dataset:
         "stable": ("cycle", np.array([c.stable for c in found.found], bool)),
     }
     coordinates = {"field": list(model.fields), "phase": np.arange(count) / count}
-    return result(
-        "cycles", experiment, {"cycles": entries, "warnings": found.warnings}, variables, coordinates
-    )
+    return result("cycles", experiment, {"cycles": entries, "warnings": found.warnings}, variables, coordinates)

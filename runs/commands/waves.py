@@ -55,19 +55,9 @@ def _pictures(model: Model, measured: Measurement) -> tuple[dict[str, Any], dict
     """The window's snapshots on one fixed axis; NaN where the window was not."""
     frames = measured.frames[:: max(len(measured.frames) // 130, 1)]
     x = np.linspace(min(f[1][0] for f in frames), max(f[1][-1] for f in frames), 4000)
-    profiles = [
-        [np.interp(x, places, field, np.nan, field[-1]) for field in values] for _, places, values in frames
-    ]
-    variables = {
-        "position": ("time", measured.positions),
-        "profile": (("t", "field", "x"), np.array(profiles)),
-    }
-    return variables, {
-        "time": measured.times,
-        "t": [f[0] for f in frames],
-        "x": x,
-        "field": list(model.fields),
-    }
+    profiles = [[np.interp(x, places, field, np.nan, field[-1]) for field in values] for _, places, values in frames]
+    variables = {"position": ("time", measured.positions), "profile": (("t", "field", "x"), np.array(profiles))}
+    return variables, {"time": measured.times, "t": [f[0] for f in frames], "x": x, "field": list(model.fields)}
 
 
 def speed(
@@ -131,29 +121,14 @@ def fronts(run: xr.Dataset | PathLike) -> xr.Dataset:
     found, entries = track_fronts(times, frames, grid), []
     for front in found:
         wake = wake_of(front, found, frames[front.last], rate(times[front.last], frames[front.last]), grid)
-        entry = {
-            "direction": "right" if front.direction > 0 else "left",
-            "speed": front.speed,
-            "error": front.error,
-        }
+        entry = {"direction": "right" if front.direction > 0 else "left", "speed": front.speed, "error": front.error}
         entry |= {"t": times[front.last], "position": front.positions[front.last]}
         entries.append(entry | {"ahead": experiment._model.named(front.ahead), "wake": asdict(wake)})
     variables = {
-        "position": (
-            ("front", "t"),
-            np.reshape([front.positions for front in found], (len(found), len(times))),
-        ),
+        "position": (("front", "t"), np.reshape([front.positions for front in found], (len(found), len(times)))),
         "profile": (("t", "field", "x"), frames[..., :: 1 + grid.size // 4096]),
     }
-    coordinates = {
-        "t": times,
-        "x": grid.axes()[0][:: 1 + grid.size // 4096],
-        "field": list(experiment.fields),
-    }
+    coordinates = {"t": times, "x": grid.axes()[0][:: 1 + grid.size // 4096], "field": list(experiment.fields)}
     return result(
-        "fronts",
-        experiment,
-        {"fronts": entries, "warnings": summary(dataset)["warnings"]},
-        variables,
-        coordinates,
+        "fronts", experiment, {"fronts": entries, "warnings": summary(dataset)["warnings"]}, variables, coordinates
     )

@@ -52,10 +52,7 @@ def reproduce(
             part(ledger)
             bar(done / len(parts))
     rows = [row for ledger in ledgers.values() for row in ledger.rows]
-    summary = {
-        "rows": rows,
-        "figures": sorted(file for ledger in ledgers.values() for file in ledger.figures),
-    }
+    summary = {"rows": rows, "figures": sorted(file for ledger in ledgers.values() for file in ledger.figures)}
     report = summary | {"unexplained": sum(row["verdict"] == UNEXPLAINED for row in rows), "warnings": []}
     variables = {column: ("row", texts([row[column] for row in rows])) for column in _COLUMNS}
     result = xr.Dataset(variables, attrs=attributes("reproduce", {"simulate": {"seed": 0}}, report))

@@ -1,5 +1,7 @@
 """Alani and Naji, section 7: vigilance-cannibalism."""
 
+import numpy as np
+
 from ..commands.orbit import orbit
 from ..commands.portrait import portrait
 from ..commands.simulate import simulate
@@ -17,14 +19,8 @@ _FIGURES: dict[int, tuple[str, list[tuple[float, str | None]]]] = {
     3: ("v", [(0.05, None), (0.75, "3.7, 0.93"), (0.98, "0, 0.2")]),
     4: ("b", [(1.5, None), (2.25, "9.96, 4.22")]),
     5: ("delta0", [(0.75, "0.78, 0.64"), (0.9, "0, 0.2")]),
-    6: (
-        "delta1",
-        [(0.05, "0, 2.82"), (0.072, "0.15, 2.38"), (0.12, None), (0.18, "16.77, 1.5"), (0.25, "17.79, 0")],
-    ),
-    7: (
-        "beta",
-        [(0.05, "17.79, 0"), (0.15, "12.93, 3.57"), (0.2, None), (0.24, "0.08, 2.34"), (0.26, "0, 2.82")],
-    ),
+    6: ("delta1", [(0.05, "0, 2.82"), (0.072, "0.15, 2.38"), (0.12, None), (0.18, "16.77, 1.5"), (0.25, "17.79, 0")]),
+    7: ("beta", [(0.05, "17.79, 0"), (0.15, "12.93, 3.57"), (0.2, None), (0.24, "0.08, 2.34"), (0.26, "0, 2.82")]),
     8: ("e", [(0.04, "0, 3.39"), (0.3, None), (0.6, "15.59, 2.41")]),
     9: ("m", [(0.25, "16.63, 1.63"), (0.7, None), (0.96, "0, 2.56")]),
 }
@@ -70,52 +66,38 @@ def _portraits(ledger: Ledger) -> None:
             ", ".join(f"{value:g}" for value, _ in cases),
             "round values that fit the printed states",
         )
-        with ledger.figure(
-            number, [f"{name} = {value:g}" for value, _ in cases], min(len(cases), 3), 3.4
-        ) as (panels, _):
+        with ledger.figure(number, [f"{name} = {value:g}" for value, _ in cases], min(len(cases), 3), 3.4) as (
+            panels,
+            _,
+        ):
             for axes, (value, printed) in zip(panels, cases, strict=True):
                 setting = experiment("alani", **{name: value})
-                portraits.phase_plane(
-                    axes, portrait(setting, starts=_STARTS), ("trajectory", "stable cycle"), False
-                )
+                portraits.phase_plane(axes, portrait(setting, starts=_STARTS), ("trajectory", "stable cycle"), False)
                 found, quantity = summary(orbit(setting, steps=40_000)), f"attractor at {name} = {value:g}"
                 if printed is None:
                     ledger.claim(quantity, "periodic", found["attractor"])
                 else:
                     ledger.number(
-                        quantity,
-                        printed,
-                        [round(mean, 10) for mean in found["mean"].values()],
-                        0.02,
-                        _READ_OFF,
+                        quantity, printed, [round(mean, 10) for mean in found["mean"].values()], 0.02, _READ_OFF
                     )
 
 
 def _thresholds(ledger: Ledger) -> None:
     diagrams = {
-        name: bifurcate(experiment("alani"), vary=(name, low, high))
-        for name, (low, high, _) in _THRESHOLDS.items()
+        name: bifurcate(experiment("alani"), vary=(name, low, high)) for name, (low, high, _) in _THRESHOLDS.items()
     }
     for name, (_, _, thresholds) in _THRESHOLDS.items():
         for kind, printed in thresholds:
-            nearest = min(
-                (point["value"] for point in points_of(diagrams[name], kind)),
-                key=lambda value, printed=printed: abs(value - float(printed)),
-            )  # type: ignore[misc]
+            located = np.array([point["value"] for point in points_of(diagrams[name], kind)])
+            nearest = located[np.argmin(np.abs(located - float(printed)))]
             ledger.number(
-                f"{'Hopf' if kind == 'hopf' else 'transcritical'} point in {name}",
-                printed,
-                nearest,
-                0.06,
-                _READ_OFF,
+                f"{'Hopf' if kind == 'hopf' else 'transcritical'} point in {name}", printed, nearest, 0.06, _READ_OFF
             )
     for name, printed, attractor, *ends in _MISSED:
         low, high = (points_of(diagrams[name], kind)[index]["value"] for kind, index in ends)
         found = summary(orbit(experiment("alani", **{name: (low + high) / 2}), steps=200_000))
         confirmed = found["attractor"] == attractor and min(found["min"].values()) > 0
-        ours = (
-            f"{'a cycle' if attractor == 'periodic' else 'stable coexistence'} from {low:.4g} to {high:.4g}"
-        )
+        ours = f"{'a cycle' if attractor == 'periodic' else 'stable coexistence'} from {low:.4g} to {high:.4g}"
         ledger.correction(
             f"behaviour along {name}",
             printed,

@@ -25,9 +25,7 @@ def _bifurcations(ledger: Ledger) -> None:
         why,
     )
     (point,) = (
-        p
-        for p in points_of(bifurcate(experiment(_SECOND), vary=("v", 0, 5)), "flip")
-        if p["state"]["predator"] > 0
+        p for p in points_of(bifurcate(experiment(_SECOND), vary=("v", 0, 5)), "flip") if p["state"]["predator"] > 0
     )
     ledger.number("flip point in v", "0.668", point["value"])
     ledger.number("its state", "2.4291, 1.4693", point["state"], 2e-4, why)
@@ -40,9 +38,7 @@ def _bifurcations(ledger: Ledger) -> None:
             f"largest exponent {found['lyapunov'][0]:.3f}",
         )
         with ledger.figure(number, ["", ""], width=5.2) as (panels, _):
-            orbits.orbit_diagram(
-                panels[0], panels[1], orbit(experiment(name), vary=("v", 0, top, 800)), "prey"
-            )
+            orbits.orbit_diagram(panels[0], panels[1], orbit(experiment(name), vary=("v", 0, top, 800)), "prey")
 
 
 def _maps(ledger: Ledger) -> None:
@@ -52,9 +48,7 @@ def _maps(ledger: Ledger) -> None:
             patches += orbits.regime_map(
                 panels[0], orbit(experiment(name), vary=("v", 0, v, 300), along=("r", 0.01, r, 300))
             )
-    result = orbit(
-        experiment(_FIRST), vary=("v", 0, 7.5, 800), along=("r", 0, 1.5, 800), steps=1500, transient=300
-    )
+    result = orbit(experiment(_FIRST), vary=("v", 0, 7.5, 800), along=("r", 0, 1.5, 800), steps=1500, transient=300)
     with ledger.figure(6, ["", ""], width=5.2) as (panels, _):
         for axes, field in zip(panels, ("prey", "predator"), strict=True):
             orbits.density_map(axes, result, field)
@@ -69,9 +63,7 @@ def _coexisting(ledger: Ledger) -> None:
             colours = {"period 12": ORANGE, "period 13": BLUE, "period 14": "black"}
             for prey, period in starts:
                 result = orbit(setting.updated({"initial.prey": prey}), steps=50_000)
-                ledger.claim(
-                    f"period at r = {r}, v = {v} from ({prey}, 0.2)", period, str(summary(result)["period"])
-                )
+                ledger.claim(f"period at r = {r}, v = {v} from ({prey}, 0.2)", period, str(summary(result)["period"]))
                 orbits.attractor(panels[column], result, color=colours[f"period {period}"])
             patches += orbits.basin_map(
                 panels[2 + column], orbit(setting, basins=["prey=0.01:1:300", "predator=0.01:1:300"]), colours

@@ -28,11 +28,7 @@ def _equilibria(ledger: Ledger) -> None:
     period = 2 * np.pi / focus["eigenvalues"][0][1]
     why = "the paper's own eigenvalue gives 2π/0.3068 = 20.5"
     ledger.correction(
-        "period of its damped oscillation",
-        "about 50",
-        f"{period:.4g}",
-        abs(period - 2 * np.pi / 0.3068) < 0.01,
-        why,
+        "period of its damped oscillation", "about 50", f"{period:.4g}", abs(period - 2 * np.pi / 0.3068) < 0.01, why
     )
     edges = [
         point["value"]

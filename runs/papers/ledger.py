@@ -66,11 +66,7 @@ class Ledger:
         )
         remarks = [note, why * (verdict == "approximate")]
         self._add(
-            quantity,
-            printed,
-            ", ".join(f"{value:.7g}" for value in values),
-            verdict,
-            "; ".join(filter(None, remarks)),
+            quantity, printed, ", ".join(f"{value:.7g}" for value in values), verdict, "; ".join(filter(None, remarks))
         )
 
     def claim(self, quantity: str, printed: str, ours: str, note: str = "") -> None:

@@ -52,15 +52,10 @@ def _bifurcations(ledger: Ledger) -> None:
 
 
 def _portraits(ledger: Ledger) -> None:
-    with ledger.figure(3, ["gamma = 0.009", "gamma = 0.009, near the equilibrium", "gamma = 0.05"]) as (
-        panels,
-        _,
-    ):
+    with ledger.figure(3, ["gamma = 0.009", "gamma = 0.009, near the equilibrium", "gamma = 0.05"]) as (panels, _):
         for axes, gamma, printed in ((panels[0], 0.009, "unstable, stable"), (panels[2], 0.05, "stable")):
             result = portrait(experiment("saha-temporal", gamma=gamma))
-            found = ", ".join(
-                "stable" if cycle["stable"] else "unstable" for cycle in summary(result)["cycles"]
-            )
+            found = ", ".join("stable" if cycle["stable"] else "unstable" for cycle in summary(result)["cycles"])
             ledger.claim(f"cycles at gamma = {gamma}, from the inside", printed, found)
             for target in [axes, panels[1]][: 1 + (gamma < 0.01)]:
                 portraits.phase_plane(target, result, ("stable cycle", "unstable cycle"))
@@ -85,22 +80,14 @@ def _portraits(ledger: Ledger) -> None:
 def _thresholds(ledger: Ledger) -> None:
     plane: dict[str, Any] = {"vary": ("d1", 0.001, 3.5), "along": ("alpha", 0.005, 0.5, 200)}
     with ledger.figure(6, ["the local model", "three ranges of cooperation"]) as (panels, patches):
-        patches += patterns.regime_diagram(
-            panels[0], turing_thresholds(experiment("saha-temporal", delta=0), **plane)
-        )
+        patches += patterns.regime_diagram(panels[0], turing_thresholds(experiment("saha-temporal", delta=0), **plane))
         patterns.regime_diagram(
-            panels[1],
-            turing_thresholds(experiment("saha-temporal"), **plane, compare=("delta", [0, 10, 50])),
-            False,
+            panels[1], turing_thresholds(experiment("saha-temporal"), **plane, compare=("delta", [0, 10, 50])), False
         )
     for alpha, printed in ((0.04, ("0.1695", "0.1741", "0.17397")), (0.4, ("2.59", "2.64", "2.70"))):
         for delta, value in zip((0, 10, 50), printed, strict=True):
-            result = turing_thresholds(
-                experiment("saha-temporal", alpha=alpha, delta=delta), vary=plane["vary"]
-            )
-            ledger.number(
-                f"Turing threshold in d1, alpha = {alpha}, delta = {delta}", value, result["value"].values
-            )
+            result = turing_thresholds(experiment("saha-temporal", alpha=alpha, delta=delta), vary=plane["vary"])
+            ledger.number(f"Turing threshold in d1, alpha = {alpha}, delta = {delta}", value, result["value"].values)
 
 
 def _patterns(ledger: Ledger) -> None:
@@ -115,17 +102,13 @@ def _patterns(ledger: Ledger) -> None:
                 run = simulate(experiment(name, delta=delta, d1=d1))
                 runs.space_time(axes, run["prey"])
                 printed = "stationary pattern" if d1 < 1 else "uniform oscillation"
-                ledger.claim(
-                    f"Figure {number}, delta = {delta}, d1 = {d1}", printed, summary(run)["pattern"]["kind"]
-                )
+                ledger.claim(f"Figure {number}, delta = {delta}, d1 = {d1}", printed, summary(run)["pattern"]["kind"])
 
 
 def _invasion(setting: Experiment, ahead: tuple[float, float], until: float, extent: float) -> xr.Dataset:
     times = np.linspace(0, until, 61)
     x, frames = from_step(setting._model, np.array(ahead), _coexistence(setting), 100, extent, times)
-    return xr.Dataset(
-        {name: (("t", "x"), frames[:, i]) for i, name in enumerate(setting.fields)}, {"t": times, "x": x}
-    )
+    return xr.Dataset({name: (("t", "x"), frames[:, i]) for i, name in enumerate(setting.fields)}, {"t": times, "x": x})
 
 
 def _rightward_fronts(run: xr.Dataset) -> list[tuple[float, str]]:
@@ -133,18 +116,12 @@ def _rightward_fronts(run: xr.Dataset) -> list[tuple[float, str]]:
     x, times, frames = run["x"].values, run["t"].values, run.to_dataarray().transpose("t", ...).values
     grid = Grid(((1.5 * x[0] - 0.5 * x[1], 1.5 * x[-1] - 0.5 * x[-2]),), (len(x),), periodic=False)
     found, rates = track_fronts(times, frames, grid), np.gradient(frames, times, axis=0)
-    return [
-        (f.speed, wake_of(f, found, frames[f.last], rates[f.last], grid).kind)
-        for f in found
-        if f.direction > 0
-    ]
+    return [(f.speed, wake_of(f, found, frames[f.last], rates[f.last], grid).kind) for f in found if f.direction > 0]
 
 
 def _waves(ledger: Ledger) -> None:
     ledger.choice(
-        "Figures 9 to 15: times and domain",
-        "as on the axes",
-        "the step of equation 5.2 is rounded over three cells",
+        "Figures 9 to 15: times and domain", "as on the axes", "the step of equation 5.2 is rounded over three cells"
     )
     local, nonlocal_ = experiment("saha-waves"), experiment("saha-waves", delta=50)
     for number, ahead in ((9, _PREY_ALONE), (11, _PREDATOR_ALONE)):
@@ -153,29 +130,18 @@ def _waves(ledger: Ledger) -> None:
             for axes, field in zip(panels, local.fields, strict=True):
                 runs.profiles(axes, run[field], [20, 40, 60])
         ledger.claim(
-            f"Figure {number}: the wake",
-            "oscillatory",
-            _rightward_fronts(run)[-1][1],
-            "the paper says non-monotonic",
+            f"Figure {number}: the wake", "oscillatory", _rightward_fronts(run)[-1][1], "the paper says non-monotonic"
         )
     ledger.choice("Figure 10(b): range", "delta = 50")
     with ledger.figure(
-        10,
-        ["prey, delta = 0", "prey, delta = 50", "predator, delta = 0", "predator, delta = 50"],
-        2,
-        2.8,
-        5.5,
+        10, ["prey, delta = 0", "prey, delta = 50", "predator, delta = 0", "predator, delta = 50"], 2, 2.8, 5.5
     ) as (panels, _):
         for column, setting in enumerate((local, nonlocal_)):
             run = _invasion(setting, _EMPTY, 600, 1600)
             for row, field in enumerate(setting.fields):
                 runs.profiles(panels[2 * row + column], run[field], [30, 60])
             speeds = [front[0] for front in _rightward_fronts(run)]
-            ours = (
-                "two, the outer faster"
-                if len(speeds) == 2 and speeds[1] > speeds[0]
-                else f"{len(speeds)} fronts"
-            )
+            ours = "two, the outer faster" if len(speeds) == 2 and speeds[1] > speeds[0] else f"{len(speeds)} fronts"
             ledger.claim(
                 f"Figure 10({'ab'[column]}): fronts into E0",
                 "two, the outer faster",
@@ -184,10 +150,7 @@ def _waves(ledger: Ledger) -> None:
             )
     both = (_PREY_ALONE, _PREDATOR_ALONE)
     titles = [f"invading {_NAMES[ahead]}" for ahead in both]
-    with ledger.figure(12, [f"{title}, delta = 50" for title in titles], width=5.5, height=3.2) as (
-        panels,
-        _,
-    ):
+    with ledger.figure(12, [f"{title}, delta = 50" for title in titles], width=5.5, height=3.2) as (panels, _):
         for axes, ahead in zip(panels, both, strict=True):
             runs.profiles(axes, _invasion(nonlocal_, ahead, 300, 900)["prey"], [20, 40, 60])
     with ledger.figure(13, [f"{title}, t = 300" for title in titles] + ["", ""], 2, 2.8, 5.5) as (panels, _):
@@ -203,10 +166,7 @@ def _waves(ledger: Ledger) -> None:
             below.set(xlabel="x", ylabel="difference from delta = 0", xlim=(200, 800))
     for number, delta in ((14, 0), (15, 50)):
         setting = experiment("saha-patterned-waves", delta=delta)
-        with ledger.figure(number, [f"{title}, delta = {delta}" for title in titles], 1, 2.6, 11) as (
-            panels,
-            _,
-        ):
+        with ledger.figure(number, [f"{title}, delta = {delta}" for title in titles], 1, 2.6, 11) as (panels, _):
             for axes, ahead, extent in zip(panels, both, (1100, 300), strict=True):
                 run = _invasion(setting, ahead, 500, extent)
                 runs.profiles(axes, run["prey"], [30, 60])

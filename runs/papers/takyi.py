@@ -30,10 +30,7 @@ def _nullclines(ledger: Ledger) -> None:
     }
     for number, cases in figures.items():
         settings = [experiment("takyi-nullclines", **case) for case in cases]
-        titles = [
-            ", ".join(f"{name} = {s.parameters[name]:g}" for name in ("l", "delta1", "v", "c"))
-            for s in settings
-        ]
+        titles = [", ".join(f"{name} = {s.parameters[name]:g}" for name in ("l", "delta1", "v", "c")) for s in settings]
         ledger.choice(f"Figure {number}: v{' and c' * (number == 1)} in each panel", "as in the titles")
         with ledger.figure(number, titles, len(cases) // 2, 3.4) as (panels, _):
             for axes, setting in zip(panels, settings, strict=True):
@@ -66,29 +63,33 @@ def _global_stability(ledger: Ledger) -> None:
     ):
         with ledger.figure(number, ["", ""], height=3.2) as (panels, _):
             for start in states((1, 1), (3, 2), (5, 0.5)):
-                run = simulate(
-                    experiment(name).updated({f"initial.{field}": value for field, value in start.items()})
-                )
+                run = simulate(experiment(name).updated({f"initial.{field}": value for field, value in start.items()}))
                 for axes, field in zip(panels, start, strict=True):
                     axes.plot(run["t"], run[field], label="from ({:g}, {:g})".format(*start.values()))
                     axes.set(xlabel="t", ylabel=field)
-        ledger.number(
-            f"Figure {number}: the final state", printed, [run[field][-1].round(5) for field in start]
-        )
+        ledger.number(f"Figure {number}: the final state", printed, [run[field][-1].round(5) for field in start])
 
 
 def _bifurcations(ledger: Ledger) -> None:
     printed: dict[str, Any] = {
-        "v": ("takyi-vigilance", (0.3, 0.45), [
-            ("hopf", "0.386322", "14.448794, 4.769456", "-8.447014e-4"),
-            ("fold", "0.405605", "23.146242, 2.795123", None),
-            ("branch", "0.399556", "29.022207, 0", None),
-        ]),
-        "c": ("takyi-cooperation", (0.03, 0.04), [
-            ("fold", "0.032175", "22.139420, 2.488556", None),
-            ("hopf", "0.033090", "19.226665, 2.534502", "-1.758377e-3"),
-        ]),
-    }  # fmt: skip
+        "v": (
+            "takyi-vigilance",
+            (0.3, 0.45),
+            [
+                ("hopf", "0.386322", "14.448794, 4.769456", "-8.447014e-4"),
+                ("fold", "0.405605", "23.146242, 2.795123", None),
+                ("branch", "0.399556", "29.022207, 0", None),
+            ],
+        ),
+        "c": (
+            "takyi-cooperation",
+            (0.03, 0.04),
+            [
+                ("fold", "0.032175", "22.139420, 2.488556", None),
+                ("hopf", "0.033090", "19.226665, 2.534502", "-1.758377e-3"),
+            ],
+        ),
+    }
     with ledger.figure(4, [""] * 4, 2, 3.2) as (panels, _):
         for column, (name, (file, span, points)) in enumerate(printed.items()):
             result = bifurcate(experiment(file), vary=(name, *span), cycles=True)
@@ -104,9 +105,7 @@ def _bifurcations(ledger: Ledger) -> None:
                 ledger.number("its state", state, point["state"], 1e-6, _CONTINUATION)
                 if coefficient:
                     why = "it differs in the fifth digit, probably through numerical derivatives; ours are exact"
-                    ledger.number(
-                        "its Lyapunov coefficient (our c1_real)", coefficient, point["c1_real"], 1e-4, why
-                    )
+                    ledger.number("its Lyapunov coefficient (our c1_real)", coefficient, point["c1_real"], 1e-4, why)
 
 
 PARTS = (_nullclines, _global_stability, _bifurcations)

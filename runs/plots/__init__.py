@@ -27,11 +27,7 @@ _PLOTS: dict[str, tuple[Any, Any]] = {
 
 
 def plot(
-    result: xr.Dataset | PathLike,
-    path: PathLike | None = None,
-    *,
-    variable: str | None = None,
-    force: bool = False,
+    result: xr.Dataset | PathLike, path: PathLike | None = None, *, variable: str | None = None, force: bool = False
 ) -> Figure:
     """Draw any result, and write it to `path` if given; a run becomes an animation if that ends in .gif."""
     dataset, target = as_result(result), None if path is None else Path(path)

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from ..results import summary
-from .style import BLUE, COLOURS, GREEN, LINES, PURPLE, VERMILION, dashed_where_unstable, legend_below
+from .style import BLUE, COLOURS, GREEN, LINES, PURPLE, VERMILION, chosen_fields, dashed_where_unstable, legend_below
 
 _POINTS = {
     "fold": ("F", "s", "fold"),
@@ -91,7 +91,7 @@ def draw_bifurcations(figure: Any, result: xr.Dataset, variable: str | None) -> 
             )
         axes.set(xlabel=report["parameter"], ylabel=report["along"], xlim=report["range"])
         return legend_below(figure)
-    fields = [variable] if variable in result["field"] else result["field"].values.tolist()[:3]
+    fields = chosen_fields(result["field"].values.tolist(), variable, 3)
     for axes, field in zip(figure.subplots(1, len(fields), squeeze=False)[0], fields, strict=True):
         branches(axes, result, field)
     legend_below(figure)

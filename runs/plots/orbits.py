@@ -19,6 +19,7 @@ from .style import (
     VERMILION,
     YELLOW,
     categories,
+    chosen_fields,
     heatmap,
     legend_below,
 )
@@ -82,17 +83,12 @@ def density_map(axes: Any, result: xr.Dataset, field: str) -> None:
 
 def basin_map(axes: Any, result: xr.Dataset, own_colours: dict[str, str] | None = None) -> list[Any]:
     report, codes, places = summary(result), result["basin"].values, _axes_values(result)
-    names = [
-        f"period {b['period']:.5g}" if b["attractor"] == "periodic" else b["attractor"]
-        for b in report["basins"]
-    ]
+    names = [f"period {b['period']:.5g}" if b["attractor"] == "periodic" else b["attractor"] for b in report["basins"]]
     for number, basin in enumerate(report["basins"]):
         if [b["attractor"] for b in report["basins"]].count(basin["attractor"]) > 1 and (
             basin["attractor"] != "periodic" or names.count(names[number]) > 1
         ):
-            names[number] += (
-                " near (" + ", ".join(f"{value or 0:.3g}" for value in basin["mean"].values()) + ")"
-            )
+            names[number] += " near (" + ", ".join(f"{value or 0:.3g}" for value in basin["mean"].values()) + ")"
     codes = np.where((codes < 0) | (codes > 6), 7, codes)
     axes.set(xlabel=f"starting {report['axes'][0]}")
     if len(places) == 1:
@@ -111,7 +107,7 @@ def size_for(result: xr.Dataset, _: str | None) -> tuple[float, float]:
 
 
 def draw_orbits(figure: Any, result: xr.Dataset, variable: str | None) -> None:
-    fields = [variable] if variable in result["field"] else result["field"].values.tolist()[:2]
+    fields = chosen_fields(result["field"].values.tolist(), variable, 2)
     if "basin" in result:
         legend_below(figure, basin_map(figure.subplots(), result), 3)
     elif result["attractor"].ndim == 0:

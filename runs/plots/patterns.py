@@ -11,17 +11,15 @@ from ..results import summary
 from .style import BLUE, GREEN, GREY, LINES, ORANGE, PURPLE, SKY, VERMILION, YELLOW, categories, legend_below
 
 _REGIME_COLOURS = ["#FFFFFF", SKY, YELLOW, PURPLE, GREEN, GREY]
-_REGIME_NAMES = [
-    name.replace("turing", "Turing").replace("hopf", "Hopf").replace("-", "–") for name in REGIMES
-]
+_REGIME_NAMES = [name.replace("turing", "Turing").replace("hopf", "Hopf").replace("-", "–") for name in REGIMES]
 
 
 def draw_dispersion(figure: Any, result: xr.Dataset, _: str | None) -> None:
     k, growth, report = result["k"].values, result["growth"].values, summary(result)
     oscillates = np.abs(result["frequency"].values).max() > 0
-    panels = figure.subplots(
-        1 + oscillates, 1, sharex=True, squeeze=False, height_ratios=[2.2, 1][: 1 + oscillates]
-    )[:, 0]
+    panels = figure.subplots(1 + oscillates, 1, sharex=True, squeeze=False, height_ratios=[2.2, 1][: 1 + oscillates])[
+        :, 0
+    ]
     top = panels[0]
     top.axhline(0, color=GREY, linewidth=0.8)
     top.plot(k, growth[:, 0], color=BLUE, label="leading branch")
@@ -30,17 +28,10 @@ def draw_dispersion(figure: Any, result: xr.Dataset, _: str | None) -> None:
     if "mode_k" in result.coords:
         size = 4.5 if result.sizes["mode_k"] < 60 else 2.5
         top.plot(
-            result["mode_k"],
-            result["mode_growth"],
-            "o",
-            color="black",
-            markersize=size,
-            label="the domain's modes",
+            result["mode_k"], result["mode_growth"], "o", color="black", markersize=size, label="the domain's modes"
         )
     for low, high in report["bands"]:
-        top.axvspan(
-            low, min(high or k[-1], k[-1]), color=ORANGE, alpha=0.15, linewidth=0, label="unstable band"
-        )
+        top.axvspan(low, min(high or k[-1], k[-1]), color=ORANGE, alpha=0.15, linewidth=0, label="unstable band")
     peak, span = growth[:, 0].max(), np.ptp(growth[:, 0]) or 1.0
     floor = max(growth[:, 0].min(), -6 * peak) if peak > 0 else growth[:, 0].min()
     top.set(
@@ -86,9 +77,7 @@ def regime_diagram(axes: Any, result: xr.Dataset, shaded: bool = True) -> list[A
     """Draws the plane; returns the legend's entries for the shading."""
     report, rows, columns = summary(result), result["row"].values, result["column"].values
     patches = (
-        categories(axes, rows, columns, result["regime"].values, _REGIME_NAMES, _REGIME_COLOURS, 0.45)
-        if shaded
-        else []
+        categories(axes, rows, columns, result["regime"].values, _REGIME_NAMES, _REGIME_COLOURS, 0.45) if shaded else []
     )
     compared = np.nan_to_num(result["compare"].values)
     for number, value in enumerate(dict.fromkeys(compared)):
@@ -110,24 +99,14 @@ def regime_diagram(axes: Any, result: xr.Dataset, shaded: bool = True) -> list[A
     if result.sizes["hopf"]:
         points = np.column_stack([result["hopf_along"], result["hopf_value"]])
         axes.plot(
-            *_nearest_first(points, np.array([np.ptp(rows), np.ptp(columns)])).T,
-            color=VERMILION,
-            label="Hopf curve",
+            *_nearest_first(points, np.array([np.ptp(rows), np.ptp(columns)])).T, color=VERMILION, label="Hopf curve"
         )
     for point in report["turing_hopf"]:
         axes.plot(
-            point["along"],
-            point["value"],
-            "o",
-            color="black",
-            markerfacecolor="white",
-            label="Turing–Hopf point",
+            point["along"], point["value"], "o", color="black", markerfacecolor="white", label="Turing–Hopf point"
         )
     axes.set(
-        xlabel=report["along"],
-        ylabel=report["parameter"],
-        xlim=(rows[0], rows[-1]),
-        ylim=(columns[0], columns[-1]),
+        xlabel=report["along"], ylabel=report["parameter"], xlim=(rows[0], rows[-1]), ylim=(columns[0], columns[-1])
     )
     return patches
 
@@ -141,10 +120,7 @@ def draw_turing(figure: Any, result: xr.Dataset, _: str | None) -> None:
     for number, entry in enumerate(report["thresholds"]):
         label = f"{entry['kind'].replace('turing', 'Turing')} at {entry['value']:.6g}, k = {entry['wavenumber']:.4g}"
         axes.axvline(
-            entry["value"],
-            color=(VERMILION, GREEN, PURPLE)[number % 3],
-            linestyle=LINES[1 + number % 3],
-            label=label,
+            entry["value"], color=(VERMILION, GREEN, PURPLE)[number % 3], linestyle=LINES[1 + number % 3], label=label
         )
     axes.set(xlabel=report["parameter"], ylabel="growth rate")
     legend_below(figure, columns=2)

@@ -22,16 +22,10 @@ _PATHS: dict[str, dict[str, Any]] = {
 
 def _mark(axes: Any, entry: dict[str, Any], place: Any) -> None:
     kind = (
-        "stable equilibrium"
-        if entry["stable"]
-        else "saddle"
-        if "saddle" in entry["kind"]
-        else "unstable equilibrium"
+        "stable equilibrium" if entry["stable"] else "saddle" if "saddle" in entry["kind"] else "unstable equilibrium"
     )
     face = "black" if entry["stable"] else "white"
-    axes.plot(
-        *place, "D" if kind == "saddle" else "o", color="black", markerfacecolor=face, zorder=5, label=kind
-    )
+    axes.plot(*place, "D" if kind == "saddle" else "o", color="black", markerfacecolor=face, zorder=5, label=kind)
 
 
 def _window(points: Array, logarithmic: bool) -> tuple[float, float]:
@@ -42,14 +36,10 @@ def _window(points: Array, logarithmic: bool) -> tuple[float, float]:
 
 
 def _field(axes: Any, kinetics: Kinetics, windows: list[tuple[float, float]], log_x: bool) -> None:
-    x, y = np.meshgrid(
-        (np.geomspace if log_x else np.linspace)(*windows[0], 400), np.linspace(*windows[1], 400)
-    )
+    x, y = np.meshgrid((np.geomspace if log_x else np.linspace)(*windows[0], 400), np.linspace(*windows[1], 400))
     states = np.stack([x, y], -1)
     conditions = kinetics.evaluate(kinetics.expressions.conditions, states)
-    outside = (states[..., kinetics.factored] < 0).any(-1) & (
-        min(window[0] / window[1] for window in windows) > -0.05
-    )
+    outside = (states[..., kinetics.factored] < 0).any(-1) & (min(window[0] / window[1] for window in windows) > -0.05)
     for i, (name, colour) in enumerate(zip(kinetics.model.fields, (GREEN, ORANGE), strict=True)):
         values = np.ma.masked_where(outside | ~np.isfinite(conditions[..., i]), conditions[..., i])
         if values.count() and values.min() < 0 < values.max():
@@ -83,8 +73,7 @@ def phase_plane(axes: Any, result: xr.Dataset, kinds: Any = tuple(_PATHS), log_x
         for entry, point in zip(entries, points[:, 0], strict=True):
             _mark(axes, entry, (point, point * model.is_map))
         axes.set(
-            xlabel=model.fields[0],
-            ylabel=f"next {model.fields[0]}" if model.is_map else f"d({model.fields[0]})/dt",
+            xlabel=model.fields[0], ylabel=f"next {model.fields[0]}" if model.is_map else f"d({model.fields[0]})/dt"
         )
         return
     paths = [
@@ -92,9 +81,7 @@ def phase_plane(axes: Any, result: xr.Dataset, kinds: Any = tuple(_PATHS), log_x
         for i, kind in enumerate(result["kind"].values)
         if kind in kinds
     ]
-    framed = np.vstack(
-        [np.zeros(kinetics.size), points, *(path for kind, path in paths if kind != "stable manifold")]
-    )
+    framed = np.vstack([np.zeros(kinetics.size), points, *(path for kind, path in paths if kind != "stable manifold")])
     if log_x is None:
         # A cycle that hugs an axis is invisible on a linear scale.
         log_x = any(

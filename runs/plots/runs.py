@@ -7,20 +7,17 @@ import numpy as np
 import xarray as xr
 from matplotlib import colormaps
 
-from ...models.errors import InputError, suggestion
+from ...models.errors import InputError
 from ..files import replacing, writing
 from ..results import experiment_of
-from .style import LINES, heatmap, new_figure
+from .style import LINES, chosen_fields, heatmap, new_figure
 
 _MOST_FIELDS = 6
 _COLUMNS = 420
 
 
 def shown_fields(run: xr.Dataset, variable: str | None) -> list[str]:
-    names = list(map(str, run.data_vars))
-    if variable is not None and variable not in names:
-        raise InputError(f"--variable: there is no field '{variable}'. {suggestion(variable, names)}")
-    return [variable] if variable else names[:_MOST_FIELDS]
+    return chosen_fields(list(map(str, run.data_vars)), variable, _MOST_FIELDS)
 
 
 def _spread(count: int, most: int) -> Any:
@@ -32,11 +29,7 @@ def space_time(axes: Any, field: xr.DataArray) -> None:
     times, rows = field["t"].values[frames], []
     for values in (field[index].values for index in frames):
         # Each column shows its most extreme value, so that a gap narrower than a pixel stays visible.
-        low, high, usual = (
-            np.fmin.reduceat(values, edges),
-            np.fmax.reduceat(values, edges),
-            np.nanmean(values),
-        )
+        low, high, usual = (np.fmin.reduceat(values, edges), np.fmax.reduceat(values, edges), np.nanmean(values))
         rows.append(np.where(high - usual > usual - low, high, low))
     heatmap(axes, field["x"].values[edges], times, np.transpose(rows), str(field.name))
     axes.set(xlabel="x", ylabel="t", ylim=(times[0], times[-1] or 1))
@@ -45,21 +38,14 @@ def space_time(axes: Any, field: xr.DataArray) -> None:
 def profiles(axes: Any, field: xr.DataArray, frames: Any) -> None:
     colours = colormaps["viridis"](np.linspace(0.8, 0, len(frames)))
     for index, colour in zip(frames, colours, strict=True):
-        axes.plot(
-            field["x"], field[index], color=colour, linewidth=1.2, label=f"t = {field['t'].values[index]:.4g}"
-        )
+        axes.plot(field["x"], field[index], color=colour, linewidth=1.2, label=f"t = {field['t'].values[index]:.4g}")
     axes.set(xlabel="x", ylabel=field.name)
     axes.margins(x=0)
 
 
 def _series(figure: Any, run: xr.Dataset, names: list[str]) -> None:
-    is_map, fields = (
-        experiment_of(run)._model.is_map,
-        [name for name in names if name in experiment_of(run).fields],
-    )
-    layout = figure.add_gridspec(
-        len(names), 1 + (len(fields) > 1), width_ratios=[2, 1][: 1 + (len(fields) > 1)]
-    )
+    is_map, fields = (experiment_of(run)._model.is_map, [name for name in names if name in experiment_of(run).fields])
+    layout = figure.add_gridspec(len(names), 1 + (len(fields) > 1), width_ratios=[2, 1][: 1 + (len(fields) > 1)])
     style = {"marker": ".", "markersize": 3, "linewidth": 0.6} if is_map else {}
     for row, name in enumerate(names):
         axes = figure.add_subplot(layout[row, 0])
@@ -68,23 +54,14 @@ def _series(figure: Any, run: xr.Dataset, names: list[str]) -> None:
     if len(fields) > 1:
         axes = figure.add_subplot(layout[:, 1])
         axes.plot(
-            run[fields[0]],
-            run[fields[1]],
-            "." if is_map else LINES[0],
-            color="black",
-            linewidth=0.8,
-            markersize=3,
+            run[fields[0]], run[fields[1]], "." if is_map else LINES[0], color="black", linewidth=0.8, markersize=3
         )
         axes.set(xlabel=fields[0], ylabel=fields[1])
 
 
 def _snapshot(axes: Any, field: xr.DataArray, index: int, limits: Any) -> Any:
     x, y = field["x"].values, field["y"].values
-    extent = [
-        end + sign * (axis[1] - axis[0]) / 2
-        for axis in (x, y)
-        for end, sign in ((axis[0], -1), (axis[-1], 1))
-    ]
+    extent = [end + sign * (axis[1] - axis[0]) / 2 for axis in (x, y) for end, sign in ((axis[0], -1), (axis[-1], 1))]
     axes.set(xlabel="x", ylabel="y", title=f"t = {field['t'].values[index]:.4g}")
     return axes.imshow(field[index].values.T, origin="lower", extent=extent, vmin=limits[0], vmax=limits[1])
 
@@ -107,9 +84,7 @@ def draw(figure: Any, run: xr.Dataset, variable: str | None) -> None:
         frames = _spread(count, 5)[-4:][[0, 1, -1]] if count > 3 else range(count)
         for row, name in zip(figure.subplots(len(names), len(frames), squeeze=False), names, strict=True):
             limits = _limits(run[name], frames)
-            images = [
-                _snapshot(axes, run[name], index, limits) for axes, index in zip(row, frames, strict=True)
-            ]
+            images = [_snapshot(axes, run[name], index, limits) for axes, index in zip(row, frames, strict=True)]
             figure.colorbar(images[-1], ax=row, label=name, shrink=0.85)
         return
     for (left, right), name in zip(figure.subplots(len(names), 2, squeeze=False), names, strict=True):

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from ...kernels.base import Array
+from ...models.errors import InputError, suggestion
 from ..files import replacing, writing
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
@@ -55,6 +56,12 @@ def literal(text: str) -> str:
     return str(text).replace("$", r"\$")
 
 
+def chosen_fields(names: list[str], variable: str | None, most: int) -> list[str]:
+    if variable is not None and variable not in names:
+        raise InputError(f"--variable: there is no field '{variable}'. {suggestion(variable, names)}")
+    return [variable] if variable else names[:most]
+
+
 def new_figure(width: float, height: float) -> Figure:
     return Figure((width, height), layout="constrained")
 
@@ -81,14 +88,7 @@ def categories(
     shown = np.ma.masked_less(codes.T, 0)
     mixed = [tuple(alpha * np.array(matplotlib.colors.to_rgb(colour)) + 1 - alpha) for colour in colours]
     axes.pcolormesh(
-        x,
-        y,
-        shown,
-        cmap=ListedColormap(mixed),
-        vmin=-0.5,
-        vmax=len(mixed) - 0.5,
-        shading="nearest",
-        rasterized=True,
+        x, y, shown, cmap=ListedColormap(mixed), vmin=-0.5, vmax=len(mixed) - 0.5, shading="nearest", rasterized=True
     )
     return [
         Patch(facecolor=mixed[code], edgecolor=GREY, linewidth=0.5, label=literal(names[code]))
@@ -103,9 +103,7 @@ def heatmap(axes: Any, x: Array, y: Array, values: Array, label: str, **options:
     return mesh
 
 
-def dashed_where_unstable(
-    axes: Any, x: Array, y: Array, stable: Array, colours: tuple[str, str], what: str
-) -> None:
+def dashed_where_unstable(axes: Any, x: Array, y: Array, stable: Array, colours: tuple[str, str], what: str) -> None:
     """A curve whose style follows stability."""
     edges = [0, *(np.flatnonzero(np.diff(stable.astype(int))) + 1), len(x)]
     for first, end in zip(edges, edges[1:], strict=False):

@@ -32,9 +32,7 @@ def _padded(values: Array) -> tuple[float, float]:
     if _is_logarithmic(values):
         return values.min() / 1.4, values.max() * 1.4
     margin = 0.06 * np.ptp(values)
-    return max(
-        values.min() - margin, values.min() / 2 if values.min() >= 0 else -np.inf
-    ), values.max() + margin
+    return max(values.min() - margin, values.min() / 2 if values.min() >= 0 else -np.inf), values.max() + margin
 
 
 def _predicted_regimes(axes: Any, result: xr.Dataset, names: list[str]) -> list[Any]:
@@ -87,10 +85,6 @@ def draw_sweep(figure: Any, result: xr.Dataset, variable: str | None) -> None:
     axes.set(xlabel=names[0], ylabel=names[1] if len(names) == 2 else variable)
     axes.set(title=", ".join(f"{name} = {result[name].values[0]:g}" for name in fixed))
     axes.set(
-        **{
-            f"{axis}scale": "log"
-            for axis, name in zip("xy", names, strict=False)
-            if _is_logarithmic(data[name].values)
-        }
+        **{f"{axis}scale": "log" for axis, name in zip("xy", names, strict=False) if _is_logarithmic(data[name].values)}
     )
     legend_below(figure, patches, 3)

@@ -5,19 +5,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...models.errors import InputError, suggestion
+from ...models.errors import InputError
 from ..results import summary
 from .runs import profiles, space_time
-from .style import BLUE, LINES, VERMILION
+from .style import BLUE, LINES, VERMILION, chosen_fields
 
 
 def _panels(figure: Any, result: xr.Dataset, variable: str | None) -> tuple[Any, Any]:
     if "profile" not in result:
         raise InputError("there is nothing to draw without a measurement; leave out --predict-only")
-    names = result["field"].values.tolist()
-    if variable is not None and variable not in names:
-        raise InputError(f"--variable: there is no field '{variable}'. {suggestion(variable, names)}")
-    field = result["profile"].sel(field=variable or names[0]).rename(variable or names[0])
+    (name,) = chosen_fields(result["field"].values.tolist(), variable, 1)
+    field = result["profile"].sel(field=name).rename(name)
     panels = figure.subplot_mosaic("AA;BC")
     profiles(panels["A"], field, np.unique((np.array([0.3, 0.6, 1.0]) * (result.sizes["t"] - 1)).astype(int)))
     panels["A"].legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
@@ -28,16 +26,7 @@ def _panels(figure: Any, result: xr.Dataset, variable: str | None) -> tuple[Any,
 
 def _track(axes: Any, positions: Any, times: Any) -> None:
     axes.plot(positions, times, color="white", linewidth=2.4, scalex=False, scaley=False)
-    axes.plot(
-        positions,
-        times,
-        "--",
-        color="black",
-        linewidth=1.1,
-        scalex=False,
-        scaley=False,
-        label="tracked front",
-    )
+    axes.plot(positions, times, "--", color="black", linewidth=1.1, scalex=False, scaley=False, label="tracked front")
 
 
 def draw_speed(figure: Any, result: xr.Dataset, variable: str | None) -> None:
@@ -57,10 +46,7 @@ def draw_speed(figure: Any, result: xr.Dataset, variable: str | None) -> None:
     )
     if report["predicted"] is not None:
         speeds.axhline(
-            report["predicted"],
-            color=VERMILION,
-            linestyle="--",
-            label=f"predicted, {report['predicted']:.6g}",
+            report["predicted"], color=VERMILION, linestyle="--", label=f"predicted, {report['predicted']:.6g}"
         )
     shown = [*local[len(local) // 12 :], report["measured"], report["predicted"] or report["measured"]]
     margin = max(np.ptp(shown), 1e-3 * abs(report["measured"]), 1e-9)
@@ -71,9 +57,7 @@ def draw_speed(figure: Any, result: xr.Dataset, variable: str | None) -> None:
 def draw_fronts(figure: Any, result: xr.Dataset, variable: str | None) -> None:
     picture, speeds = _panels(figure, result, variable)
     times, x = result["t"].values, result["x"].values
-    for number, (entry, positions) in enumerate(
-        zip(summary(result)["fronts"], result["position"].values, strict=True)
-    ):
+    for number, (entry, positions) in enumerate(zip(summary(result)["fronts"], result["position"].values, strict=True)):
         wrapped = x[0] + (positions - x[0]) % (x[-1] - 2 * x[0] + x[1])
         _track(picture, np.where(np.abs(np.gradient(wrapped)) > 0.2 * np.ptp(x), np.nan, wrapped), times)
         local = np.gradient(positions, times) * (1 if entry["direction"] == "right" else -1)

@@ -17,9 +17,7 @@ PROFILES = {
 
 
 def integral(function, low=0):
-    return quad(
-        function, low, 150, points=[0, -1.7, 1.7, 10, 30], limit=2000, epsabs=1e-13, complex_func=True
-    )[0]
+    return quad(function, low, 150, points=[0, -1.7, 1.7, 10, 30], limit=2000, epsabs=1e-13, complex_func=True)[0]
 
 
 @pytest.mark.parametrize("name", PROFILES)
@@ -35,8 +33,7 @@ def test_shapes_and_formulas_match_quadrature_on_the_line(name, k):
 def test_radial_kernels_match_the_hankel_integral(name):
     profile, k = PROFILES[name], np.array([0, 0.4, 3.0])
     expected = [
-        integral(lambda r, k=each: profile(r) * j0(k * r) * r) / integral(lambda r: profile(r) * r)
-        for each in k
+        integral(lambda r, k=each: profile(r) * j0(k * r) * r) / integral(lambda r: profile(r) * r) for each in k
     ]
     assert Shape(name, 1.7, 2).transform(k) == pytest.approx(expected, abs=1e-10)
     assert from_formula(profile, 2).transform(k) == pytest.approx(expected, abs=1e-10)
@@ -44,9 +41,7 @@ def test_radial_kernels_match_the_hankel_integral(name):
 
 def test_an_asymmetric_formula_and_its_tails():
     kernel, k = from_formula(lambda x: np.where(x > 0, np.exp(-x / 2), np.exp(3 * x))), np.linspace(0, 90, 50)
-    assert kernel.transform(k) == pytest.approx(
-        (1 / (0.5 + 1j * k) + 1 / (3 - 1j * k)) / (2 + 1 / 3), abs=1e-12
-    )
+    assert kernel.transform(k) == pytest.approx((1 / (0.5 + 1j * k) + 1 / (3 - 1j * k)) / (2 + 1 / 3), abs=1e-12)
     assert kernel.tail_rates == pytest.approx((3, 0.5)) and not kernel.symmetric
 
 

@@ -18,9 +18,7 @@ print(json.dumps([function(np.ones(3)), sum(function.stats.cache_hits.values())]
 
 
 def start(**environment):
-    return subprocess.Popen(
-        [sys.executable, "-c", SCRIPT], env=os.environ | environment, stdout=subprocess.PIPE
-    )
+    return subprocess.Popen([sys.executable, "-c", SCRIPT], env=os.environ | environment, stdout=subprocess.PIPE)
 
 
 def answer(process):

@@ -27,11 +27,24 @@ def value(expression, model, u):
 @pytest.mark.parametrize(
     ("text", "expected"),
     [
-        ("2^3^2", 512), ("-2^2", -4), ("2**-1", 0.5), ("8/2/2", 2), ("1 - 2 - 3", -4), ("2*-3", -6),
-        ("where(1 < 2 < 3, 5, 6)", 5), ("3 > 2 > 1", 1), ("1 < 2 and not 2 < 1", 1), ("max(1, 7, 3)", 7),
-        ("3² − 2×2·1", 5), ("10⁻²", 0.01), ("1\u00a0+\u00a01", 2), ("2*π", 2 * math.pi), ("½", 0.5), ("mod(-1, 3)", 2),
+        ("2^3^2", 512),
+        ("-2^2", -4),
+        ("2**-1", 0.5),
+        ("8/2/2", 2),
+        ("1 - 2 - 3", -4),
+        ("2*-3", -6),
+        ("where(1 < 2 < 3, 5, 6)", 5),
+        ("3 > 2 > 1", 1),
+        ("1 < 2 and not 2 < 1", 1),
+        ("max(1, 7, 3)", 7),
+        ("3² − 2×2·1", 5),
+        ("10⁻²", 0.01),
+        ("1\u00a0+\u00a01", 2),
+        ("2*π", 2 * math.pi),
+        ("½", 0.5),
+        ("mod(-1, 3)", 2),
     ],
-)  # fmt: skip
+)
 def test_arithmetic(text, expected):
     assert constant(text) == pytest.approx(expected)
 
@@ -45,15 +58,29 @@ def test_declared_names_win_and_greek_letters_match_their_names():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("__import__('os')", "not allowed"), ("u.real", "not allowed"), ("eval(u)", "unknown function"),
-        ("alpah*u", "Did you mean 'alpha'"), ("lapalce(u)", "Did you mean 'laplace'"), ("2u", "write 2*u"),
-        ("u(1-u)", "write u*(1-u)"), ("(1-u)(1+u)", "write (1-u)*(1+u)"), ("alpha u", "write alpha*u"),
-        ("0,5*u", "Decimals take a point"), ("9^9^9", "overflows"), ("1/0", "no finite value"), ("(u", "expected ')'"),
-        ("(" * 99 + "u" + ")" * 99, "nested more than"), ("-" * 5000 + "u", "nested more than"), ("u+" * 20000, "longer than"),
-        ("exp(u, u)", "takes 1 argument"), ("noise()", "only in [initial]"), ("x*u", "no domain"), ("conv(u, u)", "[kernels]"),
+        ("__import__('os')", "not allowed"),
+        ("u.real", "not allowed"),
+        ("eval(u)", "unknown function"),
+        ("alpah*u", "Did you mean 'alpha'"),
+        ("lapalce(u)", "Did you mean 'laplace'"),
+        ("2u", "write 2*u"),
+        ("u(1-u)", "write u*(1-u)"),
+        ("(1-u)(1+u)", "write (1-u)*(1+u)"),
+        ("alpha u", "write alpha*u"),
+        ("0,5*u", "Decimals take a point"),
+        ("9^9^9", "overflows"),
+        ("1/0", "no finite value"),
+        ("(u", "expected ')'"),
+        ("(" * 99 + "u" + ")" * 99, "nested more than"),
+        ("-" * 5000 + "u", "nested more than"),
+        ("u+" * 20000, "longer than"),
+        ("exp(u, u)", "takes 1 argument"),
+        ("noise()", "only in [initial]"),
+        ("x*u", "no domain"),
+        ("conv(u, u)", "[kernels]"),
     ],
     ids=lambda text: text[:20],
-)  # fmt: skip
+)
 def test_bad_formulas_get_a_message_with_key_and_cause(text, message):
     with pytest.raises(mottle.InputError, match=r"^equations\.u: .*" + re.escape(message)):
         compiled(text, alpha=1)
@@ -126,18 +153,18 @@ def test_values_agree_with_python(text):
     assert value(expression, model, 0.3) == pytest.approx(expected, abs=1e-9)
 
 
-WORDS = "u a K 0 1 9 2.5e3 1e400 ( ) ( ) , + - * / ^ ** < == and not conv laplace div grad dx dy mean where exp log noise x t ² α ' ."
+WORDS = (
+    "u a K 0 1 9 2.5e3 1e400 ( ) ( ) , + - * / ^ ** < == and not conv laplace div grad dx dy mean where exp "
+    "log noise x t ² α ' ."
+)
 
 
 @settings(max_examples=600)
-@given(
-    st.lists(st.sampled_from(WORDS.split()), max_size=12).map(" ".join) | st.text(max_size=20),
-    st.integers(0, 2),
-)
+@given(st.lists(st.sampled_from(WORDS.split()), max_size=12).map(" ".join) | st.text(max_size=20), st.integers(0, 2))
 def test_any_text_gives_a_model_or_a_clear_error(text, axes):
     try:
-        assert build_model({"u": text}, {"a": 1}, {}, {"K": {"shape": "tophat", "range": 1}}, axes=axes)[
-            0
-        ].fields == ("u",)
+        assert build_model({"u": text}, {"a": 1}, {}, {"K": {"shape": "tophat", "range": 1}}, axes=axes)[0].fields == (
+            "u",
+        )
     except mottle.InputError as error:
         assert str(error).startswith("equations.u: ") and "\n" not in str(error)

@@ -25,9 +25,7 @@ def test_trajectories_are_those_that_xppaut_wrote(path):
 @pytest.mark.skipif(not shutil.which("xppaut"), reason="XPPAUT is not installed")
 @pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)
 def test_the_stored_trajectories_are_what_xppaut_gives(path):
-    subprocess.run(
-        ["xppaut", "-silent", shutil.copy(path, "model.ode")], check=True, capture_output=True, timeout=60
-    )
+    subprocess.run(["xppaut", "-silent", shutil.copy(path, "model.ode")], check=True, capture_output=True, timeout=60)
     assert np.loadtxt("output.dat") == pytest.approx(np.loadtxt(path.with_suffix(".dat")), rel=1e-6, abs=1e-7)
 
 
@@ -42,10 +40,17 @@ def test_names_are_reported_as_first_declared_and_set_in_any_case(ask):
 @pytest.mark.parametrize(
     ("line", "cause"),
     [
-        ("y[1..3]'=-y[j]", "arrays"), ("y'=-delay(y,1)", "delays"), ("table f f.tab", "table"), ("global 1 x-1 {x=0}", "global"),
-        ("wiener w", "wiener"), ("y'=2x", r"2\*x"), ("y'=zz", "unknown name"), ("par x=1", "already declared"), ("init q=1", "no equation"),
+        ("y[1..3]'=-y[j]", "arrays"),
+        ("y'=-delay(y,1)", "delays"),
+        ("table f f.tab", "table"),
+        ("global 1 x-1 {x=0}", "global"),
+        ("wiener w", "wiener"),
+        ("y'=2x", r"2\*x"),
+        ("y'=zz", "unknown name"),
+        ("par x=1", "already declared"),
+        ("init q=1", "no equation"),
     ],
-)  # fmt: skip
+)
 def test_refusals_name_the_line(line, cause):
     Path("m.ode").write_text(f"# a comment\nx'=-x\n{line}\ndone\n")
     with pytest.raises(mottle.InputError, match=f"m.ode: line 3: .*{cause}"):
@@ -59,7 +64,56 @@ def test_functions_that_double_at_each_level_are_refused():
         mottle.load("m.ode")
 
 
-PIECES = ["x'", "dx/dt", "x(t+1)", "x(0)", "y'", "=", "=", "=", "x", "y", "a", "1", "-2", "0", "par", "p", "i", "init", "aux", "number", "@", "total", "dt", "meth=d", "d", "done", "!", "f(a)", "f(x)", "(", ")", "+", "*", "^", ",", "\\\n#", '"', "heav", "if", "then", "else", "ln", "[", "t", "pi", "\n", "\n", "\n"]
+PIECES = [
+    "x'",
+    "dx/dt",
+    "x(t+1)",
+    "x(0)",
+    "y'",
+    "=",
+    "=",
+    "=",
+    "x",
+    "y",
+    "a",
+    "1",
+    "-2",
+    "0",
+    "par",
+    "p",
+    "i",
+    "init",
+    "aux",
+    "number",
+    "@",
+    "total",
+    "dt",
+    "meth=d",
+    "d",
+    "done",
+    "!",
+    "f(a)",
+    "f(x)",
+    "(",
+    ")",
+    "+",
+    "*",
+    "^",
+    ",",
+    "\\\n#",
+    '"',
+    "heav",
+    "if",
+    "then",
+    "else",
+    "ln",
+    "[",
+    "t",
+    "pi",
+    "\n",
+    "\n",
+    "\n",
+]
 
 
 @settings(max_examples=600)

@@ -93,23 +93,15 @@ def test_the_hopf_normal_form_and_its_cycles():
     result, _ = points(equations, (-1, 1), cycles=True)
     (hopf,) = mottle.summary(result)["points"]
     # With <q, q> = 1 the radius is √2 |z|, which doubles the coefficient.
-    assert (hopf["value"], hopf["omega"], hopf["c1_real"], hopf["l1"]) == pytest.approx(
-        (0, 2, -6, -3), abs=1e-9
-    )
-    assert result["cycle_max"].values[:, 0] == pytest.approx(
-        np.sqrt(result["cycle_value"].values / 3), abs=1e-5
-    )
+    assert (hopf["value"], hopf["omega"], hopf["c1_real"], hopf["l1"]) == pytest.approx((0, 2, -6, -3), abs=1e-9)
+    assert result["cycle_max"].values[:, 0] == pytest.approx(np.sqrt(result["cycle_value"].values / 3), abs=1e-5)
 
 
 def test_cycles_are_continued_through_their_fold():
     growth = "(p + (u^2 + v^2) - (u^2 + v^2)^2)"
     result, _ = points({"u": f"{growth}*u - v", "v": f"{growth}*v + u"}, (-1, 0.5), cycles=True)
     (fold,) = mottle.summary(result)["cycle_points"]
-    assert (fold["kind"], fold["value"], fold["max"]["u"]) == (
-        "fold",
-        pytest.approx(-0.25),
-        pytest.approx(0.5**0.5),
-    )
+    assert (fold["kind"], fold["value"], fold["max"]["u"]) == ("fold", pytest.approx(-0.25), pytest.approx(0.5**0.5))
     clear = abs(result["cycle_max"].values[:, 0] - 0.5**0.5) > 1e-3
     assert (result["cycle_stable"].values == (result["cycle_max"].values[:, 0] > 0.5**0.5))[clear].all()
 
@@ -130,9 +122,9 @@ def test_maps_with_one_and_two_fields():
 
 def test_fold_and_hopf_curves_meet_at_a_bogdanov_takens_point():
     source = {"equations": {"u": "v", "v": "p + q*u + u^2 - u*v"}, "parameters": {"p": 0, "q": -1}}
-    curves = mottle.summary(
-        mottle.bifurcate(source, vary=("p", -1, 1.1), along=("q", -1.5, 1), include_negative=True)
-    )["curves"]
+    curves = mottle.summary(mottle.bifurcate(source, vary=("p", -1, 1.1), along=("q", -1.5, 1), include_negative=True))[
+        "curves"
+    ]
     fold, hopf = sorted(curves, key=lambda curve: curve["kind"])
     assert fold["value"] == pytest.approx(np.array(fold["along"]) ** 2 / 4, abs=1e-9) and np.ptp(
         fold["along"]

@@ -16,15 +16,8 @@ def rows(found):
 
 def test_the_central_model(ask):
     found = ask("equilibria nonlocal-cooperation")
-    assert rows(found) == pytest.approx(
-        np.array([[0, 0], [0, 0.125], [0.4429273, 5.6615910], [1, 0]]), abs=5e-8
-    )
-    assert [entry["kind"] for entry in found["equilibria"]] == [
-        "unstable node",
-        "saddle",
-        "stable focus",
-        "saddle",
-    ]
+    assert rows(found) == pytest.approx(np.array([[0, 0], [0, 0.125], [0.4429273, 5.6615910], [1, 0]]), abs=5e-8)
+    assert [entry["kind"] for entry in found["equilibria"]] == ["unstable node", "saddle", "stable focus", "saddle"]
     assert (
         found["equilibria"][2]["eigenvalues"][0] == pytest.approx([-0.0036810, 0.1604332], abs=6e-8)
         and found["complete"]
@@ -33,14 +26,12 @@ def test_the_central_model(ask):
 
 def test_the_other_papers(ask):
     expected = [[-5.9706, -33.3989], [-2.7919, 0], [1.673523, 27.803348], [12.7919, 0], [14.2971, -14.4045]]
-    assert rows(ask("equilibria immigration-cooperation --all")) == pytest.approx(
-        np.array(expected), abs=6e-5
-    )
+    assert rows(ask("equilibria immigration-cooperation --all")) == pytest.approx(np.array(expected), abs=6e-5)
     node = ask("equilibria immigration-cooperation")["equilibria"][0]
     assert np.array(node["eigenvalues"])[:, 0] == pytest.approx([-0.0562225, -0.1670202], abs=6e-8)
-    focus = ask(
-        "equilibria immigration-cooperation --set beta=3.1 --set alpha=0.5 --set m=1 --set mu=0.4 --set d=0.2"
-    )["equilibria"][0]
+    focus = ask("equilibria immigration-cooperation --set beta=3.1 --set alpha=0.5 --set m=1 --set mu=0.4 --set d=0.2")[
+        "equilibria"
+    ][0]
     assert [*focus["state"].values(), *focus["eigenvalues"][0]] == pytest.approx(
         [0.7229816, 0.7663221, -0.2771220, 0.3068063], abs=6e-8
     )
@@ -54,9 +45,9 @@ def test_the_search_finds_roots_at_any_scale(exponents, shift):
     model = model_of(u="*".join(f"(1 - u/{root})" for root in roots), v=f"v*(1 - exp(v*1e{shift}/u - 1))")
     expected = [[root, share * root / 10.0**shift] for root in roots for share in (0, 1)]
     found = find_equilibria(model)
-    assert np.array(
-        sorted(map(lambda e: [float(f"{v:.9g}") for v in e.state], found.isolated))
-    ) == pytest.approx(np.array(expected), rel=1e-8, abs=0)
+    assert np.array(sorted([float(f"{v:.9g}") for v in e.state] for e in found.isolated)) == pytest.approx(
+        np.array(expected), rel=1e-8, abs=0
+    )
 
 
 @pytest.mark.parametrize(

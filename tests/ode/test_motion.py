@@ -62,11 +62,7 @@ def test_the_orbits_about_a_centre_are_not_limit_cycles():
 def test_reference_orbits(settings, attractor, period, exponent):
     found = mottle.summary(mottle.orbit(mottle.load("vigilance-map", settings)))
     assert (found["attractor"], found["period"]) == (attractor, period)
-    assert (
-        found["lyapunov"][0] < 0
-        if exponent is None
-        else found["lyapunov"][0] == pytest.approx(exponent, abs=0.003)
-    )
+    assert found["lyapunov"][0] < 0 if exponent is None else found["lyapunov"][0] == pytest.approx(exponent, abs=0.003)
 
 
 def test_the_logistic_map():
@@ -81,22 +77,16 @@ def test_the_logistic_map():
         "divergent",
     ]
     assert result["period"].values[:3].tolist() == [1, 2, 3]
-    assert result["lyapunov"].sel(r=[2.5, 3.2, 4]).values[:, 0] == pytest.approx(
-        np.log([0.5, 0.4, 2]), abs=1e-3
-    )
+    assert result["lyapunov"].sel(r=[2.5, 3.2, 4]).values[:, 0] == pytest.approx(np.log([0.5, 0.4, 2]), abs=1e-3)
 
 
 def test_flows():
     found = mottle.summary(mottle.orbit(LORENZ))
-    assert found["attractor"] == "chaotic" and found["lyapunov"] == pytest.approx(
-        [0.9056, 0, -14.5723], abs=0.01
-    )
+    assert found["attractor"] == "chaotic" and found["lyapunov"] == pytest.approx([0.9056, 0, -14.5723], abs=0.01)
     found = mottle.summary(mottle.orbit(mottle.load("nonlocal-cooperation", {"alpha": 0.1}), steps=50_000))
     assert (found["attractor"], found["period"]) == ("periodic", pytest.approx(82.560387, rel=1e-7))
     found = mottle.summary(
-        mottle.orbit(
-            {"equations": {"u": "u*(1 - u)", "v": "v*(u - 3)"}, "initial": {"u": 2, "v": 1}}, steps=50_000
-        )
+        mottle.orbit({"equations": {"u": "u*(1 - u)", "v": "v*(u - 3)"}, "initial": {"u": 2, "v": 1}}, steps=50_000)
     )
     assert found["attractor"] == "fixed point" and found["lyapunov"] == pytest.approx([-1, -2], abs=1e-3)
 
@@ -127,9 +117,7 @@ def test_a_stiff_flow_agrees_with_radau():
     )
 
     def rates(_, y):
-        return [
-            eval(text.replace("^", "**"), dict(zip("abc", y, strict=True))) for text in equations.values()
-        ]
+        return [eval(text.replace("^", "**"), dict(zip("abc", y, strict=True))) for text in equations.values()]
 
     expected = solve_ivp(rates, (0, 1e4), [1, 0, 0], "Radau", rtol=1e-10, atol=1e-16).y[:, -1]
     assert run.to_dataarray().values[:, -1] == pytest.approx(expected, rel=1e-6)

@@ -71,7 +71,7 @@ def test_the_order_is_one_more_than_the_points_used_even_when_stiff(spatial, poi
                 "state": solution(0),
                 "previous": solution(0),
                 "history": history,
-"report": 1.0,
+                "report": 1.0,
             }
         )
         for _ in range(count):
@@ -100,14 +100,7 @@ def test_three_fields_agree_with_scipy(spatial):
     }
     initial = {"u": "1 + 0.3*cos(x)", "v": "0.5 + 0.2*sin(2*x)", "w": "cos(x)"}
     run = mottle.simulate(
-        spatial(
-            equations,
-            initial,
-            2,
-            {"points": 64},
-            frames=5,
-            kernels={"K": {"shape": "gaussian", "range": 0.4}},
-        )
+        spatial(equations, initial, 2, {"points": 64}, frames=5, kernels={"K": {"shape": "gaussian", "range": 0.4}})
     )
     x, k = run["x"].values, np.arange(33)
 
@@ -116,11 +109,18 @@ def test_three_fields_agree_with_scipy(spatial):
 
     def rates(t, flat):
         u, v, w = flat.reshape(3, -1)
-        return np.concatenate([
-            0.1 * apply(-k**2, u) - 0.5 * apply(1j * k, u * apply(1j * k, w)) + u * (1 - apply(np.exp(-0.08 * k**2), u**2 + v)),
-            apply(-0.05 * k**2 - 0.3j * k, v) + 0.02 * apply(-k**2, u * v) + v * (u - v.mean()) + 0.1 * np.sin(x) * np.cos(t),
-            apply(-0.01 * k**4, w) + 0.03 * apply(-k**2, u) + u - w,
-        ])  # fmt: skip
+        return np.concatenate(
+            [
+                0.1 * apply(-(k**2), u)
+                - 0.5 * apply(1j * k, u * apply(1j * k, w))
+                + u * (1 - apply(np.exp(-0.08 * k**2), u**2 + v)),
+                apply(-0.05 * k**2 - 0.3j * k, v)
+                + 0.02 * apply(-(k**2), u * v)
+                + v * (u - v.mean())
+                + 0.1 * np.sin(x) * np.cos(t),
+                apply(-0.01 * k**4, w) + 0.03 * apply(-(k**2), u) + u - w,
+            ]
+        )
 
     ours = np.hstack([run[name] for name in "uvw"])
     theirs = solve_ivp(rates, (0, 2), ours[0], "LSODA", run["t"].values, rtol=1e-11, atol=1e-12).y.T
@@ -141,13 +141,7 @@ def test_three_fields_agree_with_scipy(spatial):
 )
 def test_convolutions_match_quadrature(spatial, kernel, profile, reach):
     run = mottle.simulate(
-        spatial(
-            {"u": "0", "v": "conv(K, exp(u))"},
-            {"u": "sin(x)", "v": 0},
-            1,
-            {"points": 64},
-            kernels={"K": kernel},
-        )
+        spatial({"u": "0", "v": "conv(K, exp(u))"}, {"u": "sin(x)", "v": 0}, 1, {"points": 64}, kernels={"K": kernel})
     )
 
     def area(function):
@@ -160,9 +154,7 @@ def test_convolutions_match_quadrature(spatial, kernel, profile, reach):
             epsrel=1e-11,
         )[0]
 
-    expected = [
-        area(lambda y, x=x: profile(y) * np.exp(np.sin(x - y))) / area(profile) for x in run["x"].values[::9]
-    ]
+    expected = [area(lambda y, x=x: profile(y) * np.exp(np.sin(x - y))) / area(profile) for x in run["x"].values[::9]]
     assert run["v"].values[-1, ::9] == pytest.approx(expected, abs=1e-9)
 
 
@@ -187,9 +179,7 @@ def test_linear_cross_diffusion_matches_the_matrix_exponential(spatial, matrix):
 
 
 def test_a_soliton_keeps_its_shape(spatial):
-    run = mottle.simulate(
-        spatial({"u": "-6*u*dx(u) - dx(laplace(u))"}, {"u": "2*sech(x)^2"}, 1, {"x": [-20, 20]})
-    )
+    run = mottle.simulate(spatial({"u": "-6*u*dx(u) - dx(laplace(u))"}, {"u": "2*sech(x)^2"}, 1, {"x": [-20, 20]}))
     assert run["u"].values[-1] == pytest.approx(2 / np.cosh(run["x"].values - 4) ** 2, abs=1e-7)
 
 

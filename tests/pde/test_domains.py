@@ -17,8 +17,7 @@ def test_no_flux_equals_periodic_on_the_mirrored_domain(spatial, axes):
     walls = dict.fromkeys(axes, [0, "pi"]) | {"boundary": "no-flux", "points": points}
     mirrored = dict.fromkeys(axes, [half, 2 * np.pi + half]) | {"points": 2 * points}
     inside, whole = (
-        mottle.simulate(spatial(EQUATIONS, initial, 1, domain, kernels=GAUSSIAN))
-        for domain in (walls, mirrored)
+        mottle.simulate(spatial(EQUATIONS, initial, 1, domain, kernels=GAUSSIAN)) for domain in (walls, mirrored)
     )
     part = whole.isel(dict.fromkeys(axes, slice(points)))
     assert inside["x"].values == pytest.approx(part["x"].values)
@@ -29,19 +28,14 @@ def test_no_flux_equals_periodic_on_the_mirrored_domain(spatial, axes):
 def test_a_run_that_is_constant_in_y_equals_the_line(spatial, boundary):
     initial, domain = {"u": "1 + 0.3*cos(x)", "v": "1"}, {"boundary": boundary, "points": 96}
     line = mottle.simulate(spatial(EQUATIONS, initial, 1, domain, kernels=GAUSSIAN))
-    plane = mottle.simulate(
-        spatial(EQUATIONS, initial, 1, domain | {"y": [0, 3], "points": [96, 8]}, kernels=GAUSSIAN)
-    )
+    plane = mottle.simulate(spatial(EQUATIONS, initial, 1, domain | {"y": [0, 3], "points": [96, 8]}, kernels=GAUSSIAN))
     assert plane["u"].dims == ("t", "x", "y")
     assert abs(plane - line).to_dataarray().max() < 2e-8
 
 
 @pytest.mark.parametrize("boundary", ["periodic", "no-flux"])
 def test_an_oblique_mode_grows_as_the_disc_kernel_says(spatial, boundary):
-    domain, kernels = (
-        {"y": [0, "2*pi"], "boundary": boundary, "points": 64},
-        {"K": {"shape": "tophat", "range": 1}},
-    )
+    domain, kernels = ({"y": [0, "2*pi"], "boundary": boundary, "points": 64}, {"K": {"shape": "tophat", "range": 1}})
     experiment = spatial(
         {"u": "0.001*laplace(u) + u*(1 - conv(K, u))"},
         {"u": "1 + 1e-7*cos(3*x)*cos(4*y)"},
@@ -66,11 +60,5 @@ def test_an_oblique_mode_grows_as_the_disc_kernel_says(spatial, boundary):
 def test_terms_that_walls_cannot_hold_are_refused(spatial, equation, kernel, key):
     with pytest.raises(mottle.InputError, match=f"{key}: .*no-flux"):
         mottle.simulate(
-            spatial(
-                {"u": equation},
-                {"u": "cos(x)"},
-                1,
-                {"boundary": "no-flux"},
-                kernels={"K": {"formula": kernel}},
-            )
+            spatial({"u": equation}, {"u": "cos(x)"}, 1, {"boundary": "no-flux"}, kernels={"K": {"formula": kernel}})
         )

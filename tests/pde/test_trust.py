@@ -11,9 +11,7 @@ from mottle.pde.solver import Settings, Solver
 
 
 def test_a_sharp_pattern_is_resolved_without_a_given_grid():
-    run = mottle.simulate(
-        mottle.load("nonlocal-cooperation", {"alpha": 0.4, "d1": 0.001, "simulate.until": 1500})
-    )
+    run = mottle.simulate(mottle.load("nonlocal-cooperation", {"alpha": 0.4, "d1": 0.001, "simulate.until": 1500}))
     spectrum = np.abs(np.fft.rfft(run["prey"].values[-1]))
     assert spectrum[-len(spectrum) // 8 :].max() < 1e-7 * spectrum[0] and run["prey"].min() > -1e-6
     assert mottle.summary(run)["pattern"]["kind"] == "stationary pattern"
@@ -39,12 +37,11 @@ def test_the_seed_alone_decides_the_numbers():
 
 def test_blow_up_ends_with_status_3_and_keeps_the_frames(cli):
     Path("m.toml").write_text(
-        'equations = {w = "-w", u = "u^2"}\ninitial = {w = 1, u = "1 + 0.1*cos(x)"}\n[domain]\nx = [0, "2*pi"]\npoints = 16\n'
+        'equations = {w = "-w", u = "u^2"}\ninitial = {w = 1, u = "1 + 0.1*cos(x)"}\n[domain]\nx = [0, '
+        '"2*pi"]\npoints = 16\n'
     )
     message = cli("simulate m.toml --set simulate.until=2 --set simulate.frames=21 -o out.nc", 3).stderr
-    assert float(re.search(r"at t = (\S+) the field 'u' blows up", message)[1]) == pytest.approx(
-        1 / 1.1, abs=1e-4
-    )
+    assert float(re.search(r"at t = (\S+) the field 'u' blows up", message)[1]) == pytest.approx(1 / 1.1, abs=1e-4)
     with xr.open_dataset("out.nc") as run:
         assert run["u"][:9, 0].values == pytest.approx(1 / (1 / 1.1 - run["t"].values[:9]), rel=1e-4)
         assert run["t"][-1] == pytest.approx(0.9) and run.attrs["status"] == "failed"
@@ -52,9 +49,7 @@ def test_blow_up_ends_with_status_3_and_keeps_the_frames(cli):
 
 def test_nan_is_named_and_the_frames_so_far_are_kept(spatial):
     with pytest.raises(mottle.NumericalError, match="'u'.*NaN") as caught:
-        mottle.simulate(
-            spatial({"u": "laplace(u) - 1 - sqrt(u)"}, {"u": "2 + cos(x)"}, 5, tolerance=1e-5, frames=51)
-        )
+        mottle.simulate(spatial({"u": "laplace(u) - 1 - sqrt(u)"}, {"u": "2 + cos(x)"}, 5, tolerance=1e-5, frames=51))
     assert caught.value.partial.sizes["t"] > 5 and np.isfinite(caught.value.partial["u"]).all()
 
 
@@ -79,11 +74,7 @@ def test_negative_diffusion_is_fine_where_short_waves_are_damped(spatial):
 
 def test_a_density_that_goes_negative_is_reported(spatial):
     coarse = spatial(
-        {"u": "1e-4*laplace(u) + u*(1 - u)*(u - 0.4)"},
-        {"u": "where(abs(x - 3) < 1, 1, 0)"},
-        20,
-        {"points": 32},
-        1e-6,
+        {"u": "1e-4*laplace(u) + u*(1 - u)*(u - 0.4)"}, {"u": "where(abs(x - 3) < 1, 1, 0)"}, 20, {"points": 32}, 1e-6
     )
     with pytest.warns(mottle.MottleWarning) as caught:
         mottle.simulate(coarse)
@@ -98,10 +89,7 @@ def test_a_field_whose_equation_crosses_zero_is_not_reported(spatial):
 def test_a_step_allocates_no_array(spatial):
     model, grid = spatial({"u": "laplace(u) + u*(1 - u)"}, {}, 1)._model, Grid(((0, 100),), (8192,))
     solver = Solver(
-        model,
-        grid,
-        0.5 + 0.1 * np.cos(grid.axes()[0] * np.pi / 10)[None],
-        Settings(1.0, least_shape=grid.shape),
+        model, grid, 0.5 + 0.1 * np.cos(grid.axes()[0] * np.pi / 10)[None], Settings(1.0, least_shape=grid.shape)
     )
     solver.advance(0.5)
     tracemalloc.start()

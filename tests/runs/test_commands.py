@@ -14,10 +14,7 @@ SHORT = "--set simulate.until=20 --set simulate.frames=6"
 
 def imported_by(*arguments):
     log = subprocess.run(
-        [sys.executable, "-X", "importtime", "-m", "mottle", *arguments],
-        capture_output=True,
-        text=True,
-        check=True,
+        [sys.executable, "-X", "importtime", "-m", "mottle", *arguments], capture_output=True, text=True, check=True
     ).stderr
     return {line.split("|")[-1].strip().split(".")[0] for line in log.splitlines()}
 
@@ -68,9 +65,7 @@ def test_each_catalogue_file_describes_itself_and_is_a_starting_point(ask, cli):
 
 def test_the_spatial_tools_apply_to_the_temporal_models(ask):
     assert ask("dispersion immigration-cooperation")["regime"] == "stable"
-    found = ask(
-        "speed immigration-cooperation --set d2=1 --set reach=2 --ahead prey=12.79,predator=0 --predict-only"
-    )
+    found = ask("speed immigration-cooperation --set d2=1 --set reach=2 --ahead prey=12.79,predator=0 --predict-only")
     assert found["predicted"] == pytest.approx(2 * (0.04 * 12.7919 / 16.7919 - 0.02) ** 0.5, rel=1e-5)
 
 
@@ -78,10 +73,7 @@ def test_the_spatial_tools_apply_to_the_temporal_models(ask):
     ("line", "keys"),
     [
         (f"simulate {CENTRAL} {SHORT}", "t points steps fields pattern"),
-        (
-            f"simulate {CENTRAL} {SHORT} --set domain.y=[0,20] --set domain.x=[0,20]",
-            "t points steps fields pattern",
-        ),
+        (f"simulate {CENTRAL} {SHORT} --set domain.y=[0,20] --set domain.x=[0,20]", "t points steps fields pattern"),
         ("simulate vigilance-cooperation", "t points steps fields pattern"),
         (f"equilibria {CENTRAL}", "equilibria"),
         ("equilibria vigilance-map", "equilibria"),
@@ -96,18 +88,12 @@ def test_the_spatial_tools_apply_to_the_temporal_models(ask):
         ("orbit vigilance-map --set v=3 --basins prey=1:2:3 --basins predator=1:2:3", "basins"),
         (f"dispersion {CENTRAL}", "regime growth wavenumber"),
         (f"turing {CENTRAL} --vary d1=1:2", "thresholds"),
-        (
-            f"turing {CENTRAL} --vary d1=0.01:3 --along alpha=0.02:0.4:12 --compare delta=0,50",
-            "thresholds turing_hopf",
-        ),
+        (f"turing {CENTRAL} --vary d1=0.01:3 --along alpha=0.02:0.4:12 --compare delta=0,50", "thresholds turing_hopf"),
         (
             f"speed {CENTRAL} --set d1=1 --set delta=0 --ahead prey=1,predator=0",
             "predicted decay_rate measured error kind",
         ),
-        (
-            f"sweep simulate {CENTRAL} {SHORT} --over alpha=0.02,0.1 --over d1=0.1,1 --workers 1",
-            "done failed",
-        ),
+        (f"sweep simulate {CENTRAL} {SHORT} --over alpha=0.02,0.1 --over d1=0.1,1 --workers 1", "done failed"),
     ],
 )
 def test_each_command_prints_stores_and_draws_its_result(ask, cli, line, keys):

@@ -54,10 +54,18 @@ def test_encodings_and_line_ends(encoding, newline):
     ("old", "new"),
     [
         ("alpha*u*(1 - conv(K, u)) - u^2/4", "α·u×(1\u00a0−\u00a0conv(K, u)) − u²/4"),
-        ("d = 0.25", 'd = "0.25"'), ("d = 0.25", "d = 1/4  # a quarter"), ("d = 0.25", "d = .25"), ("d = 0.25", "d\u00a0=\u00a0“2.5×10⁻¹”"),
-        ("alpha = -0.5", "α = −0.5"), ("[-5, 5]", "[−10/2, '5']"), ('u = "d*laplace(u) + alpha*u*(1 - conv(K, u)) - u^2/4"', "u = d*laplace(u) + alpha*u*(1 - conv(K, u)) - u^2/4"),
+        ("d = 0.25", 'd = "0.25"'),
+        ("d = 0.25", "d = 1/4  # a quarter"),
+        ("d = 0.25", "d = .25"),
+        ("d = 0.25", "d\u00a0=\u00a0“2.5×10⁻¹”"),
+        ("alpha = -0.5", "α = −0.5"),
+        ("[-5, 5]", "[−10/2, '5']"),
+        (
+            'u = "d*laplace(u) + alpha*u*(1 - conv(K, u)) - u^2/4"',
+            "u = d*laplace(u) + alpha*u*(1 - conv(K, u)) - u^2/4",
+        ),
     ],
-)  # fmt: skip
+)
 def test_pasted_and_typed_forms(old, new):
     assert old in CLEAN and meaning(loaded(CLEAN.replace(old, new))) == meaning(loaded())
 
@@ -80,6 +88,7 @@ def test_tables_as_spreadsheets_save_them(table):
     ("table", "cause"),
     [
         ("0,1\n1,n/a\n2,0", "line 2"),
+        ("d,w\nNaN,1\n1,1\n2,0", "line 2"),
         ("0;1\n1,000;0", "could mean 1.000 or 1000"),
         ("0;0.5\n1,5;0", "one decimal mark"),
         ("0,1\n0,2", "listed twice"),
@@ -97,28 +106,16 @@ def test_unclear_tables_are_refused(table, cause):
         ("[parameters]", "[paramters]", "paramters: unknown key. Did you mean 'parameters'"),
         ("x = [-5, 5]", "x = [-5, 5]\npionts = 64", "domain.pionts: unknown key. Did you mean 'points'"),
         ("x = [-5, 5]", "x = [-5, 5]\nuntil = 64", "It belongs in [simulate]"),
-        (
-            "[-5, 5]",
-            "[5, -5]",
-            "domain.x: expected [left, right] with left < right, but the ends are reversed",
-        ),
+        ("[-5, 5]", "[5, -5]", "domain.x: expected [left, right] with left < right, but the ends are reversed"),
         ("0.25", "nan", "parameters.d: expected a finite number"),
         ("0.25", "true", "parameters.d: expected a number"),
         ("0.25", "0,25", "Decimals take a point"),
         ("d = 0.25", "d = 1\nd = 2", "line 6: not valid TOML (the key is given twice)"),
         ("d = 0.25", "u = 1", "parameters.u: the name is already declared"),
         ('table = "kernel.csv"', 'shape = "gausian", range = 1', "Did you mean 'gaussian'"),
-        (
-            'table = "kernel.csv"',
-            'shape = "tophat", range = "alpha"',
-            "kernels.K.range: expected a number from 0 up",
-        ),
+        ('table = "kernel.csv"', 'shape = "tophat", range = "alpha"', "kernels.K.range: expected a number from 0 up"),
         ("kernel.csv", "missing.csv", "missing.csv: there is no such file"),
-        (
-            "x = [-5, 5]",
-            "x = [-5, 5]\ny = [0, 1]\npoints = 100000",
-            "domain.points: the grid has more than the limit",
-        ),
+        ("x = [-5, 5]", "x = [-5, 5]\ny = [0, 1]\npoints = 100000", "domain.points: the grid has more than the limit"),
         ("x = [-5, 5]", 'x = [-5, 5]\nboundary = "noflux"', "Did you mean 'no-flux'"),
         ("[equations]", 'model = "m.toml"\n[equations]', "in a circle"),
         ("[domain]", "#" * 2_000_001 + "\n[domain]", "larger than the limit"),
@@ -157,8 +154,7 @@ def test_a_file_overrides_its_model_key_by_key():
     document = experiment.to_dict()
     assert [experiment.parameters[name] for name in ("alpha", "d1", "d2")] == [0.4, 0.5, 10]
     assert (
-        document["kernels"]["phi"] == {"shape": "laplace", "range": "delta"}
-        and document["simulate"]["frames"] == 201
+        document["kernels"]["phi"] == {"shape": "laplace", "range": "delta"} and document["simulate"]["frames"] == 201
     )
     with pytest.raises(mottle.InputError, match="parameters.alpah: .*Did you mean 'alpha'"):
         mottle.load({"model": "nonlocal-cooperation", "parameters": {"alpah": 1}})
@@ -172,18 +168,14 @@ def test_a_result_is_plain_netcdf_and_runs_again_from_itself(cli):
     cli("simulate first.nc -o again.nc")
     with xr.open_dataset("first.nc") as first, xr.open_dataset("again.nc") as again:
         xr.testing.assert_identical(first, again)
-        assert first["u"].dims == ("t", "x") and (first.attrs["format_version"], first.attrs["seed"]) == (
-            1,
-            7,
-        )
+        assert first["u"].dims == ("t", "x") and (first.attrs["format_version"], first.attrs["seed"]) == (1, 7)
         assert json.loads(first.attrs["experiment"])["parameters"]["d"] == 0.25
 
 
 def test_an_output_that_is_too_large_is_refused_at_once():
     with pytest.raises(mottle.InputError, match="simulate.frames: the result would take"):
         mottle.simulate(
-            mottle.load("nonlocal-cooperation", {"domain.points": 2**24, "simulate.frames": 10**6}),
-            output="out.nc",
+            mottle.load("nonlocal-cooperation", {"domain.points": 2**24, "simulate.frames": 10**6}), output="out.nc"
         )
     assert not list(Path().iterdir())
 
@@ -196,6 +188,4 @@ def test_text_stays_text_in_exports_and_labels():
     with open("out.csv") as handle:
         rows = list(csv.DictReader(handle))
     assert (rows[0]["regime"], rows[1]["delta"]) == ("'=1+cmd()", "-1.0")
-    assert r"\$\nonsense\$" in [
-        text.get_text() for text in mottle.plot(result, "out.png").legends[0].get_texts()
-    ]
+    assert r"\$\nonsense\$" in [text.get_text() for text in mottle.plot(result, "out.png").legends[0].get_texts()]

@@ -19,17 +19,7 @@ FIXTURES = Path(__file__).parents[1] / "fixtures" / "format-1"
 
 def launch(*more, **options):
     settings = [f"--set={key}={value}" for key, value in SETTINGS.items()]
-    command = [
-        sys.executable,
-        "-m",
-        "mottle",
-        "simulate",
-        "nonlocal-cooperation",
-        *settings,
-        "-o",
-        "run.nc",
-        *more,
-    ]
+    command = [sys.executable, "-m", "mottle", "simulate", "nonlocal-cooperation", *settings, "-o", "run.nc", *more]
     return subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, **options)
 
 
@@ -121,21 +111,14 @@ def test_a_finished_run_is_extended(source):
     mottle.simulate(short, output="run.nc")
     extended = mottle.simulate(short.updated({"simulate.until": 10}), output="run.nc", resume=True)
     whole = mottle.simulate(short.updated({"simulate.until": 10, "simulate.frames": 6}))
-    (xr.testing.assert_allclose if source == "vigilance-cooperation" else xr.testing.assert_equal)(
-        extended, whole
-    )
+    (xr.testing.assert_allclose if source == "vigilance-cooperation" else xr.testing.assert_equal)(extended, whole)
 
 
 def test_a_changed_model_is_refused_by_name(cli):
     cli("simulate vigilance-map -o run.nc")
     before = Path("run.nc").read_bytes()
-    assert (
-        "parameters.r was 3.0 and is now 2.0"
-        in cli("simulate vigilance-map -o run.nc --resume --set r=2", 2).stderr
-    )
-    assert (
-        "already reached" in cli("simulate vigilance-map -o run.nc --resume --set simulate.until=5", 2).stderr
-    )
+    assert "parameters.r was 3.0 and is now 2.0" in cli("simulate vigilance-map -o run.nc --resume --set r=2", 2).stderr
+    assert "already reached" in cli("simulate vigilance-map -o run.nc --resume --set simulate.until=5", 2).stderr
     assert "--force" in cli("simulate vigilance-map -o run.nc", 2).stderr
     assert Path("run.nc").read_bytes() == before and os.listdir() == ["run.nc"]
 
@@ -173,12 +156,7 @@ def test_analyses_of_format_version_1_open_and_resume():
     )
     assert mottle.plot("turing.nc").axes[0].get_xlabel() == "d1"
     swept = mottle.sweep(
-        "dispersion",
-        "nonlocal-cooperation",
-        over={"d1": [0.01, 1]},
-        output="sweep.nc",
-        resume=True,
-        workers=1,
+        "dispersion", "nonlocal-cooperation", over={"d1": [0.01, 1]}, output="sweep.nc", resume=True, workers=1
     )
     assert swept["regime"].values.tolist() == ["turing", "stable"]
 

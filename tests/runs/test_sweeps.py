@@ -58,8 +58,7 @@ def two_points_done():
 
 def test_local_processes_give_the_same_also_when_one_is_killed(serial):
     killed = kill_one_when(
-        two_points_done,
-        lambda: [p for p in psutil.Process().children() if "mottle.runs.tasks" in p.cmdline()],
+        two_points_done, lambda: [p for p in psutil.Process().children() if "mottle.runs.tasks" in p.cmdline()]
     )
     xr.testing.assert_identical(mottle.sweep("simulate", BASE, **GRID, workers=3, output="out.nc"), serial)
     assert killed
@@ -79,8 +78,7 @@ def cluster(tmp_path):
     ]
     (tmp_path / "elsewhere").mkdir()
     processes = [
-        subprocess.Popen(command, cwd=tmp_path / "elsewhere", stderr=subprocess.DEVNULL)
-        for command in commands
+        subprocess.Popen(command, cwd=tmp_path / "elsewhere", stderr=subprocess.DEVNULL) for command in commands
     ]
     try:
         with distributed.Client(address, timeout=60) as client:
@@ -96,9 +94,7 @@ def test_a_dask_cluster_gives_the_same_also_when_a_worker_is_killed(serial, clus
     address, processes = cluster
     xr.testing.assert_identical(mottle.sweep("simulate", BASE, **GRID, scheduler=address), serial)
     killed = kill_one_when(two_points_done, lambda: processes)
-    xr.testing.assert_identical(
-        mottle.sweep("simulate", BASE, **GRID, scheduler=address, output="out.nc"), serial
-    )
+    xr.testing.assert_identical(mottle.sweep("simulate", BASE, **GRID, scheduler=address, output="out.nc"), serial)
     assert killed
 
 
@@ -118,9 +114,7 @@ def test_a_sweep_resumes_without_repeating_points(serial, monkeypatch):
         log.write('[7, {"summ')
     with pytest.raises(mottle.InputError, match="parameters.c was 0.05"):
         mottle.sweep("simulate", BASE.updated({"c": 1}), **GRID, workers=1, output="out.nc", resume=True)
-    xr.testing.assert_identical(
-        mottle.sweep("simulate", BASE, **GRID, workers=1, output="out.nc", resume=True), serial
-    )
+    xr.testing.assert_identical(mottle.sweep("simulate", BASE, **GRID, workers=1, output="out.nc", resume=True), serial)
     assert len(calls) == 19 and os.listdir() == ["out.nc"]
 
 
@@ -132,11 +126,7 @@ def test_a_sweep_resumes_without_repeating_points(serial, monkeypatch):
             "thresholds_1_value",
             [0.1695415, 0.1739748],
         ),
-        (
-            "speed nonlocal-cooperation --over d2=5,20 --ahead prey=1,predator=0 --predict-only",
-            "predicted",
-            [1, 2],
-        ),
+        ("speed nonlocal-cooperation --over d2=5,20 --ahead prey=1,predator=0 --predict-only", "predicted", [1, 2]),
         ("orbit vigilance-map --over v=1.5,3", "lyapunov_1", [0, -0.01413]),
     ],
 )
@@ -147,11 +137,7 @@ def test_each_command_can_be_swept(ask, line, variable, expected):
 
 def test_a_stored_start_travels_with_the_points_in_two_dimensions(spatial):
     heat = spatial(
-        {"u": "d*laplace(u)"},
-        {"u": "cos(x)*cos(y)"},
-        0.5,
-        {"y": [0, "2*pi"], "points": 16},
-        parameters={"d": 1},
+        {"u": "d*laplace(u)"}, {"u": "cos(x)*cos(y)"}, 0.5, {"y": [0, "2*pi"], "points": 16}, parameters={"d": 1}
     )
     mottle.simulate(heat, output="first.nc")
     run_task = workers.run_task
@@ -162,7 +148,5 @@ def test_a_stored_start_travels_with_the_points_in_two_dimensions(spatial):
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(workers, "run_task", without_the_file)
-        result = mottle.sweep(
-            "simulate", heat.updated({"start.file": "first.nc"}), over={"d": [1, 2]}, workers=1
-        )
+        result = mottle.sweep("simulate", heat.updated({"start.file": "first.nc"}), over={"d": [1, 2]}, workers=1)
     assert result["u_max"].values == pytest.approx(np.exp([-2, -3]))

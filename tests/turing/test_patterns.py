@@ -26,9 +26,7 @@ def test_the_central_models_runs(changes, kind):
 
 @pytest.mark.parametrize("seed", [0, 1, 2])
 def test_the_wavenumber_counts_patches_not_harmonics(seed):
-    run = mottle.simulate(
-        mottle.load("nonlocal-cooperation", {"simulate.until": 1500, "simulate.seed": seed})
-    )
+    run = mottle.simulate(mottle.load("nonlocal-cooperation", {"simulate.until": 1500, "simulate.seed": seed}))
     low, found = run["prey"].values[-1] < 0.1, mottle.pattern(run)
     assert found["kind"] == "stationary pattern"
     assert found["wavenumber"] == pytest.approx(np.count_nonzero(low & ~np.roll(low, 1)) * np.pi / 100)
@@ -54,12 +52,7 @@ def test_travelling_and_standing_waves(spatial, frames):
 
 def test_kuramoto_sivashinsky_is_irregular(spatial):
     chaos = spatial(
-        {"u": "-laplace(u) - laplace(laplace(u)) - u*dx(u)"},
-        {"u": "0.1*noise()"},
-        500,
-        {"x": [0, 100]},
-        1e-5,
-        101,
+        {"u": "-laplace(u) - laplace(laplace(u)) - u*dx(u)"}, {"u": "0.1*noise()"}, 500, {"x": [0, 100]}, 1e-5, 101
     )
     assert pattern_of(chaos)["kind"] == "irregular"
 

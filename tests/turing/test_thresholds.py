@@ -52,9 +52,7 @@ def test_the_brusselator_with_its_moving_equilibrium(a):
     )
     # Stripes saturate where -8η³ + 5η² + 38η - 8 > 0, with η = a/√d.
     eta = a / 8**0.5
-    assert found["criticality"] == (
-        "supercritical" if -8 * eta**3 + 5 * eta**2 + 38 * eta - 8 > 0 else "subcritical"
-    )
+    assert found["criticality"] == ("supercritical" if -8 * eta**3 + 5 * eta**2 + 38 * eta - 8 > 0 else "subcritical")
 
 
 @pytest.mark.parametrize(("d", "span"), [(1e-6, (1e-3, 1000)), (100, (1, 1000))])
@@ -85,9 +83,7 @@ def test_the_global_maximum_among_thousands_of_ripples():
 def test_taxis():
     equations = {"u": "2*laplace(u) - chi*div(u*grad(v)) + 0.5*u*(1 - u)", "v": "laplace(v) + u - v"}
     (found,) = thresholds({"equations": equations, "parameters": {"chi": 1}}, ("chi", 0, 20))
-    assert (found["value"], found["wavenumber"]) == pytest.approx(
-        ((2**0.5 + 0.5**0.5) ** 2, 0.25**0.25), rel=1e-7
-    )
+    assert (found["value"], found["wavenumber"]) == pytest.approx(((2**0.5 + 0.5**0.5) ** 2, 0.25**0.25), rel=1e-7)
 
 
 def test_a_conserved_density_becomes_unstable_at_long_waves():
@@ -99,11 +95,7 @@ def test_a_conserved_density_becomes_unstable_at_long_waves():
 def test_a_wave_instability():
     # λ = r - (1 - k²)² ± 2i, and in the third field -1 - k².
     operator = "r*{0} - {0} - 2*laplace({0}) - laplace(laplace({0})) - {0}*(u^2 + v^2)"
-    equations = {
-        "u": operator.format("u") + " - 2*v",
-        "v": operator.format("v") + " + 2*u",
-        "w": "laplace(w) - w + u",
-    }
+    equations = {"u": operator.format("u") + " - 2*v", "v": operator.format("v") + " + 2*u", "w": "laplace(w) - w + u"}
     source = {"equations": equations, "parameters": {"r": 0.1}}
     (found,) = thresholds(source, ("r", -0.5, 0.4))
     assert (found["kind"], found["criticality"]) == ("wave", "supercritical")
@@ -118,9 +110,7 @@ def test_the_swift_hohenberg_amplitude_includes_the_modes_0_and_2k():
     assert found["amplitude"]["u"] == pytest.approx(2 / np.sqrt(3 - 38 / 9 * 0.25), rel=1e-5)
 
 
-@pytest.mark.parametrize(
-    ("source", "name", "span"), [(BRUSSELATOR, "b", (1, 9)), (NONLOCAL, "reach", (0.1, 2))]
-)
+@pytest.mark.parametrize(("source", "name", "span"), [(BRUSSELATOR, "b", (1, 9)), (NONLOCAL, "reach", (0.1, 2))])
 def test_the_simulated_amplitude_is_the_predicted_one(source, name, span):
     (found,) = thresholds(source, (name, *span))
     excess, k = 0.004 * found["value"], found["wavenumber"]
@@ -128,8 +118,7 @@ def test_the_simulated_amplitude_is_the_predicted_one(source, name, span):
     until = 12 / (found["growth_slope"] * excess)
     run = mottle.simulate(
         mottle.load(
-            source,
-            start | {name: found["value"] + excess, "domain.x": [0, 2 * np.pi / k], "simulate.until": until},
+            source, start | {name: found["value"] + excess, "domain.x": [0, 2 * np.pi / k], "simulate.until": until}
         )
     )
     simulated = 2 * abs(np.fft.rfft(run["u"].values[-1], norm="forward")[1])
@@ -165,9 +154,7 @@ def test_regimes(ask, settings, regime):
 
 def test_bands_and_complex_wavenumbers():
     source = {"equations": {"u": "0.25*u - u - 2*laplace(u) - laplace(laplace(u))"}}
-    assert np.array(mottle.summary(mottle.dispersion(source))["bands"]) == pytest.approx(
-        np.sqrt([[0.5, 1.5]])
-    )
+    assert np.array(mottle.summary(mottle.dispersion(source))["bands"]) == pytest.approx(np.sqrt([[0.5, 1.5]]))
     value, expected = mottle.dispersion(source, k=[1 + 1j]), 0.25 - (1 - (1 + 1j) ** 2) ** 2
     assert value["growth"].item() + 1j * value["frequency"].item() == pytest.approx(expected)
 

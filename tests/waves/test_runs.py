@@ -19,11 +19,7 @@ def step(prey, predator, until, **more):
 def test_ignition_is_announced_before_it_shows_and_then_kept_out(prey, predator, until, ignition):
     with pytest.warns(mottle.MottleWarning) as caught:
         run = mottle.simulate(step(prey, predator, until))
-    assert (
-        0.5 * ignition
-        < float(re.search(r"untrustworthy from t = ([\d.]+)", str(caught[0].message))[1])
-        < ignition
-    )
+    assert 0.5 * ignition < float(re.search(r"untrustworthy from t = ([\d.]+)", str(caught[0].message))[1]) < ignition
     far = run.sel(x=slice(-1500, -1400))
     assert abs(far["prey"] - prey).max() < 1e-3 and abs(far["predator"] - predator).max() < 1e-3
 

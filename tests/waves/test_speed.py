@@ -57,10 +57,7 @@ def test_drift_and_an_asymmetric_kernel_make_the_directions_differ():
 
 def test_a_pattern_forming_front():
     # The closed form for the Swift-Hohenberg equation.
-    found, root = (
-        speed("0.2*u - u - 2*laplace(u) - laplace(laplace(u)) - u^3", {"u": 0}),
-        np.sqrt(1 + 6 * 0.2),
-    )
+    found, root = (speed("0.2*u - u - 2*laplace(u) - laplace(laplace(u)) - u^3", {"u": 0}), np.sqrt(1 + 6 * 0.2))
     exact, wavenumber = 4 / 27**0.5 * (2 + root) * np.sqrt(root - 1), 3 * (3 + root) ** 1.5 / (8 * (2 + root))
     assert (found["predicted"], found["wavenumber_behind"]) == pytest.approx((exact, wavenumber), rel=1e-7)
     assert found["measured"] == pytest.approx(exact, rel=1e-3)
@@ -110,13 +107,8 @@ def test_a_fat_tail_accelerates():
 @pytest.mark.parametrize(("ahead", "delta"), list(zip(STATES, (0, 50), strict=True)))
 def test_slow_prey_leave_a_patterned_wake(ask, ahead, delta):
     found = ask(f"speed nonlocal-cooperation --set delta={delta} --ahead {ahead}")
-    assert (
-        found["wake"]["kind"] == "patterned" and abs(found["measured"] - found["predicted"]) < found["error"]
-    )
+    assert found["wake"]["kind"] == "patterned" and abs(found["measured"] - found["predicted"]) < found["error"]
 
 
 def test_the_invaded_state_must_be_an_equilibrium(cli):
-    assert (
-        "nearest one is prey=1,predator=0"
-        in cli("speed nonlocal-cooperation --ahead prey=0.8,predator=0", 2).stderr
-    )
+    assert "nearest one is prey=1,predator=0" in cli("speed nonlocal-cooperation --ahead prey=0.8,predator=0", 2).stderr

@@ -1,0 +1,36 @@
+"""Blocks marked sh or python are run in order; a toml or text block that starts with `# NAME` is that file."""
+
+import re
+import runpy
+import shlex
+from pathlib import Path
+
+import mottle
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_pages_examples_run_and_its_links_lead_somewhere(cli, page):
+    text = page.read_text()
+    for language, block in re.findall(r"```(\w+)\n(.*?)```", text, re.S):
+        if language in ("toml", "text"):
+            Path(block.split()[1]).write_text(block)
+        elif language == "python":
+            exec(block, {})
+        for line in block.splitlines() if language == "sh" else ():
+            program, *arguments = shlex.split(line, comments=True)
+            assert program == "mottle" and "warning" not in cli(arguments).stderr
+    for target in re.findall(r"\]\(([^)#]+)", text):
+        assert (page.parent / target).exists(), target
+
+
+def test_the_turing_curves_example():
+    runpy.run_path(ROOT / "examples" / "turing_curves.py")
+    assert Path("turing-curves.png").stat().st_size > 20_000
+
+
+def test_the_spots_example():
+    assert mottle.pattern(mottle.simulate(ROOT / "examples" / "spots.toml"))["shape"] == "spots"
