@@ -28,7 +28,9 @@ from .cache import cache_folder
 REORDER = frozenset({"reassoc", "contract", "nsz"})
 _ENTRY = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_void_p)
 # Numba reports exceptions through these. No loop raises one, so stored code gets a stand-in for them.
-_REPORTERS = ("numba_gil_ensure", "numba_gil_release")
+_REPORTERS = tuple(
+    f"numba_{name}" for name in ("gil_ensure", "gil_release", "unpickle", "do_raise", "runtime_build_excinfo_struct")
+)
 _LLVM_LOCK = threading.RLock()
 #: Whatever owns loaded code; it must outlive every call.
 _OWNERS: list[Any] = []

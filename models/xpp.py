@@ -112,7 +112,7 @@ class _Reader:
             return False
         if table == "outputs" and "=" in rest:
             name, formula = rest.split("=", 1)
-            self.add(table, name.strip(), number, formula)
+            self.add(table, re.sub(r"\W", "_", name.strip()), number, formula)
         elif table in ("parameters", "initial") and rest:
             for name, value in _assignments(rest):
                 self.add(table, name, number, value)

@@ -12,7 +12,7 @@ from ..models.model import Model
 from ..models.splitting import derivative_order, split
 from .grid import Grid
 
-_MOST_SAMPLES = 1024
+_MOST_SAMPLES = 512
 
 
 def _matrices(model: Model, grid: Grid, values: Array, t: float, k: float, axis: int) -> Array:

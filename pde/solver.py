@@ -121,6 +121,8 @@ class Solver:
             if not self.settings.noisy and tails.max() > max(1e-5, 20 * self.settings.tolerance):
                 self.record.ringing = {"field": int(tails.argmax()), "size": float(tails.max())} | self.record.ringing
                 self.record.ringing["until"] = t
+            if not self.settings.automatic and self.record.shape == self.record.finest and max(roughness) <= 1:
+                self._note_unresolved(spectrum, axis)
         values = self.finest.synthesise(self.grid.transfer(system.spectra(rows), self.finest))
         self._note_negatives(t, values)
         return values
@@ -132,7 +134,9 @@ class Solver:
         method, record = self.method, self.record
         self.controller.check_growth()
         self.grid.make_real(method.system.spectra(method.state))
-        self._check_resolution(may_coarsen=count % 8 == 0 and self.steps > record.regridded_at + 100)
+        # On the finest grid allowed, the tail can only lead to a warning, which is less urgent.
+        if self.settings.automatic or record.shape != record.finest or count % 4 == 0:
+            self._check_resolution(may_coarsen=count % 8 == 0 and self.steps > record.regridded_at + 100)
         if self._watcher and self._watcher.active:
             values = self._values()
             if change := self._watcher.observe(self.t, values):

@@ -196,7 +196,10 @@ def begin(experiment: Experiment, threads: int, stored: dict[str, Any] | None) -
         require_well_posed(model, grid, values)
         options = {"automatic": start.automatic, "least_shape": least, "noisy": start.noisy, "threads": threads}
         engine = Spectral(experiment, grid, values, options)
-    said = {"warnings": obstacles(model, grid, values, dispersion, start.automatic), "notes": start.notes}
+    said = {
+        "warnings": start.warnings + obstacles(model, grid, values, dispersion, start.automatic),
+        "notes": start.notes,
+    }
     return engine, first, said | {"generator": start.rng.bit_generator.state}
 
 

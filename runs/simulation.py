@@ -185,16 +185,22 @@ class Run:
         axes = self.engine.grid.axes() if self.engine.grid else []
         return {"t": np.array(self.journal.times)} | dict(zip("xy", axes, strict=False))
 
-    @cached_property
     def _pattern(self) -> dict[str, Any]:
         times = np.array(self.journal.times)
         return measure_pattern(self.experiment._model, times, self.fields_at, self.engine.rate, self.engine.grid)
 
     def summary(self) -> dict[str, Any]:
+        return self._summarise() if self.status == "running" else self._final_summary
+
+    @cached_property
+    def _final_summary(self) -> dict[str, Any]:
+        return self._summarise()
+
+    def _summarise(self) -> dict[str, Any]:
         last, grid = self.fields_at(len(self.journal.times) - 1), self.engine.grid
         points = None if grid is None else grid.shape[0] if len(set(grid.shape)) == 1 else grid.shape
         notes = list(self._said["notes"])
-        pattern = self._pattern if self.status == "complete" else None
+        pattern = self._pattern() if self.status == "complete" else None
         if pattern and pattern["kind"] == "not yet settled" and len(self.journal.times) < 50:
             notes.append("there are too few frames to recognise an oscillation; use simulate.frames = 200 or more")
         fields = {

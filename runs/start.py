@@ -72,6 +72,7 @@ class Start:
         self._stored = self._placed(stored or stored_frame(experiment)) if "start" in self._document else None
         self.noisy = self._stored is None and any(e.uses("n") for e in self._expressions)
         self.notes: list[str] = []
+        self.warnings: list[str] = []
 
     @cached_property
     def _expressions(self) -> list[Expr]:
@@ -113,11 +114,12 @@ class Start:
         function = array_function(uniform(self._expressions), arguments)
         return self._require_finite(np.array(function(np.float64(0), *constants, *noises), float))
 
-    def smooth_part(self, grid: Grid) -> Array:
+    def smooth_part(self, grid: Grid, finite: bool = True) -> Array:
         """The start without its noise."""
         if self._stored is None:
             quiet = [np.zeros(grid.shape)] * len(self._experiment._noises)
-            return self._require_finite(sample(self._expressions, grid, self._constants, quiet))
+            values = sample(self._expressions, grid, self._constants, quiet)
+            return self._require_finite(values) if finite else values
         source, values = self._stored
         return source.resample(values, grid) if source else np.multiply.outer(values, np.ones(grid.shape))
 
@@ -137,7 +139,20 @@ class Start:
         averaged = self._require_finite(sample_across_jumps(self._expressions, grid, self._constants, noises))
         if not np.array_equal(exact, averaged):
             self.notes.append("where the start jumps within a cell, the solver starts from that cell's average")
+            self.noisy = False
+        elif not self.automatic:
+            self._check_aliasing(grid)
         return exact, averaged
+
+    def _check_aliasing(self, grid: Grid) -> None:
+        """A wave or a spike that falls between the points leaves no tail to give it away."""
+        other = grid.resized([ladder(points + 1) for points in grid.shape])
+        seen, true = grid.resample(self.smooth_part(grid), other), self.smooth_part(other, finite=False)
+        for name, a, b in zip(self._model.fields, seen, true, strict=True):
+            if np.isfinite(b).all() and (a - b).std() > 0.3 * max(a.std(), b.std()) + 1e-12 * np.abs(b).max():
+                self.warnings.append(
+                    f"the grid is too coarse for the start of '{name}', and shows another shape. Use more points, or leave domain.points out"
+                )
 
     def dispersion(self, values: Array) -> Dispersion | None:
         """About the equilibrium that a nearly uniform start is close to, if there is one."""

@@ -146,3 +146,11 @@ def linear_spreading(model: Model, ahead: Array, direction: int = 1, absent: Arr
             if led and source is not target and reach[target.fields[0], source.fields[0]]:
                 found.append(_seeded(source, alone, target, led))
     return max(filter(None, found), key=lambda spreading: spreading.speed, default=None)
+
+
+def tail_speeds(model: Model, ahead: Array, direction: int, linear: Spreading) -> tuple[Array, Array]:
+    """Decay rates around the selected one, and the speed of the leading fields' fastest tail at each."""
+    group = _Group(Edge(model, ahead, direction), linear.leaders, Dispersion(model, ahead))
+    decays = np.linspace(0.2, 3, 60) * (linear.decay_rate or np.nan)
+    decays = decays[decays < group.steepest]
+    return decays, np.array([group.envelope(decay, 2) for decay in decays])

@@ -14,7 +14,7 @@ from ...ode.kinetics import Kinetics
 from ...turing.scan import require_analysable
 from ...waves.measurement import Measurement, front_kind, measure_front
 from ...waves.setting import invaded_state, state_behind
-from ...waves.spreading import Spreading, linear_spreading
+from ...waves.spreading import Spreading, linear_spreading, tail_speeds
 from ...waves.tracking import track_fronts, wake_of
 from .. import ranges
 from ..experiment import Source, load
@@ -98,7 +98,9 @@ def speed(
             "ahead": model.named(invaded),
         }
         if predict_only or accelerates:
-            return result("speed", experiment, report | {"warnings": [_ACCELERATES] * accelerates}, {})
+            decays, speeds = tail_speeds(model, invaded, sense, linear) if linear else (np.zeros(0), np.zeros(0))
+            report["warnings"] = [_ACCELERATES] * accelerates
+            return result("speed", experiment, report, {"tail_speed": ("decay", speeds)}, {"decay": decays})
         rear = state_behind(model, invaded, linear) if rear is None else rear
         with progress_bar("speed", progress) as bar:
             measured = measure_front(model, invaded, rear, linear, sense, bar)

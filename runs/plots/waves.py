@@ -5,15 +5,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...models.errors import InputError
 from ..results import summary
 from .runs import profiles, space_time
 from .style import BLUE, LINES, VERMILION, chosen_fields
 
 
 def _panels(figure: Any, result: xr.Dataset, variable: str | None) -> tuple[Any, Any]:
-    if "profile" not in result:
-        raise InputError("there is nothing to draw without a measurement; leave out --predict-only")
     (name,) = chosen_fields(result["field"].values.tolist(), variable, 1)
     field = result["profile"].sel(field=name).rename(name)
     panels = figure.subplot_mosaic("AA;BC")
@@ -29,7 +26,23 @@ def _track(axes: Any, positions: Any, times: Any) -> None:
     axes.plot(positions, times, "--", color="black", linewidth=1.1, scalex=False, scaley=False, label="tracked front")
 
 
+def _prediction(axes: Any, result: xr.Dataset) -> None:
+    report = summary(result)
+    axes.set(xlabel="decay rate of the tail", ylabel="speed")
+    if report["decay_rate"] is None:
+        axes.set(title="the front accelerates" if report["accelerates"] else "no linear speed is selected")
+        return
+    axes.plot(result["decay"], result["tail_speed"], color=BLUE, label="fastest exponential tail")
+    axes.plot(
+        report["decay_rate"], report["predicted"], "o", color=VERMILION, label=f"predicted, {report['predicted']:.6g}"
+    )
+    axes.set(ylim=(None, report["predicted"] + 2 * abs(report["predicted"]) or None))
+    axes.legend()
+
+
 def draw_speed(figure: Any, result: xr.Dataset, variable: str | None) -> None:
+    if "profile" not in result:
+        return _prediction(figure.subplots(), result)
     picture, speeds = _panels(figure, result, variable)
     report, times, positions = summary(result), result["time"].values, result["position"].values
     _track(picture, positions, times)

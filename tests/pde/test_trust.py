@@ -99,3 +99,8 @@ def test_a_step_allocates_no_array(spatial):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 8192
+
+
+def test_a_start_that_the_grid_aliases_is_reported(spatial):
+    with pytest.warns(mottle.MottleWarning, match="too coarse for the start of 'u'"):
+        mottle.simulate(spatial({"u": "laplace(u)"}, {"u": "cos(63*x)"}, 0.01, {"points": 64}))

@@ -86,6 +86,7 @@ def test_the_spatial_tools_apply_to_the_temporal_models(ask):
         ("orbit vigilance-cooperation --vary v=0.386:0.39:3 --steps 9000", "counts"),
         ("orbit vigilance-map --vary v=0:9:6 --along r=1:3:5", "counts"),
         ("orbit vigilance-map --set v=3 --basins prey=1:2:3 --basins predator=1:2:3", "basins"),
+        (f"speed {CENTRAL} --ahead prey=1,predator=0 --predict-only", "predicted"),
         (f"dispersion {CENTRAL}", "regime growth wavenumber"),
         (f"turing {CENTRAL} --vary d1=1:2", "thresholds"),
         (f"turing {CENTRAL} --vary d1=0.01:3 --along alpha=0.02:0.4:12 --compare delta=0,50", "thresholds turing_hopf"),

@@ -155,10 +155,11 @@ def test_analyses_of_format_version_1_open_and_resume():
         0.1741244, rel=1e-6
     )
     assert mottle.plot("turing.nc").axes[0].get_xlabel() == "d1"
-    swept = mottle.sweep(
-        "dispersion", "nonlocal-cooperation", over={"d1": [0.01, 1]}, output="sweep.nc", resume=True, workers=1
-    )
-    assert swept["regime"].values.tolist() == ["turing", "stable"]
+    for name in ("sweep.nc", "killed-sweep.nc"):
+        swept = mottle.sweep(
+            "dispersion", "nonlocal-cooperation", over={"d1": [0.01, 1]}, output=name, resume=True, workers=1
+        )
+        assert swept["regime"].values.tolist() == ["turing", "stable"]
 
 
 def test_a_newer_format_is_refused(cli):

@@ -1,7 +1,10 @@
 import mottle
+import warnings
+
 import numpy as np
 import pytest
 from scipy.optimize import brentq
+from scipy.special import j1
 
 BRUSSELATOR = {
     "equations": {"u": "laplace(u) + a - (b + 1)*u + u^2*v", "v": "d*laplace(v) + b*u - u^2*v"},
@@ -178,3 +181,14 @@ def test_curves_regimes_and_the_turing_hopf_point():
 def test_a_varying_model_is_refused(spatial, variable):
     with pytest.raises(mottle.InputError, match=f"equations.u: .*varies in {variable}"):
         mottle.dispersion(spatial({"u": f"laplace(u) + u*(cos({variable}) - u)"}, {}, 1))
+
+
+@pytest.mark.parametrize("operator", ["laplace(u)", "dx(dx(u)) + 4*dy(dy(u))"])
+def test_two_dimensions_use_the_disc_and_the_domains_modes(spatial, operator):
+    kernels, domain = {"K": {"shape": "tophat", "range": 1}}, {"y": [0, "2*pi"]}
+    plane = spatial({"u": f"d*({operator}) + u*(1 - conv(K, u))"}, {}, 1, domain, parameters={"d": 1}, kernels=kernels)
+    k = np.linspace(4, 6, 200_001)
+    with warnings.catch_warnings(action="ignore", category=mottle.MottleWarning):
+        assert thresholds(plane, ("d", 1e-4, 0.1))[0]["value"] == pytest.approx((-2 * j1(k) / k**3).max(), rel=1e-8)
+    (found,) = thresholds(plane, ("d", 1e-4, 0.1), finite=True)
+    assert np.hypot(*found["mode"]) == 5 and found["value"] == pytest.approx(-2 * j1(5) / 125, rel=1e-8)
