@@ -63,7 +63,8 @@ def table(problem: Problem, found: dict[str, list[Row]]) -> list[str]:
         if best := winner(problem, rows):
             ratio = f"{best['seconds'] / ours['seconds']:.1f}"
         else:
-            best, ratio = min(rows, key=lambda row: row["error"], default=None), "target not reached"
+            best = min(rows, key=lambda row: row["error"], default=None)
+            ratio = "target not reached" if best else "no run finished"
         cells = (
             (
                 f"{best['method']}, {best['points']} points, effort {best['effort']} | {best['error']:.1e} | "

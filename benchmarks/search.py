@@ -15,7 +15,7 @@ from peers import PEERS
 from problems import PROBLEMS, Problem
 
 #: A series ends when its next trial would take longer than this many seconds.
-PATIENCE = 30.0
+PATIENCE = 45.0
 Trial = Callable[[str, int, int], tuple[float, float]]
 
 
@@ -32,7 +32,8 @@ def cheapest(
                 stalled = len(errors) > 3 and 0.7 * errors[-4] < errors[-1] < 30 * problem.target
                 if stalled or found[1] > min(best, PATIENCE / 1.5):
                     break
-                effort += 1 if found[0] < 10 * problem.target else 2 if found[1] > 1 else 3
+                # A fourth-order method gains a factor 2.5 for each level.
+                effort += int(np.clip(np.log(min(found[0], 1) / problem.target) / np.log(4), 1, 4))
             if found[0] > problem.target:
                 break
             while effort > 0 and trial(method, points, effort - 1)[0] <= problem.target:

@@ -121,7 +121,13 @@ class Solver:
             if not self.settings.noisy and tails.max() > max(1e-5, 20 * self.settings.tolerance):
                 self.record.ringing = {"field": int(tails.argmax()), "size": float(tails.max())} | self.record.ringing
                 self.record.ringing["until"] = t
-            if not self.settings.automatic and self.record.shape == self.record.finest and max(roughness) <= 1:
+            # A start's own roughness is excused, but not if much of it lasts to the end.
+            lasting = self.settings.noisy and t >= self.settings.until and tails.max() > 0.02
+            if (
+                not self.settings.automatic
+                and self.record.shape == self.record.finest
+                and (max(roughness) <= 1 or lasting)
+            ):
                 self._note_unresolved(spectrum, axis)
         values = self.finest.synthesise(self.grid.transfer(system.spectra(rows), self.finest))
         self._note_negatives(t, values)

@@ -151,7 +151,8 @@ class Start:
         for name, a, b in zip(self._model.fields, seen, true, strict=True):
             if np.isfinite(b).all() and (a - b).std() > 0.3 * max(a.std(), b.std()) + 1e-12 * np.abs(b).max():
                 self.warnings.append(
-                    f"the grid is too coarse for the start of '{name}', and shows another shape. Use more points, or leave domain.points out"
+                    f"the grid is too coarse for the start of '{name}', and shows another shape. "
+                    "Use more points, or leave domain.points out"
                 )
 
     def dispersion(self, values: Array) -> Dispersion | None:

@@ -1,5 +1,6 @@
 import re
 import tracemalloc
+from contextlib import suppress
 from pathlib import Path
 
 import mottle
@@ -104,3 +105,10 @@ def test_a_step_allocates_no_array(spatial):
 def test_a_start_that_the_grid_aliases_is_reported(spatial):
     with pytest.warns(mottle.MottleWarning, match="too coarse for the start of 'u'"):
         mottle.simulate(spatial({"u": "laplace(u)"}, {"u": "cos(63*x)"}, 0.01, {"points": 64}))
+
+
+@pytest.mark.parametrize("points", [64, 128, 1024])
+def test_a_pattern_from_noise_on_too_few_points_is_never_silent(points):
+    with pytest.warns(mottle.MottleWarning) as caught, suppress(mottle.NumericalError):
+        mottle.simulate(mottle.load("nonlocal-cooperation", {"domain.points": points, "simulate.until": 400}))
+    assert any("do not resolve" in str(warning.message) for warning in caught)

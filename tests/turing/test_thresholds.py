@@ -1,6 +1,6 @@
-import mottle
 import warnings
 
+import mottle
 import numpy as np
 import pytest
 from scipy.optimize import brentq
