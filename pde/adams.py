@@ -77,6 +77,10 @@ class Adams:
         self._attach(system)
         self._states[:] = state
         self.restart()
+        # Every order's loop is compiled now, so that a later change of parameters never has to wait for one.
+        past, weights = (self._states, self._history, self._cursor), system.linear.weights(0.0, np.ones((1, 1)))
+        for points in range(1, _SLOTS + 1):
+            system.linear.predictor(system.state, self._expected, past, weights, np.zeros(points))
 
     def _attach(self, system: System) -> None:
         self.system, shape = system, system.state.shape
