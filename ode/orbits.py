@@ -33,6 +33,7 @@ class Orbits:
     last: Array
     survives: Array
     repelling: Array
+    mean_step: Array
     #: [row, field, sample]: a map's last values, or a flow's last maxima.
     samples: Array
 
@@ -99,7 +100,7 @@ def follow_orbits(
     survives = np.abs(stats[:, [loops.LEAST, loops.MOST]]).max(1) > 1e-8 * stats[:, loops.LARGEST]
     exponents = -np.sort(-stats[:, loops.EXPONENT])
     mean, least, most, last = (stats[:, row] for row in (loops.MEAN, loops.LEAST, loops.MOST, loops.LAST))
-    return Orbits(kind, period, exponents, mean, least, most, last, survives, repelling, kept)
+    return Orbits(kind, period, exponents, mean, least, most, last, survives, repelling, verdicts[:, 2] / steps, kept)
 
 
 def basin_labels(orbits: Orbits, most: int = 40) -> Array:

@@ -107,6 +107,7 @@ def orbit(
     variables |= {"survives": on_grid(orbits.survives, "field")} | (
         {"samples": on_grid(orbits.samples, "field", "sample")} if samples else {}
     )
+    variables |= {"last": on_grid(orbits.last, "field"), "mean_step": on_grid(orbits.mean_step)}
     counts = np.bincount(orbits.kind, minlength=len(ATTRACTORS))
     summary: dict[str, Any] = (
         {"axes": names, "counts": dict(zip(ATTRACTORS, counts, strict=True))} if axes else _single(model, orbits)

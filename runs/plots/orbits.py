@@ -7,6 +7,7 @@ import xarray as xr
 
 from ...ode.kinetics import Kinetics
 from ...ode.orbits import ATTRACTORS
+from ...ode.trajectory import trajectory
 from ..results import experiment_of, summary
 from .style import (
     BLUE,
@@ -39,8 +40,21 @@ def attractor(axes: Any, result: xr.Dataset, **style: Any) -> None:
         axes.plot(samples[0], Kinetics(experiment_of(result)._model).rates(samples.T)[:, 0], **style)
         axes.set(xlabel=fields[0], ylabel=f"next {fields[0]}")
     else:
-        axes.plot(samples[0, 1:], samples[0, :-1], **style)
-        axes.set(xlabel=f"a maximum of {fields[0]}", ylabel="the next maximum")
+        _flow(axes, result)
+
+
+def _flow(axes: Any, result: xr.Dataset) -> None:
+    model, last, report = experiment_of(result)._model, result["last"].values, summary(result)
+    axes.set(xlabel=model.fields[0] if len(last) > 1 else "t", ylabel=model.fields[min(len(last) - 1, 1)])
+    if report["attractor"] == "divergent":
+        return
+    times = np.linspace(0, 3 * (report["period"] or 2000 * result["mean_step"].item()), 8000)
+    path = last[None] if report["attractor"] == "fixed point" else trajectory(model, last, times, 1e-3)
+    axes.plot(
+        *(path.T[:2] if len(last) > 1 else (times[: len(path)], path[:, 0])),
+        "-" if len(path) > 1 else "o",
+        linewidth=0.7,
+    )
 
 
 def orbit_diagram(top: Any, bottom: Any, result: xr.Dataset, field: str) -> None:

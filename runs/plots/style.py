@@ -81,15 +81,31 @@ def legend_below(figure: Any, extra: list[Any] | None = None, columns: int = 4) 
         figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns, columnspacing=1.2)
 
 
+def is_logarithmic(values: Array) -> bool:
+    spread = len(values) > 2 and values.min() > 0 and values.max() > 15 * values.min()
+    return bool(spread and np.ptp(np.diff(np.log(values))) < 1e-6)
+
+
+def _cells(axes: Any, x: Array, y: Array, values: Array, **options: Any) -> Any:
+    """Draw values[x, y] as cells about their points, on a logarithmic axis where the points are so spaced."""
+    edges = []
+    for name, centres in (("xscale", x), ("yscale", y)):
+        logarithmic = is_logarithmic(centres)
+        places = np.sort(np.log(centres) if logarithmic else centres)
+        padded = np.pad(places, 1, "reflect", reflect_type="odd") if len(places) > 1 else places + np.arange(-1, 2)
+        between = (padded[1:] + padded[:-1]) / 2
+        edges.append(np.exp(between) if logarithmic else between)
+        axes.set(**{name: "log" if logarithmic else "linear"})
+    return axes.pcolormesh(*edges, values[np.argsort(x)][:, np.argsort(y)].T, rasterized=True, **options)
+
+
 def categories(
     axes: Any, x: Array, y: Array, codes: Array, names: list[str], colours: list[str], alpha: float = 1.0
 ) -> list[Patch]:
     """Shade codes[x, y], leaving negative ones blank; the legend's patches for those that occur."""
-    shown = np.ma.masked_less(codes.T, 0)
+    shown = np.ma.masked_less(codes, 0)
     mixed = [tuple(alpha * np.array(matplotlib.colors.to_rgb(colour)) + 1 - alpha) for colour in colours]
-    axes.pcolormesh(
-        x, y, shown, cmap=ListedColormap(mixed), vmin=-0.5, vmax=len(mixed) - 0.5, shading="nearest", rasterized=True
-    )
+    _cells(axes, x, y, shown, cmap=ListedColormap(mixed), vmin=-0.5, vmax=len(mixed) - 0.5)
     return [
         Patch(facecolor=mixed[code], edgecolor=GREY, linewidth=0.5, label=literal(names[code]))
         for code in np.unique(codes[codes >= 0])
@@ -98,7 +114,7 @@ def categories(
 
 def heatmap(axes: Any, x: Array, y: Array, values: Array, label: str, **options: Any) -> Any:
     """values[x, y] with its colour bar."""
-    mesh = axes.pcolormesh(x, y, np.asarray(values).T, shading="nearest", rasterized=True, **options)
+    mesh = _cells(axes, x, y, np.asarray(values), **options)
     axes.figure.colorbar(mesh, ax=axes, label=literal(label))
     return mesh
 

@@ -12,7 +12,7 @@ from ...models.errors import InputError, MottleError, suggestion
 from ..commands.patterns import turing_thresholds
 from ..results import experiment_of, summary
 from .patterns import regime_diagram
-from .style import COLOURS, MARKERS, heatmap, legend_below, literal
+from .style import COLOURS, MARKERS, heatmap, is_logarithmic, legend_below, literal
 
 _USUAL = {
     "simulate": ("pattern_kind",),
@@ -23,13 +23,8 @@ _USUAL = {
 }
 
 
-def _is_logarithmic(values: Array) -> bool:
-    spread = len(values) > 2 and values.min() > 0 and values.max() > 15 * values.min()
-    return bool(spread and np.ptp(np.diff(np.log(values))) < 1e-6)
-
-
 def _padded(values: Array) -> tuple[float, float]:
-    if _is_logarithmic(values):
+    if is_logarithmic(values):
         return values.min() / 1.4, values.max() * 1.4
     margin = 0.06 * np.ptp(values)
     return max(values.min() - margin, values.min() / 2 if values.min() >= 0 else -np.inf), values.max() + margin
@@ -39,7 +34,7 @@ def _predicted_regimes(axes: Any, result: xr.Dataset, names: list[str]) -> list[
     """The linear theory behind simulated kinds, where the model allows it."""
     across, upwards = (result[name].values for name in names)
     with suppress(MottleError), warnings.catch_warnings(action="ignore"):
-        along = (names[0], *_padded(across), 120, *["log"] * _is_logarithmic(across))
+        along = (names[0], *_padded(across), 120, *["log"] * is_logarithmic(across))
         return regime_diagram(
             axes, turing_thresholds(experiment_of(result), vary=(names[1], *_padded(upwards)), along=along)
         )
@@ -85,6 +80,6 @@ def draw_sweep(figure: Any, result: xr.Dataset, variable: str | None) -> None:
     axes.set(xlabel=names[0], ylabel=names[1] if len(names) == 2 else variable)
     axes.set(title=", ".join(f"{name} = {result[name].values[0]:g}" for name in fixed))
     axes.set(
-        **{f"{axis}scale": "log" for axis, name in zip("xy", names, strict=False) if _is_logarithmic(data[name].values)}
+        **{f"{axis}scale": "log" for axis, name in zip("xy", names, strict=False) if is_logarithmic(data[name].values)}
     )
     legend_below(figure, patches, 3)

@@ -82,6 +82,7 @@ def test_the_spatial_tools_apply_to_the_temporal_models(ask):
         ("bifurcate vigilance-cooperation --vary v=0.3:0.5 --along c=0:0.005", "points curves"),
         (f"cycles {CENTRAL} --set alpha=0.1", "cycles"),
         (f"cycles {CENTRAL}", "cycles"),
+        ("orbit vigilance-cooperation --set v=0.386 --steps 50000", "attractor period lyapunov"),
         ("orbit vigilance-map", "attractor period lyapunov"),
         ("orbit vigilance-cooperation --vary v=0.386:0.39:3 --steps 9000", "counts"),
         ("orbit vigilance-map --vary v=0:9:6 --along r=1:3:5", "counts"),
