@@ -154,7 +154,7 @@ class Solver:
         if self._quasilinear and count % 16 == 8:
             self._stabilise()
         if count % 4000 == 0:
-            if self.t - record.stall_time < 1e-6 * self.t:
+            if self.t - record.stall_time < max(1e-6 * self.t, 1e-8 * self.settings.until):
                 raise self.controller.failure()
             record.stall_time = self.t
 

@@ -48,10 +48,10 @@ def state_behind(model: Model, ahead: Array, linear: Spreading | None) -> Array 
                 return min(richest or invaded, key=lambda e: np.linalg.norm((e.state - end) / sizes)).state
     if linear is not None:
         return None
-    stable = [e for e in others if e.stable] or others
+    stable = [e for e in others if e.stable] or [e for e in others if e.eigenvalues[0].imag]
     stable = [e for e in stable if (e.state >= 0).all()] or stable
     if len(stable) != 1:
-        listing = "; ".join(model.describe(e.state) for e in stable[:8]) or "none"
+        listing = "; ".join(model.describe(e.state) for e in (stable or others)[:8]) or "none"
         raise InputError(f"the invaded state is stable, so name the state behind with --behind. Candidates: {listing}")
     return stable[0].state
 

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from ..kernels.base import Array
-from ..models.errors import NumericalError
+from ..models.errors import InputError, NumericalError
 from ..models.model import Model
 from ..turing.dispersion import Dispersion
 from .edge import Edge
@@ -137,6 +137,8 @@ def _seeded(source: _Group, own: Spreading | None, target: _Group, led: Spreadin
 def linear_spreading(model: Model, ahead: Array, direction: int = 1, absent: Array | None = None) -> Spreading | None:
     """None if the state is stable. Fields marked `absent` are zero on both sides and take no part."""
     dispersion, edge = Dispersion(model, ahead), Edge(model, ahead, direction)
+    if dispersion.unbounded and dispersion.fastest.growth > 50 * dispersion.scan.rate:
+        raise InputError("equations: the problem is ill-posed: short waves grow without bound. Check the diffusion")
     sets, reach = edge.groups()
     groups = [_Group(edge, fields, dispersion) for fields in sets if absent is None or not absent[fields].all()]
     own = [group.spreading() if group.unstable else None for group in groups]

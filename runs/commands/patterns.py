@@ -85,6 +85,8 @@ def _entry(survey: Survey, threshold: Threshold) -> dict[str, Any]:
 def _gaps(survey: Survey, name: str) -> list[str]:
     if survey.exists.all():
         return []
+    if survey.shape[0] > 1:
+        return ["the chosen equilibrium ends or turns negative in part of the plane, which is left blank"]
     missing = survey.parameters[~survey.exists, survey.index]
     return [
         f"the chosen equilibrium ends or turns negative for {name} between {missing.min():.4g} and "

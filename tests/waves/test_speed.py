@@ -112,3 +112,11 @@ def test_slow_prey_leave_a_patterned_wake(ask, ahead, delta):
 
 def test_the_invaded_state_must_be_an_equilibrium(cli):
     assert "nearest one is prey=1,predator=0" in cli("speed nonlocal-cooperation --ahead prey=0.8,predator=0", 2).stderr
+
+
+@pytest.mark.parametrize(
+    ("equation", "ahead", "cause"), [("-laplace(u) + u - u^2", 0, "ill-posed"), ("laplace(u) + u - u^2", 1, "--behind")]
+)
+def test_fronts_that_cannot_exist_are_refused(equation, ahead, cause):
+    with pytest.raises(mottle.InputError, match=cause):
+        speed(equation, {"u": ahead})
