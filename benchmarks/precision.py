@@ -43,13 +43,18 @@ def trials(problem: Problem, tools: list[str], folder: Path, budget: float) -> d
     np.save(folder / "reference.npy", own.reference(problem))
     found = {}
     for tool in ["Mottle", *tools]:
-        printed = on_one_core([HERE / "search.py", tool, problem.name, folder / "reference.npy"], budget)
+        printed = on_one_core([HERE / "search.py", "search", problem.name, tool, folder / "reference.npy"], budget)
         found[tool] = [json.loads(line) for line in printed.splitlines() if line.startswith("{")]
+    winners = {tool: best for tool, rows in found.items() if (best := winner(problem, rows))}
+    raced = on_one_core([HERE / "search.py", "race", problem.name, json.dumps(winners)])
+    for tool, seconds in json.loads(raced.splitlines()[-1]).items():
+        winners[tool] |= {"seconds": seconds, "raced": True}
     return found
 
 
 def winner(problem: Problem, rows: list[Row]) -> Row | None:
-    return min((row for row in rows if row["error"] <= problem.target), key=lambda row: row["seconds"], default=None)
+    passing = (row for row in rows if row["error"] <= problem.target)
+    return min(passing, key=lambda row: ("raced" not in row, row["seconds"]), default=None)
 
 
 def table(problem: Problem, found: dict[str, list[Row]]) -> list[str]:

@@ -20,7 +20,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--peers", nargs="*", choices=precision.installed(), default=precision.installed())
-    parser.add_argument("--budget", type=float, default=120, help="seconds for each tool's search on each problem")
+    parser.add_argument("--budget", type=float, default=60, help="seconds for each tool's search on each problem")
     options, everything = parser.parse_args(), {}
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)

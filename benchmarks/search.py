@@ -1,6 +1,7 @@
-"""Find one tool's cheapest setting for one problem. Each trial is printed as a line of JSON.
+"""Find a tool's cheapest setting for a problem, or time the winners. The output is lines of JSON.
 
-python search.py TOOL PROBLEM REFERENCE.npy
+python search.py search PROBLEM TOOL REFERENCE.npy
+python search.py race PROBLEM SETTINGS_AS_JSON
 """
 
 import json
@@ -11,18 +12,17 @@ from collections.abc import Callable
 from functools import cache
 
 import numpy as np
-from peers import PEERS
+from peers import PEERS, Solve
 from problems import PROBLEMS, Problem
 
 #: A series ends when its next trial would take longer than this many seconds.
-PATIENCE = 45.0
+PATIENCE = 30.0
 Trial = Callable[[str, int, int], tuple[float, float]]
 
 
-def cheapest(
-    problem: Problem, methods: tuple[str, ...], grids: tuple[int, ...], trial: Trial
-) -> tuple[str, int, int] | None:
-    best, setting = np.inf, None
+def cheapest(problem: Problem, methods: tuple[str, ...], grids: tuple[int, ...], trial: Trial) -> None:
+    """Try settings until each method's cheapest one that meets the target is among them."""
+    best = np.inf
     for method in methods:
         effort = 0
         for points in sorted(grids, reverse=True):
@@ -38,40 +38,54 @@ def cheapest(
                 break
             while effort > 0 and trial(method, points, effort - 1)[0] <= problem.target:
                 effort -= 1
-            if (seconds := trial(method, points, effort)[1]) < best:
-                best, setting = seconds, (method, points, effort)
-    return setting
+            best = min(best, trial(method, points, effort)[1])
 
 
-def main(tool: str, name: str, reference_file: str) -> None:
-    problem, reference = PROBLEMS[name], np.load(reference_file)
+def _builder(tool: str) -> Callable[[Problem, int, str, int], Solve]:
     if tool == "Mottle":
         import own
 
-        function, methods, grids = own.solver, ("Adams",), (problem.points,)
-    else:
-        (_, function, methods), grids = PEERS[tool], problem.grids
+        return own.solver
+    return PEERS[tool][1]
 
-    def trial(method: str, points: int, effort: int, repeats: int = 1) -> tuple[float, float]:
-        solve, times = function(problem, points, method, effort), []
-        for _ in range(repeats):
-            began = time.perf_counter()
-            try:
-                values = solve()
-            except Exception:
-                # Too long a step may blow up, which each tool reports in its own way.
-                values = np.full_like(reference, np.nan)
-            times.append(time.perf_counter() - began)
-        error = problem.error(values, reference)
-        row = {"method": method, "points": points, "effort": effort, "error": error, "seconds": min(times)}
+
+def _timed(solve: Solve) -> tuple[np.ndarray | None, float]:
+    began = time.perf_counter()
+    try:
+        values = solve()
+    except Exception:
+        # Too long a step may blow up, which each tool reports in its own way.
+        values = None
+    return values, time.perf_counter() - began
+
+
+def search(name: str, tool: str, reference_file: str) -> None:
+    problem, reference = PROBLEMS[name], np.load(reference_file)
+    methods, grids = (("Adams",), (problem.points,)) if tool == "Mottle" else (PEERS[tool][2], problem.grids)
+
+    @cache
+    def trial(method: str, points: int, effort: int) -> tuple[float, float]:
+        values, seconds = _timed(_builder(tool)(problem, points, method, effort))
+        error = np.inf if values is None else problem.error(values, reference)
+        row = {"method": method, "points": points, "effort": effort, "error": error, "seconds": seconds}
         print(json.dumps(row), flush=True)
-        return error, min(times)
+        return error, seconds
 
-    warnings.simplefilter("ignore")
-    if setting := cheapest(problem, methods, grids, once := cache(trial)):
-        # The machine's speed varies, so each winner counts with the best of what fits in about 12 seconds.
-        trial(*setting, repeats=int(np.clip(12 / once(*setting)[1], 1, 40)))
+    cheapest(problem, methods, grids, trial)
+
+
+def race(name: str, entrants: str) -> None:
+    """Time the winning settings in turns, so that all meet the same load on the machine; each one's median."""
+    rows = json.loads(entrants)
+    solves = {tool: _builder(tool)(PROBLEMS[name], r["points"], r["method"], r["effort"]) for tool, r in rows.items()}
+    times: dict[str, list[float]] = {tool: [] for tool in solves}
+    for _ in range(5):
+        for tool, solve in solves.items():
+            # A quick tool runs for about a second in each turn, as the slow ones do.
+            times[tool].append(np.mean([_timed(solve)[1] for _ in range(int(1 + 1 / rows[tool]["seconds"]))]))
+    print(json.dumps({tool: np.median(each) for tool, each in times.items()}))
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    warnings.simplefilter("ignore")
+    {"search": search, "race": race}[sys.argv[1]](*sys.argv[2:])

@@ -138,4 +138,8 @@ def classify(
     if grid is None or late < 1e-9 * size or late < _FAINT * size and late < 0.97 * early or synchronous:
         return _uniform(times, means, float(rate.mean()), size, onwards)
     pattern = _patterned(times, frames, rate, grid, strengths + 1e-300)
-    return replace(pattern, shape=morphology(frames[-1], grid)) if grid.dimension == 2 else pattern
+    return (
+        replace(pattern, shape=morphology(frames[-1], grid, pattern.wavenumber or 0.0))
+        if grid.dimension == 2
+        else pattern
+    )

@@ -38,14 +38,17 @@ def _round_share(mask: Array, spacings: list[float]) -> float:
     from scipy import ndimage
 
     labels, count = ndimage.label(np.tile(mask, (2, 2)))
-    rows, columns = (index * spacing for index, spacing in zip(np.indices(labels.shape), spacings, strict=True))
-    flat = labels.ravel()
-    areas = np.maximum(np.bincount(flat), 1)
+    # Only the region's own cells enter the moments.
+    cells = np.nonzero(labels)
+    rows, columns = (index * spacing for index, spacing in zip(cells, spacings, strict=True))
+    owners = labels[cells]
+    areas = np.maximum(np.bincount(owners, minlength=count + 1), 1)
 
     def mean(values: Array) -> Array:
-        return np.bincount(flat, values.ravel()) / areas
+        return np.bincount(owners, values, count + 1) / areas
 
-    xx, yy, xy = (mean(a * b) - mean(a) * mean(b) for a, b in [(rows, rows), (columns, columns), (rows, columns)])
+    x, y = mean(rows), mean(columns)
+    xx, yy, xy = mean(rows**2) - x**2, mean(columns**2) - y**2, mean(rows * columns) - x * y
     longest = (xx + yy) / 2 + np.hypot((xx - yy) / 2, xy)
     # For a disc the variance along any line is area/(4π); an ellipse of aspect a has a times that.
     is_round = longest < 2.2 * areas * np.prod(spacings) / (4 * np.pi)
@@ -55,12 +58,15 @@ def _round_share(mask: Array, spacings: list[float]) -> float:
     return float(is_round[centre[centre > 0]].mean()) if count else 0.0
 
 
-def morphology(values: Array, grid: Grid) -> str:
-    """spots, holes, stripes (labyrinths too) or mixed."""
+def morphology(values: Array, grid: Grid, k: float) -> str:
+    """spots, holes, stripes (labyrinths too) or mixed, for a pattern of wavenumber k."""
+    # A dozen points to a wavelength show its shape.
+    stride = int(np.clip(0.5 / (k * max(grid.spacings) + 1e-9), 1, max(min(grid.shape) // 100, 1)))
+    values, spacings = values[::stride, ::stride], [stride * spacing for spacing in grid.spacings]
     if not grid.periodic:
         values = np.pad(values, [(0, points) for points in values.shape], "symmetric")
     high = values > np.mean(np.percentile(values, [0.1, 99.9]))
-    spots, holes = (_round_share(mask, grid.spacings) for mask in (high, ~high))
+    spots, holes = (_round_share(mask, spacings) for mask in (high, ~high))
     if max(spots, holes) > 0.65:
         return "spots" if spots > holes else "holes"
     return "stripes" if max(spots, holes) < 0.3 else "mixed"

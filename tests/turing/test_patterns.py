@@ -63,7 +63,7 @@ def test_spots_holes_and_stripes(periodic):
     x, y = grid.coordinates()
     hexagons = np.cos(x) + 2 * np.cos(x / 2) * np.cos(3**0.5 * y / 2)
     stripes = np.cos(x / 2 + 3**0.5 * y / 2)
-    assert [morphology(values, grid) for values in (hexagons, -hexagons, stripes, np.cos(x) + 0 * y)] == [
+    assert [morphology(values, grid, 1) for values in (hexagons, -hexagons, stripes, np.cos(x) + 0 * y)] == [
         "spots",
         "holes",
         "stripes",
