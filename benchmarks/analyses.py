@@ -90,12 +90,13 @@ def regime_map() -> list[str]:
 
 def sweep_and_memory(folder: Path) -> list[str]:
     def process(*arguments: Any) -> float:
-        child = subprocess.Popen(
-            [sys.executable, "-m", "mottle", *map(str, arguments), "--force"], stdout=subprocess.DEVNULL
+        """The command's peak memory in MB. A child inherits its parent's peak, so a small launcher starts it."""
+        launcher = (
+            "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL); "
+            "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
         )
-        _, status, usage = os.wait4(child.pid, 0)
-        assert status == 0
-        return usage.ru_maxrss / 1024
+        command = [sys.executable, "-m", "mottle", *map(str, arguments), "--force"]
+        return int(subprocess.check_output([sys.executable, "-c", launcher, *command])) / 1024
 
     grid = ["--over", "d1=0.005:0.1:8:log", "--over", "alpha=0.03:0.045:8", "-o", folder / "sweep.nc"]
     process("simulate", "nonlocal-cooperation")

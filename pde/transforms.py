@@ -11,7 +11,8 @@ from .grid import Grid
 Parity = tuple[int, ...]
 # Measured plans differ from run to run, and so would the last digits of the results.
 _FLAGS = ("FFTW_ESTIMATE", "FFTW_DESTROY_INPUT")
-_THREADS_PAY_FROM = 2**15
+# On smaller grids, moving the data between cores costs more than a second core saves.
+_THREADS_PAY_FROM = 2**18
 
 
 def normalisation(grid: Grid) -> float:
