@@ -32,8 +32,8 @@ class Problem:
     def length(self) -> float:
         return self.bounds[1] - self.bounds[0]
 
-    def initial(self, points: int, offset: float = 0.0) -> np.ndarray:
-        axis = self.bounds[0] + self.length * (np.arange(points) + offset) / points
+    def initial(self, points: int) -> np.ndarray:
+        axis = self.bounds[0] + self.length * np.arange(points) / points
         return np.array(self.start(*np.meshgrid(*[axis] * self.dimension, indexing="ij")))
 
     def wavenumbers(self, points: int) -> np.ndarray:

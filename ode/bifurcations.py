@@ -50,7 +50,7 @@ def signed_least(factors: Array, noise: float) -> float:
     return float(np.sign(np.prod(factors / np.abs(factors)).real) * least) if least > noise else 0.0
 
 
-def _pairs(values: Array) -> tuple[Array, Array]:
+def pairs(values: Array) -> tuple[Array, Array]:
     first, second = np.triu_indices(len(values), 1)
     return values[first], values[second]
 
@@ -60,7 +60,7 @@ def _turning(values: Array) -> Array:
 
 
 def _discriminant(values: Array) -> float:
-    gaps = np.abs(np.subtract(*_pairs(values)))
+    gaps = np.abs(np.subtract(*pairs(values)))
     return float((-1) ** len(_turning(values)) * (gaps.min(initial=np.inf) ** 2 + 1e-100)) if gaps.size else 1.0
 
 
@@ -68,11 +68,11 @@ def _spectral_tests(is_map: bool) -> dict[str, Callable[[Array], float]]:
     if is_map:
         return {
             "flip": lambda values: signed_least(values + 1, 1e-13),
-            "neimark-sacker": lambda values: signed_least(np.multiply(*_pairs(values)) - 1, 1e-13),
+            "neimark-sacker": lambda values: signed_least(np.multiply(*pairs(values)) - 1, 1e-13),
             "node-focus": _discriminant,
         }
     return {
-        "hopf": lambda values: signed_least(np.add(*_pairs(values)), 1e-12 * np.abs(values).max()),
+        "hopf": lambda values: signed_least(np.add(*pairs(values)), 1e-12 * np.abs(values).max()),
         "node-focus": _discriminant,
     }
 
@@ -235,7 +235,7 @@ class _Explorer:
 
 def bifurcation_diagram(model: Model, index: int, span: tuple[float, float], negative_too: bool = False) -> Diagram:
     model.require_homogeneous("a bifurcation diagram")
-    if model.parameter_symbols[index].value not in {n for f in Kinetics(model).expressions.rates for n in f.symbols}:
+    if index not in Kinetics(model).effective_parameters():
         name = model.parameter_names[index]
         raise InputError(f"'{name}' has no effect on uniform states. For a spatial parameter use mottle turing")
     explorer = _Explorer(model, index, span, negative_too)

@@ -113,5 +113,10 @@ class Kinetics:
             states[alike & (np.abs(states[:, i]) < 1e-7), i] = 0.0
         return states
 
+    def effective_parameters(self) -> list[int]:
+        """The indices of the parameters that act on uniform states."""
+        used = {name for rate in self.expressions.rates for name in rate.symbols}
+        return [i for i, p in enumerate(self.model.parameter_symbols) if p.value in used]
+
     def absent(self, state: Array) -> Array:
         return (self.factored & (state == 0)) * 1.0

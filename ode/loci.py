@@ -7,7 +7,7 @@ import numpy as np
 from ..kernels.base import Array
 from ..models.calculus import jacobian
 from ..models.model import Model
-from .bifurcations import bifurcation_diagram
+from .bifurcations import bifurcation_diagram, pairs
 from .continuation import Curve, Point, follow_both_ways, lies_on, parameter_scale
 from .kinetics import Kinetics
 
@@ -72,7 +72,7 @@ class _Condition(Curve):
             return 1.0
         n = self.kinetics.size
         values = np.linalg.eigvals(self._evaluate(point.z)[0][n:].reshape(n, n)) + 0j
-        first, second = (values[index] for index in np.triu_indices(n, 1))
+        first, second = pairs(values)
         at = np.argmin(np.abs(first * second - 1 if self.kinetics.model.is_map else first + second))
         return float(-((first[at] - second[at]) ** 2).real)
 

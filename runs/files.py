@@ -76,3 +76,15 @@ def claimed(path: Path) -> Iterator[Path]:
                 if os.listdir(folder) == ["lock"]:
                     lock.unlink()
                     folder.rmdir()
+
+
+@contextmanager
+def resumable(path: Path, force: bool, resume: bool, what: str, marker: str) -> Iterator[Path]:
+    """As `claimed`, but it refuses to lose a finished output, or an unfinished one, which has the file `marker`."""
+    advice = "Use --force to replace it, or --resume to go on with it"
+    check_writable(path, True)
+    with claimed(path) as folder:
+        check_writable(path, force or resume, advice)
+        if not (force or resume) and (folder / marker).exists():
+            raise InputError(f"{path}: an unfinished {what} exists. {advice}")
+        yield folder

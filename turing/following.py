@@ -16,8 +16,7 @@ def follow(kinetics: Kinetics, states: Array, start: Array, end: Array) -> Array
     """Each row's equilibrium, carried from `start` to `end`; NaN where it is lost on the way, as at a fold."""
     states = np.array(np.broadcast_to(states, (len(end), kinetics.size)))
     start = np.broadcast_to(start, end.shape)
-    used = {name for rate in kinetics.expressions.rates for name in rate.symbols}
-    matter = [i for i, p in enumerate(kinetics.model.parameter_symbols) if p.value in used]
+    matter = kinetics.effective_parameters()
     absent, sizes = kinetics.absent(states), np.abs(states)
     done = np.where((start != end)[:, matter].any(1) & np.isfinite(states).all(1), 0.0, 1.0)
     step = np.ones(len(end))

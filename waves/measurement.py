@@ -37,14 +37,11 @@ class _TooCoarse(Exception):
 class Measurement:
     speed: float
     error: float
-    algebraic: bool
     wake: Wake
     times: Array
     positions: Array
     #: Snapshots (t, x, fields) of the window.
     frames: list[tuple[float, Array, Array]]
-    spacing: float
-    step: float
     warnings: list[str] = field(default_factory=list)
 
 
@@ -205,21 +202,10 @@ def measure_front(
         warnings.append(
             f"the measured speed is uncertain by {error:.1g}: the front had not settled by t = {until:.4g}{limit}"
         )
-    times, positions, window = np.array(run.times), np.array(run.positions), run.window
+    times, positions = np.array(run.times), np.array(run.positions)
     if not ripple and run.wake(fit.speed).kind in ("monotone", "oscillatory"):
         run = _whole_wake(edge, behind, scales, linear, grain, fit.speed) or run
-    return Measurement(
-        fit.speed,
-        error,
-        fit.algebraic,
-        run.wake(fit.speed),
-        times,
-        positions,
-        run.frames,
-        window.spacing,
-        window.step,
-        warnings,
-    )
+    return Measurement(fit.speed, error, run.wake(fit.speed), times, positions, run.frames, warnings)
 
 
 def _whole_wake(

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...models.errors import InputError, NumericalError, located
 from ..experiment import Source, load
-from ..files import check_writable, claimed, writing
+from ..files import resumable, writing
 from ..journal import Journal
 from ..progress import cores, progress_bar
 from ..simulation import Run
@@ -73,14 +73,7 @@ def finished_run(
     if resume and (path is None or force):
         raise InputError("--resume needs the output to go on with (-o FILE.nc), and cannot be combined with --force")
     with ExitStack() as stack:
-        folder = None
-        if path:
-            advice = "Use --force to replace it, or --resume to go on with it"
-            check_writable(path, True)
-            folder = stack.enter_context(claimed(path))
-            check_writable(path, force or resume, advice)
-            if not (force or resume) and (folder / "checkpoint.npz").exists():
-                raise InputError(f"{path}: an unfinished run exists. {advice}")
+        folder = stack.enter_context(resumable(path, force, resume, "run", "checkpoint.npz")) if path else None
         stack.enter_context(
             writing(path or Path("the temporary folder"), "Free some space, and go on with --resume" * bool(path))
         )

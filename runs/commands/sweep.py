@@ -15,7 +15,7 @@ from ...models.errors import InputError, located, suggestion
 from .. import ranges, workers
 from ..documents import differences, key_path
 from ..experiment import Experiment, Source, load
-from ..files import check_writable, claimed, replacing, work_folder, writing
+from ..files import replacing, resumable, work_folder, writing
 from ..progress import cores, progress_bar
 from ..results import PathLike, open_result, result, save, texts
 from ..start import stored_frame
@@ -24,6 +24,7 @@ from ..tasks import COMMANDS, Task
 from ..version import FORMAT_VERSION
 
 Outcomes = dict[int, dict[str, Any]]
+_LOG = "points.jsonl"
 _OPTIONS = {
     "turing": ("vary", "finite"),
     "speed": ("ahead", "behind", "predict_only", "direction"),
@@ -204,7 +205,7 @@ def sweep(
         )
         if path:
             save(dataset, path, force=True)
-            stack.callback((work_folder(path) / "points.jsonl").unlink)
+            stack.callback((work_folder(path) / _LOG).unlink)
     return dataset
 
 
@@ -227,14 +228,7 @@ def _dispatch(task: Callable[[int], Task], waiting: list[int], count: int | None
 def _open_log(
     stack: ExitStack, path: Path, plan: dict[str, Any], resume: bool, force: bool
 ) -> tuple[Outcomes, Callable[[Any], None]]:
-    check_writable(path, True)
-    log, advice = (
-        stack.enter_context(claimed(path)) / "points.jsonl",
-        "Use --force to replace it, or --resume to go on with it",
-    )
-    check_writable(path, force or resume, advice)
-    if log.exists() and not (force or resume):
-        raise InputError(f"{path}: an unfinished sweep exists. {advice}")
+    log = stack.enter_context(resumable(path, force, resume, "sweep", _LOG)) / _LOG
     outcomes = _earlier(path, log, plan) if resume else {}
     stack.enter_context(writing(path, "Free some space, and go on with --resume"))
     with replacing(log, folder=log.parent) as draft:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ...models.model import Model
 from ...ode.kinetics import Kinetics
 from ...ode.orbits import ATTRACTORS
 from ...ode.trajectory import trajectory
@@ -33,18 +34,19 @@ def _axes_values(result: xr.Dataset) -> list[Any]:
 def attractor(axes: Any, result: xr.Dataset, **style: Any) -> None:
     samples, fields = result["samples"].values, result["field"].values
     style = {"marker": "o", "linestyle": "", "markersize": 5 if summary(result)["period"] else 1.5} | style
-    if experiment_of(result)._model.is_map and len(fields) > 1:
+    model = experiment_of(result)._model
+    if model.is_map and len(fields) > 1:
         axes.plot(samples[0], samples[1], **style)
         axes.set(xlabel=fields[0], ylabel=fields[1])
-    elif experiment_of(result)._model.is_map:
-        axes.plot(samples[0], Kinetics(experiment_of(result)._model).rates(samples.T)[:, 0], **style)
+    elif model.is_map:
+        axes.plot(samples[0], Kinetics(model).rates(samples.T)[:, 0], **style)
         axes.set(xlabel=fields[0], ylabel=f"next {fields[0]}")
     else:
-        _flow(axes, result)
+        _flow(axes, result, model)
 
 
-def _flow(axes: Any, result: xr.Dataset) -> None:
-    model, last, report = experiment_of(result)._model, result["last"].values, summary(result)
+def _flow(axes: Any, result: xr.Dataset, model: Model) -> None:
+    last, report = result["last"].values, summary(result)
     axes.set(xlabel=model.fields[0] if len(last) > 1 else "t", ylabel=model.fields[min(len(last) - 1, 1)])
     if report["attractor"] == "divergent":
         return

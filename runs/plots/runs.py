@@ -44,7 +44,8 @@ def profiles(axes: Any, field: xr.DataArray, frames: Any) -> None:
 
 
 def _series(figure: Any, run: xr.Dataset, names: list[str]) -> None:
-    is_map, fields = (experiment_of(run)._model.is_map, [name for name in names if name in experiment_of(run).fields])
+    model = experiment_of(run)._model
+    is_map, fields = model.is_map, [name for name in names if name in model.fields]
     layout = figure.add_gridspec(len(names), 1 + (len(fields) > 1), width_ratios=[2, 1][: 1 + (len(fields) > 1)])
     style = {"marker": ".", "markersize": 3, "linewidth": 0.6} if is_map else {}
     for row, name in enumerate(names):
