@@ -2,7 +2,7 @@
 
 Importing numba takes longer than a typical run, and its calls cost more than a small loop. So each loop gets an entry
 point with one argument (see `calling`), and is stored as an object file. The loops may neither allocate nor raise.
-If any of this fails, the loop runs as an ordinary numba function.
+They may call plain functions of their own file. If any of this fails, the loop runs as an ordinary numba function.
 """
 
 import ctypes
@@ -15,6 +15,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, cached_property, partial
 from pathlib import Path
+from types import FunctionType
 from typing import Any
 
 import numpy as np
@@ -49,10 +50,22 @@ def _toolchain() -> tuple[str, ...]:
     return sys.version, *versions, *target(), *(_file_text(Path(__file__).with_name(name)) for name in _MAKERS)
 
 
-def _compile(function: Callable[..., Any], kinds: tuple[Kind, ...], fastmath: set[str] | bool) -> Any:
-    from .numba_internals import compile_standalone
+def _linked(function: Callable[..., Any], compiler: Callable[[Any], Any]) -> Callable[..., Any]:
+    """A copy of the function that sees the plain functions of its own file as compiled ones."""
+    code, known = function.__code__, function.__globals__
+    helpers = {
+        name: compiler(_linked(helper, compiler))
+        for name in code.co_names
+        if isinstance(helper := known.get(name), FunctionType) and helper.__code__.co_filename == code.co_filename
+    }
+    return FunctionType(code, known | helpers) if helpers else function
 
-    return compile_standalone(function, kinds, {"error_model": "numpy", "fastmath": fastmath})
+
+def _compile(function: Callable[..., Any], kinds: tuple[Kind, ...], fastmath: set[str] | bool) -> Any:
+    from .numba_internals import compile_standalone, inlined
+
+    options = {"error_model": "numpy", "fastmath": fastmath}
+    return compile_standalone(_linked(function, inlined(options)), kinds, options)
 
 
 class Loop:
@@ -97,9 +110,9 @@ class Loop:
 
     @cached_property
     def _ordinary(self) -> Callable[..., float | None]:
-        from .jit import compiled
+        from .jit import compiled, inner
 
-        return compiled(fastmath=self._fastmath)(self._function)
+        return compiled(fastmath=self._fastmath)(_linked(self._function, inner(fastmath=self._fastmath)))
 
     def bind(self, *arguments: Any) -> Call:
         """A call with these arguments, which it keeps alive."""
@@ -114,6 +127,11 @@ class Loop:
 
     def __call__(self, *arguments: Any) -> float:
         return self.bind(*arguments)()
+
+
+def strict_loop(function: Callable[..., Any]) -> Loop:
+    """A loop whose arithmetic is done as written: equal inputs give equal results at every point."""
+    return Loop(function, reorder=False)
 
 
 @cache

@@ -72,7 +72,7 @@ def _array_at(_: Any, address: Any, shape: Any, kind: Any) -> Any:
         address_value, shape_value, _ = arguments
         array = context.make_array(signature.return_type)(context, builder)
         lengths = cgutils.unpack_tuple(builder, shape_value)
-        item_size = context.get_constant(numba.intp, kind.dtype.bitwidth // 8)
+        item_size = context.get_constant(numba.intp, context.get_abi_sizeof(context.get_data_type(kind.dtype)))
         strides = [item_size]
         for length in reversed(lengths[1:]):
             strides.insert(0, builder.mul(strides[0], length))
@@ -95,10 +95,14 @@ def _as_float(_: Any, result: Any) -> Any:
     return numba.float64(result), emit
 
 
+def inlined(options: Mapping[str, Any]) -> Callable[[Callable[..., Any]], Any]:
+    """Compiles a function into those that call it."""
+    return numba.njit(**{**options, **lean_options(), "forceinline": True})
+
+
 def compile_standalone(function: Callable[..., Any], kinds: Sequence[Kind], options: Mapping[str, Any]) -> Any:
     """A C function that calls `function` with the arguments in a block, and needs nothing of numba when it runs."""
-    loop = numba.njit(**{**options, **lean_options(), "forceinline": True})(function)
-    names = {"loop": loop, "array_at": _array_at, "as_float": _as_float, "np": np}
+    names = {"loop": inlined(options)(function), "array_at": _array_at, "as_float": _as_float, "np": np}
     exec(entry_source(kinds), names)
     signature = numba.float64(numba.types.CPointer(numba.int64))
     return numba.cfunc(signature, **{**options, "_nrt": False})(names["entry"])

@@ -80,7 +80,9 @@ def assemble(outputs: Sequence[Expr], inputs: Mapping[Expr, Place]) -> Instructi
         code.append(_instruction(name, register_of[node], *operands))
         free += [register_of[arg] for arg in finished_by.get(node, ())]
     code += [_instruction("store", row, register_of[output]) for row, output in enumerate(outputs)]
-    return Instructions(np.array(code, np.int64), np.array(numbers, float), count)
+    return Instructions(
+        np.array(code, np.int64).reshape(-1, len(_instruction("store", 0, 0))), np.array(numbers, float), count
+    )
 
 
 def _formula(op: str) -> str:
