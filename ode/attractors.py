@@ -26,7 +26,8 @@ from .orbit_loops import (
     begin_orbit,
     run_pass,
 )
-from .stepping import FIRST_STEP, NO_TANGENTS, returns
+from .passes import returns
+from .stepping import FIRST_STEP, NO_TANGENTS
 from .workspace import IS_IMPLICIT, LEADING_ONLY, MAY_SWITCH, MODE, NEW, OUTPUT, workspace
 
 FIXED, PERIODIC, QUASIPERIODIC, CHAOTIC, DIVERGENT, UNSETTLED = range(6)

@@ -56,7 +56,9 @@ _ROUNDS, _ROUND_ITERATIONS, _VERY_MANY = 3, 30, 300
 def newton_steps(matrices: Array, residuals: Array, scales: Array) -> Array:
     """The shortest steps, measured against `scales`, that cancel the residuals to first order."""
     with np.errstate(all="ignore"):
-        scaled = np.nan_to_num(matrices, nan=0.0, posinf=_STEEP, neginf=-_STEEP) * scales[..., None, :]
+        if not np.isfinite(matrices).all():
+            matrices = np.nan_to_num(matrices, nan=0.0, posinf=_STEEP, neginf=-_STEEP)
+        scaled = matrices * scales[..., None, :]
         rows = np.sqrt(np.einsum("...ij,...ij->...i", scaled, scaled))
         rows[rows == 0] = 1.0
         scaled, right = scaled / rows[..., None], (-residuals / rows)[..., None]
@@ -104,7 +106,8 @@ def polish(
 
 def equilibrium_near(kinetics: Kinetics, state: Array) -> Array | None:
     """The one that Newton's method reaches from a state that is close to it, such as a nearly uniform field's mean."""
-    (root,), (found,) = polish(kinetics, state[None], kinetics.absent(state[None]), iterations=_NEARBY_ITERATIONS)
+    # A single state is evaluated on numbers, which is several times quicker than on arrays.
+    root, found = polish(kinetics, state, kinetics.absent(state), iterations=_NEARBY_ITERATIONS)
     return root if found else None
 
 

@@ -20,7 +20,8 @@ from ..models.expr import ONE, ZERO
 from .coordinates import LogCoordinates
 from .fields import compile_field
 from .kinetics import Kinetics
-from .stepping import FIRST_STEP, flow, returns
+from .passes import flow, returns
+from .stepping import FIRST_STEP
 from .workspace import workspace
 
 #: Enough that no segment amplifies errors much, even on a strongly unstable cycle.

@@ -8,16 +8,14 @@ Steps are those of Dormand and Prince's embedded Runge-Kutta pair, and implicit 
 The Jacobian carries the tangents (the variational equations). Tangent n is the derivative in the parameter.
 """
 
-import math
 from typing import Any
 
 import numpy as np
 
-from ..core.arrays import BLOW_UP, UNDERFLOW, Array
-from ..core.jit import compiled, inner
-from .fields import FIELD, MATRIX, REAL, VECTOR, WHOLE
+from ..core.arrays import UNDERFLOW, Array
+from ..core.jit import inner
 from .radau import attempt_implicit
-from .workspace import EVIDENCE, IS_IMPLICIT, LAST_RATE, MAY_SWITCH, MODE, NEW, OUTPUT, error_scale, workspace
+from .workspace import EVIDENCE, IS_IMPLICIT, MAY_SWITCH, MODE, NEW, OUTPUT, error_scale
 
 # The pair of Dormand and Prince (1980), of orders 5 and 4.
 _NODES = np.array([0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1])
@@ -46,10 +44,6 @@ _MOST_ATTEMPTS = 80
 _TANGENT_SLACK = 100
 #: Where nothing gives a time scale, the first step is short; it grows fourfold at each step.
 FIRST_STEP = 1e-6
-#: For one row of `flow`: the first step as a part of the duration, the most steps, and the end to within rounding.
-_FIRST_PARTS, _MOST_STEPS, _WHOLE = 20, 200_000, 1 - 1e-15
-#: For `returns`: the tolerance, and the iterations of Newton's method that place a passage to that accuracy.
-_RETURN_TOLERANCE, _PASSAGE_ITERATIONS = 1e-10, 5
 #: A plain 0 would have a type of its own in numba, and every loop would be compiled a second time for it.
 NO_TANGENTS = np.int64(0)
 
@@ -78,7 +72,7 @@ def _explicit_step(field: Any, y: Array, p: Array, t: float, h: float, n: int, t
 
 
 @inner()
-def _attempt(
+def attempt(
     field: Any, y: Array, p: Array, t: float, h: float, sizes: Array, tangents: int, tolerance: float, work: Array
 ) -> float:
     """One step into work[NEW] by the method in use; the ratio of its error to what is allowed."""
@@ -121,7 +115,7 @@ def advance(
     if work[MODE, EVIDENCE] >= _CONVINCING:
         work[MODE, IS_IMPLICIT], work[MODE, EVIDENCE] = 1 - work[MODE, IS_IMPLICIT], 0
     for _ in range(_MOST_ATTEMPTS):
-        ratio = _attempt(field, y, p, t, h, sizes, tangents, tolerance, work)
+        ratio = attempt(field, y, p, t, h, sizes, tangents, tolerance, work)
         factor = _LEAST_FACTOR
         if ratio < np.inf:
             factor = min(max(_SAFETY * (ratio + _LEAST_RATIO) ** (-1 / 5), _LEAST_FACTOR), _MOST_FACTOR)
@@ -131,103 +125,3 @@ def advance(
             return (h, h * factor) if t + h != t else (0.0, h)
         h *= factor
     return 0.0, h
-
-
-@compiled(WHOLE(FIELD, MATRIX, VECTOR, REAL, VECTOR, WHOLE, REAL, MATRIX))
-def flow(
-    field: Any, rows: Array, p: Array, duration: float, sizes: Array, tangents: int, tolerance: float, path: Array
-) -> int:
-    """Carry each row, a vector y, through `duration` of either sign; the number of steps, or -1 if that fails.
-
-    As far as it has room, `path` gets a row (size, state at the start) for each step.
-    """
-    n, steps = len(sizes), 0
-    work = workspace(n)
-    for row in range(len(rows)):
-        y = rows[row]
-        t, h, last = 0.0, duration / _FIRST_PARTS, steps + _MOST_STEPS
-        work[MODE, IS_IMPLICIT] = work[MODE, EVIDENCE] = 0
-        while abs(t) < abs(duration) * _WHOLE:
-            h = math.copysign(min(abs(h), abs(duration - t)), duration)
-            taken, h = advance(field, y, p, t, h, sizes, tangents, tolerance, work)
-            if taken == 0 or steps == last:
-                return -1
-            if steps < len(path):
-                path[steps, 0] = taken
-                for i in range(n):
-                    path[steps, 1 + i] = y[i]
-            t, steps = t + taken, steps + 1
-            for i in range(len(y)):
-                y[i] = work[NEW, i]
-    return steps
-
-
-@inner()
-def _find_passage(
-    field: Any,
-    y: Array,
-    p: Array,
-    t: float,
-    step: float,
-    guess: float,
-    sizes: Array,
-    normal: Array,
-    level: float,
-    work: Array,
-) -> float:
-    """Newton's method for the part of a step after which normal·y = level. work[NEW] gets the state there."""
-    part = guess
-    for _ in range(_PASSAGE_ITERATIONS):
-        part = guess
-        _attempt(field, y, p, t, part, sizes, NO_TANGENTS, _RETURN_TOLERANCE, work)
-        height, slope = -level, 0.0
-        for i in range(len(sizes)):
-            height += normal[i] * work[NEW, i]
-            slope += normal[i] * work[LAST_RATE, i]
-        if slope == 0:
-            # The path is at rest to within rounding, and any time within the step will do.
-            break
-        guess = step * min(max((part - height / slope) / step, 0.0), 1.0)
-    return part
-
-
-@compiled(WHOLE(FIELD, VECTOR, VECTOR, REAL, REAL, VECTOR, VECTOR, WHOLE, MATRIX, MATRIX))
-def returns(
-    field: Any,
-    y: Array,
-    p: Array,
-    t: float,
-    h: float,
-    sizes: Array,
-    normal: Array,
-    most_steps: int,
-    out: Array,
-    work: Array,
-) -> int:
-    """Move y on, and note (time taken, state) each time it passes its first plane along `normal`; their number."""
-    n, count, start = len(sizes), 0, t
-    level = 0.0
-    for i in range(n):
-        level += normal[i] * y[i]
-    # The heights above the plane at a step's two ends.
-    before = 0.0
-    for _ in range(most_steps):
-        taken, h = advance(field, y, p, t, h, sizes, NO_TANGENTS, _RETURN_TOLERANCE, work)
-        after = -level
-        for i in range(n):
-            after += normal[i] * work[NEW, i]
-        if taken == 0 or not abs(after) < BLOW_UP or abs(taken) > BLOW_UP:
-            break
-        if before < 0 <= after:
-            guess = taken * before / (before - after)
-            out[count, 0] = t + _find_passage(field, y, p, t, taken, guess, sizes, normal, level, work) - start
-            for i in range(n):
-                out[count, 1 + i] = work[NEW, i]
-            count += 1
-            if count == len(out):
-                break
-            _attempt(field, y, p, t, taken, sizes, NO_TANGENTS, _RETURN_TOLERANCE, work)
-        for i in range(n):
-            y[i] = work[NEW, i]
-        t, before = t + taken, after
-    return count

@@ -24,7 +24,7 @@ _LOCAL_SHARE, _TIGHTEST = 1e-4, 3e-14
 #: Errors are relative down to this share of a field's start, or, if it cannot cross zero, down to the second number.
 _RELATIVE_DOWN_TO, _NEAR_UNDERFLOW = 1e-6, 1e-250
 #: A run has stalled if this many steps gain less than this share of its time.
-_STALL_STEPS, _STALLED = 5000, 1e-9
+STALL_STEPS, STALLED = 5000, 1e-9
 #: A failure beyond this size is called a blow-up; the step collapses long before an overflow.
 _BLOWN_UP = 1e8
 
@@ -51,11 +51,11 @@ class Trajectory:
         self, model: Model, start: Array, until: float, tolerance: float = 1e-6, max_step: float = np.inf
     ) -> None:
         assert not model.uses("x", "y")
-        self._model, self._kinetics, self._start = model, Kinetics(model), np.asarray(start, float)
-        self._until, self._max_step = until, max_step
-        self._tolerance = max(tolerance * _LOCAL_SHARE, _TIGHTEST)
+        self.model, self._kinetics, self.start = model, Kinetics(model), np.asarray(start, float)
+        self.until, self._max_step = until, max_step
+        self.local_tolerance = max(tolerance * _LOCAL_SHARE, _TIGHTEST)
         #: The state after the last step, and the time of the last check for a stall.
-        self._state, self._checked = self._start, 0.0
+        self._state, self._checked = self.start, 0.0
         self.steps = 0
         #: If this is a list, each step of a flow adds its time and state to it.
         self.trail: list[tuple[float, Array]] | None = None
@@ -63,68 +63,74 @@ class Trajectory:
     def state_at(self, t: float) -> Array:
         """Times must be asked for in ascending order."""
         if t == 0:
-            return self._start
-        if self._model.is_map:
+            return self.start
+        if self.model.is_map:
             while self.steps < t:
                 self._iterate()
             return self._state
         while self._solver.t < t:
             self._step()
-        return self._chart.to_state(self._solver.dense_output()(t))
+        return self.chart.to_state(self._solver.dense_output()(t))
 
     def _iterate(self) -> None:
         following = self._kinetics.rates(self._state, t=np.float64(self.steps))
         self.steps += 1
         if not (np.abs(following) < BLOW_UP).all():
-            raise _failure(self._model, self.steps, np.where(np.isnan(following), self._state, following), following)
+            raise _failure(self.model, self.steps, np.where(np.isnan(following), self._state, following), following)
         self._state = following
 
     @cached_property
-    def _chart(self) -> LogCoordinates:
-        return LogCoordinates(self._kinetics, self._start)
+    def chart(self) -> LogCoordinates:
+        return LogCoordinates(self._kinetics, self.start)
 
-    def _absolute_tolerances(self) -> Array:
-        expressions, sizes = self._kinetics.expressions, np.abs(self._start)
+    @property
+    def longest_step(self) -> float:
+        return min(self._max_step, longest_safe_step(self.model, self.until))
+
+    @property
+    def floors(self) -> Array:
+        """For each field, the size down to which its error is relative."""
+        expressions, sizes = self._kinetics.expressions, np.abs(self.start)
         floors = np.where(sizes > 0, sizes, sizes[sizes > 0].min(initial=1.0)) * _RELATIVE_DOWN_TO
         for i, (f, u) in enumerate(zip(expressions.rates, expressions.fields, strict=True)):
             # A root of the field could bring it to zero in a finite time.
             smooth = not any(node.op in ("sqrt", "^") and node.args[0] is u for node in walk([f]))
             if smooth and sizes[i] and substitute([f], {u: ZERO})[0] is ZERO:
                 floors[i] = _NEAR_UNDERFLOW
-        return self._tolerance * np.where(self._chart.logged, 1.0, floors)
+        return floors
 
     @cached_property
     def _solver(self) -> Any:
         from scipy.integrate import LSODA
 
-        kinetics, chart, size = self._kinetics, self._chart, len(self._start)
+        kinetics, chart, size = self._kinetics, self.chart, len(self.start)
         solver = LSODA(
             lambda t, z: kinetics.evaluate(chart.rates, z, t=np.float64(t)),
             0.0,
-            chart.from_state(self._start),
-            self._until,
-            rtol=self._tolerance,
-            atol=self._absolute_tolerances(),
-            max_step=min(self._max_step, longest_safe_step(self._model, self._until)),
+            chart.from_state(self.start),
+            self.until,
+            rtol=self.local_tolerance,
+            atol=self.local_tolerance * np.where(chart.logged, 1.0, self.floors),
+            max_step=self.longest_step,
             jac=lambda t, z: np.nan_to_num(kinetics.evaluate(chart.jacobian, z, t=t)).reshape(size, size),
         )
         silence(solver)
         return solver
 
     def _has_stalled(self, t: float) -> bool:
-        if self.steps % _STALL_STEPS:
+        if self.steps % STALL_STEPS:
             return False
         gained, self._checked = t - self._checked, t
-        return gained < _STALLED * t or t == 0
+        return gained < STALLED * t or t == 0
 
     def _step(self) -> None:
         solver, before = self._solver, self._solver.t
         step_quietly(solver)
         self.steps += 1
-        reached = self._chart.to_state(solver.y)
+        reached = self.chart.to_state(solver.y)
         if solver.status == "failed" or self._has_stalled(solver.t) or not (np.abs(reached) < BLOW_UP).all():
             rates = np.where(np.isnan(reached), np.nan, self._kinetics.rates(self._state, t=np.float64(before)))
-            raise _failure(self._model, before, self._state, rates)
+            raise _failure(self.model, before, self._state, rates)
         self._state = reached
         if self.trail is not None:
             self.trail.append((solver.t, reached))
