@@ -38,6 +38,10 @@ class Kernel(ABC):
         """K(x)."""
 
     @abstractmethod
+    def radial(self, distance: Array) -> Array:
+        """The kernel in the plane, whose integral over y is K."""
+
+    @abstractmethod
     def transform(self, k: Array) -> Array:
         """∫ K(x) exp(-ikx) dx, for k within the strip that the tails allow."""
 

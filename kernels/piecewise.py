@@ -70,6 +70,9 @@ class Zero(Kernel):
     def values(self, x: Array) -> Array:
         return np.zeros(np.shape(x))
 
+    def radial(self, distance: Array) -> Array:
+        return np.zeros(np.shape(distance))
+
     def transform(self, k: Array) -> Array:
         return np.zeros(np.shape(k))
 
@@ -80,7 +83,8 @@ class Zero(Kernel):
 class Piecewise(Kernel):
     """A function on panels; with `normalise`, scaled to unit mass."""
 
-    def __init__(self, panels: Panels, normalise: bool) -> None:
+    def __init__(self, written: Panels, dimension: int, normalise: bool) -> None:
+        self._written, panels = written.profile, projected(written) if dimension == 2 else written
         self._profile, self._edges, self.tail_rates = panels
         self._centres, self._halves = centres_and_halves(panels.edges)
         nodes = gauss_nodes(panels.edges)
@@ -109,6 +113,9 @@ class Piecewise(Kernel):
 
     def values(self, x: Array) -> Array:
         return self._profile(np.asarray(x, float)) / self._divisor
+
+    def radial(self, distance: Array) -> Array:
+        return self._written(distance) / self._divisor
 
     def _significant(self, rate: float) -> Array:
         """The panels that count in the integral of K(x) exp(rate |x|)."""
@@ -143,7 +150,7 @@ def _kernel(panels: Panels, dimension: int, normalise: bool) -> Kernel:
         if normalise:
             raise KernelError(f"it is zero everywhere. {_AS_WRITTEN}")
         return Zero()
-    kernel = Piecewise(projected(panels) if dimension == 2 else panels, normalise)
+    kernel = Piecewise(panels, dimension, normalise)
     kernel.changes_sign = bool(min(samples.max(), -samples.min()) > _CANCELLED * np.abs(samples).max())
     return kernel
 

@@ -39,6 +39,8 @@ class NamedShape:
     line: Form
     #: The radial kernel of the same shape, integrated over y; see `Kernel`.
     plane: Form
+    #: That radial kernel itself, as a function of the distance.
+    radial: Callable[[Array], Array]
 
 
 def _sinc(z: Array) -> Array:
@@ -77,17 +79,22 @@ SHAPES = {
         "compact",
         line=Form(lambda x: np.where(np.abs(x) < 1, 0.5, 0.0), _sinc),
         plane=Form(lambda x: 2 / np.pi * np.sqrt(np.maximum(1 - x**2, 0)), _disc_transform),
+        radial=lambda r: np.where(r < 1, 1 / np.pi, 0.0),
     ),
     "triangular": NamedShape(
         "compact",
         line=Form(lambda x: np.maximum(1 - np.abs(x), 0), lambda z: _sinc(z / 2) ** 2),
         plane=Form(_cone_values, lambda z: _cone().transform(z)),
+        radial=lambda r: 3 / np.pi * np.maximum(1 - r, 0),
     ),
-    "gaussian": NamedShape("gaussian", line=_GAUSSIAN, plane=_GAUSSIAN),
+    "gaussian": NamedShape(
+        "gaussian", line=_GAUSSIAN, plane=_GAUSSIAN, radial=lambda r: np.exp(-(r**2) / 2) / (2 * np.pi)
+    ),
     "laplace": NamedShape(
         "exponential",
         line=Form(lambda x: np.exp(-np.abs(x)) / 2, lambda z: 1 / (1 + z**2)),
         plane=Form(_radial_exponential_values, lambda z: (1 + z**2) ** -1.5),
+        radial=lambda r: np.exp(-r) / (2 * np.pi),
     ),
 }
 
@@ -98,7 +105,7 @@ class Shape(Kernel):
     def __init__(self, name: str, width: Any, dimension: int = 1) -> None:
         shape = SHAPES[name]
         self._tail, self._form = shape.tail, shape.plane if dimension == 2 else shape.line
-        self.width = width
+        self.width, self._radial = width, shape.radial
         if shape.tail == "compact":
             self.ripple = width
         if shape.tail == "exponential":
@@ -108,6 +115,9 @@ class Shape(Kernel):
 
     def values(self, x: Array) -> Array:
         return self._form.values(np.asarray(x) / self.width) / self.width
+
+    def radial(self, distance: Array) -> Array:
+        return self._radial(distance / self.width) / self.width**2
 
     def transform(self, k: Array) -> Array:
         return self._form.transform(np.asarray(k) * self.width)

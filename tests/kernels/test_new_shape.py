@@ -7,7 +7,7 @@ from mottle.kernels.shapes import SHAPES, Form, NamedShape
 def test_an_entry_in_the_table_of_shapes_is_all_that_a_new_one_needs(spatial, monkeypatch):
     # The Laplace kernel convolved with itself.
     form = Form(lambda x: (1 + np.abs(x)) * np.exp(-np.abs(x)) / 4, lambda z: (1 + z**2) ** -2.0)
-    monkeypatch.setitem(SHAPES, "double", NamedShape("exponential", line=form, plane=form))
+    monkeypatch.setitem(SHAPES, "double", NamedShape("exponential", line=form, plane=form, radial=form.values))
     kernels = {"K": {"shape": "double", "range": 1}}
     growing = spatial({"u": "conv(K, u)"}, {"u": "cos(x)"}, 1, kernels=kernels)
     assert mottle.simulate(growing)["u"].values[-1, 0] == pytest.approx(np.exp(1 / 4))
