@@ -10,9 +10,14 @@ from ..models.model import Model
 from ..ode.kinetics import Kinetics
 from ..pde.grid import Grid
 from ..pde.spectral.system import System
+from ..pde.stencil.mesh import Mesh
+from ..pde.stencil.roughness import differences_along
+from ..pde.stencil.system import System as StencilSystem
 
 #: From a time and the fields to their time derivative, or for a map to their change in a step.
 RightSide = Callable[[float, Array], Array]
+#: Against a rate, the eighth difference from which it varies from cell to cell. Noise has over 100, and a jump 35.
+_ROUGH = 10
 
 
 @dataclass(frozen=True)
@@ -26,6 +31,8 @@ class Evidence:
     right_side: RightSide | None
     #: Whether the grid is a part that was cut from the domain.
     is_window: bool = False
+    #: As on stencils. The equations are then wrong beside a corner, even where a fine output grid hides its roughness.
+    may_have_corners: bool = False
 
     def rate(self, index: int) -> Array:
         """A frame's time derivative: from the equations, or else from the parabola through it and its neighbours."""
@@ -39,12 +46,38 @@ class Evidence:
         return np.gradient(frames, self.times[near], axis=0, edge_order=2 if len(near) == 3 else 1)[index - first]
 
 
-def right_side_of(model: Model, grid: Grid | None) -> RightSide:
-    system = System(model, grid) if grid else None
+def _on_stencils(model: Model, grid: Grid) -> RightSide:
+    system = StencilSystem(model, Mesh(grid))
 
     def right_side(t: float, values: Array) -> Array:
+        system.state[:] = values.reshape(len(values), -1)
+        return system.evaluate(t).reshape(values.shape)
+
+    return right_side
+
+
+def _without_domain(model: Model) -> RightSide:
+    return lambda t, values: Kinetics(model).rates(values, t=np.float64(t))
+
+
+def _as_changes(model: Model, sides: RightSide) -> RightSide:
+    def right_side(t: float, values: Array) -> Array:
         with np.errstate(all="ignore"):
-            side = system.right_side(t, values) if system else Kinetics(model).rates(values, t=np.float64(t))
+            side = sides(t, values)
         return np.nan_to_num(side - values if model.is_map else side)
 
     return right_side
+
+
+def right_side_of(model: Model, grid: Grid | None, method: str | None, t: float, last: Array) -> RightSide | None:
+    """By the method that made the frames, of which `last` is the one at `t`.
+
+    Stiff terms magnify a frame's small errors, and so do corners. If those make up the rates, there are none to give.
+    """
+    if grid is None or method != "stencil":
+        return _as_changes(model, System(model, grid).right_side if grid else _without_domain(model))
+    right_side = _as_changes(model, _on_stencils(model, grid))
+    rates, count = right_side(t, last), len(last)
+    eighths = [differences_along(rates, 1 + axis, grid.periodic)[0] for axis in range(grid.dimension)]
+    is_rough = np.max(eighths, axis=0).reshape(count, -1).max(1) > _ROUGH * np.abs(rates).reshape(count, -1).max(1)
+    return None if is_rough.any() and not model.is_map else right_side

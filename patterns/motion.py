@@ -11,6 +11,8 @@ from ..pde.grid import Grid
 _MISFIT = 0.05
 #: A direction with less than this share of the slopes, as along stripes, has no velocity of its own.
 _FLAT_DIRECTION = 1e-6
+#: The standard deviation of a blur, as a share of the profile's width.
+_BLUR = 0.25
 
 
 @dataclass(frozen=True)
@@ -45,3 +47,9 @@ def travel(values: Array, rate: Array, grid: Grid) -> Travel | None:
         return Travel(float(velocity[0] if grid.dimension == 1 else np.linalg.norm(velocity)), True, width)
     speed = float(steepness @ np.abs(rate) / (steepness @ steepness))
     return Travel(speed, False, width) if np.linalg.norm(speed * steepness - np.abs(rate)) < allowed else None
+
+
+def blurred(stack: Array, profile: Array, grid: Grid) -> Array:
+    """A corner spoils differences between frames. A blur rounds it off, and leaves any translation as it is."""
+    width = np.ptp(profile) / (np.linalg.norm(_slopes(profile, grid), axis=1).max() or 1.0)
+    return grid.synthesise(grid.analyse(stack) * np.exp(-sum((_BLUR * width * k) ** 2 for k in grid.wavenumbers()) / 2))

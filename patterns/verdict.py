@@ -12,9 +12,10 @@ from ..models.expr import T, substitute
 from ..models.model import Model
 from ..ode.trajectory import Trajectory, trajectory
 from ..pde.grid import Grid
+from ..pde.uniform import compiled_march
 from .evidence import Evidence
 from .kinds import UNSETTLED, Pattern, classify, late_frames, time_covered
-from .motion import travel
+from .motion import blurred, travel
 from .onset import growth_nearby, nonlinear_rate, relative_rate
 from .shapes import window_wavenumber
 
@@ -35,13 +36,26 @@ _ONWARD_STEPS, _ONWARD_TOLERANCE, _ONWARD_LOOKS = 3000, 1e-4, 200
 _FEW_FRAMES = 50
 
 
-def _continued(model: Model, state: Array, now: float, field: int) -> tuple[Array, Array] | None:
-    """Times and values of one field, as the uniform reduction carries `state` on."""
+def _marched(path: Trajectory, field: int) -> tuple[Array, Array] | None:
+    """As `_continued`, in compiled steps. One call takes about as many of them as that allows."""
+    scout, march = compiled_march(path), compiled_march(path)
+    if scout is None or march is None or scout.states_at(np.array([path.until])) is None:
+        return None
+    times = np.linspace(0, min(scout.t, path.until), _ONWARD_STEPS)
+    states = march.states_at(times)
+    return None if states is None else (times, states[:, field])
+
+
+def _continued(model: Model, state: Array, now: float, field: int, is_uniform_run: bool) -> tuple[Array, Array] | None:
+    """Times and values of one field, as the uniform reduction carries `state` on. A uniform run has compiled that."""
     if model.is_map or model.uses("x", "y") or not now:
         return None
     later = replace(model, equations=substitute(model.equations, {T: T + now}))
+    scout = Trajectory(later, state, now, _ONWARD_TOLERANCE)
+    # A forcing that is shifted in time would have to be compiled again.
+    if is_uniform_run and model.is_homogeneous and (found := _marched(scout, field)):
+        return found
     with suppress(NumericalError):
-        scout = Trajectory(later, state, now, _ONWARD_TOLERANCE)
         for reach in np.linspace(0, now, _ONWARD_LOOKS):
             scout.state_at(reach)
             if scout.steps > _ONWARD_STEPS:
@@ -95,8 +109,15 @@ def measure_pattern(evidence: Evidence) -> tuple[Pattern, list[str]]:
         frames = np.empty((len(chosen), *last.shape[1:]))
         for row, index in enumerate(chosen):
             frames[row] = evidence.frame(index)[field]
-        onwards = partial(_continued, model, last.reshape(len(last), -1).mean(1), float(times[-1]), field)
+        onwards = partial(_continued, model, last.reshape(len(last), -1).mean(1), float(times[-1]), field, grid is None)
         pattern = classify(times[chosen], frames, np.nan_to_num(rates[field]), grid, size, onwards)
+        doubts_rates = evidence.right_side is None or evidence.may_have_corners
+        if pattern.kind == UNSETTLED and grid is not None and doubts_rates and _is_dense(frames):
+            from_frames = np.nan_to_num(replace(evidence, right_side=None).rate(chosen[-1])[field])
+            smooth_frames, smooth_rate = (blurred(a, frames[-1], grid) for a in (frames, from_frames))
+            moving = classify(times[chosen], smooth_frames, smooth_rate, grid, size, onwards)
+            if moving.speed is not None:
+                pattern = replace(moving, amplitude=pattern.amplitude)
         premature, growth = _is_premature(pattern.kind, evidence, field, last, rates, time_covered(times[chosen]))
         if pattern.kind == "irregular" and grid is not None:
             # A pulse that has just met a wall or another pulse has not been irregular.

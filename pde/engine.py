@@ -1,18 +1,29 @@
 """The one interface of whatever advances fields in time.
 
 An engine takes steps, and gives the fields at any time within its last one. Frames, files, progress and interrupts
-are its caller's business (`runs.simulation`), and so is what a watcher does with the fields that it is shown.
+are its caller's business (`runs.simulation`).
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar, Protocol
+from functools import cached_property
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
 from ..core.arrays import Array
+from ..models.forcing import longest_safe_step
 from ..models.model import Model
 from .grid import Grid
+from .rest import Rest, unstable_rest
+
+Method = Literal["auto", "spectral", "stencil"]
+#: It is asked every few steps, always after the same ones, whether the engine should stop for good.
+Watcher = Callable[[], bool]
+
+#: A solution at rest would lengthen its steps until they overflow. This multiple of `until` never bounds any other.
+_LONGEST_STEP = 1e6
 
 
 @dataclass(frozen=True)
@@ -21,7 +32,7 @@ class Options:
 
     #: Whether the grid may grow beyond the one that the run starts on.
     automatic: bool = False
-    #: The coarsest grid that may be used.
+    #: The coarsest grid whose spectrum holds every mode that grows.
     least_shape: tuple[int, ...] = ()
     #: Whether the start has noise, whose own tail is no sign of a coarse grid.
     noisy: bool = False
@@ -33,18 +44,32 @@ class Problem:
     model: Model
     #: None if there is no domain.
     grid: Grid | None
-    #: The start, as [field, *grid].
+    #: The start, as [field, *grid], at the time `t`.
     values: Array
     until: float
     tolerance: float = 1e-6
     max_step: float = np.inf
     options: Options = Options()
+    method: Method = "auto"
+    t: float = 0.0
+    #: Gives the start on a finer grid, if that can be done better than by interpolating `values`.
+    on_finer_grid: Callable[[Grid], Array] | None = None
+    #: The stencil engine takes this many times the cells that it would otherwise.
+    fineness: int = 1
 
     @property
     def domain(self) -> Grid:
         """The grid, for an engine that needs one."""
         assert self.grid is not None
         return self.grid
+
+    @cached_property
+    def rest(self) -> Rest | None:
+        return unstable_rest(self.model, self.domain, self.values)
+
+    @property
+    def longest_step(self) -> float:
+        return min(self.max_step, longest_safe_step(self.model, self.until), _LONGEST_STEP * self.until)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,14 +81,13 @@ class Snapshot:
     options: Options
 
 
-class Watcher(Protocol):
-    """Sees the fields every few steps, for as long as it is active."""
+@dataclass(frozen=True)
+class Switch:
+    """From the time `t` on, a run uses this method."""
 
-    @property
-    def active(self) -> bool: ...
-
-    def observe(self, t: float, values: Array) -> float:
-        """It may change `values`, and then returns the relative size of the change."""
+    t: float
+    method: str
+    reason: str
 
 
 class Engine(ABC):
@@ -85,6 +109,15 @@ class Engine(ABC):
     def steps(self) -> int: ...
 
     @property
+    def method_name(self) -> str | None:
+        """How space is treated now, as `simulate.method` calls it."""
+        return None
+
+    @property
+    def switches(self) -> list[Switch]:
+        return []
+
+    @property
     def grid(self) -> Grid | None:
         """The grid of `fields_at`. It may grow during a run."""
         return self.problem.grid
@@ -102,6 +135,10 @@ class Engine(ABC):
     def fields_at(self, t: float) -> Array:
         """The fields at a time from `earliest` to the time reached."""
 
+    def resample(self, t: float, values: Array, target: Grid) -> Array:
+        """What `fields_at` gave for the time `t`, on another grid."""
+        return target.resized(values.shape[1:]).resample(values, target)
+
     def snapshot(self) -> Snapshot | None:
         """Valid between any two calls. None means that the engine is resumed by running it again from the start."""
         return None
@@ -113,3 +150,11 @@ class Engine(ABC):
     def warnings(self) -> list[str]:
         """Why the frames so far should not be trusted."""
         return []
+
+    def notes(self) -> list[str]:
+        """What else is to be said of their accuracy."""
+        return []
+
+    def bottleneck(self) -> str:
+        """Why the run is as slow as it is, and what would help."""
+        return "the solution changes quickly for the time to be covered. Stop earlier, or raise simulate.tolerance"

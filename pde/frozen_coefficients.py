@@ -46,10 +46,19 @@ def _matrices(model: Model, grid: Grid, values: Array, t: float, k: float, axis:
     return stacked(entries, chosen.shape).reshape(-1, len(values), len(values))
 
 
+def _is_surely_damped(matrices: Array) -> bool:
+    """By Gershgorin's discs, which is much quicker than by the eigenvalues."""
+    diagonals = np.diagonal(matrices, axis1=1, axis2=2)
+    return bool((np.abs(matrices).sum(2) - np.abs(diagonals) <= -diagonals.real).all())
+
+
 def require_well_posed(model: Model, grid: Grid, values: Array) -> None:
     """Refuse a model in which the shortest waves grow fastest: its result would depend on the grid."""
     for axis, fundamental in enumerate(grid.fundamentals):
-        short, shorter = (_matrices(model, grid, values, 0.0, fundamental * n, axis) for n in (_SHORT, _SHORTER))
+        shorter = _matrices(model, grid, values, 0.0, fundamental * _SHORTER, axis)
+        if _is_surely_damped(shorter):
+            continue
+        short = _matrices(model, grid, values, 0.0, fundamental * _SHORT, axis)
         with np.errstate(all="ignore"):
             before, after = (eigenvalues(m).real.max(-1) for m in (short, shorter))
             unstable = (after > _UNBOUNDED_GAIN * before) & (before > _ROUNDING * np.abs(short).max((-1, -2)))
@@ -62,7 +71,7 @@ def require_well_posed(model: Model, grid: Grid, values: Array) -> None:
             )
 
 
-def _damping_range(model: Model, grid: Grid, values: Array, t: float) -> tuple[Array, Array]:
+def damping_range(model: Model, grid: Grid, values: Array, t: float) -> tuple[Array, Array]:
     """The least and the largest (a, b) for each field, whose own rate c - a k² - b k⁴ is fitted at 0, k and 2k."""
     found = []
     for axis, spacing in enumerate(grid.spacings):
@@ -77,7 +86,12 @@ def _damping_range(model: Model, grid: Grid, values: Array, t: float) -> tuple[A
     return samples.min(0), samples.max(0)
 
 
-def _constant_damping(model: Model) -> Array:
+def reaction_rates(model: Model, grid: Grid, values: Array, t: float) -> Array:
+    """For each field, the fastest rate at which it changes itself where nothing moves it."""
+    return np.nan_to_num(np.abs(np.diagonal(_matrices(model, grid, values, t, 0.0, 0), axis1=1, axis2=2))).max(0)
+
+
+def constant_damping(model: Model) -> Array:
     """For each field, the (a, b) that the linear part has anyway."""
     second, fourth = np.zeros((2, len(model.fields)))
     for row, equation in enumerate(model.equations):
@@ -93,7 +107,7 @@ def _constant_damping(model: Model) -> Array:
 
 def better_damping(model: Model, grid: Grid, values: Array, t: float, current: Array, step: float) -> Array | None:
     """The (a, b) of a variable -a k² - b k⁴ to move into L for each field, if that differs enough from `current`."""
-    (least, largest), constant = _damping_range(model, grid, values, t), _constant_damping(model)
+    (least, largest), constant = damping_range(model, grid, values, t), constant_damping(model)
     wanted = np.maximum(_OF_LARGEST * largest + _OF_LEAST * least - constant, 0.0)
     top_k_squared = sum((np.pi / spacing) ** 2 for spacing in grid.spacings)
     change = np.abs(wanted - current)

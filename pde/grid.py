@@ -7,7 +7,7 @@ grid changes.
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,16 @@ from ..core.arrays import Array
 AXES = ("x", "y")
 #: Coordinates that agree to this share of a cell are the same; single precision is that good on a usual grid.
 SAME_PLACE = 1e-3
+#: By dimension, the most points along an axis that Mottle chooses by itself.
+MOST_AUTOMATIC = {1: 2**17, 2: 2**10}
 _SMALLEST_ON_LADDER = 16
+
+
+@lru_cache(maxsize=8)
+def _points(low: float, high: float, count: int, periodic: bool) -> Array:
+    points = low + (high - low) * (np.arange(count) + (0.0 if periodic else 0.5)) / count
+    points.flags.writeable = False
+    return points
 
 
 @dataclass(frozen=True)
@@ -61,14 +70,11 @@ class Grid:
 
     def axes(self) -> list[Array]:
         """The points: from the left end if periodic, and else at the cells' centres."""
-        offset = 0.0 if self.periodic else 0.5
-        return [
-            low + (high - low) * (np.arange(points) + offset) / points
-            for (low, high), points in zip(self.bounds, self.shape, strict=True)
-        ]
+        return [_points(*ends, count, self.periodic) for ends, count in zip(self.bounds, self.shape, strict=True)]
 
     def coordinates(self) -> tuple[Array, ...]:
-        return np.meshgrid(*self.axes(), indexing="ij", sparse=True)
+        """The axes, shaped to broadcast against each other."""
+        return np.ix_(*self.axes())
 
     def top_mode(self, points: int) -> float:
         return points / 2 if self.periodic else points

@@ -3,25 +3,20 @@
 A term such as laplace(u*conv(K, u^2)) needs several stages; most models need one.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.native import generated_loop
-from ..models import machine
-from ..models.codegen import statements
-from ..models.expr import ONE, OPERATORS, ZERO, Expr, T, X, Y, computed_nodes, symbols, walk
+from ..models.expr import ONE, ZERO, Expr, computed_nodes, symbols
 from ..models.model import Model
 from ..models.splitting import Chain, combination, derivative_order, split
-from .moving_jumps import SPACINGS, averaged_across_moving_jumps
+from .moving_jumps import averaged_across_moving_jumps
 from .parity import parities
+from .pointwise import FIRST_SCALARS, Operands, PointwiseLoop, first_scalars, is_input, is_static, leaves
 from .transforms import Parity
-
-#: Places among the scalars: the time, and the factor by which every output is multiplied.
-TIME, _WEIGHT = 0, 1
 
 
 @dataclass(frozen=True)
@@ -40,35 +35,14 @@ class Stage:
     #: What is needed on the grid, and the terms whose sum is its spectrum.
     inputs: dict[Expr, list[Term]] = field(default_factory=dict)
     outputs: list[Expr] = field(default_factory=list)
-    #: The pointwise loop as source text, or as instructions if it is too long to compile.
-    loop: str | machine.Instructions = ""
+    loop: PointwiseLoop = field(init=False)
     #: Its places among the inputs and the outputs of the whole program.
     input_rows: slice = field(default_factory=lambda: slice(0))
     output_rows: slice = field(default_factory=lambda: slice(0))
 
-    def bind(self, values: Array, static: Array, scalars: Array, out: Array) -> Callable[[], float]:
-        """The call that writes the outputs, given the program's inputs and static coefficients at any points."""
-        if isinstance(self.loop, str):
-            return generated_loop(self.loop).bind(values, static, scalars, out)
-        program = self.loop.code, self.loop.numbers, np.zeros((self.loop.registers, machine.BLOCK))
-        weight = float(scalars[_WEIGHT])
-        return generated_loop(machine.machine_source()).bind(*program, weight, values, static, scalars, out)
-
-
-def _is_static(node: Expr) -> bool:
-    return node.uses("x", "y") and not node.spatial and not node.uses("u", "t", "h")
-
-
-def _is_input(node: Expr) -> bool:
-    return node.op in OPERATORS or (node.op == "symbol" and node.uses("u"))
-
 
 def _smooths(chain: Chain) -> bool:
     return any(operator.name in ("conv", "mean") for operator in chain)
-
-
-def _leaves(root: Expr) -> list[Expr]:
-    return [n for n in walk([root], lambda n: _is_input(n) or _is_static(n)) if _is_input(n) or _is_static(n)]
 
 
 def _terms(root: Expr, count: int, keep_local: bool) -> list[Term]:
@@ -99,14 +73,15 @@ class Program:
         self.smoothed = [t for t in explicit if _smooths(t.chain) and not t.from_state and not t.source.uses("x", "y")]
         #: Whether derivatives remain in the nonlinear part, which can make it stiff.
         self.has_derivatives = any(derivative_order(term.chain) for term in explicit)
-        self._formulas = {output: averaged_across_moving_jumps(output, _is_input) for output in self.outputs}
+        self._formulas = {output: averaged_across_moving_jumps(output, is_input) for output in self.outputs}
         #: Coefficients that vary in space only, sampled once for each grid.
-        self.static = list(dict.fromkeys(n for root in self._formulas.values() for n in _leaves(root) if _is_static(n)))
+        self.static = list(dict.fromkeys(n for root in self._formulas.values() for n in leaves(root) if is_static(n)))
         self._computed = computed_nodes(self.outputs)
-        # In the order of the method `scalars`; w is the weight.
-        scalars = (T, *symbols("w", 1), *SPACINGS, *taken, *symbols("p", parameter_count), *self._computed)
+        # In the order of the method `scalars`.
+        scalars = (*FIRST_SCALARS, *taken, *symbols("p", parameter_count), *self._computed)
+        operands_of_loops = Operands(self.inputs, self.static, scalars)
         for stage in self.stages:
-            stage.loop = self._loop(stage, scalars)
+            stage.loop = PointwiseLoop([self._formulas[output] for output in stage.outputs], operands_of_loops)
 
     def _split(self, equations: tuple[Expr, ...], taken: tuple[Expr, ...]) -> None:
         """`taken` names the part of each field's own rate that the integrator takes over."""
@@ -145,8 +120,7 @@ class Program:
 
     def scalars(self, model: Model, weight: float, spacings: Sequence[float], taken: Array) -> Array:
         """What the loops need besides values at points. `taken` are the `decay_rates`, which they leave out."""
-        both_spacings = [*spacings, 0.0][: len(SPACINGS)]
-        return np.array([0.0, weight, *both_spacings, *taken, *model.parameters, *model.evaluate(self._computed)])
+        return np.array([*first_scalars(weight, spacings), *taken, *model.parameters, *model.evaluate(self._computed)])
 
     def parity(self, node: Expr) -> Parity:
         return (0,) * self._dimension if self._periodic else parities([node], self._dimension, self.odd_kernels)[0]
@@ -158,7 +132,7 @@ class Program:
     def _schedule(self, output: Expr) -> int:
         """Place a pointwise term in the first stage at which all its inputs exist."""
         depth = 0
-        for node in filter(_is_input, _leaves(output)):
+        for node in filter(is_input, leaves(output)):
             if node not in self._depths:
                 terms = _terms(node, len(self.fields), keep_local=False)
                 waits = [self._schedule(term.source) + 1 for term in terms if not term.from_state]
@@ -168,33 +142,6 @@ class Program:
         if output not in self._stage(depth).outputs:
             self._stage(depth).outputs.append(output)
         return depth
-
-    def _loop(self, stage: Stage, scalars: tuple[Expr, ...]) -> str | machine.Instructions:
-        arrays = {"scalars": scalars, "values": self.inputs, "static": self.static}
-        places = {node: machine.Place(array, row) for array, nodes in arrays.items() for row, node in enumerate(nodes)}
-        outputs = [self._formulas[output] for output in stage.outputs]
-        if machine.too_long_to_compile(walk(outputs, places.__contains__)):
-            return machine.assemble(outputs, places)
-        return self._source(outputs, scalars)
-
-    def _source(self, outputs: list[Expr], scalars: tuple[Expr, ...]) -> str:
-        names = {node: f"values[{i}, i]" for i, node in enumerate(self.inputs)}
-        names |= {node: f"static[{i}, i]" for i, node in enumerate(self.static)}
-        # Terms in the parameters and time alone are computed outside the loop.
-        needed = walk(outputs, lambda n: n in names or not (n.spatial or n.uses("u", X.value, Y.value)))
-        fixed = [n for n in needed if n.symbols and not n.spatial and not n.uses("u", "x", "y")]
-        before, hoisted = statements(fixed, {s: f"scalars[{i}]" for i, s in enumerate(scalars)}, scalar=True)
-        before += [f"c{i} = {name}" for i, name in enumerate(hoisted)]
-        names |= {node: f"c{i}" for i, node in enumerate(fixed)}
-        inside, results = statements(outputs, names, scalar=True)
-        inside += [f"out[{i}, i] = weight * {name}" for i, name in enumerate(results)]
-        lines = [
-            f"weight = scalars[{_WEIGHT}]",
-            *before,
-            "for i in range(out.shape[1]):",
-            *(f"    {s}" for s in inside),
-        ]
-        return "def function(values, static, scalars, out):\n    " + "\n    ".join(lines)
 
 
 program_for = lru_cache(maxsize=64)(Program)

@@ -1,15 +1,15 @@
-"""From an experiment or a checkpoint to a running engine, with its watcher."""
+"""From an experiment or a checkpoint to a running engine."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from ..core.arrays import Array
-from ..pde.choice import ENGINES, choose_engine
+from ..pde.choice import ENGINES, ON_STENCILS, choose_engine
 from ..pde.engine import Engine, Options, Problem
 from ..pde.frozen_coefficients import require_well_posed
-from ..waves.ignition import IgnitionWatch
+from ..pde.grid import Grid
+from ..pde.spectral.maps import MapEngine
 from .experiments.experiment import Experiment
 from .experiments.support import require_support
 from .starts.advice import obstacles
@@ -18,61 +18,76 @@ from .starts.start import Start
 from .storage.checkpoint import Beginning, Checkpoint
 
 
-class Watched(NamedTuple):
-    engine: Engine
-    #: None if there is no domain.
-    watch: IgnitionWatch | None
-
-
 def _problem(experiment: Experiment, values: Array, options: Options) -> Problem:
+    def on_finer_grid(grid: Grid) -> Array:
+        return Start(experiment, locally=True).averaged_part(grid)
+
     settings, domain = experiment.simulate, experiment.grid
-    grid = domain.resized(values.shape[1:]) if domain else None
     return Problem(
-        experiment.model, grid, values, settings.until, settings.tolerance, settings.max_step or np.inf, options
+        model=experiment.model,
+        grid=domain.resized(values.shape[1:]) if domain else None,
+        values=values,
+        until=settings.until,
+        tolerance=settings.tolerance,
+        max_step=settings.max_step or np.inf,
+        options=options,
+        method=settings.method,
+        # A stored frame may be gone by the time that a run is resumed.
+        on_finer_grid=None if experiment.start or experiment.noises else on_finer_grid,
     )
 
 
-def _started(kind: type[Engine], problem: Problem) -> Watched:
-    watch = IgnitionWatch(problem.model, problem.grid, problem.values) if problem.grid else None
-    return Watched(kind(problem, watch), watch)
+def _begin_on_domain(experiment: Experiment, start: Start, threads: int) -> tuple[Engine, Array, Beginning]:
+    model = experiment.model
+    grid, least_shape, dispersion = first_grid_for(experiment, start)
 
-
-def begin(experiment: Experiment, threads: int) -> tuple[Watched, Array, Beginning]:
-    """A new engine, the first frame, and what is to be said about the start."""
-    start, model = Start(experiment), experiment.model
-    require_support("simulate", experiment)
-    if experiment.domain is None:
-        first = start.uniform_state()
-        problem, warnings = _problem(experiment, first, Options()), []
-    else:
-        grid, least_shape, dispersion = first_grid_for(experiment, start)
+    def posed(start: Start) -> tuple[Problem, Array]:
         first, values = start.values(grid)
-        if not model.is_map:
-            require_well_posed(model, grid, values)
-        problem = _problem(experiment, values, Options(start.automatic, least_shape, start.noisy, threads))
-        warnings = start.warnings + obstacles(model, grid, values, dispersion, start.automatic)
-    beginning = Beginning(warnings, start.notes, start.rng.bit_generator.state)
-    return _started(choose_engine(problem), problem), first, beginning
+        return _problem(experiment, values, Options(start.automatic, least_shape, start.noisy, threads)), first
+
+    problem, first = posed(start)
+    if not model.is_map:
+        require_well_posed(model, grid, problem.values)
+    kind = choose_engine(problem)
+    if kind not in ON_STENCILS and any(array.grid.shape != grid.shape for array in start.arrays.values()):
+        start = Start(experiment)
+        problem, first = posed(start)
+    warnings = start.warnings + obstacles(model, grid, problem.values, dispersion, start.automatic)
+    return kind(problem), first, Beginning(warnings, start.notes, start.rng.bit_generator.state)
 
 
-def revive(experiment: Experiment, first: Array, checkpoint: Checkpoint) -> Watched:
+def begin(experiment: Experiment, threads: int) -> tuple[Engine, Array, Beginning]:
+    """A new engine, the first frame, and what is to be said about the start."""
+    # A Fourier series would blur the empty ground and the corners of an array, by which the engine is chosen.
+    start = Start(experiment, locally=True)
+    require_support("simulate", experiment)
+    if experiment.domain:
+        return _begin_on_domain(experiment, start, threads)
+    first = start.uniform_state()
+    problem = _problem(experiment, first, Options())
+    return choose_engine(problem)(problem), first, Beginning([], start.notes, start.rng.bit_generator.state)
+
+
+def revive(experiment: Experiment, first: Array, checkpoint: Checkpoint) -> Engine:
     """The engine as it was at the checkpoint; one without a snapshot begins again from the first frame."""
     kind, snapshot = ENGINES[checkpoint.engine_name], checkpoint.snapshot
     if snapshot is None:
-        return _started(kind, _problem(experiment, first, Options()))
-    watched = _started(kind, _problem(experiment, snapshot.values, snapshot.options))
-    watched.engine.restore(snapshot)
-    if watched.watch:
-        watched.watch.regions = checkpoint.regions
-    return watched
+        return kind(_problem(experiment, first, Options()))
+    engine = kind(_problem(experiment, snapshot.values, snapshot.options))
+    engine.restore(snapshot)
+    return engine
 
 
-def rewound(experiment: Experiment, first: Array, revived: Engine) -> Watched:
+def first_problem(experiment: Experiment, first: Array, engine: Engine) -> Problem:
+    """The problem that the run began with, also if the engine was revived."""
+    problem = engine.problem
+    if not isinstance(engine, MapEngine):
+        return problem
+    # Its snapshot does not keep the start. The first frame shows the formulas' own values, while the run starts from
+    # averages across their jumps.
+    return replace(problem, values=first if experiment.start else Start(experiment).values(problem.domain).averaged)
+
+
+def rewound(experiment: Experiment, first: Array, revived: Engine) -> Engine:
     """An engine like one that was revived, but at the run's start."""
-    problem = revived.problem
-    if experiment.model.is_map:
-        # A map's snapshot does not keep the start. The first frame shows the formulas' own values, while the run
-        # starts from averages across their jumps.
-        values = first if experiment.start else Start(experiment).values(problem.domain).averaged
-        problem = replace(problem, values=values)
-    return _started(type(revived), problem)
+    return type(revived)(first_problem(experiment, first, revived))

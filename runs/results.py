@@ -54,6 +54,9 @@ def experiment_of(result: xr.Dataset) -> Experiment:
 def evidence_of(run: xr.Dataset, experiment: Experiment) -> Evidence:
     """A stored run's frames. Their time derivatives come from the equations if the frames are as they were written."""
     model, frames = experiment.model, Frames(run, experiment.fields, experiment.grid)
-    right_side = right_side_of(model, frames.grid) if frames.is_as_written else None
+    method = json.loads(run.attrs.get("summary", "{}")).get("method")
+    right_side = None
+    if frames.is_as_written:
+        right_side = right_side_of(model, frames.grid, method, frames.times[-1], frames[len(frames.times) - 1])
     is_window = not (frames.is_whole or frames.grid is None or frames.grid.periodic)
-    return Evidence(model, frames.times, frames.__getitem__, frames.grid, right_side, is_window)
+    return Evidence(model, frames.times, frames.__getitem__, frames.grid, right_side, is_window, method == "stencil")

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -12,6 +13,8 @@ from ..models.codegen import array_function
 from ..models.expr import T, X, Y
 from ..patterns.evidence import Evidence, right_side_of
 from ..patterns.kinds import Pattern
+from ..pde.choice import ON_STENCILS
+from ..pde.engine import Engine, Switch
 from ..pde.grid import AXES, Grid
 from .experiments.experiment import Experiment
 from .starts.start import Start
@@ -34,12 +37,16 @@ class RunSummary:
     boundary: str | None
     #: One number if all axes have the same.
     points: int | tuple[int, ...] | None
+    #: The one that ran last; None without a domain.
+    method: str | None
     steps: int
     fields: dict[str, FieldRange]
     pattern: Pattern | None
     status: Status
     notes: list[str]
     warnings: list[str]
+    switches: list[Switch] | None = optional()
+    checked: dict[str, float] | None = optional()
     error: str | None = optional()
 
 
@@ -49,7 +56,11 @@ class OutputFrames:
 
     experiment: Experiment
     journal: Journal
-    grid: Grid | None
+    engine: Engine
+
+    @cached_property
+    def grid(self) -> Grid | None:
+        return self.engine.grid
 
     @property
     def names(self) -> list[str]:
@@ -70,12 +81,12 @@ class OutputFrames:
         values, grid = self.journal.frame(index), self.grid
         if grid is None or values.shape[1:] == grid.shape:
             return values
-        own = grid.resized(values.shape[1:])
+        own, t = grid.resized(values.shape[1:]), self.journal.times[index]
         if index or self.experiment.start:
-            return own.resample(values, grid)
+            return self.engine.resample(t, values, grid)
         # Interpolating a step would ring, so the formulas are evaluated again and only noise is interpolated.
-        start = Start(self.experiment)
-        return start.smooth_part(grid) + own.resample(values - start.smooth_part(own), grid)
+        start = Start(self.experiment, locally=isinstance(self.engine, ON_STENCILS))
+        return start.smooth_part(grid) + self.engine.resample(t, values - start.smooth_part(own), grid)
 
     def __iter__(self) -> Iterator[Array]:
         """Each frame's fields, followed by its outputs."""
@@ -97,5 +108,7 @@ class OutputFrames:
         }
 
     def evidence(self) -> Evidence:
-        model = self.experiment.model
-        return Evidence(model, np.array(self.journal.times), self.fields_at, self.grid, right_side_of(model, self.grid))
+        model, method = self.experiment.model, self.engine.method_name
+        times = np.array(self.journal.times)
+        right_side = right_side_of(model, self.grid, method, times[-1], self.fields_at(len(times) - 1))
+        return Evidence(model, times, self.fields_at, self.grid, right_side, may_have_corners=method == "stencil")

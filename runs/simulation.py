@@ -16,13 +16,16 @@ from ..core.errors import InputError, NumericalError, located
 from ..patterns.verdict import measure_pattern
 from ..pde.grid import Grid
 from . import engines
+from .checking import Check, check
 from .experiments.experiment import Experiment
+from .pace import PaceWatch
 from .run_output import OutputFrames, RunSummary, Status
 from .schedule import frame_count, resumed_frame_count, times_after
 from .storage import netcdf
 from .storage.checkpoint import Checkpoint, pack, unpack
 from .storage.files import InUse
 from .storage.journal import Journal
+from .storage.layouts.common import Stored
 from .summaries import as_json, attributes
 
 #: However large a run grows, the pause after a checkpoint is this many times what that took, and likewise after
@@ -37,13 +40,15 @@ class Run:
         self._until, self._count = experiment.simulate.until, frame_count(experiment)
         self._checkpoint, self._resumed_steps = b"", 0
         self._failure: str | None = None
+        self._check = Check()
+        self._regions: list[Stored] = []
         #: While a resumed run is computed again from its start, the time of the checkpoint that it has yet to reach.
         self._replay_to: float | None = None
 
     def begin(self, threads: int) -> None:
         domain = self.experiment.domain
         self._check_size(domain.grid() if domain and domain.points else None)
-        (self.engine, self._watch), first, self._beginning = engines.begin(self.experiment, threads)
+        self.engine, first, self._beginning = engines.begin(self.experiment, threads)
         self.journal.forget()
         self.journal.rewind(0)
         self.journal.append(0.0, first)
@@ -84,7 +89,8 @@ class Run:
         if checkpoint is None:
             return False
         self._beginning, self._resumed_steps = checkpoint.beginning, checkpoint.steps
-        self.engine, self._watch = engines.revive(self.experiment, self.journal.frame(0), checkpoint)
+        self._regions = checkpoint.regions
+        self.engine = engines.revive(self.experiment, self.journal.frame(0), checkpoint)
         if (self._remaining() < self.engine.earliest).any():
             self._replay()
         self._check_size(self.engine.grid)
@@ -93,7 +99,7 @@ class Run:
     def _replay(self) -> None:
         """Frames before the checkpoint cannot be had from it. Steps do not depend on frames, so take them again."""
         self._replay_to = self.engine.earliest
-        self.engine, self._watch = engines.rewound(self.experiment, self.journal.frame(0), self.engine)
+        self.engine = engines.rewound(self.experiment, self.journal.frame(0), self.engine)
         note = f"new frames lay before the checkpoint at t = {self._replay_to:.6g}, so the run was computed again"
         self._beginning = replace(self._beginning, notes=[*self._beginning.notes, note])
 
@@ -117,8 +123,10 @@ class Run:
     def advance(self, progress: Callable[[float], None], stop: Callable[[], bool]) -> None:
         """Run to the end, or until `stop`. What is finished is in the output whatever happens."""
         self._next_save = self._next_publication = time.monotonic() + self.experiment.simulate.checkpoint_seconds
+        pace = PaceWatch(self.engine)
         try:
             for t in self._pauses():
+                pace.observe()
                 if self._replay_to is not None and t >= min(self._replay_to, self._until):
                     self._replay_to = None
                 self._check_size(self.engine.grid)
@@ -132,6 +140,12 @@ class Run:
             self.status, self._failure = "failed", str(error)
             raise
         self.status = "complete"
+
+    def check(self, progress: Callable[[float], None], stop: Callable[[], bool]) -> None:
+        """Compare a complete run with a finer one. That takes long, so the run is saved first."""
+        if self.output:
+            self.save()
+        self._check = check(self.frames, progress, stop)
 
     def _save_in_passing(self) -> None:
         interval, began = self.experiment.simulate.checkpoint_seconds, time.monotonic()
@@ -161,7 +175,7 @@ class Run:
             steps=self._steps,
             engine_name=self.engine.name,
             snapshot=self.engine.snapshot(),
-            regions=self._watch.regions if self._watch else [],
+            regions=self._regions,
         )
         return pack(checkpoint)
 
@@ -193,7 +207,7 @@ class Run:
 
     @property
     def frames(self) -> OutputFrames:
-        return OutputFrames(self.experiment, self.journal, self.engine.grid)
+        return OutputFrames(self.experiment, self.journal, self.engine)
 
     def summary(self) -> RunSummary:
         return self._summarise() if self.status == "running" else self._final_summary
@@ -205,17 +219,19 @@ class Run:
     def _summarise(self) -> RunSummary:
         frames = self.frames
         pattern, reasons = measure_pattern(frames.evidence()) if self.status == "complete" else (None, [])
-        ignitions = self._watch.warnings(self._until) if self._watch else []
         return RunSummary(
             t=self.journal.times[-1],
             boundary=frames.grid.boundary if frames.grid else None,
             points=frames.points,
+            method=self.engine.method_name,
+            switches=self.engine.switches or None,
             steps=self._steps,
             fields=frames.last_ranges(),
             pattern=pattern,
             status=self.status,
-            notes=self._beginning.notes + reasons,
-            warnings=self._beginning.warnings + ignitions + self.engine.warnings(),
+            notes=self._beginning.notes + self.engine.notes() + reasons,
+            warnings=self._beginning.warnings + self.engine.warnings() + self._check.warnings,
+            checked=self._check.deviations,
             error=self._failure,
         )
 

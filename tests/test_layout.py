@@ -53,7 +53,7 @@ IMPORTS = {module: imported_by(module, path.read_text(encoding="utf-8")) for mod
 
 def rank(module):
     folder, *inner, _ = FILES[module].relative_to(ROOT).parts
-    return FOLDERS.index(folder), RUNS.index("".join(inner)) if folder == "runs" else 0
+    return FOLDERS.index(folder), RUNS.index("".join(inner[:1])) if folder == "runs" else 0
 
 
 def upward(imports):

@@ -7,21 +7,21 @@ implicit and the rest N explicit:
     (a - hL) u_{n+1} = Σ_j b_j u_{n-j} + h Σ_j c_j N(u_{n-j})
 """
 
-from dataclasses import replace
 from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from ..core.arrays import TINY, Array
-from ..models.calculus import differences
-from ..models.expr import ZERO, Expr, apply, fold, rebuilt, symbol
+from ..kernels.base import Kernel
+from ..models.expr import ZERO, Expr, apply, fold, rebuilt
 from ..models.model import Model
 from ..models.splitting import derivative_order
 from ..pde.program import Term, program_for
-from ..pde.stencil.banded import factorise, solve
-from ..pde.stencil.convolution import Stencil
-from ..pde.stencil.weights import derivative_weights, kernel_weights
+from ..pde.rest import departures
+from ..pde.stencil.banded import Banded
+from ..pde.stencil.open_line import OpenStencil, band_on_open_line
+from ..pde.stencil.weights import derivative_weights, is_cut_short, line_weights, with_mass
 from .edge import Edge
 
 #: a, b and c by order. The first steps use the lower ones.
@@ -39,13 +39,15 @@ _LEAST_SIZE = 1e-3
 #: Against that size, the largest third difference in time, and the largest eighth one in space. They stand for about
 #: 40 steps to a period and 9 cells to a wavelength.
 _MOST_IN_TIME, _MOST_IN_SPACE = 4e-3, 0.04
+#: A stencil reaches no farther than this many of its kernel's widths. Only a fat tail is cut by that.
+_FARTHEST_WIDTHS = 300
 
 
 class _BoundTerm(NamedTuple):
     #: Whether `source` is the row of a field, or else that of a pointwise term.
     from_state: bool
     source: int
-    stencil: Stencil | None
+    stencil: OpenStencil | None
 
 
 def departure_model(model: Model, ahead: Array, direction: int) -> Model:
@@ -56,14 +58,17 @@ def departure_model(model: Model, ahead: Array, direction: int) -> Model:
             return direction * apply("dx", *args)
         return ZERO if node.op == "dy" else rebuilt(node, args)
 
-    first = len(model.parameter_names)
-    bases = {u: symbol(f"p{first + i}") if ahead[i] else ZERO for i, u in enumerate(model.field_symbols)}
-    return replace(
-        model,
-        equations=differences(fold(model.equations, along), bases),
-        parameter_names=model.parameter_names + model.fields,
-        parameter_values=model.parameter_values + tuple(ahead.tolist()),
-    )
+    return departures(model, ahead, fold(model.equations, along))
+
+
+def _kernel_weights(kernel: Kernel, spacing: float, decay: float) -> Array:
+    if kernel.width == 0:
+        return np.full(1, kernel.mass)
+    weights = line_weights(kernel, spacing, decay, _FARTHEST_WIDTHS * kernel.width)
+    if is_cut_short(weights, kernel.mass):
+        # What a fat tail has beyond the stencil acts from its two ends.
+        weights[[0, -1]] += (kernel.mass - weights.sum()) / 2
+    return with_mass(weights, kernel.mass)
 
 
 class Window:
@@ -74,7 +79,7 @@ class Window:
         #: Whether each kernel acts on the leading edge, so that its own tail matters.
         self._felt = [felt.any() for felt in edge.felt]
         self._kernels = [
-            kernel_weights(kernel, spacing, decay if felt else 0.0)[:: edge.direction]
+            _kernel_weights(kernel, spacing, decay if felt else 0.0)[:: edge.direction]
             for kernel, felt in zip(edge.kernels, self._felt, strict=True)
         ]
         taken = program.decay_rates(model)
@@ -112,7 +117,7 @@ class Window:
         for term in terms:
             weights = self._weights(term)
             needs_tail = all(self._felt[index] for _, index in term.chain if index is not None)
-            stencil = None if weights.tolist() == [1.0] else Stencil(weights, needs_tail)
+            stencil = None if weights.tolist() == [1.0] else OpenStencil(weights, needs_tail)
             source = (program.fields if term.from_state else program.outputs).index(term.source)
             result.append(_BoundTerm(term.from_state, source, stencil))
         return result
@@ -122,10 +127,13 @@ class Window:
         self._values, self._results = (np.zeros((len(program.inputs), count)), np.zeros((len(program.outputs), count)))
         self._order, no_coefficients = 0, np.zeros((0, count))
         self._reactions = [
-            stage.bind(self._values, no_coefficients, self._scalars, self._results[stage.output_rows])
+            stage.loop.bind(self._values, no_coefficients, self._scalars, self._results[stage.output_rows])
             for stage in program.stages
         ]
-        self._work = [np.zeros(count + len(weights) - 1) for weights in self._implicit]
+        self._unknowns = np.zeros((len(self._implicit), count))
+        self._matrices = [Banded(row, len(w) // 2) for row, w in zip(self._unknowns, self._implicit, strict=True)]
+        for matrix, weights in zip(self._matrices, self._implicit, strict=True):
+            matrix.band[:count] = band_on_open_line(weights, count)
 
     def _sum(self, out: Array, terms: list[_BoundTerm], state: Array) -> None:
         if not terms:
@@ -150,13 +158,11 @@ class Window:
 
     def _set_order(self, order: int) -> None:
         self._order, (new, values, rates) = order, _FORMULAS[order - 1]
-        self._bands = [np.empty((self._past.shape[-1], len(weights))) for weights in self._implicit]
-        for band, weights in zip(self._bands, self._implicit, strict=True):
-            factorise(band, _centred_sum(np.array([new]), -self.step * weights))
+        for matrix in self._matrices:
+            matrix.factorise(-self.step / new)
         # For each place of the ring's newest row, the weights of all rows.
         ages = (np.arange(_ORDER)[:, None] - np.arange(_ORDER)) % _ORDER
-        self._mixtures = np.hstack([np.array(values)[ages], self.step * np.array(rates)[ages]])
-        self._offsets = [tuple(range(len(weights) // 2)) for weights in self._implicit]
+        self._mixtures = np.hstack([np.array(values)[ages], self.step * np.array(rates)[ages]]) / new
 
     def advance(self, steps: int) -> None:
         past = self._past
@@ -166,11 +172,10 @@ class Window:
             now = self.steps % _ORDER
             self._explicit_rates(past[_ORDER + now], past[now])
             self.steps += 1
-            for f, (band, work, offsets) in enumerate(zip(self._bands, self._work, self._offsets, strict=True)):
-                inner = work[len(offsets) : -len(offsets)]
-                np.matmul(self._mixtures[now], past[:, f], inner)
-                solve(band, work, offsets)
-                past[self.steps % _ORDER, f] = inner
+            for f, (matrix, unknowns) in enumerate(zip(self._matrices, self._unknowns, strict=True)):
+                np.matmul(self._mixtures[now], past[:, f], unknowns)
+                matrix.solve()
+            past[self.steps % _ORDER] = self._unknowns
 
     def move(self, first: int, last: int) -> None:
         """Cover the cells from `first` to `last`."""

@@ -70,13 +70,14 @@ def models(name: str | None, as_json: bool) -> None:
 @model_argument
 @resume_option
 @click.option("--start", metavar="RUN.nc", help="Start from the last frame of a stored run (or --set start.t=...).")
+@click.option("--check", is_flag=True, help="Run again on a finer grid and tolerance, and report the deviations.")
 @common_options(own_output=True)
-def simulate(common: Common, model: str, resume: bool, start: str | None) -> None:
+def simulate(common: Common, model: str, resume: bool, start: str | None, check: bool) -> None:
     """Run the model, and say what pattern it ends in."""
     from ..commands.simulate import dataset_of, failure_of, finished_run
 
     experiment = common.load(model, {"start.file": start} if start else {})
-    with finished_run(experiment, common.output, resume, common.force, common.progress) as run:
+    with finished_run(experiment, common.output, resume, common.force, common.progress, check=check) as run:
         summary = run.json_summary()
         announce(summary["warnings"])
         if common.plot or common.csv:

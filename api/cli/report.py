@@ -17,6 +17,8 @@ def _text(value: Any, key: str = "") -> str:
         return f"{value:.2g}" if key == "error" else f"{value:.7g}"
     if isinstance(value, dict):
         shown = {name: item for name, item in value.items() if item is not None}
+        if key == "checked":
+            return " ".join(f"{name}={item:.1e}" for name, item in shown.items())
         return " ".join(_text(item) if name == "kind" else f"{name}={_text(item)}" for name, item in shown.items())
     if not isinstance(value, list):
         return str(value)

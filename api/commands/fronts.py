@@ -16,7 +16,9 @@ from ..waves.wakes import Wake
 _FEWEST_FRAMES = 6
 #: The result's profiles have fewer points than this.
 _MOST_POINTS = 4096
-_FROM_DIFFERENCES = "the run was cut or packed, so a wake's motion comes from differences between frames"
+_FROM_DIFFERENCES = (
+    "the frames are cut, packed or have corners, so a wake's motion comes from differences between frames"
+)
 
 
 @dataclass(frozen=True)

@@ -37,16 +37,19 @@ def dataset_of(run: Run) -> "xr.Dataset":
     return xr.Dataset(variables, coordinates, run.attributes())
 
 
-def _advance(run: Run, progress: bool, stop: Callable[[], bool]) -> None:
+def _advance(run: Run, progress: bool, check: bool, stop: Callable[[], bool]) -> None:
     # A failure stays in the run's status, so that the frames so far can be delivered.
     with suppress(NumericalError), progress_bar("simulate", progress) as report:
         run.advance(report, stop)
+    if check and run.status == "complete":
+        with progress_bar("check", progress) as report:
+            run.check(report, stop)
 
 
-def _advance_to_file(run: Run, progress: bool) -> None:
+def _advance_to_file(run: Run, progress: bool, check: bool) -> None:
     """On Ctrl-C the run saves itself between two steps, and a write that has begun is finished."""
     with deferred_interrupt(f"the run has ended, and is in {run.output}") as stop:
-        _advance(run, progress, stop)
+        _advance(run, progress, check, stop)
         run.write_output()
         if run.status == "interrupted":
             raise KeyboardInterrupt(
@@ -62,6 +65,7 @@ def finished_run(
     force: bool = False,
     progress: bool = False,
     threads: int | None = None,
+    check: bool = False,
 ) -> Iterator[Run]:
     """The run once it is complete or has failed, and is in its output if it has one."""
     experiment, path = load(source), None if output is None else Path(output)
@@ -77,9 +81,9 @@ def finished_run(
             with located(experiment.name):
                 run.begin(threads or cores())
         if path:
-            _advance_to_file(run, progress)
+            _advance_to_file(run, progress, check)
         else:
-            _advance(run, progress, stop=lambda: False)
+            _advance(run, progress, check, stop=lambda: False)
         yield run
 
 
@@ -100,13 +104,15 @@ def simulate(
     resume: bool = False,
     force: bool = False,
     progress: bool = False,
+    check: bool = False,
 ) -> "xr.Dataset":
     """Run the experiment: one variable for each field, on (t), (t, x) or (t, x, y).
 
     With `output` the frames go to that file as they come, and `resume` goes on with what is there.
+    With `check` it is run again on twice the points at a tenth of the tolerance, and the summary has `checked`.
     On blow-up it raises NumericalError, whose `partial` is the Dataset so far.
     """
-    with finished_run(experiment, output, resume, force, progress) as run:
+    with finished_run(experiment, output, resume, force, progress, check=check) as run:
         announce(run.json_summary()["warnings"])
         dataset = dataset_of(run)
         if run.status == "failed":

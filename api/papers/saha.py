@@ -7,19 +7,17 @@ import xarray as xr
 
 from ..commands.bifurcate import bifurcate
 from ..commands.equilibria import equilibria
+from ..commands.fronts import fronts
 from ..commands.portrait import portrait
 from ..commands.simulate import simulate
 from ..commands.speed import speed
 from ..commands.turing import turing_thresholds
 from ..core.arrays import Array
 from ..ode.kinetics import Kinetics
-from ..pde.grid import Grid
 from ..plots import diagrams, patterns, portraits, runs
 from ..plots.style import LINES
 from ..runs.experiments.experiment import Experiment
 from ..runs.storage.datasets import summary
-from ..waves.step import from_step
-from ..waves.tracking import track_fronts, wake_of
 from .ledger import Ledger, experiment, points_of, states
 
 _PREY_ALONE, _PREDATOR_ALONE, _EMPTY = (1.0, 0.0), (0.0, 0.125), (0.0, 0.0)
@@ -107,23 +105,22 @@ def _patterns(ledger: Ledger) -> None:
 
 
 def _invasion(setting: Experiment, ahead: tuple[float, float], until: float, extent: float) -> xr.Dataset:
-    times = np.linspace(0, until, 61)
-    x, frames = from_step(setting.model, np.array(ahead), _coexistence(setting), 100, extent, times)
-    return xr.Dataset({name: (("t", "x"), frames[:, i]) for i, name in enumerate(setting.fields)}, {"t": times, "x": x})
+    """From the step of equation 5.2, as accurately as a figure needs."""
+    steps = zip(setting.fields, ahead, strict=True)
+    start = {f"initial.{name}": f"where(abs(x) < 100, {name}_eq, {value})" for name, value in steps}
+    domain = {"domain.x": [-extent, extent], "domain.boundary": "no-flux"}
+    return simulate(
+        setting.updated(start | domain | {"simulate.until": until, "simulate.frames": 61, "simulate.tolerance": 1e-4})
+    )
 
 
 def _rightward_fronts(run: xr.Dataset) -> list[tuple[float, str]]:
     """The speed and the wake of each, from the rear."""
-    x, times, frames = run["x"].values, run["t"].values, run.to_dataarray().transpose("t", ...).values
-    grid = Grid(((1.5 * x[0] - 0.5 * x[1], 1.5 * x[-1] - 0.5 * x[-2]),), (len(x),), periodic=False)
-    found, rates = track_fronts(times, frames, grid), np.gradient(frames, times, axis=0)
-    return [(f.speed, wake_of(f, found, frames[f.last], rates[f.last], grid).kind) for f in found if f.direction > 0]
+    return [(f["speed"], f["wake"]["kind"]) for f in summary(fronts(run))["fronts"] if f["direction"] == "right"]
 
 
 def _waves(ledger: Ledger) -> None:
-    ledger.choice(
-        "Figures 9 to 15: times and domain", "as on the axes", "the step of equation 5.2 is rounded over three cells"
-    )
+    ledger.choice("Figures 9 to 15: times and domain", "as on the axes")
     local, nonlocal_ = experiment("saha-waves"), experiment("saha-waves", delta=50)
     for number, ahead in ((9, _PREY_ALONE), (11, _PREDATOR_ALONE)):
         run = _invasion(local, ahead, 300, 900)

@@ -13,6 +13,7 @@ import numpy as np
 from ...core.arrays import BLOW_UP, UNDERFLOW
 from ...core.errors import NumericalError
 from ...ode.kinetics import Kinetics
+from ..failures import MOST_FORCED_STEPS, RECOVERED, failure, is_shortest
 from .adams import MOST_POINTS, Adams
 from .resolution import rounding_level
 
@@ -41,20 +42,12 @@ _MOST_ROBUST_POINTS = 5
 #: After more rejections in a row than this, the history is given up.
 _MOST_REJECTIONS = 3
 
-#: The shortest step: some twenty roundings of the clock, or at t = 0 the second number.
-_CLOCK_PRECISION, _SHORTEST_STEP = 4e-15, 1e-60
-#: How many steps that short may be accepted in spite of their error. The count starts again once a step has grown to
-#: the second number times the time.
-_MOST_FORCED_STEPS, _RECOVERED = 30, 1e-9
-
 #: The first step changes no field by more than this share of itself. It is of order 2, and steps grow quickly.
 _FIRST_CHANGE = 1e-4
 #: A relative rate of change below the first is taken for rounding. Such a start has no time scale, and gets the second.
 _AT_REST, _RATE_AT_REST = 1e-12, 1e-3
 #: The least size of a field that others feed, against its start; and of one that starts at 0, against the largest.
 _LEAST_IF_FED, _LEAST_IF_ABSENT = 1e-2, 1e-4
-#: A failure is called a blow-up if a field has grown by this factor, and beyond this size.
-_BLOWN_UP = 1e6
 
 
 @dataclass
@@ -123,10 +116,10 @@ class Controller:
             self._reconsider()
         rejections = 0
         while not (ratio := method.attempt()) <= 1.0:
-            if method.step < _CLOCK_PRECISION * method.t + _SHORTEST_STEP:
+            if is_shortest(method.step, method.t):
                 # A jump in the forcing cannot be placed more closely than the clock's precision.
                 memory.forced += 1
-                if ratio < math.inf and memory.forced <= _MOST_FORCED_STEPS:
+                if ratio < math.inf and memory.forced <= MOST_FORCED_STEPS:
                     break
                 raise self.failure()
             rejections += 1
@@ -162,7 +155,7 @@ class Controller:
 
     def _reconsider(self) -> None:
         method, memory = self.method, self.memory
-        if method.step > _RECOVERED * method.t:
+        if method.step > RECOVERED * method.t:
             memory.forced = 0
         gains = self._gains()
         points = max(gains, key=gains.__getitem__, default=method.points)
@@ -181,23 +174,7 @@ class Controller:
             raise self.failure()
 
     def failure(self) -> NumericalError:
-        """The error for a run that cannot go on, with the likeliest field and cause."""
-        method, ratios = self.method, self.method.report.ratio
+        method, first_sizes = self.method, np.maximum(self.memory.first_sizes, self.memory.least_sizes)
         with np.errstate(all="ignore"):
             sizes = np.abs(method.state).sum(1)
-            growth = sizes / np.maximum(self.memory.first_sizes, self.memory.least_sizes)
-        worst = int(np.argmax(ratios))
-        if growth.max() > _BLOWN_UP and sizes[np.argmax(growth)] > _BLOWN_UP:
-            worst = int(np.argmax(growth))
-            cause = f"blows up (its size is about {sizes[worst]:.1e}). Check the equation's signs, or stop earlier"
-        elif not ratios[worst] < math.inf:
-            cause = (
-                "gets a rate that is not a number (NaN). Look for a division by zero, or for a root, power or "
-                "logarithm of a density that can dip below zero, and guard it as in sqrt(max(u, 0))"
-            )
-        else:
-            cause = (
-                f"changes so fast that the step collapses to {method.step:.1e}. The solution may be turning "
-                f"singular: look for a denominator near zero or for backward diffusion"
-            )
-        return NumericalError(f"at t = {method.t:.6g} the field '{method.system.model.fields[worst]}' {cause}")
+        return failure(method.system.model, method.t, method.step, sizes, first_sizes, method.report.ratio)

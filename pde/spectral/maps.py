@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import BLOW_UP, Array
-from ...core.errors import NumericalError
+from ...core.arrays import Array
 from ..engine import Engine, Problem, Snapshot, Watcher
-from .record import ALIASING_REPORTED, about_aliasing
+from ..failures import require_finite_map
+from .record import ALIASING_REPORTED, about_aliasing, about_ignition
 from .resolution import Spectrum
 from .system import System
 
@@ -41,6 +41,10 @@ class MapEngine(Engine):
     def steps(self) -> int:
         return self._steps
 
+    @property
+    def method_name(self) -> str:
+        return "spectral"
+
     def advance(self, target: float) -> bool:
         if self._steps < target:
             self._step()
@@ -50,11 +54,7 @@ class MapEngine(Engine):
         with np.errstate(all="ignore"):
             self._values = self._system.right_side(self._steps, self._values)
         self._steps += 1
-        for name, values in zip(self.problem.model.fields, self._values, strict=True):
-            if not np.abs(values).max() < BLOW_UP:
-                raise NumericalError(f"at t = {self._steps} the field '{name}' blows up or is not a number")
-        if self.watcher:
-            self.watcher.observe(self._steps, self._values)
+        require_finite_map(self.problem.model, self._steps, self._values)
 
     def fields_at(self, t: float) -> Array:
         system, grid = self._system, self._system.grid
@@ -70,6 +70,9 @@ class MapEngine(Engine):
         self._steps, self._tail, self._aliasing = snapshot.steps, snapshot.tail, snapshot.aliasing
 
     def warnings(self) -> list[str]:
+        return about_ignition(self.problem) + self._about_resolution()
+
+    def _about_resolution(self) -> list[str]:
         grid, tolerance = self._system.grid, self.problem.tolerance
         if self._tail > _TAIL_REPORTED * tolerance:
             return [

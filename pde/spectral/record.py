@@ -5,13 +5,16 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...models.model import Model
+from ..engine import Problem
 from ..grid import Grid
-from .signs import sign_preserving
+from ..stencil.signs import keeps_sign
 
 #: Against the tolerance, the aliasing of a convolved term that is reported.
 ALIASING_REPORTED = 100
 #: Where a jump limits the accuracy, the error falls slowly, so the advice is this many times the points.
 _ADVISED_FACTOR = 4
+#: In this many e-folding times, the errors of a Fourier series in a region at rest grow to a millionth.
+_FOLDINGS_TO_IGNITE = 20
 
 
 @dataclass
@@ -79,16 +82,26 @@ def about_aliasing(grid: Grid, size: float) -> str:
     )
 
 
+def about_ignition(problem: Problem) -> list[str]:
+    if not problem.rest or (t := problem.t + _FOLDINGS_TO_IGNITE / problem.rest.growth) >= problem.until:
+        return []
+    return [
+        f"the run is untrustworthy from t = {t:.4g}, unless a front has by then crossed the whole region where "
+        f"'{problem.model.fields[problem.rest.invaders[0]]}' rests at an unstable state: rounding errors of the "
+        "spectral method set it off. Start it anew with simulate.method left at auto"
+    ]
+
+
 def _about_negatives(record: Record, model: Model, grid: Grid) -> list[str]:
     sizes = np.ones(len(model.fields))
     for index, seen in record.negative.items():
         sizes[index] = abs(seen.most) or 1.0
-    keeps_sign = sign_preserving(model, grid, np.array(record.starts_non_negative), sizes)
+    is_kept = keeps_sign(model, grid, np.array(record.starts_non_negative), sizes)
     return [
         f"'{model.fields[index]}' goes negative from t = {seen.since:.4g} (down to {seen.least:.2g}) although its "
         "equation preserves sign, so that is numerical error. Use more points, a smaller tolerance or a smoother start"
         for index, seen in record.negative.items()
-        if keeps_sign[index]
+        if is_kept[index]
     ]
 
 

@@ -10,10 +10,10 @@ import numpy as np
 
 from ...core.arrays import Array
 from ..engine import Problem
-from ..grid import Grid, ladder
+from ..grid import MOST_AUTOMATIC, Grid, ladder
 from .adams import Adams
 from .record import ALIASING_REPORTED, Aliased, Record, Ringing, Unresolved
-from .resolution import MOST_AUTOMATIC, Spectrum
+from .resolution import Spectrum
 
 #: By dimension: the points along an axis below which a coarser grid saves no time.
 _FEWEST = {1: 256, 2: 32}
@@ -21,8 +21,8 @@ _FEWEST = {1: 256, 2: 32}
 #: tolerance of the field's size, rather than of its variation: the first trace of a sharp coefficient is rough at any
 #: resolution, but also tiny.
 _DEAR, _DEAR_SHARE = {1: 2**13, 2: 2**16}, 0.3
-#: While a watcher looks for round-off in a quiet region, the tail must stay near round-off too, if that is cheap.
-_WATCHED_TOLERANCE = 1e-13
+#: If a region rests at an unstable state, the tail must stay near round-off, as long as that is cheap.
+_TOLERANCE_AT_REST = 1e-13
 #: The tail allowed falls by at most this factor from check to check, as a field may pass through uniformity.
 _SLOWEST_FALL = 0.7
 #: A tail is excused up to this multiple of the least excess that it has had, since it fluctuates as it dies away.
@@ -56,11 +56,11 @@ class GridLimits:
     noisy_fields: Array
 
 
-def first_grid(problem: Problem, spectra: Array, is_watched: bool) -> tuple[GridLimits, Record]:
+def first_grid(problem: Problem, spectra: Array) -> tuple[GridLimits, Record]:
     """From the spectra of the start: the limits on the grid, and the record with the shape to begin on."""
     grid, options, count = problem.domain, problem.options, len(spectra)
     least = np.maximum(options.least_shape or 0, [_FEWEST[grid.dimension]] * grid.dimension).tolist()
-    if problem.model.uses("x", "y") or is_watched:
+    if problem.model.uses("x", "y") or problem.rest:
         # A coarser grid could miss a narrow coefficient, or lift the noise in a quiet region.
         least = list(grid.shape)
     spectrum = Spectrum(grid, spectra.reshape(count, -1).view(float))
@@ -91,25 +91,26 @@ class Regridder:
         self, problem: Problem, limits: GridLimits, record: Record, method: Adams, least_sizes: list[float]
     ) -> None:
         self._until, self._tolerance, self._options = problem.until, problem.tolerance, problem.options
+        self._holds_rest = problem.rest is not None
         self._limits, self._record, self._method, self._least_sizes = limits, record, method, least_sizes
 
     @property
     def _grid(self) -> Grid:
         return self._method.system.grid
 
-    def next_shape(self, may_coarsen: bool, is_watched: bool) -> list[int]:
+    def next_shape(self, may_coarsen: bool) -> list[int]:
         spectrum = Spectrum(self._grid, self._method.state)
-        allowed = self._allowed_tails(spectrum, is_watched)
+        allowed = self._allowed_tails(spectrum)
         shape = []
         for axis in range(self._grid.dimension):
             points = self._points_for_fields(spectrum, axis, allowed, may_coarsen)
             shape.append(points if self._is_still_noisy(axis) else self._points_for_smoothed_terms(axis, points))
         return shape
 
-    def _allowed_tails(self, spectrum: Spectrum, is_watched: bool) -> Array:
+    def _allowed_tails(self, spectrum: Spectrum) -> Array:
         grid, tolerance = self._grid, self._tolerance
-        if is_watched and grid.size < _DEAR[1]:
-            tolerance = min(tolerance, _WATCHED_TOLERANCE)
+        if self._holds_rest and grid.size < _DEAR[1]:
+            tolerance = min(tolerance, _TOLERANCE_AT_REST)
         allowed = spectrum.allowed(tolerance, self._least_sizes)
         if grid.size >= _DEAR[grid.dimension]:
             allowed = np.maximum(allowed, _DEAR_SHARE * tolerance * spectrum.size)

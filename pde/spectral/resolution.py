@@ -15,9 +15,6 @@ from ...core.arrays import TINY, Array
 from ..grid import Grid, ladder
 from . import loops
 
-#: By dimension, the most points along an axis that Mottle chooses by itself.
-MOST_AUTOMATIC = {1: 2**17, 2: 2**10}
-
 _TAIL_FROM = 0.75
 #: The tail allowed, as a share of the tolerance. It lets the errors in space and in time come out alike.
 _TAIL_SHARE = 0.15

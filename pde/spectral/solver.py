@@ -10,13 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import BLOW_UP, Array
-from ...models.forcing import longest_safe_step
 from ..engine import Engine, Problem, Snapshot, Watcher
+from ..failures import has_stalled
 from ..frozen_coefficients import better_damping
 from ..grid import Grid
 from .adams import Adams, AdamsSnapshot
 from .control import Controller, Memory, first_memory
-from .record import Negative, Record, warnings_from
+from .record import Negative, Record, about_ignition, warnings_from
 from .regridding import Regridder, first_grid
 from .system import System, program_on
 
@@ -32,15 +32,9 @@ _DAMPING_EVERY = 128
 _STALL_EVERY = 32_000
 #: After a change of grid, this many steps pass before it is coarsened, so that it does not go back and forth.
 _SETTLING_STEPS = 100
-#: A run has stalled if it gains less between two checks than the first share of its time, or the second of `until`.
-_STALLED, _STALLED_OF_WHOLE = 1e-6, 1e-8
 
 #: Local errors add up over many steps; this keeps the sum near the tolerance.
 _LOCAL_SHARE = 0.5
-#: A solution at rest would lengthen its steps until they overflow. This multiple of `until` never bounds any other.
-_LONGEST_STEP = 1e6
-#: A change by the watcher of more than this share of the tolerance makes the method's history unusable.
-_SPOILS_HISTORY = 0.01
 #: A value is clearly negative below this share of the field's maximum, or below that multiple of the tolerance.
 _NEGATIVE_SHARE, _NEGATIVE_TOLERANCES = 1e-5, 10
 #: One call of `advance` does about this many points times steps, which takes some tens of milliseconds. Python's own
@@ -64,13 +58,11 @@ class Solver(Engine):
         super().__init__(problem, watcher)
         model, grid = problem.model, problem.domain
         self._is_quasilinear = program_on(model, grid).has_derivatives
-        self._longest_step = min(
-            problem.max_step, longest_safe_step(model, problem.until), _LONGEST_STEP * problem.until
-        )
+        self._longest_step = problem.longest_step
         spectra = grid.analyse(problem.values)
-        self._limits, self.record = first_grid(problem, spectra, self._is_watched)
+        self._limits, self.record = first_grid(problem, spectra)
         system = self._system()
-        self.method = Adams(system, 0.0, system.rows(grid.transfer(spectra, system.grid)))
+        self.method = Adams(system, problem.t, system.rows(grid.transfer(spectra, system.grid)))
         self._set_up_control(first_memory(self.method))
         self.controller.move(0, 1)
 
@@ -101,8 +93,8 @@ class Solver(Engine):
         return self.method.earliest
 
     @property
-    def _is_watched(self) -> bool:
-        return self.watcher is not None and self.watcher.active
+    def method_name(self) -> str:
+        return "spectral"
 
     def advance(self, target: float) -> bool:
         method, controller, memory = self.method, self.controller, self.controller.memory
@@ -110,6 +102,8 @@ class Solver(Engine):
         while method.t < target and memory.steps < last:
             if memory.steps % _CHECK_EVERY == 0 and memory.steps:
                 with np.errstate(all="ignore"):
+                    if self.watcher and self.watcher():
+                        return False
                     self._check(memory.steps)
             controller.step()
         return method.t >= target
@@ -123,7 +117,8 @@ class Solver(Engine):
         self._note_negatives(t, values)
         return values
 
-    def _values(self) -> Array:
+    def values(self) -> Array:
+        """The current fields, on the grid in use."""
         system = self.method.system
         return system.grid.synthesise(system.spectra(self.method.state))
 
@@ -134,32 +129,23 @@ class Solver(Engine):
         may_grow = self.problem.options.automatic or record.shape != record.finest
         if may_grow or steps % _FINEST_GRID_EVERY == 0:
             self._regrid(may_coarsen=steps % _COARSEN_EVERY == 0 and steps > record.regridded_at + _SETTLING_STEPS)
-        if self.watcher and self.watcher.active:
-            self._show_to(self.watcher)
         if steps % _SIGNS_EVERY == 0:
-            self._note_negatives(self.t, self._values())
+            self._note_negatives(self.t, self.values())
         if self._is_quasilinear and steps % _DAMPING_EVERY == _DAMPING_EVERY // 2:
             self._move_damping()
         if steps % _STALL_EVERY == 0:
-            if self.t - record.stall_time < max(_STALLED * self.t, _STALLED_OF_WHOLE * self.problem.until):
+            if has_stalled(self.t, record.stall_time, self.problem.until):
                 raise self.controller.failure()
             record.stall_time = self.t
 
     def _regrid(self, may_coarsen: bool) -> None:
         record = self.record
-        shape = self._regridder.next_shape(may_coarsen, self._is_watched)
+        shape = self._regridder.next_shape(may_coarsen)
         if shape != record.shape:
             record.shape, record.regridded_at = shape, self.steps
             record.finest = np.maximum(record.finest, shape).tolist()
             self.method.change_system(self._system())
             self.controller.refresh_limits()
-
-    def _show_to(self, watcher: Watcher) -> None:
-        system, values = self.method.system, self._values()
-        if change := watcher.observe(self.t, values):
-            self.method.state[:] = system.rows(system.grid.analyse(values))
-            if change > _SPOILS_HISTORY * self.problem.tolerance:
-                self._restart()
 
     def _note_negatives(self, t: float, values: Array) -> None:
         flat, record = values.reshape(len(values), -1), self.record
@@ -173,18 +159,24 @@ class Solver(Engine):
     def _move_damping(self) -> None:
         """Keep the stiff part of a variable diffusivity in L."""
         method, current = self.method, np.array(self.record.extra_damping)
-        wanted = better_damping(self.problem.model, method.system.grid, self._values(), self.t, current, method.step)
+        wanted = better_damping(self.problem.model, method.system.grid, self.values(), self.t, current, method.step)
         if wanted is not None:
             self.record.extra_damping = wanted.tolist()
             method.change_system(self._system())
-            self._restart()
-
-    def _restart(self) -> None:
-        self.method.restart()
-        self.controller.move(0, 1)
+            method.restart()
+            self.controller.move(0, 1)
 
     def warnings(self) -> list[str]:
-        return warnings_from(self.record, self.problem.model, self.grid, self.problem.options.automatic)
+        problem = self.problem
+        return about_ignition(problem) + warnings_from(self.record, problem.model, self.grid, problem.options.automatic)
+
+    def bottleneck(self) -> str:
+        limiting = self.problem.model.fields[int(np.argmax(self.method.report.ratio))]
+        advice = "Stop earlier, take a smaller domain, or raise simulate.tolerance"
+        if self.problem.method == "spectral":
+            advice = "If its terms are stiff or sharp, leave simulate.method at auto"
+        points = self.method.system.grid.label
+        return f"'{limiting}' keeps the steps at {self.method.step:.2g}, on {points} points. {advice}"
 
     def snapshot(self) -> SolverSnapshot:
         memory, record = copy.deepcopy((self.controller.memory, self.record))

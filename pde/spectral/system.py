@@ -20,7 +20,8 @@ from .. import transforms
 from ..fftw import aligned
 from ..grid import Grid
 from ..parity import odd_kernels, reflections
-from ..program import TIME, Program, Stage, Term, program_for
+from ..pointwise import TIME
+from ..program import Program, Stage, Term, program_for
 from ..sampling import Parts, parts_of_cut_cells, sample
 from . import loops
 from .propagators import propagator
@@ -182,7 +183,7 @@ class System:
                 self._calls.append(self._mixer(needed, parts))
                 parities = [program.parity(node) for node in stage.inputs]
                 self._calls += plan(values[stage.input_rows], needed.view(grid.dtype), parities, forward=False)
-            self._calls.append(stage.bind(values, static, self._scalars, out))
+            self._calls.append(stage.loop.bind(values, static, self._scalars, out))
             if cut:
                 self._average_cut_cells(stage, cut, values, out)
             parities = [program.parity(node) for node in stage.outputs]
@@ -192,7 +193,7 @@ class System:
         inputs, outputs = np.zeros((len(values), len(parts.cells))), np.zeros((len(out), len(parts.cells)))
         self._calls += [
             loops.gather.bind(inputs, values, parts.cells),
-            stage.bind(inputs, parts.coefficients, self._scalars, outputs),
+            stage.loop.bind(inputs, parts.coefficients, self._scalars, outputs),
             loops.average_into.bind(out, outputs, parts.cells, parts.shares),
         ]
 

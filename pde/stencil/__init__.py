@@ -1,1 +1,7 @@
-"""Local stencils and banded solves. Unlike a Fourier transform, they keep the digits of a tiny tail."""
+"""The stencil engine: conservative differences, and implicit steps. Unlike a transform, they keep a tiny tail's digits.
+
+space    mesh, weights, fluxes, scheme, operators, convolution, system; remap and roughness for a change of mesh
+algebra  jacobian, banded, multigrid, krylov, linear_solvers
+time     bdf, errors, positivity, newton, control
+engines  solver with refinement, and maps
+"""

@@ -1,59 +1,179 @@
-"""Apply a stencil: directly, or through an FFT where it is wide and no tail depends on it."""
+"""Convolutions that keep the digits of a tail.
+
+A transform gives every result the same absolute error, which would seed empty ground. So where a kernel spreads a
+field, each result that is small against the largest value is summed again directly. A short kernel is always summed so.
+"""
+
+import math
+from functools import lru_cache
 
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.jit import compiled
-from ..fftw import aligned
-from ..grid import Grid, ladder
-from ..transforms import plan
+from ...core.native import Loop
+from ...kernels.base import Kernel
+from ...models.expr import Operator
+from ...models.linear import operator_symbol
+from ...models.model import Model
+from ..grid import Grid
+from ..transforms import Parity
+from .mesh import continued
+from .positivity import lift
+from .weights import is_cut_short, line_weights, plane_weights, with_mass
 
-#: From this many weights on, an FFT is quicker than the direct sum.
-_WIDE = 48
-#: Against a transform's mean result, what is rounding.
-_ROUNDING = 1e-13
+#: Up to this many weights, the direct sum is quicker than a transform.
+_FEW_WEIGHTS = 100
+#: Against the largest value: a result below the first share keeps fewer than 11 digits in a transform, and a
+#: difference below the second is that transform's rounding.
+_SMALL, _ROUNDING = 1e-5, 2e-15
+#: The weights are exact to rounding for tails that decay at up to this share of the kernel's own rate, or by so many
+#: factors e in a width. At 0.8 of that rate they still give seven digits.
+_OF_TAIL_RATE, _E_FOLDS_IN_WIDTH = 0.55, 10
+#: By dimension, the most periods that the weights span. A kernel that is wider than the last share of a period is
+#: nowhere small on it, and so may come from its transform.
+_MOST_PERIODS, _WIDE = {1: 12, 2: 1.5}, 0.25
+#: Multiples of the grid's highest wavenumber, and the share of the mass that a kernel's transform may have there.
+_BEYOND_GRID, _NO_ALIAS = (1.0, 1.13, 1.37, 1.71), 1e-13
 
 
-class Stencil:
-    """Applies weights to a profile that goes on with its first value behind, and with zero ahead."""
+@Loop
+def direct_sums(out: Array, padded: Array, weights: Array, mass: float, below: float) -> None:
+    """Replace each entry of `out` that is smaller than `below` by Σ weights × the window of `padded` that begins there.
 
-    def __init__(self, weights: Array, needs_tail: bool) -> None:
-        self.weights, self._half = weights, len(weights) // 2
-        self._direct = needs_tail or len(weights) < _WIDE
-        self._count = 0
+    Departures from the window's centre are summed, so that a uniform state gives exactly the mass times its value.
+    """
+    rows, columns = weights.shape
+    for i in range(out.shape[0]):
+        for j in range(out.shape[1]):
+            if abs(out[i, j]) >= below:
+                continue
+            centre, total = padded[i + rows // 2, j + columns // 2], 0.0
+            for row in range(rows):
+                window, factors = padded[i + row, j:], weights[row]
+                for k in range(columns):
+                    total += factors[k] * (window[k] - centre)
+            out[i, j] = mass * centre + total
 
-    def _prepare(self, count: int) -> None:
-        size, self._count = count + 2 * self._half, count
-        self._padded = aligned((size if self._direct else ladder(size),))
-        if not self._direct:
-            grid = Grid(((0, 1),), self._padded.shape)
-            self._spectrum, self._result = aligned(grid.spectral_shape, complex), aligned(grid.shape)
-            self._transform = np.fft.rfft(self.weights, grid.size) / grid.size
-            (self._forward,) = plan(grid, self._padded, self._spectrum, [(0,)], forward=True, threads=1)
-            (self._backward,) = plan(grid, self._result, self._spectrum, [(0,)], forward=False, threads=1)
+
+def _period(grid: Grid) -> Grid:
+    """Between walls a field repeats after its mirror image."""
+    if grid.periodic:
+        return grid
+    return Grid(tuple((low, 2 * high - low) for low, high in grid.bounds), tuple(2 * n for n in grid.shape))
+
+
+def _wrapped(weights: Array, shape: tuple[int, ...]) -> Array:
+    """Centred weights summed onto one period, with the centre at index 0."""
+    offsets = [(np.arange(count) - count // 2) % period for count, period in zip(weights.shape, shape, strict=True)]
+    places = np.ravel_multi_index(np.ix_(*offsets), shape)
+    return np.bincount(places.ravel(), weights.ravel(), int(np.prod(shape))).reshape(shape)
+
+
+def _is_band_limited(kernel: Kernel, spacing: float) -> bool:
+    """Whether the grid holds all of the kernel's spectrum. Several wavenumbers are tried, since one could be a zero."""
+    beyond = np.pi / spacing * np.array(_BEYOND_GRID)
+    return bool((np.abs(kernel.transform(beyond)) < _NO_ALIAS * abs(kernel.mass)).all())
+
+
+def _samples(kernel: Kernel, spacings: list[float], reach: float) -> Array:
+    """The trapezoidal rule, which is exact to rounding for such a kernel, and has no negative weights."""
+    places = np.ix_(*(h * np.arange(-int(reach / h), int(reach / h) + 1) for h in spacings))
+    return math.prod(spacings) * (kernel.values(places[0]) if len(places) == 1 else kernel.radial(np.hypot(*places)))
+
+
+def _by_quadrature(kernel: Kernel, period: Grid, spreads: bool) -> Array | None:
+    """Centred weights over at most one period; None for a kernel that its transform gives better."""
+    if kernel.width == 0:
+        return np.full([1] * period.dimension, kernel.mass)
+    decay = min(_OF_TAIL_RATE * min(kernel.tail_rates), _E_FOLDS_IN_WIDTH / kernel.width) if spreads else 0.0
+    farthest = _MOST_PERIODS[period.dimension] * max(period.lengths)
+    if np.abs(kernel.pieces()).max() > farthest and kernel.width > _WIDE * min(period.lengths) / period.dimension**2:
+        return None
+    if _is_band_limited(kernel, max(period.spacings)):
+        weights = _samples(kernel, period.spacings, min(np.abs(kernel.pieces(decay)).max(), farthest))
+    elif period.dimension == 1:
+        weights = line_weights(kernel, period.spacings[0], decay, farthest)
+    else:
+        weights = plane_weights(kernel, period.spacings, decay, farthest)
+    if all(count <= points for count, points in zip(weights.shape, period.shape, strict=True)):
+        return with_mass(weights, kernel.mass)
+    weights = np.fft.fftshift(_wrapped(weights, period.shape))
+    if is_cut_short(weights, kernel.mass):
+        # What a fat tail has farther out falls evenly on the period.
+        weights += (kernel.mass - weights.sum()) / weights.size
+    return with_mass(weights, kernel.mass)
+
+
+@lru_cache(maxsize=16)
+def _weights_and_transform(model: Model, operator: Operator, period: Grid, spreads: bool) -> tuple[Array | None, Array]:
+    assert operator.kernel is not None
+    weights = _by_quadrature(model.kernels()[operator.kernel], period, spreads)
+    if weights is not None:
+        return weights, np.fft.rfftn(_wrapped(weights, period.shape))
+    kx, ky = (*period.wavenumbers(), None)[:2]
+    return None, operator_symbol(model, operator, kx, ky, model.parameters)
+
+
+def _continuation(grid: Grid, parity: Parity, ranges: list[Array]) -> tuple[Array, Array]:
+    """The flat cell and the sign for each place of a larger box."""
+    cells, signs = [], np.ones([1] * grid.dimension)
+    for axis, indices in enumerate(ranges):
+        along, mirrored = continued(indices, grid.shape[axis], grid.periodic)
+        cells.append(along)
+        signs = signs * np.where(mirrored & bool(parity[axis]), -1.0, 1.0).reshape(-1, *[1] * (len(ranges) - 1 - axis))
+    return np.ravel_multi_index(np.ix_(*cells), grid.shape), signs
+
+
+class Convolution:
+    """On a uniform grid. Values and results are flat."""
+
+    def __init__(self, model: Model, operator: Operator, grid: Grid, parity: Parity, spreads: bool) -> None:
+        assert operator.kernel is not None
+        kernel, self._grid, self._period = model.kernels()[operator.kernel], grid, _period(grid)
+        self._mass, self._is_even = float(kernel.mass), not any(parity)
+        self._keeps_sign = self._is_even and not kernel.changes_sign and kernel.mass > 0
+        weights, self._transform = _weights_and_transform(model, operator, self._period, spreads)
+        self._is_short = weights is not None and weights.size <= _FEW_WEIGHTS
+        self._one_period = _continuation(grid, parity, [np.arange(count) for count in self._period.shape])
+        self._weights = None
+        if weights is not None and (spreads or self._is_short):
+            # Reversed, they multiply a window. An even count gets a zero, so that it has a centre.
+            self._weights = np.atleast_2d(np.flip(np.pad(weights, [(0, 1 - n % 2) for n in weights.shape])).copy())
+            halves = [count // 2 for count in weights.shape]
+            ranges = [np.arange(-half, count + half) for half, count in zip(halves, grid.shape, strict=True)]
+            self._windows = _continuation(grid, parity, ranges)
+        self._shares = np.full(grid.size, 1 / grid.size)
+
+    def _by_transform(self, values: Array, largest: float) -> Array:
+        (cells, signs), axes = self._one_period, range(self._grid.dimension)
+        spectrum = np.fft.rfftn(values[cells] * signs) * self._transform
+        result = np.fft.irfftn(spectrum, self._period.shape, axes)[tuple(map(slice, self._grid.shape))].ravel()
+        at_rest = self._mass * values
+        return np.where(np.abs(result - at_rest) <= _ROUNDING * abs(self._mass) * largest, at_rest, result)
+
+    def linear(self, values: Array) -> Array:
+        largest = float(np.abs(values).max())
+        result = np.zeros(len(values)) if self._is_short else self._by_transform(values, largest)
+        below = np.inf if self._is_short else _SMALL * largest * (abs(self._mass) or 1.0)
+        if self._weights is not None and np.abs(result).min() < below:
+            cells, signs = self._windows
+            out, padded = result.reshape(-1, self._grid.shape[-1]), np.atleast_2d(values[cells] * signs)
+            direct_sums(out, padded, self._weights, self._mass, below)
+        return result
 
     def __call__(self, values: Array) -> Array:
-        half, count = self._half, len(values)
-        if count != self._count:
-            self._prepare(count)
-        padded = self._padded
-        padded[:half], padded[half : half + count], padded[half + count :] = values[0], values, 0.0
-        if self._direct:
-            return np.convolve(padded, self.weights, "valid")
-        self._forward()
-        self._spectrum *= self._transform
-        self._backward()
-        result = self._result[2 * half : 2 * half + count]
-        _drop_rounding(result)
+        """Weights of high order are negative in places, but a density's convolution must not be."""
+        result = self.linear(values)
+        if self._keeps_sign and result.min() < 0 <= values.min():
+            lift(result[None], self._mass * values[None], np.zeros(1), self._shares)
         return result
 
 
-@compiled(fastmath={"reassoc"})
-def _drop_rounding(values: Array) -> None:
-    """This term is of second order ahead of the front, where a transform leaves only its rounding."""
-    total = 0.0
-    for value in values:
-        total += abs(value)
-    for i in range(len(values)):
-        is_rounding = abs(values[i]) * len(values) <= _ROUNDING * total
-        values[i] = 0.0 if is_rounding else values[i]
+class Mean:
+    def __init__(self, shares: Array) -> None:
+        self._shares = shares
+
+    def linear(self, values: Array) -> Array:
+        return np.full(len(values), self._shares @ values if np.ptp(values) else values[0])
+
+    __call__ = linear

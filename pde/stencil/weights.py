@@ -7,51 +7,103 @@ import numpy as np
 from ...core.arrays import Array
 from ...kernels.base import Kernel
 
-_ORDER = 8
-#: The points, counted from a cell's left end, through which the profile is interpolated in that cell.
-_NODES = np.arange(1 - _ORDER // 2, _ORDER // 2 + 1)
+ORDER = 8
+#: A stencil reaches this many cells to either side.
+REACH = ORDER // 2
+#: The points, counted from a cell's left end, through which a profile is interpolated in that cell.
+NODES = np.arange(1 - REACH, REACH + 1)
 #: Gauss's rule with this many points integrates that polynomial times a smooth piece of the kernel to rounding.
 _GAUSS_POINTS = 10
-#: A stencil reaches no farther than this many of its kernel's widths. Only a fat tail is cut by that.
-_FARTHEST_WIDTHS = 300
+#: In the plane the panels are half a cell across, and so fewer points do; along a circle, this many to a cell.
+_RADIAL_POINTS, _ALONG_CIRCLE = 4, 2
 #: A share of the mass that the quadrature's own error cannot explain.
 _MISSING_TAIL = 1e-9
+
+
+def _derivative_at_zero(nodes: Array, order: int) -> Array:
+    """The weights of the values at the nodes: each one's Lagrange polynomial, differentiated."""
+    coefficients = [np.poly(nodes[nodes != j])[-1 - order] / np.prod(j - nodes[nodes != j]) for j in nodes]
+    return np.array(coefficients) * math.factorial(order)
 
 
 def derivative_weights(order: int, spacing: float) -> Array:
     """Central differences, in the order that np.convolve needs."""
     if order == 0:
         return np.ones(1)
-    half = (order + 1) // 2 + _ORDER // 2 - 1
-    nodes = np.arange(-half, half + 1)
-    # The coefficient of x^order in each node's Lagrange polynomial.
-    weights = [np.poly(nodes[nodes != j])[-1 - order] / np.prod(j - nodes[nodes != j]) for j in nodes]
-    return np.array(weights[::-1]) * math.factorial(order) / spacing**order
+    half = (order + 1) // 2 + REACH - 1
+    return _derivative_at_zero(np.arange(-half, half + 1), order)[::-1] / spacing**order
 
 
-def kernel_weights(kernel: Kernel, spacing: float, decay: float) -> Array:
+def face_weights(order: int) -> Array:
+    """For the value or the first derivative at a face: the weights of the cells ahead of it, the nearest first."""
+    return _derivative_at_zero(NODES - 0.5, order)[REACH:]
+
+
+def as_flux(weights_ahead: Array) -> Array:
+    """The weights of a flux whose difference between two neighbours is the given stencil (Shu and Osher's form)."""
+    return np.cumsum(weights_ahead[::-1])[::-1]
+
+
+_DENOMINATORS = np.array([np.prod(j - NODES[j != NODES]) for j in NODES], float)
+
+
+def interpolation_weights(fractions: Array) -> Array:
+    """[node, ...]: the weights of the NODES for places that far into the cell."""
+    factors = [fractions - node for node in NODES.tolist()]
+    before, after = [np.ones_like(fractions)], [np.ones_like(fractions)]
+    for first, last in zip(factors[:-1], factors[:0:-1], strict=True):
+        before.append(before[-1] * first)
+        after.append(after[-1] * last)
+    return np.array(
+        [left * right / below for left, right, below in zip(before, after[::-1], _DENOMINATORS, strict=True)]
+    )
+
+
+def _gauss(edges: Array, points: int) -> tuple[Array, Array]:
+    """Nodes and weights on the panels between the edges."""
+    nodes, shares = np.polynomial.legendre.leggauss(points)
+    centres, halves = (edges[1:] + edges[:-1])[:, None] / 2, np.diff(edges)[:, None] / 2
+    return (centres + halves * nodes).ravel(), (halves * shares).ravel()
+
+
+def with_mass(weights: Array, mass: float) -> Array:
+    """What is missing is spread in proportion, so that a uniform state sees the exact mass and tails keep digits."""
+    return weights + (mass - weights.sum()) * np.abs(weights) / np.abs(weights).sum()
+
+
+def is_cut_short(weights: Array, mass: float) -> bool:
+    return bool(abs(mass - weights.sum()) > _MISSING_TAIL * np.abs(weights).sum())
+
+
+def line_weights(kernel: Kernel, spacing: float, decay: float, farthest: float) -> Array:
     """Weights that integrate the kernel exactly against the local interpolating polynomial.
 
-    They reach as far as a profile that grows like exp(decay |x|) needs.
+    They reach as far as a profile that grows like exp(decay |x|) needs, but not beyond the distance `farthest`.
     """
-    if kernel.width == 0:
-        return np.full(1, kernel.mass)
     # Lengths are in cells. Each panel lies within one cell and within one smooth piece of the kernel.
-    reach = _FARTHEST_WIDTHS * kernel.width / spacing
-    edges = np.unique(np.clip(kernel.pieces(decay) / spacing, -reach, reach))
-    edges = np.union1d(edges, np.arange(np.ceil(edges[0]), edges[-1]))
-    nodes, shares = np.polynomial.legendre.leggauss(_GAUSS_POINTS)
-    centres, halves = (edges[1:] + edges[:-1])[:, None] / 2, np.diff(edges)[:, None] / 2
-    places, cells = centres + halves * nodes, np.floor(centres).astype(int)
-    masses = kernel.values(places * spacing) * halves * shares * spacing
-    half = int(np.abs(cells).max()) + _ORDER // 2
-    weights = np.zeros(2 * half + 1)
-    for j in _NODES:
-        basis = math.prod((places - cells - other) / (j - other) for other in _NODES if other != j)
-        np.add.at(weights, half + cells[:, 0] + j, (masses * basis).sum(1))
-    # What a fat tail has beyond the stencil acts from its two ends.
-    missing, size = kernel.mass - weights.sum(), np.abs(weights).sum()
-    if abs(missing) > _MISSING_TAIL * size:
-        weights[[0, -1]] += missing / 2
-    # The rest is spread in proportion, so that a uniform state sees the exact mass and tails keep their digits.
-    return weights + (kernel.mass - weights.sum()) * np.abs(weights) / np.abs(weights).sum()
+    edges = np.unique(np.clip(kernel.pieces(decay), -farthest, farthest) / spacing)
+    places, shares = _gauss(np.union1d(edges, np.arange(np.ceil(edges[0]), edges[-1])), _GAUSS_POINTS)
+    masses, cells = kernel.values(places * spacing) * shares * spacing, np.floor(places).astype(int)
+    half = int(np.abs(cells).max()) + REACH
+    taps = (half + cells + NODES[:, None]).ravel()
+    return np.bincount(taps, (masses * interpolation_weights(places - cells)).ravel(), 2 * half + 1)
+
+
+def plane_weights(kernel: Kernel, spacings: list[float], decay: float, farthest: float) -> Array:
+    """The same for a radial kernel, in polar coordinates over one quadrant, whose mirror images are the others."""
+    edges, finest = np.unique(np.clip(kernel.pieces(decay), 0, farthest)), min(spacings)
+    radii, shares = _gauss(np.union1d(edges, np.arange(0, edges[-1], finest)), _RADIAL_POINTS)
+    counts = np.ceil(_ALONG_CIRCLE * np.pi / 2 * radii / finest).astype(int) + REACH
+    masses = np.repeat(kernel.radial(radii) * shares * radii * np.pi / 2 / counts, counts)
+    angles = np.concatenate([(np.arange(count) + 0.5) * np.pi / 2 / count for count in counts])
+    x, y = (radii.repeat(counts) * side(angles) / h for side, h in zip((np.cos, np.sin), spacings, strict=True))
+    (rows, row_weights), (columns, column_weights) = (
+        (np.floor(p).astype(int), interpolation_weights(p % 1)) for p in (x, y)
+    )
+    half_x, half_y = rows.max() + REACH, columns.max() + REACH
+    weights = np.zeros((2 * half_x + 1, 2 * half_y + 1))
+    for node, along_x in zip(NODES, row_weights, strict=True):
+        taps = (half_x + rows + node) * weights.shape[1] + half_y + columns + NODES[:, None]
+        weights.ravel()[:] += np.bincount(taps.ravel(), (masses * along_x * column_weights).ravel(), weights.size)
+    weights = weights + weights[::-1]
+    return weights + weights[:, ::-1]

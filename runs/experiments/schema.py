@@ -10,6 +10,7 @@ from ...core.arrays import Span
 from ...core.errors import InputError, UnknownKeyError, shorten, suggestion
 from ...models.recipes import KernelEntry
 from ...models.scope import constant
+from ...pde.engine import Method
 from ...pde.grid import Grid
 from . import arrays
 
@@ -119,6 +120,7 @@ class Simulate(_Table):
     frames: Annotated[int, BeforeValidator(_within(2, limits.FRAMES, whole=True))] | None = None
     tolerance: Annotated[float, BeforeValidator(_within(1e-14, 0.1))] = 1e-6
     seed: Annotated[int, BeforeValidator(_within(0, 2**63 - 1, whole=True))] = 0
+    method: Method = "auto"
     max_step: _Positive | None = None
     checkpoint_seconds: Annotated[float, BeforeValidator(_within(0, 1e9))] = 1.0
 
@@ -177,7 +179,7 @@ def _refusal(error: Any) -> InputError:
         if place == ["equations"]:
             cause += '; or start from another file with model = "NAME"'
     elif kind == "literal_error":
-        choices = [choice.strip("' ") for choice in error["ctx"]["expected"].split(" or ")]
+        choices = error["ctx"]["expected"].split("'")[1::2]
         given = str(error["input"])
         cause = f"expected {error['ctx']['expected']}, got '{shorten(given)}'. {suggestion(given, choices)}"
     else:

@@ -11,12 +11,11 @@ from ...core.errors import InputError
 from ...models.model import Model
 from ...ode.kinetics import Kinetics
 from ...ode.roots import equilibrium_near
-from ...pde.grid import Grid, ladder
-from ...pde.sampling import sample
-from ...pde.spectral.resolution import MOST_AUTOMATIC, Spectrum
+from ...pde.grid import MOST_AUTOMATIC, Grid, ladder
+from ...pde.sampling import sample, varying_coefficients
+from ...pde.spectral.resolution import Spectrum
 from ...turing.dispersion import Dispersion
 from ..experiments.experiment import Experiment
-from .notes import varying_coefficients
 from .start import Start
 
 #: By dimension: the fewest points chosen, those on which the start is examined, and those for a start with jumps.
@@ -66,7 +65,9 @@ def _resolving_shape(
     # An array needs its own points, and no more. Coefficients that vary in space need resolving as the start does.
     smooth[list(start.arrays)] = 0.0
     own_points = np.max([[1] * dimension, *(array.grid.shape for array in start.arrays.values())], axis=0).tolist()
-    profiles = np.nan_to_num(np.concatenate([smooth, sample(varying_coefficients(model), probe, model.parameters)]))
+    profiles = np.concatenate([smooth, sample(varying_coefficients(model), probe, model.parameters)])
+    if not np.isfinite(profiles).all():
+        profiles = np.nan_to_num(profiles)
     spectrum = Spectrum(probe, probe.analyse(profiles).reshape(len(profiles), -1).view(float))
     allowed = spectrum.allowed(experiment.simulate.tolerance)
     shape = []

@@ -5,23 +5,15 @@ from collections.abc import Mapping
 import numpy as np
 
 from ...core.arrays import Array
-from ...models.expr import Expr, walk
 from ...models.model import Model
 from ...pde.grid import AXES, Grid
-from ...pde.sampling import sample
+from ...pde.sampling import sample, varying_coefficients
 from .placement import Placed
 
 #: A step is a jump if it is this many times its neighbours, and more than this share of the field's range.
 _SEAM_CONTRAST, VISIBLE_JUMP = 4, 1e-4
 #: Against an array's size, the least loss in resampling that is reported.
 _VISIBLE_LOSS = 1e-6
-
-
-def varying_coefficients(model: Model) -> list[Expr]:
-    def is_one(node: Expr) -> bool:
-        return node.uses("x", "y") and not node.spatial and not node.uses("u")
-
-    return list(filter(is_one, walk(model.equations, is_one)))
 
 
 def _jumps_at_seam(values: Array, axis: int) -> bool:

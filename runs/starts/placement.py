@@ -9,6 +9,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.errors import InputError
 from ...pde.grid import AXES, SAME_PLACE, Grid
+from ...pde.stencil.remap import resampled
 from ..experiments.arrays import GivenArray
 
 #: A cubic spline needs this many.
@@ -32,9 +33,11 @@ class Placed:
     values: Array
     interpolated: bool = False
 
-    def on(self, grid: Grid) -> Array:
+    def on(self, grid: Grid, locally: bool = False) -> Array:
+        """By Fourier's series, or by local formulas that keep signs and tails."""
         shape = [points if own == 1 else own for own, points in zip(self.grid.shape, grid.shape, strict=True)]
-        return grid.resized(shape).resample(np.broadcast_to(self.values, shape), grid)
+        own, values = grid.resized(shape), np.broadcast_to(self.values, shape)
+        return resampled(values[None], own, grid)[0] if locally else own.resample(values, grid)
 
     @cached_property
     def is_noisy(self) -> bool:

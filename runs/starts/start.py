@@ -34,9 +34,16 @@ class StartValues(NamedTuple):
     averaged: Array
 
 
+def _jumps(exact: Array, averaged: Array) -> bool:
+    """Whether a start without its noise jumps visibly. The strength of the noise may jump too, which does not count."""
+    return any(np.abs(mean - own).max() > VISIBLE_JUMP * np.ptp(own) for own, mean in zip(exact, averaged, strict=True))
+
+
 class Start:
-    def __init__(self, experiment: Experiment) -> None:
-        self._experiment, self._model = experiment, experiment.model
+    """With `locally`, arrays are moved to other grids as the stencil engine needs them."""
+
+    def __init__(self, experiment: Experiment, locally: bool = False) -> None:
+        self._experiment, self._model, self._locally = experiment, experiment.model, locally
         self.rng = np.random.default_rng(experiment.simulate.seed)
         #: Whether the grid is left to Mottle.
         self.automatic = experiment.domain is not None and experiment.domain.points is None
@@ -78,7 +85,7 @@ class Start:
         quiet = [np.zeros(grid.shape)] * len(self._experiment.noises)
         values = sampler(self._expressions, grid, self._constants, noises or quiet)
         for index, array in self.arrays.items():
-            values[index] = array.on(grid)
+            values[index] = array.on(grid, self._locally)
         return values
 
     def smooth_part(self, grid: Grid, finite: bool = True) -> Array:
@@ -86,14 +93,18 @@ class Start:
         values = self._sampled(grid, sample)
         return self._require_finite(values) if finite else values
 
+    def averaged_part(self, grid: Grid) -> Array:
+        """The same, averaged across jumps."""
+        return self._require_finite(self._sampled(grid, sample_across_jumps))
+
     def values(self, grid: Grid) -> StartValues:
         """It draws the noise, and adds to the notes and warnings."""
         noises = list(self.rng.standard_normal((len(self._experiment.noises), *grid.shape)))
         exact = self._require_finite(self._sampled(grid, sample, noises))
         averaged = self._require_finite(self._sampled(grid, sample_across_jumps, noises))
-        smooth = self.smooth_part(grid)
+        smooth = self.smooth_part(grid) if noises else exact
         self._describe(grid, smooth)
-        if not np.array_equal(exact, averaged) and self._has_cut_cells(grid, smooth):
+        if not np.array_equal(exact, averaged) and _jumps(smooth, self.averaged_part(grid) if noises else averaged):
             self.notes.append("where the start jumps within a cell, the solver starts from that cell's average")
             self.noisy = False
         elif not self.automatic:
@@ -112,11 +123,6 @@ class Start:
                 del without_noise[name]
         if grid.periodic:
             self.notes += about_seams(self._model, grid, without_noise)
-
-    def _has_cut_cells(self, grid: Grid, smooth: Array) -> bool:
-        """Whether the start itself jumps visibly, and not just the strength of its noise."""
-        pairs = zip(smooth, self._sampled(grid, sample_across_jumps), strict=True)
-        return any(np.abs(averaged - exact).max() > VISIBLE_JUMP * np.ptp(exact) for exact, averaged in pairs)
 
     def _check_aliasing(self, grid: Grid, smooth: Array) -> None:
         """A wave or a spike that falls between the points leaves no tail to give it away, so try other points."""

@@ -1,7 +1,7 @@
 """A run's checkpoint, and how it is stored.
 
 It is a NumPy archive. Its member `state` is JSON, in which {"@array": NAME} stands for another member. Every key below
-belongs to format 1, and must stay as it is; those under "engine" are in `engine_layouts`.
+belongs to format 1, and must stay as it is; those under "engine" are in `layouts`.
 """
 
 import io
@@ -15,8 +15,8 @@ import numpy as np
 from ...core.errors import InputError
 from ...core.version import FORMAT_VERSION
 from ...pde.engine import Snapshot
-from ...waves.ignition import Region, Sample
-from .engine_layouts import LAYOUTS, Stored
+from .engine_layouts import LAYOUTS
+from .layouts.common import Stored
 
 
 @dataclass(frozen=True)
@@ -41,39 +41,15 @@ class Checkpoint:
     steps: int
     engine_name: str
     snapshot: Snapshot | None
-    #: The state of the watch for ignition.
-    regions: list[Region]
-
-
-def _write_region(region: Region) -> Stored:
-    return {
-        "fields": region.fields,
-        "weights": region.weights,
-        "rest": region.rest,
-        "blocks": region.blocks,
-        "history": [[sample.t, sample.size] for sample in region.history],
-        "ignited": region.ignited,
-        "over": region.over,
-    }
-
-
-def _read_region(stored: Stored) -> Region:
-    return Region(
-        fields=stored["fields"],
-        weights=stored["weights"],
-        rest=stored["rest"],
-        blocks=stored["blocks"],
-        history=[Sample(t=t, size=size) for t, size in stored["history"]],
-        ignited=stored["ignited"],
-        over=stored["over"],
-    )
+    #: What some checkpoints of format 1 hold on regions at rest. No engine reads it, and it is passed on as it is.
+    regions: list[Stored]
 
 
 def _write(checkpoint: Checkpoint) -> Stored:
     beginning, engine = checkpoint.beginning, {}
     if checkpoint.snapshot is not None:
         engine = LAYOUTS[checkpoint.engine_name].write(checkpoint.snapshot)
-        engine["watch"] = {"regions": [_write_region(region) for region in checkpoint.regions]}
+        engine["watch"] = {"regions": checkpoint.regions}
     return {
         "experiment": checkpoint.experiment,
         "frames": checkpoint.frames,
@@ -107,7 +83,7 @@ def _read(stored: Stored) -> Checkpoint:
         steps=stored["steps"],
         engine_name=name,
         snapshot=LAYOUTS[name].read(engine) if engine else None,
-        regions=[_read_region(region) for region in engine["watch"]["regions"]] if engine else [],
+        regions=engine["watch"]["regions"] if engine else [],
     )
 
 

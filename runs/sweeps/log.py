@@ -9,8 +9,10 @@ from typing import Any
 
 from ...core.errors import InputError
 from ..experiments.documents import about_differences
+from ..experiments.schema import validated
 from ..storage.datasets import open_result
 from ..storage.files import replacing, resumable, writing
+from ..summaries import plain
 from .tasks import DIED, Outcome
 
 LOG_FILE = "points.jsonl"
@@ -40,7 +42,11 @@ def _earlier(path: Path, log: Path, plan: dict[str, Any]) -> dict[int, Outcome]:
     if not log.exists() and not path.exists():
         return {}
     stored, outcomes = _from_log(log) if log.exists() else _from_result(path)
-    if changed := about_differences(stored | {"format_version": plan["format_version"]}, plan):
+    # A key that is newer than the stored sweep has its default there.
+    experiment = plain(validated(stored["experiment"]).document())
+    if changed := about_differences(
+        stored | {"experiment": experiment, "format_version": plan["format_version"]}, plan
+    ):
         raise InputError(f"{path}: cannot resume, because the sweep has changed: {changed}")
     return {index: outcome for index, outcome in outcomes.items() if outcome != DIED}
 

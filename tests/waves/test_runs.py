@@ -1,5 +1,3 @@
-import re
-
 import mottle
 import numpy as np
 import pytest
@@ -15,14 +13,11 @@ def step(prey, predator, until, **more):
     )
 
 
-@pytest.mark.parametrize(("prey", "predator", "until", "ignition"), [(0, 0.125, 60, 34), (1, 0, 700, 565)])
+@pytest.mark.parametrize(("prey", "predator", "until"), [(0, 0.125, 60), (1, 0, 700)])
 @pytest.mark.slow
-def test_ignition_is_announced_before_it_shows_and_then_kept_out(prey, predator, until, ignition):
-    with pytest.warns(mottle.MottleWarning) as caught:
-        run = mottle.simulate(step(prey, predator, until))
-    assert 0.5 * ignition < float(re.search(r"untrustworthy from t = ([\d.]+)", str(caught[0].message))[1]) < ignition
-    far = run.sel(x=slice(-1500, -1400))
-    assert abs(far["prey"] - prey).max() < 1e-3 and abs(far["predator"] - predator).max() < 1e-3
+def test_rounding_does_not_ignite_the_ground_ahead(prey, predator, until):
+    far = mottle.simulate(step(prey, predator, until)).sel(x=slice(-1500, -1400))
+    assert abs(far["prey"] - prey).max() < 1e-9 and abs(far["predator"] - predator).max() < 1e-9
 
 
 def test_fronts_that_arrive_in_time_raise_no_alarm(spatial):
@@ -57,9 +52,8 @@ def test_two_bistable_fronts_are_tracked_between_grid_points(spatial, boundary):
 
 @pytest.mark.slow
 def test_stacked_fronts():
-    with pytest.warns(mottle.MottleWarning):
-        found = mottle.summary(mottle.fronts(mottle.simulate(step(0, 0, 450, delta=0))))["fronts"]
+    found = mottle.summary(mottle.fronts(mottle.simulate(step(0, 0, 450, delta=0))))["fronts"]
     right = [front for front in found if front["direction"] == "right"]
     assert len(found) == 4 and [round(front["ahead"]["prey"], 2) for front in right] == [1, 0]
-    assert [front["speed"] for front in right] == pytest.approx([2**0.5, 2], rel=0.03)
+    assert [front["speed"] for front in right] == pytest.approx([2**0.5, 2], rel=3e-3)
     assert [front["wake"]["kind"] for front in right] == ["oscillatory", "monotone"]

@@ -1,0 +1,206 @@
+"""Regions of a start that rest at an unstable state.
+
+Any error that reaches such a region grows, and sets it off before a front arrives. Only the stencil engine leaves it
+alone. That works on the departure from the state where the state is not zero, or where the equations as written would
+lose a small departure's digits, as 1 - exp(-u) does.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..core.arrays import Array, own_units
+from ..models.calculus import differences, uniform
+from ..models.codegen import array_function, stacked
+from ..models.expr import ZERO, Expr, T, X, Y, symbol
+from ..models.linear import Linearisation, eigenvalues, exponents, operator_symbol
+from ..models.model import Model
+from ..ode.equilibria import find_equilibria
+from ..ode.kinetics import Kinetics
+from .grid import Grid
+
+#: The domain is cut into blocks: by dimension at most this many along an axis, each of at least so many points.
+_MOST_BLOCKS, _LEAST_BLOCK = {1: 48, 2: 12}, 4
+#: Against a field's size: a block that varies by less than the first share is flat, and one below the second is empty.
+#: A Fourier series of the usual accuracy holds neither.
+_FLAT, _EMPTY = 1e-12, 1e-9
+#: A state that changes by less than this share in an e-folding time is an equilibrium.
+_EQUILIBRIUM = 1e-9
+#: Growth is sought at so many wavenumbers, up to this multiple of the grid's highest; with seasons, at these times.
+_WAVENUMBERS, _BEYOND_GRID, _TIMES = 64, 30, (0.0, 0.13, 0.31, 0.71, 1.9, 4.3, 11.7, 37.1, 153.0)
+#: A departure of this relative size must come through the equations to within the second share.
+_FAINT, _KEPT = 1e-60, 1e-3
+
+
+@dataclass(frozen=True)
+class Rest:
+    #: The fields that would invade, and their fastest rate of growth.
+    invaders: tuple[int, ...]
+    growth: float
+    #: For each field, about the rate at which a pulled front's edge decays; 0 if it does not spread from a low density.
+    wavenumbers: tuple[float, ...]
+    #: The fastest rate at which a tail decays where the ground is hostile.
+    in_barriers: float = 0.0
+    #: The state, if the departure from it is to be solved for.
+    base: tuple[float, ...] | None = None
+
+
+def departures(model: Model, base: Array, equations: tuple[Expr, ...] | None = None) -> Model:
+    """The model for field - base, where `base` is an equilibrium. Its entries become further parameters."""
+    first = len(model.parameter_names)
+    bases = {u: symbol(f"p{first + i}") if base[i] else ZERO for i, u in enumerate(model.field_symbols)}
+    return replace(
+        model,
+        equations=differences(equations or model.equations, bases),
+        parameter_names=model.parameter_names + model.fields,
+        parameter_values=model.parameter_values + tuple(base.tolist()),
+    )
+
+
+def _decay_rate(k: Array, growth: Array) -> float:
+    """Where the growth has fallen by as much as its peak's size, or half-way to its limit. For diffusion, √(|r|/D)."""
+    peak = int(np.argmax(growth))
+    level = max(growth[peak] - abs(growth[peak]), (growth[peak] + growth[-1]) / 2)
+    fallen = np.flatnonzero(growth[peak:] < level)
+    if not len(fallen) or growth[peak] - growth[-1] < _KEPT * abs(growth[peak]):
+        return 0.0
+    last, first = peak + fallen[0] - 1, peak + fallen[0]
+    return math.sqrt(np.interp(level, growth[[first, last]], k[[first, last]] ** 2))
+
+
+class _Blocks:
+    def __init__(self, model: Model, grid: Grid, start: Array) -> None:
+        self._model, self._grid = model, grid
+        self._counts = [min(_MOST_BLOCKS[grid.dimension], max(points // _LEAST_BLOCK, 1)) for points in grid.shape]
+        # These are [block, field].
+        high, low = self._by_block(np.maximum, start), self._by_block(np.minimum, start)
+        self._sizes = np.maximum(high, -low).max(0)
+        self.empty = np.maximum(high, -low) <= _EMPTY * self._sizes
+        self.flat = self.empty | (high - low <= _FLAT * self._sizes)
+        self.states = np.where(self.empty, 0.0, high)
+
+    def _by_block(self, ufunc: np.ufunc, values: Array) -> Array:
+        for axis, count in enumerate(self._counts, 1):
+            values = ufunc.reduceat(values, np.arange(count) * values.shape[axis] // count, axis)
+        return values.reshape(len(values), -1).T
+
+    def _samples(self, blocks: Array) -> tuple[Array, list[Array]]:
+        """States and their t, x and y, with a spare axis for wavenumbers. Equal ones are left out."""
+        model = self._model
+        if model.is_homogeneous:
+            states = np.array(list(dict.fromkeys(map(tuple, self.states[blocks].tolist()))))
+            return states[:, None], [np.zeros(())] * 3
+        centres = [c.ravel()[blocks] for c in np.broadcast_arrays(*self._grid.resized(self._counts).coordinates())]
+        times = np.array(_TIMES if model.uses("t") else [0.0])
+        place = [times.repeat(len(blocks)), np.tile(centres[0], len(times)), np.tile(centres[-1], len(times))]
+        return np.tile(self.states[blocks], (len(times), 1))[:, None], [along[:, None] for along in place]
+
+    def _changes(self, states: Array, place: list[Array]) -> Array:
+        model = self._model
+        function = array_function(uniform(model.equations), (*model.field_symbols, *model.parameter_symbols, T, X, Y))
+        sides = stacked(function(*np.moveaxis(states, -1, 0), *model.parameters, *place), states.shape[:-1])
+        return sides - states if model.is_map else sides
+
+    def _invasion(self, states: Array, place: list[Array], fields: list[int]) -> Rest | None:
+        """At the sample where these fields grow fastest, if they grow at all."""
+        model, grid = self._model, self._grid
+        k = np.append(0, np.geomspace(grid.fundamentals[0], _BEYOND_GRID * np.pi / grid.spacings[0], _WAVENUMBERS))
+        with np.errstate(all="ignore"):
+            entries = Linearisation(model).entries(
+                states, lambda op: operator_symbol(model, op, k, None, model.parameters), model.parameters, place
+            )
+            among = [entries[row * len(model.fields) + column] for row in fields for column in fields]
+            matrices = stacked(among, (len(states), len(k))).reshape(len(states), len(k), len(fields), -1)
+            growths = np.fmax(exponents(eigenvalues(matrices), model.is_map).max(-1), -np.finfo(float).max)
+        peaks = growths.max(1)
+        if not 0 < peaks.max() < np.inf:
+            return None
+        # A tail is steep where the growth or the death is fast, or where it falls off soon because little moves.
+        least_moving = np.argmax(np.where(peaks > 0, growths[:, -1], -np.inf))
+        rates = {i: _decay_rate(k, growths[i]) for i in {np.argmax(peaks), np.argmin(peaks), least_moving}}
+        in_fronts = max(rate for sample, rate in rates.items() if peaks[sample] > 0)
+        in_barriers = max(rates.values()) if model.uses("x", "y") else 0.0
+        wavenumbers = np.full(len(model.fields), in_fronts)
+        if len(fields) > 1:
+            # A field that only multiplies itself has an edge of its own, which may be far shallower.
+            own = exponents(np.diagonal(matrices[np.argmax(peaks)], axis1=1, axis2=2), model.is_map).T
+            for index, growth in zip(fields, own, strict=True):
+                if Kinetics(model).factored[index] and (rate := _decay_rate(k, growth)):
+                    wavenumbers[index] = min(rate, in_fronts)
+        return Rest(tuple(fields), float(peaks.max()), tuple(wavenumbers.tolist()), in_barriers)
+
+    def _loses_digits(self, state: Array, fields: tuple[int, ...]) -> bool:
+        kinetics, nudge = Kinetics(self._model), np.zeros(len(state))
+        nudge[list(fields)] = _FAINT * own_units(self._sizes)[list(fields)]
+        expected = (kinetics.jacobian(state) @ nudge)[list(fields)]
+        return bool((np.abs(kinetics.rates(state + nudge)[list(fields)] - expected) > _KEPT * np.abs(expected)).any())
+
+    def absent_invaders(self) -> list[Rest]:
+        """For each set of fields that are absent together, and that nothing else brings in."""
+        found, model, factored = [], self._model, Kinetics(self._model).factored
+        # A field that only multiplies itself and is absent everywhere stays exactly so in any engine.
+        patterns = self.empty & ~(factored & (self._sizes == 0))
+        for pattern in dict.fromkeys(map(tuple, patterns[patterns.any(1)].tolist())):
+            blocks = np.flatnonzero((patterns == pattern).all(1))
+            states, place = self._samples(blocks)
+            is_fed = np.zeros(len(pattern), bool) if factored.all() else (self._changes(states, place) != 0).all((0, 1))
+            if not (fields := np.flatnonzero(np.array(pattern) & ~is_fed).tolist()):
+                continue
+            rest = self._invasion(states, place, fields) or self._later_invasion(fields)
+            is_plateau = model.is_homogeneous and len(states) == 1 and not factored[fields].all()
+            if (
+                rest
+                and is_plateau
+                and self._is_equilibrium(states, rest)
+                and self._loses_digits(states[0, 0], rest.invaders)
+            ):
+                rest = replace(rest, base=tuple(states[0, 0].tolist()))
+            found += [rest] if rest else []
+        return found
+
+    def _later_invasion(self, fields: list[int]) -> Rest | None:
+        """A region may turn unstable once the other fields have passed through, or have settled."""
+        model = self._model
+        if len(fields) == len(model.fields) == 1 or not model.is_homogeneous:
+            return None
+        for equilibrium in find_equilibria(model).listed():
+            absent = [index for index in fields if equilibrium.state[index] == 0]
+            if absent and (rest := self._invasion(equilibrium.state[None, None], [np.zeros(())] * 3, absent)):
+                return rest
+        return None
+
+    def _is_equilibrium(self, states: Array, rest: Rest) -> bool:
+        changes = self._changes(states, [np.zeros(())] * 3)
+        return bool((np.abs(changes) < _EQUILIBRIUM * rest.growth * own_units(self._sizes)).all())
+
+    def unstable_plateau(self) -> Rest | None:
+        """An equilibrium that is unstable in the fields that are present."""
+        blocks = np.flatnonzero(self.flat.all(1) & ~self.empty.all(1))
+        if not self._model.is_homogeneous or not len(blocks):
+            return None
+        states, place = self._samples(blocks)
+        for state in states:
+            rest = self._invasion(state[None], place, np.flatnonzero(state[0]).tolist())
+            if rest and self._is_equilibrium(state[None], rest):
+                return replace(rest, base=tuple(state[0].tolist()))
+        return None
+
+
+def unstable_rest(model: Model, grid: Grid, start: Array) -> Rest | None:
+    """What is needed to leave all such regions alone. Empty ground comes first, since only one base can be had."""
+    blocks = _Blocks(model, grid, start)
+    if blocks.flat.all() and not np.ptp(blocks.states, axis=0).any():
+        return None
+    if not (found := blocks.absent_invaders() if blocks.empty.any() else []):
+        return blocks.unstable_plateau()
+    return Rest(
+        invaders=tuple(sorted({index for rest in found for index in rest.invaders})),
+        growth=max(rest.growth for rest in found),
+        wavenumbers=tuple(
+            max((rest.wavenumbers[i] for rest in found if i in rest.invaders), default=found[0].wavenumbers[i])
+            for i in range(len(start))
+        ),
+        in_barriers=max(rest.in_barriers for rest in found),
+        base=found[0].base if len(found) == 1 else None,
+    )

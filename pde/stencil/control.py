@@ -1,0 +1,255 @@
+"""Take implicit steps on one mesh, choose their length and order, and recognise failure.
+
+At order q a step whose ratio of error to allowance was r could have been (target/r)^(1/(q + 1)) times as long. After
+q + 1 equal steps that is compared for q - 1, q and q + 1, as in Gear's method.
+
+Above order 2 the formulas are unstable for some weakly damped oscillations, as advection has them. The step then sticks
+at the bound of stability, where the differences no longer fall with their order. So the order is held down for a while.
+"""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...core.arrays import BLOW_UP, TINY, Array
+from ...core.errors import NumericalError
+from ..failures import MOST_FORCED_STEPS, RECOVERED, failure, is_shortest
+from .bdf import HIGHEST_ORDER, Bdf
+from .errors import LOWEST, RATIO, SCALE, SIZE, Errors
+from .newton import Convergence, Newton
+from .positivity import lift
+from .signs import falls_through
+from .system import System
+
+#: The ratio aimed at, and that from which a step is shortened at once, before one is rejected.
+_TARGET, _WORRYING = 0.25, 0.7
+#: A longer step needs new factors, so a smaller gain than this is passed over.
+_WORTHWHILE = 1.2
+#: Stretching the polynomial amplifies its errors. By order, the most that a step may grow.
+_MOST_GROWTH = (0.0, 30.0, 10.0, 5.0, 3.0, 2.5)
+#: The factor on the step of another order, since the change has a cost.
+_OTHER_ORDER = 0.95
+#: After a rejection the step falls by a factor between these; after a failure of Newton's method, by the third.
+_DEEPEST_CUT, _SLIGHTEST_CUT, _AFTER_DIVERGENCE = 0.1, 0.8, 0.3
+#: From this many rejections in a row on, the order is lowered; from the second number on, the history is given up.
+_REPEATED, _MOST_REJECTIONS = 2, 4
+#: A step is stuck if each difference is this share of the one before, so many times in a row.
+_NOT_FALLING, _STUCK = 0.5, 6
+#: The order is then held at the first number for the second number of steps, which doubles with each such event.
+_STABLE_ORDER, _FIRST_HOLD = 2, 16
+#: What is lifted to a bound counts as error with this weight. A stencil of high order undershoots a little at any step.
+_LIFTED_WEIGHT = 0.1
+
+
+@dataclass(frozen=True)
+class Settings:
+    #: For one step.
+    tolerance: float
+    longest_step: float
+    #: See `Errors`.
+    wavenumbers: Array
+    first_sizes: Array
+
+
+@dataclass
+class Memory:
+    """What the stepper carries from step to step, and from mesh to mesh."""
+
+    #: See `errors`.
+    scales: Array
+    convergence: Convergence = field(default_factory=Convergence)
+    steps: int = 0
+    equal_steps: int = 0
+    forced: int = 0
+    last_ratio: float = 0.0
+    #: The ratios at one order less and one more, if the step is due to be reconsidered.
+    other_ratios: list[float] = field(default_factory=list)
+    #: Whether the last linear solve was too dear for a longer step.
+    laborious: bool = False
+    #: How often in a row the step has seemed stuck; the step at which it last was, and the steps to hold the order.
+    stuck: int = 0
+    stuck_at: int = 0
+    hold: int = 0
+
+    @property
+    def highest_order(self) -> int:
+        return _STABLE_ORDER if self.steps < self.stuck_at + self.hold else HIGHEST_ORDER
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """What the method is made from."""
+
+    differences: Array
+    t: float
+    step: float
+    order: int
+
+
+def _gain(ratio: float, order: int) -> float:
+    return (_TARGET / (ratio + TINY)) ** (1 / (order + 1))
+
+
+class Stepper:
+    def __init__(self, system: System, history: History, settings: Settings, memory: Memory, slack: Array) -> None:
+        self.system, self.memory, self._settings = system, memory, settings
+        self.method = method = Bdf(history.differences, system.state, history.t, history.step, history.order)
+        self._lowest = memory.scales[:, LOWEST].copy()
+        system.lowest[:] = self._lowest
+        mesh, tolerance = system.mesh, settings.tolerance
+        self._errors = Errors(method, system, memory.scales, slack, tolerance, settings.wavenumbers)
+        self.newton = Newton(system, method, self._errors, memory.convergence)
+        self._lift = lift.bind(system.state, method.predicted, self._lowest, mesh.shares)
+        self._estimate, self._is_new_mesh = np.zeros(system.state.shape), False
+        self._measure = self._errors.measure_of(self._estimate)
+
+    def note_new_mesh(self) -> None:
+        self._is_new_mesh, self.memory.equal_steps = True, 0
+
+    def begin(self, change: float) -> None:
+        """Shorten the first step until it changes no field by more than this share of its variation."""
+        method, scales = self.method, self.memory.scales
+        self._forget_history()
+        changes = np.abs(method.differences[1]).max(1)
+        units = np.where(scales[:, SCALE] > 0, scales[:, SCALE], self._settings.first_sizes)
+        self._move(min(change / ((changes / units).max() + TINY), 1.0), 1)
+
+    def _forget_history(self) -> None:
+        """Make the first difference the rate itself."""
+        method = self.method
+        self.system.state[:] = method.state
+        if np.isfinite(rates := self.system.evaluate(method.t)).all():
+            method.differences[1] = method.step * rates
+
+    def step(self) -> None:
+        """Take one accepted step."""
+        method, memory, rejections = self.method, self.memory, 0
+        if memory.equal_steps > method.order:
+            self._reconsider()
+        elif memory.last_ratio > _WORRYING and memory.equal_steps > 1:
+            self._move(_gain(memory.last_ratio, method.order), method.order)
+        while (ratio := self._attempt()) is None or ratio > 1:
+            if is_shortest(method.step, method.t):
+                memory.forced += 1
+                if ratio is not None and memory.forced <= MOST_FORCED_STEPS:
+                    break
+                raise self.failure()
+            rejections += 1
+            self._retreat(ratio, rejections)
+        method.accept()
+        memory.steps += 1
+        memory.equal_steps += 1
+        memory.last_ratio, memory.laborious = ratio, self.newton.was_laborious
+        if memory.equal_steps > method.order:
+            memory.other_ratios = [self._ratio_at(method.order - 1), self._ratio_at(method.order + 1)]
+
+    def _ratio_at(self, order: int) -> float:
+        """That which the last step would have had at another order; inf if that is not allowed."""
+        if not 1 <= order <= self.memory.highest_order:
+            return math.inf
+        self._estimate[:] = self.method.differences[order + 1]
+        return self._measure() / (order + 1)
+
+    def _attempt(self) -> float | None:
+        """The ratio of the error to what is allowed; None if Newton's method failed."""
+        method, errors = self.method, self._errors
+        method.predict()
+        errors.allow()
+        if not self.newton.solve():
+            return None
+        if self._is_new_mesh:
+            self._settle()
+        if lifted := _LIFTED_WEIGHT * errors.shortfall():
+            if lifted > 1 and self._release_bounds():
+                return self._attempt()
+            self._lift()
+        np.subtract(self.system.state, method.predicted, self._estimate)
+        return max(self._measure() / (method.order + 1), lifted)
+
+    def _settle(self) -> None:
+        """A new mesh moves the balance of fast processes a little. That is put into the history, and is no error."""
+        method, self._is_new_mesh = self.method, False
+        shift = self.newton.stiff_part(self.system.state - method.predicted)
+        method.predicted += shift
+        method.differences[0] += shift
+
+    def _release_bounds(self) -> bool:
+        """Free any field that the equations themselves take below its bound; whether there is one."""
+        system, t = self.system, self.method.t + self.method.step
+        reached, lowest = system.state.copy(), self._lowest
+        bounded = np.maximum(reached, lowest[:, None])
+        below = np.flatnonzero(reached.min(1) < lowest).tolist()
+        free = [index for index in below if falls_through(system, t, bounded, index, lowest[index])]
+        system.state[:] = reached
+        lowest[free] = system.lowest[free] = self.memory.scales[free, LOWEST] = -np.inf
+        if free:
+            self.newton.forget_jacobian()
+        return bool(free)
+
+    def _move(self, factor: float, order: int) -> None:
+        method = self.method
+        method.set_order(order)
+        method.set_step(min(factor * method.step, self._settings.longest_step))
+        self.memory.equal_steps = 0
+
+    def _retreat(self, ratio: float | None, rejections: int) -> None:
+        method = self.method
+        order = max(method.order - (rejections >= _REPEATED), 1)
+        factor = _AFTER_DIVERGENCE if ratio is None else min(max(_gain(ratio, order), _DEEPEST_CUT), _SLIGHTEST_CUT)
+        if rejections < _MOST_REJECTIONS:
+            self._move(factor, order)
+            return
+        self._move(min(factor, _AFTER_DIVERGENCE), 1)
+        self._forget_history()
+
+    def _is_stuck(self, ratios: dict[int, float]) -> bool:
+        order, memory = self.method.order, self.memory
+        if order <= _STABLE_ORDER:
+            return False
+        cannot_grow = _gain(ratios[order], order) <= _WORTHWHILE
+        is_flat = (order + 1) * ratios[order] > _NOT_FALLING * order * ratios[order - 1]
+        memory.stuck = memory.stuck + 1 if cannot_grow and is_flat else max(memory.stuck - 1, 0)
+        return memory.stuck >= _STUCK
+
+    def _reconsider(self) -> None:
+        method, memory = self.method, self.memory
+        if method.step > RECOVERED * method.t:
+            memory.forced = 0
+        lower, higher = memory.other_ratios
+        ratios = {method.order: memory.last_ratio, method.order - 1: lower, method.order + 1: higher}
+        if self._is_stuck(ratios):
+            memory.stuck, memory.stuck_at, memory.hold = 0, memory.steps, 2 * memory.hold or _FIRST_HOLD
+            self._move(1.0, _STABLE_ORDER)
+            return
+        gains = {q: _gain(ratio, q) * (1.0 if q == method.order else _OTHER_ORDER) for q, ratio in ratios.items()}
+        order = max(gains, key=gains.__getitem__)
+        room = 1.0 if memory.laborious else self._settings.longest_step / method.step
+        factor = min(gains[order], _MOST_GROWTH[order], room)
+        if factor > _WORTHWHILE or order != method.order or memory.last_ratio > _WORRYING:
+            self.newton.note_longer_step(max(factor, 1.0))
+            self._move(factor, order)
+        else:
+            # The estimates are looked at again after the next step but one.
+            memory.equal_steps = max(method.order - 1, 1)
+
+    def fields_at(self, t: float) -> Array:
+        """[field, cell], within the last step."""
+        method = self.method
+        if t >= method.t:
+            return method.state.copy()
+        assert t >= method.t - method.step - 4 * math.ulp(method.t), "this time lies before the last step"
+        values = method.interpolate(t).copy()
+        if (values.min(1) < self._lowest).any():
+            lift(values, method.state, self._lowest, self.system.mesh.shares)
+        return values
+
+    def check_growth(self) -> None:
+        if self.memory.scales[:, SIZE].max() > BLOW_UP:
+            raise self.failure()
+
+    def failure(self) -> NumericalError:
+        method, undefined = self.method, ~np.isfinite(self.system.rates).all(1)
+        ratios = np.where(undefined, np.inf, 0.0) if undefined.any() else self.memory.scales[:, RATIO].clip(max=BLOW_UP)
+        sizes = np.abs(method.state).max(1)
+        return failure(self.system.model, method.t, method.step, sizes, self._settings.first_sizes, ratios)

@@ -1,0 +1,196 @@
+"""The mesh that the stencil engine starts on, and the limits within which it may change."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.arrays import TINY, Array
+from ...models.expr import SWITCHES, walk
+from ..corners import front_widths
+from ..cuts import jump_places
+from ..engine import Problem
+from ..grid import MOST_AUTOMATIC, Grid, ladder
+from ..moving_jumps import is_moving_jump, is_threshold
+from ..sampling import sample, varying_coefficients
+from .mesh import Grading, Mesh, continued
+from .remap import remap
+from .roughness import CORNER_RATIO, ERROR_PER_DIFFERENCE, differences_along
+from .system import tape_on
+from .weights import ORDER, REACH
+
+#: By dimension: the cells along an axis below which a coarser mesh saves no time.
+_FEWEST = {1: 48, 2: 32}
+#: By dimension: stencils need more points than a Fourier series. If the method is left to Mottle, they may have up to
+#: this many times the points that were asked for.
+_BEYOND_GIVEN = {1: 4, 2: 2}
+#: By dimension, the factor on the tolerance in space. In the plane each digit costs twice the cells.
+_DEAR = {1: 1, 2: 5}
+#: A new mesh aims at this share of the error allowed, so that it lasts.
+AIM = 0.3
+#: An error at a corner is confined to a few cells, and may be this many times the tolerance. A coefficient is
+#: integrated twice before it shows in a field, and may have the second number.
+AT_CORNERS, _IN_COEFFICIENTS = 10, 100
+#: A front's speed errs by (k h)⁸/6000, for k h radians of its edge to a cell. It may by this share of the tolerance.
+_SPEED_ERROR, _IN_SPEED = 1 / 6000, 0.05
+#: A tail that crosses hostile ground only sets the time of arrival, and may have this many times those radians. By
+#: dimension it gets at most so many cells along an axis.
+_COARSER_IN_BARRIERS, _MOST_FOR_BARRIERS = 1.5, {1: 2**14, 2: 384}
+#: A start jumps where δ⁸ exceeds this many times its variation. It then gets the second number of cells to the width
+#: of a front, and by dimension at most so many along an axis.
+_JUMP, _TO_FRONT_WIDTH, _MOST_FOR_JUMPS = 3.0, 1.5, {1: 2**16, 2: 512}
+#: With more jumps than this, the cells stay equal. The finest cells span about the second number times √tolerance of
+#: the domain, which leaves the error of a cut cell below the tolerance even in a thin boundary layer.
+_MOST_GRADED, _CORE = 64, 0.05
+#: Within this many times that span of a jump, what happens is no reason for more cells. That takes in the stencils of
+#: the coarsest mesh, whose marks a finer one inherits.
+_CORES_IGNORED = 10
+#: Against a profile's size, an eighth difference that is rounding.
+_ROUNDING = 1e-13
+#: The need for cells is judged in this many stretches of a graded line.
+_STRETCHES = 256
+#: On a grid that is over this many times too fine, noise and rounding hide what a start needs. It is then judged again
+#: on one that much coarser.
+_SECOND_LOOK = 4
+#: A start is sampled on a finer grid at most this often.
+_MOST_SAMPLINGS = 3
+
+
+@dataclass(frozen=True)
+class Limits:
+    """For each axis."""
+
+    fewest: list[int]
+    most: list[int]
+
+
+def tolerance_in_space(problem: Problem) -> float:
+    return max(problem.tolerance * _DEAR[problem.domain.dimension] / problem.fineness**ORDER, _ROUNDING)
+
+
+def _grading(problem: Problem, most: int) -> Grading | None:
+    """Kernels and moving jumps need equal cells."""
+    model, line = problem.model, problem.domain
+    if line.dimension > 1 or not model.uses("x"):
+        return None
+    nodes = walk(model.equations)
+    if any(node.op == "conv" or is_moving_jump(node) or is_threshold(node) for node in nodes):
+        return None
+    coefficients = [c for at_location in tape_on(model, Mesh(line)).static.values() for c in at_location]
+    jumps = jump_places(coefficients, line, model.parameters)
+    if not 0 < len(jumps) <= _MOST_GRADED:
+        return None
+    grading = Grading(line, tuple(jumps.tolist()), _CORE * math.sqrt(problem.tolerance))
+    return grading if grading.fewest_cells <= most else None
+
+
+def beside_jumps(mesh: Mesh, grading: Grading) -> Array:
+    """The cells of a line whose differences span a jump or the core around it, which holds next to nothing."""
+    core = _CORES_IGNORED * grading.core * mesh.grid.lengths[0]
+    ends = np.round(mesh.index_of(0, np.add.outer(grading.jumps, [-core, core]).ravel())).astype(int).reshape(-1, 2)
+    cells = np.concatenate([np.arange(first - REACH - 1, last + REACH + 2) for first, last in ends])
+    return continued(cells, mesh.grid.size, mesh.grid.periodic)[0]
+
+
+def _refinement(excess: Array, grid: Grid, grading: Grading | None) -> float:
+    """The factor on the points that brings the excess, given for [profile, *grid], to the aim."""
+    if grading is None:
+        return float(excess.max(initial=0.0) / AIM) ** (1 / ORDER)
+    starts = np.arange(0, grid.size, math.ceil(grid.size / _STRETCHES))
+    factors = (np.maximum.reduceat(excess.max(0, initial=0.0), starts) / AIM) ** (1 / ORDER)
+    densities = grading.coordinate(grid.axes()[0][starts])[1] * grid.lengths[0]
+    return float((factors / densities).max())
+
+
+def _excesses(profiles: Array, grid: Grid, axis: int, grading: Grading | None, tolerance: float) -> tuple[Array, Array]:
+    """For each point of [profile, *grid]: its error over the tolerance of the variation, and whether it is a corner."""
+    eighth, sixth = differences_along(profiles, 1 + axis, grid.periodic)
+    axes = tuple(range(1, profiles.ndim))
+    high, low = profiles.max(axes, keepdims=True), profiles.min(axes, keepdims=True)
+    eighth = np.maximum(eighth - _ROUNDING * np.maximum(high, -low), 0.0)
+    if grading:
+        eighth[:, beside_jumps(Mesh(grid), grading)] = 0.0
+    return eighth * (ERROR_PER_DIFFERENCE / (tolerance * (high - low) + TINY)), eighth > CORNER_RATIO * sixth
+
+
+def _cells_for_start(values: Array, grid: Grid, axis: int, grading: Grading | None, tolerance: float) -> float:
+    """A corner's error is of first order, and more points than the start came with would not lessen it."""
+    own_points = grid.shape[axis]
+    while True:
+        excess, is_corner = _excesses(values, grid, axis, grading, tolerance)
+        flat, points = excess.reshape(len(excess), -1), grid.shape[axis]
+        has_corner = is_corner.reshape(flat.shape)[np.arange(len(flat)), flat.argmax(1)] & (flat.max(1) > 1)
+        for_corners = min(points * flat[has_corner].max(initial=0.0) / AT_CORNERS, own_points)
+        need = max(points * _refinement(excess[~has_corner], grid, grading), for_corners)
+        if _SECOND_LOOK * need > points or points < _SECOND_LOOK * _FEWEST[grid.dimension]:
+            return need
+        coarser = grid.resized(n // _SECOND_LOOK if i == axis else n for i, n in enumerate(grid.shape))
+        values, grid = remap(values, Mesh(grid), Mesh(coarser)), coarser
+
+
+def _cells_for_jumps(problem: Problem, grading: Grading | None) -> list[float]:
+    """A jump in the start becomes a front of the model's own width. A coarser mesh would hold that in place."""
+    grid, values = problem.domain, problem.values
+    if not problem.on_finer_grid or not problem.options.automatic:
+        return [0.0] * grid.dimension
+    excesses = [_excesses(values, grid, axis, grading, ERROR_PER_DIFFERENCE)[0] for axis in range(grid.dimension)]
+    has_jump = np.max(excesses, axis=0).reshape(len(values), -1).max(1) > _JUMP
+    if not has_jump.any():
+        return [0.0] * grid.dimension
+    width = front_widths(problem.model, grid, values, problem.t)[has_jump].min()
+    return [min(_TO_FRONT_WIDTH * length / width, _MOST_FOR_JUMPS[grid.dimension]) for length in grid.lengths]
+
+
+def _cells_for_coefficients(problem: Problem, axis: int, grading: Grading | None) -> float:
+    """Cut cells see to their jumps, so only their smooth stretches count."""
+    model, grid = problem.model, problem.domain
+    static = [c for at_location in tape_on(model, Mesh(grid, grading)).static.values() for c in at_location]
+    coefficients = [c for c in dict.fromkeys(static + varying_coefficients(model)) if c.op not in SWITCHES]
+    profiles = sample(coefficients, grid, model.parameters)
+    profiles[~np.isfinite(profiles)] = 0.0
+    excess, is_corner = _excesses(profiles, grid, axis, grading, _IN_COEFFICIENTS * tolerance_in_space(problem))
+    if (corners := is_corner & (excess > 0)).any():
+        for shift in range(-ORDER, ORDER + 1):
+            excess[np.roll(corners, shift, 1 + axis)] = 0.0
+    return grid.shape[axis] * min(_refinement(excess, grid, grading), 1.0)
+
+
+def _fewest(problem: Problem, axis: int, grading: Grading | None) -> float:
+    grid, options = problem.domain, problem.options
+    needs: list[float] = [
+        problem.fineness * max(_FEWEST[grid.dimension], 2 * (options.least_shape or grid.shape)[axis])
+    ]
+    if problem.model.uses("x", "y"):
+        needs.append(_cells_for_coefficients(problem, axis, grading))
+    if rest := problem.rest:
+        radians = (_IN_SPEED * tolerance_in_space(problem) / _SPEED_ERROR) ** (1 / ORDER)
+        per_wavenumber = grid.lengths[axis] / radians / (grading.even_share if grading else 1)
+        in_barriers = min(rest.in_barriers * per_wavenumber / _COARSER_IN_BARRIERS, _MOST_FOR_BARRIERS[grid.dimension])
+        needs += [max(rest.wavenumbers) * per_wavenumber, in_barriers]
+    return max([*needs, problem.fineness * grading.fewest_cells] if grading else needs)
+
+
+def first_mesh(problem: Problem) -> tuple[Mesh, Limits, Array]:
+    """With the start on it."""
+    grid, values, axes = problem.domain, problem.values, range(problem.domain.dimension)
+    most = list(grid.shape)
+    if problem.options.automatic:
+        most = [max(MOST_AUTOMATIC[grid.dimension], points) for points in grid.shape]
+    elif problem.method == "auto":
+        most = [_BEYOND_GIVEN[grid.dimension] * points for points in grid.shape]
+    grading = _grading(problem, most[0])
+    fewest = [min(ladder(min(_fewest(problem, axis, grading), most[axis])), most[axis]) for axis in axes]
+    limits = Limits(fewest, most)
+    for_jumps = _cells_for_jumps(problem, grading)
+    for samplings in range(_MOST_SAMPLINGS + 1):
+        needs = [_cells_for_start(values, grid, axis, grading, tolerance_in_space(problem)) for axis in axes]
+        needs = list(map(max, needs, for_jumps))
+        # A start keeps its own points if they are just what it needs, as noise does.
+        shape = [own if need == own else ladder(need) for own, need in zip(grid.shape, needs, strict=True)]
+        shape = list(map(min, map(max, shape, fewest), limits.most))
+        if not problem.on_finer_grid or samplings == _MOST_SAMPLINGS or not any(map(int.__gt__, shape, grid.shape)):
+            break
+        grid = grid.resized(map(max, shape, grid.shape))
+        values = problem.on_finer_grid(grid)
+    mesh = Mesh(grid.resized(shape), grading)
+    return mesh, limits, remap(values, Mesh(grid), mesh)

@@ -1,0 +1,116 @@
+"""The engine for integrodifference equations whose tails matter: direct convolutions, on a fixed grid."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.arrays import UNDERFLOW, Array
+from ..engine import Engine, Problem, Snapshot, Watcher
+from ..failures import require_finite_map
+from ..grid import Grid, ladder
+from .first_mesh import AIM
+from .mesh import Mesh
+from .remap import resampled
+from .roughness import CORNER_RATIO, ERROR_PER_DIFFERENCE, Survey
+from .shortfalls import (
+    CORNER_ERROR,
+    REPORTED_IN_TERM,
+    Shortfall,
+    Shortfalls,
+    advised_for_corner,
+    error_in_terms,
+    messages,
+)
+from .system import System
+from .weights import ORDER
+from .working_model import working_model
+
+
+@dataclass(frozen=True, eq=False)
+class StencilMapSnapshot(Snapshot):
+    """Its `values` are those of the start."""
+
+    steps: int
+    #: [field, cell], as departures if the engine works with those.
+    state: Array
+    shortfalls: Shortfalls
+
+
+class StencilMap(Engine):
+    name = "stencil map"
+
+    def __init__(self, problem: Problem, watcher: Watcher | None = None) -> None:
+        super().__init__(problem, watcher)
+        (model, base), count = working_model(problem.model, problem.rest), len(problem.values)
+        self._base = base[:, None]
+        self._system = System(model, Mesh(problem.domain))
+        self._system.state[:] = problem.values.reshape(count, -1) - self._base
+        self._survey, self._steps, self._shortfalls = Survey(self._system.state, problem.domain), 0, Shortfalls()
+
+    @property
+    def t(self) -> float:
+        return self._steps
+
+    @property
+    def steps(self) -> int:
+        return self._steps
+
+    @property
+    def method_name(self) -> str:
+        return "stencil"
+
+    def advance(self, target: float) -> bool:
+        if self._steps < target:
+            with np.errstate(all="ignore"):
+                following = self._system.evaluate(self._steps)
+            self._steps += 1
+            require_finite_map(self.problem.model, self._steps, following)
+            self._system.state[:] = np.where(np.abs(following) < UNDERFLOW, 0.0, following)
+        return self._steps >= target
+
+    def _judge(self) -> Shortfalls:
+        """An error between the points harms only what is convolved, and there it is averaged."""
+        grid, seen, allowed = self.problem.domain, Shortfalls(), REPORTED_IN_TERM * self.problem.tolerance
+        self._survey.take()
+        eighths, sixths = np.max(self._survey.differences, axis=1)
+        errors = ERROR_PER_DIFFERENCE * eighths / (np.abs(self._system.state + self._base).max(1) + UNDERFLOW)
+        worst = int(np.argmax(errors))
+        in_terms = max(error_in_terms(self._system, axis) for axis in range(grid.dimension))
+        if errors[worst] > allowed and eighths[worst] > CORNER_RATIO * sixths[worst]:
+            seen.corner = Shortfall(worst, CORNER_ERROR * errors[worst], self._steps, advised_for_corner(grid))
+        elif errors[worst] > allowed:
+            advice = ladder(max(grid.shape) * (errors[worst] / (AIM * allowed)) ** (1 / ORDER))
+            seen.smooth = Shortfall(worst, errors[worst], self._steps, advice)
+        elif in_terms > allowed:
+            seen.term = Shortfall(0, in_terms, self._steps, advised_for_corner(grid))
+        return seen
+
+    def fields_at(self, t: float) -> Array:
+        self._shortfalls = self._judge()
+        return (self._system.state + self._base).reshape(self.problem.values.shape)
+
+    def resample(self, t: float, values: Array, target: Grid) -> Array:
+        return resampled(values, target.resized(values.shape[1:]), target)
+
+    def _messages(self) -> tuple[list[str], list[str]]:
+        model = self.problem.model
+        # Only a coefficient's jump can last; without one, a rough field is a grid that is too coarse.
+        return messages(self._shortfalls, model, self.problem.domain, [not model.uses("x", "y")] * len(model.fields))
+
+    def warnings(self) -> list[str]:
+        return self._messages()[0]
+
+    def notes(self) -> list[str]:
+        return self._messages()[1]
+
+    def bottleneck(self) -> str:
+        return f"tails are convolved directly, on {self.problem.domain.label} points. Give fewer domain.points"
+
+    def snapshot(self) -> StencilMapSnapshot:
+        problem = self.problem
+        return StencilMapSnapshot(
+            problem.values, problem.options, self._steps, self._system.state.copy(), self._shortfalls
+        )
+
+    def restore(self, snapshot: StencilMapSnapshot) -> None:
+        self._steps, self._system.state[:], self._shortfalls = snapshot.steps, snapshot.state, snapshot.shortfalls

@@ -1,0 +1,161 @@
+"""The cells of the stencil engine: those of a Grid, or on a line graded towards the jumps of the coefficients.
+
+A cell that a jump cuts has an error of second order in its own width. So the cells are equal in a smooth coordinate
+s(x), whose density falls off like 1/distance from each jump:
+
+    ds/dθ ∝ constant + Σ cos⁹(φ/2) / √(sin²(φ/2) + α²),     φ = θ - θ_jump,
+
+where θ goes once round the domain, or with walls round the domain and its mirror image. The stencils work in s and keep
+their order. The ninth power makes the density that smooth on the far side.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...core.arrays import Array
+from ..grid import Grid
+
+_TAPER = 4
+#: The share of the cells that is spread evenly.
+_EVEN_SHARE = 0.4
+#: With this many cells to each factor e in the distance, the grading itself is smooth to seven digits.
+_CELLS_PER_E_FOLD = 2.2
+#: s is inverted from a table of so many entries for each jump, by so many steps of Newton's method.
+_TABLE, _NEWTON_STEPS = 400, 3
+
+
+@dataclass(frozen=True)
+class Grading:
+    #: Only its domain counts.
+    line: Grid
+    jumps: tuple[float, ...]
+    #: α: about the share of the domain within which the cells get no smaller.
+    core: float
+
+    @cached_property
+    def _angles(self) -> Array:
+        angles = (np.array(self.jumps) - self.line.bounds[0][0]) * self.line.fundamentals[0]
+        return angles if self.line.periodic else np.append(angles, -angles)
+
+    def _peak(self, sine: Array) -> tuple[Array, Array]:
+        """∫ (1 - z²)⁴/√(z² + α²) dz from 0 to `sine`, by the recurrence for the moments; and that root."""
+        square, core = sine * sine, self.core
+        root = np.sqrt(square + core**2)
+        total = moment = np.arcsinh(sine / core)
+        power = sine * root
+        for m in range(1, _TAPER + 1):
+            moment = (power - (2 * m - 1) * core**2 * moment) / (2 * m)
+            total, power = total + (-1) ** m * math.comb(_TAPER, m) * moment, power * square
+        return total, root
+
+    @cached_property
+    def _e_folds(self) -> float:
+        """What one jump adds to the unscaled coordinate in a whole turn."""
+        return 2 * float(self._peak(np.ones(1))[0][0])
+
+    def _unscaled(self, angle: Array) -> tuple[Array, Array]:
+        """The sum of the peaks' integrals, and its derivative."""
+        apart = angle - self._angles[:, None]
+        turns = np.round(apart / (2 * np.pi))
+        half = apart / 2 - np.pi * turns
+        integral, root = self._peak(np.sin(half))
+        return (integral + turns * self._e_folds).sum(0), (np.cos(half) ** (2 * _TAPER + 1) / (2 * root)).sum(0)
+
+    def coordinate(self, x: Array) -> tuple[Array, Array]:
+        """s, which goes from 0 to 1 over the domain, and ds/dx."""
+        (low, _), (length,), (unit,) = self.line.bounds[0], self.line.lengths, self.line.fundamentals
+        integral, density = self._unscaled(np.append(x - low, 0.0) * unit)
+        weight = (1 - _EVEN_SHARE) / (self._e_folds * len(self.jumps))
+        even = _EVEN_SHARE / length
+        return even * (x - low) + weight * (integral[:-1] - integral[-1]), even + weight * unit * density[:-1]
+
+    @cached_property
+    def _table(self) -> tuple[Array, Array]:
+        (low, high), (length,) = self.line.bounds[0], self.line.lengths
+        distances = length * self.core * np.sinh(np.linspace(-1, 1, _TABLE) * np.arcsinh(1 / self.core))
+        x = np.append(
+            low + (np.add.outer(self.jumps, distances).ravel() - low) % length, np.linspace(low, high, _TABLE)
+        )
+        x.sort()
+        return self.coordinate(x)[0], x
+
+    def places(self, s: Array) -> tuple[Array, Array]:
+        """x, and dx/ds. Beyond its ends s continues as the domain does."""
+        turns = np.floor(s) if self.line.periodic else 0.0
+        x = np.interp(s - turns, *self._table) + turns * self.line.lengths[0]
+        for _ in range(_NEWTON_STEPS):
+            reached, density = self.coordinate(x)
+            x = x - (reached - s) / density
+        return x, 1 / density
+
+    @property
+    def even_share(self) -> float:
+        return _EVEN_SHARE
+
+    @property
+    def fewest_cells(self) -> float:
+        return _CELLS_PER_E_FOLD * self._e_folds * len(self.jumps) / (1 - _EVEN_SHARE)
+
+
+@dataclass(frozen=True)
+class Axis:
+    """Cell i lies between the faces i and i + 1."""
+
+    centres: Array
+    faces: Array
+    #: dx/d(index) at the centres and at the faces.
+    widths: Array
+    gaps: Array
+
+
+@dataclass(frozen=True)
+class Mesh:
+    grid: Grid
+    grading: Grading | None = None
+
+    def resized(self, shape: tuple[int, ...] | list[int]) -> "Mesh":
+        return Mesh(self.grid.resized(shape), self.grading)
+
+    @property
+    def _first_centre(self) -> float:
+        return 0.0 if self.grid.periodic else 0.5
+
+    def _axis(self, axis: int) -> Axis:
+        count, (low, high) = self.grid.shape[axis], self.grid.bounds[axis]
+        s = (np.arange(2 * count + 1) / 2 + self._first_centre - 0.5) / count
+        if self.grading is None:
+            x, steps = low + (high - low) * s, np.full(len(s), (high - low) / count)
+        else:
+            x, steps = self.grading.places(s)
+            # The widths are the weights of a quadrature, which is then exact for a constant.
+            steps *= (high - low) / steps[1::2].sum()
+        return Axis(x[1::2], x[::2], steps[1::2].copy(), steps[::2].copy())
+
+    @cached_property
+    def axes(self) -> list[Axis]:
+        return [self._axis(axis) for axis in range(self.grid.dimension)]
+
+    @cached_property
+    def shares(self) -> Array:
+        """Each cell's share of the domain, flat."""
+        if self.grading is None:
+            return np.full(self.grid.size, 1 / self.grid.size)
+        return self.axes[0].widths / self.grid.lengths[0]
+
+    def index_of(self, axis: int, x: Array) -> Array:
+        """Fractional; whole at the centres."""
+        low, high = self.grid.bounds[axis]
+        s = (x - low) / (high - low) if self.grading is None else self.grading.coordinate(x)[0]
+        return s * self.grid.shape[axis] - self._first_centre
+
+
+def continued(indices: Array, count: int, periodic: bool) -> tuple[Array, Array]:
+    """The cell that stands for each index beyond the ends, and whether it is a mirror image."""
+    if periodic:
+        return indices % count, np.zeros(indices.shape, bool)
+    folded = indices % (2 * count)
+    is_mirrored = folded >= count
+    return np.where(is_mirrored, 2 * count - 1 - folded, folded), is_mirrored

@@ -1,0 +1,154 @@
+"""The linear operations of the scheme, as one compiled loop over a table of them.
+
+Each quantity is a row of the work space, with REACH ghost cells beyond each end of each axis. Index i of a row at the
+faces is the face before cell i. Next to a cell that is marked rough, stencils fall back to second order. Differences
+are taken before they are weighted, so a uniform state gives exactly zero.
+"""
+
+import math
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.native import strict_loop
+from ..grid import Grid
+from .mesh import continued
+from .weights import REACH, as_flux, derivative_weights, face_weights
+
+#: From cells to faces: the value; the gradient; the flux of a second derivative; and the jump across a rough face.
+VALUE, GRADIENT, POTENTIAL, JUMP = range(4)
+#: A flux at the faces made ready for DIFFERENCE, which goes back to the cells; and the product with a row of factors.
+FLUX, DIFFERENCE, PRODUCT = range(4, 7)
+#: The columns of the table. ODD says that the source changes sign at a wall, and OWNER whose rough cells count.
+KIND, TARGET, SOURCE, AXIS, ODD, OWNER, FACTOR, ADDS = range(8)
+#: The columns of the stencils, after the REACH weights: the weight at second order, and the sign of the cells behind.
+_LOW, _SIGN = REACH, REACH + 1
+STENCILS = np.array(
+    [
+        [*face_weights(0), 0.5, 1],
+        [*face_weights(1), 1, -1],
+        [*as_flux(derivative_weights(2, 1.0)[REACH + 1 :]), 1, -1],
+        [*np.zeros(REACH), 1, -1],
+        [*as_flux(face_weights(1)), 1, 1],
+    ]
+)
+#: In half cells, how far each kind reaches at eighth order, and at second.
+REACHES = {VALUE: (7, 1), GRADIENT: (7, 1), POTENTIAL: (7, 1), JUMP: (1, 1), FLUX: (6, 0), DIFFERENCE: (1, 1)}
+#: The rows of a table of ghosts.
+_GHOST, _ORIGINAL, _MIRRORED = range(3)
+
+
+class Layout:
+    """Where the cells of a grid lie in a row."""
+
+    def __init__(self, grid: Grid) -> None:
+        self._grid, self.shape = grid, tuple(count + 2 * REACH for count in grid.shape)
+        self.size = math.prod(self.shape)
+        self.strides = np.array([math.prod(self.shape[axis + 1 :]) for axis in range(grid.dimension)], np.int64)
+        self._places = np.arange(self.size).reshape(self.shape)
+        #: The place of each cell, and of the first cell of each line along the last axis.
+        self.cells = self._places[(slice(REACH, -REACH),) * grid.dimension].ravel()
+        self.line_starts = self.cells[:: grid.shape[-1]].copy()
+
+    def originals(self, axis: int, at_faces: bool) -> tuple[Array, Array]:
+        """For each index along a row's axis, the cell or face that it holds, and whether as a mirror image."""
+        count = self._grid.shape[axis]
+        indices = np.arange(-REACH, count + REACH)
+        if not at_faces or self._grid.periodic:
+            return continued(indices, count, self._grid.periodic)
+        folded = indices % (2 * count)
+        return np.minimum(folded, 2 * count - folded), folded > count
+
+    @cached_property
+    def cell_at(self) -> Array:
+        """For each place in a row, the flat index of its cell."""
+        along = [self.originals(axis, False)[0] for axis in range(len(self.shape))]
+        return np.ravel_multi_index(np.ix_(*along), self._grid.shape).ravel()
+
+    @cached_property
+    def ghosts(self) -> Array:
+        """[axis, whether at the faces, row, ghost]. A shorter list repeats itself."""
+        longest = 2 * REACH * self.size // min(self.shape)
+        table = np.empty((len(self.shape), 2, 3, longest), np.int64)
+        ends = np.r_[:REACH, -REACH:0]
+        for axis, at_faces in np.ndindex(table.shape[:2]):
+            lines = np.moveaxis(self._places, axis, -1)
+            originals, mirrored = (indices[ends] for indices in self.originals(axis, bool(at_faces)))
+            for row, entries in enumerate([lines[..., ends], lines[..., originals + REACH], mirrored]):
+                table[axis, at_faces, row] = np.resize(entries, longest)
+        return table
+
+
+#: A run needs the same layout for its steps, its trials of signs and its summary.
+layout_of = lru_cache(maxsize=4)(Layout)
+
+
+def _fill_ghosts(row: Array, ghosts: Array, is_odd: int) -> None:
+    for g in range(ghosts.shape[1]):
+        value = row[ghosts[_ORIGINAL, g]]
+        row[ghosts[_GHOST, g]] = -value if is_odd and ghosts[_MIRRORED, g] else value
+
+
+# Unsigned indices spare numba's test for negative ones, which would stop these loops from vectorising.
+def _to_faces(out: Array, cells: Array, stencil: Array, rough: Array, factor: Array, stride: int, adds: int) -> None:
+    first, second, third, fourth = stencil[0], stencil[1], stencil[2], stencil[3]
+    low, sign, s = stencil[_LOW], stencil[_SIGN], np.uintp(stride)
+    s2, s3, s4 = s + s, s + s + s, s + s + s + s
+    for i in range(s4, np.uintp(len(out)) - s3):
+        nearest = cells[i] + sign * cells[i - s]
+        high = first * nearest + second * (cells[i + s] + sign * cells[i - s2])
+        high += third * (cells[i + s2] + sign * cells[i - s3]) + fourth * (cells[i + s3] + sign * cells[i - s4])
+        kept = out[i]
+        out[i] = (kept if adds else 0.0) + factor[i] * (low * nearest if rough[i] | rough[i - s] else high)
+
+
+def _correct_flux(out: Array, flux: Array, stencil: Array, rough: Array, stride: int) -> None:
+    second, third, fourth, s = stencil[1], stencil[2], stencil[3], np.uintp(stride)
+    s2, s3 = s + s, s + s + s
+    for i in range(s3 + s, np.uintp(len(out)) - s3):
+        twice = 2 * flux[i]
+        correction = second * (flux[i + s] + flux[i - s] - twice) + third * (flux[i + s2] + flux[i - s2] - twice)
+        correction += fourth * (flux[i + s3] + flux[i - s3] - twice)
+        out[i] = flux[i] + (0.0 if rough[i] | rough[i - s] else correction)
+
+
+def _difference(out: Array, flux: Array, factor: Array, stride: int, adds: int) -> None:
+    s = np.uintp(stride)
+    for i in range(np.uintp(0), np.uintp(len(out)) - s):
+        kept = out[i]
+        out[i] = (kept if adds else 0.0) + factor[i] * (flux[i + s] - flux[i])
+
+
+@strict_loop
+def apply_all(
+    rows: Array, table: Array, stencils: Array, rough: Array, factors: Array, strides: Array, ghosts: Array
+) -> None:
+    """Carry out the table's operations in turn. FLUX must be the first to write its target."""
+    for line in range(len(table)):
+        kind, axis, adds = table[line, KIND], table[line, AXIS], table[line, ADDS]
+        out, source, factor = rows[table[line, TARGET]], rows[table[line, SOURCE]], factors[table[line, FACTOR]]
+        if kind == PRODUCT:
+            for i in range(len(out)):
+                kept = out[i]
+                out[i] = (kept if adds else 0.0) + factor[i] * source[i]
+            continue
+        _fill_ghosts(source, ghosts[axis, 1 if kind >= FLUX else 0], table[line, ODD])
+        if kind == DIFFERENCE:
+            _difference(out, source, factor, strides[axis], adds)
+        elif kind == FLUX:
+            _correct_flux(out, source, stencils[kind], rough[table[line, OWNER]], strides[axis])
+        else:
+            _to_faces(out, source, stencils[kind], rough[table[line, OWNER]], factor, strides[axis], adds)
+
+
+@strict_loop
+def transfer(rows: Array, which: Array, fields: Array, line_starts: Array, into_rows: int) -> None:
+    """Copy between [field, cell] and the rows named by `which`."""
+    length = fields.shape[1] // len(line_starts)
+    for f in range(len(fields)):
+        for line in range(len(line_starts)):
+            padded, plain = rows[which[f], line_starts[line] :], fields[f, line * length :]
+            target, source = (padded, plain) if into_rows else (plain, padded)
+            for i in range(length):
+                target[i] = source[i]

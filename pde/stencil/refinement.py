@@ -1,0 +1,253 @@
+"""Refine and coarsen the mesh during a run, and note where no allowed mesh will do.
+
+A field's excess is the error that `roughness` estimates, over what is allowed. A smooth profile gets the cells that
+bring that below 1. A corner gains little from each, so it gets a looser target and a lower limit. A rough start, such
+as noise or a step, has a large excess on any mesh; that much is excused, but may only ever fall, and not for
+longer than diffusion needs to remove it.
+"""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ..corners import is_smoothed
+from ..engine import Problem
+from ..grid import ladder
+from .control import Stepper
+from .errors import BESIDE_CORNER, LOWEST, NOISE, ROUNDING, SCALE, SIZE
+from .first_mesh import AIM, AT_CORNERS, Limits, tolerance_in_space
+from .roughness import CORNER_RATIO, ERROR_PER_DIFFERENCE, Limit, Survey
+from .sharpness import Sharpness
+from .shortfalls import (
+    CORNER_ERROR,
+    REPORTED,
+    REPORTED_IN_TERM,
+    Shortfall,
+    Shortfalls,
+    advised_for_corner,
+    error_in_terms,
+    worse,
+)
+from .weights import ORDER
+
+#: A change of mesh costs some ten steps. So it grows by a factor between the first two numbers, and shrinks by one
+#: between the last two.
+_LEAST_GROWTH, _MOST_GROWTH, _SLIGHTEST_CUT, _DEEPEST_CUT = 1.3, 2.0, 0.65, 0.25
+#: This share of a corner's error reaches the rest of its field anyway, so a step may err by as much there. The second
+#: number bounds the error that counts, since that of a sharp start is soon over.
+_FAR_FROM_CORNER, _MILD = 0.02, 2e-3
+#: The same share where a term's jump moves. Its cut cell errs by some sixteen times what δ⁸ shows.
+_FAR_FROM_JUMP = 2.0
+#: An excess below this may be the steps' own noise, which looks like a corner.
+_NOISE_EXCESS = 0.05
+#: A smooth pattern may need this many times the cells that hold its growing modes, on a domain of any length.
+_HARMONICS = 8
+#: An excess is excused up to this multiple of the least that it has been, since it fluctuates as it dies away.
+_EXCUSE_MARGIN = 2
+#: It is excused for this many times the time in which diffusion crosses a cell. A step is smooth to 1e-8 by then.
+_EXCUSE_LASTS = 30
+#: A finer mesh is left alone for the time of this many of the steps that were taken before it.
+_SETTLING_SPAN = 2
+#: How far a rough start may be amplified, against each field's size, as it passes from one field to another.
+_FED_GAIN = 100
+#: A corner's error counts against the field's variation, or this share of its size if that is more.
+_LEAST_SCALE = 0.1
+#: A field that is carried along is treated as a shock where δ⁸ exceeds this share of its variation.
+_SHOCK = 0.5
+#: In estimates, rounding counts this many times.
+_ROUNDING_MARGIN = 10
+
+
+@dataclass
+class Record:
+    #: The mesh in use, and the finest so far.
+    shape: list[int]
+    finest: list[int]
+    #: Whether the start's noise is still dying away.
+    is_noisy: bool
+    #: For each axis and field, the excess that is still excused; empty before the first survey.
+    excused: list[list[float]] = field(default_factory=list)
+    #: A finer mesh shows the last one's errors as roughness, which still more cells would not cure. So it is not
+    #: judged until diffusion has had some time: when that is over, and how long it was.
+    settled_at: float = 0.0
+    settling: float = 0.0
+    #: The step of the last change of mesh, and the time of the last check for a stall.
+    changed_at: int = 0
+    stall_time: float = 0.0
+    shortfalls: Shortfalls = field(default_factory=Shortfalls)
+    #: The corner that the last survey left unresolved, which counts if a frame shows it.
+    pending: Shortfall | None = None
+
+
+class _Finding(NamedTuple):
+    """For one field along one axis."""
+
+    #: Against its size, and against what is allowed for a smooth profile and for a corner.
+    error: float
+    excess: float
+    corner_excess: float
+    is_corner: bool
+
+
+class Refiner:
+    """It reads the survey of the stepper's current state, and keeps what it has seen in the record."""
+
+    def __init__(
+        self, problem: Problem, limits: Limits, sharpness: Sharpness, record: Record, stepper: Stepper, survey: Survey
+    ) -> None:
+        self._sharpness = sharpness
+        self._problem, self._limits, self._record = problem, limits, record
+        self._stepper, self._survey, self._grid = stepper, survey, stepper.system.mesh.grid
+        self._smoothed: list[bool] | None = None
+
+    def set_limits(self) -> None:
+        """For the next survey. Noise is no corner: its low modes must not be treated at second order."""
+        scheme, is_noisy = self._stepper.system.tape.scheme, self._record.is_noisy
+        per_size = (self._problem.tolerance + _ROUNDING_MARGIN * ROUNDING) / ERROR_PER_DIFFERENCE
+        limits = []
+        for index, scales in enumerate(self._stepper.memory.scales.tolist()):
+            limits.append(
+                Limit(
+                    significant=per_size * scales[SIZE] if scheme.own_reaches[index] else np.inf,
+                    bound=scales[LOWEST],
+                    steep=_SHOCK * scales[SCALE] if scheme.is_carried[index] and not is_noisy else np.inf,
+                    slack=0.0 if is_noisy else ERROR_PER_DIFFERENCE,
+                )
+            )
+        self._survey.limits[:] = limits
+
+    def _findings(self, eighths: list[float], sixths: list[float]) -> list[_Finding]:
+        found, tolerance = [], tolerance_in_space(self._problem)
+        for eighth, sixth, scales in zip(eighths, sixths, self._stepper.memory.scales.tolist(), strict=True):
+            error, size = ERROR_PER_DIFFERENCE * eighth, scales[SIZE] or 1.0
+            rounding = ROUNDING * size + _ROUNDING_MARGIN * scales[NOISE]
+            at_corner = AT_CORNERS * tolerance * max(scales[SCALE], _LEAST_SCALE * size) + rounding
+            excess = error / (tolerance * scales[SCALE] + rounding)
+            found.append(_Finding(error / size, excess, error / at_corner, eighth > CORNER_RATIO * sixth))
+        return found
+
+    def _excuse(self, axis: int, findings: list[_Finding]) -> list[float]:
+        record = self._record
+        if len(record.excused) <= axis:
+            record.excused.append([np.inf if f.is_corner else 0.0 for f in findings])
+        excused = [min(old, _EXCUSE_MARGIN * f.excess) for old, f in zip(record.excused[axis], findings, strict=True)]
+        if max(excused) > 1:
+            lasting = _EXCUSE_LASTS * self._sharpness.smoothing_times(self._stepper.system.mesh)
+            has_expired = self._stepper.method.t - self._problem.t > lasting
+            excused = np.where(has_expired, 0.0, excused).tolist()
+        sources = [i for i, f in enumerate(findings) if 1 < f.excess <= excused[i]]
+        if sources:
+            roughest = max(sources, key=lambda index: findings[index].error)
+            for index, finding in enumerate(findings):
+                if index != roughest and finding.error < _FED_GAIN * findings[roughest].error:
+                    excused[index] = max(excused[index], _EXCUSE_MARGIN * finding.excess * finding.is_corner)
+        record.excused[axis] = excused
+        return excused
+
+    def _is_smoothed(self, index: int) -> bool:
+        if self._smoothed is None:
+            method, grid = self._stepper.method, self._grid
+            self._smoothed = is_smoothed(self._stepper.system.model, grid, method.state, method.t)
+        return self._smoothed[index]
+
+    def _may_have_corners(self) -> bool:
+        return self._sharpness.has_sharp_terms or not all(map(self._is_smoothed, range(len(self._survey.limits))))
+
+    def _most_for_corners(self, axis: int) -> int:
+        return max(self._sharpness.most_cells[axis], self._limits.fewest[axis])
+
+    def _cells_for(self, axis: int, index: int, finding: _Finding, is_excused: bool) -> float:
+        cells = self._grid.shape[axis]
+        smooth_need = cells * (finding.excess / AIM) ** (1 / ORDER)
+        if finding.excess <= 1:
+            if finding.is_corner and finding.excess > _NOISE_EXCESS and self._sharpness.has_sharp_terms:
+                return min(cells, self._most_for_corners(axis))
+            return min(smooth_need, cells)
+        if is_excused and self._record.is_noisy:
+            return cells
+        is_corner = finding.is_corner and self._may_have_corners()
+        if is_corner or is_excused:
+            self._note_corner(index, finding)
+        if is_corner:
+            # Points that were asked for are used.
+            growth = _MOST_GROWTH if finding.corner_excess > 1 or not self._problem.options.automatic else 1.0
+            return min(growth * cells, self._most_for_corners(axis))
+        if is_excused:
+            return cells
+        return self._cells_for_smooth(axis, index, finding, smooth_need)
+
+    def _cells_for_smooth(self, axis: int, index: int, finding: _Finding, need: float) -> float:
+        """For a field whose excess is above 1."""
+        cells, most = self._grid.shape[axis], self._limits.most[axis]
+        wanted = min(max(need, _LEAST_GROWTH * cells), _MOST_GROWTH * cells)
+        # A corner that is forming looks smooth on each mesh in turn.
+        may_be_corner = self._problem.options.automatic and self._stepper.system.tape.scheme.own_reaches[index]
+        limit = max(self._most_for_corners(axis), _HARMONICS * self._limits.fewest[axis])
+        if may_be_corner and wanted > limit and not self._is_smoothed(index):
+            most = min(max(limit, cells), most)
+            if cells >= most:
+                self._note_corner(index, finding._replace(error=finding.error / CORNER_ERROR))
+                return cells
+        if cells >= most and finding.error > REPORTED * self._problem.tolerance:
+            advice = ladder(max(need, _MOST_GROWTH * cells if finding.is_corner else 0.0))
+            seen = self._record.shortfalls
+            seen.smooth = worse(seen.smooth, Shortfall(index, finding.error, self._stepper.method.t, advice))
+        return min(wanted, most)
+
+    def _note_corner(self, index: int, finding: _Finding) -> None:
+        share = _FAR_FROM_JUMP if self._sharpness.has_moving_jumps else _FAR_FROM_CORNER
+        scales = self._stepper.memory.scales[index]
+        if self._stepper.system.tape.scheme.own_reaches[index]:
+            scales[BESIDE_CORNER] = max(scales[BESIDE_CORNER], share * min(finding.error, _MILD) * scales[SIZE])
+        if (size := CORNER_ERROR * finding.error) > REPORTED * self._problem.tolerance:
+            corner = Shortfall(index, size, self._stepper.method.t, advised_for_corner(self._grid))
+            self._record.pending = worse(self._record.pending, corner)
+            if self._stepper.system.tape.scheme.is_carried[index] and not self._is_smoothed(index):
+                # Upwinding smears it, and with no diffusion to do the same, that error stays.
+                self._record.shortfalls.corner = worse(self._record.shortfalls.corner, corner)
+
+    def _cells_for_terms(self, axis: int) -> float:
+        """A steep term under a convolution may need more cells than any field shows."""
+        cells, most = self._grid.shape[axis], self._most_for_corners(axis)
+        error = 0.0 if self._record.is_noisy else error_in_terms(self._stepper.system, axis)
+        excess = error / (REPORTED_IN_TERM * self._problem.tolerance)
+        if excess <= 1:
+            return min(cells * (excess / AIM) ** (1 / ORDER), cells)
+        if cells >= most and not self._record.pending:
+            seen = self._record.shortfalls
+            seen.term = worse(seen.term, Shortfall(0, error, self._stepper.method.t, advised_for_corner(self._grid)))
+        return max(min(_MOST_GROWTH * cells, most), cells)
+
+    def next_shape(self, may_coarsen: bool) -> list[int]:
+        self._smoothed = self._record.pending = None
+        self._stepper.memory.scales[:, BESIDE_CORNER] = 0.0
+        shape, limits, is_corner = [], self._limits, False
+        for axis, (cells, *differences) in enumerate(zip(self._grid.shape, *self._survey.differences, strict=True)):
+            findings = self._findings(*differences)
+            is_corner |= max(findings, key=lambda finding: finding.excess).is_corner
+            pairs = enumerate(zip(findings, self._excuse(axis, findings), strict=True))
+            wanted = max(
+                self._cells_for(axis, i, finding, finding.excess <= excused) for i, (finding, excused) in pairs
+            )
+            if self._stepper.memory.steps and not self._stepper.system.tape.scheme.is_local:
+                wanted = max(wanted, self._cells_for_terms(axis))
+            new = min(max(ladder(max(wanted, _DEEPEST_CUT * cells)), limits.fewest[axis]), limits.most[axis])
+            shape.append(new if wanted > cells or (may_coarsen and new <= _SLIGHTEST_CUT * cells) else cells)
+        self._record.is_noisy &= max(map(max, self._record.excused)) > 1
+        if math.prod(shape) > self._grid.size:
+            self._let_settle(is_corner)
+        return shape
+
+    def _let_settle(self, after_corner: bool) -> None:
+        """The last refinement's marks look like a corner, and shorten the steps. They get no less time for that."""
+        record, method = self._record, self._stepper.method
+        span = _SETTLING_SPAN * method.step if self._stepper.memory.steps else 0.0
+        record.settling = max(span, record.settling) if after_corner else span
+        record.settled_at = method.t + record.settling
+
+    def note_frame(self, t: float) -> None:
+        if pending := self._record.pending:
+            seen = self._record.shortfalls
+            seen.corner = worse(seen.corner, Shortfall(pending.field, pending.size, t, pending.points))

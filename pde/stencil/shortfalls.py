@@ -1,0 +1,86 @@
+"""Where a run on stencils fell short of its tolerance, and what is said of that. Sizes are relative to the field's."""
+
+from dataclasses import dataclass
+
+from ...models.model import Model
+from ..grid import Grid, ladder
+from .roughness import ERROR_PER_DIFFERENCE, differences_along
+from .system import System
+
+#: At a corner the error is about this many times what δ⁸ implies for a smooth profile, and a cell that a convolved
+#: term's jump cuts has the second number. No error exceeds half of a jump.
+CORNER_ERROR, _CUT_CELL_ERROR, _AT_JUMP = 30, 10, 0.5
+#: Against the tolerance, the error that is reported: in a field, and in a convolved term.
+REPORTED, REPORTED_IN_TERM = 10, 100
+#: From this error on, a corner is more than a blemish.
+_GRAVE = 0.15
+#: The error at a corner falls slowly, so the advice is this many times the points.
+_ADVISED_FACTOR = 4
+
+
+@dataclass
+class Shortfall:
+    """The worst so far, and when that was."""
+
+    field: int
+    size: float
+    t: float
+    #: The points to advise.
+    points: int
+
+
+@dataclass
+class Shortfalls:
+    #: A smooth field that the finest mesh did not resolve; a corner in a frame; and a convolved term.
+    smooth: Shortfall | None = None
+    corner: Shortfall | None = None
+    term: Shortfall | None = None
+
+
+def worse(seen: Shortfall | None, new: Shortfall) -> Shortfall:
+    return new if seen is None or new.size > seen.size else seen
+
+
+def advised_for_corner(grid: Grid) -> int:
+    return ladder(_ADVISED_FACTOR * max(grid.shape))
+
+
+def error_in_terms(system: System, axis: int) -> float:
+    """Of the terms last convolved. Their error in one cell is diluted by the number of cells in a kernel's width."""
+    grid, terms = system.mesh.grid, system.convolved_terms()
+    if not len(terms):
+        return 0.0
+    eighth, _ = differences_along(terms.reshape(-1, *grid.shape), 1 + axis, grid.periodic)
+    sizes = abs(terms).max(1)
+    relative = eighth.reshape(len(terms), -1).max(1)[sizes > 0] / sizes[sizes > 0]
+    cells_in_width = max(system.narrowest_kernel / grid.spacings[axis], 1.0)
+    return _CUT_CELL_ERROR * ERROR_PER_DIFFERENCE * float(relative.max(initial=0.0)) / cells_in_width
+
+
+def _about_corner(corner: Shortfall, model: Model) -> str:
+    return (
+        f"'{model.fields[corner.field]}' has a corner or a jump, which no grid resolves: beside it the error is about "
+        f"{min(corner.size, _AT_JUMP):.0e} of the field's size (at t = {corner.t:.4g}), and it may add up. --check "
+        f"measures that, and domain.points = {corner.points} lessens it"
+    )
+
+
+def messages(seen: Shortfalls, model: Model, grid: Grid, spreads: list[bool]) -> tuple[list[str], list[str]]:
+    """Warnings and notes. A jump does no harm to a field that no derivative spreads."""
+    warnings: list[str] = []
+    notes: list[str] = []
+    # A corner looks smooth while it forms.
+    if (smooth := seen.smooth) and not (seen.corner and seen.corner.field == smooth.field and seen.corner.t > smooth.t):
+        warnings.append(
+            f"{grid.label} points do not resolve '{model.fields[smooth.field]}': at t = {smooth.t:.4g} its error is "
+            f"about {smooth.size:.0e} of its size. Use domain.points = {smooth.points} or more"
+        )
+    if corner := seen.corner:
+        is_grave = corner.size >= _GRAVE and spreads[corner.field]
+        (warnings if is_grave else notes).append(_about_corner(corner, model))
+    if term := seen.term:
+        warnings.append(
+            f"at t = {term.t:.4g}, {grid.label} points do not resolve a term inside conv or mean: its error may reach "
+            f"{term.size:.0e} of its size. Use domain.points = {term.points}, or a smooth function in place of a step"
+        )
+    return warnings, notes

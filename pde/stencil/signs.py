@@ -1,0 +1,72 @@
+"""Which fields the equations keep above their lower bounds.
+
+By the maximum principle a field does so if its rate is never negative where it touches the bound. That is tried with
+the scheme of second order, on random fields with stretches at the bound.
+"""
+
+import numpy as np
+
+from ...core.arrays import TINY, Array
+from ...models.model import Model
+from ..grid import Grid
+from .mesh import Mesh
+from .system import System
+
+#: The cells in a stretch. Those in its middle feel no diffusion, which could hide a negative term.
+_STRETCH = 6
+#: The points along an axis where the trial has no mesh to go by.
+_TRIAL_POINTS = 48
+#: Fields are tried over this many decades below their sizes; a model that depends on t at these times.
+_DECADES, _TIMES = 3, (0.0, 0.13, 0.71, 1.9, 4.3, 11.7, 37.1, 153.0)
+#: Against the usual rate, a negative one that rounding cannot explain.
+_CLEARLY_NEGATIVE = 1e-10
+
+
+def falls_through(system: System, t: float, state: Array, field: int, bound: float) -> bool:
+    """Whether the rate would be negative somewhere if the field were at its bound everywhere."""
+    system.state[:] = state
+    usual = np.abs(system.evaluate(t)[field]).mean()
+    system.state[field] = bound
+    return bool((system.evaluate(t)[field] < -_CLEARLY_NEGATIVE * usual).any())
+
+
+def _falls_beside_others(system: System, t: float, state: Array, field: int, bound: float) -> bool:
+    """The same for stretches at the bound. With a derivative above the second, their ends count too."""
+    grid = system.mesh.grid
+    along = np.arange(grid.size) // (grid.size // grid.shape[0])
+    phase = along % (2 * _STRETCH)
+    system.state[:] = state
+    system.state[field, phase < _STRETCH] = bound
+    rates = system.evaluate(t)[field]
+    tried = phase < _STRETCH
+    if system.tape.scheme.own_reaches[field] <= 1:
+        tried = (phase == _STRETCH // 2) & (along < grid.shape[0] - _STRETCH // 2)
+    return bool((rates[tried] < -_CLEARLY_NEGATIVE * np.abs(rates).mean()).any())
+
+
+def lower_bounds(system: System, start: Array, zeros: Array) -> Array:
+    """For each field the value that stands for zero if it starts above that and stays so; else -inf."""
+    lowest = np.where(start.min(1) >= zeros, zeros, -np.inf)
+    if not np.isfinite(lowest).any():
+        return lowest
+    sizes = np.abs(start - zeros[:, None]).max(1, keepdims=True)
+    sizes[sizes == 0] = sizes.max() or 1.0
+    chances = np.random.default_rng(0).random((2, *start.shape))
+    magnitudes, signs = sizes * 10 ** (-_DECADES * chances[0]), np.sign(chances[1] - 0.5)
+
+    def crosses(field: int) -> bool:
+        state = zeros[:, None] + magnitudes * np.where(np.isfinite(lowest)[:, None], 1.0, signs)
+        trials = [(test, t) for test in (falls_through, _falls_beside_others) for t in _TIMES]
+        return any(test(system, t, state, field, zeros[field]) for test, t in trials if not t or system.model.uses("t"))
+
+    with system.at_second_order(), np.errstate(all="ignore"):
+        while crossing := [field for field in np.flatnonzero(np.isfinite(lowest)).tolist() if crosses(field)]:
+            lowest[crossing] = -np.inf
+    return lowest
+
+
+def keeps_sign(model: Model, domain: Grid, is_density: Array, sizes: Array) -> Array:
+    """Which of the fields that start non-negative stay so, given their sizes."""
+    system = System(model, Mesh(domain.resized([_TRIAL_POINTS] * domain.dimension)))
+    start = np.broadcast_to(np.where(is_density, sizes, -sizes - TINY)[:, None], system.state.shape)
+    return np.isfinite(lower_bounds(system, start, np.zeros(len(sizes))))

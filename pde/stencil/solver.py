@@ -1,0 +1,232 @@
+"""The engine for flows on stencils: conservative differences of eighth order, with BDF steps.
+
+`control` takes the steps. Between them this module surveys the fields, marks rough cells, and changes the mesh.
+"""
+
+import copy
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...ode.kinetics import Kinetics
+from ..engine import Engine, Problem, Snapshot, Watcher
+from ..failures import has_stalled
+from ..grid import Grid, ladder
+from . import errors
+from .bdf import ROWS
+from .control import History, Memory, Settings, Stepper
+from .first_mesh import beside_jumps, first_mesh
+from .mesh import Mesh
+from .positivity import lift_beside_changes
+from .refinement import Record, Refiner
+from .remap import remap, resampled
+from .roughness import Survey
+from .sharpness import Sharpness
+from .shortfalls import messages
+from .signs import lower_bounds
+from .system import System
+from .working_model import working_model
+
+#: The steps between two checks of the mesh, and of a stall; and those after a change of mesh before it is coarsened.
+_CHECK_EVERY, _STALL_EVERY, _SETTLING_STEPS = 8, 8000, 16
+#: Local errors add up over many steps; this keeps the sum near the tolerance.
+_LOCAL_SHARE = 0.25
+#: Where coefficients vary in space, no pattern grows from a faint one. Errors then count against at least this share
+#: of a field's size.
+_LEAST_VARIATION = 0.1
+#: A field that is zero has no scale. In its first step it gets this share of the largest field's size.
+_IF_ABSENT = 1e-6
+#: The first step, of order 1, changes the fields by the first share of √tolerance. It is at most the second number.
+_FIRST_CHANGE, _LONGEST_FIRST_STEP = 0.3, 0.1
+#: One call of `advance` does about this many unknowns times steps; a step's overhead counts as the second number.
+_WORK_PER_CALL, _STEP_OVERHEAD = 2**18, 512
+#: A graded mesh is shown on at least this many points, and on the second number times its cells.
+_FEWEST_SHOWN, _SHOWN_PER_CELL = 1024, 2
+
+
+@dataclass(frozen=True, eq=False)
+class StencilSnapshot(Snapshot):
+    """Its `values` are those of the start."""
+
+    history: History
+    memory: Memory
+    record: Record
+    #: Those of the last survey, and whether it found any fault.
+    rough: Array
+    slack: Array
+    found_fault: bool
+
+
+class StencilSolver(Engine):
+    name = "stencil"
+
+    def __init__(self, problem: Problem, watcher: Watcher | None = None) -> None:
+        super().__init__(problem, watcher)
+        rest, count = problem.rest, len(problem.values)
+        self._model, self._base = working_model(problem.model, rest)
+        mesh, self._limits, values = first_mesh(problem)
+        self._sharpness = Sharpness(problem, is_graded=mesh.grading is not None)
+        system, start = System(self._model, mesh), values.reshape(count, -1) - self._base[:, None]
+        sizes = np.abs(start).max(1)
+        first_sizes = np.where(sizes > 0, sizes, sizes.max() or 1.0)
+        wavenumbers = np.array(rest.wavenumbers if rest else np.zeros(count))
+        self._settings = Settings(_LOCAL_SHARE * problem.tolerance, problem.longest_step, wavenumbers, first_sizes)
+        self.record = Record(
+            shape=list(mesh.grid.shape),
+            finest=list(mesh.grid.shape),
+            is_noisy=problem.options.noisy,
+        )
+        memory = Memory(self._first_scales(system, start))
+        differences = np.zeros((ROWS, *start.shape))
+        differences[0] = start
+        self._attach(system, History(differences, problem.t, _LONGEST_FIRST_STEP, 1), memory)
+        self._look()
+        self._refiner.next_shape(may_coarsen=False)
+        self.stepper.begin(_FIRST_CHANGE * math.sqrt(problem.tolerance))
+
+    def _first_scales(self, system: System, start: Array) -> Array:
+        model, rest, scales = self.problem.model, self.problem.rest, np.zeros((len(start), errors.COLUMNS))
+        scales[:, errors.LOWEST] = lower_bounds(system, start, 0.0 - self._base)
+        scales[:, errors.FIRST_MEAN] = start @ system.mesh.shares
+        scales[:, errors.LEAST_VARIATION] = _LEAST_VARIATION if model.uses("x", "y") else 0.0
+        scales[:, errors.SIZE], scales[:, errors.SCALE] = np.abs(start).max(1), np.ptp(start, axis=1)
+        scales[:, errors.IF_ABSENT] = _IF_ABSENT * (scales[:, errors.SIZE].max() or 1.0)
+        scales[:, errors.HAS_TAILS] = Kinetics(model).factored & (self._base == 0)
+        if rest:
+            scales[rest.invaders, errors.HAS_TAILS], scales[rest.invaders, errors.GROWTH] = 1, rest.growth
+        return scales
+
+    def _attach(self, system: System, history: History, memory: Memory) -> None:
+        mesh, counts = system.mesh, None
+        if mesh.grading:
+            counts = np.ones(mesh.grid.size)
+            counts[beside_jumps(mesh, mesh.grading)] = 0.0
+        self._survey = Survey(history.differences[0], mesh.grid, counts)
+        self.stepper = Stepper(system, history, self._settings, memory, self._survey.slack)
+        self._refiner = Refiner(self.problem, self._limits, self._sharpness, self.record, self.stepper, self._survey)
+
+    @property
+    def t(self) -> float:
+        return self.stepper.method.t
+
+    @property
+    def steps(self) -> int:
+        return self.stepper.memory.steps
+
+    @property
+    def method_name(self) -> str:
+        return "stencil"
+
+    @property
+    def grid(self) -> Grid:
+        """As fine as the start's, and as any mesh so far; or the one that was asked for."""
+        first, finest = self.problem.domain, self.record.finest
+        if not self.problem.options.automatic:
+            return first
+        if self.stepper.system.mesh.grading:
+            finest = [max(ladder(_SHOWN_PER_CELL * finest[0]), _FEWEST_SHOWN)]
+        return first.resized(map(max, first.shape, finest))
+
+    @property
+    def earliest(self) -> float:
+        return self.t - self.stepper.method.step if self.steps else self.t
+
+    def advance(self, target: float) -> bool:
+        memory = self.stepper.memory
+        last = memory.steps + max(_WORK_PER_CALL // (self.stepper.system.state.size + _STEP_OVERHEAD), 1)
+        with np.errstate(all="ignore"):
+            while self.t < target and memory.steps < last:
+                if memory.steps % _CHECK_EVERY == 0 and memory.steps:
+                    if self.watcher and self.watcher():
+                        return False
+                    self._check(memory.steps)
+                elif self._survey.found_fault:
+                    self._look()
+                self.stepper.step()
+        return self.t >= target
+
+    def _look(self) -> None:
+        self._refiner.set_limits()
+        if self._survey.take():
+            self.stepper.system.mark_rough(self._survey.rough)
+            self.stepper.newton.doubt_jacobian()
+
+    def _check(self, steps: int) -> None:
+        record = self.record
+        self.stepper.check_growth()
+        self._look()
+        if self.t >= record.settled_at:
+            self._adapt_mesh(steps)
+        if steps % _STALL_EVERY == 0:
+            if has_stalled(self.t, record.stall_time, self.problem.until):
+                raise self.stepper.failure()
+            record.stall_time = self.t
+
+    def _adapt_mesh(self, steps: int) -> None:
+        record = self.record
+        shape = self._refiner.next_shape(may_coarsen=steps >= record.changed_at + _SETTLING_STEPS)
+        if shape == record.shape:
+            return
+        record.shape, record.changed_at, record.finest = shape, steps, list(map(max, record.finest, shape))
+        self._change_mesh(self.stepper.system.mesh.resized(shape))
+
+    def _change_mesh(self, mesh: Mesh) -> None:
+        old, method, memory = self.stepper.system.mesh, self.stepper.method, self.stepper.memory
+        count, used = len(self._base), method.order + 1
+        differences = np.zeros((ROWS, count, mesh.grid.size))
+        rows = method.differences[:used].reshape(-1, *old.grid.shape)
+        differences[:used] = remap(rows, old, mesh, keep_signs=False).reshape(used, count, -1)
+        lift_beside_changes(differences[0], memory.scales[:, errors.LOWEST].copy(), mesh.shares)
+        memory.convergence.state = None
+        self._attach(System(self._model, mesh), History(differences, method.t, method.step, method.order), memory)
+        self.stepper.note_new_mesh()
+        self._look()
+
+    def fields_at(self, t: float) -> Array:
+        mesh = self.stepper.system.mesh
+        values = self.stepper.fields_at(t) + self._base[:, None]
+        self._refiner.note_frame(t)
+        return remap(values.reshape(-1, *mesh.grid.shape), mesh, Mesh(self.grid))
+
+    def resample(self, t: float, values: Array, target: Grid) -> Array:
+        return resampled(values, target.resized(values.shape[1:]), target)
+
+    def _messages(self) -> tuple[list[str], list[str]]:
+        spreads = [reach > 0 for reach in self.stepper.system.tape.scheme.own_reaches]
+        return messages(self.record.shortfalls, self._model, self.grid, spreads)
+
+    def warnings(self) -> list[str]:
+        return self._messages()[0]
+
+    def notes(self) -> list[str]:
+        return self._messages()[1]
+
+    def bottleneck(self) -> str:
+        cells, pending = self.stepper.system.mesh.grid.label, self.record.pending
+        if pending:
+            return (
+                f"a corner of '{self._model.fields[pending.field]}' must be followed through each of {cells} cells. "
+                "Give fewer domain.points, or raise simulate.tolerance"
+            )
+        limiting = self._model.fields[int(np.argmax(self.stepper.memory.scales[:, errors.RATIO]))]
+        return (
+            f"'{limiting}' changes so fast that steps are {self.stepper.method.step:.2g} long, on {cells} cells. Stop "
+            "earlier, take a smaller domain, or raise simulate.tolerance"
+        )
+
+    def snapshot(self) -> StencilSnapshot:
+        method, survey = self.stepper.method, self._survey
+        history = History(method.differences.copy(), method.t, method.step, method.order)
+        memory, record = copy.deepcopy((self.stepper.memory, self.record))
+        marks = survey.rough.copy(), survey.slack.copy(), survey.found_fault
+        return StencilSnapshot(self.problem.values, self.problem.options, history, memory, record, *marks)
+
+    def restore(self, snapshot: StencilSnapshot) -> None:
+        history, memory, self.record = copy.deepcopy((snapshot.history, snapshot.memory, snapshot.record))
+        system = System(self._model, self.stepper.system.mesh.resized(self.record.shape))
+        system.mark_rough(snapshot.rough)
+        self._attach(system, history, memory)
+        self._survey.rough[:], self._survey.slack[:] = snapshot.rough, snapshot.slack
+        self._survey.found_fault = snapshot.found_fault

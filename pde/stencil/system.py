@@ -1,0 +1,250 @@
+"""A scheme on a mesh: the right-hand side, and its exact derivative in any direction, as fixed lists of calls."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import UNDERFLOW, Array
+from ...core.native import Call, strict_loop
+from ...models.model import Model
+from ..cuts import cuts_on_line, evaluate, jump_places
+from ..parity import odd_kernels
+from ..pointwise import FIRST_SCALARS, TIME, PointwiseLoop, first_scalars
+from ..sampling import Parts, parts_of, parts_of_cut_cells
+from .convolution import Convolution, Mean
+from .mesh import Mesh, continued
+from .operators import STENCILS, apply_all, layout_of, transfer
+from .scheme import CENTRES, Given, scheme_for
+from .tape import Far, Pass, Tape, per_gap_row, per_width_row, tape_for
+from .weights import REACH
+
+Calls = list[Callable[[], Any]]
+
+
+@strict_loop
+def _gather(out: Array, rows: Array, places: Array) -> None:
+    for row in range(len(out)):
+        for part in range(len(places)):
+            out[row, part] = rows[row, places[part]]
+
+
+@strict_loop
+def _join_parts(
+    out: Array, by_part: Array, conductances: Array, owners: Array, places: Array, shares: Array, begins: Array
+) -> None:
+    """Average each row over the parts of the cut cells. Within a strand a part counts by its resistance.
+
+    That is the one flux which passes all parts, given the difference between the strand's ends.
+    """
+    for row in range(len(out)):
+        conductance, first = conductances[owners[row]], 0
+        while first < len(places):
+            end = first + 1
+            while end < len(places) and not begins[end]:
+                end += 1
+            share = resistance = value = 0.0
+            for part in range(first, end):
+                share += shares[part]
+                resistance += shares[part] / (abs(conductance[part]) + UNDERFLOW)
+            for part in range(first, end):
+                value += shares[part] / (abs(conductance[part]) + UNDERFLOW) / resistance * by_part[row, part]
+            is_first = first == 0 or places[first] != places[first - 1]
+            out[row, places[first]] = (0.0 if is_first else out[row, places[first]]) + share * value
+            first = end
+
+
+def tape_on(model: Model, mesh: Mesh) -> Tape:
+    grid, count = mesh.grid, len(model.parameter_names)
+    odd = frozenset() if grid.periodic else odd_kernels(model)
+    return tape_for(scheme_for(model.equations, count, grid.dimension, grid.periodic, odd, mesh.grading is not None))
+
+
+class System:
+    """Write [field, cell] to `state` and call `evaluate`. After `linearise`, `vary` acts on `direction`."""
+
+    def __init__(self, model: Model, mesh: Mesh) -> None:
+        self.model, self.mesh, self.tape, self.layout = model, mesh, tape_on(model, mesh), layout_of(mesh.grid)
+        tape, count, size = self.tape, len(model.fields), self.layout.size
+        self.state, self.rates, self.direction, self.response = np.zeros((4, count, mesh.grid.size))
+        self._rows, self.tangents = np.zeros((2, len(tape.row_of), size))
+        self._factors, self._rough = np.ones((tape.factor_count, size)), np.zeros((count, size), bool)
+        constants = [*model.parameters, *(model.evaluate(tape.scheme.computed) if tape.scheme.computed else ())]
+        self._scalars = np.array([*first_scalars(1.0, mesh.grid.spacings), *[-np.inf] * count, *constants])
+        #: Each field's lower bound, as the roots in the equations see it.
+        self.lowest = self._scalars[len(FIRST_SCALARS) :][:count]
+        self._set_geometry()
+        self._parts = {location: self._parts_at(location) for location in tape.static}
+        self._far = {step: self._operator(step) for step in tape.forward if isinstance(step, Far)}
+        self._slope_calls: Calls = []
+        self._calls = self._plan(self._rows, tape.forward, self.state, self.rates)
+        self._beside_jumps = self._cells_beside_cut_faces()
+        self.mark_rough(np.zeros(self.state.shape, bool))
+
+    @property
+    def is_banded(self) -> bool:
+        return self.mesh.grid.dimension == 1 and self.tape.scheme.is_local
+
+    def _along(self, axis: int, values: Array, at_faces: bool) -> Array:
+        """Values at an axis's centres or faces, shaped to broadcast against a row."""
+        originals, _ = self.layout.originals(axis, at_faces)
+        return values[originals].reshape(-1, *[1] * (self.mesh.grid.dimension - 1 - axis))
+
+    def _set_geometry(self) -> None:
+        factors = self._factors.reshape(-1, *self.layout.shape)
+        for index, axis in enumerate(self.mesh.axes):
+            factors[per_gap_row(index)] = self._along(index, 1 / axis.gaps, True)
+            factors[per_width_row(index)] = self._along(index, 1 / axis.widths, False)
+        for slot, definition in enumerate(self.tape.scheme.slots):
+            if isinstance(definition, Given) and definition.axis is not None:
+                self._rows[self.tape.row_of[slot]] = self._factors[per_gap_row(definition.axis)]
+
+    def _static_at(self, location: int) -> Array:
+        if not self.tape.static[location]:
+            return np.zeros((0, self.layout.size))
+        axes = enumerate(self.mesh.axes)
+        places = [self._along(i, axis.faces if i == location else axis.centres, i == location) for i, axis in axes]
+        grid = self.mesh.grid
+        if grid.periodic and location != CENTRES:
+            # The first face lies before the seam.
+            low, length = grid.bounds[location][0], grid.lengths[location]
+            places[location] = np.where(places[location] < low, places[location] + length, places[location])
+        return evaluate(self.tape.static[location], places, self.model.parameters).reshape(-1, self.layout.size)
+
+    def _parts_at(self, location: int) -> Parts | None:
+        coefficients, grid, model = tuple(self.tape.static[location]), self.mesh.grid, self.model
+        if grid.dimension == 2 or not coefficients:
+            return parts_of_cut_cells(
+                coefficients, grid, model.parameter_values, None if location == CENTRES else location
+            )
+        (axis,) = self.mesh.axes
+        before_first = axis.centres[-1] - grid.lengths[0] if grid.periodic else axis.faces[0]
+        edges = axis.faces if location == CENTRES else np.append(before_first, axis.centres)
+        cuts = cuts_on_line(jump_places(coefficients, grid, model.parameters), edges, grid)
+        return parts_of(coefficients, cuts, model.parameters) if cuts else None
+
+    def _cells_beside_cut_faces(self) -> Array:
+        """A field has a corner where its diffusivity jumps, and no wide stencil may span that."""
+        grid = self.mesh.grid
+        marks = np.zeros(grid.shape, bool)
+        for axis in range(grid.dimension):
+            if (parts := self._parts[axis]) is not None:
+                indices = [index[:, None] for index in np.unravel_index(parts.cells, grid.shape)]
+                around = indices[axis] + np.arange(1 - 2 * REACH, 2 * REACH - 1)
+                indices[axis] = continued(around, grid.shape[axis], grid.periodic)[0]
+                marks[tuple(indices)] = True
+        return marks.ravel()
+
+    def _operator(self, step: Far) -> Convolution | Mean:
+        far = step.definition
+        if far.operator.name == "mean":
+            return Mean(self.mesh.shares)
+        return Convolution(self.model, far.operator, self.mesh.grid, far.parity, far.spreads)
+
+    def _table_call(self, rows: Array, table: Array) -> Call:
+        layout = self.layout
+        return apply_all.bind(rows, table, STENCILS, self._rough, self._factors, layout.strides, layout.ghosts)
+
+    def _far_call(self, rows: Array, step: Far) -> None:
+        operator, cells = self._far[step], self.layout.cells
+        rows[step.target, cells] = (operator if rows is self._rows else operator.linear)(rows[step.source, cells])
+
+    def _plan(self, rows: Array, steps: list[Array | Pass | Far], given: Array, result: Array) -> Calls:
+        starts = self.layout.line_starts
+        calls: Calls = [transfer.bind(rows, np.arange(len(given), dtype=np.int64), given, starts, 1)]
+        for step in steps:
+            if isinstance(step, Pass):
+                calls += self._plan_pass(step)
+            else:
+                calls.append(
+                    partial(self._far_call, rows, step) if isinstance(step, Far) else self._table_call(rows, step)
+                )
+        return [*calls, transfer.bind(rows, self.tape.rate_rows, result, starts, 0)]
+
+    def _plan_pass(self, formulas: Pass) -> Calls:
+        """The calls for the values. Those for the slopes are put aside, and use the work space as these leave it."""
+        static, parts = self._static_at(formulas.location), self._parts[formulas.location]
+        values, slopes = self._rows[formulas.rows], self._factors[formulas.slope_rows]
+        calls: Calls = [formulas.values.bind(self._rows, static, self._scalars, values)]
+        self._slope_calls.append(formulas.slopes.bind(self._rows, static, self._scalars, slopes))
+        if parts is None:
+            return calls
+        places = self.layout.cells[parts.cells]
+        inputs, conductances = (np.zeros((len(rows), len(places))) for rows in (self._rows, values))
+
+        def on_parts(loop: PointwiseLoop, out: Array, owners: Array) -> Calls:
+            by_part = np.zeros((len(out), len(places)))
+            return [
+                loop.bind(inputs, parts.coefficients, self._scalars, by_part),
+                _join_parts.bind(out, by_part, conductances, owners, places, parts.shares, parts.begins_strand),
+            ]
+
+        calls.append(_gather.bind(inputs, self._rows, places))
+        calls.append(formulas.conductances.bind(inputs, parts.coefficients, self._scalars, conductances))
+        self._slope_calls += on_parts(formulas.slopes, slopes, formulas.slope_owners)
+        return calls + on_parts(formulas.values, values, np.arange(len(values), dtype=np.int64))
+
+    def mark_rough(self, marks: Array) -> None:
+        """[field, cell]: where each equation's stencils are to be of second order."""
+        self.rough_cells = marks.copy()
+        self._rough[:] = (marks | self._beside_jumps)[:, self.layout.cell_at]
+
+    @contextmanager
+    def at_second_order(self) -> Iterator[None]:
+        marks = self._rough.copy()
+        self._rough[:] = True
+        try:
+            yield
+        finally:
+            self._rough[:] = marks
+
+    def evaluate(self, t: float) -> Array:
+        """The right-hand side for `state`, in a buffer that the next call overwrites."""
+        self._scalars[TIME] = t
+        for call in self._calls:
+            call()
+        return self.rates
+
+    def linearise(self) -> None:
+        """About the state last evaluated. An infinite slope, as that of a root at zero, counts as none."""
+        for call in self._slope_calls:
+            call()
+        self._factors[~np.isfinite(self._factors)] = 0.0
+
+    @cached_property
+    def _tangent_calls(self) -> Calls:
+        return self._plan(self.tangents, self.tape.tangent, self.direction, self.response)
+
+    def vary(self) -> Array:
+        for call in self._tangent_calls:
+            call()
+        return self.response
+
+    @cached_property
+    def vary_locally(self) -> Call:
+        """From the fields' rows of `tangents` to the rates' rows, with whatever the convolutions' rows hold."""
+        return self._table_call(self.tangents, self.tape.local_tangent)
+
+    def own_slopes(self, field: int) -> Array | None:
+        """For each cell, the derivative of a field's local terms in that field itself."""
+        row = self.tape.slope_row.get((self.tape.scheme.local_rates[field], field))
+        return None if row is None else self._factors[row, self.layout.cells]
+
+    @cached_property
+    def narrowest_kernel(self) -> float:
+        """Its width. A mean is as wide as the domain."""
+        return min([*(kernel.width for kernel in self.model.kernels()), *self.mesh.grid.lengths])
+
+    @property
+    def slowest_tail(self) -> float:
+        """The least rate of decay among the kernels that spread a field."""
+        used = {step.definition.operator.kernel for step in self._far if step.definition.spreads}
+        kernels = enumerate(self.model.kernels() if used else ())
+        return min((float(min(kernel.tail_rates)) for index, kernel in kernels if index in used), default=np.inf)
+
+    def convolved_terms(self) -> Array:
+        """[term, cell]: what the last evaluation convolved or averaged, other than the fields themselves."""
+        rows = sorted({step.source for step in self._far if step.source >= len(self.state)})
+        return self._rows[rows][:, self.layout.cells]

@@ -1,0 +1,97 @@
+"""What in a model or its fields makes a Fourier series with explicit nonlinear terms unsuitable."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..models.expr import walk
+from ..models.model import Model
+from ..models.splitting import derivative_order
+from .corners import is_smoothed, sharp_terms
+from .cuts import jump_places
+from .engine import Problem
+from .frozen_coefficients import constant_damping, damping_range
+from .grid import Grid
+from .moving_jumps import is_threshold
+from .sampling import varying_coefficients
+from .spectral.system import program_on
+from .stencil.roughness import CORNER_RATIO, differences_along
+from .stencil.signs import keeps_sign
+
+#: A density nears zero once it is below this share of its maximum, or below that multiple of the tolerance.
+_NEAR_ZERO, _NEAR_ZERO_TOLERANCES = 1e-4, 100
+#: Explicit steps are bound by the part of a diffusivity that varies, if that is more than this share.
+_VARYING_SHARE = 0.2
+#: Against a start's variation, the δ⁸ of a corner that would make a Fourier series ring visibly.
+_RINGING = 0.01
+
+
+def has_nonlinear_transport(model: Model, grid: Grid) -> bool:
+    """Whether a flux depends on a gradient or a kernel other than linearly, as in taxis or in laplace(u^2)."""
+    terms = [term for row in program_on(model, grid).rest for term in row]
+    return any(
+        derivative_order(term.chain) + term.source.spatial > 1 or any(n.op == "laplace" for n in walk([term.source]))
+        for term in terms
+    )
+
+
+@lru_cache(maxsize=4)
+def _densities(problem: Problem) -> Array:
+    """Marks the fields that start non-negative and must stay so."""
+    flat = problem.values.reshape(len(problem.values), -1)
+    starts_so = flat.min(1) >= 0
+    return keeps_sign(problem.model, problem.domain, starts_so, np.abs(flat).max(1)) if starts_so.any() else starts_so
+
+
+def vanishing_density(problem: Problem, values: Array) -> str | None:
+    """The reason, if a density is near zero somewhere. A Fourier series would undershoot there."""
+    flat = values.reshape(len(values), -1)
+    is_low = flat.min(1) < max(_NEAR_ZERO, _NEAR_ZERO_TOLERANCES * problem.tolerance) * flat.max(1)
+    vanishing = np.flatnonzero(is_low & _densities(problem)) if is_low.any() else np.zeros(0, int)
+    return f"the density '{problem.model.fields[vanishing[0]]}' nears zero" if len(vanishing) else None
+
+
+def _has_sharp_coefficient(model: Model, grid: Grid) -> bool:
+    if any(not term.uses("u") for term in sharp_terms(model)):
+        return True
+    return grid.dimension == 1 and len(jump_places(varying_coefficients(model), grid, model.parameters)) > 0
+
+
+def _has_varying_diffusivity(model: Model, grid: Grid, values: Array) -> bool:
+    _, largest = damping_range(model, grid, values, 0.0)
+    second, (constant_second, constant_fourth) = largest[:, 0], constant_damping(model).T
+    return bool(((second - constant_second > _VARYING_SHARE * np.abs(second)) & (constant_fourth == 0)).any())
+
+
+def _keeps_a_corner(problem: Problem) -> bool:
+    """Whether a field starts with a corner that no diffusion smooths out."""
+    model, grid, values = problem.model, problem.domain, problem.values
+    if problem.options.noisy or (constant_damping(model) > 0).any(1).all():
+        return False
+    has_corner = np.zeros(len(values), bool)
+    for axis in range(grid.dimension):
+        eighth, sixth = (d.reshape(len(values), -1).max(1) for d in differences_along(values, 1 + axis, grid.periodic))
+        has_corner |= eighth > np.maximum(CORNER_RATIO * sixth, _RINGING * np.ptp(values.reshape(len(values), -1), 1))
+    return bool(has_corner.any() and (has_corner & ~np.array(is_smoothed(model, grid, values, 0.0))).any())
+
+
+def reason_for_stencils(problem: Problem) -> str | None:
+    """Judged from the model and the start."""
+    model, grid, values = problem.model, problem.domain, problem.values
+    if problem.rest:
+        return "a region rests at an unstable state"
+    if model.uses("x", "y") and _has_sharp_coefficient(model, grid):
+        return "a coefficient has a jump or a corner"
+    # A Fourier series keeps a uniform start exactly uniform.
+    if model.is_map or not (model.uses("x", "y") or np.ptp(values.reshape(len(values), -1), axis=1).any()):
+        return None
+    if any(map(is_threshold, walk(model.equations, lambda node: node.op in ("conv", "mean")))):
+        return "a rate jumps at a threshold"
+    if has_nonlinear_transport(model, grid):
+        # In the plane an implicit step costs too much to be chosen before explicit ones have been tried.
+        if grid.dimension == 1 and _has_varying_diffusivity(model, grid, values):
+            return "a diffusivity varies"
+        if reason := vanishing_density(problem, values):
+            return reason
+    return "the start has a corner that nothing smooths" if _keeps_a_corner(problem) else None

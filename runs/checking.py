@@ -1,0 +1,83 @@
+"""Check a finished run against another with twice the points and a tenth of the tolerance."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+
+from ..core.arrays import TINY, Array
+from ..core.errors import NumericalError
+from ..pde.choice import ON_STENCILS, choose_engine
+from ..pde.engine import Engine, Problem
+from ..pde.grid import Grid
+from ..pde.stencil.maps import StencilMap
+from ..pde.stencil.solver import StencilSolver
+from . import engines
+from .run_output import OutputFrames
+from .starts.start import Start
+
+_MORE_POINTS, _TIGHTER, _TIGHTEST = 2, 10, 1e-14
+#: A deviation gets a warning from the first number on, or from the second number times the tolerance if that is more.
+_ALARMING, _ALARMING_TOLERANCES = 1e-2, 100
+
+
+@dataclass(frozen=True)
+class Check:
+    #: For each field, the largest deviation in any frame over its largest value; None if there is no second run.
+    deviations: dict[str, float] | None = None
+    warnings: list[str] = field(default_factory=list)
+
+
+def _finer_start(frames: OutputFrames, problem: Problem, grid: Grid) -> Array:
+    """The same start. Its formulas are evaluated again, and its noise keeps its Fourier modes."""
+    experiment, engine = frames.experiment, frames.engine
+    if experiment.start:
+        return engine.resample(0.0, problem.values, grid)
+    start = Start(experiment, locally=isinstance(engine, ON_STENCILS))
+    noise = problem.values - start.averaged_part(problem.domain)
+    return start.averaged_part(grid) + (problem.domain.resample(noise, grid) if experiment.noises else 0.0)
+
+
+def _finer_engine(frames: OutputFrames) -> Engine:
+    """Of the method that ran last."""
+    problem = engines.first_problem(frames.experiment, frames.journal.frame(0), frames.engine)
+    finer = replace(problem, tolerance=max(problem.tolerance / _TIGHTER, _TIGHTEST), fineness=_MORE_POINTS)
+    if problem.grid is None or frames.grid is None:
+        return choose_engine(finer)(finer)
+    on_stencils = frames.engine.method_name == "stencil"
+    # A Fourier series is held at twice the most points that it has used. Stencils double theirs as they go.
+    grid = frames.grid.resized(_MORE_POINTS * n for n in (problem.grid if on_stencils else frames.grid).shape)
+    start_on = partial(_finer_start, frames, problem)
+    finer = replace(finer, grid=grid, values=start_on(grid), on_finer_grid=start_on)
+    if on_stencils:
+        return (StencilMap if problem.model.is_map else StencilSolver)(finer)
+    finer = replace(finer, method="spectral", options=replace(problem.options, least_shape=grid.shape))
+    return choose_engine(finer)(finer)
+
+
+def check(frames: OutputFrames, progress: Callable[[float], None], stop: Callable[[], bool]) -> Check:
+    names, times, settings = frames.experiment.fields, frames.journal.times, frames.experiment.simulate
+    deviations, sizes = np.zeros(len(names)), np.abs(frames.fields_at(0)).reshape(len(names), -1).max(1)
+    try:
+        engine = _finer_engine(frames)
+        for index, t in enumerate(times[1:], 1):
+            while not (reached := engine.advance(t)) and not stop():
+                progress(engine.t / settings.until)
+            if not reached:
+                return Check(warnings=["the check was interrupted; --resume --check does it again"])
+            other, own = engine.fields_at(t), frames.fields_at(index)
+            if frames.grid:
+                other = engine.resample(t, other, frames.grid)
+            deviations = np.maximum(deviations, np.abs(own - other).reshape(len(names), -1).max(1))
+            sizes = np.maximum(sizes, np.abs(own).reshape(len(names), -1).max(1))
+    except NumericalError as error:
+        return Check(warnings=[f"the run is not confirmed, since the finer one that should check it fails: {error}"])
+    relative = deviations / (sizes + TINY)
+    warnings = []
+    if relative.max() > max(_ALARMING, _ALARMING_TOLERANCES * settings.tolerance):
+        warnings.append(
+            f"'{names[int(np.argmax(relative))]}' differs by {relative.max():.1e} of its size from a finer run. Use "
+            "more points and a smaller tolerance; if the motion is chaotic, trust only its statistics"
+        )
+    return Check(dict(zip(names, relative.tolist(), strict=True)), warnings)

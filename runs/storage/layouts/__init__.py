@@ -1,0 +1,5 @@
+"""How each engine's snapshot is stored in a checkpoint.
+
+Every key in this folder belongs to format 1, and must stay as it is. The classes' fields are free to change, as long as
+these functions follow them.
+"""

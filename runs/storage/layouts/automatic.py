@@ -1,0 +1,58 @@
+"""The stored keys of a run that may change its engine."""
+
+from ....pde.automatic import AutomaticSnapshot, Past
+from ....pde.engine import Switch
+from ....pde.lookouts import Evidence
+from ....pde.stencil.solver import StencilSnapshot
+from .common import Stored, read_start, write_start
+from .spectral import read_spectral, write_spectral
+from .stencil import read_stencil, write_stencil
+
+
+def write_automatic(snapshot: AutomaticSnapshot) -> Stored:
+    current, past, evidence = snapshot.current, snapshot.past, snapshot.evidence
+    own = (
+        {"stencil": write_stencil(current)}
+        if isinstance(current, StencilSnapshot)
+        else {"spectral": write_spectral(current)}
+    )
+    return (
+        write_start(snapshot)
+        | own
+        | {
+            "past": {
+                "switches": [[switch.t, switch.method, switch.reason] for switch in past.switches],
+                "steps": past.steps,
+                "warnings": past.warnings,
+                "notes": past.notes,
+            },
+            "evidence": {
+                "times": evidence.times,
+                "spectra": evidence.spectra,
+                "streak": evidence.streak,
+                "patience": evidence.patience,
+                "explicit_step": evidence.explicit_step,
+            },
+        }
+    )
+
+
+def read_automatic(stored: Stored) -> AutomaticSnapshot:
+    past, evidence = stored["past"], stored["evidence"]
+    return AutomaticSnapshot(
+        *read_start(stored),
+        current=read_stencil(stored["stencil"]) if "stencil" in stored else read_spectral(stored["spectral"]),
+        past=Past(
+            switches=[Switch(t, method, reason) for t, method, reason in past["switches"]],
+            steps=past["steps"],
+            warnings=past["warnings"],
+            notes=past["notes"],
+        ),
+        evidence=Evidence(
+            times=evidence["times"],
+            spectra=evidence["spectra"],
+            streak=evidence["streak"],
+            patience=evidence["patience"],
+            explicit_step=evidence["explicit_step"],
+        ),
+    )

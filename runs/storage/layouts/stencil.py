@@ -1,0 +1,151 @@
+"""The stored keys of the stencil engines."""
+
+import numpy as np
+
+from ....pde.stencil import errors
+from ....pde.stencil.control import History, Memory
+from ....pde.stencil.maps import StencilMapSnapshot
+from ....pde.stencil.newton import Convergence
+from ....pde.stencil.refinement import Record
+from ....pde.stencil.shortfalls import Shortfall, Shortfalls
+from ....pde.stencil.solver import StencilSnapshot
+from .common import Stored, read_start, write_start
+
+_SCALES = {
+    "lowest": errors.LOWEST,
+    "first_mean": errors.FIRST_MEAN,
+    "least_variation": errors.LEAST_VARIATION,
+    "if_absent": errors.IF_ABSENT,
+    "has_tails": errors.HAS_TAILS,
+    "growth": errors.GROWTH,
+    "peak_variation": errors.PEAK_VARIATION,
+    "peak_size": errors.PEAK_SIZE,
+    "size": errors.SIZE,
+    "scale": errors.SCALE,
+    "beside_corner": errors.BESIDE_CORNER,
+    "noise": errors.NOISE,
+}
+
+
+def _write_shortfall(seen: Shortfall | None) -> Stored | None:
+    return {"field": seen.field, "size": seen.size, "t": seen.t, "points": seen.points} if seen else None
+
+
+def _read_shortfall(stored: Stored | None) -> Shortfall | None:
+    return Shortfall(stored["field"], stored["size"], stored["t"], stored["points"]) if stored else None
+
+
+def _write_shortfalls(seen: Shortfalls) -> Stored:
+    kinds = {"smooth": seen.smooth, "corner": seen.corner, "term": seen.term}
+    return {key: _write_shortfall(shortfall) for key, shortfall in kinds.items()}
+
+
+def _read_shortfalls(stored: Stored) -> Shortfalls:
+    return Shortfalls(*(_read_shortfall(stored[key]) for key in ("smooth", "corner", "term")))
+
+
+def _write_memory(memory: Memory) -> Stored:
+    convergence = memory.convergence
+    return {
+        "scales": {key: memory.scales[:, column] for key, column in _SCALES.items()},
+        "steps": memory.steps,
+        "equal_steps": memory.equal_steps,
+        "forced": memory.forced,
+        "last_ratio": memory.last_ratio,
+        "other_ratios": np.array(memory.other_ratios),
+        "laborious": memory.laborious,
+        "stuck": [memory.stuck, memory.stuck_at, memory.hold],
+        "newton": {
+            "time": convergence.time,
+            "state": convergence.state,
+            "rough": convergence.rough,
+            "age": convergence.age,
+            "rate": convergence.rate,
+            "linear_failures": convergence.linear_failures,
+        },
+    }
+
+
+def _read_memory(stored: Stored) -> Memory:
+    newton, scales = stored["newton"], np.zeros((len(stored["scales"]["size"]), errors.COLUMNS))
+    for key, column in _SCALES.items():
+        scales[:, column] = stored["scales"][key]
+    stuck, stuck_at, hold = stored["stuck"]
+    return Memory(
+        scales=scales,
+        convergence=Convergence(
+            newton["time"], newton["state"], newton["rough"], newton["age"], newton["rate"], newton["linear_failures"]
+        ),
+        steps=stored["steps"],
+        equal_steps=stored["equal_steps"],
+        forced=stored["forced"],
+        last_ratio=stored["last_ratio"],
+        other_ratios=stored["other_ratios"].tolist(),
+        laborious=stored["laborious"],
+        stuck=stuck,
+        stuck_at=stuck_at,
+        hold=hold,
+    )
+
+
+def _write_record(record: Record) -> Stored:
+    return {
+        "shape": record.shape,
+        "finest": record.finest,
+        "noisy": record.is_noisy,
+        "excused": record.excused,
+        "settled_at": record.settled_at,
+        "settling": record.settling,
+        "changed_at": record.changed_at,
+        "stall_time": record.stall_time,
+        "shortfalls": _write_shortfalls(record.shortfalls),
+        "pending": _write_shortfall(record.pending),
+    }
+
+
+def _read_record(stored: Stored) -> Record:
+    return Record(
+        shape=stored["shape"],
+        finest=stored["finest"],
+        is_noisy=stored["noisy"],
+        excused=stored["excused"],
+        settled_at=stored["settled_at"],
+        settling=stored["settling"],
+        changed_at=stored["changed_at"],
+        stall_time=stored["stall_time"],
+        shortfalls=_read_shortfalls(stored["shortfalls"]),
+        pending=_read_shortfall(stored["pending"]),
+    )
+
+
+def write_stencil(snapshot: StencilSnapshot) -> Stored:
+    history = snapshot.history
+    return write_start(snapshot) | {
+        "history": {"differences": history.differences, "t": history.t, "step": history.step, "order": history.order},
+        "memory": _write_memory(snapshot.memory),
+        "record": _write_record(snapshot.record),
+        "survey": {"rough": snapshot.rough, "slack": snapshot.slack, "found_fault": snapshot.found_fault},
+    }
+
+
+def read_stencil(stored: Stored) -> StencilSnapshot:
+    history, survey = stored["history"], stored["survey"]
+    return StencilSnapshot(
+        *read_start(stored),
+        history=History(history["differences"], history["t"], history["step"], history["order"]),
+        memory=_read_memory(stored["memory"]),
+        record=_read_record(stored["record"]),
+        rough=survey["rough"],
+        slack=survey["slack"],
+        found_fault=survey["found_fault"],
+    )
+
+
+def write_stencil_map(snapshot: StencilMapSnapshot) -> Stored:
+    shortfalls = _write_shortfalls(snapshot.shortfalls)
+    return write_start(snapshot) | {"steps": snapshot.steps, "state": snapshot.state, "shortfalls": shortfalls}
+
+
+def read_stencil_map(stored: Stored) -> StencilMapSnapshot:
+    shortfalls = _read_shortfalls(stored["shortfalls"])
+    return StencilMapSnapshot(*read_start(stored), steps=stored["steps"], state=stored["state"], shortfalls=shortfalls)
