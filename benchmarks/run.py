@@ -8,9 +8,10 @@ import analyses
 import precision
 import startup
 import steps
+import stiff
 from problems import P1, PROBLEMS
 
-PARTS = (*PROBLEMS, "start-up", "steps", "map", "sweep", "tolerance")
+PARTS = (*PROBLEMS, "stiff", "scaling", "start-up", "steps", "map", "sweep", "tolerance")
 
 
 def show(lines: list[str]) -> None:
@@ -36,6 +37,8 @@ def main() -> None:
             Path("out").mkdir(exist_ok=True)
             precision.draw(everything, Path("out", "work-precision.png"))
         others = {
+            "stiff": stiff.report,
+            "scaling": stiff.scaling,
             "start-up": lambda: startup.report(folder),
             "steps": steps.report,
             "map": analyses.regime_map,
