@@ -119,10 +119,13 @@ def _cells_for_start(values: Array, grid: Grid, axis: int, grading: Grading | No
     while True:
         excess, is_corner = _excesses(values, grid, axis, grading, tolerance)
         flat, points = excess.reshape(len(excess), -1), grid.shape[axis]
-        has_corner = is_corner.reshape(flat.shape)[np.arange(len(flat)), flat.argmax(1)] & (flat.max(1) > 1)
+        worst_is_corner = is_corner.reshape(flat.shape)[np.arange(len(flat)), flat.argmax(1)]
+        has_corner = worst_is_corner & (flat.max(1) > 1)
         for_corners = min(points * flat[has_corner].max(initial=0.0) / AT_CORNERS, own_points)
         need = max(points * _refinement(excess[~has_corner], grid, grading), for_corners)
-        if _SECOND_LOOK * need > points or points < _SECOND_LOOK * _FEWEST[grid.dimension]:
+        # A corner within the tolerance hides what the smooth part needs, and would ask for as many cells on any grid.
+        is_hidden = flat.max() <= 1 and worst_is_corner[flat.max(1).argmax()]
+        if (_SECOND_LOOK * need > points and not is_hidden) or points < _SECOND_LOOK * _FEWEST[grid.dimension]:
             return need
         coarser = grid.resized(n // _SECOND_LOOK if i == axis else n for i, n in enumerate(grid.shape))
         values, grid = remap(values, Mesh(grid), Mesh(coarser)), coarser

@@ -56,6 +56,9 @@ _FED_GAIN = 100
 _LEAST_SCALE = 0.1
 #: A field that is carried along is treated as a shock where δ⁸ exceeds this share of its variation.
 _SHOCK = 0.5
+#: Where a field's diffusion vanishes, nothing refills a cell that a wide stencil drains, and lifting it in every step
+#: stalls a run that has settled. Cells are then marked from this share of the usual δ⁸ on.
+_IF_DEGENERATE = 1e-2
 #: In estimates, rounding counts this many times.
 _ROUNDING_MARGIN = 10
 
@@ -108,9 +111,11 @@ class Refiner:
         per_size = (self._problem.tolerance + _ROUNDING_MARGIN * ROUNDING) / ERROR_PER_DIFFERENCE
         limits = []
         for index, scales in enumerate(self._stepper.memory.scales.tolist()):
+            is_degenerate = scales[LOWEST] > -np.inf and self._sharpness.is_degenerate[index]
+            significant = per_size * scales[SIZE] * (_IF_DEGENERATE if is_degenerate else 1.0)
             limits.append(
                 Limit(
-                    significant=per_size * scales[SIZE] if scheme.own_reaches[index] else np.inf,
+                    significant=significant if scheme.own_reaches[index] else np.inf,
                     bound=scales[LOWEST],
                     steep=_SHOCK * scales[SCALE] if scheme.is_carried[index] and not is_noisy else np.inf,
                     slack=0.0 if is_noisy else ERROR_PER_DIFFERENCE,

@@ -3,7 +3,7 @@
 from functools import cached_property
 
 from ...core.arrays import Array
-from ..corners import front_widths, sharp_terms, smoothing_times
+from ..corners import front_widths, is_smoothed, sharp_terms, smoothing_times
 from ..engine import Problem
 from ..grid import ladder
 from ..moving_jumps import is_moving_jump, is_threshold
@@ -30,6 +30,12 @@ class Sharpness:
     def _smoothing_times(self) -> Array:
         problem = self._problem
         return smoothing_times(problem.model, problem.domain, problem.values, problem.t)
+
+    @cached_property
+    def is_degenerate(self) -> list[bool]:
+        """For each field, whether its diffusion vanishes somewhere."""
+        problem = self._problem
+        return [not smoothed for smoothed in is_smoothed(problem.model, problem.domain, problem.values, problem.t)]
 
     def smoothing_times(self, mesh: Mesh) -> Array:
         """For each field, the time in which diffusion crosses the widest cell."""

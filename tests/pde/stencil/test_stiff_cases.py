@@ -6,7 +6,8 @@ from pathlib import Path
 import mottle
 import numpy as np
 import pytest
-from scipy.integrate import solve_ivp
+from scipy.integrate import quad, solve_ivp
+from scipy.optimize import brentq
 
 BENCHMARKS = Path(__file__).parents[3] / "benchmarks" / "stiff"
 MUSSELS = {
@@ -152,3 +153,16 @@ def test_an_invasion_in_the_plane_is_round_and_leaves_the_corners_empty(spatial)
     radial = solve_ivp(rates, (0, 15), np.exp(-(r**2) / 4), "LSODA", rtol=1e-8, atol=1e-14, lband=1, uband=1).y[:, -1]
     assert run["u"].values[-1] == pytest.approx(np.interp(np.hypot(run["x"], run["y"]), r, radial), abs=1e-3)
     assert 0 <= run["u"].values[-1, -1, -1] < 1e-17
+
+
+@pytest.mark.parametrize("tolerance", [1e-3, 1e-4])
+def test_a_corner_within_a_loose_tolerance_costs_few_cells_and_steps(on_stencils, tolerance):
+    equations = {"u": "laplace(u^2) + where(abs(x) < 2, u*(1 - u), -1000*u)"}
+    run = on_stencils(equations, {"u": "max(1 - x^2, 0)"}, 100, {"x": [-3, 3]}, tolerance)
+    # At rest, the flux 2 u u' has a first integral inside the patch and one outside, and they meet at its edge.
+    top = run["u"][-1].max().item()
+    potential = np.polynomial.Polynomial([0, 0, 0, 4 / 3, -1])
+    edge = brentq(lambda u: potential(top) - potential(u) - 4000 / 3 * u**3, 0, top)
+    half_width = quad(lambda u: 2 * u / np.sqrt(potential(top) - potential(u)), edge, top)[0]
+    assert half_width == pytest.approx(2, rel=1e-3)
+    assert run.sizes["x"] <= 8192 and mottle.summary(run)["steps"] < 1000
