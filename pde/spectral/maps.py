@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Array
-from ..engine import Engine, Problem, Snapshot, Watcher
+from ..engine import Problem, Snapshot, Watcher
 from ..failures import require_finite_map
+from ..generations import GenerationEngine
 from .record import ALIASING_REPORTED, about_aliasing, about_ignition
 from .resolution import Spectrum
 from .system import System
@@ -25,30 +26,17 @@ class MapSnapshot(Snapshot):
     aliasing: float
 
 
-class MapEngine(Engine):
+class MapEngine(GenerationEngine):
     name = "map"
 
     def __init__(self, problem: Problem, watcher: Watcher | None = None) -> None:
         super().__init__(problem, watcher)
         self._system, self._values = System(problem.model, problem.domain), problem.values
-        self._steps, self._tail, self._aliasing = 0, 0.0, 0.0
-
-    @property
-    def t(self) -> float:
-        return self._steps
-
-    @property
-    def steps(self) -> int:
-        return self._steps
+        self._tail, self._aliasing = 0.0, 0.0
 
     @property
     def method_name(self) -> str:
         return "spectral"
-
-    def advance(self, target: float) -> bool:
-        if self._steps < target:
-            self._step()
-        return self._steps >= target
 
     def _step(self) -> None:
         with np.errstate(all="ignore"):

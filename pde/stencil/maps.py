@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import UNDERFLOW, Array
-from ..engine import Engine, Problem, Snapshot, Watcher
+from ..engine import Problem, Snapshot, Watcher
 from ..failures import require_finite_map
+from ..generations import GenerationEngine
 from ..grid import Grid, ladder
 from .first_mesh import AIM
 from .mesh import Mesh
@@ -36,7 +37,7 @@ class StencilMapSnapshot(Snapshot):
     shortfalls: Shortfalls
 
 
-class StencilMap(Engine):
+class StencilMap(GenerationEngine):
     name = "stencil map"
 
     def __init__(self, problem: Problem, watcher: Watcher | None = None) -> None:
@@ -45,28 +46,18 @@ class StencilMap(Engine):
         self._base = base[:, None]
         self._system = System(model, Mesh(problem.domain))
         self._system.state[:] = problem.values.reshape(count, -1) - self._base
-        self._survey, self._steps, self._shortfalls = Survey(self._system.state, problem.domain), 0, Shortfalls()
-
-    @property
-    def t(self) -> float:
-        return self._steps
-
-    @property
-    def steps(self) -> int:
-        return self._steps
+        self._survey, self._shortfalls = Survey(self._system.state, problem.domain), Shortfalls()
 
     @property
     def method_name(self) -> str:
         return "stencil"
 
-    def advance(self, target: float) -> bool:
-        if self._steps < target:
-            with np.errstate(all="ignore"):
-                following = self._system.evaluate(self._steps)
-            self._steps += 1
-            require_finite_map(self.problem.model, self._steps, following)
-            self._system.state[:] = np.where(np.abs(following) < UNDERFLOW, 0.0, following)
-        return self._steps >= target
+    def _step(self) -> None:
+        with np.errstate(all="ignore"):
+            following = self._system.evaluate(self._steps)
+        self._steps += 1
+        require_finite_map(self.problem.model, self._steps, following)
+        self._system.state[:] = np.where(np.abs(following) < UNDERFLOW, 0.0, following)
 
     def _judge(self) -> Shortfalls:
         """An error between the points harms only what is convolved, and there it is averaged."""
