@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.native import Call, generated_loop
+from ..core.native import Call, Loop, generated_loop
 from ..models import machine
 from ..models.codegen import statements
 from ..models.expr import OPERATORS, Expr, T, symbols, walk
@@ -17,6 +17,14 @@ FIRST_SCALARS = (T, *symbols("w", 1), *SPACINGS)
 TIME, _WEIGHT = 0, 1
 #: The kinds of symbol that differ from point to point; r is a row of the stencil engine's work space.
 _VARYING = ("u", "r", "x", "y")
+
+
+@Loop
+def gather(out: Array, values: Array, cells: Array) -> None:
+    """out = values[:, cells]."""
+    for row in range(len(out)):
+        for part in range(len(cells)):
+            out[row, part] = values[row, cells[part]]
 
 
 def is_static(node: Expr) -> bool:

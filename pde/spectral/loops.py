@@ -241,14 +241,6 @@ def sums_above(spectra: Array, by_row: Array, by_column: Array, folded: int) -> 
 
 
 @Loop
-def gather(out: Array, values: Array, cells: Array) -> None:
-    """out = values[:, cells]."""
-    for row in range(len(out)):
-        for part in range(len(cells)):
-            out[row, part] = values[row, cells[part]]
-
-
-@Loop
 def average_into(out: Array, by_part: Array, cells: Array, shares: Array) -> None:
     """Each of the `cells` of `out` gets the sum of its parts' values times their shares. Its parts are neighbours."""
     for row in range(len(out)):

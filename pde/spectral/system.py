@@ -20,7 +20,7 @@ from .. import transforms
 from ..fftw import aligned
 from ..grid import Grid
 from ..parity import odd_kernels, reflections
-from ..pointwise import TIME
+from ..pointwise import TIME, gather
 from ..program import Program, Stage, Term, program_for
 from ..sampling import Parts, parts_of_cut_cells, sample
 from . import loops
@@ -192,7 +192,7 @@ class System:
     def _average_cut_cells(self, stage: Stage, parts: Parts, values: Array, out: Array) -> None:
         inputs, outputs = np.zeros((len(values), len(parts.cells))), np.zeros((len(out), len(parts.cells)))
         self._calls += [
-            loops.gather.bind(inputs, values, parts.cells),
+            gather.bind(inputs, values, parts.cells),
             stage.loop.bind(inputs, parts.coefficients, self._scalars, outputs),
             loops.average_into.bind(out, outputs, parts.cells, parts.shares),
         ]

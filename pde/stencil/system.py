@@ -12,7 +12,7 @@ from ...core.native import Call, strict_loop
 from ...models.model import Model
 from ..cuts import cuts_on_line, evaluate, jump_places
 from ..parity import odd_kernels
-from ..pointwise import FIRST_SCALARS, TIME, PointwiseLoop, first_scalars
+from ..pointwise import FIRST_SCALARS, TIME, PointwiseLoop, first_scalars, gather
 from ..sampling import Parts, parts_of, parts_of_cut_cells
 from .convolution import Convolution, Mean
 from .mesh import Mesh, continued
@@ -22,13 +22,6 @@ from .tape import Far, Pass, Tape, per_gap_row, per_width_row, tape_for
 from .weights import REACH
 
 Calls = list[Callable[[], Any]]
-
-
-@strict_loop
-def _gather(out: Array, rows: Array, places: Array) -> None:
-    for row in range(len(out)):
-        for part in range(len(places)):
-            out[row, part] = rows[row, places[part]]
 
 
 @strict_loop
@@ -181,7 +174,7 @@ class System:
                 _join_parts.bind(out, by_part, conductances, owners, places, parts.shares, parts.begins_strand),
             ]
 
-        calls.append(_gather.bind(inputs, self._rows, places))
+        calls.append(gather.bind(inputs, self._rows, places))
         calls.append(formulas.conductances.bind(inputs, parts.coefficients, self._scalars, conductances))
         self._slope_calls += on_parts(formulas.slopes, slopes, formulas.slope_owners)
         return calls + on_parts(formulas.values, values, np.arange(len(values), dtype=np.int64))
