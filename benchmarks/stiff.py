@@ -12,7 +12,6 @@ from typing import NamedTuple
 import mottle
 import numpy as np
 from mottle.pde.engine import Options, Problem
-from mottle.pde.grid import Grid
 from mottle.pde.stencil.solver import StencilSolver
 from peers import tolerance
 from scipy.integrate import solve_ivp
@@ -167,7 +166,7 @@ def report() -> list[str]:
 def _ready_to_step(case: StiffCase, points: int) -> tuple[Callable[[], float], int]:
     """The call that gives the seconds per step over a run on just that many cells, and the run's peak memory."""
     setting = _experiment(case)
-    grid = Grid(setting.grid.bounds, (points,), setting.grid.periodic)
+    grid = setting.grid.resized([points])
     start = case.discretise(points).start.reshape(-1, points)
     problem = Problem(setting.model, grid, start, case.until, options=Options(least_shape=grid.shape), method="stencil")
 

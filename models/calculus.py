@@ -58,7 +58,7 @@ def _chain_rule(node: Expr, changes: Sequence[Expr]) -> Expr:
         # On a tie follow the argument that varies: max(u, 0) at u = 0 then has the slope that densities see.
         comparison = "<" if op == "min" else ">"
         return where(apply(comparison if da is ZERO else f"{comparison}=", a, b), da, db)
-    if op == "computed":
+    if op in ("computed", "data"):
         moved = [(i, change) for i, change in enumerate(changes) if change is not ZERO]
         return total(apply(op, *node.args, value=node.value.derivative(i)) * change for i, change in moved)
     if op == "atan2":

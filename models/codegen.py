@@ -69,7 +69,7 @@ def statements(
 ) -> tuple[list[str], list[str]]:
     """Assignments that compute `outputs` from the source text of `inputs`, and the outputs' names.
 
-    Computed numbers are inputs to scalar code. Array code calls their functions, which are added to `computed`.
+    Computed numbers and data are inputs to scalar code. Array code calls their functions, and adds them to `computed`.
     """
     nodes = walk(outputs, stop=inputs.__contains__)
     # Arrays are released by using their names again; else a long formula would hold thousands at once.
@@ -83,7 +83,7 @@ def statements(
         elif node.op == "number":
             names[node] = _literal(node.value)
             continue
-        elif node.op == "computed" and computed is not None:
+        elif node.op in ("computed", "data") and computed is not None:
             text = f"computed[{len(computed)}]({', '.join(names[arg] for arg in node.args)})"
             computed.append(node.value)
         else:

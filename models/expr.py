@@ -6,7 +6,7 @@ The first letter of a symbol's name is its kind:
     p0, p1, ...   parameters                   n0, ...   the calls of noise() in a start
     K0, m0, ...   kernels and their masses     h0, h1    the grid's spacings
 
-Other letters are private to the module that makes them.
+A table in time has the kind d besides those of its axes. Other letters are private to the module that makes them.
 """
 
 import math
@@ -75,6 +75,8 @@ class Expr:
         self.kinds: frozenset[str] = frozenset(value[0] if op == "symbol" else "")
         for arg in args:
             self.symbols, self.kinds = _union(self.symbols, arg.symbols), _union(self.kinds, arg.kinds)
+        if op == "data" and "t" in self.kinds:
+            self.kinds |= {"d"}
         self.spatial: bool = op in OPERATORS or any(arg.spatial for arg in args)
         #: The number of terms if every shared one were written out.
         self.size: int = 1 + sum(arg.size for arg in args)

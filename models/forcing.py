@@ -35,9 +35,10 @@ def _series(model: Model, nodes: list[Expr], times: Array) -> Iterator[Array]:
 
 def longest_safe_step(model: Model, until: float) -> float:
     """A solution at rest invites long steps, and error control cannot see a pulse that it steps over."""
-    if not model.uses("t"):
+    if not any(expression.uses("t") for expression in model.expressions):
         return np.inf
-    timed = [n for n in walk(model.equations) if n.uses("t") and not n.spatial and not n.uses("u", "x", "y")]
+    nodes = [node for node in walk(model.expressions) if node.uses("t")]
+    timed = [node for node in nodes if not node.spatial and not node.uses("u", "x", "y")]
     times, spacing = np.linspace(0, until, _SAMPLES, retstep=True)
     longest, switches = until / _FEWEST_STEPS, np.zeros(_SAMPLES - 1, bool)
     has_switch = fold(timed, lambda node, in_args: node.op in SWITCHES or any(in_args))
@@ -52,5 +53,7 @@ def longest_safe_step(model: Model, until: float) -> float:
         elif changes.any() and not switched:
             longest = min(longest, spacing * np.ptp(values[finite]) / changes.max())
     shortest_gap = np.diff(np.flatnonzero(switches)).min(initial=_SAMPLES) * spacing
-    longest = min(longest, shortest_gap / 2)
+    # A table in time and space is not sampled, but each of its times is seen.
+    tables = [node.value for node in nodes if node.op == "data" and node.uses("x", "y")]
+    longest = min(longest, shortest_gap / 2, *(np.diff(table.coordinates["t"]).min() for table in tables))
     return float(max(longest, spacing / 2))

@@ -4,10 +4,11 @@ The equations are differentiated along one, two or three modes (Fréchet derivat
 product of modes, which is one wave, and so becomes a factor: its symbol at the sum of their wavenumbers.
 """
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
-from functools import lru_cache
-from typing import Any
+from functools import lru_cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,8 +16,24 @@ from ..core.arrays import TINY, Array
 from ..kernels.shapes import SHAPES
 from .calculus import jacobian, variation
 from .codegen import array_function, columns, stacked
-from .expr import OPERATORS, Expr, Operator, T, X, Y, fold, on_uniform, operator_of, rebuilt, symbol, symbols
+from .constraints import constrained_symbols, on_uniform_states, with_levels_fixed
+from .expr import (
+    OPERATORS,
+    Expr,
+    Operator,
+    T,
+    X,
+    Y,
+    fold,
+    on_uniform,
+    operator_of,
+    rebuilt,
+    substitute,
+    symbol,
+    symbols,
+)
 from .model import Model
+from .solving import solved
 
 #: An operator, and which of the modes add up to the wave vector that it acts on.
 _Slot = tuple[Operator, tuple[int, ...]]
@@ -35,7 +52,7 @@ def _kernel_transform(model: Model, index: int, k: Array, parameters: Array) -> 
     shape = np.broadcast_shapes(np.shape(k), parameters.shape[:-1])
     rows = parameters.reshape(math.prod(parameters.shape[:-1]), parameters.shape[-1])
     if not recipe.parameter_indices:
-        return recipe.build(list(rows[0]), model.dimension).transform(k)
+        return recipe.build((), model.dimension).transform(k)
     # Building such a kernel is dear, so rows with the same values of its own parameters share one.
     _, first, group = np.unique(rows[:, recipe.parameter_indices], return_index=True, return_inverse=True, axis=0)
     group, k = np.broadcast_to(group.reshape(parameters.shape[:-1]), shape), np.broadcast_to(k, shape)
@@ -60,28 +77,57 @@ def operator_symbol(model: Model, operator: Operator, kx: Any, ky: Any, paramete
     return np.where(squared == 0, 1.0, 0.0)
 
 
+class _Response(NamedTuple):
+    #: With the operators turned into factors s0, s1, ...
+    sides: tuple[Expr, ...]
+    slots: tuple[_Slot, ...]
+    #: How the constraints depend on their own fields' first mode, row by row.
+    constraint_matrix: tuple[Expr, ...]
+
+
 @lru_cache(maxsize=128)
-def _response(equations: tuple[Expr, ...], order: int) -> tuple[tuple[Expr, ...], tuple[_Slot, ...]]:
-    """The derivative of this order along modes a, b, c, with operators turned into factors s0, s1, ..."""
-    fields = symbols("u", len(equations))
-    for mode in _MODES[:order]:
-        equations = variation(equations, dict(zip(fields, symbols(mode, len(fields)), strict=True)))
+def _response(equations: tuple[Expr, ...], constraints: tuple[Expr, ...], order: int) -> _Response:
+    """The derivative of this order along the modes a, b, c.
+
+    For each set of the modes, the constrained fields have an amplitude e at which that derivative of their constraints
+    vanishes (implicit differentiation).
+    """
+    count, modes = len(equations), range(order)
+    sets = [chosen for size in range(order + 1) for chosen in itertools.combinations(modes, size)]
+    spare = iter(symbols("e", len(sets) * len(constraints)))
+    amplitudes = {chosen: [next(spare) for _ in constraints] for chosen in sets}
+    amplitudes[()] = list(constrained_symbols(count, constraints))
+    carriers = {e.value: set(chosen) for chosen in sets[1:] for e in amplitudes[chosen]}
+    carriers |= {a.value: {mode} for mode in modes for a in symbols(_MODES[mode], count)}
+    derived: dict[tuple[int, ...], tuple[Expr, ...]] = {(): equations + with_levels_fixed(count, constraints)}
+    for *before, mode in sets[1:]:
+        changes = dict(zip(symbols("u", count), symbols(_MODES[mode], count), strict=True))
+        for chosen in (chosen for chosen in sets if max(chosen, default=-1) < mode):
+            changes |= zip(amplitudes[chosen], amplitudes[(*chosen, mode)], strict=True)
+        if constraints or before == list(range(mode)):
+            derived[(*before, mode)] = variation(derived[tuple(before)], changes)
     slots: dict[_Slot, Expr] = {}
 
     def rule(node: Expr, args: list[Expr]) -> Expr:
         if node.op not in OPERATORS:
             return rebuilt(node, args)
-        modes = tuple(i for i, mode in enumerate(_MODES) if node.uses(mode))
-        if not modes:
+        carried = tuple(sorted({mode for name in node.symbols for mode in carriers.get(name, ())}))
+        if not carried:
             return on_uniform(node.op, node.value, args[0])
-        return slots.setdefault((operator_of(node), modes), symbol(f"s{len(slots)}")) * args[0]
+        return slots.setdefault((operator_of(node), carried), symbol(f"s{len(slots)}")) * args[0]
 
-    return fold(equations, rule), tuple(slots)
+    known = dict(zip(amplitudes[()], on_uniform_states(count, constraints) or (), strict=True))
+    matrix = substitute(jacobian(fold(derived[0,][count:], rule), amplitudes[0,]), known)
+    for chosen in sets[1:] if constraints else ():
+        residuals = substitute(fold(derived[chosen][count:], rule), known)
+        known |= zip(amplitudes[chosen], solved(residuals, amplitudes[chosen]) or (), strict=True)
+    sides = fold(derived[sets[-1]][:count], rule)
+    return _Response(substitute(sides, known) if known else sides, tuple(slots), matrix)
 
 
 @lru_cache(maxsize=128)
-def _matrix_entries(equations: tuple[Expr, ...]) -> tuple[Expr, ...]:
-    return jacobian(_response(equations, 1)[0], symbols("a", len(equations)))
+def _matrix_entries(equations: tuple[Expr, ...], constraints: tuple[Expr, ...]) -> tuple[Expr, ...]:
+    return jacobian(_response(equations, constraints, 1).sides, symbols("a", len(equations)))
 
 
 class Linearisation:
@@ -92,10 +138,12 @@ class Linearisation:
 
     def __init__(self, model: Model) -> None:
         self.model = model
-        self.operators = [operator for operator, _ in _response(model.equations, 1)[1]]
+        response = _response(model.equations, model.constraints, 1)
+        self.operators = [operator for operator, _ in response.slots]
         self._known = (*model.field_symbols, *model.parameter_symbols)
         arguments = (*self._known, *symbols("s", len(self.operators)), T, X, Y)
-        self._entries = array_function(_matrix_entries(model.equations), arguments)
+        self._entries = array_function(_matrix_entries(model.equations, model.constraints), arguments)
+        self._constraint_entries = partial(array_function, response.constraint_matrix, arguments)
 
     def entries(
         self, state: Array, factor: Callable[[Operator], Any], parameters: Array, place: Sequence[Any] = (0.0, 0.0, 0.0)
@@ -103,6 +151,13 @@ class Linearisation:
         """The entries row by row, for any factors of the operators, with coefficients frozen at (t, x, y)."""
         factors = map(factor, self.operators)
         return self._entries(*columns(state), *columns(parameters), *factors, *map(np.asarray, place))
+
+    def constraint_determinant(self, state: Array, factor: Callable[[Operator], Any]) -> Array:
+        """J has its poles where this vanishes."""
+        factors, size = list(map(factor, self.operators)), len(self.model.constraints)
+        entries = self._constraint_entries()(*state, *self.model.parameters, *factors, *np.zeros(3))
+        flat = stacked(entries, np.broadcast_shapes(*map(np.shape, factors)))
+        return np.linalg.det(flat.reshape(*flat.shape[:-1], size, size))
 
     def matrix(self, state: Array, k: Any, parameters: Array | None = None, ky: Any = None) -> Array:
         values = self.model.parameters if parameters is None else parameters
@@ -117,7 +172,7 @@ class Linearisation:
     def form(self, state: Array, modes: Sequence[tuple[Array, float]]) -> Array:
         """The second or third derivative of the right-hand side along modes (vector, wavenumber)."""
         model = self.model
-        outputs, slots = _response(model.equations, len(modes))
+        outputs, slots, _ = _response(model.equations, model.constraints, len(modes))
         amplitudes = [s for mode in _MODES[: len(modes)] for s in symbols(mode, len(state))]
         function = array_function(outputs, (*self._known, *amplitudes, *symbols("s", len(slots))))
         factors = [

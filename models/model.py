@@ -1,20 +1,21 @@
 """The immutable Model, from which every simulation and analysis is derived."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
-from ..core import limits
 from ..core.arrays import Array, Span
-from ..core.errors import InputError, located, suggestion
+from ..core.errors import InputError, suggestion
 from ..kernels.base import Kernel
+from .calculus import uniform
 from .codegen import array_function
-from .expr import ONE, Expr, T, X, Y, apply, computed_nodes, substitute, symbols, total
-from .recipes import KernelEntry, KernelRecipe, kernel_recipe
-from .scope import Scope, check_name
-from .spelling import find, plain_name
+from .conditions import Condition
+from .constraints import constrained_symbols, on_uniform_states
+from .expr import Expr, T, apply, computed_nodes, substitute, symbols, total
+from .recipes import KernelRecipe
+from .spelling import find
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,52 @@ class Model:
     ignore_case: bool = False
     #: The level set on which uniform states are sought; see `ode.conservation`.
     totals: tuple[Total, ...] = ()
+    #: The fields that adjust at once, and for each what is zero; see `constraints`.
+    constrained: tuple[str, ...] = ()
+    constraints: tuple[Expr, ...] = ()
+    #: What holds at the open ends of a domain. Only the model that is simulated has these.
+    conditions: tuple[Condition, ...] = ()
+
+    @property
+    def all_fields(self) -> tuple[str, ...]:
+        return self.fields + self.constrained
+
+    @property
+    def keyed_expressions(self) -> dict[str, Expr]:
+        """The equations and the constraints, under their keys in an experiment."""
+        keys = [f"{'equations' if name in self.fields else 'constraints'}.{name}" for name in self.all_fields]
+        return dict(zip(keys, self.equations + self.constraints, strict=True))
+
+    @property
+    def expressions(self) -> tuple[Expr, ...]:
+        return (*self.equations, *self.constraints, *(condition.residual for condition in self.conditions))
+
+    def rewritten(self, rewrite: Callable[[Sequence[Expr]], Sequence[Expr]]) -> "Model":
+        """With other `expressions`."""
+        new = iter(rewrite(self.expressions))
+        return replace(
+            self,
+            equations=tuple(next(new) for _ in self.equations),
+            constraints=tuple(next(new) for _ in self.constraints),
+            conditions=tuple(replace(condition, residual=next(new)) for condition in self.conditions),
+        )
+
+    @property
+    def uniform_constrained(self) -> tuple[Expr, ...] | None:
+        """The constrained fields of a uniform state, in terms of the others; None if there is no such formula."""
+        return on_uniform_states(len(self.fields), self.constraints)
+
+    def on_uniform_states(self, expressions: Sequence[Expr]) -> tuple[Expr, ...]:
+        """Without operators, and without the constrained fields."""
+        if not self.constraints:
+            return uniform(expressions)
+        assert self.uniform_constrained is not None
+        unknowns = constrained_symbols(len(self.fields), self.constraints)
+        return substitute(uniform(expressions), dict(zip(unknowns, self.uniform_constrained, strict=True)))
+
+    @cached_property
+    def uniform_equations(self) -> tuple[Expr, ...]:
+        return self.on_uniform_states(self.equations)
 
     @property
     def field_symbols(self) -> tuple[Expr, ...]:
@@ -65,12 +112,12 @@ class Model:
         return [recipe.build(list(self.parameters), self.dimension) for recipe in self.kernel_recipes]
 
     def uses(self, *kinds: str) -> bool:
-        return any(equation.uses(*kinds) for equation in self.equations)
+        return any(equation.uses(*kinds) for equation in self.equations + self.constraints)
 
     @property
     def is_homogeneous(self) -> bool:
-        """Whether the equations are the same at every place and time."""
-        return not self.uses("x", "y", "t")
+        """Whether the equations are the same at every place and time, and can be had for uniform states."""
+        return not self.uses("x", "y", "t") and self.uniform_constrained is not None
 
     def evaluate(self, constants: Sequence[Expr]) -> list[float]:
         """The values of expressions in the parameters alone."""
@@ -100,73 +147,30 @@ class Model:
         """The same model, made ready to vary these parameters, given by index, over these ranges."""
         ranges = {self.parameter_symbols[index]: (low, high) for index, (low, high) in spans.items() if low < high}
         ready = {}
-        for node in computed_nodes([*self.equations, *(held.excess for held in self.totals)]):
+        for node in computed_nodes([*self.expressions, *(held.excess for held in self.totals)]):
             own = {position: ranges[arg] for position, arg in enumerate(node.args) if arg in ranges}
             ready[node] = apply("computed", *node.args, value=node.value.across(own))
         if not ready:
             return self
         totals = [Total(t.pivot, substitute(t.weights, ready), *substitute([t.value], ready)) for t in self.totals]
-        return replace(self, equations=substitute(self.equations, ready), totals=tuple(totals))
+        return replace(self.rewritten(lambda expressions: substitute(expressions, ready)), totals=tuple(totals))
 
     def state(self, values: Mapping[str, float]) -> Array:
-        """A state vector from {field: value}; fields that are left out are NaN."""
+        """A state vector from {field: value}; fields that are left out are NaN, and constrained ones follow anyway."""
         result = np.full(len(self.fields), np.nan)
         for name, value in values.items():
-            result[self.field_index(name)] = value
+            if not find(name, dict.fromkeys(self.constrained), self.ignore_case):
+                result[self.field_index(name)] = value
         return result
 
     def named(self, state: Array) -> dict[str, float]:
         return {name: float(value) for name, value in zip(self.fields, state, strict=True)}
 
+    def whole_state(self, state: Array) -> dict[str, float]:
+        """A uniform state by name, with its constrained fields."""
+        function = array_function(self.uniform_constrained or (), (*self.field_symbols, *self.parameter_symbols, T))
+        following = function(*state, *self.parameters, np.float64(0))
+        return self.named(state) | dict(zip(self.constrained, map(float, following), strict=True))
+
     def describe(self, state: Array) -> str:
         return ",".join(f"{name}={value:.7g}" for name, value in self.named(state).items())
-
-
-def _check_names(tables: Mapping[str, Mapping[str, Any]], coordinates: Sequence[str]) -> None:
-    seen: dict[str, str] = {}
-    for table, entries in tables.items():
-        for name in entries:
-            with located(f"{table}.{name}"):
-                check_name(name)
-                if plain_name(name) in seen:
-                    raise InputError(f"the name is already declared in [{seen[plain_name(name)]}]")
-                if name in coordinates or (name == "t" and table == "equations"):
-                    raise InputError(f"'{name}' is a coordinate here; choose another name")
-            seen[plain_name(name)] = table
-
-
-def build_model(
-    equations: Mapping[str, str | float],
-    parameters: Mapping[str, float] | None = None,
-    definitions: Mapping[str, str | float] | None = None,
-    kernels: Mapping[str, KernelEntry] | None = None,
-    is_map: bool = False,
-    axes: int = 0,
-) -> tuple[Model, Scope]:
-    """The model on a domain with `axes` dimensions (0: none), and the scope of its names."""
-    parameters, definitions, kernels = parameters or {}, definitions or {}, kernels or {}
-    if not 0 < len(equations) <= limits.FIELDS:
-        raise InputError(f"equations: expected 1 to {limits.FIELDS} equations, got {len(equations)}")
-    coordinates = dict(list({"x": X, "y": Y}.items())[:axes])
-    tables = {"equations": equations, "parameters": parameters, "definitions": definitions}
-    _check_names({**tables, "kernels": kernels}, list(coordinates))
-    names = dict(zip(equations, symbols("u", len(equations)), strict=True))
-    names |= zip(parameters, symbols("p", len(parameters)), strict=True)
-    # Kernels and definitions may use each other, so a symbol stands for each mass until the kernels are known.
-    unknown = dict(zip(kernels, symbols("m", len(kernels)), strict=True))
-    masses = {name: unknown[name] if entry.normalise is False else ONE for name, entry in kernels.items()}
-    scope = Scope(names, masses, max(axes, 1)).extended({"t": T, **coordinates})
-    scope.define(definitions)
-    recipes = tuple(kernel_recipe(name, entry, scope) for name, entry in kernels.items())
-    masses = {recipe.name: recipe.mass(scope.dimension) for recipe in recipes}
-    defined = substitute(list(scope.names.values()), {unknown[name]: masses[name] for name in kernels})
-    scope = replace(scope, names=dict(zip(scope.names, defined, strict=True)), kernels=masses)
-    right_sides = []
-    for name, source in equations.items():
-        with located(f"equations.{name}"):
-            right_sides.append(scope.compile(source))
-    values = tuple(parameters.values())
-    model = Model(tuple(equations), tuple(right_sides), tuple(parameters), values, recipes, is_map, max(axes, 1))
-    # A kernel that cannot be built is refused now, and not in the middle of a command.
-    model.kernels()
-    return model, scope

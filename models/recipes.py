@@ -2,20 +2,24 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
-from typing import Any
+from functools import lru_cache, partial
+from typing import Any, Literal
 
 import numpy as np
 
 from ..core.arrays import Array
 from ..core.errors import InputError, located, suggestion
 from ..kernels.base import Kernel, KernelError
+from ..kernels.by_transform import ByTransform
 from ..kernels.piecewise import formula_mass, from_formula, from_table
 from ..kernels.shapes import SHAPES, Shape
 from .codegen import array_function
 from .computed import Computed
-from .expr import ONE, Expr, X, apply, indices_of, number, symbol, symbols
+from .expr import ONE, ZERO, Expr, X, apply, indices_of, number, substitute, symbol, symbols, walk
 from .scope import Scope
+
+#: What a convolution takes to lie beyond a wall: the mirror image; nothing; or nothing, with the mass then restored.
+AtWalls = Literal["reflect", "cut", "rescale"]
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,12 @@ class KernelEntry:
     #: Rows (distance, weight).
     table: tuple[tuple[float, float], ...] | None = None
     normalise: bool | None = None
+    transform: str | float | None = None
+    walls: AtWalls | None = None
+
+    @property
+    def is_as_written(self) -> bool:
+        return self.normalise is False or self.transform is not None
 
 
 @dataclass(frozen=True)
@@ -35,12 +45,14 @@ class KernelRecipe:
     """What makes a kernel from the parameters' values."""
 
     name: str
-    shape: str  # one of SHAPES, or "formula" or "table"
-    #: The range of a named shape, or the formula.
+    shape: str  # one of SHAPES, or "formula", "table" or "transform"
+    #: The range of a named shape, or the formula. In a transform, the symbol x stands for k.
     expression: Expr | None = None
     table: tuple[tuple[float, float], ...] = ()
     #: Whether it is scaled to unit mass. None, if the file does not say, means that it is.
     normalise: bool | None = None
+    #: None leaves it to the walls.
+    walls: AtWalls | None = None
 
     @property
     def parameter_indices(self) -> list[int]:
@@ -55,10 +67,14 @@ class KernelRecipe:
             raise InputError(f"kernels.{self.name}.range: expected a number from 0 up, got {np.min(width):g}")
         return Shape(self.shape, width, dimension)
 
-    def mass(self, dimension: int) -> Expr:
+    def mass(self, parameters: Sequence[float], dimension: int) -> Expr:
         """What a convolution multiplies a uniform field by."""
         if self.normalise is not False or self.shape in SHAPES:
             return ONE
+        if self.shape == "transform" and self.expression:
+            (at_zero,) = substitute([self.expression], {X: ZERO})
+            if np.isfinite(array_function((at_zero,), symbols("p", len(parameters)))(*np.array(parameters))[0]):
+                return at_zero
         if not self.parameter_indices:
             return number(self.build((), dimension).mass)
         return apply("computed", *_own_parameters(self), value=Computed(_Mass(self, dimension)))
@@ -79,6 +95,8 @@ class _Mass:
     dimension: int
 
     def __call__(self, own_values: tuple[float, ...]) -> float:
+        if self.recipe.shape == "transform":
+            return _numerical_kernel(self.recipe, own_values, self.dimension).mass
         try:
             return formula_mass(_profile(self.recipe, own_values), self.dimension)
         except KernelError as error:
@@ -92,6 +110,8 @@ def _numerical_kernel(recipe: KernelRecipe, own_values: tuple[float, ...], dimen
         if recipe.expression is None:
             distances, weights = np.array(recipe.table, float).reshape(-1, 2).T
             return from_table(distances, weights, dimension, normalise)
+        if recipe.shape == "transform":
+            return ByTransform(_profile(recipe, own_values))
         return from_formula(_profile(recipe, own_values), dimension, normalise)
     except KernelError as error:
         raise InputError(f"kernels.{recipe.name}.{recipe.shape}: {error}") from None
@@ -104,20 +124,32 @@ def _pointwise(source: str | float, scope: Scope, kinds: set[str], allowed: str)
     return expression
 
 
+def _in_variable(source: str | float, scope: Scope, variable: str) -> Expr:
+    """The variable has this name even where a field or a parameter has it too."""
+    names = {name: meaning for name, meaning in scope.names.items() if variable == "x" or not meaning.uses("x")}
+    expression = _pointwise(
+        source, replace(scope, names=names | {variable: X}), {"p", "x"}, f"parameters and {variable}"
+    )
+    if any(node.op == "data" for node in walk([expression])):
+        raise InputError("a kernel cannot use [data]; give its own table")
+    return expression
+
+
 def kernel_recipe(name: str, entry: KernelEntry, scope: Scope) -> KernelRecipe:
-    match entry:
-        case KernelEntry(shape=None, range=None, formula=None, table=tuple(rows)):
-            return KernelRecipe(name, "table", table=rows, normalise=entry.normalise)
-        case KernelEntry(shape=None, range=None, formula=formula, table=None) if formula is not None:
-            # In a formula x is the distance, even where a field has that name.
-            with_distance = replace(scope, names={**scope.names, "x": X})
-            with located(f"kernels.{name}.formula"):
-                expression = _pointwise(formula, with_distance, {"p", "x"}, "parameters and x")
-            return KernelRecipe(name, "formula", expression, normalise=entry.normalise)
-        case KernelEntry(shape=str(shape), range=reach, formula=None, table=None) if reach is not None:
-            if shape not in SHAPES:
-                raise InputError(f"kernels.{name}.shape: unknown shape '{shape}'. {suggestion(shape, SHAPES)}")
-            with located(f"kernels.{name}.range"):
-                expression = _pointwise(reach, scope, {"p"}, "parameters")
-            return KernelRecipe(name, shape, expression, normalise=entry.normalise)
-    raise InputError(f"kernels.{name}: give shape with range, or formula alone, or table alone")
+    recipe = partial(KernelRecipe, name, normalise=entry.normalise, walls=entry.walls)
+    given = [key for key in ("shape", "range", "formula", "table", "transform") if getattr(entry, key) is not None]
+    with located(f"kernels.{name}.{given[-1]}" if given else ""):
+        if given == ["table"]:
+            return recipe("table", table=entry.table or ())
+        if given == ["formula"]:
+            return recipe("formula", _in_variable(str(entry.formula), scope, "x"))
+        if given == ["transform"]:
+            if entry.normalise:
+                raise InputError("a transform is taken as written; remove normalise, and divide it by its value at 0")
+            return recipe("transform", _in_variable(str(entry.transform), scope, "k"), normalise=False)
+    if given != ["shape", "range"]:
+        raise InputError(f"kernels.{name}: give shape with range, or one of formula, table and transform alone")
+    if entry.shape not in SHAPES:
+        raise InputError(f"kernels.{name}.shape: unknown shape '{entry.shape}'. {suggestion(str(entry.shape), SHAPES)}")
+    with located(f"kernels.{name}.range"):
+        return recipe(entry.shape, _pointwise(str(entry.range), scope, {"p"}, "parameters"))

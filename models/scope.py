@@ -106,6 +106,11 @@ class Scope:
             raise InputError("in two dimensions grad(f) may stand only inside div(...); use dx and dy")
         return result
 
+    def difference_of_sides(self, source: str | float) -> Expr:
+        """Left less right, for an equation; else the expression itself."""
+        sides = equation_sides(str(source))
+        return self.compile(sides[0]) - self.compile(sides[1]) if sides else self.compile(source)
+
     def define(self, definitions: Mapping[str, str | float]) -> None:
         """Add named expressions, which may use each other in any order."""
         formulas = {}
@@ -162,7 +167,8 @@ class Scope:
         if name in ("pi", "π"):
             return number(math.pi)
         if name in _CALLS:
-            raise InputError(f"'{name}' is a function; write {name}(...)")
+            more = f". {unsupported.FRACTIONAL}" if name == "laplace" else ""
+            raise InputError(f"'{name}' is a function; write {name}(...){more}")
         if name in ("x", "y", "t"):
             reason = "time cannot be used here" if name == "t" else f"there is no domain.{name} for it here"
             raise InputError(f"'{name}' is not declared, and {reason}")
@@ -231,6 +237,15 @@ def _operator(sign: str, args: list[Expr]) -> Expr:
     if sign in ("&", "|"):
         return apply("min" if sign == "&" else "max", *(apply("!=", arg, 0) for arg in args))
     return apply(sign, *args)
+
+
+def equation_sides(text: str) -> list[str] | None:
+    """Of a = b, or of a == b where that sign stands outside all brackets."""
+    for sign in re.finditer(r"(?<![<>!=])==?(?!=)", text):
+        before = text[: sign.start()]
+        if before.count("(") == before.count(")"):
+            return [before, text[sign.end() :]]
+    return None
 
 
 def check_name(name: str) -> None:

@@ -7,8 +7,12 @@ DELAYS = "delays are not supported: an equation can use the fields at the presen
 _MAP_DELAYS = "In a map, keep the earlier value in a field of its own"
 SHIFTS = "a field's value at another place is not supported, except through a kernel: conv(K, u)"
 ALGEBRAIC = (
-    "algebraic equations (0 = ...) are not supported: each equation gives a field's time derivative. Solve it for "
-    'its field in [definitions], or let the field relax quickly, as in s = "(laplace(s) - s + u)/0.001"'
+    "algebraic equations (0 = ...) belong in [constraints], each under the name of the field that it determines, as in "
+    's = "laplace(s) - s + u"'
+)
+FRACTIONAL = (
+    'For a fractional Laplacian give a kernel by its Fourier transform, such as L = { transform = "-abs(k)^1.5" } in '
+    "[kernels], and write conv(L, u)"
 )
 COMPLEX = "complex numbers are not supported. Write the real and the imaginary part as two fields"
 NOISE = "noise() is allowed only in [initial]: stochastic equations are not supported"
@@ -26,6 +30,7 @@ _CALLS = {
     **dict.fromkeys(("rand", "randn", "random", "normal", "uniform", "wiener", "dw", "common_noise"), _RANDOM),
     **dict.fromkeys(("dt", "d_t", "ddt", "dtt"), _TIME_DERIVATIVES),
     **dict.fromkeys(("diff", "derivative", "dxx", "dyy"), _SPACE_DERIVATIVES),
+    **dict.fromkeys(("fraclap", "frac_laplace", "fractional_laplace", "riesz"), FRACTIONAL),
     **dict.fromkeys(("int", "integral", "integrate", "sum"), _INTEGRALS),
 }
 IMAGINARY_UNITS = ("i", "j", "I", "im")

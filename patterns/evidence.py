@@ -2,15 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from operator import lt
 
 import numpy as np
 
 from ..core.arrays import Array
 from ..models.model import Model
 from ..ode.kinetics import Kinetics
+from ..pde.elimination import eliminated
 from ..pde.grid import Grid
 from ..pde.spectral.system import System
-from ..pde.stencil.mesh import Mesh
+from ..pde.stencil.mesh import Mesh, fewest_cells
 from ..pde.stencil.roughness import differences_along
 from ..pde.stencil.system import System as StencilSystem
 
@@ -33,6 +35,24 @@ class Evidence:
     is_window: bool = False
     #: As on stencils. The equations are then wrong beside a corner, even where a fine output grid hides its roughness.
     may_have_corners: bool = False
+
+    @classmethod
+    def of_run(
+        cls,
+        model: Model,
+        times: Array,
+        frame: Callable[[int], Array],
+        grid: Grid | None,
+        method: str | None,
+        is_as_written: bool = True,
+    ) -> "Evidence":
+        """Constrained fields follow the others, and are left out."""
+
+        def own(index: int) -> Array:
+            return frame(index)[: len(model.fields)]
+
+        right_side = _right_side_of(model, grid, method, times[-1], own(len(times) - 1)) if is_as_written else None
+        return cls(model, times, own, grid, right_side, may_have_corners=method == "stencil")
 
     def rate(self, index: int) -> Array:
         """A frame's time derivative: from the equations, or else from the parabola through it and its neighbours."""
@@ -69,15 +89,21 @@ def _as_changes(model: Model, sides: RightSide) -> RightSide:
     return right_side
 
 
-def right_side_of(model: Model, grid: Grid | None, method: str | None, t: float, last: Array) -> RightSide | None:
+def _right_side_of(model: Model, grid: Grid | None, method: str | None, t: float, last: Array) -> RightSide | None:
     """By the method that made the frames, of which `last` is the one at `t`.
 
     Stiff terms magnify a frame's small errors, and so do corners. If those make up the rates, there are none to give.
     """
+    if model.constraints:
+        if (closed := eliminated(model, grid)) is None:
+            return None
+        model = closed.model
+    if grid and any(map(lt, grid.shape, fewest_cells(grid))):
+        return None
     if grid is None or method != "stencil":
         return _as_changes(model, System(model, grid).right_side if grid else _without_domain(model))
     right_side = _as_changes(model, _on_stencils(model, grid))
     rates, count = right_side(t, last), len(last)
-    eighths = [differences_along(rates, 1 + axis, grid.periodic)[0] for axis in range(grid.dimension)]
+    eighths = [differences_along(rates, grid, axis)[0] for axis in range(grid.dimension)]
     is_rough = np.max(eighths, axis=0).reshape(count, -1).max(1) > _ROUGH * np.abs(rates).reshape(count, -1).max(1)
     return None if is_rough.any() and not model.is_map else right_side

@@ -155,7 +155,7 @@ def _travelling(base: Pattern, frames: Array, rate: Array, grid: Grid, span: flo
         return None
     k, distance = base.wavenumber or 0.0, abs(motion.speed) * span
     heights = np.ptp(frames.reshape(len(frames), -1), axis=1)
-    fills_ring = motion.is_rigid and grid.periodic
+    fills_ring = motion.is_rigid and any(grid.wraps)
     keeps_size = steady if fills_ring else np.ptp(heights) < _STEADY * heights[-1]
     has_moved = distance >= _WIDTHS_MOVED * motion.width or (fills_ring and distance * k > _PHASE_MOVED)
     if not (keeps_size and has_moved):

@@ -29,8 +29,7 @@ def _slopes(values: Array, grid: Grid) -> Array:
     """The gradient, as [point, axis]."""
     inside = tuple(slice(points) for points in grid.shape)
     if not grid.periodic:
-        values = np.pad(values, [(0, points) for points in grid.shape], "symmetric")
-        grid = Grid(tuple((0, 2 * length) for length in grid.lengths), values.shape)
+        values, grid = grid.unfold(values), grid.unfolded()
     spectrum = grid.analyse(values)
     return np.array([grid.synthesise(1j * k * spectrum)[inside].ravel() for k in grid.wavenumbers()]).T
 
@@ -51,5 +50,8 @@ def travel(values: Array, rate: Array, grid: Grid) -> Travel | None:
 
 def blurred(stack: Array, profile: Array, grid: Grid) -> Array:
     """A corner spoils differences between frames. A blur rounds it off, and leaves any translation as it is."""
+    if grid.is_channel:
+        rows, columns = grid.shape
+        return blurred(grid.unfold(stack), grid.unfold(profile), grid.unfolded())[..., :rows, :columns]
     width = np.ptp(profile) / (np.linalg.norm(_slopes(profile, grid), axis=1).max() or 1.0)
     return grid.synthesise(grid.analyse(stack) * np.exp(-sum((_BLUR * width * k) ** 2 for k in grid.wavenumbers()) / 2))

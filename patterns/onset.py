@@ -34,7 +34,7 @@ def growth_nearby(model: Model, values: Array, grid: Grid | None, reach: float) 
 
     That equilibrium counts only if the mean is within `reach` of it, relative to each field's size.
     """
-    if not model.is_homogeneous:
+    if not model.is_homogeneous or model.conditions or (grid and grid.is_open):
         return 0.0
     flat = values.reshape(len(values), -1)
     means = flat.mean(1)

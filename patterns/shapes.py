@@ -63,6 +63,8 @@ def wavenumber(values: Array, grid: Grid) -> float:
     """From the count of patches in 1D, where narrow gaps put the spectrum's peak at a harmonic."""
     if grid.dimension == 1:
         return float(np.pi * len(level_changes(values, grid.periodic)) / grid.lengths[0])
+    if grid.is_channel:
+        values, grid = grid.unfold(values), grid.unfolded()
     power = np.abs(grid.analyse(values - values.mean())) ** 2
     k = np.hypot(*grid.wavenumbers())
     # A real transform leaves out the modes with negative ky.
@@ -108,8 +110,7 @@ def morphology(values: Array, grid: Grid, k: float) -> str:
     longest_stride = max(min(grid.shape) // _FEWEST_POINTS, 1)
     stride = int(np.clip(_PHASE_PER_POINT / (k * max(grid.spacings) + TINY), 1, longest_stride))
     values, spacings = values[::stride, ::stride], [stride * spacing for spacing in grid.spacings]
-    if not grid.periodic:
-        values = np.pad(values, [(0, points) for points in values.shape], "symmetric")
+    values = grid.unfold(values)
     high = values > np.mean(np.percentile(values, _EXTREMES))
     spots, holes = (_round_share(mask, spacings) for mask in (high, ~high))
     if max(spots, holes) > _MOSTLY_ROUND:

@@ -48,9 +48,9 @@ def _marched(path: Trajectory, field: int) -> tuple[Array, Array] | None:
 
 def _continued(model: Model, state: Array, now: float, field: int, is_uniform_run: bool) -> tuple[Array, Array] | None:
     """Times and values of one field, as the uniform reduction carries `state` on. A uniform run has compiled that."""
-    if model.is_map or model.uses("x", "y") or not now:
+    if model.is_map or model.uses("x", "y", "d") or model.uniform_constrained is None or model.conditions or not now:
         return None
-    later = replace(model, equations=substitute(model.equations, {T: T + now}))
+    later = model.rewritten(lambda expressions: substitute(expressions, {T: T + now}))
     scout = Trajectory(later, state, now, _ONWARD_TOLERANCE)
     # A forcing that is shifted in time would have to be compiled again.
     if is_uniform_run and model.is_homogeneous and (found := _marched(scout, field)):
@@ -86,7 +86,7 @@ def _is_premature(
     if grid is None or kind == "uniform oscillation":
         return False, 0.0
     growth, nonlinear = growth_nearby(model, last, grid, _NEAR), np.inf
-    if evidence.right_side and not model.uses("x", "y"):
+    if evidence.right_side and not model.uses("x", "y") and not grid.is_open:
         nonlinear = nonlinear_rate(last, rates, partial(evidence.right_side, evidence.times[-1]))
     if nonlinear < _SATURATED * growth:
         return True, growth

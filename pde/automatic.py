@@ -76,7 +76,7 @@ class Automatic(Engine):
 
     def _switch(self, reason: str) -> None:
         old, past, is_spectral = self._current, self._past, isinstance(self._current, Solver)
-        values = _without_undershoots(old.fields_at(old.t), self.problem)
+        values = _without_undershoots(old.fields_at(old.t)[: len(self.problem.values)], self.problem)
         switch = Switch(old.t, "stencil" if is_spectral else "spectral", reason)
         self._past = Past([*past.switches, switch], self.steps, self.warnings(), self.notes())
         self._lookout.begin_anew()
@@ -138,5 +138,5 @@ class Automatic(Engine):
         self._past, self._evidence = copy.deepcopy((snapshot.past, snapshot.evidence))
         self._lookout = Lookout(self.problem, self._evidence)
         if self._past.switches:
-            self._start(self._past.switches[-1], snapshot.current.values)
+            self._start(self._past.switches[-1], snapshot.current.values[: len(self.problem.values)])
         self._current.restore(snapshot.current)  # type: ignore[arg-type]

@@ -5,7 +5,7 @@ import numpy as np
 from ..core.arrays import TINY, Array
 from ..models.expr import SWITCHES, Expr, walk
 from ..models.model import Model
-from .frozen_coefficients import damping_range, reaction_rates
+from .frozen_coefficients import damping_range, own_symbols, reaction_rates
 from .grid import Grid
 
 _KINKS = frozenset({"abs", "min", "max"})
@@ -13,15 +13,25 @@ _KINKS = frozenset({"abs", "min", "max"})
 _DEGENERATE = 1e-2
 
 
+def _is_sharp(node: Expr) -> bool:
+    return node.op in SWITCHES | _KINKS or (node.op == "data" and node.value.interpolation == "linear")
+
+
 def sharp_terms(model: Model) -> list[Expr]:
     """The terms that have a jump or a corner in the fields or in space."""
-    return [node for node in walk(model.equations) if node.op in SWITCHES | _KINKS and node.uses("u", "x", "y")]
+    return [node for node in walk(model.equations) if _is_sharp(node) and node.uses("u", "x", "y")]
 
 
 def is_smoothed(model: Model, grid: Grid, values: Array, t: float) -> list[bool]:
     """For each field, whether its short waves are damped everywhere, by a second or a fourth derivative."""
     least, largest = damping_range(model, grid, values, t)
     return [bool(orders.any()) for orders in least > _DEGENERATE * abs(largest)]
+
+
+def outruns_diffusion(model: Model, line: Grid, values: Array, t: float) -> Array:
+    """For each field, whether its drift crosses a cell about as soon as its diffusion does, or sooner."""
+    uniform, short = (own_symbols(model, line, values, t, [k])[0] for k in (0.0, 1 / line.spacings[0]))
+    return np.abs(short.imag) > np.abs(short.real - uniform.real) / 2
 
 
 def front_widths(model: Model, grid: Grid, values: Array, t: float) -> Array:

@@ -65,11 +65,11 @@ def _affordable(samples: int, roots: Sequence[Expr]) -> float:
 
 def _on_jumping_seam(roots: Sequence[Expr], grid: Grid, parameters: Array, noise_count: int) -> Array:
     marks, quiet = np.zeros(grid.shape, bool), [np.zeros(())] * noise_count
-    if not grid.periodic or not any(root.uses("x", "y") for root in roots):
+    if not any(grid.wraps) or not any(root.uses("x", "y") for root in roots):
         return marks
     ranges = None
-    for axis, ends in enumerate(grid.bounds):
-        places = [np.array(ends) if i == axis else along for i, along in enumerate(grid.axes())]
+    for axis in np.flatnonzero(grid.wraps).tolist():
+        places = [np.array(grid.bounds[axis]) if i == axis else along for i, along in enumerate(grid.axes())]
         values = evaluate(roots, np.meshgrid(*places, indexing="ij", sparse=True), parameters, quiet)
         with np.errstate(all="ignore"):
             jumps = np.abs(np.diff(values, axis=1 + axis)).reshape(len(roots), -1)
@@ -139,8 +139,8 @@ def cuts_on_line(jumps: Array, edges: Array, line: Grid) -> Cuts | None:
 def _places(grid: Grid, indices: Sequence[Array]) -> list[Array]:
     """The coordinates at fractional indices, which wrap around a periodic domain and are mirrored in a wall."""
     places = []
-    for index, points, (low, high) in zip(indices, grid.shape, grid.bounds, strict=True):
-        inside = index % points if grid.periodic else points - np.abs(points - np.abs(index + 0.5))
+    for index, points, (low, high), wraps in zip(indices, grid.shape, grid.bounds, grid.wraps, strict=True):
+        inside = index % points if wraps else points - np.abs(points - np.abs(index + 0.5))
         places.append(low + (high - low) * (inside / points))
     return places
 
@@ -194,8 +194,8 @@ def cuts_in_plane(
     # With unrelated weights, different values of the switches give different sums.
     weights = np.random.default_rng(0).uniform(1, 2, len(switches) + 2)
     sides = np.zeros(places[0].shape)
-    if grid.periodic:
-        for weight, index in zip(weights[len(switches) :], indices, strict=True):
+    for weight, index, wraps in zip(weights[len(switches) :], indices, grid.wraps, strict=True):
+        if wraps:
             sides += np.where(index < 0, weight, 0.0)
     for weight, switch in zip(weights, switches, strict=False):
         sides += weight * np.nan_to_num(evaluate([switch], places, parameters)[0])

@@ -15,6 +15,7 @@ import numpy as np
 from ..core.arrays import Array
 from ..models.forcing import longest_safe_step
 from ..models.model import Model
+from .elimination import Eliminated, Follower
 from .grid import Grid
 from .rest import Rest, unstable_rest
 
@@ -40,6 +41,16 @@ class Options:
 
 
 @dataclass(frozen=True, eq=False)
+class Constrained:
+    """The model with its constraints, and their closed form if they have one. A problem's own model is then that."""
+
+    model: Model
+    eliminated: Eliminated | None
+    #: [field, *any grid]: from where the constraints are solved; None for zeros.
+    guesses: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
 class Problem:
     model: Model
     #: None if there is no domain.
@@ -56,6 +67,15 @@ class Problem:
     on_finer_grid: Callable[[Grid], Array] | None = None
     #: The stencil engine takes this many times the cells that it would otherwise.
     fineness: int = 1
+    constrained: Constrained | None = None
+
+    @property
+    def guesses(self) -> Array:
+        """For the constrained fields, on the grid."""
+        count = len(self.constrained.model.constraints) if self.constrained else 0
+        if self.constrained is None or self.constrained.guesses is None:
+            return np.zeros((count, *self.values.shape[1:]))
+        return self.domain.resized(self.constrained.guesses.shape[1:]).resample(self.constrained.guesses, self.domain)
 
     @property
     def domain(self) -> Grid:
@@ -134,6 +154,25 @@ class Engine(ABC):
     @abstractmethod
     def fields_at(self, t: float) -> Array:
         """The fields at a time from `earliest` to the time reached."""
+
+    @cached_property
+    def _follower(self) -> Follower:
+        assert self.problem.constrained and self.problem.constrained.eliminated
+        return Follower(self.problem.constrained.eliminated)
+
+    def _completed(self, t: float, values: Array, grid: Grid | None) -> Array:
+        if self.problem.constrained is None or len(values) > len(self.problem.model.fields):
+            return values
+        return np.concatenate([values, self._follower(t, values, grid)])
+
+    def frame_at(self, t: float) -> Array:
+        """`fields_at`, followed by the constrained fields if that leaves them out."""
+        return self._completed(t, self.fields_at(t), self.grid)
+
+    def constrained_at_start(self) -> Array:
+        """On the problem's grid."""
+        problem = self.problem
+        return self._completed(problem.t, problem.values, problem.grid)[len(problem.values) :]
 
     def resample(self, t: float, values: Array, target: Grid) -> Array:
         """What `fields_at` gave for the time `t`, on another grid."""

@@ -1,6 +1,7 @@
 """What the equations do to short waves, with their coefficients frozen at each point (local Fourier analysis)."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -30,8 +31,10 @@ _OF_LARGEST, _OF_LEAST = 0.6, 0.4
 _FELT_IN_A_STEP, _NOTABLE_SHARE = 0.1, 0.15
 
 
-def _matrices(model: Model, grid: Grid, values: Array, t: float, k: float, axis: int) -> Array:
-    """J(k) along one axis at a sample of the points, without the kernels, which ignore short waves."""
+def _matrices(
+    model: Model, grid: Grid, values: Array, t: float, k: float, axis: int, with_stiff: bool = False
+) -> Array:
+    """J(k) along one axis at a sample of the points. Kernels ignore short waves; `with_stiff`, only bounded ones do."""
     flat = values.reshape(len(values), -1)
     # An odd stride does not fall in step with the grid's rows.
     stride = math.ceil(grid.size / _MOST_SAMPLES) | 1
@@ -39,6 +42,8 @@ def _matrices(model: Model, grid: Grid, values: Array, t: float, k: float, axis:
     places = [np.broadcast_to(place, grid.shape).reshape(-1)[chosen] for place in grid.coordinates()]
 
     def factor(operator: Operator) -> Any:
+        if with_stiff and operator.kernel is not None and not (kernel := model.kernels()[operator.kernel]).is_bounded:
+            return kernel.transform(np.array(k))
         return {"laplace": -k * k, ("dx", "dy")[axis]: 1j * k}.get(operator.name, 0.0)
 
     place = (t, places[0], places[-1])
@@ -55,10 +60,10 @@ def _is_surely_damped(matrices: Array) -> bool:
 def require_well_posed(model: Model, grid: Grid, values: Array) -> None:
     """Refuse a model in which the shortest waves grow fastest: its result would depend on the grid."""
     for axis, fundamental in enumerate(grid.fundamentals):
-        shorter = _matrices(model, grid, values, 0.0, fundamental * _SHORTER, axis)
+        shorter = _matrices(model, grid, values, 0.0, fundamental * _SHORTER, axis, with_stiff=True)
         if _is_surely_damped(shorter):
             continue
-        short = _matrices(model, grid, values, 0.0, fundamental * _SHORT, axis)
+        short = _matrices(model, grid, values, 0.0, fundamental * _SHORT, axis, with_stiff=True)
         with np.errstate(all="ignore"):
             before, after = (eigenvalues(m).real.max(-1) for m in (short, shorter))
             unstable = (after > _UNBOUNDED_GAIN * before) & (before > _ROUNDING * np.abs(short).max((-1, -2)))
@@ -84,6 +89,13 @@ def damping_range(model: Model, grid: Grid, values: Array, t: float) -> tuple[Ar
             found.append(np.stack([(at_zero - at_k - quartic) / k**2, quartic / k**4], -1))
     samples = np.nan_to_num(np.concatenate(found), posinf=0.0, neginf=0.0)
     return samples.min(0), samples.max(0)
+
+
+def own_symbols(model: Model, grid: Grid, values: Array, t: float, wavenumbers: Iterable[float]) -> Array:
+    """[axis, field]: the fastest rate at which a field changes its own wave, given its wavenumber along each axis."""
+    matrices = [_matrices(model, grid, values, t, k, axis) for axis, k in enumerate(wavenumbers)]
+    own = np.nan_to_num(np.diagonal(matrices, axis1=2, axis2=3), posinf=0.0, neginf=0.0)
+    return np.take_along_axis(own, np.abs(own).argmax(1, keepdims=True), 1)[:, 0]
 
 
 def reaction_rates(model: Model, grid: Grid, values: Array, t: float) -> Array:

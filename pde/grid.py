@@ -2,19 +2,21 @@
 
 A periodic spectrum is NumPy's real FFT divided by the number of points. A no-flux spectrum has the
 modes 0 to N of each axis: cosines, or sines for a flux. In both, a coefficient keeps its value when the
-grid changes.
+grid changes. A channel, which is periodic along one axis only, has no spectrum of its own.
 """
 
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from ..core.arrays import Array
 
 AXES = ("x", "y")
+#: How fields go on beyond an axis's ends: around a ring, as their mirror images, or not at all.
+Ends = Literal["periodic", "mirror", "open"]
 #: Coordinates that agree to this share of a cell are the same; single precision is that good on a usual grid.
 SAME_PLACE = 1e-3
 #: By dimension, the most points along an axis that Mottle chooses by itself.
@@ -33,7 +35,33 @@ def _points(low: float, high: float, count: int, periodic: bool) -> Array:
 class Grid:
     bounds: tuple[tuple[float, float], ...]
     shape: tuple[int, ...]
-    periodic: bool = True
+    #: For each axis. If they are left out, all are periodic.
+    ends: tuple[Ends, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not self.ends:
+            object.__setattr__(self, "ends", ("periodic",) * len(self.bounds))
+
+    @cached_property
+    def wraps(self) -> tuple[bool, ...]:
+        return tuple(ends == "periodic" for ends in self.ends)
+
+    @property
+    def periodic(self) -> bool:
+        return all(self.wraps)
+
+    @property
+    def is_open(self) -> bool:
+        return "open" in self.ends
+
+    @property
+    def is_channel(self) -> bool:
+        return any(self.wraps) and not self.periodic
+
+    @property
+    def has_series(self) -> bool:
+        """Whether a Fourier or a cosine series holds smooth fields on it."""
+        return not (self.is_open or self.is_channel)
 
     @property
     def dimension(self) -> int:
@@ -49,10 +77,6 @@ class Grid:
         return "x".join(map(str, self.shape))
 
     @property
-    def boundary(self) -> str:
-        return "periodic" if self.periodic else "no-flux"
-
-    @property
     def lengths(self) -> list[float]:
         return [high - low for low, high in self.bounds]
 
@@ -63,14 +87,28 @@ class Grid:
     @property
     def fundamentals(self) -> list[float]:
         """The wavenumber of mode 1 on each axis."""
-        return [(2 if self.periodic else 1) * math.pi / length for length in self.lengths]
+        return [(2 if wraps else 1) * math.pi / length for wraps, length in zip(self.wraps, self.lengths, strict=True)]
 
     def resized(self, shape: Any) -> "Grid":
         return replace(self, shape=tuple(int(points) for points in shape))
 
+    def line(self, axis: int) -> "Grid":
+        return Grid((self.bounds[axis],), (self.shape[axis],), (self.ends[axis],))
+
+    def unfolded(self) -> "Grid":
+        """The periodic grid that also holds the mirror image in each upper wall."""
+        axes = list(zip(self.bounds, self.shape, self.wraps, strict=True))
+        bounds = tuple((low, high if wraps else 2 * high - low) for (low, high), _, wraps in axes)
+        return Grid(bounds, tuple(points if wraps else 2 * points for _, points, wraps in axes))
+
+    def unfold(self, values: Array) -> Array:
+        """Values whose last axes are this grid, on that one."""
+        images = [(0, 0 if wraps else n) for n, wraps in zip(values.shape[-self.dimension :], self.wraps, strict=True)]
+        return np.pad(values, [(0, 0)] * (values.ndim - self.dimension) + images, "symmetric")
+
     def axes(self) -> list[Array]:
         """The points: from the left end if periodic, and else at the cells' centres."""
-        return [_points(*ends, count, self.periodic) for ends, count in zip(self.bounds, self.shape, strict=True)]
+        return [_points(*ends, *rest) for ends, *rest in zip(self.bounds, self.shape, self.wraps, strict=True)]
 
     def coordinates(self) -> tuple[Array, ...]:
         """The axes, shaped to broadcast against each other."""
@@ -113,6 +151,7 @@ class Grid:
 
     def analyse(self, values: Array) -> Array:
         """The spectra of fields whose last axes are this grid. Not for inner loops."""
+        assert not self.is_channel
         axes = tuple(range(-self.dimension, 0))
         if self.periodic:
             return np.fft.rfftn(values, axes=axes, norm="forward")
@@ -149,6 +188,11 @@ class Grid:
 
     def resample(self, values: Array, target: "Grid") -> Array:
         if target.shape == self.shape:
+            return values
+        if self.is_channel:
+            for axis in range(self.dimension):
+                lines = np.moveaxis(values, axis - self.dimension, -1)
+                values = np.moveaxis(self.line(axis).resample(lines, target.line(axis)), -1, axis - self.dimension)
             return values
         return target.synthesise(self.transfer(self.analyse(values), target))
 

@@ -25,13 +25,14 @@ def reflections(chain: Chain, axis: int, odd: frozenset[int]) -> int:
     return sum(name == ("dx", "dy")[axis] or kernel in odd for name, kernel in chain)
 
 
-def parities(roots: Sequence[Expr], dimension: int, odd: frozenset[int]) -> tuple[Parity, ...]:
-    """Fields, and coefficients that vary in space, continue evenly across the walls."""
-    even = (0,) * dimension
+def parities(roots: Sequence[Expr], mirrored: Sequence[bool], odd: frozenset[int]) -> tuple[Parity, ...]:
+    """Fields, and coefficients that vary in space, continue evenly across the walls of the `mirrored` axes."""
+    even = (0,) * len(mirrored)
 
     def rule(node: Expr, args: list[Parity]) -> Parity:
         if node.op in ("dx", "dy", "conv"):
-            return tuple((was + reflections((operator_of(node),), axis, odd)) % 2 for axis, was in enumerate(args[0]))
+            chain = (operator_of(node),)
+            return tuple((was + reflections(chain, axis, odd) * mirrored[axis]) % 2 for axis, was in enumerate(args[0]))
         if all(parity == even for parity in args) or node.op in _EVEN_FUNCTIONS:
             return even
         if node.op in ("*", "/"):
@@ -49,17 +50,17 @@ def parities(roots: Sequence[Expr], dimension: int, odd: frozenset[int]) -> tupl
     return fold(roots, rule)
 
 
-def first_asymmetry(model: Model) -> tuple[str, str] | None:
+def first_asymmetry(model: Model, walled: Sequence[bool]) -> tuple[str, str] | None:
     """The key and the cause, if reflection in a wall changes the model."""
     for recipe, kernel in zip(model.kernel_recipes, model.kernels(), strict=True):
         if not kernel.symmetric and not kernel.odd:
             return f"kernels.{recipe.name}", "the kernel is not symmetric"
     odd = odd_kernels(model)
-    for name, equation in zip(model.fields, model.equations, strict=True):
+    for key, equation in model.keyed_expressions.items():
         try:
-            (parity,) = parities([equation], model.dimension, odd)
+            (parity,) = parities([equation], walled, odd)
         except NoParity:
-            return f"equations.{name}", "a term with an odd derivative cannot be represented here"
+            return key, "a term with an odd derivative changes on reflection"
         if any(parity):
-            return f"equations.{name}", "the equation changes sign on reflection"
+            return key, "the equation changes sign on reflection"
     return None

@@ -123,7 +123,11 @@ class Program:
         return np.array([*first_scalars(weight, spacings), *taken, *model.parameters, *model.evaluate(self._computed)])
 
     def parity(self, node: Expr) -> Parity:
-        return (0,) * self._dimension if self._periodic else parities([node], self._dimension, self.odd_kernels)[0]
+        return (
+            (0,) * self._dimension
+            if self._periodic
+            else parities([node], [True] * self._dimension, self.odd_kernels)[0]
+        )
 
     def _stage(self, depth: int) -> Stage:
         self.stages.extend(Stage() for _ in range(depth + 1 - len(self.stages)))

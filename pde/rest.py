@@ -11,9 +11,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..core.arrays import Array, own_units
-from ..models.calculus import differences, uniform
+from ..models.calculus import differences
 from ..models.codegen import array_function, stacked
-from ..models.expr import ZERO, Expr, T, X, Y, symbol
+from ..models.conditions import flux_of
+from ..models.expr import ZERO, T, X, Y, substitute, symbol, symbols
 from ..models.linear import Linearisation, eigenvalues, exponents, operator_symbol
 from ..models.model import Model
 from ..ode.equilibria import find_equilibria
@@ -46,14 +47,21 @@ class Rest:
     base: tuple[float, ...] | None = None
 
 
-def departures(model: Model, base: Array, equations: tuple[Expr, ...] | None = None) -> Model:
-    """The model for field - base, where `base` is an equilibrium. Its entries become further parameters."""
-    first = len(model.parameter_names)
-    bases = {u: symbol(f"p{first + i}") if base[i] else ZERO for i, u in enumerate(model.field_symbols)}
+def departures(model: Model, base: Array) -> Model:
+    """The model for field - base, where `base` is an equilibrium of all its fields. Its entries become parameters."""
+    first, fields = len(model.parameter_names), symbols("u", len(base))
+    bases = {u: symbol(f"p{first + i}") if base[i] else ZERO for i, u in enumerate(fields)}
+    changed = model.rewritten(lambda expressions: differences(expressions, bases))
+    conditions = []
+    for old, new in zip(model.conditions, changed.conditions, strict=True):
+        # The base need not meet a condition, and may have a flux of its own.
+        flux = flux_of(model.equations[old.leading.equation], fields[old.field], old.wall.axis)
+        (at_base,) = substitute([old.residual + (flux.whole if old.stops_flux else ZERO)], bases)
+        conditions.append(replace(new, residual=new.residual + at_base))
     return replace(
-        model,
-        equations=differences(equations or model.equations, bases),
-        parameter_names=model.parameter_names + model.fields,
+        changed,
+        conditions=tuple(conditions),
+        parameter_names=model.parameter_names + model.all_fields,
         parameter_values=model.parameter_values + tuple(base.tolist()),
     )
 
@@ -98,7 +106,7 @@ class _Blocks:
 
     def _changes(self, states: Array, place: list[Array]) -> Array:
         model = self._model
-        function = array_function(uniform(model.equations), (*model.field_symbols, *model.parameter_symbols, T, X, Y))
+        function = array_function(model.uniform_equations, (*model.field_symbols, *model.parameter_symbols, T, X, Y))
         sides = stacked(function(*np.moveaxis(states, -1, 0), *model.parameters, *place), states.shape[:-1])
         return sides - states if model.is_map else sides
 
@@ -190,7 +198,8 @@ class _Blocks:
 def unstable_rest(model: Model, grid: Grid, start: Array) -> Rest | None:
     """What is needed to leave all such regions alone. Empty ground comes first, since only one base can be had."""
     blocks = _Blocks(model, grid, start)
-    if blocks.flat.all() and not np.ptp(blocks.states, axis=0).any():
+    # Open walls can disturb a uniform start.
+    if blocks.flat.all() and not np.ptp(blocks.states, axis=0).any() and not model.conditions:
         return None
     if not (found := blocks.absent_invaders() if blocks.empty.any() else []):
         return blocks.unstable_plateau()

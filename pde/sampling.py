@@ -12,20 +12,42 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..models.computed import Computed
+from ..models.data import Interpolant
 from ..models.expr import Expr, apply, number, substitute, symbol, symbols, walk
 from ..models.model import Model
 from .cuts import Cuts, cuts_in_plane, cuts_of_cells, evaluate
-from .grid import Grid
+from .grid import AXES, Grid
 
 #: By dimension: the points along an axis for a mean. The midpoint rule then has about nine or six digits.
 _MEAN_POINTS = {1: 2**15, 2: 2**10}
+#: Against the tolerance, the second difference that a table may have on the grid. A corner between two points leaves an
+#: error of up to a twentieth of that; the first number is for corners on a line, where cells are cheap.
+_BEND_AT_CORNERS, _UNSEEN_BEND = 30, 3e3
+#: By dimension, the most points for that, unless two to each of the table's steps are more.
+_MOST_FOR_BENDS = {1: 2**12, 2: 192}
 
 
 def varying_coefficients(model: Model) -> list[Expr]:
     def is_one(node: Expr) -> bool:
         return node.uses("x", "y") and not node.spatial and not node.uses("u")
 
-    return list(filter(is_one, walk(model.equations, is_one)))
+    return list(filter(is_one, walk(model.equations + model.constraints, is_one)))
+
+
+def points_for_data(model: Model, grid: Grid, tolerance: float) -> list[float]:
+    """Along each axis, those with which no detail of a table falls between two points."""
+    needs = [0.0] * grid.dimension
+    for table in (node.value for node in walk(model.expressions) if node.op == "data"):
+        allowed = _BEND_AT_CORNERS if grid.dimension == 1 and table.interpolation == "linear" else _UNSEEN_BEND
+        for axis, (name, (low, high)) in enumerate(zip(AXES, grid.bounds, strict=False)):
+            steps, bends = table.bends(name, low, high)
+            # From one point to the next, a bend departs from the straight line by the square of their distance.
+            to_step = np.sqrt(bends / (allowed * tolerance))
+            wanted, least = (
+                ((high - low) * np.minimum(to_step, most) / steps).max(initial=0.0) for most in (np.inf, 2)
+            )
+            needs[axis] = max(needs[axis], least, min(wanted, _MOST_FOR_BENDS[grid.dimension]))
+    return needs
 
 
 def sample(roots: Sequence[Expr], grid: Grid, parameters: Array, noises: Sequence[Array] = ()) -> Array:
@@ -61,13 +83,32 @@ class Parts:
     coefficients: Array
     #: See `Cuts`.
     begins_strand: Array
+    #: Along each axis, a coordinate within each part.
+    places: list[Array]
 
 
 def parts_of(coefficients: Sequence[Expr], cuts: Cuts, parameters: Array) -> Parts:
     starts = cuts.part_starts
     sums = [np.add.reduceat(evaluate([c], cuts.places, parameters)[0], starts) for c in coefficients]
     means = np.array(sums) / np.diff(starts, append=len(cuts.cells))
-    return Parts(cuts.cells[starts].astype(np.int64), np.add.reduceat(cuts.shares, starts), means, cuts.begins_strand)
+    shares, places = np.add.reduceat(cuts.shares, starts), [along[starts] for along in cuts.places]
+    return Parts(cuts.cells[starts].astype(np.int64), shares, means, cuts.begins_strand, places)
+
+
+class TimedRows:
+    """Keeps a sampled row up to date, for a coefficient that is a table in time."""
+
+    def __init__(self, table: Interpolant, places: Sequence[Array], row: Array) -> None:
+        self._table, self._places = table, [places[AXES.index(axis)] for axis in table.axes[1:]]
+        self._row, self._t = row.reshape(np.broadcast_shapes(*(along.shape for along in places))), 0.0
+
+    @classmethod
+    def among(cls, coefficients: Sequence[Expr], places: Sequence[Array], rows: Array) -> list["TimedRows"]:
+        return [cls(c.value, places, row) for c, row in zip(coefficients, rows, strict=True) if c.uses("t")]
+
+    def set_time(self, t: float) -> None:
+        if t != self._t:
+            self._row[:], self._t = self._table(t, *self._places), t
 
 
 @lru_cache(maxsize=16)

@@ -36,6 +36,12 @@ def has_nonlinear_transport(model: Model, grid: Grid) -> bool:
     )
 
 
+def has_stiff_kernel(model: Model) -> bool:
+    """As that of a fractional Laplacian is."""
+    pairs = zip(model.kernel_recipes, model.kernels(), strict=True)
+    return any(recipe.shape == "transform" and not k.is_bounded and not max(k.tail_rates) for recipe, k in pairs)
+
+
 @lru_cache(maxsize=4)
 def _densities(problem: Problem) -> Array:
     """Marks the fields that start non-negative and must stay so."""
@@ -71,7 +77,7 @@ def _keeps_a_corner(problem: Problem) -> bool:
         return False
     has_corner = np.zeros(len(values), bool)
     for axis in range(grid.dimension):
-        eighth, sixth = (d.reshape(len(values), -1).max(1) for d in differences_along(values, 1 + axis, grid.periodic))
+        eighth, sixth = (d.reshape(len(values), -1).max(1) for d in differences_along(values, grid, axis))
         has_corner |= eighth > np.maximum(CORNER_RATIO * sixth, _RINGING * np.ptp(values.reshape(len(values), -1), 1))
     return bool(has_corner.any() and (has_corner & ~np.array(is_smoothed(model, grid, values, 0.0))).any())
 

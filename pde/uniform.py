@@ -22,8 +22,10 @@ _MOST_COMPILED_FIELDS = 16
 
 
 def compiled_march(path: Trajectory) -> "March | None":
-    """For a flow, unless it is too large."""
+    """For a flow, unless it is too large or reads a table."""
     chart = path.chart
+    if path.model.uses("d"):
+        return None
     if len(path.start) > _MOST_COMPILED_FIELDS or too_long_to_compile(walk(chart.rates + chart.jacobian)):
         return None
     # This imports numba, which a run on a domain does without.
@@ -35,7 +37,7 @@ def compiled_march(path: Trajectory) -> "March | None":
 def _compiled(path: Trajectory) -> "March | Iteration | None":
     if not path.model.is_map:
         return compiled_march(path)
-    return None if too_long_to_compile(walk(path.model.equations)) else Iteration(path)
+    return None if path.model.uses("d") or too_long_to_compile(walk(path.model.equations)) else Iteration(path)
 
 
 class UniformEngine(Engine):

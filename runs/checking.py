@@ -66,7 +66,7 @@ def check(frames: OutputFrames, progress: Callable[[float], None], stop: Callabl
                 progress(engine.t / settings.until)
             if not reached:
                 return Check(warnings=["the check was interrupted; --resume --check does it again"])
-            other, own = engine.fields_at(t), frames.fields_at(index)
+            other, own = engine.frame_at(t), frames.fields_at(index)
             if frames.grid:
                 other = engine.resample(t, other, frames.grid)
             deviations = np.maximum(deviations, np.abs(own - other).reshape(len(names), -1).max(1))

@@ -5,11 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.errors import located
 from ..pde.choice import ENGINES, ON_STENCILS, choose_engine
-from ..pde.engine import Engine, Options, Problem
+from ..pde.elimination import eliminated
+from ..pde.engine import Constrained, Engine, Options, Problem
 from ..pde.frozen_coefficients import require_well_posed
 from ..pde.grid import Grid
 from ..pde.spectral.maps import MapEngine
+from .experiments.data import require_times
 from .experiments.experiment import Experiment
 from .experiments.support import require_support
 from .starts.advice import obstacles
@@ -19,13 +22,21 @@ from .storage.checkpoint import Beginning, Checkpoint
 
 
 def _problem(experiment: Experiment, values: Array, options: Options) -> Problem:
+    """`values` may go on with guesses for the constrained fields."""
+
     def on_finer_grid(grid: Grid) -> Array:
         return Start(experiment, locally=True).averaged_part(grid)
 
-    settings, domain = experiment.simulate, experiment.grid
+    settings, domain, model = experiment.simulate, experiment.grid, experiment.simulated_model
+    grid, constrained = domain.resized(values.shape[1:]) if domain else None, None
+    if model.constraints:
+        values, guesses = np.split(values, [len(model.fields)])
+        constrained = Constrained(model, eliminated(model, grid), guesses if guesses.any() else None)
+        model = constrained.eliminated.model if constrained.eliminated else model
     return Problem(
-        model=experiment.model,
-        grid=domain.resized(values.shape[1:]) if domain else None,
+        model=model,
+        grid=grid,
+        constrained=constrained,
         values=values,
         until=settings.until,
         tolerance=settings.tolerance,
@@ -43,10 +54,11 @@ def _begin_on_domain(experiment: Experiment, start: Start, threads: int) -> tupl
 
     def posed(start: Start) -> tuple[Problem, Array]:
         first, values = start.values(grid)
-        return _problem(experiment, values, Options(start.automatic, least_shape, start.noisy, threads)), first
+        options = Options(start.automatic, least_shape, start.noisy, threads)
+        return _problem(experiment, np.concatenate([values, start.guesses(grid)]), options), first
 
     problem, first = posed(start)
-    if not model.is_map:
+    if not model.is_map and model.uniform_constrained is not None:
         require_well_posed(model, grid, problem.values)
     kind = choose_engine(problem)
     if kind not in ON_STENCILS and any(array.grid.shape != grid.shape for array in start.arrays.values()):
@@ -56,23 +68,36 @@ def _begin_on_domain(experiment: Experiment, start: Start, threads: int) -> tupl
     return kind(problem), first, Beginning(warnings, start.notes, start.rng.bit_generator.state)
 
 
+def _require_data_in_time(experiment: Experiment) -> None:
+    # A map's last step begins one generation before its end.
+    is_short = experiment.model.is_map and not experiment.model.constraints
+    for name, table in experiment.data.items():
+        with located(f"data.{name}"):
+            require_times(table, experiment.simulate.until - (1 if is_short else 0))
+
+
 def begin(experiment: Experiment, threads: int) -> tuple[Engine, Array, Beginning]:
     """A new engine, the first frame, and what is to be said about the start."""
     # A Fourier series would blur the empty ground and the corners of an array, by which the engine is chosen.
     start = Start(experiment, locally=True)
     require_support("simulate", experiment)
+    _require_data_in_time(experiment)
     if experiment.domain:
-        return _begin_on_domain(experiment, start, threads)
-    first = start.uniform_state()
-    problem = _problem(experiment, first, Options())
-    return choose_engine(problem)(problem), first, Beginning([], start.notes, start.rng.bit_generator.state)
+        engine, first, beginning = _begin_on_domain(experiment, start, threads)
+    else:
+        first = start.uniform_state()
+        problem = _problem(experiment, first, Options())
+        engine, beginning = choose_engine(problem)(problem), Beginning([], start.notes, start.rng.bit_generator.state)
+    return engine, np.concatenate([first, engine.constrained_at_start()]), beginning
 
 
 def revive(experiment: Experiment, first: Array, checkpoint: Checkpoint) -> Engine:
     """The engine as it was at the checkpoint; one without a snapshot begins again from the first frame."""
+    with located(experiment.name):
+        _require_data_in_time(experiment)
     kind, snapshot = ENGINES[checkpoint.engine_name], checkpoint.snapshot
     if snapshot is None:
-        return kind(_problem(experiment, first, Options()))
+        return kind(_problem(experiment, first[: len(experiment.model.fields)], Options()))
     engine = kind(_problem(experiment, snapshot.values, snapshot.options))
     engine.restore(snapshot)
     return engine
@@ -85,7 +110,8 @@ def first_problem(experiment: Experiment, first: Array, engine: Engine) -> Probl
         return problem
     # Its snapshot does not keep the start. The first frame shows the formulas' own values, while the run starts from
     # averages across their jumps.
-    return replace(problem, values=first if experiment.start else Start(experiment).values(problem.domain).averaged)
+    values = first[: len(problem.values)] if experiment.start else Start(experiment).values(problem.domain).averaged
+    return replace(problem, values=values)
 
 
 def rewound(experiment: Experiment, first: Array, revived: Engine) -> Engine:

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import xarray as xr
 
 from ..core.arrays import Array
 from ..core.messages import announce
-from ..patterns.evidence import Evidence, right_side_of
+from ..patterns.evidence import Evidence
 from .experiments.experiment import Experiment
 from .storage.frames import Frames
 from .summaries import as_json, attributes
@@ -53,10 +54,7 @@ def experiment_of(result: xr.Dataset) -> Experiment:
 
 def evidence_of(run: xr.Dataset, experiment: Experiment) -> Evidence:
     """A stored run's frames. Their time derivatives come from the equations if the frames are as they were written."""
-    model, frames = experiment.model, Frames(run, experiment.fields, experiment.grid)
+    model, frames = experiment.simulated_model, Frames(run, experiment.model.fields, experiment.grid)
     method = json.loads(run.attrs.get("summary", "{}")).get("method")
-    right_side = None
-    if frames.is_as_written:
-        right_side = right_side_of(model, frames.grid, method, frames.times[-1], frames[len(frames.times) - 1])
-    is_window = not (frames.is_whole or frames.grid is None or frames.grid.periodic)
-    return Evidence(model, frames.times, frames.__getitem__, frames.grid, right_side, is_window, method == "stencil")
+    evidence = Evidence.of_run(model, frames.times, frames.__getitem__, frames.grid, method, frames.is_as_written)
+    return replace(evidence, is_window=not (frames.is_whole or frames.grid is None or frames.grid.periodic))

@@ -1,6 +1,6 @@
 """What a run gives its user: frames on one grid, with their outputs, and its summary."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
@@ -10,12 +10,13 @@ import numpy as np
 from ..core.arrays import Array
 from ..models.calculus import uniform
 from ..models.codegen import array_function
-from ..models.expr import T, X, Y
-from ..patterns.evidence import Evidence, right_side_of
+from ..models.expr import T, X, Y, symbols
+from ..patterns.evidence import Evidence
 from ..patterns.kinds import Pattern
 from ..pde.choice import ON_STENCILS
 from ..pde.engine import Engine, Switch
 from ..pde.grid import AXES, Grid
+from ..pde.stencil.mesh import Mesh
 from .experiments.experiment import Experiment
 from .starts.start import Start
 from .storage.journal import Journal
@@ -34,7 +35,7 @@ class FieldRange:
 @dataclass(frozen=True)
 class RunSummary:
     t: float
-    boundary: str | None
+    boundary: str | list[str] | None
     #: One number if all axes have the same.
     points: int | tuple[int, ...] | None
     #: The one that ran last; None without a domain.
@@ -45,6 +46,8 @@ class RunSummary:
     status: Status
     notes: list[str]
     warnings: list[str]
+    walls: dict[str, dict[str, str]] | None = optional()
+    kernel_walls: Mapping[str, str] | None = optional()
     switches: list[Switch] | None = optional()
     checked: dict[str, float] | None = optional()
     error: str | None = optional()
@@ -86,13 +89,17 @@ class OutputFrames:
             return self.engine.resample(t, values, grid)
         # Interpolating a step would ring, so the formulas are evaluated again and only noise is interpolated.
         start = Start(self.experiment, locally=isinstance(self.engine, ON_STENCILS))
-        return start.smooth_part(grid) + self.engine.resample(t, values - start.smooth_part(own), grid)
+        count, rest = len(self.experiment.model.fields), values.copy()
+        rest[:count] -= start.smooth_part(own)
+        values = np.array(self.engine.resample(t, rest, grid))
+        values[:count] += start.smooth_part(grid)
+        return values
 
     def __iter__(self) -> Iterator[Array]:
         """Each frame's fields, followed by its outputs."""
         model, outputs = self.experiment.model, list(self.experiment.outputs.values())
         places = self.grid.coordinates() if self.grid else ()
-        arguments = (T, *model.field_symbols, *model.parameter_symbols, *(X, Y)[: len(places)])
+        arguments = (T, *symbols("u", len(model.all_fields)), *model.parameter_symbols, *(X, Y)[: len(places)])
         function = array_function(uniform(outputs), arguments)
         for index, t in enumerate(self.journal.times):
             values = self.fields_at(index)
@@ -103,12 +110,12 @@ class OutputFrames:
 
     def last_ranges(self) -> dict[str, FieldRange]:
         last = self.fields_at(len(self.journal.times) - 1)
-        return {
-            name: FieldRange(u.min(), u.max(), u.mean()) for name, u in zip(self.experiment.fields, last, strict=True)
-        }
+        means = [u.mean() for u in last]
+        if self.grid and self.grid.is_open:
+            means = list(last.reshape(len(last), -1) @ Mesh(self.grid).shares)
+        rows = zip(self.experiment.fields, last, means, strict=True)
+        return {name: FieldRange(u.min(), u.max(), mean) for name, u, mean in rows}
 
     def evidence(self) -> Evidence:
-        model, method = self.experiment.model, self.engine.method_name
-        times = np.array(self.journal.times)
-        right_side = right_side_of(model, self.grid, method, times[-1], self.fields_at(len(times) - 1))
-        return Evidence(model, times, self.fields_at, self.grid, right_side, may_have_corners=method == "stencil")
+        times, method = np.array(self.journal.times), self.engine.method_name
+        return Evidence.of_run(self.experiment.simulated_model, times, self.fields_at, self.grid, method)

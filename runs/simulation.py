@@ -47,7 +47,7 @@ class Run:
 
     def begin(self, threads: int) -> None:
         domain = self.experiment.domain
-        self._check_size(domain.grid() if domain and domain.points else None)
+        self._check_size(self.experiment.grid if domain and domain.points else None)
         self.engine, first, self._beginning = engines.begin(self.experiment, threads)
         self.journal.forget()
         self.journal.rewind(0)
@@ -115,7 +115,7 @@ class Run:
         for target in times.tolist():
             while not self.engine.advance(target):
                 yield self.engine.t
-            values = self.engine.fields_at(target)
+            values = self.engine.frame_at(target)
             if target > self.journal.times[-1]:
                 self.journal.append(target, values)
             yield target
@@ -217,11 +217,13 @@ class Run:
         return self._summarise()
 
     def _summarise(self) -> RunSummary:
-        frames = self.frames
+        frames, habitat = self.frames, self.experiment.habitat
         pattern, reasons = measure_pattern(frames.evidence()) if self.status == "complete" else (None, [])
         return RunSummary(
             t=self.journal.times[-1],
-            boundary=frames.grid.boundary if frames.grid else None,
+            boundary=habitat.boundary if habitat else None,
+            walls=(habitat.walls.in_force or None) if habitat else None,
+            kernel_walls=(habitat.kernel_walls or None) if habitat else None,
             points=frames.points,
             method=self.engine.method_name,
             switches=self.engine.switches or None,

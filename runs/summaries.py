@@ -80,6 +80,8 @@ def _about_kernels(model: Model) -> tuple[dict[str, float], Remarks]:
             if recipe.normalise is False:
                 remarks.notes.append(f"{key}: a named shape always has unit mass; for another, give a formula")
             continue
+        if recipe.shape == "transform":
+            continue
         factors[recipe.name] = kernel.factor
         if recipe.normalise is not None:
             continue

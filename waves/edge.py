@@ -1,10 +1,11 @@
 """The linear equations ahead of a front, for tails exp(ωt - sx) with complex s."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array
+from ..core.arrays import TINY, Array
 from ..models.codegen import stacked
 from ..models.expr import Operator
 from ..models.linear import Linearisation, eigenvalues
@@ -12,6 +13,9 @@ from ..models.model import Model
 
 #: Operator number i gets the value √(_PROBE_OFFSET + i), which is unrelated to the others.
 _PROBE_OFFSET = 2.3
+#: The decay rates among which a constraint's poles are sought; and two relative distances from one, at which the rates
+#: differ only if they feel it.
+_DECAYS, _BESIDE_POLE = np.geomspace(1e-9, 1e9, 1801), (1e-10, 1e-7)
 
 
 class Edge:
@@ -54,12 +58,30 @@ class Edge:
         return [index for index, felt in enumerate(self.felt) if felt[np.ix_(group, group)].any()]
 
     def steepest(self, group: Array) -> float:
-        """The decay rate beyond which a kernel's tail makes its transform diverge."""
+        """The decay rate beyond which a kernel's tail makes its transform diverge, or a constraint's own tail leads."""
         side = 1 if self.direction > 0 else 0
-        return min((float(self.kernels[i].tail_rates[side]) for i in self.kernels_in(group)), default=np.inf)
+        of_kernels = min((float(self.kernels[i].tail_rates[side]) for i in self.kernels_in(group)), default=np.inf)
+        return min(of_kernels, self._first_pole(group, of_kernels))
 
-    def rates(self, group: Array, s: Array | complex) -> Array:
-        """All ω(s) of a group, along a new last axis."""
+    def _first_pole(self, group: Array, below: float) -> float:
+        if not self.model.constraints:
+            return np.inf
+        from scipy.optimize import brentq
+
+        def determinant(s: Any) -> Array:
+            with np.errstate(all="ignore"):
+                return self._linear.constraint_determinant(self.state, self._factors(group, s)).real + 0 * s
+
+        decays = _DECAYS[below > _DECAYS]
+        values = determinant(decays)
+        for before in np.flatnonzero(np.diff(values > 0) & np.isfinite(values[:-1] + values[1:])):
+            pole = brentq(determinant, decays[before], decays[before + 1], xtol=TINY)
+            near, far = (np.abs(self.rates(group, pole * (1 - gap))).max() for gap in _BESIDE_POLE)
+            if near > 2 * far:
+                return float(pole)
+        return np.inf
+
+    def _factors(self, group: Array, s: Array | complex) -> Callable[[Operator], Any]:
         k, used = 1j * self.direction * np.asarray(s, complex), self.kernels_in(group)
 
         def factor(operator: Operator) -> Any:
@@ -67,4 +89,8 @@ class Edge:
                 return self.kernels[operator.kernel].transform(k)
             return {"dx": 1j * k, "laplace": -k * k}.get(operator.name, 0.0)
 
-        return eigenvalues(self._assemble(factor, k.shape)[..., group[:, None], group])
+        return factor
+
+    def rates(self, group: Array, s: Array | complex) -> Array:
+        """All ω(s) of a group, along a new last axis."""
+        return eigenvalues(self._assemble(self._factors(group, s), np.shape(s))[..., group[:, None], group])

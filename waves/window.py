@@ -7,8 +7,7 @@ implicit and the rest N explicit:
     (a - hL) u_{n+1} = Σ_j b_j u_{n-j} + h Σ_j c_j N(u_{n-j})
 """
 
-from functools import reduce
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,13 +15,12 @@ from ..core.arrays import TINY, Array
 from ..kernels.base import Kernel
 from ..models.expr import ZERO, Expr, apply, fold, rebuilt
 from ..models.model import Model
-from ..models.splitting import derivative_order
-from ..pde.program import Term, program_for
 from ..pde.rest import departures
 from ..pde.stencil.banded import Banded
-from ..pde.stencil.open_line import OpenStencil, band_on_open_line
-from ..pde.stencil.weights import derivative_weights, is_cut_short, line_weights, with_mass
+from ..pde.stencil.open_line import band_on_open_line
+from ..pde.stencil.weights import is_cut_short, line_weights, with_mass
 from .edge import Edge
+from .sides import Line, Sides, constraints_in_order
 
 #: a, b and c by order. The first steps use the lower ones.
 _FORMULAS = [
@@ -43,13 +41,6 @@ _MOST_IN_TIME, _MOST_IN_SPACE = 4e-3, 0.04
 _FARTHEST_WIDTHS = 300
 
 
-class _BoundTerm(NamedTuple):
-    #: Whether `source` is the row of a field, or else that of a pointwise term.
-    from_state: bool
-    source: int
-    stencil: OpenStencil | None
-
-
 def departure_model(model: Model, ahead: Array, direction: int) -> Model:
     """The equations for field - ahead along the direction of travel, for a planar front."""
 
@@ -58,7 +49,8 @@ def departure_model(model: Model, ahead: Array, direction: int) -> Model:
             return direction * apply("dx", *args)
         return ZERO if node.op == "dy" else rebuilt(node, args)
 
-    return departures(model, ahead, fold(model.equations, along))
+    planar = model.rewritten(lambda expressions: fold(expressions, along))
+    return departures(planar, np.array(list(model.whole_state(ahead).values())))
 
 
 def _kernel_weights(kernel: Kernel, spacing: float, decay: float) -> Array:
@@ -74,22 +66,14 @@ def _kernel_weights(kernel: Kernel, spacing: float, decay: float) -> Array:
 class Window:
     def __init__(self, edge: Edge, spacing: float, step: float, decay: float, first: int, start: Array) -> None:
         self.spacing, self.step, self.first, self.steps = spacing, step, first, 0
-        self._model = model = departure_model(edge.model, edge.state, edge.direction)
-        self._program = program = program_for(model.equations, len(model.parameter_names), 1, True)
-        #: Whether each kernel acts on the leading edge, so that its own tail matters.
-        self._felt = [felt.any() for felt in edge.felt]
-        self._kernels = [
-            _kernel_weights(kernel, spacing, decay if felt else 0.0)[:: edge.direction]
-            for kernel, felt in zip(edge.kernels, self._felt, strict=True)
+        model, felt = departure_model(edge.model, edge.state, edge.direction), [bool(own.any()) for own in edge.felt]
+        kernels = [
+            _kernel_weights(kernel, spacing, decay if is_felt else 0.0)[:: edge.direction]
+            for kernel, is_felt in zip(edge.kernels, felt, strict=True)
         ]
-        taken = program.decay_rates(model)
-        self._scalars = program.scalars(model, 1.0, [spacing], taken)
-        self._implicit, self._explicit = [], []
-        for u, rate, linear, rest in zip(program.fields, taken, program.linear, program.rest, strict=True):
-            own = [term for term in linear if term.source is u and all(op.name != "conv" for op in term.chain)]
-            self._implicit.append(reduce(_centred_sum, map(self._weights, own), np.pad([rate], 1)))
-            self._explicit.append(self._terms([term for term in linear if term not in own] + rest))
-        self._inputs = [[self._terms(terms) for terms in stage.inputs.values()] for stage in program.stages]
+        line = Line(spacing, kernels, felt)
+        self._sides = Sides(replace(model, equations=model.equations + (ZERO,) * len(model.constraints)), line)
+        self._implicit, self._constraints = self._sides.implicit[: len(start)], constraints_in_order(model, line)
         #: The last departures, then as many explicit rates, each set in a ring. One product then sums them all.
         self._past = np.zeros((2 * _ORDER, *start.shape))
         self._past[0] = start
@@ -107,54 +91,22 @@ class Window:
     def x(self) -> Array:
         return (self.first + np.arange(self._past.shape[-1])) * self.spacing
 
-    def _weights(self, term: Term) -> Array:
-        kernels = [self._kernels[index] for _, index in term.chain if index is not None]
-        weights = reduce(np.convolve, kernels, derivative_weights(derivative_order(term.chain), self.spacing))
-        return self._model.evaluate([term.coefficient])[0] * weights
-
-    def _terms(self, terms: list[Term]) -> list[_BoundTerm]:
-        program, result = self._program, []
-        for term in terms:
-            weights = self._weights(term)
-            needs_tail = all(self._felt[index] for _, index in term.chain if index is not None)
-            stencil = None if weights.tolist() == [1.0] else OpenStencil(weights, needs_tail)
-            source = (program.fields if term.from_state else program.outputs).index(term.source)
-            result.append(_BoundTerm(term.from_state, source, stencil))
-        return result
-
     def _allocate(self) -> None:
-        count, program = self._past.shape[-1], self._program
-        self._values, self._results = (np.zeros((len(program.inputs), count)), np.zeros((len(program.outputs), count)))
-        self._order, no_coefficients = 0, np.zeros((0, count))
-        self._reactions = [
-            stage.loop.bind(self._values, no_coefficients, self._scalars, self._results[stage.output_rows])
-            for stage in program.stages
-        ]
+        self._order, count = 0, self._past.shape[-1]
+        self._sides.allocate(count)
+        for constraint in self._constraints:
+            constraint.allocate(count)
         self._unknowns = np.zeros((len(self._implicit), count))
         self._matrices = [Banded(row, len(w) // 2) for row, w in zip(self._unknowns, self._implicit, strict=True)]
         for matrix, weights in zip(self._matrices, self._implicit, strict=True):
             matrix.band[:count] = band_on_open_line(weights, count)
 
-    def _sum(self, out: Array, terms: list[_BoundTerm], state: Array) -> None:
-        if not terms:
-            out[:] = 0.0
-        for i, (from_state, source, stencil) in enumerate(terms):
-            values = (state if from_state else self._results)[source]
-            values = stencil(values) if stencil else values
-            if i:
-                out += values
-            else:
-                out[:] = values
-
     def _explicit_rates(self, out: Array, state: Array) -> None:
-        row = 0
-        for inputs, react in zip(self._inputs, self._reactions, strict=True):
-            for terms in inputs:
-                self._sum(self._values[row], terms, state)
-                row += 1
-            react()
-        for target, terms in zip(out, self._explicit, strict=True):
-            self._sum(target, terms, state)
+        if self._constraints:
+            state = np.vstack([state, np.zeros((len(self._constraints), state.shape[1]))])
+            for constraint in self._constraints:
+                constraint.solve(state)
+        self._sides(out, state)
 
     def _set_order(self, order: int) -> None:
         self._order, (new, values, rates) = order, _FORMULAS[order - 1]
@@ -201,8 +153,3 @@ class Window:
         in_time = np.abs(newest - 3 * second + 3 * third - fourth).max(1)
         in_space = np.abs(np.diff(newest, 8)).max(1)
         return not (in_time <= _MOST_IN_TIME * sizes).all(), bool((in_space > _MOST_IN_SPACE * sizes).any())
-
-
-def _centred_sum(a: Array, b: Array) -> Array:
-    size = max(len(a), len(b))
-    return np.pad(a, (size - len(a)) // 2) + np.pad(b, (size - len(b)) // 2)

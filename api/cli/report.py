@@ -55,6 +55,8 @@ def render(summary: dict[str, Any]) -> str:
     for key, value in summary.items():
         if key == "fields":
             value = [{"field": name} | entry for name, entry in value.items()]
+        if key == "walls":
+            value = [{"field": name} | sides for name, sides in value.items()]
         if key in _HIDDEN or (value is None and key != "predicted"):
             continue
         if isinstance(value, list) and value and isinstance(value[0], dict):

@@ -166,7 +166,10 @@ def bifurcate(
     summary = BifurcateSummary(
         parameter=model.parameter_names[index],
         range=span,
-        points=[PointEntry(p.kind, p.value, model.named(p.state), p.normal_form) for p in diagram.points],
+        points=[
+            PointEntry(p.kind, p.value, model.with_parameter(index, p.value).whole_state(p.state), p.normal_form)
+            for p in diagram.points
+        ],
         cycles=cycle_part,
         plane=plane_part,
         conserved=conserved_totals(held),

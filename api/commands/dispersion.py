@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ..core.arrays import Array, Span
-from ..core.errors import located
+from ..core.errors import InputError, located
 from ..ode.equilibria import choose_equilibrium
 from ..pde.grid import Grid
 from ..runs.experiments.experiment import Source, load
@@ -27,6 +27,7 @@ _UNBOUNDED = (
     "growth keeps rising towards shorter waves, so no wavelength is selected. Check the sign of the diffusion, and "
     "give every field some"
 )
+_WALLS_IGNORED = "the modes between these walls are no waves, so this is the relation on an unbounded domain"
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,8 @@ class DispersionSummary:
     bands: list[Span]
     conserved: list[Conserved] | None = optional()
     warnings: list[str] | None = optional()
-    boundary: str | None = optional()
+    notes: list[str] | None = optional()
+    boundary: str | list[str] | None = optional()
     fastest_mode: DomainMode | None = optional()
 
 
@@ -65,7 +67,8 @@ def _admitted(grid: Grid, highest: float) -> Array:
 def dispersion(experiment: Source, *, k: Any = None) -> xr.Dataset:
     """The growth rate and frequency of every branch about the chosen equilibrium, at real or complex `k`."""
     experiment = load(experiment)
-    model, grid = experiment.model, experiment.grid
+    model, habitat = experiment.model, experiment.habitat
+    grid = habitat.grid if habitat and not habitat.grid.is_open else None
     with located(experiment.name):
         require_support("dispersion", experiment)
         held = held_model(experiment)
@@ -76,14 +79,17 @@ def dispersion(experiment: Source, *, k: Any = None) -> xr.Dataset:
         growth=fastest.growth,
         wavenumber=None if relation.unbounded else fastest.wavenumber,
         frequency=fastest.frequency,
-        state=model.named(relation.state),
+        state=model.whole_state(relation.state),
         bands=relation.bands(),
         conserved=conserved_totals(held),
         warnings=[_UNBOUNDED] if relation.unbounded else None,
-        boundary=grid.boundary if grid else None,
+        notes=[_WALLS_IGNORED] if habitat and not grid else None,
+        boundary=habitat.boundary if habitat and grid else None,
         fastest_mode=_fastest_mode(relation, grid) if grid else None,
     )
     wavenumbers = np.linspace(0, relation.range_to_show(), _WAVENUMBERS) if k is None else np.ravel(k)
+    if np.imag(wavenumbers).any() and any(recipe.shape == "transform" for recipe in model.kernel_recipes):
+        raise InputError("k: a kernel that is given by its transform is known at real wavenumbers only")
     values = relation.branches(wavenumbers, fastest.angle)
     variables: dict[str, Any] = {"growth": (("k", "branch"), values.real), "frequency": (("k", "branch"), values.imag)}
     coordinates: dict[str, Any] = {"k": wavenumbers.real}

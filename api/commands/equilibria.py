@@ -72,7 +72,7 @@ def equilibria(experiment: Source, *, include_negative: bool = False) -> xr.Data
         found = find_equilibria(model, prove=True)
         listed, remarks = listed_equilibria(experiment, model, found, include_negative)
     summary = EquilibriaSummary(
-        equilibria=[EquilibriumEntry(model.named(e.state), e.eigenvalues, e.stable, e.kind) for e in listed],
+        equilibria=[EquilibriumEntry(model.whole_state(e.state), e.eigenvalues, e.stable, e.kind) for e in listed],
         complete=found.complete and not found.truncated,
         conserved=conserved_totals(model),
         notes=remarks.notes,

@@ -70,7 +70,7 @@ def fronts(run: xr.Dataset | PathLike) -> xr.Dataset:
         "position": (("front", "t"), end_to_end([front.positions for front in found], len(times))),
         "profile": (("t", "field", "x"), frames[..., ::stride]),
     }
-    coordinates = {"t": times, "x": grid.axes()[0][::stride], "field": list(experiment.fields)}
+    coordinates = {"t": times, "x": grid.axes()[0][::stride], "field": list(experiment.model.fields)}
     return result(
         "fronts", experiment, FrontsSummary(entries, summary(dataset)["warnings"], notes), variables, coordinates
     )

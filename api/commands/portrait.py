@@ -67,10 +67,10 @@ def _picture_sizes(held: Model, states: list[Array]) -> Array:
 def portrait(experiment: Source, *, starts: Sequence[ranges.State] = (), include_negative: bool = False) -> xr.Dataset:
     """The paths of a phase portrait: cycles, the saddles' manifolds, and trajectories from `starts`."""
     experiment = load(experiment)
-    model, kinetics = experiment.model, Kinetics(experiment.model)
+    model = experiment.model
     with located(experiment.name):
         require_support("portrait", experiment)
-        held = held_model(experiment)
+        held, kinetics = held_model(experiment), Kinetics(model)
         points, remarks = listed_equilibria(experiment, held, find_equilibria(held), include_negative)
         beginnings = [model.state(ranges.state(start, "--from")) for start in starts]
         if np.isnan(beginnings).any():
@@ -86,7 +86,7 @@ def portrait(experiment: Source, *, starts: Sequence[ranges.State] = (), include
         paths.append(Path("trajectory", states, target=end))
     links = dict.fromkeys((p.source, p.target) for p in paths if p.source is not None and p.target is not None)
     summary = PortraitSummary(
-        equilibria=[RestEntry(model.named(point.state), point.stable, point.kind) for point in points],
+        equilibria=[RestEntry(model.whole_state(point.state), point.stable, point.kind) for point in points],
         cycles=[LoopEntry(cycle.period, cycle.stable) for cycle in search.found],
         connections=[Connection(model.named(points[a].state), model.named(points[b].state)) for a, b in links],
         conserved=conserved_totals(held),

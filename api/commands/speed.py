@@ -63,7 +63,7 @@ def _prediction(model: Model, invaded: Array, by_side: dict[int, Spreading | Non
         predicted_left=left.speed if left else None,
         accelerates=accelerates,
         anomalous=linear is not None and linear.anomalous,
-        ahead=model.named(invaded),
+        ahead=model.whole_state(invaded),
         warnings=[_ACCELERATES] if accelerates else [],
     )
 
@@ -117,7 +117,7 @@ def speed(
         error=measured.error,
         kind=measured.kind,
         wake=measured.wake,
-        behind=model.named(invaded if rear is None else rear),
+        behind=model.whole_state(invaded if rear is None else rear),
         duration=measured.times[-1],
         warnings=measured.warnings,
     )

@@ -51,7 +51,7 @@ class LineSummary:
     parameter: str
     thresholds: list[ThresholdEntry]
     warnings: list[str]
-    boundary: str | None = optional()
+    boundary: str | list[str] | None = optional()
     conserved: list[Conserved] | None = optional()
 
 
@@ -70,7 +70,7 @@ class PlaneSummary:
     thresholds: list[ThresholdEntry]
     turing_hopf: list[TuringHopf]
     warnings: list[str]
-    boundary: str | None = optional()
+    boundary: str | list[str] | None = optional()
     conserved: list[Conserved] | None = optional()
 
 
@@ -87,7 +87,7 @@ def _entry(survey: Survey, threshold: Threshold) -> ThresholdEntry:
         landau=cubic.landau,
         growth_slope=cubic.growth_slope,
         amplitude=None if cubic.amplitude is None else model.named(cubic.amplitude),
-        state=model.named(threshold.state),
+        state=model.at_parameters(threshold.parameters).whole_state(threshold.state),
     )
 
 
@@ -113,7 +113,7 @@ def _threshold_columns(entries: list[ThresholdEntry], *more: str) -> dict[str, A
 
 def _on_line(experiment: Experiment, name: str, span: Span, modes: Grid | None) -> xr.Dataset:
     index = experiment.model.parameter_index(name)
-    model = held_model(experiment, [index])
+    model = held_model(experiment, [index], needs_domain=modes is not None)
     survey = Survey(model, experiment.at, Axis(index, samples_of(*span, _SAMPLES_ON_LINE)), None, modes)
     entries = [_entry(survey, threshold) for threshold in find_thresholds(survey)]
     (fastest,) = survey.on_grid(lambda states, parameters: survey.scan.peak(growth, states, parameters).value)
@@ -121,7 +121,7 @@ def _on_line(experiment: Experiment, name: str, span: Span, modes: Grid | None) 
         parameter=model.parameter_names[index],
         thresholds=entries,
         warnings=survey.warnings + _gaps(survey, name),
-        boundary=modes.boundary if modes else None,
+        boundary=experiment.habitat.boundary if experiment.habitat and modes else None,
         conserved=conserved_totals(model),
     )
     variables = _threshold_columns(entries) | {"growth": ("vary", fastest)}
@@ -147,7 +147,7 @@ def _plane_axes(model: Model, vary: int, along: ranges.Range, compare: ranges.Ra
 
 
 def _in_plane(experiment: Experiment, vary: Axis, rows: Axis, compared: Axis | None, modes: Grid | None) -> xr.Dataset:
-    model = held_model(experiment, [axis.parameter for axis in (vary, rows, compared) if axis])
+    model = held_model(experiment, [axis.parameter for axis in (vary, rows, compared) if axis], modes is not None)
     names = model.parameter_names
     entries, meetings, planes, warnings = [], [], [], []
     for value in compared.values if compared else [np.nan]:
@@ -165,7 +165,7 @@ def _in_plane(experiment: Experiment, vary: Axis, rows: Axis, compared: Axis | N
         thresholds=entries,
         turing_hopf=meetings,
         warnings=warnings,
-        boundary=modes.boundary if modes else None,
+        boundary=experiment.habitat.boundary if experiment.habitat and modes else None,
         conserved=conserved_totals(model),
     )
     # The regimes and the Hopf curve are those of the first value compared.

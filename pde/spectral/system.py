@@ -22,7 +22,7 @@ from ..grid import Grid
 from ..parity import odd_kernels, reflections
 from ..pointwise import TIME, gather
 from ..program import Program, Stage, Term, program_for
-from ..sampling import Parts, parts_of_cut_cells, sample
+from ..sampling import Parts, TimedRows, parts_of_cut_cells, sample
 from . import loops
 from .propagators import propagator
 from .resolution import Spectrum
@@ -84,6 +84,8 @@ class System:
     def evaluate(self, t: float) -> Array:
         """N(state), in a buffer that the next call overwrites."""
         self._scalars[TIME] = t
+        for rows in self._timed:
+            rows.set_time(t)
         for call in self._calls:
             call()
         return self.rates
@@ -168,6 +170,7 @@ class System:
         program, grid = self._program, self.grid
         values = aligned((len(program.inputs), grid.size))
         static = sample(program.static, grid, self.model.parameters).reshape(-1, grid.size)
+        self._timed = TimedRows.among(program.static, grid.coordinates(), static)
         cut = parts_of_cut_cells(tuple(program.static), grid, self.model.parameter_values)
         # A stage's input spectra are spent before its results are written, so they share the processor's cache.
         rows = max(max(len(stage.inputs), len(stage.outputs)) for stage in program.stages)
@@ -191,9 +194,11 @@ class System:
 
     def _average_cut_cells(self, stage: Stage, parts: Parts, values: Array, out: Array) -> None:
         inputs, outputs = np.zeros((len(values), len(parts.cells))), np.zeros((len(out), len(parts.cells)))
+        coefficients = parts.coefficients.copy()
+        self._timed += TimedRows.among(self._program.static, parts.places, coefficients)
         self._calls += [
             gather.bind(inputs, values, parts.cells),
-            stage.loop.bind(inputs, parts.coefficients, self._scalars, outputs),
+            stage.loop.bind(inputs, coefficients, self._scalars, outputs),
             loops.average_into.bind(out, outputs, parts.cells, parts.shares),
         ]
 

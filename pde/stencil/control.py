@@ -8,6 +8,7 @@ at the bound of stability, where the differences no longer fall with their order
 """
 
 import math
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -50,6 +51,8 @@ class Settings:
     #: See `Errors`.
     wavenumbers: Array
     first_sizes: Array
+    #: The fields from this one on are constrained, and have no rate.
+    first_instant: int
 
 
 @dataclass
@@ -121,6 +124,7 @@ class Stepper:
         self.system.state[:] = method.state
         if np.isfinite(rates := self.system.evaluate(method.t)).all():
             method.differences[1] = method.step * rates
+            method.differences[1, self._settings.first_instant :] = 0.0
 
     def step(self) -> None:
         """Take one accepted step."""
@@ -180,7 +184,9 @@ class Stepper:
         reached, lowest = system.state.copy(), self._lowest
         bounded = np.maximum(reached, lowest[:, None])
         below = np.flatnonzero(reached.min(1) < lowest).tolist()
-        free = [index for index in below if falls_through(system, t, bounded, index, lowest[index])]
+        # At an open wall, a wide stencil undershoots beside any inflow.
+        with system.at_second_order() if system.mesh.grid.is_open else nullcontext():
+            free = [index for index in below if falls_through(system, t, bounded, index, lowest[index])]
         system.state[:] = reached
         lowest[free] = system.lowest[free] = self.memory.scales[free, LOWEST] = -np.inf
         if free:

@@ -32,6 +32,9 @@ COLUMNS = 15
 ROUNDING = 1e-13
 #: A variation that has fallen below the first share of its peak, and a tail, get up to this many times the tolerance.
 _FADED, _LOOSER = 0.01, 100
+#: Between open walls a density never fades, since the rate at which it dies out is a result. Any other field does at
+#: this share, or the walls' noise would call for a finer mesh whenever it swings through zero.
+_FADED_IF_SWINGING = 0.3
 #: A field that others feed inherits their rounding, taken as that of this share of its own peak.
 _INHERITED = 0.01
 #: The share of a step's change that may be error.
@@ -52,7 +55,9 @@ _STEEPER = {1: 1.5, 2: 1.15}
 _OF_KERNEL_TAIL = 0.9
 
 
-def _set_scales(scales: Array, old: Array, predicted: Array, shares: Array, tolerance: float, finest: float) -> None:
+def _set_scales(
+    scales: Array, old: Array, predicted: Array, shares: Array, tolerance: float, finest: float, is_open: int
+) -> None:
     low = high = old[0]
     new_low = new_high = predicted[0]
     mean = change = 0.0
@@ -64,7 +69,10 @@ def _set_scales(scales: Array, old: Array, predicted: Array, shares: Array, tole
     scales[PEAK_SIZE] = max(scales[PEAK_SIZE], high, -low)
     size = scales[SIZE] = max(high, -low, new_high, -new_low)
     variation = max(high - low, new_high - new_low, scales[LEAST_VARIATION] * size)
-    scale = scales[SCALE] = max(variation, min(_FADED * scales[PEAK_VARIATION], _LOOSER * variation))
+    faded = _FADED
+    if is_open:
+        faded = 0.0 if scales[LOWEST] == 0 else _FADED_IF_SWINGING
+    scale = scales[SCALE] = max(variation, min(faded * scales[PEAK_VARIATION], _LOOSER * variation))
     rounding = ROUNDING * max(size, 0.0 if scales[HAS_TAILS] else _INHERITED * scales[PEAK_SIZE]) + _DEEPEST
     if size == 0:
         rounding += tolerance * scales[IF_ABSENT]
@@ -121,21 +129,22 @@ def _allow(
     shares: Array,
     decays: Array,
     decays_across: Array,
-    is_ring: int,
+    wraps: Array,
     tolerance: float,
     finest: float,
+    is_open: int,
     step: Array,
 ) -> None:
     in_tail = min(_LOOSER * tolerance, _LOOSEST_IN_TAIL)
     for f in range(len(allowed)):
         out, old, new, extra = allowed[f], differences[0, f], predicted[f], slack[f]
-        _set_scales(scales[f], old, new, shares, tolerance, finest)
+        _set_scales(scales[f], old, new, shares, tolerance, finest, is_open)
         general, has_tails = scales[f, IN_GENERAL], scales[f, HAS_TAILS] != 0 and scales[f, SIZE] > 0
         if has_tails and decays_across[f] < 1:
             for i in range(len(out)):
                 out[i] = max(abs(old[i]), abs(new[i]), _DEEPEST)
-            _spread_along_lines(by_lines[f], decays[f], is_ring)
-            _spread_across_lines(by_lines[f], decays_across[f], is_ring)
+            _spread_along_lines(by_lines[f], decays[f], wraps[-1])
+            _spread_across_lines(by_lines[f], decays_across[f], wraps[0])
             for i in range(len(out)):
                 out[i] = min(general, in_tail * out[i]) + extra[i]
         else:
@@ -187,11 +196,12 @@ class Errors:
         rates = np.minimum(
             _STEEPER[grid.dimension] * wavenumbers, _OF_KERNEL_TAIL * system.slowest_tail / grid.dimension
         )
-        envelope = np.exp(-rates[:, None] * mesh.axes[-1].widths), np.exp(-rates * grid.spacings[0]), int(grid.periodic)
+        envelope = np.exp(-rates[:, None] * mesh.axes[-1].widths), np.exp(-rates * grid.spacings[0])
+        wraps = np.array(grid.wraps, np.int64)
         finest = max(_FINEST if system.is_banded else _FINEST_IF_ITERATIVE, _FINEST_IF_LOOSE * tolerance) * tolerance
         by_lines = self.allowed.reshape(len(new), -1, grid.shape[-1])
         fields = self.allowed, by_lines, scales, method.differences, method.predicted, slack, mesh.shares
-        self._allow = _allow.bind(*fields, *envelope, float(tolerance), finest, self._step)
+        self._allow = _allow.bind(*fields, *envelope, wraps, float(tolerance), finest, int(grid.is_open), self._step)
         self.shortfall = _shortfall.bind(new, scales, slack, float(tolerance))
 
     def allow(self) -> None:

@@ -103,5 +103,5 @@ class BySparseFactors:
 def factorisation_for(system: System, vector: Array, needs_robust: bool) -> Factorisation:
     if system.mesh.grid.dimension == 1:
         return OnLine(system, vector)
-    is_wide = system.tape.scheme.reaches.max() > 1
+    is_wide = system.tape.couplings.reaches.max() > 1
     return BySparseFactors(system, vector) if is_wide or needs_robust else ByMultigrid(system, vector)

@@ -1,7 +1,7 @@
 """The mesh that the stencil engine starts on, and the limits within which it may change."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,11 +12,13 @@ from ..cuts import jump_places
 from ..engine import Problem
 from ..grid import MOST_AUTOMATIC, Grid, ladder
 from ..moving_jumps import is_moving_jump, is_threshold
-from ..sampling import sample, varying_coefficients
-from .mesh import Grading, Mesh, continued
+from ..sampling import points_for_data, sample, varying_coefficients
+from .mesh import Grading, Mesh, continued, fewest_cells
 from .remap import remap
 from .roughness import CORNER_RATIO, ERROR_PER_DIFFERENCE, differences_along
 from .system import tape_on
+from .wall_kernels import cells_for_cut_kernels, stiff_cut_kernels
+from .wall_layers import YoungLayer, layer_of
 from .weights import ORDER, REACH
 
 #: By dimension: the cells along an axis below which a coarser mesh saves no time.
@@ -52,6 +54,10 @@ _STRETCHES = 256
 #: On a grid that is over this many times too fine, noise and rounding hide what a start needs. It is then judged again
 #: on one that much coarser.
 _SECOND_LOOK = 4
+#: By dimension, the cells along an axis for a kernel such as -|k|^α between walls. More make the solves too dear.
+_FOR_STIFF_KERNELS = {1: 512, 2: 96}
+#: Against a coefficient's range, the largest second difference that a mesh follows.
+_SEEN_RIDGE = 0.25
 #: A start is sampled on a finer grid at most this often.
 _MOST_SAMPLINGS = 3
 
@@ -62,6 +68,8 @@ class Limits:
 
     fewest: list[int]
     most: list[int]
+    #: If the start does not meet its conditions.
+    layer: YoungLayer | None = None
 
 
 def tolerance_in_space(problem: Problem) -> float:
@@ -104,7 +112,7 @@ def _refinement(excess: Array, grid: Grid, grading: Grading | None) -> float:
 
 def _excesses(profiles: Array, grid: Grid, axis: int, grading: Grading | None, tolerance: float) -> tuple[Array, Array]:
     """For each point of [profile, *grid]: its error over the tolerance of the variation, and whether it is a corner."""
-    eighth, sixth = differences_along(profiles, 1 + axis, grid.periodic)
+    eighth, sixth = differences_along(profiles, grid, axis)
     axes = tuple(range(1, profiles.ndim))
     high, low = profiles.max(axes, keepdims=True), profiles.min(axes, keepdims=True)
     eighth = np.maximum(eighth - _ROUNDING * np.maximum(high, -low), 0.0)
@@ -144,6 +152,19 @@ def _cells_for_jumps(problem: Problem, grading: Grading | None) -> list[float]:
     return [min(_TO_FRONT_WIDTH * length / width, _MOST_FOR_JUMPS[grid.dimension]) for length in grid.lengths]
 
 
+def _cells_for_ridges(profiles: Array, axis: int) -> float:
+    """For continuous profiles with corners: those on which no ridge or trench can lie between two cells."""
+    lines, stride = np.moveaxis(profiles, 1 + axis, -1), 1
+    heights = np.ptp(profiles.reshape(len(profiles), -1), axis=1).reshape(-1, *[1] * (lines.ndim - 1))
+    while lines.shape[-1] > _FEWEST[2] * stride:
+        wide = 2 * stride
+        bends = lines[..., 2 * wide :] - 2 * lines[..., wide:-wide] + lines[..., : -2 * wide]
+        if (np.abs(bends) > _SEEN_RIDGE * heights).any():
+            return lines.shape[-1] / stride
+        stride = wide
+    return 0.0
+
+
 def _cells_for_coefficients(problem: Problem, axis: int, grading: Grading | None) -> float:
     """Cut cells see to their jumps, so only their smooth stretches count."""
     model, grid = problem.model, problem.domain
@@ -152,10 +173,13 @@ def _cells_for_coefficients(problem: Problem, axis: int, grading: Grading | None
     profiles = sample(coefficients, grid, model.parameters)
     profiles[~np.isfinite(profiles)] = 0.0
     excess, is_corner = _excesses(profiles, grid, axis, grading, _IN_COEFFICIENTS * tolerance_in_space(problem))
+    for_ridges = 0.0
     if (corners := is_corner & (excess > 0)).any():
+        is_continuous = [not any(node.op in SWITCHES or node.op == "data" for node in walk([c])) for c in coefficients]
+        for_ridges = _cells_for_ridges(profiles[is_continuous], axis) if any(is_continuous) else 0.0
         for shift in range(-ORDER, ORDER + 1):
             excess[np.roll(corners, shift, 1 + axis)] = 0.0
-    return grid.shape[axis] * min(_refinement(excess, grid, grading), 1.0)
+    return max(grid.shape[axis] * min(_refinement(excess, grid, grading), 1.0), for_ridges)
 
 
 def _fewest(problem: Problem, axis: int, grading: Grading | None) -> float:
@@ -165,6 +189,12 @@ def _fewest(problem: Problem, axis: int, grading: Grading | None) -> float:
     ]
     if problem.model.uses("x", "y"):
         needs.append(_cells_for_coefficients(problem, axis, grading))
+        for_data = points_for_data(problem.model, grid, problem.tolerance)[axis]
+        needs.append(problem.fineness * for_data / (grading.even_share if grading else 1))
+    for cells in cells_for_cut_kernels(problem.model, grid).values():
+        needs.append(min(problem.fineness * cells[axis], _MOST_FOR_BARRIERS[grid.dimension]))
+    if stiff_cut_kernels(problem.model, grid) and grid.ends[axis] == "open":
+        needs.append(problem.fineness * _FOR_STIFF_KERNELS[grid.dimension] if options.automatic else grid.shape[axis])
     if rest := problem.rest:
         radians = (_IN_SPEED * tolerance_in_space(problem) / _SPEED_ERROR) ** (1 / ORDER)
         per_wavenumber = grid.lengths[axis] / radians / (grading.even_share if grading else 1)
@@ -173,27 +203,40 @@ def _fewest(problem: Problem, axis: int, grading: Grading | None) -> float:
     return max([*needs, problem.fineness * grading.fewest_cells] if grading else needs)
 
 
-def first_mesh(problem: Problem) -> tuple[Mesh, Limits, Array]:
-    """With the start on it."""
-    grid, values, axes = problem.domain, problem.values, range(problem.domain.dimension)
-    most = list(grid.shape)
+def _limits(problem: Problem) -> tuple[Limits, Grading | None]:
+    grid, most = problem.domain, list(problem.domain.shape)
     if problem.options.automatic:
         most = [max(MOST_AUTOMATIC[grid.dimension], points) for points in grid.shape]
     elif problem.method == "auto":
         most = [_BEYOND_GIVEN[grid.dimension] * points for points in grid.shape]
+    most = list(map(max, most, fewest_cells(grid)))
     grading = _grading(problem, most[0])
-    fewest = [min(ladder(min(_fewest(problem, axis, grading), most[axis])), most[axis]) for axis in axes]
-    limits = Limits(fewest, most)
-    for_jumps = _cells_for_jumps(problem, grading)
+    fewest = [min(ladder(min(_fewest(problem, axis, grading), cells)), cells) for axis, cells in enumerate(most)]
+    return Limits(fewest, most), grading
+
+
+def _start_on_mesh(problem: Problem, limits: Limits, grading: Grading | None, least: list[float]) -> tuple[Mesh, Array]:
+    grid, values, axes = problem.domain, problem.values, range(problem.domain.dimension)
     for samplings in range(_MOST_SAMPLINGS + 1):
         needs = [_cells_for_start(values, grid, axis, grading, tolerance_in_space(problem)) for axis in axes]
-        needs = list(map(max, needs, for_jumps))
+        needs = list(map(max, needs, least))
         # A start keeps its own points if they are just what it needs, as noise does.
         shape = [own if need == own else ladder(need) for own, need in zip(grid.shape, needs, strict=True)]
-        shape = list(map(min, map(max, shape, fewest), limits.most))
+        shape = list(map(min, map(max, shape, limits.fewest), limits.most))
         if not problem.on_finer_grid or samplings == _MOST_SAMPLINGS or not any(map(int.__gt__, shape, grid.shape)):
             break
         grid = grid.resized(map(max, shape, grid.shape))
         values = problem.on_finer_grid(grid)
     mesh = Mesh(grid.resized(shape), grading)
-    return mesh, limits, remap(values, Mesh(grid), mesh)
+    return mesh, remap(values, Mesh(grid), mesh)
+
+
+def first_mesh(problem: Problem) -> tuple[Mesh, Limits, Array]:
+    """With the start on it."""
+    (limits, grading), tolerance = _limits(problem), tolerance_in_space(problem)
+    least = _cells_for_jumps(problem, grading)
+    mesh, values = _start_on_mesh(problem, limits, grading, least)
+    if layer := layer_of(problem, mesh, values, tolerance):
+        mesh, values = _start_on_mesh(problem, limits, grading, list(map(max, least, layer.cells(problem, tolerance))))
+        limits = replace(limits, layer=YoungLayer(layer, problem.t, layer.crossing_time(problem, mesh, values)))
+    return mesh, limits, values

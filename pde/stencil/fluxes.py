@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ...models.expr import ONE, ZERO, Expr, apply, fold, rebuilt, symbols
+from ...models.jets import DERIVATIVE_ALONG
 
-DERIVATIVE_ALONG = ("dx", "dy")
 #: A term with an operator on it, and a term without one, each with a factor that is the same everywhere.
 _Terms = dict[tuple[str | None, Expr], Expr]
 
@@ -112,9 +112,9 @@ def conservation_form(root: Expr, dimension: int, with_potentials: bool) -> Cons
     return ConservationForm(local, fluxes, potentials)
 
 
-def guarded(equations: Sequence[Expr]) -> tuple[Expr, ...]:
+def guarded(expressions: Sequence[Expr], field_count: int) -> tuple[Expr, ...]:
     """With max(u, l) for each field under a root. The symbol l is its lower bound, which an iterate may pass."""
-    bounds = dict(zip(symbols("u", len(equations)), symbols("l", len(equations)), strict=True))
+    bounds = dict(zip(symbols("u", field_count), symbols("l", field_count), strict=True))
 
     def rule(node: Expr, args: list[Expr]) -> Expr:
         is_root = node.op == "sqrt" or (node.op == "^" and not (args[1].op == "number" and args[1].value % 1 == 0))
@@ -122,4 +122,4 @@ def guarded(equations: Sequence[Expr]) -> tuple[Expr, ...]:
             args = [apply("max", args[0], bounds[args[0]]), *args[1:]]
         return rebuilt(node, args)
 
-    return fold(equations, rule)
+    return fold(expressions, rule)

@@ -61,10 +61,10 @@ def _colours(count: int, width: int) -> Array:
 def neighbours(grid: Grid, offsets: Array) -> Array:
     """[cell, offset]: the flat index of the cell that far away, or -1 beyond a wall."""
     flat, inside = np.zeros(len(offsets), np.int64), np.ones(len(offsets), bool)
-    for count, along in zip(grid.shape, offsets.T, strict=True):
+    for count, wraps, along in zip(grid.shape, grid.wraps, offsets.T, strict=True):
         moved = np.arange(count)[:, None] + along
         flat = flat[..., None, :] * count + moved % count
-        inside = inside[..., None, :] & (grid.periodic | ((moved >= 0) & (moved < count)))
+        inside = inside[..., None, :] & (wraps | ((moved >= 0) & (moved < count)))
     return np.where(inside, flat, -1).reshape(grid.size, -1)
 
 
@@ -72,12 +72,12 @@ class Prober:
     def __init__(self, system: System) -> None:
         self._system, grid, count = system, system.mesh.grid, len(system.state)
         #: [equation, field, axis]: how far a coupling reaches, or -1.
-        self.reaches = system.tape.scheme.reaches
-        every = np.array(system.tape.scheme.offsets)
+        self.reaches = system.tape.couplings.reaches
+        every = np.array(system.tape.couplings.offsets)
         # On a short ring several offsets lead to one cell. The shortest stands for them all.
         shape = np.array(grid.shape)
         #: From an equation's cell to those that act on it. The first is 0.
-        self.offsets = every[((2 * every > -shape) & (2 * every <= shape)).all(1) | (not grid.periodic)]
+        self.offsets = every[((2 * every > -shape) & (2 * every <= shape) | ~np.array(grid.wraps)).all(1)]
         #: [cell, offset]: the cell whose equations it acts on, or -1.
         self.reached = neighbours(grid, -self.offsets)
         within = (np.abs(self.offsets)[:, None, None] <= self.reaches).all(-1)
@@ -105,9 +105,8 @@ class Prober:
 
     def probe(self) -> None:
         """For the system as it was last linearised."""
-        vary, following = self._system.vary_locally, self._next
+        calls = [*self._system.vary_locally, self._next]
         self._system.tangents[:] = self._cursor[:] = 0
-        following()
-        for _ in range(len(self._probes)):
-            vary()
-            following()
+        self._next()
+        for call in calls * len(self._probes):
+            call()

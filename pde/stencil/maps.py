@@ -1,16 +1,19 @@
 """The engine for integrodifference equations whose tails matter: direct convolutions, on a fixed grid."""
 
 from dataclasses import dataclass
+from operator import lt
 
 import numpy as np
 
 from ...core.arrays import UNDERFLOW, Array
+from ...core.errors import InputError
 from ..engine import Problem, Snapshot, Watcher
 from ..failures import require_finite_map
 from ..generations import GenerationEngine
 from ..grid import Grid, ladder
+from .constraints import relaxed, settle
 from .first_mesh import AIM
-from .mesh import Mesh
+from .mesh import FEWEST_IF_OPEN, Mesh, fewest_cells
 from .remap import resampled
 from .roughness import CORNER_RATIO, ERROR_PER_DIFFERENCE, Survey
 from .shortfalls import (
@@ -18,6 +21,7 @@ from .shortfalls import (
     REPORTED_IN_TERM,
     Shortfall,
     Shortfalls,
+    about_cut_kernels,
     advised_for_corner,
     error_in_terms,
     messages,
@@ -29,7 +33,7 @@ from .working_model import working_model
 
 @dataclass(frozen=True, eq=False)
 class StencilMapSnapshot(Snapshot):
-    """Its `values` are those of the start."""
+    """Its `values` are those of the start, followed by the guesses for any constrained fields."""
 
     steps: int
     #: [field, cell], as departures if the engine works with those.
@@ -42,10 +46,13 @@ class StencilMap(GenerationEngine):
 
     def __init__(self, problem: Problem, watcher: Watcher | None = None) -> None:
         super().__init__(problem, watcher)
-        (model, base), count = working_model(problem.model, problem.rest), len(problem.values)
+        if any(map(lt, problem.domain.shape, fewest_cells(problem.domain))):
+            raise InputError(f"domain.points: between these walls a map needs at least {FEWEST_IF_OPEN} on each axis")
+        self._whole, self._free = relaxed(problem), len(problem.values)
+        (model, base), count = working_model(self._whole.model, self._whole.rest), len(self._whole.values)
         self._base = base[:, None]
         self._system = System(model, Mesh(problem.domain))
-        self._system.state[:] = problem.values.reshape(count, -1) - self._base
+        self._system.state[:] = self._whole.values.reshape(count, -1) - self._base
         self._survey, self._shortfalls = Survey(self._system.state, problem.domain), Shortfalls()
 
     @property
@@ -53,11 +60,14 @@ class StencilMap(GenerationEngine):
         return "stencil"
 
     def _step(self) -> None:
+        system = self._system
         with np.errstate(all="ignore"):
-            following = self._system.evaluate(self._steps)
-        self._steps += 1
-        require_finite_map(self.problem.model, self._steps, following)
-        self._system.state[:] = np.where(np.abs(following) < UNDERFLOW, 0.0, following)
+            following = system.evaluate(self._steps)[: self._free]
+            self._steps += 1
+            require_finite_map(self.problem.model, self._steps, following)
+            system.state[: self._free] = np.where(np.abs(following) < UNDERFLOW, 0.0, following)
+            if self.problem.constrained:
+                settle(system, self._steps, len(system.state) - self._free)
 
     def _judge(self) -> Shortfalls:
         """An error between the points harms only what is convolved, and there it is averaged."""
@@ -78,15 +88,19 @@ class StencilMap(GenerationEngine):
 
     def fields_at(self, t: float) -> Array:
         self._shortfalls = self._judge()
-        return (self._system.state + self._base).reshape(self.problem.values.shape)
+        return (self._system.state + self._base).reshape(self._whole.values.shape)
+
+    def constrained_at_start(self) -> Array:
+        return self._whole.values[self._free :]
 
     def resample(self, t: float, values: Array, target: Grid) -> Array:
         return resampled(values, target.resized(values.shape[1:]), target)
 
     def _messages(self) -> tuple[list[str], list[str]]:
-        model = self.problem.model
+        model, grid = self._whole.model, self.problem.domain
         # Only a coefficient's jump can last; without one, a rough field is a grid that is too coarse.
-        return messages(self._shortfalls, model, self.problem.domain, [not model.uses("x", "y")] * len(model.fields))
+        warnings, notes = messages(self._shortfalls, model, grid, [not model.uses("x", "y")] * len(model.fields))
+        return warnings + about_cut_kernels(model, grid), notes
 
     def warnings(self) -> list[str]:
         return self._messages()[0]
@@ -98,10 +112,8 @@ class StencilMap(GenerationEngine):
         return f"tails are convolved directly, on {self.problem.domain.label} points. Give fewer domain.points"
 
     def snapshot(self) -> StencilMapSnapshot:
-        problem = self.problem
-        return StencilMapSnapshot(
-            problem.values, problem.options, self._steps, self._system.state.copy(), self._shortfalls
-        )
+        start, state = np.concatenate([self.problem.values, self.problem.guesses]), self._system.state.copy()
+        return StencilMapSnapshot(start, self.problem.options, self._steps, state, self._shortfalls)
 
     def restore(self, snapshot: StencilMapSnapshot) -> None:
         self._steps, self._system.state[:], self._shortfalls = snapshot.steps, snapshot.state, snapshot.shortfalls

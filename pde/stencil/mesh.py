@@ -11,12 +11,13 @@ their order. The ninth power makes the density that smooth on the far side.
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
 from ...core.arrays import Array
-from ..grid import Grid
+from ..grid import Ends, Grid
+from .weights import END_WEIGHTS, REACH
 
 _TAPER = 4
 #: The share of the cells that is spread evenly.
@@ -25,6 +26,10 @@ _EVEN_SHARE = 0.4
 _CELLS_PER_E_FOLD = 2.2
 #: s is inverted from a table of so many entries for each jump, by so many steps of Newton's method.
 _TABLE, _NEWTON_STEPS = 400, 3
+#: Against the coordinates, a distance that survives rounding.
+_INSIDE = 5e-16
+#: Between open walls, the cells that the one-sided formulas of both ends need.
+FEWEST_IF_OPEN = 16
 
 
 @dataclass(frozen=True)
@@ -109,6 +114,8 @@ class Axis:
     #: dx/d(index) at the centres and at the faces.
     widths: Array
     gaps: Array
+    #: The cells' weights in an integral. They differ from the widths only near an open wall.
+    weights: Array
 
 
 @dataclass(frozen=True)
@@ -119,20 +126,26 @@ class Mesh:
     def resized(self, shape: tuple[int, ...] | list[int]) -> "Mesh":
         return Mesh(self.grid.resized(shape), self.grading)
 
-    @property
-    def _first_centre(self) -> float:
-        return 0.0 if self.grid.periodic else 0.5
+    def _first_centre(self, axis: int) -> float:
+        return 0.0 if self.grid.wraps[axis] else 0.5
 
     def _axis(self, axis: int) -> Axis:
         count, (low, high) = self.grid.shape[axis], self.grid.bounds[axis]
-        s = (np.arange(2 * count + 1) / 2 + self._first_centre - 0.5) / count
+        s = (np.arange(2 * count + 1) / 2 + self._first_centre(axis) - 0.5) / count
+        factors, is_open = np.ones(count), self.grid.ends[axis] == "open"
+        if is_open and count >= len(END_WEIGHTS):
+            factors[: len(END_WEIGHTS)] += END_WEIGHTS - 1
+            factors[::-1][: len(END_WEIGHTS)] += END_WEIGHTS - 1
         if self.grading is None:
             x, steps = low + (high - low) * s, np.full(len(s), (high - low) / count)
         else:
             x, steps = self.grading.places(s)
-            # The widths are the weights of a quadrature, which is then exact for a constant.
-            steps *= (high - low) / steps[1::2].sum()
-        return Axis(x[1::2], x[::2], steps[1::2].copy(), steps[::2].copy())
+            # The quadrature is then exact for a constant.
+            steps *= (high - low) / (factors * steps[1::2]).sum()
+        if is_open:
+            # A coefficient that jumps at the wall counts with its value inside.
+            x[[0, -1]] = np.array([low, high]) + np.array([1, -1]) * _INSIDE * max(abs(low), abs(high))
+        return Axis(x[1::2], x[::2], steps[1::2].copy(), steps[::2].copy(), factors * steps[1::2])
 
     @cached_property
     def axes(self) -> list[Axis]:
@@ -141,15 +154,26 @@ class Mesh:
     @cached_property
     def shares(self) -> Array:
         """Each cell's share of the domain, flat."""
-        if self.grading is None:
+        if self.grading is None and not self.grid.is_open:
             return np.full(self.grid.size, 1 / self.grid.size)
-        return self.axes[0].widths / self.grid.lengths[0]
+        along = [axis.weights / length for axis, length in zip(self.axes, self.grid.lengths, strict=True)]
+        return reduce(np.multiply.outer, along).ravel()
 
     def index_of(self, axis: int, x: Array) -> Array:
         """Fractional; whole at the centres."""
         low, high = self.grid.bounds[axis]
         s = (x - low) / (high - low) if self.grading is None else self.grading.coordinate(x)[0]
-        return s * self.grid.shape[axis] - self._first_centre
+        return s * self.grid.shape[axis] - self._first_centre(axis)
+
+
+def fewest_cells(grid: Grid) -> list[int]:
+    return [FEWEST_IF_OPEN if ends == "open" else 1 for ends in grid.ends]
+
+
+def window_centres(count: int, ends: Ends) -> Array:
+    """For each cell, the centre of the nine on which it is judged. They do not cross an open wall."""
+    cells = np.arange(count, dtype=np.int64)
+    return cells.clip(REACH, count - 1 - REACH) if ends == "open" and count > 2 * REACH else cells
 
 
 def continued(indices: Array, count: int, periodic: bool) -> tuple[Array, Array]:

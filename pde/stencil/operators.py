@@ -16,12 +16,15 @@ from ..grid import Grid
 from .mesh import continued
 from .weights import REACH, as_flux, derivative_weights, face_weights
 
-#: From cells to faces: the value; the gradient; the flux of a second derivative; and the jump across a rough face.
-VALUE, GRADIENT, POTENTIAL, JUMP = range(4)
+#: From cells to faces: the value; the gradient; the flux of a second derivative; the jump across a rough face; and
+#: across any other, minus the seventh difference, which is the flux that damps a sawtooth.
+VALUE, GRADIENT, POTENTIAL, JUMP, SAWTOOTH = range(5)
 #: A flux at the faces made ready for DIFFERENCE, which goes back to the cells; and the product with a row of factors.
-FLUX, DIFFERENCE, PRODUCT = range(4, 7)
+FLUX, DIFFERENCE, PRODUCT = range(5, 8)
 #: The columns of the table. ODD says that the source changes sign at a wall, and OWNER whose rough cells count.
 KIND, TARGET, SOURCE, AXIS, ODD, OWNER, FACTOR, ADDS = range(8)
+#: In the column ODD: the ghosts are those of an open wall, and have been filled.
+FILLED = -1
 #: The columns of the stencils, after the REACH weights: the weight at second order, and the sign of the cells behind.
 _LOW, _SIGN = REACH, REACH + 1
 STENCILS = np.array(
@@ -30,11 +33,16 @@ STENCILS = np.array(
         [*face_weights(1), 1, -1],
         [*as_flux(derivative_weights(2, 1.0)[REACH + 1 :]), 1, -1],
         [*np.zeros(REACH), 1, -1],
+        [35, -21, 7, -1, 0, -1],
         [*as_flux(face_weights(1)), 1, 1],
     ]
 )
 #: In half cells, how far each kind reaches at eighth order, and at second.
-REACHES = {VALUE: (7, 1), GRADIENT: (7, 1), POTENTIAL: (7, 1), JUMP: (1, 1), FLUX: (6, 0), DIFFERENCE: (1, 1)}
+REACHES = dict.fromkeys((VALUE, GRADIENT, POTENTIAL, SAWTOOTH), (7, 1)) | {
+    JUMP: (1, 1),
+    FLUX: (6, 0),
+    DIFFERENCE: (1, 1),
+}
 #: The rows of a table of ghosts.
 _GHOST, _ORIGINAL, _MIRRORED = range(3)
 
@@ -53,10 +61,10 @@ class Layout:
 
     def originals(self, axis: int, at_faces: bool) -> tuple[Array, Array]:
         """For each index along a row's axis, the cell or face that it holds, and whether as a mirror image."""
-        count = self._grid.shape[axis]
+        count, wraps = self._grid.shape[axis], self._grid.wraps[axis]
         indices = np.arange(-REACH, count + REACH)
-        if not at_faces or self._grid.periodic:
-            return continued(indices, count, self._grid.periodic)
+        if not at_faces or wraps:
+            return continued(indices, count, wraps)
         folded = indices % (2 * count)
         return np.minimum(folded, 2 * count - folded), folded > count
 
@@ -133,7 +141,8 @@ def apply_all(
                 kept = out[i]
                 out[i] = (kept if adds else 0.0) + factor[i] * source[i]
             continue
-        _fill_ghosts(source, ghosts[axis, 1 if kind >= FLUX else 0], table[line, ODD])
+        if table[line, ODD] != FILLED:
+            _fill_ghosts(source, ghosts[axis, 1 if kind >= FLUX else 0], table[line, ODD])
         if kind == DIFFERENCE:
             _difference(out, source, factor, strides[axis], adds)
         elif kind == FLUX:

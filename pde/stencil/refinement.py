@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..corners import is_smoothed
+from ..corners import is_smoothed, outruns_diffusion
 from ..engine import Problem
 from ..grid import ladder
 from .control import Stepper
@@ -107,7 +107,7 @@ class Refiner:
 
     def set_limits(self) -> None:
         """For the next survey. Noise is no corner: its low modes must not be treated at second order."""
-        scheme, is_noisy = self._stepper.system.tape.scheme, self._record.is_noisy
+        tape, is_noisy = self._stepper.system.tape, self._record.is_noisy
         per_size = (self._problem.tolerance + _ROUNDING_MARGIN * ROUNDING) / ERROR_PER_DIFFERENCE
         limits = []
         for index, scales in enumerate(self._stepper.memory.scales.tolist()):
@@ -115,10 +115,11 @@ class Refiner:
             significant = per_size * scales[SIZE] * (_IF_DEGENERATE if is_degenerate else 1.0)
             limits.append(
                 Limit(
-                    significant=significant if scheme.own_reaches[index] else np.inf,
+                    significant=significant if tape.couplings.own_reaches[index] else np.inf,
                     bound=scales[LOWEST],
-                    steep=_SHOCK * scales[SCALE] if scheme.is_carried[index] and not is_noisy else np.inf,
+                    steep=_SHOCK * scales[SCALE] if tape.scheme.is_carried[index] and not is_noisy else np.inf,
                     slack=0.0 if is_noisy else ERROR_PER_DIFFERENCE,
+                    diffuses=self._grid.is_open and not self._sharpness.is_degenerate[index],
                 )
             )
         self._survey.limits[:] = limits
@@ -160,6 +161,16 @@ class Refiner:
     def _may_have_corners(self) -> bool:
         return self._sharpness.has_sharp_terms or not all(map(self._is_smoothed, range(len(self._survey.limits))))
 
+    def _may_be_singular_at_wall(self, axis: int, index: int) -> bool:
+        """As where two walls meet, or after a jump in a wall's value. A drift's layer is smooth, however thin."""
+        if not self._survey.is_worst_at_wall(axis, index):
+            return False
+        method = self._stepper.method
+        return (
+            self._grid.dimension == 2
+            or not outruns_diffusion(self._stepper.system.model, self._grid, method.state, method.t)[index]
+        )
+
     def _most_for_corners(self, axis: int) -> int:
         return max(self._sharpness.most_cells[axis], self._limits.fewest[axis])
 
@@ -172,13 +183,15 @@ class Refiner:
             return min(smooth_need, cells)
         if is_excused and self._record.is_noisy:
             return cells
-        is_corner = finding.is_corner and self._may_have_corners()
+        is_corner = finding.is_corner and (self._may_have_corners() or self._may_be_singular_at_wall(axis, index))
         if is_corner or is_excused:
             self._note_corner(index, finding)
         if is_corner:
             # Points that were asked for are used.
             growth = _MOST_GROWTH if finding.corner_excess > 1 or not self._problem.options.automatic else 1.0
-            return min(growth * cells, self._most_for_corners(axis))
+            most = self._most_for_corners(axis)
+            # On half the cells it may look smooth again, and the mesh would go back and forth.
+            return cells if most < cells <= _MOST_GROWTH * most else min(growth * cells, most)
         if is_excused:
             return cells
         return self._cells_for_smooth(axis, index, finding, smooth_need)
@@ -188,9 +201,10 @@ class Refiner:
         cells, most = self._grid.shape[axis], self._limits.most[axis]
         wanted = min(max(need, _LEAST_GROWTH * cells), _MOST_GROWTH * cells)
         # A corner that is forming looks smooth on each mesh in turn.
-        may_be_corner = self._problem.options.automatic and self._stepper.system.tape.scheme.own_reaches[index]
+        may_be_corner = self._problem.options.automatic and self._stepper.system.tape.couplings.own_reaches[index]
         limit = max(self._most_for_corners(axis), _HARMONICS * self._limits.fewest[axis])
-        if may_be_corner and wanted > limit and not self._is_smoothed(index):
+        is_dear_wall = self._grid.dimension == 2 and self._survey.is_worst_at_wall(axis, index)
+        if may_be_corner and wanted > limit and (is_dear_wall or not self._is_smoothed(index)):
             most = min(max(limit, cells), most)
             if cells >= most:
                 self._note_corner(index, finding._replace(error=finding.error / CORNER_ERROR))
@@ -204,7 +218,7 @@ class Refiner:
     def _note_corner(self, index: int, finding: _Finding) -> None:
         share = _FAR_FROM_JUMP if self._sharpness.has_moving_jumps else _FAR_FROM_CORNER
         scales = self._stepper.memory.scales[index]
-        if self._stepper.system.tape.scheme.own_reaches[index]:
+        if self._stepper.system.tape.couplings.own_reaches[index]:
             scales[BESIDE_CORNER] = max(scales[BESIDE_CORNER], share * min(finding.error, _MILD) * scales[SIZE])
         if (size := CORNER_ERROR * finding.error) > REPORTED * self._problem.tolerance:
             corner = Shortfall(index, size, self._stepper.method.t, advised_for_corner(self._grid))
@@ -253,6 +267,8 @@ class Refiner:
         record.settled_at = method.t + record.settling
 
     def note_frame(self, t: float) -> None:
+        seen, young = self._record.shortfalls, self._limits.layer
+        if young and young.is_young(t) and (error := young.error(t)) > REPORTED * self._problem.tolerance:
+            seen.corner = worse(seen.corner, Shortfall(young.layer.field, error, t, advised_for_corner(self._grid)))
         if pending := self._record.pending:
-            seen = self._record.shortfalls
             seen.corner = worse(seen.corner, Shortfall(pending.field, pending.size, t, pending.points))

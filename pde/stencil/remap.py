@@ -12,7 +12,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.native import strict_loop
 from ..grid import Grid
-from .mesh import Mesh, continued
+from .mesh import Mesh, continued, window_centres
 from .positivity import lift_beside_changes
 from .weights import ORDER, REACH, interpolation_weights
 
@@ -21,8 +21,11 @@ class _Plan(NamedTuple):
     """Indices are into a line with ghosts."""
 
     originals: Array
+    #: For each old cell: the first of those on which a jump is judged, its width, and its weight in the total.
+    windows: Array
     old_widths: Array
-    #: For each new cell: the first of the old ones that interpolate it, their weights, and its width.
+    in_total: Array
+    #: For each new cell: the first of the old ones that interpolate it, their weights, and its weight in the total.
     firsts: Array
     weights: Array
     new_widths: Array
@@ -67,7 +70,9 @@ def _remap_lines(
     out: Array,
     lines: Array,
     originals: Array,
+    windows: Array,
     old_widths: Array,
+    in_total: Array,
     firsts: Array,
     weights: Array,
     new_widths: Array,
@@ -82,10 +87,10 @@ def _remap_lines(
         for i in range(len(line)):
             line[i] = lines[row, originals[i]]
         for i in range(REACH, len(line) - REACH):
-            jumps_before[i + 1] = jumps_before[i] + _is_jump(line[i - REACH :])
+            jumps_before[i + 1] = jumps_before[i] + _is_jump(line[windows[i] :])
         ghosts = (len(line) - lines.shape[1]) // 2
         for i in range(ghosts, len(line) - ghosts):
-            total += old_widths[i] * line[i]
+            total += in_total[i] * line[i]
         for i in range(len(new)):
             near = line[firsts[i] :]
             first, last = min(int(faces[i]), firsts[i] + REACH - 1), max(int(faces[i + 1]), firsts[i] + REACH)
@@ -101,21 +106,29 @@ def _remap_lines(
 
 @lru_cache(maxsize=8)
 def _plan(old: Mesh, new: Mesh, axis: int) -> _Plan:
-    count, periodic, target = old.grid.shape[axis], old.grid.periodic, new.axes[axis]
+    count, periodic, target = old.grid.shape[axis], old.grid.wraps[axis], new.axes[axis]
     # On a ring the first new face lies before the seam, by half of a cell that may be much wider than the old ones.
     faces = old.index_of(axis, target.faces) + 0.5
     ghosts = ORDER + int(max(-faces[0], faces[-1] - count, 0))
     originals = continued(np.arange(-ghosts, count + ghosts, dtype=np.int64), count, periodic)[0]
     centres = old.index_of(axis, target.centres)
     cells, indices = np.floor(centres), np.arange(len(centres), dtype=np.int64)
+    windows = np.arange(len(originals), dtype=np.int64) - REACH
+    neighbours = continued(np.array([indices - 1, indices + 1]), len(indices), periodic)[0]
+    if old.grid.ends[axis] == "open" and count > ORDER:
+        # Nothing reaches across the wall, and the cell beside it has no curvature.
+        cells, neighbours[:, [0, -1]] = cells.clip(REACH - 1, count - 1 - REACH), indices[[0, -1]]
+        windows = window_centres(count, "open")[originals] + ghosts - REACH
     return _Plan(
         originals=originals,
+        windows=windows,
         old_widths=old.axes[axis].widths[originals],
+        in_total=old.axes[axis].weights[originals],
         firsts=cells.astype(np.int64) + ghosts + 1 - REACH,
         weights=interpolation_weights(centres - cells),
-        new_widths=target.widths,
+        new_widths=target.weights,
         faces=faces + ghosts,
-        new_neighbours=continued(np.array([indices - 1, indices + 1]), len(indices), periodic)[0],
+        new_neighbours=neighbours,
     )
 
 

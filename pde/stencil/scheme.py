@@ -5,23 +5,20 @@ the equations conserve, the scheme conserves. It has eighth order, and second or
 carries its own field also gets the diffusion that makes it upwind, less what it has anyway (Spalding's hybrid scheme),
 so that no cell loses what it does not have.
 
-Every intermediate quantity has a slot. In formulas it is the symbol r0, r1, ...; the first slots are the fields.
+Every intermediate quantity has a slot (see `slots`); the first are the fields. For open walls see `closures`.
 """
 
-import itertools
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from operator import methodcaller
 
-import numpy as np
-
-from ...core.arrays import Array
 from ...models.calculus import per_capita, variation
+from ...models.conditions import Condition, Wall
 from ...models.expr import (
     ONE,
     ZERO,
     Expr,
-    Operator,
     apply,
     computed_nodes,
     indices_of,
@@ -32,100 +29,55 @@ from ...models.expr import (
     symbols,
     walk,
 )
+from ...models.jets import DERIVATIVE_ALONG
+from ..grid import Ends
 from ..moving_jumps import averaged_across_moving_jumps
 from ..parity import parities
 from ..pointwise import FIRST_SCALARS, is_input, is_static
 from ..transforms import Parity
-from .fluxes import DERIVATIVE_ALONG, conservation_form, guarded
-from .operators import DIFFERENCE, FLUX, GRADIENT, JUMP, POTENTIAL, PRODUCT, REACHES, VALUE
+from .closures import Closure
+from .fluxes import conservation_form, guarded
+from .operators import DIFFERENCE, FLUX, GRADIENT, JUMP, POTENTIAL, PRODUCT, SAWTOOTH, VALUE
+from .slots import CENTRES, AtWalls, Definition, Formula, Given, Nonlocal, Sum, Term, slope, slot_symbol, sources_of
 
-#: Where a quantity is known: at the centres, or else at the faces across the axis of that number.
-CENTRES = -1
-#: From a cell to another, along each axis.
-Offset = tuple[int, ...]
-
-
-class Term(NamedTuple):
-    """One of the operations of `operators`, on a slot."""
-
-    kind: int
-    source: int
-    axis: int = 0
-    odd: int = 0
-    owner: int = 0
-
-
-@dataclass(frozen=True)
-class Given:
-    """A field; or with an axis, 1 over the distance between the centres on either side of each face."""
-
-    axis: int | None = None
-
-
-@dataclass(frozen=True)
-class Sum:
-    terms: tuple[Term, ...]
-
-
-@dataclass(frozen=True)
-class Formula:
-    expression: Expr
-    location: int
-    #: Its slope in what diffuses. Where a jump cuts a cell, the parts act as such conductances in series.
-    conductance: Expr = ONE
-
-
-@dataclass(frozen=True)
-class Nonlocal:
-    operator: Operator
-    source: int
-    parity: Parity
-    #: Whether it can bring a field to where there is none, so that its own tails matter.
-    spreads: bool = field(compare=False)
-
-
-Definition = Given | Sum | Formula | Nonlocal
-
-
-def slot_symbol(slot: int) -> Expr:
-    return symbol(f"r{slot}")
-
-
-def slope(expression: Expr, variable: Expr) -> Expr:
-    return variation([expression], {variable: ONE})[0]
-
-
-def sources_of(definition: Definition) -> list[int]:
-    if isinstance(definition, Sum):
-        return [term.source for term in definition.terms]
-    if isinstance(definition, Formula):
-        return indices_of("r", definition.expression)
-    return [definition.source] if isinstance(definition, Nonlocal) else []
+#: An open wall sends a drift's errors back as a sawtooth, which can grow on its round trips. This share of the speed
+#: damps it, with an error like the scheme's own. Diffusion does that up to the cell Péclet number that follows.
+_SAWTOOTH_DAMPING, _DAMPED_BY_DIFFUSION = 1 / 1500, 20
 
 
 class Scheme:
     def __init__(
         self,
         equations: tuple[Expr, ...],
+        conditions: tuple[Condition, ...],
         parameter_count: int,
-        dimension: int,
-        periodic: bool,
+        ends: tuple[Ends, ...],
         odd_kernels: frozenset[int],
         graded: bool,
     ) -> None:
-        self.dimension, self.field_count = dimension, len(equations)
-        self._periodic, self._odd_kernels, self._graded = periodic, odd_kernels, graded
-        self._fields, self._equations = symbols("u", len(equations)), guarded(equations)
+        self.dimension, self.field_count, self.ends = len(ends), len(equations), ends
+        self._odd_kernels, self._graded = odd_kernels, graded
+        self._fields, self._equations = symbols("u", len(equations)), guarded(equations, len(equations))
+        residuals = guarded([condition.residual for condition in conditions], len(equations))
+        conditions = tuple(replace(c, residual=residual) for c, residual in zip(conditions, residuals, strict=True))
+        self._closures = {
+            wall: Closure(wall, conditions, self._equations, self.dimension, self._slot, self._unconditioned)
+            for wall in dict.fromkeys(condition.wall for condition in conditions)
+        }
+        #: It is off while the closures' own inputs are lowered, which must not depend on them.
+        self._heeds_walls = True
         #: Each follows those that it is made from.
         self.slots: list[Definition] = [Given()] * len(equations)
         self._known: dict[Definition, int] = {}
-        self._inputs: dict[tuple[Expr, int, int], int] = {}
+        self._inputs: dict[tuple[Expr, int, int, bool], int] = {}
         #: For each field, whether it is carried along and not only spread.
         self.is_carried = [False] * len(equations)
         #: The slot of each equation's right-hand side, and of its terms that are no derivative.
         self.rates = [self._conserving(equation, owner, True) for owner, equation in enumerate(self._equations)]
         self.local_rates = [self._first_source(slot) for slot in self.rates]
-        self.computed = computed_nodes(equations)
+        #: A wall, a field, and the slot of how far that is from meeting its conditions there.
+        self.mismatches = [(wall, *found) for wall, own in self._closures.items() for found in own.mismatches()]
+        self.computed = computed_nodes([*equations, *residuals])
         #: l is each field's lower bound.
         self.scalars = (*FIRST_SCALARS, *symbols("l", len(equations)), *symbols("p", parameter_count), *self.computed)
 
@@ -144,9 +96,23 @@ class Scheme:
         return self._slot(Formula(lowered, location, conductance if conductance.uses("x", "y") else ONE))
 
     def _parity(self, expression: Expr) -> Parity:
-        if self._periodic:
+        if "mirror" not in self.ends:
             return (0,) * self.dimension
-        return parities([expression], self.dimension, self._odd_kernels)[0]
+        return parities([expression], [ends == "mirror" for ends in self.ends], self._odd_kernels)[0]
+
+    def _unconditioned(self, node: Expr, owner: int) -> int:
+        before, self._heeds_walls = self._heeds_walls, False
+        slot = self._input(node, CENTRES, owner)
+        self._heeds_walls = before
+        return slot
+
+    def _at_walls(self, axis: int, slot_in: Callable[[Closure], int | None]) -> AtWalls:
+        lower, upper = (self._closures.get(Wall(axis, side)) if self._heeds_walls else None for side in (0, 1))
+        return slot_in(lower) if lower else None, slot_in(upper) if upper else None
+
+    def _to_faces(self, kind: int, source: int, operand: Expr, axis: int, owner: int) -> Term:
+        at_walls = self._at_walls(axis, lambda closure: closure.value_of(operand))
+        return Term(kind, source, axis, self._parity(operand)[axis], owner, at_walls)
 
     def _lowered(self, expression: Expr, location: int, owner: int) -> Expr:
         """The expression as a formula in slots at that location."""
@@ -160,9 +126,9 @@ class Scheme:
         return new[expression]
 
     def _input(self, node: Expr, location: int, owner: int) -> int:
-        key = node, location, owner
+        key = node, location, owner, self._heeds_walls
         if key not in self._inputs:
-            self._inputs[key] = self._at_centres(node, owner) if location == CENTRES else self._at_faces(*key)
+            self._inputs[key] = self._at_centres(node, owner) if location == CENTRES else self._at_faces(*key[:3])
         return self._inputs[key]
 
     def _at_centres(self, node: Expr, owner: int) -> int:
@@ -187,7 +153,7 @@ class Scheme:
             kind, operand, source = GRADIENT, node.args[0], self._diffusing(node.args[0], owner)
         else:
             kind, operand, source = VALUE, node, self._input(node, CENTRES, owner)
-        return self._slot(Sum((Term(kind, source, axis, self._parity(operand)[axis], owner),)))
+        return self._slot(Sum((self._to_faces(kind, source, operand, axis, owner),)))
 
     def _conserving(self, expression: Expr, owner: int, is_equation: bool) -> int:
         form, terms = conservation_form(expression, self.dimension, not self._graded), []
@@ -196,7 +162,7 @@ class Scheme:
             terms.append(Term(PRODUCT, self._slot(Formula(local, CENTRES))))
         for axis, (flux, potential) in enumerate(zip(form.fluxes, form.potentials, strict=True)):
             # A flux has the opposite parity of its difference.
-            odd, parts = 0 if self._periodic else 1 - self._parity(expression)[axis], []
+            odd, parts = 1 - self._parity(expression)[axis] if self.ends[axis] == "mirror" else 0, []
             at_faces = self._lowered(flux, axis, owner)
             conductance = self._conductance(flux, axis, owner)
             if is_equation:
@@ -205,9 +171,11 @@ class Scheme:
                 parts.append(Term(FLUX, self._stored(at_faces, axis, conductance), axis, odd, owner))
             if potential is not ZERO:
                 source = self._diffusing(potential, owner)
-                parts.append(Term(POTENTIAL, source, axis, self._parity(potential)[axis], owner))
+                parts.append(self._to_faces(POTENTIAL, source, potential, axis, owner))
             if parts:
-                terms.append(Term(DIFFERENCE, self._slot(Sum(tuple(parts))), axis, odd))
+                through = self._at_walls(axis, methodcaller("flux_through", owner)) if is_equation else (None, None)
+                whose = 0 if through == (None, None) else owner
+                terms.append(Term(DIFFERENCE, self._slot(Sum(tuple(parts))), axis, odd, whose, through))
         return self._slot(Sum(tuple(terms)))
 
     def _pointwise_slope(self, expression: Expr, variable: Expr) -> Expr:
@@ -234,59 +202,17 @@ class Scheme:
         self.is_carried[owner] = True
         speed, spreading = (self._lowered(e, axis, owner) for e in (speed, self._pointwise_slope(potential, u)))
         per_gap = slot_symbol(self._slot(Given(axis)))
-        jump = slot_symbol(self._slot(Sum((Term(JUMP, owner, axis, 0, owner),))))
-        return apply("max", 0.5 * speed - apply("abs", conductance + spreading) * per_gap, 0) * jump
+        jump = slot_symbol(self._slot(Sum((self._to_faces(JUMP, owner, u, axis, owner),))))
+        diffusion = apply("abs", conductance + spreading) * per_gap
+        upwinding = apply("max", 0.5 * speed - diffusion, 0) * jump
+        if self.ends[axis] != "open":
+            return upwinding
+        sawtooth = slot_symbol(self._slot(Sum((self._to_faces(SAWTOOTH, owner, u, axis, owner),))))
+        return upwinding + _SAWTOOTH_DAMPING * apply("max", speed - _DAMPED_BY_DIFFUSION * diffusion, 0) * sawtooth
 
     @cached_property
     def is_local(self) -> bool:
         return not any(isinstance(definition, Nonlocal) for definition in self.slots)
-
-    def _couplings(self, second_order: bool) -> list[dict[int, set[Offset]]]:
-        """For each equation and each field, the cells on which it depends other than by convolutions and means."""
-        # Offsets are in half cells here, since faces lie between the centres.
-        found: list[dict[int, set[Offset]]] = []
-        for slot, definition in enumerate(self.slots):
-            depends: dict[int, set[Offset]] = {slot: {(0,) * self.dimension}} if slot < self.field_count else {}
-            terms = definition.terms if isinstance(definition, Sum) else ()
-            if isinstance(definition, Formula):
-                terms = tuple(Term(PRODUCT, source) for source in sources_of(definition))
-            for term in terms:
-                high, low = REACHES.get(term.kind, (0, 0))
-                reach = low if second_order else high
-                for index, offsets in found[term.source].items():
-                    moves = itertools.product(offsets, range(-reach, reach + 1, 2))
-                    moved = {(*o[: term.axis], o[term.axis] + by, *o[term.axis + 1 :]) for o, by in moves}
-                    depends.setdefault(index, set()).update(moved)
-            found.append(depends)
-        return [{g: {tuple(h // 2 for h in o) for o in offsets} for g, offsets in found[s].items()} for s in self.rates]
-
-    @cached_property
-    def _factorised(self) -> list[dict[int, set[Offset]]]:
-        """The couplings in the matrix that is factorised. In the plane that is the one of second order."""
-        return self._couplings(second_order=self.dimension == 2)
-
-    @cached_property
-    def offsets(self) -> list[Offset]:
-        """All that occur in that matrix, the shortest first."""
-        every = {(0,) * self.dimension}.union(*(cells for row in self._factorised for cells in row.values()))
-        return sorted(every, key=lambda offset: (sum(map(abs, offset)), offset))
-
-    @cached_property
-    def reaches(self) -> Array:
-        """[equation, field, axis]: the longest offset, or -1 if there is no coupling."""
-        return self._longest(self._factorised)
-
-    @cached_property
-    def own_reaches(self) -> list[int]:
-        """For each field's terms in itself, at second order: 0 without derivatives, 1 up to the second, and so on."""
-        return np.diagonal(self._longest(self._couplings(second_order=True)).max(-1)).clip(0).tolist()
-
-    def _longest(self, couplings: list[dict[int, set[Offset]]]) -> Array:
-        reaches = np.full((self.field_count, self.field_count, self.dimension), -1)
-        for equation, row in enumerate(couplings):
-            for index, offsets in row.items():
-                reaches[equation, index] = np.abs(list(offsets)).max(0)
-        return reaches
 
 
 scheme_for = lru_cache(maxsize=64)(Scheme)

@@ -1,11 +1,13 @@
 """Where a run on stencils fell short of its tolerance, and what is said of that. Sizes are relative to the field's."""
 
 from dataclasses import dataclass
+from operator import gt
 
 from ...models.model import Model
 from ..grid import Grid, ladder
 from .roughness import ERROR_PER_DIFFERENCE, differences_along
 from .system import System
+from .wall_kernels import cells_for_cut_kernels, stiff_cut_kernels
 
 #: At a corner the error is about this many times what δ⁸ implies for a smooth profile, and a cell that a convolved
 #: term's jump cuts has the second number. No error exceeds half of a jump.
@@ -50,7 +52,7 @@ def error_in_terms(system: System, axis: int) -> float:
     grid, terms = system.mesh.grid, system.convolved_terms()
     if not len(terms):
         return 0.0
-    eighth, _ = differences_along(terms.reshape(-1, *grid.shape), 1 + axis, grid.periodic)
+    eighth, _ = differences_along(terms.reshape(-1, *grid.shape), grid, axis)
     sizes = abs(terms).max(1)
     relative = eighth.reshape(len(terms), -1).max(1)[sizes > 0] / sizes[sizes > 0]
     cells_in_width = max(system.narrowest_kernel / grid.spacings[axis], 1.0)
@@ -63,6 +65,24 @@ def _about_corner(corner: Shortfall, model: Model) -> str:
         f"{min(corner.size, _AT_JUMP):.0e} of the field's size (at t = {corner.t:.4g}), and it may add up. --check "
         f"measures that, and domain.points = {corner.points} lessens it"
     )
+
+
+def about_cut_kernels(model: Model, coarsest: Grid) -> list[str]:
+    """A warning for each kernel that ends at the walls, and that the mesh does not follow there."""
+    if not coarsest.is_open:
+        return []
+    cells = min(count for count, wraps in zip(coarsest.shape, coarsest.wraps, strict=True) if not wraps)
+    stiff = [
+        f"the kernel '{name}' is as stiff as a derivative, and is cut at the walls. That has only first order: rates "
+        f"err by about {1 / cells:.0e} of their size. domain.points = {2 * cells} halves that"
+        for name in stiff_cut_kernels(model, coarsest)
+    ]
+    return stiff + [
+        f"the kernel '{name}' is cut at the walls, but is too narrow for {coarsest.label} points to show what is lost "
+        f"there. Use domain.points = {ladder(max(needs))} or more"
+        for name, needs in cells_for_cut_kernels(model, coarsest).items()
+        if any(map(gt, needs, coarsest.shape))
+    ]
 
 
 def messages(seen: Shortfalls, model: Model, grid: Grid, spreads: list[bool]) -> tuple[list[str], list[str]]:

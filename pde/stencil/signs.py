@@ -39,7 +39,7 @@ def _falls_beside_others(system: System, t: float, state: Array, field: int, bou
     system.state[field, phase < _STRETCH] = bound
     rates = system.evaluate(t)[field]
     tried = phase < _STRETCH
-    if system.tape.scheme.own_reaches[field] <= 1:
+    if system.tape.couplings.own_reaches[field] <= 1:
         tried = (phase == _STRETCH // 2) & (along < grid.shape[0] - _STRETCH // 2)
     return bool((rates[tried] < -_CLEARLY_NEGATIVE * np.abs(rates).mean()).any())
 

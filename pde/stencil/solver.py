@@ -16,6 +16,7 @@ from ..failures import has_stalled
 from ..grid import Grid, ladder
 from . import errors
 from .bdf import ROWS
+from .constraints import relaxed, settle
 from .control import History, Memory, Settings, Stepper
 from .first_mesh import beside_jumps, first_mesh
 from .mesh import Mesh
@@ -24,7 +25,7 @@ from .refinement import Record, Refiner
 from .remap import remap, resampled
 from .roughness import Survey
 from .sharpness import Sharpness
-from .shortfalls import messages
+from .shortfalls import about_cut_kernels, messages
 from .signs import lower_bounds
 from .system import System
 from .working_model import working_model
@@ -48,7 +49,7 @@ _FEWEST_SHOWN, _SHOWN_PER_CELL = 1024, 2
 
 @dataclass(frozen=True, eq=False)
 class StencilSnapshot(Snapshot):
-    """Its `values` are those of the start."""
+    """Its `values` are those of the start, followed by the guesses for any constrained fields."""
 
     history: History
     memory: Memory
@@ -64,15 +65,23 @@ class StencilSolver(Engine):
 
     def __init__(self, problem: Problem, watcher: Watcher | None = None) -> None:
         super().__init__(problem, watcher)
+        #: With any constrained fields among the others; and where those begin.
+        self._whole, self._first_instant = relaxed(problem), len(problem.values)
+        problem = self._whole
         rest, count = problem.rest, len(problem.values)
         self._model, self._base = working_model(problem.model, rest)
         mesh, self._limits, values = first_mesh(problem)
         self._sharpness = Sharpness(problem, is_graded=mesh.grading is not None)
         system, start = System(self._model, mesh), values.reshape(count, -1) - self._base[:, None]
+        if count > self._first_instant:
+            system.state[:] = start
+            settle(system, problem.t, count - self._first_instant)
+            start = system.state.copy()
         sizes = np.abs(start).max(1)
         first_sizes = np.where(sizes > 0, sizes, sizes.max() or 1.0)
         wavenumbers = np.array(rest.wavenumbers if rest else np.zeros(count))
-        self._settings = Settings(_LOCAL_SHARE * problem.tolerance, problem.longest_step, wavenumbers, first_sizes)
+        tolerance = _LOCAL_SHARE * problem.tolerance
+        self._settings = Settings(tolerance, problem.longest_step, wavenumbers, first_sizes, self._first_instant)
         self.record = Record(
             shape=list(mesh.grid.shape),
             finest=list(mesh.grid.shape),
@@ -87,13 +96,14 @@ class StencilSolver(Engine):
         self.stepper.begin(_FIRST_CHANGE * math.sqrt(problem.tolerance))
 
     def _first_scales(self, system: System, start: Array) -> Array:
-        model, rest, scales = self.problem.model, self.problem.rest, np.zeros((len(start), errors.COLUMNS))
+        model, rest, scales = self._whole.model, self._whole.rest, np.zeros((len(start), errors.COLUMNS))
         scales[:, errors.LOWEST] = lower_bounds(system, start, 0.0 - self._base)
         scales[:, errors.FIRST_MEAN] = start @ system.mesh.shares
-        scales[:, errors.LEAST_VARIATION] = _LEAST_VARIATION if model.uses("x", "y") else 0.0
+        scales[:, errors.LEAST_VARIATION] = _LEAST_VARIATION if model.uses("x", "y") or model.conditions else 0.0
         scales[:, errors.SIZE], scales[:, errors.SCALE] = np.abs(start).max(1), np.ptp(start, axis=1)
         scales[:, errors.IF_ABSENT] = _IF_ABSENT * (scales[:, errors.SIZE].max() or 1.0)
         scales[:, errors.HAS_TAILS] = Kinetics(model).factored & (self._base == 0)
+        scales[self._first_instant :, errors.HAS_TAILS] = 0
         if rest:
             scales[rest.invaders, errors.HAS_TAILS], scales[rest.invaders, errors.GROWTH] = 1, rest.growth
         return scales
@@ -105,7 +115,7 @@ class StencilSolver(Engine):
             counts[beside_jumps(mesh, mesh.grading)] = 0.0
         self._survey = Survey(history.differences[0], mesh.grid, counts)
         self.stepper = Stepper(system, history, self._settings, memory, self._survey.slack)
-        self._refiner = Refiner(self.problem, self._limits, self._sharpness, self.record, self.stepper, self._survey)
+        self._refiner = Refiner(self._whole, self._limits, self._sharpness, self.record, self.stepper, self._survey)
 
     @property
     def t(self) -> float:
@@ -147,7 +157,13 @@ class StencilSolver(Engine):
                 self.stepper.step()
         return self.t >= target
 
+    @property
+    def _has_young_layer(self) -> bool:
+        return self._limits.layer is not None and self._limits.layer.is_young(self.t)
+
     def _look(self) -> None:
+        if self._limits.layer:
+            self._survey.heed_walls(not self._has_young_layer)
         self._refiner.set_limits()
         if self._survey.take():
             self.stepper.system.mark_rough(self._survey.rough)
@@ -166,7 +182,8 @@ class StencilSolver(Engine):
 
     def _adapt_mesh(self, steps: int) -> None:
         record = self.record
-        shape = self._refiner.next_shape(may_coarsen=steps >= record.changed_at + _SETTLING_STEPS)
+        has_settled = steps >= record.changed_at + _SETTLING_STEPS and not self._has_young_layer
+        shape = self._refiner.next_shape(may_coarsen=has_settled)
         if shape == record.shape:
             return
         record.shape, record.changed_at, record.finest = shape, steps, list(map(max, record.finest, shape))
@@ -190,12 +207,16 @@ class StencilSolver(Engine):
         self._refiner.note_frame(t)
         return remap(values.reshape(-1, *mesh.grid.shape), mesh, Mesh(self.grid))
 
+    def constrained_at_start(self) -> Array:
+        return self._whole.values[self._first_instant :]
+
     def resample(self, t: float, values: Array, target: Grid) -> Array:
         return resampled(values, target.resized(values.shape[1:]), target)
 
     def _messages(self) -> tuple[list[str], list[str]]:
-        spreads = [reach > 0 for reach in self.stepper.system.tape.scheme.own_reaches]
-        return messages(self.record.shortfalls, self._model, self.grid, spreads)
+        spreads = [reach > 0 for reach in self.stepper.system.tape.couplings.own_reaches]
+        warnings, notes = messages(self.record.shortfalls, self._model, self.grid, spreads)
+        return warnings + about_cut_kernels(self._model, self.grid.resized(self._limits.fewest)), notes
 
     def warnings(self) -> list[str]:
         return self._messages()[0]
@@ -221,7 +242,8 @@ class StencilSolver(Engine):
         history = History(method.differences.copy(), method.t, method.step, method.order)
         memory, record = copy.deepcopy((self.stepper.memory, self.record))
         marks = survey.rough.copy(), survey.slack.copy(), survey.found_fault
-        return StencilSnapshot(self.problem.values, self.problem.options, history, memory, record, *marks)
+        start = np.concatenate([self.problem.values, self.problem.guesses])
+        return StencilSnapshot(start, self.problem.options, history, memory, record, *marks)
 
     def restore(self, snapshot: StencilSnapshot) -> None:
         history, memory, self.record = copy.deepcopy((snapshot.history, snapshot.memory, snapshot.record))

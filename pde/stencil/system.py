@@ -13,12 +13,14 @@ from ...models.model import Model
 from ..cuts import cuts_on_line, evaluate, jump_places
 from ..parity import odd_kernels
 from ..pointwise import FIRST_SCALARS, TIME, PointwiseLoop, first_scalars, gather
-from ..sampling import Parts, parts_of, parts_of_cut_cells
+from ..sampling import Parts, TimedRows, parts_of, parts_of_cut_cells
 from .convolution import Convolution, Mean
 from .mesh import Mesh, continued
 from .operators import STENCILS, apply_all, layout_of, transfer
-from .scheme import CENTRES, Given, scheme_for
-from .tape import Far, Pass, Tape, per_gap_row, per_width_row, tape_for
+from .scheme import scheme_for
+from .slots import CENTRES, FIRST_WALL, Given, OneSided, wall_at
+from .tape import Far, Pass, Step, Table, Tape, per_gap_row, per_width_row, tape_for
+from .wall_operators import WallSpace
 from .weights import REACH
 
 Calls = list[Callable[[], Any]]
@@ -51,8 +53,8 @@ def _join_parts(
 
 def tape_on(model: Model, mesh: Mesh) -> Tape:
     grid, count = mesh.grid, len(model.parameter_names)
-    odd = frozenset() if grid.periodic else odd_kernels(model)
-    return tape_for(scheme_for(model.equations, count, grid.dimension, grid.periodic, odd, mesh.grading is not None))
+    odd = odd_kernels(model) if "mirror" in grid.ends else frozenset()
+    return tape_for(scheme_for(model.equations, model.conditions, count, grid.ends, odd, mesh.grading is not None))
 
 
 class System:
@@ -62,14 +64,15 @@ class System:
         self.model, self.mesh, self.tape, self.layout = model, mesh, tape_on(model, mesh), layout_of(mesh.grid)
         tape, count, size = self.tape, len(model.fields), self.layout.size
         self.state, self.rates, self.direction, self.response = np.zeros((4, count, mesh.grid.size))
-        self._rows, self.tangents = np.zeros((2, len(tape.row_of), size))
+        self._rows, self.tangents = np.zeros((2, len(tape.slots), size))
         self._factors, self._rough = np.ones((tape.factor_count, size)), np.zeros((count, size), bool)
         constants = [*model.parameters, *(model.evaluate(tape.scheme.computed) if tape.scheme.computed else ())]
         self._scalars = np.array([*first_scalars(1.0, mesh.grid.spacings), *[-np.inf] * count, *constants])
         #: Each field's lower bound, as the roots in the equations see it.
         self.lowest = self._scalars[len(FIRST_SCALARS) :][:count]
         self._set_geometry()
-        self._parts = {location: self._parts_at(location) for location in tape.static}
+        self._parts = {location: self._parts_at(location) for location in range(CENTRES, mesh.grid.dimension)}
+        self._timed: list[TimedRows] = []
         self._far = {step: self._operator(step) for step in tape.forward if isinstance(step, Far)}
         self._slope_calls: Calls = []
         self._calls = self._plan(self._rows, tape.forward, self.state, self.rates)
@@ -79,6 +82,13 @@ class System:
     @property
     def is_banded(self) -> bool:
         return self.mesh.grid.dimension == 1 and self.tape.scheme.is_local
+
+    @cached_property
+    def _walls(self) -> WallSpace:
+        tape = self.tape
+        definitions = enumerate(tape.scheme.slots[slot] for slot in tape.wall_slots)
+        one_sided = {row: definition for row, definition in definitions if isinstance(definition, OneSided)}
+        return WallSpace(self.mesh, self.layout, len(tape.wall_slots), tape.wall_factor_count, one_sided)
 
     def _along(self, axis: int, values: Array, at_faces: bool) -> Array:
         """Values at an axis's centres or faces, shaped to broadcast against a row."""
@@ -94,17 +104,25 @@ class System:
             if isinstance(definition, Given) and definition.axis is not None:
                 self._rows[self.tape.row_of[slot]] = self._factors[per_gap_row(definition.axis)]
 
-    def _static_at(self, location: int) -> Array:
-        if not self.tape.static[location]:
-            return np.zeros((0, self.layout.size))
+    def _places_at(self, location: int) -> list[Array]:
+        if location >= FIRST_WALL:
+            return self._walls.places(wall_at(location))
         axes = enumerate(self.mesh.axes)
         places = [self._along(i, axis.faces if i == location else axis.centres, i == location) for i, axis in axes]
         grid = self.mesh.grid
-        if grid.periodic and location != CENTRES:
+        if location != CENTRES and grid.wraps[location]:
             # The first face lies before the seam.
             low, length = grid.bounds[location][0], grid.lengths[location]
             places[location] = np.where(places[location] < low, places[location] + length, places[location])
-        return evaluate(self.tape.static[location], places, self.model.parameters).reshape(-1, self.layout.size)
+        return places
+
+    def _static_at(self, location: int, length: int) -> Array:
+        if not (coefficients := self.tape.static[location]):
+            return np.zeros((0, length))
+        places = self._places_at(location)
+        static = evaluate(coefficients, places, self.model.parameters).reshape(-1, length)
+        self._timed += TimedRows.among(coefficients, places, static)
+        return static
 
     def _parts_at(self, location: int) -> Parts | None:
         coefficients, grid, model = tuple(self.tape.static[location]), self.mesh.grid, self.model
@@ -126,7 +144,7 @@ class System:
             if (parts := self._parts[axis]) is not None:
                 indices = [index[:, None] for index in np.unravel_index(parts.cells, grid.shape)]
                 around = indices[axis] + np.arange(1 - 2 * REACH, 2 * REACH - 1)
-                indices[axis] = continued(around, grid.shape[axis], grid.periodic)[0]
+                indices[axis] = continued(around, grid.shape[axis], grid.wraps[axis])[0]
                 marks[tuple(indices)] = True
         return marks.ravel()
 
@@ -136,15 +154,18 @@ class System:
             return Mean(self.mesh.shares)
         return Convolution(self.model, far.operator, self.mesh.grid, far.parity, far.spreads)
 
-    def _table_call(self, rows: Array, table: Array) -> Call:
+    def _table_call(self, rows: Array, table: Table) -> Call:
+        if table.is_at_walls:
+            along = self._walls.values if rows is self._rows else self._walls.tangents
+            return self._walls.bind(rows, along, table.lines, self._factors, self._rough)
         layout = self.layout
-        return apply_all.bind(rows, table, STENCILS, self._rough, self._factors, layout.strides, layout.ghosts)
+        return apply_all.bind(rows, table.lines, STENCILS, self._rough, self._factors, layout.strides, layout.ghosts)
 
     def _far_call(self, rows: Array, step: Far) -> None:
         operator, cells = self._far[step], self.layout.cells
         rows[step.target, cells] = (operator if rows is self._rows else operator.linear)(rows[step.source, cells])
 
-    def _plan(self, rows: Array, steps: list[Array | Pass | Far], given: Array, result: Array) -> Calls:
+    def _plan(self, rows: Array, steps: list[Step], given: Array, result: Array) -> Calls:
         starts = self.layout.line_starts
         calls: Calls = [transfer.bind(rows, np.arange(len(given), dtype=np.int64), given, starts, 1)]
         for step in steps:
@@ -158,24 +179,27 @@ class System:
 
     def _plan_pass(self, formulas: Pass) -> Calls:
         """The calls for the values. Those for the slopes are put aside, and use the work space as these leave it."""
-        static, parts = self._static_at(formulas.location), self._parts[formulas.location]
-        values, slopes = self._rows[formulas.rows], self._factors[formulas.slope_rows]
-        calls: Calls = [formulas.values.bind(self._rows, static, self._scalars, values)]
-        self._slope_calls.append(formulas.slopes.bind(self._rows, static, self._scalars, slopes))
+        at_wall, parts = formulas.location >= FIRST_WALL, self._parts.get(formulas.location)
+        rows, factors = (self._walls.values, self._walls.factors) if at_wall else (self._rows, self._factors)
+        static = self._static_at(formulas.location, rows.shape[1])
+        values, slopes = rows[formulas.rows], factors[formulas.slope_rows]
+        calls: Calls = [formulas.values.bind(rows, static, self._scalars, values)]
+        self._slope_calls.append(formulas.slopes.bind(rows, static, self._scalars, slopes))
         if parts is None:
             return calls
-        places = self.layout.cells[parts.cells]
+        places, coefficients = self.layout.cells[parts.cells], parts.coefficients.copy()
+        self._timed += TimedRows.among(self.tape.static[formulas.location], parts.places, coefficients)
         inputs, conductances = (np.zeros((len(rows), len(places))) for rows in (self._rows, values))
 
         def on_parts(loop: PointwiseLoop, out: Array, owners: Array) -> Calls:
             by_part = np.zeros((len(out), len(places)))
             return [
-                loop.bind(inputs, parts.coefficients, self._scalars, by_part),
+                loop.bind(inputs, coefficients, self._scalars, by_part),
                 _join_parts.bind(out, by_part, conductances, owners, places, parts.shares, parts.begins_strand),
             ]
 
         calls.append(gather.bind(inputs, self._rows, places))
-        calls.append(formulas.conductances.bind(inputs, parts.coefficients, self._scalars, conductances))
+        calls.append(formulas.conductances.bind(inputs, coefficients, self._scalars, conductances))
         self._slope_calls += on_parts(formulas.slopes, slopes, formulas.slope_owners)
         return calls + on_parts(formulas.values, values, np.arange(len(values), dtype=np.int64))
 
@@ -196,6 +220,8 @@ class System:
     def evaluate(self, t: float) -> Array:
         """The right-hand side for `state`, in a buffer that the next call overwrites."""
         self._scalars[TIME] = t
+        for rows in self._timed:
+            rows.set_time(t)
         for call in self._calls:
             call()
         return self.rates
@@ -204,7 +230,8 @@ class System:
         """About the state last evaluated. An infinite slope, as that of a root at zero, counts as none."""
         for call in self._slope_calls:
             call()
-        self._factors[~np.isfinite(self._factors)] = 0.0
+        for factors in (self._factors, self._walls.factors) if self.mesh.grid.is_open else (self._factors,):
+            factors[~np.isfinite(factors)] = 0.0
 
     @cached_property
     def _tangent_calls(self) -> Calls:
@@ -216,9 +243,17 @@ class System:
         return self.response
 
     @cached_property
-    def vary_locally(self) -> Call:
+    def vary_locally(self) -> Calls:
         """From the fields' rows of `tangents` to the rates' rows, with whatever the convolutions' rows hold."""
-        return self._table_call(self.tangents, self.tape.local_tangent)
+        return [self._table_call(self.tangents, table) for table in self.tape.local_tangent if isinstance(table, Table)]
+
+    def mismatches(self) -> Array:
+        """[axis, field]: how far the state last evaluated is from meeting its conditions."""
+        largest = np.zeros((self.mesh.grid.dimension, len(self.state)))
+        for wall, field, slot in self.tape.scheme.mismatches:
+            along = self._walls.values[self.tape.row_of[slot], : self._walls.lines(wall)]
+            largest[wall.axis, field] = np.fmax(largest[wall.axis, field], along.max())
+        return largest
 
     def own_slopes(self, field: int) -> Array | None:
         """For each cell, the derivative of a field's local terms in that field itself."""

@@ -12,6 +12,10 @@ ORDER = 8
 REACH = ORDER // 2
 #: The points, counted from a cell's left end, through which a profile is interpolated in that cell.
 NODES = np.arange(1 - REACH, REACH + 1)
+#: At an open wall, polynomials pass through this many cells. More would be unstable under a drift.
+WALL_CELLS = 6
+#: The first cells' weights in the midpoint rule with Gregory's correction, which has sixth order.
+END_WEIGHTS = 1 + np.array([909, -2213, 2145, -1047, 206]) / 5760
 #: Gauss's rule with this many points integrates that polynomial times a smooth piece of the kernel to rounding.
 _GAUSS_POINTS = 10
 #: In the plane the panels are half a cell across, and so fewer points do; along a circle, this many to a cell.
@@ -59,6 +63,11 @@ def interpolation_weights(fractions: Array) -> Array:
     )
 
 
+def extrapolation_weights(nodes: Array, places: Array) -> Array:
+    """[place, node], by Lagrange's formula."""
+    return np.array([[np.prod((x - nodes[nodes != j]) / (j - nodes[nodes != j])) for j in nodes] for x in places])
+
+
 def _gauss(edges: Array, points: int) -> tuple[Array, Array]:
     """Nodes and weights on the panels between the edges."""
     nodes, shares = np.polynomial.legendre.leggauss(points)
@@ -87,6 +96,16 @@ def line_weights(kernel: Kernel, spacing: float, decay: float, farthest: float) 
     half = int(np.abs(cells).max()) + REACH
     taps = (half + cells + NODES[:, None]).ravel()
     return np.bincount(taps, (masses * interpolation_weights(places - cells)).ravel(), 2 * half + 1)
+
+
+def half_cell_moments(kernel: Kernel, spacing: float, decay: float, farthest: float) -> Array:
+    """[node, interval, half]: the parts that `line_weights` sums. The middle interval begins at the distance 0."""
+    edges = np.unique(np.clip(kernel.pieces(decay), -farthest, farthest) / spacing)
+    places, shares = _gauss(np.union1d(edges, np.arange(np.ceil(2 * edges[0]), 2 * edges[-1]) / 2), _GAUSS_POINTS)
+    parts = kernel.values(places * spacing) * shares * spacing * interpolation_weights(places % 1)
+    centre = int(np.abs(edges).max()) + 1
+    halves = np.floor(2 * places).astype(int) + 2 * centre
+    return np.array([np.bincount(halves, part, 4 * centre) for part in parts]).reshape(len(NODES), -1, 2)
 
 
 def plane_weights(kernel: Kernel, spacings: list[float], decay: float, farthest: float) -> Array:

@@ -1,7 +1,5 @@
 """The form in which the stencil engines solve a model."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ...core.arrays import Array
@@ -18,7 +16,7 @@ def _without_local_kernels(model: Model) -> Model:
         is_local = node.op == "conv" and node.value.kernel in local
         return on_uniform(node.op, node.value, args[0]) if is_local else rebuilt(node, args)
 
-    return replace(model, equations=fold(model.equations, rule)) if local else model
+    return model.rewritten(lambda expressions: fold(expressions, rule)) if local else model
 
 
 def working_model(model: Model, rest: Rest | None) -> tuple[Model, Array]:

@@ -30,16 +30,22 @@ def is_array(source: object) -> bool:
     return isinstance(source, list | tuple | Mapping) or bool(getattr(source, "ndim", 0))
 
 
-def _finite_numbers(source: Any, what: str) -> Array:
+def real_numbers(source: Any, what: str) -> Array:
+    """What is masked becomes NaN."""
     try:
-        values = np.ma.filled(source, np.nan) if np.ma.is_masked(source) else np.asarray(source)
+        values = np.ma.filled(source.astype(float), np.nan) if np.ma.is_masked(source) else np.asarray(source)
     except (ValueError, TypeError):
         raise InputError(f"expected {what} as an array of numbers, with rows of equal length") from None
     if values.dtype.kind not in "fiub":
         raise InputError(f"expected {what} as real numbers, got {shorten(repr(values.ravel()[:1].tolist())[1:-1])}")
+    return values.astype("<f8")
+
+
+def finite_numbers(source: Any, what: str) -> Array:
+    values = real_numbers(source, what)
     if missing := np.count_nonzero(~np.isfinite(values)):
         raise InputError(f"{missing} of {what} are missing or not finite. Fill them in first")
-    return values.astype("<f8")
+    return values
 
 
 def _labelled(source: Any) -> tuple[Any, dict[str, Array]]:
@@ -74,12 +80,12 @@ def encoded(source: Any) -> dict[str, Any]:
         values, coordinates = _labelled(source) if is_labelled else _unpacked(source)
     else:
         values, coordinates = source, {}
-    values = _finite_numbers(values, "the values")
+    values = finite_numbers(values, "the values")
     if values.ndim > len(AXES) or not 0 < values.size <= limits.GRID_POINTS:
         raise InputError(f"expected one or two axes and 1 to {limits.GRID_POINTS} values, got the shape {values.shape}")
     entry = {"shape": list(values.shape), "base64": base64.b64encode(values.tobytes()).decode()}
     for axis, given in coordinates.items():
-        places = _finite_numbers(given, f"the coordinates in {axis}")
+        places = finite_numbers(given, f"the coordinates in {axis}")
         if places.shape != values.shape[AXES.index(axis) :][:1] or not (np.diff(places) > 0).all():
             raise InputError(f"expected one coordinate in {axis} for each value, all different")
         entry[axis] = places.tolist()

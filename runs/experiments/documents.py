@@ -6,6 +6,7 @@ import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import permutations
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +14,15 @@ from ...core import limits
 from ...core.errors import InputError, located, shorten, suggestion
 from ...models.published import catalogue
 from ...models.spelling import Spellings, find, plain_formula
+from . import data
 from .schema import Document
 from .text_files import read_text
 from .toml_text import parse_toml
 
 _REMOVED = ("none", "auto", "false")
+
+#: A name may move between these tables.
+_MOVES = [*permutations(("parameters", "definitions", "data"), 2), *permutations(("equations", "constraints"))]
 
 _MOST_DIFFERENCES = 6
 
@@ -58,6 +63,11 @@ def settle_entries(document: Document, folder: Path) -> None:
 
             with located(f"kernels.{name}.table: {shorten(str(kernel['table']), 200)}"):
                 kernel["table"] = parse_table(read_text(_locate(str(kernel["table"]), folder)))
+    entries = document["data"] if isinstance(document.get("data"), dict) else {}
+    for name, entry in entries.items():
+        if (file := data.file_of(entry)) is not None:
+            with located(f"data.{name}: {shorten(file, 200)}"):
+                entries[name] = data.read_in(entry, _locate(file, folder), str(name))
     if isinstance(start, dict) and isinstance(start.get("file"), str | os.PathLike):
         start["file"] = os.path.abspath(folder / os.path.expanduser(start["file"]))
 
@@ -88,10 +98,10 @@ def _merged(base: Document, own: Document) -> Document:
             old = result[key].get(name)
             is_kernel = key == "kernels" and isinstance(old, dict) and isinstance(value, dict)
             # Keys that the kernel has already amend it; any other key makes it a new one.
-            amends = is_kernel and set(value) <= {*old, "normalise"}
+            amends = is_kernel and set(value) <= {*old, "normalise", "walls"}
+            amends |= key == "walls" and isinstance(old, dict) and isinstance(value, dict)
             result[key][name] = old | value if amends else value
-    # A name may move between these two tables.
-    for table, other in (("parameters", "definitions"), ("definitions", "parameters")):
+    for table, other in _MOVES:
         if isinstance(own.get(table), dict) and isinstance(base.get(other), dict) and isinstance(result[other], dict):
             for name in set(own[table]) & set(base[other]) - set(own.get(other, ())):
                 del result[other][name]
@@ -103,7 +113,7 @@ def _merged(base: Document, own: Document) -> Document:
 def drop_removed(document: Document) -> None:
     """An inherited domain, start or key is taken away by giving it a value such as "none"."""
     domain = document.get("domain")
-    for table, key in ((domain, "points"), (domain, "y"), (document, "domain"), (document, "start")):
+    for table, key in ((domain, "points"), (domain, "y"), *((document, key) for key in ("domain", "start", "walls"))):
         if isinstance(table, dict) and key in table and _is_removal(table[key]):
             del table[key]
 
@@ -156,10 +166,12 @@ def of_dataset(result: Any) -> Document:
     check_format(result.attrs)
     document = json.loads(result.attrs["experiment"])
     if "start" in document and result.attrs["command"] == "simulate":
-        from .stored import frame_as_start
+        from .stored_frames import frame_as_start
 
         del document["start"]
-        document["initial"] = frame_as_start(result, list(document["equations"]), 0.0)
+        document["initial"] = frame_as_start(
+            result, list(document["equations"]), 0.0, list(document.get("constraints", ()))
+        )
     return document
 
 

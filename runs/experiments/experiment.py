@@ -8,30 +8,52 @@ from typing import Any
 
 from ...core.errors import InputError, located, shorten, suggestion
 from ...core.messages import announce
+from ...models.building import build_model
+from ...models.data import Interpolant
 from ...models.expr import Expr, symbol
-from ...models.model import Model, build_model
+from ...models.model import Model
 from ...models.scope import Scope, check_name
 from ...models.spelling import find
-from ...pde.grid import AXES, Grid
+from ...pde.grid import Grid
 from .arrays import GivenArray, decoded
+from .data import about_unnamed_axes, interpolant
 from .documents import Remarks, of_dataset, resolve
+from .habitat import Habitat
 from .overrides import overridden
 from .schema import Document, Domain, Simulate, StoredFrame, Tables, validated
 
 
 def _axes(tables: Tables) -> tuple[str, ...]:
-    return AXES[: len(tables.domain.bounds)] if tables.domain else ()
+    return tuple(tables.domain.axes) if tables.domain else ()
 
 
-def _model_and_scope(tables: Tables) -> tuple[Model, Scope]:
-    kernels = {name: kernel.entry() for name, kernel in tables.kernels.items()}
+def _model_and_scope(tables: Tables, data: Mapping[str, Interpolant]) -> tuple[Model, Scope]:
     model, scope = build_model(
-        tables.equations, tables.parameters, tables.definitions, kernels, tables.kind == "map", len(_axes(tables))
+        equations=tables.equations,
+        parameters=tables.parameters,
+        definitions=tables.definitions,
+        kernels={name: kernel.entry() for name, kernel in tables.kernels.items()},
+        is_map=tables.kind == "map",
+        axes=len(_axes(tables)),
+        constraints=tables.constraints,
+        data=data,
     )
     model = replace(model, ignore_case=tables.ignore_case)
     with located("at"):
         model.state(tables.at)
     return model, scope
+
+
+def _data(tables: Tables) -> dict[str, Interpolant]:
+    """Data are fitted to the domain, which may depend on the model's names. So those are first found without values."""
+    domain, found = None, {}
+    if tables.data and tables.domain:
+        blank = dict.fromkeys(tables.data, Interpolant(("t",), (), b""))
+        domain = Habitat(tables, *_model_and_scope(tables, blank)).plain_grid
+    for name, entry in tables.data.items():
+        with located(f"data.{shorten(name)}"):
+            found[name] = interpolant(entry, domain)
+    return found
 
 
 def _starts(tables: Tables, model: Model, scope: Scope) -> tuple[dict[str, Expr | GivenArray], list[Expr]]:
@@ -44,7 +66,7 @@ def _starts(tables: Tables, model: Model, scope: Scope) -> tuple[dict[str, Expr 
     starts: dict[str, Expr | GivenArray] = {}
     for key, source in tables.initial.items():
         with located(f"initial.{shorten(key)}"):
-            if (name := find(key, tables.equations, tables.ignore_case)) is None:
+            if (name := find(key, dict.fromkeys(model.all_fields), tables.ignore_case)) is None:
                 raise InputError(f"there is no such field. {suggestion(key, model.fields)}")
             if isinstance(source, dict):
                 starts[name] = decoded(source, _axes(tables))
@@ -61,7 +83,7 @@ def _outputs(tables: Tables, scope: Scope) -> dict[str, Expr]:
         with located(f"outputs.{shorten(key)}"):
             check_name(key)
             outputs[key] = scope.compile(source)
-            if key in (*tables.equations, "t", *_axes(tables)):
+            if key in (*tables.equations, *tables.constraints, "t", *_axes(tables)):
                 raise InputError("a field or coordinate already has this name")
             if outputs[key].spatial and tables.domain:
                 raise InputError("an output cannot use spatial operators")
@@ -79,7 +101,10 @@ class Experiment:
     #: What the readers had to say about the files.
     notes: tuple[str, ...]
     tables: Tables
+    #: Without its walls, which are the habitat's.
     model: Model
+    habitat: Habitat | None
+    data: Mapping[str, Interpolant]
     initial: Mapping[str, Expr | GivenArray]
     noises: tuple[Expr, ...]
     outputs: Mapping[str, Expr]
@@ -87,14 +112,20 @@ class Experiment:
     def __init__(self, document: Document | Tables, name: str = "", notes: Sequence[str] = ()) -> None:
         with located(name):
             tables = document if isinstance(document, Tables) else validated(document)
-            model, scope = _model_and_scope(tables)
+            data = _data(tables)
+            model, scope = _model_and_scope(tables, data)
+            habitat = Habitat(tables, model, scope) if tables.domain else None
             initial, noises = _starts(tables, model, scope)
             outputs = _outputs(tables, scope)
+        # A note is kept once, however often the experiment is updated.
+        notes = list(dict.fromkeys([*notes, *about_unnamed_axes(tables.data, tables.domain is not None)]))
         vars(self).update(
             name=name,
             notes=tuple(notes),
             tables=tables,
             model=model,
+            habitat=habitat,
+            data=MappingProxyType(data),
             initial=MappingProxyType(initial),
             noises=tuple(noises),
             outputs=MappingProxyType(outputs),
@@ -102,7 +133,7 @@ class Experiment:
 
     @property
     def fields(self) -> tuple[str, ...]:
-        return self.model.fields
+        return self.model.all_fields
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -119,7 +150,11 @@ class Experiment:
     @property
     def grid(self) -> Grid | None:
         """The domain's grid; where its points are left out, a token one."""
-        return self.domain.grid() if self.domain else None
+        return self.habitat.grid if self.habitat else None
+
+    @property
+    def simulated_model(self) -> Model:
+        return self.habitat.model if self.habitat else self.model
 
     @property
     def start(self) -> StoredFrame | None:

@@ -7,12 +7,15 @@ from typing import Any
 from pydantic import BaseModel
 
 from ...core.errors import InputError, shorten, suggestion
+from ...models.conditions import SIDES
 from ...models.spelling import find, spelled_out
+from ...pde.grid import AXES
 from .documents import drop_removed, settle_entries
 from .schema import Document, Tables, amended
 
 #: The keys that can be set without a dot, besides the parameters.
-_TOP_LEVEL = ("domain", "start", "kind", "description")
+_TOP_LEVEL = ("domain", "start", "walls", "kind", "description")
+_WHOLE_KERNELS = ("formula", "table", "transform")
 
 
 def _unknown_parameter(tables: Tables, name: str) -> InputError:
@@ -21,6 +24,7 @@ def _unknown_parameter(tables: Tables, name: str) -> InputError:
         "domain": ("points", "boundary"),
         "initial": tables.equations,
         "definitions": tables.definitions,
+        "data": tables.data,
     }
     home = next((table for table, keys in homes.items() if name in keys), None)
     hint = f"Did you mean '{home}.{name}'?" if home else suggestion(spelled_out(name), tables.parameters)
@@ -41,19 +45,32 @@ def key_path(tables: Tables, key: str) -> list[str]:
     table = dict(tables).get(top)
     known = table.model_dump(exclude_none=True) if isinstance(table, BaseModel) else table
     name = find(inner[0], known, tables.ignore_case) if isinstance(known, Mapping) else None
-    if top in ("equations", "definitions", "kernels") and not name:
+    if top in ("equations", "constraints", "definitions", "kernels", "data") and not name:
         raise InputError(f"{shorten(key)}: unknown name. {suggestion(inner[0], known or ())}")
     return [top, name or inner[0], *inner[1:]]
 
 
 def _set_in_kernel(kernel: Document, name: str, value: Any) -> None:
-    if name in ("normalise", "normalize"):
-        kernel["normalise"] = value
+    if name in ("normalise", "normalize", "walls"):
+        kernel["walls" if name == "walls" else "normalise"] = value
         return
-    # A kernel is one of a shape, a formula and a table; the newest choice holds.
-    for rival in ("formula", "table", "shape", "range") if name in ("formula", "table") else ("formula", "table"):
+    # A kernel is one of a shape, a formula, a table and a transform; the newest choice holds.
+    for rival in (*_WHOLE_KERNELS, "shape", "range") if name in _WHOLE_KERNELS else _WHOLE_KERNELS:
         kernel.pop(rival, None)
     kernel[name] = value
+
+
+def _spell_out_sides(document: Document, field: str) -> None:
+    """A condition for all walls is written for each, so that one of them can be changed."""
+    walls, domain = document.get("walls", {}), document.get("domain", {})
+    if isinstance(walls.get(field), str | list):
+        boundary = domain.get("boundary")
+        axes = [
+            i
+            for i, axis in enumerate(AXES)
+            if axis in domain and not (isinstance(boundary, list) and boundary[i] == "periodic")
+        ]
+        walls[field] = {side: walls[field] for axis in axes for side in SIDES[axis]}
 
 
 def overridden(tables: Tables, changes: Mapping[str, Any]) -> Tables:
@@ -63,6 +80,8 @@ def overridden(tables: Tables, changes: Mapping[str, Any]) -> Tables:
     for key, value in changes.items():
         *outer, name = path = key_path(tables, key)
         touched.add(path[0])
+        if len(outer) == 2 and outer[0] == "walls":
+            _spell_out_sides(document, outer[1])
         target = document
         for table in outer:
             if not isinstance(target := target.setdefault(table, {}), dict):

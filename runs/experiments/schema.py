@@ -1,5 +1,6 @@
 """The keys of an experiment file, what each may hold, and their typed form."""
 
+import math
 from collections.abc import Callable, Collection, Mapping
 from typing import Annotated, Any, Literal
 
@@ -8,11 +9,12 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 from ...core import limits
 from ...core.arrays import Span
 from ...core.errors import InputError, UnknownKeyError, shorten, suggestion
-from ...models.recipes import KernelEntry
+from ...models.parser import parse
+from ...models.recipes import AtWalls, KernelEntry
 from ...models.scope import constant
 from ...pde.engine import Method
-from ...pde.grid import Grid
 from . import arrays
+from . import data as data_entries
 
 #: An experiment as nested dictionaries, as files, results and `to_dict` hold it.
 Document = dict[str, Any]
@@ -23,8 +25,9 @@ _POSITIVE = (1e-300, 1e300)
 #: high powers of a wavenumber stay finite.
 _SHORTEST_SHARE, _SMALLEST_END, _LONGEST = 1e-9, 1e-20, 1e30
 FEWEST_POINTS = 4
-#: Stands in where the points are left to Mottle and only the domain matters.
-_TOKEN_POINTS = 16
+_BOUNDARIES = ("periodic", "no-flux", "hostile")
+#: Tables that a document leaves out while they are empty, as those of format 1 do.
+_OPTIONAL_TABLES = ("constraints", "data", "walls")
 
 
 def _within(low: float, high: float, whole: bool = False) -> Callable[[Any], Any]:
@@ -47,16 +50,54 @@ def _start(source: object) -> Any:
     return arrays.encoded(source) if arrays.is_array(source) else _formula(source)
 
 
-def _interval(source: Any) -> Span:
-    if not isinstance(source, list | tuple) or len(source) != 2:
-        raise InputError(f"expected two numbers such as [-100, 100], got {shorten(repr(source))}")
-    low, high = map(constant, source)
+def checked_interval(low: float, high: float) -> Span:
+    if not (math.isfinite(low) and math.isfinite(high)):
+        raise InputError(f"expected two finite numbers, got [{low:g}, {high:g}]")
     if not low < high:
         advice = f"the ends are reversed; write [{high:g}, {low:g}]" if low > high else "the ends are equal"
         raise InputError(f"expected [left, right] with left < right, but {advice}")
     if not _SHORTEST_SHARE * max(abs(low), abs(high), _SMALLEST_END) < high - low < _LONGEST:
         raise InputError("the interval is too short or too long for double precision; rescale it")
     return low, high
+
+
+def _end(source: Any) -> str | float:
+    """A number, or the text of a formula that has names in it."""
+    steps = parse(source).steps if isinstance(source, str) else ()
+    has_names = any(step.kind == "name" and step.text not in ("pi", "π", "inf", "nan") for step in steps)
+    return source if has_names else constant(source)
+
+
+def _interval(source: Any) -> tuple[str | float, ...]:
+    if not isinstance(source, list | tuple) or len(source) != 2:
+        raise InputError(f"expected two numbers such as [-100, 100], got {shorten(repr(source))}")
+    low, high = map(_end, source)
+    return (low, high) if isinstance(low, str) or isinstance(high, str) else checked_interval(low, high)
+
+
+def _boundary(source: Any) -> str | tuple[str, ...]:
+    for name in source if isinstance(source, list | tuple) else [source]:
+        if name not in _BOUNDARIES:
+            hint = "Give that in [walls]." if name == "outflow" or "=" in str(name) or isinstance(name, Mapping) else ""
+            raise InputError(
+                f"expected 'periodic', 'no-flux' or 'hostile', got '{shorten(str(name))}'. "
+                + (hint or suggestion(str(name), _BOUNDARIES))
+            )
+    return source if isinstance(source, str) else tuple(source)
+
+
+def _conditions(source: Any) -> str | list[str]:
+    if isinstance(source, str):
+        return source
+    if isinstance(source, list | tuple) and source and all(isinstance(text, str) for text in source):
+        return list(source)
+    raise InputError(f'expected a wall\'s name or an equation in quotes, such as "u = 1", got {shorten(repr(source))}')
+
+
+def _walls(source: Any) -> Any:
+    if isinstance(source, Mapping):
+        return {str(side): _conditions(texts) for side, texts in source.items()}
+    return _conditions(source)
 
 
 def _points(source: Any) -> int | tuple[int, ...]:
@@ -87,26 +128,25 @@ class _Kernel(_Table):
     formula: _OptionalFormula = None
     table: Annotated[tuple[tuple[float, float], ...] | None, BeforeValidator(_rows)] = None
     normalise: bool | None = None
+    transform: _OptionalFormula = None
+    walls: AtWalls | None = None
 
     def entry(self) -> KernelEntry:
-        return KernelEntry(self.shape, self.range, self.formula, self.table, self.normalise)
+        return KernelEntry(self.shape, self.range, self.formula, self.table, self.normalise, self.transform, self.walls)
 
 
 class Domain(_Table):
-    x: Annotated[Span, BeforeValidator(_interval)]
-    y: Annotated[Span | None, BeforeValidator(_interval)] = None
-    boundary: Literal["periodic", "no-flux"] = "periodic"
+    #: Each end is a number, or a formula in the parameters.
+    x: Annotated[tuple[str | float, ...], BeforeValidator(_interval)]
+    y: Annotated[tuple[str | float, ...] | None, BeforeValidator(_interval)] = None
+    #: One name for all axes, or one for each.
+    boundary: Annotated[str | tuple[str, ...], BeforeValidator(_boundary)] = "periodic"
     #: One number for all axes, or one for each; None leaves them to Mottle.
     points: Annotated[int | tuple[int, ...] | None, BeforeValidator(_points)] = None
 
     @property
-    def bounds(self) -> tuple[Span, ...]:
-        return (self.x,) if self.y is None else (self.x, self.y)
-
-    def grid(self) -> Grid:
-        points = self.points or _TOKEN_POINTS
-        shape = points if isinstance(points, tuple) else (points,) * len(self.bounds)
-        return Grid(self.bounds, shape, self.boundary == "periodic")
+    def axes(self) -> dict[str, tuple[str | float, ...]]:
+        return {"x": self.x} if self.y is None else {"x": self.x, "y": self.y}
 
 
 class StoredFrame(_Table):
@@ -133,11 +173,16 @@ class Tables(_Table):
     kind: Literal["flow", "map"] = "flow"
     ignore_case: bool = False
     equations: Mapping[str, _Formula]
+    constraints: Mapping[str, _Formula] = {}
     definitions: Mapping[str, _Formula] = {}
     parameters: Mapping[str, _Number] = {}
     kernels: Mapping[str, _Kernel] = {}
+    #: In the form that `data` describes.
+    data: Mapping[str, Annotated[Any, BeforeValidator(data_entries.encoded)]] = {}
     outputs: Mapping[str, _Formula] = {}
     domain: Domain | None = None
+    #: For each field: a condition, a list of them, or either by side.
+    walls: Mapping[str, Annotated[Any, BeforeValidator(_walls)]] = {}
     #: A formula, or an array in the form that `arrays` describes.
     initial: Mapping[str, Annotated[Any, BeforeValidator(_start)]] = {}
     start: StoredFrame | None = None
@@ -145,7 +190,8 @@ class Tables(_Table):
     simulate: Simulate = Simulate()
 
     def document(self) -> Document:
-        return _with_lists(self.model_dump(exclude_none=True))
+        empty = {name for name in _OPTIONAL_TABLES if not getattr(self, name)}
+        return _with_lists(self.model_dump(exclude_none=True, exclude=empty))
 
 
 def _with_lists(value: Any) -> Any:
@@ -160,8 +206,10 @@ _TABLES: dict[str, type[_Table]] = {"kernels": _Kernel, "domain": Domain, "start
 def _about_unknown(place: list[str]) -> str:
     key = place[-1]
     for name, table in _TABLES.items():
-        if key in table.model_fields:
+        if key in table.model_fields and key != "walls":
             return f"It belongs in [{name}]."
+    if key == "walls" or key in ("left", "right", "bottom", "top"):
+        return "Walls are set in a table [walls] of their own, by field and side."
     if key in ("model", "kind"):
         return "It belongs above the first table."
     return suggestion(key, [*Tables.model_fields, "model"] if len(place) == 1 else _TABLES[place[0]].model_fields)
@@ -198,12 +246,16 @@ def _typed(document: Document) -> Tables:
 
 def _consistent(tables: Tables) -> Tables:
     """Check what involves more than one key."""
-    if (domain := tables.domain) and domain.points:
-        grid, axes = domain.grid(), len(domain.bounds)
-        if grid.dimension != axes:
+    if domain := tables.domain:
+        axes, points = len(domain.axes), domain.points or 1
+        if isinstance(points, tuple) and len(points) != axes:
             raise InputError(f"domain.points: expected one number, or one for each of the {axes} axes")
-        if grid.size > limits.GRID_POINTS:
+        if (math.prod(points) if isinstance(points, tuple) else points**axes) > limits.GRID_POINTS:
             raise InputError(f"domain.points: the grid has more than the limit of {limits.GRID_POINTS} points in all")
+        if isinstance(domain.boundary, tuple) and len(domain.boundary) != axes:
+            raise InputError(
+                "domain.boundary: expected one name, or one for each axis. For two ends that differ, use [walls]"
+            )
     if tables.kind == "map" and tables.simulate.until % 1:
         raise InputError("simulate.until: a map takes a whole number of steps")
     return tables

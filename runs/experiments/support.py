@@ -12,8 +12,8 @@ from ...core.errors import InputError
 from ...models.expr import walk
 from ...models.model import Model
 from ...pde.grid import Grid
-from ...pde.parity import first_asymmetry
 from .experiment import Experiment
+from .habitat import Habitat
 
 
 class Feature(Enum):
@@ -21,13 +21,22 @@ class Feature(Enum):
 
     IN_SPACE = "Coefficients in x or y"
     IN_TIME = "Coefficients in t"
+    DATA_IN_SPACE = "`[data]` in x or y"
+    DATA_IN_TIME = "`[data]` in t"
     MAP = "Map"
     KERNEL = "`conv`"
+    TRANSFORM = "Kernel by `transform`"
     MEAN = "`mean`"
+    CONSTRAINT = "Linear constraint"
+    OTHER_CONSTRAINT = "Other constraint"
     NO_DOMAIN = "No domain"
+    SIZE_BY_PARAMETER = "Parameter in `domain.x`"
     PLANE = "2D"
-    WALLS = "Walls"
+    CHANNEL = "Channel"
+    WALLS = "No-flux walls"
+    OTHER_WALLS = "Other walls"
     DRIFT_AT_WALLS = "Drift between walls"
+    CUT_KERNEL = "Kernel cut or rescaled"
     MAP_WITHOUT_POINTS = "Map without `points`"
 
 
@@ -54,14 +63,18 @@ class Use:
         return "ignored" if feature in self.ignored else "yes"
 
 
-_VARYING = (Feature.IN_SPACE, Feature.IN_TIME)
+_IN_SPACE = (Feature.IN_SPACE, Feature.DATA_IN_SPACE)
+#: What leaves a model without uniform states that can be written down.
+_VARYING = (*_IN_SPACE, Feature.IN_TIME, Feature.DATA_IN_TIME, Feature.OTHER_CONSTRAINT)
 _NOT_A_PLAIN_FLOW = (*_VARYING, Feature.MAP)
-_BOUNDARIES = (Feature.WALLS, Feature.DRIFT_AT_WALLS)
+#: With these, a domain's modes are no waves.
+_OPEN = (Feature.OTHER_WALLS, Feature.DRIFT_AT_WALLS, Feature.CUT_KERNEL)
+_BOUNDARIES = (Feature.SIZE_BY_PARAMETER, Feature.CHANNEL, Feature.WALLS, *_OPEN)
 _DOMAIN = (Feature.PLANE, *_BOUNDARIES)
 ON_A_LINE = "fronts can be tracked in a one-dimensional run with at least 6 frames"
 
 SUPPORT = {
-    "simulate": Use("a simulation", refused=(Feature.DRIFT_AT_WALLS, Feature.MAP_WITHOUT_POINTS)),
+    "simulate": Use("a simulation", refused=(Feature.MAP_WITHOUT_POINTS,)),
     "FIELD_eq": Use("an equilibrium", refused=_VARYING, ignored=_DOMAIN),
     "equilibria": Use("an equilibrium", refused=_VARYING, ignored=_DOMAIN),
     "portrait": Use("an equilibrium", refused=_VARYING, ignored=_DOMAIN),
@@ -72,53 +85,87 @@ SUPPORT = {
         ignored=_DOMAIN,
         messages={Feature.MAP: "kind: limit cycles belong to flows. For the periodic orbits of a map use mottle orbit"},
     ),
-    "orbit": Use("an orbit", refused=(Feature.IN_SPACE,), ignored=_DOMAIN),
-    "dispersion": Use("a dispersion relation", refused=(*_NOT_A_PLAIN_FLOW, Feature.DRIFT_AT_WALLS)),
+    "orbit": Use("an orbit", refused=(*_IN_SPACE, Feature.DATA_IN_TIME, Feature.OTHER_CONSTRAINT), ignored=_DOMAIN),
+    "dispersion": Use("a dispersion relation", refused=_NOT_A_PLAIN_FLOW, ignored=_OPEN),
     "turing": Use("a Turing analysis", refused=_NOT_A_PLAIN_FLOW, ignored=_BOUNDARIES),
-    "turing --finite": Use(
-        "a Turing analysis", refused=(*_NOT_A_PLAIN_FLOW, Feature.NO_DOMAIN, Feature.DRIFT_AT_WALLS)
+    "turing --finite": Use("a Turing analysis", refused=(*_NOT_A_PLAIN_FLOW, Feature.NO_DOMAIN, *_OPEN)),
+    "speed --predict-only": Use(
+        "a front's speed", refused=(*_NOT_A_PLAIN_FLOW, Feature.TRANSFORM), ignored=_BOUNDARIES
     ),
-    "speed --predict-only": Use("a front's speed", refused=_NOT_A_PLAIN_FLOW, ignored=_BOUNDARIES),
-    "speed": Use("a front's speed", refused=(*_NOT_A_PLAIN_FLOW, Feature.MEAN), ignored=_BOUNDARIES),
+    "speed": Use("a front's speed", refused=(*_NOT_A_PLAIN_FLOW, Feature.TRANSFORM, Feature.MEAN), ignored=_BOUNDARIES),
     "fronts": Use(
         "tracking",
-        # The last two cannot be simulated, so there is no run to look at.
-        refused=(Feature.NO_DOMAIN, Feature.PLANE, Feature.DRIFT_AT_WALLS, Feature.MAP_WITHOUT_POINTS),
-        messages={Feature.NO_DOMAIN: ON_A_LINE, Feature.PLANE: ON_A_LINE},
+        # The last cannot be simulated, so there is no run to look at.
+        refused=(Feature.NO_DOMAIN, Feature.PLANE, Feature.CHANNEL, Feature.MAP_WITHOUT_POINTS),
+        messages=dict.fromkeys((Feature.NO_DOMAIN, Feature.PLANE, Feature.CHANNEL), ON_A_LINE),
     ),
 }
+_WITHOUT_DOMAIN = Use("a simulation without a domain", refused=(Feature.OTHER_CONSTRAINT,))
 
 _VARIES = (
     "{key}: the equation varies in {detail}, but {purpose} needs one that does not. Replace the varying coefficient by "
     "a parameter"
 )
+_TABLE_VARIES = "{key}: the data vary in {detail}, but {purpose} cannot use that. Replace them by a parameter"
+_MODES_ARE_WAVES = "whose modes are waves. Leave --finite out, or simulate"
 _MESSAGES = {
     Feature.IN_SPACE: _VARIES,
     Feature.IN_TIME: _VARIES,
     Feature.MAP: '{key}: {purpose} needs a flow, but this model has kind = "map"',
     Feature.MEAN: "{key}: mean(...) depends on the domain's size, so a front has no speed of its own",
     Feature.NO_DOMAIN: "{key}: this is required for --finite",
-    Feature.DRIFT_AT_WALLS: (
-        "{key}: {detail}. A no-flux domain holds only terms that are unchanged by reflection in a wall, such as "
-        'laplace(u), div(u*grad(v)) and dx(u)^2, but not advection such as dx(u). Use boundary = "periodic" for this '
-        "model"
+    **dict.fromkeys((Feature.DATA_IN_SPACE, Feature.DATA_IN_TIME), _TABLE_VARIES),
+    Feature.TRANSFORM: "{key}: {purpose} depends on the kernel's tail, which a transform does not give. Use a formula",
+    Feature.OTHER_CONSTRAINT: (
+        "{key}: {purpose} needs a constraint that is linear in its own field, and that fixes it on uniform states. "
+        "If it leaves a constant free, subtract the mean of its sources, as in u - mean(u)"
     ),
+    Feature.OTHER_WALLS: "{key}: --finite needs a periodic or no-flux domain, " + _MODES_ARE_WAVES,
+    Feature.DRIFT_AT_WALLS: "{key}: {detail}. Between walls, --finite needs a model without advection, "
+    + _MODES_ARE_WAVES,
+    Feature.CUT_KERNEL: "{key}: --finite needs kernels that are reflected at the walls, " + _MODES_ARE_WAVES,
     Feature.MAP_WITHOUT_POINTS: "{key}: this is required for a map, whose grid stays fixed",
 }
 _ANY_OTHER = "{key}: this is not supported in {purpose}"
 
 
+def _in_data(experiment: Experiment) -> Iterator[Finding]:
+    used = {node.value for node in walk(experiment.model.expressions) if node.op == "data"}
+    for name, table in experiment.data.items():
+        for axis in table.axes if table in used else ():
+            yield Finding(Feature.DATA_IN_TIME if axis == "t" else Feature.DATA_IN_SPACE, f"data.{name}", axis)
+
+
 def _in_equations(model: Model) -> Iterator[Finding]:
-    for name, equation in zip(model.fields, model.equations, strict=True):
-        for variable in filter(equation.uses, "xyt"):
-            yield Finding(Feature.IN_TIME if variable == "t" else Feature.IN_SPACE, f"equations.{name}", variable)
+    for key, expression in model.keyed_expressions.items():
+        for variable in filter(expression.uses, "xyt"):
+            yield Finding(Feature.IN_TIME if variable == "t" else Feature.IN_SPACE, key, variable)
     if model.is_map:
         yield Finding(Feature.MAP, "kind")
-    operations = {node.op for node in walk(model.equations)}
-    if "conv" in operations:
-        yield Finding(Feature.KERNEL, "equations")
-    if "mean" in operations:
+    nodes = walk(model.expressions)
+    for recipe in (model.kernel_recipes[node.value.kernel] for node in nodes if node.op == "conv"):
+        yield Finding(Feature.TRANSFORM if recipe.shape == "transform" else Feature.KERNEL, f"kernels.{recipe.name}")
+    if any(node.op == "mean" for node in nodes):
         yield Finding(Feature.MEAN, "equations")
+    if model.constraints:
+        feature = Feature.OTHER_CONSTRAINT if model.uniform_constrained is None else Feature.CONSTRAINT
+        yield Finding(feature, f"constraints.{model.constrained[0]}" if len(model.constraints) == 1 else "constraints")
+
+
+def _of_habitat(habitat: Habitat) -> Iterator[Finding]:
+    if habitat.parameters:
+        yield Finding(Feature.SIZE_BY_PARAMETER, "domain")
+    if habitat.grid.is_channel:
+        yield Finding(Feature.CHANNEL, "domain.boundary")
+    if habitat.has_walls:
+        yield Finding(
+            Feature.OTHER_WALLS if habitat.other_wall else Feature.WALLS, habitat.other_wall or "domain.boundary"
+        )
+    if habitat.asymmetry:
+        yield Finding(Feature.DRIFT_AT_WALLS, *habitat.asymmetry)
+    for name, walls in habitat.kernel_walls.items():
+        if walls != "reflect":
+            yield Finding(Feature.CUT_KERNEL, f"kernels.{name}.walls")
 
 
 def _of_axes(dimension: int) -> Iterator[Finding]:
@@ -130,18 +177,16 @@ def _of_axes(dimension: int) -> Iterator[Finding]:
 
 def features_of(experiment: Experiment) -> Iterator[Finding]:
     model, domain = experiment.model, experiment.domain
+    yield from _in_data(experiment)
     yield from _in_equations(model)
-    yield from _of_axes(len(domain.bounds) if domain else 0)
-    if domain and domain.boundary == "no-flux":
-        yield Finding(Feature.WALLS, "domain.boundary")
-        if asymmetry := first_asymmetry(model):
-            yield Finding(Feature.DRIFT_AT_WALLS, *asymmetry)
+    yield from _of_axes(len(domain.axes) if domain else 0)
+    if experiment.habitat:
+        yield from _of_habitat(experiment.habitat)
     if domain and model.is_map and domain.points is None:
         yield Finding(Feature.MAP_WITHOUT_POINTS, "domain.points")
 
 
-def _refuse_any(command: str, findings: Iterable[Finding]) -> None:
-    use = SUPPORT[command]
+def _refuse_any(use: Use, findings: Iterable[Finding]) -> None:
     for feature, key, detail in findings:
         if feature in use.refused:
             message = use.messages.get(feature) or _MESSAGES.get(feature, _ANY_OTHER)
@@ -149,9 +194,11 @@ def _refuse_any(command: str, findings: Iterable[Finding]) -> None:
 
 
 def require_support(command: str, experiment: Experiment) -> None:
-    _refuse_any(command, features_of(experiment))
+    _refuse_any(SUPPORT[command], features_of(experiment))
+    if command == "simulate" and experiment.domain is None:
+        _refuse_any(_WITHOUT_DOMAIN, features_of(experiment))
 
 
 def require_support_of_frames(command: str, grid: Grid | None) -> None:
     """For a command on a stored run, whose frames may have been cut to fewer axes than its experiment has."""
-    _refuse_any(command, _of_axes(grid.dimension if grid else 0))
+    _refuse_any(SUPPORT[command], _of_axes(grid.dimension if grid else 0))

@@ -41,13 +41,13 @@ def decode(data: bytes) -> str:
     return _SPACES.sub(" ", INVISIBLE.sub("", re.sub("\r+\n|\r", "\n", text)))
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, most_bytes: int = limits.FILE_BYTES) -> str:
     """The decoded content of a user's file. Every text reader starts here."""
     try:
         with open(path, "rb") as handle:
-            data = handle.read(limits.FILE_BYTES + 1)
+            data = handle.read(most_bytes + 1)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot be read: {getattr(error, 'strerror', None) or error}") from None
-    if len(data) > limits.FILE_BYTES:
-        raise InputError(f"the file is larger than the limit of {limits.FILE_BYTES // 10**6} MB")
+    if len(data) > most_bytes:
+        raise InputError(f"the file is larger than the limit of {most_bytes // 10**6} MB")
     return decode(data)

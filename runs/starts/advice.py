@@ -43,6 +43,9 @@ def _about_fastest_mode(grid: Grid, dispersion: Dispersion, automatic: bool) -> 
 
 
 def obstacles(model: Model, grid: Grid, values: Array, dispersion: Dispersion | None, automatic: bool) -> list[str]:
+    if grid.is_open:
+        # The walls disturb a uniform start, and the domain's modes are no waves.
+        return []
     messages = []
     is_uniform = not np.ptp(values.reshape(len(values), -1), axis=1).any() and not model.uses("x", "y")
     is_stable = dispersion is not None and dispersion.highest_growing == 0

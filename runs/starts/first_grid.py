@@ -12,8 +12,10 @@ from ...models.model import Model
 from ...ode.kinetics import Kinetics
 from ...ode.roots import equilibrium_near
 from ...pde.grid import MOST_AUTOMATIC, Grid, ladder
-from ...pde.sampling import sample, varying_coefficients
+from ...pde.sampling import points_for_data, sample, varying_coefficients
 from ...pde.spectral.resolution import Spectrum
+from ...pde.stencil.roughness import ERROR_PER_DIFFERENCE
+from ...pde.stencil.weights import ORDER
 from ...turing.dispersion import Dispersion
 from ..experiments.experiment import Experiment
 from .start import Start
@@ -28,6 +30,8 @@ _NEAR = 0.5
 _HIGHEST_MULTIPLE = 4
 #: They may ask for at most this part of the largest automatic grid, which leaves room for their harmonics.
 _PART_OF_LARGEST = 4
+#: Against a profile's size, an eighth difference that is rounding.
+_ROUNDING = 1e-12
 
 
 class FirstGrid(NamedTuple):
@@ -58,6 +62,21 @@ def _least_shape(grid: Grid, dispersion: Dispersion | None) -> tuple[int, ...]:
     return tuple(ladder(min(2 * k * length / math.pi, most)) for length in grid.lengths)
 
 
+def _sufficient_for_stencils(profiles: Array, probe: Grid, axis: int, tolerance: float, fewest: int) -> int:
+    """The coarsest grid on which the eighth differences are small, wherever its points fall among the probe's."""
+    lines, flat = np.moveaxis(profiles, 1 + axis, -1), profiles.reshape(len(profiles), -1)
+    allowed = tolerance * np.ptp(flat, axis=1) / ERROR_PER_DIFFERENCE + _ROUNDING * np.abs(flat).max(1)
+    points = fewest
+    while (stride := probe.shape[axis] // points) > 1:
+        differences = lines
+        for _ in range(ORDER):
+            differences = differences[..., stride:] - differences[..., :-stride]
+        if (np.abs(differences).reshape(len(lines), -1).max(1, initial=0.0) <= allowed).all():
+            return points
+        points = ladder(2 * points)
+    return probe.shape[axis]
+
+
 def _resolving_shape(
     experiment: Experiment, start: Start, probe: Grid, smooth: Array, least: tuple[int, ...]
 ) -> list[int]:
@@ -68,14 +87,19 @@ def _resolving_shape(
     profiles = np.concatenate([smooth, sample(varying_coefficients(model), probe, model.parameters)])
     if not np.isfinite(profiles).all():
         profiles = np.nan_to_num(profiles)
-    spectrum = Spectrum(probe, probe.analyse(profiles).reshape(len(profiles), -1).view(float))
-    allowed = spectrum.allowed(experiment.simulate.tolerance)
-    shape = []
-    for axis, probed in enumerate(probe.shape):
+    tolerance, shape = experiment.simulate.tolerance, []
+    if probe.has_series:
+        spectrum = Spectrum(probe, probe.analyse(profiles).reshape(len(profiles), -1).view(float))
+        allowed = spectrum.allowed(tolerance)
+    for axis, (probed, for_data) in enumerate(zip(probe.shape, points_for_data(model, probe, tolerance), strict=True)):
         fewest = max(least[axis], own_points[axis] if own_points[axis] > 1 else _FEWEST[dimension])
-        enough = spectrum.sufficient(axis, allowed, fewest)
-        if start.arrays and fewest < probed and not (spectrum.excess(axis, allowed, fewest) > _ROOM_TO_SPARE).any():
+        fewest = max(fewest, ladder(min(for_data, MOST_AUTOMATIC[dimension]))) if for_data else fewest
+        if not probe.has_series:
+            enough = _sufficient_for_stencils(profiles, probe, axis, tolerance, fewest)
+        elif start.arrays and fewest < probed and not (spectrum.excess(axis, allowed, fewest) > _ROOM_TO_SPARE).any():
             enough = fewest
+        else:
+            enough = spectrum.sufficient(axis, allowed, fewest)
         has_jumps = enough >= probed
         shape.append(max(_FOR_JUMPS[dimension] if has_jumps else enough, fewest))
     return shape

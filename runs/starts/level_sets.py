@@ -2,18 +2,27 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from functools import partial
 
 from ...models.model import Model
-from ...ode.conservation import conservation_laws, describe
+from ...ode.conservation import Means, conservation_laws, describe
 from ...ode.level_sets import on_level_set
 from ..experiments.experiment import Experiment
 from .sources import start_means
 
 
-def held_model(experiment: Experiment, varied: Collection[int] = ()) -> Model:
+def held_model(experiment: Experiment, varied: Collection[int] = (), needs_domain: bool = False) -> Model:
     """`varied` are the parameters that the analysis moves; a total counts only if they leave it conserved."""
-    means = partial(start_means, experiment)
+
+    def require_fixed_domain() -> None:
+        if experiment.habitat:
+            experiment.habitat.refuse_varying(varied)
+
+    def means() -> Means:
+        require_fixed_domain()
+        return start_means(experiment)
+
+    if needs_domain:
+        require_fixed_domain()
     return on_level_set(experiment.model, experiment.at, means, sorted(set(varied)))
 
 

@@ -32,6 +32,7 @@ def about_seams(model: Model, grid: Grid, starts: Mapping[str, Array]) -> list[s
         f"{subject} jumps at the seam of the periodic domain, where {AXES[axis]} = {high:g} joins "
         f'{AXES[axis]} = {low:g}. For walls there, set domain.boundary = "no-flux"'
         for axis, (low, high) in enumerate(grid.bounds)
+        if grid.wraps[axis]
         for subject in dict.fromkeys(subject for subject, values in subjects if _jumps_at_seam(values, axis))
     ]
 
@@ -41,7 +42,8 @@ def about_array(name: str, array: Placed, grid: Grid) -> list[str]:
     if array.interpolated:
         notes.append(f"the start of '{name}' is given at other points than a grid's, and was interpolated")
     if not all(points in (1, wanted) for points, wanted in zip(own, grid.shape, strict=True)):
-        there_and_back = grid.resample(array.on(grid), array.grid)
+        there = array.on(grid, locally=grid.is_open)
+        there_and_back = Placed(grid, there).on(array.grid, locally=grid.is_open)
         lost = np.abs(there_and_back - array.values).max() / (np.abs(array.values).max() or 1)
         effect = f"loses detail of relative size {lost:.1e}" if lost > _VISIBLE_LOSS else "was resampled"
         notes.append(f"the start of '{name}' has {array.grid.label} points, and {effect} on this grid")

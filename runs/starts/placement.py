@@ -59,7 +59,7 @@ def _shifted(values: Array, axis: int, cells: float) -> Array:
 
 def _along(axis: int, values: Array, given: Array, domain: Grid) -> tuple[Array, bool]:
     """The values at grid points along one axis, and whether a spline was needed for that."""
-    line = Grid((domain.bounds[axis],), (len(given),), domain.periodic)
+    line = domain.line(axis).resized([len(given)])
     ((low, high),), spacing = line.bounds, line.spacings[0]
     if line.periodic and abs(given[-1] - given[0] - line.lengths[0]) < SAME_PLACE * spacing:
         # The last point is the first one again, as np.linspace gives it.

@@ -23,7 +23,7 @@ def start_sources(experiment: Experiment) -> dict[str, Expr | Placed]:
     if experiment.start:
         from ..experiments.stored import stored_start
 
-        starts = stored_start(experiment.start, experiment.fields, experiment.domain)
+        starts = stored_start(experiment.start, experiment)
     sources: dict[str, Expr | Placed] = {}
     for name, given in starts.items():
         with located(start_key(experiment, name)):
@@ -51,4 +51,4 @@ def start_means(experiment: Experiment) -> Means:
         elif not uses_equilibrium(experiment.model, source):
             (expression,) = substitute([source], quiet)
             means[name] = domain_mean(expression, domain) if domain else expression
-    return [means.get(name) for name in experiment.fields]
+    return [means.get(name) for name in experiment.model.fields]

@@ -52,6 +52,7 @@ class Start:
         given = start_sources(experiment)
         if missing := [name for name in self._model.fields if name not in given]:
             raise InputError(f"initial.{missing[0]}: this is required; give each field a start in [initial]")
+        self._guesses = [given.get(name, ZERO) for name in self._model.constrained]
         sources = [given[name] for name in self._model.fields]
         #: A formula for each field. It is 0 for those that have an array instead, which are listed by index.
         self._expressions = [source if isinstance(source, Expr) else ZERO for source in sources]
@@ -93,6 +94,15 @@ class Start:
         values = self._sampled(grid, sample)
         return self._require_finite(values) if finite else values
 
+    def guesses(self, grid: Grid) -> Array:
+        """For the constrained fields, which need them only if their constraints are not linear."""
+        guesses, quiet = np.zeros((len(self._guesses), *grid.shape)), [np.zeros(())] * len(self._experiment.noises)
+        for row, source in zip(guesses, self._guesses if self._model.uniform_constrained is None else (), strict=False):
+            row[:] = (
+                source.on(grid, True) if isinstance(source, Placed) else sample([source], grid, self._constants, quiet)
+            )
+        return guesses
+
     def averaged_part(self, grid: Grid) -> Array:
         """The same, averaged across jumps."""
         return self._require_finite(self._sampled(grid, sample_across_jumps))
@@ -112,6 +122,9 @@ class Start:
         return StartValues(exact, averaged)
 
     def _describe(self, grid: Grid, smooth: Array) -> None:
+        assert self._experiment.habitat is not None
+        self.notes += self._experiment.habitat.walls.notes
+        self.warnings += self._experiment.habitat.warnings()
         without_noise = dict(zip(self._model.fields, smooth, strict=True))
         for index, array in self.arrays.items():
             name, own = self._model.fields[index], array.grid.shape
@@ -121,7 +134,7 @@ class Start:
             self.notes += about_array(name, array, grid)
             if array.is_noisy:
                 del without_noise[name]
-        if grid.periodic:
+        if any(grid.wraps):
             self.notes += about_seams(self._model, grid, without_noise)
 
     def _check_aliasing(self, grid: Grid, smooth: Array) -> None:

@@ -69,8 +69,8 @@ def _line_through(name: str, places: Array, domain: Grid) -> tuple[tuple[float, 
     spacing = (places[-1] - places[0]) / max(len(places) - 1, 1)
     if len(places) < 4 or not np.abs(np.diff(places) - spacing).max() < _EVEN * spacing:
         raise InputError(f"expected at least 4 evenly spaced points in {name}; interpolate the run to such a grid")
-    length = domain.lengths[AXES.index(name)]
-    closes = domain.periodic and abs(len(places) * spacing - length) < _EVEN * spacing
+    line = domain.line(AXES.index(name))
+    closes = line.periodic and abs(len(places) * spacing - line.lengths[0]) < _EVEN * spacing
     return (float(places[0] - spacing / 2), float(places[-1] + spacing / 2)), closes
 
 
@@ -105,7 +105,7 @@ class Frames:
         if all(closed):
             # A periodic grid begins at its first point.
             ends = tuple((p[0], p[0] + high - low) for p, (low, high) in zip(axes.values(), ends, strict=True))
-        return Grid(ends, shape, all(closed)), False
+        return Grid(ends, shape, ("periodic" if all(closed) else "mirror",) * len(shape)), False
 
     @property
     def is_as_written(self) -> bool:

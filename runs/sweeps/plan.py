@@ -65,9 +65,7 @@ def _stored_starts(experiment: Experiment, axes: list[SweepAxis]) -> dict[float 
         t: frame.model_copy(update={"t": t}) for axis in axes if axis.key == "start.t" for t in axis.values.tolist()
     }
     with located(experiment.name):
-        return {
-            t: stored_start(each, experiment.fields, experiment.domain) for t, each in (frames or {None: frame}).items()
-        }
+        return {t: stored_start(each, experiment) for t, each in (frames or {None: frame}).items()}
 
 
 class SweepPlan:

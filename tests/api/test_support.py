@@ -13,26 +13,40 @@ from mottle.runs.experiments.support import SUPPORT, Feature, features_of
 
 ROOT = Path(__file__).parents[2]
 LINE = {"x": [-40, 40], "points": 512}
+STRIP = LINE | {"y": [0, 5], "points": [512, 4]}
+GAUSSIAN = {"shape": "gaussian", "range": 1}
 FISHER = {
     "equations": {"u": "laplace(u) + u*(r - u)"},
     "parameters": {"r": 1},
-    "kernels": {"K": {"shape": "gaussian", "range": 1}},
+    "kernels": {"K": GAUSSIAN},
     "domain": LINE,
     "initial": {"u": "0.5"},
     "simulate": {"until": 30},
 }
 MAP = {"kind": "map", "equations": {"u": "conv(K, u*exp(r - u))"}}
 WALLS = {"domain": LINE | {"boundary": "no-flux"}}
+COMPETING = {"equations": {"u": "laplace(u) + u*(r - conv(K, u))"}}
+FORCED = {"equations": {"u": "laplace(u) + q*u*(r - u)"}}
+SIGNALLED = {"equations": {"u": "laplace(u) + u*(r - s)"}}
 DRIFT = 0.25
 #: For each feature: how it changes the experiment, and words of its refusal.
 VARIANTS = {
     Feature.IN_SPACE: ({"equations": {"u": "laplace(u) + (1 + 0.01*cos(pi*x/5))*u*(r - u)"}}, "u: .* varies in x"),
     Feature.IN_TIME: ({"equations": {"u": "laplace(u) + (1 + 0.01*cos(5*t))*u*(r - u)"}}, "u: .* varies in t"),
+    Feature.DATA_IN_SPACE: (FORCED | {"data": {"q": {"x": [-40, 0, 40], "values": [1, 1.01, 1]}}}, "q: .* vary in x"),
+    Feature.DATA_IN_TIME: (FORCED | {"data": {"q": {"t": [0, 100], "values": [1, 1.01]}}}, "q: .* vary in t"),
+    Feature.TRANSFORM: (COMPETING | {"kernels": {"K": {"transform": "exp(-k^2/2)"}}}, "kernels.K: .* tail"),
+    Feature.CONSTRAINT: (SIGNALLED | {"constraints": {"s": "laplace(s)/4 - s + u"}}, None),
+    Feature.OTHER_CONSTRAINT: (SIGNALLED | {"constraints": {"s": "s + s^3 - u - u^3"}}, "constraints.s: .* linear"),
+    Feature.SIZE_BY_PARAMETER: ({"parameters": {"r": 1, "L": 40}, "domain": LINE | {"x": ["-L", "L"]}}, None),
+    Feature.CHANNEL: ({"domain": STRIP | {"boundary": ["periodic", "no-flux"]}}, "one-dimensional"),
+    Feature.OTHER_WALLS: ({"walls": {"u": "u = r"}}, "walls.u.left: --finite"),
+    Feature.CUT_KERNEL: (WALLS | COMPETING | {"kernels": {"K": GAUSSIAN | {"walls": "rescale"}}}, "K.walls: --finite"),
     Feature.MAP: (MAP, "kind: .*flow"),
-    Feature.KERNEL: ({"equations": {"u": "laplace(u) + u*(r - conv(K, u))"}}, None),
+    Feature.KERNEL: (COMPETING, None),
     Feature.MEAN: ({"equations": {"u": "laplace(u) + u*(r - 0.9*u - 0.1*mean(u))"}}, r"equations: mean\("),
     Feature.NO_DOMAIN: ({"domain": None}, "domain: this is required|one-dimensional"),
-    Feature.PLANE: ({"domain": LINE | {"y": [0, 5], "points": [512, 4]}}, "one-dimensional"),
+    Feature.PLANE: ({"domain": STRIP}, "one-dimensional"),
     Feature.WALLS: (WALLS, None),
     Feature.DRIFT_AT_WALLS: (WALLS | {"equations": {"u": f"laplace(u) - {DRIFT}*dx(u) + u*(r - u)"}}, "advection"),
     Feature.MAP_WITHOUT_POINTS: (MAP | {"domain": {"x": [-40, 40]}}, "domain.points: |kind: .*flow"),
@@ -44,7 +58,8 @@ def states(result):
 
 
 def end_of_run(source, start):
-    return float(mottle.simulate(source | {"initial": {"u": start}})["u"][-1].mean())
+    """A drift piles up at the walls, so this is the median."""
+    return float(mottle.simulate(source | {"initial": {"u": start}})["u"][-1].median())
 
 
 def resting_start(source):
@@ -57,7 +72,7 @@ def resting_start(source):
 def tracked_speed(source):
     start = "exp(-x^2)" if source["domain"] else 0.5
     run = mottle.simulate(source | {"initial": {"u": start}, "simulate": {"until": 12}})
-    return mottle.summary(mottle.fronts(run))["fronts"][0]["speed"]
+    return next(f["speed"] for f in mottle.summary(mottle.fronts(run))["fronts"] if f["direction"] == "right")
 
 
 def thresholds(source, **options):
@@ -104,7 +119,7 @@ def test_a_cell(command, feature):
         with pytest.raises(mottle.InputError, match=refusal):
             ask(source)
         return
-    if command.startswith("speed") and feature is Feature.DRIFT_AT_WALLS:
+    if command.startswith(("speed", "fronts")) and feature is Feature.DRIFT_AT_WALLS:
         answer += DRIFT
     if command == "fronts" and feature is Feature.MAP:
         # With a Gaussian kernel of range 1 and the growth factor e.
@@ -113,5 +128,5 @@ def test_a_cell(command, feature):
 
 
 def test_the_page_holds_the_table():
-    table = runpy.run_path(ROOT / "tools" / "support_table.py")["support_table"]()
-    assert table in (ROOT / "docs" / "support.md").read_text(encoding="utf-8")
+    for table in runpy.run_path(ROOT / "tools" / "support_table.py")["support_tables"]():
+        assert table in (ROOT / "docs" / "support.md").read_text(encoding="utf-8")

@@ -62,7 +62,7 @@ def test_kuramoto_sivashinsky_is_irregular(spatial):
 
 @pytest.mark.parametrize("periodic", [True, False])
 def test_spots_holes_and_stripes(periodic):
-    grid = Grid(((0, 16 * np.pi), (0, 16 * np.pi / 3**0.5)), (128, 96), periodic)
+    grid = Grid(((0, 16 * np.pi), (0, 16 * np.pi / 3**0.5)), (128, 96), ("periodic" if periodic else "mirror",) * 2)
     x, y = grid.coordinates()
     hexagons = np.cos(x) + 2 * np.cos(x / 2) * np.cos(3**0.5 * y / 2)
     stripes = np.cos(x / 2 + 3**0.5 * y / 2)

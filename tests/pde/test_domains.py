@@ -49,16 +49,9 @@ def test_an_oblique_mode_grows_as_the_disc_kernel_says(spatial, boundary):
     assert mottle.dispersion(experiment, k=[5.0])["growth"].item() == pytest.approx(expected, rel=1e-12)
 
 
-@pytest.mark.parametrize(
-    ("equation", "kernel", "key"),
-    [
-        ("laplace(u) - dx(u)", "exp(-x^2)", "equations.u"),
-        ("dx(u^2)", "exp(-x^2)", "equations.u"),
-        ("conv(K, u)", "exp(-(x - 1)^2)", "kernels.K"),
-    ],
-)
-def test_terms_that_walls_cannot_hold_are_refused(spatial, equation, kernel, key):
-    with pytest.raises(mottle.InputError, match=f"{key}: .*no-flux"):
-        mottle.simulate(
-            spatial({"u": equation}, {"u": "cos(x)"}, 1, {"boundary": "no-flux"}, kernels={"K": {"formula": kernel}})
-        )
+@pytest.mark.parametrize(("equation", "kernel"), [("laplace(u) - dx(u)", "1"), ("conv(K, u)", "exp(-(x - 1)^2)")])
+def test_a_cosine_series_refuses_what_changes_on_reflection(spatial, equation, kernel):
+    kernels = {"K": {"formula": f"{kernel}*(abs(x) < 9)"}}
+    experiment = spatial({"u": equation}, {"u": "cos(x)"}, 1, {"boundary": "no-flux"}, kernels=kernels)
+    with pytest.raises(mottle.InputError, match="simulate.method: .*drift"):
+        mottle.simulate(experiment.updated({"simulate.method": "spectral"}))

@@ -157,7 +157,7 @@ def test_a_density_jumps_where_its_motility_does(spatial):
 
 
 def test_what_a_change_of_mesh_lifts_is_not_taken_from_a_far_wall():
-    old, new = (Grid(((0, 40),), (points,), periodic=False) for points in (80, 200))
+    old, new = (Grid(((0, 40),), (points,), ("mirror",)) for points in (80, 200))
     moved = remap(erfc(2 * (old.axes()[0] - 20))[None], Mesh(old), Mesh(new))[0]
     assert moved.min() == 0 and set(moved[:50]) == {2}
 
@@ -165,7 +165,7 @@ def test_what_a_change_of_mesh_lifts_is_not_taken_from_a_far_wall():
 @settings(max_examples=60)
 @given(st.integers(0, 2**32), st.integers(8, 90), st.integers(8, 90), st.booleans(), st.booleans())
 def test_any_change_of_mesh_keeps_totals_and_signs(seed, before, after, periodic, graded):
-    rng, line = np.random.default_rng(seed), Grid(((-1, 2),), (before,), periodic)
+    rng, line = np.random.default_rng(seed), Grid(((-1, 2),), (before,), ("periodic" if periodic else "mirror",))
     values = np.maximum(rng.normal(size=(2, before)), 0) ** 3
     new = Mesh(line.resized([after + 60 * graded]), Grading(line, (0.4,), 0.01) if graded else None)
     moved = remap(values, Mesh(line), new)

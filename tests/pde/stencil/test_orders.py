@@ -20,6 +20,10 @@ def domain(dimension, periodic):
     return {"boundary": "periodic" if periodic else "no-flux"} | ({"y": [0, "2*pi"]} if dimension == 2 else {})
 
 
+def ends(periodic):
+    return ("periodic" if periodic else "mirror",)
+
+
 def exact_rate(u, axes):
     def divergence(weight, potential):
         return sum(sympy.diff(weight * sympy.diff(potential, axis), axis) for axis in axes)
@@ -39,7 +43,7 @@ def test_the_scheme_has_eighth_order(spatial, dimension, periodic):
     u = 1 + sympy.cos(X) * sympy.cos(axes[-1]) / 2
     model, errors = spatial({"u": EQUATION}, {}, 1, domain(dimension, periodic)).model, []
     for points in (48, 96):
-        grid = Grid(((0, 2 * np.pi),) * dimension, (points,) * dimension, periodic)
+        grid = Grid(((0, 2 * np.pi),) * dimension, (points,) * dimension, ends(periodic) * dimension)
         system = System(model, Mesh(grid))
         system.state[0] = sympy.lambdify(axes, u)(*grid.coordinates()).ravel()
         exact = sympy.lambdify(axes, exact_rate(u, axes))(*grid.coordinates()).ravel()
@@ -49,7 +53,7 @@ def test_the_scheme_has_eighth_order(spatial, dimension, periodic):
 
 @pytest.mark.parametrize("periodic", [True, False])
 def test_so_has_a_graded_mesh(spatial, periodic):
-    line = Grid(((0, 2 * np.pi),), (16,), periodic)
+    line = Grid(((0, 2 * np.pi),), (16,), ends(periodic))
     model, errors = spatial({"u": "laplace(u)"}, {}, 1, domain(1, periodic)).model, []
     for points in (96, 192):
         system = System(model, Mesh(line.resized([points]), Grading(line, (2.0,), 0.05)))
@@ -75,7 +79,7 @@ def test_so_has_a_convolution(spatial, dimension, shape, gain):
     kernels = {"K": {"shape": shape, "range": 0.7}}
     model, errors = spatial({"u": "conv(K, u)"}, {}, 1, domain(dimension, False), kernels=kernels).model, []
     for points in (24, 48):
-        grid = Grid(((0, 2 * np.pi),) * dimension, (points,) * dimension, periodic=False)
+        grid = Grid(((0, 2 * np.pi),) * dimension, (points,) * dimension, ("mirror",) * dimension)
         system = System(model, Mesh(grid))
         system.state[0] = np.broadcast_to(np.cos(2 * grid.coordinates()[0]), grid.shape).ravel()
         errors.append(np.abs(system.evaluate(0.0) - gain * system.state).max())
@@ -85,7 +89,7 @@ def test_so_has_a_convolution(spatial, dimension, shape, gain):
 def test_so_has_a_change_of_mesh():
     errors = []
     for points in (32, 64):
-        old, new = (Grid(((0, 2 * np.pi),), (count,), periodic=False) for count in (points, 3 * points - 5))
+        old, new = (Grid(((0, 2 * np.pi),), (count,), ("mirror",)) for count in (points, 3 * points - 5))
         moved = remap(np.cos(2 * old.axes()[0])[None], Mesh(old), Mesh(new))
         errors.append(np.abs(moved - np.cos(2 * new.axes()[0])).max())
     assert orders(errors) == pytest.approx(8, abs=0.3)
@@ -142,7 +146,7 @@ def test_a_whole_run_has_fifth_order_in_time(on_stencils):
 def test_the_banded_matrix_is_the_exact_jacobian(spatial, periodic, points):
     equations = {"u": "laplace(u^2) - div(u*grad(v)) + where(x < 2, u*v, -u)", "v": "laplace(v) + sin(u)"}
     model = spatial(equations, {}, 1, domain(1, periodic)).model
-    system, rng = System(model, Mesh(Grid(((0, 2 * np.pi),), (points,), periodic))), np.random.default_rng(0)
+    system, rng = System(model, Mesh(Grid(((0, 2 * np.pi),), (points,), ends(periodic)))), np.random.default_rng(0)
     state, right = rng.uniform(1, 2, (2, 2, points))
     system.state[:] = state
     system.evaluate(0.0)

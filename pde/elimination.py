@@ -1,0 +1,99 @@
+"""Solve constraints in closed form where that can be done, so that engines which know none can run the model.
+
+A constraint without operators on its field is solved at each point. One that is L s + f = 0, where L has constant
+coefficients, gives s as the convolution of f with the kernel whose transform is -1/L(k).
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..models.codegen import array_function
+from ..models.constraints import constrained_symbols, with_levels_fixed
+from ..models.expr import ONE, OPERATORS, ZERO, Expr, KernelUse, T, X, apply, substitute, total, walk
+from ..models.model import Model
+from ..models.recipes import KernelRecipe
+from ..models.solving import linear_slope
+from ..models.splitting import Chain, combination
+from .grid import Grid
+from .spectral.system import System
+
+
+@dataclass(frozen=True)
+class Eliminated:
+    #: Without constraints; and the constrained fields in its terms.
+    model: Model
+    solutions: tuple[Expr, ...]
+
+
+def _symbol(chain: Chain, dimension: int) -> Expr | None:
+    """As a function of |k|, for which x stands; None if it is none."""
+    names = [operator.name for operator in chain]
+    squares = names.count("laplace") + names.count("dx") / 2
+    if not set(names) <= ({"laplace", "mean", "dx"} if dimension == 1 else {"laplace", "mean"}) or squares % 1:
+        return None
+    return (-(X * X)) ** squares * (apply("==", X, 0) if "mean" in names else ONE)
+
+
+def _inverse_transform(constraint: Expr, field: Expr, dimension: int) -> Expr | None:
+    parts = []
+    for (chain, operand), coefficient in combination(constraint).items():
+        if field.value in operand.symbols:
+            if operand is not field or (symbol := _symbol(chain, dimension)) is None:
+                return None
+            parts.append(coefficient * symbol)
+    return -1 / total(parts) if parts else None
+
+
+def _solution(model: Model, constraint: Expr, field: Expr, name: str) -> tuple[Model, Expr] | None:
+    """With the model, which may have gained a kernel."""
+    (source,) = substitute([constraint], {field: ZERO})
+    if not any(node.op in OPERATORS and field.value in node.symbols for node in walk([constraint])):
+        slope = linear_slope(constraint, field)
+        return None if slope is None or slope is ZERO else (model, -source / slope)
+    if (transform := _inverse_transform(constraint, field, model.dimension)) is None:
+        return None
+    if not np.isfinite(model.evaluate(substitute([transform], {X: ZERO}))[0]):
+        return None
+    recipe = KernelRecipe(name, "transform", transform, normalise=False)
+    use = KernelUse(len(model.kernel_recipes), recipe.mass(model.parameter_values, model.dimension))
+    return replace(model, kernel_recipes=(*model.kernel_recipes, recipe)), apply("conv", source, value=use)
+
+
+def eliminated(model: Model, grid: Grid | None) -> Eliminated | None:
+    plain = replace(model, constrained=(), constraints=())
+    if grid is None:
+        solutions = model.uniform_constrained
+        return None if solutions is None else Eliminated(replace(plain, equations=model.uniform_equations), solutions)
+    if not grid.has_series:
+        return None
+    count, unknowns = len(model.fields), constrained_symbols(len(model.fields), model.constraints)
+    # Each constraint in turn gives way to its solution.
+    sides = model.equations + with_levels_fixed(count, model.constraints)
+    for index, (field, name) in enumerate(zip(unknowns, model.constrained, strict=True), count):
+        if (found := _solution(plain, sides[index], field, name)) is None:
+            return None
+        plain, solution = found
+        sides = substitute([*sides[:index], field, *sides[index + 1 :]], {field: solution})
+    return Eliminated(replace(plain, equations=sides[:count]), sides[count:])
+
+
+class Follower:
+    """Gives the constrained fields that go with the others."""
+
+    def __init__(self, eliminated: Eliminated) -> None:
+        model, self._solutions = eliminated.model, eliminated.solutions
+        names = model.fields + model.fields[:1] * len(self._solutions)
+        # They are the right-hand sides of further fields.
+        self._model = replace(model, fields=names, equations=(ZERO,) * len(model.fields) + self._solutions)
+        self._system: System | None = None
+
+    def __call__(self, t: float, values: Array, grid: Grid | None) -> Array:
+        model, blank = self._model, np.zeros((len(self._solutions), *values.shape[1:]))
+        if grid is None:
+            function = array_function(self._solutions, (*model.field_symbols, *model.parameter_symbols, T))
+            return np.array(function(*values, *blank, *model.parameters, np.float64(t)), float)
+        if self._system is None or self._system.grid != grid:
+            self._system = System(model, grid)
+        return self._system.right_side(t, np.concatenate([values, blank]))[len(values) :]

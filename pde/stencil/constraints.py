@@ -1,0 +1,149 @@
+"""Constraints on stencils: each becomes the equation of a field that relaxes at a rate of 1e60.
+
+In an implicit step that is the constraint itself, to rounding, and all that serves other fields serves these too. Only
+a start must be made consistent, which `settle` does by Newton's method.
+"""
+
+from dataclasses import dataclass, fields, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from ...core.arrays import TINY, Array
+from ...core.errors import InputError
+from ...models.constraints import constrained_symbols, is_balanced, leaves_level_free
+from ...models.expr import ZERO, Expr, KernelUse, X, apply, number, substitute
+from ...models.model import Model
+from ...models.recipes import KernelRecipe
+from ..engine import Problem
+from ..frozen_coefficients import own_symbols
+from ..grid import Grid
+from ..rest import Rest, unstable_rest
+from .factorisations import factorisation_for
+from .krylov import Krylov
+from .mesh import Mesh, fewest_cells
+from .positivity import lift_beside_changes
+from .remap import resampled
+from .system import System
+
+#: Against any rate of a model; and a time in which only the constrained fields change.
+_INSTANT, _MOMENT = 1e60, 1e-30
+#: Newton's method ends at a change of this share of a field. From a poor guess it may need so many iterations.
+_SETTLED, _MOST_ITERATIONS = 1e-9, 60
+#: A change that has stopped falling is rounding if it is below this share.
+_ROUNDING = 1e-6
+#: Against its size, how far a wide stencil may take a field below zero.
+_UNDERSHOOT = 1e-4
+
+
+def settle(system: System, t: float, count: int) -> None:
+    """Solve for the last `count` fields of the system's state."""
+    change, allowed, last = np.zeros(system.state.shape), np.ones(system.state.shape), np.inf
+    own, local = system.state[-count:], factorisation_for(system, change, needs_robust=False)
+    linear = local if system.is_banded else Krylov(system, change, allowed, local)
+    for _ in range(_MOST_ITERATIONS):
+        change[:-count], change[-count:] = 0.0, _MOMENT * system.evaluate(t)[-count:]
+        system.linearise()
+        linear.linearise()
+        linear.prepare(_MOMENT)
+        allowed[-count:] = _SETTLED * np.abs(own).max(1, keepdims=True) + _MOMENT
+        if linear.solve() is False or not np.isfinite(change).all():
+            break
+        own += change[-count:]
+        size = float((np.abs(change[-count:]).max(1) / (np.abs(own).max(1) + TINY)).max())
+        if size <= _SETTLED or last / 2 < size < _ROUNDING:
+            is_slight = own.min(1) > -_UNDERSHOOT * own.max(1)
+            lift_beside_changes(own, np.where(is_slight, 0.0, -np.inf), system.mesh.shares)
+            return
+        last = size
+    name = system.model.fields[-count + int(np.argmax(~np.isfinite(change[-count:]).all(1)))]
+    raise InputError(
+        f"constraints.{name}: found no solution at t = {t:g}. Check that it has exactly one; if it is not linear in "
+        f"'{name}', give a first guess in [initial]"
+    )
+
+
+def _sign_for_relaxing(model: Model, field: int, symbols: Array) -> float:
+    """That with which its shortest waves decay; at first order, with which it is carried in where it is prescribed."""
+    walls = [c.wall for c in model.conditions if c.field == field and c.leading == (field, 1)]
+    if walls:
+        return float(np.sign(walls[0].outward * symbols[walls[0].axis].imag)) or 1.0
+    return -float(np.sign(symbols.real.sum())) or 1.0
+
+
+def _is_level_free(model: Model, constraint: Expr, field: Expr) -> bool:
+    held = (condition.residual for condition in model.conditions)
+    return leaves_level_free(constraint, field) and all(leaves_level_free(residual, field) for residual in held)
+
+
+def _with_mean_zero(model: Model, constraint: Expr, field: Expr, rate: float) -> tuple[Model, Expr]:
+    """Less rate*mean(field). That is written as a local part and a kernel, so that the local part has an inverse."""
+    recipe = KernelRecipe("departure", "transform", apply("!=", X, 0), normalise=False, walls="reflect")
+    departure = apply("conv", field, value=KernelUse(len(model.kernel_recipes), ZERO))
+    return replace(model, kernel_recipes=(*model.kernel_recipes, recipe)), constraint - rate * field + rate * departure
+
+
+def _relaxing(model: Model, grid: Grid, values: Array, t: float) -> Model:
+    count, sides = len(model.fields), list(model.equations + model.constraints)
+    whole = replace(model, fields=model.all_fields, equations=tuple(sides), constrained=(), constraints=())
+    short, long = (own_symbols(whole, grid, values, t, k) for k in (1 / np.array(grid.spacings), grid.fundamentals))
+    for index, field in enumerate(constrained_symbols(count, model.constraints), count):
+        sides[index] = _sign_for_relaxing(whole, index, short[:, index]) * sides[index]
+        if _is_level_free(whole, sides[index], field):
+            if not is_balanced(sides[index]) or any(not c.stops_flux for c in whole.conditions if c.field == index):
+                raise InputError(
+                    f"constraints.{whole.fields[index]}: any constant can be added to the field, so there is a "
+                    "solution only if the sources cancel. Subtract their mean, as in u - mean(u), or hold the field at "
+                    "a wall"
+                )
+            whole, sides[index] = _with_mean_zero(whole, sides[index], field, np.abs(long[:, index]).min() or 1.0)
+        sides[index] = _INSTANT * sides[index]
+    return replace(whole, equations=tuple(sides))
+
+
+@dataclass(frozen=True, eq=False)
+class Relaxed(Problem):
+    """Its model and its values have the constrained fields too."""
+
+    original: Problem | None = None
+
+    @cached_property
+    def rest(self) -> Rest | None:
+        assert self.original and self.original.constrained
+        model, count = self.original.constrained.model, len(self.original.values)
+        if model.uniform_constrained is None:
+            # Whether empty ground can be invaded is then judged with the constrained fields at their means.
+            means = [number(own.mean()) for own in self.values[count:]]
+            frozen = substitute(model.equations, dict(zip(self.model.field_symbols[count:], means, strict=True)))
+            plain = replace(model, equations=frozen, constrained=(), constraints=())
+            rest = unstable_rest(plain, self.domain, self.original.values)
+            rest = rest and replace(rest, base=None)
+        else:
+            rest = self.original.rest
+        if rest is None:
+            return None
+        base = rest.base and tuple(model.whole_state(np.array(rest.base)).values())
+        return replace(rest, wavenumbers=rest.wavenumbers + (0.0,) * len(model.constraints), base=base)
+
+
+def _consistent(model: Model, t: float, guesses: Array, grid: Grid, values: Array) -> Array:
+    cells = grid.resized(map(max, grid.shape, fewest_cells(grid)))
+    system = System(model, Mesh(cells))
+    system.state[: len(values)] = resampled(values, grid, cells).reshape(len(values), -1)
+    system.state[len(values) :] = resampled(guesses, grid.resized(guesses.shape[1:]), cells).reshape(len(guesses), -1)
+    with np.errstate(all="ignore"):
+        settle(system, t, len(guesses))
+    return np.concatenate([values, resampled(system.state[len(values) :].reshape(-1, *cells.shape), cells, grid)])
+
+
+def relaxed(problem: Problem) -> Problem:
+    if problem.constrained is None:
+        return problem
+    grid, guesses, finer = problem.domain, problem.guesses, problem.on_finer_grid
+    model = _relaxing(problem.constrained.model, grid, np.concatenate([problem.values, guesses]), problem.t)
+    values = _consistent(model, problem.t, guesses, grid, problem.values)
+    complete = partial(_consistent, model, problem.t, values[len(problem.values) :])
+    settings = {field.name: getattr(problem, field.name) for field in fields(problem)}
+    whole = Relaxed(**settings, original=problem)
+    on_finer_grid = (lambda grid: complete(grid, finer(grid))) if finer else None
+    return replace(whole, model=model, values=values, on_finer_grid=on_finer_grid, constrained=None)

@@ -1,0 +1,25 @@
+"""A stored run's frame as a table [initial]."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from ...core.errors import InputError
+from ..storage.frames import in_layout, require_frames
+from .arrays import encoded
+from .schema import Document
+
+#: Against a run's length, how closely a frame's time must be given.
+_SAME_TIME = 1e-6
+
+
+def frame_as_start(run: xr.Dataset, fields: Sequence[str], t: float | None, guesses: Sequence[str] = ()) -> Document:
+    """The table [initial] that holds the frame at time t, or the last one. The run need not have the `guesses`."""
+    run = in_layout(run)
+    require_frames(run, fields)
+    times = run["t"].values
+    index = len(times) - 1 if t is None else int(np.argmin(np.abs(times - t)))
+    if t is not None and abs(times[index] - t) > _SAME_TIME * times[-1]:
+        raise InputError(f"it has no frame at t = {t:g}; the nearest is at {times[index]:.8g}")
+    return {name: encoded(run[name].isel(t=index)) for name in (*fields, *guesses) if name in run}
