@@ -6,7 +6,6 @@ import numpy as np
 
 from ..core.arrays import BLOW_UP, Array
 from ..core.native import generated_loop
-from ..models.calculus import uniform
 from ..models.codegen import statements
 from ..models.expr import T, computed_nodes
 from ..models.model import Model
@@ -18,7 +17,7 @@ _MOST_STEPS = 2**20
 
 def _source(model: Model) -> str:
     """It iterates from the time span[0] to span[1]; it gives 1, or 0 if the state blows up."""
-    sides = uniform(model.equations)
+    sides = model.uniform_equations
     names = {u: f"u[{i}]" for i, u in enumerate(model.field_symbols)} | {T: "float(t)"}
     names |= {p: f"p[{i}]" for i, p in enumerate((*model.parameter_symbols, *computed_nodes(sides)))}
     lines, results = statements(sides, names, scalar=True)
@@ -33,7 +32,7 @@ class Iteration:
 
     def __init__(self, path: Trajectory) -> None:
         model = path.model
-        constants = np.array([*model.parameters, *model.evaluate(computed_nodes(uniform(model.equations)))])
+        constants = np.array([*model.parameters, *model.evaluate(computed_nodes(model.uniform_equations))])
         self._state, self._span, self.steps = path.start.copy(), np.zeros(2, np.int64), 0
         self._iterate = generated_loop(_source(model)).bind(self._state, constants, self._span)
 

@@ -10,7 +10,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from ..core.arrays import UNDERFLOW, Array
-from ..models.calculus import jacobian, magnitudes, per_capita, uniform
+from ..models.calculus import jacobian, magnitudes, per_capita
 from ..models.codegen import array_function, columns, stacked
 from ..models.expr import Expr, T, substitute, symbols, total, where
 from ..models.model import Model, Total
@@ -24,11 +24,11 @@ _MAY_BE_ZERO = 1e-7
 
 
 class _Expressions:
-    """All that depends on the equations but not on the parameters' values."""
+    """All that depends on the uniform equations but not on the parameters' values."""
 
     def __init__(self, equations: tuple[Expr, ...], is_map: bool, totals: tuple[Total, ...]) -> None:
         self.fields = symbols("u", len(equations))
-        self.rates = uniform(equations)
+        self.rates = equations
         #: What vanishes at an equilibrium.
         self.changes = tuple(f - u if is_map else f for f, u in zip(self.rates, self.fields, strict=True))
         #: A total that is held takes the place of its pivot's equation, which the others then imply.
@@ -96,7 +96,7 @@ class Kinetics:
 
     def __init__(self, model: Model) -> None:
         self.model, self.size = model, len(model.fields)
-        self.expressions = _expressions(model.equations, model.is_map, model.totals)
+        self.expressions = _expressions(model.uniform_equations, model.is_map, model.totals)
         #: Fields that are a factor of their own equation, so that zero stays zero.
         self.factored = np.array([g is not None for g in self.expressions.per_capita])
         self._parameters = model.parameters
@@ -153,7 +153,9 @@ class Kinetics:
             [expressions.rates[i] for i in expressions.free], dict(zip(expressions.fields, fields, strict=True))
         )
         names = tuple(model.fields[i] for i in expressions.free)
-        return Kinetics(replace(model, fields=names, equations=equations, totals=())), fields
+        return Kinetics(
+            replace(model, fields=names, equations=equations, totals=(), constrained=(), constraints=())
+        ), fields
 
     def face_system(self, state: Array, absent: Array, parameters: Array | None = None) -> tuple[Array, Array]:
         """The equilibrium conditions on a face, and their Jacobian."""

@@ -1,5 +1,6 @@
 """Blocks marked sh or python are run in order; a toml or text block that starts with `# NAME` is that file."""
 
+import math
 import re
 import runpy
 import shlex
@@ -43,3 +44,26 @@ def test_the_turing_curves_example():
 @pytest.mark.slow
 def test_the_spots_example():
     assert mottle.pattern(mottle.simulate(ROOT / "examples" / "spots.toml"))["shape"] == "spots"
+
+
+@pytest.mark.slow
+def test_the_critical_patch_example():
+    peaks = runpy.run_path(ROOT / "examples" / "critical_patch.py")["sizes"]["u_max"]
+    assert ((peaks > 1e-3) == (peaks["L"] > math.pi)).all()
+    assert Path("critical-patch.png").exists()
+
+
+@pytest.mark.slow
+def test_the_river_example():
+    """Far from both ends the density is 1 - m/r."""
+    run = mottle.simulate(ROOT / "examples" / "river.toml")
+    assert run["settled"][-1].sel(x=20, method="nearest") == pytest.approx(0.8, abs=1e-3)
+
+
+@pytest.mark.slow
+def test_the_habitat_map_example():
+    """The invasion has passed the lake on both shores, and stays out of it."""
+    last = runpy.run_path(ROOT / "examples" / "habitat_map.py")["run"]["u"][-1]
+    south, lake, north = (last.sel(x=x, y=y, method="nearest") for x, y in ((24, 1), (18, 10), (24, 23)))
+    assert min(south, north) > 0.8 and lake < 0.01
+    assert Path("habitat-map.png").exists()
