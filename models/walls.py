@@ -229,11 +229,11 @@ def _about_drift(end: _End) -> list[str]:
     coordinate, gradient = "xy"[end.wall.axis], DERIVATIVE_ALONG[end.wall.axis]
     terms = flux_of(end.equation, end.symbol, end.wall.axis).others
     factors = [c for c, operand in terms if operand is end.symbol and c.uses(coordinate) and not c.uses("u", "t")]
-    at_wall = np.array([end.along_wall(factor)[0] for factor in factors])
+    drifts = [np.abs(end.along_wall(factor)) for factor in factors]
     advice = f'For a zero gradient, set walls.{end.name}.{end.wall.name} = "outflow"'
-    if not np.isfinite(at_wall).all():
+    if not all(np.isfinite(drift[0]).all() for drift in drifts):
         raise InputError(f"the drift of '{end.name}' is infinite at the {end.wall.name} wall. {advice}")
-    if not at_wall.any():
+    if not any(drift[0].max() > _STILL * np.nan_to_num(drift, posinf=0.0).max() for drift in drifts):
         return []
     return [f"at the {end.wall.name} wall, no-flux counts c*{gradient}({end.name}) as the flux c*{end.name}. {advice}"]
 

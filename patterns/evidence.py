@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from operator import lt
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..ode.kinetics import Kinetics
 from ..pde.elimination import eliminated
 from ..pde.grid import Grid
 from ..pde.spectral.system import System
+from ..pde.stencil.constraints import rates_with_constraints
 from ..pde.stencil.mesh import Mesh, fewest_cells
 from ..pde.stencil.roughness import differences_along
 from ..pde.stencil.system import System as StencilSystem
@@ -67,6 +69,8 @@ class Evidence:
 
 
 def _on_stencils(model: Model, grid: Grid) -> RightSide:
+    if model.constraints:
+        return partial(rates_with_constraints, model, grid)
     system = StencilSystem(model, Mesh(grid))
 
     def right_side(t: float, values: Array) -> Array:
@@ -94,10 +98,10 @@ def _right_side_of(model: Model, grid: Grid | None, method: str | None, t: float
 
     Stiff terms magnify a frame's small errors, and so do corners. If those make up the rates, there are none to give.
     """
-    if model.constraints:
-        if (closed := eliminated(model, grid)) is None:
-            return None
+    if model.constraints and (closed := eliminated(model, grid)):
         model = closed.model
+    if model.uniform_constrained is None:
+        return None
     if grid and any(map(lt, grid.shape, fewest_cells(grid))):
         return None
     if grid is None or method != "stencil":

@@ -15,7 +15,7 @@ from ...models.constraints import constrained_symbols, is_balanced, leaves_level
 from ...models.expr import ZERO, Expr, KernelUse, X, apply, number, substitute
 from ...models.model import Model
 from ...models.recipes import KernelRecipe
-from ..engine import Problem
+from ..engine import Constrained, Problem
 from ..frozen_coefficients import own_symbols
 from ..grid import Grid
 from ..rest import Rest, unstable_rest
@@ -147,3 +147,11 @@ def relaxed(problem: Problem) -> Problem:
     whole = Relaxed(**settings, original=problem)
     on_finer_grid = (lambda grid: complete(grid, finer(grid))) if finer else None
     return replace(whole, model=model, values=values, on_finer_grid=on_finer_grid, constrained=None)
+
+
+def rates_with_constraints(model: Model, grid: Grid, t: float, values: Array) -> Array:
+    """The right-hand sides of the fields that have one, for constraints that need no guess."""
+    whole = relaxed(Problem(model, grid, values, until=t, t=t, constrained=Constrained(model, None)))
+    system = System(whole.model, Mesh(grid))
+    system.state[:] = whole.values.reshape(system.state.shape)
+    return system.evaluate(t)[: len(values)].reshape(values.shape)

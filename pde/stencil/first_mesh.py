@@ -238,5 +238,6 @@ def first_mesh(problem: Problem) -> tuple[Mesh, Limits, Array]:
     mesh, values = _start_on_mesh(problem, limits, grading, least)
     if layer := layer_of(problem, mesh, values, tolerance):
         mesh, values = _start_on_mesh(problem, limits, grading, list(map(max, least, layer.cells(problem, tolerance))))
+        layer = layer_of(problem, mesh, values, tolerance) or layer
         limits = replace(limits, layer=YoungLayer(layer, problem.t, layer.crossing_time(problem, mesh, values)))
     return mesh, limits, values

@@ -173,7 +173,9 @@ class Tape:
             return [*(_wall_line(walls.FACE_GHOSTS, *side, source, owner, walls.FOR_FACES) for side in sides), own]
         variant = walls.FOR_VALUE if kind in (VALUE, SAWTOOTH) else walls.FOR_GRADIENT
         ghosts = [_wall_line(walls.CELL_GHOSTS, w, at, source, owner, variant + (at != walls.NONE)) for w, at in sides]
-        return [*ghosts, own]
+        # At the wall itself a seventh difference is only rounding, which an infinite speed would magnify.
+        cleared = [_wall_line(walls.CLEAR, wall, walls.NONE, row) for wall, _ in sides if kind == SAWTOOTH]
+        return [*ghosts, own, *cleared]
 
     def _pass(self, slots: list[int], location: int) -> tuple[Pass, list[Step]]:
         """The loops for some formulas, and the operations on their tangents."""

@@ -19,8 +19,8 @@ from .slots import FIRST_WALL, OneSided, wall_at
 from .weights import END_WEIGHTS, REACH, WALL_CELLS, extrapolation_weights
 
 #: A derivative from the cells; a weight itself; a product with a row of factors; the ghosts of a row of cells or of
-#: faces; and the correction to a difference of fluxes that makes it keep the total.
-DERIVE, CONSTANT, MULTIPLY, CELL_GHOSTS, FACE_GHOSTS, SEAL = range(6)
+#: faces; the correction to a difference of fluxes that makes it keep the total; and zero for the wall's own face.
+DERIVE, CONSTANT, MULTIPLY, CELL_GHOSTS, FACE_GHOSTS, SEAL, CLEAR = range(7)
 #: The columns of the table. AT_WALL is a row along the wall, and ROW one of the work space, or for MULTIPLY its source.
 #: CHOICE is a variant of the ghosts' weights, or a row of factors.
 KIND, WALL, AT_WALL, ROW, OWNER, CHOICE, ADDS = range(7)
@@ -137,6 +137,8 @@ def _apply_at_walls(
             elif kind == MULTIPLY:
                 kept = along[own, line] if entry[ADDS] else 0.0
                 along[own, line] = kept + wall_factors[choice, line] * along[entry[ROW], line]
+            elif kind == CLEAR:
+                rows[entry[ROW], first if step > 0 else first - step] = 0.0
             elif kind == SEAL:
                 # Its column ADDS names the row that the difference went to.
                 _seal(

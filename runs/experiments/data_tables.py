@@ -54,6 +54,16 @@ def _width(line: Line) -> int:
     return max((i + 1 for i, cell in enumerate(line.cells) if cell), default=0)
 
 
+def _without_empty_columns(headers: list[Line], rows: list[Line]) -> tuple[list[Line], list[Line]]:
+    """A column that has a header but no values stays, as a gap."""
+    lines = [*headers[-1:], *rows]
+    used = [i for i in range(max(map(_width, lines))) if any(any(line.cells[i : i + 1]) for line in lines)]
+    if used == list(range(len(used))):
+        return headers, rows
+    kept = [line._replace(cells=["".join(line.cells[i : i + 1]) for i in used]) for line in headers + rows]
+    return kept[: len(headers)], kept[len(headers) :]
+
+
 def _names(headers: list[Line], width: int, separator: str | None) -> list[str] | None:
     """The header that names a coordinate, else the first that is as wide as the rows."""
     found = []
@@ -124,6 +134,7 @@ def parse_data(text: str, name: str, variable: str | None) -> tuple[dict[str, Ar
     """The coordinates and the values. Of several columns it takes `variable`, or that with the entry's own `name`."""
     lines, separator = split_lines(text)
     headers, rows = headers_and_rows(lines, separator, f"found no rows of numbers. {_LAYOUT}")
+    headers, rows = _without_empty_columns(headers, rows)
     widths = np.bincount([_width(line) for line in rows])
     width = max(int(widths.argmax()), 1)
     if axis_named(rows[0].cells[0]) and width > 2 and len(rows) > 1:

@@ -60,7 +60,7 @@ def _starts(tables: Tables, model: Model, scope: Scope) -> tuple[dict[str, Expr 
     """Each field's start, and the symbols of the calls of noise() in them."""
     # FIELD_eq counts as one more parameter, whose value is found when it is needed.
     first = len(model.parameter_names)
-    resting = {f"{name}_eq": symbol(f"p{first + i}") for i, name in enumerate(model.fields)}
+    resting = {f"{name}_eq": symbol(f"p{first + i}") for i, name in enumerate(model.all_fields)}
     noises: list[Expr] = []
     scope = replace(scope.extended(resting), noises=noises)
     starts: dict[str, Expr | GivenArray] = {}

@@ -67,7 +67,7 @@ class Start:
         with located("initial: FIELD_eq"):
             require_support("FIELD_eq", self._experiment)
             held = on_level_set(model, at, partial(start_means, self._experiment))
-            return np.append(model.parameters, choose_equilibrium(held, at).state)
+            return np.append(model.parameters, list(model.whole_state(choose_equilibrium(held, at).state).values()))
 
     def _require_finite(self, values: Array) -> Array:
         for name, field in zip(self._model.fields, values, strict=True):

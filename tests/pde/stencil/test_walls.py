@@ -13,7 +13,7 @@ from mottle.pde.stencil.mesh import Mesh
 from mottle.pde.stencil.system import System
 from scipy.integrate import quad
 from scipy.optimize import brentq
-from scipy.special import jn_zeros
+from scipy.special import erfc, jn_zeros
 
 X, Y, T = sympy.symbols("x y t")
 SIDES = {"left": (X, 0), "right": (X, 1), "bottom": (Y, 0), "top": (Y, 1)}
@@ -148,6 +148,10 @@ RATES = {
         IN_RIVER,
     ),
     "disc": (line("dx(x*dx(u))/x + 6*u", [0, 1], walls={"u": {"right": "hostile"}}), 6 - jn_zeros(0, 1)[0] ** 2),
+    "disc, with its drift": (
+        line("laplace(u) + dx(u)/x + 6*u", [0, 1], walls={"u": {"left": "outflow", "right": "hostile"}}),
+        6 - jn_zeros(0, 1)[0] ** 2,
+    ),
     # The first root of cos(b) cosh(b) = 1 is 4.73004.
     "clamped": (
         line("-laplace(laplace(u))/500 + u", [0, 1], walls={"u": ["u = 0", "dx(u) = 0"]}),
@@ -167,6 +171,14 @@ def test_a_start_need_not_meet_its_conditions():
     odd = np.arange(1, 400, 2)[:, None, None] * np.pi
     exact = (4 / odd * np.sin(odd * run["x"].values) * np.exp(-(odd**2) * run["t"].values[1:, None])).sum(0)
     assert np.abs(run["u"].values[1:] - exact).max() < 2e-6
+
+
+def test_nor_need_its_rate():
+    """A source that the wall holds back: u = t (1 - 4 i²erfc(z)), with z = x/√(4Dt)."""
+    run = mottle.simulate(line("laplace(u)/100 + 1", [0, 10], "1", 10, walls={"u": {"left": "u = 1"}})).isel(t=1)
+    z = run["x"].values / np.sqrt(0.04 * 0.1)
+    held_back = (1 + 2 * z**2) * erfc(z) - 2 * z * np.exp(-(z**2)) / np.sqrt(np.pi)
+    assert np.abs(run["u"].values - 1 - 0.1 * (1 - held_back)).max() < 2e-6
 
 
 @pytest.mark.parametrize("peclet", [2, 200])

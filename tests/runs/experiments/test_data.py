@@ -39,6 +39,7 @@ def saved(text, encoding="utf-8"):
         '"x" "cover"\n"1" 0 0.5\n"2" 2 2.5\n',
         "q\tx\n0.5\t0\n2.5\t2\n",
         "site,x,rain,q\nA,0,7,0.5\nB,2,NA,2.5\n",
+        ",x,,q\n,0,,0.5\n,2,,2.5\n",
         "km,cover\n0,0.5\n2,2.5\n",
     ],
 )
