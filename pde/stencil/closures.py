@@ -8,18 +8,24 @@ where E passes through the nearest cells, and ω vanishes at them and is 1 at th
 step of Newton's method on the conditions. That is exact for linear ones, and else errs by δ², which is negligible.
 
 Whatever is differentiated gets its value at the wall from these polynomials, and its ghost cells from the polynomial
-through that value and its own cells. A no-flux wall also sets the scheme's flux, so that totals are kept to rounding.
+through that value and its own cells. A condition on the flux or the gradient also sets the scheme's flux, so that
+totals are kept to rounding.
 """
 
+import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 from ...core.errors import InputError
 from ...models.conditions import Condition, Wall, flux_of
-from ...models.expr import ONE, ZERO, Expr, apply, indices_of, substitute, symbols, total, where
+from ...models.expr import ONE, ZERO, Expr, apply, indices_of, number, substitute, symbols, total, where
 from ...models.jets import DERIVATIVE_ALONG, Jet, Jets, derivative_orders
 from ...models.solving import solved
 from .slots import Definition, Formula, OneSided, location_of, slope, slot_symbol
+
+#: A value at which no diffusivity vanishes by design.
+_TRIAL = 0.37
 
 
 def _quotient_or_zero(above: Expr, below: Expr) -> Expr:
@@ -82,6 +88,30 @@ class Closure:
         conserved, rest = (self._order_in(part, condition) for part in self._fluxes(condition))
         return conserved == condition.leading.order - 1 > rest
 
+    def _gradient_slope(self, expression: Expr, condition: Condition) -> Expr:
+        return slope(self._jets.expanded(expression), self._jets.symbol(self._fields[condition.field], 1))
+
+    def _gives_flux(self, condition: Condition) -> bool:
+        """Whether it is a formula in the gradient, from which the scheme's flux follows."""
+        if condition.stops_flux or condition.leading.order != 2:
+            return False
+        conserved, rest = (self._order_in(part, condition) for part in self._fluxes(replace(condition, residual=ZERO)))
+        return conserved == 1 > rest and self._gradient_slope(condition.residual, condition) is not ZERO
+
+    def _only_gives_flux(self, condition: Condition) -> bool:
+        """As dx(u^2) = -1 does, which says nothing about a field that is zero."""
+        return self._gives_flux(condition) and self._gradient_slope(condition.residual, condition).uses("j")
+
+    def _given_flux(self, condition: Condition) -> Expr:
+        """The flux, with the gradient in it eliminated by the condition."""
+        flux = self._fluxes(condition)[0]
+        above, below = (self._gradient_slope(part, condition) for part in (flux, condition.residual))
+        # Where both vanish, their ratio is taken from any other values.
+        quotient = _quotient_or_zero(above, below)
+        (limit,) = substitute([quotient], dict.fromkeys(self._jets.used_in(quotient), number(_TRIAL)))
+        ratio = where(apply("==", below, 0), limit, above / below)
+        return self._jets.expanded(flux) - ratio * self._jets.expanded(condition.residual)
+
     def _residual(self, condition: Condition) -> Expr:
         if not condition.stops_flux:
             return condition.residual
@@ -98,14 +128,16 @@ class Closure:
         return self._extrapolated(self._in_slots(slope(expanded, entry)))
 
     def _linearised(self, condition: Condition, own: Expr) -> Expr:
+        if self._only_gives_flux(condition):
+            return own
         expanded = self._jets.expanded(self._residual(condition))
         residual = self._in_slots(expanded)
         slopes = {delta: self._extrapolated(slope(residual, delta)) for delta in self._deltas}
-        if condition.leading.order == 2 and self._seals(condition):
+        if self._gives_flux(condition) or (condition.leading.order == 2 and self._seals(condition)):
             # Drift into the wall can cancel the diffusion here. As the flux is set anyway, any safe slope will do.
             by_drift = self._slope_in_jet(expanded, condition, 0)
             by_diffusion = slopes[own] - by_drift
-            slopes[own] = by_diffusion + apply("sign", by_diffusion) * apply("abs", by_drift)
+            slopes[own] = where(apply("<", by_diffusion * by_drift, 0), by_diffusion - by_drift, slopes[own])
         linear = self._extrapolated(residual) + total(factor * delta for delta, factor in slopes.items())
         if not condition.on_inflow:
             return linear
@@ -137,9 +169,24 @@ class Closure:
         for condition in self._conditions:
             if condition.leading.equation == equation and self._seals(condition):
                 return self._stored(self._in_slots(self._jets.expanded(-self._fluxes(condition)[1])))
+            if condition.leading.equation == equation and self._gives_flux(condition):
+                return self._stored(self._in_slots(self._given_flux(condition)))
         return None
+
+    def _distance(self, condition: Condition, own: Expr) -> Expr:
+        """|δ|; but infinite for a formula that does not hold, and that no small change would bring nearer to it."""
+        if condition.stops_flux or condition.on_inflow:
+            return apply("abs", own)
+        residual = self._in_slots(self._jets.expanded(condition.residual))
+        slopes = self._extrapolated(total(apply("abs", slope(residual, delta)) for delta in self._deltas))
+        misses = apply("!=", self._extrapolated(residual), 0)
+        if self._only_gives_flux(condition):
+            return where(apply("==", slopes, 0), misses, apply("abs", self._extrapolated(residual)) / slopes)
+        return where(apply("==", slopes, 0) * misses, math.inf, apply("abs", own))
 
     def mismatches(self) -> list[tuple[int, int]]:
         """For each field with conditions, the slot of Σ|δ|: how far its cells are from meeting them."""
-        fields = dict.fromkeys(condition.field for condition in self._conditions)
-        return [(f, self._stored(total(apply("abs", d) for d in self._deltas_of(self._fields[f])))) for f in fields]
+        distances: dict[int, Expr] = {}
+        for condition, own in zip(self._conditions, self._deltas, strict=True):
+            distances[condition.field] = distances.get(condition.field, ZERO) + self._distance(condition, own)
+        return [(field, self._stored(distance)) for field, distance in distances.items()]

@@ -12,7 +12,7 @@ import numpy as np
 from ...core.arrays import TINY, Array
 from ...core.errors import InputError
 from ...models.constraints import constrained_symbols, is_balanced, leaves_level_free
-from ...models.expr import ZERO, Expr, KernelUse, X, apply, number, substitute
+from ...models.expr import DERIVATIVES, ZERO, Expr, KernelUse, X, apply, number, substitute
 from ...models.model import Model
 from ...models.recipes import KernelRecipe
 from ..engine import Constrained, Problem
@@ -90,7 +90,8 @@ def _relaxing(model: Model, grid: Grid, values: Array, t: float) -> Model:
     for index, field in enumerate(constrained_symbols(count, model.constraints), count):
         sides[index] = _sign_for_relaxing(whole, index, short[:, index]) * sides[index]
         if _is_level_free(whole, sides[index], field):
-            if not is_balanced(sides[index]) or any(not c.stops_flux for c in whole.conditions if c.field == index):
+            is_closed = all(c.stops_flux or c.residual.op in DERIVATIVES for c in whole.conditions if c.field == index)
+            if not (is_closed and is_balanced(sides[index])):
                 raise InputError(
                     f"constraints.{whole.fields[index]}: any constant can be added to the field, so there is a "
                     "solution only if the sources cancel. Subtract their mean, as in u - mean(u), or hold the field at "

@@ -4,6 +4,7 @@ A wave of k h radians to a cell has the differences δ⁸ = (kh)⁸ and δ⁶ = 
 At a corner or a jump δ⁸ is over three times δ⁶ on any mesh.
 """
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +25,7 @@ _SIGNIFICANT, _BOUND, _STEEP, _SLACK, _DIFFUSES = range(5)
 _DRAINING = 16.0
 #: A rough cell stays so down to this share of the limits, so that marks do not come and go.
 _RELEASE = 0.25
-#: The largest differences, and the largest eighth one away from the ends.
+#: The largest differences, and the largest eighth one away from open walls.
 _EIGHTH, _SIXTH, _INNER = range(3)
 #: At an open wall the error is about δ⁶/50, which is this many times the usual share of a difference.
 _AT_WALL = 20.0
@@ -51,6 +52,7 @@ def _survey_axis(
     rough: Array,
     slack: Array,
     largest: Array,
+    is_inner: Array,
     counts: Array,
     emphasis: Array,
     windows: Array,
@@ -77,7 +79,7 @@ def _survey_axis(
             sixth_most = max(
                 sixth_most, weight * (sixth if counted == eighth else counted * sixth / max(eighth, sixth))
             )
-            if _WALL_LAYER <= i < fields.shape[2] - _WALL_LAYER:
+            if is_inner[before, i, after]:
                 inner_most = max(inner_most, eighth)
             if eighth <= _RELEASE * limits[f, _SIGNIFICANT]:
                 continue
@@ -114,12 +116,14 @@ class Survey:
         self.slack, self._largest = np.zeros(fields.shape), np.zeros((grid.dimension, len(fields), _INNER + 1))
         self.found_fault, self._calls, self._grid = False, [], grid
         self._emphasis = [np.ones(count) for count in grid.shape]
+        self.heed_walls(False)
+        is_inner = reduce(np.logical_and.outer, self._emphasis).astype(bool)
         self.heed_walls(True)
         for axis, count in enumerate(grid.shape):
             shape = (len(fields), int(np.prod(grid.shape[:axis])), count, -1)
             values, *marks = (array.reshape(shape) for array in (fields, self._were_rough, self.rough, self.slack))
             originals = continued(np.arange(-REACH, count + REACH, dtype=np.int64), count, grid.wraps[axis])[0]
-            weights = np.ones(count) if counts is None else counts, self._emphasis[axis]
+            weights = is_inner.reshape(shape[1:]), np.ones(count) if counts is None else counts, self._emphasis[axis]
             along = *weights, window_centres(count, grid.ends[axis]), originals, np.zeros(len(originals))
             self._calls.append(_survey_axis.bind(values, self.limits, *marks, self._largest[axis], *along))
 
@@ -144,7 +148,7 @@ class Survey:
 
     def is_worst_at_wall(self, axis: int, field: int) -> bool:
         largest = self._largest[axis, field]
-        return self._grid.ends[axis] == "open" and largest[_EIGHTH] > 2 * largest[_INNER]
+        return self._grid.is_open and largest[_EIGHTH] > 2 * largest[_INNER]
 
     @property
     def differences(self) -> Differences:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import TINY, Array
+from ...core.errors import InputError
 from ..corners import front_widths, smoothing_times
 from ..engine import Problem
 from .mesh import Mesh
@@ -74,6 +75,12 @@ def _jumps(problem: Problem, mesh: Mesh, values: Array) -> Array:
     system, start = System(problem.model, mesh), values.reshape(len(values), -1)
     system.state[:] = start
     rates, now = system.evaluate(problem.t).copy(), system.mismatches()
+    if np.isinf(now).any():
+        name = problem.model.fields[int(now.max(0).argmax())]
+        raise InputError(
+            f"walls.{name}: a condition does not hold at the start, and does not change with the fields there, so it "
+            f'cannot be solved. Check its coefficients, or write it as "{name} = ..."'
+        )
     jumps, times = now.copy(), _TRIAL_SHARE * smoothing_times(problem.model, mesh.grid, values, problem.t)
     for field in np.flatnonzero(times < np.inf):
         system.state[:] = start

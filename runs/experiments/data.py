@@ -14,7 +14,7 @@ import numpy as np
 
 from ...core import limits
 from ...core.arrays import Array
-from ...core.errors import InputError, UnknownKeyError, shorten, suggestion
+from ...core.errors import InputError, UnknownKeyError, plural, shorten, suggestion
 from ...models.data import Interpolant, Interpolation
 from ...pde.grid import AXES, Grid
 from .arrays import finite_numbers, is_array, real_numbers
@@ -125,9 +125,10 @@ def _stored_values(entry: Mapping[str, Any]) -> Array:
 
 def _content(source: Mapping[str, Any]) -> dict[str, Any]:
     if "values" not in source:
-        if "base64" not in source or not set(source.get("axes") or [None]) <= set(_ORDER):
+        axes = source.get("axes")
+        if "base64" not in source or not isinstance(axes, list) or any(axis not in _ORDER for axis in axes):
             raise InputError('expected a file, as in { file = "habitat.csv" }, or values with their coordinates')
-        return _entry({axis: source.get(axis) for axis in source["axes"]}, _stored_values(source))
+        return _entry({axis: source.get(axis) for axis in axes}, _stored_values(source))
     if hasattr(values := source["values"], "dims"):
         return _labelled(values)
     given = {axis: source[axis] for axis in _ORDER if axis in source}
@@ -181,8 +182,10 @@ def _covering(axis: str, along: Array, values: Array, line: Grid) -> tuple[Array
 
 def interpolant(entry: Mapping[str, Any], domain: Grid | None) -> Interpolant:
     values, coordinates = _stored_values(entry), {}
-    if domain and domain.dimension > values.ndim and not any(axis in entry for axis in _ORDER):
-        raise InputError(f"the array has the shape {values.shape}, but the domain has the axes (x, y)")
+    if domain and domain.dimension != values.ndim and not any(axis in entry for axis in _ORDER):
+        raise InputError(
+            f"the array has the shape {values.shape}, but the domain has {plural(domain.dimension, 'dimension')}"
+        )
     for position, (stored, axis) in enumerate(zip(entry["axes"], axes_of(entry, domain is not None), strict=True)):
         if axis == "t":
             coordinates[axis] = np.array(entry[stored])

@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.errors import InputError, shorten, suggestion
+from ...core.errors import InputError, plural, shorten, suggestion
 from .table_lines import INDEX_HEADER, Line, check_decimal_marks, first_word, headers_and_rows, number, split_lines
 
 #: The coordinate of a table that does not name it: x if there is a domain, and else t.
@@ -141,7 +141,7 @@ def parse_data(text: str, name: str, variable: str | None) -> tuple[dict[str, Ar
         return _matrix(rows, width)
     names = _names(headers, width, separator) or _names(headers, width + 1, separator)
     if names is None and (width not in (2, 3) or variable):
-        raise InputError(f"it has {width} columns and no header, so its layout is unclear. {_LAYOUT}")
+        raise InputError(f"it has {plural(width, 'column')} and no header, so its layout is unclear. {_LAYOUT}")
     if names is None:
         axes, value = {UNNAMED: 0} if width == 2 else {"x": 0, "y": 1}, width - 1
     else:

@@ -67,9 +67,9 @@ def test_both_engines_agree_with_a_fast_field(method, boundary):
     assert max(abs(run - fast).max().values()) < 3e-6
 
 
-@pytest.mark.parametrize("method", ["spectral", "stencil"])
-def test_a_field_that_is_free_by_a_constant_has_the_mean_zero(method):
-    source = {"equations": {"u": "-s"}, "constraints": {"s": "0 = laplace(s) + u - mean(u)"}}
+@pytest.mark.parametrize(("method", "walls"), [("spectral", {}), ("stencil", {}), ("auto", {"s": "outflow"})])
+def test_a_field_that_is_free_by_a_constant_has_the_mean_zero(method, walls):
+    source = {"equations": {"u": "-s"}, "constraints": {"s": "0 = laplace(s) + u - mean(u)"}, "walls": walls}
     run = mottle.simulate(on_line(source, {"u": "2 + cos(2*x)"}, 1, method=method))
     assert abs(run["s"] - np.cos(2 * run["x"]) * np.exp(-run["t"] / 4) / 4).max() < 1e-6
 

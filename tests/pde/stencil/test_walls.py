@@ -142,6 +142,10 @@ RATES = {
     "small patch": (line("laplace(u) + u", [0, 2], boundary="hostile"), 1 - np.pi**2 / 4),
     "large patch": (line("laplace(u) + u", [0, 4], boundary="hostile"), 1 - np.pi**2 / 16),
     "leaky edges": (line("laplace(u) + u", [-1, 1], walls=LEAKY), 1 - brentq(lambda q: q * np.tan(q) - 2, 0, 1.5) ** 2),
+    "a leak that is complete": (
+        line("laplace(u) + u", [0, 4], walls={"u": "a*dx(u) = u"}, parameters={"a": 0}),
+        1 - np.pi**2 / 16,
+    ),
     "river": (line("laplace(u) - dx(u) + u", [0, 4], walls={"u": {"right": "hostile"}}), IN_RIVER),
     "river, with a factor outside": (
         line("(x > -1)*(laplace(u) - dx(u)) + u", [0, 4], walls={"u": {"right": "hostile"}}),
@@ -181,12 +185,24 @@ def test_nor_need_its_rate():
     assert np.abs(run["u"].values - 1 - 0.1 * (1 - held_back)).max() < 2e-6
 
 
-@pytest.mark.parametrize("peclet", [2, 200])
-def test_a_closed_river_keeps_its_total(peclet):
-    run = mottle.simulate(line(f"laplace(u)/{peclet} - dx(u)", [0, 1]))
+@pytest.mark.parametrize(("peclet", "wall"), [(2, "no-flux"), (200, "no-flux"), (200, "dx(u) = 200*u")])
+def test_a_closed_river_keeps_its_total(peclet, wall):
+    run = mottle.simulate(line(f"laplace(u)/{peclet} - dx(u)", [0, 1], walls={"u": wall}))
     assert mottle.summary(run)["fields"]["u"]["mean"] == pytest.approx(1, abs=1e-11)
     assert error_of(run, peclet * sympy.exp(peclet * (X - 1)) / (1 - sympy.exp(-peclet))) < 1e-6
     assert run["u"].min() >= 0
+
+
+@pytest.mark.parametrize("influx", ["dx(u^2) = -3", "u*dx(u) = -1.5"])
+def test_a_flux_enters_empty_ground_where_nothing_diffuses_yet(influx):
+    source = line("laplace(u^2) - u", [0, 10], "0", 2, walls={"u": {"left": influx}})
+    summary = mottle.summary(mottle.simulate(mottle.load(source, {"domain.points": 128, "simulate.frames": 2})))
+    assert 10 * summary["fields"]["u"]["mean"] == pytest.approx(3 * (1 - np.exp(-2)), rel=1e-4)
+
+
+def test_a_nonlinear_flux_has_its_steady_state():
+    source = line("laplace(u^2)", [0, 1], walls={"u": {"left": "u*dx(u) = -1", "right": "u = 1"}})
+    assert error_of(mottle.simulate(source), sympy.sqrt(3 - 2 * X)) < 1e-6
 
 
 def test_no_flux_includes_taxis_towards_a_wall():
@@ -219,6 +235,15 @@ def test_conditions_may_join_fields():
     w = sympy.sqrt(sympy.pi**2 - 0.25)
     exact = 1 + sympy.cos(sympy.pi * X) * sympy.exp(-T / 2) * (sympy.cos(w * T) + sympy.sin(w * T) / (2 * w))
     assert error_of(mottle.simulate(source), exact) < 1e-5
+
+
+@pytest.mark.slow
+def test_a_jump_along_a_wall_gets_a_note_and_a_bounded_mesh():
+    """By symmetry, each of four such walls accounts for a quarter of the steady mean."""
+    source = line("laplace(u)", [0, 1], "0", 2, "hostile", walls={"u": {"left": "u = 1"}})
+    summary = mottle.summary(mottle.simulate(mottle.load(source, {"domain.y": [0, 1], "simulate.tolerance": 1e-4})))
+    assert summary["fields"]["u"]["mean"] == pytest.approx(0.25, abs=1e-4)
+    assert np.max(summary["points"]) <= 256 and "corner" in summary["notes"][0]
 
 
 def system_for(source, points):
@@ -288,6 +313,7 @@ REFUSALS = [
     ("laplace(u)", {"u": {"left": 0}}, "walls.u: expected .* in quotes"),
     ("laplace(u)", {"u": {"top": "hostile"}}, "walls.u.top: .* left, right"),
     ("laplace(u)", {"left": "hostile"}, "walls.left: there is no such field"),
+    ("laplace(u)", {"u": "(u - 1)^2 = 4"}, "walls.u: .* cannot be solved"),
     ("laplace(u)", {"u": "1 = t"}, "holds no field"),
     ("laplace(u)", {"u": "u = b"}, "walls.u.left: unknown name 'b'"),
     ("-laplace(laplace(u))", {"u": ["u = 0", "u = 1"]}, "do not determine"),
