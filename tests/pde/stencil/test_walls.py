@@ -239,10 +239,13 @@ def test_conditions_may_join_fields():
 
 @pytest.mark.slow
 def test_a_jump_along_a_wall_gets_a_note_and_a_bounded_mesh():
-    """By symmetry, each of four such walls accounts for a quarter of the steady mean."""
+    """By symmetry, each of four such walls accounts for a quarter of the steady mean.
+
+    Against the sine series, the cells in the corners err by 7e-4 on any mesh. A note is due from ten tolerances on.
+    """
     source = line("laplace(u)", [0, 1], "0", 2, "hostile", walls={"u": {"left": "u = 1"}})
-    summary = mottle.summary(mottle.simulate(mottle.load(source, {"domain.y": [0, 1], "simulate.tolerance": 1e-4})))
-    assert summary["fields"]["u"]["mean"] == pytest.approx(0.25, abs=1e-4)
+    summary = mottle.summary(mottle.simulate(mottle.load(source, {"domain.y": [0, 1], "simulate.tolerance": 1e-5})))
+    assert summary["fields"]["u"]["mean"] == pytest.approx(0.25, abs=1e-5)
     assert np.max(summary["points"]) <= 256 and "corner" in summary["notes"][0]
 
 
