@@ -176,6 +176,7 @@ class Scan:
         sparse = (tops > _AT_END * _DENSE_RIPPLES * period_column) & (tops < _AT_END * self.most)
         rows, centres = np.flatnonzero(sparse.any(1)), highest(np.where(sparse, values, -np.inf), tops, angle).k
         offsets = np.arange(-_WALK_RIPPLES * _PER_RIPPLE, _WALK_RIPPLES * _PER_RIPPLE + 1) / _PER_RIPPLE
+        reached = np.full(len(period), -np.inf)
         for _ in range(_MOST_MOVES):
             if not len(rows):
                 break
@@ -185,6 +186,8 @@ class Scan:
             best.value[rows[gained]], best.k[rows[gained]] = local.value[gained], local.k[gained]
             is_off_centre = np.abs(local.k - centres[rows]) > _WALK_RIPPLES / 2 * period[rows]
             has_room = (local.k > (_WALK_RIPPLES + 1) * period[rows]) & (local.k < self.most)
-            centres[rows] = local.k
-            rows = rows[is_off_centre & has_room]
+            # Where only rounding errors ripple, the walk would not end by itself.
+            is_rising = local.value > reached[rows]
+            centres[rows], reached[rows] = local.k, local.value
+            rows = rows[is_off_centre & has_room & is_rising]
         return best
