@@ -206,7 +206,7 @@ def _simplified(op: str, args: tuple[Expr, ...], value: Any) -> Expr | None:
         return otherwise if then is otherwise else None
     if op in OPERATORS and args[0].constant:
         return on_uniform(op, value, args[0])
-    if op == "computed" and all(arg.op == "number" for arg in args):
+    if op in ("computed", "data") and all(arg.op == "number" for arg in args):
         return number(value(*(arg.value for arg in args)))
     return _without_identities(op, args[0], args[-1])
 

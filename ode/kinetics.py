@@ -162,6 +162,9 @@ class Kinetics:
         flat = self.evaluate(self.expressions.face_system, state, parameters, absent)
         return flat[..., : self.size], flat[..., self.size :].reshape(*flat.shape[:-1], self.size, self.size)
 
+    def is_equilibrium(self, state: Array) -> bool:
+        return bool(self.is_root(state, self.absent(state)))
+
     def is_root(self, state: Array, absent: Array, parameters: Array | None = None) -> Array:
         """Whether each condition vanishes in comparison with the terms that it is made of."""
         residual = self.evaluate(self.expressions.face_conditions, state, parameters, absent)

@@ -68,6 +68,8 @@ class Problem:
     #: The stencil engine takes this many times the cells that it would otherwise.
     fineness: int = 1
     constrained: Constrained | None = None
+    #: Whether its cells must stay equal, and not shrink towards the jumps of a coefficient.
+    is_even: bool = False
 
     @property
     def guesses(self) -> Array:

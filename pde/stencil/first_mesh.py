@@ -79,7 +79,7 @@ def tolerance_in_space(problem: Problem) -> float:
 def _grading(problem: Problem, most: int) -> Grading | None:
     """Kernels and moving jumps need equal cells."""
     model, line = problem.model, problem.domain
-    if line.dimension > 1 or not model.uses("x"):
+    if line.dimension > 1 or problem.is_even or not model.uses("x"):
         return None
     nodes = walk(model.equations)
     if any(node.op == "conv" or is_moving_jump(node) or is_threshold(node) for node in nodes):

@@ -90,6 +90,10 @@ class StencilMap(GenerationEngine):
         self._shortfalls = self._judge()
         return (self._system.state + self._base).reshape(self._whole.values.shape)
 
+    def rearrange(self, sources: Array, is_new: Array, values: Array) -> None:
+        """Each cell takes over the fields of its source; or if it is new, these values."""
+        self._system.state[:] = np.where(is_new, values - self._base, self._system.state[:, sources])
+
     def constrained_at_start(self) -> Array:
         return self._whole.values[self._free :]
 

@@ -207,6 +207,14 @@ class StencilSolver(Engine):
         self._refiner.note_frame(t)
         return remap(values.reshape(-1, *mesh.grid.shape), mesh, Mesh(self.grid))
 
+    def rearrange(self, sources: Array, is_new: Array, values: Array) -> None:
+        """Each cell takes over the past of its source; or if it is new, it has been at rest at these values."""
+        differences = self.stepper.method.differences
+        differences[:] = np.where(is_new, 0.0, differences[..., sources])
+        differences[0][:, is_new] = (values - self._base[:, None])[:, is_new]
+        self.stepper.newton.forget_jacobian()
+        self._look()
+
     def constrained_at_start(self) -> Array:
         return self._whole.values[self._first_instant :]
 
