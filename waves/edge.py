@@ -13,6 +13,8 @@ from ..models.model import Model
 
 #: Operator number i gets the value √(_PROBE_OFFSET + i), which is unrelated to the others.
 _PROBE_OFFSET = 2.3
+#: It lowers the rate of a multiplier that turns, by just more than rounding.
+_FOR_POSITIVE = 1e-13
 #: The decay rates among which a constraint's poles are sought; and two relative distances from one, at which the rates
 #: differ only if they feel it.
 _DECAYS, _BESIDE_POLE = np.geomspace(1e-9, 1e9, 1801), (1e-10, 1e-7)
@@ -92,5 +94,11 @@ class Edge:
         return factor
 
     def rates(self, group: Array, s: Array | complex) -> Array:
-        """All ω(s) of a group, along a new last axis."""
-        return eigenvalues(self._assemble(self._factors(group, s), np.shape(s))[..., group[:, None], group])
+        """All ω(s) of a group, along a new last axis. For a map they are the logarithms of its multipliers."""
+        values = eigenvalues(self._assemble(self._factors(group, s), np.shape(s))[..., group[:, None], group])
+        if not self.model.is_map:
+            return values
+        with np.errstate(all="ignore"):
+            logarithms = np.log(values + TINY)
+        # Stages that alternate have multipliers of equal size. The positive one is then to count.
+        return logarithms - _FOR_POSITIVE * np.abs(logarithms.imag)

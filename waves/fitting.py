@@ -28,6 +28,9 @@ _SOONER = 0.7
 _STRAIGHT_SAFETY, _CURVED_SAFETY, _UNFITTED_SAFETY = 6, 1.5, 3
 #: Fits need this many samples in the late half, and a first one before the second share of the run.
 _FEWEST_LATE, _LATEST_START = 10, 0.4
+#: Arrivals serve if there are this many periods, each with so many samples. They are compared at that many places in
+#: the period, by their differences of the last order.
+_FEWEST_PERIODS, _SAMPLES_IN_PERIOD, _PLACES, _ROUGHNESS_ORDER = 7, 4, 24, 4
 
 
 @dataclass(frozen=True)
@@ -65,3 +68,23 @@ def fit_speed(times: Array, positions: Array) -> SpeedFit:
     others.append(_slope(times[sooner], positions[sooner], _CURVED))
     curved = SpeedFit(speed, _CURVED_SAFETY * max(abs(speed - other) for other in others), algebraic=True)
     return curved if curved.error < straight.error else straight
+
+
+def without_wobble(times: Array, positions: Array, period: float) -> tuple[Array, Array]:
+    """In a periodic habitat, a smooth track through the arrivals at one place of each period, if that fits better.
+
+    The front leaps at some places and lingers at others, so the place is taken whose arrivals are the most regular.
+    """
+    from scipy.interpolate import PchipInterpolator, make_interp_spline
+
+    heading = np.sign(positions[-1] - positions[0])
+    reached = np.maximum.accumulate(heading * positions)
+    is_new = np.diff(reached, prepend=-np.inf) > 0
+    if (count := int(np.ptp(reached) / period) - 1) < _FEWEST_PERIODS or is_new.sum() < _SAMPLES_IN_PERIOD * count:
+        return times, positions
+    places = reached[-1] - period * (np.arange(count)[::-1] + np.arange(_PLACES)[:, None] / _PLACES)
+    arrivals = PchipInterpolator(reached[is_new], times[is_new])(places)
+    best = np.abs(np.diff(arrivals[:, count // 4 :], _ROUGHNESS_ORDER)).sum(1).argmin()
+    even = np.linspace(arrivals[best, 0], arrivals[best, -1], len(times))
+    smooth = even, heading * make_interp_spline(arrivals[best], places[best], 5)(even)
+    return min(smooth, (times, positions), key=lambda track: fit_speed(*track).error)

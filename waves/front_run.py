@@ -6,24 +6,33 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..core.arrays import Array
 from ..core.errors import NumericalError
+from ..ode.kinetics import Kinetics
 from .edge import Edge
+from .engine_window import EngineWindow, Ground
+from .fitting import without_wobble
+from .moving_frame import Profile
+from .periodic import PeriodicHabitat
+from .rear import is_stable
 from .scales import Scales
 from .spreading import Spreading
-from .wakes import Wake, describe_wake
-from .window import Window
+from .wakes import Rear, describe_wake, judge_rear
+from .window import Window, planar
 
-#: A run's first duration is sampled this often, and every third sample is a snapshot of at most about so many points.
-_SAMPLES, _SAMPLES_PER_SNAPSHOT, _SNAPSHOT_POINTS = 400, 3, 4500
+#: A run's first duration is sampled this often; more often where the front wobbles with each period.
+_SAMPLES, _SAMPLES_IN_HABITAT = 400, 1500
+#: It has about this many snapshots, of at most about so many points.
+_SNAPSHOTS, _SNAPSHOT_POINTS = 135, 4500
 #: The window reaches this many tail lengths ahead, where the tail is 1e-11. A pulled front's edge also spreads
 #: diffusively, and must not feel the window's end, which is therefore so many of its widths farther.
 TAIL_LENGTHS, _DIFFUSION_WIDTHS = 25, 5.5
 #: The window's size is a multiple of this many cells, so that it seldom changes.
 _CHUNK = 64
-#: Python's own work in a step counts as this many points.
-STEP_OVERHEAD = 1500
+#: The engine's tolerance at the first resolution: for a smooth front, and where a corner's error is far larger anyway.
+_TOLERANCE, _TOLERANCE_IF_ROUGH = 1e-6, 1e-5
 #: The starting step is rounded over at least this many of the first cells.
 _START_CELLS = 3
 #: The position is where the profile has this share of its jump, with that sharpness: in the leading edge, where the
@@ -33,11 +42,18 @@ _EDGE_LEVEL, _EDGE_SHARPNESS, _MIDDLE_LEVEL, _MIDDLE_SHARPNESS = 0.05, 1, 0.4, 3
 _BLOWN_UP = 1e6
 #: The resolution is judged after this many relaxation times and steps, once the start has smoothed out.
 _SETTLING_TIMES, _SETTLING_STEPS = 3, 20
-#: No front is left if, after the second share of the run, it lies within the first share of the wake from the rear.
+#: No front is left if it lies within this share of the wake from the rear. An unstable state's disturbance may fade at
+#: first, and gets the second share of the run to grow.
 _AT_REAR, _GIVEN_TIME = 0.05, 0.3
 #: A wake is judged from this many tail lengths ahead of the position, back to that share of it from the window's rear,
 #: which feels its boundary.
 _WAKE_AHEAD, _WAKE_REAR = 5, 0.1
+#: Against its height, the most that a field may have left near the window's leading end.
+_AT_REST = 1e-5
+#: Against the jump, a change at the window's rear that no front's tail explains.
+_LOST = 0.1
+#: Against its jump, what may be left in the window of a field that follows in a slower front.
+_OUTRUN = 1e-3
 #: The factors on a spacing that has proved too coarse, and on the step that goes with it.
 FINER_SPACING, STEP_FOR_FINER = 0.7, 0.85
 #: The factor on a step that has proved too long.
@@ -67,6 +83,14 @@ class TooCoarse(Exception):
         self.in_space, self.t = in_space, t
 
 
+class NoFrontLeft(NumericalError):
+    def __init__(self, t: float) -> None:
+        super().__init__(
+            f"at t = {t:.4g} no front or pulse is left: the state behind has returned to the invaded one. "
+            "Name a stable state or a stronger stimulus with --behind"
+        )
+
+
 class WindowFrame(NamedTuple):
     t: float
     x: Array
@@ -81,6 +105,32 @@ class Invasion:
     behind: Array
     #: None if the invaded state is stable.
     linear: Spreading | None
+    #: Whether the stencil engine must advance it; and whether it may have corners, which no finer grid removes.
+    needs_engine: bool = False
+    is_rough: bool = False
+    #: If there is one, `edge` is that of its best place.
+    habitat: PeriodicHabitat | None = None
+    #: See `Seed`; and whether `behind` only disturbs the invaded state.
+    is_weakly_unstable: bool = False
+    is_disturbance: bool = False
+
+    @property
+    def may_recover(self) -> bool:
+        """Whether the start is on its way elsewhere, as a pulse's or an epidemic's is."""
+        kinetics = Kinetics(self.edge.model)
+        return not (self.is_disturbance or self.habitat or kinetics.is_equilibrium(self.behind))
+
+    @property
+    def otherwise_behind(self) -> Array:
+        """What a wake of lasting waves is said to leave."""
+        return self.edge.state if self.is_disturbance else self.behind
+
+    def ground(self, spacing: float) -> Ground:
+        edge = self.edge
+        if self.habitat:
+            return self.habitat.ground(edge.direction, round(self.habitat.length / spacing), self.is_rough)
+        ahead = np.array(list(edge.model.whole_state(edge.state).values()))
+        return Ground(planar(edge.model, 1), edge.direction, ahead[:, None], is_rough=self.is_rough)
 
 
 class FrontRun:
@@ -90,18 +140,27 @@ class FrontRun:
         edge, linear = invasion.edge, invasion.linear
         self._scales, self._ahead, self._jump = scales, edge.state, invasion.behind - edge.state
         spacing, step = scales.spacing * resolution.space, scales.step * resolution.time
-        self._steps_per_sample = max(round(scales.duration / _SAMPLES / step), 1)
+        if invasion.habitat:
+            spacing = invasion.habitat.length / math.ceil(invasion.habitat.length / spacing)
+        step, self._invasion = 1.0 if edge.model.is_map else step, invasion
+        samples = _SAMPLES_IN_HABITAT if invasion.habitat else _SAMPLES
+        self._steps_per_sample = max(round(scales.duration / samples / step), 1)
+        self._samples_per_snapshot = max(round(scales.duration / _SNAPSHOTS / step / self._steps_per_sample), 1)
         cells = np.arange(*self._cover(0.0, 0.0, spacing))
         x, width = cells * spacing, max(_START_CELLS * scales.spacing, scales.length)
         # A Gaussian tail is steeper than any front's, so it selects the slowest one.
-        start = self._jump[:, None] * erfc(x / width) / 2 * np.cos(scales.ripple * x)
-        self.window = Window(edge, spacing, step, 1 / scales.length, int(cells[0]), start)
+        share = erfc(x / width) / 2 * np.cos(scales.ripple * x)
+        self.window: Window | EngineWindow
+        if invasion.needs_engine:
+            tolerance = (_TOLERANCE_IF_ROUGH if invasion.is_rough and not linear else _TOLERANCE) * resolution.time**2
+            ground = invasion.ground(spacing)
+            self.window = EngineWindow(ground, spacing, step, tolerance, int(cells[0]), share, invasion.behind)
+        else:
+            self.window = Window(edge, spacing, step, 1 / scales.length, int(cells[0]), self._jump[:, None] * share)
         leaders = np.arange(len(self._jump)) if linear is None else linear.leaders
         self._tracked = leaders[self._jump[leaders] != 0] if self._jump[leaders].any() else np.flatnonzero(self._jump)
         self._level, self._sharpness = (_EDGE_LEVEL, _EDGE_SHARPNESS) if linear else (_MIDDLE_LEVEL, _MIDDLE_SHARPNESS)
         self._advances, self._centre = linear is not None and linear.speed > 0, 0.0
-        #: In grid points times steps.
-        self.work = 0.0
         self.times: list[float] = []
         self.positions: list[float] = []
         self.frames: list[WindowFrame] = []
@@ -135,37 +194,85 @@ class FrontRun:
 
     def extend(self, until: float, strict: bool, progress: Callable[[float], None]) -> None:
         """Raises TooCoarse on a blow-up and, if `strict`, on any sign of poor resolution."""
-        window = self.window
+        window, scales = self.window, self._scales
         while window.t < until:
             with np.errstate(all="ignore"):
                 window.advance(self._steps_per_sample)
                 self._check(strict)
                 position = self._position()
-            if position < window.x[0] + _AT_REAR * self._scales.wake and window.t > _GIVEN_TIME * until:
-                raise NumericalError(
-                    f"at t = {window.t:.4g} no front is left: the state behind has returned to the invaded one. "
-                    f"Name a stable state with --behind"
-                )
-            self.work += self._steps_per_sample * (window.state.size / 2 + STEP_OVERHEAD)
+            may_yet_grow = self._invasion.linear and window.t < _GIVEN_TIME * scales.duration
+            if position < window.x[0] + _AT_REAR * scales.wake and not may_yet_grow:
+                raise NoFrontLeft(window.t)
             self.times.append(window.t)
             self.positions.append(position)
-            if len(self.times) % _SAMPLES_PER_SNAPSHOT == 0:
+            if len(self.times) % self._samples_per_snapshot == 0:
                 stride = 1 + len(window.x) // _SNAPSHOT_POINTS
-                fields = window.state[:, ::stride] + self._ahead[:, None]
-                self.frames.append(WindowFrame(window.t, window.x[::stride], fields))
+                self.frames.append(WindowFrame(window.t, window.x[::stride], self._fields()[:, ::stride]))
             # A disturbance may fade before it grows, so an advancing front's window waits for it.
             self._centre = max(position, self._centre) if self._advances else position
             window.move(*self._cover(self._centre, window.t, window.spacing))
-            progress(window.t / until)
+            progress(window.t)
 
     @property
     def track(self) -> tuple[Array, Array]:
-        """The times and the positions."""
-        return np.array(self.times), np.array(self.positions)
+        """The times and the positions to fit."""
+        times, positions, habitat = np.array(self.times), np.array(self.positions), self._invasion.habitat
+        return without_wobble(times, positions, habitat.length) if habitat else (times, positions)
 
-    def wake(self, speed: float) -> Wake:
-        window, scales = self.window, self._scales
-        front, rear = self.positions[-1] + _WAKE_AHEAD * scales.length, window.x[0] + _WAKE_REAR * scales.wake
-        kept = (window.x < front) & (window.x > rear)
-        profiles, rates = window.state[:, kept], window.rate()[:, kept]
-        return describe_wake(profiles[:, ::-1], rates[:, ::-1], window.spacing, speed)
+    @property
+    def work(self) -> float:
+        return self.window.work
+
+    def _fields(self) -> Array:
+        window = self.window
+        return window.fields if isinstance(window, EngineWindow) else window.state + self._ahead[:, None]
+
+    @property
+    def _is_clear_of_rear(self) -> Array:
+        return self.window.x > self.window.x[0] + _WAKE_REAR * self._scales.wake
+
+    @property
+    def is_cramped_ahead(self) -> bool:
+        departures = np.abs(self.window.state)
+        end = departures[:, -int(_WAKE_REAR * np.count_nonzero(self.window.x > self.positions[-1])) - 1 :]
+        return bool((end.max(1) > _AT_REST * departures.max(1)).any())
+
+    @property
+    def has_lost_rear(self) -> bool:
+        """Whether the window's rear has left a stable state that it began in."""
+        invasion, moved = self._invasion, np.abs(self.window.state[:, 0] - self._jump)
+        if invasion.may_recover or invasion.habitat or moved.max() < _LOST * np.abs(self._jump).max():
+            return False
+        return is_stable(invasion.edge.model, invasion.behind)
+
+    @property
+    def _is_outrun(self) -> Array:
+        """For each field, whether it is absent ahead and the front has left it far behind."""
+        is_absent = Kinetics(self._invasion.edge.model).absent(self._ahead).astype(bool)
+        is_absent[self._tracked] = False
+        return is_absent & (np.abs(self.window.state).max(1) < _OUTRUN * np.abs(self._jump))
+
+    def rear(self, speed: float) -> Rear:
+        window, scales, invasion = self.window, self._scales, self._invasion
+        kept = self._is_clear_of_rear & (window.x < self.positions[-1] + _WAKE_AHEAD * scales.length)
+        fields, rates = self._fields()[:, kept][:, ::-1], window.rate()[:, kept][:, ::-1]
+        if not invasion.habitat:
+            edge, fields = invasion.edge, np.where(self._is_outrun[:, None], 0.0, fields)
+            return judge_rear(edge.model, fields, rates, window.spacing, speed, edge.direction, scales.length)
+        # What the habitat itself imprints is no wake.
+        cells = round(invasion.habitat.length / window.spacing)
+        fields, rates = (sliding_window_view(values, cells, axis=1).mean(-1) for values in (fields, rates))
+        return Rear(describe_wake(fields, rates, window.spacing, speed), fields[:, -1], None)
+
+    def profile(self, speed: float) -> Profile:
+        """The last one, held where the leading field has half its height, and with guesses for constrained fields."""
+        departures, model = self.window.state[:, self._is_clear_of_rear], self._invasion.edge.model
+        departures[self._is_outrun], field = 0.0, int(self._tracked[0])
+        origin = int(np.flatnonzero(np.abs(departures[field]) >= np.abs(departures[field]).max() / 2)[-1])
+        if model.constraints:
+            following = [
+                model.whole_state(self._ahead + column).values() for column in (0 * departures[:, 0], *departures.T)
+            ]
+            rest, *states = map(list, following)
+            departures = np.nan_to_num(np.subtract(states, rest)).T
+        return Profile(departures, self.window.spacing, speed, field, origin)

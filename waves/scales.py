@@ -1,6 +1,6 @@
 """First guesses at the lengths and times of a front's simulation, from the linear theory along the way to its wake."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,12 +11,14 @@ from ..models.linear import eigenvalues
 from ..models.model import Model
 from ..turing.dispersion import Dispersion
 from ..turing.scan import Scan
+from .rear import as_flow
 from .spreading import Spreading
 
 #: The states looked at between the two sides, and the wavenumbers.
 _STATES, _WAVENUMBERS = 9, 300
-#: The slowest rate counts as at least this share of the fastest, since a neutral mode sets no time.
-_LEAST_RATE = 0.01
+#: The slowest rate counts as at least this share of the fastest. Below the second share it is neutral and sets no time;
+#: if all are, the third stands in.
+_LEAST_RATE, _NEUTRAL, _IF_ALL_NEUTRAL = 0.01, 1e-9, 0.2
 #: A field's length is where its transport reaches a reaction rate, or this share of its most if it levels off.
 _SATURATED = 0.5
 #: Without a linear speed, the relaxation time in e-foldings of the slowest rate.
@@ -28,8 +30,16 @@ _STEP_SHARE, _EDGE_MARGIN = 0.25, 1.5
 #: The wake holds this many tail lengths, or as many of its own waves' lengths up to the second number of tail lengths.
 #: A pattern's length is taken as the third number over its wavenumber.
 _WAKE_LENGTHS, _LONGEST_WAKE, _HALF_WAVE = 30, 400, 3
+#: It holds this many of the waves that an oscillating edge lays down, up to so many tail lengths, so many times over.
+_LAID_WAVES, _LONGEST_LAID, _FILLINGS = 9, 1000, 1.2
+#: A front crosses this many of a habitat's periods, and its wake holds that many.
+_PERIODS_CROSSED, _PERIODS_IN_WAKE = 16, 2.5
+#: In one generation a map's kernel reaches this many of its widths.
+_MAP_MARGIN = 4
 #: A run lasts this many relaxation times; or for the slowest field so many e-foldings, up to the third number of times.
 _RELAXATIONS, _SLOW_FOLDINGS, _MOST_RELAXATIONS = 70, 25, 700
+#: Against the natural speed, length over time, the least speed that counts.
+_LEAST_SPEED = 0.02
 
 
 @dataclass(frozen=True)
@@ -51,6 +61,11 @@ class Scales:
     #: The wavenumber with which the start is modulated.
     ripple: float
 
+    @property
+    def least_speed(self) -> float:
+        """What the error of a front that hardly moves is measured against."""
+        return _LEAST_SPEED * self.length / self.time
+
 
 class _Balance(NamedTuple):
     """The extreme reaction rates, and the lengths over which transport keeps up with each."""
@@ -66,18 +81,18 @@ def _balance(model: Model, ahead: Array, behind: Array) -> _Balance:
     scan = Scan(model, states[[0, -1]], np.tile(model.parameters, (2, 1)))
     k, uniform = np.geomspace(scan.least, scan.most, _WAVENUMBERS), scan.linear.matrix(states, 0.0)
     fastest = float(np.nanmax(np.abs(eigenvalues(uniform)))) or 1.0
-    slowest = float(max(np.abs(eigenvalues(uniform[0]).real).min(), _LEAST_RATE * fastest))
+    at_rest = eigenvalues(uniform[0])
+    rates = np.abs(at_rest.real)[np.abs(at_rest) > _NEUTRAL * fastest]
+    slowest = float(max(rates.min(), _LEAST_RATE * fastest)) if len(rates) else _IF_ALL_NEUTRAL * fastest
     spatial_part = scan.linear.matrix(states[:, None], k) - uniform[:, None]
     transport = np.abs(np.diagonal(spatial_part, axis1=2, axis2=3)).max(0)
     # As [field, k], for the fields that move at all.
     moving = transport[:, transport.max(0) > 0].T
+    if not len(moving) and (widths := [float(kernel.width) for kernel in model.kernels() if kernel.width]):
+        # A threshold under a kernel has no slope, and so moves nothing in the linear theory.
+        return _Balance(fastest, slowest, min(widths), max(widths))
     if not len(moving):
         raise InputError("equations: no field diffuses or disperses, so no front can travel. Set a diffusion above 0")
-    if not np.any(scan.linear.matrix(ahead, k) - uniform[0]):
-        raise InputError(
-            "equations: nothing diffuses or disperses in the invaded state, so the front has a corner that cannot "
-            "be resolved. Add a small constant diffusion"
-        )
 
     def lengths(rate: float) -> list[float]:
         return [1 / k[np.argmax(row >= min(rate, _SATURATED * row.max()))] for row in moving]
@@ -93,6 +108,7 @@ def _length_of_waves(model: Model, behind: Array, speed: float) -> float:
 
 
 def first_scales(model: Model, ahead: Array, behind: Array, linear: Spreading | None, ripple: float) -> Scales:
+    is_map, model = model.is_map, as_flow(model)
     pace, slowest, spacing, length = _balance(model, ahead, behind)
     time, spreading, speed = _RELAXATION / slowest, 0.0, length * slowest
     if linear and linear.decay_rate:
@@ -103,10 +119,17 @@ def first_scales(model: Model, ahead: Array, behind: Array, linear: Spreading | 
         pace = max(pace, _EDGE_MARGIN * (speed * decay + linear.frequency))
     margin = max((float(kernel.width) for kernel in model.kernels()), default=0.0)
     for_waves = min(_WAKE_LENGTHS * _length_of_waves(model, behind, speed), _LONGEST_WAKE * length)
+    if is_map:
+        time, margin = max(time, 1.0), _MAP_MARGIN * margin + speed
+        spacing = min(spacing, *(kernel.width / 2 for kernel in model.kernels() if kernel.width), np.inf)
     duration = max(_RELAXATIONS * time, min(_SLOW_FOLDINGS / slowest, _MOST_RELAXATIONS * time))
+    if linear and linear.wavenumber_behind:
+        # The edge lays down waves of a known length.
+        for_waves = max(for_waves, min(_LAID_WAVES * 2 * np.pi / linear.wavenumber_behind, _LONGEST_LAID * length))
+        duration = max(duration, _FILLINGS * for_waves / speed)
     return Scales(
         spacing=float(spacing),
-        step=float(_STEP_SHARE / pace),
+        step=1.0 if is_map else float(_STEP_SHARE / pace),
         time=float(time),
         length=float(length),
         duration=float(min(duration, linear.safe_time if linear else np.inf)),
@@ -115,3 +138,11 @@ def first_scales(model: Model, ahead: Array, behind: Array, linear: Spreading | 
         margin=margin,
         ripple=float(ripple),
     )
+
+
+def in_habitat(scales: Scales, period: float, cells: int, linear: Spreading | None) -> Scales:
+    """For a front that repeats only after a period, of which it must cross many."""
+    speed = abs(linear.speed) if linear and linear.speed else scales.length / scales.time / 4
+    duration = max(scales.duration, _PERIODS_CROSSED * period / max(speed, scales.least_speed))
+    spacing, wake = min(scales.spacing, period / cells), max(scales.wake, _PERIODS_IN_WAKE * period)
+    return replace(scales, spacing=spacing, duration=duration, wake=wake, margin=scales.margin + period)

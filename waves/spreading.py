@@ -17,6 +17,7 @@ from ..core.errors import InputError, NumericalError
 from ..models.model import Model
 from ..turing.dispersion import GROWTH_NOISE, Dispersion
 from .edge import Edge
+from .rear import as_flow
 from .saddles import Saddle, find_saddle, is_pinched
 
 #: Stands for an infinite speed, where a minimiser needs a number.
@@ -45,7 +46,7 @@ _TRIAL_DECAYS, _TRIAL_WAVES = 2.0 ** np.arange(-3, 5), 3.0 ** np.arange(-1, 4)
 #: Growth at the shortest waves is taken as unbounded from this multiple of the model's rate.
 _ILL_POSED = 50
 #: The multiples of the selected decay rate for a picture.
-_SHOWN_DECAYS = np.linspace(0.2, 3, 60)
+SHOWN_DECAYS = np.linspace(0.2, 3, 60)
 
 
 @dataclass(frozen=True)
@@ -196,8 +197,8 @@ def _seeded(source: _Group, own: Spreading | None, target: _Group, led: Spreadin
 
 def linear_spreading(model: Model, ahead: Array, direction: int = 1, absent: Array | None = None) -> Spreading | None:
     """None if the state is stable. Fields marked `absent` are zero on both sides and take no part."""
-    dispersion, edge = Dispersion(model, ahead), Edge(model, ahead, direction)
-    if dispersion.unbounded and dispersion.fastest.growth > _ILL_POSED * dispersion.scan.rate:
+    dispersion, edge = Dispersion(as_flow(model), ahead), Edge(model, ahead, direction)
+    if not model.is_map and dispersion.unbounded and dispersion.fastest.growth > _ILL_POSED * dispersion.scan.rate:
         raise InputError("equations: the problem is ill-posed: short waves grow without bound. Check the diffusion")
     sets, reach = edge.groups()
     groups = [_Group(edge, fields, dispersion) for fields in sets if absent is None or not absent[fields].all()]
@@ -212,7 +213,7 @@ def linear_spreading(model: Model, ahead: Array, direction: int = 1, absent: Arr
 
 def tail_speeds(model: Model, ahead: Array, direction: int, linear: Spreading) -> tuple[Array, Array]:
     """Decay rates around the selected one, and the speed of the leading fields' fastest tail at each."""
-    group = _Group(Edge(model, ahead, direction), linear.leaders, Dispersion(model, ahead))
-    decays = _SHOWN_DECAYS * (linear.decay_rate or np.nan)
+    group = _Group(Edge(model, ahead, direction), linear.leaders, Dispersion(as_flow(model), ahead))
+    decays = SHOWN_DECAYS * (linear.decay_rate or np.nan)
     decays = decays[decays < group.steepest]
     return decays, np.array([group.envelope(decay, _ROUGH_ZOOMS) for decay in decays])

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,9 +12,11 @@ from ..models.model import Model
 from ..ode.equilibria import MOST_CANDIDATES, find_equilibria, nearest_equilibrium
 from ..ode.kinetics import Kinetics
 from ..ode.roots import SAME_ROOT
-from ..ode.stability import Equilibrium, classify
+from ..ode.stability import Equilibrium, classify, growth_rates
 from ..ode.trajectory import Trajectory
 from ..turing.dispersion import Dispersion
+from .ignition import ignition, peak_after
+from .rear import as_flow
 from .spreading import Spreading
 
 #: The user's numbers stand for an equilibrium if they are within this share of it, plus the second share of the field's
@@ -22,8 +25,8 @@ _ROUNDED, _ROUNDED_TO_ZERO, _ROUNDING = 0.05, 2e-3, 1e-12
 #: States that agree to this share are the same one, given by the user.
 _SAME_STATE = 1e-9
 #: To see where an invasion leads, the state is nudged by this share, and followed for so many e-folding times of its
-#: slowest rate, which counts as at most the third number. Only the end's neighbourhood matters, hence the tolerance.
-_NUDGE, _FOLDINGS, _MOST_RATE, _TOLERANCE = 1e-3, 100, 1e3, 1e-2
+#: slowest rate. Only the end's neighbourhood matters, hence the tolerance.
+_NUDGE, _FOLDINGS, _TOLERANCE = 1e-3, 100, 1e-2
 #: Against its size, a field that is absent at the end, or an eigenvector's entry that is zero.
 _ABSENT = 1e-9
 #: The phases tried for an oscillating mode, and the relative size of the disturbance.
@@ -53,10 +56,11 @@ def given_behind(model: Model, named: Mapping[str, float], ahead: Array) -> Arra
 
 def _destination(model: Model, here: Equilibrium, others: list[Equilibrium], linear: Spreading | None) -> Array | None:
     """The equilibrium nearest to where the uniform reduction goes from an unstable one."""
-    ahead, rates = here.state, np.abs(here.eigenvalues.real)
+    ahead, rates = here.state, np.abs(growth_rates(here.eigenvalues, model.is_map))
     sizes = own_units(np.abs([ahead, *(e.state for e in others)]).max(0))
     start = ahead + _NUDGE * np.where(ahead != 0, np.abs(ahead), sizes)
-    duration = _FOLDINGS / rates[rates != 0].min(initial=_MOST_RATE)
+    duration = _FOLDINGS / rates[rates != 0].min(initial=np.inf if rates.any() else 1.0)
+    duration = float(np.ceil(duration)) if model.is_map else duration
     try:
         end = Trajectory(model, start, duration, _TOLERANCE).state_at(duration)
     except NumericalError:
@@ -67,29 +71,60 @@ def _destination(model: Model, here: Equilibrium, others: list[Equilibrium], lin
     return min(with_survivors or invaded, key=lambda state: np.linalg.norm((state - end) / sizes), default=None)
 
 
-def state_behind(model: Model, ahead: Array, linear: Spreading | None) -> Array | None:
-    """Where the invasion leads, or None if a local disturbance of `ahead` itself should start it."""
-    kinetics = Kinetics(model)
+class Seed(NamedTuple):
+    """What a front's simulation starts from, on the invading side."""
+
+    #: None if a local disturbance of the invaded state itself should start it.
+    state: Array | None
+    #: Whether the invaded state is unstable although no mode grows, as 0 is under u².
+    is_weakly_unstable: bool = False
+
+
+def _outbreak(model: Model, here: Equilibrium, linear: Spreading) -> Array:
+    """Where equilibria form a continuum, the invader may be gone at the end. So this is its peak."""
+    ahead, start = here.state, here.state.copy()
+    start[linear.leaders] += _NUDGE * own_units(ahead, np.abs(ahead).max() or 1.0)[linear.leaders]
+    return peak_after(model, ahead, start, linear.leaders, growth_rates(here.eigenvalues, model.is_map)[0])
+
+
+def seed_for(model: Model, ahead: Array, linear: Spreading | None, given: Array | None = None) -> Seed:
+    """Where the invasion leads, unless that is `given`."""
+    kinetics, equilibria = Kinetics(model), find_equilibria(model)
     here = classify(kinetics, ahead)
-    found = find_equilibria(model).listed(negative_too=not kinetics.factored.any() or bool((ahead < 0).any()))
+    found = equilibria.listed(negative_too=not kinetics.factored.any() or bool((ahead < 0).any()))
     others = [e for e in found if not np.allclose(e.state, ahead, rtol=SAME_ROOT, atol=0)]
-    leaves_directly = not here.stable and here.eigenvalues[0].imag == 0
+    size = float(np.abs([ahead, *(e.state for e in others)]).max())
+    is_neutral = linear is None and not here.stable and growth_rates(here.eigenvalues, model.is_map)[0] >= -_ABSENT
+    ignited = ignition(model, ahead, size) if is_neutral else None
+    is_weakly_unstable = ignited is not None and ignited.needs_no_threshold
+    if given is not None:
+        return Seed(given, is_weakly_unstable)
+    leaves_directly = growth_rates(here.eigenvalues, model.is_map)[0] > 0 and here.eigenvalues[0].imag == 0
+    if linear and leaves_directly and equilibria.continuum is not None:
+        return Seed(_outbreak(model, here, linear))
+    if ignited:
+        return Seed(ignited.state, is_weakly_unstable)
     if others and leaves_directly and (state := _destination(model, here, others, linear)) is not None:
-        return state
-    if linear is not None:
-        return None
-    # An unstable focus stands for the cycle around it.
-    stable = [e for e in others if e.stable] or [e for e in others if e.eigenvalues[0].imag]
+        return Seed(state)
+    return Seed(None if linear else _other_stable_state(model, ahead, others, size))
+
+
+def _other_stable_state(model: Model, ahead: Array, others: list[Equilibrium], size: float) -> Array:
+    # An unstable focus stands for the cycle around it, as does any other state that a map overshoots.
+    turning = [e for e in others if e.eigenvalues[0].imag or (model.is_map and e.eigenvalues[0].real < 0)]
+    stable = [e for e in others if e.stable] or turning
     stable = [e for e in stable if (e.state >= 0).all()] or stable
-    if len(stable) != 1:
-        listing = "; ".join(model.describe(e.state) for e in (stable or others)[:MOST_CANDIDATES]) or "none"
-        raise InputError(f"the invaded state is stable, so name the state behind with --behind. Candidates: {listing}")
-    return stable[0].state
+    if len(stable) == 1:
+        return stable[0].state
+    if not stable and (ignited := ignition(model, ahead, size)):
+        return ignited.state
+    listing = "; ".join(model.describe(e.state) for e in (stable or others)[:MOST_CANDIDATES]) or "none"
+    raise InputError(f"the invaded state is stable, so name the state behind with --behind. Candidates: {listing}")
 
 
 def disturbed(model: Model, ahead: Array) -> tuple[Array, float]:
     """The invaded state moved a little along its fastest-growing mode, and that mode's wavenumber."""
-    dispersion = Dispersion(model, ahead)
+    dispersion = Dispersion(as_flow(model), ahead)
     values, vectors = np.linalg.eig(dispersion.scan.linear.matrix(ahead, dispersion.fastest.wavenumber))
     mode = vectors[:, np.argmax(values.real)]
     # Of an oscillating mode, take the phase at which every field has moved.

@@ -9,9 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import TINY, Array
+from ..models.model import Model
 from ..pde.grid import Grid
 from .fitting import fit_speed
-from .wakes import Wake, describe_wake
+from .wakes import Wake, judge_rear
 
 #: A plateau covers at least this part of the domain, and that many cells.
 _PLATEAU_PARTS, _PLATEAU_CELLS = 60, 4
@@ -141,7 +142,7 @@ def track_fronts(times: Array, frames: Array, grid: Grid) -> list[Front]:
     return max((_fronts_at(times, frames, sizes, grid, reference) for reference in references), key=len)
 
 
-def wake_of(front: Front, others: list[Front], frame: Array, rates: Array, grid: Grid) -> Wake:
+def wake_of(model: Model, front: Front, others: list[Front], frame: Array, rates: Array, grid: Grid) -> Wake:
     """The wake in the front's last frame, back to the next front, or halfway to one that moves away."""
     here, length = front.positions[front.last], grid.lengths[0]
     ((left, right),) = grid.bounds
@@ -153,4 +154,7 @@ def wake_of(front: Front, others: list[Front], frame: Array, rates: Array, grid:
             extent = min(extent, gap * (_TO_FOLLOWER if other.direction == front.direction else _TO_OPPOSITE))
     start = round((here - grid.axes()[0][0]) / grid.spacings[0])
     cells = (start - front.direction * np.arange(max(int(extent / grid.spacings[0]), 3))) % grid.shape[0]
-    return describe_wake(frame[:, cells], rates[:, cells], grid.spacings[0], front.speed)
+    typical = extent / _BEHIND_PARTS**2 + grid.spacings[0]
+    return judge_rear(
+        model, frame[:, cells], rates[:, cells], grid.spacings[0], front.speed, front.direction, typical
+    ).wake

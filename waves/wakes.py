@@ -1,21 +1,31 @@
 """What a front leaves behind it, from the turning points of its profile.
 
-The phase speed is the least-squares fit of u_t = -c u_x between them.
+The phase speed is the least-squares fit of u_t = -c u_x between them. Where the linear theory of the state behind is
+known (see `rear`), it decides what the profile leaves open.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from ..core.arrays import Array
+from ..models.model import Model
+from .rear import LEAST_SWING, RearTheory, equilibrium_at, rear_theory
 
-#: A turning point swings by at least the first share of the field's range; a strong one by the second of the largest.
-_LEAST_SWING, _STRONG_SWING = 1e-4, 0.25
+#: A strong turning point swings by at least this share of the largest swing.
+_STRONG_SWING = 0.25
 #: Waves last if there are this many strong turning points, the last within that many gaps of the wake's end.
 _FEWEST_LASTING, _GAPS_FROM_END = 5, 3
+#: Waves fade if each swing is less than the one before, and the last less than this share of the first.
+_FADED = 0.95
+#: A pulse and its undershoot have this many turning points, and no oscillation unless the linear theory has one.
+_TURNS_OF_PULSE = 3
 #: A pattern stands if it moves at less than this share of the front's speed.
 _STANDING = 0.1
+#: Against the front's, a rate of change far behind it that shows a lasting oscillation.
+_RESTLESS = 0.2
 #: Against its size, a field that does not vary.
 _CONSTANT = 1e-9
 
@@ -52,33 +62,94 @@ def _extrema(profile: Array, least_swing: float) -> list[int]:
     return kept
 
 
-def _field_wake(profile: Array, rate: Array, spacing: float, speed: float, size: float) -> tuple[_Clarity, Wake]:
-    turns = _extrema(profile, _LEAST_SWING * size)
+def _flanks(profile: Array, turns: list[int]) -> list[float]:
+    """The places, in cells, at which the profile is halfway from each turning point to the next."""
+    places = []
+    for first, last in pairwise(turns):
+        share = (profile[first : last + 1] - profile[first]) / (profile[last] - profile[first])
+        beyond = int(np.argmax(share >= 0.5))
+        places.append(first + beyond - float((share[beyond] - 0.5) / (share[beyond] - share[beyond - 1])))
+    return places
+
+
+def _fades(swings: Array) -> bool:
+    return bool((np.diff(swings) < 0).all() and swings[-1] < _FADED * swings[0])
+
+
+def _field_wake(
+    profile: Array, rate: Array, spacing: float, speed: float, size: float, theory: RearTheory | None
+) -> tuple[_Clarity, Wake]:
+    turns = _extrema(profile, LEAST_SWING * size)
+    if theory and theory.is_stable and theory.wavelength is None and len(turns) <= _TURNS_OF_PULSE:
+        turns = []
+    if len(turns) == 1 and theory and theory.is_stable:
+        return _Clarity(False, LEAST_SWING), Wake("oscillatory", theory.wavelength, speed)
     if len(turns) < 2:
         return _Clarity(False, 0.0), Wake("monotone")
     strong = _extrema(profile, _STRONG_SWING * np.abs(np.diff(profile[turns])).max())
     lasting = len(strong) >= _FEWEST_LASTING and len(profile) - strong[-1] < _GAPS_FROM_END * np.diff(strong).max()
+    if lasting and theory and theory.is_stable and _fades(np.abs(np.diff(profile[strong[:-1]]))):
+        lasting = False
     # The front's own overshoot has another length than the waves that it leaves, so it is left out if enough remains.
     used = turns[1:] if len(turns) > 3 else turns
     if lasting:
         used = strong[len(strong) // 3 :]
-    waves = (len(used) - 1) // 2
-    length = (used[2 * waves] - used[0]) / waves if waves else 2 * (used[1] - used[0])
+    # The crest of a flat-topped wave may lie anywhere on its top.
+    marks = _flanks(profile, used) if lasting else used
+    waves = (len(marks) - 1) // 2
+    length = (marks[2 * waves] - marks[0]) / waves if waves else 2 * (marks[1] - marks[0])
     region = slice(used[0], used[-1] + 1)
     slope = -np.gradient(profile, spacing)[region]
     phase_speed = float(-rate[region] @ slope / (slope @ slope))
     kind = "oscillatory"
     if lasting:
         kind = "patterned" if abs(phase_speed) < _STANDING * abs(speed) else "wave train"
-    return _Clarity(bool(lasting), np.ptp(profile[turns]) / size), Wake(kind, float(length * spacing), phase_speed)
+    wavelength = theory.wavelength if theory and theory.is_stable and not lasting else None
+    wake = Wake(kind, wavelength or float(length * spacing), phase_speed)
+    return _Clarity(bool(lasting), np.ptp(profile[turns]) / size), wake
 
 
-def describe_wake(profiles: Array, rates: Array, spacing: float, speed: float) -> Wake:
+def describe_wake(
+    profiles: Array, rates: Array, spacing: float, speed: float, theory: RearTheory | None = None
+) -> Wake:
     """From profiles[field] and their time derivatives, which start at the front and run backwards."""
     sizes = np.ptp(profiles, axis=1)
     varying = np.flatnonzero(sizes > _CONSTANT * np.abs(profiles).max(1))
     if not len(varying):
         return Wake("monotone")
-    found = [_field_wake(profiles[f], rates[f], spacing, speed, sizes[f]) for f in varying]
+    found = [_field_wake(profiles[f], rates[f], spacing, speed, sizes[f], theory) for f in varying]
     _, clearest = max(found, key=lambda pair: pair[0])
     return clearest
+
+
+class Rear(NamedTuple):
+    wake: Wake
+    #: What the profile ends in: an equilibrium if it is near one; None if its waves last.
+    state: Array | None
+    #: None unless that is an equilibrium.
+    theory: RearTheory | None
+
+    @property
+    def is_on_its_way(self) -> bool:
+        return self.state is not None and self.theory is None
+
+
+def judge_rear(
+    model: Model, fields: Array, rates: Array, spacing: float, speed: float, direction: int, length: float
+) -> Rear:
+    """As `describe_wake`, for the fields themselves. `length` is any that is typical of the front."""
+    far, sizes = fields[:, -max(fields.shape[1] // 2, 1) :], np.abs(fields).max(1)
+    state, theory = None, None
+    if model.is_homogeneous:
+        # An oscillation may not have died down, but it surrounds its equilibrium.
+        candidates = (equilibrium_at(model, near, sizes) for near in (far[:, -1], far.mean(1)))
+        state = next((found for found in candidates if found is not None), None)
+        theory = None if state is None else rear_theory(model, state, direction, speed, length)
+    wake = describe_wake(fields, rates, spacing, speed, theory)
+    is_restless = np.abs(rates[:, -far.shape[1] :]).max() > _RESTLESS * np.abs(rates).max()
+    if wake.kind == "oscillatory" and theory and not theory.is_stable and is_restless:
+        # Too few crests show on this ground, but an unstable state does not let them die out.
+        wake = replace(wake, kind="wave train")
+    if wake.kind in ("patterned", "wave train"):
+        return Rear(wake, None, None)
+    return Rear(wake, far[:, -1] if state is None else state, theory)

@@ -31,29 +31,35 @@ _FORMULAS = [
 ]
 _ORDER = len(_FORMULAS)
 #: The cells at the rear that feel the boundary, and so say nothing about the resolution.
-_REAR_CELLS = 40
+REAR_CELLS = 40
 #: A field's size counts as at least this share of its jump across the front.
 _LEAST_SIZE = 1e-3
 #: Against that size, the largest third difference in time, and the largest eighth one in space. They stand for about
 #: 40 steps to a period and 9 cells to a wavelength.
-_MOST_IN_TIME, _MOST_IN_SPACE = 4e-3, 0.04
+_MOST_IN_TIME, MOST_IN_SPACE = 4e-3, 0.04
+#: Python's own work in a step counts as this many points.
+STEP_OVERHEAD = 1500
 #: A stencil reaches no farther than this many of its kernel's widths. Only a fat tail is cut by that.
 _FARTHEST_WIDTHS = 300
 
 
-def departure_model(model: Model, ahead: Array, direction: int) -> Model:
-    """The equations for field - ahead along the direction of travel, for a planar front."""
+def planar(model: Model, direction: int) -> Model:
+    """For a front that is straight, and that moves along x in this direction."""
 
     def along(node: Expr, args: list[Expr]) -> Expr:
         if node.op == "dx":
             return direction * apply("dx", *args)
         return ZERO if node.op == "dy" else rebuilt(node, args)
 
-    planar = model.rewritten(lambda expressions: fold(expressions, along))
-    return departures(planar, np.array(list(model.whole_state(ahead).values())))
+    return model.rewritten(lambda expressions: fold(expressions, along))
 
 
-def _kernel_weights(kernel: Kernel, spacing: float, decay: float) -> Array:
+def departure_model(model: Model, ahead: Array, direction: int) -> Model:
+    """The equations for field - ahead along the direction of travel."""
+    return departures(planar(model, direction), np.array(list(model.whole_state(ahead).values())))
+
+
+def kernel_weights(kernel: Kernel, spacing: float, decay: float) -> Array:
     if kernel.width == 0:
         return np.full(1, kernel.mass)
     weights = line_weights(kernel, spacing, decay, _FARTHEST_WIDTHS * kernel.width)
@@ -66,9 +72,11 @@ def _kernel_weights(kernel: Kernel, spacing: float, decay: float) -> Array:
 class Window:
     def __init__(self, edge: Edge, spacing: float, step: float, decay: float, first: int, start: Array) -> None:
         self.spacing, self.step, self.first, self.steps = spacing, step, first, 0
+        #: In grid points times steps.
+        self.work = 0.0
         model, felt = departure_model(edge.model, edge.state, edge.direction), [bool(own.any()) for own in edge.felt]
         kernels = [
-            _kernel_weights(kernel, spacing, decay if is_felt else 0.0)[:: edge.direction]
+            kernel_weights(kernel, spacing, decay if is_felt else 0.0)[:: edge.direction]
             for kernel, is_felt in zip(edge.kernels, felt, strict=True)
         ]
         line = Line(spacing, kernels, felt)
@@ -118,6 +126,7 @@ class Window:
 
     def advance(self, steps: int) -> None:
         past = self._past
+        self.work += steps * (self.state.size / 2 + STEP_OVERHEAD)
         for _ in range(steps):
             if self._order < min(self.steps + 1, _ORDER):
                 self._set_order(min(self.steps + 1, _ORDER))
@@ -149,7 +158,7 @@ class Window:
     def too_coarse(self, jumps: Array) -> tuple[bool, bool]:
         """Whether high differences in time, and in space, are large against each field's size."""
         sizes = np.maximum(np.abs(self.state).max(1), _LEAST_SIZE * jumps) + TINY
-        newest, second, third, fourth = (state[:, _REAR_CELLS:] for state in self._last_states())
+        newest, second, third, fourth = (state[:, REAR_CELLS:] for state in self._last_states())
         in_time = np.abs(newest - 3 * second + 3 * third - fourth).max(1)
         in_space = np.abs(np.diff(newest, 8)).max(1)
-        return not (in_time <= _MOST_IN_TIME * sizes).all(), bool((in_space > _MOST_IN_SPACE * sizes).any())
+        return not (in_time <= _MOST_IN_TIME * sizes).all(), bool((in_space > MOST_IN_SPACE * sizes).any())

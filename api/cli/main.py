@@ -187,6 +187,7 @@ def turing(common: Common, model: str, **options: Any) -> None:
 @click.option("--ahead", required=True, metavar=STATE, help="The invaded equilibrium.")
 @click.option("--behind", metavar=STATE, help="The invading state. [default: chosen]")
 @click.option("--predict-only", is_flag=True, help="Skip the simulation.")
+@click.option("--vary", metavar=GRID, help="Give the speeds along this parameter.")
 @click.option(
     "--direction", type=click.Choice(["right", "left"]), default="right", help="Where the invaded state lies."
 )

@@ -60,7 +60,7 @@ def fronts(run: xr.Dataset | PathLike) -> xr.Dataset:
             t=times[front.last],
             position=front.positions[front.last],
             ahead=experiment.model.named(front.ahead),
-            wake=wake_of(front, found, frames[front.last], evidence.rate(front.last), grid),
+            wake=wake_of(experiment.model, front, found, frames[front.last], evidence.rate(front.last), grid),
         )
         for front in found
     ]

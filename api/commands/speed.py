@@ -1,25 +1,23 @@
 """mottle speed."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from ..core.arrays import Array
 from ..core.errors import InputError, located
-from ..models.model import Model
-from ..ode.kinetics import Kinetics
 from ..runs.experiments import ranges
 from ..runs.experiments.experiment import Source, load
 from ..runs.experiments.support import require_support
 from ..runs.progress import progress_bar
 from ..runs.results import result
 from ..runs.summaries import Named, optional
-from ..waves.measurement import Measurement, measure_front
-from ..waves.spreading import Spreading, linear_spreading, tail_speeds
-from ..waves.states import given_behind, invaded_state, state_behind
+from ..waves.family import Request
+from ..waves.front import Front
+from ..waves.measurement import Measurement
 from ..waves.wakes import Wake
+from .speed_curve import speed_curve
 
 _DIRECTIONS = {"right": 1, "left": -1}
 #: The result has from this many snapshots to twice as many, on so many points.
@@ -48,9 +46,12 @@ class SpeedSummary:
     behind: Named | None = optional()
     duration: float | None = optional()
     warnings: list[str]
+    notes: list[str] = field(default_factory=list)
 
 
-def _prediction(model: Model, invaded: Array, by_side: dict[int, Spreading | None], sense: int) -> SpeedSummary:
+def _prediction(front: Front) -> SpeedSummary:
+    sense = front.direction
+    by_side = {-sense: front.spreading(-sense), sense: front.linear}
     finite = {side: linear for side, linear in by_side.items() if linear and linear.speed < np.inf}
     linear, own, right, left = by_side[sense], finite.get(sense), finite.get(1), finite.get(-1)
     accelerates = linear is not None and linear.speed == np.inf
@@ -63,18 +64,31 @@ def _prediction(model: Model, invaded: Array, by_side: dict[int, Spreading | Non
         predicted_left=left.speed if left else None,
         accelerates=accelerates,
         anomalous=linear is not None and linear.anomalous,
-        ahead=model.whole_state(invaded),
-        warnings=[_ACCELERATES] if accelerates else [],
+        ahead=front.named_ahead,
+        warnings=[_ACCELERATES] if accelerates else front.habitat.warnings if front.habitat else [],
     )
 
 
-def _pictures(model: Model, measured: Measurement) -> tuple[dict[str, Any], dict[str, Any]]:
+def _pictures(front: Front, measured: Measurement) -> tuple[dict[str, Any], dict[str, Any]]:
     """Variables and coordinates: the window's snapshots on one fixed axis, with NaN where the window had left."""
     frames = measured.frames[:: max(len(measured.frames) // _SNAPSHOTS, 1)]
     x = np.linspace(min(frame.x[0] for frame in frames), max(frame.x[-1] for frame in frames), _POINTS)
     profiles = [[np.interp(x, frame.x, u, left=np.nan, right=u[-1]) for u in frame.fields] for frame in frames]
-    variables = {"position": ("time", measured.positions), "profile": (("t", "field", "x"), np.array(profiles))}
-    return variables, {"time": measured.times, "t": [frame.t for frame in frames], "x": x, "field": list(model.fields)}
+    variables: dict[str, Any] = {
+        "position": ("time", measured.positions),
+        "profile": (("t", "field", "x"), np.array(profiles)),
+    }
+    coordinates = {
+        "time": measured.times,
+        "t": [frame.t for frame in frames],
+        "x": x,
+        "field": list(front.model.fields),
+    }
+    if measured.wave:
+        profile = measured.wave.profile
+        variables["wave"] = (("field", "xi"), profile.departures[: len(front.ahead)] + front.ahead[:, None])
+        coordinates["xi"] = profile.x
+    return variables, coordinates
 
 
 def speed(
@@ -84,41 +98,40 @@ def speed(
     behind: ranges.State | None = None,
     predict_only: bool = False,
     direction: str = "right",
+    vary: ranges.Range | None = None,
     progress: bool = False,
 ) -> xr.Dataset:
     """The predicted and the measured speed of a front that invades the equilibrium `ahead`.
 
     Speeds are positive where `ahead` loses ground. `direction` is the side on which it lies.
+    `vary` = (name, from, to, count) gives the speeds along a parameter, and the points at which the front changes.
     """
     experiment = load(experiment)
-    model = experiment.model
     if direction not in tuple(_DIRECTIONS):
         raise InputError(f"--direction: expected right or left, got '{direction}'")
-    sense, named = _DIRECTIONS[direction], ranges.state(ahead, "--ahead")
+    named, rear = ranges.state(ahead, "--ahead"), None if behind is None else ranges.state(behind, "--behind")
+    request = Request(named, rear, _DIRECTIONS[direction])
+    if vary is not None:
+        return speed_curve(experiment, vary, request, predict_only, progress)
     with located(experiment.name):
         require_support("speed --predict-only", experiment)
-        with located("--ahead"):
-            invaded = invaded_state(model, named)
-        with located("--behind"):
-            rear = None if behind is None else given_behind(model, ranges.state(behind, "--behind"), invaded)
-        absent = None if rear is None else Kinetics(model).factored & (rear == 0) & (invaded == 0)
-        by_side = {side: linear_spreading(model, invaded, side, absent) for side in _DIRECTIONS.values()}
-        linear, summary = by_side[sense], _prediction(model, invaded, by_side, sense)
+        front = Front(experiment.model, experiment.grid, *request)
+        summary = _prediction(front)
         if predict_only or summary.accelerates:
-            decays, speeds = tail_speeds(model, invaded, sense, linear) if linear else (np.zeros(0), np.zeros(0))
+            decays, speeds = front.tail_speeds()
             return result("speed", experiment, summary, {"tail_speed": ("decay", speeds)}, {"decay": decays})
         require_support("speed", experiment)
-        rear = state_behind(model, invaded, linear) if rear is None else rear
         with progress_bar("speed", progress) as bar:
-            measured = measure_front(model, invaded, rear, linear, sense, bar)
+            measured = front.measure(bar)
     summary = replace(
         summary,
         measured=measured.speed,
         error=measured.error,
         kind=measured.kind,
         wake=measured.wake,
-        behind=model.whole_state(invaded if rear is None else rear),
+        behind=front.named(measured.behind),
         duration=measured.times[-1],
-        warnings=measured.warnings,
+        warnings=summary.warnings + measured.warnings,
+        notes=measured.notes,
     )
-    return result("speed", experiment, summary, *_pictures(model, measured))
+    return result("speed", experiment, summary, *_pictures(front, measured))

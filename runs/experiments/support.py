@@ -19,9 +19,10 @@ from .habitat import Habitat
 class Feature(Enum):
     """The values head the columns of the page."""
 
-    IN_SPACE = "Coefficients in x or y"
+    IN_SPACE = "Coefficients in x"
+    ACROSS = "Coefficients in y"
     IN_TIME = "Coefficients in t"
-    DATA_IN_SPACE = "`[data]` in x or y"
+    DATA_IN_SPACE = "`[data]` in x"
     DATA_IN_TIME = "`[data]` in t"
     MAP = "Map"
     KERNEL = "`conv`"
@@ -63,14 +64,16 @@ class Use:
         return "ignored" if feature in self.ignored else "yes"
 
 
-_IN_SPACE = (Feature.IN_SPACE, Feature.DATA_IN_SPACE)
+_IN_SPACE = (Feature.IN_SPACE, Feature.ACROSS, Feature.DATA_IN_SPACE)
 #: What leaves a model without uniform states that can be written down.
 _VARYING = (*_IN_SPACE, Feature.IN_TIME, Feature.DATA_IN_TIME, Feature.OTHER_CONSTRAINT)
 _NOT_A_PLAIN_FLOW = (*_VARYING, Feature.MAP)
+_NO_STEADY_FRONT = (Feature.ACROSS, Feature.IN_TIME, Feature.DATA_IN_TIME, Feature.OTHER_CONSTRAINT, Feature.TRANSFORM)
 #: With these, a domain's modes are no waves.
 _OPEN = (Feature.OTHER_WALLS, Feature.DRIFT_AT_WALLS, Feature.CUT_KERNEL)
 _BOUNDARIES = (Feature.SIZE_BY_PARAMETER, Feature.CHANNEL, Feature.WALLS, *_OPEN)
 _DOMAIN = (Feature.PLANE, *_BOUNDARIES)
+_NOT_A_LINE = (Feature.NO_DOMAIN, Feature.PLANE, Feature.CHANNEL, Feature.ACROSS)
 ON_A_LINE = "fronts can be tracked in a one-dimensional run with at least 6 frames"
 
 SUPPORT = {
@@ -89,27 +92,26 @@ SUPPORT = {
     "dispersion": Use("a dispersion relation", refused=_NOT_A_PLAIN_FLOW, ignored=_OPEN),
     "turing": Use("a Turing analysis", refused=_NOT_A_PLAIN_FLOW, ignored=_BOUNDARIES),
     "turing --finite": Use("a Turing analysis", refused=(*_NOT_A_PLAIN_FLOW, Feature.NO_DOMAIN, *_OPEN)),
-    "speed --predict-only": Use(
-        "a front's speed", refused=(*_NOT_A_PLAIN_FLOW, Feature.TRANSFORM), ignored=_BOUNDARIES
-    ),
-    "speed": Use("a front's speed", refused=(*_NOT_A_PLAIN_FLOW, Feature.TRANSFORM, Feature.MEAN), ignored=_BOUNDARIES),
+    "speed --predict-only": Use("a front's speed", refused=_NO_STEADY_FRONT, ignored=_BOUNDARIES),
+    "speed": Use("a front's speed", refused=(*_NO_STEADY_FRONT, Feature.MEAN), ignored=_BOUNDARIES),
     "fronts": Use(
         "tracking",
         # The last cannot be simulated, so there is no run to look at.
-        refused=(Feature.NO_DOMAIN, Feature.PLANE, Feature.CHANNEL, Feature.MAP_WITHOUT_POINTS),
-        messages=dict.fromkeys((Feature.NO_DOMAIN, Feature.PLANE, Feature.CHANNEL), ON_A_LINE),
+        refused=(*_NOT_A_LINE, Feature.MAP_WITHOUT_POINTS),
+        messages=dict.fromkeys(_NOT_A_LINE, ON_A_LINE),
     ),
 }
 _WITHOUT_DOMAIN = Use("a simulation without a domain", refused=(Feature.OTHER_CONSTRAINT,))
 
 _VARIES = (
-    "{key}: the equation varies in {detail}, but {purpose} needs one that does not. Replace the varying coefficient by "
+    "{key}: it varies in {detail}, but {purpose} needs an equation that does not. Replace the varying coefficient by "
     "a parameter"
 )
 _TABLE_VARIES = "{key}: the data vary in {detail}, but {purpose} cannot use that. Replace them by a parameter"
 _MODES_ARE_WAVES = "whose modes are waves. Leave --finite out, or simulate"
 _MESSAGES = {
     Feature.IN_SPACE: _VARIES,
+    Feature.ACROSS: _VARIES,
     Feature.IN_TIME: _VARIES,
     Feature.MAP: '{key}: {purpose} needs a flow, but this model has kind = "map"',
     Feature.MEAN: "{key}: mean(...) depends on the domain's size, so a front has no speed of its own",
@@ -133,13 +135,14 @@ def _in_data(experiment: Experiment) -> Iterator[Finding]:
     used = {node.value for node in walk(experiment.model.expressions) if node.op == "data"}
     for name, table in experiment.data.items():
         for axis in table.axes if table in used else ():
-            yield Finding(Feature.DATA_IN_TIME if axis == "t" else Feature.DATA_IN_SPACE, f"data.{name}", axis)
+            feature = {"x": Feature.DATA_IN_SPACE, "y": Feature.ACROSS, "t": Feature.DATA_IN_TIME}[axis]
+            yield Finding(feature, f"data.{name}", axis)
 
 
 def _in_equations(model: Model) -> Iterator[Finding]:
     for key, expression in model.keyed_expressions.items():
         for variable in filter(expression.uses, "xyt"):
-            yield Finding(Feature.IN_TIME if variable == "t" else Feature.IN_SPACE, key, variable)
+            yield Finding({"x": Feature.IN_SPACE, "y": Feature.ACROSS, "t": Feature.IN_TIME}[variable], key, variable)
     if model.is_map:
         yield Finding(Feature.MAP, "kind")
     nodes = walk(model.expressions)

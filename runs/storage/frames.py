@@ -20,10 +20,10 @@ _DIMENSIONS = {
     "orbit": ("first", "second", "field", "exponent", "sample"),
     "dispersion": ("k", "branch"),
     "turing": ("vary", "row", "column"),
-    "speed": ("time", "front", "t", "field", "x"),
+    "speed": ("time", "front", "vary", "t", "field", "x", "xi"),
     "fronts": ("front", "t", "field", "x"),
 }
-_ASCENDING = ("t", "x", "y", "k", "time", "vary", "row", "column")
+_ASCENDING = ("t", "x", "y", "k", "xi", "time", "vary", "row", "column")
 _PACKING = ("scale_factor", "add_offset")
 
 #: Against a cell, how evenly the points of a changed run must be spaced. Single precision errs in each of them.

@@ -32,6 +32,13 @@ DRIFT = 0.25
 #: For each feature: how it changes the experiment, and words of its refusal.
 VARIANTS = {
     Feature.IN_SPACE: ({"equations": {"u": "laplace(u) + (1 + 0.01*cos(pi*x/5))*u*(r - u)"}}, "u: .* varies in x"),
+    Feature.ACROSS: (
+        {
+            "equations": {"u": "laplace(u) + (1 + 0.01*cos(2*pi*y/5))*u*(r - u)"},
+            "domain": {"x": [-40, 40], "y": [0, 5]},
+        },
+        "u: .* varies in y",
+    ),
     Feature.IN_TIME: ({"equations": {"u": "laplace(u) + (1 + 0.01*cos(5*t))*u*(r - u)"}}, "u: .* varies in t"),
     Feature.DATA_IN_SPACE: (FORCED | {"data": {"q": {"x": [-40, 0, 40], "values": [1, 1.01, 1]}}}, "q: .* vary in x"),
     Feature.DATA_IN_TIME: (FORCED | {"data": {"q": {"t": [0, 100], "values": [1, 1.01]}}}, "q: .* vary in t"),
@@ -64,7 +71,7 @@ def end_of_run(source, start):
 
 def resting_start(source):
     """Through a command that supports the feature itself, so that only FIELD_eq can refuse."""
-    if mottle.load(source).model.uses("x"):
+    if mottle.load(source).model.uses("x", "y"):
         return end_of_run(source, "u_eq")
     return mottle.summary(mottle.orbit(source | {"initial": {"u": "u_eq"}}, steps=100))["mean"]["u"]
 
@@ -99,6 +106,8 @@ QUESTIONS = {
     "speed": (lambda source: speed(source, "measured"), 2),
     "fronts": (tracked_speed, 2),
 }
+#: The mean growth rate, whose weak variation changes the speed only at second order.
+IN_HABITAT = {Feature.IN_SPACE: 1, Feature.DATA_IN_SPACE: 1.005}
 #: In a short run a pulled front is slow by about 3/(2t).
 TOLERANCES = {"speed": 2e-3, "fronts": 0.2}
 
@@ -115,13 +124,18 @@ def test_a_cell(command, feature):
     (changes, refusal), (ask, answer) = VARIANTS[feature], QUESTIONS[command]
     source = FISHER | changes
     assert feature in [finding.feature for finding in features_of(mottle.load(source))]
+    if command == "fronts" and feature is Feature.ACROSS:
+        refusal = "one-dimensional"
     if SUPPORT[command].verdict(feature) == "refused":
         with pytest.raises(mottle.InputError, match=refusal):
             ask(source)
         return
     if command.startswith(("speed", "fronts")) and feature is Feature.DRIFT_AT_WALLS:
         answer += DRIFT
-    if command == "fronts" and feature is Feature.MAP:
+    if command.startswith("speed") and feature in IN_HABITAT:
+        assert ask(source) == pytest.approx(2 * np.sqrt(IN_HABITAT[feature]), abs=TOLERANCES.get(command, 1e-4))
+        return
+    if command.startswith(("speed", "fronts")) and feature in (Feature.MAP, Feature.MAP_WITHOUT_POINTS):
         # With a Gaussian kernel of range 1 and the growth factor e.
         answer = np.sqrt(2)
     assert ask(source) == pytest.approx(answer, abs=TOLERANCES.get(command, 1e-6))

@@ -9,19 +9,13 @@ STATES = {
 }
 
 
-def speed(equations, ahead, kernel=None, **options):
-    equations = {"u": equations} if isinstance(equations, str) else equations
-    source = {"equations": equations, "kernels": {"K": kernel} if kernel else {}}
-    return mottle.summary(mottle.speed(source, ahead=ahead, **options))
-
-
 @pytest.mark.parametrize("delta", [0, 50, 100])
 @pytest.mark.parametrize("ahead", STATES)
 @pytest.mark.slow
 def test_the_central_models_speeds(ask, ahead, delta):
     found = ask(f"speed nonlocal-cooperation --set d1=1 --set delta={delta} --ahead {ahead}")
     assert found["predicted"] == pytest.approx(STATES[ahead], rel=1e-9)
-    assert abs(found["measured"] - STATES[ahead]) < found["error"] < 1e-3 * STATES[ahead]
+    assert abs(found["measured"] - STATES[ahead]) < found["error"] < 1e-4 * STATES[ahead]
     assert (found["kind"], found["wake"]["kind"]) == ("pulled", "oscillatory")
 
 
@@ -38,15 +32,15 @@ def test_the_central_models_speeds(ask, ahead, delta):
     ],
 )
 @pytest.mark.slow
-def test_exact_speeds(equation, ahead, kernel, exact, predicted, kind):
+def test_exact_speeds(speed, equation, ahead, kernel, exact, predicted, kind):
     found = speed(equation, {"u": ahead}, kernel)
     assert found["predicted"] == (predicted and pytest.approx(predicted, rel=1e-8))
-    assert abs(found["measured"] - exact) < found["error"] < 1e-3 * abs(exact)
+    assert abs(found["measured"] - exact) < found["error"] < (1e-4 if kind == "pulled" else 1e-7) * abs(exact)
     assert (found["kind"], found["wake"]["kind"]) == (kind, "monotone")
 
 
 @pytest.mark.slow
-def test_drift_and_an_asymmetric_kernel_make_the_directions_differ():
+def test_drift_and_an_asymmetric_kernel_make_the_directions_differ(speed):
     found = speed("laplace(u) - 0.5*dx(u) + u*(1 - u)", {"u": 0}, direction="left")
     assert [found[key] for key in ("predicted_right", "predicted_left", "measured")] == pytest.approx(
         [2.5, 1.5, 1.5], rel=1e-3
@@ -59,12 +53,12 @@ def test_drift_and_an_asymmetric_kernel_make_the_directions_differ():
 
 
 @pytest.mark.slow
-def test_a_pattern_forming_front():
+def test_a_pattern_forming_front(speed):
     # The closed form for the Swift-Hohenberg equation.
     found, root = (speed("0.2*u - u - 2*laplace(u) - laplace(laplace(u)) - u^3", {"u": 0}), np.sqrt(1 + 6 * 0.2))
     exact, wavenumber = 4 / 27**0.5 * (2 + root) * np.sqrt(root - 1), 3 * (3 + root) ** 1.5 / (8 * (2 + root))
     assert (found["predicted"], found["wavenumber_behind"]) == pytest.approx((exact, wavenumber), rel=1e-7)
-    assert found["measured"] == pytest.approx(exact, rel=1e-3)
+    assert found["measured"] == pytest.approx(exact, rel=1e-4)
     assert (found["wake"]["kind"], found["wake"]["wavelength"]) == (
         "patterned",
         pytest.approx(2 * np.pi / wavenumber, rel=5e-3),
@@ -72,7 +66,7 @@ def test_a_pattern_forming_front():
 
 
 @pytest.mark.slow
-def test_a_wave_train_behind_a_hopf_unstable_state():
+def test_a_wave_train_behind_a_hopf_unstable_state(speed):
     equations = {
         "u": "laplace(u) + u - 2*v - (u^2 + v^2)*(u - 0.5*v)",
         "v": "laplace(v) + v + 2*u - (u^2 + v^2)*(v + 0.5*u)",
@@ -87,13 +81,13 @@ def test_a_wave_train_behind_a_hopf_unstable_state():
 
 
 @pytest.mark.slow
-def test_coupled_branches_that_cross_do_not_give_the_speed():
+def test_coupled_branches_that_cross_do_not_give_the_speed(speed):
     # Feedback of 1e-12 joins the two fields without changing the speed; the bound from the largest eigenvalue is 3.2.
     equations = {"u": "laplace(u) + u - u^3 + 1e-12*v", "v": "10*laplace(v) - 0.05*v - u"}
     assert speed(equations, {"u": 0, "v": 0}, predict_only=True)["predicted"] == pytest.approx(2, rel=1e-7)
 
 
-def test_one_fields_tail_can_carry_another():
+def test_one_fields_tail_can_carry_another(speed):
     # The tails s + 1/s and 0.1 s + 4/s cross at s² = 10/3, above both speeds of their own.
     found = speed(
         {"u": "laplace(u) + u*(1 - u)", "v": "0.1*laplace(v) + 4*v*(1 - v) + u*(1 - v)"},
@@ -103,7 +97,7 @@ def test_one_fields_tail_can_carry_another():
     assert found["predicted"] == pytest.approx((10 / 3) ** 0.5 + 0.3**0.5, rel=1e-8) and found["anomalous"]
 
 
-def test_a_fat_tail_accelerates():
+def test_a_fat_tail_accelerates(speed):
     with pytest.warns(mottle.MottleWarning, match="accelerates"):
         found = speed("conv(K, u) - u^2", {"u": 0}, {"formula": "1/(1 + x^2)^2"})
     assert found["predicted"] is found["measured"] is None
@@ -124,6 +118,6 @@ def test_the_invaded_state_must_be_an_equilibrium(cli):
 @pytest.mark.parametrize(
     ("equation", "ahead", "cause"), [("-laplace(u) + u - u^2", 0, "ill-posed"), ("laplace(u) + u - u^2", 1, "--behind")]
 )
-def test_fronts_that_cannot_exist_are_refused(equation, ahead, cause):
+def test_fronts_that_cannot_exist_are_refused(speed, equation, ahead, cause):
     with pytest.raises(mottle.InputError, match=cause):
         speed(equation, {"u": ahead})

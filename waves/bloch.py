@@ -1,0 +1,81 @@
+"""The largest rate ω of tails exp(ωt - sx) φ(x), where φ has the habitat's period.
+
+The stencil engine's exact Jacobian on several periods is folded onto one. Each entry is weighted by exp(s × the
+distance that it spans).
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import TINY, Array, Span
+from ..models.model import Model
+from ..pde.engine import Constrained, Problem
+from ..pde.grid import Grid
+from ..pde.stencil.constraints import relaxed
+from ..pde.stencil.mesh import Mesh
+from ..pde.stencil.system import System
+
+#: Against the largest entry, a change of the eigenvalue that is rounding. Noda's iteration takes at most so many steps.
+_ROUNDING, _MOST_ITERATIONS = 1e-14, 100
+#: A shift lies this share of the row sums beyond the largest, where the nearest eigenvalues include the principal one.
+_BEYOND, _NEAREST = 0.1, 3
+
+
+def _perron_root(matrix: Any) -> float | None:
+    """By Noda's iteration: inverse iteration from above, with the largest row sum of the rebalanced matrix as shift.
+
+    None unless the eigenvector is positive, as it is where the invaders only help each other.
+    """
+    from scipy.sparse import diags_array, eye_array
+    from scipy.sparse.linalg import splu
+
+    count, bound = matrix.shape[0], np.inf
+    rounding = _ROUNDING * abs(matrix).max() + TINY
+    for _ in range(_MOST_ITERATIONS):
+        last, bound = bound, float(matrix.sum(1).max())
+        if last - bound < rounding:
+            return bound
+        vector = splu(((bound + rounding) * eye_array(count) - matrix).tocsc()).solve(np.ones(count))
+        if not (vector > 0).all():
+            break
+        matrix = diags_array(1 / vector) @ matrix @ diags_array(vector)
+    return None
+
+
+class Bloch:
+    """`ahead` is the invaded state in the cells of one period. No stencil reaches round so many `periods`."""
+
+    def __init__(self, model: Model, period: Span, periods: int, ahead: Array, invaders: list[int]) -> None:
+        low, length, cells = period[0], period[1] - period[0], ahead.shape[1]
+        grid = Grid(((low, low + periods * length),), (periods * cells,))
+        constrained = Constrained(model, None) if model.constraints else None
+        whole = relaxed(Problem(model, grid, np.tile(ahead, periods), 1.0, constrained=constrained))
+        system, fields = System(whole.model, Mesh(grid)), [*invaders, *range(len(ahead), len(whole.values))]
+        system.state[:] = whole.values
+        with np.errstate(all="ignore"):
+            system.evaluate(0.0)
+            system.linearise()
+        entries = []
+        for column, (field, cell) in enumerate((field, cell) for field in fields for cell in range(cells)):
+            system.direction[:], source = 0.0, periods // 2 * cells + cell
+            system.direction[field, source] = 1.0
+            rows, places = np.nonzero(response := system.vary()[fields])
+            parts = rows * cells + places % cells, np.full(len(rows), column), places - source, response[rows, places]
+            entries.append(parts)
+        self._rows, self._columns, apart, self._values = map(np.concatenate, zip(*entries, strict=True))
+        self._distances, self._is_map = apart * length / cells, model.is_map
+        self._size, self._free = len(fields) * cells, len(invaders) * cells
+
+    def rate(self, s: float) -> float:
+        from scipy.sparse import csc_array
+        from scipy.sparse.linalg import eigs
+
+        values = self._values * np.exp(s * self._distances)
+        matrix = csc_array((values, (self._rows, self._columns)), shape=(self._size,) * 2)
+        if self._free < self._size or (leading := _perron_root(matrix)) is None:
+            sums = matrix.sum(1)[: self._free]
+            shift = sums.max() + _BEYOND * (np.abs(sums).max() or 1.0)
+            leading = eigs(matrix, _NEAREST, sigma=shift, v0=np.ones(self._size), return_eigenvectors=False).real.max()
+        return math.log(max(leading, TINY)) if self._is_map else float(leading)

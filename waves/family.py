@@ -1,0 +1,65 @@
+"""One front at every value of a parameter. The states on its two sides are followed as they move with it."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.errors import InputError
+from ..models.model import Model
+from ..ode.kinetics import Kinetics
+from ..pde.grid import Grid
+from ..turing.following import follow
+from .front import Front
+from .states import given_behind
+
+#: The model and its domain at a value of the parameter.
+Models = Callable[[float], tuple[Model, Grid | None]]
+
+
+class Request(NamedTuple):
+    """As `Front` takes them."""
+
+    ahead: Mapping[str, float]
+    behind: Mapping[str, float] | None
+    direction: int
+
+
+def _carried(state: Array, start: Model, end: Model, side: str) -> dict[str, float]:
+    kinetics = Kinetics(end)
+    if kinetics.is_equilibrium(state):
+        return end.named(state)
+    (found,) = follow(Kinetics(start), state, start.parameters, end.parameters[None])
+    if np.isnan(found).any() or (kinetics.factored & (found < 0) & (state > 0)).any():
+        raise InputError(f"the state {side} has ended or turned negative")
+    return end.named(found)
+
+
+def _first_front(models: Models, values: Sequence[float], request: Request) -> Front:
+    failures = []
+    for value in values:
+        try:
+            model, period = models(value)
+            return Front(model, period, *request)
+        except InputError as error:
+            failures.append(error)
+    raise failures[0]
+
+
+class Family:
+    """The request holds at the first of the `anchors` at which its state ahead is an equilibrium."""
+
+    def __init__(self, models: Models, anchors: Sequence[float], request: Request) -> None:
+        self._models, self._request, self._first = models, request, _first_front(models, anchors, request)
+
+    def at(self, value: float) -> Front:
+        (model, period), first, request = self._models(value), self._first, self._request
+        if first.habitat:
+            return Front(model, period, *request)
+        ahead, behind = _carried(first.ahead, first.model, model, "ahead"), request.behind
+        if behind is not None:
+            state = given_behind(first.model, behind, first.ahead)
+            if Kinetics(first.model).is_equilibrium(state):
+                behind = _carried(state, first.model, model, "behind")
+        return Front(model, period, ahead, behind, request.direction)

@@ -1,0 +1,94 @@
+"""The state that a front leaves behind, and what its linear theory allows a wake to be.
+
+A wake that moves with the front ends in terms exp(νξ) with Re ν > 0, where ω(-ν) + cν = 0. The slowest one is what is
+seen, so the wake oscillates if that ν is complex. Waves can last only if the state is unstable, or if they do not fade.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..core.arrays import Array, own_units
+from ..models.model import Model
+from ..ode.kinetics import Kinetics
+from ..ode.roots import equilibrium_near
+from ..turing.dispersion import GROWTH_NOISE, Dispersion
+from .edge import Edge
+
+#: Against a field's size: what may be left of one that has vanished, and how near an equilibrium must be.
+_VANISHED, _NEAR = 1e-3, 0.2
+#: Roots are sought from these multiples of 1/length in these directions, by so many steps of Newton's method.
+_MAGNITUDES, _DIRECTIONS, _ITERATIONS = np.geomspace(1e-4, 30, 18), np.exp(1j * np.array([0.02, 0.7, 1.4])), 40
+#: Against the root, the step for a slope, and a step that ends the search.
+_FOR_SLOPE, _CONVERGED = 1e-6, 1e-8
+#: A swing below this share of the one before it, or of its field's range, cannot be seen and does not count.
+LEAST_SWING = 1e-4
+
+
+@dataclass(frozen=True)
+class RearTheory:
+    is_stable: bool
+    #: That of the slowest term; None if it is real, or dies out within its first swing.
+    wavelength: float | None
+
+
+def as_flow(model: Model) -> Model:
+    """For a map, the flow of its changes, which has the same equilibria and lengths."""
+    if not model.is_map:
+        return model
+    changes = (side - u for side, u in zip(model.equations, model.field_symbols, strict=True))
+    return replace(model, equations=tuple(changes), is_map=False)
+
+
+def equilibrium_at(model: Model, state: Array, sizes: Array) -> Array | None:
+    """The one that a state is close to. Of a continuum, the member with the same other fields."""
+    kinetics, units = Kinetics(model), own_units(sizes)
+    for start in (np.where(np.abs(state) < _VANISHED * units, 0.0, state), state):
+        found = start if kinetics.is_equilibrium(start) else equilibrium_near(kinetics, start)
+        if found is not None and (np.abs(found - state) <= _NEAR * units).all():
+            return found
+    return None
+
+
+def _slowest_root(edge: Edge, speed: float, length: float) -> complex | None:
+    fields = np.arange(len(edge.state))
+
+    def miss(roots: Array) -> Array:
+        values = edge.rates(fields, -roots) + speed * roots[:, None]
+        return values[np.arange(len(roots)), np.nan_to_num(np.abs(values), nan=np.inf).argmin(1)]
+
+    roots = np.outer(_MAGNITUDES / length, _DIRECTIONS).ravel()
+    steepest = Edge(edge.model, edge.state, -edge.direction).steepest(fields)
+    # A kernel's transform is dear far from the axis, and has no meaning beyond its tail's rate.
+    limit = min(steepest, np.abs(roots).max(), *(30 / kernel.width for kernel in edge.kernels if kernel.width))
+    steps = np.full(len(roots), np.inf + 0j)
+    with np.errstate(all="ignore"):
+        for _ in range(_ITERATIONS):
+            kept = (np.abs(roots.real) < limit) & (np.abs(roots) > _MAGNITUDES[0] / length / 100)
+            if not (roots := roots[kept]).size or (np.abs(steps := steps[kept]) < _CONVERGED * np.abs(roots)).all():
+                break
+            steps = _FOR_SLOPE * roots * (here := miss(roots)) / (miss(roots * (1 + _FOR_SLOPE)) - here)
+            roots = roots - steps * np.minimum(1, np.abs(roots / steps) / 2)
+    found = roots[
+        (np.abs(steps[: len(roots)]) < _CONVERGED * np.abs(roots)) & (roots.real > _CONVERGED * np.abs(roots))
+    ]
+    return complex(found[found.real.argmin()]) if len(found) else None
+
+
+def is_stable(model: Model, state: Array) -> bool:
+    """Against waves of any length. A neutral mode, as along a continuum, does not count."""
+    dispersion = Dispersion(as_flow(model), state)
+    if model.is_map:
+        k = np.append(0.0, np.geomspace(dispersion.scan.least, dispersion.scan.most, 400))
+        return bool(np.abs(1 + dispersion.branches(k)).max() <= 1 + GROWTH_NOISE)
+    return dispersion.fastest.growth <= 1e3 * GROWTH_NOISE * dispersion.scan.rate
+
+
+def rear_theory(model: Model, behind: Array, direction: int, speed: float, length: float) -> RearTheory | None:
+    if any(recipe.shape == "transform" for recipe in model.kernel_recipes):
+        return None
+    if not np.isfinite(Kinetics(model).jacobian(behind)).all():
+        return None
+    root = _slowest_root(Edge(model, behind, direction), speed, length)
+    swings = root is not None and np.pi * root.real < -np.log(LEAST_SWING) * abs(root.imag)
+    return RearTheory(is_stable(model, behind), 2 * np.pi / abs(root.imag) if root and swings else None)
