@@ -42,6 +42,15 @@ def test_the_turing_curves_example():
 
 
 @pytest.mark.slow
+def test_the_speeds_by_range_example():
+    """Each speed is 2√(dr), for the rare species' diffusivity and growth rate."""
+    curves = runpy.run_path(ROOT / "examples" / "speeds_by_range.py")["curves"]
+    for curve, product in zip(curves.values(), (1, 1 - 0.05 * 0.125 * 1.005 / 0.08, 10 * 0.05), strict=True):
+        assert curve["measured"].values == pytest.approx(2 * math.sqrt(product), rel=1e-4)
+    assert Path("speeds-by-range.png").exists()
+
+
+@pytest.mark.slow
 def test_the_spots_example():
     assert mottle.pattern(mottle.simulate(ROOT / "examples" / "spots.toml"))["shape"] == "spots"
 
