@@ -43,6 +43,8 @@ _MOST_UNKNOWNS = 2**17
 _EXTRAPOLATION_SAFETY = 1.3
 #: Each doubling of the grid gains two to four times less speed than the last. Below this ratio, that is noise.
 _LEAST_RATIO = 1.5
+#: Against the speed, the terms that both extrapolations miss where they happen to agree.
+_UNSEEN_IF_PULLED = 2e-7
 _MOST_TAIL_ITERATIONS = 12
 #: A field's own decay is taken between these shares of the grid ahead, and counts below that share of the leader's.
 _WITHIN_TAIL, _SHALLOWER = (0.5, 0.75), 0.8
@@ -244,7 +246,7 @@ class Refiner:
             if finer is None or (better := self._extrapolated(finer)) is None:
                 break
             profile, change, best = finer, abs(better.speed - best.speed), better
-        return best._replace(error=best.error + change)
+        return best._replace(error=best.error + change + _UNSEEN_IF_PULLED * self._scale(profile))
 
     def _margin_of(self, profile: Profile) -> float | None:
         return profile.speed - self._linear.speed if self._linear and self._is_marginal else None

@@ -88,6 +88,10 @@ def _balance(model: Model, ahead: Array, behind: Array) -> _Balance:
     transport = np.abs(np.diagonal(spatial_part, axis1=2, axis2=3)).max(0)
     # As [field, k], for the fields that move at all.
     moving = transport[:, transport.max(0) > 0].T
+    if not len(moving) and spatial_part.any():
+        # Fields may move only through each other, as in a wave equation written as a system.
+        rates = np.abs(eigenvalues(spatial_part + uniform[:, None])).max(-1)
+        moving = np.abs(rates - rates[:, :1]).max(0)[None]
     if not len(moving) and (widths := [float(kernel.width) for kernel in model.kernels() if kernel.width]):
         # A threshold under a kernel has no slope, and so moves nothing in the linear theory.
         return _Balance(fastest, slowest, min(widths), max(widths))

@@ -143,3 +143,9 @@ def test_a_retreat_with_a_long_recovery_is_the_reverse_advance(speed):
     found = speed(equations, kernel=LAPLACE)
     assert found["behind"] == pytest.approx({"u": 1 / 3.5, "v": 1 / 3.5})
     assert_speed(found, -brentq(distance_to_threshold, 0.5, 10), 1e-3)
+
+
+@pytest.mark.slow
+def test_fields_that_move_only_through_each_other(speed):
+    """The reaction-telegraph equation with the relaxation time τ has the speed 2/(1 + τ)."""
+    assert_speed(speed({"u": "v", "v": "(laplace(u) + u*(1 - u) - (1 - 0.2*(1 - 2*u))*v)/0.2"}), 2 / 1.2, 1e-4)
