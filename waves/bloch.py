@@ -65,8 +65,14 @@ class Bloch:
             parts = rows * cells + places % cells, np.full(len(rows), column), places - source, response[rows, places]
             entries.append(parts)
         self._rows, self._columns, apart, self._values = map(np.concatenate, zip(*entries, strict=True))
-        self._distances, self._is_map = apart * length / cells, model.is_map
         self._size, self._free = len(fields) * cells, len(invaders) * cells
+        if not ((self._rows < self._free) & (self._columns >= self._free)).any():
+            # The invaders do not feel the constrained fields while they are rare.
+            kept, self._size = (self._rows < self._free), self._free
+            self._rows, self._columns, apart, self._values = (
+                part[kept] for part in (self._rows, self._columns, apart, self._values)
+            )
+        self._distances, self._is_map = apart * length / cells, model.is_map
 
     def rate(self, s: float) -> float:
         from scipy.sparse import csc_array

@@ -56,12 +56,13 @@ class Front:
     ) -> None:
         self.model, self.direction, self.habitat = model, direction, None
         self._switches = [node for node in walk(model.expressions) if node.op in SWITCHES]
-        with located("--ahead"):
-            if model.uses("x"):
-                assert period is not None
+        if model.uses("x"):
+            assert period is not None
+            with located("--ahead"):
                 if np.isnan(state := model.state(ahead)).any():
                     raise InputError(f"in a habitat that varies, give every field ({', '.join(model.fields)})")
-                self.habitat = PeriodicHabitat(planar(model, 1), period.line(0), state)
+            self.habitat = PeriodicHabitat(planar(model, 1), period.line(0), state)
+        with located("--ahead"):
             #: A model that does not vary, and its invaded state. For a habitat, those of its best place.
             self._uniform, self.ahead = (
                 self.habitat.frozen_models()[0] if self.habitat else (model, invaded_state(model, ahead))

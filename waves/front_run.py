@@ -235,7 +235,9 @@ class FrontRun:
     def is_cramped_ahead(self) -> bool:
         departures = np.abs(self.window.state)
         end = departures[:, -int(_WAKE_REAR * np.count_nonzero(self.window.x > self.positions[-1])) - 1 :]
-        return bool((end.max(1) > _AT_REST * departures.max(1)).any())
+        # A habitat's resident feels the window's own end, however far that is.
+        is_resident = (self._ahead != 0) & (self._invasion.habitat is not None)
+        return bool((end.max(1) > _AT_REST * departures.max(1))[~is_resident].any())
 
     @property
     def has_lost_rear(self) -> bool:

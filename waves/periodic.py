@@ -31,7 +31,8 @@ _FEWEST_CELLS, _CELLS_FOR_STATE, _MOST_CELLS, _MOST_IN_ALL = 32, 512, 2048, 2**1
 #: from which the prediction gets a warning.
 _GOAL, _FOR_SIMULATION, _DOUBTFUL = 1e-7, 3e-4, 1e-4
 #: The invaded state is followed until it changes by less than this share in as long again, for so many doublings.
-_STEADY, _MOST_DOUBLINGS = 1e-9, 14
+_STEADY, _MOST_DOUBLINGS = 1e-7, 14
+_TOLERANCE = _STEADY / 100
 #: Decay rates are sought to this share, from a first guess over the second number to that guess times the third.
 _OF_DECAY, _SHALLOWER, _STEEPER = 1e-6, 300.0, 4.0
 #: They stay below this share of a kernel's own, and below what the cells can hold.
@@ -68,6 +69,8 @@ class PeriodicHabitat:
     """`line` is one period. `state` is where the invaded state is sought from."""
 
     def __init__(self, model: Model, line: Grid, state: Array) -> None:
+        if any(node.op == "mean" for node in walk(model.expressions)):
+            raise InputError("equations: mean(...) has no value on an endless habitat, so a front there has no speed")
         self.length = line.lengths[0]
         self.line, self._own = Grid(line.bounds, (_CELLS_FOR_STATE,)), model
         self.model = _repeated(model, self.line)
@@ -81,12 +84,15 @@ class PeriodicHabitat:
     def _steady_state(self, state: Array) -> Array:
         rates = [np.abs(np.linalg.eigvals(Kinetics(frozen).jacobian(state))).max() for frozen in self._frozen]
         t, values = 1.0 if self._own.is_map else 1 / (max(rates) or 1.0), np.repeat(state[:, None], self.line.size, 1)
-        engine = engine_for(self._own, self.line, values, t * 2**_MOST_DOUBLINGS, _STEADY)
+        engine = engine_for(self._own, self.line, values, t * 2**_MOST_DOUBLINGS, _TOLERANCE)
         for _ in range(_MOST_DOUBLINGS):
             while not engine.advance(t):
                 pass
             before, values, t = values[: len(state)], engine.fields_at(t), 2 * t
-            if (np.abs(values[: len(state)] - before).max(1) <= 100 * _STEADY * np.abs(before).max(1)).all():
+            unseen = _STEADY * np.maximum(np.abs(before).max(1), np.abs(state))
+            if (np.abs(values[: len(state)] - before).max(1) <= unseen).all():
+                has_died_out = np.abs(values[: len(state)]).max(1) <= unseen
+                values[: len(state)][has_died_out] = 0.0
                 return values
         raise InputError("--ahead: from this state the habitat does not settle to a steady one, which a front needs")
 

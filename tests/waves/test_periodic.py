@@ -98,3 +98,16 @@ def test_stages_that_each_need_their_own_place(speed):
         "A": "laplace(A) + 4*heaviside(x - 0.005)*J - A - A^2",
     }
     assert speed(equations, tables=period(0.01), predict_only=True)["predicted"] == pytest.approx(2, rel=1e-3)
+
+
+@pytest.mark.slow
+def test_an_invader_replaces_a_resident_that_follows_the_habitat(speed):
+    """The resident is 2 + cos x, so that the invader's own growth rate is 1 + 2 cos x."""
+    equations = {
+        "u": "laplace(u) + u*(3 + 3*cos(x) - u - v)",
+        "v": "laplace(v) + v*(2 + cos(x) + cos(x)/(2 + cos(x)) - v - 3*u)",
+    }
+    rate = by_fourier_modes(2 * np.pi, lambda s: s**2 + 1)
+    found = speed(equations, {"u": 0, "v": 1}, tables=period("2*pi"))
+    assert found["ahead"] == pytest.approx({"u": 0, "v": 2}, rel=1e-6) and found["behind"]["v"] == 0
+    assert found["predicted"] == pytest.approx(least(lambda decay: rate(decay) / decay), rel=1e-6)
