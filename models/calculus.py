@@ -76,6 +76,10 @@ def variation(roots: Sequence[Expr], changes: Mapping[Expr, Expr]) -> tuple[Expr
     return fold(roots, lambda node, args: changes.get(node) or _chain_rule(node, args))
 
 
+def slope(expression: Expr, variable: Expr) -> Expr:
+    return variation([expression], {variable: ONE})[0]
+
+
 def jacobian(roots: Sequence[Expr], variables: Sequence[Expr]) -> tuple[Expr, ...]:
     """All first derivatives of pointwise expressions, row by row."""
     columns = [variation(roots, {variable: ONE}) for variable in variables]

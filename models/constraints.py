@@ -8,9 +8,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from .calculus import uniform, variation
+from .calculus import slope, uniform
 from .codegen import array_function
-from .expr import ONE, ZERO, Expr, apply, symbol, symbols
+from .expr import ZERO, Expr, apply, symbol, symbols
 from .solving import solved
 
 #: Against its largest term, what rounding leaves of an expression that vanishes for all values.
@@ -29,7 +29,7 @@ def _always_vanishes(expression: Expr) -> bool:
 
 def leaves_level_free(constraint: Expr, field: Expr) -> bool:
     """Whether any constant can be added to the field."""
-    return variation(uniform([constraint]), {field: ONE})[0] is ZERO
+    return slope(uniform([constraint])[0], field) is ZERO
 
 
 def is_balanced(constraint: Expr) -> bool:

@@ -3,23 +3,23 @@
 from collections.abc import Callable, Sequence
 from operator import truediv
 
-from .calculus import variation
-from .expr import ONE, SWITCHES, ZERO, Expr, substitute, walk
+from .calculus import slope
+from .expr import SWITCHES, ZERO, Expr, substitute, walk
 
 
 def linear_slope(residual: Expr, unknown: Expr) -> Expr | None:
     """The coefficient of a symbol in a pointwise expression; None if that is not linear in it."""
-    (slope,) = variation([residual], {unknown: ONE})
+    factor = slope(residual, unknown)
     switches_on_it = any(node.op in SWITCHES and unknown.value in node.symbols for node in walk([residual]))
-    return None if unknown.value in slope.symbols or switches_on_it else slope
+    return None if unknown.value in factor.symbols or switches_on_it else factor
 
 
 def _pivot(residuals: dict[int, Expr], unknowns: dict[int, Expr]) -> tuple[int, int, Expr] | None:
     """An equation, an unknown and its coefficient there. An equation's own unknown comes first."""
     pairs = [(i, j) for i in residuals for j, unknown in unknowns.items() if unknown.value in residuals[i].symbols]
     for i, j in sorted(pairs, key=lambda pair: pair[0] != pair[1]):
-        if (slope := linear_slope(residuals[i], unknowns[j])) not in (None, ZERO):
-            return i, j, slope
+        if (factor := linear_slope(residuals[i], unknowns[j])) not in (None, ZERO):
+            return i, j, factor
     return None
 
 
@@ -31,9 +31,9 @@ def solved(
     while wanted:
         if (pivot := _pivot(left, wanted)) is None:
             return None
-        i, j, slope = pivot
+        i, j, factor = pivot
         unknown = wanted.pop(j)
-        value = divide(-substitute([left.pop(i)], {unknown: ZERO})[0], slope)
+        value = divide(-substitute([left.pop(i)], {unknown: ZERO})[0], factor)
         left = dict(zip(left, substitute(list(left.values()), {unknown: value}), strict=True))
         found = dict(zip(found, substitute(list(found.values()), {unknown: value}), strict=True)) | {unknown: value}
     return tuple(found[unknown] for unknown in unknowns)

@@ -12,10 +12,10 @@ import numpy as np
 
 from ..core.arrays import Array, Span
 from ..core.errors import InputError, located, plural, shorten, suggestion
-from .calculus import variation
+from .calculus import slope
 from .codegen import array_function
 from .conditions import Condition, Wall, flux_of
-from .expr import ONE, ZERO, Expr, T, X, Y, apply, number, substitute, symbols
+from .expr import ZERO, Expr, T, X, Y, apply, number, substitute, symbols
 from .jets import DERIVATIVE_ALONG, Jets, Leading, derivative_orders, leading_equations
 from .model import Model
 from .scope import Scope, equation_sides
@@ -114,10 +114,10 @@ class _End:
     def inward_speeds(self) -> tuple[Array, bool]:
         """Against the fastest in the domain; and whether they are fixed. If not, they are for a flat trial state."""
         jets = Jets(self.wall.axis, len(self.bounds))
-        (slope,) = variation([jets.expanded(self.equation)], {jets.symbol(self.symbol, 1): ONE})
-        trial = {entry: ZERO if jet.order else number(_TRIAL) for entry, jet in jets.used_in(slope).items()}
-        speeds = self.wall.outward * self.along_wall(substitute([slope], trial | {T: number(_TRIAL)})[0])
-        return speeds[0] / (np.abs(speeds).max() or 1.0), not slope.uses("j", "t")
+        drift = slope(jets.expanded(self.equation), jets.symbol(self.symbol, 1))
+        trial = {entry: ZERO if jet.order else number(_TRIAL) for entry, jet in jets.used_in(drift).items()}
+        speeds = self.wall.outward * self.along_wall(substitute([drift], trial | {T: number(_TRIAL)})[0])
+        return speeds[0] / (np.abs(speeds).max() or 1.0), not drift.uses("j", "t")
 
 
 def _check_formula(end: _End, entry: Stated) -> None:

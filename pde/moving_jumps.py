@@ -9,7 +9,7 @@ The stencil engine treats a threshold in the fields, as in heaviside(u - a), in 
 
 from collections.abc import Callable
 
-from ..models.calculus import variation
+from ..models.calculus import slope
 from ..models.expr import ONE, SWITCHES, ZERO, Expr, X, Y, apply, rebuilt, symbols, total, walk, where
 from ..models.splitting import combination
 
@@ -50,8 +50,8 @@ def _width(g: Expr, dimension: int) -> Expr:
     if g.uses("u"):
         slopes = [apply(derivative, g) for derivative in ("dx", "dy")[:dimension]]
     else:
-        slopes = [variation([g], {axis: ONE})[0] for axis in (X, Y)]
-    return total(apply("abs", slope) * spacing for slope, spacing in zip(slopes, SPACINGS, strict=False))
+        slopes = [slope(g, axis) for axis in (X, Y)]
+    return total(apply("abs", own) * spacing for own, spacing in zip(slopes, SPACINGS, strict=False))
 
 
 def averaged_across_moving_jumps(term: Expr, is_input: Callable[[Expr], bool], thresholds_in: int = 0) -> Expr:

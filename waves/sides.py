@@ -10,8 +10,8 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.errors import InputError
-from ..models.calculus import variation
-from ..models.expr import ONE, ZERO, Expr, apply, indices_of, substitute, symbols
+from ..models.calculus import slope
+from ..models.expr import ZERO, Expr, apply, indices_of, substitute, symbols
 from ..models.jets import Jets
 from ..models.model import Model
 from ..models.splitting import derivative_order
@@ -120,9 +120,9 @@ def _coefficients(model: Model, field: int) -> Sequence[Expr]:
     if any(atom is not unknown and unknown.value in atom.symbols for atom, _ in used.values()):
         raise _refusal(model, field)
     highest = max((order for atom, order in used.values() if atom is unknown), default=0)
-    slopes = [variation([expanded], {jets.symbol(unknown, order): ONE})[0] for order in range(highest + 1)]
+    slopes = [slope(expanded, jets.symbol(unknown, order)) for order in range(highest + 1)]
     meanings = {entry: reduce(lambda e, _: apply("dx", e), range(order), atom) for entry, (atom, order) in used.items()}
-    if any(unknown.value in slope.symbols for slope in substitute(slopes, meanings)):
+    if any(unknown.value in own.symbols for own in substitute(slopes, meanings)):
         raise _refusal(model, field)
     return substitute(slopes, meanings)
 

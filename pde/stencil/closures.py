@@ -18,11 +18,12 @@ from dataclasses import replace
 from functools import cached_property
 
 from ...core.errors import InputError
+from ...models.calculus import slope
 from ...models.conditions import Condition, Wall, flux_of
 from ...models.expr import ONE, ZERO, Expr, apply, indices_of, number, substitute, symbols, total, where
 from ...models.jets import DERIVATIVE_ALONG, Jet, Jets, derivative_orders
 from ...models.solving import solved
-from .slots import Definition, Formula, OneSided, location_of, slope, slot_symbol
+from .slots import Definition, Formula, OneSided, location_of, slot_symbol
 
 #: A value at which no diffusivity vanishes by design.
 _TRIAL = 0.37

@@ -13,7 +13,7 @@ from dataclasses import replace
 from functools import cached_property, lru_cache
 from operator import methodcaller
 
-from ...models.calculus import per_capita, variation
+from ...models.calculus import per_capita, slope, variation
 from ...models.conditions import Condition, Wall
 from ...models.expr import (
     ONE,
@@ -38,7 +38,7 @@ from ..transforms import Parity
 from .closures import Closure
 from .fluxes import conservation_form, guarded
 from .operators import DIFFERENCE, FLUX, GRADIENT, JUMP, POTENTIAL, PRODUCT, SAWTOOTH, VALUE
-from .slots import CENTRES, AtWalls, Definition, Formula, Given, Nonlocal, Sum, Term, slope, slot_symbol, sources_of
+from .slots import CENTRES, AtWalls, Definition, Formula, Given, Nonlocal, Sum, Term, slot_symbol, sources_of
 
 #: An open wall sends a drift's errors back as a sawtooth, which can grow on its round trips. This share of the speed
 #: damps it, with an error like the scheme's own. Diffusion does that up to the cell Péclet number that follows.

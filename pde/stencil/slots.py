@@ -3,7 +3,6 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ...models.calculus import variation
 from ...models.conditions import Wall
 from ...models.expr import ONE, Expr, Operator, indices_of, symbol
 from ..transforms import Parity
@@ -87,10 +86,6 @@ def is_at_wall(definition: Definition) -> bool:
 
 def slot_symbol(slot: int) -> Expr:
     return symbol(f"r{slot}")
-
-
-def slope(expression: Expr, variable: Expr) -> Expr:
-    return variation([expression], {variable: ONE})[0]
 
 
 def sources_of(definition: Definition) -> list[int]:

@@ -11,6 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from ...core.arrays import Array
+from ...models.calculus import slope
 from ...models.expr import ZERO, Expr, walk
 from ..pointwise import Operands, PointwiseLoop, is_static
 from . import wall_operators as walls
@@ -26,7 +27,6 @@ from .slots import (
     Sum,
     Term,
     is_at_wall,
-    slope,
     slot_symbol,
     sources_of,
 )
