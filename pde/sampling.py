@@ -4,7 +4,7 @@ A point value would move a jump by up to half a cell: an error of first order th
 cell that a jump cuts (see `cuts`) counts with its average.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -17,6 +17,7 @@ from ..models.expr import Expr, apply, number, substitute, symbol, symbols, walk
 from ..models.model import Model
 from .cuts import Cuts, cuts_in_plane, cuts_of_cells, evaluate
 from .grid import AXES, Grid
+from .pointwise import TIME
 
 #: By dimension: the points along an axis for a mean. The midpoint rule then has about nine or six digits.
 _MEAN_POINTS = {1: 2**15, 2: 2**10}
@@ -134,6 +135,15 @@ class _Mean:
 
     def __call__(self, parameters: tuple[float, ...]) -> float:
         return float(sample_across_jumps([self.expression], self.grid, np.array(parameters)).mean())
+
+
+def call_at(t: float, scalars: Array, timed: Sequence[TimedRows], calls: Sequence[Callable[[], object]]) -> None:
+    """Make a system's calls, with all that they read of the time brought up to date."""
+    scalars[TIME] = t
+    for rows in timed:
+        rows.set_time(t)
+    for call in calls:
+        call()
 
 
 def domain_mean(expression: Expr, domain: Grid) -> Expr:

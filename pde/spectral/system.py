@@ -20,9 +20,9 @@ from .. import transforms
 from ..fftw import aligned
 from ..grid import Grid
 from ..parity import odd_kernels, reflections
-from ..pointwise import TIME, gather
+from ..pointwise import gather
 from ..program import Program, Stage, Term, program_for
-from ..sampling import Parts, TimedRows, parts_of_cut_cells, sample
+from ..sampling import Parts, TimedRows, call_at, parts_of_cut_cells, sample
 from . import loops
 from .propagators import propagator
 from .resolution import Spectrum
@@ -83,11 +83,7 @@ class System:
 
     def evaluate(self, t: float) -> Array:
         """N(state), in a buffer that the next call overwrites."""
-        self._scalars[TIME] = t
-        for rows in self._timed:
-            rows.set_time(t)
-        for call in self._calls:
-            call()
+        call_at(t, self._scalars, self._timed, self._calls)
         return self.rates
 
     def spectra(self, rows: Array) -> Array:

@@ -12,8 +12,8 @@ from ...core.native import Call, strict_loop
 from ...models.model import Model
 from ..cuts import cuts_on_line, evaluate, jump_places
 from ..parity import odd_kernels
-from ..pointwise import FIRST_SCALARS, TIME, PointwiseLoop, first_scalars, gather
-from ..sampling import Parts, TimedRows, parts_of, parts_of_cut_cells
+from ..pointwise import FIRST_SCALARS, PointwiseLoop, first_scalars, gather
+from ..sampling import Parts, TimedRows, call_at, parts_of, parts_of_cut_cells
 from .convolution import Convolution, Mean
 from .mesh import Mesh, continued
 from .operators import STENCILS, apply_all, layout_of, transfer
@@ -219,11 +219,7 @@ class System:
 
     def evaluate(self, t: float) -> Array:
         """The right-hand side for `state`, in a buffer that the next call overwrites."""
-        self._scalars[TIME] = t
-        for rows in self._timed:
-            rows.set_time(t)
-        for call in self._calls:
-            call()
+        call_at(t, self._scalars, self._timed, self._calls)
         return self.rates
 
     def linearise(self) -> None:
