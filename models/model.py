@@ -166,11 +166,14 @@ class Model:
     def named(self, state: Array) -> dict[str, float]:
         return {name: float(value) for name, value in zip(self.fields, state, strict=True)}
 
-    def whole_state(self, state: Array) -> dict[str, float]:
-        """A uniform state by name, with its constrained fields."""
+    def completed(self, state: Array) -> Array:
+        """A uniform state, followed by its constrained fields."""
         function = array_function(self.uniform_constrained or (), (*self.field_symbols, *self.parameter_symbols, T))
-        following = function(*state, *self.parameters, np.float64(0))
-        return self.named(state) | dict(zip(self.constrained, map(float, following), strict=True))
+        return np.array([*state, *function(*state, *self.parameters, np.float64(0))], float)
+
+    def whole_state(self, state: Array) -> dict[str, float]:
+        """The same by name."""
+        return dict(zip(self.all_fields, self.completed(state).tolist(), strict=True))
 
     def describe(self, state: Array) -> str:
         return ",".join(f"{name}={value:.7g}" for name, value in self.named(state).items())

@@ -96,7 +96,7 @@ def _merged(kinetics: Kinetics, states: Array) -> Array:
     def is_same_root(state: Array, other: Array) -> bool:
         units, middle = np.where(other == 0, units_of_zero, np.abs(other)), (state + other) / 2
         is_close = (np.abs(state - other) < _CLOUD * units).all()
-        return bool(is_close and kinetics.is_root(middle, kinetics.absent(middle)))
+        return bool(is_close and kinetics.is_equilibrium(middle))
 
     kept: list[Array] = []
     for state in states:

@@ -66,11 +66,10 @@ class SpeedCurve:
     def _sample(self, value: float, predict_only: bool = False) -> Sample:
         front = None
         try:
-            linear = (found := self._fronts.at(value)).linear
+            # A front whose prediction fails is not kept.
+            accelerates = (found := self._fronts.at(value)).accelerates
             front = found
-            return Sample(
-                value, front, None if predict_only or (linear and linear.speed == np.inf) else front.measure()
-            )
+            return Sample(value, front, None if predict_only or accelerates else front.measure())
         except MottleError as error:
             return Sample(value, front, failure=error)
 

@@ -17,12 +17,12 @@ from ..pde.grid import Grid
 from ..pde.parity import first_asymmetry
 from ..pde.stencil.maps import StencilMap
 from ..pde.stencil.solver import StencilSolver
-from .window import MOST_IN_SPACE, REAR_CELLS
+from .window import MOST_IN_SPACE, REAR_CELLS, STEP_OVERHEAD
 
 #: The window moves once it lags by this share of its length. When it must grow, it does so by the second factor.
 _LAG, _GROWTH = 0.04, 1.3
-#: In the units of `Window.work`: a step's cost for each unknown, with a banded solve and otherwise; and its overhead.
-_BANDED_WORK, _OTHER_WORK, _STEP_OVERHEAD = 3, 25, 1500
+#: In the units of `Window.work`: a step's cost for each unknown, with a banded solve and otherwise.
+_BANDED_WORK, _OTHER_WORK = 3, 25
 #: A time derivative is a difference over this share of the engine's step.
 _FOR_RATE = 1e-3
 #: In steps, the end that the engine is told of. It only serves to recognise a stall.
@@ -109,7 +109,7 @@ class EngineWindow:
                 pass
             self._before, self.state = self.state, self._departures_at(t)
         per_unknown = _OTHER_WORK if self._ground.model.kernel_recipes else _BANDED_WORK
-        self.work += (engine.steps - taken) * (per_unknown * self.state.size + _STEP_OVERHEAD)
+        self.work += (engine.steps - taken) * (per_unknown * self.state.size + STEP_OVERHEAD)
 
     def _moved(self, departures: Array, cells: Array) -> Array:
         """Behind, the first period is repeated."""

@@ -12,7 +12,6 @@ from ..ode.kinetics import Kinetics
 from ..pde.grid import Grid
 from ..turing.following import follow
 from .front import Front
-from .states import given_behind
 
 #: The model and its domain at a value of the parameter.
 Models = Callable[[float], tuple[Model, Grid | None]]
@@ -58,8 +57,6 @@ class Family:
         if first.habitat:
             return Front(model, period, *request)
         ahead, behind = _carried(first.ahead, first.model, model, "ahead"), request.behind
-        if behind is not None:
-            state = given_behind(first.model, behind, first.ahead)
-            if Kinetics(first.model).is_equilibrium(state):
-                behind = _carried(state, first.model, model, "behind")
+        if first.given_behind is not None and Kinetics(first.model).is_equilibrium(first.given_behind):
+            behind = _carried(first.given_behind, first.model, model, "behind")
         return Front(model, period, ahead, behind, request.direction)

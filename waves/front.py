@@ -65,10 +65,11 @@ class Front:
         with located("--ahead"):
             #: A model that does not vary, and its invaded state. For a habitat, those of its best place.
             self._uniform, self.ahead = (
-                self.habitat.frozen_models()[0] if self.habitat else (model, invaded_state(model, ahead))
+                self.habitat.frozen_models[0] if self.habitat else (model, invaded_state(model, ahead))
             )
         with located("--behind"):
-            self._given = None if behind is None else given_behind(self._uniform, behind, self.ahead)
+            #: The start that was asked for.
+            self.given_behind = None if behind is None else given_behind(self._uniform, behind, self.ahead)
 
     @property
     def named_ahead(self) -> dict[str, float]:
@@ -80,7 +81,7 @@ class Front:
         return self.model.named(state) if self.habitat else self.model.whole_state(state)
 
     def _uniform_spreading(self, direction: int) -> Spreading | None:
-        given = self._given
+        given = self.given_behind
         absent = None if given is None else Kinetics(self._uniform).factored & (given == 0) & (self.ahead == 0)
         return linear_spreading(self._uniform, self.ahead, direction, absent)
 
@@ -95,6 +96,10 @@ class Front:
     def linear(self) -> Spreading | None:
         return self.spreading(self.direction)
 
+    @property
+    def accelerates(self) -> bool:
+        return self.linear is not None and self.linear.speed == np.inf
+
     def tail_speeds(self) -> tuple[Array, Array]:
         """Decay rates around the selected one, and the speed of the fastest tail at each."""
         if self.linear is None or (self.habitat and not self.linear.decay_rate):
@@ -106,22 +111,21 @@ class Front:
     @cached_property
     def _seed(self) -> Seed:
         if self.habitat is None:
-            return seed_for(self.model, self.ahead, self.linear, self._given)
-        for model, state in self.habitat.frozen_models():
+            return seed_for(self.model, self.ahead, self.linear, self.given_behind)
+        for model, state in self.habitat.frozen_models:
             with suppress(InputError):
                 ahead = nearest_equilibrium(model, model.named(state)).state
-                return seed_for(model, ahead, linear_spreading(model, ahead, self.direction), self._given)
+                return seed_for(model, ahead, linear_spreading(model, ahead, self.direction), self.given_behind)
         raise InputError("the invaded state is stable, so name the state behind with --behind")
 
     def _scales(self, behind: Array, ripple: float) -> Scales:
         scales = first_scales(self._uniform, self.ahead, behind, self.linear, ripple)
         if self.habitat is None:
             return scales
-        for model, state in self.habitat.frozen_models()[-1:]:
-            with suppress(InputError):
-                scales = replace(
-                    scales, spacing=min(scales.spacing, first_scales(model, state, behind, None, 0.0).spacing)
-                )
+        with suppress(InputError):
+            model, state = self.habitat.frozen_models[-1]
+            at_worst = first_scales(model, state, behind, None, 0.0)
+            scales = replace(scales, spacing=min(scales.spacing, at_worst.spacing))
         # Where coefficients jump, the check is on a grid twice as fine, and that one gives the result.
         cells = self.habitat.cells // (2 if self._switches else 1)
         return in_habitat(scales, self.habitat.length, cells, self.linear)
@@ -171,5 +175,5 @@ class Front:
                 raise
         # It retreats, and trails a long recovery on the invaded side. Seen from there, that is an ordinary wake.
         reverse = Front(self.model, None, self.model.named(behind), self.model.named(self.ahead), -self.direction)
-        jump = np.subtract(list(self.named(behind).values()), list(self.named_ahead.values()))
+        jump = self.model.completed(behind) - self.model.completed(self.ahead)
         return Front._measure(reverse, progress).mirrored(behind, jump)

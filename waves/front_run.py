@@ -47,7 +47,7 @@ _SETTLING_TIMES, _SETTLING_STEPS = 3, 20
 _AT_REAR, _GIVEN_TIME = 0.05, 0.3
 #: A wake is judged from this many tail lengths ahead of the position, back to that share of it from the window's rear,
 #: which feels its boundary.
-_WAKE_AHEAD, _WAKE_REAR = 5, 0.1
+WAKE_AHEAD, _WAKE_REAR = 5, 0.1
 #: Against its height, the most that a field may have left near the window's leading end.
 _AT_REST = 1e-5
 #: Against the jump, a change at the window's rear that no front's tail explains.
@@ -129,7 +129,7 @@ class Invasion:
         edge = self.edge
         if self.habitat:
             return self.habitat.ground(edge.direction, round(self.habitat.length / spacing), self.is_rough)
-        ahead = np.array(list(edge.model.whole_state(edge.state).values()))
+        ahead = edge.model.completed(edge.state)
         return Ground(planar(edge.model, 1), edge.direction, ahead[:, None], is_rough=self.is_rough)
 
 
@@ -256,7 +256,7 @@ class FrontRun:
 
     def rear(self, speed: float) -> Rear:
         window, scales, invasion = self.window, self._scales, self._invasion
-        kept = self._is_clear_of_rear & (window.x < self.positions[-1] + _WAKE_AHEAD * scales.length)
+        kept = self._is_clear_of_rear & (window.x < self.positions[-1] + WAKE_AHEAD * scales.length)
         fields, rates = self._fields()[:, kept][:, ::-1], window.rate()[:, kept][:, ::-1]
         if not invasion.habitat:
             edge, fields = invasion.edge, np.where(self._is_outrun[:, None], 0.0, fields)
@@ -272,9 +272,6 @@ class FrontRun:
         departures[self._is_outrun], field = 0.0, int(self._tracked[0])
         origin = int(np.flatnonzero(np.abs(departures[field]) >= np.abs(departures[field]).max() / 2)[-1])
         if model.constraints:
-            following = [
-                model.whole_state(self._ahead + column).values() for column in (0 * departures[:, 0], *departures.T)
-            ]
-            rest, *states = map(list, following)
-            departures = np.nan_to_num(np.subtract(states, rest)).T
+            states = [model.completed(self._ahead + column) for column in departures.T]
+            departures = np.nan_to_num(states - model.completed(self._ahead)).T
         return Profile(departures, self.window.spacing, speed, field, origin)

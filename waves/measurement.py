@@ -8,7 +8,7 @@ import numpy as np
 from ..core.arrays import Array, own_units
 from ..core.errors import NumericalError
 from .fitting import SpeedFit, fit_speed
-from .front_run import FrontRun, Invasion, WindowFrame
+from .front_run import WAKE_AHEAD, FrontRun, Invasion, WindowFrame
 from .moving_frame import Profile
 from .rigid import Refiner, Wave, has_steady_edge
 from .scales import Scales
@@ -26,8 +26,6 @@ _ERROR_BARS, _COARSE_ERROR, _COMPARED_LENGTHS, _SAME_SHAPE = 4, 5e-3, 3, 0.08
 _RETURNED = 1e-3
 #: Waves of fewer cells than this are the grid's own.
 _SAWTOOTH_CELLS = 4
-#: A wake is judged from this many tail lengths ahead of the front.
-_WAKE_AHEAD = 5
 _UNSTABLE_BEHIND = "the state behind is itself unstable, so a second front or an oscillation may follow farther back"
 
 
@@ -65,10 +63,9 @@ def _beats(linear: Spreading, fit: SpeedFit) -> bool:
 
 
 def _has_same_shape(simulated: Profile, solved: Profile, length: float) -> bool:
-    near = np.abs(simulated.x) < _COMPARED_LENGTHS * length
-    there = np.array([np.interp(simulated.x[near], solved.x, row) for row in solved.departures])
-    misses = np.abs(there - simulated.departures[:, near]).max(1) / simulated.sizes
-    return bool(misses[simulated.field] < _SAME_SHAPE)
+    near, field = np.abs(simulated.x) < _COMPARED_LENGTHS * length, simulated.field
+    misses = np.interp(simulated.x[near], solved.x, solved.departures[field]) - simulated.departures[field, near]
+    return bool(np.abs(misses).max() / simulated.sizes[field] < _SAME_SHAPE)
 
 
 def _wave_of(run: FrontRun, trials: Trials) -> Wave | None:
@@ -89,7 +86,7 @@ def _rear_of(wave: Wave | None, trials: Trials) -> Rear | None:
     if wave is None:
         return None
     edge, profile, length = trials.invasion.edge, wave.profile, trials.scales.length
-    kept = profile.departures[: len(edge.state), profile.x < _WAKE_AHEAD * length][:, ::-1] + edge.state[:, None]
+    kept = profile.departures[: len(edge.state), profile.x < WAKE_AHEAD * length][:, ::-1] + edge.state[:, None]
     rates = wave.speed * np.gradient(kept, profile.spacing, axis=1)
     return judge_rear(edge.model, kept, rates, profile.spacing, wave.speed, edge.direction, length)
 

@@ -20,6 +20,7 @@ from ..models.model import Model
 from ..ode.kinetics import Kinetics
 from ..ode.stability import growth_rates
 from ..pde.grid import Grid
+from ..pde.stencil.convolution import served_decay
 from ..pde.stencil.remap import resampled
 from .bloch import Bloch
 from .engine_window import Ground, engine_for
@@ -39,8 +40,6 @@ _OF_DECAY, _SHALLOWER, _STEEPER = 1e-6, 300.0, 4.0
 _OF_KERNEL_TAIL, _MOST_DECAY_PER_CELL = 0.97, 2.0
 #: The places in a period at which its coefficients are frozen; the share of a decay rate for a second difference.
 _PLACES, _FOR_CURVATURE = 24, 0.02
-#: A kernel's weights serve tails up to about this share of its own rate, and so many factors e in its width.
-_SERVED, _E_FOLDS_IN_WIDTH = 0.55, 10
 #: A coefficient repeats if it agrees to this share so many periods away, at places that far into the cells.
 _SAME, _COMPARED_PERIODS, _OFF_GRID = 1e-12, (-7, -1, 1, 40), 0.382
 #: The mean of a steady state is that of a wake if they agree to this share.
@@ -101,6 +100,7 @@ class PeriodicHabitat:
         places = self.line.resized([_PLACES]).axes()[0] + self.length / _PLACES / 2
         return [self._own.rewritten(partial(substitute, replacements={X: number(x)})) for x in places]
 
+    @cached_property
     def frozen_models(self) -> list[tuple[Model, Array]]:
         """With the coefficients of single places and the invaded state there, that of the fastest growth first."""
         states = self.ahead_on(2 * _PLACES)[: len(self._own.fields), 1::2].T
@@ -133,9 +133,7 @@ class PeriodicHabitat:
     @cached_property
     def periods(self) -> int:
         """Enough that no stencil or kernel reaches round."""
-        kernels = [kernel for kernel in self._own.kernels() if kernel.width]
-        served = (min(_SERVED * min(k.tail_rates), _E_FOLDS_IN_WIDTH / k.width) for k in kernels)
-        reach = sum(np.abs(kernel.pieces(decay)).max() for kernel, decay in zip(kernels, served, strict=True))
+        reach = sum(np.abs(kernel.pieces(served_decay(kernel))).max() for kernel in self._own.kernels() if kernel.width)
         return 2 * math.ceil(min(reach / self.length, _MOST_IN_ALL / _FEWEST_CELLS / 2) + 0.5) + 1
 
     @property

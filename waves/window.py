@@ -56,7 +56,7 @@ def planar(model: Model, direction: int) -> Model:
 
 def departure_model(model: Model, ahead: Array, direction: int) -> Model:
     """The equations for field - ahead along the direction of travel."""
-    return departures(planar(model, direction), np.array(list(model.whole_state(ahead).values())))
+    return departures(planar(model, direction), model.completed(ahead))
 
 
 def kernel_weights(kernel: Kernel, spacing: float, decay: float) -> Array:

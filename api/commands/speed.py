@@ -54,7 +54,7 @@ def _prediction(front: Front) -> SpeedSummary:
     by_side = {-sense: front.spreading(-sense), sense: front.linear}
     finite = {side: linear for side, linear in by_side.items() if linear and linear.speed < np.inf}
     linear, own, right, left = by_side[sense], finite.get(sense), finite.get(1), finite.get(-1)
-    accelerates = linear is not None and linear.speed == np.inf
+    accelerates = front.accelerates
     return SpeedSummary(
         predicted=own.speed if own else None,
         decay_rate=own.decay_rate if own else None,

@@ -61,7 +61,7 @@ def _entry(sample: Sample) -> SampleEntry:
 def _doubts(sample: Sample) -> Iterator[str]:
     if front := sample.front:
         yield from front.habitat.warnings if front.habitat else ()
-        yield from [_ACCELERATES] if front.linear and front.linear.speed == np.inf else ()
+        yield from [_ACCELERATES] if front.accelerates else ()
     if sample.failure and not sample.has_no_front:
         yield str(sample.failure)
     if sample.measured:

@@ -123,7 +123,7 @@ class Relaxed(Problem):
             rest = self.original.rest
         if rest is None:
             return None
-        base = rest.base and tuple(model.whole_state(np.array(rest.base)).values())
+        base = rest.base and tuple(model.completed(np.array(rest.base)).tolist())
         return replace(rest, wavenumbers=rest.wavenumbers + (0.0,) * len(model.constraints), base=base)
 
 

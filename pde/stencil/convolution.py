@@ -83,9 +83,14 @@ def _samples(kernel: Kernel, spacings: list[float], reach: float) -> Array:
     return math.prod(spacings) * (kernel.values(places[0]) if len(places) == 1 else kernel.radial(np.hypot(*places)))
 
 
+def served_decay(kernel: Kernel) -> float:
+    """The steepest tail that the weights of a kernel that spreads its field serve."""
+    return min(_OF_TAIL_RATE * min(kernel.tail_rates), _E_FOLDS_IN_WIDTH / kernel.width)
+
+
 def _reach(kernel: Kernel, period: Grid, spreads: bool) -> tuple[float, float]:
     """The steepest decay of a tail that the weights must serve, and the distance beyond which they never go."""
-    decay = min(_OF_TAIL_RATE * min(kernel.tail_rates), _E_FOLDS_IN_WIDTH / kernel.width) if spreads else 0.0
+    decay = served_decay(kernel) if spreads else 0.0
     return decay, _MOST_PERIODS[period.dimension] * max(period.lengths)
 
 
