@@ -194,7 +194,8 @@ def _change(node: Expr, base: Expr, args: Sequence[_Departure]) -> Expr:
 def differences(roots: Sequence[Expr], bases: Mapping[Expr, Expr]) -> tuple[Expr, ...]:
     """f(base + u) - f(base) for each root f, written so that a tiny u keeps its relative precision.
 
-    Each key of `bases` is a field, and stands for its departure from the uniform base in the result.
+    Each key of `bases` is a field, and stands for its departure from the uniform base in the result. Other fields
+    stay as they are.
     """
 
     def rule(node: Expr, args: list[_Departure]) -> _Departure:
@@ -202,7 +203,9 @@ def differences(roots: Sequence[Expr], bases: Mapping[Expr, Expr]) -> tuple[Expr
             return _Departure(bases[node], node)
         if node.op in OPERATORS:
             (operand,) = args
-            return _Departure(on_uniform(node.op, node.value, operand.base), rebuilt(node, [operand.change]))
+            varies = operand.base.uses("u", "x", "y")
+            base = rebuilt(node, [operand.base]) if varies else on_uniform(node.op, node.value, operand.base)
+            return _Departure(base, rebuilt(node, [operand.change]))
         base = rebuilt(node, [arg.base for arg in args])
         return _Departure(base, _change(node, base, args))
 

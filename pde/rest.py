@@ -1,12 +1,14 @@
 """Regions of a start that rest at an unstable state.
 
 Any error that reaches such a region grows, and sets it off before a front arrives. Only the stencil engine leaves it
-alone. That works on the departure from the state where the state is not zero, or where the equations as written would
-lose a small departure's digits, as 1 - exp(-u) does.
+alone. That works on the departure from the state where the state is not zero. Equations that would lose a faint
+invader's digits, as 1 - exp(-u) does, are rewritten.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from operator import add
 
 import numpy as np
 
@@ -45,6 +47,15 @@ class Rest:
     in_barriers: float = 0.0
     #: The state, if the departure from it is to be solved for.
     base: tuple[float, ...] | None = None
+    #: Without a base, the invaders whose equations need `about_zero`.
+    faint: tuple[int, ...] = ()
+
+
+def about_zero(model: Model, fields: Sequence[int]) -> Model:
+    """The same equations, those of these fields as f(0) + (f(u) - f(0)) in a form that keeps a faint u's digits."""
+    zeros, own = {model.field_symbols[index]: ZERO for index in fields}, [model.equations[index] for index in fields]
+    sums = dict(zip(fields, map(add, substitute(own, zeros), differences(own, zeros)), strict=True))
+    return replace(model, equations=tuple(sums.get(index, side) for index, side in enumerate(model.equations)))
 
 
 def departures(model: Model, base: Array) -> Model:
@@ -77,6 +88,11 @@ def _decay_rate(k: Array, growth: Array) -> float:
     return math.sqrt(np.interp(level, growth[[first, last]], k[[first, last]] ** 2))
 
 
+def _uniform_sides(model: Model, states: Array, place: list[Array]) -> Array:
+    function = array_function(model.uniform_equations, (*model.field_symbols, *model.parameter_symbols, T, X, Y))
+    return stacked(function(*np.moveaxis(states, -1, 0), *model.parameters, *place), states.shape[:-1])
+
+
 class _Blocks:
     def __init__(self, model: Model, grid: Grid, start: Array) -> None:
         self._model, self._grid = model, grid
@@ -105,10 +121,8 @@ class _Blocks:
         return np.tile(self.states[blocks], (len(times), 1))[:, None], [along[:, None] for along in place]
 
     def _changes(self, states: Array, place: list[Array]) -> Array:
-        model = self._model
-        function = array_function(model.uniform_equations, (*model.field_symbols, *model.parameter_symbols, T, X, Y))
-        sides = stacked(function(*np.moveaxis(states, -1, 0), *model.parameters, *place), states.shape[:-1])
-        return sides - states if model.is_map else sides
+        sides = _uniform_sides(self._model, states, place)
+        return sides - states if self._model.is_map else sides
 
     def _invasion(self, states: Array, place: list[Array], fields: list[int]) -> Rest | None:
         """At the sample where these fields grow fastest, if they grow at all."""
@@ -138,11 +152,14 @@ class _Blocks:
                     wavenumbers[index] = min(rate, in_fronts)
         return Rest(tuple(fields), float(peaks.max()), tuple(wavenumbers.tolist()), in_barriers)
 
-    def _loses_digits(self, state: Array, fields: tuple[int, ...]) -> bool:
-        kinetics, nudge = Kinetics(self._model), np.zeros(len(state))
-        nudge[list(fields)] = _FAINT * own_units(self._sizes)[list(fields)]
-        expected = (kinetics.jacobian(state) @ nudge)[list(fields)]
-        return bool((np.abs(kinetics.rates(state + nudge)[list(fields)] - expected) > _KEPT * np.abs(expected)).any())
+    def _loses_digits(self, states: Array, place: list[Array], fields: tuple[int, ...]) -> bool:
+        faint = states.copy()
+        faint[..., fields] = _FAINT * own_units(self._sizes)[list(fields)]
+        with np.errstate(all="ignore"):
+            written, kept = (
+                _uniform_sides(own, faint, place) for own in (self._model, about_zero(self._model, fields))
+            )
+            return bool((np.abs(written - kept) > _KEPT * np.abs(kept)).any())
 
     def absent_invaders(self) -> list[Rest]:
         """For each set of fields that are absent together, and that nothing else brings in."""
@@ -156,14 +173,9 @@ class _Blocks:
             if not (fields := np.flatnonzero(np.array(pattern) & ~is_fed).tolist()):
                 continue
             rest = self._invasion(states, place, fields) or self._later_invasion(fields)
-            is_plateau = model.is_homogeneous and len(states) == 1 and not factored[fields].all()
-            if (
-                rest
-                and is_plateau
-                and self._is_equilibrium(states, rest)
-                and self._loses_digits(states[0, 0], rest.invaders)
-            ):
-                rest = replace(rest, base=tuple(states[0, 0].tolist()))
+            if rest and not factored[fields].all() and self._loses_digits(states, place, rest.invaders):
+                is_plateau = model.is_homogeneous and len(states) == 1 and self._is_equilibrium(states, rest)
+                rest = replace(rest, base=tuple(states[0, 0].tolist()) if is_plateau else None, faint=rest.invaders)
             found += [rest] if rest else []
         return found
 
@@ -212,4 +224,5 @@ def unstable_rest(model: Model, grid: Grid, start: Array) -> Rest | None:
         ),
         in_barriers=max(rest.in_barriers for rest in found),
         base=found[0].base if len(found) == 1 else None,
+        faint=tuple(sorted({index for rest in found for index in rest.faint})),
     )

@@ -5,7 +5,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...models.expr import Expr, fold, on_uniform, rebuilt
 from ...models.model import Model
-from ..rest import Rest, departures
+from ..rest import Rest, about_zero, departures
 
 
 def _without_local_kernels(model: Model) -> Model:
@@ -23,5 +23,5 @@ def working_model(model: Model, rest: Rest | None) -> tuple[Model, Array]:
     """The model for the fields less a base, and that base."""
     model = _without_local_kernels(model)
     if rest is None or rest.base is None:
-        return model, np.zeros(len(model.fields))
+        return about_zero(model, rest.faint) if rest and rest.faint else model, np.zeros(len(model.fields))
     return departures(model, np.array(rest.base)), np.array(rest.base)

@@ -57,3 +57,14 @@ def test_stacked_fronts():
     assert len(found) == 4 and [round(front["ahead"]["prey"], 2) for front in right] == [1, 0]
     assert [front["speed"] for front in right] == pytest.approx([2**0.5, 2], rel=3e-3)
     assert [front["wake"]["kind"] for front in right] == ["oscillatory", "monotone"]
+
+
+def test_a_faint_parasitoid_keeps_its_digits_over_uneven_hosts():
+    """Its growth factor is twice the host's density, however few it is."""
+    equations = {"H": "H", "P": "conv(K, 2*H*(1 - exp(-P)))"}
+    source = {"kind": "map", "equations": equations, "kernels": {"K": {"shape": "gaussian", "range": 1}}}
+    start = {"H": "1 + 1e-6*cos(2*pi*x/200)", "P": "1e-20*exp(-x^2)"}
+    run = mottle.simulate(
+        source | {"domain": {"x": [-100, 100], "points": 2048}, "initial": start, "simulate": {"until": 5}}
+    )
+    assert run["P"].values[-1].sum() / run["P"].values[0].sum() == pytest.approx(2**5, rel=1e-4)
