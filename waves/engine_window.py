@@ -15,6 +15,7 @@ from ..models.walls import OUTFLOW, walls_for
 from ..pde.engine import Constrained, Problem
 from ..pde.grid import Grid
 from ..pde.parity import first_asymmetry
+from ..pde.rest import departures
 from ..pde.stencil.maps import StencilMap
 from ..pde.stencil.solver import StencilSolver
 from .window import MOST_IN_SPACE, REAR_CELLS, STEP_OVERHEAD
@@ -27,6 +28,8 @@ _BANDED_WORK, _OTHER_WORK = 3, 25
 _FOR_RATE = 1e-3
 #: In steps, the end that the engine is told of. It only serves to recognise a stall.
 _FAR_OFF = 1e4
+#: Against its size, a variation of the invaded state that is only rounding.
+_UNIFORM = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +43,15 @@ class Ground:
     origin: float = 0.0
     #: Whether profiles may have corners, which no finer mesh would remove.
     is_rough: bool = False
+    #: What `model` and `ahead` are departures from.
+    base: Array | None = None
+
+    def in_departures(self) -> "Ground":
+        """A tail on a state other than zero keeps its digits only as a departure. That needs a uniform state."""
+        if (np.ptp(self.ahead, axis=1) > _UNIFORM * np.abs(self.ahead).max(1)).any():
+            return self
+        base = self.ahead[:, 0]
+        return replace(self, model=departures(self.model, base), ahead=np.zeros_like(self.ahead), base=base)
 
 
 def engine_for(model: Model, grid: Grid, values: Array, until: float, tolerance: float) -> StencilSolver | StencilMap:
@@ -68,7 +80,8 @@ class EngineWindow:
         self.first = first - first % self._period
         share = np.pad(share, (first - self.first, self._slack(len(share))), "edge")
         ahead = self._ahead(len(share))[: len(behind)]
-        self._start(ahead + share * (behind[:, None] - ahead))
+        self._base = 0.0 if ground.base is None else ground.base[: len(behind), None]
+        self._start(ahead + share * (behind[:, None] - self._base - ahead))
 
     def _slack(self, count: int) -> int:
         return self._period * math.ceil(_LAG * count / self._period)
@@ -94,7 +107,7 @@ class EngineWindow:
 
     @property
     def fields(self) -> Array:
-        return self.state + self._ahead(self.state.shape[1])[: len(self.state)]
+        return self.state + self._ahead(self.state.shape[1])[: len(self.state)] + self._base
 
     def _departures_at(self, t: float) -> Array:
         fields, count = self.state.shape
@@ -111,10 +124,10 @@ class EngineWindow:
         per_unknown = _OTHER_WORK if self._ground.model.kernel_recipes else _BANDED_WORK
         self.work += (engine.steps - taken) * (per_unknown * self.state.size + STEP_OVERHEAD)
 
-    def _moved(self, departures: Array, cells: Array) -> Array:
+    def _moved(self, state: Array, cells: Array) -> Array:
         """Behind, the first period is repeated."""
-        count = departures.shape[1]
-        return np.where(cells < count, departures[:, np.where(cells < 0, cells % self._period, cells % count)], 0.0)
+        count = state.shape[1]
+        return np.where(cells < count, state[:, np.where(cells < 0, cells % self._period, cells % count)], 0.0)
 
     def move(self, first: int, last: int) -> None:
         """Cover at least the cells from `first` to `last`, or lag a little behind the first."""

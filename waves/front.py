@@ -24,6 +24,7 @@ from .rigid import Refiner
 from .scales import Scales, first_scales, in_habitat
 from .spreading import Spreading, linear_spreading, tail_speeds
 from .states import Seed, disturbed, given_behind, invaded_state, seed_for
+from .trials import scales_that_suffice
 from .window import planar
 
 #: Diffusivities that differ by more than this share between the two sides make explicit steps unstable.
@@ -162,6 +163,8 @@ class Front:
             is_disturbance=seed.state is None,
         )
         scales = self._scales(behind, ripple)
+        if self.linear and not (self.habitat or invasion.is_disturbance or has_corner):
+            scales = scales_that_suffice(invasion, scales, first_scales(model, self.ahead, behind, None, ripple))
         if has_corner:
             scales = replace(scales, spacing=scales.spacing / _FOR_CORNERS)
         measured = measure_front(invasion, scales, progress)

@@ -19,7 +19,7 @@ from .periodic import PeriodicHabitat
 from .rear import is_stable
 from .scales import Scales
 from .spreading import Spreading
-from .wakes import Rear, describe_wake, judge_rear
+from .wakes import Passage, Rear, describe_wake, judge_rear
 from .window import Window, planar
 
 #: A run's first duration is sampled this often; more often where the front wobbles with each period.
@@ -128,9 +128,11 @@ class Invasion:
     def ground(self, spacing: float) -> Ground:
         edge = self.edge
         if self.habitat:
-            return self.habitat.ground(edge.direction, round(self.habitat.length / spacing), self.is_rough)
-        ahead = edge.model.completed(edge.state)
-        return Ground(planar(edge.model, 1), edge.direction, ahead[:, None], is_rough=self.is_rough)
+            ground = self.habitat.ground(edge.direction, round(self.habitat.length / spacing), self.is_rough)
+        else:
+            ahead = edge.model.completed(edge.state)
+            ground = Ground(planar(edge.model, 1), edge.direction, ahead[:, None], is_rough=self.is_rough)
+        return ground.in_departures() if self.linear and ground.ahead[self.linear.leaders].any() else ground
 
 
 class FrontRun:
@@ -147,7 +149,9 @@ class FrontRun:
         self._steps_per_sample = max(round(scales.duration / samples / step), 1)
         self._samples_per_snapshot = max(round(scales.duration / _SNAPSHOTS / step / self._steps_per_sample), 1)
         cells = np.arange(*self._cover(0.0, 0.0, spacing))
-        x, width = cells * spacing, max(_START_CELLS * scales.spacing, scales.length)
+        # An invader that grows in place makes a front of any tail that it is given, so it gets next to none.
+        grows_in_place = linear is not None and not linear.decay_rate
+        x, width = cells * spacing, max(_START_CELLS * scales.spacing, 0.0 if grows_in_place else scales.length)
         # A Gaussian tail is steeper than any front's, so it selects the slowest one.
         share = erfc(x / width) / 2 * np.cos(scales.ripple * x)
         self.window: Window | EngineWindow
@@ -258,13 +262,16 @@ class FrontRun:
         window, scales, invasion = self.window, self._scales, self._invasion
         kept = self._is_clear_of_rear & (window.x < self.positions[-1] + WAKE_AHEAD * scales.length)
         fields, rates = self._fields()[:, kept][:, ::-1], window.rate()[:, kept][:, ::-1]
+        if is_map := invasion.edge.model.is_map:
+            # The window knows the last change, which leads on from the generation before.
+            fields = fields - rates
         if not invasion.habitat:
             edge, fields = invasion.edge, np.where(self._is_outrun[:, None], 0.0, fields)
             return judge_rear(edge.model, fields, rates, window.spacing, speed, edge.direction, scales.length)
         # What the habitat itself imprints is no wake.
         cells = round(invasion.habitat.length / window.spacing)
         fields, rates = (sliding_window_view(values, cells, axis=1).mean(-1) for values in (fields, rates))
-        return Rear(describe_wake(fields, rates, window.spacing, speed), fields[:, -1], None)
+        return Rear(describe_wake(fields, rates, Passage(window.spacing, speed, is_map)), fields[:, -1], None)
 
     def profile(self, speed: float) -> Profile:
         """The last one, held where the leading field has half its height, and with guesses for constrained fields."""

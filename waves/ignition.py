@@ -3,7 +3,9 @@
 That is an excitable medium's spike, an epidemic's peak, or the end of a growth that has no linear part.
 """
 
+from collections.abc import Iterator
 from contextlib import suppress
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -17,10 +19,14 @@ from ..ode.trajectory import Trajectory
 #: Kicks rise by this factor: from the second number to the third times the model's own size, or if it has none over the
 #: last range.
 _RUNG, _LEAST_KICK, _MOST_KICK, _WITHOUT_SIZE = 2.0, 1e-3, 100, (1e-9, 1e9)
+#: A state of rest may be tiny against the threshold. So if no such kick is enough, they go on up to this multiple.
+_LAST_KICK = 1e9
 #: A kick sets off an excursion if its own field then goes this many times as far.
 _GAIN = 1.4
 #: It is followed for so many of its own e-folding times, in that many stages, and for at most so many steps.
 _FOLDINGS, _STAGES, _MOST_STEPS, _TOLERANCE = 200, 12, 1500, 1e-3
+#: A spike's rise ends at this share of its height. On a flat top, the very highest point may lie late in the recovery.
+_RISEN = 0.95
 
 
 class Ignition(NamedTuple):
@@ -29,17 +35,24 @@ class Ignition(NamedTuple):
     needs_no_threshold: bool
 
 
-def peak_after(model: Model, ahead: Array, start: Array, fields: Array, rate: float) -> Array:
-    """The state at which these fields are farthest from `ahead`. `rate` is that at which the start changes at first."""
+def path_from(model: Model, start: Array, rate: float) -> Array:
+    """The states that the kinetics pass through, in order. `rate` is that at which the start changes at first."""
     until = float(np.ceil(_FOLDINGS / rate)) if model.is_map else _FOLDINGS / rate
-    path, states = Trajectory(model, start, until, _TOLERANCE), [start]
+    path, visited = Trajectory(model, start, until, _TOLERANCE), [(0.0, start)]
     path.trail = []
     for t in np.arange(1, min(until, _MOST_STEPS) + 1) if model.is_map else np.geomspace(1 / rate, until, _STAGES):
-        states.append(path.state_at(t))
+        visited.append((t, path.state_at(t)))
         if path.steps > _MOST_STEPS:
             break
-    visited = np.array(states + [state for _, state in path.trail])
-    return visited[np.abs(visited - ahead)[:, fields].max(1).argmax()]
+    return np.array([state for _, state in sorted(visited + path.trail, key=lambda entry: entry[0])])
+
+
+def peak_after(model: Model, ahead: Array, start: Array, fields: Array, rate: float) -> Array:
+    """Where these fields end their rise from `ahead`."""
+    states = path_from(model, start, rate)
+    heights = np.abs(states - ahead)[:, fields].max(1)
+    is_high = heights >= _RISEN * heights.max()
+    return states[heights.argmax() if is_high[-1] else is_high.argmax()]
 
 
 def _excursion(kinetics: Kinetics, ahead: Array, field: int, kick: float) -> Array | None:
@@ -54,17 +67,23 @@ def _excursion(kinetics: Kinetics, ahead: Array, field: int, kick: float) -> Arr
     return None
 
 
-def ignition(model: Model, ahead: Array, size: float) -> Ignition | None:
-    """`size` is that of the model's equilibria, or 0. Each field is kicked: upwards first, and gently first."""
-    kinetics = Kinetics(model)
+def _kicks(size: float) -> Iterator[tuple[int, float]]:
+    """Each with its rung: upwards first, and gently first."""
     least, most = (_LEAST_KICK * size, _MOST_KICK * size) if size else _WITHOUT_SIZE
-    kicks = least * _RUNG ** np.arange(np.log(most / least) / np.log(_RUNG))
-    for sign, (rung, kick), field in ((s, k, f) for s in (1, -1) for k in enumerate(kicks) for f in range(len(ahead))):
+    ladder = list(enumerate(least * _RUNG ** np.arange(np.log(max(_LAST_KICK * size, most) / least) / np.log(_RUNG))))
+    yield from ((rung, sign * kick) for sign in (1, -1) for rung, kick in ladder if kick < most)
+    yield from ((rung, kick) for rung, kick in ladder if kick >= most)
+
+
+def ignition(model: Model, ahead: Array, size: float) -> Ignition | None:
+    """`size` is that of the model's equilibria, or 0. Each field is kicked."""
+    kinetics = Kinetics(model)
+    for (rung, kick), field in product(_kicks(size), range(len(ahead))):
         is_density = ahead[field] > 0 or kinetics.factored[field]
-        if sign < 0 and is_density and kick >= ahead[field]:
+        if is_density and ahead[field] + kick <= 0:
             continue
-        if (peak := _excursion(kinetics, ahead, field, sign * kick)) is not None:
+        if (peak := _excursion(kinetics, ahead, field, kick)) is not None:
             # Just above the threshold, the recovery has begun before the peak.
-            stronger = _excursion(kinetics, ahead, field, sign * kick * _RUNG) if rung else None
+            stronger = _excursion(kinetics, ahead, field, kick * _RUNG) if rung else None
             return Ignition(peak if stronger is None else stronger, rung == 0)
     return None

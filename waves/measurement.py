@@ -27,6 +27,11 @@ _RETURNED = 1e-3
 #: Waves of fewer cells than this are the grid's own.
 _SAWTOOTH_CELLS = 4
 _UNSTABLE_BEHIND = "the state behind is itself unstable, so a second front or an oscillation may follow farther back"
+_BEYOND_WINDOW = "the recovery outlasts the simulated wake, so `behind` is where the kinetics lead from its end"
+_NO_STATE_BEHIND = (
+    "the simulated wake reaches no equilibrium, so `behind` is only the state at its end, and a pulse may pass as a "
+    "front. Check it with simulate on a long domain"
+)
 
 
 @dataclass
@@ -87,7 +92,11 @@ def _rear_of(wave: Wave | None, trials: Trials) -> Rear | None:
         return None
     edge, profile, length = trials.invasion.edge, wave.profile, trials.scales.length
     kept = profile.departures[: len(edge.state), profile.x < WAKE_AHEAD * length][:, ::-1] + edge.state[:, None]
-    rates = wave.speed * np.gradient(kept, profile.spacing, axis=1)
+    if edge.model.is_map:
+        behind = profile.spacing * np.arange(kept.shape[1])
+        rates = np.array([np.interp(behind + wave.speed, behind, row) for row in kept]) - kept
+    else:
+        rates = wave.speed * np.gradient(kept, profile.spacing, axis=1)
     return judge_rear(edge.model, kept, rates, profile.spacing, wave.speed, edge.direction, length)
 
 
@@ -117,7 +126,7 @@ def _by_simulation(run: FrontRun, trials: Trials) -> tuple[FrontRun, SpeedFit]:
 
 def _is_final(rear: Rear | None) -> bool:
     """Whether a solved wave's rear is the whole wake."""
-    return rear is not None and rear.theory is not None and rear.theory.is_stable
+    return rear is not None and not rear.is_on_its_way and rear.theory is not None and rear.theory.is_stable
 
 
 def _run_and_wave(trials: Trials) -> tuple[FrontRun, Wave | None, Rear | None]:
@@ -144,6 +153,12 @@ def _simulated_rear(run: FrontRun, trials: Trials, speed: float) -> tuple[FrontR
     return run, rear
 
 
+def _notes_on(rear: Rear) -> list[str]:
+    if rear.theory is None:
+        return []
+    return ([_BEYOND_WINDOW] if rear.is_on_its_way else []) + ([] if rear.theory.is_stable else [_UNSTABLE_BEHIND])
+
+
 def measure_front(invasion: Invasion, scales: Scales, progress: Callable[[float], None]) -> Measurement:
     """The linear theory sizes the window and the run, and says how a wave's grid ends. It is never the result."""
     trials = Trials(invasion, scales, progress)
@@ -155,6 +170,8 @@ def measure_front(invasion: Invasion, scales: Scales, progress: Callable[[float]
     behind = invasion.otherwise_behind if rear.state is None else rear.state
     moved = np.abs(behind - invasion.edge.state) / own_units(np.abs(run.window.state).max(1))
     kind, doubts = _kind(invasion, fit, wave, has_returned=rear.state is not None and moved.max() < _RETURNED)
+    if rear.is_on_its_way and rear.theory is None:
+        doubts.append(_NO_STATE_BEHIND)
     return Measurement(
         speed=fit.speed,
         error=fit.error,
@@ -167,5 +184,5 @@ def measure_front(invasion: Invasion, scales: Scales, progress: Callable[[float]
         warnings=trials.warnings + doubts,
         wave=wave,
         scales=trials.scales,
-        notes=[_UNSTABLE_BEHIND] if rear.theory and not rear.theory.is_stable else [],
+        notes=_notes_on(rear),
     )

@@ -68,8 +68,6 @@ class PeriodicHabitat:
     """`line` is one period. `state` is where the invaded state is sought from."""
 
     def __init__(self, model: Model, line: Grid, state: Array) -> None:
-        if any(node.op == "mean" for node in walk(model.expressions)):
-            raise InputError("equations: mean(...) has no value on an endless habitat, so a front there has no speed")
         self.length = line.lengths[0]
         self.line, self._own = Grid(line.bounds, (_CELLS_FOR_STATE,)), model
         self.model = _repeated(model, self.line)

@@ -11,6 +11,7 @@ from ..models.linear import eigenvalues
 from ..models.model import Model
 from ..turing.dispersion import Dispersion
 from ..turing.scan import Scan
+from .edge import Edge
 from .rear import as_flow
 from .spreading import Spreading
 
@@ -76,6 +77,24 @@ class _Balance(NamedTuple):
     longest: float
 
 
+def _fastest_of_each(jacobians: Array, fastest: float) -> Array:
+    """For each field, the fastest rate of any loop that passes through it: the most |Jⁿ_ff|^(1/n) for n fields."""
+    scaled = np.nan_to_num(jacobians / fastest)
+    power, most = scaled, np.zeros(scaled.shape[-1])
+    for links in range(1, len(most) + 1):
+        most = np.fmax(most, np.abs(np.diagonal(power, axis1=1, axis2=2)).max(0) ** (1 / links))
+        power = power @ scaled
+    return fastest * np.where(most > _NEUTRAL, np.minimum(most, 1.0), 1.0)
+
+
+def _slowest_of_each(edge: Edge, at_rest: Array, slowest: float) -> Array:
+    """A field's tail is no longer for a slow rate that is not in its own group."""
+    rates = np.empty(len(at_rest))
+    for group in edge.groups()[0]:
+        rates[group] = np.fmax(np.abs(eigenvalues(at_rest[np.ix_(group, group)]).real).min(), slowest)
+    return rates
+
+
 def _balance(model: Model, ahead: Array, behind: Array) -> _Balance:
     states = ahead + np.linspace(0, 1, _STATES)[:, None] * (behind - ahead)
     scan = Scan(model, states[[0, -1]], np.tile(model.parameters, (2, 1)))
@@ -87,21 +106,24 @@ def _balance(model: Model, ahead: Array, behind: Array) -> _Balance:
     spatial_part = scan.linear.matrix(states[:, None], k) - uniform[:, None]
     transport = np.abs(np.diagonal(spatial_part, axis1=2, axis2=3)).max(0)
     # As [field, k], for the fields that move at all.
-    moving = transport[:, transport.max(0) > 0].T
+    moving = transport[:, moves := transport.max(0) > 0].T
+    own_slowest = _slowest_of_each(Edge(model, ahead), uniform[0], slowest)[moves]
+    own_fastest = np.maximum(_fastest_of_each(uniform, fastest)[moves], own_slowest)
     if not len(moving) and spatial_part.any():
         # Fields may move only through each other, as in a wave equation written as a system.
         rates = np.abs(eigenvalues(spatial_part + uniform[:, None])).max(-1)
         moving = np.abs(rates - rates[:, :1]).max(0)[None]
+        own_fastest, own_slowest = np.array([fastest]), np.array([slowest])
     if not len(moving) and (widths := [float(kernel.width) for kernel in model.kernels() if kernel.width]):
         # A threshold under a kernel has no slope, and so moves nothing in the linear theory.
         return _Balance(fastest, slowest, min(widths), max(widths))
     if not len(moving):
         raise InputError("equations: no field diffuses or disperses, so no front can travel. Set a diffusion above 0")
 
-    def lengths(rate: float) -> list[float]:
-        return [1 / k[np.argmax(row >= min(rate, _SATURATED * row.max()))] for row in moving]
+    def lengths(rates: Array) -> Array:
+        return 1 / k[np.argmax(moving >= np.minimum(rates, _SATURATED * moving.max(1))[:, None], axis=1)]
 
-    return _Balance(fastest, slowest, min(lengths(fastest)), max(lengths(slowest)))
+    return _Balance(fastest, slowest, lengths(own_fastest).min(), lengths(own_slowest).max())
 
 
 def _length_of_waves(model: Model, behind: Array, speed: float) -> float:

@@ -58,12 +58,15 @@ def _destination(model: Model, here: Equilibrium, others: list[Equilibrium], lin
     """The equilibrium nearest to where the uniform reduction goes from an unstable one."""
     ahead, rates = here.state, np.abs(growth_rates(here.eigenvalues, model.is_map))
     sizes = own_units(np.abs([ahead, *(e.state for e in others)]).max(0))
-    start = ahead + _NUDGE * np.where(ahead != 0, np.abs(ahead), sizes)
     duration = _FOLDINGS / rates[rates != 0].min(initial=np.inf if rates.any() else 1.0)
     duration = float(np.ceil(duration)) if model.is_map else duration
-    try:
-        end = Trajectory(model, start, duration, _TOLERANCE).state_at(duration)
-    except NumericalError:
+    # A state such as a gene's fixation can be left only downwards.
+    for sign in (1, -1):
+        with suppress(NumericalError):
+            start = ahead + _NUDGE * np.where(ahead != 0, sign * np.abs(ahead), sizes)
+            end = Trajectory(model, start, duration, _TOLERANCE).state_at(duration)
+            break
+    else:
         return None
     # On a cycle the end may be near a saddle, at which the invader is missing.
     invaded = [e.state for e in others if linear is None or (e.state != ahead)[linear.leaders].any()]

@@ -64,7 +64,16 @@ _WAKE_FILLINGS, _MOST_LENGTHENING = 1.2, 4
 #: A pattern that lags behind the front gets this many e-folding times to grow, and room for so many waves. The front
 #: crosses the last share of the window.
 _LAGGING_FOLDINGS, _LAGGING_WAVES, _CROSSED = 25, 20, 0.9
+#: A front's own scales are tried first if the edge's would take this many times as long. They suffice if it beats the
+#: linear speed by the second share, since its tail is then over twice as steep as the edge.
+_WORTH_TRYING, _CLEARLY_PUSHED = 10, 0.3
+#: On a continuum, the wake has forgotten the start once the front has crossed it this many times.
+_TO_FORGET_START = 2
 
+_REMEMBERS_START = (
+    "the state behind is one of a continuum, and the run was too short for it to forget the start. Check it with "
+    "another --behind"
+)
 _CRAMPED = (
     "a field reaches farther ahead than the longest window that the time allows. If it acts on the invader there, the "
     "speed may err by more than its error. Check it with simulate and fronts on a long domain"
@@ -182,7 +191,9 @@ class Trials:
             if (speed := fit_speed(*run.track).speed) < 0 and run.has_lost_rear:
                 raise NoFrontLeft(run.times[-1])
             is_cramped = run.is_cramped_ahead
-            if not widenings_left or run.work > (_TO_LENGTHEN if is_cramped else _TO_WIDEN):
+            # Room for a recovery is worth more where it lets a pulse be solved for.
+            is_urgent = is_cramped or not self.invasion.is_rough
+            if not widenings_left or run.work > (_TO_LENGTHEN if is_urgent else _TO_WIDEN):
                 break
             if is_cramped:
                 self._widen_ahead(run)
@@ -194,11 +205,24 @@ class Trials:
             self.warnings.append(_CRAMPED)
         return run
 
+    def _forget_start(self, run: FrontRun, speed: float) -> None:
+        """On a continuum of equilibria, nothing but the front's passing removes what the start has left."""
+        if speed <= self.least_speed or (until := _TO_FORGET_START * self.scales.wake / speed) <= self.until:
+            return
+        if (theory := run.rear(speed).theory) is None or not theory.is_neutral:
+            return
+        if run.work * until / self.until > _TO_REFINE:
+            self.warnings.append(_REMEMBERS_START)
+        else:
+            self.until = until
+            self._extend(run, until, self._strict)
+
     def settled_run(self, run: FrontRun) -> FrontRun:
         """Long enough for its speed and wide enough for its wake."""
         while True:
             try:
-                if not self._widen_for_wake(run, self._lengthen(run, self._strict).speed):
+                if not self._widen_for_wake(run, speed := self._lengthen(run, self._strict).speed):
+                    self._forget_start(run, speed)
                     return run
             except TooCoarse as coarse:
                 self._respond_to(coarse)
@@ -247,3 +271,16 @@ class Trials:
             run.extend(until, strict=False, progress=lambda t: None)
             return run
         return None
+
+
+def scales_that_suffice(invasion: Invasion, of_edge: Scales, of_front: Scales) -> Scales:
+    """An edge that hardly grows is long and slow. A front that far outruns it needs neither its room nor its time."""
+    assert invasion.linear is not None
+    if _WORTH_TRYING * of_front.duration > of_edge.duration:
+        return of_edge
+    trials = Trials(invasion, of_front, lambda share: None)
+    with suppress(NumericalError):
+        fit, linear = fit_speed(*trials.first_run().track), invasion.linear.speed
+        if fit.speed > linear + _CLEARLY_PUSHED * abs(linear) and not trials.is_doubtful(fit.error, fit.speed):
+            return trials.scales
+    return of_edge

@@ -1,7 +1,7 @@
 """What a front leaves behind it, from the turning points of its profile.
 
-The phase speed is the least-squares fit of u_t = -c u_x between them. Where the linear theory of the state behind is
-known (see `rear`), it decides what the profile leaves open.
+The phase speed is the least-squares fit of u_t = -c u_x between them, or for a map of u(x, t + 1) = u(x - c, t). Where
+the linear theory of the state behind is known (see `rear`), it decides what the profile leaves open.
 """
 
 from dataclasses import dataclass, replace
@@ -12,7 +12,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..models.model import Model
-from .rear import LEAST_SWING, RearTheory, equilibrium_at, rear_theory
+from .rear import LEAST_SWING, RearTheory, equilibrium_after, equilibrium_at, rear_theory
 
 #: A strong turning point swings by at least this share of the largest swing.
 _STRONG_SWING = 0.25
@@ -28,6 +28,18 @@ _STANDING = 0.1
 _RESTLESS = 0.2
 #: Against its size, a field that does not vary.
 _CONSTANT = 1e-9
+#: The shifts that are tried within one wavelength of a map's wake, before the best is refined.
+_SHIFTS = 32
+
+
+class Passage(NamedTuple):
+    """How a wake's profile came about."""
+
+    spacing: float
+    #: The front's.
+    speed: float
+    #: If so, a rate is the change to the next generation.
+    is_map: bool
 
 
 class _Clarity(NamedTuple):
@@ -76,9 +88,25 @@ def _fades(swings: Array) -> bool:
     return bool((np.diff(swings) < 0).all() and swings[-1] < _FADED * swings[0])
 
 
+def _shift_in_generation(profile: Array, change: Array, region: slice, wavelength: float, expected: float) -> float:
+    """In cells. Shifts that differ by a wavelength look alike, so this is the one nearest to the expected."""
+    from scipy.optimize import minimize_scalar
+
+    cells = np.arange(len(profile))
+
+    def miss(shift: float) -> float:
+        shifted = np.interp(cells[region] + shift, cells, profile, left=np.nan, right=np.nan)
+        misses = (shifted - (profile + change)[region])[np.isfinite(shifted)]
+        return float(np.mean(misses**2)) if len(misses) else np.inf
+
+    best, gap = min(expected + wavelength * np.linspace(-0.5, 0.5, _SHIFTS + 1), key=miss), wavelength / _SHIFTS
+    return float(minimize_scalar(miss, bounds=(best - gap, best + gap), method="bounded").x)
+
+
 def _field_wake(
-    profile: Array, rate: Array, spacing: float, speed: float, size: float, theory: RearTheory | None
+    profile: Array, rate: Array, size: float, passage: Passage, theory: RearTheory | None
 ) -> tuple[_Clarity, Wake]:
+    spacing, speed = passage.spacing, passage.speed
     turns = _extrema(profile, LEAST_SWING * size)
     if theory and theory.is_stable and theory.wavelength is None and len(turns) <= _TURNS_OF_PULSE:
         turns = []
@@ -99,8 +127,12 @@ def _field_wake(
     waves = (len(marks) - 1) // 2
     length = (marks[2 * waves] - marks[0]) / waves if waves else 2 * (marks[1] - marks[0])
     region = slice(used[0], used[-1] + 1)
-    slope = -np.gradient(profile, spacing)[region]
-    phase_speed = float(-rate[region] @ slope / (slope @ slope))
+    if passage.is_map:
+        # Swings that die out go with the front.
+        phase_speed = spacing * _shift_in_generation(profile, rate, region, length, 0.0 if lasting else speed / spacing)
+    else:
+        slope = -np.gradient(profile, spacing)[region]
+        phase_speed = float(-rate[region] @ slope / (slope @ slope))
     kind = "oscillatory"
     if lasting:
         kind = "patterned" if abs(phase_speed) < _STANDING * abs(speed) else "wave train"
@@ -109,29 +141,25 @@ def _field_wake(
     return _Clarity(bool(lasting), np.ptp(profile[turns]) / size), wake
 
 
-def describe_wake(
-    profiles: Array, rates: Array, spacing: float, speed: float, theory: RearTheory | None = None
-) -> Wake:
+def describe_wake(profiles: Array, rates: Array, passage: Passage, theory: RearTheory | None = None) -> Wake:
     """From profiles[field] and their time derivatives, which start at the front and run backwards."""
     sizes = np.ptp(profiles, axis=1)
     varying = np.flatnonzero(sizes > _CONSTANT * np.abs(profiles).max(1))
     if not len(varying):
         return Wake("monotone")
-    found = [_field_wake(profiles[f], rates[f], spacing, speed, sizes[f], theory) for f in varying]
+    found = [_field_wake(profiles[f], rates[f], sizes[f], passage, theory) for f in varying]
     _, clearest = max(found, key=lambda pair: pair[0])
     return clearest
 
 
 class Rear(NamedTuple):
     wake: Wake
-    #: What the profile ends in: an equilibrium if it is near one; None if its waves last.
+    #: What the profile ends in, or the equilibrium that it is near or bound for; None if its waves last.
     state: Array | None
     #: None unless that is an equilibrium.
     theory: RearTheory | None
-
-    @property
-    def is_on_its_way(self) -> bool:
-        return self.state is not None and self.theory is None
+    #: Whether the profile ends before it is near any.
+    is_on_its_way: bool = False
 
 
 def judge_rear(
@@ -139,17 +167,22 @@ def judge_rear(
 ) -> Rear:
     """As `describe_wake`, for the fields themselves. `length` is any that is typical of the front."""
     far, sizes = fields[:, -max(fields.shape[1] // 2, 1) :], np.abs(fields).max(1)
-    state, theory = None, None
+    state, theory, is_on_its_way = None, None, False
     if model.is_homogeneous:
         # An oscillation may not have died down, but it surrounds its equilibrium.
         candidates = (equilibrium_at(model, near, sizes) for near in (far[:, -1], far.mean(1)))
         state = next((found for found in candidates if found is not None), None)
+        if is_on_its_way := state is None:
+            # A slow recovery may outlast the ground. So slow a change is one of the kinetics alone.
+            state = equilibrium_after(model, far[:, -1], sizes)
         theory = None if state is None else rear_theory(model, state, direction, speed, length)
-    wake = describe_wake(fields, rates, spacing, speed, theory)
+    # The swings of a state that the profile never reaches are none of its own.
+    swings_elsewhere = is_on_its_way and theory is not None and theory.wavelength is not None
+    wake = describe_wake(fields, rates, Passage(spacing, speed, model.is_map), None if swings_elsewhere else theory)
     is_restless = np.abs(rates[:, -far.shape[1] :]).max() > _RESTLESS * np.abs(rates).max()
-    if wake.kind == "oscillatory" and theory and not theory.is_stable and is_restless:
+    if wake.kind == "oscillatory" and theory and not (theory.is_stable or is_on_its_way) and is_restless:
         # Too few crests show on this ground, but an unstable state does not let them die out.
         wake = replace(wake, kind="wave train")
     if wake.kind in ("patterned", "wave train"):
         return Rear(wake, None, None)
-    return Rear(wake, far[:, -1] if state is None else state, theory)
+    return Rear(wake, far[:, -1] if state is None else state, theory, is_on_its_way)

@@ -102,6 +102,11 @@ SUPPORT = {
     ),
 }
 _WITHOUT_DOMAIN = Use("a simulation without a domain", refused=(Feature.OTHER_CONSTRAINT,))
+_IN_HABITAT = Use(
+    "a front's speed",
+    refused=(Feature.MEAN,),
+    messages={Feature.MEAN: "{key}: mean(...) has no value on an endless habitat, so a front there has no speed"},
+)
 
 _VARIES = (
     "{key}: it varies in {detail}, but {purpose} needs an equation that does not. Replace the varying coefficient by "
@@ -200,6 +205,8 @@ def require_support(command: str, experiment: Experiment) -> None:
     _refuse_any(SUPPORT[command], features_of(experiment))
     if command == "simulate" and experiment.domain is None:
         _refuse_any(_WITHOUT_DOMAIN, features_of(experiment))
+    if command == "speed --predict-only" and experiment.model.uses("x"):
+        _refuse_any(_IN_HABITAT, features_of(experiment))
 
 
 def require_support_of_frames(command: str, grid: Grid | None) -> None:

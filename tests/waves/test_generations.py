@@ -58,3 +58,11 @@ def test_a_weak_allee_effect_against_plain_iteration(speed):
         invaded.append(u.sum() * spacing)
     found = speed("conv(K, (1.1*u + 8*u^2)/(1 + 8.1*u^2))", kernel=GAUSSIAN, tables=MAP)
     assert (found["kind"], found["measured"]) == ("pushed", pytest.approx(invaded[-1] - invaded[-2], rel=1e-7))
+
+
+@pytest.mark.slow
+def test_swings_that_die_out_go_with_the_front(speed):
+    """They move half their length in a generation, which no time derivative describes."""
+    found = speed("conv(K, u*exp(2.3*(1 - u)))", kernel=LAPLACE, tables=MAP)
+    assert found["wake"]["kind"] == "oscillatory"
+    assert found["wake"]["phase_speed"] == pytest.approx(found["predicted"], rel=0.02)

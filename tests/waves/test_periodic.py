@@ -1,5 +1,6 @@
 """Fronts in habitats that repeat."""
 
+import mottle
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
@@ -111,3 +112,8 @@ def test_an_invader_replaces_a_resident_that_follows_the_habitat(speed):
     found = speed(equations, {"u": 0, "v": 1}, tables=period("2*pi"))
     assert found["ahead"] == pytest.approx({"u": 0, "v": 2}, rel=1e-6) and found["behind"]["v"] == 0
     assert found["predicted"] == pytest.approx(least(lambda decay: rate(decay) / decay), rel=1e-6)
+
+
+def test_a_mean_over_an_endless_habitat_is_refused(speed):
+    with pytest.raises(mottle.MottleError, match=r"equations: mean.*endless habitat"):
+        speed("laplace(u) + u*(2 + cos(2*pi*x) - mean(u))", tables={"domain": {"x": [0, 1]}}, predict_only=True)
