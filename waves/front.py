@@ -167,8 +167,7 @@ class Front:
             scales = scales_that_suffice(invasion, scales, first_scales(model, self.ahead, behind, None, ripple))
         if has_corner:
             scales = replace(scales, spacing=scales.spacing / _FOR_CORNERS)
-        measured = measure_front(invasion, scales, progress)
-        return replace(measured, behind=self.habitat.mean_near(measured.behind)) if self.habitat else measured
+        return measure_front(invasion, scales, progress)
 
     def measure(self, progress: Callable[[float], None] = lambda share: None) -> Measurement:
         try:

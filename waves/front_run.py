@@ -271,7 +271,8 @@ class FrontRun:
         # What the habitat itself imprints is no wake.
         cells = round(invasion.habitat.length / window.spacing)
         fields, rates = (sliding_window_view(values, cells, axis=1).mean(-1) for values in (fields, rates))
-        return Rear(describe_wake(fields, rates, Passage(window.spacing, speed, is_map)), fields[:, -1], None)
+        behind, is_on_its_way = invasion.habitat.mean_behind(fields)
+        return Rear(describe_wake(fields, rates, Passage(window.spacing, speed, is_map)), behind, None, is_on_its_way)
 
     def profile(self, speed: float) -> Profile:
         """The last one, held where the leading field has half its height, and with guesses for constrained fields."""

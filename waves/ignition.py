@@ -27,6 +27,8 @@ _GAIN = 1.4
 _FOLDINGS, _STAGES, _MOST_STEPS, _TOLERANCE = 200, 12, 1500, 1e-3
 #: A spike's rise ends at this share of its height. On a flat top, the very highest point may lie late in the recovery.
 _RISEN = 0.95
+#: Against its own height, what counts as nothing there. A front's position would be measured against such a trace.
+_TRACE = 0.01
 
 
 class Ignition(NamedTuple):
@@ -35,8 +37,14 @@ class Ignition(NamedTuple):
     needs_no_threshold: bool
 
 
-def path_from(model: Model, start: Array, rate: float) -> Array:
-    """The states that the kinetics pass through, in order. `rate` is that at which the start changes at first."""
+class Rise(NamedTuple):
+    top: Array
+    #: If not, it may be a growth without bound.
+    has_ended: bool
+
+
+def path_from(model: Model, start: Array, rate: float) -> tuple[Array, Array]:
+    """Times in order, and the states that the kinetics pass through. `rate` is that at which the start changes."""
     until = float(np.ceil(_FOLDINGS / rate)) if model.is_map else _FOLDINGS / rate
     path, visited = Trajectory(model, start, until, _TOLERANCE), [(0.0, start)]
     path.trail = []
@@ -44,15 +52,19 @@ def path_from(model: Model, start: Array, rate: float) -> Array:
         visited.append((t, path.state_at(t)))
         if path.steps > _MOST_STEPS:
             break
-    return np.array([state for _, state in sorted(visited + path.trail, key=lambda entry: entry[0])])
+    times, states = zip(*sorted(visited + path.trail, key=lambda entry: entry[0]), strict=True)
+    return np.array(times), np.array(states)
 
 
-def peak_after(model: Model, ahead: Array, start: Array, fields: Array, rate: float) -> Array:
-    """Where these fields end their rise from `ahead`."""
-    states = path_from(model, start, rate)
-    heights = np.abs(states - ahead)[:, fields].max(1)
+def rise_from(model: Model, ahead: Array, start: Array, fields: Array, rate: float) -> Rise:
+    """That of these fields from `ahead`, along `path_from`."""
+    times, states = path_from(model, start, rate)
+    departures = np.abs(states - ahead)
+    heights = departures[:, fields].max(1)
     is_high = heights >= _RISEN * heights.max()
-    return states[heights.argmax() if is_high[-1] else is_high.argmax()]
+    top = heights.argmax() if is_high[-1] else is_high.argmax()
+    is_trace = departures[top] < _TRACE * departures.max(0)
+    return Rise(np.where(is_trace, ahead, states[top]), has_ended=bool(times[is_high.argmax()] <= times[-1] / 2))
 
 
 def _excursion(kinetics: Kinetics, ahead: Array, field: int, kick: float) -> Array | None:
@@ -62,8 +74,9 @@ def _excursion(kinetics: Kinetics, ahead: Array, field: int, kick: float) -> Arr
     if not np.isfinite(changes).all() or not changes[field] or (len(ahead) == 1 and changes[field] * kick < 0):
         return None
     with suppress(NumericalError):
-        peak = peak_after(kinetics.model, ahead, start, np.array([field]), abs(changes[field] / kick))
-        return peak if (peak[field] - ahead[field]) / kick > _GAIN else None
+        rise = rise_from(kinetics.model, ahead, start, np.array([field]), abs(changes[field] / kick))
+        if rise.has_ended and (rise.top[field] - ahead[field]) / kick > _GAIN:
+            return rise.top
     return None
 
 

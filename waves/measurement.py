@@ -154,9 +154,8 @@ def _simulated_rear(run: FrontRun, trials: Trials, speed: float) -> tuple[FrontR
 
 
 def _notes_on(rear: Rear) -> list[str]:
-    if rear.theory is None:
-        return []
-    return ([_BEYOND_WINDOW] if rear.is_on_its_way else []) + ([] if rear.theory.is_stable else [_UNSTABLE_BEHIND])
+    is_unstable = rear.theory is not None and not rear.theory.is_stable
+    return ([_BEYOND_WINDOW] if rear.is_on_its_way else []) + ([_UNSTABLE_BEHIND] if is_unstable else [])
 
 
 def measure_front(invasion: Invasion, scales: Scales, progress: Callable[[float], None]) -> Measurement:
@@ -168,10 +167,10 @@ def measure_front(invasion: Invasion, scales: Scales, progress: Callable[[float]
     if rear is None or not _is_final(rear):
         run, rear = _simulated_rear(run, trials, fit.speed)
     behind = invasion.otherwise_behind if rear.state is None else rear.state
-    moved = np.abs(behind - invasion.edge.state) / own_units(np.abs(run.window.state).max(1))
+    ahead = invasion.habitat.mean_ahead[: len(behind)] if invasion.habitat else invasion.edge.state
+    moved = np.abs(behind - ahead) / own_units(np.abs(run.window.state).max(1))
     kind, doubts = _kind(invasion, fit, wave, has_returned=rear.state is not None and moved.max() < _RETURNED)
-    if rear.is_on_its_way and rear.theory is None:
-        doubts.append(_NO_STATE_BEHIND)
+    is_lost = rear.is_on_its_way and rear.theory is None and invasion.habitat is None
     return Measurement(
         speed=fit.speed,
         error=fit.error,
@@ -181,8 +180,8 @@ def measure_front(invasion: Invasion, scales: Scales, progress: Callable[[float]
         times=times,
         positions=positions,
         frames=run.frames,
-        warnings=trials.warnings + doubts,
+        warnings=trials.warnings + doubts + ([_NO_STATE_BEHIND] if is_lost else []),
         wave=wave,
         scales=trials.scales,
-        notes=_notes_on(rear),
+        notes=[] if is_lost else _notes_on(rear),
     )

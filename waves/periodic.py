@@ -42,7 +42,7 @@ _OF_KERNEL_TAIL, _MOST_DECAY_PER_CELL = 0.97, 2.0
 _PLACES, _FOR_CURVATURE = 24, 0.02
 #: A coefficient repeats if it agrees to this share so many periods away, at places that far into the cells.
 _SAME, _COMPARED_PERIODS, _OFF_GRID = 1e-12, (-7, -1, 1, 40), 0.382
-#: The mean of a steady state is that of a wake if they agree to this share.
+#: Within this share, a wake's mean is that of a steady state, or has ceased to change.
 _NEARLY = 0.02
 
 
@@ -71,14 +71,14 @@ class PeriodicHabitat:
         self.length = line.lengths[0]
         self.line, self._own = Grid(line.bounds, (_CELLS_FOR_STATE,)), model
         self.model = _repeated(model, self.line)
-        self._ahead = self._steady_state(state)
+        self._ahead = self._steady_state(state, np.abs(state))
         absent = np.flatnonzero(~self._ahead[: len(state)].any(1)).tolist()
         self.invaders: list[int] = absent or list(range(len(state)))
         #: Those that a simulation needs in a period, as far as the linear theory shows.
         self.cells, self.warnings = _FEWEST_CELLS, list[str]()
         self._bloch = cache(self._bloch_on)
 
-    def _steady_state(self, state: Array) -> Array:
+    def _steady_state(self, state: Array, sizes: Array) -> Array:
         rates = [np.abs(np.linalg.eigvals(Kinetics(frozen).jacobian(state))).max() for frozen in self._frozen]
         t, values = 1.0 if self._own.is_map else 1 / (max(rates) or 1.0), np.repeat(state[:, None], self.line.size, 1)
         engine = engine_for(self._own, self.line, values, t * 2**_MOST_DOUBLINGS, _TOLERANCE)
@@ -86,7 +86,7 @@ class PeriodicHabitat:
             while not engine.advance(t):
                 pass
             before, values, t = values[: len(state)], engine.fields_at(t), 2 * t
-            unseen = _STEADY * np.maximum(np.abs(before).max(1), np.abs(state))
+            unseen = _STEADY * np.maximum(np.abs(before).max(1), sizes)
             if (np.abs(values[: len(state)] - before).max(1) <= unseen).all():
                 has_died_out = np.abs(values[: len(state)]).max(1) <= unseen
                 values[: len(state)][has_died_out] = 0.0
@@ -113,13 +113,19 @@ class PeriodicHabitat:
     def mean_ahead(self) -> Array:
         return self._ahead.mean(1)
 
-    def mean_near(self, mean: Array) -> Array:
-        """That of the steady state which a wake with this mean is about to reach; else the mean itself."""
+    def mean_behind(self, means: Array) -> tuple[Array, bool]:
+        """From a wake's means over a period, as [field, place] backwards from the front; and whether it is on its way.
+
+        That is the mean of the steady state which the wake is near or still bound for; else the wake's own last.
+        """
+        last, sizes = means[:, -1], np.abs(means).max(1)
+        is_changing = (np.ptp(means[:, -max(means.shape[1] // 2, 1) :], axis=1) > _NEARLY * sizes).any()
         with suppress(MottleError):
-            steady = self._steady_state(mean)[: len(mean)].mean(1)
-            if np.abs(steady - mean).max() <= _NEARLY * np.abs(mean).max():
-                return steady
-        return mean
+            steady = self._steady_state(last, sizes)[: len(last)].mean(1)
+            is_near = np.abs(steady - last).max() <= _NEARLY * np.abs(last).max()
+            if is_near or is_changing:
+                return steady, not is_near
+        return last, False
 
     def ahead_on(self, cells: int) -> Array:
         return resampled(self._ahead, self.line, self.line.resized([cells]))

@@ -69,7 +69,8 @@ def equilibrium_after(model: Model, state: Array, sizes: Array) -> Array | None:
     if not 0 < rate < np.inf:
         return None
     try:
-        return equilibrium_at(model, path_from(model, state, rate)[-1], sizes, _ARRIVED)
+        _, states = path_from(model, state, rate)
+        return equilibrium_at(model, states[-1], sizes, _ARRIVED)
     except NumericalError:
         return None
 

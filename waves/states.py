@@ -15,7 +15,7 @@ from ..ode.roots import SAME_ROOT
 from ..ode.stability import Equilibrium, classify, growth_rates
 from ..ode.trajectory import Trajectory
 from ..turing.dispersion import Dispersion
-from .ignition import ignition, peak_after
+from .ignition import ignition, rise_from
 from .rear import as_flow
 from .spreading import Spreading
 
@@ -87,7 +87,7 @@ def _outbreak(model: Model, here: Equilibrium, linear: Spreading) -> Array:
     """Where equilibria form a continuum, the invader may be gone at the end. So this is its peak."""
     ahead, start = here.state, here.state.copy()
     start[linear.leaders] += _NUDGE * own_units(ahead, np.abs(ahead).max() or 1.0)[linear.leaders]
-    return peak_after(model, ahead, start, linear.leaders, growth_rates(here.eigenvalues, model.is_map)[0])
+    return rise_from(model, ahead, start, linear.leaders, growth_rates(here.eigenvalues, model.is_map)[0]).top
 
 
 def seed_for(model: Model, ahead: Array, linear: Spreading | None, given: Array | None = None) -> Seed:

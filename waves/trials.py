@@ -207,7 +207,9 @@ class Trials:
 
     def _forget_start(self, run: FrontRun, speed: float) -> None:
         """On a continuum of equilibria, nothing but the front's passing removes what the start has left."""
-        if speed <= self.least_speed or (until := _TO_FORGET_START * self.scales.wake / speed) <= self.until:
+        if self.invasion.habitat or speed <= self.least_speed:
+            return
+        if (until := _TO_FORGET_START * self.scales.wake / speed) <= self.until:
             return
         if (theory := run.rear(speed).theory) is None or not theory.is_neutral:
             return

@@ -1,5 +1,6 @@
 """Fronts whose start, window or leading edge is hard to get right."""
 
+import mottle
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
@@ -31,6 +32,31 @@ def test_pulses_with_a_flat_top(speed, equations, by_differences):
     found = speed(equations)
     assert (found["kind"], found["behind"]) == ("pulse", {"u": 0, "v": 0})
     assert found["measured"] == pytest.approx(by_differences, rel=2e-6)
+
+
+def test_a_pulse_in_a_habitat_leaves_it_as_it_was(speed):
+    """Its speed lies between those of the uniform habitats at the threshold's two extremes."""
+
+    def barkley(threshold):
+        return {"u": f"laplace(u) + u*(1 - u)*(u - (v + {threshold})/0.75)/0.02", "v": "u - v"}
+
+    found = speed(barkley("0.06 + 0.02*cos(pi*x/2)"), tables={"domain": {"x": [0, 4]}})
+    assert (found["kind"], found["behind"]) == ("pulse", {"u": 0, "v": 0})
+    assert speed(barkley(0.08))["measured"] < found["measured"] < speed(barkley(0.04))["measured"]
+
+
+@pytest.mark.parametrize("threshold", [0.3, 0.5])
+def test_growth_without_bound_is_no_spike(speed, threshold):
+    """Barkley's kinetics run away above u = 1, and at these thresholds they carry no pulse."""
+    with pytest.raises(mottle.MottleError, match="--behind"):
+        speed({"u": f"laplace(u) + u*(1 - u)*(u - (v + {threshold})/0.75)/0.02", "v": "u - v"})
+
+
+def test_a_plaque_holds_all_the_virus_that_its_hosts_made(speed):
+    """Yin and McCaskill's. Each host takes up one particle, and gives ten."""
+    equations = {"V": "laplace(V) - 2*V*B + 3*I", "B": "-2*V*B", "I": "2*V*B - 0.3*I"}
+    found = speed(equations, {"V": 0, "B": 1, "I": 0})
+    assert found["behind"] == pytest.approx({"V": 9, "B": 0, "I": 0}, abs=1e-3)
 
 
 def test_a_recovery_that_outlasts_the_window(speed):
