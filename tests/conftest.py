@@ -1,5 +1,6 @@
 import json
 import os
+import signal
 
 import mottle
 import pytest
@@ -8,6 +9,8 @@ from hypothesis import HealthCheck, settings
 from mottle.cli.main import main
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# A shell starts background jobs with Ctrl-C ignored, and the tests of interrupted runs need it.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 settings.register_profile(
     "quick", derandomize=True, database=None, deadline=None, max_examples=150, suppress_health_check=list(HealthCheck)
 )
