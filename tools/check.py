@@ -23,6 +23,9 @@ ENVIRONMENT = ROOT / ".venv"
 #: The Python for which constraints.txt pins the versions, and the newest that the README claims.
 OLDEST_PYTHON, NEWEST_CLAIMED = (3, 11), (3, 13)
 IN_PARALLEL = ("-n", "auto", "--maxprocesses", "4", "--dist", "worksteal")
+#: uv installs no bytecode, and many containers forbid writing it. Each process that a test starts would then
+#: compile the sources of all its libraries again.
+KEEP_BYTECODE = {"PYTHONDONTWRITEBYTECODE": ""}
 
 
 def python_in(environment: Path) -> Path:
@@ -31,7 +34,8 @@ def python_in(environment: Path) -> Path:
 
 def run(*command: str | Path, folder: Path = ROOT, variables: Mapping[str, str] | None = None) -> None:
     print("+", *command, flush=True)
-    if status := subprocess.run(command, cwd=folder, env=os.environ | dict(variables or {})).returncode:
+    environment = os.environ | KEEP_BYTECODE | dict(variables or {})
+    if status := subprocess.run(command, cwd=folder, env=environment).returncode:
         sys.exit(status)
 
 
