@@ -110,12 +110,14 @@ QUESTIONS = {
 IN_HABITAT = {Feature.IN_SPACE: 1, Feature.DATA_IN_SPACE: 1.005}
 #: In a short run a pulled front is slow by about 3/(2t).
 TOLERANCES = {"speed": 2e-3, "fronts": 0.2}
+#: These rows compile or simulate anew for most features.
+SLOW_ROWS = ("simulate", "bifurcate", "speed", "fronts")
 
 
 def cells():
     for command in SUPPORT:
         for feature in Feature:
-            marks = [pytest.mark.slow] if command == "speed" else []
+            marks = [pytest.mark.slow] if command in SLOW_ROWS else []
             yield pytest.param(command, feature, id=f"{command}, {feature.name}", marks=marks)
 
 

@@ -34,6 +34,7 @@ def outcome(damage, script, folder):
     return json.loads(done.stdout)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("damage", "is_stored", "has_own_cache"),
     [

@@ -144,6 +144,7 @@ def test_the_check_warns_of_chaos():
         mottle.simulate({"equations": lorenz, "initial": {"a": 1, "b": 1, "c": 20}}, check=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("until", "warnings"), [(3000, 1), (100, 0)])
 def test_a_long_run_says_so_early_with_the_cause(spatial, monkeypatch, recwarn, until, warnings):
     """The clock is made to advance by a third of a second at each look."""

@@ -43,6 +43,7 @@ class Killed(Exception):
     pass
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::mottle.MottleWarning")
 @pytest.mark.parametrize("name", SOURCES)
 def test_a_run_that_is_killed_again_and_again_ends_with_the_same_numbers(monkeypatch, name):

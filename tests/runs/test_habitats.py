@@ -51,6 +51,7 @@ def experiment(request):
     return mottle.load(BASE | FEATURES[request.param])
 
 
+@pytest.mark.slow
 def test_a_run_that_is_resumed_has_the_same_numbers(experiment):
     # Else the longest step of a forced run would depend on its end.
     experiment = experiment.updated({"simulate.max_step": 0.02})

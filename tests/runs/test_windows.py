@@ -60,6 +60,7 @@ def test_a_run_leaves_no_lock_behind():
     assert os.listdir() == ["run.nc"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [1, 2])
 def test_a_sweep_ends_and_resumes(workers):
     for resume in (False, True):

@@ -85,6 +85,7 @@ def test_a_tail_keeps_its_digits(spatial):
     assert tail[-1] / tail[0] < 1e-160
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("growth", ["2*u", "2*(1 - exp(-1e-30*u))*1e30"], ids=["plain", "with cancellation"])
 @pytest.mark.parametrize("dimension", [1, 2])
 def test_so_does_that_of_a_map(spatial, dimension, growth):

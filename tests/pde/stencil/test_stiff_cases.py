@@ -92,6 +92,7 @@ def test_a_threshold_front_moves_at_its_exact_speed(spatial):
     assert 60 * np.diff(run["u"].mean("x"))[-1] / 10 == pytest.approx(0.5 / np.sqrt(0.25 * 0.75), rel=2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "stencil"])
 def test_fast_advection_does_not_bind_the_step(method):
     """The reference takes the algae as settled at each moment, which they are to about 1e-4."""
