@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from .core.version import VERSION as __version__
 
 if TYPE_CHECKING:
+    from .commands.balloon import balloon
     from .commands.bifurcate import bifurcate
     from .commands.cycles import cycles
     from .commands.dispersion import dispersion
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from .commands.portrait import portrait
     from .commands.simulate import simulate
     from .commands.speed import speed
+    from .commands.steady import steady
     from .commands.sweep import sweep
     from .commands.turing import turing_thresholds
     from .core.errors import InputError, MottleError, MottleWarning, NumericalError
@@ -35,6 +37,7 @@ __all__ = [
     "MottleWarning",
     "NumericalError",
     "__version__",
+    "balloon",
     "bifurcate",
     "catalogue",
     "cycles",
@@ -51,6 +54,7 @@ __all__ = [
     "save",
     "simulate",
     "speed",
+    "steady",
     "summary",
     "sweep",
     "turing_thresholds",
@@ -60,6 +64,7 @@ __all__ = [
 _HOMES = {
     "core.errors": "InputError MottleError MottleWarning NumericalError",
     "models.published": "catalogue",
+    "commands.balloon": "balloon",
     "commands.bifurcate": "bifurcate",
     "commands.cycles": "cycles",
     "commands.dispersion": "dispersion",
@@ -71,6 +76,7 @@ _HOMES = {
     "commands.portrait": "portrait",
     "commands.simulate": "simulate",
     "commands.speed": "speed",
+    "commands.steady": "steady",
     "commands.sweep": "sweep",
     "commands.turing": "turing_thresholds",
     "runs.experiments.experiment": "Experiment load",

@@ -1,29 +1,15 @@
 """Bifurcation diagrams in one and two parameters."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ..core.arrays import Array
 from ..runs.storage.datasets import summary
+from .special_points import POINTS
 from .style import BLUE, COLOURS, GREEN, LINES, PURPLE, VERMILION, chosen_fields, dashed_where_unstable, legend_below
 
-
-class _Symbol(NamedTuple):
-    letter: str
-    marker: str
-    name: str
-
-
-_POINTS = {
-    "fold": _Symbol("F", "s", "fold"),
-    "branch": _Symbol("B", "D", "branch point"),
-    "hopf": _Symbol("H", "o", "Hopf"),
-    "flip": _Symbol("PD", "^", "flip"),
-    "neimark-sacker": _Symbol("NS", "v", "Neimark–Sacker"),
-    "torus": _Symbol("T", "v", "torus"),
-}
 #: Samples that advance by less than this share of the range may be running off to infinity.
 _RUNAWAY = 0.002
 #: The picture reaches this factor beyond that quantile of the other samples, and beyond every special point.
@@ -54,7 +40,7 @@ def branches(axes: Any, result: xr.Dataset, field: str) -> None:
         if point["kind"] == "node-focus":
             axes.plot(*place, "|", color="black", markersize=7, label="node–focus")
         else:
-            letter, marker, name = _POINTS[point["kind"]]
+            letter, marker, name = POINTS[point["kind"]]
             axes.plot(
                 *place,
                 marker,
@@ -66,7 +52,7 @@ def branches(axes: Any, result: xr.Dataset, field: str) -> None:
             )
             axes.annotate(letter, place, xytext=(5, 5), textcoords="offset points", fontsize=9)
     for point in report.get("cycle_points", []):
-        _, marker, name = _POINTS[point["kind"]]
+        _, marker, name = POINTS[point["kind"]]
         axes.plot(
             [point["value"]] * 2,
             [point["min"][field], point["max"][field]],
@@ -93,7 +79,7 @@ def _crop_runaways(axes: Any, values: Array, state: Array, heights: list[float],
 def draw_bifurcations(figure: Any, result: xr.Dataset, variable: str | None) -> None:
     report = summary(result)
     if "curves" in report:
-        axes, kinds = figure.subplots(), list(_POINTS)
+        axes, kinds = figure.subplots(), list(POINTS)
         for curve in report["curves"]:
             number = kinds.index(curve["kind"])
             axes.plot(
@@ -101,7 +87,7 @@ def draw_bifurcations(figure: Any, result: xr.Dataset, variable: str | None) -> 
                 curve["along"],
                 LINES[number % 3],
                 color=COLOURS[number],
-                label=_POINTS[curve["kind"]].name,
+                label=POINTS[curve["kind"]].name,
             )
         axes.set(xlabel=report["parameter"], ylabel=report["along"], xlim=report["range"])
         return legend_below(figure)

@@ -21,6 +21,8 @@ DRAWERS = {
     "simulate": _Drawer("runs", "draw", None),
     "dispersion": _Drawer("patterns", "draw_dispersion", (7.5, 5.2)),
     "turing": _Drawer("patterns", "draw_turing", (7.5, 5.6)),
+    "steady": _Drawer("steady", "draw_steady", None),
+    "balloon": _Drawer("balloons", "draw_balloon", (7.5, 6)),
     "speed": _Drawer("waves", "draw_speed", None),
     "fronts": _Drawer("waves", "draw_fronts", (10, 6.8)),
     "bifurcate": _Drawer("diagrams", "draw_bifurcations", (10, 4.8)),

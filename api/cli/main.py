@@ -27,6 +27,8 @@ from .report import table
 model_argument = click.argument("model")
 all_option = click.option("--all", "include_negative", is_flag=True, help="Include states with negative entries.")
 resume_option = click.option("--resume", is_flag=True, help="Go on with what the output already holds.")
+workers_option = click.option("--workers", type=int, help="Local processes; 1 runs serially. [default: one to a core]")
+scheduler_option = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 SPAN, GRID, STATE = "NAME=FROM:TO", "NAME=FROM:TO:COUNT", "FIELD=VALUE,..."
 
 
@@ -69,7 +71,7 @@ def models(name: str | None, as_json: bool) -> None:
 @main.command()
 @model_argument
 @resume_option
-@click.option("--start", metavar="RUN.nc", help="Start from the last frame of a stored run (or --set start.t=...).")
+@click.option("--start", metavar="RUN.nc", help="Start from a stored run's last frame, or a stored steady state.")
 @click.option("--check", is_flag=True, help="Run again on a finer grid and tolerance, and report the deviations.")
 @common_options(own_output=True)
 def simulate(common: Common, model: str, resume: bool, start: str | None, check: bool) -> None:
@@ -184,6 +186,34 @@ def turing(common: Common, model: str, **options: Any) -> None:
 
 @main.command()
 @model_argument
+@click.option("--wavelength", metavar="LENGTH", help="A periodic pattern on the whole line, in place of the domain.")
+@click.option("--start", metavar="RUN.nc", help="Refine the last frame of a stored run, or a stored steady state.")
+@click.option("--vary", metavar=SPAN, help="Follow the branch along this parameter.")
+@click.option("--switch", is_flag=True, help="Also follow the branches that cross it.")
+@common_options()
+def steady(common: Common, model: str, **options: Any) -> None:
+    """Find a steady pattern or rigid wave, with its spectrum and branch."""
+    from ..commands.steady import steady
+
+    common.deliver(steady(common.load(model), at=common.at, progress=common.progress, **options))
+
+
+@main.command()
+@model_argument
+@click.option("--vary", required=True, metavar=SPAN, help="The parameter and its range.")
+@click.option("--wavelengths", required=True, metavar="FROM:TO:COUNT", help="Also FROM:TO:COUNT:log and A,B,C.")
+@workers_option
+@scheduler_option
+@common_options()
+def balloon(common: Common, model: str, **options: Any) -> None:
+    """Find where patterns of each wavelength exist, and where they are stable."""
+    from ..commands.balloon import balloon
+
+    common.deliver(balloon(common.load(model), progress=common.progress, **options))
+
+
+@main.command()
+@model_argument
 @click.option("--ahead", required=True, metavar=STATE, help="The invaded equilibrium.")
 @click.option("--behind", metavar=STATE, help="The invading state. [default: chosen]")
 @click.option("--predict-only", is_flag=True, help="Skip the simulation.")
@@ -216,8 +246,8 @@ def fronts(common: Common, run: str) -> None:
 @model_argument
 @click.option("--over", multiple=True, metavar=GRID, help="An axis; also NAME=FROM:TO:COUNT:log and NAME=A,B,C.")
 @click.option("--seeds", metavar="COUNT|A,B,...", help="An axis of seeds.")
-@click.option("--workers", type=int, help="Local processes; 1 runs serially. [default: one to a core]")
-@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+@workers_option
+@scheduler_option
 @resume_option
 @click.option("--vary", metavar=SPAN, help="For turing.")
 @click.option("--finite", is_flag=True, help="For turing.")

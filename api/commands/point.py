@@ -1,7 +1,11 @@
-"""One point of a sweep, as it runs in any process. `python -m mottle.commands.point` serves them over its pipes."""
+"""One point of a sweep or row of a balloon, as it runs in any process.
+
+`python -m mottle.commands.point` serves them over its pipes.
+"""
 
 import importlib
 import json
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from ..core.errors import MottleError
@@ -9,8 +13,10 @@ from ..core.messages import silenced
 from ..runs.experiments.experiment import Experiment
 from ..runs.experiments.overrides import overridden
 from ..runs.experiments.schema import amended, validated
-from ..runs.sweeps.tasks import Outcome, Task
-from ..runs.sweeps.workers import serve
+from ..runs.progress import cores
+from ..runs.sweeps.cluster import on_cluster
+from ..runs.sweeps.tasks import Finished, Outcome, Task
+from ..runs.sweeps.workers import on_processes, serially, serve
 
 #: The function in the module of each analysis. Only the one in use is imported, since some compile loops.
 _FUNCTIONS = {"dispersion": "dispersion", "turing": "turing_thresholds", "speed": "speed", "orbit": "orbit"}
@@ -30,6 +36,10 @@ def _summary(task: Task) -> dict[str, Any]:
             if run.status == "failed":
                 raise failure_of(run)
             return run.json_summary()
+    if command == "balloon":
+        from .balloon_rows import row_entries
+
+        return row_entries(experiment, **task["options"])
     function = getattr(importlib.import_module(f"{__package__}.{command}"), _FUNCTIONS[command])
     return json.loads(function(experiment, **task["options"]).attrs["summary"])
 
@@ -43,6 +53,14 @@ def run_task(task: Task) -> Outcome:
         return Outcome(reason=str(error))
     except Exception as error:
         return Outcome(reason=f"{type(error).__name__}: {error}")
+
+
+def dispatch(task: Callable[[int], Task], indices: Sequence[int], workers: int | None, scheduler: Any) -> Finished:
+    if scheduler:
+        return on_cluster(run_task, task, indices, scheduler)
+    if (workers := workers or cores()) == 1:
+        return serially(run_task, task, indices)
+    return on_processes(run_task, task, indices, workers)
 
 
 if __name__ == "__main__":

@@ -12,16 +12,14 @@ import xarray as xr
 from ..core.errors import InputError, located, suggestion
 from ..runs.experiments import ranges
 from ..runs.experiments.experiment import Experiment, Source, load
-from ..runs.progress import cores, progress_bar
+from ..runs.progress import progress_bar
 from ..runs.results import result
 from ..runs.storage.datasets import PathLike, write_whole
 from ..runs.storage.interrupts import deferred_interrupt
-from ..runs.sweeps.cluster import on_cluster
 from ..runs.sweeps.log import log_for
 from ..runs.sweeps.plan import SweepPlan, sweep_axes
 from ..runs.sweeps.table import sweep_variables
-from ..runs.sweeps.tasks import Finished, Outcome
-from ..runs.sweeps.workers import on_processes, serially
+from ..runs.sweeps.tasks import Outcome
 from . import point
 
 #: The options that each command takes in a sweep, and the one that it needs.
@@ -55,14 +53,6 @@ def _check_options(command: str, experiment: Experiment, options: dict[str, Any]
             experiment.model.parameter_index(name)
         for name in {"ahead", "behind"} & set(options):
             experiment.model.state(ranges.state(options[name], f"--{name}"))
-
-
-def _dispatch(plan: SweepPlan, waiting: list[int], workers: int, scheduler: Any) -> Finished:
-    if scheduler:
-        return on_cluster(point.run_task, plan.task, waiting, scheduler)
-    if workers == 1:
-        return serially(point.run_task, plan.task, waiting)
-    return on_processes(point.run_task, plan.task, waiting, workers)
 
 
 def _summary(command: str, plan: SweepPlan, outcomes: list[Outcome]) -> SweepSummary:
@@ -105,7 +95,7 @@ def sweep(
     plan = SweepPlan(command, experiment, options, axes)
     with log_for(path, plan.stored(), resume, force) as log:
         waiting = [index for index in range(plan.size) if index not in log.outcomes]
-        finished = _dispatch(plan, waiting, workers or cores(), scheduler)
+        finished = point.dispatch(plan.task, waiting, workers, scheduler)
         with progress_bar("sweep", progress) as bar, closing(finished):
             for index, outcome in finished:
                 log.record(index, outcome)

@@ -83,7 +83,8 @@ def _with_mean_zero(model: Model, constraint: Expr, field: Expr, rate: float) ->
     return replace(model, kernel_recipes=(*model.kernel_recipes, recipe)), constraint - rate * field + rate * departure
 
 
-def _relaxing(model: Model, grid: Grid, values: Array, t: float) -> Model:
+def relaxing(model: Model, grid: Grid, values: Array, t: float) -> Model:
+    """With each constraint as its field's equation. `values` has the constrained fields too."""
     count, sides = len(model.fields), list(model.equations + model.constraints)
     whole = replace(model, fields=model.all_fields, equations=tuple(sides), constrained=(), constraints=())
     short, long = (own_symbols(whole, grid, values, t, k) for k in (1 / np.array(grid.spacings), grid.fundamentals))
@@ -141,7 +142,7 @@ def relaxed(problem: Problem) -> Problem:
     if problem.constrained is None:
         return problem
     grid, guesses, finer = problem.domain, problem.guesses, problem.on_finer_grid
-    model = _relaxing(problem.constrained.model, grid, np.concatenate([problem.values, guesses]), problem.t)
+    model = relaxing(problem.constrained.model, grid, np.concatenate([problem.values, guesses]), problem.t)
     values = _consistent(model, problem.t, guesses, grid, problem.values)
     complete = partial(_consistent, model, problem.t, values[len(problem.values) :])
     settings = {field.name: getattr(problem, field.name) for field in fields(problem)}

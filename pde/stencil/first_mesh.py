@@ -7,6 +7,7 @@ import numpy as np
 
 from ...core.arrays import TINY, Array
 from ...models.expr import SWITCHES, walk
+from ...models.model import Model
 from ..corners import front_widths
 from ..cuts import jump_places
 from ..engine import Problem
@@ -76,10 +77,9 @@ def tolerance_in_space(problem: Problem) -> float:
     return max(problem.tolerance * _DEAR[problem.domain.dimension] / problem.fineness**ORDER, _ROUNDING)
 
 
-def _grading(problem: Problem, most: int) -> Grading | None:
+def grading_for(model: Model, line: Grid, tolerance: float, most: int) -> Grading | None:
     """Kernels and moving jumps need equal cells."""
-    model, line = problem.model, problem.domain
-    if line.dimension > 1 or problem.is_even or not model.uses("x"):
+    if line.dimension > 1 or not model.uses("x"):
         return None
     nodes = walk(model.equations)
     if any(node.op == "conv" or is_moving_jump(node) or is_threshold(node) for node in nodes):
@@ -88,8 +88,12 @@ def _grading(problem: Problem, most: int) -> Grading | None:
     jumps = jump_places(coefficients, line, model.parameters)
     if not 0 < len(jumps) <= _MOST_GRADED:
         return None
-    grading = Grading(line, tuple(jumps.tolist()), _CORE * math.sqrt(problem.tolerance))
+    grading = Grading(line, tuple(jumps.tolist()), _CORE * math.sqrt(tolerance))
     return grading if grading.fewest_cells <= most else None
+
+
+def _grading(problem: Problem, most: int) -> Grading | None:
+    return None if problem.is_even else grading_for(problem.model, problem.domain, problem.tolerance, most)
 
 
 def beside_jumps(mesh: Mesh, grading: Grading) -> Array:

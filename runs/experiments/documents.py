@@ -122,11 +122,7 @@ def _read_file(path: Path, remarks: Remarks) -> Document:
     if path.suffix.lower() == ".nc":
         from ..storage.netcdf import stored_document
 
-        document = stored_document(path)
-        if "start" in document:
-            # The run's first frame is its start, so it does not need the file that it came from.
-            document["start"] = {"file": os.path.abspath(path), "t": 0.0}
-        return document
+        return stored_document(path)
     if path.suffix.lower() != ".ode":
         return parse_toml(read_text(path))
     from .xpp import read_xpp

@@ -46,12 +46,15 @@ class Habitat:
         self._method = tables.simulate.method
         self._has_map = any(node.op == "data" and node.uses("x", "y") for node in walk(model.expressions))
         self.bounds: tuple[Span, ...] = ()
+        #: The same as expressions.
+        self.ends: list[list[Expr]] = []
         #: The indices of the parameters that the bounds depend on.
         self.parameters: set[int] = set()
         for axis, sources in self._domain.axes.items():
             with located(f"domain.{axis}"):
                 ends = [_end(source, scope) for source in sources]
                 self.bounds += (checked_interval(*model.evaluate(ends)),)
+            self.ends.append(ends)
             self.parameters.update(*(indices_of("p", end) for end in ends))
         self._table: dict[tuple[int, Wall], tuple[Stated, ...]] = {}
         for key, entry in tables.walls.items():

@@ -153,6 +153,10 @@ class StoredFrame(_Table):
     file: str
     #: None means the last frame.
     t: _Number | None = None
+    #: For a branch of steady states; None means the one nearest to the experiment's own parameter.
+    sample: Annotated[int, BeforeValidator(_within(0, 2**31, whole=True))] | None = None
+    #: Each value is multiplied by 1 + this × a normal deviate.
+    noise: Annotated[float, BeforeValidator(_within(0, 1))] | None = None
 
 
 class Simulate(_Table):

@@ -1,17 +1,23 @@
-"""A stored run's frame as the start of another."""
+"""A stored run's frame, or a stored steady state, as the start of a run."""
 
 import json
 from collections.abc import Sequence
 
+import numpy as np
 import xarray as xr
 
 from ...core.errors import InputError, located
-from ...pde.grid import Grid
+from ...pde.grid import AXES, Grid
 from ..storage.datasets import open_result
 from ..storage.frames import Frames
+from .arrays import decoded, encoded
 from .experiment import Experiment
 from .schema import Document, StoredFrame
 from .stored_frames import frame_as_start
+from .stored_profiles import profile_as_start, stored_profile
+
+#: Two values of a parameter that agree to the printed digits.
+_SAME_VALUE = 1e-6
 
 
 def _require_same_domain(run: xr.Dataset, fields: Sequence[str], own: Grid | None) -> None:
@@ -28,10 +34,45 @@ def _require_same_domain(run: xr.Dataset, fields: Sequence[str], own: Grid | Non
         raise InputError(f"its domain is {source.boundary} on {where}; use the same one")
 
 
+def _with_noise(initial: Document, strength: float, seed: int) -> Document:
+    rng, noisy = np.random.default_rng(seed), {}
+    for name, entry in initial.items():
+        values = decoded(entry, AXES[: len(entry["shape"])]).values
+        noisy[name] = entry | encoded(values * (1 + strength * rng.standard_normal(values.shape)))
+    return noisy
+
+
 def stored_start(frame: StoredFrame, experiment: Experiment) -> Document:
     """The frame that [start] names, as a table [initial]."""
     model = experiment.model
-    with located("start.file"), located(frame.file), open_result(frame.file) as run:
-        initial = frame_as_start(run, model.fields, frame.t, model.constrained)
-        _require_same_domain(run, model.fields, experiment.grid)
-    return initial
+    with located("start.file"), located(frame.file), open_result(frame.file) as stored:
+        if stored.attrs["command"] == "steady":
+            initial = profile_as_start(stored_profile(stored, frame, experiment), experiment.grid)
+        else:
+            if frame.sample is not None:
+                raise InputError("start.sample is for a branch of steady states; choose a run's frame with start.t")
+            initial = frame_as_start(stored, model.fields, frame.t, model.constrained)
+            _require_same_domain(stored, model.fields, experiment.grid)
+    return _with_noise(initial, frame.noise, experiment.simulate.seed) if frame.noise else initial
+
+
+def is_shared(frame: StoredFrame) -> bool:
+    """Whether it is the same start at all parameters and seeds."""
+    with located("start.file"), open_result(frame.file) as stored:
+        return stored.attrs["command"] != "steady" and not frame.noise
+
+
+def about_stored_start(experiment: Experiment) -> list[str]:
+    """A note if the start is a steady state of other parameters."""
+    if experiment.start is None:
+        return []
+    with open_result(experiment.start.file) as stored:
+        if stored.attrs["command"] != "steady":
+            return []
+        own, others = experiment.parameters, stored_profile(stored, experiment.start, experiment).parameters
+    differing = [
+        f"{name} = {value!r}"
+        for name, value in others.items()
+        if not np.isclose(own.get(name, value), value, _SAME_VALUE, 0)
+    ]
+    return [f"the start is a solution for {', '.join(differing)}, which this run does not have"] if differing else []

@@ -9,7 +9,7 @@ from enum import Enum
 from typing import Literal, NamedTuple
 
 from ...core.errors import InputError
-from ...models.expr import walk
+from ...models.expr import SWITCHES, walk
 from ...models.model import Model
 from ...pde.grid import Grid
 from .experiment import Experiment
@@ -25,6 +25,7 @@ class Feature(Enum):
     DATA_IN_SPACE = "`[data]` in x"
     DATA_IN_TIME = "`[data]` in t"
     MAP = "Map"
+    STEP = "Step in a field"
     KERNEL = "`conv`"
     TRANSFORM = "Kernel by `transform`"
     MEAN = "`mean`"
@@ -74,6 +75,13 @@ _OPEN = (Feature.OTHER_WALLS, Feature.DRIFT_AT_WALLS, Feature.CUT_KERNEL)
 _BOUNDARIES = (Feature.SIZE_BY_PARAMETER, Feature.CHANNEL, Feature.WALLS, *_OPEN)
 _DOMAIN = (Feature.PLANE, *_BOUNDARIES)
 _NOT_A_LINE = (Feature.NO_DOMAIN, Feature.PLANE, Feature.CHANNEL, Feature.ACROSS)
+_NOT_STEADY = (Feature.IN_TIME, Feature.DATA_IN_TIME, Feature.MAP, Feature.STEP)
+_NO_PATTERN = (*_NOT_STEADY, *_VARYING, Feature.PLANE, Feature.CHANNEL)
+_IN_THE_PLANE = dict.fromkeys(
+    (Feature.PLANE, Feature.CHANNEL),
+    "{key}: {purpose} needs a one-dimensional model. For stripes, use --set domain.y=none",
+)
+_NEEDS_LENGTH = {Feature.NO_DOMAIN: "{key}: this is required, unless --wavelength is given"}
 ON_A_LINE = "fronts can be tracked in a one-dimensional run with at least 6 frames"
 
 SUPPORT = {
@@ -92,6 +100,9 @@ SUPPORT = {
     "dispersion": Use("a dispersion relation", refused=_NOT_A_PLAIN_FLOW, ignored=_OPEN),
     "turing": Use("a Turing analysis", refused=_NOT_A_PLAIN_FLOW, ignored=_BOUNDARIES),
     "turing --finite": Use("a Turing analysis", refused=(*_NOT_A_PLAIN_FLOW, Feature.NO_DOMAIN, *_OPEN)),
+    "steady": Use("a steady state", refused=(*_NOT_STEADY, *_NOT_A_LINE), messages=_IN_THE_PLANE | _NEEDS_LENGTH),
+    "steady --wavelength": Use("a periodic pattern", refused=_NO_PATTERN, ignored=_BOUNDARIES, messages=_IN_THE_PLANE),
+    "balloon": Use("a Busse balloon", refused=_NO_PATTERN, ignored=_BOUNDARIES, messages=_IN_THE_PLANE),
     "speed --predict-only": Use("a front's speed", refused=_NO_STEADY_FRONT, ignored=_BOUNDARIES),
     "speed": Use("a front's speed", refused=(*_NO_STEADY_FRONT, Feature.MEAN), ignored=_BOUNDARIES),
     "fronts": Use(
@@ -119,6 +130,10 @@ _MESSAGES = {
     Feature.ACROSS: _VARIES,
     Feature.IN_TIME: _VARIES,
     Feature.MAP: '{key}: {purpose} needs a flow, but this model has kind = "map"',
+    Feature.STEP: (
+        "{key}: it jumps where a field passes a level, but {purpose} needs a Jacobian. Use a steep tanh for a step, "
+        "and min or max for a corner"
+    ),
     Feature.MEAN: "{key}: mean(...) depends on the domain's size, so a front has no speed of its own",
     Feature.NO_DOMAIN: "{key}: this is required for --finite",
     **dict.fromkeys((Feature.DATA_IN_SPACE, Feature.DATA_IN_TIME), _TABLE_VARIES),
@@ -148,6 +163,8 @@ def _in_equations(model: Model) -> Iterator[Finding]:
     for key, expression in model.keyed_expressions.items():
         for variable in filter(expression.uses, "xyt"):
             yield Finding({"x": Feature.IN_SPACE, "y": Feature.ACROSS, "t": Feature.IN_TIME}[variable], key, variable)
+        if any(node.op in SWITCHES and node.uses("u") for node in walk([expression])):
+            yield Finding(Feature.STEP, key)
     if model.is_map:
         yield Finding(Feature.MAP, "kind")
     nodes = walk(model.expressions)

@@ -124,6 +124,10 @@ class Start:
     def _describe(self, grid: Grid, smooth: Array) -> None:
         assert self._experiment.habitat is not None
         self.notes += self._experiment.habitat.walls.notes
+        if self._experiment.start:
+            from ..experiments.stored import about_stored_start
+
+            self.notes += about_stored_start(self._experiment)
         self.warnings += self._experiment.habitat.warnings()
         without_noise = dict(zip(self._model.fields, smooth, strict=True))
         for index, array in self.arrays.items():

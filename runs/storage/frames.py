@@ -20,10 +20,12 @@ _DIMENSIONS = {
     "orbit": ("first", "second", "field", "exponent", "sample"),
     "dispersion": ("k", "branch"),
     "turing": ("vary", "row", "column"),
+    "steady": ("sample", "field", "x", "place", "bloch", "rank"),
+    "balloon": ("interval", "wave", "state"),
     "speed": ("time", "front", "vary", "t", "field", "x", "xi"),
     "fronts": ("front", "t", "field", "x"),
 }
-_ASCENDING = ("t", "x", "y", "k", "xi", "time", "vary", "row", "column")
+_ASCENDING = ("t", "x", "y", "k", "xi", "time", "vary", "row", "column", "place", "bloch")
 _PACKING = ("scale_factor", "add_offset")
 
 #: Against a cell, how evenly the points of a changed run must be spaced. Single precision errs in each of them.

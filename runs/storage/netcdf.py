@@ -50,7 +50,11 @@ def opened(path: Path) -> Iterator[Any]:
 
 def stored_document(path: Path) -> dict[str, Any]:
     with opened(path) as file:
-        return json.loads(file.attrs["experiment"])
+        document = json.loads(file.attrs["experiment"])
+        if "start" in document and file.attrs["command"] == "simulate":
+            # The run's first frame is its start, so it does not need the file that it came from.
+            document["start"] = {"file": os.path.abspath(path), "t": 0.0}
+        return document
 
 
 def read_frame(file: Any, fields: Iterable[str], index: int) -> Array:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from ..experiments import ranges
 from ..experiments.experiment import Experiment
 from ..experiments.overrides import key_path
 from ..experiments.schema import Document
-from ..experiments.stored import stored_start
+from ..experiments.stored import is_shared, stored_start
 from ..summaries import plain
 from .tasks import Task
 
@@ -59,18 +60,28 @@ def sweep_axes(
 
 def _stored_starts(experiment: Experiment, axes: list[SweepAxis]) -> dict[float | None, Document]:
     """The stored frames that travel with the points: one for each swept `start.t`, or one under None."""
-    if (frame := experiment.start) is None:
+    if (frame := experiment.start) is None or any(axis.key == "start.noise" for axis in axes):
         return {}
     frames = {
         t: frame.model_copy(update={"t": t}) for axis in axes if axis.key == "start.t" for t in axis.values.tolist()
     }
     with located(experiment.name):
+        if not is_shared(frame):
+            return {}
         return {t: stored_start(each, experiment) for t, each in (frames or {None: frame}).items()}
+
+
+def _own_start(experiment: Experiment, changes: dict[str, Any]) -> Document | None:
+    """For a start that differs from point to point. A point that has none says why when it runs."""
+    with suppress(InputError):
+        own = experiment.updated(changes) if experiment.start else experiment
+        return stored_start(own.start, own) if own.start else None
+    return None
 
 
 class SweepPlan:
     def __init__(self, command: str, experiment: Experiment, options: dict[str, Any], axes: list[SweepAxis]) -> None:
-        self._command, self._axes = command, axes
+        self._command, self._experiment, self._axes = command, experiment, axes
         self._document, self._options = experiment.to_dict(), plain(options)
         self._starts = _stored_starts(experiment, axes)
         self.coordinates = {axis.label: axis.values for axis in axes}
@@ -87,7 +98,7 @@ class SweepPlan:
     def task(self, index: int) -> Task:
         place = np.unravel_index(index, self.shape)
         changes = {axis.key: axis.values[i].item() for axis, i in zip(self._axes, place, strict=True)}
-        start = self._starts.get(changes.get("start.t"))
+        start = self._starts.get(changes.get("start.t")) or _own_start(self._experiment, changes)
         return Task(
             command=self._command, experiment=self._document, options=self._options, changes=changes, start=start
         )

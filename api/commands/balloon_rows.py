@@ -1,0 +1,27 @@
+"""One row of a balloon, as it runs in any process."""
+
+from functools import partial
+from typing import Any
+
+from ..core.blas import one_thread
+from ..patterns.steady.branches import Follower
+from ..patterns.steady.rows import row_of
+from ..patterns.steady.surveys import Survey
+from ..runs.experiments import ranges
+from ..runs.experiments.experiment import Experiment
+from ..runs.starts.level_sets import held_model
+from ..runs.summaries import plain
+from .steady import varied
+
+
+def survey_of(experiment: Experiment, vary: ranges.Range, wavelength: float) -> Survey:
+    index, family = varied(experiment, vary, on_line=True)
+    return Survey(
+        Follower(family, is_thorough=False), index, wavelength, partial(held_model, experiment), experiment.at
+    )
+
+
+def row_entries(experiment: Experiment, vary: ranges.Range, wavelength: float) -> dict[str, Any]:
+    survey = survey_of(experiment, vary, wavelength)
+    with one_thread():
+        return plain(row_of(survey, survey.branches(is_quick=True)))

@@ -1,0 +1,216 @@
+"""mottle steady."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import xarray as xr
+
+from ..core.arrays import Span
+from ..core.blas import one_thread
+from ..core.errors import InputError, NumericalError, located
+from ..models.scope import constant
+from ..patterns.steady import doubts
+from ..patterns.steady.branches import Branch, Follower
+from ..patterns.steady.families import Family, of_parameter
+from ..patterns.steady.onsets import is_symmetric
+from ..patterns.steady.search import least_unstable, patterns_of
+from ..patterns.steady.spaces import Setting, Solution
+from ..patterns.steady.spectra import spectrum_of
+from ..patterns.steady.surveys import Survey, branch_through
+from ..patterns.steady.switching import crossing_branches
+from ..runs.experiments import ranges
+from ..runs.experiments.experiment import Experiment, Source, load
+from ..runs.experiments.schema import checked_interval
+from ..runs.experiments.stored_profiles import UNBOUNDED
+from ..runs.experiments.support import require_support
+from ..runs.progress import progress_bar
+from ..runs.results import result
+from ..runs.starts.level_sets import held_model
+from . import steady_results as results
+from .steady_starts import guess_on_domain, solution_on_domain, stored_pattern
+
+
+@dataclass
+class _Findings:
+    #: Those at the experiment's own parameters.
+    solutions: list[Solution] = field(default_factory=list)
+    branches: list[Branch] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def checked_wavelength(given: float | str) -> float:
+    if not (wavelength := constant(given)) > 0:
+        raise InputError(f"expected a length above 0, got {wavelength:g}")
+    return checked_interval(0.0, wavelength)[1]
+
+
+def varied(experiment: Experiment, vary: ranges.Range, on_line: bool) -> tuple[int, Family]:
+    """The parameter's index, and its family. The experiment must have a meaning at both ends."""
+    name, span = ranges.span(vary, "--vary")
+    index, habitat = experiment.model.parameter_index(name), experiment.habitat
+    name = experiment.model.parameter_names[index]
+    for value in span:
+        with located(f"--vary: at {name} = {value:g}"):
+            Experiment(experiment.tables).updated({name: value}).model.kernels()
+    moves_ends = habitat is not None and index in habitat.parameters and not on_line
+    if moves_ends and experiment.data:
+        raise InputError(f"--vary: the domain depends on '{name}', but [data] is fitted to a fixed one. Use a formula")
+    return index, of_parameter(name, index, span, habitat.ends[0] if habitat and moves_ends else ())
+
+
+def _coverage(span: Span, show: Callable[[float], None]) -> Callable[[float], None]:
+    """A branch has no known length, so its progress is the share of the range that it has visited."""
+    visited: list[float] = []
+
+    def report(value: float) -> None:
+        visited[:] = min([value, *visited]), max([value, *visited])
+        show((visited[1] - visited[0]) / (span[1] - span[0]))
+
+    return report
+
+
+def _no_pattern(wavelength: float, where: str) -> NumericalError:
+    return NumericalError(
+        f"no pattern of wavelength {wavelength:g} was found {where}. See which wavelengths grow with mottle "
+        "dispersion, choose another equilibrium with --at, or start from a run with --start"
+    )
+
+
+def _not_followed(family: Family, value: float) -> NumericalError:
+    low, high = family.span
+    return NumericalError(
+        f"the solution at {family.name} = {value:g} could not be followed into the range from {low:g} to {high:g}. "
+        f"Start inside it, with --set {family.name}=..."
+    )
+
+
+def _pattern(experiment: Experiment, wavelength: float) -> _Findings:
+    if experiment.start:
+        return _Findings([stored_pattern(experiment, [Setting(experiment.model, (0.0, wavelength))])])
+    held = partial(held_model, experiment)
+    if not (found := patterns_of(Setting(held([]), (0.0, wavelength)), held, experiment.at)):
+        raise _no_pattern(wavelength, "at these parameters")
+    return _Findings(found)
+
+
+def _pattern_branches(experiment: Experiment, wavelength: float, index: int, follower: Follower) -> _Findings:
+    family, own = follower.family, float(experiment.model.parameters[index])
+    if not experiment.start:
+        survey = Survey(follower, index, wavelength, partial(held_model, experiment), experiment.at)
+        if not (branches := survey.branches()):
+            raise _no_pattern(wavelength, f"for {family.name} from {family.span[0]:g} to {family.span[1]:g}")
+        return _Findings(branches=branches)
+    setting = Setting(experiment.model.across({index: family.around(own)}), (0.0, wavelength))
+    found = stored_pattern(experiment, [setting, *family.trials(setting)])
+    if (branch := branch_through(follower, found, own, on_line=True)) is None:
+        raise _not_followed(family, own)
+    return _Findings([found], [branch])
+
+
+def _state(experiment: Experiment, is_uniform: bool, progress: bool, along: tuple[int, Family] | None) -> _Findings:
+    assert experiment.habitat is not None
+    model = experiment.simulated_model
+    if along:
+        model = model.across({along[0]: along[1].around(model.parameters[along[0]])})
+    setting = Setting(model, experiment.habitat.bounds[0])
+    settings = [setting, *(along[1].trials(setting) if along else ())]
+    found, notes = solution_on_domain(experiment, settings, guess_on_domain(experiment, is_uniform, progress))
+    return _Findings([found], [], experiment.habitat.walls.notes + notes, experiment.habitat.warnings())
+
+
+def _switch(findings: _Findings, follower: Follower) -> None:
+    setting, family = findings.branches[0].samples[0].solution.setting, follower.family
+    symmetric = is_symmetric(*(own.model for own in family.trials(setting)))
+    crossing, failed = crossing_branches(follower, findings.branches, symmetric)
+    findings.branches += crossing
+    findings.warnings += [
+        f"the branch that crosses at {family.name} = {event.point.value:.7g} could not be reached. Start from a run "
+        "near it, with --start"
+        for event in failed
+    ]
+
+
+def _along(
+    experiment: Experiment,
+    wavelength: float | None,
+    along: tuple[int, Family],
+    switch: bool,
+    is_uniform: bool,
+    progress: bool,
+) -> _Findings:
+    (index, family), own = along, float(experiment.model.parameters[along[0]])
+    findings = _Findings() if wavelength else _state(experiment, is_uniform, progress, along)
+    with progress_bar("steady", progress) as show:
+        follower = Follower(family, own, report=_coverage(family.span, show))
+        if wavelength:
+            findings = _pattern_branches(experiment, wavelength, index, follower)
+        elif branch := branch_through(follower, findings.solutions[0], own, on_line=False):
+            findings.branches.append(branch)
+        else:
+            raise _not_followed(family, own)
+        findings.solutions = findings.solutions or [found for branch in findings.branches for found in branch.marked]
+        if switch:
+            _switch(findings, replace(follower, mark=None))
+        show(1.0)
+    findings.warnings += [doubt for branch in findings.branches for doubt in doubts.about_branch(branch, family.name)]
+    return findings
+
+
+def _result(experiment: Experiment, wavelength: float | None, family: Family | None, findings: _Findings) -> xr.Dataset:
+    on_line, notes, warnings = wavelength is not None, findings.notes, findings.warnings
+    points = None if on_line or experiment.domain is None or experiment.grid is None else experiment.domain.points
+    points = points[0] if isinstance(points, tuple) else points
+    variables, coordinates = results.branch_variables(findings.branches, points) if family else ({}, {})
+    part = results.SolutionPart()
+    if findings.solutions:
+        spectrum = spectrum_of(least_unstable(findings.solutions, on_line), on_line)
+        part, (more, places) = results.solution_part(spectrum), results.solution_variables(spectrum, points)
+        variables, coordinates = variables | more, coordinates | places
+        wavelength = wavelength or results.wavelength_of(spectrum.solution)
+        warnings += doubts.about_spectrum(spectrum)
+        notes += doubts.notes_on(spectrum, len(findings.solutions))
+    summary = results.SteadySummary(
+        boundary=experiment.habitat.boundary if experiment.habitat and not on_line else UNBOUNDED,
+        wavelength=wavelength,
+        solution=part,
+        diagram=results.branch_part(family, findings.branches) if family else None,
+        notes=notes,
+        warnings=warnings,
+    )
+    return result("steady", experiment, summary, variables, coordinates | {"field": list(experiment.fields)})
+
+
+def steady(
+    experiment: Source,
+    *,
+    wavelength: float | str | None = None,
+    start: str | os.PathLike[str] | None = None,
+    at: ranges.State | None = None,
+    vary: ranges.Range | None = None,
+    switch: bool = False,
+    progress: bool = False,
+) -> xr.Dataset:
+    """A steady state or rigid wave with its spectrum: of this `wavelength` on the whole line, or on the own domain.
+
+    It is refined from the stored result `start`, from the uniform state `at`, or from the end of the experiment's run.
+    A wavelength needs none of them. vary = (name, from, to) adds its branch, and `switch` the branches that cross that.
+    """
+    if switch and vary is None:
+        raise InputError("--switch needs --vary")
+    if start is not None and at:
+        raise InputError("--start and --at each give the start, so use only one of them")
+    changes = {f"at.{name}": value for name, value in ranges.state(at or {}, "--at").items()}
+    experiment = load(experiment, changes | ({} if start is None else {"start.file": os.fspath(start)}))
+    with located("--wavelength"):
+        length = None if wavelength is None else checked_wavelength(wavelength)
+    with located(experiment.name), one_thread():
+        require_support("steady --wavelength" if length else "steady", experiment)
+        along = None if vary is None else varied(experiment, vary, length is not None)
+        if along:
+            findings = _along(experiment, length, along, switch, bool(at), progress)
+        else:
+            findings = _pattern(experiment, length) if length else _state(experiment, bool(at), progress, None)
+        return _result(experiment, length, along[1] if along else None, findings)

@@ -1,0 +1,157 @@
+"""The first solution of `mottle steady`: from a stored result, a uniform state, or the end of a run."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ..core.arrays import TINY, Array
+from ..core.errors import InputError, NumericalError, located
+from ..models.expr import ZERO
+from ..models.model import Model
+from ..ode.equilibria import choose_equilibrium
+from ..ode.level_sets import on_level_set
+from ..patterns.steady.guesses import pattern_from_ring, refined
+from ..patterns.steady.onsets import is_symmetric
+from ..patterns.steady.spaces import Setting, Solution
+from ..patterns.steady.totals import Means, level_set_means
+from ..runs.experiments.experiment import Experiment
+from ..runs.experiments.stored_frames import frame_as_start
+from ..runs.experiments.stored_profiles import stored_profile
+from ..runs.results import experiment_of
+from ..runs.starts.sources import start_means, start_sources
+from ..runs.starts.start import Start
+from ..runs.storage.datasets import open_result
+from ..runs.storage.frames import Frames
+
+#: A uniform guess is given on so many points.
+_UNIFORM_POINTS = 48
+#: Against a field's size, the distance from its guess at which a solution is worth a note.
+_FAR = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Guess:
+    """On the experiment's own domain."""
+
+    #: Completes "near ...".
+    origin: str
+    #: [field, point], the best first.
+    candidates: list[Array]
+    means: Means | None = None
+
+
+def _with_constrained(experiment: Experiment, values: Array) -> Array:
+    """Linear constraints need no guess."""
+    return np.pad(values, [(0, len(experiment.fields) - len(values)), (0, 0)])
+
+
+def _uniform_guess(experiment: Experiment) -> Guess:
+    model, at, grid = experiment.model, experiment.at, experiment.grid
+    assert grid is not None
+    state, means = model.state(at), None
+    if model.is_homogeneous and not (grid.is_open and np.isfinite(state).all()):
+        held = on_level_set(model, at, partial(start_means, experiment))
+        rest = choose_equilibrium(held, at).state
+        state = np.where(np.isnan(state), rest, state) if grid.is_open else rest
+        means = (lambda own: level_set_means(replace(own, totals=held.totals))) if held.totals else None
+    if np.isnan(state).any():
+        missing = model.fields[int(np.isnan(state).argmax())]
+        raise InputError(f"--at: give a value for every field, since the coefficients vary; '{missing}' has none")
+    whole = model.completed(state) if model.is_homogeneous else state
+    values = _with_constrained(experiment, np.repeat(whole[:, None], _UNIFORM_POINTS, 1))
+    return Guess(f"the uniform state {model.describe(state)}", [values], means)
+
+
+def _stored_guess(experiment: Experiment) -> Guess:
+    assert experiment.start is not None and experiment.grid is not None
+    start = Start(experiment, locally=experiment.grid.is_open)
+    grid = experiment.grid.resized([max(array.grid.shape[0] for array in start.arrays.values())])
+    return Guess(f"the start in {experiment.start.file}", [np.vstack([start.smooth_part(grid), start.guesses(grid)])])
+
+
+def _guess_from_run(experiment: Experiment, progress: bool) -> Guess:
+    """If the last frame leads nowhere, the mean of the later ones may: it is near the centre of an oscillation."""
+    from .simulate import failure_of, finished_run
+
+    with finished_run(experiment, progress=progress) as run:
+        if run.status == "failed":
+            raise failure_of(run)
+        count = len(run.journal.times)
+        last = run.frames.fields_at(count - 1)
+        mean = sum(map(run.frames.fields_at, range(count // 2, count))) / (count - count // 2)
+    # A total that the start gives by a formula moves with the parameters in it.
+    formulas = [own or ZERO for own in start_means(experiment)] + [ZERO] * len(experiment.model.constrained)
+    offset = last.mean(1) - experiment.model.evaluate(formulas)
+    origin = f"the end of the run, at t = {experiment.simulate.until:g}"
+    return Guess(origin, [last, np.asarray(mean)], lambda model: offset + model.evaluate(formulas))
+
+
+def guess_on_domain(experiment: Experiment, is_uniform: bool, progress: bool) -> Guess:
+    """A table [at] may be there for FIELD_eq, so it counts only if nothing else gives a start."""
+    if is_uniform or (experiment.at and not experiment.start and not start_sources(experiment)):
+        return _uniform_guess(experiment)
+    return _stored_guess(experiment) if experiment.start else _guess_from_run(experiment, progress)
+
+
+def _distance(solution: Solution, values: Array, count: int) -> float:
+    own, values = solution.values(values.shape[1])[:count], values[:count]
+    sizes = np.maximum(np.abs(own).max(1), np.abs(values).max(1))
+    # A field that dies out is far from 0 only against the others.
+    sizes = np.where(own.any(1), sizes, max(sizes.max(), 1.0))
+    return float((np.abs(own - values).max(1) / (sizes + TINY)).max())
+
+
+def solution_on_domain(experiment: Experiment, settings: Sequence[Setting], guess: Guess) -> tuple[Solution, list[str]]:
+    """For the first of the settings, with notes."""
+    assert experiment.grid is not None
+    for values in guess.candidates:
+        if found := refined(settings, experiment.grid.ends[0], values, guess.means):
+            distance = _distance(found, guess.candidates[0], len(experiment.model.fields))
+            note = f"the solution lies far from {guess.origin}: they differ by {distance:.0%} of a field"
+            return found, [note] * (distance > _FAR)
+    raise NumericalError(
+        f"no steady state or rigid wave was found near {guess.origin}. Give a closer start with --start or --at, or "
+        "run for longer with --set simulate.until=..."
+    )
+
+
+def _stored_ring(experiment: Experiment) -> tuple[float, Array]:
+    """The length and the values. A domain with walls is joined to its mirror image."""
+    frame, model = experiment.start, experiment.model
+    assert frame is not None
+    with located("start.file"), located(frame.file), open_result(frame.file) as stored:
+        if stored.attrs["command"] == "steady":
+            profile = stored_profile(stored, frame, experiment)
+            length, is_ring = profile.length, profile.is_periodic
+            values = np.array([profile.values[name] for name in model.fields])
+        else:
+            frame_as_start(stored, model.fields, frame.t)
+            frames = Frames(stored, model.fields, experiment_of(stored).grid)
+            if frames.grid is None or frames.grid.dimension > 1:
+                raise InputError("expected a run in one dimension. Select a line from it, as with .isel(y=0)")
+            values = frames[-1 if frame.t is None else int(np.abs(frames.times - frame.t).argmin())]
+            length, is_ring = frames.grid.lengths[0], frames.grid.periodic
+    if not is_ring and is_symmetric(model):
+        length, values = 2 * length, np.hstack([values, values[:, ::-1]])
+    return length, _with_constrained(experiment, values)
+
+
+def stored_pattern(experiment: Experiment, settings: Sequence[Setting]) -> Solution:
+    """In a mirror-symmetric model, it moves right."""
+    assert experiment.start is not None
+    length, values = _stored_ring(experiment)
+
+    def means(model: Model) -> Array:
+        return values.mean(1)
+
+    found = pattern_from_ring(settings, length, values, means)
+    if found and found.speed < 0 and is_symmetric(*(setting.model for setting in settings)):
+        found = pattern_from_ring(settings, length, values[:, ::-1], means)
+    if found is None:
+        raise NumericalError(
+            f"no pattern of wavelength {settings[0].length:g} was found from the start in {experiment.start.file}. "
+            "Use a run that has settled into a pattern near that wavelength, or leave --start out"
+        )
+    return found

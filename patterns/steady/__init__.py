@@ -1,0 +1,9 @@
+"""Patterns as solutions: steady states and rigid waves in one dimension, with their spectra and branches.
+
+space      spaces; fourier with stages, or cells
+solution   totals, equations, newton
+stability  eigenvalues, stability, spectra
+branch     families, stepping, events, branches, switching
+start      onsets, search, guesses
+whole      surveys, doubts, and rows for a balloon
+"""

@@ -1,0 +1,58 @@
+"""What a user is told of solutions and branches that cannot be trusted as they stand."""
+
+from .branches import Branch
+from .spectra import Spectrum
+from .stepping import TOLERANCE
+
+#: The relative errors from which a user is told: of a solution or a special point, and of a growth rate.
+_OF_VALUES, _OF_GROWTH = 1e-6, 1e-4
+_SMOOTHER = "Use a shorter domain or wavelength, or round off any corners in the equations"
+
+_FAILURES = {
+    "lost": "was lost at {where}, so it may go on. Start from a run just beyond that, with --start",
+    "under-resolved": "is under-resolved at {where}, and was not followed further. " + _SMOOTHER,
+    "too long": "was left at {where} after the most steps allowed. Use a narrower range",
+}
+
+
+def about_spectrum(spectrum: Spectrum) -> list[str]:
+    found, size = [], spectrum.solution.space.size
+    if not spectrum.error < _OF_VALUES:
+        error = f"about {spectrum.error:.1g} of the fields" if spectrum.error < 1 else "unknown"
+        found.append(f"the solution is under-resolved: with {size} unknowns a field, its error is {error}. {_SMOOTHER}")
+    if spectrum.is_ill_posed:
+        found.append("ever shorter waves grow on this solution, so the model is ill-posed there. Add diffusion")
+    elif not spectrum.spectral_error < _OF_GROWTH and not found:
+        error = f"about {spectrum.spectral_error:.1g}" if spectrum.spectral_error < 1 else "unknown"
+        found.append(f"the leading eigenvalue has not converged: its relative error is {error}. {_SMOOTHER}")
+    return found
+
+
+def notes_on(spectrum: Spectrum, count: int) -> list[str]:
+    """`count` solutions were found at these parameters."""
+    notes = [f"of the {count} solutions found at these parameters, this is the least unstable"] * (count > 1)
+    if spectrum.is_marginal:
+        notes.append("the leading eigenvalue is zero up to rounding, so the linear terms do not decide the stability")
+    return notes
+
+
+def about_branch(branch: Branch, name: str) -> list[str]:
+    """`name` is that of the parameter."""
+    found = [
+        "a branch " + _FAILURES[end].format(where=f"{name} = {sample.value:.7g}")
+        for end, sample in zip(branch.ends, (branch.samples[0], branch.samples[-1]), strict=True)
+        if end in _FAILURES
+    ]
+    if branch.coarse:
+        span = f"from {name} = {min(branch.coarse):.5g} to {max(branch.coarse):.5g}"
+        found.append(f"a branch is under-resolved {span}, where its error exceeds {TOLERANCE:g}. {_SMOOTHER}")
+    for event in branch.events:
+        if event.error > _OF_VALUES:
+            error = f"changes by {event.error:.1g} of itself" if event.error < 1 else "could not be checked"
+            found.append(f"the {event.kind} point at {name} = {event.point.value:.7g} {error} on a finer grid")
+    found += [
+        f"the stability changes near {name} = {sample.value:.4g}, at a point that could not be located. Use a "
+        "narrower range about it"
+        for sample in branch.unexplained
+    ]
+    return found

@@ -1,0 +1,122 @@
+"""The branches in a range of one parameter: from their onsets, or through a solution that is known."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...core.arrays import Array, Span
+from ...core.errors import InputError
+from ...models.model import Model
+from .branches import Branch, Follower
+from .onsets import Equilibria, chosen_equilibria, leaving_onset, onsets_along
+from .search import MOST_STEPS, HeldModel, carried, is_pattern, patterns_of, start_on
+from .spaces import Setting, Solution
+from .stepping import Walk
+from .switching import has_reached
+
+#: Onsets outside the range are sought within this factor of its ends, or so many widths away if it holds 0.
+_REACH, _WIDTHS = 30, 3
+#: The shares of the range at which a pattern is sought if no onset leads to one.
+_SEARCHED_SHARES = (0.5, 1.0, 0.0)
+
+
+def branch_through(follower: Follower, solution: Solution, value: float, on_line: bool) -> Branch | None:
+    """A solution outside the range is first carried into it."""
+    family, (low, high) = follower.family, follower.family.span
+    inside = min(max(value, low), high)
+    wider = replace(family, span=family.around(value))
+    found = carried(wider, solution, value, inside, on_line)
+    start = start_on(family, found, inside, on_line) if found else None
+    return follower.through(start) if start else None
+
+
+def _widened(span: Span) -> Span:
+    low, high = span
+    if low >= 0 or high <= 0:
+        return min(low / _REACH, low * _REACH), max(high / _REACH, high * _REACH)
+    return low - _WIDTHS * (high - low), high + _WIDTHS * (high - low)
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Of the patterns of one wavelength, along the parameter with this index."""
+
+    follower: Follower
+    index: int
+    wavelength: float
+    held: HeldModel
+    at: Mapping[str, float]
+
+    @cached_property
+    def _model(self) -> Model:
+        return self.held([self.index])
+
+    def _setting(self, span: Span) -> Setting:
+        return Setting(self._model.across({self.index: span}), (0.0, self.wavelength))
+
+    @cached_property
+    def setting(self) -> Setting:
+        return self._setting(self.follower.family.span)
+
+    def equilibria(self) -> Iterator[Equilibria]:
+        return chosen_equilibria(self.setting.model, self.at, self.index, self.follower.family.span)
+
+    def uniform_growth(self, wavelengths: Array, count: int) -> tuple[Array, Array]:
+        """At so many points of the chosen equilibrium's branch: the parameter, and the growth of each wavelength."""
+        best = np.zeros(0), np.zeros((len(wavelengths), 0))
+        for equilibria in self.equilibria():
+            values, growth = equilibria.growth(2 * np.pi / wavelengths, self.follower.family.span, count)
+            if growth.max(initial=0) > 0 > growth.min(initial=0):
+                return values, growth
+            best = best if len(best[0]) else (values, growth)
+        return best
+
+    def _from_onsets(self) -> list[Branch]:
+        family, branches = self.follower.family, list[Branch]()
+        for onset in onsets_along(self.equilibria(), 2 * np.pi / self.wavelength, family.span):
+            first = leaving_onset(family, self.setting, onset.value, onset.rest)
+            if first and not has_reached(branches, family, first.origin.point):
+                branches.append(self.follower.leaving(first))
+        return branches
+
+    def _entering(self) -> Iterator[tuple[Solution, float]]:
+        """Where the patterns of onsets outside the range reach it, the nearest first."""
+        span = self.follower.family.span
+        family = replace(self.follower.family, span=_widened(span))
+        # The model may have no meaning that far away.
+        with suppress(InputError):
+            setting = self._setting(family.span)
+            equilibria = chosen_equilibria(setting.model, self.at, self.index, family.span)
+            onsets = onsets_along(equilibria, 2 * np.pi / self.wavelength, family.span)
+            for onset in sorted(onsets, key=lambda onset: abs(onset.value - np.mean(span))):
+                edge = min(max(onset.value, span[0]), span[1])
+                if edge != onset.value and (first := leaving_onset(family, setting, onset.value, onset.rest)):
+                    stretches = itertools.islice(Walk(family, first.point, first.step, first.sizes), MOST_STEPS)
+                    arrivals = (point.solution for stretch in stretches for point in stretch.crossings(edge))
+                    yield from ((found, edge) for found in itertools.islice(filter(is_pattern, arrivals), 1))
+
+    def _searched(self, is_quick: bool) -> Iterator[tuple[Solution, float]]:
+        family, (low, high) = self.follower.family, self.follower.family.span
+        own = float(self._model.parameters[self.index])
+        values = [own] * (low <= own <= high) + [low + share * (high - low) for share in _SEARCHED_SHARES]
+        for value in values if is_quick else values[:1]:
+
+            def held(varied: list[int], value: float = value) -> Model:
+                return self.held([self.index, *varied]).with_parameter(self.index, value)
+
+            # Here the equilibrium may be missing.
+            with suppress(InputError):
+                found = patterns_of(family.at(self.setting, value), held, self.at, is_quick)
+                yield from ((solution, value) for solution in found[-1:])
+
+    def branches(self, is_quick: bool = False) -> list[Branch]:
+        """From every onset in the range, or else the first that is found. `is_quick` leaves other parameters alone."""
+        if found := self._from_onsets():
+            return found
+        known = itertools.chain(self._entering(), self._searched(True), () if is_quick else self._searched(False))
+        branches = (branch_through(self.follower, solution, value, True) for solution, value in known)
+        return list(itertools.islice(filter(None, branches), 1))

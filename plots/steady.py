@@ -1,0 +1,142 @@
+"""Steady patterns: a profile with its spectrum, and a diagram of branches with inset profiles."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..runs.storage.datasets import summary
+from .special_points import PATTERN_POINTS
+from .style import BLUE, COLOURS, GREY, LINES, VERMILION, chosen_fields, legend_below, literal
+
+_MOST_FIELDS, _MOST_INSETS = 4, 4
+#: Against the largest leading one, the growth rate below which a mode is left out of the spectrum's picture.
+_DEPTH = 6
+#: A quantity that varies by less than this share of its size shows nothing.
+_FLAT = 1e-6
+
+
+def size_for(result: xr.Dataset, variable: str | None) -> tuple[float, float]:
+    return (9.5, 6.2) if "parameter" in summary(result) else (11, 4.6)
+
+
+def _profile(figure: Any, result: xr.Dataset, fields: list[str]) -> None:
+    panels = figure.subplots(len(fields), sharex=True, squeeze=False)[:, 0]
+    for axes, field, colour in zip(panels, fields, COLOURS, strict=False):
+        axes.plot(result["x"], result["profile"].sel(field=field), color=colour)
+        axes.set(ylabel=literal(field))
+        axes.margins(x=0)
+    speed = summary(result)["speed"]
+    panels[-1].set(xlabel="x − ct" if speed else "x")
+    panels[0].set(title=f"wave of speed c = {speed:.6g}" if speed else "steady state")
+
+
+def _spectrum(figure: Any, result: xr.Dataset) -> None:
+    report = summary(result)
+    has_bands = "bloch_growth" in result
+    plane, *rest = figure.subplots(1, 1 + has_bands, squeeze=False)[0]
+    own = np.array(report["eigenvalues"])
+    plane.axvline(0, color=GREY, linewidth=0.8)
+    plane.plot(*own.T, "o", color="black", markerfacecolor="none", zorder=3, label="same wavelength" if rest else None)
+    plane.set(xlabel="Re λ", ylabel="Im λ", title="stable" if report["stable"] else "unstable")
+    for axes in rest:
+        growth, frequency = result["bloch_growth"].values, result["bloch_frequency"].values
+        plane.plot(
+            np.tile(growth.ravel(), 2),
+            np.append(frequency, -frequency),
+            ".",
+            color=BLUE,
+            markersize=4,
+            label="other wavelengths",
+        )
+        axes.axhline(0, color=GREY, linewidth=0.8)
+        axes.plot(result["bloch"], growth[:, 0], ".-", color=VERMILION, label="leading mode")
+        axes.set(xlabel="Bloch number (share of 2π/L)", ylabel="growth rate", xlim=(0, 0.5))
+        depth = _DEPTH * max(np.abs(growth[:, 0]).max(), abs(own[0, 0]))
+        if (is_shown := growth > -depth).any() and not is_shown.all():
+            height = 1.15 * np.abs(frequency[is_shown]).max()
+            plane.set(
+                xlim=(-depth, max(growth.max(), 0) + 0.06 * depth),
+                ylim=(-height, height) if height > _FLAT * depth else None,
+            )
+    plane.locator_params(axis="x", nbins=4)
+
+
+def _measure(result: xr.Dataset, field: str) -> tuple[np.ndarray, str]:
+    """The maximum, unless peaks come and go at one height, as in snaking, where only the root mean square tells."""
+    own = result.sel(field=field)
+    most, rms = own["max"].values, own["rms"].values
+    spreads = [np.subtract(*np.quantile(values, [0.9, 0.1])) / (np.abs(values).max() or 1.0) for values in (most, rms)]
+    return (
+        (rms, f"root mean square of {field}") if spreads[1] > 2 * spreads[0] + _FLAT else (most, f"maximum of {field}")
+    )
+
+
+def _branches(axes: Any, result: xr.Dataset, heights: np.ndarray) -> None:
+    values, stable, branch = (result[name].values for name in ("value", "stable", "branch"))
+    steps = np.flatnonzero(branch[1:] == branch[:-1])
+    for (_, is_stable), group in itertools.groupby(steps, lambda step: (branch[step], bool(stable[step]))):
+        own = list(group)
+        part = slice(own[0], own[-1] + 2)
+        line, colour, label = (LINES[0], BLUE, "stable") if is_stable else (LINES[1], VERMILION, "unstable")
+        axes.plot(values[part], heights[part], line, color=colour, label=label)
+    rows = {sample: row for row, sample in enumerate(result["sample"].values)}
+    for point in summary(result)["points"]:
+        if (row := rows.get(point["sample"])) is not None:
+            _, marker, name = PATTERN_POINTS[point["kind"]]
+            axes.plot(
+                values[row],
+                heights[row],
+                marker,
+                color="black",
+                markerfacecolor="white",
+                markersize=5.5,
+                zorder=4,
+                label=name,
+            )
+
+
+def _spread_out(places: np.ndarray, is_varied: np.ndarray) -> list[int]:
+    """Samples at even distances along the curves, as they are drawn."""
+    steps = np.linalg.norm(
+        np.diff(places / (np.ptp(places, axis=0) + _FLAT * np.abs(places).max(0) + 1e-300), axis=0), axis=1
+    )
+    lengths = np.append(0, np.cumsum(np.minimum(steps, np.quantile(steps, 0.9)) * (is_varied[1:] | ~is_varied.any())))
+    return sorted(set(np.searchsorted(lengths, lengths[-1] * (np.arange(_MOST_INSETS) + 0.5) / _MOST_INSETS).tolist()))
+
+
+def _diagram(figure: Any, result: xr.Dataset, field: str) -> None:
+    report, (heights, label) = summary(result), _measure(result, field)
+    grid = figure.add_gridspec(_MOST_INSETS, 2, width_ratios=(3.2, 1))
+    axes, values = figure.add_subplot(grid[:, 0]), result["value"].values
+    _branches(axes, result, heights)
+    title = f"wavelength {report['wavelength']:.6g}" if report["boundary"] == "unbounded" else None
+    axes.set(xlabel=literal(report["parameter"]), ylabel=literal(label), title=title)
+    own = result.sel(field=field)
+    is_varied = (own["max"] - own["min"]).values > _FLAT * own["rms"].values
+    rows = _spread_out(np.column_stack([values, heights]), is_varied) if len(values) > 1 else [0]
+    for place, (row, letter) in enumerate(zip(rows, "abcd", strict=False)):
+        axes.plot(values[row], heights[row], ".", color="black", markersize=7, zorder=5)
+        axes.annotate(letter, (values[row], heights[row]), xytext=(5, 5), textcoords="offset points", fontweight="bold")
+        inset = figure.add_subplot(grid[place, 1])
+        colour = BLUE if result["stable"].values[row] else VERMILION
+        inset.plot(
+            result["place"] * result["length"].values[row], own["profiles"].values[row], color=colour, linewidth=1
+        )
+        inset.set_title(f"{letter}: {literal(report['parameter'])} = {values[row]:.4g}", fontsize=9, loc="left")
+        inset.set_ylabel(literal(field), fontsize=9)
+        inset.tick_params(labelsize=8)
+        inset.margins(x=0)
+    inset.set_xlabel("distance from the left end", fontsize=9)
+
+
+def draw_steady(figure: Any, result: xr.Dataset, variable: str | None) -> None:
+    fields = chosen_fields(result["field"].values.tolist(), variable, _MOST_FIELDS)
+    if "parameter" in summary(result):
+        _diagram(figure, result, fields[0])
+        return legend_below(figure, columns=6)
+    left, right = figure.subfigures(1, 2, width_ratios=(1, 1.7 if "bloch" in result.dims else 1))
+    _profile(left, result, fields)
+    _spectrum(right, result)
+    legend_below(right)
