@@ -5,13 +5,14 @@ import tempfile
 from pathlib import Path
 
 import analyses
+import continuation
 import precision
 import startup
 import steps
 import stiff
 from problems import P1, PROBLEMS
 
-PARTS = (*PROBLEMS, "stiff", "scaling", "start-up", "steps", "map", "sweep", "tolerance")
+PARTS = (*PROBLEMS, "stiff", "scaling", "start-up", "steps", "map", "sweep", "tolerance", "snaking", "klausmeier")
 
 
 def show(lines: list[str]) -> None:
@@ -41,6 +42,8 @@ def main() -> None:
             "scaling": stiff.scaling,
             "start-up": lambda: startup.report(folder),
             "steps": steps.report,
+            "snaking": lambda: continuation.report("snaking"),
+            "klausmeier": lambda: continuation.report("klausmeier"),
             "map": analyses.regime_map,
             "tolerance": analyses.tolerances,
             "sweep": lambda: analyses.sweep_and_memory(folder),

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..core.arrays import TINY, Array
 from ..runs.storage.datasets import summary
 from .special_points import PATTERN_POINTS
 from .style import BLUE, COLOURS, GREY, LINES, VERMILION, chosen_fields, legend_below, literal
@@ -15,6 +16,8 @@ _MOST_FIELDS, _MOST_INSETS = 4, 4
 _DEPTH = 6
 #: A quantity that varies by less than this share of its size shows nothing.
 _FLAT = 1e-6
+#: The straight pieces that are drawn between two samples.
+_PIECES = 6
 
 
 def size_for(result: xr.Dataset, variable: str | None) -> tuple[float, float]:
@@ -63,7 +66,7 @@ def _spectrum(figure: Any, result: xr.Dataset) -> None:
     plane.locator_params(axis="x", nbins=4)
 
 
-def _measure(result: xr.Dataset, field: str) -> tuple[np.ndarray, str]:
+def _measure(result: xr.Dataset, field: str) -> tuple[Array, str]:
     """The maximum, unless peaks come and go at one height, as in snaking, where only the root mean square tells."""
     own = result.sel(field=field)
     most, rms = own["max"].values, own["rms"].values
@@ -73,14 +76,30 @@ def _measure(result: xr.Dataset, field: str) -> tuple[np.ndarray, str]:
     )
 
 
-def _branches(axes: Any, result: xr.Dataset, heights: np.ndarray) -> None:
+def _in_view(places: Array) -> Array:
+    """[axis, sample], against the extent along each axis."""
+    return places / (np.ptp(places, axis=1) + _FLAT * np.abs(places).max(1) + TINY)[:, None]
+
+
+def _curve(values: Array, heights: Array) -> Array:
+    """Through the samples, and monotone between them, so that it shows no fold that is not there."""
+    from scipy.interpolate import PchipInterpolator
+
+    places = np.array([values, heights])
+    steps = np.linalg.norm(np.diff(_in_view(places)), axis=0)
+    lengths = np.append(0, np.cumsum(steps + _FLAT))
+    finer = np.interp(np.arange(_PIECES * len(steps) + 1) / _PIECES, np.arange(len(lengths)), lengths)
+    return PchipInterpolator(lengths, places, axis=1)(finer)
+
+
+def _branches(axes: Any, result: xr.Dataset, heights: Array) -> None:
     values, stable, branch = (result[name].values for name in ("value", "stable", "branch"))
     steps = np.flatnonzero(branch[1:] == branch[:-1])
     for (_, is_stable), group in itertools.groupby(steps, lambda step: (branch[step], bool(stable[step]))):
         own = list(group)
         part = slice(own[0], own[-1] + 2)
         line, colour, label = (LINES[0], BLUE, "stable") if is_stable else (LINES[1], VERMILION, "unstable")
-        axes.plot(values[part], heights[part], line, color=colour, label=label)
+        axes.plot(*_curve(values[part], heights[part]), line, color=colour, label=label)
     rows = {sample: row for row, sample in enumerate(result["sample"].values)}
     for point in summary(result)["points"]:
         if (row := rows.get(point["sample"])) is not None:
@@ -97,11 +116,9 @@ def _branches(axes: Any, result: xr.Dataset, heights: np.ndarray) -> None:
             )
 
 
-def _spread_out(places: np.ndarray, is_varied: np.ndarray) -> list[int]:
+def _spread_out(places: Array, is_varied: Array) -> list[int]:
     """Samples at even distances along the curves, as they are drawn."""
-    steps = np.linalg.norm(
-        np.diff(places / (np.ptp(places, axis=0) + _FLAT * np.abs(places).max(0) + 1e-300), axis=0), axis=1
-    )
+    steps = np.linalg.norm(np.diff(_in_view(places)), axis=0)
     lengths = np.append(0, np.cumsum(np.minimum(steps, np.quantile(steps, 0.9)) * (is_varied[1:] | ~is_varied.any())))
     return sorted(set(np.searchsorted(lengths, lengths[-1] * (np.arange(_MOST_INSETS) + 0.5) / _MOST_INSETS).tolist()))
 
@@ -115,7 +132,7 @@ def _diagram(figure: Any, result: xr.Dataset, field: str) -> None:
     axes.set(xlabel=literal(report["parameter"]), ylabel=literal(label), title=title)
     own = result.sel(field=field)
     is_varied = (own["max"] - own["min"]).values > _FLAT * own["rms"].values
-    rows = _spread_out(np.column_stack([values, heights]), is_varied) if len(values) > 1 else [0]
+    rows = _spread_out(np.array([values, heights]), is_varied) if len(values) > 1 else [0]
     for place, (row, letter) in enumerate(zip(rows, "abcd", strict=False)):
         axes.plot(values[row], heights[row], ".", color="black", markersize=7, zorder=5)
         axes.annotate(letter, (values[row], heights[row]), xytext=(5, 5), textcoords="offset points", fontweight="bold")

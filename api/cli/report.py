@@ -53,7 +53,7 @@ def render(summary: dict[str, Any]) -> str:
     single: list[list[str]] = []
     tables: list[str] = []
     for key, value in summary.items():
-        if key == "fields":
+        if key == "fields" and value:
             value = [{"field": name} | entry for name, entry in value.items()]
         if key == "walls":
             value = [{"field": name} | sides for name, sides in value.items()]

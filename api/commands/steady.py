@@ -11,6 +11,7 @@ from ..core.arrays import Span
 from ..core.blas import one_thread
 from ..core.errors import InputError, NumericalError, located
 from ..models.scope import constant
+from ..ode.equilibria import choose_equilibrium
 from ..patterns.steady import doubts
 from ..patterns.steady.branches import Branch, Follower
 from ..patterns.steady.families import Family, of_parameter
@@ -92,6 +93,8 @@ def _pattern(experiment: Experiment, wavelength: float) -> _Findings:
         return _Findings([stored_pattern(experiment, [Setting(experiment.model, (0.0, wavelength))])])
     held = partial(held_model, experiment)
     if not (found := patterns_of(Setting(held([]), (0.0, wavelength)), held, experiment.at)):
+        # Where no equilibrium can be chosen, that is the likely cause.
+        choose_equilibrium(held([]), experiment.at)
         raise _no_pattern(wavelength, "at these parameters")
     return _Findings(found)
 
@@ -143,8 +146,10 @@ def _along(
 ) -> _Findings:
     (index, family), own = along, float(experiment.model.parameters[along[0]])
     findings = _Findings() if wavelength else _state(experiment, is_uniform, progress, along)
-    with progress_bar("steady", progress) as show:
-        follower = Follower(family, own, report=_coverage(family.span, show))
+    with progress_bar("branch", progress) as show:
+        follower = Follower(
+            family, None if findings.solutions or experiment.start else own, report=_coverage(family.span, show)
+        )
         if wavelength:
             findings = _pattern_branches(experiment, wavelength, index, follower)
         elif branch := branch_through(follower, findings.solutions[0], own, on_line=False):
@@ -159,14 +164,17 @@ def _along(
     return findings
 
 
-def _result(experiment: Experiment, wavelength: float | None, family: Family | None, findings: _Findings) -> xr.Dataset:
+def _result(
+    experiment: Experiment, wavelength: float | None, family: Family | None, findings: _Findings, progress: bool
+) -> xr.Dataset:
     on_line, notes, warnings = wavelength is not None, findings.notes, findings.warnings
     points = None if on_line or experiment.domain is None or experiment.grid is None else experiment.domain.points
     points = points[0] if isinstance(points, tuple) else points
     variables, coordinates = results.branch_variables(findings.branches, points) if family else ({}, {})
     part = results.SolutionPart()
     if findings.solutions:
-        spectrum = spectrum_of(least_unstable(findings.solutions, on_line), on_line)
+        with progress_bar("spectrum", progress) as show:
+            spectrum = spectrum_of(least_unstable(findings.solutions, on_line), on_line, show)
         part, (more, places) = results.solution_part(spectrum), results.solution_variables(spectrum, points)
         variables, coordinates = variables | more, coordinates | places
         wavelength = wavelength or results.wavelength_of(spectrum.solution)
@@ -213,4 +221,4 @@ def steady(
             findings = _along(experiment, length, along, switch, bool(at), progress)
         else:
             findings = _pattern(experiment, length) if length else _state(experiment, bool(at), progress, None)
-        return _result(experiment, length, along[1] if along else None, findings)
+        return _result(experiment, length, along[1] if along else None, findings, progress)

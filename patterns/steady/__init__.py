@@ -4,6 +4,6 @@ space      spaces; fourier with stages, or cells
 solution   totals, equations, newton
 stability  eigenvalues, stability, spectra
 branch     families, stepping, events, branches, switching
-start      onsets, search, guesses
+start      rests, onsets, search, guesses
 whole      surveys, doubts, and rows for a balloon
 """

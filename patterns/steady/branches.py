@@ -13,9 +13,9 @@ from .spaces import Solution
 from .stepping import FIRST_STEP, End, Point, Stretch, Walk
 
 #: Two solutions at one value are the same within this share of their fields.
-SAME = 1e-4
+SAME = 1e-3
 #: Against a field's size, a value of the wrong sign that is the space's error.
-_UNDERSHOOT = 1e-6
+_UNDERSHOOT = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +80,7 @@ class Follower:
     #: It is given the value at each step.
     report: Callable[[float], None] = lambda value: None
 
-    def _end_within(self, stretch: Stretch, events: list[Event], start: Point) -> tuple[End, int] | None:
+    def _end_within(self, stretch: Stretch, events: list[Event], start: Point | None) -> tuple[End, int] | None:
         """Why the branch ends in this stretch, and how many of its events come before that."""
         for count, event in enumerate(events, 1):
             if event.is_mirror:
@@ -88,7 +88,7 @@ class Follower:
         crossings = [count for count, event in enumerate(events, 1) if event.kind == "branch"]
         if crossings and (_signs(stretch.first.solution) - _signs(stretch.last.solution) == 2).any():
             return "negative", crossings[-1]
-        if stretch.first is not start:
+        if start and stretch.is_near(start):
             for point in stretch.crossings(start.value):
                 if (
                     point.tangent.value * start.tangent.value > 0
@@ -99,12 +99,13 @@ class Follower:
                     return "closed", int(np.sum(is_before))
         return None
 
-    def _onwards(self, start: Point, step: float = FIRST_STEP, sizes: Array | float = 0.0) -> Branch:
+    def onwards(self, start: Point, step: float = FIRST_STEP, sizes: Array | float = 0.0) -> Branch:
         walk = Walk(self.family, start, step, sizes)
         branch = Branch([Sample(start.solution, start.value, start.stability.is_stable)], coarse=walk.coarse)
-        for stretch in walk:
+        branch.marked += [start.solution] if start.value == self.mark else []
+        for count, stretch in enumerate(walk):
             found, last = events_in(stretch, self.is_thorough), stretch.last
-            ended = self._end_within(stretch, [event for event, _ in found], start)
+            ended = self._end_within(stretch, [event for event, _ in found], start if count else None)
             kept = found[: ended[1]] if ended else found
             branch.samples += [Sample(e.point.solution, e.point.value, stable, e) for e, stable in kept]
             marked = [point.solution for point in stretch.crossings(self.mark)] if self.mark is not None else []
@@ -127,16 +128,15 @@ class Follower:
 
     def through(self, start: Point) -> Branch:
         """Both ways."""
-        onwards = self._onwards(start)
-        onwards.marked[:0] = [start.solution] if start.value == self.mark else []
+        onwards = self.onwards(start)
         if onwards.ends[1] == "closed":
             return replace(onwards, ends=("closed", "closed"))
-        back = self._onwards(start.turned()).backwards()
+        back = self.onwards(start.turned()).backwards()
         samples, ends = back.samples[:-1] + onwards.samples, (back.ends[0], onwards.ends[1])
-        return Branch(samples, ends, onwards.marked + back.marked, back.coarse + onwards.coarse)
+        return Branch(samples, ends, list(dict.fromkeys(onwards.marked + back.marked)), back.coarse + onwards.coarse)
 
     def leaving(self, departure: Departure) -> Branch:
-        origin, branch = departure.origin, self._onwards(departure.point, departure.step, departure.sizes)
+        origin, branch = departure.origin, self.onwards(departure.point, departure.step, departure.sizes)
         first = Sample(origin.point.solution, origin.point.value, branch.samples[0].stable_after, origin)
         ends: tuple[End, End] = ("onset" if origin.kind == "onset" else "joins", branch.ends[1])
         return replace(branch, samples=[first, *branch.samples], ends=ends)

@@ -22,7 +22,7 @@ def about_spectrum(spectrum: Spectrum) -> list[str]:
         found.append(f"the solution is under-resolved: with {size} unknowns a field, its error is {error}. {_SMOOTHER}")
     if spectrum.is_ill_posed:
         found.append("ever shorter waves grow on this solution, so the model is ill-posed there. Add diffusion")
-    elif not spectrum.spectral_error < _OF_GROWTH and not found:
+    elif not spectrum.spectral_error < _OF_GROWTH and not found and not spectrum.is_essential:
         error = f"about {spectrum.spectral_error:.1g}" if spectrum.spectral_error < 1 else "unknown"
         found.append(f"the leading eigenvalue has not converged: its relative error is {error}. {_SMOOTHER}")
     return found
@@ -33,6 +33,11 @@ def notes_on(spectrum: Spectrum, count: int) -> list[str]:
     notes = [f"of the {count} solutions found at these parameters, this is the least unstable"] * (count > 1)
     if spectrum.is_marginal:
         notes.append("the leading eigenvalue is zero up to rounding, so the linear terms do not decide the stability")
+    if spectrum.is_essential and not spectrum.is_ill_posed:
+        notes.append(
+            "the leading modes are the shortest waves on any grid, as where a field does not diffuse. Their "
+            f"frequencies depend on the grid, and their growth rate by about {spectrum.spectral_error:.1g} of itself"
+        )
     return notes
 
 

@@ -4,24 +4,29 @@
 outside it, where Arnoldi's method looks first. It starts from two vectors, so that it sees double eigenvalues.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import eig
+from scipy.linalg import eig, eigvals
 
 from ...core.arrays import TINY, Array
 from .equations import Factors
 
 _STARTS = 2
+#: σ against the typical rate. A smaller one parts the slow modes sooner; a larger one sooner shows fast oscillations.
+_SHIFT = 0.2
 #: The Krylov space's first size, and the factor by which it grows. From that share of the whole on, all is quicker.
-_FIRST_SIZE, _GROWTH, _DENSE_FROM = 28, 1.5, 0.55
+_FIRST_SIZE, _GROWTH, _DENSE_FROM = 20, 1.6, 0.35
 #: Against σ, the size from which an eigenvalue is the infinite one of a border: in a Krylov space, and in the whole.
-_FAR, _INFINITE = 1e3, 1e7
+_FAR, _INFINITE = 5e3, 5e7
 #: The error allowed in a real part: as a share of it, and against σ.
-_OF_REAL_PART, _ROUNDING = 1e-3, 1e-13
+_OF_REAL_PART, _ROUNDING = 0.03, 1e-13
 #: So many more must have begun to converge, to this share, so that none is likely to be hidden before them.
-_GUARDS, _OF_GUARD = 2, 0.1
+_GUARDS, _OF_GUARD = 2, 0.5
 _FOR_NEAREST = 14
+#: The share by which a shift misses the eigenvalue whose mode is sought, so that the matrix is not singular.
+_BESIDE = 1e-9
 
 
 class Pencil(NamedTuple):
@@ -30,21 +35,23 @@ class Pencil(NamedTuple):
     moving: Array
 
 
-class Modes(NamedTuple):
-    """From the right; a vector is a row, without the borders' entries."""
-
-    values: Array
-    vectors: Array
+@lru_cache(maxsize=16)
+def _noise(size: int) -> Array:
+    return np.random.default_rng(0).standard_normal((_STARTS, size))
 
 
 class _Arnoldi:
-    def __init__(self, pencil: Pencil, shift: float) -> None:
+    def __init__(self, pencil: Pencil, shift: complex) -> None:
         self._count, size = len(pencil.moving), len(pencil.matrix)
-        self._mass, self._shift, shifted = np.pad(pencil.moving, (0, size - self._count)), shift, pencil.matrix.copy()
+        self._mass, self._shift, shifted = (
+            np.append(pencil.moving, np.zeros(size - self._count)),
+            shift,
+            pencil.matrix.astype(np.result_type(pencil.matrix, shift)),
+        )
         np.einsum("ii->i", shifted)[:] -= shift * self._mass
         self._factors = Factors(shifted)
         self._basis, self._projected = np.zeros((_STARTS, size), shifted.dtype), np.zeros((_STARTS, 0), shifted.dtype)
-        for index, noise in enumerate(np.random.default_rng(0).standard_normal((_STARTS, size))):
+        for index, noise in enumerate(_noise(size)):
             self._append(index, self._applied(self._applied(noise.astype(shifted.dtype))))
 
     def _applied(self, vector: Array) -> Array:
@@ -61,33 +68,35 @@ class _Arnoldi:
         self._basis[index] = vector / (length + TINY)
         return first + second, length
 
-    def ritz(self, size: int) -> tuple[Array, Array, Array]:
-        """The values, their errors, and the vectors' coordinates, after growing to this size."""
+    def ritz(self, size: int) -> tuple[Array, Array]:
+        """The values and their errors, after growing to this size."""
         more = size - (done := self._projected.shape[1])
-        self._basis, self._projected = np.pad(self._basis, [(0, more), (0, 0)]), np.pad(self._projected, (0, more))
+        self._basis, self._projected = _enlarged(self._basis, more, 0), _enlarged(self._projected, more, more)
         for column in range(done, size):
             row = column + _STARTS
             parts = self._append(row, self._applied(self._basis[column]))
             self._projected[:row, column], self._projected[row, column] = parts
-        inverses, coordinates = _eigen(self._projected[:size])
+        inverses, coordinates = eig(np.nan_to_num(self._projected[:size]), check_finite=False)
         residuals = np.linalg.norm(self._projected[size:] @ coordinates, axis=0)
-        return self._shift + 1 / inverses, residuals / np.abs(inverses) ** 2, coordinates
+        return self._values(inverses), residuals / np.abs(inverses) ** 2
 
-    def vectors(self, coordinates: Array) -> Array:
-        return coordinates.T @ self._basis[: len(coordinates), : self._count]
+    def _values(self, inverses: Array) -> Array:
+        return self._shift + 1 / np.where(inverses == 0, TINY**0.25, inverses)
 
-    def whole(self, needs_vectors: bool) -> Modes:
+    def whole(self) -> Array:
         inverse = self._factors.solve_all(np.diag(self._mass))[: self._count, : self._count]
-        inverses, vectors = _eigen(inverse, needs_vectors)
-        values = self._shift + 1 / inverses
-        order = _from_right(values, np.abs(values) < _INFINITE * abs(self._shift))
-        return Modes(values[order], vectors.T[order] if needs_vectors else np.zeros((len(order), 0)))
+        values = self._values(eigvals(np.nan_to_num(inverse), overwrite_a=True, check_finite=False))
+        return values[_from_right(values, np.abs(values) < _INFINITE * abs(self._shift))]
+
+    def strongest(self) -> Array:
+        """The vector that two inverse iterations leave, without the borders' entries."""
+        return self._basis[0, : self._count]
 
 
-def _eigen(matrix: Array, needs_vectors: bool = True) -> tuple[Array, Array]:
-    found = eig(np.nan_to_num(matrix), right=needs_vectors, check_finite=False)
-    values, vectors = found if needs_vectors else (found, np.zeros(0))
-    return np.where(values == 0, TINY**0.25, values), vectors
+def _enlarged(matrix: Array, rows: int, columns: int) -> Array:
+    larger = np.zeros((len(matrix) + rows, matrix.shape[1] + columns), matrix.dtype)
+    larger[: len(matrix), : matrix.shape[1]] = matrix
+    return larger
 
 
 def _from_right(values: Array, kept: Array) -> Array:
@@ -95,27 +104,32 @@ def _from_right(values: Array, kept: Array) -> Array:
 
 
 @np.errstate(all="ignore")
-def rightmost(pencil: Pencil, shift: float, least: int = 1, precision: float = _OF_REAL_PART) -> Modes:
+def rightmost(pencil: Pencil, rate: float, least: int = 1, precision: float = _OF_REAL_PART) -> Array:
     """All that grow and the next one, but at `least` so many. Their real parts have this relative precision."""
-    arnoldi, size = _Arnoldi(pencil, shift), _FIRST_SIZE + 2 * least
+    arnoldi, size = _Arnoldi(pencil, shift := _SHIFT * rate), _FIRST_SIZE + 2 * least
     while size < _DENSE_FROM * pencil.moving.sum():
-        values, errors, coordinates = arnoldi.ritz(size)
+        values, errors = arnoldi.ritz(size)
         order = _from_right(values, np.abs(values) < _FAR * shift)
         count = max(int((values[order].real > 0).sum()) + 1, least)
         wanted, guards = order[:count], order[count : count + _GUARDS]
         allowed = np.append(precision * np.abs(values[wanted].real), _OF_GUARD * np.abs(values[guards].real))
         if len(guards) == _GUARDS and (errors[order[: count + _GUARDS]] < allowed + _ROUNDING * shift).all():
-            return Modes(values[wanted], arnoldi.vectors(coordinates[:, wanted]))
+            return values[wanted]
         size = round(_GROWTH * size)
-    values, vectors = arnoldi.whole(True)
-    count = max(int((values.real > 0).sum()) + 1, least)
-    return Modes(values[:count], vectors[:count])
+    values = arnoldi.whole()
+    return values[: max(int((values.real > 0).sum()) + 1, least)]
 
 
 @np.errstate(all="ignore")
-def every(pencil: Pencil, shift: float) -> Array:
+def every(pencil: Pencil, rate: float) -> Array:
     """From the right, by the QR method, which can miss none."""
-    return _Arnoldi(pencil, shift).whole(False).values
+    return _Arnoldi(pencil, _SHIFT * rate).whole()
+
+
+@np.errstate(all="ignore")
+def mode_of(pencil: Pencil, rate: float, value: complex) -> Array:
+    shift = value + _BESIDE * (rate + abs(value))
+    return _Arnoldi(pencil, shift if shift.imag else shift.real).strongest()
 
 
 @np.errstate(all="ignore")

@@ -6,14 +6,19 @@ The speed c is an unknown where the space slides, and the guess Û then fixes th
 unknown μ_i, which comes out as 0. The same borders remove the neutral modes from the spectrum.
 """
 
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
 from scipy.linalg import get_lapack_funcs
 
 from ...core.arrays import TINY, Array
+from ...core.blas import all_threads
 from .fourier import Fourier
 from .spaces import Solution
+
+#: The rows from which threads speed a factorisation up.
+_SHARED_FROM = 1000
 
 
 class Factors:
@@ -24,7 +29,8 @@ class Factors:
         matrix /= self._rows[:, None]
         factorise, self._solve = get_lapack_funcs(("getrf", "getrs"), (matrix,))
         # LAPACK stores by columns, and so is given the transpose.
-        self._lu, self._pivots, _ = factorise(matrix.T, overwrite_a=True)
+        with all_threads() if len(matrix) > _SHARED_FROM else nullcontext():
+            self._lu, self._pivots, _ = factorise(matrix.T, overwrite_a=True)
 
     def solve(self, right: Array) -> Array:
         return self._solve(self._lu, self._pivots, right / self._rows, trans=1)[0]

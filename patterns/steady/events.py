@@ -14,8 +14,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from .newton import MOST_UNKNOWNS, largest_size
-from .stability import LEAST_SAMPLE
-from .stepping import Point, Stretch, on_space
+from .stepping import Point, Stretch
 
 Kind = Literal["onset", "fold", "branch", "hopf", "eckhaus", "bloch"]
 Test = Callable[[Point], float]
@@ -28,12 +27,11 @@ _REAL, _CRITICAL = 1e-6, 1e-7
 _NO_POLE = 1e-3
 #: The critical Bloch number is sought this far to either side, at most so often, until it moves by less than the last.
 _BLOCH_REACH, _BLOCH_ROUNDS, _BLOCH_TOLERANCE = 1 / 8, 8, 1e-4
-#: A mode that its space holds to this share gives the point to about the square of that.
-_HELD_MODE = 1e-4
-#: Otherwise the space grows by this factor, at most so often, until the value changes by less than that share.
-_FINER, _MOST_REFINEMENTS, _GOAL = 1.6, 4, 1e-7
-#: There the secant method starts this share of a stretch apart, and takes at most so many steps.
-_SECANT_START, _SECANT_STEPS = 1e-3, 12
+_MOST_RETREATS = 4
+#: To check a point, the space grows by this factor, at most so often, until the value's error is below that share.
+_FINER, _MOST_REFINEMENTS, _GOAL = 1.5, 6, 1e-7
+#: There it is sought within these shares of its stretch to either side.
+_REACHES = (3e-4, 0.02, 0.5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +41,7 @@ class Event:
     #: Of the critical mode, in the frame of the wave.
     frequency: float | None = None
     bloch: float | None = None
-    #: Against the value's own size, its change on a finer space, if that was tried.
+    #: Against the value's own size, as estimated from its change on a finer space.
     error: float = 0.0
     #: For `switching`: the critical mode, whether it is odd, and the direction of the branch.
     mode: Array | None = None
@@ -67,12 +65,11 @@ def _real_part(parity: int, rank: int, point: Point) -> float:
 def _crossing(stretch: Stretch, parity: int, rank: int, low: float, high: float) -> Zero:
     share = stretch.zero(test := partial(_real_part, parity, rank), low, high)
     point = stretch.at(share)
-    frequency = abs(point.stability.eigenvalue(parity, rank).imag)
-    mode = point.stability.leading(parity, rank + 1).vectors[: rank + 1][-1]
-    mode = mode.reshape(len(point.solution.state), -1) * point.solution.sizes[:, None]
+    critical = point.stability.eigenvalue(parity, rank)
+    mode = point.stability.mode(parity, critical) * point.solution.sizes[:, None]
     event = Event("branch", point, mode=mode, is_odd=bool(parity), stretch=stretch)
-    is_hopf = frequency > _REAL * point.stability.rate
-    return Zero(share, test, replace(event, kind="hopf", frequency=frequency) if is_hopf else event)
+    is_hopf = abs(critical.imag) > _REAL * point.stability.rate
+    return Zero(share, test, replace(event, kind="hopf", frequency=abs(critical.imag)) if is_hopf else event)
 
 
 def _crossings(stretch: Stretch, parity: int, low: float, high: float) -> list[Zero]:
@@ -120,7 +117,8 @@ def _bloch(stretch: Stretch, stable: float, share: float, bloch: float) -> Zero:
     """By turns the zero for one Bloch number, and the fastest Bloch number there. It grows at `share`."""
     for _ in range(_BLOCH_ROUNDS):
         share = stretch.zero(test := partial(_bloch_growth, bloch), *sorted([stable, share]))
-        there = stretch.at(share).stability
+        if (there := stretch.at(share).stability).has_sideband:
+            break
         # Towards 0 the neutral modes rise to zero, and would hide the peak.
         low, high = max(bloch - _BLOCH_REACH, bloch / 2), min(bloch + _BLOCH_REACH, 0.5)
         peak = there.peak_between(low, high, _BLOCH_TOLERANCE)
@@ -134,21 +132,36 @@ def _bloch(stretch: Stretch, stable: float, share: float, bloch: float) -> Zero:
 
 
 def _loss_of_stability(stretch: Stretch, stable: float, unstable: float, known: float | None) -> Zero | None:
-    """What ends a stable part between two shares, unless it is the `known` zero between them."""
-    limit = unstable if known is None else known + _BESIDE_FOLD * (stable - known)
-    there = stretch.at(limit).stability
-    if there.has_sideband and (found := _eckhaus(stretch, *sorted([stable, limit]))):
-        limit, there = found.share, found.event.point.stability
-    else:
-        found = None
-    if (bloch := there.growing_bloch) is None or (bloch == LEAST_SAMPLE and there.has_sideband):
-        return found
-    return _bloch(stretch, stable, limit, bloch)
+    """What ends a stable part between two shares, unless it is the `known` zero between them.
+
+    Each kind of instability is traced back to where it begins, and there the other kind may be present still.
+    """
+    limit, found = unstable if known is None else known + _BESIDE_FOLD * (stable - known), None
+    for _ in range(_MOST_RETREATS):
+        there, last = stretch.at(limit).stability, found.event.kind if found else None
+        earlier = _eckhaus(stretch, *sorted([stable, limit])) if last != "eckhaus" and there.has_sideband else None
+        if earlier is None and last != "bloch" and (bloch := there.growing_bloch) is not None:
+            earlier = _bloch(stretch, stable, limit, bloch)
+        if earlier is None:
+            break
+        found, limit = earlier, earlier.share
+    return found
+
+
+def _is_lone_fold(stretch: Stretch) -> bool:
+    """Whether a fold explains all that differs between the two ends."""
+    first, last = stretch.first, stretch.last
+    change = abs(first.stability.growing(0) - last.stability.growing(0))
+    may_have_sideband = first.on_line and any(end.stability.is_stable_at_home for end in (first, last))
+    return change == 1 and first.orientation == last.orientation and not may_have_sideband
 
 
 def _zeros_at_home(stretch: Stretch, is_thorough: bool) -> list[Zero]:
     fold, zeros, first = stretch.fold(), list[Zero](), stretch.first
-    cuts = [0.0, 1.0] if fold is None else [0.0, max(fold - _BESIDE_FOLD, 0.0), min(fold + _BESIDE_FOLD, 1.0), 1.0]
+    cuts = [0.0, 1.0]
+    if fold is not None:
+        beside = 1.0 if _is_lone_fold(stretch) else _BESIDE_FOLD
+        cuts[1:1] = max(fold - beside, 0.0), min(fold + beside, 1.0)
     for index, (low, high) in enumerate(itertools.pairwise(cuts)):
         parities, own = list(first.stability.parities), list[Zero]()
         matters = is_thorough or any(stretch.at(share).stability.is_stable_at_home for share in (low, high))
@@ -171,51 +184,45 @@ def _probes(zeros: list[Zero]) -> list[float]:
     return [0.0, *((first.share + second.share) / 2 for first, second in itertools.pairwise(zeros)), 1.0]
 
 
-def _secant(stretch: Stretch, test: Test, share: float) -> Point:
-    tried = [(own, test(stretch.at(own))) for own in (share + _SECANT_START, share)]
-    for _ in range(_SECANT_STEPS):
-        (before, old), (share, new) = tried[-2:]
-        if new == old or abs(change := new * (share - before) / (new - old)) < _GOAL**2:
-            break
-        share -= float(np.clip(change, -1, 1))
-        tried.append((share, test(stretch.at(share))))
-        if abs(change) < _GOAL:
-            break
-    return stretch.at(share)
-
-
-def _is_trusted(event: Event) -> bool:
-    space, state = event.point.solution.space, event.point.solution.state
-    if space.error_of(state) is None:
-        return False
-    if event.mode is None:
-        return True
-    # Sines have the same wavenumbers as cosines.
-    mode = np.pad(np.abs(event.mode), [(0, 0), (int(event.is_odd), 0)])
-    return (space.error_of(mode) or 0.0) < _HELD_MODE
+def _relocated(stretch: Stretch, event: Event, test: Test, size: int) -> Point | None:
+    """On a space of this size. A fold's value hardly depends on its place, so that stays."""
+    near = event.point.solution.resized(size)
+    corrector, place = replace(stretch.corrector, near=near), event.point.place._replace(state=near.state)
+    # At a branch point only the chord tells the branch from the one that crosses it.
+    chord = stretch.chord._replace(state=stretch.corrector.near.space.transferred(stretch.chord.state, near.space))
+    if event.kind == "fold":
+        return corrector.corrected(place, chord)
+    for reach in _REACHES:
+        first, last = (corrector.corrected(place.plus(chord, share), chord) for share in (-reach, reach))
+        if first and last and test(first) * test(last) < 0:
+            short = Stretch(corrector, first, last)
+            # Along so short a stretch the test is straight, and at a branch point the corrector is singular.
+            if reach == _REACHES[0] and event.kind == "branch":
+                return short.between(test(first) / (test(first) - test(last)))
+            return short.at(short.zero(test, tolerance=_GOAL / reach))
+    return None
 
 
 def checked(stretch: Stretch, zero: Zero) -> Event:
-    """Located again on finer spaces, unless the space can vouch for it."""
-    event, share = zero.event, zero.share
-    if _is_trusted(event):
-        return event
-    largest = largest_size(event.point.solution, MOST_UNKNOWNS // 2)
-    event = replace(event, error=np.inf)
+    """Located again on ever finer spaces."""
+    event, at = replace(zero.event, error=np.inf), zero.event.point.solution
+    size, largest = at.space.size, largest_size(at, MOST_UNKNOWNS // 2)
+    # Where a series has grown by half, its error is at most the change to that power.
+    power = 1.0 if at.space.error_of(at.state) is None else _FINER
+    scale = _GOAL**0.5 * stretch.corrector.value_scale
     for _ in range(_MOST_REFINEMENTS):
-        size = round(_FINER * stretch.first.solution.space.size)
-        ends = [on_space(stretch.corrector, end, size) for end in (stretch.first, stretch.last) if size <= largest]
-        if not ends or (first := ends[0][1]) is None or (last := ends[1][1]) is None:
+        if (size := round(_FINER * size)) > largest:
             break
-        stretch = Stretch(ends[0][0], first, last)
-        found = _secant(stretch, zero.test, share)
-        error = abs(found.value - event.point.value) / max(abs(found.value), _GOAL**0.5 * stretch.corrector.value_scale)
-        event = replace(event, point=found, error=error)
-        if event.kind == "hopf" and event.frequency:
-            values = np.concatenate([found.stability.leading(parity).values for parity in found.stability.parities])
-            event = replace(event, frequency=abs(values.imag.item(np.abs(values - 1j * event.frequency).argmin())))
-        if error < _GOAL:
+        if (found := _relocated(stretch, event, zero.test, size)) is None:
             break
+        change = abs(found.value - event.point.value) / max(abs(found.value), scale)
+        event = replace(event, point=found, error=min(change, 1.0) ** power)
+        if event.error < _GOAL:
+            break
+    if event.kind == "hopf" and event.frequency:
+        stability = event.point.stability
+        values = np.concatenate([stability.leading(parity) for parity in stability.parities])
+        return replace(event, frequency=abs(values.imag.item(np.abs(values - 1j * event.frequency).argmin())))
     return event
 
 

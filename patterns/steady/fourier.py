@@ -9,12 +9,13 @@ A state holds c₀, √2 Re c₁ ... √2 Re c_M, and then √2 Im c₁ ... √2
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, reduce
 from typing import Any, Literal
 
 import numpy as np
+from numpy.fft import irfft, rfft
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.fft import irfft, next_fast_len, rfft
+from scipy.fft import next_fast_len
 
 from ...core.arrays import TINY, Array
 from ...models.expr import Operator
@@ -48,6 +49,12 @@ def _symbol(model: Model, operator: Operator, unit: float, modes: int, bloch: fl
     k = unit * (np.arange(-modes, modes + 1) + bloch)
     symbol = np.asarray(operator_symbol(model, operator, k, None, model.parameters))
     return symbol if np.iscomplexobj(symbol) and symbol.imag.any() else symbol.real
+
+
+@lru_cache(maxsize=256)
+def _local_symbol(operator: Operator, unit: float, modes: int, bloch: float) -> Array:
+    """It stays the same when a parameter moves."""
+    return _symbol(Model((), (), (), ()), operator, unit, modes, bloch)
 
 
 def _product(factor: Array, block: Array) -> Array:
@@ -189,35 +196,45 @@ class Fourier(Space):
         return next_fast_len(4 * self.modes + 2, True)
 
     def _symbol(self, setting: Setting, operator: Operator, bloch: float = 0.0) -> Array:
+        if operator.kernel is None:
+            return _local_symbol(operator, self.unit(setting), self.modes, bloch)
         return _symbol(setting.model, operator, self.unit(setting), self.modes, bloch)
 
-    def _analysed(self, values: Any) -> Array:
-        return rfft(values + np.zeros(self._points), norm="forward")[: self.modes + 1]
+    def _analysed(self, functions: list[Any]) -> Array:
+        values = np.empty((len(functions), self._points))
+        for row, function in zip(values, functions, strict=True):
+            row[:] = function
+        return rfft(values, norm="forward")[:, : self.modes + 1]
 
     def _atoms(self, setting: Setting, state: Array) -> tuple[list[Array], Array, Array]:
-        """The arguments of a stage."""
+        """The arguments of a stage. Atoms are synthesised together, as late as possible."""
         x = setting.bounds[0] + setting.length / self._points * np.arange(self._points)
-        spectra, parameters = list(self.spectrum(state)), setting.model.parameters
-        atoms = list(irfft(spectra, self._points, norm="forward"))
+        spectra, parameters, atoms = list(self.spectrum(state)), setting.model.parameters, list[Array]()
+
+        def synthesised() -> list[Array]:
+            atoms.extend(irfft(spectra[len(atoms) :], self._points, norm="forward"))
+            return atoms
+
         for operator, stage in stages_of(setting.model).inner:
-            operand = stage.value(atoms, x, parameters)
             # An atom's own spectrum has less rounding for a derivative to magnify.
-            known = next((spectra[index] for index in stage.inputs if operand is atoms[index]), None)
-            spectrum = self._analysed(operand) if known is None else known
+            if stage.is_atom:
+                spectrum = spectra[stage.inputs[0]]
+            else:
+                (spectrum,) = self._analysed([stage.value(synthesised(), x, parameters)])
             spectra.append(spectrum * self._symbol(setting, operator)[self.modes :])
-            atoms.append(irfft(spectra[-1], self._points, norm="forward"))
-        return atoms, x, parameters
+        return synthesised(), x, parameters
 
     def rates(self, setting: Setting, state: Array, speed: float) -> Array:
         arguments, count = self._atoms(setting, state), len(setting.model.fields)
-        sides = [self._analysed(stage.value(*arguments)) for stage in stages_of(setting.model).sides]
-        rates = self.state_of(np.array(sides))
+        rates = self.state_of(self._analysed([stage.value(*arguments) for stage in stages_of(setting.model).sides]))
         if speed:
             rates[:count] += speed * self.slope(setting, state[:count])
         return rates
 
     def _toeplitz(self, values: Any) -> Array:
         """The product with a function, or with a number. An infinite slope, as of a root at zero, counts as none."""
+        if isinstance(values, float | int):
+            return np.asarray(values if math.isfinite(values) else 0.0)
         values = np.where(np.isfinite(values), values, 0.0)
         if not values.ndim or values.min() == values.max():
             return np.asarray(values.flat[0])
@@ -234,11 +251,14 @@ class Fourier(Space):
         known: list[_Blocks] = [{field: one} for field in range(len(stages.sides))]
 
         def combined(stage: Stage) -> _Blocks:
-            blocks: _Blocks = {}
+            terms: dict[int, list[Array]] = {}
             for index, factor in zip(stage.inputs, slopes(stage), strict=True):
                 for field, block in known[index].items():
-                    blocks[field] = _sum(blocks.get(field), _product(factor, block))
-            return blocks
+                    terms.setdefault(field, []).append(
+                        factor if block is one and factor.ndim else _product(factor, block)
+                    )
+            # Diagonals first, since each sum with a full block copies it.
+            return {field: reduce(_sum, sorted(own, key=np.ndim)) for field, own in terms.items()}
 
         for operator, stage in stages.inner:
             known.append({field: _product(symbol(operator), block) for field, block in combined(stage).items()})

@@ -26,7 +26,7 @@ HEADROOM = 1.15
 
 def moved(at: Solution, equations: Equations, step: Array) -> Solution:
     state, speed = equations.changes(step)
-    return replace(at, state=at.state + state, speed=at.speed + speed)
+    return Solution(at.space, at.setting, at.state + state, at.speed + speed)
 
 
 def cleaned(found: Solution, sizes: Array) -> Solution:

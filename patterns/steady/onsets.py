@@ -15,12 +15,12 @@ from ...core.errors import InputError
 from ...models.linear import Linearisation, eigenvalues
 from ...models.model import Model
 from ...ode.branches import PARAMETER, Face
-from ...ode.equilibria import choose_equilibrium
 from ...ode.kinetics import Kinetics
 from ...pde.parity import first_asymmetry
 from .branches import Departure, onset_event
 from .families import Family
 from .fourier import FEWEST_MODES, Fourier
+from .rests import chosen_rest, other_rests
 from .spaces import Setting, Solution
 from .stepping import Direction, Point
 from .switching import wave_departures
@@ -57,6 +57,10 @@ class Equilibria:
         """The real parts of the eigenvalues, from the right."""
         matrices = Linearisation(self.face.kinetics.model).matrix(self.face.state(z), k, self.face.parameters(z))
         return -np.sort(-eigenvalues(matrices).real, -1)
+
+    def passes(self, z: Array) -> bool:
+        path = np.array([point.z for point in self.points])
+        return len(path) > 1 and continuation.lies_on(z, path, self.face.scales(z))
 
     def growth(self, k: Array, span: Span, count: int) -> tuple[Array, Array]:
         """The parameter at so many points between two folds, and the growth [k, point]."""
@@ -104,24 +108,26 @@ def _equilibria(model: Model, index: int, span: Span, rest: Array, value: float)
 
 
 def chosen_equilibria(model: Model, at: Mapping[str, float], index: int, span: Span) -> Iterator[Equilibria]:
-    """The branch of the equilibrium that is chosen at the model's own value, and then at others in the range."""
+    """The branch of the equilibrium that is chosen at the model's own value, or at others in the range; then others."""
     low, high = span
-    own, seen, failure = model.parameters[index], list[Equilibria](), None
-    for value in [own, *(low + share * (high - low) for share in _ANCHOR_SHARES)]:
+    values, seen = (
+        [model.parameters[index], *(low + share * (high - low) for share in _ANCHOR_SHARES)],
+        list[Equilibria](),
+    )
+    failures = list[InputError]()
+    for find, value in itertools.product((chosen_rest, other_rests), values):
         try:
-            rest = choose_equilibrium(model.with_parameter(index, value), at).state
+            rests = find(model.with_parameter(index, value), at)
         except InputError as error:
-            failure = failure or error
+            failures.append(error)
             continue
-        z = np.append(rest, value)
-        paths = [(np.array([point.z for point in other.points]), other.face.scales(z)) for other in seen]
-        if any(len(path) > 1 and continuation.lies_on(z, path, scales) for path, scales in paths):
-            continue
-        if found := _equilibria(model, index, (min(low, value), max(high, value)), rest, value):
-            seen.append(found)
-            yield found
-    if failure and not seen:
-        raise failure
+        for rest in rests:
+            is_new = not any(other.passes(np.append(rest, value)) for other in seen)
+            if is_new and (found := _equilibria(model, index, (min(low, value), max(high, value)), rest, value)):
+                seen.append(found)
+                yield found
+    if failures and not seen:
+        raise failures[0]
 
 
 def onsets_along(branches: Iterator[Equilibria], k: float, span: Span) -> list[Onset]:

@@ -1,11 +1,12 @@
 """A pattern of a given wavelength, without a guess.
 
-It is followed from an onset to the wanted setting, along the first of these that gets there:
+It is followed from an onset to the setting, along the first of these that leads to one that is no saddle:
 
 1. a damping towards the equilibrium, which makes its growing mode neutral;
 2. the wavelength, from the pattern of the fastest mode;
 3. each parameter that has an onset, the nearest first;
-4. a negative damping, if the mode decays.
+4. the first two from the other equilibria, unless `at` names one;
+5. a negative damping, if the mode decays.
 """
 
 import itertools
@@ -19,13 +20,13 @@ from ...core.arrays import Array, Span
 from ...core.errors import InputError
 from ...models.linear import Linearisation, eigenvalues
 from ...models.model import Model
-from ...ode.equilibria import choose_equilibrium
 from ...ode.kinetics import Kinetics
 from ...turing.dispersion import Dispersion
-from .branches import Departure
+from .branches import SAME, Departure
 from .families import Family, of_damping, of_parameter, of_wavelength
 from .fourier import Fourier
 from .onsets import chosen_equilibria, leaving_onset, onsets_along
+from .rests import chosen_rest, other_rests
 from .spaces import Setting, Solution
 from .stability import Stability
 from .stepping import Direction, Point, Walk, corrector_near
@@ -36,8 +37,10 @@ _REACH, _WAVELENGTH_REACH = 30, 1.3
 _DAMPING_BEYOND, _DAMPING_BELOW = 10, 0.3
 #: A path that has not arrived after so many steps is given up.
 MOST_STEPS = 250
+#: Once a saddle is found, so many more ways may lead to a better pattern.
+_WAYS_BEYOND_SADDLE = 5
 #: Against a field's size, a negative density that is more than the space's error.
-_NEGATIVE = 1e-4
+_NEGATIVE = 1e-3
 
 #: From the parameters that are varied to the model with its conserved totals held.
 HeldModel = Callable[[list[int]], Model]
@@ -59,6 +62,11 @@ def is_pattern(solution: Solution) -> bool:
     return bool((solution.extremes()[0] > -_NEGATIVE * solution.sizes)[:count][is_density].all())
 
 
+def _is_saddle(stability: Stability) -> bool:
+    values = stability.leading(0)
+    return bool(((values.real > stability.noise) & (values.imag == 0)).any())
+
+
 def _arrivals(walk: Walk, target: float) -> list[Solution]:
     """Up to the first that is no saddle. A pattern beyond a fold is the one that simulations show."""
     found: list[Solution] = []
@@ -66,12 +74,9 @@ def _arrivals(walk: Walk, target: float) -> list[Solution]:
         for point in stretch.crossings(target):
             if is_pattern(point.solution):
                 found.append(point.solution)
-                values = point.stability.leading(0).values
-                if not ((values.real > point.stability.noise) & (values.imag == 0)).any():
+                if not _is_saddle(point.stability):
                     return found
-        ends = stretch.first, stretch.last
-        # Beyond a pitchfork the branch only repeats itself.
-        if ends[0].orientation * ends[1].orientation < 0 and ends[0].tangent.value * ends[1].tangent.value < 0:
+        if stretch.has_pitchfork:
             break
     return found
 
@@ -131,23 +136,33 @@ def _by_parameters(setting: Setting, held: HeldModel, at: Mapping[str, float]) -
         yield _from_onset(family, leaving_onset(family, there, onset.value, onset.rest), own)
 
 
-def _ways(setting: Setting, held: HeldModel, at: Mapping[str, float], is_quick: bool) -> Iterator[list[Solution]]:
-    try:
-        rest = choose_equilibrium(held([]), at).state
-    except InputError:
-        yield from () if is_quick else _by_parameters(setting, held, at)
-        raise
+def _from_growth(setting: Setting, rest: Array) -> Iterator[list[Solution]]:
     dispersion = Dispersion(setting.model, rest)
     rate, fastest = dispersion.scan.rate, dispersion.fastest
-    grows = dispersion.leading_growth(np.array(2 * np.pi / setting.length))[0] > 0
-    if grows:
+    if dispersion.leading_growth(np.array(2 * np.pi / setting.length))[0] > 0:
         yield _by_damping(setting, rest, rate)
     if fastest.growth > 0 and fastest.wavenumber > 0 and not dispersion.unbounded:
         for found in _by_damping(replace(setting, bounds=(0.0, 2 * np.pi / fastest.wavenumber)), rest, rate)[-1:]:
             yield list(filter(None, [at_wavelength(found, setting.length)]))
+
+
+def _from_decay(setting: Setting, rest: Array) -> Iterator[list[Solution]]:
+    dispersion = Dispersion(setting.model, rest)
+    if dispersion.leading_growth(np.array(2 * np.pi / setting.length))[0] < 0:
+        yield _by_damping(setting, rest, dispersion.scan.rate)
+
+
+def _ways(setting: Setting, held: HeldModel, at: Mapping[str, float], is_quick: bool) -> Iterator[list[Solution]]:
+    model, chosen = held([]), list[Array]()
+    with suppress(InputError):
+        chosen = chosen_rest(model, at)
+    ways = [_from_growth(setting, rest) for rest in chosen]
+    ways += [] if is_quick or not chosen else [_by_parameters(setting, held, at)]
+    yield from itertools.chain(*ways)
+    for rest in other_rests(model, at):
+        yield from _from_growth(setting, rest)
     if not is_quick:
-        yield from _by_parameters(setting, held, at)
-        yield [] if grows else _by_damping(setting, rest, rate)
+        yield from _from_decay(setting, chosen[0]) if chosen else _by_parameters(setting, held, at)
 
 
 def least_unstable(solutions: list[Solution], on_line: bool) -> Solution:
@@ -158,7 +173,16 @@ def least_unstable(solutions: list[Solution], on_line: bool) -> Solution:
     return solutions[0] if len(solutions) == 1 else min(solutions, key=rank)
 
 
+def _is_same(first: Solution, second: Solution) -> bool:
+    return np.allclose(first.sizes, second.sizes, SAME, 0) and np.isclose(first.amplitude, second.amplitude, SAME, 0)
+
+
 def patterns_of(setting: Setting, held: HeldModel, at: Mapping[str, float], is_quick: bool = False) -> list[Solution]:
-    """Those on the first way that leads to any. With `is_quick`, other parameters are left alone."""
-    found = next(filter(None, _ways(setting, held, at, is_quick)), [])
+    """Up to the first that is no saddle. With `is_quick`, other parameters are left alone."""
+    found, ways_left = list[Solution](), _WAYS_BEYOND_SADDLE
+    for arrivals in _ways(setting, held, at, is_quick):
+        ways_left -= bool(found)
+        found += [own for own in arrivals if not any(_is_same(own, known) for known in found)]
+        if not ways_left or (arrivals and not _is_saddle(Stability(arrivals[-1], True))):
+            break
     return [replace(own, setting=replace(setting, held=own.setting.held)) for own in found]

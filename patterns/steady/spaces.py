@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -100,9 +101,13 @@ class Space(ABC):
         """The size of the largest eigenvalue problem for one field."""
         return self.size
 
+    @cached_property
+    def norm_of_one(self) -> float:
+        return float(np.linalg.norm(self.one))
+
     def norms(self, state: Array) -> Array:
         """Each field's root mean square."""
-        return np.linalg.norm(state, axis=-1) / np.linalg.norm(self.one)
+        return np.sqrt(np.vecdot(state, state)) / self.norm_of_one
 
     def variation(self, state: Array) -> Array:
         return state - np.multiply.outer(state @ self.averaging, self.one)
@@ -130,13 +135,13 @@ class Solution:
     #: Towards larger x.
     speed: float = 0.0
 
-    @property
+    @cached_property
     def sizes(self) -> Array:
         """A unit for each field."""
         norms = self.space.norms(self.state)
         return np.where(norms > 0, norms, norms.max() or 1.0)
 
-    @property
+    @cached_property
     def amplitude(self) -> float:
         """The largest variation of a field, against that field's size."""
         return float((self.space.norms(self.space.variation(self.state)) / self.sizes).max())

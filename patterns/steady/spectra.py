@@ -1,6 +1,8 @@
 """One solution to full accuracy, with its checked spectrum."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,14 +12,21 @@ from .newton import MOST_UNKNOWNS, largest_size, resolved, solved
 from .spaces import Solution
 from .stability import Peak, Stability
 
+#: It is given the share of the work done.
+Report = Callable[[float], None]
+
 #: The tolerance for a series. Cells, or a spectrum, are refined until they change by less than the second share.
 _TOLERANCE, _GOAL = 1e-9, 1e-7
 #: The factor from one space to the next, and the most such steps.
-_FINER, _MOST_REFINEMENTS = 1.5, 6
+_FINER, _MOST_REFINEMENTS = 1.5, 8
+#: The same for a series that holds the solution but not its mode. Where a field does not diffuse, none ever would.
+_MOST_FOR_MODE = 2
 #: A mode that its space holds to this share gives its eigenvalue to about the square of that.
 _HELD_MODE = 1e-5
-#: The eigenvalues that are given, and the relative precision of their real parts.
-LISTED, _PRECISION = 8, 1e-8
+#: A mode of which this share lies at the end of the series is one of the shortest waves.
+_SHORTEST = 0.1
+#: The eigenvalues that are given, and the relative precision of their real parts: at home, and at other wavelengths.
+LISTED, _PRECISION, _OF_BANDS = 8, 1e-8, 1e-6
 #: Up to so many unknowns, the QR method checks that none was missed.
 _CHECKED_UP_TO = 700
 #: The steps from the Bloch number 0 to 1/2, and those for more unknowns than the last number.
@@ -29,6 +38,8 @@ _BLOCH_TOLERANCE = 1e-4
 _LEAST_RATE = 1e-3
 #: Against the typical rate, the distance within which the QR method's eigenvalue is one that is known.
 _KNOWN = 1e-6
+#: Against the typical rate times the length, a speed that is rounding.
+_STANDING = 1e-13
 
 
 @dataclass(frozen=True)
@@ -43,7 +54,8 @@ class Spectrum:
     #: The relative errors of the fields, and of the leading eigenvalue.
     error: float
     spectral_error: float
-    #: Whether ever shorter waves grow.
+    #: Whether the leading modes are the shortest waves of any space, and whether ever shorter waves grow.
+    is_essential: bool
     is_ill_posed: bool
     #: On the line: the fastest Bloch number; the samples of them, and the leading eigenvalues at each.
     fastest: float | None = None
@@ -65,40 +77,44 @@ def _checked(pencil: Pencil, rate: float, values: Array) -> Array:
 
 def _at_home(stability: Stability) -> tuple[Array, float | None]:
     """The leading eigenvalues, and what the space leaves out of the first one's mode."""
-    found, space = [], stability.solution.space
-    for parity in stability.parities:
-        pencil = stability.pencil(parity)
-        values, vectors = rightmost(pencil, stability.rate, LISTED, _PRECISION)
-        mode = np.pad(np.abs(vectors[0]).reshape(len(stability.solution.state), -1), [(0, 0), (parity, 0)])
-        # Fields that take next to no part hold only rounding.
-        found.append((_checked(pencil, stability.rate, values), space.error_of(mode.max(0, keepdims=True))))
-    error = max(found, key=lambda part: part[0][0].real)[1]
-    values = _from_right(np.concatenate([values for values, _ in found]))
-    return values[: max(LISTED, np.count_nonzero(values.real > 0))], error
+    found = []
+    for pencil in map(stability.pencil, stability.parities):
+        found.append(_checked(pencil, stability.rate, rightmost(pencil, stability.rate, LISTED, _PRECISION)))
+    parity, values = int(np.argmax([own[0].real for own in found])), _from_right(np.concatenate(found))
+    # Sines have the same wavenumbers as cosines. Fields that take next to no part hold only rounding.
+    mode = np.pad(np.abs(stability.mode(parity, complex(values[0]))), [(0, 0), (parity, 0)]).max(0, keepdims=True)
+    return values[: max(LISTED, np.count_nonzero(values.real > 0))], stability.solution.space.error_of(mode)
 
 
-def _converged(solution: Solution) -> tuple[Solution, Array, float, float]:
-    """With the leading eigenvalues and both errors."""
+class _AtHome(NamedTuple):
+    solution: Solution
+    values: Array
+    error: float
+    spectral_error: float
+    is_essential: bool = False
+
+
+def _converged(solution: Solution) -> _AtHome:
     stability, largest = Stability(solution, False), largest_size(solution, MOST_UNKNOWNS)
     values, mode_error = _at_home(stability)
     own_error = solution.space.error_of(solution.state)
     if own_error is not None and mode_error is not None and mode_error < _HELD_MODE:
-        return solution, values, own_error, max(own_error, mode_error**2)
-    error, spectral_error = np.inf if own_error is None else own_error, np.inf
-    for _ in range(_MOST_REFINEMENTS):
-        size = round(_FINER * solution.space.size)
-        # Cells that are this many gain little from more, and cost the cube.
-        if size > largest // 2 or (finer := solved(solution.resized(size))) is None:
+        return _AtHome(solution, values, own_error, max(own_error, mode_error**2))
+    best = _AtHome(solution, values, np.inf if own_error is None else own_error, np.inf)
+    for count in range(_MOST_REFINEMENTS if own_error is None else _MOST_FOR_MODE):
+        size = round(_FINER * best.solution.space.size)
+        # The cost goes with the cube, so the largest spaces serve only for a first estimate.
+        if size > largest // (3 if count else 1) or (finer := solved(best.solution.resized(size))) is None:
             break
-        better, _ = _at_home(Stability(finer, False))
-        spectral_error = abs(better[0].real - values[0].real) / max(abs(better[0]), _LEAST_RATE * stability.rate)
-        error, solution, values = finer.distance_from(solution), finer, better
-        if max(error, spectral_error) < _GOAL:
+        values, mode_error = _at_home(Stability(finer, False))
+        change = abs(values[0].real - best.values[0].real) / max(abs(values[0].real), _LEAST_RATE * stability.rate)
+        best = _AtHome(finer, values, finer.distance_from(best.solution), change, (mode_error or 0.0) > _SHORTEST)
+        if max(best.error, change) < _GOAL:
             break
-    return solution, values, error, spectral_error
+    return best
 
 
-def _bands(stability: Stability, at_home: Array) -> tuple[Array, Array]:
+def _bands(stability: Stability, at_home: Array, report: Report) -> tuple[Array, Array]:
     solution = stability.solution
     steps = _FEWER_STEPS if solution.space.unfolded_size * len(solution.state) > _MANY_UNKNOWNS else _BLOCH_STEPS
     blochs = np.linspace(0, 0.5, steps + 1)
@@ -107,7 +123,9 @@ def _bands(stability: Stability, at_home: Array) -> tuple[Array, Array]:
     held = solution.setting.held
     neutral = np.zeros(1 + (len(held.weights(solution.setting)) if held else 0))
     rows = [_from_right(np.append(at_home, neutral))]
-    rows += [rightmost(stability.bloch_pencil(bloch), stability.rate, LISTED).values for bloch in blochs[1:]]
+    for bloch in blochs[1:]:
+        rows.append(rightmost(stability.bloch_pencil(bloch), stability.rate, LISTED, _OF_BANDS))
+        report(len(rows) / len(blochs))
     return blochs, np.array([row[: min(LISTED, *map(len, rows))] for row in rows])
 
 
@@ -122,20 +140,23 @@ def _fastest(stability: Stability, blochs: Array, growths: Array) -> Peak:
     best = max(peaks)
     if not best.bloch or best.growth < stability.noise:
         return peaks[0]
-    exact = rightmost(stability.bloch_pencil(best.bloch), stability.rate, precision=_PRECISION).values[0]
+    exact = rightmost(stability.bloch_pencil(best.bloch), stability.rate, precision=_PRECISION)[0]
     return Peak(float(exact.real), best.bloch)
 
 
-def spectrum_of(solution: Solution, on_line: bool) -> Spectrum:
+def spectrum_of(solution: Solution, on_line: bool, report: Report = lambda share: None) -> Spectrum:
     is_series = solution.space.error_of(solution.state) is not None
     solution = (resolved(solution, _TOLERANCE) if is_series else None) or solution
-    solution, values, error, spectral_error = _converged(solution)
+    solution, values, error, spectral_error, is_essential = _converged(solution)
+    report(0.0 if on_line else 1.0)
     stability, growth = Stability(solution, on_line), float(values[0].real)
+    if abs(solution.speed) < _STANDING * stability.rate * solution.setting.length:
+        solution = replace(solution, speed=0.0)
     is_ill_posed = solution.space.size_for_growth(solution.setting, solution.state) == np.inf
-    rest = abs(growth) <= stability.noise, error, spectral_error, is_ill_posed
+    rest = abs(growth) <= stability.noise, error, spectral_error, is_essential, is_ill_posed
     if not on_line:
         return Spectrum(solution, values, growth, growth <= stability.noise and not is_ill_posed, *rest)
-    blochs, bands = _bands(stability, values)
+    blochs, bands = _bands(stability, values, report)
     growth, fastest = _fastest(stability, blochs, bands[:, 0].real)
     stable = growth <= stability.noise and not stability.has_sideband and not is_ill_posed
     return Spectrum(solution, values, float(growth), bool(stable), *rest, fastest, blochs, bands)

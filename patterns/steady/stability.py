@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import TINY, Array
-from .eigenvalues import Modes, Pencil, nearest, rightmost
+from .eigenvalues import Pencil, mode_of, nearest, rightmost
 from .equations import Equations, bordered, in_units, is_moving
 from .fourier import Fourier, Hill
 from .spaces import Solution
@@ -22,7 +22,6 @@ _NOISE, _SIDEBAND_NOISE = 1e-10, 1e-7
 _SMALL = 1e-3
 #: Those that are tried at each point of a branch, the likeliest to grow first.
 _SAMPLES = (1 / 2, 1 / 4, 1 / 8, 3 / 8, 1 / 32)
-LEAST_SAMPLE = min(_SAMPLES)
 
 
 class Peak(NamedTuple):
@@ -46,7 +45,7 @@ class Stability:
 
     def __init__(self, solution: Solution, on_line: bool) -> None:
         self.solution, self.on_line = solution, on_line
-        self._leading: dict[tuple[int, int], Modes] = {}
+        self._leading: dict[int, Array] = {}
         self._growths: dict[float, complex] = {}
         self._rate = 0.0
 
@@ -77,9 +76,23 @@ class Stability:
         self._rate = self._rate or typical_rate(at, matrix)
         return Pencil(matrix, equations.moving)
 
+    def _at(self, bloch: float) -> Array:
+        return in_units(self._hill.at(bloch), self.solution, self.solution.sizes)
+
+    @cached_property
+    def _pinning(self) -> tuple[Array, Array]:
+        """The shift, and what aliasing makes of it in place of 0. That would swamp the growth of long waves."""
+        at, space = self.solution, self.solution.space
+        assert isinstance(space, Fourier)
+        half = np.arange(space.modes + 1) * space.spectrum(at.state) / at.sizes[:, None]
+        shift = np.hstack([-half[:, :0:-1].conj(), half]).ravel()
+        shift = (shift.real if space.is_even else shift) / (np.linalg.norm(shift) + TINY)
+        return shift, self._at(0.0) @ shift
+
     def bloch_pencil(self, bloch: float) -> Pencil:
-        at = self.solution
-        return Pencil(in_units(self._hill.at(bloch), at, at.sizes), is_moving(at, at.space.unfolded_size))
+        (shift, defect), matrix = self._pinning, self._at(bloch)
+        matrix -= np.outer(defect, shift.conj())
+        return Pencil(matrix, is_moving(self.solution, self.solution.space.unfolded_size))
 
     @property
     def rate(self) -> float:
@@ -91,17 +104,20 @@ class Stability:
     def noise(self) -> float:
         return _NOISE * self.rate
 
-    def leading(self, parity: int, least: int = 1) -> Modes:
-        known = [modes for (own, _), modes in self._leading.items() if own == parity and len(modes.values) >= least]
-        if not known and (parity, least) not in self._leading:
-            self._leading[parity, least] = rightmost(self.pencil(parity), self.rate, least)
-        return known[0] if known else self._leading[parity, least]
+    def leading(self, parity: int, least: int = 1) -> Array:
+        if len(self._leading.get(parity, ())) < least:
+            self._leading[parity] = rightmost(self.pencil(parity), self.rate, least)
+        return self._leading[parity]
 
     def eigenvalue(self, parity: int, rank: int) -> complex:
-        return complex(self.leading(parity, rank + 1).values[: rank + 1][-1])
+        return complex(self.leading(parity, rank + 1)[: rank + 1][-1])
+
+    def mode(self, parity: int, eigenvalue: complex) -> Array:
+        """[field, unknown], against the fields' sizes."""
+        return mode_of(self.pencil(parity), self.rate, eigenvalue).reshape(len(self.solution.state), -1)
 
     def growing(self, parity: int) -> int:
-        return int(np.count_nonzero(self.leading(parity).values.real > self.noise))
+        return int(np.count_nonzero(self.leading(parity).real > self.noise))
 
     @property
     def is_stable_at_home(self) -> bool:
@@ -130,7 +146,7 @@ class Stability:
     def at_bloch(self, bloch: float) -> complex:
         """The rightmost eigenvalue."""
         if bloch not in self._growths:
-            self._growths[bloch] = complex(rightmost(self.bloch_pencil(bloch), self.rate).values[0])
+            self._growths[bloch] = complex(rightmost(self.bloch_pencil(bloch), self.rate)[0])
         return self._growths[bloch]
 
     @cached_property

@@ -18,6 +18,7 @@ class Stage:
         used = [node for node in walk([expression], atoms.__contains__) if node in atoms]
         self.inputs, names = [atoms[node] for node in used], symbols("j", len(used))
         self._formula, self._names = substitute([expression], dict(zip(used, names, strict=True))), names
+        self.is_atom = expression in atoms
         self._arguments = (*names, X, *symbols("p", parameter_count))
         self._value = array_function(self._formula, self._arguments)
 
@@ -30,7 +31,7 @@ class Stage:
 
     def slopes(self, atoms: list[Array], x: Array, parameters: Array) -> list[Any]:
         """In each of its inputs."""
-        return self._slopes(*(atoms[index] for index in self.inputs), x, *parameters)
+        return [1.0] if self.is_atom else self._slopes(*(atoms[index] for index in self.inputs), x, *parameters)
 
 
 class Stages:

@@ -19,15 +19,18 @@ from .newton import CONVERGED, HEADROOM, KEEPS_FACTORS, MOST_ON_BRANCH, STALLED,
 from .spaces import Solution
 from .stability import Stability
 
-#: The tolerance for the space along a branch, and that at which the largest one counts as too small.
-TOLERANCE, _TOO_COARSE = 1e-6, 1e-3
+#: The tolerance for the space along a branch, and that at which the largest one counts as too small. Special points
+#: are located again on finer spaces.
+TOLERANCE, _TOO_COARSE = 1e-4, 1e-2
 #: A space shrinks once this share of it would do.
 _SHRINKS_AT = 0.65
 #: The longest step changes a field by this share of its size. A field that fades keeps the second share of its unit.
 _STEP_IN_FIELDS, _KEPT_SIZE = 0.2, 0.1
+#: In a length, the parameter's longest step counts for this much. At 1, folds would be sharp corners.
+_VALUE_WEIGHT = 0.1
 FIRST_STEP, _SHORTEST_STEP, _CORNER_STEP = 0.3, 1e-7, 1e-5
 #: The tangent's turn in radians that steps aim at, and the most that is accepted; the most that a guess may miss by.
-_AIMED_TURN, _MOST_TURN, _MOST_MISS = 0.3, 0.55, 0.35
+_AIMED_TURN, _MOST_TURN, _MOST_MISS = 0.35, 0.7, 0.3
 _MOST_GROWTH, _REDUCTION = 2.0, 2.5
 #: A step takes away at most this share of a pattern's amplitude. At the second share of its largest, it has vanished.
 _MOST_FADING, _VANISHED = 0.65, 2e-3
@@ -36,6 +39,8 @@ _MOST_STEPS, _MOST_ITERATIONS, _MOST_FACTORISATIONS = 3000, 16, 4
 _UNBOUNDED, _DIVERGED = 1e6, 1.0
 #: The derivative in the parameter is a difference over this share of a step. It moves no fold and no solution.
 _DIFFERENCE = 1e-6
+#: The share of a step by which a singular point is avoided.
+_NUDGE = 1e-9
 #: As shares of a step: how closely a zero is located, and how far a point may lie from the cubic through its ends.
 _ZERO_TOLERANCE, _STRAY = 1e-8, 0.2
 
@@ -87,9 +92,12 @@ class Corrector:
     value_scale: float
     on_line: bool
 
+    @cached_property
+    def _units(self) -> Array:
+        return _STEP_IN_FIELDS * self.near.space.norm_of_one * self.sizes[:, None]
+
     def scaled(self, direction: Direction) -> Array:
-        units = _STEP_IN_FIELDS * np.linalg.norm(self.near.space.one) * self.sizes[:, None]
-        return np.append(direction.state / units, direction.value / self.value_scale)
+        return np.append(direction.state / self._units, _VALUE_WEIGHT * direction.value / self.value_scale)
 
     def length(self, direction: Direction) -> float:
         return float(np.linalg.norm(self.scaled(direction)))
@@ -98,14 +106,19 @@ class Corrector:
         setting = self.family.at(self.near.setting, place.value)
         return Solution(self.near.space, setting, place.state, place.speed)
 
-    def _factors(self, equations: Equations, at: Solution, value: float, residual: Array, normal: Array) -> Factors:
-        matrix = equations.matrix(at, spare=1)
+    def _slope(self, equations: Equations, at: Solution, value: float, residual: Array) -> Array:
+        """The residual's derivative in the parameter."""
         # Towards the middle, since the model may have no meaning beyond the range.
         share = _DIFFERENCE * (1 if 2 * value < sum(self.family.span) else -1)
         beside = replace(at, setting=self.family.at(at.setting, value + share * self.value_scale))
-        matrix[:-1, -1] = (equations.residual(beside) - residual) / share
-        matrix[-1, : len(normal) - 1] = normal[:-1] / (_STEP_IN_FIELDS * np.linalg.norm(at.space.one))
-        matrix[-1, -1] = normal[-1]
+        return (equations.residual(beside) - residual) / share
+
+    @staticmethod
+    def _factors(equations: Equations, at: Solution, slope: Array, normal: Array) -> Factors:
+        matrix = equations.matrix(at, spare=1)
+        matrix[:-1, -1] = slope
+        matrix[-1, : len(normal) - 1] = normal[:-1] / (_STEP_IN_FIELDS * at.space.norm_of_one)
+        matrix[-1, -1] = _VALUE_WEIGHT * normal[-1]
         return Factors(matrix)
 
     def _corrected(self, guess: Direction, normal: Array) -> Point | None:
@@ -113,7 +126,7 @@ class Corrector:
         equations, factors, factorisations, last = Equations(at, self.sizes), None, 0, np.inf
         for _ in range(_MOST_ITERATIONS):
             residual, is_fresh = equations.residual(at), factors is None
-            factors = factors or self._factors(equations, at, value, residual, normal)
+            factors = factors or self._factors(equations, at, self._slope(equations, at, value, residual), normal)
             step, factorisations = factors.solve(np.append(-residual, 0.0)), factorisations + is_fresh
             size = max(equations.size_of(step), _STEP_IN_FIELDS * abs(step[-1]))
             if not size < _DIVERGED or factorisations > _MOST_FACTORISATIONS + 2 * (size < STALLED):
@@ -140,8 +153,12 @@ class Corrector:
             return None
 
     def at_value(self, guess: Direction, value: float, sense: float = 1.0) -> Point | None:
-        found = self.corrected(guess._replace(value=value), Direction(0 * guess.state, 0.0, sense * self.value_scale))
-        return found and replace(found, value=value)
+        normal = Direction(0 * guess.state, 0.0, sense * self.value_scale)
+        # A round number may be a special point exactly.
+        for tried in (value, value - sense * _NUDGE * self.value_scale):
+            if found := self.corrected(guess._replace(value=tried), normal):
+                return replace(found, value=value)
+        return None
 
 
 def corrector_near(
@@ -186,24 +203,41 @@ class Stretch:
             guess = guess.plus(self._points[known].place.plus(self._cubic(known), -1), own)
         return guess
 
+    def between(self, share: float) -> Point:
+        """Interpolated."""
+        guess, tangent = self._guess(share), self.chord.times(1 / self._length)
+        return Point(self.corrector.solution_at(guess), guess.value, tangent, self.corrector.on_line)
+
     def at(self, share: float) -> Point:
         if share not in self._points:
             corrector, guess = self.corrector, self._guess(share)
             found = corrector.corrected(guess, self.chord)
             if found is None or corrector.length(found.place.plus(guess, -1)) > _STRAY * self._length:
                 # Only at a branch point is the corrector singular, and there the trials have closed in already.
-                tangent = self.chord.times(1 / self._length)
-                found = Point(corrector.solution_at(guess), guess.value, tangent, corrector.on_line)
+                found = self.between(share)
             self._points[share] = found
         return self._points[share]
 
-    def zero(self, test: Callable[[Point], float], low: float = 0.0, high: float = 1.0) -> float:
+    def zero(
+        self, test: Callable[[Point], float], low: float = 0.0, high: float = 1.0, tolerance: float = _ZERO_TOLERANCE
+    ) -> float:
         """By Brent's method. If the signs at both ends agree, one of them is the zero up to rounding."""
         from scipy.optimize import brentq
 
         if (first := test(self.at(low))) * (last := test(self.at(high))) >= 0:
             return low if abs(first) < abs(last) else high
-        return brentq(lambda share: test(self.at(share)), low, high, xtol=_ZERO_TOLERANCE, disp=False)
+        return brentq(lambda share: test(self.at(share)), low, high, xtol=tolerance, disp=False)
+
+    @property
+    def has_pitchfork(self) -> bool:
+        """One that is met from a side, beyond which the branch only repeats itself."""
+        first, last = self.first, self.last
+        return first.orientation * last.orientation < 0 and first.tangent.value * last.tangent.value < 0
+
+    def is_near(self, point: Point) -> bool:
+        """Whether it could pass through the point, to judge by the size of each field."""
+        own, other = (end.solution.space.norms(end.solution.state) for end in (self.first, point))
+        return bool((np.abs(own - other) < 2 * _STEP_IN_FIELDS * self._length * self.corrector.sizes).all())
 
     def fold(self) -> float | None:
         before, after = (end.tangent.value / self.corrector.value_scale for end in (self.first, self.last))
@@ -214,7 +248,7 @@ class Stretch:
 
     def crossings(self, value: float) -> list[Point]:
         """The points with this value, other than the first."""
-        found, reach = [], 2 * self._length * self.corrector.value_scale
+        found, reach = [], 2 * self._length * self.corrector.value_scale / _VALUE_WEIGHT
         fold = self.fold() if abs(value - self.first.value) < reach else None
         for low, high in ((0.0, 1.0),) if fold is None else ((0.0, fold), (fold, 1.0)):
             before, after = (self.at(share).value - value for share in (low, high))
@@ -230,6 +264,7 @@ class Walk:
     def __init__(self, family: Family, start: Point, step: float = FIRST_STEP, sizes: Array | float = 0.0) -> None:
         self._family, self.point, self._step = family, start, step
         self._least, self._most_amplitude = sizes, start.solution.amplitude
+        self._before: Point | None = None
         self.end: End = "too long"
         #: The values at which the largest space was too small for the tolerance.
         self.coarse: list[float] = []
@@ -247,12 +282,22 @@ class Walk:
         own, change = (at.space.variation(state) / at.sizes[:, None] for state in (at.state, tangent.state))
         return -float(np.vdot(own, change) / np.vdot(own, own))
 
+    def _predicted(self, corrector: Corrector, tangent: Direction, step: float) -> Direction:
+        """On the parabola that comes from the point before, if that is on the same space."""
+        here, before = self.point, self._before
+        if before is None or before.solution.space != here.solution.space:
+            return here.place.plus(tangent, step)
+        distance = corrector.length(here.place.plus(before.place, -1))
+        turn = tangent.plus(before.tangent, -1 / corrector.length(before.tangent))
+        return here.place.plus(tangent, step).plus(turn, step / 2 * min(step / distance, _MOST_GROWTH))
+
     def _tried(self, corrector: Corrector) -> tuple[Point, float] | None:
         """The next point, and the angle by which the tangent has turned."""
         here, (low, high) = self.point, self._family.span
         tangent = here.tangent.times(1 / corrector.length(here.tangent))
-        self._step = step = min(self._step, _MOST_FADING / max(self._fading(tangent), _MOST_FADING))
-        guess, found = here.place.plus(tangent, step), None
+        demand = max(self._fading(tangent) / _MOST_FADING, abs(tangent.value) / corrector.value_scale, 1.0)
+        self._step = step = min(self._step, 1 / demand)
+        guess, found = self._predicted(corrector, tangent, step), None
         if low <= guess.value <= high:
             found = corrector.corrected(guess, tangent)
         if not low <= (reached := found.value if found else guess.value) <= high:
@@ -303,6 +348,7 @@ class Walk:
                 self.coarse.append(found.value)
             yield Stretch(corrector, self.point, found)
             self.point.stability.release()
+            self._before = self.point
             self.point, self._step = found, min(self._step * _AIMED_TURN / max(turn, _AIMED_TURN / _MOST_GROWTH), 1.0)
             if HEADROOM * wanted < _SHRINKS_AT * size and found.value not in self._family.span:
                 self._resize(self._corrector(), round(HEADROOM * wanted))

@@ -11,15 +11,18 @@ import numpy as np
 from ...core.arrays import Array, Span
 from ...core.errors import InputError
 from ...models.model import Model
-from .branches import Branch, Follower
+from .branches import SAME, Branch, Follower, Sample
 from .onsets import Equilibria, chosen_equilibria, leaving_onset, onsets_along
-from .search import MOST_STEPS, HeldModel, carried, is_pattern, patterns_of, start_on
+from .search import MOST_STEPS, HeldModel, carried, is_pattern, least_unstable, patterns_of, start_on
 from .spaces import Setting, Solution
-from .stepping import Walk
+from .stepping import Point, Walk
 from .switching import has_reached
 
-#: Onsets outside the range are sought within this factor of its ends, or so many widths away if it holds 0.
-_REACH, _WIDTHS = 30, 3
+#: Outside the range, onsets are sought within the first factor of its ends, and a branch may turn within the second.
+_REACH, _DETOUR = 30, 5
+#: A detour is given up after so many steps, or once it needs twice the unknowns and more than this number.
+_DETOUR_STEPS, _DETOUR_UNKNOWNS = 40, 600
+_MOST_DETOURS = 8
 #: The shares of the range at which a pattern is sought if no onset leads to one.
 _SEARCHED_SHARES = (0.5, 1.0, 0.0)
 
@@ -34,11 +37,15 @@ def branch_through(follower: Follower, solution: Solution, value: float, on_line
     return follower.through(start) if start else None
 
 
-def _widened(span: Span) -> Span:
+def _widened(span: Span, factor: float) -> Span:
+    """A parameter keeps its sign, unless the range has both."""
     low, high = span
-    if low >= 0 or high <= 0:
-        return min(low / _REACH, low * _REACH), max(high / _REACH, high * _REACH)
-    return low - _WIDTHS * (high - low), high + _WIDTHS * (high - low)
+    beyond = (factor - 1) * max(abs(low), abs(high))
+    return low / factor if low >= 0 else low - beyond, high / factor if high <= 0 else high + beyond
+
+
+def _is_at(sample: Sample, point: Point) -> bool:
+    return sample.value == point.value and sample.solution.distance_from(point.solution) < SAME
 
 
 @dataclass(frozen=True)
@@ -75,18 +82,51 @@ class Survey:
             best = best if len(best[0]) else (values, growth)
         return best
 
+    def _return_of(self, last: Sample) -> Point | None:
+        """Where a branch that leaves the range comes back to it."""
+        family = self.follower.family
+        wider, outwards = (
+            replace(family, span=_widened(family.span, _DETOUR)),
+            np.sign(last.value - np.mean(family.span)),
+        )
+        if last.value in wider.span:
+            return None
+        setting = wider.at(replace(last.solution.setting, model=self._setting(wider.span).model), last.value)
+        start = start_on(wider, replace(last.solution, setting=setting), last.value, True, outwards)
+        for stretch in itertools.islice(Walk(wider, start), _DETOUR_STEPS) if start else ():
+            if stretch.has_pitchfork or stretch.last.solution.state.size > max(
+                _DETOUR_UNKNOWNS, 2 * last.solution.state.size
+            ):
+                break
+            for point in stretch.crossings(last.value):
+                if point.tangent.value * outwards < 0 and is_pattern(point.solution):
+                    return start_on(family, point.solution, last.value, True, -outwards)
+        return None
+
+    def _with_returns(self, branch: Branch) -> list[Branch]:
+        """A subcritical pattern may be stable only beyond a fold that lies outside the range."""
+        parts = [branch]
+        # The model may have no meaning outside it.
+        with suppress(InputError):
+            while len(parts) <= _MOST_DETOURS and parts[-1].ends[1] == "range":
+                start = self._return_of(parts[-1].samples[-1])
+                if start is None or any(_is_at(part.samples[0], start) for part in parts):
+                    break
+                parts.append(self.follower.onwards(start))
+        return parts
+
     def _from_onsets(self) -> list[Branch]:
         family, branches = self.follower.family, list[Branch]()
         for onset in onsets_along(self.equilibria(), 2 * np.pi / self.wavelength, family.span):
             first = leaving_onset(family, self.setting, onset.value, onset.rest)
             if first and not has_reached(branches, family, first.origin.point):
-                branches.append(self.follower.leaving(first))
+                branches += self._with_returns(self.follower.leaving(first))
         return branches
 
     def _entering(self) -> Iterator[tuple[Solution, float]]:
         """Where the patterns of onsets outside the range reach it, the nearest first."""
         span = self.follower.family.span
-        family = replace(self.follower.family, span=_widened(span))
+        family = replace(self.follower.family, span=_widened(span, _REACH))
         # The model may have no meaning that far away.
         with suppress(InputError):
             setting = self._setting(family.span)
@@ -111,12 +151,14 @@ class Survey:
             # Here the equilibrium may be missing.
             with suppress(InputError):
                 found = patterns_of(family.at(self.setting, value), held, self.at, is_quick)
-                yield from ((solution, value) for solution in found[-1:])
+                yield from [(least_unstable(found, True), value)] if found else ()
 
     def branches(self, is_quick: bool = False) -> list[Branch]:
         """From every onset in the range, or else the first that is found. `is_quick` leaves other parameters alone."""
         if found := self._from_onsets():
             return found
         known = itertools.chain(self._entering(), self._searched(True), () if is_quick else self._searched(False))
-        branches = (branch_through(self.follower, solution, value, True) for solution, value in known)
-        return list(itertools.islice(filter(None, branches), 1))
+        for solution, value in known:
+            if branch := branch_through(self.follower, solution, value, True):
+                return self._with_returns(branch)
+        return []
