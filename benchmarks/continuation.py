@@ -50,13 +50,18 @@ def _settings(profile: np.ndarray, folder: Path) -> dict[str, Iterator[tuple[str
 
     tools = {}
     if importlib.util.find_spec("bice"):
-        label = "{} points, step {}, {} iterations, {} eigenvalues"
-        tools["bice"] = each(partial(peers.with_bice, profile), label, (104, 112, 128), (0.5, 0.1), (5, 4, 3), (3,))
+        label, choices = "{} points, step {}, {} iterations", ((104, 112), (0.3, 0.03), (5, 4, 3))
+        tools["bice"] = each(partial(peers.with_bice, profile, eigenvalues=3), label, *choices)
+        tools["bice, no stability"] = each(partial(peers.with_bice, profile, eigenvalues=0), label, *choices)
     if importlib.util.find_spec("pycont"):
-        tools["pycont-lite"] = each(partial(peers.with_pycont, profile), "{} points, step {}", (104, 128), (0.1, 0.03))
+        tools["pycont-lite, no stability"] = each(
+            partial(peers.with_pycont, profile), "{} points, step {}", (104, 128), (0.1, 0.03)
+        )
     if peers.AUTO.is_dir() and shutil.which("gfortran"):
         label = "{} intervals of degree {}, step {}"
-        tools["AUTO-07p"] = each(partial(peers.with_auto, profile, folder), label, (50, 100), (4, 6), (0.3, 0.1, 0.03))
+        tools["AUTO-07p, no stability"] = each(
+            partial(peers.with_auto, profile, folder), label, (50, 100), (4, 6), (0.1, 0.03, 0.01)
+        )
     return tools
 
 

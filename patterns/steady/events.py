@@ -122,7 +122,7 @@ def _bloch(stretch: Stretch, stable: float, share: float, bloch: float) -> Zero:
         # Towards 0 the neutral modes rise to zero, and would hide the peak.
         low, high = max(bloch - _BLOCH_REACH, bloch / 2), min(bloch + _BLOCH_REACH, 0.5)
         peak = there.peak_between(low, high, _BLOCH_TOLERANCE)
-        faster = peak.bloch if peak.growth > there.noise else there.growing_bloch
+        faster = peak.bloch if peak.growth > there.noise else there.growing_bloch(is_fine=True)
         if faster is None or abs(faster - bloch) < _BLOCH_TOLERANCE:
             break
         bloch = faster
@@ -131,20 +131,22 @@ def _bloch(stretch: Stretch, stable: float, share: float, bloch: float) -> Zero:
     return Zero(share, test, Event("bloch", stretch.at(share), frequency if is_complex else 0.0, bloch))
 
 
-def _loss_of_stability(stretch: Stretch, stable: float, unstable: float, known: float | None) -> Zero | None:
+def _loss_of_stability(stretch: Stretch, stable: float, unstable: float, known: Zero | None) -> Zero | None:
     """What ends a stable part between two shares, unless it is the `known` zero between them.
 
     Each kind of instability is traced back to where it begins, and there the other kind may be present still.
     """
-    limit, found = unstable if known is None else known + _BESIDE_FOLD * (stable - known), None
+    limit, found, last = known.share if known else unstable, None, known.event.kind if known else None
+    if last in ("fold", "branch"):
+        limit += _BESIDE_FOLD * (stable - limit)
     for _ in range(_MOST_RETREATS):
-        there, last = stretch.at(limit).stability, found.event.kind if found else None
+        there = stretch.at(limit).stability
         earlier = _eckhaus(stretch, *sorted([stable, limit])) if last != "eckhaus" and there.has_sideband else None
-        if earlier is None and last != "bloch" and (bloch := there.growing_bloch) is not None:
+        if earlier is None and last != "bloch" and (bloch := there.growing_bloch(is_fine=True)) is not None:
             earlier = _bloch(stretch, stable, limit, bloch)
         if earlier is None:
             break
-        found, limit = earlier, earlier.share
+        found, limit, last = earlier, earlier.share, earlier.event.kind
     return found
 
 
@@ -157,7 +159,7 @@ def _is_lone_fold(stretch: Stretch) -> bool:
 
 
 def _zeros_at_home(stretch: Stretch, is_thorough: bool) -> list[Zero]:
-    fold, zeros, first = stretch.fold(), list[Zero](), stretch.first
+    fold, zeros, first = stretch.fold, list[Zero](), stretch.first
     cuts = [0.0, 1.0]
     if fold is not None:
         beside = 1.0 if _is_lone_fold(stretch) else _BESIDE_FOLD
@@ -229,7 +231,7 @@ def checked(stretch: Stretch, zero: Zero) -> Event:
 def events_in(stretch: Stretch, is_thorough: bool = True) -> list[tuple[Event, bool]]:
     """Each with whether the branch is stable after it. Only if `is_thorough`, those within unstable parts too."""
     zeros = _zeros_at_home(stretch, is_thorough)
-    knowns: list[float | None] = [*(zero.share for zero in zeros)] or [None]
+    knowns: list[Zero | None] = [*zeros] or [None]
     for known, ends in zip(knowns, itertools.pairwise(_probes(zeros)), strict=True) if stretch.first.on_line else ():
         unstable, stable = sorted(ends, key=lambda share: stretch.at(share).stability.is_stable)
         if stretch.at(stable).stability.is_stable and not stretch.at(unstable).stability.is_stable:

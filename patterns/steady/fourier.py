@@ -14,7 +14,6 @@ from typing import Any, Literal
 
 import numpy as np
 from numpy.fft import irfft, rfft
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy.fft import next_fast_len
 
 from ...core.arrays import TINY, Array
@@ -233,15 +232,16 @@ class Fourier(Space):
 
     def _toeplitz(self, values: Any) -> Array:
         """The product with a function, or with a number. An infinite slope, as of a root at zero, counts as none."""
-        if isinstance(values, float | int):
+        if not np.ndim(values):
             return np.asarray(values if math.isfinite(values) else 0.0)
         values = np.where(np.isfinite(values), values, 0.0)
-        if not values.ndim or values.min() == values.max():
+        if values[0] == values[-1] and values.min() == values.max():
             return np.asarray(values.flat[0])
         half = rfft(values, norm="forward")[: 2 * self.modes + 1]
-        if self.is_even and np.abs(half.real).max() > np.abs(half.imag).max():
+        if self.is_even and half.real @ half.real > half.imag @ half.imag:
             half = half.real
-        return sliding_window_view(np.concatenate([half[::-1], half[1:].conj()]), 2 * self.modes + 1)[::-1]
+        diagonals, size = np.concatenate([half[::-1], half[1:].conj()]), half.itemsize
+        return np.ndarray((len(half),) * 2, half.dtype, diagonals, (len(half) - 1) * size, (-size, size))
 
     def _chained(
         self, setting: Setting, slopes: Callable[[Stage], list[Array]], symbol: Callable[[Operator], Array], one: Array

@@ -7,7 +7,7 @@ import numpy as np
 from ...core.arrays import Array
 from .equations import Equations, Factors
 from .fourier import Fourier
-from .spaces import FLAT, Solution
+from .spaces import FLAT, Setting, Solution
 
 #: Against the fields' sizes: a step that ends the iteration, and one that does so if it has stopped falling.
 CONVERGED, STALLED = 1e-11, 1e-7
@@ -24,9 +24,9 @@ MOST_UNKNOWNS, MOST_ON_BRANCH = 8200, 3000
 HEADROOM = 1.15
 
 
-def moved(at: Solution, equations: Equations, step: Array) -> Solution:
+def moved(at: Solution, equations: Equations, step: Array, setting: Setting | None = None) -> Solution:
     state, speed = equations.changes(step)
-    return Solution(at.space, at.setting, at.state + state, at.speed + speed)
+    return Solution(at.space, setting or at.setting, at.state + state, at.speed + speed)
 
 
 def cleaned(found: Solution, sizes: Array) -> Solution:

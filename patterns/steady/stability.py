@@ -22,6 +22,8 @@ _NOISE, _SIDEBAND_NOISE = 1e-10, 1e-7
 _SMALL = 1e-3
 #: Those that are tried at each point of a branch, the likeliest to grow first.
 _SAMPLES = (1 / 2, 1 / 4, 1 / 8, 3 / 8, 1 / 32)
+#: Those that are added where a stable part ends.
+_FINE_SAMPLES = (7 / 16, 5 / 16, 3 / 16, 1 / 16, 1 / 128)
 
 
 class Peak(NamedTuple):
@@ -149,14 +151,14 @@ class Stability:
             self._growths[bloch] = complex(rightmost(self.bloch_pencil(bloch), self.rate)[0])
         return self._growths[bloch]
 
-    @cached_property
-    def growing_bloch(self) -> float | None:
+    def growing_bloch(self, is_fine: bool = False) -> float | None:
         """A Bloch number that grows, if the samples or a parabola through three of them show one."""
-        if found := next((bloch for bloch in _SAMPLES if self.at_bloch(bloch).real > self.noise), None):
+        samples = _SAMPLES + _FINE_SAMPLES * is_fine
+        if found := next((bloch for bloch in samples if self.at_bloch(bloch).real > self.noise), None):
             return found
-        blochs = np.array([*sorted(_SAMPLES), 1 - sorted(_SAMPLES)[-2]])
-        rates = np.array([self.at_bloch(min(bloch, 1 - bloch)).real for bloch in blochs])
-        for middle in np.flatnonzero((rates[1:-2] > rates[:-3]) & (rates[1:-2] > rates[2:-1])) + 1:
+        blochs = np.array(sorted(samples))
+        rates = np.array([self.at_bloch(bloch).real for bloch in blochs])
+        for middle in np.flatnonzero((rates[1:-1] > rates[:-2]) & (rates[1:-1] > rates[2:])) + 1:
             bend, slope, _ = np.polyfit(blochs[middle - 1 : middle + 2], rates[middle - 1 : middle + 2], 2)
             if self.at_bloch(top := float(-slope / (2 * bend - TINY))).real > self.noise:
                 return top
@@ -174,7 +176,7 @@ class Stability:
     def is_stable(self) -> bool:
         if not self.on_line:
             return self.is_stable_at_home
-        return self.is_stable_at_home and not self.has_sideband and self.growing_bloch is None
+        return self.is_stable_at_home and not self.has_sideband and self.growing_bloch() is None
 
     def release(self) -> None:
         """Free the matrices, which a long branch could not keep."""

@@ -30,7 +30,7 @@ _STEP_IN_FIELDS, _KEPT_SIZE = 0.2, 0.1
 _VALUE_WEIGHT = 0.1
 FIRST_STEP, _SHORTEST_STEP, _CORNER_STEP = 0.3, 1e-7, 1e-5
 #: The tangent's turn in radians that steps aim at, and the most that is accepted; the most that a guess may miss by.
-_AIMED_TURN, _MOST_TURN, _MOST_MISS = 0.35, 0.7, 0.3
+_AIMED_TURN, _MOST_TURN, _MOST_MISS = 0.4, 0.8, 0.3
 _MOST_GROWTH, _REDUCTION = 2.0, 2.5
 #: A step takes away at most this share of a pattern's amplitude. At the second share of its largest, it has vanished.
 _MOST_FADING, _VANISHED = 0.65, 2e-3
@@ -43,6 +43,8 @@ _DIFFERENCE = 1e-6
 _NUDGE = 1e-9
 #: As shares of a step: how closely a zero is located, and how far a point may lie from the cubic through its ends.
 _ZERO_TOLERANCE, _STRAY = 1e-8, 0.2
+#: A fold's value errs only by the square of this.
+_FOLD_TOLERANCE = 1e-6
 
 End = Literal["range", "onset", "closed", "joins", "negative", "unbounded", "too long", "lost", "under-resolved"]
 
@@ -132,7 +134,7 @@ class Corrector:
             if not size < _DIVERGED or factorisations > _MOST_FACTORISATIONS + 2 * (size < STALLED):
                 return None
             value += step[-1] * self.value_scale
-            at = replace(moved(at, equations, step), setting=self.family.at(at.setting, value))
+            at = moved(at, equations, step, self.family.at(at.setting, value))
             # From this close, a fresh step leaves only rounding, and its factors give the tangent.
             if is_fresh and size < STALLED:
                 along = factors.solve(np.eye(1, len(step), len(step) - 1)[0])
@@ -239,17 +241,18 @@ class Stretch:
         own, other = (end.solution.space.norms(end.solution.state) for end in (self.first, point))
         return bool((np.abs(own - other) < 2 * _STEP_IN_FIELDS * self._length * self.corrector.sizes).all())
 
+    @cached_property
     def fold(self) -> float | None:
         before, after = (end.tangent.value / self.corrector.value_scale for end in (self.first, self.last))
         # On a vertical branch, the signs are those of rounding.
         if before * after < 0 and max(abs(before), abs(after)) > _ZERO_TOLERANCE:
-            return self.zero(lambda point: point.tangent.value)
+            return self.zero(lambda point: point.tangent.value, tolerance=_FOLD_TOLERANCE)
         return None
 
     def crossings(self, value: float) -> list[Point]:
         """The points with this value, other than the first."""
         found, reach = [], 2 * self._length * self.corrector.value_scale / _VALUE_WEIGHT
-        fold = self.fold() if abs(value - self.first.value) < reach else None
+        fold = self.fold if abs(value - self.first.value) < reach else None
         for low, high in ((0.0, 1.0),) if fold is None else ((0.0, fold), (fold, 1.0)):
             before, after = (self.at(share).value - value for share in (low, high))
             if before * after < 0 or (after == 0 and before != 0):
