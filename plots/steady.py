@@ -152,7 +152,7 @@ def draw_steady(figure: Any, result: xr.Dataset, variable: str | None) -> None:
     fields = chosen_fields(result["field"].values.tolist(), variable, _MOST_FIELDS)
     if "parameter" in summary(result):
         _diagram(figure, result, fields[0])
-        return legend_below(figure, columns=6)
+        return legend_below(figure, columns=8)
     left, right = figure.subfigures(1, 2, width_ratios=(1, 1.7 if "bloch" in result.dims else 1))
     _profile(left, result, fields)
     _spectrum(right, result)

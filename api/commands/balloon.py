@@ -11,7 +11,7 @@ import xarray as xr
 
 from ..core.arrays import Array, Span
 from ..core.blas import one_thread
-from ..core.errors import InputError, located
+from ..core.errors import InputError, located, shorten
 from ..patterns.steady.rows import Interval, Row, completed
 from ..patterns.steady.surveys import Survey
 from ..runs.experiments import ranges
@@ -54,10 +54,10 @@ class BalloonSummary:
 
 
 def _wavelengths(given: str | Sequence[float]) -> Array:
-    _, values = ranges.values(
-        f"wavelength={given}" if isinstance(given, str) else ("wavelength", given), "--wavelengths"
-    )
     with located("--wavelengths"):
+        if isinstance(given, str) and given.count(":") == 1:
+            raise InputError(f"expected from:to:count, from:to:count:log or a,b,c, got '{shorten(given)}'")
+        _, values = ranges.values(f"wavelength={given}" if isinstance(given, str) else ("wavelength", given), "")
         return np.sort([checked_wavelength(value) for value in values.tolist()])
 
 

@@ -125,8 +125,11 @@ def branch_part(family: Family, branches: list[Branch]) -> BranchPart:
         for index, sample in enumerate(branch.samples):
             if (event := sample.event) is None:
                 continue
-            is_end = index in (0, len(branch.samples) - 1)
-            if not (is_end and any(is_same_point(family, event.point, point) for point in earlier)):
+            # Two modes may cross at once, where the branch meets one of a shorter wavelength.
+            before = branch.samples[index - 1].event if index and event.kind == "branch" else None
+            rivals = [before.point] if before and before.kind == "branch" else []
+            rivals += earlier if index in (0, len(branch.samples) - 1) else []
+            if not any(is_same_point(family, event.point, point) for point in rivals):
                 place = sample.value, sample.solution.speed, event.frequency
                 points.append(PointEntry(event.kind, *place, number, first + index, event.bloch))
         first += len(branch.samples)

@@ -1,6 +1,6 @@
 """The first solution of `mottle steady`: from a stored result, a uniform state, or the end of a run."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -12,7 +12,7 @@ from ..models.expr import ZERO
 from ..models.model import Model
 from ..ode.equilibria import choose_equilibrium
 from ..ode.level_sets import on_level_set
-from ..patterns.steady.guesses import pattern_from_ring, refined
+from ..patterns.steady.guesses import evenly_spaced, pattern_from_ring, refined
 from ..patterns.steady.onsets import is_symmetric
 from ..patterns.steady.spaces import Setting, Solution
 from ..patterns.steady.totals import Means, level_set_means
@@ -103,10 +103,19 @@ def _distance(solution: Solution, values: Array, count: int) -> float:
     return float((np.abs(own - values).max(1) / (sizes + TINY)).max())
 
 
+def _candidates(experiment: Experiment, setting: Setting, guess: Guess) -> Iterator[Array]:
+    first, *others = guess.candidates
+    yield first
+    is_ring = experiment.grid is not None and experiment.grid.periodic and setting.model.is_homogeneous
+    if is_ring and (regular := evenly_spaced(setting, first, guess.means)) is not None:
+        yield regular
+    yield from others
+
+
 def solution_on_domain(experiment: Experiment, settings: Sequence[Setting], guess: Guess) -> tuple[Solution, list[str]]:
     """For the first of the settings, with notes."""
     assert experiment.grid is not None
-    for values in guess.candidates:
+    for values in _candidates(experiment, settings[0], guess):
         if found := refined(settings, experiment.grid.ends[0], values, guess.means):
             distance = _distance(found, guess.candidates[0], len(experiment.model.fields))
             note = f"the solution lies far from {guess.origin}: they differ by {distance:.0%} of a field"

@@ -16,6 +16,8 @@ from .stepping import FIRST_STEP, End, Point, Stretch, Walk
 SAME = 1e-3
 #: Against a field's size, a value of the wrong sign that is the space's error.
 _UNDERSHOOT = 1e-4
+#: The QR method checks one stable sample in so many, up to that many unknowns.
+_CHECKED_EVERY, _CHECKED_UP_TO = 8, 600
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +72,14 @@ def _signs(solution: Solution) -> Array:
     return (outline.min(1) > -slack).astype(int) - (outline.max(1) < slack)
 
 
+def _has_missed(stretch: Stretch, events: list[Event], count: int) -> bool:
+    """The quick search may see a fast oscillation late, which would shift its Hopf point, or never."""
+    ends = [end.stability for end in (stretch.first, stretch.last)]
+    if any(event.kind == "hopf" for event in events):
+        return any(end.has_missed(_CHECKED_UP_TO) for end in ends)
+    return count % _CHECKED_EVERY == 0 and ends[1].is_stable_at_home and ends[1].has_missed(_CHECKED_UP_TO)
+
+
 @dataclass(frozen=True)
 class Follower:
     family: Family
@@ -105,6 +115,8 @@ class Follower:
         branch.marked += [start.solution] if start.value == self.mark else []
         for count, stretch in enumerate(walk):
             found, last = events_in(stretch, self.is_thorough), stretch.last
+            if _has_missed(stretch, [event for event, _ in found], count):
+                return self.onwards(replace(start, solution=start.solution.with_qr()), step, sizes)
             ended = self._end_within(stretch, [event for event, _ in found], start if count else None)
             kept = found[: ended[1]] if ended else found
             branch.samples += [Sample(e.point.solution, e.point.value, stable, e) for e, stable in kept]

@@ -21,7 +21,7 @@ _FIRST_SIZE, _GROWTH, _DENSE_FROM = 20, 1.6, 0.35
 #: Against σ, the size from which an eigenvalue is the infinite one of a border: in a Krylov space, and in the whole.
 _FAR, _INFINITE = 5e3, 5e7
 #: The error allowed in a real part: as a share of it, and against σ.
-_OF_REAL_PART, _ROUNDING = 0.03, 1e-13
+OF_REAL_PART, _ROUNDING = 0.03, 1e-13
 #: So many more must have begun to converge, to this share, so that none is likely to be hidden before them.
 _GUARDS, _OF_GUARD = 2, 0.5
 _FOR_NEAREST = 14
@@ -104,7 +104,7 @@ def _from_right(values: Array, kept: Array) -> Array:
 
 
 @np.errstate(all="ignore")
-def rightmost(pencil: Pencil, rate: float, least: int = 1, precision: float = _OF_REAL_PART) -> Array:
+def rightmost(pencil: Pencil, rate: float, least: int = 1, precision: float = OF_REAL_PART) -> Array:
     """All that grow and the next one, but at `least` so many. Their real parts have this relative precision."""
     arnoldi, size = _Arnoldi(pencil, shift := _SHIFT * rate), _FIRST_SIZE + 2 * least
     while size < _DENSE_FROM * pencil.moving.sum():

@@ -187,19 +187,17 @@ def _probes(zeros: list[Zero]) -> list[float]:
 
 
 def _relocated(stretch: Stretch, event: Event, test: Test, size: int) -> Point | None:
-    """On a space of this size. A fold's value hardly depends on its place, so that stays."""
+    """On a space of this size."""
     near = event.point.solution.resized(size)
     corrector, place = replace(stretch.corrector, near=near), event.point.place._replace(state=near.state)
     # At a branch point only the chord tells the branch from the one that crosses it.
     chord = stretch.chord._replace(state=stretch.corrector.near.space.transferred(stretch.chord.state, near.space))
-    if event.kind == "fold":
-        return corrector.corrected(place, chord)
     for reach in _REACHES:
         first, last = (corrector.corrected(place.plus(chord, share), chord) for share in (-reach, reach))
         if first and last and test(first) * test(last) < 0:
             short = Stretch(corrector, first, last)
             # Along so short a stretch the test is straight, and at a branch point the corrector is singular.
-            if reach == _REACHES[0] and event.kind == "branch":
+            if reach == _REACHES[0] and event.kind in ("fold", "branch"):
                 return short.between(test(first) / (test(first) - test(last)))
             return short.at(short.zero(test, tolerance=_GOAL / reach))
     return None

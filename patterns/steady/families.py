@@ -41,7 +41,7 @@ def of_parameter(name: str, index: int, span: Span, ends: Sequence[Expr] = ()) -
     def at(setting: Setting, value: float) -> Setting:
         model = setting.model.with_parameter(index, value)
         low, high = model.evaluate(ends) if ends else setting.bounds
-        return Setting(model, (low, high), setting.held, setting.damping, setting.rest)
+        return replace(setting, model=model, bounds=(low, high))
 
     return Family(name, span, at)
 

@@ -237,7 +237,7 @@ class Fourier(Space):
         values = np.where(np.isfinite(values), values, 0.0)
         if values[0] == values[-1] and values.min() == values.max():
             return np.asarray(values.flat[0])
-        half = rfft(values, norm="forward")[: 2 * self.modes + 1]
+        half: Array = rfft(values, norm="forward")[: 2 * self.modes + 1]
         if self.is_even and half.real @ half.real > half.imag @ half.imag:
             half = half.real
         diagonals, size = np.concatenate([half[::-1], half[1:].conj()]), half.itemsize

@@ -138,3 +138,13 @@ def pattern_from_ring(settings: Sequence[Setting], length: float, values: Array,
         ):
             return found
     return None
+
+
+def evenly_spaced(setting: Setting, values: Array, means: Means | None) -> Array | None:
+    """The values of the regular pattern with as many peaks as these on a ring, which drift too slowly to be refined."""
+    for count in dict.fromkeys(count for count in _periods(values) if count > 1):
+        cell = replace(setting, bounds=(0.0, setting.length / count))
+        found = refined([cell], "periodic", _one_period(values, count), means)
+        if found and not found.is_uniform:
+            return np.tile(found.values(found.space.unfolded_size + 1), count)
+    return None

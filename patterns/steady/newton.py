@@ -16,6 +16,8 @@ _MOST_ITERATIONS, _SHORTEST_SHARE = 40, 1e-3
 KEEPS_FACTORS = 0.2
 #: Relaxation aims at steps of this share of a field, and hands over to Newton's method at the second.
 _RELAXING_STEP, _RELAXED, _MOST_RELAXING = 0.05, 1e-5, 150
+#: An iteration is given up after some ten seconds, in factorisations times unknowns cubed, but not before the second.
+_MOST_WORK, _FEWEST_FACTORISATIONS = 4e11, 6
 #: A time step may change by this factor. It is taken back if a field changes by so many times the aim.
 _TIME_STEP_CHANGE, _TOO_LONG = 4, 4
 #: The most unknowns in an eigenvalue problem, for one solution and along a branch. They bound memory and time.
@@ -38,6 +40,10 @@ def cleaned(found: Solution, sizes: Array) -> Solution:
     return replace(found, state=state)
 
 
+def _affordable(guess: Solution) -> int:
+    return max(int(_MOST_WORK / guess.state.size**3), _FEWEST_FACTORISATIONS)
+
+
 def _shortened(
     at: Solution, equations: Equations, factors: Factors, step: Array, shortest: float
 ) -> tuple[Solution, Array, float] | None:
@@ -56,11 +62,13 @@ def _shortened(
 def solved(guess: Solution, sizes: Array | None = None) -> Solution | None:
     """None if Newton's method fails."""
     sizes = guess.sizes if sizes is None else sizes
-    equations, at, factors = Equations(guess, sizes), guess, None
+    equations, at, factors, left = Equations(guess, sizes), guess, None, _affordable(guess)
     if not (residual := equations.residual(at)).any():
         return at
     for _ in range(_MOST_ITERATIONS):
-        is_fresh, factors = factors is None, factors or Factors(equations.matrix(at))
+        if (left := left - (is_fresh := factors is None)) < 0:
+            return None
+        factors = factors or Factors(equations.matrix(at))
         if not np.isfinite(size := equations.size_of(step := factors.solve(-residual))):
             return None
         if size < CONVERGED:
@@ -78,7 +86,7 @@ def solved(guess: Solution, sizes: Array | None = None) -> Solution | None:
 def relaxed(guess: Solution) -> Solution | None:
     """By ever longer implicit Euler steps (pseudo-transient continuation), where Newton's method alone fails."""
     at, sizes, time_step = guess, guess.sizes, None
-    for _ in range(_MOST_RELAXING):
+    for _ in range(min(_MOST_RELAXING, _affordable(guess))):
         equations = Equations(at, sizes)
         residual, matrix, count = equations.residual(at), equations.matrix(at), at.state.size
         time_step = time_step or _RELAXING_STEP / (equations.size_of(residual[:count] * equations.moving) or 1.0)
@@ -106,10 +114,10 @@ def wanted_size(solution: Solution, tolerance: float) -> int:
     return max(space.size_for(setting, state, tolerance), int(for_growth) if for_growth < np.inf else 0)
 
 
-def resolved(solution: Solution, tolerance: float, most_unknowns: int = MOST_UNKNOWNS) -> Solution | None:
+def resolved(solution: Solution, tolerance: float) -> Solution | None:
     """Solved again on larger spaces, until it meets the tolerance or the limit. None if it is lost on the way."""
     found: Solution | None = solution
-    largest = largest_size(solution, most_unknowns)
+    largest = largest_size(solution, MOST_UNKNOWNS)
     while found and found.space.size < min(wanted := wanted_size(found, tolerance), largest - 1):
         finer = found.resized(min(round(HEADROOM * wanted), largest))
         found = solved(finer) or relaxed(finer)

@@ -174,7 +174,7 @@ def least_unstable(solutions: list[Solution], on_line: bool) -> Solution:
 
 
 def _is_same(first: Solution, second: Solution) -> bool:
-    return np.allclose(first.sizes, second.sizes, SAME, 0) and np.isclose(first.amplitude, second.amplitude, SAME, 0)
+    return np.allclose([*first.sizes, first.amplitude], [*second.sizes, second.amplitude], SAME, 0)
 
 
 def patterns_of(setting: Setting, held: HeldModel, at: Mapping[str, float], is_quick: bool = False) -> list[Solution]:

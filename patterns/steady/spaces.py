@@ -33,6 +33,8 @@ class Setting:
     #: The equations have the further term -damping*(field - rest), which lowers every eigenvalue at `rest` by that.
     damping: float = 0.0
     rest: Array | None = None
+    #: Whether eigenvalues need the QR method, since the quick search has missed one.
+    needs_qr: bool = False
 
     @property
     def length(self) -> float:
@@ -160,6 +162,9 @@ class Solution:
 
     def values(self, points: int) -> Array:
         return self.space.values(self.setting, self.state, points)
+
+    def with_qr(self) -> "Solution":
+        return replace(self, setting=replace(self.setting, needs_qr=True))
 
     def on(self, space: Space) -> "Solution":
         return replace(self, space=space, state=self.space.transferred(self.state, space))

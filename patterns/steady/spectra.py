@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array
-from .eigenvalues import Pencil, every, rightmost
+from .eigenvalues import every
 from .newton import MOST_UNKNOWNS, largest_size, resolved, solved
 from .spaces import Solution
 from .stability import Peak, Stability
@@ -28,7 +28,7 @@ _SHORTEST = 0.1
 #: The eigenvalues that are given, and the relative precision of their real parts: at home, and at other wavelengths.
 LISTED, _PRECISION, _OF_BANDS = 8, 1e-8, 1e-6
 #: Up to so many unknowns, the QR method checks that none was missed.
-_CHECKED_UP_TO = 700
+_CHECKED_UP_TO = 1000
 #: The steps from the Bloch number 0 to 1/2, and those for more unknowns than the last number.
 _BLOCH_STEPS, _FEWER_STEPS, _MANY_UNKNOWNS = 16, 8, 1200
 #: If the sideband grows, the first step is also halved so often.
@@ -67,19 +67,21 @@ def _from_right(values: Array) -> Array:
     return values[np.lexsort((-values.imag, -values.real))]
 
 
-def _checked(pencil: Pencil, rate: float, values: Array) -> Array:
-    if len(pencil.matrix) > _CHECKED_UP_TO:
-        return values
-    whole = every(pencil, rate)[: len(values)]
-    is_known = np.abs(whole[:, None] - np.append(values, values.conj())).min(1) < _KNOWN * (rate + np.abs(whole))
-    return values if is_known.all() else whole
+def _checked(stability: Stability, values: Array) -> bool:
+    """Whether the QR method finds no others before the last of these. It is not tried on large spaces."""
+    solution, rate = stability.solution, stability.rate
+    if solution.setting.needs_qr or solution.state.size > _CHECKED_UP_TO:
+        return True
+    whole = _from_right(np.concatenate([every(stability.pencil(parity), rate) for parity in stability.parities]))
+    whole = whole[: len(values)]
+    return bool(
+        (np.abs(whole[:, None] - np.append(values, values.conj())).min(1) < _KNOWN * (rate + np.abs(whole))).all()
+    )
 
 
 def _at_home(stability: Stability) -> tuple[Array, float | None]:
     """The leading eigenvalues, and what the space leaves out of the first one's mode."""
-    found = []
-    for pencil in map(stability.pencil, stability.parities):
-        found.append(_checked(pencil, stability.rate, rightmost(pencil, stability.rate, LISTED, _PRECISION)))
+    found = [stability.search(stability.pencil(parity), LISTED, _PRECISION) for parity in stability.parities]
     parity, values = int(np.argmax([own[0].real for own in found])), _from_right(np.concatenate(found))
     # Sines have the same wavenumbers as cosines. Fields that take next to no part hold only rounding.
     mode = np.pad(np.abs(stability.mode(parity, complex(values[0]))), [(0, 0), (parity, 0)]).max(0, keepdims=True)
@@ -97,6 +99,8 @@ class _AtHome(NamedTuple):
 def _converged(solution: Solution) -> _AtHome:
     stability, largest = Stability(solution, False), largest_size(solution, MOST_UNKNOWNS)
     values, mode_error = _at_home(stability)
+    if not _checked(stability, values):
+        return _converged(solution.with_qr())
     own_error = solution.space.error_of(solution.state)
     if own_error is not None and mode_error is not None and mode_error < _HELD_MODE:
         return _AtHome(solution, values, own_error, max(own_error, mode_error**2))
@@ -124,7 +128,7 @@ def _bands(stability: Stability, at_home: Array, report: Report) -> tuple[Array,
     neutral = np.zeros(1 + (len(held.weights(solution.setting)) if held else 0))
     rows = [_from_right(np.append(at_home, neutral))]
     for bloch in blochs[1:]:
-        rows.append(rightmost(stability.bloch_pencil(bloch), stability.rate, LISTED, _OF_BANDS))
+        rows.append(stability.search(stability.bloch_pencil(bloch), LISTED, _OF_BANDS))
         report(len(rows) / len(blochs))
     return blochs, np.array([row[: min(LISTED, *map(len, rows))] for row in rows])
 
@@ -140,7 +144,7 @@ def _fastest(stability: Stability, blochs: Array, growths: Array) -> Peak:
     best = max(peaks)
     if not best.bloch or best.growth < stability.noise:
         return peaks[0]
-    exact = rightmost(stability.bloch_pencil(best.bloch), stability.rate, precision=_PRECISION)[0]
+    exact = stability.search(stability.bloch_pencil(best.bloch), precision=_PRECISION)[0]
     return Peak(float(exact.real), best.bloch)
 
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import TINY, Array
-from .eigenvalues import Pencil, mode_of, nearest, rightmost
+from .eigenvalues import OF_REAL_PART, Pencil, every, mode_of, nearest, rightmost
 from .equations import Equations, bordered, in_units, is_moving
 from .fourier import Fourier, Hill
 from .spaces import Solution
@@ -32,14 +32,15 @@ class Peak(NamedTuple):
 
 
 def typical_rate(solution: Solution, matrix: Array) -> float:
-    """The geometric mean over the fields of how fast a broad hump changes. It is near any Hopf frequency."""
+    """The geometric mean over the fields of how fast a broad hump changes, or how fast two fields can oscillate."""
     space, count = solution.space, len(solution.setting.model.fields)
     places = (np.arange(points := 4 * space.size) + 0.5) / points
     (hump,) = space.through(solution.setting, np.sin(np.pi * places[None]) ** 4)
     blocks = matrix[: count * space.size, : count * space.size].reshape(count, space.size, count, space.size)
     responses = np.abs(np.moveaxis(blocks @ hump, 1, 2)).sum(-1) / np.abs(hump).sum()
-    rates = np.sqrt(responses * responses.T).max(1)
-    return float(np.exp(np.log(rates[rates > 0]).mean())) if rates.any() else 1.0
+    pairs = np.sqrt(responses * responses.T)
+    rates = pairs.max(1)
+    return float(max(np.exp(np.log(rates[rates > 0]).mean()), np.triu(pairs, 1).max())) if rates.any() else 1.0
 
 
 class Stability:
@@ -106,9 +107,23 @@ class Stability:
     def noise(self) -> float:
         return _NOISE * self.rate
 
+    def search(self, pencil: Pencil, least: int = 1, precision: float = OF_REAL_PART) -> Array:
+        """The eigenvalues that grow and the next one, but at `least` so many."""
+        if not self.solution.setting.needs_qr:
+            return rightmost(pencil, self.rate, least, precision)
+        values = every(pencil, self.rate)
+        return values[: max(int((values.real > 0).sum()) + 1, least)]
+
+    def has_missed(self, most_unknowns: int) -> bool:
+        """Whether the QR method finds more modes that grow. It is not tried on larger spaces."""
+        if self.solution.setting.needs_qr or self.solution.state.size > most_unknowns:
+            return False
+        counts = ((every(self.pencil(parity), self.rate).real > 2 * self.noise).sum() for parity in self.parities)
+        return any(count > self.growing(parity) for parity, count in enumerate(counts))
+
     def leading(self, parity: int, least: int = 1) -> Array:
         if len(self._leading.get(parity, ())) < least:
-            self._leading[parity] = rightmost(self.pencil(parity), self.rate, least)
+            self._leading[parity] = self.search(self.pencil(parity), least)
         return self._leading[parity]
 
     def eigenvalue(self, parity: int, rank: int) -> complex:
@@ -148,7 +163,7 @@ class Stability:
     def at_bloch(self, bloch: float) -> complex:
         """The rightmost eigenvalue."""
         if bloch not in self._growths:
-            self._growths[bloch] = complex(rightmost(self.bloch_pencil(bloch), self.rate)[0])
+            self._growths[bloch] = complex(self.search(self.bloch_pencil(bloch))[0])
         return self._growths[bloch]
 
     def growing_bloch(self, is_fine: bool = False) -> float | None:

@@ -43,8 +43,8 @@ _DIFFERENCE = 1e-6
 _NUDGE = 1e-9
 #: As shares of a step: how closely a zero is located, and how far a point may lie from the cubic through its ends.
 _ZERO_TOLERANCE, _STRAY = 1e-8, 0.2
-#: A fold's value errs only by the square of this.
-_FOLD_TOLERANCE = 1e-6
+#: The same for a fold, whose value errs only by the square of it.
+_FOLD_TOLERANCE = 3e-5
 
 End = Literal["range", "onset", "closed", "joins", "negative", "unbounded", "too long", "lost", "under-resolved"]
 

@@ -13,7 +13,7 @@ from ...core.errors import InputError
 from ...models.model import Model
 from .branches import SAME, Branch, Follower, Sample
 from .onsets import Equilibria, chosen_equilibria, leaving_onset, onsets_along
-from .search import MOST_STEPS, HeldModel, carried, is_pattern, least_unstable, patterns_of, start_on
+from .search import MOST_STEPS, HeldModel, at_wavelength, carried, is_pattern, least_unstable, patterns_of, start_on
 from .spaces import Setting, Solution
 from .stepping import Point, Walk
 from .switching import has_reached
@@ -25,6 +25,8 @@ _DETOUR_STEPS, _DETOUR_UNKNOWNS = 40, 600
 _MOST_DETOURS = 8
 #: The shares of the range at which a pattern is sought if no onset leads to one.
 _SEARCHED_SHARES = (0.5, 1.0, 0.0)
+#: The factors on the wavelength that are tried then, and the shares of a branch from which its pattern is stretched.
+_STRETCHES, _STRETCHED_SHARES = (0.75, 1.3, 0.5, 2.0, 0.25), (0.5, 0.2, 0.8)
 
 
 def branch_through(follower: Follower, solution: Solution, value: float, on_line: bool) -> Branch | None:
@@ -115,7 +117,7 @@ class Survey:
                 parts.append(self.follower.onwards(start))
         return parts
 
-    def _from_onsets(self) -> list[Branch]:
+    def from_onsets(self) -> list[Branch]:
         family, branches = self.follower.family, list[Branch]()
         for onset in onsets_along(self.equilibria(), 2 * np.pi / self.wavelength, family.span):
             first = leaving_onset(family, self.setting, onset.value, onset.rest)
@@ -153,12 +155,28 @@ class Survey:
                 found = patterns_of(family.at(self.setting, value), held, self.at, is_quick)
                 yield from [(least_unstable(found, True), value)] if found else ()
 
+    def _stretched(self) -> Iterator[tuple[Solution, float]]:
+        """From the branches of the nearest other wavelength that has an onset; the stable patterns first."""
+        quick = Follower(self.follower.family, is_thorough=False)
+        others = (replace(self, follower=quick, wavelength=factor * self.wavelength) for factor in _STRETCHES)
+        samples = [
+            sample for branch in next(filter(None, map(Survey.from_onsets, others)), []) for sample in branch.samples
+        ]
+        for group in ([sample for sample in samples if sample.stable_after], samples) if samples else ():
+            for sample in (group[int(share * len(group))] for share in _STRETCHED_SHARES) if group else ():
+                if not sample.solution.is_uniform and (found := at_wavelength(sample.solution, self.wavelength)):
+                    yield found, sample.value
+
     def branches(self, is_quick: bool = False) -> list[Branch]:
-        """From every onset in the range, or else the first that is found. `is_quick` leaves other parameters alone."""
-        if found := self._from_onsets():
+        """From every onset in the range, or else the first that is found. `is_quick` leaves the long searches out."""
+        if found := self.from_onsets():
             return found
-        known = itertools.chain(self._entering(), self._searched(True), () if is_quick else self._searched(False))
-        for solution, value in known:
+        ways = [
+            self._entering(),
+            self._searched(True),
+            *(() if is_quick else (self._stretched(), self._searched(False))),
+        ]
+        for solution, value in itertools.chain(*ways):
             if branch := branch_through(self.follower, solution, value, True):
                 return self._with_returns(branch)
         return []

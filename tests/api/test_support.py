@@ -50,6 +50,7 @@ VARIANTS = {
     Feature.OTHER_WALLS: ({"walls": {"u": "u = r"}}, "walls.u.left: --finite"),
     Feature.CUT_KERNEL: (WALLS | COMPETING | {"kernels": {"K": GAUSSIAN | {"walls": "rescale"}}}, "K.walls: --finite"),
     Feature.MAP: (MAP, "kind: .*flow"),
+    Feature.STEP: ({"equations": {"u": "laplace(u) + u*(r - u) - heaviside(u - 3)*u"}}, "u: it jumps"),
     Feature.KERNEL: (COMPETING, None),
     Feature.MEAN: ({"equations": {"u": "laplace(u) + u*(r - 0.9*u - 0.1*mean(u))"}}, r"equations: mean\("),
     Feature.NO_DOMAIN: ({"domain": None}, "domain: this is required|one-dimensional"),
@@ -90,6 +91,18 @@ def speed(source, key, **options):
     return mottle.summary(mottle.speed(source, ahead={"u": 0}, **options))[key]
 
 
+def onset(source):
+    """The wavenumber 1 begins to grow on the state 0 at r = 1."""
+    branch = mottle.steady(source, wavelength="2*pi", at={"u": 0}, vary="r=0.99:1.01")
+    return mottle.summary(branch)["points"][0]["value"]
+
+
+def onset_in_balloon(source):
+    found = mottle.balloon(source | {"at": {"u": 0}}, vary="r=0.99:1.01", wavelengths=[2 * np.pi], workers=1)
+    row = mottle.summary(found)["exists"][0]
+    return [row["from"], row["to"]][row["boundaries"].index("onset")]
+
+
 #: For each row: what is asked, and the answer without a drift.
 QUESTIONS = {
     "simulate": (lambda source: end_of_run(source, "0.5 + 0.1*cos(pi*x/40)" if source["domain"] else 0.5), 1),
@@ -102,6 +115,9 @@ QUESTIONS = {
     "dispersion": (lambda source: mottle.dispersion(source, k=[0])["growth"].item(), -1),
     "turing": (thresholds, []),
     "turing --finite": (lambda source: thresholds(source, finite=True), []),
+    "steady": (lambda source: float(mottle.steady(source, at={"u": 1})["profile"].sel(field="u").median()), 1),
+    "steady --wavelength": (onset, 1),
+    "balloon": (onset_in_balloon, 1),
     "speed --predict-only": (lambda source: speed(source, "predicted", predict_only=True), 2),
     "speed": (lambda source: speed(source, "measured"), 2),
     "fronts": (tracked_speed, 2),
@@ -111,7 +127,7 @@ IN_HABITAT = {Feature.IN_SPACE: 1, Feature.DATA_IN_SPACE: 1.005}
 #: In a short run a pulled front is slow by about 3/(2t).
 TOLERANCES = {"speed": 2e-3, "fronts": 0.2}
 #: These rows compile or simulate anew for most features.
-SLOW_ROWS = ("simulate", "bifurcate", "speed", "fronts")
+SLOW_ROWS = ("simulate", "bifurcate", "steady", "steady --wavelength", "balloon", "speed", "fronts")
 
 
 def cells():

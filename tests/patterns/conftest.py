@@ -23,9 +23,12 @@ class Collocation:
         changes = [(self._flow(u + s, speed, p) - self._flow(u - s, speed, p)).ravel() / (2 * s.max()) for s in steps]
         return np.transpose(changes)
 
+    def interpolated(self, profile):
+        return np.fft.irfft(np.fft.rfft(profile, norm="forward"), self.points, norm="forward")
+
     def solved(self, profile, speed, p):
         """By Newton's method, with the shift fixed."""
-        u = np.fft.irfft(np.fft.rfft(profile, norm="forward"), self.points, norm="forward")
+        u = self.interpolated(profile)
         slope = np.fft.ifft(1j * self._k * np.fft.fft(u)).real.reshape(-1, 1)
         for _ in range(8):
             matrix = np.block([[self._jacobian(u, speed, p), slope], [slope.T, 0]])
@@ -36,7 +39,7 @@ class Collocation:
         return u, speed
 
     def spectrum(self, u, speed, p, wavelengths, bloch=0):
-        """Of the modes that repeat after so many wavelengths, for the Bloch number bloch/wavelengths. From the right."""
+        """For the Bloch number bloch/wavelengths, from the right."""
         ring, size = Collocation(self._rates, wavelengths * self.length, wavelengths * self.points), self.points
         tiled, phases = np.tile(u, wavelengths), np.exp(2j * np.pi * bloch * np.arange(wavelengths) / wavelengths)
         columns = []
@@ -58,3 +61,9 @@ def collocation():
 def points_of():
     """A branch's special points of one kind."""
     return lambda result, kind: [point for point in mottle.summary(result)["points"] if point["kind"] == kind]
+
+
+@pytest.fixture(scope="session")
+def klausmeier():
+    equations = {"u": "laplace(u) + u^2*w - 0.45*u", "w": "500*laplace(w) + 182.5*dx(w) + A - w - u^2*w"}
+    return mottle.load({"equations": equations, "parameters": {"A": 2}})
