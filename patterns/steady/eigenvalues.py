@@ -24,7 +24,7 @@ _FAR, _INFINITE = 5e3, 5e7
 OF_REAL_PART, _ROUNDING = 0.03, 1e-13
 #: So many more must have begun to converge, to this share, so that none is likely to be hidden before them.
 _GUARDS, _OF_GUARD = 2, 0.5
-_FOR_NEAREST = 14
+_FOR_NEAREST = 12
 #: The share by which a shift misses the eigenvalue whose mode is sought, so that the matrix is not singular.
 _BESIDE = 1e-9
 

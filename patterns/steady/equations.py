@@ -7,10 +7,13 @@ unknown μ_i, which comes out as 0. The same borders remove the neutral modes fr
 """
 
 from contextlib import nullcontext
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy.linalg import get_lapack_funcs
+from scipy.linalg.blas import ztrsv
+from scipy.linalg.lapack import dlaswp
 
 from ...core.arrays import TINY, Array
 from ...core.blas import all_threads
@@ -33,7 +36,16 @@ class Factors:
             self._lu, self._pivots, _ = factorise(matrix.T, overwrite_a=True)
 
     def solve(self, right: Array) -> Array:
-        return self._solve(self._lu, self._pivots, right / self._rows, trans=1)[0]
+        if self._lu.dtype != complex:
+            return self._solve(self._lu, self._pivots, right / self._rows, trans=1)[0]
+        # For one complex vector, OpenBLAS's getrs takes three times as long as its parts.
+        halfway = ztrsv(self._lu, right / self._rows, trans=1)
+        return ztrsv(self._lu, halfway, lower=1, trans=1, diag=1)[self._order]
+
+    @cached_property
+    def _order(self) -> Array:
+        """It undoes the pivoting."""
+        return dlaswp(np.arange(len(self._pivots), dtype=float)[:, None], self._pivots, inc=-1)[:, 0].astype(int)
 
     def solve_all(self, columns: Array) -> Array:
         return self._solve(self._lu, self._pivots, columns / self._rows[:, None], trans=1)[0]

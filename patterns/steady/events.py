@@ -23,6 +23,8 @@ Test = Callable[[Point], float]
 _BESIDE_FOLD, _SAME_PLACE = 0.01, 1e-6
 #: Against the typical rate, an imaginary part that is rounding, and a real part that is zero at a located point.
 _REAL, _CRITICAL = 1e-6, 1e-7
+#: As a share of a stretch, how closely the sideband's zero is located at first. Its rounding allows little more.
+_FIRST_TOLERANCE = 1e-6
 #: The sideband's zero is a pole unless it is below this share of its values at both ends.
 _NO_POLE = 1e-3
 #: The critical Bloch number is sought this far to either side, at most so often, until it moves by less than the last.
@@ -30,6 +32,8 @@ _BLOCH_REACH, _BLOCH_ROUNDS, _BLOCH_TOLERANCE = 1 / 8, 8, 1e-4
 _MOST_RETREATS = 4
 #: To check a point, the space grows by this factor, at most so often, until the value's error is below that share.
 _FINER, _MOST_REFINEMENTS, _GOAL = 1.5, 6, 1e-7
+#: A series' error there is the change to this power. It would be _FINER if its terms fell geometrically.
+_POWER_OF_SERIES = 1.2
 #: There it is sought within these shares of its stretch to either side.
 _REACHES = (3e-4, 0.02, 0.5)
 
@@ -103,9 +107,9 @@ def _eckhaus(stretch: Stretch, low: float, high: float) -> Zero | None:
     def test(point: Point) -> float:
         return point.stability.exact_sideband
 
-    share = stretch.zero(test, low, high)
+    share = stretch.zero(test, low, high, _FIRST_TOLERANCE)
     found = stretch.at(share)
-    is_zero = share in (low, high) or abs(test(found)) < _NO_POLE * max(abs(end.sideband) for end in ends)
+    is_zero = abs(test(found)) < _NO_POLE * max(abs(end.sideband) for end in ends)
     return Zero(share, test, Event("eckhaus", found)) if is_zero and found.stability.is_stable_at_home else None
 
 
@@ -207,8 +211,7 @@ def checked(stretch: Stretch, zero: Zero) -> Event:
     """Located again on ever finer spaces."""
     event, at = replace(zero.event, error=np.inf), zero.event.point.solution
     size, largest = at.space.size, largest_size(at, MOST_UNKNOWNS // 2)
-    # Where a series has grown by half, its error is at most the change to that power.
-    power = 1.0 if at.space.error_of(at.state) is None else _FINER
+    power = 1.0 if at.space.error_of(at.state) is None else _POWER_OF_SERIES
     scale = _GOAL**0.5 * stretch.corrector.value_scale
     for _ in range(_MOST_REFINEMENTS):
         if (size := round(_FINER * size)) > largest:
