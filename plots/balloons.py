@@ -92,5 +92,8 @@ def draw_balloon(figure: Any, result: xr.Dataset, variable: str | None) -> None:
         handles.append(Line2D([], [], color="black", linewidth=1.2, label="Turing curve"))
     scale = "log" if is_logarithmic(np.array(report["wavelengths"])) else "linear"
     axes.set(xlabel=literal(report["parameter"]), ylabel="wavelength", xlim=report["range"], yscale=scale)
-    axes.set(ylim=result["wave"].values[[0, -1]])
+    axes.use_sticky_edges = False
+    axes.margins(y=0.015)
+    axes.update_datalim([(report["range"][0], wave) for wave in result["wave"].values[[0, -1]]])
+    axes.autoscale(axis="y")
     legend_below(figure, handles)

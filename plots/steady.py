@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.patheffects import withStroke
 
 from ..core.arrays import TINY, Array
 from ..runs.storage.datasets import summary
@@ -135,7 +136,14 @@ def _diagram(figure: Any, result: xr.Dataset, field: str) -> None:
     rows = _spread_out(np.array([values, heights]), is_varied) if len(values) > 1 else [0]
     for place, (row, letter) in enumerate(zip(rows, "abcd", strict=False)):
         axes.plot(values[row], heights[row], ".", color="black", markersize=7, zorder=5)
-        axes.annotate(letter, (values[row], heights[row]), xytext=(5, 5), textcoords="offset points", fontweight="bold")
+        axes.annotate(
+            letter,
+            (values[row], heights[row]),
+            xytext=(5, 5),
+            textcoords="offset points",
+            fontweight="bold",
+            path_effects=[withStroke(linewidth=3, foreground="white")],
+        )
         inset = figure.add_subplot(grid[place, 1])
         colour = BLUE if result["stable"].values[row] else VERMILION
         inset.plot(

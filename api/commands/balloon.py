@@ -84,11 +84,14 @@ def _rows(
     return [rows[index] for index in sorted(rows)], reasons
 
 
-def _complete(survey: Survey, rows: list[Row]) -> None:
+def _complete(survey: Survey, rows: list[Row], progress: bool) -> None:
     """Each row from the one before it, and then from the one after."""
     indices = range(len(rows))
-    for source, target in itertools.chain(itertools.pairwise(indices), itertools.pairwise(indices[::-1])):
-        rows[target] = completed(replace(survey, wavelength=rows[target].wavelength), rows[target], rows[source])
+    pairs = [*itertools.pairwise(indices), *itertools.pairwise(indices[::-1])]
+    with one_thread(), progress_bar("neighbours", progress) as show:
+        for done, (source, target) in enumerate(pairs, 1):
+            rows[target] = completed(replace(survey, wavelength=rows[target].wavelength), rows[target], rows[source])
+            show(done / len(pairs))
 
 
 def _entries(wavelength: float, intervals: list[Interval]) -> list[IntervalEntry]:
@@ -136,8 +139,7 @@ def balloon(
         waves = np.geomspace(lengths[0] / around, lengths[-1] * around, _WAVES)
         values, growth = survey.uniform_growth(waves, _STATES)
         rows, reasons = _rows(experiment, survey, lengths, workers, scheduler, progress)
-        with one_thread():
-            _complete(survey, rows)
+        _complete(survey, rows, progress)
     warnings = [f"the row of wavelength {length:.7g} failed: {reason}" for length, reason in sorted(reasons.items())]
     warnings += [f"at the wavelength {row.wavelength:.7g}, {doubt}" for row in rows for doubt in row.warnings]
     summary = BalloonSummary(

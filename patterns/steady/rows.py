@@ -79,7 +79,9 @@ def _interval(branch: Branch, indices: Sequence[int]) -> Interval:
         sample = branch.samples[index]
         return Boundary(float(sample.value), sample.event.kind if sample.event else ends.get(index, "unknown"))
 
-    return Interval(min(map(boundary, indices)), max(map(boundary, indices)))
+    # A sample beside a fold may lie beyond it, by the error of its space.
+    turns = [boundary(index) for index in indices if branch.samples[index].event or index in (indices[0], indices[-1])]
+    return Interval(min(turns), max(turns))
 
 
 def _stable_parts(branch: Branch) -> Iterator[range]:
