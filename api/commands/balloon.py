@@ -88,7 +88,7 @@ def _complete(survey: Survey, rows: list[Row], progress: bool) -> None:
     """Each row from the one before it, and then from the one after."""
     indices = range(len(rows))
     pairs = [*itertools.pairwise(indices), *itertools.pairwise(indices[::-1])]
-    with one_thread(), progress_bar("neighbours", progress) as show:
+    with one_thread(), np.errstate(all="ignore"), progress_bar("neighbours", progress) as show:
         for done, (source, target) in enumerate(pairs, 1):
             rows[target] = completed(replace(survey, wavelength=rows[target].wavelength), rows[target], rows[source])
             show(done / len(pairs))

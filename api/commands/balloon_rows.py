@@ -3,6 +3,8 @@
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from ..core.blas import one_thread
 from ..patterns.steady.branches import Follower
 from ..patterns.steady.rows import row_of
@@ -23,5 +25,5 @@ def survey_of(experiment: Experiment, vary: ranges.Range, wavelength: float) -> 
 
 def row_entries(experiment: Experiment, vary: ranges.Range, wavelength: float) -> dict[str, Any]:
     survey = survey_of(experiment, vary, wavelength)
-    with one_thread():
+    with one_thread(), np.errstate(all="ignore"):
         return plain(row_of(survey, survey.branches(is_quick=True)))

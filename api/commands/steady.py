@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
 
+import numpy as np
 import xarray as xr
 
 from ..core.arrays import Span
@@ -214,7 +215,7 @@ def steady(
     experiment = load(experiment, changes | ({} if start is None else {"start.file": os.fspath(start)}))
     with located("--wavelength"):
         length = None if wavelength is None else checked_wavelength(wavelength)
-    with located(experiment.name), one_thread():
+    with located(experiment.name), one_thread(), np.errstate(all="ignore"):
         require_support("steady --wavelength" if length else "steady", experiment)
         along = None if vary is None else varied(experiment, vary, length is not None)
         if along:

@@ -12,7 +12,7 @@ from ..models.expr import ZERO
 from ..models.model import Model
 from ..ode.equilibria import choose_equilibrium
 from ..ode.level_sets import on_level_set
-from ..patterns.steady.guesses import evenly_spaced, pattern_from_ring, refined
+from ..patterns.steady.guesses import evenly_spaced, guess_through, pattern_from_ring, refined
 from ..patterns.steady.onsets import is_symmetric
 from ..patterns.steady.spaces import Setting, Solution
 from ..patterns.steady.totals import Means, level_set_means
@@ -81,11 +81,20 @@ def _guess_from_run(experiment: Experiment, progress: bool) -> Guess:
         count = len(run.journal.times)
         last = run.frames.fields_at(count - 1)
         mean = sum(map(run.frames.fields_at, range(count // 2, count))) / (count - count // 2)
-    # A total that the start gives by a formula moves with the parameters in it.
-    formulas = [own or ZERO for own in start_means(experiment)] + [ZERO] * len(experiment.model.constrained)
-    offset = last.mean(1) - experiment.model.evaluate(formulas)
     origin = f"the end of the run, at t = {experiment.simulate.until:g}"
-    return Guess(origin, [last, np.asarray(mean)], lambda model: offset + model.evaluate(formulas))
+    return Guess(origin, [last, np.asarray(mean)], _means_of_run(experiment, last))
+
+
+def _means_of_run(experiment: Experiment, last: Array) -> Means:
+    """Those of its last frame, which move with the parameters as those of its start do."""
+    grid, model = experiment.grid, experiment.simulated_model
+    assert grid is not None
+    formulas = [own or ZERO for own in start_means(experiment)] + [ZERO] * len(model.constrained)
+    reached = guess_through([Setting(model, grid.bounds[0])], grid.ends[0], last).means
+    offset = reached - model.evaluate(formulas)
+    # A mean that has only the run's error is that of the start.
+    offset[np.abs(offset) < experiment.simulate.tolerance * np.abs(last).max(1)] = 0.0
+    return lambda model: offset + model.evaluate(formulas)
 
 
 def guess_on_domain(experiment: Experiment, is_uniform: bool, progress: bool) -> Guess:

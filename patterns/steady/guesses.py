@@ -82,13 +82,18 @@ def _if_even(solution: Solution) -> Solution:
     return Solution(even, solution.setting, even.state_of(centred))
 
 
+def guess_through(settings: Sequence[Setting], ends: Ends, values: Array) -> Solution:
+    space = space_for(settings, ends, values)
+    return Solution(space, settings[0], space.through(settings[0], values))
+
+
 def refined(settings: Sequence[Setting], ends: Ends, values: Array, means: Means | None = None) -> Solution | None:
     """The solution near these values, for the first of the settings. The others are those that it may be carried to.
 
     Conserved totals keep the values that the guess has, or those for `means`.
     """
-    setting, space = settings[0], space_for(settings, ends, values)
-    guess = Solution(space, setting, space.through(setting, values))
+    guess = guess_through(settings, ends, values)
+    setting, space = guess.setting, guess.space
     if isinstance(space, Fourier) and space.kind != "pinned" and guess.amplitude < _FAINT:
         guess = replace(guess, state=guess.state - space.variation(guess.state))
     may_be_even = is_symmetric(*(own.model for own in settings))

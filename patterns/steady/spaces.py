@@ -144,9 +144,14 @@ class Solution:
         return np.where(norms > 0, norms, norms.max() or 1.0)
 
     @cached_property
+    def variations(self) -> Array:
+        """Each field's standard deviation."""
+        return self.space.norms(self.space.variation(self.state))
+
+    @cached_property
     def amplitude(self) -> float:
         """The largest variation of a field, against that field's size."""
-        return float((self.space.norms(self.space.variation(self.state)) / self.sizes).max())
+        return float((self.variations / self.sizes).max())
 
     @property
     def is_uniform(self) -> bool:

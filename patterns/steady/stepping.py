@@ -266,7 +266,7 @@ class Walk:
 
     def __init__(self, family: Family, start: Point, step: float = FIRST_STEP, sizes: Array | float = 0.0) -> None:
         self._family, self.point, self._step = family, start, step
-        self._least, self._most_amplitude = sizes, start.solution.amplitude
+        self._least, self._most_variations = sizes, start.solution.variations
         self._before: Point | None = None
         self.end: End = "too long"
         #: The values at which the largest space was too small for the tolerance.
@@ -323,8 +323,9 @@ class Walk:
         here, (low, high) = self.point, self._family.span
         if (here.value >= high and here.tangent.value > 0) or (here.value <= low and here.tangent.value < 0):
             return "range"
-        self._most_amplitude = max(self._most_amplitude, amplitude := here.solution.amplitude)
-        if amplitude < _VANISHED * self._most_amplitude and self._fading(here.tangent) > 0:
+        self._most_variations = np.maximum(self._most_variations, variations := here.solution.variations)
+        has_vanished = variations <= _VANISHED * self._most_variations + CONVERGED * here.solution.sizes
+        if has_vanished.all() and self._fading(here.tangent) > 0:
             return "onset"
         if here.solution.sizes.max() > _UNBOUNDED * max(first.sizes.max(), np.max(self._least) / _UNBOUNDED):
             return "unbounded"

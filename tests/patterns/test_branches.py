@@ -161,6 +161,23 @@ def test_a_conserved_mass_can_be_the_parameter_and_gives_no_false_points():
     assert branch["mean"].values[:, 0] == pytest.approx(branch["value"].values, abs=1e-9)
 
 
+def test_a_pattern_about_zero_returns_to_its_onset():
+    model = {"equations": {"u": "laplace(u) + r*u - u^3"}, "parameters": {"r": 2}, "initial": {"u": "cos(x)"}}
+    found = mottle.steady(
+        model | {"domain": {"x": [0, "pi"], "boundary": "no-flux"}, "simulate": {"until": 3}}, vary="r=0:3"
+    )
+    assert listed(found) == near(("onset", 1)) and ends(found) == [("onset", "range")]
+
+
+@pytest.mark.slow
+def test_a_drift_between_walls_keeps_the_starts_mass():
+    model = {"equations": {"u": "laplace(u) - v*dx(u)"}, "parameters": {"v": 1}, "initial": {"u": 1}}
+    found = mottle.steady(model | {"domain": {"x": [0, 2], "boundary": "no-flux"}}, vary="v=0.5:3")
+    v = found["value"].values
+    assert found["max"].values[:, 0] == pytest.approx(2 * v / (1 - np.exp(-2 * v)), rel=1e-4) and not listed(found)
+    assert mottle.summary(found)["fields"]["u"]["max"] == pytest.approx(2 / (1 - np.exp(-2)), rel=1e-8)
+
+
 def test_near_a_supercritical_onset_the_amplitude_is_landaus():
     (onset,) = mottle.summary(mottle.turing_thresholds(BRUSSELATOR, vary="b=1:9"))["thresholds"]
     errors = []
