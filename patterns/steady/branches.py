@@ -7,10 +7,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ...core.arrays import Array
+from .correcting import Point
 from .events import Event, events_in
 from .families import Family
 from .spaces import Solution
-from .stepping import FIRST_STEP, End, Point, Stretch, Walk
+from .stepping import FIRST_STEP, End, Walk
+from .stretches import Stretch
 
 #: Two solutions at one value are the same within this share of their fields.
 SAME = 1e-3

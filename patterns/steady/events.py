@@ -13,8 +13,9 @@ from typing import Literal
 import numpy as np
 
 from ...core.arrays import Array
+from .correcting import Point
 from .newton import MOST_UNKNOWNS, largest_size
-from .stepping import Point, Stretch
+from .stretches import Stretch
 
 Kind = Literal["onset", "fold", "branch", "hopf", "eckhaus", "bloch"]
 Test = Callable[[Point], float]

@@ -18,11 +18,11 @@ from ...ode.branches import PARAMETER, Face
 from ...ode.kinetics import Kinetics
 from ...pde.parity import first_asymmetry
 from .branches import Departure, onset_event
+from .correcting import Direction, Point
 from .families import Family
 from .fourier import FEWEST_MODES, Fourier
 from .rests import chosen_rest, other_rests
 from .spaces import Setting, Solution
-from .stepping import Direction, Point
 from .switching import wave_departures
 from .totals import holding_totals, level_set_means
 

@@ -23,13 +23,14 @@ from ...models.model import Model
 from ...ode.kinetics import Kinetics
 from ...turing.dispersion import Dispersion
 from .branches import SAME, Departure
+from .correcting import Direction, Point, corrector_near
 from .families import Family, of_damping, of_parameter, of_wavelength
 from .fourier import Fourier
 from .onsets import chosen_equilibria, leaving_onset, onsets_along
 from .rests import chosen_rest, other_rests
 from .spaces import Setting, Solution
 from .stability import Stability
-from .stepping import Direction, Point, Walk, corrector_near
+from .stepping import Walk
 
 #: A parameter is searched within this factor of its value, and a wavelength within the second beyond both ends.
 _REACH, _WAVELENGTH_REACH = 30, 1.3

@@ -12,10 +12,11 @@ from ...core.arrays import Array, Span
 from ...core.errors import InputError
 from ...models.model import Model
 from .branches import SAME, Branch, Follower, Sample
+from .correcting import Point
 from .onsets import Equilibria, chosen_equilibria, leaving_onset, onsets_along
 from .search import MOST_STEPS, HeldModel, at_wavelength, carried, is_pattern, least_unstable, patterns_of, start_on
 from .spaces import Setting, Solution
-from .stepping import Point, Walk
+from .stepping import Walk
 from .switching import has_reached
 
 #: Outside the range, onsets are sought within the first factor of its ends, and a branch may turn within the second.

@@ -9,12 +9,13 @@ import numpy as np
 from ...core.arrays import Array
 from ...models.linear import Linearisation
 from .branches import Branch, Departure, Follower
+from .correcting import Corrector, Direction, Point, corrector_near
 from .events import Event
 from .families import Family
 from .fourier import Fourier
 from .newton import HEADROOM
 from .spaces import Solution
-from .stepping import TOLERANCE, Corrector, Direction, Point, corrector_near
+from .stepping import TOLERANCE
 
 #: The first point's distance from the special one, in steps, and the factor by which a trial is changed.
 _FIRST_DISTANCE, _CHANGE, _MOST_TRIALS = 0.04, 4, 14
