@@ -60,7 +60,7 @@ def _settings(profile: np.ndarray, folder: Path) -> dict[str, Iterator[tuple[str
     if peers.AUTO.is_dir() and shutil.which("gfortran"):
         label = "{} intervals of degree {}, step {}"
         tools["AUTO-07p, no stability"] = each(
-            partial(peers.with_auto, profile, folder), label, (50, 100), (4, 6), (0.1, 0.03, 0.01)
+            partial(peers.with_auto, profile, folder), label, (50, 100), (4, 6), (0.3, 0.1, 0.03, 0.01)
         )
     return tools
 
@@ -87,16 +87,15 @@ def _snaking() -> list[str]:
         tools = _settings(first["profile"].values[0], Path(name))
         winners = {"Mottle": (limit_error, "defaults", partial(_own_folds, start))}
         winners |= {tool: _best(settings, reference) for tool, settings in tools.items()}
-        runs = {tool: run for tool, (error, _, run) in winners.items() if error <= TARGET}
+        runs = {tool: run for tool, (error, _, run) in winners.items() if error < 1}
         times = np.median([[seconds(run, 1) for run in runs.values()] for _ in range(3)], 0)
     taken, rows = dict(zip(runs, times, strict=True)), []
     for tool, (error, label, _) in winners.items():
-        outcome = f"{taken[tool]:.3g} | {taken[tool] / times[0]:.2g}" if tool in taken else "| target not reached"
-        rows.append(
-            f"| {tool} | {label} | {error:.1e} | {outcome} |"
-            if error < 1
-            else f"| {tool} | | | | no run found every fold |"
-        )
+        if tool in taken:
+            ratio = f"{taken[tool] / times[0]:.2g}" + ("" if error <= TARGET else ", target not reached")
+            rows.append(f"| {tool} | {label} | {error:.1e} | {taken[tool]:.3g} | {ratio} |")
+        else:
+            rows.append(f"| {tool} | | | | no run found every fold |")
     return [f"| Snaking, {len(reference)} folds | Setting | Error | Seconds | Ratio |", "|---|---|---|---|---|", *rows]
 
 

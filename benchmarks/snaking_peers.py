@@ -51,7 +51,7 @@ def _within(deadline: float) -> None:
 
 
 def _turning_values(path: np.ndarray) -> list[float]:
-    """By a polynomial through the five points about each turn. That is closer than bice's or AUTO's own search."""
+    """By a polynomial through the five points about each turn. That is quicker and closer than bice's own bisection."""
     found, rises = [], np.diff(path[:, -1]) > 0
     for turn in np.flatnonzero(rises[1:] != rises[:-1]) + 1:
         near = path[max(turn - 2, 0) : turn + 3]
@@ -134,7 +134,7 @@ def with_auto(profile: np.ndarray, folder: Path, intervals: int, degree: int, st
     np.savetxt(folder / "start.dat", np.column_stack([x / LENGTH, *derivatives]))
 
     def one_way(sense: int) -> list[float]:
-        constants = f"""dat='start', PAR={{1: {START}}}, NDIM=4, IPS=4, IRS=0, ILP=0, ICP=[1], NBC=4, NINT=0
+        constants = f"""dat='start', PAR={{1: {START}}}, NDIM=4, IPS=4, IRS=0, ILP=1, ICP=[1], NBC=4, NINT=0
 NTST={intervals}, NCOL={degree}, IAD=3, ISP=0, ISW=1, IPLT=0, NMX={_MOST_STEPS}, NPR={_MOST_STEPS}, MXBF=0, IID=0
 ITMX=8, ITNW=7, NWTN=3, JAC=1, EPSL=1e-7, EPSU=1e-7, EPSS=1e-4, IADS=1, RL0={RANGE[0]}, RL1={RANGE[1]}
 DS={sense * step / 4}, DSMIN=1e-8, DSMAX={step}
@@ -146,7 +146,7 @@ DS={sense * step / 4}, DSMIN=1e-8, DSMAX={step}
         if " MX " in lines:
             raise ArithmeticError
         rows = [line.split() for line in (folder / "fort.7").read_text().splitlines()]
-        # The norm, and r.
-        return _turning_values(np.array([[row[5], row[4]] for row in rows if row[0] != "0"], float))
+        # The type 5 is a fold.
+        return [float(row[4]) for row in rows if row[0] != "0" and row[2] == "5"]
 
     return lambda: one_way(1) + one_way(-1)

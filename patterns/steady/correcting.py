@@ -104,15 +104,17 @@ class Corrector:
         matrix[-1, -1] = VALUE_WEIGHT * normal[-1]
         return Factors(matrix)
 
-    def _corrected(self, guess: Direction, normal: Array) -> Point | None:
+    def _corrected(self, guess: Direction, normal: Array, reach: float) -> Point | None:
         at, value = self.solution_at(guess), guess.value
         equations, factors, factorisations, last = Equations(at, self.sizes), None, 0, np.inf
         for _ in range(_MOST_ITERATIONS):
             residual, is_fresh = equations.residual(at), factors is None
             factors = factors or self._factors(equations, at, self._slope(equations, at, value, residual), normal)
             step, factorisations = factors.solve(np.append(-residual, 0.0)), factorisations + is_fresh
-            size = max(equations.size_of(step), STEP_IN_FIELDS * abs(step[-1]))
-            if not size < _DIVERGED or factorisations > _MOST_FACTORISATIONS + 2 * (size < STALLED):
+            size = max(equations.size_of(step), STEP_IN_FIELDS * VALUE_WEIGHT * abs(step[-1]))
+            if not size < min(
+                _DIVERGED, STEP_IN_FIELDS * reach + STALLED
+            ) or factorisations > _MOST_FACTORISATIONS + 2 * (size < STALLED):
                 return None
             value += step[-1] * self.value_scale
             at = moved(at, equations, step, self.family.at(at.setting, value))
@@ -127,10 +129,13 @@ class Corrector:
         return None
 
     @np.errstate(all="ignore")
-    def corrected(self, guess: Direction, normal: Direction) -> Point | None:
-        """The solution in the plane through `guess` with this normal; its tangent points the same way."""
+    def corrected(self, guess: Direction, normal: Direction, reach: float = np.inf) -> Point | None:
+        """The solution in the plane through `guess` with this normal; its tangent points the same way.
+
+        A step of Newton's method that is longer than `reach` ends the search.
+        """
         try:
-            return self._corrected(guess, self.scaled(normal))
+            return self._corrected(guess, self.scaled(normal), reach)
         except InputError:
             # An iterate has left the range in which a kernel exists.
             return None

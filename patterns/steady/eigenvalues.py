@@ -25,6 +25,8 @@ OF_REAL_PART, _ROUNDING = 0.03, 1e-13
 #: So many more must have begun to converge, to this share, so that none is likely to be hidden before them.
 _GUARDS, _OF_GUARD = 2, 0.5
 _FOR_NEAREST = 12
+#: A symmetric matrix is taken whole up to so many rows, if its entries stay below that many typical rates.
+_SMALL_SYMMETRIC, _MILD = 200, 1e5
 #: The share by which a shift misses the eigenvalue whose mode is sought, so that the matrix is not singular.
 _BESIDE = 1e-9
 
@@ -103,9 +105,25 @@ def _from_right(values: Array, kept: Array) -> Array:
     return np.flatnonzero(kept)[np.lexsort((-values[kept].imag, -values[kept].real))]
 
 
+def leading_of(values: Array, least: int) -> Array:
+    """Of eigenvalues from the right: all that grow and the next one, but at `least` so many."""
+    return values[: max(int((values.real > 0).sum()) + 1, least)]
+
+
+def _is_symmetric(pencil: Pencil, rate: float) -> bool:
+    """And so small, in its size and its entries, that all its eigenvalues come sooner than a few and as exactly."""
+    matrix = pencil.matrix
+    if not len(matrix) == pencil.moving.sum() <= _SMALL_SYMMETRIC:
+        return False
+    largest = np.abs(matrix.diagonal()).max()
+    return largest < _MILD * rate and bool(np.abs(matrix - matrix.T.conj()).max() < _ROUNDING * rate)
+
+
 @np.errstate(all="ignore")
 def rightmost(pencil: Pencil, rate: float, least: int = 1, precision: float = OF_REAL_PART) -> Array:
     """All that grow and the next one, but at `least` so many. Their real parts have this relative precision."""
+    if _is_symmetric(pencil, rate):
+        return leading_of(every(pencil, rate), least)
     arnoldi, size = _Arnoldi(pencil, shift := _SHIFT * rate), _FIRST_SIZE + 2 * least
     while size < _DENSE_FROM * pencil.moving.sum():
         values, errors = arnoldi.ritz(size)
@@ -116,13 +134,14 @@ def rightmost(pencil: Pencil, rate: float, least: int = 1, precision: float = OF
         if len(guards) == _GUARDS and (errors[order[: count + _GUARDS]] < allowed + _ROUNDING * shift).all():
             return values[wanted]
         size = round(_GROWTH * size)
-    values = arnoldi.whole()
-    return values[: max(int((values.real > 0).sum()) + 1, least)]
+    return leading_of(arnoldi.whole(), least)
 
 
 @np.errstate(all="ignore")
 def every(pencil: Pencil, rate: float) -> Array:
     """From the right, by the QR method, which can miss none."""
+    if _is_symmetric(pencil, rate):
+        return np.linalg.eigvalsh(pencil.matrix)[::-1].astype(complex)
     return _Arnoldi(pencil, _SHIFT * rate).whole()
 
 

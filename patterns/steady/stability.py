@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import TINY, Array
-from .eigenvalues import OF_REAL_PART, Pencil, every, mode_of, nearest, rightmost
+from .eigenvalues import OF_REAL_PART, Pencil, every, leading_of, mode_of, nearest, rightmost
 from .equations import Equations, bordered, in_units, is_moving
 from .fourier import Fourier, Hill
 from .spaces import Solution
@@ -111,8 +111,7 @@ class Stability:
         """The eigenvalues that grow and the next one, but at `least` so many."""
         if not self.solution.setting.needs_qr:
             return rightmost(pencil, self.rate, least, precision)
-        values = every(pencil, self.rate)
-        return values[: max(int((values.real > 0).sum()) + 1, least)]
+        return leading_of(every(pencil, self.rate), least)
 
     def has_missed(self, most_unknowns: int) -> bool:
         """Whether the QR method finds more modes that grow. It is not tried on larger spaces."""

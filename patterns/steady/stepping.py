@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import TINY, Array
 from .correcting import Corrector, Direction, Point, corrector_near, on_space
 from .families import Family
 from .newton import CONVERGED, HEADROOM, MOST_ON_BRANCH, largest_size, wanted_size
@@ -23,7 +23,8 @@ _KEPT_SIZE = 0.1
 FIRST_STEP, _SHORTEST_STEP, _CORNER_STEP = 0.3, 1e-7, 1e-5
 #: The tangent's turn in radians that steps aim at, and the most that is accepted; the most that a guess may miss by.
 _AIMED_TURN, _MOST_TURN, _MOST_MISS = 0.4, 0.8, 0.3
-_MOST_GROWTH, _REDUCTION = 2.0, 2.5
+#: Factors on a step: the most after a success, and that after a failure; and the most on the expected curvature.
+_MOST_GROWTH, _REDUCTION, _MOST_RISE = 2.0, 2.5, 3.0
 #: A step takes away at most this share of a pattern's amplitude. At the second share of its largest, it has vanished.
 _MOST_FADING, _VANISHED = 0.65, 2e-3
 _MOST_STEPS = 3000
@@ -40,6 +41,7 @@ class Walk:
         self._family, self.point, self._step = family, start, step
         self._least, self._most_variations = sizes, start.solution.variations
         self._before: Point | None = None
+        self._curvature = np.inf
         self.end: End = "too long"
         #: The values at which the largest space was too small for the tolerance.
         self.coarse: list[float] = []
@@ -74,7 +76,7 @@ class Walk:
         self._step = step = min(self._step, 1 / demand)
         guess, found = self._predicted(corrector, tangent, step), None
         if low <= guess.value <= high:
-            found = corrector.corrected(guess, tangent)
+            found = corrector.corrected(guess, tangent, max(_MOST_MISS * step, _CORNER_STEP))
         if not low <= (reached := found.value if found else guess.value) <= high:
             edge = min(max(reached, low), high)
             step *= (edge - here.value) / (reached - here.value)
@@ -85,6 +87,12 @@ class Walk:
         miss = corrector.length(found.place.plus(guess, -1))
         is_near = turn < _MOST_TURN and miss < _MOST_MISS * step + CONVERGED
         return (found, turn) if is_near or (self._step < _CORNER_STEP and miss < _CORNER_STEP) else None
+
+    def _next_step(self, turn: float) -> float:
+        """A curvature that has risen is expected to rise as much again, as it does towards a fold."""
+        last, self._curvature = self._curvature, turn / self._step
+        expected = turn * min(max(self._curvature / (last + TINY), 1.0), _MOST_RISE)
+        return min(self._step * _AIMED_TURN / max(expected, _AIMED_TURN / _MOST_GROWTH), 1.0)
 
     def _resize(self, corrector: Corrector, size: int) -> bool:
         _, found = on_space(corrector, self.point, size)
@@ -125,7 +133,7 @@ class Walk:
             yield Stretch(corrector, self.point, found)
             self.point.stability.release()
             self._before = self.point
-            self.point, self._step = found, min(self._step * _AIMED_TURN / max(turn, _AIMED_TURN / _MOST_GROWTH), 1.0)
+            self.point, self._step = found, self._next_step(turn)
             if HEADROOM * wanted < _SHRINKS_AT * size and found.value not in self._family.span:
                 self._resize(self._corrector(), round(HEADROOM * wanted))
 
