@@ -122,8 +122,14 @@ def _rightward_fronts(run: xr.Dataset) -> list[tuple[float, str]]:
 def _waves(ledger: Ledger) -> None:
     ledger.choice("Figures 9 to 15: times and domain", "as on the axes")
     local, nonlocal_ = experiment("saha-waves"), experiment("saha-waves", delta=50)
+    both, ranges = (_PREY_ALONE, _PREDATOR_ALONE), (0, 50, 100)
+    invasions = {
+        (delta, ahead): _invasion(experiment("saha-waves", delta=delta), ahead, 300, 900)
+        for delta in ranges
+        for ahead in both
+    }
     for number, ahead in ((9, _PREY_ALONE), (11, _PREDATOR_ALONE)):
-        run = _invasion(local, ahead, 300, 900)
+        run = invasions[0, ahead]
         with ledger.figure(number, [f"invading {_NAMES[ahead]}"] * 2, width=5.5, height=3.2) as (panels, _):
             for axes, field in zip(panels, local.fields, strict=True):
                 runs.profiles(axes, run[field], [20, 40, 60])
@@ -146,17 +152,13 @@ def _waves(ledger: Ledger) -> None:
                 ours,
                 "speeds " + " and ".join(f"{s:.3g}" for s in speeds),
             )
-    both = (_PREY_ALONE, _PREDATOR_ALONE)
     titles = [f"invading {_NAMES[ahead]}" for ahead in both]
     with ledger.figure(12, [f"{title}, delta = 50" for title in titles], width=5.5, height=3.2) as (panels, _):
         for axes, ahead in zip(panels, both, strict=True):
-            runs.profiles(axes, _invasion(nonlocal_, ahead, 300, 900)["prey"], [20, 40, 60])
+            runs.profiles(axes, invasions[50, ahead]["prey"], [20, 40, 60])
     with ledger.figure(13, [f"{title}, t = 300" for title in titles] + ["", ""], 2, 2.8, 5.5) as (panels, _):
         for axes, below, ahead in zip(panels, panels[2:], both, strict=False):
-            preys = {
-                delta: _invasion(experiment("saha-waves", delta=delta), ahead, 300, 900)["prey"][-1]
-                for delta in (0, 50, 100)
-            }
+            preys = {delta: invasions[delta, ahead]["prey"][-1] for delta in ranges}
             for line, (delta, prey) in zip(LINES, preys.items(), strict=False):
                 axes.plot(prey["x"], prey, line, label=f"delta = {delta}")
                 below.plot(prey["x"], prey - preys[0].interp(x=prey["x"], method="cubic"), line)
