@@ -106,7 +106,7 @@ def _pattern_branches(experiment: Experiment, wavelength: float, index: int, fol
         survey = Survey(follower, index, wavelength, partial(held_model, experiment), experiment.at)
         if not (branches := survey.branches()):
             raise _no_pattern(wavelength, f"for {family.name} from {family.span[0]:g} to {family.span[1]:g}")
-        return _Findings(branches=branches)
+        return _Findings(branches=branches, warnings=doubts.about_unreached(survey.unreached, family.name))
     setting = Setting(experiment.model.across({index: family.around(own)}), (0.0, wavelength))
     found = stored_pattern(experiment, [setting, *family.trials(setting)])
     if (branch := branch_through(follower, found, own, on_line=True)) is None:
@@ -130,11 +130,7 @@ def _switch(findings: _Findings, follower: Follower) -> None:
     symmetric = is_symmetric(*(own.model for own in family.trials(setting)))
     crossing, failed = crossing_branches(follower, findings.branches, symmetric)
     findings.branches += crossing
-    findings.warnings += [
-        f"the branch that crosses at {family.name} = {event.point.value:.7g} could not be reached. Start from a run "
-        "near it, with --start"
-        for event in failed
-    ]
+    findings.warnings += doubts.about_unreached([event.point.value for event in failed], family.name)
 
 
 def _along(

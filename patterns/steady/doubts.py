@@ -61,3 +61,11 @@ def about_branch(branch: Branch, name: str) -> list[str]:
         for sample in branch.unexplained
     ]
     return found
+
+
+def about_unreached(values: list[float], name: str) -> list[str]:
+    """For the special points from which no branch could be started."""
+    return [
+        f"the branch that leaves at {name} = {value:.7g} could not be started. Start from a run near it, with --start"
+        for value in values
+    ]

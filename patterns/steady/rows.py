@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .branches import Branch
-from .doubts import about_branch
+from .doubts import about_branch, about_unreached
 from .guesses import refined
 from .search import at_wavelength
 from .stability import Stability
@@ -100,6 +100,7 @@ def _offer(branch: Branch, indices: Sequence[int], is_stable: bool) -> Offer:
 
 
 def row_of(survey: Survey, branches: list[Branch]) -> Row:
+    name = survey.follower.family.name
     whole = [(branch, range(len(branch.samples))) for branch in branches]
     stable = [(branch, part) for branch in branches for part in _stable_parts(branch)]
     return Row(
@@ -107,7 +108,8 @@ def row_of(survey: Survey, branches: list[Branch]) -> Row:
         _merged(itertools.starmap(_interval, whole)),
         _merged(itertools.starmap(_interval, stable)),
         [_offer(branch, part, bool(stable)) for branch, part in stable or whole],
-        [doubt for branch in branches for doubt in about_branch(branch, survey.follower.family.name)],
+        about_unreached(survey.unreached, name)
+        + [doubt for branch in branches for doubt in about_branch(branch, name)],
     )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from ...core.arrays import TINY, Array
 from .correcting import Corrector, Direction, Point, corrector_near, on_space
 from .families import Family
+from .fourier import Fourier
 from .newton import CONVERGED, HEADROOM, MOST_ON_BRANCH, largest_size, wanted_size
 from .spaces import Solution
 from .stretches import Stretch
@@ -21,12 +22,16 @@ _SHRINKS_AT = 0.65
 _KEPT_SIZE = 0.1
 #: Against the longest step. One as short as the last may pass a corner.
 FIRST_STEP, _SHORTEST_STEP, _CORNER_STEP = 0.3, 1e-7, 1e-5
+#: Too short to jump between branches.
+_SAFE_STEP = 1e-3
 #: The tangent's turn in radians that steps aim at, and the most that is accepted; the most that a guess may miss by.
 _AIMED_TURN, _MOST_TURN, _MOST_MISS = 0.4, 0.8, 0.3
 #: Factors on a step: the most after a success, and that after a failure; and the most on the expected curvature.
 _MOST_GROWTH, _REDUCTION, _MOST_RISE = 2.0, 2.5, 3.0
 #: A step takes away at most this share of a pattern's amplitude. At the second share of its largest, it has vanished.
 _MOST_FADING, _VANISHED = 0.65, 2e-3
+#: The most that it changes the shape by. Near a uniform state, patterns of different shapes lie close together.
+_MOST_RESHAPING = 0.3
 _MOST_STEPS = 3000
 #: The factor on a field's size that means no return.
 _UNBOUNDED = 1e6
@@ -51,13 +56,17 @@ class Walk:
         self._least = np.maximum(self._least, _KEPT_SIZE * at.solution.space.norms(at.solution.state))
         return corrector_near(self._family, at.solution, at.value, at.on_line, self._least)
 
-    def _fading(self, tangent: Direction) -> float:
-        """The share of a pattern's amplitude that a step of 1 takes away, where patterns leave uniform states."""
+    def _changes(self, tangent: Direction) -> tuple[float, float]:
+        """Against a pattern's amplitude: what a step of 1 takes away, and what it adds in another shape."""
         at = self.point.solution
-        if at.is_uniform or not at.setting.model.is_homogeneous or at.space.error_of(at.state) is None:
-            return 0.0
+        if at.is_uniform or not at.setting.model.is_homogeneous or not isinstance(at.space, Fourier):
+            return 0.0, 0.0
         own, change = (at.space.variation(state) / at.sizes[:, None] for state in (at.state, tangent.state))
-        return -float(np.vdot(own, change) / np.vdot(own, own))
+        fading = -float(np.vdot(own, change) / np.vdot(own, own))
+        return fading, float(np.linalg.norm(change + fading * own) / np.linalg.norm(own))
+
+    def _fading(self, tangent: Direction) -> float:
+        return self._changes(tangent)[0]
 
     def _predicted(self, corrector: Corrector, tangent: Direction, step: float) -> Direction:
         """On the parabola that comes from the point before, if that is on the same space."""
@@ -68,11 +77,14 @@ class Walk:
         turn = tangent.plus(before.tangent, -1 / corrector.length(before.tangent))
         return here.place.plus(tangent, step).plus(turn, step / 2 * min(step / distance, _MOST_GROWTH))
 
-    def _tried(self, corrector: Corrector) -> tuple[Point, float] | None:
-        """The next point, and the angle by which the tangent has turned."""
+    def _tried(self, corrector: Corrector) -> tuple[Stretch, float] | None:
+        """The next stretch, and the angle by which the tangent has turned."""
         here, (low, high) = self.point, self._family.span
         tangent = here.tangent.times(1 / corrector.length(here.tangent))
-        demand = max(self._fading(tangent) / _MOST_FADING, abs(tangent.value) / corrector.value_scale, 1.0)
+        fading, reshaping = self._changes(tangent)
+        demand = max(
+            fading / _MOST_FADING, reshaping / _MOST_RESHAPING, abs(tangent.value) / corrector.value_scale, 1.0
+        )
         self._step = step = min(self._step, 1 / demand)
         guess, found = self._predicted(corrector, tangent, step), None
         if low <= guess.value <= high:
@@ -85,8 +97,10 @@ class Walk:
             return None
         turn = corrector.length(found.tangent.plus(tangent, -1))
         miss = corrector.length(found.place.plus(guess, -1))
-        is_near = turn < _MOST_TURN and miss < _MOST_MISS * step + CONVERGED
-        return (found, turn) if is_near or (self._step < _CORNER_STEP and miss < _CORNER_STEP) else None
+        stretch, is_near = Stretch(corrector, here, found), turn < _MOST_TURN and miss < _MOST_MISS * step + CONVERGED
+        if is_near and (step < _SAFE_STEP or stretch.is_connected()):
+            return stretch, turn
+        return (stretch, turn) if max(self._step, miss) < _CORNER_STEP else None
 
     def _next_step(self, turn: float) -> float:
         """A curvature that has risen is expected to rise as much again, as it does towards a fold."""
@@ -121,7 +135,8 @@ class Walk:
             if (taken := self._tried(corrector)) is None:
                 self._step /= _REDUCTION
                 continue
-            (found, turn), size = taken, self.point.solution.space.size
+            (stretch, turn), size = taken, self.point.solution.space.size
+            found = stretch.last
             wanted, largest = wanted_size(found.solution, TOLERANCE), largest_size(first, MOST_ON_BRANCH)
             if size < min(wanted, largest - 1) and self._resize(corrector, min(round(HEADROOM * wanted), largest)):
                 continue
@@ -130,7 +145,7 @@ class Walk:
                     self.end = "under-resolved"
                     return
                 self.coarse.append(found.value)
-            yield Stretch(corrector, self.point, found)
+            yield stretch
             self.point.stability.release()
             self._before = self.point
             self.point, self._step = found, self._next_step(turn)

@@ -11,6 +11,8 @@ from .correcting import STEP_IN_FIELDS, VALUE_WEIGHT, Corrector, Direction, Poin
 _ZERO_TOLERANCE, _STRAY = 1e-8, 0.2
 #: The same for a fold, whose value errs only by the square of it.
 _FOLD_TOLERANCE = 3e-5
+#: A stretch is halved so often to see whether it is connected. Its parts may be that factor longer than their share.
+_BISECTIONS, _MOST_GAP = 5, 2.0
 
 
 class Stretch:
@@ -67,6 +69,18 @@ class Stretch:
         """One that is met from a side, beyond which the branch only repeats itself."""
         first, last = self.first, self.last
         return first.orientation * last.orientation < 0 and first.tangent.value * last.tangent.value < 0
+
+    def is_connected(self) -> bool:
+        """The orientation changes at a branch point, but also if a step has jumped to another branch nearby."""
+        low, high = 0.0, 1.0
+        for _ in range(_BISECTIONS) if self.first.orientation != self.last.orientation else ():
+            middle = self.at(share := (low + high) / 2)
+            low, high = (share, high) if middle.orientation == self.first.orientation else (low, share)
+            gap = self.corrector.length(self.at(high).place.plus(self.at(low).place, -1))
+            # An interpolated point has no orientation.
+            if not middle.orientation or gap > _MOST_GAP * (high - low) * self._length:
+                return False
+        return True
 
     def is_near(self, point: Point) -> bool:
         """Whether it could pass through the point, to judge by the size of each field."""

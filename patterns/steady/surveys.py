@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -60,6 +60,8 @@ class Survey:
     wavelength: float
     held: HeldModel
     at: Mapping[str, float]
+    #: The onsets from which no branch could be started, once `branches` has run.
+    unreached: list[float] = field(init=False, default_factory=list)
 
     @cached_property
     def _model(self) -> Model:
@@ -122,7 +124,9 @@ class Survey:
         family, branches = self.follower.family, list[Branch]()
         for onset in onsets_along(self.equilibria(), 2 * np.pi / self.wavelength, family.span):
             first = leaving_onset(family, self.setting, onset.value, onset.rest)
-            if first and not has_reached(branches, family, first.origin.point):
+            if first is None:
+                self.unreached.append(onset.value)
+            elif not has_reached(branches, family, first.origin.point):
                 branches += self._with_returns(self.follower.leaving(first))
         return branches
 

@@ -66,6 +66,15 @@ def _real_vector(vector: Array) -> Array:
     return (vector / vector.flat[np.abs(vector).argmax()]).real
 
 
+def _with_constrained(at: Solution, mode: Array) -> Array:
+    """The mode of the other fields, with what it makes of the constrained ones."""
+    own = len(at.setting.model.fields) * at.space.size
+    if own == mode.size:
+        return mode
+    rows, free = at.space.jacobian(at.setting, at.state, at.speed)[own:], mode.ravel()[:own]
+    return np.append(free, np.linalg.lstsq(rows[:, own:], -rows[:, :own] @ free)[0]).reshape(mode.shape)
+
+
 def wave_departures(
     family: Family, origin: Event, harmonic: int, matrix: Array, is_symmetric: bool
 ) -> Iterator[Departure]:
@@ -91,7 +100,7 @@ def wave_departures(
             roomy = own.resized(round(HEADROOM * own.size_for(at.setting, own.state_of(spectrum), TOLERANCE)))
             start = replace(at.on(roomy), speed=0.0 if is_even else float(speed))
             event = replace(origin, point=replace(origin.point, solution=start))
-            yield from filter(None, [departure(family, event, roomy.state_of(spectrum))])
+            yield from filter(None, [departure(family, event, _with_constrained(start, roomy.state_of(spectrum)))])
 
 
 def _mode_across(event: Event) -> tuple[Solution, Array]:

@@ -12,6 +12,7 @@ ROLLS = {
 }
 
 
+@pytest.mark.slow
 def test_the_balloon_of_rolls():
     """They exist for r > k², and are stable for r > 3k²."""
     result = mottle.balloon(ROLLS, vary="r=0.05:2", wavelengths=[12, 4, 6], workers=1)
@@ -38,6 +39,7 @@ def test_rows_on_workers_and_a_row_that_only_its_neighbour_leads_to(ask):
     assert Path("b.csv").read_text().startswith("interval,low,high,wavelength,region,low_kind,high_kind")
 
 
+@pytest.mark.slow
 def test_a_row_that_fails_leaves_the_others(monkeypatch):
     from mottle.commands import balloon_rows
 

@@ -42,6 +42,7 @@ def test_the_central_models_branch(points_of):
     assert mottle.summary(branch)["fields"] is None and "profile" not in branch
 
 
+@pytest.mark.slow
 def test_a_branch_returns_from_a_fold_outside_the_range(ask):
     found = ask(f"steady {CENTRAL} --wavelength 20 --vary d1=0.1:0.3")
     assert [point["kind"] for point in found["points"]] == ["onset", "hopf"]
@@ -89,6 +90,7 @@ def test_the_folds_of_snaking(points_of):
     assert sorted(folds[7:11]) == pytest.approx([-0.7126459] * 2 + [-0.6267845] * 2, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_rolls_gain_stability_where_k_squared_is_a_third():
     """The mode that is one wavenumber aside is neutral where k² = 2r/5."""
     rolls = {"equations": {"a": "laplace(a) + a*(r - a^2 - b^2)", "b": "laplace(b) + b*(r - a^2 - b^2)"}}
@@ -106,6 +108,7 @@ def test_the_critical_patch_size_and_the_branch_that_leaves_there():
     assert alive["stable"].all() and (alive["value"] > np.pi - 1e-7).all() and (alive["min"] > -1e-6).all()
 
 
+@pytest.mark.slow
 def test_a_population_dies_out_at_a_branch_point():
     habitat = {"equations": {"u": "laplace(u) + u*(r + 2*cos(2*x) - u)"}, "domain": {"x": [0, "pi"]}}
     found = mottle.steady(habitat | {"parameters": {"r": 1}, "initial": {"u": 0.1}}, vary="r=-1:2")
@@ -161,6 +164,21 @@ def test_a_conserved_mass_can_be_the_parameter_and_gives_no_false_points():
     assert branch["mean"].values[:, 0] == pytest.approx(branch["value"].values, abs=1e-9)
 
 
+def test_a_constrained_field_takes_part_in_the_onset():
+    """Chemotaxis with a signal that adjusts at once: the wavenumber 1 is neutral at p = 4."""
+    model = {"equations": {"u": "laplace(u) - p*dx(u*dx(v)) + u*(1 - u)"}, "constraints": {"v": "laplace(v) + u - v"}}
+    branch = mottle.steady(model | {"parameters": {"p": 1}}, wavelength=2 * np.pi, vary="p=3:4.2")
+    assert listed(branch) == near(("onset", 4), rel=1e-12)
+
+
+@pytest.mark.slow
+def test_an_onset_that_cannot_be_left_is_named(monkeypatch):
+    monkeypatch.setattr("mottle.patterns.steady.surveys.leaving_onset", lambda *_: None)
+    with pytest.warns(mottle.MottleWarning, match="leaves at b = 4.25 could not be started"):
+        mottle.steady(BRUSSELATOR, wavelength=2 * np.pi, vary="b=4:4.6")
+
+
+@pytest.mark.slow
 def test_a_pattern_about_zero_returns_to_its_onset():
     model = {"equations": {"u": "laplace(u) + r*u - u^3"}, "parameters": {"r": 2}, "initial": {"u": "cos(x)"}}
     found = mottle.steady(
@@ -249,6 +267,7 @@ def test_a_branch_that_cannot_be_followed_says_so(monkeypatch, limit, value, end
     assert ends(branch) == [("onset", end)] and message in str(caught[0].message)
 
 
+@pytest.mark.slow
 def test_an_oscillation_that_the_quick_search_misses_is_found(monkeypatch):
     """With a typical rate that is far too low. The uniform mode of a λ-ω system grows like r ± 5i."""
     monkeypatch.setattr("mottle.patterns.steady.stability.typical_rate", lambda *_: 0.02)
@@ -260,6 +279,7 @@ def test_an_oscillation_that_the_quick_search_misses_is_found(monkeypatch):
     assert mottle.summary(mottle.steady(mottle.load(model, {"r": 0.3}), at=dict.fromkeys("uvw", 0)))["stable"] is False
 
 
+@pytest.mark.slow
 def test_a_branch_is_stored_drawn_and_shows_its_progress(cli):
     line = f"steady {CENTRAL} --wavelength 20 --set d1=0.1 --vary d1=0.05:0.6 -o b.nc --csv b.csv --progress"
     printed = cli(line)

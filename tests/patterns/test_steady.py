@@ -35,6 +35,7 @@ def test_the_central_models_pattern(ask):
     assert (found["bloch"]["number"][-1], found["bloch"]["growth"][-1]) == (0.5, pytest.approx(-0.0013328, abs=5e-8))
 
 
+@pytest.mark.slow
 def test_a_saddle_is_not_the_answer_where_a_stable_pattern_exists():
     found = report(mottle.load(CENTRAL, {"d1": 0.05}), wavelength=20)
     assert found["stable"] and "least unstable" in found["notes"][0]
@@ -54,6 +55,7 @@ def test_rolls_have_eckhauss_spectrum(k):
     assert found["growth"] == pytest.approx(max(3 * k * k - 1, 0) ** 2 / (4 * k * k), abs=1e-7)
 
 
+@pytest.mark.slow
 def test_of_two_mirrored_waves_the_one_that_moves_right_is_taken():
     """In a λ-ω system, the wave train has the amplitude √(1 - k²) and the frequency 3 - 0.2 times its square."""
     rotation = {"definitions": {"g": "1 - u^2 - v^2", "w": "3 - 0.2*(u^2 + v^2)"}}
@@ -77,6 +79,7 @@ def test_a_pattern_leaves_an_equilibrium_that_is_not_the_chosen_one():
     assert found["growth"] == pytest.approx((2 * np.sqrt(1 - m + m * m) - 1 - m) / (1 + m), rel=1e-7)
 
 
+@pytest.mark.slow
 def test_a_lopsided_kernel_moves_the_pattern(collocation):
     model = {"equations": {"u": "0.02*laplace(u) + u*(1 - conv(K, u))"}}
     result = mottle.steady(model | {"kernels": {"K": {"transform": "exp(-0.045*k^2)*cos(0.8*k)"}}}, wavelength=1.5)
@@ -95,6 +98,7 @@ def test_a_lopsided_kernel_moves_the_pattern(collocation):
     )
 
 
+@pytest.mark.slow
 def test_the_state_on_a_patch_solves_its_first_integral():
     """L/2 = ∫ du/√(2F(max) - 2F(u)), with F = u²/2 - u³/3."""
     from scipy.integrate import quad
@@ -106,6 +110,7 @@ def test_the_state_on_a_patch_solves_its_first_integral():
     assert 2 * half == pytest.approx(5, rel=1e-7)
 
 
+@pytest.mark.slow
 def test_the_extinct_state_has_the_spectrum_of_its_walls(ask):
     mottle.save(mottle.steady(PATCH, at={"u": 0}), "patch.nc")
     found = ask("steady patch.nc --at u=0")
@@ -113,11 +118,13 @@ def test_the_extinct_state_has_the_spectrum_of_its_walls(ask):
     assert not found["stable"] and found["boundary"] == "hostile"
 
 
+@pytest.mark.slow
 def test_a_periodic_habitat_has_mathieus_spectrum():
     habitat = {"equations": {"u": "laplace(u) + u*(2*cos(2*x) - u)"}, "domain": {"x": [0, "pi"]}}
     assert report(habitat, at={"u": 0})["growth"] == pytest.approx(-mathieu_a(0, 1), rel=1e-9)
 
 
+@pytest.mark.slow
 def test_a_table_at_does_not_replace_the_run():
     assert report(PATCH | {"at": {"u": 0}})["stable"]
     assert not report(PATCH | {"at": {"u": 0}, "initial": {}})["stable"]

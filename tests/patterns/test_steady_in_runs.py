@@ -4,6 +4,7 @@ import mottle
 import numpy as np
 import pytest
 
+pytestmark = pytest.mark.slow
 CENTRAL = "nonlocal-cooperation"
 
 
@@ -78,7 +79,6 @@ def test_a_result_that_has_lost_a_part_is_refused(branch, change, message):
         from_branch("cut.nc", {})
 
 
-@pytest.mark.slow
 def test_a_run_of_several_wavelengths_gives_the_pattern_of_another(branch):
     from_branch(branch, {"d1": 0.1, "domain.x": [0, 40]}, output="run.nc")
     at_value = mottle.load(CENTRAL, {"d1": 0.1})
@@ -98,7 +98,6 @@ def disturbed(experiment, pattern, wavelengths, until):
     return run["t"].values, np.fft.rfft(run[experiment.fields[0]].values)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("rainfall", [1.6, 1.8])
 def test_runs_confirm_both_sides_of_the_eckhaus_point(klausmeier, rainfall):
     experiment = klausmeier.updated({"A": rainfall})
@@ -110,7 +109,6 @@ def test_runs_confirm_both_sides_of_the_eckhaus_point(klausmeier, rainfall):
     assert (measured < 0) == mottle.summary(pattern)["stable"] == (rainfall > 1.697034)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("d1", [0.12, 0.13])
 def test_runs_confirm_both_sides_of_the_hopf_point(d1):
     """A damped oscillation about a constant has differences that obey a recurrence of second order (Prony)."""
