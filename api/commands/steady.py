@@ -24,6 +24,7 @@ from ..patterns.steady.surveys import Survey, branch_through
 from ..patterns.steady.switching import crossing_branches
 from ..runs.experiments import ranges
 from ..runs.experiments.experiment import Experiment, Source, load
+from ..runs.experiments.overrides import overridden
 from ..runs.experiments.schema import checked_interval
 from ..runs.experiments.stored_profiles import UNBOUNDED
 from ..runs.experiments.support import require_support
@@ -56,7 +57,7 @@ def varied(experiment: Experiment, vary: ranges.Range, on_line: bool) -> tuple[i
     name = experiment.model.parameter_names[index]
     for value in span:
         with located(f"--vary: at {name} = {value:g}"):
-            Experiment(experiment.tables).updated({name: value}).model.kernels()
+            Experiment(overridden(experiment.tables, {name: value})).model.kernels()
     moves_ends = habitat is not None and index in habitat.parameters and not on_line
     if moves_ends and experiment.data:
         raise InputError(f"--vary: the domain depends on '{name}', but [data] is fitted to a fixed one. Use a formula")
@@ -165,7 +166,7 @@ def _result(
     experiment: Experiment, wavelength: float | None, family: Family | None, findings: _Findings, progress: bool
 ) -> xr.Dataset:
     on_line, notes, warnings = wavelength is not None, findings.notes, findings.warnings
-    points = None if on_line or experiment.domain is None or experiment.grid is None else experiment.domain.points
+    points = None if on_line or experiment.domain is None else experiment.domain.points
     points = points[0] if isinstance(points, tuple) else points
     variables, coordinates = results.branch_variables(findings.branches, points) if family else ({}, {})
     part = results.SolutionPart()

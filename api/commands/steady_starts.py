@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
@@ -11,15 +10,15 @@ from ..core.errors import InputError, NumericalError, located
 from ..models.expr import ZERO
 from ..models.model import Model
 from ..ode.equilibria import choose_equilibrium
-from ..ode.level_sets import on_level_set
 from ..patterns.steady.guesses import evenly_spaced, guess_through, pattern_from_ring, refined
 from ..patterns.steady.onsets import is_symmetric
 from ..patterns.steady.spaces import Setting, Solution
 from ..patterns.steady.totals import Means, level_set_means
 from ..runs.experiments.experiment import Experiment
-from ..runs.experiments.stored_frames import frame_as_start
+from ..runs.experiments.stored_frames import frame_index
 from ..runs.experiments.stored_profiles import stored_profile
 from ..runs.results import experiment_of
+from ..runs.starts.level_sets import held_model
 from ..runs.starts.sources import start_means, start_sources
 from ..runs.starts.start import Start
 from ..runs.storage.datasets import open_result
@@ -52,7 +51,7 @@ def _uniform_guess(experiment: Experiment) -> Guess:
     assert grid is not None
     state, means = model.state(at), None
     if model.is_homogeneous and not (grid.is_open and np.isfinite(state).all()):
-        held = on_level_set(model, at, partial(start_means, experiment))
+        held = held_model(experiment)
         rest = choose_equilibrium(held, at).state
         state = np.where(np.isnan(state), rest, state) if grid.is_open else rest
         means = (lambda own: level_set_means(replace(own, totals=held.totals))) if held.totals else None
@@ -145,11 +144,10 @@ def _stored_ring(experiment: Experiment) -> tuple[float, Array]:
             length, is_ring = profile.length, profile.is_periodic
             values = np.array([profile.values[name] for name in model.fields])
         else:
-            frame_as_start(stored, model.fields, frame.t)
             frames = Frames(stored, model.fields, experiment_of(stored).grid)
             if frames.grid is None or frames.grid.dimension > 1:
                 raise InputError("expected a run in one dimension. Select a line from it, as with .isel(y=0)")
-            values = frames[-1 if frame.t is None else int(np.abs(frames.times - frame.t).argmin())]
+            values = frames[frame_index(frames.times, frame.t)]
             length, is_ring = frames.grid.lengths[0], frames.grid.periodic
     if not is_ring and is_symmetric(model):
         length, values = 2 * length, np.hstack([values, values[:, ::-1]])

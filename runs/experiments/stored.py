@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 import xarray as xr
@@ -10,6 +11,7 @@ from ...core.errors import InputError, located
 from ...pde.grid import AXES, Grid
 from ..storage.datasets import open_result
 from ..storage.frames import Frames
+from ..storage.netcdf import stored_command
 from .arrays import decoded, encoded
 from .experiment import Experiment
 from .schema import Document, StoredFrame
@@ -58,17 +60,15 @@ def stored_start(frame: StoredFrame, experiment: Experiment) -> Document:
 
 def is_shared(frame: StoredFrame) -> bool:
     """Whether it is the same start at all parameters and seeds."""
-    with located("start.file"), open_result(frame.file) as stored:
-        return stored.attrs["command"] != "steady" and not frame.noise
+    with located("start.file"):
+        return stored_command(Path(frame.file)) != "steady" and not frame.noise
 
 
 def about_stored_start(experiment: Experiment) -> list[str]:
     """A note if the start is a steady state of other parameters."""
-    if experiment.start is None:
+    if experiment.start is None or stored_command(Path(experiment.start.file)) != "steady":
         return []
     with open_result(experiment.start.file) as stored:
-        if stored.attrs["command"] != "steady":
-            return []
         own, others = experiment.parameters, stored_profile(stored, experiment.start, experiment).parameters
     differing = [
         f"{name} = {value!r}"

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from ...core.arrays import Array
 from ...core.errors import InputError
 from ..storage.frames import in_layout, require_frames
 from .arrays import encoded
@@ -14,12 +15,17 @@ from .schema import Document
 _SAME_TIME = 1e-6
 
 
+def frame_index(times: Array, t: float | None) -> int:
+    """That of the frame at time t, or of the last one."""
+    index = len(times) - 1 if t is None else int(np.argmin(np.abs(times - t)))
+    if t is not None and abs(times[index] - t) > _SAME_TIME * times[-1]:
+        raise InputError(f"it has no frame at t = {t:g}; the nearest is at {times[index]:.8g}")
+    return index
+
+
 def frame_as_start(run: xr.Dataset, fields: Sequence[str], t: float | None, guesses: Sequence[str] = ()) -> Document:
     """The table [initial] that holds the frame at time t, or the last one. The run need not have the `guesses`."""
     run = in_layout(run)
     require_frames(run, fields)
-    times = run["t"].values
-    index = len(times) - 1 if t is None else int(np.argmin(np.abs(times - t)))
-    if t is not None and abs(times[index] - t) > _SAME_TIME * times[-1]:
-        raise InputError(f"it has no frame at t = {t:g}; the nearest is at {times[index]:.8g}")
+    index = frame_index(run["t"].values, t)
     return {name: encoded(run[name].isel(t=index)) for name in (*fields, *guesses) if name in run}

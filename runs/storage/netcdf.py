@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.errors import InputError
+from ...core.errors import InputError, located
 from ...core.version import FORMAT_VERSION
 from .files import replacing, work_folder
 
@@ -46,6 +46,12 @@ def opened(path: Path) -> Iterator[Any]:
             yield file
         except (OSError, KeyError, json.JSONDecodeError):
             raise InputError("the file is damaged, or a part of it was removed") from None
+
+
+def stored_command(path: Path) -> str:
+    """Without reading its variables."""
+    with located(os.fspath(path)), opened(path) as file:
+        return file.attrs["command"]
 
 
 def stored_document(path: Path) -> dict[str, Any]:
