@@ -7,7 +7,7 @@ import xarray as xr
 
 from ..core.arrays import Array
 from ..runs.storage.datasets import summary
-from .special_points import POINTS
+from .special_points import POINTS, mark
 from .style import BLUE, COLOURS, GREEN, LINES, PURPLE, VERMILION, chosen_fields, dashed_where_unstable, legend_below
 
 #: Samples that advance by less than this share of the range may be running off to infinity.
@@ -41,15 +41,7 @@ def branches(axes: Any, result: xr.Dataset, field: str) -> None:
             axes.plot(*place, "|", color="black", markersize=7, label="node–focus")
         else:
             letter, marker, name = POINTS[point["kind"]]
-            axes.plot(
-                *place,
-                marker,
-                color="black",
-                markerfacecolor="white",
-                markersize=5.5,
-                zorder=4,
-                label=f"{letter}: {name}",
-            )
+            mark(axes, place, marker, f"{letter}: {name}")
             axes.annotate(letter, place, xytext=(5, 5), textcoords="offset points", fontsize=9)
     for point in report.get("cycle_points", []):
         _, marker, name = POINTS[point["kind"]]

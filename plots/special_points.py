@@ -1,6 +1,6 @@
 """How special points are marked, in every kind of diagram."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 
 class Symbol(NamedTuple):
@@ -23,3 +23,8 @@ PATTERN_POINTS = {kind: POINTS[kind] for kind in ("fold", "branch", "hopf")} | {
     "eckhaus": Symbol("E", "^", "Eckhaus"),
     "bloch": Symbol("W", "v", "other wavelength"),
 }
+
+
+def mark(axes: Any, place: tuple[float, float], marker: str, label: str) -> None:
+    """A special point on its branch."""
+    axes.plot(*place, marker, color="black", markerfacecolor="white", markersize=5.5, zorder=4, label=label)

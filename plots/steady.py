@@ -9,7 +9,7 @@ from matplotlib.patheffects import withStroke
 
 from ..core.arrays import TINY, Array
 from ..runs.storage.datasets import summary
-from .special_points import PATTERN_POINTS
+from .special_points import PATTERN_POINTS, mark
 from .style import BLUE, COLOURS, GREY, LINES, VERMILION, chosen_fields, legend_below, literal
 
 _MOST_FIELDS, _MOST_INSETS = 4, 4
@@ -105,16 +105,7 @@ def _branches(axes: Any, result: xr.Dataset, heights: Array) -> None:
     for point in summary(result)["points"]:
         if (row := rows.get(point["sample"])) is not None:
             _, marker, name = PATTERN_POINTS[point["kind"]]
-            axes.plot(
-                values[row],
-                heights[row],
-                marker,
-                color="black",
-                markerfacecolor="white",
-                markersize=5.5,
-                zorder=4,
-                label=name,
-            )
+            mark(axes, (values[row], heights[row]), marker, name)
 
 
 def _spread_out(places: Array, is_varied: Array) -> list[int]:

@@ -157,11 +157,11 @@ def corrector_near(
     return Corrector(family, solution, np.where(sizes > 0, sizes, solution.sizes), family.scale(value), on_line)
 
 
-def on_space(corrector: Corrector, point: Point, size: int) -> tuple[Corrector, Point | None]:
+def on_space(corrector: Corrector, point: Point, size: int) -> Point | None:
     space, other = point.solution.space, point.solution.resized(size)
     corrector = replace(corrector, near=other)
     tangent = point.tangent._replace(state=space.transferred(point.tangent.state, other.space))
     place = point.place._replace(state=other.state)
     if point.value in corrector.family.span:
-        return corrector, corrector.at_value(place, point.value, np.sign(tangent.value))
-    return corrector, corrector.corrected(place, tangent)
+        return corrector.at_value(place, point.value, np.sign(tangent.value))
+    return corrector.corrected(place, tangent)

@@ -88,7 +88,7 @@ class _Arnoldi:
     def whole(self) -> Array:
         inverse = self._factors.solve_all(np.diag(self._mass))[: self._count, : self._count]
         values = self._values(eigvals(np.nan_to_num(inverse), overwrite_a=True, check_finite=False))
-        return values[_from_right(values, np.abs(values) < _INFINITE * abs(self._shift))]
+        return from_right(values[np.abs(values) < _INFINITE * abs(self._shift)])
 
     def strongest(self) -> Array:
         """The vector that two inverse iterations leave, without the borders' entries."""
@@ -101,8 +101,12 @@ def _enlarged(matrix: Array, rows: int, columns: int) -> Array:
     return larger
 
 
-def _from_right(values: Array, kept: Array) -> Array:
-    return np.flatnonzero(kept)[np.lexsort((-values[kept].imag, -values[kept].real))]
+def _order(values: Array) -> Array:
+    return np.lexsort((-values.imag, -values.real))
+
+
+def from_right(values: Array) -> Array:
+    return values[_order(values)]
 
 
 def leading_of(values: Array, least: int) -> Array:
@@ -127,8 +131,9 @@ def rightmost(pencil: Pencil, rate: float, least: int = 1, precision: float = OF
     arnoldi, size = _Arnoldi(pencil, shift := _SHIFT * rate), _FIRST_SIZE + 2 * least
     while size < _DENSE_FROM * pencil.moving.sum():
         values, errors = arnoldi.ritz(size)
-        order = _from_right(values, np.abs(values) < _FAR * shift)
-        count = max(int((values[order].real > 0).sum()) + 1, least)
+        order = _order(values)
+        order = order[np.abs(values[order]) < _FAR * shift]
+        count = len(leading_of(values[order], least))
         wanted, guards = order[:count], order[count : count + _GUARDS]
         allowed = np.append(precision * np.abs(values[wanted].real), _OF_GUARD * np.abs(values[guards].real))
         if len(guards) == _GUARDS and (errors[order[: count + _GUARDS]] < allowed + _ROUNDING * shift).all():

@@ -14,7 +14,9 @@ import numpy as np
 
 from ...core.arrays import Array
 from .correcting import Point
+from .fourier import Fourier
 from .newton import MOST_UNKNOWNS, largest_size
+from .stability import BLOCH_TOLERANCE
 from .stretches import Stretch
 
 Kind = Literal["onset", "fold", "branch", "hopf", "eckhaus", "bloch"]
@@ -28,8 +30,8 @@ _REAL, _CRITICAL = 1e-6, 1e-7
 _FIRST_TOLERANCE = 1e-6
 #: The sideband's zero is a pole unless it is below this share of its values at both ends.
 _NO_POLE = 1e-3
-#: The critical Bloch number is sought this far to either side, at most so often, until it moves by less than the last.
-_BLOCH_REACH, _BLOCH_ROUNDS, _BLOCH_TOLERANCE = 1 / 8, 8, 1e-4
+#: The critical Bloch number is sought this far to either side, at most so often, until it stops moving.
+_BLOCH_REACH, _BLOCH_ROUNDS = 1 / 8, 8
 _MOST_RETREATS = 4
 #: To check a point, the space grows by this factor, at most so often, until the value's error is below that share.
 _FINER, _MOST_REFINEMENTS, _GOAL = 1.5, 6, 1e-7
@@ -126,9 +128,9 @@ def _bloch(stretch: Stretch, stable: float, share: float, bloch: float) -> Zero:
             break
         # Towards 0 the neutral modes rise to zero, and would hide the peak.
         low, high = max(bloch - _BLOCH_REACH, bloch / 2), min(bloch + _BLOCH_REACH, 0.5)
-        peak = there.peak_between(low, high, _BLOCH_TOLERANCE)
+        peak = there.peak_between(low, high)
         faster = peak.bloch if peak.growth > there.noise else there.growing_bloch(is_fine=True)
-        if faster is None or abs(faster - bloch) < _BLOCH_TOLERANCE:
+        if faster is None or abs(faster - bloch) < BLOCH_TOLERANCE:
             break
         bloch = faster
     frequency = abs(there.at_bloch(bloch).imag)
@@ -212,7 +214,7 @@ def checked(stretch: Stretch, zero: Zero) -> Event:
     """Located again on ever finer spaces."""
     event, at = replace(zero.event, error=np.inf), zero.event.point.solution
     size, largest = at.space.size, largest_size(at, MOST_UNKNOWNS // 2)
-    power = 1.0 if at.space.error_of(at.state) is None else _POWER_OF_SERIES
+    power = _POWER_OF_SERIES if isinstance(at.space, Fourier) else 1.0
     scale = _GOAL**0.5 * stretch.corrector.value_scale
     for _ in range(_MOST_REFINEMENTS):
         if (size := round(_FINER * size)) > largest:

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array
-from .eigenvalues import every
+from .eigenvalues import every, from_right
+from .fourier import Fourier
 from .newton import MOST_UNKNOWNS, largest_size, resolved, solved
 from .spaces import Solution
 from .stability import Peak, Stability
@@ -33,7 +34,6 @@ _CHECKED_UP_TO = 1000
 _BLOCH_STEPS, _FEWER_STEPS, _MANY_UNKNOWNS = 16, 8, 1200
 #: If the sideband grows, the first step is also halved so often.
 _HALVINGS = 5
-_BLOCH_TOLERANCE = 1e-4
 #: Against the typical rate, the growth rate against which a smaller one's error is measured.
 _LEAST_RATE = 1e-3
 #: Against the typical rate, the distance within which the QR method's eigenvalue is one that is known.
@@ -63,16 +63,12 @@ class Spectrum:
     bands: Array | None = None
 
 
-def _from_right(values: Array) -> Array:
-    return values[np.lexsort((-values.imag, -values.real))]
-
-
 def _checked(stability: Stability, values: Array) -> bool:
     """Whether the QR method finds no others before the last of these. It is not tried on large spaces."""
     solution, rate = stability.solution, stability.rate
     if solution.setting.needs_qr or solution.state.size > _CHECKED_UP_TO:
         return True
-    whole = _from_right(np.concatenate([every(stability.pencil(parity), rate) for parity in stability.parities]))
+    whole = from_right(np.concatenate([every(stability.pencil(parity), rate) for parity in stability.parities]))
     whole = whole[: len(values)]
     return bool(
         (np.abs(whole[:, None] - np.append(values, values.conj())).min(1) < _KNOWN * (rate + np.abs(whole))).all()
@@ -82,7 +78,7 @@ def _checked(stability: Stability, values: Array) -> bool:
 def _at_home(stability: Stability) -> tuple[Array, float | None]:
     """The leading eigenvalues, and what the space leaves out of the first one's mode."""
     found = [stability.search(stability.pencil(parity), LISTED, _PRECISION) for parity in stability.parities]
-    parity, values = int(np.argmax([own[0].real for own in found])), _from_right(np.concatenate(found))
+    parity, values = int(np.argmax([own[0].real for own in found])), from_right(np.concatenate(found))
     # Sines have the same wavenumbers as cosines. Fields that take next to no part hold only rounding.
     mode = np.pad(np.abs(stability.mode(parity, complex(values[0]))), [(0, 0), (parity, 0)]).max(0, keepdims=True)
     return values[: max(LISTED, np.count_nonzero(values.real > 0))], stability.solution.space.error_of(mode)
@@ -124,9 +120,7 @@ def _bands(stability: Stability, at_home: Array, report: Report) -> tuple[Array,
     blochs = np.linspace(0, 0.5, steps + 1)
     if stability.has_sideband:
         blochs = np.union1d(blochs, blochs[1] / 2.0 ** np.arange(1, _HALVINGS + 1))
-    held = solution.setting.held
-    neutral = np.zeros(1 + (len(held.weights(solution.setting)) if held else 0))
-    rows = [_from_right(np.append(at_home, neutral))]
+    rows = [from_right(np.append(at_home, np.zeros(stability.neutral_count)))]
     for bloch in blochs[1:]:
         rows.append(stability.search(stability.bloch_pencil(bloch), LISTED, _OF_BANDS))
         report(len(rows) / len(blochs))
@@ -140,7 +134,7 @@ def _fastest(stability: Stability, blochs: Array, growths: Array) -> Peak:
         is_far_below = growths[index] + 2 * np.ptp(padded[index - 1 : index + 2]) < growths.max()
         if not is_far_below:
             low, high = max(blochs[index - 1], blochs[1] / 2), blochs[min(int(index) + 1, len(blochs) - 1)]
-            peaks.append(stability.peak_between(low, high, _BLOCH_TOLERANCE))
+            peaks.append(stability.peak_between(low, high))
     best = max(peaks)
     if not best.bloch or best.growth < stability.noise:
         return peaks[0]
@@ -149,7 +143,7 @@ def _fastest(stability: Stability, blochs: Array, growths: Array) -> Peak:
 
 
 def spectrum_of(solution: Solution, on_line: bool, report: Report = lambda share: None) -> Spectrum:
-    is_series = solution.space.error_of(solution.state) is not None
+    is_series = isinstance(solution.space, Fourier)
     solution = (resolved(solution, _TOLERANCE) if is_series else None) or solution
     solution, values, error, spectral_error, is_essential = _converged(solution)
     report(0.0 if on_line else 1.0)

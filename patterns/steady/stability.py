@@ -24,6 +24,8 @@ _SMALL = 1e-3
 _SAMPLES = (1 / 2, 1 / 4, 1 / 8, 3 / 8, 1 / 32)
 #: Those that are added where a stable part ends.
 _FINE_SAMPLES = (7 / 16, 5 / 16, 3 / 16, 1 / 16, 1 / 128)
+#: How closely the fastest Bloch number is located.
+BLOCH_TOLERANCE = 1e-4
 
 
 class Peak(NamedTuple):
@@ -140,9 +142,14 @@ class Stability:
         """Against perturbations on its own domain."""
         return not any(self.growing(parity) for parity in self.parities)
 
-    def _curvature(self, bloch: float) -> float:
+    @cached_property
+    def neutral_count(self) -> int:
+        """The zeros of the shift and of the conserved totals."""
         held = self.solution.setting.held
-        neutral = (not self.solution.is_uniform) + (len(held.weights(self.solution.setting)) if held else 0)
+        return (not self.solution.is_uniform) + (len(held.weights(self.solution.setting)) if held else 0)
+
+    def _curvature(self, bloch: float) -> float:
+        neutral = self.neutral_count
         values = nearest(self.bloch_pencil(bloch), self.noise, neutral) if neutral else np.zeros(1)
         return float(values.real.max()) / bloch**2
 
@@ -178,10 +185,10 @@ class Stability:
                 return top
         return None
 
-    def peak_between(self, low: float, high: float, tolerance: float) -> Peak:
+    def peak_between(self, low: float, high: float) -> Peak:
         from scipy.optimize import minimize_scalar
 
-        options = {"xatol": tolerance}
+        options = {"xatol": BLOCH_TOLERANCE}
         top = minimize_scalar(lambda b: -self.at_bloch(b).real, bounds=(low, high), method="bounded", options=options)
         # The bounds themselves are not tried, and 1/2 is always a maximum or a minimum.
         return max(Peak(self.at_bloch(bloch).real, bloch) for bloch in (float(top.x), high))

@@ -109,7 +109,7 @@ class Walk:
         return min(self._step * _AIMED_TURN / max(expected, _AIMED_TURN / _MOST_GROWTH), 1.0)
 
     def _resize(self, corrector: Corrector, size: int) -> bool:
-        _, found = on_space(corrector, self.point, size)
+        found = on_space(corrector, self.point, size)
         self.point = found or self.point
         return found is not None
 
