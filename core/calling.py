@@ -5,7 +5,6 @@ its length counts, and that is compiled in.
 """
 
 import ctypes
-import itertools
 import struct
 from collections.abc import Sequence
 from functools import cache
@@ -55,21 +54,3 @@ def packed(arguments: Sequence[Any]) -> tuple[tuple[Kind, ...], bytes]:
             kinds.append("int")
             words.append(int(argument))
     return tuple(kinds), struct.pack(f"{len(words)}q", *words)
-
-
-def entry_source(kinds: Sequence[Kind]) -> str:
-    """A function `entry` that unpacks a block and calls `loop`. It needs `array_at` and `as_float` too."""
-    words = (f"block[{index}]" for index in itertools.count())
-    arguments = []
-    for kind in kinds:
-        if isinstance(kind, ArrayKind):
-            address = next(words)
-            shape = "".join(f"{next(words)}, " for _ in range(kind.dimensions))
-            arguments.append(f"array_at({address}, ({shape}), np.{np.dtype(kind.dtype).name})")
-        elif isinstance(kind, TupleKind):
-            arguments.append(repr(tuple(range(kind.length))))
-        elif kind == "float":
-            arguments.append(f"np.int64({next(words)}).view(np.float64)")
-        else:
-            arguments.append(next(words))
-    return f"def entry(block):\n    return as_float(loop({', '.join(arguments)}))"

@@ -15,6 +15,9 @@ from . import numba_internals
 from .cache import cache_folder
 from .locks import exclusive
 
+with suppress(ImportError, AttributeError):
+    numba_internals.announce_compiling()
+
 
 @cache
 def _sources_key(folder: Path) -> str:

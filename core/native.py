@@ -1,15 +1,13 @@
-"""Loops that numba compiles once, and that later processes load as plain machine code.
+"""Loops that are compiled once, and that later processes load as plain machine code.
 
-Importing numba takes longer than a typical run, and its calls cost more than a small loop. So each loop gets an entry
-point with one argument (see `calling`), and is stored as an object file. The loops may neither allocate nor raise.
-They may call plain functions of their own file. If any of this fails, the loop runs as an ordinary numba function.
+Importing numba takes longer than a typical run, it compiles slowly, and its calls cost more than a small loop. So each
+loop is translated directly (see `translation`), with an entry point of one argument (see `calling`), and is stored as
+an object file. If any of this fails, the loop runs as an ordinary numba function.
 """
 
 import ctypes
 import hashlib
-import importlib.metadata
 import math
-import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
@@ -22,18 +20,17 @@ import numpy as np
 
 from .cache import cache_folder
 from .calling import Kind, packed
+from .compiling import note_compiling
 
 #: A loop with its arguments bound. It gives 0 if the loop has no result.
 Call = Callable[[], float]
 
-#: Reordering sums lets loops vectorise; NaN and infinity keep their meaning.
+#: As in `translation.assembly`.
 _REORDER = frozenset({"reassoc", "contract", "nsz"})
 _ENTRY = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_void_p)
 #: The modules whose text decides what the stored code is.
-_MAKERS = ("native.py", "calling.py", "numba_internals.py", "object_code.py")
+_MAKERS = ("calling.py", "object_code.py", "translation/*.py")
 _LLVM_LOCK = threading.RLock()
-#: These own the code that could not be stored, so they must outlive every call.
-_COMPILED: list[Any] = []
 
 
 @cache
@@ -42,12 +39,12 @@ def _file_text(path: str | Path) -> str:
 
 
 @cache
-def _toolchain() -> tuple[str, ...]:
-    """All that stored code depends on besides its source. Numba's version is read without importing it."""
+def _toolchain() -> str:
+    """A digest of all that stored code depends on besides its source."""
     from .object_code import target
 
-    versions = [importlib.metadata.version(package) for package in ("numba", "llvmlite", "numpy")]
-    return sys.version, *versions, *target(), *(_file_text(Path(__file__).with_name(name)) for name in _MAKERS)
+    texts = [_file_text(path) for pattern in _MAKERS for path in sorted(Path(__file__).parent.glob(pattern))]
+    return hashlib.sha256(repr((target(), texts)).encode()).hexdigest()
 
 
 def _linked(function: Callable[..., Any], compiler: Callable[[Any], Any]) -> Callable[..., Any]:
@@ -61,13 +58,6 @@ def _linked(function: Callable[..., Any], compiler: Callable[[Any], Any]) -> Cal
     return FunctionType(code, known | helpers) if helpers else function
 
 
-def _compile(function: Callable[..., Any], kinds: tuple[Kind, ...], fastmath: set[str] | bool) -> Any:
-    from .numba_internals import compile_standalone, inlined
-
-    options = {"error_model": "numpy", "fastmath": fastmath}
-    return compile_standalone(_linked(function, inlined(options)), kinds, options)
-
-
 class Loop:
     """Arguments are C-contiguous arrays, numbers, and tuples whose length is all that counts."""
 
@@ -77,30 +67,37 @@ class Loop:
         self._entries: dict[tuple[Kind, ...], Any] = {}
 
     @property
-    def _fastmath(self) -> set[str] | bool:
-        return set(_REORDER) if self._reorder else False
+    def _text(self) -> str:
+        return self._source or _file_text(self._function.__code__.co_filename)
 
     def _path(self, kinds: tuple[Kind, ...]) -> Path | None:
         folder = cache_folder()
         if folder is None:
             return None
-        source = self._source or _file_text(self._function.__code__.co_filename)
-        identity = (source, self._function.__name__, kinds, self._reorder, _toolchain())
+        # Some of the constants that are compiled in come from other files.
+        constants = {name: value for name, value in self._function.__globals__.items() if type(value) in (int, float)}
+        identity = (self._text, constants, self._function.__name__, kinds, self._reorder, _toolchain())
         return folder / f"{hashlib.sha256(repr(identity).encode()).hexdigest()[:32]}.loop"
+
+    def _compile(self, kinds: tuple[Kind, ...]) -> bytes:
+        from .object_code import compiled
+        from .translation.statements import translate
+
+        note_compiling()
+        return compiled(
+            translate(self._text, self._function.__name__, self._function.__globals__, kinds, self._reorder)
+        )
 
     def _address(self, kinds: tuple[Kind, ...]) -> int:
         from . import object_code
 
         path = self._path(kinds)
-        if path and (address := object_code.load(path)):
-            return address
-        entry = _compile(self._function, kinds, self._fastmath)
-        _COMPILED.append(entry)
-        if path is None:
-            return entry.address
-        object_code.store(path, entry.inspect_llvm(), entry.native_name)
-        # The stored form is used at once, so that a first run has the same digits as later ones.
-        return object_code.load(path) or entry.address
+        code = object_code.stored(path) if path else None
+        if code is None:
+            code = self._compile(kinds)
+            if path:
+                object_code.store(path, code)
+        return object_code.load(code)
 
     def _entry(self, kinds: tuple[Kind, ...]) -> Any:
         # A fault of the loop itself is not lost here: the ordinary function raises it again.
@@ -112,7 +109,8 @@ class Loop:
     def _ordinary(self) -> Callable[..., float | None]:
         from .jit import compiled, inner
 
-        return compiled(fastmath=self._fastmath)(_linked(self._function, inner(fastmath=self._fastmath)))
+        fastmath = set(_REORDER) if self._reorder else False
+        return compiled(fastmath=fastmath)(_linked(self._function, inner(fastmath=fastmath)))
 
     def bind(self, *arguments: Any) -> Call:
         """A call with these arguments, which it keeps alive."""

@@ -1,4 +1,4 @@
-"""Store a compiled function as an object file, and load it without numba. Only this file uses llvmlite.
+"""From LLVM's assembly language to an object file, which can be stored and loaded. Only this file uses llvmlite.
 
 A file is the SHA-256 digest of the code, followed by the code. Whatever is raised here, `native` falls back to numba.
 """
@@ -12,15 +12,13 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import llvmlite
 import llvmlite.binding as llvm
 
+from .translation.assembly import ENTRY_NAME, Untranslatable
+
 _DIGEST_BYTES = 32
-_ENTRY_NAME = "mottle_entry"
 _OPTIMISATION_LEVEL = 3
-# Numba reports exceptions through these. No loop raises one, so stored code gets a stand-in for them.
-_REPORTERS = tuple(
-    f"numba_{name}" for name in ("gil_ensure", "gil_release", "unpickle", "do_raise", "runtime_build_excinfo_struct")
-)
 #: The engines own the loaded code, so they must outlive every call.
 _ENGINES: list[Any] = []
 
@@ -30,9 +28,6 @@ def _processor() -> tuple[str, str]:
     """Set LLVM up; the processor's name and features."""
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
-    stand_in = ctypes.cast(ctypes.pythonapi.Py_IsInitialized, ctypes.c_void_p).value
-    for name in _REPORTERS:
-        llvm.add_symbol(f"mottle_{name}", stand_in)
     try:
         features = llvm.get_host_cpu_features().flatten()
     except RuntimeError:
@@ -42,8 +37,8 @@ def _processor() -> tuple[str, str]:
 
 
 def target() -> tuple[str, ...]:
-    """The system and processor for which code is made."""
-    return llvm.get_process_triple(), *_processor()
+    """The compiler's version, and the system and processor for which code is made."""
+    return llvmlite.__version__, llvm.get_process_triple(), *_processor()
 
 
 def _machine() -> Any:
@@ -52,25 +47,28 @@ def _machine() -> Any:
     return system.create_target_machine(name, features, _OPTIMISATION_LEVEL, jit=True)
 
 
-def _object_file(assembly: str, function_name: str) -> bytes | None:
-    """None if the code needs something that only numba provides."""
-    module = llvm.parse_assembly(assembly)
-    for item in (*module.functions, *module.global_variables):
-        if not item.is_declaration or item.name.startswith("llvm."):
-            continue
-        if item.name in _REPORTERS:
-            item.name = f"mottle_{item.name}"
-        elif sys.platform == "win32" or not hasattr(ctypes.CDLL(None), item.name):
-            return None
-    module.get_function(function_name).name = _ENTRY_NAME
-    return _machine().emit_object(module)
+def _require_functions(module: Any) -> None:
+    """LLVM would end the process if it could not find one."""
+    for function in module.functions:
+        is_external = function.is_declaration and not function.name.startswith("llvm.")
+        if is_external and (sys.platform == "win32" or not hasattr(ctypes.CDLL(None), function.name)):
+            raise Untranslatable(f"C's library has no {function.name}")
 
 
-def store(path: Path, assembly: str, function_name: str) -> None:
-    """Write a function of a module in LLVM's assembly language, if it can stand alone and the disk allows."""
-    code = _object_file(assembly, function_name)
-    if code is None:
-        return
+def compiled(assembly: str) -> bytes:
+    machine, module = _machine(), llvm.parse_assembly(assembly)
+    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    module.verify()
+    options = llvm.create_pipeline_tuning_options(speed_level=_OPTIMISATION_LEVEL)
+    options.loop_vectorization = options.slp_vectorization = True
+    passes = llvm.create_pass_builder(machine, options)
+    passes.getModulePassManager().run(module, passes)
+    _require_functions(module)
+    return machine.emit_object(module)
+
+
+def store(path: Path, code: bytes) -> None:
+    """If the disk allows."""
     # One rename, so that other processes see all of the file or none.
     draft = path.with_suffix(f".{os.getpid()}")
     with suppress(OSError):
@@ -81,17 +79,22 @@ def store(path: Path, assembly: str, function_name: str) -> None:
             draft.unlink(missing_ok=True)
 
 
-def load(path: Path) -> int | None:
-    """The address of the stored function; None if the file is missing or damaged."""
+def stored(path: Path) -> bytes | None:
+    """None if the file is missing or damaged."""
     try:
         data = path.read_bytes()
     except OSError:
         return None
     digest, code = data[:_DIGEST_BYTES], data[_DIGEST_BYTES:]
-    if hashlib.sha256(code).digest() != digest:
-        return None
+    return code if hashlib.sha256(code).digest() == digest else None
+
+
+def load(code: bytes) -> int:
+    """The address of its entry point."""
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
     _ENGINES.append(engine)
-    return engine.get_function_address(_ENTRY_NAME) or None
+    if not (address := engine.get_function_address(ENTRY_NAME)):
+        raise Untranslatable("the object file has no entry point")
+    return address

@@ -7,6 +7,7 @@ import pytest
 from click.testing import CliRunner
 from hypothesis import HealthCheck, settings
 from mottle.cli.main import main
+from mottle.core import native
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # A shell starts background jobs with Ctrl-C ignored, and the tests of interrupted runs need it.
@@ -20,6 +21,12 @@ settings.load_profile("quick")
 @pytest.fixture(autouse=True)
 def _own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(autouse=True)
+def _every_loop_is_translated(monkeypatch):
+    """Falling back to numba would give the right numbers, and hide that a first run has become slow."""
+    monkeypatch.setattr(native.Loop, "_entry", lambda loop, kinds: native._ENTRY(loop._address(kinds)))
 
 
 @pytest.fixture

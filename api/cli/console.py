@@ -13,6 +13,7 @@ from typing import Any
 
 import click
 
+from ..core.compiling import on_first_compiling
 from ..core.errors import InputError, MottleError, NumericalError, shorten
 from ..core.messages import redirected
 from ..models.spelling import plain_formula, spelled_out
@@ -37,6 +38,13 @@ def allow_any_text() -> None:
             stream.reconfigure(errors="mottle-plain")
 
 
+def _say_compiling() -> None:
+    from tqdm import tqdm
+
+    # This keeps clear of any progress bar.
+    tqdm.write("compiling loops, which later runs will reuse", sys.stderr)
+
+
 @contextmanager
 def reporting(as_json: bool) -> Iterator[None]:
     """Show warnings and errors as single messages on standard error, and set the exit status."""
@@ -47,7 +55,10 @@ def reporting(as_json: bool) -> Iterator[None]:
             click.echo(json.dumps(summary | {"error": message}))
         sys.exit(status)
 
-    with redirected(lambda message: click.echo(f"warning: {message}", err=True)):
+    with (
+        redirected(lambda message: click.echo(f"warning: {message}", err=True)),
+        on_first_compiling(_say_compiling if sys.stderr.isatty() else None),
+    ):
         try:
             yield
         except MottleError as error:

@@ -60,8 +60,9 @@ def _survey_axis(
     line: Array,
 ) -> float:
     """The arrays are [field, lines before, cell, lines after]. It gives the number of cells at fault."""
-    faults = 0
-    for f, before, after in np.ndindex(len(fields), fields.shape[1], fields.shape[3]):
+    faults, lines = 0, fields.shape[1] * fields.shape[3]
+    for number in range(len(fields) * lines):
+        f, before, after = number // lines, number % lines // fields.shape[3], number % fields.shape[3]
         for i in range(len(line)):
             line[i] = fields[f, before, originals[i], after]
         eighth_most, sixth_most, inner_most = largest[f, _EIGHTH], largest[f, _SIXTH], largest[f, _INNER]
