@@ -26,10 +26,10 @@ class TupleKind(NamedTuple):
 Kind = ArrayKind | TupleKind | Literal["float", "int"]
 
 # Looking a kind up is several times quicker than making it, and a run passes thousands of arrays.
-_array_kind = cache(ArrayKind)
+_array_kind, _tuple_kind = cache(ArrayKind), cache(TupleKind)
 
 
-def _address(array: Any) -> int:
+def address_of(array: Any) -> int:
     if array.size and array.flags.writeable:
         # This way is several times quicker than array.ctypes, which matters for short steps.
         return ctypes.addressof(ctypes.c_char.from_buffer(array))
@@ -44,12 +44,12 @@ def packed(arguments: Sequence[Any]) -> tuple[tuple[Kind, ...], bytes]:
         if isinstance(argument, np.ndarray):
             assert argument.flags.c_contiguous
             kinds.append(_array_kind(argument.dtype.char, argument.ndim))
-            words += (_address(argument), *argument.shape)
+            words += (address_of(argument), *argument.shape)
         elif isinstance(argument, tuple):
-            kinds.append(TupleKind(len(argument)))
+            kinds.append(_tuple_kind(len(argument)))
         elif isinstance(argument, float):
             kinds.append("float")
-            words.append(np.float64(argument).view(np.int64).item())
+            words += struct.unpack("q", struct.pack("d", argument))
         else:
             kinds.append("int")
             words.append(int(argument))

@@ -25,11 +25,12 @@ from .compiling import note_compiling
 #: A loop with its arguments bound. It gives 0 if the loop has no result.
 Call = Callable[[], float]
 
-#: As in `translation.assembly`.
-_REORDER = frozenset({"reassoc", "contract", "nsz"})
+#: The liberties that LLVM may take with floats. Reordering sums lets loops vectorise, and fusing a product with a sum
+#: saves a rounding. NaN and infinity keep their meaning.
+_REORDER, _FUSE = ("reassoc", "contract", "nsz"), ("contract",)
 _ENTRY = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_void_p)
 #: The modules whose text decides what the stored code is.
-_MAKERS = ("calling.py", "object_code.py", "translation/*.py")
+_MAKERS = ("calling.py", "object_code.py", "quads.py", "translation/*.py")
 _LLVM_LOCK = threading.RLock()
 
 
@@ -61,8 +62,10 @@ def _linked(function: Callable[..., Any], compiler: Callable[[Any], Any]) -> Cal
 class Loop:
     """Arguments are C-contiguous arrays, numbers, and tuples whose length is all that counts."""
 
-    def __init__(self, function: Callable[..., Any], source: str | None = None, reorder: bool = True) -> None:
-        self._function, self._source, self._reorder = function, source, reorder
+    def __init__(
+        self, function: Callable[..., Any], source: str | None = None, liberties: tuple[str, ...] = _REORDER
+    ) -> None:
+        self._function, self._source, self._liberties = function, source, liberties
         #: For the kinds of arguments seen so far: the entry point, or None if it could not be made.
         self._entries: dict[tuple[Kind, ...], Any] = {}
 
@@ -76,7 +79,7 @@ class Loop:
             return None
         # Some of the constants that are compiled in come from other files.
         constants = {name: value for name, value in self._function.__globals__.items() if type(value) in (int, float)}
-        identity = (self._text, constants, self._function.__name__, kinds, self._reorder, _toolchain())
+        identity = (self._text, constants, self._function.__name__, kinds, self._liberties, _toolchain())
         return folder / f"{hashlib.sha256(repr(identity).encode()).hexdigest()[:32]}.loop"
 
     def _compile(self, kinds: tuple[Kind, ...]) -> bytes:
@@ -85,7 +88,7 @@ class Loop:
 
         note_compiling()
         return compiled(
-            translate(self._text, self._function.__name__, self._function.__globals__, kinds, self._reorder)
+            translate(self._text, self._function.__name__, self._function.__globals__, kinds, self._liberties)
         )
 
     def _address(self, kinds: tuple[Kind, ...]) -> int:
@@ -109,19 +112,37 @@ class Loop:
     def _ordinary(self) -> Callable[..., float | None]:
         from .jit import compiled, inner
 
-        fastmath = set(_REORDER) if self._reorder else False
+        fastmath = set(self._liberties) or False
         return compiled(fastmath=fastmath)(_linked(self._function, inner(fastmath=fastmath)))
+
+    def _bound(self, kinds: tuple[Kind, ...], block: bytes, arguments: tuple[Any, ...]) -> Call:
+        if kinds not in self._entries:
+            self._entries[kinds] = self._entry(kinds)
+        if (entry := self._entries[kinds]) is None:
+            return lambda: self._ordinary(*arguments) or 0.0
+        call: Any = partial(entry, block)
+        call.arguments = arguments
+        return call
 
     def bind(self, *arguments: Any) -> Call:
         """A call with these arguments, which it keeps alive."""
+        return self._bound(*packed(arguments), arguments)
+
+    def translated(self, *arguments: Any) -> Call | None:
+        """As `bind`, for a loop that numba could not take over; None if that would be needed."""
         kinds, block = packed(arguments)
-        if kinds not in self._entries:
-            self._entries[kinds] = self._entry(kinds)
-        if self._entries[kinds] is None:
-            return lambda: self._ordinary(*arguments) or 0.0
-        call: Any = partial(self._entries[kinds], block)
-        call.arguments = arguments
-        return call
+        call = self._bound(kinds, block, arguments)
+        return call if self._entries[kinds] else None
+
+    def given(self, *first: Any) -> Callable[..., Call]:
+        """Like `bind` after these arguments, which are packed only once."""
+        first_kinds, first_block = packed(first)
+
+        def bind(*rest: Any) -> Call:
+            kinds, block = packed(rest)
+            return self._bound(first_kinds + kinds, first_block + block, first + rest)
+
+        return bind
 
     def __call__(self, *arguments: Any) -> float:
         return self.bind(*arguments)()
@@ -129,7 +150,12 @@ class Loop:
 
 def strict_loop(function: Callable[..., Any]) -> Loop:
     """A loop whose arithmetic is done as written: equal inputs give equal results at every point."""
-    return Loop(function, reorder=False)
+    return Loop(function, liberties=())
+
+
+def fused_loop(function: Callable[..., Any]) -> Loop:
+    """A loop whose sums keep their order."""
+    return Loop(function, liberties=_FUSE)
 
 
 @cache
@@ -137,4 +163,4 @@ def generated_loop(source: str) -> Loop:
     """The loop named `function` in generated source, with strict arithmetic."""
     names: dict[str, Any] = {"np": np, "math": math}
     exec(source, names)
-    return Loop(names["function"], source, reorder=False)
+    return Loop(names["function"], source, liberties=())

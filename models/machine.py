@@ -95,10 +95,10 @@ def _formula(op: str) -> str:
 def machine_source() -> str:
     """A function that writes `weight` times each output to its row of `out`. `r` has a row for each register."""
     lines = [
-        "def function(code, numbers, r, weight, values, static, scalars, out):",
-        "    for block in range((out.shape[1] + r.shape[1] - 1) // r.shape[1]):",
-        "        start = block * r.shape[1]",
-        "        count = min(r.shape[1], out.shape[1] - start)",
+        "def function(code, numbers, r, weight, values, static, scalars, out, first, stop):",
+        "    for block in range((stop - first + r.shape[1] - 1) // r.shape[1]):",
+        "        start = first + block * r.shape[1]",
+        "        count = min(r.shape[1], stop - start)",
         "        for line in range(len(code)):",
         "            op, target, a, b, c = code[line, 0], code[line, 1], code[line, 2], code[line, 3], code[line, 4]",
         f"            if op == {_OPCODES['store']}:",

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.calling import address_of
 
 _EXTENSION = "pyfftw.pyfftw"
 _CACHE_LINE_BYTES = 64
@@ -47,5 +48,5 @@ def aligned(shape: tuple[int, ...], dtype: Any = float) -> Array:
     """Zeros that start on a cache line, as FFTW's and numba's vector loops prefer."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.zeros(size + _CACHE_LINE_BYTES, np.uint8)
-    start = -raw.ctypes.data % _CACHE_LINE_BYTES
+    start = -address_of(raw) % _CACHE_LINE_BYTES
     return raw[start : start + size].view(dtype).reshape(shape)

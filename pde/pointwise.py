@@ -70,8 +70,13 @@ def _source(outputs: Sequence[Expr], operands: Operands) -> str:
     names |= {node: f"c{i}" for i, node in enumerate(fixed)}
     inside, results = statements(outputs, names, scalar=True)
     inside += [f"out[{i}, i] = weight * {name}" for i, name in enumerate(results)]
-    lines = [f"weight = scalars[{_WEIGHT}]", *before, "for i in range(out.shape[1]):", *(f"    {s}" for s in inside)]
-    return "def function(values, static, scalars, out):\n    " + "\n    ".join(lines)
+    lines = [
+        f"weight = scalars[{_WEIGHT}]",
+        *before,
+        "for i in range(np.uintp(first), np.uintp(stop)):",
+        *(f"    {s}" for s in inside),
+    ]
+    return "def function(values, static, scalars, out, first, stop):\n    " + "\n    ".join(lines)
 
 
 class PointwiseLoop:
@@ -83,10 +88,11 @@ class PointwiseLoop:
         interpreted = seldom or machine.too_long_to_compile(walk(outputs, places.__contains__))
         self._code = machine.assemble(outputs, places) if interpreted else _source(outputs, operands)
 
-    def bind(self, values: Array, static: Array, scalars: Array, out: Array) -> Call:
-        """The call that writes the outputs, given the operands at any points."""
+    def bind(self, values: Array, static: Array, scalars: Array, out: Array, points: slice = slice(None)) -> Call:
+        """The call that writes the outputs at a range of the points, given the operands there."""
+        arguments = values, static, scalars, out, *points.indices(out.shape[1])[:2]
         if isinstance(self._code, str):
-            return generated_loop(self._code).bind(values, static, scalars, out)
+            return generated_loop(self._code).bind(*arguments)
         program = self._code.code, self._code.numbers, np.zeros((self._code.registers, machine.BLOCK))
         weight = float(scalars[_WEIGHT])
-        return generated_loop(machine.machine_source()).bind(*program, weight, values, static, scalars, out)
+        return generated_loop(machine.machine_source()).bind(*program, weight, *arguments)

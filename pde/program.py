@@ -10,9 +10,10 @@ from functools import lru_cache
 import numpy as np
 
 from ..core.arrays import Array
-from ..models.expr import ONE, ZERO, Expr, computed_nodes, symbols
+from ..models.expr import ONE, ZERO, Expr, apply, computed_nodes, symbols
 from ..models.model import Model
 from ..models.splitting import Chain, combination, derivative_order, split
+from .local_terms import Local, arranged
 from .moving_jumps import averaged_across_moving_jumps
 from .parity import parities
 from .pointwise import FIRST_SCALARS, Operands, PointwiseLoop, first_scalars, is_input, is_static, leaves
@@ -26,7 +27,7 @@ class Term:
     chain: Chain
     source: Expr
     coefficient: Expr = ONE
-    #: Whether `source` is a field whose spectrum the integrator holds.
+    #: Whether `source` needs no transform: it is a field whose spectrum the integrator holds, or ONE.
     from_state: bool = False
 
 
@@ -52,7 +53,10 @@ def _terms(root: Expr, count: int, keep_local: bool) -> list[Term]:
 
 
 class Program:
-    """Holds no parameter value and no grid, so one compilation serves them all."""
+    """Holds no parameter value and no grid, so one compilation serves them all.
+
+    With `saves_transforms`, `rest` may also hold multiples of ONE, of fields and of shared terms (`local_terms`).
+    """
 
     def __init__(
         self,
@@ -62,12 +66,13 @@ class Program:
         periodic: bool,
         odd_kernels: frozenset[int] = frozenset(),
         given_count: int = 0,
+        saves_transforms: bool = False,
     ):
         #: Those that have equations, and then those whose values are given, such as delayed ones.
         self.fields = symbols("u", len(equations) + given_count)
         self._dimension, self._periodic, self.odd_kernels = dimension, periodic, odd_kernels
         taken = symbols("q", len(equations))
-        self._split(equations, taken)
+        self._split(equations, taken, saves_transforms)
         self._arrange_stages()
         operands = [*self.rest, *(terms for stage in self.stages for terms in stage.inputs.values())]
         explicit = [term for terms in operands for term in terms]
@@ -85,28 +90,35 @@ class Program:
         for stage in self.stages:
             stage.loop = PointwiseLoop([self._formulas[output] for output in stage.outputs], operands_of_loops)
 
-    def _split(self, equations: tuple[Expr, ...], taken: tuple[Expr, ...]) -> None:
+    def _split(self, equations: tuple[Expr, ...], taken: tuple[Expr, ...], saves_transforms: bool) -> None:
         """`taken` names the part of each field's own rate that the integrator takes over."""
-        terms, own = (
-            [_terms(equation, len(self.fields), keep_local=True) for equation in equations],
-            self.fields[: len(equations)],
-        )
+        terms = [_terms(equation, len(self.fields), keep_local=True) for equation in equations]
+        own = self.fields[: len(equations)]
         #: The constant-coefficient terms of each equation.
         self.linear = [[term for term in row if term.from_state] for row in terms]
         #: The constant multiple of each field in each equation.
         self.local_rates = [[terms.get(((), u), ZERO) for u in own] for terms in map(combination, equations)]
         self._own_rates = [row[i] for i, row in enumerate(self.local_rates)]
-        #: The rest of each equation; its first term has no operator.
+        local = [next((term.source for term in row if not term.chain), ZERO) for row in terms]
+        under_operators = [[term for term in row if term.chain and not term.from_state] for row in terms]
+        rows = [Local(whole, {}) for whole in local]
+        if saves_transforms:
+            rows = arranged(local, self.fields, [term.source for row in under_operators for term in row])
+        #: The rest of each equation. Its terms without an operator come first.
         self.rest: list[list[Term]] = []
-        for row, u, rate, share in zip(terms, own, self._own_rates, taken, strict=True):
-            local = next((term.source for term in row if not term.chain), ZERO)
-            others = [term for term in row if term.chain and not term.from_state]
-            self.rest.append([Term((), local if rate is ZERO else local - share * u), *others])
+        for (pointwise, spectral), u, rate, share in zip(rows, own, self._own_rates, taken, strict=True):
+            if u in spectral:
+                spectral = spectral | {u: spectral[u] - apply("min", rate, ZERO)}
+            elif rate is not ZERO:
+                pointwise -= share * u
+            row = [] if saves_transforms and pointwise is ZERO else [Term((), pointwise)]
+            row += [Term((), term, c, term is ONE or term in self.fields) for term, c in spectral.items()]
+            self.rest.append(row + under_operators[len(self.rest)])
 
     def _arrange_stages(self) -> None:
         self.stages: list[Stage] = []
         self._depths: dict[Expr, int] = {}
-        for term in (term for row in self.rest for term in row):
+        for term in (term for row in self.rest for term in row if not term.from_state):
             self._schedule(term.source)
         self.inputs: list[Expr] = []
         self.outputs: list[Expr] = []

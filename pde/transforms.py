@@ -1,18 +1,21 @@
-"""Planned FFTW transforms between fixed buffers."""
+"""Planned transforms of the quantities on a grid, between fixed buffers.
 
-import itertools
-from collections.abc import Callable, Sequence
+In the plane the two axes have calls of their own, so that a band of lines can go to the grid and back while it is in
+the processor's cache. Only a forward transform may overwrite its input.
+"""
+
+from collections.abc import Sequence
 
 from ..core.arrays import Array
-from .fftw import Plan
+from .fftw import aligned
+from .fourier.axes import Call, along_columns, along_lines
 from .grid import Grid
+from .team import pieces
 
 #: For each axis, 1 if a quantity is odd about the walls (a sine series) and 0 if even.
 Parity = tuple[int, ...]
-# Measured plans differ from run to run, and so would the last digits of the results.
-_FLAGS = ("FFTW_ESTIMATE", "FFTW_DESTROY_INPUT")
-# On smaller grids, moving the data between cores costs more than a second core saves.
-_THREADS_PAY_FROM = 2**18
+#: The points in a band of lines, and in a strip of columns.
+_BAND, _STRIP = 2**14, 2**15
 
 
 def normalisation(grid: Grid) -> float:
@@ -20,22 +23,38 @@ def normalisation(grid: Grid) -> float:
     return 1 / (grid.size * (1 if grid.periodic else 2**grid.dimension))
 
 
-def plan(
-    grid: Grid, values: Array, spectra: Array, parities: Sequence[Parity], forward: bool, threads: int
-) -> list[Callable[[], None]]:
-    """The calls that transform each row of `values` to `spectra`, or back. They overwrite their input."""
-    values, spectra = values.reshape(-1, *grid.shape), spectra.reshape(-1, *grid.spectral_shape)
-    axes = tuple(range(1, grid.dimension + 1))
-    threads = threads if grid.size >= _THREADS_PAY_FROM else 1
-    calls, start = [], 0
-    for parity, group in itertools.groupby(parities):
-        rows = slice(start, start := start + len(list(group)))
-        direction: str | list[str] = "FFTW_FORWARD" if forward else "FFTW_BACKWARD"
-        modes = spectra[rows]
-        if not grid.periodic:
-            # The cosine and sine transforms of types II and III. A sine series has no mode 0, a cosine one no mode N.
-            direction = [f"FFTW_R{'O' if odd else 'E'}DFT{'10' if forward else '01'}" for odd in parity]
-            modes = modes[:, *(slice(odd, points + odd) for odd, points in zip(parity, grid.shape, strict=True))]
-        source, target = (values[rows], modes) if forward else (modes, values[rows])
-        calls.append(Plan(source, target, axes, direction, _FLAGS, threads).execute)
+def bands(grid: Grid) -> list[slice]:
+    """Of the lines of a plane."""
+    return pieces(grid.shape[0], max(_BAND // grid.shape[1], 1))
+
+
+def halfway(grid: Grid, rows: int) -> Array:
+    """Room for quantities in the plane that are transformed along the last axis only."""
+    return aligned((rows, grid.shape[0], grid.spectral_shape[1]), grid.dtype)
+
+
+def of_lines(grid: Grid, values: Array, modes: Array, parity: Parity, forward: bool) -> Call:
+    """Along the last axis, for one quantity or a band of it."""
+    modes = modes.view(grid.dtype).reshape(-1, grid.spectral_shape[-1])
+    return along_lines(values.reshape(-1, grid.shape[-1]), modes, parity[-1], forward)
+
+
+def across_lines(grid: Grid, lines: Array, spectrum: Array, parity: Parity, forward: bool) -> list[Call]:
+    """Independent calls from a row of `halfway` to its spectrum, or back."""
+    spectrum = spectrum.view(grid.dtype).reshape(grid.spectral_shape)
+    first, count = (0, lines.shape[1]) if grid.periodic else (parity[1], grid.shape[1])
+    strips = pieces(count, max(_STRIP // grid.shape[0], 1))
+    return [along_columns(lines, spectrum, slice(first + s.start, first + s.stop), parity[0], forward) for s in strips]
+
+
+def plan(grid: Grid, values: Array, spectra: Array, parities: Sequence[Parity], forward: bool) -> list[Call]:
+    """The calls that transform each row of `values` to `spectra`, or back."""
+    rows = zip(values.reshape(len(parities), -1), spectra.reshape(len(parities), -1), parities, strict=True)
+    if grid.dimension == 1:
+        return [of_lines(grid, *row, forward) for row in rows]
+    (lines,), calls = halfway(grid, 1), []
+    for on_grid, spectrum, parity in rows:
+        along = of_lines(grid, on_grid, lines, parity, forward)
+        across = across_lines(grid, lines, spectrum, parity, forward)
+        calls += [along, *across] if forward else [*across, along]
     return calls

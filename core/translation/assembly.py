@@ -7,8 +7,6 @@ from contextlib import contextmanager
 ENTRY_NAME = "mottle_entry"
 #: The name of its one argument; see `calling`.
 BLOCK = "%block"
-#: Reordering sums lets loops vectorise; NaN and infinity keep their meaning.
-_REORDER = "reassoc contract nsz"
 
 
 class Untranslatable(Exception):
@@ -16,9 +14,9 @@ class Untranslatable(Exception):
 
 
 class Assembly:
-    def __init__(self, reorder: bool) -> None:
+    def __init__(self, liberties: Sequence[str]) -> None:
         #: These go on every floating-point operation.
-        self.flags = _REORDER if reorder else ""
+        self.flags = " ".join(liberties)
         self._numbers = itertools.count()
         self._declarations: dict[str, str] = {}
         self._slots: list[str] = []

@@ -48,8 +48,8 @@ class Expressions:
         match node:
             case ast.Constant() | ast.Name() | ast.Attribute():
                 return self._named(node)
-            case ast.Tuple(items):
-                return [self.value(item) for item in items]
+            case ast.Tuple() | ast.ListComp():
+                return self._listed(node)
             case ast.BinOp(left, op, right):
                 return self.combined(op, self.value(left), self.value(right))
             case ast.UnaryOp(ast.USub(), operand):
@@ -95,9 +95,32 @@ class Expressions:
                 return self._constant(getattr(module, name))
             case View() as view, "shape":
                 return list(view.shape)
-            case Number() as number, "real":
-                return number.parts[0] if number.rank == Rank.COMPLEX else number
+            case Number() as number, "real" | "imag":
+                return number.parts[node.attr == "imag"]
         raise Untranslatable(ast.unparse(node))
+
+    def _listed(self, node: ast.expr) -> list[Value]:
+        match node:
+            case ast.Tuple(items):
+                return [self.value(item) for item in items]
+            case ast.ListComp(element, [ast.comprehension(target, source, [])]):
+                values = []
+                for item in self.value(source):
+                    self.assign(target, item)
+                    values.append(self.value(element))
+                return values
+        raise Untranslatable(ast.unparse(node))
+
+    def assign(self, target: ast.expr, value: Value) -> None:
+        """To a name, or to a tuple of names."""
+        match target:
+            case ast.Name(name):
+                self.variables.assign((self.scope, name), value)
+            case ast.Tuple(items) if isinstance(value, list):
+                for item, part in zip(items, value, strict=True):
+                    self.assign(item, part)
+            case _:
+                raise Untranslatable(f"this assignment to {ast.unparse(target)}")
 
     def _logical(self, node: ast.expr) -> Number:
         match node:

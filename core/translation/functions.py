@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from .. import quads
 from .assembly import Untranslatable
 from .numbers import ONE, ZERO, Arithmetic, Number, Rank, literal
 from .variables import Value
-from .views import View
+from .views import Memory, View
 
 _IN_C = "exp expm1 log log1p log10 log2 sin cos tan asin acos atan atan2 sinh cosh tanh asinh acosh atanh erf erfc pow"
 #: The processor has instructions for these, so they vectorise.
@@ -69,8 +70,23 @@ def _enumerated(_: Arithmetic, items: Value) -> Value:
     return [[literal(index), item] for index, item in enumerate(items)]
 
 
+def _quad_at(arithmetic: Arithmetic, floats: View, first: Number) -> str:
+    if floats.dtype != "float64" or len(floats.shape) != 1:
+        raise Untranslatable("a quad anywhere but in a row of floats")
+    return f"ptr {Memory(arithmetic).part(floats, [first._replace(rank=Rank.INDEX)]).address}, align 8"
+
+
+def _load(arithmetic: Arithmetic, floats: View, first: Number) -> Number:
+    return Number(Rank.QUAD, arithmetic.code.result(f"load <4 x double>, {_quad_at(arithmetic, floats, first)}"))
+
+
+def _store(arithmetic: Arithmetic, floats: View, first: Number, quad: Number) -> None:
+    text = arithmetic.convert(quad, Rank.QUAD).text
+    arithmetic.code.do(f"store <4 x double> {text}, {_quad_at(arithmetic, floats, first)}")
+
+
 def conjugate(arithmetic: Arithmetic, z: Number) -> Number:
-    return z._replace(imaginary=arithmetic.negative(z.parts[1]).text) if z.rank == Rank.COMPLEX else z
+    return z._replace(imaginary=arithmetic.negative(z.parts[1]).text) if z.rank.is_complex else z
 
 
 #: For each function, what writes its code from the Arithmetic and the arguments.
@@ -93,4 +109,8 @@ FUNCTIONS: dict[Any, Callable[..., Value]] = {
     np.float64: partial(_converted, Rank.FLOAT),
     len: _length,
     enumerate: _enumerated,
+    quads.load: _load,
+    quads.store: _store,
+    quads.joined: Arithmetic.joined,
+    quads.shuffled: Arithmetic.shuffled,
 }

@@ -8,16 +8,27 @@ from .assembly import Assembly, Untranslatable
 
 
 class Rank(IntEnum):
-    """Where two meet, the higher one wins. An INDEX is known not to be negative."""
+    """Where two meet, the higher one wins. An INDEX is known not to be negative. For the last two, see `quads`."""
 
     BOOL = 0
     INDEX = 1
     INT = 2
     FLOAT = 3
     COMPLEX = 4
+    QUAD = 5
+    COMPLEX_QUAD = 6
+
+    @property
+    def is_complex(self) -> bool:
+        return self in (Rank.COMPLEX, Rank.COMPLEX_QUAD)
+
+    @property
+    def of_parts(self) -> "Rank":
+        return Rank(self - 1) if self.is_complex else self
 
 
 TYPE_NAMES = {Rank.BOOL: "i1", Rank.INDEX: "i64", Rank.INT: "i64", Rank.FLOAT: "double", Rank.COMPLEX: "double"}
+TYPE_NAMES |= dict.fromkeys((Rank.QUAD, Rank.COMPLEX_QUAD), "<4 x double>")
 _INSTRUCTIONS = {"+": "add", "-": "sub", "*": "mul", "/": "div"}
 #: For floats and for integers. With NaN, only != holds.
 _PREDICATES = {
@@ -34,16 +45,16 @@ class Number(NamedTuple):
     rank: Rank
     #: A register or a literal; and for a complex number a second one.
     text: str
-    imaginary: str = "0.0"
+    imaginary: str = "zeroinitializer"
 
     @property
     def known(self) -> int | None:
         """Its value, if it is a literal integer."""
-        return int(self.text) if self.rank < Rank.FLOAT and not self.text.startswith("%") else None
+        return int(self.text) if self.rank < Rank.FLOAT and self.text.lstrip("-").isdigit() else None
 
     @property
     def parts(self) -> tuple["Number", "Number"]:
-        return Number(Rank.FLOAT, self.text), Number(Rank.FLOAT, self.imaginary)
+        return Number(self.rank.of_parts, self.text), Number(self.rank.of_parts, self.imaginary)
 
 
 def literal(value: float) -> Number:
@@ -62,8 +73,14 @@ class Arithmetic:
     def convert(self, number: Number, rank: Rank) -> Number:
         if number.rank == rank:
             return number
-        if number.rank == Rank.COMPLEX:
-            raise Untranslatable("a complex number where a real one is needed")
+        if (number.rank > Rank.FLOAT and rank < number.rank) or (number.rank.is_complex and not rank.is_complex):
+            raise Untranslatable(f"a {number.rank.name} where a {rank.name} is needed")
+        if rank.is_complex:
+            return Number(rank, *(self.convert(part, rank.of_parts).text for part in number.parts))
+        if rank == Rank.QUAD:
+            single = f"insertelement <4 x double> poison, double {self.convert(number, Rank.FLOAT).text}, i64 0"
+            quad = Number(rank, self.code.result(single))
+            return self.shuffled(quad, quad, [ZERO] * 4)
         if rank == Rank.BOOL:
             return self.compare("!=", number, ZERO)
         source, target = TYPE_NAMES[number.rank], TYPE_NAMES[rank]
@@ -77,14 +94,27 @@ class Arithmetic:
         cast = "zext" if target == "i64" else "uitofp" if source == "i1" else "sitofp"
         return Number(rank, self.code.result(f"{cast} {source} {number.text} to {target}"))
 
+    def joined(self, real: Number, imaginary: Number) -> Number:
+        real, imaginary = self._alike(real, imaginary, Rank.FLOAT)
+        return Number(Rank(real.rank + 1), real.text, imaginary.text)
+
+    def shuffled(self, first: Number, second: Number, places: list[Number]) -> Number:
+        if first.rank.is_complex:
+            return self.joined(*(self.shuffled(*pair, places) for pair in zip(first.parts, second.parts, strict=True)))
+        operands = f"<4 x double> {first.text}, <4 x double> {second.text}"
+        mask = ", ".join(f"i32 {place.text}" for place in places)
+        return Number(Rank.QUAD, self.code.result(f"shufflevector {operands}, <4 x i32> <{mask}>"))
+
     def _alike(self, a: Number, b: Number, least: Rank) -> tuple[Number, Number]:
         rank = max(a.rank, b.rank, least)
         return self.convert(a, rank), self.convert(b, rank)
 
     def compare(self, op: str, a: Number, b: Number) -> Number:
+        if op == "==" and a.known is not None and b.known is not None:
+            return literal(a.known == b.known)
         a, b = self._alike(a, b, Rank.INT)
-        if a.rank == Rank.COMPLEX:
-            raise Untranslatable("a comparison of complex numbers")
+        if a.rank > Rank.FLOAT:
+            raise Untranslatable(f"a comparison with a {a.rank.name}")
         for_floats, for_integers = _PREDICATES[op]
         test = f"fcmp {self.code.flags} {for_floats} double" if a.rank == Rank.FLOAT else f"icmp {for_integers} i64"
         return Number(Rank.BOOL, self.code.result(f"{test} {a.text}, {b.text}"))
@@ -101,7 +131,7 @@ class Arithmetic:
             return literal(-number.known)
         if number.rank < Rank.FLOAT:
             return self.binary("-", ZERO, number)
-        real, imaginary = (self.code.result(f"fneg double {part.text}") for part in number.parts)
+        real, imaginary = (self.code.result(f"fneg {TYPE_NAMES[part.rank]} {part.text}") for part in number.parts)
         return Number(number.rank, real, imaginary)
 
     def binary(self, op: str, a: Number, b: Number) -> Number:
@@ -111,12 +141,12 @@ class Arithmetic:
             return self._bitwise("or" if op == "|" else "and", a, b)
         if op in ("//", "%"):
             return self._divided(op, a, b)
-        if Rank.COMPLEX in (a.rank, b.rank):
+        if a.rank.is_complex or b.rank.is_complex:
             return self._complex(op, a, b)
         a, b = self._alike(a, b, {"/": Rank.FLOAT, "-": Rank.INT}.get(op, Rank.INDEX))
         name = _INSTRUCTIONS[op]
-        instruction = f"f{name} {self.code.flags} double" if a.rank == Rank.FLOAT else f"{name} nsw i64"
-        return Number(a.rank, self.code.result(f"{instruction} {a.text}, {b.text}"))
+        instruction = f"f{name} {self.code.flags}" if a.rank >= Rank.FLOAT else f"{name} nsw"
+        return Number(a.rank, self.code.result(f"{instruction} {TYPE_NAMES[a.rank]} {a.text}, {b.text}"))
 
     def _bitwise(self, instruction: str, a: Number, b: Number) -> Number:
         a, b = self._alike(a, b, Rank.BOOL)
@@ -137,20 +167,19 @@ class Arithmetic:
         return self.select(by_zero, ZERO, self.binary("-", quotient, was_rounded_up))
 
     def _complex(self, op: str, a: Number, b: Number) -> Number:
-        if op in "*/" and b.rank != Rank.COMPLEX:
+        if op in "*/" and not b.rank.is_complex:
             real, imaginary = (self.binary(op, part, b) for part in a.parts)
         elif op == "/":
             raise Untranslatable("a division by a complex number")
-        elif op == "*" and a.rank != Rank.COMPLEX:
+        elif op == "*" and not a.rank.is_complex:
             return self._complex(op, b, a)
         elif op == "*":
             (p, q), (r, s) = a.parts, b.parts
             real = self.binary("-", self.binary("*", p, r), self.binary("*", q, s))
             imaginary = self.binary("+", self.binary("*", p, s), self.binary("*", q, r))
         else:
-            a, b = self._alike(a, b, Rank.COMPLEX)
             real, imaginary = (self.binary(op, *pair) for pair in zip(a.parts, b.parts, strict=True))
-        return Number(Rank.COMPLEX, real.text, imaginary.text)
+        return self.joined(real, imaginary)
 
     def _power(self, base: Number, exponent: Number) -> Number:
         """By squaring, if the exponent is a literal whole number."""

@@ -94,15 +94,13 @@ class _Writer:
 
     def _assign(self, target: ast.expr, value: Value) -> None:
         match target:
-            case ast.Name(name):
-                self.variables.assign(self._key(name), value)
             case ast.Tuple(items) if isinstance(value, list):
                 for item, part in zip(items, value, strict=True):
                     self._assign(item, part)
             case ast.Subscript(whole, subscripts) if isinstance(value, Number):
                 self._fill(self._expressions.part(self._value(whole), subscripts), value)
             case _:
-                raise Untranslatable(f"this assignment to {ast.unparse(target)}")
+                self._expressions.assign(target, value)
 
     def _fill(self, view: View, number: Number) -> None:
         if view.shape:
@@ -111,9 +109,14 @@ class _Writer:
             self._memory.store(view, number)
 
     def _branch(self, node: ast.If, exits: _Exits) -> None:
+        condition = self._expressions.condition(node.test)
+        if condition in (ZERO.text, ONE.text):
+            # The other branch may make no sense for a tuple of this length.
+            self._body(node.body if condition == ONE.text else node.orelse, exits)
+            return
         with self._code.until_label() as end:
             with self._code.until_label() as otherwise:
-                self._code.jump_unless(self._expressions.condition(node.test), otherwise)
+                self._code.jump_unless(condition, otherwise)
                 self._body(node.body, exits)
                 self._code.jump(end)
             self._body(node.orelse, exits)
@@ -135,7 +138,7 @@ class _Writer:
         with code.until_label() as end:
             index = self.variables.read(counter)
             code.jump_unless(arithmetic.compare("<" if step > 0 else ">", index, stop).text, end)
-            never_negative = step > 0 and first.known is not None and first.known >= 0
+            never_negative = step > 0 and (first.rank == Rank.INDEX or (first.known is not None and first.known >= 0))
             turn(index._replace(rank=Rank.INDEX) if never_negative else index, end)
             self.variables.assign(counter, arithmetic.binary("+", index, literal(step)))
             code.jump(start)
@@ -167,7 +170,7 @@ def _functions(source: str) -> dict[str, ast.FunctionDef]:
     return {node.name: node for node in ast.parse(source).body if isinstance(node, ast.FunctionDef)}
 
 
-def translate(source: str, name: str, names: Mapping[str, Any], kinds: Sequence[Kind], reorder: bool) -> str:
+def translate(source: str, name: str, names: Mapping[str, Any], kinds: Sequence[Kind], liberties: Sequence[str]) -> str:
     """An entry point that unpacks a block of arguments of these kinds, and gives the function's result or else 0.
 
     `source` is the text of the function's file, and `names` are its globals.
@@ -175,7 +178,7 @@ def translate(source: str, name: str, names: Mapping[str, Any], kinds: Sequence[
     module = Module(_functions(source), names)
     function, types = module.functions[name], dict[Hashable, Type]()
     while True:
-        code = Assembly(reorder)
+        code = Assembly(liberties)
         writer = _Writer(code, module, types)
         result = writer.as_float(writer.inline(function, [writer.argument(kind) for kind in kinds], function))
         if not writer.variables.were_widened:

@@ -71,7 +71,7 @@ class Variables:
         if isinstance(kind, Rank):
             number = self._arithmetic.convert(value, kind)
             yield TYPE_NAMES[kind], number.text
-            if kind == Rank.COMPLEX:
+            if kind.is_complex:
                 yield TYPE_NAMES[kind], number.imaginary
         elif isinstance(kind, _ViewType):
             yield "ptr", value.address
@@ -82,7 +82,7 @@ class Variables:
 
     def _from_words(self, words: Iterator[str], kind: Type) -> Value:
         if isinstance(kind, Rank):
-            return Number(kind, next(words), next(words)) if kind == Rank.COMPLEX else Number(kind, next(words))
+            return Number(kind, next(words), next(words)) if kind.is_complex else Number(kind, next(words))
         if isinstance(kind, _ViewType):
             address = next(words)
             shape, strides = (tuple(Number(Rank.INT, next(words)) for _ in range(kind.dimensions)) for _ in range(2))

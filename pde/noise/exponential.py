@@ -57,8 +57,8 @@ class Exponential(Stepper):
         self.state[:] = self._system.rows(grid.analyse(problem.values))
         self._before, self._change = aligned(self.kicks.values.shape), aligned(self.kicks.values.shape)
         even, kicked = [(0,) * grid.dimension] * len(self.state), self._rows.history[_KICK]
-        self._to_values = transforms.plan(grid, self._before, self._middle.view(grid.dtype), even, False, threads)
-        self._to_spectra = transforms.plan(grid, self._change, kicked.view(grid.dtype), even, True, threads)
+        self._to_values = transforms.plan(grid, self._before, self._middle.view(grid.dtype), even, forward=False)
+        self._to_spectra = transforms.plan(grid, self._change, kicked.view(grid.dtype), even, forward=True)
         self._factors = transforms.normalisation(grid) * np.repeat(_folding(problem), lanes, -1)
         self._needs_lags = any(term.uses("L") for term in model.noise)
         self._stages: dict[float, tuple[Call, Call, Call]] = {}
@@ -85,7 +85,7 @@ class Exponential(Stepper):
         predicted[1 + _KICK] = result[1 + _KICK] = linear.noise_filter(h)
 
         def combination(out: Array, weights: Array) -> Call:
-            return linear.predictor(out, self._unused, self._rows, weights, np.zeros(len(weights) - 1))
+            return linear.predictor(out, self._unused, self._rows)(weights, np.zeros(len(weights) - 1))
 
         own = self._system.state
         return combination(self._middle, middle), combination(own, predicted), combination(own, result)

@@ -8,6 +8,7 @@ evaluations of N, and the correction is the error estimate. When the step change
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import NamedTuple
@@ -15,10 +16,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.native import Call
 from ..fftw import aligned
 from . import loops
-from .propagators import Norms, Past
+from .propagators import Past
 from .system import System
 
 MOST_POINTS = 8
@@ -32,7 +32,7 @@ _RATIO_DIGITS = 13
 
 
 class Report(NamedTuple):
-    """The last attempt, with an entry for each field; see `loops.correct`."""
+    """The last attempt, with an entry for each field; see `loops.judge`."""
 
     ratio: Array
     allowed_in_mean: Array
@@ -58,9 +58,8 @@ class _Prepared(NamedTuple):
     """The loops for one step and order, bound to their weights."""
 
     weights: Array
-    predict: Call
-    correct: Call
-    estimate: Call
+    predict: Callable[[], object]
+    correct: Callable[[], object]
 
 
 @cache
@@ -86,22 +85,32 @@ def _past_nodes(points: int) -> tuple[int, ...]:
     return tuple(range(0, -points, -1))
 
 
-@cache
-def _step_polynomials(points: int) -> Array:
-    """The predictor's Lagrange polynomials, and then the corrector's for the new value."""
-    return np.vstack(
-        [np.pad(_lagrange(_past_nodes(points)), [(0, 0), (0, 1)]), _lagrange((1, *_past_nodes(points)))[0]]
-    )
-
-
 @lru_cache(maxsize=2048)
-def _interpolation(points: int, places: tuple[float, ...]) -> Array:
+def _step_integrals(points: int, step: float) -> Array:
+    """Of the predictor's Lagrange polynomials, and then of the corrector's for the new value."""
+    nodes = _past_nodes(points)
+    polynomials = np.zeros((points + 1, points + 1))
+    polynomials[:-1, :-1], polynomials[-1] = _lagrange(nodes), _lagrange((1, *nodes))[0]
+    return _integrals(polynomials, step)
+
+
+def _interpolation(points: int, places: list[float]) -> Array:
     """The matrix from values at 0, -1, -2, ... to values at `places`."""
     nodes = _past_nodes(points)
     return np.array(
         [[math.prod((at - other) / (j - other) for other in nodes if other != j) for j in nodes] for at in places],
         float,
     )
+
+
+@lru_cache(maxsize=2048)
+def _stretching(points: int, ratio: float) -> Array:
+    return _interpolation(points, [ratio * j for j in _past_nodes(points)])
+
+
+@cache
+def _onwards(points: int) -> Array:
+    return _interpolation(points, [1.0])[0]
 
 
 @cache
@@ -115,21 +124,18 @@ class Adams:
 
     def __init__(self, system: System, t: float, state: Array) -> None:
         self.t, self.step, self.points = t, 0.0, 1
-        self._norms = Norms(np.ones((len(state), len(loops.LIMITS))), np.ones((len(state), len(loops.REPORT))))
+        self._limits, self._report = np.ones((len(state), len(loops.LIMITS))), np.ones((len(state), len(loops.REPORT)))
         #: Views that follow each attempt.
-        self.report = Report(*self._norms.report.T)
-        self._cursor, self._scratch, self._estimates = np.zeros(2, np.int64), aligned((_SLOTS, _BLOCK)), np.zeros(3)
+        self.report = Report(*self._report.T)
+        self._cursor, self._estimates = np.zeros(2, np.int64), np.zeros(loops.ORDERS)
+        self._advance = loops.advance.bind(self._cursor, _SLOTS)
         self._attach(system)
         self._states[:] = state
         self.restart()
-        # Every order's loop is compiled now, so that a later change of parameters never has to wait for one.
-        weights = system.linear.weights(0.0, np.ones((1, 1)))
-        for points in range(1, _SLOTS + 1):
-            system.linear.predictor(system.state, self._expected, self._past, weights, np.zeros(points))
 
     def set_limits(self, tolerance: float, rounding: float, least_sizes: list[float], first_means: list[float]) -> None:
-        """What the error may be; see `loops.correct`."""
-        limits = self._norms.limits
+        """What the error may be; see `loops.judge`."""
+        limits = self._limits
         limits[:, loops.TOLERANCE], limits[:, loops.ROUNDING] = tolerance, rounding
         limits[:, loops.LEAST_SIZE], limits[:, loops.FIRST_MEAN] = least_sizes, first_means
 
@@ -137,8 +143,21 @@ class Adams:
         self.system, shape = system, system.state.shape
         self._expected, self._states, self._history = aligned(shape), aligned((2, *shape)), aligned((_SLOTS, *shape))
         self._past = Past(self._states, self._history, self._cursor)
-        flat = self._states.reshape(2, -1), self._history.reshape(_SLOTS, -1)
-        self._remember = loops.remember.bind(*flat, self._cursor, system.state.ravel(), system.rates.ravel())
+        linear, team, flat = system.linear, system.team, self._history.reshape(_SLOTS, -1)
+        remember = loops.remember.given(
+            self._states.reshape(2, -1), flat, self._cursor, system.state.ravel(), system.rates.ravel()
+        )
+        self._remember = team.call([remember(part.start, part.stop) for part in team.shares(system.state.size)])
+        self._recombiners = [
+            loops.recombine.given(flat, self._cursor, aligned((_SLOTS, _BLOCK)), part.start, part.stop)
+            for part in team.shares(math.ceil(system.state.size / _BLOCK))
+        ]
+        sums = np.zeros((len(linear.blocks), len(system.state), loops.ORDERS))
+        self._predictor = linear.predictor(system.state, self._expected, self._past)
+        self._corrector = linear.corrector(system.state, system.rates, self._expected, sums)
+        self._estimator = linear.estimator(self._past, sums)
+        self._judge = loops.judge.bind(system.state, sums, self._limits, self._report)
+        self._judge_differences = loops.judge_differences.bind(self._estimates, sums, self._report)
         #: By step and points, the least recently used first.
         self._recent: dict[tuple[float, int], _Prepared] = {}
         self._spare: Array | None = None
@@ -164,61 +183,53 @@ class Adams:
 
     def change_system(self, system: System) -> None:
         """Go on with the same model on another grid, or with another split."""
-        old, slots = self.system, self._newest(self.known)
-        spectra = old.spectra(np.vstack([self.state[None], self._history[slots]]))
-        moved = system.rows(old.grid.transfer(spectra, system.grid))
+        old, state, history = self.system, self.state, self._history
         self._attach(system)
-        self.state[:], self._history[slots] = moved[0], moved[1:]
+        for target, source in [
+            (self.state, state),
+            *((self._history[i], history[i]) for i in self._newest(self.known)),
+        ]:
+            system.spectra(target)[:] = old.grid.transfer(old.spectra(source), system.grid)
         self.configure(self.step, self.points)
 
     def configure(self, step: float, points: int) -> None:
         """Set the step and the number of past values used, of which enough must be known."""
         if step != self.step and self.known > 1:
             self.known = points
-            matrix = _interpolation(
-                points, tuple(j * round(step / self.step, _RATIO_DIGITS) for j in _past_nodes(points))
-            )
-            loops.recombine(self._history.reshape(_SLOTS, -1), self._cursor, matrix, self._scratch)
+            matrix, depth = _stretching(points, round(step / self.step, _RATIO_DIGITS)), (0,) * points
+            self.system.team.call([bind(matrix, depth) for bind in self._recombiners])()
         self.step, self.points = step, points
         key = step, points
         self._recent[key] = self._recent.pop(key) if key in self._recent else self._prepare(step, points)
-        _, self._predict, self._correct, self._estimate = self._recent[key]
+        self._weights, self._predict, self._correct = self._recent[key]
 
     def _prepare(self, step: float, points: int) -> _Prepared:
-        system, linear, norms = self.system, self.system.linear, self._norms
         spare = None
         if len(self._recent) >= max(min(_WEIGHTS_BYTES // self._history.nbytes, _MOST_KEPT), _FEWEST_KEPT):
             spare = self._recent.pop(next(iter(self._recent))).weights
         # The rows multiply the state, each past value of N, and last the error in the prediction of N.
-        weights = linear.weights(step, _integrals(_step_polynomials(points), step), spare)
-        gain = weights[points + 1]
-        damping = linear.damping(gain)
-        (onwards,) = _interpolation(points, (1.0,))
-        return _Prepared(
-            weights,
-            predict=linear.predictor(system.state, self._expected, self._past, weights, onwards),
-            correct=linear.corrector(system.state, system.rates, self._expected, gain, damping, norms),
-            estimate=loops.difference_errors.bind(
-                self._history, self._cursor, _differences(points), damping, norms.report, self._estimates, (0,) * _SLOTS
-            ),
-        )
+        weights = self.system.linear.weights(step, _step_integrals(points, step), spare)
+        return _Prepared(weights, self._predictor(weights, _onwards(points)), self._corrector(weights[points + 1]))
 
     def attempt(self) -> float:
         """Try one step; the ratio of its error estimate to what is allowed."""
         self._predict()
         self.system.evaluate(self.t + self.step)
-        return self._correct()
+        self._correct()
+        return self._judge()
 
     def accept(self) -> None:
         self.t += self.step
         self.system.evaluate(self.t)
         self._remember()
+        self._advance()
         if self.known < _SLOTS:
             self.known += 1
 
     def estimates(self) -> dict[int, float]:
         """The error ratio that the last step would have had with one point fewer, as many, or one more."""
-        self._estimate()
+        self._estimator(self._weights[self.points + 1], _differences(self.points))()
+        self._judge_differences()
         return {q: ratio for q, ratio in enumerate(self._estimates.tolist(), self.points - 1) if 0 < q < self.known}
 
     def interpolate(self, t: float) -> Array:
@@ -233,7 +244,7 @@ class Adams:
         cursor = self._cursor.copy()
         cursor[loops.CURRENT] = 1 - cursor[loops.CURRENT]
         out, from_previous = np.empty_like(self.state), self._past._replace(cursor=cursor)
-        linear.predictor(out, self._expected, from_previous, self._spare, np.zeros(self.points + 1))()
+        linear.predictor(out, self._expected, from_previous)(self._spare, np.zeros(self.points + 1))()
         return out
 
     def snapshot(self) -> AdamsSnapshot:
@@ -244,7 +255,7 @@ class Adams:
             state=self.state.copy(),
             previous=self._states[1 - self._cursor[loops.CURRENT]].copy(),
             history=self._history[self._newest(self.known)],
-            report=Report(*self._norms.report.T.copy()),
+            report=Report(*self._report.T.copy()),
         )
 
     def restore(self, saved: AdamsSnapshot) -> None:
@@ -252,5 +263,5 @@ class Adams:
         self._cursor[:] = 0
         self._states[:] = saved.state, saved.previous
         self._history[: self.known] = saved.history
-        self._norms.report.T[:] = saved.report
+        self._report.T[:] = saved.report
         self.configure(self.step, saved.points)

@@ -1,66 +1,86 @@
 """The compiled loops over spectra.
 
-A spectrum is a row of floats with `lanes` to a mode: (0, 1) if complex, (0,) if real. Factors are repeated
-for each lane, which vectorises best; only `predict`, which memory limits, has one to a mode. Tuples stand where
-a length should be known at compile time, so that inner loops unroll and outer ones vectorise.
-The history is a ring of values of N, each row one step older than the one before. The hot loops wrap its index by a
-comparison, and make that unsigned, since a division or numba's test for negative indices would stop them vectorising.
+A spectrum is a row of floats with `lanes` to a mode: (0, 1) if complex, (0,) if real. Factors and weights have one
+number to a mode, since memory limits these loops. Tuples stand where a length should be known at compile time, so that
+inner loops unroll and outer ones vectorise. Most loops treat the modes of a table of `blocks` (see that module).
+The history is a ring of values of N, each row one step older than the one before.
 """
 
 import numpy as np
 
 from ...core.arrays import Array
 from ...core.native import Loop
+from .blocks import COUNT, FIRST, FIRST_WEIGHT
 
 Indices = tuple[int, ...]
-#: How `mix` treats a term.
-COPY, REAL, IMAGINARY = 0, 1, 2
+#: What a term of `mix` is: its source times a number, or times a real or an imaginary factor; or the number itself.
+MULTIPLE, REAL, IMAGINARY, UNIFORM = range(4)
 #: The entries of the cursor: the history's newest row, and which of the two states is the current one.
 NEWEST, CURRENT = 0, 1
 #: The columns of the limits, which have a row for each field. The rounding level is relative to the field's size.
 TOLERANCE, ROUNDING, LEAST_SIZE, FIRST_MEAN = LIMITS = range(4)
 #: The columns of the report, in the order of `adams.Report`.
 RATIO, ALLOWED_IN_MEAN, ALLOWED_IN_REST, VARIATION, SIZE = REPORT = range(5)
-#: The columns of a term of `mix`.
-TARGET, SOURCE, KIND, ADDS = range(4)
+#: What `correct` sums for each block and field.
+OF_CHANGE, OF_VALUE = 0, 1
+#: The orders that `difference_errors` compares.
+ORDERS = 3
+#: The columns of a term of `mix`. FACTOR is a row of the factors.
+TARGET, SOURCE, KIND, ADDS, FACTOR = TERM = range(5)
 #: The columns of a pair of coupled fields.
 TO, FROM = 0, 1
 
 
-@Loop
-def mix(out: Array, state: Array, pool: Array, terms: Array, factors: Array) -> None:
-    """Sum factor*source into `out`; a term is (row of out, source, kind, whether it adds to the row).
+def _slot(history: Array, newest: int, age: int) -> np.uintp:
+    """A division, or a test for a negative index, would stop a loop from vectorising."""
+    return np.uintp(newest + age - len(history) * (newest + age >= len(history)))
 
-    Sources count through the rows of `state` and then those of `pool`.
-    """
-    for j in range(len(terms)):
-        row, index, kind, adds = terms[j, TARGET], terms[j, SOURCE], terms[j, KIND], terms[j, ADDS]
-        source = state[index] if index < len(state) else pool[index - len(state)]
-        target, factor = out[row], factors[j]
-        if kind == IMAGINARY:
-            for i in range(len(factor) // 2):
-                target[2 * i] = (target[2 * i] if adds else 0.0) - factor[2 * i] * source[2 * i + 1]
-                target[2 * i + 1] = (target[2 * i + 1] if adds else 0.0) + factor[2 * i] * source[2 * i]
-        elif adds:
-            for i in range(len(target)):
-                target[i] += factor[i] * source[i]
-        elif kind == COPY:
-            for i in range(len(target)):
-                target[i] = source[i]
-        else:
-            for i in range(len(target)):
-                target[i] = factor[i] * source[i]
+
+def _add_term(target: Array, source: Array, kind: int, adds: int, number: float, factor: Array, lanes: Indices) -> None:
+    if kind == IMAGINARY:
+        for i in range(len(target) // 2):
+            target[2 * i] = (target[2 * i] if adds else 0.0) - factor[i] * source[2 * i + 1]
+            target[2 * i + 1] = (target[2 * i + 1] if adds else 0.0) + factor[i] * source[2 * i]
+    elif kind == REAL:
+        for i in range(len(target) // len(lanes)):
+            for lane in range(len(lanes)):
+                at = len(lanes) * i + lane
+                target[at] = (target[at] if adds else 0.0) + factor[i] * source[at]
+    elif kind == MULTIPLE:
+        for i in range(len(target)):
+            target[i] = (target[i] if adds else 0.0) + number * source[i]
+    elif not adds:
+        target[:] = 0.0
 
 
 @Loop
-def remember(states: Array, history: Array, cursor: Array, state: Array, rates: Array) -> None:
-    """Make `state` the current one and `rates` the newest; all are flat."""
-    cursor[NEWEST], cursor[CURRENT] = (cursor[NEWEST] + len(history) - 1) % len(history), 1 - cursor[CURRENT]
-    newest, current = history[cursor[NEWEST]], states[cursor[CURRENT]]
-    for i in range(len(state)):
-        current[i] = state[i]
-    for i in range(len(state)):
-        newest[i] = rates[i]
+def mix(
+    out: Array, state: Array, pool: Array, terms: Array, numbers: Array, factors: Array, lanes: Indices, blocks: Array
+) -> None:
+    """Sum the terms into `out`. Their sources count through the rows of `state` and then those of `pool`."""
+    for block in blocks:
+        first, stop = len(lanes) * block[FIRST], len(lanes) * (block[FIRST] + block[COUNT])
+        for j in range(len(terms)):
+            index, kind = terms[j, SOURCE], terms[j, KIND]
+            source = state[index] if index < len(state) else pool[index - len(state)]
+            target, factor = out[terms[j, TARGET], first:stop], factors[terms[j, FACTOR], block[FIRST] :]
+            _add_term(target, source[first:], kind, terms[j, ADDS], numbers[j], factor, lanes)
+            if kind == UNIFORM and first == 0:
+                target[0] += numbers[j]
+
+
+@Loop
+def remember(states: Array, history: Array, cursor: Array, state: Array, rates: Array, first: int, stop: int) -> None:
+    """Copy a range of the flat `state` and `rates` to the rows that `advance` will make current."""
+    newest, current = history[_slot(history, cursor[NEWEST], len(history) - 1)], states[1 - cursor[CURRENT]]
+    for target, source in ((current[first:stop], state[first:stop]), (newest[first:stop], rates[first:stop])):
+        for i in range(len(target)):
+            target[i] = source[i]
+
+
+@Loop
+def advance(cursor: Array, slots: int) -> None:
+    cursor[NEWEST], cursor[CURRENT] = (cursor[NEWEST] + slots - 1) % slots, 1 - cursor[CURRENT]
 
 
 @Loop
@@ -70,23 +90,34 @@ def predict(
     states: Array,
     history: Array,
     cursor: Array,
+    lanes: Indices,
+    blocks: Array,
     weights: Array,
     onwards: Array,
     points: Indices,
-    lanes: Indices,
 ) -> None:
     """out = weights[0]*state + Σ weights[j+1]*past[j] and expected = Σ onwards[j]*past[j], from the newest on."""
-    width, newest, state = len(lanes), cursor[NEWEST], states[cursor[CURRENT]]
+    newest, state = cursor[NEWEST], states[cursor[CURRENT]]
     for f in range(len(state)):
-        for i in range(weights.shape[2]):
-            for lane in range(width):
-                at = width * i + lane
-                value, rate = weights[0, f, i] * state[f, at], 0.0
-                for j in range(len(points)):
-                    past = history[np.uintp(newest + j - len(history) * (newest + j >= len(history))), f, at]
-                    value += weights[j + 1, f, i] * past
-                    rate += onwards[j] * past
-                out[f, at], expected[f, at] = value, rate
+        for block in blocks:
+            first, first_weight = np.uintp(block[FIRST]), np.uintp(block[FIRST_WEIGHT])
+            for i in range(block[COUNT]):
+                for lane in range(len(lanes)):
+                    at = np.uintp(len(lanes) * (first + i) + lane)
+                    value, rate = weights[0, f, first_weight + i] * state[f, at], 0.0
+                    for j in range(len(points)):
+                        past = history[_slot(history, newest, j), f, at]
+                        value += weights[j + 1, f, first_weight + i] * past
+                        rate += onwards[j] * past
+                    out[f, at], expected[f, at] = value, rate
+
+
+def _add_products(out: Array, matrix: Array, source: Array, pairs: Array, first: int, stop: int) -> None:
+    for e in range(len(pairs)):
+        target, values = out[pairs[e, TO], first:stop], source[pairs[e, FROM], first:stop]
+        factor = matrix[e, first:stop]
+        for i in range(len(target)):
+            target[i] += factor[i] * values[i]
 
 
 @Loop
@@ -96,69 +127,78 @@ def predict_coupled(
     states: Array,
     history: Array,
     cursor: Array,
+    pairs: Array,
+    blocks: Array,
     weights: Array,
     onwards: Array,
-    points: int,
-    pairs: Array,
 ) -> None:
     """As `predict`, in the spectra's own number type, with weights[j, e] for the pair of fields e."""
-    for f in range(len(out)):
-        for i in range(out.shape[1]):
-            out[f, i], expected[f, i] = 0, 0
-    for j in range(points + 1):
-        source = history[(cursor[NEWEST] + j - 1) % len(history)] if j else states[cursor[CURRENT]]
-        for e in range(len(pairs)):
-            target, values, factor = out[pairs[e, TO]], source[pairs[e, FROM]], weights[j, e]
-            for i in range(len(factor)):
-                target[i] += factor[i] * values[i]
-        for f in range(len(out) if j else 0):
-            share = onwards[j - 1]
-            for i in range(out.shape[1]):
-                expected[f, i] += share * source[f, i]
+    for block in blocks:
+        first, stop = block[FIRST], block[FIRST] + block[COUNT]
+        out[:, first:stop] = expected[:, first:stop] = 0.0
+        for j in range(len(onwards) + 1):
+            source = history[_slot(history, cursor[NEWEST], j - 1)] if j else states[cursor[CURRENT]]
+            _add_products(out, weights[j], source, pairs, first, stop)
+            for f in range(len(out) if j else 0):
+                share, target, values = onwards[j - 1], expected[f, first:stop], source[f, first:stop]
+                for i in range(len(target)):
+                    target[i] += share * values[i]
 
 
 @Loop
-def couple_surprise(out: Array, rates: Array, expected: Array, gain: Array, pairs: Array) -> None:
+def couple_surprise(out: Array, rates: Array, expected: Array, pairs: Array, blocks: Array, gain: Array) -> None:
     """out = gain (rates - expected) for a matrix `gain`, and then expected = 0."""
-    for f in range(len(out)):
-        for i in range(out.shape[1]):
-            out[f, i] = 0
-    for e in range(len(pairs)):
-        target, found, foreseen = out[pairs[e, TO]], rates[pairs[e, FROM]], expected[pairs[e, FROM]]
-        for i in range(len(target)):
-            target[i] += gain[e, i] * (found[i] - foreseen[i])
-    for f in range(len(out)):
-        for i in range(out.shape[1]):
-            expected[f, i] = 0
+    for block in blocks:
+        first, stop = block[FIRST], block[FIRST] + block[COUNT]
+        for f in range(len(out)):
+            surprise, found = expected[f, first:stop], rates[f, first:stop]
+            for i in range(len(surprise)):
+                surprise[i] = found[i] - surprise[i]
+        out[:, first:stop] = 0.0
+        _add_products(out, gain, expected, pairs, first, stop)
+        expected[:, first:stop] = 0.0
 
 
 @Loop
-def correct(out: Array, rates: Array, expected: Array, gain: Array, limits: Array, report: Array) -> float:
-    """out += gain*(rates - expected); the largest ratio of that change to what is allowed.
+def correct(out: Array, rates: Array, expected: Array, lanes: Indices, blocks: Array, sums: Array, gain: Array) -> None:
+    """out += gain*(rates - expected). For each block, the sums of the sizes of that change and of the result."""
+    for f in range(len(out)):
+        for b in range(len(blocks)):
+            first, first_weight = np.uintp(blocks[b, FIRST]), np.uintp(blocks[b, FIRST_WEIGHT])
+            of_change = of_value = 0.0
+            for i in range(blocks[b, COUNT]):
+                for lane in range(len(lanes)):
+                    at = np.uintp(len(lanes) * (first + i) + lane)
+                    change = gain[f, first_weight + i] * (rates[f, at] - expected[f, at])
+                    value = out[f, at] = out[f, at] + change
+                    of_change += abs(change)
+                    of_value += abs(value)
+            sums[b, f, OF_CHANGE], sums[b, f, OF_VALUE] = of_change, of_value
+
+
+def _beyond_mean(sums: Array, f: int, column: int) -> float:
+    total = 0.0
+    for b in range(1, len(sums)):
+        total += sums[b, f, column]
+    return total
+
+
+@Loop
+def judge(state: Array, sums: Array, limits: Array, report: Array) -> float:
+    """The largest ratio of a correction to what is allowed.
 
     Norms are sums of coefficients, which bound the values on the grid. The mean is judged apart from the rest, and
     against its own change since the start if that is smaller than the field.
     """
     worst = 0.0
-    for f in range(len(out)):
-        in_mean = gain[f, 0] * (rates[f, 0] - expected[f, 0])
-        mean = out[f, 0] + in_mean
-        # With these the mean adds nothing in the loop, which can then start at an aligned address.
-        out[f, 0], expected[f, 0] = 0.0, rates[f, 0]
-        error = variation = 0.0
-        for i in range(gain.shape[1]):
-            change = gain[f, i] * (rates[f, i] - expected[f, i])
-            value = out[f, i] + change
-            out[f, i] = value
-            error += abs(change)
-            variation += abs(value)
-        out[f, 0] = mean
+    for f in range(len(state)):
+        mean, error, variation = state[f, 0], _beyond_mean(sums, f, OF_CHANGE), _beyond_mean(sums, f, OF_VALUE)
         size = abs(mean) + variation
         rounding = limits[f, ROUNDING] * max(size, limits[f, LEAST_SIZE])
         # A small perturbation is followed to the tolerance of its own size, since it may grow.
         for_rest = limits[f, TOLERANCE] * variation + rounding
         for_mean = limits[f, TOLERANCE] * min(size, variation + abs(mean - limits[f, FIRST_MEAN])) + rounding
-        ratio = max(error / for_rest, abs(in_mean) / for_mean) if size < np.inf else np.inf
+        ratio = max(error / for_rest, sums[0, f, OF_CHANGE] / for_mean) if size < np.inf else np.inf
         report[f, RATIO], report[f, ALLOWED_IN_MEAN], report[f, ALLOWED_IN_REST] = ratio, for_mean, for_rest
         report[f, VARIATION], report[f, SIZE] = variation, size
         worst = max(worst, ratio)
@@ -166,51 +206,72 @@ def correct(out: Array, rates: Array, expected: Array, gain: Array, limits: Arra
 
 
 @Loop
-def recombine(history: Array, cursor: Array, matrix: Array, scratch: Array) -> None:
-    """Replace the newest rows of the flat history by `matrix` times them."""
-    block, newest = scratch.shape[1], cursor[NEWEST]
-    for part in range((history.shape[1] + block - 1) // block):
-        start = part * block
-        count = min(block, history.shape[1] - start)
-        for j in range(len(matrix)):
-            past, copy = history[(newest + j) % len(history), start:], scratch[j]
-            for i in range(count):
-                copy[i] = past[i]
+def recombine(
+    history: Array, cursor: Array, scratch: Array, first: int, stop: int, matrix: Array, points: Indices
+) -> None:
+    """Replace the newest rows of the flat history by `matrix` times them, for this range of blocks like `scratch`."""
+    length, newest = scratch.shape[1], cursor[NEWEST]
+    for part in range(first, stop):
+        for j in range(len(points)):
+            past = history[_slot(history, newest, j), part * length : (part + 1) * length]
+            for i in range(len(past)):
+                scratch[j, i] = past[i]
         # The newest row keeps its place in time, and so its values.
         for r in range(1, len(matrix)):
-            target = history[(newest + r) % len(history), start:]
-            for j in range(len(matrix)):
-                factor, copy = matrix[r, j], scratch[j]
-                for i in range(count):
-                    target[i] = (target[i] if j else 0.0) + factor * copy[i]
+            target = history[_slot(history, newest, r), part * length : (part + 1) * length]
+            for i in range(len(target)):
+                value = 0.0
+                for j in range(len(points)):
+                    value += matrix[r, j] * scratch[j, i]
+                target[i] = value
 
 
 @Loop
 def difference_errors(
-    history: Array, cursor: Array, matrix: Array, gain: Array, report: Array, out: Array, depth: Indices
+    history: Array,
+    cursor: Array,
+    lanes: Indices,
+    blocks: Array,
+    sums: Array,
+    by_lane: Array,
+    gain: Array,
+    matrix: Array,
+    depth: Indices,
 ) -> None:
-    """For each of three rows of `matrix`, the ratio that `correct` would give for that combination of the history."""
+    """For each of three rows of `matrix`, the sums of the change that `correct` would make for that combination.
+
+    `by_lane` is room for a block's gain, repeated for each lane. Without that, the main loop does not vectorise.
+    """
     newest = cursor[NEWEST]
-    out[0] = out[1] = out[2] = 0.0
     for f in range(history.shape[1]):
-        first = second = third = 0.0
-        for i in range(1, gain.shape[1]):
-            a = b = c = 0.0
-            for j in range(len(depth)):
-                past = history[np.uintp(newest + j - len(history) * (newest + j >= len(history))), f, i]
-                a += matrix[0, j] * past
-                b += matrix[1, j] * past
-                c += matrix[2, j] * past
-            first += abs(gain[f, i] * a)
-            second += abs(gain[f, i] * b)
-            third += abs(gain[f, i] * c)
-        for r, rest in enumerate((first, second, third)):
-            in_mean = 0.0
-            for j in range(len(depth)):
-                in_mean += matrix[r, j] * history[(newest + j) % len(history), f, 0]
-            out[r] = max(
-                out[r], rest / report[f, ALLOWED_IN_REST], abs(gain[f, 0] * in_mean) / report[f, ALLOWED_IN_MEAN]
-            )
+        for b in range(len(blocks)):
+            first, first_weight = np.uintp(len(lanes) * blocks[b, FIRST]), np.uintp(blocks[b, FIRST_WEIGHT])
+            for i in range(blocks[b, COUNT]):
+                weight = gain[f, first_weight + i]
+                for lane in range(len(lanes)):
+                    by_lane[np.uintp(len(lanes) * i + lane)] = weight
+            lower = same = higher = 0.0
+            for i in range(len(lanes) * blocks[b, COUNT]):
+                of_lower = of_same = of_higher = 0.0
+                for j in range(len(depth)):
+                    past = history[_slot(history, newest, j), f, first + i]
+                    of_lower += matrix[0, j] * past
+                    of_same += matrix[1, j] * past
+                    of_higher += matrix[2, j] * past
+                lower += abs(by_lane[i] * of_lower)
+                same += abs(by_lane[i] * of_same)
+                higher += abs(by_lane[i] * of_higher)
+            sums[b, f, 0], sums[b, f, 1], sums[b, f, 2] = lower, same, higher
+
+
+@Loop
+def judge_differences(out: Array, sums: Array, report: Array) -> None:
+    """The ratio that `judge` would give for each."""
+    for r in range(ORDERS):
+        out[r] = 0.0
+        for f in range(len(report)):
+            in_rest = _beyond_mean(sums, f, r) / report[f, ALLOWED_IN_REST]
+            out[r] = max(out[r], in_rest, sums[0, f, r] / report[f, ALLOWED_IN_MEAN])
 
 
 @Loop
@@ -222,10 +283,7 @@ def sums_above(spectra: Array, by_row: Array, by_column: Array, folded: int) -> 
     rows = spectra.shape[1]
     for f in range(len(spectra)):
         columns = by_column[f]
-        for i in range(len(columns)):
-            columns[i] = 0.0
-        for r in range(rows):
-            by_row[f, r] = 0.0
+        columns[:] = by_row[f] = 0.0
         for r in range(rows):
             total, row = 0.0, spectra[f, r]
             for i in range(len(row)):

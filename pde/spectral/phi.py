@@ -12,7 +12,9 @@ from ...core.arrays import Array
 from ...core.native import Loop
 
 #: The highest φ that the Adams methods need, and the further terms that give it to rounding within _RADIUS.
-_HIGHEST, _TERMS = 9, 24
+_HIGHEST, _TERMS = 9, 28
+#: The same for a small argument, which is the commonest.
+_SMALL_RADIUS, _FEWER_TERMS = 0.5, 14
 _INVERSE_FACTORIALS = np.array([1 / math.factorial(m) for m in range(_HIGHEST + _TERMS + 1)])
 # The recurrence is stable upwards beyond this |z|, and downwards within it.
 _RADIUS = 3.5
@@ -21,55 +23,83 @@ _NO_EXPONENTIAL = -50
 #: The values that are treated together; their scratch rows stay in the fastest cache.
 _BLOCK = 128
 #: The rows of the scratch array that follow those of φ_0 to φ_HIGHEST.
-_Z, _SERIES, _INVERSE, _ROWS = range(_HIGHEST + 1, _HIGHEST + 5)
+_Z, _INVERSE, _ROWS = range(_HIGHEST + 1, _HIGHEST + 4)
 
 
 def scratch_for(rates: Array) -> Array:
-    return np.empty((_ROWS, _BLOCK), rates.dtype)
+    return np.zeros((_ROWS, _BLOCK), rates.dtype)
 
 
-# A stored loop cannot call helpers, and each pass over a block must be a loop of its own to vectorise.
-@Loop
-def phi_combinations(out: Array, rates: Array, step: float, matrix: Array, scratch: Array) -> None:  # noqa: C901
-    """out[r, i] = Σ_m matrix[r, m] φ_m(step*rates[i])."""
-    z, series, inverse = scratch[_Z], scratch[_SERIES], scratch[_INVERSE]
-    for part in range((len(rates) + _BLOCK - 1) // _BLOCK):
-        start = part * _BLOCK
-        count = min(_BLOCK, len(rates) - start)
-        block = rates[start : start + count]
-        # Counts of the values that take the series, and of the others that need an exponential.
-        near = between = 0
+def _squared(z: complex) -> float:
+    return (z * z.conjugate()).real
+
+
+def _by_series(scratch: Array, count: int, highest: int, terms: int) -> None:
+    z = scratch[_Z]
+    for i in range(count):
+        partial = z[i] * 0
+        for j in range(terms + 1):
+            partial = partial * z[i] + _INVERSE_FACTORIALS[highest + terms - j]
+        scratch[highest, i] = partial
+    for m in range(highest - 1, -1, -1):
+        values, above, constant = scratch[m], scratch[m + 1], _INVERSE_FACTORIALS[m]
         for i in range(count):
+            values[i] = above[i] * z[i] + constant
+
+
+def _by_recurrence(scratch: Array, count: int, highest: int, has_exponential: bool) -> None:
+    """It keeps what the series gave within the radius."""
+    z, inverse, exponential = scratch[_Z], scratch[_INVERSE], scratch[0]
+    for i in range(count):
+        is_near = _squared(z[i]) <= _RADIUS**2
+        inverse[i] = 0 if is_near else z[i].conjugate() * (1 / _squared(z[i]))
+        exponential[i] = exponential[i] if is_near else 0
+    for i in range(count if has_exponential else 0):
+        if _squared(z[i]) > _RADIUS**2 and z[i].real > _NO_EXPONENTIAL:
+            exponential[i] = np.exp(z[i])
+    for m in range(highest):
+        values, below, constant = scratch[m + 1], scratch[m], _INVERSE_FACTORIALS[m]
+        for i in range(count):
+            near, far = values[i], (below[i] - constant) * inverse[i]
+            values[i] = near if _squared(z[i]) <= _RADIUS**2 else far
+
+
+def _term(factors: Array, scratch: Array, m: int) -> tuple[float, Array]:
+    """Beyond the last, it is 0 times the last."""
+    return (factors[m] if m < len(factors) else 0.0), scratch[min(m, len(factors) - 1)]
+
+
+def _combine(target: Array, factors: Array, scratch: Array) -> None:
+    """Four terms at a time, so that the sum passes through memory less often."""
+    for m in range(0, len(factors), 4):
+        (a, first), (b, second) = _term(factors, scratch, m), _term(factors, scratch, m + 1)
+        (c, third), (d, fourth) = _term(factors, scratch, m + 2), _term(factors, scratch, m + 3)
+        if m:
+            for i in range(len(target)):
+                target[i] += a * first[i] + b * second[i] + c * third[i] + d * fourth[i]
+        else:
+            for i in range(len(target)):
+                target[i] = a * first[i] + b * second[i] + c * third[i] + d * fourth[i]
+
+
+@Loop
+def phi_combinations(rates: Array, scratch: Array, out: Array, step: float, matrix: Array) -> None:
+    """out[r, i] = Σ_m matrix[r, m] φ_m(step*rates[i])."""
+    z, highest = scratch[_Z], matrix.shape[1] - 1
+    for start in range(0, len(rates), _BLOCK):
+        block = rates[start : start + _BLOCK]
+        # Counts of the values that take the series or a short one, and of the others that need an exponential.
+        near = small = between = 0
+        for i in range(len(block)):
             z[i] = step * block[i]
-            inside = abs(z[i]) <= _RADIUS
-            near += 1 if inside else 0
-            # Inside, the recurrence's result is discarded, but it must not divide by zero.
-            safe = z[i] + (4 * _RADIUS if inside else 0.0)
-            inverse[i] = safe.conjugate() * (1 / (safe * safe.conjugate()).real)
-            between += 1 if not inside and z[i].real > _NO_EXPONENTIAL else 0
-            scratch[0, i] = 0
-        # Most blocks need no exponential: it is either negligible or comes with the series.
-        for i in range(count if between else 0):
-            scratch[0, i] = np.exp(z[i]) if z[i].real > _NO_EXPONENTIAL else 0
-        if near < count:
-            for m in range(matrix.shape[1] - 1):
-                for i in range(count):
-                    scratch[m + 1, i] = (scratch[m, i] - _INVERSE_FACTORIALS[m]) * inverse[i]
-        if near:
-            for i in range(count):
-                series[i] = 0
-            for m in range(_HIGHEST + _TERMS, -1, -1):
-                for i in range(count):
-                    series[i] = series[i] * z[i] + _INVERSE_FACTORIALS[m]
-                if m < matrix.shape[1]:
-                    for i in range(count):
-                        scratch[m, i] = series[i] if abs(z[i]) <= _RADIUS else scratch[m, i]
+            is_near = _squared(z[i]) <= _RADIUS**2
+            near, small = near + is_near, small + (_squared(z[i]) <= _SMALL_RADIUS**2)
+            between += not is_near and z[i].real > _NO_EXPONENTIAL
+        if small == len(block):
+            _by_series(scratch, len(block), highest, _FEWER_TERMS)
+        elif near:
+            _by_series(scratch, len(block), highest, _TERMS)
+        if near < len(block):
+            _by_recurrence(scratch, len(block), highest, between > 0)
         for r in range(len(matrix)):
-            target = out[r, start : start + count]
-            for i in range(count):
-                target[i] = 0
-            for m in range(matrix.shape[1]):
-                factor, values = matrix[r, m], scratch[m]
-                if factor != 0:
-                    for i in range(count):
-                        target[i] += factor * values[i]
+            _combine(out[r, start : start + _BLOCK], matrix[r], scratch)

@@ -3,18 +3,24 @@
 Where L couples fields, each mode's small matrix is diagonalised, and f(L) = Σ f(λ) P over its spectral projectors P.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...core.arrays import Array
 from ...core.native import Call
 from ..fftw import aligned
-from . import loops
+from ..grid import Grid
+from ..team import Team
+from . import blocks, loops
 from .phi import phi_combinations, scratch_for
 
 #: Projectors amplify rounding by the condition of the eigenvectors. This much leaves eleven digits.
 _WORST_CONDITION = 1e5
+#: From the arguments that change with the step to the call. Binding the others once saves most of the cost.
+Binder = Callable[..., Callable[[], Any]]
 
 
 class Past(NamedTuple):
@@ -25,25 +31,35 @@ class Past(NamedTuple):
     cursor: Array
 
 
-class Norms(NamedTuple):
-    """The tables of `loops.correct`."""
-
-    limits: Array
-    report: Array
+def lanes_of(grid: Grid) -> loops.Indices:
+    return (0, 1) if grid.periodic else (0,)
 
 
 class Diagonal:
     """A real rate for each field and mode: diffusion, even derivatives, symmetric kernels."""
 
-    def __init__(self, rates: Array, lanes: loops.Indices) -> None:
-        self._rates, self.lanes = np.ascontiguousarray(rates).reshape(-1), lanes
-        self._shape, self._scratch = rates.shape, scratch_for(rates)
+    def __init__(self, rates: Array, grid: Grid, team: Team) -> None:
+        self._all_rates, self._team, self.lanes = rates, team, lanes_of(grid)
+        self.blocks = blocks.in_order(rates.shape[1])
+        if grid.dimension == 2 and grid.periodic and not np.iscomplexobj(rates):
+            by_line, (lines, width) = rates.reshape(-1, *grid.spectral_shape), grid.spectral_shape
+            if np.array_equal(by_line[:, 1:], by_line[:, :0:-1]):
+                rates, self.blocks = rates[:, : (lines // 2 + 1) * width], blocks.mirrored(lines, width)
+        self._rates, self._shape = np.ascontiguousarray(rates).reshape(-1), rates.shape
+        self._shares = team.shares(len(self.blocks))
+        self._combinations = phi_combinations.given(self._rates, scratch_for(rates))
+
+    def _shared(self, binders: Sequence[Callable[..., Call]]) -> Binder:
+        """From one for each share of the blocks."""
+        if len(binders) == 1:
+            return binders[0]
+        return lambda *rest: self._team.call([bind(*rest) for bind in binders])
 
     def weights(self, step: float, matrix: Array, spare: Array | None = None) -> Array:
         """Σ_m matrix[r, m] φ_m(step L) for each r, in the memory of `spare` if that is large enough."""
         if spare is None or len(spare) < len(matrix):
             spare = aligned((len(matrix), *self._shape), self._rates.dtype)
-        phi_combinations(spare.reshape(len(spare), -1), self._rates, step, matrix, self._scratch)
+        self._combinations(spare.reshape(len(spare), -1), step, matrix)()
         return spare
 
     def noise_filter(self, step: float) -> Array:
@@ -53,35 +69,43 @@ class Diagonal:
             sizes = np.sqrt(np.where(z.real == 0, 1.0, np.expm1(2 * z.real) / (2 * z.real)))
         return sizes * np.exp(0.5j * z.imag) if np.iscomplexobj(z) else sizes
 
-    def damping(self, gain: Array) -> Array:
-        """The size of a weight for each field and float."""
-        return np.stack([gain] * len(self.lanes), -1).reshape(len(gain), -1)
+    def _diagonal_predictor(self, spectra: Sequence[Array], cursor: Array, lanes: loops.Indices) -> Binder:
+        bind = self._shared([loops.predict.given(*spectra, cursor, lanes, self.blocks[part]) for part in self._shares])
+        return lambda weights, onwards: bind(weights, onwards, (0,) * len(onwards))
 
-    def predictor(self, out: Array, expected: Array, past: Past, weights: Array, onwards: Array) -> Call:
-        """The call that writes the predicted state to `out`, and the extrapolated N to `expected`."""
-        return loops.predict.bind(out, expected, *past, weights, onwards, tuple(onwards), self.lanes)
+    def predictor(self, out: Array, expected: Array, past: Past) -> Binder:
+        """From (weights, onwards); see `loops.predict`."""
+        return self._diagonal_predictor((out, expected, past.states, past.history), past.cursor, self.lanes)
 
-    def corrector(self, out: Array, rates: Array, expected: Array, gain: Array, damping: Array, norms: Norms) -> Call:
-        """The call that corrects `out`, and gives the ratio of that change to what is allowed."""
-        return loops.correct.bind(out, rates, expected, damping, *norms)
+    def corrector(self, out: Array, rates: Array, expected: Array, sums: Array) -> Binder:
+        """From the gain; see `loops.correct`."""
+        given = partial(loops.correct.given, out, rates, expected, self.lanes)
+        return self._shared([given(self.blocks[part], sums[part]) for part in self._shares])
+
+    def estimator(self, past: Past, sums: Array) -> Binder:
+        """From (gain, matrix); see `loops.difference_errors`."""
+        given = partial(loops.difference_errors.given, past.history, past.cursor, self.lanes)
+        room = len(self.lanes) * self.blocks[:, blocks.COUNT].max()
+        bind = self._shared([given(self.blocks[part], sums[part], np.empty(room)) for part in self._shares])
+        return lambda gain, matrix: bind(gain, matrix, (0,) * matrix.shape[1])
 
     def apply(self, state: Array) -> Array:
         """L times the state."""
-        return state * np.repeat(self._rates.reshape(self._shape), len(self.lanes), -1)
+        return state * np.repeat(self._all_rates, len(self.lanes), -1)
 
 
 class Coupled(Diagonal):
     """A matrix for each mode, or complex rates: advection, dispersion, linear cross-diffusion."""
 
-    def __init__(self, rates: Array, vectors: Array | None, lanes: loops.Indices) -> None:
-        super().__init__(rates.astype(complex), lanes)
+    def __init__(self, rates: Array, vectors: Array | None, grid: Grid, team: Team) -> None:
+        super().__init__(rates.astype(complex), grid, team)
         count, modes = rates.shape
-        self._dtype = complex if len(lanes) == 2 else float
+        self._dtype = grid.dtype
         self._pairs = np.ascontiguousarray(np.argwhere(np.eye(count) if vectors is None else np.ones((count, count))))
         self._projectors = None
         if vectors is not None:
             self._projectors = np.einsum("iac,icb->abci", vectors, np.linalg.inv(vectors)).reshape(-1, count, modes)
-        self._ones, self._change = np.ones((count, modes * len(lanes))), aligned((count, modes * len(lanes)))
+        self._ones, self._change = np.ones((count, modes)), aligned((count, modes * len(self.lanes)))
 
     def _in_fields(self, by_eigenvalue: Array) -> Array:
         if self._projectors is not None:
@@ -94,38 +118,44 @@ class Coupled(Diagonal):
     def noise_filter(self, step: float) -> Array:
         return self._in_fields(super().noise_filter(step)[None])[0]
 
-    def damping(self, gain: Array) -> Array:
-        return super().damping(np.abs(gain[self._pairs[:, loops.TO] == self._pairs[:, loops.FROM]]))
+    def predictor(self, out: Array, expected: Array, past: Past) -> Binder:
+        spectra = [rows.view(self._dtype) for rows in (out, expected, past.states, past.history)]
+        if self._projectors is None:
+            return self._diagonal_predictor(spectra, past.cursor, (0,))
+        given = partial(loops.predict_coupled.given, *spectra, past.cursor, self._pairs)
+        return self._shared([given(self.blocks[part]) for part in self._shares])
 
-    def predictor(self, out: Array, expected: Array, past: Past, weights: Array, onwards: Array) -> Call:
-        spectra = (rows.view(self._dtype) for rows in (out, expected, past.states, past.history))
-        return loops.predict_coupled.bind(*spectra, past.cursor, weights, onwards, len(onwards), self._pairs)
+    def _coupler(self, out: Array, rates: Array, expected: Array) -> Binder:
+        given = partial(loops.couple_surprise.given, *(rows.view(self._dtype) for rows in (out, rates, expected)))
+        return self._shared([given(self._pairs, self.blocks[part]) for part in self._shares])
 
-    def corrector(self, out: Array, rates: Array, expected: Array, gain: Array, damping: Array, norms: Norms) -> Call:
-        spectra = (rows.view(self._dtype) for rows in (self._change, rates, expected))
-        couple = loops.couple_surprise.bind(*spectra, gain, self._pairs)
-        correct = loops.correct.bind(out, self._change, expected, self._ones, *norms)
+    def corrector(self, out: Array, rates: Array, expected: Array, sums: Array) -> Binder:
+        coupler = self._coupler(self._change, rates, expected)
+        correct = super().corrector(out, self._change, expected, sums)(self._ones)
 
-        def both() -> float:
+        def both(couple: Call) -> None:
             couple()
-            return correct()
+            correct()
 
-        return both
+        return lambda gain: partial(both, coupler(gain))
+
+    def estimator(self, past: Past, sums: Array) -> Binder:
+        bind, is_own = super().estimator(past, sums), self._pairs[:, loops.TO] == self._pairs[:, loops.FROM]
+        return lambda gain, matrix: bind(np.abs(gain[is_own]), matrix)
 
     def apply(self, state: Array) -> Array:
         out, matrix = np.empty_like(state), self._in_fields(self._rates.reshape(1, *self._shape))[0]
-        spectra = (rows.view(self._dtype) for rows in (out, state, np.zeros_like(state)))
-        loops.couple_surprise(*spectra, matrix, self._pairs)
+        self._coupler(out, state, np.zeros_like(state))(matrix)()
         return out
 
 
 def propagator(
-    diagonal: Array, across: dict[tuple[int, int], Array], lanes: loops.Indices
+    diagonal: Array, across: dict[tuple[int, int], Array], grid: Grid, team: Team
 ) -> tuple[Diagonal, dict[tuple[int, int], Array]]:
     """The linear part with this diagonal, and those of the entries `across` fields that it cannot take."""
     if not across:
         real = not np.iscomplexobj(diagonal) or not diagonal.imag.any()
-        return (Diagonal(diagonal.real, lanes) if real else Coupled(diagonal, None, lanes)), {}
+        return (Diagonal(diagonal.real, grid, team) if real else Coupled(diagonal, None, grid, team)), {}
     count, modes = diagonal.shape
     matrices = np.zeros((modes, count, count), complex)
     matrices[:, range(count), range(count)] = diagonal.T
@@ -137,4 +167,4 @@ def propagator(
         defective = ~(np.linalg.cond(vectors) < _WORST_CONDITION)
     rates[defective], vectors[defective] = diagonal.T[defective], np.eye(count)
     left = {pair: entries * defective for pair, entries in across.items() if (entries * defective).any()}
-    return Coupled(rates.T, vectors, lanes), left
+    return Coupled(rates.T, vectors, grid, team), left

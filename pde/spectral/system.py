@@ -4,16 +4,16 @@ This is the pseudo-spectral method: operators act on spectra as factors, and poi
 points. All buffers and FFTW plans are made once, so that an evaluation is a fixed list of calls.
 """
 
-from collections.abc import Callable, Sequence
-from functools import cached_property, partial
-from typing import Any, NamedTuple
+import math
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import InputError
 from ...models.delays import as_further_fields
-from ...models.expr import ONE, ZERO, Operator
+from ...models.expr import ONE, Operator
 from ...models.linear import operator_symbol
 from ...models.model import Model
 from ...models.splitting import Chain, derivative_order
@@ -22,51 +22,42 @@ from ..delays.past import Buffers, Past
 from ..fftw import aligned
 from ..grid import Grid
 from ..parity import odd_kernels, reflections
-from ..pointwise import gather
 from ..program import Program, Stage, Term, program_for
-from ..sampling import Parts, TimedRows, call_at, parts_of_cut_cells, sample
-from . import loops
-from .propagators import propagator
+from ..sampling import call_at
+from ..team import Team
+from .propagators import lanes_of, propagator
 from .resolution import Spectrum
-
-
-class _Contribution(NamedTuple):
-    """One term of a sum of spectra."""
-
-    row: int
-    #: It counts through the fields and their lags, and then through the pointwise terms.
-    source: int
-    #: For each mode; None for 1.
-    factor: Array | None
+from .stages import Stages
+from .sums import Contribution, summing
 
 
 def program_on(model: Model, grid: Grid) -> Program:
     odd, lags = frozenset() if grid.periodic else odd_kernels(model), model.lags
     equations = as_further_fields(model.equations, lags, len(model.fields))
-    return program_for(equations, len(model.parameter_names), grid.dimension, grid.periodic, odd, len(lags))
-
-
-def _real_and_imaginary(factor: Array) -> list[tuple[int, Array]]:
-    """The parts of a factor that are needed, each with its kind for `loops.mix`."""
-    real, imaginary = (loops.REAL, factor.real), (loops.IMAGINARY, factor.imag)
-    if not factor.imag.any():
-        return [real]
-    return [real, imaginary] if factor.real.any() else [imaginary]
+    return program_for(equations, len(model.parameter_names), grid.dimension, grid.periodic, odd, len(lags), True)
 
 
 class System:
     """d/dt û = L û + N(û). Spectra are rows of floats; write û to `state`, then call `evaluate`.
 
     `extra_damping[field]` = (a, b) moves -a k² - b k⁴ from N to L, which leaves their sum unchanged.
+    `extra_decay[field]` = c does so with -c.
     """
 
-    def __init__(self, model: Model, grid: Grid, extra_damping: Array | None = None, threads: int = 1) -> None:
-        self.model, self.grid, self._threads = model, grid, threads
+    def __init__(
+        self,
+        model: Model,
+        grid: Grid,
+        extra_damping: Array | None = None,
+        threads: int = 1,
+        extra_decay: Sequence[float] = (),
+    ) -> None:
+        self.model, self.grid, self.team = model, grid, Team(threads, grid.size)
         self._program = program = program_on(model, grid)
-        self.lanes = (0, 1) if grid.periodic else (0,)
+        self.lanes = lanes_of(grid)
         self._symbols: dict[Operator, Array] = {}
         self._wavenumbers = grid.wavenumbers()
-        count, width = len(model.fields), int(np.prod(grid.spectral_shape)) * len(self.lanes)
+        count, width = len(model.fields), math.prod(grid.spectral_shape) * len(self.lanes)
         self._sources = aligned((len(program.fields), width))
         self.state = self._sources[:count]
         self.buffers = Buffers(self.state, self._sources[count:])
@@ -76,23 +67,25 @@ class System:
         self._pool = aligned((len(program.outputs), width))
         taken = program.decay_rates(model)
         self._scalars = program.scalars(model, transforms.normalisation(grid), grid.spacings, taken)
-        self._calls: list[Callable[[], Any]] = []
-        self._plan_stages(width)
+        self.stages = Stages(program, model, grid, self._scalars, self.team)
+        self._calls: list[Callable[[], object]] = []
+        for stage in program.stages:
+            self._plan_stage(stage)
         rest = [self._contribution(row, term) for row, terms in enumerate(program.rest) for term in terms]
-        rest += self._build_linear_part(taken, extra_damping)
-        is_copy = all(part.factor is None and part.source == len(self._sources) + part.row for part in rest)
-        if is_copy and len(rest) == count:
+        rest += self._build_linear_part(taken, extra_damping, extra_decay)
+        rest = [part for part in rest if np.any(part.factor)]
+        if [(part.row, part.copied) for part in rest] == [(row, len(self._sources) + row) for row in range(count)]:
             # Each field's N is just its own pointwise term, so nothing needs summing.
             self.rates = self._pool[:count]
         else:
             self.rates = aligned((count, width))
-            self._calls.append(self._mixer(self.rates, rest))
+            self._calls.append(summing(self.rates, self._sources, self._pool, rest, self.lanes, self.team))
 
     def evaluate(self, t: float) -> Array:
         """N(state), in a buffer that the next call overwrites."""
         if self.past:
             self.past.recall(t)
-        call_at(t, self._scalars, self._timed, self._calls)
+        call_at(t, self._scalars, self.stages.timed, self._calls)
         return self.rates
 
     def spectra(self, rows: Array) -> Array:
@@ -147,65 +140,32 @@ class System:
             factor = np.where(grid.at_top(0), factor.real, factor)
         return factor.reshape(-1) if grid.periodic else factor.real.reshape(-1)
 
-    def _contribution(self, row: int, term: Term) -> _Contribution:
-        program = self._program
-        fields = program.fields
-        source = fields.index(term.source) if term.from_state else len(fields) + program.outputs.index(term.source)
-        (coefficient,) = [1.0] if term.coefficient is ONE else self.model.evaluate([term.coefficient])
-        if not np.isfinite(coefficient):
+    def _contribution(self, row: int, term: Term) -> Contribution:
+        program, source = self._program, None
+        if not term.from_state:
+            source = len(program.fields) + program.outputs.index(term.source)
+        elif term.source is not ONE:
+            source = program.fields.index(term.source)
+        coefficient = 1.0 if term.coefficient is ONE else float(self.model.evaluate([term.coefficient])[0])
+        if not math.isfinite(coefficient):
             raise InputError("equations: a coefficient has no finite value with these parameters")
-        if not term.chain and coefficient == 1:
-            return _Contribution(row, source, None)
-        return _Contribution(row, source, coefficient * self._factor(term.chain, program.parity(term.source)))
+        if not term.chain:
+            return Contribution(row, source, coefficient)
+        return Contribution(row, source, coefficient * self._factor(term.chain, program.parity(term.source)))
 
-    def _mixer(self, out: Array, contributions: Sequence[_Contribution]) -> Callable[[], Any]:
-        """The call that sums the contributions into `out`."""
-        modes = out.shape[1] // len(self.lanes)
-        terms, factors, started = [], [], set()
-        for row, source, factor in contributions:
-            for kind, part in [(loops.COPY, np.ones(modes))] if factor is None else _real_and_imaginary(factor):
-                terms.append((row, source, kind, row in started))
-                factors.append(part)
-                started.add(row)
-        multipliers = aligned((len(terms), out.shape[1]))
-        multipliers[:] = np.repeat(factors, len(self.lanes), 1)
-        return loops.mix.bind(out, self._sources, self._pool, np.array(terms, np.int64), multipliers)
-
-    def _plan_stages(self, width: int) -> None:
-        program, grid = self._program, self.grid
-        values = aligned((len(program.inputs), grid.size))
-        static = sample(program.static, grid, self.model.parameters).reshape(-1, grid.size)
-        self._timed = TimedRows.among(program.static, grid.coordinates(), static)
-        cut = parts_of_cut_cells(tuple(program.static), grid, self.model.parameter_values)
-        # A stage's input spectra are spent before its results are written, so they share the processor's cache.
-        rows = max(max(len(stage.inputs), len(stage.outputs)) for stage in program.stages)
-        spectra = aligned((rows, width))
-        results = spectra.reshape(-1)[: rows * grid.size].reshape(rows, grid.size)
-        plan = partial(transforms.plan, grid, threads=self._threads)
-        for stage in program.stages:
-            needed, out = spectra[: len(stage.inputs)], results[: len(stage.outputs)]
-            if stage.inputs:
-                # Every row is set anew each time, since the transform overwrites it.
-                sums = [terms or [Term((), program.fields[0], ZERO, True)] for terms in stage.inputs.values()]
-                parts = [self._contribution(row, term) for row, terms in enumerate(sums) for term in terms]
-                self._calls.append(self._mixer(needed, parts))
-                parities = [program.parity(node) for node in stage.inputs]
-                self._calls += plan(values[stage.input_rows], needed.view(grid.dtype), parities, forward=False)
-            self._calls.append(stage.loop.bind(values, static, self._scalars, out))
-            if cut:
-                self._average_cut_cells(stage, cut, values, out)
-            parities = [program.parity(node) for node in stage.outputs]
-            self._calls += plan(out, self._pool[stage.output_rows].view(grid.dtype), parities, forward=True)
-
-    def _average_cut_cells(self, stage: Stage, parts: Parts, values: Array, out: Array) -> None:
-        inputs, outputs = np.zeros((len(values), len(parts.cells))), np.zeros((len(out), len(parts.cells)))
-        coefficients = parts.coefficients.copy()
-        self._timed += TimedRows.among(self._program.static, parts.places, coefficients)
-        self._calls += [
-            gather.bind(inputs, values, parts.cells),
-            stage.loop.bind(inputs, coefficients, self._scalars, outputs),
-            loops.average_into.bind(out, outputs, parts.cells, parts.shares),
-        ]
+    def _plan_stage(self, stage: Stage) -> None:
+        spectra, to_sum = [], []
+        for row, terms in enumerate(stage.inputs.values()):
+            parts = [self._contribution(row, term) for term in terms] or [Contribution(row, None, 0.0)]
+            source = parts[0].copied if len(parts) == 1 else None
+            if source is not None and source < len(self._sources):
+                spectra.append(self._sources[source])
+            else:
+                spectra.append(self.stages.spectra[row])
+                to_sum += parts
+        if to_sum:
+            self._calls.append(summing(self.stages.spectra, self._sources, self._pool, to_sum, self.lanes, self.team))
+        self._calls += self.stages.calls(stage, spectra, self._pool[stage.output_rows])
 
     def _has_cross_derivatives(self) -> bool:
         """Only derivatives across fields are stiff enough to be worth a matrix for each mode."""
@@ -216,33 +176,44 @@ class System:
             if term.source in self.model.field_symbols
         )
 
-    def _build_linear_part(self, taken: Array, extra_damping: Array | None) -> list[_Contribution]:
+    def _build_linear_part(
+        self, taken: Array, extra_damping: Array | None, extra_decay: Sequence[float]
+    ) -> list[Contribution]:
         """Set `linear`; return the linear terms that stay in N."""
         program, is_coupled = self._program, self._has_cross_derivatives()
-        k_squared = -self._factor((Operator("laplace"),), ())
-        zeros = np.zeros_like(k_squared)
-        diagonal = (taken[:, None] + zeros).astype(complex)
+        zeros = np.zeros(math.prod(self.grid.spectral_shape))
+        diagonal = [rate + zeros for rate in taken]
         across: dict[tuple[int, int], Array] = {}
-        explicit: list[_Contribution] = []
+        explicit: list[Contribution] = []
         for row, terms in enumerate(program.linear):
             for _, column, factor in (self._contribution(row, term) for term in terms):
-                assert factor is not None
+                assert column is not None
                 if column == row:
-                    diagonal[row] += factor
+                    diagonal[row] = diagonal[row] + factor
                 elif is_coupled and column < len(diagonal):
                     across[row, column] = across.get((row, column), zeros) + factor
                 else:
-                    explicit.append(_Contribution(row, column, factor))
-            # A matrix can take the constant reaction rates too. They are in the pointwise term, so N loses them again.
+                    explicit.append(Contribution(row, column, factor))
+            # A matrix can take the constant reaction rates too. They are among the local terms, so N loses them again.
             for column, rate in enumerate(self.model.evaluate(program.local_rates[row]) if is_coupled else ()):
                 if rate and column != row:
                     across[row, column] = across.get((row, column), zeros) + rate
-                    explicit.append(_Contribution(row, column, zeros - rate))
-            if extra_damping is not None and extra_damping[row].any():
-                second_order, fourth_order = extra_damping[row]
+                    explicit.append(Contribution(row, column, -rate))
+        for row, moved, left_in_rest in self._moved(extra_damping, extra_decay):
+            diagonal[row] = diagonal[row] - moved
+            explicit.append(Contribution(row, row, left_in_rest))
+        self.linear, left = propagator(np.array(diagonal), across, self.grid, self.team)
+        return explicit + [Contribution(row, column, factor) for (row, column), factor in left.items()]
+
+    def _moved(
+        self, extra_damping: Array | None, extra_decay: Sequence[float]
+    ) -> Iterator[tuple[int, Array | float, Array | float]]:
+        """A field, a rate that its L loses, and what its N gains for that."""
+        for row, (second_order, fourth_order) in enumerate(() if extra_damping is None else extra_damping):
+            if second_order or fourth_order:
+                k_squared = -self._factor((Operator("laplace"),), ()).real
                 moved = second_order * k_squared + fourth_order * k_squared**2
-                diagonal[row] -= moved
                 # A flux cannot act on the highest mode, so there L alone supplies its damping.
-                explicit.append(_Contribution(row, row, moved * ~self.grid.at_any_top().reshape(-1)))
-        self.linear, left = propagator(diagonal, across, self.lanes)
-        return explicit + [_Contribution(row, column, factor) for (row, column), factor in left.items()]
+                yield row, moved, moved * ~self.grid.at_any_top().reshape(-1)
+        for row, rate in enumerate(extra_decay):
+            yield row, rate, rate

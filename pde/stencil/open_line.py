@@ -39,8 +39,8 @@ class OpenStencil:
             grid = Grid(((0, 1),), self._padded.shape)
             self._spectrum, self._result = aligned(grid.spectral_shape, complex), aligned(grid.shape)
             self._transform = np.fft.rfft(self.weights, grid.size) / grid.size
-            (self._forward,) = plan(grid, self._padded, self._spectrum, [(0,)], forward=True, threads=1)
-            (self._backward,) = plan(grid, self._result, self._spectrum, [(0,)], forward=False, threads=1)
+            (self._forward,) = plan(grid, self._padded, self._spectrum, [(0,)], forward=True)
+            (self._backward,) = plan(grid, self._result, self._spectrum, [(0,)], forward=False)
 
     def __call__(self, values: Array) -> Array:
         half, count = self._half, len(values)

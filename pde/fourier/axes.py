@@ -1,0 +1,77 @@
+"""The call for a transform along one axis of a table, by Mottle's own loops or else by FFTW.
+
+Spectra are complex if the axis is periodic. Else they have the modes 0 to N, of which a sine series (`odd`) lacks the
+first and a cosine series the last. A backward transform keeps its input.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ...core.arrays import Array
+from ..fftw import Plan, aligned
+from . import loops, tables
+
+Call = Callable[[], object]
+#: The last pass of a real line takes four modes from a sixteenth of them.
+_SHORTEST_LINE = 48
+
+
+def _by_fftw(values: Array, modes: Array, axis: int, is_periodic: bool, odd: int, forward: bool) -> Call:
+    direction: str | list[str] = "FFTW_FORWARD" if forward else "FFTW_BACKWARD"
+    if not is_periodic:
+        # The cosine and sine transforms of types II and III.
+        direction = [f"FFTW_R{'O' if odd else 'E'}DFT{'10' if forward else '01'}"]
+        held = slice(odd, values.shape[axis] + odd)
+        modes = modes[:, held] if axis else modes[held]
+    # Measured plans differ from run to run, and so would the last digits of the results.
+    flags = ("FFTW_ESTIMATE",)
+    if forward or axis == 0 or not is_periodic:
+        return Plan(*((values, modes) if forward else (modes, values)), (axis,), direction, flags).execute
+    # A copy costs less than a plan that keeps its input.
+    copy = aligned(modes.shape, complex)
+    execute = Plan(copy, values, (axis,), direction, (*flags, "FFTW_DESTROY_INPUT")).execute
+
+    def from_copy() -> None:
+        np.copyto(copy, modes)
+        execute()
+
+    return from_copy
+
+
+def _own_lines(values: Array, modes: Array, odd: int, forward: bool) -> Call | None:
+    points = values.shape[1]
+    if points % loops.PACK or points < _SHORTEST_LINE or not tables.radices(points // loops.PACK):
+        return None
+    arguments = values, modes.view(float), *tables.schedule(points // loops.PACK)
+    # Parting the real and imaginary halves of a pack leaves a factor of 2.
+    turns = tables.turns(points, 0.5 if forward else 1.0)
+    if np.iscomplexobj(modes):
+        return (loops.real_forward if forward else loops.real_backward).translated(*arguments, turns)
+    for_cosines = aligned((points,)), aligned((points + 2,)), tables.shifts(points), odd
+    return (loops.cosine_forward if forward else loops.cosine_backward).translated(*arguments, turns, *for_cosines)
+
+
+def along_lines(values: Array, modes: Array, odd: int, forward: bool) -> Call:
+    """Each row of the real `values` by itself. A forward transform may overwrite them."""
+    return _own_lines(values, modes, odd, forward) or _by_fftw(values, modes, 1, np.iscomplexobj(modes), odd, forward)
+
+
+def _own_columns(values: Array, modes: Array, columns: slice, odd: int, forward: bool) -> Call | None:
+    points = len(values)
+    if values[0, columns].view(float).size < loops.PACK or not tables.radices(points):
+        return None
+    passes, twiddles, places = tables.schedule(points)
+    rest = aligned((points * loops.PACK,)), columns.start, columns.stop
+    if np.iscomplexobj(modes):
+        source, target = (array.view(float) for array in ((values, modes) if forward else (modes, values)))
+        places = places if forward else places[::-1].copy()
+        return loops.complex_columns.translated(source, target, passes, twiddles, places, *rest)
+    loop = loops.cosine_columns_forward if forward else loops.cosine_columns_backward
+    return loop.translated(values, modes, passes, twiddles, places, *rest, tables.shifts(points), odd)
+
+
+def along_columns(values: Array, modes: Array, columns: slice, odd: int, forward: bool) -> Call:
+    """A range of the columns, whose `values` are complex if the modes are. It keeps its input."""
+    own = _own_columns(values, modes, columns, odd, forward)
+    return own or _by_fftw(values[:, columns], modes[:, columns], 0, np.iscomplexobj(modes), odd, forward)

@@ -1,0 +1,114 @@
+"""The stages of an evaluation: from spectra to the grid, through the pointwise terms, and back."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...models.model import Model
+from .. import transforms
+from ..fftw import aligned
+from ..grid import Grid
+from ..pointwise import gather
+from ..program import Program, Stage
+from ..sampling import TimedRows, parts_of_cut_cells, sample
+from ..team import Task, Team
+from . import loops
+from .propagators import lanes_of
+
+Calls = list[Callable[[], object]]
+
+
+class _Row(NamedTuple):
+    """A quantity that is transformed."""
+
+    values: Array
+    spectrum: Array
+    parity: transforms.Parity
+
+
+class Stages:
+    """It owns the values on the grid, which all stages share."""
+
+    def __init__(self, program: Program, model: Model, grid: Grid, scalars: Array, team: Team) -> None:
+        self._program, self._grid, self._scalars, self._team = program, grid, scalars, team
+        self._values = aligned((len(program.inputs), grid.size))
+        self._static = np.zeros((0, grid.size))
+        #: The coefficients that must be brought up to date before the calls.
+        self.timed: list[TimedRows] = []
+        if program.static:
+            self._static = sample(program.static, grid, model.parameters).reshape(-1, grid.size)
+            self.timed = TimedRows.among(program.static, grid.coordinates(), self._static)
+        self._cut = parts_of_cut_cells(tuple(program.static), grid, model.parameter_values)
+        rows = max((max(len(stage.inputs), len(stage.outputs)) for stage in program.stages), default=0)
+        #: Room for a stage's inputs. They are spent before its results are written, so the two share memory.
+        self.spectra = aligned((rows, math.prod(grid.spectral_shape) * len(lanes_of(grid))))
+        self._results = self.spectra.reshape(-1)[: rows * grid.size].reshape(rows, grid.size)
+        self._halfway = transforms.halfway(grid, rows) if grid.dimension == 2 else self.spectra
+        #: All the transforms, for whoever wants to time them.
+        self.transforms: Calls = []
+
+    def calls(self, stage: Stage, inputs: Sequence[Array], outputs: Array) -> Calls:
+        """From a spectrum for each input to those of the outputs."""
+        parity = self._program.parity
+        there = list(map(_Row, self._values[stage.input_rows], inputs, map(parity, stage.inputs)))
+        back = list(map(_Row, self._results, outputs, map(parity, stage.outputs)))
+        phases = (self._on_line if self._grid.dimension == 1 else self._in_plane)(stage, there, back)
+        return [call for tasks in phases for call in self._team.calls(tasks)]
+
+    def _noted(self, calls: Calls) -> Calls:
+        self.transforms += calls
+        return calls
+
+    def _pointwise(self, stage: Stage, points: slice) -> Callable[[], object]:
+        return stage.loop.bind(self._values, self._static, self._scalars, self._results[: len(stage.outputs)], points)
+
+    def _on_line(self, stage: Stage, there: list[_Row], back: list[_Row]) -> list[list[Task]]:
+        grid = self._grid
+        return [
+            [self._noted([transforms.of_lines(grid, *row, forward=False)]) for row in there],
+            [[self._pointwise(stage, points)] for points in self._team.shares(grid.size)],
+            [self._averaging(stage)],
+            [self._noted([transforms.of_lines(grid, *row, forward=True)]) for row in back],
+        ]
+
+    def _in_plane(self, stage: Stage, there: list[_Row], back: list[_Row]) -> list[list[Task]]:
+        grid, width = self._grid, self._grid.shape[1]
+
+        def across(rows: list[_Row], forward: bool) -> list[Task]:
+            pairs = zip(self._halfway, rows, strict=False)
+            strips = (transforms.across_lines(grid, lines, row.spectrum, row.parity, forward) for lines, row in pairs)
+            return [[call] for calls in strips for call in self._noted(calls)]
+
+        def along(rows: list[_Row], band: slice, forward: bool) -> Calls:
+            parts = (
+                (row.values.reshape(-1, width)[band], lines[band], row.parity)
+                for lines, row in zip(self._halfway, rows, strict=False)
+            )
+            return self._noted([transforms.of_lines(grid, *part, forward) for part in parts])
+
+        to_grid: list[Task] = []
+        from_grid: list[Task] = []
+        for band in transforms.bands(grid):
+            points = slice(band.start * width, band.stop * width)
+            to_grid.append([*along(there, band, forward=False), self._pointwise(stage, points)])
+            from_grid.append(along(back, band, forward=True))
+        middle: list[list[Task]] = [[[*first, *second] for first, second in zip(to_grid, from_grid, strict=True)]]
+        if self._cut:
+            middle = [to_grid, [self._averaging(stage)], from_grid]
+        return [across(there, forward=False), *middle, across(back, forward=True)]
+
+    def _averaging(self, stage: Stage) -> Calls:
+        """Cells that a jump cuts get the average of their parts."""
+        if not (parts := self._cut):
+            return []
+        inputs, outputs = (np.zeros((rows, len(parts.cells))) for rows in (len(self._values), len(stage.outputs)))
+        coefficients = parts.coefficients.copy()
+        self.timed += TimedRows.among(self._program.static, parts.places, coefficients)
+        return [
+            gather.bind(inputs, self._values, parts.cells),
+            stage.loop.bind(inputs, coefficients, self._scalars, outputs),
+            loops.average_into.bind(self._results[: len(outputs)], outputs, parts.cells, parts.shares),
+        ]

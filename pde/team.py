@@ -1,0 +1,60 @@
+"""Share independent tasks among threads. Compiled loops and FFTW let go of Python's lock while they run.
+
+Work is cut into pieces by its size alone, never by the number of threads, so that the digits do not depend on that.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+#: Calls that are made one after another.
+Task = Sequence[Callable[[], object]]
+#: On fewer points, waking a thread and moving the data between cores cost more than a second core saves.
+THREADS_PAY_FROM = 2**16
+
+
+def pieces(count: int, most: int) -> list[slice]:
+    """Ranges of nearly equal length, which is at most `most`."""
+    number = max(math.ceil(count / most), 1)
+    return [slice(*ends) for ends in itertools.pairwise(count * index // number for index in range(number + 1))]
+
+
+def _work_through(tasks: Iterator[Task]) -> None:
+    for task in tasks:
+        for call in task:
+            call()
+
+
+class Team:
+    """The calling thread and its helpers, for a grid with this many points."""
+
+    def __init__(self, threads: int = 1, points: int = 0) -> None:
+        self.size = min(threads, 2 * points // THREADS_PAY_FROM) if points >= THREADS_PAY_FROM else 1
+        # Its threads start when they are first needed, and end when it is dropped.
+        self._helpers = ThreadPoolExecutor(self.size - 1, "mottle") if self.size > 1 else None
+
+    def shares(self, count: int) -> list[slice]:
+        """A range for each member, of things that are each treated by themselves."""
+        return pieces(count, math.ceil(count / self.size) or 1)
+
+    def calls(self, tasks: Sequence[Task]) -> list[Callable[[], object]]:
+        """The calls that get all the tasks done, in any order."""
+        if self._helpers is None or len(tasks) < 2:
+            return [call for task in tasks for call in task]
+        return [partial(self._together, self._helpers, tasks)]
+
+    def call(self, calls: Sequence[Callable[[], object]]) -> Callable[[], object]:
+        """One call for these, which are at most as many as the members."""
+        (whole,) = self.calls([[call] for call in calls])
+        return whole
+
+    def _together(self, helpers: ThreadPoolExecutor, tasks: Sequence[Task]) -> None:
+        # Whoever is free takes the next task, so a helper that finds no core holds nothing up.
+        remaining = iter(tasks)
+        helping = [helpers.submit(_work_through, remaining) for _ in range(min(self.size, len(tasks)) - 1)]
+        _work_through(remaining)
+        for helper in helping:
+            if not helper.cancel():
+                helper.result()
