@@ -253,16 +253,22 @@ def total(terms: Iterable[Expr]) -> Expr:
 def walk(roots: Iterable[Expr], stop: Callable[[Expr], bool] | None = None) -> list[Expr]:
     """Every distinct node, arguments first, without recursion. Nodes where `stop` holds are leaves."""
     ordered: dict[Expr, None] = {}
-    stack = [(root, False) for root in reversed(list(roots))]
-    while stack:
-        node, ready = stack.pop()
-        if node in ordered:
-            continue
-        if ready or not node.args or (stop and stop(node)):
+    # The nodes on the way down, and at each level those that are still to be visited.
+    path: list[Expr] = []
+    remaining = [iter(roots)]
+    while remaining:
+        for node in remaining[-1]:
+            if node in ordered:
+                continue
+            if node.args and not (stop and stop(node)):
+                path.append(node)
+                remaining.append(iter(node.args))
+                break
             ordered[node] = None
         else:
-            stack.append((node, True))
-            stack.extend((arg, False) for arg in reversed(node.args))
+            remaining.pop()
+            if path:
+                ordered[path.pop()] = None
     return list(ordered)
 
 

@@ -111,9 +111,19 @@ def own_symbols(model: Model, grid: Grid, values: Array, t: float, wavenumbers: 
     return np.take_along_axis(own, np.abs(own).argmax(1, keepdims=True), 1)[:, 0]
 
 
+def _own_rates(model: Model, grid: Grid, values: Array, t: float) -> Array:
+    return np.diagonal(_matrices(model, grid, values, t, 0.0, 0), axis1=1, axis2=2)
+
+
 def reaction_rates(model: Model, grid: Grid, values: Array, t: float) -> Array:
     """For each field, the fastest rate at which it changes itself where nothing moves it."""
-    return np.nan_to_num(np.abs(np.diagonal(_matrices(model, grid, values, t, 0.0, 0), axis1=1, axis2=2))).max(0)
+    return np.nan_to_num(np.abs(_own_rates(model, grid, values, t))).max(0)
+
+
+def own_rate_range(model: Model, grid: Grid, values: Array, t: float) -> tuple[Array, Array]:
+    """For each field, the least and the largest rate at which it changes itself where nothing moves it."""
+    rates = np.nan_to_num(_own_rates(model, grid, values, t).real, posinf=0.0, neginf=0.0)
+    return rates.min(0), rates.max(0)
 
 
 def constant_damping(model: Model) -> Array:

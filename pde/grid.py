@@ -5,6 +5,7 @@ modes 0 to N of each axis: cosines, or sines for a flux. In both, a coefficient 
 grid changes. A channel, which is periodic along one axis only, has no spectrum of its own.
 """
 
+import itertools
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -170,21 +171,31 @@ class Grid:
 
     def transfer(self, spectra: Array, target: "Grid") -> Array:
         """The spectra on another grid of the same domain: padded with zeros, or cut."""
-        for axis, (old, new) in enumerate(zip(self.shape, target.shape, strict=True)):
-            if old == new:
-                continue
-            source = np.moveaxis(spectra, axis - self.dimension, -1)
-            result = np.zeros((*source.shape[:-1], target.spectral_shape[axis]), spectra.dtype)
-            kept = math.ceil(self.top_mode(min(old, new)))
-            result[..., :kept] = source[..., :kept]
-            signed = self.periodic and axis < self.dimension - 1
-            if signed:
-                result[..., new - kept + 1 :] = source[..., old - kept + 1 :]
-            if self.periodic and new > old and old % 2 == 0:
-                # The old Nyquist mode stood for both k and -k, which are now apart.
-                result[..., [kept, -kept] if signed else [kept]] = source[..., [kept]] / 2
-            spectra = np.moveaxis(result, -1, axis - self.dimension)
-        return spectra
+        if target.shape == self.shape:
+            return spectra
+        result = np.zeros((*spectra.shape[: -self.dimension], *target.spectral_shape), spectra.dtype)
+        self.transfer_into(result, spectra, target)
+        return result
+
+    def transfer_into(self, zeros: Array, spectra: Array, target: "Grid") -> None:
+        for runs in itertools.product(*(self._kept_modes(axis, new) for axis, new in enumerate(target.shape))):
+            olds, news, factors = zip(*runs, strict=True)
+            np.multiply(spectra[..., *olds], math.prod(factors), zeros[..., *news])
+
+    def _kept_modes(self, axis: int, new: int) -> list[tuple[slice, slice, float]]:
+        """Runs of modes along an axis: their places here, those on a grid of `new` points, and a factor."""
+        old = self.shape[axis]
+        if old == new:
+            return [(slice(None), slice(None), 1.0)]
+        kept, signed = math.ceil(self.top_mode(min(old, new))), self.periodic and axis < self.dimension - 1
+        runs = [(slice(kept), slice(kept), 1.0)]
+        if signed:
+            runs.append((slice(old - kept + 1, None), slice(new - kept + 1, None), 1.0))
+        if self.periodic and new > old and old % 2 == 0:
+            # The old Nyquist mode stood for both k and -k, which are now apart.
+            places = [kept, new - kept] if signed else [kept]
+            runs += [(slice(kept, kept + 1), slice(place, place + 1), 0.5) for place in places]
+        return runs
 
     def resample(self, values: Array, target: "Grid") -> Array:
         if target.shape == self.shape:

@@ -133,7 +133,9 @@ class Adams:
         self._states[:] = state
         self.restart()
 
-    def set_limits(self, tolerance: float, rounding: float, least_sizes: list[float], first_means: list[float]) -> None:
+    def set_limits(
+        self, tolerance: Array | float, rounding: float, least_sizes: list[float], first_means: list[float]
+    ) -> None:
         """What the error may be; see `loops.judge`."""
         limits = self._limits
         limits[:, loops.TOLERANCE], limits[:, loops.ROUNDING] = tolerance, rounding
@@ -185,11 +187,8 @@ class Adams:
         """Go on with the same model on another grid, or with another split."""
         old, state, history = self.system, self.state, self._history
         self._attach(system)
-        for target, source in [
-            (self.state, state),
-            *((self._history[i], history[i]) for i in self._newest(self.known)),
-        ]:
-            system.spectra(target)[:] = old.grid.transfer(old.spectra(source), system.grid)
+        for target, source in ((self.state, state), (self._history, history)):
+            old.grid.transfer_into(system.spectra(target), old.spectra(source), system.grid)
         self.configure(self.step, self.points)
 
     def configure(self, step: float, points: int) -> None:

@@ -18,6 +18,7 @@ from ..delays.kinks import SMOOTH
 from ..delays.memory import Delays
 from ..failures import MOST_FORCED_STEPS, RECOVERED, failure, is_shortest
 from .adams import MOST_POINTS, Adams
+from .decay import strictness
 from .resolution import rounding_level
 
 _RUNGS_PER_OCTAVE = 6
@@ -103,14 +104,17 @@ class Controller:
         self.refresh_limits()
 
     def refresh_limits(self) -> None:
-        """Needed after a change of grid, on which the rounding depends."""
-        rounding = rounding_level(self.method.system.grid.size)
-        self.method.set_limits(self._tolerance, rounding, self.memory.least_sizes, self.memory.first_means)
+        """Needed after a change of grid, on which the rounding depends, and after one of the extra decay."""
+        system, memory = self.method.system, self.memory
+        tolerance = self._tolerance / strictness(system.extra_decay, 2.0 ** (memory.rung / _RUNGS_PER_OCTAVE))
+        self.method.set_limits(tolerance, rounding_level(system.grid.size), memory.least_sizes, memory.first_means)
 
     def move(self, rungs: int, points: int) -> None:
         memory = self.memory
         memory.rung, memory.since_change = min(memory.rung + rungs, self._top_rung), 0
         self.method.configure(2.0 ** (memory.rung / _RUNGS_PER_OCTAVE), points)
+        if self.method.system.extra_decay:
+            self.refresh_limits()
 
     def step(self) -> None:
         """Take one accepted step."""

@@ -34,34 +34,46 @@ def _squared(z: complex) -> float:
     return (z * z.conjugate()).real
 
 
-def _by_series(scratch: Array, count: int, highest: int, terms: int) -> None:
+def _by_series(scratch: Array, highest: int, terms: int) -> None:
     z = scratch[_Z]
-    for i in range(count):
+    for i in range(len(z)):
         partial = z[i] * 0
         for j in range(terms + 1):
             partial = partial * z[i] + _INVERSE_FACTORIALS[highest + terms - j]
         scratch[highest, i] = partial
     for m in range(highest - 1, -1, -1):
         values, above, constant = scratch[m], scratch[m + 1], _INVERSE_FACTORIALS[m]
-        for i in range(count):
+        for i in range(len(z)):
             values[i] = above[i] * z[i] + constant
 
 
-def _by_recurrence(scratch: Array, count: int, highest: int, has_exponential: bool) -> None:
-    """It keeps what the series gave within the radius."""
+def _by_recurrence(scratch: Array, highest: int, has_exponential: bool) -> None:
     z, inverse, exponential = scratch[_Z], scratch[_INVERSE], scratch[0]
-    for i in range(count):
-        is_near = _squared(z[i]) <= _RADIUS**2
-        inverse[i] = 0 if is_near else z[i].conjugate() * (1 / _squared(z[i]))
-        exponential[i] = exponential[i] if is_near else 0
-    for i in range(count if has_exponential else 0):
-        if _squared(z[i]) > _RADIUS**2 and z[i].real > _NO_EXPONENTIAL:
+    for i in range(len(z)):
+        inverse[i], exponential[i] = z[i].conjugate() * (1 / _squared(z[i])), 0
+    for i in range(len(z) if has_exponential else 0):
+        if z[i].real > _NO_EXPONENTIAL:
             exponential[i] = np.exp(z[i])
     for m in range(highest):
         values, below, constant = scratch[m + 1], scratch[m], _INVERSE_FACTORIALS[m]
-        for i in range(count):
-            near, far = values[i], (below[i] - constant) * inverse[i]
-            values[i] = near if _squared(z[i]) <= _RADIUS**2 else far
+        for i in range(len(z)):
+            values[i] = (below[i] - constant) * inverse[i]
+
+
+def _is_near(z: complex) -> bool:
+    return _squared(z) <= _RADIUS**2
+
+
+def _run_by_run(scratch: Array, highest: int) -> None:
+    """For values on both sides of the radius."""
+    z, first = scratch[_Z], 0
+    for stop in range(1, len(z) + 1):
+        if stop == len(z) or _is_near(z[stop]) != _is_near(z[first]):
+            if _is_near(z[first]):
+                _by_series(scratch[:, first:stop], highest, _TERMS)
+            else:
+                _by_recurrence(scratch[:, first:stop], highest, True)
+            first = stop
 
 
 def _term(factors: Array, scratch: Array, m: int) -> tuple[float, Array]:
@@ -85,21 +97,20 @@ def _combine(target: Array, factors: Array, scratch: Array) -> None:
 @Loop
 def phi_combinations(rates: Array, scratch: Array, out: Array, step: float, matrix: Array) -> None:
     """out[r, i] = Σ_m matrix[r, m] φ_m(step*rates[i])."""
-    z, highest = scratch[_Z], matrix.shape[1] - 1
+    highest = matrix.shape[1] - 1
     for start in range(0, len(rates), _BLOCK):
         block = rates[start : start + _BLOCK]
-        # Counts of the values that take the series or a short one, and of the others that need an exponential.
-        near = small = between = 0
+        rows = scratch[:, : len(block)]
+        near = small = with_exponential = 0
         for i in range(len(block)):
-            z[i] = step * block[i]
-            is_near = _squared(z[i]) <= _RADIUS**2
-            near, small = near + is_near, small + (_squared(z[i]) <= _SMALL_RADIUS**2)
-            between += not is_near and z[i].real > _NO_EXPONENTIAL
+            z = rows[_Z, i] = step * block[i]
+            near, small = near + _is_near(z), small + (_squared(z) <= _SMALL_RADIUS**2)
+            with_exponential += z.real > _NO_EXPONENTIAL
         if small == len(block):
-            _by_series(scratch, len(block), highest, _FEWER_TERMS)
+            _by_series(rows, highest, _FEWER_TERMS)
         elif near:
-            _by_series(scratch, len(block), highest, _TERMS)
-        if near < len(block):
-            _by_recurrence(scratch, len(block), highest, between > 0)
+            _run_by_run(rows, highest)
+        else:
+            _by_recurrence(rows, highest, with_exponential > 0)
         for r in range(len(matrix)):
-            _combine(out[r, start : start + _BLOCK], matrix[r], scratch)
+            _combine(out[r, start : start + _BLOCK], matrix[r], rows)

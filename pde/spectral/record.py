@@ -68,6 +68,9 @@ class Record:
     #: The step of the last change of grid, and the time of the last check for a stall.
     regridded_at: int = 0
     stall_time: float = 0.0
+    #: See `System`; empty if there is none. And the rejections up to the last look at it.
+    extra_decay: list[float] = field(default_factory=list)
+    rejections: int = 0
     unresolved: Unresolved | None = None
     ringing: Ringing | None = None
     aliased: Aliased | None = None

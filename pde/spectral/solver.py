@@ -1,7 +1,7 @@
 """The engine for flows: a Fourier or cosine pseudo-spectral method, with exponential Adams steps.
 
 `adams` takes the steps and `control` sizes them. Between steps this module runs the checks: on the grid (see
-`regridding`), on signs, on stiffness that a variable diffusivity brings, and on a run that stalls.
+`regridding`), on signs, on the stiffness of a variable diffusivity or a settled pattern, and on a run that stalls.
 """
 
 import copy
@@ -19,6 +19,7 @@ from ..frozen_coefficients import better_damping
 from ..grid import Grid
 from .adams import Adams, AdamsSnapshot
 from .control import Controller, Memory, first_memory
+from .decay import DECAY_EVERY, TELLING_REJECTIONS, better_decay
 from .record import Negative, Record, about_ignition, warnings_from
 from .regridding import Regridder, first_grid
 from .system import System, program_on
@@ -90,7 +91,7 @@ class Solver(Engine):
     def _system(self) -> System:
         problem, record = self.problem, self.record
         grid = problem.domain.resized(record.shape)
-        return System(problem.model, grid, np.array(record.extra_damping), problem.options.threads)
+        return System(problem.model, grid, np.array(record.extra_damping), problem.options.threads, record.extra_decay)
 
     def _remember(self, system: System, remembered: Remembered) -> None:
         problem = self.problem
@@ -179,6 +180,8 @@ class Solver(Engine):
             self._note_negatives(self.t, self.values())
         if self._is_quasilinear and steps % _DAMPING_EVERY == _DAMPING_EVERY // 2:
             self._move_damping()
+        if steps % DECAY_EVERY == 0:
+            self._move_decay()
         if steps % _STALL_EVERY == 0:
             if has_stalled(self.t, record.stall_time, self.problem.until):
                 raise self.controller.failure()
@@ -210,9 +213,22 @@ class Solver(Engine):
         wanted = better_damping(self.problem.model, method.system.grid, self.values(), self.t, current, method.step)
         if wanted is not None:
             self.record.extra_damping = wanted.tolist()
-            self._change_system()
-            method.restart()
-            self.controller.move(0, 1)
+            self._change_split()
+
+    def _move_decay(self) -> None:
+        method, record, so_far = self.method, self.record, self.controller.memory.rejections
+        rejections, record.rejections = so_far - record.rejections, so_far
+        if rejections < TELLING_REJECTIONS and not record.extra_decay:
+            return
+        if (wanted := better_decay(method.system, self.values(), self.t, method.step)) is not None:
+            record.extra_decay = wanted
+            self._change_split()
+
+    def _change_split(self) -> None:
+        self._change_system()
+        self.method.restart()
+        self.controller.move(0, 1)
+        self.controller.refresh_limits()
 
     def warnings(self) -> list[str]:
         problem = self.problem

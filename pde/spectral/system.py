@@ -53,6 +53,7 @@ class System:
         extra_decay: Sequence[float] = (),
     ) -> None:
         self.model, self.grid, self.team = model, grid, Team(threads, grid.size)
+        self.extra_decay = extra_decay
         self._program = program = program_on(model, grid)
         self.lanes = lanes_of(grid)
         self._symbols: dict[Operator, Array] = {}
@@ -65,14 +66,15 @@ class System:
         self.past: Past | None = None
         #: The spectra of the pointwise terms.
         self._pool = aligned((len(program.outputs), width))
-        taken = program.decay_rates(model)
-        self._scalars = program.scalars(model, transforms.normalisation(grid), grid.spacings, taken)
+        #: For each field, the constant decay in its equation, which is in L anyway.
+        self.taken = program.decay_rates(model)
+        self._scalars = program.scalars(model, transforms.normalisation(grid), grid.spacings, self.taken)
         self.stages = Stages(program, model, grid, self._scalars, self.team)
         self._calls: list[Callable[[], object]] = []
         for stage in program.stages:
             self._plan_stage(stage)
         rest = [self._contribution(row, term) for row, terms in enumerate(program.rest) for term in terms]
-        rest += self._build_linear_part(taken, extra_damping, extra_decay)
+        rest += self._build_linear_part(extra_damping)
         rest = [part for part in rest if np.any(part.factor)]
         if [(part.row, part.copied) for part in rest] == [(row, len(self._sources) + row) for row in range(count)]:
             # Each field's N is just its own pointwise term, so nothing needs summing.
@@ -176,13 +178,11 @@ class System:
             if term.source in self.model.field_symbols
         )
 
-    def _build_linear_part(
-        self, taken: Array, extra_damping: Array | None, extra_decay: Sequence[float]
-    ) -> list[Contribution]:
+    def _build_linear_part(self, extra_damping: Array | None) -> list[Contribution]:
         """Set `linear`; return the linear terms that stay in N."""
         program, is_coupled = self._program, self._has_cross_derivatives()
         zeros = np.zeros(math.prod(self.grid.spectral_shape))
-        diagonal = [rate + zeros for rate in taken]
+        diagonal = [rate + zeros for rate in self.taken]
         across: dict[tuple[int, int], Array] = {}
         explicit: list[Contribution] = []
         for row, terms in enumerate(program.linear):
@@ -199,15 +199,13 @@ class System:
                 if rate and column != row:
                     across[row, column] = across.get((row, column), zeros) + rate
                     explicit.append(Contribution(row, column, -rate))
-        for row, moved, left_in_rest in self._moved(extra_damping, extra_decay):
+        for row, moved, left_in_rest in self._moved(extra_damping):
             diagonal[row] = diagonal[row] - moved
             explicit.append(Contribution(row, row, left_in_rest))
         self.linear, left = propagator(np.array(diagonal), across, self.grid, self.team)
         return explicit + [Contribution(row, column, factor) for (row, column), factor in left.items()]
 
-    def _moved(
-        self, extra_damping: Array | None, extra_decay: Sequence[float]
-    ) -> Iterator[tuple[int, Array | float, Array | float]]:
+    def _moved(self, extra_damping: Array | None) -> Iterator[tuple[int, Array | float, Array | float]]:
         """A field, a rate that its L loses, and what its N gains for that."""
         for row, (second_order, fourth_order) in enumerate(() if extra_damping is None else extra_damping):
             if second_order or fourth_order:
@@ -215,5 +213,5 @@ class System:
                 moved = second_order * k_squared + fourth_order * k_squared**2
                 # A flux cannot act on the highest mode, so there L alone supplies its damping.
                 yield row, moved, moved * ~self.grid.at_any_top().reshape(-1)
-        for row, rate in enumerate(extra_decay):
+        for row, rate in enumerate(self.extra_decay):
             yield row, rate, rate

@@ -79,6 +79,8 @@ def _write_record(record: Record) -> Stored:
         "allowed": record.allowed,
         "regridded_at": record.regridded_at,
         "stall_time": record.stall_time,
+        "extra_decay": record.extra_decay,
+        "rejections": record.rejections,
         "unresolved": {},
         "ringing": {},
         "aliased": {},
@@ -108,6 +110,8 @@ def _read_record(stored: Stored) -> Record:
         allowed=stored["allowed"],
         regridded_at=stored["regridded_at"],
         stall_time=stored["stall_time"],
+        extra_decay=stored.get("extra_decay", []),
+        rejections=stored.get("rejections", 0),
     )
     if seen := stored["unresolved"]:
         record.unresolved = Unresolved(
