@@ -118,10 +118,8 @@ def tolerances() -> list[str]:
     from problems import P1
 
     levels = [10.0**-n for n in range(3, 8)]
-    errors = [
-        P1.error(own.final_fields(own.experiment(P1).updated({"simulate.tolerance": t})), own.reference(P1))
-        for t in levels
-    ]
+    setting, reference = mottle.load(own.P1_FILE), own.reference(P1)
+    errors = [P1.error(own.final_fields(setting.updated({"simulate.tolerance": t})), reference) for t in levels]
     cells = [("tolerance", levels), ("error", errors)]
     first, second = ("| " + " | ".join([name, *(f"{value:.0e}" for value in values)]) + " |" for name, values in cells)
     return [first, "|---" * (len(levels) + 1) + "|", second]

@@ -16,7 +16,7 @@ import mottle
 import numpy as np
 import snaking_peers as peers
 from analyses import seconds
-from precision import on_one_core
+from processes import on_one_core
 
 HERE = Path(__file__).parent
 KLAUSMEIER = {

@@ -1,47 +1,47 @@
 """Mottle on the benchmark problems, through its public interface."""
 
-import functools
 import tempfile
 import warnings
 from pathlib import Path
 
 import mottle
 import numpy as np
-from peers import Solve, tolerance
-from problems import Problem
+import series
+from peers import tolerance
+from problems import P1, Fields, Problem, Solve
 
-P1_FILE = Path(__file__).with_name("p1.toml")
-GRAY_SCOTT_FILE = Path(__file__).with_name("gray-scott.toml")
+HERE = Path(__file__).parent
+P1_FILE = HERE / P1.file
+#: In place of a number of points, this leaves them to Mottle.
+CHOSEN = 0
 _SCRATCH = tempfile.TemporaryDirectory()
 
 
-def experiment(problem: Problem) -> mottle.Experiment:
-    if problem.name == "Gray-Scott":
-        return mottle.load(GRAY_SCOTT_FILE)
-    if problem.name == "P1":
-        return mottle.load(P1_FILE)
+def experiment(problem: Problem, points: int) -> mottle.Experiment:
+    setting = mottle.load(HERE / problem.file, {"simulate.frames": 2, "domain.points": points or "auto"})
+    if problem.series is not series.NOISE:
+        return setting
     # The peers' noise goes in as a stored frame.
-    short, path = mottle.load(P1_FILE, {"simulate.until": 1e-6}), Path(_SCRATCH.name, "noise.nc")
-    start = mottle.simulate(short)
-    start["prey"][-1], start["predator"][-1] = problem.initial(problem.points)
+    count, path = points or problem.grids[0], Path(_SCRATCH.name, f"noise-{points}.nc")
+    start = mottle.simulate(setting.updated({"simulate.until": 1e-6, "domain.points": count}))
+    start["prey"][-1], start["predator"][-1] = problem.initial(count)
     mottle.save(start, path, force=True)
-    return short.updated({"start.file": str(path), "simulate.until": problem.until})
+    return setting.updated({"start.file": str(path), "simulate.until": problem.until})
 
 
-def final_fields(setting: mottle.Experiment) -> np.ndarray:
+def final_fields(setting: mottle.Experiment) -> Fields:
     with warnings.catch_warnings(action="ignore", category=mottle.MottleWarning):
         run = mottle.simulate(setting)
-    return np.array([run[name].values[-1] for name in setting.fields])
+    return Fields(np.array([run[name].values[-1] for name in setting.fields]), 0.0 if setting.grid.periodic else 0.5)
 
 
 def solver(problem: Problem, points: int, method: str, effort: int) -> Solve:
-    setting = experiment(problem).updated({"simulate.tolerance": tolerance(effort)})
+    setting = experiment(problem, points).updated({"simulate.tolerance": tolerance(effort)})
     final_fields(setting)
     return lambda: final_fields(setting)
 
 
-@functools.cache
-def reference(problem: Problem) -> np.ndarray:
-    """On twice the points at a tolerance of 1e-11. The peers' convergence to it is the check on it."""
-    fine = experiment(problem).updated({"simulate.tolerance": 1e-11, "domain.points": 2 * problem.points})
-    return final_fields(fine)[:, *[slice(None, None, 2)] * problem.dimension]
+def reference(problem: Problem) -> Fields:
+    """On the finest grid, at a tolerance far below the target. `precision` checks it by another tool."""
+    fine = min(problem.target, 1e-4) * (1e-5 if problem.dimension == 1 else 1e-4)
+    return final_fields(experiment(problem, problem.finest).updated({"simulate.tolerance": fine}))

@@ -1,22 +1,22 @@
 """Each peer as a function (problem, points, method, effort) -> a solve that returns the final fields.
 
-Effort counts from 0 up; each level is a shorter step or a tighter tolerance. Set-up and compilation happen
+Each level of effort is a shorter step or a tighter tolerance. Set-up and compilation happen
 before the solve is returned, and are not timed with it.
 """
 
 import logging
 import sys
 from collections.abc import Callable
-from typing import Any
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
-from problems import PROBLEMS, Problem
-
-Solve = Callable[[], np.ndarray]
+import series
+from problems import COARSE, PROBLEMS, Fields, Problem, Solve
 
 
 def step_count(problem: Problem, effort: int) -> int:
-    return round(problem.until / problem.longest_step * 2 ** (effort / 3))
+    return round(problem.until / problem.series.longest_step * 2 ** (effort / 3))
 
 
 def tolerance(effort: int) -> float:
@@ -26,8 +26,7 @@ def tolerance(effort: int) -> float:
 def _spectral(problem: Problem, points: int, fft: Any, xp: Any = np) -> tuple[Any, Any, Any, Any]:
     """The start, the linear rates, the nonlinear function and the way back to the grid."""
     k, shape = problem.wavenumbers(points), (points,) * problem.dimension
-    axes, average = tuple(range(1, problem.dimension + 1)), np.sinc(k * problem.reach / np.pi)
-    linear = -np.multiply.outer(problem.diffusion, k**2)
+    axes = tuple(range(1, problem.dimension + 1))
 
     def values(spectra: Any) -> Any:
         return fft.irfft(spectra, points) if problem.dimension == 1 else fft.irfftn(spectra, shape, axes)
@@ -35,11 +34,8 @@ def _spectral(problem: Problem, points: int, fft: Any, xp: Any = np) -> tuple[An
     def analyse(fields: Any) -> Any:
         return fft.rfft(fields) if problem.dimension == 1 else fft.rfftn(fields, axes=axes)
 
-    def nonlinear(spectra: Any) -> Any:
-        fields = values(xp.concatenate([spectra, average * spectra[1:]]) if problem.reach else spectra)
-        return analyse(xp.stack(problem.reaction(fields[0], fields[1], fields[-1])))
-
-    return analyse(problem.initial(points)), linear, nonlinear, values
+    nonlinear = problem.series.nonlinear(k, values, analyse, xp)
+    return analyse(problem.initial(points)), problem.series.linear(k), nonlinear, values
 
 
 def rkstiff(problem: Problem, points: int, method: str, effort: int) -> Solve:
@@ -54,7 +50,7 @@ def rkstiff(problem: Problem, points: int, method: str, effort: int) -> Solve:
     def rates(flat: np.ndarray) -> np.ndarray:
         return nonlinear(flat.reshape(start.shape)).ravel()
 
-    def solve() -> np.ndarray:
+    def solve() -> Fields:
         state = start.ravel()
         if method in ("ETD4", "ETD5"):
             stepper, count = kind(linear.ravel(), rates), step_count(problem, effort)
@@ -63,7 +59,7 @@ def rkstiff(problem: Problem, points: int, method: str, effort: int) -> Solve:
         else:
             solver = kind(linear.ravel(), rates, SolverConfig(epsilon=tolerance(effort)), loglevel="CRITICAL")
             state = solver.evolve(state, 0.0, problem.until, h_init=0.01, store_data=False)
-        return values(state.reshape(start.shape))
+        return Fields(values(state.reshape(start.shape)))
 
     return solve
 
@@ -80,7 +76,7 @@ def exponax(problem: Problem, points: int, method: str, effort: int) -> Solve:
     # Its integrator is used directly, which keeps the state in Fourier space from step to step.
     stepper = getattr(ex.etdrk, method)(problem.until / count, jnp.asarray(linear + 0j), nonlinear)
     run = jax.jit(lambda state: values(ex.repeat(stepper.step_fourier, count)(state))).lower(start).compile()
-    return lambda: np.asarray(run(start))
+    return lambda: Fields(np.asarray(run(start)))
 
 
 def solve_ivp(problem: Problem, points: int, method: str, effort: int) -> Solve:
@@ -94,19 +90,20 @@ def solve_ivp(problem: Problem, points: int, method: str, effort: int) -> Solve:
         state = flat.reshape(start.shape)
         return (linear * state + nonlinear(state)).ravel()
 
-    def solve() -> np.ndarray:
+    def solve() -> Fields:
         span, relative = (0, problem.until), tolerance(effort)
         absolute = relative * np.abs(start).max() * 1e-4
         result = integrate.solve_ivp(
             rates, span, start.ravel(), method, [span[1]], rtol=relative, atol=absolute, **options
         )
-        return values(result.y[:, -1].reshape(start.shape))
+        return Fields(values(result.y[:, -1].reshape(start.shape)))
 
     return solve
 
 
 def py_pde(problem: Problem, points: int, method: str, effort: int) -> Solve:
     import numba
+    from scipy import sparse
 
     import pde
 
@@ -114,8 +111,10 @@ def py_pde(problem: Problem, points: int, method: str, effort: int) -> Solve:
     # Cell centres then fall on the other tools' points.
     box = [(problem.bounds[0] - half, problem.bounds[1] - half)] * problem.dimension
     grid = pde.CartesianGrid(box, points, periodic=True)
-    laplace, reaction = (grid.make_operator("laplace", "periodic", backend="numba"), numba.njit(problem.reaction))
-    first, second, cells = *problem.diffusion, problem.reach / (2 * half)
+    reach, laplace = problem.series.reach, grid.make_operator("laplace", "periodic", backend="numba")
+    reaction = numba.njit(series.cooperation if reach else series.gray_scott)
+    first, second = series.COOPERATION_DIFFUSION if reach else series.GRAY_SCOTT_DIFFUSION
+    cells = reach / (2 * half)
 
     @numba.njit
     def averaged(v: np.ndarray) -> np.ndarray:
@@ -124,7 +123,7 @@ def py_pde(problem: Problem, points: int, method: str, effort: int) -> Solve:
         inner = sums[2 * whole : 2 * whole + points] - sums[1 : 1 + points]
         return (inner + (cells + 0.5 - whole) * (np.roll(v, whole) + np.roll(v, -whole))) / (2 * cells)
 
-    around = averaged if problem.reach else numba.njit(lambda v: v)
+    around = averaged if reach else numba.njit(lambda v: v)
 
     def rates(data: np.ndarray, t: float) -> np.ndarray:
         du, dv = reaction(data[0], data[1], around(data[1]))
@@ -138,14 +137,21 @@ def py_pde(problem: Problem, points: int, method: str, effort: int) -> Solve:
             return rates
 
     start = pde.FieldCollection([pde.ScalarField(grid, row) for row in problem.initial(points)])
-    solver = pde.RungeKuttaSolver(Equation(), backend="numba", adaptive=True, tolerance=tolerance(effort))
+    if method == "BDF":
+        # Its own implicit Euler method iterates without a Jacobian, and so is no help. Diffusion is the stiff part.
+        ring = sum(sparse.eye(points, k=k) for k in (1, -1, points - 1, 1 - points)) - 2 * sparse.eye(points)
+        bend = (ring if problem.dimension == 1 else sparse.kronsum(ring, ring)) / (2 * half) ** 2
+        options = {"jac": sparse.kron(sparse.diags([first, second]), bend, "csc"), "atol": 1e-2 * tolerance(effort)}
+        solver = pde.ScipySolver(Equation(), backend="numba", method="BDF", rtol=tolerance(effort), **options)
+    else:
+        solver = pde.RungeKuttaSolver(Equation(), backend="numba", adaptive=True, tolerance=tolerance(effort))
     stepper = solver.make_stepper(start, 1e-4)
     stepper(start.copy(), 0.0, 1e-3)
 
-    def solve() -> np.ndarray:
+    def solve() -> Fields:
         state = start.copy()
         stepper(state, 0.0, float(problem.until))
-        return state.data
+        return Fields(state.data)
 
     return solve
 
@@ -158,41 +164,129 @@ def dedalus(problem: Problem, points: int, method: str, effort: int) -> Solve:
     spread = d3.Distributor(coordinates, dtype=np.float64)
     bases = [d3.RealFourier(c, points, problem.bounds) for c in coordinates.coords]
     u, v, w = (spread.Field(name=name, bases=bases) for name in "uvw")
-    average = np.repeat(np.sinc(problem.wavenumbers(points).ravel()[: points // 2] * problem.reach / np.pi), 2)
+    fields, reach = [u, v][: len(problem.series.equations)], problem.series.reach
+    average = np.repeat(np.sinc(problem.wavenumbers(points).ravel()[: points // 2] * reach / np.pi), 2)
 
     def averaged(_: Any) -> np.ndarray:
         w["c"] = average * v["c"]
         return w["c"]
 
-    names = {"u": u, "v": v}
-    if problem.reach:
+    names = {"u": u, "v": v, "dx": lambda field: d3.Differentiate(field, coordinates["x"])}
+    if reach:
         names["w"] = d3.GeneralFunction(spread, v.domain, (), np.float64, "c", averaged, [v])
-    equations = d3.IVP([u, v], namespace=names)
-    for name, diffusion, reaction in zip("uv", problem.diffusion, problem.reaction_text, strict=True):
-        equations.add_equation(f"dt({name}) - {diffusion}*lap({name}) = {reaction}")
+    equations = d3.IVP(fields, namespace=names)
+    for text in problem.series.equations:
+        equations.add_equation(text)
     solver, count = equations.build_solver(getattr(d3, method)), step_count(problem, effort)
 
-    def solve() -> np.ndarray:
+    def solve() -> Fields:
         solver.timestepper = getattr(d3, method)(solver)
-        u["g"], v["g"] = problem.initial(points)
+        for field, values in zip(fields, problem.initial(points), strict=True):
+            field["g"] = values
         for _ in range(count):
             solver.step(problem.until / count)
-        return np.array([u["g"], v["g"]])
+        return Fields(np.array([field["g"] for field in fields]))
 
     return solve
 
 
-#: Name: (module to import, function, methods to try)
-PEERS: dict[str, tuple[str, Callable[[Problem, int, str, int], Solve], tuple[str, ...]]] = {
-    "rkstiff": ("rkstiff", rkstiff, ("ETD4", "ETD5", "ETD35", "ETD34")),
-    "Exponax": ("exponax", exponax, ("ETDRK4", "ETDRK2")),
-    "solve_ivp": ("scipy", solve_ivp, ("BDF", "RK45")),
-    "py-pde": ("pde", py_pde, ("Runge-Kutta",)),
-    "Dedalus": ("dedalus", dedalus, ("SBDF4", "RK443")),
+def _discretised(problem: Problem, points: int, method: str, effort: int) -> tuple[Any, dict[str, float]]:
+    """The method ends in the floor: the absolute tolerance against the relative one."""
+    import differences
+
+    discrete = getattr(differences, problem.differences)(points)
+    discrete.rates(0.0, discrete.start, np.empty_like(discrete.start), *discrete.constants)
+    return discrete, {"rtol": tolerance(effort), "atol": float(method.split()[-1]) * tolerance(effort)}
+
+
+def scipy_bdf(problem: Problem, points: int, method: str, effort: int) -> Solve:
+    from scipy import integrate
+
+    (start, rates, constants, jacobian), tolerances = _discretised(problem, points, method, effort)
+
+    def flat_rates(t: float, flat: np.ndarray) -> np.ndarray:
+        rates(t, flat.reshape(start.shape), out := np.empty(start.shape), *constants)
+        return out.ravel()
+
+    def solve() -> Fields:
+        span = 0.0, problem.until
+        end = integrate.solve_ivp(flat_rates, span, start.ravel(), "BDF", span[1:], jac=jacobian, **tolerances).y
+        return Fields(end.reshape(-1, *[points] * problem.dimension), 0.5)
+
+    return solve
+
+
+@cache
+def _in_banded_order(rates: Any) -> Any:
+    import numba
+
+    @numba.njit
+    def reordered(t: float, y: Any, out: Any, places: Any, fields: Any, changes: Any, constants: Any) -> None:
+        flat_fields, flat_changes = fields.ravel(), changes.ravel()
+        for i in range(len(y)):
+            flat_fields[i] = y[places[i]]
+        rates(t, fields, changes, *constants)
+        for i in range(len(y)):
+            out[places[i]] = flat_changes[i]
+
+    return reordered
+
+
+def cvode(problem: Problem, points: int, method: str, effort: int) -> Solve:
+    """A cell's fields are neighbours in the matrix, and a ring is folded flat. CVODE differences the band itself."""
+    from sksundae.cvode import CVODE
+
+    (start, rates, constants, _), tolerances = _discretised(problem, points, method, effort)
+    count, line = len(start), np.arange(points)
+    order = np.minimum(2 * line, 2 * (points - line) - 1) if problem.periodic else line
+    per_line = points ** (problem.dimension - 1)
+    cells = np.add.outer(per_line * order, np.arange(per_line)).ravel()
+    places = (count * cells + np.arange(count)[:, None]).ravel().astype(np.uintp)
+    half, first, reordered = count * per_line * (1 + problem.periodic), np.empty(start.size), _in_banded_order(rates)
+    first[places], rest = start.ravel(), (places, np.empty_like(start), np.empty_like(start), constants)
+    reordered(0.0, first, np.empty_like(first), *rest)
+    options = {"linsolver": method.split()[0], "lband": half, "uband": half, "max_num_steps": 10**6}
+
+    def solve() -> Fields:
+        solver = CVODE(lambda t, y, out: reordered(t, y, out, *rest), **options, **tolerances)
+        solver.init_step(0.0, first)
+        end = solver.step(problem.until)
+        assert end.success
+        return Fields(end.y[places].reshape(-1, *[points] * problem.dimension), 0.5)
+
+    return solve
+
+
+class Peer(NamedTuple):
+    module: str
+    build: Callable[[Problem, int, str, int], Solve]
+    #: Those to try on a problem; none if it does not apply.
+    methods: Callable[[Problem], list[str]]
+    #: Whether its error falls like the square of the spacing.
+    has_differences: bool = False
+
+
+def _on_series(*methods: str) -> Callable[[Problem], list[str]]:
+    return lambda problem: list(methods) if problem.series and problem not in COARSE else []
+
+
+def _on_differences(*methods: str) -> Callable[[Problem], list[str]]:
+    return lambda problem: [f"{m} {floor:g}" for m in methods for floor in problem.floors if problem.differences]
+
+
+#: The likely winners come first, since the search gives up on what is much slower than the best so far.
+PEERS = {
+    "Exponax": Peer("exponax", exponax, _on_series("ETDRK4", "ETDRK2")),
+    "rkstiff": Peer("rkstiff", rkstiff, _on_series("ETD5", "ETD4", "ETD35", "ETD34")),
+    "solve_ivp": Peer("scipy", solve_ivp, _on_series("BDF", "RK45")),
+    "Dedalus": Peer("dedalus", dedalus, _on_series("SBDF4", "RK443")),
+    "CVODE": Peer("sksundae", cvode, _on_differences("band", "lapackband"), True),
+    "SciPy-BDF": Peer("scipy", scipy_bdf, _on_differences("sparse"), True),
+    "py-pde": Peer("pde", py_pde, lambda problem: ["BDF", "Runge-Kutta"] if problem in COARSE else [], True),
 }
 
 
 if __name__ == "__main__":
     # A whole script, as a user of a peer would run it: TOOL PROBLEM POINTS METHOD EFFORT OUTPUT
     tool, name, points, method, effort, output = sys.argv[1:]
-    np.save(output, PEERS[tool][1](PROBLEMS[name], int(points), method, int(effort))())
+    np.save(output, PEERS[tool].build(PROBLEMS[name], int(points), method, int(effort))().values)

@@ -1,60 +1,53 @@
-"""Error against time for every installed tool, each on one core in a process of its own."""
+"""Error against time for every installed tool, each on one core in a process of its own.
+
+The references and the peers' trials take long to make, so they are kept in a folder. Only the times of a race count.
+"""
 
 import importlib.util
 import json
-import os
-import subprocess
-import sys
+import statistics
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import analyses
 import numpy as np
 import own
 from peers import PEERS, tolerance
 from problems import P1, Problem
+from processes import on_one_core, timed_process
 
 HERE = Path(__file__).parent
 Row = dict[str, Any]
-ONE_THREAD = dict.fromkeys(("MOTTLE_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
-
-
-def on_one_core(command: list[Any], seconds: float | None = None, **environment: str) -> str:
-    """What the command prints until it ends or its time is up."""
-
-    def pin() -> None:
-        if hasattr(os, "sched_setaffinity"):
-            os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
-
-    options: Any = {"env": os.environ | ONE_THREAD | environment, "preexec_fn": pin, "stdout": subprocess.PIPE}
-    try:
-        return subprocess.run(
-            [sys.executable, *map(str, command)], timeout=seconds, check=True, **options
-        ).stdout.decode()
-    except subprocess.TimeoutExpired as expired:
-        return (expired.stdout or b"").decode()
-
-
-def timed_process(command: list[Any], cache: Path) -> float:
-    """The seconds of one whole process on one core, with compiled code kept in `cache`."""
-    return analyses.seconds(lambda: on_one_core(command, MOTTLE_CACHE_DIR=str(cache)), repeats=1)
+#: By tool.
+Trials = dict[str, list[Row]]
+#: The longest that a trial may take, in seconds; and that against the fastest peer so far.
+LONGEST, BEHIND = 60.0, 3
+#: A tool's whole search gets the first number of seconds, and the second times the longest trial.
+SEARCH_SECONDS, SEARCH_TRIALS = 60, 6
+#: The check of a reference has this much more effort than the fastest peer needs, and that many times its points.
+CHECK_EFFORT, CHECK_POINTS = 6, {"series": 1.25, "differences": 3}
 
 
 def installed() -> list[str]:
-    return [tool for tool, (module, _, _) in PEERS.items() if importlib.util.find_spec(module)]
+    return [tool for tool, peer in PEERS.items() if importlib.util.find_spec(peer.module)]
 
 
-def trials(problem: Problem, tools: list[str], folder: Path, budget: float) -> dict[str, list[Row]]:
-    np.save(folder / "reference.npy", own.reference(problem))
-    found = {}
-    for tool in ["Mottle", *tools]:
-        printed = on_one_core([HERE / "search.py", "search", problem.name, tool, folder / "reference.npy"], budget)
-        found[tool] = [json.loads(line) for line in printed.splitlines() if line.startswith("{")]
-    winners = {tool: best for tool, rows in found.items() if (best := winner(problem, rows))}
-    raced = on_one_core([HERE / "search.py", "race", problem.name, json.dumps(winners)])
-    for tool, seconds in json.loads(raced.splitlines()[-1]).items():
-        winners[tool] |= {"seconds": seconds, "raced": True}
-    return found
+def _rows(task: str, problem: Problem, *arguments: Any, seconds: float | None = None) -> list[Row]:
+    printed = on_one_core([HERE / "search.py", task, problem.name, *arguments], seconds)
+    return [json.loads(line) for line in printed.splitlines() if line.startswith("{")]
+
+
+def _kept(path: Path, compute: Callable[[], Any]) -> Any:
+    if not path.exists():
+        path.write_text(json.dumps(compute()))
+    return json.loads(path.read_text())
+
+
+def _reference_file(problem: Problem, folder: Path) -> Path:
+    if not (path := folder / f"{problem.name}.npz").exists():
+        np.savez(path, **own.reference(problem)._asdict())
+    return path
 
 
 def winner(problem: Problem, rows: list[Row]) -> Row | None:
@@ -62,32 +55,63 @@ def winner(problem: Problem, rows: list[Row]) -> Row | None:
     return min(passing, key=lambda row: ("raced" not in row, row["seconds"]), default=None)
 
 
-def table(problem: Problem, found: dict[str, list[Row]]) -> list[str]:
-    ours = winner(problem, found["Mottle"])
-    assert ours is not None
-    lines = [
-        f"| {problem.name}, error ≤ {problem.target:.0e} | Setting | Error | Seconds | Ratio |",
-        "|---|---|---|---|---|",
-    ]
-    for tool, rows in found.items():
-        if best := winner(problem, rows):
-            ratio = f"{best['seconds'] / ours['seconds']:.1f}"
-        else:
-            best = min(rows, key=lambda row: row["error"], default=None)
-            ratio = "target not reached" if best else "no run finished"
-        cells = (
-            (
-                f"{best['method']}, {best['points']} points, effort {best['effort']} | {best['error']:.1e} | "
-                f"{best['seconds']:.3g}"
-            )
-            if best
-            else " | | "
-        )
-        lines.append(f"| {tool} | {cells} | {ratio} |")
-    return lines
+def peer_trials(problem: Problem, tools: list[str], folder: Path) -> Trials:
+    reference, found, patience = _reference_file(problem, folder), {}, LONGEST
+    for tool in (tool for tool in tools if PEERS[tool].methods(problem)):
+        budget = SEARCH_SECONDS + SEARCH_TRIALS * patience
+        search = partial(_rows, "search", problem, tool, reference, patience, seconds=budget)
+        found[tool] = _kept(folder / f"{problem.name}-{tool}.json", search)
+        if best := winner(problem, found[tool]):
+            patience = min(patience, BEHIND * best["seconds"])
+    return found
 
 
-def first_results(found: dict[str, list[Row]], folder: Path) -> list[str]:
+def trials(problem: Problem, tools: list[str], folder: Path) -> Trials:
+    found = {"Mottle": _rows("search", problem, "Mottle", _reference_file(problem, folder), LONGEST)}
+    found |= peer_trials(problem, tools, folder)
+    winners = {tool: best for tool, rows in found.items() if (best := winner(problem, rows))}
+    for tool, seconds in _rows("race", problem, json.dumps(winners))[-1].items():
+        winners[tool] |= {"seconds": seconds, "raced": True}
+    return found
+
+
+def _ranking(problem: Problem, found: Trials) -> list[tuple[str, Row]]:
+    """The peers that met the target, the fastest first."""
+    winners = [(tool, best) for tool, rows in found.items() if tool != "Mottle" and (best := winner(problem, rows))]
+    return sorted(winners, key=lambda entry: entry[1]["seconds"])
+
+
+def check_of_reference(problem: Problem, found: Trials, folder: Path) -> float:
+    """How closely the fastest peer comes to it, on a finer grid and with more effort."""
+    tool, best = _ranking(problem, found)[0]
+    points = round(best["points"] * CHECK_POINTS["differences" if PEERS[tool].has_differences else "series"])
+    setting = json.dumps({"method": best["method"], "points": points, "effort": best["effort"] + CHECK_EFFORT})
+    check = partial(_rows, "check", problem, tool, _reference_file(problem, folder), setting)
+    return _kept(folder / f"{problem.name}-check.json", check)[0]["error"]
+
+
+def _setting(row: Row) -> str:
+    return f"{row['points'] or 'chosen'}, {row['effort']}"
+
+
+def table(everything: dict[Problem, Trials], folder: Path, with_checks: bool = True) -> list[str]:
+    heads = ["Problem", "Target", "Mottle", "Seconds", "Fastest peer", "Seconds", "Lead", "Leads over others"]
+    lines, leads = [heads + ["Reference"] * with_checks], []
+    for problem, found in everything.items():
+        ours, ranking = winner(problem, found["Mottle"]), _ranking(problem, found)
+        assert ours and ranking, f"{problem.name}: Mottle or every peer has missed the target"
+        (tool, best), *others = ranking
+        leads.append(best["seconds"] / ours["seconds"])
+        cells = [problem.name, f"{problem.target:.0e}", _setting(ours), f"{ours['seconds']:.3g}"]
+        cells += [f"{tool} {best['method']}, {_setting(best)}", f"{best['seconds']:.3g}", f"**{leads[-1]:.1f}**"]
+        cells.append(", ".join(f"{name} {row['seconds'] / ours['seconds']:.1f}" for name, row in others))
+        lines.append(cells + ([f"{check_of_reference(problem, found, folder):.0e}"] if with_checks else []))
+    text = [f"| {' | '.join(cells)} |" for cells in lines]
+    mean = f"The geometric mean of the leads is {statistics.geometric_mean(leads):.1f}."
+    return [text[0], "|---" * len(lines[0]) + "|", *text[1:], "", mean]
+
+
+def first_results(found: Trials, folder: Path) -> list[str]:
     """Whole processes for P1: with empty caches, and the best of three later runs."""
     lines, ours = ["| P1, whole process | Cold, seconds | Warm, seconds | Warm ratio |", "|---|---|---|---|"], None
     for tool, rows in found.items():
@@ -97,6 +121,7 @@ def first_results(found: dict[str, list[Row]], folder: Path) -> list[str]:
         if tool == "Mottle":
             setting = f"simulate.tolerance={tolerance(best['effort'])}"
             command = ["-m", "mottle", "simulate", own.P1_FILE, "--set", setting, "-o", folder / "result.nc", "--force"]
+            command += ["--set", f"domain.points={best['points'] or 'auto'}"]
         times: list[float] = []
         while len(times) < 2 or len(times) < 4 and times[-1] < 10:
             times.append(timed_process(command, folder / "cache"))
@@ -105,7 +130,7 @@ def first_results(found: dict[str, list[Row]], folder: Path) -> list[str]:
     return lines
 
 
-def draw(everything: dict[Problem, dict[str, list[Row]]], path: Path) -> None:
+def draw(everything: dict[Problem, Trials], path: Path) -> None:
     from mottle.plots.style import MARKERS, legend_below, new_figure, styled
 
     with styled():
@@ -117,7 +142,8 @@ def draw(everything: dict[Problem, dict[str, list[Row]]], path: Path) -> None:
                 # Only trials that no quicker one beats.
                 front = [(np.inf, 1.0)]
                 for seconds, error in sorted((row["seconds"], row["error"]) for row in rows):
-                    front += [(seconds, error)] * (error < front[-1][1])
+                    if error < front[-1][1]:
+                        front.append((seconds, error))
                 axes.loglog(*np.reshape(front[1:], (-1, 2)).T, marker=MARKERS[number], markersize=4, label=tool)
             axes.axhline(problem.target, color="grey", linestyle=":", label="target")
             axes.set(title=problem.name, xlabel="solving time (s)", ylabel="error")

@@ -1,32 +1,39 @@
-"""The benchmark problems, written out by hand for the peers. Nothing here imports Mottle."""
+"""The benchmark problems, and how an error is measured. Nothing here imports Mottle."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
+import series
+
+
+class Fields(NamedTuple):
+    """Those at the end, and the place of their first point as a share of a cell."""
+
+    values: np.ndarray
+    offset: float = 0.0
 
 
 @dataclass(frozen=True)
 class Problem:
     name: str
+    #: Mottle's experiment, beside this file.
+    file: str
     #: The interval of each axis.
     bounds: tuple[float, float]
-    dimension: int
-    #: Errors are measured on this many points to an axis.
-    points: int
     until: float
     target: float
-    diffusion: tuple[float, float]
-    #: Half-width of a top hat that averages the second field, or 0.
-    reach: float
-    #: (u, v, averaged v) -> the two reaction rates
-    reaction: Callable[..., tuple[Any, Any]]
-    reaction_text: tuple[str, str]
-    start: Callable[..., tuple[Any, Any]]
-    #: The settings worth trying: points, and the longest fixed step.
+    #: The points to an axis that are worth trying, and those of the reference.
     grids: tuple[int, ...]
-    longest_step: float
+    finest: int
+    dimension: int = 1
+    periodic: bool = True
+    #: The problem as the peers get it: by a series, or by the function of this name in `differences`.
+    series: "series.Series | None" = None
+    differences: str | None = None
+    #: The absolute tolerances to try on differences, against the relative one.
+    floors: tuple[float, ...] = (1e-2,)
 
     @property
     def length(self) -> float:
@@ -34,91 +41,92 @@ class Problem:
 
     def initial(self, points: int) -> np.ndarray:
         axis = self.bounds[0] + self.length * np.arange(points) / points
-        return np.array(self.start(*np.meshgrid(*[axis] * self.dimension, indexing="ij")))
+        return np.array(self.series.start(*np.meshgrid(*[axis] * self.dimension, indexing="ij")))
 
     def wavenumbers(self, points: int) -> np.ndarray:
         """|k| in the layout of a real FFT."""
         along = [np.fft.fftfreq(points)] * (self.dimension - 1) + [np.fft.rfftfreq(points)]
         return 2 * np.pi * points / self.length * np.sqrt(sum(k**2 for k in np.meshgrid(*along, indexing="ij")))
 
-    def error(self, values: np.ndarray, reference: np.ndarray) -> float:
-        """For each field the largest deviation over its largest value; the worse of the two."""
+    def _side_by_side(self, found: Fields, right: Fields) -> tuple[np.ndarray, np.ndarray]:
+        """A series is summed on the reference's points. Else the reference is interpolated at the tool's."""
+        from scipy.ndimage import map_coordinates
         from scipy.signal import resample
 
-        for axis in range(1, self.dimension + 1):
-            values = resample(values, self.points, axis=axis)
-        worst = max(np.abs(a - b).max() / np.abs(b).max() for a, b in zip(values, reference, strict=True))
-        return float(worst) if np.isfinite(values).all() else np.inf
+        values, count = found.values, right.values.shape[-1]
+        if self.series:
+            for axis in range(1, self.dimension + 1):
+                values = resample(values, count, axis=axis)
+            return values, right.values
+        places = (np.arange(values.shape[-1]) + found.offset) * count / values.shape[-1] - right.offset
+        mesh, mode = np.meshgrid(*[places] * self.dimension, indexing="ij"), "grid-wrap" if self.periodic else "reflect"
+        return values, np.array([map_coordinates(field, mesh, mode=mode) for field in right.values])
+
+    def error(self, found: Fields | None, right: Fields | None) -> float:
+        """For each field the largest deviation over its largest value; the worst of these."""
+        if found is None or right is None or not np.isfinite(found.values).all():
+            return np.inf
+        pairs = zip(*self._side_by_side(found, right), strict=True)
+        return float(max(np.abs(a - b).max() / np.abs(b).max() for a, b in pairs))
 
 
-def _cooperation(u: Any, v: Any, around: Any) -> tuple[Any, Any]:
-    caught = (1 + 0.04 * around) * u
-    return u * (1 - u) - 0.05 * caught * v / (0.08 + caught), 0.05 * v * (1 - 0.08 * v / (0.01 + u))
+def _ladder(fewest: int, most: int) -> tuple[int, ...]:
+    """Four sizes to an octave."""
+    return tuple(round(fewest * 2 ** (step / 4)) for step in range(int(4 * np.log2(most / fewest)) + 1))
 
 
-def _coexistence() -> tuple[float, float]:
-    """Bisect the prey's rate along the predator's nullcline."""
-    low, high = 0.1, 1.0
-    for _ in range(60):
-        prey = (low + high) / 2
-        predator = (0.01 + prey) / 0.08
-        low, high = (prey, high) if _cooperation(prey, predator, predator)[0] > 0 else (low, prey)
-    return prey, predator
+def _stiff(name: str, bounds: tuple[float, float], until: float, **others: Any) -> Problem:
+    usual = {"file": f"stiff/{name}.toml", "grids": _ladder(64, 2**14), "finest": 2**15}
+    return Problem(name, bounds=bounds, until=until, target=1e-4, differences=name.replace("-", "_"), **usual | others)
 
 
-PREY, PREDATOR = _coexistence()
-
-
-def _three_waves(x: np.ndarray) -> tuple[Any, Any]:
-    angle = np.pi * x / 100
-    waves = 0.01 * np.cos(11 * angle) + 0.005 * np.sin(17 * angle) + 0.005 * np.cos(30 * angle + 1)
-    return PREY + waves, PREDATOR + 0 * x
-
-
-def _noise(x: np.ndarray) -> tuple[Any, Any]:
-    # Noise of size 1e-5 in 128 modes, which take in the unstable band, so that every grid has the same start.
-    weights = np.random.default_rng(0).normal(size=(2, 2, 128)) * 1e-5 / np.sqrt(128)
-    angles = np.outer(np.arange(1, 129), np.pi * x / 100)
-    u, v = weights[0] @ np.cos(angles) + weights[1] @ np.sin(angles)
-    return PREY + u, PREDATOR + v
-
-
-def _gray_scott(u: Any, v: Any, _: Any) -> tuple[Any, Any]:
-    meeting = u * v * v
-    return 0.04 * (1 - u) - meeting, meeting - 0.1 * v
-
-
-def _seeds(x: np.ndarray, y: np.ndarray) -> tuple[Any, Any]:
-    places = [(0.6, 0.6), (1.4, 0.9), (0.9, 1.4)]
-    seeds = sum(np.exp(-((x - a) ** 2 + 2 * (y - b) ** 2) / 0.01) for a, b in places)
-    return 1 - 0.5 * seeds, 0.25 * seeds
-
-
-_COOPERATION: dict[str, Any] = {
-    "bounds": (-100, 100),
-    "dimension": 1,
-    "points": 4096,
-    "diffusion": (0.01, 10.0),
-    "reach": 10.0,
-    "reaction": _cooperation,
-    "reaction_text": ("u*(1 - u) - 0.05*(1 + 0.04*w)*u*v/(0.08 + (1 + 0.04*w)*u)", "0.05*v*(1 - 0.08*v/(0.01 + u))"),
-    "longest_step": 0.5,
-}
-P1 = Problem("P1", until=200, target=1e-6, start=_three_waves, grids=(3072, 3584, 4096), **_COOPERATION)
-NOISE = Problem("noise", until=2000, target=1e-4, start=_noise, grids=(3072, 3584, 4096), **_COOPERATION)
-GRAY_SCOTT = Problem(
-    "Gray-Scott",
-    bounds=(0, 2),
-    dimension=2,
-    points=256,
-    until=1000,
-    target=1e-4,
-    diffusion=(2e-5, 1e-5),
-    reach=0.0,
-    reaction=_gray_scott,
-    reaction_text=("0.04*(1 - u) - u*v*v", "u*v*v - 0.1*v"),
-    start=_seeds,
-    grids=(256,),
-    longest_step=10.0,
+_SMALL_GRIDS = (128, 160, 192, 224, 256, 320, 384, 448, 512, 640)
+P1 = Problem("P1", "p1.toml", (-100, 100), 200, 1e-6, (3072, 3456, 3584, 4096), 8192, series=series.THREE_WAVES)
+GRAY_SCOTT = Problem("Gray-Scott", "gray-scott.toml", (0, 2), 1000, 1e-4, (256,), 512, 2, series=series.GRAY_SCOTT)
+WIDE_GRAY_SCOTT = Problem(
+    "wide-Gray-Scott", "gray-scott-wide.toml", (0, 4), 1000, 1e-4, (512,), 768, 2, series=series.WIDE_GRAY_SCOTT
 )
-PROBLEMS = {problem.name: problem for problem in (P1, NOISE, GRAY_SCOTT)}
+#: The problems whose leads are averaged.
+MAIN = (
+    P1,
+    replace(P1, name="noise", until=2000, target=1e-4, grids=(2048, 2560, 3072, 3584), series=series.NOISE),
+    GRAY_SCOTT,
+    WIDE_GRAY_SCOTT,
+    Problem(
+        "Kuramoto-Sivashinsky",
+        "kuramoto-sivashinsky.toml",
+        (0, 32 * np.pi),
+        100,
+        1e-6,
+        _SMALL_GRIDS,
+        1024,
+        series=series.KURAMOTO_SIVASHINSKY,
+    ),
+    Problem("taxis", "taxis.toml", (0, 50), 100, 1e-6, _SMALL_GRIDS, 1024, series=series.TAXIS),
+    _stiff("drylands", (0, 20), 200),
+    _stiff("spike", (-1, 1), 1e5, periodic=False),
+    _stiff("lethal-surroundings", (-2, 2), 100),
+    # A pulled front is made by its far tail, which an absolute tolerance would leave uncontrolled.
+    _stiff(
+        "invasion",
+        (-500, 500),
+        200,
+        periodic=False,
+        file="invasion.toml",
+        grids=_ladder(1024, 2**19),
+        finest=2**14,
+        floors=(1e-2, 1e-10),
+    ),
+)
+#: The other stiff cases.
+FURTHER = (
+    _stiff("varying-diffusivity", (0, 20), 9, periodic=False),
+    _stiff("forced-disc", (0, 1), 11.5, dimension=2, grids=_ladder(16, 64), finest=128),
+)
+#: Targets that py-pde's second-order differences can reach.
+COARSE = (
+    replace(P1, name="coarse-P1", target=1e-2, grids=(1024, 1536, 2048, 3072, 4096, 6144, 8192)),
+    replace(GRAY_SCOTT, name="coarse-Gray-Scott", target=1e-1, grids=(128, 160, 192, 256, 320, 384, 512)),
+)
+PROBLEMS: dict[str, Problem] = {problem.name: problem for problem in (*MAIN, *FURTHER, *COARSE)}
+Solve = Callable[[], Fields]

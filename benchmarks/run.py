@@ -9,40 +9,48 @@ import continuation
 import delays
 import noise
 import precision
+import scaling
 import startup
 import steps
-import stiff
-from problems import P1, PROBLEMS
+from problems import COARSE, FURTHER, MAIN, P1, PROBLEMS, Problem
 
-PARTS = (*PROBLEMS, "stiff", "scaling", "start-up", "steps", "map", "sweep", "tolerance", "snaking", "klausmeier")
+PARTS = (*PROBLEMS, "scaling", "start-up", "steps", "cores", "map", "sweep", "tolerance", "snaking", "klausmeier")
 PARTS += ("delays", "white-noise")
+#: The references and the peers' trials. Remove it to have them made anew.
+KEPT = Path("out", "benchmarks")
+#: The problems in the picture.
+DRAWN = 3
 
 
 def show(lines: list[str]) -> None:
     print("\n".join(lines), end="\n\n", flush=True)
 
 
+def compare(problems: list[Problem], peers: list[str], scratch: Path) -> None:
+    KEPT.mkdir(parents=True, exist_ok=True)
+    everything = {problem: precision.trials(problem, peers, KEPT) for problem in problems}
+    for group in (MAIN, FURTHER, COARSE):
+        if chosen := {problem: everything[problem] for problem in group if problem in everything}:
+            show(precision.table(chosen, KEPT, with_checks=group is not COARSE))
+    if P1 in everything:
+        show(precision.first_results(everything[P1], scratch))
+        if best := precision.winner(P1, everything[P1].get("rkstiff", [])):
+            show(analyses.beside_rkstiff(best["seconds"]))
+    if drawn := {problem: found for problem, found in everything.items() if problem in MAIN[:DRAWN]}:
+        precision.draw(drawn, KEPT.parent / "work-precision.png")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--peers", nargs="*", choices=precision.installed(), default=precision.installed())
-    parser.add_argument("--budget", type=float, default=60, help="seconds for each tool's search on each problem")
-    options, everything = parser.parse_args(), {}
+    options = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        for problem in (PROBLEMS[part] for part in options.only if part in PROBLEMS):
-            everything[problem] = found = precision.trials(problem, options.peers, folder, options.budget)
-            show(precision.table(problem, found))
-            if problem is P1:
-                show(precision.first_results(found, folder))
-                if best := precision.winner(P1, found.get("rkstiff", [])):
-                    show(analyses.beside_rkstiff(best["seconds"]))
-        if everything:
-            Path("out").mkdir(exist_ok=True)
-            precision.draw(everything, Path("out", "work-precision.png"))
+        compare([PROBLEMS[part] for part in options.only if part in PROBLEMS], options.peers, folder)
         others = {
-            "stiff": stiff.report,
-            "scaling": stiff.scaling,
+            "scaling": scaling.report,
+            "cores": steps.on_two_cores,
             "start-up": lambda: startup.report(folder),
             "steps": steps.report,
             "snaking": lambda: continuation.report("snaking"),

@@ -1,6 +1,7 @@
-"""Find a tool's cheapest setting for a problem, or time the winners. The output is lines of JSON.
+"""Find a tool's cheapest setting for a problem, try one setting, or time the winners. The output is lines of JSON.
 
-python search.py search PROBLEM TOOL REFERENCE.npy
+python search.py search PROBLEM TOOL REFERENCE.npz SECONDS
+python search.py check PROBLEM TOOL REFERENCE.npz SETTING_AS_JSON
 python search.py race PROBLEM SETTINGS_AS_JSON
 """
 
@@ -10,35 +11,26 @@ import time
 import warnings
 from collections.abc import Callable
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
-from peers import PEERS, Solve
-from problems import PROBLEMS, Problem
+from peers import PEERS
+from problems import PROBLEMS, Fields, Problem, Solve
 
-#: A series ends when its next trial would take longer than this many seconds.
-PATIENCE = 30.0
-Trial = Callable[[str, int, int], tuple[float, float]]
+LEAST_EFFORT, MOST_EFFORT = -2, 30
+#: Once this many grids have met the target, finer ones are not tried.
+SUFFICIENT_GRIDS = 3
+#: The grid is the limit once more effort moves the result by less than this share of its error.
+SETTLED = 0.1
+#: A run that takes less than this many seconds is repeated for that long, and the best time counts.
+BRIEF = 0.3
+TURNS = 5
 
 
-def cheapest(problem: Problem, methods: tuple[str, ...], grids: tuple[int, ...], trial: Trial) -> None:
-    """Try settings until each method's cheapest one that meets the target is among them."""
-    best = np.inf
-    for method in methods:
-        effort = 0
-        for points in sorted(grids, reverse=True):
-            errors: list[float] = []
-            while (found := trial(method, points, effort))[0] > problem.target and effort < 33:
-                errors.append(found[0])
-                stalled = len(errors) > 3 and 0.7 * errors[-4] < errors[-1] < 30 * problem.target
-                if stalled or found[1] > min(best, PATIENCE / 1.5):
-                    break
-                # A fourth-order method gains a factor 2.5 for each level.
-                effort += int(np.clip(np.log(min(found[0], 1) / problem.target) / np.log(4), 1, 4))
-            if found[0] > problem.target:
-                break
-            while effort > 0 and trial(method, points, effort - 1)[0] <= problem.target:
-                effort -= 1
-            best = min(best, trial(method, points, effort)[1])
+class Trial(NamedTuple):
+    fields: Fields | None
+    error: float
+    seconds: float
 
 
 def _builder(tool: str) -> Callable[[Problem, int, str, int], Solve]:
@@ -46,32 +38,92 @@ def _builder(tool: str) -> Callable[[Problem, int, str, int], Solve]:
         import own
 
         return own.solver
-    return PEERS[tool][1]
+    return PEERS[tool].build
 
 
-def _timed(solve: Solve) -> tuple[np.ndarray | None, float]:
+def _timed(solve: Solve) -> tuple[Fields | None, float]:
     began = time.perf_counter()
     try:
-        values = solve()
+        fields = solve()
     except Exception:
         # Too long a step may blow up, which each tool reports in its own way.
-        values = None
-    return values, time.perf_counter() - began
+        fields = None
+    return fields, time.perf_counter() - began
 
 
-def search(name: str, tool: str, reference_file: str) -> None:
-    problem, reference = PROBLEMS[name], np.load(reference_file)
-    methods, grids = (("Adams",), (problem.points,)) if tool == "Mottle" else (PEERS[tool][2], problem.grids)
+class Search:
+    """It prints each trial. It gives up on settings that take longer than `patience`, or twice the best so far."""
 
-    @cache
-    def trial(method: str, points: int, effort: int) -> tuple[float, float]:
-        values, seconds = _timed(_builder(tool)(problem, points, method, effort))
-        error = np.inf if values is None else problem.error(values, reference)
+    def __init__(self, problem: Problem, tool: str, reference_file: str, patience: float) -> None:
+        stored = np.load(reference_file)
+        self.problem, self.tool, self.patience = problem, tool, patience
+        self.reference = Fields(stored["values"], float(stored["offset"]))
+        self.trial = cache(self._trial)
+
+    def _trial(self, method: str, points: int, effort: int) -> Trial:
+        try:
+            solve = _builder(self.tool)(self.problem, points, method, effort)
+        except Exception as error:
+            print(f"{self.tool}, {method}, {points} points, effort {effort}: {error}", file=sys.stderr)
+            return Trial(None, np.inf, 0.0)
+        fields, seconds = _timed(solve)
+        error = self.problem.error(fields, self.reference)
+        if error <= self.problem.target:
+            seconds = min([seconds, *(_timed(solve)[1] for _ in range(int(BRIEF / seconds)))])
+            self.patience = min(self.patience, 2 * seconds)
         row = {"method": method, "points": points, "effort": effort, "error": error, "seconds": seconds}
         print(json.dumps(row), flush=True)
-        return error, seconds
+        return Trial(fields, error, seconds)
 
-    cheapest(problem, methods, grids, trial)
+    def _climb(self, method: str, points: int, effort: int) -> tuple[int, Trial]:
+        """To an effort that meets the target, or at which the grid or the time is the limit."""
+        target, before = self.problem.target, None
+        while (found := self.trial(method, points, effort)).error > target and effort < MOST_EFFORT:
+            if (
+                found.seconds > self.patience
+                or self.problem.error(found.fields, before) < SETTLED * found.error < np.inf
+            ):
+                break
+            # A fourth-order method gains a factor 2.5 for each level.
+            effort, before = effort + int(np.clip(np.log(min(found.error, 1) / target) / np.log(4), 1, 4)), found.fields
+        return effort, found
+
+    def through_grids(self, method: str, grids: tuple[int, ...], has_differences: bool) -> None:
+        target, effort, sufficient, fewest = self.problem.target, LEAST_EFFORT, 0, 0.0
+        for points in grids:
+            if points < fewest:
+                continue
+            effort, found = self._climb(method, points, effort)
+            if found.error <= target:
+                while effort > LEAST_EFFORT and self.trial(method, points, effort - 1).error <= target:
+                    effort -= 1
+                sufficient += 1
+            elif found.seconds > self.patience:
+                return
+            else:
+                effort = max(effort - 2, LEAST_EFFORT)
+                if has_differences and found.error < np.inf:
+                    # On a coarse grid the error may still fall faster than at second order.
+                    fewest = points * min(0.85 * np.sqrt(found.error / target), 1.5 if points < 64 else np.inf)
+            if sufficient == SUFFICIENT_GRIDS:
+                return
+
+
+def search(name: str, tool: str, reference_file: str, patience: str) -> None:
+    problem = PROBLEMS[name]
+    searching = Search(problem, tool, reference_file, float(patience))
+    if tool == "Mottle":
+        import own
+
+        for grids in ((own.CHOSEN,), problem.grids):
+            searching.through_grids("auto", grids, has_differences=False)
+        return
+    for method in PEERS[tool].methods(problem):
+        searching.through_grids(method, problem.grids, PEERS[tool].has_differences)
+
+
+def check(name: str, tool: str, reference_file: str, setting: str) -> None:
+    Search(PROBLEMS[name], tool, reference_file, np.inf).trial(**json.loads(setting))
 
 
 def race(name: str, entrants: str) -> None:
@@ -79,7 +131,7 @@ def race(name: str, entrants: str) -> None:
     rows = json.loads(entrants)
     solves = {tool: _builder(tool)(PROBLEMS[name], r["points"], r["method"], r["effort"]) for tool, r in rows.items()}
     times: dict[str, list[float]] = {tool: [] for tool in solves}
-    for _ in range(5):
+    for _ in range(TURNS):
         for tool, solve in solves.items():
             # A quick tool runs for about a second in each turn, as the slow ones do.
             times[tool].append(np.mean([_timed(solve)[1] for _ in range(int(1 + 1 / rows[tool]["seconds"]))]))
@@ -88,4 +140,4 @@ def race(name: str, entrants: str) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    {"search": search, "race": race}[sys.argv[1]](*sys.argv[2:])
+    {"search": search, "check": check, "race": race}[sys.argv[1]](*sys.argv[2:])

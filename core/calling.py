@@ -25,8 +25,15 @@ class TupleKind(NamedTuple):
 
 Kind = ArrayKind | TupleKind | Literal["float", "int"]
 
+ENTRY = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_void_p)
+
 # Looking a kind up is several times quicker than making it, and a run passes thousands of arrays.
 _array_kind, _tuple_kind = cache(ArrayKind), cache(TupleKind)
+
+
+def enter(entry: int, block: int) -> float:
+    """Call the entry point at an address with the block at another. Translated loops can do so too."""
+    return ENTRY(entry)(block)
 
 
 def address_of(array: Any) -> int:

@@ -5,7 +5,6 @@ loop is translated directly (see `translation`), with an entry point of one argu
 an object file. If any of this fails, the loop runs as an ordinary numba function.
 """
 
-import ctypes
 import hashlib
 import math
 import threading
@@ -19,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from .cache import cache_folder
-from .calling import Kind, packed
+from .calling import ENTRY, Kind, packed
 from .compiling import note_compiling
 
 #: A loop with its arguments bound. It gives 0 if the loop has no result.
@@ -28,7 +27,6 @@ Call = Callable[[], float]
 #: The liberties that LLVM may take with floats. Reordering sums lets loops vectorise, and fusing a product with a sum
 #: saves a rounding. NaN and infinity keep their meaning.
 _REORDER, _FUSE = ("reassoc", "contract", "nsz"), ("contract",)
-_ENTRY = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_void_p)
 #: The modules whose text decides what the stored code is.
 _MAKERS = ("calling.py", "object_code.py", "quads.py", "translation/*.py")
 _LLVM_LOCK = threading.RLock()
@@ -105,7 +103,7 @@ class Loop:
     def _entry(self, kinds: tuple[Kind, ...]) -> Any:
         # A fault of the loop itself is not lost here: the ordinary function raises it again.
         with _LLVM_LOCK, suppress(Exception):
-            return _ENTRY(self._address(kinds))
+            return ENTRY(self._address(kinds))
         return None
 
     @cached_property

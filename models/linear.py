@@ -208,6 +208,8 @@ class Linearisation:
     def characteristic(self, state: Array, k: Any, parameters: Array | None = None, ky: Any = None) -> Characteristic:
         values, k = self.model.parameters if parameters is None else parameters, np.asarray(k)
         shape = np.broadcast_shapes(k.shape, state.shape[:-1], values.shape[:-1])
+        # Arithmetic on numbers is ten times quicker than on arrays of one entry.
+        state, values = (rows.ravel() if math.prod(rows.shape[:-1]) == 1 else rows for rows in (state, values))
         return self.characteristic_for(state, lambda op: operator_symbol(self.model, op, k, ky, values), values, shape)
 
     def matrix(self, state: Array, k: Any, parameters: Array | None = None, ky: Any = None) -> Array:

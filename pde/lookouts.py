@@ -8,6 +8,7 @@ from ..core.arrays import TINY, Array
 from ..models.expr import walk
 from .corners import is_smoothed, sharp_terms
 from .engine import Problem
+from .spectral.decay import strictness
 from .spectral.solver import Solver
 from .stencil.solver import StencilSolver
 from .suitability import has_nonlinear_transport, vanishing_density
@@ -68,10 +69,12 @@ class Lookout:
         change = np.abs(late - middle)
         bend = np.abs(late - middle - (middle - early) * ((third - second) / (second - first)))
         report = solver.method.report
+        # An implicit step needs no tighter tolerance for an extra decay.
+        acceptable = _ACCEPTABLE * strictness(solver.record.extra_decay, solver.method.step)
         for modes, allowed in ((slice(1), report.allowed_in_mean), (slice(1, None), report.allowed_in_rest)):
             miss, moved = bend[:, modes].sum(1), change[:, modes].sum(1)
             # Each further difference is smaller by the same factor, and BDF5 errs by a sixth of the sixth.
-            if not (miss * np.minimum(miss / (moved + TINY), 1.0) ** 4 / 6 <= _ACCEPTABLE * allowed).all():
+            if not (miss * np.minimum(miss / (moved + TINY), 1.0) ** 4 / 6 <= acceptable * allowed).all():
                 return False
         return True
 

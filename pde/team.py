@@ -9,6 +9,8 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
+from ..core.chains import chained
+
 #: Calls that are made one after another.
 Task = Sequence[Callable[[], object]]
 #: On fewer points, waking a thread and moving the data between cores cost more than a second core saves.
@@ -43,7 +45,7 @@ class Team:
         """The calls that get all the tasks done, in any order."""
         if self._helpers is None or len(tasks) < 2:
             return [call for task in tasks for call in task]
-        return [partial(self._together, self._helpers, tasks)]
+        return [partial(self._together, self._helpers, list(map(chained, tasks)))]
 
     def call(self, calls: Sequence[Callable[[], object]]) -> Callable[[], object]:
         """One call for these, which are at most as many as the members."""

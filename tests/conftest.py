@@ -26,7 +26,7 @@ def _own_folder(tmp_path, monkeypatch):
 @pytest.fixture(autouse=True)
 def _every_loop_is_translated(monkeypatch):
     """Falling back to numba would give the right numbers, and hide that a first run has become slow."""
-    monkeypatch.setattr(native.Loop, "_entry", lambda loop, kinds: native._ENTRY(loop._address(kinds)))
+    monkeypatch.setattr(native.Loop, "_entry", lambda loop, kinds: native.ENTRY(loop._address(kinds)))
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import quads
+from .. import calling, quads
 from .assembly import Untranslatable
 from .numbers import ONE, ZERO, Arithmetic, Number, Rank, literal
 from .variables import Value
@@ -85,6 +85,11 @@ def _store(arithmetic: Arithmetic, floats: View, first: Number, quad: Number) ->
     arithmetic.code.do(f"store <4 x double> {text}, {_quad_at(arithmetic, floats, first)}")
 
 
+def _enter(arithmetic: Arithmetic, *addresses: Number) -> Number:
+    entry, block = (arithmetic.code.result(f"inttoptr i64 {address.text} to ptr") for address in addresses)
+    return Number(Rank.FLOAT, arithmetic.code.result(f"call double {entry}(ptr {block})"))
+
+
 def conjugate(arithmetic: Arithmetic, z: Number) -> Number:
     return z._replace(imaginary=arithmetic.negative(z.parts[1]).text) if z.rank.is_complex else z
 
@@ -109,6 +114,7 @@ FUNCTIONS: dict[Any, Callable[..., Value]] = {
     np.float64: partial(_converted, Rank.FLOAT),
     len: _length,
     enumerate: _enumerated,
+    calling.enter: _enter,
     quads.load: _load,
     quads.store: _store,
     quads.joined: Arithmetic.joined,

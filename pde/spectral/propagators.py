@@ -40,6 +40,7 @@ class Diagonal:
 
     def __init__(self, rates: Array, grid: Grid, team: Team) -> None:
         self._all_rates, self._team, self.lanes = rates, team, lanes_of(grid)
+        self._dtype = grid.dtype
         self.blocks = blocks.in_order(rates.shape[1])
         if grid.dimension == 2 and grid.periodic and not np.iscomplexobj(rates):
             by_line, (lines, width) = rates.reshape(-1, *grid.spectral_shape), grid.spectral_shape
@@ -91,7 +92,7 @@ class Diagonal:
 
     def apply(self, state: Array) -> Array:
         """L times the state."""
-        return state * np.repeat(self._all_rates, len(self.lanes), -1)
+        return (state.view(self._dtype) * self._all_rates).view(float)
 
 
 class Coupled(Diagonal):
@@ -100,7 +101,6 @@ class Coupled(Diagonal):
     def __init__(self, rates: Array, vectors: Array | None, grid: Grid, team: Team) -> None:
         super().__init__(rates.astype(complex), grid, team)
         count, modes = rates.shape
-        self._dtype = grid.dtype
         self._pairs = np.ascontiguousarray(np.argwhere(np.eye(count) if vectors is None else np.ones((count, count))))
         self._projectors = None
         if vectors is not None:

@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from ...core.arrays import Array
+from ...core.chains import chained
 from ...core.errors import InputError
 from ...models.delays import as_further_fields
 from ...models.expr import ONE, Operator
@@ -20,6 +21,7 @@ from ...models.splitting import Chain, derivative_order
 from .. import transforms
 from ..delays.past import Buffers, Past
 from ..fftw import aligned
+from ..fourier.axes import Call
 from ..grid import Grid
 from ..parity import odd_kernels, reflections
 from ..program import Program, Stage, Term, program_for
@@ -82,6 +84,7 @@ class System:
         else:
             self.rates = aligned((count, width))
             self._calls.append(summing(self.rates, self._sources, self._pool, rest, self.lanes, self.team))
+        self._calls = chained(self._calls)
 
     def evaluate(self, t: float) -> Array:
         """N(state), in a buffer that the next call overwrites."""
@@ -100,8 +103,26 @@ class System:
 
     def right_side(self, t: float, values: Array) -> Array:
         """The whole right-hand side for values on the grid. It overwrites `state`."""
-        self.state[:] = self.rows(self.grid.analyse(values))
-        return self.grid.synthesise(self.spectra(self.evaluate(t) + self.linear.apply(self.state)))
+        on_grid, spectra, analyse, synthesise = self._round_trip
+        np.multiply(values, transforms.normalisation(self.grid), on_grid)
+        for call in analyse:
+            call()
+        np.add(self.evaluate(t), self.linear.apply(self.state), spectra)
+        for call in synthesise:
+            call()
+        return on_grid.copy()
+
+    @cached_property
+    def _round_trip(self) -> tuple[Array, Array, list[Call], list[Call]]:
+        """Room for values and for spectra; the calls from those values to `state`, and from those spectra back."""
+        grid, count = self.grid, len(self.state)
+        on_grid, spectra, even = (
+            aligned((count, *grid.shape)),
+            aligned(self.state.shape),
+            [(0,) * grid.dimension] * count,
+        )
+        analyse = transforms.plan(grid, on_grid, self.state, even, forward=True)
+        return on_grid, spectra, analyse, transforms.plan(grid, on_grid, spectra, even, forward=False)
 
     @cached_property
     def _passbands(self) -> Array:

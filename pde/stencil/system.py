@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import UNDERFLOW, Array
+from ...core.chains import chained
 from ...core.native import Call, strict_loop
 from ...models.delays import as_further_fields
 from ...models.model import Model
@@ -183,7 +184,7 @@ class System:
                 calls.append(
                     partial(self._far_call, rows, step) if isinstance(step, Far) else self._table_call(rows, step)
                 )
-        return [*calls, transfer.bind(rows, self.tape.rate_rows, result, starts, 0)]
+        return chained([*calls, transfer.bind(rows, self.tape.rate_rows, result, starts, 0)])
 
     def _plan_pass(self, formulas: Pass) -> Calls:
         """The calls for the values. Those for the slopes are put aside, and use the work space as these leave it."""

@@ -16,7 +16,9 @@ SCRIPTS = {
     "native": """
 import json, sys, numpy as np
 from mottle.core.native import generated_loop
-print(json.dumps([generated_loop("def function(a):\\n    return 6 * a[0]")(np.ones(3)), "numba" in sys.modules]))
+result = generated_loop("def function(a):\\n    return 6 * a[0]")(np.ones(3))
+assert "numba" not in sys.modules
+print(json.dumps([result, "mottle.core.translation.statements" in sys.modules]))
 """,
     "numba": """
 import json, numpy as np
@@ -67,8 +69,8 @@ def test_every_function_of_the_language_compiles_to_stored_code(spatial, monkeyp
     experiment = spatial({"u": "0", "v": text}, {"u": "0.5 + 0.1*cos(x)", "v": 0}, 1, {"points": 256})
     expected = sum(FUNCTIONS[name](0.6) for name in names) + math.acosh(1.6) + math.atan2(0.6, 2)
     monkeypatch.setattr(native, "cache_folder", lambda: tmp_path)
-    compile_loop, compiled = native._compile, []
-    monkeypatch.setattr(native, "_compile", lambda *arguments: compiled.append(1) or compile_loop(*arguments))
+    compile_loop, compiled = native.Loop._compile, []
+    monkeypatch.setattr(native.Loop, "_compile", lambda *arguments: compiled.append(1) or compile_loop(*arguments))
     run = mottle.simulate(experiment)
     assert run["v"].values[-1, 0] == pytest.approx(expected + 0.6**7 + 0.6**-2 + 0.6**0.6 + 0.3)
     assert len(list(tmp_path.glob("*.loop"))) == len(compiled) > 0
@@ -85,11 +87,37 @@ def test_changing_a_parameter_compiles_nothing(spatial):
 
 @pytest.mark.parametrize(
     "change",
-    ["import sys; sys.version = 'another'", "import importlib.metadata as m; m.version = lambda name: 'another'"],
+    [
+        "import llvmlite; llvmlite.__version__ = 'another'",
+        "import llvmlite.binding as llvm; llvm.get_host_cpu_name = lambda: 'generic'",
+    ],
 )
 @pytest.mark.slow
-def test_code_from_another_python_or_numba_is_not_used(tmp_path, change):
-    script = SCRIPTS["native"].replace("print(", f"import numba\n{change}\nprint(")
+def test_code_from_another_compiler_or_processor_is_not_used(tmp_path, change):
+    script = change + SCRIPTS["native"]
     for text in (SCRIPTS["native"], script):
         subprocess.run([sys.executable, "-c", text], env=os.environ | {"MOTTLE_CACHE_DIR": str(tmp_path)}, check=True)
     assert len(list(tmp_path.glob("*.loop"))) == 2
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+@pytest.mark.parametrize(
+    ("command", "needs_numba"),
+    [
+        ("simulate nonlocal-cooperation --set simulate.until=1 --plot run.png --force", False),
+        ("simulate vigilance-cooperation", True),
+    ],
+)
+def test_a_terminal_is_told_once_of_compiling_and_only_on_the_first_run(tmp_path, command, needs_numba):
+    script = "import atexit, sys; atexit.register(lambda: print('numba' in sys.modules))\n"
+    script += "from mottle.cli.main import main; main()"
+    for lines in (1, 0):
+        terminal, its_end = os.openpty()
+        os.write(its_end, b"start")
+        environment, arguments = os.environ | {"MOTTLE_CACHE_DIR": str(tmp_path)}, [*command.split(), "--no-progress"]
+        printed = subprocess.check_output([sys.executable, "-c", script, *arguments], stderr=its_end, env=environment)
+        os.close(its_end)
+        assert os.read(terminal, 2**16).count(b"compiling") == lines
+        os.close(terminal)
+        assert printed.split()[-1].decode() == str(needs_numba)

@@ -14,6 +14,14 @@ source = {"equations": {"u": "laplace(u) - v", "v": "laplace(v) + u"}, "initial"
 run = mottle.simulate(source | {"domain": {"x": [0, "2*pi"]}, "simulate": {"until": 1, "tolerance": 1e-9}})
 print(json.dumps([run["v"].values[-1, 0], "pyfftw" in sys.modules]))
 """
+#: log(w) solves this where w solves the heat equation.
+BURGERS = """
+import mottle, numpy as np
+source = {"equations": {"u": "laplace(u) + dx(u)^2 + dy(u)^2"}, "initial": {"u": "log(2 + cos(x)*cos(y))"}}
+domain = {"x": [0, "pi"], "y": [0, "pi"], "boundary": "no-flux"}
+run = mottle.simulate(source | {"domain": domain, "simulate": {"until": 1, "tolerance": 1e-8, "method": "spectral"}})
+print(float(abs(run["u"][-1] - np.log(2 + np.exp(-2) * np.cos(run["x"]) * np.cos(run["y"]))).max()))
+"""
 LOOPS = """
 import json, numpy as np
 from mottle.core.jit import generated, inner
@@ -41,7 +49,7 @@ def outcome(damage, script, folder):
         ("", True, True),
         ("import llvmlite.binding as llvm; del llvm.ObjectFileRef", None, True),
         ("import sys; sys.modules['mottle.core.object_code'] = None", False, True),
-        ("import numba, numba.core.cpu as cpu; cpu.CPUTargetOptions = object", False, True),
+        ("import numba, numba.core.cpu as cpu; cpu.CPUTargetOptions = object", True, True),
         ("import numba.core.ccallback, numba.core.caching as caching; del caching.FunctionCache", True, False),
     ],
     ids=["nothing", "llvmlite's loader", "llvmlite", "numba's options", "numba's cache"],
@@ -58,6 +66,12 @@ def test_a_whole_run_needs_no_stored_code(tmp_path):
     value, _ = outcome("import sys; sys.modules['mottle.core.object_code'] = None", HEAT, tmp_path)
     assert value == pytest.approx(np.exp(-1) * np.sin(1), abs=1e-8)
     assert not list(tmp_path.glob("*.loop"))
+
+
+@pytest.mark.slow
+def test_nor_does_a_nonlinear_run_between_walls_in_the_plane(tmp_path):
+    value = outcome("import sys; sys.modules['mottle.core.object_code'] = None", BURGERS, tmp_path)
+    assert value < 1e-7 and not list(tmp_path.glob("*.loop"))
 
 
 def test_pyfftw_is_imported_whole_if_its_extension_cannot_be_loaded_alone():

@@ -77,7 +77,7 @@ def test_a_snapshot_after_any_step_holds_all_that_the_next_step_needs(monkeypatc
         monkeypatch.setattr(f"mottle.pde.{module}.solver._WORK_PER_CALL", 1)
     engine = engines.begin(SOURCES[name], threads=1)[0]
     layout, until = LAYOUTS[engine.name], engine.problem.until
-    while engine.steps < (230 if name == "switching" else 70):
+    while engine.steps < (300 if name == "switching" else 70):
         copy = type(engine)(engine.problem)
         copy.restore(layout.read(layout.write(engine.snapshot())))
         for one in (engine, copy):
