@@ -274,6 +274,13 @@ def _on_differences(*methods: str) -> Callable[[Problem], list[str]]:
     return lambda problem: [f"{m} {floor:g}" for m in methods for floor in problem.floors if problem.differences]
 
 
+def _of_py_pde(problem: Problem) -> list[str]:
+    if problem not in COARSE:
+        return []
+    # The predator's diffusion holds explicit steps below 1e-4.
+    return ["BDF"] if problem.series.reach else ["Runge-Kutta", "BDF"]
+
+
 #: The likely winners come first, since the search gives up on what is much slower than the best so far.
 PEERS = {
     "Exponax": Peer("exponax", exponax, _on_series("ETDRK4", "ETDRK2")),
@@ -282,7 +289,7 @@ PEERS = {
     "Dedalus": Peer("dedalus", dedalus, _on_series("SBDF4", "RK443")),
     "CVODE": Peer("sksundae", cvode, _on_differences("band", "lapackband"), True),
     "SciPy-BDF": Peer("scipy", scipy_bdf, _on_differences("sparse"), True),
-    "py-pde": Peer("pde", py_pde, lambda problem: ["BDF", "Runge-Kutta"] if problem in COARSE else [], True),
+    "py-pde": Peer("pde", py_pde, _of_py_pde, True),
 }
 
 

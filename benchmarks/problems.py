@@ -125,7 +125,7 @@ FURTHER = (
 )
 #: Targets that py-pde's second-order differences can reach.
 COARSE = (
-    replace(P1, name="coarse-P1", target=1e-2, grids=(1024, 1536, 2048, 3072, 4096, 6144, 8192)),
+    replace(P1, name="coarse-P1", target=1e-2, grids=(1024, 1536, 2048, 3072, 4096, 8192, 10240, 12288)),
     replace(GRAY_SCOTT, name="coarse-Gray-Scott", target=1e-1, grids=(128, 160, 192, 256, 320, 384, 512)),
 )
 PROBLEMS: dict[str, Problem] = {problem.name: problem for problem in (*MAIN, *FURTHER, *COARSE)}

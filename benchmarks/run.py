@@ -14,7 +14,19 @@ import startup
 import steps
 from problems import COARSE, FURTHER, MAIN, P1, PROBLEMS, Problem
 
-PARTS = (*PROBLEMS, "scaling", "start-up", "steps", "cores", "map", "sweep", "tolerance", "snaking", "klausmeier")
+PARTS = (
+    *PROBLEMS,
+    "scaling",
+    "first-run",
+    "start-up",
+    "steps",
+    "cores",
+    "map",
+    "sweep",
+    "tolerance",
+    "snaking",
+    "klausmeier",
+)
 PARTS += ("delays", "white-noise")
 #: The references and the peers' trials. Remove it to have them made anew.
 KEPT = Path("out", "benchmarks")
@@ -51,6 +63,7 @@ def main() -> None:
         others = {
             "scaling": scaling.report,
             "cores": steps.on_two_cores,
+            "first-run": lambda: startup.first_runs(folder),
             "start-up": lambda: startup.report(folder),
             "steps": steps.report,
             "snaking": lambda: continuation.report("snaking"),

@@ -1,12 +1,15 @@
-"""What each private interface of numba, llvmlite and pyFFTW gains: whole processes with it, and without it."""
+"""Whole processes: a first run beside a later one, and what each short cut in compiling and loading gains."""
 
+import statistics
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import own
-from precision import timed_process
+from processes import timed_process
 
-WARM_RUNS = 5
+WARM_RUNS, FIRST_RUNS = 5, 3
+#: The same model in other operations, so that its run takes as long.
+NEW_EQUATION = "d1*laplace(prey) + prey*(1 - prey - c*attack*predator/(m + attack*prey))"
 COMMANDS: dict[str, list[Any]] = {
     "P1": ["simulate", own.P1_FILE],
     "orbit": ["orbit", "vigilance-map", "--steps", 1_000_000],
@@ -21,7 +24,9 @@ class Interface(NamedTuple):
 
 
 INTERFACES = (
-    Interface("Loops stored as machine code", "P1", "import sys; sys.modules['mottle.core.object_code'] = None"),
+    Interface(
+        "Loops translated directly, not by numba", "P1", "import sys; sys.modules['mottle.core.object_code'] = None"
+    ),
     Interface("pyFFTW's extension loaded alone", "P1", "import pyfftw"),
     Interface(
         "Inner loops without wrappers and reference counts",
@@ -40,6 +45,24 @@ INTERFACES = (
 def _seconds(command: str, removal: str, cache: Path) -> float:
     script = f"{removal}\nfrom mottle.cli.main import main\nmain()"
     return timed_process(["-c", script, *COMMANDS[command]], cache)
+
+
+def _first_and_later(folder: Path) -> list[float]:
+    """The README's first command, cold and then warm; and likewise with an equation that has not been compiled."""
+    command = ["-m", "mottle", "simulate", "nonlocal-cooperation", "-o", folder / "demo.nc", "--force"]
+    command += ["--plot", folder / "demo.png"]
+    changed = [*command, "--set", f"equations.prey={NEW_EQUATION}"]
+    folder.mkdir()
+    return [timed_process(line, folder / "cache") for line in (command, command, changed, changed)]
+
+
+def first_runs(folder: Path) -> list[str]:
+    turns = [_first_and_later(folder / f"first-{number}") for number in range(FIRST_RUNS)]
+    cold, warm, new, known = map(statistics.median, zip(*turns, strict=True))
+    return [
+        f"The README's first command takes {cold:.1f} s with an empty cache and {warm:.1f} s later: {cold / warm:.1f} "
+        f"times as long. A new model adds {new - known:.2f} s."
+    ]
 
 
 def report(folder: Path) -> list[str]:

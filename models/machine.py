@@ -1,6 +1,6 @@
 """A register machine for formulas that are too long to compile.
 
-Numba takes several milliseconds for each operation, and more the longer a function is. The machine is compiled
+Compiling takes longer for each operation the longer a function is. The machine is compiled
 once, and runs a list of instructions on blocks of points at nearly the speed of compiled code.
 """
 

@@ -12,6 +12,7 @@ from numba import types
 
 from ..core.arrays import TINY, Array
 from ..core.jit import compiled, inner
+from .attractor_kinds import CHAOTIC, DIVERGENT, FIXED, PERIODIC, QUASIPERIODIC, UNSETTLED
 from .fields import FIELD, MATRIX, REAL, VECTOR, WHOLE
 from .orbit_loops import (
     EARLIER,
@@ -30,7 +31,6 @@ from .passes import returns
 from .stepping import FIRST_STEP, NO_TANGENTS
 from .workspace import IS_IMPLICIT, LEADING_ONLY, MAY_SWITCH, MODE, NEW, OUTPUT, workspace
 
-FIXED, PERIODIC, QUASIPERIODIC, CHAOTIC, DIVERGENT, UNSETTLED = range(6)
 #: Columns of the verdicts.
 KIND, PERIOD, DURATION, MEAN_TRACE = VERDICTS = range(4)
 #: Without chaos, nearby orbits part in proportion to time at most: by ln(steps) e-foldings, and this many for the

@@ -15,18 +15,13 @@ from ..core.arrays import BLOW_UP, TINY, Array
 from ..core.matrices import eigenvalues
 from ..models.expr import Expr
 from ..models.model import Model
+from .attractor_kinds import CHAOTIC, DIVERGENT, FIXED, PERIODIC, QUASIPERIODIC, UNSETTLED
 from .attractors import (
-    CHAOTIC,
-    DIVERGENT,
     DURATION,
-    FIXED,
     KIND,
     MEAN_TRACE,
     PERIOD,
-    PERIODIC,
-    QUASIPERIODIC,
     SPARE_FOLDINGS,
-    UNSETTLED,
     VERDICTS,
     judge_orbits,
 )
@@ -35,9 +30,6 @@ from .fields import compile_field
 from .kinetics import Kinetics
 from .orbit_loops import EXPONENT, LARGEST, LAST, LEAST, MAXIMA, MEAN, MOST, STATISTICS, TOO_FAST
 from .roots import polish
-
-#: The names of the kinds in `attractors`, in their order.
-ATTRACTORS = ("fixed point", "periodic", "quasiperiodic", "chaotic", "divergent", "unsettled")
 
 #: Errors are absolute below this share of a field's start.
 _ABSOLUTE_BELOW = 1e-3

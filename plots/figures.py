@@ -10,7 +10,7 @@ from .style import new_figure
 
 
 class _Drawer(NamedTuple):
-    #: Modules are imported when needed, since some of them compile loops.
+    #: Modules are imported when needed, since each brings its own analyses and libraries.
     module: str
     function: str
     #: In inches; None if the module's `size_for` gives it.

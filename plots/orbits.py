@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from ..models.model import Model
+from ..ode.attractor_kinds import ATTRACTORS
 from ..ode.kinetics import Kinetics
-from ..ode.orbits import ATTRACTORS
 from ..ode.trajectory import traced_path
 from ..runs.results import experiment_of
 from ..runs.storage.datasets import summary

@@ -11,7 +11,8 @@ from ..core.arrays import Array
 from ..core.errors import InputError, located
 from ..models.forcing import longest_safe_step
 from ..models.model import Model
-from ..ode.orbits import ATTRACTORS, Orbits, basin_labels, follow_orbits
+from ..ode.attractor_kinds import ATTRACTORS
+from ..ode.orbits import Orbits, basin_labels, follow_orbits
 from ..runs.experiments import ranges
 from ..runs.experiments.experiment import Source, load
 from ..runs.experiments.support import require_support

@@ -154,7 +154,7 @@ class Expressions:
 
     def _subscript(self, node: ast.expr) -> Number | Cut:
         if isinstance(node, ast.Slice) and node.step is None:
-            return Cut(*(bound and self.value(bound) for bound in (node.lower, node.upper)))
+            return Cut(*(self.value(bound) if bound else None for bound in (node.lower, node.upper)))
         return self.value(node)
 
     def part(self, whole: Value, subscripts: ast.expr) -> View:

@@ -259,7 +259,7 @@ def complex_columns(
             _write_upwards(target[k], column, _get(work, places[k]))
 
 
-def _point(j: int, count: int) -> int:
+def _point(j: int, count: int) -> np.uintp:
     """The j-th in the order of a cosine transform."""
     return np.uintp(2 * j if 2 * j < count else 2 * (count - j) - 1)
 

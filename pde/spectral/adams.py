@@ -60,6 +60,7 @@ class _Prepared(NamedTuple):
     weights: Array
     predict: Callable[[], object]
     correct: Callable[[], object]
+    estimate: Callable[[], object]
 
 
 @cache
@@ -200,7 +201,7 @@ class Adams:
         self.step, self.points = step, points
         key = step, points
         self._recent[key] = self._recent.pop(key) if key in self._recent else self._prepare(step, points)
-        self._weights, self._predict, self._correct = self._recent[key]
+        _, self._predict, self._correct, self._estimate = self._recent[key]
 
     def _prepare(self, step: float, points: int) -> _Prepared:
         spare = None
@@ -208,7 +209,8 @@ class Adams:
             spare = self._recent.pop(next(iter(self._recent))).weights
         # The rows multiply the state, each past value of N, and last the error in the prediction of N.
         weights = self.system.linear.weights(step, _step_integrals(points, step), spare)
-        return _Prepared(weights, self._predictor(weights, _onwards(points)), self._corrector(weights[points + 1]))
+        predict, gain = self._predictor(weights, _onwards(points)), weights[points + 1]
+        return _Prepared(weights, predict, self._corrector(gain), self._estimator(gain, _differences(points)))
 
     def attempt(self) -> float:
         """Try one step; the ratio of its error estimate to what is allowed."""
@@ -227,7 +229,7 @@ class Adams:
 
     def estimates(self) -> dict[int, float]:
         """The error ratio that the last step would have had with one point fewer, as many, or one more."""
-        self._estimator(self._weights[self.points + 1], _differences(self.points))()
+        self._estimate()
         self._judge_differences()
         return {q: ratio for q, ratio in enumerate(self._estimates.tolist(), self.points - 1) if 0 < q < self.known}
 

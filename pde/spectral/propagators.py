@@ -119,7 +119,7 @@ class Coupled(Diagonal):
         return self._in_fields(super().noise_filter(step)[None])[0]
 
     def predictor(self, out: Array, expected: Array, past: Past) -> Binder:
-        spectra = [rows.view(self._dtype) for rows in (out, expected, past.states, past.history)]
+        spectra: list[Array] = [rows.view(self._dtype) for rows in (out, expected, past.states, past.history)]
         if self._projectors is None:
             return self._diagonal_predictor(spectra, past.cursor, (0,))
         given = partial(loops.predict_coupled.given, *spectra, past.cursor, self._pairs)

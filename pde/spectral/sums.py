@@ -32,7 +32,9 @@ def _parts(contribution: Contribution) -> list[tuple[int, Array | float]]:
         return [(loops.UNIFORM if source is None else loops.MULTIPLE, factor)]
     if not (np.iscomplexobj(factor) and factor.imag.any()):
         return [(loops.REAL, factor.real)]
-    return [(loops.REAL, factor.real), (loops.IMAGINARY, factor.imag)][0 if factor.real.any() else 1 :]
+    if not factor.real.any():
+        return [(loops.IMAGINARY, factor.imag)]
+    return [(loops.REAL, factor.real), (loops.IMAGINARY, factor.imag)]
 
 
 def summing(
@@ -40,7 +42,8 @@ def summing(
 ) -> Callable[[], object]:
     """The call that sets each row of `out` that has any contributions to their sum."""
     modes = out.shape[1] // len(lanes)
-    terms, numbers, factors, started = [], [], [], set()
+    terms, numbers, started = [], [], set()
+    factors: list[Array | float] = []
     # A uniform term is all but free if it does not come first.
     for contribution in sorted(contributions, key=lambda each: each.source is None):
         row = contribution.row
@@ -48,7 +51,8 @@ def summing(
             is_row = isinstance(part, np.ndarray)
             terms.append((row, contribution.source or 0, kind, row in started, len(factors) if is_row else 0))
             numbers.append(0.0 if is_row else part)
-            factors += [part] if is_row else []
+            if is_row:
+                factors.append(part)
             started.add(row)
     tables = np.array(terms, np.int64).reshape(-1, len(loops.TERM)), np.array(numbers, float)
     bind = loops.mix.given(out, sources, pool, *tables, np.array(factors or np.zeros((1, modes))), lanes)

@@ -1,7 +1,7 @@
 """A model on a grid: the linear part, and the nonlinear rest evaluated without allocation.
 
 This is the pseudo-spectral method: operators act on spectra as factors, and pointwise terms on the values at the grid
-points. All buffers and FFTW plans are made once, so that an evaluation is a fixed list of calls.
+points. All buffers and plans are made once, so that an evaluation is a fixed list of calls.
 """
 
 import math
