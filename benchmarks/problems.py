@@ -49,15 +49,18 @@ class Problem:
         return 2 * np.pi * points / self.length * np.sqrt(sum(k**2 for k in np.meshgrid(*along, indexing="ij")))
 
     def _side_by_side(self, found: Fields, right: Fields) -> tuple[np.ndarray, np.ndarray]:
-        """A series is summed on the reference's points. Else the reference is interpolated at the tool's."""
+        """A series on a line is summed at the reference's points. Else the reference is taken at the tool's."""
         from scipy.ndimage import map_coordinates
         from scipy.signal import resample
 
         values, count = found.values, right.values.shape[-1]
+        if self.series and self.dimension == 1:
+            return resample(values, count, axis=1), right.values
         if self.series:
-            for axis in range(1, self.dimension + 1):
-                values = resample(values, count, axis=axis)
-            return values, right.values
+            waves = np.exp(
+                2j * np.pi * np.outer(np.arange(len(values[0])) / len(values[0]), np.fft.fftfreq(count, 1 / count))
+            )
+            return values, (waves @ np.fft.fft2(right.values, norm="forward") @ waves.T).real
         places = (np.arange(values.shape[-1]) + found.offset) * count / values.shape[-1] - right.offset
         mesh, mode = np.meshgrid(*[places] * self.dimension, indexing="ij"), "grid-wrap" if self.periodic else "reflect"
         return values, np.array([map_coordinates(field, mesh, mode=mode) for field in right.values])
@@ -76,8 +79,8 @@ def _ladder(fewest: int, most: int) -> tuple[int, ...]:
 
 
 def _stiff(name: str, bounds: tuple[float, float], until: float, **others: Any) -> Problem:
-    usual = {"file": f"stiff/{name}.toml", "grids": _ladder(64, 2**14), "finest": 2**15}
-    return Problem(name, bounds=bounds, until=until, target=1e-4, differences=name.replace("-", "_"), **usual | others)
+    usual = {"file": f"stiff/{name}.toml", "target": 1e-4, "grids": _ladder(64, 2**14), "finest": 2**15}
+    return Problem(name, bounds=bounds, until=until, differences=name.replace("-", "_"), **usual | others)
 
 
 _SMALL_GRIDS = (128, 160, 192, 224, 256, 320, 384, 448, 512, 640)
@@ -113,9 +116,10 @@ MAIN = (
         200,
         periodic=False,
         file="invasion.toml",
+        target=1e-3,
         grids=_ladder(1024, 2**19),
         finest=2**14,
-        floors=(1e-2, 1e-10),
+        floors=(1e-10, 1e-2),
     ),
 )
 #: The other stiff cases.

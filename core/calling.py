@@ -51,7 +51,8 @@ def packed(arguments: Sequence[Any]) -> tuple[tuple[Kind, ...], bytes]:
         if isinstance(argument, np.ndarray):
             assert argument.flags.c_contiguous
             kinds.append(_array_kind(argument.dtype.char, argument.ndim))
-            words += (address_of(argument), *argument.shape)
+            words.append(address_of(argument))
+            words += argument.shape
         elif isinstance(argument, tuple):
             kinds.append(_tuple_kind(len(argument)))
         elif isinstance(argument, float):

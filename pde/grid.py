@@ -47,7 +47,7 @@ class Grid:
     def wraps(self) -> tuple[bool, ...]:
         return tuple(ends == "periodic" for ends in self.ends)
 
-    @property
+    @cached_property
     def periodic(self) -> bool:
         return all(self.wraps)
 
@@ -64,11 +64,11 @@ class Grid:
         """Whether a Fourier or a cosine series holds smooth fields on it."""
         return not (self.is_open or self.is_channel)
 
-    @property
+    @cached_property
     def dimension(self) -> int:
         return len(self.shape)
 
-    @property
+    @cached_property
     def size(self) -> int:
         return math.prod(self.shape)
 

@@ -59,6 +59,14 @@ def sample(roots: Sequence[Expr], grid: Grid, parameters: Array, noises: Sequenc
 def sample_across_jumps(roots: Sequence[Expr], grid: Grid, parameters: Array, noises: Sequence[Array] = ()) -> Array:
     """As `sample`, but a cell that a jump cuts gets its average."""
     values = sample(roots, grid, parameters, noises)
+    average_across_jumps(values, roots, grid, parameters, noises)
+    return values
+
+
+def average_across_jumps(
+    values: Array, roots: Sequence[Expr], grid: Grid, parameters: Array, noises: Sequence[Array]
+) -> None:
+    """Turn the result of `sample` into that of `sample_across_jumps`."""
     if cuts := cuts_of_cells(roots, grid, parameters, len(noises)):
         samples = evaluate(roots, cuts.places, parameters, [noise.ravel()[cuts.cells] for noise in noises])
         firsts = np.flatnonzero(np.diff(cuts.cells, prepend=-1))
@@ -66,7 +74,6 @@ def sample_across_jumps(roots: Sequence[Expr], grid: Grid, parameters: Array, no
         departures = samples - samples[:, firsts].repeat(np.diff(firsts, append=len(cuts.cells)), axis=1)
         averages = samples[:, firsts] + np.add.reduceat(departures * cuts.shares, firsts, axis=1)
         values.reshape(len(roots), -1)[:, cuts.cells[firsts]] = averages
-    return values
 
 
 @dataclass(frozen=True)

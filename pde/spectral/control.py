@@ -214,7 +214,7 @@ class Controller:
             memory.since_change = 0
 
     def check_growth(self) -> None:
-        if self.method.report.size.max() > BLOW_UP:
+        if max(self.method.report.size.tolist()) > BLOW_UP:
             raise self.failure()
 
     def failure(self) -> NumericalError:

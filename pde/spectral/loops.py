@@ -274,11 +274,18 @@ def judge_differences(out: Array, sums: Array, report: Array) -> None:
             out[r] = max(out[r], in_rest, sums[0, f, r] / report[f, ALLOWED_IN_MEAN])
 
 
-@Loop
-def sums_above(spectra: Array, by_row: Array, by_column: Array, folded: int) -> None:
-    """Along each axis of spectra[field, row, column], the sum of absolute values from each index up.
+def _accumulate_downwards(sums: Array) -> None:
+    total = 0.0
+    for i in range(len(sums) - 1, -1, -1):
+        total += sums[np.uintp(i)]
+        sums[np.uintp(i)] = total
 
-    The mean is left out. With `folded`, rows r and -r count as one.
+
+@Loop
+def sums_above(spectra: Array, by_row: Array, by_column: Array, lanes: Indices) -> None:
+    """Along each axis of spectra[field, row, column], the sum of absolute values from each mode up.
+
+    The mean is left out. In a complex spectrum, rows r and -r count as one.
     """
     rows = spectra.shape[1]
     for f in range(len(spectra)):
@@ -286,16 +293,15 @@ def sums_above(spectra: Array, by_row: Array, by_column: Array, folded: int) -> 
         columns[:] = by_row[f] = 0.0
         for r in range(rows):
             total, row = 0.0, spectra[f, r]
-            for i in range(len(row)):
-                size = 0.0 if r + i == 0 else abs(row[i])
+            for i in range(np.uintp(r == 0), np.uintp(len(columns))):
+                size = 0.0
+                for lane in range(len(lanes)):
+                    size += abs(row[np.uintp(len(lanes) * i + lane)])
                 total += size
                 columns[i] += size
-            by_row[f, min(r, rows - r) if folded else r] += total
-        for sums in (by_row[f], columns):
-            total = 0.0
-            for i in range(len(sums) - 1, -1, -1):
-                total += sums[i]
-                sums[i] = total
+            by_row[f, min(r, rows - r) if len(lanes) == 2 else r] += total
+        _accumulate_downwards(by_row[f])
+        _accumulate_downwards(columns)
 
 
 @Loop

@@ -30,6 +30,10 @@ def scratch_for(rates: Array) -> Array:
     return np.zeros((_ROWS, _BLOCK), rates.dtype)
 
 
+def count_of_blocks(rates: Array) -> int:
+    return math.ceil(len(rates) / _BLOCK)
+
+
 def _squared(z: complex) -> float:
     return (z * z.conjugate()).real
 
@@ -95,10 +99,12 @@ def _combine(target: Array, factors: Array, scratch: Array) -> None:
 
 
 @Loop
-def phi_combinations(rates: Array, scratch: Array, out: Array, step: float, matrix: Array) -> None:
-    """out[r, i] = Σ_m matrix[r, m] φ_m(step*rates[i])."""
+def phi_combinations(
+    rates: Array, scratch: Array, first: int, stop: int, out: Array, step: float, matrix: Array
+) -> None:
+    """out[r, i] = Σ_m matrix[r, m] φ_m(step*rates[i]), for a range of the blocks."""
     highest = matrix.shape[1] - 1
-    for start in range(0, len(rates), _BLOCK):
+    for start in range(first * _BLOCK, stop * _BLOCK, _BLOCK):
         block = rates[start : start + _BLOCK]
         rows = scratch[:, : len(block)]
         near = small = with_exponential = 0

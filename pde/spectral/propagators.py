@@ -15,7 +15,7 @@ from ..fftw import aligned
 from ..grid import Grid
 from ..team import Team
 from . import blocks, loops
-from .phi import phi_combinations, scratch_for
+from .phi import count_of_blocks, phi_combinations, scratch_for
 
 #: Projectors amplify rounding by the condition of the eigenvectors. This much leaves eleven digits.
 _WORST_CONDITION = 1e5
@@ -48,7 +48,12 @@ class Diagonal:
                 rates, self.blocks = rates[:, : (lines // 2 + 1) * width], blocks.mirrored(lines, width)
         self._rates, self._shape = np.ascontiguousarray(rates).reshape(-1), rates.shape
         self._shares = team.shares(len(self.blocks))
-        self._combinations = phi_combinations.given(self._rates, scratch_for(rates))
+        self._combinations = self._shared(
+            [
+                phi_combinations.given(self._rates, scratch_for(rates), part.start, part.stop)
+                for part in team.shares(count_of_blocks(self._rates))
+            ]
+        )
 
     def _shared(self, binders: Sequence[Callable[..., Call]]) -> Binder:
         """From one for each share of the blocks."""

@@ -14,6 +14,7 @@ import numpy as np
 from ...core.arrays import TINY, Array
 from ..grid import Grid, ladder
 from . import loops
+from .propagators import lanes_of
 
 _TAIL_FROM = 0.75
 #: The tail allowed, as a share of the tolerance. It lets the errors in space and in time come out alike.
@@ -42,19 +43,15 @@ class Spectrum:
     def __init__(self, grid: Grid, rows: Array) -> None:
         self.grid, count, rows = grid, len(rows), np.ascontiguousarray(rows)
         stack = rows.reshape(count, grid.spectral_shape[0] if grid.dimension == 2 else 1, -1)
-        by_row, by_column = np.empty(stack.shape[:2]), np.empty((count, stack.shape[2]))
-        loops.sums_above(stack, by_row, by_column, grid.periodic)
-        #: For each axis: the sums, and their entries to a mode. On the last axis a complex mode has two.
-        self._sums = [(by_column, 2 if grid.periodic else 1)]
-        if grid.dimension == 2:
-            self._sums.insert(0, (by_row, 1))
+        by_row, by_column = np.empty(stack.shape[:2]), np.empty((count, grid.spectral_shape[-1]))
+        loops.sums_above(stack, by_row, by_column, lanes_of(grid))
+        self._sums = (by_row, by_column)[-grid.dimension :]
         #: Bounds on each field's departure from its mean, and on the field itself.
         self.variation = by_row[:, 0]
         self.size = self.variation + np.abs(rows[:, 0])
 
     def above(self, axis: int, mode: float) -> Array:
-        sums, lanes = self._sums[axis]
-        return sums[:, lanes * math.ceil(mode)]
+        return self._sums[axis][:, math.ceil(mode)]
 
     def tail(self, axis: int, points: int | None = None) -> Array:
         """What lies in or beyond the top quarter of a grid with `points`."""

@@ -15,7 +15,7 @@ from ...models.expr import ZERO, Expr, T, substitute, symbol, symbols
 from ...ode.equilibria import choose_equilibrium
 from ...ode.level_sets import on_level_set
 from ...pde.grid import Grid, ladder
-from ...pde.sampling import sample, sample_across_jumps
+from ...pde.sampling import average_across_jumps, sample, sample_across_jumps
 from ..experiments.experiment import Experiment
 from ..experiments.support import require_support
 from .notes import VISIBLE_JUMP, about_array, about_seams
@@ -130,7 +130,11 @@ class Start:
         """It draws the noise, and adds to the notes and warnings."""
         noises = list(self.drawn_noise(grid))
         exact = self._require_finite(self._sampled(grid, sample, noises))
-        averaged = self._require_finite(self._sampled(grid, sample_across_jumps, noises))
+        averaged = exact.copy()
+        average_across_jumps(averaged, self._expressions, grid, self._constants, noises)
+        for index in self.arrays:
+            averaged[index] = exact[index]
+        self._require_finite(averaged)
         smooth = self.smooth_part(grid) if noises else exact
         self._describe(grid, smooth)
         if not np.array_equal(exact, averaged) and _jumps(smooth, self.averaged_part(grid) if noises else averaged):
