@@ -9,6 +9,7 @@ import importlib.machinery
 import importlib.util
 import math
 import sys
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
@@ -44,9 +45,9 @@ def _plan_class() -> Any:
 Plan = _plan_class()
 
 
-def aligned(shape: tuple[int, ...], dtype: Any = float) -> Array:
-    """Zeros that start on a cache line, as FFTW's and numba's vector loops prefer."""
+def aligned(shape: tuple[int, ...], dtype: Any = float, allocate: Callable[..., Array] = np.zeros) -> Array:
+    """Zeros, or what else NumPy allocates, that start on a cache line, as vector loops prefer."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    raw = np.zeros(size + _CACHE_LINE_BYTES, np.uint8)
+    raw = allocate(size + _CACHE_LINE_BYTES, np.uint8)
     start = -address_of(raw) % _CACHE_LINE_BYTES
     return raw[start : start + size].view(dtype).reshape(shape)

@@ -24,7 +24,7 @@ from .system import System
 MOST_POINTS = 8
 _SLOTS = MOST_POINTS + 1
 #: The weights of recent steps are kept: as many sets as fit in about the processor's cache, but within these counts.
-_WEIGHTS_BYTES, _FEWEST_KEPT, _MOST_KEPT = 2**23, 3, 24
+_WEIGHTS_BYTES, _FEWEST_KEPT, _MOST_KEPT = 2**22, 3, 24
 #: The history is interpolated in blocks of this many floats, which stay in the fastest cache.
 _BLOCK = 256
 #: Ratios of steps are rounded to this many digits, so that equal ones find their matrix in the cache.

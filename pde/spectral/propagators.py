@@ -64,7 +64,7 @@ class Diagonal:
     def weights(self, step: float, matrix: Array, spare: Array | None = None) -> Array:
         """Σ_m matrix[r, m] φ_m(step L) for each r, in the memory of `spare` if that is large enough."""
         if spare is None or len(spare) < len(matrix):
-            spare = aligned((len(matrix), *self._shape), self._rates.dtype)
+            spare = aligned((len(matrix), *self._shape), self._rates.dtype, np.empty)
         self._combinations(spare.reshape(len(spare), -1), step, matrix)()
         return spare
 

@@ -1,6 +1,5 @@
 """The planned transforms against SciPy's, and what a step does to save them."""
 
-import itertools
 
 import mottle
 import numpy as np
@@ -48,9 +47,8 @@ def test_any_shape_and_parity(shape, periodic, parity):
     check_both_ways(tuple(shape), periodic, tuple(0 if periodic else odd for odd in parity[: len(shape)]))
 
 
-@pytest.mark.parametrize(
-    ("shape", "periodic"), itertools.product([(4096,), (30720,), (2**17,), (640, 384)], [True, False])
-)
+@pytest.mark.parametrize("shape", [(4096,), (30720,), (2**17,), (640, 384)])
+@pytest.mark.parametrize("periodic", [True, False])
 def test_large_grids_which_are_taken_in_parts(shape, periodic):
     check_both_ways(shape, periodic, (0,) * len(shape))
 
