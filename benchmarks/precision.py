@@ -69,7 +69,9 @@ def peer_trials(problem: Problem, tools: list[str], folder: Path) -> Trials:
 def trials(problem: Problem, tools: list[str], folder: Path) -> Trials:
     found = {"Mottle": _rows("search", problem, "Mottle", _reference_file(problem, folder), LONGEST)}
     found |= peer_trials(problem, tools, folder)
-    winners = {tool: best for tool, rows in found.items() if (best := winner(problem, rows))}
+    ranking = _ranking(problem, found)
+    winners = {tool: best for tool, best in ranking if best["seconds"] <= BEHIND * ranking[0][1]["seconds"]}
+    winners["Mottle"] = winner(problem, found["Mottle"])
     for tool, seconds in _rows("race", problem, json.dumps(winners))[-1].items():
         winners[tool] |= {"seconds": seconds, "raced": True}
     return found
@@ -100,7 +102,7 @@ def table(everything: dict[Problem, Trials], folder: Path, with_checks: bool = T
     for problem, found in everything.items():
         ours, ranking = winner(problem, found["Mottle"]), _ranking(problem, found)
         assert ours and ranking, f"{problem.name}: Mottle or every peer has missed the target"
-        (tool, best), *others = ranking
+        (tool, best), *others = (entry for entry in ranking if "raced" in entry[1])
         leads.append(best["seconds"] / ours["seconds"])
         cells = [problem.name, f"{problem.target:.0e}", _setting(ours), f"{ours['seconds']:.3g}"]
         cells += [f"{tool} {best['method']}, {_setting(best)}", f"{best['seconds']:.3g}", f"**{leads[-1]:.1f}**"]

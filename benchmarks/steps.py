@@ -62,9 +62,6 @@ def _measure(problem: Problem, points: int) -> Costs:
         method.accept()
     method.configure(method.step, 5)
     own_transforms = run().method.system.stages
-    # On zeros, since repeated transforms would overflow.
-    for buffer in own_transforms._values, own_transforms.spectra, own_transforms._halfway:
-        buffer[:] = 0
     number, times = max(2**17 // grid.size, 2), []
     candidates = 2 * _by_fftw(problem, grid), 2 * own_transforms.transforms, [method.attempt, method.accept]
 

@@ -8,35 +8,77 @@ from typing import Any
 import numpy as np
 
 from .arrays import Array
+from .atomics import exchange, increment, read
 from .calling import enter
-from .native import Loop
+from .native import Call, Loop
+
+#: The columns of a table of calls. A task begins after so many others are done.
+_ENTRY, _BLOCK, _AFTER = range(3)
+#: The counts that threads share, on cache lines of their own.
+_CLAIMED, _DONE, _COUNTS = 0, 8, 16
 
 
 @Loop
 def _in_turn(table: Array) -> float:
     result = 0.0
     for row in table:
-        result = enter(row[0], row[1])
+        result = enter(row[_ENTRY], row[_BLOCK])
     return result
+
+
+@Loop
+def _claim_tasks(table: Array, counts: Array, is_leader: int) -> None:
+    """Take the next task until none is left. The leader starts the round, and stays until all is done."""
+    if is_leader:
+        exchange(counts, _DONE, 0)
+        exchange(counts, _CLAIMED, 0)
+    number = increment(counts, _CLAIMED)
+    while number < len(table):
+        while read(counts, _DONE) < table[number, _AFTER]:
+            continue
+        enter(table[number, _ENTRY], table[number, _BLOCK])
+        increment(counts, _DONE)
+        number = increment(counts, _CLAIMED)
+    while is_leader and read(counts, _DONE) < len(table):
+        continue
 
 
 def _is_loop(call: Any) -> bool:
     return hasattr(call, "arguments")
 
 
-def _as_one(calls: list[Any]) -> list[Callable[[], Any]]:
-    if len(calls) < 2:
-        return calls
-    addresses = [[ctypes.cast(part, ctypes.c_void_p).value for part in (call.func, *call.args)] for call in calls]
-    whole: Any = _in_turn.translated(np.array(addresses, np.int64))
-    if whole is None:
-        return calls
-    # The table holds only addresses, which these keep valid.
+def _addresses(call: Any) -> list[int | None]:
+    return [ctypes.cast(part, ctypes.c_void_p).value for part in (call.func, *call.args)]
+
+
+def _owning(whole: Any, calls: Sequence[Any]) -> Call:
+    """A table holds only addresses, which the calls keep valid."""
     whole.arguments = (whole.arguments, calls)
-    return [whole]
+    return whole
+
+
+def _as_one(calls: list[Any]) -> list[Callable[[], Any]]:
+    whole = _in_turn.translated(np.array(list(map(_addresses, calls)), np.int64)) if len(calls) > 1 else None
+    return [_owning(whole, calls)] if whole else calls
 
 
 def chained(calls: Sequence[Callable[[], Any]]) -> list[Callable[[], Any]]:
     """Fewer calls that do the same, and whose last gives the same result."""
     groups = itertools.groupby(calls, _is_loop)
     return [call for are_loops, group in groups for call in (_as_one(list(group)) if are_loops else group)]
+
+
+def shared(phases: Sequence[Sequence[Any]]) -> tuple[Call, Call] | None:
+    """A call that gets all the loops done, phase by phase; and one by which other threads help with that meanwhile.
+
+    A helper may come at any time, also too late. None if one of the calls is no loop.
+    """
+    calls = [call for phase in phases for call in phase]
+    if not all(map(_is_loop, calls)):
+        return None
+    earlier = itertools.accumulate(map(len, phases), initial=0)
+    table = np.array([[*_addresses(c), n] for phase, n in zip(phases, earlier, strict=False) for c in phase], np.int64)
+    # Until the leader comes, there is nothing to claim.
+    counts = np.full(_COUNTS, len(calls), np.int64)
+    lead, assist = (_claim_tasks.translated(table, counts, is_leader) for is_leader in (1, 0))
+    return (_owning(lead, calls), _owning(assist, calls)) if lead and assist else None

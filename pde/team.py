@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
-from ..core.chains import chained
+from ..core.chains import chained, shared
 
 #: Calls that are made one after another.
 Task = Sequence[Callable[[], object]]
@@ -41,19 +41,29 @@ class Team:
         """A range for each member, of things that are each treated by themselves."""
         return pieces(count, math.ceil(count / self.size) or 1)
 
-    def calls(self, tasks: Sequence[Task]) -> list[Callable[[], object]]:
-        """The calls that get all the tasks done, in any order."""
-        if self._helpers is None or len(tasks) < 2:
-            return [call for task in tasks for call in task]
-        return [partial(self._together, self._helpers, list(map(chained, tasks)))]
+    def calls(self, phases: Sequence[Sequence[Task]]) -> list[Callable[[], object]]:
+        """The calls that get the phases done in turn, and the tasks of each in any order."""
+        if self._helpers is None or all(len(tasks) < 2 for tasks in phases):
+            return [call for tasks in phases for task in tasks for call in task]
+        joined = [[chained(task) for task in tasks if task] for tasks in phases]
+        is_compact = all(len(task) == 1 for tasks in joined for task in tasks)
+        if is_compact and (both := shared([[task[0] for task in tasks] for tasks in joined])):
+            return [partial(self._lead, self._helpers, *both)]
+        return [partial(self._together, self._helpers, tasks) for tasks in joined]
+
+    def _lead(self, helpers: ThreadPoolExecutor, lead: Callable[[], object], assist: Callable[[], object]) -> None:
+        """Compiled loops need no sleep between their phases, and waking from one takes as long as a small task."""
+        for _ in range(self.size - 1):
+            helpers.submit(assist)
+        lead()
 
     def call(self, calls: Sequence[Callable[[], object]]) -> Callable[[], object]:
         """One call for these, which are at most as many as the members."""
-        (whole,) = self.calls([[call] for call in calls])
+        (whole,) = self.calls([[[call] for call in calls]])
         return whole
 
     def _together(self, helpers: ThreadPoolExecutor, tasks: Sequence[Task]) -> None:
-        # Whoever is free takes the next task, so a helper that finds no core holds nothing up.
+        """For any calls, such as FFTW's. Whoever is free takes the next task."""
         remaining = iter(tasks)
         helping = [helpers.submit(_work_through, remaining) for _ in range(min(self.size, len(tasks)) - 1)]
         _work_through(remaining)

@@ -15,7 +15,7 @@ from .team import pieces
 #: For each axis, 1 if a quantity is odd about the walls (a sine series) and 0 if even.
 Parity = tuple[int, ...]
 #: The points in a band of lines, and in a strip of columns.
-_BAND, _STRIP = 2**14, 2**15
+_BAND, _STRIP = 2**13, 2**15
 
 
 def normalisation(grid: Grid) -> float:

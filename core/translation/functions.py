@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import calling, quads
+from .. import atomics, calling, quads
 from .assembly import Untranslatable
 from .numbers import ONE, ZERO, Arithmetic, Number, Rank, literal
 from .variables import Value
@@ -90,6 +90,22 @@ def _enter(arithmetic: Arithmetic, *addresses: Number) -> Number:
     return Number(Rank.FLOAT, arithmetic.code.result(f"call double {entry}(ptr {block})"))
 
 
+def _count_at(arithmetic: Arithmetic, counts: View, index: Number) -> str:
+    if counts.dtype != "int64" or len(counts.shape) != 1:
+        raise Untranslatable("a shared count anywhere but in a row of int64")
+    return f"ptr {Memory(arithmetic).part(counts, [index]).address}"
+
+
+def _read(arithmetic: Arithmetic, counts: View, index: Number) -> Number:
+    place = _count_at(arithmetic, counts, index)
+    return Number(Rank.INT, arithmetic.code.result(f"load atomic i64, {place} seq_cst, align 8"))
+
+
+def _modify(operation: str, arithmetic: Arithmetic, counts: View, index: Number, operand: Number = ONE) -> Number:
+    place = _count_at(arithmetic, counts, index)
+    return Number(Rank.INT, arithmetic.code.result(f"atomicrmw {operation} {place}, i64 {operand.text} seq_cst"))
+
+
 def conjugate(arithmetic: Arithmetic, z: Number) -> Number:
     return z._replace(imaginary=arithmetic.negative(z.parts[1]).text) if z.rank.is_complex else z
 
@@ -114,6 +130,9 @@ FUNCTIONS: dict[Any, Callable[..., Value]] = {
     np.float64: partial(_converted, Rank.FLOAT),
     len: _length,
     enumerate: _enumerated,
+    atomics.read: _read,
+    atomics.exchange: partial(_modify, "xchg"),
+    atomics.increment: partial(_modify, "add"),
     calling.enter: _enter,
     quads.load: _load,
     quads.store: _store,

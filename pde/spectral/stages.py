@@ -56,7 +56,7 @@ class Stages:
         there = list(map(_Row, self._values[stage.input_rows], inputs, map(parity, stage.inputs)))
         back = list(map(_Row, self._results, outputs, map(parity, stage.outputs)))
         phases = (self._on_line if self._grid.dimension == 1 else self._in_plane)(stage, there, back)
-        return [call for tasks in phases for call in self._team.calls(tasks)]
+        return self._team.calls(phases)
 
     def _noted(self, calls: Calls) -> Calls:
         self.transforms += calls
@@ -82,22 +82,34 @@ class Stages:
             strips = (transforms.across_lines(grid, lines, row.spectrum, row.parity, forward) for lines, row in pairs)
             return [[call] for calls in strips for call in self._noted(calls)]
 
-        def along(rows: list[_Row], band: slice, forward: bool) -> Calls:
-            parts = (
-                (row.values.reshape(-1, width)[band], lines[band], row.parity)
-                for lines, row in zip(self._halfway, rows, strict=False)
-            )
+        def along(rows: list[_Row], on_grid: Array, band: slice, forward: bool) -> Calls:
+            parts = zip(on_grid, self._halfway[:, band], (row.parity for row in rows), strict=False)
             return self._noted([transforms.of_lines(grid, *part, forward) for part in parts])
 
-        to_grid: list[Task] = []
-        from_grid: list[Task] = []
-        for band in transforms.bands(grid):
-            points = slice(band.start * width, band.stop * width)
-            to_grid.append([*along(there, band, forward=False), self._pointwise(stage, points)])
-            from_grid.append(along(back, band, forward=True))
-        middle: list[list[Task]] = [[[*first, *second] for first, second in zip(to_grid, from_grid, strict=True)]]
+        def through(band: slice, room: tuple[Array, Array] | None) -> tuple[Calls, Calls]:
+            """To the grid and through the terms; and back."""
+            points, (values, results), static = (
+                slice(band.start * width, band.stop * width),
+                room or whole,
+                self._static,
+            )
+            if room:
+                static, points = static[:, points].copy(), slice(points.stop - points.start)
+            to_grid = along(there, values[stage.input_rows, points], band, forward=False)
+            terms = stage.loop.bind(values, static, self._scalars, results, points)
+            return [*to_grid, terms], along(back, results[:, points], band, forward=True)
+
+        bands, whole = transforms.bands(grid), (self._values, self._results[: len(back)])
+        middle: list[list[Task]] = [[]]
         if self._cut:
-            middle = [to_grid, [self._averaging(stage)], from_grid]
+            to_grid, from_grid = zip(*(through(band, None) for band in bands), strict=True)
+            middle = [list(to_grid), [self._averaging(stage)], list(from_grid)]
+        for share in () if self._cut else self._team.shares(len(bands)):
+            # Unless a later stage or a changing table needs whole rows, each thread uses one band's room over again.
+            most, room = width * max(band.stop - band.start for band in bands), None
+            if len(self._program.stages) == 1 and not self.timed:
+                room = aligned((len(there), most)), aligned((len(back), most))
+            middle[0].append([call for band in bands[share] for part in through(band, room) for call in part])
         return [across(there, forward=False), *middle, across(back, forward=True)]
 
     def _averaging(self, stage: Stage) -> Calls:

@@ -1,13 +1,14 @@
 """Translated code against the same source run by Python itself."""
 
 import math
+import threading
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from mottle.core import quads
-from mottle.core.chains import chained
+from mottle.core.chains import chained, shared
 from mottle.core.native import Loop, generated_loop, strict_loop
 from mottle.core.quads import joined, load, shuffled, store
 from mottle.core.translation.assembly import Untranslatable
@@ -147,3 +148,25 @@ def test_a_chain_keeps_the_order_the_result_and_its_arguments():
     calls = [affine.bind(x, 2.0, 1.0), affine.bind(x, 3.0, 0.0), lambda: x.fill(x[0] + 1)]
     calls = chained([*calls, *chained([affine.bind(x, 2.0, 0.0), affine.bind(x, 1.0, 1.0)]), affine.given(x)(1.0, 4.0)])
     assert len(calls) == 3 and [call() for call in calls] == [3, None, 5]
+
+
+def test_shared_tasks_are_each_done_once_and_in_their_phases_whenever_helpers_come():
+    cells = np.zeros((6, 1))
+    lead, assist = shared(
+        [[affine.bind(cell, *numbers) for cell in cells] for numbers in ((0.0, 1.0), (2.0, 0.0), (3.0, 1.0))]
+    )
+    assist()
+    assert not cells.any()
+    is_over = threading.Event()
+
+    def keep_helping():
+        while not is_over.is_set():
+            assist()
+
+    helper = threading.Thread(target=keep_helping)
+    helper.start()
+    results = {(lead(), *cells.ravel())[1:] for _ in range(300)}
+    is_over.set()
+    helper.join()
+    assert results == {(7,) * 6}
+    assert shared([[affine.bind(cells[0], 1.0, 1.0), print]]) is None

@@ -1,6 +1,5 @@
 """The planned transforms against SciPy's, and what a step does to save them."""
 
-
 import mottle
 import numpy as np
 import pytest
