@@ -6,6 +6,7 @@ The references and the peers' trials take long to make, so they are kept in a fo
 import importlib.util
 import json
 import statistics
+import sys
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -72,8 +73,10 @@ def trials(problem: Problem, tools: list[str], folder: Path) -> Trials:
     ranking = _ranking(problem, found)
     winners = {tool: best for tool, best in ranking if best["seconds"] <= BEHIND * ranking[0][1]["seconds"]}
     winners["Mottle"] = winner(problem, found["Mottle"])
+    assert ranking and winners["Mottle"], f"{problem.name}: Mottle or every peer has missed the target"
     for tool, seconds in _rows("race", problem, json.dumps(winners))[-1].items():
         winners[tool] |= {"seconds": seconds, "raced": True}
+    print(f"{problem.name}: {json.dumps(winners)}", file=sys.stderr)
     return found
 
 
@@ -101,7 +104,6 @@ def table(everything: dict[Problem, Trials], folder: Path, with_checks: bool = T
     lines, leads = [heads + ["Reference"] * with_checks], []
     for problem, found in everything.items():
         ours, ranking = winner(problem, found["Mottle"]), _ranking(problem, found)
-        assert ours and ranking, f"{problem.name}: Mottle or every peer has missed the target"
         (tool, best), *others = (entry for entry in ranking if "raced" in entry[1])
         leads.append(best["seconds"] / ours["seconds"])
         cells = [problem.name, f"{problem.target:.0e}", _setting(ours), f"{ours['seconds']:.3g}"]

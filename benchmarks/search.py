@@ -20,8 +20,9 @@ from problems import PROBLEMS, Fields, Problem, Solve
 LEAST_EFFORT, MOST_EFFORT = -2, 30
 #: Once this many grids have met the target, finer ones are not tried.
 SUFFICIENT_GRIDS = 3
-#: The grid is the limit once more effort moves the result by less than this share of its error.
-SETTLED = 0.1
+#: The grid is the limit once so many levels of effort move the result by less than this share of its error. Over fewer
+#: levels, the error of an adaptive method can stay flat by chance.
+SETTLING_LEVELS, SETTLED = 4, 0.1
 #: A run that takes less than this many seconds is repeated for that long, and the best time counts.
 BRIEF = 0.3
 TURNS = 5
@@ -77,15 +78,15 @@ class Search:
 
     def _climb(self, method: str, points: int, effort: int) -> tuple[int, Trial]:
         """To an effort that meets the target, or at which the grid or the time is the limit."""
-        target, before = self.problem.target, None
+        target, tried = self.problem.target, []
         while (found := self.trial(method, points, effort)).error > target and effort < MOST_EFFORT:
-            if (
-                found.seconds > self.patience
-                or self.problem.error(found.fields, before) < SETTLED * found.error < np.inf
-            ):
+            before = [self.trial(method, points, less).fields for less in tried if less <= effort - SETTLING_LEVELS]
+            is_settled = before and self.problem.error(found.fields, before[-1]) < SETTLED * found.error < np.inf
+            if is_settled or found.seconds > self.patience:
                 break
+            tried.append(effort)
             # A fourth-order method gains a factor 2.5 for each level.
-            effort, before = effort + int(np.clip(np.log(min(found.error, 1) / target) / np.log(4), 1, 4)), found.fields
+            effort += int(np.clip(np.log(min(found.error, 1) / target) / np.log(4), 1, 4))
         return effort, found
 
     def through_grids(self, method: str, grids: tuple[int, ...], has_differences: bool) -> None:
@@ -101,7 +102,7 @@ class Search:
             elif found.seconds > self.patience:
                 return
             else:
-                effort = max(effort - 2, LEAST_EFFORT)
+                effort = max(effort - SETTLING_LEVELS - 1, LEAST_EFFORT)
                 if has_differences and found.error < np.inf:
                     # On a coarse grid the error may still fall faster than at second order.
                     fewest = points * min(0.85 * np.sqrt(found.error / target), 1.5 if points < 64 else np.inf)
