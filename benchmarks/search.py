@@ -25,6 +25,8 @@ SUFFICIENT_GRIDS = 3
 SETTLING_LEVELS, SETTLED = 4, 0.1
 #: A run that takes less than this many seconds is repeated for that long, and the best time counts.
 BRIEF = 0.3
+#: If the quickest setting takes less than so many seconds, its neighbours so many grids and efforts away are tried too.
+CHEAP, NEAR_GRIDS, NEAR_EFFORTS = 1.0, 3, 3
 TURNS = 5
 
 
@@ -60,6 +62,8 @@ class Search:
         self.problem, self.tool, self.patience = problem, tool, patience
         self.reference = Fields(stored["values"], float(stored["offset"]))
         self.trial = cache(self._trial)
+        #: By setting, the seconds of those that met the target.
+        self.passed: dict[tuple[str, int, int], float] = {}
 
     def _trial(self, method: str, points: int, effort: int) -> Trial:
         try:
@@ -72,6 +76,7 @@ class Search:
         if error <= self.problem.target:
             seconds = min([seconds, *(_timed(solve)[1] for _ in range(int(BRIEF / seconds)))])
             self.patience = min(self.patience, 2 * seconds)
+            self.passed[method, points, effort] = seconds
         row = {"method": method, "points": points, "effort": effort, "error": error, "seconds": seconds}
         print(json.dumps(row), flush=True)
         return Trial(fields, error, seconds)
@@ -109,6 +114,17 @@ class Search:
             if sufficient == SUFFICIENT_GRIDS:
                 return
 
+    def around_the_best(self) -> None:
+        """Errors do not fall evenly with the grid or the effort, so the climb can pass a cheaper setting by."""
+        grids, centre = self.problem.grids, None
+        while (best := min(self.passed, key=self.passed.get, default=None)) != centre and self.passed[best] < CHEAP:
+            method, points, effort = centre = best
+            place = grids.index(points) if points in grids else None
+            for near in [points] if place is None else grids[max(place - NEAR_GRIDS, 0) : place + 2]:
+                for level in range(max(effort - NEAR_EFFORTS, LEAST_EFFORT), effort + NEAR_EFFORTS + 1):
+                    if self.trial(method, near, level).error <= self.problem.target:
+                        break
+
 
 def search(name: str, tool: str, reference_file: str, patience: str) -> None:
     problem = PROBLEMS[name]
@@ -118,9 +134,10 @@ def search(name: str, tool: str, reference_file: str, patience: str) -> None:
 
         for grids in ((own.CHOSEN,), problem.grids):
             searching.through_grids("auto", grids, has_differences=False)
-        return
-    for method in PEERS[tool].methods(problem):
-        searching.through_grids(method, problem.grids, PEERS[tool].has_differences)
+    else:
+        for method in PEERS[tool].methods(problem):
+            searching.through_grids(method, problem.grids, PEERS[tool].has_differences)
+    searching.around_the_best()
 
 
 def check(name: str, tool: str, reference_file: str, setting: str) -> None:

@@ -75,42 +75,43 @@ class Stages:
         ]
 
     def _in_plane(self, stage: Stage, there: list[_Row], back: list[_Row]) -> list[list[Task]]:
-        grid, width = self._grid, self._grid.shape[1]
-
-        def across(rows: list[_Row], forward: bool) -> list[Task]:
-            pairs = zip(self._halfway, rows, strict=False)
-            strips = (transforms.across_lines(grid, lines, row.spectrum, row.parity, forward) for lines, row in pairs)
-            return [[call] for calls in strips for call in self._noted(calls)]
-
-        def along(rows: list[_Row], on_grid: Array, band: slice, forward: bool) -> Calls:
-            parts = zip(on_grid, self._halfway[:, band], (row.parity for row in rows), strict=False)
-            return self._noted([transforms.of_lines(grid, *part, forward) for part in parts])
-
-        def through(band: slice, room: tuple[Array, Array] | None) -> tuple[Calls, Calls]:
-            """To the grid and through the terms; and back."""
-            points, (values, results), static = (
-                slice(band.start * width, band.stop * width),
-                room or whole,
-                self._static,
-            )
-            if room:
-                static, points = static[:, points].copy(), slice(points.stop - points.start)
-            to_grid = along(there, values[stage.input_rows, points], band, forward=False)
-            terms = stage.loop.bind(values, static, self._scalars, results, points)
-            return [*to_grid, terms], along(back, results[:, points], band, forward=True)
-
-        bands, whole = transforms.bands(grid), (self._values, self._results[: len(back)])
-        middle: list[list[Task]] = [[]]
+        bands = transforms.bands(self._grid)
         if self._cut:
-            to_grid, from_grid = zip(*(through(band, None) for band in bands), strict=True)
+            to_grid, from_grid = zip(*(self._through(stage, there, back, band) for band in bands), strict=True)
             middle = [list(to_grid), [self._averaging(stage)], list(from_grid)]
-        for share in () if self._cut else self._team.shares(len(bands)):
-            # Unless a later stage or a changing table needs whole rows, each thread uses one band's room over again.
-            most, room = width * max(band.stop - band.start for band in bands), None
-            if len(self._program.stages) == 1 and not self.timed:
-                room = aligned((len(there), most)), aligned((len(back), most))
-            middle[0].append([call for band in bands[share] for part in through(band, room) for call in part])
-        return [across(there, forward=False), *middle, across(back, forward=True)]
+        else:
+            middle = [[self._in_turn(stage, there, back, bands[share]) for share in self._team.shares(len(bands))]]
+        return [self._across(there, forward=False), *middle, self._across(back, forward=True)]
+
+    def _across(self, rows: list[_Row], forward: bool) -> list[Task]:
+        pairs = zip(self._halfway, rows, strict=False)
+        strips = (transforms.across_lines(self._grid, lines, row.spectrum, row.parity, forward) for lines, row in pairs)
+        return [[call] for calls in strips for call in self._noted(calls)]
+
+    def _along(self, rows: list[_Row], on_grid: Array, band: slice, forward: bool) -> Calls:
+        parts = zip(on_grid, self._halfway[:, band], (row.parity for row in rows), strict=False)
+        return self._noted([transforms.of_lines(self._grid, *part, forward) for part in parts])
+
+    def _in_turn(self, stage: Stage, there: list[_Row], back: list[_Row], bands: Sequence[slice]) -> Task:
+        """One thread's bands. They share one band's room, unless a later stage or a changing table needs whole rows."""
+        room = None
+        if len(self._program.stages) == 1 and not self.timed:
+            most = self._grid.shape[1] * max(band.stop - band.start for band in bands)
+            room = aligned((len(there), most)), aligned((len(back), most))
+        return [call for band in bands for part in self._through(stage, there, back, band, room) for call in part]
+
+    def _through(
+        self, stage: Stage, there: list[_Row], back: list[_Row], band: slice, room: tuple[Array, Array] | None = None
+    ) -> tuple[Calls, Calls]:
+        """A band of lines to the grid and through the terms; and back."""
+        width = self._grid.shape[1]
+        points, static = slice(band.start * width, band.stop * width), self._static
+        values, results = room or (self._values, self._results[: len(back)])
+        if room:
+            static, points = static[:, points].copy(), slice(points.stop - points.start)
+        to_grid = self._along(there, values[stage.input_rows, points], band, forward=False)
+        terms = stage.loop.bind(values, static, self._scalars, results, points)
+        return [*to_grid, terms], self._along(back, results[:, points], band, forward=True)
 
     def _averaging(self, stage: Stage) -> Calls:
         """Cells that a jump cuts get the average of their parts."""
