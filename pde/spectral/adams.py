@@ -10,7 +10,7 @@ evaluations of N, and the correction is the error estimate. When the step change
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -188,8 +188,12 @@ class Adams:
         """Go on with the same model on another grid, or with another split."""
         old, state, history = self.system, self.state, self._history
         self._attach(system)
-        for target, source in ((self.state, state), (self._history, history)):
-            old.grid.transfer_into(system.spectra(target), old.spectra(source), system.grid)
+        pairs = [(self.state, state), *((self._history[slot], history[slot]) for slot in self._newest(self.known))]
+        # The first touch of new memory is slow, so the threads share it.
+        move = old.grid.transfer_into
+        tasks = [[partial(move, system.spectra(to), old.spectra(source), system.grid)] for to, source in pairs]
+        for call in system.team.calls([tasks]):
+            call()
         self.configure(self.step, self.points)
 
     def configure(self, step: float, points: int) -> None:
