@@ -1,6 +1,7 @@
 """The engine that begins with the spectral one, and hands the run over whenever a lookout finds the other better."""
 
 import copy
+import weakref
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -48,6 +49,10 @@ def _without_undershoots(values: Array, problem: Problem) -> Array:
     return flat.reshape(values.shape)
 
 
+def _on_finer_grid(problem: Problem, values: Array, own: Grid, finer: Grid) -> Array:
+    return _without_undershoots(own.resample(values, finer), problem)
+
+
 class Automatic(Engine):
     name = "automatic"
 
@@ -56,7 +61,9 @@ class Automatic(Engine):
         self._past, self._evidence = Past([], 0, [], []), Evidence()
         self._lookout = Lookout(problem, self._evidence)
         self._reason: str | None = None
-        self._current: Solver | StencilSolver = Solver(problem, self._should_switch)
+        # A cycle of references would keep a finished run's memory until Python's next collection.
+        self._watcher = partial(Automatic._should_switch, weakref.proxy(self))
+        self._current: Solver | StencilSolver = Solver(problem, self._watcher)
 
     def _should_switch(self) -> bool:
         if isinstance(self._current, Solver):
@@ -65,14 +72,11 @@ class Automatic(Engine):
             self._reason = self._lookout.reason_to_leave_stencils(self._current)
         return self._reason is not None
 
-    def _on_finer_grid(self, values: Array, own: Grid, finer: Grid) -> Array:
-        return _without_undershoots(own.resample(values, finer), self.problem)
-
     def _start(self, switch: Switch, values: Array, samples: Samples | None = None) -> None:
         whole, grid = self.problem, self.problem.domain.resized(values.shape[1:])
-        on_finer_grid = partial(self._on_finer_grid, values, grid)
+        on_finer_grid = partial(_on_finer_grid, whole, values, grid)
         problem = replace(whole, grid=grid, values=values, t=switch.t, on_finer_grid=on_finer_grid, past=samples)
-        self._current = (StencilSolver if switch.method == "stencil" else Solver)(problem, self._should_switch)
+        self._current = (StencilSolver if switch.method == "stencil" else Solver)(problem, self._watcher)
 
     def _switch(self, reason: str) -> None:
         old, past, is_spectral = self._current, self._past, isinstance(self._current, Solver)

@@ -126,7 +126,9 @@ class OutputFrames:
         power = power_spectrum(self.fields_at, later_half(len(self.journal.times)), self.grid)
 
         def free(name: str) -> str:
-            return free(f"{name}_") if name in self.names else name
+            while name in self.names:
+                name += "_"
+            return name
 
         k, by_field = free("k"), zip(self.experiment.fields, power.values, strict=True)
         return {k: (k, power.wavenumbers)} | {free(f"{name}_power"): (k, values) for name, values in by_field}

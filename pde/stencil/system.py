@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -170,9 +170,14 @@ class System:
         layout = self.layout
         return apply_all.bind(rows, table.lines, STENCILS, self._rough, self._factors, layout.strides, layout.ghosts)
 
-    def _far_call(self, rows: Array, step: Far) -> None:
+    def _far_call(self, rows: Array, step: Far) -> Callable[[], None]:
         operator, cells = self._far[step], self.layout.cells
-        rows[step.target, cells] = (operator if rows is self._rows else operator.linear)(rows[step.source, cells])
+        act = operator if rows is self._rows else operator.linear
+
+        def call() -> None:
+            rows[step.target, cells] = act(rows[step.source, cells])
+
+        return call
 
     def _plan(self, rows: Array, steps: list[Step], given: Array, result: Array) -> Calls:
         starts = self.layout.line_starts
@@ -181,9 +186,7 @@ class System:
             if isinstance(step, Pass):
                 calls += self._plan_pass(step)
             else:
-                calls.append(
-                    partial(self._far_call, rows, step) if isinstance(step, Far) else self._table_call(rows, step)
-                )
+                calls.append(self._far_call(rows, step) if isinstance(step, Far) else self._table_call(rows, step))
         return chained([*calls, transfer.bind(rows, self.tape.rate_rows, result, starts, 0)])
 
     def _plan_pass(self, formulas: Pass) -> Calls:
