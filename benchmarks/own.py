@@ -18,7 +18,8 @@ _SCRATCH = tempfile.TemporaryDirectory()
 
 
 def experiment(problem: Problem, points: int) -> mottle.Experiment:
-    setting = mottle.load(HERE / problem.file, {"simulate.frames": 2, "domain.points": points or "auto"})
+    changes = {"simulate.frames": 2, "simulate.until": problem.until, "domain.points": points or "auto"}
+    setting = mottle.load(HERE / problem.file, changes)
     if problem.series is not series.NOISE:
         return setting
     # The peers' noise goes in as a stored frame.
@@ -26,7 +27,7 @@ def experiment(problem: Problem, points: int) -> mottle.Experiment:
     start = mottle.simulate(setting.updated({"simulate.until": 1e-6, "domain.points": count}))
     start["prey"][-1], start["predator"][-1] = problem.initial(count)
     mottle.save(start, path, force=True)
-    return setting.updated({"start.file": str(path), "simulate.until": problem.until})
+    return setting.updated({"start.file": str(path)})
 
 
 def final_fields(setting: mottle.Experiment) -> Fields:

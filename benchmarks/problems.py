@@ -125,12 +125,12 @@ MAIN = (
 #: The other stiff cases.
 FURTHER = (
     _stiff("varying-diffusivity", (0, 20), 9, periodic=False),
-    _stiff("forced-disc", (0, 1), 11.5, dimension=2, grids=_ladder(16, 64), finest=128),
+    _stiff("forced-disc", (0, 1), 11.5, target=1e-3, dimension=2, grids=_ladder(16, 64), finest=128),
 )
-#: Targets that py-pde's second-order differences can reach.
+#: Targets that py-pde's second-order differences can reach. By t = 1000 they misplace Gray and Scott's spots.
 COARSE = (
     replace(P1, name="coarse-P1", target=1e-2, grids=(1024, 1536, 2048, 3072, 4096, 8192, 10240, 12288)),
-    replace(GRAY_SCOTT, name="coarse-Gray-Scott", target=1e-1, grids=(128, 160, 192, 256, 320, 384, 512)),
+    replace(GRAY_SCOTT, name="coarse-Gray-Scott", until=100, target=1e-2, grids=(128, 160, 192, 256, 320, 384, 512)),
 )
 PROBLEMS: dict[str, Problem] = {problem.name: problem for problem in (*MAIN, *FURTHER, *COARSE)}
 Solve = Callable[[], Fields]
