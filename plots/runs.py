@@ -19,6 +19,8 @@ _COLUMNS, _ROWS = 420, 800
 _ANIMATED_FIELDS, _ANIMATED_FRAMES, _FRAME_RATE = 3, 120, 12
 #: An image needs its points evenly spaced to this share.
 _EVEN = 0.05
+#: The frames of a plane that are shown side by side, and the width of each.
+_SNAPSHOTS, _SNAPSHOT_INCHES = 3, 2.7
 
 
 def shown_fields(run: xr.Dataset, variable: str | None) -> list[str]:
@@ -103,9 +105,12 @@ def _spectrum(axes: Any, run: xr.Dataset, name: str) -> None:
 
 def size_for(run: xr.Dataset, variable: str | None) -> tuple[float, float]:
     rows = len(names := shown_fields(run, variable))
-    return (
-        (13 if _has_spectra(run, names) else 10, 0.6 + 2.9 * rows) if _axes_of(run) else (9, 1.2 + 1.7 * max(rows, 2))
-    )
+    if not _axes_of(run):
+        return 9, 1.2 + 1.7 * max(rows, 2)
+    width = 13 if _has_spectra(run, names) else 10
+    if len(_axes_of(run)) == 2:
+        width -= _SNAPSHOT_INCHES * max(_SNAPSHOTS - run.sizes["t"], 0)
+    return width, 0.6 + 2.9 * rows
 
 
 def draw(figure: Any, run: xr.Dataset, variable: str | None) -> None:
@@ -114,7 +119,7 @@ def draw(figure: Any, run: xr.Dataset, variable: str | None) -> None:
         return _series(figure, run, names)
     if len(_axes_of(run)) == 2:
         # A quarter of the way, half of it, and the end.
-        frames = _spread(count, 5)[-4:][[0, 1, -1]] if count > 3 else range(count)
+        frames = _spread(count, 5)[-4:][[0, 1, -1]] if count > _SNAPSHOTS else range(count)
         columns = len(frames) + 1 if _has_spectra(run, names) else len(frames)
         for row, name in zip(figure.subplots(len(names), columns, squeeze=False), names, strict=True):
             limits = _limits(run[name], frames)
