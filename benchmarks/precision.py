@@ -29,8 +29,8 @@ SEARCH_SECONDS, SEARCH_TRIALS = 60, 6
 #: The check of a reference has this much more effort than the fastest peer needs, and that many times its points.
 CHECK_EFFORT, CHECK_POINTS = 6, {"series": 1.25, "differences": 3}
 #: Differences converge slowly beside a jump. So a peer that takes less than the first number of seconds gets the second
-#: number times its points.
-QUICK, CHECK_POINTS_IF_QUICK = 0.1, 16
+#: number times its cells.
+QUICK, CHECK_CELLS = 0.1, 16
 
 
 def installed() -> list[str]:
@@ -94,7 +94,7 @@ def check_of_reference(problem: Problem, found: Trials, folder: Path) -> float:
     tool, best = _ranking(problem, found)[0]
     factor = CHECK_POINTS["series"]
     if PEERS[tool].has_differences:
-        factor = CHECK_POINTS_IF_QUICK if best["seconds"] < QUICK else CHECK_POINTS["differences"]
+        factor = CHECK_POINTS["differences"] if best["seconds"] > QUICK else CHECK_CELLS ** (1 / problem.dimension)
     points = round(best["points"] * factor)
     setting = json.dumps({"method": best["method"], "points": points, "effort": best["effort"] + CHECK_EFFORT})
     check = partial(_rows, "check", problem, tool, _reference_file(problem, folder), setting)

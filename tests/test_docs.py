@@ -35,6 +35,16 @@ def test_a_pages_examples_run_and_its_links_lead_somewhere(cli, page):
         assert (page.parent / target).exists(), target
 
 
+def test_all_pages_can_be_followed_in_one_folder():
+    """Mottle does not replace a file unasked, so no two pages may write the same."""
+    written = re.compile(r"(?:(?: -o|--plot|--csv) |^# )(\S+\.\w+)", re.M)
+    names = []
+    for page in (README, *PAGES):
+        blocks = "\n".join(re.findall(r"```(?:sh|toml|text)\n(.*?)```", page.read_text(encoding="utf-8"), re.S))
+        names += set(written.findall(blocks))
+    assert "demo.nc" in names and sorted(names) == sorted(set(names))
+
+
 @pytest.mark.slow
 def test_the_turing_curves_example():
     runpy.run_path(ROOT / "examples" / "turing_curves.py")
