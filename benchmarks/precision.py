@@ -26,11 +26,11 @@ Trials = dict[str, list[Row]]
 LONGEST, BEHIND = 60.0, 3
 #: A tool's whole search gets the first number of seconds, and the second times the longest trial.
 SEARCH_SECONDS, SEARCH_TRIALS = 60, 6
-#: The check of a reference has this much more effort than the fastest peer needs, and that many times its points.
-CHECK_EFFORT, CHECK_POINTS = 6, {"series": 1.25, "differences": 3}
-#: Differences converge slowly beside a jump. So a peer that takes less than the first number of seconds gets the second
-#: number times its cells.
-QUICK, CHECK_CELLS = 0.1, 16
+#: The check of a reference has this much more effort than the fastest peer needs, and that many times its cells; for a
+#: series, along each axis.
+CHECKS = {"series": (6, 1.25), "differences": (6, 3), "quick differences": (12, 16)}
+#: Below this many seconds, a peer can afford the last of those. Its best setting may owe much to errors that cancel.
+QUICK = 0.1
 
 
 def installed() -> list[str]:
@@ -92,11 +92,10 @@ def _ranking(problem: Problem, found: Trials) -> list[tuple[str, Row]]:
 def check_of_reference(problem: Problem, found: Trials, folder: Path) -> float:
     """How closely the fastest peer comes to it, on a finer grid and with more effort."""
     tool, best = _ranking(problem, found)[0]
-    factor = CHECK_POINTS["series"]
-    if PEERS[tool].has_differences:
-        factor = CHECK_POINTS["differences"] if best["seconds"] > QUICK else CHECK_CELLS ** (1 / problem.dimension)
-    points = round(best["points"] * factor)
-    setting = json.dumps({"method": best["method"], "points": points, "effort": best["effort"] + CHECK_EFFORT})
+    kind = "quick differences" if best["seconds"] < QUICK else "differences"
+    effort, cells = CHECKS[kind if PEERS[tool].has_differences else "series"]
+    points = round(best["points"] * cells ** (1 / problem.dimension if PEERS[tool].has_differences else 1))
+    setting = json.dumps({"method": best["method"], "points": points, "effort": best["effort"] + effort})
     check = partial(_rows, "check", problem, tool, _reference_file(problem, folder), setting)
     return _kept(folder / f"{problem.name}-check.json", check)[0]["error"]
 

@@ -73,8 +73,10 @@ class Search:
             return Trial(None, np.inf, 0.0)
         fields, seconds = _timed(solve)
         error = self.problem.error(fields, self.reference)
-        if error <= self.problem.target:
+        # A moment's load on the machine must neither decide the winner nor end the search.
+        if error <= self.problem.target or seconds > self.patience:
             seconds = min([seconds, *(_timed(solve)[1] for _ in range(int(BRIEF / seconds)))])
+        if error <= self.problem.target:
             self.patience = min(self.patience, 2 * seconds)
             self.passed[method, points, effort] = seconds
         row = {"method": method, "points": points, "effort": effort, "error": error, "seconds": seconds}

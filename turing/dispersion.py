@@ -89,18 +89,20 @@ class Dispersion:
         turing = np.array([False]) if stationary is None else self.scan.peak(stationary, *self._rows).value > 0
         return REGIMES[regimes(uniform_grows, is_oscillatory(leader), turing, wave=np.array([False]))[0]]
 
-    def _samples(self, count: int) -> Array:
+    def _samples(self, count: int, least: float = 0.0) -> Array:
         scan, fastest = self.scan, self.fastest.wavenumber
         wide = np.geomspace(scan.least, scan.most, count)
+        wide = wide[wide >= least]
         top = min(_SAMPLE_MARGIN * max(wide[self._grows(wide)].max(initial=scan.least), fastest), scan.most)
-        return np.union1d(wide, np.append(np.linspace(0, top, count), fastest))
+        even = np.linspace(0, top, count)
+        return np.union1d(wide, np.append(even[even >= least], fastest))
 
     @cached_property
     def highest_growing(self) -> float:
         """A bound on the wavenumbers that grow; 0 if none does."""
         if self.fastest.growth <= self.rounding:
             return 0.0
-        k = self._samples(_ROUGH_SAMPLES)
+        k = self._samples(_ROUGH_SAMPLES, least=self.fastest.wavenumber)
         last = np.flatnonzero(self._grows(k))[-1]
         return float(k[last + 1]) if last + 1 < len(k) else np.inf
 
