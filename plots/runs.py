@@ -107,7 +107,7 @@ def size_for(run: xr.Dataset, variable: str | None) -> tuple[float, float]:
     rows = len(names := shown_fields(run, variable))
     if not _axes_of(run):
         return 9, 1.2 + 1.7 * max(rows, 2)
-    width = 13 if _has_spectra(run, names) else 10
+    width = 13.0 if _has_spectra(run, names) else 10.0
     if len(_axes_of(run)) == 2:
         width -= _SNAPSHOT_INCHES * max(_SNAPSHOTS - run.sizes["t"], 0)
     return width, 0.6 + 2.9 * rows
