@@ -30,12 +30,13 @@ def long_formula():
 
 @pytest.mark.slow
 def test_the_longest_formula_runs_without_being_compiled(spatial, monkeypatch):
-    def refuse_long_code(function, *arguments):
-        assert len(function.__code__.co_code) < 30_000
-        return compile_loop(function, *arguments)
+    def refuse_long_code(loop, kinds):
+        if len(loop._function.__code__.co_code) > 30_000:
+            pytest.fail("the long formula is being compiled")
+        return machine_code(loop, kinds)
 
-    compile_loop, (text, value) = native._compile, long_formula()
-    monkeypatch.setattr(native, "_compile", refuse_long_code)
+    machine_code, (text, value) = native.Loop._address, long_formula()
+    monkeypatch.setattr(native.Loop, "_address", refuse_long_code)
     assert 18_000 < len(text) < 20_000
     start = {"u": "0.6 + 1e-4*sin(x)", "v": 0}
     run = mottle.simulate(spatial({"u": "0", "v": text}, start, 1, {"points": 200}, 1e-3, parameters={"p": 2}))
