@@ -52,7 +52,7 @@ def _on_machine(outputs: tuple[Expr, ...], fields: tuple[Expr, ...], constants: 
             scalars[field_count + i] = values[i]
         scalars[-1] = t
         # The machine runs on a single point, with every input among the scalars.
-        run(code, numbers, np.empty((registers, 1)), 1.0, results, results, scalars, results)
+        run(code, numbers, np.empty((registers, 1)), 1.0, results, results, scalars, results, 0, 1)
         for i in range(output_count):
             out[i] = results[i, 0]
 
