@@ -246,7 +246,7 @@ class _Explorer:
 def _about_hidden_samples(model: Model, index: int, span: Span, hidden: Array) -> tuple[list[str], list[str]]:
     values, counts = np.unique(hidden[:, PARAMETER], return_counts=True)
     place = f"for {model.parameter_names[index]} from about {values[0]:.3g} to {values[-1]:.3g}"
-    subject = f"{place}, {'up to ' if np.ptp(counts) else ''}{counted(counts.max())}"
+    subject = f"{place}, {'up to ' if np.ptp(counts) else ''}{counted(int(counts.max()))}"
     return about_hidden(model, hidden[:, STATE], subject, {index: span})
 
 

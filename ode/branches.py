@@ -73,7 +73,7 @@ class Face(Curve):
         old, new = self.eigenvalues(before), self.eigenvalues(after)
         if self.kinetics.model.has_delays and not self.kinetics.model.is_map:
             # Roots come in from the far left at any speed, and matter only once they lead.
-            growing = (old.real > 0).sum()
+            growing = int((old.real > 0).sum())
             if abs((new.real > 0).sum() - growing) > 2:
                 return True
             old = first_roots(old, max(min(growing + 1, len(old) // 2), self.kinetics.size))

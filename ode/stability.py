@@ -87,7 +87,7 @@ def classify(kinetics: Kinetics, state: Array) -> Equilibrium:
     values = first_roots(listed, len(matrix))
     growth, turning = growth_rates(values, is_map), is_oscillatory(values)
     if kinetics.model.has_delays:
-        listed = first_roots(listed, max(len(values), (growth_rates(listed, is_map) > 0).sum()) + _MORE_ROOTS)
+        listed = first_roots(listed, max(len(values), int((growth_rates(listed, is_map) > 0).sum())) + _MORE_ROOTS)
         uncertainty = np.full(len(values), _ROOT_ROUNDING * max(np.abs(values).max(), np.abs(matrix).max()))
     else:
         uncertainty = _EIGENVALUE_ROUNDING * np.abs(values).max() + _SAFETY * _growth_uncertainty(

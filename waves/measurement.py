@@ -169,7 +169,7 @@ def measure_front(invasion: Invasion, scales: Scales, progress: Callable[[float]
     behind = invasion.otherwise_behind if rear.state is None else rear.state
     ahead = invasion.habitat.mean_ahead[: len(behind)] if invasion.habitat else invasion.edge.state
     moved = np.abs(behind - ahead) / own_units(np.abs(run.window.state).max(1))
-    kind, doubts = _kind(invasion, fit, wave, has_returned=rear.state is not None and moved.max() < _RETURNED)
+    kind, doubts = _kind(invasion, fit, wave, has_returned=rear.state is not None and bool(moved.max() < _RETURNED))
     is_lost = rear.is_on_its_way and rear.theory is None and invasion.habitat is None
     return Measurement(
         speed=fit.speed,
