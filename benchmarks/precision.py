@@ -92,9 +92,11 @@ def _ranking(problem: Problem, found: Trials) -> list[tuple[str, Row]]:
 def check_of_reference(problem: Problem, found: Trials, folder: Path) -> float:
     """How closely the fastest peer comes to it, on a finer grid and with more effort."""
     tool, best = _ranking(problem, found)[0]
-    kind = "quick differences" if best["seconds"] < QUICK else "differences"
-    effort, cells = CHECKS[kind if PEERS[tool].has_differences else "series"]
-    points = round(best["points"] * cells ** (1 / problem.dimension if PEERS[tool].has_differences else 1))
+    effort, factor = CHECKS["series"]
+    if PEERS[tool].has_differences:
+        effort, cells = CHECKS["quick differences" if best["seconds"] < QUICK else "differences"]
+        factor = cells ** (1 / problem.dimension)
+    points = round(best["points"] * factor)
     setting = json.dumps({"method": best["method"], "points": points, "effort": best["effort"] + effort})
     check = partial(_rows, "check", problem, tool, _reference_file(problem, folder), setting)
     return _kept(folder / f"{problem.name}-check.json", check)[0]["error"]

@@ -86,8 +86,8 @@ def report() -> list[str]:
         cells = ["×".join([str(points)] * problem.dimension), *(f"{seconds * 1e6:.0f}" for seconds in costs[:4])]
         cells += [f"{costs.with_control / bare:.2f}" for bare in (costs.by_fftw, costs.transforms)]
         lines.append(f"| {' | '.join(cells)} | {costs.memory / 1e6:.1f} |")
-    growth = Costs(*np.divide(found[40960], found[4096]))
-    return [*lines, "", f"Ten times the points take {growth.with_control:.1f} times the time of a step with control."]
+    growth = found[40960].with_control / found[4096].with_control
+    return [*lines, "", f"Ten times the points take {growth:.1f} times the time of a step with control."]
 
 
 def on_two_cores() -> list[str]:

@@ -70,10 +70,14 @@ def _enumerated(_: Arithmetic, items: Value) -> Value:
     return [[literal(index), item] for index, item in enumerate(items)]
 
 
+def _pointer(arithmetic: Arithmetic, row: View, dtype: str, index: Number) -> str:
+    if row.dtype != dtype or len(row.shape) != 1:
+        raise Untranslatable(f"anything else where a row of {dtype} is needed")
+    return f"ptr {Memory(arithmetic).part(row, [index]).address}"
+
+
 def _quad_at(arithmetic: Arithmetic, floats: View, first: Number) -> str:
-    if floats.dtype != "float64" or len(floats.shape) != 1:
-        raise Untranslatable("a quad anywhere but in a row of floats")
-    return f"ptr {Memory(arithmetic).part(floats, [first._replace(rank=Rank.INDEX)]).address}, align 8"
+    return _pointer(arithmetic, floats, "float64", first._replace(rank=Rank.INDEX)) + ", align 8"
 
 
 def _load(arithmetic: Arithmetic, floats: View, first: Number) -> Number:
@@ -90,19 +94,13 @@ def _enter(arithmetic: Arithmetic, *addresses: Number) -> Number:
     return Number(Rank.FLOAT, arithmetic.code.result(f"call double {entry}(ptr {block})"))
 
 
-def _count_at(arithmetic: Arithmetic, counts: View, index: Number) -> str:
-    if counts.dtype != "int64" or len(counts.shape) != 1:
-        raise Untranslatable("a shared count anywhere but in a row of int64")
-    return f"ptr {Memory(arithmetic).part(counts, [index]).address}"
-
-
 def _read(arithmetic: Arithmetic, counts: View, index: Number) -> Number:
-    place = _count_at(arithmetic, counts, index)
+    place = _pointer(arithmetic, counts, "int64", index)
     return Number(Rank.INT, arithmetic.code.result(f"load atomic i64, {place} seq_cst, align 8"))
 
 
 def _modify(operation: str, arithmetic: Arithmetic, counts: View, index: Number, operand: Number = ONE) -> Number:
-    place = _count_at(arithmetic, counts, index)
+    place = _pointer(arithmetic, counts, "int64", index)
     return Number(Rank.INT, arithmetic.code.result(f"atomicrmw {operation} {place}, i64 {operand.text} seq_cst"))
 
 

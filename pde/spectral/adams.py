@@ -188,8 +188,8 @@ class Adams:
         """Go on with the same model on another grid, or with another split."""
         old, state, history = self.system, self.state, self._history
         self._attach(system)
-        pairs = [(self.state, state), *((self._history[slot], history[slot]) for slot in self._newest(self.known))]
         # The first touch of new memory is slow, so the threads share it.
+        pairs = [*((self._history[part], history[part]) for part in system.team.shares(_SLOTS)), (self.state, state)]
         move = old.grid.transfer_into
         tasks = [[partial(move, system.spectra(to), old.spectra(source), system.grid)] for to, source in pairs]
         for call in system.team.calls([tasks]):

@@ -172,8 +172,7 @@ class Solver(Engine):
     def _check(self, steps: int) -> None:
         system, record = self.method.system, self.record
         self.controller.check_growth()
-        if system.grid.dimension == 2:
-            system.grid.make_real(system.spectra(self.method.state))
+        system.grid.make_real(system.spectra(self.method.state))
         may_grow = self.problem.options.automatic or record.shape != record.finest
         if may_grow or steps % _FINEST_GRID_EVERY == 0:
             self._regrid(may_coarsen=steps % _COARSEN_EVERY == 0 and steps > record.regridded_at + _SETTLING_STEPS)
