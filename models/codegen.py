@@ -115,7 +115,8 @@ def stacked(values: Sequence[Any], shape: tuple[int, ...] = ()) -> Array:
     """`values` broadcast together and to `shape`, along a new last axis."""
     if not shape and not any(getattr(value, "ndim", 0) for value in values):
         return np.array(values)
-    full = np.broadcast_shapes(shape, *(np.shape(value) for value in values))
+    shapes = {shape, *(getattr(value, "shape", ()) for value in values)} - {()}
+    full = shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
     result = np.empty((*full, len(values)), np.result_type(float, *values))
     for i, value in enumerate(values):
         result[..., i] = value

@@ -33,38 +33,54 @@ _FELT_IN_A_STEP, _NOTABLE_SHARE = 0.1, 0.15
 
 
 def _matrices(
-    model: Model, grid: Grid, values: Array, t: float, k: float, axis: int, with_stiff: bool = False
+    model: Model, grid: Grid, values: Array, t: float, wavenumbers: list[float], axis: int, with_stiff: bool = False
 ) -> Array:
-    """J(k) along one axis at a sample of the points. Kernels ignore short waves; `with_stiff`, only bounded ones do."""
-    flat = values.reshape(len(values), -1)
+    """[k, point]: J(k) along one axis at a sample of the points.
+
+    Kernels ignore short waves; `with_stiff`, only bounded ones do.
+    """
+    flat, k = values.reshape(len(values), -1), np.array(wavenumbers)[:, None]
     # An odd stride does not fall in step with the grid's rows.
     stride = math.ceil(grid.size / _MOST_SAMPLES) | 1
-    chosen = np.r_[0 : grid.size : stride, flat.argmax(1), flat.argmin(1)]
-    places = [np.broadcast_to(place, grid.shape).reshape(-1)[chosen] for place in grid.coordinates()]
+    chosen = np.concatenate([np.arange(0, grid.size, stride), flat.argmax(1), flat.argmin(1)])
+    places = [along[at] for along, at in zip(grid.axes(), np.unravel_index(chosen, grid.shape), strict=True)]
 
     def factor(operator: Operator) -> Any:
         if with_stiff and operator.kernel is not None and not (kernel := model.kernels()[operator.kernel]).is_bounded:
-            return kernel.transform(np.array(k))
+            return kernel.transform(k)
         return {"laplace": -k * k, ("dx", "dy")[axis]: 1j * k}.get(operator.name, 0.0)
 
     place = (t, places[0], places[-1])
     entries = Linearisation(model).entries(flat[:, chosen].T, factor, model.parameters, place)
-    return stacked(entries, chosen.shape).reshape(-1, len(values), len(values))
+    return stacked(entries, (len(k), len(chosen))).reshape(len(k), -1, len(values), len(values))
+
+
+def _own(matrices: Array) -> Array:
+    return matrices.diagonal(axis1=-2, axis2=-1)
+
+
+def _finite(numbers: Array) -> Array:
+    """With 0 for the others."""
+    return np.where(np.isfinite(numbers), numbers, 0.0)
+
+
+def _at_shortest_waves(model: Model, grid: Grid, values: Array, axis: int) -> Array:
+    wavenumbers = [grid.fundamentals[axis] * mode for mode in (_SHORT, _SHORTER)]
+    return _matrices(model, grid, values, 0.0, wavenumbers, axis, with_stiff=True)
 
 
 def _is_surely_damped(matrices: Array) -> bool:
     """By Gershgorin's discs, which is much quicker than by the eigenvalues."""
-    diagonals = np.diagonal(matrices, axis1=1, axis2=2)
+    diagonals = _own(matrices)
     return bool((np.abs(matrices).sum(2) - np.abs(diagonals) <= -diagonals.real).all())
 
 
 def require_well_posed(model: Model, grid: Grid, values: Array) -> None:
     """Refuse a model in which the shortest waves grow fastest: its result would depend on the grid."""
-    for axis, fundamental in enumerate(grid.fundamentals):
-        shorter = _matrices(model, grid, values, 0.0, fundamental * _SHORTER, axis, with_stiff=True)
+    for axis in range(grid.dimension):
+        short, shorter = _at_shortest_waves(model, grid, values, axis)
         if _is_surely_damped(shorter):
             continue
-        short = _matrices(model, grid, values, 0.0, fundamental * _SHORT, axis, with_stiff=True)
         with np.errstate(all="ignore"):
             before, after = (eigenvalues(m).real.max(-1) for m in (short, shorter))
             unstable = (after > _UNBOUNDED_GAIN * before) & (before > _ROUNDING * np.abs(short).max((-1, -2)))
@@ -79,12 +95,7 @@ def require_well_posed(model: Model, grid: Grid, values: Array) -> None:
 
 def damping_orders(model: Model, grid: Grid, values: Array) -> Array:
     """For each field, the power of k with which it damps its own shortest waves; 0 if it does not."""
-    short, shorter = (
-        -np.diagonal(
-            _matrices(model, grid, values, 0.0, grid.fundamentals[0] * mode, 0, True), axis1=1, axis2=2
-        ).real.min(0)
-        for mode in (_SHORT, _SHORTER)
-    )
+    short, shorter = -_own(_at_shortest_waves(model, grid, values, 0)).real.min(1)
     with np.errstate(all="ignore"):
         return np.where((short > 0) & (shorter > 0), np.log(shorter / short) / math.log(_SHORTER / _SHORT), 0.0)
 
@@ -94,25 +105,23 @@ def damping_range(model: Model, grid: Grid, values: Array, t: float) -> tuple[Ar
     found = []
     for axis, spacing in enumerate(grid.spacings):
         k = 1 / spacing
-        at_zero, at_k, at_twice = (
-            np.diagonal(_matrices(model, grid, values, t, n * k, axis), axis1=1, axis2=2).real for n in (0, 1, 2)
-        )
+        at_zero, at_k, at_twice = _own(_matrices(model, grid, values, t, [0.0, k, 2 * k], axis)).real
         with np.errstate(all="ignore"):
             quartic = (4 * (at_k - at_zero) - (at_twice - at_zero)) / 12
-            found.append(np.stack([(at_zero - at_k - quartic) / k**2, quartic / k**4], -1))
-    samples = np.nan_to_num(np.concatenate(found), posinf=0.0, neginf=0.0)
-    return samples.min(0), samples.max(0)
+            found.append([(at_zero - at_k - quartic).T / k**2, quartic.T / k**4])
+    samples = _finite(np.concatenate(found, -1))
+    return samples.min(-1).T, samples.max(-1).T
 
 
 def own_symbols(model: Model, grid: Grid, values: Array, t: float, wavenumbers: Iterable[float]) -> Array:
     """[axis, field]: the fastest rate at which a field changes its own wave, given its wavenumber along each axis."""
-    matrices = [_matrices(model, grid, values, t, k, axis) for axis, k in enumerate(wavenumbers)]
-    own = np.nan_to_num(np.diagonal(matrices, axis1=2, axis2=3), posinf=0.0, neginf=0.0)
+    matrices = [_matrices(model, grid, values, t, [k], axis) for axis, k in enumerate(wavenumbers)]
+    own = _finite(_own(np.concatenate(matrices)))
     return np.take_along_axis(own, np.abs(own).argmax(1, keepdims=True), 1)[:, 0]
 
 
 def _own_rates(model: Model, grid: Grid, values: Array, t: float) -> Array:
-    return np.diagonal(_matrices(model, grid, values, t, 0.0, 0), axis1=1, axis2=2)
+    return _own(_matrices(model, grid, values, t, [0.0], 0)[0])
 
 
 def reaction_rates(model: Model, grid: Grid, values: Array, t: float) -> Array:
@@ -122,7 +131,7 @@ def reaction_rates(model: Model, grid: Grid, values: Array, t: float) -> Array:
 
 def own_rate_range(model: Model, grid: Grid, values: Array, t: float) -> tuple[Array, Array]:
     """For each field, the least and the largest rate at which it changes itself where nothing moves it."""
-    rates = np.nan_to_num(_own_rates(model, grid, values, t).real, posinf=0.0, neginf=0.0)
+    rates = _finite(_own_rates(model, grid, values, t).real)
     return rates.min(0), rates.max(0)
 
 

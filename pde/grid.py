@@ -7,7 +7,7 @@ grid changes. A channel, which is periodic along one axis only, has no spectrum 
 
 import itertools
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any, Literal
 
@@ -91,7 +91,7 @@ class Grid:
         return [(2 if wraps else 1) * math.pi / length for wraps, length in zip(self.wraps, self.lengths, strict=True)]
 
     def resized(self, shape: Any) -> "Grid":
-        return replace(self, shape=tuple(int(points) for points in shape))
+        return Grid(self.bounds, tuple(map(int, shape)), self.ends)
 
     def line(self, axis: int) -> "Grid":
         return Grid((self.bounds[axis],), (self.shape[axis],), (self.ends[axis],))
@@ -113,7 +113,8 @@ class Grid:
 
     def coordinates(self) -> tuple[Array, ...]:
         """The axes, shaped to broadcast against each other."""
-        return np.ix_(*self.axes())
+        axes = self.axes()
+        return (axes[0],) if self.dimension == 1 else (axes[0][:, None], axes[1][None])
 
     def top_mode(self, points: int) -> float:
         return points / 2 if self.periodic else points
@@ -154,15 +155,21 @@ class Grid:
         """The spectra of fields whose last axes are this grid. Not for inner loops."""
         assert not self.is_channel
         axes = tuple(range(-self.dimension, 0))
+        if self.periodic and self.dimension == 1:
+            return np.fft.rfft(values, norm="forward")
         if self.periodic:
             return np.fft.rfftn(values, axes=axes, norm="forward")
         from scipy.fft import dctn
 
-        padding = [(0, 0)] * (values.ndim - self.dimension) + [(0, 1)] * self.dimension
-        return np.pad(dctn(values, axes=axes, norm="forward"), padding)
+        spectra = np.zeros((*values.shape[: -self.dimension], *self.spectral_shape))
+        below_the_top: Any = (..., *map(slice, self.shape))
+        spectra[below_the_top] = dctn(values, axes=axes, norm="forward")
+        return spectra
 
     def synthesise(self, spectra: Array) -> Array:
         axes = tuple(range(-self.dimension, 0))
+        if self.periodic and self.dimension == 1:
+            return np.fft.irfft(spectra, self.size, norm="forward")
         if self.periodic:
             return np.fft.irfftn(spectra, self.shape, axes, norm="forward")
         from scipy.fft import idctn
