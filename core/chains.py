@@ -3,6 +3,7 @@
 import ctypes
 import itertools
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -66,6 +67,19 @@ def chained(calls: Sequence[Callable[[], Any]]) -> list[Callable[[], Any]]:
     """Fewer calls that do the same, and whose last gives the same result."""
     groups = itertools.groupby(calls, _is_loop)
     return [call for are_loops, group in groups for call in (_as_one(list(group)) if are_loops else group)]
+
+
+def _each_in_turn(calls: Sequence[Callable[[], Any]]) -> Any:
+    result = None
+    for call in calls:
+        result = call()
+    return result
+
+
+def one_call(calls: Sequence[Callable[[], Any]]) -> Callable[[], Any]:
+    """It makes all of them in turn, and gives the last one's result."""
+    fewer = chained(calls)
+    return fewer[0] if len(fewer) == 1 else partial(_each_in_turn, fewer)
 
 
 def shared(phases: Sequence[Sequence[Any]]) -> tuple[Call, Call] | None:

@@ -7,6 +7,7 @@ cell that a jump cuts (see `cuts`) counts with its average.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -144,13 +145,12 @@ class _Mean:
         return float(sample_across_jumps([self.expression], self.grid, np.array(parameters)).mean())
 
 
-def call_at(t: float, scalars: Array, timed: Sequence[TimedRows], calls: Sequence[Callable[[], object]]) -> None:
-    """Make a system's calls, with all that they read of the time brought up to date."""
+def call_at(scalars: Array, timed: Sequence[TimedRows], call: Callable[[], Any], t: float) -> Any:
+    """Make a system's call, with all that it reads of the time brought up to date."""
     scalars[TIME] = t
     for rows in timed:
         rows.set_time(t)
-    for call in calls:
-        call()
+    return call()
 
 
 def domain_mean(expression: Expr, domain: Grid) -> Expr:

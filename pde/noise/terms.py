@@ -57,7 +57,7 @@ class Terms:
         self._scalars = np.array([*first_scalars(1.0, grid.spacings), *constants])
         operands = Operands([*given, *nodes], static, (*FIRST_SCALARS, *model.parameter_symbols, *computed))
         self.values = np.zeros((len(outputs), grid.size))
-        self._calls = [PointwiseLoop(outputs, operands).bind(rows, sampled, self._scalars, self.values)]
+        self._loop = PointwiseLoop(outputs, operands).bind(rows, sampled, self._scalars, self.values)
         self._rows, self._spare = rows, rows[len(given) :][: len(nodes)]
         self._operators = _WithOperators(nodes, given, model, grid, on_stencils) if nodes else None
 
@@ -65,5 +65,5 @@ class Terms:
         """In a buffer that the next call overwrites."""
         if self._operators:
             self._spare[:] = self._operators(t, self._rows)
-        call_at(t, self._scalars, self._timed, self._calls)
+        call_at(self._scalars, self._timed, self._loop, t)
         return self.values

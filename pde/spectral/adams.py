@@ -23,8 +23,6 @@ from .system import System
 
 MOST_POINTS = 8
 _SLOTS = MOST_POINTS + 1
-#: The weights of recent steps are kept: as many sets as fit in about the processor's cache, but within these counts.
-_WEIGHTS_BYTES, _FEWEST_KEPT, _MOST_KEPT = 2**22, 3, 24
 #: The history is interpolated in blocks of this many floats, which stay in the fastest cache.
 _BLOCK = 256
 #: Ratios of steps are rounded to this many digits, so that equal ones find their matrix in the cache.
@@ -54,12 +52,14 @@ class AdamsSnapshot:
     report: Report
 
 
-class _Prepared(NamedTuple):
-    """The loops for one step and order, bound to their weights."""
+class _Order(NamedTuple):
+    """The loops for one number of points. `weigh` reads the first matrix, and `stretch` the second."""
 
-    weights: Array
-    predict: Callable[[], object]
-    correct: Callable[[], object]
+    integrals: Array
+    stretching: Array
+    weigh: Callable[[], object]
+    stretch: Callable[[], object]
+    attempt: Callable[[float], float]
     estimate: Callable[[], object]
 
 
@@ -86,13 +86,13 @@ def _past_nodes(points: int) -> tuple[int, ...]:
     return tuple(range(0, -points, -1))
 
 
-@lru_cache(maxsize=2048)
-def _step_integrals(points: int, step: float) -> Array:
-    """Of the predictor's Lagrange polynomials, and then of the corrector's for the new value."""
+@cache
+def _step_integrals(points: int) -> Array:
+    """For a step of 1: of the predictor's Lagrange polynomials, and then of the corrector's for the new value."""
     nodes = _past_nodes(points)
     polynomials = np.zeros((points + 1, points + 1))
     polynomials[:-1, :-1], polynomials[-1] = _lagrange(nodes), _lagrange((1, *nodes))[0]
-    return _integrals(polynomials, step)
+    return _integrals(polynomials, 1.0)
 
 
 def _interpolation(points: int, places: list[float]) -> Array:
@@ -129,7 +129,7 @@ class Adams:
         #: Views that follow each attempt.
         self.report = Report(*self._report.T)
         self._cursor, self._estimates = np.zeros(2, np.int64), np.zeros(loops.ORDERS)
-        self._advance = loops.advance.bind(self._cursor, _SLOTS)
+        self._advance, self._weighed_step = loops.advance.bind(self._cursor, _SLOTS), np.zeros(1)
         self._attach(system)
         self._states[:] = state
         self.restart()
@@ -150,7 +150,8 @@ class Adams:
         remember = loops.remember.given(
             self._states.reshape(2, -1), flat, self._cursor, system.state.ravel(), system.rates.ravel()
         )
-        self._remember = team.call([remember(part.start, part.stop) for part in team.shares(system.state.size)])
+        in_shares = team.call([remember(part.start, part.stop) for part in team.shares(system.state.size)])
+        self._accept = system.evaluation_between([], [in_shares, self._advance])
         self._recombiners = [
             loops.recombine.given(flat, self._cursor, aligned((_SLOTS, _BLOCK)), part.start, part.stop)
             for part in team.shares(math.ceil(system.state.size / _BLOCK))
@@ -161,9 +162,11 @@ class Adams:
         self._estimator = linear.estimator(self._past, sums)
         self._judge = loops.judge.bind(system.state, sums, self._limits, self._report)
         self._judge_differences = loops.judge_differences.bind(self._estimates, sums, self._report)
-        #: By step and points, the least recently used first.
-        self._recent: dict[tuple[float, int], _Prepared] = {}
-        self._spare: Array | None = None
+        #: The rows multiply the state, each past value of N, and last the error in the prediction of N. A run seldom
+        #: comes back to a step and an order soon enough for several sets to pay.
+        self._weights = linear.room_for_weights(_SLOTS + 1)
+        self._weights_between: Array | None = None
+        self._orders: dict[int, _Order] = {}
 
     @property
     def state(self) -> Array:
@@ -198,42 +201,43 @@ class Adams:
 
     def configure(self, step: float, points: int) -> None:
         """Set the step and the number of past values used, of which enough must be known."""
+        if points not in self._orders:
+            self._orders[points] = self._prepare(points)
+        order = self._order = self._orders[points]
         if step != self.step and self.known > 1:
             self.known = points
-            matrix, depth = _stretching(points, round(step / self.step, _RATIO_DIGITS)), (0,) * points
-            self.system.team.call([bind(matrix, depth) for bind in self._recombiners])()
-        self.step, self.points = step, points
-        key = step, points
-        self._recent[key] = self._recent.pop(key) if key in self._recent else self._prepare(step, points)
-        _, self._predict, self._correct, self._estimate = self._recent[key]
+            order.stretching[:] = _stretching(points, round(step / self.step, _RATIO_DIGITS))
+            order.stretch()
+        self.step, self.points, self._weighed_step[0] = step, points, step
+        np.multiply(_step_integrals(points)[1:], step, order.integrals[1:])
+        order.weigh()
 
-    def _prepare(self, step: float, points: int) -> _Prepared:
-        spare = None
-        if len(self._recent) >= max(min(_WEIGHTS_BYTES // self._history.nbytes, _MOST_KEPT), _FEWEST_KEPT):
-            spare = self._recent.pop(next(iter(self._recent))).weights
-        # The rows multiply the state, each past value of N, and last the error in the prediction of N.
-        weights = self.system.linear.weights(step, _step_integrals(points, step), spare)
-        predict, gain = self._predictor(weights, _onwards(points)), weights[points + 1]
-        return _Prepared(weights, predict, self._corrector(gain), self._estimator(gain, _differences(points)))
+    def _prepare(self, points: int) -> _Order:
+        system, weights, gain = self.system, self._weights, self._weights[points + 1]
+        integrals, stretching = _step_integrals(points).copy(), np.zeros((points, points))
+        predict, correct = self._predictor(weights, _onwards(points)), self._corrector(gain)
+        return _Order(
+            integrals,
+            stretching,
+            weigh=system.linear.weigher(weights, self._weighed_step, integrals),
+            stretch=system.team.call([bind(stretching, (0,) * points) for bind in self._recombiners]),
+            attempt=system.evaluation_between([predict], [correct, self._judge]),
+            estimate=self._estimator(gain, _differences(points)),
+        )
 
     def attempt(self) -> float:
         """Try one step; the ratio of its error estimate to what is allowed."""
-        self._predict()
-        self.system.evaluate(self.t + self.step)
-        self._correct()
-        return self._judge()
+        return self._order.attempt(self.t + self.step)
 
     def accept(self) -> None:
         self.t += self.step
-        self.system.evaluate(self.t)
-        self._remember()
-        self._advance()
+        self._accept(self.t)
         if self.known < _SLOTS:
             self.known += 1
 
     def estimates(self) -> dict[int, float]:
         """The error ratio that the last step would have had with one point fewer, as many, or one more."""
-        self._estimate()
+        self._order.estimate()
         self._judge_differences()
         return {q: ratio for q, ratio in enumerate(self._estimates.tolist(), self.points - 1) if 0 < q < self.known}
 
@@ -244,12 +248,14 @@ class Adams:
         assert t >= self.earliest - 4 * math.ulp(self.t), "this time lies before the last step"
         fraction, linear = 1 - (self.t - t) / self.step, self.system.linear
         matrix = _integrals(_lagrange((1, *_past_nodes(self.points))), self.step, fraction)
-        self._spare = linear.weights(fraction * self.step, matrix, self._spare)
+        if self._weights_between is None:
+            self._weights_between = linear.room_for_weights(_SLOTS + 1)
+        linear.weigher(self._weights_between, np.array([fraction * self.step]), matrix)()
         # This is a partial step from the previous state, through all the values of N that are known now.
         cursor = self._cursor.copy()
         cursor[loops.CURRENT] = 1 - cursor[loops.CURRENT]
         out, from_previous = np.empty_like(self.state), self._past._replace(cursor=cursor)
-        linear.predictor(out, self._expected, from_previous)(self._spare, np.zeros(self.points + 1))()
+        linear.predictor(out, self._expected, from_previous)(self._weights_between, np.zeros(self.points + 1))()
         return out
 
     def snapshot(self) -> AdamsSnapshot:

@@ -2,7 +2,7 @@
 
 With q past values the error estimate is of order q + 1 in the step. So a step whose ratio of estimate to allowance
 was r could have been (target/r)^(1/(q + 1)) times as long. As in LSODE, that is compared for q - 1, q and q + 1 every
-few steps. Steps come from a ladder, h = 2^(rung/6), so that the weights of recent ones can be used again.
+few steps. Steps come from a ladder, h = 2^(rung/6), so that few matrices serve all changes of step.
 """
 
 import math

@@ -146,6 +146,22 @@ def predict_coupled(
 
 
 @Loop
+def project(out: Array, projectors: Array, by_eigenvalue: Array, lanes: Indices) -> None:
+    """out[r, e] = Σ_c projectors[e, c]*by_eigenvalue[r, c], as floats. With one lane, that is its real part."""
+    for r in range(len(out)):
+        for e in range(len(projectors)):
+            target = out[r, e]
+            target[:] = 0.0
+            for c in range(projectors.shape[1]):
+                projector, values = projectors[e, c], by_eigenvalue[r, c]
+                for i in range(len(values)):
+                    product = projector[i] * values[i]
+                    target[len(lanes) * i] += product.real
+                    if len(lanes) == 2:
+                        target[2 * i + 1] += product.imag
+
+
+@Loop
 def couple_surprise(out: Array, rates: Array, expected: Array, pairs: Array, blocks: Array, gain: Array) -> None:
     """out = gain (rates - expected) for a matrix `gain`, and then expected = 0."""
     for block in blocks:

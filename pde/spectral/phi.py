@@ -100,16 +100,16 @@ def _combine(target: Array, factors: Array, scratch: Array) -> None:
 
 @Loop
 def phi_combinations(
-    rates: Array, scratch: Array, first: int, stop: int, out: Array, step: float, matrix: Array
+    rates: Array, scratch: Array, first: int, stop: int, out: Array, step: Array, matrix: Array
 ) -> None:
-    """out[r, i] = Σ_m matrix[r, m] φ_m(step*rates[i]), for a range of the blocks."""
-    highest = matrix.shape[1] - 1
+    """out[r, i] = Σ_m matrix[r, m] φ_m(step[0]*rates[i]), for a range of the blocks."""
+    highest, length = matrix.shape[1] - 1, step[0]
     for start in range(first * _BLOCK, stop * _BLOCK, _BLOCK):
         block = rates[start : start + _BLOCK]
         rows = scratch[:, : len(block)]
         near = small = with_exponential = 0
         for i in range(len(block)):
-            z = rows[_Z, i] = step * block[i]
+            z = rows[_Z, i] = length * block[i]
             near, small = near + _is_near(z), small + (_squared(z) <= _SMALL_RADIUS**2)
             with_exponential += z.real > _NO_EXPONENTIAL
         if small == len(block):

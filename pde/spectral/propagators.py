@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.arrays import Array
+from ...core.chains import one_call
 from ...core.native import Call
 from ..fftw import aligned
 from ..grid import Grid
@@ -19,7 +20,7 @@ from .phi import count_of_blocks, phi_combinations, scratch_for
 
 #: Projectors amplify rounding by the condition of the eigenvectors. This much leaves eleven digits.
 _WORST_CONDITION = 1e5
-#: From the arguments that change with the step to the call. Binding the others once saves most of the cost.
+#: From the arguments that change with the order to the call. Binding the others once saves most of the cost.
 Binder = Callable[..., Callable[[], Any]]
 
 
@@ -61,12 +62,17 @@ class Diagonal:
             return binders[0]
         return lambda *rest: self._team.call([bind(*rest) for bind in binders])
 
-    def weights(self, step: float, matrix: Array, spare: Array | None = None) -> Array:
-        """Σ_m matrix[r, m] φ_m(step L) for each r, in the memory of `spare` if that is large enough."""
-        if spare is None or len(spare) < len(matrix):
-            spare = aligned((len(matrix), *self._shape), self._rates.dtype, np.empty)
-        self._combinations(spare.reshape(len(spare), -1), step, matrix)()
-        return spare
+    def room_for_weights(self, rows: int) -> Array:
+        return aligned((rows, *self._shape), self._rates.dtype, np.empty)
+
+    def weigher(self, out: Array, step: Array, matrix: Array) -> Callable[[], Any]:
+        """The call that sets out[r] = Σ_m matrix[r, m] φ_m(step[0] L), from what the last two hold then."""
+        return self._combinations(out.reshape(len(out), -1), step, matrix)
+
+    def weights(self, step: float, matrix: Array) -> Array:
+        out = self.room_for_weights(len(matrix))
+        self.weigher(out, np.array([step], float), matrix)()
+        return out
 
     def noise_filter(self, step: float) -> Array:
         """The weight that gives a kick the variance of one that is spread over the step: √φ₁(2 step Re L)."""
@@ -109,19 +115,34 @@ class Coupled(Diagonal):
         self._pairs = np.ascontiguousarray(np.argwhere(np.eye(count) if vectors is None else np.ones((count, count))))
         self._projectors = None
         if vectors is not None:
-            self._projectors = np.einsum("iac,icb->abci", vectors, np.linalg.inv(vectors)).reshape(-1, count, modes)
+            projectors = np.einsum("iac,icb->abci", vectors, np.linalg.inv(vectors))
+            self._projectors = np.ascontiguousarray(projectors, complex).reshape(-1, count, modes)
+        self._by_eigenvalue = super().room_for_weights(0)
         self._ones, self._change = np.ones((count, modes)), aligned((count, modes * len(self.lanes)))
 
-    def _in_fields(self, by_eigenvalue: Array) -> Array:
-        if self._projectors is not None:
-            by_eigenvalue = np.einsum("eci,rci->rei", self._projectors, by_eigenvalue)
-        return np.ascontiguousarray(by_eigenvalue if self._dtype is complex else by_eigenvalue.real)
+    def room_for_weights(self, rows: int) -> Array:
+        return aligned((rows, len(self._pairs), self._shape[1]), self._dtype, np.empty)
 
-    def weights(self, step: float, matrix: Array, spare: Array | None = None) -> Array:
-        return self._in_fields(super().weights(step, matrix))
+    def _projection(self, out: Array, by_eigenvalue: Array) -> Callable[[], object]:
+        if self._projectors is None:
+            return partial(np.copyto, out, by_eigenvalue if self._dtype is complex else by_eigenvalue.real)
+        return loops.project.bind(out.view(float), self._projectors, by_eigenvalue, self.lanes)
+
+    def _in_fields(self, by_eigenvalue: Array) -> Array:
+        out = self.room_for_weights(1)
+        self._projection(out, np.ascontiguousarray(by_eigenvalue[None], complex))()
+        return out[0]
+
+    def weigher(self, out: Array, step: Array, matrix: Array) -> Callable[[], Any]:
+        if len(self._by_eigenvalue) < len(out):
+            self._by_eigenvalue = super().room_for_weights(len(out))
+        by_eigenvalue = self._by_eigenvalue[: len(matrix)]
+        return one_call(
+            [super().weigher(by_eigenvalue, step, matrix), self._projection(out[: len(matrix)], by_eigenvalue)]
+        )
 
     def noise_filter(self, step: float) -> Array:
-        return self._in_fields(super().noise_filter(step)[None])[0]
+        return self._in_fields(super().noise_filter(step))
 
     def predictor(self, out: Array, expected: Array, past: Past) -> Binder:
         spectra: list[Array] = [rows.view(self._dtype) for rows in (out, expected, past.states, past.history)]
@@ -137,19 +158,15 @@ class Coupled(Diagonal):
     def corrector(self, out: Array, rates: Array, expected: Array, sums: Array) -> Binder:
         coupler = self._coupler(self._change, rates, expected)
         correct = super().corrector(out, self._change, expected, sums)(self._ones)
-
-        def both(couple: Call) -> None:
-            couple()
-            correct()
-
-        return lambda gain: partial(both, coupler(gain))
+        return lambda gain: one_call([coupler(gain), correct])
 
     def estimator(self, past: Past, sums: Array) -> Binder:
-        bind, is_own = super().estimator(past, sums), self._pairs[:, loops.TO] == self._pairs[:, loops.FROM]
-        return lambda gain, matrix: bind(np.abs(gain[is_own]), matrix)
+        bind, sizes = super().estimator(past, sums), np.empty(self._shape)
+        own = slice(None, None, 1 if self._projectors is None else len(sizes) + 1)
+        return lambda gain, matrix: one_call([partial(np.abs, gain[own], sizes), bind(sizes, matrix)])
 
     def apply(self, state: Array) -> Array:
-        out, matrix = np.empty_like(state), self._in_fields(self._rates.reshape(1, *self._shape))[0]
+        out, matrix = np.empty_like(state), self._in_fields(self._rates.reshape(self._shape))
         self._coupler(out, state, np.zeros_like(state))(matrix)()
         return out
 

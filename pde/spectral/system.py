@@ -6,12 +6,13 @@ points. All buffers and plans are made once, so that an evaluation is a fixed li
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.chains import chained
+from ...core.chains import one_call
 from ...core.errors import InputError
 from ...models.delays import as_further_fields
 from ...models.expr import ONE, Operator
@@ -24,6 +25,7 @@ from ..fftw import aligned
 from ..fourier.axes import Call
 from ..grid import Grid
 from ..parity import odd_kernels, reflections
+from ..pointwise import TIME
 from ..program import Program, Stage, Term, program_for
 from ..sampling import call_at
 from ..team import Team
@@ -72,9 +74,7 @@ class System:
         self.taken = program.decay_rates(model)
         self._scalars = program.scalars(model, transforms.normalisation(grid), grid.spacings, self.taken)
         self.stages = Stages(program, model, grid, self._scalars, self.team)
-        self._calls: list[Callable[[], object]] = []
-        for stage in program.stages:
-            self._plan_stage(stage)
+        calls = [call for stage in program.stages for call in self._plan_stage(stage)]
         rest = [self._contribution(row, term) for row, terms in enumerate(program.rest) for term in terms]
         rest += self._build_linear_part(extra_damping)
         rest = [part for part in rest if np.any(part.factor)]
@@ -83,15 +83,26 @@ class System:
             self.rates = self._pool[:count]
         else:
             self.rates = aligned((count, width))
-            self._calls.append(summing(self.rates, self._sources, self._pool, rest, self.lanes, self.team))
-        self._calls = chained(self._calls)
+            calls.append(summing(self.rates, self._sources, self._pool, rest, self.lanes, self.team))
+        self._evaluate = one_call(calls)
 
     def evaluate(self, t: float) -> Array:
         """N(state), in a buffer that the next call overwrites."""
         if self.past:
             self.past.recall(t)
-        call_at(t, self._scalars, self.stages.timed, self._calls)
+        call_at(self._scalars, self.stages.timed, self._evaluate, t)
         return self.rates
+
+    def evaluation_between(
+        self, before: Sequence[Callable[[], object]], after: Sequence[Callable[[], object]]
+    ) -> Callable[[float], Any]:
+        """As `evaluate` with these calls around it, but quicker. It gives the last one's result."""
+        recall = [self._recall] if self.model.lags else []
+        return partial(call_at, self._scalars, self.stages.timed, one_call([*before, *recall, self._evaluate, *after]))
+
+    def _recall(self) -> None:
+        assert self.past is not None
+        self.past.recall(self._scalars.item(TIME))
 
     def spectra(self, rows: Array) -> Array:
         """A view of rows of floats as spectra on the grid."""
@@ -176,7 +187,7 @@ class System:
             return Contribution(row, source, coefficient)
         return Contribution(row, source, coefficient * self._factor(term.chain, program.parity(term.source)))
 
-    def _plan_stage(self, stage: Stage) -> None:
+    def _plan_stage(self, stage: Stage) -> list[Callable[[], object]]:
         spectra, to_sum = [], []
         for row, terms in enumerate(stage.inputs.values()):
             parts = [self._contribution(row, term) for term in terms] or [Contribution(row, None, 0.0)]
@@ -186,9 +197,10 @@ class System:
             else:
                 spectra.append(self.stages.spectra[row])
                 to_sum += parts
+        calls = self.stages.calls(stage, spectra, self._pool[stage.output_rows])
         if to_sum:
-            self._calls.append(summing(self.stages.spectra, self._sources, self._pool, to_sum, self.lanes, self.team))
-        self._calls += self.stages.calls(stage, spectra, self._pool[stage.output_rows])
+            calls.insert(0, summing(self.stages.spectra, self._sources, self._pool, to_sum, self.lanes, self.team))
+        return calls
 
     def _has_cross_derivatives(self) -> bool:
         """Only derivatives across fields are stiff enough to be worth a matrix for each mode."""

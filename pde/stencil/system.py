@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import UNDERFLOW, Array
-from ...core.chains import chained
+from ...core.chains import one_call
 from ...core.native import Call, strict_loop
 from ...models.delays import as_further_fields
 from ...models.model import Model
@@ -84,7 +84,7 @@ class System:
         self._timed: list[TimedRows] = []
         self._far = {step: self._operator(step) for step in tape.forward if isinstance(step, Far)}
         self._slope_calls: Calls = []
-        self._calls = self._plan(self._rows, tape.forward, self._sources, self.rates)
+        self._evaluate = self._plan(self._rows, tape.forward, self._sources, self.rates)
         self._beside_jumps = self._cells_beside_cut_faces()
         self.mark_rough(np.zeros(self.state.shape, bool))
 
@@ -179,7 +179,7 @@ class System:
 
         return call
 
-    def _plan(self, rows: Array, steps: list[Step], given: Array, result: Array) -> Calls:
+    def _plan(self, rows: Array, steps: list[Step], given: Array, result: Array) -> Call:
         starts = self.layout.line_starts
         calls: Calls = [transfer.bind(rows, np.arange(len(given), dtype=np.int64), given, starts, 1)]
         for step in steps:
@@ -187,7 +187,7 @@ class System:
                 calls += self._plan_pass(step)
             else:
                 calls.append(self._far_call(rows, step) if isinstance(step, Far) else self._table_call(rows, step))
-        return chained([*calls, transfer.bind(rows, self.tape.rate_rows, result, starts, 0)])
+        return one_call([*calls, transfer.bind(rows, self.tape.rate_rows, result, starts, 0)])
 
     def _plan_pass(self, formulas: Pass) -> Calls:
         """The calls for the values. Those for the slopes are put aside, and use the work space as these leave it."""
@@ -251,7 +251,7 @@ class System:
         """The right-hand side for `state`, in a buffer that the next call overwrites."""
         if self.past:
             self.past.recall(t)
-        call_at(t, self._scalars, self._timed, self._calls)
+        call_at(self._scalars, self._timed, self._evaluate, t)
         return self.rates
 
     def linearise(self) -> None:
@@ -262,12 +262,11 @@ class System:
             factors[~np.isfinite(factors)] = 0.0
 
     @cached_property
-    def _tangent_calls(self) -> Calls:
+    def _vary(self) -> Call:
         return self._plan(self.tangents, self.tape.tangent, self.direction, self.response)
 
     def vary(self) -> Array:
-        for call in self._tangent_calls:
-            call()
+        self._vary()
         return self.response
 
     @cached_property

@@ -39,7 +39,7 @@ def test_p1_matches_its_reference_and_the_error_follows_the_tolerance():
 def test_phi_functions(z):
     rates = np.array([z], complex if isinstance(z, complex) else float)
     out = np.empty((10, 1), rates.dtype)
-    phi_combinations(rates, scratch_for(rates), 0, 1, out, 1.0, np.eye(10))
+    phi_combinations(rates, scratch_for(rates), 0, 1, out, np.ones(1), np.eye(10))
     expected = [complex(mpmath.hyp1f1(1, m + 1, z) / mpmath.factorial(m)) for m in range(10)]
     assert out[:, 0] == pytest.approx(expected, rel=2e-13, abs=1e-21)
 
