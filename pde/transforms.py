@@ -8,7 +8,8 @@ from collections.abc import Sequence
 
 from ..core.arrays import Array
 from .fftw import aligned
-from .fourier.axes import Call, along_columns, along_lines
+from .fourier.axes import Call, along_band, along_columns, along_lines, suits_bands
+from .fourier.loops import PACK
 from .grid import Grid
 from .team import pieces
 
@@ -25,7 +26,15 @@ def normalisation(grid: Grid) -> float:
 
 def bands(grid: Grid) -> list[slice]:
     """Of the lines of a plane."""
-    return pieces(grid.shape[0], max(_BAND // grid.shape[1], 1))
+    lines, points = grid.shape
+    unit = 1 if lines % PACK else PACK
+    parts = pieces(lines // unit, max(_BAND // (unit * points), 1))
+    return [slice(unit * part.start, unit * part.stop) for part in parts]
+
+
+def has_quick_bands(grid: Grid) -> bool:
+    """Whether `of_band` can be used."""
+    return grid.periodic and grid.shape[0] % PACK == 0 and suits_bands(grid.shape[1])
 
 
 def halfway(grid: Grid, rows: int) -> Array:
@@ -37,6 +46,11 @@ def of_lines(grid: Grid, values: Array, modes: Array, parity: Parity, forward: b
     """Along the last axis, for one quantity or a band of it."""
     modes = modes.view(grid.dtype).reshape(-1, grid.spectral_shape[-1])
     return along_lines(values.reshape(-1, grid.shape[-1]), modes, parity[-1], forward)
+
+
+def of_band(grid: Grid, values: Array, modes: Array, _: Parity, forward: bool) -> Call:
+    """The same for one of the `bands`, with the values in `order_in_band`."""
+    return along_band(values.reshape(-1, grid.shape[-1]), modes, forward)
 
 
 def across_lines(grid: Grid, lines: Array, spectrum: Array, parity: Parity, forward: bool) -> list[Call]:

@@ -57,6 +57,29 @@ def along_lines(values: Array, modes: Array, odd: int, forward: bool) -> Call:
     return _own_lines(values, modes, odd, forward) or _by_fftw(values, modes, 1, np.iscomplexobj(modes), odd, forward)
 
 
+def _of_band(values: Array, modes: Array, forward: bool) -> Call | None:
+    passes, twiddles, _ = tables.schedule(values.shape[1])
+    packs = values.reshape(-1, loops.PACK * values.shape[1])
+    return (loops.band_forward if forward else loops.band_backward).translated(
+        packs, modes.view(float), passes, twiddles
+    )
+
+
+def suits_bands(points: int) -> bool:
+    """Whether periodic lines of this length can go `along_band`."""
+    if points % 2 or not tables.radices(points):
+        return False
+    values, modes = np.empty((loops.PACK, points)), np.empty((loops.PACK, points // 2 + 1), complex)
+    return all(_of_band(values, modes, forward) for forward in (False, True))
+
+
+def along_band(values: Array, modes: Array, forward: bool) -> Call:
+    """As `along_lines` but quicker, for a multiple of eight lines whose values are in `tables.order_in_band`."""
+    call = _of_band(values, modes, forward)
+    assert call is not None
+    return call
+
+
 def _own_columns(values: Array, modes: Array, columns: slice, odd: int, forward: bool) -> Call | None:
     points = len(values)
     if values[0, columns].view(float).size < loops.PACK or not tables.radices(points):

@@ -7,6 +7,8 @@ from there (decimation in time). An inverse transform is the same one with k and
     columns      Four neighbouring complex columns are the four transforms.
     real lines   The points 8j + l, for l = 0 to 7, are eight real transforms Y_l of length m = N/8, in pairs as real
                  and imaginary parts. A last pass across them gives X[k + qm] = Σ_l exp(-2πi l (k + qm)/N) Y_l[k].
+    bands        Eight real lines are the real and imaginary parts of the four transforms. Their values stay in packs,
+                 and out of order, which pointwise terms do not mind.
     cosines      The even points in order and then the odd ones in reverse have a Fourier transform V, and the cosine
                  coefficients are C[k] - i C[N - k] = 2 exp(-iπk/2N) V[k] (Makhoul). A sine series is that of the values
                  with alternating signs, in reverse.
@@ -192,6 +194,62 @@ def real_forward(values: Array, spectra: Array, passes: Array, twiddles: Array, 
 def real_backward(values: Array, spectra: Array, passes: Array, twiddles: Array, places: Array, turns: Array) -> None:
     for number in range(len(values)):
         _real_backward(values[number], spectra[number], passes, twiddles, places, turns)
+
+
+def _lower_mode(pair: int, count: int) -> Any:
+    """Of a pair. The last pair ends at the top mode, so it may overlap the one before."""
+    return np.uintp(min(2 * pair, count // 2 - 1))
+
+
+def _two_modes(band: Array, first: int, k: int) -> Packs:
+    """The modes k and k + 1 of every other line from the first."""
+    real, imaginary, next_real, next_imaginary = _transposed([load(band[first + 2 * i], 2 * k) for i in _FOUR])
+    return joined(real, imaginary), joined(next_real, next_imaginary)
+
+
+def _put_two_modes(band: Array, first: int, k: int, mode: Quad, following: Quad) -> None:
+    for i, item in enumerate(_transposed((mode.real, mode.imag, following.real, following.imag))):
+        store(band[first + 2 * i], 2 * k, item)
+
+
+def _put_with_mirror(work: Array, k: int, even: Quad, odd: Quad) -> None:
+    """The modes -k and k of even + i odd, in each other's place."""
+    count = len(work) // PACK
+    if k == 0 or 2 * k == count:
+        # No real line has imaginary parts in these two.
+        _put(work, k, joined(even.real, odd.real))
+    else:
+        _put(work, count - k, even - _over_i(odd))
+        _put(work, k, (even + _over_i(odd)).conjugate())
+
+
+@fused_loop
+def band_backward(packs: Array, band: Array, passes: Array, twiddles: Array) -> None:
+    """`packs` has a row for each eight lines of the `band` of spectra."""
+    count = packs.shape[1] // PACK
+    for number in range(len(packs)):
+        work, lines = packs[number], band[PACK * number :]
+        for pair in range(count // 4 + 1):
+            k = _lower_mode(pair, count)
+            evens, odds = _two_modes(lines, 0, k), _two_modes(lines, 1, k)
+            _put_with_mirror(work, k, evens[0], odds[0])
+            _put_with_mirror(work, k + 1, evens[1], odds[1])
+        _transform(work, passes, twiddles, _IN_FREQUENCY)
+
+
+@fused_loop
+def band_forward(packs: Array, band: Array, passes: Array, twiddles: Array) -> None:
+    """It overwrites the packs."""
+    count = packs.shape[1] // PACK
+    for number in range(len(packs)):
+        work, lines = packs[number], band[PACK * number :]
+        _transform(work, passes, twiddles, _IN_TIME)
+        for pair in range(count // 4 + 1):
+            k = _lower_mode(pair, count)
+            a, b = [0.5 * _get(work, k + i) for i in _TWO]
+            p, q = [0.5 * _get(work, mirror).conjugate() for mirror in (count - k if k else 0, count - k - 1)]
+            _put_two_modes(lines, 0, k, a + p, b + q)
+            _put_two_modes(lines, 1, k, _over_i(a - p), _over_i(b - q))
 
 
 @fused_loop

@@ -77,6 +77,12 @@ def turns(points: int, scale: float) -> Array:
     return packs.reshape(-1)
 
 
+def order_in_band(lines: int, points: int) -> Array:
+    """For each float in the packs of a band, the flat index of its point."""
+    in_packs = np.arange(lines * points).reshape(-1, 4, 2, points).transpose(0, 3, 2, 1)
+    return in_packs[:, np.argsort(schedule(points).places[:-1])].ravel()
+
+
 @lru_cache(maxsize=_KEPT)
 def shifts(points: int) -> Array:
     roots = _roots(np.arange(points // 2 + 1), 4 * points)

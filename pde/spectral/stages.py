@@ -10,6 +10,7 @@ from ...core.arrays import Array
 from ...models.model import Model
 from .. import transforms
 from ..fftw import aligned
+from ..fourier.tables import order_in_band
 from ..grid import Grid
 from ..pointwise import gather
 from ..program import Program, Stage
@@ -42,6 +43,8 @@ class Stages:
             self._static = sample(program.static, grid, model.parameters).reshape(-1, grid.size)
             self.timed = TimedRows.among(program.static, grid.coordinates(), self._static)
         self._cut = parts_of_cut_cells(tuple(program.static), grid, model.parameter_values)
+        self._needs_whole_rows = len(program.stages) > 1 or bool(self.timed or self._cut)
+        self._is_out_of_order = grid.dimension == 2 and not self._needs_whole_rows and transforms.has_quick_bands(grid)
         rows = max((max(len(stage.inputs), len(stage.outputs)) for stage in program.stages), default=0)
         #: Room for a stage's inputs. They are spent before its results are written, so the two share memory.
         self.spectra = aligned((rows, math.prod(grid.spectral_shape) * len(lanes_of(grid))))
@@ -90,12 +93,13 @@ class Stages:
 
     def _along(self, rows: list[_Row], on_grid: Array, band: slice, forward: bool) -> Calls:
         parts = zip(on_grid, self._halfway[:, band], (row.parity for row in rows), strict=False)
-        return self._noted([transforms.of_lines(self._grid, *part, forward) for part in parts])
+        transform = transforms.of_band if self._is_out_of_order else transforms.of_lines
+        return self._noted([transform(self._grid, *part, forward) for part in parts])
 
     def _in_turn(self, stage: Stage, there: list[_Row], back: list[_Row], bands: Sequence[slice]) -> Task:
-        """One thread's bands. They share one band's room, unless a later stage or a changing table needs whole rows."""
+        """One thread's bands. They share one band's room, unless whole rows are needed."""
         room = None
-        if len(self._program.stages) == 1 and not self.timed:
+        if not self._needs_whole_rows:
             most = self._grid.shape[1] * max(band.stop - band.start for band in bands)
             room = aligned((len(there), most)), aligned((len(back), most))
         return [call for band in bands for part in self._through(stage, there, back, band, room) for call in part]
@@ -109,6 +113,8 @@ class Stages:
         values, results = room or (self._values, self._results[: len(back)])
         if room:
             static, points = static[:, points].copy(), slice(points.stop - points.start)
+        if self._is_out_of_order and len(static):
+            static = static.take(order_in_band(band.stop - band.start, width), 1)
         to_grid = self._along(there, values[stage.input_rows, points], band, forward=False)
         terms = stage.loop.bind(values, static, self._scalars, results, points)
         return [*to_grid, terms], self._along(back, results[:, points], band, forward=True)

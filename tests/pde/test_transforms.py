@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from mottle.pde import transforms
 from mottle.pde.fftw import aligned
+from mottle.pde.fourier.tables import order_in_band
 from mottle.pde.grid import Grid
 from mottle.pde.spectral.system import System, program_on
 from scipy import fft
@@ -62,6 +63,38 @@ def test_a_constant_has_exact_zeros_and_no_mode_has_a_stray_imaginary_part(point
     spectrum[0], spectrum[-1] = 2 + 3j, 5j
     backward()
     assert (values == 2).all()
+
+
+@pytest.mark.parametrize("points", [4, 6, 10, 16, 30, 48, 64, 250, 512, 1080])
+def test_a_band_holds_the_same_values_in_another_order(points):
+    grid, start = Grid(((0, 1),) * 2, (16, points)), np.random.default_rng(0).normal(size=(16, points))
+    assert transforms.has_quick_bands(grid)
+    values, modes, order = aligned((start.size,)), aligned((16, points // 2 + 1), complex), order_in_band(16, points)
+    values[:] = start.ravel()[order]
+    transforms.of_band(grid, values, modes, (0, 0), forward=True)()
+    assert np.abs(modes - fft.rfft(start)).max() < 3e-15 * np.abs(modes).max()
+    modes[:, [0, -1]] += 1j
+    transforms.of_band(grid, values, modes, (0, 0), forward=False)()
+    assert np.abs(values / points - start.ravel()[order]).max() < 1e-14
+
+
+@pytest.mark.parametrize("shape", [(64, 64), (24, 30), (320, 256), (20, 32), (16, 15), (16, 28)])
+def test_a_coefficient_meets_its_own_point_in_a_plane(spatial, shape):
+    domain = {"y": [0, "2*pi"], "points": list(shape)}
+    experiment = spatial({"u": "(2 + cos(x + 2*y))*u*v", "v": "sin(y)*u^2 + cos(x)"}, {}, 1, domain)
+    (u, v), (x, y) = (values := np.random.default_rng(1).random((2, *shape))), experiment.grid.coordinates()
+    rates = System(experiment.model, experiment.grid).right_side(0.0, values)
+    assert np.abs(rates - [(2 + np.cos(x + 2 * y)) * u * v, np.sin(y) * u**2 + np.cos(x)]).max() < 1e-13
+
+
+@pytest.mark.parametrize("along", ["x", "y"])
+def test_unstable_stripes_get_no_seed_from_rounding(spatial, along):
+    """Waves across them would grow by e^100."""
+    equations = {"u": "0.5*u - u^3 - (u + 2*laplace(u) + laplace(laplace(u)))"}
+    domain = {"x": [0, "16*pi"], "y": [0, "16*pi"], "points": 96}
+    run = mottle.simulate(spatial(equations, {"u": f"0.5*cos(0.75*{along})"}, 600, domain))
+    across = run["u"].isel(t=-1).std("y" if along == "x" else "x")
+    assert run["u"].isel(t=-1).max() > 0.1 and across.max() < 1e-12
 
 
 CASES = {
