@@ -23,16 +23,17 @@ class Schedule(NamedTuple):
 
 
 def radices(length: int) -> list[int] | None:
-    """None if it has a prime factor above 5. High radices make few passes."""
+    """None if it has a prime factor above 5.
+
+    Eight packs a power of two apart compete for the same lines of the cache, so that radix serves only the last pass.
+    """
     found = []
-    for radix in (5, 3, 8):
+    for radix in (5, 3, 4):
         while length % radix == 0:
             found.append(radix)
             length //= radix
-    if length == 2 and 8 in found:
-        return [*found[:-1], 4, 4]
-    if length in (2, 4):
-        return [length, *found]
+    if length == 2:
+        return [*found[:-1], 8] if 4 in found else [2, *found]
     return found if length == 1 else None
 
 
