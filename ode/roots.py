@@ -4,6 +4,8 @@ A face is a choice of factored fields that are absent. Each step solves J Δ = -
 unknowns measured against their own sizes and each equation against its own slope.
 """
 
+import math
+
 import numpy as np
 
 from ..core.arrays import Array, own_units
@@ -53,6 +55,18 @@ _INTERIOR, _LIKE_SIZED, _WITH_NEGATIVES, _NEGATIVE_ENTRIES, _ZERO_ENTRIES = 0.25
 _ROUNDS, _ROUND_ITERATIONS, _VERY_MANY = 3, 30, 300
 
 
+def _shortest_solutions(matrices: Array, right: Array) -> Array:
+    """For square matrices, which it may overwrite."""
+    singular = np.abs(np.linalg.det(matrices)) < _SINGULAR
+    if not singular.any():
+        return np.linalg.solve(matrices, right)
+    set_aside = matrices[singular]
+    matrices[singular] = np.eye(matrices.shape[-1])
+    solutions = np.linalg.solve(matrices, right)
+    solutions[singular] = np.linalg.pinv(set_aside, _SINGULAR) @ right[singular]
+    return solutions
+
+
 def newton_steps(matrices: Array, residuals: Array, scales: Array) -> Array:
     """The shortest steps, measured against `scales`, that cancel the residuals to first order."""
     with np.errstate(all="ignore"):
@@ -63,16 +77,12 @@ def newton_steps(matrices: Array, residuals: Array, scales: Array) -> Array:
         rows[rows == 0] = 1.0
         scaled, right = scaled / rows[..., None], (-residuals / rows)[..., None]
         # One bad matrix must not fail the whole stack, so it is replaced, and its step is NaN.
-        broken = ~np.isfinite(scaled.sum((-1, -2)) + right.sum((-1, -2)))
         equations, unknowns = scaled.shape[-2:]
-        scaled[broken], right[broken] = np.eye(equations, unknowns), np.nan
+        if not math.isfinite(scaled.sum() + right.sum()):
+            broken = ~np.isfinite(scaled.sum((-1, -2)) + right.sum((-1, -2)))
+            scaled[broken], right[broken] = np.eye(equations, unknowns), np.nan
         if equations == unknowns:
-            singular = np.abs(np.linalg.det(scaled)) < _SINGULAR
-            set_aside = scaled[singular]
-            scaled[singular] = np.eye(unknowns)
-            steps = np.linalg.solve(scaled, right)
-            if set_aside.size:
-                steps[singular] = np.linalg.pinv(set_aside, _SINGULAR) @ right[singular]
+            steps = _shortest_solutions(scaled, right)
         else:
             transposed = np.swapaxes(scaled, -1, -2)
             steps = transposed @ np.linalg.solve(scaled @ transposed + _SINGULAR * np.eye(equations), right)
@@ -99,8 +109,9 @@ def polish(
                 break
         # A root on an axis is approached but never reached.
         snapped = np.where(np.abs(states) < _ON_AXIS * np.where(sizes > 0, sizes, _SIZE_OF_ZERO), 0.0, states)
-        on_axis = kinetics.is_root(snapped, absent, parameters) & (snapped != states).any(-1)
-        states[on_axis] = snapped[on_axis]
+        if (is_changed := (snapped != states).any(-1)).any():
+            on_axis = kinetics.is_root(snapped, absent, parameters) & is_changed
+            states[on_axis] = snapped[on_axis]
         return states, kinetics.is_root(states, absent, parameters)
 
 

@@ -32,32 +32,34 @@ def highest(values: Array, k: Array, angle: Array | float) -> Peak:
 
 def _brackets(k: Array, values: Array, is_even: bool) -> tuple[Array, Array]:
     """Intervals around the highest local maxima of each row."""
-    padded = np.pad(values, [(0, 0), (1, 1)], "edge")
-    before, after = padded[:, :-2], padded[:, 2:]
-    with np.errstate(all="ignore"):
-        # A parabola's top ranks nearly equal maxima better than their samples do.
-        lift = (after - before) ** 2 / (8 * (2 * values - before - after)) if is_even else 0.0
-        heights = np.where((values >= before) & (values >= after), values + np.nan_to_num(lift, posinf=0), -np.inf)
+    padded = np.concatenate([values[:, :1], values, values[:, -1:]], 1)
+    before, after, tops = padded[:, :-2], padded[:, 2:], values
+    if is_even:
+        with np.errstate(all="ignore"):
+            # A parabola's top ranks nearly equal maxima better than their samples do.
+            tops = values + np.nan_to_num((after - before) ** 2 / (8 * (2 * values - before - after)), posinf=0)
+    heights, rows = np.where((values >= before) & (values >= after), tops, -np.inf), np.arange(len(k))[:, None]
     top = np.argpartition(-heights, range(_CANDIDATES), axis=1)[:, :_CANDIDATES]
-    # A row with fewer maxima repeats its best.
-    top = np.where(np.take_along_axis(heights, top, 1) > -np.inf, top, top[:, :1])
-    last = k.shape[1] - 1
-    return np.take_along_axis(k, np.maximum(top - 1, 0), 1), np.take_along_axis(k, np.minimum(top + 1, last), 1)
+    is_maximum = heights[rows, top] > -np.inf
+    # A row with fewer maxima than another repeats its best.
+    top = np.where(is_maximum, top, top[:, :1])[:, : max(is_maximum.sum(1).max(), 1)]
+    return k[rows, np.maximum(top - 1, 0)], k[rows, np.minimum(top + 1, k.shape[1] - 1)]
 
 
 def local_maxima(heights: Heights, samples: Array, is_even: bool = False) -> tuple[Array, Array]:
     """The values and places [row, candidate] of the highest ones. `is_even` says that the samples are evenly spaced."""
     low, high = _brackets(samples, heights(samples), is_even)
+    rows, candidates = np.indices(low.shape, sparse=True)
     for _ in range(_ZOOMS):
         step = (high - low) / _PARTS
         k = low[..., None] + step[..., None] * np.arange(_PARTS + 1)
         found = heights(k.reshape(len(k), -1)).reshape(k.shape)
-        at = np.clip(found.argmax(-1), 1, _PARTS - 1)[..., None]
-        centre = np.take_along_axis(k, at, -1)[..., 0]
+        at = np.minimum(np.maximum(found.argmax(-1), 1), _PARTS - 1)
+        centre = k[rows, candidates, at]
         low, high = centre - step, centre + step
-    before, middle, after = (np.take_along_axis(found, at + i, -1)[..., 0] for i in (-1, 0, 1))
+    before, middle, after = (found[rows, candidates, at + i] for i in (-1, 0, 1))
     with np.errstate(all="ignore"):
         bend = 2 * middle - before - after
         offset = np.where(bend > 0, (after - before) / (2 * bend), np.sign(after - before))
-    top = centre + step * np.clip(np.nan_to_num(offset), -1, 1)
+    top = centre + step * np.where(np.isnan(offset), 0.0, offset.clip(-1, 1))
     return heights(top), top

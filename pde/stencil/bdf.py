@@ -16,21 +16,24 @@ HIGHEST_ORDER = 5
 #: The value, its differences, and two more by which a higher order is judged.
 ROWS = HIGHEST_ORDER + 3
 _HARMONIC = np.append(0.0, np.cumsum(1 / np.arange(1, HIGHEST_ORDER + 1)))
+#: The smallest terms are added first.
+_DOWNWARDS = tuple(range(HIGHEST_ORDER, -1, -1))
 #: The entries of the arguments that change from call to call.
 _ORDER, _NUMBER = 0, 1
 
 
 @strict_loop
 def _predict(predicted: Array, known: Array, differences: Array, harmonic: Array, arguments: Array) -> None:
+    """One pass over all rows that an order could use is quicker than a pass for each that it does."""
     order = int(arguments[_ORDER])
+    weights = [1 - harmonic[m] / harmonic[order] for m in _DOWNWARDS]
     for i in range(len(known)):
-        predicted[i] = known[i] = 0.0
-    # The smallest terms are added first.
-    for m in range(order, -1, -1):
-        row, weight = differences[m], 1 - harmonic[m] / harmonic[order]
-        for i in range(len(known)):
-            predicted[i] += row[i]
-            known[i] += weight * row[i]
+        total = weighted = 0.0
+        for place, m in enumerate(_DOWNWARDS):
+            entry = differences[m, i]
+            term = entry if m <= order else 0.0
+            total, weighted = total + term, weighted + weights[place] * term
+        predicted[i], known[i] = total, weighted
 
 
 @strict_loop

@@ -8,6 +8,7 @@ from functools import reduce
 import numpy as np
 
 from ...core.arrays import Array
+from ...core.chains import one_call
 from ...core.native import strict_loop
 from ..grid import Grid
 from .system import System
@@ -99,14 +100,14 @@ class Prober:
         """The slope of equation f at reached[j, o] in field g at j goes to entries[j, o] + f*row_stride + g."""
         system, tables = self._system, (self._cursor, self._probes, self._members)
         places = system.layout.cells.astype(np.int64), system.tape.rate_rows, self.reached
-        self._next = _next_probe.bind(
+        next_probe = _next_probe.bind(
             out.reshape(-1), system.tangents, *tables, *places, entries.astype(np.int64), self._is_coupled, row_stride
         )
+        self._first, self._each = next_probe, one_call([*system.vary_locally, next_probe])
 
     def probe(self) -> None:
         """For the system as it was last linearised."""
-        calls = [*self._system.vary_locally, self._next]
         self._system.tangents[:] = self._cursor[:] = 0
-        self._next()
-        for call in calls * len(self._probes):
-            call()
+        self._first()
+        for _ in self._probes:
+            self._each()

@@ -74,6 +74,14 @@ def test_nor_does_a_nonlinear_run_between_walls_in_the_plane(tmp_path):
     assert value < 1e-7 and not list(tmp_path.glob("*.loop"))
 
 
+@pytest.mark.slow
+def test_nor_does_a_run_on_stencils(tmp_path):
+    script = HEAT.replace('"until": 1', '"until": 1, "method": "stencil"')
+    value, _ = outcome("import sys; sys.modules['mottle.core.object_code'] = None", script, tmp_path)
+    assert value == pytest.approx(np.exp(-1) * np.sin(1), abs=1e-7)
+    assert not list(tmp_path.glob("*.loop"))
+
+
 def test_pyfftw_is_imported_whole_if_its_extension_cannot_be_loaded_alone():
     damage = "import importlib.util; importlib.util.find_spec = lambda name, real=importlib.util.find_spec: "
     damage += "None if name == 'pyfftw' else real(name)"
