@@ -78,8 +78,10 @@ class Program:
         explicit = [term for terms in operands for term in terms]
         #: The pointwise terms that are averaged over space, apart from those whose jumps in x are dealt with.
         self.smoothed = [t for t in explicit if _smooths(t.chain) and not t.from_state and not t.source.uses("x", "y")]
-        #: Whether derivatives remain in the nonlinear part, which can make it stiff.
-        self.has_derivatives = any(derivative_order(term.chain) for term in explicit)
+        levels = [self.rest, *(stage.inputs.values() for stage in self.stages)]
+        orders = [max((derivative_order(t.chain) for terms in level for t in terms), default=0) for level in levels]
+        #: Whether the nonlinear part may hold a second derivative, and so a diffusivity that makes it stiff.
+        self.may_diffuse = sum(orders) > 1
         self._formulas = {output: averaged_across_moving_jumps(output, is_input) for output in self.outputs}
         #: Coefficients that vary in space only, sampled once for each grid.
         self.static = list(dict.fromkeys(n for root in self._formulas.values() for n in leaves(root) if is_static(n)))

@@ -72,7 +72,7 @@ class Solver(Engine):
     def __init__(self, problem: Problem, watcher: Watcher | None = None) -> None:
         super().__init__(problem, watcher)
         model, grid = problem.model, problem.domain
-        self._is_quasilinear = program_on(model, grid).has_derivatives
+        self._is_quasilinear = program_on(model, grid).may_diffuse
         self._longest_step = problem.longest_step
         spectra = grid.analyse(problem.values)
         self._limits, self.record = first_grid(problem, spectra)
