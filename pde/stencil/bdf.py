@@ -26,13 +26,13 @@ _ORDER, _NUMBER = 0, 1
 def _predict(predicted: Array, known: Array, differences: Array, harmonic: Array, arguments: Array) -> None:
     """One pass over all rows that an order could use is quicker than a pass for each that it does."""
     order = int(arguments[_ORDER])
-    weights = [1 - harmonic[m] / harmonic[order] for m in _DOWNWARDS]
+    weights = [(m, 1 - harmonic[m] / harmonic[order]) for m in _DOWNWARDS]
     for i in range(len(known)):
         total = weighted = 0.0
-        for place, m in enumerate(_DOWNWARDS):
+        for m, weight in weights:
             entry = differences[m, i]
             term = entry if m <= order else 0.0
-            total, weighted = total + term, weighted + weights[place] * term
+            total, weighted = total + term, weighted + weight * term
         predicted[i], known[i] = total, weighted
 
 
