@@ -215,6 +215,8 @@ class MovingFrame:
             share = min(_LONGEST_STEP / (np.abs(change / guess.sizes[:, None]).max() + UNDERFLOW), 1.0)
             state, speed = state + share * change, speed + share * faster
             if size < _CONVERGED or last / 2 < size < _ROUNDING:
+                # What is left of a field that converges to zero is the iteration's error, and could pass for a wake.
+                state[np.abs(state).max(1) < _CONVERGED * guess.sizes] = 0.0
                 return Profile(state, guess.spacing, float(speed), guess.field, guess.origin)
             last = size
         return None

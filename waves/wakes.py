@@ -131,8 +131,8 @@ def _field_wake(
         # Swings that die out go with the front.
         phase_speed = spacing * _shift_in_generation(profile, rate, region, length, 0.0 if lasting else speed / spacing)
     else:
-        slope = -np.gradient(profile, spacing)[region]
-        phase_speed = float(-rate[region] @ slope / (slope @ slope))
+        slope = -np.gradient(profile / size, spacing)[region]
+        phase_speed = float(-rate[region] @ slope / (slope @ slope) / size)
     kind = "oscillatory"
     if lasting:
         kind = "patterned" if abs(phase_speed) < _STANDING * abs(speed) else "wave train"

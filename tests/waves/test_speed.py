@@ -111,6 +111,13 @@ def test_slow_prey_leave_a_patterned_wake(ask, ahead, delta):
     assert found["wake"]["kind"] == "patterned" and abs(found["measured"] - found["predicted"]) < found["error"]
 
 
+@pytest.mark.slow
+def test_a_predator_that_falls_behind_has_no_part_in_the_wake(ask):
+    """The prey alone obey Fisher's equation."""
+    found = ask("speed nonlocal-cooperation --set d1=1 --set delta=0 --ahead prey=0,predator=0")
+    assert (found["wake"]["kind"], found["behind"]) == ("monotone", {"prey": pytest.approx(1), "predator": 0})
+
+
 def test_the_invaded_state_must_be_an_equilibrium(cli):
     assert "nearest one is prey=1,predator=0" in cli("speed nonlocal-cooperation --ahead prey=0.8,predator=0", 2).stderr
 
