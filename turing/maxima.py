@@ -49,7 +49,7 @@ def _brackets(k: Array, values: Array, is_even: bool) -> tuple[Array, Array]:
 def local_maxima(heights: Heights, samples: Array, is_even: bool = False) -> tuple[Array, Array]:
     """The values and places [row, candidate] of the highest ones. `is_even` says that the samples are evenly spaced."""
     low, high = _brackets(samples, heights(samples), is_even)
-    rows, candidates = np.indices(low.shape, sparse=True)
+    rows, candidates = np.arange(len(low))[:, None], np.arange(low.shape[1])
     for _ in range(_ZOOMS):
         step = (high - low) / _PARTS
         k = low[..., None] + step[..., None] * np.arange(_PARTS + 1)
