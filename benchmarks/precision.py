@@ -31,6 +31,9 @@ SEARCH_SECONDS, SEARCH_TRIALS = 60, 6
 CHECKS = {"series": (6, 1.25), "differences": (6, 3), "quick differences": (12, 16)}
 #: Below this many seconds, a peer can afford the last of those. Its best setting may owe much to errors that cancel.
 QUICK = 0.1
+#: A tool's settings within this factor of its quickest are timed again: at most so many, for about so many seconds each
+#: turn.
+CLOSE, MOST_CLOSE, CLOSE_SECONDS = 2, 16, 8.0
 
 
 def installed() -> list[str]:
@@ -70,13 +73,20 @@ def peer_trials(problem: Problem, tools: list[str], folder: Path) -> Trials:
     return found
 
 
+def _quickest(problem: Problem, tool: str, rows: list[Row]) -> Row:
+    passing = sorted((row for row in rows if row["error"] <= problem.target), key=lambda row: row["seconds"])
+    close = [row for row in passing if row["seconds"] < CLOSE * passing[0]["seconds"]]
+    close = close[: min(MOST_CLOSE, int(CLOSE_SECONDS / passing[0]["seconds"]))]
+    return close[_rows("choose", problem, tool, json.dumps(close))[-1]["quickest"]] if len(close) > 1 else passing[0]
+
+
 def trials(problem: Problem, tools: list[str], folder: Path) -> Trials:
     found = {"Mottle": _rows("search", problem, "Mottle", _reference_file(problem, folder), LONGEST)}
     found |= peer_trials(problem, tools, folder)
     ranking = _ranking(problem, found)
-    winners = {tool: best for tool, best in ranking if best["seconds"] <= BEHIND * ranking[0][1]["seconds"]}
-    winners["Mottle"] = winner(problem, found["Mottle"])
-    assert ranking and winners["Mottle"], f"{problem.name}: Mottle or every peer has missed the target"
+    assert ranking and winner(problem, found["Mottle"]), f"{problem.name}: Mottle or every peer has missed the target"
+    entrants = [tool for tool, best in ranking if best["seconds"] <= BEHIND * ranking[0][1]["seconds"]]
+    winners = {tool: _quickest(problem, tool, found[tool]) for tool in [*entrants, "Mottle"]}
     for tool, seconds in _rows("race", problem, json.dumps(winners))[-1].items():
         winners[tool] |= {"seconds": seconds, "raced": True}
     print(f"{problem.name}: {json.dumps(winners)}", file=sys.stderr)

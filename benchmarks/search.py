@@ -2,6 +2,7 @@
 
 python search.py search PROBLEM TOOL REFERENCE.npz SECONDS
 python search.py check PROBLEM TOOL REFERENCE.npz SETTING_AS_JSON
+python search.py choose PROBLEM TOOL SETTINGS_AS_JSON
 python search.py race PROBLEM SETTINGS_AS_JSON
 """
 
@@ -28,6 +29,8 @@ BRIEF = 0.3
 #: If the quickest setting takes less than so many seconds, its neighbours so many grids and efforts away are tried too.
 CHEAP, NEAR_GRIDS, NEAR_EFFORTS = 1.0, 3, 3
 TURNS = 5
+#: Close settings take turns for the first number of seconds, but at least the second number of times.
+CHOOSING, FEWEST_TURNS = 5.0, 3
 
 
 class Trial(NamedTuple):
@@ -146,6 +149,16 @@ def check(name: str, tool: str, reference_file: str, setting: str) -> None:
     Search(PROBLEMS[name], tool, reference_file, np.inf).trial(**json.loads(setting))
 
 
+def choose(name: str, tool: str, settings: str) -> None:
+    """The search meets a load that drifts, so it can rank close settings wrongly. Here they take turns."""
+    rows = json.loads(settings)
+    solves = [_builder(tool)(PROBLEMS[name], row["points"], row["method"], row["effort"]) for row in rows]
+    best = np.full(len(rows), np.inf)
+    for _ in range(max(int(CHOOSING / sum(row["seconds"] for row in rows)), FEWEST_TURNS)):
+        best = np.minimum(best, [_timed(solve)[1] for solve in solves])
+    print(json.dumps({"quickest": int(best.argmin())}))
+
+
 def race(name: str, entrants: str) -> None:
     """Time the winning settings in turns, so that all meet the same load on the machine; each one's median."""
     rows = json.loads(entrants)
@@ -160,4 +173,4 @@ def race(name: str, entrants: str) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    {"search": search, "check": check, "race": race}[sys.argv[1]](*sys.argv[2:])
+    {"search": search, "check": check, "choose": choose, "race": race}[sys.argv[1]](*sys.argv[2:])
