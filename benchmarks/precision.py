@@ -157,7 +157,7 @@ def draw(everything: dict[Problem, Trials], path: Path) -> None:
     with styled():
         figure = new_figure(4 * len(everything), 4.2)
         for axes, (problem, found) in zip(
-            figure.subplots(1, len(everything), squeeze=False)[0], everything.items(), strict=True
+            figure.subplots(1, len(everything), squeeze=False, sharex=True)[0], everything.items(), strict=True
         ):
             for number, (tool, rows) in enumerate(found.items()):
                 # Only trials that no quicker one beats.
@@ -166,6 +166,7 @@ def draw(everything: dict[Problem, Trials], path: Path) -> None:
                     if error < front[-1][1]:
                         front.append((seconds, error))
                 axes.loglog(*np.reshape(front[1:], (-1, 2)).T, marker=MARKERS[number], markersize=4, label=tool)
+            axes.tick_params(which="minor", labelbottom=False, labelleft=False)
             axes.axhline(problem.target, color="grey", linestyle=":", label="target")
             axes.set(title=problem.name, xlabel="solving time (s)", ylabel="error")
         legend_below(figure, columns=7)

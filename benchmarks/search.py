@@ -24,6 +24,8 @@ SUFFICIENT_GRIDS = 3
 #: The grid is the limit once so many levels of effort move the result by less than this share of its error. Over fewer
 #: levels, the error of an adaptive method can stay flat by chance.
 SETTLING_LEVELS, SETTLED = 4, 0.1
+#: An error within this factor of another is about as small.
+AS_CLOSE = 1.5
 #: A run that takes less than this many seconds is repeated for that long, and the best time counts.
 BRIEF = 0.3
 #: If the quickest setting takes less than so many seconds, its neighbours so many grids and efforts away are tried too.
@@ -86,8 +88,8 @@ class Search:
         print(json.dumps(row), flush=True)
         return Trial(fields, error, seconds)
 
-    def _climb(self, method: str, points: int, effort: int) -> tuple[int, Trial]:
-        """To an effort that meets the target, or at which the grid or the time is the limit."""
+    def _climb(self, method: str, points: int, effort: int) -> list[int]:
+        """The efforts tried, up to one that meets the target, or at which the grid or the time is the limit."""
         target, tried = self.problem.target, []
         while (found := self.trial(method, points, effort)).error > target and effort < MOST_EFFORT:
             before = [self.trial(method, points, less).fields for less in tried if less <= effort - SETTLING_LEVELS]
@@ -97,19 +99,25 @@ class Search:
             tried.append(effort)
             # A fourth-order method gains a factor 2.5 for each level.
             effort += int(np.clip(np.log(min(found.error, 1) / target) / np.log(4), 1, 4))
-        return effort, found
+        return [*tried, effort]
+
+    def _is_out_of_time(self, method: str, points: int, efforts: list[int]) -> bool:
+        """Not if a quick setting came about as close as the last. The grid is then the limit, so try a finer one."""
+        tried = [self.trial(method, points, effort) for effort in efforts]
+        return all(trial.seconds > self.patience for trial in tried if trial.error <= AS_CLOSE * tried[-1].error)
 
     def through_grids(self, method: str, grids: tuple[int, ...], has_differences: bool) -> None:
         target, effort, sufficient, fewest = self.problem.target, LEAST_EFFORT, 0, 0.0
         for points in grids:
             if points < fewest:
                 continue
-            effort, found = self._climb(method, points, effort)
+            efforts = self._climb(method, points, effort)
+            found = self.trial(method, points, effort := efforts[-1])
             if found.error <= target:
                 while effort > LEAST_EFFORT and self.trial(method, points, effort - 1).error <= target:
                     effort -= 1
                 sufficient += 1
-            elif found.seconds > self.patience:
+            elif self._is_out_of_time(method, points, efforts):
                 return
             else:
                 effort = max(effort - SETTLING_LEVELS - 1, LEAST_EFFORT)
