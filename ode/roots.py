@@ -76,8 +76,8 @@ def newton_steps(matrices: Array, residuals: Array, scales: Array) -> Array:
         rows = np.sqrt(np.einsum("...ij,...ij->...i", scaled, scaled))
         rows[rows == 0] = 1.0
         scaled, right = scaled / rows[..., None], (-residuals / rows)[..., None]
-        # One bad matrix must not fail the whole stack, so it is replaced, and its step is NaN.
         equations, unknowns = scaled.shape[-2:]
+        # One bad matrix must not fail the whole stack, so it is replaced, and its step is NaN.
         if not math.isfinite(scaled.sum() + right.sum()):
             broken = ~np.isfinite(scaled.sum((-1, -2)) + right.sum((-1, -2)))
             scaled[broken], right[broken] = np.eye(equations, unknowns), np.nan

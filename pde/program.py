@@ -74,12 +74,12 @@ class Program:
         taken = symbols("q", len(equations))
         self._split(equations, taken, saves_transforms)
         self._arrange_stages()
-        operands = [*self.rest, *(terms for stage in self.stages for terms in stage.inputs.values())]
-        explicit = [term for terms in operands for term in terms]
+        operands = [self.rest, *(stage.inputs.values() for stage in self.stages)]
+        levels = [[term for terms in rows for term in terms] for rows in operands]
+        explicit = [term for level in levels for term in level]
         #: The pointwise terms that are averaged over space, apart from those whose jumps in x are dealt with.
         self.smoothed = [t for t in explicit if _smooths(t.chain) and not t.from_state and not t.source.uses("x", "y")]
-        levels = [self.rest, *(stage.inputs.values() for stage in self.stages)]
-        orders = [max((derivative_order(t.chain) for terms in level for t in terms), default=0) for level in levels]
+        orders = [max((derivative_order(term.chain) for term in level), default=0) for level in levels]
         #: Whether the nonlinear part may hold a second derivative, and so a diffusivity that makes it stiff.
         self.may_diffuse = sum(orders) > 1
         self._formulas = {output: averaged_across_moving_jumps(output, is_input) for output in self.outputs}

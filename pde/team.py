@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
-from ..core.chains import chained, shared
+from ..core.chains import one_call, shared
 
 #: Calls that are made one after another.
 Task = Sequence[Callable[[], object]]
@@ -23,10 +23,9 @@ def pieces(count: int, most: int) -> list[slice]:
     return [slice(*ends) for ends in itertools.pairwise(count * index // number for index in range(number + 1))]
 
 
-def _work_through(tasks: Iterator[Task]) -> None:
-    for task in tasks:
-        for call in task:
-            call()
+def _work_through(calls: Iterator[Callable[[], object]]) -> None:
+    for call in calls:
+        call()
 
 
 class Team:
@@ -45,9 +44,8 @@ class Team:
         """The calls that get the phases done in turn, and the tasks of each in any order."""
         if self._helpers is None or all(len(tasks) < 2 for tasks in phases):
             return [call for tasks in phases for task in tasks for call in task]
-        joined = [[chained(task) for task in tasks if task] for tasks in phases]
-        is_compact = all(len(task) == 1 for tasks in joined for task in tasks)
-        if is_compact and (both := shared([[task[0] for task in tasks] for tasks in joined])):
+        joined = [[one_call(task) for task in tasks if task] for tasks in phases]
+        if both := shared(joined):
             return [partial(self._lead, self._helpers, *both)]
         return [partial(self._together, self._helpers, tasks) for tasks in joined]
 
@@ -62,7 +60,7 @@ class Team:
         (whole,) = self.calls([[[call] for call in calls]])
         return whole
 
-    def _together(self, helpers: ThreadPoolExecutor, tasks: Sequence[Task]) -> None:
+    def _together(self, helpers: ThreadPoolExecutor, tasks: Sequence[Callable[[], object]]) -> None:
         """For any calls, such as FFTW's. Whoever is free takes the next task."""
         remaining = iter(tasks)
         helping = [helpers.submit(_work_through, remaining) for _ in range(min(self.size, len(tasks)) - 1)]

@@ -25,7 +25,7 @@ class Schedule(NamedTuple):
 def radices(length: int) -> list[int] | None:
     """None if it has a prime factor above 5.
 
-    Eight packs a power of two apart compete for the same lines of the cache, so that radix serves only the last pass.
+    Eight packs a power of two apart compete for the same lines of the cache, so radix 8 serves only the last pass.
     """
     found = []
     for radix in (5, 3, 4):

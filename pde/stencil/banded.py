@@ -76,10 +76,8 @@ def _solve(values: Array, order: Array, lower: Array, upper: Array, work: Array,
     last = before = 0.0
     for i in range(count):
         row = np.uintp(count - 1 - i)
-        last, before = (
-            _substitute(upper[row, half] * ahead[np.uintp(half) + row], upper[row], behind[i:], last, before, width),
-            last,
-        )
+        scaled = upper[row, half] * ahead[np.uintp(half) + row]
+        last, before = _substitute(scaled, upper[row], behind[i:], last, before, width), last
         values[order[row]] = behind[half + i] = last
 
 
