@@ -1,0 +1,110 @@
+"""Pose one problem, plainly and in disguise, and class what Mottle makes of it."""
+
+import signal
+import time
+import traceback
+import warnings
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from enum import IntEnum
+
+import mottle
+import numpy as np
+
+from .disguises import Disguise
+from .families import family
+from .problem import Problem
+
+
+class Verdict(IntEnum):
+    """From the best to the worst. A problem gets the worse of its two attempts."""
+
+    RIGHT = 0
+    REFUSED_OR_WARNED = 1
+    OVER_BUDGET = 2
+    #: With a traceback instead of a message.
+    CRASHED = 3
+    WRONG_IN_SILENCE = 4
+
+    @property
+    def label(self) -> str:
+        return self.name.lower().replace("_", " ")
+
+
+@dataclass(frozen=True)
+class Attempt:
+    verdict: Verdict
+    seconds: float
+    reason: str = ""
+    #: For each error bar in the result, whether the right value lies within it.
+    error_bars: list[bool] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    family: str
+    index: int
+    plain: Attempt
+    disguised: Attempt
+
+    @property
+    def verdict(self) -> Verdict:
+        return max(self.plain.verdict, self.disguised.verdict)
+
+
+class _OutOfTime(BaseException):
+    """Not an Exception, so that no handler in the package can swallow it."""
+
+
+@contextmanager
+def _limited_to(seconds: float) -> Iterator[None]:
+    """The limit is on processor time, which a busy machine changes little."""
+
+    def stop(*_: object) -> None:
+        raise _OutOfTime
+
+    previous = signal.signal(signal.SIGPROF, stop)
+    signal.setitimer(signal.ITIMER_PROF, seconds)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_PROF, 0)
+        signal.signal(signal.SIGPROF, previous)
+
+
+def attempt(problem: Problem, disguise: Disguise, budget: float) -> Attempt:
+    began = time.process_time()
+
+    def ended(verdict: Verdict, reason: object = "", error_bars: list[bool] | None = None) -> Attempt:
+        return Attempt(verdict, time.process_time() - began, str(reason), error_bars or [])
+
+    try:
+        with warnings.catch_warnings(record=True) as caught, _limited_to(budget):
+            warnings.simplefilter("always", mottle.MottleWarning)
+            checks = problem.checks(disguise)
+    except _OutOfTime:
+        return ended(Verdict.OVER_BUDGET, f"nothing in {budget:g} s")
+    except mottle.MottleError as error:
+        return ended(Verdict.REFUSED_OR_WARNED, error)
+    except Exception:
+        return ended(Verdict.CRASHED, traceback.format_exc())
+    error_bars = [check.error_bar_holds for check in checks if check.error_bar is not None]
+    failures = [str(check) for check in checks if not check.passes]
+    said = [str(warning.message) for warning in caught if warning.category is mottle.MottleWarning]
+    if said:
+        return ended(Verdict.REFUSED_OR_WARNED, "; ".join(said + failures), error_bars)
+    return ended(Verdict.WRONG_IN_SILENCE if failures else Verdict.RIGHT, "; ".join(failures), error_bars)
+
+
+def drawn(name: str, seed: int, index: int) -> tuple[Problem, Disguise]:
+    """A problem depends on its family, seed and index alone, so any one can be posed again."""
+    for_problem, for_disguise = np.random.default_rng([seed, zlib.crc32(name.encode()), index]).spawn(2)
+    return family(name).draw(for_problem), Disguise.drawn(for_disguise)
+
+
+def judge(name: str, seed: int, index: int, extra_seconds: float = 0.0) -> Outcome:
+    problem, disguise = drawn(name, seed, index)
+    budget = family(name).BUDGET + extra_seconds
+    return Outcome(name, index, attempt(problem, Disguise(), budget), attempt(problem, disguise, budget))
