@@ -1,0 +1,206 @@
+"""Manufactured solutions with random walls, jumps, thin layers, barriers, data and forcing, on a line and in the plane.
+
+A solution is chosen first. SymPy then derives the source and the conditions at the walls that make it exact.
+
+Where the diffusivity D jumps, the solution is a smooth function of the resistance ξ = ∫ dx/D, so that it and its flux
+are continuous. Behind a barrier, on which D is zero, the solution stays exactly zero.
+"""
+
+import re
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import sympy
+from sympy.printing.str import StrPrinter
+
+from ..disguises import Disguise, Tables
+from ..problem import Check, log_uniform, uniform
+from ..runs import simulated
+
+SHARE = 20
+BUDGET = 15
+SHARE_IN_PLANE = 0.2
+#: Against the solution's range, the errors that docs/solver.md allows at the default tolerance.
+ON_LINE_TO = 3e-5
+IN_PLANE_TO = 1e-4
+#: How a note states the error that no mesh removes.
+_STATED_ERROR = re.compile(r"the error is about (\S+) of")
+
+x, y, t, u = sympy.symbols("x y t u", real=True)
+
+
+class _Printer(StrPrinter):
+    """SymPy's expressions as Mottle's formulas."""
+
+    def _print_Piecewise(self, expression: sympy.Piecewise) -> str:
+        *cases, (text, _) = [(self._print(value), self._print(condition)) for value, condition in expression.args]
+        for value, condition in reversed(cases):
+            text = f"where({condition}, {value}, {text})"
+        return text
+
+    def _print_Abs(self, expression: sympy.Abs) -> str:
+        return f"abs({self._print(expression.args[0])})"
+
+    def _print_Float(self, expression: sympy.Float) -> str:
+        return repr(float(expression))
+
+
+formula = _Printer().doprint
+
+
+class Piece(NamedTuple):
+    """A part of the line, up to `end`, on which everything is smooth."""
+
+    end: float
+    diffusivity: sympy.Expr
+    solution: sympy.Expr
+
+
+def joined(pieces: list[Piece], values: list[sympy.Expr]) -> sympy.Expr:
+    cases = [(value, x < piece.end) for piece, value in zip(pieces[:-1], values, strict=False)]
+    return sympy.Piecewise(*cases, (values[-1], True))
+
+
+@dataclass(frozen=True)
+class Manufactured:
+    experiment: Tables
+    solution: sympy.Expr
+
+    def checks(self, disguise: Disguise) -> list[Check]:
+        run, summary = simulated(self.experiment, disguise, shift_time=True)
+        last, in_plane = run["u"].isel(t=-1), "y" in run.coords
+        places = np.meshgrid(*(run[axis].values for axis in last.dims), indexing="ij")
+        exact = sympy.lambdify([t, x, y][: 1 + last.ndim], self.solution)(self.experiment["simulate"]["until"], *places)
+        error = float(np.abs(last.values - exact).max() / np.ptp(exact))
+        stated = [float(size) for note in summary["notes"] for size in _STATED_ERROR.findall(note)]
+        return [Check("largest error", error, 0.0, IN_PLANE_TO if in_plane else ON_LINE_TO, max(stated, default=None))]
+
+
+@dataclass(frozen=True)
+class Barrier:
+    experiment: Tables
+    far_side: float
+
+    def checks(self, disguise: Disguise) -> list[Check]:
+        run, _ = simulated(self.experiment, disguise, shift_time=True)
+        last = run["u"].isel(t=-1)
+        return [
+            Check("beyond the barrier", float(abs(run["u"].where(run["x"] > self.far_side)).max()), 0.0),
+            Check("the near side is invaded", str(bool(last.max() > 0.5)), "True"),
+        ]
+
+
+def wave(rng: np.random.Generator, place: sympy.Expr, wavenumber: float) -> sympy.Expr:
+    """A profile with two harmonics, one of which changes with time."""
+    swing = sympy.cos(uniform(rng, 0.5, 4) * t + uniform(rng, 0, 6))
+    first, second = (sympy.cos(n * wavenumber * place + uniform(rng, 0, 6)) for n in (1, 2))
+    return uniform(rng, 0.4, 0.8) * first + uniform(rng, 0.1, 0.4) * swing * second
+
+
+def smooth(rng: np.random.Generator, length: float, wavenumber: float) -> list[Piece]:
+    varying = uniform(rng, 0, 0.7) * sympy.sin(2 * sympy.pi * x / length) if rng.random() < 0.5 else 0
+    return [Piece(length, log_uniform(rng, 0.05, 2) * (sympy.S.One + varying), wave(rng, x, wavenumber))]
+
+
+def layered(rng: np.random.Generator, length: float, is_thin: bool) -> list[Piece]:
+    """A second material from one place to another. A thin one resists about as much as all the rest."""
+    begin, outer = uniform(rng, 0.2, 0.5) * length, log_uniform(rng, 0.2, 2)
+    share = log_uniform(rng, 1e-4, 1e-2) if is_thin else uniform(rng, 0.1, 0.3)
+    inner = outer * (share * log_uniform(rng, 0.5, 3) if is_thin else log_uniform(rng, 0.1, 10))
+    ends, diffusivities = [begin, begin + share * length, length], [outer, inner, outer]
+    resistances = np.append(0, np.cumsum(np.diff(ends, prepend=0) / diffusivities))
+    resistance = sympy.Symbol("resistance")
+    profile = wave(rng, resistance, uniform(rng, 2, 4) / resistances[-1])
+    return [
+        Piece(end, sympy.Float(d), profile.subs(resistance, float(before) + (x - start) / d))
+        for start, end, d, before in zip([0, *ends], ends, diffusivities, resistances, strict=False)
+    ]
+
+
+def mortality_from_data(rng: np.random.Generator, axis: sympy.Symbol, span: float) -> tuple[Tables, sympy.Expr]:
+    """A table, and the straight lines through it."""
+    places = np.linspace(0, span, rng.integers(3, 7)).tolist()
+    values = [uniform(rng, 0.2, 2) for _ in places]
+    slopes = np.diff(values) / np.diff(places)
+    lines = values[0] + float(slopes[0]) * axis
+    for place, bend in zip(places[1:], np.diff(slopes), strict=False):
+        lines += float(bend) * (axis - place + abs(axis - place)) / 2
+    return {str(axis): places, "values": values}, lines
+
+
+def condition(rng: np.random.Generator, solution: sympy.Expr, axis: sympy.Symbol, place: float) -> str:
+    """Dirichlet's, Neumann's or Robin's; the last with the sign that makes a wall leak."""
+    value, slope = solution.subs(axis, place), solution.diff(axis).subs(axis, place)
+    leak = uniform(rng, 0.3, 3) * (1 if place else -1)
+    kinds = [
+        f"u = {formula(value)}",
+        f"d{axis}(u) = {formula(slope)}",
+        f"d{axis}(u) + {leak}*u = {formula(slope + leak * value)}",
+    ]
+    return kinds[rng.integers(3)]
+
+
+def manufactured(rng: np.random.Generator, medium: str, in_plane: bool) -> Manufactured:
+    length, until = uniform(rng, 1, 10), uniform(rng, 0.5, 4)
+    is_periodic = medium == "smooth" and rng.random() < 0.3
+    wavenumber = 2 * np.pi / length * (1 if is_periodic else uniform(rng, 0.3, 1))
+    pieces = smooth(rng, length, wavenumber) if medium == "smooth" else layered(rng, length, medium == "thin layer")
+    across = 1 + 0.3 * sympy.cos(2 * sympy.pi * y / length + uniform(rng, 0, 6)) if in_plane else 1
+    pieces = [piece._replace(solution=2 + piece.solution * across) for piece in pieces]
+    drift = uniform(rng, -1, 1) if medium == "smooth" and rng.random() < 0.4 else 0.0
+    tables: Tables = {"domain": {"x": [0, length]} | ({"y": [0, length]} if in_plane else {})}
+    mortality = sympy.Float(uniform(rng, 0.2, 2))
+    if rng.random() < 0.3:
+        axis, span = (t, until) if is_periodic or rng.random() < 0.5 else (x, length)
+        table, mortality = mortality_from_data(rng, axis, span)
+        tables["data"] = {"m": table}
+    reaction = -mortality * u - 0.2 * u**2
+
+    def source(piece: Piece) -> sympy.Expr:
+        spreading = sum((piece.diffusivity * piece.solution.diff(axis)).diff(axis) for axis in (x, y))
+        return piece.solution.diff(t) - spreading + drift * piece.solution.diff(x) - reaction.subs(u, piece.solution)
+
+    solution = joined(pieces, [piece.solution for piece in pieces])
+    equation = (
+        f"div(({formula(joined(pieces, [piece.diffusivity for piece in pieces]))})*grad(u))"
+        + (f" - {drift}*dx(u)" if drift else "")
+        + f" - {'m' if 'data' in tables else formula(mortality)}*u - 0.2*u^2"
+        + f" + {formula(joined(pieces, [source(piece) for piece in pieces]))}"
+    )
+    if not is_periodic:
+        sides = {"left": (pieces[0], x, 0), "right": (pieces[-1], x, length)}
+        if in_plane and medium == "smooth":
+            sides |= {"bottom": (pieces[0], y, 0), "top": (pieces[0], y, length)}
+        elif in_plane:
+            tables["domain"]["boundary"] = ["no-flux", "periodic"]
+        tables["walls"] = {"u": {side: condition(rng, on.solution, *wall) for side, (on, *wall) in sides.items()}}
+    tables |= {"equations": {"u": equation}, "initial": {"u": formula(solution.subs(t, 0))}}
+    return Manufactured(tables | {"simulate": {"until": until}}, solution)
+
+
+def barrier(rng: np.random.Generator, in_plane: bool) -> Barrier:
+    """A population grows up to a strip on which it cannot move. The strip is written in one of several ways."""
+    length = uniform(rng, 6, 20)
+    centre, half = uniform(rng, 0.4, 0.7) * length, log_uniform(rng, 0.003, 0.05) * length
+    places = [0, centre - half - 1, centre - half, centre + half, centre + half + 1, length]
+    lands = [
+        {"definitions": {"land": f"where(abs(x - {centre}) < {half}, 0, 1)"}},
+        {"definitions": {"land": f"min(max(abs(x - {centre}) - {half}, 0), 1)"}},
+        {"definitions": {"land": f"heaviside({centre - half} - x) + 2*heaviside(x - {centre + half})"}},
+        {"data": {"land": {"x": places, "values": [1, 1, 0, 0, 1, 1]}}},
+    ]
+    movement = "div(land*grad(u))" if in_plane or rng.random() < 0.6 else "dx(land*dx(u))"
+    tables = lands[rng.integers(len(lands))] | {
+        "equations": {"u": f"{movement} + u*(1 - u)"},
+        "domain": {"x": [0, length], "boundary": "no-flux"} | ({"y": [0, length / 4]} if in_plane else {}),
+        "initial": {"u": f"0.3*max(1 - (x/{length / 5})^2, 0)^4"},
+        "simulate": {"until": uniform(rng, 8, 25)},
+    }
+    return Barrier(tables, centre + half)
+
+
+def draw(rng: np.random.Generator) -> Manufactured | Barrier:
+    medium = str(rng.choice(["smooth", "jump", "thin layer", "barrier"], p=[0.4, 0.2, 0.2, 0.2]))
+    in_plane = bool(rng.random() < SHARE_IN_PLANE)
+    return barrier(rng, in_plane) if medium == "barrier" else manufactured(rng, medium, in_plane)
