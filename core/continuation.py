@@ -232,9 +232,9 @@ def state_scales(state: Array, typical_sizes: Array) -> Array:
     return _RELATIVE_STEP * (np.abs(state) + _SIZE_FLOOR * typical_sizes)
 
 
-def parameter_scale(value: float, low: float, high: float) -> float:
-    """The longest step in a parameter that ranges from `low` to `high`."""
-    return min((high - low) / _STEPS_ACROSS, _RELATIVE_STEP * abs(value) + _STEP_AT_ZERO * (high - low))
+def parameter_scale(value: Any, low: Any, high: Any) -> Any:
+    """The longest step in a parameter that ranges from `low` to `high`. All three may be arrays."""
+    return np.minimum((high - low) / _STEPS_ACROSS, _RELATIVE_STEP * abs(value) + _STEP_AT_ZERO * (high - low))
 
 
 #: The curve stays within a tenth of a chord's length of it, and chords count as at most 2 long. All are squares.

@@ -134,7 +134,7 @@ def _flow_period(
         units[i] = 1.0 if sizes[i] < 0 else _range(stats, i) + _RESTING_RANGE * abs(stats[MEAN, i]) + TINY
         normal[i] = 0.0 if _has_died_out(stats, i) else work[OUTPUT, i] / units[i] / units[i]
     most_steps = min(steps, _MOST_RETURN_STEPS)
-    count = returns(field, y[: n + 1].copy(), p, t, clock[NEXT_STEP], sizes, normal, most_steps, passages, work)
+    count = returns(field, y[: n + 1].copy(), p, t, clock[NEXT_STEP], sizes, normal, most_steps, np.inf, passages, work)
     for j in range(count):
         time, place = passages[j, 0], passages[j, 1:]
         gap = 0.0

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array, Span
+from ..core.arrays import Array, Span, own_units
 from ..core.continuation import Point, PointTest, follow_both_ways, lies_on
 from ..core.errors import InputError
 from ..models.model import Model
@@ -18,6 +18,7 @@ from .branches import PARAMETER, STATE, Face, seeds
 from .indicators import NORMAL_FORMS, NormalForm, SpectralTest, spectral_tests
 from .kinetics import Kinetics
 from .signs import about_hidden, counted
+from .sizes import usual_nonlinear_sizes
 from .stability import growth_rates
 
 _MOST_BRANCHES = 60
@@ -34,8 +35,8 @@ _VERTICAL = 1e-13
 _MANY_SINGULAR, _MOSTLY_SINGULAR = 20, 0.9
 #: A branch that sticks within this share of the range from its end is not worth a warning.
 _NEAR_END = 1e-3
-#: At a true branch point an eigenvalue is critical to this share of the others, whose size is at least the second.
-_CRITICAL, _LEAST_SPECTRUM = 1e-4, 1e-1
+#: At a true branch point an eigenvalue is critical to this share of the eigenvalues' usual size along the branch.
+_CRITICAL = 1e-4
 #: In steps: two points are the same if they are this close in the parameter, and that close in the state.
 _SAME_VALUE, _SAME_STATE = 1e-4, 1e-2
 #: The crossing branch is sought this many steps from a branch point, with patience, since it is nearly singular there.
@@ -66,6 +67,13 @@ class Diagram:
     points: list[Bifurcation] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+
+    def equilibria(self, model: Model, index: int) -> tuple[Array, Array]:
+        """The states of all branches, one to a row, and the parameters of each."""
+        states = np.vstack([np.zeros((0, len(model.fields))), *(branch.states for branch in self.branches)])
+        parameters = np.tile(model.parameters, (len(states), 1))
+        parameters[:, index] = np.concatenate([np.zeros(0), *(branch.values for branch in self.branches)])
+        return states, parameters
 
 
 class _Test(NamedTuple):
@@ -107,6 +115,20 @@ def _zeros(face: Face, points: list[Point], test: PointTest) -> list[tuple[int, 
         return face.zeros(points, np.array([finite(point) for point in points]), finite)
 
 
+def _distances_from_neutral(model: Model, values: Array) -> Array:
+    """For as many of the nearest eigenvalues as there are fields, in order."""
+    return np.sort(np.abs(values - 1 if model.is_map else values))[: len(model.fields)]
+
+
+def branch_sizes(kinetics: Kinetics, states: Array, parameters: Array) -> tuple[Array, Array]:
+    """From equilibria in rows: each field's typical size, and that at which a branch has run off to infinity."""
+    by_field = np.abs(states).T
+    sizes = np.array([np.quantile(row[row > 0], _SIZE_QUANTILE) if row.any() else 0.0 for row in by_field])
+    if not sizes.all():
+        sizes = own_units(np.where(sizes > 0, sizes, usual_nonlinear_sizes(kinetics, states, parameters)))
+    return sizes, _FAR * np.maximum(np.median(by_field, 1) if by_field.size else 0, sizes)
+
+
 class _Explorer:
     def __init__(self, model: Model, index: int, span: Span, negative_too: bool) -> None:
         self.kinetics, self.index, self.span, self.negative_too = Kinetics(model), index, span, negative_too
@@ -114,9 +136,10 @@ class _Explorer:
         #: Rows (state, parameter) of the samples that are left out for being negative.
         self.hidden = sampled[~self._wanted(sampled)]
         sampled, between = sampled[self._wanted(sampled)], between[self._wanted(between)]
-        by_field = np.abs((sampled if len(sampled) else between)[:, STATE]).T
-        self.sizes = np.array([np.quantile(row[row > 0], _SIZE_QUANTILE) if row.any() else 1.0 for row in by_field])
-        self.far = _FAR * np.maximum(np.median(by_field, 1) if by_field.size else 0, self.sizes)
+        known = sampled if len(sampled) else between
+        parameters = np.tile(model.parameters, (len(known), 1))
+        parameters[:, index] = known[:, PARAMETER]
+        self.sizes, self.far = branch_sizes(self.kinetics, known[:, STATE], parameters)
         #: Points from which a branch may start, each with its absent fields.
         self.waiting = deque(
             (z, self.kinetics.absent(z[STATE])) for z in [*sampled, *between] if (np.abs(z[STATE]) < self.far).all()
@@ -183,10 +206,12 @@ class _Explorer:
             )
 
     def _special_points(self, face: Face, points: list[Point]) -> list[_Placed]:
-        found = []
+        found, model = [], self.kinetics.model
+        distances = np.concatenate([_distances_from_neutral(model, face.eigenvalues(point)) for point in points])
+        usual_rate = float(np.median(np.nan_to_num(distances)))
         for test in _tests(face):
             for i, point in _zeros(face, points, test.function):
-                if (bifurcation := self._confirmed(test.kind, face, point)) is None:
+                if (bifurcation := self._confirmed(test.kind, face, point, usual_rate)) is None:
                     continue
                 self._list_once(bifurcation, point)
                 found.append(_Placed(i, float(np.linalg.norm((point.z - points[i].z) / point.scales)), point))
@@ -194,7 +219,7 @@ class _Explorer:
                     self._switch(face, point, test.field)
         return found
 
-    def _confirmed(self, kind: str, face: Face, point: Point) -> Bifurcation | None:
+    def _confirmed(self, kind: str, face: Face, point: Point, usual_rate: float) -> Bifurcation | None:
         """None if a test's zero is no bifurcation, or is not wanted."""
         model, state, values = self.kinetics.model, face.state(point.z), face.eigenvalues(point)
         state[np.abs(state) < _ON_AXIS * self.sizes] = 0.0
@@ -202,9 +227,9 @@ class _Explorer:
             return None
         if kind == "branch":
             # A pole of the equations changes a test's sign too.
-            distances = np.abs(values - 1 if model.is_map else values)
-            others = np.median(np.sort(distances)[: len(state)]) if min(len(values), len(state)) > 1 else 0.0
-            if not distances.min() < _CRITICAL * max(others, _LEAST_SPECTRUM):
+            distances = _distances_from_neutral(model, values)
+            others = np.median(distances) if len(distances) > 1 else 0.0
+            if not distances[0] <= _CRITICAL * max(others, usual_rate):
                 return None
         value = float(point.z[PARAMETER])
         if kind not in NORMAL_FORMS:

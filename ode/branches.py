@@ -13,7 +13,7 @@ from ..core.continuation import Curve, Point, parameter_scale, state_scales
 from ..models.calculus import variation
 from ..models.expr import ONE
 from .kinetics import Kinetics
-from .roots import newton_steps, scattered_starts, search
+from .roots import newton_steps, scattered_starts, search, snapped
 from .stability import first_roots, spectrum
 
 #: The parts of a point z.
@@ -102,7 +102,7 @@ def _with_free_parameter(kinetics: Kinetics, index: int, span: Span, near: Array
             residual, matrix = face.system(z)
             steps = newton_steps(matrix, residual, scales)
             z += steps / np.maximum(np.abs(steps / scales).max(1, keepdims=True) / _LONGEST_STEP, 1)
-        z[:, STATE] = kinetics.snapped(face.state(z), absent, face.parameters(z))
+        z[:, STATE] = snapped(kinetics, face.state(z), absent, face.parameters(z))
         found = kinetics.is_root(z[:, STATE], absent, face.parameters(z))
         return z[found & (low < z[:, PARAMETER]) & (z[:, PARAMETER] < high)]
 

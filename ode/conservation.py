@@ -24,7 +24,8 @@ from .kinetics import Kinetics
 #: Against the terms that make up the rates, what rounding can leave of a sum that vanishes.
 _ROUNDING = 1e-11
 #: States are spread over this many decades either side of 1, so that a slow leak is not lost beside a fast exchange.
-_DECADES = (0.5, 2.0, 5.0, 10.0)
+#: The widest spreads reach the states at which low powers lead, even if several fields have extreme units.
+_DECADES = (0.5, 2.0, 5.0, 10.0, 20.0, 30.0)
 _REFINEMENTS = 4
 #: Each spread gets this many states for each field, and this many more, so that the null space is well determined.
 _STATES_PER_FIELD, _SPARE_STATES = 3, 30

@@ -1,7 +1,7 @@
 """Branches of limit cycles along a parameter, by pseudo-arclength continuation of the shooting equations.
 
-Each starts on a small ellipse about a Hopf point. Folds, flips and tori are where a Floquet multiplier crosses the unit
-circle at 1, at -1, or elsewhere.
+Each starts on a small ellipse about a Hopf point, or at a cycle that is known. Folds, flips and tori are where a
+Floquet multiplier crosses the unit circle at 1, at -1, or elsewhere.
 """
 
 import itertools
@@ -13,13 +13,9 @@ import numpy as np
 
 from ..core.arrays import Array, Span
 from ..core.continuation import Point
-from ..models.model import Model
-from .bifurcations import Bifurcation
-from .coordinates import typical_sizes
 from .cycle_guesses import ellipse
-from .indicators import Hopf, SpectralTest, signed_least
-from .kinetics import Kinetics
-from .shooting import LOG_PERIOD, VALUE, Cycle, Shooting
+from .indicators import SpectralTest, signed_least
+from .shooting import LOG_PERIOD, SEGMENTS, VALUE, Cycle, Shooting
 
 #: The first ellipse's size: large enough to tell it from the equilibrium, and small enough for the linear theory.
 _FIRST_SIZE = 4e-3
@@ -27,7 +23,7 @@ _FIRST_ITERATIONS, _FIRST_STEP = 15, 0.1
 #: Within this many points of its start, a branch is small only because it has just begun.
 _FIRST_POINTS = 3
 _MOST_POINTS = 600
-#: Against the first period: where a branch is given up; and where it is if the parameter stands still.
+#: Against the shortest period so far: where a branch is given up; and where it is if the parameter stands still.
 _LONGEST, _LONG = 40, 5
 #: It stands still if it moves by less than this share of its range while ln(period) grows by the second number.
 _STILL, _STILL_OVER = 1e-7, 0.3
@@ -36,8 +32,10 @@ _MULTIPLIER_NOISE = 1e-9
 _CROSSED = 1e-3
 #: Along a branch only a cycle's extremes are shown, so few samples do.
 _SAMPLES = 8
-#: A branch has ended at a Hopf point within this sum of relative distances in the parameter and the period.
-_SAME_HOPF = 0.1
+#: Two cycles at one value are the same if their periods, and their extremes against their ranges, agree to this share.
+_SAME_CYCLE = 1e-3
+#: The same for a field that is constant on the cycle, against its value.
+_SAME_IF_FLAT = 1e-7
 
 _TESTS: dict[str, SpectralTest] = {
     # tanh tames the huge multipliers near a homoclinic orbit.
@@ -46,7 +44,7 @@ _TESTS: dict[str, SpectralTest] = {
     "torus": lambda values: signed_least(np.abs(values[values.imag > 0]) - 1, _MULTIPLIER_NOISE),
 }
 
-Ending = Literal["hopf", "range", "long period", "stuck"]
+Ending = Literal["hopf", "range", "long period", "flip", "closed", "stuck"]
 
 
 class CycleEvent(NamedTuple):
@@ -55,18 +53,43 @@ class CycleEvent(NamedTuple):
     cycle: Cycle
 
 
-@dataclass(frozen=True)
-class CycleBranch:
-    values: Array
-    cycles: list[Cycle]
-    events: list[CycleEvent]
-    end: Ending
-
-
-class _Onset(NamedTuple):
+class Onset(NamedTuple):
     value: float
     state: Array
     omega: float
+
+
+def _at_value(shooting: Shooting, first: Point, last: Point, value: float) -> Point:
+    return shooting.locate(first, last, lambda point: point.z[VALUE] - value)
+
+
+def _passes(shooting: Shooting, first: Point, last: Point, value: float, cycle: Cycle) -> bool:
+    """Whether the branch has this cycle at this value, between two of its points. The phase may be any."""
+    if (first.z[VALUE] - value) * (last.z[VALUE] - value) > 0:
+        return False
+    point = _at_value(shooting, first, last, value)
+    if abs(point.z[LOG_PERIOD] - np.log(cycle.period)) > _SAME_CYCLE:
+        return False
+    own = shooting.describe(point.z, samples=1)
+    margin = _SAME_CYCLE * (cycle.most - cycle.least) + _SAME_IF_FLAT * np.abs(cycle.most)
+    return bool((np.abs([own.most - cycle.most, own.least - cycle.least]) <= margin).all())
+
+
+@dataclass(frozen=True)
+class CycleBranch:
+    shooting: Shooting
+    points: list[Point]
+    cycles: list[Cycle]
+    events: list[CycleEvent]
+    #: Why it ends at its first point, and at its last.
+    ends: tuple[Ending, Ending]
+
+    @property
+    def values(self) -> Array:
+        return np.array([point.z[VALUE] for point in self.points])
+
+    def holds(self, value: float, cycle: Cycle) -> bool:
+        return any(_passes(self.shooting, *pair, value, cycle) for pair in itertools.pairwise(self.points))
 
 
 def _has_turned_inside_out(shooting: Shooting, before: Point, after: Point) -> bool:
@@ -79,27 +102,36 @@ def _has_turned_inside_out(shooting: Shooting, before: Point, after: Point) -> b
     return bool(swing(after) @ swing(before) < 0)
 
 
+def _has_halved(shooting: Shooting, before: Point, after: Point) -> bool:
+    """A step through the flip at which a doubled cycle is born gives that cycle again, with its two loops swapped."""
+
+    def split(point: Point) -> Array:
+        nodes = shooting.nodes(point.z) / shooting.units
+        return (nodes - np.roll(nodes, SEGMENTS // 2, 0)).ravel()
+
+    return bool(split(after) @ split(before) < 0)
+
+
 def _nears_homoclinic(points: list[Point], span: Span) -> bool:
     """There the period grows while the parameter stands still."""
     now = points[-1].z[LOG_PERIOD]
     recent = [p.z[VALUE] for p in itertools.takewhile(lambda p: p.z[LOG_PERIOD] > now - _STILL_OVER, reversed(points))]
     is_still = len(recent) > 2 and np.ptp(recent) < _STILL * np.ptp(span)
-    return now - points[0].z[LOG_PERIOD] > np.log(_LONG if is_still else _LONGEST)
-
-
-def _at_edge(shooting: Shooting, inside: Point, outside: Point, span: Span) -> Point:
-    low, high = span
-    edge = high if outside.z[VALUE] > high else low
-    return shooting.locate(inside, outside, lambda point: point.z[VALUE] - edge)
+    return now - min(point.z[LOG_PERIOD] for point in points) > np.log(_LONG if is_still else _LONGEST)
 
 
 def _trace(shooting: Shooting, first: Point, span: Span) -> tuple[list[Point], Ending]:
-    points: list[Point] = []
-    for point in shooting.trace(first, first_step=_FIRST_STEP):
-        if points and _has_turned_inside_out(shooting, points[-1], point):
+    points, start = [first], shooting.describe(first.z, samples=1)
+    for point in itertools.islice(shooting.trace(first, first_step=_FIRST_STEP), 1, None):
+        if _has_turned_inside_out(shooting, points[-1], point):
             return points, "hopf"
-        if points and not span[0] <= point.z[VALUE] <= span[1]:
-            return [*points, _at_edge(shooting, points[-1], point, span)], "range"
+        if _has_halved(shooting, points[-1], point):
+            return points, "flip"
+        if len(points) > _FIRST_POINTS and _passes(shooting, points[-1], point, first.z[VALUE], start):
+            # In its own phase, so that the last step can be searched for events.
+            return [*points, _at_value(shooting, points[-1], point, first.z[VALUE])], "closed"
+        if not span[0] <= point.z[VALUE] <= span[1]:
+            return [*points, _at_value(shooting, points[-1], point, np.clip(point.z[VALUE], *span))], "range"
         points.append(point)
         if len(points) > _FIRST_POINTS and shooting.amplitude(point.z) < 2 * _FIRST_SIZE:
             return points, "hopf"
@@ -128,42 +160,39 @@ def _events(shooting: Shooting, points: list[Point]) -> list[tuple[int, str, Poi
     return found
 
 
-def _branch_from(shooting: Shooting, onset: _Onset, span: Span) -> CycleBranch:
+def _branch(shooting: Shooting, path: list[Point], ends: tuple[Ending, Ending]) -> CycleBranch:
+    events = _events(shooting, path)
+    for i, _, point in sorted(events, key=lambda event: -event[0]):
+        path.insert(i + 1, point)
+    return CycleBranch(
+        shooting=shooting,
+        points=path,
+        cycles=[shooting.describe(point.z, _SAMPLES) for point in path],
+        events=[CycleEvent(kind, float(point.z[VALUE]), shooting.describe(point.z)) for _, kind, point in events],
+        ends=ends,
+    )
+
+
+def branch_from_hopf(shooting: Shooting, onset: Onset, span: Span) -> CycleBranch | None:
+    """None if it cannot be started. It has no points if it leaves the range at once."""
     offsets = ellipse(shooting, onset.state, 1j * onset.omega, onset.value)
     nodes = shooting.place_of(onset.state) + _FIRST_SIZE * offsets
     guess = np.append(nodes, [np.log(2 * np.pi / onset.omega), onset.value])
     shooting.anchor(guess)
     first = shooting.correct(guess, np.append(offsets, [0, 0]), _FIRST_ITERATIONS)
-    if first is None or not span[0] <= first.z[VALUE] <= span[1]:
-        return CycleBranch(np.array([onset.value]), [], [], "stuck" if first is None else "range")
+    if first is None:
+        return None
+    if not span[0] <= first.z[VALUE] <= span[1]:
+        return _branch(shooting, [], ("hopf", "range"))
     path, end = _trace(shooting, first, span)
-    events = _events(shooting, path)
-    for i, _, point in sorted(events, key=lambda event: -event[0]):
-        path.insert(i + 1, point)
-    return CycleBranch(
-        values=np.array([point.z[VALUE] for point in path]),
-        cycles=[shooting.describe(point.z, _SAMPLES) for point in path],
-        events=[CycleEvent(kind, float(point.z[VALUE]), shooting.describe(point.z)) for _, kind, point in events],
-        end=end,
-    )
+    return _branch(shooting, path, ("hopf", end))
 
 
-def cycle_branches(model: Model, index: int, span: Span, points: list[Bifurcation]) -> list[CycleBranch]:
-    kinetics, branches = Kinetics(model), []
-    waiting = [_Onset(p.value, p.state, p.normal_form.omega) for p in points if isinstance(p.normal_form, Hopf)]
-    while waiting:
-        onset = waiting.pop(0)
-        shooting = Shooting(kinetics, onset.state, typical_sizes(np.array([p.state for p in points])), (index, span))
-        with np.errstate(all="ignore"):
-            branch = _branch_from(shooting, onset, span)
-        branches.append(branch)
-        if branch.end == "hopf" and waiting:
-            # The same branch must not be followed again from its other end.
-            value, period = branch.values[-1], branch.cycles[-1].period
-            gaps = [
-                abs(other.value - value) / np.ptp(span) + abs(np.log(period * other.omega / 2 / np.pi))
-                for other in waiting
-            ]
-            if min(gaps) < _SAME_HOPF:
-                waiting.pop(int(np.argmin(gaps)))
-    return branches
+def branch_through(shooting: Shooting, z: Array, span: Span) -> CycleBranch | None:
+    """Both ways from a cycle, and listed so that the parameter rises there. None if it cannot be started."""
+    shooting.anchor(z)
+    if (first := shooting.correct(z, np.eye(len(z))[VALUE], _FIRST_ITERATIONS)) is None:
+        return None
+    onwards, end = _trace(shooting, first, span)
+    back, beginning = ([first], end) if end == "closed" else _trace(shooting, first.heading(-1), span)
+    return _branch(shooting, [point.heading(-1) for point in reversed(back[1:])] + onwards, (beginning, end))

@@ -2,16 +2,17 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array
+from ..core.arrays import Array, own_units
 from ..models.model import Model
-from .coordinates import typical_sizes
 from .cycle_guesses import close_returns, guesses_around
 from .equilibria import find_equilibria
 from .kinetics import Kinetics
 from .shooting import LOG_PERIOD, SEGMENTS, Cycle, Shooting, period_of
+from .sizes import usual_nonlinear_sizes
 from .stability import Equilibrium
 
 _MOST_CYCLES = 30
@@ -28,12 +29,23 @@ _SAME_PERIOD, _SAME_EXTREMES, _SAME_IF_FLAT = 1e-6, 1e-4, 1e-9
 _WHOLE_LAPS = 1e-4
 
 
+class Solved(NamedTuple):
+    cycle: Cycle
+    #: The equations of which z is the solution.
+    shooting: Shooting
+    z: Array
+
+
 @dataclass
 class Cycles:
-    found: list[Cycle] = field(default_factory=list)
+    solved: list[Solved] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     #: The negative equilibria about which no cycle was sought, one to a row.
     hidden: Array = field(default_factory=lambda: np.zeros(0))
+
+    @property
+    def found(self) -> list[Cycle]:
+        return [own.cycle for own in self.solved]
 
 
 def _closes(shooting: Shooting, z: Array) -> bool:
@@ -57,7 +69,7 @@ class _Collector:
     """Refines guesses, and keeps each cycle once."""
 
     def __init__(self, sizes: Array) -> None:
-        self.found: list[Cycle] = []
+        self.found: list[Solved] = []
         self._sizes, self._has_family = sizes, False
         #: The periods of orbits that close, but on which Newton's method fails.
         self._unconfirmed: list[float] = []
@@ -77,10 +89,10 @@ class _Collector:
         elif np.abs(shooting.multipliers(z) - 1).min() < _NEUTRAL:
             self._has_family = True
         elif not self._is_known(shooting, z) and _traced_once(shooting, z):
-            self.found.append(shooting.describe(z))
+            self.found.append(Solved(shooting.describe(z), shooting, z))
 
     def _is_known(self, shooting: Shooting, z: Array) -> bool:
-        alike = [cycle for cycle in self.found if abs(np.log(cycle.period) - z[LOG_PERIOD]) < _SAME_PERIOD]
+        alike = [own.cycle for own in self.found if abs(own.z[LOG_PERIOD] - z[LOG_PERIOD]) < _SAME_PERIOD]
         if not alike:
             return False
         cycle = shooting.describe(z, samples=1)
@@ -91,7 +103,7 @@ class _Collector:
         """About closed orbits that cannot be listed."""
         if self._has_family:
             return ["some closed orbits form a continuous family, as about a centre; those are not limit cycles"]
-        laps = np.divide.outer(self._unconfirmed, [cycle.period for cycle in self.found])
+        laps = np.divide.outer(self._unconfirmed, [own.cycle.period for own in self.found])
         missed = np.array(self._unconfirmed)[~(np.abs(laps - laps.round()) < _WHOLE_LAPS).any(1)]
         if not len(missed):
             return []
@@ -102,19 +114,23 @@ class _Collector:
 
 
 def _guesses(
-    kinetics: Kinetics, points: list[Equilibrium], starts: list[Array], sizes: Array
+    kinetics: Kinetics, points: list[Equilibrium], starts: list[Array], sizes: Array, index: int | None
 ) -> Iterator[tuple[Shooting, Array]]:
+    vary = None if index is None else (index, None)
     for point in points:
         is_present = ~kinetics.factored | (point.state != 0)
         if is_present[kinetics.expressions.free].sum() > 1:
-            shooting = Shooting(kinetics, point.state, sizes)
+            shooting = Shooting(kinetics, point.state, sizes, vary)
             yield from ((shooting, guess) for guess in guesses_around(shooting, point))
     for inside in [sizes, *starts]:
-        shooting = Shooting(kinetics, inside, sizes)
+        shooting = Shooting(kinetics, inside, sizes, vary)
         yield from ((shooting, guess) for guess in close_returns(shooting, shooting.place_of(inside), sense=1))
 
 
-def find_cycles(model: Model, start: Array | None = None, negative_too: bool = False) -> Cycles:
+def find_cycles(
+    model: Model, start: Array | None = None, negative_too: bool = False, index: int | None = None
+) -> Cycles:
+    """`index` is that of a parameter along which the cycles are to be continued."""
     assert not model.is_map
     kinetics = Kinetics(model)
     if len(kinetics.expressions.free) < 2:
@@ -122,10 +138,11 @@ def find_cycles(model: Model, start: Array | None = None, negative_too: bool = F
     # Without a factored field the variables are hardly densities, and cycles may surround negative states.
     equilibria, negative_too = find_equilibria(model), negative_too or not kinetics.factored.any()
     points, starts = equilibria.listed(negative_too), [] if start is None else [start]
-    sizes = typical_sizes(np.array([np.zeros(kinetics.size), *(point.state for point in points), *starts]))
+    states = np.reshape([point.state for point in points], (-1, kinetics.size))
+    sizes = own_units(np.abs([usual_nonlinear_sizes(kinetics, states), *states, *starts]).max(0))
     collector = _Collector(sizes)
     with np.errstate(all="ignore"):
-        for shooting, guess in _guesses(kinetics, points, starts, sizes):
+        for shooting, guess in _guesses(kinetics, points, starts, sizes, index):
             collector.offer(shooting, guess)
         warnings = collector.warnings()
-    return Cycles(sorted(collector.found, key=lambda cycle: cycle.period), warnings, equilibria.hidden(negative_too))
+    return Cycles(sorted(collector.found, key=lambda own: own.cycle.period), warnings, equilibria.hidden(negative_too))

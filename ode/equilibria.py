@@ -15,7 +15,7 @@ from ..models.model import Model
 from .conservation import conservation_laws
 from .elimination import candidates
 from .kinetics import Kinetics
-from .roots import distinct, polish, search
+from .roots import distinct, is_singular, polish, search
 from .stability import Equilibrium, classify
 
 _MOST_LISTED = 100
@@ -23,9 +23,7 @@ _MOST_LISTED = 100
 MOST_CANDIDATES = 8
 #: The size that stands for an entry of 0, where a relative change or a logarithm needs one.
 _SIZE_OF_ZERO = 1e-3
-#: An equilibrium may lie on a continuum if its scaled Jacobian has a determinant below this.
-_SUSPECT = 1e-6
-#: It is then nudged by this share, so many times. Newton's method converges only linearly there, so it gets long.
+#: A singular equilibrium is nudged by this share, so many times. Newton's method is slow there, so it gets long.
 _NUDGE, _NUDGES, _NUDGE_ITERATIONS = 1e-2, 3, 80
 #: A neighbour on a continuum lies between these relative distances: beyond a multiple root's cloud, yet close by.
 _NEIGHBOUR_FROM, _NEIGHBOUR_TO = 3e-4, 0.2
@@ -74,9 +72,7 @@ def _has_neighbours(kinetics: Kinetics, states: Array, absent: Array) -> Array:
     rng = np.random.default_rng(0)
     result = np.zeros(len(states), bool)
     sizes = own_units(states, _SIZE_OF_ZERO)
-    matrices = np.nan_to_num(kinetics.face_system(states, absent)[1] * sizes[:, None, :], posinf=0, neginf=0)
-    rows = np.abs(matrices).max(-1, keepdims=True)
-    suspect = np.abs(np.linalg.det(matrices / np.where(rows > 0, rows, 1))) < _SUSPECT
+    suspect = is_singular(kinetics, states, absent, sizes)
     if not suspect.any():
         return result
     for _ in range(_NUDGES):

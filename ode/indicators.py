@@ -14,7 +14,7 @@ import numpy as np
 from ..core.arrays import Array
 from ..models.linear import Linearisation, is_oscillatory
 from ..models.model import Model
-from .normal_forms import coefficient_scale, criticality, cubic_coefficient, flip_coefficient
+from .normal_forms import criticality, cubic_coefficient
 from .stability import growth_rates
 
 SpectralTest = Callable[[Array], float]
@@ -96,8 +96,9 @@ def spectral_tests(model: Model) -> dict[str, SpectralTest]:
 def _flip(model: Model, state: Array, values: Array) -> Flip | None:
     if np.abs(values + 1).min() > _CRITICAL:
         return None
-    coefficient = flip_coefficient(Linearisation(model), state)
-    return Flip(coefficient, criticality(-coefficient, coefficient_scale(state, 1.0)))
+    cubic, _, scale = cubic_coefficient(Linearisation(model), state, -1.0, rate=1.0)
+    # In the normal form -a + c a³ the vector is real, so each term of the complex case is counted three times.
+    return Flip(cubic.real / 3, criticality(-cubic.real, scale))
 
 
 def _oscillatory(model: Model, state: Array, values: Array) -> Hopf | NeimarkSacker | None:
@@ -106,15 +107,14 @@ def _oscillatory(model: Model, state: Array, values: Array) -> Hopf | NeimarkSac
         return None
     value = complex(critical[0] if model.is_map else 1j * critical[0].imag)
     try:
-        cubic, _ = cubic_coefficient(Linearisation(model), state, value)
+        cubic, _, scale = cubic_coefficient(Linearisation(model), state, value, rate=abs(value))
     except np.linalg.LinAlgError:
-        cubic = complex(np.nan)
+        cubic, scale = complex(np.nan), np.nan
     if not model.is_map:
-        verdict = criticality(cubic.real, coefficient_scale(state, float(np.abs(values).max())))
-        return Hopf(value.imag, cubic.real / value.imag, cubic.real, verdict)
+        return Hopf(value.imag, cubic.real / value.imag, cubic.real, criticality(cubic.real, scale))
     is_resonant = min(abs(value**power - 1) for power in _STRONG_RESONANCES) < _RESONANT
     coefficient = np.nan if is_resonant else (cubic / value).real
-    return NeimarkSacker(float(np.angle(value)), coefficient, criticality(coefficient, coefficient_scale(state, 1.0)))
+    return NeimarkSacker(float(np.angle(value)), coefficient, criticality(coefficient, scale))
 
 
 #: From the model at the point, the state and its eigenvalues. None means no bifurcation, as at a neutral saddle.

@@ -14,13 +14,10 @@ from ..models.calculus import jacobian, magnitudes, per_capita
 from ..models.codegen import array_function, columns, stacked
 from ..models.expr import Expr, T, substitute, symbols, total, where
 from ..models.model import Model, Total
+from .rounding import rounding_bounds
 
 #: Against the terms that make it up, a residual that counts as zero. It allows for a root's own rounding.
 _RESIDUAL = 1e-11
-#: Against those terms, what rounding leaves of a difference.
-_CANCELLED = 1e-14
-#: An entry below this may be a rounded zero: 1 - exp(-u) cannot tell u from u - u²/2 there.
-_MAY_BE_ZERO = 1e-7
 
 
 class _Expressions:
@@ -85,7 +82,7 @@ class _Expressions:
 
     @cached_property
     def face_magnitudes(self) -> tuple[Expr, ...]:
-        return magnitudes(self.face_conditions)
+        return rounding_bounds(self.face_conditions)
 
 
 _expressions = lru_cache(maxsize=64)(_Expressions)
@@ -175,19 +172,6 @@ class Kinetics:
         is_far_out = (np.abs(state) > 1).any(-1, keepdims=True) & state.all(-1, keepdims=True)
         defined &= ~((sizes < UNDERFLOW) & varying & is_far_out)
         return np.asarray((defined & (np.abs(residual) <= _RESIDUAL * sizes)).all(-1))
-
-    def snapped(self, states: Array, absent: Array, parameters: Array | None = None) -> Array:
-        """Roots with 0 for each tiny entry that rounding, as in 1 - exp(-u), cannot tell from it."""
-        states = states.copy()
-        for pivot in self.expressions.totals:
-            # A pivot is the difference between its total and the other fields, and has their rounding.
-            terms = self.evaluate((self.expressions.face_magnitudes[pivot],), states, parameters)[:, 0]
-            states[np.abs(states[:, pivot]) < _CANCELLED * terms, pivot] = 0.0
-        for i in np.flatnonzero(((states != 0) & (np.abs(states) < _MAY_BE_ZERO)).any(0)):
-            halved, zeroed = (states * np.where(np.arange(self.size) == i, share, 1.0) for share in (0.5, 0.0))
-            alike = self.is_root(halved, absent, parameters) & self.is_root(zeroed, absent, parameters)
-            states[alike & (np.abs(states[:, i]) < _MAY_BE_ZERO), i] = 0.0
-        return states
 
     def effective_parameters(self) -> list[int]:
         """The indices of the parameters that act on uniform states."""

@@ -76,7 +76,7 @@ def _find_passage(
     return part
 
 
-@compiled(WHOLE(FIELD, VECTOR, VECTOR, REAL, REAL, VECTOR, VECTOR, WHOLE, MATRIX, MATRIX))
+@compiled(WHOLE(FIELD, VECTOR, VECTOR, REAL, REAL, VECTOR, VECTOR, WHOLE, REAL, MATRIX, MATRIX))
 def returns(
     field: Any,
     y: Array,
@@ -86,11 +86,15 @@ def returns(
     sizes: Array,
     normal: Array,
     most_steps: int,
+    reach: float,
     out: Array,
     work: Array,
 ) -> int:
-    """Move y on, and note (time taken, state) each time it passes its first plane along `normal`; their number."""
-    n, count, start = len(sizes), 0, t
+    """Move y on, and note (time taken, state) each time it passes its first plane along `normal`; their number.
+
+    It stops once a coordinate that is no logarithm has moved by `reach` times its size.
+    """
+    n, count, start, first = len(sizes), 0, t, y.copy()
     level = 0.0
     for i in range(n):
         level += normal[i] * y[i]
@@ -98,10 +102,11 @@ def returns(
     before = 0.0
     for _ in range(most_steps):
         taken, h = advance(field, y, p, t, h, sizes, NO_TANGENTS, _RETURN_TOLERANCE, work)
-        after = -level
+        after, distance = -level, 0.0
         for i in range(n):
             after += normal[i] * work[NEW, i]
-        if taken == 0 or not abs(after) < BLOW_UP or abs(taken) > BLOW_UP:
+            distance = max(distance, abs(work[NEW, i] - first[i]) / sizes[i])
+        if taken == 0 or distance > reach or not abs(after) < BLOW_UP or abs(taken) > BLOW_UP:
             break
         if before < 0 <= after:
             guess = taken * before / (before - after)

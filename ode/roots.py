@@ -10,6 +10,7 @@ import numpy as np
 
 from ..core.arrays import Array, own_units
 from .kinetics import Kinetics
+from .sizes import nonlinear_sizes, usual_nonlinear_sizes
 
 #: Starts that leave the range from 1/_LARGEST to _LARGEST are lost, or have reached an axis.
 _LARGEST = 1e40
@@ -22,9 +23,17 @@ _CONVERGED = 1e-14
 #: An entry that has fallen below this share of its largest size is tried as 0. The second is the size of one that
 #: has always been 0.
 _ON_AXIS, _SIZE_OF_ZERO = 1e-9, 1e-6
+#: Against the terms that make it up, what rounding leaves of a difference.
+_CANCELLED = 1e-14
+#: Against its unit, an entry that may be a rounded zero: 1 - exp(-u) cannot tell u from u - u²/2 there.
+_MAY_BE_ZERO = 1e-7
 #: Roots that agree to this share are one: before polishing, and after it.
 _SAME_ROUGH_ROOT, SAME_ROOT = 1e-5, 1e-6
 _MOST_DISTINCT = 400
+#: A root is singular if its scaled Jacobian has a determinant below this.
+_SINGULAR_ROOT = 1e-6
+#: A singular root that lies this many times further out than all regular ones is taken for an effect of rounding.
+_FAR_OUT = 1e6
 
 #: How a start moves: in logarithms, which crosses decades quickly and keeps signs, with each entry's step clipped or
 #: with the whole step shortened; or freely, which reaches roots on the axes and beyond them.
@@ -122,6 +131,27 @@ def equilibrium_near(kinetics: Kinetics, state: Array) -> Array | None:
     return root if found else None
 
 
+def snapped(kinetics: Kinetics, states: Array, absent: Array, parameters: Array | None = None) -> Array:
+    """Roots with 0 for each tiny entry that rounding, as in 1 - exp(-u), cannot tell from it."""
+    states = states.copy()
+    for pivot in kinetics.expressions.totals:
+        # A pivot is the difference between its total and the other fields, and has their rounding.
+        terms = kinetics.evaluate((kinetics.expressions.face_magnitudes[pivot],), states, parameters)[:, 0]
+        states[np.abs(states[:, pivot]) < _CANCELLED * terms, pivot] = 0.0
+    for i in np.flatnonzero(states.any(0)):
+        halved, zeroed = (states * np.where(np.arange(kinetics.size) == i, share, 1.0) for share in (0.5, 0.0))
+        alike = kinetics.is_root(zeroed, absent, parameters) & (states[:, i] != 0)
+        if not alike.any() or not (alike := alike & kinetics.is_root(halved, absent, parameters)).any():
+            continue
+        # Along a continuum an entry of any size could be halved, so it must also be small against its unit.
+        unit = 1.0
+        if (is_large := alike & (np.abs(states[:, i]) >= _MAY_BE_ZERO)).any():
+            row = is_large.argmax()
+            unit = max(nonlinear_sizes(kinetics, zeroed[row], None if parameters is None else parameters[row])[i], 1.0)
+        states[alike & (np.abs(states[:, i]) < _MAY_BE_ZERO * unit), i] = 0.0
+    return states
+
+
 def _damped_step(kinetics: Kinetics, states: Array, absent: Array, manners: Array) -> tuple[Array, Array, Array]:
     """The next states, the size of each full step in relative terms, and which entries moved freely."""
     residual, matrix = kinetics.face_system(states, absent)
@@ -159,7 +189,7 @@ def _descend(kinetics: Kinetics, states: Array, absent: Array, iterations: int =
     roots_first = np.argsort(~kinetics.is_root(states, absent), kind="stable")
     chosen = roots_first[distinct(states[roots_first], _SAME_ROUGH_ROOT)]
     states, found = polish(kinetics, states[chosen], absent[chosen], iterations=_POLISHING_ITERATIONS)
-    return kinetics.snapped(states, absent[chosen])[found]
+    return snapped(kinetics, states, absent[chosen])[found]
 
 
 def distinct(states: Array, tolerance: float = SAME_ROOT) -> list[int]:
@@ -172,6 +202,25 @@ def distinct(states: Array, tolerance: float = SAME_ROOT) -> list[int]:
         same = np.abs(states[left] - states[first]) <= tolerance * np.abs(states[first])
         left = left[~same.all(-1)]
     return kept
+
+
+def is_singular(kinetics: Kinetics, states: Array, absent: Array, units: Array) -> Array:
+    """For each row: whether the Jacobian nearly is, with the fields in these units and each equation in its own."""
+    matrices = np.nan_to_num(kinetics.face_system(states, absent)[1] * units[..., None, :], posinf=0, neginf=0)
+    rows = np.abs(matrices).max(-1, keepdims=True)
+    return np.abs(np.linalg.det(matrices / np.where(rows > 0, rows, 1))) < _SINGULAR_ROOT
+
+
+@np.errstate(all="ignore")
+def _without_false_roots(kinetics: Kinetics, roots: Array) -> Array:
+    """Far out, the highest powers drown all other terms, and every point at which they cancel passes for a root."""
+    # The origin is never far out, and gives no units in which to judge it.
+    is_suspect = is_singular(kinetics, roots, kinetics.absent(roots), own_units(roots)) & roots.any(1)
+    if is_suspect.all() or not is_suspect.any():
+        return roots
+    regular = roots[~is_suspect]
+    sizes = np.maximum(np.abs(regular).max(0), usual_nonlinear_sizes(kinetics, regular))
+    return roots[~(is_suspect & ((np.abs(roots) > _FAR_OUT * sizes) & (sizes > 0)).any(1))]
 
 
 def scattered_starts(kinetics: Kinetics, rng: np.random.Generator, per_face: int) -> tuple[Array, Array]:
@@ -202,7 +251,7 @@ def search(kinetics: Kinetics, per_face: int = _STARTS_PER_FACE) -> Array:
     """The distinct equilibria that a seeded search finds, one to a row."""
     rng = np.random.default_rng(0)
     states, absent = scattered_starts(kinetics, rng, per_face)
-    found = _descend(kinetics, states, absent)
+    found = _without_false_roots(kinetics, _descend(kinetics, states, absent))
     count = len(states) // 2
     for _ in range(_ROUNDS):
         # Roots hide between others and near them, at their scales.
@@ -214,6 +263,7 @@ def search(kinetics: Kinetics, per_face: int = _STARTS_PER_FACE) -> Array:
         starts = (share * first + (1 - share) * second) * np.exp(rng.normal(size=first.shape) * share**2)
         starts = np.where(starts == 0, states[1 : count + 1], starts)
         found = np.vstack([known, _descend(kinetics, starts, absent[:count], _ROUND_ITERATIONS)])
+        found = _without_false_roots(kinetics, found)
         if len(distinct(found)) == len(known):
             break
     # Adding 0 turns -0.0 into 0.0.

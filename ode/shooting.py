@@ -39,6 +39,10 @@ _JUMP_SPEED = 100
 _PHASE_SHIFTS = (0.382, 0.236, 0.146, 0.528)
 #: The first guess at the number of steps in one period.
 _USUAL_STEPS = 4096
+#: Against the fields' sizes, where a path has run off to infinity. A relaxation cycle may span many decades.
+_REACH_FORWARDS = 1e9
+#: The same backwards in time, where most paths run off, and ever more stiffly.
+_REACH_BACKWARDS = 1e3
 
 #: In a step of continuation the nodes move by a third of the amplitude, plus the first number so that a tiny cycle
 #: can grow. For a large cycle that levels off at the second number plus the third times the amplitude.
@@ -96,7 +100,10 @@ def period_of(z: Array) -> float:
 
 
 class Shooting(Curve):
-    """z = (the segments' starts in log coordinates, ln period, parameter). Without `vary` the last is idle.
+    """z = (the segments' starts in log coordinates, ln period, parameter).
+
+    `vary` is the parameter's index and range. Without a range the parameter keeps its value, and its place in z is
+    idle. The index alone lets a search share its compiled equations with a continuation.
 
     Where totals are held, the coordinates are those of the free fields. States that go in and out have all fields.
     """
@@ -105,7 +112,7 @@ class Shooting(Curve):
     #: -1 if time runs backwards.
     sense = 1
 
-    def __init__(self, kinetics: Kinetics, inside: Array, sizes: Array, vary: tuple[int, Span] | None = None):
+    def __init__(self, kinetics: Kinetics, inside: Array, sizes: Array, vary: tuple[int, Span | None] | None = None):
         self.free = kinetics.expressions.free
         kinetics, fields = kinetics.on_free_fields()
         self.kinetics, self.n = kinetics, kinetics.size
@@ -126,9 +133,16 @@ class Shooting(Curve):
 
     def parameters(self, value: float = 0.0) -> Array:
         values = self.kinetics.model.parameters
-        if self._index is not None:
+        if self._span is not None:
             values[self._index] = value
         return values
+
+    def along(self, span: Span) -> "Shooting":
+        """The same with the parameter free in this range."""
+        assert self._index is not None
+        other = copy.copy(self)
+        other._span = span  # noqa: SLF001 (a copy of this class)
+        return other
 
     def backwards(self, z: Array) -> tuple["Shooting", Array]:
         """The same with time reversed, and z in it. A cycle that repels too strongly to be shot attracts there."""
@@ -182,7 +196,8 @@ class Shooting(Curve):
         y, out = np.append(place, 0.0), np.zeros((count, 1 + self.n))
         function, constants = self._field.function, self._field.constants(self.parameters())
         first_step, work = sense * FIRST_STEP, workspace(self.n)
-        found = returns(function, y, constants, 0.0, first_step, self._sizes, normal.copy(), most_steps, out, work)
+        limits = most_steps, _REACH_FORWARDS if sense > 0 else _REACH_BACKWARDS
+        found = returns(function, y, constants, 0.0, first_step, self._sizes, normal.copy(), *limits, out, work)
         return Crossings(out[:found, 0], out[:found, 1:], y[: self.n])
 
     def guess(self, place: Array, period: float) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 from ..core.arrays import Array
 from ..models.characteristic import nearest_root
 from ..models.linear import Linearisation
-from ..ode.normal_forms import coefficient_scale, criticality, cubic_coefficient
+from ..ode.normal_forms import criticality, cubic_coefficient
 from .following import follow
 from .thresholds import Survey, Threshold
 
@@ -47,9 +47,9 @@ def _saturation(survey: Survey, threshold: Threshold) -> Saturation:
     linear, k = Linearisation(survey.scan.model.at_parameters(threshold.parameters)), threshold.wavenumber
     spectrum = linear.characteristic(threshold.state, k).roots(is_thorough=True)
     critical = nearest_root(spectrum, np.abs(spectrum.real) + np.abs(np.abs(spectrum.imag) - threshold.frequency))
-    cubic, vector = cubic_coefficient(linear, threshold.state, critical, k)
+    cubic, vector, scale = cubic_coefficient(linear, threshold.state, critical, survey.scan.rate, k)
     slope = _growth_slope(survey, threshold, linear, critical)
-    kind = criticality(cubic.real, coefficient_scale(threshold.state, survey.scan.rate))
+    kind = criticality(cubic.real, scale)
     amplitude = 2 * np.abs(vector) * np.sqrt(abs(slope / cubic.real)) if kind == "supercritical" else None
     return Saturation(kind, cubic.real, float(slope), amplitude)
 

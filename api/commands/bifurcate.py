@@ -18,6 +18,7 @@ from ..runs.experiments.experiment import Source, load
 from ..runs.experiments.support import require_support, require_support_of_option
 from ..runs.results import end_to_end, owners, result
 from ..runs.starts.level_sets import Conserved, conserved_totals, held_model, loose_totals
+from ..runs.starts.start import optional_start
 from ..runs.summaries import Named, inlined, keyed, optional
 
 Variables = dict[str, Any]
@@ -45,6 +46,8 @@ class CycleBranchEntry:
     first_value: float = keyed("from")
     last_value: float = keyed("to")
     last_period: float
+    #: Why it ends at `from`, and at `to`.
+    start: str
     end: str
 
 
@@ -89,16 +92,16 @@ def _branch_variables(model: Model, diagram: Diagram) -> Variables:
     }
 
 
-def _cycle_part(model: Model, index: int, span: Span, diagram: Diagram) -> tuple[CyclePart, Variables]:
-    """It adds its warnings to the diagram's."""
-    from ..ode.cycle_branches import cycle_branches
+def _cycle_part(
+    model: Model, index: int, span: Span, diagram: Diagram, start: Array | None, include_negative: bool
+) -> tuple[CyclePart, Variables]:
+    """It adds its notes and warnings to the diagram's."""
+    from ..ode.cycle_diagrams import cycle_diagram
 
-    branches = cycle_branches(model, index, span, diagram.points)
-    for branch in branches:
-        if branch.end == "stuck":
-            where = f"{model.parameter_names[index]} = {branch.values[-1]:.6g}"
-            diagram.warnings.append(f"a branch of cycles could not be followed beyond {where}")
-    branches = [branch for branch in branches if branch.cycles]
+    found = cycle_diagram(model, index, span, diagram, start, include_negative)
+    branches = found.branches
+    diagram.notes += found.notes
+    diagram.warnings += found.warnings
     part = CyclePart(
         cycle_points=[
             CyclePointEntry(kind, value, cycle.period, model.named(cycle.least), model.named(cycle.most))
@@ -107,7 +110,11 @@ def _cycle_part(model: Model, index: int, span: Span, diagram: Diagram) -> tuple
         ],
         cycle_branches=[
             CycleBranchEntry(
-                first_value=b.values[0], last_value=b.values[-1], last_period=b.cycles[-1].period, end=b.end
+                first_value=b.values[0],
+                last_value=b.values[-1],
+                last_period=b.cycles[-1].period,
+                start=b.ends[0],
+                end=b.ends[1],
             )
             for b in branches
         ],
@@ -123,8 +130,12 @@ def _cycle_part(model: Model, index: int, span: Span, diagram: Diagram) -> tuple
     }
 
 
-def _plane_part(model: Model, spans: dict[int, Span], include_negative: bool) -> tuple[PlanePart, Variables]:
-    loci, (_, second) = follow_loci(model, spans, include_negative), spans
+def _plane_part(
+    model: Model, spans: dict[int, Span], diagram: Diagram, include_negative: bool
+) -> tuple[PlanePart, Variables]:
+    """It adds its warnings to the diagram's."""
+    (loci, warnings), (_, second) = follow_loci(model, spans, diagram, include_negative), spans
+    diagram.warnings += warnings
     part = PlanePart(
         model.parameter_names[second], [CurveEntry(locus.kind, locus.first, locus.second) for locus in loci]
     )
@@ -146,7 +157,7 @@ def bifurcate(
 ) -> xr.Dataset:
     """Every branch of equilibria for vary = (name, from, to), with its special points.
 
-    `cycles` adds the limit cycles born at Hopf points. `along` = (name, from, to) follows the points in a plane.
+    `cycles` adds the branches of limit cycles. `along` = (name, from, to) adds the points' curves in that plane.
     """
     experiment = load(experiment)
     name, span = ranges.span(vary, "--vary")
@@ -167,8 +178,11 @@ def bifurcate(
         held = held_model(experiment, spans)
         model = held.across(spans)
         diagram = bifurcation_diagram(model, index, span, include_negative)
-        cycle_part, of_cycles = _cycle_part(model, index, span, diagram) if cycles and not model.is_map else (None, {})
-        plane_part, of_plane = (None, {}) if along is None else _plane_part(model, spans, include_negative)
+        cycle_part, of_cycles = None, dict[str, Any]()
+        if cycles and not model.is_map:
+            start = optional_start(experiment)
+            cycle_part, of_cycles = _cycle_part(model, index, span, diagram, start, include_negative)
+        plane_part, of_plane = (None, {}) if along is None else _plane_part(model, spans, diagram, include_negative)
     summary = BifurcateSummary(
         parameter=model.parameter_names[index],
         range=span,
