@@ -14,16 +14,16 @@ from ..runs.experiments.experiment import Experiment
 from ..runs.starts.level_sets import held_model
 from ..runs.summaries import plain
 from .steady import varied
+from .steady_starts import start_on_wavelength
 
 
 def survey_of(experiment: Experiment, vary: ranges.Range, wavelength: float) -> Survey:
     index, family = varied(experiment, vary, on_line=True)
-    return Survey(
-        Follower(family, is_thorough=False), index, wavelength, partial(held_model, experiment), experiment.at
-    )
+    follower, held = Follower(family, is_thorough=False), partial(held_model, experiment)
+    return Survey(follower, index, wavelength, held, experiment.at, partial(start_on_wavelength, experiment))
 
 
 def row_entries(experiment: Experiment, vary: ranges.Range, wavelength: float) -> dict[str, Any]:
     survey = survey_of(experiment, vary, wavelength)
     with one_thread(), np.errstate(all="ignore"):
-        return plain(row_of(survey, survey.branches(is_quick=True)))
+        return plain(row_of(survey, survey.branches(is_row=True)))

@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -17,10 +18,10 @@ from ..patterns.steady import doubts
 from ..patterns.steady.branches import Branch, Follower
 from ..patterns.steady.families import Family, of_parameter
 from ..patterns.steady.onsets import is_symmetric
-from ..patterns.steady.search import least_unstable, patterns_of
+from ..patterns.steady.search import least_unstable
 from ..patterns.steady.spaces import Setting, Solution
 from ..patterns.steady.spectra import spectrum_of
-from ..patterns.steady.surveys import Survey, branch_through
+from ..patterns.steady.surveys import Survey, branch_through, patterns_at
 from ..patterns.steady.switching import crossing_branches
 from ..runs.experiments import ranges
 from ..runs.experiments.experiment import Experiment, Source, load
@@ -32,7 +33,14 @@ from ..runs.progress import progress_bar
 from ..runs.results import result
 from ..runs.starts.level_sets import held_model
 from . import steady_results as results
-from .steady_starts import guess_on_domain, solution_on_domain, stored_pattern
+from .steady_starts import (
+    StoredStart,
+    guess_on_domain,
+    solution_on_domain,
+    start_on_wavelength,
+    stored_pattern,
+    stored_start_of,
+)
 
 
 @dataclass
@@ -90,39 +98,48 @@ def _not_followed(family: Family, value: float) -> NumericalError:
     )
 
 
-def _pattern(experiment: Experiment, wavelength: float) -> _Findings:
-    if experiment.start:
-        return _Findings([stored_pattern(experiment, [Setting(experiment.model, (0.0, wavelength))])])
-    held = partial(held_model, experiment)
-    if not (found := patterns_of(Setting(held([]), (0.0, wavelength)), held, experiment.at)):
+def _pattern(experiment: Experiment, stored: StoredStart | None, wavelength: float) -> _Findings:
+    if stored:
+        return _Findings([stored_pattern(experiment, stored, [Setting(experiment.model, (0.0, wavelength))])])
+    held, start = partial(held_model, experiment), start_on_wavelength(experiment, wavelength)
+    if not (found := patterns_at(Setting(held([]), (0.0, wavelength)), held, experiment.at, start)):
         # Where no equilibrium can be chosen, that is the likely cause.
         choose_equilibrium(held([]), experiment.at)
         raise _no_pattern(wavelength, "at these parameters")
     return _Findings(found)
 
 
-def _pattern_branches(experiment: Experiment, wavelength: float, index: int, follower: Follower) -> _Findings:
+def _pattern_branches(
+    experiment: Experiment, stored: StoredStart | None, wavelength: float, index: int, follower: Follower
+) -> _Findings:
     family, own = follower.family, float(experiment.model.parameters[index])
-    if not experiment.start:
-        survey = Survey(follower, index, wavelength, partial(held_model, experiment), experiment.at)
+    if not stored:
+        held, start = partial(held_model, experiment), partial(start_on_wavelength, experiment)
+        survey = Survey(follower, index, wavelength, held, experiment.at, start)
         if not (branches := survey.branches()):
             raise _no_pattern(wavelength, f"for {family.name} from {family.span[0]:g} to {family.span[1]:g}")
         return _Findings(branches=branches, warnings=doubts.about_unreached(survey.unreached, family.name))
     setting = Setting(experiment.model.across({index: family.around(own)}), (0.0, wavelength))
-    found = stored_pattern(experiment, [setting, *family.trials(setting)])
+    found = stored_pattern(experiment, stored, [setting, *family.trials(setting)])
     if (branch := branch_through(follower, found, own, on_line=True)) is None:
         raise _not_followed(family, own)
     return _Findings([found], [branch])
 
 
-def _state(experiment: Experiment, is_uniform: bool, progress: bool, along: tuple[int, Family] | None) -> _Findings:
+def _state(
+    experiment: Experiment,
+    stored: StoredStart | None,
+    is_uniform: bool,
+    progress: bool,
+    along: tuple[int, Family] | None,
+) -> _Findings:
     assert experiment.habitat is not None
     model = experiment.simulated_model
     if along:
         model = model.across({along[0]: along[1].around(model.parameters[along[0]])})
     setting = Setting(model, experiment.habitat.bounds[0])
     settings = [setting, *(along[1].trials(setting) if along else ())]
-    found, notes = solution_on_domain(experiment, settings, guess_on_domain(experiment, is_uniform, progress))
+    found, notes = solution_on_domain(experiment, settings, guess_on_domain(experiment, stored, is_uniform, progress))
     return _Findings([found], [], experiment.habitat.walls.notes + notes, experiment.habitat.warnings())
 
 
@@ -136,6 +153,7 @@ def _switch(findings: _Findings, follower: Follower) -> None:
 
 def _along(
     experiment: Experiment,
+    stored: StoredStart | None,
     wavelength: float | None,
     along: tuple[int, Family],
     switch: bool,
@@ -143,13 +161,11 @@ def _along(
     progress: bool,
 ) -> _Findings:
     (index, family), own = along, float(experiment.model.parameters[along[0]])
-    findings = _Findings() if wavelength else _state(experiment, is_uniform, progress, along)
+    findings = _Findings() if wavelength else _state(experiment, stored, is_uniform, progress, along)
     with progress_bar("branch", progress) as show:
-        follower = Follower(
-            family, None if findings.solutions or experiment.start else own, report=_coverage(family.span, show)
-        )
+        follower = Follower(family, None if findings.solutions or stored else own, report=_coverage(family.span, show))
         if wavelength:
-            findings = _pattern_branches(experiment, wavelength, index, follower)
+            findings = _pattern_branches(experiment, stored, wavelength, index, follower)
         elif branch := branch_through(follower, findings.solutions[0], own, on_line=False):
             findings.branches.append(branch)
         else:
@@ -158,7 +174,9 @@ def _along(
         if switch:
             _switch(findings, replace(follower, mark=None))
         show(1.0)
-    findings.warnings += [doubt for branch in findings.branches for doubt in doubts.about_branch(branch, family.name)]
+    for branch in findings.branches:
+        findings.notes += doubts.notes_on_branch(branch, family.name)
+        findings.warnings += doubts.about_branch(branch, family.name)
     return findings
 
 
@@ -193,7 +211,7 @@ def steady(
     experiment: Source,
     *,
     wavelength: float | str | None = None,
-    start: str | os.PathLike[str] | None = None,
+    start: xr.Dataset | str | os.PathLike[str] | None = None,
     at: ranges.State | None = None,
     vary: ranges.Range | None = None,
     switch: bool = False,
@@ -201,22 +219,30 @@ def steady(
 ) -> xr.Dataset:
     """A steady state or rigid wave with its spectrum: of this `wavelength` on the whole line, or on the own domain.
 
-    It is refined from the stored result `start`, from the uniform state `at`, or from the end of the experiment's run.
-    A wavelength needs none of them. vary = (name, from, to) adds its branch, and `switch` the branches that cross that.
+    It is refined from `start` (a run or a steady state, or its file), from the uniform state `at`, or from the end of
+    the experiment's run. A wavelength needs none of them. vary = (name, from, to) adds its branch, and `switch` the
+    branches that cross that.
     """
     if switch and vary is None:
         raise InputError("--switch needs --vary")
     if start is not None and at:
         raise InputError("--start and --at each give the start, so use only one of them")
-    changes = {f"at.{name}": value for name, value in ranges.state(at or {}, "--at").items()}
-    experiment = load(experiment, changes | ({} if start is None else {"start.file": os.fspath(start)}))
+    changes: dict[str, Any] = {f"at.{name}": value for name, value in ranges.state(at or {}, "--at").items()}
+    if isinstance(start, str | os.PathLike):
+        changes, start = changes | {"start.file": os.fspath(start)}, None
+    elif not isinstance(start, xr.Dataset | None):
+        raise InputError(f"start: expected a run, a steady state or the path of one, got {type(start).__name__}")
+    experiment = load(experiment, changes)
+    stored = stored_start_of(experiment, start)
     with located("--wavelength"):
         length = None if wavelength is None else checked_wavelength(wavelength)
     with located(experiment.name), one_thread(), np.errstate(all="ignore"):
         require_support("steady --wavelength" if length else "steady", experiment)
         along = None if vary is None else varied(experiment, vary, length is not None)
         if along:
-            findings = _along(experiment, length, along, switch, bool(at), progress)
+            findings = _along(experiment, stored, length, along, switch, bool(at), progress)
+        elif length:
+            findings = _pattern(experiment, stored, length)
         else:
-            findings = _pattern(experiment, length) if length else _state(experiment, bool(at), progress, None)
+            findings = _state(experiment, stored, bool(at), progress, None)
         return _result(experiment, length, along[1] if along else None, findings, progress)

@@ -129,7 +129,7 @@ def branch_part(family: Family, branches: list[Branch]) -> BranchPart:
             before = branch.samples[index - 1].event if index and event.kind == "branch" else None
             rivals = [before.point] if before and before.kind == "branch" else []
             rivals += earlier if index in (0, len(branch.samples) - 1) else []
-            if not any(is_same_point(family, event.point, point) for point in rivals):
+            if not any(is_same_point(family, event.point, point, branch.sizes) for point in rivals):
                 place = sample.value, sample.solution.speed, event.frequency
                 points.append(PointEntry(event.kind, *place, number, first + index, event.bloch))
         first += len(branch.samples)

@@ -1,9 +1,11 @@
 """The first solution of `mottle steady`: from a stored result, a uniform state, or the end of a run."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
+import xarray as xr
 
 from ..core.arrays import TINY, Array
 from ..core.errors import InputError, NumericalError, located
@@ -15,19 +17,51 @@ from ..patterns.steady.onsets import is_symmetric
 from ..patterns.steady.spaces import Setting, Solution
 from ..patterns.steady.totals import Means, level_set_means
 from ..runs.experiments.experiment import Experiment
-from ..runs.experiments.stored_frames import frame_index
-from ..runs.experiments.stored_profiles import stored_profile
+from ..runs.experiments.schema import StoredFrame, amended
+from ..runs.experiments.stored_frames import frame_as_start, frame_index
+from ..runs.experiments.stored_profiles import profile_as_start, stored_profile
 from ..runs.results import experiment_of
 from ..runs.starts.level_sets import held_model
 from ..runs.starts.sources import start_means, start_sources
 from ..runs.starts.start import Start
-from ..runs.storage.datasets import open_result
+from ..runs.storage.datasets import as_result, open_result
 from ..runs.storage.frames import Frames
 
 #: A uniform guess is given on so many points.
 _UNIFORM_POINTS = 48
 #: Against a field's size, the distance from its guess at which a solution is worth a note.
 _FAR = 0.05
+#: The experiment's start is sampled at so many points of one wavelength, and at the second number over its domain.
+_POINTS_ON_WAVELENGTH = 192
+_POINTS_ON_DOMAIN = 4096
+
+
+@dataclass(frozen=True, eq=False)
+class StoredStart:
+    """A run or a steady state to start from: the file that [start] names, or a Dataset."""
+
+    frame: StoredFrame
+    dataset: xr.Dataset | None = None
+
+    @property
+    def origin(self) -> str:
+        return f"the start in {self.frame.file}" if self.dataset is None else "the given start"
+
+    @contextmanager
+    def opened(self) -> Iterator[xr.Dataset]:
+        if self.dataset is not None:
+            with located("start"):
+                yield as_result(self.dataset)
+        else:
+            with located("start.file"), located(self.frame.file), open_result(self.frame.file) as stored:
+                yield stored
+
+
+def stored_start_of(experiment: Experiment, dataset: xr.Dataset | None) -> StoredStart | None:
+    """A Dataset takes the place of the experiment's own [start]."""
+    if dataset is not None:
+        return StoredStart(StoredFrame(file=""), dataset)
+    return StoredStart(experiment.start) if experiment.start else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,11 +97,22 @@ def _uniform_guess(experiment: Experiment) -> Guess:
     return Guess(f"the uniform state {model.describe(state)}", [values], means)
 
 
-def _stored_guess(experiment: Experiment) -> Guess:
-    assert experiment.start is not None and experiment.grid is not None
+def _starting_from(experiment: Experiment, stored: StoredStart) -> Experiment:
+    """With a Dataset's last frame or profile as its table [initial]."""
+    with stored.opened() as dataset:
+        if dataset.attrs["command"] == "steady":
+            initial = profile_as_start(stored_profile(dataset, stored.frame, experiment), experiment.grid)
+        else:
+            initial = frame_as_start(dataset, experiment.model.fields, None, experiment.model.constrained)
+        return Experiment(amended(experiment.tables, {"initial": initial}, removed=["start"]))
+
+
+def _stored_guess(experiment: Experiment, stored: StoredStart) -> Guess:
+    experiment = experiment if stored.dataset is None else _starting_from(experiment, stored)
+    assert experiment.grid is not None
     start = Start(experiment, locally=experiment.grid.is_open)
     grid = experiment.grid.resized([max(array.grid.shape[0] for array in start.arrays.values())])
-    return Guess(f"the start in {experiment.start.file}", [np.vstack([start.smooth_part(grid), start.guesses(grid)])])
+    return Guess(stored.origin, [np.vstack([start.smooth_part(grid), start.guesses(grid)])])
 
 
 def _guess_from_run(experiment: Experiment, progress: bool) -> Guess:
@@ -96,11 +141,11 @@ def _means_of_run(experiment: Experiment, last: Array) -> Means:
     return lambda model: offset + model.evaluate(formulas)
 
 
-def guess_on_domain(experiment: Experiment, is_uniform: bool, progress: bool) -> Guess:
+def guess_on_domain(experiment: Experiment, stored: StoredStart | None, is_uniform: bool, progress: bool) -> Guess:
     """A table [at] may be there for FIELD_eq, so it counts only if nothing else gives a start."""
-    if is_uniform or (experiment.at and not experiment.start and not start_sources(experiment)):
+    if is_uniform or (experiment.at and not stored and not start_sources(experiment)):
         return _uniform_guess(experiment)
-    return _stored_guess(experiment) if experiment.start else _guess_from_run(experiment, progress)
+    return _stored_guess(experiment, stored) if stored else _guess_from_run(experiment, progress)
 
 
 def _distance(solution: Solution, values: Array, count: int) -> float:
@@ -134,11 +179,10 @@ def solution_on_domain(experiment: Experiment, settings: Sequence[Setting], gues
     )
 
 
-def _stored_ring(experiment: Experiment) -> tuple[float, Array]:
+def _stored_ring(experiment: Experiment, start: StoredStart) -> tuple[float, Array]:
     """The length and the values. A domain with walls is joined to its mirror image."""
-    frame, model = experiment.start, experiment.model
-    assert frame is not None
-    with located("start.file"), located(frame.file), open_result(frame.file) as stored:
+    frame, model = start.frame, experiment.model
+    with start.opened() as stored:
         if stored.attrs["command"] == "steady":
             profile = stored_profile(stored, frame, experiment)
             length, is_ring = profile.length, profile.is_periodic
@@ -154,10 +198,9 @@ def _stored_ring(experiment: Experiment) -> tuple[float, Array]:
     return length, _with_constrained(experiment, values)
 
 
-def stored_pattern(experiment: Experiment, settings: Sequence[Setting]) -> Solution:
+def stored_pattern(experiment: Experiment, start: StoredStart, settings: Sequence[Setting]) -> Solution:
     """In a mirror-symmetric model, it moves right."""
-    assert experiment.start is not None
-    length, values = _stored_ring(experiment)
+    length, values = _stored_ring(experiment, start)
 
     def means(model: Model) -> Array:
         return values.mean(1)
@@ -167,7 +210,26 @@ def stored_pattern(experiment: Experiment, settings: Sequence[Setting]) -> Solut
         found = pattern_from_ring(settings, length, values[:, ::-1], means)
     if found is None:
         raise NumericalError(
-            f"no pattern of wavelength {settings[0].length:g} was found from the start in {experiment.start.file}. "
+            f"no pattern of wavelength {settings[0].length:g} was found from {start.origin}. "
             "Use a run that has settled into a pattern near that wavelength, or leave --start out"
         )
     return found
+
+
+def start_on_wavelength(experiment: Experiment, wavelength: float) -> Array | None:
+    """The part of the experiment's start about its highest peak, without noise. None if it has no start on a line."""
+    if experiment.grid is None or experiment.grid.dimension > 1:
+        return None
+    grid = experiment.grid.resized([_POINTS_ON_DOMAIN])
+    try:
+        values = Start(experiment, locally=grid.is_open).smooth_part(grid)
+    except InputError:
+        return None
+    (x,), leader = grid.axes(), values[np.argmax(np.ptp(values, axis=1) / (np.abs(values).max(1) + TINY))]
+    # The middle of the highest plateau, if the peak is flat.
+    top = x[int(np.median(np.flatnonzero(leader == leader.max())))]
+    # A wavelength that is longer than the domain is filled with the values that lie furthest from the peak.
+    offsets = np.linspace(-wavelength / 2, wavelength / 2, _POINTS_ON_WAVELENGTH, endpoint=False)
+    places = top + np.clip(offsets, -grid.lengths[0] / 2, grid.lengths[0] / 2)
+    period = grid.lengths[0] if grid.periodic else None
+    return _with_constrained(experiment, np.array([np.interp(places, x, own, period=period) for own in values]))

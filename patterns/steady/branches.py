@@ -10,9 +10,11 @@ from ...core.arrays import Array
 from .correcting import Point
 from .events import Event, events_in
 from .families import Family
+from .samples import Sample
 from .spaces import Solution
 from .stepping import FIRST_STEP, End, Walk
 from .stretches import Stretch
+from .vertical import VerticalPart, without_false_points
 
 #: Two solutions at one value are the same within this share of their fields.
 SAME = 1e-3
@@ -20,15 +22,6 @@ SAME = 1e-3
 _UNDERSHOOT = 1e-4
 #: The QR method checks one stable sample in so many, up to that many unknowns.
 _CHECKED_EVERY, _CHECKED_UP_TO = 8, 600
-
-
-@dataclass(frozen=True, eq=False)
-class Sample:
-    solution: Solution
-    value: float
-    #: Whether the branch is stable from here to the next sample.
-    stable_after: bool
-    event: Event | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,10 +44,17 @@ class Branch:
     marked: list[Solution] = field(default_factory=list)
     #: The values at which the largest space was too small for the tolerance.
     coarse: list[float] = field(default_factory=list)
+    vertical: list[VerticalPart] = field(default_factory=list)
 
     @property
     def events(self) -> list[Event]:
         return [sample.event for sample in self.samples if sample.event]
+
+    @property
+    def sizes(self) -> Array:
+        """Each field's largest."""
+        # A state that is zero has only a token size.
+        return np.max([sample.solution.sizes * sample.solution.state.any() for sample in self.samples], 0)
 
     @property
     def unexplained(self) -> list[Sample]:
@@ -111,14 +111,14 @@ class Follower:
                     return "closed", int(np.sum(is_before))
         return None
 
-    def onwards(self, start: Point, step: float = FIRST_STEP, sizes: Array | float = 0.0) -> Branch:
+    def _traced(self, start: Point, step: float = FIRST_STEP, sizes: Array | float = 0.0) -> Branch:
         walk = Walk(self.family, start, step, sizes)
         branch = Branch([Sample(start.solution, start.value, start.stability.is_stable)], coarse=walk.coarse)
         branch.marked += [start.solution] if start.value == self.mark else []
         for count, stretch in enumerate(walk):
             found, last = events_in(stretch, self.is_thorough), stretch.last
             if _has_missed(stretch, [event for event, _ in found], count):
-                return self.onwards(replace(start, solution=start.solution.with_qr()), step, sizes)
+                return self._traced(replace(start, solution=start.solution.with_qr()), step, sizes)
             ended = self._end_within(stretch, [event for event, _ in found], start if count else None)
             kept = found[: ended[1]] if ended else found
             branch.samples += [Sample(e.point.solution, e.point.value, stable, e) for e, stable in kept]
@@ -140,14 +140,22 @@ class Follower:
         branch.ends = ("range", walk.end)
         return branch
 
+    def _cleaned(self, branch: Branch) -> Branch:
+        samples, vertical = without_false_points(branch.samples, self.family)
+        return replace(branch, samples=samples, vertical=vertical)
+
+    def onwards(self, start: Point, step: float = FIRST_STEP, sizes: Array | float = 0.0) -> Branch:
+        return self._cleaned(self._traced(start, step, sizes))
+
     def through(self, start: Point) -> Branch:
         """Both ways."""
-        onwards = self.onwards(start)
+        onwards = self._traced(start)
         if onwards.ends[1] == "closed":
-            return replace(onwards, ends=("closed", "closed"))
-        back = self.onwards(start.turned()).backwards()
+            return self._cleaned(replace(onwards, ends=("closed", "closed")))
+        back = self._traced(start.turned()).backwards()
         samples, ends = back.samples[:-1] + onwards.samples, (back.ends[0], onwards.ends[1])
-        return Branch(samples, ends, list(dict.fromkeys(onwards.marked + back.marked)), back.coarse + onwards.coarse)
+        marked = list(dict.fromkeys(onwards.marked + back.marked))
+        return self._cleaned(Branch(samples, ends, marked, back.coarse + onwards.coarse))
 
     def leaving(self, departure: Departure) -> Branch:
         origin, branch = departure.origin, self.onwards(departure.point, departure.step, departure.sizes)

@@ -63,6 +63,14 @@ def about_branch(branch: Branch, name: str) -> list[str]:
     return found
 
 
+def notes_on_branch(branch: Branch, name: str) -> list[str]:
+    return [
+        f"a branch is vertical at {name} = {part.value:.7g}, to within {part.error:.1g}. Smaller turns, and changes of "
+        "stability between them, cannot be told from its error and are not listed"
+        for part in branch.vertical
+    ]
+
+
 def about_unreached(values: list[float], name: str) -> list[str]:
     """For the special points from which no branch could be started."""
     return [

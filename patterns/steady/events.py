@@ -13,7 +13,7 @@ from typing import Literal
 import numpy as np
 
 from ...core.arrays import Array
-from .correcting import Point
+from .correcting import Corrector, Direction, Point
 from .fourier import Fourier
 from .newton import MOST_UNKNOWNS, largest_size
 from .stability import BLOCH_TOLERANCE
@@ -50,6 +50,8 @@ class Event:
     bloch: float | None = None
     #: Against the value's own size, as estimated from its change on a finer space.
     error: float = 0.0
+    #: The absolute error of the value. If a finer space has no such point, it is how far that moves the branch.
+    uncertainty: float = 0.0
     #: For `switching`: the critical mode, whether it is odd, and the direction of the branch.
     mode: Array | None = None
     is_odd: bool = False
@@ -193,12 +195,24 @@ def _probes(zeros: list[Zero]) -> list[float]:
     return [0.0, *((first.share + second.share) / 2 for first, second in itertools.pairwise(zeros)), 1.0]
 
 
+def _on_size(stretch: Stretch, point: Point, size: int) -> tuple[Corrector, Direction, Direction]:
+    """The corrector, the point's place and the chord, on a space of this size."""
+    near = point.solution.resized(size)
+    chord = stretch.chord._replace(state=stretch.corrector.near.space.transferred(stretch.chord.state, near.space))
+    return replace(stretch.corrector, near=near), point.place._replace(state=near.state), chord
+
+
+def _shift(stretch: Stretch, point: Point, size: int) -> float:
+    """How far the branch moves in the parameter there, on a space of this size; 0 if that cannot be told."""
+    corrector, place, chord = _on_size(stretch, point, size)
+    found = corrector.corrected(place, chord)
+    return abs(found.value - point.value) if found else 0.0
+
+
 def _relocated(stretch: Stretch, event: Event, test: Test, size: int) -> Point | None:
     """On a space of this size."""
-    near = event.point.solution.resized(size)
-    corrector, place = replace(stretch.corrector, near=near), event.point.place._replace(state=near.state)
     # At a branch point only the chord tells the branch from the one that crosses it.
-    chord = stretch.chord._replace(state=stretch.corrector.near.space.transferred(stretch.chord.state, near.space))
+    corrector, place, chord = _on_size(stretch, event.point, size)
     for reach in _REACHES:
         first, last = (corrector.corrected(place.plus(chord, share), chord) for share in (-reach, reach))
         if first and last and test(first) * test(last) < 0:
@@ -220,9 +234,11 @@ def checked(stretch: Stretch, zero: Zero) -> Event:
         if (size := round(_FINER * size)) > largest:
             break
         if (found := _relocated(stretch, event, zero.test, size)) is None:
+            event = replace(event, uncertainty=_shift(stretch, event.point, size))
             break
-        change = abs(found.value - event.point.value) / max(abs(found.value), scale)
-        event = replace(event, point=found, error=min(change, 1.0) ** power)
+        unit = max(abs(found.value), scale)
+        error = min(abs(found.value - event.point.value) / unit, 1.0) ** power
+        event = replace(event, point=found, error=error, uncertainty=error * unit)
         if event.error < _GOAL:
             break
     if event.kind == "hopf" and event.frequency:

@@ -14,10 +14,10 @@ from .cells import Cells
 from .fourier import FEWEST_MODES, Fourier
 from .newton import HEADROOM, MOST_UNKNOWNS, largest_size, relaxed, resolved, solved
 from .onsets import is_symmetric
-from .search import at_wavelength
+from .search import at_wavelength, is_pattern
 from .spaces import Setting, Solution, Space
 from .stepping import TOLERANCE
-from .totals import Means, holding_totals
+from .totals import Means, holding_totals, level_set_means
 
 #: Periodic coefficients count as smooth if their series has fallen to this share within half of so many points' modes.
 _SMOOTH, _PROBED_POINTS = 1e-11, 2048
@@ -28,6 +28,8 @@ _EVEN = 1e-6
 #: Against a field's size, a variation of a guess that is only what is left of a run's noise.
 _FAINT = 1e-6
 _CENTRE_STEPS = 6
+#: A smooth start may sharpen, so time steps get at least this many unknowns for each field.
+_LEAST_FOR_RUN = 65
 #: A run holds a whole number of wavelengths if it does so to this share.
 _FITS = 1e-6
 
@@ -87,24 +89,39 @@ def guess_through(settings: Sequence[Setting], ends: Ends, values: Array) -> Sol
     return Solution(space, settings[0], space.through(settings[0], values))
 
 
+def _prepared(settings: Sequence[Setting], ends: Ends, values: Array, means: Means | None, least: int = 0) -> Solution:
+    """A guess with its symmetry, speed and totals, on a space that holds it and has at least this size."""
+    guess = guess_through(settings, ends, values)
+    setting, space = guess.setting, guess.space
+    if isinstance(space, Fourier) and space.kind != "pinned" and guess.amplitude < _FAINT:
+        guess = replace(guess, state=guess.state - space.variation(guess.state))
+    guess = _if_even(guess) if is_symmetric(*(own.model for own in settings)) else guess
+    size = max(round(HEADROOM * guess.space.size_for(setting, guess.state, _FOR_GUESS)), least)
+    guess = guess.resized(min(size, largest_size(guess, MOST_UNKNOWNS)))
+    return _with_speed(holding_totals(guess, settings[1:], means))
+
+
+def _finished(settings: Sequence[Setting], found: Solution | None) -> Solution | None:
+    if found and is_symmetric(*(own.model for own in settings)) and (even := _if_even(found)) is not found:
+        found = solved(even) or found
+    return found and resolved(found, TOLERANCE)
+
+
 def refined(settings: Sequence[Setting], ends: Ends, values: Array, means: Means | None = None) -> Solution | None:
     """The solution near these values, for the first of the settings. The others are those that it may be carried to.
 
     Conserved totals keep the values that the guess has, or those for `means`.
     """
-    guess = guess_through(settings, ends, values)
-    setting, space = guess.setting, guess.space
-    if isinstance(space, Fourier) and space.kind != "pinned" and guess.amplitude < _FAINT:
-        guess = replace(guess, state=guess.state - space.variation(guess.state))
-    may_be_even = is_symmetric(*(own.model for own in settings))
-    guess = _if_even(guess) if may_be_even else guess
-    size = round(HEADROOM * guess.space.size_for(setting, guess.state, _FOR_GUESS))
-    guess = guess.resized(min(size, largest_size(guess, MOST_UNKNOWNS)))
-    guess = _with_speed(holding_totals(guess, settings[1:], means))
-    found = solved(guess) or relaxed(guess)
-    if found and may_be_even and (even := _if_even(found)) is not found:
-        found = solved(even) or found
-    return found and resolved(found, TOLERANCE)
+    guess = _prepared(settings, ends, values, means)
+    return _finished(settings, solved(guess) or relaxed(guess))
+
+
+def settled(settings: Sequence[Setting], start: Array) -> Solution | None:
+    """The pattern that implicit time steps on one wavelength lead to from these values, if they lead to one."""
+    means = level_set_means if settings[0].model.totals else None
+    guess = _prepared(settings, "periodic", start, means, _LEAST_FOR_RUN)
+    found = None if guess.is_uniform else _finished(settings, relaxed(guess))
+    return found if found and is_pattern(found) else None
 
 
 def _periods(values: Array) -> Iterator[int]:

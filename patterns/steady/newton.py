@@ -87,6 +87,8 @@ def relaxed(guess: Solution) -> Solution | None:
     """By ever longer implicit Euler steps (pseudo-transient continuation), where Newton's method alone fails."""
     at, sizes, time_step = guess, guess.sizes, None
     for _ in range(min(_MOST_RELAXING, _affordable(guess))):
+        # A field that grows far beyond its guess would otherwise use up the steps.
+        sizes = np.maximum(sizes, at.space.norms(at.state))
         equations = Equations(at, sizes)
         residual, matrix, count = equations.residual(at), equations.matrix(at), at.state.size
         time_step = time_step or _RELAXING_STEP / (equations.size_of(residual[:count] * equations.moving) or 1.0)

@@ -11,6 +11,10 @@ from ...models.model import Model
 from ...ode.equilibria import choose_equilibrium, find_equilibria
 from ...ode.kinetics import Kinetics
 
+#: Oddness is tried at so many states, which spread over so many decades either side of 1, since the units are unknown.
+_TRIAL_STATES = 60
+_DECADES = 12
+
 
 def chosen_rest(model: Model, at: Mapping[str, float]) -> list[Array]:
     return [choose_equilibrium(model, at).state]
@@ -18,8 +22,10 @@ def chosen_rest(model: Model, at: Mapping[str, float]) -> list[Array]:
 
 def _is_odd(kinetics: Kinetics) -> bool:
     """Whether -u solves it with u, so that the fields are amplitudes and no densities."""
-    states = np.random.default_rng(0).uniform(0.1, 1, (3, kinetics.size))
-    return np.allclose(kinetics.rates(states), -kinetics.rates(-states), atol=0)
+    states = 10 ** np.random.default_rng(0).uniform(-_DECADES, _DECADES, (_TRIAL_STATES, kinetics.size))
+    with np.errstate(all="ignore"):
+        rates, mirrored = kinetics.rates(states), -kinetics.rates(-states)
+    return np.allclose(rates, mirrored, atol=0, equal_nan=True)
 
 
 def other_rests(model: Model, at: Mapping[str, float]) -> list[Array]:

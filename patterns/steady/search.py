@@ -64,19 +64,19 @@ def is_pattern(solution: Solution) -> bool:
     return bool((solution.extremes()[0] > -_NEGATIVE * solution.sizes)[:count][is_density].all())
 
 
-def _is_saddle(stability: Stability) -> bool:
+def is_saddle(stability: Stability) -> bool:
     values = stability.leading(0)
     return bool(((values.real > stability.noise) & (values.imag == 0)).any())
 
 
-def _arrivals(walk: Walk, target: float) -> list[Solution]:
+def arrivals(walk: Walk, target: float) -> list[Solution]:
     """Up to the first that is no saddle. A pattern beyond a fold is the one that simulations show."""
     found: list[Solution] = []
     for stretch in itertools.islice(walk, MOST_STEPS):
         for point in stretch.crossings(target):
             if is_pattern(point.solution):
                 found.append(point.solution)
-                if not _is_saddle(point.stability):
+                if not is_saddle(point.stability):
                     return found
         if stretch.has_pitchfork:
             break
@@ -96,7 +96,7 @@ def _from_onset(family: Family, first: Departure | None, target: float) -> list[
         guess = origin.place.plus(first.point.place.plus(origin.place, -1), np.sqrt(share))
         near = corrector_near(family, first.point.solution, target, True).at_value(guess, target)
         return [near.solution] if near and not near.solution.is_uniform else []
-    return _arrivals(Walk(family, first.point, first.step, first.sizes), target)
+    return arrivals(Walk(family, first.point, first.step, first.sizes), target)
 
 
 def carried(family: Family, solution: Solution, value: float, target: float, on_line: bool) -> Solution | None:
@@ -116,7 +116,7 @@ def at_wavelength(solution: Solution, wavelength: float) -> Solution | None:
     return found if found and is_pattern(found) else None
 
 
-def _by_damping(setting: Setting, rest: Array, rate: float) -> list[Solution]:
+def by_damping(setting: Setting, rest: Array, rate: float) -> list[Solution]:
     matrix = Linearisation(setting.model).matrix(rest, 2 * np.pi / setting.length)
     growth = float(eigenvalues(matrix).real.max())
     span = min(growth, 0) - _DAMPING_BELOW * abs(growth), _DAMPING_BEYOND * abs(growth) + rate
@@ -124,10 +124,15 @@ def _by_damping(setting: Setting, rest: Array, rate: float) -> list[Solution]:
     return _from_onset(family, leaving_onset(family, setting, growth, rest), 0.0)
 
 
+def reach_of(value: float) -> Span:
+    """The range in which a parameter of this value is searched."""
+    return min(value / _REACH, value * _REACH), max(value / _REACH, value * _REACH)
+
+
 def _by_parameters(setting: Setting, held: HeldModel, at: Mapping[str, float]) -> Iterator[list[Solution]]:
     tries, k = [], 2 * np.pi / setting.length
     for index, (name, own) in enumerate(zip(setting.model.parameter_names, setting.model.parameters, strict=True)):
-        span: Span = (min(own / _REACH, own * _REACH), max(own / _REACH, own * _REACH))
+        span = reach_of(own)
         # A parameter may have no meaning that far away.
         with suppress(InputError):
             model = held([index]).across({index: span})
@@ -142,16 +147,16 @@ def _from_growth(setting: Setting, rest: Array) -> Iterator[list[Solution]]:
     dispersion = Dispersion(setting.model, rest)
     rate, fastest = dispersion.scan.rate, dispersion.fastest
     if dispersion.leading_growth(np.array(2 * np.pi / setting.length))[0] > 0:
-        yield _by_damping(setting, rest, rate)
+        yield by_damping(setting, rest, rate)
     if fastest.growth > 0 and fastest.wavenumber > 0 and not dispersion.unbounded:
-        for found in _by_damping(replace(setting, bounds=(0.0, 2 * np.pi / fastest.wavenumber)), rest, rate)[-1:]:
+        for found in by_damping(replace(setting, bounds=(0.0, 2 * np.pi / fastest.wavenumber)), rest, rate)[-1:]:
             yield list(filter(None, [at_wavelength(found, setting.length)]))
 
 
 def _from_decay(setting: Setting, rest: Array) -> Iterator[list[Solution]]:
     dispersion = Dispersion(setting.model, rest)
     if dispersion.leading_growth(np.array(2 * np.pi / setting.length))[0] < 0:
-        yield _by_damping(setting, rest, dispersion.scan.rate)
+        yield by_damping(setting, rest, dispersion.scan.rate)
 
 
 def _ways(setting: Setting, held: HeldModel, at: Mapping[str, float], is_quick: bool) -> Iterator[list[Solution]]:
@@ -175,16 +180,16 @@ def least_unstable(solutions: list[Solution], on_line: bool) -> Solution:
     return solutions[0] if len(solutions) == 1 else min(solutions, key=rank)
 
 
-def _is_same(first: Solution, second: Solution) -> bool:
+def is_same(first: Solution, second: Solution) -> bool:
     return np.allclose([*first.sizes, first.amplitude], [*second.sizes, second.amplitude], SAME, 0)
 
 
 def patterns_of(setting: Setting, held: HeldModel, at: Mapping[str, float], is_quick: bool = False) -> list[Solution]:
     """Up to the first that is no saddle. With `is_quick`, other parameters are left alone."""
     found, ways_left = list[Solution](), _WAYS_BEYOND_SADDLE
-    for arrivals in _ways(setting, held, at, is_quick):
+    for reached in _ways(setting, held, at, is_quick):
         ways_left -= bool(found)
-        found += [own for own in arrivals if not any(_is_same(own, known) for known in found)]
-        if not ways_left or (arrivals and not _is_saddle(Stability(arrivals[-1], True))):
+        found += [own for own in reached if not any(is_same(own, known) for known in found)]
+        if not ways_left or (reached and not is_saddle(Stability(reached[-1], True))):
             break
     return [replace(own, setting=replace(setting, held=own.setting.held)) for own in found]

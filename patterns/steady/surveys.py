@@ -1,7 +1,7 @@
 """The branches in a range of one parameter: from their onsets, or through a solution that is known."""
 
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -11,12 +11,28 @@ import numpy as np
 from ...core.arrays import Array, Span
 from ...core.errors import InputError
 from ...models.model import Model
-from .branches import SAME, Branch, Follower, Sample
+from .branches import SAME, Branch, Follower
 from .correcting import Point
+from .families import Family
+from .guesses import settled
 from .onsets import Equilibria, chosen_equilibria, leaving_onset, onsets_along
-from .search import MOST_STEPS, HeldModel, at_wavelength, carried, is_pattern, least_unstable, patterns_of, start_on
+from .samples import Sample
+from .search import (
+    MOST_STEPS,
+    HeldModel,
+    at_wavelength,
+    carried,
+    is_pattern,
+    is_saddle,
+    is_same,
+    least_unstable,
+    patterns_of,
+    start_on,
+)
 from .spaces import Setting, Solution
+from .stability import Stability
 from .stepping import Walk
+from .stretching import from_turing, stretched_patterns, turing_point
 from .switching import has_reached
 
 #: Outside the range, onsets are sought within the first factor of its ends, and a branch may turn within the second.
@@ -28,6 +44,11 @@ _MOST_DETOURS = 8
 _SEARCHED_SHARES = (0.5, 1.0, 0.0)
 #: The factors on the wavelength that are tried then, and the shares of a branch from which its pattern is stretched.
 _STRETCHES, _STRETCHED_SHARES = (0.75, 1.3, 0.5, 2.0, 0.25), (0.5, 0.2, 0.8)
+#: The shares of the range at which the experiment's start is run. They are closer at the end that is nearer to 0.
+_SIMULATED_SHARES = (0.05, 0.15, 0.35, 0.6, 0.9)
+
+#: From a wavelength to the experiment's start on it, as [field, point]; None if it has none.
+StartOn = Callable[[float], Array | None]
 
 
 def branch_through(follower: Follower, solution: Solution, value: float, on_line: bool) -> Branch | None:
@@ -38,6 +59,23 @@ def branch_through(follower: Follower, solution: Solution, value: float, on_line
     found = carried(wider, solution, value, inside, on_line)
     start = start_on(family, found, inside, on_line) if found else None
     return follower.through(start) if start else None
+
+
+def patterns_at(setting: Setting, held: HeldModel, at: Mapping[str, float], start: Array | None) -> list[Solution]:
+    """From onsets; from the `start`, if none of those is stable; and by stretching, if all are saddles."""
+    found = patterns_of(setting, held, at)
+
+    def is_new(solution: Solution) -> bool:
+        return not any(is_same(solution, known) for known in found)
+
+    if start is not None and not any(Stability(own, True).is_stable for own in found):
+        found += filter(is_new, filter(None, [settled([setting], start)]))
+    if all(is_saddle(Stability(own, True)) for own in found):
+        for own in filter(is_new, stretched_patterns(setting, held, at)):
+            found.append(own)
+            if not is_saddle(Stability(own, True)):
+                break
+    return found
 
 
 def _widened(span: Span, factor: float) -> Span:
@@ -51,6 +89,20 @@ def _is_at(sample: Sample, point: Point) -> bool:
     return sample.value == point.value and sample.solution.distance_from(point.solution) < SAME
 
 
+def _pairs_around(branches: list[Branch], value: float) -> list[tuple[Sample, Sample]]:
+    pairs = (pair for branch in branches for pair in itertools.pairwise(branch.samples))
+    return [(first, last) for first, last in pairs if (first.value - value) * (last.value - value) <= 0]
+
+
+def _lies_on(branches: list[Branch], family: Family, solution: Solution, value: float) -> bool:
+    for pair in _pairs_around(branches, value):
+        # From a special point, the way along the branch may not be unique.
+        near = min(pair, key=lambda sample: sample.event is not None)
+        if (own := carried(family, near.solution, near.value, value, True)) and is_same(own, solution):
+            return True
+    return False
+
+
 @dataclass(frozen=True)
 class Survey:
     """Of the patterns of one wavelength, along the parameter with this index."""
@@ -60,6 +112,7 @@ class Survey:
     wavelength: float
     held: HeldModel
     at: Mapping[str, float]
+    start_on_wavelength: StartOn
     #: The onsets from which no branch could be started, once `branches` has run.
     unreached: list[float] = field(init=False, default_factory=list)
 
@@ -172,16 +225,55 @@ class Survey:
                 if not sample.solution.is_uniform and (found := at_wavelength(sample.solution, self.wavelength)):
                     yield found, sample.value
 
-    def branches(self, is_quick: bool = False) -> list[Branch]:
-        """From every onset in the range, or else the first that is found. `is_quick` leaves the long searches out."""
-        if found := self.from_onsets():
-            return found
-        ways = [
-            self._entering(),
-            self._searched(True),
-            *(() if is_quick else (self._stretched(), self._searched(False))),
-        ]
-        for solution, value in itertools.chain(*ways):
+    def _from_turing(self) -> Iterator[tuple[Solution, float]]:
+        """By continuation in the wavelength, from a Turing instability in the range or near it."""
+        low, high = span = self.follower.family.span
+        for wide in (span, _widened(span, _REACH)):
+            # The model may have no meaning that far away.
+            with suppress(InputError):
+                family, setting = replace(self.follower.family, span=wide), self._setting(wide)
+                turing = turing_point(setting, self.at, self.index, wide, span)
+                if turing and (points := from_turing(family, setting, turing)):
+                    nearest = min(points, key=lambda point: abs(point.value - (low + high) / 2))
+                    inside = [point for point in points if low < point.value < high] or [nearest]
+                    yield inside[len(inside) // 2].solution, inside[len(inside) // 2].value
+                    return
+
+    def _simulated(self, known: list[Branch]) -> Iterator[tuple[Solution, float]]:
+        """From the experiment's start, at values where no stable pattern is known by then."""
+        family, (near, far) = self.follower.family, sorted(self.follower.family.span, key=abs)
+        if (start := self.start_on_wavelength(self.wavelength)) is None:
+            return
+        for value in (near + share * (far - near) for share in _SIMULATED_SHARES):
+            if not any(first.stable_after for first, _ in _pairs_around(known, value)):
+                setting = family.at(self.setting, value)
+                if found := settled([setting, *family.trials(setting)], start):
+                    yield found, value
+
+    def _first_branches(self, ways: Iterator[tuple[Solution, float]]) -> list[Branch]:
+        for solution, value in ways:
             if branch := branch_through(self.follower, solution, value, True):
                 return self._with_returns(branch)
         return []
+
+    def _with_detached(self, branches: list[Branch]) -> list[Branch]:
+        """And those that no onset of this wavelength leads to."""
+        family, branches = self.follower.family, list(branches)
+        for solution, value in itertools.chain(self._from_turing(), self._simulated(branches)):
+            inside = min(max(value, family.span[0]), family.span[1])
+            found = carried(replace(family, span=family.around(value)), solution, value, inside, True)
+            if found and not _lies_on(branches, family, found, inside):
+                branches += self._first_branches(iter([(found, inside)]))
+        return branches
+
+    def branches(self, is_row: bool = False) -> list[Branch]:
+        """From every onset in the range, or else the first that is found; and detached ones if none is stable.
+
+        A row of a balloon always gets the detached ones, but not the long searches.
+        """
+        found = self.from_onsets() or self._first_branches(itertools.chain(self._entering(), self._searched(True)))
+        if is_row or not any(sample.stable_after for branch in found for sample in branch.samples):
+            found = self._with_detached(found)
+        if found or is_row:
+            return found
+        return self._first_branches(itertools.chain(self._stretched(), self._searched(False)))

@@ -19,6 +19,8 @@ from .stepping import TOLERANCE
 
 #: The first point's distance from the special one, in steps, and the factor by which a trial is changed.
 _FIRST_DISTANCE, _CHANGE, _MOST_TRIALS = 0.04, 4, 14
+#: The unit of an absent field is sought by so many such trials, which cover 24 decades on either side of 1.
+_MOST_TRIALS_FOR_UNIT = 40
 #: The first point's value lies within this share of a step, so that no special point is passed over.
 _MOST_SHIFT = 2e-3
 #: Absent fields have no unit, so they grow until the value has moved by this share of a step.
@@ -36,7 +38,7 @@ def _first_point(corrector: Corrector, origin: Point, mode: Direction) -> tuple[
     distance, is_absent = _FIRST_DISTANCE, ~origin.solution.state.any(1) & mode.state.any(1)
     has_unit, best = not is_absent.any(), None
     low, high = corrector.family.span
-    for _ in range(_MOST_TRIALS):
+    for _ in range(_MOST_TRIALS if has_unit else _MOST_TRIALS_FOR_UNIT):
         step = mode.times(distance / corrector.length(mode))
         found = corrector.corrected(origin.place.plus(step), step)
         shift = abs(found.value - origin.value) / corrector.value_scale if found else np.inf
@@ -82,7 +84,8 @@ def wave_departures(
     at, space = origin.point.solution, origin.point.solution.space
     assert isinstance(space, Fourier)
     values, vectors = np.linalg.eig(matrix)
-    close = _EQUAL * np.abs(matrix).max()
+    # Unlike the largest entry, the Perron root of |J| does not depend on the fields' units.
+    close = _EQUAL * np.abs(np.linalg.eigvals(np.abs(matrix))).max()
     # Of a pair, the one that moves right.
     first = min(np.flatnonzero(np.abs(values.real) <= np.abs(values.real).min() + close), key=lambda i: values[i].imag)
     speed = -values[first].imag / (harmonic * space.unit(at.setting))
@@ -144,16 +147,17 @@ def departures_from(family: Family, event: Event, is_symmetric: bool) -> list[De
     return sides or None
 
 
-def is_same_point(family: Family, first: Point, second: Point) -> bool:
+def is_same_point(family: Family, first: Point, second: Point, sizes: Array) -> bool:
+    """`sizes` are the fields' largest along a branch through one of them."""
     norms, others = (point.solution.space.norms(point.solution.state) for point in (first, second))
     is_near = abs(first.value - second.value) < _SAME_POINT * family.scale(first.value)
-    return is_near and np.allclose(norms, others, _SAME_FIELDS, _SAME_FIELDS**2 * max(norms.max(), others.max(), 1.0))
+    return is_near and bool((np.abs(norms - others) <= _SAME_FIELDS * others + _SAME_FIELDS**2 * sizes).all())
 
 
 def has_reached(branches: list[Branch], family: Family, point: Point) -> bool:
     """Whether one of the branches ends at this special point."""
-    ends = [sample.event for branch in branches for sample in (branch.samples[0], branch.samples[-1])]
-    return any(is_same_point(family, end.point, point) for end in ends if end)
+    ends = [(branch, sample.event) for branch in branches for sample in (branch.samples[0], branch.samples[-1])]
+    return any(is_same_point(family, end.point, point, branch.sizes) for branch, end in ends if end)
 
 
 def crossing_branches(follower: Follower, known: list[Branch], is_symmetric: bool) -> tuple[list[Branch], list[Event]]:
