@@ -27,11 +27,15 @@ _MOST_POINTS = 600
 _LONGEST, _LONG = 40, 5
 #: It stands still if it moves by less than this share of its range while ln(period) grows by the second number.
 _STILL, _STILL_OVER = 1e-7, 0.3
+#: Beside a saddle, shooting loses its digits as the period grows. If the branch sticks there, this share is enough.
+_NEARLY_STILL = 1e-4
 _MULTIPLIER_NOISE = 1e-9
 #: A test that is larger than this at its change of sign has jumped, as when two real multipliers turn complex.
 _CROSSED = 1e-3
-#: Along a branch only a cycle's extremes are shown, so few samples do.
-_SAMPLES = 8
+#: A branch crawls if so many steps together come to less than one longest step, as among canards.
+_CRAWLING_OVER = 25
+#: It is then given up, once it has taken so many time steps, which is a second or two.
+_STEPS_BEFORE_GIVING_UP = 2e6
 #: Two cycles at one value are the same if their periods, and their extremes against their ranges, agree to this share.
 _SAME_CYCLE = 1e-3
 #: The same for a field that is constant on the cycle, against its value.
@@ -70,7 +74,7 @@ def _passes(shooting: Shooting, first: Point, last: Point, value: float, cycle: 
     point = _at_value(shooting, first, last, value)
     if abs(point.z[LOG_PERIOD] - np.log(cycle.period)) > _SAME_CYCLE:
         return False
-    own = shooting.describe(point.z, samples=1)
+    own = shooting.outline(point.z)
     margin = _SAME_CYCLE * (cycle.most - cycle.least) + _SAME_IF_FLAT * np.abs(cycle.most)
     return bool((np.abs([own.most - cycle.most, own.least - cycle.least]) <= margin).all())
 
@@ -112,16 +116,22 @@ def _has_halved(shooting: Shooting, before: Point, after: Point) -> bool:
     return bool(split(after) @ split(before) < 0)
 
 
-def _nears_homoclinic(points: list[Point], span: Span) -> bool:
-    """There the period grows while the parameter stands still."""
+def _nears_homoclinic(points: list[Point], span: Span, still: float) -> bool:
+    """There the period grows while the parameter stands still, to this share of its range."""
     now = points[-1].z[LOG_PERIOD]
     recent = [p.z[VALUE] for p in itertools.takewhile(lambda p: p.z[LOG_PERIOD] > now - _STILL_OVER, reversed(points))]
-    is_still = len(recent) > 2 and np.ptp(recent) < _STILL * np.ptp(span)
+    is_still = len(recent) > 2 and np.ptp(recent) < still * np.ptp(span)
     return now - min(point.z[LOG_PERIOD] for point in points) > np.log(_LONG if is_still else _LONGEST)
 
 
+def _crawls(points: list[Point]) -> bool:
+    if len(points) <= _CRAWLING_OVER:
+        return False
+    return bool(np.linalg.norm((points[-1].z - points[-1 - _CRAWLING_OVER].z) / points[-1].scales) < 1)
+
+
 def _trace(shooting: Shooting, first: Point, span: Span) -> tuple[list[Point], Ending]:
-    points, start = [first], shooting.describe(first.z, samples=1)
+    points, start, patience = [first], shooting.outline(first.z), shooting.steps_taken + _STEPS_BEFORE_GIVING_UP
     for point in itertools.islice(shooting.trace(first, first_step=_FIRST_STEP), 1, None):
         if _has_turned_inside_out(shooting, points[-1], point):
             return points, "hopf"
@@ -135,11 +145,11 @@ def _trace(shooting: Shooting, first: Point, span: Span) -> tuple[list[Point], E
         points.append(point)
         if len(points) > _FIRST_POINTS and shooting.amplitude(point.z) < 2 * _FIRST_SIZE:
             return points, "hopf"
-        if _nears_homoclinic(points, span):
+        if _nears_homoclinic(points, span, _STILL):
             return points, "long period"
-        if len(points) >= _MOST_POINTS:
+        if len(points) >= _MOST_POINTS or (shooting.steps_taken > patience and _crawls(points)):
             break
-    return points, "stuck"
+    return points, "long period" if _nears_homoclinic(points, span, _NEARLY_STILL) else "stuck"
 
 
 def _events(shooting: Shooting, points: list[Point]) -> list[tuple[int, str, Point]]:
@@ -167,7 +177,7 @@ def _branch(shooting: Shooting, path: list[Point], ends: tuple[Ending, Ending]) 
     return CycleBranch(
         shooting=shooting,
         points=path,
-        cycles=[shooting.describe(point.z, _SAMPLES) for point in path],
+        cycles=[shooting.outline(point.z) for point in path],
         events=[CycleEvent(kind, float(point.z[VALUE]), shooting.describe(point.z)) for _, kind, point in events],
         ends=ends,
     )

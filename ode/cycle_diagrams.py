@@ -27,6 +27,8 @@ _SEARCHED_SHARES = (0.013, 0.149, 0.287, 0.431, 0.569, 0.713, 0.851, 0.987)
 _NARROWEST_GAP = 1e-4
 #: A chaotic flow has infinitely many branches, so at most this many are taken from the search.
 _MOST_SEARCHED_BRANCHES = 6
+#: Once those have taken so many time steps, which is a few seconds, only stable cycles are followed.
+_STEPS_FOR_UNSTABLE = 3e6
 
 
 @dataclass
@@ -116,23 +118,24 @@ def cycle_diagram(
     model: Model, index: int, span: Span, diagram: Diagram, start: Array | None, negative_too: bool
 ) -> CycleDiagram:
     """`diagram` is that of the equilibria, and `start` a state from which a trajectory is tried too."""
-    name, notes, followed = model.parameter_names[index], [], 0
+    name, notes, followed, steps = model.parameter_names[index], [], 0, 0
     branches, failed = _from_hopf_points(model, index, span, diagram)
     values = _searched_values(model.parameter_values[index], span, diagram)
     for value, (cycle, shooting, z) in _searched(model, index, values, start, negative_too):
         if any(branch.holds(value, cycle) for branch in branches):
             continue
-        if followed == _MOST_SEARCHED_BRANCHES:
+        if followed == _MOST_SEARCHED_BRANCHES or (steps > _STEPS_FOR_UNSTABLE and not cycle.stable):
             notes.append(
                 f"there are further cycles, such as one of period {cycle.period:.6g} at {name} = {value:.6g}, whose "
                 "branches were not followed. List those at one value with mottle cycles"
             )
             break
-        followed += 1
-        if branch := branch_through(shooting.along(span), np.append(z[:VALUE], value), span):
+        free = shooting.along(span)
+        if branch := branch_through(free, np.append(z[:VALUE], value), span):
             branches = _with_branch(branches, branch)
         else:
             failed.append(value)
+        followed, steps = followed + 1, steps + free.steps_taken - shooting.steps_taken
     failed += [b.values[at] for b in branches for at, end in zip((0, -1), b.ends, strict=True) if end == "stuck"]
     warnings = [f"a branch of cycles could not be followed beyond {name} = {value:.6g}" for value in failed]
     return CycleDiagram(branches, notes, list(dict.fromkeys(warnings)))

@@ -16,6 +16,8 @@ from .sizes import usual_nonlinear_sizes
 from .stability import Equilibrium
 
 _MOST_CYCLES = 30
+#: Of those that are to be continued, since only a few branches can be.
+_MOST_TO_CONTINUE = 5
 #: An orbit that closes is no equilibrium if its amplitude exceeds this.
 _LEAST_AMPLITUDE = 1e-3
 #: With a second multiplier this close to 1, an orbit belongs to a continuous family.
@@ -75,7 +77,7 @@ class _Collector:
         self._unconfirmed: list[float] = []
 
     def offer(self, shooting: Shooting, guess: Array) -> None:
-        if len(self.found) >= _MOST_CYCLES or not np.isfinite(guess).all():
+        if not np.isfinite(guess).all() or self._is_known(shooting, guess):
             return
         z = shooting.refine(guess)
         if z is None:
@@ -95,7 +97,7 @@ class _Collector:
         alike = [own.cycle for own in self.found if abs(own.z[LOG_PERIOD] - z[LOG_PERIOD]) < _SAME_PERIOD]
         if not alike:
             return False
-        cycle = shooting.describe(z, samples=1)
+        cycle = shooting.outline(z)
         margin = _SAME_EXTREMES * (cycle.most - cycle.least) + _SAME_IF_FLAT * self._sizes
         return any((np.abs([old.most - cycle.most, old.least - cycle.least]) <= margin).all() for old in alike)
 
@@ -144,5 +146,7 @@ def find_cycles(
     with np.errstate(all="ignore"):
         for shooting, guess in _guesses(kinetics, points, starts, sizes, index):
             collector.offer(shooting, guess)
+            if len(collector.found) == (_MOST_CYCLES if index is None else _MOST_TO_CONTINUE):
+                break
         warnings = collector.warnings()
     return Cycles(sorted(collector.found, key=lambda own: own.cycle.period), warnings, equilibria.hidden(negative_too))

@@ -62,6 +62,8 @@ _CLOSED = 1e-6
 _LARGEST_LOG = 700
 #: An extreme is flat, so placing it to 2^-14 of two steps gives it to rounding.
 _BISECTIONS = 14
+#: Half as many give it to about 1e-7, which is enough for an outline.
+_BISECTIONS_IN_OUTLINE = 7
 
 
 @dataclass(frozen=True)
@@ -111,6 +113,8 @@ class Shooting(Curve):
     tolerance = 1e-6
     #: -1 if time runs backwards.
     sense = 1
+    #: The time steps taken so far: a measure of work that is the same on every machine.
+    steps_taken = 0
 
     def __init__(self, kinetics: Kinetics, inside: Array, sizes: Array, vary: tuple[int, Span | None] | None = None):
         self.free = kinetics.expressions.free
@@ -164,9 +168,11 @@ class Shooting(Curve):
 
     def _flow(self, rows: Array, duration: float, value: float, tangents: int, path: Array) -> int:
         constants = self._field.constants(self.parameters(value))
-        return flow(
+        steps = flow(
             self._field.function, rows, constants, self.sense * duration, self._sizes, tangents, _TOLERANCE, path
         )
+        self.steps_taken += max(steps, 0)
+        return steps
 
     def _carry_vectors(self, places: Array, duration: float, value: float, tangents: int) -> Array:
         """Vectors y (see `stepping`) that start at `places`; NaN on failure."""
@@ -291,7 +297,11 @@ class Shooting(Curve):
             values[-1] = np.exp(min(segments.log_volumes.sum(), _LARGEST_LOG)) / np.prod(values[:-1]).real
         return values
 
-    def describe(self, z: Array, samples: int = SAMPLES) -> Cycle:
+    def outline(self, z: Array) -> Cycle:
+        """Quicker than `describe`, for its period, extremes and multipliers alone."""
+        return self.describe(z, samples=1, bisections=_BISECTIONS_IN_OUTLINE)
+
+    def describe(self, z: Array, samples: int = SAMPLES, bisections: int = _BISECTIONS) -> Cycle:
         period, value, places = period_of(z), z[VALUE], [self.nodes(z)]
         for _ in range(samples - 1):
             places.append(self.carry(places[-1], period / SEGMENTS / samples, value))
@@ -302,7 +312,7 @@ class Shooting(Curve):
         def extremes(sign: int) -> Array:
             found = []
             for field, at in enumerate(np.argmax(sign * path, axis=0)):
-                between = self._extreme(starts[at - 1], steps[at - 1] + steps[at], field, sign, value)
+                between = self._extreme(starts[at - 1], steps[at - 1] + steps[at], field, sign, value, bisections)
                 found.append(sign * max(sign * path[at, field], sign * between))
             return np.array(found)
 
@@ -314,10 +324,10 @@ class Shooting(Curve):
         order = np.lexsort((-values.imag, -np.abs(values)))
         return Cycle(period, values[order], bool((np.abs(others) < 1).all()), orbit, path, least, most)
 
-    def _extreme(self, place: Array, duration: float, field: int, sign: int, value: float) -> float:
+    def _extreme(self, place: Array, duration: float, field: int, sign: int, value: float, bisections: int) -> float:
         """A field's greatest (sign 1) or least value within `duration` from `place`, by bisection on its rate."""
         outputs, best = (self._fields[field], self._field_rates[field]), -np.inf
-        for halving in range(1, _BISECTIONS + 1):
+        for halving in range(1, bisections + 1):
             trial = self.carry(place, duration / 2**halving, value)
             height, rate = sign * self.kinetics.evaluate(outputs, trial, self.parameters(value))
             best = max(best, height)
