@@ -5,6 +5,8 @@ Each panel's Fourier integral is known in closed form (Filon's method): ∫ P_n(
 only a few more panels.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from ..core.arrays import Array
@@ -33,6 +35,8 @@ _OSCILLATORY_FROM = 7
 _WITHIN_WIDTH, _WITHIN_RIPPLE = 0.7, 0.999
 #: What lies beyond this many widths is a smooth tail, which puts no ripples in the transform.
 _FARTHEST_RIPPLE = 4
+#: Against the largest value, the least from which an exponential tail is continued. Its reciprocal must not overflow.
+_LEAST_IN_TAIL = 1e-200
 
 
 def _panel_integrals(samples: Array, z: Array) -> Array:
@@ -118,20 +122,31 @@ class Piecewise(Kernel):
         return self._written(distance) / self._divisor
 
     def _significant(self, rate: float) -> Array:
-        """The panels that count in the integral of K(x) exp(rate |x|)."""
+        """The panels that count in K(x) exp(rate |x|). It may diverge on one side, which must not hide the other."""
         with np.errstate(divide="ignore"):
             weight = np.log(self._shares) + rate * np.abs(self._centres)
-        return np.flatnonzero(weight > weight.max() + np.log(NEGLIGIBLE))
+        return np.flatnonzero(weight > np.log(NEGLIGIBLE * self._shares.max()))
 
     def pieces(self, rate: float = 0.0) -> Array:
         kept = self._significant(rate)
         return self._edges[kept[0] : kept[-1] + 2]
 
+    @cached_property
+    def _exponential_tails(self) -> list[tuple[int, float, float]]:
+        """For each side that has one: its sign, its rate, and the last edge at which the kernel has not underflowed."""
+        seen = self._edges[np.abs(self.values(self._edges)) > _LEAST_IN_TAIL * np.abs(self._samples).max()]
+        rates = zip((-1, 1), self.tail_rates, strict=True)
+        return [(side, rate, side * (side * seen).max()) for side, rate in rates if 0 < rate < np.inf]
+
     def transform(self, k: Array) -> Array:
         k = np.asarray(k)
         distinct, position = np.unique(k, return_inverse=True)
-        panels = np.union1d(self._significant(0.0), self._significant(np.abs(k.imag).max(initial=0.0)))
+        panels = self._significant(np.abs(k.imag).max(initial=0.0))
         total = np.zeros(distinct.shape, complex)
+        for side, rate, end in self._exponential_tails if k.imag.any() else ():
+            # Near the rate at which the transform diverges, it comes from ever farther out than any panel.
+            panels = panels[side * self._centres[panels] < side * end]
+            total += self.values(np.array(end)) * np.exp(-1j * distinct * end) / (rate + 1j * side * distinct)
         for j in panels:
             shift = self._halves[j] * np.exp(-1j * distinct * self._centres[j])
             total += shift * _panel_integrals(self._samples[j], distinct * self._halves[j])

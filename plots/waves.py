@@ -18,7 +18,7 @@ _TRANSIENT_PARTS = 12
 _SEAM_JUMP = 0.2
 #: A wave is shown where it differs from its ends by this share of its range, and that share of its width beside.
 _FLAT, _BESIDE_WAVE = 1e-3, 0.1
-_KINDS = ("pulled", "pushed", "bistable", "pulse")
+_KINDS = ("pulled", "pushed", "bistable", "pulse", "undecided")
 _POINT_LINES = (":", "-.", "--", "-")
 #: The axis of speeds spans at least this share of the speed, so that the grid's own wobble stays small.
 _LEAST_SPAN = 0.02

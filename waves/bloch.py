@@ -23,16 +23,18 @@ _ROUNDING, _MOST_ITERATIONS = 1e-14, 100
 _BEYOND, _NEAREST = 0.1, 3
 
 
-def _perron_root(matrix: Any) -> float | None:
+def _perron_root(matrix: Any, balance: Array) -> float | None:
     """By Noda's iteration: inverse iteration from above, with the largest row sum of the rebalanced matrix as shift.
 
-    None unless the eigenvector is positive, as it is where the invaders only help each other.
+    None unless the eigenvector is positive, as it is where the invaders only help each other. `balance` is a guess at
+    that vector, and is improved in place for the next call.
     """
     from scipy.sparse import diags_array, eye_array
     from scipy.sparse.linalg import splu
 
     count, bound = matrix.shape[0], np.inf
     rounding = _ROUNDING * abs(matrix).max() + TINY
+    matrix = diags_array(1 / balance) @ matrix @ diags_array(balance)
     for _ in range(_MOST_ITERATIONS):
         last, bound = bound, float(matrix.sum(1).max())
         if last - bound < rounding:
@@ -41,6 +43,8 @@ def _perron_root(matrix: Any) -> float | None:
         if not (vector > 0).all():
             break
         matrix = diags_array(1 / vector) @ matrix @ diags_array(vector)
+        balance *= vector / (balance * vector).max()
+    balance[:] = 1.0
     return None
 
 
@@ -73,6 +77,7 @@ class Bloch:
                 part[kept] for part in (self._rows, self._columns, apart, self._values)
             )
         self._distances, self._is_map = apart * length / cells, model.is_map
+        self._balance = np.ones(self._size)
 
     def rate(self, s: float) -> float:
         from scipy.sparse import csc_array
@@ -80,7 +85,7 @@ class Bloch:
 
         values = self._values * np.exp(s * self._distances)
         matrix = csc_array((values, (self._rows, self._columns)), shape=(self._size,) * 2)
-        if self._free < self._size or (leading := _perron_root(matrix)) is None:
+        if self._free < self._size or (leading := _perron_root(matrix, self._balance)) is None:
             sums = matrix.sum(1)[: self._free]
             shift = sums.max() + _BEYOND * (np.abs(sums).max() or 1.0)
             leading = eigs(matrix, _NEAREST, sigma=shift, v0=np.ones(self._size), return_eigenvectors=False).real.max()

@@ -1,6 +1,6 @@
 """A window that follows a front, advanced by the stencil engine.
 
-It takes what `window` cannot: maps, periodic habitats, thresholds, and diffusion that varies or vanishes. Its mesh is
+It takes what `window` cannot: periodic habitats, thresholds, and diffusion that varies or vanishes. Its mesh is
 fixed. It moves by whole cells, or by whole periods, and takes the engine's history with it.
 """
 
@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..core.arrays import Array
+from ..models.conditions import Wall
 from ..models.model import Model
 from ..models.walls import OUTFLOW, walls_for
 from ..pde.engine import Constrained, Problem
@@ -45,6 +46,9 @@ class Ground:
     is_rough: bool = False
     #: What `model` and `ahead` are departures from.
     base: Array | None = None
+    #: The fields that are zero ahead and grow there, and the kernels that carry them.
+    invaders: tuple[int, ...] = ()
+    invaders_kernels: tuple[int, ...] = ()
 
     def in_departures(self) -> "Ground":
         """A tail on a state other than zero keeps its digits only as a departure. That needs a uniform state."""
@@ -60,12 +64,26 @@ def engine_for(model: Model, grid: Grid, values: Array, until: float, tolerance:
     return (StencilMap if model.is_map else StencilSolver)(problem)
 
 
-def _between_walls(model: Model, bounds: tuple[float, float], count: int) -> tuple[Model, Grid]:
-    """With walls that a uniform state does not feel."""
+def _between_walls(ground: Ground, bounds: tuple[float, float], count: int) -> tuple[Model, Grid]:
+    """With walls that the states at the two ends do not feel.
+
+    Against a drift, a leading wall that held the invaders back would let them grow there, and set off a false front.
+    So they leave through it, and so do their seeds.
+    """
+    model = ground.model
     if not first_asymmetry(model, [True]):
         return model, Grid((bounds,), (count,), ("mirror",))
-    recipes = tuple(replace(recipe, walls="reflect") for recipe in model.kernel_recipes)
-    conditions = walls_for(model, [bounds], {}, {0: OUTFLOW}).conditions
+    recipes = tuple(
+        replace(recipe, walls="cut" if index in ground.invaders_kernels else "reflect")
+        for index, recipe in enumerate(model.kernel_recipes)
+    )
+    leading = Wall(0, int(ground.direction > 0))
+    conditions = tuple(
+        replace(condition, residual=model.field_symbols[condition.field])
+        if condition.wall == leading and condition.field in ground.invaders
+        else condition
+        for condition in walls_for(model, [bounds], {}, {0: OUTFLOW}).conditions
+    )
     return replace(model, kernel_recipes=recipes, conditions=conditions), Grid((bounds,), (count,), ("open",))
 
 
@@ -92,7 +110,7 @@ class EngineWindow:
     def _start(self, values: Array) -> None:
         ground, count = self._ground, values.shape[1]
         low, high = sorted(ground.origin + ground.direction * (edge - 0.5) * self.spacing for edge in (0, count))
-        model, grid = _between_walls(ground.model, (low, high), count)
+        model, grid = _between_walls(ground, (low, high), count)
         self._engine = engine_for(model, grid, values[:, :: ground.direction], _FAR_OFF * self.step, self._tolerance)
         self._began, self._before = self.t, values
         self.state = values - self._ahead(count)[: len(values)]

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.blas import one_thread
 from ..core.errors import InputError, located
 from ..models.expr import SWITCHES, walk
 from ..models.linear import Linearisation
@@ -146,12 +147,13 @@ class Front:
     def refiner(self, scales: Scales) -> Refiner:
         return Refiner(Edge(self._uniform, self.ahead, self.direction), self.linear, scales)
 
+    @one_thread()
     def _measure(self, progress: Callable[[float], None]) -> Measurement:
         model, seed = self._uniform, self._seed
         behind, ripple = disturbed(model, self.ahead) if seed.state is None else (seed.state, 0.0)
         least, most = np.sort(np.abs(_own_diffusivities(as_flow(model), np.array([self.ahead, behind]))), axis=0)
         has_corner = any(node.uses("u") for node in self._switches) or bool(((least == 0) & (most > 0)).any())
-        needs_engine = has_corner or model.is_map or self.habitat or (most - least > _SAME_DIFFUSIVITY * most).any()
+        needs_engine = has_corner or self.habitat or (most - least > _SAME_DIFFUSIVITY * most).any()
         invasion = Invasion(
             edge=Edge(model, self.ahead, self.direction),
             behind=behind,

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..core.arrays import Array
+from ..core.arrays import BLOW_UP, Array
 from ..core.errors import NumericalError
 from ..ode.kinetics import Kinetics
 from .edge import Edge
@@ -20,15 +20,14 @@ from .rear import is_stable
 from .scales import Scales
 from .spreading import Spreading
 from .wakes import Passage, Rear, describe_wake, judge_rear
-from .window import Window, planar
+from .window import MapWindow, Window, planar
 
 #: A run's first duration is sampled this often; more often where the front wobbles with each period.
 _SAMPLES, _SAMPLES_IN_HABITAT = 400, 1500
 #: It has about this many snapshots, of at most about so many points.
 _SNAPSHOTS, _SNAPSHOT_POINTS = 135, 4500
-#: The window reaches this many tail lengths ahead, where the tail is 1e-11. A pulled front's edge also spreads
-#: diffusively, and must not feel the window's end, which is therefore so many of its widths farther.
-TAIL_LENGTHS, _DIFFUSION_WIDTHS = 25, 5.5
+#: The window reaches this many tail lengths beyond the leading edge, where the tail has fallen by 1e-11.
+TAIL_LENGTHS = 25
 #: The window's size is a multiple of this many cells, so that it seldom changes.
 _CHUNK = 64
 #: The engine's tolerance at the first resolution: for a smooth front, and where a corner's error is far larger anyway.
@@ -38,7 +37,7 @@ _START_CELLS = 3
 #: The position is where the profile has this share of its jump, with that sharpness: in the leading edge, where the
 #: front may be pulled, and else near its middle.
 _EDGE_LEVEL, _EDGE_SHARPNESS, _MIDDLE_LEVEL, _MIDDLE_SHARPNESS = 0.05, 1, 0.4, 3
-#: A departure of this many times the states' size has blown up.
+#: A departure of this many times the states' size may have blown up.
 _BLOWN_UP = 1e6
 #: The resolution is judged after this many relaxation times and steps, once the start has smoothed out.
 _SETTLING_TIMES, _SETTLING_STEPS = 3, 20
@@ -132,7 +131,14 @@ class Invasion:
         else:
             ahead = edge.model.completed(edge.state)
             ground = Ground(planar(edge.model, 1), edge.direction, ahead[:, None], is_rough=self.is_rough)
-        return ground.in_departures() if self.linear and ground.ahead[self.linear.leaders].any() else ground
+        if self.linear is None:
+            return ground
+        leaders = self.linear.leaders
+        if ground.ahead[leaders].any():
+            ground = ground.in_departures()
+        if ground.ahead[leaders].any():
+            return ground
+        return replace(ground, invaders=tuple(leaders.tolist()), invaders_kernels=tuple(edge.kernels_in(leaders)))
 
 
 class FrontRun:
@@ -160,7 +166,8 @@ class FrontRun:
             ground = invasion.ground(spacing)
             self.window = EngineWindow(ground, spacing, step, tolerance, int(cells[0]), share, invasion.behind)
         else:
-            self.window = Window(edge, spacing, step, 1 / scales.length, int(cells[0]), self._jump[:, None] * share)
+            kind = MapWindow if edge.model.is_map else Window
+            self.window = kind(edge, spacing, step, 1 / scales.length, int(cells[0]), self._jump[:, None] * share)
         leaders = np.arange(len(self._jump)) if linear is None else linear.leaders
         self._tracked = leaders[self._jump[leaders] != 0] if self._jump[leaders].any() else np.flatnonzero(self._jump)
         self._level, self._sharpness = (_EDGE_LEVEL, _EDGE_SHARPNESS) if linear else (_MIDDLE_LEVEL, _MIDDLE_SHARPNESS)
@@ -172,7 +179,7 @@ class FrontRun:
     def _cover(self, position: float, t: float, spacing: float) -> tuple[int, int]:
         """The first cell of the window, and the one beyond its last."""
         scales = self._scales
-        ahead = TAIL_LENGTHS * scales.length + _DIFFUSION_WIDTHS * math.sqrt(scales.spreading * t) + scales.margin
+        ahead = TAIL_LENGTHS * scales.length + scales.edge_width_at(t) + scales.margin
         first = math.floor((position - scales.wake) / spacing)
         return first, first + _CHUNK * math.ceil((scales.wake + ahead) / spacing / _CHUNK)
 
@@ -188,8 +195,10 @@ class FrontRun:
         return float(window.spacing * (window.first + invaded_cells))
 
     def _check(self, strict: bool) -> None:
-        window = self.window
-        if not np.abs(window.state).max() < _BLOWN_UP * (np.abs(self._jump) + np.abs(self._ahead)).max():
+        window, largest = self.window, np.abs(self.window.state).max()
+        # A field that is rare on both sides may still abound in the front. Only a rough one has blown up.
+        is_huge = largest > _BLOWN_UP * (np.abs(self._jump) + np.abs(self._ahead)).max()
+        if not largest < BLOW_UP or (is_huge and any(window.too_coarse(np.abs(self._jump)))):
             raise TooCoarse(in_space=False, t=window.t)
         if strict and window.t > _SETTLING_TIMES * self._scales.time and window.steps > _SETTLING_STEPS:
             in_time, in_space = window.too_coarse(np.abs(self._jump))

@@ -28,17 +28,15 @@ _RETURNED = 1e-3
 _SAWTOOTH_CELLS = 4
 _UNSTABLE_BEHIND = "the state behind is itself unstable, so a second front or an oscillation may follow farther back"
 _BEYOND_WINDOW = "the recovery outlasts the simulated wake, so `behind` is where the kinetics lead from its end"
-_NO_STATE_BEHIND = (
-    "the simulated wake reaches no equilibrium, so `behind` is only the state at its end, and a pulse may pass as a "
-    "front. Check it with simulate on a long domain"
-)
+_STILL_CHANGING = "the simulated wake reaches no equilibrium, so `behind` is only the state at its end"
+_NO_STATE_BEHIND = f"{_STILL_CHANGING}, and a pulse may pass as a front. Check it with simulate on a long domain"
 
 
 @dataclass
 class Measurement:
     speed: float
     error: float
-    #: pulled, pushed, bistable or pulse
+    #: pulled, pushed, bistable, pulse or undecided
     kind: str
     wake: Wake
     behind: Array
@@ -63,8 +61,8 @@ class Measurement:
         return replace(self, speed=-self.speed, behind=behind, positions=-self.positions, frames=frames, wave=wave)
 
 
-def _beats(linear: Spreading, fit: SpeedFit) -> bool:
-    return fit.speed > linear.speed + 2 * fit.error + _PUSHED_MARGIN * abs(linear.speed)
+def _beats(speed: float, fit: SpeedFit) -> bool:
+    return fit.speed > speed + 2 * fit.error + _PUSHED_MARGIN * abs(speed)
 
 
 def _has_same_shape(simulated: Profile, solved: Profile, length: float) -> bool:
@@ -109,9 +107,23 @@ def _kind(invasion: Invasion, fit: SpeedFit, wave: Wave | None, has_returned: bo
     if fit.speed < linear.speed - 2 * fit.error - (_PUSHED_MARGIN + _SLOW_MARGIN) * abs(linear.speed):
         return "pulled", [
             "the measured front is slower than the linear spreading speed: the state behind may not set off the "
-            "fastest invader. Try another --behind"
+            "fastest invader, or the fields are coupled too weakly for it to take the lead in time. "
+            "Try another --behind"
         ]
-    return "pushed" if _beats(linear, fit) else "pulled", []
+    if _beats(linear.speed + linear.leeway, fit):
+        return "pushed", []
+    if _beats(linear.speed, fit):
+        return "undecided", [
+            f"the measured front is faster than predicted, but the linear equations alone may reach "
+            f"{linear.speed + linear.leeway:.6g}, so it need not be pushed. Check it with simulate and fronts"
+        ]
+    return "pulled", []
+
+
+def _covering(fit: SpeedFit, linear: Spreading) -> float:
+    """A pulled front has the linear speed in the end. If it is still farther from that than its error, it errs more."""
+    distance = abs(fit.speed - linear.speed)
+    return fit.error if distance <= fit.error else fit.error + distance
 
 
 def _by_simulation(run: FrontRun, trials: Trials) -> tuple[FrontRun, SpeedFit]:
@@ -173,15 +185,15 @@ def measure_front(invasion: Invasion, scales: Scales, progress: Callable[[float]
     is_lost = rear.is_on_its_way and rear.theory is None and invasion.habitat is None
     return Measurement(
         speed=fit.speed,
-        error=fit.error,
+        error=_covering(fit, invasion.linear) if invasion.linear and kind == "pulled" else fit.error,
         kind=kind,
         wake=rear.wake,
         behind=behind,
         times=times,
         positions=positions,
         frames=run.frames,
-        warnings=trials.warnings + doubts + ([_NO_STATE_BEHIND] if is_lost else []),
+        warnings=trials.warnings + doubts + ([_NO_STATE_BEHIND] if is_lost and not invasion.linear else []),
         wave=wave,
         scales=trials.scales,
-        notes=[] if is_lost else _notes_on(rear),
+        notes=([_STILL_CHANGING] if invasion.linear else []) if is_lost else _notes_on(rear),
     )

@@ -108,10 +108,11 @@ class MovingFrame:
         self._guess, self._count, self._is_weighted = guess, guess.departures.shape[1], is_weighted
         self._decay_per_cell, self._derivatives = decay * guess.spacing, dict[int, Array]()
         self._weights = [
-            kernel_weights(kernel, guess.spacing, decay if felt.any() else 0.0)[:: -edge.direction]
+            kernel_weights(kernel, guess.spacing, decay if felt.any() else 0.0, edge.direction)[::-1]
             for kernel, felt in zip(edge.kernels, edge.felt, strict=True)
         ]
         self._kernels: dict[int, Array] = {}
+        self.factorisations = 0
 
     @property
     def work(self) -> float:
@@ -206,6 +207,7 @@ class MovingFrame:
                 residuals, by_speed, rows = self._equations(state, speed)
                 if self._needs_slopes:
                     factors = _Factors(rows, self._scales(state), guess.field, guess.origin)
+                    self.factorisations += 1
                 change, along = factors.solve(-residuals), factors.solve(by_speed)
                 faster = change[guess.field, guess.origin] / along[guess.field, guess.origin]
                 change -= faster * along

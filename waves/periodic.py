@@ -6,7 +6,6 @@ A tail exp(ωt - sx) φ(x) with a periodic φ has a largest rate ω(s) (see `blo
 
 import math
 from contextlib import suppress
-from dataclasses import replace
 from functools import cache, cached_property, partial
 from typing import Any
 
@@ -23,6 +22,7 @@ from ..pde.grid import Grid
 from ..pde.stencil.convolution import served_decay
 from ..pde.stencil.remap import resampled
 from .bloch import Bloch
+from .edge_width import EdgeWidth
 from .engine_window import Ground, engine_for
 from .spreading import SHOWN_DECAYS, Spreading
 
@@ -187,7 +187,9 @@ class PeriodicHabitat:
             self.warnings = [
                 f"{cells // 2} cells do not resolve the period: the predicted speed may err by {change:.0e} of itself"
             ]
-        return self._with_diffusion(Spreading(found.fun, np.array(self.invaders), math.exp(found.x)), bloch, direction)
+        decay = math.exp(found.x)
+        width = self._edge_width(bloch, direction, decay)
+        return Spreading(found.fun, np.array(self.invaders), decay, width=width, leeway=change * abs(found.fun))
 
     def tail_speeds(self, direction: int, linear: Spreading) -> tuple[Array, Array]:
         decays, bloch = SHOWN_DECAYS * (linear.decay_rate or np.nan), self._bloch(self.cells)
@@ -195,8 +197,9 @@ class PeriodicHabitat:
         return decays, np.array([bloch.rate(direction * decay) / decay for decay in decays])
 
     @staticmethod
-    def _with_diffusion(linear: Spreading, bloch: Bloch, direction: int) -> Spreading:
-        assert linear.decay_rate
-        step = _FOR_CURVATURE * linear.decay_rate
-        before, at, after = (bloch.rate(direction * (linear.decay_rate + n * step)) for n in (-1, 0, 1))
-        return replace(linear, diffusion=(before - 2 * at + after) / (2 * step**2))
+    def _edge_width(bloch: Bloch, direction: int, decay: float) -> EdgeWidth:
+        step = _FOR_CURVATURE * decay
+        before, at, after = (bloch.rate(direction * (decay + n * step)) for n in (-1, 0, 1))
+        return EdgeWidth.measured(
+            lambda s: bloch.rate(direction * s) / s, decay, (before - 2 * at + after) / (2 * step**2)
+        )

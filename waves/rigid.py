@@ -21,8 +21,10 @@ from .spreading import Spreading
 
 #: The grid reaches this many tail lengths ahead, and the second number beyond the simulated tail.
 _TAIL_LENGTHS, _BEYOND_TRUSTED = 40, 25
-#: A pulled front's grid is doubled twice, but first grows by at most this many. From the second on, a tail underflows.
-_MOST_GROWTH, _MOST_TAIL_LENGTHS = 80, 600
+#: On a longer grid than this, a tail underflows. A pulled front's grid is doubled twice, as far as that allows.
+_MOST_TAIL_LENGTHS = 600
+#: Against the speed, the distance from the linear speed at which a pulled front is solved again on the longest grids.
+_NEEDS_LONGEST_GRIDS = 3e-5
 #: The edge is linear only where it feels the wake through no kernel, which is so many of their widths farther.
 _KERNEL_WIDTHS = 2
 #: Below this share of its size, a simulated tail is replaced by the exponential.
@@ -38,6 +40,10 @@ _MOST_DOUBLINGS, _SETTLED = 5, 1e-8
 #: The operations in a factorisation that takes about half a second. An end that no longer changes the speed may
 #: take only the second share of that.
 _MOST_WORK, _FOR_ENDS = 1e10, 0.02
+#: A pulled front is solved on several grids, up to four times as long. So its first may take only this share.
+_FOR_FIRST_IF_PULLED = 0.1
+#: The operations in all factorisations for one wave. Beyond them, the best grid so far gives the result.
+_MOST_WORK_IN_ALL = 6 * _MOST_WORK
 _MOST_UNKNOWNS = 2**17
 #: The factor on the difference of two extrapolations, which is the error itself if the front is about to be pushed.
 _EXTRAPOLATION_SAFETY = 1.3
@@ -96,7 +102,7 @@ class Refiner:
     def __init__(self, edge: Edge, linear: Spreading | None, scales: Scales) -> None:
         self._edge, self._linear, self._least_speed = edge, linear, scales.least_speed
         self._felt_within = _KERNEL_WIDTHS * max((float(kernel.width) for kernel in edge.kernels), default=0.0)
-        self._is_marginal = has_steady_edge(linear)
+        self._is_marginal, self._work = has_steady_edge(linear), 0.0
         self._slowest = (linear and linear.decay_rate) or 1 / scales.length
 
     def _tail_speed(self, decay: float) -> float:
@@ -124,7 +130,10 @@ class Refiner:
         is_too_long = self._linear is not None and decay * guess.x[-1] > _MOST_TAIL_LENGTHS
         if is_too_long or frame.work > share * _MOST_WORK or guess.departures.size > _MOST_UNKNOWNS:
             return None
+        if self._work > _MOST_WORK_IN_ALL:
+            return None
         found = frame.solve()
+        self._work += frame.factorisations * frame.work
         if found is None or not self._linear:
             return found
         # An edge that changes sign belongs to another, slower wave.
@@ -154,7 +163,8 @@ class Refiner:
         trusted = replace(guess, departures=guess.departures[:, : last + 1])
         ahead = max(trusted.x[-1] + _BEYOND_TRUSTED / decay, _TAIL_LENGTHS / decay + self._felt_within)
         spacing = min(guess.spacing, MOST_DECAY_PER_CELL / decay)
-        found = self._solved(_resampled(trusted, spacing, -guess.x[0], ahead, decay), decay)
+        share = 1.0 if is_pushed else _FOR_FIRST_IF_PULLED
+        found = self._solved(_resampled(trusted, spacing, -guess.x[0], ahead, decay), decay, share)
         return (found, decay) if found else None
 
     def _scale(self, profile: Profile) -> float:
@@ -221,7 +231,7 @@ class Refiner:
     def _extrapolated(self, profile: Profile) -> _Estimate | None:
         """To an endless grid, by Richardson's rule. Aitken's errs to the other side, and so gives the error."""
         long, decay = [profile], self._slowest
-        growth = min(profile.x[-1], _MOST_GROWTH / decay)
+        growth = min(profile.x[-1], ((_MOST_TAIL_LENGTHS - 1) / decay - profile.x[-1]) / 3)
         for more in (growth, 2 * growth):
             longer = self._regridded(long[-1], decay, ahead=1 + more / long[-1].x[-1])
             if (found := self._solved(longer, decay)) is None:
@@ -239,6 +249,13 @@ class Refiner:
         """`change` is that from the last coarser grid."""
         if (best := self._extrapolated(profile)) is None:
             return None
+        assert self._linear is not None
+        if abs(best.speed - self._linear.speed) > _NEEDS_LONGEST_GRIDS * self._scale(profile):
+            # The law of 1/length² holds only on grids along which the fields have time to mix.
+            stretch = max(_MOST_TAIL_LENGTHS / 4 / (self._slowest * profile.x[-1]), 1.0)
+            longer = self._solved(self._regridded(profile, self._slowest, ahead=stretch), self._slowest)
+            if longer and (better := self._extrapolated(longer)):
+                profile, best = longer, better
         for _ in range(_MOST_REFINEMENTS):
             if change < best.error + _GOAL * self._scale(profile):
                 break
@@ -267,4 +284,5 @@ class Refiner:
 
     def continued(self, guess: Profile) -> Profile | None:
         """Into a stable state, from the wave at nearby parameters and on its grid."""
+        self._work = 0.0
         return self._solved(guess, self._slowest)

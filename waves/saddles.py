@@ -13,8 +13,12 @@ from ..core.arrays import TINY, Array
 Rates = Callable[[Array], Array]
 _CIRCLE = np.exp(2j * np.pi * np.arange(8) / 8)
 #: The circle's radius against Re s, or near the imaginary axis against that share of |s|. Eight points then give the
-#: derivatives to rounding, and stay clear of other branches.
+#: derivatives to rounding.
 _RADIUS = 1e-3
+#: The circle shrinks until the next root is this many times as far away as the branch moves on it.
+_CLEARANCE = 20
+#: Roots that are closer than this share count as one: a circle between them would show only rounding.
+_LEAST_GAP = 1e-7
 _ITERATIONS, _CONVERGED = 40, 1e-9
 #: A Newton step covers at most this share of |s|, and of the way to either edge of the strip where ω is defined.
 _LONGEST_STEP = 0.3
@@ -34,12 +38,22 @@ class Saddle:
         return self.rate.real / self.s.real
 
 
-def _expand(rates: Rates, s: complex, near: complex) -> tuple[complex, complex, complex]:
-    """ω, ω' and ω'' on the branch nearest to `near`, by Cauchy's formula on a small circle."""
-    radius = _RADIUS * (abs(s.real) + _RADIUS * abs(s))
+def _on_circle(rates: Rates, s: complex, radius: float, near: complex) -> tuple[complex, Array, float]:
+    """The root nearest to `near`, its changes around the circle, and its distance from the next root."""
     values = rates(s + radius * np.append(0, _CIRCLE))
     centre = values[0, np.argmin(np.abs(values[0] - near))]
     ring = values[1:][np.arange(len(_CIRCLE)), np.abs(values[1:] - centre).argmin(1)] - centre
+    distances = np.abs(values[0] - centre)
+    return centre, ring, distances[distances > 0].min(initial=np.inf)
+
+
+def _expand(rates: Rates, s: complex, near: complex) -> tuple[complex, complex, complex]:
+    """ω, ω' and ω'' on the branch nearest to `near`, by Cauchy's formula on a small circle."""
+    radius = _RADIUS * (abs(s.real) + _RADIUS * abs(s))
+    centre, ring, gap = _on_circle(rates, s, radius, near)
+    if _LEAST_GAP * abs(centre) < gap < (clearance := _CLEARANCE * np.abs(ring).max()):
+        radius *= gap / clearance
+        centre, ring, _ = _on_circle(rates, s, radius, near)
     return centre, np.mean(ring / _CIRCLE) / radius, 2 * np.mean(ring / _CIRCLE**2) / radius**2
 
 

@@ -12,6 +12,7 @@ from ..models.model import Model
 from ..turing.dispersion import Dispersion
 from ..turing.scan import Scan
 from .edge import Edge
+from .edge_width import EdgeWidth
 from .rear import as_flow
 from .spreading import Spreading
 
@@ -54,13 +55,16 @@ class Scales:
     length: float
     #: How long to run at first, for the front and the other fields ahead of it to relax.
     duration: float
-    #: How fast the leading edge spreads diffusively, and how much of the wake to keep.
-    spreading: float
+    #: How far the leading edge of a front into an unstable state reaches, and how much of the wake to keep.
+    edge_width: EdgeWidth | None
     wake: float
     #: The widest kernel's reach.
     margin: float
     #: The wavenumber with which the start is modulated.
     ripple: float
+
+    def edge_width_at(self, t: float) -> float:
+        return self.edge_width.at(t) if self.edge_width else 0.0
 
     @property
     def least_speed(self) -> float:
@@ -136,12 +140,12 @@ def _length_of_waves(model: Model, behind: Array, speed: float) -> float:
 def first_scales(model: Model, ahead: Array, behind: Array, linear: Spreading | None, ripple: float) -> Scales:
     is_map, model = model.is_map, as_flow(model)
     pace, slowest, spacing, length = _balance(model, ahead, behind)
-    time, spreading, speed = _RELAXATION / slowest, 0.0, length * slowest
+    time, edge_width, speed = _RELAXATION / slowest, None, length * slowest
     if linear and linear.decay_rate:
         speed, decay = abs(linear.speed), linear.decay_rate
-        diffusion = linear.diffusion or 1 / decay**2 * slowest
+        edge_width = linear.width or EdgeWidth(decay, slowest / decay**2)
         spacing, length = min(spacing, _CHANGE_PER_CELL / np.hypot(decay, linear.wavenumber_behind)), 1 / decay
-        time, spreading = 1 / (decay**2 * abs(diffusion.real)), abs(diffusion) ** 2 / abs(diffusion.real)
+        time = edge_width.relaxation_time
         pace = max(pace, _EDGE_MARGIN * (speed * decay + linear.frequency))
     margin = max((float(kernel.width) for kernel in model.kernels()), default=0.0)
     for_waves = min(_WAKE_LENGTHS * _length_of_waves(model, behind, speed), _LONGEST_WAKE * length)
@@ -159,7 +163,7 @@ def first_scales(model: Model, ahead: Array, behind: Array, linear: Spreading | 
         time=float(time),
         length=float(length),
         duration=float(min(duration, linear.safe_time if linear else np.inf)),
-        spreading=float(spreading),
+        edge_width=edge_width,
         wake=float(max(_WAKE_LENGTHS * length, for_waves, 2 * margin)),
         margin=margin,
         ripple=float(ripple),

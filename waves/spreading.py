@@ -1,12 +1,18 @@
 """The linear spreading speed into an unstable uniform state.
 
 For tails exp(ωt - sx), the speed is at most the envelope   c(λ) = max over k of Re ω(λ + ik)/λ,   at any λ > 0.
-The envelope's minimum is nearly always a saddle point of ω, and then it is the speed. Where it is not, the speed is
-that of the fastest pinched saddle (see `saddles`). One group's tail may also seed another group (anomalous spreading).
+The least of these bounds is the speed if it lies at a saddle point of ω. That is so in two cases that need no search:
+
+- The minimum lies on the real axis, with a real leading root. For a cooperative system this is the theorem that the
+  least Perron root over s is the speed (Weinberger, Lewis and Li).
+- Two roots meet at the minimum. Weakly coupled branches avoid crossing there, within a distance too small to resolve.
+
+Otherwise the speed is that of the fastest pinched saddle (see `saddles`). One group's tail may also seed another group
+(anomalous spreading).
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -17,6 +23,7 @@ from ..core.errors import InputError, NumericalError
 from ..models.model import Model
 from ..turing.dispersion import GROWTH_NOISE, Dispersion
 from .edge import Edge
+from .edge_width import EdgeWidth
 from .rear import as_flow
 from .saddles import Saddle, find_saddle, is_pinched
 
@@ -24,7 +31,8 @@ from .saddles import Saddle, find_saddle, is_pinched
 _UNBOUNDED = 1e300
 #: Wavenumbers are sampled this often to a decade, from the second number times the scan's least; decay rates half as
 #: often. At each decay rate λ, the last multiples of λ are added.
-_PER_DECADE, _FROM_LEAST, _NEAR_DECAY = 12, 10, np.geomspace(0.1, 10, 24)
+_PER_DECADE, _FROM_LEAST = 12, 10
+_NEAR_DECAY = np.union1d(np.geomspace(1e-7, 0.1, 13), np.geomspace(0.1, 10, 24))
 #: Decay rates reach these factors beyond the scan's wavenumbers, span at least the third, and stop at the fourth share
 #: of the rate at which a kernel's transform diverges.
 _BELOW_SCAN, _ABOVE_SCAN, _LEAST_SPAN, _SHORT_OF_DIVERGENCE = 1e-2, 100, 1e-3, 0.9999
@@ -58,7 +66,10 @@ class Spreading:
     decay_rate: float | None = None
     #: Of the leading edge, seen from the moving front.
     frequency: float = 0.0
-    diffusion: complex = 0.0
+    #: None without a decay rate.
+    width: EdgeWidth | None = None
+    #: By how much the linear equations could be faster than `speed`. Only a front that beats that too is surely pushed.
+    leeway: float = 0.0
     #: Whether one field's tail seeds another and makes it faster than either alone.
     anomalous: bool = False
     #: Where one branch's tail outruns another's front, even relative rounding errors overtake it after this time.
@@ -128,26 +139,84 @@ class _Group:
             return None
         return drift if abs(drift) > _SAME * self.growth / last else 0.0
 
+    def _real_tail_speeds(self, decays: Array) -> Array:
+        """Those of tails without waves, which bound the envelope from below."""
+        with np.errstate(all="ignore"):
+            speeds = self.rates(decays).real.max(-1) / decays
+        return np.where(np.isfinite(speeds) & (decays < self.steepest), speeds, _UNBOUNDED)
+
+    def _real_tail_speed(self, decay: float) -> float:
+        return float(self._real_tail_speeds(np.array([decay]))[0])
+
+    def _leading_root(self, s: complex) -> complex:
+        roots = self.rates(s)
+        return complex(roots[np.argmax(roots.real)])
+
+    def _are_same_speed(self, speed: float, bound: float, decay: float) -> bool:
+        return abs(speed - bound) <= _SAME * (abs(bound) + self.growth / decay)
+
+    def _saddle_at(self, s: complex, bound: float) -> Saddle | None:
+        """The one nearby, if it attains the bound."""
+        saddle = find_saddle(self.rates, s, self._leading_root(s), self.steepest)
+        return saddle if saddle and self._are_same_speed(saddle.speed, bound, s.real) else None
+
+    def _on_real_axis(self) -> Spreading | None:
+        """If the slowest tail without waves is also the fastest of its decay rate, then it is the envelope's least."""
+        speeds = np.append(self._real_tail_speeds(self.decays), _UNBOUNDED)
+        at = int(np.argmin(speeds))
+        if at == 0 or (self.steepest == np.inf and speeds[at + 1] == _UNBOUNDED):
+            return None
+        decay, bound = _minimum(
+            self._real_tail_speed, self.decays[at - 1], np.append(self.decays, self.steepest)[at + 1]
+        )
+        beside = [
+            self._leading_root(decay * (1 + side * _SAME)) for side in (-1, 0, 1)[: 2 + (decay < self.decays[-1])]
+        ]
+        if any(abs(root.imag) > _NO_FREQUENCY * self.growth for root in beside):
+            return None
+        if not self._are_same_speed(self.envelope(decay), bound, decay):
+            return None
+        saddle = self._saddle_at(complex(decay), bound) or Saddle(complex(decay), complex(bound * decay), np.inf)
+        return self._at_saddle(saddle, self._real_tail_speed)
+
+    def _double_root(self, s: complex) -> Saddle | None:
+        """The saddle point that lies within rounding of s, if another root meets the leading one there."""
+        leading = self._leading_root(s)
+        distances = np.sort(np.abs(self.rates(s) - leading))
+        if len(self.fields) > 1 and distances[1] <= _SAME * (abs(leading) + self.growth):
+            return Saddle(s, leading, np.inf)
+        return None
+
+    def _at_saddle(self, saddle: Saddle, tail_speed: Callable[[float], float]) -> Spreading:
+        frequency = abs((saddle.rate - saddle.speed * saddle.s).imag)
+        if frequency <= _NO_FREQUENCY * abs(saddle.rate):
+            frequency = 0.0
+        width = EdgeWidth.measured(tail_speed, saddle.s.real, saddle.diffusion)
+        return Spreading(saddle.speed, self.fields, saddle.s.real, frequency, width)
+
     def spreading(self) -> Spreading:
         if self.steepest == 0:
             return Spreading(np.inf, self.fields)
+        if found := self._on_real_axis():
+            return found
         bounds = self._rough_envelope()
         at = int(np.argmin(bounds))
         if (drift := self._pure_drift(bounds, at)) is not None:
             return Spreading(drift, self.fields)
         decay, bound = _minimum(self.envelope, self.decays[max(at - 1, 0)], self.decays[min(at + 1, len(bounds) - 1)])
-        s, safe_time = complex(decay, self._crest(decay).wavenumber), np.inf
-        values = self.rates(s)
-        saddle = find_saddle(self.rates, s, values[np.argmax(values.real)], self.steepest)
-        if saddle is None or abs(saddle.speed - bound) > _SAME * (abs(bound) + self.growth / decay):
-            if decay > _AT_DIVERGENCE * self.steepest:
-                return Spreading(bound, self.fields, decay)
-            # The bound's least value is where two branches cross, which is no saddle.
-            saddle, safe_time = self._fastest_pinched(decay, bound), _ROUNDING_FOLDINGS / self.growth
-        frequency = abs((saddle.rate - saddle.speed * saddle.s).imag)
-        if frequency <= _NO_FREQUENCY * abs(saddle.rate):
-            frequency = 0.0
-        return Spreading(saddle.speed, self.fields, saddle.s.real, frequency, saddle.diffusion, safe_time=safe_time)
+        s = complex(decay, self._crest(decay).wavenumber)
+        if saddle := self._saddle_at(s, bound) or self._double_root(s):
+            return self._at_saddle(saddle, partial(self.envelope, zooms=_ROUGH_ZOOMS))
+        if decay > _AT_DIVERGENCE * self.steepest:
+            return Spreading(bound, self.fields, decay)
+        # The least bound lies where two branches of different frequencies are equally fast, which is no saddle.
+        saddle = self._fastest_pinched(decay, bound)
+        return replace(
+            self._at_saddle(saddle, self.envelope),
+            width=EdgeWidth(saddle.s.real, saddle.diffusion),
+            leeway=bound - saddle.speed,
+            safe_time=_ROUNDING_FOLDINGS / self.growth,
+        )
 
     def _fastest_pinched(self, decay: float, bound: float) -> Saddle:
         found: list[Saddle] = []
@@ -192,7 +261,8 @@ def _seeded(source: _Group, own: Spreading | None, target: _Group, led: Spreadin
         return None
     # The bracket may span many decades, so the tolerance is relative alone.
     decay = brentq(lead, low, high, xtol=TINY, rtol=_ROOT_TOLERANCE, maxiter=_ROOT_ITERATIONS)
-    return Spreading(target.envelope(decay), target.fields, decay, anomalous=True)
+    width = EdgeWidth.measured(lambda s: max(source.envelope(s), target.envelope(s)), decay, np.inf)
+    return Spreading(target.envelope(decay), target.fields, decay, width=width, anomalous=True)
 
 
 def linear_spreading(model: Model, ahead: Array, direction: int = 1, absent: Array | None = None) -> Spreading | None:

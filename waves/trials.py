@@ -4,7 +4,6 @@ First comes a run that is resolved. If need be, it is made long enough for its s
 finer grids until the speed no longer changes. The error bar is the sum of the fit's and of that last change.
 """
 
-import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -38,8 +37,10 @@ _WIDENING, _MOST_WIDENINGS = 2.5, 4
 _SOON, _SOONEST = 0.24, 0.06
 #: Against the least speed, the error that rounding leaves.
 _ROUNDING = 1e-7
-#: A run is lengthened by this factor at a time, up to that many relaxation times.
-_EXTENSION, _LONGEST = 1.6, 3000
+#: A run is lengthened by this factor at a time.
+_EXTENSION = 1.6
+#: It goes beyond this many relaxation times only to avoid a warning.
+_LONGEST = 3000
 
 #: Grid points times steps that take about 20 seconds. The limits below keep a measurement near that.
 _WORK = 5e8
@@ -53,8 +54,6 @@ _TO_RESOLVE_SPACE, _TO_RESOLVE_TIME = _WORK / 2, 2 * _WORK
 _TO_STABILISE_FIRST, _TO_STABILISE_REFINED = 4 * _WORK, 8 * _WORK
 _FOR_WHOLE_WAKE = 3 * _WORK
 _ANY_LINE = Grid(((0.0, 1.0),), (16,))
-#: The diffusive widths ahead of the front, averaged over a run, for an estimate of its work.
-_MEAN_DIFFUSION_WIDTHS = 4
 
 #: A wake is judged on this many of its waves, but on at most that many tail lengths. It is widened only if that is
 #: more by the third factor.
@@ -87,7 +86,8 @@ class Trials:
         self.invasion, self.scales, self._progress = invasion, scales, progress
         self.resolution, self.until = Resolution(), scales.duration
         self.least_speed = scales.least_speed
-        self._longest = min(_LONGEST * scales.time, invasion.linear.safe_time if invasion.linear else np.inf)
+        self._safe_time = invasion.linear.safe_time if invasion.linear else np.inf
+        self._longest = min(_LONGEST * scales.time, self._safe_time)
         #: Whether signs of poor resolution still lead to a finer run.
         self._strict = True
         self.warnings: list[str] = []
@@ -100,7 +100,7 @@ class Trials:
 
     def _work_at(self, resolution: Resolution) -> float:
         scales, fields = self.scales, len(self.invasion.behind)
-        ahead = _MEAN_DIFFUSION_WIDTHS * math.sqrt(scales.spreading * self.until)
+        ahead = scales.edge_width_at(self.until / 2)
         points = (scales.wake + TAIL_LENGTHS * scales.length + ahead) / scales.spacing / resolution.space
         return (points * fields / 2 + STEP_OVERHEAD) * self.until / (scales.step * resolution.time)
 
@@ -119,19 +119,30 @@ class Trials:
             self._extend(run, until, self._strict)
             fit = fit_speed(*run.track)
             is_dear = run.work > _TO_WIDEN or (run.work > _TO_CUT_SHORT and until > _SOON * self.until)
-            if run.work > _TO_REFINE or (is_dear and self.is_small(fit.error, fit.speed)):
+            if run.work > _TO_REFINE or (is_dear and self._has_settled(fit)):
                 self.until = until
             until *= _EXTENSION
         self._extend(run, self.until, self._strict)
         return run
 
+    def _has_settled(self, fit: SpeedFit) -> bool:
+        """No front stays slower than its edge. Weakly coupled fields may hold it back for long, at a steady speed."""
+        linear = self.invasion.linear
+        if linear and self.is_doubtful(linear.speed - linear.leeway - fit.speed - fit.error, fit.speed):
+            return self.until >= self._safe_time
+        longest = self._safe_time if self.is_doubtful(fit.error, fit.speed) else self._longest
+        return self.is_small(fit.error, fit.speed) or self.until >= longest
+
     def _lengthen(self, run: FrontRun, strict: bool) -> SpeedFit:
-        """Until the fit's error is small."""
+        """Until the speed has settled, or the work allowed is spent."""
         fit = fit_speed(*run.track)
-        while not self.is_small(fit.error, fit.speed) and run.work < _TO_LENGTHEN and self.until < self._longest:
-            self.until = min(_EXTENSION * self.until, self._longest)
+        while not self._has_settled(fit) and run.work < _TO_LENGTHEN:
+            self.until = min(_EXTENSION * self.until, self._safe_time)
             self._extend(run, self.until, strict)
-            fit = fit_speed(*run.track)
+            before, fit = fit, fit_speed(*run.track)
+            # In a habitat the front's wobble sets a floor, below which a longer run gains nothing.
+            if self.invasion.habitat and before.error <= fit.error and not self.is_doubtful(fit.error, fit.speed):
+                break
         return fit
 
     def _widen_for_wake(self, run: FrontRun, speed: float) -> bool:

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..core.arrays import TINY, Array
 from ..kernels.base import Kernel
+from ..kernels.panels import NEGLIGIBLE
 from ..models.expr import ZERO, Expr, apply, fold, rebuilt
 from ..models.model import Model
 from ..pde.rest import departures
@@ -39,6 +40,8 @@ _LEAST_SIZE = 1e-3
 _MOST_IN_TIME, MOST_IN_SPACE = 4e-3, 0.04
 #: Python's own work in a step counts as this many points.
 STEP_OVERHEAD = 1500
+#: In a direct convolution, this many products take as long as one point of a step.
+_PRODUCTS_PER_POINT = 100
 #: A stencil reaches no farther than this many of its kernel's widths. Only a fat tail is cut by that.
 _FARTHEST_WIDTHS = 300
 
@@ -59,14 +62,20 @@ def departure_model(model: Model, ahead: Array, direction: int) -> Model:
     return departures(planar(model, direction), model.completed(ahead))
 
 
-def kernel_weights(kernel: Kernel, spacing: float, decay: float) -> Array:
+def kernel_weights(kernel: Kernel, spacing: float, decay: float, direction: int) -> Array:
+    """Along the direction of travel, for a leading edge of this decay rate."""
     if kernel.width == 0:
         return np.full(1, kernel.mass)
-    weights = line_weights(kernel, spacing, decay, _FARTHEST_WIDTHS * kernel.width)
+    weights = line_weights(kernel, spacing, decay, _FARTHEST_WIDTHS * kernel.width)[::direction]
     if is_cut_short(weights, kernel.mass):
         # What a fat tail has beyond the stencil acts from its two ends.
         weights[[0, -1]] += (kernel.mass - weights.sum()) / 2
-    return with_mass(weights, kernel.mass)
+    # Only what is carried forwards comes from where the edge is higher, and so counts for more.
+    offsets = np.arange(len(weights)) - len(weights) // 2
+    with np.errstate(divide="ignore"):
+        importance = np.log(np.abs(weights)) + decay * spacing * np.maximum(offsets, 0)
+    half = np.abs(offsets[importance > importance.max() + np.log(NEGLIGIBLE)]).max()
+    return with_mass(weights[np.abs(offsets) <= half], kernel.mass)
 
 
 class Window:
@@ -76,10 +85,10 @@ class Window:
         self.work = 0.0
         model, felt = departure_model(edge.model, edge.state, edge.direction), [bool(own.any()) for own in edge.felt]
         kernels = [
-            kernel_weights(kernel, spacing, decay if is_felt else 0.0)[:: edge.direction]
+            kernel_weights(kernel, spacing, decay if is_felt else 0.0, edge.direction)
             for kernel, is_felt in zip(edge.kernels, felt, strict=True)
         ]
-        line = Line(spacing, kernels, felt)
+        line, self._weight_count = Line(spacing, kernels, felt), sum(map(len, kernels))
         self._sides = Sides(replace(model, equations=model.equations + (ZERO,) * len(model.constraints)), line)
         self._implicit, self._constraints = self._sides.implicit[: len(start)], constraints_in_order(model, line)
         #: The last departures, then as many explicit rates, each set in a ring. One product then sums them all.
@@ -162,3 +171,24 @@ class Window:
         in_time = np.abs(newest - 3 * second + 3 * third - fourth).max(1)
         in_space = np.abs(np.diff(newest, 8)).max(1)
         return not (in_time <= _MOST_IN_TIME * sizes).all(), bool((in_space > MOST_IN_SPACE * sizes).any())
+
+
+class MapWindow(Window):
+    """The same for a map, whose step is one generation."""
+
+    def advance(self, steps: int) -> None:
+        self.work += steps * (self.state.size * (1 + self._weight_count / _PRODUCTS_PER_POINT) + STEP_OVERHEAD)
+        for _ in range(steps):
+            before = self.state
+            self.steps += 1
+            self._explicit_rates(self.state, before)
+            for following, own, weights in zip(self.state, before, self._implicit, strict=True):
+                following += np.convolve(np.pad(own, len(weights) // 2, "edge"), weights, "valid")
+
+    def rate(self) -> Array:
+        """The last change."""
+        newest, second, *_ = self._last_states()
+        return newest - second
+
+    def too_coarse(self, jumps: Array) -> tuple[bool, bool]:
+        return False, super().too_coarse(jumps)[1]
