@@ -14,6 +14,7 @@ import numpy as np
 from ..core.arrays import TINY, Array, Span
 from ..pde.grid import Grid
 from .motion import travel
+from .onset import swelling
 from .periods import rhythm
 from .shapes import morphology, solitary_shape, wavenumber
 
@@ -29,13 +30,15 @@ _FRAMES_FOR_TREND = 4
 #: Rhythms are sought in at most about this many points of a frame.
 _RHYTHM_POINTS = 16384
 
-#: Against the field's size, variation that counts as none: the first always, the second if it is dying away.
-_ROUNDING, _FAINT = 1e-9, 1e-4
+#: Against the field's size, variation that always counts as none.
+_ROUNDING = 1e-9
+#: The same for variation that is dying away.
+FAINT = 1e-4
 #: From the early half of the frames to the late one, the largest factor on faint variation: in space, where it must
 #: fall, and in time, where it must not grow.
 _FADING_IN_SPACE, _FADING_IN_TIME = 0.97, 1.05
 #: Against the size, the change from frame to frame that the time derivative of a steady state may imply.
-_STEADY_CHANGE = 10 * _FAINT
+_STEADY_CHANGE = 10 * FAINT
 #: Small differences of phase along a uniform oscillation fade only slowly. They count as none below this share of the
 #: swing, unless they grow by the second factor.
 _SYNCHRONOUS, _DESYNCHRONISING = 0.01, 1.5
@@ -65,6 +68,8 @@ _MOTIONLESS, _CREEPING, _WANDERING = 1e-3, 0.4, 0.3
 _CREEPING_PACE, _LEVEL = 0.75, 0.02
 #: An irregular pattern's path is at least this many times as long as the distance that it covers.
 _DETOUR = 2
+#: Coarsening has an exponent of 1/3 or more. In a small domain it goes in fits, so far less than that counts.
+_LEAST_EXPONENT = 0.05
 
 
 @dataclass(frozen=True)
@@ -135,7 +140,7 @@ def _uniform(times: Array, means: Array, rate: float, size: float, onwards: Onwa
     span = times[-1] - times[0] or times[-1]
     if len(times) < _FRAMES_FOR_TREND:
         late = early = max(float(np.ptp(means)), abs(rate) * span)
-    is_faint = late < _ROUNDING * size or (late < _FAINT * size and late <= _FADING_IN_TIME * early)
+    is_faint = late < _ROUNDING * size or (late < FAINT * size and late <= _FADING_IN_TIME * early)
     if is_faint and abs(rate) * span / len(times) < _STEADY_CHANGE * size:
         return Pattern("uniform steady")
     if (continued := onwards()) is not None:
@@ -176,6 +181,16 @@ def _oscillating(base: Pattern, times: Array, flat: Array, rate: Array) -> Patte
     return replace(base, kind="standing wave" if in_phase else "travelling wave", period=found.period)
 
 
+def _changes_scale(times: Array, frames: Array) -> bool:
+    """Whether the mean squared wavenumber goes with a power of the time, in both halves of the frames."""
+    if len(times) < _FRAMES_FOR_TREND or times[0] <= 0:
+        return False
+    picked = [0, len(times) // 2, -1]
+    squares = [sum(np.mean(np.diff(frames[i], axis=axis) ** 2) for axis in range(frames.ndim - 1)) for i in picked]
+    early, late = np.diff(np.log(squares / frames[picked].reshape(3, -1).var(1))) / np.diff(np.log(times[picked]))
+    return bool(early * late > 0 and min(abs(early), abs(late)) > _LEAST_EXPONENT)
+
+
 def _patterned(times: Array, frames: Array, rate: Array, grid: Grid, strengths: Array) -> Pattern:
     last, span, flat = frames[-1], time_covered(times), frames.reshape(len(frames), -1)
     base = Pattern(UNSETTLED, wavenumber(last, grid), float(np.ptp(last)) / 2)
@@ -187,13 +202,13 @@ def _patterned(times: Array, frames: Array, rate: Array, grid: Grid, strengths: 
     if distances.max() > _MOTIONLESS and (oscillating := _oscillating(base, times, flat, rate)):
         return oscillating
     # What the time derivative implies over the frames: for the logarithm of the strength, and for the profile.
-    swelling = abs(np.mean((last - last.mean()) * rate)) / strengths[-1] ** 2 * span
+    swells = abs(swelling(last, rate)) * span >= _STEADY
     pace = np.abs(rate).mean() * span / contrast
     is_level = np.ptp(flat.mean(1)) < _LEVEL * np.ptp(last)
     _, late_distances = _halves(distances)
     only_creeps = pace < _CREEPING_PACE and late_distances.max() < _CREEPING
-    if is_level and steady_strength and swelling < _STEADY and only_creeps:
-        return replace(base, kind="stationary pattern")
+    if is_level and steady_strength and not swells and only_creeps:
+        return base if _changes_scale(times, frames) else replace(base, kind="stationary pattern")
     path = sum(np.abs(after - before).mean() for before, after in itertools.pairwise(flat)) / contrast
     wanders = len(times) >= _FRAMES_FOR_TREND and path > _DETOUR * distances.max() and distances.max() > _WANDERING
     early, late = (half.mean() for half in _halves(strengths))
@@ -205,7 +220,7 @@ def _is_uniform(means: Array, strengths: Array, is_fading: bool, size: float) ->
     early, late = (half.max() for half in _halves(strengths))
     if len(strengths) < _FRAMES_FOR_TREND:
         early = 2 * late if is_fading else late / 2
-    is_faint = late < _ROUNDING * size or (late < _FAINT * size and late < _FADING_IN_SPACE * early)
+    is_faint = late < _ROUNDING * size or (late < FAINT * size and late < _FADING_IN_SPACE * early)
     return is_faint or (late < _SYNCHRONOUS * np.ptp(means) and late < _DESYNCHRONISING * early)
 
 

@@ -25,7 +25,7 @@ class Travel:
     width: float
 
 
-def _slopes(values: Array, grid: Grid) -> Array:
+def slopes_of(values: Array, grid: Grid) -> Array:
     """The gradient, as [point, axis]."""
     inside = tuple(slice(points) for points in grid.shape)
     if not grid.periodic:
@@ -36,7 +36,7 @@ def _slopes(values: Array, grid: Grid) -> Array:
 
 def travel(values: Array, rate: Array, grid: Grid) -> Travel | None:
     """Least-squares fits of u_t = -c·∇u and then of |u_t| = c|∇u|; None if neither holds."""
-    slopes, rate = _slopes(values, grid), rate.ravel()
+    slopes, rate = slopes_of(values, grid), rate.ravel()
     steepness, allowed = np.linalg.norm(slopes, axis=1), _MISFIT * np.linalg.norm(rate)
     if not allowed or not steepness.any():
         return None
@@ -53,5 +53,5 @@ def blurred(stack: Array, profile: Array, grid: Grid) -> Array:
     if grid.is_channel:
         rows, columns = grid.shape
         return blurred(grid.unfold(stack), grid.unfold(profile), grid.unfolded())[..., :rows, :columns]
-    width = np.ptp(profile) / (np.linalg.norm(_slopes(profile, grid), axis=1).max() or 1.0)
+    width = np.ptp(profile) / (np.linalg.norm(slopes_of(profile, grid), axis=1).max() or 1.0)
     return grid.synthesise(grid.analyse(stack) * np.exp(-sum((_BLUR * width * k) ** 2 for k in grid.wavenumbers()) / 2))

@@ -10,18 +10,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import TINY, Array
-from ..ode.equilibria import find_equilibria
-from ..ode.kinetics import Kinetics
-from ..ode.roots import equilibrium_near
+from ..models.expr import substitute, symbols
+from ..models.model import Model
+from ..models.noise import WHITE
 from ..pde.grid import Grid
 from .aliasing import resolve_linear_modes
 from .evidence import Evidence
-from .kinds import UNSETTLED, Pattern
-from .onset import growth_about
+from .kinds import FAINT, UNSETTLED, Pattern
+from .onset import growth_about, state_of_small_disturbance
 from .power import Power, later_half, power_spectrum
 from .shapes import morphology, wavenumber_through_noise
 
 SUSTAINED_BY_NOISE = "noise-sustained pattern"
+_LEFT_FROM_START = "this noise leaves a uniform state uniform, so the variation in space is what remains of the start"
 _FEWEST_FRAMES = 8
 #: The frames that are held have at most about this many values.
 _MOST_VALUES = 2**23
@@ -44,8 +45,6 @@ _PADDING, _CENTRINGS = 32, 4
 _BAND, _FEWEST_MODES = 0.2, 3
 #: A peak stands out from the longest and the shortest waves by this factor.
 _PEAKED = 1.4
-#: Fluctuations are those of a uniform state while the reactions' nonlinear terms are below this share of the linear.
-_NEARLY_LINEAR = 0.25
 #: A mean that follows a straight line this closely is drifting, if it moves by the second share of the fields' spread.
 _STRAIGHT, _DRIFTED = 0.98, 0.1
 
@@ -102,21 +101,14 @@ def _swing(times: Array, series: Array) -> _Swing | None:
 
 def _is_near_stable_state(evidence: Evidence, fields: Array) -> bool:
     model, flat = evidence.model, fields.reshape(len(fields), -1)
-    if not model.is_homogeneous:
-        return False
-    kinetics, means, units = Kinetics(model), flat.mean(1), np.abs(flat).max(1) + TINY
-    # With a conserved total there is a continuum, and the search from the means finds its member.
-    candidates = [equilibrium_near(kinetics, means), *(own.state for own in find_equilibria(model).isolated)]
-    candidates += [means] if kinetics.is_equilibrium(means) else []
-    if not (found := [state for state in candidates if state is not None]):
-        return False
-    state = min(found, key=lambda state: np.linalg.norm((state - means) / units))
-    departures, matrix = flat.T - state, kinetics.jacobian(state)
-    nonlinear = kinetics.rates(flat.T) - kinetics.rates(state) - departures @ matrix.T
-    linear = np.abs(departures) @ np.abs(matrix).T
-    if not (np.abs(nonlinear).mean(0) <= _NEARLY_LINEAR * linear.mean(0) + TINY).all():
-        return False
-    return growth_about(model, state, np.flatnonzero(flat.any(1)), evidence.grid) == 0
+    state = state_of_small_disturbance(model, flat)
+    return state is not None and growth_about(model, state, np.flatnonzero(flat.any(1)), evidence.grid) == 0
+
+
+def _can_make_variation(model: Model) -> bool:
+    """Whether the noise differs from place to place on uniform fields. A common noise or a random drift does not."""
+    levels = dict(zip(model.field_symbols, symbols("p", len(model.fields)), strict=True))
+    return any(term.uses(WHITE, "x", "y") for term in substitute(model.noise, levels))
 
 
 def _has_trend(flat: Array) -> bool:
@@ -209,6 +201,13 @@ def measure_noisy_pattern(evidence: Evidence) -> tuple[Pattern, list[str]]:
     if _has_trend(flat):
         return Pattern(UNSETTLED, field=name), []
     is_stable = _is_near_stable_state(evidence, last if grid else fields.T)
+    if (
+        grid
+        and is_stable
+        and not _can_make_variation(evidence.model)
+        and np.ptp(last[field]) > FAINT * np.abs(flat).max()
+    ):
+        return Pattern(UNSETTLED, amplitude=float(np.ptp(last[field])) / 2, field=name), [_LEFT_FROM_START]
     if grid is None or flat.mean(1).var() > flat.var(1).mean():
         pattern = _uniform(times, flat.mean(1), is_stable)
     else:

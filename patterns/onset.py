@@ -4,9 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..core.arrays import Array
+from ..core.arrays import TINY, Array
 from ..models.linear import Linearisation, exponents
 from ..models.model import Model
+from ..ode.equilibria import find_equilibria
 from ..ode.kinetics import Kinetics
 from ..ode.roots import equilibrium_near
 from ..pde.grid import Grid
@@ -19,6 +20,8 @@ _MODES = {1: 256, 2: 24}
 _NO_GROWTH = 1e-7
 #: Below this share of a field, a contrast has too few digits to give a rate.
 _LEAST_CONTRAST = 1e3 * _ROUNDING
+#: A disturbance of a uniform state is small while the reactions' nonlinear terms are below this share of the linear.
+_NEARLY_LINEAR = 0.25
 
 
 def _wavenumbers(grid: Grid) -> list[Array]:
@@ -48,14 +51,43 @@ def growth_nearby(model: Model, values: Array, grid: Grid | None, reach: float) 
     return growth_about(model, state, present, None if is_uniform else grid)
 
 
+def state_of_small_disturbance(model: Model, flat: Array) -> Array | None:
+    """The equilibrium about which these [field, sample] obey nearly linear reactions, if there is one."""
+    if not model.is_homogeneous:
+        return None
+    kinetics, means, units = Kinetics(model), flat.mean(1), np.abs(flat).max(1) + TINY
+    # With a conserved total there is a continuum, and the search from the means finds its member.
+    candidates = [equilibrium_near(kinetics, means), *(own.state for own in find_equilibria(model).isolated)]
+    candidates += [means] if kinetics.is_equilibrium(means) else []
+    if not (found := [state for state in candidates if state is not None]):
+        return None
+    state = min(found, key=lambda state: np.linalg.norm((state - means) / units))
+    departures, matrix = flat.T - state, kinetics.jacobian(state)
+    nonlinear = kinetics.rates(flat.T) - kinetics.rates(state) - departures @ matrix.T
+    linear = np.abs(departures) @ np.abs(matrix).T
+    return state if (np.abs(nonlinear).mean(0) <= _NEARLY_LINEAR * linear.mean(0) + TINY).all() else None
+
+
+def _spectra(model: Model, state: Array, present: Array, grid: Grid | None) -> Array:
+    """[mode, root]. A field that is absent everywhere stays so, however well it could invade."""
+    k = [np.zeros(1)] if grid is None else _wavenumbers(grid)
+    return Linearisation(model).characteristic(state, k[0], ky=k[1] if len(k) > 1 else None).among(present).roots()
+
+
 def growth_about(model: Model, state: Array, present: Array, grid: Grid | None) -> float:
     """The fastest rate at which a mode of the grid grows in the `present` fields, given by index; 0 if none does."""
-    k = [np.zeros(1)] if grid is None else _wavenumbers(grid)
-    modes = Linearisation(model).characteristic(state, k[0], ky=k[1] if len(k) > 1 else None)
-    # A field that is absent everywhere stays so, however well it could invade.
-    spectra = np.nan_to_num(modes.among(present).roots())
+    spectra = np.nan_to_num(_spectra(model, state, present, grid))
     rates = exponents(spectra, model.is_map)
     return float(np.where(rates > _NO_GROWTH * np.abs(spectra).max(1, keepdims=True), rates, 0.0).max())
+
+
+def decay_about(model: Model, state: Array, present: Array, grid: Grid | None) -> float:
+    """The slowest rate at which a mode decays, leaving out conserved totals; 0 if one grows or swings undamped."""
+    spectra = _spectra(model, state, present, grid)
+    noise = _NO_GROWTH * np.nanmax(np.abs(spectra), axis=1, keepdims=True)
+    changes = np.abs(spectra - (1 if model.is_map else 0)) > noise
+    rates = exponents(spectra, model.is_map)
+    return float(np.where(rates < -noise, -rates, 0.0)[changes].min()) if changes.any() else 0.0
 
 
 def relative_rate(values: Array, rate: Array) -> float:
@@ -64,6 +96,11 @@ def relative_rate(values: Array, rate: Array) -> float:
     contrasts = values.std(axes)
     varying = contrasts > _LEAST_CONTRAST * np.abs(values).max(axes)
     return float((rate.std(axes)[varying] / contrasts[varying]).sum())
+
+
+def swelling(values: Array, rate: Array) -> float:
+    """The rate at which the logarithm of one field's standard deviation changes."""
+    return float(np.mean((values - values.mean()) * rate) / (values.var() + TINY))
 
 
 def nonlinear_rate(values: Array, rate: Array, right_side: Callable[[Array], Array]) -> float:

@@ -1,5 +1,6 @@
 """The pattern measures of a run: the kind that its frames show (see `kinds`), unless the equations contradict that."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -15,10 +16,12 @@ from ..pde.grid import Grid
 from ..pde.uniform import compiled_march
 from .aliasing import follow_delayed_equations
 from .evidence import Evidence
-from .kinds import UNSETTLED, Pattern, classify, late_frames, time_covered
+from .extinction import extinction_in, follows_forcing
+from .kinds import FAINT, UNSETTLED, Pattern, classify, late_frames, time_covered
 from .motion import blurred, travel
 from .noisy import measure_noisy_pattern
-from .onset import growth_nearby, nonlinear_rate, relative_rate
+from .onset import decay_about, growth_nearby, nonlinear_rate, relative_rate, state_of_small_disturbance, swelling
+from .registration import rigid_motion
 from .shapes import window_wavenumber
 
 #: How close, against a field's size, its mean must be to an equilibrium for that one's growth rates to apply.
@@ -36,6 +39,17 @@ _DENSE = 0.3
 _ONWARD_STEPS, _ONWARD_TOLERANCE, _ONWARD_LOOKS = 3000, 1e-4, 200
 #: With fewer frames than this, an oscillation may be the reason that a run seems unsettled.
 _FEW_FRAMES = 50
+#: By kind, how far a lone frame may be from a balance of its terms.
+_IN_BALANCE = {"uniform steady": FAINT, "stationary pattern": 0.1}
+#: The kinds that a damped oscillation can pass for.
+_MOVING = ("uniform oscillation", "travelling wave", "standing wave", "irregular")
+#: From the early half of the frames to the late one, the factor on a disturbance that shows it to be dying away.
+_DAMPED = 0.99
+#: About this many points of each frame show whether a disturbance is small.
+_SAMPLED_POINTS = 256
+
+#: From one field's late frames and its last time derivative.
+_Classifier = Callable[[Array, Array], Pattern]
 
 
 def _marched(path: Trajectory, field: int) -> tuple[Array, Array] | None:
@@ -107,55 +121,119 @@ def _is_premature(
         return True, growth
     if kind == "stationary pattern":
         pace = relative_rate(last[[field]], rates[[field]])
-        still_growing = 0 < growth * span < _GROWTH_SHOWS and pace > _SATURATED * growth
+        # The patches of a finished pattern may creep faster than the uniform state's modes grow. It does not swell.
+        still_growing = 0 < growth * span < _GROWTH_SHOWS and swelling(last[field], rates[field]) > _SATURATED * growth
         still_linear = nonlinear < _SATURATED * relative_rate(last, rates) and pace * span > _NEUTRAL
         if still_growing or still_linear:
             return True, growth
     return False, 0.0
 
 
+def _is_out_of_balance(kind: str, evidence: Evidence, last: Array, rates: Array, field: int) -> bool:
+    """For a lone frame, which has no span of time to go by: its rate, against that at half its size or contrast."""
+    if evidence.right_side is None or kind not in _IN_BALANCE:
+        return False
+    level = last.mean(tuple(range(1, last.ndim)), keepdims=True) if kind == "stationary pattern" else 0.0
+    halved = (last + level) / 2
+    restoring = (evidence.right_side(evidence.times[-1], halved) - rates)[field]
+    return bool(np.abs(rates[field]).mean() > _IN_BALANCE[kind] * np.abs(restoring).mean())
+
+
+def _damping(evidence: Evidence, chosen: range) -> float:
+    """The rate at which the frames die away, if they are a small disturbance of a stable uniform state; else 0."""
+    model, grid = evidence.model, evidence.grid
+    if model.conditions or (grid and grid.is_open) or len(chosen) < 2:
+        return 0.0
+    samples = [evidence.frame(index).reshape(len(model.fields), -1) for index in chosen]
+    samples = np.array([flat[:, :: flat.shape[1] // _SAMPLED_POINTS | 1] for flat in samples]).swapaxes(0, 1)
+    if (state := state_of_small_disturbance(model, samples.reshape(len(samples), -1))) is None:
+        return 0.0
+    early, late = (half.max((1, 2)) for half in np.array_split(np.abs(samples - state[:, None, None]), 2, axis=1))
+    return decay_about(model, state, np.flatnonzero(early), grid) if (late <= _DAMPED * early).all() else 0.0
+
+
 def measure_pattern(evidence: Evidence) -> tuple[Pattern, list[str]]:
     """The measures of the late frames, and notes on why a run has not settled."""
-    return measure_noisy_pattern(evidence) if evidence.model.noise else _measure_without_noise(evidence)
-
-
-def _measure_without_noise(evidence: Evidence) -> tuple[Pattern, list[str]]:
-    model, times, grid = evidence.model, evidence.times, evidence.grid
-    chosen = late_frames(len(times), grid.size if grid else 1)
-    last, rates = evidence.frame(chosen[-1]), evidence.rate(chosen[-1])
+    if evidence.model.noise:
+        return measure_noisy_pattern(evidence)
+    chosen = late_frames(len(evidence.times), evidence.grid.size if evidence.grid else 1)
     with np.errstate(all="ignore"):
-        field, size = _liveliest_field(evidence, chosen)
-        frames = np.empty((len(chosen), *last.shape[1:]))
-        for row, index in enumerate(chosen):
-            frames[row] = evidence.frame(index)[field]
-        onwards = partial(_course_of_mean, evidence, field, chosen[0])
-        pattern = classify(times[chosen], frames, np.nan_to_num(rates[field]), grid, size, onwards)
-        doubts_rates = evidence.right_side is None or evidence.may_have_corners
-        if pattern.kind == UNSETTLED and grid is not None and doubts_rates and _is_dense(frames):
-            from_frames = np.nan_to_num(replace(evidence, right_side=None).rate(chosen[-1])[field])
-            smooth_frames, smooth_rate = (blurred(a, frames[-1], grid) for a in (frames, from_frames))
-            moving = classify(times[chosen], smooth_frames, smooth_rate, grid, size, onwards)
-            if moving.speed is not None:
-                pattern = replace(moving, amplitude=pattern.amplitude)
-        premature, growth = _is_premature(pattern.kind, evidence, field, last, rates, time_covered(times[chosen]))
-        if pattern.kind == "irregular" and grid is not None:
-            # A pulse that has just met a wall or another pulse has not been irregular.
-            middle = len(chosen) // 2
-            premature |= travel(frames[middle], evidence.rate(chosen[middle])[field], grid) is not None
-    if premature or np.isnan(rates).any():
+        return _after_extinction(evidence, chosen) or _measure_without_noise(evidence, chosen)
+
+
+def _after_extinction(evidence: Evidence, chosen: range) -> tuple[Pattern, list[str]] | None:
+    """The verdict on what is left. None unless that has settled: a density may also be in the trough of a cycle."""
+    if (extinction := extinction_in(evidence)) is None:
+        return None
+    model, grid, last = evidence.model, evidence.grid, evidence.frame(chosen[-1])
+    notes, left = [extinction.note(evidence)], extinction.afterwards(evidence)
+    pattern, _ = _measure_without_noise(left, chosen[sum(index < extinction.first_frame for index in chosen) :])
+    if pattern.kind == UNSETTLED and pattern.wavenumber is None and follows_forcing(left):
+        pattern = Pattern("uniform steady", field=pattern.field)
+        notes.append("the other fields follow their equilibrium as the equations change with time")
+    if pattern.kind in (UNSETTLED, "irregular") or growth_nearby(model, last, grid, _NEAR_IF_UNIFORM):
+        return None
+    # An oscillation of the others may let it recover on average.
+    is_falling = all(last[field].max() <= evidence.frame(chosen[0])[field].max() for field in extinction.fields)
+    return (pattern, notes) if is_falling or pattern.kind == "uniform steady" else None
+
+
+def _by_frames_alone(
+    pattern: Pattern, evidence: Evidence, chosen: range, field: int, frames: Array, classified: _Classifier
+) -> Pattern | None:
+    """A travelling wave that the equations' own rates hide, since those are wrong beside a corner."""
+    grid = evidence.grid
+    if grid is None or (evidence.right_side and not evidence.may_have_corners):
+        return None
+    if pattern.kind == UNSETTLED and _is_dense(frames):
+        rate = np.nan_to_num(replace(evidence, right_side=None).rate(chosen[-1])[field])
+        if (moving := classified(*(blurred(a, frames[-1], grid) for a in (frames, rate)))).speed is not None:
+            return replace(moving, amplitude=pattern.amplitude)
+    # Once round a ring, a pulse looks as it did. So it must be seen to overlap itself from frame to frame.
+    may_alias = any(grid.wraps) and not (frames[-1] - frames[-2:][0]).std() < frames[-1].std()
+    if pattern.kind not in (UNSETTLED, "irregular") or may_alias:
+        return None
+    if (rate := rigid_motion(evidence.times[chosen], frames, grid)) is None:
+        return None
+    return moving if (moving := classified(frames, rate)).speed is not None else None
+
+
+def _notes_on(pattern: Pattern, evidence: Evidence, growth: float, damping: float) -> list[str]:
+    if growth:
+        return [f"the run is still near an unstable uniform state, whose modes grow at rate {growth:.2g}; run longer"]
+    if damping:
+        return [f"the run is returning to a stable uniform state, whose slowest mode decays at rate {damping:.2g}"]
+    if pattern.kind == UNSETTLED and len(evidence.times) < _FEW_FRAMES:
+        return ["there are too few frames to recognise an oscillation; use simulate.frames = 200 or more"]
+    return []
+
+
+def _measure_without_noise(evidence: Evidence, chosen: range) -> tuple[Pattern, list[str]]:
+    times, grid = evidence.times[chosen], evidence.grid
+    last, rates = evidence.frame(chosen[-1]), evidence.rate(chosen[-1])
+    field, size = _liveliest_field(evidence, chosen)
+    frames = np.empty((len(chosen), *last.shape[1:]))
+    for row, index in enumerate(chosen):
+        frames[row] = evidence.frame(index)[field]
+    onwards = partial(_course_of_mean, evidence, field, chosen[0])
+    classified = partial(classify, times, grid=grid, size=size, onwards=onwards)
+    pattern = classified(frames, np.nan_to_num(rates[field]))
+    pattern = (from_frames := _by_frames_alone(pattern, evidence, chosen, field, frames, classified)) or pattern
+    premature, growth = _is_premature(pattern.kind, evidence, field, last, rates, time_covered(times))
+    premature |= len(chosen) == 1 and _is_out_of_balance(pattern.kind, evidence, last, rates, field)
+    if pattern.kind == "irregular" and grid is not None:
+        # A pulse that has just met a wall or another pulse has not been irregular.
+        middle = len(chosen) // 2
+        premature |= travel(frames[middle], evidence.rate(chosen[middle])[field], grid) is not None
+    damping = _damping(evidence, chosen) if pattern.kind in _MOVING else 0.0
+    if premature or damping or np.isnan(rates).any():
         pattern = replace(pattern, kind=UNSETTLED, period=None, speed=None)
-    if (pattern.period or pattern.speed) and not _shows_true_motion(evidence, field, frames, pattern):
+    is_lone = from_frames is not None and not pattern.period
+    if (pattern.period or pattern.speed) and not (is_lone or _shows_true_motion(evidence, field, frames, pattern)):
         pattern = replace(pattern, period=None, speed=None)
     if evidence.is_window and grid is not None and grid.dimension == 1 and pattern.wavenumber is not None:
         pattern = _in_window(pattern, frames[-1], grid)
-    notes = []
-    if growth:
-        notes.append(
-            f"the run is still near an unstable uniform state, whose modes grow at rate {growth:.2g}; run longer"
-        )
-    elif pattern.kind == UNSETTLED and len(times) < _FEW_FRAMES:
-        notes.append("there are too few frames to recognise an oscillation; use simulate.frames = 200 or more")
-    return replace(pattern, field=model.fields[field]), notes
+    return replace(pattern, field=evidence.model.fields[field]), _notes_on(pattern, evidence, growth, damping)
 
 
 def _shows_true_motion(evidence: Evidence, field: int, frames: Array, pattern: Pattern) -> bool:

@@ -1,0 +1,80 @@
+"""Which densities have died out by the end of a run."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..ode.kinetics import Kinetics
+from .evidence import Evidence
+
+#: Against a density's peak over the run, the level below which it counts as gone, unless it is rising again.
+_GONE = 1e-6
+#: Below this share of the peak, a frame may hold only rounding errors, which neither rise nor fall.
+_ROUNDING = 1e-12
+#: The frames, spread over the run, in which the peaks are sought.
+_PROBES = 12
+#: A field follows a slow forcing if it lags behind its equilibrium by less than this share of itself.
+_LAG = 0.02
+
+
+class Extinction(NamedTuple):
+    fields: list[int]
+    #: The first frame from which all of them are gone.
+    first_frame: int
+
+    def note(self, evidence: Evidence) -> str:
+        names = " and ".join(f"'{evidence.model.fields[field]}'" for field in self.fields)
+        return (
+            f"{names} {'is' if len(self.fields) == 1 else 'are'} extinct: below {_GONE:.0e} of the peak from "
+            f"t = {evidence.times[self.first_frame]:.4g} on"
+        )
+
+    def afterwards(self, evidence: Evidence) -> Evidence:
+        """With zeros for what is left of those fields."""
+        is_gone = np.isin(np.arange(len(evidence.model.fields)), self.fields)
+
+        def frame(index: int) -> Array:
+            values = evidence.frame(index).copy()
+            values[is_gone] = 0.0
+            return values
+
+        return replace(evidence, frame=frame)
+
+
+def _extremes(evidence: Evidence, index: int) -> Array:
+    """[least or largest, field]."""
+    flat = evidence.frame(index).reshape(len(evidence.model.fields), -1)
+    return np.array([flat.min(1), flat.max(1)])
+
+
+def extinction_in(evidence: Evidence) -> Extinction | None:
+    last = len(evidence.times) - 1
+    if last == 0:
+        return None
+    probes = np.unique(np.linspace(0, last, _PROBES).round().astype(int)).tolist()
+    lows, highs = np.array([_extremes(evidence, index) for index in probes]).swapaxes(0, 1)
+    peaks, before, now = highs.max(0), _extremes(evidence, last - 1)[1], highs[-1]
+    is_density = (peaks > 0) & (lows.min(0) > -_GONE * peaks)
+    is_gone = is_density & (now < _GONE * peaks) & ((now < before) | (now < _ROUNDING * peaks))
+    if not is_gone.any():
+        return None
+    first = last
+    while first > 0 and (_extremes(evidence, first - 1)[1] < _GONE * peaks)[is_gone].all():
+        first -= 1
+    return Extinction(np.flatnonzero(is_gone).tolist(), first)
+
+
+def follows_forcing(evidence: Evidence) -> bool:
+    """Whether a uniform last frame is nearly the equilibrium of the equations as they are at that time."""
+    model, index = evidence.model, len(evidence.times) - 1
+    if not model.uses("t") or model.uses("x", "y") or evidence.right_side is None:
+        return False
+    state = evidence.frame(index).reshape(len(model.fields), -1).mean(1)
+    present, kinetics, t = np.flatnonzero(state), Kinetics(model), np.float64(evidence.times[index])
+    jacobian = kinetics.jacobian(state, t=t)[np.ix_(present, present)] - model.is_map * np.eye(len(present))
+    changes = (kinetics.rates(state, t=t) - model.is_map * state)[present]
+    if not np.isfinite(jacobian).all() or not (np.linalg.eigvals(jacobian).real < 0).all():
+        return False
+    return bool((np.abs(np.linalg.solve(jacobian, changes)) < _LAG * np.abs(state[present])).all())
