@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from .calculus import slope, uniform
+from .calculus import magnitudes, slope, uniform
 from .codegen import array_function
 from .expr import ZERO, Expr, apply, symbol, symbols
 from .solving import solved
@@ -24,7 +24,8 @@ def constrained_symbols(field_count: int, constraints: tuple[Expr, ...]) -> tupl
 def _always_vanishes(expression: Expr) -> bool:
     arguments = tuple(map(symbol, sorted(expression.symbols)))
     trials = np.random.default_rng(0).uniform(0.5, 1.5, (len(arguments), 3))
-    return bool((np.abs(array_function((expression,), arguments)(*trials)[0]) < _CANCELLED).all())
+    values, terms = array_function((expression, *magnitudes([expression])), arguments)(*trials)
+    return bool(np.all(np.abs(values) <= _CANCELLED * terms))
 
 
 def leaves_level_free(constraint: Expr, field: Expr) -> bool:

@@ -1,10 +1,11 @@
-"""How long a time step may be without passing over a change in the forcing.
+"""What the terms in t do during a run: the times that represent it, and the longest step that passes over no change.
 
 Each term in t alone is sampled densely. A step may be no longer than the time range/|slope| in which a smooth term
 can cross its whole range, nor than half the shortest gap between two switches.
 """
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 
@@ -12,11 +13,18 @@ from ..core.arrays import Array
 from .codegen import array_function, last_uses
 from .expr import SWITCHES, Expr, T, fold, walk
 from .model import Model
+from .noise import KINDS as NOISES
 
 #: A pulse that falls between two samples is not seen; docs/solver.md states that limit.
 _SAMPLES = 100_001
 #: However slow the forcing seems, a run takes at least this many steps.
 _FEWEST_STEPS = 100
+#: Times that are spread over the run, for terms that mix t with x or with the fields.
+_SPREAD_TIMES = 12
+#: Its multiples, modulo 1, fall in step with no period.
+_GOLDEN_RATIO = (5**0.5 - 1) / 2
+#: The most times of one sort, such as the states of the switches. More are thinned evenly.
+_MOST_OF_A_SORT = 24
 
 
 def _series(model: Model, nodes: list[Expr], times: Array) -> Iterator[Array]:
@@ -33,12 +41,50 @@ def _series(model: Model, nodes: list[Expr], times: Array) -> Iterator[Array]:
             known.pop(arg, None)
 
 
+def _in_time_alone(nodes: list[Expr]) -> list[Expr]:
+    return [node for node in nodes if node.uses("t") and not node.spatial and not node.uses("u", "x", "y", *NOISES)]
+
+
+def _thinned(times: Array) -> Array:
+    return times[np.unique(np.linspace(0, len(times) - 1, min(len(times), _MOST_OF_A_SORT)).round().astype(int))]
+
+
+@lru_cache(maxsize=16)
+def representative_times(model: Model, until: float) -> tuple[float, ...]:
+    """A few times from 0 to `until`, at which whatever asks what a model can do during a run should look at it.
+
+    They hold the start, the extremes of each term in t, each state of its switches, and the times of its tables.
+    """
+    nodes = walk([*model.expressions, *model.noise])
+    if not any(node.uses("t") for node in nodes):
+        return (0.0,)
+    # A map is evaluated at whole steps, of which the last begins one before the end.
+    last = max(until - 1, 0.0) if model.is_map else until
+    times, timed = np.linspace(0, last, _SAMPLES), _in_time_alone(nodes)
+    times = np.unique(times.round()) if model.is_map else times
+    extremes, states, rng = list[int](), np.zeros(len(times)), np.random.default_rng(0)
+    for node, values in zip(timed, _series(model, timed, times), strict=True):
+        finite = np.where(np.isfinite(values), values, 0.0)
+        extremes += [int(finite.argmin()), int(finite.argmax())]
+        if node.op in SWITCHES:
+            # With unrelated weights, different states give different sums.
+            states += rng.uniform(1, 2) * finite
+    changes = np.r_[0, np.flatnonzero(np.diff(states)) + 1, len(times)]
+    middles = (changes[:-1] + changes[1:] - 1) // 2
+    of_states = middles[np.unique(states[middles], return_index=True)[1]]
+    spread = (np.arange(_SPREAD_TIMES) * _GOLDEN_RATIO % 1 * len(times)).astype(int)
+    found = [_thinned(times[np.unique(indices)]) for indices in (extremes, of_states, spread)]
+    for table in (node.value for node in nodes if node.op == "data" and node.uses("t") and node.uses("x", "y")):
+        found.append(_thinned(np.unique(np.clip(table.coordinates["t"], 0, last))))
+    return tuple(np.unique(np.concatenate(found)).tolist())
+
+
 def longest_safe_step(model: Model, until: float) -> float:
     """A solution at rest invites long steps, and error control cannot see a pulse that it steps over."""
     if not any(expression.uses("t") for expression in model.expressions):
         return np.inf
     nodes = [node for node in walk(model.expressions) if node.uses("t")]
-    timed = [node for node in nodes if not node.spatial and not node.uses("u", "x", "y")]
+    timed = _in_time_alone(nodes)
     times, spacing = np.linspace(0, until, _SAMPLES, retstep=True)
     longest, switches = until / _FEWEST_STEPS, np.zeros(_SAMPLES - 1, bool)
     has_switch = fold(timed, lambda node, in_args: node.op in SWITCHES or any(in_args))

@@ -136,6 +136,22 @@ def _check_formula(end: _End, entry: Stated) -> None:
         )
     if across.max() < 0:
         raise InputError(f"'{entry.text}' holds no field's value at the wall")
+    _require_finite(end, entry.text, entry.residual)
+
+
+def _require_finite(end: _End, text: str, residual: Expr) -> None:
+    """A condition is evaluated just inside the wall, where a pole would give a huge number instead of an error."""
+    jets = Jets(end.wall.axis, len(end.bounds))
+    expanded = jets.expanded(residual)
+    (given,) = substitute([expanded], dict.fromkeys(jets.used_in(expanded), ZERO))
+    if given.kinds <= {"x", "y", "t", "p"}:
+        (frozen,) = substitute([given], {T: number(_TRIAL)})
+        with np.errstate(all="ignore"):
+            if np.isinf(end.along_wall(frozen)[0]).all():
+                place = f"{'xy'[end.wall.axis]} = {end.bounds[end.wall.axis][end.wall.side]:g}"
+                raise InputError(
+                    f"'{text}' is infinite at this wall, where {place}. Move the wall, or change the formula"
+                )
 
 
 def _without_derivative(end: _End) -> list[Condition]:

@@ -37,7 +37,7 @@ def outruns_diffusion(model: Model, line: Grid, values: Array, t: float) -> Arra
 def front_widths(model: Model, grid: Grid, values: Array, t: float) -> Array:
     """For each field √(D/r), from its largest diffusivity and its fastest own rate; inf if it lacks either."""
     diffusivities, rates = damping_range(model, grid, values, t)[1][:, 0], reaction_rates(model, grid, values, t)
-    return np.where(diffusivities > 0, np.sqrt(np.abs(diffusivities) / (rates + TINY)), np.inf)
+    return np.where(diffusivities > 0, np.sqrt(np.abs(diffusivities)) / np.sqrt(rates + TINY), np.inf)
 
 
 def smoothing_times(model: Model, grid: Grid, values: Array, t: float) -> Array:

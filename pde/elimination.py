@@ -37,14 +37,15 @@ def _symbol(chain: Chain, dimension: int) -> Expr | None:
     return (-(X * X)) ** squares * (apply("==", X, 0) if "mean" in names else ONE)
 
 
-def _inverse_transform(constraint: Expr, field: Expr, dimension: int) -> Expr | None:
+def own_symbol(constraint: Expr, field: Expr, dimension: int) -> Expr | None:
+    """L(k), with x for |k|; None unless the constraint is L s + f with constant coefficients."""
     parts = []
     for (chain, operand), coefficient in combination(constraint).items():
         if field.value in operand.symbols:
             if operand is not field or (symbol := _symbol(chain, dimension)) is None:
                 return None
             parts.append(coefficient * symbol)
-    return -1 / total(parts) if parts else None
+    return total(parts) if parts else None
 
 
 def _solution(model: Model, constraint: Expr, field: Expr, name: str) -> tuple[Model, Expr] | None:
@@ -53,8 +54,9 @@ def _solution(model: Model, constraint: Expr, field: Expr, name: str) -> tuple[M
     if not any(node.op in OPERATORS and field.value in node.symbols for node in walk([constraint])):
         slope = linear_slope(constraint, field)
         return None if slope is None or slope is ZERO else (model, -source / slope)
-    if (transform := _inverse_transform(constraint, field, model.dimension)) is None:
+    if (symbol := own_symbol(constraint, field, model.dimension)) is None:
         return None
+    transform = -1 / symbol
     if not np.isfinite(model.evaluate(substitute([transform], {X: ZERO}))[0]):
         return None
     recipe = KernelRecipe(name, "transform", transform, normalise=False)

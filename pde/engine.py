@@ -13,7 +13,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from ..core.arrays import Array
-from ..models.forcing import longest_safe_step
+from ..models.forcing import longest_safe_step, representative_times
 from ..models.model import Model
 from .delays.past import Samples
 from .elimination import Eliminated, Follower
@@ -96,12 +96,17 @@ class Problem:
         assert self.grid is not None
         return self.grid
 
+    @property
+    def times(self) -> tuple[float, ...]:
+        """Those at which to ask what the model can do during this run."""
+        return representative_times(self.model, self.until)
+
     @cached_property
     def rest(self) -> Rest | None:
-        found = unstable_rest(self.model, self.domain, self.values)
-        return found or (
-            unstable_rest(self.model, self.domain, self.earlier) if self.prehistory and not self.t else None
-        )
+        found = unstable_rest(self.model, self.domain, self.values, self.times)
+        if found is None and self.prehistory and not self.t:
+            return unstable_rest(self.model, self.domain, self.earlier, self.times)
+        return found
 
     @cached_property
     def earlier(self) -> Array:

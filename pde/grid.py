@@ -90,6 +90,10 @@ class Grid:
         """The wavenumber of mode 1 on each axis."""
         return [(2 if wraps else 1) * math.pi / length for wraps, length in zip(self.wraps, self.lengths, strict=True)]
 
+    def advised(self, points: int) -> int:
+        """The value of domain.points to advise for a result on this grid. A run's own mesh may have been coarser."""
+        return points if points > max(self.shape) else ladder(2 * max(self.shape))
+
     def resized(self, shape: Any) -> "Grid":
         return Grid(self.bounds, tuple(map(int, shape)), self.ends)
 

@@ -32,8 +32,10 @@ _MOST_BLOCKS, _LEAST_BLOCK = {1: 48, 2: 12}, 4
 _FLAT, _EMPTY = 1e-12, 1e-9
 #: A state that changes by less than this share in an e-folding time is an equilibrium.
 _EQUILIBRIUM = 1e-9
-#: Growth is sought at so many wavenumbers, up to this multiple of the grid's highest; with seasons, at these times.
-_WAVENUMBERS, _BEYOND_GRID, _TIMES = 64, 30, (0.0, 0.13, 0.31, 0.71, 1.9, 4.3, 11.7, 37.1, 153.0)
+#: Growth is sought at this many wavenumbers.
+_WAVENUMBERS = 64
+#: They reach this multiple of the grid's highest.
+_BEYOND_GRID = 30
 #: A departure of this relative size must come through the equations to within the second share.
 _FAINT, _KEPT = 1e-60, 1e-3
 
@@ -96,8 +98,8 @@ def _uniform_sides(model: Model, states: Array, place: list[Array]) -> Array:
 
 
 class _Blocks:
-    def __init__(self, model: Model, grid: Grid, start: Array) -> None:
-        self._model, self._grid = model, grid
+    def __init__(self, model: Model, grid: Grid, start: Array, times: Sequence[float]) -> None:
+        self._model, self._grid, self._times = model, grid, np.array(times)
         self._counts = [min(_MOST_BLOCKS[grid.dimension], max(points // _LEAST_BLOCK, 1)) for points in grid.shape]
         # These are [block, field].
         high, low = self._by_block(np.maximum, start), self._by_block(np.minimum, start)
@@ -118,7 +120,7 @@ class _Blocks:
             states = np.array(list(dict.fromkeys(map(tuple, self.states[blocks].tolist()))))
             return states[:, None], [np.zeros(())] * 3
         centres = [c.ravel()[blocks] for c in np.broadcast_arrays(*self._grid.resized(self._counts).coordinates())]
-        times = np.array(_TIMES if model.uses("t") else [0.0])
+        times = self._times
         place = [times.repeat(len(blocks)), np.tile(centres[0], len(times)), np.tile(centres[-1], len(times))]
         return np.tile(self.states[blocks], (len(times), 1))[:, None], [along[:, None] for along in place]
 
@@ -209,9 +211,9 @@ class _Blocks:
         return None
 
 
-def unstable_rest(model: Model, grid: Grid, start: Array) -> Rest | None:
+def unstable_rest(model: Model, grid: Grid, start: Array, times: Sequence[float]) -> Rest | None:
     """What is needed to leave all such regions alone. Empty ground comes first, since only one base can be had."""
-    blocks = _Blocks(model, grid, start)
+    blocks = _Blocks(model, grid, start, times)
     # Open walls can disturb a uniform start.
     if blocks.flat.all() and not np.ptp(blocks.states, axis=0).any() and not model.conditions:
         return None

@@ -8,6 +8,7 @@ from ..core.arrays import Array
 from ..models.expr import walk
 from ..models.model import Model
 from ..models.splitting import derivative_order
+from .barriers import barriers_of
 from .corners import is_smoothed, sharp_terms
 from .cuts import jump_places
 from .engine import Problem
@@ -46,8 +47,9 @@ def has_stiff_kernel(model: Model) -> bool:
 def _densities(problem: Problem) -> Array:
     """Marks the fields that start non-negative and must stay so."""
     flat = problem.values.reshape(len(problem.values), -1)
-    starts_so = flat.min(1) >= 0
-    return keeps_sign(problem.model, problem.domain, starts_so, np.abs(flat).max(1)) if starts_so.any() else starts_so
+    if not (starts_so := flat.min(1) >= 0).any():
+        return starts_so
+    return keeps_sign(problem.model, problem.domain, starts_so, np.abs(flat).max(1), problem.times)
 
 
 def vanishing_density(problem: Problem, values: Array) -> str | None:
@@ -100,6 +102,8 @@ def reason_for_stencils(problem: Problem) -> str | None:
         return "a region rests at an unstable state"
     if model.uses("x", "y") and _has_sharp_coefficient(model, grid):
         return "a coefficient has a jump or a corner"
+    if barriers_of(model, grid):
+        return "a diffusivity is zero on some ground"
     # A Fourier series keeps a uniform start exactly uniform.
     if model.is_map or not (model.uses("x", "y") or np.ptp(values.reshape(len(values), -1), axis=1).any()):
         return None

@@ -11,6 +11,7 @@ from ..pde.elimination import eliminated
 from ..pde.engine import Constrained, Engine, Options, Problem
 from ..pde.frozen_coefficients import require_well_posed
 from ..pde.grid import Grid
+from ..pde.solvability import require_solvable
 from ..pde.spectral.maps import MapEngine
 from .experiments.data import require_times
 from .experiments.experiment import Experiment
@@ -58,6 +59,7 @@ def _begin_on_domain(experiment: Experiment, start: Start, threads: int) -> tupl
 
     def posed(start: Start) -> tuple[Problem, Array]:
         first, values = start.values(grid)
+        require_solvable(experiment.simulated_model, grid, values)
         options = Options(start.automatic, least_shape, start.noisy, threads)
         return _problem(experiment, np.concatenate([values, start.guesses(grid)]), options), first
 
@@ -90,6 +92,7 @@ def begin(experiment: Experiment, threads: int) -> tuple[Engine, Array, Beginnin
         engine, first, beginning = _begin_on_domain(experiment, start, threads)
     else:
         first = start.uniform_state()
+        require_solvable(experiment.model, None, first)
         problem = _problem(experiment, first, Options())
         engine, beginning = choose_engine(problem)(problem), Beginning([], start.notes, start.rng.bit_generator.state)
     return engine, np.concatenate([first, engine.constrained_at_start()]), beginning

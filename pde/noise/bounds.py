@@ -1,5 +1,7 @@
 """The bounds that a noisy field keeps: zero for a density, and the top of a frequency as in √(u (1 - u))."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ...core.arrays import Array, own_units
@@ -12,8 +14,8 @@ from ..grid import Grid
 from ..stencil.signs import keeps_sign
 from .kicks import guarded_terms
 
-#: Random states, places and times at which a noise must vanish along with its field. The times reach the second number.
-_TRIALS, _LATEST = 64, 100.0
+#: The random states and places at which a noise must vanish along with its field. Each of the run's times gets some.
+_TRIALS = 128
 #: A top is sought at these multiples of the field's size, and then by so many bisections, which end at rounding.
 _MULTIPLES, _BISECTIONS = 2.0 ** np.arange(-1, 40), 54
 
@@ -29,12 +31,12 @@ def _locally(terms: tuple[Expr, ...]) -> tuple[Expr, ...]:
     return fold(terms, rule)
 
 
-def _vanishes_with_field(model: Model, grid: Grid, sizes: Array) -> Array:
+def _vanishes_with_field(model: Model, grid: Grid, sizes: Array, times: Sequence[float]) -> Array:
     rng, noises, count = np.random.default_rng(0), noises_in(model.noise), len(sizes)
     given = symbols("u", count + len(model.lags))
     function = array_function(_locally(guarded_terms(model)), (*given, *noises, T, X, Y, *model.parameter_symbols))
     scales = np.append(sizes, sizes[[lag.field for lag in model.lags]])[:, None]
-    others = [*rng.normal(size=(len(noises), _TRIALS)), rng.uniform(0, _LATEST, _TRIALS)]
+    others = [*rng.normal(size=(len(noises), _TRIALS)), np.resize(times, _TRIALS)]
     others += [rng.uniform(*grid.bounds[axis], _TRIALS) for axis in (0, -1)]
     vanishes = np.zeros(count, bool)
     for field in range(count):
@@ -57,16 +59,16 @@ def _top(model: Model, argument: Expr, field: Expr, size: float) -> float:
     return float(low)
 
 
-def drift_keeps_sign(model: Model, grid: Grid, start: Array) -> Array:
+def drift_keeps_sign(model: Model, grid: Grid, start: Array, times: Sequence[float]) -> Array:
     """Marks the fields that start non-negative, and would stay so without noise."""
     starts_so = start.min(1) >= 0
-    return keeps_sign(model, grid, starts_so, np.abs(start).max(1)) if starts_so.any() else starts_so
+    return keeps_sign(model, grid, starts_so, np.abs(start).max(1), times) if starts_so.any() else starts_so
 
 
-def bounds_of(model: Model, grid: Grid, start: Array, would_keep_sign: Array) -> Array:
+def bounds_of(model: Model, grid: Grid, start: Array, would_keep_sign: Array, times: Sequence[float]) -> Array:
     """[lower or upper, field], for a start [field, cell]."""
     sizes = own_units(np.abs(start).max(1))
-    lowest = np.where(would_keep_sign & _vanishes_with_field(model, grid, sizes), 0.0, -np.inf)
+    lowest = np.where(would_keep_sign & _vanishes_with_field(model, grid, sizes, times), 0.0, -np.inf)
     highest = np.full(len(start), np.inf)
     terms = as_further_fields(model.noise, model.lags, len(start))
     for index, (term, field) in enumerate(zip(terms, model.field_symbols, strict=True)):

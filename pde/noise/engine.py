@@ -27,9 +27,10 @@ from .increments import Increments
 from .kicks import normals_in_a_step
 from .lattice import Generations, Lattice
 from .pace import Pace, share_of
-from .record import Record, messages, typical_sizes
+from .record import Record, about_conserved_noise, messages, typical_sizes
 from .regularity import about_limits, require_possible
 from .stepper import Step, Stepper
+from .transport import about_resolution, model_between_kicks
 
 #: Against its largest value, a density that a series no longer keeps positive. Below the second share that holds too
 #: if it rings: if its second difference at its least value is more than the third share of that.
@@ -78,8 +79,9 @@ class Noisy(Engine):
         super().__init__(problem, watcher)
         require_possible(problem)
         model, grid, start = problem.model, problem.domain, problem.values.reshape(len(problem.values), -1)
-        self._would_keep_sign = drift_keeps_sign(model, grid, start)
-        self._bounds, self._shares = bounds_of(model, grid, start, self._would_keep_sign), Mesh(grid).shares
+        self._would_keep_sign = drift_keeps_sign(model, grid, start, problem.times)
+        self._bounds = bounds_of(model, grid, start, self._would_keep_sign, problem.times)
+        self._stepped_model, self._shares = model_between_kicks(problem), Mesh(grid).shares
         self._lowest = self._bounds[0]
         self._unit = (
             1.0 if model.is_map else min(model.delays or [problem.max_step if problem.max_step < np.inf else 1.0])
@@ -99,7 +101,7 @@ class Noisy(Engine):
             self._look()
 
     def _use(self, method: str, values: Array) -> None:
-        problem = replace(self.problem, values=values.reshape(self.problem.values.shape))
+        problem = replace(self.problem, model=self._stepped_model, values=values.reshape(self.problem.values.shape))
         kind = Exponential if method == "spectral" else Generations if problem.model.is_map else Lattice
         self._stepper: Stepper = kind(problem, self._bounds)
         self._pace = Pace(problem, self._stepper.kicks, on_stencils=method == "stencil")
@@ -259,7 +261,10 @@ class Noisy(Engine):
             start.any() or term.uses("u") for start, term in zip(problem.values, problem.model.noise, strict=True)
         ]
         seen = messages(record, problem.model, problem.domain, self._lowest == 0, self._would_keep_sign & is_present)
-        return warnings + seen[0], notes + seen[1]
+        if self._stepper.method == "stencil":
+            warnings = warnings + about_conserved_noise(record, problem.model)
+        last = self._stepper.values(self._stepper.state).reshape(problem.values.shape)
+        return warnings + seen[0] + about_resolution(problem.model, problem.domain, last), notes + seen[1]
 
     def warnings(self) -> list[str]:
         return self._messages()[0]

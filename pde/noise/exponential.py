@@ -7,14 +7,15 @@ while it decayed, so linear equations with additive noise are exact at any step.
 
 White noise on a diffusing field also has variance beyond the grid's highest wavenumber K, which falls only like 1/K.
 On a line that part is given to the shortest waves: the power of the mode k gains the factor 1 + 3 (k/K)⁴. Since
-∫ 3 (k/K)⁴/k² dk up to K equals ∫ 1/k² dk beyond it, the variance then has an error of third order in Δx.
+∫ 3 (k/K)⁴/k² dk up to K equals ∫ 1/k² dk beyond it, the variance then has an error of third order in Δx. Conserved
+noise, which is a derivative of white noise, has such a tail under fourth-order damping, and gets its own factor for 3.
 """
 
 import numpy as np
 
 from ...core.arrays import Array
 from ...core.native import Call
-from ...models.noise import noises_in, roughness, terms_of
+from ...models.noise import roughness
 from .. import transforms
 from ..delays.past import Past, Samples
 from ..engine import Problem
@@ -30,6 +31,16 @@ from .stepper import Step, Stepper
 _FIRST_RATE, _KICK, _SECOND_RATE = range(3)
 #: The weights of this many lengths of step are kept: the current one, its neighbours, and a frame's.
 _KEPT = 4
+#: The midpoint rule then has four digits.
+_QUADRATURE_POINTS = 100
+
+
+def _gain_for_conserved_noise(second: float, fourth: float, top: float) -> float:
+    """The integral of the power, 1/(a + bk²), beyond the top wavenumber, over that of (k/top)⁴ times it below."""
+    crossover = np.sqrt(max(second, 0.0) / fourth) / top
+    shares = (np.arange(_QUADRATURE_POINTS) + 0.5) / _QUADRATURE_POINTS
+    beyond = np.arctan(crossover) / crossover if crossover else 1.0
+    return float(beyond / np.mean(shares**4 / (crossover**2 + shares**2)))
 
 
 def _folding(problem: Problem) -> Array:
@@ -37,10 +48,12 @@ def _folding(problem: Problem) -> Array:
     model, grid = problem.model, problem.domain
     factors = np.ones((len(model.fields), *grid.spectral_shape))
     if grid.dimension == 1:
-        (k,), (spacing,), damping = grid.wavenumbers(), grid.spacings, constant_damping(model)
-        orders = [[roughness(term) for term in terms_of(noise, model.noise)] for noise in noises_in(model.noise)]
-        is_folded = (np.max(orders, axis=0) == 0) & (damping[:, 0] > 0) & (damping[:, 1] == 0)
-        factors[is_folded] = np.sqrt(1 + 3 * (k * spacing / np.pi) ** 4)
+        (k,), top = grid.wavenumbers(), np.pi / grid.spacings[0]
+        for row, term, (second, fourth) in zip(factors, model.noise, constant_damping(model), strict=True):
+            if roughness(term) == 0 and second > 0 and fourth == 0:
+                row[:] = np.sqrt(1 + 3 * (k / top) ** 4)
+            elif roughness(term) == 1 and fourth > 0:
+                row[:] = np.sqrt(1 + _gain_for_conserved_noise(second, fourth, top) * (k / top) ** 4)
     return factors.reshape(len(factors), -1)
 
 

@@ -5,7 +5,8 @@ A pointwise noise g(u) η has weak order 2. With its increment W, whose variance
     Itô            g W + g'g (W² - v)/2 + g''(g, g) v W/4
     Stratonovich   the flow along g for the time W, to the fourth power.
 
-Any other noise takes a step of Euler's method, or of Heun's for Stratonovich's rule, which has weak order 1.
+For noise that multiplies a gradient see `transport`. Any other noise takes a step of Euler's method, or of Heun's for
+Stratonovich's rule, which has weak order 1.
 """
 
 import math
@@ -23,6 +24,7 @@ from ..engine import Calculus
 from ..grid import Grid
 from . import kick_loop
 from .terms import Terms, operators_in
+from .transport import Flow, transport_noises
 
 #: The increment's variance, which has a row of its own; and the terms of the Stratonovich flow.
 _VARIANCE, _FLOW_TERMS = symbol("r0"), 4
@@ -104,10 +106,18 @@ class Kicks:
             for i, moved in self._moved.items()
         }
         self._variances = {i: self._source_variance(i, noises[i]) for i in self._moved}
+        #: Marks the transport noises.
+        self.is_transport = np.array([noise in transport_noises(model) for noise in noises], bool)
+        self._flows = {
+            i: Flow(self.values, self._terms[i])
+            for i in np.flatnonzero(self.is_transport).tolist()
+            if calculus == "stratonovich" or noises[i].uses(COMMON)
+        }
         #: Whether the changes depend on the fields; and whether those of weak order 1 do.
         self.is_multiplicative = any(term.uses("u") for term in terms)
         self.has_first_order = any(
-            not form and any(t.uses("u") for t in own) for form, own in zip(forms, outputs, strict=True)
+            not (form or (i in self._flows and noises[i].uses(COMMON))) and any(term.uses("u") for term in outputs[i])
+            for i, form in enumerate(forms)
         )
 
     def _source_variance(self, index: int, noise: Expr) -> float:
@@ -129,6 +139,9 @@ class Kicks:
                 self._variance[:] = self._numbers[kick_loop.VARIANCE] = step * self._variances[index]
                 self._terms[index](t)
                 near += self._loops[index]()
+                continue
+            if index in self._flows:
+                self._flows[index].apply(t)
                 continue
             change = self._terms[index](t).copy()
             self.values += change

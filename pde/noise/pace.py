@@ -78,6 +78,8 @@ class Pace:
         self._exact = None if on_stencils else _exact_transport(self._frozen)
         #: Marks the fields that get white noise.
         self._is_rough = np.array([roughness(term) >= 0 for term in model.noise])
+        #: Marks those that get a derivative of it.
+        self._is_conserved = np.array([roughness(term) > 0 for term in model.noise])
         self._per_cell = sum(spacing**-2 for spacing in grid.spacings)
         self._strength, self._grid, self._until = Strength(model, grid, kicks), grid, problem.until
 
@@ -114,5 +116,6 @@ class Pace:
         while not self._is_stable(rates, step) and step > TINY:
             step, cause = step / 2, "the explicit transport"
         usual = np.maximum(rates.own, in_the_limit(noise_rates, rates.diffusivities, self._grid, self._until))
-        coarseness = self._is_rough * rates.inverse_lengths(usual) * max(self._grid.spacings)
+        inverse_lengths = np.maximum(rates.inverse_lengths(usual), self._is_conserved * rates.crossovers)
+        coarseness = self._is_rough * inverse_lengths * max(self._grid.spacings)
         return Allowance(step, fastest, cause, rates.diffusivities, coarseness)

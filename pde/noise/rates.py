@@ -17,6 +17,8 @@ from ..grid import Grid
 _SAMPLES = 24
 #: The wavenumbers, as shares of the grid's highest; they are a factor of 2 apart.
 _SHARES = 2.0 ** np.arange(-9, 1)
+#: Against a field's damping, a part of it that is rounding.
+_ROUNDING = 1e-9
 
 
 def radii(matrices: Array) -> Array:
@@ -84,6 +86,17 @@ class Rates:
         """For each field the largest, from its damping of the two shortest waves; without that of fourth order."""
         half, top = (-np.diagonal(self.transport[:, index], axis1=1, axis2=2).real for index in (-2, -1))
         return np.maximum((16 * half - top) / (3 * self._wavenumbers[-1] ** 2), 0.0).max(0)
+
+    @cached_property
+    def crossovers(self) -> Array:
+        """For each field, the wavenumber from which its fourth-order damping outweighs that of second order; or 0.
+
+        Conserved noise gives all longer waves the same power, so this sets the length of its fluctuations.
+        """
+        half, top = (-np.diagonal(self.transport[:, index], axis1=1, axis2=2).real.mean(0) for index in (-2, -1))
+        second, fourth = np.abs(16 * half - top), 4 * (top - 4 * half)
+        has_fourth = fourth > _ROUNDING * np.abs(top)
+        return has_fourth * self._wavenumbers[-1] * np.sqrt(second / np.where(has_fourth, fourth, np.inf))
 
     def inverse_lengths(self, rates: Array) -> Array:
         """For each field, the wavenumber from which its own damping exceeds this rate; 0 if nothing damps it.

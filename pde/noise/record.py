@@ -6,6 +6,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...models.model import Model
+from ...models.noise import roughness
 from ..grid import Grid, ladder
 
 #: Against a field's mean, the total that was lifted to zero: from the first it gets a note, from the second a warning.
@@ -60,6 +61,16 @@ def _about_signs(
                 f"vanishes with it, such as {name}*noise() or sqrt({name})*noise()"
             )
     return warnings, notes
+
+
+def about_conserved_noise(record: Record, model: Model) -> list[str]:
+    """Stencils lose the variance of its shortest waves, which is about Δx/2ℓ of the whole."""
+    return [
+        f"the noise of '{name}' is under a derivative, and on stencils its variance may be too low by "
+        f'{min(coarseness / 2, 1):.0%}. Use simulate.method = "spectral", or conv(K, noise()) with a kernel K'
+        for name, term, coarseness in zip(model.fields, model.noise, record.coarseness, strict=True)
+        if roughness(term) > 0 and coarseness / 2 > _GRID_NOTED
+    ]
 
 
 def messages(

@@ -1,4 +1,8 @@
-"""How quickly a noise changes its own strength: g'² times its variance. It is 0 for additive noise."""
+"""How quickly a noise changes its own strength: g'² times its variance. It is 0 for additive noise.
+
+The slope g' is taken in a rough direction. For transport noise it is taken along the fields' own variation instead,
+since its rate on the grid's shortest waves has no bearing on the error.
+"""
 
 import numpy as np
 
@@ -6,11 +10,14 @@ from ...core.arrays import TINY, Array
 from ...models.model import Model
 from ..grid import Grid
 from .kicks import Kicks, normals_in_a_step
+from .transport import variances
 
 #: A root has no slope at 0, so a difference stands for g'. It spans up to this share of the field's size.
 _NUDGE = 0.5
 #: Between two bounds, noise counts by how soon it covers this share of the range. No step then reaches the far bound.
 _OF_RANGE = 0.2
+#: Transport is faster on a field's harmonics than on the field as a whole. This factor covers the second one.
+_FOR_HARMONICS = 4
 #: Without any rate, fluctuations spread for the whole run. They count as if they decayed this many times in it.
 _DECAYS_IN_RUN = 2
 
@@ -28,10 +35,22 @@ class Strength:
             return np.zeros(len(sizes))
         kicks.values[:], kicks.lagged[:] = values, values[self._lagged]
         before, nudges = kicks.linear_changes(t, self._normals), sizes[:, None] * self._nudges
-        kicks.values += nudges
-        changes = np.nan_to_num((kicks.linear_changes(t, self._normals) - before) ** 2).sum(0).mean(1)
+        rates = self._squared_response(t, values + nudges, before, ~kicks.is_transport) / ((nudges**2).mean(1) + TINY)
+        if kicks.is_transport.any():
+            rates += _FOR_HARMONICS * self._of_transport(t, values, sizes, before)
         across_range = (before**2).sum(0).max(1) / (_OF_RANGE * np.ptp(kicks.bounds, axis=0)) ** 2
-        return np.where(sizes > 0, np.fmax(changes / ((nudges**2).mean(1) + TINY), across_range), 0.0)
+        return np.where(sizes > 0, np.fmax(rates, across_range), 0.0)
+
+    def _squared_response(self, t: float, nudged: Array, before: Array, noises: Array) -> Array:
+        self._kicks.values[:] = nudged
+        return np.nan_to_num((self._kicks.linear_changes(t, self._normals) - before)[noises] ** 2).sum(0).mean(1)
+
+    def _of_transport(self, t: float, values: Array, sizes: Array, before: Array) -> Array:
+        """The faster of its rates on the fields' variation and on their level."""
+        own, variation = self._kicks.is_transport, values - values.mean(1, keepdims=True)
+        on_variation = self._squared_response(t, values - _NUDGE * variation, before, own) / variances(values)
+        on_level = self._squared_response(t, values + _NUDGE * sizes[:, None], before, own) / (sizes**2 + TINY)
+        return np.maximum(on_variation, on_level) / _NUDGE**2
 
 
 def in_the_limit(rates: Array, diffusivities: Array, grid: Grid, until: float) -> Array:

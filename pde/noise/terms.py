@@ -21,11 +21,13 @@ class _WithOperators:
 
     def __init__(self, nodes: Sequence[Expr], given: Sequence[Expr], model: Model, grid: Grid, on_stencils: bool):
         self._used = [row for row, own in enumerate(given) if any(own.value in node.symbols for node in nodes)]
-        count = max(len(self._used), len(nodes))
+        # A field in its own equation would be carried upwind, but noise has no direction. So those equations are 0.
+        first = len(self._used) if on_stencils else 0
+        count, self._outputs = max(len(self._used), first + len(nodes)), slice(first, first + len(nodes))
         renamed = dict(zip([given[row] for row in self._used], symbols("u", count), strict=False))
-        equations = substitute(nodes, renamed) + (ZERO,) * (count - len(nodes))
+        equations = (ZERO,) * first + substitute(nodes, renamed) + (ZERO,) * (count - self._outputs.stop)
         own = replace(model, fields=model.fields[:1] * count, equations=equations, noise=(), conditions=())
-        self._count, self._values, self._shape = len(nodes), np.zeros((count, grid.size)), (count, *grid.shape)
+        self._values, self._shape = np.zeros((count, grid.size)), (count, *grid.shape)
         self._system = StencilSystem(own, Mesh(grid)) if on_stencils else SpectralSystem(own, grid)
         if isinstance(self._system, StencilSystem):
             self._system.mark_rough(np.ones(self._values.shape, bool))
@@ -34,8 +36,8 @@ class _WithOperators:
     def __call__(self, t: float, rows: Array) -> Array:
         self._values[: len(self._used)] = rows[self._used]
         if isinstance(self._system, StencilSystem):
-            return self._system.evaluate(t)[: self._count]
-        return self._system.right_side(t, self._values.reshape(self._shape)).reshape(self._values.shape)[: self._count]
+            return self._system.evaluate(t)[self._outputs]
+        return self._system.right_side(t, self._values.reshape(self._shape)).reshape(self._values.shape)[self._outputs]
 
 
 def operators_in(outputs: Sequence[Expr]) -> list[Expr]:

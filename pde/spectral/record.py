@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...models.model import Model
+from ..barriers import barriers_of
 from ..engine import Problem
 from ..grid import Grid
 from ..stencil.signs import keeps_sign
@@ -95,11 +95,11 @@ def about_ignition(problem: Problem) -> list[str]:
     ]
 
 
-def _about_negatives(record: Record, model: Model, grid: Grid) -> list[str]:
-    sizes = np.ones(len(model.fields))
+def _about_negatives(record: Record, problem: Problem) -> list[str]:
+    model, sizes = problem.model, np.ones(len(problem.values))
     for index, seen in record.negative.items():
         sizes[index] = abs(seen.most) or 1.0
-    is_kept = keeps_sign(model, grid, np.array(record.starts_non_negative), sizes)
+    is_kept = keeps_sign(model, problem.domain, np.array(record.starts_non_negative), sizes, problem.times)
     return [
         f"'{model.fields[index]}' goes negative from t = {seen.since:.4g} (down to {seen.least:.2g}) although its "
         "equation preserves sign, so that is numerical error. Use more points, a smaller tolerance or a smoother start"
@@ -108,17 +108,17 @@ def _about_negatives(record: Record, model: Model, grid: Grid) -> list[str]:
     ]
 
 
-def warnings_from(record: Record, model: Model, grid: Grid, automatic: bool) -> list[str]:
-    messages = []
+def warnings_from(record: Record, problem: Problem, grid: Grid) -> list[str]:
+    model, messages = problem.model, []
     if unresolved := record.unresolved:
-        if automatic:
+        if problem.options.automatic:
             advice = ", or check whether the solution forms a corner or a shock, which no grid resolves"
         else:
             advice = " or more, or leave it out"
         messages.append(
             f"from t = {unresolved.since:.4g}, {grid.label} points do not resolve '{model.fields[unresolved.field]}': "
             f"the tail of its spectrum reaches {unresolved.size:.1e} of its size. "
-            f"Use domain.points = {unresolved.points}{advice}"
+            f"Use domain.points = {grid.advised(unresolved.points)}{advice}"
         )
     if aliased := record.aliased:
         messages.append(f"from t = {aliased.since:.4g}, {about_aliasing(grid, aliased.size)}")
@@ -128,6 +128,11 @@ def warnings_from(record: Record, model: Model, grid: Grid, automatic: bool) -> 
             f"t = 0 to t = {ringing.until:.4g} are untrustworthy, with ringing of about {ringing.size:.0e} of its "
             f"size. Use domain.points = {_ADVISED_FACTOR * max(grid.shape)}, or a smooth start such as tanh"
         )
+    if barriers_of(model, grid):
+        messages.append(
+            "a diffusivity is zero on some ground, but the spectral method lets a little through there, which can "
+            "then grow. Leave simulate.method at auto"
+        )
     if record.negative:
-        messages += _about_negatives(record, model, grid)
+        messages += _about_negatives(record, problem)
     return messages

@@ -231,8 +231,7 @@ class Solver(Engine):
         self.controller.refresh_limits()
 
     def warnings(self) -> list[str]:
-        problem = self.problem
-        return about_ignition(problem) + warnings_from(self.record, problem.model, self.grid, problem.options.automatic)
+        return about_ignition(self.problem) + warnings_from(self.record, self.problem, self.grid)
 
     def bottleneck(self) -> str:
         limiting = self.problem.model.fields[int(np.argmax(self.method.report.ratio))]

@@ -118,7 +118,7 @@ class Relaxed(Problem):
             means = [number(own.mean()) for own in self.values[count:]]
             frozen = substitute(model.equations, dict(zip(self.model.field_symbols[count:], means, strict=True)))
             plain = replace(model, equations=frozen, constrained=(), constraints=())
-            rest = unstable_rest(plain, self.domain, self.original.values)
+            rest = unstable_rest(plain, self.domain, self.original.values, self.times)
             rest = rest and replace(rest, base=None)
         else:
             rest = self.original.rest

@@ -8,6 +8,7 @@ import numpy as np
 from ...core.arrays import TINY, Array
 from ...models.expr import SWITCHES, walk
 from ...models.model import Model
+from ..barriers import barriers_of
 from ..corners import front_widths
 from ..cuts import jump_places
 from ..engine import Problem
@@ -45,6 +46,10 @@ _JUMP, _TO_FRONT_WIDTH, _MOST_FOR_JUMPS = 3.0, 1.5, {1: 2**16, 2: 512}
 #: With more jumps than this, the cells stay equal. The finest cells span about the second number times √tolerance of
 #: the domain, which leaves the error of a cut cell below the tolerance even in a thin boundary layer.
 _MOST_GRADED, _CORE = 64, 0.05
+#: Against the domain, the distance within which two jumps are one, and the least span of the finest cells.
+_SAME_PLACE = 1e-10
+#: By dimension, the fewest equal cells along an axis if there are barriers, whose edges then follow the cells' faces.
+_FOR_BARRIER_EDGES = {1: 2048, 2: 64}
 #: Within this many times that span of a jump, what happens is no reason for more cells. That takes in the stencils of
 #: the coarsest mesh, whose marks a finer one inherits.
 _CORES_IGNORED = 10
@@ -77,19 +82,39 @@ def tolerance_in_space(problem: Problem) -> float:
     return max(problem.tolerance * _DEAR[problem.domain.dimension] / problem.fineness**ORDER, _ROUNDING)
 
 
-def grading_for(model: Model, line: Grid, tolerance: float, most: int) -> Grading | None:
+def _can_be_graded(model: Model, line: Grid) -> bool:
     """Kernels and moving jumps need equal cells."""
     if line.dimension > 1 or not model.uses("x"):
-        return None
-    nodes = walk(model.equations)
-    if any(node.op == "conv" or is_moving_jump(node) or is_threshold(node) for node in nodes):
-        return None
+        return False
+    return not any(node.op == "conv" or is_moving_jump(node) or is_threshold(node) for node in walk(model.equations))
+
+
+def _jumps_to_grade(model: Model, line: Grid) -> Array:
+    if not _can_be_graded(model, line):
+        return np.zeros(0)
     coefficients = [c for at_location in tape_on(model, Mesh(line)).static.values() for c in at_location]
-    jumps = jump_places(coefficients, line, model.parameters)
-    if not 0 < len(jumps) <= _MOST_GRADED:
-        return None
-    grading = Grading(line, tuple(jumps.tolist()), _CORE * math.sqrt(tolerance))
-    return grading if grading.fewest_cells <= most else None
+    return jump_places(coefficients, line, model.parameters)
+
+
+def _affordable(line: Grid, jumps: Array, core: float, most: int) -> Grading | None:
+    grading = Grading(line, tuple(jumps.tolist()), core)
+    return grading if 0 < len(jumps) <= _MOST_GRADED and grading.fewest_cells <= most else None
+
+
+def plain_grading(model: Model, line: Grid, tolerance: float, most: int) -> Grading | None:
+    """Towards the jumps of the coefficients, with a core that goes by the domain's length alone."""
+    return _affordable(line, _jumps_to_grade(model, line), _CORE * math.sqrt(tolerance), most)
+
+
+def grading_for(model: Model, line: Grid, tolerance: float, most: int) -> Grading | None:
+    """Towards the edges of barriers too, and fine enough to resolve the thinnest layer, if the cells allow that."""
+    jumps, length = _jumps_to_grade(model, line), line.lengths[0]
+    if _can_be_graded(model, line) and (barriers := barriers_of(model, line)):
+        jumps = np.union1d(jumps, barriers.edges)
+        jumps = jumps[np.diff(jumps, prepend=-np.inf) > _SAME_PLACE * length]
+    thinnest = np.diff(jumps).min(initial=length) / length
+    core = max(min(_CORE, thinnest) * math.sqrt(tolerance), _SAME_PLACE)
+    return _affordable(line, jumps, core, most) or plain_grading(model, line, tolerance, most)
 
 
 def _grading(problem: Problem, most: int) -> Grading | None:
@@ -195,6 +220,8 @@ def _fewest(problem: Problem, axis: int, grading: Grading | None) -> float:
         needs.append(_cells_for_coefficients(problem, axis, grading))
         for_data = points_for_data(problem.model, grid, problem.tolerance)[axis]
         needs.append(problem.fineness * for_data / (grading.even_share if grading else 1))
+    if grading is None and barriers_of(problem.model, grid):
+        needs.append(problem.fineness * _FOR_BARRIER_EDGES[grid.dimension])
     for cells in cells_for_cut_kernels(problem.model, grid).values():
         needs.append(min(problem.fineness * cells[axis], _MOST_FOR_BARRIERS[grid.dimension]))
     if stiff_cut_kernels(problem.model, grid) and grid.ends[axis] == "open":
@@ -231,7 +258,7 @@ def _start_on_mesh(problem: Problem, limits: Limits, grading: Grading | None, le
             break
         grid = grid.resized(map(max, shape, grid.shape))
         values = problem.on_finer_grid(grid)
-    mesh = Mesh(grid.resized(shape), grading)
+    mesh = Mesh(grid.resized(shape), grading, barriers_of(problem.model, grid))
     return mesh, remap(values, Mesh(grid), mesh)
 
 

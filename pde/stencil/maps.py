@@ -116,7 +116,7 @@ class StencilMap(GenerationEngine):
         model, grid = self._whole.model, self.problem.domain
         # Only a coefficient's jump can last; without one, a rough field is a grid that is too coarse.
         warnings, notes = messages(self._shortfalls, model, grid, [not model.uses("x", "y")] * len(model.fields))
-        return warnings + about_cut_kernels(model, grid), notes
+        return warnings + about_cut_kernels(model, grid, grid), notes
 
     def warnings(self) -> list[str]:
         return self._messages()[0]

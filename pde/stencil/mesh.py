@@ -10,12 +10,13 @@ their order. The ninth power makes the density that smooth on the far side.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 
 import numpy as np
 
 from ...core.arrays import Array
+from ..barriers import Barriers
 from ..grid import Ends, Grid
 from .weights import END_WEIGHTS, REACH
 
@@ -122,9 +123,15 @@ class Axis:
 class Mesh:
     grid: Grid
     grading: Grading | None = None
+    #: Fields that are moved to or from this mesh must not cross these.
+    barriers: Barriers | None = None
 
     def resized(self, shape: tuple[int, ...] | list[int]) -> "Mesh":
-        return Mesh(self.grid.resized(shape), self.grading)
+        return replace(self, grid=self.grid.resized(shape))
+
+    def across(self, axis: int) -> Array:
+        """Where the lines of cells along this axis lie in the other coordinate. A line is its own only one."""
+        return self.axes[1 - axis].centres if self.grid.dimension == 2 else np.zeros(1)
 
     def _first_centre(self, axis: int) -> float:
         return 0.0 if self.grid.wraps[axis] else 0.5

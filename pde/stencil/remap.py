@@ -1,7 +1,8 @@
 """Move fields to another mesh of the same domain by local formulas, which keep totals, signs, rest and tails.
 
 A smooth stretch is interpolated at eighth order. Near a jump each new cell gets the average of what it covers, with
-limited slopes. What the total along a line then lacks is spread in proportion to the curvature.
+limited slopes. What the total along a line then lacks is spread in proportion to the curvature. Near a barrier,
+`compartments` has the last word.
 """
 
 from functools import lru_cache
@@ -12,6 +13,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.native import strict_loop
 from ..grid import Grid
+from .compartments import Gathering, gathering, kept_in_compartments
 from .mesh import Mesh, continued, window_centres
 from .positivity import lift_beside_changes
 from .weights import ORDER, REACH, interpolation_weights
@@ -132,18 +134,27 @@ def _plan(old: Mesh, new: Mesh, axis: int) -> _Plan:
     )
 
 
+@lru_cache(maxsize=8)
+def _gathering(old: Mesh, new: Mesh, axis: int) -> Gathering:
+    plan = _plan(old, new, axis)
+    return gathering(old, new, axis, plan.originals, plan.firsts, plan.weights, plan.faces)
+
+
 def remap(values: Array, old: Mesh, new: Mesh, keep_signs: bool = True) -> Array:
     """For [field, *cells]. With `keep_signs`, a field that has no negative value gets none."""
-    if old == new:
+    is_start_beside_barriers = new.barriers is not None and old.barriers is None
+    if (old.grid, old.grading) == (new.grid, new.grading) and not is_start_beside_barriers:
         return values
     lowest = np.where(values.reshape(len(values), -1).min(1) >= 0, 0.0, -np.inf)
     for axis, (before, after) in enumerate(zip(old.grid.shape, new.grid.shape, strict=True)):
-        if before == after and old.grading == new.grading:
+        if before == after and old.grading == new.grading and not is_start_beside_barriers:
             continue
         plan, lines = _plan(old, new, axis), np.moveaxis(values, 1 + axis, -1)
         out, length = np.empty((*lines.shape[:-1], after)), len(plan.originals)
         work = np.empty(length), np.zeros(length, np.int64), np.empty(after)
         _remap_lines(out.reshape(-1, after), np.array(lines, order="C").reshape(-1, before), *plan, *work)
+        if old.barriers or new.barriers:
+            out = kept_in_compartments(out, lines, _gathering(old, new, axis))
         values = np.ascontiguousarray(np.moveaxis(out, -1, 1 + axis))
     if keep_signs:
         lift_beside_changes(values.reshape(len(values), -1), lowest, new.shares)

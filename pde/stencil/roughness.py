@@ -72,7 +72,7 @@ def _survey_axis(
             near, second, third = u[3] + u[5] - 2 * centre, u[2] + u[6] - 2 * centre, u[1] + u[7] - 2 * centre
             sixth = abs(third - 6 * second + 15 * near)
             eighth = abs(u[0] + u[8] - 2 * centre - 8 * third + 28 * second - 56 * near)
-            weight = counts[i] * min(emphasis[i], 1.0)
+            weight = counts[before, i, after] * min(emphasis[i], 1.0)
             is_emphasised = emphasis[i] > 1 and (limits[f, _DIFFUSES] > 0 or eighth < sixth)
             counted = max(eighth, emphasis[i] * sixth) if is_emphasised else eighth
             # Both grow by the same factor, so that a corner is still one.
@@ -89,7 +89,7 @@ def _survey_axis(
                 min(_DRAINING * (line[i + np.uintp(REACH)] - limits[f, _BOUND]), limits[f, _STEEP]),
             )
             is_rough = eighth > (_RELEASE * least if were_rough[f, before, i, after] else least)
-            extra = counts[i] * limits[f, _SLACK] * (eighth - 2 * sixth)
+            extra = counts[before, i, after] * limits[f, _SLACK] * (eighth - 2 * sixth)
             if is_rough or extra > 0:
                 faults += 1
                 around = originals[np.uintp(windows[i]) :]
@@ -108,7 +108,7 @@ class Differences(NamedTuple):
 
 
 class Survey:
-    """Looks at `fields`, which are [field, cell]. On a line, `counts` is 0 for cells whose differences mean nothing."""
+    """Looks at `fields`, which are [field, cell]. `counts` is 0 for cells whose differences mean nothing."""
 
     def __init__(self, fields: Array, grid: Grid, counts: Array | None = None) -> None:
         self.limits = np.array([Limit()] * len(fields))
@@ -120,11 +120,12 @@ class Survey:
         self.heed_walls(False)
         is_inner = reduce(np.logical_and.outer, self._emphasis).astype(bool)
         self.heed_walls(True)
+        counts = np.ones(grid.size) if counts is None else counts
         for axis, count in enumerate(grid.shape):
             shape = (len(fields), int(np.prod(grid.shape[:axis])), count, -1)
             values, *marks = (array.reshape(shape) for array in (fields, self._were_rough, self.rough, self.slack))
             originals = continued(np.arange(-REACH, count + REACH, dtype=np.int64), count, grid.wraps[axis])[0]
-            weights = is_inner.reshape(shape[1:]), np.ones(count) if counts is None else counts, self._emphasis[axis]
+            weights = is_inner.reshape(shape[1:]), counts.reshape(shape[1:]), self._emphasis[axis]
             along = *weights, window_centres(count, grid.ends[axis]), originals, np.zeros(len(originals))
             self._calls.append(_survey_axis.bind(values, self.limits, *marks, self._largest[axis], *along))
 

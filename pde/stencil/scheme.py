@@ -75,6 +75,8 @@ class Scheme:
         self._inputs: dict[tuple[Expr, int, int, bool], int] = {}
         #: For each field, whether it is carried along and not only spread.
         self.is_carried = [False] * len(equations)
+        #: For the fields that move by laplace(μ u) with a μ that varies in space alone, that μ.
+        self.motilities: dict[int, Expr] = {}
         #: The slot of each equation's right-hand side, and of its terms that are no derivative.
         self.rates = [self._conserving(equation, owner, True) for owner, equation in enumerate(self._equations)]
         self.local_rates = [self._first_source(slot) for slot in self.rates]
@@ -149,7 +151,10 @@ class Scheme:
 
     def _diffusing(self, expression: Expr, owner: int) -> int:
         lowered = self._lowered(expression, CENTRES, owner)
-        return self._stored(lowered, CENTRES, slope(lowered, slot_symbol(owner)))
+        motility = slope(lowered, slot_symbol(owner))
+        if is_static(motility) and not motility.uses("t"):
+            self.motilities.setdefault(owner, motility)
+        return self._stored(lowered, CENTRES, motility)
 
     def _at_faces(self, node: Expr, axis: int, owner: int) -> int:
         if node.op == DERIVATIVE_ALONG[axis]:

@@ -3,8 +3,13 @@
 from dataclasses import dataclass
 from operator import gt
 
+import numpy as np
+
+from ...core.arrays import TINY, Array
 from ...models.model import Model
 from ..grid import Grid, ladder
+from .mesh import Mesh
+from .remap import remap
 from .roughness import ERROR_PER_DIFFERENCE, differences_along
 from .system import System
 from .wall_kernels import cells_for_cut_kernels, stiff_cut_kernels
@@ -18,6 +23,8 @@ REPORTED, REPORTED_IN_TERM = 10, 100
 _GRAVE = 0.15
 #: The error at a corner falls slowly, so the advice is this many times the points.
 _ADVISED_FACTOR = 4
+#: A frame's cells that a jump of a coefficient can affect, to either side.
+_CELLS_BESIDE_JUMP = 3
 
 
 @dataclass
@@ -59,29 +66,59 @@ def error_in_terms(system: System, axis: int) -> float:
     return _CUT_CELL_ERROR * ERROR_PER_DIFFERENCE * float(relative.max(initial=0.0)) / cells_in_width
 
 
-def _about_corner(corner: Shortfall, model: Model) -> str:
+def _about_corner(corner: Shortfall, model: Model, grid: Grid) -> str:
     return (
         f"'{model.fields[corner.field]}' has a corner or a jump, which no grid resolves: beside it the error is about "
         f"{min(corner.size, _AT_JUMP):.0e} of the field's size (at t = {corner.t:.4g}), and it may add up. --check "
-        f"measures that, and domain.points = {corner.points} lessens it"
+        f"measures that, and domain.points = {grid.advised(corner.points)} lessens it"
     )
 
 
-def about_cut_kernels(model: Model, coarsest: Grid) -> list[str]:
+def about_cut_kernels(model: Model, coarsest: Grid, shown: Grid) -> list[str]:
     """A warning for each kernel that ends at the walls, and that the mesh does not follow there."""
     if not coarsest.is_open:
         return []
     cells = min(count for count, wraps in zip(coarsest.shape, coarsest.wraps, strict=True) if not wraps)
     stiff = [
         f"the kernel '{name}' is as stiff as a derivative, and is cut at the walls. That has only first order: rates "
-        f"err by about {1 / cells:.0e} of their size. domain.points = {2 * cells} halves that"
+        f"err by about {1 / cells:.0e} of their size. domain.points = {shown.advised(2 * cells)} at least halves that"
         for name in stiff_cut_kernels(model, coarsest)
     ]
     return stiff + [
         f"the kernel '{name}' is cut at the walls, but is too narrow for {coarsest.label} points to show what is lost "
-        f"there. Use domain.points = {ladder(max(needs))} or more"
+        f"there. Use domain.points = {shown.advised(ladder(max(needs)))} or more"
         for name, needs in cells_for_cut_kernels(model, coarsest).items()
         if any(map(gt, needs, coarsest.shape))
+    ]
+
+
+def about_cell_means(values: Array, mesh: Mesh, shown: Grid, model: Model, tolerance: float) -> list[str]:
+    """A note if, beside a jump, a frame differs from these [field, cell] on a graded mesh.
+
+    A frame keeps the totals, so there it holds the mean over each of its own cells, which are far wider.
+    """
+    if mesh.grading is None:
+        return []
+    (x,), period = shown.axes(), shown.lengths[0] if shown.periodic else None
+    is_near = np.abs(x[:, None] - mesh.grading.jumps).min(1) < _CELLS_BESIDE_JUMP * shown.spacings[0]
+    at_points = [np.interp(x[is_near], mesh.axes[0].centres, own, period=period) for own in values]
+    errors = np.abs(remap(values, mesh, Mesh(shown))[:, is_near] - at_points).max(1) / (np.abs(values).max(1) + TINY)
+    if not errors.max() > REPORTED * tolerance:
+        return []
+    return [
+        f"within {_CELLS_BESIDE_JUMP} points of a jump in a coefficient, a frame holds means over its cells. As values "
+        f"of '{model.fields[int(errors.argmax())]}' at the points, there the error is about {errors.max():.1e} of the "
+        "field's size. It does not spread"
+    ]
+
+
+def about_barriers(coarsest: Mesh) -> list[str]:
+    """A note, unless the cells shrink towards them."""
+    if coarsest.barriers is None or coarsest.grading:
+        return []
+    return [
+        f"nothing crosses the ground where a diffusivity is zero, but its edges are placed only to within a cell, "
+        f"{max(coarsest.grid.spacings):.2g} across. --check measures the effect"
     ]
 
 
@@ -93,14 +130,15 @@ def messages(seen: Shortfalls, model: Model, grid: Grid, spreads: list[bool]) ->
     if (smooth := seen.smooth) and not (seen.corner and seen.corner.field == smooth.field and seen.corner.t > smooth.t):
         warnings.append(
             f"{grid.label} points do not resolve '{model.fields[smooth.field]}': at t = {smooth.t:.4g} its error is "
-            f"about {smooth.size:.0e} of its size. Use domain.points = {smooth.points} or more"
+            f"about {smooth.size:.0e} of its size. Use domain.points = {grid.advised(smooth.points)} or more"
         )
     if corner := seen.corner:
         is_grave = corner.size >= _GRAVE and spreads[corner.field]
-        (warnings if is_grave else notes).append(_about_corner(corner, model))
+        (warnings if is_grave else notes).append(_about_corner(corner, model, grid))
     if term := seen.term:
         warnings.append(
             f"at t = {term.t:.4g}, {grid.label} points do not resolve a term inside conv or mean: its error may reach "
-            f"{term.size:.0e} of its size. Use domain.points = {term.points}, or a smooth function in place of a step"
+            f"{term.size:.0e} of its size. Use domain.points = {grid.advised(term.points)}, "
+            "or a smooth function in place of a step"
         )
     return warnings, notes

@@ -4,6 +4,8 @@ By the maximum principle a field does so if its rate is never negative where it 
 the scheme of second order, on random fields with stretches at the bound.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ...core.arrays import TINY, Array
@@ -16,8 +18,8 @@ from .system import System
 _STRETCH = 6
 #: The points along an axis where the trial has no mesh to go by.
 _TRIAL_POINTS = 48
-#: Fields are tried over this many decades below their sizes; a model that depends on t at these times.
-_DECADES, _TIMES = 3, (0.0, 0.13, 0.71, 1.9, 4.3, 11.7, 37.1, 153.0)
+#: Fields are tried over this many decades below their sizes.
+_DECADES = 3
 #: Against the usual rate, a negative one that rounding cannot explain.
 _CLEARLY_NEGATIVE = 1e-10
 
@@ -44,7 +46,7 @@ def _falls_beside_others(system: System, t: float, state: Array, field: int, bou
     return bool((rates[tried] < -_CLEARLY_NEGATIVE * np.abs(rates).mean()).any())
 
 
-def lower_bounds(system: System, start: Array, zeros: Array) -> Array:
+def lower_bounds(system: System, start: Array, zeros: Array, times: Sequence[float]) -> Array:
     """For each field the value that stands for zero if it starts above that and stays so; else -inf."""
     lowest = np.where(start.min(1) >= zeros, zeros, -np.inf)
     if not np.isfinite(lowest).any():
@@ -58,8 +60,8 @@ def lower_bounds(system: System, start: Array, zeros: Array) -> Array:
         state = zeros[:, None] + magnitudes * np.where(np.isfinite(lowest)[:, None], 1.0, signs)
         # A field's past is unrelated to its present.
         system.buffers.lagged[:] = np.flip(state[[lag.field for lag in system.model.lags]], 1)
-        trials = [(test, t) for test in (falls_through, _falls_beside_others) for t in _TIMES]
-        return any(test(system, t, state, field, zeros[field]) for test, t in trials if not t or system.model.uses("t"))
+        tests = falls_through, _falls_beside_others
+        return any(test(system, t, state, field, zeros[field]) for test in tests for t in times)
 
     with system.at_second_order(), system.holding(None), np.errstate(all="ignore"):
         while crossing := [field for field in np.flatnonzero(np.isfinite(lowest)).tolist() if crosses(field)]:
@@ -67,8 +69,8 @@ def lower_bounds(system: System, start: Array, zeros: Array) -> Array:
     return lowest
 
 
-def keeps_sign(model: Model, domain: Grid, is_density: Array, sizes: Array) -> Array:
-    """Which of the fields that start non-negative stay so, given their sizes."""
+def keeps_sign(model: Model, domain: Grid, is_density: Array, sizes: Array, times: Sequence[float]) -> Array:
+    """Which of the fields that start non-negative stay so at these times, given their sizes."""
     system = System(model, Mesh(domain.resized([_TRIAL_POINTS] * domain.dimension)))
     start = np.broadcast_to(np.where(is_density, sizes, -sizes - TINY)[:, None], system.state.shape)
-    return np.isfinite(lower_bounds(system, start, np.zeros(len(sizes))))
+    return np.isfinite(lower_bounds(system, start, np.zeros(len(sizes)), times))

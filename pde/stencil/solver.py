@@ -20,15 +20,15 @@ from . import errors
 from .bdf import ROWS
 from .constraints import relaxed, settle
 from .control import History, Memory, Settings, Stepper
-from .first_mesh import beside_jumps, first_mesh
-from .mesh import Mesh
+from .first_mesh import beside_jumps, first_mesh, plain_grading
+from .mesh import Grading, Mesh
 from .pasts import moved, prehistory_on, shifted
 from .positivity import lift_beside_changes
 from .refinement import Record, Refiner
-from .remap import remap, resampled
+from .remap import remap
 from .roughness import Survey
 from .sharpness import Sharpness
-from .shortfalls import about_cut_kernels, messages
+from .shortfalls import about_barriers, about_cell_means, about_cut_kernels, messages
 from .signs import lower_bounds
 from .system import System
 from .working_model import working_model
@@ -62,6 +62,9 @@ class StencilSnapshot(Snapshot):
     slack: Array
     found_fault: bool
     remembered: Remembered | None = None
+    #: The jumps and the core of the mesh's grading; no jumps if its cells are equal. A checkpoint may lack this, and
+    #: then has the `plain_grading`.
+    grading: tuple[tuple[float, ...], float] | None = None
 
 
 class StencilSolver(Engine):
@@ -103,7 +106,7 @@ class StencilSolver(Engine):
 
     def _first_scales(self, system: System, start: Array) -> Array:
         model, rest, scales = self._whole.model, self._whole.rest, np.zeros((len(start), errors.COLUMNS))
-        scales[:, errors.LOWEST] = lower_bounds(system, start, 0.0 - self._base)
+        scales[:, errors.LOWEST] = lower_bounds(system, start, 0.0 - self._base, self._whole.times)
         scales[:, errors.FIRST_MEAN] = start @ system.mesh.shares
         scales[:, errors.LEAST_VARIATION] = _LEAST_VARIATION if model.uses("x", "y") or model.conditions else 0.0
         scales[:, errors.SIZE], scales[:, errors.SCALE] = np.abs(start).max(1), np.ptp(start, axis=1)
@@ -130,13 +133,12 @@ class StencilSolver(Engine):
         return shifted(moved(delays.past.samples(), self.stepper.system.mesh, Mesh(self.grid)), self._model, self._base)
 
     def _attach(self, system: System, history: History, memory: Memory, remembered: Remembered | None) -> None:
-        mesh, counts, delays = system.mesh, None, None
+        mesh, counts, delays = system.mesh, np.where(system.beside_barriers, 0.0, 1.0), None
         if remembered:
             before = prehistory_on(self.problem, mesh, self._base)
             delays = Delays(self._model, system.buffers, remembered, before, is_sum=False)
             system.past = delays.past
         if mesh.grading:
-            counts = np.ones(mesh.grid.size)
             counts[beside_jumps(mesh, mesh.grading)] = 0.0
         self._survey = Survey(history.differences[0], mesh.grid, counts)
         self.stepper = Stepper(system, history, self._settings, memory, self._survey.slack)
@@ -250,12 +252,16 @@ class StencilSolver(Engine):
         return self._whole.values[self._first_instant :]
 
     def resample(self, t: float, values: Array, target: Grid) -> Array:
-        return resampled(values, target.resized(values.shape[1:]), target)
+        own = Mesh(target.resized(values.shape[1:]), barriers=self.stepper.system.mesh.barriers)
+        return remap(values, own, Mesh(target))
 
     def _messages(self) -> tuple[list[str], list[str]]:
         spreads = [reach > 0 for reach in self.stepper.system.tape.couplings.own_reaches]
         warnings, notes = messages(self.record.shortfalls, self._model, self.grid, spreads)
-        return warnings + about_cut_kernels(self._model, self.grid.resized(self._limits.fewest)), notes
+        mesh, last = self.stepper.system.mesh, self.stepper.method.state + self._base[:, None]
+        notes += about_barriers(mesh.resized(self._limits.fewest))
+        notes += about_cell_means(last, mesh, self.grid, self._model, self.problem.tolerance)
+        return warnings + about_cut_kernels(self._model, self.grid.resized(self._limits.fewest), self.grid), notes
 
     def warnings(self) -> list[str]:
         return self._messages()[0]
@@ -282,11 +288,20 @@ class StencilSolver(Engine):
         memory, record = copy.deepcopy((self.stepper.memory, self.record))
         marks = survey.rough.copy(), survey.slack.copy(), survey.found_fault
         start = np.concatenate([self.problem.values, self.problem.guesses])
-        return StencilSnapshot(start, self.problem.options, history, memory, record, *marks, self._remembered())
+        grading = self.stepper.system.mesh.grading
+        graded = (grading.jumps, grading.core) if grading else ((), 0.0)
+        return StencilSnapshot(start, self.problem.options, history, memory, record, *marks, self._remembered(), graded)
+
+    def _grading_of(self, snapshot: StencilSnapshot) -> Grading | None:
+        problem = self._whole
+        if snapshot.grading is None:
+            return plain_grading(problem.model, problem.domain, problem.tolerance, self._limits.most[0])
+        return Grading(problem.domain, *snapshot.grading) if snapshot.grading[0] else None
 
     def restore(self, snapshot: StencilSnapshot) -> None:
         history, memory, self.record = copy.deepcopy((snapshot.history, snapshot.memory, snapshot.record))
-        system = System(self._model, self.stepper.system.mesh.resized(self.record.shape))
+        mesh = replace(self.stepper.system.mesh.resized(self.record.shape), grading=self._grading_of(snapshot))
+        system = System(self._model, mesh)
         system.mark_rough(snapshot.rough)
         self._attach(system, history, memory, snapshot.remembered)
         self._survey.rough[:], self._survey.slack[:] = snapshot.rough, snapshot.slack

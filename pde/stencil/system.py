@@ -1,6 +1,6 @@
 """A scheme on a mesh: the right-hand side, and its exact derivative in any direction, as fixed lists of calls."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
@@ -12,16 +12,18 @@ from ...core.chains import one_call
 from ...core.native import Call, strict_loop
 from ...models.delays import as_further_fields
 from ...models.model import Model
+from ..barriers import barriers_of
 from ..cuts import cuts_on_line, evaluate, jump_places
 from ..delays.past import Buffers, Past
 from ..parity import odd_kernels
 from ..pointwise import FIRST_SCALARS, PointwiseLoop, first_scalars, gather
 from ..sampling import Parts, TimedRows, call_at, parts_of, parts_of_cut_cells
+from .closed_faces import ClosedFaces
 from .convolution import Convolution, Mean
-from .mesh import Mesh, continued
+from .mesh import Axis, Mesh, continued
 from .operators import STENCILS, apply_all, layout_of, transfer
 from .scheme import scheme_for
-from .slots import CENTRES, FIRST_WALL, Given, OneSided, wall_at
+from .slots import CENTRES, FIRST_WALL, Given, OneSided, is_at_wall, wall_at
 from .tape import Far, Pass, Step, Table, Tape, per_gap_row, per_width_row, tape_for
 from .wall_operators import WallSpace
 from .weights import REACH
@@ -54,6 +56,12 @@ def _join_parts(
             first = end
 
 
+@strict_loop
+def _scale(values: Array, factors: Array) -> None:
+    for i in range(len(values)):
+        values[i] *= factors[i]
+
+
 def tape_on(model: Model, mesh: Mesh) -> Tape:
     grid, count = mesh.grid, len(model.parameter_names)
     odd = odd_kernels(model) if "mirror" in grid.ends else frozenset()
@@ -79,13 +87,18 @@ class System:
         self._factors, self._rough = np.ones((tape.factor_count, size)), np.zeros((count, size), bool)
         constants = [*model.parameters, *(model.evaluate(tape.scheme.computed) if tape.scheme.computed else ())]
         self._scalars = np.array([*first_scalars(1.0, mesh.grid.spacings), *[-np.inf] * len(self._sources), *constants])
-        self._set_geometry()
+        barriers = barriers_of(model, mesh.grid)
+        self._closed = ClosedFaces(model, mesh, barriers) if barriers else None
         self._parts = {location: self._parts_at(location) for location in range(CENTRES, mesh.grid.dimension)}
+        self._beside_jumps = self._cells_beside_cut_faces()
+        #: Marks the cells whose differences span the edge of a barrier, where a field may jump.
+        self.beside_barriers = self._widened(self._closed.beside if self._closed else None)
+        self._beside_jumps |= self.beside_barriers
+        self._set_geometry()
         self._timed: list[TimedRows] = []
         self._far = {step: self._operator(step) for step in tape.forward if isinstance(step, Far)}
         self._slope_calls: Calls = []
         self._evaluate = self._plan(self._rows, tape.forward, self._sources, self.rates)
-        self._beside_jumps = self._cells_beside_cut_faces()
         self.mark_rough(np.zeros(self.state.shape, bool))
 
     @property
@@ -104,10 +117,20 @@ class System:
         originals, _ = self.layout.originals(axis, at_faces)
         return values[originals].reshape(-1, *[1] * (self.mesh.grid.dimension - 1 - axis))
 
+    def _gaps(self, axis: Axis) -> Array:
+        """At second order the true distances between centres count. Only so does a thin layer keep its resistance."""
+        if self.mesh.grading is None:
+            return axis.gaps
+        grid, is_rough = self.mesh.grid, self._beside_jumps
+        around = [axis.centres[-1] - grid.lengths[0], axis.centres[0] + grid.lengths[0]]
+        first, last = around if grid.periodic else 2 * np.array(grid.bounds[0]) - axis.centres[[0, -1]]
+        is_rough = is_rough[continued(np.arange(-1, grid.size + 1), grid.size, grid.periodic)[0]]
+        return np.where(is_rough[:-1] | is_rough[1:], np.diff(np.r_[first, axis.centres, last]), axis.gaps)
+
     def _set_geometry(self) -> None:
         factors = self._factors.reshape(-1, *self.layout.shape)
         for index, axis in enumerate(self.mesh.axes):
-            factors[per_gap_row(index)] = self._along(index, 1 / axis.gaps, True)
+            factors[per_gap_row(index)] = self._along(index, 1 / self._gaps(axis), True)
             factors[per_width_row(index)] = self._along(index, 1 / axis.widths, False)
         for slot, definition in enumerate(self.tape.scheme.slots):
             if isinstance(definition, Given) and definition.axis is not None:
@@ -130,6 +153,8 @@ class System:
             return np.zeros((0, length))
         places = self._places_at(location)
         static = evaluate(coefficients, places, self.model.parameters).reshape(-1, length)
+        if self._closed and location < FIRST_WALL:
+            self._closed.close(location, coefficients, static, self.layout.cell_at)
         self._timed += TimedRows.among(coefficients, places, static)
         return static
 
@@ -156,6 +181,25 @@ class System:
                 indices[axis] = continued(around, grid.shape[axis], grid.wraps[axis])[0]
                 marks[tuple(indices)] = True
         return marks.ravel()
+
+    def _widened(self, marks: Array | None) -> Array:
+        """Flat, and with all cells whose stencils reach a marked one."""
+        grid = self.mesh.grid
+        if marks is None:
+            return np.zeros(grid.size, bool)
+        for axis, (count, wraps) in enumerate(zip(grid.shape, grid.wraps, strict=True)):
+            around = np.arange(count)[:, None] + np.arange(1 - 2 * REACH, 2 * REACH)
+            marks = marks.take(continued(around, count, wraps)[0], axis).any(axis + 1)
+        return marks.ravel()
+
+    def _densities_in(self, parts: Parts) -> dict[int, Array]:
+        """For each field under laplace(μ u), its density in each part against its cell's: μ u is the same in all."""
+        densities, firsts = {}, np.flatnonzero(np.diff(parts.cells, prepend=-1))
+        for field, motility in self.tape.scheme.motilities.items():
+            residence = 1 / (np.abs(evaluate([motility], parts.places, self.model.parameters)[0]) + UNDERFLOW)
+            means = np.add.reduceat(parts.shares * residence, firsts)
+            densities[field] = residence / means.repeat(np.diff(firsts, append=len(residence)))
+        return densities
 
     def _operator(self, step: Far) -> Convolution | Mean:
         far = step.definition
@@ -200,19 +244,31 @@ class System:
         if parts is None:
             return calls
         places, coefficients = self.layout.cells[parts.cells], parts.coefficients.copy()
+        if self._closed:
+            self._closed.close(formulas.location, self.tape.static[formulas.location], coefficients, parts.cells)
         self._timed += TimedRows.among(self.tape.static[formulas.location], parts.places, coefficients)
         inputs, conductances = (np.zeros((len(rows), len(places))) for rows in (self._rows, values))
 
-        def on_parts(loop: PointwiseLoop, out: Array, owners: Array) -> Calls:
+        densities = self._densities_in(parts) if formulas.location == CENTRES else {}
+
+        def on_parts(loop: PointwiseLoop, out: Array, owners: Array, scaled: Sequence[tuple[int, Array]] = ()) -> Calls:
             by_part = np.zeros((len(out), len(places)))
             return [
                 loop.bind(inputs, coefficients, self._scalars, by_part),
+                *(_scale.bind(by_part[row], factors) for row, factors in scaled),
                 _join_parts.bind(out, by_part, conductances, owners, places, parts.shares, parts.begins_strand),
             ]
 
         calls.append(gather.bind(inputs, self._rows, places))
+        calls += [_scale.bind(inputs[field], factors) for field, factors in densities.items()]
         calls.append(formulas.conductances.bind(inputs, coefficients, self._scalars, conductances))
-        self._slope_calls += on_parts(formulas.slopes, slopes, formulas.slope_owners)
+        in_densities = [
+            (row - formulas.slope_rows.start, densities[source])
+            for (slot, source), row in self.tape.slope_row.items()
+            if source in densities and formulas.rows.start <= self.tape.row_of[slot] < formulas.rows.stop
+            if not is_at_wall(self.tape.scheme.slots[slot])
+        ]
+        self._slope_calls += on_parts(formulas.slopes, slopes, formulas.slope_owners, in_densities)
         return calls + on_parts(formulas.values, values, np.arange(len(values), dtype=np.int64))
 
     def mark_rough(self, marks: Array) -> None:

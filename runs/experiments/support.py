@@ -91,7 +91,7 @@ ON_A_LINE = "fronts can be tracked in a one-dimensional run with at least 6 fram
 
 SUPPORT = {
     "simulate": Use("a simulation", refused=(Feature.MAP_WITHOUT_POINTS,), heeds_noise=True),
-    "FIELD_eq": Use("an equilibrium", refused=_VARYING, ignored=_DOMAIN),
+    "FIELD_eq": Use("an equilibrium", refused=(*_IN_SPACE, Feature.OTHER_CONSTRAINT), ignored=_DOMAIN),
     "equilibria": Use("an equilibrium", refused=_VARYING, ignored=_DOMAIN),
     "portrait": Use("a phase portrait", refused=(*_VARYING, Feature.DELAY), ignored=_DOMAIN),
     "bifurcate": Use("a bifurcation diagram", refused=_VARYING, ignored=_DOMAIN),

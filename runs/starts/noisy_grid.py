@@ -50,6 +50,8 @@ def shape_for_noise(model: Model, grid: Grid, start: Array, is_stable: bool, unt
             _noise_rates(model, grid, values), rates.diffusivities, grid, np.inf if fastest else until
         )
         inverse_lengths = rates.inverse_lengths(np.maximum(of_noise, fastest))
+        is_conserved = np.array([roughness(term) > 0 for term in model.noise])
+        inverse_lengths = np.maximum(inverse_lengths, is_conserved * rates.crossovers)
     is_rough = np.array([roughness(term) >= 0 for term in model.noise])
     per_length = float((inverse_lengths * np.where(is_rough, CELLS_PER_LENGTH, _CELLS_IF_SMOOTH)).max())
     per_length = max(per_length, _CELLS_IN_TROUGHS * in_troughs)

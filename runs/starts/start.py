@@ -68,6 +68,9 @@ class Start:
             return model.parameters
         with located("initial: FIELD_eq"):
             require_support("FIELD_eq", self._experiment)
+            if model.uses("t"):
+                self.notes.append("the equations change with time, so FIELD_eq is their equilibrium at t = 0")
+                model = model.rewritten(partial(substitute, replacements={T: ZERO}))
             held = on_level_set(model, at, partial(start_means, self._experiment))
             return np.append(model.parameters, list(model.whole_state(choose_equilibrium(held, at).state).values()))
 

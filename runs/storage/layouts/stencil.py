@@ -134,11 +134,12 @@ def write_stencil(snapshot: StencilSnapshot) -> Stored:
         "record": _write_record(snapshot.record),
         "survey": {"rough": snapshot.rough, "slack": snapshot.slack, "found_fault": snapshot.found_fault},
         **write_remembered(snapshot.remembered),
+        **({"grading": {"jumps": list(snapshot.grading[0]), "core": snapshot.grading[1]}} if snapshot.grading else {}),
     }
 
 
 def read_stencil(stored: Stored) -> StencilSnapshot:
-    history, survey = stored["history"], stored["survey"]
+    history, survey, grading = stored["history"], stored["survey"], stored.get("grading")
     return StencilSnapshot(
         *read_start(stored),
         history=History(history["differences"], history["t"], history["step"], history["order"]),
@@ -148,6 +149,7 @@ def read_stencil(stored: Stored) -> StencilSnapshot:
         slack=survey["slack"],
         found_fault=survey["found_fault"],
         remembered=read_remembered(stored),
+        grading=(tuple(grading["jumps"]), grading["core"]) if grading else None,
     )
 
 

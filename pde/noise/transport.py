@@ -1,0 +1,128 @@
+"""Transport noise: smooth noise that multiplies a field's gradient, as a random drift does.
+
+Such a term G(u) ξ acts on the wavenumber k at the rate k², so steps that followed the grid's shortest wave would be
+tiny. Instead the kick is the flow of du/dW = G(u) over the increment W, solved in as many substeps as it needs. That is
+Stratonovich's rule, and with a common noise the splitting has weak order 2 (Ninomiya and Victoir). By Itô's rule a
+common noise is the same flow, with G'G/2 taken from the drift.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...core.arrays import TINY, Array
+from ...core.errors import InputError
+from ...models.calculus import variation
+from ...models.expr import ONE, Expr, substitute
+from ...models.jets import derivative_orders
+from ...models.model import Model
+from ...models.noise import COMMON, as_pointwise, noises_in, roughness, terms_of
+from ..engine import Problem
+from ..frozen_coefficients import require_well_posed
+from ..grid import Grid, ladder
+from ..stencil.roughness import ERROR_PER_DIFFERENCE, differences_along
+
+#: The radians by which a substep may turn the grid's shortest waves. The classical Runge-Kutta method is stable to 2.8.
+_STABLE_ANGLE = 1.5
+#: The same for the fields themselves, which then lose 1e-8 of their amplitude in each substep.
+_ACCURATE_ANGLE = 0.1
+#: More than this in one kick means that the fields have blown up, which the engine then reports.
+_MOST_SUBSTEPS = 10_000
+#: Against a field's size, the nudge that shows how fast the shortest waves turn.
+_NUDGE = 1e-6
+#: A diffusivity may equal Itô's correction. It is judged against this share of it, so that rounding does not decide.
+_NEARLY_ALL = 1 - 1e-9
+#: Against a field's range, the error in space that gets a warning.
+_UNRESOLVED = 3e-3
+#: A field that varies by less than this share of its size is uniform but for rounding.
+_UNIFORM = 1e-9
+
+
+def is_transport(noise: Expr, terms: Sequence[Expr]) -> bool:
+    own = terms_of(noise, terms)
+    if as_pointwise(noise, terms) or max(map(roughness, own)) >= 0 or any(term.uses("L") for term in own):
+        return False
+    return max(derivative_orders(own, len(terms), axis).max() for axis in (0, 1)) == 1
+
+
+def transport_noises(model: Model) -> list[Expr]:
+    return [] if model.is_map else [noise for noise in noises_in(model.noise) if is_transport(noise, model.noise)]
+
+
+def _less_ito_correction(model: Model, share: float) -> Model:
+    equations = model.equations
+    for noise in filter(lambda noise: noise.uses(COMMON), transport_noises(model)):
+        factors = substitute(terms_of(noise, model.noise), {noise: ONE})
+        slopes = variation(factors, dict(zip(model.field_symbols, factors, strict=True)))
+        equations = tuple(equation - share / 2 * slope for equation, slope in zip(equations, slopes, strict=True))
+    return replace(model, equations=equations)
+
+
+def model_between_kicks(problem: Problem) -> Model:
+    """With the drift that belongs to kicks which are flows."""
+    if problem.calculus != "ito" or not transport_noises(problem.model):
+        return problem.model
+    try:
+        require_well_posed(_less_ito_correction(problem.model, _NEARLY_ALL), problem.domain, problem.values)
+    except InputError:
+        raise InputError(
+            "simulate.calculus: the problem is ill-posed: by Itô's rule a random drift of strength s takes s²/2 from "
+            'the diffusivity, and here it takes more than there is. Use "stratonovich", or more diffusion'
+        ) from None
+    return _less_ito_correction(problem.model, 1.0)
+
+
+def variances(values: Array) -> Array:
+    """In space, of [field, cell]. Rounding counts as a variation too, so that none is zero."""
+    return values.var(1) + (_UNIFORM * np.abs(values).max(1)) ** 2 + TINY
+
+
+class Flow:
+    """`change` gives G(u) W for the present contents of `values`, in a buffer that its next call overwrites."""
+
+    def __init__(self, values: Array, change: Callable[[float], Array]) -> None:
+        self._values, self._change = values, change
+        self._short_waves = np.random.default_rng(0).choice([-1.0, 1.0], values.shape)
+
+    def _at(self, t: float, values: Array) -> Array:
+        self._values[:] = values
+        return self._change(t).copy()
+
+    def _substeps(self, t: float, start: Array, change: Array) -> int:
+        nudges = _NUDGE * np.abs(start).max(1)
+        response = np.abs(self._at(t, start + nudges[:, None] * self._short_waves) - change).max(1)
+        of_shortest = (response[nudges > 0] / nudges[nudges > 0]).max(initial=0.0)
+        # A uniform field may be given its first variation by this very kick.
+        of_fields = math.sqrt((change.var(1) / (variances(start) + change.var(1) / 4)).max())
+        wanted = max(of_shortest / _STABLE_ANGLE, of_fields / _ACCURATE_ANGLE, 1.0)
+        return math.ceil(wanted) if wanted < _MOST_SUBSTEPS else 1
+
+    def apply(self, t: float) -> None:
+        u = self._values.copy()
+        first = self._at(t, u)
+        count = self._substeps(t, u, first)
+        for index in range(count):
+            first = self._at(t, u) if index else first
+            second = self._at(t, u + first / (2 * count))
+            third = self._at(t, u + second / (2 * count))
+            fourth = self._at(t, u + third / count)
+            u += (first + 2 * (second + third) + fourth) / (6 * count)
+        self._values[:] = u
+
+
+def about_resolution(model: Model, grid: Grid, values: Array) -> list[str]:
+    """A warning if stirring has made a field too fine for the grid, which stays fixed. `values` are [field, *grid]."""
+    if not transport_noises(model) or max(map(roughness, model.noise)) >= 0:
+        return []
+    flat = values.reshape(len(values), -1)
+    eighths = np.max([differences_along(values, grid, axis)[0] for axis in range(grid.dimension)], axis=0)
+    ranges = np.ptp(flat, axis=1) + np.sqrt(variances(flat))
+    errors = ERROR_PER_DIFFERENCE * eighths.reshape(flat.shape).max(1) / ranges
+    if not errors.max() > _UNRESOLVED:
+        return []
+    return [
+        f"{grid.label} points do not resolve '{model.fields[int(errors.argmax())]}': at the end its error is about "
+        f"{errors.max():.0e} of its range. Use domain.points = {ladder(4 * max(grid.shape))}, or more diffusion"
+    ]
