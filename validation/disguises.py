@@ -97,7 +97,7 @@ class _Rewriting(ast.NodeTransformer):
 
     def formula(self, text: str | float) -> str:
         """The same value as `text`, from the disguised fields and coordinates."""
-        return ast.unparse(self.visit(_parsed(str(text).replace("^", "**"))))
+        return ast.unparse(self.visit(_parsed(str(text).strip().replace("^", "**"))))
 
     def visit_Name(self, node: ast.Name) -> ast.expr:
         if field_factor := self.factors.get(node.id.removesuffix("_eq")):

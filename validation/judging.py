@@ -89,7 +89,7 @@ def attempt(problem: Problem, disguise: Disguise, budget: float) -> Attempt:
     except mottle.MottleError as error:
         return ended(Verdict.REFUSED_OR_WARNED, error)
     except Exception:
-        return ended(Verdict.CRASHED, traceback.format_exc())
+        return ended(Verdict.CRASHED, traceback.format_exc(limit=-2))
     error_bars = [check.error_bar_holds for check in checks if check.error_bar is not None]
     failures = [str(check) for check in checks if not check.passes]
     said = [str(warning.message) for warning in caught if warning.category is mottle.MottleWarning]

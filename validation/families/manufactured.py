@@ -24,6 +24,8 @@ SHARE_IN_PLANE = 0.2
 #: Against the solution's range, the errors that docs/solver.md allows at the default tolerance.
 ON_LINE_TO = 3e-5
 IN_PLANE_TO = 1e-4
+#: A note gives an error as "about" a number of one or two digits. It holds if the error is within this factor of that.
+ABOUT = 1.5
 #: How a note states the error that no mesh removes.
 _STATED_ERROR = re.compile(r"the error is about (\S+) of")
 
@@ -66,15 +68,22 @@ def joined(pieces: list[Piece], values: list[sympy.Expr]) -> sympy.Expr:
 class Manufactured:
     experiment: Tables
     solution: sympy.Expr
+    jumps: list[float]
 
     def checks(self, disguise: Disguise) -> list[Check]:
         run, summary = simulated(self.experiment, disguise, shift_time=True)
         last, in_plane = run["u"].isel(t=-1), "y" in run.coords
         places = np.meshgrid(*(run[axis].values for axis in last.dims), indexing="ij")
         exact = sympy.lambdify([t, x, y][: 1 + last.ndim], self.solution)(self.experiment["simulate"]["until"], *places)
-        error = float(np.abs(last.values - exact).max() / np.ptp(exact))
+        errors, allowed = np.abs(last.values - exact) / np.ptp(exact), IN_PLANE_TO if in_plane else ON_LINE_TO
         stated = [float(size) for note in summary["notes"] for size in _STATED_ERROR.findall(note)]
-        return [Check("largest error", error, 0.0, IN_PLANE_TO if in_plane else ON_LINE_TO, max(stated, default=None))]
+        error_bar = ABOUT * max(stated) * np.abs(exact).max() / np.ptp(exact) if stated else None
+        checks = [Check("largest error", float(errors.max()), 0.0, allowed, error_bar)]
+        if self.jumps and not in_plane:
+            # On a line, no note excuses an error that has spread from a jump.
+            is_far = np.abs(places[0][:, None] - self.jumps).min(1) > 3 * np.ptp(places[0]) / len(errors)
+            checks.append(Check("largest error away from the jumps", float(errors[is_far].max()), 0.0, allowed))
+        return checks
 
 
 @dataclass(frozen=True)
@@ -176,7 +185,7 @@ def manufactured(rng: np.random.Generator, medium: str, in_plane: bool) -> Manuf
             tables["domain"]["boundary"] = ["no-flux", "periodic"]
         tables["walls"] = {"u": {side: condition(rng, on.solution, *wall) for side, (on, *wall) in sides.items()}}
     tables |= {"equations": {"u": equation}, "initial": {"u": formula(solution.subs(t, 0))}}
-    return Manufactured(tables | {"simulate": {"until": until}}, solution)
+    return Manufactured(tables | {"simulate": {"until": until}}, solution, [piece.end for piece in pieces[:-1]])
 
 
 def barrier(rng: np.random.Generator, in_plane: bool) -> Barrier:
