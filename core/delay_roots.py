@@ -74,8 +74,16 @@ def _on_circle(equations: Equations, shift: Array) -> Array:
     quarter_turns = [0, 1, 2] if is_real else [0, 1, 2, 3]
     if delays.shape[1] > 1:
         quarter_turns += [-1, 4, 6]
-    factors = (sizes * np.exp(-0.5j * np.pi * turns * shares) for turns in quarter_turns)
-    return np.hstack([rough_eigenvalues(equations.instant + equations.weighted(factor)) for factor in factors])
+
+    def at(turns: Array | float) -> Array:
+        return rough_eigenvalues(equations.instant + equations.weighted(sizes * np.exp(-0.5j * np.pi * turns * shares)))
+
+    samples = [at(turns) for turns in quarter_turns]
+    if not is_real:
+        # A drift puts the envelope's top at any phase. A sinusoid through the first four samples locates it.
+        east, south, west, north = (sample.real.max(1, keepdims=True) for sample in samples[:4])
+        samples.append(at(np.arctan2(south - north, east - west) / (0.5 * np.pi)))
+    return np.hstack(samples)
 
 
 def _envelope(equations: Equations) -> Array:
@@ -137,6 +145,9 @@ def _starts(equations: Equations, count: int, most_points: int) -> tuple[Array, 
     samples, is_real = _on_circle(equations, shift), not np.iscomplexobj(instant)
     is_near_top = samples.real >= (shift - _NEAR / longest)[:, None]
     if not is_real:
+        # The shift is rough, so a branch may overshoot it at many phases. The last samples hold that branch's top.
+        coarse = slice(None, -instant.shape[-1])
+        is_near_top[:, coarse] &= samples[:, coarse].real <= (shift + _NEAR / longest)[:, None]
         shift = shift + 1j * _rightmost(eigenvalues(instant), 1)[:, 0].imag
     frequencies = np.abs(samples.imag - shift.imag[:, None]).max(1, where=is_near_top, initial=0.0)
     wanted = np.maximum(_LEAST_POINTS + _PER_RADIAN * frequencies * longest, count + 2)

@@ -144,8 +144,8 @@ def _damping(evidence: Evidence, chosen: range) -> float:
     model, grid = evidence.model, evidence.grid
     if model.conditions or (grid and grid.is_open) or len(chosen) < 2:
         return 0.0
-    samples = [evidence.frame(index).reshape(len(model.fields), -1) for index in chosen]
-    samples = np.array([flat[:, :: flat.shape[1] // _SAMPLED_POINTS | 1] for flat in samples]).swapaxes(0, 1)
+    frames = [evidence.frame(index).reshape(len(model.fields), -1) for index in chosen]
+    samples = np.array([flat[:, :: flat.shape[1] // _SAMPLED_POINTS | 1] for flat in frames]).swapaxes(0, 1)
     if (state := state_of_small_disturbance(model, samples.reshape(len(samples), -1))) is None:
         return 0.0
     early, late = (half.max((1, 2)) for half in np.array_split(np.abs(samples - state[:, None, None]), 2, axis=1))

@@ -153,7 +153,7 @@ def _depends_on_time_alone(node: Expr) -> bool:
 
 def _diffusivities(model: Model, axis: int, dimension: int) -> list[Expr]:
     """Terms in t alone are tried as 0 and as 1, so that a barrier counts if it is ever there. It must not move."""
-    found = []
+    found: list[Expr] = []
     for equation, field in zip(model.equations, model.field_symbols, strict=True):
         if not (equation.spatial and equation.uses("x", "y")):
             continue

@@ -38,7 +38,7 @@ def measures(scan: Scan) -> dict[str, Measure]:
         return growth(modes) * scan.long_wave_weight(k) ** (1 / max(scan.conserved, 1))
 
     if not scan.is_real:
-        return {"wave": weighted_growth}
+        return {"wave": weighted_growth if scan.conserved else growth}
     can_turn = len(scan.model.fields) > 1 or scan.model.has_delays
     return {"turing": stationary, "wave": oscillatory} if can_turn else {"turing": stationary}
 

@@ -22,7 +22,7 @@ from .dispersion import AT_INFINITY, against_short_waves
 from .following import anchor, follow
 from .instability import measures
 from .modes import mode_number
-from .scan import DIRECTIONS, Scan
+from .scan import DIRECTIONS, Measure, Scan
 
 #: From states and parameters, one to a row, to a number each.
 Test = Callable[[Array, Array], Array]
@@ -114,6 +114,7 @@ class Survey:
         rows = np.vstack([self.states[self.exists], state]), np.vstack([self.parameters[self.exists], base])
         self.scan = Scan(model, *rows, modes)
         self.measures = measures(self.scan)
+        self._peaks: dict[Measure, Array] = {}
         self.warnings: list[str] = []
         if not self.scan.is_isotropic and modes is None:
             apart = f"{180 / DIRECTIONS:g} degrees apart"
@@ -139,6 +140,12 @@ class Survey:
         values = np.full(len(self.states), np.nan)
         values[self.exists] = test(self.states[self.exists], self.parameters[self.exists])
         return values.reshape(self.shape)
+
+    def peaks(self, measure: Measure) -> Array:
+        """Its maximum over k at each point of the grid. It is kept, since a scan with delays takes seconds."""
+        if measure not in self._peaks:
+            self._peaks[measure] = self.on_grid(lambda *rows: self.scan.peak(measure, *rows).value)
+        return self._peaks[measure]
 
     def crossings(self, test: Test, values: Array, axis: int = 1) -> Crossings:
         """Locate each change of sign of `values`, the test on the grid, along one axis."""
@@ -208,7 +215,7 @@ class Survey:
 
 def find_thresholds(survey: Survey) -> list[Threshold]:
     found = []
-    for kind in survey.measures:
-        values = survey.on_grid(test := survey.test(kind))
-        found += survey.thresholds(kind, survey.crossings(test, values), values)
+    for kind, measure in survey.measures.items():
+        values = survey.peaks(measure)
+        found += survey.thresholds(kind, survey.crossings(survey.test(kind), values), values)
     return sorted(found, key=lambda threshold: threshold.value)

@@ -147,7 +147,6 @@ class Front:
     def refiner(self, scales: Scales) -> Refiner:
         return Refiner(Edge(self._uniform, self.ahead, self.direction), self.linear, scales)
 
-    @one_thread()
     def _measure(self, progress: Callable[[float], None]) -> Measurement:
         model, seed = self._uniform, self._seed
         behind, ripple = disturbed(model, self.ahead) if seed.state is None else (seed.state, 0.0)
@@ -172,6 +171,10 @@ class Front:
         return measure_front(invasion, scales, progress)
 
     def measure(self, progress: Callable[[float], None] = lambda share: None) -> Measurement:
+        with one_thread():
+            return self._measure_either_way(progress)
+
+    def _measure_either_way(self, progress: Callable[[float], None]) -> Measurement:
         try:
             return self._measure(progress)
         except NoFrontLeft:

@@ -116,7 +116,7 @@ def _on_line(experiment: Experiment, name: str, span: Span, modes: Grid | None) 
     model = held_model(experiment, [index], needs_domain=modes is not None)
     survey = Survey(model, experiment.at, Axis(index, samples_of(*span, _SAMPLES_ON_LINE)), None, modes)
     entries = [_entry(survey, threshold) for threshold in find_thresholds(survey)]
-    (fastest,) = survey.on_grid(lambda states, parameters: survey.scan.peak(growth, states, parameters).value)
+    (fastest,) = survey.peaks(growth)
     summary = LineSummary(
         parameter=model.parameter_names[index],
         thresholds=entries,

@@ -189,7 +189,7 @@ class System:
             return np.zeros(grid.size, bool)
         for axis, (count, wraps) in enumerate(zip(grid.shape, grid.wraps, strict=True)):
             around = np.arange(count)[:, None] + np.arange(1 - 2 * REACH, 2 * REACH)
-            marks = marks.take(continued(around, count, wraps)[0], axis).any(axis + 1)
+            marks = np.asarray(marks.take(continued(around, count, wraps)[0], axis).any(axis + 1))
         return marks.ravel()
 
     def _densities_in(self, parts: Parts) -> dict[int, Array]:
