@@ -119,6 +119,8 @@ def _is_premature(
         nonlinear = nonlinear_rate(last, rates, partial(evidence.right_side, evidence.times[-1]))
     if nonlinear < _SATURATED * growth:
         return True, growth
+    if kind == UNSETTLED and growth and np.ptp(last[field]) < _SATURATED * np.abs(last[field]).max():
+        return True, growth
     if kind == "stationary pattern":
         pace = relative_rate(last[[field]], rates[[field]])
         # The patches of a finished pattern may creep faster than the uniform state's modes grow. It does not swell.

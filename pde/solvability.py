@@ -6,7 +6,7 @@ from ..core.arrays import Array
 from ..core.errors import InputError
 from ..models.calculus import magnitudes
 from ..models.codegen import array_function
-from ..models.constraints import constrained_symbols, with_levels_fixed
+from ..models.constraints import constrained_symbols, leaves_level_free, with_levels_fixed
 from ..models.expr import OPERATORS, Expr, T, X, Y, walk
 from ..models.model import Model
 from ..models.solving import linear_slope
@@ -31,6 +31,9 @@ def _pointwise_fault(model: Model, constraint: Expr, field: Expr, grid: Grid | N
 
 
 def _resonance(model: Model, constraint: Expr, field: Expr, grid: Grid | None) -> str | None:
+    # A free level gets its own advice from the stencil engine, which knows the walls.
+    if leaves_level_free(constraint, field):
+        return None
     if grid is None or not grid.has_series or (symbol := own_symbol(constraint, field, model.dimension)) is None:
         return None
     k = np.unique(np.sqrt(sum(along**2 for along in grid.wavenumbers())))

@@ -112,8 +112,7 @@ def grading_for(model: Model, line: Grid, tolerance: float, most: int) -> Gradin
     if _can_be_graded(model, line) and (barriers := barriers_of(model, line)):
         jumps = np.union1d(jumps, barriers.edges)
         jumps = jumps[np.diff(jumps, prepend=-np.inf) > _SAME_PLACE * length]
-    thinnest = np.diff(jumps).min(initial=length) / length
-    core = max(min(_CORE, thinnest) * math.sqrt(tolerance), _SAME_PLACE)
+    core = max(min(_CORE, np.diff(jumps).min(initial=length) / length) * math.sqrt(tolerance), _SAME_PLACE)
     return _affordable(line, jumps, core, most) or plain_grading(model, line, tolerance, most)
 
 

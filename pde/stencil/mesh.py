@@ -31,6 +31,8 @@ _TABLE, _NEWTON_STEPS = 400, 3
 _INSIDE = 5e-16
 #: Between open walls, the cells that the one-sided formulas of both ends need.
 FEWEST_IF_OPEN = 16
+#: Two jumps that are closer than this share of the domain bound a thin layer.
+THIN_LAYER = 0.05
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,11 @@ class Grading:
     jumps: tuple[float, ...]
     #: α: about the share of the domain within which the cells get no smaller.
     core: float
+
+    @property
+    def thinnest(self) -> float:
+        """The least distance between two jumps, as a share of the domain."""
+        return float(np.diff(self.jumps).min(initial=self.line.lengths[0]) / self.line.lengths[0])
 
     @cached_property
     def _angles(self) -> Array:

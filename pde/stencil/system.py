@@ -20,7 +20,7 @@ from ..pointwise import FIRST_SCALARS, PointwiseLoop, first_scalars, gather
 from ..sampling import Parts, TimedRows, call_at, parts_of, parts_of_cut_cells
 from .closed_faces import ClosedFaces
 from .convolution import Convolution, Mean
-from .mesh import Axis, Mesh, continued
+from .mesh import THIN_LAYER, Axis, Mesh, continued
 from .operators import STENCILS, apply_all, layout_of, transfer
 from .scheme import scheme_for
 from .slots import CENTRES, FIRST_WALL, Given, OneSided, is_at_wall, wall_at
@@ -118,8 +118,11 @@ class System:
         return values[originals].reshape(-1, *[1] * (self.mesh.grid.dimension - 1 - axis))
 
     def _gaps(self, axis: Axis) -> Array:
-        """At second order the true distances between centres count. Only so does a thin layer keep its resistance."""
-        if self.mesh.grading is None:
+        """A thin layer keeps its resistance only with the true distances between the centres beside its jumps.
+
+        They differ a little from the mapping's smooth gaps, which the error estimate sees. So other meshes go without.
+        """
+        if self.mesh.grading is None or self.mesh.grading.thinnest > THIN_LAYER:
             return axis.gaps
         grid, is_rough = self.mesh.grid, self._beside_jumps
         around = [axis.centres[-1] - grid.lengths[0], axis.centres[0] + grid.lengths[0]]

@@ -76,6 +76,8 @@ def resting_start(source):
     """Through a command that supports the feature itself, so that only FIELD_eq can refuse."""
     if mottle.load(source).model.uses("x", "y", "L"):
         return end_of_run(source, "u_eq")
+    if mottle.load(source).model.uses("t"):
+        return float(mottle.simulate(source | {"initial": {"u": "u_eq"}})["u"][0].mean())
     return mottle.summary(mottle.orbit(source | {"initial": {"u": "u_eq"}}, steps=100))["mean"]["u"]
 
 
