@@ -16,8 +16,9 @@ from ..models.computed import Computed
 from ..models.data import Interpolant
 from ..models.expr import Expr, apply, number, substitute, symbol, symbols, walk
 from ..models.model import Model
-from .cuts import Cuts, cuts_in_plane, cuts_of_cells, evaluate
+from .cuts import Cuts, cuts_on_line, evaluate, jump_places
 from .grid import AXES, Grid
+from .plane_cuts import cuts_in_plane
 from .pointwise import TIME
 
 #: By dimension: the points along an axis for a mean. The midpoint rule then has about nine or six digits.
@@ -50,6 +51,14 @@ def points_for_data(model: Model, grid: Grid, tolerance: float) -> list[float]:
             )
             needs[axis] = max(needs[axis], least, min(wanted, _MOST_FOR_BENDS[grid.dimension]))
     return needs
+
+
+def cuts_of_cells(roots: Sequence[Expr], grid: Grid, parameters: Array, noise_count: int = 0) -> Cuts | None:
+    if grid.dimension == 2:
+        return cuts_in_plane(roots, grid, parameters, noise_count)
+    (centres,), (spacing,) = grid.axes(), grid.spacings
+    edges = np.append(centres - spacing / 2, centres[-1] + spacing / 2)
+    return cuts_on_line(jump_places(roots, grid, parameters, noise_count), edges, grid)
 
 
 def sample(roots: Sequence[Expr], grid: Grid, parameters: Array, noises: Sequence[Array] = ()) -> Array:
@@ -98,9 +107,14 @@ class Parts:
 
 def parts_of(coefficients: Sequence[Expr], cuts: Cuts, parameters: Array) -> Parts:
     starts = cuts.part_starts
-    sums = [np.add.reduceat(evaluate([c], cuts.places, parameters)[0], starts) for c in coefficients]
-    means = np.array(sums) / np.diff(starts, append=len(cuts.cells))
     shares, places = np.add.reduceat(cuts.shares, starts), [along[starts] for along in cuts.places]
+
+    def means_of(values: Array) -> Array:
+        # A value that is the same throughout a part stays exact, since a condition may be tested against it.
+        is_constant = np.minimum.reduceat(values, starts) == np.maximum.reduceat(values, starts)
+        return np.where(is_constant, values[starts], np.add.reduceat(values * cuts.shares, starts) / shares)
+
+    means = np.array([means_of(evaluate([c], cuts.places, parameters)[0]) for c in coefficients])
     return Parts(cuts.cells[starts].astype(np.int64), shares, means, cuts.begins_strand, places)
 
 

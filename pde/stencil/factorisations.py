@@ -57,6 +57,8 @@ class ByMultigrid:
         with self._system.at_second_order():
             self._prober.probe()
         self._level.note_new_blocks()
+        if self._system.beside_barriers.any():
+            self._level.find_regions()
 
     def solve(self) -> None:
         self._level.right[:] = self._vector

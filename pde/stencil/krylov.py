@@ -26,8 +26,12 @@ _CANCELLED, _SPARE_TRIALS = 1e-14, 2
 class Krylov:
     """`solve` works in place on `vector`, which is also the factorisation's."""
 
-    def __init__(self, system: System, vector: Array, allowed: Array, local: Factorisation) -> None:
-        self._system, self._vector, self._allowed, self._local = system, vector, allowed, local
+    def __init__(
+        self, system: System, vector: Array, allowed: Array, local: Factorisation, in_mean: Array | float = np.inf
+    ) -> None:
+        """`allowed` is the error in each cell, and `in_mean` that in each field's mean. The caller may update both."""
+        self._system, self._vector, self._local = system, vector, local
+        self._allowed, self._allowed_in_mean = allowed, in_mean
         count = int(np.clip(_BASIS_NUMBERS // vector.size, _FEWEST_VECTORS, _MOST_VECTORS))
         self._basis = np.empty((count + 1, vector.size))
         #: Whether the last solve needed so many iterations that a longer step would not pay.
@@ -113,11 +117,13 @@ class Krylov:
         largest = float(np.abs(first).max())
         if not largest < math.inf:
             return False
+        # Beside a corner, a field's mean is allowed far less error than its cells.
+        excess = max(largest, float((np.abs(vector @ self._system.mesh.shares) / self._allowed_in_mean).max()))
         # Without its convolutions, the factorisation may underrate what is left.
-        if largest > (_LEFT if self._system.tape.scheme.is_local else _LEFT**2):
+        if excess > (_LEFT if self._system.tape.scheme.is_local else _LEFT**2):
             first /= largest
             first /= (length := math.sqrt(first @ first))
-            weights = self._iterate(length, min(max(_LEFT / largest, _MOST_GAIN), _LEAST_GAIN))
+            weights = self._iterate(length, min(max(_LEFT / excess, _MOST_GAIN), _LEAST_GAIN))
             if weights is None:
                 return False
             vector[:] = (largest * weights @ self._basis[: len(weights)]).reshape(vector.shape) * self._allowed

@@ -156,6 +156,8 @@ class Level:
         self._backwards = _sweep.bind(*arrays, order[::-1].copy(), 0, *self._lengths)
         self._coarser: Level | None = None
         self._descends, self._is_coarsened = False, False
+        #: If barriers divide the domain, a number for each entry of `x` that tells its field and its region.
+        self._regions: Array | None = None
 
     def _directions(self) -> Array:
         """[cell, offset]: the offset's index between the parents of the two cells."""
@@ -181,6 +183,26 @@ class Level:
     def note_new_blocks(self) -> None:
         self._is_coarsened = False
 
+    def find_regions(self) -> None:
+        """Group the cells that a field's own couplings join."""
+        from scipy.sparse import coo_array
+        from scipy.sparse.csgraph import connected_components
+
+        cells, offsets, fields = np.nonzero(np.diagonal(self.blocks, axis1=2, axis2=3))
+        reached = self._around.reshape(self._grid.size, -1)[cells, offsets]
+        ends = fields * self._grid.size + cells, fields * self._grid.size + reached
+        links = coo_array((np.ones(len(cells), bool), ends), shape=(self.x.size, self.x.size))
+        self._regions = connected_components(links, directed=False)[1].reshape(self.x.shape)
+
+    def _add_correction(self) -> None:
+        """A coarser cell may straddle a barrier. A region that is empty must get nothing from it."""
+        if self._regions is None:
+            self._prolong()
+            return
+        is_empty = np.bincount(self._regions.ravel(), np.abs(self.x).ravel()) == 0
+        self._prolong()
+        self.x[is_empty[self._regions]] = 0.0
+
     def prepare(self, gamma: float) -> None:
         self._gamma[0] = gamma
         self._descends = _invert_centres(self._inverses, self.blocks, gamma) > _WEAK_COUPLING and self._grid.size > 1
@@ -198,5 +220,5 @@ class Level:
         if self._descends and self._coarser:
             self._restrict()
             self._coarser.cycle()
-            self._prolong()
+            self._add_correction()
         self._backwards()

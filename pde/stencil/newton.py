@@ -11,7 +11,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.native import strict_loop
 from .bdf import Bdf
-from .errors import GROWTH, HAS_TAILS, LOWEST, Errors
+from .errors import GROWTH, HAS_TAILS, IN_MEAN, LOWEST, Errors
 from .factorisations import factorisation_for
 from .krylov import Krylov
 from .system import System
@@ -74,7 +74,8 @@ class Newton:
         system = self._system
         needs_robust = self._memory.linear_failures >= _MULTIGRID_FAILURES and system.state.size <= _MOST_FOR_SPARSE
         local = factorisation_for(system, self._change, needs_robust)
-        self._krylov = None if system.is_banded else Krylov(system, self._change, self._errors.allowed, local)
+        allowed, in_mean = self._errors.allowed, self._errors.scales[:, IN_MEAN]
+        self._krylov = None if system.is_banded else Krylov(system, self._change, allowed, local, in_mean)
         self._linear = self._krylov or local
 
     @property

@@ -173,10 +173,11 @@ class Scheme:
             odd, parts = 1 - self._parity(expression)[axis] if self.ends[axis] == "mirror" else 0, []
             at_faces = self._lowered(flux, axis, owner)
             conductance = self._conductance(flux, axis, owner)
+            in_series = self._conductance_of_function(flux, axis, owner) if conductance is ZERO else conductance
             if is_equation:
                 at_faces += self._upwinding(form.local, flux, potential, conductance, axis, owner)
             if at_faces is not ZERO:
-                parts.append(Term(FLUX, self._stored(at_faces, axis, conductance), axis, odd, owner))
+                parts.append(Term(FLUX, self._stored(at_faces, axis, in_series), axis, odd, owner))
             if potential is not ZERO:
                 source = self._diffusing(potential, owner)
                 parts.append(self._to_faces(POTENTIAL, source, potential, axis, owner))
@@ -196,6 +197,13 @@ class Scheme:
     def _conductance(self, flux: Expr, axis: int, owner: int) -> Expr:
         gradient = apply(DERIVATIVE_ALONG[axis], self._fields[owner])
         return self._lowered(self._pointwise_slope(flux, gradient), axis, owner)
+
+    def _conductance_of_function(self, flux: Expr, axis: int, owner: int) -> Expr:
+        """As D in D grad(u/K) or D grad(u²), where a function of the field diffuses."""
+        for node in walk([flux], is_input):
+            if node.op == DERIVATIVE_ALONG[axis] and self._fields[owner].value in node.symbols:
+                return self._lowered(self._pointwise_slope(flux, node), axis, owner)
+        return ZERO
 
     def _upwinding(self, local: Expr, flux: Expr, potential: Expr, conductance: Expr, axis: int, owner: int) -> Expr:
         u = self._fields[owner]

@@ -106,7 +106,7 @@ def about_cell_means(values: Array, mesh: Mesh, shown: Grid, model: Model, toler
     if not errors.max() > REPORTED * tolerance:
         return []
     return [
-        f"within {_CELLS_BESIDE_JUMP} points of a jump in a coefficient, a frame holds means over its cells. As values "
+        "beside a jump in a coefficient, and inside a thin layer, a frame holds means over its cells. As values "
         f"of '{model.fields[int(errors.argmax())]}' at the points, there the error is about {errors.max():.1e} of the "
         "field's size. It does not spread"
     ]

@@ -77,7 +77,7 @@ def resting_start(source):
     if mottle.load(source).model.uses("x", "y", "L"):
         return end_of_run(source, "u_eq")
     if mottle.load(source).model.uses("t"):
-        return float(mottle.simulate(source | {"initial": {"u": "u_eq"}})["u"][0].mean())
+        return float(mottle.simulate(source | {"initial": {"u": "u_eq + 1e-9*noise()"}})["u"][0].mean())
     return mottle.summary(mottle.orbit(source | {"initial": {"u": "u_eq"}}, steps=100))["mean"]["u"]
 
 

@@ -21,6 +21,8 @@ from ..runs import simulated
 SHARE = 20
 BUDGET = 15
 SHARE_IN_PLANE = 0.2
+#: As a share of the domain.
+THICKEST_THIN_LAYER = 1e-2
 #: Against the solution's range, the errors that docs/solver.md allows at the default tolerance.
 ON_LINE_TO = 3e-5
 IN_PLANE_TO = 1e-4
@@ -80,8 +82,11 @@ class Manufactured:
         error_bar = ABOUT * max(stated) * np.abs(exact).max() / np.ptp(exact) if stated else None
         checks = [Check("largest error", float(errors.max()), 0.0, allowed, error_bar)]
         if self.jumps and not in_plane:
-            # On a line, no note excuses an error that has spread from a jump.
-            is_far = np.abs(places[0][:, None] - self.jumps).min(1) > 3 * np.ptp(places[0]) / len(errors)
+            # On a line, no note excuses an error that has spread from a jump, or out of a thin layer.
+            length = np.ptp(places[0])
+            is_far = np.abs(places[0][:, None] - self.jumps).min(1) > 3 * length / len(errors)
+            if np.ptp(self.jumps) < 2 * THICKEST_THIN_LAYER * length:
+                is_far &= (places[0] < min(self.jumps)) | (places[0] > max(self.jumps))
             checks.append(Check("largest error away from the jumps", float(errors[is_far].max()), 0.0, allowed))
         return checks
 
@@ -115,7 +120,7 @@ def smooth(rng: np.random.Generator, length: float, wavenumber: float) -> list[P
 def layered(rng: np.random.Generator, length: float, is_thin: bool) -> list[Piece]:
     """A second material from one place to another. A thin one resists about as much as all the rest."""
     begin, outer = uniform(rng, 0.2, 0.5) * length, log_uniform(rng, 0.2, 2)
-    share = log_uniform(rng, 1e-4, 1e-2) if is_thin else uniform(rng, 0.1, 0.3)
+    share = log_uniform(rng, 1e-4, THICKEST_THIN_LAYER) if is_thin else uniform(rng, 0.1, 0.3)
     inner = outer * (share * log_uniform(rng, 0.5, 3) if is_thin else log_uniform(rng, 0.1, 10))
     ends, diffusivities = [begin, begin + share * length, length], [outer, inner, outer]
     resistances = np.append(0, np.cumsum(np.diff(ends, prepend=0) / diffusivities))
