@@ -22,8 +22,10 @@ _MOST_TO_CONTINUE = 5
 _LEAST_AMPLITUDE = 1e-3
 #: With a second multiplier this close to 1, an orbit belongs to a continuous family.
 _NEUTRAL = 1e-7
-#: A solution may trace its cycle several times. It does if it returns this closely after 1/m of its period.
-_REPEATS, _RETURNED = (2, 3, 5, 7), 1e-5
+#: A solution may trace its cycle m times. It is enough to try the primes, and no guess leads to a hundred laps.
+_REPEATS = [m for m in range(2, 100) if all(m % factor for factor in range(2, m))]
+#: It does so if it returns this closely, against its amplitude, after 1/m of its period.
+_RETURNED = 1e-5
 #: Cycles are the same if their periods agree to the first share, and their extremes to the second share of their
 #: ranges, plus the third of the fields' sizes.
 _SAME_PERIOD, _SAME_EXTREMES, _SAME_IF_FLAT = 1e-6, 1e-4, 1e-9
@@ -52,9 +54,11 @@ class Cycles:
 
 def _closes(shooting: Shooting, z: Array) -> bool:
     """A guess whose ends meet is a cycle, whether or not Newton's method confirms it."""
+    if not shooting.amplitude(z) > _LEAST_AMPLITUDE:
+        return False
     nodes = shooting.nodes(z)
     gaps = shooting.carry(nodes, period_of(z) / SEGMENTS) - np.roll(nodes, -1, 0)
-    return shooting.amplitude(z) > _LEAST_AMPLITUDE and shooting.is_closed(z, gaps)
+    return shooting.is_closed(z, gaps)
 
 
 def _traced_once(shooting: Shooting, z: Array) -> bool:

@@ -16,6 +16,10 @@ from .workspace import EVIDENCE, IS_IMPLICIT, LAST_RATE, MODE, NEW, workspace
 _FIRST_PARTS, _MOST_STEPS, _WHOLE = 20, 200_000, 1 - 1e-15
 #: For `returns`: the tolerance, and the iterations of Newton's method that place a passage to that accuracy.
 _RETURN_TOLERANCE, _PASSAGE_ITERATIONS = 1e-10, 5
+#: A path has come to rest if it stays this close to one place, against the coordinates' sizes: it only jitters.
+_AT_REST = 1e3 * _RETURN_TOLERANCE
+#: It must do so for this many steps, which is far more than it takes to leave a saddle.
+_STEPS_AT_REST = 300
 
 
 @compiled(WHOLE(FIELD, MATRIX, VECTOR, REAL, VECTOR, WHOLE, REAL, MATRIX))
@@ -92,7 +96,7 @@ def returns(
 ) -> int:
     """Move y on, and note (time taken, state) each time it passes its first plane along `normal`; their number.
 
-    It stops once a coordinate that is no logarithm has moved by `reach` times its size.
+    It stops once a coordinate that is no logarithm has moved by `reach` times its size, or once it comes to rest.
     """
     n, count, start, first = len(sizes), 0, t, y.copy()
     level = 0.0
@@ -100,13 +104,22 @@ def returns(
         level += normal[i] * y[i]
     # The heights above the plane at a step's two ends.
     before = 0.0
+    resting_place, steps_at_rest = y.copy(), 0
     for _ in range(most_steps):
         taken, h = advance(field, y, p, t, h, sizes, NO_TANGENTS, _RETURN_TOLERANCE, work)
-        after, distance = -level, 0.0
+        after, distance, unrest = -level, 0.0, 0.0
         for i in range(n):
             after += normal[i] * work[NEW, i]
             distance = max(distance, abs(work[NEW, i] - first[i]) / sizes[i])
+            unrest = max(unrest, abs(work[NEW, i] - resting_place[i]) / abs(sizes[i]))
         if taken == 0 or distance > reach or not abs(after) < BLOW_UP or abs(taken) > BLOW_UP:
+            break
+        steps_at_rest += 1
+        if unrest > _AT_REST:
+            steps_at_rest = 0
+            for i in range(n):
+                resting_place[i] = work[NEW, i]
+        elif steps_at_rest == _STEPS_AT_REST:
             break
         if before < 0 <= after:
             guess = taken * before / (before - after)

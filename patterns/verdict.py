@@ -183,21 +183,21 @@ def _after_extinction(evidence: Evidence, chosen: range) -> tuple[Pattern, list[
 def _by_frames_alone(
     pattern: Pattern, evidence: Evidence, chosen: range, field: int, frames: Array, classified: _Classifier
 ) -> Pattern | None:
-    """A travelling wave that the equations' own rates hide, since those are wrong beside a corner."""
+    """A travelling wave, where the equations' own rates hide it or misjudge its speed, as they do beside a corner."""
     grid = evidence.grid
     if grid is None or (evidence.right_side and not evidence.may_have_corners):
         return None
+    # Once round a ring, a pulse looks as it did. So it must be seen to overlap itself from frame to frame.
+    may_alias = any(grid.wraps) and not (frames[-1] - frames[-2:][0]).std() < frames[-1].std()
+    if pattern.kind in (UNSETTLED, "irregular", "travelling wave") and not may_alias:
+        rate = rigid_motion(evidence.times[chosen], frames, grid)
+        if rate is not None and (moving := classified(frames, rate)).speed is not None:
+            return moving
     if pattern.kind == UNSETTLED and _is_dense(frames):
         rate = np.nan_to_num(replace(evidence, right_side=None).rate(chosen[-1])[field])
         if (moving := classified(*(blurred(a, frames[-1], grid) for a in (frames, rate)))).speed is not None:
             return replace(moving, amplitude=pattern.amplitude)
-    # Once round a ring, a pulse looks as it did. So it must be seen to overlap itself from frame to frame.
-    may_alias = any(grid.wraps) and not (frames[-1] - frames[-2:][0]).std() < frames[-1].std()
-    if pattern.kind not in (UNSETTLED, "irregular") or may_alias:
-        return None
-    if (rate := rigid_motion(evidence.times[chosen], frames, grid)) is None:
-        return None
-    return moving if (moving := classified(frames, rate)).speed is not None else None
+    return None
 
 
 def _notes_on(pattern: Pattern, evidence: Evidence, growth: float, damping: float) -> list[str]:
