@@ -18,11 +18,12 @@ from ..models.calculus import slope
 from ..models.expr import DERIVATIVES, ONE, ZERO, Expr, number, substitute, symbol, walk
 from ..models.jets import Jets, derivative_orders
 from ..models.model import Model
-from .cuts import evaluate, jump_places
+from .cuts import evaluate, jump_places, switches_in
 from .grid import Grid
+from .plane_cuts import divided
 from .stencil.fluxes import conservation_form
 
-#: By dimension, the samples along a line. A barrier that is narrower than their distance may be missed.
+#: By dimension, the samples along a line. A narrower barrier may be missed, unless its edges are jumps.
 _SAMPLES = {1: 2**16, 2: 2**11}
 #: In the plane, the lines along each axis on which barriers are first sought.
 _TRIAL_LINES = 96
@@ -124,14 +125,29 @@ def _single_zeros(barriers: Barriers, axis: int, across: Array, samples: Array, 
     return Intervals(lines, places, places)
 
 
+def _inside_thin_barriers(barriers: Barriers, axis: int, across: Array) -> Array:
+    """Places along the axis that lie between two jumps. So a barrier with sharp edges is found however thin it is."""
+    roots, parameters, domain = barriers.diffusivities[axis], np.array(barriers.parameters), barriers.domain
+    if domain.dimension == 1:
+        jumps = jump_places(roots, domain, parameters)
+        return (jumps[1:] + jumps[:-1]) / 2
+
+    def along(offsets: Array) -> Array:
+        return np.mean(domain.bounds[axis]) + domain.lengths[axis] * offsets
+
+    def path(lines: Array, offsets: Array) -> list[Array]:
+        return [along(offsets), across[lines]][:: -1 if axis else 1]
+
+    pieces = divided(switches_in(roots), parameters, path, len(across), _TRIAL_LINES)
+    places, is_thin = along(pieces.middles), pieces.lengths < 2 / _SAMPLES[2]
+    return places[is_thin & (barriers.least_diffusivity(axis, places, across[pieces.segments]) == 0)]
+
+
 @lru_cache(maxsize=32)
 def _intervals(barriers: Barriers, axis: int, lines_at: tuple[float, ...]) -> Intervals:
     domain, across = barriers.domain, np.array(lines_at)
     samples = np.linspace(*domain.bounds[axis], _SAMPLES[domain.dimension] + 1)
-    if domain.dimension == 1:
-        # Between two jumps that are written apart, a barrier is found however thin it is.
-        jumps = jump_places(barriers.diffusivities[0], domain, np.array(barriers.parameters))
-        samples = np.union1d(samples, (jumps[1:] + jumps[:-1]) / 2)
+    samples = np.union1d(samples, _inside_thin_barriers(barriers, axis, across))
     sizes = barriers.least_diffusivity(axis, samples[None], across[:, None]) + np.zeros((len(across), 1))
     changes = np.diff((sizes == 0).astype(int), prepend=0, append=0)
     (lines, firsts), (_, beyond) = np.nonzero(changes > 0), np.nonzero(changes < 0)

@@ -37,10 +37,10 @@ _THIN_LAYER_CELLS = 4
 _LAYER_CONTRAST = 4
 
 #: From the numbers of some segments and an offset along each, between -1/2 and 1/2, to the coordinates.
-_Path = Callable[[Array, Array], list[Array]]
+Path = Callable[[Array, Array], list[Array]]
 
 
-class _Pieces(NamedTuple):
+class Pieces(NamedTuple):
     """Of segments of unit length, in the order of the segments and along each."""
 
     segments: Array
@@ -73,7 +73,7 @@ def _crossed(switches: Sequence[Expr], grid: Grid, parameters: Array, shifts: Se
     return crossed
 
 
-def _jumps(switch: Expr, parameters: Array, path: _Path, segments: Array, edges: Array) -> tuple[Array, Array]:
+def _jumps(switch: Expr, parameters: Array, path: Path, segments: Array, edges: Array) -> tuple[Array, Array]:
     """The segment and the offset of a jump, for each two neighbouring edges between which the switch changes."""
     (values,) = evaluate([switch], path(segments, edges), parameters)
     before = np.flatnonzero(differs(values[:-1], values[1:]) & (segments[:-1] == segments[1:]))
@@ -85,7 +85,7 @@ def _jumps(switch: Expr, parameters: Array, path: _Path, segments: Array, edges:
     return segments[before], (low + high) / 2
 
 
-def _divided(switches: Sequence[Expr], parameters: Array, path: _Path, count: int, even_pieces: int) -> _Pieces:
+def divided(switches: Sequence[Expr], parameters: Array, path: Path, count: int, even_pieces: int) -> Pieces:
     """Divide `count` segments evenly, and again at each jump."""
     segments = np.arange(count).repeat(even_pieces + 1)
     edges = np.tile(np.linspace(-0.5, 0.5, even_pieces + 1) * (1 - HAIR), count)
@@ -98,16 +98,16 @@ def _divided(switches: Sequence[Expr], parameters: Array, path: _Path, count: in
     kept = np.flatnonzero(np.diff(edges) > _SHORTEST)
     lengths = edges[kept + 1] - edges[kept]
     totals = np.bincount(segments[kept], lengths)
-    return _Pieces(segments[kept], edges[kept] + lengths / 2, lengths / totals[segments[kept]])
+    return Pieces(segments[kept], edges[kept] + lengths / 2, lengths / totals[segments[kept]])
 
 
-def _meets_layer(roots: Sequence[Expr], parameters: Array, path: _Path, count: int) -> tuple[Array, Array]:
+def _meets_layer(roots: Sequence[Expr], parameters: Array, path: Path, count: int) -> tuple[Array, Array]:
     """For each segment, lengthened to span a thin layer: whether it passes through one, and whether it meets a jump."""
 
     def longer(segments: Array, offsets: Array) -> list[Array]:
         return path(segments, _THIN_LAYER_CELLS * offsets)
 
-    pieces = _divided(switches_in(roots), parameters, longer, count, 2 * _THIN_LAYER_CELLS)
+    pieces = divided(switches_in(roots), parameters, longer, count, 2 * _THIN_LAYER_CELLS)
     sizes = np.abs(evaluate(roots, longer(pieces.segments, pieces.middles), parameters))
     counts = np.bincount(pieces.segments)
     firsts = np.cumsum(counts) - counts
@@ -115,12 +115,12 @@ def _meets_layer(roots: Sequence[Expr], parameters: Array, path: _Path, count: i
     return (at_ends > _LAYER_CONTRAST * np.minimum.reduceat(sizes, firsts, 1)).any(0), counts > 2 * _THIN_LAYER_CELLS
 
 
-def _with_middle_lines(lines: _Pieces, marks: Array) -> _Pieces:
+def _with_middle_lines(lines: Pieces, marks: Array) -> Pieces:
     """A marked cell keeps one line, through its middle."""
     kept = ~marks[lines.segments] | (np.diff(lines.segments, prepend=-1) > 0)
     alone = marks[lines.segments[kept]]
     middles, lengths = np.where(alone, 0.0, lines.middles[kept]), np.where(alone, 1.0, lines.lengths[kept])
-    return _Pieces(lines.segments[kept], middles, lengths)
+    return Pieces(lines.segments[kept], middles, lengths)
 
 
 def _sides(switches: Sequence[Expr], grid: Grid, parameters: Array, indices: Sequence[Array]) -> Array:
@@ -182,13 +182,13 @@ def cuts_in_plane(
     def on_lines(numbers: Array, along: Array) -> list[Array]:
         return _places(grid, indices_at(lines.segments[numbers], along, lines.middles[numbers]))
 
-    lines = _divided(switches, parameters, across_middle, len(cells), count)
+    lines = divided(switches, parameters, across_middle, len(cells), count)
     if flux_axis is not None:
         is_crossing, meets_jump = _meets_layer(roots, parameters, along_middle, len(cells))
         is_beside, _ = _meets_layer(roots, parameters, across_middle, len(cells))
         may_be_oblique = meets_jump | any(switch.uses("x") and switch.uses("y") for switch in switches)
         lines = _with_middle_lines(lines, is_crossing | (is_beside & may_be_oblique))
-    samples = _divided(switches, parameters, on_lines, len(lines.segments), min(count, _MOST_ALONG))
+    samples = divided(switches, parameters, on_lines, len(lines.segments), min(count, _MOST_ALONG))
     owners = lines.segments[samples.segments]
     indices = indices_at(owners, samples.middles, lines.middles[samples.segments])
     sides, shares = _sides(switches, grid, parameters, indices), samples.lengths * lines.lengths[samples.segments]

@@ -60,6 +60,23 @@ def test_a_stored_past_goes_on(name, error):
     assert extended(name, 3)["u"].values[-3::2] == pytest.approx([-1 / 2, -1 / 6], abs=error)
 
 
+def test_a_graded_mesh_that_was_stored_without_its_grading_goes_on():
+    last = extended("graded.nc", 2)["u"][-1]
+    beyond = last.sel(x=slice(0.5, 1))
+    assert beyond.values == pytest.approx((1 - beyond["x"].values) / 1.99, abs=1e-4)
+
+
+def test_a_run_that_was_stored_without_its_barrier_goes_on():
+    assert extended("barrier.nc", 2)["u"][-1].values == pytest.approx(2 * np.exp(-2), rel=1e-5)
+
+
+@pytest.mark.slow
+def test_a_random_drift_of_format_1_goes_on():
+    """The drift only shifts the wave, so its amplitude decays alike on every path."""
+    last = extended("random-drift.nc", 2)["u"][-1]
+    assert np.sqrt(2) * float(last.std()) == pytest.approx(np.exp(-0.4), rel=2e-3)
+
+
 def test_a_map_of_format_1_goes_on():
     run = extended("map.nc", 8)
     # Each step adds 1 to the Gaussian's variance.

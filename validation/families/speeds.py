@@ -3,6 +3,8 @@
 The fields are morphs of one species, which turn into each other and share their resources. The equations ahead of the
 front are then cooperative, and the speed is the least of ρ(s)/s over s > 0, where ρ is the Perron root for tails
 exp(-sx) (for a map, its logarithm). Competition only lowers each rate, so the front is pulled.
+
+Some problems have one field instead: with an Allee effect, whose speed has a closed form, or in a striped habitat.
 """
 
 from collections.abc import Callable
@@ -10,7 +12,7 @@ from dataclasses import dataclass
 
 import mottle
 import numpy as np
-from scipy.optimize import minimize_scalar
+from scipy.optimize import brentq, minimize_scalar
 
 from ..disguises import Disguise, Tables
 from ..problem import Check, log_uniform, uniform
@@ -23,6 +25,9 @@ MEASURED_SHARE = 0.3
 PREDICTED_TO = 1e-6
 FLOW_MEASURED_TO = 1e-4
 MAP_MEASURED_TO = 1e-3
+#: Likewise for a front whose wave is solved for, and for a prediction in a habitat.
+SOLVED_TO = 1e-6
+IN_HABITAT_TO = 1e-5
 
 
 @dataclass(frozen=True)
@@ -30,6 +35,7 @@ class Invasion:
     experiment: Tables
     speed: float
     measured: bool
+    predicted_to: float = PREDICTED_TO
 
     def checks(self, disguise: Disguise) -> list[Check]:
         is_map = self.experiment.get("kind") == "map"
@@ -42,12 +48,35 @@ class Invasion:
         found = mottle.summary(result)
         unit = disguise.length / (1 if is_map else disguise.time)
         plain = {key: found[key] and found[key] / unit for key in ("predicted", "measured", "error")}
-        checks = [Check("predicted", plain["predicted"], self.speed, PREDICTED_TO * self.speed)]
+        checks = [Check("predicted", plain["predicted"], self.speed, self.predicted_to * self.speed)]
         if self.measured:
             allowed = (MAP_MEASURED_TO if is_map else FLOW_MEASURED_TO) * self.speed
             checks.append(Check("measured", plain["measured"], self.speed, allowed, plain["error"]))
             checks.append(Check("kind", found["kind"], "pulled"))
         return checks
+
+
+@dataclass(frozen=True)
+class NonlinearFront:
+    """One that no linear theory predicts, so that its error bar rests on the measurement alone."""
+
+    experiment: Tables
+    capacity: float
+    speed: float
+    kind: str
+
+    def checks(self, disguise: Disguise) -> list[Check]:
+        result = mottle.speed(
+            disguise.experiment(self.experiment),
+            ahead={"u": 0.0},
+            behind=disguise.state(self.experiment, {"u": self.capacity}),
+            direction="left" if disguise.mirrored else "right",
+        )
+        found, unit = mottle.summary(result), disguise.length / disguise.time
+        return [
+            Check("measured", found["measured"] / unit, self.speed, SOLVED_TO * abs(self.speed), found["error"] / unit),
+            Check("kind", found["kind"], self.kind),
+        ]
 
 
 def least_speed(growth: Callable[[float], float], steepest: float) -> float:
@@ -130,7 +159,46 @@ def generations(rng: np.random.Generator, names: list[str]) -> tuple[Tables, flo
     return tables, least_speed(growth, min(limits))
 
 
-def draw(rng: np.random.Generator) -> Invasion:
+def allee_effect(rng: np.random.Generator) -> NonlinearFront:
+    """Nagumo's cubic, whose front is pushed for thresholds from -1/2 to 0 (Hadeler and Rothe), and bistable above."""
+    diffusion, rate, capacity = log_uniform(rng, 0.1, 10), log_uniform(rng, 0.2, 5), log_uniform(rng, 0.1, 100)
+    threshold = uniform(rng, -0.45, 0.45) if rng.random() < 0.8 else uniform(rng, 0.55, 0.9)
+    equation = f"{diffusion}*laplace(u) + {rate}*u*(1 - u/{capacity})*(u/{capacity} - {threshold})"
+    speed = float(np.sqrt(2 * diffusion * rate) * (0.5 - threshold))
+    return NonlinearFront({"equations": {"u": equation}}, capacity, speed, "pushed" if threshold < 0 else "bistable")
+
+
+def striped_habitat(rng: np.random.Generator) -> Invasion:
+    """Good and poor ground in turn, with the dispersion relation of Shigesada, Kawasaki and Teramoto."""
+    good, poor = uniform(rng, 1.5, 4), uniform(rng, 0.5, 2)
+    diffusion, growth = log_uniform(rng, 0.2, 5), uniform(rng, -0.5, 0.8)
+
+    def half_trace(rate: float) -> float:
+        """Of the matrix that carries the density and the flux of a mode with this rate across one period."""
+        product = np.eye(2)
+        for width, d, r in ((good, 1.0, 1.0), (poor, diffusion, growth)):
+            q = np.sqrt((rate - r) / d + 0j) or 1e-30
+            cosh, sinh = np.cosh(q * width), np.sinh(q * width)
+            product = product @ np.array([[cosh, sinh / (d * q)], [d * q * sinh, cosh]]).real
+        return float(np.trace(product) / 2)
+
+    # The principal exponent is the largest rate at which the half trace is 1. Above it, that is cosh(s × period).
+    rates = np.linspace(1.001, growth, 2000)
+    below = next(index for index, rate in enumerate(rates) if half_trace(rate) < 1)
+    principal = brentq(lambda rate: half_trace(rate) - 1, rates[below], rates[below - 1])
+    best = minimize_scalar(
+        lambda rate: rate * (good + poor) / np.arccosh(half_trace(rate)),
+        bounds=(principal * (1 + 1e-6), 10),
+        options={"xatol": 1e-12},
+    )
+    equation = f"div(where(x < {good}, 1, {diffusion})*grad(u)) + u*(where(x < {good}, 1, {growth}) - u)"
+    experiment = {"equations": {"u": equation}, "domain": {"x": [0, good + poor]}}
+    return Invasion(experiment, float(best.fun), measured=False, predicted_to=IN_HABITAT_TO)
+
+
+def draw(rng: np.random.Generator) -> Invasion | NonlinearFront:
+    if (choice := rng.random()) < 0.3:
+        return allee_effect(rng) if choice < 0.2 else striped_habitat(rng)
     names = list("uvwz"[: rng.integers(1, 5)])
     experiment, speed = (flow if rng.random() < 0.6 else generations)(rng, names)
     return Invasion(experiment, speed, bool(rng.random() < MEASURED_SHARE))
