@@ -80,6 +80,19 @@ def _find_passage(
     return part
 
 
+@inner()
+def _stays(resting_place: Array, y: Array, sizes: Array) -> bool:
+    """Whether y is still at the resting place. If not, that moves to y."""
+    distance = 0.0
+    for i in range(len(sizes)):
+        distance = max(distance, abs((y[i] - resting_place[i]) / sizes[i]))
+    if distance <= _AT_REST:
+        return True
+    for i in range(len(sizes)):
+        resting_place[i] = y[i]
+    return False
+
+
 @compiled(WHOLE(FIELD, VECTOR, VECTOR, REAL, REAL, VECTOR, VECTOR, WHOLE, REAL, MATRIX, MATRIX))
 def returns(
     field: Any,
@@ -107,19 +120,13 @@ def returns(
     resting_place, steps_at_rest = y.copy(), 0
     for _ in range(most_steps):
         taken, h = advance(field, y, p, t, h, sizes, NO_TANGENTS, _RETURN_TOLERANCE, work)
-        after, distance, unrest = -level, 0.0, 0.0
+        after, distance = -level, 0.0
         for i in range(n):
             after += normal[i] * work[NEW, i]
             distance = max(distance, abs(work[NEW, i] - first[i]) / sizes[i])
-            unrest = max(unrest, abs(work[NEW, i] - resting_place[i]) / abs(sizes[i]))
-        if taken == 0 or distance > reach or not abs(after) < BLOW_UP or abs(taken) > BLOW_UP:
-            break
-        steps_at_rest += 1
-        if unrest > _AT_REST:
-            steps_at_rest = 0
-            for i in range(n):
-                resting_place[i] = work[NEW, i]
-        elif steps_at_rest == _STEPS_AT_REST:
+        steps_at_rest = steps_at_rest + 1 if _stays(resting_place, y, sizes) else 0
+        has_failed = taken == 0 or not abs(after) < BLOW_UP or abs(taken) > BLOW_UP
+        if has_failed or distance > reach or steps_at_rest == _STEPS_AT_REST:
             break
         if before < 0 <= after:
             guess = taken * before / (before - after)

@@ -4,7 +4,8 @@ A new cell whose interpolation would reach into another compartment (see `pde.ba
 compartment alone. What counts as reaching depends on the move:
 
 - Between two meshes of a run, any other compartment does, since errors would creep on from move to move.
-- For a frame, only the far side of a barrier does. So a wide barrier leaves the frame's totals as they are.
+- For a frame, only the far side of a barrier does, unless the cell's own side is empty. So a wide barrier leaves the
+  frame's totals as they are.
 - For a start, any other one does if the start jumps there. The cell at that jump is an average, and is not used.
 """
 
@@ -31,6 +32,8 @@ class Gathering(NamedTuple):
     weights: Array
     #: Marks those whose compartment has no old cell. Their first and last sources lie to either side of it.
     is_unseen: Array
+    #: Marks those that are replaced only by zero.
+    only_if_empty: Array
     #: For a start, the nine old cells around each; else None.
     surroundings: Array | None
     #: Between two meshes of a run, the new cells' weights in a total; else None.
@@ -62,9 +65,11 @@ def gathering(
     after, _ = _compartments(new, barriers, axis, across, 0)
     # A cell's neighbours count too, since a line's total is restored by the curvature.
     around, last = np.pad(faces, 1, "edge").astype(int), len(originals) - 1
-    lows = before[:, (np.minimum(firsts, around[:-3]) - 1).clip(0, last)]
-    highs = before[:, (np.maximum(firsts + ORDER - 1, around[3:]) + 1).clip(0, last)]
-    lines, cells = np.nonzero(np.maximum(highs, after) - np.minimum(lows, after) >= (1 if new.barriers else 2))
+    firsts_around = np.pad(firsts, 1, "reflect", reflect_type="odd")
+    lows = before[:, (np.minimum(firsts_around[:-2], around[:-3]) - 1).clip(0, last)]
+    highs = before[:, (np.maximum(firsts_around[2:] + ORDER - 1, around[3:]) + 1).clip(0, last)]
+    edges_spanned = np.maximum(highs, after) - np.minimum(lows, after)
+    lines, cells = np.nonzero(edges_spanned)
 
     # With an offset for each line, one search finds the first and the last old cell of each compartment.
     offsets = (np.ptp(before) + 4) * np.arange(len(before))
@@ -90,6 +95,7 @@ def gathering(
         originals[sources],
         own_weights,
         is_unseen,
+        (edges_spanned[lines, cells] == 1) & (new.barriers is None),
         surroundings if old.barriers is None else None,
         new.axes[axis].weights if old.barriers and new.barriers else None,
     )
@@ -104,6 +110,7 @@ def kept_in_compartments(moved: Array, original: Array, plan: Gathering) -> Arra
     # A barrier that the old mesh passed over gets the lesser of its neighbours, and so nothing from beyond itself.
     lesser = np.where(np.abs(sources[..., 0]) < np.abs(sources[..., -1]), sources[..., 0], sources[..., -1])
     values = np.where(plan.is_unseen, lesser, values)
+    values = np.where(plan.only_if_empty & (values != 0), new[:, plan.lines, plan.cells], values)
     if plan.surroundings is not None:
         around = old[:, plan.lines[:, None], plan.surroundings]
         jumps = np.abs(np.diff(around, ORDER))[..., 0] >= _JUMP * np.ptp(around, axis=-1)
