@@ -112,7 +112,8 @@ def _meets_layer(roots: Sequence[Expr], parameters: Array, path: Path, count: in
     counts = np.bincount(pieces.segments)
     firsts = np.cumsum(counts) - counts
     at_ends = np.minimum(sizes[:, firsts], sizes[:, firsts + counts - 1])
-    return (at_ends > _LAYER_CONTRAST * np.minimum.reduceat(sizes, firsts, 1)).any(0), counts > 2 * _THIN_LAYER_CELLS
+    dips = at_ends > _LAYER_CONTRAST * np.minimum.reduceat(sizes, firsts, 1)
+    return np.asarray(dips.any(0)), counts > 2 * _THIN_LAYER_CELLS
 
 
 def _with_middle_lines(lines: Pieces, marks: Array) -> Pieces:

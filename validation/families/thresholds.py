@@ -19,7 +19,7 @@ from ..problem import Check, log_uniform, uniform
 
 SHARE = 20
 BUDGET = 15
-#: Relative errors. docs/turing.md locates a threshold to about 1e-9; the place of a maximum has half as many digits.
+#: Relative errors. docs/turing.md promises the first; the place of a maximum has half as many digits.
 VALUE_TO = 1e-8
 WAVENUMBER_TO = 1e-4
 #: A widened range reaches this factor farther at each end.
