@@ -41,9 +41,11 @@ _MOST_DOUBLINGS, _SETTLED = 5, 1e-8
 #: take only the second share of that.
 _MOST_WORK, _FOR_ENDS = 1e10, 0.02
 #: A pulled front is solved on several grids, up to four times as long. So its first may take only this share.
-_FOR_FIRST_IF_PULLED = 0.1
+_SHARE_IF_PULLED = 0.5
+#: Its longest grid is cut to that share too, but is this many tail lengths longer, so that the speeds differ enough.
+_LEAST_ROOM = 240
 #: The operations in all factorisations for one wave. Beyond them, the best grid so far gives the result.
-_MOST_WORK_IN_ALL = 6 * _MOST_WORK
+_MOST_WORK_IN_ALL = 12 * _MOST_WORK
 _MOST_UNKNOWNS = 2**17
 #: The factor on the difference of two extrapolations, which is the error itself if the front is about to be pushed.
 _EXTRAPOLATION_SAFETY = 1.3
@@ -163,7 +165,7 @@ class Refiner:
         trusted = replace(guess, departures=guess.departures[:, : last + 1])
         ahead = max(trusted.x[-1] + _BEYOND_TRUSTED / decay, _TAIL_LENGTHS / decay + self._felt_within)
         spacing = min(guess.spacing, MOST_DECAY_PER_CELL / decay)
-        share = 1.0 if is_pushed else _FOR_FIRST_IF_PULLED
+        share = 1.0 if is_pushed else _SHARE_IF_PULLED
         found = self._solved(_resampled(trusted, spacing, -guess.x[0], ahead, decay), decay, share)
         return (found, decay) if found else None
 
@@ -228,10 +230,17 @@ class Refiner:
         profile, of_tail = self._with_own_tail(profile, decay)
         return _Estimate(profile, profile.speed, of_grid + of_tail)
 
+    def _room_ahead(self, profile: Profile) -> float:
+        """By how much the grid can grow before its tail underflows, or before it costs too much."""
+        work = MovingFrame(self._edge, profile, self._slowest, is_weighted=True).work
+        affordable = (_SHARE_IF_PULLED * _MOST_WORK / work - 1) * float(np.ptp(profile.x))
+        before_underflow = (_MOST_TAIL_LENGTHS - 1) / self._slowest - profile.x[-1]
+        return min(max(affordable, _LEAST_ROOM / self._slowest), before_underflow)
+
     def _extrapolated(self, profile: Profile) -> _Estimate | None:
         """To an endless grid, by Richardson's rule. Aitken's errs to the other side, and so gives the error."""
         long, decay = [profile], self._slowest
-        growth = min(profile.x[-1], ((_MOST_TAIL_LENGTHS - 1) / decay - profile.x[-1]) / 3)
+        growth = min(profile.x[-1], self._room_ahead(profile) / 3)
         for more in (growth, 2 * growth):
             longer = self._regridded(long[-1], decay, ahead=1 + more / long[-1].x[-1])
             if (found := self._solved(longer, decay)) is None:

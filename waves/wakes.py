@@ -26,6 +26,8 @@ _TURNS_OF_PULSE = 3
 _STANDING = 0.1
 #: Against the front's, a rate of change far behind it that shows a lasting oscillation.
 _RESTLESS = 0.2
+#: That rate is taken over this many waves at the wake's end, since those before may still be dying out.
+_WAVES_AT_END = 2
 #: Against its size, a field that does not vary.
 _CONSTANT = 1e-9
 #: The shifts that are tried within one wavelength of a map's wake, before the best is refined.
@@ -179,7 +181,8 @@ def judge_rear(
     # The swings of a state that the profile never reaches are none of its own.
     swings_elsewhere = is_on_its_way and theory is not None and theory.wavelength is not None
     wake = describe_wake(fields, rates, Passage(spacing, speed, model.is_map), None if swings_elsewhere else theory)
-    is_restless = np.abs(rates[:, -far.shape[1] :]).max() > _RESTLESS * np.abs(rates).max()
+    last_waves = round(_WAVES_AT_END * wake.wavelength / spacing) if wake.wavelength else far.shape[1]
+    is_restless = np.abs(rates[:, -min(last_waves, far.shape[1]) :]).max() > _RESTLESS * np.abs(rates).max()
     if wake.kind == "oscillatory" and theory and not (theory.is_stable or is_on_its_way) and is_restless:
         # Too few crests show on this ground, but an unstable state does not let them die out.
         wake = replace(wake, kind="wave train")

@@ -47,13 +47,14 @@ def test_the_first_pieces_in_each_engine(method):
 @pytest.mark.slow
 def test_the_order(method, order):
     past, errors, steps = f"cos(x)*exp({ROOT.real}*t)*cos({ROOT.imag}*t)", [], []
-    for tolerance in (1e-6, 1e-10):
+    for tolerance in np.geomspace(1e-6, 1e-11, 6):
         domain = {"x": [0, "2*pi"], "points": 128}
         result = run({"u": "laplace(u) - 2*u(t - 1)"}, {"u": past}, 30, domain, method=method, tolerance=tolerance)
         errors.append(float(np.abs(result["u"] - np.cos(result["x"]) * np.exp(ROOT * result["t"]).real).max()))
         steps.append(mottle.summary(result)["steps"])
     assert errors[0] < 1e-5
-    assert np.log(errors[0] / errors[1]) / np.log(steps[1] / steps[0]) > order
+    # Steps must land on the delay's multiples, so their number rises in fits. A fit evens that out.
+    assert -np.polyfit(np.log(steps), np.log(errors), 1)[0] > order
 
 
 @pytest.mark.parametrize("method", ENGINES)
