@@ -26,6 +26,7 @@ def speed(name, fields, direction, **options):
 
 
 @pytest.mark.parametrize(("name", "fields", "direction", "right"), INVASIONS)
+@pytest.mark.slow
 def test_predictions(name, fields, direction, right):
     assert speed(name, fields, direction, predict_only=True)["predicted"] == pytest.approx(right, abs=1e-6)
 

@@ -40,6 +40,7 @@ def test_van_der_pol_is_supercritical_at_any_frequency(ask, w):
 
 @pytest.mark.parametrize("units", UNITS)
 @pytest.mark.parametrize(("a", "expected"), [(-1, "supercritical"), (1e-4, "subcritical"), (0, "degenerate")])
+@pytest.mark.slow
 def test_hopf_criticality_in_any_units(units, a, expected):
     growth = "(p + a*((U - 1)^2 + V^2) - ((U - 1)^2 + V^2)^2)"
     (hopf,) = special_points(in_units(f"{growth}*(U - 1) - V", f"{growth}*V + U - 1", units, a=a), (-0.4, 0.5))
@@ -47,6 +48,7 @@ def test_hopf_criticality_in_any_units(units, a, expected):
 
 
 @pytest.mark.parametrize("units", UNITS[1:4])
+@pytest.mark.slow
 def test_criticality_of_maps_in_any_units(units):
     """The logistic map with a follower, and the delayed logistic map."""
     flip = special_points(in_units("p*U*(1 - U)", "V/2 + U", units, "map"), (2, 3.5))
