@@ -121,9 +121,6 @@ MAIN = (
         finest=2**14,
         floors=(1e-10, 1e-2),
     ),
-)
-#: The other stiff cases.
-FURTHER = (
     _stiff("varying-diffusivity", (0, 20), 9, periodic=False),
     _stiff("forced-disc", (0, 1), 11.5, target=1e-3, dimension=2, grids=_ladder(16, 64), finest=128),
 )
@@ -132,5 +129,5 @@ COARSE = (
     replace(P1, name="coarse-P1", target=1e-2, grids=(1024, 1536, 2048, 3072, 4096, 8192, 10240, 12288)),
     replace(GRAY_SCOTT, name="coarse-Gray-Scott", until=100, target=1e-2, grids=(128, 160, 192, 256, 320, 384, 512)),
 )
-PROBLEMS: dict[str, Problem] = {problem.name: problem for problem in (*MAIN, *FURTHER, *COARSE)}
+PROBLEMS: dict[str, Problem] = {problem.name: problem for problem in (*MAIN, *COARSE)}
 Solve = Callable[[], Fields]

@@ -12,7 +12,7 @@ import precision
 import scaling
 import startup
 import steps
-from problems import COARSE, FURTHER, MAIN, P1, PROBLEMS, Problem
+from problems import COARSE, MAIN, P1, PROBLEMS, Problem
 
 PARTS = (
     *PROBLEMS,
@@ -41,7 +41,7 @@ def show(lines: list[str]) -> None:
 def compare(problems: list[Problem], peers: list[str], scratch: Path) -> None:
     KEPT.mkdir(parents=True, exist_ok=True)
     everything = {problem: precision.trials(problem, peers, KEPT) for problem in problems}
-    for group in ((*MAIN, *FURTHER), COARSE):
+    for group in (MAIN, COARSE):
         if chosen := {problem: everything[problem] for problem in group if problem in everything}:
             show(precision.table(chosen, KEPT, with_checks=group is not COARSE))
     if P1 in everything:

@@ -42,7 +42,7 @@ _MOST_DOUBLINGS, _SETTLED = 5, 1e-8
 _MOST_WORK, _FOR_ENDS = 1e10, 0.02
 #: A pulled front is solved on several grids, up to four times as long. So its first may take only this share.
 _SHARE_IF_PULLED = 0.5
-#: Its longest grid is cut to that share too, but is this many tail lengths longer, so that the speeds differ enough.
+#: Its longest grid is cut to that share too, but may always grow by this many tail lengths, for the speeds to differ.
 _LEAST_ROOM = 240
 #: The operations in all factorisations for one wave. Beyond them, the best grid so far gives the result.
 _MOST_WORK_IN_ALL = 12 * _MOST_WORK

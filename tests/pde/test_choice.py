@@ -146,7 +146,6 @@ def test_the_check_warns_of_chaos():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("until", "warnings"), [(3000, 1), (100, 0)])
-@pytest.mark.filterwarnings("always:at its present pace")
 def test_a_long_run_says_so_early_with_the_cause(spatial, monkeypatch, recwarn, until, warnings):
     """The clock is made to advance by a third of a second at each look."""
     clock = itertools.count(step=1 / 3)

@@ -238,6 +238,8 @@ def test_conditions_may_join_fields():
 
 
 @pytest.mark.slow
+# On a slow machine, the short first steps are taken for the pace of the whole run.
+@pytest.mark.filterwarnings("ignore:at its present pace")
 def test_a_jump_along_a_wall_gets_a_note_and_a_bounded_mesh():
     """By symmetry, each of four such walls accounts for a quarter of the steady mean.
 
