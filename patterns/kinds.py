@@ -66,6 +66,8 @@ _MOTIONLESS, _CREEPING, _WANDERING = 1e-3, 0.4, 0.3
 #: The most that a stationary pattern's time derivative may imply over the frames, against the contrast; and the most
 #: that its mean may drift, against its range.
 _CREEPING_PACE, _LEVEL = 0.75, 0.02
+#: A change is one-sided if its net amount is this share of the gains and losses together.
+_ONE_SIDED = 0.5
 #: An irregular pattern's path is at least this many times as long as the distance that it covers.
 _DETOUR = 2
 #: Coarsening has an exponent of 1/3 or more. In a small domain it goes in fits, so far less than that counts.
@@ -191,6 +193,22 @@ def _changes_scale(times: Array, frames: Array) -> bool:
     return bool(early * late > 0 and min(abs(early), abs(late)) > _LEAST_EXPONENT)
 
 
+def _gains_ground(flat: Array, contrast: float) -> bool:
+    """Whether the high or the low region keeps growing at the other's cost, as around a shrinking drop.
+
+    Patches that only creep gain on one side what they lose on the other. A pattern that settles slows down, so that
+    the drift still to come, a geometric series of that in the two halves of the frames, is small.
+    """
+    if len(flat) < _FRAMES_FOR_TREND:
+        return False
+    half = (len(flat) - 1) // 2
+    first, middle, last = flat[[-1 - 2 * half, -1 - half, -1]]
+    early, late = np.mean(middle - first) / contrast, np.mean(last - middle) / contrast
+    is_one_sided = abs(early + late) > _ONE_SIDED * np.abs(last - first).mean() / contrast
+    goes_on = late**2 > _STEADY * (abs(early) - abs(late))
+    return bool(abs(early + late) > _MOTIONLESS and early * late > 0 and is_one_sided and goes_on)
+
+
 def _patterned(times: Array, frames: Array, rate: Array, grid: Grid, strengths: Array) -> Pattern:
     last, span, flat = frames[-1], time_covered(times), frames.reshape(len(frames), -1)
     base = Pattern(UNSETTLED, wavenumber(last, grid), float(np.ptp(last)) / 2)
@@ -208,7 +226,8 @@ def _patterned(times: Array, frames: Array, rate: Array, grid: Grid, strengths: 
     _, late_distances = _halves(distances)
     only_creeps = pace < _CREEPING_PACE and late_distances.max() < _CREEPING
     if is_level and steady_strength and not swells and only_creeps:
-        return base if _changes_scale(times, frames) else replace(base, kind="stationary pattern")
+        coarsens = _changes_scale(times, frames) or _gains_ground(flat, contrast)
+        return base if coarsens else replace(base, kind="stationary pattern")
     path = sum(np.abs(after - before).mean() for before, after in itertools.pairwise(flat)) / contrast
     wanders = len(times) >= _FRAMES_FOR_TREND and path > _DETOUR * distances.max() and distances.max() > _WANDERING
     early, late = (half.mean() for half in _halves(strengths))

@@ -88,3 +88,15 @@ def test_a_finished_wave_may_turn_much_faster_than_it_grew(spatial):
     equations = {"u": f"0.19*laplace(u) + {growth}*u - 20*v", "v": f"0.19*laplace(v) + {growth}*v + 20*u"}
     found = pattern_of(spatial, equations, {"u": "0.9*cos(x)", "v": "0.9*sin(x)"}, 3, {})
     assert (found["kind"], found["speed"]) == ("travelling wave", pytest.approx(-20, rel=1e-4))
+
+
+@pytest.mark.parametrize("until", [6, 18])
+def test_a_drop_that_has_barely_shrunk_is_not_stationary(until):
+    """Its curvature drives it, with R² = 180 - 2t."""
+    experiment = {
+        "equations": {"u": "laplace(u) + u - u^3"},
+        "initial": {"u": "tanh((sqrt(180) - sqrt(x^2 + y^2 + 0.01))/sqrt(2))"},
+        "domain": {"x": [-24, 24], "y": [-24, 24]},
+        "simulate": {"until": until},
+    }
+    assert mottle.summary(mottle.simulate(experiment))["pattern"]["kind"] == "not yet settled"
