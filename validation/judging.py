@@ -61,14 +61,22 @@ class _OutOfTime(BaseException):
 @contextmanager
 def _limited_to(seconds: float) -> Iterator[None]:
     """The limit is on processor time, which a busy machine changes little."""
+    has_run_out = False
 
     def stop(*_: object) -> None:
+        nonlocal has_run_out
+        has_run_out = True
         raise _OutOfTime
 
     previous = signal.signal(signal.SIGPROF, stop)
     signal.setitimer(signal.ITIMER_PROF, seconds)
     try:
         yield
+    except Exception:
+        # An extension module that is interrupted may raise an error of its own instead.
+        if has_run_out:
+            raise _OutOfTime from None
+        raise
     finally:
         signal.setitimer(signal.ITIMER_PROF, 0)
         signal.signal(signal.SIGPROF, previous)
