@@ -13,7 +13,8 @@ from ..core.continuation import Curve, Point, parameter_scale, state_scales
 from ..models.calculus import variation
 from ..models.expr import ONE
 from .kinetics import Kinetics
-from .roots import newton_steps, scattered_starts, search, snapped
+from .multistart import scattered_starts, search_each
+from .roots import newton_steps, snapped
 from .stability import first_roots, spectrum
 
 #: The parts of a point z.
@@ -24,8 +25,6 @@ _MOST_SPECTRAL_MOVE = 0.2
 #: The shares of the range at which equilibria are sought. They are uneven, so that none falls on a bifurcation at a
 #: round number. The last four look near the ends, since a range that starts at 0 may span decades.
 _SAMPLE_SHARES = np.concatenate([(np.arange(17) + 0.4142) / 17, [1.1e-4, 1.3e-3, 7.1e-3, 0.9987]])
-#: The starts on each face at one such sample. Continuation finds the rest, so they can be fewer than in a full search.
-_STARTS_AT_A_SAMPLE = 80
 #: With the parameter free: the starts on each face, the iterations, and the parameter's unit as a share of its range.
 _FREE_STARTS, _FREE_ITERATIONS, _PARAMETER_UNIT = 100, 50, 0.3
 #: The longest relative step there. Below 1, no density changes sign.
@@ -110,9 +109,7 @@ def _with_free_parameter(kinetics: Kinetics, index: int, span: Span, near: Array
 def seeds(kinetics: Kinetics, index: int, span: Span) -> tuple[Array, Array]:
     """Rows (state, parameter): equilibria at samples of the parameter, and further ones between them."""
     low, high = span
-    rows = [np.zeros((0, kinetics.size + 1))]
-    for value in low + (high - low) * _SAMPLE_SHARES:
-        states = search(Kinetics(kinetics.model.with_parameter(index, value)), _STARTS_AT_A_SAMPLE)
-        rows.append(np.column_stack([states, np.full(len(states), value)]))
-    sampled = np.vstack(rows)
+    values = low + (high - low) * _SAMPLE_SHARES
+    found = search_each([Kinetics(kinetics.model.with_parameter(index, value)) for value in values])
+    sampled = np.column_stack([np.vstack(found), np.repeat(values, [len(states) for states in found])])
     return sampled, _with_free_parameter(kinetics, index, span, sampled[:, STATE])

@@ -14,6 +14,7 @@ from ..models.model import Model
 from .bifurcations import Diagram
 from .cycle_branches import CycleBranch, Onset, branch_from_hopf, branch_through
 from .cycles import Solved, find_cycles
+from .equilibria import find_equilibria_of_samples
 from .indicators import Hopf
 from .kinetics import Kinetics
 from .shooting import VALUE, Shooting
@@ -105,10 +106,11 @@ def _searched(
     model: Model, index: int, values: list[float], start: Array | None, negative_too: bool
 ) -> list[tuple[float, Solved]]:
     """Stable cycles first, and then short ones."""
+    samples = [model.with_parameter(index, value) for value in values]
     found = [
         (value, solved)
-        for value in values
-        for solved in find_cycles(model.with_parameter(index, value), start, negative_too, index).solved
+        for value, sample, equilibria in zip(values, samples, find_equilibria_of_samples(samples), strict=True)
+        for solved in find_cycles(sample, start, negative_too, index, equilibria).solved
     ]
     return sorted(found, key=lambda entry: (not entry[1].cycle.stable, entry[1].cycle.period))
 

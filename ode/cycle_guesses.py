@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from ..core.arrays import Array, Span
-from .shooting import SEGMENTS, Shooting
+from .shooting import SEGMENTS, Crossings, Shooting
 from .stability import Equilibrium
 
 #: The return map to a ray is sampled at these distances from the equilibrium.
@@ -21,8 +21,12 @@ _LAP_STEPS = 20_000
 _NO_GAIN, _CLOSING_GAIN = 1e-7, 1e-3
 _MOST_ON_A_RAY, _RADIUS_TOLERANCE = 12, 1e-10
 
-#: A path settles for the first number of steps. It is then watched for so many returns, within the last number.
-_SETTLING_STEPS, _RETURNS, _RETURN_STEPS = 30_000, 60, 60_000
+#: A path settles for this many steps, and is then watched for at most twice as many.
+_SETTLING_STEPS = 30_000
+#: Most cycles attract so strongly that this many are enough, and are tried first.
+_QUICK_SETTLING_STEPS = 2000
+#: The most returns that are watched.
+_RETURNS = 60
 #: A density whose logarithm is below this has died out, and must not tilt the plane of section.
 _DIED_OUT = -300
 #: Orbits of up to this many loops are tried, which covers four period doublings.
@@ -53,7 +57,7 @@ class _ReturnMap:
 
     def _gain(self, radius: float, if_lost: float = np.nan) -> float:
         gain, _ = self._lap(radius)
-        return np.nan_to_num(gain, nan=if_lost)
+        return if_lost if np.isnan(gain) else gain
 
     def _within_dip(self, low: float, high: float, sign: float) -> list[Span]:
         """Two cycles that are about to merge may lie between samples whose gains have the same `sign`."""
@@ -62,19 +66,19 @@ class _ReturnMap:
         dip = minimize_scalar(lambda radius: sign * self._gain(radius, sign), bounds=(low, high), method="bounded")
         return [(low, dip.x), (dip.x, high)] if dip.fun < 0 else []
 
-    def _brackets(self) -> list[Span]:
-        gains = np.array([self._gain(radius) for radius in _RADII])
-        brackets = [(_RADII[i], _RADII[i + 1]) for i in np.flatnonzero(gains[1:] * gains[:-1] < 0)]
+    def _brackets(self, radii: Array) -> list[Span]:
+        gains = np.array([self._gain(radius) for radius in radii])
+        brackets = [(radii[i], radii[i + 1]) for i in np.flatnonzero(gains[1:] * gains[:-1] < 0)]
         before, here, after = gains[:-2], np.abs(gains[1:-1]), gains[2:]
         is_dip = (here < np.minimum(np.abs(after), np.abs(before))) & (after * before > 0) & (here > _NO_GAIN)
         for i in 1 + np.flatnonzero(is_dip):
-            brackets += self._within_dip(_RADII[i - 1], _RADII[i + 1], np.sign(gains[i]))
+            brackets += self._within_dip(radii[i - 1], radii[i + 1], np.sign(gains[i]))
         return brackets
 
-    def guesses(self) -> Iterator[Array]:
+    def guesses(self, radii: Array) -> Iterator[Array]:
         from scipy.optimize import brentq
 
-        for low, high in self._brackets()[:_MOST_ON_A_RAY]:
+        for low, high in self._brackets(radii)[:_MOST_ON_A_RAY]:
             if self._gain(low) * self._gain(high) < 0:
                 radius = brentq(partial(self._gain, if_lost=0.0), low, high, xtol=_RADIUS_TOLERANCE, disp=False)
                 gain, time = self._lap(radius)
@@ -82,17 +86,27 @@ class _ReturnMap:
                     yield self._shooting.guess(self._centre + radius * self._ray, time)
 
 
-def close_returns(shooting: Shooting, start: Array, sense: int) -> Iterator[Array]:
-    """Let a path settle, and offer the loops of it that most nearly close."""
-    place = shooting.crossings(start, np.zeros(shooting.n), 1, sense, _SETTLING_STEPS).end
+def _settled_returns(shooting: Shooting, start: Array, sense: int, settling_steps: int, count: int) -> Crossings:
+    """After settling, the path's returns to the plane across it."""
+    place = shooting.crossings(start, np.zeros(shooting.n), 1, sense, settling_steps).end
     normal = np.nan_to_num(sense * shooting.velocity(place) / shooting.units**2)
     normal[shooting.chart.logged & (place < _DIED_OUT)] = 0.0
-    times, places, _ = shooting.crossings(place, normal, _RETURNS, sense, _RETURN_STEPS)
+    return shooting.crossings(place, normal, count, sense, 2 * settling_steps)
+
+
+def close_returns(shooting: Shooting, start: Array, sense: int) -> Iterator[Array]:
+    """Let a path settle, and offer the loops of it that most nearly close."""
+    times, places, _ = _settled_returns(shooting, start, sense, _QUICK_SETTLING_STEPS, count=3)
+    if len(times) < 3 or np.abs((places[-1] - places[-2]) / shooting.units).max() > _CLOSED:
+        times, places, _ = _settled_returns(shooting, start, sense, _SETTLING_STEPS, _RETURNS)
     for loops in range(1, min(len(times) - 1, _MOST_LOOPS + 1)):
         gaps = np.abs((places[loops:] - places[:-loops]) / shooting.units).max(1)
         at = int(np.argmin(gaps))
-        if gaps[at] < (_GAP_FOR_FEW if loops <= 2 else _GAP_FOR_MANY):
-            yield shooting.guess(places[at], times[at + loops] - times[at])
+        period = times[at + loops] - times[at]
+        is_moving = shooting.top_speed(places) * abs(period) > _CLOSED
+        # A path that has come to rest returns too, by jitter.
+        if is_moving and gaps[at] < (_GAP_FOR_FEW if loops <= 2 else _GAP_FOR_MANY):
+            yield shooting.guess(places[at], period)
         if gaps[at] < _CLOSED:
             return
 
@@ -106,18 +120,24 @@ def ellipse(shooting: Shooting, state: Array, eigenvalue: complex, value: float 
     return np.outer(phases, vector / np.abs(vector / shooting.units).max()).real
 
 
-def guesses_around(shooting: Shooting, point: Equilibrium) -> Iterator[Array]:
-    """Each search runs both ways in time, since a cycle that repels in every direction attracts backwards."""
+def guesses_around(shooting: Shooting, point: Equilibrium, will_continue: bool) -> Iterator[Array]:
+    """Each search runs both ways in time, since a cycle that repels in every direction attracts backwards.
+
+    Continuation leads from a cycle to its close neighbours, so if that follows, half of the radii are enough.
+    """
     centre, rng = shooting.place_of(point.state), np.random.default_rng(0)
     if shooting.n == 2 and point.kind != "saddle":
         for axis, sense in itertools.product((0, 1), (1, -1)):
-            yield from _ReturnMap(shooting, centre, axis, sense).guesses()
+            yield from _ReturnMap(shooting, centre, axis, sense).guesses(_RADII[::2] if will_continue else _RADII)
     is_absent = shooting.kinetics.factored & ~shooting.chart.logged
     for distance, sense in itertools.product(_START_DISTANCES, (1, -1)):
         offset = np.where(is_absent, 0.0, distance * shooting.units * rng.normal(size=shooting.n))
         yield from close_returns(shooting, centre + offset, sense)
+
+
+def ellipses_around(shooting: Shooting, point: Equilibrium) -> Iterator[Array]:
+    """Beyond the plane there are saddle cycles, which attract in neither direction of time."""
     if shooting.n > 2:
-        # A saddle cycle attracts in neither direction of time.
         for eigenvalue, size in itertools.product(point.eigenvalues[point.eigenvalues.imag > 0], _ELLIPSE_SIZES):
-            nodes = centre + size * ellipse(shooting, point.state, eigenvalue)
+            nodes = shooting.place_of(point.state) + size * ellipse(shooting, point.state, eigenvalue)
             yield np.append(nodes, [np.log(2 * np.pi / eigenvalue.imag), 0.0])

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..core.arrays import Array, own_units
 from ..models.model import Model
-from .cycle_guesses import close_returns, guesses_around
-from .equilibria import find_equilibria
+from .cycle_guesses import close_returns, ellipses_around, guesses_around
+from .equilibria import Equilibria, find_equilibria
 from .kinetics import Kinetics
 from .shooting import LOG_PERIOD, SEGMENTS, Cycle, Shooting, period_of
 from .sizes import usual_nonlinear_sizes
@@ -31,6 +31,15 @@ _RETURNED = 1e-5
 _SAME_PERIOD, _SAME_EXTREMES, _SAME_IF_FLAT = 1e-6, 1e-4, 1e-9
 #: An unconfirmed period this close to a whole multiple of a known one is that cycle.
 _WHOLE_LAPS = 1e-4
+#: The time steps allowed for a segment of an ellipse. One that needs more has strayed far from any cycle like it.
+_STEPS_ON_ELLIPSE = 3000
+
+
+class _Guess(NamedTuple):
+    shooting: Shooting
+    z: Array
+    #: Whether it is a piece of a trajectory, and no mere ellipse.
+    is_traced: bool = True
 
 
 class Solved(NamedTuple):
@@ -80,12 +89,12 @@ class _Collector:
         #: The periods of orbits that close, but on which Newton's method fails.
         self._unconfirmed: list[float] = []
 
-    def offer(self, shooting: Shooting, guess: Array) -> None:
+    def offer(self, shooting: Shooting, guess: Array, is_traced: bool) -> None:
         if not np.isfinite(guess).all() or self._is_known(shooting, guess):
             return
-        z = shooting.refine(guess)
+        z = (shooting if is_traced else shooting.limited_to(_STEPS_ON_ELLIPSE)).refine(guess)
         if z is None:
-            closing = [pair for pair in (shooting.backwards(guess), (shooting, guess)) if _closes(*pair)]
+            closing = [pair for pair in (shooting.backwards(guess), (shooting, guess)) if is_traced and _closes(*pair)]
             if not closing:
                 return
             shooting, guess = closing[0]
@@ -121,35 +130,40 @@ class _Collector:
 
 def _guesses(
     kinetics: Kinetics, points: list[Equilibrium], starts: list[Array], sizes: Array, index: int | None
-) -> Iterator[tuple[Shooting, Array]]:
+) -> Iterator[_Guess]:
     vary = None if index is None else (index, None)
     for point in points:
         is_present = ~kinetics.factored | (point.state != 0)
         if is_present[kinetics.expressions.free].sum() > 1:
             shooting = Shooting(kinetics, point.state, sizes, vary)
-            yield from ((shooting, guess) for guess in guesses_around(shooting, point))
+            yield from (_Guess(shooting, z) for z in guesses_around(shooting, point, will_continue=index is not None))
+            yield from (_Guess(shooting, z, is_traced=False) for z in ellipses_around(shooting, point))
     for inside in [sizes, *starts]:
         shooting = Shooting(kinetics, inside, sizes, vary)
-        yield from ((shooting, guess) for guess in close_returns(shooting, shooting.place_of(inside), sense=1))
+        yield from (_Guess(shooting, z) for z in close_returns(shooting, shooting.place_of(inside), sense=1))
 
 
 def find_cycles(
-    model: Model, start: Array | None = None, negative_too: bool = False, index: int | None = None
+    model: Model,
+    start: Array | None = None,
+    negative_too: bool = False,
+    index: int | None = None,
+    equilibria: Equilibria | None = None,
 ) -> Cycles:
-    """`index` is that of a parameter along which the cycles are to be continued."""
+    """`index` is that of a parameter along which the cycles are to be continued. The `equilibria` may be known."""
     assert not model.is_map
     kinetics = Kinetics(model)
     if len(kinetics.expressions.free) < 2:
         return Cycles()
     # Without a factored field the variables are hardly densities, and cycles may surround negative states.
-    equilibria, negative_too = find_equilibria(model), negative_too or not kinetics.factored.any()
+    equilibria, negative_too = equilibria or find_equilibria(model), negative_too or not kinetics.factored.any()
     points, starts = equilibria.listed(negative_too), [] if start is None else [start]
     states = np.reshape([point.state for point in points], (-1, kinetics.size))
     sizes = own_units(np.abs([usual_nonlinear_sizes(kinetics, states), *states, *starts]).max(0))
     collector = _Collector(sizes)
     with np.errstate(all="ignore"):
-        for shooting, guess in _guesses(kinetics, points, starts, sizes, index):
-            collector.offer(shooting, guess)
+        for guess in _guesses(kinetics, points, starts, sizes, index):
+            collector.offer(*guess)
             if len(collector.found) == (_MOST_CYCLES if index is None else _MOST_TO_CONTINUE):
                 break
         warnings = collector.warnings()

@@ -1,6 +1,6 @@
 """Equilibria of the uniform reduction: finding them, telling isolated ones from a continuum, and choosing one.
 
-They come from a multistart search (`roots`) and, where a proof is wanted, from exact elimination (`elimination`).
+They come from a search (`multistart`) and, where a proof is wanted, from exact elimination (`elimination`).
 """
 
 from collections.abc import Mapping
@@ -15,7 +15,8 @@ from ..models.model import Model
 from .conservation import conservation_laws
 from .elimination import candidates
 from .kinetics import Kinetics
-from .roots import distinct, is_singular, polish, search
+from .multistart import search, search_each
+from .roots import distinct, is_singular, polish
 from .stability import Equilibrium, classify
 
 _MOST_LISTED = 100
@@ -122,6 +123,17 @@ def find_equilibria(model: Model, prove: bool = False) -> Equilibria:
         exact = possible.states[kinetics.is_root(possible.states, possible.absent)]
         states = np.vstack([exact, states])
         states = states[distinct(states)]
+    return _sorted_out(kinetics, states, complete=possible is not None)
+
+
+def find_equilibria_of_samples(models: list[Model]) -> list[Equilibria]:
+    """For one model at several sets of parameters, with fewer starts for each."""
+    samples = [Kinetics(model) for model in models]
+    return [_sorted_out(*pair, complete=False) for pair in zip(samples, search_each(samples), strict=True)]
+
+
+def _sorted_out(kinetics: Kinetics, states: Array, complete: bool) -> Equilibria:
+    model = kinetics.model
     loose = np.ones(len(states), bool)
     # A total that is not held can take any value, so that no equilibrium is isolated.
     if len(states) and len(model.totals) >= len(conservation_laws(replace(model, totals=()))):
@@ -131,7 +143,7 @@ def find_equilibria(model: Model, prove: bool = False) -> Equilibria:
     truncated = len(states) > _MOST_LISTED
     states = states[np.argsort(np.abs(states).max(-1), kind="stable")[:_MOST_LISTED]]
     isolated = tuple(classify(kinetics, state) for state in sorted(states, key=tuple))
-    return Equilibria(isolated, possible is not None, member, truncated)
+    return Equilibria(isolated, complete, member, truncated)
 
 
 def nearest_equilibrium(model: Model, at: Mapping[str, float]) -> Equilibrium:

@@ -59,14 +59,20 @@ def _on_machine(outputs: tuple[Expr, ...], fields: tuple[Expr, ...], constants: 
     return numba.njit(_SIGNATURE, nogil=True)(function)
 
 
+def _pointer_to(dispatcher: Any) -> Any:
+    """Numba would otherwise look up the address at every call of a loop, which takes longer than a short pass."""
+    return types.CompileResultWAP(dispatcher.get_compile_result(_SIGNATURE))
+
+
 def compile_field(model: Model, outputs: Sequence[Expr]) -> Field:
     computed = computed_nodes(outputs)
     constants = (*model.parameter_symbols, *computed)
     if machine.too_long_to_compile(walk(outputs)):
-        return Field(_on_machine(tuple(outputs), model.field_symbols, constants), model.parameter_symbols, computed)
+        function = _on_machine(tuple(outputs), model.field_symbols, constants)
+        return Field(_pointer_to(function), model.parameter_symbols, computed)
     names = {u: f"u[{i}]" for i, u in enumerate(model.field_symbols)} | {T: "t"}
     names |= {constant: f"p[{i}]" for i, constant in enumerate(constants)}
     lines, results = statements(outputs, names, scalar=True)
     lines += [f"out[{i}] = {name}" for i, name in enumerate(results)]
     source = "def function(u, p, t, out):\n" + textwrap.indent("\n".join(lines), "    ")
-    return Field(generated(source, _SIGNATURE), model.parameter_symbols, computed)
+    return Field(_pointer_to(generated(source, _SIGNATURE)), model.parameter_symbols, computed)

@@ -11,7 +11,7 @@ from ..models.model import Model, Total
 from .conservation import Law, Means, conservation_laws, holds_in_transit
 from .equilibria import find_equilibria
 from .kinetics import Kinetics
-from .roots import search
+from .multistart import search
 
 #: Numbers that agree with an equilibrium to this share stand for it.
 _ROUNDED = 0.05

@@ -12,11 +12,11 @@ from ..core.arrays import Array, Span, own_units
 from ..models.model import Model
 from .kinetics import Kinetics
 from .locus_equations import PARAMETERS, STATE, LocusEquations, Plane
-from .roots import newton_steps, scattered_starts, search
+from .multistart import scattered_starts, search_each
+from .roots import newton_steps
 
 #: Shares of both ranges at which a full search gives the equilibria near which half of the starts lie.
 _SAMPLE_SHARES = ((0.03, 0.03), (0.03, 0.97), (0.97, 0.03), (0.97, 0.97), (0.47, 0.53))
-_STARTS_AT_A_SAMPLE = 80
 #: The starts on each face.
 _STARTS = 400
 #: The starts for one kind of curve are limited to this many operations on matrix entries in an iteration.
@@ -42,13 +42,10 @@ _System = Callable[[Array, Array], tuple[Array, Array]]
 def sampled_equilibria(model: Model, spans: dict[int, Span]) -> tuple[Array, Array]:
     """Those near the corners and at the centre, one to a row, and the parameters of each."""
     lows, highs = np.array(list(spans.values())).T
-    states, rows = [], []
-    for shares in _SAMPLE_SHARES:
-        parameters = model.parameters
-        parameters[list(spans)] = lows + np.array(shares) * (highs - lows)
-        states.append(search(Kinetics(model.at_parameters(parameters)), _STARTS_AT_A_SAMPLE))
-        rows.append(np.tile(parameters, (len(states[-1]), 1)))
-    return np.vstack(states), np.vstack(rows)
+    rows = np.tile(model.parameters, (len(_SAMPLE_SHARES), 1))
+    rows[:, list(spans)] = lows + np.array(_SAMPLE_SHARES) * (highs - lows)
+    found = search_each([Kinetics(model.at_parameters(parameters)) for parameters in rows])
+    return np.vstack(found), np.repeat(rows, [len(states) for states in found], axis=0)
 
 
 def _units(plane: Plane, z: Array) -> Array:

@@ -12,8 +12,10 @@ from .fields import FIELD, MATRIX, REAL, VECTOR, WHOLE
 from .stepping import NO_TANGENTS, advance, attempt
 from .workspace import EVIDENCE, IS_IMPLICIT, LAST_RATE, MODE, NEW, workspace
 
-#: For one row of `flow`: the first step as a part of the duration, the most steps, and the end to within rounding.
-_FIRST_PARTS, _MOST_STEPS, _WHOLE = 20, 200_000, 1 - 1e-15
+#: The first step of `flow` is one of so many parts of the duration.
+_FIRST_PARTS = 20
+#: This share of the duration is all of it, to within rounding.
+_WHOLE = 1 - 1e-15
 #: For `returns`: the tolerance, and the iterations of Newton's method that place a passage to that accuracy.
 _RETURN_TOLERANCE, _PASSAGE_ITERATIONS = 1e-10, 5
 #: A path has come to rest if it stays this close to one place, against the coordinates' sizes: it only jitters.
@@ -22,19 +24,27 @@ _AT_REST = 1e3 * _RETURN_TOLERANCE
 _STEPS_AT_REST = 300
 
 
-@compiled(WHOLE(FIELD, MATRIX, VECTOR, REAL, VECTOR, WHOLE, REAL, MATRIX))
+@compiled(WHOLE(FIELD, MATRIX, VECTOR, REAL, VECTOR, WHOLE, REAL, WHOLE, MATRIX))
 def flow(
-    field: Any, rows: Array, p: Array, duration: float, sizes: Array, tangents: int, tolerance: float, path: Array
+    field: Any,
+    rows: Array,
+    p: Array,
+    duration: float,
+    sizes: Array,
+    tangents: int,
+    tolerance: float,
+    most_steps: int,
+    path: Array,
 ) -> int:
     """Carry each row, a vector y, through `duration` of either sign; the number of steps, or -1 if that fails.
 
-    As far as it has room, `path` gets a row (size, state at the start) for each step.
+    Each row may take `most_steps`. As far as it has room, `path` gets (size, state at the start) for each step.
     """
     n, steps = len(sizes), 0
     work = workspace(n)
     for row in range(len(rows)):
         y = rows[row]
-        t, h, last = 0.0, duration / _FIRST_PARTS, steps + _MOST_STEPS
+        t, h, last = 0.0, duration / _FIRST_PARTS, steps + most_steps
         work[MODE, IS_IMPLICIT] = work[MODE, EVIDENCE] = 0
         while abs(t) < abs(duration) * _WHOLE:
             h = math.copysign(min(abs(h), abs(duration - t)), duration)

@@ -52,6 +52,8 @@ _LOG_PERIOD_STEP, _PARAMETER_STEPS = 0.15, 3
 
 #: Newton's method at fixed parameters: its iterations, its longest scaled step, and that at which it has converged.
 _ITERATIONS, _LONGEST_STEP, _CONVERGED = 25, 1.5, 1e-7
+#: It is given up after so many iterations that do not narrow the gaps between the segments, against the amplitude.
+_ITERATIONS_WITHOUT_GAIN = 6
 #: Singular values below this share are dropped: in a family of closed orbits the matrix is singular.
 _SINGULAR = 1e-11
 #: An orbit of a smaller amplitude has collapsed onto an equilibrium.
@@ -115,6 +117,8 @@ class Shooting(Curve):
     sense = 1
     #: The time steps taken so far: a measure of work that is the same on every machine.
     steps_taken = 0
+    #: For one segment. A stiff relaxation cycle may need so many.
+    _most_steps = 200_000
 
     def __init__(self, kinetics: Kinetics, inside: Array, sizes: Array, vary: tuple[int, Span | None] | None = None):
         self.free = kinetics.expressions.free
@@ -148,6 +152,12 @@ class Shooting(Curve):
         other._span = span  # noqa: SLF001 (a copy of this class)
         return other
 
+    def limited_to(self, steps: int) -> "Shooting":
+        """The same, but a segment that needs more time steps fails."""
+        other = copy.copy(self)
+        other._most_steps = steps  # noqa: SLF001 (a copy of this class)
+        return other
+
     def backwards(self, z: Array) -> tuple["Shooting", Array]:
         """The same with time reversed, and z in it. A cycle that repels too strongly to be shot attracts there."""
         other = copy.copy(self)
@@ -168,9 +178,8 @@ class Shooting(Curve):
 
     def _flow(self, rows: Array, duration: float, value: float, tangents: int, path: Array) -> int:
         constants = self._field.constants(self.parameters(value))
-        steps = flow(
-            self._field.function, rows, constants, self.sense * duration, self._sizes, tangents, _TOLERANCE, path
-        )
+        limits = _TOLERANCE, self._most_steps
+        steps = flow(self._field.function, rows, constants, self.sense * duration, self._sizes, tangents, *limits, path)
         self.steps_taken += max(steps, 0)
         return steps
 
@@ -213,12 +222,12 @@ class Shooting(Curve):
             nodes.append(self.carry(nodes[-1], period / SEGMENTS))
         best = first = np.array(nodes)
         for shift in _PHASE_SHIFTS:
-            if not self._top_speed(best) * abs(period) > _JUMP_SPEED * self._extent(best):
+            if not self.top_speed(best) * abs(period) > _JUMP_SPEED * self._extent(best):
                 break
-            best = min(best, self.carry(first, shift * period / SEGMENTS), key=self._top_speed)
+            best = min(best, self.carry(first, shift * period / SEGMENTS), key=self.top_speed)
         return np.append(best if period > 0 else best[::-1], [np.log(abs(period)), 0.0])
 
-    def _top_speed(self, places: Array) -> float:
+    def top_speed(self, places: Array) -> float:
         return float(np.abs(self.velocity(places) / self.units).max())
 
     def _extent(self, places: Array) -> float:
@@ -229,7 +238,10 @@ class Shooting(Curve):
 
     def is_closed(self, z: Array, gaps: Array) -> bool:
         """Whether the gaps from each segment's end to the next start are negligible."""
-        return bool(np.abs(gaps.reshape(SEGMENTS, self.n) / self.units).max() < _CLOSED * self.amplitude(z))
+        return self._widest(gaps) < _CLOSED * self.amplitude(z)
+
+    def _widest(self, gaps: Array) -> float:
+        return float(np.abs(gaps.reshape(SEGMENTS, self.n) / self.units).max())
 
     def anchor(self, z: Array) -> None:
         self._reference = z[STARTS]
@@ -264,12 +276,15 @@ class Shooting(Curve):
 
     def refine(self, z: Array) -> Array | None:
         """Damped Newton at fixed parameters; None unless it ends on a true cycle."""
-        z, unknowns = z.copy(), slice(VALUE)
+        z, unknowns, widths = z.copy(), slice(VALUE), []
         with np.errstate(all="ignore"):
             for _ in range(_ITERATIONS):
                 self.anchor(z)
                 (residual, matrix), scales = self.system(z), self.scales(z)[unknowns]
                 if not np.isfinite(matrix).all() or self.amplitude(z) < _COLLAPSED:
+                    return None
+                widths.append(self._widest(residual[:-1]) / self.amplitude(z))
+                if len(widths) - np.argmin(widths) > _ITERATIONS_WITHOUT_GAIN:
                     return None
                 scaled = matrix[:, unknowns] * scales
                 rows = np.abs(scaled).max(1) + TINY

@@ -131,3 +131,9 @@ def test_hidden_states_get_a_warning_where_a_field_can_turn_negative(ask, comman
 def test_and_a_note_where_none_can(ask):
     found = ask("equilibria immigration-cooperation")
     assert not found["warnings"] and re.search("^3 equilibria.*--all", found["notes"][0])
+
+
+def test_a_root_between_two_plateaus():
+    """Newton's method reaches it only from within 0.01%."""
+    (found,) = find_equilibria(model_of(u="-tanh(1e4*(u - 1.994))")).isolated
+    assert found.state == pytest.approx([1.994], rel=1e-12)
