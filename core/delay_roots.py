@@ -139,8 +139,24 @@ def _rightmost(values: Array, count: int) -> Array:
     return np.pad(values, [(0, 0), (0, count - values.shape[1])], constant_values=_NONE)
 
 
+def _lambert_roots(equations: Equations, count: int) -> Array:
+    """One field with one delay has the roots A + W_k(τB exp(-Aτ))/τ, which lie further left as |k| grows.
+
+    Wright's function ω(z) is W_k(exp z), and does not overflow.
+    """
+    from scipy.special import wrightomega
+
+    instant, lagged, delay = equations.instant[:, 0], equations.lagged[:, 0, 0], equations.delays
+    exponent = np.log(delay * lagged + 0j) - instant * delay
+    turns = np.arange(-count, count + 1) - np.round(exponent.imag / (2 * np.pi))
+    return _rightmost(instant + wrightomega(exponent + 2j * np.pi * turns) / delay, count)
+
+
 def _starts(equations: Equations, count: int, most_points: int) -> tuple[Array, Array]:
     """Estimates of the rightmost roots, and marks for the rows that would have needed more points."""
+    if equations.lagged.shape[1:] == (1, 1, 1) and np.iscomplexobj(equations.instant):
+        # A drift makes the collocation complex, and several times as dear.
+        return _lambert_roots(equations, count), np.zeros(len(equations.delays), bool)
     instant, longest, shift = equations.instant, equations.delays.max(1), _envelope(equations)
     samples, is_real = _on_circle(equations, shift), not np.iscomplexobj(instant)
     is_near_top = samples.real >= (shift - _NEAR / longest)[:, None]

@@ -37,20 +37,23 @@ _WITHIN_WIDTH, _WITHIN_RIPPLE = 0.7, 0.999
 _FARTHEST_RIPPLE = 4
 #: Against the largest value, the least from which an exponential tail is continued. Its reciprocal must not overflow.
 _LEAST_IN_TAIL = 1e-200
+#: Panels are integrated together up to this many pairs of a panel and a wavenumber, which fit the processor's cache.
+_BLOCK = 4096
 
 
 def _panel_integrals(samples: Array, z: Array) -> Array:
-    """∫ p(s) exp(-izs) ds over [-1, 1], for the polynomial p with these values at the Gauss nodes."""
+    """∫ p(s) exp(-izs) ds over [-1, 1], as [panel, z], for the polynomials p with `samples` at the Gauss nodes."""
     result = np.empty(z.shape, complex)
     slow = np.abs(z) < _OSCILLATORY_FROM
-    result[slow] = np.exp(-1j * z[slow, None] * NODES) @ (samples * WEIGHTS)
-    fast = z[~slow]
+    weighted = (samples * WEIGHTS)[np.nonzero(slow)[0]]
+    result[slow] = np.einsum("in,in->i", np.exp(-1j * z[slow, None] * NODES), weighted)
+    fast, panels = z[~slow], np.nonzero(~slow)[0]
     if fast.size:
         # These are j_(n-1) and j_n, from n = 0 on.
         lower, current = np.cos(fast) / fast, np.sin(fast) / fast
         total = np.zeros(fast.shape, complex)
-        for n, coefficient in enumerate(samples @ TO_LEGENDRE):
-            total += 2 * (-1j) ** n * coefficient * current
+        for n, coefficients in enumerate((samples @ TO_LEGENDRE).T):
+            total += (2 * (-1j) ** n * coefficients)[panels] * current
             lower, current = current, (2 * n + 1) / fast * current - lower
         result[~slow] = total
     return result
@@ -147,9 +150,12 @@ class Piecewise(Kernel):
             # Near the rate at which the transform diverges, it comes from ever farther out than any panel.
             panels = panels[side * self._centres[panels] < side * end]
             total += self.values(np.array(end)) * np.exp(-1j * distinct * end) / (rate + 1j * side * distinct)
-        for j in panels:
-            shift = self._halves[j] * np.exp(-1j * distinct * self._centres[j])
-            total += shift * _panel_integrals(self._samples[j], distinct * self._halves[j])
+        together = max(_BLOCK // max(len(distinct), 1), 1)
+        for first in range(0, len(panels), together):
+            block = panels[first : first + together]
+            halves, centres = self._halves[block, None], self._centres[block, None]
+            shifts = halves * np.exp(-1j * distinct * centres)
+            total += (shifts * _panel_integrals(self._samples[block], distinct * halves)).sum(0)
         total[distinct == 0] = self.mass
         result = total[position].reshape(k.shape)
         if np.iscomplexobj(k):

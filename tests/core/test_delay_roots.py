@@ -15,8 +15,8 @@ def signed(low, high):
 def test_one_field_has_the_roots_of_lamberts_function(own, delayed, power, drift):
     own, delay = own + 1j * drift if drift else own, 10.0**power
     exact = [own + lambertw(delayed * delay * np.exp(-own * delay), branch) / delay for branch in (-1, 0, 1)]
-    # SciPy has no value at the double root.
-    assume(np.isfinite(exact).all())
+    # Rounding alone moves a double root by 1e-8, and SciPy has no value there.
+    assume(np.isfinite(exact).all() and abs(exact[0] - exact[1]) * delay > 1e-5)
     equations = Equations(np.full((1, 1, 1), own), np.full((1, 1, 1, 1), delayed + 0 * own), np.full((1, 1), delay))
     assert rightmost_roots(equations, 3, 34)[0, 0].real == pytest.approx(max(np.real(exact)), rel=1e-6, abs=1e-9)
 
@@ -42,6 +42,17 @@ def test_no_root_of_a_system_with_several_delays_is_missed(seed, size, count):
     edge = min(roots[0].real, 0) - 0.05
     assert (roots.real > edge).sum() == roots_beyond(equations, edge)
     assert rightmost_roots(equations, size + 2, 34)[0, 0] == pytest.approx(roots[0], abs=1e-8)
+
+
+@settings(max_examples=20)
+@given(st.integers(0, 2**32))
+def test_no_root_of_one_field_with_a_drift_is_missed(seed):
+    rng = np.random.default_rng(seed)
+    own, delayed = rng.normal(size=(2, 2)) @ [2, 6j]
+    equations = Equations(np.full((1, 1, 1), own), np.full((1, 1, 1, 1), delayed), 10 ** rng.uniform(-2, 0.5, (1, 1)))
+    (roots,) = rightmost_roots(equations, 26, 320)
+    edge = min(roots[0].real, 0) - 0.05
+    assert (roots.real > edge).sum() == roots_beyond(equations, edge)
 
 
 def test_a_short_delay_is_seen_beside_a_long_one():
