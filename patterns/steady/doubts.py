@@ -1,6 +1,7 @@
 """What a user is told of solutions and branches that cannot be trusted as they stand."""
 
 from .branches import Branch
+from .events import Event
 from .spectra import Spectrum
 from .stepping import TOLERANCE
 
@@ -41,6 +42,17 @@ def notes_on(spectrum: Spectrum, count: int) -> list[str]:
     return notes
 
 
+def _about_event(event: Event, name: str) -> str:
+    point = f"the {event.kind} point at {name} = {event.point.value:.7g}"
+    if event.error < 1:
+        return f"{point} changes by {event.error:.1g} of itself on a finer grid"
+    return (
+        f"{point} could not be checked on a finer grid. It may be the grid's error in an eigenvalue that stays close "
+        "to 0, as between fronts that lie far apart. Before you trust the stability beyond it, look at the eigenvalues "
+        "that steady gives at one value there"
+    )
+
+
 def about_branch(branch: Branch, name: str) -> list[str]:
     """`name` is that of the parameter."""
     found = [
@@ -51,10 +63,7 @@ def about_branch(branch: Branch, name: str) -> list[str]:
     if branch.coarse:
         span = f"from {name} = {min(branch.coarse):.5g} to {max(branch.coarse):.5g}"
         found.append(f"a branch is under-resolved {span}, where its error exceeds {TOLERANCE:g}. {_SMOOTHER}")
-    for event in branch.events:
-        if event.error > _OF_VALUES:
-            error = f"changes by {event.error:.1g} of itself" if event.error < 1 else "could not be checked"
-            found.append(f"the {event.kind} point at {name} = {event.point.value:.7g} {error} on a finer grid")
+    found += [_about_event(event, name) for event in branch.events if event.error > _OF_VALUES]
     found += [
         f"the stability changes near {name} = {sample.value:.4g}, at a point that could not be located. Use a "
         "narrower range about it"
