@@ -29,9 +29,11 @@ from .saddles import Saddle, find_saddle, is_pinched
 
 #: Stands for an infinite speed, where a minimiser needs a number.
 _UNBOUNDED = 1e300
-#: Wavenumbers are sampled this often to a decade, from the second number times the scan's least; decay rates half as
-#: often. At each decay rate λ, the last multiples of λ are added.
-_PER_DECADE, _FROM_LEAST = 12, 10
+#: Wavenumbers are sampled this often to a decade, and decay rates half as often.
+_PER_DECADE = 12
+#: The samples start at this multiple of the scan's least wavenumber.
+_FROM_LEAST = 10
+#: At each decay rate λ, these multiples of λ are added to them.
 _NEAR_DECAY = np.union1d(np.geomspace(1e-7, 0.1, 13), np.geomspace(0.1, 10, 24))
 #: Decay rates reach these factors beyond the scan's wavenumbers, span at least the third, and stop at the fourth share
 #: of the rate at which a kernel's transform diverges.
