@@ -102,11 +102,8 @@ def close_returns(shooting: Shooting, start: Array, sense: int) -> Iterator[Arra
     for loops in range(1, min(len(times) - 1, _MOST_LOOPS + 1)):
         gaps = np.abs((places[loops:] - places[:-loops]) / shooting.units).max(1)
         at = int(np.argmin(gaps))
-        period = times[at + loops] - times[at]
-        is_moving = shooting.top_speed(places) * abs(period) > _CLOSED
-        # A path that has come to rest returns too, by jitter.
-        if is_moving and gaps[at] < (_GAP_FOR_FEW if loops <= 2 else _GAP_FOR_MANY):
-            yield shooting.guess(places[at], period)
+        if gaps[at] < (_GAP_FOR_FEW if loops <= 2 else _GAP_FOR_MANY):
+            yield shooting.guess(places[at], times[at + loops] - times[at])
         if gaps[at] < _CLOSED:
             return
 

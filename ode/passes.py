@@ -127,7 +127,7 @@ def returns(
         level += normal[i] * y[i]
     # The heights above the plane at a step's two ends.
     before = 0.0
-    resting_place, steps_at_rest = y.copy(), 0
+    resting_place, steps_at_rest, has_moved = y.copy(), 0, False
     for _ in range(most_steps):
         taken, h = advance(field, y, p, t, h, sizes, NO_TANGENTS, _RETURN_TOLERANCE, work)
         after, distance = -level, 0.0
@@ -135,15 +135,17 @@ def returns(
             after += normal[i] * work[NEW, i]
             distance = max(distance, abs(work[NEW, i] - first[i]) / sizes[i])
         steps_at_rest = steps_at_rest + 1 if _stays(resting_place, y, sizes) else 0
+        # A path at rest jitters through the plane, which is no return.
+        has_moved = has_moved or steps_at_rest == 0
         has_failed = taken == 0 or not abs(after) < BLOW_UP or abs(taken) > BLOW_UP
         if has_failed or distance > reach or steps_at_rest == _STEPS_AT_REST:
             break
-        if before < 0 <= after:
+        if has_moved and before < 0 <= after:
             guess = taken * before / (before - after)
             out[count, 0] = t + _find_passage(field, y, p, t, taken, guess, sizes, normal, level, work) - start
             for i in range(n):
                 out[count, 1 + i] = work[NEW, i]
-            count += 1
+            count, has_moved = count + 1, False
             if count == len(out):
                 break
             attempt(field, y, p, t, taken, sizes, NO_TANGENTS, _RETURN_TOLERANCE, work)

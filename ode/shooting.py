@@ -222,12 +222,12 @@ class Shooting(Curve):
             nodes.append(self.carry(nodes[-1], period / SEGMENTS))
         best = first = np.array(nodes)
         for shift in _PHASE_SHIFTS:
-            if not self.top_speed(best) * abs(period) > _JUMP_SPEED * self._extent(best):
+            if not self._top_speed(best) * abs(period) > _JUMP_SPEED * self._extent(best):
                 break
-            best = min(best, self.carry(first, shift * period / SEGMENTS), key=self.top_speed)
+            best = min(best, self.carry(first, shift * period / SEGMENTS), key=self._top_speed)
         return np.append(best if period > 0 else best[::-1], [np.log(abs(period)), 0.0])
 
-    def top_speed(self, places: Array) -> float:
+    def _top_speed(self, places: Array) -> float:
         return float(np.abs(self.velocity(places) / self.units).max())
 
     def _extent(self, places: Array) -> float:
