@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
+from scipy.ndimage import median_filter
 
 from ..core.arrays import TINY, Array
 from ..core.errors import InputError, NumericalError, located
@@ -31,6 +32,8 @@ from ..runs.storage.frames import Frames
 _UNIFORM_POINTS = 48
 #: Against a field's size, the distance from its guess at which a solution is worth a note.
 _FAR = 0.05
+#: Beside a jump a frame holds means over its cells, and a solution values. A median of so many points ignores that.
+_POINTS_IN_MEDIAN = 7
 #: The experiment's start is sampled at so many points of one wavelength, and at the second number over its domain.
 _POINTS_ON_WAVELENGTH = 192
 _POINTS_ON_DOMAIN = 4096
@@ -153,7 +156,8 @@ def _distance(solution: Solution, values: Array, count: int) -> float:
     sizes = np.maximum(np.abs(own).max(1), np.abs(values).max(1))
     # A field that dies out is far from 0 only against the others.
     sizes = np.where(own.any(1), sizes, max(sizes.max(), 1.0))
-    return float((np.abs(own - values).max(1) / (sizes + TINY)).max())
+    gaps = median_filter(np.abs(own - values), (1, _POINTS_IN_MEDIAN))
+    return float((gaps.max(1) / (sizes + TINY)).max())
 
 
 def _candidates(experiment: Experiment, setting: Setting, guess: Guess) -> Iterator[Array]:

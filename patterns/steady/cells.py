@@ -1,14 +1,17 @@
 """The stencil engine's cells as a space: for open walls, cut kernels, and coefficients with jumps or corners."""
 
+import itertools
 import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
 from ...core.arrays import TINY, Array, Span
 from ...models.model import Model
+from ...pde.barriers import barriers_of
 from ...pde.cuts import jump_places
 from ...pde.grid import Ends, Grid
 from ...pde.sampling import points_for_data, varying_coefficients
@@ -37,6 +40,29 @@ _FOR_DATA = 1e-4
 def _mesh(model: Model, bounds: Span, size: int, ends: Ends) -> Mesh:
     line = Grid((bounds,), (size,), (ends,))
     return Mesh(line, grading_for(model, line, _GRADED_FOR, _MOST_GRADED))
+
+
+class _Compartment(NamedTuple):
+    """The cells between two edges of barriers. Places are shares of the coordinate in which the cells are equal."""
+
+    #: Infinite at the domain's own ends.
+    low: float
+    high: float
+    centres: Array
+    state: Array
+    #: In a barrier itself each cell lives on its own, so neighbours may differ by any amount.
+    is_barrier: bool
+
+    def outlines(self) -> list[Array]:
+        if self.is_barrier:
+            return [self.state.min(1, keepdims=True), self.state.max(1, keepdims=True)]
+        return [self.at(np.linspace(max(self.low, 0), min(self.high, 1), _OUTLINE_TO_CELL * len(self.centres) + 1))]
+
+    def at(self, shares: Array) -> Array:
+        """Beside an edge the outermost cell's value is kept, since nothing flows through there."""
+        least, most = np.where(np.isinf([self.low, self.high]), [self.low, self.high], self.centres[[0, -1]])
+        degree = min(1 if self.is_barrier else _DEGREE, len(self.centres) - 1)
+        return make_interp_spline(self.centres, self.state, degree, axis=1)(np.clip(shares, least, most))
 
 
 @dataclass(frozen=True)
@@ -118,7 +144,10 @@ class Cells(Space):
     def values(self, setting: Setting, state: Array, points: int) -> Array:
         mesh = self._mesh(setting)
         (x,) = mesh.grid.resized([points]).axes()
-        return self._interpolated(state, mesh.index_of(0, x) / self.size + self._centres(self.size)[0])
+        shares = self._shares_of(mesh, x)
+        if not (compartments := self._compartments(setting, state)):
+            return self._interpolated(state, shares)
+        return np.hstack([own.at(shares[(own.low <= shares) & (shares < own.high)]) for own in compartments])
 
     def through(self, setting: Setting, values: Array) -> Array:
         (axis,) = self._mesh(setting).axes
@@ -126,6 +155,28 @@ class Cells(Space):
 
     def outline(self, setting: Setting, state: Array) -> Array:
         return self._interpolated(state, np.linspace(0, 1, _OUTLINE_TO_CELL * self.size + 1))
+
+    def smooth_outlines(self, setting: Setting, state: Array) -> list[Array]:
+        pieces = [piece for own in self._compartments(setting, state) for piece in own.outlines()]
+        return pieces or super().smooth_outlines(setting, state)
+
+    def _shares_of(self, mesh: Mesh, x: Array) -> Array:
+        return mesh.index_of(0, x) / self.size + self._centres(self.size)[0]
+
+    def _compartments(self, setting: Setting, state: Array) -> list[_Compartment]:
+        """Empty if there is no barrier. Fields jump at its edges, where one spline through all cells would ring."""
+        mesh, centres = self._mesh(setting), self._centres(self.size)
+        if (barriers := barriers_of(setting.model, mesh.grid)) is None:
+            return []
+        compartments = []
+        for low, high in itertools.pairwise([-np.inf, *self._shares_of(mesh, barriers.edges), np.inf]):
+            # The cells beside an edge may hold a value of the other side.
+            margin = REACH / self.size
+            cells = np.flatnonzero((centres > low + margin) & (centres < high - margin))
+            cells = cells if len(cells) else np.abs(centres - (max(low, 0) + min(high, 1)) / 2).argmin(keepdims=True)
+            is_barrier = not barriers.least_diffusivity(0, mesh.axes[0].centres[cells], np.zeros(1)).any()
+            compartments.append(_Compartment(low, high, centres[cells], state[:, cells], is_barrier))
+        return compartments
 
     def _beside_jumps(self, setting: Setting) -> Array:
         mesh, model = self._mesh(setting), setting.model

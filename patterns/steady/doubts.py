@@ -1,12 +1,16 @@
 """What a user is told of solutions and branches that cannot be trusted as they stand."""
 
+from ...pde.barriers import barriers_of
 from .branches import Branch
 from .events import Event
+from .spaces import Solution
 from .spectra import Spectrum
 from .stepping import TOLERANCE
 
 #: The relative errors from which a user is told: of a solution or a special point, and of a growth rate.
 _OF_VALUES, _OF_GROWTH = 1e-6, 1e-4
+#: A message names at most so many edges of barriers.
+_EDGES_NAMED = 4
 _SMOOTHER = "Use a shorter domain or wavelength, or round off any corners in the equations"
 
 _FAILURES = {
@@ -16,16 +20,29 @@ _FAILURES = {
 }
 
 
+def _advice_for_barrier(solution: Solution) -> str | None:
+    """The fields jump at a barrier's edges, so the change on a finer grid says little there."""
+    setting = solution.setting
+    if (barriers := barriers_of(setting.model, solution.space.line(setting))) is None or not len(barriers.edges):
+        return None
+    edges = ", ".join(f"{edge:.7g}" for edge in barriers.edges[:_EDGES_NAMED])
+    return (
+        f"A diffusivity is zero on ground that ends at x = {edges}, and fields may jump there. Solve each side "
+        "on a domain of its own, with a no-flux wall at that edge, or use simulate"
+    )
+
+
 def about_spectrum(spectrum: Spectrum) -> list[str]:
     found, size = [], spectrum.solution.space.size
+    advice = _advice_for_barrier(spectrum.solution) or _SMOOTHER
     if not spectrum.error < _OF_VALUES:
         error = f"about {spectrum.error:.1g} of the fields" if spectrum.error < 1 else "unknown"
-        found.append(f"the solution is under-resolved: with {size} unknowns a field, its error is {error}. {_SMOOTHER}")
+        found.append(f"the solution is under-resolved: with {size} unknowns a field, its error is {error}. {advice}")
     if spectrum.is_ill_posed:
         found.append("ever shorter waves grow on this solution, so the model is ill-posed there. Add diffusion")
     elif not spectrum.spectral_error < _OF_GROWTH and not found and not spectrum.is_essential:
         error = f"about {spectrum.spectral_error:.1g}" if spectrum.spectral_error < 1 else "unknown"
-        found.append(f"the leading eigenvalue has not converged: its relative error is {error}. {_SMOOTHER}")
+        found.append(f"the leading eigenvalue has not converged: its relative error is {error}. {advice}")
     return found
 
 
@@ -46,6 +63,8 @@ def _about_event(event: Event, name: str) -> str:
     point = f"the {event.kind} point at {name} = {event.point.value:.7g}"
     if event.error < 1:
         return f"{point} changes by {event.error:.1g} of itself on a finer grid"
+    if advice := _advice_for_barrier(event.point.solution):
+        return f"{point} could not be checked on a finer grid. {advice}"
     return (
         f"{point} could not be checked on a finer grid. It may be the grid's error in an eigenvalue that stays close "
         "to 0, as between fronts that lie far apart. Before you trust the stability beyond it, look at the eigenvalues "

@@ -83,6 +83,10 @@ class Space(ABC):
     def outline(self, setting: Setting, state: Array) -> Array:
         """Equally spaced values from end to end, so close that a parabola through three finds any peak."""
 
+    def smooth_outlines(self, setting: Setting, state: Array) -> list[Array]:
+        """The outline, in pieces within which the fields do not jump."""
+        return [self.outline(setting, state)]
+
     @abstractmethod
     def size_for(self, setting: Setting, state: Array, tolerance: float) -> int:
         """The size that would hold this state to about this share of its variation."""
@@ -162,8 +166,9 @@ class Solution:
         return self.state @ self.space.averaging_in(self.setting)
 
     def extremes(self) -> tuple[Array, Array]:
-        outline = self.space.outline(self.setting, self.state)
-        return np.array([-_highest(-own) for own in outline]), np.array([_highest(own) for own in outline])
+        pieces = self.space.smooth_outlines(self.setting, self.state)
+        least, most = (np.max([[_highest(sign * own) for own in piece] for piece in pieces], 0) for sign in (-1, 1))
+        return -least, most
 
     def values(self, points: int) -> Array:
         return self.space.values(self.setting, self.state, points)

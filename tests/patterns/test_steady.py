@@ -182,3 +182,18 @@ def test_no_pattern_and_no_state_are_numerical_failures():
     growing = {"equations": {"u": "laplace(u) + 1"}, "domain": {"x": [0, 1]}, "initial": {"u": 0}}
     with pytest.raises(mottle.NumericalError, match="no steady state .* the end of the run"):
         mottle.steady(growing)
+
+
+@pytest.mark.slow
+def test_the_extremes_of_a_state_that_jumps_at_a_barrier():
+    """Each side is smaller than the critical patch and dies out. Within the barrier u grows to 1."""
+    source = {
+        "equations": {"u": "div(where(abs(x - 1) < 0.2, 0, 1)*grad(u)) + u*(1 - u)"},
+        "domain": {"x": [0, 2], "boundary": "hostile"},
+        "initial": {"u": 0.5},
+        "simulate": {"until": 30},
+    }
+    with pytest.warns(mottle.MottleWarning, match=r"ends at x = 0\.8, 1\.2.*no-flux wall"):
+        found = report(source)
+    assert (found["fields"]["u"]["min"], found["fields"]["u"]["max"]) == pytest.approx((0, 1), abs=1e-8)
+    assert not found["notes"]
