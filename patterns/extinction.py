@@ -13,6 +13,8 @@ from .evidence import Evidence
 _GONE = 1e-6
 #: Below this share of the peak, a frame may hold only rounding errors, which neither rise nor fall.
 _ROUNDING = 1e-12
+#: Over the last third of the run, a density that dies out falls by this factor at least. By 1/t it falls by 2/3.
+_STILL_FALLING = 0.9
 #: The frames, spread over the run, in which the peaks are sought.
 _PROBES = 12
 #: A field follows a slow forcing if it lags behind its equilibrium by less than this share of itself.
@@ -57,7 +59,9 @@ def extinction_in(evidence: Evidence) -> Extinction | None:
     lows, highs = np.array([_extremes(evidence, index) for index in probes]).swapaxes(0, 1)
     peaks, before, now = highs.max(0), _extremes(evidence, last - 1)[1], highs[-1]
     is_density = (peaks > 0) & (lows.min(0) > -_GONE * peaks)
-    is_gone = is_density & (now < _GONE * peaks) & ((now < before) | (now < _ROUNDING * peaks))
+    # After a huge start, a density may also be far below its peak as it settles at its carrying capacity.
+    keeps_falling = (now < before) & (now < _STILL_FALLING * _extremes(evidence, 2 * last // 3)[1])
+    is_gone = is_density & (now < _GONE * peaks) & (keeps_falling | (now < _ROUNDING * peaks))
     if not is_gone.any():
         return None
     first = last

@@ -66,6 +66,8 @@ _MOTIONLESS, _CREEPING, _WANDERING = 1e-3, 0.4, 0.3
 #: The most that a stationary pattern's time derivative may imply over the frames, against the contrast; and the most
 #: that its mean may drift, against its range.
 _CREEPING_PACE, _LEVEL = 0.75, 0.02
+#: The first of those if the frames are too few to show coarsening, which by a power of the time implies 0.1 or more.
+_PACE_WITHOUT_TREND = 0.01
 #: A change is one-sided if its net amount is this share of the gains and losses together.
 _ONE_SIDED = 0.5
 #: An irregular pattern's path is at least this many times as long as the distance that it covers.
@@ -193,7 +195,7 @@ def _changes_scale(times: Array, frames: Array) -> bool:
     return bool(early * late > 0 and min(abs(early), abs(late)) > _LEAST_EXPONENT)
 
 
-def _gains_ground(flat: Array, contrast: float) -> bool:
+def _phase_fraction_drifts(flat: Array, contrast: float) -> bool:
     """Whether the high or the low region keeps growing at the other's cost, as around a shrinking drop.
 
     Patches that only creep gain on one side what they lose on the other. A pattern that settles slows down, so that
@@ -224,9 +226,10 @@ def _patterned(times: Array, frames: Array, rate: Array, grid: Grid, strengths: 
     pace = np.abs(rate).mean() * span / contrast
     is_level = np.ptp(flat.mean(1)) < _LEVEL * np.ptp(last)
     _, late_distances = _halves(distances)
-    only_creeps = pace < _CREEPING_PACE and late_distances.max() < _CREEPING
+    most_pace = _CREEPING_PACE if len(times) >= _FRAMES_FOR_TREND else _PACE_WITHOUT_TREND
+    only_creeps = pace < most_pace and late_distances.max() < _CREEPING
     if is_level and steady_strength and not swells and only_creeps:
-        coarsens = _changes_scale(times, frames) or _gains_ground(flat, contrast)
+        coarsens = _changes_scale(times, frames) or _phase_fraction_drifts(flat, contrast)
         return base if coarsens else replace(base, kind="stationary pattern")
     path = sum(np.abs(after - before).mean() for before, after in itertools.pairwise(flat)) / contrast
     wanders = len(times) >= _FRAMES_FOR_TREND and path > _DETOUR * distances.max() and distances.max() > _WANDERING

@@ -55,7 +55,7 @@ def _shift(before: Array, after: Array, grid: Grid) -> Array | None:
     return shift if np.linalg.norm(misfit) < _MISFIT * np.linalg.norm(after - before) else None
 
 
-def rigid_motion(times: Array, frames: Array, grid: Grid) -> Array | None:
+def translation_rate(times: Array, frames: Array, grid: Grid) -> Array | None:
     """The last frame's time derivative, if all frames move as one at a constant velocity."""
     if len(times) <= _PAIRS:
         return None

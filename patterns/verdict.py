@@ -21,7 +21,7 @@ from .kinds import FAINT, UNSETTLED, Pattern, classify, late_frames, time_covere
 from .motion import blurred, travel
 from .noisy import measure_noisy_pattern
 from .onset import decay_about, growth_nearby, nonlinear_rate, relative_rate, state_of_small_disturbance, swelling
-from .registration import rigid_motion
+from .registration import translation_rate
 from .shapes import window_wavenumber
 
 #: How close, against a field's size, its mean must be to an equilibrium for that one's growth rates to apply.
@@ -132,7 +132,7 @@ def _is_premature(
 
 
 def _is_out_of_balance(kind: str, evidence: Evidence, last: Array, rates: Array, field: int) -> bool:
-    """For a lone frame, which has no span of time to go by: its rate, against that at half its size or contrast."""
+    """For a single frame: its residual, against the change in the right-hand side when its amplitude is halved."""
     if evidence.right_side is None or kind not in _IN_BALANCE:
         return False
     level = last.mean(tuple(range(1, last.ndim)), keepdims=True) if kind == "stationary pattern" else 0.0
@@ -190,7 +190,7 @@ def _by_frames_alone(
     # Once round a ring, a pulse looks as it did. So it must be seen to overlap itself from frame to frame.
     may_alias = any(grid.wraps) and not (frames[-1] - frames[-2:][0]).std() < frames[-1].std()
     if pattern.kind in (UNSETTLED, "irregular", "travelling wave") and not may_alias:
-        rate = rigid_motion(evidence.times[chosen], frames, grid)
+        rate = translation_rate(evidence.times[chosen], frames, grid)
         if rate is not None and (moving := classified(frames, rate)).speed is not None:
             return moving
     if pattern.kind == UNSETTLED and _is_dense(frames):
@@ -230,8 +230,10 @@ def _measure_without_noise(evidence: Evidence, chosen: range) -> tuple[Pattern, 
     damping = _damping(evidence, chosen) if pattern.kind in _MOVING else 0.0
     if premature or damping or np.isnan(rates).any():
         pattern = replace(pattern, kind=UNSETTLED, period=None, speed=None)
-    is_lone = from_frames is not None and not pattern.period
-    if (pattern.period or pattern.speed) and not (is_lone or _shows_true_motion(evidence, field, frames, pattern)):
+    is_from_registration = from_frames is not None and not pattern.period
+    if (pattern.period or pattern.speed) and not (
+        is_from_registration or _shows_true_motion(evidence, field, frames, pattern)
+    ):
         pattern = replace(pattern, period=None, speed=None)
     if evidence.is_window and grid is not None and grid.dimension == 1 and pattern.wavenumber is not None:
         pattern = _in_window(pattern, frames[-1], grid)

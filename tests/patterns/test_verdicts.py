@@ -100,3 +100,21 @@ def test_a_drop_that_has_barely_shrunk_is_not_stationary(until):
         "simulate": {"until": until},
     }
     assert mottle.summary(mottle.simulate(experiment))["pattern"]["kind"] == "not yet settled"
+
+
+def test_one_frame_of_coarsening_is_not_stationary():
+    """The Cahn-Hilliard equation's terms nearly balance, but its patches grow with the cube root of the time."""
+    experiment = {
+        "equations": {"u": "laplace(u^3 - u - laplace(u))"},
+        "initial": {"u": "-0.3 + 0.05*noise()"},
+        "domain": {"x": [0, 32], "y": [0, 32], "points": 128},
+        "simulate": {"until": 100, "frames": 3},
+    }
+    assert mottle.pattern(mottle.simulate(experiment).isel(t=[-1]))["kind"] == "not yet settled"
+
+
+def test_a_population_that_falls_to_its_capacity_is_not_extinct():
+    found = mottle.summary(
+        mottle.simulate({"equations": {"u": "u*(1 - u)"}, "initial": {"u": 1e7}, "simulate": {"until": 15}})
+    )
+    assert "extinct" not in " ".join(found["notes"])
