@@ -47,6 +47,7 @@ def refuse():
         (float("nan"), None, None, "wrong in silence"),
         (None, None, None, "wrong in silence"),
         (1.5, None, lambda: warnings.warn("doubtful", mottle.MottleWarning, stacklevel=1), "refused or warned"),
+        (1.0, None, lambda: warnings.warn("overflow", RuntimeWarning, stacklevel=1), "refused or warned"),
         (1.0, None, refuse, "refused or warned"),
         (1.0, None, lambda: 1 / 0, "crashed"),
         (1.0, None, forever, "over budget"),

@@ -15,6 +15,7 @@ from concurrent.futures import ProcessPoolExecutor
 from .families import NAMES, family
 from .judging import Outcome, Verdict, drawn, judge
 
+#: Enough problems to tell 97% right from 96%, in under an hour.
 FULL_RUN = 1000
 #: The first problem of each family may have to compile its loops. It is posed once before the count, with this time.
 SECONDS_TO_COMPILE = 120
@@ -32,11 +33,14 @@ def table_row(name: str, outcomes: list[Outcome]) -> list[str]:
     counts = Counter(outcome.verdict for outcome in outcomes)
     bars = [holds for outcome in outcomes for holds in outcome.plain.error_bars + outcome.disguised.error_bars]
     held = f"{sum(bars)} of {len(bars)}" if bars else ""
-    return [name, str(len(outcomes)), *(str(counts[verdict]) for verdict in Verdict), held]
+    right = [outcome for outcome in outcomes if outcome.verdict == Verdict.RIGHT]
+    by_bar = sum(outcome.plain.needs_error_bar or outcome.disguised.needs_error_bar for outcome in right)
+    return [name, str(len(outcomes)), *(str(counts[verdict]) for verdict in Verdict), held, str(by_bar)]
 
 
 def table(outcomes: list[Outcome]) -> str:
-    header = ["Family", "Problems", *(verdict.label.capitalize() for verdict in Verdict), "Error bars that hold"]
+    header = ["Family", "Problems", *(verdict.label.capitalize() for verdict in Verdict)]
+    header += ["Error bars that hold", "Right only by its error bar"]
     names = dict.fromkeys(outcome.family for outcome in outcomes)
     rows = [table_row(name, [outcome for outcome in outcomes if outcome.family == name]) for name in names]
     lines = [header, ["---"] * len(header), *rows, table_row("all", outcomes)]
@@ -71,7 +75,7 @@ def main() -> int:
         outcomes = []
         for name, index in ((name, index) for name in names for index in options.index):
             print(*drawn(name, options.seed, index), sep="\n", flush=True)
-            outcomes.append(judge(name, options.seed, index))
+            outcomes.append(judge(name, options.seed, index, SECONDS_TO_COMPILE))
             print(describe(outcomes[-1]))
     else:
         outcomes = run(names, options.seed, options.count, options.workers)

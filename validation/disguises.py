@@ -14,6 +14,7 @@ Tables = dict[str, Any]
 
 #: Units differ from the plain ones by up to this many powers of ten.
 MOST_DECADES = 9
+#: No family has more, counting constrained ones.
 MOST_FIELDS = 6
 #: A shifted run waits up to this long before anything happens, in the plain unit of time.
 LONGEST_WAIT = 500
@@ -35,7 +36,7 @@ class Disguise:
     mirrored: bool = False
     #: Whether the equations are listed backwards.
     reordered: bool = False
-    #: Whether the family is to ask for a wider range, or for other rows around the one that it checks.
+    #: Whether the family is to ask for a wider range than the one that it checks.
     widened: bool = False
 
     @classmethod

@@ -5,7 +5,7 @@ import time
 import traceback
 import warnings
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from enum import IntEnum
@@ -15,7 +15,12 @@ import numpy as np
 
 from .disguises import Disguise
 from .families import family
-from .problem import Problem
+from .problem import Check, Problem
+
+#: The seconds of processor time that an attempt may take: as long as a user waits for a small problem.
+BUDGET = 15
+#: Mottle's own warnings, and those of NumPy that it has let through.
+_SHOWN_TO_USER = (mottle.MottleWarning, RuntimeWarning)
 
 
 class Verdict(IntEnum):
@@ -40,6 +45,8 @@ class Attempt:
     reason: str = ""
     #: For each error bar in the result, whether the right value lies within it.
     error_bars: list[bool] = field(default_factory=list)
+    #: Whether a result misses the manual's accuracy, and passes only by the larger error that it states.
+    needs_error_bar: bool = False
 
 
 @dataclass(frozen=True)
@@ -85,12 +92,14 @@ def _limited_to(seconds: float) -> Iterator[None]:
 def attempt(problem: Problem, disguise: Disguise, budget: float) -> Attempt:
     began = time.process_time()
 
-    def ended(verdict: Verdict, reason: object = "", error_bars: list[bool] | None = None) -> Attempt:
-        return Attempt(verdict, time.process_time() - began, str(reason), error_bars or [])
+    def ended(verdict: Verdict, reason: object = "", checks: Sequence[Check] = ()) -> Attempt:
+        bars = [check.error_bar_holds for check in checks if check.error_bar is not None and not check.is_widened]
+        needs_bar = any(check.passes and check.error > check.allowed for check in checks)
+        return Attempt(verdict, time.process_time() - began, str(reason), bars, needs_bar)
 
     try:
         with warnings.catch_warnings(record=True) as caught, _limited_to(budget):
-            warnings.simplefilter("always", mottle.MottleWarning)
+            warnings.simplefilter("always")
             checks = problem.checks(disguise)
     except _OutOfTime:
         return ended(Verdict.OVER_BUDGET, f"nothing in {budget:g} s")
@@ -98,12 +107,11 @@ def attempt(problem: Problem, disguise: Disguise, budget: float) -> Attempt:
         return ended(Verdict.REFUSED_OR_WARNED, error)
     except Exception:
         return ended(Verdict.CRASHED, traceback.format_exc(limit=-2))
-    error_bars = [check.error_bar_holds for check in checks if check.error_bar is not None]
     failures = [str(check) for check in checks if not check.passes]
-    said = [str(warning.message) for warning in caught if warning.category is mottle.MottleWarning]
+    said = [str(warning.message) for warning in caught if issubclass(warning.category, _SHOWN_TO_USER)]
     if said:
-        return ended(Verdict.REFUSED_OR_WARNED, "; ".join(said + failures), error_bars)
-    return ended(Verdict.WRONG_IN_SILENCE if failures else Verdict.RIGHT, "; ".join(failures), error_bars)
+        return ended(Verdict.REFUSED_OR_WARNED, "; ".join(said + failures), checks)
+    return ended(Verdict.WRONG_IN_SILENCE if failures else Verdict.RIGHT, "; ".join(failures), checks)
 
 
 def drawn(name: str, seed: int, index: int) -> tuple[Problem, Disguise]:
@@ -114,5 +122,5 @@ def drawn(name: str, seed: int, index: int) -> tuple[Problem, Disguise]:
 
 def judge(name: str, seed: int, index: int, extra_seconds: float = 0.0) -> Outcome:
     problem, disguise = drawn(name, seed, index)
-    budget = family(name).BUDGET + extra_seconds
+    budget = BUDGET + extra_seconds
     return Outcome(name, index, attempt(problem, Disguise(), budget), attempt(problem, disguise, budget))

@@ -19,6 +19,8 @@ class Check:
     allowed: float = 0.0
     #: The error that the result itself states, if it does.
     error_bar: float | None = None
+    #: Whether that error was made to reach a prediction, so that it holds whenever the prediction is right.
+    is_widened: bool = False
 
     @property
     def error(self) -> float:

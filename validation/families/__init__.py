@@ -1,7 +1,7 @@
 """One module for each family of problems. A module is found by its name, and provides:
 
-`SHARE`, how many of every hundred problems it gets; `BUDGET`, the seconds of processor time that one may take; and
-`draw(rng)`, which returns a `Problem`. The answer is worked out in `draw`, with no code of the package.
+`SHARE`, its weight when the problems are shared out; and `draw(rng)`, which returns a `Problem`. The answer is worked
+out in `draw`, with no code of the package.
 """
 
 import importlib

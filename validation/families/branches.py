@@ -21,9 +21,8 @@ from ..disguises import Disguise, Tables
 from ..problem import Check, log_uniform, uniform
 
 SHARE = 10
-BUDGET = 15
 #: The relative error of a special point or a single solution, beyond which the manual promises a warning.
-POINT_TO = 1e-6
+POINT_TOLERANCE = 1e-6
 #: A widened range reaches this factor further on each side.
 WIDENING = 1.3
 _NODES, _WEIGHTS = (leggauss(60)[0] + 1) / 2, leggauss(60)[1] / 2
@@ -39,7 +38,7 @@ class Diagram:
     points: list[tuple[str, float]]
     wavelength: float | None = None
     at: float | None = None
-    #: That of the solution at the experiment's own parameters, if only one is known there.
+    #: The maximum of u at the experiment's own lam, if the solution there is unique.
     peak: float | None = None
 
     def checks(self, disguise: Disguise) -> list[Check]:
@@ -55,11 +54,11 @@ class Diagram:
         found, expected = sorted((point["kind"], point["value"]) for point in summary["points"]), sorted(self.points)
         checks = [Check("kinds", " ".join(kind for kind, _ in found), " ".join(kind for kind, _ in expected))]
         for (kind, value), (_, right) in zip(found, expected, strict=True) if checks[0].passes else ():
-            checks.append(Check(kind, value, right, POINT_TO * right))
+            checks.append(Check(kind, value, right, POINT_TOLERANCE * right))
         checks += [Check("end", branch["ends"][1], "range") for branch in summary["branches"]]
         if self.peak is not None:
             peak = summary["fields"] and summary["fields"]["u"]["max"] / disguise.field_factors[0]
-            checks.append(Check("peak", peak, self.peak, POINT_TO * self.peak))
+            checks.append(Check("peak", peak, self.peak, POINT_TOLERANCE * self.peak))
         return checks
 
 

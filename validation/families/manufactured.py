@@ -19,15 +19,15 @@ from ..problem import Check, log_uniform, uniform
 from ..runs import simulated
 
 SHARE = 20
-BUDGET = 15
+#: A problem in the plane takes ten times as long as one on a line, so there are fewer.
 SHARE_IN_PLANE = 0.2
 #: As a share of the domain.
 THICKEST_THIN_LAYER = 1e-2
 #: Against the solution's range, the errors that docs/solver.md allows at the default tolerance.
-ON_LINE_TO = 3e-5
-IN_PLANE_TO = 1e-4
+ON_LINE_TOLERANCE = 3e-5
+IN_PLANE_TOLERANCE = 1e-4
 #: A note gives an error as "about" a number of one or two digits. It holds if the error is within this factor of that.
-ABOUT = 1.5
+STATED_ERROR_FACTOR = 1.5
 #: How a note states the error that no mesh removes.
 _STATED_ERROR = re.compile(r"the error is about (\S+) of")
 
@@ -77,9 +77,12 @@ class Manufactured:
         last, in_plane = run["u"].isel(t=-1), "y" in run.coords
         places = np.meshgrid(*(run[axis].values for axis in last.dims), indexing="ij")
         exact = sympy.lambdify([t, x, y][: 1 + last.ndim], self.solution)(self.experiment["simulate"]["until"], *places)
-        errors, allowed = np.abs(last.values - exact) / np.ptp(exact), IN_PLANE_TO if in_plane else ON_LINE_TO
+        errors, allowed = (
+            np.abs(last.values - exact) / np.ptp(exact),
+            IN_PLANE_TOLERANCE if in_plane else ON_LINE_TOLERANCE,
+        )
         stated = [float(size) for note in summary["notes"] for size in _STATED_ERROR.findall(note)]
-        error_bar = ABOUT * max(stated) * np.abs(exact).max() / np.ptp(exact) if stated else None
+        error_bar = STATED_ERROR_FACTOR * max(stated) * np.abs(exact).max() / np.ptp(exact) if stated else None
         checks = [Check("largest error", float(errors.max()), 0.0, allowed, error_bar)]
         if self.jumps and not in_plane:
             # On a line, no note excuses an error that has spread from a jump, or out of a thin layer.

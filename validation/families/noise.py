@@ -2,7 +2,8 @@
 
 With additive noise each Fourier mode is an Ornstein-Uhlenbeck process. Its variance and its memory are known, and so
 are the mean and the standard error of a run's variance. With a random drift or a random growth rate that is the same
-everywhere, something is known on every path: a mode's amplitude, or the ratio of two.
+everywhere, something is known on every path: a mode's amplitude, or the ratio of two. The steps of the
+path show the strength of the noise.
 """
 
 from dataclasses import dataclass
@@ -15,13 +16,13 @@ from ..problem import Check, log_uniform, uniform
 from ..runs import simulated
 
 SHARE = 10
-BUDGET = 15
 #: docs/noise.md says "about 1%" of the grid, and as much again of splitting.
-STATISTIC_TO = 0.02
+STATISTIC_TOLERANCE = 0.02
 #: Chance alone exceeds this many standard errors once in 150000 problems.
 STANDARD_ERRORS = 4.5
 #: The share of the frames that is left out, while the run forgets its start.
 TRANSIENT = 0.2
+#: A run's default number.
 FRAMES = 101
 
 
@@ -34,7 +35,7 @@ class Fluctuations:
     def checks(self, disguise: Disguise) -> list[Check]:
         run, _ = simulated(self.experiment, disguise)
         variance = float(run["u"].isel(t=slice(round(TRANSIENT * FRAMES), None)).var("x").mean())
-        allowed = STATISTIC_TO * self.variance + STANDARD_ERRORS * self.standard_error
+        allowed = STATISTIC_TOLERANCE * self.variance + STANDARD_ERRORS * self.standard_error
         return [Check("variance", variance, self.variance, allowed)]
 
 
@@ -50,13 +51,21 @@ class Path:
     expected: float
     #: Whether that amplitude is taken against the first mode's.
     is_ratio: bool
+    #: The noise adds σW to the logarithm of the first mode, or to its phase. This is σ² times the time between frames.
+    step_variance: float
 
     def checks(self, disguise: Disguise) -> list[Check]:
         run, summary = simulated(self.experiment, disguise)
         last = run["u"].isel(t=-1)
         found = amplitude(last, self.mode) / (amplitude(last, 1) if self.is_ratio else 1)
+        first_mode = np.fft.rfft(run["u"].transpose("t", "x").values)[:, 1]
+        steps = np.log(first_mode[1:] / first_mode[:-1])
+        variance = float((steps.real if self.is_ratio else steps.imag).var(ddof=1))
+        # The logarithm of a sample variance is nearly normal.
+        spread = np.sqrt(2 / (len(steps) - 1))
         return [
-            Check("amplitude", found, self.expected, STATISTIC_TO / 2 * self.expected),
+            Check("ln variance of steps", np.log(variance), np.log(self.step_variance), STANDARD_ERRORS * spread),
+            Check("amplitude", found, self.expected, STATISTIC_TOLERANCE / 2 * self.expected),
             Check("taken for uniform", str(summary["pattern"]["kind"] == "uniform steady"), "False"),
         ]
 
@@ -107,7 +116,7 @@ def multiplicative(rng: np.random.Generator) -> Path:
         "simulate": {"until": until, "calculus": calculus, "seed": int(rng.integers(1000))},
     }
     expected = 0.5 * np.exp(-net_diffusion * (mode**2 - (0 if is_drift else 1)) * until)
-    return Path(experiment, mode, float(expected), is_ratio=not is_drift)
+    return Path(experiment, mode, float(expected), is_ratio=not is_drift, step_variance=sigma**2 * until / (FRAMES - 1))
 
 
 def draw(rng: np.random.Generator) -> Fluctuations | Path:

@@ -16,11 +16,10 @@ from ..disguises import Disguise, Tables
 from ..problem import Check, log_uniform, uniform
 
 SHARE = 10
-BUDGET = 15
 #: Against the range, the error of a special point; and the relative error of a frequency or coefficient.
-POINT_TO = 1e-6
+POINT_TOLERANCE = 1e-6
 #: Along a branch, cycles are corrected to a millionth of a step, which is this much of the period at worst.
-PERIOD_TO = 1e-5
+PERIOD_TOLERANCE = 1e-5
 #: Following cycles takes longest, so only this share of the Hopf points is asked for them.
 CYCLES_SHARE = 0.3
 #: A widened range has this much more on each side.
@@ -28,7 +27,7 @@ WIDENING = 0.25
 
 
 @dataclass(frozen=True)
-class Onset:
+class Bifurcation:
     """The one special point, other than folds and branch points, of the equilibrium at the centre."""
 
     kind: str
@@ -44,7 +43,7 @@ class Onset:
 class Oscillation:
     experiment: Tables
     span: tuple[float, float]
-    onset: Onset | None = None
+    onset: Bifurcation | None = None
     #: The periods of all cycles at a value of mu. None if cycles are not asked for.
     periods: Callable[[float], list[float]] | None = field(default=None, repr=False)
     #: The values at which the cycles are counted, and those of their folds.
@@ -67,14 +66,14 @@ class Oscillation:
         if onset is None or not checks[0].passes:
             return checks
         (point,) = points
-        checks.append(Check("value", point["value"], onset.value, POINT_TO * np.ptp(self.span)))
+        checks.append(Check("value", point["value"], onset.value, POINT_TOLERANCE * np.ptp(self.span)))
         checks.append(Check("criticality", point["criticality"], onset.criticality))
         if onset.omega:
-            checks.append(Check("omega", point["omega"] * disguise.time, onset.omega, POINT_TO * onset.omega))
+            checks.append(Check("omega", point["omega"] * disguise.time, onset.omega, POINT_TOLERANCE * onset.omega))
         if onset.cubic:
             vector = np.multiply(onset.vector, list(disguise.factors(self.experiment).values()))
             found = float(point["c1_real"] * disguise.time * np.linalg.norm(vector) ** 2)
-            checks.append(Check("c1_real", found, onset.cubic, POINT_TO * abs(onset.cubic)))
+            checks.append(Check("c1_real", found, onset.cubic, POINT_TOLERANCE * abs(onset.cubic)))
         return checks
 
     def _cycle_checks(self, result: Any, disguise: Disguise) -> list[Check]:
@@ -88,13 +87,13 @@ class Oscillation:
             for sample in np.flatnonzero(passes):
                 found = float(result["cycle_period"][sample]) / disguise.time
                 nearest = min(self.periods(values[sample]), key=lambda period: abs(period - found), default=0.0)
-                checks.append(Check(f"period at mu = {values[sample]:.4g}", found, nearest, PERIOD_TO * nearest))
+                checks.append(Check(f"period at mu = {values[sample]:.4g}", found, nearest, PERIOD_TOLERANCE * nearest))
         points = sorted(mottle.summary(result)["cycle_points"], key=lambda point: point["value"])
         checks.append(
             Check("cycle points", " ".join(p["kind"] for p in points), " ".join("fold" for _ in self.cycle_folds))
         )
         for point, fold in zip(points, self.cycle_folds, strict=False):
-            checks.append(Check("fold of cycles", point["value"], fold, POINT_TO * np.ptp(self.span)))
+            checks.append(Check("fold of cycles", point["value"], fold, POINT_TOLERANCE * np.ptp(self.span)))
         return checks
 
 
@@ -132,7 +131,7 @@ def rotating(rng: np.random.Generator, growth: str, turning: str) -> tuple[Table
     return in_random_coordinates(rng, sides)
 
 
-def saturating(coefficient: float) -> str:
+def criticality_of(coefficient: float) -> str:
     return "degenerate" if coefficient == 0 else "supercritical" if coefficient < 0 else "subcritical"
 
 
@@ -147,7 +146,7 @@ def hopf(rng: np.random.Generator) -> Oscillation:
     a = signed(rng, 0.5, 1.2) if with_cycles else signed(rng, 1e-3, 10) * (rng.random() > 0.15)
     experiment, matrix = rotating(rng, f"mu - {onset} + {a}*R2 - R2^2", f"{omega} + {twist}*R2")
     # X + iY = z is the displacement z (1, -i)/2 plus its conjugate.
-    point = Onset("hopf", onset, saturating(a), omega, a, tuple(matrix[:, :2] @ [0.5, -0.5j]))
+    point = Bifurcation("hopf", onset, criticality_of(a), omega, a, tuple(matrix[:, :2] @ [0.5, -0.5j]))
     problem = Oscillation(experiment, (-0.7, 0.6), point)
     if not with_cycles:
         return problem
@@ -189,14 +188,14 @@ def neimark_sacker(rng: np.random.Generator) -> Oscillation:
     cos, sin, gain = float(np.cos(angle)), float(np.sin(angle)), f"(1 + mu - {onset} + {a}*R2)"
     sides = [f"{gain}*({cos!r}*X - {sin!r}*Y)", f"{gain}*({sin!r}*X + {cos!r}*Y)"]
     experiment, _ = in_random_coordinates(rng, sides, is_map=True)
-    return Oscillation(experiment, (-0.3, 0.3), Onset("neimark-sacker", onset, saturating(a)))
+    return Oscillation(experiment, (-0.3, 0.3), Bifurcation("neimark-sacker", onset, criticality_of(a)))
 
 
 def flip(rng: np.random.Generator) -> Oscillation:
     onset, a = uniform(rng, -0.1, 0.1), signed(rng, 1e-2, 10)
     sides = [f"-X*(1 + mu - {onset} + {a}*X^2)", f"{uniform(rng, 0.1, 0.5)}*Y + {uniform(rng, -1, 1)}*X^2"]
     experiment, _ = in_random_coordinates(rng, sides, is_map=True)
-    return Oscillation(experiment, (-0.3, 0.3), Onset("flip", onset, saturating(a)))
+    return Oscillation(experiment, (-0.3, 0.3), Bifurcation("flip", onset, criticality_of(a)))
 
 
 def delayed(rng: np.random.Generator) -> Oscillation:
@@ -207,7 +206,7 @@ def delayed(rng: np.random.Generator) -> Oscillation:
     equations = {"u": f"-mu*{shape}({steepness}*(delay(u, {tau}) - {centre}))/{steepness}"}
     omega = np.pi / 2 / tau
     experiment = {"equations": equations, "parameters": {"mu": 1}}
-    return Oscillation(experiment, (0.5, 2.0), Onset("hopf", omega, criticality, omega))
+    return Oscillation(experiment, (0.5, 2.0), Bifurcation("hopf", omega, criticality, omega))
 
 
 def draw(rng: np.random.Generator) -> Oscillation:

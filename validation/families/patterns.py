@@ -9,9 +9,8 @@ from ..problem import Check, log_uniform, uniform
 from ..runs import simulated
 
 SHARE = 12
-BUDGET = 15
 #: The relative error allowed in a speed, a period or a wavenumber.
-MEASURES_TO = 0.01
+MEASURES_TOLERANCE = 0.01
 UNSETTLED = "not yet settled"
 
 
@@ -34,7 +33,9 @@ class KnownPattern:
         }
         checks = [Check("kind", pattern["kind"], self.kind)]
         for key, value in self.measures.items():
-            checks.append(Check(key, pattern[key] and pattern[key] / units[key], value, MEASURES_TO * abs(value)))
+            checks.append(
+                Check(key, pattern[key] and pattern[key] / units[key], value, MEASURES_TOLERANCE * abs(value))
+            )
         if self.noted:
             checks.append(Check(f"a note says {self.noted}", str(self.noted in " ".join(summary["notes"])), "True"))
         return checks

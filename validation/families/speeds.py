@@ -18,16 +18,15 @@ from ..disguises import Disguise, Tables
 from ..problem import Check, log_uniform, uniform
 
 SHARE = 15
-BUDGET = 15
 #: The share of these problems whose front is also measured, which takes a hundred times as long as a prediction.
 MEASURED_SHARE = 0.3
 #: The relative errors that docs/waves.md allows: of a prediction, a measured flow and a measured map.
-PREDICTED_TO = 1e-6
-FLOW_MEASURED_TO = 1e-4
-MAP_MEASURED_TO = 1e-3
+PREDICTED_TOLERANCE = 1e-6
+FLOW_MEASURED_TOLERANCE = 1e-4
+MAP_MEASURED_TOLERANCE = 1e-3
 #: Likewise for a front whose wave is solved for, and for a prediction in a habitat.
-SOLVED_TO = 1e-6
-IN_HABITAT_TO = 1e-5
+SOLVED_TOLERANCE = 1e-6
+IN_HABITAT_TOLERANCE = 1e-5
 
 
 @dataclass(frozen=True)
@@ -35,7 +34,7 @@ class Invasion:
     experiment: Tables
     speed: float
     measured: bool
-    predicted_to: float = PREDICTED_TO
+    predicted_to: float = PREDICTED_TOLERANCE
 
     def checks(self, disguise: Disguise) -> list[Check]:
         is_map = self.experiment.get("kind") == "map"
@@ -50,8 +49,8 @@ class Invasion:
         plain = {key: found[key] and found[key] / unit for key in ("predicted", "measured", "error")}
         checks = [Check("predicted", plain["predicted"], self.speed, self.predicted_to * self.speed)]
         if self.measured:
-            allowed = (MAP_MEASURED_TO if is_map else FLOW_MEASURED_TO) * self.speed
-            checks.append(Check("measured", plain["measured"], self.speed, allowed, plain["error"]))
+            allowed = (MAP_MEASURED_TOLERANCE if is_map else FLOW_MEASURED_TOLERANCE) * self.speed
+            checks.append(Check("measured", plain["measured"], self.speed, allowed, plain["error"], is_widened=True))
             checks.append(Check("kind", found["kind"], "pulled"))
         return checks
 
@@ -74,7 +73,13 @@ class NonlinearFront:
         )
         found, unit = mottle.summary(result), disguise.length / disguise.time
         return [
-            Check("measured", found["measured"] / unit, self.speed, SOLVED_TO * abs(self.speed), found["error"] / unit),
+            Check(
+                "measured",
+                found["measured"] / unit,
+                self.speed,
+                SOLVED_TOLERANCE * abs(self.speed),
+                found["error"] / unit,
+            ),
             Check("kind", found["kind"], self.kind),
         ]
 
@@ -193,7 +198,7 @@ def striped_habitat(rng: np.random.Generator) -> Invasion:
     )
     equation = f"div(where(x < {good}, 1, {diffusion})*grad(u)) + u*(where(x < {good}, 1, {growth}) - u)"
     experiment = {"equations": {"u": equation}, "domain": {"x": [0, good + poor]}}
-    return Invasion(experiment, float(best.fun), measured=False, predicted_to=IN_HABITAT_TO)
+    return Invasion(experiment, float(best.fun), measured=False, predicted_to=IN_HABITAT_TOLERANCE)
 
 
 def draw(rng: np.random.Generator) -> Invasion | NonlinearFront:

@@ -18,10 +18,9 @@ from ..disguises import Disguise, Tables
 from ..problem import Check, log_uniform, uniform
 
 SHARE = 20
-BUDGET = 15
 #: Relative errors. docs/turing.md promises the first; the place of a maximum has half as many digits.
-VALUE_TO = 1e-8
-WAVENUMBER_TO = 1e-4
+VALUE_TOLERANCE = 1e-8
+WAVENUMBER_TOLERANCE = 1e-4
 #: A widened range reaches this factor farther at each end.
 WIDENING = 7.0
 WAVENUMBERS = np.geomspace(0.01, 300, 3000)
@@ -38,7 +37,7 @@ class Candidate(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Onset:
+class Threshold:
     experiment: Tables
     #: The ends of the range that is asked for.
     stable: float
@@ -56,8 +55,8 @@ class Onset:
             return [Check("threshold", None, self.value)]
         first = min(listed, key=lambda found: abs(found["value"] - self.stable))
         return [
-            Check("threshold", first["value"], self.value, VALUE_TO * self.value),
-            Check("k", first["wavenumber"] * disguise.length, self.wavenumber, WAVENUMBER_TO * self.wavenumber),
+            Check("threshold", first["value"], self.value, VALUE_TOLERANCE * self.value),
+            Check("k", first["wavenumber"] * disguise.length, self.wavenumber, WAVENUMBER_TOLERANCE * self.wavenumber),
             Check("kind", first["kind"], self.kind),
             Check("unstable side", first["unstable"], "above" if self.unstable > self.stable else "below"),
         ]
@@ -162,7 +161,7 @@ def fastest(candidate: Candidate, p: float) -> tuple[float, float]:
     return -float(found.fun), float(found.x)
 
 
-def onset_of(candidate: Candidate, rng: np.random.Generator) -> Onset | None:
+def onset_of(candidate: Candidate, rng: np.random.Generator) -> Threshold | None:
     """None unless the uniform state is stable at first, and then loses that to a mode of finite wavelength."""
     values = candidate.values
     if candidate.leading_root(np.zeros(1), values[0])[0].real > -0.02 or fastest(candidate, values[0])[0] >= 0:
@@ -176,10 +175,10 @@ def onset_of(candidate: Candidate, rng: np.random.Generator) -> Onset | None:
     turns = abs(candidate.leading_root(np.array([wavenumber]), value)[0].imag) > 1e-7
     stable, unstable = float(values[rng.integers(first)]), float(values[first + 1])
     experiment = candidate.experiment | {"parameters": {"p": stable}}
-    return Onset(experiment, stable, unstable, value, wavenumber, "wave" if turns else "turing")
+    return Threshold(experiment, stable, unstable, value, wavenumber, "wave" if turns else "turing")
 
 
-def draw(rng: np.random.Generator) -> Onset:
+def draw(rng: np.random.Generator) -> Threshold:
     kind = [competition, memory, community, community][rng.integers(4)]
     while (onset := onset_of(kind(rng), rng)) is None:
         pass
