@@ -54,6 +54,7 @@ def representative_times(model: Model, until: float) -> tuple[float, ...]:
     """A few times from 0 to `until`, at which whatever asks what a model can do during a run should look at it.
 
     They hold the start, the extremes of each term in t, each state of its switches, and the times of its tables.
+    Where there are dozens of one sort, they hold an even selection.
     """
     nodes = walk([*model.expressions, *model.noise])
     if not any(node.uses("t") for node in nodes):

@@ -12,6 +12,7 @@ def _bound(node: Expr, bounds: list[Expr]) -> Expr:
     if node.op == "*":
         return bounds[0] * apply("abs", node.args[1]) + apply("abs", node.args[0]) * bounds[1]
     if node.op == "/":
+        # The denominator's error is left out, or else every pole would pass for a root.
         return bounds[0] / apply("abs", node.args[1])
     if node.op == "where":
         return where(node.args[0], bounds[1], bounds[2])
@@ -23,7 +24,7 @@ def _bound(node: Expr, bounds: list[Expr]) -> Expr:
 
 
 def rounding_bounds(roots: Sequence[Expr]) -> tuple[Expr, ...]:
-    """A relative error ε in every number and field moves each root by at most about ε times this.
+    """An estimate of how far a relative error ε in every number and field moves each formula, divided by ε.
 
     It is far below the size of the terms (`magnitudes`) for a product of differences that nearly cancel. Judged against
     those, a polynomial of high degree would seem to vanish along whole valleys far from its roots.

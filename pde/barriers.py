@@ -33,6 +33,12 @@ _HALVINGS = 32
 _TRIAL_VALUE = 0.37
 #: Beside a single zero, a diffusivity is at least this many times as large two samples away as at the nearest one.
 _RISE_BESIDE_ZERO = 2
+#: Against a ring's length, the distance within which a single zero lies on its seam.
+_ON_SEAM = 1e-12
+#: Against the domain, two distances from a single zero, which give the power p in D ~ |x|^p.
+_BESIDE_ZERO = np.array([1e-7, 1e-6])
+#: The resistance ∫dx/D diverges from p = 1 on. This allows for the terms of higher order.
+_LEAST_BLOCKING_POWER = 0.99
 
 
 class Intervals(NamedTuple):
@@ -84,6 +90,17 @@ class Barriers:
                 zeros[line] = np.where(first <= last, (first + last) / 2, zeros[line])
         return zeros
 
+    def passable_zeros(self, axis: int) -> Array:
+        """The places of the single zeros with a finite resistance, as that of √|x|. They are sealed all the same."""
+        across = _trial_lines(self.domain, axis)
+        lines, begins, ends = self.intervals(axis, across)
+        places, across = begins[begins == ends], across[lines[begins == ends]]
+        beside = places[:, None, None] + self.domain.lengths[axis] * np.outer([-1, 1], _BESIDE_ZERO)
+        with np.errstate(all="ignore"):
+            logarithms = np.log(self.least_diffusivity(axis, beside, across[:, None, None]))
+            powers = np.diff(logarithms)[..., 0] / np.diff(np.log(_BESIDE_ZERO))
+        return places[(powers < _LEAST_BLOCKING_POWER).all(-1)]
+
     @property
     def edges(self) -> Array:
         """On a line, the ends of the barriers other than the domain's own."""
@@ -91,6 +108,11 @@ class Barriers:
         (low, high), edges = self.domain.bounds[0], np.union1d(begins, ends)
         on_seam = self.domain.periodic and (edges[0] == low) != (edges[-1] == high and ends[0] > low)
         return np.append([low] * bool(on_seam), edges[(edges > low) & (edges < high)])
+
+
+def _trial_lines(domain: Grid, axis: int) -> Array:
+    """The values of the other coordinate on the lines along this axis that are searched first."""
+    return domain.resized([_TRIAL_LINES] * 2).axes()[1 - axis] if domain.dimension == 2 else np.zeros(1)
 
 
 def _last_zeros(barriers: Barriers, axis: int, across: Array, inside: Array, outside: Array) -> Array:
@@ -110,18 +132,26 @@ def _dips_to_zero(sizes: Array) -> Array:
 
 def _single_zeros(barriers: Barriers, axis: int, across: Array, samples: Array, sizes: Array) -> Intervals:
     """A minimum is followed on ever finer samples. A positive one soon looks flat, and is dropped."""
+    (low, high), wraps = barriers.domain.bounds[axis], barriers.domain.wraps[axis]
+    spacing = (high - low) / (len(samples) - 1)
+    if wraps:
+        # The two ends are one place, with neighbours on both sides.
+        sizes = np.pad(np.column_stack([sizes[:, [0, -1]].min(1), sizes[:, 1:-1]]), [(0, 0), (2, 2)], "wrap")
+        samples = np.pad(samples[:-1], 2, "wrap")
     windows = np.lib.stride_tricks.sliding_window_view(sizes, 5, axis=1)
     lines, at = np.nonzero(_dips_to_zero(windows) & (windows[..., 2] > 0))
-    places, spacing = samples[at + 2], np.ptp(samples) / (len(samples) - 1)
+    places = samples[at + 2]
     for _ in range(_HALVINGS // 2):
         if not len(lines):
             break
         spacing /= 4
         trials = places[:, None] + spacing * np.arange(-6, 7)
+        trials = low + (trials - low) % (high - low) if wraps else trials
         finer, rows = barriers.least_diffusivity(axis, trials, across[lines, None]), np.arange(len(lines))
         best = 2 + finer[:, 2:-2].argmin(1)
         is_kept = _dips_to_zero(finer[rows[:, None], best[:, None] + np.arange(-2, 3)]) | (finer[rows, best] == 0)
         lines, places = lines[is_kept], trials[rows, best][is_kept]
+    places[np.minimum(places - low, high - places) < _ON_SEAM * (high - low)] = low
     return Intervals(lines, places, places)
 
 
@@ -211,7 +241,7 @@ def _barriers(model: Model, domain: Grid) -> Barriers | None:
         return None
     barriers = Barriers(domain, own, model.parameter_values, _has_diffusivity_in_cells(model, domain.dimension))
     for axis in (axis for axis in axes if own[axis]):
-        if len(barriers.intervals(axis, trial.axes()[1 - axis] if domain.dimension == 2 else np.zeros(1)).lines):
+        if len(barriers.intervals(axis, _trial_lines(domain, axis)).lines):
             return barriers
     return None
 

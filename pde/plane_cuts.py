@@ -5,8 +5,8 @@ thinner than a cell keeps its width. The lines themselves are spaced to fit the 
 which makes the parts exact where the jumps run along the axes.
 
 A flux takes all the lines of its cell side by side. But some of them pass round a thin layer that cuts the cell at an
-angle, and would short-circuit it. There only the middle line counts, which joins the two grid points. It is longer
-within the layer by just the factor by which a staircase has more faces, so the layer keeps its whole resistance.
+angle, and would short-circuit it. There only the middle line counts, which joins the two grid points. It crosses a
+layer of width w at an angle θ over w/cos θ. That offsets a staircase's extra faces, so the layer keeps its resistance.
 """
 
 from collections.abc import Callable, Sequence
@@ -21,7 +21,7 @@ from .grid import Grid
 
 #: About this many places are searched for jumps, so that a patch narrower than a cell is seen too.
 _SEARCH_SAMPLES = 2**18
-#: The square of the number of lines in a cell, summed over the cut cells.
+#: The samples allowed for all cut cells together. A cell with n lines takes n².
 _CUT_SAMPLES = 2**21
 _FEWEST_LINES = 4
 _MOST_LINES = 256

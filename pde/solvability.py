@@ -7,7 +7,7 @@ from ..core.errors import InputError
 from ..models.calculus import magnitudes
 from ..models.codegen import array_function
 from ..models.constraints import constrained_symbols, leaves_level_free, with_levels_fixed
-from ..models.expr import OPERATORS, Expr, T, X, Y, walk
+from ..models.expr import OPERATORS, SWITCHES, Expr, T, X, Y, walk
 from ..models.model import Model
 from ..models.solving import linear_slope
 from .elimination import own_symbol
@@ -24,7 +24,9 @@ def _pointwise_fault(model: Model, constraint: Expr, field: Expr, grid: Grid | N
     places = grid.coordinates() if grid else []
     arguments = (*model.field_symbols, *model.parameter_symbols, T, *(X, Y)[: len(places)])
     (found,) = array_function((factor,), arguments)(*values, *model.parameters, np.float64(0), *places)
-    if np.min(found) <= 0 <= np.max(found):
+    # A factor that jumps can change its sign without passing through zero.
+    may_jump = any(node.op in SWITCHES or node.op == "data" for node in walk([factor]))
+    if np.any(found == 0) or (not may_jump and np.min(found) < 0 < np.max(found)):
         where = "" if np.ptp(found) == 0 else " somewhere in the domain"
         return f"the factor on its own field is zero{where} at the start. Change the constraint or its parameters"
     return None

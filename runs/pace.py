@@ -12,6 +12,8 @@ _STRETCH_SECONDS, _STRETCH_STEPS = 2.0, 24
 _GATHERING = 1.3
 #: The seconds to go that are worth a warning.
 _VERY_LONG = 300
+#: Within this share of a run, the pace may still be that of the initial transient.
+_EARLY = 0.01
 
 
 class _Mark(NamedTuple):
@@ -53,4 +55,6 @@ class PaceWatch:
         if later <= _GATHERING * earlier and ahead > _VERY_LONG * best > 0:
             self._has_warned = True
             estimate = f"at its present pace this run needs about {_spelt(ahead / best)} more"
-            announce([f"{estimate} (it is at t = {now.t:.4g}): {self._engine.bottleneck()}"])
+            is_early = now.t < _EARLY * self._engine.problem.until
+            hope = ". The steps may yet lengthen once the start has smoothed out; --progress shows it" * is_early
+            announce([f"{estimate} (it is at t = {now.t:.4g}): {self._engine.bottleneck()}{hope}"])

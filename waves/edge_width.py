@@ -52,4 +52,4 @@ class EdgeWidth:
         widths = [(_E_FOLDINGS / 2 + t * growth) / tilt for tilt, growth in self.tilts]
         if np.isfinite(self.diffusion):
             widths.append(math.sqrt(_E_FOLDINGS * t * abs(self.diffusion) ** 2 / abs(self.diffusion.real)))
-        return min(*widths, _MOST_TAIL_LENGTHS / self.decay_rate)
+        return min([*widths, _MOST_TAIL_LENGTHS / self.decay_rate])

@@ -163,7 +163,7 @@ class _Group:
         return saddle if saddle and self._are_same_speed(saddle.speed, bound, s.real) else None
 
     def _on_real_axis(self) -> Spreading | None:
-        """If the slowest tail without waves is also the fastest of its decay rate, then it is the envelope's least."""
+        """If the real s that minimises ω(s)/s also maximises Re ω over the wavenumbers, it minimises the envelope."""
         speeds = np.append(self._real_tail_speeds(self.decays), _UNBOUNDED)
         at = int(np.argmin(speeds))
         if at == 0 or (self.steepest == np.inf and speeds[at + 1] == _UNBOUNDED):
@@ -171,9 +171,9 @@ class _Group:
         decay, bound = _minimum(
             self._real_tail_speed, self.decays[at - 1], np.append(self.decays, self.steepest)[at + 1]
         )
-        beside = [
-            self._leading_root(decay * (1 + side * _SAME)) for side in (-1, 0, 1)[: 2 + (decay < self.decays[-1])]
-        ]
+        # Beyond the last sample a kernel's transform may diverge.
+        sides = (-1, 0, 1) if decay < self.decays[-1] else (-1, 0)
+        beside = [self._leading_root(decay * (1 + side * _SAME)) for side in sides]
         if any(abs(root.imag) > _NO_FREQUENCY * self.growth for root in beside):
             return None
         if not self._are_same_speed(self.envelope(decay), bound, decay):

@@ -30,7 +30,7 @@ from .pace import Pace, share_of
 from .record import Record, about_conserved_noise, messages, typical_sizes
 from .regularity import about_limits, require_possible
 from .stepper import Step, Stepper
-from .transport import about_resolution, model_between_kicks
+from .transport import about_resolution, drift_model
 
 #: Against its largest value, a density that a series no longer keeps positive. Below the second share that holds too
 #: if it rings: if its second difference at its least value is more than the third share of that.
@@ -81,7 +81,7 @@ class Noisy(Engine):
         model, grid, start = problem.model, problem.domain, problem.values.reshape(len(problem.values), -1)
         self._would_keep_sign = drift_keeps_sign(model, grid, start, problem.times)
         self._bounds = bounds_of(model, grid, start, self._would_keep_sign, problem.times)
-        self._stepped_model, self._shares = model_between_kicks(problem), Mesh(grid).shares
+        self._stepped_model, self._shares = drift_model(problem), Mesh(grid).shares
         self._lowest = self._bounds[0]
         self._unit = (
             1.0 if model.is_map else min(model.delays or [problem.max_step if problem.max_step < np.inf else 1.0])

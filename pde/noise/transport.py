@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.arrays import TINY, Array
-from ...core.errors import InputError
+from ...core.errors import InputError, NumericalError
 from ...models.calculus import variation
 from ...models.expr import ONE, Expr, substitute
 from ...models.jets import derivative_orders
@@ -28,7 +28,7 @@ from ..stencil.roughness import ERROR_PER_DIFFERENCE, differences_along
 _STABLE_ANGLE = 1.5
 #: The same for the fields themselves, which then lose 1e-8 of their amplitude in each substep.
 _ACCURATE_ANGLE = 0.1
-#: More than this in one kick means that the fields have blown up, which the engine then reports.
+#: More than this for one increment would take hours, and nearly always means that the fields are blowing up.
 _MOST_SUBSTEPS = 10_000
 #: Against a field's size, the nudge that shows how fast the shortest waves turn.
 _NUDGE = 1e-6
@@ -60,7 +60,7 @@ def _less_ito_correction(model: Model, share: float) -> Model:
     return replace(model, equations=equations)
 
 
-def model_between_kicks(problem: Problem) -> Model:
+def drift_model(problem: Problem) -> Model:
     """With the drift that belongs to kicks which are flows."""
     if problem.calculus != "ito" or not transport_noises(problem.model):
         return problem.model
@@ -97,7 +97,13 @@ class Flow:
         # A uniform field may be given its first variation by this very kick.
         of_fields = math.sqrt((change.var(1) / (variances(start) + change.var(1) / 4)).max())
         wanted = max(of_shortest / _STABLE_ANGLE, of_fields / _ACCURATE_ANGLE, 1.0)
-        return math.ceil(wanted) if wanted < _MOST_SUBSTEPS else 1
+        if _MOST_SUBSTEPS <= wanted < math.inf:
+            raise NumericalError(
+                f"at t = {t:.4g} the noise under a derivative moves a field across thousands of cells in one step. "
+                "Unless the solution blows up there, lower simulate.tolerance"
+            )
+        # Fields that are not finite take one substep, after which the engine reports them.
+        return math.ceil(wanted) if math.isfinite(wanted) else 1
 
     def apply(self, t: float) -> None:
         u = self._values.copy()

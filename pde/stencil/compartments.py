@@ -1,12 +1,12 @@
 """Keep fields on their own side of a barrier when they are moved to another mesh.
 
 A new cell whose interpolation would reach into another compartment (see `pde.barriers`) takes its value from its own
-compartment alone. What counts as reaching depends on the move:
+compartment alone. Which compartments it must not reach depends on why the fields are moved:
 
-- Between two meshes of a run, any other compartment does, since errors would creep on from move to move.
-- For a frame, only the far side of a barrier does, unless the cell's own side is empty. So a wide barrier leaves the
-  frame's totals as they are.
-- For a start, any other one does if the start jumps there. The cell at that jump is an average, and is not used.
+- Between two meshes of a run, it must reach no other one, since errors would creep on from move to move.
+- For a frame, it must not reach the far side of a barrier. It may reach the barrier itself, unless the cell's own side
+  is empty. So a wide barrier leaves the frame's totals as they are.
+- For a start, it must reach no other one if the start jumps there. The cell at the jump is an average, and is unused.
 """
 
 from typing import NamedTuple
@@ -22,7 +22,7 @@ from .weights import ORDER, REACH
 _JUMP = 0.5
 
 
-class Gathering(NamedTuple):
+class OneSidedStencils(NamedTuple):
     """The new cells to replace, each by a weighted sum of old cells on its line."""
 
     lines: Array
@@ -31,8 +31,8 @@ class Gathering(NamedTuple):
     sources: Array
     weights: Array
     #: Marks those whose compartment has no old cell. Their first and last sources lie to either side of it.
-    is_unseen: Array
-    #: Marks those that are replaced only by zero.
+    has_no_source: Array
+    #: Marks those that are replaced only if the one-sided value is 0.
     only_if_empty: Array
     #: For a start, the nine old cells around each; else None.
     surroundings: Array | None
@@ -55,10 +55,14 @@ def _compartments(mesh: Mesh, barriers: Barriers, axis: int, across: Array, ghos
     return centres, lefts == rights
 
 
-def gathering(
+def one_sided_stencils(
     old: Mesh, new: Mesh, axis: int, originals: Array, firsts: Array, weights: Array, faces: Array
-) -> Gathering:
-    """The other arguments are those of the plain interpolation. Axes are moved in turn, x first."""
+) -> OneSidedStencils:
+    """Axes are moved in turn, x first. The last four arguments describe the plain interpolation (see `remap`).
+
+    `originals` gives the old cell behind each place of a line with ghost cells. In such places, `firsts` is where each
+    new cell's stencil starts, with its `weights`, and `faces` is where the new faces lie.
+    """
     barriers, across = old.barriers or new.barriers, (new if axis else old).across(axis)
     assert barriers is not None
     before, is_whole = _compartments(old, barriers, axis, across, (len(originals) - old.grid.shape[axis]) // 2)
@@ -75,13 +79,13 @@ def gathering(
     offsets = (np.ptp(before) + 4) * np.arange(len(before))
     keys, wanted = (before + offsets[:, None]).ravel(), after[lines, cells] + offsets[lines]
     first, final = (np.searchsorted(keys, wanted, side) - lines * len(originals) for side in ("left", "right"))
-    is_unseen, first, final = first == final, first.clip(0, last), (final - 1).clip(0, last)
+    has_no_source, first, final = first == final, first.clip(0, last), (final - 1).clip(0, last)
     if old.barriers is None:
         first += ~is_whole[lines, first] & (first < final)
         final -= ~is_whole[lines, final] & (first < final)
     window = firsts[cells, None] + np.arange(ORDER)
     sources = window.clip(first[:, None], final[:, None])
-    sources[is_unseen, 0], sources[is_unseen, -1] = final[is_unseen], first[is_unseen]
+    sources[has_no_source, 0], sources[has_no_source, -1] = final[has_no_source], first[has_no_source]
 
     # Where the polynomial's points do not all lie in the compartment, a straight line joins the two nearest.
     own_weights, fractions = weights[:, cells].T.copy(), np.arange(1 - REACH, REACH + 1) @ weights[:, cells]
@@ -89,19 +93,19 @@ def gathering(
     own_weights[is_cut] = 0.0
     own_weights[is_cut, REACH - 1], own_weights[is_cut, REACH] = 1 - fractions[is_cut], fractions[is_cut]
     surroundings = originals[(firsts[cells, None] + np.arange(ORDER + 1)).clip(0, last)]
-    return Gathering(
+    return OneSidedStencils(
         lines,
         cells,
         originals[sources],
         own_weights,
-        is_unseen,
+        has_no_source,
         (edges_spanned[lines, cells] == 1) & (new.barriers is None),
         surroundings if old.barriers is None else None,
         new.axes[axis].weights if old.barriers and new.barriers else None,
     )
 
 
-def kept_in_compartments(moved: Array, original: Array, plan: Gathering) -> Array:
+def kept_in_compartments(moved: Array, original: Array, plan: OneSidedStencils) -> Array:
     """Both are [profile, ..., cell along the axis]. `moved` is the result of the plain interpolation."""
     new, old = (values.reshape(len(values), -1, values.shape[-1]) for values in (moved, original))
     sources = old[:, plan.lines[:, None], plan.sources]
@@ -109,7 +113,7 @@ def kept_in_compartments(moved: Array, original: Array, plan: Gathering) -> Arra
     values = nearest + ((sources - nearest[..., None]) * plan.weights).sum(-1)
     # A barrier that the old mesh passed over gets the lesser of its neighbours, and so nothing from beyond itself.
     lesser = np.where(np.abs(sources[..., 0]) < np.abs(sources[..., -1]), sources[..., 0], sources[..., -1])
-    values = np.where(plan.is_unseen, lesser, values)
+    values = np.where(plan.has_no_source, lesser, values)
     values = np.where(plan.only_if_empty & (values != 0), new[:, plan.lines, plan.cells], values)
     if plan.surroundings is not None:
         around = old[:, plan.lines[:, None], plan.surroundings]

@@ -13,7 +13,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.native import strict_loop
 from ..grid import Grid
-from .compartments import Gathering, gathering, kept_in_compartments
+from .compartments import OneSidedStencils, kept_in_compartments, one_sided_stencils
 from .mesh import Mesh, continued, window_centres
 from .positivity import lift_beside_changes
 from .weights import ORDER, REACH, interpolation_weights
@@ -135,9 +135,9 @@ def _plan(old: Mesh, new: Mesh, axis: int) -> _Plan:
 
 
 @lru_cache(maxsize=8)
-def _gathering(old: Mesh, new: Mesh, axis: int) -> Gathering:
+def _stencils_at_barriers(old: Mesh, new: Mesh, axis: int) -> OneSidedStencils:
     plan = _plan(old, new, axis)
-    return gathering(old, new, axis, plan.originals, plan.firsts, plan.weights, plan.faces)
+    return one_sided_stencils(old, new, axis, plan.originals, plan.firsts, plan.weights, plan.faces)
 
 
 def remap(values: Array, old: Mesh, new: Mesh, keep_signs: bool = True) -> Array:
@@ -154,7 +154,7 @@ def remap(values: Array, old: Mesh, new: Mesh, keep_signs: bool = True) -> Array
         work = np.empty(length), np.zeros(length, np.int64), np.empty(after)
         _remap_lines(out.reshape(-1, after), np.array(lines, order="C").reshape(-1, before), *plan, *work)
         if old.barriers or new.barriers:
-            out = kept_in_compartments(out, lines, _gathering(old, new, axis))
+            out = kept_in_compartments(out, lines, _stencils_at_barriers(old, new, axis))
         values = np.ascontiguousarray(np.moveaxis(out, -1, 1 + axis))
     if keep_signs:
         lift_beside_changes(values.reshape(len(values), -1), lowest, new.shares)

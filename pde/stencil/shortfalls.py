@@ -122,6 +122,20 @@ def about_barriers(coarsest: Mesh) -> list[str]:
     ]
 
 
+def about_passable_zeros(mesh: Mesh) -> list[str]:
+    """A warning if a zero of a diffusivity is sealed although it is no barrier."""
+    if (barriers := mesh.barriers) is None:
+        return []
+    for axis, name in enumerate("xy"[: mesh.grid.dimension]):
+        if barriers.diffusivities[axis] and len(places := barriers.passable_zeros(axis)):
+            return [
+                f"a diffusivity falls to zero at {name} = {places[0]:.6g} like a power below 1 of the distance. "
+                "Something should cross there, but in this run nothing does. Write a thin layer with the same "
+                "resistance ∫dx/D in its place"
+            ]
+    return []
+
+
 def messages(seen: Shortfalls, model: Model, grid: Grid, spreads: list[bool]) -> tuple[list[str], list[str]]:
     """Warnings and notes. A jump does no harm to a field that no derivative spreads."""
     warnings: list[str] = []

@@ -28,7 +28,7 @@ from .refinement import Record, Refiner
 from .remap import remap
 from .roughness import Survey
 from .sharpness import Sharpness
-from .shortfalls import about_barriers, about_cell_means, about_cut_kernels, messages
+from .shortfalls import about_barriers, about_cell_means, about_cut_kernels, about_passable_zeros, messages
 from .signs import lower_bounds
 from .system import System
 from .working_model import working_model
@@ -259,6 +259,7 @@ class StencilSolver(Engine):
         spreads = [reach > 0 for reach in self.stepper.system.tape.couplings.own_reaches]
         warnings, notes = messages(self.record.shortfalls, self._model, self.grid, spreads)
         mesh, last = self.stepper.system.mesh, self.stepper.method.state + self._base[:, None]
+        warnings += about_passable_zeros(mesh)
         notes += about_barriers(mesh.resized(self._limits.fewest))
         notes += about_cell_means(last, mesh, self.grid, self._model, self.problem.tolerance)
         return warnings + about_cut_kernels(self._model, self.grid.resized(self._limits.fewest), self.grid), notes

@@ -71,6 +71,31 @@ def test_a_round_fence(half_width):
     assert float(abs(run["u"].where(np.hypot(run["x"], run["y"]) > 4.2 + half_width)).max()) == 0
 
 
+@may_warn_of_jumps
+def test_a_single_zero_on_the_seam_of_a_ring():
+    """In floating point the cosine is not quite 0 there."""
+    source = {
+        "equations": {"u": "div(abs(cos(x))*grad(u))"},
+        "domain": {"x": [np.pi / 2, 5 * np.pi / 2]},
+        "initial": {"u": "max(-cos(x), 0)^8"},
+        "simulate": {"until": 3},
+    }
+    last = mottle.simulate(source)["u"][-1]
+    assert float(abs(last.where(last["x"] > 3 * np.pi / 2 + 0.1)).max()) == 0
+
+
+@may_warn_of_jumps
+def test_a_zero_with_a_finite_resistance_is_not_sealed_in_silence():
+    source = {
+        "equations": {"u": "div(abs(x)^0.25*grad(u))"},
+        "domain": {"x": [-1, 1], "boundary": "no-flux"},
+        "initial": {"u": "max(-x - 0.2, 0)^4"},
+        "simulate": {"until": 0.1},
+    }
+    with pytest.warns(mottle.MottleWarning, match="Something should cross"):
+        mottle.simulate(source)
+
+
 def test_a_membrane():
     last = mottle.simulate(CASES / "membrane.toml")["u"][-1]
     assert float(last.interp(x=0.8)) == pytest.approx(0.2 / 1.999, rel=1e-6)

@@ -71,3 +71,14 @@ def test_sources_that_do_not_cancel_are_refused_in_any_units(unit):
     source = on_line(equations={"u": "laplace(u) - s"}, constraints={"s": f"laplace(s) + {unit}*u"})
     with pytest.raises(mottle.InputError, match="any constant can be added"):
         mottle.simulate(source)
+
+
+def test_a_factor_that_jumps_across_zero_is_not_singular():
+    source = {
+        "equations": {"u": "-u*v^2"},
+        "constraints": {"v": "where(x < 0.5, -1, 1)*v - 1"},
+        "domain": {"x": [0, 1], "boundary": "no-flux"},
+        "initial": {"u": 1},
+        "simulate": {"until": 1},
+    }
+    assert mottle.summary(mottle.simulate(source))["fields"]["u"]["mean"] == pytest.approx(np.exp(-1), rel=1e-5)
