@@ -173,7 +173,8 @@ class Cells(Space):
             # The cells beside an edge may hold a value of the other side.
             margin = REACH / self.size
             cells = np.flatnonzero((centres > low + margin) & (centres < high - margin))
-            cells = cells if len(cells) else np.abs(centres - (max(low, 0) + min(high, 1)) / 2).argmin(keepdims=True)
+            if not len(cells):
+                cells = np.array([np.abs(centres - (max(low, 0) + min(high, 1)) / 2).argmin()])
             is_barrier = not barriers.least_diffusivity(0, mesh.axes[0].centres[cells], np.zeros(1)).any()
             compartments.append(_Compartment(low, high, centres[cells], state[:, cells], is_barrier))
         return compartments
