@@ -58,6 +58,11 @@ _STEADY = 0.1
 #: An edge that has moved by this many of its own widths is travelling, not creeping. So is a wave that fills the ring,
 #: once its phase has moved by the second number.
 _WIDTHS_MOVED, _PHASE_MOVED = 1.5, 0.3
+#: An edge creeps because of its neighbours or a wall, so its speed changes as it nears or leaves them. One that would
+#: keep its speed over this many widths is travelling, however short its way so far.
+_WIDTHS_AT_ONE_SPEED = 50
+#: A way of less than this share of the width does not show in a picture.
+_VISIBLE_MOVE = 0.01
 #: A standing wave swings everywhere in one phase, or in its opposite. This much of its power must.
 _IN_PHASE = 0.6
 #: Against the contrast, the change of the profile over the frames: below the first there is no rhythm to seek; below
@@ -104,6 +109,12 @@ def time_covered(times: Array) -> float:
 
 def _halves(series: Array) -> tuple[Array, Array]:
     return series[: max(len(series) // 2, 1)], series[len(series) // 2 :]
+
+
+def _first_middle_last(count: int) -> list[int]:
+    """Three indices, evenly spaced and as far apart as possible, that end at the last."""
+    half = (count - 1) // 2
+    return [-1 - 2 * half, -1 - half, -1]
 
 
 def _holds(early: float, late: float, ratios: Span) -> bool:
@@ -157,16 +168,28 @@ def _uniform(times: Array, means: Array, rate: float, size: float, onwards: Onwa
     return Pattern(UNSETTLED, amplitude=late / 2)
 
 
-def _travelling(base: Pattern, frames: Array, rate: Array, grid: Grid, span: float, steady: bool) -> Pattern | None:
+def _keeps_its_speed(times: Array, frames: Array, widths_moved: float) -> bool:
+    """A profile that moves at a constant speed changes as much in one half of the frames as in the other."""
+    if len(times) < _FRAMES_FOR_TREND or widths_moved < _VISIBLE_MOVE:
+        return False
+    picked = _first_middle_last(len(times))
+    early, late = [np.linalg.norm(change) for change in np.diff(frames[picked], axis=0)] / np.diff(times[picked])
+    return bool(abs(late - early) * _WIDTHS_AT_ONE_SPEED < late * widths_moved / 2)
+
+
+def _travelling(base: Pattern, times: Array, frames: Array, rate: Array, grid: Grid, steady: bool) -> Pattern | None:
     """`steady` says that the profile's strength holds; that of a lone front or pulse need not, but its height must."""
     last, motion = frames[-1], travel(frames[-1], rate, grid)
     if motion is None:
         return None
-    k, distance = base.wavenumber or 0.0, abs(motion.speed) * span
+    k, distance = base.wavenumber or 0.0, abs(motion.speed) * time_covered(times)
     heights = np.ptp(frames.reshape(len(frames), -1), axis=1)
     fills_ring = motion.is_rigid and any(grid.wraps)
     keeps_size = steady if fills_ring else np.ptp(heights) < _STEADY * heights[-1]
     has_moved = distance >= _WIDTHS_MOVED * motion.width or (fills_ring and distance * k > _PHASE_MOVED)
+    # The rim of a large drop changes its speed slowly too, and yet it only creeps.
+    if not has_moved and (motion.is_rigid or grid.dimension == 1):
+        has_moved = _keeps_its_speed(times, frames, distance / motion.width)
     if not (keeps_size and has_moved):
         return None
     shape = solitary_shape(last, grid.periodic, 1 if motion.is_rigid else 2) if grid.dimension == 1 else None
@@ -203,8 +226,7 @@ def _phase_fraction_drifts(flat: Array, contrast: float) -> bool:
     """
     if len(flat) < _FRAMES_FOR_TREND:
         return False
-    half = (len(flat) - 1) // 2
-    first, middle, last = flat[[-1 - 2 * half, -1 - half, -1]]
+    first, middle, last = flat[_first_middle_last(len(flat))]
     early, late = np.mean(middle - first) / contrast, np.mean(last - middle) / contrast
     is_one_sided = abs(early + late) > _ONE_SIDED * np.abs(last - first).mean() / contrast
     goes_on = late**2 > _STEADY * (abs(early) - abs(late))
@@ -215,7 +237,7 @@ def _patterned(times: Array, frames: Array, rate: Array, grid: Grid, strengths: 
     last, span, flat = frames[-1], time_covered(times), frames.reshape(len(frames), -1)
     base = Pattern(UNSETTLED, wavenumber(last, grid), float(np.ptp(last)) / 2)
     steady_strength = np.ptp(strengths) < _STEADY * strengths[-1] or _turning_points(strengths) > 1
-    if moving := _travelling(base, frames, rate, grid, span, steady_strength):
+    if moving := _travelling(base, times, frames, rate, grid, steady_strength):
         return moving
     contrast = np.abs(last - last.mean()).mean()
     distances = np.array([np.abs(frame - flat[-1]).mean() for frame in flat]) / contrast

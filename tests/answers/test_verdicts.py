@@ -31,6 +31,31 @@ def test_a_population_that_follows_its_habitat_is_a_pulse():
     assert pattern["speed"] == pytest.approx(1, rel=1e-3)
 
 
+def pattern_on_a_line(equation, start, boundary, until):
+    source = {"equations": {"u": equation}, "initial": {"u": start}, "domain": {"x": [-20, 30], "boundary": boundary}}
+    return mottle.pattern(mottle.simulate(source | {"simulate": {"until": until}}))
+
+
+@pytest.mark.parametrize("speed", [0.34, 0.1, -0.03])
+def test_a_pulse_that_keeps_its_speed_travels_however_slowly(speed):
+    equation = f"laplace(u) + u*(max(1 - abs(x - {speed}*t)/3.35, -1) - u)"
+    pattern = pattern_on_a_line(equation, "exp(-x^2)", "hostile", 45)
+    assert pattern["kind"] == "travelling wave"
+    assert pattern["speed"] == pytest.approx(speed, rel=1e-3)
+
+
+def test_a_bistable_front_travels_when_it_is_close_to_rest():
+    pattern = pattern_on_a_line("laplace(u) + u*(1 - u)*(u - 0.49)", "1/(1 + exp(x))", "no-flux", 100)
+    assert (pattern["kind"], pattern["shape"]) == ("travelling wave", "front")
+    assert pattern["speed"] == pytest.approx((1 - 2 * 0.49) / 2**0.5, rel=1e-4)
+
+
+def test_fronts_that_only_attract_each_other_do_not_travel():
+    """Their speed grows exponentially as the gap closes (Carr and Pego 1989)."""
+    pattern = pattern_on_a_line("laplace(u) + u - u^3", "tanh((4 - abs(x))/sqrt(2))", "periodic", 300)
+    assert (pattern["kind"], pattern["speed"]) == ("not yet settled", None)
+
+
 def test_a_desert_is_uniform_and_its_plants_are_extinct():
     found = summary_of("desert")
     assert (found["pattern"]["kind"], found["pattern"]["wavenumber"]) == ("uniform steady", None)

@@ -121,7 +121,7 @@ def standing_wave(rng: np.random.Generator) -> KnownPattern:
 
 def moving_habitat(rng: np.random.Generator) -> KnownPattern:
     """A patch moves more slowly than the population can spread, so that settles to a pulse which keeps up."""
-    speed, half, until = uniform(rng, 0.3, 1.2), uniform(rng, 2.5, 5), uniform(rng, 40, 70)
+    speed, half, until = log_uniform(rng, 0.05, 1.2), uniform(rng, 2.5, 5), uniform(rng, 40, 70)
     distance = f"abs(x - {speed}*t)"
     growth = f"where({distance} < {half}, 1, -1)" if rng.random() < 0.5 else f"max(1 - {distance}/{half}, -1)"
     domain = {"x": [-20, speed * until + 25], "boundary": "hostile"}
