@@ -55,6 +55,7 @@ class PaceWatch:
         if later <= _GATHERING * earlier and ahead > _VERY_LONG * best > 0:
             self._has_warned = True
             estimate = f"at its present pace this run needs about {_spelt(ahead / best)} more"
-            is_early = now.t < _EARLY * self._engine.problem.until
-            hope = ". The steps may yet lengthen once the start has smoothed out; --progress shows it" * is_early
-            announce([f"{estimate} (it is at t = {now.t:.4g}): {self._engine.bottleneck()}{hope}"])
+            message = f"{estimate} (it is at t = {now.t:.4g}): {self._engine.bottleneck()}"
+            if now.t < _EARLY * self._engine.problem.until:
+                message += ". The steps may yet lengthen once the start has smoothed out; --progress shows it"
+            announce([message])

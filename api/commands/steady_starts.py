@@ -176,7 +176,7 @@ def solution_on_domain(experiment: Experiment, settings: Sequence[Setting], gues
         if found := refined(settings, experiment.grid.ends[0], values, guess.means):
             distance = _distance(found, guess.candidates[0], len(experiment.model.fields))
             note = f"the solution lies far from {guess.origin}: they differ by {distance:.0%} of a field"
-            return found, [note] * (distance > _FAR)
+            return found, [note] if distance > _FAR else []
     raise NumericalError(
         f"no steady state or rigid wave was found near {guess.origin}. Give a closer start with --start or --at, or "
         "run for longer with --set simulate.until=..."

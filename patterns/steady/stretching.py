@@ -83,7 +83,7 @@ def _no_saddles(family: Family, solution: Solution, value: float) -> list[Point]
         rest = points if is_good(first) else itertools.dropwhile(lambda point: not is_good(point), points)
         return list(itertools.takewhile(is_good, rest))
 
-    return [*onwards(start.turned())[::-1], *[start] * is_good(start), *onwards(start)]
+    return [*onwards(start.turned())[::-1], *filter(is_good, [start]), *onwards(start)]
 
 
 def _stretched(family: Family, points: list[Point], wavelength: float) -> list[Point]:

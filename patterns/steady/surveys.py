@@ -202,7 +202,9 @@ class Survey:
     def _searched(self, is_quick: bool) -> Iterator[tuple[Solution, float]]:
         family, (low, high) = self.follower.family, self.follower.family.span
         own = float(self._model.parameters[self.index])
-        values = [own] * (low <= own <= high) + [low + share * (high - low) for share in _SEARCHED_SHARES]
+        values = [low + share * (high - low) for share in _SEARCHED_SHARES]
+        if low <= own <= high:
+            values.insert(0, own)
         for value in values if is_quick else values[:1]:
 
             def held(varied: list[int], value: float = value) -> Model:

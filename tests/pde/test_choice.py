@@ -144,6 +144,16 @@ def test_the_check_warns_of_chaos():
         mottle.simulate({"equations": lorenz, "initial": {"a": 1, "b": 1, "c": 20}}, check=True)
 
 
+@pytest.mark.parametrize("method", ["spectral", "stencil"])
+def test_each_engine_can_say_that_a_run_will_be_long(spatial, monkeypatch, method):
+    """The clock is made to advance by a minute at each look."""
+    clock = itertools.count(step=60)
+    monkeypatch.setattr(pace, "time", type("Clock", (), {"monotonic": lambda: next(clock)}))
+    experiment = spatial({"u": "laplace(u) + 3*cos(3*t)"}, {"u": "cos(x)"}, 300, None, 1e-4, 301)
+    with pytest.warns(mottle.MottleWarning, match="at its present pace"):
+        mottle.simulate(mottle.load(experiment, {"simulate.method": method}))
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(("until", "warnings"), [(3000, 1), (100, 0)])
 def test_a_long_run_says_so_early_with_the_cause(spatial, monkeypatch, recwarn, until, warnings):
