@@ -34,15 +34,15 @@ _SAME_DIFFUSIVITY = 0.2
 _FOR_CORNERS = 8
 
 
-def _own_diffusivities(model: Model, states: Array) -> Array:
-    """[state, field]."""
+def _own_diffusivities(model: Model, states: Array, length: float) -> Array:
+    """[state, field]. Over `length`, diffusion must keep up with the reactions, or it is lost in their rounding."""
     linear = Linearisation(model)
 
     def entries(k: float) -> Array:
         factors = {"laplace": -k * k, "dx": 1j * k}
         return np.array([linear.entries(u, lambda op: factors.get(op.name, 0.0), model.parameters) for u in states])
 
-    return (entries(0.0) - entries(1.0)).real[:, :: len(model.fields) + 1]
+    return length**2 * (entries(0.0) - entries(1 / length)).real[:, :: len(model.fields) + 1]
 
 
 class Front:
@@ -150,7 +150,9 @@ class Front:
     def _measure(self, progress: Callable[[float], None]) -> Measurement:
         model, seed = self._uniform, self._seed
         behind, ripple = disturbed(model, self.ahead) if seed.state is None else (seed.state, 0.0)
-        least, most = np.sort(np.abs(_own_diffusivities(as_flow(model), np.array([self.ahead, behind]))), axis=0)
+        scales = self._scales(behind, ripple)
+        diffusivities = _own_diffusivities(as_flow(model), np.array([self.ahead, behind]), scales.spacing)
+        least, most = np.sort(np.abs(diffusivities), axis=0)
         has_corner = any(node.uses("u") for node in self._switches) or bool(((least == 0) & (most > 0)).any())
         needs_engine = has_corner or self.habitat or (most - least > _SAME_DIFFUSIVITY * most).any()
         invasion = Invasion(
@@ -163,7 +165,6 @@ class Front:
             is_weakly_unstable=seed.is_weakly_unstable,
             is_disturbance=seed.state is None,
         )
-        scales = self._scales(behind, ripple)
         if self.linear and not (self.habitat or invasion.is_disturbance or has_corner):
             scales = scales_that_suffice(invasion, scales, first_scales(model, self.ahead, behind, None, ripple))
         if has_corner:

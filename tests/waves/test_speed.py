@@ -128,3 +128,10 @@ def test_the_invaded_state_must_be_an_equilibrium(cli):
 def test_fronts_that_cannot_exist_are_refused(speed, equation, ahead, cause):
     with pytest.raises(mottle.InputError, match=cause):
         speed(equation, {"u": ahead})
+
+
+def test_a_tiny_diffusivity_is_not_taken_for_a_vanishing_one():
+    """Added to the growth rate ahead, it is lost in rounding. Only a front without a corner has its profile solved."""
+    found = mottle.speed({"equations": {"u": "1e-17*laplace(u) + u*(1 - u)/(1 + 19*u)"}}, ahead={"u": 0})
+    assert "xi" in found.dims
+    assert mottle.summary(found)["measured"] == pytest.approx(2 * np.sqrt(1e-17), rel=1e-4, abs=0)
