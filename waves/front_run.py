@@ -283,12 +283,13 @@ class FrontRun:
         behind, is_on_its_way = invasion.habitat.mean_behind(fields)
         return Rear(describe_wake(fields, rates, Passage(window.spacing, speed, is_map)), behind, None, is_on_its_way)
 
-    def profile(self, speed: float) -> Profile:
-        """The last one, held where the leading field has half its height, and with guesses for constrained fields."""
+    def profiles(self, speed: float) -> list[Profile]:
+        """The last one, with guesses for constrained fields. Each leading field in turn holds it at half its height."""
         departures, model = self.window.state[:, self._is_clear_of_rear], self._invasion.edge.model
-        departures[self._is_outrun], field = 0.0, int(self._tracked[0])
-        origin = int(np.flatnonzero(np.abs(departures[field]) >= np.abs(departures[field]).max() / 2)[-1])
+        departures[self._is_outrun] = 0.0
+        heights = {field: np.abs(departures[field]) for field in self._tracked.tolist() if departures[field].any()}
+        origins = {field: int(np.flatnonzero(height >= height.max() / 2)[-1]) for field, height in heights.items()}
         if model.constraints:
             states = [model.completed(self._ahead + column) for column in departures.T]
             departures = np.nan_to_num(states - model.completed(self._ahead)).T
-        return Profile(departures, self.window.spacing, speed, field, origin)
+        return [Profile(departures, self.window.spacing, speed, field, origin) for field, origin in origins.items()]

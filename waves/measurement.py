@@ -77,12 +77,14 @@ def _wave_of(run: FrontRun, trials: Trials) -> Wave | None:
     is_pushed = linear is not None and fit.speed > linear.speed + allowed
     if invasion.is_rough or invasion.habitat or (linear and not (is_pushed or has_steady_edge(linear))):
         return None
-    refiner, simulated = Refiner(invasion.edge, linear, trials.scales), run.profile(fit.speed)
-    if (first := refiner.first(simulated, is_pushed)) is None or not _has_same_shape(simulated, first[0], length):
-        return None
-    if (wave := refiner.refined(*first)) is None or abs(wave.speed - fit.speed) > allowed:
-        return None
-    return None if trials.is_doubtful(wave.error, wave.speed) else wave
+    refiner = Refiner(invasion.edge, linear, trials.scales)
+    # Newton's method may fail if a field that only follows holds the wave in place. All tries share one limit on work.
+    for simulated in run.profiles(fit.speed):
+        first = refiner.first(simulated, is_pushed)
+        wave = refiner.refined(*first) if first and _has_same_shape(simulated, first[0], length) else None
+        if wave and abs(wave.speed - fit.speed) <= allowed and not trials.is_doubtful(wave.error, wave.speed):
+            return wave
+    return None
 
 
 def _rear_of(wave: Wave | None, trials: Trials) -> Rear | None:

@@ -135,3 +135,19 @@ def test_a_tiny_diffusivity_is_not_taken_for_a_vanishing_one():
     found = mottle.speed({"equations": {"u": "1e-17*laplace(u) + u*(1 - u)/(1 + 19*u)"}}, ahead={"u": 0})
     assert "xi" in found.dims
     assert mottle.summary(found)["measured"] == pytest.approx(2 * np.sqrt(1e-17), rel=1e-4, abs=0)
+
+
+@pytest.mark.slow
+def test_a_front_is_solved_although_its_first_field_only_follows():
+    """The speed of a cooperative system is its least Perron root over the decay rate (Weinberger, Lewis and Li)."""
+    equations = {
+        "w": "3.67*laplace(w) + 4e-5*v - 0.146*w - w*(u + v + w)",
+        "v": "5.66*laplace(v) + 4e-5*u + 0.07*v + 7e-5*w - v*(u + v + w)",
+        "u": "2.08*laplace(u) + 1.15*u + 3e-5*w - u*(u + v + w)",
+    }
+    growth, diffusion = np.array([[-0.146, 4e-5, 0], [7e-5, 0.07, 4e-5], [3e-5, 0, 1.15]]), np.diag([3.67, 5.66, 2.08])
+    exact = minimize_scalar(
+        lambda s: np.linalg.eigvals(growth + s**2 * diffusion).real.max() / s, bounds=(0.1, 3), options={"xatol": 1e-10}
+    ).fun
+    found = mottle.summary(mottle.speed({"equations": equations}, ahead=dict.fromkeys(equations, 0)))
+    assert found["measured"] == pytest.approx(exact, rel=1e-5)
