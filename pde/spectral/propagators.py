@@ -16,10 +16,9 @@ from ..fftw import aligned
 from ..grid import Grid
 from ..team import Team
 from . import blocks, loops
+from .eigenbases import Eigenbases, eigenbases
 from .phi import count_of_blocks, phi_combinations, scratch_for
 
-#: Projectors amplify rounding by the condition of the eigenvectors. This much leaves eleven digits.
-_WORST_CONDITION = 1e5
 #: From the arguments that change with the order to the call. Binding the others once saves most of the cost.
 Binder = Callable[..., Callable[[], Any]]
 
@@ -109,13 +108,13 @@ class Diagonal:
 class Coupled(Diagonal):
     """A matrix for each mode, or complex rates: advection, dispersion, linear cross-diffusion."""
 
-    def __init__(self, rates: Array, vectors: Array | None, grid: Grid, team: Team) -> None:
+    def __init__(self, rates: Array, bases: Eigenbases | None, grid: Grid, team: Team) -> None:
         super().__init__(rates.astype(complex), grid, team)
         count, modes = rates.shape
-        self._pairs = np.ascontiguousarray(np.argwhere(np.eye(count) if vectors is None else np.ones((count, count))))
+        self._pairs = np.ascontiguousarray(np.argwhere(np.eye(count) if bases is None else np.ones((count, count))))
         self._projectors = None
-        if vectors is not None:
-            projectors = np.einsum("iac,icb->abci", vectors, np.linalg.inv(vectors))
+        if bases is not None:
+            projectors = np.einsum("iac,icb->abci", bases.vectors, bases.inverse)
             self._projectors = np.ascontiguousarray(projectors, complex).reshape(-1, count, modes)
         self._by_eigenvalue = super().room_for_weights(0)
         self._ones, self._change = np.ones((count, modes)), aligned((count, modes * len(self.lanes)))
@@ -183,10 +182,7 @@ def propagator(
     matrices[:, range(count), range(count)] = diagonal.T
     for (row, column), entries in across.items():
         matrices[:, row, column] = entries
-    rates, vectors = np.linalg.eig(matrices)
+    bases = eigenbases(matrices)
     # A defective matrix has no basis of eigenvectors; its coupling stays with the nonlinear part.
-    with np.errstate(all="ignore"):
-        defective = ~(np.linalg.cond(vectors) < _WORST_CONDITION)
-    rates[defective], vectors[defective] = diagonal.T[defective], np.eye(count)
-    left = {pair: entries * defective for pair, entries in across.items() if (entries * defective).any()}
-    return Coupled(rates.T, vectors, grid, team), left
+    left = {pair: entries * bases.defective for pair, entries in across.items() if entries[bases.defective].any()}
+    return Coupled(bases.rates.T, bases, grid, team), left
