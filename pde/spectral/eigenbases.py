@@ -1,4 +1,4 @@
-"""Diagonalise each mode's small matrix, in whatever units the fields have.
+"""Diagonalise each mode's small matrix, where that is accurate.
 
 The sum f(L) = Σ f(λ) P over the spectral projectors cancels where eigenvalues nearly meet. The condition number of the
 eigenvectors measures that only if the fields are of like size. So the error of each entry is also compared with the
@@ -13,7 +13,7 @@ from ...core.arrays import TINY, Array
 
 #: Projectors amplify rounding by the condition of the eigenvectors. This much leaves eleven digits.
 _WORST_CONDITION = 1e5
-#: With relative errors below this in all entries, a basis is good whatever its condition.
+#: With relative errors below this in all entries, a basis is good whatever its condition, if all fields interact.
 _HARMLESS_ERROR = 1e-10
 #: With a larger one than this in any entry, it is bad whatever its condition. A stiff mode's weakest couplings often
 #: lie between the two.
@@ -57,8 +57,9 @@ def eigenbases(matrices: Array) -> Eigenbases:
         errors = np.where(influences == 0, 0.0, (rounding + misfits) / influences).max((1, 2))
         # A coupling that acts one way adds nothing to the rates, so they may all be negligible and set no time.
         is_sure = (errors < _HARMLESS_ERROR) & (influences > 0).all((1, 2))
-        is_likely = (errors < _HARMFUL_ERROR) & (np.linalg.cond(vectors) < _WORST_CONDITION)
-    defective = ~(is_sure | is_likely)
+        defective, is_in_doubt = ~is_sure, ~is_sure & (errors < _HARMFUL_ERROR)
+        if is_in_doubt.any():
+            defective[is_in_doubt] = ~(np.linalg.cond(vectors[is_in_doubt]) < _WORST_CONDITION)
     rates[defective] = matrices.diagonal(axis1=1, axis2=2)[defective]
     vectors[defective] = inverse[defective] = np.eye(matrices.shape[-1])
     return Eigenbases(rates, vectors, inverse, defective)
