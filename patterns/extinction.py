@@ -28,10 +28,13 @@ class Extinction(NamedTuple):
 
     def note(self, evidence: Evidence) -> str:
         names = " and ".join(f"'{evidence.model.fields[field]}'" for field in self.fields)
-        return (
+        note = (
             f"{names} {'is' if len(self.fields) == 1 else 'are'} extinct: below {_GONE:.0e} of the peak from "
             f"t = {evidence.times[self.first_frame]:.4g} on"
         )
+        if evidence.model.uses("t") and evidence.right_side is None:
+            note += ". The equations change with time, so run longer to rule out a recovery"
+        return note
 
     def afterwards(self, evidence: Evidence) -> Evidence:
         """With zeros for what is left of those fields."""
@@ -51,17 +54,23 @@ def _extremes(evidence: Evidence, index: int) -> Array:
     return np.array([flat.min(1), flat.max(1)])
 
 
+def low_densities(evidence: Evidence, share: float) -> tuple[Array, Array]:
+    """For each field: whether it never turns negative and ends below this share of its peak; and that peak."""
+    probes = np.unique(np.linspace(0, len(evidence.times) - 1, _PROBES).round().astype(int)).tolist()
+    lows, highs = np.array([_extremes(evidence, index) for index in probes]).swapaxes(0, 1)
+    peaks = highs.max(0)
+    return (peaks > 0) & (lows.min(0) > -_GONE * peaks) & (highs[-1] < share * peaks), peaks
+
+
 def extinction_in(evidence: Evidence) -> Extinction | None:
     last = len(evidence.times) - 1
     if last == 0:
         return None
-    probes = np.unique(np.linspace(0, last, _PROBES).round().astype(int)).tolist()
-    lows, highs = np.array([_extremes(evidence, index) for index in probes]).swapaxes(0, 1)
-    peaks, before, now = highs.max(0), _extremes(evidence, last - 1)[1], highs[-1]
-    is_density = (peaks > 0) & (lows.min(0) > -_GONE * peaks)
+    is_low, peaks = low_densities(evidence, _GONE)
+    before, now = _extremes(evidence, last - 1)[1], _extremes(evidence, last)[1]
     # After a huge start, a density may also be far below its peak as it settles at its carrying capacity.
     keeps_falling = (now < before) & (now < _STILL_FALLING * _extremes(evidence, 2 * last // 3)[1])
-    is_gone = is_density & (now < _GONE * peaks) & (keeps_falling | (now < _ROUNDING * peaks))
+    is_gone = is_low & (keeps_falling | (now < _ROUNDING * peaks))
     if not is_gone.any():
         return None
     first = last

@@ -68,6 +68,15 @@ def extinction(rng: np.random.Generator) -> KnownPattern:
     return KnownPattern(run(equations, initial, line(rng, length), until), "uniform steady", noted="extinct")
 
 
+def hard_winter(rng: np.random.Generator) -> KnownPattern:
+    """A patch's population grows on average over a year, so it persists. The run ends in its first or second winter."""
+    length, year, mean = uniform(rng, 2, 8), uniform(rng, 150, 400), uniform(rng, 0.05, 0.2)
+    growth = f"{(np.pi / length) ** 2 + mean} + {uniform(rng, 0.8, 2)}*sin({2 * np.pi / year}*t)"
+    domain, until = {"x": [0, length], "boundary": "hostile"}, (int(rng.integers(2)) + uniform(rng, 0.85, 1)) * year
+    experiment = run({"u": f"laplace(u) + u*({growth} - u)"}, {"u": f"0.1*sin({np.pi / length}*x)"}, domain, until)
+    return KnownPattern(experiment, UNSETTLED, noted="can recover")
+
+
 def lambda_omega(growth: str, frequency: float, diffusion: float) -> dict[str, str]:
     return {
         "u": f"{diffusion}*laplace(u) + ({growth})*u - {frequency}*v",
@@ -150,6 +159,7 @@ def chaos(rng: np.random.Generator) -> KnownPattern:
 def draw(rng: np.random.Generator) -> KnownPattern:
     kinds = [
         extinction,
+        hard_winter,
         synchronous_cycle,
         wave_train,
         damped_oscillation,
