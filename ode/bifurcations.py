@@ -43,7 +43,6 @@ _SAME_VALUE, _SAME_STATE = 1e-4, 1e-2
 _SWITCH_STEP, _SWITCH_ITERATIONS = 0.3, 20
 #: With delays, Hopf points are sure to be found while at most this many roots grow.
 _MOST_ROOTS = 20
-_CROWDED = f"in part of the range more than {_MOST_ROOTS} roots grow, and further Hopf points there may be missing"
 
 
 @dataclass(frozen=True)
@@ -190,11 +189,19 @@ class _Explorer:
         z = np.array([point.z for point in points])
         spectra = [face.eigenvalues(point) for point in points]
         growth = np.array([growth_rates(values, self.kinetics.model.is_map).max() for values in spectra])
-        is_crowded = any(len(values) > _MOST_ROOTS and values[_MOST_ROOTS].real > 0 for values in spectra)
-        if self.kinetics.model.has_delays and is_crowded and _CROWDED not in self.diagram.warnings:
-            self.diagram.warnings.append(_CROWDED)
+        is_crowded = [len(values) > _MOST_ROOTS and values[_MOST_ROOTS].real > 0 for values in spectra]
+        if self.kinetics.model.has_delays and any(is_crowded):
+            self._warn_of_crowding(face.state(z)[is_crowded][0], z[is_crowded, PARAMETER])
         keep = (face.state(z) > -_ON_AXIS * self.sizes).all(1) | self.negative_too
         self.diagram.branches.append(Branch(z[keep, PARAMETER], face.state(z)[keep], growth[keep] < 0))
+
+    def _warn_of_crowding(self, state: Array, values: Array) -> None:
+        model = self.kinetics.model
+        self.diagram.warnings.append(
+            f"on the branch through {model.describe(state)} more than {_MOST_ROOTS} roots grow, for "
+            f"{model.parameter_names[self.index]} from {values.min():.3g} to {values.max():.3g}. It is unstable there, "
+            "and further Hopf points on it may be missing"
+        )
 
     def _warn_of_end(self, state: Array, value: float) -> None:
         model = self.kinetics.model
