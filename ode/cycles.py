@@ -33,6 +33,10 @@ _SAME_PERIOD, _SAME_EXTREMES, _SAME_IF_FLAT = 1e-6, 1e-4, 1e-9
 _WHOLE_LAPS = 1e-4
 #: The time steps allowed for a segment of an ellipse. One that needs more has strayed far from any cycle like it.
 _STEPS_ON_ELLIPSE = 3000
+_NO_EQUILIBRIUM = (
+    "no reliable equilibrium was found to seek cycles around, so some may be missing. If you expect one, give a start "
+    "near it in a table [initial]"
+)
 
 
 class _Guess(NamedTuple):
@@ -157,7 +161,9 @@ def find_cycles(
         return Cycles()
     # Without a factored field the variables are hardly densities, and cycles may surround negative states.
     equilibria, negative_too = equilibria or find_equilibria(model), negative_too or not kinetics.factored.any()
-    points, starts = equilibria.listed(negative_too), [] if start is None else [start]
+    # Paths from false equilibria are extremely stiff, and would take minutes.
+    points = [] if equilibria.is_suspect else equilibria.listed(negative_too)
+    starts = [] if start is None else [start]
     states = np.reshape([point.state for point in points], (-1, kinetics.size))
     sizes = own_units(np.abs([usual_nonlinear_sizes(kinetics, states), *states, *starts]).max(0))
     collector = _Collector(sizes)
@@ -167,4 +173,8 @@ def find_cycles(
             if len(collector.found) == (_MOST_CYCLES if index is None else _MOST_TO_CONTINUE):
                 break
         warnings = collector.warnings()
+    has_none = not equilibria.isolated and equilibria.continuum is None
+    # Along a parameter it is usual for part of the range to have no equilibrium.
+    if equilibria.is_suspect or (has_none and index is None and not collector.found):
+        warnings.append(_NO_EQUILIBRIUM)
     return Cycles(sorted(collector.found, key=lambda own: own.cycle.period), warnings, equilibria.hidden(negative_too))

@@ -50,6 +50,11 @@ class Equilibria:
     continuum: Array | None = None
     truncated: bool = False
 
+    @property
+    def is_suspect(self) -> bool:
+        """Far out, rounding makes crowds of false, singular roots. Only a regular root gives the scale to tell them."""
+        return len(self.isolated) > 1 and not self.complete and all(e.kind == "non-hyperbolic" for e in self.isolated)
+
     def listed(self, negative_too: bool = False) -> list[Equilibrium]:
         return [e for e in self.isolated if negative_too or (e.state >= 0).all()]
 
@@ -174,7 +179,10 @@ def choose_equilibrium(model: Model, at: Mapping[str, float] | None = None) -> E
         if len(group) == 1 and (positive or found.continuum is None):
             return group[0]
     if not found.isolated:
-        raise InputError("the uniform reduction has no isolated equilibrium that Mottle can find")
+        raise InputError(
+            "the uniform reduction has no isolated equilibrium that the search can find. If you know one, or mottle "
+            "equilibria lists one, give it with --at FIELD=VALUE,... or a table [at]"
+        )
     shown = positive or found.listed() or list(found.isolated)
     listing = "; ".join(f"{model.describe(e.state)} ({e.kind})" for e in shown[:MOST_CANDIDATES])
     problem = "several equilibria have" if positive else "no equilibrium has"

@@ -61,8 +61,11 @@ _WITH_NEGATIVES = 0.35
 _NEGATIVE_ENTRIES = 0.6
 #: The share of the entries that are 0 although their field is not factored.
 _ZERO_ENTRIES = 0.1
-#: The search goes on between the known roots for this many rounds, or until one finds nothing new.
+#: The search goes on between the known roots and among the stalled starts for this many rounds. Once it has a root, a
+#: round that finds nothing new ends it.
 _ROUNDS = 3
+#: In their order by size, two stalled starts that are paired lie within one of these shares of the same place.
+_RANK_SPREADS = (0.1, 0.5)
 #: The starts of those rounds have the right scales already, and need fewer iterations.
 _ROUND_ITERATIONS = 30
 #: So many roots are a continuum or a lattice, of which further rounds would only find more.
@@ -75,6 +78,12 @@ class _Starts(NamedTuple):
 
     def followed_by(self, states: Array, absent: Array) -> "_Starts":
         return _Starts(np.vstack([self.states, states]), np.vstack([self.absent, absent]))
+
+
+class _Descent(NamedTuple):
+    roots: Array
+    #: Where the starts are that have neither arrived nor been lost.
+    stalled: _Starts
 
 
 def _most_starts(kinetics: Kinetics) -> int:
@@ -133,6 +142,20 @@ def _starts_between(known: Array, scattered: _Starts, rng: np.random.Generator) 
     return _Starts(np.where(states == 0, scattered.states[1 : count + 1], states), scattered.absent[:count])
 
 
+def _starts_among(stalled: _Starts, most: int, rng: np.random.Generator) -> _Starts:
+    """Newton's method can circle a root without entering its basin. Chords between such starts cross the basin."""
+    count = min(most, len(stalled.states) ** 2)
+    if not count:
+        return stalled
+    # A chord to a start that is decades further out would lie out there. The fields' units do not change this order.
+    by_size = np.argsort(np.log(own_units(stalled.states)).sum(1))
+    ranks = rng.random(count) + rng.choice(_RANK_SPREADS, count) * rng.uniform(-1, 1, (2, count))
+    first, second = by_size[(ranks * len(by_size)).astype(int).clip(0, len(by_size) - 1)]
+    share = rng.random((count, 1))
+    states = share * stalled.states[first] + (1 - share) * stalled.states[second]
+    return _Starts(states, stalled.absent[first] * stalled.absent[second])
+
+
 def _damped_step(
     kinetics: Kinetics, states: Array, absent: Array, parameters: Array, manners: Array
 ) -> tuple[Array, Array, Array]:
@@ -155,8 +178,8 @@ def _polished(kinetics: Kinetics, states: Array, absent: Array) -> Array:
     return snapped(kinetics, states, absent[chosen])[found]
 
 
-def _descend(samples: list[Kinetics], starts: list[_Starts], iterations: int) -> list[Array]:
-    """Damped Newton from each sample's starts; the equilibria that each reaches."""
+def _descend(samples: list[Kinetics], starts: list[_Starts], iterations: int) -> list[_Descent]:
+    """Damped Newton from each sample's starts."""
     table = np.array([kinetics.model.parameters for kinetics in samples])
     absent = np.vstack([own.absent for own in starts])
     states = np.vstack([own.states for own in starts]) * (1 - absent)
@@ -164,6 +187,7 @@ def _descend(samples: list[Kinetics], starts: list[_Starts], iterations: int) ->
     all_manners = np.concatenate([np.arange(len(own.states)) % len(_MANNERS) for own in starts])
     # The indices of the rows that still move, and of those that have arrived, in the order of their arrival.
     going, arrived = np.arange(len(states)), []
+    stalled = going[:0]
     for remaining in range(iterations, 0, -1):
         faces, manners = absent[going], all_manners[going]
         parameters = table[owners[going]] if len(samples) > 1 else table[0]
@@ -173,15 +197,20 @@ def _descend(samples: list[Kinetics], starts: list[_Starts], iterations: int) ->
         # One that dives for an axis is handed over too; plain Newton lands it.
         done = (longest < _ARRIVED) | ((vanished & (faces == 0)).any(-1) & free.all(-1))
         if remaining == 1:
+            stalled = going[alive & ~done]
             done |= (manners == _FREE) | (longest < _NEARLY_ARRIVED)
         states[going] = np.where(vanished & done[:, None], 0.0, moved)
         arrived.append(going[done & alive])
         going = going[alive & ~done]
         if not len(going):
             break
+
+    def of_sample(i: int, rows: Array) -> _Starts:
+        own = rows[owners[rows] == i]
+        return _Starts(states[own], absent[own])
+
     rows = np.concatenate(arrived)
-    by_sample = [rows[owners[rows] == i] for i in range(len(samples))]
-    return [_polished(kinetics, states[own], absent[own]) for kinetics, own in zip(samples, by_sample, strict=True)]
+    return [_Descent(_polished(own, *of_sample(i, rows)), of_sample(i, stalled)) for i, own in enumerate(samples)]
 
 
 def _true_roots(kinetics: Kinetics, roots: Array) -> Array:
@@ -199,21 +228,23 @@ def _true_roots(kinetics: Kinetics, roots: Array) -> Array:
 @np.errstate(all="ignore")
 def _search_together(samples: list[Kinetics], scattered: _Starts, rng: np.random.Generator) -> list[Array]:
     reached = _descend(samples, [_with_bracketed(kinetics, scattered) for kinetics in samples], _DAMPED_ITERATIONS)
-    found = [_true_roots(kinetics, roots) for kinetics, roots in zip(samples, reached, strict=True)]
-    unfinished = list(range(len(samples)))
+    found = [_true_roots(kinetics, own.roots) for kinetics, own in zip(samples, reached, strict=True)]
+    unfinished, count = list(range(len(samples))), len(scattered.states) // 2
     for _ in range(_ROUNDS):
-        searched = [i for i in unfinished if len(found[i]) <= _VERY_MANY]
-        if not searched or not len(pool := np.vstack(found)):
+        if not (searched := [i for i in unfinished if len(found[i]) <= _VERY_MANY]):
             break
-        starts = [_starts_between(found[i] if len(found[i]) else pool, scattered, rng) for i in searched]
-        if len(samples) > 1:
+        starts = [_starts_among(reached[i].stalled, count, rng) for i in searched]
+        if len(pool := np.vstack(found)):
+            between = [_starts_between(found[i] if len(found[i]) else pool, scattered, rng) for i in searched]
+            starts = [own.followed_by(*more) for own, more in zip(between, starts, strict=True)]
+        if len(pool) and len(samples) > 1:
             # A root with a small basin that one sample has hit is a good start at the others.
-            pool = rng.permutation(pool[distinct(pool)])[: len(scattered.states) // 2]
+            pool = rng.permutation(pool[distinct(pool)])[:count]
             starts = [own.followed_by(pool, samples[0].absent(pool)) for own in starts]
         unfinished = []
-        for i, roots in zip(searched, _descend([samples[i] for i in searched], starts, _ROUND_ITERATIONS), strict=True):
-            known, found[i] = found[i], _true_roots(samples[i], np.vstack([found[i], roots]))
-            if len(found[i]) != len(known):
+        for i, own in zip(searched, _descend([samples[i] for i in searched], starts, _ROUND_ITERATIONS), strict=True):
+            known, found[i] = found[i], _true_roots(samples[i], np.vstack([found[i], own.roots]))
+            if len(found[i]) != len(known) or not len(found[i]):
                 unfinished.append(i)
     return found
 

@@ -1,4 +1,5 @@
 import re
+import warnings
 from pathlib import Path
 
 import mottle
@@ -137,3 +138,44 @@ def test_a_root_between_two_plateaus():
     """Newton's method reaches it only from within 0.01%."""
     (found,) = find_equilibria(model_of(u="-tanh(1e4*(u - 1.994))")).isolated
     assert found.state == pytest.approx([1.994], rel=1e-12)
+
+
+def spiral(centre, units):
+    """A λ-ω system. Its only equilibrium is the centre, inside the cycle r = 1 of frequency 2.2."""
+    return {
+        "equations": {
+            "u": f"{units[0]!r}*((1 - r2)*a - (3 - 0.8*r2)*b)",
+            "v": f"{units[1]!r}*((1 - r2)*b + (3 - 0.8*r2)*a)",
+        },
+        "definitions": {"a": f"u/{units[0]!r} - {centre[0]}", "b": f"v/{units[1]!r} - {centre[1]}", "r2": "a^2 + b^2"},
+    }
+
+
+@settings(max_examples=10)
+@given(st.tuples(*[st.integers(2, 40)] * 2), st.tuples(*[st.integers(-9, 9)] * 2))
+def test_a_root_that_newtons_method_circles(centre, decades):
+    units = [10.0**decade for decade in decades]
+    (found,) = find_equilibria(mottle.load(spiral(centre, units)).model).isolated
+    assert found.state / units == pytest.approx(centre, rel=1e-10)
+
+
+@pytest.mark.slow
+def test_and_the_cycle_around_it():
+    periods = mottle.cycles(spiral((5, 5), (1e7, 1e-6)))["period"].values
+    assert periods == pytest.approx([2 * np.pi / 2.2], rel=1e-8)
+
+
+@pytest.mark.slow
+def test_a_search_for_cycles_without_an_equilibrium_warns():
+    with pytest.warns(UserWarning, match="no reliable equilibrium"):
+        found = mottle.cycles({"equations": {"u": "1", "v": "1 + u^2"}})
+    assert not found.sizes["cycle"]
+
+
+def test_singular_roots_alone_are_suspect_unless_they_are_proven():
+    def warnings_about(equation):
+        with warnings.catch_warnings(action="ignore"):
+            return " ".join(mottle.summary(mottle.equilibria({"equations": {"u": equation}}))["warnings"])
+
+    assert "effects of rounding" in warnings_about("(u - 1)^2*(u - 2)^2*(2 + tanh(u))")
+    assert not warnings_about("(u - 1)^2*(u - 2)^2")

@@ -20,6 +20,8 @@ SHARE = 10
 POINT_TOLERANCE = 1e-6
 #: Along a branch, cycles are corrected to a millionth of a step, which is this much of the period at worst.
 PERIOD_TOLERANCE = 1e-5
+#: This share of the problems are Hopf points of flows. The other kinds share the rest evenly.
+HOPF_SHARE = 0.4
 #: Following cycles takes longest, so only this share of the Hopf points is asked for them.
 CYCLES_SHARE = 0.3
 #: A widened range has this much more on each side.
@@ -95,6 +97,20 @@ class Oscillation:
         for point, fold in zip(points, self.cycle_folds, strict=False):
             checks.append(Check("fold of cycles", point["value"], fold, POINT_TOLERANCE * np.ptp(self.span)))
         return checks
+
+
+@dataclass(frozen=True)
+class LoneCycle:
+    """At fixed parameters, where no continuation leads to what the search misses."""
+
+    experiment: Tables
+    period: float
+
+    def checks(self, disguise: Disguise) -> list[Check]:
+        found = mottle.cycles(disguise.experiment(self.experiment), include_negative=True)
+        periods = found["period"].values / disguise.time
+        checks = [Check("cycles", len(periods), 1)]
+        return checks + [Check("period", float(own), self.period, POINT_TOLERANCE * self.period) for own in periods]
 
 
 def combination(weights: np.ndarray, terms: list[str]) -> str:
@@ -182,6 +198,13 @@ def isola(rng: np.random.Generator) -> Oscillation:
     return Oscillation(experiment, (-0.7, 0.7), None, periods, (middle,), (middle - reach, middle + reach))
 
 
+def lone_cycle(rng: np.random.Generator) -> LoneCycle:
+    """The cycle r = 1. Where the turning slows with r, Newton's method is slow to find the equilibrium inside it."""
+    omega, twist = uniform(rng, 2, 5), uniform(rng, -1.5, 1)
+    experiment, _ = rotating(rng, "1 - R2", f"{omega} + {twist}*R2")
+    return LoneCycle(experiment, 2 * np.pi / (omega + twist))
+
+
 def neimark_sacker(rng: np.random.Generator) -> Oscillation:
     onset, a = uniform(rng, -0.1, 0.1), signed(rng, 1e-2, 10)
     angle = uniform(rng, 0.3, 1.4)
@@ -209,6 +232,6 @@ def delayed(rng: np.random.Generator) -> Oscillation:
     return Oscillation(experiment, (0.5, 2.0), Bifurcation("hopf", omega, criticality, omega))
 
 
-def draw(rng: np.random.Generator) -> Oscillation:
-    shares = {hopf: 0.5, invariant_circle: 0.1, isola: 0.1, neimark_sacker: 0.1, flip: 0.1, delayed: 0.1}
-    return list(shares)[rng.choice(len(shares), p=list(shares.values()))](rng)
+def draw(rng: np.random.Generator) -> Oscillation | LoneCycle:
+    others = [invariant_circle, isola, lone_cycle, neimark_sacker, flip, delayed]
+    return hopf(rng) if rng.random() < HOPF_SHARE else others[rng.integers(len(others))](rng)
