@@ -32,8 +32,8 @@ class Extinction(NamedTuple):
             f"{names} {'is' if len(self.fields) == 1 else 'are'} extinct: below {_GONE:.0e} of the peak from "
             f"t = {evidence.times[self.first_frame]:.4g} on"
         )
-        if evidence.model.uses("t") and evidence.right_side is None:
-            note += ". The equations change with time, so run longer to rule out a recovery"
+        if evidence.model.uses("t"):
+            note += ". The equations change with time, so a later recovery is not ruled out"
         return note
 
     def afterwards(self, evidence: Evidence) -> Evidence:
@@ -62,7 +62,7 @@ def low_densities(evidence: Evidence, share: float) -> tuple[Array, Array]:
     return (peaks > 0) & (lows.min(0) > -_GONE * peaks) & (highs[-1] < share * peaks), peaks
 
 
-def extinction_in(evidence: Evidence) -> Extinction | None:
+def extinction_in(evidence: Evidence, recovering: list[int]) -> Extinction | None:
     last = len(evidence.times) - 1
     if last == 0:
         return None
@@ -71,6 +71,7 @@ def extinction_in(evidence: Evidence) -> Extinction | None:
     # After a huge start, a density may also be far below its peak as it settles at its carrying capacity.
     keeps_falling = (now < before) & (now < _STILL_FALLING * _extremes(evidence, 2 * last // 3)[1])
     is_gone = is_low & (keeps_falling | (now < _ROUNDING * peaks))
+    is_gone[recovering] = False
     if not is_gone.any():
         return None
     first = last

@@ -59,9 +59,9 @@ _STEADY = 0.1
 #: once its phase has moved by the second number.
 _WIDTHS_MOVED, _PHASE_MOVED = 1.5, 0.3
 #: An edge creeps because of its neighbours or a wall, so its speed changes as it nears or leaves them. One that would
-#: keep its speed over this many widths is travelling, however short its way so far.
+#: keep its speed over this many widths is travelling, however short the distance so far.
 _WIDTHS_AT_ONE_SPEED = 50
-#: A way of less than this share of the width does not show in a picture.
+#: A move of less than this share of the width does not show in a picture.
 _VISIBLE_MOVE = 0.01
 #: A standing wave swings everywhere in one phase, or in its opposite. This much of its power must.
 _IN_PHASE = 0.6
@@ -174,6 +174,7 @@ def _keeps_its_speed(times: Array, frames: Array, widths_moved: float) -> bool:
         return False
     picked = _first_middle_last(len(times))
     early, late = [np.linalg.norm(change) for change in np.diff(frames[picked], axis=0)] / np.diff(times[picked])
+    # The two speeds belong to the middles of the halves, which are half the distance apart.
     return bool(abs(late - early) * _WIDTHS_AT_ONE_SPEED < late * widths_moved / 2)
 
 

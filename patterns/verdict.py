@@ -21,7 +21,7 @@ from .kinds import FAINT, UNSETTLED, Pattern, classify, late_frames, time_covere
 from .motion import blurred, travel
 from .noisy import measure_noisy_pattern
 from .onset import decay_about, growth_nearby, nonlinear_rate, relative_rate, state_of_small_disturbance, swelling
-from .recovery import recovery_note
+from .recovery import recovering_fields, recovery_note
 from .registration import translation_rate
 from .shapes import window_wavenumber
 
@@ -161,17 +161,16 @@ def measure_pattern(evidence: Evidence) -> tuple[Pattern, list[str]]:
         return measure_noisy_pattern(evidence)
     chosen = late_frames(len(evidence.times), evidence.grid.size if evidence.grid else 1)
     with np.errstate(all="ignore"):
-        if (recovery := recovery_note(evidence)) is None:
-            return _after_extinction(evidence, chosen) or _measure_without_noise(evidence, chosen)
-        pattern, notes = _measure_without_noise(evidence, chosen)
-    if pattern.kind in ("uniform steady", "stationary pattern", UNSETTLED):
-        return replace(pattern, kind=UNSETTLED), [*notes, recovery]
+        recovering = recovering_fields(evidence)
+        pattern, notes = _after_extinction(evidence, chosen, recovering) or _measure_without_noise(evidence, chosen)
+    if recovering and pattern.kind in ("uniform steady", "stationary pattern", UNSETTLED):
+        return replace(pattern, kind=UNSETTLED), [*notes, recovery_note(evidence, recovering)]
     return pattern, notes
 
 
-def _after_extinction(evidence: Evidence, chosen: range) -> tuple[Pattern, list[str]] | None:
+def _after_extinction(evidence: Evidence, chosen: range, recovering: list[int]) -> tuple[Pattern, list[str]] | None:
     """The verdict on what is left. None unless that has settled: a density may also be in the trough of a cycle."""
-    if (extinction := extinction_in(evidence)) is None:
+    if (extinction := extinction_in(evidence, recovering)) is None:
         return None
     model, grid, last = evidence.model, evidence.grid, evidence.frame(chosen[-1])
     notes, left = [extinction.note(evidence)], extinction.afterwards(evidence)
