@@ -33,6 +33,8 @@ _SAME_PERIOD, _SAME_EXTREMES, _SAME_IF_FLAT = 1e-6, 1e-4, 1e-9
 _WHOLE_LAPS = 1e-4
 #: The time steps allowed for a segment of an ellipse. One that needs more has strayed far from any cycle like it.
 _STEPS_ON_ELLIPSE = 3000
+#: False equilibria come in crowds, and the paths around each take seconds. More doubtful ones than this are skipped.
+_MOST_DOUBTFUL = 4
 _NO_EQUILIBRIUM = (
     "no reliable equilibrium was found to seek cycles around, so some may be missing. If you expect one, give a start "
     "near it in a table [initial]"
@@ -161,9 +163,11 @@ def find_cycles(
         return Cycles()
     # Without a factored field the variables are hardly densities, and cycles may surround negative states.
     equilibria, negative_too = equilibria or find_equilibria(model), negative_too or not kinetics.factored.any()
-    # Paths from false equilibria are extremely stiff, and would take minutes.
-    points = [] if equilibria.is_suspect else equilibria.listed(negative_too)
-    starts = [] if start is None else [start]
+    points, starts = equilibria.listed(negative_too), [] if start is None else [start]
+    # A diagram passes on no warning, since it is usual for part of its range to have no equilibrium.
+    is_doubtful = index is None and equilibria.may_all_be_spurious
+    if is_doubtful and len(equilibria.isolated) > _MOST_DOUBTFUL:
+        points = []
     states = np.reshape([point.state for point in points], (-1, kinetics.size))
     sizes = own_units(np.abs([usual_nonlinear_sizes(kinetics, states), *states, *starts]).max(0))
     collector = _Collector(sizes)
@@ -173,8 +177,7 @@ def find_cycles(
             if len(collector.found) == (_MOST_CYCLES if index is None else _MOST_TO_CONTINUE):
                 break
         warnings = collector.warnings()
-    has_none = not equilibria.isolated and equilibria.continuum is None
-    # Along a parameter it is usual for part of the range to have no equilibrium.
-    if equilibria.is_suspect or (has_none and index is None and not collector.found):
+    has_none = index is None and not equilibria.isolated and equilibria.continuum is None
+    if is_doubtful or (has_none and not collector.found):
         warnings.append(_NO_EQUILIBRIUM)
     return Cycles(sorted(collector.found, key=lambda own: own.cycle.period), warnings, equilibria.hidden(negative_too))

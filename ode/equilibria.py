@@ -15,7 +15,7 @@ from ..models.model import Model
 from .conservation import conservation_laws
 from .elimination import candidates
 from .kinetics import Kinetics
-from .multistart import search, search_each
+from .multistart import may_be_spurious, search, search_each
 from .roots import distinct, is_singular, polish
 from .stability import Equilibrium, classify
 
@@ -49,11 +49,8 @@ class Equilibria:
     #: A member of a curve or surface of equilibria, if there is one.
     continuum: Array | None = None
     truncated: bool = False
-
-    @property
-    def is_suspect(self) -> bool:
-        """Far out, rounding makes crowds of false, singular roots. Only a regular root gives the scale to tell them."""
-        return len(self.isolated) > 1 and not self.complete and all(e.kind == "non-hyperbolic" for e in self.isolated)
+    #: Whether there are several, unproven, and all are singular, as the false roots are that rounding makes far out.
+    may_all_be_spurious: bool = False
 
     def listed(self, negative_too: bool = False) -> list[Equilibrium]:
         return [e for e in self.isolated if negative_too or (e.state >= 0).all()]
@@ -148,7 +145,8 @@ def _sorted_out(kinetics: Kinetics, states: Array, complete: bool) -> Equilibria
     truncated = len(states) > _MOST_LISTED
     states = states[np.argsort(np.abs(states).max(-1), kind="stable")[:_MOST_LISTED]]
     isolated = tuple(classify(kinetics, state) for state in sorted(states, key=tuple))
-    return Equilibria(isolated, complete, member, truncated)
+    is_doubtful = len(states) > 1 and not complete and bool(may_be_spurious(kinetics, states).all())
+    return Equilibria(isolated, complete, member, truncated, is_doubtful)
 
 
 def nearest_equilibrium(model: Model, at: Mapping[str, float]) -> Equilibrium:

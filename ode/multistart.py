@@ -64,7 +64,7 @@ _ZERO_ENTRIES = 0.1
 #: The search goes on between the known roots and among the stalled starts for this many rounds. Once it has a root, a
 #: round that finds nothing new ends it.
 _ROUNDS = 3
-#: In their order by size, two stalled starts that are paired lie within one of these shares of the same place.
+#: Stalled starts are ranked by size, from 0 to 1. The ranks of a pair differ by at most twice one of these.
 _RANK_SPREADS = (0.1, 0.5)
 #: The starts of those rounds have the right scales already, and need fewer iterations.
 _ROUND_ITERATIONS = 30
@@ -213,10 +213,15 @@ def _descend(samples: list[Kinetics], starts: list[_Starts], iterations: int) ->
     return [_Descent(_polished(own, *of_sample(i, rows)), of_sample(i, stalled)) for i, own in enumerate(samples)]
 
 
-def _true_roots(kinetics: Kinetics, roots: Array) -> Array:
-    """Far out, the highest powers drown all other terms, and every point at which they cancel passes for a root."""
+def may_be_spurious(kinetics: Kinetics, roots: Array) -> Array:
+    """Far out, the highest powers drown all other terms, and any point where they cancel passes for a singular root."""
     # The origin is never far out, and gives no units in which to judge it.
-    is_suspect = is_singular(kinetics, roots, kinetics.absent(roots), own_units(roots)) & roots.any(1)
+    return is_singular(kinetics, roots, kinetics.absent(roots), own_units(roots)) & roots.any(1)
+
+
+def _true_roots(kinetics: Kinetics, roots: Array) -> Array:
+    """Without the singular roots that lie far beyond all regular ones."""
+    is_suspect = may_be_spurious(kinetics, roots)
     if is_suspect.any() and not is_suspect.all():
         regular = roots[~is_suspect]
         sizes = np.maximum(np.abs(regular).max(0), usual_nonlinear_sizes(kinetics, regular))

@@ -46,9 +46,9 @@ def listed_equilibria(
     notes, warnings = about_hidden(model, hidden, counted(len(hidden)))
     if found.truncated:
         warnings.append("there are very many equilibria; only those nearest the origin are listed")
-    if found.is_suspect:
+    if found.may_all_be_spurious:
         warnings.append(
-            "all equilibria that were found are non-hyperbolic. They may be effects of rounding, with the true ones "
+            "all equilibria that were found are singular. They may be effects of rounding, with the true ones "
             "missed; try units in which the fields are near 1"
         )
     loose = loose_totals(model, experiment.model)

@@ -173,9 +173,17 @@ def test_a_search_for_cycles_without_an_equilibrium_warns():
 
 
 def test_singular_roots_alone_are_suspect_unless_they_are_proven():
-    def warnings_about(equation):
+    def warnings_about(gap):
+        """The nullclines touch where the gap between them has a double zero."""
         with warnings.catch_warnings(action="ignore"):
-            return " ".join(mottle.summary(mottle.equilibria({"equations": {"u": equation}}))["warnings"])
+            found = mottle.equilibria({"equations": {"u": "u - v", "v": f"u - v + {gap}"}})
+        return " ".join(mottle.summary(found)["warnings"])
 
     assert "effects of rounding" in warnings_about("(u - 1)^2*(u - 2)^2*(2 + tanh(u))")
     assert not warnings_about("(u - 1)^2*(u - 2)^2")
+
+
+def test_regular_roots_are_not_suspect_for_being_non_hyperbolic():
+    found = find_equilibria(model_of(a="-b", b="a", z="tanh(z)^2 - 0.25"))
+    assert [e.state[2] for e in found.isolated] == pytest.approx(np.arctanh([-0.5, 0.5]))
+    assert not found.may_all_be_spurious
