@@ -47,7 +47,7 @@ def _influences(matrices: Array, fastest: Array) -> Array:
 
 
 def eigenbases(matrices: Array) -> Eigenbases:
-    """Of [mode, field, field]."""
+    """The eigenvalues and eigenvectors of each of the matrices, which are indexed [mode, field, field]."""
     rates, vectors = np.linalg.eig(matrices)
     with np.errstate(all="ignore"):
         inverse, fastest = _inverse(vectors), np.abs(rates).max(1)[:, None, None]
@@ -55,7 +55,7 @@ def eigenbases(matrices: Array) -> Eigenbases:
         rounding = np.finfo(float).eps * np.abs(vectors) @ np.abs(inverse)
         misfits = np.abs((vectors * rates[:, None]) @ inverse - matrices) / fastest
         errors = np.where(influences == 0, 0.0, (rounding + misfits) / influences).max((1, 2))
-        # A coupling that acts one way adds nothing to the rates, so they may all be negligible and set no time.
+        # A triangular matrix can have all its rates near 0. Errors that are scaled by `fastest` then mean nothing.
         is_sure = (errors < _HARMLESS_ERROR) & (influences > 0).all((1, 2))
         defective, is_in_doubt = ~is_sure, ~is_sure & (errors < _HARMFUL_ERROR)
         if is_in_doubt.any():

@@ -135,3 +135,11 @@ def test_a_maturation_delay_also_moves_the_equilibrium():
 def test_what_cannot_take_a_delay_says_so(ask, message):
     with pytest.raises(mottle.InputError, match=message):
         ask()
+
+
+@pytest.mark.slow
+def test_the_warning_of_many_growing_roots_names_their_branch():
+    """About N = 0, roots grow at all frequencies below √(P² - δ²), and lie 2π/τ apart."""
+    blowflies = {"equations": {"N": "8*delay(N, tau)*exp(-delay(N, tau)) - 0.175*N"}, "parameters": {"tau": 1}}
+    with pytest.warns(UserWarning, match="on the branch through N=0 more than 20 roots grow"):
+        mottle.bifurcate(blowflies, vary=("tau", 1, 12))
