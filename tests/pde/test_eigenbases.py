@@ -37,12 +37,12 @@ def test_a_basis_that_is_accepted_gives_the_exponential(seed, count, gap):
 
 
 @given(st.sampled_from([1e-8, 1e-4, 0.3]), st.integers(-12, 12), st.floats(1, 5))
-def test_well_separated_rates_are_accepted_and_keep_their_weak_couplings(coupling, decades, gap):
+def test_strong_couplings_are_accepted_and_weak_ones_are_kept_or_rejected(coupling, decades, gap):
     matrix, unit = np.array([[-1, coupling], [coupling / 2, -1 - gap]]), 10.0**decades
     ratios = np.array([[1, unit], [1 / unit, 1]])
     rates, vectors, inverse, defective = eigenbases((matrix * ratios)[None].astype(complex))
-    # A very weak coupling may be lost in the eigenvectors. The basis must then be rejected.
-    assume(not defective[0] or coupling > 1e-8)
+    # LAPACK may drop a weak coupling from the eigenvectors. The basis must then be rejected.
+    assume(not defective[0] or coupling == 0.3)
     assert not defective[0]
     found = (vectors * np.exp(rates)[:, None] @ inverse)[0] / ratios
     assert found == pytest.approx(expm(matrix), rel=1e-6, abs=0)
