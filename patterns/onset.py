@@ -51,6 +51,14 @@ def growth_nearby(model: Model, values: Array, grid: Grid | None, reach: float) 
     return growth_about(model, state, present, None if is_uniform else grid)
 
 
+def stays_at_equilibrium(model: Model, last: Array, field: int, frames: Array, reach: float) -> bool:
+    """Whether all these frames of one field are within `reach` of the equilibrium next to the `last` state."""
+    if not model.is_homogeneous or model.conditions or not np.ptp(frames) < reach:
+        return False
+    state = equilibrium_near(Kinetics(model), last.reshape(len(last), -1).mean(1))
+    return state is not None and bool(np.abs(frames - state[field]).max() < reach)
+
+
 def state_of_small_disturbance(model: Model, flat: Array) -> Array | None:
     """The equilibrium about which these [field, sample] obey nearly linear reactions, if there is one."""
     if not model.is_homogeneous:

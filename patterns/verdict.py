@@ -20,7 +20,15 @@ from .extinction import extinction_in, follows_forcing
 from .kinds import FAINT, UNSETTLED, Pattern, classify, late_frames, time_covered
 from .motion import blurred, travel
 from .noisy import measure_noisy_pattern
-from .onset import decay_about, growth_nearby, nonlinear_rate, relative_rate, state_of_small_disturbance, swelling
+from .onset import (
+    decay_about,
+    growth_nearby,
+    nonlinear_rate,
+    relative_rate,
+    state_of_small_disturbance,
+    stays_at_equilibrium,
+    swelling,
+)
 from .recovery import recovering_fields, recovery_note
 from .registration import translation_rate
 from .shapes import window_wavenumber
@@ -226,6 +234,11 @@ def _measure_without_noise(evidence: Evidence, chosen: range) -> tuple[Pattern, 
     classified = partial(classify, times, grid=grid, size=size, onwards=onwards)
     pattern = classified(frames, np.nan_to_num(rates[field]))
     pattern = (from_frames := _by_frames_alone(pattern, evidence, chosen, field, frames, classified)) or pattern
+    # Long explicit steps jitter about an equilibrium, within the tolerance. That can look like growth in the frames,
+    # so the equilibrium's own growth rates decide, in `_is_premature`.
+    may_jitter = pattern.kind == UNSETTLED and pattern.wavenumber is None and len(chosen) > 1
+    if may_jitter and stays_at_equilibrium(evidence.model, last, field, frames, FAINT * size):
+        pattern = Pattern("uniform steady")
     premature, growth = _is_premature(pattern.kind, evidence, field, last, rates, time_covered(times))
     premature |= len(chosen) == 1 and _is_out_of_balance(pattern.kind, evidence, last, rates, field)
     if pattern.kind == "irregular" and grid is not None:

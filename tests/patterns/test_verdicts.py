@@ -118,3 +118,17 @@ def test_a_population_that_falls_to_its_capacity_is_not_extinct():
         mottle.simulate({"equations": {"u": "u*(1 - u)"}, "initial": {"u": 1e7}, "simulate": {"until": 15}})
     )
     assert "extinct" not in " ".join(found["notes"])
+
+
+@pytest.mark.parametrize("death", [0.4, 0.6, 1.2, 1.7])
+@pytest.mark.parametrize("until", [160, 310, 570])
+def test_a_long_run_to_a_stable_equilibrium_is_steady(death, until):
+    """A Lyapunov function makes every run of this predator and prey converge."""
+    experiment = {
+        "equations": {"u": "laplace(u) + u*(1 - u - v)", "v": "0.5*laplace(v) + v*(u - death)"},
+        "parameters": {"death": death},
+        "initial": {"u": "0.8 + 0.3*cos(pi*x/4)", "v": "0.5"},
+        "domain": {"x": [0, 8]},
+        "simulate": {"until": until},
+    }
+    assert mottle.pattern(mottle.simulate(experiment))["kind"] == "uniform steady"
