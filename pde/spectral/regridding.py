@@ -31,10 +31,12 @@ _ROUGHNESS_MARGIN = 2
 _NOISE_GAIN = 100
 #: Noise is no longer excused if its tail is still this share of the field at the end of the run.
 _LASTING_NOISE = 0.02
-#: A rough start rings visibly if its tail exceeds this share of the field, and that multiple of the tolerance.
+#: A rough start rings visibly if its tail exceeds this share of the field's variation, and that multiple of the tolerance.
 _RINGING_SHARE, _RINGING_TOLERANCES = 1e-5, 20
-#: What lies beyond the grid is reported above this multiple of the tolerance, unless it is mere rounding.
-_LOSS_REPORTED, _LOSS_ROUNDING = 10, 1e-12
+#: What lies beyond the grid is reported above this multiple of the tolerance, against the field's variation.
+_LOSS_REPORTED = 10
+#: Against the field's size, what is mere rounding, and is never reported.
+_ROUNDING = 1e-12
 #: By dimension: the most points that a convolved term may ask for by itself. A step in it would ask for ever more.
 _MOST_FOR_TERMS = {1: 2**12, 2: 2**8}
 #: Against the tolerance, the aliasing of a convolved term that allows a coarser grid.
@@ -170,8 +172,10 @@ class Regridder:
         for axis, roughness in enumerate(record.roughness):
             rough_tails = np.where(np.array(roughness) > 1, spectrum.relative_tail(axis), 0.0)
             worst = float(rough_tails.max())
-            if not options.noisy and worst > max(_RINGING_SHARE, _RINGING_TOLERANCES * self._tolerance):
-                record.ringing = record.ringing or Ringing(int(rough_tails.argmax()), worst, t)
+            visible = max(_RINGING_SHARE, _RINGING_TOLERANCES * self._tolerance) * spectrum.variation
+            ringing = np.where(spectrum.tail(axis) > visible + _ROUNDING * spectrum.size, rough_tails, 0.0)
+            if not options.noisy and ringing.any():
+                record.ringing = record.ringing or Ringing(int(ringing.argmax()), float(ringing.max()), t)
                 record.ringing.until = t
             noise_lasts = options.noisy and t >= self._until and worst > _LASTING_NOISE
             if cannot_grow and (max(roughness) <= 1 or noise_lasts):
@@ -189,10 +193,10 @@ class Regridder:
 
     def _note_unresolved(self, spectrum: Spectrum, axis: int) -> None:
         sizes = np.maximum(spectrum.size, self._least_sizes)
-        tails = spectrum.tail(axis) / sizes
+        reported = _LOSS_REPORTED * self._tolerance * np.maximum(spectrum.variation, self._least_sizes)
+        tails = np.where(spectrum.lost(axis) > reported + _ROUNDING * sizes, spectrum.tail(axis) / sizes, 0.0)
         worst = int(tails.argmax())
         seen = self._record.unresolved or Unresolved(since=self._method.t, size=0.0, field=worst, points=0)
-        matters = spectrum.lost(axis)[worst] > max(_LOSS_REPORTED * self._tolerance, _LOSS_ROUNDING) * sizes[worst]
-        if matters and tails[worst] > seen.size:
+        if tails[worst] > seen.size:
             points = spectrum.points_needed(axis, worst, spectrum.allowed(self._tolerance)[worst])
             self._record.unresolved = Unresolved(seen.since, float(tails[worst]), worst, max(points, seen.points))

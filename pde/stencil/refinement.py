@@ -207,21 +207,28 @@ class Refiner:
         if may_be_corner and wanted > limit and (is_dear_wall or not self._is_smoothed(index)):
             most = min(max(limit, cells), most)
             if cells >= most:
-                self._note_corner(index, finding._replace(error=finding.error / CORNER_ERROR))
+                as_smooth = finding._replace(error=finding.error / CORNER_ERROR, excess=finding.excess / CORNER_ERROR)
+                self._note_corner(index, as_smooth)
                 return cells
-        if cells >= most and finding.error > REPORTED * self._problem.tolerance:
+        if cells >= most and self._tolerances_in(finding) > REPORTED:
             advice = ladder(max(need, _MOST_GROWTH * cells if finding.is_corner else 0.0))
             seen = self._record.shortfalls
             seen.smooth = worse(seen.smooth, Shortfall(index, finding.error, self._stepper.method.t, advice))
         return min(wanted, most)
+
+    def _tolerances_in(self, finding: _Finding) -> float:
+        """The error as a multiple of the tolerance: against the field's size, or its variation if that is stricter."""
+        return max(finding.error / self._problem.tolerance, finding.excess)
 
     def _note_corner(self, index: int, finding: _Finding) -> None:
         share = _FAR_FROM_JUMP if self._sharpness.has_moving_jumps else _FAR_FROM_CORNER
         scales = self._stepper.memory.scales[index]
         if self._stepper.system.tape.couplings.own_reaches[index]:
             scales[BESIDE_CORNER] = max(scales[BESIDE_CORNER], share * min(finding.error, _MILD) * scales[SIZE])
-        if (size := CORNER_ERROR * finding.error) > REPORTED * self._problem.tolerance:
-            corner = Shortfall(index, size, self._stepper.method.t, advised_for_corner(self._grid))
+        if CORNER_ERROR * self._tolerances_in(finding) > REPORTED:
+            corner = Shortfall(
+                index, CORNER_ERROR * finding.error, self._stepper.method.t, advised_for_corner(self._grid)
+            )
             self._record.pending = worse(self._record.pending, corner)
             if self._stepper.system.tape.scheme.is_carried[index] and not self._is_smoothed(index):
                 # Upwinding smears it, and with no diffusion to do the same, that error stays.

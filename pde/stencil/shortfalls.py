@@ -25,6 +25,8 @@ _GRAVE = 0.15
 _ADVISED_FACTOR = 4
 #: A frame's cells that a jump of a coefficient can affect, to either side.
 _CELLS_BESIDE_JUMP = 3
+#: Against a field's size, an error that is rounding, and is never reported.
+_ROUNDING = 1e-11
 
 
 @dataclass
@@ -102,9 +104,13 @@ def about_cell_means(values: Array, mesh: Mesh, shown: Grid, model: Model, toler
     (x,), period = shown.axes(), shown.lengths[0] if shown.periodic else None
     is_near = np.abs(x[:, None] - mesh.grading.jumps).min(1) < _CELLS_BESIDE_JUMP * shown.spacings[0]
     at_points = [np.interp(x[is_near], mesh.axes[0].centres, own, period=period) for own in values]
-    errors = np.abs(remap(values, mesh, Mesh(shown))[:, is_near] - at_points).max(1) / (np.abs(values).max(1) + TINY)
-    if not errors.max() > REPORTED * tolerance:
+    errors = np.abs(remap(values, mesh, Mesh(shown))[:, is_near] - at_points).max(1)
+    sizes = np.abs(values).max(1) + TINY
+    # The tolerance refers to a field's range, which may be far below its size.
+    is_reported = errors > REPORTED * tolerance * np.ptp(values, axis=1) + _ROUNDING * sizes
+    if not is_reported.any():
         return []
+    errors = np.where(is_reported, errors / sizes, 0.0)
     return [
         "beside a jump in a coefficient, and inside a thin layer, a frame holds means over its cells. As values "
         f"of '{model.fields[int(errors.argmax())]}' at the points, there the error is about {errors.max():.1e} of the "
