@@ -31,8 +31,10 @@ _ROUGHNESS_MARGIN = 2
 _NOISE_GAIN = 100
 #: Noise is no longer excused if its tail is still this share of the field at the end of the run.
 _LASTING_NOISE = 0.02
-#: A rough start rings visibly if its tail exceeds this share of the field's variation, and that multiple of the tolerance.
-_RINGING_SHARE, _RINGING_TOLERANCES = 1e-5, 20
+#: A rough start rings visibly if its tail exceeds this share of the field's variation.
+_RINGING_SHARE = 1e-5
+#: At a loose tolerance that share is this multiple of the tolerance instead.
+_RINGING_TOLERANCES = 20
 #: What lies beyond the grid is reported above this multiple of the tolerance, against the field's variation.
 _LOSS_REPORTED = 10
 #: Against the field's size, what is mere rounding, and is never reported.
