@@ -48,34 +48,37 @@ class Extinction(NamedTuple):
         return replace(evidence, frame=frame)
 
 
-def _extremes(evidence: Evidence, index: int) -> Array:
-    """[least or largest, field]."""
-    flat = evidence.frame(index).reshape(len(evidence.model.fields), -1)
-    return np.array([flat.min(1), flat.max(1)])
+def _by_field(evidence: Evidence, index: int) -> Array:
+    return evidence.frame(index).reshape(len(evidence.model.fields), -1)
 
 
-def low_densities(evidence: Evidence, share: float) -> tuple[Array, Array]:
-    """For each field: whether it never turns negative and ends below this share of its peak; and that peak."""
+def heights(evidence: Evidence, index: int) -> Array:
+    """Each field's largest value in a frame."""
+    return _by_field(evidence, index).max(1)
+
+
+def density_peaks(evidence: Evidence) -> Array:
+    """Each field's peak over the run. It is NaN for one that turns negative or stays zero, so nothing is below it."""
     probes = np.unique(np.linspace(0, len(evidence.times) - 1, _PROBES).round().astype(int)).tolist()
-    lows, highs = np.array([_extremes(evidence, index) for index in probes]).swapaxes(0, 1)
+    frames = (_by_field(evidence, index) for index in probes)
+    lows, highs = np.array([(frame.min(1), frame.max(1)) for frame in frames]).swapaxes(0, 1)
     peaks = highs.max(0)
-    return (peaks > 0) & (lows.min(0) > -_GONE * peaks) & (highs[-1] < share * peaks), peaks
+    return np.where((peaks > 0) & (lows.min(0) > -_GONE * peaks), peaks, np.nan)
 
 
-def extinction_in(evidence: Evidence, recovering: list[int]) -> Extinction | None:
+def extinction_in(evidence: Evidence, peaks: Array, recovering: list[int]) -> Extinction | None:
     last = len(evidence.times) - 1
     if last == 0:
         return None
-    is_low, peaks = low_densities(evidence, _GONE)
-    before, now = _extremes(evidence, last - 1)[1], _extremes(evidence, last)[1]
+    before, now = heights(evidence, last - 1), heights(evidence, last)
     # After a huge start, a density may also be far below its peak as it settles at its carrying capacity.
-    keeps_falling = (now < before) & (now < _STILL_FALLING * _extremes(evidence, 2 * last // 3)[1])
-    is_gone = is_low & (keeps_falling | (now < _ROUNDING * peaks))
+    keeps_falling = (now < before) & (now < _STILL_FALLING * heights(evidence, 2 * last // 3))
+    is_gone = (now < _GONE * peaks) & (keeps_falling | (now < _ROUNDING * peaks))
     is_gone[recovering] = False
     if not is_gone.any():
         return None
     first = last
-    while first > 0 and (_extremes(evidence, first - 1)[1] < _GONE * peaks)[is_gone].all():
+    while first > 0 and (heights(evidence, first - 1) < _GONE * peaks)[is_gone].all():
         first -= 1
     return Extinction(np.flatnonzero(is_gone).tolist(), first)
 

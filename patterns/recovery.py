@@ -11,7 +11,7 @@ import numpy as np
 from ..core.arrays import Array
 from ..models.forcing import longest_safe_step
 from .evidence import Evidence, RightSide
-from .extinction import low_densities
+from .extinction import heights
 from .kinds import FAINT
 
 #: M is sampled twice in the longest step that passes over no change of the forcing.
@@ -20,13 +20,9 @@ _SAMPLES_PER_STEP = 2
 _SAMPLES = 400
 
 
-def _heights(evidence: Evidence, index: int, fields: Array) -> Array:
-    return evidence.frame(index)[fields].reshape(len(fields), -1).max(1)
-
-
 def _falls(evidence: Evidence, fields: Array, levels: Array) -> list[Array]:
     """For each of the fields, the frames at which it has just fallen below its level."""
-    is_low = np.array([_heights(evidence, index, fields) < levels for index in range(len(evidence.times))])
+    is_low = np.array([heights(evidence, index)[fields] < levels for index in range(len(evidence.times))])
     return [np.flatnonzero(column[1:] & ~column[:-1]) + 1 for column in is_low.T]
 
 
@@ -55,8 +51,6 @@ def _projected_jacobian(right_side: RightSide, t: float, seeded: list[Array], fi
 
 def _grow_back(evidence: Evidence, fields: Array, levels: Array, last_falls: list[int]) -> Array:
     """For each of the fields, whether the projection has it back above its level after the end of the run."""
-    from scipy.linalg import expm
-
     model, until, first = evidence.model, float(evidence.times[-1]), max(last_falls)
     is_back, is_refuted = np.zeros((2, len(fields)), bool)
     if not model.uses("t") or evidence.right_side is None:
@@ -66,18 +60,17 @@ def _grow_back(evidence: Evidence, fields: Array, levels: Array, last_falls: lis
     times = evidence.times[first] + step * np.arange(_SAMPLES)
     if times[-1] <= until:
         return is_back
-    seeded, amplitudes = (
-        _seeded_states(evidence, fields, levels, last_falls),
-        _heights(evidence, first, fields) / levels,
-    )
+    from scipy.linalg import expm
+
+    seeded = _seeded_states(evidence, fields, levels, last_falls)
+    amplitudes = heights(evidence, first)[fields] / levels
     for t in times:
         if model.is_map:
             matrix = np.eye(len(fields)) + _projected_jacobian(evidence.right_side, t, seeded, fields)
             amplitudes = amplitudes @ np.linalg.matrix_power(matrix, int(step))
         else:
-            amplitudes = amplitudes @ expm(
-                step * _projected_jacobian(evidence.right_side, t + step / 2, seeded, fields)
-            )
+            matrix = _projected_jacobian(evidence.right_side, t + step / 2, seeded, fields)
+            amplitudes = amplitudes @ expm(step * matrix)
         if t + step <= until:
             # The other fields are held at their last values. If that misleads, it shows where the run is known.
             is_refuted |= amplitudes > 1
@@ -88,9 +81,9 @@ def _grow_back(evidence: Evidence, fields: Array, levels: Array, last_falls: lis
     return is_back & ~is_refuted
 
 
-def recovering_fields(evidence: Evidence) -> list[int]:
+def recovering_fields(evidence: Evidence, peaks: Array) -> list[int]:
     """The densities that end below `FAINT` of their peaks, and show a sign of recovery."""
-    is_low, peaks = low_densities(evidence, FAINT)
+    is_low = heights(evidence, len(evidence.times) - 1) < FAINT * peaks
     if not is_low.any():
         return []
     fields = np.flatnonzero(is_low)

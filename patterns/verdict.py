@@ -16,7 +16,7 @@ from ..pde.grid import Grid
 from ..pde.uniform import compiled_march
 from .aliasing import follow_delayed_equations
 from .evidence import Evidence
-from .extinction import extinction_in, follows_forcing
+from .extinction import Extinction, density_peaks, extinction_in, follows_forcing
 from .kinds import FAINT, UNSETTLED, Pattern, classify, late_frames, time_covered
 from .motion import blurred, travel
 from .noisy import measure_noisy_pattern
@@ -169,16 +169,20 @@ def measure_pattern(evidence: Evidence) -> tuple[Pattern, list[str]]:
         return measure_noisy_pattern(evidence)
     chosen = late_frames(len(evidence.times), evidence.grid.size if evidence.grid else 1)
     with np.errstate(all="ignore"):
-        recovering = recovering_fields(evidence)
-        pattern, notes = _after_extinction(evidence, chosen, recovering) or _measure_without_noise(evidence, chosen)
+        peaks = density_peaks(evidence)
+        recovering = recovering_fields(evidence, peaks)
+        extinction = extinction_in(evidence, peaks, recovering)
+        pattern, notes = _after_extinction(evidence, chosen, extinction) or _measure_without_noise(evidence, chosen)
     if recovering and pattern.kind in ("uniform steady", "stationary pattern", UNSETTLED):
         return replace(pattern, kind=UNSETTLED), [*notes, recovery_note(evidence, recovering)]
     return pattern, notes
 
 
-def _after_extinction(evidence: Evidence, chosen: range, recovering: list[int]) -> tuple[Pattern, list[str]] | None:
+def _after_extinction(
+    evidence: Evidence, chosen: range, extinction: Extinction | None
+) -> tuple[Pattern, list[str]] | None:
     """The verdict on what is left. None unless that has settled: a density may also be in the trough of a cycle."""
-    if (extinction := extinction_in(evidence, recovering)) is None:
+    if extinction is None:
         return None
     model, grid, last = evidence.model, evidence.grid, evidence.frame(chosen[-1])
     notes, left = [extinction.note(evidence)], extinction.afterwards(evidence)
