@@ -13,7 +13,7 @@ from ..pde.frozen_coefficients import require_well_posed
 from ..pde.grid import Grid
 from ..pde.solvability import require_solvable
 from ..pde.spectral.maps import MapEngine
-from .experiments.data import require_times
+from .experiments.data.entries import require_times
 from .experiments.experiment import Experiment
 from .experiments.support import require_support
 from .starts.advice import obstacles

@@ -14,7 +14,7 @@ from ...core import limits
 from ...core.errors import InputError, located, shorten, suggestion
 from ...models.published import catalogue
 from ...models.spelling import Spellings, find, plain_formula
-from . import data
+from .data import entries as data
 from .schema import Document
 from .text_files import read_text
 from .toml_text import parse_toml

@@ -16,7 +16,7 @@ from ...models.scope import Scope, check_name
 from ...models.spelling import find
 from ...pde.grid import Grid
 from .arrays import GivenArray, decoded
-from .data import about_unnamed_axes, interpolant
+from .data.entries import about_unnamed_axes, interpolant
 from .documents import Remarks, of_dataset, resolve
 from .habitat import Habitat
 from .overrides import overridden

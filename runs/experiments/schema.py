@@ -14,7 +14,7 @@ from ...models.recipes import AtWalls, KernelEntry
 from ...models.scope import constant
 from ...pde.engine import Calculus, Method
 from . import arrays
-from . import data as data_entries
+from .data import entries as data_entries
 
 #: An experiment as nested dictionaries, as files, results and `to_dict` hold it.
 Document = dict[str, Any]

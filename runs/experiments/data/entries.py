@@ -12,14 +12,14 @@ from typing import Any, get_args
 
 import numpy as np
 
-from ...core import limits
-from ...core.arrays import Array
-from ...core.errors import InputError, UnknownKeyError, plural, shorten, suggestion
-from ...models.data import Interpolant, Interpolation
-from ...pde.grid import AXES, Grid
-from .arrays import finite_numbers, is_array, real_numbers
-from .data_tables import UNNAMED, axis_named, parse_data, require_no_gaps
-from .text_files import read_text
+from ....core import limits
+from ....core.arrays import Array
+from ....core.errors import InputError, UnknownKeyError, plural, shorten, suggestion
+from ....models.data import Interpolant, Interpolation
+from ....pde.grid import AXES, Grid
+from ..arrays import finite_numbers, is_array, real_numbers
+from ..text_files import read_text
+from .tables import UNNAMED, axis_named, parse_data, require_no_gaps
 
 _ORDER = (UNNAMED, "t", *AXES)
 _KEYS = ("file", "variable", "values", "interpolation", "t", *AXES)

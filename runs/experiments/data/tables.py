@@ -5,9 +5,9 @@ import re
 
 import numpy as np
 
-from ...core.arrays import Array
-from ...core.errors import InputError, plural, shorten, suggestion
-from .table_lines import INDEX_HEADER, Line, check_decimal_marks, first_word, headers_and_rows, number, split_lines
+from ....core.arrays import Array
+from ....core.errors import InputError, plural, shorten, suggestion
+from ..table_lines import INDEX_HEADER, Line, check_decimal_marks, first_word, headers_and_rows, number, split_lines
 
 #: The coordinate of a table that does not name it: x if there is a domain, and else t.
 UNNAMED = "along"

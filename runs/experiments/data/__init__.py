@@ -1,0 +1,1 @@
+"""Coefficients from measurements: the table [data], and the files that it names."""
