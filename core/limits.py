@@ -1,7 +1,7 @@
 """Limits on input, far above real use. docs/limits.md states them for users."""
 
 FILE_BYTES = 2_000_000
-DATA_BYTES = 50_000_000
+DATA_BYTES = 100_000_000
 EXPRESSION_CHARACTERS = 20_000
 NESTING = 60
 EXPANDED_TERMS = 200_000

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from .codegen import array_function, last_uses
+from .data import is_pixels
 from .expr import SWITCHES, Expr, T, fold, walk
 from .model import Model
 from .noise import KINDS as NOISES
@@ -88,14 +89,14 @@ def longest_safe_step(model: Model, until: float) -> float:
     timed = _in_time_alone(nodes)
     times, spacing = np.linspace(0, until, _SAMPLES, retstep=True)
     longest, switches = until / _FEWEST_STEPS, np.zeros(_SAMPLES - 1, bool)
-    has_switch = fold(timed, lambda node, in_args: node.op in SWITCHES or any(in_args))
+    has_switch = fold(timed, lambda node, in_args: node.op in SWITCHES or is_pixels(node) or any(in_args))
     for node, values, switched in zip(timed, _series(model, timed, times), has_switch, strict=True):
         if node.op in ("+", "-", "neg") or (node.op == "*" and any(arg.constant for arg in node.args)):
             # A sum or a multiple has no pulse that its parts lack.
             continue
         finite = np.isfinite(values)
         changes = np.abs(np.diff(np.where(finite, values, 0.0)))
-        if node.op in SWITCHES:
+        if node.op in SWITCHES or is_pixels(node):
             switches |= changes > 0
         elif changes.any() and not switched:
             longest = min(longest, spacing * np.ptp(values[finite]) / changes.max())

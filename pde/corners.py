@@ -14,7 +14,7 @@ _DEGENERATE = 1e-2
 
 
 def _is_sharp(node: Expr) -> bool:
-    return node.op in SWITCHES | _KINKS or (node.op == "data" and node.value.interpolation == "linear")
+    return node.op in SWITCHES | _KINKS or (node.op == "data" and node.value.interpolation != "cubic")
 
 
 def sharp_terms(model: Model) -> list[Expr]:

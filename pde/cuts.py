@@ -1,7 +1,7 @@
 """Where expressions in x and y jump, and the parts into which that cuts the cells of a grid.
 
 On a line each jump is located to rounding. For the plane, see `plane_cuts`. The seam of a periodic domain
-is a jump for an expression that differs at the two ends.
+is a jump for an expression that differs at the two ends. Tables of data cut cells too; see `table_cuts`.
 """
 
 from collections.abc import Sequence
@@ -12,8 +12,19 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..models.codegen import array_function
+from ..models.data import Interpolant, is_pixels
 from ..models.expr import SWITCHES, ZERO, Expr, T, X, Y, apply, symbols, walk
 from .grid import Grid
+from .table_cuts import (
+    AFFORDABLE_SAMPLES,
+    breaks_of,
+    cells_to_integrate,
+    levels,
+    missed_tables,
+    over_all_times,
+    quadrature,
+    tables_in,
+)
 
 #: About this many places are searched for jumps, so that a patch narrower than a cell is seen too.
 _SEARCH_SAMPLES = 2**16
@@ -54,7 +65,9 @@ class Cuts:
 
 
 def switches_in(roots: Sequence[Expr]) -> tuple[Expr, ...]:
-    return tuple(node for node in walk(roots) if node.op in SWITCHES and node.uses("x", "y") and not node.uses("n"))
+    """Without those that only test pixels, whose edges are known."""
+    switches = (node for node in walk(roots) if node.op in SWITCHES and node.uses("x", "y") and not node.uses("n"))
+    return tuple(node for node in switches if {X, Y} & set(walk([node], is_pixels)))
 
 
 def middles_of_layers(switches: Sequence[Expr]) -> tuple[Expr, ...]:
@@ -122,21 +135,61 @@ def jump_places(roots: Sequence[Expr], line: Grid, parameters: Array, noise_coun
     """In ascending order. A jump at the seam is at the left end."""
     ((low, high),), switches = line.bounds, switches_in(roots)
     places = _switching_places(switches, low, high, tuple(parameters.tolist())) if switches else np.zeros(0)
+    if pixels := [table for table in tables_in(roots) if table.interpolation == "nearest"]:
+        places = np.union1d(places, breaks_of(pixels, line, 0))
     return np.append(low, places) if on_jumping_seam(roots, line, parameters, noise_count).any() else places
 
 
-def cuts_on_line(jumps: Array, edges: Array, line: Grid) -> Cuts | None:
-    """For cells between any edges, which may run on past the ends of a periodic line. Each part has one sample."""
-    (low, _), (length,) = line.bounds[0], line.lengths
-    breaks = np.concatenate([jumps - length, jumps, jumps + length]) if line.periodic else jumps
+def grouped(cells: Array, shares: Array, places: list[Array], strands: Array, sides: Array) -> Cuts:
+    """The samples of a cell that agree in their strand and their side form a part."""
+    order = np.lexsort((sides, strands, cells))
+    cells, strands, sides = cells[order], strands[order], sides[order]
+    begins_strand = np.append(True, (cells[1:] != cells[:-1]) | (strands[1:] != strands[:-1]))
+    starts = np.flatnonzero(begins_strand | np.append(True, sides[1:] != sides[:-1]))
+    return Cuts(cells, shares[order], [along[order] for along in places], starts, begins_strand[starts])
+
+
+def varies_within(groups: Array, values: Array) -> Array:
+    """For each value, whether any other in its group differs from it. `groups` is ascending."""
+    firsts = np.flatnonzero(np.diff(groups, prepend=-1))
+    varies = np.minimum.reduceat(values, firsts) < np.maximum.reduceat(values, firsts)
+    return varies.repeat(np.diff(firsts, append=len(groups)))
+
+
+def coefficients_at(roots: Sequence[Expr], places: Sequence[Array], parameters: Array, noise_count: int) -> Array:
+    """To tell samples apart: without noise, and with the detail of all times."""
+    return evaluate(over_all_times(roots), places, parameters, [np.zeros(())] * noise_count)
+
+
+def tables_vary(tables: Sequence[Interpolant], cells: Array, places: Sequence[Array]) -> Array:
+    """For each sample, whether one of the tables varies within its cell."""
+    values = evaluate([table.node() for table in tables], places, np.zeros(0))
+    return np.any([varies_within(cells, row) for row in values], axis=0)
+
+
+def _cells_with(breaks: Array, edges: Array, line: Grid) -> tuple[Array, Array]:
+    """The breaks between these edges, with their images on a periodic line; and the cells that they lie in."""
+    (length,) = line.lengths
+    breaks = np.concatenate([breaks - length, breaks, breaks + length]) if line.periodic else breaks
     breaks = breaks[(breaks > edges[0]) & (breaks < edges[-1])]
-    if not len(breaks):
-        return None
-    cut = np.unique(np.searchsorted(edges, breaks, "right") - 1)
+    return breaks, np.unique(np.searchsorted(edges, breaks, "right") - 1)
+
+
+def _pieces(breaks: Array, cut: Array, edges: Array) -> tuple[Array, Array, Array]:
+    """Of the cut cells: each piece's cell, and its left and right end."""
     ends = np.unique(np.concatenate([edges[cut], edges[cut + 1], breaks]))
     cells = np.searchsorted(edges, ends[:-1], "right") - 1
     is_part = np.isin(cells, cut)
-    cells, lefts, rights = cells[is_part], ends[:-1][is_part], ends[1:][is_part]
+    return cells[is_part], ends[:-1][is_part], ends[1:][is_part]
+
+
+def _cuts_at_jumps(jumps: Array, edges: Array, line: Grid) -> Cuts | None:
+    """Each part has one sample."""
+    (low, _), (length,) = line.bounds[0], line.lengths
+    breaks, cut = _cells_with(jumps, edges, line)
+    if not len(breaks):
+        return None
+    cells, lefts, rights = _pieces(breaks, cut, edges)
     sizes, places = rights - lefts, (lefts + rights) / 2
     if line.periodic:
         # The seam passes through a grid point, so there the two one-sided limits are what is needed.
@@ -144,3 +197,30 @@ def cuts_on_line(jumps: Array, edges: Array, line: Grid) -> Cuts | None:
         places = low + (places - low) % length
     shares = sizes / (edges[cells + 1] - edges[cells])
     return Cuts(cells, shares, [places], np.arange(len(cells)), np.diff(cells, prepend=-1) > 0)
+
+
+def cuts_on_line(
+    roots: Sequence[Expr], edges: Array, line: Grid, parameters: Array, noise_count: int = 0, in_flux: bool = False
+) -> Cuts | None:
+    """For cells between any edges, which may run on past the ends of a periodic line."""
+    jumps = jump_places(roots, line, parameters, noise_count)
+    if not (tables := missed_tables(roots, line, [edges], in_flux)):
+        return _cuts_at_jumps(jumps, edges, line)
+    (low, _), (length,) = line.bounds[0], line.lengths
+    breaks, cut = _cells_with(np.concatenate([[low], jumps, breaks_of(tables, line, 0)]), edges, line)
+    cut = cells_to_integrate(tables, np.isin(np.arange(len(edges) - 1), cut), in_flux).nonzero()[0]
+    cells, lefts, rights = _pieces(breaks, cut, edges)
+    is_piece = rights - lefts > _SAME_JUMP * length
+    cells, middles, sizes = cells[is_piece], (lefts + rights)[is_piece] / 2, (rights - lefts)[is_piece]
+    if not len(cells):
+        return None
+    nodes, weights = quadrature(tables, AFFORDABLE_SAMPLES / len(cells))
+    shares = np.outer(sizes / np.bincount(cells, sizes)[cells], weights).ravel()
+    cells, places = cells.repeat(len(nodes)), (middles[:, None] + np.outer(sizes, nodes)).ravel()
+    places = low + (places - low) % length if line.periodic else places
+    is_cut = np.isin(cells, _cells_with(jumps, edges, line)[1]) | tables_vary(tables, cells, [places])
+    if not is_cut.any():
+        return None
+    cells, shares, places = cells[is_cut], shares[is_cut], places[is_cut]
+    sides = levels(coefficients_at(roots, [places], parameters, noise_count), len(cut))
+    return grouped(cells, shares, [places], np.zeros(len(cells)), sides)

@@ -2,7 +2,8 @@
 
 A cut cell is crossed by parallel lines, and along each line the jumps are located by bisection. So a layer that is far
 thinner than a cell keeps its width. The lines themselves are spaced to fit the jumps that the cell's middle line meets,
-which makes the parts exact where the jumps run along the axes.
+which makes the parts exact where the jumps run along the axes. Lines and their samples also fit the points of a table
+that the grid misses (see `table_cuts`).
 
 A flux takes all the lines of its cell side by side. But some of them pass round a thin layer that cuts the cell at an
 angle, and would short-circuit it. There only the middle line counts, which joins the two grid points. It crosses a
@@ -10,14 +11,38 @@ layer of width w at an angle θ over w/cos θ. That offsets a staircase's extra 
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array
+from ..core.arrays import UNDERFLOW, Array
+from ..models.data import Interpolant
 from ..models.expr import Expr
-from .cuts import HAIR, Cuts, affordable, differs, evaluate, middles_of_layers, on_jumping_seam, switches_in
+from .cuts import (
+    HAIR,
+    Cuts,
+    affordable,
+    coefficients_at,
+    differs,
+    evaluate,
+    grouped,
+    middles_of_layers,
+    on_jumping_seam,
+    switches_in,
+    tables_vary,
+    varies_within,
+)
 from .grid import Grid
+from .table_cuts import (
+    AFFORDABLE_SAMPLES,
+    breaks_of,
+    cells_to_integrate,
+    edges_of_cells,
+    levels,
+    missed_tables,
+    quadrature,
+)
 
 #: About this many places are searched for jumps, so that a patch narrower than a cell is seen too.
 _SEARCH_SAMPLES = 2**18
@@ -35,9 +60,13 @@ _SHORTEST = 1e-11
 _THIN_LAYER_CELLS = 4
 #: It resists if a coefficient is this many times as large on both sides. Less contrast makes a short circuit harmless.
 _LAYER_CONTRAST = 4
+#: With so many nodes between two points of a table, that contrast is seen at the bottom of a V-shaped trench.
+_NODES_IN_LAYERS = 3
 
 #: From the numbers of some segments and an offset along each, between -1/2 and 1/2, to the coordinates.
 Path = Callable[[Array, Array], list[Array]]
+#: For each break: its segment, and its offset along that.
+Breaks = tuple[Array, Array]
 
 
 class Pieces(NamedTuple):
@@ -46,6 +75,11 @@ class Pieces(NamedTuple):
     segments: Array
     middles: Array
     lengths: Array
+
+    def at_nodes(self, nodes: Array, weights: Array) -> "Pieces":
+        """With one for each node of a quadrature rule on each."""
+        middles = self.middles[:, None] + np.outer(self.lengths, nodes)
+        return Pieces(self.segments.repeat(len(nodes)), middles.ravel(), np.outer(self.lengths, weights).ravel())
 
 
 def _places(grid: Grid, indices: Sequence[Array]) -> list[Array]:
@@ -85,15 +119,23 @@ def _jumps(switch: Expr, parameters: Array, path: Path, segments: Array, edges: 
     return segments[before], (low + high) / 2
 
 
-def divided(switches: Sequence[Expr], parameters: Array, path: Path, count: int, even_pieces: int) -> Pieces:
-    """Divide `count` segments evenly, and again at each jump."""
+def _joined(breaks: Sequence[Breaks]) -> Breaks:
+    """In the order of the segments, and along each."""
+    segments, edges = map(np.concatenate, zip(*breaks, strict=True))
+    order = np.lexsort((edges, segments))
+    return segments[order], edges[order]
+
+
+def divided(
+    switches: Sequence[Expr], parameters: Array, path: Path, count: int, even_pieces: int, known: Breaks | None = None
+) -> Pieces:
+    """Divide `count` segments evenly, at the known breaks, and again at each jump."""
     segments = np.arange(count).repeat(even_pieces + 1)
     edges = np.tile(np.linspace(-0.5, 0.5, even_pieces + 1) * (1 - HAIR), count)
-    for group in (middles_of_layers(switches), switches):
-        found = [(segments, edges), *(_jumps(switch, parameters, path, segments, edges) for switch in group)]
-        segments, edges = map(np.concatenate, zip(*found, strict=True))
-        order = np.lexsort((edges, segments))
-        segments, edges = segments[order], edges[order]
+    if known:
+        segments, edges = _joined([(segments, edges), known])
+    for group in filter(None, (middles_of_layers(switches), switches)):
+        segments, edges = _joined([(segments, edges), *(_jumps(s, parameters, path, segments, edges) for s in group)])
     # From one segment to the next the difference is negative.
     kept = np.flatnonzero(np.diff(edges) > _SHORTEST)
     lengths = edges[kept + 1] - edges[kept]
@@ -101,19 +143,25 @@ def divided(switches: Sequence[Expr], parameters: Array, path: Path, count: int,
     return Pieces(segments[kept], edges[kept] + lengths / 2, lengths / totals[segments[kept]])
 
 
-def _meets_layer(roots: Sequence[Expr], parameters: Array, path: Path, count: int) -> tuple[Array, Array]:
-    """For each segment, lengthened to span a thin layer: whether it passes through one, and whether it meets a jump."""
+def _table_breaks(tables: Sequence[Interpolant], grid: Grid, axis: int, centres: Array, length: float = 1) -> Breaks:
+    """On segments along this axis that have their centres at these fractional indices, and span so many cells."""
+    points, wraps = grid.shape[axis], grid.wraps[axis]
+    own = np.append(0.0, (breaks_of(tables, grid, axis) - grid.bounds[axis][0]) / grid.spacings[axis])
+    images = [own - points, own, own + points] if wraps else [-own - 0.5, own - 0.5, 2 * points - own - 0.5]
+    indices, reach = np.unique(images), length * (1 - 2 * HAIR) / 2
+    firsts, beyond = np.searchsorted(indices, centres - reach), np.searchsorted(indices, centres + reach)
+    counts = beyond - firsts
+    segments = np.arange(len(centres)).repeat(counts)
+    chosen = np.arange(len(segments)) + (beyond - np.cumsum(counts))[segments]
+    return segments, (indices[chosen] - centres[segments]) / length
 
-    def longer(segments: Array, offsets: Array) -> list[Array]:
-        return path(segments, _THIN_LAYER_CELLS * offsets)
 
-    pieces = divided(switches_in(roots), parameters, longer, count, 2 * _THIN_LAYER_CELLS)
-    sizes = np.abs(evaluate(roots, longer(pieces.segments, pieces.middles), parameters))
-    counts = np.bincount(pieces.segments)
-    firsts = np.cumsum(counts) - counts
-    at_ends = np.minimum(sizes[:, firsts], sizes[:, firsts + counts - 1])
-    dips = at_ends > _LAYER_CONTRAST * np.minimum.reduceat(sizes, firsts, 1)
-    return np.asarray(dips.any(0)), counts > 2 * _THIN_LAYER_CELLS
+def _cut_by_tables(tables: Sequence[Interpolant], grid: Grid, shifts: Sequence[float], in_flux: bool) -> Array:
+    has_break = np.zeros(grid.shape, bool)
+    for axis, shift in enumerate(shifts if tables else ()):
+        lines, _ = _table_breaks(tables, grid, axis, np.arange(grid.shape[axis]) + shift)
+        np.moveaxis(has_break, axis, 0)[lines] = True
+    return cells_to_integrate(tables, has_break, in_flux)
 
 
 def _with_middle_lines(lines: Pieces, marks: Array) -> Pieces:
@@ -124,31 +172,88 @@ def _with_middle_lines(lines: Pieces, marks: Array) -> Pieces:
     return Pieces(lines.segments[kept], middles, lengths)
 
 
-def _sides(switches: Sequence[Expr], grid: Grid, parameters: Array, indices: Sequence[Array]) -> Array:
-    """A number that is the same for two samples if no jump or seam lies between them."""
+def _sides(switches: Sequence[Expr], places: Sequence[Array], parameters: Array) -> Array:
+    """A number that is the same for two samples if no switch changes between them."""
     # With unrelated weights, different values of the switches give different sums.
-    weights = np.random.default_rng(0).uniform(1, 2, len(switches) + 2)
-    sides, places = np.zeros(len(indices[0])), _places(grid, indices)
-    for weight, index, wraps in zip(weights[len(switches) :], indices, grid.wraps, strict=True):
-        if wraps:
-            sides += np.where(index < 0, weight, 0.0)
-    for weight, switch in zip(weights, switches, strict=False):
+    weights, sides = np.random.default_rng(0).uniform(1, 2, len(switches)), np.zeros(len(places[0]))
+    for weight, switch in zip(weights, switches, strict=True):
         sides += weight * np.nan_to_num(evaluate([switch], places, parameters)[0])
     return sides
 
 
-def _varies_within(groups: Array, values: Array) -> Array:
-    """For each value, whether any other in its group differs from it. `groups` counts up from 0."""
-    firsts = np.flatnonzero(np.diff(groups, prepend=-1))
-    return (np.minimum.reduceat(values, firsts) < np.maximum.reduceat(values, firsts))[groups]
+def _sides_of_seams(grid: Grid, indices: Sequence[Array]) -> Array:
+    """The same for seams."""
+    before = [(index < 0) & wraps for index, wraps in zip(indices, grid.wraps, strict=True)]
+    return np.sqrt(2) * before[0] + np.sqrt(3) * before[1]
 
 
-def _in_order(cells: Array, shares: Array, places: list[Array], strands: Array, sides: Array) -> Cuts:
-    order = np.lexsort((sides, strands, cells))
-    cells, strands, sides = cells[order], strands[order], sides[order]
-    begins_strand = np.append(True, (cells[1:] != cells[:-1]) | (strands[1:] != strands[:-1]))
-    starts = np.flatnonzero(begins_strand | np.append(True, sides[1:] != sides[:-1]))
-    return Cuts(cells, shares[order], [along[order] for along in places], starts, begins_strand[starts])
+@dataclass(frozen=True)
+class _Cells:
+    """The cells that may be cut. Offsets from their centres are shares of a cell, along `axis` and across it."""
+
+    roots: Sequence[Expr]
+    #: Those that the grid misses.
+    tables: Sequence[Interpolant]
+    grid: Grid
+    parameters: Array
+    axis: int
+    #: Along each axis, as fractional indices.
+    centres: list[Array]
+    #: 1; or a hair for a cell on a seam, where the two one-sided limits are all that is needed.
+    extents: Array
+
+    def indices_at(self, owners: Array, along: Array | float, across: Array | float) -> list[Array]:
+        pairs = zip(self.centres, (across, along) if self.axis else (along, across), strict=True)
+        return [centre[owners] + self.extents[owners] * offset for centre, offset in pairs]
+
+    def _pieces(self, path: Path, axis: int, owners: Array, even_pieces: int, length: float = 1) -> Pieces:
+        """Of a segment along this axis for each of these cells."""
+        known = _table_breaks(self.tables, self.grid, axis, self.centres[axis][owners], length) if self.tables else None
+        return divided(switches_in(self.roots), self.parameters, path, len(owners), even_pieces, known)
+
+    def _middle_line(self, axis: int, length: float = 1) -> Path:
+        def path(owners: Array, offsets: Array) -> list[Array]:
+            both = (length * offsets, 0.0) if axis == self.axis else (0.0, length * offsets)
+            return _places(self.grid, self.indices_at(owners, *both))
+
+        return path
+
+    def meet_layer(self, axis: int) -> tuple[Array, Array]:
+        """For each middle line, lengthened to span a thin layer: whether it passes through one, or meets any jump."""
+        path, owners = self._middle_line(axis, _THIN_LAYER_CELLS), np.arange(len(self.extents))
+        pieces = self._pieces(path, axis, owners, 2 * _THIN_LAYER_CELLS, _THIN_LAYER_CELLS)
+        pieces = pieces.at_nodes(*quadrature(self.tables, _NODES_IN_LAYERS))
+        sizes = np.abs(coefficients_at(self.roots, path(pieces.segments, pieces.middles), self.parameters, 0))
+        counts = np.bincount(pieces.segments)
+        firsts = np.cumsum(counts) - counts
+        at_ends = np.minimum(sizes[:, firsts], sizes[:, firsts + counts - 1])
+        least, largest = np.minimum.reduceat(sizes, firsts, 1), np.maximum.reduceat(sizes, firsts, 1)
+        meets_jump = (largest > _LAYER_CONTRAST * least).any(0) if self.tables else counts > 2 * _THIN_LAYER_CELLS
+        return np.asarray((at_ends > _LAYER_CONTRAST * least).any(0)), np.asarray(meets_jump)
+
+    def lines(self, count: int, in_flux: bool) -> Pieces:
+        """Their middles are the offsets across, and their lengths the widths."""
+        across, switches = 1 - self.axis, switches_in(self.roots)
+        lines = self._pieces(self._middle_line(across), across, np.arange(len(self.extents)), count)
+        lines = lines.at_nodes(*quadrature(self.tables, 1))
+        if not in_flux:
+            return lines
+        (is_crossing, meets_jump), (is_beside, _) = self.meet_layer(self.axis), self.meet_layer(across)
+        may_be_oblique = meets_jump | any(switch.uses("x") and switch.uses("y") for switch in switches)
+        return _with_middle_lines(lines, is_crossing | (is_beside & may_be_oblique))
+
+    def samples_on(self, lines: Pieces, count: int) -> Pieces:
+        def path(numbers: Array, along: Array) -> list[Array]:
+            return _places(self.grid, self.indices_at(lines.segments[numbers], along, lines.middles[numbers]))
+
+        pieces = self._pieces(path, self.axis, lines.segments, count)
+        return pieces.at_nodes(*quadrature(self.tables, AFFORDABLE_SAMPLES / len(pieces.segments)))
+
+
+def _strands_of_tables(samples: Pieces, values: Array, cut_cells: int) -> Array:
+    """Lines with alike harmonic means conduct alike, so they may as well be passed in turn."""
+    resistances = [np.bincount(samples.segments, samples.lengths / (np.abs(row) + UNDERFLOW)) for row in values]
+    return levels(1 / (np.array(resistances) + UNDERFLOW), cut_cells)[samples.segments]
 
 
 def cuts_in_plane(
@@ -156,49 +261,42 @@ def cuts_in_plane(
 ) -> Cuts | None:
     """With a `flux_axis`, the cells are those around the faces that precede the grid's own along it."""
     switches, shifts = switches_in(roots), [-0.5 if axis == flux_axis else 0.0 for axis in range(2)]
+    in_flux = flux_axis is not None
+    tables = missed_tables(roots, grid, [edges_of_cells(grid, axis, axis == flux_axis) for axis in range(2)], in_flux)
     crossed, on_seam = (
         _crossed(switches, grid, parameters, shifts),
         on_jumping_seam(roots, grid, parameters, noise_count),
     )
     suspected = crossed | _crossed(middles_of_layers(switches), grid, parameters, shifts)
+    suspected |= _cut_by_tables(tables, grid, shifts, in_flux)
     cells = np.flatnonzero(suspected | on_seam)
     if not len(cells):
         return None
     # An even number, so that no sample lies on a seam, which passes through the grid point.
     count = 2 * int(np.clip(np.sqrt(affordable(_CUT_SAMPLES, roots) / len(cells)), _FEWEST_LINES, _MOST_LINES) / 2)
-    # On a seam, the two one-sided limits are all that is needed.
-    extents, along_axis = np.where(suspected.flat[cells], 1.0, HAIR), flux_axis or 0
+    # Without switches nothing needs searching for, and the tables break at a seam.
+    count = count if switches or not tables else 1
     centres = [centre + shift for centre, shift in zip(np.unravel_index(cells, grid.shape), shifts, strict=True)]
-
-    def indices_at(owners: Array, along: Array | float, across: Array | float) -> list[Array]:
-        offsets = (across, along) if along_axis else (along, across)
-        return [centre[owners] + extents[owners] * offset for centre, offset in zip(centres, offsets, strict=True)]
-
-    def along_middle(owners: Array, along: Array) -> list[Array]:
-        return _places(grid, indices_at(owners, along, 0.0))
-
-    def across_middle(owners: Array, across: Array) -> list[Array]:
-        return _places(grid, indices_at(owners, 0.0, across))
-
-    def on_lines(numbers: Array, along: Array) -> list[Array]:
-        return _places(grid, indices_at(lines.segments[numbers], along, lines.middles[numbers]))
-
-    lines = divided(switches, parameters, across_middle, len(cells), count)
-    if flux_axis is not None:
-        is_crossing, meets_jump = _meets_layer(roots, parameters, along_middle, len(cells))
-        is_beside, _ = _meets_layer(roots, parameters, across_middle, len(cells))
-        may_be_oblique = meets_jump | any(switch.uses("x") and switch.uses("y") for switch in switches)
-        lines = _with_middle_lines(lines, is_crossing | (is_beside & may_be_oblique))
-    samples = divided(switches, parameters, on_lines, len(lines.segments), min(count, _MOST_ALONG))
+    extents = np.where(suspected.flat[cells], 1.0, HAIR)
+    candidates = _Cells(roots, tables, grid, parameters, flux_axis or 0, centres, extents)
+    lines = candidates.lines(count, in_flux)
+    samples = candidates.samples_on(lines, min(count, _MOST_ALONG))
     owners = lines.segments[samples.segments]
-    indices = indices_at(owners, samples.middles, lines.middles[samples.segments])
-    sides, shares = _sides(switches, grid, parameters, indices), samples.lengths * lines.lengths[samples.segments]
-    # Lines along the flux that meet a jump form one strand between them.
-    strands = (
-        np.zeros(len(sides)) if flux_axis is None else np.where(_varies_within(samples.segments, sides), -1, sides)
-    )
-    is_cut = (crossed | on_seam).flat[cells[owners]] | _varies_within(owners, sides)
+    indices = candidates.indices_at(owners, samples.middles, lines.middles[samples.segments])
+    places, shares = _places(grid, indices), samples.lengths * lines.lengths[samples.segments]
+    sides = _sides(switches, places, parameters)
+    is_cut = (crossed | on_seam).flat[cells[owners]]
+    if tables:
+        values = coefficients_at(roots, places, parameters, noise_count)
+        is_cut |= tables_vary(tables, owners, places) | varies_within(owners, sides)
+        strands = _strands_of_tables(samples, values, len(cells)) if in_flux else np.zeros(len(sides))
+        sides = sides + levels(values, len(cells))
+    else:
+        sides += _sides_of_seams(grid, indices)
+        is_cut |= varies_within(owners, sides)
+        # Lines along the flux that meet a jump form one strand between them.
+        strands = np.where(varies_within(samples.segments, sides), -1, sides) if in_flux else np.zeros(len(sides))
     if not is_cut.any():
         return None
-    places = [along[is_cut] for along in _places(grid, indices)]
-    return _in_order(cells[owners[is_cut]], shares[is_cut], places, strands[is_cut], sides[is_cut])
+    places = [along[is_cut] for along in places]
+    return grouped(cells[owners[is_cut]], shares[is_cut], places, strands[is_cut], sides[is_cut])

@@ -4,6 +4,7 @@ A point value would move a jump by up to half a cell: an error of first order th
 cell that a jump cuts (see `cuts`) counts with its average.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -16,10 +17,11 @@ from ..models.computed import Computed
 from ..models.data import Interpolant
 from ..models.expr import Expr, apply, number, substitute, symbol, symbols, walk
 from ..models.model import Model
-from .cuts import Cuts, cuts_on_line, evaluate, jump_places
-from .grid import AXES, Grid
+from .cuts import Cuts, cuts_on_line, evaluate
+from .grid import AXES, MOST_AUTOMATIC, Grid
 from .plane_cuts import cuts_in_plane
 from .pointwise import TIME
+from .table_cuts import detailed_tables, edges_of_cells, tables_in
 
 #: By dimension: the points along an axis for a mean. The midpoint rule then has about nine or six digits.
 _MEAN_POINTS = {1: 2**15, 2: 2**10}
@@ -28,6 +30,14 @@ _MEAN_POINTS = {1: 2**15, 2: 2**10}
 _BEND_AT_CORNERS, _UNSEEN_BEND = 30, 3e3
 #: By dimension, the most points for that, unless two to each of the table's steps are more.
 _MOST_FOR_BENDS = {1: 2**12, 2: 192}
+#: Up to this many jumps, pixels need no more points than a formula with those jumps: the mesh adapts to them.
+_FEW_JUMPS = 64
+#: In the plane, the most cells in all for the sake of tables. Finer detail counts with its averages.
+_MOST_CELLS_FOR_DATA = 2**17
+#: Detail below this share of the domain is narrow on any grid. A frame shows its averages, and so its integral.
+_NARROW_SHARE = 1e-3
+#: A cubic spline in time has four layers at once, and a step that is taken again may go back by a few.
+_LAYERS_KEPT = 8
 
 
 def varying_coefficients(model: Model) -> list[Expr]:
@@ -37,12 +47,14 @@ def varying_coefficients(model: Model) -> list[Expr]:
     return list(filter(is_one, walk(model.equations + model.constraints, is_one)))
 
 
-def points_for_data(model: Model, grid: Grid, tolerance: float) -> list[float]:
-    """Along each axis, those with which no detail of a table falls between two points."""
+def points_for_data(roots: Sequence[Expr], grid: Grid, tolerance: float) -> list[float]:
+    """Along each axis, those with which no detail of a table falls between two points, if they can be afforded."""
     needs = [0.0] * grid.dimension
-    for table in (node.value for node in walk(model.expressions) if node.op == "data"):
+    for table in (node.value for node in walk(roots) if node.op == "data"):
         allowed = _BEND_AT_CORNERS if grid.dimension == 1 and table.interpolation == "linear" else _UNSEEN_BEND
         for axis, (name, (low, high)) in enumerate(zip(AXES, grid.bounds, strict=False)):
+            if table.interpolation == "nearest" and len(table.breaks(name)) <= _FEW_JUMPS:
+                continue
             steps, bends = table.bends(name, low, high)
             # From one point to the next, a bend departs from the straight line by the square of their distance.
             to_step = np.sqrt(bends / (allowed * tolerance))
@@ -50,15 +62,15 @@ def points_for_data(model: Model, grid: Grid, tolerance: float) -> list[float]:
                 ((high - low) * np.minimum(to_step, most) / steps).max(initial=0.0) for most in (np.inf, 2)
             )
             needs[axis] = max(needs[axis], least, min(wanted, _MOST_FOR_BENDS[grid.dimension]))
-    return needs
+    needs = [min(need, MOST_AUTOMATIC[grid.dimension]) for need in needs]
+    excess = math.prod(needs) / _MOST_CELLS_FOR_DATA if grid.dimension == 2 else 0.0
+    return [need / math.sqrt(max(excess, 1.0)) for need in needs]
 
 
 def cuts_of_cells(roots: Sequence[Expr], grid: Grid, parameters: Array, noise_count: int = 0) -> Cuts | None:
     if grid.dimension == 2:
         return cuts_in_plane(roots, grid, parameters, noise_count)
-    (centres,), (spacing,) = grid.axes(), grid.spacings
-    edges = np.append(centres - spacing / 2, centres[-1] + spacing / 2)
-    return cuts_on_line(jump_places(roots, grid, parameters, noise_count), edges, grid)
+    return cuts_on_line(roots, edges_of_cells(grid, 0), grid, parameters, noise_count)
 
 
 def sample(roots: Sequence[Expr], grid: Grid, parameters: Array, noises: Sequence[Array] = ()) -> Array:
@@ -73,17 +85,37 @@ def sample_across_jumps(roots: Sequence[Expr], grid: Grid, parameters: Array, no
     return values
 
 
+def sample_for_frame(roots: Sequence[Expr], grid: Grid, parameters: Array, noises: Sequence[Array] = ()) -> Array:
+    """As `sample`, but averaged where values would miss the detail of a table."""
+    values = sample(roots, grid, parameters, noises)
+    for index, root in enumerate(roots):
+        if detailed_tables([root], grid, _NARROW_SHARE):
+            _average_rows(values, [index], roots, grid, parameters, noises)
+    return values
+
+
 def average_across_jumps(
     values: Array, roots: Sequence[Expr], grid: Grid, parameters: Array, noises: Sequence[Array]
 ) -> None:
     """Turn the result of `sample` into that of `sample_across_jumps`."""
+    # A table may cut every cell. A smooth formula beside it should keep its values.
+    with_tables = [index for index, root in enumerate(roots) if tables_in([root])]
+    formulas = [index for index in range(len(roots)) if index not in with_tables]
+    for rows in filter(None, [formulas, *([index] for index in with_tables)]):
+        _average_rows(values, rows, roots, grid, parameters, noises)
+
+
+def _average_rows(
+    values: Array, rows: list[int], roots: Sequence[Expr], grid: Grid, parameters: Array, noises: Sequence[Array]
+) -> None:
+    roots = [roots[row] for row in rows]
     if cuts := cuts_of_cells(roots, grid, parameters, len(noises)):
         samples = evaluate(roots, cuts.places, parameters, [noise.ravel()[cuts.cells] for noise in noises])
         firsts = np.flatnonzero(np.diff(cuts.cells, prepend=-1))
         # Measured from one sample, so that a value that is the same in all parts stays exact.
         departures = samples - samples[:, firsts].repeat(np.diff(firsts, append=len(cuts.cells)), axis=1)
         averages = samples[:, firsts] + np.add.reduceat(departures * cuts.shares, firsts, axis=1)
-        values.reshape(len(roots), -1)[:, cuts.cells[firsts]] = averages
+        values.reshape(len(values), -1)[np.ix_(rows, cuts.cells[firsts])] = averages
 
 
 @dataclass(frozen=True)
@@ -103,35 +135,64 @@ class Parts:
     begins_strand: Array
     #: Along each axis, a coordinate within each part.
     places: list[Array]
+    #: The samples that the means are taken from. They may be millions, and are kept only for tables in time.
+    cuts: Cuts | None
+
+    def means_of(self, table: Interpolant) -> Array:
+        assert self.cuts is not None
+        return _means(table(*(self.cuts.places[AXES.index(axis)] for axis in table.axes)), self.cuts, self.shares)
+
+
+def _means(values: Array, cuts: Cuts, shares: Array) -> Array:
+    """Over each part."""
+    starts = cuts.part_starts
+    # A value that is the same throughout a part stays exact, since a condition may be tested against it.
+    is_constant = np.minimum.reduceat(values, starts) == np.maximum.reduceat(values, starts)
+    return np.where(is_constant, values[starts], np.add.reduceat(values * cuts.shares, starts) / shares)
 
 
 def parts_of(coefficients: Sequence[Expr], cuts: Cuts, parameters: Array) -> Parts:
     starts = cuts.part_starts
     shares, places = np.add.reduceat(cuts.shares, starts), [along[starts] for along in cuts.places]
-
-    def means_of(values: Array) -> Array:
-        # A value that is the same throughout a part stays exact, since a condition may be tested against it.
-        is_constant = np.minimum.reduceat(values, starts) == np.maximum.reduceat(values, starts)
-        return np.where(is_constant, values[starts], np.add.reduceat(values * cuts.shares, starts) / shares)
-
-    means = np.array([means_of(evaluate([c], cuts.places, parameters)[0]) for c in coefficients])
-    return Parts(cuts.cells[starts].astype(np.int64), shares, means, cuts.begins_strand, places)
+    means = np.array([_means(evaluate([c], cuts.places, parameters)[0], cuts, shares) for c in coefficients])
+    kept = cuts if any(coefficient.uses("t") for coefficient in coefficients) else None
+    return Parts(cuts.cells[starts].astype(np.int64), shares, means, cuts.begins_strand, places, kept)
 
 
 class TimedRows:
-    """Keeps a sampled row up to date, for a coefficient that is a table in time."""
+    """Keeps a sampled row up to date, for a coefficient that is a table in time.
 
-    def __init__(self, table: Interpolant, places: Sequence[Array], row: Array) -> None:
-        self._table, self._places = table, [places[AXES.index(axis)] for axis in table.axes[1:]]
-        self._row, self._t = row.reshape(np.broadcast_shapes(*(along.shape for along in places))), 0.0
+    `sampler` gives the row for a table in space. It is called once for each of the table's layers, as time reaches it.
+    """
+
+    def __init__(self, table: Interpolant, sampler: Callable[[Interpolant], Array], row: Array) -> None:
+        self._table, self._row, self._t = table, row, 0.0
+        self._layer = lru_cache(_LAYERS_KEPT)(lambda index: sampler(table.layer(index)))
 
     @classmethod
-    def among(cls, coefficients: Sequence[Expr], places: Sequence[Array], rows: Array) -> list["TimedRows"]:
-        return [cls(c.value, places, row) for c, row in zip(coefficients, rows, strict=True) if c.uses("t")]
+    def among(
+        cls, coefficients: Sequence[Expr], where: Sequence[Array] | Parts | Grid, rows: Array
+    ) -> list["TimedRows"]:
+        """For values at some places, for means over parts, or for the cells of a grid as in `sample_across_jumps`."""
+
+        def sampler(layer: Interpolant) -> Array:
+            if isinstance(where, Parts):
+                return where.means_of(layer)
+            if isinstance(where, Grid):
+                return sample_across_jumps([layer.node()], where, np.zeros(0)).ravel()
+            values = layer(*(where[AXES.index(axis)] for axis in layer.axes))
+            return np.broadcast_to(values, np.broadcast_shapes(*(along.shape for along in where))).ravel()
+
+        return [cls(c.value, sampler, row) for c, row in zip(coefficients, rows, strict=True) if c.uses("t")]
 
     def set_time(self, t: float) -> None:
-        if t != self._t:
-            self._row[:], self._t = self._table(t, *self._places), t
+        if t == self._t:
+            return
+        if self._table.axes == ("t",):
+            self._row[:] = self._table(t)
+        else:
+            self._row[:] = sum(weight * self._layer(index) for index, weight in self._table.layers_at(t).items())
+        self._t = t
 
 
 @lru_cache(maxsize=16)

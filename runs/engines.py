@@ -13,7 +13,7 @@ from ..pde.frozen_coefficients import require_well_posed
 from ..pde.grid import Grid
 from ..pde.solvability import require_solvable
 from ..pde.spectral.maps import MapEngine
-from .experiments.data.entries import require_times
+from .experiments.data.coefficients import require_times
 from .experiments.experiment import Experiment
 from .experiments.support import require_support
 from .starts.advice import obstacles
@@ -79,7 +79,7 @@ def _require_data_in_time(experiment: Experiment) -> None:
     is_short = experiment.model.is_map and not experiment.model.constraints
     for name, table in experiment.data.items():
         with located(f"data.{name}"):
-            require_times(table, experiment.simulate.until - (1 if is_short else 0))
+            require_times(table, experiment.tables.data[name], experiment.simulate.until - (1 if is_short else 0))
 
 
 def begin(experiment: Experiment, threads: int) -> tuple[Engine, Array, Beginning]:

@@ -21,6 +21,7 @@ from .experiments.experiment import Experiment
 from .pace import PaceWatch
 from .run_output import OutputFrames, RunSummary, Status
 from .schedule import frame_count, resumed_frame_count, times_after
+from .starts.notes import about_detail
 from .storage import netcdf
 from .storage.checkpoint import Checkpoint, pack, unpack
 from .storage.files import InUse
@@ -220,6 +221,7 @@ class Run:
     def _summarise(self) -> RunSummary:
         frames, habitat = self.frames, self.experiment.habitat
         pattern, reasons = measure_pattern(frames.evidence()) if self.status == "complete" else (None, [])
+        about_data = about_detail(self.experiment, frames.grid) if frames.grid else []
         return RunSummary(
             t=self.journal.times[-1],
             boundary=habitat.boundary if habitat else None,
@@ -233,7 +235,7 @@ class Run:
             fields=frames.last_ranges(),
             pattern=pattern,
             status=self.status,
-            notes=self._beginning.notes + self.engine.notes() + reasons,
+            notes=self._beginning.notes + about_data + self.engine.notes() + reasons,
             warnings=self._beginning.warnings + self.engine.warnings() + self._check.warnings,
             checked=self._check.deviations,
             error=self._failure,

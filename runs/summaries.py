@@ -106,7 +106,7 @@ def as_json(summary: object, experiment: Experiment, heeds_noise: bool = True) -
         entries["kernel_factors"] = plain(factors)
     # A summary that is passed on, as from a run to its fronts, has these remarks already.
     entries["notes"] = list(dict.fromkeys([*experiment.notes, *remarks.notes, *entries.get("notes", [])]))
-    entries["warnings"] = list(dict.fromkeys([*remarks.warnings, *entries.get("warnings", [])]))
+    entries["warnings"] = list(dict.fromkeys([*experiment.warnings, *remarks.warnings, *entries.get("warnings", [])]))
     return entries
 
 

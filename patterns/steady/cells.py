@@ -86,7 +86,9 @@ class Cells(Space):
         mesh = self._mesh(setting)
         kernels = [own for (own,) in cells_for_cut_kernels(setting.model, mesh.grid).values()]
         graded = mesh.grading.fewest_cells if mesh.grading else 0
-        return math.ceil(max(_FEWEST, graded, *kernels, *points_for_data(setting.model, mesh.grid, _FOR_DATA)))
+        return math.ceil(
+            max(_FEWEST, graded, *kernels, *points_for_data(setting.model.expressions, mesh.grid, _FOR_DATA))
+        )
 
     def _model(self, setting: Setting) -> Model:
         return replace(self.whole, parameter_values=setting.model.parameter_values)

@@ -54,7 +54,7 @@ class Terms:
         nodes, computed = operators_in(outputs), computed_nodes(outputs)
         static = list(filter(is_static, walk(outputs, lambda node: node in nodes or is_static(node))))
         sampled = sample_across_jumps(static, grid, model.parameters).reshape(-1, grid.size) if static else rows[:0]
-        self._timed = TimedRows.among(static, grid.coordinates(), sampled)
+        self._timed = TimedRows.among(static, grid, sampled)
         constants = [*model.parameters, *(model.evaluate(computed) if computed else ())]
         self._scalars = np.array([*first_scalars(1.0, grid.spacings), *constants])
         operands = Operands([*given, *nodes], static, (*FIRST_SCALARS, *model.parameter_symbols, *computed))

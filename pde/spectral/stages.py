@@ -125,7 +125,7 @@ class Stages:
             return []
         inputs, outputs = (np.zeros((rows, len(parts.cells))) for rows in (len(self._values), len(stage.outputs)))
         coefficients = parts.coefficients.copy()
-        self.timed += TimedRows.among(self._program.static, parts.places, coefficients)
+        self.timed += TimedRows.among(self._program.static, parts, coefficients)
         return [
             gather.bind(inputs, self._values, parts.cells),
             stage.loop.bind(inputs, coefficients, self._scalars, outputs),

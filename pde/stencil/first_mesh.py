@@ -217,7 +217,7 @@ def _fewest(problem: Problem, axis: int, grading: Grading | None) -> float:
     ]
     if problem.model.uses("x", "y"):
         needs.append(_cells_for_coefficients(problem, axis, grading))
-        for_data = points_for_data(problem.model, grid, problem.tolerance)[axis]
+        for_data = points_for_data(problem.model.expressions, grid, problem.tolerance)[axis]
         needs.append(problem.fineness * for_data / (grading.even_share if grading else 1))
     if grading is None and barriers_of(problem.model, grid):
         needs.append(problem.fineness * _FOR_BARRIER_EDGES[grid.dimension])

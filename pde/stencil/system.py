@@ -13,7 +13,7 @@ from ...core.native import Call, strict_loop
 from ...models.delays import as_further_fields
 from ...models.model import Model
 from ..barriers import barriers_of
-from ..cuts import cuts_on_line, evaluate, jump_places
+from ..cuts import cuts_on_line, evaluate
 from ..delays.past import Buffers, Past
 from ..parity import odd_kernels
 from ..pointwise import FIRST_SCALARS, PointwiseLoop, first_scalars, gather
@@ -170,7 +170,7 @@ class System:
         (axis,) = self.mesh.axes
         before_first = axis.centres[-1] - grid.lengths[0] if grid.periodic else axis.faces[0]
         edges = axis.faces if location == CENTRES else np.append(before_first, axis.centres)
-        cuts = cuts_on_line(jump_places(coefficients, grid, model.parameters), edges, grid)
+        cuts = cuts_on_line(coefficients, edges, grid, model.parameters, in_flux=location != CENTRES)
         return parts_of(coefficients, cuts, model.parameters) if cuts else None
 
     def _cells_beside_cut_faces(self) -> Array:
@@ -249,7 +249,7 @@ class System:
         places, coefficients = self.layout.cells[parts.cells], parts.coefficients.copy()
         if self._closed:
             self._closed.close(formulas.location, self.tape.static[formulas.location], coefficients, parts.cells)
-        self._timed += TimedRows.among(self.tape.static[formulas.location], parts.places, coefficients)
+        self._timed += TimedRows.among(self.tape.static[formulas.location], parts, coefficients)
         inputs, conductances = (np.zeros((len(rows), len(places))) for rows in (self._rows, values))
 
         densities = self._densities_in(parts) if formulas.location == CENTRES else {}

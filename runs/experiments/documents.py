@@ -173,6 +173,9 @@ def of_dataset(result: Any) -> Document:
 
 def _differences(old: Any, new: Any, place: str = "") -> list[str]:
     """One phrase for each key whose value differs."""
+    if old is None and re.fullmatch(r"data\.\w+\.source", place):
+        # The key is optional, and describes the same numbers.
+        return []
     if isinstance(old, dict) and isinstance(new, dict):
         found = [
             d for key in {**old, **new} for d in _differences(old.get(key), new.get(key), f"{place}.{key}".lstrip("."))

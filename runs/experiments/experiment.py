@@ -16,7 +16,7 @@ from ...models.scope import Scope, check_name
 from ...models.spelling import find
 from ...pde.grid import Grid
 from .arrays import GivenArray, decoded
-from .data.entries import about_unnamed_axes, interpolant
+from .data.coefficients import about_unnamed_axes, interpolant, warnings_about
 from .documents import Remarks, of_dataset, resolve
 from .habitat import Habitat
 from .overrides import overridden
@@ -100,6 +100,8 @@ class Experiment:
     name: str
     #: What the readers had to say about the files.
     notes: tuple[str, ...]
+    #: About the data. Every result repeats them.
+    warnings: tuple[str, ...]
     tables: Tables
     #: Without its walls, which are the habitat's.
     model: Model
@@ -122,6 +124,9 @@ class Experiment:
         vars(self).update(
             name=name,
             notes=tuple(notes),
+            warnings=tuple(
+                f"data.{key}: {text}" for key, entry in tables.data.items() for text in warnings_about(entry)
+            ),
             tables=tables,
             model=model,
             habitat=habitat,

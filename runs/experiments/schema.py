@@ -183,7 +183,7 @@ class Tables(_Table):
     definitions: Mapping[str, _Formula] = {}
     parameters: Mapping[str, _Number] = {}
     kernels: Mapping[str, _Kernel] = {}
-    #: In the form that `data` describes.
+    #: In the form that `data.entries` describes.
     data: Mapping[str, Annotated[Any, BeforeValidator(data_entries.encoded)]] = {}
     outputs: Mapping[str, _Formula] = {}
     domain: Domain | None = None

@@ -15,7 +15,14 @@ _SEPARATORS = (";", "\t", "|", ",", None)
 INDEX_HEADER = re.compile(r"|(?i:index|idx|id|row|row[._ ]?names?|level_0|unnamed: ?\d+)|X\.\d+|\.\.\.\d+")
 #: A spreadsheet's error in any language, such as #DIV/0!, #N/A or #WERT!, or the #### of a column that is too narrow.
 ERROR_CELL = r"#[¡¿]?[^\W\d_][\w/.\\]*[!?]|#N[/.]?[ABDV]\.?|#[A-Z]{2,}|#{3,}"
-_MISSING = re.compile(rf"(?i:na|nan|n/a|null|none|<na>|[-+]?inf|err:\d+)|{ERROR_CELL}")
+MISSING = re.compile(rf"(?i:na|nan|n/a|null|none|<na>|[-+]?inf|err:\d+)|{ERROR_CELL}")
+_MONTH = "(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-zA-Z]*"
+#: A date in any usual order, with or without a time of day.
+DATE = re.compile(
+    r"(?P<day>\d{1,4}([-/.])\d{1,2}\2\d{1,4}|\d{4}-\d\d"
+    rf"|\d{{1,4}}[- ]{_MONTH}[- ]\d{{1,4}}|{_MONTH}(?: \d{{1,2}},?)?[- ]\d{{4}})"
+    r"(?:(?:T|,? +)(?P<time>\d{1,2}(?::.*|Z)?))?"
+)
 
 
 class Line(NamedTuple):
@@ -34,7 +41,7 @@ def _without_comment(line: str) -> str:
         before, after = line[: mark.start()], line[mark.start() :]
         starts_cell = not before or before[-1] in ",;\t|\"' "
         cells = [cell for cell in re.split(r"[,;|\s\"']+", after.split(" # ")[0]) if cell]
-        only_data = all(_MISSING.fullmatch(cell) or number(cell) is not None for cell in cells)
+        only_data = all(MISSING.fullmatch(cell) or number(cell) is not None for cell in cells)
         # Alone on its line, #### is a rule and #TODO a remark.
         is_plain = len(cells) == 1 and re.fullmatch("#+|#[A-Z]+", cells[0]) and cells[0] != "#NV"
         fills_cell = before.rstrip("\"' ")[-1:] in tuple(",;|")
@@ -67,25 +74,42 @@ def ends_in_numbers(cells: list[str]) -> bool:
     return len(cells) >= 2 and all(number(cell) is not None for cell in cells[-2:])
 
 
+def _is_row(cells: list[str]) -> bool:
+    """Whether it ends in two numbers, or has a date and a number."""
+    if any(map(DATE.fullmatch, cells)):
+        return any(number(cell) is not None for cell in cells if not DATE.fullmatch(cell))
+    return ends_in_numbers(cells)
+
+
+def _numbered(text: str, first: int = 1) -> list[tuple[int, str]]:
+    """The lines that hold anything."""
+    texts = [(count, _without_comment(line)) for count, line in enumerate(text.split("\n"), first)]
+    return [(count, line) for count, line in texts if line.strip(' \t,;|"')]
+
+
+def lines_of(text: str, separator: str | None, first: int = 1) -> list[Line]:
+    """Numbered from `first`. Without a separator, cells are parted by spaces."""
+    return [Line(count, line, _cells(line, separator)) for count, line in _numbered(text, first)]
+
+
 def split_lines(text: str) -> tuple[list[Line], str | None]:
     """The lines that hold anything, cut at the separator that gives the most rows of numbers."""
-    texts = [(count, _without_comment(line)) for count, line in enumerate(text.split("\n"), 1)]
-    texts = [(count, line) for count, line in texts if line.strip(' \t,;|"')]
+    texts = _numbered(text)
     tried = texts[: limits.TABLE_ROWS]
     ways = {separator: [Line(*entry, _cells(entry[1], separator)) for entry in tried] for separator in _SEPARATORS}
 
     def fitness(way: str | None) -> tuple[int, int]:
-        rows = sum(ends_in_numbers(line.filled) for line in ways[way])
+        rows = sum(_is_row(line.filled) for line in ways[way])
         return rows, 0 if rows else sum(number(cell) is not None for line in ways[way] for cell in line.cells)
 
     separator = max(ways, key=fitness)
     return ways[separator] + [Line(*entry, _cells(entry[1], separator)) for entry in texts[len(tried) :]], separator
 
 
-def _is_data(line: Line, separator: str | None) -> bool:
+def is_data(line: Line, separator: str | None) -> bool:
     """Whether a line above the first row is one itself, however damaged, and not a title or a header."""
     cells = line.filled
-    is_all_missing = len(cells) > 1 and all(map(_MISSING.fullmatch, cells))
+    is_all_missing = len(cells) > 1 and all(map(MISSING.fullmatch, cells))
     if is_all_missing or any(re.fullmatch(ERROR_CELL, cell) for cell in cells):
         return True
     # Parted by spaces, a title's words are cells too, and one of them may be a year.
@@ -96,7 +120,7 @@ def _is_data(line: Line, separator: str | None) -> bool:
 
 def headers_and_rows(lines: list[Line], separator: str | None, if_none: str) -> tuple[list[Line], list[Line]]:
     """The two lines above the rows may hold names and units."""
-    first = next((i for i, line in enumerate(lines) if _is_data(line, separator)), None)
+    first = next((i for i, line in enumerate(lines) if is_data(line, separator)), None)
     if first is None:
         raise InputError(if_none)
     # pandas names the columns of a plain array 0 and 1.

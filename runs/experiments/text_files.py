@@ -28,6 +28,7 @@ codecs.register_error("mottle-windows", _as_windows)
 def decode(data: bytes) -> str:
     """Text from UTF-8, UTF-16 or UTF-32, else from Windows-1252, with plain spaces and line ends."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    data = data.removeprefix(codecs.BOM_UTF8)
     # In UTF-16 without a mark, every other byte of Latin text is zero.
     if encoding == "utf-8" and data.count(0) > len(data) // 4:
         encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
@@ -38,7 +39,9 @@ def decode(data: bytes) -> str:
     text = text.rstrip("\x1a\0")
     if "\0" in text:
         raise InputError("this is not a text file")
-    return _SPACES.sub(" ", INVISIBLE.sub("", re.sub("\r+\n|\r", "\n", text)))
+    # Without patterns where possible, which would take as long as reading a large table.
+    text = re.sub("\r+\n|\r", "\n", text) if "\r\r" in text else text.replace("\r\n", "\n").replace("\r", "\n")
+    return text if text.isascii() else _SPACES.sub(" ", INVISIBLE.sub("", text))
 
 
 def read_text(path: Path, most_bytes: int = limits.FILE_BYTES) -> str:

@@ -94,9 +94,10 @@ def _resolving_shape(
     if probe.has_series:
         spectrum = Spectrum(probe, probe.analyse(profiles).reshape(len(profiles), -1).view(float))
         allowed = spectrum.allowed(tolerance)
-    for axis, (probed, for_data) in enumerate(zip(probe.shape, points_for_data(model, probe, tolerance), strict=True)):
+    for_tables = points_for_data([*model.expressions, *start.formulas], probe, tolerance)
+    for axis, (probed, for_data) in enumerate(zip(probe.shape, for_tables, strict=True)):
         fewest = max(least[axis], own_points[axis] if own_points[axis] > 1 else _FEWEST[dimension])
-        fewest = max(fewest, ladder(min(for_data, MOST_AUTOMATIC[dimension]))) if for_data else fewest
+        fewest = max(fewest, ladder(for_data)) if for_data else fewest
         if not probe.has_series:
             enough = _sufficient_for_stencils(profiles, probe, axis, tolerance, fewest)
         elif start.arrays and fewest < probed and not (spectrum.excess(axis, allowed, fewest) > _ROOM_TO_SPARE).any():

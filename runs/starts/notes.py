@@ -1,13 +1,16 @@
-"""What a summary says about the start: arrays that were moved to the grid, and jumps at a periodic seam."""
+"""What a summary says about the start: arrays and data that were moved to the grid, and jumps at a periodic seam."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
 from ...core.arrays import Array
+from ...models.expr import Expr
 from ...models.model import Model
 from ...pde.grid import AXES, Grid
 from ...pde.sampling import sample, varying_coefficients
+from ...pde.table_cuts import detailed_tables
+from ..experiments.experiment import Experiment
 from .placement import Placed
 
 #: A step is a jump if it is this many times its neighbours, and more than this share of the field's range.
@@ -48,3 +51,14 @@ def about_array(name: str, array: Placed, grid: Grid) -> list[str]:
         effect = f"loses detail of relative size {lost:.1e}" if lost > _VISIBLE_LOSS else "was resampled"
         notes.append(f"the start of '{name}' has {array.grid.label} points, and {effect} on this grid")
     return notes
+
+
+def about_detail(experiment: Experiment, grid: Grid) -> list[str]:
+    starts = [source for source in experiment.initial.values() if isinstance(source, Expr)]
+    averaged = detailed_tables([*experiment.model.expressions, *starts], grid)
+    return [
+        f"data.{name} has detail within the cells of {grid.label} points, which counts with its integral over each "
+        "cell. To see whether its shape matters, give more domain.points, or use --check"
+        for name, table in experiment.data.items()
+        if table.in_space in averaged
+    ]

@@ -15,7 +15,7 @@ from ...models.expr import ZERO, Expr, T, substitute, symbol, symbols
 from ...ode.equilibria import choose_equilibrium
 from ...ode.level_sets import on_level_set
 from ...pde.grid import Grid, ladder
-from ...pde.sampling import average_across_jumps, sample, sample_across_jumps
+from ...pde.sampling import average_across_jumps, sample, sample_across_jumps, sample_for_frame
 from ..experiments.experiment import Experiment
 from ..experiments.support import require_support
 from .notes import VISIBLE_JUMP, about_array, about_seams
@@ -57,14 +57,14 @@ class Start:
         self._guesses = [given.get(name, ZERO) for name in self._model.constrained]
         sources = [given[name] for name in self._model.fields]
         #: A formula for each field. It is 0 for those that have an array instead, which are listed by index.
-        self._expressions = [source if isinstance(source, Expr) else ZERO for source in sources]
+        self.formulas = [source if isinstance(source, Expr) else ZERO for source in sources]
         self.arrays = {index: source for index, source in enumerate(sources) if isinstance(source, Placed)}
-        self.noisy = any(e.uses("n") for e in self._expressions) or any(a.is_noisy for a in self.arrays.values())
+        self.noisy = any(e.uses("n") for e in self.formulas) or any(a.is_noisy for a in self.arrays.values())
 
     @cached_property
     def _constants(self) -> Array:
         model, at = self._model, self._experiment.at
-        if not any(uses_equilibrium(model, expression) for expression in self._expressions):
+        if not any(uses_equilibrium(model, expression) for expression in self.formulas):
             return model.parameters
         with located("initial: FIELD_eq"):
             require_support("FIELD_eq", self._experiment)
@@ -86,7 +86,7 @@ class Start:
     def state_at(self, t: float, noises: Array) -> Array:
         """Without a domain."""
         arguments = (T, *symbols("p", len(self._constants)), *symbols("n", len(noises)))
-        function = array_function(uniform(self._expressions), arguments)
+        function = array_function(uniform(self.formulas), arguments)
         return np.array(function(np.float64(t), *self._constants, *noises), float)
 
     def uniform_state(self) -> Array:
@@ -95,7 +95,7 @@ class Start:
 
     @cached_property
     def _with_time_as_parameter(self) -> tuple[Expr, ...]:
-        return substitute(self._expressions, {T: symbol(f"p{len(self._constants)}")})
+        return substitute(self.formulas, {T: symbol(f"p{len(self._constants)}")})
 
     def values_at(self, t: float, grid: Grid, noises: list[Array]) -> Array:
         """At any time, averaged across jumps."""
@@ -106,14 +106,14 @@ class Start:
 
     def _sampled(self, grid: Grid, sampler: Callable[..., Array], noises: list[Array] | None = None) -> Array:
         quiet = [np.zeros(grid.shape)] * len(self._experiment.noises)
-        values = sampler(self._expressions, grid, self._constants, noises or quiet)
+        values = sampler(self.formulas, grid, self._constants, noises or quiet)
         for index, array in self.arrays.items():
             values[index] = array.on(grid, self._locally)
         return values
 
     def smooth_part(self, grid: Grid, finite: bool = True) -> Array:
         """The start without its noise()."""
-        values = self._sampled(grid, sample)
+        values = self._sampled(grid, sample_for_frame)
         return self._require_finite(values) if finite else values
 
     def guesses(self, grid: Grid) -> Array:
@@ -132,9 +132,9 @@ class Start:
     def values(self, grid: Grid) -> StartValues:
         """It draws the noise, and adds to the notes and warnings."""
         noises = list(self.drawn_noise(grid))
-        exact = self._require_finite(self._sampled(grid, sample, noises))
+        exact = self._require_finite(self._sampled(grid, sample_for_frame, noises))
         averaged = exact.copy()
-        average_across_jumps(averaged, self._expressions, grid, self._constants, noises)
+        average_across_jumps(averaged, self.formulas, grid, self._constants, noises)
         for index in self.arrays:
             averaged[index] = exact[index]
         self._require_finite(averaged)

@@ -1,67 +1,80 @@
-"""Tables of data: a column for each coordinate and one for the values; or a matrix whose corner names its rows."""
+"""Tables of data: a column for each coordinate and one for the values; or a pivot table."""
 
 import math
 import re
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ....core.arrays import Array
-from ....core.errors import InputError, plural, shorten, suggestion
-from ..table_lines import INDEX_HEADER, Line, check_decimal_marks, first_word, headers_and_rows, number, split_lines
+from ....core.errors import InputError, plural, suggestion
+from ..table_lines import DATE, INDEX_HEADER, Line, first_word, headers_and_rows
+from .content import UNNAMED, Clock, Content, axis_named, place, require_size
+from .dates import counted, parse_dates, time_of_day
+from .table_cells import Columns, Table, Words
 
-#: The coordinate of a table that does not name it: x if there is a domain, and else t.
-UNNAMED = "along"
-_TIMES = "t time second minute hour day week month year generation step"
-_AXIS_WORDS = {
-    **dict.fromkeys([word + ending for word in _TIMES.split() for ending in ("", "s")], "t"),
-    **dict.fromkeys(("x", "lon", "long", "longitude", "easting", "distance", "dist", "position", "pos"), "x"),
-    **dict.fromkeys(("y", "lat", "latitude", "northing"), "y"),
-}
-_DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}([ T].*)?")
 _LAYOUT = "Give a column for each coordinate, headed x, y or t, and one for the values"
+_DATE_WORDS = ("date", "dates", "datetime", "timestamp")
 
 
-def axis_named(name: str) -> str | None:
-    """For a header or a dimension, such as "Time (days)" or "x_km"."""
-    return _AXIS_WORDS.get(first_word(name).split("_")[0])
+class Wanted(NamedTuple):
+    """What the entry in [data] says about its table."""
+
+    name: str
+    variable: str | None
+    allows_gaps: bool
 
 
-def _number_in(line: Line, cell: str) -> float:
-    try:
-        value: float | None = float(cell)
-    except ValueError:
-        if _DATE.fullmatch(cell):
-            raise InputError(f"line {line.number}: '{cell}' is a date. Give the time as a number, from 0") from None
-        value = number(cell)
-    if value is None or not math.isfinite(value):
-        found = f"'{shorten(cell)}' is not a number" if cell else "a cell is empty"
-        raise InputError(f"line {line.number}: there is a gap: {found}. Fill it in, or remove the row")
-    return value
+class _Roles(NamedTuple):
+    """Indices of columns."""
 
-
-def _columns(rows: list[Line], chosen: list[int], width: int) -> Array:
-    """[column, row]."""
-    for line in rows:
-        if any(line.cells[width:]):
-            raise InputError(f"line {line.number}: expected {width} cells, but got '{shorten(line.text.strip())}'")
-    cells = [(line, line.cells[i] if i < len(line.cells) else "") for line in rows for i in chosen]
-    values = [_number_in(line, cell) for line, cell in cells]
-    check_decimal_marks([(line.number, cell) for line, cell in cells])
-    return np.reshape(values, (len(rows), len(chosen))).T
+    #: The coordinates that are numbers.
+    axes: dict[str, int]
+    #: The dates, and then the times of day if they have a column of their own.
+    dates: list[int]
+    value: int
 
 
 def _width(line: Line) -> int:
     return max((i + 1 for i, cell in enumerate(line.cells) if cell), default=0)
 
 
-def _without_empty_columns(headers: list[Line], rows: list[Line]) -> tuple[list[Line], list[Line]]:
-    """A column that has a header but no values stays, as a gap."""
-    lines = [*headers[-1:], *rows]
-    used = [i for i in range(max(map(_width, lines))) if any(any(line.cells[i : i + 1]) for line in lines)]
-    if used == list(range(len(used))):
-        return headers, rows
-    kept = [line._replace(cells=["".join(line.cells[i : i + 1]) for i in used]) for line in headers + rows]
-    return kept[: len(headers)], kept[len(headers) :]
+class _Head:
+    """A table's first lines, without the columns that are empty in all of them.
+
+    A column that has a header but no values stays, as a gap.
+    """
+
+    def __init__(self, table: Table) -> None:
+        self.table = table
+        headers, rows = headers_and_rows(table.head, table.separator, f"found no rows of numbers. {_LAYOUT}")
+        lines = [*headers[-1:], *rows]
+        end = max(map(_width, lines))
+        self._kept = [i for i in range(end) if any(any(line.cells[i : i + 1]) for line in lines)] + [end]
+        self.headers, self.rows = list(map(self._compact, headers)), list(map(self._compact, rows))
+
+    def _compact(self, line: Line) -> Line:
+        return line._replace(cells=["".join(line.cells[i : i + 1]) for i in self._kept])
+
+    def columns(
+        self, first: Line, numeric: Sequence[int], textual: Sequence[int], width: int, with_gaps: Sequence[int]
+    ) -> tuple[Array, list[Words]]:
+        """Of the whole table, from the line `first` on."""
+        numeric, textual, with_gaps = ([self._kept[i] for i in part] for part in (numeric, textual, with_gaps))
+        rows = [line for line in self.table.head if line.number >= first.number]
+        return Columns(numeric, textual, self._kept[width - 1] + 1, with_gaps).read(rows, self.table)
+
+    def dates(self, days: Words, hours: Words | None = None) -> tuple[Array, Clock | None]:
+        """For each row."""
+        moments = parse_dates(days.distinct, self.table.where)[days.indices]
+        if hours:
+            seconds = [time_of_day(text) for text in hours.distinct]
+            if None in seconds:
+                odd = hours.distinct[seconds.index(None)]
+                raise InputError(f"{self.table.where(odd)}'{odd}' is no time of day. Write it as in 14:30")
+            moments += np.round(1e6 * np.array(seconds)).astype("timedelta64[us]")[hours.indices]
+        return counted(moments)
 
 
 def _names(headers: list[Line], width: int, separator: str | None) -> list[str] | None:
@@ -75,76 +88,127 @@ def _names(headers: list[Line], width: int, separator: str | None) -> list[str] 
     return max(found, key=lambda names: any(map(axis_named, names)), default=None)
 
 
-def _roles(names: list[str], name: str, variable: str | None) -> tuple[dict[str, int], int]:
-    """The column of each coordinate, and that of the values."""
+def _date_columns(names: list[str], cells: list[str]) -> list[int]:
+    """Judged by the cells of the first row. Of several with dates, the one whose header says so, else the first."""
+    is_headed = [first_word(name).split("_")[0] in _DATE_WORDS for name in names]
+    days = [
+        i
+        for i, cell in enumerate(cells[: len(names)])
+        if DATE.fullmatch(cell) or (is_headed[i] and re.fullmatch(r"\d{8}", cell))
+    ]
+    days.sort(key=lambda i: not (is_headed[i] or axis_named(names[i]) == "t"))
+    hours = [i for i, cell in enumerate(cells[: len(names)]) if ":" in cell and time_of_day(cell) is not None]
+    return days[:1] + hours[:1] if days else []
+
+
+def _roles(names: list[str], cells: list[str], wanted: Wanted) -> _Roles:
+    dates = _date_columns(names, cells)
     columns = [i for i, header in enumerate(names) if not INDEX_HEADER.fullmatch(header) or i >= len(names) - 2]
-    wanted = (variable or name).lower()
-    named = [i for i in columns if wanted in (names[i].lower(), first_word(names[i]))]
-    if variable and not named:
-        raise InputError(f"there is no column '{variable}'. {suggestion(variable, filter(None, names))}")
+    columns = [i for i in columns if i not in dates] or [len(names) - 1]
+    named = [i for i in columns if (wanted.variable or wanted.name).lower() in (names[i].lower(), first_word(names[i]))]
+    if wanted.variable and not named:
+        raise InputError(f"there is no column '{wanted.variable}'. {suggestion(wanted.variable, filter(None, names))}")
     others = [i for i in columns if not axis_named(names[i])]
-    if not named and len(others) > 1 and len(columns) > 2:
+    if not named and len(others) > 1 and len(columns) + len(dates) > 2:
         listed = ", ".join(names[i] for i in others)
         raise InputError(f'it is unclear which column is meant: {listed}. Name one with variable = "...". {_LAYOUT}')
     value = (named or others or columns)[-1]
     rest = [i for i in columns if i != value]
     axes = [(axis, i) for i in rest if (axis := axis_named(names[i]))]
+    if dates and sum(axis == "t" for axis, _ in axes) > 1:
+        # Columns such as year and month only repeat the date.
+        axes = [(axis, i) for axis, i in axes if axis != "t"]
     if len(dict(axes)) < len(axes):
         raise InputError(f"two columns give the same coordinate, among {', '.join(names[i] for _, i in axes)}")
-    if not axes and len(rest) != 1:
+    if not axes and not dates and len(rest) != 1:
         raise InputError(f"no column is a coordinate. {_LAYOUT}")
-    return dict(axes) or {UNNAMED: rest[0]}, value
+    return _Roles(dict(axes) if axes or dates else {UNNAMED: rest[0]}, dates, value)
 
 
-def _place(coordinates: dict[str, Array], index: tuple[int, ...]) -> str:
-    parts = zip(coordinates.items(), index, strict=True)
-    return ", ".join(f"{along[i]:g}" if axis == UNNAMED else f"{axis} = {along[i]:g}" for (axis, along), i in parts)
-
-
-def require_no_gaps(coordinates: dict[str, Array], values: Array) -> None:
-    if len(gaps := np.argwhere(~np.isfinite(values))):
-        more = f", and at {len(gaps) - 1} more places" if len(gaps) > 1 else ""
-        raise InputError(f"there is a gap: no value at {_place(coordinates, tuple(gaps[0]))}{more}. Fill it in first")
+def _roles_without_header(width: int, cells: list[str], wanted: Wanted) -> _Roles:
+    dates = _date_columns([""] * (width - 1), cells)
+    if wanted.variable or width not in ((len(dates) + 1,) if dates else (2, 3)):
+        raise InputError(f"it has {plural(width, 'column')} and no header, so its layout is unclear. {_LAYOUT}")
+    return _Roles({} if dates else {UNNAMED: 0} if width == 2 else {"x": 0, "y": 1}, dates, width - 1)
 
 
 def _on_grid(places: dict[str, Array], values: Array) -> tuple[dict[str, Array], Array]:
-    distinct = {axis: np.unique(along, return_inverse=True) for axis, along in places.items()}
-    coordinates = {axis: along for axis, (along, _) in distinct.items()}
+    coordinates = {axis: np.unique(along) for axis, along in places.items()}
     shape = [len(along) for along in coordinates.values()]
     if math.prod(shape) > 2 * len(values):
         raise InputError("the points are scattered, or the grid has many gaps. Give a value at every point of a grid")
-    flat = np.ravel_multi_index([indices for _, indices in distinct.values()], shape)
-    table = np.full(shape, np.nan)
-    table.flat[flat] = values
-    if (clashes := flat[table.flat[flat] != values]).size:
-        raise InputError(f"there are two values at {_place(coordinates, tuple(np.unravel_index(clashes[0], shape)))}")
-    return coordinates, table
+    require_size(shape)
+    flat = np.ravel_multi_index([np.searchsorted(coordinates[axis], along) for axis, along in places.items()], shape)
+    table = np.full(math.prod(shape), np.nan)
+    table[flat] = values
+    if (clashes := flat[(table[flat] != values) & ~(np.isnan(table[flat]) & np.isnan(values))]).size:
+        raise InputError(f"there are two values at {place(coordinates, np.unravel_index(clashes[0], shape))}")
+    return coordinates, table.reshape(shape)
 
 
-def _matrix(rows: list[Line], width: int) -> tuple[dict[str, Array], Array]:
-    """As a pivot table has it: the corner names the coordinate of the rows, and the first row holds the other."""
-    down = axis_named(rows[0].cells[0])
-    assert down is not None
-    (across,) = _columns(rows[:1], list(range(1, width)), width).T
-    places, *values = _columns(rows[1:], list(range(width)), width)
-    return {down: places, "y" if down == "x" else "x": across}, np.transpose(values)
+def _tell_rows_apart(places: dict[str, Array]) -> bool:
+    if not places:
+        return False
+    rows = np.array(list(places.values()))
+    return bool(np.diff(rows[:, np.lexsort(rows)]).any(0).all())
 
 
-def parse_data(text: str, name: str, variable: str | None) -> tuple[dict[str, Array], Array]:
-    """The coordinates and the values. Of several columns it takes `variable`, or that with the entry's own `name`."""
-    lines, separator = split_lines(text)
-    headers, rows = headers_and_rows(lines, separator, f"found no rows of numbers. {_LAYOUT}")
-    headers, rows = _without_empty_columns(headers, rows)
-    widths = np.bincount([_width(line) for line in rows])
-    width = max(int(widths.argmax()), 1)
-    if axis_named(rows[0].cells[0]) and width > 2 and len(rows) > 1:
-        return _matrix(rows, width)
-    names = _names(headers, width, separator) or _names(headers, width + 1, separator)
-    if names is None and (width not in (2, 3) or variable):
-        raise InputError(f"it has {plural(width, 'column')} and no header, so its layout is unclear. {_LAYOUT}")
-    if names is None:
-        axes, value = {UNNAMED: 0} if width == 2 else {"x": 0, "y": 1}, width - 1
+def _by_columns(head: _Head, wanted: Wanted) -> Content:
+    first, separator = head.rows[0], head.table.separator
+    width = max(int(np.bincount([_width(line) for line in head.rows]).argmax()), 1)
+    if names := _names(head.headers, width, separator) or _names(head.headers, width + 1, separator):
+        roles, width = _roles(names, first.cells, wanted), len(names)
     else:
-        (axes, value), width = _roles(names, name, variable), len(names)
-    *places, values = _columns(rows, [*axes.values(), value], width)
-    return _on_grid(dict(zip(axes, places, strict=True)), values)
+        roles = _roles_without_header(width, first.cells, wanted)
+    with_gaps = [roles.value] if wanted.allows_gaps else []
+    (*numbers, values), words = head.columns(first, [*roles.axes.values(), roles.value], roles.dates, width, with_gaps)
+    places, clock = dict(zip(roles.axes, numbers, strict=True)), None
+    # Dates that are not needed to place the values only say when each was measured.
+    if words and not _tell_rows_apart(places):
+        times, dated = head.dates(*words)
+        if np.ptp(times) or not places:
+            places["t"], clock = times, dated
+    return Content(*_on_grid(places, values), clock)
+
+
+def _corner_axes(corner: str) -> list[str | None]:
+    """Of the rows, and of the columns if the corner names them too, as "x\\t" does."""
+    parts = re.split(r"[\\/]", re.sub(r"[(\[].*?[)\]]", "", corner))[:2]
+    return ["t" if first_word(part.strip()) in _DATE_WORDS else axis_named(part.strip()) for part in parts]
+
+
+def _pivot_top(head: _Head) -> Line | None:
+    """The line that holds a pivot table's corner and the coordinates of its columns; None in any other table."""
+    for line in [*head.headers[-1:], head.rows[0]]:
+        is_dated = all(map(DATE.fullmatch, line.cells[1 : _width(line)]))
+        has_coordinates = (is_dated or line is head.rows[0]) and _width(line) > 2
+        if has_coordinates and _corner_axes(line.cells[0])[0] and line is not head.rows[-1]:
+            return line
+    return None
+
+
+def _pivot(head: _Head, top: Line, wanted: Wanted) -> Content:
+    width, first = _width(top), next(line for line in head.rows if line.number > top.number)
+    down, stated, *_ = *_corner_axes(top.cells[0]), None
+    body, clock = list(range(1, width)), None
+    with_gaps = body if wanted.allows_gaps else []
+    if DATE.fullmatch(first.cells[0]):
+        values, (days,) = head.columns(first, body, [0], width, with_gaps)
+        down, (of_rows, clock) = "t", head.dates(days)
+    else:
+        numbers, _ = head.columns(first, [0, *body], [], width, with_gaps)
+        of_rows, values = numbers[0], numbers[1:]
+    if DATE.fullmatch(top.cells[1]):
+        across, (of_columns, clock) = "t", head.dates(Words(top.cells[1:width], np.arange(width - 1)))
+    else:
+        across, of_columns = stated or ("y" if down == "x" else "x"), Columns(body, [], width).read([top])[0][:, 0]
+    if down is None or across == down:
+        raise InputError(f"line {top.number}: the rows and the columns give the same coordinate, {down}")
+    return Content({across: of_columns, down: of_rows}, values, clock)
+
+
+def parse_data(table: Table, wanted: Wanted) -> Content:
+    """Of several columns it takes the wanted variable, or the one with the entry's own name."""
+    head = _Head(table)
+    top = _pivot_top(head)
+    return _pivot(head, top, wanted) if top else _by_columns(head, wanted)

@@ -1,0 +1,133 @@
+"""From an entry of [data], as a document holds it, to a coefficient on the domain."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from ....core.arrays import Array
+from ....core.errors import InputError, plural, shorten
+from ....models.data import Interpolant
+from ....pde.grid import AXES, Grid
+from .content import UNNAMED, Content
+from .dates import about_unit, model_times
+from .entries import stored_content
+
+#: In its own steps, how far short of a wall the data may stop, as a raster's centres do; and the gap that it may leave
+#: across a seam. Both leave room for coordinates that were rounded.
+_SHORT_OF_WALL = 0.51
+_ACROSS_SEAM = 1.02
+#: However long those steps are, at most this share of the domain may lie beyond each end of values at points.
+_MOST_UNCOVERED = 0.13
+#: Against the span, a shortfall that is rounding.
+_ROUNDING = 1e-6
+#: The numbers that are customarily written for a missing value.
+_GAP_CODES = (-999.0, -999.9, -9999.0, -9999.9, -99999.0, -32767.0, -32768.0, 9999.0, 99999.0)
+#: Likewise any number from this size on, such as 1e20 and the largest in single precision.
+_HUGE = 1e20
+
+
+def axes_of(entry: Mapping[str, Any], has_domain: bool) -> list[str]:
+    return [("x" if has_domain else "t") if axis == UNNAMED else axis for axis in entry["axes"]]
+
+
+def about_unnamed_axes(entries: Mapping[str, Any], has_domain: bool) -> list[str]:
+    return [
+        f"data.{name}: no header names the first column, so it was taken as {axes_of(entry, has_domain)[0]}"
+        for name, entry in entries.items()
+        if UNNAMED in entry
+    ]
+
+
+def _about_gap_codes(values: Array) -> Iterator[str]:
+    """A customary code counts if no other value comes within half of it."""
+    values = values[np.isfinite(values)]
+    for extreme in {values.min(initial=0.0), values.max(initial=0.0)}:
+        if extreme in _GAP_CODES or abs(extreme) >= _HUGE:
+            others = values[values != extreme] / extreme
+            if len(others) and others.max() < (0.5 if extreme in _GAP_CODES else 1 / _HUGE**0.5):
+                yield (
+                    f"{extreme:g} is used as a value, at {plural(len(values) - len(others), 'place')}. If it marks a "
+                    "missing one, replace it in the file: by the value, or by NA together with the key fill"
+                )
+
+
+def warnings_about(entry: Mapping[str, Any]) -> list[str]:
+    content = stored_content(entry)
+    about_codes = [] if "classes" in entry else sorted(_about_gap_codes(content.values))
+    return [*content.warnings, *filter(None, [about_unit(content.clock, entry)]), *about_codes]
+
+
+def _of_classes(codes: Array, classes: Mapping[str, float]) -> Array:
+    """Gaps stay gaps."""
+    is_gap = ~np.isfinite(codes)
+    present, indices = np.unique(codes[~is_gap], return_inverse=True)
+    names = [f"{code + 0.0:.15g}" for code in present.tolist()]
+    if missing := [name for name in names if name not in classes]:
+        raise InputError(
+            f"classes: the data have codes without a value: {shorten(', '.join(missing), 200)}. Give each of them one"
+        )
+    values = np.full(codes.shape, np.nan)
+    values[~is_gap] = np.array([classes[name] for name in names])[indices]
+    return values
+
+
+def _values(content: Content, entry: Mapping[str, Any]) -> Array:
+    values = _of_classes(content.values, entry["classes"]) if "classes" in entry else content.values
+    return np.where(np.isfinite(values), values, entry["fill"]) if "fill" in entry else values
+
+
+def _covering(axis: str, along: Array, values: Array, line: Grid, as_pixels: bool) -> tuple[Array, Array]:
+    """`values` have this axis first. On a ring, data that leave a step between their ends are joined across it."""
+    ((low, high),), (length,) = line.bounds, line.lengths
+    short, steps = np.array([along[0] - low, high - along[-1]]), np.diff(along)[[0, -1]]
+    if short.max() <= _ROUNDING * length:
+        return along, values
+    most_uncovered = length * (1.0 if as_pixels else _MOST_UNCOVERED)
+    is_inside = short.min() > -_ROUNDING * length and short.max() <= 2 * most_uncovered
+    if line.periodic and is_inside and short.sum() <= _ACROSS_SEAM * steps.max():
+        # A cubic spline forgets its ends within some ten points.
+        indices = np.arange(-min(len(along), 16), len(along) + min(len(along), 16))
+        return along[indices % len(along)] + indices // len(along) * length, values[indices % len(along)]
+    if (short <= np.minimum(_SHORT_OF_WALL * steps, most_uncovered)).all():
+        return along, values
+    first, last = along[[0, -1]] + (steps * [-0.5, 0.5] if as_pixels else 0.0)
+    raise InputError(
+        f"the data cover {axis} from {first:.9g} to {last:.9g}, but the domain is [{low:.9g}, {high:.9g}]. "
+        f"Give values on the whole domain, or change domain.{axis}"
+    )
+
+
+def interpolant(entry: Mapping[str, Any], domain: Grid | None) -> Interpolant:
+    content, axes = stored_content(entry), axes_of(entry, domain is not None)
+    values, coordinates = _values(content, entry), {}
+    if domain and domain.dimension != values.ndim and not any(content.coordinates.values()):
+        raise InputError(
+            f"the array has the shape {values.shape}, but the domain has {plural(domain.dimension, 'dimension')}"
+        )
+    if "origin" in entry and "t" not in axes:
+        raise InputError("origin: it is the time at which a run starts, but these data do not vary in t")
+    as_pixels = content.is_raster or entry["interpolation"] == "nearest"
+    for position, (axis, given) in enumerate(zip(axes, content.coordinates.values(), strict=True)):
+        if axis == "t":
+            coordinates[axis] = model_times(np.array(given), content.clock, entry)
+            continue
+        if domain is None or AXES.index(axis) >= domain.dimension:
+            raise InputError(f"it varies in {axis}, but there is no domain.{axis}")
+        line = domain.line(AXES.index(axis)).resized([values.shape[position]])
+        along = line.axes()[0] if given is None else np.array(given)
+        coordinates[axis], lines = _covering(axis, along, np.moveaxis(values, position, 0), line, as_pixels)
+        values = np.moveaxis(lines, 0, position)
+    return Interpolant.through(coordinates, values, entry["interpolation"])
+
+
+def require_times(table: Interpolant, entry: Mapping[str, Any], last: float) -> None:
+    if (times := table.coordinates.get("t")) is not None and max(times[0], last - times[-1]) > _ROUNDING * last:
+        clock = stored_content(entry).clock
+        unit = about_unit(clock, entry) if clock else None
+        is_late = times[0] > _ROUNDING * last and (unit is None or "origin" in entry)
+        remedy = "say with origin when the run starts" if is_late else "change simulate.until"
+        raise InputError(
+            f"the data cover t from {times[0]:.6g} to {times[-1]:.6g}, but the run needs them from 0 to {last:.6g}. "
+            + (f"Here {unit}" if unit else f"Give values for the whole time, or {remedy}")
+        )

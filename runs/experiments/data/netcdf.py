@@ -1,0 +1,213 @@
+"""NetCDF variables and DataArrays, by the CF conventions: their coordinates, their times and their gaps."""
+
+import re
+from collections.abc import Hashable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ....core.arrays import Array
+from ....core.errors import InputError, shorten, suggestion
+from ...storage.hdf5 import opened_for_reading
+from .content import Clock, Content, axis_named, require_size
+from .dates import counted, unit_named
+
+_STANDARD_NAMES = {
+    **dict.fromkeys(("longitude", "grid_longitude", "projection_x_coordinate"), "x"),
+    **dict.fromkeys(("latitude", "grid_latitude", "projection_y_coordinate"), "y"),
+    "time": "t",
+}
+#: What the NetCDF library stores where nothing was written, by NumPy's code for the type. For bytes it is no gap.
+_DEFAULT_FILLS = {
+    "i2": -32767,
+    "u2": 65535,
+    "i4": -2147483647,
+    "u4": 4294967295,
+    "i8": -9223372036854775806,
+    "u8": 18446744073709551614,
+    "f4": 9.9692099683868690e36,
+    "f8": 9.9692099683868690e36,
+}
+#: Against its range, by how much a coordinate may vary along another dimension. Single precision leaves that much.
+_MOST_SKEW = 1e-4
+
+
+def _axis_by_attributes(variable: Any) -> str | None:
+    axis, units = str(variable.attrs.get("axis", "")).lower(), str(variable.attrs.get("units", "")).lower()
+    if axis in ("x", "y", "t"):
+        return axis
+    if degrees := re.fullmatch(r"degrees?_?(e|east|n|north)", units):
+        return "x" if degrees[1].startswith("e") else "y"
+    is_time = " since " in units or variable.dtype.kind == "M"
+    return _STANDARD_NAMES.get(str(variable.attrs.get("standard_name"))) or ("t" if is_time else None)
+
+
+def _axis_of(name: Hashable, variable: Any) -> str | None:
+    return _axis_by_attributes(variable) or axis_named(str(name))
+
+
+def _along(dimension: Hashable, variable: Any) -> Any:
+    """A coordinate as a line along the dimension; None if it varies along another one."""
+    if dimension not in variable.dims or (variable.ndim > 1 and variable.dtype.kind not in "fiu"):
+        return None
+    line = variable.isel({other: 0 for other in variable.dims if other != dimension})
+    is_separable = variable.ndim == 1 or abs(variable - line).max() <= _MOST_SKEW * np.ptp(line.values)
+    return line if is_separable else None
+
+
+def _only_counts(variable: Any) -> bool:
+    values = variable.values
+    return not variable.attrs and any(np.array_equal(values, np.arange(len(values)) + first) for first in (0, 1))
+
+
+def _coordinate(array: Any, dimension: Hashable, warnings: list[str]) -> tuple[str | None, Any]:
+    """The dimension's axis and its coordinate, as far as they can be found."""
+    variables = {name: array.coords[name].variable for name in array.coords if dimension in array.coords[name].dims}
+    axes = {name: axis for name, variable in variables.items() if (axis := _axis_of(name, variable))}
+    lines = {name: line for name in axes if (line := _along(dimension, variables[name])) is not None}
+    auxiliary = [name for name in lines if name != dimension]
+    if dimension in lines:
+        if auxiliary and _only_counts(lines[dimension]):
+            warnings.append(
+                f"the coordinate '{dimension}' only counts the values, but is used in place of '{auxiliary[0]}'. "
+                f"To use that one, remove '{dimension}'"
+            )
+        return axes[dimension], lines[dimension]
+    # A transect may have both a longitude and a latitude, and a time axis both dates and years.
+    own = [name for name in auxiliary if axes[name] == axis_named(str(dimension))] or auxiliary
+    own = [name for name in own if _axis_by_attributes(lines[name])] or own
+    if len(own) > 1:
+        raise InputError(f"its dimension '{dimension}' has several coordinates: {', '.join(map(str, own))}. Keep one")
+    if own:
+        return axes[own[0]], lines[own[0]]
+    if axes:
+        raise InputError(
+            f"its coordinate '{next(iter(axes))}' varies along two dimensions, so the grid is curved or rotated. "
+            "Regrid it to a rectangular one, or give it projected coordinates x and y"
+        )
+    return axis_named(str(dimension)), None
+
+
+def _clock(variable: Any) -> Clock | None:
+    """For a time axis that holds numbers."""
+    word, since, epoch = (part.strip() for part in str(variable.attrs.get("units", "")).partition(" since "))
+    if (unit := unit_named(word)) is None:
+        return None
+    return Clock(unit, epoch if since else None, str(variable.attrs.get("calendar", "standard")).lower(), True)
+
+
+def labelled(array: Any, warns_of_bare_axes: bool = False) -> Content:
+    """From a DataArray."""
+    require_size(array.shape)
+    array, coordinates, clock, warnings = array.squeeze(), dict[str, Any](), None, list[str]()
+    for dimension in array.dims:
+        axis, line = _coordinate(array, dimension, warnings)
+        if axis is None or axis in coordinates:
+            raise InputError(
+                f"it has the dimension '{dimension}', but data can vary only in x, y and t. Rename it, or select "
+                "one entry"
+            )
+        coordinates[axis] = None if line is None else line.values
+        if line is None and warns_of_bare_axes:
+            warnings.append(
+                f"the file has no coordinates for '{dimension}', so its values were spread over the whole of "
+                f"domain.{axis}, the first at the lowest {axis}. Add a variable '{dimension}' with the coordinates"
+            )
+        if line is not None and axis == "t":
+            coordinates[axis], clock = counted(line.values)
+            clock = clock or _clock(line)
+    return Content(coordinates, array.values, clock, warnings=warnings)
+
+
+def _limits(attributes: Mapping[str, Any]) -> tuple[Array, Array]:
+    """The lowest and the highest valid value, each in the type of its attribute."""
+    low, high = attributes.get("valid_range", (-np.inf, np.inf))
+    return np.asarray(attributes.get("valid_min", low)), np.asarray(attributes.get("valid_max", high))
+
+
+def _unpacked(variable: Any) -> Any:
+    """A variable that was read as it is stored, with its true values and NaN in its gaps."""
+    import xarray as xr
+
+    if variable.dtype.kind not in "fiu":
+        return variable
+    stored, attributes = variable.load().values, variable.attrs
+    is_gap = np.zeros(stored.shape, bool)
+    if "_FillValue" not in attributes and (fill := _DEFAULT_FILLS.get(stored.dtype.str[1:])):
+        is_gap |= stored == stored.dtype.type(fill)
+    decoded = xr.decode_cf(xr.Dataset({"decoded": variable}), decode_times=False, decode_timedelta=False)["decoded"]
+    is_unsigned = str(attributes.get("_Unsigned")).lower() == "true" and stored.dtype.kind == "i"
+    as_meant = np.dtype(f"u{stored.itemsize}") if is_unsigned else stored.dtype
+    for limit, is_beyond in zip(_limits(attributes), (np.less, np.greater), strict=True):
+        if limit.dtype.kind == "f" and stored.dtype.kind != "f":
+            # CF wants limits in the stored type. Many files give them in that of the unpacked values instead.
+            is_gap |= is_beyond(decoded.values.astype(limit.dtype), limit)
+        else:
+            is_same_type = limit.dtype == stored.dtype or stored.dtype.kind == "f"
+            is_gap |= is_beyond(stored.astype(as_meant), limit.astype(as_meant) if is_same_type else limit)
+    return decoded.variable.copy(data=np.where(is_gap, np.nan, decoded.values)) if is_gap.any() else decoded.variable
+
+
+@contextmanager
+def _opened(path: Path, is_classic: bool) -> Iterator[Any]:
+    """Nothing is read or decoded yet."""
+    import xarray as xr
+
+    options: dict[str, Any] = {"decode_cf": False, "create_default_indexes": False}
+
+    def as_hdf5(locking: dict[str, Any]) -> Any:
+        return xr.open_dataset(path, engine="h5netcdf", phony_dims="access", driver_kwds=locking, **options)
+
+    try:
+        with xr.open_dataset(path, engine="scipy", **options) if is_classic else opened_for_reading(as_hdf5) as dataset:
+            yield dataset
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, IndexError, TypeError, RuntimeError):
+        raise InputError("the NetCDF file is damaged") from None
+
+
+def _names_in(variable: Any, *attributes: str) -> list[str]:
+    return [name for attribute in attributes for name in str(variable.attrs.get(attribute, "")).split()]
+
+
+def _chosen(dataset: Any, name: str, variable: str | None) -> str:
+    """`variable`, else the only one that holds data, else the one with the entry's own `name`."""
+    variables = dataset.variables
+    names = [str(key) for key in dataset.data_vars if variables[key].ndim and variables[key].dtype.kind not in "SUO"]
+    describing = {other for key in variables for other in _names_in(variables[key], "coordinates", "bounds")}
+    with_data = [key for key in names if key not in describing]
+    with_data = [key for key in with_data if not _axis_of(key, variables[key])] or with_data
+    wanted = variable or (with_data[0] if len(with_data) == 1 else name)
+    if wanted not in names:
+        raise InputError(
+            f"it has no variable '{shorten(wanted)}'; name one with variable = \"...\". {suggestion(wanted, with_data)}"
+        )
+    return wanted
+
+
+def _coordinates_of(dataset: Any, wanted: str) -> Iterator[Hashable]:
+    """Those of its dimensions and those that it lists. For a dimension that has neither, any that look like one."""
+    array = dataset.variables[wanted]
+    others = {key: v for key, v in dataset.variables.items() if key != wanted and set(v.dims) <= set(array.dims)}
+    stated = [key for key in others if key in array.dims or key in _names_in(array, "coordinates")]
+    placed = {dimension for key in stated if _axis_of(key, others[key]) for dimension in others[key].dims}
+    for key, other in others.items():
+        if key in stated or (_axis_of(key, other) and not placed & set(other.dims)):
+            yield key
+
+
+def read_netcdf(path: Path, mark: bytes, name: str, variable: str | None) -> Content:
+    """`mark` is the file's first four bytes."""
+    import xarray as xr
+
+    if mark == b"CDF\x05":
+        raise InputError("the format CDF-5 cannot be read. Convert it, as with nccopy -k nc4 in.nc out.nc")
+    with _opened(path, is_classic=mark.startswith(b"CDF")) as dataset:
+        wanted = _chosen(dataset, name, variable)
+        require_size(dataset.variables[wanted].shape)
+        coordinates = {key: _unpacked(dataset.variables[key]) for key in _coordinates_of(dataset, wanted)}
+        array = xr.DataArray(_unpacked(dataset.variables[wanted]), coordinates)
+    return labelled(array, warns_of_bare_axes=True)
