@@ -1,14 +1,23 @@
 """File locks that the system releases when their process dies."""
 
+import errno
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+#: Linux's own ENOTSUPP, which has no name outside its kernel. Some cluster file systems pass it on.
+_KERNELS_ENOTSUP = 524
+#: How a disk says that it has no locks, as Lustre and NFS may.
+NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, _KERNELS_ENOTSUP)
+
 
 @contextmanager
 def exclusive(path: Path, wait: bool) -> Iterator[int]:
-    """Hold the lock `path`. Without `wait`, raise BlockingIOError if another holder has it."""
+    """Hold the lock `path`. Without `wait`, raise BlockingIOError if another holder has it.
+
+    On a disk without locks it goes on without one.
+    """
     with open(path, "ab") as handle:
         if sys.platform == "win32":
             import msvcrt
@@ -25,5 +34,9 @@ def exclusive(path: Path, wait: bool) -> Iterator[int]:
         else:
             import fcntl
 
-            fcntl.flock(handle, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
+            try:
+                fcntl.flock(handle, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
+            except OSError as error:
+                if error.errno not in NO_LOCKS:
+                    raise
             yield handle.fileno()

@@ -9,7 +9,7 @@ from functools import cached_property, reduce
 
 from ..core import limits
 from ..core.errors import InputError, located, plural, shorten, suggestion
-from . import noise, unsupported
+from . import noise, special, unsupported
 from .delays import delay_in, delayed
 from .expr import (
     FUNCTIONS,
@@ -38,6 +38,10 @@ _COMPOSITES: dict[str, tuple[int, Callable[..., Expr]]] = {
     "mod": (2, lambda a, b: a - b * apply("floor", a / b)),
     "pow": (2, lambda a, b: a**b),
     "atan2": (2, lambda a, b: apply("atan2", a, b)),
+    "lgamma": (1, special.lgamma),
+    "besselj": (2, special.besselj),
+    "bessely": (2, special.bessely),
+    "besseli": (2, special.besseli),
     "where": (3, where),
     "delay": (2, delayed),
 }

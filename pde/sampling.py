@@ -115,7 +115,7 @@ def _average_rows(
         # Measured from one sample, so that a value that is the same in all parts stays exact.
         departures = samples - samples[:, firsts].repeat(np.diff(firsts, append=len(cuts.cells)), axis=1)
         averages = samples[:, firsts] + np.add.reduceat(departures * cuts.shares, firsts, axis=1)
-        values.reshape(len(values), -1)[np.ix_(rows, cuts.cells[firsts])] = averages
+        values.reshape(len(values), -1)[np.ix_(np.array(rows), cuts.cells[firsts])] = averages
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from .style import new_figure
+from .units import add_units
 
 
 class _Drawer(NamedTuple):
@@ -38,4 +39,5 @@ def figure_of(result: xr.Dataset, variable: str | None, **companions: xr.Dataset
     module = importlib.import_module(f".{drawer.module}", __package__)
     figure = new_figure(*(drawer.size or module.size_for(result, variable)))
     getattr(module, drawer.function)(figure, result, variable, **companions)
+    add_units(figure, result)
     return figure

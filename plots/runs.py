@@ -11,6 +11,7 @@ from ..core.errors import InputError
 from ..runs.results import experiment_of
 from ..runs.storage.files import replacing, writing
 from .style import LINES, chosen_fields, heatmap, new_figure
+from .units import add_units
 
 _MOST_FIELDS = 6
 #: A space-time picture has at most this many columns and rows, which is about its size in pixels.
@@ -159,6 +160,7 @@ def animate(run: xr.Dataset, path: Path, variable: str | None) -> Any:
             artists += axes.plot(run[_axes_of(run)[0]], run[name][0])
             margin = 0.05 * (high - low or 1.0)
             axes.set(xlabel=_axes_of(run)[0], ylabel=name, ylim=(low - margin, high + margin), title="t = 0")
+    add_units(figure, run)
     figure.draw_without_rendering()
     figure.set_layout_engine("none")
     writer = PillowWriter(fps=_FRAME_RATE)

@@ -11,6 +11,7 @@ import xarray as xr
 from ..core.arrays import Array
 from ..core.messages import announce
 from ..patterns.evidence import Evidence
+from .descriptions import described
 from .experiments.experiment import Experiment
 from .experiments.support import SUPPORT
 from .storage.frames import Frames
@@ -27,7 +28,8 @@ def result(
     """Bundle a command's arrays with its summary, and issue its warnings."""
     entries = as_json(summary, experiment, heeds_noise=command not in SUPPORT or SUPPORT[command].heeds_noise)
     announce(entries["warnings"])
-    return xr.Dataset(variables, coordinates, attributes(command, experiment.to_dict(), entries))
+    document = experiment.to_dict()
+    return described(xr.Dataset(variables, coordinates, attributes(command, document, entries)), document, entries)
 
 
 def flags(meanings: Sequence[str]) -> dict[str, Any]:

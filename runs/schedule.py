@@ -34,7 +34,7 @@ def times_after(last: float, experiment: Experiment, count: int) -> Array:
 def _essentials(experiment: Experiment) -> Document:
     document = experiment.to_dict()
     settings = {key: value for key, value in document["simulate"].items() if key not in _MAY_CHANGE}
-    return document | {"simulate": settings, "description": None, "citation": None}
+    return document | {"simulate": settings, "description": None, "citation": None, "units": None}
 
 
 def resumed_frame_count(experiment: Experiment, checkpoint: Checkpoint) -> int:

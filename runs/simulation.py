@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -17,6 +17,7 @@ from ..patterns.verdict import measure_pattern
 from ..pde.grid import Grid
 from . import engines
 from .checking import Check, check
+from .descriptions import descriptions
 from .experiments.experiment import Experiment
 from .pace import PaceWatch
 from .run_output import OutputFrames, RunSummary, Status
@@ -74,12 +75,12 @@ class Run:
             return checkpoint
         if not output.exists():
             return None
-        with netcdf.opened(output) as file:
-            checkpoint = unpack(netcdf.read_checkpoint(file))
-            self._count = resumed_frame_count(self.experiment, checkpoint)
-            self.journal.rewind(0)
-            for index, t in enumerate(file.variables["t"][...]):
-                self.journal.append(float(t), netcdf.read_frame(file, self.experiment.fields, index))
+        checkpoint = unpack(netcdf.read_checkpoint(output))
+        self._count = resumed_frame_count(self.experiment, checkpoint)
+        self.journal.rewind(0)
+        with closing(netcdf.read_frames(output, self.experiment.fields)) as frames:
+            for t, values in frames:
+                self.journal.append(t, values)
         return checkpoint
 
     def resume(self) -> bool:
@@ -187,10 +188,11 @@ class Run:
     def publish(self) -> None:
         assert self.output is not None and self.journal.folder is not None
         checkpoint, frames = self._checkpoint if self.status == "running" else self._pack(), self.frames
-        contents = frames.coordinates(), frames.names, frames, self.attributes(), checkpoint
-        netcdf.write_run(
-            self.output, self.journal.folder, *contents, {} if self.status == "running" else frames.spectra()
-        )
+        coordinates, spectra = frames.coordinates(), {} if self.status == "running" else frames.spectra()
+        names = [*coordinates, *frames.names, *spectra]
+        about_variables = descriptions(names, coordinates, "simulate", self.experiment.to_dict(), {})
+        contents = coordinates, frames.names, frames, self.attributes(), checkpoint, spectra, about_variables
+        netcdf.write_run(self.output, self.journal.folder, *contents)
 
     def write_output(self) -> None:
         """Publish a run that has stopped. The checkpoint stays unless the output makes it needless."""

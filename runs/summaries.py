@@ -15,6 +15,7 @@ import numpy as np
 from ..core.version import FORMAT_VERSION, VERSION
 from ..kernels.shapes import SHAPES
 from ..models.model import Model
+from .descriptions import CONVENTIONS
 from .experiments.documents import Remarks
 from .experiments.experiment import Experiment
 
@@ -112,6 +113,7 @@ def as_json(summary: object, experiment: Experiment, heeds_noise: bool = True) -
 
 def attributes(command: str, document: Mapping[str, Any], summary: Mapping[str, Any]) -> dict[str, Any]:
     return {
+        "Conventions": CONVENTIONS,
         "format_version": FORMAT_VERSION,
         "mottle_version": VERSION,
         "command": command,

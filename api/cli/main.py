@@ -204,12 +204,14 @@ def steady(common: Common, model: str, **options: Any) -> None:
 @click.option("--wavelengths", required=True, metavar="FROM:TO:COUNT", help="Also FROM:TO:COUNT:log and A,B,C.")
 @workers_option
 @scheduler_option
-@common_options()
+@resume_option
+@common_options(own_output=True)
 def balloon(common: Common, model: str, **options: Any) -> None:
     """Find where patterns of each wavelength exist, and where they are stable."""
     from ..commands.balloon import balloon
 
-    common.deliver(balloon(common.load(model), progress=common.progress, **options))
+    result = balloon(common.load(model), output=common.output, force=common.force, progress=common.progress, **options)
+    common.deliver(result, own_output=True)
 
 
 @main.command()

@@ -1,9 +1,11 @@
 """mottle balloon."""
 
 import itertools
+import json
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,7 @@ import xarray as xr
 from ..core.arrays import Array, Span
 from ..core.blas import one_thread
 from ..core.errors import InputError, located, shorten
+from ..core.version import FORMAT_VERSION
 from ..patterns.steady.rows import Interval, Row, completed
 from ..patterns.steady.surveys import Survey
 from ..runs.experiments import ranges
@@ -19,9 +22,10 @@ from ..runs.experiments.experiment import Experiment, Source, load
 from ..runs.experiments.support import require_support
 from ..runs.progress import progress_bar
 from ..runs.results import result
-from ..runs.storage.datasets import texts
-from ..runs.summaries import keyed
-from ..runs.sweeps.tasks import Task
+from ..runs.storage.datasets import PathLike, texts
+from ..runs.summaries import keyed, plain
+from ..runs.sweeps.log import Log, log_for
+from ..runs.sweeps.tasks import Outcome, Task
 from . import point
 from .balloon_rows import survey_of
 from .steady import checked_wavelength
@@ -61,27 +65,35 @@ def _wavelengths(given: str | Sequence[float]) -> Array:
         return np.sort([checked_wavelength(value) for value in values.tolist()])
 
 
-def _rows(
-    experiment: Experiment, survey: Survey, wavelengths: Array, workers: int | None, scheduler: Any, progress: bool
-) -> tuple[list[Row], dict[float, str]]:
-    """And why the others failed."""
-    document, family = experiment.to_dict(), survey.follower.family
-    rows, reasons = dict[int, Row](), dict[float, str]()
+def _outcomes(experiment: Experiment, log: Log, workers: int | None, scheduler: Any, progress: bool) -> list[Outcome]:
+    """One for each wavelength. Those that the log lacks are computed, and added to it."""
+    document, wavelengths = experiment.to_dict(), log.plan["wavelengths"]
 
     def task(index: int) -> Task:
-        options = {"vary": [family.name, *family.span], "wavelength": float(wavelengths[index])}
+        options = {"vary": log.plan["vary"], "wavelength": wavelengths[index]}
         return Task(command="balloon", experiment=document, options=options, changes={}, start=None)
 
     # Long wavelengths take longest, so they come first.
-    finished = point.dispatch(task, range(len(wavelengths))[::-1], workers, scheduler)
+    waiting = [index for index in reversed(range(len(wavelengths))) if index not in log.outcomes]
+    finished = point.dispatch(task, waiting, workers, scheduler)
     with progress_bar("balloon", progress) as show, closing(finished):
         for index, outcome in finished:
-            if "reason" in outcome:
-                reasons[float(wavelengths[index])] = outcome["reason"]
-            else:
-                rows[index] = Row.from_json(outcome["summary"])
-            show((len(rows) + len(reasons)) / len(wavelengths))
-    return [rows[index] for index in sorted(rows)], reasons
+            log.record(index, outcome)
+            show(len(log.outcomes) / len(wavelengths))
+    return [log.outcomes[index] for index in range(len(wavelengths))]
+
+
+def _plan(experiment: Experiment, survey: Survey, wavelengths: Array) -> dict[str, Any]:
+    """What a resumed balloon must agree in. `values` has the coordinate of the stored outcomes, as a sweep's does."""
+    family = survey.follower.family
+    return {
+        "format_version": FORMAT_VERSION,
+        "command": "balloon",
+        "experiment": plain(experiment.to_dict()),
+        "vary": [family.name, *family.span],
+        "wavelengths": wavelengths.tolist(),
+        "values": {"row": list(range(len(wavelengths)))},
+    }
 
 
 def _complete(survey: Survey, rows: list[Row], progress: bool) -> None:
@@ -116,6 +128,24 @@ def _table(summary: BalloonSummary) -> dict[str, Any]:
     }
 
 
+def _summary(survey: Survey, wavelengths: Array, outcomes: list[Outcome], progress: bool) -> BalloonSummary:
+    rows = [Row.from_json(outcome["summary"]) for outcome in outcomes if "reason" not in outcome]
+    pairs = zip(wavelengths.tolist(), outcomes, strict=True)
+    reasons = {wavelength: outcome["reason"] for wavelength, outcome in pairs if "reason" in outcome}
+    _complete(survey, rows, progress)
+    warnings = [f"the row of wavelength {length:.7g} failed: {reason}" for length, reason in reasons.items()]
+    warnings += [f"at the wavelength {row.wavelength:.7g}, {doubt}" for row in rows for doubt in row.warnings]
+    return BalloonSummary(
+        parameter=survey.follower.family.name,
+        range=survey.follower.family.span,
+        wavelengths=wavelengths,
+        exists=[entry for row in rows for entry in _entries(row.wavelength, row.exists)],
+        stable=[entry for row in rows for entry in _entries(row.wavelength, row.stable)],
+        failed=list(reasons),
+        warnings=warnings,
+    )
+
+
 def balloon(
     experiment: Source,
     *,
@@ -123,11 +153,15 @@ def balloon(
     wavelengths: str | Sequence[float],
     workers: int | None = None,
     scheduler: Any = None,
+    output: PathLike | None = None,
+    resume: bool = False,
+    force: bool = False,
     progress: bool = False,
 ) -> xr.Dataset:
     """Where patterns exist and where they are stable, for vary = (name, from, to) and each of the `wavelengths`.
 
     Those are a list, or "from:to:count". Rows run on `workers` local processes or the Dask `scheduler`, as in a sweep.
+    With `output` each row is kept as it is finished, and `resume` goes on with the others.
     """
     experiment, lengths = load(experiment), _wavelengths(wavelengths)
     if workers is not None and workers < 1:
@@ -138,18 +172,16 @@ def balloon(
         around = 1.0 if len(lengths) > 1 else _AROUND_ONE_ROW
         waves = np.geomspace(lengths[0] / around, lengths[-1] * around, _WAVES)
         values, growth = survey.uniform_growth(waves, _STATES)
-        rows, reasons = _rows(experiment, survey, lengths, workers, scheduler, progress)
-        _complete(survey, rows, progress)
-    warnings = [f"the row of wavelength {length:.7g} failed: {reason}" for length, reason in sorted(reasons.items())]
-    warnings += [f"at the wavelength {row.wavelength:.7g}, {doubt}" for row in rows for doubt in row.warnings]
-    summary = BalloonSummary(
-        parameter=survey.follower.family.name,
-        range=survey.follower.family.span,
-        wavelengths=lengths,
-        exists=[entry for row in rows for entry in _entries(row.wavelength, row.exists)],
-        stable=[entry for row in rows for entry in _entries(row.wavelength, row.stable)],
-        failed=sorted(reasons),
-        warnings=warnings,
-    )
-    uniform = {"uniform_growth": (("wave", "state"), growth), "uniform_value": ("state", values)}
-    return result("balloon", experiment, summary, _table(summary) | uniform, {"wave": waves})
+    path, plan = None if output is None else Path(output), _plan(experiment, survey, lengths)
+    with log_for(path, plan, resume, force, "balloon") as log:
+        with located(experiment.name):
+            outcomes = _outcomes(experiment, log, workers, scheduler, progress)
+            summary = _summary(survey, lengths, outcomes, progress)
+        variables = _table(summary) | {
+            "uniform_growth": (("wave", "state"), growth),
+            "uniform_value": ("state", values),
+            "outcome_json": ("row", np.array([json.dumps(outcome) for outcome in outcomes], object)),
+        }
+        dataset = result("balloon", experiment, summary, variables, {"wave": waves} | plan["values"])
+        log.finish(dataset)
+    return dataset

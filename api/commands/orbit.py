@@ -13,6 +13,7 @@ from ..models.forcing import longest_safe_step
 from ..models.model import Model
 from ..ode.attractor_kinds import ATTRACTORS
 from ..ode.orbits import Orbits, basin_labels, follow_orbits
+from ..runs.descriptions import descriptions
 from ..runs.experiments import ranges
 from ..runs.experiments.experiment import Source, load
 from ..runs.experiments.support import require_support
@@ -196,4 +197,8 @@ def orbit(
     dataset = result("orbit", experiment, summary, variables, coordinates)
     # An axis gets its own name unless the result uses that for something else.
     taken = (*dataset.variables, *dataset.dims)
-    return dataset.rename({dim: name for dim, name in zip(_GRID_DIMENSIONS, names, strict=False) if name not in taken})
+    own_names = dict(zip(_GRID_DIMENSIONS, names, strict=False))
+    about_axes = descriptions(names, names, "orbit", experiment.to_dict(), {})
+    for dim, name in own_names.items():
+        dataset[dim].attrs = about_axes[name]
+    return dataset.rename({dim: name for dim, name in own_names.items() if name not in taken})

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..core.errors import InputError, NumericalError, located
 from ..core.messages import announce
+from ..runs.descriptions import described
 from ..runs.experiments.experiment import Source, load
 from ..runs.progress import cores, progress_bar
 from ..runs.simulation import Run
@@ -34,7 +35,8 @@ def dataset_of(run: Run) -> "xr.Dataset":
     for index, frame in enumerate(frames):
         values[:, index] = frame
     variables = {name: (tuple(coordinates), field) for name, field in zip(frames.names, values, strict=True)}
-    return xr.Dataset(variables | frames.spectra(), coordinates, run.attributes())
+    dataset = xr.Dataset(variables | frames.spectra(), coordinates, run.attributes())
+    return described(dataset, run.experiment.to_dict(), {})
 
 
 def _advance(run: Run, progress: bool, check: bool, stop: Callable[[], bool]) -> None:

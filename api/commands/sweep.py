@@ -1,6 +1,5 @@
 """mottle sweep."""
 
-import json
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass
@@ -14,8 +13,7 @@ from ..runs.experiments import ranges
 from ..runs.experiments.experiment import Experiment, Source, load
 from ..runs.progress import progress_bar
 from ..runs.results import result
-from ..runs.storage.datasets import PathLike, write_whole
-from ..runs.storage.interrupts import deferred_interrupt
+from ..runs.storage.datasets import PathLike
 from ..runs.sweeps.log import log_for
 from ..runs.sweeps.plan import SweepPlan, sweep_axes
 from ..runs.sweeps.table import sweep_variables
@@ -90,10 +88,10 @@ def sweep(
     experiment, path = load(experiment), None if output is None else Path(output)
     _check_options(command, experiment, options)
     axes = sweep_axes(experiment, over, seeds)
-    if (resume and (path is None or force)) or (workers is not None and workers < 1):
-        raise InputError("--resume needs -o and excludes --force, and --workers must be at least 1")
+    if workers is not None and workers < 1:
+        raise InputError("--workers must be at least 1")
     plan = SweepPlan(command, experiment, options, axes)
-    with log_for(path, plan.stored(), resume, force) as log:
+    with log_for(path, plan.stored(), resume, force, "sweep") as log:
         waiting = [index for index in range(plan.size) if index not in log.outcomes]
         finished = point.dispatch(plan.task, waiting, workers, scheduler)
         with progress_bar("sweep", progress) as bar, closing(finished):
@@ -103,9 +101,5 @@ def sweep(
         outcomes = [log.outcomes[index] for index in range(plan.size)]
         summary, variables = _summary(command, plan, outcomes), sweep_variables(outcomes, plan)
         dataset = result("sweep", experiment, summary, variables, plan.coordinates)
-        dataset.attrs["plan"] = json.dumps(plan.stored())
-        if path:
-            with deferred_interrupt(f"the sweep has ended, and is in {path}"):
-                write_whole(dataset, path)
-                log.remove()
+        log.finish(dataset)
     return dataset

@@ -8,6 +8,7 @@ from typing import Any
 import xarray as xr
 
 from ..core.errors import InputError, suggestion
+from ..runs.descriptions import described
 from ..runs.progress import progress_bar
 from ..runs.storage.datasets import PathLike, save, texts
 from ..runs.storage.files import replacing, writing
@@ -66,7 +67,7 @@ def reproduce(
     report = plain(ReproduceSummary(rows, figures, [row["verdict"] for row in rows].count(UNEXPLAINED), warnings=[]))
     variables = {column: ("row", texts([dict(row)[column] for row in rows])) for column in _COLUMNS}
     result = xr.Dataset(variables, attrs=attributes("reproduce", {"simulate": {"seed": 0}}, report))
-    save(result, folder / "table.csv", force=True)
+    save(described(result, {}, {}), folder / "table.csv", force=True)
     with writing(folder / "table.md"), replacing(folder / "table.md") as draft:
         draft.write_text(markdown(rows), encoding="utf-8")
     return result

@@ -27,7 +27,7 @@ _SHORTEST_SHARE, _SMALLEST_END, _LONGEST = 1e-9, 1e-20, 1e30
 FEWEST_POINTS = 4
 _BOUNDARIES = ("periodic", "no-flux", "hostile")
 #: Tables that a document leaves out while they are empty, as those of format 1 do.
-_OPTIONAL_TABLES = ("constraints", "data", "walls")
+_OPTIONAL_TABLES = ("constraints", "data", "walls", "units")
 
 
 def _within(low: float, high: float, whole: bool = False) -> Callable[[Any], Any]:
@@ -103,6 +103,14 @@ def _walls(source: Any) -> Any:
 def _points(source: Any) -> int | tuple[int, ...]:
     check = _within(FEWEST_POINTS, limits.GRID_POINTS, whole=True)
     return tuple(map(check, source)) if isinstance(source, list | tuple) else check(source)
+
+
+def _unit(source: Any) -> str:
+    if source == 1 and not isinstance(source, bool):
+        return "1"
+    if not isinstance(source, str) or not source.strip() or not source.isprintable():
+        raise InputError(f'expected a unit in quotes, such as "km" or "kg m-2", got {shorten(repr(source))}')
+    return source.strip()
 
 
 def _rows(source: Any) -> tuple[tuple[float, ...], ...]:
@@ -194,6 +202,8 @@ class Tables(_Table):
     start: StoredFrame | None = None
     at: Mapping[str, _Number] = {}
     simulate: Simulate = Simulate()
+    #: Labels only: nothing is converted.
+    units: Mapping[str, Annotated[str, BeforeValidator(_unit)]] = {}
 
     def document(self) -> Document:
         empty = {name for name in _OPTIONAL_TABLES if not getattr(self, name)}
@@ -262,6 +272,17 @@ def _consistent(tables: Tables) -> Tables:
             raise InputError(
                 "domain.boundary: expected one name, or one for each axis. For two ends that differ, use [walls]"
             )
+    declared = (
+        tables.equations,
+        tables.constraints,
+        tables.outputs,
+        tables.parameters,
+        tables.definitions,
+        tables.data,
+    )
+    names = ["t", "x", "y", *(name for table in declared for name in table)]
+    if unknown := [name for name in tables.units if name not in names]:
+        raise InputError(f"units.{shorten(unknown[0])}: nothing has this name. {suggestion(unknown[0], names)}")
     if tables.kind == "map" and tables.simulate.until % 1:
         raise InputError("simulate.until: a map takes a whole number of steps")
     return tables

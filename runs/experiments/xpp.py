@@ -1,9 +1,11 @@
 """Read an XPPAUT .ode file into the tables of an experiment file."""
 
+import math
 import re
 from collections.abc import Iterator
 from typing import Any
 
+from ...core import limits
 from ...core.errors import InputError, located, shorten
 from ...models.parser import XPPAUT, Formula, parse
 from ...models.scope import check_name, constant
@@ -28,6 +30,8 @@ _IGNORED = ("b", "se", "on", "c")
 _MOST_FRAMES = 20_001
 #: XPPAUT's own defaults.
 _DEFAULT_TOTAL, _DEFAULT_STEP = 20, 0.05
+#: The methods with which XPPAUT 6.11 draws no noise, by their first letters: gear, cvode, 5dp, 83dp, 2rb and ymp.
+_WITHOUT_NOISE = tuple("gc582y")
 _PLAIN_NUMBER = re.compile(r"\s*[-+]?[\d.]+([eE][-+]?\d+)?\s*")
 #: Options that change what XPPAUT writes, and what Mottle does instead.
 _CHANGING_OUTPUT = {
@@ -229,7 +233,11 @@ def _settings(reader: _Reader) -> dict[str, Any]:
     method = next((value for key, (_, value) in reader.options.items() if key.startswith("meth")), "")
     is_map = reader.is_map or method.lower().startswith("d")
     until = reader.option("total", _DEFAULT_TOTAL)
-    spacing = reader.option("dt", _DEFAULT_STEP) * reader.option("nout", reader.option("njmp", 1))
+    steps_to_frame = reader.option("nout", reader.option("njmp", 1))
+    if steps_to_frame < 1:
+        number, _ = reader.options.get("nout") or reader.options["njmp"]
+        raise InputError(f"line {number}: nout and njmp must be at least 1")
+    spacing = reader.option("dt", _DEFAULT_STEP) * steps_to_frame
     if spacing <= 0:
         number, _ = reader.options.get("dt", (0, ""))
         raise InputError(f"line {number}: dt must be positive; running backwards is not supported")
@@ -238,10 +246,19 @@ def _settings(reader: _Reader) -> dict[str, Any]:
         # XPPAUT holds a Wiener parameter fixed within a step, so only Euler's method follows Itô's rule.
         is_euler = method.lower().startswith("e")
         simulate["calculus"] = "ito" if is_euler else "stratonovich"
-        if not is_euler:
+        if method.lower().startswith(_WITHOUT_NOISE):
+            reader.notes.append(
+                f"XPPAUT draws no noise with meth={method}, and keeps each Wiener parameter at 0. Here the noise is "
+                "drawn, and follows Stratonovich's rule; for Itô's, write @ meth=euler"
+            )
+        elif not is_euler:
             reader.notes.append("noise follows Stratonovich's rule, as in XPPAUT without @ meth=euler")
     if not is_map:
         simulate["frames"] = max(round(min(until / spacing + 1, _MOST_FRAMES)), 2)
+    elif steps_to_frame >= 2:
+        # XPPAUT goes on to the first output at or beyond `total`.
+        outputs = math.ceil(until / int(steps_to_frame))
+        simulate = {"until": outputs * int(steps_to_frame), "frames": min(outputs + 1, limits.FRAMES)}
     return {"kind": "map" if is_map else "flow", "ignore_case": True, "simulate": simulate}
 
 

@@ -24,6 +24,9 @@ SUM, _ATOM = MOTTLE.binary["+"], 10
 _SAME = re.findall(r"\w+", "sin cos tan asin acos atan sinh cosh tanh exp log log10 sqrt abs sign erf erfc ceil")
 #: For each of XPPAUT's functions: the number of its arguments, and its text in Mottle's language.
 _BUILT_IN: dict[str, tuple[int, str]] = {name: (1, name + "({0})") for name in _SAME} | {
+    "lgamma": (1, "lgamma({0})"),
+    # XPPAUT cuts the order down to a whole number.
+    **{name: (2, name + "(sign({0})*floor(abs({0})), {1})") for name in ("besselj", "bessely", "besseli")},
     "ln": (1, "log({0})"),
     "flr": (1, "floor({0})"),
     "heav": (1, "(({0}) >= 0)"),

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from ...core.arrays import Array
-from ...models.expr import Expr
+from ...models.data import is_pixels
+from ...models.expr import DERIVATIVES, Expr, walk
 from ...models.model import Model
 from ...pde.grid import AXES, Grid
 from ...pde.sampling import sample, varying_coefficients
@@ -61,4 +62,16 @@ def about_detail(experiment: Experiment, grid: Grid) -> list[str]:
         "cell. To see whether its shape matters, give more domain.points, or use --check"
         for name, table in experiment.data.items()
         if table.in_space in averaged
+    ]
+
+
+def about_slopes_of_pixels(experiment: Experiment) -> list[str]:
+    """Warnings. A product such as u*grad(q) has no one meaning at a jump, so no grid converges to the intended one."""
+    slopes = [node for node in walk(experiment.model.expressions) if node.op in DERIVATIVES and not node.uses("u")]
+    differentiated = {node.value for node in walk(slopes) if is_pixels(node)}
+    return [
+        f"data.{name}: the equations take a derivative of pixels, which is infinite at their edges, so the result "
+        'depends on the numerical method. Use interpolation = "linear"'
+        for name, table in experiment.data.items()
+        if table in differentiated
     ]

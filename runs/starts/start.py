@@ -18,7 +18,7 @@ from ...pde.grid import Grid, ladder
 from ...pde.sampling import average_across_jumps, sample, sample_across_jumps, sample_for_frame
 from ..experiments.experiment import Experiment
 from ..experiments.support import require_support
-from .notes import VISIBLE_JUMP, about_array, about_seams
+from .notes import VISIBLE_JUMP, about_array, about_seams, about_slopes_of_pixels
 from .placement import Placed
 from .sources import start_key, start_means, start_sources, uses_equilibrium
 
@@ -154,7 +154,7 @@ class Start:
             from ..experiments.stored import about_stored_start
 
             self.notes += about_stored_start(self._experiment)
-        self.warnings += self._experiment.habitat.warnings()
+        self.warnings += self._experiment.habitat.warnings() + about_slopes_of_pixels(self._experiment)
         without_noise = dict(zip(self._model.fields, smooth, strict=True))
         for index, array in self.arrays.items():
             name, own = self._model.fields[index], array.grid.shape

@@ -108,6 +108,8 @@ def unpack(data: bytes) -> Checkpoint:
             stored = json.loads(
                 archive["state"].tobytes(), object_hook=lambda d: archive[d["@array"]] if "@array" in d else d
             )
+    except MemoryError:
+        raise
     except Exception:
         raise InputError("the checkpoint is damaged. Start again with --force") from None
     if stored["format_version"] > FORMAT_VERSION:

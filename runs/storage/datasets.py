@@ -13,6 +13,7 @@ import xarray as xr
 from ...core.errors import InputError, located
 from . import netcdf
 from .files import check_writable, replacing, writing
+from .hdf5 import opened_for_reading
 from .interrupts import deferred_interrupt
 
 PathLike = str | os.PathLike[str]
@@ -34,8 +35,9 @@ def summary(result: xr.Dataset) -> dict[str, Any]:
 
 def open_result(path: PathLike) -> xr.Dataset:
     """A stored result. A large one is read from the disk as it is used."""
+    as_stored: dict[str, Any] = {"engine": "h5netcdf", "cache": False, "decode_times": False, "decode_timedelta": False}
     with located(os.fspath(path)), netcdf.opened(Path(path)):
-        dataset = xr.open_dataset(path, engine="h5netcdf", cache=False, decode_times=False, decode_timedelta=False)
+        dataset = opened_for_reading(lambda options: xr.open_dataset(path, driver_kwds=options, **as_stored))
         if dataset.nbytes < _LOADED_WHOLE_UP_TO:
             dataset.load().close()
     return dataset
@@ -73,13 +75,19 @@ def _write_csv(result: xr.Dataset, path: Path) -> None:
         writer.writerows(map(_as_text, row) for row in frame.itertuples(index=False))
 
 
+def _write_netcdf(result: xr.Dataset, path: Path) -> None:
+    # Through a Python file, because xarray offers no way to turn HDF5's lock off.
+    with open(path, "wb+") as handle:
+        result.assign_attrs(netcdf.with_short_integers(result.attrs)).to_netcdf(handle, engine="h5netcdf")
+
+
 def write_whole(result: xr.Dataset, path: Path) -> None:
     is_csv = path.suffix.lower() == ".csv"
     with replacing(path, 0 if is_csv else result.nbytes + _OVERHEAD_BYTES) as draft:
         if is_csv:
             _write_csv(result, draft)
         else:
-            result.to_netcdf(draft, engine="h5netcdf")
+            _write_netcdf(result, draft)
 
 
 def save(result: xr.Dataset, path: PathLike, *, force: bool = False) -> None:

@@ -1,5 +1,6 @@
 """Write outputs whole or not at all."""
 
+import errno
 import os
 import time
 from collections.abc import Iterator
@@ -50,15 +51,23 @@ def _rename(draft: Path, path: Path) -> None:
     raise InUse(path)
 
 
+def _require_space(path: Path, size: int) -> None:
+    """HDF5 does not recover from running out of space, so find that out first, on the disks that can tell."""
+    with open(path, "wb") as handle:
+        try:
+            os.posix_fallocate(handle.fileno(), 0, size)
+        except OSError as error:
+            if error.errno not in (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP):
+                raise
+
+
 @contextmanager
 def replacing(path: Path, reserve: int = 0, folder: Path | None = None) -> Iterator[Path]:
     """A temporary path that takes the place of `path` once it is complete and on the disk."""
     draft = folder / f"draft{path.suffix}" if folder else path.with_name(f".{path.stem}.{os.getpid()}{path.suffix}")
     try:
         if reserve and hasattr(os, "posix_fallocate"):
-            # HDF5 does not recover from running out of space, so find that out first.
-            with open(draft, "wb") as handle:
-                os.posix_fallocate(handle.fileno(), 0, reserve)
+            _require_space(draft, reserve)
         yield draft
         with open(draft, "rb+") as handle:
             os.fsync(handle.fileno())

@@ -3,7 +3,7 @@
 import json
 import math
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ from ...core.arrays import Array
 from ...core.errors import InputError, located
 from ...core.version import FORMAT_VERSION
 from .files import replacing, work_folder
+from .hdf5 import WITHOUT_LOCK, opened_for_reading, unreadable
 
 #: A variable beside the frames: its dimension, and its values. The dimension's own coordinate comes first.
 Extra = tuple[str, Array]
@@ -40,15 +41,15 @@ def opened(path: Path) -> Iterator[Any]:
             raise InputError("there is no such file, only an unfinished run; finish it with --resume")
         raise InputError("there is no such file")
     try:
-        file = h5netcdf.File(path, "r", phony_dims="access")
-    except (OSError, ValueError, KeyError):
-        raise InputError("this is not a NetCDF-4 file, or it is damaged") from None
+        file = opened_for_reading(lambda options: h5netcdf.File(path, "r", phony_dims="access", **options))
+    except (OSError, ValueError, KeyError) as error:
+        raise unreadable(error, "this is not a NetCDF-4 file, or it is damaged") from None
     with file:
         try:
             check_format(file.attrs)
             yield file
-        except (OSError, KeyError, json.JSONDecodeError):
-            raise InputError("the file is damaged, or a part of it was removed") from None
+        except (OSError, KeyError, json.JSONDecodeError) as error:
+            raise unreadable(error, "the file is damaged, or a part of it was removed") from None
 
 
 def stored_command(path: Path) -> str:
@@ -66,8 +67,20 @@ def stored_document(path: Path) -> dict[str, Any]:
         return document
 
 
-def read_frame(file: Any, fields: Iterable[str], index: int) -> Array:
-    return np.array([file.variables[name][index] for name in fields], float)
+def read_frames(path: Path, fields: Sequence[str]) -> Generator[tuple[float, Array], None, None]:
+    """Each with its time. As a generator, it does not take its caller's failure, such as a full disk, for its own."""
+    with opened(path) as file:
+        for index, t in enumerate(file.variables["t"][...]):
+            yield float(t), np.array([file.variables[name][index] for name in fields], float)
+
+
+def with_short_integers(attributes: Mapping[str, Any]) -> dict[str, Any]:
+    """R warns of attributes with 64 bits."""
+    limit = np.iinfo(np.int32).max
+    return {
+        key: np.int32(value) if isinstance(value, int | np.integer) and abs(int(value)) <= limit else value
+        for key, value in attributes.items()
+    }
 
 
 def write_run(
@@ -79,14 +92,15 @@ def write_run(
     attributes: Mapping[str, Any],
     checkpoint: bytes,
     extras: Mapping[str, Extra],
+    about_variables: Mapping[str, Mapping[str, str]],
 ) -> None:
     import h5netcdf
 
     shape = tuple(len(values) for values in coordinates.values())
     doubles = len(names) * math.prod(shape) + sum(shape) + sum(len(values) for _, values in extras.values())
     size = 8 * doubles + len(checkpoint) + len(attributes["experiment"]) + _OVERHEAD_BYTES
-    with replacing(path, size, folder) as draft, h5netcdf.File(draft, "w") as file:
-        file.attrs.update(attributes)
+    with replacing(path, size, folder) as draft, h5netcdf.File(draft, "w", **WITHOUT_LOCK) as file:
+        file.attrs.update(with_short_integers(attributes))
         file.dimensions = dict(zip(coordinates, shape, strict=True))
         for name, values in coordinates.items():
             file.create_variable(name, (name,), data=values)
@@ -104,12 +118,16 @@ def write_run(
             if name == dimension:
                 file.dimensions[name] = len(values)
             file.create_variable(name, (dimension,), data=values)
+        for name, entries in about_variables.items():
+            file.variables[name].attrs.update(entries)
         group = file.create_group("mottle-checkpoint")
         group.dimensions = {"byte": len(checkpoint)}
-        group.create_variable("npz", ("byte",), data=np.frombuffer(checkpoint, np.uint8))
+        archive = group.create_variable("npz", ("byte",), data=np.frombuffer(checkpoint, np.uint8))
+        archive.attrs["long_name"] = "checkpoint from which the run can be resumed"
 
 
-def read_checkpoint(file: Any) -> bytes:
-    if "mottle-checkpoint" not in file.groups:
-        raise InputError("this file holds no checkpoint; only what `simulate` wrote with -o can be resumed")
-    return file.groups["mottle-checkpoint"].variables["npz"][...].tobytes()
+def read_checkpoint(path: Path) -> bytes:
+    with opened(path) as file:
+        if "mottle-checkpoint" not in file.groups:
+            raise InputError("this file holds no checkpoint; only what `simulate` wrote with -o can be resumed")
+        return file.groups["mottle-checkpoint"].variables["npz"][...].tobytes()

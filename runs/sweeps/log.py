@@ -1,4 +1,4 @@
-"""The log of a sweep's finished points: its plan on the first line, then [index, outcome] on each."""
+"""The log of a sweep's points or a balloon's rows: the plan on the first line, then [index, outcome] on each."""
 
 import json
 from collections.abc import Iterator
@@ -7,11 +7,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import xarray as xr
+
 from ...core.errors import InputError
 from ..experiments.documents import about_differences
 from ..experiments.schema import validated
-from ..storage.datasets import open_result
+from ..storage.datasets import open_result, write_whole
 from ..storage.files import replacing, resumable, writing
+from ..storage.interrupts import deferred_interrupt
 from ..summaries import plain
 from .tasks import DIED, Outcome
 
@@ -24,36 +27,41 @@ def _from_log(log: Path) -> tuple[dict[str, Any], dict[int, Outcome]]:
     return plan, dict(entries)
 
 
-def _from_result(path: Path) -> tuple[dict[str, Any], dict[int, Outcome]]:
+def _from_result(path: Path, what: str) -> tuple[dict[str, Any], dict[int, Outcome]]:
     with open_result(path) as dataset:
+        if dataset.attrs["command"] != what:
+            raise InputError(f"{path}: this is not the result of a {what}")
         if "plan" not in dataset.attrs:
-            raise InputError(f"{path}: this is not the result of a sweep")
+            raise InputError(f"{path}: this {what} does not hold what resuming needs. Start again with --force")
         plan = json.loads(dataset.attrs["plan"])
         try:
             # By coordinates, since the file may have been reordered.
             outcomes = dataset["outcome_json"].sel(plan["values"]).transpose(*plan["values"])
         except (KeyError, ValueError):
-            raise InputError(f"{path}: a part of this sweep was removed. Start again with --force") from None
+            raise InputError(f"{path}: a part of this {what} was removed. Start again with --force") from None
         return plan, dict(enumerate(map(json.loads, outcomes.values.ravel())))
 
 
-def _earlier(path: Path, log: Path, plan: dict[str, Any]) -> dict[int, Outcome]:
+def _earlier(path: Path, log: Path, plan: dict[str, Any], what: str) -> dict[int, Outcome]:
     """The points that an unfinished or finished sweep to this output has done."""
     if not log.exists() and not path.exists():
         return {}
-    stored, outcomes = _from_log(log) if log.exists() else _from_result(path)
+    stored, outcomes = _from_log(log) if log.exists() else _from_result(path, what)
     # A key that is newer than the stored sweep has its default there.
     experiment = plain(validated(stored["experiment"]).document())
+    labels = {"units": plan["experiment"].get("units")}
     if changed := about_differences(
-        stored | {"experiment": experiment, "format_version": plan["format_version"]}, plan
+        stored | {"experiment": experiment | labels, "format_version": plan["format_version"]}, plan
     ):
-        raise InputError(f"{path}: cannot resume, because the sweep has changed: {changed}")
+        raise InputError(f"{path}: cannot resume, because the {what} has changed: {changed}")
     return {index: outcome for index, outcome in outcomes.items() if outcome != DIED}
 
 
 @dataclass
 class Log:
-    #: None if the sweep has no output, and so keeps its outcomes in memory alone.
+    plan: dict[str, Any]
+    #: Both are None if there is no output. The outcomes are then kept in memory alone.
+    output: Path | None = None
     file: Path | None = None
     outcomes: dict[int, Outcome] = field(default_factory=dict)
 
@@ -64,21 +72,27 @@ class Log:
             with open(self.file, "a") as handle:
                 print(json.dumps([index, outcome]), file=handle)
 
-    def remove(self) -> None:
-        if self.file:
-            self.file.unlink()
+    def finish(self, result: xr.Dataset) -> None:
+        """Write the output, which holds the plan and the outcomes, and so makes the log needless."""
+        result.attrs["plan"] = json.dumps(self.plan)
+        if self.output and self.file:
+            with deferred_interrupt(f"the {result.attrs['command']} has ended, and is in {self.output}"):
+                write_whole(result, self.output)
+                self.file.unlink()
 
 
 @contextmanager
-def log_for(path: Path | None, plan: dict[str, Any], resume: bool, force: bool) -> Iterator[Log]:
-    """The log of the output `path`, which stays claimed meanwhile."""
+def log_for(path: Path | None, plan: dict[str, Any], resume: bool, force: bool, what: str) -> Iterator[Log]:
+    """The log of the output `path`, which stays claimed meanwhile. `what` is the command."""
+    if resume and (path is None or force):
+        raise InputError("--resume needs -o and excludes --force")
     if path is None:
-        yield Log()
+        yield Log(plan)
         return
-    with resumable(path, force, resume, "sweep", LOG_FILE) as folder:
+    with resumable(path, force, resume, what, LOG_FILE) as folder:
         file = folder / LOG_FILE
-        outcomes = _earlier(path, file, plan) if resume else {}
+        outcomes = _earlier(path, file, plan, what) if resume else {}
         with writing(path, "go on with --resume"):
             with replacing(file, folder=folder) as draft:
                 draft.write_text("".join(json.dumps(entry) + "\n" for entry in [plan, *outcomes.items()]))
-            yield Log(file, outcomes)
+            yield Log(plan, path, file, outcomes)

@@ -38,8 +38,7 @@ def content(data):
 
 @pytest.mark.parametrize("name", ["finished.nc", "uniform.nc", "map.nc", "troubled.nc"])
 def test_a_checkpoint_of_format_1_is_read_whole_and_written_alike(name):
-    with netcdf.opened(FIXTURES / name) as file:
-        stored = netcdf.read_checkpoint(file)
+    stored = netcdf.read_checkpoint(FIXTURES / name)
     old, new = content(stored), content(pack(unpack(stored)))
     assert {path: new.get(path) for path in old} == old
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ....core.arrays import Array
 from ....core.errors import InputError, shorten, suggestion
-from ...storage.hdf5 import opened_for_reading
+from ...storage.hdf5 import opened_for_reading, unreadable
 from .content import Clock, Content, axis_named, require_size
 from .dates import counted, unit_named
 
@@ -165,8 +165,8 @@ def _opened(path: Path, is_classic: bool) -> Iterator[Any]:
             yield dataset
     except InputError:
         raise
-    except (OSError, ValueError, KeyError, IndexError, TypeError, RuntimeError):
-        raise InputError("the NetCDF file is damaged") from None
+    except (OSError, ValueError, KeyError, IndexError, TypeError, RuntimeError) as error:
+        raise unreadable(error, "the NetCDF file is damaged") from None
 
 
 def _names_in(variable: Any, *attributes: str) -> list[str]:

@@ -10,7 +10,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from itertools import count
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -131,7 +131,7 @@ class Columns:
         # Of the other cells, one character shows whether they are empty.
         types = dict.fromkeys(range(self._cells_in_row), "U1") | dict.fromkeys(chosen, "f8")
         row_type = np.dtype([(str(column), kind) for column, kind in types.items()])
-        as_words = {column: words.__getitem__ for column, words in self._words.items()}
+        as_words: dict[Any, Any] = {column: words.__getitem__ for column, words in self._words.items()}
         if has_commas and as_words:
             return None
         for converters in (as_words, as_words | dict.fromkeys(self._with_gaps, _value_or_gap)):
