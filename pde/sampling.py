@@ -21,7 +21,11 @@ from .cuts import Cuts, cuts_on_line, evaluate
 from .grid import AXES, MOST_AUTOMATIC, Grid
 from .plane_cuts import cuts_in_plane
 from .pointwise import TIME
-from .table_cuts import detailed_tables, edges_of_cells, tables_in
+from .table_cuts import (
+    detailed_tables,
+    edges_of_cells,
+    tables_in,
+)
 
 #: By dimension: the points along an axis for a mean. The midpoint rule then has about nine or six digits.
 _MEAN_POINTS = {1: 2**15, 2: 2**10}
@@ -38,6 +42,10 @@ _MOST_CELLS_FOR_DATA = 2**17
 _NARROW_SHARE = 1e-3
 #: A cubic spline in time has four layers at once, and a step that is taken again may go back by a few.
 _LAYERS_KEPT = 8
+_NO_PARAMETERS = np.zeros(0)
+
+#: From a table in space to a row of samples.
+Sampler = Callable[[Expr], Array]
 
 
 def varying_coefficients(model: Model) -> list[Expr]:
@@ -118,6 +126,16 @@ def _average_rows(
         values.reshape(len(values), -1)[np.ix_(np.array(rows), cuts.cells[firsts])] = averages
 
 
+def values_at(places: Sequence[Array], layer: Expr) -> Array:
+    """Given its places, a `Sampler`."""
+    return evaluate([layer], places, _NO_PARAMETERS).ravel()
+
+
+def cell_values(grid: Grid, layer: Expr) -> Array:
+    """Given its grid, a `Sampler` like `sample_across_jumps`."""
+    return sample_across_jumps([layer], grid, _NO_PARAMETERS).ravel()
+
+
 @dataclass(frozen=True)
 class Parts:
     """The parts into which jumps of the coefficients cut cells, in the order of the cells.
@@ -138,9 +156,10 @@ class Parts:
     #: The samples that the means are taken from. They may be millions, and are kept only for tables in time.
     cuts: Cuts | None
 
-    def means_of(self, table: Interpolant) -> Array:
+    def means_of(self, layer: Expr) -> Array:
+        """A `Sampler`."""
         assert self.cuts is not None
-        return _means(table(*(self.cuts.places[AXES.index(axis)] for axis in table.axes)), self.cuts, self.shares)
+        return _means(values_at(self.cuts.places, layer), self.cuts, self.shares)
 
 
 def _means(values: Array, cuts: Cuts, shares: Array) -> Array:
@@ -162,27 +181,15 @@ def parts_of(coefficients: Sequence[Expr], cuts: Cuts, parameters: Array) -> Par
 class TimedRows:
     """Keeps a sampled row up to date, for a coefficient that is a table in time.
 
-    `sampler` gives the row for a table in space. It is called once for each of the table's layers, as time reaches it.
+    The `sampler` is called once for each of the table's layers in space, as time reaches it.
     """
 
-    def __init__(self, table: Interpolant, sampler: Callable[[Interpolant], Array], row: Array) -> None:
+    def __init__(self, table: Interpolant, sampler: Sampler, row: Array) -> None:
         self._table, self._row, self._t = table, row, 0.0
-        self._layer = lru_cache(_LAYERS_KEPT)(lambda index: sampler(table.layer(index)))
+        self._layer = lru_cache(_LAYERS_KEPT)(lambda index: sampler(table.layer(index).node()))
 
     @classmethod
-    def among(
-        cls, coefficients: Sequence[Expr], where: Sequence[Array] | Parts | Grid, rows: Array
-    ) -> list["TimedRows"]:
-        """For values at some places, for means over parts, or for the cells of a grid as in `sample_across_jumps`."""
-
-        def sampler(layer: Interpolant) -> Array:
-            if isinstance(where, Parts):
-                return where.means_of(layer)
-            if isinstance(where, Grid):
-                return sample_across_jumps([layer.node()], where, np.zeros(0)).ravel()
-            values = layer(*(where[AXES.index(axis)] for axis in layer.axes))
-            return np.broadcast_to(values, np.broadcast_shapes(*(along.shape for along in where))).ravel()
-
+    def among(cls, coefficients: Sequence[Expr], sampler: Sampler, rows: Array) -> list["TimedRows"]:
         return [cls(c.value, sampler, row) for c, row in zip(coefficients, rows, strict=True) if c.uses("t")]
 
     def set_time(self, t: float) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from ...models.expr import IN_SPACE, ZERO, Expr, computed_nodes, substitute, sym
 from ...models.model import Model
 from ..grid import Grid
 from ..pointwise import FIRST_SCALARS, Operands, PointwiseLoop, first_scalars, is_static
-from ..sampling import TimedRows, call_at, sample_across_jumps
+from ..sampling import TimedRows, call_at, cell_values, sample_across_jumps
 from ..spectral.system import System as SpectralSystem
 from ..stencil.mesh import Mesh
 from ..stencil.system import System as StencilSystem
@@ -54,7 +55,7 @@ class Terms:
         nodes, computed = operators_in(outputs), computed_nodes(outputs)
         static = list(filter(is_static, walk(outputs, lambda node: node in nodes or is_static(node))))
         sampled = sample_across_jumps(static, grid, model.parameters).reshape(-1, grid.size) if static else rows[:0]
-        self._timed = TimedRows.among(static, grid, sampled)
+        self._timed = TimedRows.among(static, partial(cell_values, grid), sampled)
         constants = [*model.parameters, *(model.evaluate(computed) if computed else ())]
         self._scalars = np.array([*first_scalars(1.0, grid.spacings), *constants])
         operands = Operands([*given, *nodes], static, (*FIRST_SCALARS, *model.parameter_symbols, *computed))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from ..fourier.tables import order_in_band
 from ..grid import Grid
 from ..pointwise import gather
 from ..program import Program, Stage
-from ..sampling import TimedRows, parts_of_cut_cells, sample
+from ..sampling import TimedRows, parts_of_cut_cells, sample, values_at
 from ..team import Task, Team
 from . import loops
 from .propagators import lanes_of
@@ -41,7 +42,7 @@ class Stages:
         self.timed: list[TimedRows] = []
         if program.static:
             self._static = sample(program.static, grid, model.parameters).reshape(-1, grid.size)
-            self.timed = TimedRows.among(program.static, grid.coordinates(), self._static)
+            self.timed = TimedRows.among(program.static, partial(values_at, grid.coordinates()), self._static)
         self._cut = parts_of_cut_cells(tuple(program.static), grid, model.parameter_values)
         self._needs_whole_rows = len(program.stages) > 1 or bool(self.timed or self._cut)
         self._is_out_of_order = grid.dimension == 2 and not self._needs_whole_rows and transforms.has_quick_bands(grid)
@@ -125,7 +126,7 @@ class Stages:
             return []
         inputs, outputs = (np.zeros((rows, len(parts.cells))) for rows in (len(self._values), len(stage.outputs)))
         coefficients = parts.coefficients.copy()
-        self.timed += TimedRows.among(self._program.static, parts, coefficients)
+        self.timed += TimedRows.among(self._program.static, parts.means_of, coefficients)
         return [
             gather.bind(inputs, self._values, parts.cells),
             stage.loop.bind(inputs, coefficients, self._scalars, outputs),

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from ..parity import odd_kernels
 from ..pointwise import FIRST_SCALARS, PointwiseLoop, first_scalars, gather
 from ..sampling import Parts, TimedRows, call_at, parts_of, parts_of_cut_cells
 from .closed_faces import ClosedFaces
+from .coefficients import coefficient_row
 from .convolution import Convolution, Mean
 from .mesh import THIN_LAYER, Axis, Mesh, continued
 from .operators import STENCILS, apply_all, layout_of, transfer
@@ -154,11 +155,11 @@ class System:
     def _static_at(self, location: int, length: int) -> Array:
         if not (coefficients := self.tape.static[location]):
             return np.zeros((0, length))
-        places = self._places_at(location)
-        static = evaluate(coefficients, places, self.model.parameters).reshape(-1, length)
+        sampler = partial(coefficient_row, self.mesh.grid, self.model.parameters, location, self._places_at(location))
+        static = np.array(list(map(sampler, coefficients)))
         if self._closed and location < FIRST_WALL:
             self._closed.close(location, coefficients, static, self.layout.cell_at)
-        self._timed += TimedRows.among(coefficients, places, static)
+        self._timed += TimedRows.among(coefficients, sampler, static)
         return static
 
     def _parts_at(self, location: int) -> Parts | None:
@@ -249,7 +250,7 @@ class System:
         places, coefficients = self.layout.cells[parts.cells], parts.coefficients.copy()
         if self._closed:
             self._closed.close(formulas.location, self.tape.static[formulas.location], coefficients, parts.cells)
-        self._timed += TimedRows.among(self.tape.static[formulas.location], parts, coefficients)
+        self._timed += TimedRows.among(self.tape.static[formulas.location], parts.means_of, coefficients)
         inputs, conductances = (np.zeros((len(rows), len(places))) for rows in (self._rows, values))
 
         densities = self._densities_in(parts) if formulas.location == CENTRES else {}

@@ -1,10 +1,14 @@
 """Busse balloons."""
 
+import subprocess
+import sys
+import time
 from pathlib import Path
 
 import mottle
 import numpy as np
 import pytest
+from mottle.commands import point
 
 ROLLS = {
     "equations": {"a": "laplace(a) + a*(r - a^2 - b^2)", "b": "laplace(b) + b*(r - a^2 - b^2)"},
@@ -61,3 +65,24 @@ def test_a_row_that_fails_leaves_the_others(monkeypatch):
 def test_bad_input(options, message):
     with pytest.raises(mottle.InputError, match=message):
         mottle.balloon(ROLLS, vary="r=0:1", **options)
+
+
+@pytest.mark.slow
+def test_a_killed_balloon_keeps_its_rows(cli, monkeypatch):
+    equations = "\n".join(f'{name} = "{text}"' for name, text in ROLLS["equations"].items())
+    Path("rolls.toml").write_text(f"[equations]\n{equations}\n[parameters]\nr = 1\n")
+    line = "balloon rolls.toml --vary r=0.05:2 --wavelengths 6,8,10,12 --workers 1 -o out.nc"
+    log = Path("out.nc.part/points.jsonl")
+    with subprocess.Popen([sys.executable, "-m", "mottle", *line.split()]) as process:
+        while process.poll() is None and not (log.exists() and log.read_text().count("\n") > 1):
+            time.sleep(0.002)
+        process.kill()
+    kept, computed, run_task = log.read_text().count("\n") - 1, [], point.run_task
+    monkeypatch.setattr(point, "run_task", lambda task: computed.append(task) or run_task(task))
+    assert "an unfinished balloon exists" in cli(line, 2).output
+    assert "the balloon has changed: vary was" in cli(line + " --resume --vary r=0.05:3", 2).output
+    for _ in range(2):
+        cli(line + " --resume")
+        assert kept >= 1 and len(computed) == 4 - kept and not log.parent.exists()
+    exists = mottle.summary(mottle.open_result("out.nc"))["exists"]
+    assert [row["from"] for row in exists] == pytest.approx((2 * np.pi / np.array([6, 8, 10, 12])) ** 2, rel=1e-7)

@@ -172,3 +172,20 @@ def test_a_wiener_parameter_is_shared_and_follows_the_rule_of_the_method(option,
     with pytest.warns(mottle.MottleWarning, match="aux z is left out"):
         end = mottle.simulate(mottle.load("m.ode", {"simulate.max_step": 0.002})).isel(t=-1)
     assert float(np.log(end["x"]) - end["y"]) == pytest.approx(excess, abs=0.01)
+
+
+@pytest.mark.parametrize("method", ["cvode", "gear", "83dp", "5dp", "2rb", "rungekutta", "qualrk", "stiff"])
+def test_the_note_on_noise_says_what_xppaut_does(method):
+    Path("m.ode").write_text(f"wiener w\nx'=w\n@ total=1, meth={method}\ndone\n")
+    (note,) = mottle.load("m.ode").notes
+    draws_noise = method in ("rungekutta", "qualrk", "stiff")
+    assert ("as in XPPAUT" in note, "XPPAUT draws no noise" in note) == (draws_noise, not draws_noise)
+    if shutil.which("xppaut"):
+        subprocess.run(["xppaut", "-silent", "m.ode"], check=True, capture_output=True, timeout=60)
+        assert np.loadtxt("output.dat")[:, 1].any() == draws_noise
+
+
+def test_besseli_has_its_true_value():
+    """Debian's XPPAUT 6.11 gives 0 for it, so the value is from Abramowitz and Stegun's table 9.8."""
+    Path("m.ode").write_text("x'=besseli(1,2)*exp(-2)\n@ total=1\ndone\n")
+    assert mottle.simulate("m.ode")["x"][-1] == pytest.approx(0.2152692892, rel=1e-9)
