@@ -81,6 +81,14 @@ class Interpolant:
         """Where one polynomial gives way to another. For pixels those are the jumps."""
         return self._breaks.get(axis, np.zeros(0))
 
+    def shortest_pulse(self, until: float) -> float:
+        """For a table in time alone: half the duration of the briefest peak or trough that begins before `until`."""
+        times, rises = self.coordinates["t"], np.diff(self.values)
+        changes = np.flatnonzero(rises)
+        turns = np.flatnonzero(np.diff(np.sign(rises[changes])))
+        begins, ends = times[changes[turns]], times[changes[turns + 1] + 1]
+        return float((ends - begins)[(ends > 0) & (begins < until)].min(initial=np.inf) / 2)
+
     def derivative(self, position: int) -> "Interpolant":
         return replace(self, slopes=(*self.slopes, position))
 
@@ -103,16 +111,23 @@ class Interpolant:
             degrees.append(spline.k)
         return NdBSpline(tuple(knots), coefficients, tuple(degrees))
 
+    @cached_property
+    def _line(self) -> tuple[Array, Array]:
+        """Copies, since np.interp would copy arrays that are read-only at every call."""
+        return self.coordinates[self.axes[0]].copy(), self.values.copy()
+
+    @cached_property
+    def _pixel_edges(self) -> list[Array]:
+        return list(map(_midpoints, self.coordinates.values()))
+
     def __call__(self, *arguments: Any) -> Any:
         axes = list(self.coordinates.values())
         if self.interpolation == "nearest":
-            pixels = (
-                np.searchsorted(_midpoints(along), at, "right") for along, at in zip(axes, arguments, strict=True)
-            )
+            pixels = (edges.searchsorted(at, "right") for edges, at in zip(self._pixel_edges, arguments, strict=True))
             return self.values[tuple(pixels)] * (not self.slopes)
         if len(axes) == 1 and self.interpolation == "linear" and not self.slopes:
             # The usual case, without the import of SciPy's splines, which takes longer than most runs.
-            return np.interp(arguments[0], axes[0], self.values)
+            return np.interp(arguments[0], *self._line)
         inside = [np.clip(argument, along[0], along[-1]) for argument, along in zip(arguments, axes, strict=True)]
         orders = [self.slopes.count(position) for position in range(len(axes))]
         result = self._spline(np.stack(np.broadcast_arrays(*inside), -1), nu=orders)

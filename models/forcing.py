@@ -104,4 +104,7 @@ def longest_safe_step(model: Model, until: float) -> float:
     # A table in time and space is not sampled, but each of its times is seen.
     tables = [node.value for node in nodes if node.op == "data" and node.uses("x", "y")]
     longest = min(longest, shortest_gap / 2, *(np.diff(table.coordinates["t"]).min() for table in tables))
-    return float(max(longest, spacing / 2))
+    # A table's pulses are known without samples. The steps that they ask for are bounded by the table's own length.
+    series = [node.value for node in timed if node.op == "data"]
+    for_pulses = [max(table.shortest_pulse(until), until / (_SAMPLES + 2 * table.values.size)) for table in series]
+    return float(min([max(longest, spacing / 2), *for_pulses]))

@@ -18,6 +18,7 @@ from .experiments.experiment import Experiment
 from .experiments.support import require_support
 from .starts.advice import obstacles
 from .starts.first_grid import first_grid_for
+from .starts.notes import about_pulses
 from .starts.prehistory import Prehistory, changes_in_past
 from .starts.start import Start
 from .storage.checkpoint import Beginning, Checkpoint
@@ -95,6 +96,7 @@ def begin(experiment: Experiment, threads: int) -> tuple[Engine, Array, Beginnin
         require_solvable(experiment.model, None, first)
         problem = _problem(experiment, first, Options())
         engine, beginning = choose_engine(problem)(problem), Beginning([], start.notes, start.rng.bit_generator.state)
+    beginning.warnings.extend(about_pulses(experiment))
     return engine, np.concatenate([first, engine.constrained_at_start()]), beginning
 
 

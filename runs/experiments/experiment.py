@@ -124,9 +124,7 @@ class Experiment:
         vars(self).update(
             name=name,
             notes=tuple(notes),
-            warnings=tuple(
-                f"data.{key}: {text}" for key, entry in tables.data.items() for text in warnings_about(entry)
-            ),
+            warnings=tuple(warnings_about(tables.data)),
             tables=tables,
             model=model,
             habitat=habitat,

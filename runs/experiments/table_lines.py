@@ -123,6 +123,10 @@ def headers_and_rows(lines: list[Line], separator: str | None, if_none: str) -> 
     first = next((i for i, line in enumerate(lines) if is_data(line, separator)), None)
     if first is None:
         raise InputError(if_none)
+    # A row with a date and a gap has no number, but it has its date where the next row does.
+    dated = [i for i, cell in enumerate(lines[first].cells) if DATE.fullmatch(cell)]
+    while first and any(DATE.fullmatch(cell) for i in dated for cell in lines[first - 1].cells[i : i + 1]):
+        first -= 1
     # pandas names the columns of a plain array 0 and 1.
     below = lines[first + 1 :]
     if lines[first].cells == ["", "0", "1"] and below and all(line.cells[0] for line in below):

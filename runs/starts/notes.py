@@ -7,6 +7,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...models.data import is_pixels
 from ...models.expr import DERIVATIVES, Expr, walk
+from ...models.forcing import longest_safe_step
 from ...models.model import Model
 from ...pde.grid import AXES, Grid
 from ...pde.sampling import sample, varying_coefficients
@@ -74,4 +75,18 @@ def about_slopes_of_pixels(experiment: Experiment) -> list[str]:
         'depends on the numerical method. Use interpolation = "linear"'
         for name, table in experiment.data.items()
         if table in differentiated
+    ]
+
+
+def about_pulses(experiment: Experiment) -> list[str]:
+    """Warnings for tables in time whose briefest peak could fall within one step."""
+    model, settings = experiment.model, experiment.simulate
+    used = {node.value for node in walk(model.expressions) if node.op == "data" and not model.is_map}
+    series = {name: table for name, table in experiment.data.items() if table in used and table.axes == ("t",)}
+    longest = min(longest_safe_step(model, settings.until), settings.max_step or np.inf) if series else 0.0
+    return [
+        f"data.{name}: it has a pulse so brief that a step may pass over it. Set simulate.max_step = {pulse:.1e}, or "
+        "spread the pulse over a longer time"
+        for name, table in series.items()
+        if (pulse := table.shortest_pulse(settings.until)) < longest / 2
     ]

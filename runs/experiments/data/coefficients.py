@@ -1,6 +1,6 @@
 """From an entry of [data], as a document holds it, to a coefficient on the domain."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,8 @@ from ....core.arrays import Array
 from ....core.errors import InputError, plural, shorten
 from ....models.data import Interpolant
 from ....pde.grid import AXES, Grid
-from .content import UNNAMED, Content
-from .dates import about_unit, model_times
+from .content import UNNAMED, Clock, Content
+from .dates import about_unit, model_times, start_of_run
 from .entries import stored_content
 
 #: In its own steps, how far short of a wall the data may stop, as a raster's centres do; and the gap that it may leave
@@ -52,10 +52,34 @@ def _about_gap_codes(values: Array) -> Iterator[str]:
                 )
 
 
-def warnings_about(entry: Mapping[str, Any]) -> list[str]:
-    content = stored_content(entry)
-    about_codes = [] if "classes" in entry else sorted(_about_gap_codes(content.values))
-    return [*content.warnings, *filter(None, [about_unit(content.clock, entry)]), *about_codes]
+def _share_a_clock(dated: Sequence[tuple[Array, Clock, Mapping[str, Any]]]) -> bool:
+    if len({entry.get("time_unit", clock.unit) for _, clock, entry in dated}) > 1:
+        return False
+    if all("origin" in entry for _, _, entry in dated):
+        # Origins that differ are meant to, as for last year's rain.
+        return True
+    try:
+        return len(dated) < 2 or len({start_of_run(*each) for each in dated}) == 1
+    except InputError:
+        # Their calendars cannot be compared.
+        return False
+
+
+def warnings_about(entries: Mapping[str, Any]) -> list[str]:
+    warnings, dated = [], {}
+    for name, entry in entries.items():
+        content = stored_content(entry)
+        about_codes = [] if "classes" in entry else sorted(_about_gap_codes(content.values))
+        texts = [*content.warnings, about_unit(content.clock, entry), *about_codes]
+        warnings += [f"data.{name}: {text}" for text in texts if text]
+        if content.clock and content.clock.epoch:
+            dated[name] = np.array(entry["t"]), content.clock, entry
+    if not _share_a_clock(list(dated.values())):
+        warnings.append(
+            f"data: {', '.join(dated)} count their dates from different days or in different units, so one t is not "
+            "one date. Give them the same origin and time_unit"
+        )
+    return warnings
 
 
 def _of_classes(codes: Array, classes: Mapping[str, float]) -> Array:

@@ -38,6 +38,9 @@ _LAYOUTS_WITH_DOTS = ("%Y %m %d", "%d %m %Y", "%d %m %y")
 _TIME_OF_DAY = re.compile(
     r"(\d{1,2})(?::(\d\d))?(?::(\d\d(?:\.\d*)?))?\s*([AP]M)?\s*(?:Z|UTC|GMT)?(?:([-+])(\d\d):?(\d\d)?)?", re.I
 )
+#: Dates that look like numbers: 20200131, and the days since 30 December 1899 that a spreadsheet shows for a date.
+COMPACT_DATE = re.compile(r"\d{8}")
+SERIAL_DATE = re.compile(r"\d{5}([.,]\d*)?")
 _ADVICE = "Write dates as in 2020-01-31"
 
 
@@ -92,12 +95,15 @@ def _midnights(days: list[str], where: Callable[[str], str]) -> dict[str, dateti
 
 def parse_dates(texts: Sequence[str], where: Callable[[str], str] = lambda text: "") -> Array:
     """As datetime64. `where` gives the start of a message about a text, such as its line."""
+    if all(map(SERIAL_DATE.fullmatch, texts)):
+        serials = np.array([float(text.replace(",", ".")) for text in texts])
+        return np.datetime64("1899-12-30", "us") + np.round(serials * _DAY).astype("timedelta64[s]")
     days, seconds = [], []
     for text in texts:
         match = DATE.fullmatch(text)
         day, hour = (match["day"], match["time"]) if match else (text, None)
         since_midnight = time_of_day(hour) if hour else 0.0
-        if since_midnight is None or not (match or re.fullmatch(r"\d{8}", text)):
+        if since_midnight is None or not (match or COMPACT_DATE.fullmatch(text)):
             found = f"'{shorten(text)}' is no date" if text else "a date is missing"
             raise InputError(f"{where(text)}{found}. {_ADVICE}, or 2020-01-31 14:30")
         days.append(day)
@@ -204,3 +210,9 @@ def about_unit(clock: Clock | None, entry: Mapping[str, Any]) -> str | None:
     cause = "as the file stores it" if clock.is_stored else "by default"
     example = clock.unit if clock.unit in TIME_UNITS else "days"
     return f'{counting}, {cause}. Give the model\'s unit of time, as in time_unit = "{example}"'
+
+
+def start_of_run(times: Array, clock: Clock, entry: Mapping[str, Any]) -> float:
+    """For dated times: the date at which the model's time is 0, in whole seconds from one that is the same for all."""
+    since_epoch = _zero(times, clock, entry) * seconds_in(clock.unit, clock.calendar)
+    return round(since_epoch - _seconds_since_epoch(datetime(2000, 1, 1), clock))

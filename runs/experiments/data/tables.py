@@ -9,9 +9,9 @@ import numpy as np
 
 from ....core.arrays import Array
 from ....core.errors import InputError, plural, suggestion
-from ..table_lines import DATE, INDEX_HEADER, Line, first_word, headers_and_rows
+from ..table_lines import DATE, INDEX_HEADER, MISSING, Line, first_word, headers_and_rows, number
 from .content import UNNAMED, Clock, Content, axis_named, place, require_size
-from .dates import counted, parse_dates, time_of_day
+from .dates import COMPACT_DATE, SERIAL_DATE, counted, parse_dates, time_of_day
 from .table_cells import Columns, Table, Words
 
 _LAYOUT = "Give a column for each coordinate, headed x, y or t, and one for the values"
@@ -94,21 +94,29 @@ def _date_columns(names: list[str], cells: list[str]) -> list[int]:
     days = [
         i
         for i, cell in enumerate(cells[: len(names)])
-        if DATE.fullmatch(cell) or (is_headed[i] and re.fullmatch(r"\d{8}", cell))
+        if DATE.fullmatch(cell) or (is_headed[i] and (COMPACT_DATE.fullmatch(cell) or SERIAL_DATE.fullmatch(cell)))
     ]
     days.sort(key=lambda i: not (is_headed[i] or axis_named(names[i]) == "t"))
     hours = [i for i, cell in enumerate(cells[: len(names)]) if ":" in cell and time_of_day(cell) is not None]
     return days[:1] + hours[:1] if days else []
 
 
-def _roles(names: list[str], cells: list[str], wanted: Wanted) -> _Roles:
-    dates = _date_columns(names, cells)
+def _holds_words(column: int, rows: list[Line]) -> bool:
+    """As one of remarks or of sites does."""
+    cells = [cell for line in rows for cell in line.cells[column : column + 1] if cell and not MISSING.fullmatch(cell)]
+    return bool(cells) and all(number(cell) is None for cell in cells)
+
+
+def _roles(names: list[str], rows: list[Line], wanted: Wanted) -> _Roles:
+    dates = _date_columns(names, rows[0].cells)
     columns = [i for i, header in enumerate(names) if not INDEX_HEADER.fullmatch(header) or i >= len(names) - 2]
     columns = [i for i in columns if i not in dates] or [len(names) - 1]
     named = [i for i in columns if (wanted.variable or wanted.name).lower() in (names[i].lower(), first_word(names[i]))]
     if wanted.variable and not named:
         raise InputError(f"there is no column '{wanted.variable}'. {suggestion(wanted.variable, filter(None, names))}")
     others = [i for i in columns if not axis_named(names[i])]
+    # Words leave no doubt beside numbers. Alone, they are taken for the values, and refused with their line.
+    others = [i for i in others if not _holds_words(i, rows)] or others
     if not named and len(others) > 1 and len(columns) + len(dates) > 2:
         listed = ", ".join(names[i] for i in others)
         raise InputError(f'it is unclear which column is meant: {listed}. Name one with variable = "...". {_LAYOUT}')
@@ -157,7 +165,7 @@ def _by_columns(head: _Head, wanted: Wanted) -> Content:
     first, separator = head.rows[0], head.table.separator
     width = max(int(np.bincount([_width(line) for line in head.rows]).argmax()), 1)
     if names := _names(head.headers, width, separator) or _names(head.headers, width + 1, separator):
-        roles, width = _roles(names, first.cells, wanted), len(names)
+        roles, width = _roles(names, head.rows, wanted), len(names)
     else:
         roles = _roles_without_header(width, first.cells, wanted)
     with_gaps = [roles.value] if wanted.allows_gaps else []

@@ -69,6 +69,8 @@ def test_dates_in_any_usual_spelling(table_of, layout, minutes):
     ("dates", "header", "days"),
     [
         (["20200131", "20200301"], "Date,rain", [0, 30]),
+        (["43835", "43864.5"], "Date,rain", [0, 29.5]),
+        (["2020-01-31,north", "2020-02-01,"], "date,remarks,rain", [0, 1]),
         (["2020-01", "2020-03"], "month,rain", [0, 60]),
         (["2020-03-29T00:00+01:00", "2020-03-30T01:00+02:00"], "time,rain", [0, 1]),
         (["2020-01-31,2020,1", "2020-02-01,2020,2"], "date,year,month,rain", [0, 1]),
@@ -77,6 +79,14 @@ def test_dates_in_any_usual_spelling(table_of, layout, minutes):
 )
 def test_other_layouts(table_of, dates, header, days):
     assert table_of(table(*dates, header=header))[0]["t"] == days
+
+
+def test_first_rows_with_gaps_are_not_taken_for_headers(table_of):
+    Path("q.csv").write_text("Installed:,2019-12-01\ndate,q\n2020-01-01,\n2020-01-02,NA\n2020-01-03,-\n2020-01-04,1\n")
+    with pytest.raises(mottle.InputError, match="line 3: there is a gap"):
+        table_of("q.csv")
+    with pytest.raises(mottle.InputError, match="line 5: there is a gap: '-' is not a number"):
+        table_of({"file": "q.csv", "fill": 0})
 
 
 def test_the_dates_of_a_survey_along_a_transect_are_no_coordinate(table_of):
@@ -142,3 +152,30 @@ def test_a_released_run_with_a_dated_file_is_resumed():
     with pytest.warns(mottle.MottleWarning, match="t counts in days"):
         run = mottle.simulate(DATED | {"data": {"q": entry}}, output="run.nc", resume=True)
     assert run["u"][-1] == pytest.approx(50, rel=1e-6)
+
+
+def test_two_records_that_begin_on_different_days_are_not_aligned_in_silence():
+    data = {"q": table("2020-01-01", "2020-02-01"), "r": series([24, 999], units="hours since 2019-12-31")}
+
+    def warnings(**more):
+        entries = {name: entry | {"time_unit": "days"} | more for name, entry in data.items()}
+        return mottle.load(DATED | {"data": entries}).warnings
+
+    assert not warnings()
+    table("2019-12-01", "2020-02-01")
+    assert "q, r count their dates from different days" in warnings()[0] and not warnings(origin="2020-01-01")
+
+
+@pytest.mark.parametrize("domain", [{}, {"domain": {"x": [0, 1], "points": 8}, "initial": {"u": "cos(2*pi*x)"}}])
+def test_a_pulse_that_is_too_brief_for_the_steps_gets_a_warning(domain):
+    pulse = {"t": [0, 3.3333333, 3.3333334, 3.3333335, 10], "values": [0, 0, 1e7, 0, 0]}
+    with pytest.warns(mottle.MottleWarning, match="data.q: it has a pulse so brief .* simulate.max_step = 1.0e-07"):
+        mottle.simulate(DATED | {"data": {"q": pulse}} | domain)
+
+
+@pytest.mark.slow
+def test_one_minute_of_rain_in_a_year_is_not_missed():
+    rain = np.zeros(525_601)
+    rain[200_003] = 1
+    tables = DATED | {"data": {"q": {"t": np.arange(len(rain)), "values": rain}}, "simulate": {"until": 525_600}}
+    assert mottle.simulate(tables)["u"][-1] == pytest.approx(1, rel=1e-4)
