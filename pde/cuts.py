@@ -4,6 +4,8 @@ On a line each jump is located to rounding. For the plane, see `plane_cuts`. The
 is a jump for an expression that differs at the two ends. Tables of data cut cells too; see `table_cuts`.
 """
 
+import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -19,10 +21,13 @@ from .table_cuts import (
     AFFORDABLE_SAMPLES,
     breaks_of,
     cells_to_integrate,
+    edges_of_cells,
+    is_moved,
     levels,
     missed_tables,
     over_all_times,
     quadrature,
+    table_nodes,
     tables_in,
 )
 
@@ -161,9 +166,9 @@ def coefficients_at(roots: Sequence[Expr], places: Sequence[Array], parameters: 
     return evaluate(over_all_times(roots), places, parameters, [np.zeros(())] * noise_count)
 
 
-def tables_vary(tables: Sequence[Interpolant], cells: Array, places: Sequence[Array]) -> Array:
-    """For each sample, whether one of the tables varies within its cell."""
-    values = evaluate([table.node() for table in tables], places, np.zeros(0))
+def tables_vary(roots: Sequence[Expr], cells: Array, places: Sequence[Array], parameters: Array) -> Array:
+    """For each sample, whether a table varies within its cell."""
+    values = coefficients_at(table_nodes(roots), places, parameters, 0)
     return np.any([varies_within(cells, row) for row in values], axis=0)
 
 
@@ -199,15 +204,45 @@ def _cuts_at_jumps(jumps: Array, edges: Array, line: Grid) -> Cuts | None:
     return Cuts(cells, shares, [places], np.arange(len(cells)), np.diff(cells, prepend=-1) > 0)
 
 
+def _moved_breaks(node: Expr, line: Grid, parameters: Array, spacing: float, in_flux: bool) -> Array:
+    """Of a table that is shifted, mirrored or repeated; none if cells of this width describe it."""
+    table, (along,) = node.value, node.value.coordinates.values()
+    own = Grid(((along[0], along[-1]),), (math.ceil(np.ptp(along) / spacing),), ("mirror",))
+    if not missed_tables([table.node()], own, [edges_of_cells(own, 0)], in_flux):
+        return np.zeros(0)
+    # Between its jumps the argument is a linear function of x.
+    ends, found = np.union1d(line.bounds[0], jump_places(node.args, line, parameters)), []
+    for left, right in itertools.pairwise(ends):
+        thirds = left + (right - left) * np.array([1, 2]) / 3
+        first, second = evaluate(node.args, [thirds], parameters)[0]
+        places = thirds[0] + (table.breaks("x") - first) * (thirds[1] - thirds[0]) / (second - first)
+        found.append(places[(places > left) & (places < right)])
+    return np.concatenate(found)
+
+
+def _missed_on_line(
+    roots: Sequence[Expr], edges: Array, line: Grid, parameters: Array, in_flux: bool
+) -> tuple[list[Interpolant], Array]:
+    """The tables that these cells miss, and their breaks."""
+    tables = missed_tables(roots, line, [edges], in_flux)
+    breaks = [breaks_of(tables, line, 0)]
+    for node in filter(is_moved, table_nodes(roots)):
+        if node.value.axes == ("x",) and not node.uses("t"):
+            breaks.append(_moved_breaks(node, line, parameters, np.diff(edges).max(), in_flux))
+            tables += [node.value] if len(breaks[-1]) else []
+    return tables, np.concatenate(breaks)
+
+
 def cuts_on_line(
     roots: Sequence[Expr], edges: Array, line: Grid, parameters: Array, noise_count: int = 0, in_flux: bool = False
 ) -> Cuts | None:
     """For cells between any edges, which may run on past the ends of a periodic line."""
     jumps = jump_places(roots, line, parameters, noise_count)
-    if not (tables := missed_tables(roots, line, [edges], in_flux)):
+    tables, table_breaks = _missed_on_line(roots, edges, line, parameters, in_flux)
+    if not tables:
         return _cuts_at_jumps(jumps, edges, line)
     (low, _), (length,) = line.bounds[0], line.lengths
-    breaks, cut = _cells_with(np.concatenate([[low], jumps, breaks_of(tables, line, 0)]), edges, line)
+    breaks, cut = _cells_with(np.concatenate([[low], jumps, table_breaks]), edges, line)
     cut = cells_to_integrate(tables, np.isin(np.arange(len(edges) - 1), cut), in_flux).nonzero()[0]
     cells, lefts, rights = _pieces(breaks, cut, edges)
     is_piece = rights - lefts > _SAME_JUMP * length
@@ -218,7 +253,7 @@ def cuts_on_line(
     shares = np.outer(sizes / np.bincount(cells, sizes)[cells], weights).ravel()
     cells, places = cells.repeat(len(nodes)), (middles[:, None] + np.outer(sizes, nodes)).ravel()
     places = low + (places - low) % length if line.periodic else places
-    is_cut = np.isin(cells, _cells_with(jumps, edges, line)[1]) | tables_vary(tables, cells, [places])
+    is_cut = np.isin(cells, _cells_with(jumps, edges, line)[1]) | tables_vary(roots, cells, [places], parameters)
     if not is_cut.any():
         return None
     cells, shares, places = cells[is_cut], shares[is_cut], places[is_cut]

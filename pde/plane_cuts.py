@@ -288,7 +288,7 @@ def cuts_in_plane(
     is_cut = (crossed | on_seam).flat[cells[owners]]
     if tables:
         values = coefficients_at(roots, places, parameters, noise_count)
-        is_cut |= tables_vary(tables, owners, places) | varies_within(owners, sides)
+        is_cut |= tables_vary(roots, owners, places, parameters) | varies_within(owners, sides)
         strands = _strands_of_tables(samples, values, len(cells)) if in_flux else np.zeros(len(sides))
         sides = sides + levels(values, len(cells))
     else:

@@ -41,15 +41,23 @@ _COARSE_LEVELS = 3
 _MANY_CELLS = 2**12
 
 
+def table_nodes(roots: Sequence[Expr]) -> list[Expr]:
+    return [node for node in walk(roots) if node.op == "data" and node.uses("x", "y")]
+
+
+def is_moved(node: Expr) -> bool:
+    """Whether a table is taken at other places than x and y, as it is in a habitat that repeats."""
+    return node.args != node.value.node().args
+
+
 def tables_in(roots: Sequence[Expr]) -> list[Interpolant]:
-    """Those that vary in space, each with the detail of all its times."""
-    nodes = [node for node in walk(roots) if node.op == "data" and node.uses("x", "y")]
-    return list(dict.fromkeys(node.value.in_space for node in nodes))
+    """Those that vary in space and stand in their own place, each with the detail of all its times."""
+    return list(dict.fromkeys(node.value.in_space for node in table_nodes(roots) if not is_moved(node)))
 
 
 def over_all_times(roots: Sequence[Expr]) -> tuple[Expr, ...]:
     """With the tables of `tables_in` for those that change with time."""
-    timed = [node for node in walk(roots) if node.op == "data" and node.uses("t") and node.uses("x", "y")]
+    timed = [node for node in table_nodes(roots) if node.uses("t")]
     return substitute(roots, {node: node.value.in_space.node() for node in timed})
 
 

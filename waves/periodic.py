@@ -18,6 +18,7 @@ from ..models.expr import OPERATORS, Expr, X, apply, number, substitute, walk
 from ..models.model import Model
 from ..ode.kinetics import Kinetics
 from ..ode.stability import growth_rates
+from ..pde.cuts import jump_places
 from ..pde.grid import Grid
 from ..pde.stencil.convolution import served_decay
 from ..pde.stencil.remap import resampled
@@ -49,12 +50,17 @@ _NEARLY = 0.02
 def _repeated(model: Model, line: Grid) -> Model:
     """With this line's coefficients on every other. A seam costs accuracy, so those that repeat anyway get none."""
     (low, _), length = line.bounds[0], line.lengths[0]
-    places, within = line.axes()[0] + _OFF_GRID * line.spacings[0], X - length * apply("floor", (X - low) / length)
+    within = X - length * apply("floor", (X - low) / length)
 
     def is_coefficient(node: Expr) -> bool:
         return node.kinds <= {"x", "p"} and not any(part.op in OPERATORS for part in walk([node]))
 
     def repeats(node: Expr) -> bool:
+        if any(part.op == "data" for part in walk([node])):
+            return False
+        # A thin layer may lie between all the even places.
+        jumps = jump_places([node], line, model.parameters)
+        places = np.append(line.axes()[0] + _OFF_GRID * line.spacings[0], jumps[:-1] + _OFF_GRID * np.diff(jumps))
         function = array_function((node,), (X, *model.parameter_symbols))
         own, *others = (function(places + n * length, *model.parameters)[0] for n in (0, *_COMPARED_PERIODS))
         return bool(np.abs(np.array(others, float) - own).max() <= _SAME * np.abs(own).max())

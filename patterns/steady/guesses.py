@@ -7,9 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.arrays import TINY, Array
-from ...pde.cuts import evaluate
 from ...pde.grid import Ends, Grid
-from ...pde.sampling import varying_coefficients
+from ...pde.sampling import sample_across_jumps, varying_coefficients
 from .cells import Cells
 from .fourier import FEWEST_MODES, Fourier
 from .newton import HEADROOM, MOST_UNKNOWNS, largest_size, relaxed, resolved, solved
@@ -37,7 +36,7 @@ _FITS = 1e-6
 def _coefficient_modes(setting: Setting) -> int | None:
     """Those that hold the coefficients as periodic functions; None if they have a jump or a corner."""
     model, line = setting.model, Grid((setting.bounds,), (_PROBED_POINTS,))
-    spectra = np.abs(line.analyse(evaluate(varying_coefficients(model), line.axes(), model.parameters)))
+    spectra = np.abs(line.analyse(sample_across_jumps(varying_coefficients(model), line, model.parameters)))
     last = np.flatnonzero(~(spectra <= _SMOOTH * spectra.max(1, keepdims=True)).all(0)).max(initial=0)
     return int(last) if last < _PROBED_POINTS // 4 else None
 

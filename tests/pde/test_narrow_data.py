@@ -144,3 +144,31 @@ def test_a_smooth_table_keeps_its_values(count, interpolation):
     x, grid = np.linspace(0, 1, count), grid_of({"x": [0, 1], "boundary": "no-flux", "points": 64})
     node = Interpolant.through({"x": x}, np.cos(3 * x), interpolation).node()
     assert (sample_across_jumps([node], grid, np.zeros(0)) == sample([node], grid, np.zeros(0))).all()
+
+
+#: Each has the integral 1 on [0, 1]. They act like a point.
+SPIKES = [("q", "linear"), ("q", "nearest"), ("where(abs(x - 0.5001) < 5e-5, 1e4, 0)", "nearest")]
+
+
+def with_spike(equation, interpolation):
+    data = {"x": [0, 0.5, 0.5001, 0.5002, 1], "values": [0, 0, 1e4, 0, 0], "interpolation": interpolation}
+    return {"equations": {"u": equation}, "data": {"q": data}, "domain": {"x": [0, 1]}, "initial": {"u": 1}}
+
+
+@pytest.mark.parametrize(("spike", "interpolation"), SPIKES[1:])
+def test_a_steady_state_on_a_ring_feels_a_narrow_source(spike, interpolation):
+    """It is cosh(distance - 1/2) / 2 sinh(1/2)."""
+    profile = mottle.steady(with_spike(f"laplace(u) + {spike} - u", interpolation))["profile"]
+    assert profile.min() == pytest.approx(0.5 / np.sinh(0.5), rel=1e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("direction", ["right", "left"])
+@pytest.mark.parametrize(("spike", "interpolation"), SPIKES)
+def test_a_front_feels_narrow_strips_of_habitat(spike, interpolation, direction):
+    """As in Kronig and Penney's model, a tail with the rate m² decays at s, where cosh s = cosh m - sinh m / 2m."""
+    m = np.linspace(1.1, 3, 2001)
+    exact = np.min(m**2 / np.arccosh(np.cosh(m) - np.sinh(m) / (2 * m)))
+    tables = with_spike(f"laplace(u) + {spike}*u - u^2", interpolation)
+    result = mottle.speed(tables, ahead={"u": 0}, predict_only=True, direction=direction)
+    assert mottle.summary(result)["predicted"] == pytest.approx(exact, rel=1e-3)
