@@ -3,10 +3,8 @@
 A file is the SHA-256 digest of the code, followed by the code. Whatever is raised here, `native` falls back to numba.
 """
 
-import ctypes
 import hashlib
 import os
-import sys
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -15,6 +13,7 @@ from typing import Any
 import llvmlite
 import llvmlite.binding as llvm
 
+from .symbols import function_address, undefined_symbols
 from .translation.assembly import ENTRY_NAME, Untranslatable
 
 _DIGEST_BYTES = 32
@@ -47,14 +46,6 @@ def _machine() -> Any:
     return system.create_target_machine(name, features, _OPTIMISATION_LEVEL, jit=True)
 
 
-def _require_functions(module: Any) -> None:
-    """LLVM would end the process if it could not find one."""
-    for function in module.functions:
-        is_external = function.is_declaration and not function.name.startswith("llvm.")
-        if is_external and (sys.platform == "win32" or not hasattr(ctypes.CDLL(None), function.name)):
-            raise Untranslatable(f"C's library has no {function.name}")
-
-
 def compiled(assembly: str) -> bytes:
     machine, module = _machine(), llvm.parse_assembly(assembly)
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
@@ -63,7 +54,6 @@ def compiled(assembly: str) -> bytes:
     options.loop_vectorization = options.slp_vectorization = True
     passes = llvm.create_pass_builder(machine, options)
     passes.getModulePassManager().run(module, passes)
-    _require_functions(module)
     return machine.emit_object(module)
 
 
@@ -89,8 +79,17 @@ def stored(path: Path) -> bytes | None:
     return code if hashlib.sha256(code).digest() == digest else None
 
 
+def _register_functions(code: bytes) -> None:
+    """Tell LLVM where each function is that the code calls. It would end the process if it could not find one."""
+    for name in sorted(undefined_symbols(code)):
+        if (address := function_address(name)) is None:
+            raise Untranslatable(f"the C library has no {name}")
+        llvm.add_symbol(name, address)
+
+
 def load(code: bytes) -> int:
     """The address of its entry point."""
+    _register_functions(code)
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
