@@ -2,6 +2,8 @@
 its effect also sees all that was written before it. The bodies below only say what they do.
 """
 
+import time
+
 from .arrays import Array
 
 
@@ -17,3 +19,8 @@ def exchange(counts: Array, index: int, new: int) -> int:
 def increment(counts: Array, index: int) -> int:
     """It gives the old value."""
     return exchange(counts, index, counts[index] + 1)
+
+
+def yield_core() -> None:
+    """Let another thread have this core, if one is waiting for it."""
+    time.sleep(0)

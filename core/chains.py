@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .arrays import Array
-from .atomics import exchange, increment, read
+from .atomics import exchange, increment, read, yield_core
 from .calling import enter
 from .native import Call, Loop
 
@@ -17,6 +17,9 @@ from .native import Call, Loop
 _ENTRY, _BLOCK, _AFTER = range(3)
 #: The counts that threads share, on cache lines of their own.
 _CLAIMED, _DONE, _COUNTS = 0, 8, 16
+#: A waiting thread reads the count this often before it yields: some tens of microseconds, or about one task.
+#: A longer wait suggests that the thread which it waits for has no core.
+_SPINS_BEFORE_YIELDING = 2**16
 
 
 @Loop
@@ -27,6 +30,14 @@ def _in_turn(table: Array) -> float:
     return result
 
 
+def _wait_until_done(counts: Array, tasks: int) -> None:
+    spins = 0
+    while read(counts, _DONE) < tasks:
+        spins += 1
+        if spins > _SPINS_BEFORE_YIELDING:
+            yield_core()
+
+
 @Loop
 def _claim_tasks(table: Array, counts: Array, is_leader: int) -> None:
     """Take the next task until none is left. The leader starts the round, and stays until all is done."""
@@ -35,13 +46,12 @@ def _claim_tasks(table: Array, counts: Array, is_leader: int) -> None:
         exchange(counts, _CLAIMED, 0)
     number = increment(counts, _CLAIMED)
     while number < len(table):
-        while read(counts, _DONE) < table[number, _AFTER]:
-            continue
+        _wait_until_done(counts, table[number, _AFTER])
         enter(table[number, _ENTRY], table[number, _BLOCK])
         increment(counts, _DONE)
         number = increment(counts, _CLAIMED)
-    while is_leader and read(counts, _DONE) < len(table):
-        continue
+    if is_leader:
+        _wait_until_done(counts, len(table))
 
 
 def _is_loop(call: Any) -> bool:

@@ -48,6 +48,11 @@ class Assembly:
         self._declarations[function] = f"declare double @{function}({types}) nounwind willreturn memory(none)"
         return self.result(f"call {self.flags} double @{function}({', '.join(f'double {x}' for x in operands)})")
 
+    def system_call(self, function: str) -> None:
+        """A function of the system that takes no arguments. Its status is dropped."""
+        self._declarations[function] = f"declare i32 @{function}() nounwind"
+        self.result(f"call i32 @{function}()")
+
     def label(self) -> str:
         return f"b{next(self._numbers)}"
 

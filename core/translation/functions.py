@@ -1,6 +1,7 @@
 """The functions of Python, `math` and NumPy that translated code may call."""
 
 import math
+import sys
 from collections.abc import Callable
 from functools import partial, reduce
 from typing import Any
@@ -16,6 +17,7 @@ from .views import Memory, View
 _IN_C = "exp expm1 log log1p log10 log2 sin cos tan asin acos atan atan2 sinh cosh tanh asinh acosh atanh erf erfc pow"
 #: The processor has instructions for these, so they vectorise.
 _IN_LLVM = ("sqrt", "floor", "ceil")
+_YIELD = "SwitchToThread" if sys.platform == "win32" else "sched_yield"
 
 
 def _real(name: str, arithmetic: Arithmetic, *operands: Number) -> Number:
@@ -104,6 +106,10 @@ def _modify(operation: str, arithmetic: Arithmetic, counts: View, index: Number,
     return Number(Rank.INT, arithmetic.code.result(f"atomicrmw {operation} {place}, i64 {operand.text} seq_cst"))
 
 
+def _yield_core(arithmetic: Arithmetic) -> None:
+    arithmetic.code.system_call(_YIELD)
+
+
 def conjugate(arithmetic: Arithmetic, z: Number) -> Number:
     return z._replace(imaginary=arithmetic.negative(z.parts[1]).text) if z.rank.is_complex else z
 
@@ -131,6 +137,7 @@ FUNCTIONS: dict[Any, Callable[..., Value]] = {
     atomics.read: _read,
     atomics.exchange: partial(_modify, "xchg"),
     atomics.increment: partial(_modify, "add"),
+    atomics.yield_core: _yield_core,
     calling.enter: _enter,
     quads.load: _load,
     quads.store: _store,
