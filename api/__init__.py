@@ -6,6 +6,7 @@ Only the names in __all__ are public. They are imported on first use.
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from .core.cores import bound_blas_threads as _bound_blas_threads
 from .core.version import VERSION as __version__
 
 if TYPE_CHECKING:
@@ -83,6 +84,9 @@ _HOMES = {
     "papers": "reproduce",
     "runs.storage.datasets": "open_result save summary",
 }
+
+# Before any command loads NumPy, since Apple's BLAS cannot be limited afterwards.
+_bound_blas_threads()
 
 
 def __getattr__(name: str) -> Any:

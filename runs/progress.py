@@ -1,6 +1,5 @@
-"""Progress bars on standard error, and the cores to use."""
+"""Progress bars on standard error."""
 
-import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -21,10 +20,3 @@ def progress_bar(label: str, shown: bool) -> Iterator[Callable[[float], None]]:
             bar.update(int(_TICKS * min(share, 1.0)) - bar.n)
 
         yield show
-
-
-def cores() -> int:
-    """$MOTTLE_THREADS, or the cores that this process may use."""
-    if (chosen := os.environ.get("MOTTLE_THREADS", "")).isdecimal():
-        return max(int(chosen), 1)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

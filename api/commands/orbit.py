@@ -8,6 +8,7 @@ import xarray as xr
 
 from ..core import limits
 from ..core.arrays import Array
+from ..core.cores import cores
 from ..core.errors import InputError, located
 from ..models.forcing import longest_safe_step
 from ..models.model import Model
@@ -16,7 +17,7 @@ from ..ode.orbits import Orbits, basin_labels, follow_orbits
 from ..runs.experiments import ranges
 from ..runs.experiments.experiment import Source, load
 from ..runs.experiments.support import require_support
-from ..runs.progress import cores, progress_bar
+from ..runs.progress import progress_bar
 from ..runs.results import flags, result
 from ..runs.starts.start import own_start
 from ..runs.summaries import Named, optional

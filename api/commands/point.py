@@ -8,12 +8,12 @@ import json
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from ..core.cores import cores
 from ..core.errors import MottleError
 from ..core.messages import silenced
 from ..runs.experiments.experiment import Experiment
 from ..runs.experiments.overrides import overridden
 from ..runs.experiments.schema import amended, validated
-from ..runs.progress import cores
 from ..runs.sweeps.cluster import on_cluster
 from ..runs.sweeps.tasks import Finished, Outcome, Task
 from ..runs.sweeps.workers import on_processes, serially, serve

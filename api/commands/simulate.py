@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..core.cores import cores
 from ..core.errors import InputError, NumericalError, located
 from ..core.messages import announce
 from ..runs.experiments.experiment import Source, load
-from ..runs.progress import cores, progress_bar
+from ..runs.progress import progress_bar
 from ..runs.simulation import Run
 from ..runs.storage.files import resumable, writing
 from ..runs.storage.interrupts import deferred_interrupt
