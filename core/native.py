@@ -2,14 +2,13 @@
 
 Importing numba takes longer than a typical run, it compiles slowly, and its calls cost more than a small loop. So each
 loop is translated directly (see `translation`), with an entry point of one argument (see `calling`), and is stored as
-an object file. If any of this fails, the loop runs as an ordinary numba function.
+an object file. If any of this fails, the loop runs as an ordinary numba function, and a note says so.
 """
 
 import hashlib
 import math
 import threading
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cache, cached_property, partial
 from pathlib import Path
 from types import FunctionType
@@ -19,7 +18,7 @@ import numpy as np
 
 from .cache import cache_folder
 from .calling import ENTRY, Kind, packed
-from .compiling import note_compiling
+from .compiling import note_compiling, note_fallback
 
 #: A loop with its arguments bound. It gives 0 if the loop has no result.
 Call = Callable[[], float]
@@ -101,10 +100,13 @@ class Loop:
         return object_code.load(code)
 
     def _entry(self, kinds: tuple[Kind, ...]) -> Any:
-        # A fault of the loop itself is not lost here: the ordinary function raises it again.
-        with _LLVM_LOCK, suppress(Exception):
-            return ENTRY(self._address(kinds))
-        return None
+        try:
+            with _LLVM_LOCK:
+                return ENTRY(self._address(kinds))
+        except Exception as error:
+            # A fault of the loop itself is not lost here: the ordinary function raises it again.
+            note_fallback(f"{self._function.__name__}: {type(error).__name__}: {error}")
+            return None
 
     @cached_property
     def _ordinary(self) -> Callable[..., float | None]:

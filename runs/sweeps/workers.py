@@ -12,9 +12,11 @@ from contextlib import suppress
 from typing import Any
 
 from ...core import limits
+from ...core.compiling import fallback_reason, note_fallback, withhold_fallback_note
+from ...core.cores import BLAS_VARIABLES
 from .tasks import DIED, Finished, Outcome, RunTask, Task
 
-_ONE_THREAD = dict.fromkeys(("MOTTLE_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_ONE_THREAD = dict.fromkeys(("MOTTLE_THREADS", "OMP_NUM_THREADS", *BLAS_VARIABLES), "1")
 #: A point that has killed this many workers is given up.
 _TRIES = 3
 
@@ -31,14 +33,16 @@ def serially(run_task: RunTask, task: Callable[[int], Task], indices: Sequence[i
 
 
 def serve(run_task: RunTask) -> None:
-    """A worker's life: a task on each line of its input, and the outcome on a line of its output."""
+    """A worker's life: a task on each line of its input, and a reply on a line of its output."""
     # Ctrl-C reaches every process of the terminal. The sweep ends its workers itself.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     # Whatever else is printed goes to standard error.
     replies = os.fdopen(os.dup(sys.stdout.fileno()), "w")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+    withhold_fallback_note()
     for line in sys.stdin:
-        print(json.dumps(run_task(json.loads(line))), file=replies, flush=True)
+        outcome = run_task(json.loads(line))
+        print(json.dumps({"outcome": outcome, "fallback": fallback_reason()}), file=replies, flush=True)
 
 
 class _Process:
@@ -58,7 +62,10 @@ class _Process:
                 self._child = subprocess.Popen(self._command, env=os.environ | _ONE_THREAD, **pipes)
             with suppress(OSError, ValueError):
                 print(json.dumps(task), file=self._child.stdin, flush=True)
-                return json.loads(self._child.stdout.readline())
+                reply = json.loads(self._child.stdout.readline())
+                if reply["fallback"]:
+                    note_fallback(reply["fallback"])
+                return reply["outcome"]
             self._end()
         return DIED
 

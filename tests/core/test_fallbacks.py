@@ -1,9 +1,11 @@
 """Each private interface of another library is broken in turn, as a later version might break it."""
 
+import importlib.util
 import json
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -35,10 +37,15 @@ print(json.dumps([stored(values, 1.5, (0, 1)), values[0], cached(4.0), caller(1.
 """
 
 
+NOTE = "fall back to numba, and transforms to a library. The results are the same up to rounding, but the run is slower"
+
+
 def outcome(damage, script, folder):
     environment = os.environ | {"MOTTLE_CACHE_DIR": str(folder)} if folder else None
     done = subprocess.run([sys.executable, "-c", damage + script], env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+    # However many loops fall back, there is one note; and none unless llvmlite is what is damaged.
+    assert done.stderr.count(NOTE) == ("llvm" in damage or "object_code" in damage), done.stderr
     return json.loads(done.stdout)
 
 
@@ -82,7 +89,39 @@ def test_nor_does_a_run_on_stencils(tmp_path):
     assert not list(tmp_path.glob("*.loop"))
 
 
+@pytest.mark.skipif(not importlib.util.find_spec("pyfftw"), reason="pyFFTW has no wheel for this system")
 def test_pyfftw_is_imported_whole_if_its_extension_cannot_be_loaded_alone():
     damage = "import importlib.util; importlib.util.find_spec = lambda name, real=importlib.util.find_spec: "
     damage += "None if name == 'pyfftw' else real(name)"
     assert outcome(damage, HEAT, None) == [pytest.approx(np.exp(-1) * np.sin(1), abs=1e-8), True]
+
+
+def test_the_note_names_the_first_cause_and_is_no_warning():
+    script = """
+from mottle.core import object_code
+from mottle.core.native import generated_loop
+object_code.function_address = lambda name: None
+print([generated_loop(f"def function(x):\\n    return math.{name}(x)")(0.0) for name in ("cosh", "sinh")])
+"""
+    done = subprocess.run([sys.executable, "-W", "error::UserWarning", "-c", script], capture_output=True, text=True)
+    assert json.loads(done.stdout) == [1, 0]
+    (note,) = done.stderr.splitlines()
+    assert note.startswith("note: ") and "the C library has no cosh" in note and NOTE in note
+
+
+def test_the_workers_of_a_sweep_give_one_note_between_them():
+    Path("falling.py").write_text("""
+from mottle.core.native import generated_loop
+from mottle.runs.sweeps.workers import serve
+
+def run_task(task):
+    return generated_loop("def function(n):\\n    return np.ones(n).sum()").translated(task) is None
+
+if __name__ == "__main__":
+    serve(run_task)
+""")
+    script = "from falling import run_task; from mottle.runs.sweeps.workers import on_processes\n"
+    script += "print(sum(outcome for _, outcome in on_processes(run_task, int, range(4), 2)))"
+    environment = os.environ | {"PYTHONPATH": os.getcwd()}
+    done = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True)
+    assert done.stdout.strip() == "4" and done.stderr.count(NOTE) == 1, done.stderr
