@@ -35,11 +35,15 @@ def _extension_alone() -> Any:
 
 
 def _plan_class() -> Any:
+    """None without pyFFTW, which has no wheel for some systems."""
     # On Windows a package's own start-up may be needed to find its libraries.
     if "pyfftw" not in sys.modules and sys.platform != "win32":
         with suppress(Exception):
             return _extension_alone().FFTW
-    return importlib.import_module("pyfftw").FFTW
+    try:
+        return importlib.import_module("pyfftw").FFTW
+    except ImportError:
+        return None
 
 
 Plan = _plan_class()

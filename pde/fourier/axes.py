@@ -1,42 +1,18 @@
-"""The call for a transform along one axis of a table, by Mottle's own loops or else by FFTW.
+"""The call for a transform along one axis of a table, by Mottle's own loops or else by a library.
 
 Spectra are complex if the axis is periodic. Else they have the modes 0 to N, of which a sine series (`odd`) lacks the
 first and a cosine series the last. A backward transform keeps its input.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ...core.arrays import Array
-from ..fftw import Plan, aligned
+from ..fftw import aligned
 from . import loops, tables
+from .libraries import Call, by_library
 
-Call = Callable[[], object]
 #: The last pass of a real line takes four modes from a sixteenth of them.
 _SHORTEST_LINE = 48
-
-
-def _by_fftw(values: Array, modes: Array, axis: int, is_periodic: bool, odd: int, forward: bool) -> Call:
-    direction: str | list[str] = "FFTW_FORWARD" if forward else "FFTW_BACKWARD"
-    if not is_periodic:
-        # The cosine and sine transforms of types II and III.
-        direction = [f"FFTW_R{'O' if odd else 'E'}DFT{'10' if forward else '01'}"]
-        held = slice(odd, values.shape[axis] + odd)
-        modes = modes[:, held] if axis else modes[held]
-    # Measured plans differ from run to run, and so would the last digits of the results.
-    flags = ("FFTW_ESTIMATE",)
-    if forward or axis == 0 or not is_periodic:
-        return Plan(*((values, modes) if forward else (modes, values)), (axis,), direction, flags).execute
-    # A copy costs less than a plan that keeps its input.
-    copy = aligned(modes.shape, complex)
-    execute = Plan(copy, values, (axis,), direction, (*flags, "FFTW_DESTROY_INPUT")).execute
-
-    def from_copy() -> None:
-        np.copyto(copy, modes)
-        execute()
-
-    return from_copy
 
 
 def _own_lines(values: Array, modes: Array, odd: int, forward: bool) -> Call | None:
@@ -54,7 +30,7 @@ def _own_lines(values: Array, modes: Array, odd: int, forward: bool) -> Call | N
 
 def along_lines(values: Array, modes: Array, odd: int, forward: bool) -> Call:
     """Each row of the real `values` by itself. A forward transform may overwrite them."""
-    return _own_lines(values, modes, odd, forward) or _by_fftw(values, modes, 1, np.iscomplexobj(modes), odd, forward)
+    return _own_lines(values, modes, odd, forward) or by_library(values, modes, 1, odd, forward)
 
 
 def _of_band(values: Array, modes: Array, forward: bool) -> Call | None:
@@ -97,4 +73,4 @@ def _own_columns(values: Array, modes: Array, columns: slice, odd: int, forward:
 def along_columns(values: Array, modes: Array, columns: slice, odd: int, forward: bool) -> Call:
     """A range of the columns, whose `values` are complex if the modes are. It keeps its input."""
     own = _own_columns(values, modes, columns, odd, forward)
-    return own or _by_fftw(values[:, columns], modes[:, columns], 0, np.iscomplexobj(modes), odd, forward)
+    return own or by_library(values[:, columns], modes[:, columns], 0, odd, forward)

@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from mottle.pde import transforms
 from mottle.pde.fftw import aligned
+from mottle.pde.fourier import libraries
 from mottle.pde.fourier.tables import order_in_band
 from mottle.pde.grid import Grid
 from mottle.pde.spectral.system import System, program_on
@@ -45,6 +46,13 @@ def check_both_ways(shape, periodic, parity):
 @given(st.lists(lengths, min_size=1, max_size=2), st.booleans(), st.lists(st.integers(0, 1), min_size=2, max_size=2))
 def test_any_shape_and_parity(shape, periodic, parity):
     check_both_ways(tuple(shape), periodic, tuple(0 if periodic else odd for odd in parity[: len(shape)]))
+
+
+@pytest.mark.parametrize("shape", [(7,), (28,), (7, 9), (14, 22), (14, 64), (64, 14)])
+@pytest.mark.parametrize("parity", [None, (0, 0), (0, 1), (1, 0), (1, 1)], ids=str)
+def test_scipy_fills_the_same_buffers_in_place_of_fftw(monkeypatch, shape, parity):
+    monkeypatch.setattr(libraries, "Plan", None)
+    check_both_ways(shape, parity is None, (parity or (0, 0))[: len(shape)])
 
 
 @pytest.mark.parametrize("shape", [(4096,), (30720,), (2**17,), (640, 384)])
