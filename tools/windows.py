@@ -31,7 +31,14 @@ UNTRANSLATABLE = """
 from mottle.core.native import generated_loop
 generated_loop("def function(n):\\n    return np.ones(n).sum()")(3)
 """
-TESTS = ("tests/test_installed.py", "tests/core", "tests/pde/test_transforms.py", "tests/pde/test_without_fftw.py")
+#: The same as in the GitHub workflow.
+TESTS = (
+    "tests/test_docs.py",
+    "tests/test_installed.py",
+    "tests/core",
+    "tests/pde/test_transforms.py",
+    "tests/pde/test_without_fftw.py",
+)
 
 
 def _windows_path(path: Path) -> str:
