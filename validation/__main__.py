@@ -12,6 +12,8 @@ import sys
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 
+from mottle.core.cores import cores
+
 from .families import NAMES, family
 from .judging import Outcome, Verdict, drawn, judge
 
@@ -68,7 +70,7 @@ def main() -> int:
     parser.add_argument("--family", action="append", choices=NAMES, help="repeatable; by default all")
     parser.add_argument("--count", type=int, default=FULL_RUN, help="problems, over all chosen families")
     parser.add_argument("--index", type=int, action="append", help="repeatable; pose only this problem")
-    parser.add_argument("--workers", type=int, default=os.cpu_count())
+    parser.add_argument("--workers", type=int, default=cores())
     options = parser.parse_args()
     names = options.family or list(NAMES)
     if options.index:
