@@ -11,6 +11,7 @@ import numpy as np
 
 from ..core.arrays import BLOW_UP, TINY, Array
 from ..core.errors import NumericalError
+from ..models.data import is_pixels
 from ..models.expr import ZERO, substitute, walk
 from ..models.forcing import longest_safe_step
 from ..models.model import Model
@@ -100,15 +101,30 @@ class Trajectory:
         return floors
 
     @cached_property
+    def _stops(self) -> Array:
+        """The end; and before it, the jumps of tables, which no step could cross at a tolerance relative to 0."""
+        jumps = np.concatenate(
+            [[], *(node.value.breaks("t") for node in filter(is_pixels, walk(self.model.equations)))]
+        )
+        return np.append(np.unique(jumps[(jumps > 0) & (jumps < self.until)]), self.until)
+
+    @cached_property
     def _solver(self) -> Any:
+        return self._solver_from(0.0, self.chart.from_state(self.start))
+
+    def _solver_from(self, first: float, coordinates: Array) -> Any:
+        """To the next stop."""
         from scipy.integrate import LSODA
 
         kinetics, chart, size = self._kinetics, self.chart, len(self.start)
+        stop = self._stops[np.searchsorted(self._stops[:-1], first, "right")]
+        # At the jump itself a table has its next value already.
+        latest = np.nextafter(stop, 0) if stop < self.until else np.inf
         solver = LSODA(
-            lambda t, z: kinetics.evaluate(chart.rates, z, t=np.float64(t)),
-            0.0,
-            chart.from_state(self.start),
-            self.until,
+            lambda t, z: kinetics.evaluate(chart.rates, z, t=np.float64(min(t, latest))),
+            first,
+            coordinates,
+            stop,
             rtol=self.local_tolerance,
             atol=self.local_tolerance * np.where(chart.logged, 1.0, self.floors),
             max_step=self.longest_step,
@@ -124,6 +140,8 @@ class Trajectory:
         return gained < STALLED * t or t == 0
 
     def _step(self) -> None:
+        if self._solver.status == "finished" and self._solver.t < self.until:
+            self._solver = self._solver_from(self._solver.t, self._solver.y)
         solver, before = self._solver, self._solver.t
         step_quietly(solver)
         self.steps += 1

@@ -104,12 +104,12 @@ def _course_of_mean(evidence: Evidence, field: int, first: int) -> tuple[Array, 
 
 def _liveliest_field(evidence: Evidence, chosen: range) -> tuple[int, float]:
     """The field that varies most in relation to its size, and that size."""
-    # The start counts for the size, but not for the variation.
     indices = [*sorted({0, *chosen[:: max(len(chosen) // 3, 1)]}), chosen[-1]]
-    probes = (evidence.frame(i).reshape(len(evidence.model.fields), -1) for i in indices)
+    start, *probes = (evidence.frame(i).reshape(len(evidence.model.fields), -1) for i in indices)
     lows, highs = np.array([(probe.min(1), probe.max(1)) for probe in probes]).swapaxes(0, 1)
-    sizes = np.maximum(highs, -lows).max(0) + TINY
-    field = int(np.argmax(((highs[1:].max(0) - lows[1:].min(0)) + (highs[-1] - lows[-1])) / sizes))
+    # The start counts for the size, but not for the variation. A point release's peak would dwarf what follows.
+    sizes = np.maximum(np.maximum(highs, -lows).max(0), np.abs(start).mean(1)) + TINY
+    field = int(np.argmax(((highs.max(0) - lows.min(0)) + (highs[-1] - lows[-1])) / sizes))
     return field, float(sizes[field])
 
 

@@ -14,16 +14,19 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..models.codegen import array_function
-from ..models.data import Interpolant, is_pixels
+from ..models.data import is_pixels
 from ..models.expr import SWITCHES, ZERO, Expr, T, X, Y, apply, symbols, walk
 from .grid import Grid
+from .peaks import Peaks
 from .table_cuts import (
     AFFORDABLE_SAMPLES,
+    Detail,
     breaks_of,
     cells_to_integrate,
     edges_of_cells,
     is_moved,
     levels,
+    missed_details,
     missed_tables,
     over_all_times,
     quadrature,
@@ -166,9 +169,12 @@ def coefficients_at(roots: Sequence[Expr], places: Sequence[Array], parameters: 
     return evaluate(over_all_times(roots), places, parameters, [np.zeros(())] * noise_count)
 
 
-def tables_vary(roots: Sequence[Expr], cells: Array, places: Sequence[Array], parameters: Array) -> Array:
-    """For each sample, whether a table varies within its cell."""
-    values = coefficients_at(table_nodes(roots), places, parameters, 0)
+def details_vary(
+    roots: Sequence[Expr], details: Sequence[Detail], cells: Array, places: Sequence[Array], parameters: Array
+) -> Array:
+    """For each sample, whether a table, or a formula with peaks, varies within its cell."""
+    nodes = [*table_nodes(roots), *(detail.formula for detail in details if isinstance(detail, Peaks))]
+    values = coefficients_at(nodes, places, parameters, 0)
     return np.any([varies_within(cells, row) for row in values], axis=0)
 
 
@@ -222,15 +228,15 @@ def _moved_breaks(node: Expr, line: Grid, parameters: Array, spacing: float, in_
 
 def _missed_on_line(
     roots: Sequence[Expr], edges: Array, line: Grid, parameters: Array, in_flux: bool
-) -> tuple[list[Interpolant], Array]:
-    """The tables that these cells miss, and their breaks."""
-    tables = missed_tables(roots, line, [edges], in_flux)
-    breaks = [breaks_of(tables, line, 0)]
+) -> tuple[list[Detail], Array]:
+    """The tables and peaks that these cells miss, and their breaks."""
+    details = missed_details(roots, line, [edges], parameters, in_flux)
+    breaks = [breaks_of(details, line, 0)]
     for node in filter(is_moved, table_nodes(roots)):
         if node.value.axes == ("x",) and not node.uses("t"):
             breaks.append(_moved_breaks(node, line, parameters, np.diff(edges).max(), in_flux))
-            tables += [node.value] if len(breaks[-1]) else []
-    return tables, np.concatenate(breaks)
+            details += [node.value] if len(breaks[-1]) else []
+    return details, np.concatenate(breaks)
 
 
 def cuts_on_line(
@@ -238,22 +244,24 @@ def cuts_on_line(
 ) -> Cuts | None:
     """For cells between any edges, which may run on past the ends of a periodic line."""
     jumps = jump_places(roots, line, parameters, noise_count)
-    tables, table_breaks = _missed_on_line(roots, edges, line, parameters, in_flux)
-    if not tables:
+    details, table_breaks = _missed_on_line(roots, edges, line, parameters, in_flux)
+    if not details:
         return _cuts_at_jumps(jumps, edges, line)
     (low, _), (length,) = line.bounds[0], line.lengths
     breaks, cut = _cells_with(np.concatenate([[low], jumps, table_breaks]), edges, line)
-    cut = cells_to_integrate(tables, np.isin(np.arange(len(edges) - 1), cut), in_flux).nonzero()[0]
+    cut = cells_to_integrate(details, np.isin(np.arange(len(edges) - 1), cut), in_flux).nonzero()[0]
     cells, lefts, rights = _pieces(breaks, cut, edges)
     is_piece = rights - lefts > _SAME_JUMP * length
     cells, middles, sizes = cells[is_piece], (lefts + rights)[is_piece] / 2, (rights - lefts)[is_piece]
     if not len(cells):
         return None
-    nodes, weights = quadrature(tables, AFFORDABLE_SAMPLES / len(cells))
+    nodes, weights = quadrature(details, AFFORDABLE_SAMPLES / len(cells))
     shares = np.outer(sizes / np.bincount(cells, sizes)[cells], weights).ravel()
     cells, places = cells.repeat(len(nodes)), (middles[:, None] + np.outer(sizes, nodes)).ravel()
     places = low + (places - low) % length if line.periodic else places
-    is_cut = np.isin(cells, _cells_with(jumps, edges, line)[1]) | tables_vary(roots, cells, [places], parameters)
+    is_cut = np.isin(cells, _cells_with(jumps, edges, line)[1]) | details_vary(
+        roots, details, cells, [places], parameters
+    )
     if not is_cut.any():
         return None
     cells, shares, places = cells[is_cut], shares[is_cut], places[is_cut]

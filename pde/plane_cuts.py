@@ -17,30 +17,30 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import UNDERFLOW, Array
-from ..models.data import Interpolant
 from ..models.expr import Expr
 from .cuts import (
     HAIR,
     Cuts,
     affordable,
     coefficients_at,
+    details_vary,
     differs,
     evaluate,
     grouped,
     middles_of_layers,
     on_jumping_seam,
     switches_in,
-    tables_vary,
     varies_within,
 )
 from .grid import Grid
 from .table_cuts import (
     AFFORDABLE_SAMPLES,
+    Detail,
     breaks_of,
     cells_to_integrate,
     edges_of_cells,
     levels,
-    missed_tables,
+    missed_details,
     quadrature,
 )
 
@@ -143,10 +143,10 @@ def divided(
     return Pieces(segments[kept], edges[kept] + lengths / 2, lengths / totals[segments[kept]])
 
 
-def _table_breaks(tables: Sequence[Interpolant], grid: Grid, axis: int, centres: Array, length: float = 1) -> Breaks:
+def _known_breaks(details: Sequence[Detail], grid: Grid, axis: int, centres: Array, length: float = 1) -> Breaks:
     """On segments along this axis that have their centres at these fractional indices, and span so many cells."""
     points, wraps = grid.shape[axis], grid.wraps[axis]
-    own = np.append(0.0, (breaks_of(tables, grid, axis) - grid.bounds[axis][0]) / grid.spacings[axis])
+    own = np.append(0.0, (breaks_of(details, grid, axis) - grid.bounds[axis][0]) / grid.spacings[axis])
     images = [own - points, own, own + points] if wraps else [-own - 0.5, own - 0.5, 2 * points - own - 0.5]
     indices, reach = np.unique(images), length * (1 - 2 * HAIR) / 2
     firsts, beyond = np.searchsorted(indices, centres - reach), np.searchsorted(indices, centres + reach)
@@ -156,12 +156,12 @@ def _table_breaks(tables: Sequence[Interpolant], grid: Grid, axis: int, centres:
     return segments, (indices[chosen] - centres[segments]) / length
 
 
-def _cut_by_tables(tables: Sequence[Interpolant], grid: Grid, shifts: Sequence[float], in_flux: bool) -> Array:
+def _cut_by_details(details: Sequence[Detail], grid: Grid, shifts: Sequence[float], in_flux: bool) -> Array:
     has_break = np.zeros(grid.shape, bool)
-    for axis, shift in enumerate(shifts if tables else ()):
-        lines, _ = _table_breaks(tables, grid, axis, np.arange(grid.shape[axis]) + shift)
+    for axis, shift in enumerate(shifts if details else ()):
+        lines, _ = _known_breaks(details, grid, axis, np.arange(grid.shape[axis]) + shift)
         np.moveaxis(has_break, axis, 0)[lines] = True
-    return cells_to_integrate(tables, has_break, in_flux)
+    return cells_to_integrate(details, has_break, in_flux)
 
 
 def _with_middle_lines(lines: Pieces, marks: Array) -> Pieces:
@@ -192,8 +192,8 @@ class _Cells:
     """The cells that may be cut. Offsets from their centres are shares of a cell, along `axis` and across it."""
 
     roots: Sequence[Expr]
-    #: Those that the grid misses.
-    tables: Sequence[Interpolant]
+    #: The tables and peaks that the grid misses.
+    details: Sequence[Detail]
     grid: Grid
     parameters: Array
     axis: int
@@ -208,7 +208,9 @@ class _Cells:
 
     def _pieces(self, path: Path, axis: int, owners: Array, even_pieces: int, length: float = 1) -> Pieces:
         """Of a segment along this axis for each of these cells."""
-        known = _table_breaks(self.tables, self.grid, axis, self.centres[axis][owners], length) if self.tables else None
+        known = (
+            _known_breaks(self.details, self.grid, axis, self.centres[axis][owners], length) if self.details else None
+        )
         return divided(switches_in(self.roots), self.parameters, path, len(owners), even_pieces, known)
 
     def _middle_line(self, axis: int, length: float = 1) -> Path:
@@ -222,20 +224,20 @@ class _Cells:
         """For each middle line, lengthened to span a thin layer: whether it passes through one, or meets any jump."""
         path, owners = self._middle_line(axis, _THIN_LAYER_CELLS), np.arange(len(self.extents))
         pieces = self._pieces(path, axis, owners, 2 * _THIN_LAYER_CELLS, _THIN_LAYER_CELLS)
-        pieces = pieces.at_nodes(*quadrature(self.tables, _NODES_IN_LAYERS))
+        pieces = pieces.at_nodes(*quadrature(self.details, _NODES_IN_LAYERS))
         sizes = np.abs(coefficients_at(self.roots, path(pieces.segments, pieces.middles), self.parameters, 0))
         counts = np.bincount(pieces.segments)
         firsts = np.cumsum(counts) - counts
         at_ends = np.minimum(sizes[:, firsts], sizes[:, firsts + counts - 1])
         least, largest = np.minimum.reduceat(sizes, firsts, 1), np.maximum.reduceat(sizes, firsts, 1)
-        meets_jump = (largest > _LAYER_CONTRAST * least).any(0) if self.tables else counts > 2 * _THIN_LAYER_CELLS
+        meets_jump = (largest > _LAYER_CONTRAST * least).any(0) if self.details else counts > 2 * _THIN_LAYER_CELLS
         return np.asarray((at_ends > _LAYER_CONTRAST * least).any(0)), np.asarray(meets_jump)
 
     def lines(self, count: int, in_flux: bool) -> Pieces:
         """Their middles are the offsets across, and their lengths the widths."""
         across, switches = 1 - self.axis, switches_in(self.roots)
         lines = self._pieces(self._middle_line(across), across, np.arange(len(self.extents)), count)
-        lines = lines.at_nodes(*quadrature(self.tables, 1))
+        lines = lines.at_nodes(*quadrature(self.details, 1))
         if not in_flux:
             return lines
         (is_crossing, meets_jump), (is_beside, _) = self.meet_layer(self.axis), self.meet_layer(across)
@@ -247,10 +249,10 @@ class _Cells:
             return _places(self.grid, self.indices_at(lines.segments[numbers], along, lines.middles[numbers]))
 
         pieces = self._pieces(path, self.axis, lines.segments, count)
-        return pieces.at_nodes(*quadrature(self.tables, AFFORDABLE_SAMPLES / len(pieces.segments)))
+        return pieces.at_nodes(*quadrature(self.details, AFFORDABLE_SAMPLES / len(pieces.segments)))
 
 
-def _strands_of_tables(samples: Pieces, values: Array, cut_cells: int) -> Array:
+def _strands_by_conductance(samples: Pieces, values: Array, cut_cells: int) -> Array:
     """Lines with alike harmonic means conduct alike, so they may as well be passed in turn."""
     resistances = [np.bincount(samples.segments, samples.lengths / (np.abs(row) + UNDERFLOW)) for row in values]
     return levels(1 / (np.array(resistances) + UNDERFLOW), cut_cells)[samples.segments]
@@ -262,23 +264,24 @@ def cuts_in_plane(
     """With a `flux_axis`, the cells are those around the faces that precede the grid's own along it."""
     switches, shifts = switches_in(roots), [-0.5 if axis == flux_axis else 0.0 for axis in range(2)]
     in_flux = flux_axis is not None
-    tables = missed_tables(roots, grid, [edges_of_cells(grid, axis, axis == flux_axis) for axis in range(2)], in_flux)
+    edges = [edges_of_cells(grid, axis, axis == flux_axis) for axis in range(2)]
+    details = missed_details(roots, grid, edges, parameters, in_flux)
     crossed, on_seam = (
         _crossed(switches, grid, parameters, shifts),
         on_jumping_seam(roots, grid, parameters, noise_count),
     )
     suspected = crossed | _crossed(middles_of_layers(switches), grid, parameters, shifts)
-    suspected |= _cut_by_tables(tables, grid, shifts, in_flux)
+    suspected |= _cut_by_details(details, grid, shifts, in_flux)
     cells = np.flatnonzero(suspected | on_seam)
     if not len(cells):
         return None
     # An even number, so that no sample lies on a seam, which passes through the grid point.
     count = 2 * int(np.clip(np.sqrt(affordable(_CUT_SAMPLES, roots) / len(cells)), _FEWEST_LINES, _MOST_LINES) / 2)
     # Without switches nothing needs searching for, and the tables break at a seam.
-    count = count if switches or not tables else 1
+    count = count if switches or not details else 1
     centres = [centre + shift for centre, shift in zip(np.unravel_index(cells, grid.shape), shifts, strict=True)]
     extents = np.where(suspected.flat[cells], 1.0, HAIR)
-    candidates = _Cells(roots, tables, grid, parameters, flux_axis or 0, centres, extents)
+    candidates = _Cells(roots, details, grid, parameters, flux_axis or 0, centres, extents)
     lines = candidates.lines(count, in_flux)
     samples = candidates.samples_on(lines, min(count, _MOST_ALONG))
     owners = lines.segments[samples.segments]
@@ -286,10 +289,10 @@ def cuts_in_plane(
     places, shares = _places(grid, indices), samples.lengths * lines.lengths[samples.segments]
     sides = _sides(switches, places, parameters)
     is_cut = (crossed | on_seam).flat[cells[owners]]
-    if tables:
+    if details:
         values = coefficients_at(roots, places, parameters, noise_count)
-        is_cut |= tables_vary(roots, owners, places, parameters) | varies_within(owners, sides)
-        strands = _strands_of_tables(samples, values, len(cells)) if in_flux else np.zeros(len(sides))
+        is_cut |= details_vary(roots, details, owners, places, parameters) | varies_within(owners, sides)
+        strands = _strands_by_conductance(samples, values, len(cells)) if in_flux else np.zeros(len(sides))
         sides = sides + levels(values, len(cells))
     else:
         sides += _sides_of_seams(grid, indices)

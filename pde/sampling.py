@@ -19,6 +19,7 @@ from ..models.expr import Expr, apply, number, substitute, symbol, symbols, walk
 from ..models.model import Model
 from .cuts import Cuts, cuts_on_line, evaluate
 from .grid import AXES, MOST_AUTOMATIC, Grid
+from .peaks import missed_peaks
 from .plane_cuts import cuts_in_plane
 from .pointwise import TIME
 from .table_cuts import (
@@ -94,10 +95,11 @@ def sample_across_jumps(roots: Sequence[Expr], grid: Grid, parameters: Array, no
 
 
 def sample_for_frame(roots: Sequence[Expr], grid: Grid, parameters: Array, noises: Sequence[Array] = ()) -> Array:
-    """As `sample`, but averaged where values would miss the detail of a table."""
+    """As `sample`, but averaged where values would miss the detail of a table, or a narrow peak."""
     values = sample(roots, grid, parameters, noises)
+    edges = [edges_of_cells(grid, axis) for axis in range(grid.dimension)]
     for index, root in enumerate(roots):
-        if detailed_tables([root], grid, _NARROW_SHARE):
+        if detailed_tables([root], grid, _NARROW_SHARE) or missed_peaks([root], grid, edges, parameters):
             _average_rows(values, [index], roots, grid, parameters, noises)
     return values
 

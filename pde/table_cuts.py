@@ -17,6 +17,10 @@ from ..core.arrays import TINY, UNDERFLOW, Array
 from ..models.data import Interpolant
 from ..models.expr import Expr, substitute, walk
 from .grid import AXES, Grid
+from .peaks import NODES_ON_PEAKS, Peaks, missed_peaks
+
+#: What cuts cells at its breaks.
+Detail = Interpolant | Peaks
 
 #: Values describe a table if they miss no average by more than this share of the largest term δ²f/24. A Gaussian
 #: passes from a width of about one cell on, where the sum of its values is right to eight digits.
@@ -39,6 +43,9 @@ _MOST_PANELS = 12
 _FINE_LEVELS = 64
 _COARSE_LEVELS = 3
 _MANY_CELLS = 2**12
+_LEVELS_IN_RANGE = 4
+#: Values below this share of the range are all alike, as those in a Gaussian's tail are. Zero stays apart.
+_NEGLIGIBLE = 1e-12
 
 
 def table_nodes(roots: Sequence[Expr]) -> list[Expr]:
@@ -100,6 +107,12 @@ def missed_tables(
     return [table for table in tables_in(roots) if any(_is_missed(table, *axis, in_flux) for axis in axes)]
 
 
+def missed_details(
+    roots: Sequence[Expr], grid: Grid, edges: Sequence[Array], parameters: Array, in_flux: bool = False
+) -> list[Detail]:
+    return [*missed_tables(roots, grid, edges, in_flux), *missed_peaks(roots, grid, edges, parameters)]
+
+
 def detailed_tables(roots: Sequence[Expr], grid: Grid, share: float = 0.0) -> list[Interpolant]:
     """Those that the grid misses, and that have two breaks within a cell's width or within this share of the domain."""
     edges = [edges_of_cells(grid, axis) for axis in range(grid.dimension)]
@@ -111,13 +124,13 @@ def detailed_tables(roots: Sequence[Expr], grid: Grid, share: float = 0.0) -> li
     ]
 
 
-def breaks_of(tables: Sequence[Interpolant], grid: Grid, axis: int) -> Array:
+def breaks_of(tables: Sequence[Detail], grid: Grid, axis: int) -> Array:
     """Within the domain, in ascending order."""
     places, (low, high) = np.concatenate([[], *(table.breaks(AXES[axis]) for table in tables)]), grid.bounds[axis]
     return np.unique(places[(places > low) & (places < high)])
 
 
-def cells_to_integrate(tables: Sequence[Interpolant], has_break: Array, in_flux: bool) -> Array:
+def cells_to_integrate(tables: Sequence[Detail], has_break: Array, in_flux: bool) -> Array:
     """Elsewhere the tables are linear, so their values are their averages. Beside a break, 1/D may be far from that."""
     kinds = {table.interpolation for table in tables}
     marks = has_break | ("cubic" in kinds)
@@ -126,10 +139,12 @@ def cells_to_integrate(tables: Sequence[Interpolant], has_break: Array, in_flux:
     return marks
 
 
-def quadrature(tables: Sequence[Interpolant], affordable: float) -> tuple[Array, Array]:
+def quadrature(tables: Sequence[Detail], affordable: float) -> tuple[Array, Array]:
     """Nodes between -1/2 and 1/2, and their weights: about so many, and enough to be exact for these tables."""
     kinds = {table.interpolation for table in tables}
-    count = 1 if kinds <= {"nearest"} else max(int(affordable), 2 if "cubic" in kinds else 1)
+    fewest = NODES_ON_PEAKS if "peaks" in kinds else 2 if "cubic" in kinds else 1
+    # Only a straight line or a spline can come close to zero at the end of a piece.
+    count = max(int(affordable), fewest) if kinds & {"linear", "cubic"} else fewest
     nodes, weights = np.polynomial.legendre.leggauss(min(count, _NODES))
     panels = min(count // (2 * _NODES), _MOST_PANELS)
     towards_end = np.append(1 - float(_PANEL_RATIO) ** -np.arange(1, panels), 1.0)
@@ -144,7 +159,7 @@ def levels(values: Array, cut_cells: int) -> Array:
     # With unrelated weights, different levels give different sums.
     weights, found = np.random.default_rng(1).uniform(1, 2, (len(values), 2)), np.zeros(values.shape[1])
     for (of_size, of_sign), row in zip(weights, np.nan_to_num(values, posinf=0.0, neginf=0.0), strict=True):
-        sizes = np.abs(row)
-        scale = np.log(sizes + UNDERFLOW) + 4 * sizes / (np.ptp(row) + TINY)
+        sizes, spread = np.abs(row), np.ptp(row) + TINY
+        scale = np.log(sizes + _NEGLIGIBLE * spread + UNDERFLOW) + _LEVELS_IN_RANGE * sizes / spread
         found += of_size * np.floor(fineness * scale) + of_sign * np.sign(row)
     return found

@@ -38,7 +38,8 @@ def add_units(figure: Figure, result: xr.Dataset) -> None:
         label = axis.get_label_text()
         match = None if label in given else _OF_A_NAME.fullmatch(label)
         quantity = match[1] or match[2] if match else label if label in given else _QUANTITIES.get(label)
-        if unit := unit_of(quantity, document):
+        of_sweep = result[label].attrs.get("units") if result.attrs["command"] == "sweep" and label in result else None
+        if unit := unit_of(quantity, document) or of_sweep:
             axis.label.set_text(f"{label} ({_typeset(unit)})")
 
 

@@ -128,6 +128,8 @@ _BY_COMMAND = {
         "xi": Meaning("position in the moving frame", "x"),
         "wave": Meaning("travelling wave", Derived.FIELDS),
         "decay": Meaning("decay rate of the tail", Derived.WAVENUMBER),
+        "decay_rate": Meaning("decay rate of the tail", Derived.WAVENUMBER),
+        "wavenumber_behind": Meaning("wavenumber behind the front", Derived.WAVENUMBER),
         "tail_speed": Meaning("speed of an exponential tail", Derived.SPEED),
         "predicted": Meaning("predicted speed", Derived.SPEED),
         "measured": Meaning("measured speed", Derived.SPEED),

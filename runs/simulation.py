@@ -18,6 +18,7 @@ from ..pde.grid import Grid
 from . import engines
 from .checking import Check, check
 from .descriptions import descriptions
+from .experiments.documents import Remarks
 from .experiments.experiment import Experiment
 from .pace import PaceWatch
 from .run_output import OutputFrames, RunSummary, Status
@@ -223,7 +224,7 @@ class Run:
     def _summarise(self) -> RunSummary:
         frames, habitat = self.frames, self.experiment.habitat
         pattern, reasons = measure_pattern(frames.evidence()) if self.status == "complete" else (None, [])
-        about_data = about_detail(self.experiment, frames.grid) if frames.grid else []
+        about_data = about_detail(self.experiment, frames.grid) if frames.grid else Remarks()
         return RunSummary(
             t=self.journal.times[-1],
             boundary=habitat.boundary if habitat else None,
@@ -237,8 +238,8 @@ class Run:
             fields=frames.last_ranges(),
             pattern=pattern,
             status=self.status,
-            notes=self._beginning.notes + about_data + self.engine.notes() + reasons,
-            warnings=self._beginning.warnings + self.engine.warnings() + self._check.warnings,
+            notes=self._beginning.notes + about_data.notes + self.engine.notes() + reasons,
+            warnings=self._beginning.warnings + about_data.warnings + self.engine.warnings() + self._check.warnings,
             checked=self._check.deviations,
             error=self._failure,
         )

@@ -29,9 +29,13 @@ from .spreading import SHOWN_DECAYS, Spreading
 
 #: The cells in a period: at first, for the invaded state, and at most. All periods together have at most the last.
 _FEWEST_CELLS, _CELLS_FOR_STATE, _MOST_CELLS, _MOST_IN_ALL = 32, 512, 2048, 2**14
-#: Against the speed: the change on doubling the cells at which that ends; at which they suffice for a simulation; and
-#: from which the prediction gets a warning.
-_GOAL, _FOR_SIMULATION, _DOUBTFUL = 1e-7, 3e-4, 1e-4
+#: Against the speed: the change on doubling the cells at which that ends, and at which they suffice for a simulation.
+_GOAL = 1e-7
+_FOR_SIMULATION = 3e-4
+#: At second order the error is a third of that change, so from here on it exceeds the 1e-5 that the manual states.
+_WARNED_OF = 3e-5
+#: A negative growth rate that changes by less than this share stays negative.
+_DOUBTFUL = 1e-4
 #: The invaded state is followed until it changes by less than this share in as long again, for so many doublings.
 _STEADY, _MOST_DOUBLINGS = 1e-7, 14
 _TOLERANCE = _STEADY / 100
@@ -189,7 +193,7 @@ class PeriodicHabitat:
         if not found.success:
             raise NumericalError("the least speed of the habitat's exponential tails was not found")
         self.cells = next(n for n, speed in speeds if abs(speed - found.fun) <= _FOR_SIMULATION * abs(found.fun))
-        if change > _DOUBTFUL:
+        if change > _WARNED_OF:
             self.warnings = [
                 f"{cells // 2} cells do not resolve the period: the predicted speed may err by {change:.0e} of itself"
             ]

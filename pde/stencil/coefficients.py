@@ -1,6 +1,7 @@
 """A coefficient's row: its values at the centres, at the faces or along a wall.
 
-No cut cell lies on a wall, or on the last face of an axis. So in the plane a table of data is averaged along those.
+No cut cell lies on a wall, or on the last face of an axis. So in the plane a table of data, or a narrow
+peak, is averaged along those.
 """
 
 import numpy as np
@@ -10,7 +11,7 @@ from ...models.conditions import Wall
 from ...models.expr import SWITCHES, Expr
 from ..cuts import evaluate
 from ..grid import Grid
-from ..table_cuts import AFFORDABLE_SAMPLES, breaks_of, edges_of_cells, missed_tables, quadrature
+from ..table_cuts import AFFORDABLE_SAMPLES, breaks_of, edges_of_cells, missed_details, quadrature
 from .operators import layout_of
 from .slots import CENTRES, FIRST_WALL, wall_at
 from .weights import REACH
@@ -20,10 +21,10 @@ def _means_along(wall: Wall, coefficient: Expr, grid: Grid, parameters: Array) -
     """For each cell at the wall; None if values at points will do."""
     along, edges = 1 - wall.axis, [edges_of_cells(grid, axis) for axis in range(2)]
     # A condition must stay 0 or 1.
-    if coefficient.op in SWITCHES or not (tables := missed_tables([coefficient], grid, edges)):
+    if coefficient.op in SWITCHES or not (details := missed_details([coefficient], grid, edges, parameters)):
         return None
-    ends = np.union1d(edges[along], breaks_of(tables, grid, along))
-    sizes, (nodes, weights) = np.diff(ends), quadrature(tables, AFFORDABLE_SAMPLES / len(ends))
+    ends = np.union1d(edges[along], breaks_of(details, grid, along))
+    sizes, (nodes, weights) = np.diff(ends), quadrature(details, AFFORDABLE_SAMPLES / len(ends))
     samples, (low, _) = (ends[:-1] + sizes / 2)[:, None] + np.outer(sizes, nodes), grid.bounds[along]
     places = [low + (samples - low) % grid.lengths[along]]
     places.insert(wall.axis, np.array(grid.bounds[wall.axis][wall.side]))

@@ -1,6 +1,7 @@
 """The keys of an experiment file, what each may hold, and their typed form."""
 
 import math
+import re
 from collections.abc import Callable, Collection, Mapping
 from typing import Annotated, Any, Literal
 
@@ -26,6 +27,8 @@ _POSITIVE = (1e-300, 1e300)
 _SHORTEST_SHARE, _SMALLEST_END, _LONGEST = 1e-9, 1e-20, 1e30
 FEWEST_POINTS = 4
 _BOUNDARIES = ("periodic", "no-flux", "hostile")
+#: A unit of time with a date, in the forms that xarray turns into dates.
+_SINCE_DATE = re.compile(r"(second|minute|hour|day)s? since \d{4}-(0\d|1[0-2])-[0-3]\d([ T]\d\d:\d\d(:\d\d)?)?")
 #: Tables that a document leaves out while they are empty, as those of format 1 do.
 _OPTIONAL_TABLES = ("constraints", "data", "walls", "units")
 
@@ -110,6 +113,11 @@ def _unit(source: Any) -> str:
         return "1"
     if not isinstance(source, str) or not source.strip() or not source.isprintable():
         raise InputError(f'expected a unit in quotes, such as "km" or "kg m-2", got {shorten(repr(source))}')
+    if " since " in source and not _SINCE_DATE.fullmatch(source.strip()):
+        raise InputError(
+            f"other programs could not open a result with the unit '{shorten(source)}'. Leave out 'since', or write "
+            'seconds, minutes, hours or days since a date, as in "days since 2020-01-31"'
+        )
     return source.strip()
 
 

@@ -12,7 +12,7 @@ from ...models.spelling import plain_formula
 
 _SEPARATORS = (";", "\t", "|", ",", None)
 #: The headers of an index column: none, or what pandas, R and readr put in its place.
-INDEX_HEADER = re.compile(r"|(?i:index|idx|id|row|row[._ ]?names?|level_0|unnamed: ?\d+)|X\.\d+|\.\.\.\d+")
+INDEX_HEADER = re.compile(r"|#|(?i:index|idx|id|row|row[._ ]?names?|level_0|unnamed: ?\d+)|X\.\d+|\.\.\.\d+")
 #: A spreadsheet's error in any language, such as #DIV/0!, #N/A or #WERT!, or the #### of a column that is too narrow.
 ERROR_CELL = r"#[¡¿]?[^\W\d_][\w/.\\]*[!?]|#N[/.]?[ABDV]\.?|#[A-Z]{2,}|#{3,}"
 MISSING = re.compile(rf"(?i:na|nan|n/a|null|none|<na>|[-+]?inf|err:\d+)|{ERROR_CELL}")
@@ -20,7 +20,7 @@ _MONTH = "(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-zA-Z]*"
 #: A date in any usual order, with or without a time of day.
 DATE = re.compile(
     r"(?P<day>\d{1,4}([-/.])\d{1,2}\2\d{1,4}|\d{4}-\d\d"
-    rf"|\d{{1,4}}[- ]{_MONTH}[- ]\d{{1,4}}|{_MONTH}(?: \d{{1,2}},?)?[- ]\d{{4}})"
+    rf"|\d{{1,4}}[- ]{_MONTH}[- ]\d{{1,4}}|{_MONTH}(?:(?: \d{{1,2}},?)?[- ]\d{{4}}|-\d\d))"
     r"(?:(?:T|,? +)(?P<time>\d{1,2}(?::.*|Z)?))?"
 )
 
@@ -40,6 +40,9 @@ def _without_comment(line: str) -> str:
     for mark in re.finditer("#+", line):
         before, after = line[: mark.start()], line[mark.start() :]
         starts_cell = not before or before[-1] in ",;\t|\"' "
+        if before.endswith('"') and after.startswith('#"'):
+            # The header of the column in which a logger counts its rows.
+            continue
         cells = [cell for cell in re.split(r"[,;|\s\"']+", after.split(" # ")[0]) if cell]
         only_data = all(MISSING.fullmatch(cell) or number(cell) is not None for cell in cells)
         # Alone on its line, #### is a rule and #TODO a remark.

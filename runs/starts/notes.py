@@ -1,5 +1,6 @@
 """What a summary says about the start: arrays and data that were moved to the grid, and jumps at a periodic seam."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -12,6 +13,7 @@ from ...models.model import Model
 from ...pde.grid import AXES, Grid
 from ...pde.sampling import sample, varying_coefficients
 from ...pde.table_cuts import detailed_tables
+from ..experiments.documents import Remarks
 from ..experiments.experiment import Experiment
 from .placement import Placed
 
@@ -19,6 +21,8 @@ from .placement import Placed
 _SEAM_CONTRAST, VISIBLE_JUMP = 4, 1e-4
 #: Against an array's size, the least loss in resampling that is reported.
 _VISIBLE_LOSS = 1e-6
+#: A count of pixels that rounding has raised by less than this is not rounded up.
+_ROUNDING_IN_POINTS = 1e-3
 
 
 def _jumps_at_seam(values: Array, axis: int) -> bool:
@@ -55,15 +59,32 @@ def about_array(name: str, array: Placed, grid: Grid) -> list[str]:
     return notes
 
 
-def about_detail(experiment: Experiment, grid: Grid) -> list[str]:
+def _keeps_detail(model: Model) -> bool:
+    """Whether a field has no derivative in space that would smooth it."""
+    return any(not any(node.op in DERIVATIVES for node in walk([equation])) for equation in model.equations)
+
+
+def about_detail(experiment: Experiment, grid: Grid) -> Remarks:
+    """A cell has one value of each field. That fails if a field takes on the data's detail."""
     starts = [source for source in experiment.initial.values() if isinstance(source, Expr)]
-    averaged = detailed_tables([*experiment.model.expressions, *starts], grid)
-    return [
-        f"data.{name} has detail within the cells of {grid.label} points, which counts with its integral over each "
-        "cell. To see whether its shape matters, give more domain.points, or use --check"
-        for name, table in experiment.data.items()
-        if table.in_space in averaged
-    ]
+    averaged, remarks = detailed_tables([*experiment.model.expressions, *starts], grid), Remarks()
+    for name, table in experiment.data.items():
+        if table.in_space not in averaged:
+            continue
+        fact = f"data.{name} has detail within the cells of {grid.label} points"
+        if _keeps_detail(experiment.model):
+            steps = [np.diff(table.breaks(axis)).min(initial=np.inf) for axis in AXES[: grid.dimension]]
+            points = math.ceil(max(np.divide(grid.lengths, steps)) - _ROUNDING_IN_POINTS)
+            remarks.warnings.append(
+                f"{fact}, and a field without diffusion would take that detail on. Terms that are not linear in the "
+                f"field may be far off. Use domain.points = {points} or a multiple of it, or coarsen the data"
+            )
+        else:
+            remarks.notes.append(
+                f"{fact}, which counts with its integral over each cell. To see whether its shape matters, give more "
+                "domain.points, or use --check"
+            )
+    return remarks
 
 
 def about_slopes_of_pixels(experiment: Experiment) -> list[str]:

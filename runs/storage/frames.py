@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -26,17 +27,29 @@ _DIMENSIONS = {
     "fronts": ("front", "t", "field", "x"),
 }
 _ASCENDING = ("t", "x", "y", "k", "xi", "time", "vary", "row", "column", "place", "bloch")
+_NUMPY_UNITS: dict[str, Any] = {"second": "s", "minute": "m", "hour": "h", "day": "D"}
 _PACKING = ("scale_factor", "add_offset")
 
 #: Against a cell, how evenly the points of a changed run must be spaced. Single precision errs in each of them.
 _EVEN = 50 * SAME_PLACE
 
 
+def _with_times_as_numbers(result: xr.Dataset) -> xr.Dataset:
+    """With a unit of time in [units], xarray may have turned them into dates or durations."""
+    for name in ("t", "time"):
+        if name in result.coords and result[name].dtype.kind in "Mm":
+            unit, _, date = json.loads(result.attrs["experiment"]).get("units", {}).get("t", "").partition(" since ")
+            if (code := _NUMPY_UNITS.get(unit.removesuffix("s"))) and bool(date) == (result[name].dtype.kind == "M"):
+                durations = result[name] - np.datetime64(date) if date else result[name]
+                result = result.assign_coords({name: durations / np.timedelta64(1, code)})
+    return result
+
+
 def in_layout(result: xr.Dataset) -> xr.Dataset:
     """The result with its values unpacked, and with its dimensions present, in order and ascending."""
     if any(key in variable.attrs for variable in result.variables.values() for key in (*_PACKING, "_FillValue")):
         result = xr.decode_cf(result, decode_times=False, decode_timedelta=False)
-    command = result.attrs["command"]
+    result, command = _with_times_as_numbers(result), result.attrs["command"]
     order = [*json.loads(result.attrs["summary"]).get("axes", ()), *_DIMENSIONS.get(command, ())]
     # A cut through space leaves a run with fewer axes. Any other single entry gets its dimension back.
     cut = AXES if command == "simulate" else ()

@@ -172,3 +172,10 @@ def test_a_front_feels_narrow_strips_of_habitat(spike, interpolation, direction)
     tables = with_spike(f"laplace(u) + {spike}*u - u^2", interpolation)
     result = mottle.speed(tables, ahead={"u": 0}, predict_only=True, direction=direction)
     assert mottle.summary(result)["predicted"] == pytest.approx(exact, rel=1e-3)
+
+
+def test_detail_that_a_field_would_take_on_gets_a_warning():
+    data = {"values": np.arange(1000) == 300, "interpolation": "nearest"}
+    few, enough = (run("u*(1 - u)", data, LINE | {"boundary": "no-flux", "points": n}, "q", 5) for n in (40, 1000))
+    assert any("Use domain.points = 1000" in warning for warning in mottle.summary(few)["warnings"])
+    assert enough["u"][-1].sum() == pytest.approx(1, rel=0.05)

@@ -7,6 +7,7 @@ import h5py
 import mottle
 import numpy as np
 import pytest
+import xarray as xr
 
 FISHER = {
     "equations": {"u": "laplace(u) + r*u*(1 - u)"},
@@ -94,3 +95,12 @@ def test_r_reads_results_without_a_warning(files):
     }"""
     done = subprocess.run(["Rscript", "-e", script, *files], capture_output=True, text=True, timeout=60)
     assert (done.stdout.split(), done.stderr) == (["CF-1.8", "days", "CF-1.8", "1/day"], "")
+
+
+def test_a_run_whose_times_xarray_made_dates_is_still_read():
+    mottle.simulate(FISHER | {"units": {"t": "hours since 2020-01-31 12:00"}}, output="run.nc")
+    dated = xr.load_dataset("run.nc", engine="h5netcdf")
+    assert dated["t"][-1] == np.datetime64("2020-01-31T13:00")
+    assert mottle.plot(dated).axes[0].get_ylim() == (0, 1)
+    with pytest.raises(mottle.InputError, match="units.t: other programs could not open"):
+        mottle.load(FISHER | {"units": {"t": "years since 1900-01-01"}})

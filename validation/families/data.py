@@ -1,7 +1,8 @@
 """Coefficients from data.
 
 A random map, or a random series of dates, is written in every way that [data] reads. Each file must give the same run,
-and that run a closed form. A ridge or a trench that is far narrower than a cell must keep its integral.
+and that run a closed form. A ridge or a trench that is far narrower than a cell must keep its integral,
+and so must a Gaussian.
 """
 
 import tempfile
@@ -149,6 +150,9 @@ def draw_narrow(rng: np.random.Generator) -> Ridge | Trench:
             "data": {"q": table | {"values": [0, 0, 1 / width, 0, 0]}},
             "initial": {"u": 0 if role == "source" else "q"},
         }
+        if rng.random() < 0.5:
+            peak = f"exp(-((x - {place})/{width})^2)/({width}*sqrt(pi))"
+            experiment |= {"data": {}, "definitions": {"q": peak}}
         return Ridge(experiment | {"domain": {"x": [0, 1]}, "simulate": {"until": 1}}, 1.0)
     least = width * log_uniform(rng, 0.3, 3)
     within = width / least - width if interpolation == "nearest" else 2 * width * (np.log(least) / (least - 1) - 1)

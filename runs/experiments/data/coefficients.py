@@ -1,5 +1,6 @@
 """From an entry of [data], as a document holds it, to a coefficient on the domain."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -17,12 +18,14 @@ from .entries import stored_content
 #: across a seam. Both leave room for coordinates that were rounded.
 _SHORT_OF_WALL = 0.51
 _ACROSS_SEAM = 1.02
+#: Likewise in time, for pixels. Half of January is 0.53 of the step from its middle to February's.
+_SHORT_IN_TIME = 0.55
 #: However long those steps are, at most this share of the domain may lie beyond each end of values at points.
 _MOST_UNCOVERED = 0.13
 #: Against the span, a shortfall that is rounding.
 _ROUNDING = 1e-6
-#: The numbers that are customarily written for a missing value.
-_GAP_CODES = (-999.0, -999.9, -9999.0, -9999.9, -99999.0, -32767.0, -32768.0, 9999.0, 99999.0)
+#: The numbers that are customarily written for a missing value: rows of nines, the ends of 16 bits, and MODIS's.
+_GAP_CODE = re.compile(r"-9{2,}(\.9+)?|9{4,}(\.9+)?|-3276[78]|32767|65535|-3000")
 #: Likewise any number from this size on, such as 1e20 and the largest in single precision.
 _HUGE = 1e20
 
@@ -43,9 +46,10 @@ def _about_gap_codes(values: Array) -> Iterator[str]:
     """A customary code counts if no other value comes within half of it."""
     values = values[np.isfinite(values)]
     for extreme in {values.min(initial=0.0), values.max(initial=0.0)}:
-        if extreme in _GAP_CODES or abs(extreme) >= _HUGE:
+        is_code = _GAP_CODE.fullmatch(f"{extreme:.7g}")
+        if is_code or abs(extreme) >= _HUGE:
             others = values[values != extreme] / extreme
-            if len(others) and others.max() < (0.5 if extreme in _GAP_CODES else 1 / _HUGE**0.5):
+            if len(others) and others.max() < (0.5 if is_code else 1 / _HUGE**0.5):
                 yield (
                     f"{extreme:g} is used as a value, at {plural(len(values) - len(others), 'place')}. If it marks a "
                     "missing one, replace it in the file: by the value, or by NA together with the key fill"
@@ -146,12 +150,21 @@ def interpolant(entry: Mapping[str, Any], domain: Grid | None) -> Interpolant:
 
 
 def require_times(table: Interpolant, entry: Mapping[str, Any], last: float) -> None:
-    if (times := table.coordinates.get("t")) is not None and max(times[0], last - times[-1]) > _ROUNDING * last:
-        clock = stored_content(entry).clock
-        unit = about_unit(clock, entry) if clock else None
-        is_late = times[0] > _ROUNDING * last and (unit is None or "origin" in entry)
-        remedy = "say with origin when the run starts" if is_late else "change simulate.until"
-        raise InputError(
-            f"the data cover t from {times[0]:.6g} to {times[-1]:.6g}, but the run needs them from 0 to {last:.6g}. "
-            + (f"Here {unit}" if unit else f"Give values for the whole time, or {remedy}")
-        )
+    if (times := table.coordinates.get("t")) is None:
+        return
+    # A mean over a month, stamped in its middle, stands for all of it.
+    reach = _SHORT_IN_TIME * np.diff(times)[[0, -1]] * (table.interpolation == "nearest")
+    if max(times[0] - reach[0], last - times[-1] - reach[1]) <= _ROUNDING * last:
+        return
+    clock = stored_content(entry).clock
+    if clock and (unit := about_unit(clock, entry)):
+        advice = f"Here {unit}"
+    else:
+        key = "origin, the time at which the run starts" if times[0] > _ROUNDING * last else "simulate.until"
+        advice = f"Give values for the whole time, or change {key}"
+        if table.interpolation != "nearest":
+            advice += '. If each value is a mean over the interval around its time, use interpolation = "nearest"'
+    raise InputError(
+        f"the data cover t from {times[0]:.6g} to {times[-1]:.6g}, but the run needs them from 0 to {last:.6g}. "
+        + advice
+    )

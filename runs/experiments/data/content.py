@@ -33,6 +33,8 @@ class Clock:
     calendar: str = "proleptic_gregorian"
     #: Whether a NetCDF file holds these very numbers. Otherwise Mottle made them from dates.
     is_stored: bool = False
+    #: Whether the unit is only a word in the header above plain numbers, which are then most likely the model's own.
+    is_header: bool = False
 
 
 @dataclass(frozen=True)

@@ -39,7 +39,7 @@ _TIME_OF_DAY = re.compile(
     r"(\d{1,2})(?::(\d\d))?(?::(\d\d(?:\.\d*)?))?\s*([AP]M)?\s*(?:Z|UTC|GMT)?(?:([-+])(\d\d):?(\d\d)?)?", re.I
 )
 #: Dates that look like numbers: 20200131, and the days since 30 December 1899 that a spreadsheet shows for a date.
-COMPACT_DATE = re.compile(r"\d{8}")
+COMPACT_DATE = re.compile(r"[12]\d{3}(0[1-9]|1[0-2])[0-3]\d")
 SERIAL_DATE = re.compile(r"\d{5}([.,]\d*)?")
 _ADVICE = "Write dates as in 2020-01-31"
 
@@ -201,9 +201,12 @@ def model_times(times: Array, clock: Clock | None, entry: Mapping[str, Any]) -> 
 def about_unit(clock: Clock | None, entry: Mapping[str, Any]) -> str | None:
     """A warning, unless the data and the entry together say what a unit of the model's time is."""
     if clock is None:
-        unused = "time_unit is not used, since the data have neither dates nor a unit of time. Remove it"
+        unused = (
+            "time_unit is not used, since the times are plain numbers. Remove it if those are the model's own; else "
+            'name their unit, as with the header "time (hours)"'
+        )
         return unused if "time_unit" in entry else None
-    if "time_unit" in entry:
+    if "time_unit" in entry or clock.is_header:
         return None
     since = entry.get("origin") or clock.epoch
     counting = f"t counts in {clock.unit}" + (f" since {str(since).removesuffix(' 00:00:00')}" if since else "")

@@ -133,7 +133,7 @@ def _read(path: Path, wanted: Wanted, sheet: str | None) -> Content:
     if mark in _TIFF_MARKS:
         return read_geotiff(path, wanted.variable)
     text = read_text(path, limits.DATA_BYTES)
-    return read_ascii_grid(text) if is_ascii_grid(text) else parse_data(Table(text), wanted)
+    return read_ascii_grid(path, text) if is_ascii_grid(text) else parse_data(Table(text), wanted)
 
 
 def read_in(entry: Any, path: Path, name: str) -> dict[str, Any]:

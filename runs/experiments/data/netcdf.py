@@ -95,7 +95,9 @@ def _clock(variable: Any) -> Clock | None:
     word, since, epoch = (part.strip() for part in str(variable.attrs.get("units", "")).partition(" since "))
     if (unit := unit_named(word)) is None:
         return None
-    return Clock(unit, epoch if since else None, str(variable.attrs.get("calendar", "standard")).lower(), True)
+    calendar = str(variable.attrs.get("calendar", "standard")).lower()
+    # Some providers write the calendar 360_day as "360".
+    return Clock(unit, epoch if since else None, calendar + "_day" * calendar.isdigit(), is_stored=True)
 
 
 def labelled(array: Any, warns_of_bare_axes: bool = False) -> Content:
@@ -118,6 +120,8 @@ def labelled(array: Any, warns_of_bare_axes: bool = False) -> Content:
         if line is not None and axis == "t":
             coordinates[axis], clock = counted(line.values)
             clock = clock or _clock(line)
+            if clock is None and (units := str(line.attrs.get("units", "1"))) not in ("", "1"):
+                warnings.append(f"the unit of time '{shorten(units)}' is not known, so t is the stored number")
     return Content(coordinates, array.values, clock, warnings=warnings)
 
 

@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 
@@ -65,7 +66,19 @@ def _pixel_values(text: str, start: int) -> Array:
     return np.concatenate(parts)
 
 
-def read_ascii_grid(text: str) -> Content:
+def _packing(path: Path) -> tuple[float, float]:
+    """The scale and the offset, which GDAL keeps in a file beside the grid."""
+    beside = path.with_name(path.name + ".aux.xml")
+    if not beside.is_file():
+        return 1.0, 0.0
+    try:
+        about = ElementTree.parse(beside)
+        return float(about.findtext("PAMRasterBand/Scale", "1")), float(about.findtext("PAMRasterBand/Offset", "0"))
+    except (OSError, ValueError, ElementTree.ParseError):
+        raise InputError(f"{beside.name} may say how its values are scaled, but cannot be read") from None
+
+
+def read_ascii_grid(path: Path, text: str) -> Content:
     """By NumPy, since GDAL takes a word that is no number as 0, and ignores values beyond the stated size."""
     header, end = _header(text)
     shape = [header.get(key, 0) for key in ("nrows", "ncols")]
@@ -80,7 +93,8 @@ def read_ascii_grid(text: str) -> Content:
     if (gap := header.get("nodata_value")) is not None:
         # The header and the pixels may give the largest single-precision number to different digits.
         values[np.isclose(values, gap, rtol=1e-6 if abs(gap) > 1e30 else 0.0, atol=0)] = np.nan
-    return _raster(x, y[::-1], values.reshape(rows, columns))
+    scale, offset = _packing(path)
+    return _raster(x, y[::-1], values.reshape(rows, columns) * scale + offset)
 
 
 def _band(raster: Any, variable: str | None) -> int:

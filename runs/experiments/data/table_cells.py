@@ -54,8 +54,11 @@ def _number_in(line: Line, cell: str, may_be_gap: bool) -> float:
         return value
     if may_be_gap and MISSING.fullmatch(cell or "NA"):
         return math.nan
+    advice = "Fill it in, or remove the row"
+    if MISSING.fullmatch(cell or "NA"):
+        advice += "; if it is a value and no coordinate, you can also give all gaps one, as with fill = 0"
     found = f"'{shorten(cell)}' is not a number" if cell else "a cell is empty"
-    raise InputError(f"line {line.number}: there is a gap: {found}. Fill it in, or remove the row")
+    raise InputError(f"line {line.number}: there is a gap: {found}. {advice}")
 
 
 class Table:
@@ -125,15 +128,14 @@ class Columns:
         """The same; None if the block has anything that needs a closer look."""
         has_commas = separator != "," and "," in block
         has_new_mark = (has_commas and "comma" not in self._marks) or ("." in block and "point" not in self._marks)
-        if has_new_mark or "#" in block or block.isspace():
+        # Turning commas into points would change words too.
+        if has_new_mark or (has_commas and self._words) or "#" in block or block.isspace():
             return None
         lines, chosen = (block.replace(",", ".") if has_commas else block).split("\n"), [*self._numeric, *self._words]
         # Of the other cells, one character shows whether they are empty.
         types = dict.fromkeys(range(self._cells_in_row), "U1") | dict.fromkeys(chosen, "f8")
         row_type = np.dtype([(str(column), kind) for column, kind in types.items()])
         as_words: dict[Any, Any] = {column: words.__getitem__ for column, words in self._words.items()}
-        if has_commas and as_words:
-            return None
         for converters in (as_words, as_words | dict.fromkeys(self._with_gaps, _value_or_gap)):
             with suppress(ValueError):
                 rows = np.loadtxt(lines, row_type, None, separator, converters, ndmin=1, quotechar='"')

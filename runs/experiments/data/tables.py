@@ -11,11 +11,12 @@ from ....core.arrays import Array
 from ....core.errors import InputError, plural, suggestion
 from ..table_lines import DATE, INDEX_HEADER, MISSING, Line, first_word, headers_and_rows, number
 from .content import UNNAMED, Clock, Content, axis_named, place, require_size
-from .dates import COMPACT_DATE, SERIAL_DATE, counted, parse_dates, time_of_day
+from .dates import COMPACT_DATE, SERIAL_DATE, counted, parse_dates, time_of_day, unit_named
 from .table_cells import Columns, Table, Words
 
 _LAYOUT = "Give a column for each coordinate, headed x, y or t, and one for the values"
 _DATE_WORDS = ("date", "dates", "datetime", "timestamp")
+_CALENDAR = ("year", "month", "day")
 
 
 class Wanted(NamedTuple):
@@ -34,6 +35,8 @@ class _Roles(NamedTuple):
     #: The dates, and then the times of day if they have a column of their own.
     dates: list[int]
     value: int
+    #: The year, the month and perhaps the day, if each has a column in place of a date.
+    calendar: Sequence[int] = ()
 
 
 def _width(line: Line) -> int:
@@ -94,7 +97,9 @@ def _date_columns(names: list[str], cells: list[str]) -> list[int]:
     days = [
         i
         for i, cell in enumerate(cells[: len(names)])
-        if DATE.fullmatch(cell) or (is_headed[i] and (COMPACT_DATE.fullmatch(cell) or SERIAL_DATE.fullmatch(cell)))
+        if DATE.fullmatch(cell)
+        or (is_headed[i] and SERIAL_DATE.fullmatch(cell))
+        or ((is_headed[i] or names[i].lower() == "time") and COMPACT_DATE.fullmatch(cell))
     ]
     days.sort(key=lambda i: not (is_headed[i] or axis_named(names[i]) == "t"))
     hours = [i for i, cell in enumerate(cells[: len(names)]) if ":" in cell and time_of_day(cell) is not None]
@@ -123,14 +128,20 @@ def _roles(names: list[str], rows: list[Line], wanted: Wanted) -> _Roles:
     value = (named or others or columns)[-1]
     rest = [i for i in columns if i != value]
     axes = [(axis, i) for i in rest if (axis := axis_named(names[i]))]
-    if dates and sum(axis == "t" for axis, _ in axes) > 1:
-        # Columns such as year and month only repeat the date.
+    times = {first_word(names[i]): i for axis, i in axes if axis == "t"}
+    is_calendar = len(times) > 1 and set(times) == set(_CALENDAR[: len(times)])
+    calendar = [times[word] for word in _CALENDAR[: len(times)]] if is_calendar and not dates else []
+    if calendar or (dates and len(times) > 1):
+        # Beside dates, columns such as year and month only repeat them.
         axes = [(axis, i) for axis, i in axes if axis != "t"]
     if len(dict(axes)) < len(axes):
-        raise InputError(f"two columns give the same coordinate, among {', '.join(names[i] for _, i in axes)}")
-    if not axes and not dates and len(rest) != 1:
+        listed = ", ".join(names[i] for _, i in axes)
+        raise InputError(f"two columns give the same coordinate, among {listed}. Join them, or rename one")
+    if axes or dates or calendar:
+        return _Roles(dict(axes), dates, value, calendar)
+    if len(rest) != 1:
         raise InputError(f"no column is a coordinate. {_LAYOUT}")
-    return _Roles(dict(axes) if axes or dates else {UNNAMED: rest[0]}, dates, value)
+    return _Roles({UNNAMED: rest[0]}, dates, value)
 
 
 def _roles_without_header(width: int, cells: list[str], wanted: Wanted) -> _Roles:
@@ -161,6 +172,13 @@ def _tell_rows_apart(places: dict[str, Array]) -> bool:
     return bool(np.diff(rows[:, np.lexsort(rows)]).any(0).all())
 
 
+def _clock_in_header(header: str) -> Clock | None:
+    """As in "day", "time_h" or "Time (hours)"."""
+    words = re.findall(r"[^\W_]+", header)
+    unit = unit_named(words[-1]) if len(words) <= 2 else None
+    return Clock(unit, is_header=True) if unit else None
+
+
 def _by_columns(head: _Head, wanted: Wanted) -> Content:
     first, separator = head.rows[0], head.table.separator
     width = max(int(np.bincount([_width(line) for line in head.rows]).argmax()), 1)
@@ -169,8 +187,13 @@ def _by_columns(head: _Head, wanted: Wanted) -> Content:
     else:
         roles = _roles_without_header(width, first.cells, wanted)
     with_gaps = [roles.value] if wanted.allows_gaps else []
-    (*numbers, values), words = head.columns(first, [*roles.axes.values(), roles.value], roles.dates, width, with_gaps)
-    places, clock = dict(zip(roles.axes, numbers, strict=True)), None
+    numeric = [*roles.axes.values(), *roles.calendar, roles.value]
+    (*numbers, values), words = head.columns(first, numeric, roles.dates, width, with_gaps)
+    places = dict(zip(roles.axes, numbers, strict=False))
+    clock = _clock_in_header(names[roles.axes["t"]]) if names and "t" in places else None
+    if roles.calendar:
+        days, indices = np.unique(numbers[len(places) :], axis=1, return_inverse=True)
+        words = [Words(["-".join(f"{part:02g}" for part in day) for day in days.T], indices.ravel())]
     # Dates that are not needed to place the values only say when each was measured.
     if words and not _tell_rows_apart(places):
         times, dated = head.dates(*words)

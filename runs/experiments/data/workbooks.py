@@ -37,7 +37,10 @@ def _chosen(book: Any, name: str | None) -> Any:
 
 def _text(cell: Any) -> str:
     if isinstance(cell, timedelta):
-        raise InputError("it has cells that are formatted as durations. Format them as numbers")
+        raise InputError(
+            "it has cells that are formatted as durations, which count in days. Format them as numbers, and head "
+            "their column 'days'"
+        )
     return "" if cell is None else " ".join(str(cell).replace('"', "").split())
 
 

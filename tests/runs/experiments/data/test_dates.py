@@ -128,9 +128,10 @@ def test_another_calendar_says_what_to_install(read, monkeypatch):
 def test_plain_years_take_a_number_as_their_origin(read, table_of):
     entry = table(1900, 1901, 1903, header="Year,hares")
     assert table_of(entry | {"origin": 1900})[0]["t"] == [0, 1, 3]
-    assert "time_unit is not used" in read(entry | {"time_unit": "days"}).warnings[0]
     with pytest.raises(mottle.InputError, match="origin: the times are plain numbers"):
         read(entry | {"origin": "1900-01-01"})
+    assert not read(entry).warnings
+    assert "time_unit is not used" in read(table(0, 1, header="t,hares") | {"time_unit": "days"}).warnings[0]
 
 
 def test_the_options_stay_with_a_result_and_with_another_file(cli):
@@ -179,3 +180,31 @@ def test_one_minute_of_rain_in_a_year_is_not_missed():
     rain[200_003] = 1
     tables = DATED | {"data": {"q": {"t": np.arange(len(rain)), "values": rain}}, "simulate": {"until": 525_600}}
     assert mottle.simulate(tables)["u"][-1] == pytest.approx(1, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("header", "rows", "days"),
+    [
+        ("Year,Month,Day,rain", ["2020,2,28", "2020,3,1"], [0, 2]),
+        ("month,year,rain", ["12,2020", "1,2021"], [0, 31]),
+        ("time,rain", ["20191231", "20200101"], [0, 1]),
+        ("Time (hours),rain", [0, 36], [0, 1.5]),
+        ("week,rain", [0, 2], [0, 14]),
+        ('"#","Date Time, GMT-05:00","Temp"', ["1,01/30/20 11:00 PM", "2,01/31/20 11:00 AM"], [0, 0.5]),
+    ],
+)
+def test_times_as_loggers_and_notebooks_have_them(table_of, header, rows, days):
+    assert table_of(table(*rows, header=header) | {"time_unit": "days"})[0]["t"] == days
+
+
+def test_monthly_means_stand_for_their_whole_months():
+    entry = table("2021-01-16 12:00", "2021-02-15 00:00") | {"origin": "2021-01-01", "time_unit": "days"}
+    tables = DATED | {"data": {"q": entry}, "simulate": {"until": 59}}
+    with pytest.raises(mottle.InputError, match='use interpolation = "nearest"'):
+        mottle.simulate(tables)
+    run = mottle.simulate(mottle.load(tables, {"data.q.interpolation": "nearest"}))
+    assert run["u"][-1] == pytest.approx(59 - (15.5 + 45) / 2, rel=1e-5)
+
+
+def test_an_unknown_unit_of_time_is_named(read):
+    assert "'day as %Y%m%d.%f' is not known" in read(series([20200101, 20200102], units="day as %Y%m%d.%f")).warnings[0]

@@ -145,3 +145,9 @@ def test_a_missing_library_and_a_damaged_file_get_a_message(read, monkeypatch, w
     monkeypatch.setitem(sys.modules, library, None)
     with pytest.raises(mottle.InputError, match=f'needs the library {library}.*pip install ".\\[data\\]"'):
         read(entry, **DOMAIN)
+
+
+def test_a_grid_takes_the_scale_that_gdal_left_beside_it(table_of):
+    band = '<PAMRasterBand band="1"><Offset>3</Offset><Scale>0.5</Scale></PAMRasterBand>'
+    Path("grid.asc.aux.xml").write_text(f"<PAMDataset>{band}</PAMDataset>")
+    assert (table_of(grid(), **DOMAIN)[1] == 3 + 0.5 * np.array(VALUES)).all()

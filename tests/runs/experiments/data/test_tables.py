@@ -42,7 +42,7 @@ def test_a_pivot_table_whose_corner_names_time(table_of, corner):
 
 
 @pytest.mark.parametrize(
-    ("value", "warns"), [(-9999, True), (-999, True), (-3.4e38, True), (-9998, False), (50, False)]
+    ("value", "warns"), [(-9999, True), (-99.9, True), (-3000, True), (-3.4e38, True), (-9998, False), (50, False)]
 )
 def test_a_code_for_a_gap_is_not_used_in_silence(read, value, warns):
     warnings = read(saved(["t,q", "0,1", f"1,{value}", "2,3"])).warnings

@@ -1,0 +1,55 @@
+"""A formula's peak that is narrower than a cell keeps its integral."""
+
+import mottle
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from mottle.pde.sampling import sample, sample_across_jumps
+
+pytestmark = pytest.mark.filterwarnings("ignore::mottle.MottleWarning")
+
+#: In z = (x - centre)/width, each with its integral.
+SHAPES = {"exp(-z^2/2)": np.sqrt(2 * np.pi), "exp(-abs(z))": 2, "sech(z)^2": 2, "exp(-z*z)": np.sqrt(np.pi)}
+
+
+def on_grid(sampler, formula, **domain):
+    tables = {"equations": {"u": "laplace(u)"}, "domain": {"x": [0, 1], "points": 64} | domain}
+    experiment = mottle.load(tables | {"initial": {"u": formula}})
+    return sampler([experiment.initial["u"]], experiment.grid, np.zeros(0))[0]
+
+
+@given(st.sampled_from(list(SHAPES)), st.floats(0.2, 0.8), st.floats(-8, -2.3), st.sampled_from([0, 3]))
+@settings(max_examples=60)
+def test_any_narrow_peak_on_a_line(shape, centre, decades, background):
+    formula = shape.replace("z", f"((x - {centre})/10^({decades}))")
+    cells = on_grid(sample_across_jumps, f"{background} + {formula}/10^({decades})")
+    assert cells.mean() - background == pytest.approx(SHAPES[shape], rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    "formula", ["exp(-((x - 0.51)*64/1.1)^2/2)", "abs(x - 0.51)", "sin(9*x)^2", "x^0.5", "tanh(99*(x - 0.51))", "1/x^2"]
+)
+def test_what_the_points_describe_keeps_its_values(formula):
+    values, cells = (on_grid(sampler, formula, boundary="no-flux") for sampler in (sample, sample_across_jumps))
+    assert (values == cells).all()
+
+
+@pytest.mark.parametrize(("centre", "share"), [((1234.5, 987), 1), ((0, 0), 1 / 4)])
+@pytest.mark.parametrize("role", ["start", "source"])
+def test_a_point_release_in_the_plane(role, centre, share):
+    peak = "exp(-((x - {})^2 + (y - {})^2)/(2*s^2))/(2*pi*s^2)".format(*centre)
+    tables = {
+        "equations": {"u": "1e5*laplace(u)" + f" + {peak}" * (role == "source")},
+        "parameters": {"s": 3},
+        "domain": {"x": [0, 5000], "y": [0, 3000], "boundary": "no-flux", "points": 32},
+        "initial": {"u": peak if role == "start" else 0},
+        "simulate": {"until": 1, "frames": 2},
+    }
+    assert 15e6 * mottle.simulate(tables)["u"][-1].mean() == pytest.approx(share, rel=1e-5)
+
+
+def test_a_release_that_still_spreads_is_not_called_uniform():
+    tables = {"equations": {"u": "0.1*laplace(u)"}, "domain": {"x": [0, 5], "y": [0, 3]}, "simulate": {"until": 1}}
+    run = mottle.simulate(tables | {"initial": {"u": "exp(-((x - 1.2)^2 + (y - 1)^2)/2e-5)"}})
+    assert mottle.summary(run)["pattern"]["kind"] == "not yet settled"
