@@ -30,8 +30,9 @@ _CELLS_WITHIN = 3
 _MISS = 1e-6
 #: Against the formula's size, a height that is rounding.
 _ROUNDING = 1e-9
-#: The distances from the centre at which pieces end, in cells. They reach down to a billionth of one.
-_DISTANCES = np.append([6, 5, 4, 3], 2 ** np.arange(1, -30, -0.5))
+#: The distances from the centre at which pieces end, in cells. They reach down to a billionth of one. The outer
+#: ones are uneven, since a wave with a period of one cell would look flat at whole distances.
+_DISTANCES = np.append([6, 5.53, 5.14, 4.62, 4.29, 3.77, 3.41, 3], 2 ** np.arange(1.5, -30, -0.5))
 #: On each piece, Gauss's rule with so many nodes has eight digits of a Gaussian.
 NODES_ON_PEAKS = 4
 #: In the plane, the lines that are searched besides those through the zeros along the other axis.
@@ -105,17 +106,21 @@ def _breaks_of_peak(
     cell = int(np.clip(np.searchsorted(edges, centre) - 1, 0, len(edges) - 2))
     distances = (edges[cell + 1] - edges[cell]) * _DISTANCES
     left, right, top = values(centre - distances), values(centre + distances), values(np.array([centre]))
-    departures = np.maximum(np.abs(left - top), np.abs(right - top))
-    heights, is_outside = departures.max(1), _DISTANCES >= _CELLS_WITHIN
-    outside = np.maximum(np.ptp(left[:, is_outside], axis=1), np.ptp(right[:, is_outside], axis=1))
+    # Medians, so that another peak among the outer samples does not hide this one.
+    outer, inner = np.split(np.array([left, right]), [np.count_nonzero(_DISTANCES >= _CELLS_WITHIN)], axis=2)
+    levels = np.median(outer, axis=2)
+    heights = np.abs(inner - levels[..., None]).max((0, 2))
+    outside = 2 * np.median(np.abs(outer - levels[..., None]), axis=2).max(0)
     if ends[0] < centre - distances[0] and centre + distances[0] < ends[1]:
         # A step does not come down again. Beside a wall, that cannot be told from a peak.
-        outside = np.maximum(outside, np.abs(right[:, 0] - left[:, 0]))
+        outside = np.maximum(outside, np.ptp(levels, axis=0))
     is_narrow = (outside < _SHARE_OUTSIDE * heights) & (heights > _ROUNDING * np.abs(top[:, 0]))
     if not is_narrow.any():
         return np.zeros(0)
     # Nearer to the centre than this, the formula is flat.
-    kept = distances[: 2 + np.flatnonzero((departures > _SHARE_OUTSIDE * heights[:, None])[is_narrow].any(0))[-1]]
+    departures = np.maximum(np.abs(left - top), np.abs(right - top))
+    is_steep = (departures > _SHARE_OUTSIDE * heights[:, None])[is_narrow].any(0)
+    kept = distances[: 2 + np.flatnonzero(is_steep).max(initial=0)]
     breaks = np.concatenate([centre - kept, [centre], centre + kept[::-1]])
     window = np.clip(edges[np.abs(edges - centre) < distances[0]], *ends)
     pieces = np.union1d(window, breaks[(breaks > window[0]) & (breaks < window[-1])])

@@ -27,6 +27,12 @@ def test_any_narrow_peak_on_a_line(shape, centre, decades, background):
     assert cells.mean() - background == pytest.approx(SHAPES[shape], rel=1e-5)
 
 
+@pytest.mark.parametrize("cells_apart", [0.3, 2.2, 4.3, 7.5])
+def test_two_peaks_side_by_side(cells_apart):
+    formula = " + ".join(f"exp(-((x - {centre})/0.004)^2)/0.004" for centre in (0.5, 0.5 + cells_apart / 64))
+    assert on_grid(sample_across_jumps, formula).mean() == pytest.approx(2 * np.sqrt(np.pi), rel=1e-4)
+
+
 @pytest.mark.parametrize(
     "formula", ["exp(-((x - 0.51)*64/1.1)^2/2)", "abs(x - 0.51)", "sin(9*x)^2", "x^0.5", "tanh(99*(x - 0.51))", "1/x^2"]
 )
