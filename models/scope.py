@@ -298,7 +298,9 @@ def constant(source: object) -> float:
         formula = parse(source)
         if any(step.kind == "name" and step.text not in ("pi", "π") for step in formula.steps):
             raise InputError(f"expected a number, got '{shorten(source)}'")
-        return Scope().compile(formula).value
+        if (node := Scope().compile(formula)).op != "number":
+            raise InputError(f"expected a finite number, got '{shorten(source)}'")
+        return node.value
     try:
         value = float(source)
     except (OverflowError, TypeError):

@@ -16,8 +16,9 @@ _HIGHEST_ORDER = 14
 #: Where Hankel's expansion takes over. For J and Y, the power series has lost five digits to cancellation by then.
 _FAR_FOR_J = 14.0
 _FAR_FOR_I = 22.0
-#: Enough terms for the power series up to there. Hankel's expansion diverges, and is best at about the second number.
+#: Enough terms for the power series up to there.
 _POWER_TERMS = 42
+#: Hankel's expansion diverges. Where it takes over, it is best with about this many terms.
 _HANKEL_TERMS = 28
 #: From this argument on, Stirling's series is right to rounding.
 _STIRLING_SHIFT = 8
@@ -41,13 +42,17 @@ def lgamma(x: Expr) -> Expr:
     value = (far - 0.5) * apply("log", far) - far + math.log(2 * math.pi) / 2 + _polynomial(_STIRLING, far**-2) / far
     for shift in range(_STIRLING_SHIFT):
         value = value - apply("log", z + shift)
-    sine = apply("abs", apply("sin", math.pi * where(is_positive, number(0.5), x)))
+    # From the nearest whole number, so that it is exactly zero at a pole.
+    sine = apply("abs", apply("sin", math.pi * where(is_positive, number(0.5), x - apply("floor", x + 0.5))))
     return where(is_positive, value, apply("log", math.pi / sine) - value)
 
 
 def _order(order: Expr) -> int:
     if order.op != "number" or order.value % 1 or abs(order.value) > _HIGHEST_ORDER:
-        raise InputError(f"a Bessel function's order must be a whole number from {-_HIGHEST_ORDER} to {_HIGHEST_ORDER}")
+        raise InputError(
+            f"a Bessel function's order must be a whole number from {-_HIGHEST_ORDER} to {_HIGHEST_ORDER}, written out "
+            "and not as a parameter"
+        )
     return int(order.value)
 
 

@@ -1,7 +1,7 @@
 """Where expressions in x and y jump, and the parts into which that cuts the cells of a grid.
 
 On a line each jump is located to rounding. For the plane, see `plane_cuts`. The seam of a periodic domain
-is a jump for an expression that differs at the two ends. Tables of data cut cells too; see `table_cuts`.
+is a jump for an expression that differs at the two ends. Tables and narrow peaks cut cells too; see `details`.
 """
 
 import itertools
@@ -16,23 +16,10 @@ from ..core.arrays import Array
 from ..models.codegen import array_function
 from ..models.data import is_pixels
 from ..models.expr import SWITCHES, ZERO, Expr, T, X, Y, apply, symbols, walk
+from .details import AFFORDABLE_SAMPLES, Detail, breaks_of, cells_to_integrate, levels, missed_details, quadrature
 from .grid import Grid
 from .peaks import Peaks
-from .table_cuts import (
-    AFFORDABLE_SAMPLES,
-    Detail,
-    breaks_of,
-    cells_to_integrate,
-    edges_of_cells,
-    is_moved,
-    levels,
-    missed_details,
-    missed_tables,
-    over_all_times,
-    quadrature,
-    table_nodes,
-    tables_in,
-)
+from .table_cuts import edges_of_cells, is_moved, missed_tables, over_all_times, table_nodes, tables_in
 
 #: About this many places are searched for jumps, so that a patch narrower than a cell is seen too.
 _SEARCH_SAMPLES = 2**16
@@ -214,7 +201,7 @@ def _moved_breaks(node: Expr, line: Grid, parameters: Array, spacing: float, in_
     """Of a table that is shifted, mirrored or repeated; none if cells of this width describe it."""
     table, (along,) = node.value, node.value.coordinates.values()
     own = Grid(((along[0], along[-1]),), (math.ceil(np.ptp(along) / spacing),), ("mirror",))
-    if not missed_tables([table.node()], own, [edges_of_cells(own, 0)], in_flux):
+    if not missed_tables([table.node()], own, edges_of_cells(own), in_flux):
         return np.zeros(0)
     # Between its jumps the argument is a linear function of x.
     ends, found = np.union1d(line.bounds[0], jump_places(node.args, line, parameters)), []

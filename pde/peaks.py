@@ -1,9 +1,9 @@
 """Peaks and dips of a formula that are too narrow for a grid, such as the Gaussian that stands for a point release.
 
-No sample need fall on one, but the formula says where to look: it lies at a zero of a term in one coordinate, such as
-x - a. Around each such zero the formula is integrated on pieces that shrink towards it. If it
-rises and falls again within a few cells, and its values at the grid points miss that integral, those pieces cut the
-cells as the points of a table do (see `table_cuts`).
+No sample need fall on one, but the formula says where to look: at the zeros of its short terms in one coordinate, such
+as x - a. Around each zero the formula is integrated on pieces that shrink towards it. If it rises and falls again
+within a few cells, and its values at the grid points miss that integral, those pieces cut the cells (see
+`details`).
 """
 
 import itertools
@@ -17,13 +17,17 @@ from ..core.arrays import Array
 from ..models.codegen import array_function
 from ..models.expr import SWITCHES, Expr, X, Y, fold, symbols, walk
 from .grid import AXES, Grid
+from .table_cuts import MISS_PER_CURVATURE, edges_within
 
-#: The places along an axis between which a zero is sought, and the halvings that then locate it to rounding.
+#: The places along an axis between which a zero is sought.
 _SEARCH_SAMPLES = 2**10
+#: These locate it to rounding.
 _HALVINGS = 50
-#: A base with more zeros than this is a wave, and no sum of peaks.
-_MOST_ZEROS = 64
-#: A narrow peak has all but this share of its height within so many cells of its centre.
+#: The nodes in a short term. Longer ones are not searched, so that the work grows only like the formula's length.
+_SHORT_TERM = 16
+#: A term with more zeros than this is a wave, and a sum of more terms is not taken apart. docs/data.md says so.
+_MOST_PEAKS = 64
+#: A narrow peak has all but this share of its height within `_CELLS_WITHIN` cells of its centre.
 _SHARE_OUTSIDE = 0.1
 _CELLS_WITHIN = 3
 #: Against its integral, the miss that counts. The values of a Gaussian miss more once its width is below 0.85 cells.
@@ -41,12 +45,11 @@ _OTHER_LINES = 5
 
 @dataclass(frozen=True)
 class Peaks:
-    """Those of one formula. It serves where a table does."""
+    """Those of one formula."""
 
     formula: Expr
-    #: Along each axis.
+    #: Along each axis, the ends of the pieces.
     places: tuple[tuple[float, ...], ...]
-    interpolation = "peaks"
 
     def breaks(self, axis: str) -> Array:
         return np.array(self.places[AXES.index(axis)])
@@ -63,90 +66,129 @@ def _smooth_parts(roots: Sequence[Expr]) -> list[Expr]:
     return [node for node in walk(roots, smooth.__contains__) if node in smooth and node.uses("x", "y")]
 
 
+def _with_summands(formula: Expr) -> list[Expr]:
+    """A low peak shows only apart from its background; one that is made of two steps, only in their sum."""
+
+    def is_summand(node: Expr) -> bool:
+        is_multiple = node.op == "*" and not all(arg.uses("x", "y") for arg in node.args)
+        return node.op not in ("+", "-", "neg") and not is_multiple
+
+    summands = [node for node in walk([formula], is_summand) if is_summand(node) and node.args and node.uses("x", "y")]
+    return list(dict.fromkeys([formula, *(summands if len(summands) <= _MOST_PEAKS else ())]))
+
+
 def _values(formula: Expr, axis: int, along: Array, across: Array | float, parameters: tuple[float, ...]) -> Array:
     function = array_function((formula,), (X, Y, *symbols("p", len(parameters))))
     (values,) = function(*((across, along) if axis else (along, across)), *np.array(parameters))
     return values + np.zeros(np.broadcast_shapes(along.shape, np.shape(across)))
 
 
-def _zeros(formula: Expr, axis: int, ends: tuple[float, float], parameters: tuple[float, ...]) -> Array:
-    """Of the coordinate, and of the sums and bases of powers that depend on it alone. One on a wall counts."""
+@lru_cache(maxsize=256)
+def _zeros(term: Expr, axis: int, ends: tuple[float, float], parameters: tuple[float, ...]) -> Array:
+    """One on a wall counts."""
+    samples = np.linspace(*ends, _SEARCH_SAMPLES + 1)
+    signs = np.sign(_values(term, axis, samples, 0.0, parameters))
+    changes = np.flatnonzero(signs[:-1] * signs[1:] < 0)
+    if len(changes) + np.count_nonzero(signs == 0) > _MOST_PEAKS:
+        return np.zeros(0)
+    low, high = samples[changes], samples[changes + 1]
+    for _ in range(_HALVINGS if len(changes) else 0):
+        middle = (low + high) / 2
+        is_before = np.sign(_values(term, axis, middle, 0.0, parameters)) == signs[changes]
+        low, high = np.where(is_before, middle, low), np.where(is_before, high, middle)
+    return np.append(low, samples[signs == 0])
+
+
+def _centres(formula: Expr, grid: Grid, axis: int, parameters: tuple[float, ...]) -> Array:
+    """The zeros of the coordinate itself, of sums, and of what is raised to a power or stands in abs."""
     nodes = walk([formula])
     terms = [node for node in nodes if node.op in ("symbol", "+", "-")]
     terms += [node.args[0] for node in nodes if node.op in ("^", "abs")]
-    bases = [term for term in terms if term.uses(AXES[axis]) and not term.uses(AXES[1 - axis])]
-    samples, found = np.linspace(*ends, _SEARCH_SAMPLES + 1), [np.zeros(0)]
-    for base in dict.fromkeys(bases):
-        signs = np.sign(_values(base, axis, samples, 0.0, parameters))
-        changes = np.flatnonzero(signs[:-1] * signs[1:] < 0)
-        low, high = samples[changes], samples[changes + 1]
-        for _ in range(_HALVINGS if len(changes) else 0):
-            middle = (low + high) / 2
-            is_before = np.sign(_values(base, axis, middle, 0.0, parameters)) == signs[changes]
-            low, high = np.where(is_before, middle, low), np.where(is_before, high, middle)
-        zeros = np.append(low, samples[signs == 0])
-        found += [zeros] if len(zeros) <= _MOST_ZEROS else []
-    return np.unique(np.concatenate(found))
+    terms = [term for term in terms if term.size <= _SHORT_TERM and term.kinds - {"p"} == {AXES[axis]}]
+    return np.unique(np.concatenate([[], *(_zeros(term, axis, grid.bounds[axis], parameters) for term in terms)]))
 
 
-def _breaks_of_peak(
-    formula: Expr,
-    axis: int,
-    centre: float,
-    edges: Array,
-    lines: Array,
-    ends: tuple[float, float],
-    parameters: tuple[float, ...],
-) -> Array:
-    """Empty unless the cells with these edges miss a peak at the centre, on one of the lines."""
+@dataclass(frozen=True)
+class _Profiles:
+    """A formula on some lines along one axis. Arrays are [line, place]."""
 
-    def values(places: Array) -> Array:
-        return _values(formula, axis, np.clip(places, *ends), lines[:, None], parameters)
+    formula: Expr
+    parameters: tuple[float, ...]
+    grid: Grid
+    axis: int
+    #: The other coordinate of each line.
+    lines: Array
 
-    cell = int(np.clip(np.searchsorted(edges, centre) - 1, 0, len(edges) - 2))
-    distances = (edges[cell + 1] - edges[cell]) * _DISTANCES
-    left, right, top = values(centre - distances), values(centre + distances), values(np.array([centre]))
-    # Medians, so that another peak among the outer samples does not hide this one.
-    outer, inner = np.split(np.array([left, right]), [np.count_nonzero(_DISTANCES >= _CELLS_WITHIN)], axis=2)
-    levels = np.median(outer, axis=2)
-    heights = np.abs(inner - levels[..., None]).max((0, 2))
-    outside = 2 * np.median(np.abs(outer - levels[..., None]), axis=2).max(0)
-    if ends[0] < centre - distances[0] and centre + distances[0] < ends[1]:
-        # A step does not come down again. Beside a wall, that cannot be told from a peak.
-        outside = np.maximum(outside, np.ptp(levels, axis=0))
-    is_narrow = (outside < _SHARE_OUTSIDE * heights) & (heights > _ROUNDING * np.abs(top[:, 0]))
-    if not is_narrow.any():
-        return np.zeros(0)
-    # Nearer to the centre than this, the formula is flat.
-    departures = np.maximum(np.abs(left - top), np.abs(right - top))
-    is_steep = (departures > _SHARE_OUTSIDE * heights[:, None])[is_narrow].any(0)
-    kept = distances[: 2 + np.flatnonzero(is_steep).max(initial=0)]
-    breaks = np.concatenate([centre - kept, [centre], centre + kept[::-1]])
-    window = np.clip(edges[np.abs(edges - centre) < distances[0]], *ends)
-    pieces = np.union1d(window, breaks[(breaks > window[0]) & (breaks < window[-1])])
-    nodes, weights = np.polynomial.legendre.leggauss(NODES_ON_PEAKS)
-    samples = values(((pieces[1:] + pieces[:-1])[:, None] / 2 + np.outer(np.diff(pieces), nodes) / 2).ravel())
-    shares, level = np.outer(np.diff(pieces), weights / 2).ravel(), samples[:, [0, -1]].mean(1, keepdims=True)
-    misses = np.abs(samples @ shares - values((window[1:] + window[:-1]) / 2) @ np.diff(window))
-    return breaks if (is_narrow & (misses > _MISS * (np.abs(samples - level) @ shares))).any() else np.zeros(0)
+    def _inside(self, places: Array) -> Array:
+        low, high = self.grid.bounds[self.axis]
+        return low + (places - low) % (high - low) if self.grid.wraps[self.axis] else np.clip(places, low, high)
 
+    def at(self, places: Array) -> Array:
+        return _values(self.formula, self.axis, self._inside(places), self.lines[:, None], self.parameters)
 
-@lru_cache(maxsize=64)
-def _centres(formula: Expr, bounds: tuple[tuple[float, float], ...], parameters: tuple[float, ...]) -> list[Array]:
-    return [_zeros(formula, axis, ends, parameters) for axis, ends in enumerate(bounds)]
+    def _heights(self, centre: float, distances: Array) -> Array:
+        """For each line, that of a narrow peak or dip at the centre; 0 if there is none."""
+        sides = np.array([self.at(centre - distances), self.at(centre + distances)])
+        outer, inner = np.split(sides, [np.count_nonzero(_DISTANCES >= _CELLS_WITHIN)], axis=2)
+        # Medians, so that another peak among the outer samples does not hide this one.
+        levels = np.median(outer, axis=2)
+        heights = np.abs(inner - levels[..., None]).max((0, 2))
+        outside = 2 * np.median(np.abs(outer - levels[..., None]), axis=2).max(0)
+        low, high = self.grid.bounds[self.axis]
+        if self.grid.wraps[self.axis] or low + distances[0] < centre < high - distances[0]:
+            # A step does not come down again. Beside a wall, that cannot be told from a peak.
+            outside = np.maximum(outside, np.ptp(levels, axis=0))
+        is_narrow = (outside < _SHARE_OUTSIDE * heights) & (heights > _ROUNDING * np.abs(levels).max(0))
+        return np.where(is_narrow, heights, 0.0)
+
+    def _are_missed(self, edges: Array, breaks: Array) -> Array:
+        """For each line, whether the values at the centres of these cells miss its integral over them."""
+        ends = np.union1d(edges, breaks[(breaks > edges[0]) & (breaks < edges[-1])])
+        nodes, weights = np.polynomial.legendre.leggauss(NODES_ON_PEAKS)
+        samples = self.at(((ends[1:] + ends[:-1])[:, None] / 2 + np.outer(np.diff(ends), nodes) / 2).ravel())
+        shares, background = np.outer(np.diff(ends), weights / 2).ravel(), samples[:, [0, -1]].mean(1, keepdims=True)
+        middles, widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
+        averages = np.add.reduceat(samples * shares, len(nodes) * np.searchsorted(ends, edges[:-1]), axis=1) / widths
+        # As for a table, the values imply the averages f + δ²f/24. Beside a wall δ²f is taken further inside.
+        low, high = self.grid.bounds[self.axis]
+        inner = middles if self.grid.wraps[self.axis] else np.clip(middles, low + widths, high - widths)
+        curvatures = (self.at(inner - widths) - 2 * self.at(inner) + self.at(inner + widths)) / 24
+        misses = averages - self.at(middles) - curvatures
+        is_unresolved = np.abs(misses).max(1) > MISS_PER_CURVATURE * np.abs(curvatures).max(1)
+        return is_unresolved & (np.abs(misses @ widths) > _MISS * (np.abs(samples - background) @ shares))
+
+    def breaks_around(self, centre: float, edges: Array) -> Array:
+        """Empty unless the cells with these edges miss a peak at the centre."""
+        if self.grid.wraps[self.axis]:
+            length = self.grid.lengths[self.axis]
+            edges = np.concatenate([edges[:-1] - length, edges, edges[1:] + length])
+        else:
+            edges = edges_within(edges, self.grid.bounds[self.axis])
+        cell = int(np.clip(np.searchsorted(edges, centre) - 1, 0, len(edges) - 2))
+        distances = (edges[cell + 1] - edges[cell]) * _DISTANCES
+        if not (heights := self._heights(centre, distances)).any():
+            return np.zeros(0)
+        # The pieces stop shrinking where the top is flat.
+        top = self.at(np.array([centre]))
+        falls = np.maximum(np.abs(self.at(centre - distances) - top), np.abs(self.at(centre + distances) - top))
+        is_steep = (falls > _SHARE_OUTSIDE * heights[:, None])[heights > 0].any(0)
+        kept = distances[: 2 + np.flatnonzero(is_steep).max(initial=0)]
+        breaks = np.concatenate([centre - kept, [centre], centre + kept[::-1]])
+        is_missed = self._are_missed(edges[np.abs(edges - centre) < distances[0]], breaks)[heights > 0].any()
+        return self._inside(breaks) if is_missed else np.zeros(0)
 
 
 def missed_peaks(roots: Sequence[Expr], grid: Grid, edges: Sequence[Array], parameters: Array) -> list[Peaks]:
     """For cells with these edges along each axis."""
-    found, constants = [], tuple(parameters.tolist())
-    for formula in _smooth_parts(roots):
-        centres, places = _centres(formula, grid.bounds, constants), []
-        for axis, ends in enumerate(grid.bounds):
+    found, constants, axes = [], tuple(parameters.tolist()), range(grid.dimension)
+    for formula in itertools.chain(*map(_with_summands, _smooth_parts(roots))):
+        centres, places = [_centres(formula, grid, axis, constants) for axis in axes], []
+        for axis in axes:
             lines = np.zeros(1)
             if grid.dimension == 2:
                 lines = np.append(centres[1 - axis], np.linspace(*grid.bounds[1 - axis], _OTHER_LINES))
+            profiles = _Profiles(formula, constants, grid, axis, lines)
             with np.errstate(all="ignore"):
-                each = [_breaks_of_peak(formula, axis, at, edges[axis], lines, ends, constants) for at in centres[axis]]
-            places.append(tuple(itertools.chain(*each)))
+                places.append(tuple(itertools.chain(*(profiles.breaks_around(c, edges[axis]) for c in centres[axis]))))
         found += [Peaks(formula, tuple(places))] if any(places) else []
     return found

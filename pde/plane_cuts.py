@@ -3,7 +3,7 @@
 A cut cell is crossed by parallel lines, and along each line the jumps are located by bisection. So a layer that is far
 thinner than a cell keeps its width. The lines themselves are spaced to fit the jumps that the cell's middle line meets,
 which makes the parts exact where the jumps run along the axes. Lines and their samples also fit the points of a table
-that the grid misses (see `table_cuts`).
+that the grid misses (see `details`).
 
 A flux takes all the lines of its cell side by side. But some of them pass round a thin layer that cuts the cell at an
 angle, and would short-circuit it. There only the middle line counts, which joins the two grid points. It crosses a
@@ -32,17 +32,9 @@ from .cuts import (
     switches_in,
     varies_within,
 )
+from .details import AFFORDABLE_SAMPLES, Detail, breaks_of, cells_to_integrate, levels, missed_details, quadrature
 from .grid import Grid
-from .table_cuts import (
-    AFFORDABLE_SAMPLES,
-    Detail,
-    breaks_of,
-    cells_to_integrate,
-    edges_of_cells,
-    levels,
-    missed_details,
-    quadrature,
-)
+from .table_cuts import edges_of_cells
 
 #: About this many places are searched for jumps, so that a patch narrower than a cell is seen too.
 _SEARCH_SAMPLES = 2**18
@@ -264,7 +256,7 @@ def cuts_in_plane(
     """With a `flux_axis`, the cells are those around the faces that precede the grid's own along it."""
     switches, shifts = switches_in(roots), [-0.5 if axis == flux_axis else 0.0 for axis in range(2)]
     in_flux = flux_axis is not None
-    edges = [edges_of_cells(grid, axis, axis == flux_axis) for axis in range(2)]
+    edges = edges_of_cells(grid, flux_axis)
     details = missed_details(roots, grid, edges, parameters, in_flux)
     crossed, on_seam = (
         _crossed(switches, grid, parameters, shifts),

@@ -31,8 +31,10 @@ from .table_cuts import (
 #: By dimension: the points along an axis for a mean. The midpoint rule then has about nine or six digits.
 _MEAN_POINTS = {1: 2**15, 2: 2**10}
 #: Against the tolerance, the second difference that a table may have on the grid. A corner between two points leaves an
-#: error of up to a twentieth of that; the first number is for corners on a line, where cells are cheap.
-_BEND_AT_CORNERS, _UNSEEN_BEND = 30, 3e3
+#: error of up to a twentieth of that.
+_UNSEEN_BEND = 3e3
+#: The same for corners on a line, where cells are cheap.
+_BEND_AT_CORNERS = 30
 #: By dimension, the most points for that, unless two to each of the table's steps are more.
 _MOST_FOR_BENDS = {1: 2**12, 2: 192}
 #: Up to this many jumps, pixels need no more points than a formula with those jumps: the mesh adapts to them.
@@ -79,7 +81,7 @@ def points_for_data(roots: Sequence[Expr], grid: Grid, tolerance: float) -> list
 def cuts_of_cells(roots: Sequence[Expr], grid: Grid, parameters: Array, noise_count: int = 0) -> Cuts | None:
     if grid.dimension == 2:
         return cuts_in_plane(roots, grid, parameters, noise_count)
-    return cuts_on_line(roots, edges_of_cells(grid, 0), grid, parameters, noise_count)
+    return cuts_on_line(roots, edges_of_cells(grid)[0], grid, parameters, noise_count)
 
 
 def sample(roots: Sequence[Expr], grid: Grid, parameters: Array, noises: Sequence[Array] = ()) -> Array:
@@ -97,7 +99,7 @@ def sample_across_jumps(roots: Sequence[Expr], grid: Grid, parameters: Array, no
 def sample_for_frame(roots: Sequence[Expr], grid: Grid, parameters: Array, noises: Sequence[Array] = ()) -> Array:
     """As `sample`, but averaged where values would miss the detail of a table, or a narrow peak."""
     values = sample(roots, grid, parameters, noises)
-    edges = [edges_of_cells(grid, axis) for axis in range(grid.dimension)]
+    edges = edges_of_cells(grid)
     for index, root in enumerate(roots):
         if detailed_tables([root], grid, _NARROW_SHARE) or missed_peaks([root], grid, edges, parameters):
             _average_rows(values, [index], roots, grid, parameters, noises)

@@ -5,7 +5,7 @@ from collections.abc import Container, Iterable, Mapping
 from enum import Enum, auto
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from .experiments.data.dates import TIME_UNITS
+from .experiments.data.clocks import TIME_UNITS
 
 if TYPE_CHECKING:
     import xarray as xr

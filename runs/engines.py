@@ -17,8 +17,8 @@ from .experiments.data.coefficients import require_times
 from .experiments.experiment import Experiment
 from .experiments.support import require_support
 from .starts.advice import obstacles
+from .starts.data_remarks import about_pulses
 from .starts.first_grid import first_grid_for
-from .starts.notes import about_pulses
 from .starts.prehistory import Prehistory, changes_in_past
 from .starts.start import Start
 from .storage.checkpoint import Beginning, Checkpoint

@@ -23,7 +23,7 @@ from .experiments.experiment import Experiment
 from .pace import PaceWatch
 from .run_output import OutputFrames, RunSummary, Status
 from .schedule import frame_count, resumed_frame_count, times_after
-from .starts.notes import about_detail
+from .starts.data_remarks import about_detail
 from .storage import netcdf
 from .storage.checkpoint import Checkpoint, pack, unpack
 from .storage.files import InUse

@@ -84,7 +84,7 @@ def _outcomes(experiment: Experiment, log: Log, workers: int | None, scheduler: 
 
 
 def _plan(experiment: Experiment, survey: Survey, wavelengths: Array) -> dict[str, Any]:
-    """What a resumed balloon must agree in. `values` has the coordinate of the stored outcomes, as a sweep's does."""
+    """What a resumed balloon must agree in. The log finds a stored result's rows by the coordinate in "values"."""
     family = survey.follower.family
     return {
         "format_version": FORMAT_VERSION,

@@ -10,8 +10,9 @@ from ...core.arrays import Array
 from ...models.conditions import Wall
 from ...models.expr import SWITCHES, Expr
 from ..cuts import evaluate
+from ..details import AFFORDABLE_SAMPLES, breaks_of, missed_details, quadrature
 from ..grid import Grid
-from ..table_cuts import AFFORDABLE_SAMPLES, breaks_of, edges_of_cells, missed_details, quadrature
+from ..table_cuts import edges_of_cells
 from .operators import layout_of
 from .slots import CENTRES, FIRST_WALL, wall_at
 from .weights import REACH
@@ -19,7 +20,7 @@ from .weights import REACH
 
 def _means_along(wall: Wall, coefficient: Expr, grid: Grid, parameters: Array) -> Array | None:
     """For each cell at the wall; None if values at points will do."""
-    along, edges = 1 - wall.axis, [edges_of_cells(grid, axis) for axis in range(2)]
+    along, edges = 1 - wall.axis, edges_of_cells(grid)
     # A condition must stay 0 or 1.
     if coefficient.op in SWITCHES or not (details := missed_details([coefficient], grid, edges, parameters)):
         return None

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Collection, Mapping
+from datetime import datetime
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
@@ -27,8 +28,6 @@ _POSITIVE = (1e-300, 1e300)
 _SHORTEST_SHARE, _SMALLEST_END, _LONGEST = 1e-9, 1e-20, 1e30
 FEWEST_POINTS = 4
 _BOUNDARIES = ("periodic", "no-flux", "hostile")
-#: A unit of time with a date, in the forms that xarray turns into dates.
-_SINCE_DATE = re.compile(r"(second|minute|hour|day)s? since \d{4}-(0\d|1[0-2])-[0-3]\d([ T]\d\d:\d\d(:\d\d)?)?")
 #: Tables that a document leaves out while they are empty, as those of format 1 do.
 _OPTIONAL_TABLES = ("constraints", "data", "walls", "units")
 
@@ -108,12 +107,22 @@ def _points(source: Any) -> int | tuple[int, ...]:
     return tuple(map(check, source)) if isinstance(source, list | tuple) else check(source)
 
 
+def _counts_from_date(unit: str) -> bool:
+    """In one of the forms that xarray turns into dates."""
+    if not (match := re.fullmatch(r"(?:second|minute|hour|day)s? since (\d{4}-\d\d-\d\d[ T:\d]*)", unit)):
+        return False
+    try:
+        return bool(datetime.fromisoformat(match[1]))
+    except ValueError:
+        return False
+
+
 def _unit(source: Any) -> str:
     if source == 1 and not isinstance(source, bool):
         return "1"
     if not isinstance(source, str) or not source.strip() or not source.isprintable():
         raise InputError(f'expected a unit in quotes, such as "km" or "kg m-2", got {shorten(repr(source))}')
-    if " since " in source and not _SINCE_DATE.fullmatch(source.strip()):
+    if " since " in source and not _counts_from_date(source.strip()):
         raise InputError(
             f"other programs could not open a result with the unit '{shorten(source)}'. Leave out 'since', or write "
             'seconds, minutes, hours or days since a date, as in "days since 2020-01-31"'

@@ -18,7 +18,8 @@ from ...pde.grid import Grid, ladder
 from ...pde.sampling import average_across_jumps, sample, sample_across_jumps, sample_for_frame
 from ..experiments.experiment import Experiment
 from ..experiments.support import require_support
-from .notes import VISIBLE_JUMP, about_array, about_seams, about_slopes_of_pixels
+from .data_remarks import about_slopes_of_pixels
+from .notes import VISIBLE_JUMP, about_array, about_seams
 from .placement import Placed
 from .sources import start_key, start_means, start_sources, uses_equilibrium
 

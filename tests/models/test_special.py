@@ -60,3 +60,10 @@ def test_they_run_on_a_domain():
         "initial": {"u": "2 + cos(x)"},
     }
     assert mottle.simulate(tables)["u"][-1].values == pytest.approx(2.404825557695773, rel=1e-6)
+
+
+@pytest.mark.parametrize("pole", ["lgamma(0)", "lgamma(-2)", "bessely(1, 0)"])
+def test_a_pole_is_no_number(pole):
+    with pytest.raises(mottle.InputError):
+        constant(pole)
+    assert not np.isfinite(with_slope("lgamma(x)", np.array([0.0, -1, -2]))[0]).any()

@@ -19,12 +19,21 @@ def on_grid(sampler, formula, **domain):
     return sampler([experiment.initial["u"]], experiment.grid, np.zeros(0))[0]
 
 
-@given(st.sampled_from(list(SHAPES)), st.floats(0.2, 0.8), st.floats(-8, -2.3), st.sampled_from([0, 3]))
+@given(st.sampled_from(list(SHAPES)), st.floats(0.2, 0.8), st.floats(-8, -2.3), st.sampled_from(["0", "3", "1e7*x"]))
 @settings(max_examples=60)
 def test_any_narrow_peak_on_a_line(shape, centre, decades, background):
     formula = shape.replace("z", f"((x - {centre})/10^({decades}))")
-    cells = on_grid(sample_across_jumps, f"{background} + {formula}/10^({decades})")
-    assert cells.mean() - background == pytest.approx(SHAPES[shape], rel=1e-5)
+    cells = on_grid(sample_across_jumps, f"{background} + {formula}/10^({decades})") - on_grid(
+        sample_across_jumps, background
+    )
+    assert cells.mean() == pytest.approx(SHAPES[shape], rel=1e-5)
+
+
+@pytest.mark.parametrize("boundary", ["periodic", "no-flux"])
+@pytest.mark.parametrize("centre", [0.0015, 0.02, 0.9985])
+def test_a_peak_beside_a_wall_or_a_seam(centre, boundary):
+    cells = on_grid(sample_across_jumps, f"1e4*exp(-(x - {centre})^2/1e-8)", boundary=boundary)
+    assert cells.mean() == pytest.approx(np.sqrt(np.pi), rel=1e-6)
 
 
 @pytest.mark.parametrize("cells_apart", [0.3, 2.2, 4.3, 7.5])

@@ -102,5 +102,6 @@ def test_a_run_whose_times_xarray_made_dates_is_still_read():
     dated = xr.load_dataset("run.nc", engine="h5netcdf")
     assert dated["t"][-1] == np.datetime64("2020-01-31T13:00")
     assert mottle.plot(dated).axes[0].get_ylim() == (0, 1)
-    with pytest.raises(mottle.InputError, match="units.t: other programs could not open"):
-        mottle.load(FISHER | {"units": {"t": "years since 1900-01-01"}})
+    for unit in ("years since 1900-01-01", "days since 2020-02-31"):
+        with pytest.raises(mottle.InputError, match="units.t: other programs could not open"):
+            mottle.load(FISHER | {"units": {"t": unit}})

@@ -10,15 +10,15 @@ from ....core.arrays import Array
 from ....core.errors import InputError, plural, shorten
 from ....models.data import Interpolant
 from ....pde.grid import AXES, Grid
+from .clocks import about_unit, model_times, start_of_run
 from .content import UNNAMED, Clock, Content
-from .dates import about_unit, model_times, start_of_run
 from .entries import stored_content
 
 #: In its own steps, how far short of a wall the data may stop, as a raster's centres do; and the gap that it may leave
 #: across a seam. Both leave room for coordinates that were rounded.
 _SHORT_OF_WALL = 0.51
 _ACROSS_SEAM = 1.02
-#: Likewise in time, for pixels. Half of January is 0.53 of the step from its middle to February's.
+#: How far short of the run's ends pixels in time may stop. Half of January is 0.53 of the step to mid-February.
 _SHORT_IN_TIME = 0.55
 #: However long those steps are, at most this share of the domain may lie beyond each end of values at points.
 _MOST_UNCOVERED = 0.13

@@ -23,8 +23,9 @@ from ....models.scope import constant
 from ....pde.grid import AXES
 from ..arrays import finite_numbers, is_array, real_numbers
 from ..text_files import read_text
+from .clocks import TIME_UNITS, unit_named
 from .content import UNNAMED, Clock, Content, require_no_gaps
-from .dates import TIME_UNITS, checked_origin, counted, unit_named
+from .dates import checked_origin, counted
 from .netcdf import labelled, read_netcdf
 from .rasters import is_ascii_grid, read_ascii_grid, read_geotiff
 from .table_cells import Table

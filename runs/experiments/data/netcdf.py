@@ -11,14 +11,16 @@ import numpy as np
 from ....core.arrays import Array
 from ....core.errors import InputError, shorten, suggestion
 from ...storage.hdf5 import opened_for_reading, unreadable
+from .clocks import unit_named
 from .content import Clock, Content, axis_named, require_size
-from .dates import counted, unit_named
+from .dates import counted
 
 _STANDARD_NAMES = {
     **dict.fromkeys(("longitude", "grid_longitude", "projection_x_coordinate"), "x"),
     **dict.fromkeys(("latitude", "grid_latitude", "projection_y_coordinate"), "y"),
     "time": "t",
 }
+_COORDINATE_NAMES = ("x", "y", "t", "lon", "lat", "longitude", "latitude", "easting", "northing", "time")
 #: What the NetCDF library stores where nothing was written, by NumPy's code for the type. For bytes it is no gap.
 _DEFAULT_FILLS = {
     "i2": -32767,
@@ -32,20 +34,28 @@ _DEFAULT_FILLS = {
 }
 #: Against its range, by how much a coordinate may vary along another dimension. Single precision leaves that much.
 _MOST_SKEW = 1e-4
+_REGRID = "Regrid it to a rectangular one, or give it projected coordinates x and y"
 
 
-def _axis_by_attributes(variable: Any) -> str | None:
-    axis, units = str(variable.attrs.get("axis", "")).lower(), str(variable.attrs.get("units", "")).lower()
-    if axis in ("x", "y", "t"):
-        return axis
+def _stated_axis(variable: Any) -> str | None:
+    axis = str(variable.attrs.get("axis", "")).lower()
+    return axis if axis in ("x", "y", "t") else _STANDARD_NAMES.get(str(variable.attrs.get("standard_name")))
+
+
+def _axis_by_units(variable: Any) -> str | None:
+    units = str(variable.attrs.get("units", "")).lower()
     if degrees := re.fullmatch(r"degrees?_?(e|east|n|north)", units):
         return "x" if degrees[1].startswith("e") else "y"
-    is_time = " since " in units or variable.dtype.kind == "M"
-    return _STANDARD_NAMES.get(str(variable.attrs.get("standard_name"))) or ("t" if is_time else None)
+    return "t" if " since " in units or variable.dtype.kind == "M" else None
 
 
 def _axis_of(name: Hashable, variable: Any) -> str | None:
-    return _axis_by_attributes(variable) or axis_named(str(name))
+    return _stated_axis(variable) or axis_named(str(name)) or _axis_by_units(variable)
+
+
+def _is_plainly_coordinate(name: Hashable, variable: Any) -> bool:
+    """A name such as day_length or distance_to_road is not enough."""
+    return bool(_stated_axis(variable) or _axis_by_units(variable)) or str(name).lower() in _COORDINATE_NAMES
 
 
 def _along(dimension: Hashable, variable: Any) -> Any:
@@ -64,8 +74,14 @@ def _only_counts(variable: Any) -> bool:
 
 def _coordinate(array: Any, dimension: Hashable, warnings: list[str]) -> tuple[str | None, Any]:
     """The dimension's axis and its coordinate, as far as they can be found."""
+    by_name = axis_named(str(dimension))
     variables = {name: array.coords[name].variable for name in array.coords if dimension in array.coords[name].dims}
     axes = {name: axis for name, variable in variables.items() if (axis := _axis_of(name, variable))}
+    if by_name and array.ndim == 1 and dimension in axes:
+        # A transect in x may run to the north.
+        axes[dimension] = by_name
+    # It may also have a latitude and a date at each place, which are no coordinates of the model.
+    axes = {name: axis for name, axis in axes.items() if name == dimension or by_name in (None, axis)}
     lines = {name: line for name in axes if (line := _along(dimension, variables[name])) is not None}
     auxiliary = [name for name in lines if name != dimension]
     if dimension in lines:
@@ -75,19 +91,18 @@ def _coordinate(array: Any, dimension: Hashable, warnings: list[str]) -> tuple[s
                 f"To use that one, remove '{dimension}'"
             )
         return axes[dimension], lines[dimension]
-    # A transect may have both a longitude and a latitude, and a time axis both dates and years.
-    own = [name for name in auxiliary if axes[name] == axis_named(str(dimension))] or auxiliary
-    own = [name for name in own if _axis_by_attributes(lines[name])] or own
-    if len(own) > 1:
-        raise InputError(f"its dimension '{dimension}' has several coordinates: {', '.join(map(str, own))}. Keep one")
-    if own:
-        return axes[own[0]], lines[own[0]]
+    auxiliary = [name for name in auxiliary if _is_plainly_coordinate(name, lines[name])] or auxiliary
+    if len(auxiliary) > 1:
+        listed = ", ".join(map(str, auxiliary))
+        raise InputError(f"its dimension '{dimension}' has several coordinates: {listed}. Keep one")
+    if auxiliary:
+        return axes[auxiliary[0]], lines[auxiliary[0]]
     if axes:
-        raise InputError(
-            f"its coordinate '{next(iter(axes))}' varies along two dimensions, so the grid is curved or rotated. "
-            "Regrid it to a rectangular one, or give it projected coordinates x and y"
-        )
-    return axis_named(str(dimension)), None
+        curved = f"its coordinate '{next(iter(axes))}' varies along two dimensions, so the grid is curved or rotated"
+        if by_name is None:
+            raise InputError(f"{curved}. {_REGRID}")
+        warnings.append(f"{curved}. Its values were spread over the whole of domain.{by_name}. {_REGRID}")
+    return by_name, None
 
 
 def _clock(variable: Any) -> Clock | None:
@@ -127,11 +142,18 @@ def labelled(array: Any, warns_of_bare_axes: bool = False) -> Content:
 
 def _limits(attributes: Mapping[str, Any]) -> tuple[Array, Array]:
     """The lowest and the highest valid value, each in the type of its attribute."""
-    low, high = attributes.get("valid_range", (-np.inf, np.inf))
-    return np.asarray(attributes.get("valid_min", low)), np.asarray(attributes.get("valid_max", high))
+    stated = {key: value for key, value in attributes.items() if key in ("valid_range", "valid_min", "valid_max")}
+    try:
+        for key, value in stated.items():
+            if isinstance(value, str):
+                stated[key] = np.array(value.replace(",", " ").split(), float).squeeze()
+        low, high = stated.get("valid_range", (-np.inf, np.inf))
+    except (ValueError, TypeError):
+        raise InputError(f"expected numbers as its valid range, got {shorten(str(stated))}") from None
+    return np.asarray(stated.get("valid_min", low)), np.asarray(stated.get("valid_max", high))
 
 
-def _unpacked(variable: Any) -> Any:
+def _unpacked(variable: Any, heeds_range: bool = True) -> Any:
     """A variable that was read as it is stored, with its true values and NaN in its gaps."""
     import xarray as xr
 
@@ -144,7 +166,7 @@ def _unpacked(variable: Any) -> Any:
     decoded = xr.decode_cf(xr.Dataset({"decoded": variable}), decode_times=False, decode_timedelta=False)["decoded"]
     is_unsigned = str(attributes.get("_Unsigned")).lower() == "true" and stored.dtype.kind == "i"
     as_meant = np.dtype(f"u{stored.itemsize}") if is_unsigned else stored.dtype
-    for limit, is_beyond in zip(_limits(attributes), (np.less, np.greater), strict=True):
+    for limit, is_beyond in zip(_limits(attributes if heeds_range else {}), (np.less, np.greater), strict=True):
         if limit.dtype.kind == "f" and stored.dtype.kind != "f":
             # CF wants limits in the stored type. Many files give them in that of the unpacked values instead.
             is_gap |= is_beyond(decoded.values.astype(limit.dtype), limit)
@@ -178,13 +200,13 @@ def _names_in(variable: Any, *attributes: str) -> list[str]:
 
 
 def _chosen(dataset: Any, name: str, variable: str | None) -> str:
-    """`variable`, else the only one that holds data, else the one with the entry's own `name`."""
+    """`variable`, else the one with the entry's own `name`, else the only one that is no coordinate."""
     variables = dataset.variables
     names = [str(key) for key in dataset.data_vars if variables[key].ndim and variables[key].dtype.kind not in "SUO"]
     describing = {other for key in variables for other in _names_in(variables[key], "coordinates", "bounds")}
     with_data = [key for key in names if key not in describing]
-    with_data = [key for key in with_data if not _axis_of(key, variables[key])] or with_data
-    wanted = variable or (with_data[0] if len(with_data) == 1 else name)
+    with_data = [key for key in with_data if not _is_plainly_coordinate(key, variables[key])] or with_data
+    wanted = variable or (with_data[0] if len(with_data) == 1 and name not in names else name)
     if wanted not in names:
         raise InputError(
             f"it has no variable '{shorten(wanted)}'; name one with variable = \"...\". {suggestion(wanted, with_data)}"
@@ -199,7 +221,7 @@ def _coordinates_of(dataset: Any, wanted: str) -> Iterator[Hashable]:
     stated = [key for key in others if key in array.dims or key in _names_in(array, "coordinates")]
     placed = {dimension for key in stated if _axis_of(key, others[key]) for dimension in others[key].dims}
     for key, other in others.items():
-        if key in stated or (_axis_of(key, other) and not placed & set(other.dims)):
+        if key in stated or (_is_plainly_coordinate(key, other) and not placed & set(other.dims)):
             yield key
 
 
@@ -212,6 +234,9 @@ def read_netcdf(path: Path, mark: bytes, name: str, variable: str | None) -> Con
     with _opened(path, is_classic=mark.startswith(b"CDF")) as dataset:
         wanted = _chosen(dataset, name, variable)
         require_size(dataset.variables[wanted].shape)
-        coordinates = {key: _unpacked(dataset.variables[key]) for key in _coordinates_of(dataset, wanted)}
+        # Longitudes from 0 to 360 often keep a valid range from -180 to 180.
+        coordinates = {
+            key: _unpacked(dataset.variables[key], heeds_range=False) for key in _coordinates_of(dataset, wanted)
+        }
         array = xr.DataArray(_unpacked(dataset.variables[wanted]), coordinates)
     return labelled(array, warns_of_bare_axes=True)

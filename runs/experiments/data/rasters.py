@@ -52,6 +52,15 @@ def _centres(header: dict[str, float], axis: str, count_key: str) -> Array:
     return first + size * np.arange(int(header[count_key]))
 
 
+def _spelt_out(word: str, text: str) -> float:
+    """A value in a form that NumPy may not know, such as one with a typographic minus."""
+    value = np.nan if word.lower() == "nan" else number(word)
+    if value is None:
+        line = next(count for count, words in enumerate(map(str.split, text.split("\n")), 1) if word in words)
+        raise InputError(f"line {line}: '{shorten(word)}' is not a number. Write a gap as NODATA_value")
+    return value
+
+
 def _pixel_values(text: str, start: int) -> Array:
     parts = [np.zeros(0)]
     for block in _BLOCK.finditer(text, start):
@@ -60,9 +69,7 @@ def _pixel_values(text: str, start: int) -> Array:
         try:
             parts.append(np.array(words, float))
         except ValueError:
-            odd = next(word for word in words if number(word) is None and word.lower() != "nan")
-            line = 1 + text.count("\n", 0, block.start() + block[0].replace(",", ".").find(odd))
-            raise InputError(f"line {line}: '{shorten(odd)}' is not a number. Write a gap as NODATA_value") from None
+            parts.append(np.array([_spelt_out(word, text) for word in block[0].split()]))
     return np.concatenate(parts)
 
 

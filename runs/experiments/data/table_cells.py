@@ -18,10 +18,11 @@ from ....core.arrays import Array
 from ....core.errors import InputError, shorten
 from ..table_lines import DATE, MISSING, Line, check_decimal_marks, is_data, lines_of, number, split_lines
 
-#: The characters that are first searched for the layout, and the most if they hold fewer rows than the third number.
+#: The characters that are searched for the layout.
 _HEAD = 2**14
-_LONGEST_HEAD = 2**22
+#: More are taken until they hold this many rows, since lines may be long or be comments.
 _ROWS_IN_HEAD = 3
+_LONGEST_HEAD = 2**22
 #: The characters in a block. Cell by cell, that many take a tenth of a second.
 _BLOCK = 2**17
 _THOUSANDS = re.compile(r"-?[1-9]\d{0,2},\d{3}")

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +11,9 @@ import numpy as np
 from ....core.arrays import Array
 from ....core.errors import InputError, plural, suggestion
 from ..table_lines import DATE, INDEX_HEADER, MISSING, Line, first_word, headers_and_rows, number
+from .clocks import DAY, unit_named
 from .content import UNNAMED, Clock, Content, axis_named, place, require_size
-from .dates import COMPACT_DATE, SERIAL_DATE, counted, parse_dates, time_of_day, unit_named
+from .dates import COMPACT_DATE, SERIAL_DATE, counted, parse_dates, time_of_day
 from .table_cells import Columns, Table, Words
 
 _LAYOUT = "Give a column for each coordinate, headed x, y or t, and one for the values"
@@ -98,11 +100,12 @@ def _date_columns(names: list[str], cells: list[str]) -> list[int]:
         i
         for i, cell in enumerate(cells[: len(names)])
         if DATE.fullmatch(cell)
-        or (is_headed[i] and SERIAL_DATE.fullmatch(cell))
+        or (names[i].lower() == "date" and SERIAL_DATE.fullmatch(cell))
         or ((is_headed[i] or names[i].lower() == "time") and COMPACT_DATE.fullmatch(cell))
     ]
     days.sort(key=lambda i: not (is_headed[i] or axis_named(names[i]) == "t"))
     hours = [i for i, cell in enumerate(cells[: len(names)]) if ":" in cell and time_of_day(cell) is not None]
+    hours = [i for i in hours if not names[i] or axis_named(names[i]) == "t"]
     return days[:1] + hours[:1] if days else []
 
 
@@ -165,18 +168,47 @@ def _on_grid(places: dict[str, Array], values: Array) -> tuple[dict[str, Array],
     return coordinates, table.reshape(shape)
 
 
-def _tell_rows_apart(places: dict[str, Array]) -> bool:
-    if not places:
-        return False
-    rows = np.array(list(places.values()))
-    return bool(np.diff(rows[:, np.lexsort(rows)]).any(0).all())
-
-
 def _clock_in_header(header: str) -> Clock | None:
     """As in "day", "time_h" or "Time (hours)"."""
     words = re.findall(r"[^\W_]+", header)
-    unit = unit_named(words[-1]) if len(words) <= 2 else None
+    unit = unit_named(words[-1]) if len(words) in (1, 2) else None
     return Clock(unit, is_header=True) if unit else None
+
+
+def _seconds_of_day(header: str, times: Array) -> Array | None:
+    """If these numbers beside dates are times of day: hours, or a logger's 0830."""
+    if first_word(header) not in ("hour", "hours", "time") or times.min() < 0:
+        return None
+    if times.max() <= 24:
+        return 3600 * times
+    hours, minutes = np.divmod(times, 100)
+    return 3600 * hours + 60 * minutes if times.max() <= 2400 and minutes.max() < 60 else None
+
+
+def _with_dates(head: _Head, words: list[Words], undated: Content, time_header: str) -> Content:
+    """`undated` has a place and a value for each row. Its dates may be a coordinate, or say when each was measured."""
+    places, values = dict(undated.coordinates), undated.values
+    without = None
+    with suppress(InputError):
+        without = Content(*_on_grid(places, values), undated.clock) if places else None
+    if without and "t" not in places:
+        return without
+    try:
+        days, clock = head.dates(*words)
+    except InputError:
+        if without is None:
+            raise
+        return without
+    if places and not np.ptp(days):
+        return Content(*_on_grid(places, values), undated.clock)
+    seconds = _seconds_of_day(time_header, places["t"]) if "t" in places else None
+    # Times that go on counting from day to day are the model's own. An hour or a month starts again.
+    counts_on = without and (np.diff(days[np.lexsort((days, places["t"]))]) >= 0).all()
+    if without and counts_on and (seconds is None or first_word(time_header) == "time"):
+        return without
+    if seconds is not None and clock is not None:
+        days, clock = counted(np.datetime64(clock.epoch) + np.round(DAY * days + seconds).astype("timedelta64[s]"))
+    return Content(*_on_grid(places | {"t": days}, values), clock)
 
 
 def _by_columns(head: _Head, wanted: Wanted) -> Content:
@@ -190,22 +222,21 @@ def _by_columns(head: _Head, wanted: Wanted) -> Content:
     numeric = [*roles.axes.values(), *roles.calendar, roles.value]
     (*numbers, values), words = head.columns(first, numeric, roles.dates, width, with_gaps)
     places = dict(zip(roles.axes, numbers, strict=False))
-    clock = _clock_in_header(names[roles.axes["t"]]) if names and "t" in places else None
+    time_header = names[roles.axes["t"]] if names and "t" in places else ""
+    clock = _clock_in_header(time_header)
     if roles.calendar:
         days, indices = np.unique(numbers[len(places) :], axis=1, return_inverse=True)
         words = [Words(["-".join(f"{part:02g}" for part in day) for day in days.T], indices.ravel())]
-    # Dates that are not needed to place the values only say when each was measured.
-    if words and not _tell_rows_apart(places):
-        times, dated = head.dates(*words)
-        if np.ptp(times) or not places:
-            places["t"], clock = times, dated
+    if words:
+        return _with_dates(head, words, Content(places, values, clock), time_header)
     return Content(*_on_grid(places, values), clock)
 
 
-def _corner_axes(corner: str) -> list[str | None]:
-    """Of the rows, and of the columns if the corner names them too, as "x\\t" does."""
-    parts = re.split(r"[\\/]", re.sub(r"[(\[].*?[)\]]", "", corner))[:2]
-    return ["t" if first_word(part.strip()) in _DATE_WORDS else axis_named(part.strip()) for part in parts]
+def _corner_axes(corner: str) -> tuple[str | None, str | None]:
+    """Of the rows, and of the columns if the corner names them too, as "x\\t" does. In "time/days" it does not."""
+    parts = [part.strip() for part in re.split(r"[\\/]", re.sub(r"[(\[].*?[)\]]", "", corner) + "/")]
+    down, across = ("t" if first_word(part) in _DATE_WORDS else axis_named(part) for part in parts[:2])
+    return down, None if across == down else across
 
 
 def _pivot_top(head: _Head) -> Line | None:
@@ -220,7 +251,7 @@ def _pivot_top(head: _Head) -> Line | None:
 
 def _pivot(head: _Head, top: Line, wanted: Wanted) -> Content:
     width, first = _width(top), next(line for line in head.rows if line.number > top.number)
-    down, stated, *_ = *_corner_axes(top.cells[0]), None
+    down, stated = _corner_axes(top.cells[0])
     body, clock = list(range(1, width)), None
     with_gaps = body if wanted.allows_gaps else []
     if DATE.fullmatch(first.cells[0]):

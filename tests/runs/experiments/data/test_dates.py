@@ -91,6 +91,7 @@ def test_first_rows_with_gaps_are_not_taken_for_headers(table_of):
 
 def test_the_dates_of_a_survey_along_a_transect_are_no_coordinate(table_of):
     assert table_of(table("1/2/2020,0", "NA,1", header="date,x,cover"), x=[0, 1])[0] == {"x": [0, 1]}
+    assert table_of(table(10000, 20000, header="timestamp,q"))[0] == {"t": [10000, 20000]}
 
 
 @pytest.mark.parametrize(
@@ -99,6 +100,7 @@ def test_the_dates_of_a_survey_along_a_transect_are_no_coordinate(table_of):
         (["01/02/2020", "01/03/2020"], "line 2: '01/02/2020' is a date, but could mean 2020-02-01 or 2020-01-02"),
         (["2021-02-28", "2021-02-29"], "line 3: '2021-02-29' is no date"),
         (["2021-02-28", "soon"], "line 3: 'soon' is no date"),
+        (["31.12.68", "01.01.69"], "line 2: the years have two digits"),
         (["2021-02-28", ""], "a date is missing"),
     ],
 )
@@ -189,6 +191,10 @@ def test_one_minute_of_rain_in_a_year_is_not_missed():
         ("month,year,rain", ["12,2020", "1,2021"], [0, 31]),
         ("time,rain", ["20191231", "20200101"], [0, 1]),
         ("Time (hours),rain", [0, 36], [0, 1.5]),
+        ("date,hour,rain", ["2020-01-01,18", "2020-01-02,6"], [0, 0.5]),
+        ("date,time,rain", ["2020-01-01,1830", "2020-01-02,0630"], [0, 0.5]),
+        ("date,month,rain", ["2020-12-01,12", "2021-01-01,1"], [0, 31]),
+        ("date,day,rain", ["2020-12-01,5", "2020-12-03,7"], [5, 7]),
         ("week,rain", [0, 2], [0, 14]),
         ('"#","Date Time, GMT-05:00","Temp"', ["1,01/30/20 11:00 PM", "2,01/31/20 11:00 AM"], [0, 0.5]),
     ],

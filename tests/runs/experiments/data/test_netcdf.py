@@ -75,11 +75,29 @@ def test_a_coordinate_that_only_counts_does_not_hide_the_true_one_in_silence(rea
     assert "'y' only counts the values, but is used in place of 'lat'" in warning
 
 
-def test_a_rotated_grid_is_refused():
+def test_a_rotated_grid_is_not_taken_for_a_rectangular_one_in_silence():
     east, north = np.meshgrid(CENTRES, CENTRES)
     save({"lon": (("y", "x"), east + 0.1 * north), "lat": (("y", "x"), north - 0.1 * east)})
+    assert "curved or rotated" in mottle.load(MAP).warnings[0]
+    save({"lon": (("j", "i"), east + 0.1 * north), "lat": (("j", "i"), north - 0.1 * east)}, ("j", "i"))
     with pytest.raises(mottle.InputError, match="curved or rotated"):
         mottle.load(MAP)
+
+
+@pytest.mark.parametrize("other", ["distance_to_road", "day", "mask"])
+def test_another_variable_is_neither_the_data_nor_their_coordinate(other):
+    xr.Dataset({"day_length": ("x", [1.0, 3, 2, 4]), other: ("x", [7.0, 3, 0, 10])}).to_netcdf(
+        "line.nc", engine="h5netcdf"
+    )
+    experiment = mottle.load(MAP | {"data": {"day_length": "line.nc"}, "outputs": {}, "domain": {"x": [0, 10]}})
+    assert experiment.to_dict()["data"]["day_length"]["axes"] == ["x"] and "no coordinates" in experiment.warnings[0]
+    assert experiment.data["day_length"](np.array([0, 5])).tolist() == [1, 2]
+
+
+def test_a_transect_keeps_its_name_and_coordinates_have_no_valid_range(table_of):
+    along = ("x", [0, 300.0], {"units": "degrees_north", "axis": "Y", "valid_range": [-180, 180]})
+    xr.Dataset({"q": ("x", [1.0, 2], {"valid_range": "0, 100"})}, {"x": along}).to_netcdf("line.nc", engine="h5netcdf")
+    assert table_of("line.nc", x=[0, 300])[0] == {"x": [0, 300]}
 
 
 @pytest.mark.parametrize(

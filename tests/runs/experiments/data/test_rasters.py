@@ -45,6 +45,7 @@ def workbook(**sheets):
         grid,
         lambda: grid(GRID.upper().replace("LLCORNER 0", "LLCENTER 0,25").replace("0.5", "0,5").replace("3 4", "3\n4")),
         lambda: grid(GRID.replace("cellsize 0.5", "dx 0.5\ndy 0.5").replace("NODATA_value -9999\n", "")),
+        lambda: grid(GRID.replace("5 6", "−9999 6")) | {"fill": 5},
         geotiff,
     ],
 )
