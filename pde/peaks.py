@@ -17,7 +17,7 @@ from ..core.arrays import Array
 from ..models.codegen import array_function
 from ..models.expr import SWITCHES, Expr, X, Y, fold, symbols, walk
 from .grid import AXES, Grid
-from .table_cuts import MISS_PER_CURVATURE, edges_within
+from .table_cuts import MISS_PER_CURVATURE, away_from_ends, edges_within
 
 #: The places along an axis between which a zero is sought.
 _SEARCH_SAMPLES = 2**10
@@ -149,9 +149,8 @@ class _Profiles:
         shares, background = np.outer(np.diff(ends), weights / 2).ravel(), samples[:, [0, -1]].mean(1, keepdims=True)
         middles, widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
         averages = np.add.reduceat(samples * shares, len(nodes) * np.searchsorted(ends, edges[:-1]), axis=1) / widths
-        # As for a table, the values imply the averages f + δ²f/24. Beside a wall δ²f is taken further inside.
-        low, high = self.grid.bounds[self.axis]
-        inner = middles if self.grid.wraps[self.axis] else np.clip(middles, low + widths, high - widths)
+        # As for a table, the values imply the averages f + δ²f/24.
+        inner = middles if self.grid.wraps[self.axis] else away_from_ends(middles, widths, self.grid.bounds[self.axis])
         curvatures = (self.at(inner - widths) - 2 * self.at(inner) + self.at(inner + widths)) / 24
         misses = averages - self.at(middles) - curvatures
         is_unresolved = np.abs(misses).max(1) > MISS_PER_CURVATURE * np.abs(curvatures).max(1)

@@ -61,24 +61,30 @@ def edges_within(edges: Array, ends: tuple[float, float]) -> Array:
     return np.union1d(edges[(edges > ends[0] + margin) & (edges < ends[1] - margin)], ends)
 
 
-def _lies_on_centres(points: Array, edges: Array) -> bool:
+def away_from_ends(middles: Array, widths: Array, ends: tuple[float, float]) -> Array:
+    """Where each cell's second difference is centred. The outermost take that of their neighbours."""
+    return np.clip(middles, ends[0] + 1.5 * widths, ends[1] - 1.5 * widths)
+
+
+def _lies_on_centres(points: Array, edges: Array, ends: tuple[float, float]) -> bool:
     """Straight lines between such points have the sum of their values as their integral."""
-    inside = points[(points > edges[0]) & (points < edges[-1])]
-    cells = np.searchsorted(edges, inside) - 1
+    margin = _SAME_PLACE * np.diff(edges).min()
+    inside = points[(points > ends[0] + margin) & (points < ends[1] - margin)]
+    # On a ring the last half cell lies beyond the edges.
+    cells = np.clip(np.searchsorted(edges, inside) - 1, 0, len(edges) - 2)
     return bool((np.abs((inside - edges[cells]) / np.diff(edges)[cells] - 0.5) < _SAME_PLACE).all())
 
 
 @lru_cache(maxsize=32)
 def _is_missed(table: Interpolant, axis: str, ends: tuple[float, float], cells: bytes, in_flux: bool) -> bool:
-    edges, (low, high) = np.frombuffer(cells), ends
+    edges = np.frombuffer(cells)
     if not len(table.breaks(axis)) or table.interpolation == "nearest":
         return bool(len(table.breaks(axis)))
-    if _lies_on_centres(table.breaks(axis), edges) and (table.interpolation == "linear" or not in_flux):
+    if _lies_on_centres(table.breaks(axis), edges, ends) and (table.interpolation == "linear" or not in_flux):
         return False
     edges = edges_within(edges, ends)
     middles, widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
-    # Beside a wall the second difference is taken further inside.
-    inner = np.clip(middles, low + widths, high - widths)
+    inner = away_from_ends(middles, widths, ends)
     left, centre, right, values = (table.on_lines(axis, at) for at in (inner - widths, inner, inner + widths, middles))
     curvature = (left - 2 * centre + right) / 24
     averages = table.averages_on_lines(axis, edges)

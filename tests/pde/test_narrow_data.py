@@ -41,6 +41,14 @@ def test_a_narrow_start_has_its_integral_in_every_frame(domain):
     assert result["u"].values.reshape(2, -1).mean(1) == pytest.approx([0.01, 0.01], rel=1e-6)
 
 
+@pytest.mark.parametrize("place", [0.01, 99.7, 99.99])
+@pytest.mark.parametrize("boundary", ["periodic", "no-flux"])
+def test_a_ridge_beside_a_wall_or_a_seam(boundary, place):
+    ridge = {"x": [-1, place - 0.01, place, place + 0.01, 101], "values": RIDGE["values"]}
+    result = run("laplace(u)", ridge, LINE | {"boundary": boundary, "points": 16}, start="q")
+    assert result["u"][-1].mean() == pytest.approx(0.01, rel=1e-6)
+
+
 def test_a_note_says_that_detail_was_averaged():
     notes = mottle.summary(run("laplace(u) + q", RIDGE, LINE | {"points": 16}))["notes"]
     assert any(note.startswith("data.q has detail within the cells of 16 points") for note in notes)
