@@ -17,7 +17,7 @@ from ..core.arrays import Array
 from ..models.codegen import array_function
 from ..models.expr import SWITCHES, Expr, X, Y, fold, symbols, walk
 from .grid import AXES, Grid
-from .table_cuts import MISS_PER_CURVATURE, away_from_ends, edges_within
+from .table_cuts import edges_within
 
 #: The places along an axis between which a zero is sought.
 _SEARCH_SAMPLES = 2**10
@@ -32,6 +32,8 @@ _SHARE_OUTSIDE = 0.1
 _CELLS_WITHIN = 3
 #: Against its integral, the miss that counts. The values of a Gaussian miss more once its width is below 0.85 cells.
 _MISS = 1e-6
+#: Likewise the error of Gauss's rule on a whole cell. No wave of four cells or more reaches it.
+_SHARP = 1e-7
 #: Against the formula's size, a height that is rounding.
 _ROUNDING = 1e-9
 #: The distances from the centre at which pieces end, in cells. They reach down to a billionth of one. The outer
@@ -141,20 +143,21 @@ class _Profiles:
         is_narrow = (outside < _SHARE_OUTSIDE * heights) & (heights > _ROUNDING * np.abs(levels).max(0))
         return np.where(is_narrow, heights, 0.0)
 
-    def _are_missed(self, edges: Array, breaks: Array) -> Array:
-        """For each line, whether the values at the centres of these cells miss its integral over them."""
-        ends = np.union1d(edges, breaks[(breaks > edges[0]) & (breaks < edges[-1])])
+    def _integrals(self, ends: Array) -> Array:
+        """Between each two of these places, by Gauss's rule."""
         nodes, weights = np.polynomial.legendre.leggauss(NODES_ON_PEAKS)
-        samples = self.at(((ends[1:] + ends[:-1])[:, None] / 2 + np.outer(np.diff(ends), nodes) / 2).ravel())
-        shares, background = np.outer(np.diff(ends), weights / 2).ravel(), samples[:, [0, -1]].mean(1, keepdims=True)
-        middles, widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
-        averages = np.add.reduceat(samples * shares, len(nodes) * np.searchsorted(ends, edges[:-1]), axis=1) / widths
-        # As for a table, the values imply the averages f + δ²f/24.
-        inner = middles if self.grid.wraps[self.axis] else away_from_ends(middles, widths, self.grid.bounds[self.axis])
-        curvatures = (self.at(inner - widths) - 2 * self.at(inner) + self.at(inner + widths)) / 24
-        misses = averages - self.at(middles) - curvatures
-        is_unresolved = np.abs(misses).max(1) > MISS_PER_CURVATURE * np.abs(curvatures).max(1)
-        return is_unresolved & (np.abs(misses @ widths) > _MISS * (np.abs(samples - background) @ shares))
+        places = (ends[1:] + ends[:-1])[:, None] / 2 + np.outer(np.diff(ends), nodes) / 2
+        return self.at(places.ravel()).reshape(-1, *places.shape) @ weights * np.diff(ends) / 2
+
+    def _are_missed(self, edges: Array, breaks: Array, heights: Array) -> Array:
+        """For each line, whether it is sharp within one of these cells, and their centres miss its integral."""
+        ends, widths = np.union1d(edges, breaks[(breaks > edges[0]) & (breaks < edges[-1])]), np.diff(edges)
+        integrals = np.add.reduceat(self._integrals(ends), np.searchsorted(ends, edges[:-1]), axis=1)
+        background = self.at(edges[[0, -1]]).min(1, keepdims=True) * widths
+        sizes = np.minimum(np.abs(integrals - background).sum(1), heights * widths.max())
+        is_sharp = np.abs(integrals - self._integrals(edges)).max(1) > _SHARP * sizes
+        misses = integrals.sum(1) - self.at((edges[1:] + edges[:-1]) / 2) @ widths
+        return (heights > 0) & is_sharp & (np.abs(misses) > _MISS * sizes)
 
     def breaks_around(self, centre: float, edges: Array) -> Array:
         """Empty unless the cells with these edges miss a peak at the centre."""
@@ -173,7 +176,7 @@ class _Profiles:
         is_steep = (falls > _SHARE_OUTSIDE * heights[:, None])[heights > 0].any(0)
         kept = distances[: 2 + np.flatnonzero(is_steep).max(initial=0)]
         breaks = np.concatenate([centre - kept, [centre], centre + kept[::-1]])
-        is_missed = self._are_missed(edges[np.abs(edges - centre) < distances[0]], breaks)[heights > 0].any()
+        is_missed = self._are_missed(edges[np.abs(edges - centre) < distances[0]], breaks, heights).any()
         return self._inside(breaks) if is_missed else np.zeros(0)
 
 

@@ -37,6 +37,8 @@ _UNSEEN_BEND = 3e3
 _BEND_AT_CORNERS = 30
 #: By dimension, the most points for that, unless two to each of the table's steps are more.
 _MOST_FOR_BENDS = {1: 2**12, 2: 192}
+#: A few narrow features ask for at most this many points. They count with their integrals on any grid.
+_MOST_FOR_FEW_BENDS = 2**13
 #: Up to this many jumps, pixels need no more points than a formula with those jumps: the mesh adapts to them.
 _FEW_JUMPS = 64
 #: In the plane, the most cells in all for the sake of tables. Finer detail counts with its averages.
@@ -72,6 +74,7 @@ def points_for_data(roots: Sequence[Expr], grid: Grid, tolerance: float) -> list
             wanted, least = (
                 ((high - low) * np.minimum(to_step, most) / steps).max(initial=0.0) for most in (np.inf, 2)
             )
+            least = min(least, max(2 * len(steps), _MOST_FOR_FEW_BENDS))
             needs[axis] = max(needs[axis], least, min(wanted, _MOST_FOR_BENDS[grid.dimension]))
     needs = [min(need, MOST_AUTOMATIC[grid.dimension]) for need in needs]
     excess = math.prod(needs) / _MOST_CELLS_FOR_DATA if grid.dimension == 2 else 0.0

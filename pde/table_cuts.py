@@ -18,7 +18,7 @@ from .grid import AXES, Grid
 
 #: Values describe a table if they miss no average by more than this share of the largest term δ²f/24. A Gaussian
 #: passes from a width of about one cell on, where the sum of its values is right to eight digits.
-MISS_PER_CURVATURE = 0.1
+_MISS_PER_CURVATURE = 0.1
 #: Against the table's size, a miss that is rounding.
 _ROUNDING = 1e-9
 #: Near a cut face the stencils are of second order. That is worth while only for a miss of this share of the value.
@@ -61,11 +61,6 @@ def edges_within(edges: Array, ends: tuple[float, float]) -> Array:
     return np.union1d(edges[(edges > ends[0] + margin) & (edges < ends[1] - margin)], ends)
 
 
-def away_from_ends(middles: Array, widths: Array, ends: tuple[float, float]) -> Array:
-    """Where each cell's second difference is centred. The outermost take that of their neighbours."""
-    return np.clip(middles, ends[0] + 1.5 * widths, ends[1] - 1.5 * widths)
-
-
 def _lies_on_centres(points: Array, edges: Array, ends: tuple[float, float]) -> bool:
     """Straight lines between such points have the sum of their values as their integral."""
     margin = _SAME_PLACE * np.diff(edges).min()
@@ -84,12 +79,18 @@ def _is_missed(table: Interpolant, axis: str, ends: tuple[float, float], cells: 
         return False
     edges = edges_within(edges, ends)
     middles, widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
-    inner = away_from_ends(middles, widths, ends)
-    left, centre, right, values = (table.on_lines(axis, at) for at in (inner - widths, inner, inner + widths, middles))
-    curvature = (left - 2 * centre + right) / 24
+
+    def curvature_at(places: Array) -> Array:
+        left, centre, right = (table.on_lines(axis, places + shift * widths) for shift in (-1, 0, 1))
+        return (left - 2 * centre + right) / 24
+
+    # The outermost cells take the second difference of their neighbours. The next one shows how far off that may be.
+    inner = np.clip(middles, ends[0] + 1.5 * widths, ends[1] - 1.5 * widths)
+    values, curvature = table.on_lines(axis, middles), curvature_at(inner)
+    uncertainty = 2 * np.abs(curvature - curvature_at(2 * inner - middles))
     averages = table.averages_on_lines(axis, edges)
-    misses = np.abs(averages - values - curvature)
-    allowed = MISS_PER_CURVATURE * np.abs(curvature).max() + _ROUNDING * np.abs(averages).max()
+    misses = np.abs(averages - values - curvature) - uncertainty
+    allowed = _MISS_PER_CURVATURE * np.abs(curvature).max() + _ROUNDING * np.abs(averages).max()
     return bool((misses > allowed + (_MISS_IN_FLUX * np.abs(averages) if in_flux else 0.0)).any())
 
 

@@ -149,8 +149,8 @@ def test_the_cells_of_a_plane_sum_to_the_integral(seed, interpolation, boundary,
 
 @pytest.mark.parametrize(("count", "interpolation"), [(4001, "linear"), (41, "cubic")])
 def test_a_smooth_table_keeps_its_values(count, interpolation):
-    x, grid = np.linspace(0, 1, count), grid_of({"x": [0, 1], "boundary": "no-flux", "points": 64})
-    node = Interpolant.through({"x": x}, np.cos(3 * x), interpolation).node()
+    x, grid = np.linspace(0, 1, count), grid_of({"x": [0, 1], "boundary": "no-flux", "points": 16})
+    node = Interpolant.through({"x": x}, np.sin(3 * x), interpolation).node()
     assert (sample_across_jumps([node], grid, np.zeros(0)) == sample([node], grid, np.zeros(0))).all()
 
 

@@ -50,6 +50,14 @@ def test_what_the_points_describe_keeps_its_values(formula):
     assert (values == cells).all()
 
 
+@given(st.floats(1, 100), st.floats(0, 7), st.sampled_from(["no-flux", "hostile"]))
+@settings(max_examples=60)
+def test_a_wave_is_no_peak(wavenumber, phase, boundary):
+    formula = f"x*sin({wavenumber}*x + {phase}) + cos({wavenumber}*(x - 0.4))"
+    values, cells = (on_grid(sampler, formula, boundary=boundary) for sampler in (sample, sample_across_jumps))
+    assert (values == cells).all()
+
+
 @pytest.mark.parametrize(("centre", "share"), [((1234.5, 987), 1), ((0, 0), 1 / 4)])
 @pytest.mark.parametrize("role", ["start", "source"])
 def test_a_point_release_in_the_plane(role, centre, share):
