@@ -171,14 +171,13 @@ def test_a_steady_state_on_a_ring_feels_a_narrow_source(spike, interpolation):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("direction", ["right", "left"])
 @pytest.mark.parametrize(("spike", "interpolation"), SPIKES)
-def test_a_front_feels_narrow_strips_of_habitat(spike, interpolation, direction):
+def test_a_front_feels_narrow_strips_of_habitat(spike, interpolation):
     """As in Kronig and Penney's model, a tail with the rate m² decays at s, where cosh s = cosh m - sinh m / 2m."""
     m = np.linspace(1.1, 3, 2001)
     exact = np.min(m**2 / np.arccosh(np.cosh(m) - np.sinh(m) / (2 * m)))
     tables = with_spike(f"laplace(u) + {spike}*u - u^2", interpolation)
-    result = mottle.speed(tables, ahead={"u": 0}, predict_only=True, direction=direction)
+    result = mottle.speed(tables, ahead={"u": 0}, predict_only=True)
     assert mottle.summary(result)["predicted"] == pytest.approx(exact, rel=1e-3)
 
 

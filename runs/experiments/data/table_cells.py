@@ -66,6 +66,8 @@ class Table:
     def __init__(self, text: str, separator: str | None = None) -> None:
         """Without a separator, the one that fits is found."""
         self._text, size = text, _HEAD
+        #: The first number of each sort, with its line: with a point, with a comma, and with one that is no thousands'.
+        self.marks: dict[str, tuple[int, str]] = {}
         while True:
             self._head_ends = _end_of_line(text, size)
             head = text[: self._head_ends]
@@ -95,13 +97,12 @@ class Columns:
     """Reads the columns with these indices. Beyond `width`, cells must be empty."""
 
     def __init__(
-        self, numeric: Sequence[int], textual: Sequence[int], width: int, with_gaps: Collection[int] = ()
+        self, table: Table, numeric: Sequence[int], textual: Sequence[int], width: int, with_gaps: Collection[int] = ()
     ) -> None:
+        self._table, self._marks = table, table.marks
         self._numeric, self._width, self._with_gaps = numeric, width, set(with_gaps)
         #: For each column of text, the index of each word. A new word gets the next one.
         self._words: dict[int, dict[str, int]] = {column: defaultdict(count().__next__) for column in textual}
-        #: The first number of each sort, with its line: with a point, with a comma, and with one that is no thousands'.
-        self._marks: dict[str, tuple[int, str]] = {}
         self._cells_in_row = width
 
     def _note_marks(self, line: Line, cell: str) -> None:
@@ -146,11 +147,14 @@ class Columns:
                 return values if is_whole and not has_more else None
         return None
 
-    def read(self, rows: list[Line], table: Table | None = None) -> tuple[Array, list[Words]]:
+    def numbers_in(self, line: Line) -> Array:
+        """Of one line. Its decimal marks are judged together with those of a later `read`."""
+        return self._cell_by_cell([line])[:, 0]
+
+    def read(self, rows: list[Line]) -> tuple[Array, list[Words]]:
         """The numbers, as [column, row], and the words: of these rows, and of all that follow the table's head."""
-        parts = [self._cell_by_cell(rows)]
-        for first_line, block in table.blocks() if table else ():
-            assert table is not None
+        table, parts = self._table, [self._cell_by_cell(rows)]
+        for first_line, block in table.blocks():
             quick = self._at_once(block, table.separator)
             parts.append(self._cell_by_cell(lines_of(block, table.separator, first_line)) if quick is None else quick)
         check_decimal_marks(sorted(self._marks.values()))

@@ -68,7 +68,7 @@ class _Head:
         """Of the whole table, from the line `first` on."""
         numeric, textual, with_gaps = ([self._kept[i] for i in part] for part in (numeric, textual, with_gaps))
         rows = [line for line in self.table.head if line.number >= first.number]
-        return Columns(numeric, textual, self._kept[width - 1] + 1, with_gaps).read(rows, self.table)
+        return Columns(self.table, numeric, textual, self._kept[width - 1] + 1, with_gaps).read(rows)
 
     def dates(self, days: Words, hours: Words | None = None) -> tuple[Array, Clock | None]:
         """For each row."""
@@ -254,16 +254,20 @@ def _pivot(head: _Head, top: Line, wanted: Wanted) -> Content:
     down, stated = _corner_axes(top.cells[0])
     body, clock = list(range(1, width)), None
     with_gaps = body if wanted.allows_gaps else []
-    if DATE.fullmatch(first.cells[0]):
-        values, (days,) = head.columns(first, body, [0], width, with_gaps)
-        down, (of_rows, clock) = "t", head.dates(days)
-    else:
-        numbers, _ = head.columns(first, [0, *body], [], width, with_gaps)
-        of_rows, values = numbers[0], numbers[1:]
+    down = "t" if DATE.fullmatch(first.cells[0]) else down
     if DATE.fullmatch(top.cells[1]):
         across, (of_columns, clock) = "t", head.dates(Words(top.cells[1:width], np.arange(width - 1)))
     else:
-        across, of_columns = stated or ("y" if down == "x" else "x"), Columns(body, [], width).read([top])[0][:, 0]
+        across, of_columns = (
+            stated or ("y" if down == "x" else "x"),
+            Columns(head.table, body, [], width).numbers_in(top),
+        )
+    if DATE.fullmatch(first.cells[0]):
+        values, (days,) = head.columns(first, body, [0], width, with_gaps)
+        of_rows, clock = head.dates(days)
+    else:
+        numbers, _ = head.columns(first, [0, *body], [], width, with_gaps)
+        of_rows, values = numbers[0], numbers[1:]
     if down is None or across == down:
         raise InputError(f"line {top.number}: the rows and the columns give the same coordinate, {down}")
     return Content({across: of_columns, down: of_rows}, values, clock)

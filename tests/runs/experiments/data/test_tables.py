@@ -114,3 +114,7 @@ def test_a_million_rows_take_little_memory(table_of):
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert peak < 250e6 and np.abs(values - x - 2 * y).max() < 1e-10
+
+
+def test_a_pivot_table_has_one_decimal_mark_throughout(table_of):
+    assert table_of(saved(["t;1,125;2,125", "0;0,5;1", "1;2;3"]), x=[1.125, 2.125])[0]["x"] == [1.125, 2.125]
