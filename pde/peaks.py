@@ -174,6 +174,9 @@ class _Profiles:
         top = self.at(np.array([centre]))
         falls = np.maximum(np.abs(self.at(centre - distances) - top), np.abs(self.at(centre + distances) - top))
         is_steep = (falls > _SHARE_OUTSIDE * heights[:, None])[heights > 0].any(0)
+        if is_steep[-1] or not np.isfinite(top).all():
+            # A pole has no such top, and may have no integral.
+            return np.zeros(0)
         kept = distances[: 2 + np.flatnonzero(is_steep).max(initial=0)]
         breaks = np.concatenate([centre - kept, [centre], centre + kept[::-1]])
         is_missed = self._are_missed(edges[np.abs(edges - centre) < distances[0]], breaks, heights).any()

@@ -43,7 +43,16 @@ def test_two_peaks_side_by_side(cells_apart):
 
 
 @pytest.mark.parametrize(
-    "formula", ["exp(-((x - 0.51)*64/1.1)^2/2)", "abs(x - 0.51)", "sin(9*x)^2", "x^0.5", "tanh(99*(x - 0.51))", "1/x^2"]
+    "formula",
+    [
+        "exp(-((x - 0.51)*64/1.1)^2/2)",
+        "abs(x - 0.51)",
+        "sin(9*x)^2",
+        "x^0.5",
+        "tanh(99*(x - 0.51))",
+        "1/x^2",
+        "1/(x - 0.3)^2",
+    ],
 )
 def test_what_the_points_describe_keeps_its_values(formula):
     values, cells = (on_grid(sampler, formula, boundary="no-flux") for sampler in (sample, sample_across_jumps))
