@@ -4,19 +4,21 @@ import ctypes
 import itertools
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .arrays import Array
 from .atomics import exchange, increment, read, yield_core
-from .calling import enter
+from .calling import address_of, enter
 from .native import Call, Loop
 
 #: The columns of a table of calls. A task begins after so many others are done.
 _ENTRY, _BLOCK, _AFTER = range(3)
 #: The counts that threads share, on cache lines of their own.
 _CLAIMED, _DONE, _COUNTS = 0, 8, 16
+#: The entries of a worker's cursor in `Rounds`.
+ROUND, TASK = range(2)
 #: A waiting thread reads the count this often before it yields: some tens of microseconds, or about one task.
 #: A longer wait suggests that the thread which it waits for has no core.
 _SPINS_BEFORE_YIELDING = 2**16
@@ -52,6 +54,31 @@ def _claim_tasks(table: Array, counts: Array, is_leader: int) -> None:
         number = increment(counts, _CLAIMED)
     if is_leader:
         _wait_until_done(counts, len(table))
+
+
+@Loop
+def _span_by_span(entry: int, block: Array, address: int, spans: Array) -> None:
+    """`address` is that of the block, whose last two words are replaced."""
+    for span in spans:
+        if span[1] == 0:
+            break
+        block[-2], block[-1] = span[0], span[1]
+        enter(entry, address)
+
+
+@Loop
+def _claim_in_rounds(table: Array, cursor: Array, counts: Array, plan: Array, tasks: int) -> None:
+    """The table has the call that opens a round, and the one for its tasks."""
+    rounds, openings = plan[0], plan[1]
+    per_round, number = tasks + openings, increment(counts, _CLAIMED)
+    while number < rounds * per_round:
+        place = number % per_round
+        is_task = 1 if place >= openings else 0
+        _wait_until_done(counts, number - place + min(place, openings))
+        cursor[ROUND], cursor[TASK] = number // per_round, place - openings
+        enter(table[is_task, _ENTRY], table[is_task, _BLOCK])
+        increment(counts, _DONE)
+        number = increment(counts, _CLAIMED)
 
 
 def _is_loop(call: Any) -> bool:
@@ -106,3 +133,57 @@ def shared(phases: Sequence[Sequence[Any]]) -> tuple[Call, Call] | None:
     counts = np.full(_COUNTS, len(calls), np.int64)
     lead, assist = (_claim_tasks.translated(table, counts, is_leader) for is_leader in (1, 0))
     return (_owning(lead, calls), _owning(assist, calls)) if lead and assist else None
+
+
+def over_spans(bind: Callable[[int, int], Call], spans: Array) -> Callable[[], Any]:
+    """One call of a loop for each row (first, stop) of `spans`, up to a row of zeros. The rows may change meanwhile.
+
+    `bind` gives the loop these two as its last arguments.
+    """
+    call: Any = bind(0, 0)
+    if _is_loop(call):
+        block = np.frombuffer(call.args[0], np.int64).copy()
+        if whole := _span_by_span.translated(_addresses(call)[_ENTRY], block, address_of(block), spans):
+            return _owning(whole, [call])
+    return lambda: [bind(first, stop)() for first, stop in itertools.takewhile(any, spans.tolist())]
+
+
+class Worker(NamedTuple):
+    """One thread's calls for `Rounds`. They read from the cursor which round and task they are to do."""
+
+    cursor: Array
+    opening: Callable[[], Any]
+    task: Callable[[], Any]
+
+
+class Rounds:
+    """Round after round: one opening call, and then a number of independent tasks, which the workers share."""
+
+    def __init__(self, workers: Sequence[Worker], tasks: int, together: Callable[[list[Any]], Any]) -> None:
+        """`together` makes one call of the workers' own, which may run them at the same time."""
+        self._first, self._tasks = workers[0], tasks
+        self._counts, self._plan = np.zeros(_COUNTS, np.int64), np.zeros(2, np.int64)
+        claims = [self._claims_of(worker) for worker in workers]
+        self._work = together(claims) if all(claims) else self._in_python
+
+    def _claims_of(self, worker: Worker) -> Call | None:
+        calls = [worker.opening, worker.task]
+        if not all(map(_is_loop, calls)):
+            return None
+        table = np.array(list(map(_addresses, calls)), np.int64)
+        claims = _claim_in_rounds.translated(table, worker.cursor, self._counts, self._plan, self._tasks)
+        return claims and _owning(claims, calls)
+
+    def _in_python(self) -> None:
+        cursor, opening, task = self._first
+        rounds, opens = self._plan.tolist()
+        for cursor[ROUND] in range(rounds):
+            if opens:
+                opening()
+            for cursor[TASK] in range(self._tasks):
+                task()
+
+    def run(self, rounds: int, opens: bool) -> None:
+        """`opens` says whether the opening calls are needed."""
+        self._counts[:], self._plan[:] = 0, (rounds, opens)
+        self._work()

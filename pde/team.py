@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from typing import Any
 
 from ..core.chains import one_call, shared
 
@@ -15,6 +16,8 @@ from ..core.chains import one_call, shared
 Task = Sequence[Callable[[], object]]
 #: On fewer points, waking a thread and moving the data between cores cost more than a second core saves.
 THREADS_PAY_FROM = 2**16
+#: The points in a piece of a plain pass over a grid. Its arrays then stay in the processor's cache from loop to loop.
+POINTS_TO_PIECE = 2**13
 
 
 def pieces(count: int, most: int) -> list[slice]:
@@ -59,6 +62,17 @@ class Team:
         """One call for these, which are at most as many as the members."""
         (whole,) = self.calls([[[call] for call in calls]])
         return whole
+
+    def in_turn(self, *phases: Sequence[Task]) -> Callable[[], Any]:
+        """One call for `calls`. It gives the result of the last, if that is a phase of its own."""
+        *earlier, last = phases
+        if len(last) > 1:
+            return one_call(self.calls(phases))
+        return one_call([*self.calls(earlier), *last[0]])
+
+    def in_pieces(self, count: int, bind: Callable[[int, int], Callable[[], object]]) -> Callable[[], Any]:
+        """One call for a pass over so many points. `bind` gives the call for a range of them."""
+        return self.in_turn([[bind(piece.start, piece.stop)] for piece in pieces(count, POINTS_TO_PIECE)])
 
     def _together(self, helpers: ThreadPoolExecutor, tasks: Sequence[Callable[[], object]]) -> None:
         """For any calls, such as FFTW's. Whoever is free takes the next task."""

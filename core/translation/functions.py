@@ -50,7 +50,10 @@ def _is_nan(arithmetic: Arithmetic, number: Number) -> Number:
 
 
 def _extreme_or_nan(op: str, arithmetic: Arithmetic, first: Number, second: Number) -> Number:
-    return arithmetic.select(_is_nan(arithmetic, second), second, _extreme(op, arithmetic, first, second))
+    """LLVM's own functions vectorise also where a loop seeks the extreme of an array, which a comparison does not."""
+    if max(first.rank, second.rank) != Rank.FLOAT:
+        return _extreme(op, arithmetic, first, second)
+    return _real("llvm.maximum.f64" if op == ">" else "llvm.minimum.f64", arithmetic, first, second)
 
 
 def _sign(arithmetic: Arithmetic, number: Number) -> Number:

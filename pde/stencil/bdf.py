@@ -7,10 +7,14 @@ changes. y_new less the prediction is ∇^(q+1) y_new, and the error is 1/(q + 1
 differences, and so stays exactly as it is.
 """
 
+from functools import partial
+
 import numpy as np
 
 from ...core.arrays import UNDERFLOW, Array
 from ...core.native import strict_loop
+from ..fftw import aligned
+from ..team import Team
 
 HIGHEST_ORDER = 5
 #: The value, its differences, and two more by which a higher order is judged.
@@ -23,11 +27,13 @@ _ORDER, _NUMBER = 0, 1
 
 
 @strict_loop
-def _predict(predicted: Array, known: Array, differences: Array, harmonic: Array, arguments: Array) -> None:
+def _predict(
+    predicted: Array, known: Array, differences: Array, harmonic: Array, arguments: Array, first: int, stop: int
+) -> None:
     """One pass over all rows that an order could use is quicker than a pass for each that it does."""
     order = int(arguments[_ORDER])
     weights = [(m, 1 - harmonic[m] / harmonic[order]) for m in _DOWNWARDS]
-    for i in range(len(known)):
+    for i in range(np.uintp(first), np.uintp(stop)):
         total = weighted = 0.0
         for m, weight in weights:
             entry = differences[m, i]
@@ -37,16 +43,16 @@ def _predict(predicted: Array, known: Array, differences: Array, harmonic: Array
 
 
 @strict_loop
-def _accept(differences: Array, new: Array, predicted: Array, arguments: Array) -> None:
+def _accept(differences: Array, new: Array, predicted: Array, arguments: Array, first: int, stop: int) -> None:
     order = int(arguments[_ORDER])
     value, highest, beyond = differences[0], differences[order + 1], differences[order + 2]
-    for i in range(len(new)):
-        value[i] = 0.0 if abs(new[i]) < UNDERFLOW else new[i]
-        change = value[i] - predicted[i]
+    for i in range(np.uintp(first), np.uintp(stop)):
+        kept = value[i] = 0.0 if abs(new[i]) < UNDERFLOW else new[i]
+        change = kept - predicted[i]
         beyond[i], highest[i] = change - highest[i], change
     for m in range(order, 0, -1):
         row, above = differences[m], differences[m + 1]
-        for i in range(len(new)):
+        for i in range(np.uintp(first), np.uintp(stop)):
             row[i] += above[i]
 
 
@@ -59,7 +65,7 @@ def _basis(m: int, s: float) -> float:
 
 
 @strict_loop
-def _rescale(differences: Array, arguments: Array) -> None:
+def _rescale(differences: Array, arguments: Array, first: int, stop: int) -> None:
     """The k-th difference at the new step takes in only the old ones from k on, so this works in place."""
     order, factor = int(arguments[_ORDER]), arguments[_NUMBER]
     for k in range(1, order + 1):
@@ -70,7 +76,7 @@ def _rescale(differences: Array, arguments: Array) -> None:
                 weight += binomial * _basis(m, -j * factor)
                 binomial *= (j - k) / (j + 1)
             source, weight = differences[m], weight - 1 if m == k else weight
-            for i in range(len(row)):
+            for i in range(np.uintp(first), np.uintp(stop)):
                 row[i] += weight * source[i]
 
 
@@ -87,15 +93,16 @@ def _interpolate(out: Array, differences: Array, arguments: Array) -> None:
 class Bdf:
     """The method's memory and arithmetic. Its caller solves for the new state, and chooses the step and the order."""
 
-    def __init__(self, differences: Array, new: Array, t: float, step: float, order: int) -> None:
+    def __init__(self, differences: Array, new: Array, t: float, step: float, order: int, team: Team | None = None) -> None:
         #: [row, field, cell].
         self.differences, self.t, self.step = differences, t, step
-        self.predicted, self.known, self._between = np.zeros((3, *new.shape))
+        self.predicted, self.known, self._between = (aligned(new.shape) for _ in range(3))
         self._arguments, rows = np.zeros(2), differences.reshape(ROWS, -1)
         self.set_order(order)
-        self.predict = _predict.bind(self.predicted.ravel(), self.known.ravel(), rows, _HARMONIC, self._arguments)
-        self._accept = _accept.bind(rows, new.ravel(), self.predicted.ravel(), self._arguments)
-        self._rescale = _rescale.bind(rows, self._arguments)
+        in_pieces, predicted = partial((team or Team()).in_pieces, new.size), self.predicted.ravel()
+        self.predict = in_pieces(_predict.given(predicted, self.known.ravel(), rows, _HARMONIC, self._arguments))
+        self._accept = in_pieces(_accept.given(rows, new.ravel(), predicted, self._arguments))
+        self._rescale = in_pieces(_rescale.given(rows, self._arguments))
         self._interpolate = _interpolate.bind(self._between.ravel(), rows, self._arguments)
 
     @property

@@ -10,6 +10,7 @@ at the bound of stability, where the differences no longer fall with their order
 import math
 from contextlib import nullcontext
 from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
 
@@ -17,10 +18,14 @@ from ...core.arrays import BLOW_UP, TINY, Array
 from ...core.errors import NumericalError
 from ..delays.memory import Delays
 from ..failures import MOST_FORCED_STEPS, RECOVERED, failure, is_shortest
+from ..fftw import aligned
+from ..team import Team
 from .bdf import HIGHEST_ORDER, Bdf
-from .errors import IN_GENERAL, IN_MEAN, LOWEST, RATIO, SCALE, SIZE, Errors
-from .newton import Convergence, Newton
+from .corrector import Corrector, Experience
+from .errors import Errors
+from .scales import IN_GENERAL, IN_MEAN, LOWEST, RATIO, SCALE, SIZE
 from .positivity import lift
+from .roughness import Survey
 from .signs import falls_through
 from .system import System
 
@@ -54,6 +59,7 @@ class Settings:
     first_sizes: Array
     #: The fields from this one on are constrained, and have no rate.
     first_instant: int
+    threads: int
 
 
 @dataclass
@@ -62,7 +68,7 @@ class Memory:
 
     #: See `errors`.
     scales: Array
-    convergence: Convergence = field(default_factory=Convergence)
+    experience: Experience = field(default_factory=Experience)
     steps: int = 0
     equal_steps: int = 0
     forced: int = 0
@@ -96,18 +102,20 @@ def _gain(ratio: float, order: int) -> float:
 
 
 class Stepper:
-    def __init__(self, system: System, history: History, settings: Settings, memory: Memory, slack: Array) -> None:
-        self.system, self.memory, self._settings = system, memory, settings
-        self.method = method = Bdf(history.differences, system.state, history.t, history.step, history.order)
+    def __init__(self, system: System, history: History, settings: Settings, memory: Memory, survey: Survey) -> None:
+        self.system, self.memory, self._settings, self._survey = system, memory, settings, survey
+        mesh, tolerance, team = system.mesh, settings.tolerance, Team(settings.threads, system.state.size)
+        self.method = method = Bdf(history.differences, system.state, history.t, history.step, history.order, team)
         self._lowest = memory.scales[:, LOWEST].copy()
         system.set_lowest(self._lowest)
         self.delays: Delays | None = None
-        mesh, tolerance = system.mesh, settings.tolerance
-        self._errors = Errors(method, system, memory.scales, slack, tolerance, settings.wavenumbers)
-        self.newton = Newton(system, method, self._errors, memory.convergence)
+        self._errors = Errors(method, system, memory.scales, survey.slack, tolerance, settings.wavenumbers, team)
+        has_constraints = settings.first_instant < len(system.state)
+        self.corrector = Corrector(system, method, self._errors, memory.experience, team, has_constraints)
         self._lift = lift.bind(system.state, method.predicted, self._lowest, mesh.shares)
-        self._estimate, self._is_new_mesh = np.zeros(system.state.shape), False
-        self._measure = self._errors.measure_of(self._estimate)
+        self._is_new_mesh = False
+        self._measure = self._errors.measure_of(aligned(system.state.shape), (system.state, method.predicted))
+        self._measure_of_row = cache(lambda row, errors=self._errors: errors.measure_of(method.differences[row]))
 
     def note_new_mesh(self) -> None:
         self._is_new_mesh, self.memory.equal_steps = True, 0
@@ -148,7 +156,7 @@ class Stepper:
         method.accept()
         memory.steps += 1
         memory.equal_steps += 1
-        memory.last_ratio, memory.laborious = ratio, self.newton.was_laborious
+        memory.last_ratio, memory.laborious = ratio, self.corrector.was_laborious
         if memory.equal_steps > method.order:
             memory.other_ratios = [self._ratio_at(method.order - 1), self._ratio_at(method.order + 1)]
         if self.delays:
@@ -177,8 +185,7 @@ class Stepper:
         """That which the last step would have had at another order; inf if that is not allowed."""
         if not 1 <= order <= self.memory.highest_order:
             return math.inf
-        self._estimate[:] = self.method.differences[order + 1]
-        return self._measure() / (order + 1)
+        return self._measure_of_row(order + 1)() / (order + 1)
 
     def _attempt(self) -> float | None:
         """The ratio of the error to what is allowed; None if Newton's method failed."""
@@ -187,21 +194,20 @@ class Stepper:
             self._fit_to_delays(self.delays)
         method.predict()
         errors.allow()
-        if not self.newton.solve():
+        if not self.corrector.solve():
             return None
         if self._is_new_mesh:
             self._settle()
-        if lifted := _LIFTED_WEIGHT * errors.shortfall():
-            if lifted > 1 and self._release_bounds():
+        if lifted := _LIFTED_WEIGHT * errors.undershoot():
+            if lifted > 1 and (self._release_bounds() or self._mark_undershoots()):
                 return self._attempt()
             self._lift()
-        np.subtract(self.system.state, method.predicted, self._estimate)
         return max(self._measure() / (method.order + 1), lifted)
 
     def _settle(self) -> None:
         """A new mesh moves the balance of fast processes a little. That is put into the history, and is no error."""
         method, self._is_new_mesh = self.method, False
-        shift = self.newton.stiff_part(self.system.state - method.predicted)
+        shift = self.corrector.stiff_part(self.system.state - method.predicted)
         method.predicted += shift
         method.differences[0] += shift
 
@@ -218,8 +224,17 @@ class Stepper:
         lowest[free] = self.memory.scales[free, LOWEST] = -np.inf
         system.set_lowest(lowest)
         if free:
-            self.newton.forget_jacobian()
+            self.corrector.forget_jacobian()
         return bool(free)
+
+    def _mark_undershoots(self) -> bool:
+        """A wide stencil undershoots beside a sudden source, in a step of any length; whether cells are newly rough."""
+        harmful = self._lowest[:, None] - self._errors.allowed / _LIFTED_WEIGHT
+        if not self._survey.mark_around(self.system.state < harmful):
+            return False
+        self.system.mark_rough(self._survey.rough)
+        self.corrector.doubt_jacobian()
+        return True
 
     def _move(self, factor: float, order: int) -> None:
         method = self.method
@@ -261,7 +276,7 @@ class Stepper:
         room = 1.0 if memory.laborious else self._settings.longest_step / method.step
         factor = min(gains[order], _MOST_GROWTH[order], room)
         if factor > _WORTHWHILE or order != method.order or memory.last_ratio > _WORRYING:
-            self.newton.note_longer_step(max(factor, 1.0))
+            self.corrector.note_longer_step(max(factor, 1.0))
             self._move(factor, order)
         else:
             # The estimates are looked at again after the next step but one.

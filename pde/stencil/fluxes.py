@@ -4,7 +4,7 @@ A potential, such as u² in laplace(u^2), is known at the cells, and gets the na
 the faces, where a coefficient's jump can be given its due.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from ...models.expr import ONE, ZERO, Expr, apply, fold, rebuilt, symbols
@@ -48,16 +48,16 @@ def _outer_terms(root: Expr, operators: Sequence[str]) -> _Terms:
     return fold([root], rule)[0] or {(None, root): ONE}
 
 
-def _factors(root: Expr) -> tuple[Expr, list[Expr]]:
+def split_product(root: Expr, is_uniform: Callable[[Expr], bool] = _is_uniform) -> tuple[Expr, list[Expr]]:
     """A product as its uniform factor and the others."""
     uniform, others, pending = ONE, [], [root]
     while pending:
         node = pending.pop()
-        if _is_uniform(node):
+        if is_uniform(node):
             uniform = uniform * node
         elif node.op == "*":
             pending += node.args
-        elif node.op == "neg" or (node.op == "/" and _is_uniform(node.args[1])):
+        elif node.op == "neg" or (node.op == "/" and is_uniform(node.args[1])):
             uniform = -uniform if node.op == "neg" else uniform / node.args[1]
             pending.append(node.args[0])
         else:
@@ -67,7 +67,7 @@ def _factors(root: Expr) -> tuple[Expr, list[Expr]]:
 
 def _potential_of(flux: Expr, derivative: str) -> Expr | None:
     """c e^(m+1)/(m + 1), if the flux is c e^m ∂e. This is Kirchhoff's transformation, for a power."""
-    uniform, others = _factors(flux)
+    uniform, others = split_product(flux)
     gradients = [node for node in others if node.op == derivative]
     if len(gradients) != 1:
         return None

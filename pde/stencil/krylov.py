@@ -36,6 +36,8 @@ class Krylov:
         self._basis = np.empty((count + 1, vector.size))
         #: Whether the last solve needed so many iterations that a longer step would not pay.
         self.was_laborious = False
+        #: Those of the last solve, where preconditioning its right side counts as one.
+        self.iterations = 0
 
     def linearise(self) -> None:
         self._local.linearise()
@@ -77,6 +79,7 @@ class Krylov:
         for k in range(most):
             new = basis[k + 1]
             self._apply(basis[k], new)
+            self.iterations += 1
             overlaps = basis[: k + 1] @ new
             new -= overlaps @ basis[: k + 1]
             column, rest = overlaps.tolist(), math.sqrt(new @ new)
@@ -113,6 +116,7 @@ class Krylov:
         vector, first = self._vector, self._basis[0]
         wanted = vector @ self._system.mesh.shares
         self._local.solve()
+        self.iterations = 1
         np.divide(vector, self._allowed, first.reshape(vector.shape))
         largest = float(np.abs(first).max())
         if not largest < math.inf:

@@ -197,3 +197,15 @@ def continued(indices: Array, count: int, periodic: bool) -> tuple[Array, Array]
     folded = indices % (2 * count)
     is_mirrored = folded >= count
     return np.where(is_mirrored, 2 * count - 1 - folded, folded), is_mirrored
+
+
+def dilated(marks: Array, cells: int, wraps: tuple[bool, ...]) -> Array:
+    """With all that lie within so many cells of a mark, along every axis at once."""
+    for axis, is_ring in enumerate(wraps):
+        widths = [(cells, cells) if other == axis else (0, 0) for other in range(marks.ndim)]
+        marks, covered = np.moveaxis(np.pad(marks, widths, "wrap" if is_ring else "constant"), axis, 0), 1
+        while covered <= 2 * cells:
+            shift = min(covered, 2 * cells + 1 - covered)
+            marks, covered = marks[shift:] | marks[:-shift], covered + shift
+        marks = np.moveaxis(marks, 0, axis)
+    return marks

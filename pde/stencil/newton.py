@@ -11,7 +11,8 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.native import strict_loop
 from .bdf import Bdf
-from .errors import GROWTH, HAS_TAILS, IN_MEAN, LOWEST, Errors
+from .errors import Errors
+from .scales import IN_MEAN
 from .factorisations import factorisation_for
 from .krylov import Krylov
 from .system import System
@@ -26,8 +27,6 @@ _DIVERGING = 0.9
 _AGEING, _BEST_RATE = 1.6, 1e-3
 #: The steps after which a Jacobian is renewed in any case.
 _OLDEST = 60
-#: Against a field's size, a density that counts as low.
-_LOW_DENSITY = 0.01
 #: After this many failures of multigrid, sparse factors take over, for up to so many unknowns.
 _MULTIGRID_FAILURES, _MOST_FOR_SPARSE = 12, 2**17
 
@@ -61,6 +60,8 @@ class Newton:
         self._change, self._gamma = np.zeros(system.state.shape), np.zeros(1)
         flat = (array.ravel() for array in (self._change, system.state, method.known, system.rates))
         self._residual, self._measure = _residual.bind(*flat, self._gamma), errors.measure_of(self._change)
+        #: Those of GMRES, since the caller last set this to 0.
+        self.iterations = 0
         self._choose_solver()
         if memory.state is not None and memory.rough is not None:
             now, system.state[:] = system.rough_cells, memory.state
@@ -82,13 +83,6 @@ class Newton:
     def was_laborious(self) -> bool:
         return self._krylov is not None and self._krylov.was_laborious
 
-    def forget_jacobian(self) -> None:
-        self._memory.state = None
-
-    def doubt_jacobian(self) -> None:
-        """The rough cells have changed, so the next step must show how well the iteration still converges."""
-        self._memory.rate = 1.0
-
     def _linearise(self) -> None:
         self._system.linearise()
         self._linear.linearise()
@@ -96,14 +90,11 @@ class Newton:
 
     def _renew(self, t: float) -> None:
         """At the state last evaluated."""
-        memory, state, scales = self._memory, self._system.state, self._errors.scales
+        memory, state = self._memory, self._system.state
         memory.time, memory.state, memory.rough, memory.age = t, state.copy(), self._system.rough_cells, 0
         memory.lagged = self._system.buffers.lagged.copy() if self._system.past else None
         self._linearise()
-        for field, (has_tails, lowest) in enumerate(scales[:, [HAS_TAILS, LOWEST]].tolist()):
-            if has_tails and lowest == 0 and (slopes := self._system.own_slopes(field)) is not None:
-                is_low = state[field] < _LOW_DENSITY * state[field].max()
-                scales[field, GROWTH] = slopes.max(where=is_low, initial=scales[field, GROWTH])
+        self._errors.note_growth()
 
     def solve(self) -> bool:
         """For the step just predicted; whether it converged."""
@@ -129,15 +120,14 @@ class Newton:
         self._change[:] = change
         return np.zeros(change.shape) if self._linear.solve() is False else change - self._change
 
-    def note_longer_step(self, factor: float) -> None:
-        self._memory.rate = min(self._memory.rate * factor**2, 1.0)
-
     def _iterate(self, t: float) -> bool:
         system, memory, last = self._system, self._memory, 0.0
         memory.rate = min(_AGEING * max(memory.rate, _BEST_RATE), 1.0)
         for count in range(1, _MOST_ITERATIONS + 1):
             self._residual()
-            if self._linear.solve() is False:
+            is_solved = self._linear.solve() is not False
+            self.iterations += self._krylov.iterations if self._krylov else 0
+            if not is_solved:
                 return self._note_linear_failure()
             size = self._measure()
             system.state += self._change

@@ -43,6 +43,8 @@ REACHES = dict.fromkeys((VALUE, GRADIENT, POTENTIAL, SAWTOOTH), (7, 1)) | {
     FLUX: (6, 0),
     DIFFERENCE: (1, 1),
 }
+_NEIGHBOURS = tuple(range(REACH))
+_OUTER_NEIGHBOURS = _NEIGHBOURS[1:]
 #: The rows of a table of ghosts.
 _GHOST, _ORIGINAL, _MIRRORED = range(3)
 
@@ -98,57 +100,80 @@ def _fill_ghosts(row: Array, ghosts: Array, is_odd: int) -> None:
         row[ghosts[_GHOST, g]] = -value if is_odd and ghosts[_MIRRORED, g] else value
 
 
-# Unsigned indices spare numba's test for negative ones, which would stop these loops from vectorising.
-def _to_faces(out: Array, cells: Array, stencil: Array, rough: Array, factor: Array, stride: int, adds: int) -> None:
-    first, second, third, fourth = stencil[0], stencil[1], stencil[2], stencil[3]
-    low, sign, s = stencil[_LOW], stencil[_SIGN], np.uintp(stride)
-    s2, s3, s4 = s + s, s + s + s, s + s + s + s
-    for i in range(s4, np.uintp(len(out)) - s3):
-        nearest = cells[i] + sign * cells[i - s]
-        high = first * nearest + second * (cells[i + s] + sign * cells[i - s2])
-        high += third * (cells[i + s2] + sign * cells[i - s3]) + fourth * (cells[i + s3] + sign * cells[i - s4])
+def _within(span: Array, size: int, behind: int, ahead: int) -> tuple[int, int]:
+    """The first place and the length of that part of a span from which a stencil stays inside the row."""
+    first = max(span[0], behind)
+    return first, min(span[1], size - ahead) - first
+
+
+# These loops vectorise only if each neighbour has a view of its own, which is read from its beginning.
+def _to_faces(
+    out: Array, cells: Array, stencil: Array, rough: Array, factor: Array, stride: int, adds: int, span: Array
+) -> None:
+    first, count = _within(span, len(out), REACH * stride, (REACH - 1) * stride)
+    low, sign = stencil[_LOW], stencil[_SIGN]
+    pairs = [(stencil[k], cells[first + k * stride :], cells[first - (k + 1) * stride :]) for k in _NEIGHBOURS]
+    own, scale, is_rough, is_rough_behind = out[first:], factor[first:], rough[first:], rough[first - stride :]
+    for i in range(count):
+        high, nearest, kept = 0.0, pairs[0][1][i] + sign * pairs[0][2][i], own[i]
+        for weight, ahead, behind in pairs:
+            high += weight * (ahead[i] + sign * behind[i])
+        own[i] = (kept if adds else 0.0) + scale[i] * (low * nearest if is_rough[i] | is_rough_behind[i] else high)
+
+
+def _correct_flux(out: Array, flux: Array, stencil: Array, rough: Array, stride: int, span: Array) -> None:
+    first, count = _within(span, len(out), REACH * stride, (REACH - 1) * stride)
+    pairs = [(stencil[k], flux[first + k * stride :], flux[first - k * stride :]) for k in _OUTER_NEIGHBOURS]
+    own, here, is_rough, is_rough_behind = out[first:], flux[first:], rough[first:], rough[first - stride :]
+    for i in range(count):
+        correction = 0.0
+        for weight, ahead, behind in pairs:
+            correction += weight * (ahead[i] + behind[i] - 2 * here[i])
+        own[i] = here[i] + (0.0 if is_rough[i] | is_rough_behind[i] else correction)
+
+
+def _difference(out: Array, flux: Array, factor: Array, stride: int, adds: int, span: Array) -> None:
+    first, count = _within(span, len(out), 0, stride)
+    own, scale, behind, ahead = out[first:], factor[first:], flux[first:], flux[first + stride :]
+    for i in range(count):
+        kept = own[i]
+        own[i] = (kept if adds else 0.0) + scale[i] * (ahead[i] - behind[i])
+
+
+def _product(out: Array, source: Array, factor: Array, adds: int, span: Array) -> None:
+    for i in range(np.uintp(span[0]), np.uintp(span[1])):
         kept = out[i]
-        out[i] = (kept if adds else 0.0) + factor[i] * (low * nearest if rough[i] | rough[i - s] else high)
-
-
-def _correct_flux(out: Array, flux: Array, stencil: Array, rough: Array, stride: int) -> None:
-    second, third, fourth, s = stencil[1], stencil[2], stencil[3], np.uintp(stride)
-    s2, s3 = s + s, s + s + s
-    for i in range(s3 + s, np.uintp(len(out)) - s3):
-        twice = 2 * flux[i]
-        correction = second * (flux[i + s] + flux[i - s] - twice) + third * (flux[i + s2] + flux[i - s2] - twice)
-        correction += fourth * (flux[i + s3] + flux[i - s3] - twice)
-        out[i] = flux[i] + (0.0 if rough[i] | rough[i - s] else correction)
-
-
-def _difference(out: Array, flux: Array, factor: Array, stride: int, adds: int) -> None:
-    s = np.uintp(stride)
-    for i in range(np.uintp(0), np.uintp(len(out)) - s):
-        kept = out[i]
-        out[i] = (kept if adds else 0.0) + factor[i] * (flux[i + s] - flux[i])
+        out[i] = (kept if adds else 0.0) + factor[i] * source[i]
 
 
 @strict_loop
 def apply_all(
-    rows: Array, table: Array, stencils: Array, rough: Array, factors: Array, strides: Array, ghosts: Array
+    rows: Array,
+    table: Array,
+    stencils: Array,
+    rough: Array,
+    factors: Array,
+    strides: Array,
+    ghosts: Array,
+    spans: Array,
 ) -> None:
-    """Carry out the table's operations in turn. FLUX must be the first to write its target."""
+    """Carry out the table's operations in turn, within the spans. FLUX must be the first to write its target."""
     for line in range(len(table)):
         kind, axis, adds = table[line, KIND], table[line, AXIS], table[line, ADDS]
         out, source, factor = rows[table[line, TARGET]], rows[table[line, SOURCE]], factors[table[line, FACTOR]]
-        if kind == PRODUCT:
-            for i in range(len(out)):
-                kept = out[i]
-                out[i] = (kept if adds else 0.0) + factor[i] * source[i]
-            continue
-        if table[line, ODD] != FILLED:
+        if kind != PRODUCT and table[line, ODD] != FILLED:
             _fill_ghosts(source, ghosts[axis, 1 if kind >= FLUX else 0], table[line, ODD])
-        if kind == DIFFERENCE:
-            _difference(out, source, factor, strides[axis], adds)
-        elif kind == FLUX:
-            _correct_flux(out, source, stencils[kind], rough[table[line, OWNER]], strides[axis])
-        else:
-            _to_faces(out, source, stencils[kind], rough[table[line, OWNER]], factor, strides[axis], adds)
+        for span in spans:
+            if span[1] == 0:
+                break
+            if kind == PRODUCT:
+                _product(out, source, factor, adds, span)
+            elif kind == DIFFERENCE:
+                _difference(out, source, factor, strides[axis], adds, span)
+            elif kind == FLUX:
+                _correct_flux(out, source, stencils[kind], rough[table[line, OWNER]], strides[axis], span)
+            else:
+                _to_faces(out, source, stencils[kind], rough[table[line, OWNER]], factor, strides[axis], adds, span)
 
 
 @strict_loop

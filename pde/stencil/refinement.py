@@ -16,7 +16,7 @@ from ..corners import is_smoothed, outruns_diffusion
 from ..engine import Problem
 from ..grid import ladder
 from .control import Stepper
-from .errors import BESIDE_CORNER, LOWEST, NOISE, ROUNDING, SCALE, SIZE
+from .scales import BESIDE_CORNER, LOWEST, NOISE, ROUNDING, SCALE, SIZE
 from .first_mesh import AIM, AT_CORNERS, Limits, tolerance_in_space
 from .roughness import CORNER_RATIO, ERROR_PER_DIFFERENCE, Limit, Survey
 from .sharpness import Sharpness

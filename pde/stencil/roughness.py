@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.native import Loop
+from ...core.native import Call, Loop
 from ..grid import Grid
-from .mesh import continued, window_centres
+from ..team import Team
+from .mesh import continued, dilated, window_centres
 from .weights import REACH
 
 #: The error for each unit of δ⁸.
@@ -25,8 +26,18 @@ _SIGNIFICANT, _BOUND, _STEEP, _SLACK, _DIFFUSES = range(5)
 _DRAINING = 16.0
 #: A rough cell stays so down to this share of the limits, so that marks do not come and go.
 _RELEASE = 0.25
-#: The largest differences, and the largest eighth one away from open walls.
-_EIGHTH, _SIXTH, _INNER = range(3)
+#: A rough cell's stencils err by δ⁴/12 while diffusion crosses it. One step may err by this share of δ⁴, which also
+#: covers the jump in the rate when a mark comes or goes.
+_SLACK_IF_ROUGH = 0.02
+#: The history remembers such a jump for some steps. So slack falls by no more than this factor in each survey, and
+#: lapses only below the second share of the δ⁸ that is significant.
+_SLACK_KEPT = 0.7
+_SLACK_LAPSES = 1e-5
+#: The largest differences, the largest eighth one away from open walls, and the number of cells at fault.
+_EIGHTH, _SIXTH, _INNER, _FAULTS = range(4)
+#: The rows of the work space: the sizes of a line's differences, and the line with its ghosts.
+_FOURTHS, _SIXTHS, _EIGHTHS, _PADDED = range(4)
+_WINDOW = tuple(range(2 * REACH + 1))
 #: At an open wall the error is about δ⁶/50, which is this many times the usual share of a difference.
 _AT_WALL = 20.0
 #: The cells over which a start that does not meet its conditions spreads, before it is smooth.
@@ -44,60 +55,107 @@ class Limit(NamedTuple):
     diffuses: bool = False
 
 
+def _differences(work: Array, u: list[Array], count: int) -> None:
+    """From nine views, the middle one of which has the cells themselves."""
+    fourths, sixths, eighths = work[_FOURTHS], work[_SIXTHS], work[_EIGHTHS]
+    for j in range(count):
+        twice = 2 * u[4][j]
+        near, second, third = u[3][j] + u[5][j] - twice, u[2][j] + u[6][j] - twice, u[1][j] + u[7][j] - twice
+        fourths[j] = abs(second - 4 * near)
+        sixths[j] = abs(third - 6 * second + 15 * near)
+        eighths[j] = abs(u[0][j] + u[8][j] - twice - 8 * third + 28 * second - 56 * near)
+
+
+def _along_line(work: Array, values: Array, originals: Array, windows: Array) -> None:
+    padded, count = work[_PADDED], len(values)
+    for j in range(REACH):
+        padded[j], padded[count + REACH + j] = values[originals[j]], values[originals[count + REACH + j]]
+    for j in range(count):
+        padded[REACH + j] = values[j]
+    _differences(work, [padded[k:] for k in _WINDOW], count)
+    for j in range(min(REACH, count)):
+        for cell in (j, count - 1 - j):
+            for kind in (_FOURTHS, _SIXTHS, _EIGHTHS):
+                work[kind, cell] = work[kind, windows[cell]]
+
+
+def _note_largest(
+    largest: Array, work: Array, counts: Array, is_inner: Array, emphasis: Array, of_line: float, diffuses: bool
+) -> float:
+    """It gives the line's largest δ⁸, whatever its cells count."""
+    eighth_most, sixth_most, inner_most, of_all = largest[_EIGHTH], largest[_SIXTH], largest[_INNER], 0.0
+    for j in range(len(counts)):
+        eighth, sixth, factor = work[_EIGHTHS, j], work[_SIXTHS, j], of_line * emphasis[j]
+        weight = counts[j] * min(factor, 1.0)
+        is_emphasised = (factor > 1) & (diffuses | (eighth < sixth))
+        counted = max(eighth, factor * sixth) if is_emphasised else eighth
+        # Both grow by the same factor, so that a corner is still one.
+        counted_sixth = sixth if counted == eighth else counted * sixth / max(eighth, sixth)
+        eighth_most, sixth_most = np.maximum(eighth_most, weight * counted), np.maximum(sixth_most, weight * counted_sixth)
+        inner_most, of_all = np.maximum(inner_most, eighth if is_inner[j] else 0.0), np.maximum(of_all, eighth)
+    largest[_EIGHTH], largest[_SIXTH], largest[_INNER] = eighth_most, sixth_most, inner_most
+    return of_all
+
+
+def _judge_cell(work: Array, j: int, value: float, limits: Array, was_rough: bool, count: float) -> tuple[bool, float]:
+    """Whether it is rough, and its slack."""
+    eighth = work[_EIGHTHS, j]
+    least = max(limits[_SIGNIFICANT], min(_DRAINING * (value - limits[_BOUND]), limits[_STEEP]))
+    is_rough = eighth > (_RELEASE * least if was_rough else least)
+    at_corner = limits[_SLACK] * (eighth - 2 * work[_SIXTHS, j])
+    at_second_order = _SLACK_IF_ROUGH * work[_FOURTHS, j] if is_rough or was_rough else 0.0
+    return is_rough, count * max(at_corner, at_second_order)
+
+
 @Loop
-def _survey_axis(
-    fields: Array,
+def _survey_field(
+    values: Array,
     limits: Array,
     were_rough: Array,
     rough: Array,
     slack: Array,
     largest: Array,
+    work: Array,
     is_inner: Array,
     counts: Array,
-    emphasis: Array,
+    of_lines: Array,
+    of_columns: Array,
     windows: Array,
     originals: Array,
-    line: Array,
-) -> float:
-    """The arrays are [field, lines before, cell, lines after]. It gives the number of cells at fault."""
-    faults, lines = 0, fields.shape[1] * fields.shape[3]
-    for number in range(len(fields) * lines):
-        f, before, after = number // lines, number % lines // fields.shape[3], number % fields.shape[3]
-        for i in range(len(line)):
-            line[i] = fields[f, before, originals[i], after]
-        eighth_most, sixth_most, inner_most = largest[f, _EIGHTH], largest[f, _SIXTH], largest[f, _INNER]
-        for i in range(np.uintp(fields.shape[2])):
-            u = line[np.uintp(windows[i]) :]
-            centre = u[4]
-            near, second, third = u[3] + u[5] - 2 * centre, u[2] + u[6] - 2 * centre, u[1] + u[7] - 2 * centre
-            sixth = abs(third - 6 * second + 15 * near)
-            eighth = abs(u[0] + u[8] - 2 * centre - 8 * third + 28 * second - 56 * near)
-            weight = counts[before, i, after] * min(emphasis[i], 1.0)
-            is_emphasised = emphasis[i] > 1 and (limits[f, _DIFFUSES] > 0 or eighth < sixth)
-            counted = max(eighth, emphasis[i] * sixth) if is_emphasised else eighth
-            # Both grow by the same factor, so that a corner is still one.
-            eighth_most = max(eighth_most, weight * counted)
-            sixth_most = max(
-                sixth_most, weight * (sixth if counted == eighth else counted * sixth / max(eighth, sixth))
-            )
-            if is_inner[before, i, after]:
-                inner_most = max(inner_most, eighth)
-            if eighth <= _RELEASE * limits[f, _SIGNIFICANT]:
+    is_across: int,
+) -> None:
+    """Along or across the lines of [line, cell]. `of_lines` and `of_columns` are factors of the emphasis."""
+    for line in range(len(values)):
+        if is_across:
+            _differences(work, [values[originals[windows[line] + k]] for k in _WINDOW], values.shape[1])
+        else:
+            _along_line(work, values[line], originals, windows)
+        diffuses = limits[_DIFFUSES] > 0
+        worst = _note_largest(largest, work, counts[line], is_inner[line], of_columns, of_lines[line], diffuses)
+        for j in range(values.shape[1] if worst > _RELEASE * limits[_SIGNIFICANT] else 0):
+            if work[_EIGHTHS, j] <= _RELEASE * limits[_SIGNIFICANT]:
                 continue
-            least = max(
-                limits[f, _SIGNIFICANT],
-                min(_DRAINING * (line[i + np.uintp(REACH)] - limits[f, _BOUND]), limits[f, _STEEP]),
-            )
-            is_rough = eighth > (_RELEASE * least if were_rough[f, before, i, after] else least)
-            extra = counts[before, i, after] * limits[f, _SLACK] * (eighth - 2 * sixth)
-            if is_rough or extra > 0:
-                faults += 1
-                around = originals[np.uintp(windows[i]) :]
-                for j in range(2 * REACH + 1):
-                    rough[f, before, around[j], after] |= is_rough
-                    slack[f, before, around[j], after] = max(slack[f, before, around[j], after], extra)
-        largest[f, _EIGHTH], largest[f, _SIXTH], largest[f, _INNER] = eighth_most, sixth_most, inner_most
-    return faults
+            is_rough, extra = _judge_cell(work, j, values[line, j], limits, were_rough[line, j], counts[line, j])
+            if not (is_rough or extra > 0):
+                continue
+            largest[_FAULTS] += 1
+            around = originals[windows[line if is_across else j] :]
+            for k in range(2 * REACH + 1):
+                row, column = (around[k], j) if is_across else (line, around[k])
+                rough[row, column] |= is_rough
+                slack[row, column] = max(slack[row, column], extra)
+
+
+@Loop
+def _fade(slack: Array, limits: Array) -> float:
+    """It gives the largest that is left."""
+    largest = 0.0
+    for f in range(len(slack)):
+        own, least = slack[f], _SLACK_LAPSES * limits[f, _SIGNIFICANT]
+        for i in range(len(own)):
+            own[i] = _SLACK_KEPT * own[i] if own[i] > least else 0.0
+            largest = np.maximum(largest, own[i])
+    return largest
 
 
 class Differences(NamedTuple):
@@ -110,24 +168,30 @@ class Differences(NamedTuple):
 class Survey:
     """Looks at `fields`, which are [field, cell]. `counts` is 0 for cells whose differences mean nothing."""
 
-    def __init__(self, fields: Array, grid: Grid, counts: Array | None = None) -> None:
+    def __init__(self, fields: Array, grid: Grid, counts: Array | None = None, threads: int = 1) -> None:
         self.limits = np.array([Limit()] * len(fields))
         #: Where the scheme should be of second order, and the error in time that a corner excuses.
         self.rough, self._were_rough = np.zeros((2, *fields.shape), bool)
-        self.slack, self._largest = np.zeros(fields.shape), np.zeros((grid.dimension, len(fields), _INNER + 1))
-        self.found_fault, self._calls, self._grid = False, [], grid
+        self.slack, self._largest = np.zeros(fields.shape), np.zeros((grid.dimension, len(fields), _FAULTS + 1))
+        self.found_fault, self._grid = False, grid
         self._emphasis = [np.ones(count) for count in grid.shape]
         self.heed_walls(False)
         is_inner = reduce(np.logical_and.outer, self._emphasis).astype(bool)
         self.heed_walls(True)
         counts = np.ones(grid.size) if counts is None else counts
+        tasks: list[list[Call]] = [[] for _ in fields]
+        by_lines = (len(fields), -1, grid.shape[-1])
+        values, *marks = (array.reshape(by_lines) for array in (fields, self._were_rough, self.rough, self.slack))
+        weights = is_inner.reshape(by_lines[1:]), counts.reshape(by_lines[1:])
+        work = np.zeros((len(fields), _PADDED + 1, grid.shape[-1] + 2 * REACH))
         for axis, count in enumerate(grid.shape):
-            shape = (len(fields), int(np.prod(grid.shape[:axis])), count, -1)
-            values, *marks = (array.reshape(shape) for array in (fields, self._were_rough, self.rough, self.slack))
+            is_across, emphasis = axis < grid.dimension - 1, self._emphasis[axis]
+            factors = (emphasis, np.ones(grid.shape[-1])) if is_across else (np.ones(values.shape[1]), emphasis)
             originals = continued(np.arange(-REACH, count + REACH, dtype=np.int64), count, grid.wraps[axis])[0]
-            weights = is_inner.reshape(shape[1:]), counts.reshape(shape[1:]), self._emphasis[axis]
-            along = *weights, window_centres(count, grid.ends[axis]), originals, np.zeros(len(originals))
-            self._calls.append(_survey_axis.bind(values, self.limits, *marks, self._largest[axis], *along))
+            shared = *weights, *factors, window_centres(count, grid.ends[axis]), originals, is_across
+            for task, *own in zip(tasks, values, self.limits, *marks, self._largest[axis], work, strict=True):
+                task.append(_survey_field.bind(*own, *shared))
+        self._survey = Team(threads, fields.size).in_turn(tasks)
 
     def heed_walls(self, heed: bool) -> None:
         """Whether the cells near open walls count in the `differences`."""
@@ -141,12 +205,23 @@ class Survey:
         had_fault, self._largest[:] = self.found_fault, 0.0
         if had_fault:
             self._were_rough[:] = self.rough
-            self.rough[:] = self.slack[:] = 0
-        self.found_fault = sum(call() for call in self._calls) > 0
+            self.rough[:] = False
+        has_slack = had_fault and _fade(self.slack, self.limits) > 0
+        self._survey()
+        self.found_fault = has_slack or bool(self._largest[..., _FAULTS].any())
         changed = (had_fault or self.found_fault) and not np.array_equal(self.rough, self._were_rough)
         if had_fault and not self.found_fault:
             self._were_rough[:] = False
         return changed
+
+    def mark_around(self, cells: Array) -> bool:
+        """Mark these [field, cell] and their neighbours as rough; whether any was not yet."""
+        grid = self._grid
+        marks = np.array([dilated(own.reshape(grid.shape), REACH, grid.wraps).ravel() for own in cells])
+        is_new = bool((marks > self.rough).any())
+        self.rough |= marks
+        self.found_fault |= is_new
+        return is_new
 
     def is_worst_at_wall(self, axis: int, field: int) -> bool:
         largest = self._largest[axis, field]

@@ -15,8 +15,9 @@ from ..delays.memory import Delays, Remembered
 from ..delays.past import Samples
 from ..engine import Engine, Problem, Snapshot, Watcher
 from ..failures import has_stalled
+from ..fftw import aligned
 from ..grid import Grid, ladder
-from . import errors
+from .scales import COLUMNS, FIRST_MEAN, GROWTH, HAS_TAILS, IF_ABSENT, LEAST_VARIATION, LOWEST, RATIO, SCALE, SIZE
 from .bdf import ROWS
 from .constraints import relaxed, settle
 from .control import History, Memory, Settings, Stepper
@@ -88,14 +89,16 @@ class StencilSolver(Engine):
         first_sizes = np.where(sizes > 0, sizes, sizes.max() or 1.0)
         wavenumbers = np.array(rest.wavenumbers if rest else np.zeros(count))
         tolerance = _LOCAL_SHARE * problem.tolerance
-        self._settings = Settings(tolerance, problem.longest_step, wavenumbers, first_sizes, self._first_instant)
+        self._settings = Settings(
+            tolerance, problem.longest_step, wavenumbers, first_sizes, self._first_instant, problem.options.threads
+        )
         self.record = Record(
             shape=list(mesh.grid.shape),
             finest=list(mesh.grid.shape),
             is_noisy=problem.options.noisy,
         )
         memory = Memory(self._first_scales(system, start))
-        differences = np.zeros((ROWS, *start.shape))
+        differences = aligned((ROWS, *start.shape))
         differences[0] = start
         self._attach(
             system, History(differences, problem.t, _LONGEST_FIRST_STEP, 1), memory, self._first_past(mesh, start)
@@ -105,16 +108,16 @@ class StencilSolver(Engine):
         self.stepper.begin(_FIRST_CHANGE * math.sqrt(problem.tolerance))
 
     def _first_scales(self, system: System, start: Array) -> Array:
-        model, rest, scales = self._whole.model, self._whole.rest, np.zeros((len(start), errors.COLUMNS))
-        scales[:, errors.LOWEST] = lower_bounds(system, start, 0.0 - self._base, self._whole.times)
-        scales[:, errors.FIRST_MEAN] = start @ system.mesh.shares
-        scales[:, errors.LEAST_VARIATION] = _LEAST_VARIATION if model.uses("x", "y") or model.conditions else 0.0
-        scales[:, errors.SIZE], scales[:, errors.SCALE] = np.abs(start).max(1), np.ptp(start, axis=1)
-        scales[:, errors.IF_ABSENT] = _IF_ABSENT * (scales[:, errors.SIZE].max() or 1.0)
-        scales[:, errors.HAS_TAILS] = Kinetics(model).factored & (self._base == 0)
-        scales[self._first_instant :, errors.HAS_TAILS] = 0
+        model, rest, scales = self._whole.model, self._whole.rest, np.zeros((len(start), COLUMNS))
+        scales[:, LOWEST] = lower_bounds(system, start, 0.0 - self._base, self._whole.times)
+        scales[:, FIRST_MEAN] = start @ system.mesh.shares
+        scales[:, LEAST_VARIATION] = _LEAST_VARIATION if model.uses("x", "y") or model.conditions else 0.0
+        scales[:, SIZE], scales[:, SCALE] = np.abs(start).max(1), np.ptp(start, axis=1)
+        scales[:, IF_ABSENT] = _IF_ABSENT * (scales[:, SIZE].max() or 1.0)
+        scales[:, HAS_TAILS] = Kinetics(model).factored & (self._base == 0)
+        scales[self._first_instant :, HAS_TAILS] = 0
         if rest:
-            scales[rest.invaders, errors.HAS_TAILS], scales[rest.invaders, errors.GROWTH] = 1, rest.growth
+            scales[rest.invaders, HAS_TAILS], scales[rest.invaders, GROWTH] = 1, rest.growth
         return scales
 
     def _first_past(self, mesh: Mesh, start: Array) -> Remembered | None:
@@ -140,8 +143,8 @@ class StencilSolver(Engine):
             system.past = delays.past
         if mesh.grading:
             counts[beside_jumps(mesh, mesh.grading)] = 0.0
-        self._survey = Survey(history.differences[0], mesh.grid, counts)
-        self.stepper = Stepper(system, history, self._settings, memory, self._survey.slack)
+        self._survey = Survey(history.differences[0], mesh.grid, counts, self._settings.threads)
+        self.stepper = Stepper(system, history, self._settings, memory, self._survey)
         self.stepper.delays = delays
         self._refiner = Refiner(self._whole, self._limits, self._sharpness, self.record, self.stepper, self._survey)
 
@@ -195,7 +198,7 @@ class StencilSolver(Engine):
         self._refiner.set_limits()
         if self._survey.take():
             self.stepper.system.mark_rough(self._survey.rough)
-            self.stepper.newton.doubt_jacobian()
+            self.stepper.corrector.doubt_jacobian()
 
     def _check(self, steps: int) -> None:
         record = self.record
@@ -222,11 +225,11 @@ class StencilSolver(Engine):
     def _change_mesh(self, mesh: Mesh) -> None:
         old, method, memory = self.stepper.system.mesh, self.stepper.method, self.stepper.memory
         count, used = len(self._base), method.order + 1
-        differences = np.zeros((ROWS, count, mesh.grid.size))
+        differences = aligned((ROWS, count, mesh.grid.size))
         rows = method.differences[:used].reshape(-1, *old.grid.shape)
         differences[:used] = remap(rows, old, mesh, keep_signs=False).reshape(used, count, -1)
-        lift_beside_changes(differences[0], memory.scales[:, errors.LOWEST].copy(), mesh.shares)
-        memory.convergence.state = None
+        lift_beside_changes(differences[0], memory.scales[:, LOWEST].copy(), mesh.shares)
+        self.stepper.corrector.forget_jacobian()
         if remembered := self._remembered():
             remembered = replace(remembered, samples=moved(remembered.samples, old, mesh))
         history = History(differences, method.t, method.step, method.order)
@@ -245,7 +248,7 @@ class StencilSolver(Engine):
         differences = self.stepper.method.differences
         differences[:] = np.where(is_new, 0.0, differences[..., sources])
         differences[0][:, is_new] = (values - self._base[:, None])[:, is_new]
-        self.stepper.newton.forget_jacobian()
+        self.stepper.corrector.forget_jacobian()
         self._look()
 
     def constrained_at_start(self) -> Array:
@@ -277,7 +280,7 @@ class StencilSolver(Engine):
                 f"a corner of '{self._model.fields[pending.field]}' must be followed through each of {cells} cells. "
                 "Give fewer domain.points, or raise simulate.tolerance"
             )
-        limiting = self._model.fields[int(np.argmax(self.stepper.memory.scales[:, errors.RATIO]))]
+        limiting = self._model.fields[int(np.argmax(self.stepper.memory.scales[:, RATIO]))]
         return (
             f"'{limiting}' changes so fast that steps are {self.stepper.method.step:.2g} long, on {cells} cells. Stop "
             "earlier, take a smaller domain, or raise simulate.tolerance"

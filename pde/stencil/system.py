@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import UNDERFLOW, Array
-from ...core.chains import one_call
+from ...core.chains import one_call, over_spans
 from ...core.native import Call, strict_loop
 from ...models.delays import as_further_fields
 from ...models.model import Model
 from ..barriers import barriers_of
 from ..cuts import cuts_on_line, evaluate
 from ..delays.past import Buffers, Past
+from ..fftw import aligned
 from ..parity import odd_kernels
 from ..pointwise import FIRST_SCALARS, PointwiseLoop, first_scalars, gather
 from ..sampling import Parts, TimedRows, call_at, parts_of, parts_of_cut_cells
@@ -30,6 +31,8 @@ from .wall_operators import WallSpace
 from .weights import REACH
 
 Calls = list[Callable[[], Any]]
+#: A span and the gap after it take at least this many places of a row.
+SHORTEST_SPAN = 8
 
 
 @strict_loop
@@ -76,7 +79,7 @@ class System:
     def __init__(self, model: Model, mesh: Mesh) -> None:
         self.model, self.mesh, self.tape, self.layout = model, mesh, tape_on(model, mesh), layout_of(mesh.grid)
         tape, count, size = self.tape, len(model.fields), self.layout.size
-        self._sources = np.zeros((count + len(model.lags), mesh.grid.size))
+        self._sources = aligned((count + len(model.lags), mesh.grid.size))
         self.state, (self.rates, self.direction, self.response) = (
             self._sources[:count],
             np.zeros((3, count, mesh.grid.size)),
@@ -84,10 +87,10 @@ class System:
         self.buffers = Buffers(self.state, self._sources[count:])
         #: A model with delays needs one, on these buffers.
         self.past: Past | None = None
-        self._rows, self.tangents = np.zeros((2, len(tape.slots), size))
+        self.rows, self.tangents = np.zeros((2, len(tape.slots), size))
         self._factors, self._rough = np.ones((tape.factor_count, size)), np.zeros((count, size), bool)
         constants = [*model.parameters, *(model.evaluate(tape.scheme.computed) if tape.scheme.computed else ())]
-        self._scalars = np.array([*first_scalars(1.0, mesh.grid.spacings), *[-np.inf] * len(self._sources), *constants])
+        self.scalars = np.array([*first_scalars(1.0, mesh.grid.spacings), *[-np.inf] * len(self._sources), *constants])
         barriers = barriers_of(model, mesh.grid)
         self._closed = ClosedFaces(model, mesh, barriers) if barriers else None
         self._parts = {location: self._parts_at(location) for location in range(CENTRES, mesh.grid.dimension)}
@@ -99,7 +102,13 @@ class System:
         self._timed: list[TimedRows] = []
         self._far = {step: self._operator(step) for step in tape.forward if isinstance(step, Far)}
         self._slope_calls: Calls = []
-        self._evaluate = self._plan(self._rows, tape.forward, self._sources, self.rates)
+        #: The ranges of a row in which local operations are done, followed by rows of zeros. See `within`.
+        self.spans = np.zeros((size // SHORTEST_SPAN + 2, 2), np.int64)
+        self.spans[0] = 0, size
+        #: For each location, the samples of `tape.static`.
+        self.static: dict[int, Array] = {}
+        self._forward = self._calls_for(self.rows, tape.forward)
+        self._evaluate = self._plan(self.rows, self._forward, self._sources, self.rates)
         self.mark_rough(np.zeros(self.state.shape, bool))
 
     @property
@@ -138,7 +147,7 @@ class System:
             factors[per_width_row(index)] = self._along(index, 1 / axis.widths, False)
         for slot, definition in enumerate(self.tape.scheme.slots):
             if isinstance(definition, Given) and definition.axis is not None:
-                self._rows[self.tape.row_of[slot]] = self._factors[per_gap_row(definition.axis)]
+                self.rows[self.tape.row_of[slot]] = self._factors[per_gap_row(definition.axis)]
 
     def _places_at(self, location: int) -> list[Array]:
         if location >= FIRST_WALL:
@@ -213,59 +222,70 @@ class System:
 
     def _table_call(self, rows: Array, table: Table) -> Call:
         if table.is_at_walls:
-            along = self._walls.values if rows is self._rows else self._walls.tangents
+            along = self._walls.values if rows is self.rows else self._walls.tangents
             return self._walls.bind(rows, along, table.lines, self._factors, self._rough)
         layout = self.layout
-        return apply_all.bind(rows, table.lines, STENCILS, self._rough, self._factors, layout.strides, layout.ghosts)
+        geometry = layout.strides, layout.ghosts, self.spans
+        return apply_all.bind(rows, table.lines, STENCILS, self._rough, self._factors, *geometry)
 
     def _far_call(self, rows: Array, step: Far) -> Callable[[], None]:
         operator, cells = self._far[step], self.layout.cells
-        act = operator if rows is self._rows else operator.linear
+        act = operator if rows is self.rows else operator.linear
 
         def call() -> None:
             rows[step.target, cells] = act(rows[step.source, cells])
 
         return call
 
-    def _plan(self, rows: Array, steps: list[Step], given: Array, result: Array) -> Call:
-        starts = self.layout.line_starts
-        calls: Calls = [transfer.bind(rows, np.arange(len(given), dtype=np.int64), given, starts, 1)]
-        for step in steps:
+    def _calls_for(self, rows: Array, steps: list[Step]) -> list[tuple[Step, Calls]]:
+        def calls_for(step: Step) -> Calls:
             if isinstance(step, Pass):
-                calls += self._plan_pass(step)
-            else:
-                calls.append(self._far_call(rows, step) if isinstance(step, Far) else self._table_call(rows, step))
-        return one_call([*calls, transfer.bind(rows, self.tape.rate_rows, result, starts, 0)])
+                return self._plan_pass(step)
+            return [self._far_call(rows, step) if isinstance(step, Far) else self._table_call(rows, step)]
+
+        return [(step, calls_for(step)) for step in steps]
+
+    def _plan(self, rows: Array, steps: list[tuple[Step, Calls]], given: Array, result: Array) -> Call:
+        starts = self.layout.line_starts
+        load = transfer.bind(rows, np.arange(len(given), dtype=np.int64), given, starts, 1)
+        store = transfer.bind(rows, self.tape.rate_rows, result, starts, 0)
+        return one_call([load, *(call for _, calls in steps for call in calls), store])
 
     def _plan_pass(self, formulas: Pass) -> Calls:
         """The calls for the values. Those for the slopes are put aside, and use the work space as these leave it."""
         at_wall, parts = formulas.location >= FIRST_WALL, self._parts.get(formulas.location)
-        rows, factors = (self._walls.values, self._walls.factors) if at_wall else (self._rows, self._factors)
-        static = self._static_at(formulas.location, rows.shape[1])
+        rows, factors = (self._walls.values, self._walls.factors) if at_wall else (self.rows, self._factors)
+        if formulas.location not in self.static:
+            self.static[formulas.location] = self._static_at(formulas.location, rows.shape[1])
+        static = self.static[formulas.location]
         values, slopes = rows[formulas.rows], factors[formulas.slope_rows]
-        calls: Calls = [formulas.values.bind(rows, static, self._scalars, values)]
-        self._slope_calls.append(formulas.slopes.bind(rows, static, self._scalars, slopes))
+
+        def on_span(first: int, stop: int) -> Call:
+            return formulas.values.bind(rows, static, self.scalars, values, slice(first, stop))
+
+        calls: Calls = [on_span(0, rows.shape[1]) if at_wall else over_spans(on_span, self.spans)]
+        self._slope_calls.append(formulas.slopes.bind(rows, static, self.scalars, slopes))
         if parts is None:
             return calls
         places, coefficients = self.layout.cells[parts.cells], parts.coefficients.copy()
         if self._closed:
             self._closed.close(formulas.location, self.tape.static[formulas.location], coefficients, parts.cells)
         self._timed += TimedRows.among(self.tape.static[formulas.location], parts.means_of, coefficients)
-        inputs, conductances = (np.zeros((len(rows), len(places))) for rows in (self._rows, values))
+        inputs, conductances = (np.zeros((len(rows), len(places))) for rows in (self.rows, values))
 
         densities = self._densities_in(parts) if formulas.location == CENTRES else {}
 
         def on_parts(loop: PointwiseLoop, out: Array, owners: Array, scaled: Sequence[tuple[int, Array]] = ()) -> Calls:
             by_part = np.zeros((len(out), len(places)))
             return [
-                loop.bind(inputs, coefficients, self._scalars, by_part),
+                loop.bind(inputs, coefficients, self.scalars, by_part),
                 *(_scale.bind(by_part[row], factors) for row, factors in scaled),
                 _join_parts.bind(out, by_part, conductances, owners, places, parts.shares, parts.begins_strand),
             ]
 
-        calls.append(gather.bind(inputs, self._rows, places))
+        calls.append(gather.bind(inputs, self.rows, places))
         calls += [_scale.bind(inputs[field], factors) for field, factors in densities.items()]
-        calls.append(formulas.conductances.bind(inputs, coefficients, self._scalars, conductances))
+        calls.append(formulas.conductances.bind(inputs, coefficients, self.scalars, conductances))
         in_densities = [
             (row - formulas.slope_rows.start, densities[source])
             for (slot, source), row in self.tape.slope_row.items()
@@ -292,7 +312,7 @@ class System:
     def set_lowest(self, lowest: Array) -> None:
         """Each field's lower bound, as the roots in the equations see it."""
         fields = [*range(len(lowest)), *(lag.field for lag in self.model.lags)]
-        self._scalars[len(FIRST_SCALARS) :][: len(fields)] = lowest[fields]
+        self.scalars[len(FIRST_SCALARS) :][: len(fields)] = lowest[fields]
 
     @contextmanager
     def holding(self, lagged: Array | None) -> Iterator[None]:
@@ -311,8 +331,44 @@ class System:
         """The right-hand side for `state`, in a buffer that the next call overwrites."""
         if self.past:
             self.past.recall(t)
-        call_at(self._scalars, self._timed, self._evaluate, t)
+        call_at(self.scalars, self._timed, self._evaluate, t)
         return self.rates
+
+    @property
+    def has_inputs_in_time(self) -> bool:
+        return bool(self.past or self._far or self._timed)
+
+    def set_time(self, t: float) -> None:
+        """Bring what `local_calls` hold fixed up to date: coefficients, delayed fields, and convolutions of `state`."""
+        if self.past or self._far:
+            self.evaluate(t)
+        else:
+            call_at(self.scalars, self._timed, lambda: None, t)
+
+    @property
+    def local_calls(self) -> Calls:
+        """From the fields' rows to the rates' rows, with whatever the convolutions' rows hold."""
+        return [call for step, calls in self._forward if not isinstance(step, Far) for call in calls]
+
+    @contextmanager
+    def within(self, spans: Array) -> Iterator[None]:
+        """With local operations confined to these ranges (first, stop) of each row."""
+        self.spans[: len(spans)], self.spans[len(spans)] = spans, 0
+        try:
+            yield
+        finally:
+            self.spans[:2] = (0, self.layout.size), (0, 0)
+
+    @cached_property
+    def special_cells(self) -> Array:
+        """Marks those, other than rough ones, at which the scheme departs from its formula for a smooth interior."""
+        grid, marks = self.mesh.grid, self._beside_jumps.copy()
+        for parts in filter(None, self._parts.values()):
+            marks[parts.cells] = True
+        for axis, ends in enumerate(grid.ends):
+            if ends == "open" or (ends == "mirror" and any(step.definition.parity[axis] for step in self._far)):
+                np.moveaxis(marks.reshape(grid.shape), axis, 0)[[0, -1]] = True
+        return marks
 
     def linearise(self) -> None:
         """About the state last evaluated. An infinite slope, as that of a root at zero, counts as none."""
@@ -323,7 +379,8 @@ class System:
 
     @cached_property
     def _vary(self) -> Call:
-        return self._plan(self.tangents, self.tape.tangent, self.direction, self.response)
+        steps = self._calls_for(self.tangents, self.tape.tangent)
+        return self._plan(self.tangents, steps, self.direction, self.response)
 
     def vary(self) -> Array:
         self._vary()
@@ -362,4 +419,4 @@ class System:
     def convolved_terms(self) -> Array:
         """[term, cell]: what the last evaluation convolved or averaged, other than the fields themselves."""
         rows = sorted({step.source for step in self._far if step.source >= len(self._sources)})
-        return self._rows[rows][:, self.layout.cells]
+        return self.rows[rows][:, self.layout.cells]

@@ -7,6 +7,7 @@ their own.
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import TypeGuard
 
 import numpy as np
 
@@ -87,6 +88,10 @@ def _wall_line(
     return _line(kind, wall, at_wall, row, owner, choice, adds, is_at_walls=True)
 
 
+def _is_in_cells(step: Step) -> TypeGuard[Table]:
+    return isinstance(step, Table) and not step.is_at_walls
+
+
 def _joined(steps: list[Step]) -> list[Step]:
     """Neighbouring tables for the same loop become one."""
     merged: list[Step] = []
@@ -119,6 +124,9 @@ class Tape:
         #: The tangents' operations without convolutions and means.
         self.local_tangent = _joined([step for step in self.tangent if isinstance(step, Table)])
         self.rate_rows = np.array([self.row_of[slot] for slot in scheme.rates], np.int64)
+        #: The work of an evaluation: its passes over the cells, and its convolutions.
+        self.operation_count = sum(len(step.lines) for step in self.forward if _is_in_cells(step))
+        self.convolution_count = sum(isinstance(s, Far) and s.definition.operator.name == "conv" for s in self.forward)
 
     @staticmethod
     def _groups(scheme: Scheme) -> list[list[int]]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ....pde.stencil import errors
+from ....pde.stencil import scales as columns
 from ....pde.stencil.control import History, Memory
 from ....pde.stencil.maps import StencilMapSnapshot
 from ....pde.stencil.newton import Convergence
@@ -13,18 +13,18 @@ from .common import Stored, read_start, write_start
 from .delays import read_remembered, read_samples, write_remembered, write_samples
 
 _SCALES = {
-    "lowest": errors.LOWEST,
-    "first_mean": errors.FIRST_MEAN,
-    "least_variation": errors.LEAST_VARIATION,
-    "if_absent": errors.IF_ABSENT,
-    "has_tails": errors.HAS_TAILS,
-    "growth": errors.GROWTH,
-    "peak_variation": errors.PEAK_VARIATION,
-    "peak_size": errors.PEAK_SIZE,
-    "size": errors.SIZE,
-    "scale": errors.SCALE,
-    "beside_corner": errors.BESIDE_CORNER,
-    "noise": errors.NOISE,
+    "lowest": columns.LOWEST,
+    "first_mean": columns.FIRST_MEAN,
+    "least_variation": columns.LEAST_VARIATION,
+    "if_absent": columns.IF_ABSENT,
+    "has_tails": columns.HAS_TAILS,
+    "growth": columns.GROWTH,
+    "peak_variation": columns.PEAK_VARIATION,
+    "peak_size": columns.PEAK_SIZE,
+    "size": columns.SIZE,
+    "scale": columns.SCALE,
+    "beside_corner": columns.BESIDE_CORNER,
+    "noise": columns.NOISE,
 }
 
 
@@ -46,7 +46,7 @@ def _read_shortfalls(stored: Stored) -> Shortfalls:
 
 
 def _write_memory(memory: Memory) -> Stored:
-    convergence = memory.convergence
+    convergence = memory.experience.convergence
     return {
         "scales": {key: memory.scales[:, column] for key, column in _SCALES.items()},
         "steps": memory.steps,
@@ -69,7 +69,7 @@ def _write_memory(memory: Memory) -> Stored:
 
 
 def _read_memory(stored: Stored) -> Memory:
-    newton, scales = stored["newton"], np.zeros((len(stored["scales"]["size"]), errors.COLUMNS))
+    newton, scales = stored["newton"], np.zeros((len(stored["scales"]["size"]), columns.COLUMNS))
     for key, column in _SCALES.items():
         scales[:, column] = stored["scales"][key]
     stuck, stuck_at, hold = stored["stuck"]

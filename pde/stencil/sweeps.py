@@ -1,0 +1,264 @@
+"""Sweeps of an iteration for y = known + γ f(y) over a plane, tile by tile, on all cores.
+
+    y_next = y + α r + β (y - y_previous),     r = known - y + γ f(y)
+
+A tile's task copies the fields into a work space, computes the rates there (see `tile_code`), and updates its cells.
+Cells beside a wall, a jump or a rough cell have their rates from the `System`, which works on those alone as each sweep
+opens. Tiles write to their own cells only, so the digits do not depend on the number of threads.
+"""
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.chains import ROUND, TASK, Rounds, Worker, one_call
+from ...core.native import Loop, generated_loop, strict_loop
+from .. import work
+from ..fftw import aligned
+from ..team import Team, pieces
+from .mesh import continued, dilated
+from .system import SHORTEST_SPAN, System
+from .tile_code import ALIGNMENT, TILE_COLUMNS, TILE_LINES, fits_tiles, tile_code
+from .weights import END_WEIGHTS
+
+#: The columns of the table of tiles. The last says which of its cells are special.
+_FIRST_LINE, _LINES, _FIRST_COLUMN, _COLUMNS, _SPECIAL = range(5)
+_NONE, _SOME, _ALL = range(3)
+#: The entries of a work space's geometry. See `TileCode`.
+_HALO, _PITCH, _ORIGIN = range(3)
+#: The columns of the weights, which have a row for each sweep.
+ALPHA, BETA, GAMMA = range(3)
+#: The most sweeps in one run. Rounding errors grow with the square of their number.
+MOST_SWEEPS = 1000
+#: The squares of the residuals are summed in the first sweep and in the last.
+_FIRST, _LAST = range(2)
+
+
+def _iterate(start: Array, result: Array, spare: Array, number: int, count: Array) -> Array:
+    """The array with that iterate. They take turns, so that the last is the result."""
+    if number <= 0:
+        return start
+    return spare if (count[0] - number) % 2 else result
+
+
+@strict_loop
+def _load_spans(
+    rows: Array, start: Array, result: Array, spare: Array, count: Array, cursor: Array, spans: Array, cell_at: Array
+) -> None:
+    fields = _iterate(start, result, spare, cursor[ROUND], count)
+    for f in range(len(fields)):
+        row, values = rows[f], fields[f]
+        for span in spans:
+            if span[1] == 0:
+                break
+            for i in range(np.uintp(span[0]), np.uintp(span[1])):
+                row[i] = values[np.uintp(cell_at[i])]
+
+
+def _copy_tile(layer: Array, source: Array, lines: Array, columns: Array, tile: Array, geometry: Array) -> None:
+    """`lines` and `columns` have the source's indices for the mesh with its halo."""
+    halo, count = geometry[_HALO], tile[_COLUMNS]
+    own = columns[tile[_FIRST_COLUMN] :]
+    for line in range(tile[_LINES] + 2 * halo):
+        values = source[lines[tile[_FIRST_LINE] + line]]
+        target = layer[geometry[_ORIGIN] + (line - halo) * geometry[_PITCH] - halo :]
+        for j in range(halo):
+            target[j], target[halo + count + j] = values[own[j]], values[own[halo + count + j]]
+        inside, inner_values = target[halo:], values[own[halo] :]
+        for j in range(count):
+            inside[j] = inner_values[j]
+
+
+@strict_loop
+def _load_tile(
+    layers: Array,
+    size: Array,
+    start: Array,
+    result: Array,
+    spare: Array,
+    count: Array,
+    cursor: Array,
+    tiles: Array,
+    geometry: Array,
+    lines: Array,
+    columns: Array,
+    inputs: Array,
+) -> None:
+    """`lines` and `columns` have a row for the fields, and then one for each of the other inputs."""
+    tile, fields = tiles[cursor[TASK]], _iterate(start, result, spare, cursor[ROUND], count)
+    if tile[_SPECIAL] == _ALL:
+        size[0] = -2 * geometry[_HALO]
+        return
+    size[0], size[1] = tile[_LINES], tile[_COLUMNS]
+    for f in range(len(fields)):
+        _copy_tile(layers[f], fields[f], lines[0], columns[0], tile, geometry)
+    for k in range(len(inputs)):
+        _copy_tile(layers[2 * len(fields) + k], inputs[k], lines[1 + k], columns[1 + k], tile, geometry)
+
+
+@Loop
+def _update_tile(
+    layers: Array,
+    start: Array,
+    result: Array,
+    spare: Array,
+    count: Array,
+    cursor: Array,
+    tiles: Array,
+    geometry: Array,
+    known: Array,
+    weights: Array,
+    squares: Array,
+    is_special: Array,
+    rows: Array,
+    rate_rows: Array,
+    line_starts: Array,
+) -> None:
+    sweep, tile = cursor[ROUND], tiles[cursor[TASK]]
+    alpha, beta, gamma = weights[sweep, ALPHA], weights[sweep, BETA], weights[sweep, GAMMA]
+    first, columns = tile[_FIRST_COLUMN], tile[_COLUMNS]
+    for f in range(len(known)):
+        total = 0.0
+        for line in range(tile[_FIRST_LINE], tile[_FIRST_LINE] + tile[_LINES]):
+            rates = layers[len(known) + f, geometry[_ORIGIN] + (line - tile[_FIRST_LINE]) * geometry[_PITCH] :]
+            if tile[_SPECIAL] != _NONE:
+                marks, exact = is_special[line, first:], rows[rate_rows[f], line_starts[line] + first :]
+                for j in range(columns):
+                    usual, special = rates[j], exact[j]
+                    rates[j] = special if marks[j] else usual
+            now, given = _iterate(start, result, spare, sweep, count)[f, line, first:], known[f, line, first:]
+            new = _iterate(start, result, spare, sweep + 1, count)[f, line, first:]
+            total += _update_line(new, now, start[f, line, first:], given, rates, columns, sweep, alpha, beta, gamma)
+        squares[min(sweep, _LAST), cursor[TASK], f] = total
+
+
+def _update_line(
+    new: Array,
+    now: Array,
+    start: Array,
+    known: Array,
+    rates: Array,
+    count: int,
+    sweep: int,
+    alpha: float,
+    beta: float,
+    gamma: float,
+) -> float:
+    """From the third sweep on, `new` holds the previous iterate. It gives the sum of the residual's squares."""
+    for j in range(count if sweep < 2 else 0):
+        new[j] = start[j]
+    total = 0.0
+    for j in range(count):
+        residual = (known[j] - now[j]) + gamma * rates[j]
+        new[j] = now[j] + (alpha * residual + beta * (now[j] - new[j]))
+        total += residual * residual
+    return total
+
+
+def _spans_of(marks: Array) -> Array:
+    """The ranges (first, stop) that cover the marks, in whole multiples of half of SHORTEST_SPAN."""
+    unit = SHORTEST_SPAN // 2
+    blocks = np.append(marks, np.zeros(-len(marks) % unit, bool)).view(np.uint32) != 0
+    ends = np.flatnonzero(np.diff(blocks, prepend=False, append=False))
+    return np.minimum(unit * ends, len(marks)).reshape(-1, 2)
+
+
+def _tiles_of(shape: tuple[int, ...]) -> Array:
+    """Their widths are whole multiples of a vector, apart from the last."""
+    bands = pieces(shape[0], TILE_LINES)
+    vectors = pieces(-(-shape[1] // ALIGNMENT), TILE_COLUMNS // ALIGNMENT)
+    strips = [(ALIGNMENT * part.start, min(ALIGNMENT * part.stop, shape[1])) for part in vectors]
+    table = [[band.start, band.stop - band.start, first, stop - first, _NONE] for band in bands for first, stop in strips]
+    return np.array(table, np.int64)
+
+
+class Sweeps:
+    """They begin at `start`, which they leave alone, and end in the system's `state`. All arrays are [field, cell]."""
+
+    def __init__(self, system: System, start: Array, known: Array, team: Team) -> None:
+        grid, self._system, self._code = system.mesh.grid, system, tile_code(system.tape)
+        self._has_tiles = fits_tiles(system.tape)
+        self._tiles, self._is_special = _tiles_of(grid.shape), np.zeros(grid.shape, bool)
+        self._iterates, self._known = (start, system.state, aligned(start.shape)), known
+        self._weights, self._count = np.zeros((MOST_SWEEPS, GAMMA + 1)), np.zeros(1, np.int64)
+        self._squares = np.zeros((_LAST + 1, len(self._tiles), len(start)))
+        self._inputs = np.zeros((len(self._code.given) + len(self._code.coefficients), *system.layout.shape))
+        self._copy_inputs()
+        self._rough: Array | None = None
+        self._spans, self._work = np.zeros((0, 2), np.int64), 0.0
+        workers = [self._worker() for _ in range(team.size)]
+        self._rounds = Rounds(workers, len(self._tiles), team.call)
+
+    def _sources(self, axis: int) -> Array:
+        """[fields and other inputs, index with halo]: where to read along an axis."""
+        system, code = self._system, self._code
+        count, wraps = system.mesh.grid.shape[axis], system.mesh.grid.wraps[axis]
+        indices = np.arange(-code.halo, count + code.halo)
+        cells = continued(indices, count, wraps)[0]
+        folded = indices % (2 * count)
+        faces = cells if wraps else np.minimum(folded, 2 * count - folded)
+        locations = [None] * len(code.given) + [location for location, _ in code.coefficients]
+        ghosts = (system.layout.shape[axis] - count) // 2
+        return np.array([cells, *(ghosts + (faces if at == axis else cells) for at in locations)], np.int64)
+
+    def _worker(self) -> Worker:
+        system, code, grid = self._system, self._code, self._system.mesh.grid
+        cursor, size = np.zeros((2, 2), np.int64)
+        layers = aligned((code.layer_count, code.layer_size))
+        geometry = np.array([code.halo, code.pitch, code.origin], np.int64)
+        load = _load_spans.bind(system.rows, *self._iterates, self._count, cursor, system.spans, system.layout.cell_at)
+        iterates = [array.reshape(-1, *grid.shape) for array in self._iterates]
+        shared = *iterates, self._count, cursor, self._tiles, geometry
+        task = [_load_tile.bind(layers, size, *shared, self._sources(0), self._sources(1), self._inputs)]
+        if self._has_tiles:
+            task.append(generated_loop(code.source).bind(layers.ravel(), system.scalars, size))
+        from_system = self._is_special, system.rows, system.tape.rate_rows, system.layout.line_starts
+        known = self._known.reshape(-1, *grid.shape)
+        task.append(_update_tile.bind(layers, *shared, known, self._weights, self._squares, *from_system))
+        return Worker(cursor, one_call([load, *system.local_calls]), one_call(task))
+
+    def _copy_inputs(self) -> None:
+        system, code = self._system, self._code
+        rows = [system.rows[system.tape.row_of[slot]] for slot in code.given]
+        rows += [system.static[location][row] for location, row in code.coefficients]
+        for target, row in zip(self._inputs, rows, strict=True):
+            target.ravel()[:] = row
+
+    def _find_special_cells(self) -> None:
+        system, grid = self._system, self._system.mesh.grid
+        if self._rough is system.rough_cells:
+            return
+        self._rough = system.rough_cells
+        marks = (system.special_cells | self._rough.any(0) | (not self._has_tiles)).reshape(grid.shape)
+        self._work = work.SWEEP_OF_LAYER * self._code.layer_count * grid.size
+        if not marks.any():
+            self._tiles[:, _SPECIAL], self._spans = _NONE, self._spans[:0]
+            return
+        # A sealed wall changes the rates in as many cells as have weights of their own.
+        self._is_special[:] = dilated(marks, max(self._code.halo, len(END_WEIGHTS) - 1), grid.wraps)
+        needed = dilated(self._is_special, self._code.halo, grid.wraps)
+        self._spans = _spans_of(needed.ravel()[system.layout.cell_at])
+        self._work += work.OPERATION * system.tape.operation_count * float(np.diff(self._spans).sum())
+        for tile in self._tiles:
+            line, lines, column, columns, _ = tile
+            own = self._is_special[line : line + lines, column : column + columns]
+            tile[_SPECIAL] = _ALL if own.all() else _SOME if own.any() else _NONE
+
+    @property
+    def work(self) -> float:
+        """That of one sweep; see `pde.work`."""
+        self._find_special_cells()
+        return self._work
+
+    def run(self, t: float, weights: Array) -> Array:
+        """One sweep for each row of weights. It gives [first or last sweep, field]: the residual's Euclidean norm."""
+        system, count = self._system, len(weights)
+        self._find_special_cells()
+        if system.has_inputs_in_time:
+            system.state[:] = self._iterates[0]
+        system.set_time(t)
+        if system.has_inputs_in_time:
+            self._copy_inputs()
+        self._weights[:count], self._count[0] = weights, count
+        with system.within(self._spans):
+            self._rounds.run(count, opens=len(self._spans) > 0)
+        return np.sqrt(self._squares[[_FIRST, min(count - 1, _LAST)]].sum(1))

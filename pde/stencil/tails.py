@@ -1,0 +1,128 @@
+"""The error that a step may make in a tail that could invade.
+
+It is a share of an envelope that falls away from larger values a little more steeply than a pulled front does. What is
+steeper than that is overtaken, and needs no digits. A hump or a trough, however low, has no larger value to keep it
+exact, and gets a share of its own value.
+"""
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.native import Loop
+from ..team import Task, pieces
+from .bdf import Bdf
+from .scales import DEEPEST, GROWTH, HAS_TAILS, IN_GENERAL, LOOSER, LOWEST, SIZE
+from .system import System
+
+#: The loosest relative error in a tail.
+_LOOSEST = 0.1
+#: A value follows its own growth if it changes at up to this multiple of that rate; a pulled front's edge does at 2.
+_OWN_PACE = 3.0
+#: Above this share in one step, a change may as well be an oscillation of the method.
+_MOST_OWN_CHANGE = 0.9
+#: At a hump or a trough that the mesh resolves, neighbours differ by less than this factor.
+_RESOLVED = 0.8
+#: By dimension: the envelope's rate of decay along an axis, against a pulled front's. On a diagonal the two add up.
+_STEEPER = {1: 1.5, 2: 1.15}
+#: It is at most this share of the rate of a kernel's own tail, which no step could otherwise stay under.
+_OF_KERNEL_TAIL = 0.9
+#: Each cell of a line must wait for the one before it, so this many lines take turns.
+_LINES_AT_ONCE = 8
+#: The columns in a task that spreads the envelope across the lines.
+_COLUMNS_AT_ONCE = 256
+
+
+def tolerance_in_tails(tolerance: float) -> float:
+    return min(LOOSER * tolerance, _LOOSEST)
+
+
+@Loop
+def _spread_along_lines(
+    envelope: Array, old: Array, new: Array, decays: Array, is_ring: int, first: int, stop: int
+) -> None:
+    """Arrays are [line, cell]. A ring is passed twice, so that its ends feel each other."""
+    count = envelope.shape[1]
+    for line in range(first, stop):
+        values, before, after = envelope[line], old[line], new[line]
+        for i in range(count):
+            values[i] = max(abs(before[i]), abs(after[i]), DEEPEST)
+    behind, ahead = np.uintp(0), np.uintp(count - 1)
+    for turn in range(1 + is_ring):
+        for i in range(np.uintp(1 - turn), np.uintp(count)):
+            j = np.uintp(count - 1 - i)
+            for line in range(np.uintp(first), np.uintp(stop)):
+                envelope[line, i] = max(envelope[line, i], decays[i] * envelope[line, behind])
+                envelope[line, j] = max(envelope[line, j], decays[j] * envelope[line, ahead])
+            behind, ahead = i, j
+
+
+@Loop
+def _spread_across_lines(envelope: Array, decay: float, is_ring: int, first: int, stop: int) -> None:
+    count = len(envelope)
+    for turn in range(1, (1 + is_ring) * count):
+        for target, source in ((turn % count, (turn - 1) % count), (-1 - turn % count, -1 - (turn - 1) % count)):
+            into, beside = envelope[target, first:stop], envelope[source, first:stop]
+            for i in range(len(into)):
+                into[i] = max(into[i], decay * beside[i])
+
+
+def _hold_extremes(
+    out: Array, differences: Array, slack: Array, pace: float, tolerance: float, first: int, stop: int
+) -> None:
+    values, count = differences[0], len(out)
+    for i in range(np.uintp(first), np.uintp(stop)):
+        value, before, after = values[i], values[max(i - 1, 0)], values[min(i + 1, count - 1)]
+        if (value >= before) != (value >= after):
+            continue
+        is_resolved = min(before, after) > _RESOLVED * value and value > _RESOLVED * max(before, after)
+        if is_resolved and abs(differences[1, i]) < pace * value and abs(differences[2, i]) < pace * pace * value:
+            out[i] = min(out[i], tolerance * (value + DEEPEST) + slack[i])
+
+
+@Loop
+def allow_in_cells(
+    allowed: Array,
+    scales: Array,
+    differences: Array,
+    slack: Array,
+    has_envelope: Array,
+    in_tail: float,
+    step: Array,
+    first: int,
+    stop: int,
+) -> None:
+    """For a piece of the cells. A field that `has_envelope` holds that in `allowed` on entry."""
+    for f in range(len(allowed)):
+        out, extra, general = allowed[f], slack[f], scales[f, IN_GENERAL]
+        is_present = scales[f, SIZE] > 0
+        if has_envelope[f] and is_present:
+            for i in range(np.uintp(first), np.uintp(stop)):
+                out[i] = min(general, in_tail * out[i]) + extra[i]
+        else:
+            for i in range(np.uintp(first), np.uintp(stop)):
+                out[i] = general + extra[i]
+        if is_present and scales[f, HAS_TAILS] != 0 and scales[f, LOWEST] == 0 and scales[f, GROWTH] > 0:
+            pace = min(_OWN_PACE * scales[f, GROWTH] * step[0], _MOST_OWN_CHANGE)
+            _hold_extremes(out, differences[:, f], extra, pace, in_tail, first, stop)
+
+
+def envelope_decays(system: System, scales: Array, wavenumbers: Array) -> Array:
+    """For each field the rate at which its envelope falls along an axis, or 0. See `Rest` for the wavenumbers."""
+    dimension = system.mesh.grid.dimension
+    rates = np.minimum(_STEEPER[dimension] * wavenumbers, _OF_KERNEL_TAIL * system.slowest_tail / dimension)
+    return np.where(scales[:, HAS_TAILS] != 0, rates, 0.0)
+
+
+def envelope_phases(out: Array, method: Bdf, system: System, rates: Array) -> tuple[list[Task], list[Task]]:
+    """The tasks that write the envelopes to [field, cell]: first along the lines of the mesh, and then across."""
+    mesh, grid = system.mesh, system.mesh.grid
+    along, across = list[Task](), list[Task]()
+    for field in np.flatnonzero(rates):
+        envelope, old, new = (rows[field].reshape(-1, grid.shape[-1]) for rows in (out, method.state, method.predicted))
+        decays = np.exp(-rates[field] * mesh.axes[-1].widths)
+        on_lines = _spread_along_lines.given(envelope, old, new, decays, grid.wraps[-1])
+        along += [[on_lines(band.start, band.stop)] for band in pieces(len(envelope), _LINES_AT_ONCE)]
+        if grid.dimension == 2:
+            on_columns = _spread_across_lines.given(envelope, np.exp(-rates[field] * grid.spacings[0]), grid.wraps[0])
+            across += [[on_columns(strip.start, strip.stop)] for strip in pieces(grid.shape[1], _COLUMNS_AT_ONCE)]
+    return along, across

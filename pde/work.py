@@ -1,0 +1,32 @@
+"""What the parts of a step cost. Methods are chosen by these counts and never by the clock, so digits do not vary.
+
+The unit is about a nanosecond on one core of a current processor. Only ratios matter, and those only to within a half.
+Unless it says otherwise, a number is for one unknown. `benchmarks/run.py --only work` compares them with the clock.
+"""
+
+import math
+
+from .grid import Grid
+
+#: In all, Python's own work in a step of either engine, and in an iteration of GMRES.
+PYTHON_IN_STEP = 40e3
+PYTHON_IN_ITERATION = 30e3
+
+#: A step on stencils, apart from solving its equation: the prediction, the errors, the history and the mesh's survey.
+STENCIL_STEP = 12.0
+#: For each cell: one layer of a tile in a sweep, and one operation of a `Tape`.
+SWEEP_OF_LAYER = 0.7
+OPERATION = 1.5
+#: A step of Newton's method without its GMRES iterations; one of those with multigrid; and one with banded factors.
+NEWTON_STEP = 60.0
+GMRES_ITERATION = 45.0
+GMRES_ITERATION_ON_LINE = 25.0
+
+#: A transform by a library, for each point and each factor of 2 in their number.
+_LIBRARY_TRANSFORM = 0.5
+
+
+def of_convolutions(grid: Grid, count: int) -> float:
+    """On stencils, where each takes two transforms of the mesh and its mirror images."""
+    points = grid.unfolded().size
+    return 2 * count * _LIBRARY_TRANSFORM * points * math.log2(points)
