@@ -1,9 +1,10 @@
-"""The engine that begins with the spectral one, and hands the run over whenever a lookout finds the other better."""
+"""The engine that hands a run from one of the two others to the other, whenever a lookout or a trial finds it better."""
 
 import copy
 import weakref
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import ClassVar
 
 import numpy as np
 
@@ -11,14 +12,17 @@ from ..core.arrays import Array
 from .delays.past import Samples
 from .engine import Engine, Problem, Snapshot, Switch, Watcher
 from .grid import Grid
-from .lookouts import Evidence, Lookout
+from .lookouts import FAILINGS, Evidence, Lookout
+from .rivals import Referee, Rival, Trials
 from .spectral.solver import Solver, SolverSnapshot
 from .stencil.positivity import lift_beside_changes
 from .stencil.remap import resampled
 from .stencil.solver import StencilSnapshot, StencilSolver
+from .suitability import densities, suits_series
 
 #: Against the tolerance, a density's undershoot in the spectral engine that is its error and no true change of sign.
 _UNDERSHOOT = 1000
+_ENGINES: dict[str, type[Solver] | type[StencilSolver]] = {"spectral": Solver, "stencil": StencilSolver}
 
 
 @dataclass
@@ -38,14 +42,16 @@ class AutomaticSnapshot(Snapshot):
     current: SolverSnapshot | StencilSnapshot
     past: Past
     evidence: Evidence
+    trials: Trials
 
 
 def _without_undershoots(values: Array, problem: Problem) -> Array:
     flat = values.reshape(len(values), -1).copy()
     was_density = problem.values.reshape(len(values), -1).min(1) >= 0
-    is_slight = flat.min(1) > -_UNDERSHOOT * problem.tolerance * flat.max(1)
-    shares = np.full(flat.shape[1], 1 / flat.shape[1])
-    lift_beside_changes(flat, np.where(was_density & is_slight, 0.0, -np.inf), shares)
+    is_error = was_density & (flat.min(1) > -_UNDERSHOOT * problem.tolerance * flat.max(1))
+    if (was_density > is_error).any():
+        is_error |= densities(problem)
+    lift_beside_changes(flat, np.where(is_error, 0.0, -np.inf), np.full(flat.shape[1], 1 / flat.shape[1]))
     return flat.reshape(values.shape)
 
 
@@ -55,36 +61,63 @@ def _on_finer_grid(problem: Problem, values: Array, own: Grid, finer: Grid) -> A
 
 class Automatic(Engine):
     name = "automatic"
+    first_method: ClassVar[str] = "spectral"
 
     def __init__(self, problem: Problem, watcher: Watcher | None = None) -> None:
         super().__init__(problem, watcher)
         self._past, self._evidence = Past([], 0, [], []), Evidence()
-        self._lookout = Lookout(problem, self._evidence)
+        self._trials = Trials()
+        self._lookout, self._referee = Lookout(problem, self._evidence), Referee(problem, self._trials)
         self._reason: str | None = None
         # A cycle of references would keep a finished run's memory until Python's next collection.
         self._watcher = partial(Automatic._should_switch, weakref.proxy(self))
-        self._current: Solver | StencilSolver = Solver(problem, self._watcher)
+        self._current: Rival = _ENGINES[self.first_method](problem, self._watcher)
 
     def _should_switch(self) -> bool:
         if isinstance(self._current, Solver):
             self._reason = self._lookout.reason_to_leave_spectral(self._current)
         else:
             self._reason = self._lookout.reason_to_leave_stencils(self._current)
+        if self._reason is None and self.problem.domain.dimension == 2:
+            self._reason = self._reason_from_trial()
         return self._reason is not None
 
-    def _start(self, switch: Switch, values: Array, samples: Samples | None = None) -> None:
+    @property
+    def _other_method(self) -> str:
+        return "stencil" if isinstance(self._current, Solver) else "spectral"
+
+    def _fields_to_hand_over(self) -> Array:
+        return _without_undershoots(self._current.present_fields()[: len(self.problem.values)], self.problem)
+
+    def _reason_from_trial(self) -> str | None:
+        current, method = self._current, self._other_method
+        if (pace := self._referee.pace_to_beat(current)) is None:
+            return None
+        values = self._fields_to_hand_over()
+        if isinstance(current, StencilSolver) and not self._may_leave_stencils(current, values):
+            self._referee.postpone(current)
+            return None
+        make_rival = partial(self._engine, method, current.t, values, current.past_on_grid())
+        return f"a trial found the {method} engine faster" if self._referee.holds_trial(current, make_rival, pace) else None
+
+    def _may_leave_stencils(self, current: StencilSolver, values: Array) -> bool:
+        """Not at a corner, nor after the spectral engine has failed on this run."""
+        has_failed = any(switch.reason.endswith(FAILINGS) for switch in self.switches)
+        return not (has_failed or current.record.pending) and suits_series(self.problem, current.t, values)
+
+    def _engine(self, method: str, t: float, values: Array, samples: Samples | None, watcher: Watcher) -> Rival:
         whole, grid = self.problem, self.problem.domain.resized(values.shape[1:])
         on_finer_grid = partial(_on_finer_grid, whole, values, grid)
-        problem = replace(whole, grid=grid, values=values, t=switch.t, on_finer_grid=on_finer_grid, past=samples)
-        self._current = (StencilSolver if switch.method == "stencil" else Solver)(problem, self._watcher)
+        problem = replace(whole, grid=grid, values=values, t=t, on_finer_grid=on_finer_grid, past=samples)
+        return _ENGINES[method](problem, watcher)
 
     def _switch(self, reason: str) -> None:
-        old, past, is_spectral = self._current, self._past, isinstance(self._current, Solver)
+        old, switch = self._current, Switch(self.t, self._other_method, reason)
         values = _without_undershoots(old.fields_at(old.t)[: len(self.problem.values)], self.problem)
-        switch = Switch(old.t, "stencil" if is_spectral else "spectral", reason)
-        self._past = Past([*past.switches, switch], self.steps, self.warnings(), self.notes())
+        self._past = Past([*self.switches, switch], self.steps, self.warnings(), self.notes())
         self._lookout.begin_anew()
-        self._start(switch, values, old.past_on_grid())
+        self._referee.begin_anew()
+        self._current = self._engine(switch.method, switch.t, values, old.past_on_grid(), self._watcher)
 
     @property
     def t(self) -> float:
@@ -121,7 +154,7 @@ class Automatic(Engine):
         return self._current.fields_at(t)
 
     def resample(self, t: float, values: Array, target: Grid) -> Array:
-        methods = ["spectral", *(switch.method for switch in self.switches if switch.t < t)]
+        methods = [self.first_method, *(switch.method for switch in self.switches if switch.t < t)]
         own = target.resized(values.shape[1:])
         return resampled(values, own, target) if methods[-1] == "stencil" else own.resample(values, target)
 
@@ -135,12 +168,20 @@ class Automatic(Engine):
         return self._current.bottleneck()
 
     def snapshot(self) -> AutomaticSnapshot:
-        past, evidence = copy.deepcopy((self._past, self._evidence))
-        return AutomaticSnapshot(self.problem.values, self.problem.options, self._current.snapshot(), past, evidence)
+        carried = copy.deepcopy((self._past, self._evidence, self._trials))
+        return AutomaticSnapshot(self.problem.values, self.problem.options, self._current.snapshot(), *carried)
 
     def restore(self, snapshot: AutomaticSnapshot) -> None:
-        self._past, self._evidence = copy.deepcopy((snapshot.past, snapshot.evidence))
-        self._lookout = Lookout(self.problem, self._evidence)
-        if self._past.switches:
-            self._start(self._past.switches[-1], snapshot.current.values[: len(self.problem.values)])
+        self._past, self._evidence, self._trials = copy.deepcopy((snapshot.past, snapshot.evidence, snapshot.trials))
+        self._lookout, self._referee = Lookout(self.problem, self._evidence), Referee(self.problem, self._trials)
+        if self.switches:
+            last, values = self.switches[-1], snapshot.current.values[: len(self.problem.values)]
+            self._current = self._engine(last.method, last.t, values, None, self._watcher)
         self._current.restore(snapshot.current)  # type: ignore[arg-type]
+
+
+class AutomaticFromStencils(Automatic):
+    """For a start that a Fourier series would spoil, such as empty ground that will soon be filled."""
+
+    name = "automatic from stencils"
+    first_method = "stencil"

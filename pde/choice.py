@@ -1,6 +1,6 @@
 """Which engine advances a problem."""
 
-from .automatic import Automatic
+from .automatic import Automatic, AutomaticFromStencils
 from .engine import Engine, Problem
 from .noise.engine import Noisy
 from .one_place import OnePlace
@@ -11,12 +11,12 @@ from .stencil.maps import StencilMap
 from .stencil.solver import StencilSolver
 from .uniform import UniformEngine
 
+#: Those that use stencils from the start.
+ON_STENCILS = (StencilMap, StencilSolver, AutomaticFromStencils)
 ENGINES: dict[str, type[Engine]] = {
     engine.name: engine
-    for engine in (UniformEngine, MapEngine, StencilMap, Solver, StencilSolver, Automatic, Noisy, OnePlace)
+    for engine in (UniformEngine, OnePlace, Noisy, MapEngine, Solver, Automatic, *ON_STENCILS)
 }
-#: Those that use stencils from the start.
-ON_STENCILS = (StencilMap, StencilSolver)
 
 
 def choose_engine(problem: Problem) -> type[Engine]:

@@ -11,10 +11,14 @@ from .engine import Problem
 from .spectral.decay import strictness
 from .spectral.solver import Solver
 from .stencil.solver import StencilSolver
-from .suitability import has_nonlinear_transport, vanishing_density
+from .suitability import densities, has_nonlinear_transport, vanishing_density
 
 BOUND_BY_STABILITY = "explicit steps are bound by stability"
-#: An implicit step costs about this many explicit ones: with a banded solve, and with an iterative one.
+_FORMS_A_CORNER = "forms a corner"
+_GOES_NEGATIVE = "goes negative"
+#: The endings of those reasons to leave the spectral engine which say that it has failed.
+FAILINGS = (_FORMS_A_CORNER, _GOES_NEGATIVE)
+#: On a line, an implicit step costs about this many explicit ones: with a banded solve, and with an iterative one.
 _BANDED_COST, _ITERATIVE_COST = 4, 32
 #: It must promise to be this many times as long as that, and this many times that cost must lie ahead. A run that
 #: will soon be over keeps its engine.
@@ -28,6 +32,11 @@ _STILL_GROWING = 1.25
 _MORE_PATIENCE = 4
 #: The steps between two looks at the densities, and those over which implicit steps are judged.
 _DENSITIES_EVERY, _PROBATION = 16, 128
+#: From this many rejected steps between two looks on, the densities' signs are looked at.
+_TELLING_REJECTIONS = 3
+#: A density has gone negative below this share of its maximum, or below the second number times the tolerance.
+_FAR_BELOW_ZERO = 1e-3
+_FAR_IN_TOLERANCES = 30
 #: By dimension: a grid that has grown to this many points, and by the last factor, is chasing a corner if there can
 #: be one.
 _RUNAWAY_POINTS, _RUNAWAY_GROWTH = {1: 2**13, 2: 2**18}, 8
@@ -45,12 +54,12 @@ class Evidence:
     patience: int = 1
     #: The explicit step at the last switch, if stability was its only reason; else 0.
     explicit_step: float = 0.0
+    #: The spectral engine's rejected steps, up to the last look.
+    rejections: int = 0
 
 
 def _cost(problem: Problem) -> int:
-    is_banded = problem.domain.dimension == 1 and not any(
-        n.op in ("conv", "mean") for n in walk(problem.model.equations)
-    )
+    is_banded = not any(node.op in ("conv", "mean") for node in walk(problem.model.equations))
     return _BANDED_COST if is_banded else _ITERATIVE_COST
 
 
@@ -95,13 +104,32 @@ class Lookout:
             return False
         return bool(sharp_terms(model)) or not all(is_smoothed(model, grid, solver.values(), solver.t))
 
+    def _negative_density(self, solver: Solver) -> str | None:
+        """A rate may turn singular below zero. Steps are then rejected, and the grid would grow without end."""
+        evidence, rejections = self._evidence, solver.controller.memory.rejections
+        is_troubled, evidence.rejections = rejections - evidence.rejections >= _TELLING_REJECTIONS, rejections
+        # A sharp start rings for a moment.
+        if not is_troubled or np.max(solver.record.roughness) > 1:
+            return None
+        values = solver.values()
+        flat, share = values.reshape(len(values), -1), max(_FAR_BELOW_ZERO, _FAR_IN_TOLERANCES * self._problem.tolerance)
+        if not (is_negative := flat.min(1) < -share * flat.max(1)).any():
+            return None
+        if not len(negative := np.flatnonzero(is_negative & densities(self._problem))):
+            return None
+        solver.note_negatives(solver.t, values)
+        return f"the density '{self._problem.model.fields[negative[0]]}' {_GOES_NEGATIVE}"
+
     def reason_to_leave_spectral(self, solver: Solver) -> str | None:
         if solver.steps % _DENSITIES_EVERY == 0:
             if self._watches_densities and (reason := vanishing_density(self._problem, solver.values())):
                 return reason
             if self._chases_a_corner(solver):
-                return "the solution forms a corner"
-        if solver.steps % (_GAIN * self._cost) == 0 and self._is_bound_by_stability(solver):
+                return f"the solution {_FORMS_A_CORNER}"
+        if reason := self._negative_density(solver):
+            return reason
+        is_line = self._problem.domain.dimension == 1
+        if is_line and solver.steps % (_GAIN * self._cost) == 0 and self._is_bound_by_stability(solver):
             self._evidence.explicit_step = solver.method.step
             return BOUND_BY_STABILITY
         return None
@@ -120,3 +148,4 @@ class Lookout:
 
     def begin_anew(self) -> None:
         self._evidence.times, self._evidence.spectra, self._evidence.streak = [], [], 0
+        self._evidence.rejections = 0

@@ -38,6 +38,10 @@ _WAVENUMBERS = 64
 _BEYOND_GRID = 30
 #: A departure of this relative size must come through the equations to within the second share.
 _FAINT, _KEPT = 1e-60, 1e-3
+#: Against a field's size, the rounding of a Fourier series.
+_ROUNDING = 1e-15
+#: In units of the tolerance, a density that stays well above the ringing of a Fourier series.
+_ABOVE_RINGING = 100
 
 
 @dataclass(frozen=True)
@@ -97,21 +101,27 @@ def _uniform_sides(model: Model, states: Array, place: list[Array]) -> Array:
     return stacked(function(*np.moveaxis(states, -1, 0), *model.parameters, *place), states.shape[:-1])
 
 
+def _block_counts(shape: tuple[int, ...]) -> list[int]:
+    return [min(_MOST_BLOCKS[len(shape)], max(points // _LEAST_BLOCK, 1)) for points in shape]
+
+
+def _by_block(ufunc: np.ufunc, values: Array) -> Array:
+    """[block, field]."""
+    for axis, count in enumerate(_block_counts(values.shape[1:]), 1):
+        values = ufunc.reduceat(values, np.arange(count) * values.shape[axis] // count, axis)
+    return values.reshape(len(values), -1).T
+
+
 class _Blocks:
     def __init__(self, model: Model, grid: Grid, start: Array, times: Sequence[float]) -> None:
         self._model, self._grid, self._times = model, grid, np.array(times)
-        self._counts = [min(_MOST_BLOCKS[grid.dimension], max(points // _LEAST_BLOCK, 1)) for points in grid.shape]
+        self._counts = _block_counts(grid.shape)
         # These are [block, field].
-        high, low = self._by_block(np.maximum, start), self._by_block(np.minimum, start)
+        high, low = _by_block(np.maximum, start), _by_block(np.minimum, start)
         self._sizes = np.maximum(high, -low).max(0)
         self.empty = np.maximum(high, -low) <= _EMPTY * self._sizes
         self.flat = self.empty | (high - low <= _FLAT * self._sizes)
         self.states = np.where(self.empty, 0.0, high)
-
-    def _by_block(self, ufunc: np.ufunc, values: Array) -> Array:
-        for axis, count in enumerate(self._counts, 1):
-            values = ufunc.reduceat(values, np.arange(count) * values.shape[axis] // count, axis)
-        return values.reshape(len(values), -1).T
 
     def _samples(self, blocks: Array) -> tuple[Array, list[Array]]:
         """States and their t, x and y, with a spare axis for wavenumbers. Equal ones are left out."""
@@ -230,3 +240,18 @@ def unstable_rest(model: Model, grid: Grid, start: Array, times: Sequence[float]
         base=found[0].base if len(found) == 1 else None,
         faint=tuple(sorted({index for rest in found for index in rest.faint})),
     )
+
+
+def series_could_ignite(rest: Rest, values: Array, tolerance: float, time_left: float) -> bool:
+    """Whether a Fourier series' errors could grow beyond the tolerance, in what is left of a region at rest.
+
+    Its ringing is short and dies away. What grows is rounding, and the square of the ringing.
+    """
+    if rest.growth * time_left < math.log(tolerance / max(_ROUNDING, tolerance**2)):
+        return False
+    own = values[list(rest.invaders)]
+    sizes = np.abs(own).reshape(len(own), -1).max(1)
+    if rest.base is None or rest.faint:
+        return bool((np.abs(own).reshape(len(own), -1).min(1) <= min(_ABOVE_RINGING * tolerance, 1.0) * sizes).any())
+    spreads = _by_block(np.maximum, own) - _by_block(np.minimum, own)
+    return bool((spreads <= tolerance * sizes).any())

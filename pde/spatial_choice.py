@@ -1,14 +1,14 @@
 """Which engine advances a problem on a domain."""
 
 from ..core.errors import InputError
-from .automatic import Automatic
+from .automatic import Automatic, AutomaticFromStencils
 from .engine import Engine, Problem
 from .noise.engine import Noisy
 from .spectral.maps import MapEngine
 from .spectral.solver import Solver
 from .stencil.maps import StencilMap
 from .stencil.solver import StencilSolver
-from .suitability import has_stiff_kernel, need_for_stencils, reason_for_stencils
+from .suitability import has_stiff_kernel, lasting_reason_for_stencils, need_for_stencils, passing_reason_for_stencils
 
 
 def choose_spatial_engine(problem: Problem) -> type[Engine]:
@@ -19,8 +19,15 @@ def choose_spatial_engine(problem: Problem) -> type[Engine]:
         return Noisy
     # The spectral engine takes a stiff kernel exactly, and the fat tails of one leave no empty ground to protect.
     is_spectral = problem.method == "spectral" or (problem.method == "auto" and has_stiff_kernel(problem.model))
-    if need or problem.method == "stencil" or (not is_spectral and reason_for_stencils(problem)):
-        return StencilMap if is_map else StencilSolver
+    on_stencils = StencilMap if is_map else StencilSolver
+    if need or problem.method == "stencil":
+        return on_stencils
+    if is_spectral:
+        return MapEngine if is_map else Solver
+    passing = passing_reason_for_stencils(problem)
+    # On a line stencils cost so little that a run stays on them.
+    if (passing and (is_map or problem.domain.dimension == 1)) or lasting_reason_for_stencils(problem):
+        return on_stencils
     if is_map:
         return MapEngine
-    return Solver if is_spectral else Automatic
+    return AutomaticFromStencils if passing else Automatic

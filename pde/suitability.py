@@ -1,5 +1,6 @@
 """What in a model or its fields makes a Fourier series with explicit nonlinear terms unsuitable."""
 
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -15,6 +16,7 @@ from .engine import Problem
 from .frozen_coefficients import constant_damping, damping_range
 from .grid import Grid
 from .moving_jumps import is_threshold
+from .rest import series_could_ignite
 from .sampling import varying_coefficients
 from .spectral.system import program_on
 from .stencil.roughness import CORNER_RATIO, differences_along
@@ -44,7 +46,7 @@ def has_stiff_kernel(model: Model) -> bool:
 
 
 @lru_cache(maxsize=4)
-def _densities(problem: Problem) -> Array:
+def densities(problem: Problem) -> Array:
     """Marks the fields that start non-negative and must stay so."""
     flat = problem.values.reshape(len(problem.values), -1)
     if not (starts_so := flat.min(1) >= 0).any():
@@ -56,7 +58,7 @@ def vanishing_density(problem: Problem, values: Array) -> str | None:
     """The reason, if a density is near zero somewhere. A Fourier series would undershoot there."""
     flat = values.reshape(len(values), -1)
     is_low = flat.min(1) < max(_NEAR_ZERO, _NEAR_ZERO_TOLERANCES * problem.tolerance) * flat.max(1)
-    vanishing = np.flatnonzero(is_low & _densities(problem)) if is_low.any() else np.zeros(0, int)
+    vanishing = np.flatnonzero(is_low & densities(problem)) if is_low.any() else np.zeros(0, int)
     return f"the density '{problem.model.fields[vanishing[0]]}' nears zero" if len(vanishing) else None
 
 
@@ -95,24 +97,47 @@ def need_for_stencils(problem: Problem) -> str | None:
     return None
 
 
-def reason_for_stencils(problem: Problem) -> str | None:
-    """Judged from the model and the start."""
+def _is_uniform(problem: Problem) -> bool:
+    """A Fourier series keeps such a start exactly uniform."""
+    values = problem.values
+    return not (problem.model.uses("x", "y") or np.ptp(values.reshape(len(values), -1), axis=1).any())
+
+
+def lasting_reason_for_stencils(problem: Problem) -> str | None:
+    """One that holds for the whole run."""
     model, grid, values = problem.model, problem.domain, problem.values
-    if problem.rest:
-        return "a region rests at an unstable state"
     if model.uses("x", "y") and _has_sharp_coefficient(model, grid):
         return "a coefficient has a jump or a corner"
     if barriers_of(model, grid):
         return "a diffusivity is zero on some ground"
-    # A Fourier series keeps a uniform start exactly uniform.
-    if model.is_map or not (model.uses("x", "y") or np.ptp(values.reshape(len(values), -1), axis=1).any()):
+    if model.is_map or _is_uniform(problem):
         return None
     if any(map(is_threshold, walk(model.equations, lambda node: node.op in ("conv", "mean")))):
         return "a rate jumps at a threshold"
-    if has_nonlinear_transport(model, grid):
-        # In the plane an implicit step costs too much to be chosen before explicit ones have been tried.
-        if grid.dimension == 1 and _has_varying_diffusivity(model, grid, values):
-            return "a diffusivity varies"
-        if reason := vanishing_density(problem, values):
-            return reason
+    # In the plane, trials find out which engine is the faster.
+    if grid.dimension == 1 and has_nonlinear_transport(model, grid) and _has_varying_diffusivity(model, grid, values):
+        return "a diffusivity varies"
     return "the start has a corner that nothing smooths" if _keeps_a_corner(problem) else None
+
+
+def passing_reason_for_stencils(problem: Problem) -> str | None:
+    """One that lies in the start, and that the run may leave behind."""
+    if problem.rest:
+        return "a region rests at an unstable state"
+    if problem.model.is_map or _is_uniform(problem) or not has_nonlinear_transport(problem.model, problem.domain):
+        return None
+    return vanishing_density(problem, problem.values)
+
+
+def reason_for_stencils(problem: Problem) -> str | None:
+    """Judged from the model and the start."""
+    return passing_reason_for_stencils(problem) or lasting_reason_for_stencils(problem)
+
+
+def suits_series(problem: Problem, t: float, values: Array) -> bool:
+    """Whether a Fourier series can go on from these fields of a run that has no lasting reason for stencils."""
+    now = replace(problem, grid=problem.domain.resized(values.shape[1:]), values=values, t=t)
+    rests = filter(None, [problem.rest, now.rest])
+    if any(series_could_ignite(rest, values, problem.tolerance, problem.until - t) for rest in rests):
+        return False
+    return not (has_nonlinear_transport(problem.model, problem.domain) and vanishing_density(problem, values))

@@ -70,6 +70,8 @@ class Memory:
     since_change: int = 0
     forced: int = 0
     last_ratio: float = 0.0
+    #: See `pde.work`.
+    work: float = 0.0
 
 
 def first_memory(method: Adams) -> Memory:
@@ -114,6 +116,7 @@ class Controller:
         memory = self.memory
         memory.rung, memory.since_change = min(memory.rung + rungs, self._top_rung), 0
         self.method.configure(2.0 ** (memory.rung / _RUNGS_PER_OCTAVE), points)
+        memory.work += self.method.system.work_of_step
         if self.method.system.extra_decay:
             self.refresh_limits()
 
@@ -128,7 +131,9 @@ class Controller:
             self._leave_kink(self.delays)
             allowed_before = self._allowed() if memory.steps else 0.0
             attempt = partial(self._attempt_with_delays, self.delays)
+        memory.work += method.system.work_of_step
         while not (ratio := attempt()) <= 1.0:
+            memory.work += method.system.work_of_step
             if is_shortest(method.step, method.t):
                 # A jump in the forcing cannot be placed more closely than the clock's precision.
                 memory.forced += 1

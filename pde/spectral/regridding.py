@@ -1,7 +1,8 @@
 """Refine and coarsen the grid during a run, and note where no allowed grid will do.
 
 `resolution` measures each field's excess: its spectrum's tail over what is allowed. A rough start, such as noise or a
-step, has a large excess on any grid. That much is excused as the field's roughness, which may only ever fall.
+step, has a large excess on any grid. That much is excused as the field's roughness, which may only ever fall. Noise
+must die away as diffusion has it, or it would excuse the sharp pattern that grows out of it.
 """
 
 from dataclasses import dataclass
@@ -9,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Array
+from ..corners import smoothing_times
 from ..engine import Problem
 from ..grid import MOST_AUTOMATIC, Grid, ladder
 from .adams import Adams
@@ -29,6 +31,8 @@ _SLOWEST_FALL = 0.7
 _ROUGHNESS_MARGIN = 2
 #: How far noise may be amplified, against each field's size, as it passes from one field to another.
 _NOISE_GAIN = 100
+#: In the time in which diffusion crosses a cell, noise in the tail falls by at least this many factors e.
+_NOISE_DECAY = (0.75 * np.pi) ** 2
 #: Noise is no longer excused if its tail is still this share of the field at the end of the run.
 _LASTING_NOISE = 0.02
 #: A rough start rings visibly if its tail exceeds this share of the field's variation.
@@ -58,6 +62,9 @@ class GridLimits:
     least_shape: list[int]
     #: The indices of the fields that start with noise.
     noisy_fields: Array
+    #: [axis, field]: the start's tails; and for each field the rate at which noise in them must fall, or 0.
+    tails: Array
+    decay_rates: Array
 
 
 def first_grid(problem: Problem, spectra: Array) -> tuple[GridLimits, Record]:
@@ -78,7 +85,11 @@ def first_grid(problem: Problem, spectra: Array) -> tuple[GridLimits, Record]:
         allowed=[0.0] * count,
     )
     noisy_fields = np.flatnonzero(options.noisy & (np.max(record.roughness, axis=0) > 1))
-    return GridLimits(least, noisy_fields), record
+    decay_rates = np.zeros(count)
+    if options.automatic and len(noisy_fields):
+        times = smoothing_times(problem.model, grid, problem.values, problem.t)
+        decay_rates[noisy_fields] = _NOISE_DECAY / times[noisy_fields]
+    return GridLimits(least, noisy_fields, np.array([spectrum.tail(axis) for axis in axes]), decay_rates), record
 
 
 def _refinement(excess: float, size: int) -> float:
@@ -95,7 +106,7 @@ class Regridder:
         self, problem: Problem, limits: GridLimits, record: Record, method: Adams, least_sizes: list[float]
     ) -> None:
         self._until, self._tolerance, self._options = problem.until, problem.tolerance, problem.options
-        self._holds_rest = problem.rest is not None
+        self._holds_rest, self._began = problem.rest is not None, problem.t
         self._limits, self._record, self._method, self._least_sizes = limits, record, method, least_sizes
 
     @property
@@ -138,8 +149,10 @@ class Regridder:
 
     def _updated_roughness(self, spectrum: Spectrum, axis: int, excess: Array) -> Array:
         roughness = np.minimum(self._record.roughness[axis], _ROUGHNESS_MARGIN * excess)
-        noisy = self._limits.noisy_fields
+        limits, noisy = self._limits, self._limits.noisy_fields
         if len(noisy):
+            left = limits.tails[axis] * np.exp(-limits.decay_rates * (self._method.t - self._began))
+            roughness[(limits.decay_rates > 0) & (spectrum.tail(axis) > _ROUGHNESS_MARGIN * left)] = 0.0
             # While one field's starting noise is still dying away, it may feed the tails of the others.
             tails = spectrum.relative_tail(axis)
             source = noisy[np.argmax(tails[noisy])]

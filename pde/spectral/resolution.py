@@ -4,6 +4,9 @@ The top quarter of the modes on each axis is kept below the tolerance. What a pr
 from beyond the grid is then smaller still, so this also controls aliasing. The exception is a term under a
 convolution, whose tail never reaches the fields; `Spectrum.folded_back` judges that from its own spectrum.
 Estimates beyond the grid assume that the spectrum falls geometrically, as that of an analytic function does.
+
+In the plane that margin of a quarter would nearly double the points. There the estimate of what lies beyond the grid
+is kept below the tolerance instead. For a spectrum that falls slowly, the two are the same.
 """
 
 import math
@@ -17,13 +20,15 @@ from . import loops
 from .propagators import lanes_of
 
 _TAIL_FROM = 0.75
-#: The tail allowed, as a share of the tolerance. It lets the errors in space and in time come out alike.
-_TAIL_SHARE = 0.15
+#: By dimension, the tail allowed as a share of the tolerance. It lets the errors in space and in time come out alike.
+_TAIL_SHARE = {1: 0.15, 2: 0.5}
 #: In units of `rounding_level`: a tail below the first is never a reason for more points, and one below the second
 #: is no obstacle to fewer. The gap keeps the grid from going back and forth.
 _SURELY_SIGNAL, _SURELY_NOISE = 10, 0.3
-#: A coarser grid must leave its tail this far below what is allowed, and what it cuts off that far.
-_COARSENING_MARGIN, _CUT_OFF_MARGIN = 30.0, 1e3
+#: By dimension: a coarser grid must leave its tail this far below what is allowed, so that it lasts.
+_COARSENING_MARGIN = {1: 30.0, 2: 5.0}
+#: The same for what it cuts off.
+_CUT_OFF_MARGIN = {1: 1e3, 2: 5.0}
 #: At most this share of a field's variation may lie above the lowest quarter of the modes.
 _MOST_IN_UPPER_MODES = 0.5
 #: From one quarter of the modes to the next, a spectrum is taken to fall by a factor between these.
@@ -64,23 +69,31 @@ class Spectrum:
     def allowed(self, tolerance: float, least_sizes: Sequence[float] | float = 0.0) -> Array:
         """The tail that each field may have."""
         rounding = rounding_level(self.grid.size) * np.maximum(self.size, least_sizes)
-        return _TAIL_SHARE * tolerance * self.variation + _SURELY_SIGNAL * rounding + TINY
+        return _TAIL_SHARE[self.grid.dimension] * tolerance * self.variation + _SURELY_SIGNAL * rounding + TINY
 
     def excess(self, axis: int, allowed: Array, points: int | None = None) -> Array:
         """Above 1 for each field that `points` do not resolve."""
         points = points or self.grid.shape[axis]
         upper, tail = self.above(axis, self.grid.top_mode(points) / 4), self.tail(axis, points)
         # A tail with nothing beneath it is the time steps' noise, which a finer grid would only feed.
-        in_tail = np.minimum(tail, upper - tail) / allowed
+        in_tail = np.minimum(tail, upper - tail) * self._counted_share(axis, points) / allowed
         # The harmonics of a single high mode can fold back without ever landing in the tail.
         in_upper_modes = upper / (_MOST_IN_UPPER_MODES * self.variation + allowed)
         return np.maximum(in_tail, in_upper_modes)
 
+    def _fall(self, axis: int, points: int) -> Array:
+        """From the third quarter of the modes to the fourth."""
+        tail = self.tail(axis, points)
+        third_quarter = self.above(axis, self.grid.top_mode(points) / 2) - tail
+        return np.clip(tail / (third_quarter + TINY), _FASTEST_FALL, 1.0)
+
+    def _counted_share(self, axis: int, points: int) -> Array | float:
+        """That of the tail which counts as error."""
+        return self._fall(axis, points) if self.grid.dimension == 2 else 1.0
+
     def lost(self, axis: int) -> Array:
         """An estimate of what lies beyond the grid, from the rate at which the spectrum falls."""
-        tail = self.tail(axis)
-        third_quarter = self.above(axis, self.grid.top_mode(self.grid.shape[axis]) / 2) - tail
-        return tail * np.clip(tail / (third_quarter + TINY), _FASTEST_FALL, 1.0)
+        return self.tail(axis) * self._fall(axis, self.grid.shape[axis])
 
     def folded_back(self, axis: int, points: int, passbands: Array) -> Array:
         """An estimate of the share of each row that `points` would fold onto its lowest `passbands` modes.
@@ -104,9 +117,9 @@ class Spectrum:
 
     def _with_margins(self, axis: int, points: int) -> Array:
         noise = _SURELY_NOISE * rounding_level(self.grid.size) * self.size
-        tail = np.maximum(self.tail(axis, points) - noise, 0)
+        tail = np.maximum(self.tail(axis, points) - noise, 0) * self._counted_share(axis, points)
         cut_off = np.maximum(self.above(axis, self.grid.top_mode(points)) - noise, 0)
-        return np.maximum(_COARSENING_MARGIN * tail, _CUT_OFF_MARGIN * cut_off)
+        return np.maximum(_COARSENING_MARGIN[self.grid.dimension] * tail, _CUT_OFF_MARGIN[self.grid.dimension] * cut_off)
 
     def points_needed(self, axis: int, field: int, allowed: float) -> int:
         """A power of two that should do, from the rate at which the spectrum falls."""

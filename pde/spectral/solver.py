@@ -131,6 +131,16 @@ class Solver(Engine):
         return self.controller.memory.steps
 
     @property
+    def work(self) -> float:
+        """See `pde.work`."""
+        return self.controller.memory.work
+
+    @property
+    def cells(self) -> int:
+        """The points in use."""
+        return self.method.system.grid.size
+
+    @property
     def grid(self) -> Grid:
         """The finest so far. The steps may be using a coarser one."""
         return self.problem.domain.resized(self.record.finest)
@@ -161,8 +171,13 @@ class Solver(Engine):
             raise self.controller.failure()
         self._regridder.inspect_frame(t, rows)
         values = finest.synthesise(system.grid.transfer(system.spectra(rows), finest))
-        self._note_negatives(t, values)
+        self.note_negatives(t, values)
         return values
+
+    def present_fields(self) -> Array:
+        """On the finest grid so far. Unlike a frame they are not inspected, and so leave no trace."""
+        system = self.method.system
+        return self.grid.synthesise(system.grid.transfer(system.spectra(self.method.state), self.grid))
 
     def values(self) -> Array:
         """The current fields, on the grid in use."""
@@ -177,7 +192,7 @@ class Solver(Engine):
         if may_grow or steps % _FINEST_GRID_EVERY == 0:
             self._regrid(may_coarsen=steps % _COARSEN_EVERY == 0 and steps > record.regridded_at + _SETTLING_STEPS)
         if steps % _SIGNS_EVERY == 0:
-            self._note_negatives(self.t, self.values())
+            self.note_negatives(self.t, self.values())
         if self._is_quasilinear and steps % _DAMPING_EVERY == _DAMPING_EVERY // 2:
             self._move_damping()
         if steps % DECAY_EVERY == 0:
@@ -198,7 +213,7 @@ class Solver(Engine):
             self._change_system()
             self.controller.refresh_limits()
 
-    def _note_negatives(self, t: float, values: Array) -> None:
+    def note_negatives(self, t: float, values: Array) -> None:
         flat, record = values.reshape(len(values), -1), self.record
         share = max(_NEGATIVE_SHARE, _NEGATIVE_TOLERANCES * self.problem.tolerance)
         for i, (least, most) in enumerate(zip(flat.min(1).tolist(), flat.max(1).tolist(), strict=True)):

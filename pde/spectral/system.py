@@ -19,7 +19,7 @@ from ...models.expr import ONE, Operator
 from ...models.linear import operator_symbol
 from ...models.model import Model
 from ...models.splitting import Chain, derivative_order
-from .. import transforms
+from .. import transforms, work
 from ..delays.past import Buffers, Past
 from ..fftw import aligned
 from ..fourier.axes import Call
@@ -85,6 +85,7 @@ class System:
             self.rates = aligned((count, width))
             calls.append(summing(self.rates, self._sources, self._pool, rest, self.lanes, self.team))
         self._evaluate = one_call(calls)
+        self.work_of_step = work.of_spectral_step(grid, count, len(program.inputs) + len(program.outputs))
 
     def evaluate(self, t: float) -> Array:
         """N(state), in a buffer that the next call overwrites."""

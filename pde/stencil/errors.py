@@ -123,7 +123,8 @@ class Errors:
         extremes = np.zeros((len(self._pieces), len(new), EXTREMES))
         finest, rates = finest_tolerance(tolerance, system.is_banded), tails.envelope_decays(system, scales, wavenumbers)
         along, across = tails.envelope_phases(self.allowed, method, system, rates)
-        in_tails = rates > 0, tails.tolerance_in_tails(tolerance), self._step
+        strides = np.array([mesh.grid.size // mesh.grid.shape[0]], np.int64)
+        in_tails = strides, rates > 0, tails.tolerance_in_tails(tolerance), self._step
         self._allow = team.in_turn(
             [*self._tasks(find_extremes.given(method.state, method.predicted, mesh.shares), extremes), *along],
             [[set_scales.bind(scales, extremes, float(tolerance), finest, mesh.grid.is_open)], *across],

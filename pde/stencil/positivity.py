@@ -17,23 +17,20 @@ def lift(values: Array, before: Array, lowest: Array, shares: Array) -> None:
         field, old, bound = values[f], before[f], lowest[f]
         if bound == -np.inf:
             continue
-        deficit = changed = present = 0.0
-        is_below = False
+        deficit = changed = present = least = 0.0
         for i in range(len(field)):
-            above = field[i] - bound
-            if above < 0:
-                deficit, is_below = deficit - shares[i] * above, True
-            else:
-                changed += shares[i] * min(above, abs(field[i] - old[i]))
-                present += shares[i] * above
-        if not is_below:
+            above, least = max(field[i] - bound, 0.0), np.minimum(least, field[i] - bound)
+            deficit += shares[i] * max(bound - field[i], 0.0)
+            changed += shares[i] * min(above, abs(field[i] - old[i]))
+            present += shares[i] * above
+        if not least < 0:
             continue
         from_changes = changed >= deficit
         pool = changed if from_changes else present
         taken = min(deficit / pool, 1.0) if pool > 0 else 0.0
         for i in range(len(field)):
-            above = field[i] - bound
-            given = min(above, abs(field[i] - old[i])) if from_changes else above
+            above, change = field[i] - bound, abs(field[i] - old[i])
+            given = min(above, change) if from_changes else above
             field[i] = max(field[i] - taken * given, bound) if above > 0 else bound
 
 

@@ -157,6 +157,15 @@ class StencilSolver(Engine):
         return self.stepper.memory.steps
 
     @property
+    def work(self) -> float:
+        """See `pde.work`."""
+        return self.stepper.memory.experience.work
+
+    @property
+    def cells(self) -> int:
+        return self.stepper.system.mesh.grid.size
+
+    @property
     def method_name(self) -> str:
         return "stencil"
 
@@ -238,10 +247,16 @@ class StencilSolver(Engine):
         self._look()
 
     def fields_at(self, t: float) -> Array:
-        mesh = self.stepper.system.mesh
-        values = self.stepper.fields_at(t) + self._base[:, None]
         self._refiner.note_frame(t)
-        return remap(values.reshape(-1, *mesh.grid.shape), mesh, Mesh(self.grid))
+        return self._on_grid(self.stepper.fields_at(t))
+
+    def present_fields(self) -> Array:
+        """Unlike a frame they are not inspected, and so leave no trace."""
+        return self._on_grid(self.stepper.method.state)
+
+    def _on_grid(self, state: Array) -> Array:
+        mesh = self.stepper.system.mesh
+        return remap((state + self._base[:, None]).reshape(-1, *mesh.grid.shape), mesh, Mesh(self.grid))
 
     def rearrange(self, sources: Array, is_new: Array, values: Array) -> None:
         """Each cell takes over the past of its source; or if it is new, it has been at rest at these values."""

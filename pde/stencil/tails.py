@@ -22,14 +22,12 @@ _OWN_PACE = 3.0
 _MOST_OWN_CHANGE = 0.9
 #: At a hump or a trough that the mesh resolves, neighbours differ by less than this factor.
 _RESOLVED = 0.8
-#: By dimension: the envelope's rate of decay along an axis, against a pulled front's. On a diagonal the two add up.
+#: By dimension: the envelope's rate of decay along an axis, against a pulled front's.
 _STEEPER = {1: 1.5, 2: 1.15}
 #: It is at most this share of the rate of a kernel's own tail, which no step could otherwise stay under.
 _OF_KERNEL_TAIL = 0.9
 #: Each cell of a line must wait for the one before it, so this many lines take turns.
 _LINES_AT_ONCE = 8
-#: The columns in a task that spreads the envelope across the lines.
-_COLUMNS_AT_ONCE = 256
 
 
 def tolerance_in_tails(tolerance: float) -> float:
@@ -57,26 +55,36 @@ def _spread_along_lines(
 
 
 @Loop
-def _spread_across_lines(envelope: Array, decay: float, is_ring: int, first: int, stop: int) -> None:
-    count = len(envelope)
+def _spread_across_lines(envelope: Array, straight: float, diagonal: float, is_ring: int) -> None:
+    """With diagonal steps too, the envelope falls at the same rate in all directions to within 8%."""
+    count, last = len(envelope), envelope.shape[1] - 1
     for turn in range(1, (1 + is_ring) * count):
         for target, source in ((turn % count, (turn - 1) % count), (-1 - turn % count, -1 - (turn - 1) % count)):
-            into, beside = envelope[target, first:stop], envelope[source, first:stop]
-            for i in range(len(into)):
-                into[i] = max(into[i], decay * beside[i])
+            into, beside = envelope[target], envelope[source]
+            inner, left, middle, right = into[1:], beside, beside[1:], beside[2:]
+            for i in range(last - 1):
+                inner[i] = max(inner[i], straight * middle[i], diagonal * max(left[i], right[i]))
+            for end in (0, last):
+                into[end] = max(into[end], straight * beside[end])
+
+
+def _is_resolved_extreme(values: Array, i: int, stride: int) -> bool:
+    """Along the axis with that stride."""
+    value, before, after = values[i], values[max(i - stride, 0)], values[min(i + stride, len(values) - 1)]
+    if (value >= before) != (value >= after):
+        return False
+    return min(before, after) > _RESOLVED * value and value > _RESOLVED * max(before, after)
 
 
 def _hold_extremes(
-    out: Array, differences: Array, slack: Array, pace: float, tolerance: float, first: int, stop: int
+    out: Array, differences: Array, slack: Array, strides: Array, pace: float, tolerance: float, first: int, stop: int
 ) -> None:
-    values, count = differences[0], len(out)
+    values = differences[0]
     for i in range(np.uintp(first), np.uintp(stop)):
-        value, before, after = values[i], values[max(i - 1, 0)], values[min(i + 1, count - 1)]
-        if (value >= before) != (value >= after):
-            continue
-        is_resolved = min(before, after) > _RESOLVED * value and value > _RESOLVED * max(before, after)
-        if is_resolved and abs(differences[1, i]) < pace * value and abs(differences[2, i]) < pace * pace * value:
-            out[i] = min(out[i], tolerance * (value + DEEPEST) + slack[i])
+        if _is_resolved_extreme(values, i, 1) and _is_resolved_extreme(values, i, strides[0]):
+            value = values[i]
+            if abs(differences[1, i]) < pace * value and abs(differences[2, i]) < pace * pace * value:
+                out[i] = min(out[i], tolerance * (value + DEEPEST) + slack[i])
 
 
 @Loop
@@ -85,6 +93,7 @@ def allow_in_cells(
     scales: Array,
     differences: Array,
     slack: Array,
+    strides: Array,
     has_envelope: Array,
     in_tail: float,
     step: Array,
@@ -103,7 +112,7 @@ def allow_in_cells(
                 out[i] = general + extra[i]
         if is_present and scales[f, HAS_TAILS] != 0 and scales[f, LOWEST] == 0 and scales[f, GROWTH] > 0:
             pace = min(_OWN_PACE * scales[f, GROWTH] * step[0], _MOST_OWN_CHANGE)
-            _hold_extremes(out, differences[:, f], extra, pace, in_tail, first, stop)
+            _hold_extremes(out, differences[:, f], extra, strides, pace, in_tail, first, stop)
 
 
 def envelope_decays(system: System, scales: Array, wavenumbers: Array) -> Array:
@@ -123,6 +132,6 @@ def envelope_phases(out: Array, method: Bdf, system: System, rates: Array) -> tu
         on_lines = _spread_along_lines.given(envelope, old, new, decays, grid.wraps[-1])
         along += [[on_lines(band.start, band.stop)] for band in pieces(len(envelope), _LINES_AT_ONCE)]
         if grid.dimension == 2:
-            on_columns = _spread_across_lines.given(envelope, np.exp(-rates[field] * grid.spacings[0]), grid.wraps[0])
-            across += [[on_columns(strip.start, strip.stop)] for strip in pieces(grid.shape[1], _COLUMNS_AT_ONCE)]
+            straight, diagonal = np.exp(-rates[field] * np.array([grid.spacings[0], np.hypot(*grid.spacings)]))
+            across.append([_spread_across_lines.bind(envelope, straight, diagonal, grid.wraps[0])])
     return along, across

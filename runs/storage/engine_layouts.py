@@ -32,6 +32,7 @@ LAYOUTS: dict[str, Layout] = {
     "stencil": Layout(write_stencil, read_stencil),
     "stencil map": Layout(write_stencil_map, read_stencil_map),
     "automatic": Layout(write_automatic, read_automatic),
+    "automatic from stencils": Layout(write_automatic, read_automatic),
     "noisy": Layout(write_noisy, read_noisy),
     "one place": Layout(_write_one_place, _read_one_place),
 }

@@ -3,6 +3,7 @@
 from ....pde.automatic import AutomaticSnapshot, Past
 from ....pde.engine import Switch
 from ....pde.lookouts import Evidence
+from ....pde.rivals import Trials
 from ....pde.stencil.solver import StencilSnapshot
 from .common import Stored, read_start, write_start
 from .spectral import read_spectral, write_spectral
@@ -10,7 +11,7 @@ from .stencil import read_stencil, write_stencil
 
 
 def write_automatic(snapshot: AutomaticSnapshot) -> Stored:
-    current, past, evidence = snapshot.current, snapshot.past, snapshot.evidence
+    current, past, evidence, trials = snapshot.current, snapshot.past, snapshot.evidence, snapshot.trials
     own = (
         {"stencil": write_stencil(current)}
         if isinstance(current, StencilSnapshot)
@@ -32,13 +33,15 @@ def write_automatic(snapshot: AutomaticSnapshot) -> Stored:
                 "streak": evidence.streak,
                 "patience": evidence.patience,
                 "explicit_step": evidence.explicit_step,
+                "rejections": evidence.rejections,
             },
+            "trials": {"marks": trials.marks, "last_work": trials.last_work, "patience": trials.patience},
         }
     )
 
 
 def read_automatic(stored: Stored) -> AutomaticSnapshot:
-    past, evidence = stored["past"], stored["evidence"]
+    past, evidence, trials = stored["past"], stored["evidence"], stored.get("trials")
     return AutomaticSnapshot(
         *read_start(stored),
         current=read_stencil(stored["stencil"]) if "stencil" in stored else read_spectral(stored["spectral"]),
@@ -54,5 +57,7 @@ def read_automatic(stored: Stored) -> AutomaticSnapshot:
             streak=evidence["streak"],
             patience=evidence["patience"],
             explicit_step=evidence["explicit_step"],
+            rejections=evidence.get("rejections", 0),
         ),
+        trials=Trials(list(map(tuple, trials["marks"])), trials["last_work"], trials["patience"]) if trials else Trials(),
     )

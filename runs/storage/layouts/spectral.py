@@ -51,6 +51,7 @@ def _write_memory(memory: Memory) -> Stored:
         "since_change": memory.since_change,
         "forced": memory.forced,
         "last_ratio": memory.last_ratio,
+        "work": memory.work,
     }
 
 
@@ -65,6 +66,7 @@ def _read_memory(stored: Stored) -> Memory:
         since_change=stored["since_change"],
         forced=stored["forced"],
         last_ratio=stored["last_ratio"],
+        work=stored.get("work", 0.0),
     )
 
 

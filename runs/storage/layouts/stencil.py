@@ -4,11 +4,13 @@ import numpy as np
 
 from ....pde.stencil import scales as columns
 from ....pde.stencil.control import History, Memory
+from ....pde.stencil.corrector import Experience
 from ....pde.stencil.maps import StencilMapSnapshot
 from ....pde.stencil.newton import Convergence
 from ....pde.stencil.refinement import Record
 from ....pde.stencil.shortfalls import Shortfall, Shortfalls
 from ....pde.stencil.solver import StencilSnapshot
+from ....pde.stencil.stabilised import Stiffness
 from .common import Stored, read_start, write_start
 from .delays import read_remembered, read_samples, write_remembered, write_samples
 
@@ -45,6 +47,28 @@ def _read_shortfalls(stored: Stored) -> Shortfalls:
     return Shortfalls(*(_read_shortfall(stored[key]) for key in ("smooth", "corner", "term")))
 
 
+def _write_experience(experience: Experience) -> Stored:
+    stiffness = experience.stiffness
+    return {
+        "outline": None if stiffness.outline is None else stiffness.outline.view(float),
+        "age": stiffness.age,
+        "margin": stiffness.margin,
+        "iterations": experience.iterations,
+        "failures": experience.failures,
+        "pause": [experience.paused, experience.pause],
+        "work": experience.work,
+    }
+
+
+def _read_experience(stored: Stored | None, convergence: Convergence) -> Experience:
+    if stored is None:
+        return Experience(convergence)
+    outline = None if stored["outline"] is None else stored["outline"].view(complex)
+    stiffness = Stiffness(outline, stored["age"], stored["margin"])
+    paused, pause = stored["pause"]
+    return Experience(convergence, stiffness, stored["iterations"], stored["failures"], paused, pause, stored["work"])
+
+
 def _write_memory(memory: Memory) -> Stored:
     convergence = memory.experience.convergence
     return {
@@ -65,6 +89,7 @@ def _write_memory(memory: Memory) -> Stored:
             "linear_failures": convergence.linear_failures,
             "lagged": convergence.lagged,
         },
+        "corrector": _write_experience(memory.experience),
     }
 
 
@@ -73,17 +98,18 @@ def _read_memory(stored: Stored) -> Memory:
     for key, column in _SCALES.items():
         scales[:, column] = stored["scales"][key]
     stuck, stuck_at, hold = stored["stuck"]
+    convergence = Convergence(
+        newton["time"],
+        newton["state"],
+        newton["rough"],
+        newton["age"],
+        newton["rate"],
+        newton["linear_failures"],
+        newton.get("lagged"),
+    )
     return Memory(
         scales=scales,
-        convergence=Convergence(
-            newton["time"],
-            newton["state"],
-            newton["rough"],
-            newton["age"],
-            newton["rate"],
-            newton["linear_failures"],
-            newton.get("lagged"),
-        ),
+        experience=_read_experience(stored.get("corrector"), convergence),
         steps=stored["steps"],
         equal_steps=stored["equal_steps"],
         forced=stored["forced"],

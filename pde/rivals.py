@@ -1,0 +1,117 @@
+"""Choose between the engines in the plane by trial: when a run is dear, the other one takes some steps aside.
+
+An engine's pace is the time that it covers for each unit of counted `work`. The trial's steps are thrown away, so one
+that fails leaves no trace in the result. Trials take a bounded share of the run, and grow rarer while they fail.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+from ..core.errors import NumericalError
+from . import work
+from .engine import Problem, Watcher
+from .spectral.solver import Solver
+from .stencil.solver import StencilSolver
+
+Rival = Solver | StencilSolver
+
+#: The looks at a run over which a pace is taken. An engine is looked at every eight steps.
+_LOOKS_TO_PACE = 3
+#: A pace that has grown by more than this factor is still leaving a start behind.
+_STILL_GROWING = 1.2
+#: The rival must be this many times as fast, since the counts are rough and a change costs some thirty steps.
+_LEAST_GAIN = 1.4
+#: The work since the last trial, and the work that seems to lie ahead, must be this many times that of a trial.
+_WORK_TO_TRIAL = 3.0
+#: Each trial that fails multiplies the first of those by this.
+_MORE_PATIENCE = 3.0
+#: A trial is expected to take so many steps, with its set-up. It is given up after the second number times that work.
+_STEPS_IN_TRIAL = 60
+_LONGEST_TRIAL = 4.0
+
+
+@dataclass
+class Trials:
+    """What is carried from look to look."""
+
+    #: The engine's time and work at its last looks.
+    marks: list[tuple[float, float]] = field(default_factory=list)
+    #: Its work at the last trial, and the factor on what must follow before the next.
+    last_work: float = 0.0
+    patience: float = 1.0
+
+
+def _add_mark(marks: list[tuple[float, float]], engine: Rival) -> float | None:
+    """The engine's pace, once that has stopped growing."""
+    marks[:] = [*marks[-2 * _LOOKS_TO_PACE :], (engine.t, engine.work)]
+    if len(marks) <= 2 * _LOOKS_TO_PACE:
+        return None
+    earlier, later = _pace(marks[: _LOOKS_TO_PACE + 1]), _pace(marks[_LOOKS_TO_PACE:])
+    return max(earlier, later) if later <= _STILL_GROWING * earlier else None
+
+
+def _pace(marks: list[tuple[float, float]]) -> float:
+    (first_t, first_work), (last_t, last_work) = marks[0], marks[-1]
+    return (last_t - first_t) / (last_work - first_work)
+
+
+class _Trial:
+    """It is the rival's watcher, and stops it once there is a verdict."""
+
+    def __init__(self, pace: float, most_work: float) -> None:
+        self._pace, self._most_work = pace, most_work
+        self._marks: list[tuple[float, float]] = []
+        self._is_due = False
+
+    def __call__(self) -> bool:
+        """The rival stops before each look, and goes on when it is asked again."""
+        self._is_due = not self._is_due
+        return self._is_due
+
+    def is_won_by(self, rival: Rival) -> bool:
+        marks, problem = self._marks, rival.problem
+        while not rival.advance(problem.until):
+            if not self._is_due:
+                continue
+            is_settled = _add_mark(marks, rival) is not None
+            if len(marks) > _LOOKS_TO_PACE and _pace(marks[-_LOOKS_TO_PACE - 1 :]) > self._pace:
+                return True
+            if is_settled or rival.work > self._most_work:
+                return False
+        return _pace([(problem.t, 0.0), (rival.t, rival.work)]) > self._pace
+
+
+class Referee:
+    """`problem` is that of the whole run."""
+
+    def __init__(self, problem: Problem, trials: Trials) -> None:
+        self._problem, self._trials = problem, trials
+
+    def _work_of_trial(self, engine: Rival) -> float:
+        return work.SET_UP + _STEPS_IN_TRIAL * work.USUAL_STEP * len(self._problem.values) * engine.cells
+
+    def pace_to_beat(self, engine: Rival) -> float | None:
+        """Call it at every look. It gives None unless a trial is due."""
+        trials, pace = self._trials, _add_mark(self._trials.marks, engine)
+        worthwhile = _WORK_TO_TRIAL * self._work_of_trial(engine)
+        if pace is None or engine.work - trials.last_work < trials.patience * worthwhile:
+            return None
+        return _LEAST_GAIN * pace if self._problem.until - engine.t > worthwhile * pace else None
+
+    def postpone(self, engine: Rival) -> None:
+        """The rival cannot take the run as it is now, so ask again after as much work as a trial takes."""
+        self._trials.last_work += self._work_of_trial(engine)
+
+    def holds_trial(self, engine: Rival, make_rival: Callable[[Watcher], Rival], pace: float) -> bool:
+        """Whether the rival, which is made with a watcher, beats that pace."""
+        trials, trial = self._trials, _Trial(pace, _LONGEST_TRIAL * self._work_of_trial(engine))
+        with suppress(NumericalError):
+            if trial.is_won_by(make_rival(trial)):
+                return True
+        trials.last_work, trials.patience = engine.work, _MORE_PATIENCE * trials.patience
+        return False
+
+    def begin_anew(self) -> None:
+        """For another engine. The patience stays, so that the two do not keep taking turns."""
+        self._trials.marks, self._trials.last_work = [], 0.0
