@@ -1,4 +1,4 @@
-"""The engine that hands a run from one of the two others to the other, whenever a lookout or a trial finds it better."""
+"""The engine that hands a run from one method to the other, whenever a lookout or a trial finds that better."""
 
 import copy
 import weakref
@@ -98,7 +98,11 @@ class Automatic(Engine):
             self._referee.postpone(current)
             return None
         make_rival = partial(self._engine, method, current.t, values, current.past_on_grid())
-        return f"a trial found the {method} engine faster" if self._referee.holds_trial(current, make_rival, pace) else None
+        return (
+            f"a trial found the {method} engine faster"
+            if self._referee.holds_trial(current, make_rival, pace)
+            else None
+        )
 
     def _may_leave_stencils(self, current: StencilSolver, values: Array) -> bool:
         """Not at a corner, nor after the spectral engine has failed on this run."""

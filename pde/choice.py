@@ -14,8 +14,7 @@ from .uniform import UniformEngine
 #: Those that use stencils from the start.
 ON_STENCILS = (StencilMap, StencilSolver, AutomaticFromStencils)
 ENGINES: dict[str, type[Engine]] = {
-    engine.name: engine
-    for engine in (UniformEngine, OnePlace, Noisy, MapEngine, Solver, Automatic, *ON_STENCILS)
+    engine.name: engine for engine in (UniformEngine, OnePlace, Noisy, MapEngine, Solver, Automatic, *ON_STENCILS)
 }
 
 

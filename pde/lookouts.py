@@ -112,7 +112,10 @@ class Lookout:
         if not is_troubled or np.max(solver.record.roughness) > 1:
             return None
         values = solver.values()
-        flat, share = values.reshape(len(values), -1), max(_FAR_BELOW_ZERO, _FAR_IN_TOLERANCES * self._problem.tolerance)
+        flat, share = (
+            values.reshape(len(values), -1),
+            max(_FAR_BELOW_ZERO, _FAR_IN_TOLERANCES * self._problem.tolerance),
+        )
         if not (is_negative := flat.min(1) < -share * flat.max(1)).any():
             return None
         if not len(negative := np.flatnonzero(is_negative & densities(self._problem))):

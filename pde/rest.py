@@ -41,7 +41,7 @@ _FAINT, _KEPT = 1e-60, 1e-3
 #: Against a field's size, the rounding of a Fourier series.
 _ROUNDING = 1e-15
 #: In units of the tolerance, a density that stays well above the ringing of a Fourier series.
-_ABOVE_RINGING = 100
+_ABOVE_RINGING = 20
 
 
 @dataclass(frozen=True)

@@ -27,8 +27,8 @@ _WORK_TO_TRIAL = 3.0
 #: Each trial that fails multiplies the first of those by this.
 _MORE_PATIENCE = 3.0
 #: A trial is expected to take so many steps, with its set-up. It is given up after the second number times that work.
-_STEPS_IN_TRIAL = 60
-_LONGEST_TRIAL = 4.0
+_STEPS_IN_TRIAL = 50
+_LONGEST_TRIAL = 2.0
 
 
 @dataclass
@@ -89,7 +89,8 @@ class Referee:
         self._problem, self._trials = problem, trials
 
     def _work_of_trial(self, engine: Rival) -> float:
-        return work.SET_UP + _STEPS_IN_TRIAL * work.USUAL_STEP * len(self._problem.values) * engine.cells
+        per_unknown = work.USUAL_STEP_ON_STENCILS if isinstance(engine, Solver) else work.USUAL_SPECTRAL_STEP
+        return work.SET_UP + _STEPS_IN_TRIAL * per_unknown * len(self._problem.values) * engine.cells
 
     def pace_to_beat(self, engine: Rival) -> float | None:
         """Call it at every look. It gives None unless a trial is due."""

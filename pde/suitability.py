@@ -23,7 +23,7 @@ from .stencil.roughness import CORNER_RATIO, differences_along
 from .stencil.signs import keeps_sign
 
 #: A density nears zero once it is below this share of its maximum, or below that multiple of the tolerance.
-_NEAR_ZERO, _NEAR_ZERO_TOLERANCES = 1e-4, 100
+_NEAR_ZERO, _NEAR_ZERO_TOLERANCES = 1e-4, 5
 #: Explicit steps are bound by the part of a diffusivity that varies, if that is more than this share.
 _VARYING_SHARE = 0.2
 #: Against a start's variation, the δ⁸ of a corner that would make a Fourier series ring visibly.

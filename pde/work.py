@@ -14,7 +14,8 @@ PYTHON_IN_ITERATION = 30e3
 #: In all, Python's own work in setting an engine up.
 SET_UP = 20e6
 #: A step of either engine, before anything is known of it.
-USUAL_STEP = 20.0
+USUAL_SPECTRAL_STEP = 16.0
+USUAL_STEP_ON_STENCILS = 50.0
 
 #: A step on stencils, apart from solving its equation: the prediction, the errors, the history and the mesh's survey.
 STENCIL_STEP = 10.0

@@ -21,7 +21,7 @@ from .propagators import lanes_of
 
 _TAIL_FROM = 0.75
 #: By dimension, the tail allowed as a share of the tolerance. It lets the errors in space and in time come out alike.
-_TAIL_SHARE = {1: 0.15, 2: 0.5}
+_TAIL_SHARE = {1: 0.15, 2: 2.0}
 #: In units of `rounding_level`: a tail below the first is never a reason for more points, and one below the second
 #: is no obstacle to fewer. The gap keeps the grid from going back and forth.
 _SURELY_SIGNAL, _SURELY_NOISE = 10, 0.3
@@ -119,7 +119,9 @@ class Spectrum:
         noise = _SURELY_NOISE * rounding_level(self.grid.size) * self.size
         tail = np.maximum(self.tail(axis, points) - noise, 0) * self._counted_share(axis, points)
         cut_off = np.maximum(self.above(axis, self.grid.top_mode(points)) - noise, 0)
-        return np.maximum(_COARSENING_MARGIN[self.grid.dimension] * tail, _CUT_OFF_MARGIN[self.grid.dimension] * cut_off)
+        return np.maximum(
+            _COARSENING_MARGIN[self.grid.dimension] * tail, _CUT_OFF_MARGIN[self.grid.dimension] * cut_off
+        )
 
     def points_needed(self, axis: int, field: int, allowed: float) -> int:
         """A power of two that should do, from the rate at which the spectrum falls."""

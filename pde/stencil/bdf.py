@@ -93,7 +93,9 @@ def _interpolate(out: Array, differences: Array, arguments: Array) -> None:
 class Bdf:
     """The method's memory and arithmetic. Its caller solves for the new state, and chooses the step and the order."""
 
-    def __init__(self, differences: Array, new: Array, t: float, step: float, order: int, team: Team | None = None) -> None:
+    def __init__(
+        self, differences: Array, new: Array, t: float, step: float, order: int, team: Team | None = None
+    ) -> None:
         #: [row, field, cell].
         self.differences, self.t, self.step = differences, t, step
         self.predicted, self.known, self._between = (aligned(new.shape) for _ in range(3))

@@ -23,9 +23,9 @@ from ..team import Team
 from .bdf import HIGHEST_ORDER, Bdf
 from .corrector import Corrector, Experience
 from .errors import Errors
-from .scales import IN_GENERAL, IN_MEAN, LOWEST, RATIO, SCALE, SIZE
 from .positivity import lift
 from .roughness import Survey
+from .scales import IN_GENERAL, IN_MEAN, LOWEST, RATIO, SCALE, SIZE
 from .signs import falls_through
 from .system import System
 

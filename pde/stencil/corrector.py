@@ -1,8 +1,8 @@
 """Solve each step's equation y = known + γ f(y) in the way that takes the least work.
 
-On a line that is Newton's method, whose banded solves cost little. In the plane the work of `stabilised` sweeps is known
-before the step, and that of Newton's method is counted whenever it is used. Both give the same step, so the choice is
-made anew each time.
+On a line that is Newton's method, whose banded solves cost little. In the plane the work of `stabilised` sweeps is
+known before the step, and that of Newton's method is counted whenever it is used. Both give the same step, so the
+choice is made anew each time.
 """
 
 import math

@@ -121,7 +121,10 @@ class Errors:
         self.scales, self.allowed = scales, aligned(new.shape)
         self.allowed[:] = 1.0
         extremes = np.zeros((len(self._pieces), len(new), EXTREMES))
-        finest, rates = finest_tolerance(tolerance, system.is_banded), tails.envelope_decays(system, scales, wavenumbers)
+        finest, rates = (
+            finest_tolerance(tolerance, system.is_banded),
+            tails.envelope_decays(system, scales, wavenumbers),
+        )
         along, across = tails.envelope_phases(self.allowed, method, system, rates)
         strides = np.array([mesh.grid.size // mesh.grid.shape[0]], np.int64)
         in_tails = strides, rates > 0, tails.tolerance_in_tails(tolerance), self._step
@@ -133,7 +136,8 @@ class Errors:
         worst = np.zeros((len(self._pieces), 1))
         #: How far any value of the system's state lies below its bound, against the tolerance; positive if any does.
         self.undershoot = team.in_turn(
-            self._tasks(_undershoots.given(new, scales, slack, float(tolerance)), worst), [[_largest.bind(worst.ravel())]]
+            self._tasks(_undershoots.given(new, scales, slack, float(tolerance)), worst),
+            [[_largest.bind(worst.ravel())]],
         )
 
     def _tasks(self, bind: Callable[..., Any], results: Array | None = None) -> list[Task]:

@@ -28,7 +28,8 @@ _FEWEST = {1: 48, 2: 32}
 #: By dimension: stencils need more points than a Fourier series. If the method is left to Mottle, they may have up to
 #: this many times the points that were asked for.
 _BEYOND_GIVEN = {1: 4, 2: 2}
-#: By dimension, the factor on the tolerance in space. In the plane each digit costs twice the cells.
+#: By dimension, the factor on the tolerance in space. In the plane each digit costs twice the cells. But the factor
+#: never admits a δ⁸ beyond the field's variation, from which on the error is no longer in proportion.
 _DEAR = {1: 1, 2: 5}
 #: A new mesh aims at this share of the error allowed, so that it lasts.
 AIM = 0.3
@@ -79,7 +80,8 @@ class Limits:
 
 
 def tolerance_in_space(problem: Problem) -> float:
-    return max(problem.tolerance * _DEAR[problem.domain.dimension] / problem.fineness**ORDER, _ROUNDING)
+    loosened = min(problem.tolerance * _DEAR[problem.domain.dimension], max(problem.tolerance, ERROR_PER_DIFFERENCE))
+    return max(loosened / problem.fineness**ORDER, _ROUNDING)
 
 
 def _can_be_graded(model: Model, line: Grid) -> bool:

@@ -12,9 +12,9 @@ from ...core.arrays import Array
 from ...core.native import strict_loop
 from .bdf import Bdf
 from .errors import Errors
-from .scales import IN_MEAN
 from .factorisations import factorisation_for
 from .krylov import Krylov
+from .scales import IN_MEAN
 from .system import System
 
 #: In units of the error allowed, what the iteration may leave. The prediction amplifies that tenfold.

@@ -16,9 +16,9 @@ from ..corners import is_smoothed, outruns_diffusion
 from ..engine import Problem
 from ..grid import ladder
 from .control import Stepper
-from .scales import BESIDE_CORNER, LOWEST, NOISE, ROUNDING, SCALE, SIZE
 from .first_mesh import AIM, AT_CORNERS, Limits, tolerance_in_space
-from .roughness import CORNER_RATIO, ERROR_PER_DIFFERENCE, Limit, Survey
+from .roughness import CORNER_RATIO, ERROR_PER_DIFFERENCE, SLACK_IF_ROUGH, Limit, Survey
+from .scales import BESIDE_CORNER, LOWEST, NOISE, ROUNDING, SCALE, SIZE
 from .sharpness import Sharpness
 from .shortfalls import (
     CORNER_ERROR,
@@ -120,6 +120,7 @@ class Refiner:
                     steep=_SHOCK * scales[SCALE] if tape.scheme.is_carried[index] and not is_noisy else np.inf,
                     slack=0.0 if is_noisy else ERROR_PER_DIFFERENCE,
                     diffuses=self._grid.is_open and not self._sharpness.is_degenerate[index],
+                    slack_if_rough=SLACK_IF_ROUGH[self._grid.dimension],
                 )
             )
         self._survey.limits[:] = limits

@@ -21,14 +21,14 @@ ERROR_PER_DIFFERENCE = 1e-3
 #: From this ratio of δ⁸ to δ⁶ on, a profile has a corner or is noise.
 CORNER_RATIO = 2.5
 #: The columns of the limits, which have a `Limit` for each field.
-_SIGNIFICANT, _BOUND, _STEEP, _SLACK, _DIFFUSES = range(5)
+_SIGNIFICANT, _BOUND, _STEEP, _SLACK, _DIFFUSES, _IF_ROUGH = range(6)
 #: A cell is rough if δ⁸ is this many times its height above the bound: a wide stencil could then drain it.
 _DRAINING = 16.0
 #: A rough cell stays so down to this share of the limits, so that marks do not come and go.
 _RELEASE = 0.25
-#: A rough cell's stencils err by δ⁴/12 while diffusion crosses it. One step may err by this share of δ⁴, which also
-#: covers the jump in the rate when a mark comes or goes.
-_SLACK_IF_ROUGH = 0.02
+#: A rough cell's stencils err by δ⁴/12 while diffusion crosses it. By dimension, one step may err by this share of
+#: δ⁴, which also covers the jump in the rate when a mark comes or goes.
+SLACK_IF_ROUGH = {1: 0.003, 2: 0.03}
 #: The history remembers such a jump for some steps. So slack falls by no more than this factor in each survey, and
 #: lapses only below the second share of the δ⁸ that is significant.
 _SLACK_KEPT = 0.7
@@ -53,6 +53,8 @@ class Limit(NamedTuple):
     slack: float = 0.0
     #: If not, a roughness at a wall may be the undamped noise of the steps, and counts no more than elsewhere.
     diffuses: bool = False
+    #: The slack for each unit of a rough cell's δ⁴.
+    slack_if_rough: float = 0.0
 
 
 def _differences(work: Array, u: list[Array], count: int) -> None:
@@ -91,7 +93,10 @@ def _note_largest(
         counted = max(eighth, factor * sixth) if is_emphasised else eighth
         # Both grow by the same factor, so that a corner is still one.
         counted_sixth = sixth if counted == eighth else counted * sixth / max(eighth, sixth)
-        eighth_most, sixth_most = np.maximum(eighth_most, weight * counted), np.maximum(sixth_most, weight * counted_sixth)
+        eighth_most, sixth_most = (
+            np.maximum(eighth_most, weight * counted),
+            np.maximum(sixth_most, weight * counted_sixth),
+        )
         inner_most, of_all = np.maximum(inner_most, eighth if is_inner[j] else 0.0), np.maximum(of_all, eighth)
     largest[_EIGHTH], largest[_SIXTH], largest[_INNER] = eighth_most, sixth_most, inner_most
     return of_all
@@ -103,7 +108,7 @@ def _judge_cell(work: Array, j: int, value: float, limits: Array, was_rough: boo
     least = max(limits[_SIGNIFICANT], min(_DRAINING * (value - limits[_BOUND]), limits[_STEEP]))
     is_rough = eighth > (_RELEASE * least if was_rough else least)
     at_corner = limits[_SLACK] * (eighth - 2 * work[_SIXTHS, j])
-    at_second_order = _SLACK_IF_ROUGH * work[_FOURTHS, j] if is_rough or was_rough else 0.0
+    at_second_order = limits[_IF_ROUGH] * work[_FOURTHS, j] if is_rough or was_rough else 0.0
     return is_rough, count * max(at_corner, at_second_order)
 
 
@@ -158,6 +163,17 @@ def _fade(slack: Array, limits: Array) -> float:
     return largest
 
 
+@Loop
+def _share_slack(slack: Array, rough: Array, were_rough: Array, before: Array, lines: Array, columns: Array) -> None:
+    """A mark that comes or goes changes the rates as far as a stencil reaches. Arrays are [field, line, cell]."""
+    for f in range(len(slack)):
+        for line in range(slack.shape[1]):
+            for j in range(slack.shape[2]):
+                for k in range(2 * REACH + 1 if rough[f, line, j] != were_rough[f, line, j] else 0):
+                    for row, column in ((lines[line + k], j), (line, columns[j + k])):
+                        slack[f, row, column] = max(slack[f, row, column], before[f, line, j])
+
+
 class Differences(NamedTuple):
     """The largest ones, as [axis][field]."""
 
@@ -191,6 +207,12 @@ class Survey:
             shared = *weights, *factors, window_centres(count, grid.ends[axis]), originals, is_across
             for task, *own in zip(tasks, values, self.limits, *marks, self._largest[axis], work, strict=True):
                 task.append(_survey_field.bind(*own, *shared))
+        self._slack_before, counts_along = (
+            np.zeros(values.shape),
+            zip(values.shape[1:], (True, *grid.wraps)[-2:], strict=True),
+        )
+        around = [continued(np.arange(-REACH, n + REACH, dtype=np.int64), n, wraps)[0] for n, wraps in counts_along]
+        self._share_slack = _share_slack.bind(marks[2], marks[1], marks[0], self._slack_before, *around)
         self._survey = Team(threads, fields.size).in_turn(tasks)
 
     def heed_walls(self, heed: bool) -> None:
@@ -210,6 +232,9 @@ class Survey:
         self._survey()
         self.found_fault = has_slack or bool(self._largest[..., _FAULTS].any())
         changed = (had_fault or self.found_fault) and not np.array_equal(self.rough, self._were_rough)
+        if changed:
+            self._slack_before.ravel()[:] = self.slack.ravel()
+            self._share_slack()
         if had_fault and not self.found_fault:
             self._were_rough[:] = False
         return changed

@@ -17,7 +17,6 @@ from ..engine import Engine, Problem, Snapshot, Watcher
 from ..failures import has_stalled
 from ..fftw import aligned
 from ..grid import Grid, ladder
-from .scales import COLUMNS, FIRST_MEAN, GROWTH, HAS_TAILS, IF_ABSENT, LEAST_VARIATION, LOWEST, RATIO, SCALE, SIZE
 from .bdf import ROWS
 from .constraints import relaxed, settle
 from .control import History, Memory, Settings, Stepper
@@ -28,6 +27,7 @@ from .positivity import lift_beside_changes
 from .refinement import Record, Refiner
 from .remap import remap
 from .roughness import Survey
+from .scales import COLUMNS, FIRST_MEAN, GROWTH, HAS_TAILS, IF_ABSENT, LEAST_VARIATION, LOWEST, RATIO, SCALE, SIZE
 from .sharpness import Sharpness
 from .shortfalls import about_barriers, about_cell_means, about_cut_kernels, about_passable_zeros, messages
 from .signs import lower_bounds

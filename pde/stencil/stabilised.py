@@ -61,6 +61,8 @@ class Stabilised:
         self._start = method.predicted if self.cycles == 1 else aligned(system.state.shape)
         self.sweeps = Sweeps(system, self._start, method.known, team)
         self._planned_for: tuple[float, int] | None = None
+        self._ellipse = Ellipse(1.0, 0.0, math.inf)
+        self._weights: Array | None = None
         #: The sweeps and the cycles taken so far.
         self.sweeps_taken = self.cycles_taken = 0
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.matrices import eigenvalues
+from .mesh import dilated
 from .operators import VALUE
 from .slots import Sum
 from .system import System
 from .tile_code import tile_code
-from .mesh import dilated
 
 #: About this many cells are looked at, besides those where an entry of the matrix is extreme.
 _SAMPLES = 128

@@ -167,7 +167,9 @@ def _tiles_of(shape: tuple[int, ...]) -> Array:
     bands = pieces(shape[0], TILE_LINES)
     vectors = pieces(-(-shape[1] // ALIGNMENT), TILE_COLUMNS // ALIGNMENT)
     strips = [(ALIGNMENT * part.start, min(ALIGNMENT * part.stop, shape[1])) for part in vectors]
-    table = [[band.start, band.stop - band.start, first, stop - first, _NONE] for band in bands for first, stop in strips]
+    table = [
+        [band.start, band.stop - band.start, first, stop - first, _NONE] for band in bands for first, stop in strips
+    ]
     return np.array(table, np.int64)
 
 

@@ -5,6 +5,8 @@ steeper than that is overtaken, and needs no digits. A hump or a trough, however
 exact, and gets a share of its own value.
 """
 
+import math
+
 import numpy as np
 
 from ...core.arrays import Array
@@ -34,6 +36,10 @@ def tolerance_in_tails(tolerance: float) -> float:
     return min(LOOSER * tolerance, _LOOSEST)
 
 
+def _spread(values: Array, target: np.uintp, source: np.uintp, decay: float) -> None:
+    values[target] = max(values[target], decay * values[source])
+
+
 @Loop
 def _spread_along_lines(
     envelope: Array, old: Array, new: Array, decays: Array, is_ring: int, first: int, stop: int
@@ -44,13 +50,13 @@ def _spread_along_lines(
         values, before, after = envelope[line], old[line], new[line]
         for i in range(count):
             values[i] = max(abs(before[i]), abs(after[i]), DEEPEST)
-    behind, ahead = np.uintp(0), np.uintp(count - 1)
+    behind, ahead = 0, count - 1
     for turn in range(1 + is_ring):
         for i in range(np.uintp(1 - turn), np.uintp(count)):
-            j = np.uintp(count - 1 - i)
+            j = count - 1 - i
             for line in range(np.uintp(first), np.uintp(stop)):
-                envelope[line, i] = max(envelope[line, i], decays[i] * envelope[line, behind])
-                envelope[line, j] = max(envelope[line, j], decays[j] * envelope[line, ahead])
+                _spread(envelope[line], np.uintp(i), np.uintp(behind), decays[i])
+                _spread(envelope[line], np.uintp(j), np.uintp(ahead), decays[j])
             behind, ahead = i, j
 
 
@@ -132,6 +138,6 @@ def envelope_phases(out: Array, method: Bdf, system: System, rates: Array) -> tu
         on_lines = _spread_along_lines.given(envelope, old, new, decays, grid.wraps[-1])
         along += [[on_lines(band.start, band.stop)] for band in pieces(len(envelope), _LINES_AT_ONCE)]
         if grid.dimension == 2:
-            straight, diagonal = np.exp(-rates[field] * np.array([grid.spacings[0], np.hypot(*grid.spacings)]))
+            straight, diagonal = np.exp(-rates[field] * np.array([grid.spacings[0], math.hypot(*grid.spacings)]))
             across.append([_spread_across_lines.bind(envelope, straight, diagonal, grid.wraps[0])])
     return along, across

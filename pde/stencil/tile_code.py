@@ -152,7 +152,10 @@ class _Writer:
             factor, weights = factor / spacing, face_weights(1).tolist()
             pairs = [f"{at(k + 1)} - {at(-k)}" for k in range(REACH)]
         else:
-            factor, weights = factor / spacing if term.kind == GRADIENT else factor, STENCILS[term.kind, :REACH].tolist()
+            factor, weights = (
+                factor / spacing if term.kind == GRADIENT else factor,
+                STENCILS[term.kind, :REACH].tolist(),
+            )
             sign = "-" if term.kind in (GRADIENT, SAWTOOTH) else "+"
             pairs = [f"{at(k)} {sign} {at(-k - 1)}" for k in range(REACH)]
         weighted = " + ".join(f"{weight!r} * ({pair})" for weight, pair in zip(weights, pairs, strict=True))
@@ -221,5 +224,7 @@ def tile_code(tape: Tape) -> TileCode:
 
 def fits_tiles(tape: Tape) -> bool:
     """Whether the formulas are short enough to compile."""
-    formulas = [d.expression for d in tape.scheme.slots if isinstance(d, Formula) and d.location < tape.scheme.dimension]
+    formulas = [
+        d.expression for d in tape.scheme.slots if isinstance(d, Formula) and d.location < tape.scheme.dimension
+    ]
     return not too_long_to_compile(walk(formulas))

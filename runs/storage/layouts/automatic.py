@@ -59,5 +59,7 @@ def read_automatic(stored: Stored) -> AutomaticSnapshot:
             explicit_step=evidence["explicit_step"],
             rejections=evidence.get("rejections", 0),
         ),
-        trials=Trials(list(map(tuple, trials["marks"])), trials["last_work"], trials["patience"]) if trials else Trials(),
+        trials=Trials(list(map(tuple, trials["marks"])), trials["last_work"], trials["patience"])
+        if trials
+        else Trials(),
     )
