@@ -43,6 +43,8 @@ _DEEPEST_CUT, _SLIGHTEST_CUT, _AFTER_DIVERGENCE = 0.1, 0.8, 0.3
 _REPEATED, _MOST_REJECTIONS = 2, 4
 #: A step is stuck if each difference is this share of the one before, so many times in a row.
 _NOT_FALLING, _STUCK = 0.5, 6
+#: That share is at least this many times the one of a smooth solution whose error is just what is allowed.
+_BEYOND_SMOOTH = 1.4
 #: The order is then held at the first number for the second number of steps, which doubles with each such event.
 _STABLE_ORDER, _FIRST_HOLD = 2, 16
 #: What is lifted to a bound counts as error with this weight. A stencil of high order undershoots a little at any step.
@@ -257,7 +259,9 @@ class Stepper:
         if order <= _STABLE_ORDER:
             return False
         cannot_grow = _gain(ratios[order], order) <= _WORTHWHILE
-        is_flat = (order + 1) * ratios[order] > _NOT_FALLING * order * ratios[order - 1]
+        # At a loose tolerance, the differences of a smooth solution fall slowly too.
+        slowest = max(_NOT_FALLING, _BEYOND_SMOOTH * self._errors.loosest ** (1 / (order + 1)))
+        is_flat = (order + 1) * ratios[order] > slowest * order * ratios[order - 1]
         memory.stuck = memory.stuck + 1 if cannot_grow and is_flat else max(memory.stuck - 1, 0)
         return memory.stuck >= _STUCK
 

@@ -126,12 +126,14 @@ class Errors:
             tails.envelope_decays(system, scales, wavenumbers),
         )
         along, across = tails.envelope_phases(self.allowed, method, system, rates)
-        strides = np.array([mesh.grid.size // mesh.grid.shape[0]], np.int64)
-        in_tails = strides, rates > 0, tails.tolerance_in_tails(tolerance), self._step
+        history = method.differences, method.predicted, slack, mesh.grid.size // mesh.grid.shape[0]
+        in_tails = rates > 0, tails.tolerance_in_tails(tolerance), self._step
+        #: The largest error in a step, against the value itself, that is aimed at anywhere.
+        self.loosest = tails.tolerance_in_tails(tolerance) if rates.any() else tolerance
         self._allow = team.in_turn(
             [*self._tasks(find_extremes.given(method.state, method.predicted, mesh.shares), extremes), *along],
             [[set_scales.bind(scales, extremes, float(tolerance), finest, mesh.grid.is_open)], *across],
-            self._tasks(tails.allow_in_cells.given(self.allowed, scales, method.differences, slack, *in_tails)),
+            self._tasks(tails.allow_in_cells.given(self.allowed, scales, *history, *in_tails)),
         )
         worst = np.zeros((len(self._pieces), 1))
         #: How far any value of the system's state lies below its bound, against the tolerance; positive if any does.

@@ -12,10 +12,10 @@ from ..barriers import barriers_of
 from ..corners import front_widths
 from ..cuts import jump_places
 from ..engine import Problem
-from ..grid import MOST_AUTOMATIC, Grid, ladder
+from ..grid import MOST_AUTOMATIC, Grid
 from ..moving_jumps import is_moving_jump, is_threshold
 from ..sampling import points_for_data, sample, varying_coefficients
-from .mesh import Grading, Mesh, continued, fewest_cells
+from .mesh import Grading, Mesh, cells_from, continued, fewest_cells
 from .remap import remap
 from .roughness import CORNER_RATIO, ERROR_PER_DIFFERENCE, differences_along
 from .system import tape_on
@@ -36,8 +36,10 @@ AIM = 0.3
 #: An error at a corner is confined to a few cells, and may be this many times the tolerance. A coefficient is
 #: integrated twice before it shows in a field, and may have the second number.
 AT_CORNERS, _IN_COEFFICIENTS = 10, 100
-#: A front's speed errs by (k h)⁸/6000, for k h radians of its edge to a cell. It may by this share of the tolerance.
-_SPEED_ERROR, _IN_SPEED = 1 / 6000, 0.05
+#: A front's speed errs by (k h)⁸/6000, for k h radians of its edge to a cell.
+_SPEED_ERROR = 1 / 6000
+#: By dimension, the share of the tolerance by which it may. A front in the plane has less far to go.
+_IN_SPEED = {1: 0.05, 2: 0.3}
 #: A tail that crosses hostile ground only sets the time of arrival, and may have this many times those radians. By
 #: dimension it gets at most so many cells along an axis.
 _COARSER_IN_BARRIERS, _MOST_FOR_BARRIERS = 1.5, {1: 2**14, 2: 384}
@@ -228,7 +230,7 @@ def _fewest(problem: Problem, axis: int, grading: Grading | None) -> float:
     if stiff_cut_kernels(problem.model, grid) and grid.ends[axis] == "open":
         needs.append(problem.fineness * _FOR_STIFF_KERNELS[grid.dimension] if options.automatic else grid.shape[axis])
     if rest := problem.rest:
-        radians = (_IN_SPEED * tolerance_in_space(problem) / _SPEED_ERROR) ** (1 / ORDER)
+        radians = (_IN_SPEED[grid.dimension] * tolerance_in_space(problem) / _SPEED_ERROR) ** (1 / ORDER)
         per_wavenumber = grid.lengths[axis] / radians / (grading.even_share if grading else 1)
         in_barriers = min(rest.in_barriers * per_wavenumber / _COARSER_IN_BARRIERS, _MOST_FOR_BARRIERS[grid.dimension])
         needs += [max(rest.wavenumbers) * per_wavenumber, in_barriers]
@@ -243,7 +245,8 @@ def _limits(problem: Problem) -> tuple[Limits, Grading | None]:
         most = [_BEYOND_GIVEN[grid.dimension] * points for points in grid.shape]
     most = list(map(max, most, fewest_cells(grid)))
     grading = _grading(problem, most[0])
-    fewest = [min(ladder(min(_fewest(problem, axis, grading), cells)), cells) for axis, cells in enumerate(most)]
+    needs = [min(_fewest(problem, axis, grading), cells) for axis, cells in enumerate(most)]
+    fewest = [min(cells_from(need, grid.dimension), cells) for need, cells in zip(needs, most, strict=True)]
     return Limits(fewest, most), grading
 
 
@@ -253,7 +256,8 @@ def _start_on_mesh(problem: Problem, limits: Limits, grading: Grading | None, le
         needs = [_cells_for_start(values, grid, axis, grading, tolerance_in_space(problem)) for axis in axes]
         needs = list(map(max, needs, least))
         # A start keeps its own points if they are just what it needs, as noise does.
-        shape = [own if need == own else ladder(need) for own, need in zip(grid.shape, needs, strict=True)]
+        pairs = zip(grid.shape, needs, strict=True)
+        shape = [own if need == own else cells_from(need, grid.dimension) for own, need in pairs]
         shape = list(map(min, map(max, shape, limits.fewest), limits.most))
         if not problem.on_finer_grid or samplings == _MOST_SAMPLINGS or not any(map(int.__gt__, shape, grid.shape)):
             break

@@ -17,7 +17,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ..barriers import Barriers
-from ..grid import Ends, Grid
+from ..grid import Ends, Grid, ladder
 from .weights import END_WEIGHTS, REACH
 
 _TAPER = 4
@@ -33,6 +33,8 @@ _INSIDE = 5e-16
 FEWEST_IF_OPEN = 16
 #: Two jumps that are closer than this share of the domain bound a thin layer.
 THIN_LAYER = 0.05
+#: Multiples of a vector's length without a prime factor above 5, on which transforms are fast.
+_CLOSE_SIZES = (128, 144, 160, 192, 216, 240, 256, 288, 320, 360, 384, 432, 480, 512, 576, 640, 720, 768, 800, 864, 960)
 
 
 @dataclass(frozen=True)
@@ -178,6 +180,14 @@ class Mesh:
         low, high = self.grid.bounds[axis]
         s = (x - low) / (high - low) if self.grading is None else self.grading.coordinate(x)[0]
         return s * self.grid.shape[axis] - self._first_centre(axis)
+
+
+def cells_from(least: float, dimension: int) -> int:
+    """The size for an axis that needs that many cells. A plane's cost grows so fast that its sizes lie closer."""
+    coarse = ladder(least)
+    if dimension == 1 or coarse <= _CLOSE_SIZES[0]:
+        return coarse
+    return next((size for size in _CLOSE_SIZES if size >= least), coarse)
 
 
 def fewest_cells(grid: Grid) -> list[int]:

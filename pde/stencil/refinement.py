@@ -17,6 +17,7 @@ from ..engine import Problem
 from ..grid import ladder
 from .control import Stepper
 from .first_mesh import AIM, AT_CORNERS, Limits, tolerance_in_space
+from .mesh import cells_from
 from .roughness import CORNER_RATIO, ERROR_PER_DIFFERENCE, SLACK_IF_ROUGH, Limit, Survey
 from .scales import BESIDE_CORNER, LOWEST, NOISE, ROUNDING, SCALE, SIZE
 from .sharpness import Sharpness
@@ -260,7 +261,8 @@ class Refiner:
             )
             if self._stepper.memory.steps and not self._stepper.system.tape.scheme.is_local:
                 wanted = max(wanted, self._cells_for_terms(axis))
-            new = min(max(ladder(max(wanted, _DEEPEST_CUT * cells)), limits.fewest[axis]), limits.most[axis])
+            new = cells_from(max(wanted, _DEEPEST_CUT * cells), self._grid.dimension)
+            new = min(max(new, limits.fewest[axis]), limits.most[axis])
             shape.append(new if wanted > cells or (may_coarsen and new <= _SLIGHTEST_CUT * cells) else cells)
         self._record.is_noisy &= max(map(max, self._record.excused)) > 1
         if math.prod(shape) > self._grid.size:

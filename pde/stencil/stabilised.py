@@ -13,13 +13,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import UNDERFLOW, Array
 from ..fftw import aligned
 from ..team import Team
 from .bdf import Bdf
 from .chebyshev import Ellipse, best_ellipse, weights_for
 from .errors import Errors
-from .scales import IN_GENERAL
+from .scales import HAS_TAILS, IN_GENERAL, NOISE
 from .stiffness import spectrum_outline
 from .sweeps import MOST_SWEEPS, Sweeps
 from .system import System
@@ -37,6 +37,8 @@ _OLDEST = 96
 _SURPRISING = 4.0
 #: In units of the error allowed, a residual that does no harm, however it came about.
 _HARMLESS = 0.1
+#: Against a field's rounding, a residual that counts as none, unless the field has tails.
+_AT_REST = 0.01
 #: With a convolution: the usual number of cycles, and the most.
 _CYCLES = 2
 _MOST_CYCLES = 5
@@ -103,7 +105,9 @@ class Stabilised:
         method, ellipse = self._method, self._plan()
         if self._weights is None:
             self._weights = np.column_stack([weights_for(ellipse), np.full(int(ellipse.sweeps), method.gamma)])
-        norms = self.sweeps.run(method.t + method.step, self._weights) / self._errors.scales[:, IN_GENERAL]
+        scales = self._errors.scales
+        at_rest = np.where(scales[:, HAS_TAILS] != 0, UNDERFLOW, _AT_REST * scales[:, NOISE])
+        norms = self.sweeps.run(method.t + method.step, self._weights, at_rest) / scales[:, IN_GENERAL]
         self.sweeps_taken, self.cycles_taken = self.sweeps_taken + len(self._weights), self.cycles_taken + 1
         first, last = (math.hypot(*row) for row in norms.tolist())
         return first, last

@@ -5,7 +5,11 @@
 A tile's task copies the fields into a work space, computes the rates there (see `tile_code`), and updates its cells.
 Cells beside a wall, a jump or a rough cell have their rates from the `System`, which works on those alone as each sweep
 opens. Tiles write to their own cells only, so the digits do not depend on the number of threads.
+
+A tile is at rest, and is passed over, if the last sweep found no residual in it or in the tiles around it.
 """
+
+import math
 
 import numpy as np
 
@@ -14,15 +18,19 @@ from ...core.chains import ROUND, TASK, Rounds, Worker, one_call
 from ...core.native import Loop, generated_loop, strict_loop
 from .. import work
 from ..fftw import aligned
+from ..grid import Grid
 from ..team import Team, pieces
 from .mesh import continued, dilated
 from .system import SHORTEST_SPAN, System
 from .tile_code import ALIGNMENT, TILE_COLUMNS, TILE_LINES, fits_tiles, tile_code
-from .weights import END_WEIGHTS
+from .weights import END_WEIGHTS, WALL_CELLS
 
 #: The columns of the table of tiles. The last says which of its cells are special.
 _FIRST_LINE, _LINES, _FIRST_COLUMN, _COLUMNS, _SPECIAL = range(5)
 _NONE, _SOME, _ALL = range(3)
+#: The columns of the tiles' activity: whether each had a residual, in the even sweeps and in the odd ones; and for how
+#: many sweeps it has been passed over.
+_EVEN, _ODD, _IDLE = range(3)
 #: The entries of a work space's geometry. See `TileCode`.
 _HALO, _PITCH, _ORIGIN = range(3)
 #: The columns of the weights, which have a row for each sweep.
@@ -82,10 +90,16 @@ def _load_tile(
     lines: Array,
     columns: Array,
     inputs: Array,
+    activity: Array,
+    around: Array,
 ) -> None:
     """`lines` and `columns` have a row for the fields, and then one for each of the other inputs."""
-    tile, fields = tiles[cursor[TASK]], _iterate(start, result, spare, cursor[ROUND], count)
-    if tile[_SPECIAL] == _ALL:
+    sweep, number = cursor[ROUND], cursor[TASK]
+    tile, fields, is_active = tiles[number], _iterate(start, result, spare, sweep, count), sweep == 0
+    for other in around[number]:
+        is_active |= activity[other, (sweep + 1) % 2] != 0
+    activity[number, _IDLE] = 0 if is_active else activity[number, _IDLE] + 1
+    if tile[_SPECIAL] == _ALL or not is_active:
         size[0] = -2 * geometry[_HALO]
         return
     size[0], size[1] = tile[_LINES], tile[_COLUMNS]
@@ -93,6 +107,24 @@ def _load_tile(
         _copy_tile(layers[f], fields[f], lines[0], columns[0], tile, geometry)
     for k in range(len(inputs)):
         _copy_tile(layers[2 * len(fields) + k], inputs[k], lines[1 + k], columns[1 + k], tile, geometry)
+
+
+def _update_line(
+    new: Array, now: Array, known: Array, rates: Array, count: int, weights: Array
+) -> tuple[float, float]:
+    """`new` holds the previous iterate on entry. It gives the residual's sum of squares, and its largest size."""
+    alpha, beta, gamma = weights[ALPHA], weights[BETA], weights[GAMMA]
+    total = largest = 0.0
+    for j in range(count):
+        residual = (known[j] - now[j]) + gamma * rates[j]
+        new[j] = now[j] + (alpha * residual + beta * (now[j] - new[j]))
+        total, largest = total + residual * residual, np.maximum(largest, abs(residual))
+    return total, largest
+
+
+def _copy(target: Array, source: Array, count: int) -> None:
+    for j in range(count):
+        target[j] = source[j]
 
 
 @Loop
@@ -108,50 +140,35 @@ def _update_tile(
     known: Array,
     weights: Array,
     squares: Array,
+    activity: Array,
+    at_rest: Array,
     is_special: Array,
     rows: Array,
     rate_rows: Array,
     line_starts: Array,
 ) -> None:
-    sweep, tile = cursor[ROUND], tiles[cursor[TASK]]
-    alpha, beta, gamma = weights[sweep, ALPHA], weights[sweep, BETA], weights[sweep, GAMMA]
+    sweep, number = cursor[ROUND], cursor[TASK]
+    tile, idle, has_residual = tiles[number], activity[number, _IDLE], False
     first, columns = tile[_FIRST_COLUMN], tile[_COLUMNS]
     for f in range(len(known)):
         total = 0.0
-        for line in range(tile[_FIRST_LINE], tile[_FIRST_LINE] + tile[_LINES]):
-            rates = layers[len(known) + f, geometry[_ORIGIN] + (line - tile[_FIRST_LINE]) * geometry[_PITCH] :]
-            if tile[_SPECIAL] != _NONE:
-                marks, exact = is_special[line, first:], rows[rate_rows[f], line_starts[line] + first :]
-                for j in range(columns):
-                    usual, special = rates[j], exact[j]
-                    rates[j] = special if marks[j] else usual
-            now, given = _iterate(start, result, spare, sweep, count)[f, line, first:], known[f, line, first:]
+        # After one sweep at rest, both of the arrays that take turns hold the tile.
+        for line in range(tile[_FIRST_LINE], tile[_FIRST_LINE] + (tile[_LINES] if idle < 2 else 0)):
+            now = _iterate(start, result, spare, sweep, count)[f, line, first:]
             new = _iterate(start, result, spare, sweep + 1, count)[f, line, first:]
-            total += _update_line(new, now, start[f, line, first:], given, rates, columns, sweep, alpha, beta, gamma)
-        squares[min(sweep, _LAST), cursor[TASK], f] = total
-
-
-def _update_line(
-    new: Array,
-    now: Array,
-    start: Array,
-    known: Array,
-    rates: Array,
-    count: int,
-    sweep: int,
-    alpha: float,
-    beta: float,
-    gamma: float,
-) -> float:
-    """From the third sweep on, `new` holds the previous iterate. It gives the sum of the residual's squares."""
-    for j in range(count if sweep < 2 else 0):
-        new[j] = start[j]
-    total = 0.0
-    for j in range(count):
-        residual = (known[j] - now[j]) + gamma * rates[j]
-        new[j] = now[j] + (alpha * residual + beta * (now[j] - new[j]))
-        total += residual * residual
-    return total
+            if idle:
+                _copy(new, now, columns)
+                continue
+            _copy(new, start[f, line, first:], columns if sweep < 2 else 0)
+            rates = layers[len(known) + f, geometry[_ORIGIN] + (line - tile[_FIRST_LINE]) * geometry[_PITCH] :]
+            marks, exact = is_special[line, first:], rows[rate_rows[f], line_starts[line] + first :]
+            for j in range(0 if tile[_SPECIAL] == _NONE else columns):
+                usual, special = rates[j], exact[j]
+                rates[j] = special if marks[j] else usual
+            own, largest = _update_line(new, now, known[f, line, first:], rates, columns, weights[sweep])
+            total, has_residual = total + own, has_residual or not largest <= at_rest[f]
+        squares[min(sweep, _LAST), number, f] = total
+    activity[number, sweep % 2] = has_residual
 
 
 def _spans_of(marks: Array) -> Array:
@@ -173,6 +190,17 @@ def _tiles_of(shape: tuple[int, ...]) -> Array:
     return np.array(table, np.int64)
 
 
+def _tiles_around(tiles: Array, grid: Grid, halo: int) -> Array:
+    """[tile, other]: those whose cells each may read, itself included."""
+    counts = [len(np.unique(tiles[:, first])) for first in (_FIRST_LINE, _FIRST_COLUMN)]
+    around = []
+    for count, wraps, narrowest in zip(counts, grid.wraps, tiles[:, [_LINES, _COLUMNS]].min(0), strict=True):
+        # A wall's own formulas reach a little farther than the others.
+        reach = min(math.ceil((halo + WALL_CELLS) / narrowest), count)
+        around.append(continued(np.add.outer(np.arange(count), np.arange(-reach, reach + 1)), count, wraps)[0])
+    return (counts[1] * around[0][:, None, :, None] + around[1][None, :, None, :]).reshape(len(tiles), -1)
+
+
 class Sweeps:
     """They begin at `start`, which they leave alone, and end in the system's `state`. All arrays are [field, cell]."""
 
@@ -183,6 +211,8 @@ class Sweeps:
         self._iterates, self._known = (start, system.state, aligned(start.shape)), known
         self._weights, self._count = np.zeros((MOST_SWEEPS, GAMMA + 1)), np.zeros(1, np.int64)
         self._squares = np.zeros((_LAST + 1, len(self._tiles), len(start)))
+        self._activity, self._at_rest = np.zeros((len(self._tiles), _IDLE + 1), np.int64), np.zeros(len(start))
+        self._around = _tiles_around(self._tiles, grid, self._code.halo).astype(np.int64)
         self._inputs = np.zeros((len(self._code.given) + len(self._code.coefficients), *system.layout.shape))
         self._copy_inputs()
         self._rough: Array | None = None
@@ -210,12 +240,14 @@ class Sweeps:
         load = _load_spans.bind(system.rows, *self._iterates, self._count, cursor, system.spans, system.layout.cell_at)
         iterates = [array.reshape(-1, *grid.shape) for array in self._iterates]
         shared = *iterates, self._count, cursor, self._tiles, geometry
-        task = [_load_tile.bind(layers, size, *shared, self._sources(0), self._sources(1), self._inputs)]
+        sources = self._sources(0), self._sources(1), self._inputs
+        task = [_load_tile.bind(layers, size, *shared, *sources, self._activity, self._around)]
         if self._has_tiles:
             task.append(generated_loop(code.source).bind(layers.ravel(), system.scalars, size))
         from_system = self._is_special, system.rows, system.tape.rate_rows, system.layout.line_starts
         known = self._known.reshape(-1, *grid.shape)
-        task.append(_update_tile.bind(layers, *shared, known, self._weights, self._squares, *from_system))
+        residuals = self._squares, self._activity, self._at_rest
+        task.append(_update_tile.bind(layers, *shared, known, self._weights, *residuals, *from_system))
         return Worker(cursor, one_call([load, *system.local_calls]), one_call(task))
 
     def _copy_inputs(self) -> None:
@@ -251,8 +283,11 @@ class Sweeps:
         self._find_special_cells()
         return self._work
 
-    def run(self, t: float, weights: Array) -> Array:
-        """One sweep for each row of weights. It gives [first or last sweep, field]: the residual's Euclidean norm."""
+    def run(self, t: float, weights: Array, at_rest: Array) -> Array:
+        """One sweep for each row of weights. `at_rest` has for each field a residual that counts as none.
+
+        It gives [first or last sweep, field]: the residual's Euclidean norm.
+        """
         system, count = self._system, len(weights)
         self._find_special_cells()
         if system.has_inputs_in_time:
@@ -260,7 +295,7 @@ class Sweeps:
         system.set_time(t)
         if system.has_inputs_in_time:
             self._copy_inputs()
-        self._weights[:count], self._count[0] = weights, count
+        self._weights[:count], self._count[0], self._at_rest[:] = weights, count, at_rest
         with system.within(self._spans):
             self._rounds.run(count, opens=len(self._spans) > 0)
         return np.sqrt(self._squares[[_FIRST, min(count - 1, _LAST)]].sum(1))

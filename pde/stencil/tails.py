@@ -74,23 +74,30 @@ def _spread_across_lines(envelope: Array, straight: float, diagonal: float, is_r
                 into[end] = max(into[end], straight * beside[end])
 
 
-def _is_resolved_extreme(values: Array, i: int, stride: int) -> bool:
+def _neighbours(values: Array, i: int, stride: int) -> tuple[float, float]:
     """Along the axis with that stride."""
-    value, before, after = values[i], values[max(i - stride, 0)], values[min(i + stride, len(values) - 1)]
-    if (value >= before) != (value >= after):
-        return False
-    return min(before, after) > _RESOLVED * value and value > _RESOLVED * max(before, after)
+    return values[max(i - stride, 0)], values[min(i + stride, len(values) - 1)]
 
 
-def _hold_extremes(
-    out: Array, differences: Array, slack: Array, strides: Array, pace: float, tolerance: float, first: int, stop: int
-) -> None:
+def _is_extreme(values: Array, i: int, stride: int) -> bool:
+    before, after = _neighbours(values, i, stride)
+    return (values[i] >= before) == (values[i] >= after)
+
+
+def _is_resolved(values: Array, i: int, stride: int) -> bool:
+    before, after = _neighbours(values, i, stride)
+    return min(before, after) > _RESOLVED * values[i] and values[i] > _RESOLVED * max(before, after)
+
+
+def _is_true_extreme(differences: Array, predicted: Array, i: int, across: int, pace: float) -> bool:
+    """The far end of a tail is the method's own noise. That has extremes too, but they are neither smooth nor slow."""
     values = differences[0]
-    for i in range(np.uintp(first), np.uintp(stop)):
-        if _is_resolved_extreme(values, i, 1) and _is_resolved_extreme(values, i, strides[0]):
-            value = values[i]
-            if abs(differences[1, i]) < pace * value and abs(differences[2, i]) < pace * pace * value:
-                out[i] = min(out[i], tolerance * (value + DEEPEST) + slack[i])
+    for stride in (1, across):
+        if not (_is_extreme(values, i, stride) and _is_resolved(values, i, stride)):
+            return False
+        if not _is_resolved(predicted, i, stride):
+            return False
+    return abs(differences[1, i]) < pace * values[i] and abs(differences[2, i]) < pace * pace * values[i]
 
 
 @Loop
@@ -98,15 +105,19 @@ def allow_in_cells(
     allowed: Array,
     scales: Array,
     differences: Array,
+    predicted: Array,
     slack: Array,
-    strides: Array,
+    across: int,
     has_envelope: Array,
     in_tail: float,
     step: Array,
     first: int,
     stop: int,
 ) -> None:
-    """For a piece of the cells. A field that `has_envelope` holds that in `allowed` on entry."""
+    """For a piece of the cells. A field that `has_envelope` holds that in `allowed` on entry.
+
+    `across` is the distance between two lines of a plane, or 1.
+    """
     for f in range(len(allowed)):
         out, extra, general = allowed[f], slack[f], scales[f, IN_GENERAL]
         is_present = scales[f, SIZE] > 0
@@ -118,7 +129,9 @@ def allow_in_cells(
                 out[i] = general + extra[i]
         if is_present and scales[f, HAS_TAILS] != 0 and scales[f, LOWEST] == 0 and scales[f, GROWTH] > 0:
             pace = min(_OWN_PACE * scales[f, GROWTH] * step[0], _MOST_OWN_CHANGE)
-            _hold_extremes(out, differences[:, f], extra, strides, pace, in_tail, first, stop)
+            for i in range(np.uintp(first), np.uintp(stop)):
+                if _is_true_extreme(differences[:, f], predicted[f], i, across, pace):
+                    out[i] = min(out[i], in_tail * (differences[0, f, i] + DEEPEST) + extra[i])
 
 
 def envelope_decays(system: System, scales: Array, wavenumbers: Array) -> Array:

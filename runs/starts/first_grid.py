@@ -21,10 +21,16 @@ from ..experiments.experiment import Experiment
 from .noisy_grid import shape_for_noise
 from .start import Start
 
-#: By dimension: the fewest points chosen, those on which the start is examined, and those for a start with jumps.
-_FEWEST, _PROBE, _FOR_JUMPS = {1: 256, 2: 64}, {1: 2**15, 2: 768}, {1: 8192, 2: 256}
-#: With noise the grid is never coarsened, and a jump's first moments matter less.
-_FOR_JUMPS_IN_NOISE = {1: 512, 2: 128}
+#: By dimension: the fewest points chosen.
+_FEWEST = {1: 256, 2: 64}
+#: By dimension: the points on which the start is examined.
+_PROBE = {1: 2**15, 2: 768}
+#: By dimension: the points for a start with jumps, at the tolerance that follows or a tighter one. A jump's error is of
+#: second order, so a looser tolerance takes fewer.
+_FOR_JUMPS = {1: 8192, 2: 256}
+_USUAL_TOLERANCE = 1e-6
+#: By dimension: the fewest for jumps. So many do with noise, where the grid is never coarsened.
+_FEWEST_FOR_JUMPS = {1: 512, 2: 128}
 #: An array's own grid is kept if the formulas' tails on it are below this share of what is allowed.
 _ROOM_TO_SPARE = 0.03
 #: A start is near an equilibrium if it departs from it by less than this share.
@@ -80,6 +86,11 @@ def _sufficient_for_stencils(profiles: Array, probe: Grid, axis: int, tolerance:
     return probe.shape[axis]
 
 
+def _points_for_jumps(model: Model, dimension: int, tolerance: float) -> int:
+    wanted = 0 if model.noise else _FOR_JUMPS[dimension] * math.sqrt(min(_USUAL_TOLERANCE / tolerance, 1.0))
+    return ladder(max(wanted, _FEWEST_FOR_JUMPS[dimension]))
+
+
 def _resolving_shape(
     experiment: Experiment, start: Start, probe: Grid, smooth: Array, least: tuple[int, ...]
 ) -> list[int]:
@@ -105,9 +116,7 @@ def _resolving_shape(
         else:
             enough = spectrum.sufficient(axis, allowed, fewest)
         has_jumps = enough >= probed
-        shape.append(
-            max((_FOR_JUMPS_IN_NOISE if model.noise else _FOR_JUMPS)[dimension] if has_jumps else enough, fewest)
-        )
+        shape.append(max(_points_for_jumps(model, dimension, tolerance) if has_jumps else enough, fewest))
     return shape
 
 
