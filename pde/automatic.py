@@ -17,8 +17,9 @@ from .rivals import Referee, Rival, Trials
 from .spectral.solver import Solver, SolverSnapshot
 from .stencil.positivity import lift_beside_changes
 from .stencil.remap import resampled
+from .stencil.signs import densities
 from .stencil.solver import StencilSnapshot, StencilSolver
-from .suitability import densities, suits_series
+from .suitability import suits_series
 
 #: Against the tolerance, a density's undershoot in the spectral engine that is its error and no true change of sign.
 _UNDERSHOOT = 1000

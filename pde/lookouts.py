@@ -10,8 +10,9 @@ from .corners import is_smoothed, sharp_terms
 from .engine import Problem
 from .spectral.decay import strictness
 from .spectral.solver import Solver
+from .stencil.signs import densities
 from .stencil.solver import StencilSolver
-from .suitability import densities, has_nonlinear_transport, vanishing_density
+from .suitability import has_nonlinear_transport, vanishing_density
 
 BOUND_BY_STABILITY = "explicit steps are bound by stability"
 _FORMS_A_CORNER = "forms a corner"
@@ -35,8 +36,8 @@ _DENSITIES_EVERY, _PROBATION = 16, 128
 #: From this many rejected steps between two looks on, the densities' signs are looked at.
 _TELLING_REJECTIONS = 3
 #: A density has gone negative below this share of its maximum, or below the second number times the tolerance.
-_FAR_BELOW_ZERO = 1e-3
-_FAR_IN_TOLERANCES = 30
+_FAR_BELOW_ZERO = 1e-4
+_FAR_IN_TOLERANCES = 3
 #: By dimension: a grid that has grown to this many points, and by the last factor, is chasing a corner if there can
 #: be one.
 _RUNAWAY_POINTS, _RUNAWAY_GROWTH = {1: 2**13, 2: 2**18}, 8

@@ -1,7 +1,6 @@
 """What in a model or its fields makes a Fourier series with explicit nonlinear terms unsuitable."""
 
 from dataclasses import replace
-from functools import lru_cache
 
 import numpy as np
 
@@ -20,7 +19,7 @@ from .rest import series_could_ignite
 from .sampling import varying_coefficients
 from .spectral.system import program_on
 from .stencil.roughness import CORNER_RATIO, differences_along
-from .stencil.signs import keeps_sign
+from .stencil.signs import densities
 
 #: A density nears zero once it is below this share of its maximum, or below that multiple of the tolerance.
 _NEAR_ZERO, _NEAR_ZERO_TOLERANCES = 1e-4, 5
@@ -43,15 +42,6 @@ def has_stiff_kernel(model: Model) -> bool:
     """As that of a fractional Laplacian is."""
     pairs = zip(model.kernel_recipes, model.kernels(), strict=True)
     return any(recipe.shape == "transform" and not k.is_bounded and not max(k.tail_rates) for recipe, k in pairs)
-
-
-@lru_cache(maxsize=4)
-def densities(problem: Problem) -> Array:
-    """Marks the fields that start non-negative and must stay so."""
-    flat = problem.values.reshape(len(problem.values), -1)
-    if not (starts_so := flat.min(1) >= 0).any():
-        return starts_so
-    return keeps_sign(problem.model, problem.domain, starts_so, np.abs(flat).max(1), problem.times)
 
 
 def vanishing_density(problem: Problem, values: Array) -> str | None:

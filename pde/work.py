@@ -1,7 +1,7 @@
 """What the parts of a step cost. Methods are chosen by these counts and never by the clock, so digits do not vary.
 
 The unit is about a nanosecond on one core of a current processor. Only ratios matter, and those only to within a half.
-Unless it says otherwise, a number is for one unknown. `benchmarks/run.py --only work` compares them with the clock.
+Unless it says otherwise, a number is for one unknown.
 """
 
 import math

@@ -61,19 +61,19 @@ class Outcome:
         return max(self.plain.verdict, self.disguised.verdict)
 
 
-class _OutOfTime(BaseException):
+class OutOfTime(BaseException):
     """Not an Exception, so that no handler in the package can swallow it."""
 
 
 @contextmanager
-def _limited_to(seconds: float) -> Iterator[None]:
+def limited_to(seconds: float) -> Iterator[None]:
     """The limit is on processor time, which a busy machine changes little."""
     has_run_out = False
 
     def stop(*_: object) -> None:
         nonlocal has_run_out
         has_run_out = True
-        raise _OutOfTime
+        raise OutOfTime
 
     previous = signal.signal(signal.SIGPROF, stop)
     signal.setitimer(signal.ITIMER_PROF, seconds)
@@ -82,7 +82,7 @@ def _limited_to(seconds: float) -> Iterator[None]:
     except Exception:
         # An extension module that is interrupted may raise an error of its own instead.
         if has_run_out:
-            raise _OutOfTime from None
+            raise OutOfTime from None
         raise
     finally:
         signal.setitimer(signal.ITIMER_PROF, 0)
@@ -98,10 +98,10 @@ def attempt(problem: Problem, disguise: Disguise, budget: float) -> Attempt:
         return Attempt(verdict, time.process_time() - began, str(reason), bars, needs_bar)
 
     try:
-        with warnings.catch_warnings(record=True) as caught, _limited_to(budget):
+        with warnings.catch_warnings(record=True) as caught, limited_to(budget):
             warnings.simplefilter("always")
             checks = problem.checks(disguise)
-    except _OutOfTime:
+    except OutOfTime:
         return ended(Verdict.OVER_BUDGET, f"nothing in {budget:g} s")
     except mottle.MottleError as error:
         return ended(Verdict.REFUSED_OR_WARNED, error)

@@ -20,8 +20,12 @@ from . import loops
 from .propagators import lanes_of
 
 _TAIL_FROM = 0.75
-#: By dimension, the tail allowed as a share of the tolerance. It lets the errors in space and in time come out alike.
-_TAIL_SHARE = {1: 0.15, 2: 2.0}
+#: The tail allowed, as a share of the tolerance. It lets the errors in space and in time come out alike.
+_TAIL_SHARE = 0.15
+#: The same in the plane, where each digit is dear.
+_SHARE_IN_PLANE = 2.0
+#: That holds up to this share of the variation. In a large pattern, more would hide a spot that is one cell wide.
+_MOST_IN_PLANE = 4e-4
 #: In units of `rounding_level`: a tail below the first is never a reason for more points, and one below the second
 #: is no obstacle to fewer. The gap keeps the grid from going back and forth.
 _SURELY_SIGNAL, _SURELY_NOISE = 10, 0.3
@@ -69,7 +73,10 @@ class Spectrum:
     def allowed(self, tolerance: float, least_sizes: Sequence[float] | float = 0.0) -> Array:
         """The tail that each field may have."""
         rounding = rounding_level(self.grid.size) * np.maximum(self.size, least_sizes)
-        return _TAIL_SHARE[self.grid.dimension] * tolerance * self.variation + _SURELY_SIGNAL * rounding + TINY
+        share = _TAIL_SHARE * tolerance
+        if self.grid.dimension == 2:
+            share = max(share, min(_SHARE_IN_PLANE * tolerance, _MOST_IN_PLANE))
+        return share * self.variation + _SURELY_SIGNAL * rounding + TINY
 
     def excess(self, axis: int, allowed: Array, points: int | None = None) -> Array:
         """Above 1 for each field that `points` do not resolve."""

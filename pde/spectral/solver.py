@@ -5,6 +5,7 @@
 """
 
 import copy
+import math
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -17,6 +18,8 @@ from ..engine import Engine, Problem, Snapshot, Watcher
 from ..failures import has_stalled
 from ..frozen_coefficients import better_damping
 from ..grid import Grid
+from ..stencil.positivity import lift_beside_changes
+from ..stencil.signs import densities
 from .adams import Adams, AdamsSnapshot
 from .control import Controller, Memory, first_memory
 from .decay import DECAY_EVERY, TELLING_REJECTIONS, better_decay
@@ -41,6 +44,8 @@ _SETTLING_STEPS = 100
 _LOCAL_SHARE = 0.5
 #: A value is clearly negative below this share of the field's maximum, or below that multiple of the tolerance.
 _NEGATIVE_SHARE, _NEGATIVE_TOLERANCES = 1e-5, 10
+#: Below this share, a density is lifted to zero when the grid is refined.
+_LIFTED_SHARE = 1e-4
 #: One call of `advance` does about this many points times steps, which takes some tens of milliseconds. Python's own
 #: work in a step counts as the second number of points.
 _WORK_PER_CALL, _STEP_OVERHEAD = 2**19, 2048
@@ -208,10 +213,27 @@ class Solver(Engine):
         if self._delays and (may_coarsen or shape != record.shape):
             shape = self._delays.shape_for_past(self.t, shape, record.shape)
         if shape != record.shape:
+            is_finer = math.prod(shape) > math.prod(record.shape)
             record.shape, record.regridded_at = shape, self.steps
             record.finest = np.maximum(record.finest, shape).tolist()
             self._change_system()
             self.controller.refresh_limits()
+            if is_finer and np.max(record.roughness) <= 1:
+                self._lift_undershoots()
+
+    def _lift_undershoots(self) -> None:
+        """In a sharp gap, a density may be negative between the old points. Its rates may have a pole there."""
+        system, values = self.method.system, self.values()
+        flat = values.reshape(len(values), -1)
+        if not (is_negative := flat.min(1) < -_LIFTED_SHARE * flat.max(1)).any():
+            return
+        if not (is_negative := is_negative & densities(self.problem)).any():
+            return
+        self.note_negatives(self.t, values)
+        lift_beside_changes(flat, np.where(is_negative, 0.0, -np.inf), np.full(flat.shape[1], 1 / flat.shape[1]))
+        self.method.state[:] = system.rows(system.grid.analyse(flat.reshape(values.shape)))
+        self.method.restart()
+        self.controller.move(0, 1)
 
     def note_negatives(self, t: float, values: Array) -> None:
         flat, record = values.reshape(len(values), -1), self.record

@@ -1,7 +1,8 @@
-"""The stencil engine: conservative differences, and implicit steps. Unlike a transform, they keep a tiny tail's digits.
+"""The stencil engine: conservative differences, and BDF steps. Unlike a transform, they keep a tiny tail's digits.
 
 space    mesh, weights, fluxes, scheme, operators, convolution, system; remap and roughness for a change of mesh
 algebra  jacobian, banded, multigrid, factorisations, krylov
-time     bdf, errors, positivity, newton, control
+sweeps   tile_code, sweeps, stiffness, chebyshev
+time     bdf, scales, tails, errors, positivity, newton, stabilised, corrector, control
 engines  solver with refinement, and maps
 """

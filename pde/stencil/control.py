@@ -1,4 +1,4 @@
-"""Take implicit steps on one mesh, choose their length and order, and recognise failure.
+"""Take BDF steps on one mesh, choose their length and order, and recognise failure.
 
 At order q a step whose ratio of error to allowance was r could have been (target/r)^(1/(q + 1)) times as long. After
 q + 1 equal steps that is compared for q - 1, q and q + 1, as in Gear's method.

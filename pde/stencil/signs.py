@@ -5,11 +5,13 @@ the scheme of second order, on random fields with stretches at the bound.
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
 from ...core.arrays import TINY, Array
 from ...models.model import Model
+from ..engine import Problem
 from ..grid import Grid
 from .mesh import Mesh
 from .system import System
@@ -74,3 +76,12 @@ def keeps_sign(model: Model, domain: Grid, is_density: Array, sizes: Array, time
     system = System(model, Mesh(domain.resized([_TRIAL_POINTS] * domain.dimension)))
     start = np.broadcast_to(np.where(is_density, sizes, -sizes - TINY)[:, None], system.state.shape)
     return np.isfinite(lower_bounds(system, start, np.zeros(len(sizes)), times))
+
+
+@lru_cache(maxsize=4)
+def densities(problem: Problem) -> Array:
+    """Marks the fields that start non-negative and must stay so."""
+    flat = problem.values.reshape(len(problem.values), -1)
+    if not (starts_so := flat.min(1) >= 0).any():
+        return starts_so
+    return keeps_sign(problem.model, problem.domain, starts_so, np.abs(flat).max(1), problem.times)

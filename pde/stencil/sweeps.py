@@ -109,9 +109,7 @@ def _load_tile(
         _copy_tile(layers[2 * len(fields) + k], inputs[k], lines[1 + k], columns[1 + k], tile, geometry)
 
 
-def _update_line(
-    new: Array, now: Array, known: Array, rates: Array, count: int, weights: Array
-) -> tuple[float, float]:
+def _update_line(new: Array, now: Array, known: Array, rates: Array, count: int, weights: Array) -> tuple[float, float]:
     """`new` holds the previous iterate on entry. It gives the residual's sum of squares, and its largest size."""
     alpha, beta, gamma = weights[ALPHA], weights[BETA], weights[GAMMA]
     total = largest = 0.0

@@ -1,0 +1,150 @@
+"""Ordinary runs that must not stall. Their cost is judged by steps and grids, never by the clock."""
+
+import mottle
+import numpy as np
+import pytest
+from mottle.pde import rivals
+from mottle.pde.stencil import newton
+from mottle.runs import engines
+from mottle.runs.storage.checkpoint import Checkpoint, pack, unpack
+
+SQUARE = {"x": [0, 10], "y": [0, 10]}
+
+
+@pytest.fixture
+def without_solves(monkeypatch):
+    def refuse(self):
+        raise AssertionError("a step has used Newton's method")
+
+    monkeypatch.setattr(newton.Newton, "solve", refuse)
+
+
+@pytest.mark.usefixtures("without_solves")
+def test_explicit_steps_carry_and_spread_a_wave_and_keep_its_total(spatial):
+    equation = {"u": "0.3*laplace(u) - 2*dx(u) + dy(u)"}
+    experiment = spatial(equation, {"u": "2 + cos(x)*sin(2*y)"}, 2, {"y": [0, "2*pi"]}, 1e-6)
+    last = mottle.simulate(experiment.updated({"simulate.method": "stencil"}))["u"][-1]
+    exact = 2 + np.exp(-0.3 * 5 * 2) * np.cos(last["x"] - 4) * np.sin(2 * (last["y"] + 2))
+    assert abs(last - exact).max() < 1e-5 and last.mean() == pytest.approx(2, abs=1e-14)
+
+
+@pytest.mark.usefixtures("without_solves")
+def test_explicit_steps_follow_a_kernel(spatial):
+    """A Gaussian kernel of range 1 multiplies the wave cos(x) cos(y) by exp(-1)."""
+    kernels = {"K": {"shape": "gaussian", "range": 1}}
+    equation, start = {"u": "laplace(u) + 4*conv(K, u)"}, {"u": "cos(x)*cos(y)"}
+    experiment = spatial(equation, start, 2, {"y": [0, "2*pi"]}, 1e-6, kernels=kernels)
+    last = mottle.simulate(experiment.updated({"simulate.method": "stencil"}))["u"][-1]
+    assert abs(last - np.exp(2 * (4 / np.e - 2)) * np.cos(last["x"]) * np.cos(last["y"])).max() < 2e-5
+
+
+def test_random_seeds_fill_empty_ground_in_few_steps(spatial):
+    """While they are faint, their total grows at the rate 1."""
+    equation, start = {"u": "0.01*laplace(u) + u*(1 - u)"}, {"u": "where(noise() > 2.7, 1e-7, 0)"}
+    domain = {"x": [0, 3], "y": [0, 3], "boundary": "no-flux"}
+    run = mottle.simulate(spatial(equation, start, 40, domain, 1e-6, 21))
+    totals = run["u"].mean(["x", "y"])
+    assert totals[1:3].values == pytest.approx(totals[0].item() * np.exp([2, 4]), rel=1e-4)
+    assert run["u"].min() >= 0 and run["u"][-1].min() > 0.9999 and mottle.summary(run)["steps"] < 1000
+
+
+def test_a_river_fills_with_a_load_that_does_not_diffuse(spatial):
+    walls = {"c": {"left": "c = 0.77", "right": "outflow"}}
+    run = mottle.simulate(spatial({"c": "-0.62*dx(c) - 0.006*c"}, {"c": 0}, 800, {"x": [0, 320]}, 1e-6, walls=walls))
+    front = 0.62 * run["t"]
+    error = abs(run["c"] - 0.77 * np.exp(-0.006 * run["x"] / 0.62) * (run["x"] < front))
+    assert error.where(abs(run["x"] - front) > 15).max() < 1e-6 and mottle.summary(run)["steps"] < 12000
+
+
+@pytest.mark.slow
+def test_a_channel_fills_and_loses_its_load_at_the_right_rate(spatial):
+    """The rate is the least eigenvalue of Graetz's problem, with diffusion along the channel too."""
+    walls = {"c": {"left": "c = 1", "right": "outflow", "bottom": "hostile", "top": "hostile"}}
+    equation, domain = {"c": "laplace(c)/50 - 6*y*(1 - y)*dx(c)"}, {"x": [0, 6], "y": [0, 1], "points": [48, 32]}
+    run = mottle.simulate(spatial(equation, {"c": 0}, 40, domain, 1e-4, walls=walls))
+    along = run["c"][-1].mean("y").sel(x=slice(4, 5.2))
+    assert -np.polyfit(along["x"], np.log(along), 1)[0] == pytest.approx(0.150469, rel=3e-3)
+    assert mottle.summary(run)["steps"] < 1000
+
+
+GAPS = {
+    "model": "nonlocal-cooperation",
+    "parameters": {"alpha": 0.03, "d1": 0.06},
+    "domain": {"x": [0, 50], "y": [0, 50], "boundary": "no-flux"},
+    "initial": {"prey": "prey_eq*(1 + 0.05*noise())"},
+    "simulate": {"until": 100, "frames": 5, "tolerance": 1e-3},
+}
+
+
+@pytest.mark.filterwarnings("ignore:'prey' goes negative")
+@pytest.mark.parametrize("tolerance", [1e-3, 1e-2])
+def test_sharp_gaps_that_grow_out_of_noise_are_resolved_without_a_runaway_grid(tolerance):
+    """A gap is about 0.5 across at its edge. The predator's growth has a pole at prey = -0.01."""
+    run = mottle.simulate(mottle.load(GAPS, {"simulate.tolerance": tolerance}))
+    assert abs(run["prey"][-1].min()) < 0.005 and 80 <= min(run["prey"].shape[1:]) <= max(run["prey"].shape[1:]) <= 256
+    assert "switches" not in mottle.summary(run)
+
+
+@pytest.mark.slow
+def test_a_density_that_goes_negative_is_taken_over_by_stencils():
+    """The grid is far too coarse for the gap, and the predator's growth has a pole just below zero."""
+    changes = {"domain.x": [0, 40], "domain.points": 64, "parameters.d1": 0.02, "parameters.beta": 1e-3}
+    start = {"initial.prey": "prey_eq*(1 - 0.5*cos(pi*(x - 20.1)/40)^8)", "initial.predator": "predator_eq"}
+    with pytest.warns(mottle.MottleWarning) as caught:
+        run = mottle.simulate(mottle.load("nonlocal-cooperation", changes | start | {"simulate.until": 60}))
+    assert mottle.summary(run)["switches"][0]["reason"] == "the density 'prey' goes negative"
+    assert run["prey"][-1].min() >= 0 and any("goes negative" in str(warning.message) for warning in caught)
+
+
+#: The faster field makes explicit steps on stencils dear, and the empty ground is soon filled.
+FILLING = {
+    "equations": {"u": "0.1*laplace(u) + u*(1 - u) + 0.2*u*(1 - u)*sin(v)", "v": "100*laplace(v) + 3*cos(2*t) + u"},
+    "domain": SQUARE,
+    "initial": {"u": "exp(-(x - 5)^2 - (y - 5)^2)", "v": 0},
+    "simulate": {"until": 16, "frames": 5, "tolerance": 1e-4},
+}
+
+
+@pytest.fixture
+def early_trials(monkeypatch):
+    monkeypatch.setattr(rivals, "_WORK_TO_TRIAL", 0.05)
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("early_trials")
+def test_a_trial_hands_the_run_to_the_faster_engine():
+    whole = mottle.simulate(FILLING)
+    (switch,) = mottle.summary(whole)["switches"]
+    assert switch["reason"] == "a trial found the spectral engine faster"
+    forced = mottle.simulate(mottle.load(FILLING, {"simulate.method": "stencil"}))
+    for name in "uv":
+        assert whole[name].mean(["x", "y"]).values == pytest.approx(forced[name].mean(["x", "y"]).values, abs=2e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("early_trials")
+def test_a_stored_run_goes_on_with_the_same_digits_through_sweeps_and_trials():
+    experiment = mottle.load(FILLING)
+    whole = engines.begin(experiment, 1)[0]
+    while not whole.advance(16.0):
+        pass
+    engine, first, beginning = engines.begin(experiment, 1)
+    for t in (0.5, 4.0, whole.switches[0].t * 0.98, 15.0, 16.0):
+        stored = Checkpoint(
+            experiment.to_dict(), 1, 0.0, 5, beginning, engine.steps, engine.name, engine.snapshot(), []
+        )
+        engine = engines.revive(experiment, first, unpack(pack(stored)))
+        while not engine.advance(t):
+            pass
+    assert engine.switches == whole.switches and np.array_equal(engine.fields_at(16.0), whole.fields_at(16.0))
+
+
+def test_the_digits_of_explicit_steps_do_not_depend_on_the_threads(spatial, monkeypatch):
+    domain = SQUARE | {"points": [200, 400]}
+    start, walls = {"u": "exp(-(x - 3)^2 - (y - 5)^2)"}, {"u": "hostile"}
+    experiment = spatial({"u": "0.001*laplace(u) + u*(1 - u)"}, start, 0.3, domain, 1e-4, walls=walls)
+    runs = []
+    for threads in ("1", "2"):
+        monkeypatch.setenv("MOTTLE_THREADS", threads)
+        runs.append(mottle.simulate(experiment)["u"].values)
+    assert np.array_equal(*runs)
