@@ -31,9 +31,12 @@ ENTRY = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_void_p)
 _array_kind, _tuple_kind = cache(ArrayKind), cache(TupleKind)
 
 
-def enter(entry: int, block: int) -> float:
-    """Call the entry point at an address with the block at another. Translated loops can do so too."""
-    return ENTRY(entry)(block)
+def enter(entry: Any, block: int) -> float:
+    """Call the entry point at an address with the block at another. Translated loops can do so too.
+
+    For a loop that runs as plain Python, the entry may be a bound call itself.
+    """
+    return entry() if callable(entry) else ENTRY(entry)(block)
 
 
 def address_of(array: Any) -> int:

@@ -92,6 +92,18 @@ def one_call(calls: Sequence[Callable[[], Any]]) -> Callable[[], Any]:
     return fewer[0] if len(fewer) == 1 else partial(_each_in_turn, fewer)
 
 
+def with_calls(loop: Loop, calls: Sequence[Any], *arguments: Any) -> Call:
+    """Bind a loop whose first argument is a table of calls. It makes one by `enter(table[i, 0], table[i, 1])`.
+
+    Numba cannot do that, so if any of them could not be translated, the loop runs as plain Python.
+    """
+    if all(map(_is_loop, calls)):
+        whole = loop.translated(np.array(list(map(_addresses, calls)), np.int64), *arguments)
+        if whole:
+            return _owning(whole, calls)
+    return loop.interpreted(np.array([[call, 0] for call in calls], object), *arguments)
+
+
 def shared(phases: Sequence[Sequence[Any]]) -> tuple[Call, Call] | None:
     """A call that gets all the loops done, phase by phase; and one by which other threads help with that meanwhile.
 

@@ -134,6 +134,10 @@ class Loop:
         call = self._bound(kinds, block, arguments)
         return call if self._entries[kinds] else None
 
+    def interpreted(self, *arguments: Any) -> Call:
+        """As `bind`, but it runs as plain Python."""
+        return partial(np.errstate(all="ignore")(self._function), *arguments)
+
     def given(self, *first: Any) -> Callable[..., Call]:
         """Like `bind` after these arguments, which are packed only once."""
         first_kinds, first_block = packed(first)

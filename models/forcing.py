@@ -19,7 +19,7 @@ from .noise import KINDS as NOISES
 #: A pulse that falls between two samples is not seen; docs/solver.md states that limit.
 _SAMPLES = 100_001
 #: However slow the forcing seems, a run takes at least this many steps.
-_FEWEST_STEPS = 100
+FEWEST_STEPS = 100
 #: Times that are spread over the run, for terms that mix t with x or with the fields.
 _SPREAD_TIMES = 12
 #: Its multiples, modulo 1, fall in step with no period.
@@ -88,7 +88,7 @@ def longest_safe_step(model: Model, until: float) -> float:
     nodes = [node for node in walk(model.expressions) if node.uses("t")]
     timed = _in_time_alone(nodes)
     times, spacing = np.linspace(0, until, _SAMPLES, retstep=True)
-    longest, switches = until / _FEWEST_STEPS, np.zeros(_SAMPLES - 1, bool)
+    longest, switches = until / FEWEST_STEPS, np.zeros(_SAMPLES - 1, bool)
     has_switch = fold(timed, lambda node, in_args: node.op in SWITCHES or is_pixels(node) or any(in_args))
     for node, values, switched in zip(timed, _series(model, timed, times), has_switch, strict=True):
         if node.op in ("+", "-", "neg") or (node.op == "*" and any(arg.constant for arg in node.args)):

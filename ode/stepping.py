@@ -14,23 +14,10 @@ import numpy as np
 
 from ..core.arrays import UNDERFLOW, Array
 from ..core.jit import inner
+from .dormand_prince import ERROR, NODES, STAGES
 from .radau import attempt_implicit
 from .workspace import EVIDENCE, IS_IMPLICIT, MAY_SWITCH, MODE, NEW, OUTPUT, error_scale
 
-# The pair of Dormand and Prince (1980), of orders 5 and 4.
-_NODES = np.array([0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1])
-_STAGES = np.array(
-    [
-        [0, 0, 0, 0, 0, 0],
-        [1 / 5, 0, 0, 0, 0, 0],
-        [3 / 40, 9 / 40, 0, 0, 0, 0],
-        [44 / 45, -56 / 15, 32 / 9, 0, 0, 0],
-        [19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729, 0, 0],
-        [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656, 0],
-        [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84],
-    ]
-)
-_ERROR = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40])
 #: The step times the fastest rate of decay. An accurate explicit step is far below the first value unless stability
 #: bounds it, and an implicit one repays its cost only above the second.
 _EXPLICIT_IS_BOUND, _IMPLICIT_PAYS = 0.25, 1.0
@@ -52,13 +39,13 @@ NO_TANGENTS = np.int64(0)
 def _explicit_step(field: Any, y: Array, p: Array, t: float, h: float, n: int, tangents: int, work: Array) -> None:
     """One step into work[NEW]. Tangent number n, if there is one, is the derivative in the parameter."""
     length, new, out = n * (1 + tangents) + 1, work[NEW], work[OUTPUT]
-    for stage in range(len(_NODES)):
+    for stage in range(len(NODES)):
         for i in range(length):
             total = 0.0
             for j in range(stage):
-                total += _STAGES[stage, j] * work[j, i]
+                total += STAGES[stage, j] * work[j, i]
             new[i] = y[i] + h * total
-        field(new.ctypes, p.ctypes, t + _NODES[stage] * h, out.ctypes)
+        field(new.ctypes, p.ctypes, t + NODES[stage] * h, out.ctypes)
         trace = 0.0
         for i in range(n):
             work[stage, i] = out[i]
@@ -86,8 +73,8 @@ def attempt(
             largest = max(largest, abs(y[n * v + i] / sizes[i]))
         for i in range(n):
             error = 0.0
-            for j in range(len(_NODES)):
-                error += _ERROR[j] * work[j, n * v + i]
+            for j in range(len(NODES)):
+                error += ERROR[j] * work[j, n * v + i]
             scale = _TANGENT_SLACK * (largest + UNDERFLOW) * abs(sizes[i]) if v else error_scale(y[i], sizes[i])
             ratio = abs(h * error) / (tolerance * scale)
             worst = max(worst, ratio) if ratio < np.inf else np.inf

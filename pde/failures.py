@@ -7,7 +7,7 @@ from ..core.errors import NumericalError
 from ..models.model import Model
 
 #: The shortest step: some twenty roundings of the clock, or at t = 0 the second number.
-_CLOCK_PRECISION, _SHORTEST_STEP = 4e-15, 1e-60
+CLOCK_PRECISION, SHORTEST_STEP = 4e-15, 1e-60
 #: How many steps that short may be accepted in spite of their error, as at a jump in the forcing. The count starts
 #: again once a step has grown to the second number times the time.
 MOST_FORCED_STEPS, RECOVERED = 30, 1e-9
@@ -18,20 +18,25 @@ _BLOWN_UP = 1e6
 
 
 def is_shortest(step: float, t: float) -> bool:
-    return step < _CLOCK_PRECISION * t + _SHORTEST_STEP
+    return step < CLOCK_PRECISION * t + SHORTEST_STEP
 
 
 def has_stalled(t: float, last_check: float, until: float) -> bool:
     return t - last_check < max(_STALLED * t, _STALLED_OF_WHOLE * until)
 
 
-def failure(model: Model, t: float, step: float, sizes: Array, first_sizes: Array, ratios: Array) -> NumericalError:
-    """With the likeliest field and cause. `ratios` are the last attempt's errors over what is allowed."""
+def has_blown_up(sizes: Array, first_sizes: Array) -> bool:
     with np.errstate(all="ignore"):
         growth = sizes / first_sizes
+    return bool(growth.max() > _BLOWN_UP and sizes[np.argmax(growth)] > _BLOWN_UP)
+
+
+def failure(model: Model, t: float, step: float, sizes: Array, first_sizes: Array, ratios: Array) -> NumericalError:
+    """With the likeliest field and cause. `ratios` are the last attempt's errors over what is allowed."""
     worst = int(np.argmax(ratios))
-    if growth.max() > _BLOWN_UP and sizes[np.argmax(growth)] > _BLOWN_UP:
-        worst = int(np.argmax(growth))
+    if has_blown_up(sizes, first_sizes):
+        with np.errstate(all="ignore"):
+            worst = int(np.argmax(sizes / first_sizes))
         cause = f"blows up (its size is about {sizes[worst]:.1e}). Check the equation's signs, or stop earlier"
     elif not ratios[worst] < np.inf:
         cause = (

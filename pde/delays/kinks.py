@@ -31,24 +31,24 @@ class Kinks:
                 found += [(sum(parts), level) for parts in itertools.combinations_with_replacement(distinct, level)]
         if past_changes:
             found += [(distinct[-1] * part / _STEPS_THROUGH_PAST, SMOOTH) for part in range(1, _STEPS_THROUGH_PAST)]
-        self._times: list[float] = []
+        self.times: list[float] = []
         self._levels: list[int] = []
         for t, level in sorted(found):
-            if self._times and t - self._times[-1] <= _SAME * t:
+            if self.times and t - self.times[-1] <= _SAME * t:
                 self._levels[-1] = min(self._levels[-1], level)
             else:
-                self._times.append(t)
+                self.times.append(t)
                 self._levels.append(level)
-        self.last = self._times[-1] * (1 + _SAME)
+        self.last = self.times[-1] * (1 + _SAME)
 
     def level_at(self, t: float) -> int | None:
-        at = bisect.bisect(self._times, t * (1 - _SAME))
-        return self._levels[at] if at < len(self._times) and self._times[at] <= t * (1 + _SAME) else None
+        at = bisect.bisect(self.times, t * (1 - _SAME))
+        return self._levels[at] if at < len(self.times) and self.times[at] <= t * (1 + _SAME) else None
 
     def fitted(self, t: float, step: float) -> float:
         """The step, or a shorter one that lands on the next kink or leaves an equal one to go."""
-        at = bisect.bisect(self._times, t * (1 + _SAME))
-        left = self._times[at] - t if at < len(self._times) else math.inf
+        at = bisect.bisect(self.times, t * (1 + _SAME))
+        left = self.times[at] - t if at < len(self.times) else math.inf
         if left <= (1 + _STRETCH) * step:
             return left
         return left / 2 if left < 2 * step else step

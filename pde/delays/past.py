@@ -36,7 +36,7 @@ _CLOSER, _FARTHER, _CLOSEST = 0.25, 2.0, 2.0**-24
 #: Nor is it below this share of what the step's samples have covered, which bounds their number.
 _OF_COVERED = 1 / 256
 #: A step recalls at most this many samples. It could else pass over a pulse that comes back.
-_MOST_PASSED = 12
+MOST_PASSED = 12
 
 
 class Buffers(NamedTuple):
@@ -88,7 +88,7 @@ class Past:
         #: The time that the buffers hold, unless they also depend on the state under way.
         self._recalled: float | None = None
         self._hold(samples)
-        #: Of the next step, for `_MOST_PASSED`.
+        #: Of the next step, for `MOST_PASSED`.
         self.longest_step = self._tidy()
 
     def _hold(self, samples: Samples) -> None:
@@ -108,7 +108,7 @@ class Past:
         self._recall = loops.recall.bind(lagged, *held, state, self._of_lags, self._rows, self._wanted, *nodes)
         work = np.zeros((3, loops.MOST_NODES)), np.zeros(3), (0,) * loops.MOST_NODES
         self._judge = loops.judge.bind(*held, self.allowed, int(self._is_sum), *work)
-        self._tidy = loops.tidy.bind(self._times, cursor, self._delays, _MOST_PASSED)
+        self._tidy = loops.tidy.bind(self._times, cursor, self._delays, MOST_PASSED)
 
     def _held(self) -> Samples:
         own = slice(self._cursor[loops.FIRST], self._cursor[loops.END])

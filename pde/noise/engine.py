@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import BLOW_UP, TINY, Array
+from ...core.arrays import BLOW_UP, Array
 from ...core.errors import NumericalError
 from ..delays.past import Samples
 from ..engine import Engine, Problem, Snapshot, Switch, Watcher
@@ -27,7 +27,7 @@ from .increments import Increments
 from .kicks import normals_in_a_step
 from .lattice import Generations, Lattice
 from .pace import Pace, share_of
-from .record import Record, about_conserved_noise, messages, typical_sizes
+from .record import Record, about_conserved_noise, blow_up, messages, typical_sizes
 from .regularity import about_limits, require_possible
 from .stepper import Step, Stepper
 from .transport import about_resolution, drift_model
@@ -154,12 +154,8 @@ class Noisy(Engine):
     def _failure(self, values: Array) -> NumericalError:
         # Rates that run away are part of the failure, and no cause of it.
         self._record.overreach = 0.0
-        growth = np.nan_to_num(np.abs(values), nan=np.inf).max(1) / (self._record.sizes + TINY)
-        names, advice = self.problem.model.fields, "Check the equation's signs and denominators, or stop earlier"
-        if len(free := np.flatnonzero(self._would_keep_sign & (self._lowest < 0))):
-            advice = f"The noise of '{names[free[0]]}' does not vanish with it, and may have taken it below zero"
-        name = names[int(np.argmax(growth))]
-        return NumericalError(f"by t = {self.earliest:.6g} the field '{name}' blows up or is not a number. {advice}")
+        is_free = self._would_keep_sign & (self._lowest < 0)
+        return blow_up(self.problem.model, self.earliest, values, self._record.sizes, is_free)
 
     def _look(self) -> None:
         """Choose the steps until the next look."""

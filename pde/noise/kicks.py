@@ -27,10 +27,10 @@ from .terms import Terms, operators_in
 from .transport import Flow, transport_noises
 
 #: The increment's variance, which has a row of its own; and the terms of the Stratonovich flow.
-_VARIANCE, _FLOW_TERMS = symbol("r0"), 4
+VARIANCE, _FLOW_TERMS = symbol("r0"), 4
 
 
-def _changes(noise: Pointwise, calculus: Calculus) -> list[Expr]:
+def pointwise_changes(noise: Pointwise, calculus: Calculus) -> list[Expr]:
     """The rows that `kick_loop` takes."""
     factors, increment = noise.factors, noise.source
     along = dict(zip(symbols("u", len(factors)), factors, strict=True))
@@ -41,7 +41,7 @@ def _changes(noise: Pointwise, calculus: Calculus) -> list[Expr]:
             variation(variation(factors, direction), direction), dict(zip(direction.values(), factors, strict=True))
         )
         changes = [
-            (g + _VARIANCE / 4 * bend) * increment + slope / 2 * (increment * increment - _VARIANCE)
+            (g + VARIANCE / 4 * bend) * increment + slope / 2 * (increment * increment - VARIANCE)
             for g, slope, bend in zip(factors, slopes, bends, strict=True)
         ]
     else:
@@ -84,14 +84,14 @@ class Kicks:
         known = count + len(model.lags)
         forms = [None if model.is_map else pointwise_on(grid, noise, terms) for noise in noises]
         outputs = [
-            _changes(form, calculus) if form else terms_of(noise, terms)
+            pointwise_changes(form, calculus) if form else terms_of(noise, terms)
             for form, noise in zip(forms, noises, strict=True)
         ]
         rows = np.zeros((known + 2 + max(len(operators_in(own)) for own in outputs), grid.size))
         self.values, self.lagged = rows[:count], rows[count:known]
         self._increment, self._variance = rows[known : known + 2]
         self._terms = [
-            Terms(own, (*symbols("u", known), noise, _VARIANCE), rows, model, grid, on_stencils)
+            Terms(own, (*symbols("u", known), noise, VARIANCE), rows, model, grid, on_stencils)
             for own, noise in zip(outputs, noises, strict=True)
         ]
         #: For each noise: its stretch of the normal numbers, and their variance for each unit of time.

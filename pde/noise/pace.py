@@ -59,7 +59,7 @@ def _exact_transport(frozen: Frozen) -> Array:
 
 
 @lru_cache(maxsize=16)
-def _forcing_time(model: Model, horizon: float) -> float:
+def forcing_time(model: Model, horizon: float) -> float:
     """It must not depend on when the run ends, or a longer run would take another path."""
     return longest_safe_step(replace(model, equations=model.equations + model.noise), horizon)
 
@@ -108,7 +108,7 @@ class Pace:
         limits = {"the reactions": share / (fastest + TINY), "the noise": share / (of_noise + TINY)}
         if any(side.uses("t") for side in model.equations + model.noise):
             horizon = 2.0 ** math.ceil(math.log2(t + _STEPS_AHEAD * wanted))
-            limits["the forcing"] = share * _forcing_time(model, horizon)
+            limits["the forcing"] = share * forcing_time(model, horizon)
         if self._on_stencils:
             limits["the diffusion of a field with white noise"] = self._for_splitting(rates)
         cause = min(limits, key=limits.__getitem__)

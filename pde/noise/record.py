@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import TINY, Array
+from ...core.errors import NumericalError
 from ...models.model import Model
 from ...models.noise import roughness
 from ..grid import Grid, ladder
@@ -39,6 +40,18 @@ class Record:
 def typical_sizes(values: Array) -> Array:
     """Of [field, cell]: the root mean square. Empty ground lowers it less than the mean, and peaks raise it little."""
     return np.sqrt((values**2).mean(1))
+
+
+def blow_up(model: Model, t: float, values: Array, sizes: Array, is_free: Array) -> NumericalError:
+    """For [field, cell]. `is_free` marks the fields that only their noise can take below zero."""
+    with np.errstate(all="ignore"):
+        growth = np.nan_to_num(np.abs(values), nan=np.inf).max(1) / (sizes + TINY)
+    advice = "Check the equation's signs and denominators, or stop earlier"
+    if is_free.any():
+        free = model.fields[int(np.argmax(is_free))]
+        advice = f"The noise of '{free}' does not vanish with it, and may have taken it below zero"
+    name = model.fields[int(np.argmax(growth))]
+    return NumericalError(f"by t = {t:.6g} the field '{name}' blows up or is not a number. {advice}")
 
 
 def _about_signs(

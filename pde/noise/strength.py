@@ -13,9 +13,9 @@ from .kicks import Kicks, normals_in_a_step
 from .transport import variances
 
 #: A root has no slope at 0, so a difference stands for g'. It spans up to this share of the field's size.
-_NUDGE = 0.5
+NUDGE = 0.5
 #: Between two bounds, noise counts by how soon it covers this share of the range. No step then reaches the far bound.
-_OF_RANGE = 0.2
+OF_RANGE = 0.2
 #: Transport is faster on a field's harmonics than on the field as a whole. This factor covers the second one.
 _FOR_HARMONICS = 4
 #: Without any rate, fluctuations spread for the whole run. They count as if they decayed this many times in it.
@@ -26,7 +26,7 @@ class Strength:
     def __init__(self, model: Model, grid: Grid, kicks: Kicks) -> None:
         self._kicks, self._lagged, rng = kicks, [lag.field for lag in model.lags], np.random.default_rng(0)
         self._normals = rng.choice([-1.0, 1.0], normals_in_a_step(model, grid))
-        self._nudges = rng.uniform(0, _NUDGE, kicks.values.shape)
+        self._nudges = rng.uniform(0, NUDGE, kicks.values.shape)
 
     def rates(self, t: float, values: Array, sizes: Array) -> Array:
         """For each field, at these [field, cell]."""
@@ -38,7 +38,7 @@ class Strength:
         rates = self._squared_response(t, values + nudges, before, ~kicks.is_transport) / ((nudges**2).mean(1) + TINY)
         if kicks.is_transport.any():
             rates += _FOR_HARMONICS * self._of_transport(t, values, sizes, before)
-        across_range = (before**2).sum(0).max(1) / (_OF_RANGE * np.ptp(kicks.bounds, axis=0)) ** 2
+        across_range = (before**2).sum(0).max(1) / (OF_RANGE * np.ptp(kicks.bounds, axis=0)) ** 2
         return np.where(sizes > 0, np.fmax(rates, across_range), 0.0)
 
     def _squared_response(self, t: float, nudged: Array, before: Array, noises: Array) -> Array:
@@ -48,9 +48,9 @@ class Strength:
     def _of_transport(self, t: float, values: Array, sizes: Array, before: Array) -> Array:
         """The faster of its rates on the fields' variation and on their level."""
         own, variation = self._kicks.is_transport, values - values.mean(1, keepdims=True)
-        on_variation = self._squared_response(t, values - _NUDGE * variation, before, own) / variances(values)
-        on_level = self._squared_response(t, values + _NUDGE * sizes[:, None], before, own) / (sizes**2 + TINY)
-        return np.maximum(on_variation, on_level) / _NUDGE**2
+        on_variation = self._squared_response(t, values - NUDGE * variation, before, own) / variances(values)
+        on_level = self._squared_response(t, values + NUDGE * sizes[:, None], before, own) / (sizes**2 + TINY)
+        return np.maximum(on_variation, on_level) / NUDGE**2
 
 
 def in_the_limit(rates: Array, diffusivities: Array, grid: Grid, until: float) -> Array:

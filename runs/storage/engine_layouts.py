@@ -4,12 +4,13 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from ...pde.engine import Snapshot
-from ...pde.one_place import OnePlaceSnapshot
+from ...pde.one_place import Handover, OnePlaceSnapshot
 from .layouts.automatic import read_automatic, write_automatic
 from .layouts.common import Stored, read_start, write_start
 from .layouts.noise import read_noisy, write_noisy
 from .layouts.spectral import read_map, read_spectral, write_map, write_spectral
 from .layouts.stencil import read_stencil, read_stencil_map, write_stencil, write_stencil_map
+from .layouts.zero_dimensional import read_stepping, write_stepping
 
 
 class Layout(NamedTuple):
@@ -18,11 +19,14 @@ class Layout(NamedTuple):
 
 
 def _write_one_place(snapshot: OnePlaceSnapshot) -> Stored:
-    return write_start(snapshot) | {"engine": snapshot.engine, "inner": LAYOUTS[snapshot.engine].write(snapshot.inner)}
+    inner = {"engine": snapshot.engine, "inner": LAYOUTS[snapshot.engine].write(snapshot.inner)}
+    return write_start(snapshot) | inner | ({"handover": list(snapshot.handover)} if snapshot.handover else {})
 
 
 def _read_one_place(stored: Stored) -> OnePlaceSnapshot:
-    return OnePlaceSnapshot(*read_start(stored), stored["engine"], LAYOUTS[stored["engine"]].read(stored["inner"]))
+    inner = LAYOUTS[stored["engine"]].read(stored["inner"])
+    handover = Handover(*stored["handover"]) if "handover" in stored else None
+    return OnePlaceSnapshot(*read_start(stored), stored["engine"], inner, handover)
 
 
 #: By the engine's name. One that has no snapshot needs no entry.
@@ -34,4 +38,5 @@ LAYOUTS: dict[str, Layout] = {
     "automatic": Layout(write_automatic, read_automatic),
     "noisy": Layout(write_noisy, read_noisy),
     "one place": Layout(_write_one_place, _read_one_place),
+    **dict.fromkeys(("runge-kutta", "splitting", "recurrence"), Layout(write_stepping, read_stepping)),
 }

@@ -1,0 +1,101 @@
+"""The engine for maps without a domain that have delays or noise. Each noise is a standard normal number."""
+
+import numpy as np
+
+from ...core.arrays import BLOW_UP, Array
+from ...core.calling import enter
+from ...core.chains import with_calls
+from ...core.native import strict_loop
+from ...models.noise import noises_in
+from ..engine import Problem, Watcher
+from ..failures import require_finite_map
+from ..noise.kicks import guarded_terms
+from .normals import BLOCK
+from .stochastic import LEAST, LIFTED, SIZES, Stochastic
+
+#: The outcomes.
+_REACHED, _PAUSED, _FAILED = range(3)
+
+
+@strict_loop
+def _iterate(
+    calls: Array,
+    scalars: Array,
+    rows: Array,
+    outputs: Array,
+    state: Array,
+    times: Array,
+    pieces: Array,
+    count: Array,
+    steps: Array,
+    normals: Array,
+    drawn: Array,
+    lowest: Array,
+    record: Array,
+    target: Array,
+) -> float:
+    """The call reads the fields from the first `rows`, and the noises from the last."""
+    noises = normals.shape[1]
+    while steps[0] < target[0]:
+        if steps[0] >= drawn[0] or count[0] + 1 >= len(pieces):
+            return _PAUSED
+        scalars[0], times[count[0] + 1] = steps[0], steps[0] + 1
+        for i in range(len(state)):
+            rows[i, 0] = pieces[count[0], 0, i] = state[i]
+        for noise in range(noises):
+            rows[len(rows) - noises + noise, 0] = normals[steps[0] % BLOCK, noise]
+        enter(calls[0, 0], calls[0, 1])
+        for i in range(len(state)):
+            if not abs(outputs[i, 0]) < BLOW_UP:
+                return _FAILED
+        for i in range(len(state)):
+            state[i] = max(outputs[i, 0], lowest[i])
+            record[LIFTED, i] += state[i] - outputs[i, 0]
+            record[SIZES, i] = max(record[SIZES, i], abs(state[i]))
+            record[LEAST, i] = min(record[LEAST, i], state[i])
+        count[0] += 1
+        steps[0] += 1
+    return _REACHED
+
+
+class Recurrence(Stochastic):
+    name = "recurrence"
+
+    def __init__(self, problem: Problem, watcher: Watcher | None = None) -> None:
+        model = problem.model
+        super().__init__(problem, watcher, noises_in(model.noise))
+        sides = self._equations
+        if model.noise:
+            sides = tuple(drift + term for drift, term in zip(sides, guarded_terms(model), strict=True))
+        self._next, self._outputs = self._compiled(sides)
+        self._target = np.zeros(1)
+        self._bind()
+
+    def _bind(self) -> None:
+        history = self.history
+        self._iterate = with_calls(
+            _iterate,
+            [self._after_recall(self._next)],
+            *(self._scalars, self._rows, self._outputs, self.state),
+            *(history.times, history.pieces, history.count, self._steps),
+            *(self._normals.block, self._normals.end, self._bounds[0], self._record, self._target),
+        )
+
+    def advance(self, target: float) -> bool:
+        self._target[0] = target
+        outcome = self._iterate()
+        if outcome == _FAILED:
+            self._fields[:] = self._outputs
+            if self.problem.model.noise:
+                raise self._failure()
+            require_finite_map(self.problem.model, self.steps + 1, self._fields)
+        if outcome == _PAUSED:
+            self._normals.draw_block(self.steps)
+            self._make_room()
+        return outcome == _REACHED
+
+    def fields_at(self, t: float) -> Array:
+        return self.state.copy()
+
+    def bottleneck(self) -> str:
+        return "a map takes one step for each generation. Stop earlier"

@@ -1,0 +1,86 @@
+"""The engine for delay equations without a domain or noise. Its steps are explicit; see `runge_kutta_loop`."""
+
+import numpy as np
+
+from ...core.arrays import TINY, Array
+from ...core.chains import with_calls
+from ...ode.rounding import rounding_bounds
+from ..delays.kinks import Kinks
+from ..delays.past import MOST_PASSED, Buffers, Past, Samples, delayed_fields
+from ..engine import Problem, Watcher
+from ..failures import failure, has_blown_up
+from . import runge_kutta_loop as loop
+from .base import Stepping
+
+#: The first step is tried at this share of the shortest delay. Error control soon corrects that either way.
+_FIRST_STEP = 1e-3
+#: These steps get this share of the tolerance. The spatial engines' are several times shorter for the same one.
+_SHARE = 0.1
+
+
+class RungeKutta(Stepping):
+    name = "runge-kutta"
+
+    def __init__(self, problem: Problem, watcher: Watcher | None = None) -> None:
+        super().__init__(problem, watcher)
+        delays = problem.model.delays
+        self._rates, self._outputs = self._compiled(self._equations)
+        self._rounding, _ = self._compiled(rounding_bounds(self._equations), self._outputs)
+        self._work = np.zeros((loop.WORK_ROWS, len(self.state)))
+        self._saved["extremes"] = self._work[loop.LOWEST :]
+        self._work[loop.LOWEST :] = self.state
+        self._settings = np.array([0.0, _SHARE * problem.tolerance, problem.longest_step, min(delays)])
+        self._breakpoints = np.array(Kinks(delays, past_changes=False).times)
+        self._clock = self._saved["clock"] = np.zeros(loop.CLOCK_SIZE)
+        self._clock[loop.STEP] = _FIRST_STEP * min(delays)
+        #: Whether an implicit method should go on from here.
+        self.has_given_up = False
+        self._bind()
+
+    def _bind(self) -> None:
+        history = self.history
+        self._advance = with_calls(
+            loop.advance,
+            [self._after_recall(self._rates), self._rounding, history.bounding_step(MOST_PASSED)],
+            *(self._scalars, self._fields, self._outputs, self.state, self._work),
+            *(history.times, history.pieces, history.count),
+            *(self._steps, self._clock, self._settings, self._breakpoints),
+        )
+
+    @property
+    def earliest(self) -> float:
+        return max(float(self.history.times[self.history.count[0] - 1]), 0.0)
+
+    def advance(self, target: float) -> bool:
+        self._settings[loop.TARGET] = target
+        outcome = self._advance()
+        if outcome == loop.REACHED:
+            return True
+        sizes, first_sizes = np.abs(self.state), np.abs(self.problem.values) + TINY
+        if outcome == loop.COLLAPSED and has_blown_up(sizes, first_sizes):
+            step, ratios = self._clock[loop.STEP], self._work[loop.RATIOS]
+            raise failure(self.problem.model, self.t, step, sizes, first_sizes, ratios)
+        self.has_given_up = outcome != loop.PAUSED
+        self._make_room()
+        return False
+
+    def fields_at(self, t: float) -> Array:
+        return self.state.copy() if t == self.t else self.history.at(t)
+
+    def samples(self) -> Samples:
+        """The history since t = 0, in the form in which the engines on a domain keep theirs; with one entry."""
+        model, history = self.problem.model, self.history
+        delayed, times = delayed_fields(model), history.held()[0]
+        times = times[times >= 0].tolist()
+
+        def within(t: float) -> Array:
+            return self.fields_at(t)[:, None]
+
+        start = self.problem.values[delayed, None]
+        first = Samples(np.array(times[:1]), np.ones(1, np.int64), within(times[0])[None, delayed], start)
+        past = Past(model, Buffers(self._fields, self._lagged), first, None)
+        for earlier, t in zip(times, times[1:], strict=False):
+            state = within(t)
+            past.allowed[:] = self.problem.tolerance * np.maximum(abs(within(earlier)), abs(state))[delayed] + TINY
+            past.extend(t, state, within)
+        return past.samples()

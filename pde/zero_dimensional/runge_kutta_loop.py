@@ -1,0 +1,200 @@
+"""The compiled steps of a delay equation: Dormand and Prince's pair of orders 5 and 4, with its continuous extension.
+
+Steps land on the breakpoints. One that is longer than a delay reads its own extension, and is repeated until that
+settles. Each field's error is held in proportion to its value, or to its range so far if that is less. So a deep trough
+keeps its digits, and so does a small disturbance. Nothing is asked beyond the rounding of the value, its rate and t.
+"""
+
+import numpy as np
+
+from ...core.arrays import UNDERFLOW, Array
+from ...core.calling import enter
+from ...core.native import strict_loop
+from ...ode.dormand_prince import ERROR, EXTENSION, NODES, STAGES
+from ..failures import CLOCK_PRECISION, MOST_FORCED_STEPS, RECOVERED, SHORTEST_STEP
+from .history import LANDED, TERMS
+
+#: The calls: the rates; the bounds on their rounding; and the longest step that passes over no echo.
+RATES, ROUNDING, ECHOES = range(3)
+#: The entries of the clock: the next step; the steps accepted in spite of their error; and over the present window,
+#: its steps and how far they moved the solution.
+STEP, FORCED, IN_WINDOW, MOVED = range(CLOCK_SIZE := 4)
+#: The entries of the settings.
+TARGET, TOLERANCE, LONGEST_STEP, SHORTEST_DELAY = range(4)
+#: The rows of the work space after the stages' rates. The last two outlast a step: each field's extremes.
+NEW, ALLOWED, FLOOR, RATIOS, LOWEST, HIGHEST = range(len(NODES), WORK_ROWS := len(NODES) + 6)
+#: The outcomes.
+REACHED, PAUSED, CRAWLING, COLLAPSED = range(4)
+
+#: The most attempts in one call, so that it returns soon.
+_ATTEMPTS_PER_CALL = 4096
+#: The next step is this share of the one that would just meet the tolerance.
+_SAFETY = 0.8
+#: The factor on the step is at least the inverse of this, and at most this.
+_MOST_FACTOR = 5.0
+#: The error estimate goes with this power of the step.
+_ORDER = 5
+#: The relative error of a float, with a margin for the sum over the stages.
+_EPSILON = 1e-15
+#: A step that reads its own extension is halved if that has not settled after so many passes.
+_MOST_PASSES = 12
+#: It has settled when a pass changes it by this share of the error allowed.
+_SETTLED = 0.1
+#: Progress is judged over this many steps, which take about as long as setting up an implicit method.
+_WINDOW = 4096
+#: An implicit step costs as much as about this many of these.
+_IMPLICIT_COST = 100
+
+
+def _call(calls: Array, which: int) -> float:
+    return enter(calls[which, 0], calls[which, 1])
+
+
+def _evaluate(calls: Array, scalars: Array, rates: Array, t: float, out: Array) -> None:
+    scalars[0] = t
+    _call(calls, RATES)
+    for i in range(len(out)):
+        out[i] = rates[i, 0]
+
+
+def _combined(weights: Array, work: Array, stages: int, field: int) -> float:
+    total = 0.0
+    for stage in range(stages):
+        total += weights[stage] * work[stage, field]
+    return total
+
+
+def _extend(piece: Array, state: Array, work: Array, h: float) -> float:
+    """Write the step's polynomial; how far that moved it, over what is allowed."""
+    moved = 0.0
+    for i in range(len(state)):
+        change = work[NEW, i] - state[i]
+        first, last = h * work[0, i] - change, change - h * work[len(NODES) - 1, i]
+        bulge = h * _combined(EXTENSION, work, len(NODES), i)
+        # state + θ change + θ (1 - θ) ((1 - θ) first + θ last) + θ² (1 - θ)² bulge
+        square, cube = last - 2 * first + bulge, first - last - 2 * bulge
+        square_gain, cube_gain, bulge_gain = square - piece[2, i], cube - piece[3, i], bulge - piece[4, i]
+        at_middle = square_gain / 4 + cube_gain / 8 + bulge_gain / 16
+        moved = max(moved, max(abs(at_middle), abs(square_gain + cube_gain + bulge_gain)) / work[ALLOWED, i])
+        piece[2, i], piece[3, i], piece[4, i] = square, cube, bulge
+    return moved
+
+
+def _judge(state: Array, work: Array, t: float, h: float, tolerance: float) -> float:
+    """The largest error over what is allowed; infinite for NaN."""
+    worst = 0.0
+    for i in range(len(state)):
+        new = work[NEW, i]
+        size, extent = max(abs(state[i]), abs(new)), max(work[HIGHEST, i], new) - min(work[LOWEST, i], new)
+        of_clock = CLOCK_PRECISION * t * abs(work[len(NODES) - 1, i] - work[0, i])
+        work[ALLOWED, i] = tolerance * min(size, extent) + _EPSILON * size + h * work[FLOOR, i] + of_clock + UNDERFLOW
+        ratio = abs(h * _combined(ERROR, work, len(NODES), i)) / work[ALLOWED, i]
+        work[RATIOS, i] = ratio if ratio < np.inf and work[ALLOWED, i] < np.inf else np.inf
+        worst = max(worst, work[RATIOS, i])
+    return worst
+
+
+def _step_end(t: float, h: float, breakpoints: Array) -> float:
+    """It lands on the next breakpoint, or leaves at least an equal step to go."""
+    for point in breakpoints:
+        if point > t * (1 + LANDED):
+            return point if point <= t + h else t + min(h, (point - t) / 2)
+    return t + h
+
+
+def _begin_step(
+    calls: Array, scalars: Array, fields: Array, outputs: Array, state: Array, work: Array, piece: Array, t: float
+) -> None:
+    """The rates at the step's start, and their rounding."""
+    for i in range(len(state)):
+        fields[i, 0] = state[i]
+        for power in range(TERMS):
+            piece[power, i] = 0.0 if power else state[i]
+    _evaluate(calls, scalars, outputs, t, work[0])
+    _call(calls, ROUNDING)
+    for i in range(len(state)):
+        work[FLOOR, i] = _EPSILON * outputs[i, 0] if outputs[i, 0] < np.inf else 0.0
+
+
+def _attempt(
+    calls: Array,
+    scalars: Array,
+    fields: Array,
+    outputs: Array,
+    state: Array,
+    work: Array,
+    piece: Array,
+    t: float,
+    h: float,
+    settings: Array,
+) -> float:
+    """The error over what is allowed."""
+    for i in range(len(state)):
+        piece[1, i] = h * work[0, i]
+    for _ in range(_MOST_PASSES):
+        for stage in range(1, len(NODES)):
+            for i in range(len(state)):
+                fields[i, 0] = work[NEW, i] = state[i] + h * _combined(STAGES[stage], work, stage, i)
+            _evaluate(calls, scalars, outputs, t + NODES[stage] * h, work[stage])
+        ratio = _judge(state, work, t, h, settings[TOLERANCE])
+        moved = _extend(piece, state, work, h)
+        if h <= settings[SHORTEST_DELAY] or moved <= _SETTLED or ratio == np.inf:
+            return ratio
+    return 2.0**_ORDER
+
+
+def _accept(state: Array, work: Array, clock: Array, tolerance: float, is_bounded: bool) -> None:
+    """A step that accuracy alone bounds changes a field by about the fifth root of the tolerance."""
+    change = 0.0
+    for i in range(len(state)):
+        change = max(change, abs(work[NEW, i] - state[i]) * tolerance / work[ALLOWED, i])
+        state[i] = work[NEW, i]
+        work[LOWEST, i], work[HIGHEST, i] = min(work[LOWEST, i], state[i]), max(work[HIGHEST, i], state[i])
+    if not is_bounded:
+        clock[IN_WINDOW] += 1
+        clock[MOVED] += change / tolerance ** (1 / _ORDER)
+    if clock[MOVED] * _IMPLICIT_COST >= _WINDOW:
+        clock[IN_WINDOW] = clock[MOVED] = 0.0
+
+
+@strict_loop
+def advance(
+    calls: Array,
+    scalars: Array,
+    fields: Array,
+    outputs: Array,
+    state: Array,
+    work: Array,
+    times: Array,
+    pieces: Array,
+    count: Array,
+    steps: Array,
+    clock: Array,
+    settings: Array,
+    breakpoints: Array,
+) -> float:
+    """Take steps until the history holds the target. The calls read `scalars` and `fields`, and write `outputs`."""
+    for _ in range(_ATTEMPTS_PER_CALL):
+        last = count[0]
+        t, piece = times[last], pieces[last]
+        if t >= settings[TARGET]:
+            return REACHED
+        if clock[IN_WINDOW] >= _WINDOW:
+            return CRAWLING
+        if last + 1 >= len(pieces):
+            return PAUSED
+        shortest = CLOCK_PRECISION * t + SHORTEST_STEP
+        wanted = max(min(clock[STEP], settings[LONGEST_STEP], _call(calls, ECHOES)), shortest)
+        times[last + 1] = _step_end(t, wanted, breakpoints)
+        h = times[last + 1] - t
+        _begin_step(calls, scalars, fields, outputs, state, work, piece, t)
+        ratio = _attempt(calls, scalars, fields, outputs, state, work, piece, t, h, settings)
+        if ratio > 1 and wanted <= shortest and (ratio == np.inf or clock[FORCED] >= MOST_FORCED_STEPS):
+            return COLLAPSED
+        clock[STEP] = h * max(_SAFETY / max(ratio ** (1 / _ORDER), _SAFETY / _MOST_FACTOR), 1 / _MOST_FACTOR)
+        if ratio <= 1 or wanted <= shortest:
+            clock[FORCED] = 0.0 if h > RECOVERED * t + SHORTEST_STEP else clock[FORCED] + (ratio > 1)
+            _accept(state, work, clock, settings[TOLERANCE], wanted >= settings[LONGEST_STEP])
+            count[0] += 1
+            steps[0] += 1
+    return PAUSED
