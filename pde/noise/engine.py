@@ -26,11 +26,13 @@ from .exponential import Exponential
 from .increments import Increments
 from .kicks import normals_in_a_step
 from .lattice import Generations, Lattice
+from .linearisation import Entries
 from .pace import Pace, share_of
 from .record import Record, about_conserved_noise, blow_up, messages, typical_sizes
 from .regularity import about_limits, require_possible
 from .stepper import Step, Stepper
 from .transport import about_resolution, drift_model
+from .trapezoidal import Trapezoidal
 
 #: Against its largest value, a density that a series no longer keeps positive. Below the second share that holds too
 #: if it rings: if its second difference at its least value is more than the third share of that.
@@ -70,6 +72,9 @@ class NoisySnapshot(Snapshot):
     generator: Mapping[str, Any]
     normals: Array
     record: Record
+    #: Those of trapezoidal steps.
+    substeps: int = 0
+    matrix: Entries | None = None
 
 
 class Noisy(Engine):
@@ -90,6 +95,7 @@ class Noisy(Engine):
         self._record = Record(*np.zeros((5, len(start))))
         self._clock, self._switches, self._reached = Clock(), list[Switch](), 0.0
         self._diffusivities, self._cause = np.zeros(len(start)), "the reactions"
+        self._substeps = 0
         is_forced = need_for_stencils(problem) or problem.method == "stencil"
         on_stencils = is_forced or (
             problem.method == "auto" and (reason_for_stencils(problem) or self._nears_zero(start))
@@ -102,7 +108,7 @@ class Noisy(Engine):
 
     def _use(self, method: str, values: Array) -> None:
         problem = replace(self.problem, model=self._stepped_model, values=values.reshape(self.problem.values.shape))
-        kind = Exponential if method == "spectral" else Generations if problem.model.is_map else Lattice
+        kind = Exponential if method == "spectral" else Generations if problem.model.is_map else Trapezoidal
         self._stepper: Stepper = kind(problem, self._bounds)
         self._pace = Pace(problem, self._stepper.kicks, on_stencils=method == "stencil")
 
@@ -186,9 +192,22 @@ class Noisy(Engine):
             wanted /= 2
         return wanted
 
+    def _has_empty_ground(self, values: Array) -> bool:
+        return bool(((self._lowest == 0) & (values.min(1) < _NEAR_ZERO * values.max(1))).any())
+
+    def _may_solve(self, length: float) -> bool:
+        """Trapezoidal steps do not keep signs, and the first step is too short to need them."""
+        stepper = self._stepper
+        if not isinstance(stepper, Trapezoidal) or not self.steps or self._has_empty_ground(stepper.state):
+            return False
+        return stepper.suits(self.earliest, length, self._record.sizes)
+
     def _choose_step(self, values: Array) -> None:
         clock, record, before = self._clock, self._record, self._clock.step
-        allowance = self._pace.allowance(self.earliest, values, record.sizes, self._longest_wanted() * self._unit)
+        wanted, stepper = self._longest_wanted() * self._unit, self._stepper
+        at_walls = stepper.longest_at_walls(self.earliest, record.sizes) if isinstance(stepper, Lattice) else np.inf
+        allowance = self._pace.allowance(self.earliest, values, record.sizes, wanted, at_walls, self._may_solve)
+        self._substeps = allowance.substeps
         clock.step = 2.0 ** (round(math.log2(allowance.longest / self._unit)) - (0 if clock.steps else _CAUTION))
         if is_shortest(allowance.longest, self.earliest):
             raise self._failure(values)
@@ -201,7 +220,8 @@ class Noisy(Engine):
 
     def _next_step(self) -> Step:
         clock = self._clock
-        return Step(self.earliest, clock.step * self._unit, self._increments.normals, clock.steps % 2 == 1)
+        length, normals = clock.step * self._unit, self._increments.normals
+        return Step(self.earliest, length, normals, clock.steps % 2 == 1, clock.steps, length, self._substeps)
 
     def _take_step(self) -> None:
         clock, stepper = self._clock, self._stepper
@@ -217,13 +237,14 @@ class Noisy(Engine):
         if stepper.past:
             stepper.past.add(self.earliest, stepper.state)
         self._increments.draw()
-        if clock.now >= clock.next_look:
+        if clock.now >= clock.next_look or (self._substeps and self._has_empty_ground(stepper.state)):
             self._look()
 
     def advance(self, target: float) -> bool:
         clock, end = self._clock, target / self._unit
         with np.errstate(all="ignore"):
-            for _ in range(max(_WORK_PER_CALL // (self._stepper.state.size + _STEP_OVERHEAD), 1)):
+            work = (self._stepper.state.size + _STEP_OVERHEAD) * max(self._substeps, 1)
+            for _ in range(max(_WORK_PER_CALL // work, 1)):
                 if clock.now + (1 - _SAME_TIME) * clock.step > end:
                     self._reached = target
                     return True
@@ -288,12 +309,17 @@ class Noisy(Engine):
             generator=increments.state(),
             normals=increments.normals.copy(),
             record=copy.deepcopy(self._record),
+            substeps=self._substeps,
+            matrix=stepper.matrix if isinstance(stepper, Trapezoidal) else None,
         )
 
     def restore(self, snapshot: NoisySnapshot) -> None:
         self._use(snapshot.method, self.problem.values)
         self._stepper.state[:], self._diffusivities = snapshot.state, snapshot.diffusivities
         self._stepper.set_diffusivities(self._diffusivities)
+        self._substeps = snapshot.substeps
+        if isinstance(self._stepper, Trapezoidal):
+            self._stepper.matrix = snapshot.matrix
         if snapshot.past:
             self._stepper.remember(snapshot.past)
         self._switches, self._clock = snapshot.switches, replace(snapshot.clock)

@@ -13,13 +13,20 @@ import numpy as np
 from ...core.arrays import Array
 
 #: They keep these streams apart from each other, and from that of the start's noise.
-_OF_STEPS, _WITHIN_STEPS = 1, 2
+_OF_STEPS, _WITHIN_STEPS, _OF_SUBSTEPS = 1, 2, 3
 #: A step is halved at most this many times. Frames that are closer still share their numbers.
 _HALVINGS = 8
 
 
 def _generator(*keys: int) -> np.random.Generator:
     return np.random.Generator(np.random.SFC64(keys))
+
+
+def divided(normals: Array, shares: Array, seed: int, step: int) -> Array:
+    """[substep, number]: those of substeps with these shares of a step, whose increments add up to the step's own."""
+    roots = np.sqrt(shares)[:, None]
+    fresh = _generator(seed, _OF_SUBSTEPS, step).standard_normal((len(shares), len(normals)))
+    return fresh + roots * (normals - (roots * fresh).sum(0))
 
 
 class Increments:

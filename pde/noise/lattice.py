@@ -5,14 +5,16 @@ method. A field that diffuses too fast for that gets the W-method ROS2, of which
 
     (1 - γhA) k₁ = f(u),      (1 - γhA) k₂ = f(u + h k₁) - 2 k₁,      u + h (3 k₁ + k₂)/2
 
-It has order 2 for any A. Here A is a constant diffusion, and is inverted along one axis after the other.
+It has order 2 for any A. Here A is a constant diffusion, and is inverted along one axis after the other. It
+reflects at walls, so what those absorb is explicit, and bounds the step.
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
-from ...core.arrays import UNDERFLOW, Array
+from ...core.arrays import TINY, UNDERFLOW, Array, own_units
 from ...core.native import Call, strict_loop
 from ..delays.past import Past, Samples
 from ..engine import Problem
@@ -20,6 +22,7 @@ from ..stencil.mesh import Mesh
 from ..stencil.pasts import prehistory_on
 from ..stencil.system import System
 from .kicks import Kicks
+from .linearisation import fastest_loss
 from .stepper import Step, Stepper
 
 #: With this γ no mode changes its sign.
@@ -112,6 +115,12 @@ class Lattice(OnStencils):
     def set_diffusivities(self, largest: Array) -> None:
         self._diffusivities, self._length, self._is_implicit = largest, 0.0, False
 
+    def longest_at_walls(self, t: float, sizes: Array) -> float:
+        """The longest step that is stable beside them, from the present state."""
+        if not self._problem.domain.is_open:
+            return np.inf
+        return 2 * _MOST_EXPLICIT / (fastest_loss(partial(self._rates, t), self.state, own_units(sizes)) + TINY)
+
     def _set_length(self, h: float) -> None:
         numbers = h * self._per_cell * self._diffusivities
         weights = _GAMMA * numbers * (2 * numbers.sum(0) > _MOST_EXPLICIT)
@@ -135,10 +144,13 @@ class Lattice(OnStencils):
         self._new += h / 2 * slope
 
     def stepped(self, step: Step) -> Array:
+        return self._split_step(step, self.state)
+
+    def _split_step(self, step: Step, values: Array) -> Array:
         half = step.length / 2
         if half != self._length:
             self._set_length(half)
-        self._drift(step.t, half, self.state)
+        self._drift(step.t, half, values)
         self._ready_to_kick(self._new)
         self.kicks.apply(step.t + half, step.length, step.normals, step.is_reversed)
         self._drift(step.t + half, half, self.kicks.values)

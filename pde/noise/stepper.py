@@ -14,6 +14,11 @@ class Step(NamedTuple):
     normals: Array
     #: Whether the noises take their turns from the last to the first.
     is_reversed: bool
+    #: How many came before it; and the length of the whole step, of which a frame needs only a part.
+    number: int = 0
+    whole: float = 0.0
+    #: How many trapezoidal ones the whole step is made of, if any.
+    substeps: int = 0
 
 
 class Stepper(ABC):

@@ -2,13 +2,14 @@
 
 from ....pde.engine import Switch
 from ....pde.noise.engine import Clock, NoisySnapshot
+from ....pde.noise.linearisation import Entries
 from ....pde.noise.record import Record
 from .common import Stored, read_start, write_start
 from .delays import read_samples, write_samples
 
 
 def write_noisy(snapshot: NoisySnapshot) -> Stored:
-    clock, record = snapshot.clock, snapshot.record
+    clock, record, matrix = snapshot.clock, snapshot.record, snapshot.matrix
     return {
         **write_start(snapshot),
         **write_samples(snapshot.past),
@@ -19,6 +20,8 @@ def write_noisy(snapshot: NoisySnapshot) -> Stored:
         "diffusivities": snapshot.diffusivities,
         "generator": snapshot.generator,
         "normals": snapshot.normals,
+        "substeps": snapshot.substeps,
+        "matrix": matrix and {"rows": matrix.rows, "columns": matrix.columns, "values": matrix.values},
         "record": {
             "means": record.means,
             "sizes": record.sizes,
@@ -32,6 +35,7 @@ def write_noisy(snapshot: NoisySnapshot) -> Stored:
 
 def read_noisy(stored: Stored) -> NoisySnapshot:
     (now, step, steps, next_look, between_looks), record = stored["clock"], stored["record"]
+    matrix = stored.get("matrix")
     return NoisySnapshot(
         *read_start(stored),
         method=stored["method"],
@@ -50,4 +54,6 @@ def read_noisy(stored: Stored) -> NoisySnapshot:
             record["coarseness"],
             *record["overreach"],
         ),
+        substeps=stored.get("substeps", 0),
+        matrix=matrix and Entries(matrix["rows"], matrix["columns"], matrix["values"]),
     )

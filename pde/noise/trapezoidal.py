@@ -1,0 +1,118 @@
+"""Long steps on stencils for fields that diffuse quickly: a cycle of linearly implicit trapezoidal steps.
+
+    (1 - hA/2) (a - u) = h f(u) + δ,      (1 - hA/2) (u⁺ - a) = h (f(u) + f(a))/2 + δ - (a - u)
+
+δ is what the noise alone does to the fields half a step on. A is a recent Jacobian, with the walls and the drift; the
+order is 2 for any A. If f = Au, the stationary covariance is exact at any h, whereas splitting loses the variance of
+all modes that decay within a step.
+
+The trapezoidal rule damps only the modes with hλ near -2. So a step is cut into substeps that shrink geometrically,
+as in the cycles of ADI, and each mode meets one that damps it. Their number grows like the logarithm of the stiffness.
+"""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from ...core.arrays import Array, own_units
+from ..engine import Problem
+from .increments import divided
+from .lattice import Lattice
+from .linearisation import Entries, linearised, mismatch
+from .stepper import Step
+
+#: Each substep is this many times the next. A cycle then damps every stiff mode at least ninefold.
+_RATIO = 4
+#: The trapezoidal rule removes the mode with this hλ in one step.
+_BEST_DAMPED = 2.0
+#: The most `mismatch` at which the matrix still serves. Reactions alone stay below it by default.
+_MOST_MISMATCH = 0.2
+#: Splitting keeps the variance to about 1% if h D Σ 1/Δx² is below this.
+DIFFUSION_NUMBER = 0.2
+#: The factorisations that are kept: those of two cycles, so that a step may change back and forth.
+_CYCLES_KEPT = 2
+
+
+def substeps_for(number: float) -> int:
+    """For a step with this h D Σ 1/Δx². The shortest wave has four times that as its hλ."""
+    return round(math.log(max(4 * number / _BEST_DAMPED, 1.0), _RATIO)) + 1
+
+
+class Trapezoidal(Lattice):
+    """A step without substeps is that of the base class, which keeps signs and empty ground."""
+
+    def __init__(self, problem: Problem, bounds: Array) -> None:
+        super().__init__(problem, bounds)
+        self.matrix: Entries | None = None
+        self._solvers: dict[float, Callable[[Array], Array]] = {}
+        self._needs_lags = any(term.uses("L") for term in problem.model.noise)
+
+    def suits(self, t: float, length: float, sizes: Array) -> bool:
+        """Whether the matrix still describes the state. If not, it is renewed for the next look."""
+        about_state = partial(self._rates, t), self._problem.domain, self.state, own_units(sizes)
+        if self.matrix is not None and mismatch(self.matrix, *about_state, length / 2) <= _MOST_MISMATCH:
+            return True
+        self.matrix, self._solvers = linearised(*about_state), {}
+        return False
+
+    def _solver(self, matrix: Entries, h: float, kept: int) -> Callable[[Array], Array]:
+        if h in self._solvers:
+            # The one that was used least recently comes first.
+            self._solvers[h] = self._solvers.pop(h)
+        else:
+            # Only these steps need SciPy, which is slow to import.
+            from scipy.sparse import csc_matrix, identity
+            from scipy.sparse.linalg import splu
+
+            size = self.state.size
+            scaled = csc_matrix((h / 2 * matrix.values, (matrix.rows, matrix.columns)), (size, size))
+            self._solvers[h] = splu(identity(size, format="csc") - scaled, "MMD_AT_PLUS_A").solve
+            while len(self._solvers) > kept:
+                del self._solvers[next(iter(self._solvers))]
+        return self._solvers[h]
+
+    def _substep(self, step: Step, values: Array) -> Array:
+        assert self.matrix is not None
+        t, h, shape, kicks = step.t, step.length, values.shape, self.kicks
+        solve = self._solver(self.matrix, h, _CYCLES_KEPT * step.substeps)
+        half_change, middle = h / 2 * self._rates(t, values), values
+        if kicks.is_multiplicative:
+            middle = values + solve(half_change.ravel()).reshape(shape)
+        if self._needs_lags:
+            self._rates(t + h / 2, middle)
+        self._ready_to_kick(middle)
+        kicks.apply(t + h / 2, h, step.normals, step.is_reversed)
+        known = kicks.values - middle + half_change
+        change = solve((known + half_change).ravel()).reshape(shape)
+        ahead = values + change
+        known += h / 2 * self._rates(t + h, ahead) - change
+        return ahead + solve(known.ravel()).reshape(shape)
+
+    def _lengths(self, step: Step) -> tuple[list[float], list[float]]:
+        """Those of the substeps, and of the split steps after them.
+
+        A frame is reached by the same substeps as far as they go, since others would need factorisations of their own.
+        """
+        weights = [float(_RATIO) ** -level for level in range(step.substeps)]
+        cycle = [step.whole * weight / sum(weights) for weight in weights]
+        if step.length == step.whole:
+            return cycle, []
+        lengths, left = list[float](), step.length
+        for length in cycle:
+            count, left = divmod(left, length)
+            lengths += [length] * int(count)
+        count = math.ceil(left * self._diffusivities.max() * self._per_cell.sum() / DIFFUSION_NUMBER)
+        return lengths, [left / max(count, 1)] * max(count, left > 0)
+
+    def stepped(self, step: Step) -> Array:
+        if not step.substeps:
+            return super().stepped(step)
+        implicit, split = self._lengths(step)
+        lengths, t, values = implicit + split, step.t, self.state
+        normals = divided(step.normals, np.array(lengths) / step.length, self._problem.seed, step.number)
+        for index, length in enumerate(lengths):
+            advance = self._substep if index < len(implicit) else self._split_step
+            values, t = advance(step._replace(t=t, length=length, normals=normals[index]), values), t + length
+        return values
