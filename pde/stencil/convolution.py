@@ -94,12 +94,13 @@ def _reach(kernel: Kernel, period: Grid, spreads: bool) -> tuple[float, float]:
     return decay, _MOST_PERIODS[period.dimension] * max(period.lengths)
 
 
-def _on_cells(kernel: Kernel, period: Grid, decay: float, farthest: float) -> Array:
+def _on_cells(kernel: Kernel, period: Grid, decay: float, farthest: float, wraps: bool) -> Array:
+    """If it `wraps`, a weight may stand for others that lie whole periods away."""
     if _is_band_limited(kernel, max(period.spacings)):
         return _samples(kernel, period.spacings, min(np.abs(kernel.pieces(decay)).max(), farthest))
     if period.dimension == 1:
         return line_weights(kernel, period.spacings[0], decay, farthest)
-    return plane_weights(kernel, period.spacings, decay, farthest)
+    return plane_weights(kernel, period.spacings, decay, farthest, period.shape if wraps else None)
 
 
 def _by_quadrature(kernel: Kernel, period: Grid, spreads: bool) -> Array | None:
@@ -111,7 +112,7 @@ def _by_quadrature(kernel: Kernel, period: Grid, spreads: bool) -> Array | None:
     decay, farthest = _reach(kernel, period, spreads)
     if np.abs(kernel.pieces()).max() > farthest and kernel.width > _WIDE * min(period.lengths) / period.dimension**2:
         return None
-    weights = _on_cells(kernel, period, decay, farthest)
+    weights = _on_cells(kernel, period, decay, farthest, wraps=True)
     if all(count <= points for count, points in zip(weights.shape, period.shape, strict=True)):
         return with_mass(weights, kernel.mass)
     weights = np.fft.fftshift(_wrapped(weights, period.shape))
@@ -131,7 +132,7 @@ def _within_walls(kernel: Kernel, grid: Grid, spreads: bool) -> Array:
         weights = kernel.weights([n if wraps else periods * n for n, wraps in pairs], grid.spacings)
     else:
         decay, farthest = _reach(kernel, grid, spreads)
-        weights = _on_cells(kernel, grid, decay, farthest + ORDER * max(grid.spacings))
+        weights = _on_cells(kernel, grid, decay, farthest + ORDER * max(grid.spacings), wraps=False)
         if np.abs(kernel.pieces()).max() < farthest:
             weights = with_mass(weights, kernel.mass)
     spare = [0 if wraps else max(count // 2 - n + 1, 0) for count, (n, wraps) in zip(weights.shape, pairs, strict=True)]

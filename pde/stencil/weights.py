@@ -1,10 +1,12 @@
 """Weights of eighth order for derivatives and convolutions, from Lagrange interpolation through nearby points."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from ...core.arrays import Array
+from ...core.native import fused_loop
 from ...kernels.base import Kernel
 
 ORDER = 8
@@ -20,6 +22,8 @@ END_WEIGHTS = 1 + np.array([909, -2213, 2145, -1047, 206]) / 5760
 _GAUSS_POINTS = 10
 #: In the plane the panels are half a cell across, and so fewer points do; along a circle, this many to a cell.
 _RADIAL_POINTS, _ALONG_CIRCLE = 4, 2
+#: The arcs of one call of their loop. Ctrl-C can act between two calls.
+_ARCS_PER_CALL = 256
 #: A share of the mass that the quadrature's own error cannot explain.
 _MISSING_TAIL = 1e-9
 
@@ -49,6 +53,7 @@ def as_flux(weights_ahead: Array) -> Array:
 
 
 _DENOMINATORS = np.array([np.prod(j - NODES[j != NODES]) for j in NODES], float)
+_INVERSE_DENOMINATORS = 1 / _DENOMINATORS
 
 
 def interpolation_weights(fractions: Array) -> Array:
@@ -108,21 +113,56 @@ def half_cell_moments(kernel: Kernel, spacing: float, decay: float, farthest: fl
     return np.array([np.bincount(halves, part, 4 * centre) for part in parts]).reshape(len(NODES), -1, 2)
 
 
-def plane_weights(kernel: Kernel, spacings: list[float], decay: float, farthest: float) -> Array:
-    """The same for a radial kernel, in polar coordinates over one quadrant, whose mirror images are the others."""
+def _set_interpolation_weights(out: Array, fraction: float) -> None:
+    """As `interpolation_weights`, for one place."""
+    before = after = 1.0
+    for m in range(ORDER):
+        out[m] = before * _INVERSE_DENOMINATORS[m]
+        before *= fraction - (m + 1 - REACH)
+    for m in range(ORDER - 1, -1, -1):
+        out[m] *= after
+        after *= fraction - (m + 1 - REACH)
+
+
+def _first_tap(place: float, period: int, count: int) -> int:
+    """Among `count` centred weights, that of the first node. The place is taken to the period about the centre."""
+    return np.uintp((int(place) + period // 2) % period - period // 2 + count // 2 + 1 - REACH)
+
+
+@fused_loop
+def _spread_arcs(weights: Array, periods: Array, radii: Array, masses: Array, counts: Array, work: Array) -> None:
+    """Add quarter circles, each as so many equal point masses. `radii` is [arc, axis], in cells."""
+    along_x, along_y = work[0], work[1]
+    for arc in range(len(masses)):
+        for point in range(counts[arc]):
+            angle = (point + 0.5) * np.pi / 2 / counts[arc]
+            x, y = radii[arc, 0] * np.cos(angle), radii[arc, 1] * np.sin(angle)
+            _set_interpolation_weights(along_x, x - int(x))
+            _set_interpolation_weights(along_y, y - int(y))
+            row, column = _first_tap(x, periods[0], len(weights)), _first_tap(y, periods[1], weights.shape[1])
+            for i in range(ORDER):
+                mass = masses[arc] * along_x[i]
+                for j in range(ORDER):
+                    weights[row + i, column + j] += mass * along_y[j]
+
+
+def plane_weights(
+    kernel: Kernel, spacings: list[float], decay: float, farthest: float, periods: Sequence[int] | None = None
+) -> Array:
+    """The same for a radial kernel, in polar coordinates over one quadrant, whose mirror images are the others.
+
+    With `periods`, distant weights are moved by whole periods, so that they reach little more than half of one.
+    """
     edges, finest = np.unique(np.clip(kernel.pieces(decay), 0, farthest)), min(spacings)
     radii, shares = _gauss(np.union1d(edges, np.arange(0, edges[-1], finest)), _RADIAL_POINTS)
-    counts = np.ceil(_ALONG_CIRCLE * np.pi / 2 * radii / finest).astype(int) + REACH
-    masses = np.repeat(kernel.radial(radii) * shares * radii * np.pi / 2 / counts, counts)
-    angles = np.concatenate([(np.arange(count) + 0.5) * np.pi / 2 / count for count in counts])
-    x, y = (radii.repeat(counts) * side(angles) / h for side, h in zip((np.cos, np.sin), spacings, strict=True))
-    (rows, row_weights), (columns, column_weights) = (
-        (np.floor(p).astype(int), interpolation_weights(p % 1)) for p in (x, y)
-    )
-    half_x, half_y = rows.max() + REACH, columns.max() + REACH
-    weights = np.zeros((2 * half_x + 1, 2 * half_y + 1))
-    for node, along_x in zip(NODES, row_weights, strict=True):
-        taps = (half_x + rows + node) * weights.shape[1] + half_y + columns + NODES[:, None]
-        weights.ravel()[:] += np.bincount(taps.ravel(), (masses * along_x * column_weights).ravel(), weights.size)
+    counts = np.ceil(_ALONG_CIRCLE * np.pi / 2 * radii / finest).astype(np.int64) + REACH
+    masses, in_cells = kernel.radial(radii) * shares * radii * np.pi / 2 / counts, radii[:, None] / spacings
+    # The shortest periods that move nothing.
+    lengths = 2 * in_cells[-1].astype(np.int64) + 1
+    lengths = lengths if periods is None else np.minimum(lengths, periods)
+    weights, work = np.zeros(2 * (lengths // 2 + REACH) + 1), np.zeros((2, ORDER))
+    for first in range(0, len(radii), _ARCS_PER_CALL):
+        own = slice(first, first + _ARCS_PER_CALL)
+        _spread_arcs(weights, lengths, in_cells[own], masses[own], counts[own], work)
     weights = weights + weights[::-1]
     return weights + weights[:, ::-1]
