@@ -132,6 +132,8 @@ class Common:
 FILE = click.Path(path_type=Path, readable=False)
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 force_option = click.option("--force", is_flag=True, help="Replace existing outputs.")
+#: For the commands that simulate. `common_options` adds it to the settings.
+tolerance_option = click.option("--tolerance", metavar="X", help="Short for --set simulate.tolerance=X.")
 _COMMON = [
     click.option(
         "--set",
@@ -157,6 +159,8 @@ def common_options(own_output: bool = False) -> Callable[[Callable[..., None]], 
         @wraps(command)
         def run(**options: Any) -> None:
             common = Common(**{name: options.pop(name) for name in Common.__dataclass_fields__})
+            if (tolerance := options.pop("tolerance", None)) is not None:
+                common.settings += (f"simulate.tolerance={tolerance}",)
             common.progress = sys.stderr.isatty() if common.progress is None else common.progress
             with reporting(common.as_json):
                 common.check_outputs(own_output, options.get("resume", False))

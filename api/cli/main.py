@@ -21,6 +21,7 @@ from .console import (
     force_option,
     json_option,
     reporting,
+    tolerance_option,
 )
 from .report import table
 
@@ -73,6 +74,7 @@ def models(name: str | None, as_json: bool) -> None:
 @resume_option
 @click.option("--start", metavar="RUN.nc", help="Start from a stored run's last frame, or a stored steady state.")
 @click.option("--check", is_flag=True, help="Run again on a finer grid and tolerance, and report the deviations.")
+@tolerance_option
 @common_options(own_output=True)
 def simulate(common: Common, model: str, resume: bool, start: str | None, check: bool) -> None:
     """Run the model, and say what pattern it ends in."""
@@ -190,6 +192,7 @@ def turing(common: Common, model: str, **options: Any) -> None:
 @click.option("--start", metavar="RUN.nc", help="Refine the last frame of a stored run, or a stored steady state.")
 @click.option("--vary", metavar=SPAN, help="Follow the branch along this parameter.")
 @click.option("--switch", is_flag=True, help="Also follow the branches that cross it.")
+@tolerance_option
 @common_options()
 def steady(common: Common, model: str, **options: Any) -> None:
     """Find a steady pattern or rigid wave, with its spectrum and branch."""
@@ -259,6 +262,7 @@ def fronts(common: Common, run: str) -> None:
 @click.option("--direction", type=click.Choice(["right", "left"]), help="For speed.")
 @click.option("--steps", type=int, help="For orbit.")
 @click.option("--transient", type=int, help="For orbit.")
+@tolerance_option
 @common_options(own_output=True)
 def sweep(common: Common, command: str, model: str, seeds: str | None, **options: Any) -> None:
     """Run simulate, dispersion, turing, speed or orbit over a grid of parameters."""

@@ -170,3 +170,15 @@ def test_a_difference_without_a_reason_is_flagged():
     for ours in (2.129, 2.2, 3.0):
         ledger.number("a threshold", "2.12", ours, 0.05, "read off a picture")
     assert [row["verdict"] for row in ledger.rows] == ["agrees", "approximate", "unexplained"]
+
+
+def test_tolerance_is_short_for_its_setting(ask, tmp_path):
+    (tmp_path / "delay.toml").write_text('equations = {u = "-u(t - 1)"}\ninitial = {u = 1}\nsimulate = {until = 20}')
+    loose = ask("simulate delay.toml --tolerance 1e-2")
+    assert loose == ask("simulate delay.toml --set simulate.tolerance=1e-2")
+    assert loose["steps"] < ask("simulate delay.toml")["steps"]
+
+
+@pytest.mark.parametrize("command", ["simulate", "steady", "sweep simulate --seeds 2"])
+def test_a_bad_tolerance_is_refused_by_name(ask, command):
+    assert "simulate.tolerance" in ask(f"{command} nonlocal-cooperation --tolerance 5", status=2)["error"]
