@@ -124,7 +124,7 @@ def _set_interpolation_weights(out: Array, fraction: float) -> None:
         after *= fraction - (m + 1 - REACH)
 
 
-def _first_tap(place: float, period: int, count: int) -> int:
+def _first_tap(place: float, period: int, count: int) -> np.uintp:
     """Among `count` centred weights, that of the first node. The place is taken to the period about the centre."""
     return np.uintp((int(place) + period // 2) % period - period // 2 + count // 2 + 1 - REACH)
 
