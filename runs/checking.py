@@ -33,6 +33,9 @@ class Check:
     warnings: list[str] = field(default_factory=list)
 
 
+INTERRUPTED = Check(warnings=["the check was interrupted; --resume --check does it again"])
+
+
 def _finer_start(frames: OutputFrames, problem: Problem, grid: Grid) -> Array:
     """The same start. Its formulas are evaluated again, and its noise keeps its Fourier modes."""
     experiment, engine = frames.experiment, frames.engine
@@ -71,7 +74,7 @@ def check(frames: OutputFrames, progress: Callable[[float], None], stop: Callabl
             while not (reached := engine.advance(t)) and not stop():
                 progress(engine.t / settings.until)
             if not reached:
-                return Check(warnings=["the check was interrupted; --resume --check does it again"])
+                return INTERRUPTED
             other, own = engine.frame_at(t), frames.fields_at(index)
             if frames.grid:
                 other = engine.resample(t, other, frames.grid)

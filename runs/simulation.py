@@ -6,7 +6,7 @@ from contextlib import closing, suppress
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,9 +14,10 @@ from ..core import limits
 from ..core.arrays import Array
 from ..core.errors import InputError, NumericalError, located
 from ..patterns.verdict import measure_pattern
+from ..pde.engine import Snapshot
 from ..pde.grid import Grid
 from . import engines
-from .checking import Check, check
+from .checking import INTERRUPTED, Check, check
 from .descriptions import descriptions
 from .experiments.documents import Remarks
 from .experiments.experiment import Experiment
@@ -27,6 +28,7 @@ from .starts.data_remarks import about_detail
 from .storage import netcdf
 from .storage.checkpoint import Checkpoint, pack, unpack
 from .storage.files import InUse
+from .storage.interrupts import Abandoned, Interrupt
 from .storage.journal import Journal
 from .storage.layouts.common import Stored
 from .summaries import as_json, attributes
@@ -34,6 +36,13 @@ from .summaries import as_json, attributes
 #: However large a run grows, the pause after a checkpoint is this many times what that took, and likewise after
 #: writing the output. Together they take about a tenth of the time.
 _PAUSE_AFTER_SAVE, _PAUSE_AFTER_PUBLICATION = 20, 15
+#: The least seconds between two snapshots that are kept in memory, for the case that Ctrl-C cuts a step off.
+_PAUSE_AFTER_SNAPSHOT = 0.1
+
+
+class _EngineState(NamedTuple):
+    steps: int
+    snapshot: Snapshot | None
 
 
 class Run:
@@ -47,6 +56,9 @@ class Run:
         self._regions: list[Stored] = []
         #: While a resumed run is computed again from its start, the time of the checkpoint that it has yet to reach.
         self._replay_to: float | None = None
+        self.pace = PaceWatch(has_domain=experiment.domain is not None)
+        #: The engine between two recent steps; and whether that must stand for it, since a later one was cut off.
+        self._recent, self._is_cut_off = _EngineState(0, None), False
 
     def begin(self, threads: int) -> None:
         domain = self.experiment.domain
@@ -109,46 +121,68 @@ class Run:
     def _remaining(self) -> Array:
         return times_after(self.journal.times[-1], self.experiment, self._count)
 
-    def _pauses(self) -> Iterator[float]:
+    def _pauses(self, stop: Interrupt) -> Iterator[float]:
         """Drive the engine through the frames. It yields the time reached whenever the run may be saved or stopped."""
         times = self._remaining()
         if self._replay_to is not None:
             # The stored frames are made again too, for the warnings that they give.
             times = np.append(self.journal.times[1:], times)
         for target in times.tolist():
-            while not self.engine.advance(target):
+            while not stop.abandonable(self.engine.advance, target):
                 yield self.engine.t
-            values = self.engine.frame_at(target)
+            values = stop.abandonable(self.engine.frame_at, target)
             if target > self.journal.times[-1]:
                 self.journal.append(target, values)
             yield target
 
-    def advance(self, progress: Callable[[float], None], stop: Callable[[], bool]) -> None:
+    def advance(self, progress: Callable[[float], None], stop: Interrupt) -> None:
         """Run to the end, or until `stop`. What is finished is in the output whatever happens."""
         self._next_save = self._next_publication = time.monotonic() + self.experiment.simulate.checkpoint_seconds
-        pace = PaceWatch(self.engine)
+        if self.output:
+            self._take_snapshot()
         try:
-            for t in self._pauses():
-                pace.observe()
+            for t in self._pauses(stop):
+                self.pace.observe(self.engine, len(self.journal.times))
                 if self._replay_to is not None and t >= min(self._replay_to, self._until):
-                    self._replay_to = None
+                    self._replay_to, self._next_snapshot = None, 0.0
                 self._check_size(self.engine.grid)
                 progress(t / self._until)
                 if stop():
                     self.status = "interrupted"
                     return
-                if self.output and self._replay_to is None and time.monotonic() >= self._next_save:
-                    self._save_in_passing()
+                if self.output and self._replay_to is None:
+                    self._keep_safe()
+        except Abandoned:
+            self.status, self._is_cut_off = "interrupted", True
+            return
         except NumericalError as error:
             self.status, self._failure = "failed", str(error)
             raise
+        finally:
+            self.pace.end()
         self.status = "complete"
 
-    def check(self, progress: Callable[[float], None], stop: Callable[[], bool]) -> None:
+    def check(self, progress: Callable[[float], None], stop: Interrupt) -> None:
         """Compare a complete run with a finer one. That takes long, so the run is saved first."""
         if self.output:
             self.save()
-        self._check = check(self.frames, progress, stop)
+        try:
+            self._check = stop.abandonable(check, self.frames, progress, stop)
+        except Abandoned:
+            self._check = INTERRUPTED
+
+    def _take_snapshot(self) -> None:
+        began = time.monotonic()
+        self._recent = _EngineState(self._steps, self.engine.snapshot())
+        taken = time.monotonic()
+        self._next_snapshot = taken + max(_PAUSE_AFTER_SNAPSHOT, _PAUSE_AFTER_SAVE * (taken - began))
+
+    def _keep_safe(self) -> None:
+        now = time.monotonic()
+        if now >= self._next_snapshot:
+            self._take_snapshot()
+        if now >= self._next_save:
+            self._save_in_passing()
 
     def _save_in_passing(self) -> None:
         interval, began = self.experiment.simulate.checkpoint_seconds, time.monotonic()
@@ -169,15 +203,17 @@ class Run:
         return self.engine.steps or self._resumed_steps
 
     def _pack(self) -> bytes:
+        # Steps do not depend on frames, so an earlier snapshot goes on to the same ones.
+        steps, snapshot = self._recent if self._is_cut_off else (self._steps, self.engine.snapshot())
         checkpoint = Checkpoint(
             experiment=self.experiment.to_dict(),
             frames=len(self.journal.times),
             last_time=self.journal.times[-1],
             planned_frames=self._count,
             beginning=self._beginning,
-            steps=self._steps,
+            steps=steps,
             engine_name=self.engine.name,
-            snapshot=self.engine.snapshot(),
+            snapshot=snapshot,
             regions=self._regions,
         )
         return pack(checkpoint)
@@ -188,7 +224,8 @@ class Run:
 
     def publish(self) -> None:
         assert self.output is not None and self.journal.folder is not None
-        checkpoint, frames = self._checkpoint if self.status == "running" else self._pack(), self.frames
+        is_saved = self.status in ("running", "interrupted")
+        checkpoint, frames = self._checkpoint if is_saved else self._pack(), self.frames
         coordinates, spectra = frames.coordinates(), {} if self.status == "running" else frames.spectra()
         names = [*coordinates, *frames.names, *spectra]
         about_variables = descriptions(names, coordinates, "simulate", self.experiment.to_dict(), {})

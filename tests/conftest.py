@@ -1,6 +1,7 @@
 import json
 import os
 import signal
+from types import SimpleNamespace
 
 import mottle
 import pytest
@@ -8,6 +9,7 @@ from click.testing import CliRunner
 from hypothesis import HealthCheck, settings
 from mottle.cli.main import main
 from mottle.core import native
+from mottle.runs import pace
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # A shell starts background jobs with Ctrl-C ignored, and the tests of interrupted runs need it.
@@ -27,6 +29,13 @@ def _own_folder(tmp_path, monkeypatch):
 def _every_loop_is_translated(monkeypatch):
     """Falling back to numba would give the right numbers, and hide that a first run has become slow."""
     monkeypatch.setattr(native.Loop, "_entry", lambda loop, kinds: native.ENTRY(loop._address(kinds)))
+
+
+@pytest.fixture(autouse=True)
+def _no_run_seems_long(monkeypatch):
+    """A warning about the pace would depend on the machine. So its clock stands still, unless a test sets another."""
+    monkeypatch.setattr(pace, "time", SimpleNamespace(monotonic=lambda: 0.0))
+    monkeypatch.setattr(pace, "_POLL_SECONDS", None)
 
 
 @pytest.fixture

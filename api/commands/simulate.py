@@ -1,7 +1,7 @@
 """mottle simulate."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,7 +16,7 @@ from ..runs.experiments.experiment import Source, load
 from ..runs.progress import progress_bar
 from ..runs.simulation import Run
 from ..runs.storage.files import resumable, writing
-from ..runs.storage.interrupts import deferred_interrupt
+from ..runs.storage.interrupts import Interrupt, deferred_interrupt
 from ..runs.storage.journal import CHECKPOINT_FILE, Journal
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ def dataset_of(run: Run) -> "xr.Dataset":
     return described(dataset, run.experiment.to_dict(), {})
 
 
-def _advance(run: Run, progress: bool, check: bool, stop: Callable[[], bool]) -> None:
+def _advance(run: Run, progress: bool, check: bool, stop: Interrupt) -> None:
     # A failure stays in the run's status, so that the frames so far can be delivered.
     with suppress(NumericalError), progress_bar("simulate", progress) as report:
         run.advance(report, stop)
@@ -50,7 +50,7 @@ def _advance(run: Run, progress: bool, check: bool, stop: Callable[[], bool]) ->
 
 
 def _advance_to_file(run: Run, progress: bool, check: bool) -> None:
-    """On Ctrl-C the run saves itself between two steps, and a write that has begun is finished."""
+    """On Ctrl-C the run saves itself as it was between two steps, and a write that has begun is finished."""
     with deferred_interrupt(f"the run has ended, and is in {run.output}") as stop:
         _advance(run, progress, check, stop)
         run.write_output()
@@ -80,13 +80,14 @@ def finished_run(
         journal = Journal(folder)
         stack.callback(journal.close)
         run = Run(experiment, journal, path)
+        stack.enter_context(run.pace.in_background())
         if not (resume and run.resume()):
             with located(experiment.name):
                 run.begin(threads or cores())
         if path:
             _advance_to_file(run, progress, check)
         else:
-            _advance(run, progress, check, stop=lambda: False)
+            _advance(run, progress, check, Interrupt())
         yield run
 
 

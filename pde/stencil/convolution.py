@@ -28,6 +28,8 @@ from .weights import ORDER, is_cut_short, line_weights, plane_weights, with_mass
 
 #: Up to this many weights, the direct sum is quicker than a transform.
 _FEW_WEIGHTS = 100
+#: One call of the direct sums takes about this many products, so that Ctrl-C can act between two.
+_PRODUCTS_PER_CALL = 2**28
 #: Against the largest value: a result below the first share keeps fewer than 11 digits in a transform, and a
 #: difference below the second is that transform's rounding.
 _SMALL, _ROUNDING = 1e-5, 2e-15
@@ -224,7 +226,9 @@ class Convolution:
         if self._weights is not None and np.abs(result).min() < below:
             cells, signs = self._windows
             out, padded = result.reshape(-1, self._grid.shape[-1]), np.atleast_2d(values[cells] * signs)
-            direct_sums(out, padded, self._weights, self._mass, below)
+            rows = max(_PRODUCTS_PER_CALL // (self._weights.size * out.shape[1]), 1)
+            for first in range(0, len(out), rows):
+                direct_sums(out[first : first + rows], padded[first:], self._weights, self._mass, below)
         return result
 
     def linear(self, values: Array) -> Array:
