@@ -13,12 +13,14 @@ from contextvars import copy_context
 from itertools import pairwise
 from typing import NamedTuple
 
+import numpy as np
+
 from ..core.messages import announce
 from ..pde.engine import Engine
 
 #: The pace is taken over stretches of at least this many seconds, so that no single step decides it.
 _STRETCH_SECONDS = 1.5
-#: An estimate waits for this many stretches. It leaves out the first, in which loops may have been compiled.
+#: An estimate waits for this many stretches. The first does not count for the pace, since it may compile loops.
 _STRETCHES = 3
 #: A run that has allowed no estimate for so many seconds says that. With the program's start, it is still under ten.
 _PATIENCE = 8.0
@@ -55,9 +57,9 @@ def _seconds_to_go(marks: list[_Mark], until: float) -> tuple[float, float]:
     paces = [(last.t - first.t) / (last.clock - first.clock) for first, last in pairwise(marks)]
     lengths = [(last.t - first.t) / max(last.steps - first.steps, 1) for first, last in pairwise(marks)]
     middles = [(first.t + last.t) / 2 for first, last in pairwise(marks)]
-    now, pace = marks[-1].t, max(paces)
-    # No engine lengthens its steps faster than in proportion to t for long.
-    power = min(max(math.log(lengths[-1] / lengths[0]) / math.log(middles[-1] / middles[0]), 0.0), 1.0)
+    now, pace = marks[-1].t, max(paces[1:])
+    # Only lasting growth counts, and no engine lengthens its steps faster than in proportion to t for long.
+    power = float(np.clip((np.diff(np.log(lengths)) / np.diff(np.log(middles))).min(), 0.0, 1.0))
     # The integral of dt / (pace (t/now)^power), from now to the end.
     span, rest = math.log(until / now), 1 - power
     return now / pace * (math.expm1(rest * span) / rest if rest else span), (until - now) / pace
@@ -108,7 +110,7 @@ class PaceWatch:
 
     def _estimate(self, engine: Engine, marks: list[_Mark]) -> None:
         now, until = marks[-1].t, engine.problem.until
-        least, most = _seconds_to_go(marks[1:], until)
+        least, most = _seconds_to_go(marks, until)
         kind = "estimate" if most < _ALIKE * least else "range"
         if most < _VERY_LONG or kind in self._said:
             return
