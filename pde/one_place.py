@@ -53,6 +53,8 @@ def _without_space(problem: Problem) -> Problem:
     # In one place, white noise is a single Wiener process.
     common = {noise: symbol(COMMON + noise.value[1:]) for noise in noises_in(model.noise)}
     drifts, noise = (uniform(sides, at_rest=False) for sides in (model.equations, substitute(model.noise, common)))
+    # Noise under a derivative vanishes here.
+    noise = noise if noises_in(noise) else ()
     return replace(
         problem,
         model=replace(model, equations=drifts, noise=noise, kernel_recipes=()),
@@ -76,7 +78,7 @@ def _spatial_engine(problem: Problem) -> Engine:
 
 def _first_engine(problem: Problem) -> Engine:
     model = problem.model
-    if not model.constraints and not any(side.uses("d") for side in model.equations + model.noise):
+    if (model.lags or model.noise) and not any(side.uses("d") for side in model.equations + model.noise):
         with suppress(RoughPast):
             return (Recurrence if model.is_map else Splitting if model.noise else RungeKutta)(problem)
     return _spatial_engine(problem)

@@ -116,3 +116,8 @@ def test_plain_python_gives_the_same_numbers(name, monkeypatch):
     compiled = run(equations, initial, 3, kind, frames=4)
     monkeypatch.setattr(native.Loop, "translated", lambda *arguments: None)
     xr.testing.assert_allclose(run(equations, initial, 3, kind, frames=4), compiled, rtol=1e-9)
+
+
+@pytest.mark.parametrize("term", ["dx(noise())", "laplace(u(t - 1))"])
+def test_a_term_under_a_derivative_vanishes(term):
+    assert run({"u": f"-u + {term}"}, {"u": 1}, 1, frames=2)["u"].values[-1] == pytest.approx(1 / math.e, rel=1e-8)
