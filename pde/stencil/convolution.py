@@ -28,6 +28,8 @@ from .weights import ORDER, is_cut_short, line_weights, plane_weights, with_mass
 
 #: Up to this many weights, the direct sum is quicker than a transform.
 _FEW_WEIGHTS = 100
+#: One call of the direct sums takes about this many products, so that Ctrl-C can act between two.
+_PRODUCTS_PER_CALL = 2**28
 #: Against the largest value: a result below the first share keeps fewer than 11 digits in a transform, and a
 #: difference below the second is that transform's rounding.
 _SMALL, _ROUNDING = 1e-5, 2e-15
@@ -94,12 +96,13 @@ def _reach(kernel: Kernel, period: Grid, spreads: bool) -> tuple[float, float]:
     return decay, _MOST_PERIODS[period.dimension] * max(period.lengths)
 
 
-def _on_cells(kernel: Kernel, period: Grid, decay: float, farthest: float) -> Array:
+def _on_cells(kernel: Kernel, period: Grid, decay: float, farthest: float, wraps: bool) -> Array:
+    """If it `wraps`, a weight may stand for others that lie whole periods away."""
     if _is_band_limited(kernel, max(period.spacings)):
         return _samples(kernel, period.spacings, min(np.abs(kernel.pieces(decay)).max(), farthest))
     if period.dimension == 1:
         return line_weights(kernel, period.spacings[0], decay, farthest)
-    return plane_weights(kernel, period.spacings, decay, farthest)
+    return plane_weights(kernel, period.spacings, decay, farthest, period.shape if wraps else None)
 
 
 def _by_quadrature(kernel: Kernel, period: Grid, spreads: bool) -> Array | None:
@@ -111,7 +114,7 @@ def _by_quadrature(kernel: Kernel, period: Grid, spreads: bool) -> Array | None:
     decay, farthest = _reach(kernel, period, spreads)
     if np.abs(kernel.pieces()).max() > farthest and kernel.width > _WIDE * min(period.lengths) / period.dimension**2:
         return None
-    weights = _on_cells(kernel, period, decay, farthest)
+    weights = _on_cells(kernel, period, decay, farthest, wraps=True)
     if all(count <= points for count, points in zip(weights.shape, period.shape, strict=True)):
         return with_mass(weights, kernel.mass)
     weights = np.fft.fftshift(_wrapped(weights, period.shape))
@@ -131,7 +134,7 @@ def _within_walls(kernel: Kernel, grid: Grid, spreads: bool) -> Array:
         weights = kernel.weights([n if wraps else periods * n for n, wraps in pairs], grid.spacings)
     else:
         decay, farthest = _reach(kernel, grid, spreads)
-        weights = _on_cells(kernel, grid, decay, farthest + ORDER * max(grid.spacings))
+        weights = _on_cells(kernel, grid, decay, farthest + ORDER * max(grid.spacings), wraps=False)
         if np.abs(kernel.pieces()).max() < farthest:
             weights = with_mass(weights, kernel.mass)
     spare = [0 if wraps else max(count // 2 - n + 1, 0) for count, (n, wraps) in zip(weights.shape, pairs, strict=True)]
@@ -223,7 +226,9 @@ class Convolution:
         if self._weights is not None and np.abs(result).min() < below:
             cells, signs = self._windows
             out, padded = result.reshape(-1, self._grid.shape[-1]), np.atleast_2d(values[cells] * signs)
-            direct_sums(out, padded, self._weights, self._mass, below)
+            rows = max(_PRODUCTS_PER_CALL // (self._weights.size * out.shape[1]), 1)
+            for first in range(0, len(out), rows):
+                direct_sums(out[first : first + rows], padded[first:], self._weights, self._mass, below)
         return result
 
     def linear(self, values: Array) -> Array:
