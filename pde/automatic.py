@@ -17,7 +17,7 @@ from .rivals import Referee, Rival, Trials
 from .spectral.solver import Solver, SolverSnapshot
 from .stencil.positivity import lift_beside_changes
 from .stencil.remap import resampled
-from .stencil.signs import densities
+from .stencil.signs import negative_densities
 from .stencil.solver import StencilSnapshot, StencilSolver
 from .suitability import suits_series
 
@@ -51,7 +51,7 @@ def _without_undershoots(values: Array, problem: Problem) -> Array:
     was_density = problem.values.reshape(len(values), -1).min(1) >= 0
     is_error = was_density & (flat.min(1) > -_UNDERSHOOT * problem.tolerance * flat.max(1))
     if (was_density > is_error).any():
-        is_error |= densities(problem)
+        is_error |= negative_densities(problem, values, 0.0)
     lift_beside_changes(flat, np.where(is_error, 0.0, -np.inf), np.full(flat.shape[1], 1 / flat.shape[1]))
     return flat.reshape(values.shape)
 

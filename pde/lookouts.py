@@ -10,7 +10,7 @@ from .corners import is_smoothed, sharp_terms
 from .engine import Problem
 from .spectral.decay import strictness
 from .spectral.solver import Solver
-from .stencil.signs import densities
+from .stencil.signs import negative_densities
 from .stencil.solver import StencilSolver
 from .suitability import has_nonlinear_transport, vanishing_density
 
@@ -112,14 +112,8 @@ class Lookout:
         # A sharp start rings for a moment.
         if not is_troubled or np.max(solver.record.roughness) > 1:
             return None
-        values = solver.values()
-        flat, share = (
-            values.reshape(len(values), -1),
-            max(_FAR_BELOW_ZERO, _FAR_IN_TOLERANCES * self._problem.tolerance),
-        )
-        if not (is_negative := flat.min(1) < -share * flat.max(1)).any():
-            return None
-        if not len(negative := np.flatnonzero(is_negative & densities(self._problem))):
+        values, share = solver.values(), max(_FAR_BELOW_ZERO, _FAR_IN_TOLERANCES * self._problem.tolerance)
+        if not len(negative := np.flatnonzero(negative_densities(self._problem, values, share))):
             return None
         solver.note_negatives(solver.t, values)
         return f"the density '{self._problem.model.fields[negative[0]]}' {_GOES_NEGATIVE}"

@@ -5,7 +5,6 @@
 """
 
 import copy
-import math
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -19,7 +18,7 @@ from ..failures import has_stalled
 from ..frozen_coefficients import better_damping
 from ..grid import Grid
 from ..stencil.positivity import lift_beside_changes
-from ..stencil.signs import densities
+from ..stencil.signs import negative_densities
 from .adams import Adams, AdamsSnapshot
 from .control import Controller, Memory, first_memory
 from .decay import DECAY_EVERY, TELLING_REJECTIONS, better_decay
@@ -213,21 +212,24 @@ class Solver(Engine):
         if self._delays and (may_coarsen or shape != record.shape):
             shape = self._delays.shape_for_past(self.t, shape, record.shape)
         if shape != record.shape:
-            is_finer = math.prod(shape) > math.prod(record.shape)
+            old = self.method.system.grid
             record.shape, record.regridded_at = shape, self.steps
             record.finest = np.maximum(record.finest, shape).tolist()
             self._change_system()
             self.controller.refresh_limits()
-            if is_finer and np.max(record.roughness) <= 1:
-                self._lift_undershoots()
+            if self.cells > old.size and np.max(record.roughness) <= 1:
+                self._lift_undershoots(old)
 
-    def _lift_undershoots(self) -> None:
+    def _lift_undershoots(self, old: Grid) -> None:
         """In a sharp gap, a density may be negative between the old points. Its rates may have a pole there."""
         system, values = self.method.system, self.values()
-        flat = values.reshape(len(values), -1)
-        if not (is_negative := flat.min(1) < -_LIFTED_SHARE * flat.max(1)).any():
+        flat, is_negative = values.reshape(len(values), -1), negative_densities(self.problem, values, _LIFTED_SHARE)
+        if not is_negative.any():
             return
-        if not (is_negative := is_negative & densities(self.problem)).any():
+        # Only what the new points reveal is surely an error of the old grid.
+        before = old.synthesise(system.grid.transfer(system.spectra(self.method.state), old))
+        is_negative &= before.reshape(len(before), -1).min(1) > flat.min(1) / 2
+        if not is_negative.any():
             return
         self.note_negatives(self.t, values)
         lift_beside_changes(flat, np.where(is_negative, 0.0, -np.inf), np.full(flat.shape[1], 1 / flat.shape[1]))

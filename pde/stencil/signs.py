@@ -22,6 +22,8 @@ _STRETCH = 6
 _TRIAL_POINTS = 48
 #: Fields are tried over this many decades below their sizes.
 _DECADES = 3
+#: Fields may have been this many times as large as they are now.
+_BEYOND_PRESENT = 4
 #: Against the usual rate, a negative one that rounding cannot explain.
 _CLEARLY_NEGATIVE = 1e-10
 
@@ -85,3 +87,16 @@ def densities(problem: Problem) -> Array:
     if not (starts_so := flat.min(1) >= 0).any():
         return starts_so
     return keeps_sign(problem.model, problem.domain, starts_so, np.abs(flat).max(1), problem.times)
+
+
+def negative_densities(problem: Problem, values: Array, share: float) -> Array:
+    """Marks the fields that lie below zero by that share of their maximum, although their equations forbid it.
+
+    Another field that has grown since the start may be the true cause, so the fields' present sizes are tried too.
+    """
+    flat = values.reshape(len(values), -1)
+    is_negative = flat.min(1) < -share * flat.max(1)
+    if not (is_negative.any() and (is_negative := is_negative & densities(problem)).any()):
+        return is_negative
+    sizes = _BEYOND_PRESENT * np.abs(flat).max(1)
+    return is_negative & keeps_sign(problem.model, problem.domain, densities(problem), sizes, problem.times)
