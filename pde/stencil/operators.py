@@ -43,8 +43,6 @@ REACHES = dict.fromkeys((VALUE, GRADIENT, POTENTIAL, SAWTOOTH), (7, 1)) | {
     FLUX: (6, 0),
     DIFFERENCE: (1, 1),
 }
-_NEIGHBOURS = tuple(range(REACH))
-_OUTER_NEIGHBOURS = _NEIGHBOURS[1:]
 #: The rows of a table of ghosts.
 _GHOST, _ORIGINAL, _MIRRORED = range(3)
 
@@ -106,29 +104,35 @@ def _within(span: Array, size: int, behind: int, ahead: int) -> tuple[int, int]:
     return first, min(span[1], size - ahead) - first
 
 
-# These loops vectorise only if each neighbour has a view of its own, which is read from its beginning.
+def _views(row: Array, first: int, stride: int) -> tuple[Array, Array, Array, Array]:
+    """A loop vectorises only if each neighbour has a view of its own, which is read from its beginning."""
+    return row[first:], row[first + stride :], row[first + 2 * stride :], row[first + 3 * stride :]
+
+
 def _to_faces(
     out: Array, cells: Array, stencil: Array, rough: Array, factor: Array, stride: int, adds: int, span: Array
 ) -> None:
     first, count = _within(span, len(out), REACH * stride, (REACH - 1) * stride)
     low, sign = stencil[_LOW], stencil[_SIGN]
-    pairs = [(stencil[k], cells[first + k * stride :], cells[first - (k + 1) * stride :]) for k in _NEIGHBOURS]
+    ahead, behind = _views(cells, first, stride), _views(cells, first - stride, -stride)
+    w = stencil[0], stencil[1], stencil[2], stencil[3]
     own, scale, is_rough, is_rough_behind = out[first:], factor[first:], rough[first:], rough[first - stride :]
     for i in range(count):
-        high, nearest, kept = 0.0, pairs[0][1][i] + sign * pairs[0][2][i], own[i]
-        for weight, ahead, behind in pairs:
-            high += weight * (ahead[i] + sign * behind[i])
+        nearest, kept = ahead[0][i] + sign * behind[0][i], own[i]
+        high = w[0] * nearest + w[1] * (ahead[1][i] + sign * behind[1][i])
+        high += w[2] * (ahead[2][i] + sign * behind[2][i]) + w[3] * (ahead[3][i] + sign * behind[3][i])
         own[i] = (kept if adds else 0.0) + scale[i] * (low * nearest if is_rough[i] | is_rough_behind[i] else high)
 
 
 def _correct_flux(out: Array, flux: Array, stencil: Array, rough: Array, stride: int, span: Array) -> None:
     first, count = _within(span, len(out), REACH * stride, (REACH - 1) * stride)
-    pairs = [(stencil[k], flux[first + k * stride :], flux[first - k * stride :]) for k in _OUTER_NEIGHBOURS]
+    ahead, behind = _views(flux, first, stride), _views(flux, first, -stride)
+    w = stencil[0], stencil[1], stencil[2], stencil[3]
     own, here, is_rough, is_rough_behind = out[first:], flux[first:], rough[first:], rough[first - stride :]
     for i in range(count):
-        correction = 0.0
-        for weight, ahead, behind in pairs:
-            correction += weight * (ahead[i] + behind[i] - 2 * here[i])
+        twice = 2 * here[i]
+        correction = w[1] * (ahead[1][i] + behind[1][i] - twice) + w[2] * (ahead[2][i] + behind[2][i] - twice)
+        correction += w[3] * (ahead[3][i] + behind[3][i] - twice)
         own[i] = here[i] + (0.0 if is_rough[i] | is_rough_behind[i] else correction)
 
 

@@ -37,7 +37,6 @@ _SLACK_LAPSES = 1e-5
 _EIGHTH, _SIXTH, _INNER, _FAULTS = range(4)
 #: The rows of the work space: the sizes of a line's differences, and the line with its ghosts.
 _FOURTHS, _SIXTHS, _EIGHTHS, _PADDED = range(4)
-_WINDOW = tuple(range(2 * REACH + 1))
 #: At an open wall the error is about δ⁶/50, which is this many times the usual share of a difference.
 _AT_WALL = 20.0
 #: The cells over which a start that does not meet its conditions spreads, before it is smooth.
@@ -57,24 +56,30 @@ class Limit(NamedTuple):
     slack_if_rough: float = 0.0
 
 
-def _differences(work: Array, u: list[Array], count: int) -> None:
-    """From nine views, the middle one of which has the cells themselves."""
+def _differences(work: Array, values: Array, starts: Array, count: int) -> None:
+    """`starts` has the places of the first cell's window of nine among the flat values."""
+    behind = values[starts[3] :], values[starts[2] :], values[starts[1] :], values[starts[0] :]
+    here, ahead = (
+        values[starts[4] :],
+        (values[starts[5] :], values[starts[6] :], values[starts[7] :], values[starts[8] :]),
+    )
     fourths, sixths, eighths = work[_FOURTHS], work[_SIXTHS], work[_EIGHTHS]
     for j in range(count):
-        twice = 2 * u[4][j]
-        near, second, third = u[3][j] + u[5][j] - twice, u[2][j] + u[6][j] - twice, u[1][j] + u[7][j] - twice
+        twice = 2 * here[j]
+        near, second = behind[0][j] + ahead[0][j] - twice, behind[1][j] + ahead[1][j] - twice
+        third, outermost = behind[2][j] + ahead[2][j] - twice, behind[3][j] + ahead[3][j] - twice
         fourths[j] = abs(second - 4 * near)
         sixths[j] = abs(third - 6 * second + 15 * near)
-        eighths[j] = abs(u[0][j] + u[8][j] - twice - 8 * third + 28 * second - 56 * near)
+        eighths[j] = abs(outermost - 8 * third + 28 * second - 56 * near)
 
 
-def _along_line(work: Array, values: Array, originals: Array, windows: Array) -> None:
+def _along_line(work: Array, values: Array, originals: Array, windows: Array, starts: Array) -> None:
     padded, count = work[_PADDED], len(values)
     for j in range(REACH):
         padded[j], padded[count + REACH + j] = values[originals[j]], values[originals[count + REACH + j]]
     for j in range(count):
         padded[REACH + j] = values[j]
-    _differences(work, [padded[k:] for k in _WINDOW], count)
+    _differences(work, padded, starts, count)
     for j in range(min(REACH, count)):
         for cell in (j, count - 1 - j):
             for kind in (_FOURTHS, _SIXTHS, _EIGHTHS):
@@ -114,6 +119,7 @@ def _judge_cell(work: Array, j: int, value: float, limits: Array, was_rough: boo
 
 @Loop
 def _survey_field(
+    flat: Array,
     values: Array,
     limits: Array,
     were_rough: Array,
@@ -127,14 +133,18 @@ def _survey_field(
     of_columns: Array,
     windows: Array,
     originals: Array,
+    starts: Array,
     is_across: int,
 ) -> None:
-    """Along or across the lines of [line, cell]. `of_lines` and `of_columns` are factors of the emphasis."""
+    """Along or across the lines of [line, cell]. `of_lines` and `of_columns` are factors of the emphasis.
+
+    `starts` has, for each index with ghosts, where its cells begin: in `flat`, or in the padded line.
+    """
     for line in range(len(values)):
         if is_across:
-            _differences(work, [values[originals[windows[line] + k]] for k in _WINDOW], values.shape[1])
+            _differences(work, flat, starts[windows[line] :], values.shape[1])
         else:
-            _along_line(work, values[line], originals, windows)
+            _along_line(work, values[line], originals, windows, starts)
         diffuses = limits[_DIFFUSES] > 0
         worst = _note_largest(largest, work, counts[line], is_inner[line], of_columns, of_lines[line], diffuses)
         for j in range(values.shape[1] if worst > _RELEASE * limits[_SIGNIFICANT] else 0):
@@ -204,8 +214,9 @@ class Survey:
             is_across, emphasis = axis < grid.dimension - 1, self._emphasis[axis]
             factors = (emphasis, np.ones(grid.shape[-1])) if is_across else (np.ones(values.shape[1]), emphasis)
             originals = continued(np.arange(-REACH, count + REACH, dtype=np.int64), count, grid.wraps[axis])[0]
-            shared = *weights, *factors, window_centres(count, grid.ends[axis]), originals, is_across
-            for task, *own in zip(tasks, values, self.limits, *marks, self._largest[axis], work, strict=True):
+            starts = grid.shape[-1] * originals if is_across else np.arange(len(originals), dtype=np.int64)
+            shared = *weights, *factors, window_centres(count, grid.ends[axis]), originals, starts, is_across
+            for task, *own in zip(tasks, fields, values, self.limits, *marks, self._largest[axis], work, strict=True):
                 task.append(_survey_field.bind(*own, *shared))
         self._slack_before, counts_along = (
             np.zeros(values.shape),

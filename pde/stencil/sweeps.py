@@ -41,18 +41,16 @@ MOST_SWEEPS = 1000
 _FIRST, _LAST = range(2)
 
 
-def _iterate(start: Array, result: Array, spare: Array, number: int, count: Array) -> Array:
-    """The array with that iterate. They take turns, so that the last is the result."""
-    if number <= 0:
-        return start
-    return spare if (count[0] - number) % 2 else result
+def _is_spare(number: int, count: Array) -> bool:
+    """Whether that iterate is in the spare array. After the start two take turns, so that the last is the result."""
+    return (count[0] - number) % 2 == 1
 
 
 @strict_loop
 def _load_spans(
     rows: Array, start: Array, result: Array, spare: Array, count: Array, cursor: Array, spans: Array, cell_at: Array
 ) -> None:
-    fields = _iterate(start, result, spare, cursor[ROUND], count)
+    fields = start if cursor[ROUND] == 0 else spare if _is_spare(cursor[ROUND], count) else result
     for f in range(len(fields)):
         row, values = rows[f], fields[f]
         for span in spans:
@@ -95,7 +93,8 @@ def _load_tile(
 ) -> None:
     """`lines` and `columns` have a row for the fields, and then one for each of the other inputs."""
     sweep, number = cursor[ROUND], cursor[TASK]
-    tile, fields, is_active = tiles[number], _iterate(start, result, spare, sweep, count), sweep == 0
+    fields = start if sweep == 0 else spare if _is_spare(sweep, count) else result
+    tile, is_active = tiles[number], sweep == 0
     for other in around[number]:
         is_active |= activity[other, (sweep + 1) % 2] != 0
     activity[number, _IDLE] = 0 if is_active else activity[number, _IDLE] + 1
@@ -147,13 +146,14 @@ def _update_tile(
 ) -> None:
     sweep, number = cursor[ROUND], cursor[TASK]
     tile, idle, has_residual = tiles[number], activity[number, _IDLE], False
+    present = start if sweep == 0 else spare if _is_spare(sweep, count) else result
+    following = spare if _is_spare(sweep + 1, count) else result
     first, columns = tile[_FIRST_COLUMN], tile[_COLUMNS]
     for f in range(len(known)):
         total = 0.0
         # After one sweep at rest, both of the arrays that take turns hold the tile.
         for line in range(tile[_FIRST_LINE], tile[_FIRST_LINE] + (tile[_LINES] if idle < 2 else 0)):
-            now = _iterate(start, result, spare, sweep, count)[f, line, first:]
-            new = _iterate(start, result, spare, sweep + 1, count)[f, line, first:]
+            now, new = present[f, line, first:], following[f, line, first:]
             if idle:
                 _copy(new, now, columns)
                 continue

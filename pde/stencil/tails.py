@@ -52,7 +52,7 @@ def _spread_along_lines(
             values[i] = max(abs(before[i]), abs(after[i]), DEEPEST)
     behind, ahead = 0, count - 1
     for turn in range(1 + is_ring):
-        for i in range(np.uintp(1 - turn), np.uintp(count)):
+        for i in range(1 - turn, count):
             j = count - 1 - i
             for line in range(np.uintp(first), np.uintp(stop)):
                 _spread(envelope[line], np.uintp(i), np.uintp(behind), decays[i])
@@ -129,7 +129,7 @@ def allow_in_cells(
                 out[i] = general + extra[i]
         if is_present and scales[f, HAS_TAILS] != 0 and scales[f, LOWEST] == 0 and scales[f, GROWTH] > 0:
             pace = min(_OWN_PACE * scales[f, GROWTH] * step[0], _MOST_OWN_CHANGE)
-            for i in range(np.uintp(first), np.uintp(stop)):
+            for i in range(first, stop):
                 if _is_true_extreme(differences[:, f], predicted[f], i, across, pace):
                     out[i] = min(out[i], in_tail * (differences[0, f, i] + DEEPEST) + extra[i])
 

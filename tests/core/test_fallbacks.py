@@ -82,6 +82,12 @@ def test_nor_does_a_nonlinear_run_between_walls_in_the_plane(tmp_path):
 
 
 @pytest.mark.slow
+def test_nor_do_explicit_steps_on_stencils(tmp_path):
+    script = BURGERS.replace('"spectral"', '"stencil"')
+    assert outcome("import sys; sys.modules['mottle.core.object_code'] = None", script, tmp_path) < 1e-6
+
+
+@pytest.mark.slow
 def test_nor_does_a_run_on_stencils(tmp_path):
     script = HEAT.replace('"until": 1', '"until": 1, "method": "stencil"')
     value, _ = outcome("import sys; sys.modules['mottle.core.object_code'] = None", script, tmp_path)
