@@ -47,6 +47,8 @@ _IF_ABSENT = 1e-6
 _FIRST_CHANGE, _LONGEST_FIRST_STEP = 0.3, 0.1
 #: One call of `advance` does about this many unknowns times steps; a step's overhead counts as the second number.
 _WORK_PER_CALL, _STEP_OVERHEAD = 2**18, 512
+#: Fewer unknowns stay in one core's cache, and moving them to another costs more than that core saves.
+_THREADS_PAY_FROM = 2**18
 #: A graded mesh is shown on at least this many points, and on the second number times its cells.
 _FEWEST_SHOWN, _SHOWN_PER_CELL = 1024, 2
 
@@ -143,8 +145,9 @@ class StencilSolver(Engine):
             system.past = delays.past
         if mesh.grading:
             counts[beside_jumps(mesh, mesh.grading)] = 0.0
-        self._survey = Survey(history.differences[0], mesh.grid, counts, self._settings.threads)
-        self.stepper = Stepper(system, history, self._settings, memory, self._survey)
+        threads = self._settings.threads if system.state.size >= _THREADS_PAY_FROM else 1
+        self._survey = Survey(history.differences[0], mesh.grid, counts, threads)
+        self.stepper = Stepper(system, history, replace(self._settings, threads=threads), memory, self._survey)
         self.stepper.delays = delays
         self._refiner = Refiner(self._whole, self._limits, self._sharpness, self.record, self.stepper, self._survey)
 

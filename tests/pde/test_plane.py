@@ -140,9 +140,9 @@ def test_a_stored_run_goes_on_with_the_same_digits_through_sweeps_and_trials():
 
 
 def test_the_digits_of_explicit_steps_do_not_depend_on_the_threads(spatial, monkeypatch):
-    domain = SQUARE | {"points": [200, 400]}
+    domain = SQUARE | {"points": [440, 600]}
     start, walls = {"u": "exp(-(x - 3)^2 - (y - 5)^2)"}, {"u": "hostile"}
-    experiment = spatial({"u": "0.001*laplace(u) + u*(1 - u)"}, start, 0.3, domain, 1e-4, walls=walls)
+    experiment = spatial({"u": "0.001*laplace(u) + u*(1 - u)"}, start, 0.1, domain, 1e-4, walls=walls)
     runs = []
     for threads in ("1", "2"):
         monkeypatch.setenv("MOTTLE_THREADS", threads)
