@@ -17,8 +17,10 @@ from .native import Call, Loop
 _ENTRY, _BLOCK, _AFTER = range(3)
 #: The counts that threads share, on cache lines of their own.
 _CLAIMED, _DONE, _COUNTS = 0, 8, 16
-#: The entries of a worker's cursor in `Rounds`.
+#: The entries of a worker's cursor in `Rounds`, and the first columns of a schedule.
 ROUND, TASK = range(2)
+#: In place of a task's number.
+OPENING = -1
 #: A waiting thread reads the count this often before it yields: some tens of microseconds, or about one task.
 #: A longer wait suggests that the thread which it waits for has no core.
 _SPINS_BEFORE_YIELDING = 2**16
@@ -67,16 +69,14 @@ def _span_by_span(entry: int, block: Array, address: int, spans: Array) -> None:
 
 
 @Loop
-def _claim_in_rounds(table: Array, cursor: Array, counts: Array, plan: Array, tasks: int) -> None:
+def _follow_schedule(table: Array, cursor: Array, counts: Array, schedule: Array, length: Array) -> None:
     """The table has the call that opens a round, and the one for its tasks."""
-    rounds, openings = plan[0], plan[1]
-    per_round, number = tasks + openings, increment(counts, _CLAIMED)
-    while number < rounds * per_round:
-        place = number % per_round
-        is_task = 1 if place >= openings else 0
-        _wait_until_done(counts, number - place + min(place, openings))
-        cursor[ROUND], cursor[TASK] = number // per_round, place - openings
-        enter(table[is_task, _ENTRY], table[is_task, _BLOCK])
+    number = increment(counts, _CLAIMED)
+    while number < length[0]:
+        _wait_until_done(counts, schedule[number, _AFTER])
+        cursor[ROUND], cursor[TASK] = schedule[number, ROUND], schedule[number, TASK]
+        call = table[0 if cursor[TASK] == OPENING else 1]
+        enter(call[_ENTRY], call[_BLOCK])
         increment(counts, _DONE)
         number = increment(counts, _CLAIMED)
 
@@ -168,13 +168,19 @@ class Worker(NamedTuple):
     task: Callable[[], Any]
 
 
-class Rounds:
-    """Round after round: one opening call, and then a number of independent tasks, which the workers share."""
+def schedule_of(rounds: Array, tasks: Array, phases: Array) -> Array:
+    """For `Rounds`. The tasks of one phase are independent, and begin when all of the earlier phases are done."""
+    order = np.argsort(phases, kind="stable")
+    return np.column_stack([rounds[order], tasks[order], np.searchsorted(phases[order], phases[order])])
 
-    def __init__(self, workers: Sequence[Worker], tasks: int, together: Callable[[list[Any]], Any]) -> None:
+
+class Rounds:
+    """The same tasks in round after round, shared among the workers. A round may begin with an opening call."""
+
+    def __init__(self, workers: Sequence[Worker], longest: int, together: Callable[[list[Any]], Any]) -> None:
         """`together` makes one call of the workers' own, which may run them at the same time."""
-        self._first, self._tasks = workers[0], tasks
-        self._counts, self._plan = np.zeros(_COUNTS, np.int64), np.zeros(2, np.int64)
+        self._first, self._schedule = workers[0], np.zeros((longest, _AFTER + 1), np.int64)
+        self._counts, self._length = np.zeros(_COUNTS, np.int64), np.zeros(1, np.int64)
         claims = [self._claims_of(worker) for worker in workers]
         self._work = together(claims) if all(claims) else self._in_python
 
@@ -183,19 +189,14 @@ class Rounds:
         if not all(map(_is_loop, calls)):
             return None
         table = np.array(list(map(_addresses, calls)), np.int64)
-        claims = _claim_in_rounds.translated(table, worker.cursor, self._counts, self._plan, self._tasks)
+        claims = _follow_schedule.translated(table, worker.cursor, self._counts, self._schedule, self._length)
         return claims and _owning(claims, calls)
 
     def _in_python(self) -> None:
         cursor, opening, task = self._first
-        rounds, opens = self._plan.tolist()
-        for cursor[ROUND] in range(rounds):
-            if opens:
-                opening()
-            for cursor[TASK] in range(self._tasks):
-                task()
+        for cursor[ROUND], cursor[TASK], _ in self._schedule[: self._length[0]].tolist():
+            (opening if cursor[TASK] == OPENING else task)()
 
-    def run(self, rounds: int, opens: bool) -> None:
-        """`opens` says whether the opening calls are needed."""
-        self._counts[:], self._plan[:] = 0, (rounds, opens)
+    def run(self, schedule: Array) -> None:
+        self._counts[:], self._length[0], self._schedule[: len(schedule)] = 0, len(schedule), schedule
         self._work()

@@ -5,7 +5,6 @@ that fails leaves no trace in the result. Trials take a bounded share of the run
 """
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, field
 
 from ..core.errors import NumericalError
@@ -26,6 +25,8 @@ _LEAST_GAIN = 1.4
 _WORK_TO_TRIAL = 3.0
 #: Each trial that fails multiplies the first of those by this.
 _MORE_PATIENCE = 3.0
+#: A trial counts twice for that if the rival reaches less than this share of the pace to beat.
+_HOPELESS = 0.25
 #: A trial is expected to take so many steps, with its set-up. It is given up after the second number times that work.
 _STEPS_IN_TRIAL = 50
 _LONGEST_TRIAL = 2.0
@@ -69,17 +70,17 @@ class _Trial:
         self._is_due = not self._is_due
         return self._is_due
 
-    def is_won_by(self, rival: Rival) -> bool:
+    def gain_of(self, rival: Rival) -> float:
+        """Its pace over the one to beat."""
         marks, problem = self._marks, rival.problem
         while not rival.advance(problem.until):
             if not self._is_due:
                 continue
             is_settled = _add_mark(marks, rival) is not None
-            if len(marks) > _LOOKS_TO_PACE and _pace(marks[-_LOOKS_TO_PACE - 1 :]) > self._pace:
-                return True
-            if is_settled or rival.work > self._most_work:
-                return False
-        return _pace([(problem.t, 0.0), (rival.t, rival.work)]) > self._pace
+            gain = _pace(marks[-_LOOKS_TO_PACE - 1 :]) / self._pace if len(marks) > _LOOKS_TO_PACE else 0.0
+            if gain > 1 or is_settled or rival.work > self._most_work:
+                return gain
+        return _pace([(problem.t, 0.0), (rival.t, rival.work)]) / self._pace
 
 
 class Referee:
@@ -107,11 +108,14 @@ class Referee:
     def holds_trial(self, engine: Rival, make_rival: Callable[[Watcher], Rival], pace: float) -> bool:
         """Whether the rival, which is made with a watcher, beats that pace."""
         trials, trial = self._trials, _Trial(pace, _LONGEST_TRIAL * self._work_of_trial(engine))
-        with suppress(NumericalError):
-            if trial.is_won_by(make_rival(trial)):
-                return True
-        trials.last_work, trials.patience = engine.work, _MORE_PATIENCE * trials.patience
-        return False
+        try:
+            gain = trial.gain_of(make_rival(trial))
+        except NumericalError:
+            gain = 0.0
+        if gain <= 1:
+            trials.last_work = engine.work
+            trials.patience *= _MORE_PATIENCE if gain > _HOPELESS else _MORE_PATIENCE**2
+        return gain > 1
 
     def begin_anew(self) -> None:
         """For another engine. The patience stays, so that the two do not keep taking turns."""

@@ -21,8 +21,8 @@ from .spectral.system import program_on
 from .stencil.roughness import CORNER_RATIO, differences_along
 from .stencil.signs import densities
 
-#: A density nears zero once it is below this share of its maximum, or below that multiple of the tolerance.
-_NEAR_ZERO, _NEAR_ZERO_TOLERANCES = 1e-4, 5
+#: A density nears zero once it is below this share of its maximum, or below the tolerance.
+_NEAR_ZERO = 1e-4
 #: Explicit steps are bound by the part of a diffusivity that varies, if that is more than this share.
 _VARYING_SHARE = 0.2
 #: Against a start's variation, the δ⁸ of a corner that would make a Fourier series ring visibly.
@@ -47,7 +47,7 @@ def has_stiff_kernel(model: Model) -> bool:
 def vanishing_density(problem: Problem, values: Array) -> str | None:
     """The reason, if a density is near zero somewhere. A Fourier series would undershoot there."""
     flat = values.reshape(len(values), -1)
-    is_low = flat.min(1) < max(_NEAR_ZERO, _NEAR_ZERO_TOLERANCES * problem.tolerance) * flat.max(1)
+    is_low = flat.min(1) < max(_NEAR_ZERO, problem.tolerance) * flat.max(1)
     vanishing = np.flatnonzero(is_low & densities(problem)) if is_low.any() else np.zeros(0, int)
     return f"the density '{problem.model.fields[vanishing[0]]}' nears zero" if len(vanishing) else None
 

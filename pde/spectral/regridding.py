@@ -1,8 +1,8 @@
 """Refine and coarsen the grid during a run, and note where no allowed grid will do.
 
 `resolution` measures each field's excess: its spectrum's tail over what is allowed. A rough start, such as noise or a
-step, has a large excess on any grid. That much is excused as the field's roughness, which may only ever fall. Noise
-must die away as diffusion has it, or it would excuse the sharp pattern that grows out of it.
+step, has a large excess on any grid. That much is excused as the field's roughness, which may only ever fall. It
+must die away as diffusion has it, or it would excuse the sharp front or pattern that grows out of the start.
 """
 
 from dataclasses import dataclass
@@ -31,8 +31,8 @@ _SLOWEST_FALL = 0.7
 _ROUGHNESS_MARGIN = 2
 #: How far noise may be amplified, against each field's size, as it passes from one field to another.
 _NOISE_GAIN = 100
-#: In the time in which diffusion crosses a cell, noise in the tail falls by at least this many factors e.
-_NOISE_DECAY = (0.75 * np.pi) ** 2
+#: In the time in which diffusion crosses a cell, the tail falls by at least this many factors e.
+_TAIL_DECAY = (0.75 * np.pi) ** 2
 #: Noise is no longer excused if its tail is still this share of the field at the end of the run.
 _LASTING_NOISE = 0.02
 #: A rough start rings visibly if its tail exceeds this share of the field's variation.
@@ -62,7 +62,7 @@ class GridLimits:
     least_shape: list[int]
     #: The indices of the fields that start with noise.
     noisy_fields: Array
-    #: [axis, field]: the start's tails; and for each field the rate at which noise in them must fall, or 0.
+    #: [axis, field]: the start's tails; and for each field the rate at which they must fall, or 0.
     tails: Array
     decay_rates: Array
 
@@ -84,11 +84,11 @@ def first_grid(problem: Problem, spectra: Array) -> tuple[GridLimits, Record]:
         roughness=[(_ROUGHNESS_MARGIN * spectrum.excess(axis, allowed)).tolist() for axis in axes],
         allowed=[0.0] * count,
     )
-    noisy_fields = np.flatnonzero(options.noisy & (np.max(record.roughness, axis=0) > 1))
+    is_rough = np.max(record.roughness, axis=0) > 1
+    noisy_fields = np.flatnonzero(options.noisy & is_rough)
     decay_rates = np.zeros(count)
-    if options.automatic and len(noisy_fields):
-        times = smoothing_times(problem.model, grid, problem.values, problem.t)
-        decay_rates[noisy_fields] = _NOISE_DECAY / times[noisy_fields]
+    if options.automatic and is_rough.any():
+        decay_rates = is_rough * _TAIL_DECAY / smoothing_times(problem.model, grid, problem.values, problem.t)
     return GridLimits(least, noisy_fields, np.array([spectrum.tail(axis) for axis in axes]), decay_rates), record
 
 
@@ -150,9 +150,9 @@ class Regridder:
     def _updated_roughness(self, spectrum: Spectrum, axis: int, excess: Array) -> Array:
         roughness = np.minimum(self._record.roughness[axis], _ROUGHNESS_MARGIN * excess)
         limits, noisy = self._limits, self._limits.noisy_fields
+        left = limits.tails[axis] * np.exp(-limits.decay_rates * (self._method.t - self._began))
+        roughness[(limits.decay_rates > 0) & (spectrum.tail(axis) > _ROUGHNESS_MARGIN * left)] = 0.0
         if len(noisy):
-            left = limits.tails[axis] * np.exp(-limits.decay_rates * (self._method.t - self._began))
-            roughness[(limits.decay_rates > 0) & (spectrum.tail(axis) > _ROUGHNESS_MARGIN * left)] = 0.0
             # While one field's starting noise is still dying away, it may feed the tails of the others.
             tails = spectrum.relative_tail(axis)
             source = noisy[np.argmax(tails[noisy])]

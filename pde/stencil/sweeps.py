@@ -9,7 +9,7 @@ opens. Tiles write to their own cells only, so the digits do not depend on the n
 A tile is at rest, and is passed over, if the last sweep found no residual in it or in the tiles around it.
 """
 
-import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -18,15 +18,15 @@ from ...core.chains import ROUND, TASK, Rounds, Worker, one_call
 from ...core.native import Loop, generated_loop, strict_loop
 from .. import work
 from ..fftw import aligned
-from ..grid import Grid
-from ..team import Team, pieces
+from ..team import Team
 from .mesh import continued, dilated
 from .system import SHORTEST_SPAN, System
-from .tile_code import ALIGNMENT, TILE_COLUMNS, TILE_LINES, fits_tiles, tile_code
-from .weights import END_WEIGHTS, WALL_CELLS
+from .tile_code import fits_tiles, tile_code
+from .tiling import COLUMNS, FIRST_COLUMN, FIRST_LINE, LINES, Tiling
+from .weights import END_WEIGHTS
 
-#: The columns of the table of tiles. The last says which of its cells are special.
-_FIRST_LINE, _LINES, _FIRST_COLUMN, _COLUMNS, _SPECIAL = range(5)
+#: A further column of the table of tiles says which of each one's cells are special.
+_SPECIAL = COLUMNS + 1
 _NONE, _SOME, _ALL = range(3)
 #: The columns of the tiles' activity: whether each had a residual, in the even sweeps and in the odd ones; and for how
 #: many sweeps it has been passed over.
@@ -62,10 +62,10 @@ def _load_spans(
 
 def _copy_tile(layer: Array, source: Array, lines: Array, columns: Array, tile: Array, geometry: Array) -> None:
     """`lines` and `columns` have the source's indices for the mesh with its halo."""
-    halo, count = geometry[_HALO], tile[_COLUMNS]
-    own = columns[tile[_FIRST_COLUMN] :]
-    for line in range(tile[_LINES] + 2 * halo):
-        values = source[lines[tile[_FIRST_LINE] + line]]
+    halo, count = geometry[_HALO], tile[COLUMNS]
+    own = columns[tile[FIRST_COLUMN] :]
+    for line in range(tile[LINES] + 2 * halo):
+        values = source[lines[tile[FIRST_LINE] + line]]
         target = layer[geometry[_ORIGIN] + (line - halo) * geometry[_PITCH] - halo :]
         for j in range(halo):
             target[j], target[halo + count + j] = values[own[j]], values[own[halo + count + j]]
@@ -101,7 +101,7 @@ def _load_tile(
     if tile[_SPECIAL] == _ALL or not is_active:
         size[0] = -2 * geometry[_HALO]
         return
-    size[0], size[1] = tile[_LINES], tile[_COLUMNS]
+    size[0], size[1] = tile[LINES], tile[COLUMNS]
     for f in range(len(fields)):
         _copy_tile(layers[f], fields[f], lines[0], columns[0], tile, geometry)
     for k in range(len(inputs)):
@@ -148,17 +148,17 @@ def _update_tile(
     tile, idle, has_residual = tiles[number], activity[number, _IDLE], False
     present = start if sweep == 0 else spare if _is_spare(sweep, count) else result
     following = spare if _is_spare(sweep + 1, count) else result
-    first, columns = tile[_FIRST_COLUMN], tile[_COLUMNS]
+    first, columns = tile[FIRST_COLUMN], tile[COLUMNS]
     for f in range(len(known)):
         total = 0.0
         # After one sweep at rest, both of the arrays that take turns hold the tile.
-        for line in range(tile[_FIRST_LINE], tile[_FIRST_LINE] + (tile[_LINES] if idle < 2 else 0)):
+        for line in range(tile[FIRST_LINE], tile[FIRST_LINE] + (tile[LINES] if idle < 2 else 0)):
             now, new = present[f, line, first:], following[f, line, first:]
             if idle:
                 _copy(new, now, columns)
                 continue
             _copy(new, start[f, line, first:], columns if sweep < 2 else 0)
-            rates = layers[len(known) + f, geometry[_ORIGIN] + (line - tile[_FIRST_LINE]) * geometry[_PITCH] :]
+            rates = layers[len(known) + f, geometry[_ORIGIN] + (line - tile[FIRST_LINE]) * geometry[_PITCH] :]
             marks, exact = is_special[line, first:], rows[rate_rows[f], line_starts[line] + first :]
             for j in range(0 if tile[_SPECIAL] == _NONE else columns):
                 usual, special = rates[j], exact[j]
@@ -177,46 +177,26 @@ def _spans_of(marks: Array) -> Array:
     return np.minimum(unit * ends, len(marks)).reshape(-1, 2)
 
 
-def _tiles_of(shape: tuple[int, ...]) -> Array:
-    """Their widths are whole multiples of a vector, apart from the last."""
-    bands = pieces(shape[0], TILE_LINES)
-    vectors = pieces(-(-shape[1] // ALIGNMENT), TILE_COLUMNS // ALIGNMENT)
-    strips = [(ALIGNMENT * part.start, min(ALIGNMENT * part.stop, shape[1])) for part in vectors]
-    table = [
-        [band.start, band.stop - band.start, first, stop - first, _NONE] for band in bands for first, stop in strips
-    ]
-    return np.array(table, np.int64)
-
-
-def _tiles_around(tiles: Array, grid: Grid, halo: int) -> Array:
-    """[tile, other]: those whose cells each may read, itself included."""
-    counts = [len(np.unique(tiles[:, first])) for first in (_FIRST_LINE, _FIRST_COLUMN)]
-    around = []
-    for count, wraps, narrowest in zip(counts, grid.wraps, tiles[:, [_LINES, _COLUMNS]].min(0), strict=True):
-        # A wall's own formulas reach a little farther than the others.
-        reach = min(math.ceil((halo + WALL_CELLS) / narrowest), count)
-        around.append(continued(np.add.outer(np.arange(count), np.arange(-reach, reach + 1)), count, wraps)[0])
-    return (counts[1] * around[0][:, None, :, None] + around[1][None, :, None, :]).reshape(len(tiles), -1)
-
-
 class Sweeps:
     """They begin at `start`, which they leave alone, and end in the system's `state`. All arrays are [field, cell]."""
 
     def __init__(self, system: System, start: Array, known: Array, team: Team) -> None:
         grid, self._system, self._code = system.mesh.grid, system, tile_code(system.tape)
         self._has_tiles = fits_tiles(system.tape)
-        self._tiles, self._is_special = _tiles_of(grid.shape), np.zeros(grid.shape, bool)
+        tiling = Tiling(grid, self._code.halo, len(start))
+        self._tiles, self._is_special = np.pad(tiling.tiles, ((0, 0), (0, 1))), np.zeros(grid.shape, bool)
+        self._schedule = lru_cache(maxsize=4)(tiling.schedule)
         self._iterates, self._known = (start, system.state, aligned(start.shape)), known
         self._weights, self._count = np.zeros((MOST_SWEEPS, GAMMA + 1)), np.zeros(1, np.int64)
         self._squares = np.zeros((_LAST + 1, len(self._tiles), len(start)))
         self._activity, self._at_rest = np.zeros((len(self._tiles), _IDLE + 1), np.int64), np.zeros(len(start))
-        self._around = _tiles_around(self._tiles, grid, self._code.halo).astype(np.int64)
+        self._around = tiling.around()
         self._inputs = np.zeros((len(self._code.given) + len(self._code.coefficients), *system.layout.shape))
         self._copy_inputs()
         self._rough: Array | None = None
         self._spans, self._work = np.zeros((0, 2), np.int64), 0.0
         workers = [self._worker() for _ in range(team.size)]
-        self._rounds = Rounds(workers, len(self._tiles), team.call)
+        self._rounds = Rounds(workers, MOST_SWEEPS * (len(self._tiles) + 1), team.call)
 
     def _sources(self, axis: int) -> Array:
         """[fields and other inputs, index with halo]: where to read along an axis."""
@@ -295,5 +275,5 @@ class Sweeps:
             self._copy_inputs()
         self._weights[:count], self._count[0], self._at_rest[:] = weights, count, at_rest
         with system.within(self._spans):
-            self._rounds.run(count, opens=len(self._spans) > 0)
+            self._rounds.run(self._schedule(count, len(self._spans) > 0))
         return np.sqrt(self._squares[[_FIRST, min(count - 1, _LAST)]].sum(1))

@@ -30,6 +30,8 @@ _STEEPER = {1: 1.5, 2: 1.15}
 _OF_KERNEL_TAIL = 0.9
 #: Each cell of a line must wait for the one before it, so this many lines take turns.
 _LINES_AT_ONCE = 8
+#: Most stretches of this many cells have no extreme.
+_CELLS_AT_A_GLANCE = 128
 
 
 def tolerance_in_tails(tolerance: float) -> float:
@@ -89,6 +91,19 @@ def _is_resolved(values: Array, i: int, stride: int) -> bool:
     return min(before, after) > _RESOLVED * values[i] and values[i] > _RESOLVED * max(before, after)
 
 
+def _may_have_extreme(values: Array, first: int, stop: int, across: int) -> bool:
+    """A quick look at a range of cells, which vectorises."""
+    if first < across or stop > len(values) - across:
+        return True
+    here, before, after = values[first:], values[first - 1 :], values[first + 1 :]
+    above, below, count = values[first - across :], values[first + across :], 0
+    for j in range(stop - first):
+        value = here[j]
+        is_along, is_across = (value >= before[j]) == (value >= after[j]), (value >= above[j]) == (value >= below[j])
+        count += is_along & is_across & (value > 0)
+    return count > 0
+
+
 def _is_true_extreme(differences: Array, predicted: Array, i: int, across: int, pace: float) -> bool:
     """The far end of a tail is the method's own noise. That has extremes too, but they are neither smooth nor slow."""
     values = differences[0]
@@ -129,9 +144,11 @@ def allow_in_cells(
                 out[i] = general + extra[i]
         if is_present and scales[f, HAS_TAILS] != 0 and scales[f, LOWEST] == 0 and scales[f, GROWTH] > 0:
             pace = min(_OWN_PACE * scales[f, GROWTH] * step[0], _MOST_OWN_CHANGE)
-            for i in range(first, stop):
-                if _is_true_extreme(differences[:, f], predicted[f], i, across, pace):
-                    out[i] = min(out[i], in_tail * (differences[0, f, i] + DEEPEST) + extra[i])
+            for begin in range(first, stop, _CELLS_AT_A_GLANCE):
+                end = min(begin + _CELLS_AT_A_GLANCE, stop)
+                for i in range(begin, end if _may_have_extreme(differences[0, f], begin, end, across) else begin):
+                    if _is_true_extreme(differences[:, f], predicted[f], i, across, pace):
+                        out[i] = min(out[i], in_tail * (differences[0, f, i] + DEEPEST) + extra[i])
 
 
 def envelope_decays(system: System, scales: Array, wavenumbers: Array) -> Array:

@@ -5,11 +5,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from mottle.pde.grid import Grid
 from mottle.pde.stencil.chebyshev import best_ellipse, weights_for
 from mottle.pde.stencil.mesh import Mesh
 from mottle.pde.stencil.stiffness import spectrum_outline
 from mottle.pde.stencil.sweeps import Sweeps
 from mottle.pde.stencil.system import System
+from mottle.pde.stencil.tiling import Tiling
 from mottle.pde.team import Team
 
 INFLOW = {"left": "u = 1", "right": "outflow", "bottom": "hostile", "top": "dy(u) = -u"}
@@ -59,6 +61,17 @@ def test_tiles_at_rest_are_woken_in_time(threads):
         before, now = now, now + alpha * (start - now + gamma * system.evaluate(0.7)) + beta * (now - before)
     by_line = np.abs([found, now]).reshape(2, 2, 160, 40).max(-1)
     assert by_line[0] == pytest.approx(by_line[1], rel=1e-9, abs=0) and by_line[1, 0, 50] > by_line[1, 0, 80] == 0
+
+
+@pytest.mark.parametrize("ends", ["periodic", "mirror"])
+@pytest.mark.parametrize("halo", [4, 16])
+def test_in_a_wavefront_each_tile_waits_for_the_last_sweep_around_it(ends, halo):
+    tiling = Tiling(Grid(((0, 1), (0, 1)), (1000, 600), (ends, ends)), halo, 1)
+    sweeps, tiles, after = tiling.schedule(30, opens=False).T
+    number = np.full((30, len(tiling.tiles)), -1)
+    number[sweeps, tiles] = np.arange(len(sweeps))
+    assert (number >= 0).all() and (np.diff(sweeps) < 0).any()
+    assert (number[:-1, tiling.around()].max(-1) < after[number[1:]]).all()
 
 
 def error_left(ellipse, eigenvalues):
