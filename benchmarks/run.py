@@ -8,6 +8,7 @@ import analyses
 import continuation
 import delays
 import noise
+import ordinary
 import precision
 import scaling
 import startup
@@ -27,7 +28,7 @@ PARTS = (
     "snaking",
     "klausmeier",
 )
-PARTS += ("delays", "white-noise")
+PARTS += ("delays", "white-noise", "ordinary")
 #: The references and the peers' trials. Remove it to have them made anew.
 KEPT = Path("out", "benchmarks")
 #: The problems in the picture.
@@ -70,6 +71,7 @@ def main() -> None:
             "klausmeier": lambda: continuation.report("klausmeier"),
             "delays": delays.report,
             "white-noise": noise.report,
+            "ordinary": ordinary.report,
             "map": analyses.regime_map,
             "tolerance": analyses.tolerances,
             "sweep": lambda: analyses.sweep_and_memory(folder),

@@ -22,6 +22,8 @@ STENCIL_STEP = 10.0
 #: For each cell: one layer of a tile in a sweep, and one operation of a `Tape`.
 SWEEP_OF_LAYER = 0.8
 OPERATION = 1.2
+#: Each line of a mesh costs a sweep as much as this many more cells.
+LINE_OF_TILE = 32
 #: A step of Newton's method without its GMRES iterations; one of those with multigrid; and one with banded factors.
 NEWTON_STEP = 60.0
 GMRES_ITERATION = 45.0

@@ -224,6 +224,8 @@ class Solver(Engine):
         """In a sharp gap, a density may be negative between the old points. Its rates may have a pole there."""
         system, values = self.method.system, self.values()
         flat, is_negative = values.reshape(len(values), -1), negative_densities(self.problem, values, _LIFTED_SHARE)
+        # A field that starts at zero is rough for a moment, while it is still next to nothing.
+        is_negative &= np.array(self.controller.memory.first_sizes) > 0
         if not is_negative.any():
             return
         # Only what the new points reveal is surely an error of the old grid.

@@ -241,7 +241,7 @@ class Sweeps:
             return
         self._rough = system.rough_cells
         marks = (system.special_cells | self._rough.any(0) | (not self._has_tiles)).reshape(grid.shape)
-        self._work = work.SWEEP_OF_LAYER * self._code.layer_count * grid.size
+        self._work = work.SWEEP_OF_LAYER * self._code.layer_count * (grid.size + work.LINE_OF_TILE * grid.shape[0])
         if not marks.any():
             self._tiles[:, _SPECIAL], self._spans = _NONE, self._spans[:0]
             return
