@@ -242,12 +242,17 @@ def unstable_rest(model: Model, grid: Grid, start: Array, times: Sequence[float]
     )
 
 
-def series_could_ignite(rest: Rest, values: Array, tolerance: float, time_left: float) -> bool:
-    """Whether a Fourier series' errors could grow beyond the tolerance, in what is left of a region at rest.
+def time_to_ignite(rest: Rest, tolerance: float) -> float:
+    """In which a Fourier series' errors in a region at rest may grow to the tolerance.
 
     Its ringing is short and dies away. What grows is rounding, and the square of the ringing.
     """
-    if rest.growth * time_left < math.log(tolerance / max(_ROUNDING, tolerance**2)):
+    return math.log(max(tolerance / max(_ROUNDING, tolerance**2), 1.0)) / rest.growth
+
+
+def series_could_ignite(rest: Rest, values: Array, tolerance: float, time_left: float) -> bool:
+    """Whether those errors could do so in what is left of the region, and of the run."""
+    if time_left < time_to_ignite(rest, tolerance):
         return False
     own = values[list(rest.invaders)]
     sizes = np.abs(own).reshape(len(own), -1).max(1)

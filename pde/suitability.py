@@ -15,7 +15,7 @@ from .engine import Problem
 from .frozen_coefficients import constant_damping, damping_range
 from .grid import Grid
 from .moving_jumps import is_threshold
-from .rest import series_could_ignite
+from .rest import Rest, series_could_ignite, time_to_ignite
 from .sampling import varying_coefficients
 from .spectral.system import program_on
 from .stencil.roughness import CORNER_RATIO, differences_along
@@ -110,9 +110,16 @@ def lasting_reason_for_stencils(problem: Problem) -> str | None:
     return "the start has a corner that nothing smooths" if _keeps_a_corner(problem) else None
 
 
+def _ends_before_ignition(problem: Problem, rest: Rest) -> bool:
+    """On a line stencils cost little anyway, and empty ground should stay exactly empty."""
+    if problem.domain.dimension == 1 or problem.model.is_map or problem.model.noise or rest.base is None or rest.faint:
+        return False
+    return problem.until - problem.t < time_to_ignite(rest, problem.tolerance)
+
+
 def passing_reason_for_stencils(problem: Problem) -> str | None:
     """One that lies in the start, and that the run may leave behind."""
-    if problem.rest:
+    if problem.rest and not _ends_before_ignition(problem, problem.rest):
         return "a region rests at an unstable state"
     if problem.model.is_map or _is_uniform(problem) or not has_nonlinear_transport(problem.model, problem.domain):
         return None

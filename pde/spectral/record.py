@@ -7,6 +7,7 @@ import numpy as np
 from ..barriers import barriers_of
 from ..engine import Problem
 from ..grid import Grid
+from ..rest import time_to_ignite
 from ..stencil.signs import keeps_sign
 
 #: Against the tolerance, the aliasing of a convolved term that is reported.
@@ -86,11 +87,17 @@ def about_aliasing(grid: Grid, size: float) -> str:
 
 
 def about_ignition(problem: Problem) -> list[str]:
-    if not problem.rest or (t := problem.t + _FOLDINGS_TO_IGNITE / problem.rest.growth) >= problem.until:
+    if not (rest := problem.rest):
+        return []
+    t = problem.t + _FOLDINGS_TO_IGNITE / rest.growth
+    if problem.method == "auto" and problem.domain.dimension == 2:
+        # The run was given to this engine for that long, and has since been extended.
+        t = min(t, problem.t + time_to_ignite(rest, problem.tolerance))
+    if t >= problem.until:
         return []
     return [
         f"the run is untrustworthy from t = {t:.4g}, unless a front has by then crossed the whole region where "
-        f"'{problem.model.fields[problem.rest.invaders[0]]}' rests at an unstable state: rounding errors of the "
+        f"'{problem.model.fields[rest.invaders[0]]}' rests at an unstable state: rounding errors of the "
         "spectral method set it off. Start it anew with simulate.method left at auto"
     ]
 

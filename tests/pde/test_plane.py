@@ -148,3 +148,23 @@ def test_the_digits_of_explicit_steps_do_not_depend_on_the_threads(spatial, monk
         monkeypatch.setenv("MOTTLE_THREADS", threads)
         runs.append(mottle.simulate(experiment)["u"].values)
     assert np.array_equal(*runs)
+
+
+DENT = {
+    "equations": {"u": "0.1*laplace(u) + (u - 1)*(1 - (u - 1)^2)"},
+    "domain": {"x": [-15, 15], "y": [-15, 15]},
+    "initial": {"u": "1 - 1e-3*exp(-x^2 - y^2)"},
+    "simulate": {"until": 2, "frames": 2},
+}
+
+
+def test_an_unstable_state_is_left_to_the_spectral_engine_only_while_rounding_cannot_matter():
+    """The dent is still linear at the end, and so a Gaussian that spreads and grows."""
+    run = mottle.simulate(DENT, output="dent.nc")
+    exact = 1 - 1e-3 * np.exp(2 - (run["x"] ** 2 + run["y"] ** 2) / 1.8) / 1.8
+    assert mottle.summary(run)["method"] == "spectral" and abs(run["u"][-1] - exact).max() < 1e-7
+    run.close()
+    longer = mottle.load(DENT, {"simulate.until": 16})
+    with pytest.warns(mottle.MottleWarning, match="untrustworthy from t = 13.8.*anew"):
+        mottle.simulate(longer, output="dent.nc", resume=True)
+    assert engines.begin(longer, 1)[0].method_name == "stencil"
