@@ -28,9 +28,9 @@ def is_smoothed(model: Model, grid: Grid, values: Array, t: float) -> list[bool]
     return [bool(orders.any()) for orders in least > _DEGENERATE * abs(largest)]
 
 
-def outruns_diffusion(model: Model, line: Grid, values: Array, t: float) -> Array:
-    """For each field, whether its drift crosses a cell about as soon as its diffusion does, or sooner."""
-    uniform, short = (own_symbols(model, line, values, t, [k])[0] for k in (0.0, 1 / line.spacings[0]))
+def outruns_diffusion(model: Model, grid: Grid, values: Array, t: float, axis: int) -> Array:
+    """For each field, whether its drift along the axis crosses a cell about as soon as its diffusion does, or sooner."""
+    uniform, short = (own_symbols(model, grid, values, t, k / np.array(grid.spacings))[axis] for k in (0.0, 1.0))
     return np.abs(short.imag) > np.abs(short.real - uniform.real) / 2
 
 

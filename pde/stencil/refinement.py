@@ -60,6 +60,8 @@ _SHOCK = 0.5
 #: Where a field's diffusion vanishes, nothing refills a cell that a wide stencil drains, and lifting it in every step
 #: stalls a run that has settled. Cells are then marked from this share of the usual δ⁸ on.
 _IF_DEGENERATE = 1e-2
+#: The differences understate the error of a layer that is about a cell wide by this factor. A line has that to spare.
+_IN_DRIFT_LAYER = 5
 #: In estimates, rounding counts this many times.
 _ROUNDING_MARGIN = 10
 
@@ -163,21 +165,24 @@ class Refiner:
     def _may_have_corners(self) -> bool:
         return self._sharpness.has_sharp_terms or not all(map(self._is_smoothed, range(len(self._survey.limits))))
 
-    def _may_be_singular_at_wall(self, axis: int, index: int) -> bool:
-        """As where two walls meet, or after a jump in a wall's value. A drift's layer is smooth, however thin."""
+    def _is_drift_layer(self, axis: int, index: int) -> bool:
+        """Whether a field is least resolved where its drift meets a wall. That layer is smooth, however thin."""
         if not self._survey.is_worst_at_wall(axis, index):
             return False
         method = self._stepper.method
-        return (
-            self._grid.dimension == 2
-            or not outruns_diffusion(self._stepper.system.model, self._grid, method.state, method.t)[index]
-        )
+        return outruns_diffusion(self._stepper.system.model, self._grid, method.state, method.t, axis)[index]
+
+    def _may_be_singular_at_wall(self, axis: int, index: int) -> bool:
+        """As where two walls meet, or after a jump in a wall's value."""
+        return self._survey.is_worst_at_wall(axis, index) and not self._is_drift_layer(axis, index)
 
     def _most_for_corners(self, axis: int) -> int:
         return max(self._sharpness.most_cells[axis], self._limits.fewest[axis])
 
     def _cells_for(self, axis: int, index: int, finding: _Finding, is_excused: bool) -> float:
         cells = self._grid.shape[axis]
+        if self._grid.dimension == 2 and self._is_drift_layer(axis, index):
+            finding = finding._replace(excess=_IN_DRIFT_LAYER * finding.excess)
         smooth_need = cells * (finding.excess / AIM) ** (1 / ORDER)
         if finding.excess <= 1:
             if finding.is_corner and finding.excess > _NOISE_EXCESS and self._sharpness.has_sharp_terms:

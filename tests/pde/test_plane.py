@@ -168,3 +168,13 @@ def test_an_unstable_state_is_left_to_the_spectral_engine_only_while_rounding_ca
     with pytest.warns(mottle.MottleWarning, match="untrustworthy from t = 13.8.*anew"):
         mottle.simulate(longer, output="dent.nc", resume=True)
     assert engines.begin(longer, 1)[0].method_name == "stencil"
+
+
+def test_a_drift_layer_at_a_wall_is_resolved_in_the_plane(spatial):
+    """The steady state is sin(πy) times two exponentials in x, of which one is a layer of width 0.04 at the outlet."""
+    walls = {"c": {"left": "c = sin(pi*y)", "right": "dx(c) = 0", "bottom": "hostile", "top": "hostile"}}
+    equation, domain = {"c": "0.04*laplace(c) - dx(c) - 0.5*c"}, {"x": [0, 3], "y": [0, 1]}
+    last = mottle.simulate(spatial(equation, {"c": 0}, 15, domain, 1e-6, 2, walls=walls))["c"][-1]
+    slow, fast = np.sort(np.roots([0.04, -1, -0.5 - 0.04 * np.pi**2]))
+    exact = np.exp(slow * last["x"]) - slow / fast * np.exp(3 * slow + fast * (last["x"] - 3))
+    assert abs(last - exact * np.sin(np.pi * last["y"])).max() < 5e-5
