@@ -181,6 +181,15 @@ def indices_of(kind: str, expression: Expr) -> list[int]:
     return sorted(int(name[1:]) for name in expression.symbols if name[0] == kind)
 
 
+def parameters_used(roots: Iterable[Expr], values: Iterable[float]) -> tuple[float, ...]:
+    """The values, with 0 for each parameter that does not occur: a cache's key that outlasts a change of the others.
+
+    It is for pointwise expressions, since a lag and a kernel's mass are not among a node's symbols.
+    """
+    names = frozenset[str]().union(*(root.symbols for root in roots))
+    return tuple(float(value) if f"p{index}" in names else 0.0 for index, value in enumerate(values))
+
+
 ZERO, ONE = number(0), number(1)
 T, X, Y = symbol("t"), symbol("x"), symbol("y")
 

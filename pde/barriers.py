@@ -7,6 +7,7 @@ single zero, as that of |x| or x², is an interval without length.
 A barrier divides a line into compartments. They are numbered along it, and the odd ones are the barriers themselves.
 """
 
+import itertools
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -15,10 +16,10 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..models.calculus import slope
-from ..models.expr import DERIVATIVES, ONE, ZERO, Expr, number, substitute, symbol, walk
+from ..models.expr import DERIVATIVES, ONE, ZERO, Expr, number, parameters_used, substitute, symbol, symbols, walk
 from ..models.jets import Jets, derivative_orders
 from ..models.model import Model
-from .cuts import evaluate, jump_places, switches_in
+from .cuts import evaluate, jump_places, switches_in, with_places
 from .grid import Grid
 from .plane_cuts import divided
 from .stencil.fluxes import conservation_form
@@ -57,6 +58,7 @@ class Barriers:
     domain: Grid
     #: For each axis, expressions in x, y and the parameters.
     diffusivities: tuple[tuple[Expr, ...], ...]
+    #: Those that the diffusivities do not use are 0, so that a search outlasts a change of them.
     parameters: tuple[float, ...]
     #: Whether a diffusivity belongs to the cells, as in D*laplace(u). A thin barrier then takes up a whole cell.
     in_cells: bool
@@ -115,6 +117,11 @@ def _trial_lines(domain: Grid, axis: int) -> Array:
     return domain.resized([_TRIAL_LINES] * 2).axes()[1 - axis] if domain.dimension == 2 else np.zeros(1)
 
 
+def _marked(marks: Array) -> tuple[Array, Array]:
+    """As `np.nonzero` for [line, sample], which is many times slower with two axes than with one."""
+    return np.divmod(np.flatnonzero(marks), marks.shape[1])
+
+
 def _last_zeros(barriers: Barriers, axis: int, across: Array, inside: Array, outside: Array) -> Array:
     """From points at which the diffusivity is zero, towards points at which it is not."""
     for _ in range(_HALVINGS if len(inside) else 0):
@@ -139,7 +146,7 @@ def _single_zeros(barriers: Barriers, axis: int, across: Array, samples: Array, 
         sizes = np.pad(np.column_stack([sizes[:, [0, -1]].min(1), sizes[:, 1:-1]]), [(0, 0), (2, 2)], "wrap")
         samples = np.pad(samples[:-1], 2, "wrap")
     windows = np.lib.stride_tricks.sliding_window_view(sizes, 5, axis=1)
-    lines, at = np.nonzero(_dips_to_zero(windows) & (windows[..., 2] > 0))
+    lines, at = _marked(_dips_to_zero(windows) & (windows[..., 2] > 0))
     places = samples[at + 2]
     for _ in range(_HALVINGS // 2):
         if not len(lines):
@@ -177,10 +184,11 @@ def _inside_thin_barriers(barriers: Barriers, axis: int, across: Array) -> Array
 def _intervals(barriers: Barriers, axis: int, lines_at: tuple[float, ...]) -> Intervals:
     domain, across = barriers.domain, np.array(lines_at)
     samples = np.linspace(*domain.bounds[axis], _SAMPLES[domain.dimension] + 1)
-    samples = np.union1d(samples, _inside_thin_barriers(barriers, axis, across))
+    samples = with_places(samples, _inside_thin_barriers(barriers, axis, across))
     sizes = barriers.least_diffusivity(axis, samples[None], across[:, None]) + np.zeros((len(across), 1))
-    changes = np.diff((sizes == 0).astype(int), prepend=0, append=0)
-    (lines, firsts), (_, beyond) = np.nonzero(changes > 0), np.nonzero(changes < 0)
+    # Along each line, the first zero of an interval and the first sample beyond it take turns.
+    lines, changes = _marked(np.diff(sizes == 0, prepend=False, append=False))
+    lines, firsts, beyond = lines[::2], changes[::2], changes[1::2]
     begins = _last_zeros(barriers, axis, across[lines], samples[firsts], samples[np.maximum(firsts - 1, 0)])
     ends = _last_zeros(barriers, axis, across[lines], samples[beyond - 1], samples[beyond.clip(max=len(samples) - 1)])
     # A diffusivity that vanishes only on a wall divides nothing.
@@ -197,10 +205,11 @@ def _depends_on_time_alone(node: Expr) -> bool:
     return node.uses("t") and not node.uses("x", "y", "j")
 
 
-def _diffusivities(model: Model, axis: int, dimension: int) -> list[Expr]:
+@lru_cache(maxsize=16)
+def _diffusivities(equations: tuple[Expr, ...], axis: int, dimension: int) -> tuple[Expr, ...]:
     """Terms in t alone are tried as 0 and as 1, so that a barrier counts if it is ever there. It must not move."""
     found: list[Expr] = []
-    for equation, field in zip(model.equations, model.field_symbols, strict=True):
+    for equation, field in zip(equations, symbols("u", len(equations)), strict=True):
         if not (equation.spatial and equation.uses("x", "y")):
             continue
         jets = Jets(axis, dimension)
@@ -210,7 +219,7 @@ def _diffusivities(model: Model, axis: int, dimension: int) -> list[Expr]:
         moves = any(node.op == "symbol" for node in timed)
         for value in () if moves else (ZERO, ONE):
             found += substitute([own], trial | dict.fromkeys(timed, value))
-    return [own for own in dict.fromkeys(found) if own.uses("x", "y")]
+    return tuple(own for own in dict.fromkeys(found) if own.uses("x", "y"))
 
 
 def _has_diffusivity_in_cells(model: Model, dimension: int) -> bool:
@@ -236,10 +245,12 @@ def _barriers(model: Model, domain: Grid) -> Barriers | None:
         return bool(evaluate([diffusivity], trial.coordinates(), model.parameters).any())
 
     with np.errstate(all="ignore"):
-        own = tuple(tuple(filter(is_ever_positive, _diffusivities(model, axis, domain.dimension))) for axis in axes)
+        candidates = [_diffusivities(model.equations, axis, domain.dimension) for axis in axes]
+        own = tuple(tuple(filter(is_ever_positive, along)) for along in candidates)
     if not any(own):
         return None
-    barriers = Barriers(domain, own, model.parameter_values, _has_diffusivity_in_cells(model, domain.dimension))
+    parameters = parameters_used(itertools.chain(*own), model.parameter_values)
+    barriers = Barriers(domain, own, parameters, _has_diffusivity_in_cells(model, domain.dimension))
     for axis in (axis for axis in axes if own[axis]):
         if len(barriers.intervals(axis, _trial_lines(domain, axis)).lines):
             return barriers

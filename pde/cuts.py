@@ -15,7 +15,7 @@ import numpy as np
 from ..core.arrays import Array
 from ..models.codegen import array_function
 from ..models.data import is_pixels
-from ..models.expr import SWITCHES, ZERO, Expr, T, X, Y, apply, symbols, walk
+from ..models.expr import SWITCHES, ZERO, Expr, T, X, Y, apply, parameters_used, symbols, walk
 from .details import AFFORDABLE_SAMPLES, Detail, breaks_of, cells_to_integrate, levels, missed_details, quadrature
 from .grid import Grid
 from .peaks import Peaks
@@ -39,7 +39,7 @@ def evaluate(roots: Sequence[Expr], places: Sequence[Array], parameters: Array, 
     """The values at t = 0, at places with one array for each axis."""
     arguments = (T, *(X, Y)[: len(places)], *symbols("p", len(parameters)), *symbols("n", len(noises)))
     results = array_function(tuple(roots), arguments)(np.float64(0), *places, *parameters, *noises)
-    values = np.empty((len(roots), *np.broadcast_shapes(*(place.shape for place in places))))
+    values = np.empty((len(roots), *np.broadcast(0.0, *places).shape))
     for index, result in enumerate(results):
         values[index] = result
     return values
@@ -100,13 +100,23 @@ def differs(first: Array, second: Array) -> Array:
     return (first != second) & ((first == first) | (second == second))
 
 
+def with_places(samples: Array, places: Array) -> Array:
+    """As `np.union1d`, without sorting the samples again. They are ascending and distinct, and may be many."""
+    if not len(places):
+        return samples
+    places = np.unique(places)
+    places = places[samples.take(samples.searchsorted(places), mode="clip") != places]
+    return np.insert(samples, samples.searchsorted(places), places)
+
+
 def _changes(switches: Sequence[Expr], search: Array, parameters: Array) -> Array:
     """A place for each two neighbours in `search` between which a switch changes."""
     found, fractions = [np.zeros(0)], np.arange(_SECTIONS + 1) / _SECTIONS
     for switch in switches:
         (values,) = evaluate([switch], [search], parameters)
-        changes = differs(values[:-1], values[1:])
-        left, width = search[:-1][changes], np.diff(search)[changes]
+        changes = np.flatnonzero(values[:-1] != values[1:])
+        changes = changes[differs(values[changes], values[changes + 1])]
+        left, width = search[changes], search[changes + 1] - search[changes]
         for _ in range(_SECTIONINGS if len(left) else 0):
             (values,) = evaluate([switch], [left[:, None] + width[:, None] * fractions], parameters)
             unchanged = ~differs(values[:, 1:], values[:, :1])
@@ -121,7 +131,7 @@ def _changes(switches: Sequence[Expr], search: Array, parameters: Array) -> Arra
 @lru_cache(maxsize=16)
 def _switching_places(switches: tuple[Expr, ...], low: float, high: float, parameters: tuple[float, ...]) -> Array:
     constants, search = np.array(parameters), np.linspace(low, high, int(affordable(_SEARCH_SAMPLES, switches)) + 2)
-    search = np.union1d(search, _changes(middles_of_layers(switches), search, constants))
+    search = with_places(search, _changes(middles_of_layers(switches), search, constants))
     places, same = np.sort(_changes(switches, search, constants)), _SAME_JUMP * (high - low)
     return places[(np.diff(places, prepend=low) > same) & (places < high - same)]
 
@@ -129,7 +139,7 @@ def _switching_places(switches: tuple[Expr, ...], low: float, high: float, param
 def jump_places(roots: Sequence[Expr], line: Grid, parameters: Array, noise_count: int = 0) -> Array:
     """In ascending order. A jump at the seam is at the left end."""
     ((low, high),), switches = line.bounds, switches_in(roots)
-    places = _switching_places(switches, low, high, tuple(parameters.tolist())) if switches else np.zeros(0)
+    places = _switching_places(switches, low, high, parameters_used(switches, parameters)) if switches else np.zeros(0)
     if pixels := [table for table in tables_in(roots) if table.interpolation == "nearest"]:
         places = np.union1d(places, breaks_of(pixels, line, 0))
     return np.append(low, places) if on_jumping_seam(roots, line, parameters, noise_count).any() else places

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..models.codegen import array_function
-from ..models.expr import SWITCHES, Expr, X, Y, fold, symbols, walk
+from ..models.expr import SWITCHES, Expr, X, Y, fold, parameters_used, symbols, walk
 from .grid import AXES, Grid
 from .table_cuts import edges_within
 
@@ -39,6 +39,8 @@ _ROUNDING = 1e-9
 #: The distances from the centre at which pieces end, in cells. They reach down to a billionth of one. The outer
 #: ones are uneven, since a wave with a period of one cell would look flat at whole distances.
 _DISTANCES = np.append([6, 5.53, 5.14, 4.62, 4.29, 3.77, 3.41, 3], 2 ** np.arange(1.5, -30, -0.5))
+#: So many of them lie outside a narrow peak.
+_OUTER_COUNT = np.count_nonzero(_DISTANCES >= _CELLS_WITHIN)
 #: On each piece, Gauss's rule with so many nodes has eight digits of a Gaussian.
 NODES_ON_PEAKS = 4
 #: In the plane, the lines that are searched besides those through the zeros along the other axis.
@@ -79,10 +81,22 @@ def _with_summands(formula: Expr) -> list[Expr]:
     return list(dict.fromkeys([formula, *(summands if len(summands) <= _MOST_PEAKS else ())]))
 
 
+@lru_cache(maxsize=64)
+def _candidates(roots: tuple[Expr, ...]) -> tuple[Expr, ...]:
+    return tuple(itertools.chain(*map(_with_summands, _smooth_parts(roots))))
+
+
+def _medians(values: Array) -> Array:
+    """Along the last axis, as `np.median` gives them. Its overhead is ten times the work on so few values."""
+    ordered, count = np.sort(values), values.shape[-1]
+    middles = (ordered[..., (count - 1) // 2] + ordered[..., count // 2]) / 2
+    return np.where(np.isnan(ordered[..., -1]), np.nan, middles)
+
+
 def _values(formula: Expr, axis: int, along: Array, across: Array | float, parameters: tuple[float, ...]) -> Array:
     function = array_function((formula,), (X, Y, *symbols("p", len(parameters))))
     (values,) = function(*((across, along) if axis else (along, across)), *np.array(parameters))
-    return values + np.zeros(np.broadcast_shapes(along.shape, np.shape(across)))
+    return values + np.zeros(np.broadcast(along, across).shape)
 
 
 @lru_cache(maxsize=256)
@@ -101,13 +115,15 @@ def _zeros(term: Expr, axis: int, ends: tuple[float, float], parameters: tuple[f
     return np.append(low, samples[signs == 0])
 
 
-def _centres(formula: Expr, grid: Grid, axis: int, parameters: tuple[float, ...]) -> Array:
+@lru_cache(maxsize=256)
+def _centres(formula: Expr, axis: int, ends: tuple[float, float], parameters: tuple[float, ...]) -> Array:
     """The zeros of the coordinate itself, of sums, and of what is raised to a power or stands in abs."""
     nodes = walk([formula])
     terms = [node for node in nodes if node.op in ("symbol", "+", "-")]
     terms += [node.args[0] for node in nodes if node.op in ("^", "abs")]
     terms = [term for term in terms if term.size <= _SHORT_TERM and term.kinds - {"p"} == {AXES[axis]}]
-    return np.unique(np.concatenate([[], *(_zeros(term, axis, grid.bounds[axis], parameters) for term in terms)]))
+    zeros = [_zeros(term, axis, ends, parameters_used([term], parameters)) for term in terms]
+    return np.unique(np.concatenate([[], *zeros]))
 
 
 @dataclass(frozen=True)
@@ -131,11 +147,11 @@ class _Profiles:
     def _heights(self, centre: float, distances: Array) -> Array:
         """For each line, that of a narrow peak or dip at the centre; 0 if there is none."""
         sides = np.array([self.at(centre - distances), self.at(centre + distances)])
-        outer, inner = np.split(sides, [np.count_nonzero(_DISTANCES >= _CELLS_WITHIN)], axis=2)
+        outer, inner = sides[..., :_OUTER_COUNT], sides[..., _OUTER_COUNT:]
         # Medians, so that another peak among the outer samples does not hide this one.
-        levels = np.median(outer, axis=2)
+        levels = _medians(outer)
         heights = np.abs(inner - levels[..., None]).max((0, 2))
-        outside = 2 * np.median(np.abs(outer - levels[..., None]), axis=2).max(0)
+        outside = 2 * _medians(np.abs(outer - levels[..., None])).max(0)
         low, high = self.grid.bounds[self.axis]
         if self.grid.wraps[self.axis] or low + distances[0] < centre < high - distances[0]:
             # A step does not come down again. Beside a wall, that cannot be told from a peak.
@@ -159,14 +175,9 @@ class _Profiles:
         misses = integrals.sum(1) - self.at((edges[1:] + edges[:-1]) / 2) @ widths
         return (heights > 0) & is_sharp & (np.abs(misses) > _MISS * sizes)
 
-    def breaks_around(self, centre: float, edges: Array) -> Array:
+    def _breaks_around(self, centre: float, edges: Array) -> Array:
         """Empty unless the cells with these edges miss a peak at the centre."""
-        if self.grid.wraps[self.axis]:
-            length = self.grid.lengths[self.axis]
-            edges = np.concatenate([edges[:-1] - length, edges, edges[1:] + length])
-        else:
-            edges = edges_within(edges, self.grid.bounds[self.axis])
-        cell = int(np.clip(np.searchsorted(edges, centre) - 1, 0, len(edges) - 2))
+        cell = min(max(int(edges.searchsorted(centre)) - 1, 0), len(edges) - 2)
         distances = (edges[cell + 1] - edges[cell]) * _DISTANCES
         if not (heights := self._heights(centre, distances)).any():
             return np.zeros(0)
@@ -182,18 +193,34 @@ class _Profiles:
         is_missed = self._are_missed(edges[np.abs(edges - centre) < distances[0]], breaks, heights).any()
         return self._inside(breaks) if is_missed else np.zeros(0)
 
+    def breaks(self, centres: Array, edges: Array) -> tuple[float, ...]:
+        if not len(centres):
+            return ()
+        if self.grid.wraps[self.axis]:
+            length = self.grid.lengths[self.axis]
+            edges = np.concatenate([edges[:-1] - length, edges, edges[1:] + length])
+        else:
+            edges = edges_within(edges, self.grid.bounds[self.axis])
+        with np.errstate(all="ignore"):
+            return tuple(itertools.chain(*(self._breaks_around(centre, edges) for centre in centres)))
+
+
+@lru_cache(maxsize=64)
+def _missed_in(formula: Expr, grid: Grid, cells: tuple[bytes, ...], parameters: tuple[float, ...]) -> Peaks | None:
+    """`cells` has the edges along each axis. A run asks several times, and a fit in each of its runs."""
+    centres, places = [_centres(formula, axis, ends, parameters) for axis, ends in enumerate(grid.bounds)], []
+    for axis in range(grid.dimension):
+        lines = np.zeros(1)
+        if grid.dimension == 2:
+            lines = np.append(centres[1 - axis], np.linspace(*grid.bounds[1 - axis], _OTHER_LINES))
+        profiles = _Profiles(formula, parameters, grid, axis, lines)
+        places.append(profiles.breaks(centres[axis], np.frombuffer(cells[axis])))
+    return Peaks(formula, tuple(places)) if any(places) else None
+
 
 def missed_peaks(roots: Sequence[Expr], grid: Grid, edges: Sequence[Array], parameters: Array) -> list[Peaks]:
     """For cells with these edges along each axis."""
-    found, constants, axes = [], tuple(parameters.tolist()), range(grid.dimension)
-    for formula in itertools.chain(*map(_with_summands, _smooth_parts(roots))):
-        centres, places = [_centres(formula, grid, axis, constants) for axis in axes], []
-        for axis in axes:
-            lines = np.zeros(1)
-            if grid.dimension == 2:
-                lines = np.append(centres[1 - axis], np.linspace(*grid.bounds[1 - axis], _OTHER_LINES))
-            profiles = _Profiles(formula, constants, grid, axis, lines)
-            with np.errstate(all="ignore"):
-                places.append(tuple(itertools.chain(*(profiles.breaks_around(c, edges[axis]) for c in centres[axis]))))
-        found += [Peaks(formula, tuple(places))] if any(places) else []
-    return found
+    cells = tuple(np.asarray(along, float).tobytes() for along in edges)
+    formulas = _candidates(tuple(roots))
+    found = (_missed_in(formula, grid, cells, parameters_used([formula], parameters)) for formula in formulas)
+    return [peaks for peaks in found if peaks]

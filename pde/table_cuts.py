@@ -56,9 +56,9 @@ def edges_of_cells(grid: Grid, flux_axis: int | None = None) -> list[Array]:
 
 
 def edges_within(edges: Array, ends: tuple[float, float]) -> Array:
-    """Of the cells cut off at these ends. One that misses an end by rounding leaves no sliver."""
+    """Of the cells cut off at these ends, for ascending edges. One that misses an end by rounding leaves no sliver."""
     margin = _SAME_PLACE * np.diff(edges).min()
-    return np.union1d(edges[(edges > ends[0] + margin) & (edges < ends[1] - margin)], ends)
+    return np.concatenate([ends[:1], edges[(edges > ends[0] + margin) & (edges < ends[1] - margin)], ends[1:]])
 
 
 def _lies_on_centres(points: Array, edges: Array, ends: tuple[float, float]) -> bool:
@@ -98,8 +98,10 @@ def missed_tables(
     roots: Sequence[Expr], grid: Grid, edges: Sequence[Array], in_flux: bool = False
 ) -> list[Interpolant]:
     """Those that are not described by their values at the centres of the cells with these edges along each axis."""
+    if not (tables := tables_in(roots)):
+        return []
     axes = list(zip(AXES, grid.bounds, (along.tobytes() for along in edges), strict=False))
-    return [table for table in tables_in(roots) if any(_is_missed(table, *axis, in_flux) for axis in axes)]
+    return [table for table in tables if any(_is_missed(table, *axis, in_flux) for axis in axes)]
 
 
 def breaks_inside(places: Array, grid: Grid, axis: int) -> Array:
@@ -109,6 +111,8 @@ def breaks_inside(places: Array, grid: Grid, axis: int) -> Array:
 
 def detailed_tables(roots: Sequence[Expr], grid: Grid, share: float = 0.0) -> list[Interpolant]:
     """Those that the grid misses, and that have two breaks within a cell's width or within this share of the domain."""
+    if not tables_in(roots):
+        return []
     widths = np.maximum((1 - _SAME_PLACE) * np.array(grid.spacings), share * np.array(grid.lengths))
     return [
         table

@@ -273,20 +273,19 @@ class StencilSolver(Engine):
         own = Mesh(target.resized(values.shape[1:]), barriers=self.stepper.system.mesh.barriers)
         return remap(values, own, Mesh(target))
 
-    def _messages(self) -> tuple[list[str], list[str]]:
+    def _about_shortfalls(self) -> tuple[list[str], list[str]]:
+        """Warnings, and notes."""
         spreads = [reach > 0 for reach in self.stepper.system.tape.couplings.own_reaches]
-        warnings, notes = messages(self.record.shortfalls, self._model, self.grid, spreads)
-        mesh, last = self.stepper.system.mesh, self.stepper.method.state + self._base[:, None]
-        warnings += about_passable_zeros(mesh)
-        notes += about_barriers(mesh.resized(self._limits.fewest))
-        notes += about_cell_means(last, mesh, self.grid, self._model, self.problem.tolerance)
-        return warnings + about_cut_kernels(self._model, self.grid.resized(self._limits.fewest), self.grid), notes
+        return messages(self.record.shortfalls, self._model, self.grid, spreads)
 
     def warnings(self) -> list[str]:
-        return self._messages()[0]
+        warnings = self._about_shortfalls()[0] + about_passable_zeros(self.stepper.system.mesh)
+        return warnings + about_cut_kernels(self._model, self.grid.resized(self._limits.fewest), self.grid)
 
     def notes(self) -> list[str]:
-        return self._messages()[1]
+        mesh, last = self.stepper.system.mesh, self.stepper.method.state + self._base[:, None]
+        notes = self._about_shortfalls()[1] + about_barriers(mesh.resized(self._limits.fewest))
+        return notes + about_cell_means(last, mesh, self.grid, self._model, self.problem.tolerance)
 
     def bottleneck(self) -> str:
         cells, pending = self.stepper.system.mesh.grid.label, self.record.pending
