@@ -86,7 +86,9 @@ def _is_loop(call: Any) -> bool:
 
 
 def _addresses(call: Any) -> list[int | None]:
-    return [ctypes.cast(part, ctypes.c_void_p).value for part in (call.func, *call.args)]
+    """Of its entry point and its block. This way is several times quicker than `ctypes.cast`."""
+    (block,) = call.args
+    return [ctypes.c_void_p.from_buffer(call.func).value, ctypes.c_void_p.from_buffer(ctypes.c_char_p(block)).value]
 
 
 def _owning(whole: Any, calls: Sequence[Any]) -> Call:

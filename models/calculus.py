@@ -6,6 +6,7 @@ operators, and differentiates u^n as n u^(n-1), which unlike n u^n / u is finite
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from .expr import (
@@ -102,7 +103,11 @@ def jacobian(roots: Sequence[Expr], variables: Sequence[Expr]) -> tuple[Expr, ..
 
 def uniform(roots: Sequence[Expr], at_rest: bool = True) -> tuple[Expr, ...]:
     """The expressions for fields that are uniform in space. If they are `at_rest` too, a delay changes nothing."""
+    return _uniform(tuple(roots), at_rest)
 
+
+@lru_cache(maxsize=64)
+def _uniform(roots: tuple[Expr, ...], at_rest: bool) -> tuple[Expr, ...]:
     def rule(node: Expr, args: list[Expr]) -> Expr:
         if node.op in (OPERATORS if at_rest else IN_SPACE):
             return on_uniform(node.op, node.value, args[0])

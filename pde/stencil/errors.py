@@ -109,6 +109,22 @@ def _largest(values: Array) -> float:
     return largest
 
 
+@Loop
+def _note_growth(scales: Array, state: Array, factors: Array, slope_rows: Array, places: Array) -> None:
+    """Raise each density's growth to its own slope where it is low. A field without such a slope has the row -1."""
+    for f in range(len(state)):
+        if slope_rows[f] < 0 or scales[f, HAS_TAILS] == 0 or scales[f, LOWEST] != 0:
+            continue
+        values, slopes, growth = state[f], factors[slope_rows[f]], scales[f, GROWTH]
+        highest = values[0]
+        for i in range(len(values)):
+            highest = np.maximum(highest, values[i])
+        for i in range(len(values)):
+            if values[i] < _LOW_DENSITY * highest:
+                growth = max(growth, slopes[places[i]])
+        scales[f, GROWTH] = growth
+
+
 class Errors:
     """`wavenumbers` has each field's rate of decay in a pulled front, or 0."""
 
@@ -135,6 +151,8 @@ class Errors:
             [[set_scales.bind(scales, extremes, float(tolerance), finest, mesh.grid.is_open)], *across],
             self._tasks(tails.allow_in_cells.given(self.allowed, scales, *history, *in_tails)),
         )
+        #: From the slopes of the system, which has just been linearised.
+        self.note_growth = _note_growth.bind(scales, new, *system.own_slopes)
         worst = np.zeros((len(self._pieces), 1))
         #: How far any value of the system's state lies below its bound, against the tolerance; positive if any does.
         self.undershoot = team.in_turn(
@@ -151,14 +169,6 @@ class Errors:
         """Set `allowed` for the step just predicted."""
         self._step[0] = self._method.step
         self._allow()
-
-    def note_growth(self) -> None:
-        """From the slopes of the system, which has just been linearised."""
-        state = self._system.state
-        for field, (has_tails, lowest) in enumerate(self.scales[:, [HAS_TAILS, LOWEST]].tolist()):
-            if has_tails and lowest == 0 and (slopes := self._system.own_slopes(field)) is not None:
-                is_low = state[field] < _LOW_DENSITY * state[field].max()
-                self.scales[field, GROWTH] = slopes.max(where=is_low, initial=self.scales[field, GROWTH])
 
     def measure_of(self, errors: Array, difference_of: tuple[Array, Array] | None = None) -> Callable[[], float]:
         """The call that gives the largest ratio of [field, cell] to what is allowed, and notes each field's.

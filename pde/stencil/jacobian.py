@@ -103,11 +103,9 @@ class Prober:
         next_probe = _next_probe.bind(
             out.reshape(-1), system.tangents, *tables, *places, entries.astype(np.int64), self._is_coupled, row_stride
         )
-        self._first, self._each = next_probe, one_call([*system.vary_locally, next_probe])
+        self._all_probes = one_call([next_probe, *[one_call([*system.vary_locally, next_probe])] * len(self._probes)])
 
     def probe(self) -> None:
         """For the system as it was last linearised."""
         self._system.tangents[:] = self._cursor[:] = 0
-        self._first()
-        for _ in self._probes:
-            self._each()
+        self._all_probes()

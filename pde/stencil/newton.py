@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Array
+from ...core.chains import one_call
 from ...core.native import strict_loop
 from .bdf import Bdf
 from .errors import Errors
@@ -37,6 +38,12 @@ def _residual(out: Array, state: Array, known: Array, rates: Array, gamma: Array
         out[i] = (known[i] - state[i]) + gamma[0] * rates[i]
 
 
+@strict_loop
+def _add(state: Array, change: Array) -> None:
+    for i in range(len(state)):
+        state[i] += change[i]
+
+
 @dataclass
 class Convergence:
     """What the iteration carries from step to step."""
@@ -59,7 +66,9 @@ class Newton:
         self._system, self._method, self._errors, self._memory = system, method, errors, memory
         self._change, self._gamma = np.zeros(system.state.shape), np.zeros(1)
         flat = (array.ravel() for array in (self._change, system.state, method.known, system.rates))
-        self._residual, self._measure = _residual.bind(*flat, self._gamma), errors.measure_of(self._change)
+        self._residual = _residual.bind(*flat, self._gamma)
+        #: Adds the change to the state, and gives its size.
+        self._update = one_call([_add.bind(system.state.ravel(), self._change.ravel()), errors.measure_of(self._change)])
         #: Those of GMRES, since the caller last set this to 0.
         self.iterations = 0
         self._choose_solver()
@@ -78,6 +87,8 @@ class Newton:
         allowed, in_mean = self._errors.allowed, self._errors.scales[:, IN_MEAN]
         self._krylov = None if system.is_banded else Krylov(system, self._change, allowed, local, in_mean)
         self._linear = self._krylov or local
+        #: A banded solve cannot fail, so a whole iteration is one call.
+        self._direct_iteration = one_call([self._residual, local.solve, self._update])
 
     @property
     def was_laborious(self) -> bool:
@@ -120,17 +131,20 @@ class Newton:
         self._change[:] = change
         return np.zeros(change.shape) if self._linear.solve() is False else change - self._change
 
+    def _krylov_iteration(self, krylov: Krylov) -> float | None:
+        """The size of the change that it has made; None if the linear solve failed."""
+        self._residual()
+        is_solved = krylov.solve() is not False
+        self.iterations += krylov.iterations
+        return self._update() if is_solved else None
+
     def _iterate(self, t: float) -> bool:
         system, memory, last = self._system, self._memory, 0.0
         memory.rate = min(_AGEING * max(memory.rate, _BEST_RATE), 1.0)
         for count in range(1, _MOST_ITERATIONS + 1):
-            self._residual()
-            is_solved = self._linear.solve() is not False
-            self.iterations += self._krylov.iterations if self._krylov else 0
-            if not is_solved:
+            size = self._krylov_iteration(self._krylov) if self._krylov else self._direct_iteration()
+            if size is None:
                 return self._note_linear_failure()
-            size = self._measure()
-            system.state += self._change
             if count > 1:
                 memory.rate = size / last
             if size * min(2 * memory.rate, 1.0) <= _LEFT:

@@ -66,6 +66,12 @@ def _scale(values: Array, factors: Array) -> None:
         values[i] *= factors[i]
 
 
+@strict_loop
+def _zero_unless_finite(values: Array) -> None:
+    for i in range(len(values)):
+        values[i] = values[i] if abs(values[i]) < np.inf else 0.0
+
+
 def tape_on(model: Model, mesh: Mesh) -> Tape:
     grid, count = mesh.grid, len(model.parameter_names)
     odd = odd_kernels(model) if "mirror" in grid.ends else frozenset()
@@ -372,10 +378,12 @@ class System:
 
     def linearise(self) -> None:
         """About the state last evaluated. An infinite slope, as that of a root at zero, counts as none."""
-        for call in self._slope_calls:
-            call()
-        for factors in (self._factors, self._walls.factors) if self.mesh.grid.is_open else (self._factors,):
-            factors[~np.isfinite(factors)] = 0.0
+        self._linearise()
+
+    @cached_property
+    def _linearise(self) -> Callable[[], Any]:
+        tables = (self._factors, self._walls.factors) if self.mesh.grid.is_open else (self._factors,)
+        return one_call([*self._slope_calls, *(_zero_unless_finite.bind(factors.ravel()) for factors in tables)])
 
     @cached_property
     def _vary(self) -> Call:
@@ -399,10 +407,11 @@ class System:
             largest[wall.axis, field] = np.fmax(largest[wall.axis, field], along.max())
         return largest
 
-    def own_slopes(self, field: int) -> Array | None:
-        """For each cell, the derivative of a field's local terms in that field itself."""
-        row = self.tape.slope_row.get((self.tape.scheme.local_rates[field], field))
-        return None if row is None else self._factors[row, self.layout.cells]
+    @property
+    def own_slopes(self) -> tuple[Array, Array, Array]:
+        """The derivative of each field's local terms in that field: a table, each field's row or -1, and the cells."""
+        rows = [self.tape.slope_row.get((rate, field), -1) for field, rate in enumerate(self.tape.scheme.local_rates)]
+        return self._factors, np.array(rows, np.int64), self.layout.cells.astype(np.int64, copy=False)
 
     @cached_property
     def narrowest_kernel(self) -> float:
