@@ -138,7 +138,12 @@ def _switching_places(switches: tuple[Expr, ...], low: float, high: float, param
 
 def jump_places(roots: Sequence[Expr], line: Grid, parameters: Array, noise_count: int = 0) -> Array:
     """In ascending order. A jump at the seam is at the left end."""
-    ((low, high),), switches = line.bounds, switches_in(roots)
+    return _jump_places(tuple(roots), line, parameters_used(roots, parameters), noise_count)
+
+
+@lru_cache(maxsize=32)
+def _jump_places(roots: tuple[Expr, ...], line: Grid, values: tuple[float, ...], noise_count: int) -> Array:
+    ((low, high),), switches, parameters = line.bounds, switches_in(roots), np.array(values)
     places = _switching_places(switches, low, high, parameters_used(switches, parameters)) if switches else np.zeros(0)
     if pixels := [table for table in tables_in(roots) if table.interpolation == "nearest"]:
         places = np.union1d(places, breaks_of(pixels, line, 0))
@@ -187,12 +192,16 @@ def _pieces(breaks: Array, cut: Array, edges: Array) -> tuple[Array, Array, Arra
     """Of the cut cells: each piece's cell, and its left and right end."""
     ends = np.unique(np.concatenate([edges[cut], edges[cut + 1], breaks]))
     cells = np.searchsorted(edges, ends[:-1], "right") - 1
-    is_part = np.isin(cells, cut)
+    is_cut = np.zeros(len(edges), bool)
+    is_cut[cut] = True
+    is_part = is_cut[cells]
     return cells[is_part], ends[:-1][is_part], ends[1:][is_part]
 
 
 def _cuts_at_jumps(jumps: Array, edges: Array, line: Grid) -> Cuts | None:
     """Each part has one sample."""
+    if not len(jumps):
+        return None
     (low, _), (length,) = line.bounds[0], line.lengths
     breaks, cut = _cells_with(jumps, edges, line)
     if not len(breaks):
@@ -228,7 +237,7 @@ def _missed_on_line(
 ) -> tuple[list[Detail], Array]:
     """The tables and peaks that these cells miss, and their breaks."""
     details = missed_details(roots, line, [edges], parameters, in_flux)
-    breaks = [breaks_of(details, line, 0)]
+    breaks = [breaks_of(details, line, 0) if details else np.zeros(0)]
     for node in filter(is_moved, table_nodes(roots)):
         if node.value.axes == ("x",) and not node.uses("t"):
             breaks.append(_moved_breaks(node, line, parameters, np.diff(edges).max(), in_flux))

@@ -95,7 +95,7 @@ class Grid:
         return points if points > max(self.shape) else ladder(2 * max(self.shape))
 
     def resized(self, shape: Any) -> "Grid":
-        return Grid(self.bounds, tuple(map(int, shape)), self.ends)
+        return _shared_grid(self.bounds, tuple(map(int, shape)), self.ends)
 
     def line(self, axis: int) -> "Grid":
         return Grid((self.bounds[axis],), (self.shape[axis],), (self.ends[axis],))
@@ -104,7 +104,7 @@ class Grid:
         """The periodic grid that also holds the mirror image in each upper wall."""
         axes = list(zip(self.bounds, self.shape, self.wraps, strict=True))
         bounds = tuple((low, high if wraps else 2 * high - low) for (low, high), _, wraps in axes)
-        return Grid(bounds, tuple(points if wraps else 2 * points for _, points, wraps in axes))
+        return _shared_grid(bounds, tuple(points if wraps else 2 * points for _, points, wraps in axes))
 
     def unfold(self, values: Array) -> Array:
         """Values whose last axes are this grid, on that one."""
@@ -224,6 +224,10 @@ class Grid:
             mirror = -np.arange(self.shape[0])
             for column in (0, -1) if self.shape[1] % 2 == 0 else (0,):
                 spectra[..., column] = (spectra[..., column] + spectra[..., mirror, column].conj()) / 2
+
+
+#: A run asks for the same few grids again and again. Equal ones are then one object, with its cached properties.
+_shared_grid = lru_cache(maxsize=32)(Grid)
 
 
 def ladder(least: float) -> int:

@@ -15,7 +15,7 @@ import numpy as np
 from ..core.arrays import Array
 from ..models.computed import Computed
 from ..models.data import Interpolant
-from ..models.expr import Expr, apply, number, substitute, symbol, symbols, walk
+from ..models.expr import Expr, apply, number, parameters_used, substitute, symbol, symbols, walk
 from ..models.model import Model
 from .cuts import Cuts, cuts_on_line, evaluate
 from .grid import AXES, MOST_AUTOMATIC, Grid
@@ -209,13 +209,35 @@ class TimedRows:
         self._t = t
 
 
+def parts_on_line(
+    coefficients: tuple[Expr, ...], edges: Array, line: Grid, parameters: tuple[float, ...], in_flux: bool
+) -> Parts | None:
+    """For cells between any edges; see `cuts_on_line`."""
+    return _parts_on_line(coefficients, edges.tobytes(), line, parameters_used(coefficients, parameters), in_flux)
+
+
 @lru_cache(maxsize=16)
+def _parts_on_line(
+    coefficients: tuple[Expr, ...], edges: bytes, line: Grid, parameters: tuple[float, ...], in_flux: bool
+) -> Parts | None:
+    constants = np.array(parameters)
+    cuts = cuts_on_line(coefficients, np.frombuffer(edges), line, constants, in_flux=in_flux)
+    return parts_of(coefficients, cuts, constants) if cuts else None
+
+
 def parts_of_cut_cells(
     coefficients: tuple[Expr, ...], grid: Grid, parameters: tuple[float, ...], flux_axis: int | None = None
 ) -> Parts | None:
     """For `flux_axis`, which needs a plane, see `cuts_in_plane`."""
     if not coefficients:
         return None
+    return _parts_of_cut_cells(coefficients, grid, parameters_used(coefficients, parameters), flux_axis)
+
+
+@lru_cache(maxsize=16)
+def _parts_of_cut_cells(
+    coefficients: tuple[Expr, ...], grid: Grid, parameters: tuple[float, ...], flux_axis: int | None
+) -> Parts | None:
     constants = np.array(parameters)
     if flux_axis is None:
         cuts = cuts_of_cells(coefficients, grid, constants)

@@ -11,7 +11,7 @@ their order. The ninth power makes the density that smooth on the far side.
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from functools import cached_property, lru_cache, reduce
 
 import numpy as np
 
@@ -128,6 +128,35 @@ class Axis:
     weights: Array
 
 
+def _first_centre(grid: Grid, axis: int) -> float:
+    return 0.0 if grid.wraps[axis] else 0.5
+
+
+def _axis(grid: Grid, grading: Grading | None, axis: int) -> Axis:
+    count, (low, high) = grid.shape[axis], grid.bounds[axis]
+    s = (np.arange(2 * count + 1) / 2 + _first_centre(grid, axis) - 0.5) / count
+    factors, is_open = np.ones(count), grid.ends[axis] == "open"
+    if is_open and count >= len(END_WEIGHTS):
+        factors[: len(END_WEIGHTS)] += END_WEIGHTS - 1
+        factors[::-1][: len(END_WEIGHTS)] += END_WEIGHTS - 1
+    if grading is None:
+        x, steps = low + (high - low) * s, np.full(len(s), (high - low) / count)
+    else:
+        x, steps = grading.places(s)
+        # The quadrature is then exact for a constant.
+        steps *= (high - low) / (factors * steps[1::2]).sum()
+    if is_open:
+        # A coefficient that jumps at the wall counts with its value inside.
+        x[[0, -1]] = np.array([low, high]) + np.array([1, -1]) * _INSIDE * max(abs(low), abs(high))
+    return Axis(x[1::2], x[::2], steps[1::2].copy(), steps[::2].copy(), factors * steps[1::2])
+
+
+@lru_cache(maxsize=8)
+def _axes_of(grid: Grid, grading: Grading | None) -> list[Axis]:
+    """Equal meshes are made again and again, and inverting a grading takes longer than many steps."""
+    return [_axis(grid, grading, axis) for axis in range(grid.dimension)]
+
+
 @dataclass(frozen=True)
 class Mesh:
     grid: Grid
@@ -142,30 +171,9 @@ class Mesh:
         """Where the lines of cells along this axis lie in the other coordinate. A line is its own only one."""
         return self.axes[1 - axis].centres if self.grid.dimension == 2 else np.zeros(1)
 
-    def _first_centre(self, axis: int) -> float:
-        return 0.0 if self.grid.wraps[axis] else 0.5
-
-    def _axis(self, axis: int) -> Axis:
-        count, (low, high) = self.grid.shape[axis], self.grid.bounds[axis]
-        s = (np.arange(2 * count + 1) / 2 + self._first_centre(axis) - 0.5) / count
-        factors, is_open = np.ones(count), self.grid.ends[axis] == "open"
-        if is_open and count >= len(END_WEIGHTS):
-            factors[: len(END_WEIGHTS)] += END_WEIGHTS - 1
-            factors[::-1][: len(END_WEIGHTS)] += END_WEIGHTS - 1
-        if self.grading is None:
-            x, steps = low + (high - low) * s, np.full(len(s), (high - low) / count)
-        else:
-            x, steps = self.grading.places(s)
-            # The quadrature is then exact for a constant.
-            steps *= (high - low) / (factors * steps[1::2]).sum()
-        if is_open:
-            # A coefficient that jumps at the wall counts with its value inside.
-            x[[0, -1]] = np.array([low, high]) + np.array([1, -1]) * _INSIDE * max(abs(low), abs(high))
-        return Axis(x[1::2], x[::2], steps[1::2].copy(), steps[::2].copy(), factors * steps[1::2])
-
     @cached_property
     def axes(self) -> list[Axis]:
-        return [self._axis(axis) for axis in range(self.grid.dimension)]
+        return _axes_of(self.grid, self.grading)
 
     @cached_property
     def shares(self) -> Array:
@@ -179,7 +187,7 @@ class Mesh:
         """Fractional; whole at the centres."""
         low, high = self.grid.bounds[axis]
         s = (x - low) / (high - low) if self.grading is None else self.grading.coordinate(x)[0]
-        return s * self.grid.shape[axis] - self._first_centre(axis)
+        return s * self.grid.shape[axis] - _first_centre(self.grid, axis)
 
 
 def cells_from(least: float, dimension: int) -> int:

@@ -13,12 +13,12 @@ from ...core.native import Call, strict_loop
 from ...models.delays import as_further_fields
 from ...models.model import Model
 from ..barriers import barriers_of
-from ..cuts import cuts_on_line, evaluate
+from ..cuts import evaluate
 from ..delays.past import Buffers, Past
 from ..fftw import aligned
 from ..parity import odd_kernels
 from ..pointwise import FIRST_SCALARS, PointwiseLoop, first_scalars, gather
-from ..sampling import Parts, TimedRows, call_at, parts_of, parts_of_cut_cells
+from ..sampling import Parts, TimedRows, call_at, parts_of_cut_cells, parts_on_line
 from .closed_faces import ClosedFaces
 from .coefficients import coefficient_row
 from .convolution import Convolution, Mean
@@ -186,8 +186,7 @@ class System:
         (axis,) = self.mesh.axes
         before_first = axis.centres[-1] - grid.lengths[0] if grid.periodic else axis.faces[0]
         edges = axis.faces if location == CENTRES else np.append(before_first, axis.centres)
-        cuts = cuts_on_line(coefficients, edges, grid, model.parameters, in_flux=location != CENTRES)
-        return parts_of(coefficients, cuts, model.parameters) if cuts else None
+        return parts_on_line(coefficients, edges, grid, model.parameter_values, in_flux=location != CENTRES)
 
     def _cells_beside_cut_faces(self) -> Array:
         """A field has a corner where its diffusivity jumps, and no wide stencil may span that."""
