@@ -67,8 +67,9 @@ class Newton:
         self._change, self._gamma = np.zeros(system.state.shape), np.zeros(1)
         flat = (array.ravel() for array in (self._change, system.state, method.known, system.rates))
         self._residual = _residual.bind(*flat, self._gamma)
+        add = _add.bind(system.state.ravel(), self._change.ravel())
         #: Adds the change to the state, and gives its size.
-        self._update = one_call([_add.bind(system.state.ravel(), self._change.ravel()), errors.measure_of(self._change)])
+        self._update = one_call([add, errors.measure_of(self._change)])
         #: Those of GMRES, since the caller last set this to 0.
         self.iterations = 0
         self._choose_solver()
