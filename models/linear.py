@@ -22,6 +22,7 @@ from .constraints import constrained_symbols, on_uniform_states, with_levels_fix
 from .expr import (
     ONE,
     OPERATORS,
+    ZERO,
     Expr,
     Operator,
     T,
@@ -141,6 +142,13 @@ def _lagged_entries(equations: tuple[Expr, ...], constraints: tuple[Expr, ...]) 
     entries, slots = _matrix_entries(equations, constraints), _response(equations, constraints, 1).slots
     factors = [s for s, (operator, _) in zip(symbols("s", len(slots)), slots, strict=True) if operator.lag]
     return tuple(entry for factor in factors for entry in variation(entries, {factor: ONE}))
+
+
+@lru_cache(maxsize=128)
+def own_entry_at_zero(equations: tuple[Expr, ...], constraints: tuple[Expr, ...], field: int) -> Expr:
+    """The field's diagonal entry of J(k), in any state in which that field is absent."""
+    entry = _matrix_entries(equations, constraints)[field * (len(equations) + 1)]
+    return substitute([entry], {symbol(f"u{field}"): ZERO})[0]
 
 
 class Mode(NamedTuple):

@@ -19,7 +19,7 @@ from ..models.characteristic import largest
 from ..models.codegen import array_function, stacked
 from ..models.conditions import flux_of
 from ..models.expr import ZERO, T, X, Y, substitute, symbol, symbols
-from ..models.linear import Linearisation, exponents, operator_symbol
+from ..models.linear import Linearisation, exponents, operator_symbol, own_entry_at_zero
 from ..models.model import Model
 from ..ode.equilibria import find_equilibria
 from ..ode.kinetics import Kinetics
@@ -186,17 +186,31 @@ class _Blocks:
             is_fed = np.zeros(len(pattern), bool) if factored.all() else (self._changes(states, place) != 0).all((0, 1))
             if not (fields := np.flatnonzero(np.array(pattern) & ~is_fed).tolist()):
                 continue
-            rest = self._invasion(states, place, fields) or self._later_invasion(fields)
+            rest = self._invasion(states, place, fields) or self._later_invasion(states, fields)
             if rest and not factored[fields].all() and self._loses_digits(states, place, rest.invaders):
                 is_plateau = model.is_homogeneous and len(states) == 1 and self._is_equilibrium(states, rest)
                 rest = replace(rest, base=tuple(states[0, 0].tolist()) if is_plateau else None, faint=rest.invaders)
             found += [rest] if rest else []
         return found
 
-    def _later_invasion(self, fields: list[int]) -> Rest | None:
-        """A region may turn unstable once the other fields have passed through, or have settled."""
+    def _grows_alike_in_all_states(self, states: Array, fields: list[int]) -> bool:
+        """Whether one absent field has the growth that it has in these states, whatever the other fields are.
+
+        That is so for one that needs itself to multiply, as by a term u²v.
+        """
+        model, (field, *others) = self._model, fields
+        if others or own_entry_at_zero(model.equations, model.constraints, field).uses("u"):
+            return False
+        # A term such as u/v has no value where both are absent.
+        return bool(np.isfinite(Linearisation(model).matrix(states, 0.0)[..., field, field]).any())
+
+    def _later_invasion(self, states: Array, fields: list[int]) -> Rest | None:
+        """A region that is stable in these states may turn unstable once the other fields have moved or settled."""
         model = self._model
         if len(fields) == len(model.fields) == 1 or not model.is_homogeneous:
+            return None
+        # The search for equilibria takes longer than a small run.
+        if self._grows_alike_in_all_states(states, fields):
             return None
         for equilibrium in find_equilibria(model).listed():
             absent = [index for index in fields if equilibrium.state[index] == 0]
