@@ -15,14 +15,14 @@ from .engine import Problem
 from .frozen_coefficients import constant_damping, damping_range
 from .grid import Grid
 from .moving_jumps import is_threshold
-from .rest import series_could_ignite
+from .rest import Rest, series_could_ignite, time_to_ignite
 from .sampling import varying_coefficients
 from .spectral.system import program_on
 from .stencil.roughness import CORNER_RATIO, differences_along
 from .stencil.signs import densities
 
-#: A density nears zero once it is below this share of its maximum, or below that multiple of the tolerance.
-_NEAR_ZERO, _NEAR_ZERO_TOLERANCES = 1e-4, 5
+#: A density nears zero once it is below this share of its maximum, or below the tolerance.
+_NEAR_ZERO = 1e-4
 #: Explicit steps are bound by the part of a diffusivity that varies, if that is more than this share.
 _VARYING_SHARE = 0.2
 #: Against a start's variation, the δ⁸ of a corner that would make a Fourier series ring visibly.
@@ -47,7 +47,7 @@ def has_stiff_kernel(model: Model) -> bool:
 def vanishing_density(problem: Problem, values: Array) -> str | None:
     """The reason, if a density is near zero somewhere. A Fourier series would undershoot there."""
     flat = values.reshape(len(values), -1)
-    is_low = flat.min(1) < max(_NEAR_ZERO, _NEAR_ZERO_TOLERANCES * problem.tolerance) * flat.max(1)
+    is_low = flat.min(1) < max(_NEAR_ZERO, problem.tolerance) * flat.max(1)
     vanishing = np.flatnonzero(is_low & densities(problem)) if is_low.any() else np.zeros(0, int)
     return f"the density '{problem.model.fields[vanishing[0]]}' nears zero" if len(vanishing) else None
 
@@ -110,9 +110,16 @@ def lasting_reason_for_stencils(problem: Problem) -> str | None:
     return "the start has a corner that nothing smooths" if _keeps_a_corner(problem) else None
 
 
+def _ends_before_ignition(problem: Problem, rest: Rest) -> bool:
+    """On a line stencils cost little anyway, and empty ground should stay exactly empty."""
+    if problem.domain.dimension == 1 or problem.model.is_map or problem.model.noise or rest.base is None or rest.faint:
+        return False
+    return problem.until - problem.t < time_to_ignite(rest, problem.tolerance)
+
+
 def passing_reason_for_stencils(problem: Problem) -> str | None:
     """One that lies in the start, and that the run may leave behind."""
-    if problem.rest:
+    if problem.rest and not _ends_before_ignition(problem, problem.rest):
         return "a region rests at an unstable state"
     if problem.model.is_map or _is_uniform(problem) or not has_nonlinear_transport(problem.model, problem.domain):
         return None
