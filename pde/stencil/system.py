@@ -13,12 +13,12 @@ from ...core.native import Call, strict_loop
 from ...models.delays import as_further_fields
 from ...models.model import Model
 from ..barriers import barriers_of
-from ..cuts import cuts_on_line, evaluate
+from ..cuts import evaluate
 from ..delays.past import Buffers, Past
 from ..fftw import aligned
 from ..parity import odd_kernels
 from ..pointwise import FIRST_SCALARS, PointwiseLoop, first_scalars, gather
-from ..sampling import Parts, TimedRows, call_at, parts_of, parts_of_cut_cells
+from ..sampling import Parts, TimedRows, call_at, parts_of_cut_cells, parts_on_line
 from .closed_faces import ClosedFaces
 from .coefficients import coefficient_row
 from .convolution import Convolution, Mean
@@ -64,6 +64,12 @@ def _join_parts(
 def _scale(values: Array, factors: Array) -> None:
     for i in range(len(values)):
         values[i] *= factors[i]
+
+
+@strict_loop
+def _zero_unless_finite(values: Array) -> None:
+    for i in range(len(values)):
+        values[i] = values[i] if abs(values[i]) < np.inf else 0.0
 
 
 def tape_on(model: Model, mesh: Mesh) -> Tape:
@@ -180,8 +186,7 @@ class System:
         (axis,) = self.mesh.axes
         before_first = axis.centres[-1] - grid.lengths[0] if grid.periodic else axis.faces[0]
         edges = axis.faces if location == CENTRES else np.append(before_first, axis.centres)
-        cuts = cuts_on_line(coefficients, edges, grid, model.parameters, in_flux=location != CENTRES)
-        return parts_of(coefficients, cuts, model.parameters) if cuts else None
+        return parts_on_line(coefficients, edges, grid, model.parameter_values, in_flux=location != CENTRES)
 
     def _cells_beside_cut_faces(self) -> Array:
         """A field has a corner where its diffusivity jumps, and no wide stencil may span that."""
@@ -372,10 +377,12 @@ class System:
 
     def linearise(self) -> None:
         """About the state last evaluated. An infinite slope, as that of a root at zero, counts as none."""
-        for call in self._slope_calls:
-            call()
-        for factors in (self._factors, self._walls.factors) if self.mesh.grid.is_open else (self._factors,):
-            factors[~np.isfinite(factors)] = 0.0
+        self._linearise()
+
+    @cached_property
+    def _linearise(self) -> Callable[[], Any]:
+        tables = (self._factors, self._walls.factors) if self.mesh.grid.is_open else (self._factors,)
+        return one_call([*self._slope_calls, *(_zero_unless_finite.bind(factors.ravel()) for factors in tables)])
 
     @cached_property
     def _vary(self) -> Call:
@@ -399,10 +406,11 @@ class System:
             largest[wall.axis, field] = np.fmax(largest[wall.axis, field], along.max())
         return largest
 
-    def own_slopes(self, field: int) -> Array | None:
-        """For each cell, the derivative of a field's local terms in that field itself."""
-        row = self.tape.slope_row.get((self.tape.scheme.local_rates[field], field))
-        return None if row is None else self._factors[row, self.layout.cells]
+    @property
+    def own_slopes(self) -> tuple[Array, Array, Array]:
+        """The derivative of each field's local terms in that field: a table, each field's row or -1, and the cells."""
+        rows = [self.tape.slope_row.get((rate, field), -1) for field, rate in enumerate(self.tape.scheme.local_rates)]
+        return self._factors, np.array(rows, np.int64), self.layout.cells.astype(np.int64, copy=False)
 
     @cached_property
     def narrowest_kernel(self) -> float:
