@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import TINY, Array
 
 #: The centres that are tried, against the middle of the eigenvalues' real parts.
 _CENTRES = np.array([1.0, 1.03, 1.1, 1.3, 1.7, 2.5, 5.0])[:, None]
@@ -37,7 +37,9 @@ def _log_radius(offsets: Array, focal_squares: Array) -> Array:
 
 def _on_interval(largest: float, reduction: float) -> Ellipse:
     half = max((largest - 1) / 2, _LEAST_WIDTH)
-    return Ellipse(1 + half, half**2, math.ceil(math.acosh(1 / reduction) / math.acosh(1 + 1 / half)))
+    # This is acosh(1 + 1/half), which would round to zero on a very long interval.
+    gain = 2 * math.asinh(math.sqrt(0.5 / half))
+    return Ellipse(1 + half, half * half, float(np.ceil(math.acosh(1 / reduction) / (gain + TINY))))
 
 
 def best_ellipse(eigenvalues: Array, reduction: float) -> Ellipse:

@@ -5,7 +5,7 @@ q + 1 equal steps that is compared for q - 1, q and q + 1, as in Gear's method.
 
 Above order 2 the formulas are unstable for some weakly damped oscillations, as advection has them. The step then sticks
 at the bound of stability, where the differences no longer fall with their order. So the order is held down for a while.
-At a loose tolerance a sharp front looks the same, but then the low order takes shorter steps, and the hold ends.
+At a loose tolerance a sharp front looks the same, but there the low order takes shorter steps. Holds are then rare.
 """
 
 import math
@@ -44,11 +44,12 @@ _DEEPEST_CUT, _SLIGHTEST_CUT, _AFTER_DIVERGENCE = 0.1, 0.8, 0.3
 _REPEATED, _MOST_REJECTIONS = 2, 4
 #: A step is stuck if each difference is this share of the one before, so many times in a row.
 _NOT_FALLING, _STUCK = 0.5, 6
+#: That share is at least this many times the one of a smooth solution whose error is just what is allowed.
+_BEYOND_SMOOTH = 1.4
 #: The order is then held at the first number for the second number of steps, which doubles with each such event.
 _STABLE_ORDER, _FIRST_HOLD = 2, 16
-#: A hold is called off if after this many steps they are shorter than the second share of the step that seemed stuck.
-_STEPS_TO_JUDGE_HOLD = 8
-_USELESS_HOLD = 0.6
+#: After a hold that has not lengthened the steps, this many times its length pass before the next.
+_PAUSE_AFTER_USELESS_HOLD = 3
 #: What is lifted to a bound counts as error with this weight. A stencil of high order undershoots a little at any step.
 _LIFTED_WEIGHT = 0.1
 
@@ -85,16 +86,16 @@ class Memory:
     stuck: int = 0
     stuck_at: int = 0
     hold: int = 0
-    #: The length of the step that seemed stuck; inf once the hold has been called off.
+    #: The length of the step that seemed stuck; 0 once the hold has led to a longer one.
     stuck_step: float = 0.0
 
     @property
-    def is_within_hold(self) -> bool:
-        return self.steps < self.stuck_at + self.hold
+    def may_hold(self) -> bool:
+        return not self.stuck_step or self.steps >= self.stuck_at + (1 + _PAUSE_AFTER_USELESS_HOLD) * self.hold
 
     @property
     def highest_order(self) -> int:
-        return _STABLE_ORDER if self.is_within_hold and self.stuck_step < math.inf else HIGHEST_ORDER
+        return _STABLE_ORDER if self.steps < self.stuck_at + self.hold else HIGHEST_ORDER
 
 
 @dataclass(frozen=True, eq=False)
@@ -264,10 +265,12 @@ class Stepper:
 
     def _is_stuck(self, ratios: dict[int, float]) -> bool:
         order, memory = self.method.order, self.memory
-        if order <= _STABLE_ORDER or memory.is_within_hold:
+        if order <= _STABLE_ORDER or not memory.may_hold:
             return False
         cannot_grow = _gain(ratios[order], order) <= _WORTHWHILE
-        is_flat = (order + 1) * ratios[order] > _NOT_FALLING * order * ratios[order - 1]
+        # At a loose tolerance, the differences of a growing tail fall slowly too.
+        slowest = max(_NOT_FALLING, _BEYOND_SMOOTH * self._errors.loosest ** (1 / (order + 1)))
+        is_flat = (order + 1) * ratios[order] > slowest * order * ratios[order - 1]
         memory.stuck = memory.stuck + 1 if cannot_grow and is_flat else max(memory.stuck - 1, 0)
         return memory.stuck >= _STUCK
 
@@ -277,8 +280,8 @@ class Stepper:
             memory.forced = 0
         lower, higher = memory.other_ratios
         ratios = {method.order: memory.last_ratio, method.order - 1: lower, method.order + 1: higher}
-        if memory.steps >= memory.stuck_at + _STEPS_TO_JUDGE_HOLD and method.step < _USELESS_HOLD * memory.stuck_step:
-            memory.stuck_step = math.inf
+        if memory.highest_order == _STABLE_ORDER and method.step > _WORTHWHILE * memory.stuck_step:
+            memory.stuck_step = 0.0
         if self._is_stuck(ratios):
             memory.stuck_step = method.step
             memory.stuck, memory.stuck_at, memory.hold = 0, memory.steps, 2 * memory.hold or _FIRST_HOLD

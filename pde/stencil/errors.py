@@ -143,6 +143,8 @@ class Errors:
         )
         along, across = tails.envelope_phases(self.allowed, method, system, rates)
         history = method.differences, method.predicted, slack, mesh.grid.size // mesh.grid.shape[0]
+        #: The largest error in a step, against the value itself, that is aimed at anywhere.
+        self.loosest = tails.tolerance_in_tails(tolerance) if rates.any() else tolerance
         in_tails = rates > 0, tails.tolerance_in_tails(tolerance), self._step
         self._allow = team.in_turn(
             [*self._tasks(find_extremes.given(method.state, method.predicted, mesh.shares), extremes), *along],

@@ -224,6 +224,7 @@ class Survey:
         )
         around = [continued(np.arange(-REACH, n + REACH, dtype=np.int64), n, wraps)[0] for n, wraps in counts_along]
         self._share_slack = _share_slack.bind(marks[2], marks[1], marks[0], self._slack_before, *around)
+        self._fade = _fade.bind(self.slack, self.limits)
         self._survey = Team(threads, fields.size).in_turn(tasks)
 
     def heed_walls(self, heed: bool) -> None:
@@ -239,7 +240,7 @@ class Survey:
         if had_fault:
             self._were_rough[:] = self.rough
             self.rough[:] = False
-        has_slack = had_fault and _fade(self.slack, self.limits) > 0
+        has_slack = had_fault and self._fade() > 0
         self._survey()
         self.found_fault = has_slack or bool(self._largest[..., _FAULTS].any())
         changed = (had_fault or self.found_fault) and not np.array_equal(self.rough, self._were_rough)

@@ -110,7 +110,8 @@ class Stabilised:
         norms = self.sweeps.run(method.t + method.step, self._weights, at_rest) / scales[:, IN_GENERAL]
         self.sweeps_taken, self.cycles_taken = self.sweeps_taken + len(self._weights), self.cycles_taken + 1
         first, last = (math.hypot(*row) for row in norms.tolist())
-        return first, last
+        # NaN fails every comparison, as an overflow should.
+        return (first, last) if first + last < math.inf else (math.nan, math.nan)
 
     def _is_surprising(self, first: float, last: float) -> bool:
         sweeps = self._ellipse.sweeps
@@ -121,7 +122,7 @@ class Stabilised:
         """Whether the residual fell at all, and whether it fell as the eigenvalues predict."""
         if self.cycles == 1:
             first, last = self._cycle()
-            return last <= max(first, _HARMLESS), not self._is_surprising(first, last)
+            return last <= first or last <= _HARMLESS, not self._is_surprising(first, last)
         self._start[:] = self._method.predicted
         at_prediction, last = self._cycle()
         is_as_predicted = not self._is_surprising(at_prediction, last)

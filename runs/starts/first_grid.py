@@ -11,6 +11,7 @@ from ...core.errors import InputError
 from ...models.model import Model
 from ...ode.kinetics import Kinetics
 from ...ode.roots import equilibrium_near
+from ...pde.corners import front_widths
 from ...pde.grid import MOST_AUTOMATIC, Grid, ladder
 from ...pde.sampling import points_for_data, sample, varying_coefficients
 from ...pde.spectral.resolution import Spectrum
@@ -31,6 +32,8 @@ _FOR_JUMPS = {1: 8192, 2: 256}
 _USUAL_TOLERANCE = 1e-6
 #: By dimension: the fewest for jumps. So many do with noise, where the grid is never coarsened.
 _FEWEST_FOR_JUMPS = {1: 512, 2: 128}
+#: The points to a front's width that a looser tolerance must leave.
+_TO_FRONT_WIDTH = 2
 #: An array's own grid is kept if the formulas' tails on it are below this share of what is allowed.
 _ROOM_TO_SPARE = 0.03
 #: A start is near an equilibrium if it departs from it by less than this share.
@@ -86,9 +89,15 @@ def _sufficient_for_stencils(profiles: Array, probe: Grid, axis: int, tolerance:
     return probe.shape[axis]
 
 
-def _points_for_jumps(model: Model, dimension: int, tolerance: float) -> int:
-    wanted = 0 if model.noise else _FOR_JUMPS[dimension] * math.sqrt(min(_USUAL_TOLERANCE / tolerance, 1.0))
-    return ladder(max(wanted, _FEWEST_FOR_JUMPS[dimension]))
+def _points_for_jumps(model: Model, probe: Grid, start: Array, axis: int, tolerance: float) -> int:
+    """A jump becomes a front of the model's own width, which too coarse a grid would hold in place."""
+    most, fewest = _FOR_JUMPS[probe.dimension], _FEWEST_FOR_JUMPS[probe.dimension]
+    if model.noise or tolerance <= _USUAL_TOLERANCE:
+        return fewest if model.noise else most
+    if model.is_map or model.uniform_constrained is None:
+        return most
+    for_fronts = _TO_FRONT_WIDTH * probe.lengths[axis] / front_widths(model, probe, start, 0.0).min()
+    return ladder(min(max(most * math.sqrt(_USUAL_TOLERANCE / tolerance), for_fronts, fewest), most))
 
 
 def _resolving_shape(
@@ -96,6 +105,7 @@ def _resolving_shape(
 ) -> list[int]:
     model, dimension = experiment.model, probe.dimension
     # An array needs its own points, and no more. Coefficients that vary in space need resolving as the start does.
+    whole, smooth = smooth, smooth.copy()
     smooth[list(start.arrays)] = 0.0
     own_points = np.max([[1] * dimension, *(array.grid.shape for array in start.arrays.values())], axis=0).tolist()
     profiles = np.concatenate([smooth, sample(varying_coefficients(model), probe, model.parameters)])
@@ -115,8 +125,9 @@ def _resolving_shape(
             enough = fewest
         else:
             enough = spectrum.sufficient(axis, allowed, fewest)
-        has_jumps = enough >= probed
-        shape.append(max(_points_for_jumps(model, dimension, tolerance) if has_jumps else enough, fewest))
+        if enough >= probed:
+            enough = _points_for_jumps(model, probe, whole, axis, tolerance)
+        shape.append(max(enough, fewest))
     return shape
 
 

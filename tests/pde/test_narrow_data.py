@@ -19,9 +19,11 @@ DOMAINS = [LINE, LINE | {"points": 16}, LINE | {"boundary": "no-flux", "points":
 HELD = {"u": {"left": "u = 1", "right": "u = 0"}}
 
 
-def run(equation, data, domain, start=0, until=1, method="auto", **tables):
+def run(equation, data, domain, start=0, until=1, method="auto", tolerance=1e-6, **tables):
     tables |= {"equations": {"u": equation}, "data": {"q": data}, "domain": domain, "initial": {"u": start}}
-    return mottle.simulate(tables | {"simulate": {"until": until, "frames": 2, "method": method}})
+    return mottle.simulate(
+        tables | {"simulate": {"until": until, "frames": 2, "method": method, "tolerance": tolerance}}
+    )
 
 
 def grid_of(domain):
@@ -94,10 +96,10 @@ def test_a_narrow_corridor_keeps_its_conductance():
 
 @pytest.mark.parametrize("across", ["no-flux", "periodic"])
 def test_a_narrow_inflow_through_a_wall(across):
-    """Its integral along the wall is t."""
+    """Its integral along the wall is t. The tolerance refers to the peak, which is hundreds of times the mean."""
     data = {"t": [0, 1], "x": RIDGE["x"], "values": np.outer([0, 1], RIDGE["values"])}
     domain = PLANE | {"points": [16, 24], "boundary": [across, "no-flux"]}
-    result = run("laplace(u)", data, domain, walls={"u": {"top": "dy(u) = q"}})
+    result = run("laplace(u)", data, domain, tolerance=1e-7, walls={"u": {"top": "dy(u) = q"}})
     assert mottle.summary(result)["fields"]["u"]["mean"] == pytest.approx(0.5 / 100**2, rel=1e-5)
 
 

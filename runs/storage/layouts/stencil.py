@@ -80,7 +80,7 @@ def _write_memory(memory: Memory) -> Stored:
         "other_ratios": np.array(memory.other_ratios),
         "laborious": memory.laborious,
         "stuck": [memory.stuck, memory.stuck_at, memory.hold],
-        "stuck_step": np.array(memory.stuck_step),
+        "stuck_step": memory.stuck_step,
         "newton": {
             "time": convergence.time,
             "state": convergence.state,
@@ -120,7 +120,7 @@ def _read_memory(stored: Stored) -> Memory:
         stuck=stuck,
         stuck_at=stuck_at,
         hold=hold,
-        stuck_step=float(stored.get("stuck_step", 0.0)),
+        stuck_step=stored.get("stuck_step", 0.0),
     )
 
 
