@@ -29,7 +29,7 @@ def is_smoothed(model: Model, grid: Grid, values: Array, t: float) -> list[bool]
 
 
 def outruns_diffusion(model: Model, grid: Grid, values: Array, t: float, axis: int) -> Array:
-    """For each field, whether its drift along the axis crosses a cell about as soon as its diffusion does, or sooner."""
+    """For each field, whether its drift along the axis crosses a cell at least about as soon as its diffusion."""
     uniform, short = (own_symbols(model, grid, values, t, k / np.array(grid.spacings))[axis] for k in (0.0, 1.0))
     return np.abs(short.imag) > np.abs(short.real - uniform.real) / 2
 

@@ -7,22 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import UNDERFLOW, Array
+from ...core.arrays import Array
 from ...core.chains import one_call, over_spans
 from ...core.native import Call, strict_loop
 from ...models.delays import as_further_fields
 from ...models.model import Model
 from ..barriers import barriers_of
-from ..cuts import evaluate
 from ..delays.past import Buffers, Past
 from ..fftw import aligned
 from ..parity import odd_kernels
 from ..pointwise import FIRST_SCALARS, PointwiseLoop, first_scalars, gather
-from ..sampling import Parts, TimedRows, call_at, parts_of_cut_cells, parts_on_line
+from ..sampling import TimedRows, call_at
 from .closed_faces import ClosedFaces
 from .coefficients import coefficient_row
 from .convolution import Convolution, Mean
-from .mesh import THIN_LAYER, Axis, Mesh, continued
+from .cut_cells import cells_beside_cut_faces, densities_in, join_parts, parts_at, scale
+from .mesh import THIN_LAYER, Axis, Mesh, continued, dilated
 from .operators import STENCILS, apply_all, layout_of, transfer
 from .scheme import scheme_for
 from .slots import CENTRES, FIRST_WALL, Given, OneSided, is_at_wall, wall_at
@@ -33,37 +33,6 @@ from .weights import REACH
 Calls = list[Callable[[], Any]]
 #: A span and the gap after it take at least this many places of a row.
 SHORTEST_SPAN = 8
-
-
-@strict_loop
-def _join_parts(
-    out: Array, by_part: Array, conductances: Array, owners: Array, places: Array, shares: Array, begins: Array
-) -> None:
-    """Average each row over the parts of the cut cells. Within a strand a part counts by its resistance.
-
-    That is the one flux which passes all parts, given the difference between the strand's ends.
-    """
-    for row in range(len(out)):
-        conductance, first = conductances[owners[row]], 0
-        while first < len(places):
-            end = first + 1
-            while end < len(places) and not begins[end]:
-                end += 1
-            share = resistance = value = 0.0
-            for part in range(first, end):
-                share += shares[part]
-                resistance += shares[part] / (abs(conductance[part]) + UNDERFLOW)
-            for part in range(first, end):
-                value += shares[part] / (abs(conductance[part]) + UNDERFLOW) / resistance * by_part[row, part]
-            is_first = first == 0 or places[first] != places[first - 1]
-            out[row, places[first]] = (0.0 if is_first else out[row, places[first]]) + share * value
-            first = end
-
-
-@strict_loop
-def _scale(values: Array, factors: Array) -> None:
-    for i in range(len(values)):
-        values[i] *= factors[i]
 
 
 @strict_loop
@@ -99,10 +68,15 @@ class System:
         self.scalars = np.array([*first_scalars(1.0, mesh.grid.spacings), *[-np.inf] * len(self._sources), *constants])
         barriers = barriers_of(model, mesh.grid)
         self._closed = ClosedFaces(model, mesh, barriers) if barriers else None
-        self._parts = {location: self._parts_at(location) for location in range(CENTRES, mesh.grid.dimension)}
-        self._beside_jumps = self._cells_beside_cut_faces()
+        locations = range(CENTRES, mesh.grid.dimension)
+        self._parts = {
+            location: parts_at(location, tuple(tape.static[location]), model, mesh) for location in locations
+        }
+        self._beside_jumps = cells_beside_cut_faces(self._parts, mesh.grid)
         #: Marks the cells whose differences span the edge of a barrier, where a field may jump.
-        self.beside_barriers = self._widened(self._closed.beside if self._closed else None)
+        self.beside_barriers = np.zeros(mesh.grid.size, bool)
+        if self._closed:
+            self.beside_barriers = dilated(self._closed.beside, 2 * REACH - 1, mesh.grid.wraps).ravel()
         self._beside_jumps |= self.beside_barriers
         self._set_geometry()
         self._timed: list[TimedRows] = []
@@ -177,48 +151,6 @@ class System:
         self._timed += TimedRows.among(coefficients, sampler, static)
         return static
 
-    def _parts_at(self, location: int) -> Parts | None:
-        coefficients, grid, model = tuple(self.tape.static[location]), self.mesh.grid, self.model
-        if grid.dimension == 2 or not coefficients:
-            return parts_of_cut_cells(
-                coefficients, grid, model.parameter_values, None if location == CENTRES else location
-            )
-        (axis,) = self.mesh.axes
-        before_first = axis.centres[-1] - grid.lengths[0] if grid.periodic else axis.faces[0]
-        edges = axis.faces if location == CENTRES else np.append(before_first, axis.centres)
-        return parts_on_line(coefficients, edges, grid, model.parameter_values, in_flux=location != CENTRES)
-
-    def _cells_beside_cut_faces(self) -> Array:
-        """A field has a corner where its diffusivity jumps, and no wide stencil may span that."""
-        grid = self.mesh.grid
-        marks = np.zeros(grid.shape, bool)
-        for axis in range(grid.dimension):
-            if (parts := self._parts[axis]) is not None:
-                indices = [index[:, None] for index in np.unravel_index(parts.cells, grid.shape)]
-                around = indices[axis] + np.arange(1 - 2 * REACH, 2 * REACH - 1)
-                indices[axis] = continued(around, grid.shape[axis], grid.wraps[axis])[0]
-                marks[tuple(indices)] = True
-        return marks.ravel()
-
-    def _widened(self, marks: Array | None) -> Array:
-        """Flat, and with all cells whose stencils reach a marked one."""
-        grid = self.mesh.grid
-        if marks is None:
-            return np.zeros(grid.size, bool)
-        for axis, (count, wraps) in enumerate(zip(grid.shape, grid.wraps, strict=True)):
-            around = np.arange(count)[:, None] + np.arange(1 - 2 * REACH, 2 * REACH)
-            marks = np.asarray(marks.take(continued(around, count, wraps)[0], axis).any(axis + 1))
-        return marks.ravel()
-
-    def _densities_in(self, parts: Parts) -> dict[int, Array]:
-        """For each field under laplace(μ u), its density in each part against its cell's: μ u is the same in all."""
-        densities, firsts = {}, np.flatnonzero(np.diff(parts.cells, prepend=-1))
-        for field, motility in self.tape.scheme.motilities.items():
-            residence = 1 / (np.abs(evaluate([motility], parts.places, self.model.parameters)[0]) + UNDERFLOW)
-            means = np.add.reduceat(parts.shares * residence, firsts)
-            densities[field] = residence / means.repeat(np.diff(firsts, append=len(residence)))
-        return densities
-
     def _operator(self, step: Far) -> Convolution | Mean:
         far = step.definition
         if far.operator.name == "mean":
@@ -278,18 +210,19 @@ class System:
         self._timed += TimedRows.among(self.tape.static[formulas.location], parts.means_of, coefficients)
         inputs, conductances = (np.zeros((len(rows), len(places))) for rows in (self.rows, values))
 
-        densities = self._densities_in(parts) if formulas.location == CENTRES else {}
+        motilities = self.tape.scheme.motilities if formulas.location == CENTRES else {}
+        densities = densities_in(parts, motilities, self.model.parameters)
 
         def on_parts(loop: PointwiseLoop, out: Array, owners: Array, scaled: Sequence[tuple[int, Array]] = ()) -> Calls:
             by_part = np.zeros((len(out), len(places)))
             return [
                 loop.bind(inputs, coefficients, self.scalars, by_part),
-                *(_scale.bind(by_part[row], factors) for row, factors in scaled),
-                _join_parts.bind(out, by_part, conductances, owners, places, parts.shares, parts.begins_strand),
+                *(scale.bind(by_part[row], factors) for row, factors in scaled),
+                join_parts.bind(out, by_part, conductances, owners, places, parts.shares, parts.begins_strand),
             ]
 
         calls.append(gather.bind(inputs, self.rows, places))
-        calls += [_scale.bind(inputs[field], factors) for field, factors in densities.items()]
+        calls += [scale.bind(inputs[field], factors) for field, factors in densities.items()]
         calls.append(formulas.conductances.bind(inputs, coefficients, self.scalars, conductances))
         in_densities = [
             (row - formulas.slope_rows.start, densities[source])
