@@ -17,8 +17,8 @@ from .native import Call, Loop
 _ENTRY, _BLOCK, _AFTER = range(3)
 #: The counts that threads share, on cache lines of their own.
 _CLAIMED, _DONE, _COUNTS = 0, 8, 16
-#: The entries of a worker's cursor in `Rounds`, and the first columns of a schedule.
-ROUND, TASK = range(2)
+#: The columns of a schedule for `Rounds`. The first two are also the entries of a worker's cursor.
+ROUND, TASK, _DONE_BEFORE = range(3)
 #: In place of a task's number.
 OPENING = -1
 #: A waiting thread reads the count this often before it yields: some tens of microseconds, or about one task.
@@ -73,7 +73,7 @@ def _follow_schedule(table: Array, cursor: Array, counts: Array, schedule: Array
     """The table has the call that opens a round, and the one for its tasks."""
     number = increment(counts, _CLAIMED)
     while number < length[0]:
-        _wait_until_done(counts, schedule[number, _AFTER])
+        _wait_until_done(counts, schedule[number, _DONE_BEFORE])
         cursor[ROUND], cursor[TASK] = schedule[number, ROUND], schedule[number, TASK]
         call = table[0 if cursor[TASK] == OPENING else 1]
         enter(call[_ENTRY], call[_BLOCK])
@@ -154,9 +154,10 @@ def over_spans(bind: Callable[[int, int], Call], spans: Array) -> Callable[[], A
 
     `bind` gives the loop these two as its last arguments.
     """
-    call: Any = bind(0, 0)
+    call: Any = bind(0, 1)
     if _is_loop(call):
         block = np.frombuffer(call.args[0], np.int64).copy()
+        assert block[-2:].tolist() == [0, 1]
         if whole := _span_by_span.translated(_addresses(call)[_ENTRY], block, address_of(block), spans):
             return _owning(whole, [call])
     return lambda: [bind(first, stop)() for first, stop in itertools.takewhile(any, spans.tolist())]
@@ -181,7 +182,7 @@ class Rounds:
 
     def __init__(self, workers: Sequence[Worker], longest: int, together: Callable[[list[Any]], Any]) -> None:
         """`together` makes one call of the workers' own, which may run them at the same time."""
-        self._first, self._schedule = workers[0], np.zeros((longest, _AFTER + 1), np.int64)
+        self._first, self._schedule = workers[0], np.zeros((longest, _DONE_BEFORE + 1), np.int64)
         self._counts, self._length = np.zeros(_COUNTS, np.int64), np.zeros(1, np.int64)
         claims = [self._claims_of(worker) for worker in workers]
         self._work = together(claims) if all(claims) else self._in_python

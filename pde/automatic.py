@@ -9,11 +9,12 @@ from typing import ClassVar
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.errors import NumericalError
+from .comparison import EngineComparison, SpatialEngine, TrialHistory
 from .delays.past import Samples
 from .engine import Engine, Problem, Snapshot, Switch, Watcher
 from .grid import Grid
-from .lookouts import FAILINGS, Evidence, Lookout
-from .rivals import Referee, Rival, Trials
+from .lookouts import Evidence, Lookout
 from .spectral.solver import Solver, SolverSnapshot
 from .stencil.positivity import lift_beside_changes
 from .stencil.remap import resampled
@@ -43,7 +44,7 @@ class AutomaticSnapshot(Snapshot):
     current: SolverSnapshot | StencilSnapshot
     past: Past
     evidence: Evidence
-    trials: Trials
+    trials: TrialHistory
 
 
 def _without_undershoots(values: Array, problem: Problem) -> Array:
@@ -51,7 +52,7 @@ def _without_undershoots(values: Array, problem: Problem) -> Array:
     was_density = problem.values.reshape(len(values), -1).min(1) >= 0
     is_error = was_density & (flat.min(1) > -_UNDERSHOOT * problem.tolerance * flat.max(1))
     if (was_density > is_error).any():
-        is_error |= negative_densities(problem, values, 0.0)
+        is_error |= negative_densities(problem, values)
     lift_beside_changes(flat, np.where(is_error, 0.0, -np.inf), np.full(flat.shape[1], 1 / flat.shape[1]))
     return flat.reshape(values.shape)
 
@@ -67,12 +68,12 @@ class Automatic(Engine):
     def __init__(self, problem: Problem, watcher: Watcher | None = None) -> None:
         super().__init__(problem, watcher)
         self._past, self._evidence = Past([], 0, [], []), Evidence()
-        self._trials = Trials()
-        self._lookout, self._referee = Lookout(problem, self._evidence), Referee(problem, self._trials)
+        self._trials = TrialHistory()
+        self._lookout, self._comparison = Lookout(problem, self._evidence), EngineComparison(problem, self._trials)
         self._reason: str | None = None
         # A cycle of references would keep a finished run's memory until Python's next collection.
         self._watcher = partial(Automatic._should_switch, weakref.proxy(self))
-        self._current: Rival = _ENGINES[self.first_method](problem, self._watcher)
+        self._current: SpatialEngine = _ENGINES[self.first_method](problem, self._watcher)
 
     def _should_switch(self) -> bool:
         if isinstance(self._current, Solver):
@@ -92,25 +93,25 @@ class Automatic(Engine):
 
     def _reason_from_trial(self) -> str | None:
         current, method = self._current, self._other_method
-        if (pace := self._referee.pace_to_beat(current)) is None:
+        if (efficiency := self._comparison.efficiency_to_beat(current)) is None:
             return None
         values = self._fields_to_hand_over()
         if isinstance(current, StencilSolver) and not self._may_leave_stencils(current, values):
-            self._referee.postpone(current)
+            self._comparison.postpone(current)
             return None
-        make_rival = partial(self._engine, method, current.t, values, current.past_on_grid())
+        make_other = partial(self._engine, method, current.t, values, current.past_on_grid())
         return (
             f"a trial found the {method} engine faster"
-            if self._referee.holds_trial(current, make_rival, pace)
+            if self._comparison.holds_trial(current, make_other, efficiency)
             else None
         )
 
     def _may_leave_stencils(self, current: StencilSolver, values: Array) -> bool:
         """Not at a corner, nor after the spectral engine has failed on this run."""
-        has_failed = any(switch.reason.endswith(FAILINGS) for switch in self.switches)
+        has_failed = self._evidence.has_spectral_failed
         return not (has_failed or current.record.pending) and suits_series(self.problem, current.t, values)
 
-    def _engine(self, method: str, t: float, values: Array, samples: Samples | None, watcher: Watcher) -> Rival:
+    def _engine(self, method: str, t: float, values: Array, samples: Samples | None, watcher: Watcher) -> SpatialEngine:
         whole, grid = self.problem, self.problem.domain.resized(values.shape[1:])
         on_finer_grid = partial(_on_finer_grid, whole, values, grid)
         problem = replace(whole, grid=grid, values=values, t=t, on_finer_grid=on_finer_grid, past=samples)
@@ -118,10 +119,10 @@ class Automatic(Engine):
 
     def _switch(self, reason: str) -> None:
         old, switch = self._current, Switch(self.t, self._other_method, reason)
-        values = _without_undershoots(old.fields_at(old.t)[: len(self.problem.values)], self.problem)
+        values = self._fields_to_hand_over()
         self._past = Past([*self.switches, switch], self.steps, self.warnings(), self.notes())
         self._lookout.begin_anew()
-        self._referee.begin_anew()
+        self._comparison.begin_anew()
         self._current = self._engine(switch.method, switch.t, values, old.past_on_grid(), self._watcher)
 
     @property
@@ -149,7 +150,13 @@ class Automatic(Engine):
         return max(self._current.earliest, self._current.problem.t)
 
     def advance(self, target: float) -> bool:
-        reached = self._current.advance(target)
+        try:
+            reached = self._current.advance(target)
+        except NumericalError:
+            current, reached = self._current, False
+            self._reason = self._lookout.negative_density(current) if isinstance(current, Solver) else None
+            if not self._reason:
+                raise
         if self._reason:
             reason, self._reason = self._reason, None
             self._switch(reason)
@@ -178,7 +185,10 @@ class Automatic(Engine):
 
     def restore(self, snapshot: AutomaticSnapshot) -> None:
         self._past, self._evidence, self._trials = copy.deepcopy((snapshot.past, snapshot.evidence, snapshot.trials))
-        self._lookout, self._referee = Lookout(self.problem, self._evidence), Referee(self.problem, self._trials)
+        self._lookout, self._comparison = (
+            Lookout(self.problem, self._evidence),
+            EngineComparison(self.problem, self._trials),
+        )
         if self.switches:
             last, values = self.switches[-1], snapshot.current.values[: len(self.problem.values)]
             self._current = self._engine(last.method, last.t, values, None, self._watcher)

@@ -10,15 +10,11 @@ from .corners import is_smoothed, sharp_terms
 from .engine import Problem
 from .spectral.decay import strictness
 from .spectral.solver import Solver
-from .stencil.signs import negative_densities
+from .stencil.signs import UNDERSHOOT_SHARE, negative_densities
 from .stencil.solver import StencilSolver
 from .suitability import has_nonlinear_transport, vanishing_density
 
 BOUND_BY_STABILITY = "explicit steps are bound by stability"
-_FORMS_A_CORNER = "forms a corner"
-_GOES_NEGATIVE = "goes negative"
-#: The endings of those reasons to leave the spectral engine which say that it has failed.
-FAILINGS = (_FORMS_A_CORNER, _GOES_NEGATIVE)
 #: On a line, an implicit step costs about this many explicit ones: with a banded solve, and with an iterative one.
 _BANDED_COST, _ITERATIVE_COST = 4, 32
 #: It must promise to be this many times as long as that, and this many times that cost must lie ahead. A run that
@@ -35,9 +31,6 @@ _MORE_PATIENCE = 4
 _DENSITIES_EVERY, _PROBATION = 16, 128
 #: From this many rejected steps between two looks on, the densities' signs are looked at.
 _TELLING_REJECTIONS = 3
-#: A density has gone negative below this share of its maximum, or below the second number times the tolerance.
-_FAR_BELOW_ZERO = 1e-4
-_FAR_IN_TOLERANCES = 3
 #: By dimension: a grid that has grown to this many points, and by the last factor, is chasing a corner if there can
 #: be one.
 _RUNAWAY_POINTS, _RUNAWAY_GROWTH = {1: 2**13, 2: 2**18}, 8
@@ -57,6 +50,8 @@ class Evidence:
     explicit_step: float = 0.0
     #: The spectral engine's rejected steps, up to the last look.
     rejections: int = 0
+    #: Whether that engine was left for a corner or a negative density, and so is not to be tried again.
+    has_spectral_failed: bool = False
 
 
 def _cost(problem: Problem) -> int:
@@ -105,26 +100,27 @@ class Lookout:
             return False
         return bool(sharp_terms(model)) or not all(is_smoothed(model, grid, solver.values(), solver.t))
 
-    def _negative_density(self, solver: Solver) -> str | None:
-        """A rate may turn singular below zero. Steps are then rejected, and the grid would grow without end."""
-        evidence, rejections = self._evidence, solver.controller.memory.rejections
-        is_troubled, evidence.rejections = rejections - evidence.rejections >= _TELLING_REJECTIONS, rejections
+    def negative_density(self, solver: Solver) -> str | None:
+        """For a run whose steps are in trouble. A rate may have a pole just below zero, however loose the tolerance."""
         # A sharp start rings for a moment.
-        if not is_troubled or np.max(solver.record.roughness) > 1:
+        if np.max(solver.record.roughness) > 1 or not np.isfinite(values := solver.values()).all():
             return None
-        values, share = solver.values(), max(_FAR_BELOW_ZERO, _FAR_IN_TOLERANCES * self._problem.tolerance)
-        if not len(negative := np.flatnonzero(negative_densities(self._problem, values, share))):
+        if not len(negative := np.flatnonzero(negative_densities(self._problem, values))):
             return None
-        solver.note_negatives(solver.t, values)
-        return f"the density '{self._problem.model.fields[negative[0]]}' {_GOES_NEGATIVE}"
+        solver.note_negatives(solver.t, values, UNDERSHOOT_SHARE)
+        self._evidence.has_spectral_failed = True
+        return f"the density '{self._problem.model.fields[negative[0]]}' goes negative"
 
     def reason_to_leave_spectral(self, solver: Solver) -> str | None:
         if solver.steps % _DENSITIES_EVERY == 0:
             if self._watches_densities and (reason := vanishing_density(self._problem, solver.values())):
                 return reason
             if self._chases_a_corner(solver):
-                return f"the solution {_FORMS_A_CORNER}"
-        if reason := self._negative_density(solver):
+                self._evidence.has_spectral_failed = True
+                return "the solution forms a corner"
+        rejections, so_far = solver.controller.memory.rejections, self._evidence.rejections
+        self._evidence.rejections = rejections
+        if rejections - so_far >= _TELLING_REJECTIONS and (reason := self.negative_density(solver)):
             return reason
         is_line = self._problem.domain.dimension == 1
         if is_line and solver.steps % (_GAIN * self._cost) == 0 and self._is_bound_by_stability(solver):

@@ -47,12 +47,13 @@ def _finer_start(frames: OutputFrames, problem: Problem, grid: Grid) -> Array:
 
 
 def _finer_engine(frames: OutputFrames) -> Engine:
-    """Of the method that ran last."""
+    """On stencils if the run began or ended there."""
     problem = engines.first_problem(frames.experiment, frames.journal.frame(0), frames.engine)
     finer = replace(problem, tolerance=max(problem.tolerance / _TIGHTER, _TIGHTEST), fineness=_MORE_POINTS)
     if problem.grid is None or frames.grid is None:
         return choose_engine(finer)(finer)
-    on_stencils = frames.engine.method_name == "stencil"
+    # What began on stencils has a start that a Fourier series would spoil.
+    on_stencils = frames.engine.method_name == "stencil" or isinstance(frames.engine, ON_STENCILS)
     # A Fourier series is held at twice the most points that it has used. Stencils double theirs as they go.
     grid = frames.grid.resized(_MORE_POINTS * n for n in (problem.grid if on_stencils else frames.grid).shape)
     start_on = partial(_finer_start, frames, problem)

@@ -28,6 +28,8 @@ _PATIENCE = 8.0
 _POLL_SECONDS = 0.5
 #: The seconds to go that are worth a warning.
 _VERY_LONG = 300
+#: A run that may be over in fewer seconds gets none yet. It is judged again once its steps have stopped growing.
+_LONG = 100
 #: Estimates that differ by less than this factor are given as one.
 _ALIKE = 2.0
 #: Within this share of a run, the pace may still be that of the initial transient.
@@ -112,7 +114,7 @@ class PaceWatch:
         now, until = marks[-1].t, engine.problem.until
         least, most = _seconds_to_go(marks, until)
         kind = "estimate" if most < _ALIKE * least else "range"
-        if most < _VERY_LONG or kind in self._said:
+        if most < _VERY_LONG or least < _LONG or kind in self._said:
             return
         needs = f"at its present pace this run needs about {_spelt(most)} more"
         if kind == "range":

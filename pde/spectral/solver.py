@@ -43,8 +43,6 @@ _SETTLING_STEPS = 100
 _LOCAL_SHARE = 0.5
 #: A value is clearly negative below this share of the field's maximum, or below that multiple of the tolerance.
 _NEGATIVE_SHARE, _NEGATIVE_TOLERANCES = 1e-5, 10
-#: Below this share, a density is lifted to zero when the grid is refined.
-_LIFTED_SHARE = 1e-4
 #: One call of `advance` does about this many points times steps, which takes some tens of milliseconds. Python's own
 #: work in a step counts as the second number of points.
 _WORK_PER_CALL, _STEP_OVERHEAD = 2**19, 2048
@@ -223,9 +221,7 @@ class Solver(Engine):
     def _lift_undershoots(self, old: Grid) -> None:
         """In a sharp gap, a density may be negative between the old points. Its rates may have a pole there."""
         system, values = self.method.system, self.values()
-        flat, is_negative = values.reshape(len(values), -1), negative_densities(self.problem, values, _LIFTED_SHARE)
-        # A field that starts at zero is rough for a moment, while it is still next to nothing.
-        is_negative &= np.array(self.controller.memory.first_sizes) > 0
+        flat, is_negative = values.reshape(len(values), -1), negative_densities(self.problem, values)
         if not is_negative.any():
             return
         # Only what the new points reveal is surely an error of the old grid.
@@ -239,9 +235,10 @@ class Solver(Engine):
         self.method.restart()
         self.controller.move(0, 1)
 
-    def note_negatives(self, t: float, values: Array) -> None:
+    def note_negatives(self, t: float, values: Array, share: float | None = None) -> None:
+        """Those below that share of a field's maximum; by default, those that the tolerance does not explain."""
         flat, record = values.reshape(len(values), -1), self.record
-        share = max(_NEGATIVE_SHARE, _NEGATIVE_TOLERANCES * self.problem.tolerance)
+        share = share or max(_NEGATIVE_SHARE, _NEGATIVE_TOLERANCES * self.problem.tolerance)
         for i, (least, most) in enumerate(zip(flat.min(1).tolist(), flat.max(1).tolist(), strict=True)):
             is_negative = least < -share * max(most, self.controller.memory.least_sizes[i])
             if is_negative and record.starts_non_negative[i] and t <= self.problem.until:

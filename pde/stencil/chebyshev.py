@@ -62,6 +62,7 @@ def best_ellipse(eigenvalues: Array, reduction: float) -> Ellipse:
 def weights_for(ellipse: Ellipse) -> Array:
     """[sweep, (α, β)] in  y_next = y + α (b - A y) + β (y - y_previous)."""
     centre, square, sweeps = ellipse
+    assert sweeps < math.inf
     alphas = [1 / centre, 2 * centre / (2 * centre**2 - square)]
     while len(alphas) < sweeps:
         alphas.append(1 / (centre - square / 4 * alphas[-1]))

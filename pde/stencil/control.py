@@ -22,7 +22,7 @@ from ..failures import MOST_FORCED_STEPS, RECOVERED, failure, is_shortest
 from ..fftw import aligned
 from ..team import Team
 from .bdf import HIGHEST_ORDER, Bdf
-from .corrector import Corrector, Experience
+from .corrector import Corrector, CorrectorMemory
 from .errors import Errors
 from .positivity import lift
 from .roughness import Survey
@@ -38,7 +38,7 @@ _WORTHWHILE = 1.2
 _MOST_GROWTH = (0.0, 30.0, 10.0, 5.0, 3.0, 2.5)
 #: The factor on the step of another order, since the change has a cost.
 _OTHER_ORDER = 0.95
-#: After a rejection the step falls by a factor between these; after a failure of Newton's method, by the third.
+#: After a rejection the step falls by a factor between these; after a failure to solve its equation, by the third.
 _DEEPEST_CUT, _SLIGHTEST_CUT, _AFTER_DIVERGENCE = 0.1, 0.8, 0.3
 #: From this many rejections in a row on, the order is lowered; from the second number on, the history is given up.
 _REPEATED, _MOST_REJECTIONS = 2, 4
@@ -71,9 +71,9 @@ class Settings:
 class Memory:
     """What the stepper carries from step to step, and from mesh to mesh."""
 
-    #: See `errors`.
+    #: See `scales`.
     scales: Array
-    experience: Experience = field(default_factory=Experience)
+    corrector: CorrectorMemory = field(default_factory=CorrectorMemory)
     steps: int = 0
     equal_steps: int = 0
     forced: int = 0
@@ -122,7 +122,7 @@ class Stepper:
         self.delays: Delays | None = None
         self._errors = Errors(method, system, memory.scales, survey.slack, tolerance, settings.wavenumbers, team)
         has_constraints = settings.first_instant < len(system.state)
-        self.corrector = Corrector(system, method, self._errors, memory.experience, team, has_constraints)
+        self.corrector = Corrector(system, method, self._errors, memory.corrector, team, has_constraints)
         self._lift = lift.bind(system.state, method.predicted, self._lowest, mesh.shares)
         self._is_new_mesh = False
         self._measure = self._errors.measure_of(aligned(system.state.shape), (system.state, method.predicted))
@@ -199,7 +199,7 @@ class Stepper:
         return self._measure_of_row(order + 1)() / (order + 1)
 
     def _attempt(self) -> float | None:
-        """The ratio of the error to what is allowed; None if Newton's method failed."""
+        """The ratio of the error to what is allowed; None if the step's equation was not solved."""
         method, errors = self.method, self._errors
         if self.delays:
             self._fit_to_delays(self.delays)

@@ -28,7 +28,7 @@ _FIRST_PAUSE = 16
 
 
 @dataclass
-class Experience:
+class CorrectorMemory:
     """What the corrector carries from step to step."""
 
     convergence: Convergence = field(default_factory=Convergence)
@@ -53,7 +53,7 @@ class Corrector:
     """The solution is left in the system's `state`."""
 
     def __init__(
-        self, system: System, method: Bdf, errors: Errors, memory: Experience, team: Team, has_constraints: bool
+        self, system: System, method: Bdf, errors: Errors, memory: CorrectorMemory, team: Team, has_constraints: bool
     ) -> None:
         self._system, self._method, self._errors, self._memory = system, method, errors, memory
         self._stabilised: Stabilised | None = None
@@ -98,14 +98,7 @@ class Corrector:
         return sweeps * stabilised.sweeps.work + cycles * per_cycle
 
     def _sweeps_are_cheaper(self, stabilised: Stabilised) -> bool:
-        memory = self._memory
-        if memory.paused:
-            memory.paused -= 1
-            return False
-        sweeps = stabilised.sweeps_needed()
-        if memory.stiffness.age == 0:
-            # The measurement has used the system's slopes.
-            memory.convergence.state = None
+        memory, sweeps = self._memory, stabilised.sweeps_needed()
         expected = self._work_of_sweeps(stabilised, sweeps, stabilised.cycles)
         return sweeps < math.inf and expected < self._work_of_newton(memory.iterations)
 
@@ -134,6 +127,12 @@ class Corrector:
     def solve(self) -> bool:
         """For the step just predicted; whether it converged."""
         self._memory.work += work.STENCIL_STEP * self._system.state.size + work.PYTHON_IN_STEP
-        if self._stabilised and self._sweeps_are_cheaper(self._stabilised):
+        memory = self._memory
+        if memory.paused:
+            memory.paused -= 1
+        elif self._stabilised and self._sweeps_are_cheaper(self._stabilised):
             return self._by_sweeps(self._stabilised)
+        elif self._stabilised and memory.stiffness.age == 0:
+            # The eigenvalues have just been measured, which overwrites the system's slopes.
+            memory.convergence.state = None
         return self._by_newton()

@@ -5,7 +5,7 @@ the scheme of second order, on random fields with stretches at the bound.
 """
 
 from collections.abc import Sequence
-from functools import lru_cache
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -22,10 +22,14 @@ _STRETCH = 6
 _TRIAL_POINTS = 48
 #: Fields are tried over this many decades below their sizes.
 _DECADES = 3
+#: Against its maximum, an undershoot of a density that is more than the usual ringing of a Fourier series.
+UNDERSHOOT_SHARE = 1e-4
 #: Fields may have been this many times as large as they are now.
 _BEYOND_PRESENT = 4
 #: Against the usual rate, a negative one that rounding cannot explain.
 _CLEARLY_NEGATIVE = 1e-10
+#: A problem holds its fields, so it must not outlive its run here.
+_DENSITIES: WeakKeyDictionary[Problem, Array] = WeakKeyDictionary()
 
 
 def falls_through(system: System, t: float, state: Array, field: int, bound: float) -> bool:
@@ -80,22 +84,28 @@ def keeps_sign(model: Model, domain: Grid, is_density: Array, sizes: Array, time
     return np.isfinite(lower_bounds(system, start, np.zeros(len(sizes)), times))
 
 
-@lru_cache(maxsize=4)
 def densities(problem: Problem) -> Array:
     """Marks the fields that start non-negative and must stay so."""
+    if problem not in _DENSITIES:
+        _DENSITIES[problem] = _find_densities(problem)
+    return _DENSITIES[problem]
+
+
+def _find_densities(problem: Problem) -> Array:
     flat = problem.values.reshape(len(problem.values), -1)
     if not (starts_so := flat.min(1) >= 0).any():
         return starts_so
     return keeps_sign(problem.model, problem.domain, starts_so, np.abs(flat).max(1), problem.times)
 
 
-def negative_densities(problem: Problem, values: Array, share: float) -> Array:
-    """Marks the fields that lie below zero by that share of their maximum, although their equations forbid it.
+def negative_densities(problem: Problem, values: Array) -> Array:
+    """Marks the fields that lie below zero by UNDERSHOOT_SHARE, although their equations forbid it.
 
     Another field that has grown since the start may be the true cause, so the fields' present sizes are tried too.
     """
     flat = values.reshape(len(values), -1)
-    is_negative = flat.min(1) < -share * flat.max(1)
+    # A field that starts at zero is rough for a moment, while it is still next to nothing.
+    is_negative = (flat.min(1) < -UNDERSHOOT_SHARE * flat.max(1)) & problem.values.reshape(len(flat), -1).any(1)
     if not (is_negative.any() and (is_negative := is_negative & densities(problem)).any()):
         return is_negative
     sizes = _BEYOND_PRESENT * np.abs(flat).max(1)

@@ -162,7 +162,7 @@ class StencilSolver(Engine):
     @property
     def work(self) -> float:
         """See `pde.work`."""
-        return self.stepper.memory.experience.work
+        return self.stepper.memory.corrector.work
 
     @property
     def cells(self) -> int:

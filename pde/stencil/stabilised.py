@@ -62,7 +62,7 @@ class Stabilised:
         self.cycles = 1 if system.tape.scheme.is_local else _CYCLES
         self._start = method.predicted if self.cycles == 1 else aligned(system.state.shape)
         self.sweeps = Sweeps(system, self._start, method.known, team)
-        self._planned_for: tuple[float, int] | None = None
+        self._planned_for: tuple[float, float, int] | None = None
         self._ellipse = Ellipse(1.0, 0.0, math.inf)
         self._weights: Array | None = None
         #: The sweeps and the cycles taken so far.
@@ -88,11 +88,12 @@ class Stabilised:
         if memory.outline is None:
             self._measure()
         assert memory.outline is not None
-        if (key := (memory.margin * method.gamma, method.order)) != self._planned_for:
+        if (key := (memory.margin, method.gamma, method.order)) != self._planned_for:
             self._planned_for, self._weights = key, None
             self._ellipse = Ellipse(1.0, 0.0, math.inf)
             if np.isfinite(memory.outline).all():
-                self._ellipse = best_ellipse(1 - key[0] * memory.outline, self._reduction ** (1 / self.cycles))
+                eigenvalues = 1 - memory.margin * method.gamma * memory.outline
+                self._ellipse = best_ellipse(eigenvalues, self._reduction ** (1 / self.cycles))
         return self._ellipse
 
     def sweeps_needed(self) -> float:
@@ -154,6 +155,6 @@ class Stabilised:
         state, known = self._system.state, self._method.known
         solution, given = state.copy(), known.copy()
         known += change
-        damped = state - solution if self._iterate()[0] else change
+        damped = state - solution if self.sweeps_needed() < math.inf and self._iterate()[0] else change
         state[:], known[:] = solution, given
         return change - damped

@@ -99,6 +99,7 @@ def _load_tile(
         is_active |= activity[other, (sweep + 1) % 2] != 0
     activity[number, _IDLE] = 0 if is_active else activity[number, _IDLE] + 1
     if tile[_SPECIAL] == _ALL or not is_active:
+        # So few lines leave every loop of the generated code empty.
         size[0] = -2 * geometry[_HALO]
         return
     size[0], size[1] = tile[LINES], tile[COLUMNS]
@@ -172,7 +173,7 @@ def _update_tile(
 def _spans_of(marks: Array) -> Array:
     """The ranges (first, stop) that cover the marks, in whole multiples of half of SHORTEST_SPAN."""
     unit = SHORTEST_SPAN // 2
-    blocks = np.append(marks, np.zeros(-len(marks) % unit, bool)).view(np.uint32) != 0
+    blocks = np.append(marks, np.zeros(-len(marks) % unit, bool)).view(f"u{unit}") != 0
     ends = np.flatnonzero(np.diff(blocks, prepend=False, append=False))
     return np.minimum(unit * ends, len(marks)).reshape(-1, 2)
 

@@ -3,9 +3,9 @@
 import mottle
 import numpy as np
 import pytest
-from mottle.pde import rivals
+from mottle.pde import comparison
 from mottle.pde.stencil import newton
-from mottle.runs import engines
+from mottle.runs import checking, engines
 from mottle.runs.storage.checkpoint import Checkpoint, pack, unpack
 
 SQUARE = {"x": [0, 10], "y": [0, 10]}
@@ -86,12 +86,14 @@ def test_sharp_gaps_that_grow_out_of_noise_are_resolved_without_a_runaway_grid(t
 
 
 @pytest.mark.slow
-def test_a_density_that_goes_negative_is_taken_over_by_stencils():
+@pytest.mark.parametrize("tolerance", [1e-6, 3e-4, 1e-3, 1e-2])
+def test_a_density_that_goes_negative_is_taken_over_by_stencils(tolerance):
     """The grid is far too coarse for the gap, and the predator's growth has a pole just below zero."""
     changes = {"domain.x": [0, 40], "domain.points": 64, "parameters.d1": 0.02, "parameters.beta": 1e-3}
     start = {"initial.prey": "prey_eq*(1 - 0.5*cos(pi*(x - 20.1)/40)^8)", "initial.predator": "predator_eq"}
+    settings = {"simulate.until": 60, "simulate.tolerance": tolerance}
     with pytest.warns(mottle.MottleWarning) as caught:
-        run = mottle.simulate(mottle.load("nonlocal-cooperation", changes | start | {"simulate.until": 60}))
+        run = mottle.simulate(mottle.load("nonlocal-cooperation", changes | start | settings))
     assert mottle.summary(run)["switches"][0]["reason"] == "the density 'prey' goes negative"
     assert run["prey"][-1].min() >= 0 and any("goes negative" in str(warning.message) for warning in caught)
 
@@ -107,7 +109,7 @@ FILLING = {
 
 @pytest.fixture
 def early_trials(monkeypatch):
-    monkeypatch.setattr(rivals, "_WORK_TO_TRIAL", 0.05)
+    monkeypatch.setattr(comparison, "_WORK_TO_TRIAL", 0.05)
 
 
 @pytest.mark.slow
@@ -119,6 +121,19 @@ def test_a_trial_hands_the_run_to_the_faster_engine():
     forced = mottle.simulate(mottle.load(FILLING, {"simulate.method": "stencil"}))
     for name in "uv":
         assert whole[name].mean(["x", "y"]).values == pytest.approx(forced[name].mean(["x", "y"]).values, abs=2e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("early_trials")
+def test_the_check_of_an_invasion_begins_on_stencils_too(monkeypatch):
+    """A Fourier series would fill the empty ground before the front. The finer run is stopped as it is set up."""
+
+    def stop(problem):
+        raise mottle.NumericalError("it is on stencils")
+
+    monkeypatch.setattr(checking, "StencilSolver", stop)
+    with pytest.warns(mottle.MottleWarning, match="it is on stencils"):
+        assert mottle.summary(mottle.simulate(FILLING, check=True))["method"] == "spectral"
 
 
 @pytest.mark.slow

@@ -1,9 +1,9 @@
 """The stored keys of a run that may change its engine."""
 
 from ....pde.automatic import AutomaticSnapshot, Past
+from ....pde.comparison import TrialHistory
 from ....pde.engine import Switch
 from ....pde.lookouts import Evidence
-from ....pde.rivals import Trials
 from ....pde.stencil.solver import StencilSnapshot
 from .common import Stored, read_start, write_start
 from .spectral import read_spectral, write_spectral
@@ -34,8 +34,9 @@ def write_automatic(snapshot: AutomaticSnapshot) -> Stored:
                 "patience": evidence.patience,
                 "explicit_step": evidence.explicit_step,
                 "rejections": evidence.rejections,
+                "has_spectral_failed": evidence.has_spectral_failed,
             },
-            "trials": {"marks": trials.marks, "last_work": trials.last_work, "patience": trials.patience},
+            "trials": {"marks": trials.marks, "last_work": trials.last_work, "backoff": trials.backoff},
         }
     )
 
@@ -58,8 +59,9 @@ def read_automatic(stored: Stored) -> AutomaticSnapshot:
             patience=evidence["patience"],
             explicit_step=evidence["explicit_step"],
             rejections=evidence.get("rejections", 0),
+            has_spectral_failed=evidence.get("has_spectral_failed", False),
         ),
-        trials=Trials(list(map(tuple, trials["marks"])), trials["last_work"], trials["patience"])
+        trials=TrialHistory(list(map(tuple, trials["marks"])), trials["last_work"], trials["backoff"])
         if trials
-        else Trials(),
+        else TrialHistory(),
     )

@@ -4,7 +4,7 @@ import numpy as np
 
 from ....pde.stencil import scales as columns
 from ....pde.stencil.control import History, Memory
-from ....pde.stencil.corrector import Experience
+from ....pde.stencil.corrector import CorrectorMemory
 from ....pde.stencil.maps import StencilMapSnapshot
 from ....pde.stencil.newton import Convergence
 from ....pde.stencil.refinement import Record
@@ -47,30 +47,32 @@ def _read_shortfalls(stored: Stored) -> Shortfalls:
     return Shortfalls(*(_read_shortfall(stored[key]) for key in ("smooth", "corner", "term")))
 
 
-def _write_experience(experience: Experience) -> Stored:
-    stiffness = experience.stiffness
+def _write_corrector(corrector: CorrectorMemory) -> Stored:
+    stiffness = corrector.stiffness
     return {
         "outline": None if stiffness.outline is None else stiffness.outline.view(float),
         "age": stiffness.age,
         "margin": stiffness.margin,
-        "iterations": experience.iterations,
-        "failures": experience.failures,
-        "pause": [experience.paused, experience.pause],
-        "work": experience.work,
+        "iterations": corrector.iterations,
+        "failures": corrector.failures,
+        "pause": [corrector.paused, corrector.pause],
+        "work": corrector.work,
     }
 
 
-def _read_experience(stored: Stored | None, convergence: Convergence) -> Experience:
+def _read_corrector(stored: Stored | None, convergence: Convergence) -> CorrectorMemory:
     if stored is None:
-        return Experience(convergence)
+        return CorrectorMemory(convergence)
     outline = None if stored["outline"] is None else stored["outline"].view(complex)
     stiffness = Stiffness(outline, stored["age"], stored["margin"])
     paused, pause = stored["pause"]
-    return Experience(convergence, stiffness, stored["iterations"], stored["failures"], paused, pause, stored["work"])
+    return CorrectorMemory(
+        convergence, stiffness, stored["iterations"], stored["failures"], paused, pause, stored["work"]
+    )
 
 
 def _write_memory(memory: Memory) -> Stored:
-    convergence = memory.experience.convergence
+    convergence = memory.corrector.convergence
     return {
         "scales": {key: memory.scales[:, column] for key, column in _SCALES.items()},
         "steps": memory.steps,
@@ -90,7 +92,7 @@ def _write_memory(memory: Memory) -> Stored:
             "linear_failures": convergence.linear_failures,
             "lagged": convergence.lagged,
         },
-        "corrector": _write_experience(memory.experience),
+        "corrector": _write_corrector(memory.corrector),
     }
 
 
@@ -110,7 +112,7 @@ def _read_memory(stored: Stored) -> Memory:
     )
     return Memory(
         scales=scales,
-        experience=_read_experience(stored.get("corrector"), convergence),
+        corrector=_read_corrector(stored.get("corrector"), convergence),
         steps=stored["steps"],
         equal_steps=stored["equal_steps"],
         forced=stored["forced"],
