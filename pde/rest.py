@@ -265,12 +265,15 @@ def time_to_ignite(rest: Rest, tolerance: float) -> float:
 
 
 def series_could_ignite(rest: Rest, values: Array, tolerance: float, time_left: float) -> bool:
-    """Whether those errors could do so in what is left of the region, and of the run."""
-    if time_left < time_to_ignite(rest, tolerance):
-        return False
+    """Whether those errors could do so in what is left of the region, and of the run.
+
+    Empty ground counts however little time is left, since the last frames would show the ringing there.
+    """
     own = values[list(rest.invaders)]
     sizes = np.abs(own).reshape(len(own), -1).max(1)
     if rest.base is None or rest.faint:
         return bool((np.abs(own).reshape(len(own), -1).min(1) <= min(_ABOVE_RINGING * tolerance, 1.0) * sizes).any())
+    if time_left < time_to_ignite(rest, tolerance):
+        return False
     spreads = _by_block(np.maximum, own) - _by_block(np.minimum, own)
     return bool((spreads <= tolerance * sizes).any())
