@@ -12,14 +12,13 @@ from pathlib import Path
 
 import mottle
 import peers
+from own import WARMING_SHARE
 from problems import P1
 
 HERE = Path(__file__).parent
 LOOSE = 1e-3
 #: rkstiff's quickest setting for P1: points, method and effort.
 UNIT = (3456, "ETD5", 6)
-#: The share of a run that is taken once beforehand, so that its loops are compiled.
-WARMING_SHARE = 0.01
 
 
 def _seconds(run: Callable[[], object]) -> float:

@@ -9,17 +9,26 @@ import numpy as np
 import series
 from peers import tolerance
 from problems import P1, Fields, Problem, Solve
+from rectangles import Rectangle
 
 HERE = Path(__file__).parent
 P1_FILE = HERE / P1.file
 #: In place of a number of points, this leaves them to Mottle.
 CHOSEN = 0
+#: The points along x of a start that goes in as an array, if Mottle is to choose its grids. They resolve each start.
+FIRST_POINTS = 256
+#: The share of a run that is taken once beforehand, so that its loops are compiled.
+WARMING_SHARE = 0.01
 _SCRATCH = tempfile.TemporaryDirectory()
 
 
 def experiment(problem: Problem, points: int) -> mottle.Experiment:
-    changes = {"simulate.frames": 2, "simulate.until": problem.until, "domain.points": points or "auto"}
+    shape = list(problem.shape(points)) if points else "auto"
+    changes = {"simulate.frames": 2, "simulate.until": problem.until, "domain.points": shape}
     setting = mottle.load(HERE / problem.file, changes)
+    if isinstance(problem, Rectangle) and problem.replaces_start:
+        start = zip(setting.fields, problem.initial(points or FIRST_POINTS), strict=True)
+        return setting.updated({f"initial.{name}": values for name, values in start})
     if problem.series is not series.NOISE:
         return setting
     # The peers' noise goes in as a stored frame.
@@ -38,7 +47,7 @@ def final_fields(setting: mottle.Experiment) -> Fields:
 
 def solver(problem: Problem, points: int, method: str, effort: int) -> Solve:
     setting = experiment(problem, points).updated({"simulate.tolerance": tolerance(effort)})
-    final_fields(setting)
+    final_fields(setting.updated({"simulate.until": WARMING_SHARE * problem.until}))
     return lambda: final_fields(setting)
 
 

@@ -13,6 +13,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import series
 from problems import COARSE, PROBLEMS, Fields, Problem, Solve
+from rectangles import Rectangle
+
+#: Forward Euler looks for a blow-up after this many steps.
+STEPS_BETWEEN_CHECKS = 200
 
 
 def step_count(problem: Problem, effort: int) -> int:
@@ -25,13 +29,17 @@ def tolerance(effort: int) -> float:
 
 def _spectral(problem: Problem, points: int, fft: Any, xp: Any = np) -> tuple[Any, Any, Any, Any]:
     """The start, the linear rates, the nonlinear function and the way back to the grid."""
-    k, shape = problem.wavenumbers(points), (points,) * problem.dimension
+    k, shape = problem.wavenumbers(points), problem.shape(points)
     axes = tuple(range(1, problem.dimension + 1))
 
     def values(spectra: Any) -> Any:
+        if not problem.periodic:
+            return fft.idctn(spectra.real, axes=axes)
         return fft.irfft(spectra, points) if problem.dimension == 1 else fft.irfftn(spectra, shape, axes)
 
     def analyse(fields: Any) -> Any:
+        if not problem.periodic:
+            return fft.dctn(fields, axes=axes)
         return fft.rfft(fields) if problem.dimension == 1 else fft.rfftn(fields, axes=axes)
 
     nonlinear = problem.series.nonlinear(k, values, analyse, xp)
@@ -257,6 +265,50 @@ def cvode(problem: Problem, points: int, method: str, effort: int) -> Solve:
     return solve
 
 
+def euler(problem: Rectangle, points: int, method: str, effort: int) -> Solve:
+    """Effort 0 is at about the limit of stability."""
+    from five_point import Cells, inside
+
+    cells = Cells(problem, points)
+    count = int(np.ceil(problem.until / cells.euler_step * 2 ** (effort / 3)))
+
+    def solve() -> Fields:
+        old, new = cells.start.copy(), cells.start.copy()
+        for taken in range(count):
+            cells.update(old, new, 1.0, problem.until / count)
+            old, new = new, old
+            assert taken % STEPS_BETWEEN_CHECKS or np.isfinite(old.sum())
+        return Fields(inside(old), problem.offset)
+
+    return solve
+
+
+def cvode_krylov(problem: Rectangle, points: int, method: str, effort: int) -> Solve:
+    """BDF steps, solved without a matrix or a preconditioner. The method is the solver and the absolute tolerance."""
+    from five_point import Cells, inside
+    from sksundae.cvode import CVODE
+
+    cells = Cells(problem, points)
+    start = inside(cells.start).copy()
+    fields, changes = np.zeros_like(cells.start), np.zeros_like(cells.start)
+    linear_solver, floor = method.split()
+    options = {"rtol": tolerance(effort), "atol": float(floor) * tolerance(effort), "max_num_steps": 10**6}
+
+    def rates(t: float, flat: np.ndarray, out: np.ndarray) -> None:
+        inside(fields)[:] = flat.reshape(start.shape)
+        cells.update(fields, changes, 0.0, 1.0)
+        out.reshape(start.shape)[:] = inside(changes)
+
+    def solve() -> Fields:
+        solver = CVODE(rates, linsolver=linear_solver, **options)
+        solver.init_step(0.0, start.ravel())
+        end = solver.step(problem.until)
+        assert end.success
+        return Fields(end.y.reshape(start.shape), problem.offset)
+
+    return solve
+
+
 class Peer(NamedTuple):
     module: str
     build: Callable[[Problem, int, str, int], Solve]
@@ -270,8 +322,24 @@ def _on_series(*methods: str) -> Callable[[Problem], list[str]]:
     return lambda problem: list(methods) if problem.series and problem not in COARSE else []
 
 
+def _on_periodic_series(*methods: str) -> Callable[[Problem], list[str]]:
+    """Exponax has no walls, and its weights are those of real rates, which a drift has not."""
+
+    def applicable(problem: Problem) -> list[str]:
+        listed = _on_series(*methods)(problem)
+        is_suited = listed and problem.periodic and np.isrealobj(problem.series.linear(problem.wavenumbers(16)))
+        return listed if is_suited else []
+
+    return applicable
+
+
 def _on_differences(*methods: str) -> Callable[[Problem], list[str]]:
     return lambda problem: [f"{m} {floor:g}" for m in methods for floor in problem.floors if problem.differences]
+
+
+def _where(in_plane: bool, methods: Callable[[Problem], list[str]]) -> Callable[[Problem], list[str]]:
+    """Only for the cases in plane/, or only for the others."""
+    return lambda problem: methods(problem) if isinstance(problem, Rectangle) == in_plane else []
 
 
 def _of_py_pde(problem: Problem) -> list[str]:
@@ -283,12 +351,14 @@ def _of_py_pde(problem: Problem) -> list[str]:
 
 #: The likely winners come first, since the search gives up on what is much slower than the best so far.
 PEERS = {
-    "Exponax": Peer("exponax", exponax, _on_series("ETDRK4", "ETDRK2")),
+    "Exponax": Peer("exponax", exponax, _on_periodic_series("ETDRK4", "ETDRK2")),
     "rkstiff": Peer("rkstiff", rkstiff, _on_series("ETD5", "ETD4", "ETD35", "ETD34")),
-    "solve_ivp": Peer("scipy", solve_ivp, _on_series("BDF", "RK45")),
-    "Dedalus": Peer("dedalus", dedalus, _on_series("SBDF4", "RK443")),
-    "CVODE": Peer("sksundae", cvode, _on_differences("band", "lapackband"), True),
-    "SciPy-BDF": Peer("scipy", scipy_bdf, _on_differences("sparse"), True),
+    "solve_ivp": Peer("scipy", solve_ivp, _where(False, _on_series("BDF", "RK45"))),
+    "Dedalus": Peer("dedalus", dedalus, _where(False, _on_series("SBDF4", "RK443"))),
+    "CVODE": Peer("sksundae", cvode, _where(False, _on_differences("band", "lapackband")), True),
+    "Euler": Peer("numba", euler, _where(True, lambda problem: ["five-point"]), True),
+    "CVODE-Krylov": Peer("sksundae", cvode_krylov, _where(True, _on_differences("gmres")), True),
+    "SciPy-BDF": Peer("scipy", scipy_bdf, _where(False, _on_differences("sparse")), True),
     "py-pde": Peer("pde", py_pde, _of_py_pde, True),
 }
 

@@ -51,8 +51,8 @@ def _kept(path: Path, compute: Callable[[], Any]) -> Any:
     return json.loads(path.read_text())
 
 
-def _reference_file(problem: Problem, folder: Path) -> Path:
-    if not (path := folder / f"{problem.name}.npz").exists():
+def reference_file(problem: Problem, folder: Path) -> Path:
+    if not (path := folder / f"{problem.reference_name}.npz").exists():
         np.savez(path, **own.reference(problem)._asdict())
     return path
 
@@ -63,7 +63,7 @@ def winner(problem: Problem, rows: list[Row]) -> Row | None:
 
 
 def peer_trials(problem: Problem, tools: list[str], folder: Path) -> Trials:
-    reference, found, patience = _reference_file(problem, folder), {}, LONGEST
+    reference, found, patience = reference_file(problem, folder), {}, LONGEST
     for tool in (tool for tool in tools if PEERS[tool].methods(problem)):
         budget = SEARCH_SECONDS + SEARCH_TRIALS * patience
         search = partial(_rows, "search", problem, tool, reference, patience, seconds=budget)
@@ -81,11 +81,11 @@ def _quickest(problem: Problem, tool: str, rows: list[Row]) -> Row:
 
 
 def trials(problem: Problem, tools: list[str], folder: Path) -> Trials:
-    found = {"Mottle": _rows("search", problem, "Mottle", _reference_file(problem, folder), LONGEST)}
+    found = {"Mottle": _rows("search", problem, "Mottle", reference_file(problem, folder), LONGEST)}
     found |= peer_trials(problem, tools, folder)
-    ranking = _ranking(problem, found)
-    assert ranking and winner(problem, found["Mottle"]), f"{problem.name}: Mottle or every peer has missed the target"
-    entrants = [tool for tool, best in ranking if best["seconds"] <= BEHIND * ranking[0][1]["seconds"]]
+    ranked = ranking(problem, found)
+    assert winner(problem, found["Mottle"]), f"{problem.name}: Mottle has missed the target"
+    entrants = [tool for tool, best in ranked if best["seconds"] <= BEHIND * ranked[0][1]["seconds"]]
     winners = {tool: _quickest(problem, tool, found[tool]) for tool in [*entrants, "Mottle"]}
     for tool, seconds in _rows("race", problem, json.dumps(winners))[-1].items():
         winners[tool] |= {"seconds": seconds, "raced": True}
@@ -93,7 +93,7 @@ def trials(problem: Problem, tools: list[str], folder: Path) -> Trials:
     return found
 
 
-def _ranking(problem: Problem, found: Trials) -> list[tuple[str, Row]]:
+def ranking(problem: Problem, found: Trials) -> list[tuple[str, Row]]:
     """The peers that met the target, the fastest first."""
     winners = [(tool, best) for tool, rows in found.items() if tool != "Mottle" and (best := winner(problem, rows))]
     return sorted(winners, key=lambda entry: entry[1]["seconds"])
@@ -101,18 +101,18 @@ def _ranking(problem: Problem, found: Trials) -> list[tuple[str, Row]]:
 
 def check_of_reference(problem: Problem, found: Trials, folder: Path) -> float:
     """How closely the fastest peer comes to it, on a finer grid and with more effort."""
-    tool, best = _ranking(problem, found)[0]
+    tool, best = ranking(problem, found)[0]
     effort, factor = CHECKS["series"]
     if PEERS[tool].has_differences:
         effort, cells = CHECKS["quick differences" if best["seconds"] < QUICK else "differences"]
         factor = cells ** (1 / problem.dimension)
     points = round(best["points"] * factor)
-    setting = json.dumps({"method": best["method"], "points": points, "effort": best["effort"] + effort})
-    check = partial(_rows, "check", problem, tool, _reference_file(problem, folder), setting)
+    finer = json.dumps({"method": best["method"], "points": points, "effort": best["effort"] + effort})
+    check = partial(_rows, "check", problem, tool, reference_file(problem, folder), finer)
     return _kept(folder / f"{problem.name}-check.json", check)[0]["error"]
 
 
-def _setting(row: Row) -> str:
+def setting(row: Row) -> str:
     return f"{row['points'] or 'chosen'}, {row['effort']}"
 
 
@@ -120,11 +120,11 @@ def table(everything: dict[Problem, Trials], folder: Path, with_checks: bool = T
     heads = ["Problem", "Target", "Mottle", "Seconds", "Fastest peer", "Seconds", "Lead", "Leads over others"]
     lines, leads = [heads + ["Reference"] * with_checks], []
     for problem, found in everything.items():
-        ours, ranking = winner(problem, found["Mottle"]), _ranking(problem, found)
-        (tool, best), *others = (entry for entry in ranking if "raced" in entry[1])
+        ours = winner(problem, found["Mottle"])
+        (tool, best), *others = (entry for entry in ranking(problem, found) if "raced" in entry[1])
         leads.append(best["seconds"] / ours["seconds"])
-        cells = [problem.name, f"{problem.target:.0e}", _setting(ours), f"{ours['seconds']:.3g}"]
-        cells += [f"{tool} {best['method']}, {_setting(best)}", f"{best['seconds']:.3g}", f"**{leads[-1]:.1f}**"]
+        cells = [problem.name, f"{problem.target:.0e}", setting(ours), f"{ours['seconds']:.3g}"]
+        cells += [f"{tool} {best['method']}, {setting(best)}", f"{best['seconds']:.3g}", f"**{leads[-1]:.1f}**"]
         cells.append(", ".join(f"{name} {row['seconds'] / ours['seconds']:.1f}" for name, row in others))
         lines.append(cells + ([f"{check_of_reference(problem, found, folder):.0e}"] if with_checks else []))
     text = [f"| {' | '.join(cells)} |" for cells in lines]
@@ -140,8 +140,8 @@ def first_results(found: Trials, folder: Path) -> list[str]:
             continue
         command = [HERE / "peers.py", tool, "P1", best["points"], best["method"], best["effort"], folder / "result.npy"]
         if tool == "Mottle":
-            setting = f"simulate.tolerance={tolerance(best['effort'])}"
-            command = ["-m", "mottle", "simulate", own.P1_FILE, "--set", setting, "-o", folder / "result.nc", "--force"]
+            change = f"simulate.tolerance={tolerance(best['effort'])}"
+            command = ["-m", "mottle", "simulate", own.P1_FILE, "--set", change, "-o", folder / "result.nc", "--force"]
             command += ["--set", f"domain.points={best['points'] or 'auto'}"]
         times: list[float] = []
         while len(times) < 2 or len(times) < 4 and times[-1] < 10:

@@ -39,6 +39,19 @@ class Problem:
     def length(self) -> float:
         return self.bounds[1] - self.bounds[0]
 
+    @property
+    def reference_name(self) -> str:
+        """Problems that differ only in their target share it."""
+        return self.name
+
+    @property
+    def offset(self) -> float:
+        """The place of a series' first point, as a share of a cell."""
+        return 0.0 if self.periodic else 0.5
+
+    def shape(self, points: int) -> tuple[int, ...]:
+        return (points,) * self.dimension
+
     def initial(self, points: int) -> np.ndarray:
         axis = self.bounds[0] + self.length * np.arange(points) / points
         return np.array(self.series.start(*np.meshgrid(*[axis] * self.dimension, indexing="ij")))
@@ -73,13 +86,16 @@ class Problem:
         return float(max(np.abs(a - b).max() / np.abs(b).max() for a, b in pairs))
 
 
-def _ladder(fewest: int, most: int) -> tuple[int, ...]:
-    """Four sizes to an octave."""
-    return tuple(round(fewest * 2 ** (step / 4)) for step in range(int(4 * np.log2(most / fewest)) + 1))
+def geometric_grids(fewest: int, most: int, quick: bool = False) -> tuple[int, ...]:
+    """Four sizes to an octave. If `quick`, each is the next even one for which transforms are quick."""
+    from scipy.fft import next_fast_len
+
+    sizes = (round(fewest * 2 ** (step / 4)) for step in range(int(4 * np.log2(most / fewest)) + 1))
+    return tuple(2 * next_fast_len(size // 2, real=True) if quick else size for size in sizes)
 
 
 def _stiff(name: str, bounds: tuple[float, float], until: float, **others: Any) -> Problem:
-    usual = {"file": f"stiff/{name}.toml", "target": 1e-4, "grids": _ladder(64, 2**14), "finest": 2**15}
+    usual = {"file": f"stiff/{name}.toml", "target": 1e-4, "grids": geometric_grids(64, 2**14), "finest": 2**15}
     return Problem(name, bounds=bounds, until=until, differences=name.replace("-", "_"), **usual | others)
 
 
@@ -117,12 +133,12 @@ MAIN = (
         periodic=False,
         file="invasion.toml",
         target=1e-3,
-        grids=_ladder(1024, 2**19),
+        grids=geometric_grids(1024, 2**19),
         finest=2**14,
         floors=(1e-10, 1e-2),
     ),
     _stiff("varying-diffusivity", (0, 20), 9, periodic=False),
-    _stiff("forced-disc", (0, 1), 11.5, target=1e-3, dimension=2, grids=_ladder(16, 64), finest=128),
+    _stiff("forced-disc", (0, 1), 11.5, target=1e-3, dimension=2, grids=geometric_grids(16, 64), finest=128),
 )
 #: Targets that py-pde's second-order differences can reach. By t = 1000 they misplace Gray and Scott's spots.
 COARSE = (

@@ -9,11 +9,13 @@ import continuation
 import delays
 import noise
 import ordinary
+import plane_races
 import precision
 import scaling
 import startup
 import steps
 from problems import COARSE, MAIN, P1, PROBLEMS, Problem
+from rectangles import CASES
 
 PARTS = (
     *PROBLEMS,
@@ -28,7 +30,8 @@ PARTS = (
     "snaking",
     "klausmeier",
 )
-PARTS += ("delays", "white-noise", "ordinary")
+PLANE_CASES = tuple(case.name for case in CASES)
+PARTS += ("delays", "white-noise", "ordinary", *PLANE_CASES)
 #: The references and the peers' trials. Remove it to have them made anew.
 KEPT = Path("out", "benchmarks")
 #: The problems in the picture.
@@ -61,6 +64,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         compare([PROBLEMS[part] for part in options.only if part in PROBLEMS], options.peers, folder)
+        if cases := [part for part in options.only if part in PLANE_CASES]:
+            show(plane_races.report(cases, options.peers, KEPT))
         others = {
             "scaling": scaling.report,
             "cores": steps.on_two_cores,

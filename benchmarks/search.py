@@ -7,17 +7,21 @@ python search.py race PROBLEM SETTINGS_AS_JSON
 """
 
 import json
+import signal
 import sys
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from peers import PEERS
 from problems import PROBLEMS, Fields, Problem, Solve
+from rectangles import PLANE
 
+BY_NAME = PROBLEMS | PLANE
 LEAST_EFFORT, MOST_EFFORT = -2, 30
 #: Once this many grids have met the target, finer ones are not tried.
 SUFFICIENT_GRIDS = 3
@@ -31,6 +35,10 @@ BRIEF = 0.3
 #: If the quickest setting takes less than so many seconds, its neighbours so many grids and efforts away are tried too.
 CHEAP, NEAR_GRIDS, NEAR_EFFORTS = 1.0, 3, 3
 TURNS = 5
+#: A trial is broken off after this many times the patience. A finer grid can take a hundred times longer than the last.
+BREAK_OFF = 1.5
+#: But no trial is broken off within this many seconds.
+LEAST_SECONDS_ALLOWED = 1.0
 #: Close settings take turns for the first number of seconds, but at least the second number of times.
 CHOOSING, FEWEST_TURNS = 5.0, 3
 
@@ -59,6 +67,24 @@ def _timed(solve: Solve) -> tuple[Fields | None, float]:
     return fields, time.perf_counter() - began
 
 
+def _out_of_time(*_: object) -> None:
+    raise TimeoutError
+
+
+@contextmanager
+def _time_limit(seconds: float) -> Iterator[None]:
+    """None where the system has no timer."""
+    if not hasattr(signal, "setitimer") or seconds == np.inf:
+        yield
+        return
+    signal.signal(signal.SIGALRM, _out_of_time)
+    signal.setitimer(signal.ITIMER_REAL, seconds)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+
+
 class Search:
     """It prints each trial. It gives up on settings that take longer than `patience`, or twice the best so far."""
 
@@ -76,7 +102,8 @@ class Search:
         except Exception as error:
             print(f"{self.tool}, {method}, {points} points, effort {effort}: {error}", file=sys.stderr)
             return Trial(None, np.inf, 0.0)
-        fields, seconds = _timed(solve)
+        with _time_limit(max(BREAK_OFF * self.patience, LEAST_SECONDS_ALLOWED)):
+            fields, seconds = _timed(solve)
         error = self.problem.error(fields, self.reference)
         # A moment's load on the machine must neither decide the winner nor end the search.
         if error <= self.problem.target or seconds > self.patience:
@@ -104,6 +131,8 @@ class Search:
     def _is_out_of_time(self, method: str, points: int, efforts: list[int]) -> bool:
         """Not if a quick setting came about as close as the last. The grid is then the limit, so try a finer one."""
         tried = [self.trial(method, points, effort) for effort in efforts]
+        if tried[-1].fields is None and tried[-1].seconds > self.patience:
+            return True
         return all(trial.seconds > self.patience for trial in tried if trial.error <= AS_CLOSE * tried[-1].error)
 
     def through_grids(self, method: str, grids: tuple[int, ...], has_differences: bool) -> None:
@@ -140,7 +169,7 @@ class Search:
 
 
 def search(name: str, tool: str, reference_file: str, patience: str) -> None:
-    problem = PROBLEMS[name]
+    problem = BY_NAME[name]
     searching = Search(problem, tool, reference_file, float(patience))
     if tool == "Mottle":
         import own
@@ -154,13 +183,13 @@ def search(name: str, tool: str, reference_file: str, patience: str) -> None:
 
 
 def check(name: str, tool: str, reference_file: str, setting: str) -> None:
-    Search(PROBLEMS[name], tool, reference_file, np.inf).trial(**json.loads(setting))
+    Search(BY_NAME[name], tool, reference_file, np.inf).trial(**json.loads(setting))
 
 
 def choose(name: str, tool: str, settings: str) -> None:
     """The search meets a load that drifts, so it can rank close settings wrongly. Here they take turns."""
     rows = json.loads(settings)
-    solves = [_builder(tool)(PROBLEMS[name], row["points"], row["method"], row["effort"]) for row in rows]
+    solves = [_builder(tool)(BY_NAME[name], row["points"], row["method"], row["effort"]) for row in rows]
     best = np.full(len(rows), np.inf)
     for _ in range(max(int(CHOOSING / sum(row["seconds"] for row in rows)), FEWEST_TURNS)):
         best = np.minimum(best, [_timed(solve)[1] for solve in solves])
@@ -170,7 +199,7 @@ def choose(name: str, tool: str, settings: str) -> None:
 def race(name: str, entrants: str) -> None:
     """Time the winning settings in turns, so that all meet the same load on the machine; each one's median."""
     rows = json.loads(entrants)
-    solves = {tool: _builder(tool)(PROBLEMS[name], r["points"], r["method"], r["effort"]) for tool, r in rows.items()}
+    solves = {tool: _builder(tool)(BY_NAME[name], r["points"], r["method"], r["effort"]) for tool, r in rows.items()}
     times: dict[str, list[float]] = {tool: [] for tool in solves}
     for _ in range(TURNS):
         for tool, solve in solves.items():

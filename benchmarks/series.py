@@ -12,14 +12,14 @@ import numpy as np
 class Series:
     """d/dt û = L û + N(û). `nonlinear` makes N from |k|, the transforms to the grid and back, and NumPy or JAX."""
 
-    #: From the coordinates to the fields.
-    start: Callable[..., Any]
+    #: From the coordinates to the fields. A rectangle has its own.
+    start: Callable[..., Any] | None
     linear: Callable[[np.ndarray], Any]
     nonlinear: Callable[..., Any]
     #: The longest fixed step that is worth trying.
     longest_step: float
     #: For Dedalus. w is the last field's average over `reach` on each side.
-    equations: tuple[str, ...]
+    equations: tuple[str, ...] = ()
     reach: float = 0.0
 
 

@@ -1,0 +1,209 @@
+"""The cases in plane/ as problems for a race. Nothing here imports Mottle.
+
+A race needs one right answer. So a case ends before chaos parts its solutions, and a random start is replaced by one
+that is the same on every grid.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+import plane_series
+from problems import Fields, Problem, geometric_grids
+
+TARGETS = (1e-2, 1e-4)
+#: A spline of this degree through a reference errs by far less than the smaller target.
+SPLINE_DEGREE = 7
+#: A periodic field is continued by this many points, over which the effect of the spline's ends dies away.
+WRAPPED_POINTS = 32
+#: A random start has this many cosine modes along each axis, which take in every case's unstable band.
+RANDOM_MODES = 48
+SEED_COUNT = 22
+SEED_RADIUS = 0.08
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rectangle(Problem):
+    """`bounds` and the points are those along x. Cells are about square."""
+
+    bounds_y: tuple[float, float]
+    #: From the coordinates to the fields.
+    start: Callable[..., Any]
+    #: Whether the start differs from the file's.
+    replaces_start: bool = False
+    #: Errors count beyond this x. No grid resolves a corner at which two walls prescribe different values.
+    judged_from: float = -np.inf
+    dimension: int = 2
+
+    @property
+    def reference_name(self) -> str:
+        return PurePath(self.file).stem
+
+    @property
+    def lengths(self) -> np.ndarray:
+        return np.ptp([self.bounds, self.bounds_y], axis=1)
+
+    def shape(self, points: int) -> tuple[int, ...]:
+        from scipy.fft import next_fast_len
+
+        return points, 2 * next_fast_len(round(points * self.lengths[1] / self.lengths[0] / 2), real=True)
+
+    def axes(self, shape: tuple[int, ...]) -> list[np.ndarray]:
+        ends = zip((self.bounds[0], self.bounds_y[0]), self.lengths, shape, strict=True)
+        return [low + length * (np.arange(count) + self.offset) / count for low, length, count in ends]
+
+    def initial(self, points: int) -> np.ndarray:
+        x, y = self.axes(shape := self.shape(points))
+        return np.array([np.broadcast_to(field, shape) for field in self.start(x[:, None], y[None, :])], float)
+
+    def wavenumbers(self, points: int) -> np.ndarray:
+        """Both components, in the layout of a real FFT or, between walls, of a cosine transform."""
+        along, across = self.shape(points)
+        if self.periodic:
+            halves = 2 * np.fft.fftfreq(along, 1 / along), 2 * np.fft.rfftfreq(across, 1 / across)
+        else:
+            halves = np.arange(along), np.arange(across)
+        return np.pi * np.array(np.meshgrid(*halves, indexing="ij")) / self.lengths[:, None, None]
+
+    def resampled(self, values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+        from scipy.interpolate import make_interp_spline
+
+        for axis, (old, new) in enumerate(zip(self.axes(values.shape[1:]), self.axes(shape), strict=True), 1):
+            if self.periodic:
+                places = np.arange(-WRAPPED_POINTS, len(old) + WRAPPED_POINTS)
+                values, old = values.take(places, axis, mode="wrap"), old[0] + (old[1] - old[0]) * places
+            values = make_interp_spline(old, values, SPLINE_DEGREE, axis=axis, check_finite=False)(new)
+        return values
+
+    def _side_by_side(self, found: Fields, right: Fields) -> tuple[np.ndarray, np.ndarray]:
+        shape = found.values.shape[1:]
+        judged = self.axes(shape)[0] > self.judged_from
+        return found.values[:, judged], self.resampled(right.values, shape)[:, judged]
+
+
+def _random_field(seed: int, lengths: tuple[float, float], periodic: bool, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """A sum of long waves with normal weights. Its variance is about 1."""
+    bases = []
+    for places, length in zip((x.ravel(), y.ravel()), lengths, strict=True):
+        angles = np.outer(np.arange(RANDOM_MODES), np.pi * places / length)
+        bases.append(np.concatenate([np.cos(angles[::2]), np.sin(angles[::2])]) if periodic else np.cos(angles))
+    weights = np.random.default_rng(seed).normal(size=(RANDOM_MODES, RANDOM_MODES)) * 2 / RANDOM_MODES
+    return bases[0].T @ weights @ bases[1]
+
+
+def _central_start(x: np.ndarray, y: np.ndarray) -> list[Any]:
+    noise = partial(_random_field, lengths=(100, 100), periodic=True, x=x, y=y)
+    prey, predator = plane_series.CENTRAL_STATE
+    return [prey + 1e-5 * noise(0), predator + 1e-5 * noise(1)]
+
+
+def _fear_start(x: np.ndarray, y: np.ndarray) -> list[Any]:
+    prey, predator = plane_series.FEAR_STATE
+    return [prey * (1 + 0.05 * _random_field(0, (100, 100), False, x, y)), predator]
+
+
+def _dent_start(x: np.ndarray, y: np.ndarray) -> list[Any]:
+    return [2.01 - np.exp(-((x - 50) ** 2 + (y - 28) ** 2) / 4), 2 / 2.01**2]
+
+
+def _seeds_start(x: np.ndarray, y: np.ndarray) -> list[Any]:
+    places = np.random.default_rng(0).uniform(0.5, 9.5, (SEED_COUNT, 2))
+    return [sum(0.03 * np.exp(-((x - a) ** 2 + (y - b) ** 2) / SEED_RADIUS**2) for a, b in places)]
+
+
+def _slope_start(x: np.ndarray, y: np.ndarray) -> list[Any]:
+    return [0.6 + 0.1 * _random_field(0, (100, 60), True, x, y), 1]
+
+
+def _taxis_start(x: np.ndarray, y: np.ndarray) -> list[Any]:
+    return [0.004 * (1 + 0.2 * _random_field(0, (100, 56.25), True, x, y)), 0]
+
+
+def _competitors_start(x: np.ndarray, y: np.ndarray) -> list[Any]:
+    return [np.exp(-((x - a) ** 2 + (y - b) ** 2) / 4) for a, b in ((0, 0), (2, 0), (0, 2))]
+
+
+def _one_seed_start(x: np.ndarray, y: np.ndarray) -> list[Any]:
+    return [np.exp(-(x**2 + 2 * y**2) / 30), 1]
+
+
+def _case(name: str, x: tuple[float, float], y: tuple[float, float], fewest: int, **others: Any) -> Rectangle:
+    """`fewest` is the coarsest grid that is worth trying."""
+    usual = {"file": f"plane/{name}.toml", "target": TARGETS[0], "differences": name.replace("-", "_")}
+    return Rectangle(name=name, bounds=x, bounds_y=y, grids=geometric_grids(fewest, 8192, quick=True), **usual | others)
+
+
+_random = partial(_case, replaces_start=True)
+_SQUARE = (0, 100), (0, 100)
+CASES = (
+    _random("central", *_SQUARE, 64, until=750, finest=384, start=_central_start, series=plane_series.CENTRAL),
+    _case("channel", (0, 6), (0, 1), 48, until=40, finest=768, start=lambda x, y: [0], periodic=False, judged_from=0.5),
+    _case("dent", (0, 100), (0, 56.25), 64, until=100, finest=320, start=_dent_start, series=plane_series.DENT),
+    _random("fear", *_SQUARE, 96, until=300, finest=512, start=_fear_start, periodic=False, series=plane_series.FEAR),
+    _case("hostile-spots", *_SQUARE, 64, until=100, finest=512, start=lambda x, y: [1, 1], periodic=False),
+    _case(
+        "one-seed",
+        (-400, 400),
+        (-250, 250),
+        192,
+        until=1200,
+        finest=960,
+        start=_one_seed_start,
+        series=plane_series.ONE_SEED,
+    ),
+    _random(
+        "seeds",
+        (0, 10),
+        (0, 10),
+        64,
+        until=10,
+        finest=512,
+        start=_seeds_start,
+        periodic=False,
+        series=plane_series.SEEDS,
+    ),
+    _random("slope", (0, 100), (0, 60), 64, until=100, finest=384, start=_slope_start, series=plane_series.SLOPE),
+    _random(
+        "sparse-taxis",
+        (0, 100),
+        (0, 56.25),
+        96,
+        until=40,
+        finest=720,
+        start=_taxis_start,
+        series=plane_series.SPARSE_TAXIS,
+    ),
+    # Rounding grows like exp(t) on empty ground, so a series could not follow this case for much longer.
+    _case(
+        "three-competitors",
+        (-150, 150),
+        (-100, 100),
+        256,
+        until=20,
+        finest=1152,
+        start=_competitors_start,
+        periodic=False,
+        series=plane_series.THREE_COMPETITORS,
+    ),
+    _case(
+        "wide-kernel",
+        (0, 20),
+        (0, 20),
+        16,
+        until=0.05,
+        finest=256,
+        start=lambda x, y: [np.exp(-(x**2 + y**2))],
+        periodic=False,
+        series=plane_series.WIDE_KERNEL,
+    ),
+)
+
+
+def at_target(case: Rectangle, target: float) -> Rectangle:
+    return replace(case, name=f"{case.name}-{target:.0e}", target=target)
+
+
+PLANE = {problem.name: problem for problem in (at_target(case, target) for case in CASES for target in TARGETS)}
