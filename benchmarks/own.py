@@ -26,9 +26,9 @@ def experiment(problem: Problem, points: int) -> mottle.Experiment:
     shape = list(problem.shape(points)) if points else "auto"
     changes = {"simulate.frames": 2, "simulate.until": problem.until, "domain.points": shape}
     setting = mottle.load(HERE / problem.file, changes)
-    if isinstance(problem, Rectangle) and problem.replaces_start:
-        start = zip(setting.fields, problem.initial(points or FIRST_POINTS), strict=True)
-        return setting.updated({f"initial.{name}": values for name, values in start})
+    if isinstance(problem, Rectangle) and (problem.start_as_arrays or problem.start_as_formulas):
+        starts = problem.start_as_formulas or problem.initial(points or FIRST_POINTS)
+        return setting.updated({f"initial.{name}": start for name, start in zip(setting.fields, starts, strict=True)})
     if problem.series is not series.NOISE:
         return setting
     # The peers' noise goes in as a stored frame.

@@ -12,9 +12,15 @@ from problems import Fields
 from rectangles import CASES, TARGETS, Rectangle, at_target
 
 #: The effort of rkstiff's fifth-order steps in an independent solution.
-SERIES_EFFORT = 14
+SERIES_EFFORT = 7
+#: Its share of the points of the reference, which has to spare some for being interpolated.
+SERIES_SHARE = 3 / 4
 #: Without a series, that solution is extrapolated from CVODE on the reference's grid and on one with half the points.
 CVODE_EFFORT = 18
+
+
+def _by_series(case: Rectangle) -> Fields:
+    return peers.rkstiff(case, round(SERIES_SHARE * case.finest), "ETD5", SERIES_EFFORT)()
 
 
 def _extrapolated(case: Rectangle) -> Fields:
@@ -27,8 +33,7 @@ def _extrapolated(case: Rectangle) -> Fields:
 
 def independent_solution(case: Rectangle, folder: Path) -> Fields:
     if not (path := folder / f"{case.name}-independent.npy").exists():
-        found = peers.rkstiff(case, case.finest, "ETD5", SERIES_EFFORT)() if case.series else _extrapolated(case)
-        np.save(path, found.values)
+        np.save(path, (_by_series(case) if case.series else _extrapolated(case)).values)
     return Fields(np.load(path))
 
 
@@ -42,7 +47,7 @@ def accuracy(names: Iterable[str], folder: Path) -> list[str]:
         right = independent_solution(case, folder)
         at_defaults = own.final_fields(own.experiment(case, own.CHOSEN))
         reference = Fields(np.load(precision.reference_file(case, folder))["values"])
-        errors = " | ".join(f"{case.error(found, right):.0e}" for found in (at_defaults, reference))
+        errors = " | ".join(f"{case.error(right, found):.0e}" for found in (at_defaults, reference))
         lines.append(f"| {case.name} | {case.until:g} | {'rkstiff' if case.series else 'CVODE'} | {errors} |")
     return lines
 

@@ -21,8 +21,10 @@ SPLINE_DEGREE = 7
 WRAPPED_POINTS = 32
 #: A random start has this many cosine modes along each axis, which take in every case's unstable band.
 RANDOM_MODES = 48
-SEED_COUNT = 22
+#: The seeds are about as many as the file sows on 128² points, and as large as its cells.
+SEED_PLACES = np.random.default_rng(0).uniform(0.5, 9.5, (22, 2))
 SEED_RADIUS = 0.08
+SEED_HEIGHT = 0.03
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,8 +34,9 @@ class Rectangle(Problem):
     bounds_y: tuple[float, float]
     #: From the coordinates to the fields.
     start: Callable[..., Any]
-    #: Whether the start differs from the file's.
-    replaces_start: bool = False
+    #: Where that differs from the file's, Mottle gets it as arrays, or as a formula for each field.
+    start_as_arrays: bool = False
+    start_as_formulas: tuple[str, ...] = ()
     #: Errors count beyond this x. No grid resolves a corner at which two walls prescribe different values.
     judged_from: float = -np.inf
     dimension: int = 2
@@ -110,8 +113,10 @@ def _dent_start(x: np.ndarray, y: np.ndarray) -> list[Any]:
 
 
 def _seeds_start(x: np.ndarray, y: np.ndarray) -> list[Any]:
-    places = np.random.default_rng(0).uniform(0.5, 9.5, (SEED_COUNT, 2))
-    return [sum(0.03 * np.exp(-((x - a) ** 2 + (y - b) ** 2) / SEED_RADIUS**2) for a, b in places)]
+    return [sum(SEED_HEIGHT * np.exp(-((x - a) ** 2 + (y - b) ** 2) / SEED_RADIUS**2) for a, b in SEED_PLACES)]
+
+
+_SEEDS_FORMULA = " + ".join(f"{SEED_HEIGHT}*exp(-((x - {a})^2 + (y - {b})^2)/{SEED_RADIUS}^2)" for a, b in SEED_PLACES)
 
 
 def _slope_start(x: np.ndarray, y: np.ndarray) -> list[Any]:
@@ -136,7 +141,7 @@ def _case(name: str, x: tuple[float, float], y: tuple[float, float], fewest: int
     return Rectangle(name=name, bounds=x, bounds_y=y, grids=geometric_grids(fewest, 8192, quick=True), **usual | others)
 
 
-_random = partial(_case, replaces_start=True)
+_random = partial(_case, start_as_arrays=True)
 _SQUARE = (0, 100), (0, 100)
 CASES = (
     _random("central", *_SQUARE, 64, until=750, finest=384, start=_central_start, series=plane_series.CENTRAL),
@@ -154,7 +159,7 @@ CASES = (
         start=_one_seed_start,
         series=plane_series.ONE_SEED,
     ),
-    _random(
+    _case(
         "seeds",
         (0, 10),
         (0, 10),
@@ -162,6 +167,7 @@ CASES = (
         until=10,
         finest=512,
         start=_seeds_start,
+        start_as_formulas=(_SEEDS_FORMULA,),
         periodic=False,
         series=plane_series.SEEDS,
     ),

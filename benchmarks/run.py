@@ -7,6 +7,7 @@ from pathlib import Path
 import analyses
 import continuation
 import delays
+import line_races
 import noise
 import ordinary
 import plane_races
@@ -31,7 +32,7 @@ PARTS = (
     "klausmeier",
 )
 PLANE_CASES = tuple(case.name for case in CASES)
-PARTS += ("delays", "white-noise", "ordinary", *PLANE_CASES)
+PARTS += ("delays", "white-noise", "ordinary", "line", *PLANE_CASES)
 #: The references and the peers' trials. Remove it to have them made anew.
 KEPT = Path("out", "benchmarks")
 #: The problems in the picture.
@@ -77,6 +78,7 @@ def main() -> None:
             "delays": delays.report,
             "white-noise": noise.report,
             "ordinary": ordinary.report,
+            "line": line_races.report,
             "map": analyses.regime_map,
             "tolerance": analyses.tolerances,
             "sweep": lambda: analyses.sweep_and_memory(folder),
