@@ -17,8 +17,13 @@ from .native import Call, Loop
 _ENTRY, _BLOCK, _AFTER = range(3)
 #: The counts that threads share, on cache lines of their own.
 _CLAIMED, _DONE, _COUNTS = 0, 8, 16
-#: The columns of a schedule for `Rounds`. The first two are also the entries of a worker's cursor.
-ROUND, TASK, _DONE_BEFORE = range(3)
+
+# The columns of a schedule for `Rounds`. The first two are also the entries of a worker's cursor.
+ROUND = 0
+TASK = 1
+#: The number of tasks that must be done before this one begins.
+_DONE_BEFORE = 2
+
 #: In place of a task's number.
 OPENING = -1
 #: A waiting thread reads the count this often before it yields: some tens of microseconds, or about one task.

@@ -185,10 +185,8 @@ class Automatic(Engine):
 
     def restore(self, snapshot: AutomaticSnapshot) -> None:
         self._past, self._evidence, self._trials = copy.deepcopy((snapshot.past, snapshot.evidence, snapshot.trials))
-        self._lookout, self._comparison = (
-            Lookout(self.problem, self._evidence),
-            EngineComparison(self.problem, self._trials),
-        )
+        self._lookout = Lookout(self.problem, self._evidence)
+        self._comparison = EngineComparison(self.problem, self._trials)
         if self.switches:
             last, values = self.switches[-1], snapshot.current.values[: len(self.problem.values)]
             self._current = self._engine(last.method, last.t, values, None, self._watcher)

@@ -6,13 +6,18 @@ from ..core.arrays import BLOW_UP, Array
 from ..core.errors import NumericalError
 from ..models.model import Model
 
-#: The shortest step: some twenty roundings of the clock, or at t = 0 the second number.
-CLOCK_PRECISION, SHORTEST_STEP = 4e-15, 1e-60
-#: How many steps that short may be accepted in spite of their error, as at a jump in the forcing. The count starts
-#: again once a step has grown to the second number times the time.
-MOST_FORCED_STEPS, RECOVERED = 30, 1e-9
-#: A run has stalled if it gains less between two checks than the first share of its time, or the second of `until`.
-_STALLED, _STALLED_OF_WHOLE = 1e-6, 1e-8
+#: The shortest step as a share of the time: some twenty roundings of the clock.
+CLOCK_PRECISION = 4e-15
+#: The shortest step at t = 0, where the clock has no rounding.
+SHORTEST_STEP = 1e-60
+#: How many shortest steps may be accepted in spite of their error, as at a jump in the forcing.
+MOST_FORCED_STEPS = 30
+#: Their count starts again once a step has grown to this share of the time.
+RECOVERED = 1e-9
+#: A run has stalled if it gains less than this share of its time between two checks.
+_STALLED = 1e-6
+#: The same as a share of `until`, for a run that stalls near t = 0.
+_STALLED_OF_WHOLE = 1e-8
 #: A failure is called a blow-up if a field has grown by this factor, and beyond this size.
 _BLOWN_UP = 1e6
 
@@ -25,18 +30,19 @@ def has_stalled(t: float, last_check: float, until: float) -> bool:
     return t - last_check < max(_STALLED * t, _STALLED_OF_WHOLE * until)
 
 
-def has_blown_up(sizes: Array, first_sizes: Array) -> bool:
+def blown_up_field(sizes: Array, first_sizes: Array) -> int | None:
+    """The one that has grown most, if that amounts to a blow-up."""
     with np.errstate(all="ignore"):
         growth = sizes / first_sizes
-    return bool(growth.max() > _BLOWN_UP and sizes[np.argmax(growth)] > _BLOWN_UP)
+    field = int(np.argmax(growth))
+    return field if growth[field] > _BLOWN_UP and sizes[field] > _BLOWN_UP else None
 
 
 def failure(model: Model, t: float, step: float, sizes: Array, first_sizes: Array, ratios: Array) -> NumericalError:
     """With the likeliest field and cause. `ratios` are the last attempt's errors over what is allowed."""
     worst = int(np.argmax(ratios))
-    if has_blown_up(sizes, first_sizes):
-        with np.errstate(all="ignore"):
-            worst = int(np.argmax(sizes / first_sizes))
+    if (blown_up := blown_up_field(sizes, first_sizes)) is not None:
+        worst = blown_up
         cause = f"blows up (its size is about {sizes[worst]:.1e}). Check the equation's signs, or stop earlier"
     elif not ratios[worst] < np.inf:
         cause = (

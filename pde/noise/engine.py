@@ -23,7 +23,7 @@ from ..stencil.positivity import lift
 from ..suitability import need_for_stencils, reason_for_stencils
 from .bounds import bounds_of, drift_keeps_sign
 from .exponential import Exponential
-from .increments import Increments
+from .increments import SAME_TIME, Increments
 from .kicks import normals_in_a_step
 from .lattice import Generations, Lattice
 from .linearisation import Entries
@@ -41,8 +41,6 @@ _NEAR_ZERO, _LOW, _RINGING = 1e-8, 1e-2, 0.3
 _FEWEST_BETWEEN, _MOST_BETWEEN = 8, 128
 #: The first step is this many halvings short, since a start may hide its rates. It regains the second number at a look.
 _CAUTION, _REGAINED = 9, 3
-#: Times that agree to this share of a step are the same.
-_SAME_TIME = 1e-9
 #: One call of `advance` does about this many points times steps; a step's overhead counts as the second number.
 _WORK_PER_CALL, _STEP_OVERHEAD = 2**19, 1024
 
@@ -245,7 +243,7 @@ class Noisy(Engine):
         with np.errstate(all="ignore"):
             work = (self._stepper.state.size + _STEP_OVERHEAD) * max(self._substeps, 1)
             for _ in range(max(_WORK_PER_CALL // work, 1)):
-                if clock.now + (1 - _SAME_TIME) * clock.step > end:
+                if clock.now + (1 - SAME_TIME) * clock.step > end:
                     self._reached = target
                     return True
                 self._take_step()
@@ -255,7 +253,7 @@ class Noisy(Engine):
         stepper, step = self._stepper, self._next_step()
         rows, share = stepper.state, (t - step.t) / step.length
         with np.errstate(all="ignore"):
-            if share > _SAME_TIME:
+            if share > SAME_TIME:
                 normals = self._increments.within(self.steps, share)
                 rows = stepper.stepped(step._replace(length=t - step.t, normals=normals))
             values = stepper.values(rows).copy()

@@ -12,10 +12,15 @@ import numpy as np
 
 from ...core.arrays import Array
 
-#: They keep these streams apart from each other, and from that of the start's noise.
-_OF_STEPS, _WITHIN_STEPS, _OF_SUBSTEPS = 1, 2, 3
-#: A step is halved at most this many times. Frames that are closer still share their numbers.
-_HALVINGS = 8
+# The keys that keep the streams of numbers apart from each other, and from that of the start's noise.
+OF_STEPS = 1
+WITHIN_STEPS = 2
+_OF_SUBSTEPS = 3
+
+#: To reach a frame, a step is halved at most this many times. Frames that are closer still share their numbers.
+HALVINGS = 8
+#: A frame this close to the end of a step, as a share of the step, is taken to lie on it.
+SAME_TIME = 1e-9
 
 
 def _generator(*keys: int) -> np.random.Generator:
@@ -33,7 +38,7 @@ class Increments:
     """Standard normal numbers, in one flat array: a stretch for each noise, of one entry if that is common."""
 
     def __init__(self, seed: int, count: int) -> None:
-        self._seed, self._generator = seed, _generator(seed, _OF_STEPS)
+        self._seed, self._generator = seed, _generator(seed, OF_STEPS)
         #: Those of the step that comes next.
         self.normals = np.zeros(count)
         self.draw()
@@ -50,9 +55,9 @@ class Increments:
     def within(self, step: int, share: float) -> Array:
         """Those of a shorter step, which covers this share of the next one."""
         low, high, at_low, at_high, place = 0.0, 1.0, np.zeros(len(self.normals)), self.normals, 1
-        for halving in range(_HALVINGS + 1):
-            middle = share if halving == _HALVINGS else (low + high) / 2
-            part, fresh = (middle - low) / (high - low), _generator(self._seed, _WITHIN_STEPS, step, place)
+        for halving in range(HALVINGS + 1):
+            middle = share if halving == HALVINGS else (low + high) / 2
+            part, fresh = (middle - low) / (high - low), _generator(self._seed, WITHIN_STEPS, step, place)
             spread = math.sqrt(part * (high - middle))
             path = at_low + part * (at_high - at_low) + spread * fresh.standard_normal(len(at_low))
             if middle == share:

@@ -26,8 +26,10 @@ from . import kick_loop
 from .terms import Terms, operators_in
 from .transport import Flow, transport_noises
 
-#: The increment's variance, which has a row of its own; and the terms of the Stratonovich flow.
-VARIANCE, _FLOW_TERMS = symbol("r0"), 4
+#: The increment's variance, which has a row of its own.
+VARIANCE = symbol("r0")
+#: The terms of the Stratonovich flow's series that weak order 2 needs.
+_FLOW_TERMS = 4
 
 
 def pointwise_changes(noise: Pointwise, calculus: Calculus) -> list[Expr]:

@@ -137,15 +137,14 @@ class Errors:
         self.scales, self.allowed = scales, aligned(new.shape)
         self.allowed[:] = 1.0
         extremes = np.zeros((len(self._pieces), len(new), EXTREMES))
-        finest, rates = (
-            finest_tolerance(tolerance, system.is_banded),
-            tails.envelope_decays(system, scales, wavenumbers),
-        )
+        finest = finest_tolerance(tolerance, system.is_banded)
+        rates = tails.envelope_decays(system, scales, wavenumbers)
+        tolerance_in_tails = tails.tolerance_in_tails(tolerance)
         along, across = tails.envelope_phases(self.allowed, method, system, rates)
         history = method.differences, method.predicted, slack, mesh.grid.size // mesh.grid.shape[0]
         #: The largest error in a step, against the value itself, that is aimed at anywhere.
-        self.loosest = tails.tolerance_in_tails(tolerance) if rates.any() else tolerance
-        in_tails = rates > 0, tails.tolerance_in_tails(tolerance), self._step
+        self.loosest = tolerance_in_tails if rates.any() else tolerance
+        in_tails = rates > 0, tolerance_in_tails, self._step
         self._allow = team.in_turn(
             [*self._tasks(find_extremes.given(method.state, method.predicted, mesh.shares), extremes), *along],
             [[set_scales.bind(scales, extremes, float(tolerance), finest, mesh.grid.is_open)], *across],

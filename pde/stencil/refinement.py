@@ -165,23 +165,19 @@ class Refiner:
     def _may_have_corners(self) -> bool:
         return self._sharpness.has_sharp_terms or not all(map(self._is_smoothed, range(len(self._survey.limits))))
 
-    def _is_drift_layer(self, axis: int, index: int) -> bool:
-        """Whether a field is least resolved where its drift meets a wall. That layer is smooth, however thin."""
-        if not self._survey.is_worst_at_wall(axis, index):
-            return False
+    def _outruns_diffusion(self, axis: int, index: int) -> bool:
+        """Whether a field's drift does. Where that meets a wall it makes a layer, which is smooth, however thin."""
         method = self._stepper.method
         return outruns_diffusion(self._stepper.system.model, self._grid, method.state, method.t, axis)[index]
-
-    def _may_be_singular_at_wall(self, axis: int, index: int) -> bool:
-        """As where two walls meet, or after a jump in a wall's value."""
-        return self._survey.is_worst_at_wall(axis, index) and not self._is_drift_layer(axis, index)
 
     def _most_for_corners(self, axis: int) -> int:
         return max(self._sharpness.most_cells[axis], self._limits.fewest[axis])
 
     def _cells_for(self, axis: int, index: int, finding: _Finding, is_excused: bool) -> float:
         cells = self._grid.shape[axis]
-        if self._grid.dimension == 2 and self._is_drift_layer(axis, index):
+        is_at_wall = self._survey.is_worst_at_wall(axis, index)
+        is_drift_layer = is_at_wall and self._outruns_diffusion(axis, index)
+        if self._grid.dimension == 2 and is_drift_layer:
             finding = finding._replace(excess=_IN_DRIFT_LAYER * finding.excess)
         smooth_need = cells * (finding.excess / AIM) ** (1 / ORDER)
         if finding.excess <= 1:
@@ -190,7 +186,8 @@ class Refiner:
             return min(smooth_need, cells)
         if is_excused and self._record.is_noisy:
             return cells
-        is_corner = finding.is_corner and (self._may_have_corners() or self._may_be_singular_at_wall(axis, index))
+        # Otherwise a field can be singular at a wall: where two walls meet, or after a jump in a wall's value.
+        is_corner = finding.is_corner and (self._may_have_corners() or (is_at_wall and not is_drift_layer))
         if is_corner or is_excused:
             self._note_corner(index, finding)
         if is_corner:

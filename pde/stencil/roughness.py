@@ -20,8 +20,15 @@ from .weights import REACH
 ERROR_PER_DIFFERENCE = 1e-3
 #: From this ratio of δ⁸ to δ⁶ on, a profile has a corner or is noise.
 CORNER_RATIO = 2.5
-#: The columns of the limits, which have a `Limit` for each field.
-_SIGNIFICANT, _BOUND, _STEEP, _SLACK, _DIFFUSES, _IF_ROUGH = range(6)
+
+# The columns of the limits. Each row is a `Limit`, which describes them.
+_SIGNIFICANT = 0
+_BOUND = 1
+_STEEP = 2
+_SLACK = 3
+_DIFFUSES = 4
+_IF_ROUGH = 5
+
 #: A cell is rough if δ⁸ is this many times its height above the bound: a wide stencil could then drain it.
 _DRAINING = 16.0
 #: A rough cell stays so down to this share of the limits, so that marks do not come and go.
@@ -29,14 +36,28 @@ _RELEASE = 0.25
 #: A rough cell's stencils err by δ⁴/12 while diffusion crosses it. By dimension, one step may err by this share of
 #: δ⁴, which also covers the jump in the rate when a mark comes or goes.
 SLACK_IF_ROUGH = {1: 0.003, 2: 0.03}
-#: The history remembers such a jump for some steps. So slack falls by no more than this factor in each survey, and
-#: lapses only below the second share of the δ⁸ that is significant.
+#: The history remembers such a jump for some steps. So slack falls by no more than this factor in each survey.
 _SLACK_KEPT = 0.7
+#: Slack lapses below this share of the δ⁸ that is significant.
 _SLACK_LAPSES = 1e-5
-#: The largest differences, the largest eighth one away from open walls, and the number of cells at fault.
-_EIGHTH, _SIXTH, _INNER, _FAULTS = range(4)
-#: The rows of the work space: the sizes of a line's differences, and the line with its ghosts.
-_FOURTHS, _SIXTHS, _EIGHTHS, _PADDED = range(4)
+
+# What a survey finds.
+#: The largest δ⁸.
+_EIGHTH = 0
+#: The largest δ⁶.
+_SIXTH = 1
+#: The largest δ⁸ away from open walls.
+_INNER = 2
+#: The number of cells at fault.
+_FAULTS = 3
+
+# The rows of the work space. The first three hold the sizes of a line's differences.
+_FOURTHS = 0
+_SIXTHS = 1
+_EIGHTHS = 2
+#: The line with its ghost cells.
+_PADDED = 3
+
 #: At an open wall the error is about δ⁶/50, which is this many times the usual share of a difference.
 _AT_WALL = 20.0
 #: The cells over which a start that does not meet its conditions spreads, before it is smooth.

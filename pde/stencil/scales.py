@@ -9,20 +9,49 @@ import numpy as np
 from ...core.arrays import UNDERFLOW, Array
 from ...core.native import Loop
 
-#: The columns of the scales, which have a row for each field. These are set at the start: the lower bound; the first
-#: mean; the least variation as a share of the size; the scale while the field is zero; and whether it has tails.
-LOWEST, FIRST_MEAN, LEAST_VARIATION, IF_ABSENT, HAS_TAILS = range(5)
-#: The fastest growth from a low density so far, and the largest variation and size.
-GROWTH, PEAK_VARIATION, PEAK_SIZE = range(5, 8)
-#: For the last attempt: the size; the variation as it counts; the rounding; what is allowed in general and in the mean;
-#: and the ratio of the error to that.
-SIZE, SCALE, NOISE, IN_GENERAL, IN_MEAN, RATIO = range(8, 14)
+# The columns of the scales, which have a row for each field. These are set at the start.
+#: The lower bound.
+LOWEST = 0
+FIRST_MEAN = 1
+#: The least variation that counts, as a share of the size.
+LEAST_VARIATION = 2
+#: The scale while the field is zero.
+IF_ABSENT = 3
+#: Whether errors are in proportion to the local values.
+HAS_TAILS = 4
+
+# These hold the largest values so far.
+#: The rate of growth from a low density.
+GROWTH = 5
+PEAK_VARIATION = 6
+PEAK_SIZE = 7
+
+# These are for the last attempt at a step.
+#: The largest absolute value.
+SIZE = 8
+#: The variation, as it counts for the tolerance.
+SCALE = 9
+#: What rounding may leave.
+NOISE = 10
+#: The error allowed in a cell, outside tails and corners.
+IN_GENERAL = 11
+#: The error allowed in the mean.
+IN_MEAN = 12
+#: The error over what is allowed.
+RATIO = 13
 #: What is allowed everywhere because of a corner that the mesh does not resolve.
 BESIDE_CORNER = 14
 COLUMNS = 15
 
-#: What `find_extremes` notes for a piece of a field: of the last state, of the prediction, and their distance.
-_LOW, _HIGH, _MEAN, _NEW_LOW, _NEW_HIGH, _CHANGE = range(6)
+# What `find_extremes` notes for a piece of a field. The first three are of the last state.
+_LOW = 0
+_HIGH = 1
+_MEAN = 2
+#: The prediction's least value.
+_NEW_LOW = 3
+_NEW_HIGH = 4
+#: The largest distance between the state and the prediction.
+_CHANGE = 5
 EXTREMES = 6
 
 #: Against a field's size, what rounding may leave in an estimate.

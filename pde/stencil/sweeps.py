@@ -27,18 +27,38 @@ from .weights import END_WEIGHTS
 
 #: A further column of the table of tiles says which of each one's cells are special.
 _SPECIAL = COLUMNS + 1
-_NONE, _SOME, _ALL = range(3)
-#: The columns of the tiles' activity: whether each had a residual, in the even sweeps and in the odd ones; and for how
-#: many sweeps it has been passed over.
-_EVEN, _ODD, _IDLE = range(3)
-#: The entries of a work space's geometry. See `TileCode`.
-_HALO, _PITCH, _ORIGIN = range(3)
-#: The columns of the weights, which have a row for each sweep.
-ALPHA, BETA, GAMMA = range(3)
+
+# Its values.
+_NONE = 0
+_SOME = 1
+_ALL = 2
+
+# The columns of the tiles' activity.
+#: Whether the tile had a residual in the last sweep with an even number.
+_EVEN = 0
+_ODD = 1
+#: For how many sweeps it has been passed over.
+_IDLE = 2
+
+# The entries of a work space's geometry. See `TileCode`.
+#: The cells by which it extends beyond the tile on each side.
+_HALO = 0
+#: The distance from one line to the next.
+_PITCH = 1
+#: The place of the tile's first cell.
+_ORIGIN = 2
+
+# The columns of the weights, which have a row for each sweep. This module's header has their formula.
+ALPHA = 0
+BETA = 1
+GAMMA = 2
+
 #: The most sweeps in one run. Rounding errors grow with the square of their number.
 MOST_SWEEPS = 1000
-#: The squares of the residuals are summed in the first sweep and in the last.
-_FIRST, _LAST = range(2)
+
+# The sweeps in which the squares of the residuals are summed.
+_FIRST = 0
+_LAST = 1
 
 
 def _is_spare(number: int, count: Array) -> bool:

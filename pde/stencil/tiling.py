@@ -16,8 +16,12 @@ from .mesh import continued
 from .tile_code import ALIGNMENT, TILE_COLUMNS, TILE_LINES
 from .weights import WALL_CELLS
 
-#: The columns of the table of tiles.
-FIRST_LINE, LINES, FIRST_COLUMN, COLUMNS = range(4)
+# The columns of the table of tiles.
+FIRST_LINE = 0
+LINES = 1
+FIRST_COLUMN = 2
+COLUMNS = 3
+
 #: The unknowns whose arrays stay in the processor's last cache from one sweep to the next.
 _CACHED_UNKNOWNS = 2**19
 

@@ -11,10 +11,8 @@ from ..engine import Problem, Watcher
 from ..failures import require_finite_map
 from ..noise.kicks import guarded_terms
 from .normals import BLOCK
+from .splitting_loop import FAILED, PAUSED, REACHED
 from .stochastic import LEAST, LIFTED, SIZES, Stochastic
-
-#: The outcomes.
-_REACHED, _PAUSED, _FAILED = range(3)
 
 
 @strict_loop
@@ -38,7 +36,7 @@ def _iterate(
     noises = normals.shape[1]
     while steps[0] < target[0]:
         if steps[0] >= drawn[0] or count[0] + 1 >= len(pieces):
-            return _PAUSED
+            return PAUSED
         scalars[0], times[count[0] + 1] = steps[0], steps[0] + 1
         for i in range(len(state)):
             rows[i, 0] = pieces[count[0], 0, i] = state[i]
@@ -47,7 +45,7 @@ def _iterate(
         enter(calls[0, 0], calls[0, 1])
         for i in range(len(state)):
             if not abs(outputs[i, 0]) < BLOW_UP:
-                return _FAILED
+                return FAILED
         for i in range(len(state)):
             state[i] = max(outputs[i, 0], lowest[i])
             record[LIFTED, i] += state[i] - outputs[i, 0]
@@ -55,7 +53,7 @@ def _iterate(
             record[LEAST, i] = min(record[LEAST, i], state[i])
         count[0] += 1
         steps[0] += 1
-    return _REACHED
+    return REACHED
 
 
 class Recurrence(Stochastic):
@@ -84,15 +82,15 @@ class Recurrence(Stochastic):
     def advance(self, target: float) -> bool:
         self._target[0] = target
         outcome = self._iterate()
-        if outcome == _FAILED:
+        if outcome == FAILED:
             self._fields[:] = self._outputs
             if self.problem.model.noise:
                 raise self._failure()
             require_finite_map(self.problem.model, self.steps + 1, self._fields)
-        if outcome == _PAUSED:
+        if outcome == PAUSED:
             self._normals.draw_block(self.steps)
             self._make_room()
-        return outcome == _REACHED
+        return outcome == REACHED
 
     def fields_at(self, t: float) -> Array:
         return self.state.copy()

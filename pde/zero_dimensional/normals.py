@@ -6,13 +6,10 @@ Philox is a counter-based generator, so any stretch of its numbers can be had at
 import numpy as np
 
 from ...core.arrays import Array
+from ..noise.increments import HALVINGS, OF_STEPS, WITHIN_STEPS
 
 #: The steps whose numbers are drawn together.
 BLOCK = 4096
-#: To reach a frame, a step is halved at most this many times. Frames that are closer still share their numbers.
-HALVINGS = 8
-#: They keep the two streams apart.
-_OF_STEPS, _WITHIN_STEPS = 1, 2
 
 
 class Normals:
@@ -32,8 +29,8 @@ class Normals:
     def draw_block(self, step: int) -> None:
         """The one that holds this step."""
         if self.end[0] != (end := (step // BLOCK + 1) * BLOCK):
-            self._draw(_OF_STEPS, step // BLOCK, self.block)
+            self._draw(OF_STEPS, step // BLOCK, self.block)
             self.end[0] = end
 
     def draw_bridge(self, step: int) -> None:
-        self._draw(_WITHIN_STEPS, step, self.bridge)
+        self._draw(WITHIN_STEPS, step, self.bridge)

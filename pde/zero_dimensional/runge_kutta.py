@@ -8,7 +8,7 @@ from ...ode.rounding import rounding_bounds
 from ..delays.kinks import Kinks
 from ..delays.past import MOST_PASSED, Buffers, Past, Samples, delayed_fields
 from ..engine import Problem, Watcher
-from ..failures import failure, has_blown_up
+from ..failures import blown_up_field, failure
 from . import runge_kutta_loop as loop
 from .base import Stepping
 
@@ -57,7 +57,7 @@ class RungeKutta(Stepping):
         if outcome == loop.REACHED:
             return True
         sizes, first_sizes = np.abs(self.state), np.abs(self.problem.values) + TINY
-        if outcome == loop.COLLAPSED and has_blown_up(sizes, first_sizes):
+        if outcome == loop.COLLAPSED and blown_up_field(sizes, first_sizes) is not None:
             step, ratios = self._clock[loop.STEP], self._work[loop.RATIOS]
             raise failure(self.problem.model, self.t, step, sizes, first_sizes, ratios)
         self.has_given_up = outcome != loop.PAUSED

@@ -14,17 +14,52 @@ from ...ode.dormand_prince import ERROR, EXTENSION, NODES, STAGES
 from ..failures import CLOCK_PRECISION, MOST_FORCED_STEPS, RECOVERED, SHORTEST_STEP
 from .history import LANDED, TERMS
 
-#: The calls: the rates; the bounds on their rounding; and the longest step that passes over no echo.
-RATES, ROUNDING, ECHOES = range(3)
-#: The entries of the clock: the next step; the steps accepted in spite of their error; and over the present window,
-#: its steps and how far they moved the solution.
-STEP, FORCED, IN_WINDOW, MOVED = range(CLOCK_SIZE := 4)
-#: The entries of the settings.
-TARGET, TOLERANCE, LONGEST_STEP, SHORTEST_DELAY = range(4)
-#: The rows of the work space after the stages' rates. The last two outlast a step: each field's extremes.
-NEW, ALLOWED, FLOOR, RATIOS, LOWEST, HIGHEST = range(len(NODES), WORK_ROWS := len(NODES) + 6)
-#: The outcomes.
-REACHED, PAUSED, CRAWLING, COLLAPSED = range(4)
+# The rows of the table of calls.
+RATES = 0
+#: Bounds on the rates' rounding errors.
+ROUNDING = 1
+#: The longest step that passes over no delayed echo of a quick change.
+ECHOES = 2
+
+# The entries of the clock.
+#: The next step.
+STEP = 0
+#: The steps accepted in spite of their error.
+FORCED = 1
+#: The steps since progress was last judged.
+IN_WINDOW = 2
+#: How far they have moved the solution.
+MOVED = 3
+CLOCK_SIZE = 4
+
+# The entries of the settings.
+#: The time to reach.
+TARGET = 0
+TOLERANCE = 1
+LONGEST_STEP = 2
+SHORTEST_DELAY = 3
+
+# The rows of the work space, after the stages' rates.
+#: The fields at the end of the step.
+NEW = len(NODES)
+#: The error allowed.
+ALLOWED = NEW + 1
+#: The rounding error of the rate.
+FLOOR = NEW + 2
+#: The error over what is allowed.
+RATIOS = NEW + 3
+#: Each field's least value so far. It outlasts a step, as does the next row.
+LOWEST = NEW + 4
+HIGHEST = NEW + 5
+WORK_ROWS = NEW + 6
+
+# The outcomes.
+REACHED = 0
+PAUSED = 1
+#: The steps are so short that an implicit method would be quicker.
+CRAWLING = 2
+#: The step has fallen to the rounding of the clock.
+COLLAPSED = 3
 
 #: The most attempts in one call, so that it returns soon.
 _ATTEMPTS_PER_CALL = 4096

@@ -12,30 +12,57 @@ from ...core.arrays import BLOW_UP, Array
 from ...core.calling import enter
 from ...core.native import strict_loop
 from ..failures import CLOCK_PRECISION, MOST_FORCED_STEPS, SHORTEST_STEP
+from ..noise.increments import HALVINGS, SAME_TIME
 from ..noise.kick_loop import VARIANCE
 from .history import TERMS
-from .normals import BLOCK, HALVINGS
+from .normals import BLOCK
 from .stochastic import LEAST, LIFTED, SIZES
 
-#: The calls: the drift; the rates that bound the step; and from there on a kick for each noise.
-DRIFT, RATES, FIRST_KICK = range(3)
-#: The entries of the clock. The time and the step are in the unit, in which they are exact. The step has been chosen
-#: for the count of steps CHOSEN_FOR, and so many in a row were FORCED. Up to the time HORIZON, the forcing allows
-#: steps of FOR_FORCING, and beyond it at most FOR_FEATURES.
-NOW, STEP, CHOSEN_FOR, FORCED, HORIZON, FOR_FORCING, FOR_FEATURES = range(CLOCK_SIZE := 7)
-#: The entries of the settings.
-TARGET, UNIT, SHARE, MAX_STEP = range(4)
-#: Counted from the end, the rows of the increment and of its variance. Each field's size comes before them.
-INCREMENT_ROW, VARIANCE_ROW = -2, -1
-#: The outcomes.
-REACHED, PAUSED, FAILED = range(3)
+# The rows of the table of calls.
+DRIFT = 0
+#: The rates that bound the step.
+RATES = 1
+#: From here on there is one call for each noise.
+FIRST_KICK = 2
+
+# The entries of the clock. The time and the step are in the unit, in which they are exact.
+NOW = 0
+STEP = 1
+#: The number of the step for which STEP was chosen.
+CHOSEN_FOR = 2
+#: How many steps in a row were longer than the rates allow.
+FORCED = 3
+#: The time up to which the forcing has been examined.
+HORIZON = 4
+#: The longest step that the forcing allows until then.
+FOR_FORCING = 5
+#: The longest step that it can allow at any time.
+FOR_FEATURES = 6
+CLOCK_SIZE = 7
+
+# The entries of the settings.
+#: The time to reach.
+TARGET = 0
+#: Every step is this time times a power of 2.
+UNIT = 1
+#: The share of the fastest e-folding time that a step may cover.
+SHARE = 2
+MAX_STEP = 3
+
+#: The row of the increment, counted from the end. Each field's size comes before it.
+INCREMENT_ROW = -2
+#: The row of the increment's variance.
+VARIANCE_ROW = -1
+
+# The outcomes.
+REACHED = 0
+PAUSED = 1
+FAILED = 2
 
 #: The forcing is examined at least this many steps ahead.
 STEPS_AHEAD = 8192
 #: The first step is this share of what the start allows, since a start may hide its rates.
 _CAUTION = 2.0**-9
-#: Times that agree to this share of a step are the same.
-_SAME_TIME = 1e-9
 
 
 def _call(calls: Array, which: int) -> None:
@@ -174,7 +201,7 @@ def advance(
             _evaluate(calls, RATES, scalars, rows, span, piece, span[0])
             _choose(matrix, rates, places, clock, settings, overreach)
             clock[CHOSEN_FOR] = steps[0]
-        if clock[NOW] + (1 - _SAME_TIME) * clock[STEP] > settings[TARGET] / unit:
+        if clock[NOW] + (1 - SAME_TIME) * clock[STEP] > settings[TARGET] / unit:
             return REACHED
         own, h = normals[steps[0] % BLOCK], clock[STEP] * unit
         _step(calls, scalars, rows, drift, first_drift, numbers, span, piece, h, own, steps[0] % 2 == 1)
@@ -231,7 +258,7 @@ def reach_frame(
     h = settings[TARGET] - span[0]
     share = h / (clock[STEP] * settings[UNIT])
     _begin(rows, state, piece)
-    if share > _SAME_TIME:
+    if share > SAME_TIME:
         for noise in range(len(shortened)):
             shortened[noise] = _path_at(share, normals[steps[0] % BLOCK, noise], bridge[:, noise]) / np.sqrt(share)
         _step(calls, scalars, rows, drift, first_drift, numbers, span, piece, h, shortened, steps[0] % 2 == 1)

@@ -13,8 +13,13 @@ from ..noise.record import Record, blow_up, messages
 from .base import PLACE, Stepping
 from .normals import Normals
 
-#: The rows of the record: each field's largest size, how far it was lifted to its bound, and its least in a frame.
-SIZES, LIFTED, LEAST = range(3)
+# The rows of the record, which has a column for each field.
+#: The largest size so far.
+SIZES = 0
+#: How far the field has been lifted to its bound, in all.
+LIFTED = 1
+#: The least value in a frame.
+LEAST = 2
 
 
 class Stochastic(Stepping):
