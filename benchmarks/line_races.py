@@ -1,13 +1,14 @@
 """The cases in line/ beside forward Euler, compiled by numba. Each has an exact answer.
 
 With noise the method is Euler and Maruyama's, and the error is that of the stationary variance. It is measured over a
-far longer run than the one that is timed. Chance then still moves it by about 0.2%, so only the looser target is raced.
+far longer run than the one that is timed. Chance then still moves it by some tenths of a percent, so only the looser
+target is raced.
 """
 
 import itertools
 import time
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,6 +16,7 @@ import mottle
 import numpy as np
 from numba import njit
 from problems import geometric_grids
+from processes import on_one_core
 from rectangles import TARGETS
 
 HERE = Path(__file__).parent
@@ -140,8 +142,13 @@ CASES = {
 }
 
 
-def _first_to_meet(target: float, case: Case, solves: Iterable[tuple[str, Solve]]) -> tuple[str, Solve]:
-    return next((setting, solve) for setting, solve in solves if case.error(solve) <= target)
+def _cheapest_of_euler(case: Case, target: float) -> tuple[int, ...]:
+    """Errors in space and time can cancel. So twice the last entry of a setting must meet the target too."""
+    return next(
+        (*others, last)
+        for *others, last in case.settings
+        if all(case.error(case.euler(*others, factor * last)) <= target for factor in (1, 2))
+    )
 
 
 def _seconds(solve: Solve) -> float:
@@ -151,14 +158,24 @@ def _seconds(solve: Solve) -> float:
 
 
 def _row(name: str, case: Case, target: float) -> str:
-    ours = _first_to_meet(target, case, ((f"{tolerance:.0e}", _own(name, tolerance)) for tolerance in TOLERANCES))
-    theirs = _first_to_meet(target, case, ((", ".join(map(str, each)), case.euler(*each)) for each in case.settings))
-    own, peer = np.median([[_seconds(ours[1]), _seconds(theirs[1])] for _ in range(TURNS)], axis=0)
-    return f"| {name} | {target:.0e} | {ours[0]} | {own:.2g} | {theirs[0]} | {peer:.2g} | **{peer / own:.2g}** |"
+    tolerance = next(each for each in TOLERANCES if case.error(_own(name, each)) <= target)
+    setting = _cheapest_of_euler(case, target)
+    solves = _own(name, tolerance), case.euler(*setting)
+    own, peer = np.median([list(map(_seconds, solves)) for _ in range(TURNS)], axis=0)
+    cells = f"{tolerance:.0e} | {own:.2g} | {', '.join(map(str, setting))} | {peer:.2g} | **{peer / own:.2g}**"
+    return f"| {name} | {target:.0e} | {cells} |"
 
 
-def report() -> list[str]:
+def _table() -> list[str]:
     heads = ["| Case | Target | Mottle's tolerance | Seconds | Euler's setting | Seconds | Lead |", "|---" * 7 + "|"]
     # Long steps of Euler's method overflow.
     with warnings.catch_warnings(action="ignore", category=mottle.MottleWarning), np.errstate(invalid="ignore"):
         return heads + [_row(name, case, target) for name, case in CASES.items() for target in case.targets]
+
+
+def report() -> list[str]:
+    return on_one_core([__file__]).splitlines()
+
+
+if __name__ == "__main__":
+    print(*_table(), sep="\n")

@@ -342,6 +342,12 @@ def _where(in_plane: bool, methods: Callable[[Problem], list[str]]) -> Callable[
     return lambda problem: methods(problem) if isinstance(problem, Rectangle) == in_plane else []
 
 
+def _of_rkstiff(problem: Problem) -> list[str]:
+    # Its adaptive methods compute their weights anew for each length of step, which in the plane costs many steps.
+    adaptive = () if isinstance(problem, Rectangle) else ("ETD35", "ETD34")
+    return _on_series("ETD5", "ETD4", *adaptive)(problem)
+
+
 def _of_py_pde(problem: Problem) -> list[str]:
     if problem not in COARSE:
         return []
@@ -352,7 +358,7 @@ def _of_py_pde(problem: Problem) -> list[str]:
 #: The likely winners come first, since the search gives up on what is much slower than the best so far.
 PEERS = {
     "Exponax": Peer("exponax", exponax, _on_periodic_series("ETDRK4", "ETDRK2")),
-    "rkstiff": Peer("rkstiff", rkstiff, _on_series("ETD5", "ETD4", "ETD35", "ETD34")),
+    "rkstiff": Peer("rkstiff", rkstiff, _of_rkstiff),
     "solve_ivp": Peer("scipy", solve_ivp, _where(False, _on_series("BDF", "RK45"))),
     "Dedalus": Peer("dedalus", dedalus, _where(False, _on_series("SBDF4", "RK443"))),
     "CVODE": Peer("sksundae", cvode, _where(False, _on_differences("band", "lapackband")), True),
@@ -361,6 +367,8 @@ PEERS = {
     "SciPy-BDF": Peer("scipy", scipy_bdf, _where(False, _on_differences("sparse")), True),
     "py-pde": Peer("pde", py_pde, _of_py_pde, True),
 }
+#: A finer grid already shortens these peers' steps, so the effort that a coarser one needed says nothing.
+EFFORT_GOES_BY_GRID = {"Euler"}
 
 
 if __name__ == "__main__":

@@ -47,22 +47,32 @@ def accuracy(names: Iterable[str], folder: Path) -> list[str]:
         right = independent_solution(case, folder)
         at_defaults = own.final_fields(own.experiment(case, own.CHOSEN))
         reference = Fields(np.load(precision.reference_file(case, folder))["values"])
+        # The second is interpolated to the first one's points, and Mottle's grids are the finer.
         errors = " | ".join(f"{case.error(right, found):.0e}" for found in (at_defaults, reference))
         lines.append(f"| {case.name} | {case.until:g} | {'rkstiff' if case.series else 'CVODE'} | {errors} |")
     return lines
 
 
+def _seconds_in_vain(problem: Rectangle, found: precision.Trials) -> float:
+    """The time that every peer has been given in one trial at least, without meeting the target."""
+    suited = [tool for tool, peer in peers.PEERS.items() if peer.methods(problem)]
+    longest = [max((row["seconds"] for row in found.get(tool, [])), default=0.0) for tool in suited]
+    assert min(longest) >= precision.LONGEST, f"{problem.name}: no peer has met the target, and not all were given time"
+    return precision.LONGEST
+
+
 def _row(problem: Rectangle, found: precision.Trials) -> tuple[list[str], float]:
-    """The cells after the name, and the lead. If no peer meets the target in time, the lead is a lower bound."""
+    """The cells after the name, and the lead."""
     ours = precision.winner(problem, found["Mottle"])
     cells = [precision.setting(ours), f"{ours['seconds']:.3g}"]
     if not (ranking := precision.ranking(problem, found)):
-        lead = precision.LONGEST / ours["seconds"]
-        return [*cells, "none", f"over {precision.LONGEST:g}", f"**over {lead:.0f}**", ""], lead
-    (tool, best), *others = ranking
+        seconds = _seconds_in_vain(problem, found)
+        lead = seconds / ours["seconds"]
+        return [*cells, "none", f"over {int(seconds)}", f"**over {int(lead)}**", ""], lead
+    (tool, best), *others = (entry for entry in ranking if "raced" in entry[1])
     lead = best["seconds"] / ours["seconds"]
     cells += [f"{tool} {best['method'].split()[0]}, {precision.setting(best)}", f"{best['seconds']:.3g}"]
-    behind = (f"{name} {row['seconds'] / ours['seconds']:.1f}" for name, row in others if "raced" in row)
+    behind = (f"{name} {row['seconds'] / ours['seconds']:.1f}" for name, row in others)
     return [*cells, f"**{lead:.2g}**" if lead < 1 else f"**{lead:.1f}**", ", ".join(behind)], lead
 
 
@@ -74,7 +84,8 @@ def table(names: Iterable[str], target: float, tools: list[str], folder: Path) -
         cells, lead = _row(problem, precision.trials(problem, tools, folder))
         lines.append(f"| {' | '.join([case.name, *cells])} |")
         leads.append(lead)
-    return [*lines, "", f"The geometric mean of the leads is {statistics.geometric_mean(leads):.1f}."]
+    at_least = "at least " * any("**over" in line for line in lines)
+    return [*lines, "", f"The geometric mean of the leads is {at_least}{statistics.geometric_mean(leads):.1f}."]
 
 
 def report(names: Iterable[str], tools: list[str], folder: Path) -> list[str]:

@@ -198,7 +198,7 @@ CASES = (
         "wide-kernel",
         (0, 20),
         (0, 20),
-        16,
+        48,
         until=0.05,
         finest=256,
         start=lambda x, y: [np.exp(-(x**2 + y**2))],

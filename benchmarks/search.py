@@ -17,7 +17,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from peers import PEERS
+from peers import EFFORT_GOES_BY_GRID, PEERS
 from problems import PROBLEMS, Fields, Problem, Solve
 from rectangles import PLANE
 
@@ -73,7 +73,7 @@ def _out_of_time(*_: object) -> None:
 
 @contextmanager
 def _time_limit(seconds: float) -> Iterator[None]:
-    """None where the system has no timer."""
+    """On a system without such a timer there is no limit."""
     if not hasattr(signal, "setitimer") or seconds == np.inf:
         yield
         return
@@ -131,8 +131,7 @@ class Search:
     def _is_out_of_time(self, method: str, points: int, efforts: list[int]) -> bool:
         """Not if a quick setting came about as close as the last. The grid is then the limit, so try a finer one."""
         tried = [self.trial(method, points, effort) for effort in efforts]
-        if tried[-1].fields is None and tried[-1].seconds > self.patience:
-            return True
+        tried = [trial for trial in tried if trial.fields is not None or trial.seconds <= self.patience]
         return all(trial.seconds > self.patience for trial in tried if trial.error <= AS_CLOSE * tried[-1].error)
 
     def through_grids(self, method: str, grids: tuple[int, ...], has_differences: bool) -> None:
@@ -140,7 +139,7 @@ class Search:
         for points in grids:
             if points < fewest:
                 continue
-            efforts = self._climb(method, points, effort)
+            efforts = self._climb(method, points, LEAST_EFFORT if self.tool in EFFORT_GOES_BY_GRID else effort)
             found = self.trial(method, points, effort := efforts[-1])
             if found.error <= target:
                 while effort > LEAST_EFFORT and self.trial(method, points, effort - 1).error <= target:
