@@ -54,6 +54,11 @@ def _spelt(seconds: float) -> str:
     return f"{max(seconds, 2):.0f} seconds"
 
 
+def _seconds_at_last_pace(marks: list[_Mark], until: float) -> float:
+    before, last = marks[-2:]
+    return (until - last.t) * (last.clock - before.clock) / (last.t - before.t)
+
+
 def _seconds_to_go(marks: list[_Mark], until: float) -> tuple[float, float]:
     """If the steps keep growing, and if they do not. Their lengths show that better than the clock, which is noisy."""
     paces = [(last.t - first.t) / (last.clock - first.clock) for first, last in pairwise(marks)]
@@ -106,6 +111,9 @@ class PaceWatch:
         if marks and engine.t <= marks[-1].t:
             return
         marks = self._marks = [*marks[-_STRETCHES:], _Mark(clock, engine.t, engine.steps, frames)]
+        if len(marks) > 1 and _seconds_at_last_pace(marks, engine.problem.until) < _LONG:
+            # After a long set-up, a run that will soon be over needs no word.
+            self._last_estimate = clock
         if len(marks) > _STRETCHES and engine.t < engine.problem.until:
             self._last_estimate = clock
             self._estimate(engine, marks)

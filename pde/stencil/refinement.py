@@ -8,6 +8,7 @@ longer than diffusion needs to remove it.
 
 import math
 from dataclasses import dataclass, field
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -176,8 +177,8 @@ class Refiner:
     def _cells_for(self, axis: int, index: int, finding: _Finding, is_excused: bool) -> float:
         cells = self._grid.shape[axis]
         is_at_wall = self._survey.is_worst_at_wall(axis, index)
-        is_drift_layer = is_at_wall and self._outruns_diffusion(axis, index)
-        if self._grid.dimension == 2 and is_drift_layer:
+        is_drift_layer = cache(lambda: is_at_wall and self._outruns_diffusion(axis, index))
+        if self._grid.dimension == 2 and is_drift_layer():
             finding = finding._replace(excess=_IN_DRIFT_LAYER * finding.excess)
         smooth_need = cells * (finding.excess / AIM) ** (1 / ORDER)
         if finding.excess <= 1:
@@ -187,7 +188,7 @@ class Refiner:
         if is_excused and self._record.is_noisy:
             return cells
         # Otherwise a field can be singular at a wall: where two walls meet, or after a jump in a wall's value.
-        is_corner = finding.is_corner and (self._may_have_corners() or (is_at_wall and not is_drift_layer))
+        is_corner = finding.is_corner and (self._may_have_corners() or (is_at_wall and not is_drift_layer()))
         if is_corner or is_excused:
             self._note_corner(index, finding)
         if is_corner:

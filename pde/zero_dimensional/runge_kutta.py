@@ -16,6 +16,8 @@ from .base import Stepping
 _FIRST_STEP = 1e-3
 #: These steps get this share of the tolerance. The spatial engines' are several times shorter for the same one.
 _SHARE = 0.1
+#: At its last rate, a field that blows up would have grown by at least this many e-foldings since the start.
+_E_FOLDINGS_OF_BLOW_UP = 100
 
 
 class RungeKutta(Stepping):
@@ -56,7 +58,10 @@ class RungeKutta(Stepping):
         outcome = self._advance()
         if outcome == loop.REACHED:
             return True
-        sizes, first_sizes = np.abs(self.state), np.abs(self.problem.values) + TINY
+        # A field that starts at zero has grown by any factor. So only one that is still changing fast counts as grown.
+        sizes = np.abs(self.state)
+        is_fast = np.abs(self._work[0]) * self.t > _E_FOLDINGS_OF_BLOW_UP * sizes
+        first_sizes = np.where(is_fast, np.abs(self.problem.values), sizes) + TINY
         if outcome == loop.COLLAPSED and blown_up_field(sizes, first_sizes) is not None:
             step, ratios = self._clock[loop.STEP], self._work[loop.RATIOS]
             raise failure(self.problem.model, self.t, step, sizes, first_sizes, ratios)

@@ -69,6 +69,8 @@ _SAFETY = 0.8
 _MOST_FACTOR = 5.0
 #: The error estimate goes with this power of the step.
 _ORDER = 5
+#: A step with this ratio of error to allowance is tried again at about half its length.
+_RATIO_THAT_HALVES = 2.0**_ORDER
 #: The relative error of a float, with a margin for the sum over the stages.
 _EPSILON = 1e-15
 #: A step that reads its own extension is halved if that has not settled after so many passes.
@@ -175,11 +177,14 @@ def _attempt(
         moved = _extend(piece, state, work, h)
         if h <= settings[SHORTEST_DELAY] or moved <= _SETTLED or ratio == np.inf:
             return ratio
-    return 2.0**_ORDER
+    return _RATIO_THAT_HALVES
 
 
 def _accept(state: Array, work: Array, clock: Array, tolerance: float, is_bounded: bool) -> None:
-    """A step that accuracy alone bounds changes a field by about the fifth root of the tolerance."""
+    """Take up the new state, and watch for stiffness, which shows in many steps that change next to nothing.
+
+    A step that accuracy alone bounds changes a field by about the fifth root of the tolerance.
+    """
     change = 0.0
     for i in range(len(state)):
         change = max(change, abs(work[NEW, i] - state[i]) * tolerance / work[ALLOWED, i])

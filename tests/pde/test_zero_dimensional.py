@@ -91,6 +91,11 @@ def test_a_delayed_blow_up_is_named():
         run({"u": "u^2*u(t - 2)"}, {"u": 1}, 3)
 
 
+def test_a_large_field_that_started_at_zero_is_not_blamed_for_a_collapse():
+    with pytest.raises(mottle.NumericalError, match="the field 'u' changes so fast"):
+        run({"u": "-sign(u) + 0.1*u(t - 1)", "v": "1e7 - v"}, {"u": 1, "v": 0}, 5)
+
+
 SOURCES = {
     "delay": ({"u": HUTCHINSON}, {"u": "0.5 + t/4"}, "flow"),
     "stiff": ({"u": "-u(t - 1)", "v": "1e6*(1 + u - v)"}, {"u": 1, "v": 1}, "flow"),

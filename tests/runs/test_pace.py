@@ -31,14 +31,16 @@ def clock(monkeypatch):
     return clock
 
 
-def messages_of(clock, time_after, until, seconds=10, max_step=np.inf, longest_step=np.inf, frames_per_step=0):
+def messages_of(
+    clock, time_after, until, seconds=10, max_step=np.inf, longest_step=np.inf, frames_per_step=0, set_up=0
+):
     """For an engine that takes ten steps in a second, and has reached time_after(steps)."""
     problem = SimpleNamespace(until=until, max_step=max_step, longest_step=longest_step)
     problem.model = SimpleNamespace(is_map=False)
     watch, messages = pace.PaceWatch(has_domain=True), []
     with redirected(messages.append):
         for steps in range(1, 10 * seconds):
-            clock.now = steps / 10
+            clock.now = set_up + steps / 10
             engine = SimpleNamespace(t=time_after(steps), steps=steps, problem=problem, bottleneck=lambda: "the cause")
             watch.observe(engine, frames_per_step * steps)
             watch.check_for_silence()
@@ -52,6 +54,13 @@ def test_even_steps_get_one_estimate_within_ten_seconds(clock):
 
 def test_a_short_run_says_nothing(clock):
     assert not messages_of(clock, lambda steps: steps, 2000, seconds=100)
+
+
+def test_nor_does_it_after_a_long_set_up_unlike_a_long_run(clock):
+    assert not messages_of(clock, lambda steps: steps, 40, seconds=4, set_up=5)
+    clock.now = 0.0
+    (message,) = messages_of(clock, lambda steps: steps, 40_000, seconds=4, set_up=5)
+    assert "too slowly" in message
 
 
 def test_growing_steps_get_a_range_that_begins_near_the_truth(clock):
