@@ -19,6 +19,7 @@ _inlined = njit(inline="always", error_model="numpy", fastmath=True)
 _cooperation = _inlined(series.cooperation)
 _fear = _inlined(plane_series.fear)
 _dent = _inlined(plane_series.dent)
+_hostile_spots = _inlined(plane_series.hostile_spots)
 _one_seed = _inlined(plane_series.one_seed)
 _slope = _inlined(plane_series.slope)
 _competitors = _inlined(plane_series.competitors)
@@ -83,8 +84,7 @@ def _fear_at(u: Any, w: Any, i: int, j: int, per_x: float, per_y: float) -> Any:
 
 @_inlined
 def _hostile_spots_at(u: Any, w: Any, i: int, j: int, per_x: float, per_y: float) -> Any:
-    a, h = u[0, i, j], u[1, i, j]
-    return 1 + a * a / h - 1.5 * a, a * a - 6 * h
+    return _hostile_spots(u[0, i, j], u[1, i, j])
 
 
 @_inlined

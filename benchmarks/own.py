@@ -19,6 +19,8 @@ CHOSEN = 0
 FIRST_POINTS = 256
 #: The share of a run that is taken once beforehand, so that its loops are compiled.
 WARMING_SHARE = 0.01
+#: It leaves under a tenth of the smaller target. Beside a singular corner each further digit takes minutes.
+REFERENCE_TOLERANCE_IN_RECTANGLES = 1e-6
 _SCRATCH = tempfile.TemporaryDirectory()
 
 
@@ -54,4 +56,6 @@ def solver(problem: Problem, points: int, method: str, effort: int) -> Solve:
 def reference(problem: Problem) -> Fields:
     """On the finest grid, at a tolerance far below the target. `precision` checks it by another tool."""
     fine = min(problem.target, 1e-4) * (1e-5 if problem.dimension == 1 else 1e-4)
+    if isinstance(problem, Rectangle):
+        fine = REFERENCE_TOLERANCE_IN_RECTANGLES
     return final_fields(experiment(problem, problem.finest).updated({"simulate.tolerance": fine}))

@@ -32,14 +32,19 @@ def _spectral(problem: Problem, points: int, fft: Any, xp: Any = np) -> tuple[An
     k, shape = problem.wavenumbers(points), problem.shape(points)
     axes = tuple(range(1, problem.dimension + 1))
 
+    def by_field(arrays: Any, of_cosines: Any, of_sines: Any) -> Any:
+        if not (hostile := problem.series.hostile):
+            return of_cosines(arrays, axes=axes)
+        return np.array([(of_sines if index in hostile else of_cosines)(each) for index, each in enumerate(arrays)])
+
     def values(spectra: Any) -> Any:
         if not problem.periodic:
-            return fft.idctn(spectra.real, axes=axes)
+            return by_field(spectra.real, fft.idctn, fft.idstn)
         return fft.irfft(spectra, points) if problem.dimension == 1 else fft.irfftn(spectra, shape, axes)
 
     def analyse(fields: Any) -> Any:
         if not problem.periodic:
-            return fft.dctn(fields, axes=axes)
+            return by_field(fields, fft.dctn, fft.dstn)
         return fft.rfft(fields) if problem.dimension == 1 else fft.rfftn(fields, axes=axes)
 
     nonlinear = problem.series.nonlinear(k, values, analyse, xp)

@@ -14,26 +14,32 @@ from rectangles import CASES, TARGETS, Rectangle, at_target
 #: The effort of rkstiff's fifth-order steps in an independent solution.
 SERIES_EFFORT = 7
 #: Its share of the points of the reference, which has to spare some for being interpolated.
-SERIES_SHARE = 3 / 4
-#: Without a series, that solution is extrapolated from CVODE on the reference's grid and on one with half the points.
-CVODE_EFFORT = 18
+SHARE_OF_POINTS = 3 / 4
+#: The effort of CVODE, for a case without a series.
+CVODE_EFFORT = 15
+#: At second order, a hundredth of the error takes a hundred times the cells of a plane, and so at least this many times
+#: as long.
+LEAST_SLOWING = 30
 
 
-def _by_series(case: Rectangle) -> Fields:
-    return peers.rkstiff(case, round(SERIES_SHARE * case.finest), "ETD5", SERIES_EFFORT)()
+def _solved(case: Rectangle, points: int) -> np.ndarray:
+    if case.series:
+        return peers.rkstiff(case, points, "ETD5", SERIES_EFFORT)().values
+    return peers.cvode_krylov(case, points, "gmres 0.01", CVODE_EFFORT)().values
 
 
-def _extrapolated(case: Rectangle) -> Fields:
-    coarse, fine = (
-        peers.cvode_krylov(case, points, "gmres 0.01", CVODE_EFFORT)().values
-        for points in (case.finest // 2, case.finest)
-    )
-    return Fields((4 * case.resampled(fine, coarse.shape[1:]) - coarse) / 3)
+def _independent(case: Rectangle) -> np.ndarray:
+    """An error of second order is removed by Richardson's extrapolation."""
+    points = round(SHARE_OF_POINTS * case.finest)
+    if case.series and not case.series.hostile:
+        return _solved(case, points)
+    coarse, fine = _solved(case, points // 2), _solved(case, points)
+    return (4 * case.resampled(fine, coarse.shape[1:]) - coarse) / 3
 
 
 def independent_solution(case: Rectangle, folder: Path) -> Fields:
     if not (path := folder / f"{case.name}-independent.npy").exists():
-        np.save(path, (_by_series(case) if case.series else _extrapolated(case)).values)
+        np.save(path, _independent(case))
     return Fields(np.load(path))
 
 
@@ -53,22 +59,35 @@ def accuracy(names: Iterable[str], folder: Path) -> list[str]:
     return lines
 
 
-def _seconds_in_vain(problem: Rectangle, found: precision.Trials) -> float:
-    """The time that every peer has been given in one trial at least, without meeting the target."""
+def contenders(case: Rectangle, target: float, tools: list[str], folder: Path) -> list[str]:
+    """Differences are spared the search at the smaller target if their time at the larger one rules them out."""
+    if target == TARGETS[0]:
+        return tools
+    loose, strict = (at_target(case, each) for each in (TARGETS[0], target))
+    series = [tool for tool in tools if not peers.PEERS[tool].has_differences]
+    by_series = precision.ranking(strict, precision.peer_trials(strict, series, folder))
+    to_beat = by_series[0][1]["seconds"] if by_series else precision.LONGEST
+    ranking = precision.ranking(loose, precision.peer_trials(loose, tools, folder))
+    hopeful = [tool for tool, best in ranking if LEAST_SLOWING * best["seconds"] < to_beat]
+    return [tool for tool in tools if tool in series or tool in hopeful]
+
+
+def _require_fair_bound(problem: Rectangle, tools: list[str], found: precision.Trials) -> None:
+    """If no peer has met the target, each must have been in the race, and each search must have run out of time."""
     suited = [tool for tool, peer in peers.PEERS.items() if peer.methods(problem)]
-    longest = [max((row["seconds"] for row in found.get(tool, [])), default=0.0) for tool in suited]
-    assert min(longest) >= precision.LONGEST, f"{problem.name}: no peer has met the target, and not all were given time"
-    return precision.LONGEST
+    longest = [max((row["seconds"] for row in found[tool]), default=0.0) for tool in suited if tool in found]
+    is_fair = set(suited) <= set(tools) and all(seconds >= precision.LONGEST for seconds in longest)
+    assert is_fair, f"{problem.name}: no peer has met the target, and not all were given time"
 
 
-def _row(problem: Rectangle, found: precision.Trials) -> tuple[list[str], float]:
+def _row(problem: Rectangle, tools: list[str], found: precision.Trials) -> tuple[list[str], float]:
     """The cells after the name, and the lead."""
     ours = precision.winner(problem, found["Mottle"])
     cells = [precision.setting(ours), f"{ours['seconds']:.3g}"]
     if not (ranking := precision.ranking(problem, found)):
-        seconds = _seconds_in_vain(problem, found)
-        lead = seconds / ours["seconds"]
-        return [*cells, "none", f"over {int(seconds)}", f"**over {int(lead)}**", ""], lead
+        _require_fair_bound(problem, tools, found)
+        lead = precision.LONGEST / ours["seconds"]
+        return [*cells, "none", f"over {precision.LONGEST:g}", f"**over {int(lead)}**", ""], lead
     (tool, best), *others = (entry for entry in ranking if "raced" in entry[1])
     lead = best["seconds"] / ours["seconds"]
     cells += [f"{tool} {best['method'].split()[0]}, {precision.setting(best)}", f"{best['seconds']:.3g}"]
@@ -81,7 +100,8 @@ def table(names: Iterable[str], target: float, tools: list[str], folder: Path) -
     lines, leads = [heads, "|---" * 7 + "|"], []
     for case in _chosen(names):
         problem = at_target(case, target)
-        cells, lead = _row(problem, precision.trials(problem, tools, folder))
+        found = precision.trials(problem, contenders(case, target, tools, folder), folder)
+        cells, lead = _row(problem, tools, found)
         lines.append(f"| {' | '.join([case.name, *cells])} |")
         leads.append(lead)
     at_least = "at least " * any("**over" in line for line in lines)

@@ -20,6 +20,10 @@ def dent(p: Any, q: Any) -> tuple[Any, Any]:
     return 0.01 - p + meeting, 2 - meeting
 
 
+def hostile_spots(u: Any, v: Any) -> tuple[Any, Any]:
+    return 1 + u * u / v - 1.5 * u, u * u - 6 * v
+
+
 def one_seed(a: Any, s: Any) -> tuple[Any, Any]:
     meeting = a * a * s
     return meeting - 0.098 * a, 0.038 * (1 - s) - meeting
@@ -84,6 +88,11 @@ def _with_drift(k: np.ndarray) -> np.ndarray:
     return _diffusion((1, 1), k) + np.array([0 * k[0], 60j * k[0]])
 
 
+def _with_hostile_edge(k: np.ndarray) -> np.ndarray:
+    """The first sine has the wavenumber of the second cosine."""
+    return np.concatenate([_diffusion((1,), k + k[:, 1:2, 1:2]), _diffusion((50,), k)])
+
+
 def _series(diffusivities: tuple[float, ...], terms: Any, longest_step: float) -> Series:
     return Series(None, partial(_diffusion, diffusivities), terms, longest_step)
 
@@ -91,9 +100,10 @@ def _series(diffusivities: tuple[float, ...], terms: Any, longest_step: float) -
 CENTRAL = _series((0.1, 10), partial(_kernel_terms, cooperation, disc_average), 1.5)
 FEAR = _series((0.06, 10), partial(_kernel_terms, fear, disc_average), 1.5)
 DENT = _series((1, 100), partial(_local_terms, dent), 0.15)
+HOSTILE_SPOTS = Series(None, _with_hostile_edge, partial(_local_terms, hostile_spots), 0.25, hostile=(0,))
 ONE_SEED = _series((1, 2), partial(_local_terms, one_seed), 3)
 SEEDS = _series((0.01,), partial(_local_terms, lambda u: [u * (1 - u)]), 1)
 SLOPE = Series(None, _with_drift, partial(_local_terms, slope), 0.2)
 SPARSE_TAXIS = _series((1, 1), _taxis_terms, 0.5)
-THREE_COMPETITORS = _series((1.5, 0.5, 0.5), partial(_local_terms, competitors), 1)
+THREE_COMPETITORS = _series((1.5, 0.5, 0.5), partial(_local_terms, competitors), 1.5)
 WIDE_KERNEL = _series((1,), partial(_kernel_terms, lambda u, around: [u * (1 - around)], long_tailed_average), 0.05)

@@ -61,6 +61,10 @@ class Problem:
         along = [np.fft.fftfreq(points)] * (self.dimension - 1) + [np.fft.rfftfreq(points)]
         return 2 * np.pi * points / self.length * np.sqrt(sum(k**2 for k in np.meshgrid(*along, indexing="ij")))
 
+    def can_hold(self, right: Fields, points: int) -> bool:
+        """Whether a grid is worth trying for this solution."""
+        return True
+
     def _side_by_side(self, found: Fields, right: Fields) -> tuple[np.ndarray, np.ndarray]:
         """A series on a line is summed at the reference's points. Else the reference is taken at the tool's."""
         from scipy.ndimage import map_coordinates

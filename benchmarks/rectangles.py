@@ -29,7 +29,7 @@ SEED_HEIGHT = 0.03
 
 @dataclass(frozen=True, kw_only=True)
 class Rectangle(Problem):
-    """`bounds` and the points are those along x. Cells are about square."""
+    """`bounds` and the points are those along x."""
 
     bounds_y: tuple[float, float]
     #: From the coordinates to the fields.
@@ -39,6 +39,8 @@ class Rectangle(Problem):
     start_as_formulas: tuple[str, ...] = ()
     #: Errors count beyond this x. No grid resolves a corner at which two walls prescribe different values.
     judged_from: float = -np.inf
+    #: About this is a cell's length along x over that along y.
+    aspect: float = 1.0
     dimension: int = 2
 
     @property
@@ -52,7 +54,7 @@ class Rectangle(Problem):
     def shape(self, points: int) -> tuple[int, ...]:
         from scipy.fft import next_fast_len
 
-        return points, 2 * next_fast_len(round(points * self.lengths[1] / self.lengths[0] / 2), real=True)
+        return points, 2 * next_fast_len(round(self.aspect * points * self.lengths[1] / self.lengths[0] / 2), real=True)
 
     def axes(self, shape: tuple[int, ...]) -> list[np.ndarray]:
         ends = zip((self.bounds[0], self.bounds_y[0]), self.lengths, shape, strict=True)
@@ -80,6 +82,20 @@ class Rectangle(Problem):
                 values, old = values.take(places, axis, mode="wrap"), old[0] + (old[1] - old[0]) * places
             values = make_interp_spline(old, values, SPLINE_DEGREE, axis=axis, check_finite=False)(new)
         return values
+
+    def can_hold(self, right: Fields, points: int) -> bool:
+        """Errors count only at a tool's own points. So the waves that fall between them must be within the target."""
+        from scipy import fft
+
+        if self.series is None or self.series.hostile:
+            return True
+        forward, backward = (fft.fftn, fft.ifftn) if self.periodic else (fft.dctn, fft.idctn)
+        spectra = forward(right.values, axes=(1, 2))
+        for axis, count in enumerate(self.shape(points), 1):
+            size = spectra.shape[axis]
+            half_waves = np.abs(2 * fft.fftfreq(size, 1 / size)) if self.periodic else np.arange(size)
+            spectra.swapaxes(0, axis)[half_waves >= count] = 0
+        return self.error(Fields(backward(spectra, axes=(1, 2)).real), right) <= self.target
 
     def _side_by_side(self, found: Fields, right: Fields) -> tuple[np.ndarray, np.ndarray]:
         shape = found.values.shape[1:]
@@ -145,17 +161,37 @@ _random = partial(_case, start_as_arrays=True)
 _SQUARE = (0, 100), (0, 100)
 CASES = (
     _random("central", *_SQUARE, 64, until=750, finest=384, start=_central_start, series=plane_series.CENTRAL),
-    _case("channel", (0, 6), (0, 1), 48, until=40, finest=768, start=lambda x, y: [0], periodic=False, judged_from=0.5),
+    _case(
+        "channel",
+        (0, 6),
+        (0, 1),
+        24,
+        until=40,
+        finest=384,
+        start=lambda x, y: [0],
+        periodic=False,
+        judged_from=0.5,
+        aspect=3,
+    ),
     _case("dent", (0, 100), (0, 56.25), 64, until=100, finest=320, start=_dent_start, series=plane_series.DENT),
-    _random("fear", *_SQUARE, 96, until=300, finest=512, start=_fear_start, periodic=False, series=plane_series.FEAR),
-    _case("hostile-spots", *_SQUARE, 64, until=100, finest=512, start=lambda x, y: [1, 1], periodic=False),
+    _random("fear", *_SQUARE, 96, until=150, finest=512, start=_fear_start, periodic=False, series=plane_series.FEAR),
+    _case(
+        "hostile-spots",
+        *_SQUARE,
+        64,
+        until=100,
+        finest=512,
+        start=lambda x, y: [1, 1],
+        periodic=False,
+        series=plane_series.HOSTILE_SPOTS,
+    ),
     _case(
         "one-seed",
         (-400, 400),
         (-250, 250),
         192,
-        until=1200,
-        finest=960,
+        until=600,
+        finest=800,
         start=_one_seed_start,
         series=plane_series.ONE_SEED,
     ),
@@ -177,8 +213,8 @@ CASES = (
         (0, 100),
         (0, 56.25),
         96,
-        until=40,
-        finest=720,
+        until=50,
+        finest=640,
         start=_taxis_start,
         series=plane_series.SPARSE_TAXIS,
     ),
@@ -187,7 +223,7 @@ CASES = (
         "three-competitors",
         (-150, 150),
         (-100, 100),
-        256,
+        160,
         until=20,
         finest=1152,
         start=_competitors_start,
@@ -198,7 +234,7 @@ CASES = (
         "wide-kernel",
         (0, 20),
         (0, 20),
-        48,
+        16,
         until=0.05,
         finest=256,
         start=lambda x, y: [np.exp(-(x**2 + y**2))],

@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 from peers import EFFORT_GOES_BY_GRID, PEERS
 from problems import PROBLEMS, Fields, Problem, Solve
-from rectangles import PLANE
+from rectangles import PLANE, Rectangle
 
 BY_NAME = PROBLEMS | PLANE
 LEAST_EFFORT, MOST_EFFORT = -2, 30
@@ -28,6 +28,11 @@ SUFFICIENT_GRIDS = 3
 #: The grid is the limit once so many levels of effort move the result by less than this share of its error. Over fewer
 #: levels, the error of an adaptive method can stay flat by chance.
 SETTLING_LEVELS, SETTLED = 4, 0.1
+#: Equal steps of high order need fewer levels, which saves minutes in the plane.
+SETTLING_LEVELS_OF_EQUAL_STEPS = 2
+#: By dimension, the most that the points grow from one grid tried to the next. In the plane, a leap beyond the grid
+#: that would do runs out of time.
+LONGEST_LEAP = {1: np.inf, 2: 1.9}
 #: An error within this factor of another is about as small.
 AS_CLOSE = 1.5
 #: A run that takes less than this many seconds is repeated for that long, and the best time counts.
@@ -92,6 +97,8 @@ class Search:
         stored = np.load(reference_file)
         self.problem, self.tool, self.patience = problem, tool, patience
         self.reference = Fields(stored["values"], float(stored["offset"]))
+        has_equal_steps = isinstance(problem, Rectangle) and tool in ("rkstiff", "Exponax")
+        self.settling = SETTLING_LEVELS_OF_EQUAL_STEPS if has_equal_steps else SETTLING_LEVELS
         self.trial = cache(self._trial)
         #: By setting, the seconds of those that met the target.
         self.passed: dict[tuple[str, int, int], float] = {}
@@ -119,7 +126,7 @@ class Search:
         """The efforts tried, up to one that meets the target, or at which the grid or the time is the limit."""
         target, tried = self.problem.target, []
         while (found := self.trial(method, points, effort)).error > target and effort < MOST_EFFORT:
-            before = [self.trial(method, points, less).fields for less in tried if less <= effort - SETTLING_LEVELS]
+            before = [self.trial(method, points, less).fields for less in tried if less <= effort - self.settling]
             is_settled = before and self.problem.error(found.fields, before[-1]) < SETTLED * found.error < np.inf
             if is_settled or found.seconds > self.patience:
                 break
@@ -131,15 +138,17 @@ class Search:
     def _is_out_of_time(self, method: str, points: int, efforts: list[int]) -> bool:
         """Not if a quick setting came about as close as the last. The grid is then the limit, so try a finer one."""
         tried = [self.trial(method, points, effort) for effort in efforts]
-        tried = [trial for trial in tried if trial.fields is not None or trial.seconds <= self.patience]
+        if tried[-1].fields is None and tried[-1].seconds > self.patience:
+            # It was broken off. A finer grid may still help if the effort had little effect until then.
+            tried = [trial for trial in tried if trial.error < np.inf]
         return all(trial.seconds > self.patience for trial in tried if trial.error <= AS_CLOSE * tried[-1].error)
 
     def through_grids(self, method: str, grids: tuple[int, ...], has_differences: bool) -> None:
         target, effort, sufficient, fewest = self.problem.target, LEAST_EFFORT, 0, 0.0
         for points in grids:
-            if points < fewest:
+            if points < fewest or (points and not self.problem.can_hold(self.reference, points)):
                 continue
-            efforts = self._climb(method, points, LEAST_EFFORT if self.tool in EFFORT_GOES_BY_GRID else effort)
+            efforts = self._climb(method, points, 0 if self.tool in EFFORT_GOES_BY_GRID else effort)
             found = self.trial(method, points, effort := efforts[-1])
             if found.error <= target:
                 while effort > LEAST_EFFORT and self.trial(method, points, effort - 1).error <= target:
@@ -148,10 +157,11 @@ class Search:
             elif self._is_out_of_time(method, points, efforts):
                 return
             else:
-                effort = max(effort - SETTLING_LEVELS - 1, LEAST_EFFORT)
+                effort = max(effort - self.settling - 1, LEAST_EFFORT)
                 if has_differences and found.error < np.inf:
                     # On a coarse grid the error may still fall faster than at second order.
-                    fewest = points * min(0.85 * np.sqrt(found.error / target), 1.5 if points < 64 else np.inf)
+                    leap = 1.5 if points < 64 else LONGEST_LEAP[self.problem.dimension]
+                    fewest = points * min(0.85 * np.sqrt(found.error / target), leap)
             if sufficient == SUFFICIENT_GRIDS:
                 return
 

@@ -21,6 +21,8 @@ class Series:
     #: For Dedalus. w is the last field's average over `reach` on each side.
     equations: tuple[str, ...] = ()
     reach: float = 0.0
+    #: Between walls, the fields that vanish there, and so are a sum of sines. Their error is only of second order.
+    hostile: tuple[int, ...] = ()
 
 
 def cooperation(u: Any, v: Any, around: Any) -> tuple[Any, Any]:
