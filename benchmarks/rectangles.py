@@ -37,8 +37,9 @@ class Rectangle(Problem):
     #: Where that differs from the file's, Mottle gets it as arrays, or as a formula for each field.
     start_as_arrays: bool = False
     start_as_formulas: tuple[str, ...] = ()
-    #: Errors count beyond this x. No grid resolves a corner at which two walls prescribe different values.
-    judged_from: float = -np.inf
+    #: Along x and y, errors count only this far from the walls. No grid resolves a corner at which two walls prescribe
+    #: different values, and a series of sines errs at a hostile wall.
+    margins: tuple[float, float] = (0.0, 0.0)
     #: About this is a cell's length along x over that along y.
     aspect: float = 1.0
     dimension: int = 2
@@ -99,8 +100,9 @@ class Rectangle(Problem):
 
     def _side_by_side(self, found: Fields, right: Fields) -> tuple[np.ndarray, np.ndarray]:
         shape = found.values.shape[1:]
-        judged = self.axes(shape)[0] > self.judged_from
-        return found.values[:, judged], self.resampled(right.values, shape)[:, judged]
+        along_axes = zip(self.axes(shape), (self.bounds, self.bounds_y), self.margins, strict=True)
+        x, y = (np.minimum(places - low, high - places) >= margin for places, (low, high), margin in along_axes)
+        return found.values[:, x][..., y], self.resampled(right.values, shape)[:, x][..., y]
 
 
 def _random_field(seed: int, lengths: tuple[float, float], periodic: bool, x: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -160,7 +162,7 @@ def _case(name: str, x: tuple[float, float], y: tuple[float, float], fewest: int
 _random = partial(_case, start_as_arrays=True)
 _SQUARE = (0, 100), (0, 100)
 CASES = (
-    _random("central", *_SQUARE, 64, until=750, finest=384, start=_central_start, series=plane_series.CENTRAL),
+    _random("central", *_SQUARE, 64, until=900, finest=384, start=_central_start, series=plane_series.CENTRAL),
     _case(
         "channel",
         (0, 6),
@@ -170,7 +172,7 @@ CASES = (
         finest=384,
         start=lambda x, y: [0],
         periodic=False,
-        judged_from=0.5,
+        margins=(0.5, 0),
         aspect=3,
     ),
     _case("dent", (0, 100), (0, 56.25), 64, until=100, finest=320, start=_dent_start, series=plane_series.DENT),
@@ -179,8 +181,9 @@ CASES = (
         "hostile-spots",
         *_SQUARE,
         64,
-        until=100,
-        finest=512,
+        until=30,
+        margins=(2.5, 2.5),
+        finest=400,
         start=lambda x, y: [1, 1],
         periodic=False,
         series=plane_series.HOSTILE_SPOTS,
@@ -213,7 +216,7 @@ CASES = (
         (0, 100),
         (0, 56.25),
         96,
-        until=50,
+        until=80,
         finest=640,
         start=_taxis_start,
         series=plane_series.SPARSE_TAXIS,
