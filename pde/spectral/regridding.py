@@ -31,6 +31,8 @@ _SLOWEST_FALL = 0.7
 _ROUGHNESS_MARGIN = 2
 #: How far noise may be amplified, against each field's size, as it passes from one field to another.
 _NOISE_GAIN = 100
+#: A plane with fewer points than this is cheap enough to grow by the strict rule.
+_LENIENT_FROM = 256**2
 #: In the time in which diffusion crosses a cell, the tail falls by at least this many factors e.
 _TAIL_DECAY = (0.75 * np.pi) ** 2
 #: Noise is no longer excused if its tail is still this share of the field at the end of the run.
@@ -76,8 +78,9 @@ def first_grid(problem: Problem, spectra: Array) -> tuple[GridLimits, Record]:
         least = list(grid.shape)
     spectrum = Spectrum(grid, spectra.reshape(count, -1).view(float))
     allowed, axes = spectrum.allowed(problem.tolerance), range(grid.dimension)
+    strict = spectrum.strict()
     record = Record(
-        shape=[spectrum.sufficient(axis, allowed, least[axis]) for axis in axes],
+        shape=[strict.sufficient(axis, strict.allowed(problem.tolerance), least[axis]) for axis in axes],
         finest=list(grid.shape),
         starts_non_negative=[bool((values >= 0).all()) for values in problem.values],
         extra_damping=np.zeros((count, 2)).tolist(),
@@ -115,7 +118,8 @@ class Regridder:
 
     def next_shape(self, may_coarsen: bool) -> list[int]:
         spectrum = Spectrum(self._grid, self._method.state)
-        allowed = self._allowed_tails(spectrum)
+        allowed = np.maximum(self._allowed_tails(spectrum), _SLOWEST_FALL * np.array(self._record.allowed))
+        self._record.allowed = allowed.tolist()
         shape = []
         for axis in range(self._grid.dimension):
             points = self._points_for_fields(spectrum, axis, allowed, may_coarsen)
@@ -129,8 +133,6 @@ class Regridder:
         allowed = spectrum.allowed(tolerance, self._least_sizes)
         if grid.size >= _DEAR[grid.dimension]:
             allowed = np.maximum(allowed, _DEAR_SHARE * tolerance * spectrum.size)
-        allowed = np.maximum(allowed, _SLOWEST_FALL * np.array(self._record.allowed))
-        self._record.allowed = allowed.tolist()
         return allowed
 
     def _points_for_fields(self, spectrum: Spectrum, axis: int, allowed: Array, may_coarsen: bool) -> int:
@@ -143,9 +145,21 @@ class Regridder:
             return min(ladder(points * _refinement(unexcused, grid.size)), most)
         if unexcused > 1 and (options.noisy or max(roughness) <= 1):
             self._note_unresolved(spectrum, axis)
-        elif may_coarsen:
-            return spectrum.sufficient(axis, allowed, self._limits.least_shape[axis])
-        return points
+            return points
+        return self._points_with_margin(spectrum, axis, allowed, may_coarsen)
+
+    def _points_with_margin(self, spectrum: Spectrum, axis: int, allowed: Array, may_coarsen: bool) -> int:
+        """On a small grid, and below the finest so far, the plane too keeps the full margin. See `resolution`."""
+        points, most = self._grid.shape[axis], self._record.finest[axis]
+        if self._grid.dimension == 2:
+            if self._options.automatic and self._grid.size < _LENIENT_FROM:
+                most = max(most, min(ladder(points + 1), MOST_AUTOMATIC[2]))
+            lenient, spectrum = spectrum, spectrum.strict()
+            allowed = allowed * self._allowed_tails(spectrum) / self._allowed_tails(lenient)
+            is_smooth = np.array(self._record.roughness[axis]) <= 1
+            if points < most and (excess := spectrum.excess(axis, allowed).max(where=is_smooth, initial=0.0)) > 1:
+                return min(ladder(points * _refinement(excess, self._grid.size)), most)
+        return spectrum.sufficient(axis, allowed, self._limits.least_shape[axis]) if may_coarsen else points
 
     def _updated_roughness(self, spectrum: Spectrum, axis: int, excess: Array) -> Array:
         roughness = np.minimum(self._record.roughness[axis], _ROUGHNESS_MARGIN * excess)

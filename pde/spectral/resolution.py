@@ -5,10 +5,13 @@ from beyond the grid is then smaller still, so this also controls aliasing. The 
 convolution, whose tail never reaches the fields; `Spectrum.folded_back` judges that from its own spectrum.
 Estimates beyond the grid assume that the spectrum falls geometrically, as that of an analytic function does.
 
-In the plane that margin of a quarter would nearly double the points. There the estimate of what lies beyond the grid
-is kept below the tolerance instead. For a spectrum that falls slowly, the two are the same.
+In the plane that margin of a quarter would nearly double the points. So the finest grid of a large run is judged
+leniently: only the estimate of what lies beyond it is kept below the tolerance. For a spectrum that falls slowly, the
+two are the same. Small grids keep the margin, as do those coarser than the finest. They are in use while a pattern is
+young, and its growth would amplify their errors, which unlike those in time break its symmetries.
 """
 
+import copy
 import math
 from collections.abc import Sequence
 
@@ -29,10 +32,10 @@ _MOST_IN_PLANE = 4e-4
 #: In units of `rounding_level`: a tail below the first is never a reason for more points, and one below the second
 #: is no obstacle to fewer. The gap keeps the grid from going back and forth.
 _SURELY_SIGNAL, _SURELY_NOISE = 10, 0.3
-#: By dimension: a coarser grid must leave its tail this far below what is allowed, so that it lasts.
-_COARSENING_MARGIN = {1: 30.0, 2: 5.0}
+#: A coarser grid must leave its tail this far below what is allowed, so that it lasts.
+_COARSENING_MARGIN = 30.0
 #: The same for what it cuts off.
-_CUT_OFF_MARGIN = {1: 1e3, 2: 5.0}
+_CUT_OFF_MARGIN = 1e3
 #: At most this share of a field's variation may lie above the lowest quarter of the modes.
 _MOST_IN_UPPER_MODES = 0.5
 #: From one quarter of the modes to the next, a spectrum is taken to fall by a factor between these.
@@ -54,10 +57,17 @@ class Spectrum:
         stack = rows.reshape(count, grid.spectral_shape[0] if grid.dimension == 2 else 1, -1)
         by_row, by_column = np.empty(stack.shape[:2]), np.empty((count, grid.spectral_shape[-1]))
         loops.sums_above(stack, by_row, by_column, lanes_of(grid))
+        self.is_lenient = grid.dimension == 2
         self._sums = (by_row, by_column)[-grid.dimension :]
         #: Bounds on each field's departure from its mean, and on the field itself.
         self.variation = by_row[:, 0]
         self.size = self.variation + np.abs(rows[:, 0])
+
+    def strict(self) -> "Spectrum":
+        """The same, but judged with the full margin in the plane too."""
+        other = copy.copy(self)
+        other.is_lenient = False
+        return other
 
     def above(self, axis: int, mode: float) -> Array:
         return self._sums[axis][:, math.ceil(mode)]
@@ -74,7 +84,7 @@ class Spectrum:
         """The tail that each field may have."""
         rounding = rounding_level(self.grid.size) * np.maximum(self.size, least_sizes)
         share = _TAIL_SHARE * tolerance
-        if self.grid.dimension == 2:
+        if self.is_lenient:
             share = max(share, min(_SHARE_IN_PLANE * tolerance, _MOST_IN_PLANE))
         return share * self.variation + _SURELY_SIGNAL * rounding + TINY
 
@@ -96,7 +106,7 @@ class Spectrum:
 
     def _counted_share(self, axis: int, points: int) -> Array | float:
         """That of the tail which counts as error."""
-        return self._fall(axis, points) if self.grid.dimension == 2 else 1.0
+        return self._fall(axis, points) if self.is_lenient else 1.0
 
     def lost(self, axis: int) -> Array:
         """An estimate of what lies beyond the grid, from the rate at which the spectrum falls."""
@@ -124,11 +134,9 @@ class Spectrum:
 
     def _with_margins(self, axis: int, points: int) -> Array:
         noise = _SURELY_NOISE * rounding_level(self.grid.size) * self.size
-        tail = np.maximum(self.tail(axis, points) - noise, 0) * self._counted_share(axis, points)
+        tail = np.maximum(self.tail(axis, points) - noise, 0)
         cut_off = np.maximum(self.above(axis, self.grid.top_mode(points)) - noise, 0)
-        return np.maximum(
-            _COARSENING_MARGIN[self.grid.dimension] * tail, _CUT_OFF_MARGIN[self.grid.dimension] * cut_off
-        )
+        return np.maximum(_COARSENING_MARGIN * tail, _CUT_OFF_MARGIN * cut_off)
 
     def points_needed(self, axis: int, field: int, allowed: float) -> int:
         """A power of two that should do, from the rate at which the spectrum falls."""

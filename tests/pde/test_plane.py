@@ -193,3 +193,20 @@ def test_a_drift_layer_at_a_wall_is_resolved_in_the_plane(spatial):
     slow, fast = np.sort(np.roots([0.04, -1, -0.5 - 0.04 * np.pi**2]))
     exact = np.exp(slow * last["x"]) - slow / fast * np.exp(3 * slow + fast * (last["x"] - 3))
     assert abs(last - exact * np.sin(np.pi * last["y"])).max() < 5e-5
+
+
+def test_a_seed_between_the_points_stays_symmetric_as_it_divides():
+    """Aliasing breaks the mirror symmetry, and each division of the spot amplifies that."""
+    seed = "exp(-((x - 0.613)^2 + 2*(y - 0.587)^2)/0.01)"
+    run = mottle.simulate(
+        {
+            "equations": {"u": "2e-5*laplace(u) + 0.04*(1 - u) - u*v^2", "v": "1e-5*laplace(v) + u*v^2 - 0.1*v"},
+            "domain": {"x": [0, 1.2], "y": [0, 1.2]},
+            "initial": {"u": f"1 - 0.5*{seed}", "v": f"0.25*{seed}"},
+            "simulate": {"until": 1000, "frames": 2, "tolerance": 1e-4},
+        }
+    )
+    v = run["v"].values[-1]
+    k = 2 * np.pi * np.fft.rfftfreq(len(v), 1.2 / len(v))[:, None]
+    mirrored = np.fft.irfft(np.fft.rfft(v, axis=0).conj() * np.exp(-2j * k * 0.613), len(v), axis=0)
+    assert np.abs(v - mirrored).max() < 1e-3 * v.max()
