@@ -74,10 +74,9 @@ class Problem:
         if self.series and self.dimension == 1:
             return resample(values, count, axis=1), right.values
         if self.series:
-            waves = np.exp(
-                2j * np.pi * np.outer(np.arange(len(values[0])) / len(values[0]), np.fft.fftfreq(count, 1 / count))
-            )
-            return values, (waves @ np.fft.fft2(right.values, norm="forward") @ waves.T).real
+            sizes = zip(values.shape[1:], right.values.shape[1:], strict=True)
+            along, across = (np.exp(2j * np.pi * np.outer(np.arange(n) / n, np.fft.fftfreq(m) * m)) for n, m in sizes)
+            return values, (along @ np.fft.fft2(right.values, norm="forward") @ across.T).real
         places = (np.arange(values.shape[-1]) + found.offset) * count / values.shape[-1] - right.offset
         mesh, mode = np.meshgrid(*[places] * self.dimension, indexing="ij"), "grid-wrap" if self.periodic else "reflect"
         return values, np.array([map_coordinates(field, mesh, mode=mode) for field in right.values])
