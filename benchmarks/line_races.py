@@ -6,7 +6,6 @@ target is raced.
 """
 
 import itertools
-import time
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -16,7 +15,7 @@ import mottle
 import numpy as np
 from numba import njit
 from problems import geometric_grids
-from processes import on_one_core
+from processes import on_one_core, timed_call
 from rectangles import TARGETS
 
 HERE = Path(__file__).parent
@@ -151,17 +150,11 @@ def _cheapest_of_euler(case: Case, target: float) -> tuple[int, ...]:
     )
 
 
-def _seconds(solve: Solve) -> float:
-    began = time.perf_counter()
-    solve(1)
-    return time.perf_counter() - began
-
-
 def _row(name: str, case: Case, target: float) -> str:
     tolerance = next(each for each in TOLERANCES if case.error(_own(name, each)) <= target)
     setting = _cheapest_of_euler(case, target)
     solves = _own(name, tolerance), case.euler(*setting)
-    own, peer = np.median([list(map(_seconds, solves)) for _ in range(TURNS)], axis=0)
+    own, peer = np.median([[timed_call(solve, 1) for solve in solves] for _ in range(TURNS)], axis=0)
     cells = f"{tolerance:.0e} | {own:.2g} | {', '.join(map(str, setting))} | {peer:.2g} | **{peer / own:.2g}**"
     return f"| {name} | {target:.0e} | {cells} |"
 

@@ -4,7 +4,6 @@ Times are in units of one run of P1 by rkstiff on one core. That is timed beside
 """
 
 import statistics
-import time
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -14,6 +13,7 @@ import mottle
 import peers
 from own import WARMING_SHARE
 from problems import P1
+from processes import timed_call
 
 HERE = Path(__file__).parent
 LOOSE = 1e-3
@@ -21,15 +21,9 @@ LOOSE = 1e-3
 UNIT = (3456, "ETD5", 6)
 
 
-def _seconds(run: Callable[[], object]) -> float:
-    began = time.perf_counter()
-    run()
-    return time.perf_counter() - began
-
-
 def _units(experiment: mottle.Experiment, unit: Callable[[], object]) -> float:
     mottle.simulate(experiment.updated({"simulate.until": WARMING_SHARE * experiment.simulate.until}))
-    before, own, after = map(_seconds, (unit, partial(mottle.simulate, experiment), unit))
+    before, own, after = map(timed_call, (unit, partial(mottle.simulate, experiment), unit))
     return 2 * own / (before + after)
 
 

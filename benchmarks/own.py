@@ -19,7 +19,7 @@ CHOSEN = 0
 FIRST_POINTS = 256
 #: The share of a run that is taken once beforehand, so that its loops are compiled.
 WARMING_SHARE = 0.01
-#: It leaves under a tenth of the smaller target. Beside a singular corner each further digit takes minutes.
+#: Beside a singular corner each further digit takes minutes. `plane_races.accuracy` shows whether this is enough.
 REFERENCE_TOLERANCE_IN_RECTANGLES = 1e-6
 _SCRATCH = tempfile.TemporaryDirectory()
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import j1
-from series import PREDATOR, PREY, Series, cooperation
+from series import PREDATOR, PREY, Series, cooperation, kernel_terms, local_terms
 
 
 def fear(u: Any, v: Any, around: Any) -> tuple[Any, Any]:
@@ -62,16 +62,6 @@ def _diffusion(coefficients: tuple[float, ...], k: np.ndarray) -> np.ndarray:
     return -np.multiply.outer(coefficients, k[0] ** 2 + k[1] ** 2)
 
 
-def _local_terms(reaction: Any, k: np.ndarray, values: Any, analyse: Any, xp: Any) -> Callable[[Any], Any]:
-    return lambda spectra: analyse(xp.stack(reaction(*values(spectra))))
-
-
-def _kernel_terms(reaction: Any, kernel: Any, k: np.ndarray, values: Any, analyse: Any, xp: Any) -> Any:
-    """The reaction also gets the last field's average."""
-    average = kernel(k)
-    return lambda spectra: analyse(xp.stack(reaction(*values(xp.concatenate([spectra, average * spectra[-1:]])))))
-
-
 def _taxis_terms(k: np.ndarray, values: Any, analyse: Any, xp: Any) -> Callable[[Any], Any]:
     along, across = 1j * k
 
@@ -97,13 +87,13 @@ def _series(diffusivities: tuple[float, ...], terms: Any, longest_step: float) -
     return Series(None, partial(_diffusion, diffusivities), terms, longest_step)
 
 
-CENTRAL = _series((0.1, 10), partial(_kernel_terms, cooperation, disc_average), 1.5)
-FEAR = _series((0.06, 10), partial(_kernel_terms, fear, disc_average), 1.5)
-DENT = _series((1, 100), partial(_local_terms, dent), 0.15)
-HOSTILE_SPOTS = Series(None, _with_hostile_edge, partial(_local_terms, hostile_spots), 0.25, hostile=(0,))
-ONE_SEED = _series((1, 2), partial(_local_terms, one_seed), 3)
-SEEDS = _series((0.01,), partial(_local_terms, lambda u: [u * (1 - u)]), 1)
-SLOPE = Series(None, _with_drift, partial(_local_terms, slope), 0.2)
+CENTRAL = _series((0.1, 10), partial(kernel_terms, cooperation, disc_average), 1.5)
+FEAR = _series((0.06, 10), partial(kernel_terms, fear, disc_average), 1.5)
+DENT = _series((1, 100), partial(local_terms, dent), 0.15)
+HOSTILE_SPOTS = Series(None, _with_hostile_edge, partial(local_terms, hostile_spots), 0.25, hostile=(0,))
+ONE_SEED = _series((1, 2), partial(local_terms, one_seed), 3)
+SEEDS = _series((0.01,), partial(local_terms, lambda u: [u * (1 - u)]), 1)
+SLOPE = Series(None, _with_drift, partial(local_terms, slope), 0.2)
 SPARSE_TAXIS = _series((1, 1), _taxis_terms, 0.5)
-THREE_COMPETITORS = _series((1.5, 0.5, 0.5), partial(_local_terms, competitors), 1.5)
-WIDE_KERNEL = _series((1,), partial(_kernel_terms, lambda u, around: [u * (1 - around)], long_tailed_average), 0.05)
+THREE_COMPETITORS = _series((1.5, 0.5, 0.5), partial(local_terms, competitors), 1.5)
+WIDE_KERNEL = _series((1,), partial(kernel_terms, lambda u, around: [u * (1 - around)], long_tailed_average), 0.05)

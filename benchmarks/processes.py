@@ -1,9 +1,10 @@
-"""Run Python in a process of its own, on one core."""
+"""Time a call, or run Python in a process of its own, on one core."""
 
 import os
 import subprocess
 import sys
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -26,8 +27,12 @@ def on_one_core(command: list[Any], seconds: float | None = None, **environment:
         return (expired.stdout or b"").decode()
 
 
+def timed_call(function: Callable[..., object], *arguments: Any) -> float:
+    began = time.perf_counter()
+    function(*arguments)
+    return time.perf_counter() - began
+
+
 def timed_process(command: list[Any], cache: Path) -> float:
     """The seconds of one whole process on one core, with compiled code kept in `cache`."""
-    began = time.perf_counter()
-    on_one_core(command, MOTTLE_CACHE_DIR=str(cache))
-    return time.perf_counter() - began
+    return timed_call(lambda: on_one_core(command, MOTTLE_CACHE_DIR=str(cache)))

@@ -19,7 +19,7 @@ TARGETS = (1e-2, 1e-4)
 SPLINE_DEGREE = 7
 #: A periodic field is continued by this many points, over which the effect of the spline's ends dies away.
 WRAPPED_POINTS = 32
-#: A random start has this many cosine modes along each axis, which take in every case's unstable band.
+#: A random start has this many cosine modes along each axis, so that the coarsest grids hold it too.
 RANDOM_MODES = 48
 #: The seeds are about as many as the file sows on 128² points, and as large as its cells.
 SEED_PLACES = np.random.default_rng(0).uniform(0.5, 9.5, (22, 2))

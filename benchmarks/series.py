@@ -62,18 +62,23 @@ def _diffusion(coefficients: tuple[float, ...], k: np.ndarray) -> np.ndarray:
     return -np.multiply.outer(coefficients, k**2)
 
 
-def _cooperation_terms(k: np.ndarray, values: Any, analyse: Any, xp: Any) -> Callable[[Any], Any]:
-    average = np.sinc(k * COOPERATION_REACH / np.pi)
-    return lambda spectra: analyse(xp.stack(cooperation(*values(xp.concatenate([spectra, average * spectra[1:]])))))
+def local_terms(reaction: Any, k: np.ndarray, values: Any, analyse: Any, xp: Any) -> Callable[[Any], Any]:
+    return lambda spectra: analyse(xp.stack(reaction(*values(spectra))))
+
+
+def kernel_terms(reaction: Any, kernel: Any, k: np.ndarray, values: Any, analyse: Any, xp: Any) -> Callable[[Any], Any]:
+    """The reaction also gets the last field's average. `kernel` gives the transform of its weights."""
+    average = kernel(k)
+    return lambda spectra: analyse(xp.stack(reaction(*values(xp.concatenate([spectra, average * spectra[-1:]])))))
+
+
+def _top_hat(k: np.ndarray) -> np.ndarray:
+    return np.sinc(k * COOPERATION_REACH / np.pi)
 
 
 def gray_scott(u: Any, v: Any, _: Any = None) -> tuple[Any, Any]:
     meeting = u * v * v
     return 0.04 * (1 - u) - meeting, meeting - 0.1 * v
-
-
-def _gray_scott_terms(k: np.ndarray, values: Any, analyse: Any, xp: Any) -> Callable[[Any], Any]:
-    return lambda spectra: analyse(xp.stack(gray_scott(*values(spectra))))
 
 
 def _seeds(places: list[tuple[float, float]], x: np.ndarray, y: np.ndarray) -> tuple[Any, Any]:
@@ -103,12 +108,14 @@ def _cooperation_from(start: Callable[..., Any]) -> Series:
         "dt(v) - 10*lap(v) = 0.05*v*(1 - 0.08*v/(0.01 + u))",
     )
     linear = partial(_diffusion, COOPERATION_DIFFUSION)
-    return Series(start, linear, _cooperation_terms, 0.5, equations, COOPERATION_REACH)
+    terms = partial(kernel_terms, cooperation, _top_hat)
+    return Series(start, linear, terms, 0.5, equations, COOPERATION_REACH)
 
 
 def _gray_scott_from(places: list[tuple[float, float]]) -> Series:
     equations = "dt(u) - 2e-5*lap(u) = 0.04*(1 - u) - u*v*v", "dt(v) - 1e-5*lap(v) = u*v*v - 0.1*v"
-    return Series(partial(_seeds, places), partial(_diffusion, GRAY_SCOTT_DIFFUSION), _gray_scott_terms, 10, equations)
+    linear = partial(_diffusion, GRAY_SCOTT_DIFFUSION)
+    return Series(partial(_seeds, places), linear, partial(local_terms, gray_scott), 10, equations)
 
 
 _THREE_SEEDS = [(0.6, 0.6), (1.4, 0.9), (0.9, 1.4)]
