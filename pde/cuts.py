@@ -171,13 +171,12 @@ def coefficients_at(roots: Sequence[Expr], places: Sequence[Array], parameters: 
     return evaluate(over_all_times(roots), places, parameters, [np.zeros(())] * noise_count)
 
 
-def details_vary(
-    roots: Sequence[Expr], details: Sequence[Detail], cells: Array, places: Sequence[Array], parameters: Array
-) -> Array:
-    """For each sample, whether a table, or a formula with peaks, varies within its cell."""
-    nodes = [*table_nodes(roots), *(detail.formula for detail in details if isinstance(detail, Peaks))]
-    values = coefficients_at(nodes, places, parameters, 0)
-    return np.any([varies_within(cells, row) for row in values], axis=0)
+def any_varies(nodes: Sequence[Expr], cells: Array, places: Sequence[Array], parameters: Array) -> Array:
+    """For each sample, whether one of these tables or formulas varies within its cell."""
+    found = np.zeros(len(cells), bool)
+    for row in coefficients_at(nodes, places, parameters, 0) if nodes else ():
+        found |= varies_within(cells, row)
+    return found
 
 
 def _cells_with(breaks: Array, edges: Array, line: Grid) -> tuple[Array, Array]:
@@ -265,9 +264,8 @@ def cuts_on_line(
     shares = np.outer(sizes / np.bincount(cells, sizes)[cells], weights).ravel()
     cells, places = cells.repeat(len(nodes)), (middles[:, None] + np.outer(sizes, nodes)).ravel()
     places = low + (places - low) % length if line.periodic else places
-    is_cut = np.isin(cells, _cells_with(jumps, edges, line)[1]) | details_vary(
-        roots, details, cells, [places], parameters
-    )
+    detailed = [*table_nodes(roots), *(detail.formula for detail in details if isinstance(detail, Peaks))]
+    is_cut = np.isin(cells, _cells_with(jumps, edges, line)[1]) | any_varies(detailed, cells, [places], parameters)
     if not is_cut.any():
         return None
     cells, shares, places = cells[is_cut], shares[is_cut], places[is_cut]

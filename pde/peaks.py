@@ -36,9 +36,11 @@ _MISS = 1e-6
 _SHARP = 1e-7
 #: Against the formula's size, a height that is rounding.
 _ROUNDING = 1e-9
+#: How far from its centre a peak cuts the cells.
+REACH_IN_CELLS = 6
 #: The distances from the centre at which pieces end, in cells. They reach down to a billionth of one. The outer
 #: ones are uneven, since a wave with a period of one cell would look flat at whole distances.
-_DISTANCES = np.append([6, 5.53, 5.14, 4.62, 4.29, 3.77, 3.41, 3], 2 ** np.arange(1.5, -30, -0.5))
+_DISTANCES = np.append([REACH_IN_CELLS, 5.53, 5.14, 4.62, 4.29, 3.77, 3.41, 3], 2 ** np.arange(1.5, -30, -0.5))
 #: So many of them lie outside a narrow peak.
 _OUTER_COUNT = np.count_nonzero(_DISTANCES >= _CELLS_WITHIN)
 #: On each piece, Gauss's rule with so many nodes has eight digits of a Gaussian.
@@ -70,7 +72,7 @@ def _smooth_parts(roots: Sequence[Expr]) -> list[Expr]:
     return [node for node in walk(roots, smooth.__contains__) if node in smooth and node.uses("x", "y")]
 
 
-def _with_summands(formula: Expr) -> list[Expr]:
+def with_summands(formula: Expr) -> list[Expr]:
     """A low peak shows only apart from its background; one that is made of two steps, only in their sum."""
 
     def is_summand(node: Expr) -> bool:
@@ -83,7 +85,7 @@ def _with_summands(formula: Expr) -> list[Expr]:
 
 @lru_cache(maxsize=64)
 def _candidates(roots: tuple[Expr, ...]) -> tuple[Expr, ...]:
-    return tuple(itertools.chain(*map(_with_summands, _smooth_parts(roots))))
+    return tuple(itertools.chain(*map(with_summands, _smooth_parts(roots))))
 
 
 def _medians(values: Array) -> Array:
@@ -127,7 +129,7 @@ def _centres(formula: Expr, axis: int, ends: tuple[float, float], parameters: tu
 
 
 @dataclass(frozen=True)
-class _Profiles:
+class Profiles:
     """A formula on some lines along one axis. Arrays are [line, place]."""
 
     formula: Expr
@@ -159,19 +161,20 @@ class _Profiles:
         is_narrow = (outside < _SHARE_OUTSIDE * heights) & (heights > _ROUNDING * np.abs(levels).max(0))
         return np.where(is_narrow, heights, 0.0)
 
-    def _integrals(self, ends: Array) -> Array:
-        """Between each two of these places, by Gauss's rule."""
+    def integrals(self, edges: Array, breaks: Array | None = None) -> Array:
+        """Between each two edges, by Gauss's rule on each piece that the breaks leave."""
+        ends = edges if breaks is None else np.union1d(edges, breaks[(breaks > edges[0]) & (breaks < edges[-1])])
         nodes, weights = np.polynomial.legendre.leggauss(NODES_ON_PEAKS)
         places = (ends[1:] + ends[:-1])[:, None] / 2 + np.outer(np.diff(ends), nodes) / 2
-        return self.at(places.ravel()).reshape(-1, *places.shape) @ weights * np.diff(ends) / 2
+        on_pieces = self.at(places.ravel()).reshape(-1, *places.shape) @ weights * np.diff(ends) / 2
+        return np.add.reduceat(on_pieces, np.searchsorted(ends, edges[:-1]), axis=1)
 
     def _are_missed(self, edges: Array, breaks: Array, heights: Array) -> Array:
         """For each line, whether it is sharp within one of these cells, and their centres miss its integral."""
-        ends, widths = np.union1d(edges, breaks[(breaks > edges[0]) & (breaks < edges[-1])]), np.diff(edges)
-        integrals = np.add.reduceat(self._integrals(ends), np.searchsorted(ends, edges[:-1]), axis=1)
+        integrals, widths = self.integrals(edges, breaks), np.diff(edges)
         background = self.at(edges[[0, -1]]).min(1, keepdims=True) * widths
         sizes = np.minimum(np.abs(integrals - background).sum(1), heights * widths.max())
-        is_sharp = np.abs(integrals - self._integrals(edges)).max(1) > _SHARP * sizes
+        is_sharp = np.abs(integrals - self.integrals(edges)).max(1) > _SHARP * sizes
         misses = integrals.sum(1) - self.at((edges[1:] + edges[:-1]) / 2) @ widths
         return (heights > 0) & is_sharp & (np.abs(misses) > _MISS * sizes)
 
@@ -213,7 +216,7 @@ def _missed_in(formula: Expr, grid: Grid, cells: tuple[bytes, ...], parameters: 
         lines = np.zeros(1)
         if grid.dimension == 2:
             lines = np.append(centres[1 - axis], np.linspace(*grid.bounds[1 - axis], _OTHER_LINES))
-        profiles = _Profiles(formula, parameters, grid, axis, lines)
+        profiles = Profiles(formula, parameters, grid, axis, lines)
         places.append(profiles.breaks(centres[axis], np.frombuffer(cells[axis])))
     return Peaks(formula, tuple(places)) if any(places) else None
 

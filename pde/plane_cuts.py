@@ -22,8 +22,8 @@ from .cuts import (
     HAIR,
     Cuts,
     affordable,
+    any_varies,
     coefficients_at,
-    details_vary,
     differs,
     evaluate,
     grouped,
@@ -34,7 +34,9 @@ from .cuts import (
 )
 from .details import AFFORDABLE_SAMPLES, Detail, breaks_of, cells_to_integrate, levels, missed_details, quadrature
 from .grid import Grid
-from .table_cuts import edges_of_cells
+from .peak_cells import cells_reached
+from .peaks import Peaks
+from .table_cuts import edges_of_cells, table_nodes
 
 #: About this many places are searched for jumps, so that a patch narrower than a cell is seen too.
 _SEARCH_SAMPLES = 2**18
@@ -59,6 +61,13 @@ _NODES_IN_LAYERS = 3
 Path = Callable[[Array, Array], list[Array]]
 #: For each break: its segment, and its offset along that.
 Breaks = tuple[Array, Array]
+
+
+class _Reach(NamedTuple):
+    """Some details, and marks on the cells that their breaks cut."""
+
+    details: Sequence[Detail]
+    marks: Array
 
 
 class Pieces(NamedTuple):
@@ -119,13 +128,13 @@ def _joined(breaks: Sequence[Breaks]) -> Breaks:
 
 
 def divided(
-    switches: Sequence[Expr], parameters: Array, path: Path, count: int, even_pieces: int, known: Breaks | None = None
+    switches: Sequence[Expr], parameters: Array, path: Path, count: int, even_pieces: int, known: Sequence[Breaks] = ()
 ) -> Pieces:
     """Divide `count` segments evenly, at the known breaks, and again at each jump."""
     segments = np.arange(count).repeat(even_pieces + 1)
     edges = np.tile(np.linspace(-0.5, 0.5, even_pieces + 1) * (1 - HAIR), count)
     if known:
-        segments, edges = _joined([(segments, edges), known])
+        segments, edges = _joined([(segments, edges), *known])
     for group in filter(None, (middles_of_layers(switches), switches)):
         segments, edges = _joined([(segments, edges), *(_jumps(s, parameters, path, segments, edges) for s in group)])
     # From one segment to the next the difference is negative.
@@ -148,12 +157,23 @@ def _known_breaks(details: Sequence[Detail], grid: Grid, axis: int, centres: Arr
     return segments, (indices[chosen] - centres[segments]) / length
 
 
-def _cut_by_details(details: Sequence[Detail], grid: Grid, shifts: Sequence[float], in_flux: bool) -> Array:
+def _reaches(details: Sequence[Detail], grid: Grid, edges: Sequence[Array], parameters: Array) -> list[_Reach]:
+    """The breaks of tables, and the seams, run through the whole grid. Those of peaks end."""
+    if not details:
+        return []
+    peaks = [detail for detail in details if isinstance(detail, Peaks)]
+    tables = [detail for detail in details if not isinstance(detail, Peaks)]
+    of_peaks = zip(peaks, cells_reached(peaks, grid, edges, parameters), strict=True)
+    return [_Reach(tables, np.ones(grid.shape, bool)), *(_Reach([each], marks) for each, marks in of_peaks)]
+
+
+def _with_break(reaches: Sequence[_Reach], grid: Grid, shifts: Sequence[float]) -> Array:
     has_break = np.zeros(grid.shape, bool)
-    for axis, shift in enumerate(shifts if details else ()):
-        lines, _ = _known_breaks(details, grid, axis, np.arange(grid.shape[axis]) + shift)
-        np.moveaxis(has_break, axis, 0)[lines] = True
-    return cells_to_integrate(details, has_break, in_flux)
+    for details, marks in reaches:
+        for axis, shift in enumerate(shifts):
+            lines, _ = _known_breaks(details, grid, axis, np.arange(grid.shape[axis]) + shift)
+            np.moveaxis(has_break, axis, 0)[lines] |= np.moveaxis(marks, axis, 0)[lines]
+    return has_break
 
 
 def _with_middle_lines(lines: Pieces, marks: Array) -> Pieces:
@@ -186,6 +206,8 @@ class _Cells:
     roots: Sequence[Expr]
     #: The tables and peaks that the grid misses.
     details: Sequence[Detail]
+    #: The same, each with its marks for these cells alone.
+    reaches: Sequence[_Reach]
     grid: Grid
     parameters: Array
     axis: int
@@ -200,9 +222,11 @@ class _Cells:
 
     def _pieces(self, path: Path, axis: int, owners: Array, even_pieces: int, length: float = 1) -> Pieces:
         """Of a segment along this axis for each of these cells."""
-        known = (
-            _known_breaks(self.details, self.grid, axis, self.centres[axis][owners], length) if self.details else None
-        )
+        known = []
+        for details, marks in self.reaches:
+            reached = np.flatnonzero(marks[owners])
+            segments, offsets = _known_breaks(details, self.grid, axis, self.centres[axis][owners[reached]], length)
+            known.append((reached[segments], offsets))
         return divided(switches_in(self.roots), self.parameters, path, len(owners), even_pieces, known)
 
     def _middle_line(self, axis: int, length: float = 1) -> Path:
@@ -243,6 +267,16 @@ class _Cells:
         pieces = self._pieces(path, self.axis, lines.segments, count)
         return pieces.at_nodes(*quadrature(self.details, AFFORDABLE_SAMPLES / len(pieces.segments)))
 
+    def details_vary(self, owners: Array, places: Sequence[Array]) -> Array:
+        """For each sample, whether a table, or a formula whose peaks reach its cell, varies within that cell."""
+        found = any_varies(table_nodes(self.roots), owners, places, self.parameters)
+        for details, marks in self.reaches:
+            formulas = [detail.formula for detail in details if isinstance(detail, Peaks)]
+            if formulas and len(reached := np.flatnonzero(marks[owners])):
+                within = [along[reached] for along in places]
+                found[reached] |= any_varies(formulas, owners[reached], within, self.parameters)
+        return found
+
 
 def _strands_by_conductance(samples: Pieces, values: Array, cut_cells: int) -> Array:
     """Lines with alike harmonic means conduct alike, so they may as well be passed in turn."""
@@ -263,7 +297,8 @@ def cuts_in_plane(
         on_jumping_seam(roots, grid, parameters, noise_count),
     )
     suspected = crossed | _crossed(middles_of_layers(switches), grid, parameters, shifts)
-    suspected |= _cut_by_details(details, grid, shifts, in_flux)
+    reaches = _reaches(details, grid, edges, parameters)
+    suspected |= cells_to_integrate(details, _with_break(reaches, grid, shifts), in_flux)
     cells = np.flatnonzero(suspected | on_seam)
     if not len(cells):
         return None
@@ -273,7 +308,8 @@ def cuts_in_plane(
     count = count if switches or not details else 1
     centres = [centre + shift for centre, shift in zip(np.unravel_index(cells, grid.shape), shifts, strict=True)]
     extents = np.where(suspected.flat[cells], 1.0, HAIR)
-    candidates = _Cells(roots, details, grid, parameters, flux_axis or 0, centres, extents)
+    reaches = [reach._replace(marks=reach.marks.flat[cells]) for reach in reaches]
+    candidates = _Cells(roots, details, reaches, grid, parameters, flux_axis or 0, centres, extents)
     lines = candidates.lines(count, in_flux)
     samples = candidates.samples_on(lines, min(count, _MOST_ALONG))
     owners = lines.segments[samples.segments]
@@ -283,7 +319,7 @@ def cuts_in_plane(
     is_cut = (crossed | on_seam).flat[cells[owners]]
     if details:
         values = coefficients_at(roots, places, parameters, noise_count)
-        is_cut |= details_vary(roots, details, owners, places, parameters) | varies_within(owners, sides)
+        is_cut |= candidates.details_vary(owners, places) | varies_within(owners, sides)
         strands = _strands_by_conductance(samples, values, len(cells)) if in_flux else np.zeros(len(sides))
         sides = sides + levels(values, len(cells))
     else:

@@ -120,17 +120,38 @@ def average_across_jumps(
         _average_rows(values, rows, roots, grid, parameters, noises)
 
 
+def _cut_averages(
+    roots: Sequence[Expr], grid: Grid, parameters: Array, noises: Sequence[Array]
+) -> tuple[Array, Array] | None:
+    """The flat indices of the cut cells, and each expression's averages over them."""
+    if not (cuts := cuts_of_cells(roots, grid, parameters, len(noises))):
+        return None
+    samples = evaluate(roots, cuts.places, parameters, [noise.ravel()[cuts.cells] for noise in noises])
+    firsts = np.flatnonzero(np.diff(cuts.cells, prepend=-1))
+    # Measured from one sample, so that a value that is the same in all parts stays exact.
+    departures = samples - samples[:, firsts].repeat(np.diff(firsts, append=len(cuts.cells)), axis=1)
+    return cuts.cells[firsts], samples[:, firsts] + np.add.reduceat(departures * cuts.shares, firsts, axis=1)
+
+
+@lru_cache(maxsize=2)
+def _cut_averages_without_noise(
+    roots: tuple[Expr, ...], grid: Grid, parameters: tuple[float, ...]
+) -> tuple[Array, Array] | None:
+    """A run asks for those of its start three times, and in the plane they can take seconds."""
+    return _cut_averages(roots, grid, np.array(parameters), ())
+
+
 def _average_rows(
     values: Array, rows: list[int], roots: Sequence[Expr], grid: Grid, parameters: Array, noises: Sequence[Array]
 ) -> None:
-    roots = [roots[row] for row in rows]
-    if cuts := cuts_of_cells(roots, grid, parameters, len(noises)):
-        samples = evaluate(roots, cuts.places, parameters, [noise.ravel()[cuts.cells] for noise in noises])
-        firsts = np.flatnonzero(np.diff(cuts.cells, prepend=-1))
-        # Measured from one sample, so that a value that is the same in all parts stays exact.
-        departures = samples - samples[:, firsts].repeat(np.diff(firsts, append=len(cuts.cells)), axis=1)
-        averages = samples[:, firsts] + np.add.reduceat(departures * cuts.shares, firsts, axis=1)
-        values.reshape(len(values), -1)[np.ix_(np.array(rows), cuts.cells[firsts])] = averages
+    chosen = tuple(roots[row] for row in rows)
+    if any(root.uses("n") for root in chosen):
+        found = _cut_averages(chosen, grid, parameters, noises)
+    else:
+        found = _cut_averages_without_noise(chosen, grid, parameters_used(chosen, parameters))
+    if found:
+        cells, averages = found
+        values.reshape(len(values), -1)[np.ix_(np.array(rows), cells)] = averages
 
 
 def values_at(places: Sequence[Array], layer: Expr) -> Array:

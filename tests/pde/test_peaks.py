@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from mottle.pde.sampling import sample, sample_across_jumps
+from mottle.pde.sampling import cuts_of_cells, sample, sample_across_jumps
 
 pytestmark = pytest.mark.filterwarnings("ignore::mottle.MottleWarning")
 
@@ -79,6 +79,30 @@ def test_a_point_release_in_the_plane(role, centre, share):
         "simulate": {"until": 1, "frames": 2},
     }
     assert 15e6 * mottle.simulate(tables)["u"][-1].mean() == pytest.approx(share, rel=1e-5)
+
+
+@given(st.floats(0.3, 0.7), st.floats(0.3, 0.7), st.floats(-6, -1.9), st.sampled_from(["no-flux", "periodic"]))
+@settings(max_examples=15)
+def test_a_peak_and_a_ridge_in_the_plane_keep_their_integrals(x, y, decades, boundary):
+    width = 10**decades
+    peak = f"exp(-((x - {x})^2 + (y - {y})^2)/{width}^2)/{width}^2"
+    ridge = f"(2 + cos(2*pi*y))*exp(-(x - {y})^2/{width}^2)/{width}"
+    cells = on_grid(sample_across_jumps, f"3 + {peak} + {ridge}", y=[0, 1], boundary=boundary)
+    assert cells.mean() == pytest.approx(3 + np.pi + 2 * np.sqrt(np.pi), rel=1e-6)
+
+
+def test_a_peak_on_the_seams_of_a_periodic_plane_keeps_its_integral():
+    cells = on_grid(sample_across_jumps, "exp(-((x - 0.999)^2 + (y - 0.998)^2)/1e-8)", y=[0, 1], boundary="periodic")
+    assert cells.mean() == pytest.approx(np.pi * 1e-8, rel=1e-6)
+
+
+def test_peaks_cut_only_the_cells_near_them():
+    places = [(0.2, 0.3), (0.21, 0.8), (0.7, 0.31)]
+    formula = " + ".join(["sin(x + y)", *(f"exp(-((x - {a})^2 + (y - {b})^2)/0.002^2)" for a, b in places)])
+    domain = {"x": [0, 1], "y": [0, 1], "points": 200, "boundary": "no-flux"}
+    experiment = mottle.load({"equations": {"u": "laplace(u)"}, "domain": domain, "initial": {"u": formula}})
+    x, y = cuts_of_cells([experiment.initial["u"]], experiment.grid, np.zeros(0)).places
+    assert np.min([np.hypot(x - a, y - b) for a, b in places], axis=0).max() < 0.1
 
 
 def test_a_release_that_still_spreads_is_not_called_uniform():
