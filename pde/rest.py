@@ -15,7 +15,7 @@ import numpy as np
 
 from ..core.arrays import Array, own_units
 from ..models.calculus import differences
-from ..models.characteristic import largest
+from ..models.characteristic import Characteristic, largest
 from ..models.codegen import array_function, stacked
 from ..models.conditions import flux_of
 from ..models.expr import ZERO, T, X, Y, substitute, symbol, symbols
@@ -53,6 +53,8 @@ class Rest:
     wavenumbers: tuple[float, ...]
     #: The fastest rate at which a tail decays where the ground is hostile.
     in_barriers: float = 0.0
+    #: Along x and y, the invaders' drift over the speed of a pulled front without it: v / 2√(rD) for diffusion.
+    drifts: tuple[float, ...] = (0.0, 0.0)
     #: The state, if the departure from it is to be solved for.
     base: tuple[float, ...] | None = None
     #: Without a base, the invaders whose equations need `about_zero`.
@@ -138,16 +140,31 @@ class _Blocks:
         sides = _uniform_sides(self._model, states, place)
         return sides - states if self._model.is_map else sides
 
+    def _modes(
+        self, states: Array, place: list[Array], fields: list[int], kx: Array, ky: Array | None
+    ) -> Characteristic:
+        """Of these fields, as [sample, wavenumber]."""
+        model = self._model
+        factor = partial(operator_symbol, model, kx=kx, ky=ky, parameters=model.parameters)
+        modes = Linearisation(model).characteristic_for(states, factor, model.parameters, (len(states), len(kx)), place)
+        return modes.among(np.array(fields))
+
+    def _frequencies(self, states: Array, place: list[Array], fields: list[int], k: float) -> Array:
+        """[sample, axis]: the fastest rate at which a drift turns the phase of a field's own wave."""
+        frequencies, axes = np.zeros((len(states), 2)), self._grid.dimension
+        if not self._model.is_map:
+            kx, ky = k * np.eye(2, axes)
+            with np.errstate(all="ignore"):
+                own = np.diagonal(self._modes(states, place, fields, kx, ky if axes == 2 else None).at_rest, 0, -2, -1)
+            frequencies[:, :axes] = np.abs(np.where(np.isfinite(own), own.imag, 0.0)).max(-1)
+        return frequencies
+
     def _invasion(self, states: Array, place: list[Array], fields: list[int]) -> Rest | None:
         """At the sample where these fields grow fastest, if they grow at all."""
         model, grid = self._model, self._grid
         k = np.append(0, np.geomspace(grid.fundamentals[0], _BEYOND_GRID * np.pi / grid.spacings[0], _WAVENUMBERS))
         with np.errstate(all="ignore"):
-            factor = partial(operator_symbol, model, kx=k, ky=None, parameters=model.parameters)
-            modes = Linearisation(model).characteristic_for(
-                states, factor, model.parameters, (len(states), len(k)), place
-            )
-            modes = modes.among(np.array(fields))
+            modes = self._modes(states, place, fields, k, None)
             growths = np.fmax(largest(exponents(modes.roots(), model.is_map)), -np.finfo(float).max)
         peaks = growths.max(1)
         if not 0 < peaks.max() < np.inf:
@@ -164,7 +181,9 @@ class _Blocks:
             for index, growth in zip(fields, own, strict=True):
                 if Kinetics(model).factored[index] and (rate := _decay_rate(k, growth)):
                     wavenumbers[index] = min(rate, in_fronts)
-        return Rest(tuple(fields), float(peaks.max()), tuple(wavenumbers.tolist()), in_barriers)
+        # Without a drift, the edge of a pulled front changes at twice the rate of growth.
+        drifts = self._frequencies(states, place, fields, in_fronts)[peaks > 0].max(0) / (2 * peaks.max())
+        return Rest(tuple(fields), float(peaks.max()), tuple(wavenumbers.tolist()), in_barriers, tuple(drifts.tolist()))
 
     def _loses_digits(self, states: Array, place: list[Array], fields: tuple[int, ...]) -> bool:
         faint = states.copy()
@@ -251,6 +270,7 @@ def unstable_rest(model: Model, grid: Grid, start: Array, times: Sequence[float]
             for i in range(len(start))
         ),
         in_barriers=max(rest.in_barriers for rest in found),
+        drifts=tuple(map(max, zip(*(rest.drifts for rest in found), strict=True))),
         base=found[0].base if len(found) == 1 else None,
         faint=tuple(sorted({index for rest in found for index in rest.faint})),
     )

@@ -38,6 +38,13 @@ AIM = 0.3
 AT_CORNERS, _IN_COEFFICIENTS = 10, 100
 #: A front's speed errs by (k h)⁸/6000, for k h radians of its edge to a cell.
 _SPEED_ERROR = 1 / 6000
+#: The first derivative errs by (k h)⁸/630, which adds to that in proportion to `Rest.drifts`.
+_DRIFT_ERROR = 1 / 630
+#: Central differences carry a sawtooth against a drift. It decays faster than a front's edge, and so starts no front of
+#: its own, if (k h)² times `Rest.drifts` is below this.
+_SAWTOOTH_LIMIT = 0.6
+#: A drift smears a jump until diffusion has rounded it, which adds about this times (k h · v h/D)² to a front's tail.
+_SMEARING_ERROR = 0.03
 #: By dimension, the share of the tolerance by which it may. A front in the plane has less far to go.
 _IN_SPEED = {1: 0.05, 2: 0.3}
 #: A tail that crosses hostile ground only sets the time of arrival, and may have this many times those radians. By
@@ -171,6 +178,15 @@ def _cells_for_start(values: Array, grid: Grid, axis: int, grading: Grading | No
         values, grid = remap(values, Mesh(grid), Mesh(coarser)), coarser
 
 
+def _density_for_drifting_jump(problem: Problem, axis: int) -> float:
+    """The cells to a unit of length. A pulled front never forgets how its start was smeared."""
+    if (rest := problem.rest) is None:
+        return 0.0
+    # v h/D is 2 k h times the relative drift.
+    allowed = AT_CORNERS * tolerance_in_space(problem)
+    return max(rest.wavenumbers) * (_SMEARING_ERROR * (2 * rest.drifts[axis]) ** 2 / allowed) ** (1 / 4)
+
+
 def _cells_for_jumps(problem: Problem, grading: Grading | None) -> list[float]:
     """A jump in the start becomes a front of the model's own width. A coarser mesh would hold that in place."""
     grid, values = problem.domain, problem.values
@@ -181,7 +197,10 @@ def _cells_for_jumps(problem: Problem, grading: Grading | None) -> list[float]:
     if not has_jump.any():
         return [0.0] * grid.dimension
     width = front_widths(problem.model, grid, values, problem.t)[has_jump].min()
-    return [min(_TO_FRONT_WIDTH * length / width, _MOST_FOR_JUMPS[grid.dimension]) for length in grid.lengths]
+    densities = [
+        max(_TO_FRONT_WIDTH / width, _density_for_drifting_jump(problem, axis)) for axis in range(grid.dimension)
+    ]
+    return np.minimum(np.multiply(densities, grid.lengths), _MOST_FOR_JUMPS[grid.dimension]).tolist()
 
 
 def _cells_for_ridges(profiles: Array, axis: int) -> float:
@@ -214,6 +233,13 @@ def _cells_for_coefficients(problem: Problem, axis: int, grading: Grading | None
     return max(grid.shape[axis] * min(_refinement(excess, grid, grading), 1.0), for_ridges)
 
 
+def _radians_to_cell(problem: Problem, drift: float) -> float:
+    """The most of a pulled front's edge, k h, under this one of `Rest.drifts`."""
+    allowed = _IN_SPEED[problem.domain.dimension] * tolerance_in_space(problem)
+    for_speed = (allowed / (_SPEED_ERROR + _DRIFT_ERROR * drift)) ** (1 / ORDER)
+    return min(for_speed, math.sqrt(_SAWTOOTH_LIMIT / drift)) if drift else for_speed
+
+
 def _fewest(problem: Problem, axis: int, grading: Grading | None) -> float:
     grid, options = problem.domain, problem.options
     needs: list[float] = [
@@ -230,7 +256,7 @@ def _fewest(problem: Problem, axis: int, grading: Grading | None) -> float:
     if stiff_cut_kernels(problem.model, grid) and grid.ends[axis] == "open":
         needs.append(problem.fineness * _FOR_STIFF_KERNELS[grid.dimension] if options.automatic else grid.shape[axis])
     if rest := problem.rest:
-        radians = (_IN_SPEED[grid.dimension] * tolerance_in_space(problem) / _SPEED_ERROR) ** (1 / ORDER)
+        radians = _radians_to_cell(problem, rest.drifts[axis])
         per_wavenumber = grid.lengths[axis] / radians / (grading.even_share if grading else 1)
         in_barriers = min(rest.in_barriers * per_wavenumber / _COARSER_IN_BARRIERS, _MOST_FOR_BARRIERS[grid.dimension])
         needs += [max(rest.wavenumbers) * per_wavenumber, in_barriers]

@@ -4,6 +4,7 @@ import mottle
 import numpy as np
 import pytest
 from mottle.pde.rest import unstable_rest
+from scipy.special import erfc
 
 
 @pytest.mark.parametrize(("reaction", "growth"), [("u*v - u", 2), ("u^2*v - u", None), ("u^2*v + u*v^2 - u", 8)])
@@ -13,3 +14,29 @@ def test_growth_once_the_resource_has_reached_three(reaction, growth):
     start = np.array([np.where(experiment.grid.axes()[0] < 1, 1.0, 0.0), np.full(64, 0.5)])
     rest = unstable_rest(experiment.model, experiment.grid, start, [0.0])
     assert (rest.growth if rest else None) == pytest.approx(growth)
+
+
+def test_a_drift_is_measured_against_the_speed_of_a_pulled_front():
+    equations = {"u": "0.25*laplace(u) - 3*dx(u) + 8*dy(u) + 4*u*(1 - u)"}
+    experiment = mottle.load({"equations": equations, "domain": {"x": [0, 10], "y": [0, 10], "points": 32}})
+    start = np.zeros((1, 32, 32))
+    start[0, :3, :3] = 1.0
+    assert unstable_rest(experiment.model, experiment.grid, start, [0.0]).drifts == pytest.approx((1.5, 4))
+
+
+@pytest.mark.parametrize(("tolerance", "allowed"), [(1e-6, 1e-4), (1e-4, 2e-2)])
+def test_both_edges_of_an_invasion_keep_their_digits_under_a_fast_drift(tolerance, allowed):
+    drift, until = 20, 8
+    experiment = {
+        "equations": {"u": f"laplace(u) - {drift}*dx(u) + u"},
+        "domain": {"x": [-400, 400]},
+        "initial": {"u": "where(abs(x) < 5, 1, 0)"},
+        "simulate": {"until": until, "frames": 2, "tolerance": tolerance},
+    }
+    run = mottle.simulate(mottle.load(experiment))
+    distance, spread = np.abs(run["x"].values - drift * until), np.sqrt(4 * until)
+    exact = np.exp(until) * (erfc((distance - 5) / spread) - erfc((distance + 5) / spread)) / 2
+    # With saturation, the front would be where this is about 1.
+    inside = exact > 0.1
+    assert run["u"].values[-1][inside] == pytest.approx(exact[inside], rel=allowed)
+    assert run["u"].values[-1][~inside].max() < 0.11
