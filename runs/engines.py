@@ -56,7 +56,7 @@ def _problem(experiment: Experiment, values: Array, options: Options) -> Problem
 
 def _begin_on_domain(experiment: Experiment, start: Start, threads: int) -> tuple[Engine, Array, Beginning]:
     model = experiment.model
-    grid, least_shape, dispersion = first_grid_for(experiment, start)
+    grid, least_shape, dispersion, about_grid = first_grid_for(experiment, start)
 
     def posed(start: Start) -> tuple[Problem, Array]:
         first, values = start.values(grid)
@@ -71,8 +71,8 @@ def _begin_on_domain(experiment: Experiment, start: Start, threads: int) -> tupl
     if kind not in ON_STENCILS and any(array.grid.shape != grid.shape for array in start.arrays.values()):
         start = Start(experiment)
         problem, first = posed(start)
-    warnings = start.warnings + obstacles(problem, dispersion)
-    return kind(problem), first, Beginning(warnings, start.notes, start.rng.bit_generator.state)
+    warnings = start.warnings + about_grid.warnings + obstacles(problem, dispersion)
+    return kind(problem), first, Beginning(warnings, start.notes + about_grid.notes, start.rng.bit_generator.state)
 
 
 def _require_data_in_time(experiment: Experiment) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...core.arrays import Array, own_units
 from ...core.errors import InputError
+from ...models.expr import SWITCHES, walk
 from ...models.model import Model
 from ...ode.kinetics import Kinetics
 from ...ode.roots import equilibrium_near
@@ -18,8 +19,10 @@ from ...pde.spectral.resolution import Spectrum
 from ...pde.stencil.roughness import ERROR_PER_DIFFERENCE
 from ...pde.stencil.weights import ORDER
 from ...turing.dispersion import Dispersion
+from ..experiments.documents import Remarks
 from ..experiments.experiment import Experiment
 from .noisy_grid import shape_for_noise
+from .notes import error_in_total
 from .start import Start
 
 #: By dimension: the fewest points chosen.
@@ -44,6 +47,12 @@ _HIGHEST_MULTIPLE = 4
 _PART_OF_LARGEST = 4
 #: Against a profile's size, an eighth difference that is rounding.
 _ROUNDING = 1e-12
+#: The least relative error in a start's total that the probe can tell from its own.
+_SEEN_LOSS = 1e-4
+#: Against the tolerance, such an error that is reported.
+_REPORTED_LOSS = 10
+#: From this error on that is a warning, as it is for `--check`.
+_GRAVE_LOSS = 1e-2
 
 
 class FirstGrid(NamedTuple):
@@ -52,6 +61,7 @@ class FirstGrid(NamedTuple):
     least_shape: tuple[int, ...]
     #: About the equilibrium that a nearly uniform start is close to, if there is one.
     dispersion: Dispersion | None
+    remarks: Remarks
 
 
 def _dispersion_near(model: Model, values: Array) -> Dispersion | None:
@@ -102,7 +112,8 @@ def _points_for_jumps(model: Model, probe: Grid, start: Array, axis: int, tolera
 
 def _resolving_shape(
     experiment: Experiment, start: Start, probe: Grid, smooth: Array, least: tuple[int, ...]
-) -> list[int]:
+) -> tuple[list[int], bool]:
+    """The points along each axis; and whether they resolve all, or are those for jumps."""
     model, dimension = experiment.model, probe.dimension
     # An array needs its own points, and no more. Coefficients that vary in space need resolving as the start does.
     whole, smooth = smooth, smooth.copy()
@@ -111,7 +122,7 @@ def _resolving_shape(
     profiles = np.concatenate([smooth, sample(varying_coefficients(model), probe, model.parameters)])
     if not np.isfinite(profiles).all():
         profiles = np.nan_to_num(profiles)
-    tolerance, shape = experiment.simulate.tolerance, []
+    tolerance, shape, is_resolved = experiment.simulate.tolerance, [], True
     if probe.has_series:
         spectrum = Spectrum(probe, probe.analyse(profiles).reshape(len(profiles), -1).view(float))
         allowed = spectrum.allowed(tolerance)
@@ -126,9 +137,27 @@ def _resolving_shape(
         else:
             enough = spectrum.sufficient(axis, allowed, fewest)
         if enough >= probed:
-            enough = _points_for_jumps(model, probe, whole, axis, tolerance)
+            enough, is_resolved = _points_for_jumps(model, probe, whole, axis, tolerance), False
         shape.append(max(enough, fewest))
-    return shape
+    return shape, is_resolved
+
+
+def _about_lost_detail(experiment: Experiment, start: Start, grid: Grid, probe: Grid, on_probe: Array) -> Remarks:
+    """A narrow ridge that is curved or oblique can fall between the points of a plane, and lose some of its total."""
+    remarks = Remarks()
+    on_grid, averaged = start.smooth_part(grid), start.averaged_part(grid)
+    for index, (name, formula) in enumerate(zip(experiment.model.fields, start.formulas, strict=True)):
+        # Jumps, also at a periodic seam, and data keep their totals by being averaged.
+        has_jumps = any(node.op in SWITCHES or node.op == "data" for node in walk([formula]))
+        if has_jumps or not formula.uses("x", "y") or not np.array_equal(on_grid[index], averaged[index]):
+            continue
+        error = error_in_total(grid, on_grid[index], probe, on_probe[index])
+        if error > _REPORTED_LOSS * experiment.simulate.tolerance and error > _SEEN_LOSS:
+            (remarks.warnings if error > _GRAVE_LOSS else remarks.notes).append(
+                f"the start of '{name}' has detail that falls between {grid.label} points, and that detail's total "
+                f"errs by about {error:.2%}. Use domain.points = {max(probe.shape)} or more, with --check"
+            )
+    return remarks
 
 
 def first_grid_for(experiment: Experiment, start: Start) -> FirstGrid:
@@ -137,11 +166,14 @@ def first_grid_for(experiment: Experiment, start: Start) -> FirstGrid:
     probe = grid.resized([_PROBE[grid.dimension]] * grid.dimension) if start.automatic else grid
     smooth = start.smooth_part(probe)
     dispersion = _dispersion_near(experiment.model, smooth)
-    least = _least_shape(grid, dispersion)
+    least, remarks = _least_shape(grid, dispersion), Remarks()
     if start.automatic:
         model, for_noise = experiment.model, list(least)
         if model.noise and model.uniform_constrained is not None:
             is_stable = dispersion is not None and not dispersion.highest_growing
             for_noise = shape_for_noise(model, probe, smooth, is_stable, experiment.simulate.until)
-        grid = grid.resized(map(max, for_noise, _resolving_shape(experiment, start, probe, smooth, least)))
-    return FirstGrid(grid, least, dispersion)
+        shape, is_resolved = _resolving_shape(experiment, start, probe, smooth, least)
+        grid = grid.resized(map(max, for_noise, shape))
+        if grid.dimension == 2 and not is_resolved and grid.size < probe.size:
+            remarks = _about_lost_detail(experiment, start, grid, probe, smooth)
+    return FirstGrid(grid, least, dispersion, remarks)

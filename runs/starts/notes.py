@@ -1,19 +1,27 @@
-"""What a summary says about the start: arrays that were moved to the grid, and jumps at a periodic seam."""
+"""What a summary says about the start: arrays that were moved, jumps at a periodic seam, and detail within a cell."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import TINY, Array
+from ...models.expr import Expr
 from ...models.model import Model
 from ...pde.grid import AXES, Grid
+from ...pde.peaks import missed_peaks
 from ...pde.sampling import sample, varying_coefficients
+from ...pde.stencil.mesh import Mesh
+from ...pde.table_cuts import edges_of_cells
 from .placement import Placed
 
 #: A step is a jump if it is this many times its neighbours, and more than this share of the field's range.
 _SEAM_CONTRAST, VISIBLE_JUMP = 4, 1e-4
 #: Against an array's size, the least loss in resampling that is reported.
 _VISIBLE_LOSS = 1e-6
+#: Against a mean, the rounding of its sum.
+_ROUNDING = 1e-10
+#: The advice for a peak within a cell is this many times the points.
+_ADVISED_FACTOR = 4
 
 
 def _jumps_at_seam(values: Array, axis: int) -> bool:
@@ -48,3 +56,23 @@ def about_array(name: str, array: Placed, grid: Grid) -> list[str]:
         effect = f"loses detail of relative size {lost:.1e}" if lost > _VISIBLE_LOSS else "was resampled"
         notes.append(f"the start of '{name}' has {array.grid.label} points, and {effect} on this grid")
     return notes
+
+
+def about_narrow_peaks(formulas: Mapping[str, Expr], grid: Grid, constants: Array) -> list[str]:
+    """Notes. Such a peak counts with its integral over each cell, which forgets where in the cell it was."""
+    edges = edges_of_cells(grid)
+    return [
+        f"the start of '{name}' has a peak that {grid.label} points do not resolve. It keeps its total, but may move "
+        f"by up to {max(grid.spacings) / 2:.2g}, and the error is about that distance over the width to which it has "
+        f"spread. domain.points = {_ADVISED_FACTOR * max(grid.shape)} lessens it"
+        for name, formula in formulas.items()
+        if missed_peaks([formula], grid, edges, constants)
+    ]
+
+
+def error_in_total(grid: Grid, on_grid: Array, finer: Grid, on_finer: Array) -> float:
+    """By a finer grid, and against the total of what stands out from the background."""
+    mean, finer_mean = Mesh(grid).shares @ on_grid.ravel(), Mesh(finer).shares @ on_finer.ravel()
+    # For a narrow feature on any background, this is its part of the mean.
+    feature = np.abs(on_finer - finer_mean).mean() / 2
+    return float(max(abs(mean - finer_mean) - _ROUNDING * abs(mean), 0.0) / (feature + TINY))

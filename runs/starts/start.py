@@ -19,7 +19,7 @@ from ...pde.sampling import average_across_jumps, sample, sample_across_jumps, s
 from ..experiments.experiment import Experiment
 from ..experiments.support import require_support
 from .data_remarks import about_slopes_of_pixels
-from .notes import VISIBLE_JUMP, about_array, about_seams
+from .notes import VISIBLE_JUMP, about_array, about_narrow_peaks, about_seams
 from .placement import Placed
 from .sources import start_key, start_means, start_sources, uses_equilibrium
 
@@ -165,6 +165,9 @@ class Start:
             self.notes += about_array(name, array, grid)
             if array.is_noisy:
                 del without_noise[name]
+        self.notes += about_narrow_peaks(
+            dict(zip(self._model.fields, self.formulas, strict=True)), grid, self._constants
+        )
         if any(grid.wraps):
             self.notes += about_seams(self._model, grid, without_noise)
 

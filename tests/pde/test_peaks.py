@@ -1,5 +1,7 @@
 """A formula's peak that is narrower than a cell keeps its integral."""
 
+import re
+
 import mottle
 import numpy as np
 import pytest
@@ -109,3 +111,30 @@ def test_a_release_that_still_spreads_is_not_called_uniform():
     tables = {"equations": {"u": "0.1*laplace(u)"}, "domain": {"x": [0, 5], "y": [0, 3]}, "simulate": {"until": 1}}
     run = mottle.simulate(tables | {"initial": {"u": "exp(-((x - 1.2)^2 + (y - 1)^2)/2e-5)"}})
     assert mottle.summary(run)["pattern"]["kind"] == "not yet settled"
+
+
+def diffused(start, length):
+    domain = {"x": [0, length], "y": [0, length], "boundary": "no-flux"}
+    tables = {"equations": {"u": "laplace(u)"}, "domain": domain, "simulate": {"until": 5, "frames": 2}}
+    return mottle.simulate(tables | {"initial": {"u": start}})
+
+
+def test_a_release_within_one_cell_says_how_far_it_may_have_moved():
+    run = diffused("exp(-((x - 144)^2 + (y - 156)^2)/0.05)", 300)
+    (note,) = (note for note in mottle.summary(run)["notes"] if "may move" in note)
+    last = run["u"][-1]
+    shift = abs(float((last * run["x"]).sum() / last.sum()) - 144)
+    assert 0.1 < shift <= float(re.search(r"by up to ([\d.]+),", note)[1])
+
+
+@pytest.mark.parametrize(("width", "kind"), [(0.1, "warnings"), (0.2, "notes")])
+def test_a_ring_that_falls_between_the_points_states_its_loss(width, kind):
+    run = diffused(f"exp(-(sqrt((x - 50)^2 + (y - 50)^2) - 20)^2/(2*{width}^2))", 100)
+    (message,) = (message for message in mottle.summary(run)[kind] if "falls between" in message)
+    lost = abs(1e4 * float(run["u"][-1].mean()) / (40 * np.pi * width * np.sqrt(2 * np.pi)) - 1)
+    assert float(re.search(r"([\d.]+)%", message)[1]) / 100 == pytest.approx(lost, rel=0.1)
+
+
+def test_a_ring_that_the_points_resolve_gets_no_remark():
+    summary = mottle.summary(diffused("exp(-(sqrt((x - 50)^2 + (y - 50)^2) - 20)^2)", 100))
+    assert not any("the start" in message for message in summary["notes"] + summary["warnings"])
