@@ -14,6 +14,7 @@ from ..pde.grid import Grid
 from ..pde.stencil.maps import StencilMap
 from ..pde.stencil.solver import StencilSolver
 from . import engines
+from .pace import PaceWatch
 from .run_output import OutputFrames
 from .starts.start import Start
 
@@ -67,15 +68,25 @@ def _finer_engine(frames: OutputFrames) -> Engine:
 def check(frames: OutputFrames, progress: Callable[[float], None], stop: Callable[[], bool]) -> Check:
     if frames.experiment.model.noise:
         return Check(warnings=[_WITH_NOISE])
+    pace = PaceWatch(has_domain=frames.grid is not None, subject="the finer run of --check")
+    with pace.in_background():
+        return _compare(frames, progress, stop, pace)
+
+
+def _compare(
+    frames: OutputFrames, progress: Callable[[float], None], stop: Callable[[], bool], pace: PaceWatch
+) -> Check:
     names, times, settings = frames.experiment.fields, frames.journal.times, frames.experiment.simulate
     deviations, sizes = np.zeros(len(names)), np.abs(frames.fields_at(0)).reshape(len(names), -1).max(1)
     try:
         engine = _finer_engine(frames)
         for index, t in enumerate(times[1:], 1):
             while not (reached := engine.advance(t)) and not stop():
+                pace.observe(engine, index)
                 progress(engine.t / settings.until)
             if not reached:
                 return INTERRUPTED
+            pace.observe(engine, index)
             other, own = engine.frame_at(t), frames.fields_at(index)
             if frames.grid:
                 other = engine.resample(t, other, frames.grid)

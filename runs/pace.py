@@ -93,7 +93,8 @@ class PaceWatch:
     Each comes at most once: that there is no estimate yet; a range; and a single estimate.
     """
 
-    def __init__(self, has_domain: bool) -> None:
+    def __init__(self, has_domain: bool, subject: str = "this run") -> None:
+        self._subject = subject
         self._has_domain, self._marks, self._said = has_domain, list[_Mark](), set[str]()
         self._began = self._last_estimate = time.monotonic()
         self._has_ended = threading.Event()
@@ -124,10 +125,10 @@ class PaceWatch:
         kind = "estimate" if most < _ALIKE * least else "range"
         if most < _VERY_LONG or least < _LONG or kind in self._said:
             return
-        needs = f"at its present pace this run needs about {_spelt(most)} more"
+        needs = f"at its present pace {self._subject} needs about {_spelt(most)} more"
         if kind == "range":
             needs = (
-                f"this run needs about {_spelt(least)} more if its steps keep lengthening as they do, and "
+                f"{self._subject} needs about {_spelt(least)} more if its steps keep lengthening as they do, and "
                 f"{_spelt(most)} at its present pace"
             )
         message = f"{needs} (it is at t = {now:.4g}): {_remedy(engine, *marks[-2:])}"
@@ -145,7 +146,7 @@ class PaceWatch:
             state = f"takes its steps too slowly for an estimate yet (it was last seen at t = {marks[-1].t:.4g})"
         advice = "Use fewer domain.points or a smaller domain" if self._has_domain else "Stop earlier"
         elapsed = _spelt(clock - self._began)
-        self._say("silence", f"after {elapsed} this run {state}. {advice}, or raise simulate.tolerance")
+        self._say("silence", f"after {elapsed} {self._subject} {state}. {advice}, or raise simulate.tolerance")
 
     def end(self) -> None:
         """The steps are done. What follows them, such as writing the output, is not judged."""

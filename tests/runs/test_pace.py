@@ -12,7 +12,7 @@ import pytest
 import xarray as xr
 from mottle.core.messages import redirected
 from mottle.pde.one_place import OnePlace
-from mottle.runs import engines, pace
+from mottle.runs import checking, engines, pace
 from mottle.runs.storage import interrupts
 
 HUTCHINSON = {
@@ -89,8 +89,12 @@ def test_the_remedy_fits_the_cause(clock, cause, remedy):
     assert remedy in message
 
 
-def test_a_long_set_up_is_reported_while_it_lasts(clock, monkeypatch):
-    messages, has_spoken, begin = [], threading.Event(), engines.begin
+@pytest.mark.parametrize(
+    ("module", "function", "subject"),
+    [(engines, "begin", "this run"), (checking, "_finer_engine", "the finer run of --check")],
+)
+def test_a_long_set_up_is_reported_while_it_lasts(clock, monkeypatch, module, function, subject):
+    messages, has_spoken, begin = [], threading.Event(), getattr(module, function)
 
     def slow_begin(*arguments):
         clock.now = 9.0
@@ -98,10 +102,10 @@ def test_a_long_set_up_is_reported_while_it_lasts(clock, monkeypatch):
         return begin(*arguments)
 
     monkeypatch.setattr(pace, "_POLL_SECONDS", 1e-3)
-    monkeypatch.setattr(engines, "begin", slow_begin)
+    monkeypatch.setattr(module, function, slow_begin)
     with redirected(lambda message: messages.append(message) or has_spoken.set()):
-        mottle.simulate(HUTCHINSON)
-    assert len(messages) == 1 and "after 9 seconds this run has not finished its set-up" in messages[0]
+        mottle.simulate(HUTCHINSON, check=True)
+    assert len(messages) == 1 and f"after 9 seconds {subject} has not finished its set-up" in messages[0]
 
 
 def endless_step_after(calls, monkeypatch):
