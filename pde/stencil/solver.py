@@ -287,7 +287,10 @@ class StencilSolver(Engine):
         return warnings + about_cut_kernels(self._model, self.grid.resized(self._limits.fewest), self.grid)
 
     def notes(self) -> list[str]:
-        mesh, last = self.stepper.system.mesh, self.stepper.method.state + self._base[:, None]
+        # The last step may end well after the last frame.
+        until, mesh = self.problem.until, self.stepper.system.mesh
+        state = self.stepper.fields_at(until) if self.earliest <= until < self.t else self.stepper.method.state
+        last = state + self._base[:, None]
         notes = self._about_shortfalls()[1] + about_barriers(mesh.resized(self._limits.fewest))
         return notes + about_cell_means(last, mesh, self.grid, self._model, self.problem.tolerance)
 
