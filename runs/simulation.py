@@ -61,7 +61,9 @@ class Run:
         self._recent, self._is_cut_off = _EngineState(0, None), False
 
     def begin(self, threads: int) -> None:
-        domain = self.experiment.domain
+        domain, habitat = self.experiment.domain, self.experiment.habitat
+        if habitat and habitat.runs_better_opened():
+            self.experiment = self.experiment.with_open_walls()
         self._check_size(self.experiment.grid if domain and domain.points else None)
         self.engine, first, self._beginning = engines.begin(self.experiment, threads)
         self.journal.forget()
@@ -105,6 +107,8 @@ class Run:
             return False
         self._beginning, self._resumed_steps = checkpoint.beginning, checkpoint.steps
         self._regions = checkpoint.regions
+        if checkpoint.has_opened_walls:
+            self.experiment = self.experiment.with_open_walls()
         self.engine = engines.revive(self.experiment, self.journal.frame(0), checkpoint)
         if (self._remaining() < self.engine.earliest).any():
             self._replay()
@@ -215,6 +219,7 @@ class Run:
             engine_name=self.engine.name,
             snapshot=snapshot,
             regions=self._regions,
+            has_opened_walls=bool(self.experiment.habitat and self.experiment.habitat.is_opened),
         )
         return pack(checkpoint)
 

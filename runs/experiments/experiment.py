@@ -176,6 +176,13 @@ class Experiment:
         with located(self.name):
             return Experiment(overridden(self.tables, parameters), self.name, self.notes) if parameters else self
 
+    def with_open_walls(self) -> "Experiment":
+        """A copy whose no-flux walls are not mirrors; see `Habitat.opened`."""
+        assert self.habitat is not None
+        other = Experiment(self.tables, self.name, self.notes)
+        vars(other).update(habitat=self.habitat.opened())
+        return other
+
     def __reduce__(self) -> tuple[Any, ...]:
         return Experiment, (self.to_dict(), self.name, self.notes)
 

@@ -1,5 +1,6 @@
 """An experiment's domain with its walls: the grid, and the model as it is simulated there."""
 
+import copy
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
@@ -16,6 +17,8 @@ from ...models.spelling import find
 from ...models.walls import NO_FLUX, Stated, Walls, stated, walls_for
 from ...pde.grid import Ends, Grid
 from ...pde.parity import first_asymmetry
+from ...pde.suitability import has_stiff_kernel
+from ...pde.wall_slopes import mirrors_make_corners
 from .schema import Domain, Tables, checked_interval
 
 #: Stands in where the points are left to Mottle and only the domain matters.
@@ -43,7 +46,9 @@ class Habitat:
     def __init__(self, tables: Tables, model: Model, scope: Scope) -> None:
         assert tables.domain is not None
         self._domain, self._model, self._defaults = tables.domain, model, _defaults(tables.domain, bool(tables.walls))
-        self._method = tables.simulate.method
+        self._method, self._until = tables.simulate.method, tables.simulate.until
+        #: Whether no-flux walls are open although they could be mirrors; see `opened`.
+        self.is_opened = False
         self._has_map = any(node.op == "data" and node.uses("x", "y") for node in walk(model.expressions))
         self.bounds: tuple[Span, ...] = ()
         #: The same as expressions.
@@ -117,7 +122,32 @@ class Habitat:
         is_cut = bool(set(self.kernel_walls.values()) - {"reflect"})
         # Data have a slope at the walls, which a mirror would turn into a corner. In the plane that costs less.
         has_profile = self._has_map and len(self.bounds) == 1 and self._method != "spectral"
-        return self._grid_with("open" if self.other_wall or is_cut or has_profile or self.asymmetry else "mirror")
+        is_open = self.is_opened or self.other_wall or is_cut or has_profile or self.asymmetry
+        return self._grid_with("open" if is_open else "mirror")
+
+    def opened(self) -> "Habitat":
+        """The same with open walls in place of mirrors. They have the same solutions, but other errors."""
+        other = copy.copy(self)
+        other.is_opened = True
+        for cached in ("grid", "walls", "model"):
+            vars(other).pop(cached, None)
+        return other
+
+    def runs_better_opened(self) -> bool:
+        """A run on a Fourier series, or with noise, is left as it is."""
+        model = self._model
+        if not self.has_walls or self.grid.is_open or self._method == "spectral" or model.noise or model.is_map:
+            return False
+        # In the plane, an open wall reflects a kernel only to second order.
+        if has_stiff_kernel(model) or (model.kernel_recipes and len(self.bounds) == 2):
+            return False
+        if not mirrors_make_corners(model, self.grid, self._until):
+            return False
+        try:
+            return bool(self.opened().walls.conditions)
+        except InputError:
+            # A field that is only carried along can take no condition where it meets a wall.
+            return False
 
     @cached_property
     def walls(self) -> Walls:

@@ -43,6 +43,8 @@ class Checkpoint:
     snapshot: Snapshot | None
     #: What some checkpoints of format 1 hold on regions at rest. No engine reads it, and it is passed on as it is.
     regions: list[Stored]
+    #: Whether the run has open walls where mirrors would be allowed. Its key is optional.
+    has_opened_walls: bool = False
 
 
 def _write(checkpoint: Checkpoint) -> Stored:
@@ -59,6 +61,7 @@ def _write(checkpoint: Checkpoint) -> Stored:
         "steps": checkpoint.steps,
         "engine_name": checkpoint.engine_name,
         "engine": engine,
+        "opened_walls": checkpoint.has_opened_walls,
         "format_version": FORMAT_VERSION,
     }
 
@@ -84,6 +87,7 @@ def _read(stored: Stored) -> Checkpoint:
         engine_name=name,
         snapshot=LAYOUTS[name].read(engine) if engine else None,
         regions=engine["watch"]["regions"] if engine else [],
+        has_opened_walls=stored.get("opened_walls", False),
     )
 
 

@@ -23,6 +23,10 @@ FEATURES = {
     "hostile": {"domain": LINE | {"boundary": "hostile"}},
     "formula": {"walls": {"u": {"left": "u = 1 + sin(t)/2", "right": "dx(u) + u^2 = 0"}}},
     "river": {"equations": {"u": "laplace(u) - dx(u) + u*(1 - u)"}, "walls": {"u": {"right": "outflow"}}},
+    "slope": {
+        "equations": {"u": "laplace(u) - div(u*grad(x/2)) + u*(1 - u)"},
+        "domain": LINE | {"boundary": "no-flux"},
+    },
     "channel": {
         "domain": LINE | {"y": [0, 5], "boundary": ["periodic", "hostile"]},
         "initial": {"u": "sin(pi*y/5)*(2 + cos(2*pi*x/L))"},

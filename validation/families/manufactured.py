@@ -12,13 +12,16 @@ from typing import NamedTuple
 
 import numpy as np
 import sympy
+from scipy.special import erfc
 from sympy.printing.str import StrPrinter
 
 from ..disguises import Disguise, Tables
-from ..problem import Check, log_uniform, uniform
+from ..problem import Check, log_uniform, rounded, uniform
 from ..runs import simulated
 
 SHARE = 20
+#: The kinds of problem, with their shares.
+MEDIA = {"smooth": 0.3, "jump": 0.2, "thin layer": 0.2, "barrier": 0.15, "slope": 0.1, "drift": 0.05}
 #: A problem in the plane takes ten times as long as one on a line, so there are fewer.
 SHARE_IN_PLANE = 0.2
 #: As a share of the domain.
@@ -26,6 +29,8 @@ THICKEST_THIN_LAYER = 1e-2
 #: Against the solution's range, the errors that docs/solver.md allows at the default tolerance.
 ON_LINE_TOLERANCE = 3e-5
 IN_PLANE_TOLERANCE = 1e-4
+#: The relative error in an invasion, which amplifies errors.
+EDGE_TOLERANCE = 1e-3
 #: A note gives an error as "about" a number of one or two digits. It holds if the error is within this factor of that.
 STATED_ERROR_FACTOR = 1.5
 #: How a note states the error that no mesh removes.
@@ -105,6 +110,30 @@ class Barrier:
         return [
             Check("beyond the barrier", float(abs(run["u"].where(run["x"] > self.far_side)).max()), 0.0),
             Check("the near side is invaded", str(bool(last.max() > 0.5)), "True"),
+        ]
+
+
+@dataclass(frozen=True)
+class DriftingInvasion:
+    """Growth at the rate 1 from a step. Crowding, which is left out, would put the fronts where the density is 1."""
+
+    experiment: Tables
+    diffusivity: float
+    drift: float
+    half_width: float
+
+    def checks(self, disguise: Disguise) -> list[Check]:
+        run, _ = simulated(self.experiment, disguise)
+        until = self.experiment["simulate"]["until"]
+        distance, spread = np.abs(run["x"].values - self.drift * until), np.sqrt(4 * self.diffusivity * until)
+        near, far = (erfc((distance + side * self.half_width) / spread) for side in (-1, 1))
+        exact, found = np.exp(until) * (near - far) / 2, run["u"].values[-1]
+        is_invaded = exact > 1
+        return [
+            Check(
+                "relative error", float(np.abs(found[is_invaded] / exact[is_invaded] - 1).max()), 0.0, EDGE_TOLERANCE
+            ),
+            Check("beyond the fronts", float(np.abs(found - exact)[~is_invaded].max()), 0.0, EDGE_TOLERANCE),
         ]
 
 
@@ -217,7 +246,41 @@ def barrier(rng: np.random.Generator, in_plane: bool) -> Barrier:
     return Barrier(tables, centre + half)
 
 
-def draw(rng: np.random.Generator) -> Manufactured | Barrier:
-    medium = str(rng.choice(["smooth", "jump", "thin layer", "barrier"], p=[0.4, 0.2, 0.2, 0.2]))
+def habitat_selection(rng: np.random.Generator, in_plane: bool) -> Manufactured:
+    """Movement up a habitat q that slopes at the walls. A multiple of exp(q) stays in place, and grows logistically."""
+    length, diffusivity, first = uniform(rng, 1, 10), log_uniform(rng, 0.05, 2), uniform(rng, 0.1, 0.6)
+    across = uniform(rng, 0.3, 1) * sympy.sin(uniform(rng, 2, 5) * y / length) if in_plane else 0
+    quality = uniform(rng, -2, 2) * x / length + sympy.cos(uniform(rng, 2, 5) * x / length) + across
+    movements = [f"laplace(u) - div(u*grad({formula(quality)}))", f"laplace(exp(-({formula(quality)}))*u)"]
+    solution = sympy.exp(quality) / (1 + (1 / first - 1) * sympy.exp(-t))
+    tables = {
+        "equations": {"u": f"{diffusivity}*({movements[rng.integers(2)]}) + u*(1 - u*exp(-({formula(quality)})))"},
+        "domain": {"x": [0, length], "boundary": "no-flux"} | ({"y": [0, length]} if in_plane else {}),
+        "initial": {"u": formula(solution.subs(t, 0))},
+        "simulate": {"until": uniform(rng, 0.5, 4)},
+    }
+    return Manufactured(tables, solution, [])
+
+
+def drifting_invasion(rng: np.random.Generator) -> DriftingInvasion:
+    """The drift is up to ten times the fronts' own speed."""
+    diffusivity, until, half_width = log_uniform(rng, 0.1, 2), uniform(rng, 5, 12), uniform(rng, 1, 5)
+    speed = 2 * np.sqrt(diffusivity)
+    drift, reach = rounded(speed * log_uniform(rng, 0.3, 10)), rounded(half_width + 3 * speed * until)
+    tables = {
+        "equations": {"u": f"{diffusivity}*laplace(u) - {drift}*dx(u) + u"},
+        "domain": {"x": [-reach, rounded(reach + drift * until)]},
+        "initial": {"u": f"where(abs(x) < {half_width}, 1, 0)"},
+        "simulate": {"until": until, "frames": 2},
+    }
+    return DriftingInvasion(tables, diffusivity, drift, half_width)
+
+
+def draw(rng: np.random.Generator) -> Manufactured | Barrier | DriftingInvasion:
+    medium = str(rng.choice(list(MEDIA), p=list(MEDIA.values())))
     in_plane = bool(rng.random() < SHARE_IN_PLANE)
+    if medium == "drift":
+        return drifting_invasion(rng)
+    if medium == "slope":
+        return habitat_selection(rng, in_plane)
     return barrier(rng, in_plane) if medium == "barrier" else manufactured(rng, medium, in_plane)
