@@ -4,6 +4,7 @@ An engine's efficiency is the time that it covers for each unit of counted `work
 so one that fails leaves no trace in the result. Trials take a bounded share of the run, and grow rarer while they fail.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -58,6 +59,14 @@ def _efficiency(marks: list[tuple[float, float]]) -> float:
     return (last_t - first_t) / (last_work - first_work)
 
 
+def _best_to_come(marks: list[tuple[float, float]]) -> float:
+    """The efficiency after another window, if it goes on growing as it did between the last two looks."""
+    if len(marks) < 3:
+        return math.inf
+    before, last = _efficiency(marks[-3:-1]), _efficiency(marks[-2:])
+    return last * max(last / before, 1.0) ** _WINDOW
+
+
 class _Trial:
     """It is the other engine's watcher, and stops it once there is a verdict."""
 
@@ -81,6 +90,9 @@ class _Trial:
             gain = _efficiency(marks[-_WINDOW - 1 :]) / self._efficiency if len(marks) > _WINDOW else 0.0
             if gain > 1 or is_settled or other.work > self._most_work:
                 return gain
+            # Stencils lengthen their steps smoothly, and those are dear. A series does so in leaps.
+            if isinstance(other, StencilSolver) and _best_to_come(marks) < self._efficiency:
+                return _efficiency(marks[-2:]) / self._efficiency
         return _efficiency([(problem.t, 0.0), (other.t, other.work)]) / self._efficiency
 
 

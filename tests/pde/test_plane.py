@@ -210,3 +210,10 @@ def test_a_seed_between_the_points_stays_symmetric_as_it_divides():
     k = 2 * np.pi * np.fft.rfftfreq(len(v), 1.2 / len(v))[:, None]
     mirrored = np.fft.irfft(np.fft.rfft(v, axis=0).conj() * np.exp(-2j * k * 0.613), len(v), axis=0)
     assert np.abs(v - mirrored).max() < 1e-3 * v.max()
+
+
+@pytest.mark.parametrize(("covered", "expected"), [([1, 2], 16), ([3, 2], 2), ([5], np.inf)])
+def test_a_trial_is_judged_by_the_efficiency_that_its_growth_could_reach(covered, expected):
+    """Each look takes one unit of work. The last growth is carried on for three more, and a fall is not."""
+    marks = list(zip(np.cumsum([0, *covered]), range(len(covered) + 1), strict=True))
+    assert comparison._best_to_come(marks) == pytest.approx(expected)
