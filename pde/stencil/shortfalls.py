@@ -94,6 +94,16 @@ def about_cut_kernels(model: Model, coarsest: Grid, shown: Grid) -> list[str]:
     ]
 
 
+def about_reflected_kernels(model: Model, grid: Grid) -> list[str]:
+    """Notes. On a line such a kernel is integrated exactly."""
+    return [
+        f"the kernel '{recipe.name}' is reflected at open walls, which in the plane has only second order. Near them "
+        "the error may exceed the tolerance; --check measures it"
+        for recipe in model.kernel_recipes
+        if grid.is_open and grid.dimension == 2 and recipe.walls == "reflect"
+    ]
+
+
 def about_cell_means(values: Array, mesh: Mesh, shown: Grid, model: Model, tolerance: float) -> list[str]:
     """A note if, beside a jump, a frame differs from these [field, cell] on a graded mesh.
 

@@ -29,7 +29,14 @@ from .remap import remap
 from .roughness import Survey
 from .scales import COLUMNS, FIRST_MEAN, GROWTH, HAS_TAILS, IF_ABSENT, LEAST_VARIATION, LOWEST, RATIO, SCALE, SIZE
 from .sharpness import Sharpness
-from .shortfalls import about_barriers, about_cell_means, about_cut_kernels, about_passable_zeros, messages
+from .shortfalls import (
+    about_barriers,
+    about_cell_means,
+    about_cut_kernels,
+    about_passable_zeros,
+    about_reflected_kernels,
+    messages,
+)
 from .signs import lower_bounds
 from .system import System
 from .working_model import working_model
@@ -292,6 +299,7 @@ class StencilSolver(Engine):
         state = self.stepper.fields_at(until) if self.earliest <= until < self.t else self.stepper.method.state
         last = state + self._base[:, None]
         notes = self._about_shortfalls()[1] + about_barriers(mesh.resized(self._limits.fewest))
+        notes += about_reflected_kernels(self._model, self.grid)
         return notes + about_cell_means(last, mesh, self.grid, self._model, self.problem.tolerance)
 
     def bottleneck(self) -> str:

@@ -138,10 +138,7 @@ class Habitat:
         model = self._model
         if not self.has_walls or self.grid.is_open or self._method == "spectral" or model.noise or model.is_map:
             return False
-        # In the plane, an open wall reflects a kernel only to second order.
-        if has_stiff_kernel(model) or (model.kernel_recipes and len(self.bounds) == 2):
-            return False
-        if not mirrors_make_corners(model, self.grid, self._until):
+        if not mirrors_make_corners(model, self.grid, self._until) or has_stiff_kernel(model):
             return False
         try:
             return bool(self.opened().walls.conditions)

@@ -32,6 +32,14 @@ def test_the_ideal_free_distribution_needs_no_fine_grid(movement):
     assert run["u"][-1].size <= 256**2 and not mottle.summary(run)["warnings"]
 
 
+def test_a_kernel_in_the_plane_is_reflected_and_its_order_is_stated():
+    """The mean of a reflected convolution is that of the field, so the total decays like exp(-t)."""
+    tables = {"equations": {"u": f"{TAXIS} - conv(K, u)"}, "kernels": {"K": {"shape": "gaussian", "range": 1}}}
+    summary = mottle.summary(mottle.simulate(ideal_free(TAXIS, PLANE, **tables, simulate={"until": 0.3, "frames": 2})))
+    assert summary["fields"]["u"]["mean"] == pytest.approx(np.exp(-0.3), rel=1e-3)
+    assert any("only second order" in note for note in summary["notes"])
+
+
 def test_taxis_towards_a_signal_that_follows_the_habitat():
     """The signal solves s'' = s - x with no flux, and u tends to a multiple of exp(s)."""
     equations = {"u": "laplace(u) - div(u*grad(0.2*s))"}
