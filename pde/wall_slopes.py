@@ -12,6 +12,7 @@ import numpy as np
 from ..core.arrays import Array
 from ..models.calculus import slope
 from ..models.expr import DERIVATIVES, Expr, T, X, Y, indices_of, number, substitute, walk
+from ..models.jets import derivative_orders
 from ..models.model import Model
 from ..models.splitting import derivative_order, split
 from .cuts import evaluate
@@ -71,8 +72,11 @@ def _slopes_at_wall(coefficient: Expr, grid: Grid, places: Sequence[Array], para
 
 
 def mirrors_make_corners(model: Model, grid: Grid, until: float) -> bool:
-    """Data do not count, since they have corners everywhere."""
+    """Data do not count, since they have corners everywhere. Nor do fourth derivatives, which are dear on stencils."""
     if not model.uses("x", "y") or not _has_guided_flux(model, until):
+        return False
+    sides = model.equations + model.constraints
+    if any(derivative_orders(sides, len(model.all_fields), axis).max() > 2 for axis in range(grid.dimension)):
         return False
     formulas = [c for c in varying_coefficients(model) if not any(node.op == "data" for node in walk([c]))]
     places = np.meshgrid(*(np.linspace(*ends, _PLACES) for ends in grid.bounds), indexing="ij", sparse=True)

@@ -58,6 +58,7 @@ def test_taxis_towards_a_signal_that_follows_the_habitat():
         (TAXIS, {"definitions.q": "cos(pi*x/10)"}, False),
         (TAXIS, {"simulate.method": "spectral"}, False),
         (f"(1 + sin(t))*({TAXIS})", {}, True),
+        (f"{TAXIS} - laplace(laplace(u))", {}, False),
         ("div(exp(q)*grad(u))", {}, False),
         ("laplace(u) - dx(q)*dx(u)", {}, False),
         ("-div(u*grad(q))", {}, False),
