@@ -176,7 +176,7 @@ CASES = (
         aspect=3,
     ),
     _case("dent", (0, 100), (0, 56.25), 64, until=100, finest=320, start=_dent_start, series=plane_series.DENT),
-    _random("fear", *_SQUARE, 96, until=150, finest=512, start=_fear_start, periodic=False, series=plane_series.FEAR),
+    _random("fear", *_SQUARE, 96, until=150, finest=768, start=_fear_start, periodic=False, series=plane_series.FEAR),
     _case(
         "hostile-spots",
         *_SQUARE,
