@@ -37,6 +37,14 @@ _USUAL_TOLERANCE = 1e-6
 _FEWEST_FOR_JUMPS = {1: 512, 2: 128}
 #: The points to a front's width that a looser tolerance must leave.
 _TO_FRONT_WIDTH = 2
+#: About the largest value of noise() in a million cells.
+_RARE_NOISE = 5.0
+#: A density is sown if its noise spans more than this factor.
+_SOWN_CONTRAST = 100
+#: The widths of a front that a cell may then span.
+_FRONT_WIDTHS_TO_CELL = 1.5
+#: By dimension: the most points for that.
+_MOST_FOR_SOWING = {1: 8192, 2: 512}
 #: An array's own grid is kept if the formulas' tails on it are below this share of what is allowed.
 _ROOM_TO_SPARE = 0.03
 #: A start is near an equilibrium if it departs from it by less than this share.
@@ -110,6 +118,23 @@ def _points_for_jumps(model: Model, probe: Grid, start: Array, axis: int, tolera
     return ladder(min(max(most * math.sqrt(_USUAL_TOLERANCE / tolerance), for_fronts, fewest), most))
 
 
+def _shape_for_sowing(experiment: Experiment, start: Start, domain: Grid) -> list[int]:
+    """For noise that sows a density on empty ground. Each seed is one cell, and must spread before it has grown.
+
+    In a wider cell it stays a jump, on which a series rings and stencils are refined without end.
+    """
+    model, grid = experiment.model, domain.resized([_FEWEST[domain.dimension]] * domain.dimension)
+    if not experiment.noises or model.noise or model.is_map or model.constraints:
+        return [0] * grid.dimension
+    with np.errstate(all="ignore"):
+        samples = np.nan_to_num([start.with_noise_at(grid, level) for level in (-_RARE_NOISE, 0.0, _RARE_NOISE)])
+    low, high = samples.min(0), samples.max(0)
+    is_sown = ((low >= 0) & (high > _SOWN_CONTRAST * low)).reshape(len(low), -1).any(1)
+    width = min(front_widths(model, grid, values, 0.0).min() for values in (low, high)) if is_sown.any() else np.inf
+    most = _MOST_FOR_SOWING[grid.dimension]
+    return [ladder(min(length / (_FRONT_WIDTHS_TO_CELL * width), most)) for length in grid.lengths]
+
+
 def _resolving_shape(
     experiment: Experiment, start: Start, probe: Grid, smooth: Array, least: tuple[int, ...]
 ) -> tuple[list[int], bool]:
@@ -173,7 +198,7 @@ def first_grid_for(experiment: Experiment, start: Start) -> FirstGrid:
             is_stable = dispersion is not None and not dispersion.highest_growing
             for_noise = shape_for_noise(model, probe, smooth, is_stable, experiment.simulate.until)
         shape, is_resolved = _resolving_shape(experiment, start, probe, smooth, least)
-        grid = grid.resized(map(max, for_noise, shape))
+        grid = grid.resized(map(max, for_noise, shape, _shape_for_sowing(experiment, start, grid)))
         if grid.dimension == 2 and not is_resolved and grid.size < probe.size:
             remarks = _about_lost_detail(experiment, start, grid, probe, smooth)
     return FirstGrid(grid, least, dispersion, remarks)

@@ -117,6 +117,10 @@ class Start:
         values = self._sampled(grid, sample_for_frame)
         return self._require_finite(values) if finite else values
 
+    def with_noise_at(self, grid: Grid, level: float) -> Array:
+        """The start if each noise() gave this number everywhere."""
+        return self._sampled(grid, sample, [np.full(grid.shape, level)] * len(self._experiment.noises))
+
     def guesses(self, grid: Grid) -> Array:
         """For the constrained fields, which need them only if their constraints are not linear."""
         guesses, quiet = np.zeros((len(self._guesses), *grid.shape)), [np.zeros(())] * len(self._experiment.noises)

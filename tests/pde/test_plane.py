@@ -6,6 +6,8 @@ import pytest
 from mottle.pde import comparison
 from mottle.pde.stencil import newton
 from mottle.runs import checking, engines
+from mottle.runs.starts.first_grid import first_grid_for
+from mottle.runs.starts.start import Start
 from mottle.runs.storage.checkpoint import Checkpoint, pack, unpack
 
 SQUARE = {"x": [0, 10], "y": [0, 10]}
@@ -46,6 +48,30 @@ def test_random_seeds_fill_empty_ground_in_few_steps(spatial):
     totals = run["u"].mean(["x", "y"])
     assert totals[1:3].values == pytest.approx(totals[0].item() * np.exp([2, 4]), rel=1e-4)
     assert run["u"].min() >= 0 and run["u"][-1].min() > 0.9999 and mottle.summary(run)["steps"] < 1000
+
+
+def test_vegetation_sown_in_single_cells_spreads_without_a_runaway_grid(spatial):
+    """The model of Rietkerk et al. (2002). The plants' fronts are about half a metre wide."""
+    infiltration = "0.2*o*(p + 1)/(p + 5)"
+    equations = {
+        "p": "0.1*laplace(p) + 0.5*w*p/(w + 5) - 0.25*p",
+        "w": f"0.1*laplace(w) + {infiltration} - 0.05*w*p/(w + 5) - 0.2*w",
+        "o": f"100*laplace(o) + 1 - {infiltration}",
+    }
+    start = {"p": "where(noise() > 2.3, 50, 0)", "w": 5, "o": 25}
+    run = mottle.simulate(spatial(equations, start, 100, {"x": [0, 200], "y": [0, 200]}, 1e-6))
+    summary = mottle.summary(run)
+    assert run.sizes["x"] <= 512 and summary["steps"] < 2000 and not summary["warnings"]
+
+
+@pytest.mark.parametrize(
+    ("start", "is_sown"), [("where(noise() > 3.5, 1, 0)", True), ("abs(noise())", True), ("0.5 + 0.01*noise()", False)]
+)
+def test_only_sown_noise_gets_cells_as_narrow_as_a_front(spatial, start, is_sown):
+    """A front of this model is about √(D/r) = 0.05 wide, or less where it is crowded."""
+    experiment = spatial({"u": "0.0025*laplace(u) + u*(1 - u)"}, {"u": start}, 1, SQUARE)
+    spacing = max(first_grid_for(experiment, Start(experiment)).grid.spacings)
+    assert (spacing < 2 * 0.05) == is_sown
 
 
 def test_a_river_fills_with_a_load_that_does_not_diffuse(spatial):
