@@ -39,6 +39,9 @@ def writing(path: Path, advice: str = "") -> Iterator[None]:
         cause = "it is open in another program, or is read-only. Close it there"
         raise InputError(f"{path}: cannot be replaced: {cause}, and {advice or 'try again'}") from None
     except OSError as error:
+        if isinstance(error, TimeoutError) and error.errno is None:
+            # That is the caller's own time limit, not the disk's.
+            raise
         remedy = f" Free some space, and {advice}" if advice else ""
         raise InputError(f"{path}: cannot be written: {error.strerror or error}.{remedy}") from None
 

@@ -143,3 +143,12 @@ def test_ctrl_c_cuts_a_check_off_and_leaves_the_run_complete(monkeypatch):
     with xr.open_dataset("run.nc") as stored:
         assert stored.attrs["status"] == "complete"
         assert "the check was interrupted" in json.loads(stored.attrs["summary"])["warnings"][0]
+
+
+def test_a_callers_own_time_limit_is_not_taken_for_a_full_disk(monkeypatch):
+    def time_is_up(*_):
+        raise TimeoutError
+
+    monkeypatch.setattr(OnePlace, "advance", time_is_up)
+    with pytest.raises(TimeoutError):
+        mottle.simulate(HUTCHINSON)
