@@ -21,7 +21,8 @@ _BEYOND_EXTRAPOLATION = 1.0
 #: The start's rates are followed for this share of the time in which diffusion crosses a cell. What they open in
 #: all that time is as harmful as a jump of the second share.
 _TRIAL_SHARE, _OF_OPENED = 0.01, 0.1
-#: On N cells the layer leaves an error of about 1/N² of its height. By dimension, an axis gets at most so many.
+#: On N cells the layer leaves an error of about 1/N² of its height. By dimension, an axis gets at most so many, unless
+#: more points were asked for.
 _MOST_CELLS = {1: 2**13, 2: 128}
 #: On a long domain it gets this many to the width of the model's fronts.
 _TO_FRONT_WIDTH = 25
@@ -43,11 +44,12 @@ class Layer:
     def cells(self, problem: Problem, tolerance: float) -> list[float]:
         grid, wanted = problem.domain, []
         width = front_widths(problem.model, grid, problem.values, problem.t)[self.jumps.any(0)].min()
-        for jump, count, length in zip(self.jumps.max(1), self.shape, grid.lengths, strict=True):
+        for jump, count, length, points in zip(self.jumps.max(1), self.shape, grid.lengths, grid.shape, strict=True):
             # A wrong slope shows as a jump of only the cell's share of the domain.
             height = min(count * jump, 1.0)
             cells = max(2 * np.sqrt(height / tolerance), np.sqrt(height) * _TO_FRONT_WIDTH * length / width)
-            wanted.append(min(cells, problem.fineness * _MOST_CELLS[grid.dimension]))
+            most = max(problem.fineness * _MOST_CELLS[grid.dimension], 0 if problem.options.automatic else points)
+            wanted.append(min(cells, most))
         return wanted
 
     def crossing_time(self, problem: Problem, mesh: Mesh, values: Array) -> float:

@@ -9,6 +9,7 @@ from mottle.runs import checking, engines
 from mottle.runs.starts.first_grid import first_grid_for
 from mottle.runs.starts.start import Start
 from mottle.runs.storage.checkpoint import Checkpoint, pack, unpack
+from scipy.special import erf
 
 SQUARE = {"x": [0, 10], "y": [0, 10]}
 
@@ -72,6 +73,13 @@ def test_only_sown_noise_gets_cells_as_narrow_as_a_front(spatial, start, is_sown
     experiment = spatial({"u": "0.0025*laplace(u) + u*(1 - u)"}, {"u": start}, 1, SQUARE)
     spacing = max(first_grid_for(experiment, Start(experiment)).grid.spacings)
     assert (spacing < 2 * 0.05) == is_sown
+
+
+def test_more_points_lessen_the_error_of_a_start_that_does_not_meet_its_wall(spatial):
+    """The note on the first moments advises them."""
+    walls, domain = {"u": {"left": "hostile", "right": "no-flux"}}, {"x": [0, 100], "y": [0, 10], "points": [512, 32]}
+    last = mottle.simulate(spatial({"u": "laplace(u)"}, {"u": 1}, 1, domain, 1e-6, 2, walls=walls))["u"][-1]
+    assert abs(last - erf(last["x"] / 2)).max() < 1e-4
 
 
 def test_a_river_fills_with_a_load_that_does_not_diffuse(spatial):
