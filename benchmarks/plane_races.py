@@ -11,9 +11,7 @@ import precision
 from problems import Fields
 from rectangles import CASES, TARGETS, Rectangle, at_target
 
-#: The effort of rkstiff's fifth-order steps in an independent solution.
-SERIES_EFFORT = 7
-#: Its share of the points of the reference, which has to spare some for being interpolated.
+#: An independent solution has this share of the reference's points, which has to spare some for being interpolated.
 SHARE_OF_POINTS = 3 / 4
 #: The effort of CVODE, for a case without a series.
 CVODE_EFFORT = 15
@@ -24,7 +22,7 @@ LEAST_SLOWING = 30
 
 def _solved(case: Rectangle, points: int) -> np.ndarray:
     if case.series:
-        return peers.rkstiff(case, points, "ETD5", SERIES_EFFORT)().values
+        return peers.rkstiff(case, points, "ETD5", case.series_effort)().values
     return peers.cvode_krylov(case, points, "gmres 0.01", CVODE_EFFORT)().values
 
 
@@ -47,14 +45,18 @@ def _chosen(names: Iterable[str]) -> list[Rectangle]:
     return [case for case in CASES if case.name in names]
 
 
+def _difference(case: Rectangle, *pair: Fields) -> float:
+    """At the points of the coarser one. Those of the finer one lie closer to the walls than a spline can be trusted."""
+    return case.error(*sorted(pair, key=lambda fields: fields.values.size))
+
+
 def accuracy(names: Iterable[str], folder: Path) -> list[str]:
     lines = ["| Case | Until | Independent solution | Mottle at defaults | The races' reference |", "|---" * 5 + "|"]
     for case in _chosen(names):
         right = independent_solution(case, folder)
         at_defaults = own.final_fields(own.experiment(case, own.CHOSEN))
         reference = Fields(np.load(precision.reference_file(case, folder))["values"])
-        # The second is interpolated to the first one's points, and Mottle's grids are the finer.
-        errors = " | ".join(f"{case.error(right, found):.0e}" for found in (at_defaults, reference))
+        errors = " | ".join(f"{_difference(case, right, found):.0e}" for found in (at_defaults, reference))
         lines.append(f"| {case.name} | {case.until:g} | {'rkstiff' if case.series else 'CVODE'} | {errors} |")
     return lines
 

@@ -42,6 +42,8 @@ class Rectangle(Problem):
     margins: tuple[float, float] = (0.0, 0.0)
     #: About this is a cell's length along x over that along y.
     aspect: float = 1.0
+    #: The effort of rkstiff's fifth-order steps in an independent solution.
+    series_effort: int = 7
     dimension: int = 2
 
     @property
@@ -210,7 +212,17 @@ CASES = (
         periodic=False,
         series=plane_series.SEEDS,
     ),
-    _random("slope", (0, 100), (0, 60), 64, until=100, finest=384, start=_slope_start, series=plane_series.SLOPE),
+    _random(
+        "slope",
+        (0, 100),
+        (0, 60),
+        64,
+        until=100,
+        finest=384,
+        start=_slope_start,
+        series=plane_series.SLOPE,
+        series_effort=13,
+    ),
     _random(
         "sparse-taxis",
         (0, 100),
