@@ -23,6 +23,8 @@ from rectangles import PLANE, Rectangle
 
 BY_NAME = PROBLEMS | PLANE
 LEAST_EFFORT, MOST_EFFORT = -2, 30
+#: That of the references in the plane. With more, Mottle would use up its time on grids that are too coarse.
+MOST_EFFORT_OF_MOTTLE_IN_RECTANGLES = 12
 #: Once this many grids have met the target, finer ones are not tried.
 SUFFICIENT_GRIDS = 3
 #: The grid is the limit once so many levels of effort move the result by less than this share of its error. Over fewer
@@ -99,6 +101,8 @@ class Search:
         self.reference = Fields(stored["values"], float(stored["offset"]))
         has_equal_steps = isinstance(problem, Rectangle) and tool in ("rkstiff", "Exponax")
         self.settling = SETTLING_LEVELS_OF_EQUAL_STEPS if has_equal_steps else SETTLING_LEVELS
+        is_capped = isinstance(problem, Rectangle) and tool == "Mottle"
+        self.most_effort = MOST_EFFORT_OF_MOTTLE_IN_RECTANGLES if is_capped else MOST_EFFORT
         self.trial = cache(self._trial)
         #: By setting, the seconds of those that met the target.
         self.passed: dict[tuple[str, int, int], float] = {}
@@ -125,14 +129,15 @@ class Search:
     def _climb(self, method: str, points: int, effort: int) -> list[int]:
         """The efforts tried, up to one that meets the target, or at which the grid or the time is the limit."""
         target, tried = self.problem.target, []
-        while (found := self.trial(method, points, effort)).error > target and effort < MOST_EFFORT:
+        while (found := self.trial(method, points, effort)).error > target and effort < self.most_effort:
             before = [self.trial(method, points, less).fields for less in tried if less <= effort - self.settling]
             is_settled = before and self.problem.error(found.fields, before[-1]) < SETTLED * found.error < np.inf
             if is_settled or found.seconds > self.patience:
                 break
             tried.append(effort)
             # A fourth-order method gains a factor 2.5 for each level.
-            effort += int(np.clip(np.log(min(found.error, 1) / target) / np.log(4), 1, 4))
+            levels = int(np.clip(np.log(min(found.error, 1) / target) / np.log(4), 1, 4))
+            effort = min(effort + levels, self.most_effort)
         return [*tried, effort]
 
     def _is_out_of_time(self, method: str, points: int, efforts: list[int]) -> bool:
