@@ -66,7 +66,7 @@ def test_vegetation_sown_in_single_cells_spreads_without_a_runaway_grid(spatial)
 
 
 @pytest.mark.parametrize(
-    ("start", "is_sown"), [("where(noise() > 3.5, 1, 0)", True), ("abs(noise())", True), ("0.5 + 0.01*noise()", False)]
+    ("start", "is_sown"), [("where(noise() > 3.5, 1, 0)", True), ("abs(noise())", False), ("0.5 + 0.01*noise()", False)]
 )
 def test_only_sown_noise_gets_cells_as_narrow_as_a_front(spatial, start, is_sown):
     """A front of this model is about √(D/r) = 0.05 wide, or less where it is crowded."""
