@@ -69,8 +69,8 @@ def test_vegetation_sown_in_single_cells_spreads_without_a_runaway_grid(spatial)
     ("start", "is_sown"), [("where(noise() > 3.5, 1, 0)", True), ("abs(noise())", False), ("0.5 + 0.01*noise()", False)]
 )
 def test_only_sown_noise_gets_cells_as_narrow_as_a_front(spatial, start, is_sown):
-    """A front of this model is about √(D/r) = 0.05 wide, or less where it is crowded."""
-    experiment = spatial({"u": "0.0025*laplace(u) + u*(1 - u)"}, {"u": start}, 1, SQUARE)
+    """A front of this model is about √(D/r) = 0.05 wide. No mode grows on its empty ground to ask for cells."""
+    experiment = spatial({"u": "0.0025*laplace(u) + u*(1 - u)*(u - 0.1)"}, {"u": start}, 1, SQUARE)
     spacing = max(first_grid_for(experiment, Start(experiment)).grid.spacings)
     assert (spacing < 2 * 0.05) == is_sown
 
