@@ -122,8 +122,8 @@ class Automatic(Engine):
         values = self._fields_to_hand_over()
         self._past = Past([*self.switches, switch], self.steps, self.warnings(), self.notes())
         self._lookout.begin_anew()
-        self._comparison.begin_anew()
         self._current = self._engine(switch.method, switch.t, values, old.past_on_grid(), self._watcher)
+        self._comparison.begin_anew(self._current)
 
     @property
     def t(self) -> float:

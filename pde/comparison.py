@@ -40,8 +40,9 @@ class TrialHistory:
 
     #: The engine's time and work at its last looks.
     marks: list[tuple[float, float]] = field(default_factory=list)
-    #: Its work at the last trial, and the factor on what must follow before the next.
+    #: Its work at the last trial, with the pause that follows a failed one.
     last_work: float = 0.0
+    #: The factor by which failed trials have lengthened the wait for the next.
     backoff: float = 1.0
 
 
@@ -110,7 +111,7 @@ class EngineComparison:
         """Call it at every look. It gives None unless a trial is due."""
         trials, efficiency = self._trials, _add_mark(self._trials.marks, engine)
         worthwhile = _WORK_TO_TRIAL * self._work_of_trial(engine)
-        if efficiency is None or engine.work - trials.last_work < trials.backoff * worthwhile:
+        if efficiency is None or engine.work - trials.last_work < worthwhile:
             return None
         return _LEAST_GAIN * efficiency if self._problem.until - engine.t > worthwhile * efficiency else None
 
@@ -128,10 +129,15 @@ class EngineComparison:
         except NumericalError:
             gain = 0.0
         if gain <= 1:
-            trials.last_work = engine.work
             trials.backoff *= _BACKOFF_FACTOR if gain > _HOPELESS else _BACKOFF_FACTOR**2
+            self._pause(engine)
         return gain > 1
 
-    def begin_anew(self) -> None:
+    def _pause(self, engine: SpatialEngine) -> None:
+        """For the work of the present grid. On a far finer one that is soon over, as an old verdict should be."""
+        self._trials.last_work = engine.work + (self._trials.backoff - 1) * _WORK_TO_TRIAL * self._work_of_trial(engine)
+
+    def begin_anew(self, engine: SpatialEngine) -> None:
         """For another engine. The backoff stays, so that the two do not keep taking turns."""
-        self._trials.marks, self._trials.last_work = [], 0.0
+        self._trials.marks = []
+        self._pause(engine)

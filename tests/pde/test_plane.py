@@ -1,9 +1,11 @@
 """Ordinary runs that must not stall. Their cost is judged by steps and grids, never by the clock."""
 
+from types import SimpleNamespace
+
 import mottle
 import numpy as np
 import pytest
-from mottle.pde import comparison
+from mottle.pde import comparison, work
 from mottle.pde.stencil import newton
 from mottle.runs import checking, engines
 from mottle.runs.starts.first_grid import first_grid_for
@@ -251,3 +253,19 @@ def test_a_trial_is_judged_by_the_efficiency_that_its_growth_could_reach(covered
     """Each look takes one unit of work. The last growth is carried on for three more, and a fall is not."""
     marks = list(zip(np.cumsum([0, *covered]), range(len(covered) + 1), strict=True))
     assert comparison._best_to_come(marks) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("growth", "is_due"), [(1, False), (40, True)])
+def test_a_failed_trial_is_repeated_sooner_once_the_mesh_has_grown(growth, is_due):
+    def failing(watcher):
+        raise mottle.NumericalError("the step collapses")
+
+    judge = comparison.EngineComparison(SimpleNamespace(values=[0], until=np.inf), comparison.TrialHistory())
+    engine = SimpleNamespace(cells=10**5, t=0.0, work=0.0)
+    assert not judge.holds_trial(engine, failing, 1.0)
+    engine.cells *= growth
+    # Each look comes after eight steps, so this is the work of some ten trials.
+    for _ in range(64):
+        engine.t, engine.work = engine.t + 1, engine.work + 8 * work.USUAL_SPECTRAL_STEP * engine.cells
+        efficiency = judge.efficiency_to_beat(engine)
+    assert (efficiency is not None) == is_due
