@@ -206,7 +206,7 @@ def _depends_on_time_alone(node: Expr) -> bool:
 
 
 @lru_cache(maxsize=16)
-def _diffusivities(equations: tuple[Expr, ...], axis: int, dimension: int) -> tuple[Expr, ...]:
+def diffusivities_of(equations: tuple[Expr, ...], axis: int, dimension: int) -> tuple[Expr, ...]:
     """Terms in t alone are tried as 0 and as 1, so that a barrier counts if it is ever there. It must not move."""
     found: list[Expr] = []
     for equation, field in zip(equations, symbols("u", len(equations)), strict=True):
@@ -245,7 +245,7 @@ def _barriers(model: Model, domain: Grid) -> Barriers | None:
         return bool(evaluate([diffusivity], trial.coordinates(), model.parameters).any())
 
     with np.errstate(all="ignore"):
-        candidates = [_diffusivities(model.equations, axis, domain.dimension) for axis in axes]
+        candidates = [diffusivities_of(model.equations, axis, domain.dimension) for axis in axes]
         own = tuple(tuple(filter(is_ever_positive, along)) for along in candidates)
     if not any(own):
         return None

@@ -60,7 +60,7 @@ def _efficiency(marks: list[tuple[float, float]]) -> float:
     return (last_t - first_t) / (last_work - first_work)
 
 
-def _best_to_come(marks: list[tuple[float, float]]) -> float:
+def _extrapolated_efficiency(marks: list[tuple[float, float]]) -> float:
     """The efficiency after another window, if it goes on growing as it did between the last two looks."""
     if len(marks) < 3:
         return math.inf
@@ -92,7 +92,7 @@ class _Trial:
             if gain > 1 or is_settled or other.work > self._most_work:
                 return gain
             # Stencils lengthen their steps smoothly, and those are dear. A series does so in leaps.
-            if isinstance(other, StencilSolver) and _best_to_come(marks) < self._efficiency:
+            if isinstance(other, StencilSolver) and _extrapolated_efficiency(marks) < self._efficiency:
                 return _efficiency(marks[-2:]) / self._efficiency
         return _efficiency([(problem.t, 0.0), (other.t, other.work)]) / self._efficiency
 
@@ -134,7 +134,7 @@ class EngineComparison:
         return gain > 1
 
     def _pause(self, engine: SpatialEngine) -> None:
-        """For the work of the present grid. On a far finer one that is soon over, as an old verdict should be."""
+        """Delay the next trial by a fixed amount of work. A far finer grid uses it up soon, and gets a new verdict."""
         self._trials.last_work = engine.work + (self._trials.backoff - 1) * _WORK_TO_TRIAL * self._work_of_trial(engine)
 
     def begin_anew(self, engine: SpatialEngine) -> None:

@@ -42,6 +42,8 @@ _FAINT, _KEPT = 1e-60, 1e-3
 _ROUNDING = 1e-15
 #: In units of the tolerance, a density that stays well above the ringing of a Fourier series.
 _ABOVE_RINGING = 20
+#: A drift counts up to this multiple of a front's own speed. That speed vanishes with the growth, and no front forms.
+_MOST_PECLET = 100.0
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,7 @@ class Rest:
     #: The fastest rate at which a tail decays where the ground is hostile.
     in_barriers: float = 0.0
     #: Along x and y, the invaders' drift over the speed of a pulled front without it: v / 2√(rD) for diffusion.
-    drifts: tuple[float, ...] = (0.0, 0.0)
+    peclet_numbers: tuple[float, ...] = (0.0, 0.0)
     #: The state, if the departure from it is to be solved for.
     base: tuple[float, ...] | None = None
     #: Without a base, the invaders whose equations need `about_zero`.
@@ -183,7 +185,8 @@ class _Blocks:
                     wavenumbers[index] = min(rate, in_fronts)
         # Without a drift, the edge of a pulled front changes at twice the rate of growth.
         drifts = self._frequencies(states, place, fields, in_fronts)[peaks > 0].max(0) / (2 * peaks.max())
-        return Rest(tuple(fields), float(peaks.max()), tuple(wavenumbers.tolist()), in_barriers, tuple(drifts.tolist()))
+        peclet_numbers = tuple(np.minimum(drifts, _MOST_PECLET).tolist())
+        return Rest(tuple(fields), float(peaks.max()), tuple(wavenumbers.tolist()), in_barriers, peclet_numbers)
 
     def _loses_digits(self, states: Array, place: list[Array], fields: tuple[int, ...]) -> bool:
         faint = states.copy()
@@ -270,7 +273,7 @@ def unstable_rest(model: Model, grid: Grid, start: Array, times: Sequence[float]
             for i in range(len(start))
         ),
         in_barriers=max(rest.in_barriers for rest in found),
-        drifts=tuple(map(max, zip(*(rest.drifts for rest in found), strict=True))),
+        peclet_numbers=tuple(map(max, zip(*(rest.peclet_numbers for rest in found), strict=True))),
         base=found[0].base if len(found) == 1 else None,
         faint=tuple(sorted({index for rest in found for index in rest.faint})),
     )

@@ -15,6 +15,7 @@ from ..models.expr import DERIVATIVES, Expr, T, X, Y, indices_of, number, substi
 from ..models.jets import derivative_orders
 from ..models.model import Model
 from ..models.splitting import derivative_order, split
+from .barriers import diffusivities_of
 from .cuts import evaluate
 from .grid import Grid
 from .sampling import varying_coefficients
@@ -25,6 +26,8 @@ _PLACES = 65
 _TIMES = 9
 #: Against a coefficient's range over the domain's length, a slope whose corner the usual grids still resolve.
 _HARMLESS_SLOPE = 1e-3
+#: A diffusivity vanishes at a wall if its slope would bring it to 0 within this share of the domain.
+_VANISHES_WITHIN = 3e-4
 
 
 def _derivatives_in(expression: Expr) -> list[Expr]:
@@ -71,6 +74,18 @@ def _slopes_at_wall(coefficient: Expr, grid: Grid, places: Sequence[Array], para
     return False
 
 
+def _diffusion_vanishes_at_wall(model: Model, grid: Grid, places: Sequence[Array]) -> bool:
+    """The solution is then singular, and the estimate of the error at an open wall understates that."""
+    for axis in np.flatnonzero(np.logical_not(grid.wraps)).tolist():
+        for diffusivity in diffusivities_of(model.equations, axis, grid.dimension):
+            with np.errstate(all="ignore"):
+                both = evaluate([diffusivity, slope(diffusivity, (X, Y)[axis])], places, model.parameters)
+            values, slopes = np.abs(both.take([0, -1], 1 + axis))
+            if (values <= _VANISHES_WITHIN * grid.lengths[axis] * slopes).any():
+                return True
+    return False
+
+
 def mirrors_make_corners(model: Model, grid: Grid, until: float) -> bool:
     """Data do not count, since they have corners everywhere. Nor do fourth derivatives, which are dear on stencils."""
     if not model.uses("x", "y") or not _has_guided_flux(model, until):
@@ -80,4 +95,6 @@ def mirrors_make_corners(model: Model, grid: Grid, until: float) -> bool:
         return False
     formulas = [c for c in varying_coefficients(model) if not any(node.op == "data" for node in walk([c]))]
     places = np.meshgrid(*(np.linspace(*ends, _PLACES) for ends in grid.bounds), indexing="ij", sparse=True)
+    if _diffusion_vanishes_at_wall(model, grid, places):
+        return False
     return any(_slopes_at_wall(c, grid, places, model.parameters) for c in _at_several_times(formulas, until))

@@ -38,15 +38,15 @@ AIM = 0.3
 AT_CORNERS, _IN_COEFFICIENTS = 10, 100
 #: A front's speed errs by (k h)⁸/6000, for k h radians of its edge to a cell.
 _SPEED_ERROR = 1 / 6000
-#: The first derivative errs by (k h)⁸/630, which adds to that in proportion to `Rest.drifts`.
+#: By dimension, the share of the tolerance by which it may. A front in the plane has less far to go.
+_IN_SPEED = {1: 0.05, 2: 0.3}
+#: The first derivative errs by (k h)⁸/630, which adds to that in proportion to `Rest.peclet_numbers`.
 _DRIFT_ERROR = 1 / 630
 #: Central differences carry a sawtooth against a drift. It decays faster than a front's edge, and so starts no front of
-#: its own, if (k h)² times `Rest.drifts` is below this.
+#: its own, if (k h)² times `Rest.peclet_numbers` is below this.
 _SAWTOOTH_LIMIT = 0.6
 #: A drift smears a jump until diffusion has rounded it, which adds about this times (k h · v h/D)² to a front's tail.
 _SMEARING_ERROR = 0.03
-#: By dimension, the share of the tolerance by which it may. A front in the plane has less far to go.
-_IN_SPEED = {1: 0.05, 2: 0.3}
 #: A tail that crosses hostile ground only sets the time of arrival, and may have this many times those radians. By
 #: dimension it gets at most so many cells along an axis.
 _COARSER_IN_BARRIERS, _MOST_FOR_BARRIERS = 1.5, {1: 2**14, 2: 384}
@@ -184,7 +184,7 @@ def _density_for_drifting_jump(problem: Problem, axis: int) -> float:
         return 0.0
     # v h/D is 2 k h times the relative drift.
     allowed = AT_CORNERS * tolerance_in_space(problem)
-    return max(rest.wavenumbers) * (_SMEARING_ERROR * (2 * rest.drifts[axis]) ** 2 / allowed) ** (1 / 4)
+    return max(rest.wavenumbers) * (_SMEARING_ERROR * (2 * rest.peclet_numbers[axis]) ** 2 / allowed) ** (1 / 4)
 
 
 def _cells_for_jumps(problem: Problem, grading: Grading | None) -> list[float]:
@@ -234,7 +234,7 @@ def _cells_for_coefficients(problem: Problem, axis: int, grading: Grading | None
 
 
 def _radians_to_cell(problem: Problem, drift: float) -> float:
-    """The most of a pulled front's edge, k h, under this one of `Rest.drifts`."""
+    """The largest k h allowed on a pulled front's edge. `drift` is one of `Rest.peclet_numbers`."""
     allowed = _IN_SPEED[problem.domain.dimension] * tolerance_in_space(problem)
     for_speed = (allowed / (_SPEED_ERROR + _DRIFT_ERROR * drift)) ** (1 / ORDER)
     return min(for_speed, math.sqrt(_SAWTOOTH_LIMIT / drift)) if drift else for_speed
@@ -256,7 +256,7 @@ def _fewest(problem: Problem, axis: int, grading: Grading | None) -> float:
     if stiff_cut_kernels(problem.model, grid) and grid.ends[axis] == "open":
         needs.append(problem.fineness * _FOR_STIFF_KERNELS[grid.dimension] if options.automatic else grid.shape[axis])
     if rest := problem.rest:
-        radians = _radians_to_cell(problem, rest.drifts[axis])
+        radians = _radians_to_cell(problem, rest.peclet_numbers[axis])
         per_wavenumber = grid.lengths[axis] / radians / (grading.even_share if grading else 1)
         in_barriers = min(rest.in_barriers * per_wavenumber / _COARSER_IN_BARRIERS, _MOST_FOR_BARRIERS[grid.dimension])
         needs += [max(rest.wavenumbers) * per_wavenumber, in_barriers]

@@ -98,7 +98,7 @@ class StencilSolver(Engine):
         first_sizes = np.where(sizes > 0, sizes, sizes.max() or 1.0)
         wavenumbers = np.array(rest.wavenumbers if rest else np.zeros(count))
         # A drift multiplies the steps in which a front covers its own width, and their errors add up.
-        tolerance = _LOCAL_SHARE * problem.tolerance / (1 + (math.hypot(*rest.drifts) if rest else 0.0))
+        tolerance = _LOCAL_SHARE * problem.tolerance / (1 + (math.hypot(*rest.peclet_numbers) if rest else 0.0))
         self._settings = Settings(
             tolerance, problem.longest_step, wavenumbers, first_sizes, self._first_instant, problem.options.threads
         )

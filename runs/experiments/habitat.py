@@ -134,7 +134,7 @@ class Habitat:
         return other
 
     def runs_better_opened(self) -> bool:
-        """A run on a Fourier series, or with noise, is left as it is."""
+        """Whether mirrors would give the fields a corner that open walls avoid."""
         model = self._model
         if not self.has_walls or self.grid.is_open or self._method == "spectral" or model.noise or model.is_map:
             return False

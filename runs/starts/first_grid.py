@@ -37,9 +37,9 @@ _USUAL_TOLERANCE = 1e-6
 _FEWEST_FOR_JUMPS = {1: 512, 2: 128}
 #: The points to a front's width that a looser tolerance must leave.
 _TO_FRONT_WIDTH = 2
-#: Values of noise(): usual ones, and about the largest in a million cells.
-_NOISE_LEVELS = (-5.0, -1.0, 1.0, 5.0)
-#: A density is sown if its noise spans more than this factor.
+#: The sizes of noise() that are usual, rare, and about the largest in a million cells.
+_NOISE_SIZES = (1.0, 2.5, 5.0)
+#: A density is sown if usual noise leaves it this many times below what it can reach.
 _SOWN_CONTRAST = 100
 #: The widths of a front that a cell may then span.
 _FRONT_WIDTHS_TO_CELL = 1.5
@@ -127,9 +127,11 @@ def _shape_for_sowing(experiment: Experiment, start: Start, domain: Grid) -> lis
     if not experiment.noises or model.noise or model.is_map or model.constraints:
         return [0] * grid.dimension
     with np.errstate(all="ignore"):
-        samples = np.nan_to_num([start.with_noise_at(grid, level) for level in _NOISE_LEVELS])
-    low, high = samples.min(0), samples.max(0)
-    is_sown = ((low >= 0) & (high > _SOWN_CONTRAST * low)).reshape(len(low), -1).any(1)
+        samples = np.nan_to_num([[start.with_noise_at(grid, sign * size) for sign in (-1, 1)] for size in _NOISE_SIZES])
+    usual, rare, _ = samples
+    low, high = usual.min(0), samples.max((0, 1))
+    is_density = (low >= 0) & (rare.min(0) >= 0)
+    is_sown = (is_density & (high > _SOWN_CONTRAST * low)).reshape(len(low), -1).any(1)
     width = min(front_widths(model, grid, values, 0.0).min() for values in (low, high)) if is_sown.any() else np.inf
     most = _MOST_FOR_SOWING[grid.dimension]
     return [ladder(min(length / (_FRONT_WIDTHS_TO_CELL * width), most)) for length in grid.lengths]

@@ -6,7 +6,9 @@ import mottle
 import numpy as np
 import pytest
 from mottle.pde import comparison, work
+from mottle.pde.engine import Problem
 from mottle.pde.stencil import newton
+from mottle.pde.stencil.solver import StencilSolver
 from mottle.runs import checking, engines
 from mottle.runs.starts.first_grid import first_grid_for
 from mottle.runs.starts.start import Start
@@ -68,7 +70,14 @@ def test_vegetation_sown_in_single_cells_spreads_without_a_runaway_grid(spatial)
 
 
 @pytest.mark.parametrize(
-    ("start", "is_sown"), [("where(noise() > 3.5, 1, 0)", True), ("abs(noise())", False), ("0.5 + 0.01*noise()", False)]
+    ("start", "is_sown"),
+    [
+        ("where(noise() > 3.5, 1, 0)", True),
+        ("abs(noise())", False),
+        ("0.5 + 0.1*noise()", False),
+        ("0.1 + 0.1*noise()", False),
+        ("where(noise() < -2, 3 + 0.7*noise(), 0)", True),
+    ],
 )
 def test_only_sown_noise_gets_cells_as_narrow_as_a_front(spatial, start, is_sown):
     """A front of this model is about √(D/r) = 0.05 wide. No mode grows on its empty ground to ask for cells."""
@@ -252,7 +261,7 @@ def test_a_seed_between_the_points_stays_symmetric_as_it_divides():
 def test_a_trial_is_judged_by_the_efficiency_that_its_growth_could_reach(covered, expected):
     """Each look takes one unit of work. The last growth is carried on for three more, and a fall is not."""
     marks = list(zip(np.cumsum([0, *covered]), range(len(covered) + 1), strict=True))
-    assert comparison._best_to_come(marks) == pytest.approx(expected)
+    assert comparison._extrapolated_efficiency(marks) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(("growth", "is_due"), [(1, False), (40, True)])
@@ -269,3 +278,19 @@ def test_a_failed_trial_is_repeated_sooner_once_the_mesh_has_grown(growth, is_du
         engine.t, engine.work = engine.t + 1, engine.work + 8 * work.USUAL_SPECTRAL_STEP * engine.cells
         efficiency = judge.efficiency_to_beat(engine)
     assert (efficiency is not None) == is_due
+
+
+def test_a_hopeless_trial_of_stencils_ends_before_their_steps_have_settled():
+    """To see that an efficiency has settled takes seven looks, of eight steps each."""
+    experiment = mottle.load(
+        {
+            "equations": {"u": "0.01*laplace(u) + sin(t)"},
+            "domain": SQUARE | {"points": 32},
+            "initial": {"u": "cos(pi*x/5)"},
+            "simulate": {"until": 100},
+        }
+    )
+    problem = Problem(experiment.model, experiment.grid, Start(experiment).smooth_part(experiment.grid), 100.0)
+    trial = comparison._Trial(efficiency=1e30, most_work=np.inf)
+    other = StencilSolver(problem, trial)
+    assert trial.gain_of(other) < 1 and other.steps < 7 * 8

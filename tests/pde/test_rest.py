@@ -21,7 +21,7 @@ def test_a_drift_is_measured_against_the_speed_of_a_pulled_front():
     experiment = mottle.load({"equations": equations, "domain": {"x": [0, 10], "y": [0, 10], "points": 32}})
     start = np.zeros((1, 32, 32))
     start[0, :3, :3] = 1.0
-    assert unstable_rest(experiment.model, experiment.grid, start, [0.0]).drifts == pytest.approx((1.5, 4))
+    assert unstable_rest(experiment.model, experiment.grid, start, [0.0]).peclet_numbers == pytest.approx((1.5, 4))
 
 
 @pytest.mark.parametrize(("tolerance", "allowed"), [(1e-6, 1e-4), (1e-4, 2e-2)])

@@ -62,6 +62,8 @@ def test_taxis_towards_a_signal_that_follows_the_habitat():
         ("div(exp(q)*grad(u))", {}, False),
         ("laplace(u) - dx(q)*dx(u)", {}, False),
         ("-div(u*grad(q))", {}, False),
+        ("laplace(x*u)", {}, False),
+        ("laplace(x*(10 - x)*u)", {}, False),
     ],
 )
 def test_only_walls_that_gain_are_opened(movement, changes, is_opened):
