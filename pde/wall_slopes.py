@@ -62,10 +62,15 @@ def _has_guided_flux(model: Model, until: float) -> bool:
     return any(_is_guided(order, operand) for order, operand in terms if order)
 
 
+def _with_slope(coefficient: Expr, axis: int, places: Sequence[Array], parameters: Array) -> Array:
+    """Its values, and its slopes along the axis."""
+    with np.errstate(all="ignore"):
+        return evaluate([coefficient, slope(coefficient, (X, Y)[axis])], places, parameters)
+
+
 def _slopes_at_wall(coefficient: Expr, grid: Grid, places: Sequence[Array], parameters: Array) -> bool:
-    for axis in np.flatnonzero(np.logical_not(grid.wraps)):
-        with np.errstate(all="ignore"):
-            values, slopes = evaluate([coefficient, slope(coefficient, (X, Y)[axis])], places, parameters)
+    for axis in np.flatnonzero(np.logical_not(grid.wraps)).tolist():
+        values, slopes = _with_slope(coefficient, axis, places, parameters)
         harmless = _HARMLESS_SLOPE * np.ptp(values) / grid.lengths[axis]
         at_walls = np.abs(slopes.take([0, -1], axis))
         # With an infinite slope, as of √x, the solution is no smoother at an open wall.
@@ -78,9 +83,7 @@ def _diffusion_vanishes_at_wall(model: Model, grid: Grid, places: Sequence[Array
     """The solution is then singular, and the estimate of the error at an open wall understates that."""
     for axis in np.flatnonzero(np.logical_not(grid.wraps)).tolist():
         for diffusivity in diffusivities_of(model.equations, axis, grid.dimension):
-            with np.errstate(all="ignore"):
-                both = evaluate([diffusivity, slope(diffusivity, (X, Y)[axis])], places, model.parameters)
-            values, slopes = np.abs(both.take([0, -1], 1 + axis))
+            values, slopes = np.abs(_with_slope(diffusivity, axis, places, model.parameters).take([0, -1], 1 + axis))
             if (values <= _VANISHES_WITHIN * grid.lengths[axis] * slopes).any():
                 return True
     return False
