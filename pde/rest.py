@@ -42,8 +42,6 @@ _FAINT, _KEPT = 1e-60, 1e-3
 _ROUNDING = 1e-15
 #: In units of the tolerance, a density that stays well above the ringing of a Fourier series.
 _ABOVE_RINGING = 20
-#: A drift counts up to this multiple of a front's own speed. That speed vanishes with the growth, and no front forms.
-_MOST_PECLET = 100.0
 
 
 @dataclass(frozen=True)
@@ -185,8 +183,7 @@ class _Blocks:
                     wavenumbers[index] = min(rate, in_fronts)
         # Without a drift, the edge of a pulled front changes at twice the rate of growth.
         drifts = self._frequencies(states, place, fields, in_fronts)[peaks > 0].max(0) / (2 * peaks.max())
-        peclet_numbers = tuple(np.minimum(drifts, _MOST_PECLET).tolist())
-        return Rest(tuple(fields), float(peaks.max()), tuple(wavenumbers.tolist()), in_barriers, peclet_numbers)
+        return Rest(tuple(fields), float(peaks.max()), tuple(wavenumbers.tolist()), in_barriers, tuple(drifts.tolist()))
 
     def _loses_digits(self, states: Array, place: list[Array], fields: tuple[int, ...]) -> bool:
         faint = states.copy()

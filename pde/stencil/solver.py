@@ -45,6 +45,8 @@ from .working_model import working_model
 _CHECK_EVERY, _STALL_EVERY, _SETTLING_STEPS = 8, 8000, 16
 #: Local errors add up over many steps; this keeps the sum near the tolerance.
 _LOCAL_SHARE = 0.25
+#: The largest Péclet number that tightens the steps. It grows without bound as the growth vanishes, and no front forms.
+_MOST_PECLET = 100.0
 #: Where coefficients vary in space, no pattern grows from a faint one. Errors then count against at least this share
 #: of a field's size.
 _LEAST_VARIATION = 0.1
@@ -98,7 +100,8 @@ class StencilSolver(Engine):
         first_sizes = np.where(sizes > 0, sizes, sizes.max() or 1.0)
         wavenumbers = np.array(rest.wavenumbers if rest else np.zeros(count))
         # A drift multiplies the steps in which a front covers its own width, and their errors add up.
-        tolerance = _LOCAL_SHARE * problem.tolerance / (1 + (math.hypot(*rest.peclet_numbers) if rest else 0.0))
+        peclet = min(math.hypot(*rest.peclet_numbers), _MOST_PECLET) if rest else 0.0
+        tolerance = _LOCAL_SHARE * problem.tolerance / (1 + peclet)
         self._settings = Settings(
             tolerance, problem.longest_step, wavenumbers, first_sizes, self._first_instant, problem.options.threads
         )

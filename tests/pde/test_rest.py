@@ -24,6 +24,19 @@ def test_a_drift_is_measured_against_the_speed_of_a_pulled_front():
     assert unstable_rest(experiment.model, experiment.grid, start, [0.0]).peclet_numbers == pytest.approx((1.5, 4))
 
 
+def test_a_vanishing_growth_under_a_drift_costs_few_steps_and_keeps_its_peclet_number():
+    """The mesh needs the true number, v / 2√(rD). Only its effect on the steps is bounded."""
+    document = {"domain": {"x": [0, 100]}, "initial": {"u": "where(abs(x - 20) < 5, 1, 0)"}, "simulate": {"until": 20}}
+    slow, slower = (
+        mottle.load(document | {"equations": {"u": f"laplace(u) - dx(u) + {rate}*u*(1 - u)"}}) for rate in (1e-6, 1e-10)
+    )
+    grid = slow.grid.resized([256])
+    start = 1.0 * (np.abs(grid.axes()[0] - 20) < 5)[None]
+    assert unstable_rest(slow.model, grid, start, [0.0]).peclet_numbers[0] == pytest.approx(500, rel=0.05)
+    steps = [mottle.summary(mottle.simulate(each))["steps"] for each in (slow, slower)]
+    assert steps[1] < 1.2 * steps[0]
+
+
 @pytest.mark.parametrize(("tolerance", "allowed"), [(1e-6, 1e-4), (1e-4, 2e-2)])
 def test_both_edges_of_an_invasion_keep_their_digits_under_a_fast_drift(tolerance, allowed):
     drift, until = 20, 8
