@@ -7,7 +7,7 @@ from collections.abc import Callable
 import differences
 import numpy as np
 import own
-from mottle.pde import engine
+from mottle.pde.base import engine
 from mottle.pde.stencil.solver import StencilSolver
 from problems import PROBLEMS, Problem
 

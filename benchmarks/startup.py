@@ -25,19 +25,21 @@ class Interface(NamedTuple):
 
 INTERFACES = (
     Interface(
-        "Loops translated directly, not by numba", "P1", "import sys; sys.modules['mottle.core.object_code'] = None"
+        "Loops translated directly, not by numba",
+        "P1",
+        "import sys; sys.modules['mottle.core.compiling.object_code'] = None",
     ),
     Interface("pyFFTW's extension loaded alone", "P1", "import pyfftw"),
     Interface(
         "Inner loops without wrappers and reference counts",
         "orbit",
-        "import mottle.core.numba_internals as internals; internals.lean_options = dict",
+        "import mottle.core.compiling.numba_internals as internals; internals.lean_options = dict",
     ),
     # Numba's own cache is no fair substitute: it misses changes in called loops, and raises on a damaged file.
     Interface(
         "A cache of numba's loops that processes can share",
         "orbit",
-        "import mottle.core.numba_internals as internals; internals.attach_cache = lambda *_: None",
+        "import mottle.core.compiling.numba_internals as internals; internals.attach_cache = lambda *_: None",
     ),
 )
 

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 import own
-from mottle.pde import engine
-from mottle.pde.fftw import Plan, aligned
-from mottle.pde.grid import Grid
+from mottle.core.compiling.buffers import aligned
+from mottle.pde.base import engine
+from mottle.pde.base.grid import Grid
+from mottle.pde.fourier.fftw import Plan
 from mottle.pde.spectral.solver import Solver
 from problems import GRAY_SCOTT, P1, WIDE_GRAY_SCOTT, Problem
 

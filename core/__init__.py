@@ -1,1 +1,1 @@
-"""What knows no model: arrays, errors, limits, compiled loops and their cache, arclength continuation."""
+"""What knows no model: arrays, errors, limits, the compiler of loops, and the general solvers."""

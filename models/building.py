@@ -9,15 +9,15 @@ from typing import Any
 from ..core import limits
 from ..core.arrays import Span
 from ..core.errors import InputError, located
-from . import unsupported
 from .data import Interpolant
 from .delays import lags_in
-from .expr import ONE, ZERO, Expr, T, X, Y, substitute, symbols, walk
+from .formulas import unsupported
+from .formulas.expr import ONE, ZERO, Expr, T, X, Y, substitute, symbols, walk
+from .formulas.spelling import plain_name
 from .model import Model
 from .noise import drift_and_noise
 from .recipes import KernelEntry, kernel_recipe
 from .scope import Scope, check_name
-from .spelling import plain_name
 from .splitting import combination
 
 Formulas = Mapping[str, str | float]

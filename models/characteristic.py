@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.delay_roots import Equations, rightmost_roots
 from ..core.matrices import eigenvalues
+from ..core.solvers.delay_roots import Equations, rightmost_roots
 
 #: The most points of a collocation: in a scan over many modes, and for a thorough list.
 _POINTS_IN_SCAN, _POINTS_IF_THOROUGH = 34, 320

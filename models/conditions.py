@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .expr import DERIVATIVES, ONE, ZERO, Expr, apply, fold, substitute, total, walk
-from .jets import DERIVATIVE_ALONG, Leading
+from .formulas.expr import DERIVATIVES, ONE, ZERO, Expr, apply, fold, substitute, total, walk
+from .formulas.jets import DERIVATIVE_ALONG, Leading
 
 #: By axis, the names of the lower and the upper wall.
 SIDES = (("left", "right"), ("bottom", "top"))

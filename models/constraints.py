@@ -8,10 +8,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from .calculus import magnitudes, slope, uniform
-from .codegen import array_function
-from .expr import ZERO, Expr, apply, symbol, symbols
-from .solving import solved
+from .formulas.calculus import magnitudes, slope, uniform
+from .formulas.codegen import array_function
+from .formulas.expr import ZERO, Expr, apply, symbol, symbols
+from .formulas.solving import solved
 
 #: Against its largest term, what rounding leaves of an expression that vanishes for all values.
 _CANCELLED = 1e-12

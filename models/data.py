@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ..core.arrays import Array
-from .expr import Expr, apply, symbol
+from .formulas.expr import Expr, apply, symbol
 
 Interpolation = Literal["linear", "cubic", "nearest"]
 _DEGREES = {"nearest": 0, "linear": 1, "cubic": 3}

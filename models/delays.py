@@ -8,9 +8,9 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from ..core.errors import InputError
-from . import unsupported
-from .calculus import slope
-from .expr import ONE, ZERO, Expr, T, apply, fold, indices_of, rebuilt, substitute, symbols, walk
+from .formulas import unsupported
+from .formulas.calculus import slope
+from .formulas.expr import ONE, ZERO, Expr, T, apply, fold, indices_of, rebuilt, substitute, symbols, walk
 
 
 class Lag(NamedTuple):

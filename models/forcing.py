@@ -10,9 +10,9 @@ from functools import lru_cache
 import numpy as np
 
 from ..core.arrays import Array
-from .codegen import array_function, last_uses
 from .data import is_pixels
-from .expr import SWITCHES, Expr, T, fold, walk
+from .formulas.codegen import array_function, last_uses
+from .formulas.expr import SWITCHES, Expr, T, fold, walk
 from .model import Model
 from .noise import KINDS as NOISES
 

@@ -15,11 +15,11 @@ import numpy as np
 
 from ..core.arrays import TINY, Array
 from ..kernels.shapes import SHAPES
-from .calculus import jacobian, variation
 from .characteristic import Characteristic, delay_factor
-from .codegen import array_function, columns, stacked
 from .constraints import constrained_symbols, on_uniform_states, with_levels_fixed
-from .expr import (
+from .formulas.calculus import jacobian, variation
+from .formulas.codegen import array_function, columns, stacked
+from .formulas.expr import (
     ONE,
     OPERATORS,
     ZERO,
@@ -36,8 +36,8 @@ from .expr import (
     symbol,
     symbols,
 )
+from .formulas.solving import solved
 from .model import Model
-from .solving import solved
 
 #: An operator, and which of the modes add up to the wave vector that it acts on.
 _Slot = tuple[Operator, tuple[int, ...]]

@@ -9,14 +9,14 @@ import numpy as np
 from ..core.arrays import Array, Span
 from ..core.errors import InputError, suggestion
 from ..kernels.base import Kernel
-from .calculus import uniform
-from .codegen import array_function
 from .conditions import Condition
 from .constraints import constrained_symbols, on_uniform_states
 from .delays import Lag, lags_in
-from .expr import Expr, T, apply, computed_nodes, substitute, symbols, total
+from .formulas.calculus import uniform
+from .formulas.codegen import array_function
+from .formulas.expr import Expr, T, apply, computed_nodes, substitute, symbols, total
+from .formulas.spelling import find
 from .recipes import KernelRecipe
-from .spelling import find
 
 
 @dataclass(frozen=True)

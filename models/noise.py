@@ -10,8 +10,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..core.errors import InputError
-from .calculus import variation
-from .expr import DERIVATIVE_ORDERS, IN_SPACE, ONE, ZERO, Expr, apply, fold, rebuilt, substitute, symbol, walk
+from .formulas.calculus import variation
+from .formulas.expr import DERIVATIVE_ORDERS, IN_SPACE, ONE, ZERO, Expr, apply, fold, rebuilt, substitute, symbol, walk
 
 #: The kinds of symbol: white in space and time, and common to all places.
 WHITE, COMMON = KINDS = ("W", "C")

@@ -13,9 +13,9 @@ from ..kernels.base import Kernel, KernelError
 from ..kernels.by_transform import ByTransform
 from ..kernels.piecewise import formula_mass, from_formula, from_table
 from ..kernels.shapes import SHAPES, Shape
-from .codegen import array_function
 from .computed import Computed
-from .expr import ONE, ZERO, Expr, X, apply, indices_of, number, substitute, symbol, symbols, walk
+from .formulas.codegen import array_function
+from .formulas.expr import ONE, ZERO, Expr, X, apply, indices_of, number, substitute, symbol, symbols, walk
 from .scope import Scope
 
 #: What a convolution takes to lie beyond a wall: the mirror image; nothing; or nothing, with the mass then restored.

@@ -9,9 +9,10 @@ from functools import cached_property, reduce
 
 from ..core import limits
 from ..core.errors import InputError, located, plural, shorten, suggestion
-from . import noise, special, unsupported
+from . import noise
 from .delays import delay_in, delayed
-from .expr import (
+from .formulas import special, unsupported
+from .formulas.expr import (
     FUNCTIONS,
     IN_SPACE,
     Expr,
@@ -27,8 +28,8 @@ from .expr import (
     symbol,
     where,
 )
-from .parser import Formula, Step, parse
-from .spelling import Spellings, find, plain_name
+from .formulas.parser import Formula, Step, parse
+from .formulas.spelling import Spellings, find, plain_name
 
 _ALIASES = {"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan", "arctan2": "atan2"}
 #: Functions that are written in terms of others: the number of arguments, and the meaning.

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
-from .expr import (
+from .formulas.expr import (
     DERIVATIVE_ORDERS,
     DERIVATIVES,
     ONE,

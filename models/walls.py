@@ -12,11 +12,11 @@ import numpy as np
 
 from ..core.arrays import Array, Span
 from ..core.errors import InputError, located, plural, shorten, suggestion
-from .calculus import slope
-from .codegen import array_function
 from .conditions import Condition, Wall, flux_of
-from .expr import ZERO, Expr, T, X, Y, apply, number, substitute, symbols
-from .jets import DERIVATIVE_ALONG, Jets, Leading, derivative_orders, leading_equations
+from .formulas.calculus import slope
+from .formulas.codegen import array_function
+from .formulas.expr import ZERO, Expr, T, X, Y, apply, number, substitute, symbols
+from .formulas.jets import DERIVATIVE_ALONG, Jets, Leading, derivative_orders, leading_equations
 from .model import Model
 from .scope import Scope, equation_sides
 

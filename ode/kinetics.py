@@ -10,9 +10,9 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from ..core.arrays import UNDERFLOW, Array
-from ..models.calculus import jacobian, magnitudes, per_capita
-from ..models.codegen import array_function, columns, stacked
-from ..models.expr import Expr, T, substitute, symbols, total, where
+from ..models.formulas.calculus import jacobian, magnitudes, per_capita
+from ..models.formulas.codegen import array_function, columns, stacked
+from ..models.formulas.expr import Expr, T, substitute, symbols, total, where
 from ..models.model import Model, Total
 from .rounding import rounding_bounds
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from ..models.calculus import slope
-from ..models.expr import FUNCTIONS, Expr, apply, fold, total, where
+from ..models.formulas.calculus import slope
+from ..models.formulas.expr import FUNCTIONS, Expr, apply, fold, total, where
 
 
 def _bound(node: Expr, bounds: list[Expr]) -> Expr:

@@ -7,7 +7,7 @@ import numpy as np
 from ..core.arrays import Array
 from ..models.characteristic import leader
 from ..models.delays import as_further_fields
-from ..models.expr import ZERO
+from ..models.formulas.expr import ZERO
 from ..models.linear import Linearisation
 from .evidence import Evidence, right_side_of
 

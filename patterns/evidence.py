@@ -10,13 +10,13 @@ import numpy as np
 from ..core.arrays import Array
 from ..models.model import Model
 from ..ode.kinetics import Kinetics
-from ..pde.elimination import eliminated
-from ..pde.grid import Grid
-from ..pde.spectral.system import System
+from ..pde.base.elimination import eliminated
+from ..pde.base.grid import Grid
+from ..pde.spectral.system import SpectralSystem
+from ..pde.stencil.assembly.system import StencilSystem
 from ..pde.stencil.constraints import rates_with_constraints
-from ..pde.stencil.mesh import Mesh, fewest_cells
-from ..pde.stencil.roughness import differences_along
-from ..pde.stencil.system import System as StencilSystem
+from ..pde.stencil.space.mesh import Mesh, fewest_cells
+from ..pde.stencil.space.roughness import differences_along
 
 #: From a time and the fields to their time derivative, or for a map to their change in a step.
 RightSide = Callable[[float, Array], Array]
@@ -108,7 +108,7 @@ def right_side_of(model: Model, grid: Grid | None, method: str | None, t: float,
     if grid and any(map(lt, grid.shape, fewest_cells(grid))):
         return None
     if grid is None or method != "stencil":
-        return _as_changes(model, System(model, grid).right_side if grid else _without_domain(model))
+        return _as_changes(model, SpectralSystem(model, grid).right_side if grid else _without_domain(model))
     right_side = _as_changes(model, _on_stencils(model, grid))
     rates, count = right_side(t, last), len(last)
     eighths = [differences_along(rates, grid, axis)[0] for axis in range(grid.dimension)]

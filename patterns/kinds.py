@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..core.arrays import TINY, Array, Span
-from ..pde.grid import Grid
+from ..pde.base.grid import Grid
 from .motion import travel
 from .onset import swelling
 from .periods import rhythm

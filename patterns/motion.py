@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Array
-from ..pde.grid import Grid
+from ..pde.base.grid import Grid
 
 #: The share of the time derivative that a motion may leave unexplained.
 _MISFIT = 0.05

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import TINY, Array
-from ..models.expr import substitute, symbols
+from ..models.formulas.expr import substitute, symbols
 from ..models.model import Model
 from ..models.noise import WHITE
-from ..pde.grid import Grid
+from ..pde.base.grid import Grid
 from .aliasing import resolve_linear_modes
 from .evidence import Evidence
 from .kinds import FAINT, UNSETTLED, Pattern

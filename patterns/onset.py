@@ -7,10 +7,10 @@ import numpy as np
 from ..core.arrays import TINY, Array
 from ..models.linear import Linearisation, exponents
 from ..models.model import Model
-from ..ode.equilibria import find_equilibria
+from ..ode.equilibria.roots import equilibrium_near
+from ..ode.equilibria.search import find_equilibria
 from ..ode.kinetics import Kinetics
-from ..ode.roots import equilibrium_near
-from ..pde.grid import Grid
+from ..pde.base.grid import Grid
 
 #: A departure below this share of a field is rounding.
 _ROUNDING = 1e-13

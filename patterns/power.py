@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Array
-from ..pde.grid import Grid
+from ..pde.base.grid import Grid
 
 
 class Power(NamedTuple):

@@ -7,7 +7,7 @@ where their gradients correlate best, refined by least squares. A pattern that r
 import numpy as np
 
 from ..core.arrays import TINY, Array
-from ..pde.grid import Grid
+from ..pde.base.grid import Grid
 from .motion import slopes_of
 
 #: Against the change between two frames, what their shift may leave unexplained.

@@ -7,7 +7,7 @@ shape comes from the second moments of the connected patches.
 import numpy as np
 
 from ..core.arrays import TINY, Array
-from ..pde.grid import Grid
+from ..pde.base.grid import Grid
 
 #: Against the range: ripples this close to the mid-level are no patches.
 _RIPPLE = 0.15

@@ -9,11 +9,11 @@ import numpy as np
 
 from ..core.arrays import TINY, Array
 from ..core.errors import NumericalError
-from ..models.expr import T, substitute
+from ..models.formulas.expr import T, substitute
 from ..models.model import Model
-from ..ode.trajectory import Trajectory, trajectory
-from ..pde.grid import Grid
-from ..pde.uniform import compiled_march
+from ..ode.integration.trajectory import Trajectory, trajectory
+from ..pde.base.grid import Grid
+from ..pde.zero_dimensional.uniform import compiled_march
 from .aliasing import follow_delayed_equations
 from .evidence import Evidence
 from .extinction import Extinction, density_peaks, extinction_in, follows_forcing

@@ -1,1 +1,1 @@
-"""Grids, transforms, the exponential integrator, and step and resolution control."""
+"""Fields on a domain: their discretisations, and the engines that advance them in time."""

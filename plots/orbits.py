@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 
 from ..models.model import Model
-from ..ode.attractor_kinds import ATTRACTORS
+from ..ode.integration.trajectory import traced_path
 from ..ode.kinetics import Kinetics
-from ..ode.trajectory import traced_path
+from ..ode.orbits.attractor_kinds import ATTRACTORS
 from ..runs.results import experiment_of
 from ..runs.storage.datasets import summary
 from .style import (

@@ -8,9 +8,9 @@ import numpy as np
 
 from ..core.arrays import TINY, Array
 from ..core.errors import NumericalError
-from ..pde.choice import ON_STENCILS, choose_engine
-from ..pde.engine import Engine, Problem
-from ..pde.grid import Grid
+from ..pde.base.engine import Engine, Problem
+from ..pde.base.grid import Grid
+from ..pde.selection.choice import ON_STENCILS, choose_engine
 from ..pde.stencil.maps import StencilMap
 from ..pde.stencil.solver import StencilSolver
 from . import engines

@@ -6,12 +6,13 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.errors import located
-from ..pde.choice import ENGINES, ON_STENCILS, choose_engine
-from ..pde.elimination import eliminated
-from ..pde.engine import Constrained, Engine, Options, Problem
-from ..pde.frozen_coefficients import require_well_posed
-from ..pde.grid import Grid
-from ..pde.solvability import require_solvable
+from ..pde.base.elimination import eliminated
+from ..pde.base.engine import Constrained, Engine, Options, Problem
+from ..pde.base.frozen_coefficients import require_well_posed
+from ..pde.base.grid import Grid
+from ..pde.base.solvability import require_solvable
+from ..pde.selection.choice import ENGINES, ON_STENCILS, choose_engine
+from ..pde.spectral.constrained_fields import ConstrainedFields
 from ..pde.spectral.maps import MapEngine
 from .experiments.data.coefficients import require_times
 from .experiments.experiment import Experiment
@@ -34,7 +35,9 @@ def _problem(experiment: Experiment, values: Array, options: Options) -> Problem
     grid, constrained = domain.resized(values.shape[1:]) if domain else None, None
     if model.constraints:
         values, guesses = np.split(values, [len(model.fields)])
-        constrained = Constrained(model, eliminated(model, grid), guesses if guesses.any() else None)
+        closed_form = eliminated(model, grid)
+        recovered = ConstrainedFields(closed_form) if closed_form else None
+        constrained = Constrained(model, closed_form, guesses if guesses.any() else None, recovered)
         model = constrained.eliminated.model if constrained.eliminated else model
     return Problem(
         model=model,

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.messages import announce
-from ..pde.engine import Engine
+from ..pde.base.engine import Engine
 
 #: The pace is taken over stretches of at least this many seconds, so that no single step decides it.
 _STRETCH_SECONDS = 1.5

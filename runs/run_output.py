@@ -8,16 +8,16 @@ from typing import Literal
 import numpy as np
 
 from ..core.arrays import Array
-from ..models.calculus import uniform
-from ..models.codegen import array_function
-from ..models.expr import T, X, Y, symbols
+from ..models.formulas.calculus import uniform
+from ..models.formulas.codegen import array_function
+from ..models.formulas.expr import T, X, Y, symbols
 from ..patterns.evidence import Evidence
 from ..patterns.kinds import Pattern
 from ..patterns.power import later_half, power_spectrum
-from ..pde.choice import ON_STENCILS
-from ..pde.engine import Engine, Switch
-from ..pde.grid import AXES, Grid
-from ..pde.stencil.mesh import Mesh
+from ..pde.base.engine import Engine, Switch
+from ..pde.base.grid import AXES, Grid
+from ..pde.selection.choice import ON_STENCILS
+from ..pde.stencil.space.mesh import Mesh
 from .experiments.experiment import Experiment
 from .starts.start import Start
 from .storage.journal import Journal

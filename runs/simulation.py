@@ -14,8 +14,8 @@ from ..core import limits
 from ..core.arrays import Array
 from ..core.errors import InputError, NumericalError, located
 from ..patterns.verdict import measure_pattern
-from ..pde.engine import Snapshot
-from ..pde.grid import Grid
+from ..pde.base.engine import Snapshot
+from ..pde.base.grid import Grid
 from . import engines
 from .checking import INTERRUPTED, Check, check
 from .descriptions import descriptions

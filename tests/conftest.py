@@ -8,7 +8,7 @@ import pytest
 from click.testing import CliRunner
 from hypothesis import HealthCheck, settings
 from mottle.cli.main import main
-from mottle.core import native
+from mottle.core.compiling import loops
 from mottle.runs import pace
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -28,7 +28,7 @@ def _own_folder(tmp_path, monkeypatch):
 @pytest.fixture(autouse=True)
 def _every_loop_is_translated(monkeypatch):
     """Falling back to numba would give the right numbers, and hide that a first run has become slow."""
-    monkeypatch.setattr(native.Loop, "_entry", lambda loop, kinds: native.ENTRY(loop._address(kinds)))
+    monkeypatch.setattr(loops.Loop, "_entry", lambda loop, kinds: loops.ENTRY(loop._address(kinds)))
 
 
 @pytest.fixture(autouse=True)

@@ -1,4 +1,4 @@
-"""The order of the folders is that of pyproject.toml. Imports inside functions count too."""
+"""The order of the folders and their subfolders is that of pyproject.toml. Imports inside functions count too."""
 
 import ast
 import graphlib
@@ -11,14 +11,12 @@ import pytest
 ROOT = Path(__file__).parents[1]
 SETUP = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["tool"]["setuptools"]
 FOLDERS = list(SETUP["package-dir"].values())
-#: Within `runs`, likewise; its own modules come after these, and before the sweeps.
-RUNS = ["storage", "experiments", "starts", "", "sweeps"]
 #: For each private interface, the one file that may use it.
 PRIVATE = {
-    r"numba\.(core|extending)|_nrt|no_cpython_wrapper": "core/numba_internals.py",
-    r"(import|from) llvmlite": "core/object_code.py",
-    r"(import|from) pyfftw|\"pyfftw": "pde/fftw.py",
-    r"_lsoda_solver": "ode/lsoda.py",
+    r"numba\.(core|extending)|_nrt|no_cpython_wrapper": "core/compiling/numba_internals.py",
+    r"(import|from) llvmlite": "core/compiling/object_code.py",
+    r"(import|from) pyfftw|\"pyfftw": "pde/fourier/fftw.py",
+    r"_lsoda_solver": "ode/integration/lsoda.py",
 }
 
 
@@ -52,8 +50,7 @@ IMPORTS = {module: imported_by(module, path.read_text(encoding="utf-8")) for mod
 
 
 def rank(module):
-    folder, *inner, _ = FILES[module].relative_to(ROOT).parts
-    return FOLDERS.index(folder), RUNS.index("".join(inner[:1])) if folder == "runs" else 0
+    return SETUP["packages"].index(module if FILES[module].name == "__init__.py" else module.rpartition(".")[0])
 
 
 def upward(imports):
@@ -69,11 +66,12 @@ def test_no_import_goes_in_a_circle():
 
 
 @pytest.mark.parametrize(
-    "line", ["from ..pde.grid import Grid", "def f():\n    from ..pde import grid", "import mottle.pde.grid"]
+    "line",
+    ["from ..pde.base.grid import Grid", "def f():\n    from ..pde.base import grid", "import mottle.pde.base.grid"],
 )
 def test_those_checks_see_every_form_of_import(line):
     damaged = IMPORTS | {"mottle.core.arrays": imported_by("mottle.core.arrays", line)}
-    assert upward(damaged) == [("mottle.core.arrays", "mottle.pde.grid")]
+    assert upward(damaged) == [("mottle.core.arrays", "mottle.pde.base.grid")]
     with pytest.raises(graphlib.CycleError):
         graphlib.TopologicalSorter(damaged).prepare()
 

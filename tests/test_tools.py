@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from mottle.core import compiling
+from mottle.core.compiling import notices
 
 ROOT = Path(__file__).parents[1]
 README = (ROOT / "README.md").read_text(encoding="utf-8")
@@ -75,7 +75,7 @@ def test_the_check_under_wine_takes_every_example_of_the_readme(check, tmp_path)
 
 
 def test_the_check_under_wine_fails_on_the_note_of_a_fallback(check, monkeypatch, caplog):
-    monkeypatch.setattr(compiling, "_FALLBACKS", compiling._Fallbacks())
-    compiling.note_fallback("a reason")
+    monkeypatch.setattr(notices, "_FALLBACKS", notices._Fallbacks())
+    notices.note_fallback("a reason")
     with pytest.raises(SystemExit, match="fell back to numba"):
         sys.modules["windows"].require_no_fallback_or_warning(caplog.messages[0])

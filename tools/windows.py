@@ -24,11 +24,11 @@ PYDANTIC = "pydantic==2.6.4"
 DLL_OVERRIDES = "mscoree,mshtml=;ucrtbase=n,b;winedbg.exe="
 #: A process that takes longer has hung.
 TIMEOUT_SECONDS = 900
-#: From the note in core/compiling.py.
+#: From the note in core/compiling/notices.py.
 FALLBACK = "fall back to numba"
 #: Only numba can make an array in a loop.
 UNTRANSLATABLE = """
-from mottle.core.native import generated_loop
+from mottle.core.compiling.loops import generated_loop
 generated_loop("def function(n):\\n    return np.ones(n).sum()")(3)
 """
 #: The same as in the GitHub workflow.

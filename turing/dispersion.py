@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from ..core.arrays import Array, Span
-from ..models.expr import DERIVATIVES, walk
+from ..models.formulas.expr import DERIVATIVES, walk
 from ..models.linear import COMPLEX_FROM, is_oscillatory
 from ..models.model import Model
-from ..pde.grid import Grid
+from ..pde.base.grid import Grid
 from .instability import REGIMES, measures, regimes, uniform_leader
 from .scan import Scan, growth
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..core.arrays import TINY, Array
 from ..models.characteristic import Characteristic, largest
-from ..models.expr import ZERO, substitute, symbols
+from ..models.formulas.expr import ZERO, substitute, symbols
 from ..models.linear import Linearisation
 from ..models.model import Model
 from ..models.noise import WHITE, noises_in

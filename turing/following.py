@@ -7,9 +7,9 @@ import numpy as np
 from ..core.arrays import Array, Span
 from ..core.errors import InputError
 from ..models.model import Model
-from ..ode.equilibria import choose_equilibrium
+from ..ode.equilibria.roots import polish
+from ..ode.equilibria.search import choose_equilibrium
 from ..ode.kinetics import Kinetics
-from ..ode.roots import polish
 
 #: A step that Newton's method does not finish in this many iterations is too long.
 _ITERATIONS = 7

@@ -11,9 +11,9 @@ import numpy as np
 from ..core.arrays import Array
 from ..models.characteristic import nearest_root
 from ..models.linear import Linearisation
-from ..ode.normal_forms import criticality, cubic_coefficient
+from ..ode.bifurcations.normal_forms import criticality, cubic_coefficient
 from .following import follow
-from .thresholds import Survey, Threshold
+from .thresholds import EquilibriumGrid, Threshold
 
 #: σ comes from a central difference over this share of the parameter, which balances its error against rounding.
 _DIFFERENCE_STEP = 1e-5
@@ -33,7 +33,7 @@ class Saturation:
     amplitude: Array | None = None
 
 
-def _growth_slope(survey: Survey, threshold: Threshold, linear: Linearisation, critical: complex) -> float:
+def _growth_slope(survey: EquilibriumGrid, threshold: Threshold, linear: Linearisation, critical: complex) -> float:
     step = _DIFFERENCE_STEP * max(abs(threshold.value), _LEAST_VALUE * np.abs(np.diff(survey.values)).min())
     sides = np.tile(threshold.parameters, (2, 1))
     sides[:, survey.index] += [-step, step]
@@ -43,7 +43,7 @@ def _growth_slope(survey: Survey, threshold: Threshold, linear: Linearisation, c
     return (above - below) / (2 * step)
 
 
-def _saturation(survey: Survey, threshold: Threshold) -> Saturation:
+def _saturation(survey: EquilibriumGrid, threshold: Threshold) -> Saturation:
     linear, k = Linearisation(survey.scan.model.at_parameters(threshold.parameters)), threshold.wavenumber
     spectrum = linear.characteristic(threshold.state, k).roots(is_thorough=True)
     critical = nearest_root(spectrum, np.abs(spectrum.real) + np.abs(np.abs(spectrum.imag) - threshold.frequency))
@@ -54,7 +54,7 @@ def _saturation(survey: Survey, threshold: Threshold) -> Saturation:
     return Saturation(kind, cubic.real, float(slope), amplitude)
 
 
-def saturation(survey: Survey, threshold: Threshold) -> Saturation:
+def saturation(survey: EquilibriumGrid, threshold: Threshold) -> Saturation:
     if threshold.wavenumber == 0 or not survey.scan.is_isotropic:
         return Saturation()
     try:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..core.arrays import Array
-from ..pde.grid import Grid
+from ..pde.base.grid import Grid
 
 #: The lowest modes are always tried: this many on a line, and the second number along each axis of a plane.
 _LOW_MODES, _LOW_MODES_IN_PLANE = 200, 20

@@ -8,7 +8,7 @@ from ..core.arrays import Array
 from ..models.linear import is_oscillatory
 from .following import follow
 from .instability import regimes, uniform_leader
-from .thresholds import Crossings, Survey, Threshold
+from .thresholds import Crossings, EquilibriumGrid, Threshold
 
 #: The regimes are given at this many values of the varied parameter, besides the survey's own.
 _RASTER = 400
@@ -30,14 +30,14 @@ class Plane:
     regime: Array
 
 
-def _signs(survey: Survey, values: Array, crossings: Crossings, samples: Array) -> Array:
+def _signs(survey: EquilibriumGrid, values: Array, crossings: Crossings, samples: Array) -> Array:
     """Whether a test is positive at `samples`, with each change of sign at its located place."""
     edges = np.tile((survey.values[1:] + survey.values[:-1]) / 2, (len(values), 1))
     edges[np.divmod(crossings.cells, survey.shape[1])] = crossings.parameters[:, survey.index]
     return np.array([row[np.searchsorted(cuts, samples)] > 0 for row, cuts in zip(values, edges, strict=True)])
 
 
-def _meeting(survey: Survey, free: list[int], near: Threshold, guess: Array) -> Array | None:
+def _meeting(survey: EquilibriumGrid, free: list[int], near: Threshold, guess: Array) -> Array | None:
     """Where the Turing measure and the uniform growth rate both vanish, by Powell's hybrid method."""
     from scipy.optimize import root
 
@@ -53,7 +53,7 @@ def _meeting(survey: Survey, free: list[int], near: Threshold, guess: Array) -> 
     return solution.x if is_near and abs(uniform_growth) < _ON_HOPF_CURVE * survey.scan.rate else None
 
 
-def _turing_hopf(survey: Survey, along: int, thresholds: list[Threshold]) -> Array:
+def _turing_hopf(survey: EquilibriumGrid, along: int, thresholds: list[Threshold]) -> Array:
     """Points (along, vary) at which, from one row to the next, a Turing curve crosses the Hopf curve."""
     points, free = [], [along, survey.index]
     stationary = [threshold for threshold in thresholds if threshold.kind == "turing"]
@@ -75,7 +75,7 @@ def _turing_hopf(survey: Survey, along: int, thresholds: list[Threshold]) -> Arr
     return np.reshape(points, (-1, 2))
 
 
-def map_plane(survey: Survey, along: int) -> Plane:
+def map_plane(survey: EquilibriumGrid, along: int) -> Plane:
     samples = np.union1d(np.linspace(survey.values[0], survey.values[-1], _RASTER), survey.values)
     thresholds: list[Threshold] = []
     unstable = dict.fromkeys(("turing", "wave"), np.zeros((survey.shape[0], len(samples)), bool))

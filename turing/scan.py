@@ -15,10 +15,10 @@ from ..core.errors import InputError
 from ..core.matrices import determinant, eigenvalues
 from ..kernels.shapes import SHAPES
 from ..models.characteristic import Characteristic, largest
-from ..models.codegen import columns
+from ..models.formulas.codegen import columns
 from ..models.linear import NEUTRAL, Linearisation
 from ..models.model import Model
-from ..pde.grid import Grid
+from ..pde.base.grid import Grid
 from .maxima import Peak, highest, local_maxima
 from .modes import modes_near
 

@@ -17,7 +17,7 @@ from ..models.characteristic import nearest_root
 from ..models.linear import is_oscillatory
 from ..models.model import Model
 from ..ode.kinetics import Kinetics
-from ..pde.grid import Grid
+from ..pde.base.grid import Grid
 from .dispersion import AT_INFINITY, against_short_waves
 from .following import anchor, follow
 from .instability import measures
@@ -84,7 +84,7 @@ def samples_of(low: float, high: float, count: int) -> Array:
     return np.union1d(even, np.geomspace(low or _LEAST_SHARE * high, high, count)[: -count // 6])
 
 
-class Survey:
+class EquilibriumGrid:
     """The chosen equilibrium on a grid of parameters: rows along `along`, columns along `vary`."""
 
     def __init__(
@@ -213,7 +213,7 @@ class Survey:
         return found
 
 
-def find_thresholds(survey: Survey) -> list[Threshold]:
+def find_thresholds(survey: EquilibriumGrid) -> list[Threshold]:
     found = []
     for kind, measure in survey.measures.items():
         values = survey.peaks(measure)

@@ -11,11 +11,11 @@ import numpy as np
 
 from ..core.arrays import TINY, Array, Span
 from ..models.model import Model
-from ..pde.engine import Constrained, Problem
-from ..pde.grid import Grid
+from ..pde.base.engine import Constrained, Problem
+from ..pde.base.grid import Grid
+from ..pde.stencil.assembly.system import StencilSystem
 from ..pde.stencil.constraints import relaxed
-from ..pde.stencil.mesh import Mesh
-from ..pde.stencil.system import System
+from ..pde.stencil.space.mesh import Mesh
 
 #: Against the largest entry, a change of the eigenvalue that is rounding. Noda's iteration takes at most so many steps.
 _ROUNDING, _MOST_ITERATIONS = 1e-14, 100
@@ -56,7 +56,7 @@ class Bloch:
         grid = Grid(((low, low + periods * length),), (periods * cells,))
         constrained = Constrained(model, None) if model.constraints else None
         whole = relaxed(Problem(model, grid, np.tile(ahead, periods), 1.0, constrained=constrained))
-        system, fields = System(whole.model, Mesh(grid)), [*invaders, *range(len(ahead), len(whole.values))]
+        system, fields = StencilSystem(whole.model, Mesh(grid)), [*invaders, *range(len(ahead), len(whole.values))]
         system.state[:] = whole.values
         with np.errstate(all="ignore"):
             system.evaluate(0.0)

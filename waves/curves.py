@@ -49,7 +49,7 @@ class Sample:
         return int(np.sign(self.measured.speed)) if abs(self.measured.speed) > self.measured.error else 0
 
 
-class Point(NamedTuple):
+class Transition(NamedTuple):
     #: transition, standstill or end
     kind: str
     value: float
@@ -91,7 +91,7 @@ class SpeedCurve:
             lambda value: function(known.get(value) or self._measured(value)), low, high, xtol=share * (high - low)
         )
 
-    def _transition(self, left: Sample, right: Sample) -> Iterator[Point]:
+    def _transition(self, left: Sample, right: Sample) -> Iterator[Transition]:
         assert left.measured and right.measured
         pulled = [measured for measured in (left.measured, right.measured) if measured.kind == "pulled"]
         if len(pulled) != 1:
@@ -107,21 +107,21 @@ class SpeedCurve:
             self.doubts.append(
                 (value, "a simulated front counts as pushed only beyond its error, so it may turn pushed sooner")
             )
-        yield Point("transition", value)
+        yield Transition("transition", value)
 
-    def _standstills(self, left: Sample, right: Sample) -> Iterator[Point]:
+    def _standstills(self, left: Sample, right: Sample) -> Iterator[Transition]:
         assert left.front and left.measured and right.measured
         if left.heading == right.heading:
             return
         if left.front.habitat is None and not left.heading * right.heading:
-            yield Point("standstill", right.value if left.heading else left.value)
+            yield Transition("standstill", right.value if left.heading else left.value)
         elif left.front.habitat is None:
             share = _FROM_WAVES if left.measured.wave and right.measured.wave else _FROM_SPEEDS
-            yield Point("standstill", self._zero(lambda measured: measured.speed, (left, right), share))
+            yield Transition("standstill", self._zero(lambda measured: measured.speed, (left, right), share))
         else:
             # A habitat may pin a front over a whole range, of which these are the ends.
             for heading in filter(None, (left.heading, right.heading)):
-                yield Point("standstill", self._zero(_whether_heading(heading), (left, right), _FROM_SIMULATIONS))
+                yield Transition("standstill", self._zero(_whether_heading(heading), (left, right), _FROM_SIMULATIONS))
 
     def _exists(self, value: float) -> bool:
         try:
@@ -151,13 +151,13 @@ class SpeedCurve:
                 step /= 2
         return value, profile
 
-    def _end(self, known: int, heading: int) -> Point | None:
+    def _end(self, known: int, heading: int) -> Transition | None:
         """Beside this sample. A wave that can be followed fills in the samples that its simulation has missed."""
         while 0 <= (beside := known + heading) < len(self.samples) and self.samples[beside].has_no_front:
             good, lost = self.samples[known], self.samples[beside]
             assert good.front and good.measured
             if good.measured.wave is None or good.measured.kind != "pulse":
-                return Point("end", self._end_by_bisection(good, lost.value))
+                return Transition("end", self._end_by_bisection(good, lost.value))
             value, profile = self._followed(good, lost.value)
             wave = (
                 lost.front.refiner(good.measured.scales).refined(profile)
@@ -165,12 +165,12 @@ class SpeedCurve:
                 else None
             )
             if wave is None:
-                return Point("end", value)
+                return Transition("end", value)
             measured = replace(good.measured, speed=wave.speed, error=wave.error, wave=wave, warnings=[])
             self.samples[known := beside] = Sample(lost.value, lost.front, measured, is_continued=True)
         return None
 
-    def _ends(self) -> tuple[list[Point], list[Sample]]:
+    def _ends(self) -> tuple[list[Transition], list[Sample]]:
         """With a sample just short of each, since a front may turn or stop on its way there."""
         ends, probes = [], []
         for index, sample in [pair for pair in enumerate(self.samples) if pair[1].measured]:
@@ -180,7 +180,7 @@ class SpeedCurve:
                     probes.append(self._sample(end.value + _SHORT_OF_END * (sample.value - end.value)))
         return ends, probes
 
-    def points(self) -> list[Point]:
+    def points(self) -> list[Transition]:
         found, probes = self._ends()
         for left, right in pairwise(sorted(self.samples + probes, key=lambda sample: sample.value)):
             for search in (self._transition, self._standstills) if left.measured and right.measured else ():

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import TINY, Array
-from ..models.codegen import stacked
-from ..models.expr import Operator
+from ..models.formulas.codegen import stacked
+from ..models.formulas.expr import Operator
 from ..models.linear import Linearisation
 from ..models.model import Model
 

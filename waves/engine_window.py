@@ -13,10 +13,10 @@ from ..core.arrays import Array
 from ..models.conditions import Wall
 from ..models.model import Model
 from ..models.walls import OUTFLOW, walls_for
-from ..pde.engine import Constrained, Problem
-from ..pde.grid import Grid
-from ..pde.parity import first_asymmetry
-from ..pde.rest import departures
+from ..pde.base.engine import Constrained, Problem
+from ..pde.base.grid import Grid
+from ..pde.base.unstable_background import departures
+from ..pde.fourier.parity import first_asymmetry
 from ..pde.stencil.maps import StencilMap
 from ..pde.stencil.solver import StencilSolver
 from .window import MOST_IN_SPACE, REAR_CELLS, STEP_OVERHEAD

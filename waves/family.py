@@ -9,7 +9,7 @@ from ..core.arrays import Array
 from ..core.errors import InputError
 from ..models.model import Model
 from ..ode.kinetics import Kinetics
-from ..pde.grid import Grid
+from ..pde.base.grid import Grid
 from ..turing.following import follow
 from .front import Front
 

@@ -10,12 +10,12 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.blas import one_thread
 from ..core.errors import InputError, located
-from ..models.expr import SWITCHES, walk
+from ..models.formulas.expr import SWITCHES, walk
 from ..models.linear import Linearisation
 from ..models.model import Model
-from ..ode.equilibria import nearest_equilibrium
+from ..ode.equilibria.search import nearest_equilibrium
 from ..ode.kinetics import Kinetics
-from ..pde.grid import Grid
+from ..pde.base.grid import Grid
 from .edge import Edge
 from .front_run import Invasion, NoFrontLeft
 from .measurement import Measurement, measure_front

@@ -13,8 +13,8 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.errors import NumericalError
 from ..models.model import Model
+from ..ode.integration.trajectory import Trajectory
 from ..ode.kinetics import Kinetics
-from ..ode.trajectory import Trajectory
 
 #: Kicks rise by this factor: from the second number to the third times the model's own size, or if it has none over the
 #: last range.
@@ -83,9 +83,9 @@ def _excursion(kinetics: Kinetics, ahead: Array, field: int, kick: float) -> Arr
 def _kicks(size: float) -> Iterator[tuple[int, float]]:
     """Each with its rung: upwards first, and gently first."""
     least, most = (_LEAST_KICK * size, _MOST_KICK * size) if size else _WITHOUT_SIZE
-    ladder = list(enumerate(least * _RUNG ** np.arange(np.log(max(_LAST_KICK * size, most) / least) / np.log(_RUNG))))
-    yield from ((rung, sign * kick) for sign in (1, -1) for rung, kick in ladder if kick < most)
-    yield from ((rung, kick) for rung, kick in ladder if kick >= most)
+    heights = list(enumerate(least * _RUNG ** np.arange(np.log(max(_LAST_KICK * size, most) / least) / np.log(_RUNG))))
+    yield from ((rung, sign * kick) for sign in (1, -1) for rung, kick in heights if kick < most)
+    yield from ((rung, kick) for rung, kick in heights if kick >= most)
 
 
 def ignition(model: Model, ahead: Array, size: float) -> Ignition | None:

@@ -16,12 +16,12 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..core.arrays import UNDERFLOW, Array
-from ..models.calculus import jacobian
-from ..models.codegen import array_function
-from ..models.expr import Expr, indices_of
-from ..models.jets import Jet, Jets
+from ..models.formulas.calculus import jacobian
+from ..models.formulas.codegen import array_function
+from ..models.formulas.expr import Expr, indices_of
+from ..models.formulas.jets import Jet, Jets
 from ..models.model import Model
-from ..pde.stencil.weights import NODES, REACH, derivative_weights, interpolation_weights
+from ..pde.stencil.space.weights import NODES, REACH, derivative_weights, interpolation_weights
 from .edge import Edge
 from .window import departure_model, kernel_weights
 

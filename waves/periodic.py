@@ -13,15 +13,15 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.errors import InputError, MottleError, NumericalError
-from ..models.codegen import array_function
-from ..models.expr import OPERATORS, Expr, X, apply, number, substitute, walk
+from ..models.formulas.codegen import array_function
+from ..models.formulas.expr import OPERATORS, Expr, X, apply, number, substitute, walk
 from ..models.model import Model
+from ..ode.equilibria.stability import growth_rates
 from ..ode.kinetics import Kinetics
-from ..ode.stability import growth_rates
-from ..pde.cuts import jump_places
-from ..pde.grid import Grid
-from ..pde.stencil.convolution import served_decay
-from ..pde.stencil.remap import resampled
+from ..pde.base.grid import Grid
+from ..pde.coefficients.cuts import jump_places
+from ..pde.stencil.assembly.convolution import served_decay
+from ..pde.stencil.space.remap import resampled
 from .bloch import Bloch
 from .edge_width import EdgeWidth
 from .engine_window import Ground, engine_for

@@ -10,15 +10,15 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.errors import InputError
-from ..models.calculus import slope
-from ..models.expr import ZERO, Expr, apply, indices_of, substitute, symbols
-from ..models.jets import Jets
+from ..models.formulas.calculus import slope
+from ..models.formulas.expr import ZERO, Expr, apply, indices_of, substitute, symbols
+from ..models.formulas.jets import Jets
 from ..models.model import Model
 from ..models.splitting import derivative_order
-from ..pde.program import Term, program_for
-from ..pde.stencil.banded import Banded
-from ..pde.stencil.open_line import OpenStencil, band_on_open_line
-from ..pde.stencil.weights import derivative_weights
+from ..pde.spectral.program import Term, program_for
+from ..pde.stencil.linear.banded import Banded
+from ..pde.stencil.space.open_line import OpenStencil, band_on_open_line
+from ..pde.stencil.space.weights import derivative_weights
 
 #: `Banded` solves with I + cA. With this c, that is with A alone.
 _OVERWHELMING = 1e60
@@ -44,7 +44,7 @@ def _centred_sum(a: Array, b: Array) -> Array:
     return np.pad(a, (size - len(a)) // 2) + np.pad(b, (size - len(b)) // 2)
 
 
-class Sides:
+class RightHandSide:
     """Each equation's own constant decay and derivatives are its `implicit` weights. A call gives the rest."""
 
     def __init__(self, model: Model, line: Line) -> None:
@@ -135,7 +135,7 @@ class Constraint:
         source = substitute([model.constraints[field - len(model.fields)]], {symbols("u", field + 1)[-1]: ZERO})
         coefficients = _coefficients(model, field)
         # They are the right-hand sides of further fields.
-        self._sides = Sides(replace(model, equations=(ZERO,) * self._first + (*source, *coefficients)), line)
+        self._sides = RightHandSide(replace(model, equations=(ZERO,) * self._first + (*source, *coefficients)), line)
         weights = [derivative_weights(order, line.spacing) for order in range(len(coefficients))]
         self._weights = [_centred_sum(own, 0 * np.pad(weights[-1], 1 if len(weights) == 1 else 0)) for own in weights]
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..core.arrays import TINY, Array
 from ..models.model import Model
-from ..pde.grid import Grid
+from ..pde.base.grid import Grid
 from .fitting import fit_speed
 from .wakes import Wake, judge_rear
 

@@ -13,8 +13,8 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.errors import NumericalError
 from ..ode.kinetics import Kinetics
-from ..pde.grid import Grid
-from ..pde.suitability import has_nonlinear_transport
+from ..pde.base.grid import Grid
+from ..pde.spectral.suitability import has_nonlinear_transport
 from ..turing.dispersion import Dispersion
 from .fitting import SpeedFit, fit_speed, refit
 from .front_run import SHORTER_STEP, TAIL_LENGTHS, FrontRun, Invasion, NoFrontLeft, Resolution, TooCoarse

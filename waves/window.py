@@ -14,14 +14,14 @@ import numpy as np
 from ..core.arrays import TINY, Array
 from ..kernels.base import Kernel
 from ..kernels.panels import NEGLIGIBLE
-from ..models.expr import ZERO, Expr, apply, fold, rebuilt
+from ..models.formulas.expr import ZERO, Expr, apply, fold, rebuilt
 from ..models.model import Model
-from ..pde.rest import departures
-from ..pde.stencil.banded import Banded
-from ..pde.stencil.open_line import band_on_open_line
-from ..pde.stencil.weights import is_cut_short, line_weights, with_mass
+from ..pde.base.unstable_background import departures
+from ..pde.stencil.linear.banded import Banded
+from ..pde.stencil.space.open_line import band_on_open_line
+from ..pde.stencil.space.weights import is_cut_short, line_weights, with_mass
 from .edge import Edge
-from .sides import Line, Sides, constraints_in_order
+from .sides import Line, RightHandSide, constraints_in_order
 
 #: a, b and c by order. The first steps use the lower ones.
 _FORMULAS = [
@@ -89,7 +89,7 @@ class Window:
             for kernel, is_felt in zip(edge.kernels, felt, strict=True)
         ]
         line, self._weight_count = Line(spacing, kernels, felt), sum(map(len, kernels))
-        self._sides = Sides(replace(model, equations=model.equations + (ZERO,) * len(model.constraints)), line)
+        self._sides = RightHandSide(replace(model, equations=model.equations + (ZERO,) * len(model.constraints)), line)
         self._implicit, self._constraints = self._sides.implicit[: len(start)], constraints_in_order(model, line)
         #: The last departures, then as many explicit rates, each set in a ring. One product then sums them all.
         self._past = np.zeros((2 * _ORDER, *start.shape))

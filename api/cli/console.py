@@ -13,10 +13,10 @@ from typing import Any
 
 import click
 
-from ..core.compiling import on_first_compiling
+from ..core.compiling.notices import on_first_compiling
 from ..core.errors import InputError, MottleError, NumericalError, shorten
 from ..core.messages import redirected
-from ..models.spelling import plain_formula, spelled_out
+from ..models.formulas.spelling import plain_formula, spelled_out
 from ..plots.formats import PICTURES, check_picture
 from ..runs.storage.files import check_writable
 from .report import render

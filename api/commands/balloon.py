@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..branches.rows import Interval, Row, completed
+from ..branches.surveys import Survey
 from ..core.arrays import Array, Span
 from ..core.blas import one_thread
 from ..core.errors import InputError, located, shorten
 from ..core.version import FORMAT_VERSION
-from ..patterns.steady.rows import Interval, Row, completed
-from ..patterns.steady.surveys import Survey
 from ..runs.experiments import ranges
 from ..runs.experiments.experiment import Experiment, Source, load
 from ..runs.experiments.support import require_support

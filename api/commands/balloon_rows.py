@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from ..branches.branches import Follower
+from ..branches.rows import row_of
+from ..branches.surveys import Survey
 from ..core.blas import one_thread
-from ..patterns.steady.branches import Follower
-from ..patterns.steady.rows import row_of
-from ..patterns.steady.surveys import Survey
 from ..runs.experiments import ranges
 from ..runs.experiments.experiment import Experiment
 from ..runs.starts.level_sets import held_model

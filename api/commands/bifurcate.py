@@ -10,9 +10,9 @@ from ..core.arrays import Array, Span
 from ..core.errors import InputError, located
 from ..models.building import require_valid_delays_over
 from ..models.model import Model
-from ..ode.bifurcations import Diagram, bifurcation_diagram
-from ..ode.indicators import NormalForm
-from ..ode.loci import follow_loci
+from ..ode.bifurcations.diagram import Diagram, bifurcation_diagram
+from ..ode.bifurcations.indicators import NormalForm
+from ..ode.bifurcations.loci import follow_loci
 from ..runs.experiments import ranges
 from ..runs.experiments.experiment import Source, load
 from ..runs.experiments.support import require_support, require_support_of_option
@@ -96,7 +96,7 @@ def _cycle_part(
     model: Model, index: int, span: Span, diagram: Diagram, start: Array | None, include_negative: bool
 ) -> tuple[CyclePart, Variables]:
     """It adds its notes and warnings to the diagram's."""
-    from ..ode.cycle_diagrams import cycle_diagram
+    from ..ode.cycles.diagram import cycle_diagram
 
     found = cycle_diagram(model, index, span, diagram, start, include_negative)
     branches = found.branches

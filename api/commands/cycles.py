@@ -7,7 +7,7 @@ import xarray as xr
 
 from ..core.arrays import Array
 from ..core.errors import located
-from ..ode.signs import about_hidden, counted
+from ..ode.equilibria.signs import about_hidden, counted
 from ..runs.experiments.experiment import Source, load
 from ..runs.experiments.support import require_support
 from ..runs.results import end_to_end, result
@@ -39,8 +39,8 @@ def cycles(experiment: Source, *, include_negative: bool = False) -> xr.Dataset:
     with located(experiment.name):
         require_support("cycles", experiment)
         # These compile loops when they are imported, which a refusal need not wait for.
-        from ..ode.cycles import find_cycles
-        from ..ode.shooting import SAMPLES, SEGMENTS
+        from ..ode.cycles.search import find_cycles
+        from ..ode.cycles.shooting import SAMPLES, SEGMENTS
 
         model = held_model(experiment)
         search = find_cycles(model, optional_start(experiment), include_negative)

@@ -8,8 +8,8 @@ import xarray as xr
 
 from ..core.arrays import Array, Span
 from ..core.errors import InputError, located
-from ..ode.equilibria import choose_equilibrium
-from ..pde.grid import Grid
+from ..ode.equilibria.search import choose_equilibrium
+from ..pde.base.grid import Grid
 from ..runs.experiments.experiment import Source, load
 from ..runs.experiments.support import require_support
 from ..runs.results import result

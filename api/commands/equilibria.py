@@ -8,10 +8,10 @@ import xarray as xr
 from ..core.arrays import Array
 from ..core.errors import located
 from ..models.model import Model
-from ..ode.equilibria import Equilibria, find_equilibria, nearest_equilibrium
-from ..ode.roots import SAME_ROOT
-from ..ode.signs import about_hidden, counted
-from ..ode.stability import Equilibrium
+from ..ode.equilibria.roots import SAME_ROOT
+from ..ode.equilibria.search import Equilibria, find_equilibria, nearest_equilibrium
+from ..ode.equilibria.signs import about_hidden, counted
+from ..ode.equilibria.stability import Equilibrium
 from ..runs.experiments.documents import Remarks
 from ..runs.experiments.experiment import Experiment, Source, load
 from ..runs.experiments.support import require_support

@@ -12,8 +12,8 @@ from ..core.cores import cores
 from ..core.errors import InputError, located
 from ..models.forcing import longest_safe_step
 from ..models.model import Model
-from ..ode.attractor_kinds import ATTRACTORS
-from ..ode.orbits import Orbits, basin_labels, follow_orbits
+from ..ode.orbits.attractor_kinds import ATTRACTORS
+from ..ode.orbits.classification import Orbits, basin_labels, follow_orbits
 from ..runs.descriptions import descriptions
 from ..runs.experiments import ranges
 from ..runs.experiments.experiment import Source, load

@@ -9,11 +9,11 @@ import xarray as xr
 from ..core.arrays import Array
 from ..core.errors import InputError, located
 from ..models.model import Model
-from ..ode.coordinates import typical_sizes
-from ..ode.cycles import Cycles, find_cycles
-from ..ode.equilibria import find_equilibria
+from ..ode.cycles.search import Cycles, find_cycles
+from ..ode.equilibria.search import find_equilibria
+from ..ode.integration.coordinates import typical_sizes
 from ..ode.kinetics import Kinetics
-from ..ode.manifolds import Path, saddle_manifolds, trace
+from ..ode.orbits.manifolds import Path, saddle_manifolds, trace
 from ..runs.experiments import ranges
 from ..runs.experiments.experiment import Source, load
 from ..runs.experiments.support import require_support

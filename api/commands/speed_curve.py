@@ -9,7 +9,7 @@ import xarray as xr
 
 from ..core.errors import InputError, located
 from ..models.model import Model
-from ..pde.grid import Grid
+from ..pde.base.grid import Grid
 from ..runs.experiments import ranges
 from ..runs.experiments.experiment import Experiment
 from ..runs.experiments.support import require_support

@@ -9,20 +9,20 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..branches import doubts
+from ..branches.branches import Branch, Follower
+from ..branches.families import Family, of_parameter
+from ..branches.onsets import is_symmetric
+from ..branches.search import least_unstable
+from ..branches.spaces import Setting, Solution
+from ..branches.spectra import spectrum_of
+from ..branches.surveys import Survey, branch_through, patterns_at
+from ..branches.switching import crossing_branches
 from ..core.arrays import Span
 from ..core.blas import one_thread
 from ..core.errors import InputError, NumericalError, located
 from ..models.scope import constant
-from ..ode.equilibria import choose_equilibrium
-from ..patterns.steady import doubts
-from ..patterns.steady.branches import Branch, Follower
-from ..patterns.steady.families import Family, of_parameter
-from ..patterns.steady.onsets import is_symmetric
-from ..patterns.steady.search import least_unstable
-from ..patterns.steady.spaces import Setting, Solution
-from ..patterns.steady.spectra import spectrum_of
-from ..patterns.steady.surveys import Survey, branch_through, patterns_at
-from ..patterns.steady.switching import crossing_branches
+from ..ode.equilibria.search import choose_equilibrium
 from ..runs.experiments import ranges
 from ..runs.experiments.experiment import Experiment, Source, load
 from ..runs.experiments.overrides import overridden

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from ..branches.branches import Branch
+from ..branches.families import Family
+from ..branches.fourier import Fourier
+from ..branches.spaces import Solution
+from ..branches.spectra import Spectrum
+from ..branches.switching import is_same_point
 from ..core.arrays import Array, Span
-from ..patterns.steady.branches import Branch
-from ..patterns.steady.families import Family
-from ..patterns.steady.fourier import Fourier
-from ..patterns.steady.spaces import Solution
-from ..patterns.steady.spectra import Spectrum
-from ..patterns.steady.switching import is_same_point
-from ..pde.grid import ladder
+from ..pde.base.grid import fft_friendly_size
 from ..runs.results import owners
 from ..runs.run_output import FieldRange
 from ..runs.summaries import inlined, optional
@@ -101,7 +101,7 @@ def solution_part(spectrum: Spectrum) -> SolutionPart:
 
 def _points_for(solutions: Sequence[Solution], given: int | None) -> int:
     most = max(solution.space.unfolded_size for solution in solutions)
-    return given or ladder(max(_FEWEST_POINTS, _POINTS_TO_UNKNOWN * most))
+    return given or fft_friendly_size(max(_FEWEST_POINTS, _POINTS_TO_UNKNOWN * most))
 
 
 def solution_variables(spectrum: Spectrum, points: int | None) -> tuple[Variables, Variables]:

@@ -8,15 +8,15 @@ import numpy as np
 import xarray as xr
 from scipy.ndimage import median_filter
 
+from ..branches.guesses import evenly_spaced, guess_through, pattern_from_ring, refined
+from ..branches.onsets import is_symmetric
+from ..branches.spaces import Setting, Solution
+from ..branches.totals import Means, level_set_means
 from ..core.arrays import TINY, Array
 from ..core.errors import InputError, NumericalError, located
-from ..models.expr import ZERO
+from ..models.formulas.expr import ZERO
 from ..models.model import Model
-from ..ode.equilibria import choose_equilibrium
-from ..patterns.steady.guesses import evenly_spaced, guess_through, pattern_from_ring, refined
-from ..patterns.steady.onsets import is_symmetric
-from ..patterns.steady.spaces import Setting, Solution
-from ..patterns.steady.totals import Means, level_set_means
+from ..ode.equilibria.search import choose_equilibrium
 from ..runs.experiments.experiment import Experiment
 from ..runs.experiments.schema import StoredFrame, amended
 from ..runs.experiments.stored_frames import frame_as_start, frame_index

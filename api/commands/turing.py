@@ -9,7 +9,7 @@ import xarray as xr
 from ..core.arrays import Span
 from ..core.errors import InputError, located
 from ..models.model import Model
-from ..pde.grid import Grid
+from ..pde.base.grid import Grid
 from ..runs.experiments import ranges
 from ..runs.experiments.experiment import Experiment, Source, load
 from ..runs.experiments.support import require_support
@@ -21,7 +21,7 @@ from ..turing.instability import REGIMES
 from ..turing.landau import saturation
 from ..turing.plane import map_plane
 from ..turing.scan import growth
-from ..turing.thresholds import Axis, Survey, Threshold, find_thresholds, samples_of
+from ..turing.thresholds import Axis, EquilibriumGrid, Threshold, find_thresholds, samples_of
 
 #: The samples of the varied parameter in which thresholds are bracketed: on a line, and in each row of a plane.
 _SAMPLES_ON_LINE, _SAMPLES_IN_ROW = 129, 13
@@ -74,7 +74,7 @@ class PlaneSummary:
     conserved: list[Conserved] | None = optional()
 
 
-def _entry(survey: Survey, threshold: Threshold) -> ThresholdEntry:
+def _entry(survey: EquilibriumGrid, threshold: Threshold) -> ThresholdEntry:
     model, cubic = survey.scan.model, saturation(survey, threshold)
     return ThresholdEntry(
         kind=threshold.kind,
@@ -91,7 +91,7 @@ def _entry(survey: Survey, threshold: Threshold) -> ThresholdEntry:
     )
 
 
-def _gaps(survey: Survey, name: str) -> list[str]:
+def _gaps(survey: EquilibriumGrid, name: str) -> list[str]:
     if survey.exists.all():
         return []
     if survey.shape[0] > 1:
@@ -114,7 +114,7 @@ def _threshold_columns(entries: list[ThresholdEntry], *more: str) -> dict[str, A
 def _on_line(experiment: Experiment, name: str, span: Span, modes: Grid | None) -> xr.Dataset:
     index = experiment.model.parameter_index(name)
     model = held_model(experiment, [index], needs_domain=modes is not None)
-    survey = Survey(model, experiment.at, Axis(index, samples_of(*span, _SAMPLES_ON_LINE)), None, modes)
+    survey = EquilibriumGrid(model, experiment.at, Axis(index, samples_of(*span, _SAMPLES_ON_LINE)), None, modes)
     entries = [_entry(survey, threshold) for threshold in find_thresholds(survey)]
     (fastest,) = survey.peaks(growth)
     summary = LineSummary(
@@ -152,7 +152,7 @@ def _in_plane(experiment: Experiment, vary: Axis, rows: Axis, compared: Axis | N
     entries, meetings, planes, warnings = [], [], [], []
     for value in compared.values if compared else [np.nan]:
         here = model.with_parameter(compared.parameter, value) if compared else model
-        survey = Survey(here, experiment.at, vary, rows, modes)
+        survey = EquilibriumGrid(here, experiment.at, vary, rows, modes)
         plane = map_plane(survey, rows.parameter)
         planes.append(plane)
         entries += [replace(_entry(survey, t), along=rows.values[t.row], compare=value) for t in plane.thresholds]

@@ -1,1 +1,1 @@
-"""What the engines need for delays: the `past`, the `kinks` that it leaves, and the `memory` that joins the two."""
+"""What the engines need for delays: the delay history, and the breakpoints that it leaves in a solution."""

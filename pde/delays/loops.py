@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.native import Loop
+from ...core.compiling.loops import Loop
 
 #: The most samples in one polynomial. Its degree is then that of the highest Adams method.
 MOST_NODES = 10

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from ...models.model import Model
-from .kinks import Kinks
-from .past import Buffers, Past, Prehistory, Samples
+from .breakpoints import Breakpoints
+from .history import Buffers, DelayHistory, Prehistory, Samples
 
 #: A time, and the grid that the fields needed then.
 Need = tuple[float, list[int]]
@@ -22,8 +22,8 @@ class Delays:
     def __init__(
         self, model: Model, buffers: Buffers, remembered: Remembered, prehistory: Prehistory | None, is_sum: bool
     ) -> None:
-        self.past = Past(model, buffers, remembered.samples, prehistory, is_sum)
-        self.kinks = Kinks(model.delays, past_changes=prehistory is not None)
+        self.past = DelayHistory(model, buffers, remembered.samples, prehistory, is_sum)
+        self.breakpoints = Breakpoints(model.delays, past_changes=prehistory is not None)
         self._longest, self._needs = max(model.delays), list(remembered.needs)
 
     def remembered(self) -> Remembered:

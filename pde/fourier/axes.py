@@ -7,7 +7,7 @@ first and a cosine series the last. A backward transform keeps its input.
 import numpy as np
 
 from ...core.arrays import Array
-from ..fftw import aligned
+from ...core.compiling.buffers import aligned
 from . import loops, tables
 from .libraries import Call, by_library
 

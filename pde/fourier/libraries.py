@@ -9,7 +9,8 @@ from functools import partial
 import numpy as np
 
 from ...core.arrays import Array
-from ..fftw import Plan, aligned
+from ...core.compiling.buffers import aligned
+from .fftw import Plan
 
 Call = Callable[[], object]
 

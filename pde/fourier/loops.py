@@ -22,8 +22,8 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.native import fused_loop
-from ...core.quads import Quad, joined, load, shuffled, store
+from ...core.compiling.loops import fused_loop
+from ...core.compiling.translation.simd import Vector4, joined, load, shuffled, store
 
 #: The columns of a pass: its radix, its first pack, its groups of butterflies, the distance between a butterfly's
 #: packs, and the place of its first twiddle factor.
@@ -38,20 +38,20 @@ _IN_FREQUENCY, _IN_TIME = (), (0,)
 Packs = Any
 
 
-def _get(floats: Array, pack: int) -> Quad:
+def _get(floats: Array, pack: int) -> Vector4:
     return joined(load(floats, PACK * pack), load(floats, PACK * pack + 4))
 
 
-def _put(floats: Array, pack: int, z: Quad) -> None:
+def _put(floats: Array, pack: int, z: Vector4) -> None:
     store(floats, PACK * pack, z.real)
     store(floats, PACK * pack + 4, z.imag)
 
 
-def _over_i(z: Quad) -> Quad:
+def _over_i(z: Vector4) -> Vector4:
     return joined(z.imag, -z.real)
 
 
-def _butterfly_of_four(a: Quad, b: Quad, c: Quad, d: Quad) -> Packs:
+def _butterfly_of_four(a: Vector4, b: Vector4, c: Vector4, d: Vector4) -> Packs:
     even, odd, across, turned = a + c, b + d, a - c, _over_i(b - d)
     return even + odd, across + turned, even - odd, across - turned
 
@@ -123,17 +123,17 @@ def _transposed(z: Packs) -> Packs:
     )
 
 
-def _read_upwards(spectrum: Array, mode: int) -> Quad:
+def _read_upwards(spectrum: Array, mode: int) -> Vector4:
     low, high = load(spectrum, 2 * mode), load(spectrum, 2 * mode + 4)
     return joined(shuffled(low, high, (0, 4, 2, 6)), shuffled(low, high, (1, 5, 3, 7)))
 
 
-def _write_upwards(spectrum: Array, mode: int, z: Quad) -> None:
+def _write_upwards(spectrum: Array, mode: int, z: Vector4) -> None:
     store(spectrum, 2 * mode, shuffled(z.real, z.imag, (0, 4, 2, 6)))
     store(spectrum, 2 * mode + 4, shuffled(z.real, z.imag, (1, 5, 3, 7)))
 
 
-def _reversed(z: Quad) -> Quad:
+def _reversed(z: Vector4) -> Vector4:
     return shuffled(z, z, (3, 2, 1, 0))
 
 
@@ -207,12 +207,12 @@ def _two_modes(band: Array, first: int, k: int) -> Packs:
     return joined(real, imaginary), joined(next_real, next_imaginary)
 
 
-def _put_two_modes(band: Array, first: int, k: int, mode: Quad, following: Quad) -> None:
+def _put_two_modes(band: Array, first: int, k: int, mode: Vector4, following: Vector4) -> None:
     for i, item in enumerate(_transposed((mode.real, mode.imag, following.real, following.imag))):
         store(band[first + 2 * i], 2 * k, item)
 
 
-def _put_with_mirror(work: Array, k: int, even: Quad, odd: Quad) -> None:
+def _put_with_mirror(work: Array, k: int, even: Vector4, odd: Vector4) -> None:
     """The modes -k and k of even + i odd, in each other's place."""
     count = len(work) // PACK
     if k == 0 or 2 * k == count:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array
-from ..fftw import aligned
+from ...core.compiling.buffers import aligned
 from .loops import ORDER_IN_PACK
 
 #: A transform of more packs than this is finished in parts, each of which stays in the processor's fastest cache.

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...core.arrays import Array, own_units
-from ...models.codegen import array_function
 from ...models.delays import as_further_fields
-from ...models.expr import IN_SPACE, ONE, Expr, T, X, Y, fold, rebuilt, substitute, symbol, symbols, walk
+from ...models.formulas.codegen import array_function
+from ...models.formulas.expr import IN_SPACE, ONE, Expr, T, X, Y, fold, rebuilt, substitute, symbol, symbols, walk
 from ...models.model import Model
 from ...models.noise import is_root, noises_in
-from ..grid import Grid
-from ..stencil.signs import keeps_sign
+from ..base.grid import Grid
+from ..stencil.assembly.signs import keeps_sign
 from .kicks import guarded_terms
 
 #: The random states and places at which a noise must vanish along with its field. Each of the run's times gets some.

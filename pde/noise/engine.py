@@ -15,22 +15,22 @@ import numpy as np
 
 from ...core.arrays import BLOW_UP, Array
 from ...core.errors import NumericalError
-from ..delays.past import Samples
-from ..engine import Engine, Problem, Snapshot, Switch, Watcher
-from ..failures import is_shortest
-from ..stencil.mesh import Mesh
-from ..stencil.positivity import lift
-from ..suitability import need_for_stencils, reason_for_stencils
+from ..base.engine import Engine, Problem, Snapshot, Switch, Watcher
+from ..base.failures import is_shortest
+from ..base.positivity import lift
+from ..delays.history import Samples
+from ..spectral.suitability import need_for_stencils, reason_for_stencils
+from ..stencil.space.mesh import Mesh
 from .bounds import bounds_of, drift_keeps_sign
 from .exponential import Exponential
-from .increments import SAME_TIME, Increments
 from .kicks import normals_in_a_step
 from .lattice import Generations, Lattice
 from .linearisation import Entries
-from .pace import Pace, share_of
-from .record import Record, about_conserved_noise, blow_up, messages, typical_sizes
+from .random_numbers import SAME_TIME, Increments
+from .record import NoiseDiagnostics, about_conserved_noise, blow_up, messages, typical_sizes
 from .regularity import about_limits, require_possible
-from .stepper import Step, Stepper
+from .step_control import StepSizeControl, share_of
+from .stepper import NoiseStepper, Step
 from .transport import about_resolution, drift_model
 from .trapezoidal import Trapezoidal
 
@@ -69,7 +69,7 @@ class NoisySnapshot(Snapshot):
     diffusivities: Array
     generator: Mapping[str, Any]
     normals: Array
-    record: Record
+    record: NoiseDiagnostics
     #: Those of trapezoidal steps.
     substeps: int = 0
     matrix: Entries | None = None
@@ -90,7 +90,7 @@ class Noisy(Engine):
             1.0 if model.is_map else min(model.delays or [problem.max_step if problem.max_step < np.inf else 1.0])
         )
         self._increments = Increments(problem.seed, normals_in_a_step(model, grid))
-        self._record = Record(*np.zeros((5, len(start))))
+        self._record = NoiseDiagnostics(*np.zeros((5, len(start))))
         self._clock, self._switches, self._reached = Clock(), list[Switch](), 0.0
         self._diffusivities, self._cause = np.zeros(len(start)), "the reactions"
         self._substeps = 0
@@ -107,8 +107,8 @@ class Noisy(Engine):
     def _use(self, method: str, values: Array) -> None:
         problem = replace(self.problem, model=self._stepped_model, values=values.reshape(self.problem.values.shape))
         kind = Exponential if method == "spectral" else Generations if problem.model.is_map else Trapezoidal
-        self._stepper: Stepper = kind(problem, self._bounds)
-        self._pace = Pace(problem, self._stepper.kicks, on_stencils=method == "stencil")
+        self._stepper: NoiseStepper = kind(problem, self._bounds)
+        self._pace = StepSizeControl(problem, self._stepper.kicks, on_stencils=method == "stencil")
 
     @property
     def t(self) -> float:

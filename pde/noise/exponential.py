@@ -14,18 +14,18 @@ noise, which is a derivative of white noise, has such a tail under fourth-order 
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.native import Call
+from ...core.compiling.buffers import aligned
+from ...core.compiling.loops import Call
 from ...models.noise import roughness
-from .. import transforms
-from ..delays.past import Past, Samples
-from ..engine import Problem
-from ..fftw import aligned
-from ..frozen_coefficients import constant_damping
+from ..base.engine import Problem
+from ..base.frozen_coefficients import constant_damping
+from ..delays.history import DelayHistory, Samples
+from ..fourier import transforms
 from ..spectral import propagators
 from ..spectral.solver import spectral_prehistory
-from ..spectral.system import System
-from .kicks import Kicks
-from .stepper import Step, Stepper
+from ..spectral.system import SpectralSystem
+from .kicks import StochasticIncrements
+from .stepper import NoiseStepper, Step
 
 #: The rows that a step combines with the state.
 _FIRST_RATE, _KICK, _SECOND_RATE = range(3)
@@ -57,15 +57,15 @@ def _folding(problem: Problem) -> Array:
     return factors.reshape(len(factors), -1)
 
 
-class Exponential(Stepper):
+class Exponential(NoiseStepper):
     method = "spectral"
 
     def __init__(self, problem: Problem, bounds: Array) -> None:
         model, grid, threads = problem.model, problem.domain, problem.options.threads
-        self._problem, self._system = problem, System(model, grid, threads=threads)
-        self.kicks = Kicks(model, grid, problem.calculus, bounds, on_stencils=False)
+        self._problem, self._system = problem, SpectralSystem(model, grid, threads=threads)
+        self.kicks = StochasticIncrements(model, grid, problem.calculus, bounds, on_stencils=False)
         shape, lanes = self._system.state.shape, len(self._system.lanes)
-        self._rows = propagators.Past(aligned((1, *shape)), aligned((3, *shape)), np.zeros(2, np.int64))
+        self._rows = propagators.AdamsHistory(aligned((1, *shape)), aligned((3, *shape)), np.zeros(2, np.int64))
         self.state, self._middle, self._unused = self._rows.states[0], aligned(shape), aligned(shape)
         self.state[:] = self._system.rows(grid.analyse(problem.values))
         self._before, self._change = aligned(self.kicks.values.shape), aligned(self.kicks.values.shape)
@@ -78,7 +78,7 @@ class Exponential(Stepper):
 
     def remember(self, samples: Samples) -> None:
         system = self._system
-        self.past = system.past = Past(
+        self.past = system.past = DelayHistory(
             system.model, system.buffers, samples, spectral_prehistory(self._problem, system)
         )
 

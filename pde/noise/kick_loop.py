@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from ...core.arrays import UNDERFLOW, Array
-from ...core.native import strict_loop
+from ...core.compiling.loops import strict_loop
 
 #: For each field that moves, the rows are its change, its factor g, and g'g. The last row holds the noise itself.
 CHANGE, FACTOR, SLOPE = range(PER_FIELD := 3)

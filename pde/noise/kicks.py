@@ -15,13 +15,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...core.arrays import Array
-from ...models.calculus import variation
 from ...models.delays import as_further_fields
-from ...models.expr import ZERO, Expr, substitute, symbol, symbols
+from ...models.formulas.calculus import variation
+from ...models.formulas.expr import ZERO, Expr, substitute, symbol, symbols
 from ...models.model import Model
 from ...models.noise import COMMON, Pointwise, as_pointwise, noises_in, terms_of, with_guarded_roots
-from ..engine import Calculus
-from ..grid import Grid
+from ..base.engine import Calculus
+from ..base.grid import Grid
 from . import kick_loop
 from .terms import Terms, operators_in
 from .transport import Flow, transport_noises
@@ -77,7 +77,7 @@ def normals_in_a_step(model: Model, grid: Grid) -> int:
     return sum(_normals_by_noise(model, grid))
 
 
-class Kicks:
+class StochasticIncrements:
     """Write [field, cell] to `values`, and the delayed fields to `lagged`. `bounds` is [lower or upper, field]."""
 
     def __init__(self, model: Model, grid: Grid, calculus: Calculus, bounds: Array, on_stencils: bool) -> None:

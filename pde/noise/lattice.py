@@ -15,15 +15,15 @@ from functools import partial
 import numpy as np
 
 from ...core.arrays import TINY, UNDERFLOW, Array, own_units
-from ...core.native import Call, strict_loop
-from ..delays.past import Past, Samples
-from ..engine import Problem
-from ..stencil.mesh import Mesh
-from ..stencil.pasts import prehistory_on
-from ..stencil.system import System
-from .kicks import Kicks
+from ...core.compiling.loops import Call, strict_loop
+from ..base.engine import Problem
+from ..delays.history import DelayHistory, Samples
+from ..stencil.assembly.delay_history import prehistory_on
+from ..stencil.assembly.system import StencilSystem
+from ..stencil.space.mesh import Mesh
+from .kicks import StochasticIncrements
 from .linearisation import fastest_loss
-from .stepper import Step, Stepper
+from .stepper import NoiseStepper, Step
 
 #: With this γ no mode changes its sign.
 _GAMMA = 1 + 1 / math.sqrt(2)
@@ -62,21 +62,24 @@ def _smooth(values: Array, ratios: Array, is_ring: int) -> None:
             _sweep(line, ratio, carried, True, True)
 
 
-class OnStencils(Stepper):
+class OnStencils(NoiseStepper):
     method = "stencil"
 
     def __init__(self, problem: Problem, bounds: Array) -> None:
         model, grid = problem.model, problem.domain
-        self._problem, self._system = problem, System(model, Mesh(grid))
+        self._problem, self._system = problem, StencilSystem(model, Mesh(grid))
         self.state = problem.values.reshape(self._system.state.shape).copy()
         self._system.mark_rough(np.ones(self.state.shape, bool))
         self._system.set_lowest(bounds[0])
-        self.kicks, self._new = Kicks(model, grid, problem.calculus, bounds, on_stencils=True), self.state.copy()
+        self.kicks, self._new = (
+            StochasticIncrements(model, grid, problem.calculus, bounds, on_stencils=True),
+            self.state.copy(),
+        )
 
     def remember(self, samples: Samples) -> None:
         system = self._system
         before = prehistory_on(self._problem, system.mesh, np.zeros(len(self.state)))
-        self.past = system.past = Past(system.model, system.buffers, samples, before)
+        self.past = system.past = DelayHistory(system.model, system.buffers, samples, before)
 
     def values(self, rows: Array) -> Array:
         return rows

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array
-from ..grid import Grid
+from ..base.grid import Grid
 
 #: From [field, cell] to their rates, in a buffer that the next call may overwrite.
 RightSide = Callable[[Array], Array]

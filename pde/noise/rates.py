@@ -7,11 +7,11 @@ import numpy as np
 
 from ...core.arrays import TINY, Array
 from ...core.matrices import eigenvalues
-from ...models.codegen import array_function, stacked
-from ...models.expr import Operator, T, X, Y
+from ...models.formulas.codegen import array_function, stacked
+from ...models.formulas.expr import Operator, T, X, Y
 from ...models.linear import Linearisation, operator_symbol
 from ...models.model import Model
-from ..grid import Grid
+from ..base.grid import Grid
 
 #: About this many points are looked at, besides those where a field is extreme.
 _SAMPLES = 24

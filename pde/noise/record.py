@@ -8,7 +8,7 @@ from ...core.arrays import TINY, Array
 from ...core.errors import NumericalError
 from ...models.model import Model
 from ...models.noise import roughness
-from ..grid import Grid, ladder
+from ..base.grid import Grid, fft_friendly_size
 
 #: Against a field's mean, the total that was lifted to zero: from the first it gets a note, from the second a warning.
 _LIFT_NOTED, _LIFT_WARNED = 1e-9, 1e-2
@@ -21,7 +21,7 @@ _TOO_LONG = 1.0
 
 
 @dataclass
-class Record:
+class NoiseDiagnostics:
     """Arrays have an entry for each field."""
 
     #: The largest so far of its mean size, and of its `typical_sizes`; and its least value in a frame.
@@ -55,7 +55,7 @@ def blow_up(model: Model, t: float, values: Array, sizes: Array, is_free: Array)
 
 
 def _about_signs(
-    record: Record, model: Model, is_density: Array, looks_like_density: Array
+    record: NoiseDiagnostics, model: Model, is_density: Array, looks_like_density: Array
 ) -> tuple[list[str], list[str]]:
     warnings, notes = list[str](), list[str]()
     for field, name in enumerate(model.fields):
@@ -76,7 +76,7 @@ def _about_signs(
     return warnings, notes
 
 
-def about_conserved_noise(record: Record, model: Model) -> list[str]:
+def about_conserved_noise(record: NoiseDiagnostics, model: Model) -> list[str]:
     """Stencils lose the variance of its shortest waves, which is about Δx/2ℓ of the whole."""
     return [
         f"the noise of '{name}' is under a derivative, and on stencils its variance may be too low by "
@@ -87,13 +87,13 @@ def about_conserved_noise(record: Record, model: Model) -> list[str]:
 
 
 def messages(
-    record: Record, model: Model, grid: Grid, is_density: Array, looks_like_density: Array
+    record: NoiseDiagnostics, model: Model, grid: Grid, is_density: Array, looks_like_density: Array
 ) -> tuple[list[str], list[str]]:
     """Warnings and notes."""
     warnings, notes = _about_signs(record, model, is_density, looks_like_density)
     worst = int(np.argmax(record.coarseness))
     if (error := _ERROR_PER_SQUARE * record.coarseness[worst] ** 2) > _GRID_NOTED:
-        points = ladder(max(grid.shape) * record.coarseness[worst] * CELLS_PER_LENGTH)
+        points = fft_friendly_size(max(grid.shape) * record.coarseness[worst] * CELLS_PER_LENGTH)
         size = f"about {error:.0%}" if error < 0.5 else "a large factor"
         (warnings if error > _GRID_WARNED else notes).append(
             f"{grid.label} points barely resolve the fluctuations of '{model.fields[worst]}', so their variance may be "

@@ -8,13 +8,13 @@ nonlinear term in it has none either.
 import numpy as np
 
 from ...core.errors import InputError
-from ...models.calculus import variation
-from ...models.expr import DERIVATIVES, ZERO, Expr, symbols, walk
+from ...models.formulas.calculus import variation
+from ...models.formulas.expr import DERIVATIVES, ZERO, Expr, symbols, walk
 from ...models.model import Model
 from ...models.noise import noises_in, roughness, terms_of
-from ..engine import Problem
-from ..frozen_coefficients import damping_orders
-from ..parity import NoParity, odd_kernels, parities
+from ..base.engine import Problem
+from ..base.frozen_coefficients import damping_orders
+from ..fourier.parity import NoParity, odd_kernels, parities
 
 _ADVICE = "Give the noise a range: write conv(K, noise()) with a kernel K"
 #: An order that is fitted to the damping counts as higher than another by this much.

@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 from typing import ClassVar, NamedTuple
 
 from ...core.arrays import Array
-from ..delays.past import Past, Samples
-from .kicks import Kicks
+from ..delays.history import DelayHistory, Samples
+from .kicks import StochasticIncrements
 
 
 class Step(NamedTuple):
@@ -21,14 +21,14 @@ class Step(NamedTuple):
     substeps: int = 0
 
 
-class Stepper(ABC):
+class NoiseStepper(ABC):
     """It holds the fields as rows, in a form of its own."""
 
     #: As `simulate.method` calls it.
     method: ClassVar[str]
     state: Array
-    kicks: Kicks
-    past: Past | None = None
+    kicks: StochasticIncrements
+    past: DelayHistory | None = None
     #: Whether a density came near its bound in the last step.
     was_near_bound = False
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from ...core.arrays import TINY, Array
 from ...models.model import Model
-from ..grid import Grid
-from .kicks import Kicks, normals_in_a_step
+from ..base.grid import Grid
+from .kicks import StochasticIncrements, normals_in_a_step
 from .transport import variances
 
 #: A root has no slope at 0, so a difference stands for g'. It spans up to this share of the field's size.
@@ -23,7 +23,7 @@ _DECAYS_IN_RUN = 2
 
 
 class Strength:
-    def __init__(self, model: Model, grid: Grid, kicks: Kicks) -> None:
+    def __init__(self, model: Model, grid: Grid, kicks: StochasticIncrements) -> None:
         self._kicks, self._lagged, rng = kicks, [lag.field for lag in model.lags], np.random.default_rng(0)
         self._normals = rng.choice([-1.0, 1.0], normals_in_a_step(model, grid))
         self._nudges = rng.uniform(0, NUDGE, kicks.values.shape)

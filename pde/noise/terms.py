@@ -7,14 +7,14 @@ from functools import partial
 import numpy as np
 
 from ...core.arrays import Array
-from ...models.expr import IN_SPACE, ZERO, Expr, computed_nodes, substitute, symbols, walk
+from ...models.formulas.expr import IN_SPACE, ZERO, Expr, computed_nodes, substitute, symbols, walk
 from ...models.model import Model
-from ..grid import Grid
-from ..pointwise import FIRST_SCALARS, Operands, PointwiseLoop, first_scalars, is_static
-from ..sampling import TimedRows, call_at, cell_values, sample_across_jumps
-from ..spectral.system import System as SpectralSystem
-from ..stencil.mesh import Mesh
-from ..stencil.system import System as StencilSystem
+from ..base.grid import Grid
+from ..base.pointwise import FIRST_SCALARS, Operands, PointwiseLoop, first_scalars, is_static
+from ..coefficients.sampling import TimedRows, call_at, cell_values, sample_across_jumps
+from ..spectral.system import SpectralSystem
+from ..stencil.assembly.system import StencilSystem
+from ..stencil.space.mesh import Mesh
 
 
 class _WithOperators:

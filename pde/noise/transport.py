@@ -14,15 +14,15 @@ import numpy as np
 
 from ...core.arrays import TINY, Array
 from ...core.errors import InputError, NumericalError
-from ...models.calculus import variation
-from ...models.expr import ONE, Expr, substitute
-from ...models.jets import derivative_orders
+from ...models.formulas.calculus import variation
+from ...models.formulas.expr import ONE, Expr, substitute
+from ...models.formulas.jets import derivative_orders
 from ...models.model import Model
 from ...models.noise import COMMON, as_pointwise, noises_in, roughness, terms_of
-from ..engine import Problem
-from ..frozen_coefficients import require_well_posed
-from ..grid import Grid, ladder
-from ..stencil.roughness import ERROR_PER_DIFFERENCE, differences_along
+from ..base.engine import Problem
+from ..base.frozen_coefficients import require_well_posed
+from ..base.grid import Grid, fft_friendly_size
+from ..stencil.space.roughness import ERROR_PER_DIFFERENCE, differences_along
 
 #: The radians by which a substep may turn the grid's shortest waves. The classical Runge-Kutta method is stable to 2.8.
 _STABLE_ANGLE = 1.5
@@ -130,5 +130,6 @@ def about_resolution(model: Model, grid: Grid, values: Array) -> list[str]:
         return []
     return [
         f"{grid.label} points do not resolve '{model.fields[int(errors.argmax())]}': at the end its error is about "
-        f"{errors.max():.0e} of its range. Use domain.points = {ladder(4 * max(grid.shape))}, or more diffusion"
+        f"{errors.max():.0e} of its range. "
+        f"Use domain.points = {fft_friendly_size(4 * max(grid.shape))}, or more diffusion"
     ]

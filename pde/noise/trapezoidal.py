@@ -17,10 +17,10 @@ from functools import partial
 import numpy as np
 
 from ...core.arrays import Array, own_units
-from ..engine import Problem
-from .increments import divided
+from ..base.engine import Problem
 from .lattice import Lattice
 from .linearisation import Entries, linearised, mismatch
+from .random_numbers import divided
 from .stepper import Step
 
 #: Each substep is this many times the next. A cycle then damps every stiff mode at least ninefold.

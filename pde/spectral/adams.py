@@ -16,10 +16,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array
-from ..fftw import aligned
+from ...core.compiling.buffers import aligned
 from . import loops
-from .propagators import Past
-from .system import System
+from .propagators import AdamsHistory
+from .system import SpectralSystem
 
 MOST_POINTS = 8
 _SLOTS = MOST_POINTS + 1
@@ -123,7 +123,7 @@ def _differences(points: int) -> Array:
 class Adams:
     """The method's memory and arithmetic. Its caller chooses the step and the number of points."""
 
-    def __init__(self, system: System, t: float, state: Array) -> None:
+    def __init__(self, system: SpectralSystem, t: float, state: Array) -> None:
         self.t, self.step, self.points = t, 0.0, 1
         self._limits, self._report = np.ones((len(state), len(loops.LIMITS))), np.ones((len(state), len(loops.REPORT)))
         #: Views that follow each attempt.
@@ -142,19 +142,21 @@ class Adams:
         limits[:, loops.TOLERANCE], limits[:, loops.ROUNDING] = tolerance, rounding
         limits[:, loops.LEAST_SIZE], limits[:, loops.FIRST_MEAN] = least_sizes, first_means
 
-    def _attach(self, system: System) -> None:
+    def _attach(self, system: SpectralSystem) -> None:
         self.system, shape = system, system.state.shape
         self._expected, self._states, self._history = aligned(shape), aligned((2, *shape)), aligned((_SLOTS, *shape))
-        self._past = Past(self._states, self._history, self._cursor)
-        linear, team, flat = system.linear, system.team, self._history.reshape(_SLOTS, -1)
+        self._past = AdamsHistory(self._states, self._history, self._cursor)
+        linear, thread_pool, flat = system.linear, system.thread_pool, self._history.reshape(_SLOTS, -1)
         remember = loops.remember.given(
             self._states.reshape(2, -1), flat, self._cursor, system.state.ravel(), system.rates.ravel()
         )
-        in_shares = team.call([remember(part.start, part.stop) for part in team.shares(system.state.size)])
+        in_shares = thread_pool.call(
+            [remember(part.start, part.stop) for part in thread_pool.shares(system.state.size)]
+        )
         self._accept = system.evaluation_between([], [in_shares, self._advance])
         self._recombiners = [
             loops.recombine.given(flat, self._cursor, aligned((_SLOTS, _BLOCK)), part.start, part.stop)
-            for part in team.shares(math.ceil(system.state.size / _BLOCK))
+            for part in thread_pool.shares(math.ceil(system.state.size / _BLOCK))
         ]
         sums = np.zeros((len(linear.blocks), len(system.state), loops.ORDERS))
         self._predictor = linear.predictor(system.state, self._expected, self._past)
@@ -187,15 +189,18 @@ class Adams:
         #: How many of the newest values of N are evenly spaced.
         self.known = self.points = 1
 
-    def change_system(self, system: System) -> None:
+    def change_system(self, system: SpectralSystem) -> None:
         """Go on with the same model on another grid, or with another split."""
         old, state, history = self.system, self.state, self._history
         self._attach(system)
         # The first touch of new memory is slow, so the threads share it.
-        pairs = [*((self._history[part], history[part]) for part in system.team.shares(_SLOTS)), (self.state, state)]
+        pairs = [
+            *((self._history[part], history[part]) for part in system.thread_pool.shares(_SLOTS)),
+            (self.state, state),
+        ]
         move = old.grid.transfer_into
         tasks = [[partial(move, system.spectra(to), old.spectra(source), system.grid)] for to, source in pairs]
-        for call in system.team.calls([tasks]):
+        for call in system.thread_pool.calls([tasks]):
             call()
         self.configure(self.step, self.points)
 
@@ -220,7 +225,7 @@ class Adams:
             integrals,
             stretching,
             weigh=system.linear.weigher(weights, self._weighed_step, integrals),
-            stretch=system.team.call([bind(stretching, (0,) * points) for bind in self._recombiners]),
+            stretch=system.thread_pool.call([bind(stretching, (0,) * points) for bind in self._recombiners]),
             attempt=system.evaluation_between([predict], [correct, self._judge]),
             estimate=self._estimator(gain, _differences(points)),
         )

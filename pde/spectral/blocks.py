@@ -6,7 +6,7 @@ The mean is the first block, by itself, since its error is judged apart.
 import numpy as np
 
 from ...core.arrays import Array
-from ..team import pieces
+from ...core.compiling.thread_pool import pieces
 
 #: The columns: a block's first mode, its number of modes, and the place of its first weight.
 FIRST, COUNT, FIRST_WEIGHT = range(3)

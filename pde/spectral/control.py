@@ -14,9 +14,9 @@ import numpy as np
 from ...core.arrays import BLOW_UP, UNDERFLOW, Array
 from ...core.errors import NumericalError
 from ...ode.kinetics import Kinetics
-from ..delays.kinks import SMOOTH
+from ..base.failures import MOST_FORCED_STEPS, RECOVERED, failure, is_shortest
+from ..delays.breakpoints import SMOOTH
 from ..delays.memory import Delays
-from ..failures import MOST_FORCED_STEPS, RECOVERED, failure, is_shortest
 from .adams import MOST_POINTS, Adams
 from .decay import strictness
 from .resolution import rounding_level
@@ -56,7 +56,7 @@ _LEAST_IF_FED, _LEAST_IF_ABSENT = 1e-2, 1e-4
 
 
 @dataclass
-class Memory:
+class AdamsControlState:
     """What the controller carries from step to step."""
 
     #: For each field: the size below which errors are not relative, and the mean and the size at the start.
@@ -74,7 +74,7 @@ class Memory:
     work: float = 0.0
 
 
-def first_memory(method: Adams) -> Memory:
+def first_memory(method: Adams) -> AdamsControlState:
     sizes = np.abs(method.state).sum(1)
     # A field that others feed inherits their rounding errors; one that only multiplies itself does not.
     least = np.where(Kinetics(method.system.model).factored, 0.0, sizes * _LEAST_IF_FED)
@@ -83,7 +83,7 @@ def first_memory(method: Adams) -> Memory:
         rates = np.abs(method.system.rates).sum(1) / np.maximum(sizes, least)
     fastest = np.max(rates[np.isfinite(rates)], initial=0.0)
     first_step = _FIRST_CHANGE / (fastest if fastest > _AT_REST else _RATE_AT_REST)
-    return Memory(
+    return AdamsControlState(
         least_sizes=np.maximum(least, UNDERFLOW).tolist(),
         first_means=method.state[:, 0].tolist(),
         first_sizes=sizes.tolist(),
@@ -100,7 +100,7 @@ def _in_rungs(octaves: float) -> int:
 
 
 class Controller:
-    def __init__(self, method: Adams, tolerance: float, max_step: float, memory: Memory) -> None:
+    def __init__(self, method: Adams, tolerance: float, max_step: float, memory: AdamsControlState) -> None:
         self.method, self.memory, self._tolerance = method, memory, tolerance
         self.delays: Delays | None = None
         self._top_rung = math.floor(_RUNGS_PER_OCTAVE * math.log2(min(max_step, BLOW_UP)))
@@ -128,7 +128,7 @@ class Controller:
             self._reconsider()
         attempt, rejections = method.attempt, 0
         if self.delays:
-            self._leave_kink(self.delays)
+            self._leave_breakpoint(self.delays)
             allowed_before = self._allowed() if memory.steps else 0.0
             attempt = partial(self._attempt_with_delays, self.delays)
         memory.work += method.system.work_of_step
@@ -157,10 +157,10 @@ class Controller:
     def _allowed(self) -> Array:
         return np.array([self.method.report.allowed_in_mean, self.method.report.allowed_in_rest])
 
-    def _leave_kink(self, delays: Delays) -> None:
+    def _leave_breakpoint(self, delays: Delays) -> None:
         """At a kink of level m, N may jump in its derivative of order m - 1."""
         method, memory = self.method, self.memory
-        if method.t > delays.kinks.last or (level := delays.kinks.level_at(method.t)) is None:
+        if method.t > delays.breakpoints.last or (level := delays.breakpoints.level_at(method.t)) is None:
             return
         if level == 1:
             method.restart()
@@ -173,7 +173,10 @@ class Controller:
         method = self.method
         if method.step > delays.past.longest_step:
             self.move(min(_in_rungs(math.log2(delays.past.longest_step)) - self.memory.rung, 0) - 1, method.points)
-        if method.t < delays.kinks.last and (step := delays.kinks.fitted(method.t, method.step)) != method.step:
+        if (
+            method.t < delays.breakpoints.last
+            and (step := delays.breakpoints.fitted(method.t, method.step)) != method.step
+        ):
             method.configure(step, method.points)
             self.memory.since_change = 0
         delays.past.set_order(method.points + 1)

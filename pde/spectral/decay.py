@@ -10,8 +10,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...core.arrays import Array
-from ..frozen_coefficients import own_rate_range
-from .system import System
+from ..base.frozen_coefficients import own_rate_range
+from .system import SpectralSystem
 
 #: The steps between two looks, and the rejections among them that are a sign of steps at the bound of stability.
 DECAY_EVERY, TELLING_REJECTIONS = 64, 4
@@ -29,7 +29,7 @@ def strictness(decay: Sequence[float], step: float) -> Array | float:
     return np.maximum(_UNDERSTATED * step * np.array(decay), 1.0) if decay else 1.0
 
 
-def better_decay(system: System, values: Array, t: float, step: float) -> list[float] | None:
+def better_decay(system: SpectralSystem, values: Array, t: float, step: float) -> list[float] | None:
     """The `extra_decay` to go on with, if it differs enough from the system's."""
     least, largest = (rates - system.taken for rates in own_rate_range(system.model, system.grid, values, t))
     current = np.array(system.extra_decay) if system.extra_decay else np.zeros(len(values))

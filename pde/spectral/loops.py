@@ -9,7 +9,7 @@ The history is a ring of values of N, each row one step older than the one befor
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.native import Loop
+from ...core.compiling.loops import Loop
 from .blocks import COUNT, FIRST, FIRST_WEIGHT
 
 Indices = tuple[int, ...]

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Array
-from ..delays.past import Past, Samples
-from ..engine import Problem, Snapshot, Watcher
-from ..failures import require_finite_map
-from ..generations import GenerationEngine
+from ..base.engine import Problem, Snapshot, Watcher
+from ..base.failures import require_finite_map
+from ..base.generations import GenerationEngine
+from ..delays.history import DelayHistory, Samples
 from .record import ALIASING_REPORTED, about_aliasing, about_ignition
 from .resolution import Spectrum
 from .solver import spectral_prehistory
-from .system import System
+from .system import SpectralSystem
 
 #: Against the tolerance, the tail of the last frame's spectrum that is reported.
 _TAIL_REPORTED = 100
@@ -34,7 +34,7 @@ class MapEngine(GenerationEngine):
 
     def __init__(self, problem: Problem, watcher: Watcher | None = None) -> None:
         super().__init__(problem, watcher)
-        self._system, self._values = System(problem.model, problem.domain), problem.values
+        self._system, self._values = SpectralSystem(problem.model, problem.domain), problem.values
         self._tail, self._aliasing = 0.0, 0.0
         self._remember(Samples.at_start(problem.model, self._rows()) if problem.model.lags else None)
 
@@ -44,7 +44,7 @@ class MapEngine(GenerationEngine):
     def _remember(self, samples: Samples | None) -> None:
         system = self._system
         if samples:
-            system.past = Past(system.model, system.buffers, samples, spectral_prehistory(self.problem, system))
+            system.past = DelayHistory(system.model, system.buffers, samples, spectral_prehistory(self.problem, system))
 
     @property
     def method_name(self) -> str:

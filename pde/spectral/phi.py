@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.native import Loop
+from ...core.compiling.loops import Loop
 
 #: The highest φ that the Adams methods need, and the further terms that give it to rounding within _RADIUS.
 _HIGHEST, _TERMS = 9, 28

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.chains import one_call
-from ...core.native import Call
-from ..fftw import aligned
-from ..grid import Grid
-from ..team import Team
+from ...core.compiling.buffers import aligned
+from ...core.compiling.chains import one_call
+from ...core.compiling.loops import Call
+from ...core.compiling.thread_pool import ThreadPool
+from ..base.grid import Grid
 from . import blocks, loops
 from .eigenbases import Eigenbases, eigenbases
 from .phi import count_of_blocks, phi_combinations, scratch_for
@@ -23,7 +23,7 @@ from .phi import count_of_blocks, phi_combinations, scratch_for
 Binder = Callable[..., Callable[[], Any]]
 
 
-class Past(NamedTuple):
+class AdamsHistory(NamedTuple):
     """The method's memory; see `loops`."""
 
     states: Array
@@ -38,8 +38,8 @@ def lanes_of(grid: Grid) -> loops.Indices:
 class Diagonal:
     """A real rate for each field and mode: diffusion, even derivatives, symmetric kernels."""
 
-    def __init__(self, rates: Array, grid: Grid, team: Team) -> None:
-        self._all_rates, self._team, self.lanes = rates, team, lanes_of(grid)
+    def __init__(self, rates: Array, grid: Grid, thread_pool: ThreadPool) -> None:
+        self._all_rates, self._thread_pool, self.lanes = rates, thread_pool, lanes_of(grid)
         self._dtype = grid.dtype
         self.blocks = blocks.in_order(rates.shape[1])
         if grid.dimension == 2 and grid.periodic and not np.iscomplexobj(rates):
@@ -47,11 +47,11 @@ class Diagonal:
             if np.array_equal(by_line[:, 1:], by_line[:, :0:-1]):
                 rates, self.blocks = rates[:, : (lines // 2 + 1) * width], blocks.mirrored(lines, width)
         self._rates, self._shape = np.ascontiguousarray(rates).reshape(-1), rates.shape
-        self._shares = team.shares(len(self.blocks))
+        self._shares = thread_pool.shares(len(self.blocks))
         self._combinations = self._shared(
             [
                 phi_combinations.given(self._rates, scratch_for(rates), part.start, part.stop)
-                for part in team.shares(count_of_blocks(self._rates))
+                for part in thread_pool.shares(count_of_blocks(self._rates))
             ]
         )
 
@@ -59,7 +59,7 @@ class Diagonal:
         """From one for each share of the blocks."""
         if len(binders) == 1:
             return binders[0]
-        return lambda *rest: self._team.call([bind(*rest) for bind in binders])
+        return lambda *rest: self._thread_pool.call([bind(*rest) for bind in binders])
 
     def room_for_weights(self, rows: int) -> Array:
         return aligned((rows, *self._shape), self._rates.dtype, np.empty)
@@ -84,7 +84,7 @@ class Diagonal:
         bind = self._shared([loops.predict.given(*spectra, cursor, lanes, self.blocks[part]) for part in self._shares])
         return lambda weights, onwards: bind(weights, onwards, (0,) * len(onwards))
 
-    def predictor(self, out: Array, expected: Array, past: Past) -> Binder:
+    def predictor(self, out: Array, expected: Array, past: AdamsHistory) -> Binder:
         """From (weights, onwards); see `loops.predict`."""
         return self._diagonal_predictor((out, expected, past.states, past.history), past.cursor, self.lanes)
 
@@ -93,7 +93,7 @@ class Diagonal:
         given = partial(loops.correct.given, out, rates, expected, self.lanes)
         return self._shared([given(self.blocks[part], sums[part]) for part in self._shares])
 
-    def estimator(self, past: Past, sums: Array) -> Binder:
+    def estimator(self, past: AdamsHistory, sums: Array) -> Binder:
         """From (gain, matrix); see `loops.difference_errors`."""
         given = partial(loops.difference_errors.given, past.history, past.cursor, self.lanes)
         room = len(self.lanes) * self.blocks[:, blocks.COUNT].max()
@@ -108,8 +108,8 @@ class Diagonal:
 class Coupled(Diagonal):
     """A matrix for each mode, or complex rates: advection, dispersion, linear cross-diffusion."""
 
-    def __init__(self, rates: Array, bases: Eigenbases | None, grid: Grid, team: Team) -> None:
-        super().__init__(rates.astype(complex), grid, team)
+    def __init__(self, rates: Array, bases: Eigenbases | None, grid: Grid, thread_pool: ThreadPool) -> None:
+        super().__init__(rates.astype(complex), grid, thread_pool)
         count, modes = rates.shape
         self._pairs = np.ascontiguousarray(np.argwhere(np.eye(count) if bases is None else np.ones((count, count))))
         self._projectors = None
@@ -143,7 +143,7 @@ class Coupled(Diagonal):
     def noise_filter(self, step: float) -> Array:
         return self._in_fields(super().noise_filter(step))
 
-    def predictor(self, out: Array, expected: Array, past: Past) -> Binder:
+    def predictor(self, out: Array, expected: Array, past: AdamsHistory) -> Binder:
         spectra: list[Array] = [rows.view(self._dtype) for rows in (out, expected, past.states, past.history)]
         if self._projectors is None:
             return self._diagonal_predictor(spectra, past.cursor, (0,))
@@ -159,7 +159,7 @@ class Coupled(Diagonal):
         correct = super().corrector(out, self._change, expected, sums)(self._ones)
         return lambda gain: one_call([coupler(gain), correct])
 
-    def estimator(self, past: Past, sums: Array) -> Binder:
+    def estimator(self, past: AdamsHistory, sums: Array) -> Binder:
         bind, sizes = super().estimator(past, sums), np.empty(self._shape)
         own = slice(None, None, 1 if self._projectors is None else len(sizes) + 1)
         return lambda gain, matrix: one_call([partial(np.abs, gain[own], sizes), bind(sizes, matrix)])
@@ -171,12 +171,12 @@ class Coupled(Diagonal):
 
 
 def propagator(
-    diagonal: Array, across: dict[tuple[int, int], Array], grid: Grid, team: Team
+    diagonal: Array, across: dict[tuple[int, int], Array], grid: Grid, thread_pool: ThreadPool
 ) -> tuple[Diagonal, dict[tuple[int, int], Array]]:
     """The linear part with this diagonal, and those of the entries `across` fields that it cannot take."""
     if not across:
         real = not np.iscomplexobj(diagonal) or not diagonal.imag.any()
-        return (Diagonal(diagonal.real, grid, team) if real else Coupled(diagonal, None, grid, team)), {}
+        return (Diagonal(diagonal.real, grid, thread_pool) if real else Coupled(diagonal, None, grid, thread_pool)), {}
     count, modes = diagonal.shape
     matrices = np.zeros((modes, count, count), complex)
     matrices[:, range(count), range(count)] = diagonal.T
@@ -185,4 +185,4 @@ def propagator(
     bases = eigenbases(matrices)
     # A defective matrix has no basis of eigenvectors; its coupling stays with the nonlinear part.
     left = {pair: entries * bases.defective for pair, entries in across.items() if entries[bases.defective].any()}
-    return Coupled(bases.rates.T, bases, grid, team), left
+    return Coupled(bases.rates.T, bases, grid, thread_pool), left

@@ -4,11 +4,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..barriers import barriers_of
-from ..engine import Problem
-from ..grid import Grid
-from ..rest import time_to_ignite
-from ..stencil.signs import keeps_sign
+from ..base.engine import Problem
+from ..base.grid import Grid
+from ..base.unstable_background import time_to_ignite
+from ..coefficients.barriers import barriers_of
+from ..stencil.assembly.signs import keeps_sign
 
 #: Against the tolerance, the aliasing of a convolved term that is reported.
 ALIASING_REPORTED = 100
@@ -55,7 +55,7 @@ class Negative:
 
 
 @dataclass
-class Record:
+class SpectralDiagnostics:
     #: The grid in use, and the finest so far.
     shape: list[int]
     finest: list[int]
@@ -102,7 +102,7 @@ def about_ignition(problem: Problem) -> list[str]:
     ]
 
 
-def _about_negatives(record: Record, problem: Problem) -> list[str]:
+def _about_negatives(record: SpectralDiagnostics, problem: Problem) -> list[str]:
     model, sizes = problem.model, np.ones(len(problem.values))
     for index, seen in record.negative.items():
         sizes[index] = abs(seen.most) or 1.0
@@ -115,7 +115,7 @@ def _about_negatives(record: Record, problem: Problem) -> list[str]:
     ]
 
 
-def warnings_from(record: Record, problem: Problem, grid: Grid) -> list[str]:
+def warnings_from(record: SpectralDiagnostics, problem: Problem, grid: Grid) -> list[str]:
     model, messages = problem.model, []
     if unresolved := record.unresolved:
         if problem.options.automatic:

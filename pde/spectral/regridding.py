@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Array
-from ..corners import smoothing_times
-from ..engine import Problem
-from ..grid import MOST_AUTOMATIC, Grid, ladder
+from ..base.corners import smoothing_times
+from ..base.engine import Problem
+from ..base.grid import MOST_AUTOMATIC, Grid, fft_friendly_size
 from .adams import Adams
-from .record import ALIASING_REPORTED, Aliased, Record, Ringing, Unresolved
+from .record import ALIASING_REPORTED, Aliased, Ringing, SpectralDiagnostics, Unresolved
 from .resolution import Spectrum
 
 #: By dimension: the points along an axis below which a coarser grid saves no time.
@@ -53,7 +53,7 @@ _ALIASING_SPARE = 1e-3
 _SMALL_GRID = 1500
 #: An excess below the first is met by the next size up, and one above the second by twice the points.
 _SLIGHT_EXCESS, _GROSS_EXCESS = 8, 100
-#: The factor that `ladder` rounds up to the next size, and that for an excess between those two.
+#: The factor that `fft_friendly_size` rounds up to the next size, and that for an excess between those two.
 _NEXT_SIZE, _MIDDLING_FACTOR = 1.1, 1.5
 
 
@@ -69,7 +69,7 @@ class GridLimits:
     decay_rates: Array
 
 
-def first_grid(problem: Problem, spectra: Array) -> tuple[GridLimits, Record]:
+def first_grid(problem: Problem, spectra: Array) -> tuple[GridLimits, SpectralDiagnostics]:
     """From the spectra of the start: the limits on the grid, and the record with the shape to begin on."""
     grid, options, count = problem.domain, problem.options, len(spectra)
     least = np.maximum(options.least_shape or 0, [_FEWEST[grid.dimension]] * grid.dimension).tolist()
@@ -79,7 +79,7 @@ def first_grid(problem: Problem, spectra: Array) -> tuple[GridLimits, Record]:
     spectrum = Spectrum(grid, spectra.reshape(count, -1).view(float))
     allowed, axes = spectrum.allowed(problem.tolerance), range(grid.dimension)
     strict = spectrum.strict()
-    record = Record(
+    record = SpectralDiagnostics(
         shape=[strict.sufficient(axis, strict.allowed(problem.tolerance), least[axis]) for axis in axes],
         finest=list(grid.shape),
         starts_non_negative=[bool((values >= 0).all()) for values in problem.values],
@@ -96,7 +96,7 @@ def first_grid(problem: Problem, spectra: Array) -> tuple[GridLimits, Record]:
 
 
 def _refinement(excess: float, size: int) -> float:
-    """The least factor on the points of an axis. `ladder` rounds it up."""
+    """The least factor on the points of an axis. `fft_friendly_size` rounds it up."""
     if size < _SMALL_GRID or excess > _GROSS_EXCESS:
         return 2
     return _NEXT_SIZE if excess < _SLIGHT_EXCESS else _MIDDLING_FACTOR
@@ -106,7 +106,7 @@ class Regridder:
     """It reads the method's current state, and keeps what it has seen in the record."""
 
     def __init__(
-        self, problem: Problem, limits: GridLimits, record: Record, method: Adams, least_sizes: list[float]
+        self, problem: Problem, limits: GridLimits, record: SpectralDiagnostics, method: Adams, least_sizes: list[float]
     ) -> None:
         self._until, self._tolerance, self._options = problem.until, problem.tolerance, problem.options
         self._holds_rest, self._began = problem.rest is not None, problem.t
@@ -142,7 +142,7 @@ class Regridder:
         unexcused = float((excess / np.maximum(roughness, 1.0)).max())
         most = MOST_AUTOMATIC[grid.dimension] if options.automatic else self._record.finest[axis]
         if unexcused > 1 and points < most:
-            return min(ladder(points * _refinement(unexcused, grid.size)), most)
+            return min(fft_friendly_size(points * _refinement(unexcused, grid.size)), most)
         if unexcused > 1 and (options.noisy or max(roughness) <= 1):
             self._note_unresolved(spectrum, axis)
             return points
@@ -153,12 +153,12 @@ class Regridder:
         points, most = self._grid.shape[axis], self._record.finest[axis]
         if self._grid.dimension == 2:
             if self._options.automatic and self._grid.size < _LENIENT_FROM:
-                most = max(most, min(ladder(points + 1), MOST_AUTOMATIC[2]))
+                most = max(most, min(fft_friendly_size(points + 1), MOST_AUTOMATIC[2]))
             lenient, spectrum = spectrum, spectrum.strict()
             allowed = allowed * self._allowed_tails(spectrum) / self._allowed_tails(lenient)
             is_smooth = np.array(self._record.roughness[axis]) <= 1
             if points < most and (excess := spectrum.excess(axis, allowed).max(where=is_smooth, initial=0.0)) > 1:
-                return min(ladder(points * _refinement(excess, self._grid.size)), most)
+                return min(fft_friendly_size(points * _refinement(excess, self._grid.size)), most)
         return spectrum.sufficient(axis, allowed, self._limits.least_shape[axis]) if may_coarsen else points
 
     def _updated_roughness(self, spectrum: Spectrum, axis: int, excess: Array) -> Array:
@@ -185,7 +185,7 @@ class Regridder:
         system, points = self._method.system, self._grid.shape[axis]
         if not system.aliasing(axis, points) <= self._tolerance:
             self._note_aliasing(axis)
-            return max(chosen, min(ladder(2 * points), self._most_for_terms(axis)))
+            return max(chosen, min(fft_friendly_size(2 * points), self._most_for_terms(axis)))
         if chosen < points and system.aliasing(axis, chosen) > _ALIASING_SPARE * self._tolerance:
             return points
         return chosen

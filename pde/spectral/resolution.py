@@ -18,7 +18,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...core.arrays import TINY, Array
-from ..grid import Grid, ladder
+from ..base.grid import Grid, fft_friendly_size
 from . import loops
 from .propagators import lanes_of
 
@@ -150,8 +150,8 @@ class Spectrum:
 
 
 def _sizes_below(points: int, least: int) -> list[int]:
-    sizes, size = [], ladder(least)
+    sizes, size = [], fft_friendly_size(least)
     while size < points:
         sizes.append(size)
-        size = ladder(size + 1)
+        size = fft_friendly_size(size + 1)
     return sizes[::-1]

@@ -11,20 +11,20 @@ from functools import partial
 import numpy as np
 
 from ...core.arrays import BLOW_UP, Array
+from ..base.engine import Engine, Problem, Snapshot, Watcher
+from ..base.failures import has_stalled
+from ..base.frozen_coefficients import better_damping
+from ..base.grid import Grid
+from ..base.positivity import lift_beside_changes
+from ..delays.history import Prehistory, Samples
 from ..delays.memory import Delays, Remembered
-from ..delays.past import Prehistory, Samples
-from ..engine import Engine, Problem, Snapshot, Watcher
-from ..failures import has_stalled
-from ..frozen_coefficients import better_damping
-from ..grid import Grid
-from ..stencil.positivity import lift_beside_changes
-from ..stencil.signs import negative_densities
+from ..stencil.assembly.signs import negative_densities
 from .adams import Adams, AdamsSnapshot
-from .control import Controller, Memory, first_memory
+from .control import AdamsControlState, Controller, first_memory
 from .decay import DECAY_EVERY, TELLING_REJECTIONS, better_decay
-from .record import Negative, Record, about_ignition, warnings_from
+from .record import Negative, SpectralDiagnostics, about_ignition, warnings_from
 from .regridding import Regridder, first_grid
-from .system import System, program_on
+from .system import SpectralSystem, program_on
 
 #: The steps between two checks of each kind. All are multiples of the first. A check costs from a tenth of a step to
 #: several, and what it looks for develops over many steps.
@@ -53,18 +53,18 @@ class SolverSnapshot(Snapshot):
     """Its `values` are those of the start."""
 
     method: AdamsSnapshot
-    memory: Memory
-    record: Record
+    memory: AdamsControlState
+    record: SpectralDiagnostics
     remembered: Remembered | None = None
 
 
-def spectral_prehistory(problem: Problem, system: System) -> Prehistory | None:
+def spectral_prehistory(problem: Problem, system: SpectralSystem) -> Prehistory | None:
     if (before := problem.prehistory) is None:
         return None
     return lambda t: system.rows(system.grid.analyse(before(t, system.grid)))
 
 
-def _from_values(system: System, grid: Grid, values: Array) -> Array:
+def _from_values(system: SpectralSystem, grid: Grid, values: Array) -> Array:
     return system.rows(grid.transfer(grid.analyse(values.reshape(-1, *grid.shape)), system.grid))
 
 
@@ -90,12 +90,14 @@ class Solver(Engine):
         self._set_up_control(first_memory(self.method))
         self.controller.move(0, 1)
 
-    def _system(self) -> System:
+    def _system(self) -> SpectralSystem:
         problem, record = self.problem, self.record
         grid = problem.domain.resized(record.shape)
-        return System(problem.model, grid, np.array(record.extra_damping), problem.options.threads, record.extra_decay)
+        return SpectralSystem(
+            problem.model, grid, np.array(record.extra_damping), problem.options.threads, record.extra_decay
+        )
 
-    def _remember(self, system: System, remembered: Remembered) -> None:
+    def _remember(self, system: SpectralSystem, remembered: Remembered) -> None:
         problem = self.problem
         self._delays = Delays(
             problem.model, system.buffers, remembered, spectral_prehistory(problem, system), is_sum=True
@@ -119,7 +121,7 @@ class Solver(Engine):
             lambda rows: grid.synthesise(system.grid.transfer(system.spectra(rows), grid)).reshape(len(rows), -1)
         )
 
-    def _set_up_control(self, memory: Memory) -> None:
+    def _set_up_control(self, memory: AdamsControlState) -> None:
         self.controller = Controller(self.method, _LOCAL_SHARE * self.problem.tolerance, self._longest_step, memory)
         self.controller.delays = self._delays
         self._regridder = Regridder(self.problem, self._limits, self.record, self.method, memory.least_sizes)

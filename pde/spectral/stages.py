@@ -8,16 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array
+from ...core.compiling.buffers import aligned
+from ...core.compiling.thread_pool import Task, ThreadPool
 from ...models.model import Model
-from .. import transforms
-from ..fftw import aligned
+from ..base.grid import Grid
+from ..base.pointwise import gather
+from ..coefficients.sampling import TimedRows, parts_of_cut_cells, sample, values_at
+from ..fourier import transforms
 from ..fourier.tables import order_in_band
-from ..grid import Grid
-from ..pointwise import gather
-from ..program import Program, Stage
-from ..sampling import TimedRows, parts_of_cut_cells, sample, values_at
-from ..team import Task, Team
 from . import loops
+from .program import Program, Stage
 from .propagators import lanes_of
 
 Calls = list[Callable[[], object]]
@@ -34,8 +34,8 @@ class _Row(NamedTuple):
 class Stages:
     """It owns the values on the grid, which all stages share."""
 
-    def __init__(self, program: Program, model: Model, grid: Grid, scalars: Array, team: Team) -> None:
-        self._program, self._grid, self._scalars, self._team = program, grid, scalars, team
+    def __init__(self, program: Program, model: Model, grid: Grid, scalars: Array, thread_pool: ThreadPool) -> None:
+        self._program, self._grid, self._scalars, self._thread_pool = program, grid, scalars, thread_pool
         self._values = aligned((len(program.inputs), grid.size))
         self._static = np.zeros((0, grid.size))
         #: The coefficients that must be brought up to date before the calls.
@@ -60,7 +60,7 @@ class Stages:
         there = list(map(_Row, self._values[stage.input_rows], inputs, map(parity, stage.inputs)))
         back = list(map(_Row, self._results, outputs, map(parity, stage.outputs)))
         phases = (self._on_line if self._grid.dimension == 1 else self._in_plane)(stage, there, back)
-        return self._team.calls(phases)
+        return self._thread_pool.calls(phases)
 
     def _noted(self, calls: Calls) -> Calls:
         self.transforms += calls
@@ -73,7 +73,7 @@ class Stages:
         grid = self._grid
         return [
             [self._noted([transforms.of_lines(grid, *row, forward=False)]) for row in there],
-            [[self._pointwise(stage, points)] for points in self._team.shares(grid.size)],
+            [[self._pointwise(stage, points)] for points in self._thread_pool.shares(grid.size)],
             [self._averaging(stage)],
             [self._noted([transforms.of_lines(grid, *row, forward=True)]) for row in back],
         ]
@@ -84,7 +84,9 @@ class Stages:
             to_grid, from_grid = zip(*(self._through(stage, there, back, band) for band in bands), strict=True)
             middle = [list(to_grid), [self._averaging(stage)], list(from_grid)]
         else:
-            middle = [[self._in_turn(stage, there, back, bands[share]) for share in self._team.shares(len(bands))]]
+            middle = [
+                [self._in_turn(stage, there, back, bands[share]) for share in self._thread_pool.shares(len(bands))]
+            ]
         return [self._across(there, forward=False), *middle, self._across(back, forward=True)]
 
     def _across(self, rows: list[_Row], forward: bool) -> list[Task]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array
-from ..team import Team
+from ...core.compiling.thread_pool import ThreadPool
 from . import blocks, loops
 
 
@@ -38,7 +38,12 @@ def _parts(contribution: Contribution) -> list[tuple[int, Array | float]]:
 
 
 def summing(
-    out: Array, sources: Array, pool: Array, contributions: Sequence[Contribution], lanes: loops.Indices, team: Team
+    out: Array,
+    sources: Array,
+    pool: Array,
+    contributions: Sequence[Contribution],
+    lanes: loops.Indices,
+    thread_pool: ThreadPool,
 ) -> Callable[[], object]:
     """The call that sets each row of `out` that has any contributions to their sum."""
     modes = out.shape[1] // len(lanes)
@@ -57,4 +62,4 @@ def summing(
     tables = np.array(terms, np.int64).reshape(-1, len(loops.TERM)), np.array(numbers, float)
     bind = loops.mix.given(out, sources, pool, *tables, np.array(factors or np.zeros((1, modes))), lanes)
     table = blocks.in_order(modes)
-    return team.call([bind(table[part]) for part in team.shares(len(table))])
+    return thread_pool.call([bind(table[part]) for part in thread_pool.shares(len(table))])

@@ -12,23 +12,24 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.chains import one_call
+from ...core.compiling.buffers import aligned
+from ...core.compiling.chains import one_call
+from ...core.compiling.thread_pool import ThreadPool
 from ...core.errors import InputError
 from ...models.delays import as_further_fields
-from ...models.expr import ONE, Operator
+from ...models.formulas.expr import ONE, Operator
 from ...models.linear import operator_symbol
 from ...models.model import Model
 from ...models.splitting import Chain, derivative_order
-from .. import transforms, work
-from ..delays.past import Buffers, Past
-from ..fftw import aligned
+from ..base import work
+from ..base.grid import Grid
+from ..base.pointwise import TIME
+from ..coefficients.sampling import call_at
+from ..delays.history import Buffers, DelayHistory
+from ..fourier import transforms
 from ..fourier.axes import Call
-from ..grid import Grid
-from ..parity import odd_kernels, reflections
-from ..pointwise import TIME
-from ..program import Program, Stage, Term, program_for
-from ..sampling import call_at
-from ..team import Team
+from ..fourier.parity import odd_kernels, reflections
+from .program import Program, Stage, Term, program_for
 from .propagators import lanes_of, propagator
 from .resolution import Spectrum
 from .stages import Stages
@@ -41,7 +42,7 @@ def program_on(model: Model, grid: Grid) -> Program:
     return program_for(equations, len(model.parameter_names), grid.dimension, grid.periodic, odd, len(lags), True)
 
 
-class System:
+class SpectralSystem:
     """d/dt û = L û + N(û). Spectra are rows of floats; write û to `state`, then call `evaluate`.
 
     `extra_damping[field]` = (a, b) moves -a k² - b k⁴ from N to L, which leaves their sum unchanged.
@@ -56,7 +57,7 @@ class System:
         threads: int = 1,
         extra_decay: Sequence[float] = (),
     ) -> None:
-        self.model, self.grid, self.team = model, grid, Team(threads, grid.size)
+        self.model, self.grid, self.thread_pool = model, grid, ThreadPool(threads, grid.size)
         self.extra_decay = extra_decay
         self._program = program = program_on(model, grid)
         self.lanes = lanes_of(grid)
@@ -67,13 +68,13 @@ class System:
         self.state = self._sources[:count]
         self.buffers = Buffers(self.state, self._sources[count:])
         #: A model with delays needs one, on these buffers.
-        self.past: Past | None = None
+        self.past: DelayHistory | None = None
         #: The spectra of the pointwise terms.
         self._pool = aligned((len(program.outputs), width))
         #: For each field, the constant decay in its equation, which is in L anyway.
         self.taken = program.decay_rates(model)
         self._scalars = program.scalars(model, transforms.normalisation(grid), grid.spacings, self.taken)
-        self.stages = Stages(program, model, grid, self._scalars, self.team)
+        self.stages = Stages(program, model, grid, self._scalars, self.thread_pool)
         calls = [call for stage in program.stages for call in self._plan_stage(stage)]
         rest = [self._contribution(row, term) for row, terms in enumerate(program.rest) for term in terms]
         rest += self._build_linear_part(extra_damping)
@@ -83,7 +84,7 @@ class System:
             self.rates = self._pool[:count]
         else:
             self.rates = aligned((count, width))
-            calls.append(summing(self.rates, self._sources, self._pool, rest, self.lanes, self.team))
+            calls.append(summing(self.rates, self._sources, self._pool, rest, self.lanes, self.thread_pool))
         self._evaluate = one_call(calls)
         self.work_of_step = work.of_spectral_step(grid, count, len(program.inputs) + len(program.outputs))
 
@@ -200,7 +201,9 @@ class System:
                 to_sum += parts
         calls = self.stages.calls(stage, spectra, self._pool[stage.output_rows])
         if to_sum:
-            calls.insert(0, summing(self.stages.spectra, self._sources, self._pool, to_sum, self.lanes, self.team))
+            calls.insert(
+                0, summing(self.stages.spectra, self._sources, self._pool, to_sum, self.lanes, self.thread_pool)
+            )
         return calls
 
     def _has_cross_derivatives(self) -> bool:
@@ -236,7 +239,7 @@ class System:
         for row, moved, left_in_rest in self._moved(extra_damping):
             diagonal[row] = diagonal[row] - moved
             explicit.append(Contribution(row, row, left_in_rest))
-        self.linear, left = propagator(np.array(diagonal), across, self.grid, self.team)
+        self.linear, left = propagator(np.array(diagonal), across, self.grid, self.thread_pool)
         return explicit + [Contribution(row, column, factor) for (row, column), factor in left.items()]
 
     def _moved(self, extra_damping: Array | None) -> Iterator[tuple[int, Array | float, Array | float]]:

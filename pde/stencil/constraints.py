@@ -12,19 +12,19 @@ import numpy as np
 from ...core.arrays import TINY, Array
 from ...core.errors import InputError
 from ...models.constraints import constrained_symbols, is_balanced, leaves_level_free
-from ...models.expr import DERIVATIVES, ZERO, Expr, KernelUse, X, apply, number, substitute
+from ...models.formulas.expr import DERIVATIVES, ZERO, Expr, KernelUse, X, apply, number, substitute
 from ...models.model import Model
 from ...models.recipes import KernelRecipe
-from ..engine import Constrained, Problem
-from ..frozen_coefficients import own_symbols
-from ..grid import Grid
-from ..rest import Rest, unstable_rest
-from .factorisations import factorisation_for
-from .krylov import Krylov
-from .mesh import Mesh, fewest_cells
-from .positivity import lift_beside_changes
-from .remap import resampled
-from .system import System
+from ..base.engine import Constrained, Problem
+from ..base.frozen_coefficients import own_symbols
+from ..base.grid import Grid
+from ..base.positivity import lift_beside_changes
+from ..base.unstable_background import UnstableBackground, unstable_background
+from .assembly.system import StencilSystem
+from .linear.factorisations import factorisation_for
+from .linear.krylov import Krylov
+from .space.mesh import Mesh, fewest_cells
+from .space.remap import resampled
 
 #: Against any rate of a model; and a time in which only the constrained fields change.
 _INSTANT, _MOMENT = 1e60, 1e-30
@@ -36,7 +36,7 @@ _ROUNDING = 1e-6
 _UNDERSHOOT = 1e-4
 
 
-def settle(system: System, t: float, count: int) -> None:
+def settle(system: StencilSystem, t: float, count: int) -> None:
     """Solve for the last `count` fields of the system's state."""
     change, allowed, last = np.zeros(system.state.shape), np.ones(system.state.shape), np.inf
     own, local = system.state[-count:], factorisation_for(system, change, needs_robust=False)
@@ -110,7 +110,7 @@ class Relaxed(Problem):
     original: Problem | None = None
 
     @cached_property
-    def rest(self) -> Rest | None:
+    def rest(self) -> UnstableBackground | None:
         assert self.original and self.original.constrained
         model, count = self.original.constrained.model, len(self.original.values)
         if model.uniform_constrained is None:
@@ -118,7 +118,7 @@ class Relaxed(Problem):
             means = [number(own.mean()) for own in self.values[count:]]
             frozen = substitute(model.equations, dict(zip(self.model.field_symbols[count:], means, strict=True)))
             plain = replace(model, equations=frozen, constrained=(), constraints=())
-            rest = unstable_rest(plain, self.domain, self.original.values, self.times)
+            rest = unstable_background(plain, self.domain, self.original.values, self.times)
             rest = rest and replace(rest, base=None)
         else:
             rest = self.original.rest
@@ -130,7 +130,7 @@ class Relaxed(Problem):
 
 def _consistent(model: Model, t: float, guesses: Array, grid: Grid, values: Array) -> Array:
     cells = grid.resized(map(max, grid.shape, fewest_cells(grid)))
-    system = System(model, Mesh(cells))
+    system = StencilSystem(model, Mesh(cells))
     system.state[: len(values)] = resampled(values, grid, cells).reshape(len(values), -1)
     system.state[len(values) :] = resampled(guesses, grid.resized(guesses.shape[1:]), cells).reshape(len(guesses), -1)
     with np.errstate(all="ignore"):
@@ -154,6 +154,6 @@ def relaxed(problem: Problem) -> Problem:
 def rates_with_constraints(model: Model, grid: Grid, t: float, values: Array) -> Array:
     """The right-hand sides of the fields that have one, for constraints that need no guess."""
     whole = relaxed(Problem(model, grid, values, until=t, t=t, constrained=Constrained(model, None)))
-    system = System(whole.model, Mesh(grid))
+    system = StencilSystem(whole.model, Mesh(grid))
     system.state[:] = whole.values.reshape(system.state.shape)
     return system.evaluate(t)[: len(values)].reshape(values.shape)

@@ -7,30 +7,30 @@ import numpy as np
 
 from ...core.arrays import UNDERFLOW, Array
 from ...core.errors import InputError
-from ..delays.past import Past, Samples
-from ..engine import Problem, Snapshot, Watcher
-from ..failures import require_finite_map
-from ..generations import GenerationEngine
-from ..grid import Grid, ladder
-from .constraints import relaxed, settle
-from .first_mesh import AIM
-from .mesh import FEWEST_IF_OPEN, Mesh, fewest_cells
-from .pasts import prehistory_on
-from .remap import resampled
-from .roughness import CORNER_RATIO, ERROR_PER_DIFFERENCE, Survey
-from .shortfalls import (
+from ..base.engine import Problem, Snapshot, Watcher
+from ..base.failures import require_finite_map
+from ..base.generations import GenerationEngine
+from ..base.grid import Grid, fft_friendly_size
+from ..delays.history import DelayHistory, Samples
+from .adaptivity.first_mesh import AIM
+from .adaptivity.violations import (
     CORNER_ERROR,
     REPORTED_IN_TERM,
-    Shortfall,
-    Shortfalls,
+    ToleranceViolations,
+    Violation,
     about_cut_kernels,
     advised_for_corner,
     error_in_terms,
     messages,
 )
-from .system import System
-from .weights import ORDER
-from .working_model import working_model
+from .assembly.delay_history import prehistory_on
+from .assembly.system import StencilSystem
+from .assembly.working_model import working_model
+from .constraints import relaxed, settle
+from .space.mesh import FEWEST_IF_OPEN, Mesh, fewest_cells
+from .space.remap import resampled
+from .space.roughness import CORNER_RATIO, ERROR_PER_DIFFERENCE, RoughnessIndicator
+from .space.weights import ORDER
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,7 @@ class StencilMapSnapshot(Snapshot):
     steps: int
     #: [field, cell], as departures if the engine works with those.
     state: Array
-    shortfalls: Shortfalls
+    violations: ToleranceViolations
     past: Samples | None = None
 
 
@@ -54,16 +54,16 @@ class StencilMap(GenerationEngine):
         self._whole, self._free = relaxed(problem), len(problem.values)
         (model, base), count = working_model(self._whole.model, self._whole.rest), len(self._whole.values)
         self._base = base[:, None]
-        self._system = System(model, Mesh(problem.domain))
+        self._system = StencilSystem(model, Mesh(problem.domain))
         self._system.state[:] = self._whole.values.reshape(count, -1) - self._base
-        self._survey, self._shortfalls = Survey(self._system.state, problem.domain), Shortfalls()
+        self._survey, self._violations = RoughnessIndicator(self._system.state, problem.domain), ToleranceViolations()
         self._remember(Samples.at_start(model, self._system.state) if model.lags else None)
 
     def _remember(self, samples: Samples | None) -> None:
         system = self._system
         if samples:
             before = prehistory_on(self.problem, system.mesh, self._base[:, 0])
-            system.past = Past(system.model, system.buffers, samples, before)
+            system.past = DelayHistory(system.model, system.buffers, samples, before)
 
     @property
     def method_name(self) -> str:
@@ -81,25 +81,25 @@ class StencilMap(GenerationEngine):
             if self.problem.constrained:
                 settle(system, self._steps, len(system.state) - self._free)
 
-    def _judge(self) -> Shortfalls:
+    def _judge(self) -> ToleranceViolations:
         """An error between the points harms only what is convolved, and there it is averaged."""
-        grid, seen, allowed = self.problem.domain, Shortfalls(), REPORTED_IN_TERM * self.problem.tolerance
+        grid, seen, allowed = self.problem.domain, ToleranceViolations(), REPORTED_IN_TERM * self.problem.tolerance
         self._survey.take()
         eighths, sixths = np.max(self._survey.differences, axis=1)
         errors = ERROR_PER_DIFFERENCE * eighths / (np.abs(self._system.state + self._base).max(1) + UNDERFLOW)
         worst = int(np.argmax(errors))
         in_terms = max(error_in_terms(self._system, axis) for axis in range(grid.dimension))
         if errors[worst] > allowed and eighths[worst] > CORNER_RATIO * sixths[worst]:
-            seen.corner = Shortfall(worst, CORNER_ERROR * errors[worst], self._steps, advised_for_corner(grid))
+            seen.corner = Violation(worst, CORNER_ERROR * errors[worst], self._steps, advised_for_corner(grid))
         elif errors[worst] > allowed:
-            advice = ladder(max(grid.shape) * (errors[worst] / (AIM * allowed)) ** (1 / ORDER))
-            seen.smooth = Shortfall(worst, errors[worst], self._steps, advice)
+            advice = fft_friendly_size(max(grid.shape) * (errors[worst] / (AIM * allowed)) ** (1 / ORDER))
+            seen.smooth = Violation(worst, errors[worst], self._steps, advice)
         elif in_terms > allowed:
-            seen.term = Shortfall(0, in_terms, self._steps, advised_for_corner(grid))
+            seen.term = Violation(0, in_terms, self._steps, advised_for_corner(grid))
         return seen
 
     def fields_at(self, t: float) -> Array:
-        self._shortfalls = self._judge()
+        self._violations = self._judge()
         return (self._system.state + self._base).reshape(self._whole.values.shape)
 
     def rearrange(self, sources: Array, is_new: Array, values: Array) -> None:
@@ -115,7 +115,7 @@ class StencilMap(GenerationEngine):
     def _messages(self) -> tuple[list[str], list[str]]:
         model, grid = self._whole.model, self.problem.domain
         # Only a coefficient's jump can last; without one, a rough field is a grid that is too coarse.
-        warnings, notes = messages(self._shortfalls, model, grid, [not model.uses("x", "y")] * len(model.fields))
+        warnings, notes = messages(self._violations, model, grid, [not model.uses("x", "y")] * len(model.fields))
         return warnings + about_cut_kernels(model, grid, grid), notes
 
     def warnings(self) -> list[str]:
@@ -130,8 +130,8 @@ class StencilMap(GenerationEngine):
     def snapshot(self) -> StencilMapSnapshot:
         start, state = np.concatenate([self.problem.values, self.problem.guesses]), self._system.state.copy()
         past = self._system.past.samples() if self._system.past else None
-        return StencilMapSnapshot(start, self.problem.options, self._steps, state, self._shortfalls, past)
+        return StencilMapSnapshot(start, self.problem.options, self._steps, state, self._violations, past)
 
     def restore(self, snapshot: StencilMapSnapshot) -> None:
-        self._steps, self._system.state[:], self._shortfalls = snapshot.steps, snapshot.state, snapshot.shortfalls
+        self._steps, self._system.state[:], self._violations = snapshot.steps, snapshot.state, snapshot.violations
         self._remember(snapshot.past)

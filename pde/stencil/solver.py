@@ -10,26 +10,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...core.arrays import Array
+from ...core.compiling.buffers import aligned
 from ...ode.kinetics import Kinetics
+from ..base.engine import Engine, Problem, Snapshot, Watcher
+from ..base.failures import has_stalled
+from ..base.grid import Grid, fft_friendly_size
+from ..base.positivity import lift_beside_changes
+from ..delays.history import Samples
 from ..delays.memory import Delays, Remembered
-from ..delays.past import Samples
-from ..engine import Engine, Problem, Snapshot, Watcher
-from ..failures import has_stalled
-from ..fftw import aligned
-from ..grid import Grid, ladder
-from .bdf import ROWS
-from .constraints import relaxed, settle
-from .control import History, Memory, Settings, Stepper
-from .first_mesh import beside_jumps, first_mesh, plain_grading
-from .mesh import Grading, Mesh
-from .pasts import moved, prehistory_on, shifted
-from .positivity import lift_beside_changes
-from .refinement import Record, Refiner
-from .remap import remap
-from .roughness import Survey
-from .scales import COLUMNS, FIRST_MEAN, GROWTH, HAS_TAILS, IF_ABSENT, LEAST_VARIATION, LOWEST, RATIO, SCALE, SIZE
-from .sharpness import Sharpness
-from .shortfalls import (
+from .adaptivity.first_mesh import beside_jumps, first_mesh, plain_grading
+from .adaptivity.refinement import RefinementState, Refiner
+from .adaptivity.sharpness import Sharpness
+from .adaptivity.violations import (
     about_barriers,
     about_cell_means,
     about_cut_kernels,
@@ -37,9 +29,17 @@ from .shortfalls import (
     about_reflected_kernels,
     messages,
 )
-from .signs import lower_bounds
-from .system import System
-from .working_model import working_model
+from .assembly.delay_history import moved, prehistory_on, shifted
+from .assembly.signs import lower_bounds
+from .assembly.system import StencilSystem
+from .assembly.working_model import working_model
+from .constraints import relaxed, settle
+from .space.mesh import Grading, Mesh
+from .space.remap import remap
+from .space.roughness import RoughnessIndicator
+from .time.bdf import ROWS
+from .time.control import BdfControlState, BdfHistory, BdfStepper, Settings
+from .time.scales import COLUMNS, FIRST_MEAN, GROWTH, HAS_TAILS, IF_ABSENT, LEAST_VARIATION, LOWEST, RATIO, SCALE, SIZE
 
 #: The steps between two checks of the mesh, and of a stall; and those after a change of mesh before it is coarsened.
 _CHECK_EVERY, _STALL_EVERY, _SETTLING_STEPS = 8, 8000, 16
@@ -66,9 +66,9 @@ _FEWEST_SHOWN, _SHOWN_PER_CELL = 1024, 2
 class StencilSnapshot(Snapshot):
     """Its `values` are those of the start, followed by the guesses for any constrained fields."""
 
-    history: History
-    memory: Memory
-    record: Record
+    history: BdfHistory
+    memory: BdfControlState
+    record: RefinementState
     #: Those of the last survey, and whether it found any fault.
     rough: Array
     slack: Array
@@ -91,7 +91,7 @@ class StencilSolver(Engine):
         self._model, self._base = working_model(problem.model, rest)
         mesh, self._limits, values = first_mesh(problem)
         self._sharpness = Sharpness(problem, is_graded=mesh.grading is not None)
-        system, start = System(self._model, mesh), values.reshape(count, -1) - self._base[:, None]
+        system, start = StencilSystem(self._model, mesh), values.reshape(count, -1) - self._base[:, None]
         if count > self._first_instant:
             system.state[:] = start
             settle(system, problem.t, count - self._first_instant)
@@ -105,22 +105,22 @@ class StencilSolver(Engine):
         self._settings = Settings(
             tolerance, problem.longest_step, wavenumbers, first_sizes, self._first_instant, problem.options.threads
         )
-        self.record = Record(
+        self.record = RefinementState(
             shape=list(mesh.grid.shape),
             finest=list(mesh.grid.shape),
             is_noisy=problem.options.noisy,
         )
-        memory = Memory(self._first_scales(system, start))
+        memory = BdfControlState(self._first_scales(system, start))
         differences = aligned((ROWS, *start.shape))
         differences[0] = start
         self._attach(
-            system, History(differences, problem.t, _LONGEST_FIRST_STEP, 1), memory, self._first_past(mesh, start)
+            system, BdfHistory(differences, problem.t, _LONGEST_FIRST_STEP, 1), memory, self._first_past(mesh, start)
         )
         self._look()
         self._refiner.next_shape(may_coarsen=False)
         self.stepper.begin(_FIRST_CHANGE * math.sqrt(problem.tolerance))
 
-    def _first_scales(self, system: System, start: Array) -> Array:
+    def _first_scales(self, system: StencilSystem, start: Array) -> Array:
         model, rest, scales = self._whole.model, self._whole.rest, np.zeros((len(start), COLUMNS))
         scales[:, LOWEST] = lower_bounds(system, start, 0.0 - self._base, self._whole.times)
         scales[:, FIRST_MEAN] = start @ system.mesh.shares
@@ -148,7 +148,9 @@ class StencilSolver(Engine):
             return None
         return shifted(moved(delays.past.samples(), self.stepper.system.mesh, Mesh(self.grid)), self._model, self._base)
 
-    def _attach(self, system: System, history: History, memory: Memory, remembered: Remembered | None) -> None:
+    def _attach(
+        self, system: StencilSystem, history: BdfHistory, memory: BdfControlState, remembered: Remembered | None
+    ) -> None:
         mesh, counts, delays = system.mesh, np.where(system.beside_barriers, 0.0, 1.0), None
         if remembered:
             before = prehistory_on(self.problem, mesh, self._base)
@@ -157,8 +159,8 @@ class StencilSolver(Engine):
         if mesh.grading:
             counts[beside_jumps(mesh, mesh.grading)] = 0.0
         threads = self._settings.threads if system.state.size >= _THREADS_PAY_FROM else 1
-        self._survey = Survey(history.differences[0], mesh.grid, counts, threads)
-        self.stepper = Stepper(system, history, replace(self._settings, threads=threads), memory, self._survey)
+        self._survey = RoughnessIndicator(history.differences[0], mesh.grid, counts, threads)
+        self.stepper = BdfStepper(system, history, replace(self._settings, threads=threads), memory, self._survey)
         self.stepper.delays = delays
         self._refiner = Refiner(self._whole, self._limits, self._sharpness, self.record, self.stepper, self._survey)
 
@@ -190,7 +192,7 @@ class StencilSolver(Engine):
         if not self.problem.options.automatic:
             return first
         if self.stepper.system.mesh.grading:
-            finest = [max(ladder(_SHOWN_PER_CELL * finest[0]), _FEWEST_SHOWN)]
+            finest = [max(fft_friendly_size(_SHOWN_PER_CELL * finest[0]), _FEWEST_SHOWN)]
         return first.resized(map(max, first.shape, finest))
 
     @property
@@ -255,8 +257,8 @@ class StencilSolver(Engine):
         self.stepper.corrector.forget_jacobian()
         if remembered := self._remembered():
             remembered = replace(remembered, samples=moved(remembered.samples, old, mesh))
-        history = History(differences, method.t, method.step, method.order)
-        self._attach(System(self._model, mesh), history, memory, remembered)
+        history = BdfHistory(differences, method.t, method.step, method.order)
+        self._attach(StencilSystem(self._model, mesh), history, memory, remembered)
         self.stepper.note_new_mesh()
         self._look()
 
@@ -287,13 +289,13 @@ class StencilSolver(Engine):
         own = Mesh(target.resized(values.shape[1:]), barriers=self.stepper.system.mesh.barriers)
         return remap(values, own, Mesh(target))
 
-    def _about_shortfalls(self) -> tuple[list[str], list[str]]:
+    def _about_violations(self) -> tuple[list[str], list[str]]:
         """Warnings, and notes."""
         spreads = [reach > 0 for reach in self.stepper.system.tape.couplings.own_reaches]
-        return messages(self.record.shortfalls, self._model, self.grid, spreads)
+        return messages(self.record.violations, self._model, self.grid, spreads)
 
     def warnings(self) -> list[str]:
-        warnings = self._about_shortfalls()[0] + about_passable_zeros(self.stepper.system.mesh)
+        warnings = self._about_violations()[0] + about_passable_zeros(self.stepper.system.mesh)
         return warnings + about_cut_kernels(self._model, self.grid.resized(self._limits.fewest), self.grid)
 
     def notes(self) -> list[str]:
@@ -301,7 +303,7 @@ class StencilSolver(Engine):
         until, mesh = self.problem.until, self.stepper.system.mesh
         state = self.stepper.fields_at(until) if self.earliest <= until < self.t else self.stepper.method.state
         last = state + self._base[:, None]
-        notes = self._about_shortfalls()[1] + about_barriers(mesh.resized(self._limits.fewest))
+        notes = self._about_violations()[1] + about_barriers(mesh.resized(self._limits.fewest))
         notes += about_reflected_kernels(self._model, self.grid)
         return notes + about_cell_means(last, mesh, self.grid, self._model, self.problem.tolerance)
 
@@ -320,7 +322,7 @@ class StencilSolver(Engine):
 
     def snapshot(self) -> StencilSnapshot:
         method, survey = self.stepper.method, self._survey
-        history = History(method.differences.copy(), method.t, method.step, method.order)
+        history = BdfHistory(method.differences.copy(), method.t, method.step, method.order)
         memory, record = copy.deepcopy((self.stepper.memory, self.record))
         marks = survey.rough.copy(), survey.slack.copy(), survey.found_fault
         start = np.concatenate([self.problem.values, self.problem.guesses])
@@ -337,7 +339,7 @@ class StencilSolver(Engine):
     def restore(self, snapshot: StencilSnapshot) -> None:
         history, memory, self.record = copy.deepcopy((snapshot.history, snapshot.memory, snapshot.record))
         mesh = replace(self.stepper.system.mesh.resized(self.record.shape), grading=self._grading_of(snapshot))
-        system = System(self._model, mesh)
+        system = StencilSystem(self._model, mesh)
         system.mark_rough(snapshot.rough)
         self._attach(system, history, memory, snapshot.remembered)
         self._survey.rough[:], self._survey.slack[:] = snapshot.rough, snapshot.slack

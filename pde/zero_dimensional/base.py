@@ -7,15 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.chains import one_call
-from ...core.native import Call
+from ...core.compiling.chains import one_call
+from ...core.compiling.loops import Call
 from ...models.delays import as_further_fields
-from ...models.expr import Expr, computed_nodes, symbols
-from ..delays.past import delayed_fields
-from ..engine import Engine, Problem, Snapshot, Watcher
-from ..grid import Grid
-from ..pointwise import FIRST_SCALARS, Operands, PointwiseLoop, first_scalars
-from .history import History, constant_pieces, fitted_pieces
+from ...models.formulas.expr import Expr, computed_nodes, symbols
+from ..base.engine import Engine, Problem, Snapshot, Watcher
+from ..base.grid import Grid
+from ..base.pointwise import FIRST_SCALARS, Operands, PointwiseLoop, first_scalars
+from ..delays.history import delayed_fields
+from .history import PiecewiseHistory, constant_pieces, fitted_pieces
 
 #: For whatever needs a grid. It has the fewest points that stencils take, and a transform of equal values is exact.
 PLACE = Grid(((0.0, 1.0),), (4,))
@@ -62,7 +62,7 @@ class Stepping(Engine):
         self._fields, self._lagged, self._further = np.split(self._rows, [count, known])
         #: The right-hand sides, with the lags as further fields.
         self._equations = as_further_fields(model.equations, model.lags, count)
-        self.history = History(*_first_pieces(problem), [lag.field for lag in model.lags], model.delays)
+        self.history = PiecewiseHistory(*_first_pieces(problem), [lag.field for lag in model.lags], model.delays)
         #: The fields at the history's end.
         self.state, self._steps = problem.values.astype(float), np.zeros(1, np.int64)
         #: All that the loops change besides the history. The names are keys of a checkpoint.

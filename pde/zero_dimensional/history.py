@@ -12,8 +12,8 @@ import numpy as np
 
 from ...core import limits
 from ...core.arrays import TINY, Array
+from ...core.compiling.loops import Call, strict_loop
 from ...core.errors import NumericalError
-from ...core.native import Call, strict_loop
 
 #: The coefficients of a piece: as many as the continuous extension of Dormand and Prince's method has.
 TERMS = 5
@@ -37,7 +37,7 @@ _TO_COEFFICIENTS = np.linalg.inv(_POWERS[::2])
 _JUST_BEFORE = -1e-200
 
 
-class RoughPast(Exception):
+class RoughHistory(Exception):
     """The fields before t = 0 cannot be fitted by a moderate number of polynomials."""
 
 
@@ -108,13 +108,13 @@ def fitted_pieces(before: Callable[[float], Array], length: float, tolerance: fl
             times.append(last)
             pieces.append(piece)
         elif len(pieces) > _MOST_FITTED:
-            raise RoughPast
+            raise RoughHistory
         else:
             waiting += [sampled((first + last) / 2, last), sampled(first, (first + last) / 2)]
     return np.array(times), np.array(pieces)
 
 
-class History:
+class PiecewiseHistory:
     """`fields` and `delays` are those of the lags. The arrays are replaced when they grow, and loops bound anew."""
 
     def __init__(self, times: Array, pieces: Array, fields: list[int], delays: list[float]) -> None:
@@ -133,10 +133,10 @@ class History:
         count = len(pieces)
         if len(self.pieces) < count + max(count // 2, _LEAST_ROOM // 2):
             room = 2 * count + _LEAST_ROOM
-            if room * pieces[0].nbytes > limits.PAST_BYTES:
+            if room * pieces[0].nbytes > limits.HISTORY_BYTES:
                 raise NumericalError(
                     f"at t = {times[-1]:.6g} the past of one delay needs more than the limit of "
-                    f"{limits.PAST_BYTES / 1e9:g} GB. Raise simulate.tolerance or simulate.max_step"
+                    f"{limits.HISTORY_BYTES / 1e9:g} GB. Raise simulate.tolerance or simulate.max_step"
                 )
             self.times, self.pieces = np.zeros(room + 1), np.zeros((room, *pieces.shape[1:]))
         self.times[: count + 1], self.pieces[:count], self.count[0] = times, pieces, count

@@ -3,12 +3,12 @@
 import numpy as np
 
 from ...core.arrays import BLOW_UP, Array
-from ...core.calling import enter
-from ...core.chains import with_calls
-from ...core.native import strict_loop
+from ...core.compiling.chains import with_calls
+from ...core.compiling.loops import strict_loop
+from ...core.compiling.translation.calling import enter
 from ...models.noise import noises_in
-from ..engine import Problem, Watcher
-from ..failures import require_finite_map
+from ..base.engine import Problem, Watcher
+from ..base.failures import require_finite_map
 from ..noise.kicks import guarded_terms
 from .normals import BLOCK
 from .splitting_loop import FAILED, PAUSED, REACHED

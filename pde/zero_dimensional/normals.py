@@ -6,7 +6,7 @@ Philox is a counter-based generator, so any stretch of its numbers can be had at
 import numpy as np
 
 from ...core.arrays import Array
-from ..noise.increments import HALVINGS, OF_STEPS, WITHIN_STEPS
+from ..noise.random_numbers import HALVINGS, OF_STEPS, WITHIN_STEPS
 
 #: The steps whose numbers are drawn together.
 BLOCK = 4096

@@ -3,12 +3,12 @@
 import numpy as np
 
 from ...core.arrays import TINY, Array
-from ...core.chains import with_calls
+from ...core.compiling.chains import with_calls
 from ...ode.rounding import rounding_bounds
-from ..delays.kinks import Kinks
-from ..delays.past import MOST_PASSED, Buffers, Past, Samples, delayed_fields
-from ..engine import Problem, Watcher
-from ..failures import blown_up_field, failure
+from ..base.engine import Problem, Watcher
+from ..base.failures import blown_up_field, failure
+from ..delays.breakpoints import Breakpoints
+from ..delays.history import MOST_PASSED, Buffers, DelayHistory, Samples, delayed_fields
 from . import runge_kutta_loop as loop
 from .base import Stepping
 
@@ -32,7 +32,7 @@ class RungeKutta(Stepping):
         self._saved["extremes"] = self._work[loop.LOWEST :]
         self._work[loop.LOWEST :] = self.state
         self._settings = np.array([0.0, _SHARE * problem.tolerance, problem.longest_step, min(delays)])
-        self._breakpoints = np.array(Kinks(delays, past_changes=False).times)
+        self._breakpoints = np.array(Breakpoints(delays, past_changes=False).times)
         self._clock = self._saved["clock"] = np.zeros(loop.CLOCK_SIZE)
         self._clock[loop.STEP] = _FIRST_STEP * min(delays)
         #: Whether an implicit method should go on from here.
@@ -83,7 +83,7 @@ class RungeKutta(Stepping):
 
         start = self.problem.values[delayed, None]
         first = Samples(np.array(times[:1]), np.ones(1, np.int64), within(times[0])[None, delayed], start)
-        past = Past(model, Buffers(self._fields, self._lagged), first, None)
+        past = DelayHistory(model, Buffers(self._fields, self._lagged), first, None)
         for earlier, t in zip(times, times[1:], strict=False):
             state = within(t)
             past.allowed[:] = self.problem.tolerance * np.maximum(abs(within(earlier)), abs(state))[delayed] + TINY

@@ -8,10 +8,10 @@ keeps its digits, and so does a small disturbance. Nothing is asked beyond the r
 import numpy as np
 
 from ...core.arrays import UNDERFLOW, Array
-from ...core.calling import enter
-from ...core.native import strict_loop
-from ...ode.dormand_prince import ERROR, EXTENSION, NODES, STAGES
-from ..failures import CLOCK_PRECISION, MOST_FORCED_STEPS, RECOVERED, SHORTEST_STEP
+from ...core.compiling.loops import strict_loop
+from ...core.compiling.translation.calling import enter
+from ...ode.integration.dormand_prince import ERROR, EXTENSION, NODES, STAGES
+from ..base.failures import CLOCK_PRECISION, MOST_FORCED_STEPS, RECOVERED, SHORTEST_STEP
 from .history import LANDED, TERMS
 
 # The rows of the table of calls.

@@ -9,16 +9,16 @@ import math
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.chains import one_call, with_calls
-from ...core.native import Call
-from ...models.calculus import variation
-from ...models.expr import ONE, ZERO, Expr, apply, substitute, symbol, symbols, total
+from ...core.compiling.chains import one_call, with_calls
+from ...core.compiling.loops import Call
 from ...models.forcing import FEWEST_STEPS
+from ...models.formulas.calculus import variation
+from ...models.formulas.expr import ONE, ZERO, Expr, apply, substitute, symbol, symbols, total
 from ...models.noise import Pointwise
-from ..engine import Problem, Watcher
+from ..base.engine import Problem, Watcher
 from ..noise import kick_loop
 from ..noise.kicks import VARIANCE, guarded_terms, pointwise_changes
-from ..noise.pace import forcing_time, share_of
+from ..noise.step_control import forcing_time, share_of
 from ..noise.strength import NUDGE, OF_RANGE
 from . import splitting_loop as loop
 from .base import SteppingSnapshot

@@ -9,11 +9,11 @@ M-matrix, that is, if Gaussian elimination meets only positive pivots.
 import numpy as np
 
 from ...core.arrays import BLOW_UP, Array
-from ...core.calling import enter
-from ...core.native import strict_loop
-from ..failures import CLOCK_PRECISION, MOST_FORCED_STEPS, SHORTEST_STEP
-from ..noise.increments import HALVINGS, SAME_TIME
+from ...core.compiling.loops import strict_loop
+from ...core.compiling.translation.calling import enter
+from ..base.failures import CLOCK_PRECISION, MOST_FORCED_STEPS, SHORTEST_STEP
 from ..noise.kick_loop import VARIANCE
+from ..noise.random_numbers import HALVINGS, SAME_TIME
 from .history import TERMS
 from .normals import BLOCK
 from .stochastic import LEAST, LIFTED, SIZES

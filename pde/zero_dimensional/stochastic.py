@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...core.errors import NumericalError
-from ...models.expr import ZERO, Expr
+from ...models.formulas.expr import ZERO, Expr
 from ...models.noise import noises_in
-from ..engine import Problem, Watcher
+from ..base.engine import Problem, Watcher
 from ..noise.bounds import bounds_of, drift_keeps_sign
-from ..noise.record import Record, blow_up, messages
+from ..noise.record import NoiseDiagnostics, blow_up, messages
 from .base import PLACE, Stepping
 from .normals import Normals
 
@@ -50,7 +50,7 @@ class Stochastic(Stepping):
         problem, (sizes, lifted, least) = self.problem, self._record
         if not problem.model.noise:
             return [], []
-        record = Record(sizes, sizes, least, lifted, np.zeros(len(sizes)), *self._overreach)
+        record = NoiseDiagnostics(sizes, sizes, least, lifted, np.zeros(len(sizes)), *self._overreach)
         is_present = (problem.values != 0) | [term.uses("u") for term in problem.model.noise]
         return messages(record, problem.model, PLACE, self._bounds[0] == 0, self._would_keep_sign & is_present)
 

@@ -12,11 +12,11 @@ from typing import Any
 
 from ...core import limits
 from ...core.errors import InputError, located, shorten, suggestion
+from ...models.formulas.spelling import Spellings, find, plain_formula
 from ...models.published import catalogue
-from ...models.spelling import Spellings, find, plain_formula
 from .data import entries as data
+from .data.text_files import read_text
 from .schema import Document
-from .text_files import read_text
 from .toml_text import parse_toml
 
 _REMOVED = ("none", "auto", "false")

@@ -10,12 +10,12 @@ from ...core.errors import InputError, located, shorten, suggestion
 from ...core.messages import announce
 from ...models.building import build_model
 from ...models.data import Interpolant
-from ...models.expr import Expr, symbol
+from ...models.formulas.expr import Expr, symbol
+from ...models.formulas.spelling import find
 from ...models.model import Model
 from ...models.scope import Scope, check_name
-from ...models.spelling import find
-from ...pde.grid import Grid
-from .arrays import GivenArray, decoded
+from ...pde.base.grid import Grid
+from .data.arrays import GivenArray, decoded
 from .data.coefficients import about_unnamed_axes, interpolant, warnings_about
 from .documents import Remarks, of_dataset, resolve
 from .habitat import Habitat

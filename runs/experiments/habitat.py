@@ -9,16 +9,16 @@ from typing import Any
 from ...core.arrays import Span
 from ...core.errors import InputError, located, shorten, suggestion
 from ...models.conditions import SIDES, Wall
-from ...models.expr import Expr, indices_of, walk
+from ...models.formulas.expr import Expr, indices_of, walk
+from ...models.formulas.spelling import find
 from ...models.model import Model
 from ...models.recipes import AtWalls
 from ...models.scope import Scope
-from ...models.spelling import find
 from ...models.walls import NO_FLUX, Stated, Walls, stated, walls_for
-from ...pde.grid import Ends, Grid
-from ...pde.parity import first_asymmetry
-from ...pde.suitability import has_stiff_kernel
-from ...pde.wall_slopes import mirrors_make_corners
+from ...pde.base.grid import Ends, Grid
+from ...pde.coefficients.wall_slopes import mirrors_make_corners
+from ...pde.fourier.parity import first_asymmetry
+from ...pde.spectral.suitability import has_stiff_kernel
 from .schema import Domain, Tables, checked_interval
 
 #: Stands in where the points are left to Mottle and only the domain matters.

@@ -8,8 +8,8 @@ from pydantic import BaseModel
 
 from ...core.errors import InputError, shorten, suggestion
 from ...models.conditions import SIDES
-from ...models.spelling import find, spelled_out
-from ...pde.grid import AXES
+from ...models.formulas.spelling import find, spelled_out
+from ...pde.base.grid import AXES
 from .documents import drop_removed, settle_entries
 from .schema import Document, Tables, amended
 

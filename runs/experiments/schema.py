@@ -11,11 +11,11 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 from ...core import limits
 from ...core.arrays import Span
 from ...core.errors import InputError, UnknownKeyError, shorten, suggestion
-from ...models.parser import parse
+from ...models.formulas.parser import parse
 from ...models.recipes import AtWalls, KernelEntry
 from ...models.scope import constant
-from ...pde.engine import Calculus, Method
-from . import arrays
+from ...pde.base.engine import Calculus, Method
+from .data import arrays
 from .data import entries as data_entries
 
 #: An experiment as nested dictionaries, as files, results and `to_dict` hold it.

@@ -8,11 +8,11 @@ import numpy as np
 import xarray as xr
 
 from ...core.errors import InputError, located
-from ...pde.grid import AXES, Grid
+from ...pde.base.grid import AXES, Grid
 from ..storage.datasets import open_result
 from ..storage.frames import Frames
 from ..storage.netcdf import stored_command
-from .arrays import decoded, encoded
+from .data.arrays import decoded, encoded
 from .experiment import Experiment
 from .schema import Document, StoredFrame
 from .stored_frames import frame_as_start

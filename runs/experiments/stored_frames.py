@@ -8,7 +8,7 @@ import xarray as xr
 from ...core.arrays import Array
 from ...core.errors import InputError
 from ..storage.frames import in_layout, require_frames
-from .arrays import encoded
+from .data.arrays import encoded
 from .schema import Document
 
 #: Against a run's length, how closely a frame's time must be given.

@@ -10,9 +10,9 @@ import xarray as xr
 
 from ...core.arrays import Array
 from ...core.errors import InputError
-from ...pde.grid import Grid, ladder
+from ...pde.base.grid import Grid, fft_friendly_size
 from ..storage.frames import in_layout
-from .arrays import encoded, finite_numbers
+from .data.arrays import encoded, finite_numbers
 from .experiment import Experiment
 from .schema import Document, StoredFrame
 
@@ -109,7 +109,7 @@ def _repeated(profile: Profile, line: Grid) -> tuple[Grid, Array]:
     values = np.array(list(profile.values.values()))
     sizes = np.abs(np.fft.rfft(values))
     last = np.flatnonzero((sizes > _ROUNDING * sizes.max(1, keepdims=True)).any(0)).max(initial=0)
-    points = ladder(max(math.ceil(_POINTS_TO_MODE * last), _FEWEST_POINTS))
+    points = fft_friendly_size(max(math.ceil(_POINTS_TO_MODE * last), _FEWEST_POINTS))
     grid = line.resized([round(count) * points if line.periodic else max(math.ceil(count * points), _FEWEST_POINTS)])
     shares = (grid.axes()[0] - line.bounds[0][0]) / line.lengths[0] * (round(count) if line.periodic else count)
     closed = np.hstack([values, values[:, :1]])

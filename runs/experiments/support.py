@@ -9,9 +9,9 @@ from enum import Enum
 from typing import Literal, NamedTuple
 
 from ...core.errors import InputError
-from ...models.expr import SWITCHES, walk
+from ...models.formulas.expr import SWITCHES, walk
 from ...models.model import Model
-from ...pde.grid import Grid
+from ...pde.base.grid import Grid
 from .experiment import Experiment
 from .habitat import Habitat
 

@@ -4,7 +4,7 @@ import re
 
 from ...core import limits
 from ...core.errors import InputError, shorten
-from .table_lines import (
+from .data.table_lines import (
     ERROR_CELL,
     INDEX_HEADER,
     Line,

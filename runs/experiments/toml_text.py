@@ -6,7 +6,7 @@ import tomllib
 from typing import Any
 
 from ...core.errors import InputError, shorten
-from ...models.spelling import plain_formula
+from ...models.formulas.spelling import plain_formula
 
 #: Each repair parses the file again, and its patterns are slow on very long lines. These bound that work.
 _MOST_REPAIRS, _LONGEST_REPAIRED = 200, 30_000

@@ -7,9 +7,9 @@ from typing import Any
 
 from ...core import limits
 from ...core.errors import InputError, located, shorten
-from ...models.parser import XPPAUT, Formula, parse
+from ...models.formulas.parser import XPPAUT, Formula, parse
+from ...models.formulas.spelling import Spellings, plain_formula
 from ...models.scope import check_name, constant
-from ...models.spelling import Spellings, plain_formula
 from .xpp_formulas import SUM, Piece, Translator
 
 _NAME = r"[^\W\d]\w*"

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from ...core import limits
 from ...core.errors import InputError, plural, shorten, suggestion
-from ...models import unsupported
-from ...models.parser import MOTTLE, XPPAUT, Formula, Step, parse
-from ...models.spelling import Spellings, find
+from ...models.formulas import unsupported
+from ...models.formulas.parser import MOTTLE, XPPAUT, Formula, Step, parse
+from ...models.formulas.spelling import Spellings, find
 
 
 class Piece(NamedTuple):

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from ...models.noise import WHITE
-from ...pde.engine import Problem
-from ...pde.grid import Grid, ladder
+from ...pde.base.engine import Problem
+from ...pde.base.grid import Grid, fft_friendly_size
 from ...turing.dispersion import Dispersion, against_short_waves
 
 #: The fastest wave counts as infinitely long if its length times the band's highest wavenumber exceeds this.
@@ -37,7 +37,7 @@ def _about_fastest_mode(grid: Grid, dispersion: Dispersion, automatic: bool) -> 
     if not automatic and mode.wavenumber > _IN_TAIL * math.pi / min(grid.spacings):
         return [
             f"the grid is too coarse for the fastest-growing waves, of length {wavelength:.4g}. Use domain.points = "
-            f"{ladder(_POINTS_PER_WAVE * max(grid.lengths) / wavelength)} or more, or leave it out"
+            f"{fft_friendly_size(_POINTS_PER_WAVE * max(grid.lengths) / wavelength)} or more, or leave it out"
         ]
     return []
 

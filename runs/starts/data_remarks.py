@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from ...models.data import is_pixels
-from ...models.expr import DERIVATIVES, Expr, walk
 from ...models.forcing import longest_safe_step
+from ...models.formulas.expr import DERIVATIVES, Expr, walk
 from ...models.model import Model
-from ...pde.grid import AXES, Grid
-from ...pde.table_cuts import detailed_tables
+from ...pde.base.grid import AXES, Grid
+from ...pde.coefficients.table_cuts import detailed_tables
 from ..experiments.documents import Remarks
 from ..experiments.experiment import Experiment
 

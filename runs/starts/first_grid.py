@@ -8,16 +8,16 @@ import numpy as np
 
 from ...core.arrays import Array, own_units
 from ...core.errors import InputError
-from ...models.expr import SWITCHES, walk
+from ...models.formulas.expr import SWITCHES, walk
 from ...models.model import Model
+from ...ode.equilibria.roots import equilibrium_near
 from ...ode.kinetics import Kinetics
-from ...ode.roots import equilibrium_near
-from ...pde.corners import front_widths
-from ...pde.grid import MOST_AUTOMATIC, Grid, ladder
-from ...pde.sampling import points_for_data, sample, varying_coefficients
+from ...pde.base.corners import front_widths
+from ...pde.base.grid import MOST_AUTOMATIC, Grid, fft_friendly_size
+from ...pde.coefficients.sampling import points_for_data, sample, varying_coefficients
 from ...pde.spectral.resolution import Spectrum
-from ...pde.stencil.roughness import ERROR_PER_DIFFERENCE
-from ...pde.stencil.weights import ORDER
+from ...pde.stencil.space.roughness import ERROR_PER_DIFFERENCE
+from ...pde.stencil.space.weights import ORDER
 from ...turing.dispersion import Dispersion
 from ..experiments.documents import Remarks
 from ..experiments.experiment import Experiment
@@ -89,7 +89,7 @@ def _least_shape(grid: Grid, dispersion: Dispersion | None) -> tuple[int, ...]:
         k = min(k, _HIGHEST_MULTIPLE * dispersion.fastest.wavenumber)
     # Four points to that wavelength.
     most = MOST_AUTOMATIC[grid.dimension] // _PART_OF_LARGEST
-    return tuple(ladder(min(2 * k * length / math.pi, most)) for length in grid.lengths)
+    return tuple(fft_friendly_size(min(2 * k * length / math.pi, most)) for length in grid.lengths)
 
 
 def _sufficient_for_stencils(profiles: Array, probe: Grid, axis: int, tolerance: float, fewest: int) -> int:
@@ -103,7 +103,7 @@ def _sufficient_for_stencils(profiles: Array, probe: Grid, axis: int, tolerance:
             differences = differences[..., stride:] - differences[..., :-stride]
         if (np.abs(differences).reshape(len(lines), -1).max(1, initial=0.0) <= allowed).all():
             return points
-        points = ladder(2 * points)
+        points = fft_friendly_size(2 * points)
     return probe.shape[axis]
 
 
@@ -115,7 +115,7 @@ def _points_for_jumps(model: Model, probe: Grid, start: Array, axis: int, tolera
     if model.is_map or model.uniform_constrained is None:
         return most
     for_fronts = _TO_FRONT_WIDTH * probe.lengths[axis] / front_widths(model, probe, start, 0.0).min()
-    return ladder(min(max(most * math.sqrt(_USUAL_TOLERANCE / tolerance), for_fronts, fewest), most))
+    return fft_friendly_size(min(max(most * math.sqrt(_USUAL_TOLERANCE / tolerance), for_fronts, fewest), most))
 
 
 def _shape_for_sowing(experiment: Experiment, start: Start, domain: Grid) -> list[int]:
@@ -134,7 +134,7 @@ def _shape_for_sowing(experiment: Experiment, start: Start, domain: Grid) -> lis
     is_sown = (is_density & (high > _SOWN_CONTRAST * low)).reshape(len(low), -1).any(1)
     width = min(front_widths(model, grid, values, 0.0).min() for values in (low, high)) if is_sown.any() else np.inf
     most = _MOST_FOR_SOWING[grid.dimension]
-    return [ladder(min(length / (_FRONT_WIDTHS_TO_CELL * width), most)) for length in grid.lengths]
+    return [fft_friendly_size(min(length / (_FRONT_WIDTHS_TO_CELL * width), most)) for length in grid.lengths]
 
 
 def _resolving_shape(
@@ -156,7 +156,7 @@ def _resolving_shape(
     for_tables = points_for_data([*model.expressions, *start.formulas], probe, tolerance)
     for axis, (probed, for_data) in enumerate(zip(probe.shape, for_tables, strict=True)):
         fewest = max(least[axis], own_points[axis] if own_points[axis] > 1 else _FEWEST[dimension])
-        fewest = max(fewest, ladder(for_data)) if for_data else fewest
+        fewest = max(fewest, fft_friendly_size(for_data)) if for_data else fewest
         if not probe.has_series:
             enough = _sufficient_for_stencils(profiles, probe, axis, tolerance, fewest)
         elif start.arrays and fewest < probed and not (spectrum.excess(axis, allowed, fewest) > _ROOM_TO_SPARE).any():

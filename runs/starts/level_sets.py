@@ -4,8 +4,8 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from ...models.model import Model
-from ...ode.conservation import Means, conservation_laws, describe, holds_in_transit
-from ...ode.level_sets import on_level_set
+from ...ode.equilibria.conservation import Means, conservation_laws, describe, holds_in_transit
+from ...ode.equilibria.level_sets import on_level_set
 from ..experiments.experiment import Experiment
 from .sources import start_means
 

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from ...core.arrays import Array
-from ...models.expr import walk
+from ...models.formulas.expr import walk
 from ...models.model import Model
 from ...models.noise import KINDS, roughness
-from ...pde.grid import Grid, ladder
-from ...pde.noise.kicks import Kicks
+from ...pde.base.grid import Grid, fft_friendly_size
+from ...pde.noise.kicks import StochasticIncrements
 from ...pde.noise.rates import Frozen
 from ...pde.noise.record import CELLS_PER_LENGTH
 from ...pde.noise.strength import Strength, in_the_limit
@@ -34,7 +34,9 @@ def _in_troughs(frozen: Frozen, values: Array) -> float:
 def _noise_rates(model: Model, grid: Grid, values: Array) -> Array:
     if grid.dimension == 2 or model.constraints or all(roughness(term) != 0 for term in model.noise):
         return np.zeros(len(values))
-    kicks = Kicks(model, grid, "ito", np.outer([-np.inf, np.inf], np.ones(len(values))), on_stencils=True)
+    kicks = StochasticIncrements(
+        model, grid, "ito", np.outer([-np.inf, np.inf], np.ones(len(values))), on_stencils=True
+    )
     return Strength(model, grid, kicks).rates(0.0, values, np.abs(values).max(1))
 
 
@@ -58,4 +60,4 @@ def shape_for_noise(model: Model, grid: Grid, start: Array, is_stable: bool, unt
     for node in walk(model.noise):
         if node.op == "conv" and node.uses(*KINDS) and (width := model.kernels()[node.value.kernel].width):
             per_length = max(per_length, _CELLS_PER_WIDTH / width)
-    return [ladder(min(per_length * length, _MOST[grid.dimension])) for length in grid.lengths]
+    return [fft_friendly_size(min(per_length * length, _MOST[grid.dimension])) for length in grid.lengths]

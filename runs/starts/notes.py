@@ -5,13 +5,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from ...core.arrays import TINY, Array
-from ...models.expr import Expr
+from ...models.formulas.expr import Expr
 from ...models.model import Model
-from ...pde.grid import AXES, Grid
-from ...pde.peaks import missed_peaks
-from ...pde.sampling import sample, varying_coefficients
-from ...pde.stencil.mesh import Mesh
-from ...pde.table_cuts import edges_of_cells
+from ...pde.base.grid import AXES, Grid
+from ...pde.coefficients.peaks import missed_peaks
+from ...pde.coefficients.sampling import sample, varying_coefficients
+from ...pde.coefficients.table_cuts import edges_of_cells
+from ...pde.stencil.space.mesh import Mesh
 from .placement import Placed
 
 #: A step is a jump if it is this many times its neighbours, and more than this share of the field's range.

@@ -8,9 +8,9 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import InputError
-from ...pde.grid import AXES, SAME_PLACE, Grid
-from ...pde.stencil.remap import resampled
-from ..experiments.arrays import GivenArray
+from ...pde.base.grid import AXES, SAME_PLACE, Grid
+from ...pde.stencil.space.remap import resampled
+from ..experiments.data.arrays import GivenArray
 
 #: A cubic spline needs this many.
 _FEWEST_POINTS = 4

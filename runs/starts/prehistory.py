@@ -6,8 +6,8 @@ import numpy as np
 
 from ...core.arrays import BLOW_UP, Array
 from ...core.errors import InputError
-from ...models.expr import Expr
-from ...pde.grid import Grid
+from ...models.formulas.expr import Expr
+from ...pde.base.grid import Grid
 from ..experiments.experiment import Experiment
 from .start import Start
 

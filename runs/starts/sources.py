@@ -3,12 +3,12 @@
 from typing import Any
 
 from ...core.errors import located
-from ...models.expr import ZERO, Expr, T, indices_of, number, substitute
+from ...models.formulas.expr import ZERO, Expr, T, indices_of, number, substitute
 from ...models.model import Model
-from ...ode.conservation import Means
-from ...pde.grid import AXES
-from ...pde.sampling import domain_mean
-from ..experiments.arrays import decoded
+from ...ode.equilibria.conservation import Means
+from ...pde.base.grid import AXES
+from ...pde.coefficients.sampling import domain_mean
+from ..experiments.data.arrays import decoded
 from ..experiments.experiment import Experiment
 from .placement import Placed, placed
 

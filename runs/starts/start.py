@@ -9,13 +9,13 @@ import numpy as np
 
 from ...core.arrays import BLOW_UP, Array
 from ...core.errors import InputError, located
-from ...models.calculus import uniform
-from ...models.codegen import array_function
-from ...models.expr import ZERO, Expr, T, substitute, symbol, symbols
-from ...ode.equilibria import choose_equilibrium
-from ...ode.level_sets import on_level_set
-from ...pde.grid import Grid, ladder
-from ...pde.sampling import average_across_jumps, sample, sample_across_jumps, sample_for_frame
+from ...models.formulas.calculus import uniform
+from ...models.formulas.codegen import array_function
+from ...models.formulas.expr import ZERO, Expr, T, substitute, symbol, symbols
+from ...ode.equilibria.level_sets import on_level_set
+from ...ode.equilibria.search import choose_equilibrium
+from ...pde.base.grid import Grid, fft_friendly_size
+from ...pde.coefficients.sampling import average_across_jumps, sample, sample_across_jumps, sample_for_frame
 from ..experiments.experiment import Experiment
 from ..experiments.support import require_support
 from .data_remarks import about_slopes_of_pixels
@@ -177,7 +177,7 @@ class Start:
 
     def _check_aliasing(self, grid: Grid, smooth: Array) -> None:
         """A wave or a spike that falls between the points leaves no tail to give it away, so try other points."""
-        other = grid.resized([ladder(points + 1) for points in grid.shape])
+        other = grid.resized([fft_friendly_size(points + 1) for points in grid.shape])
         pairs = zip(grid.resample(smooth, other), self.smooth_part(other, finite=False), strict=True)
         for index, (seen, true) in enumerate(pairs):
             if index in self.arrays or not np.isfinite(true).all():

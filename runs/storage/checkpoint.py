@@ -14,7 +14,7 @@ import numpy as np
 
 from ...core.errors import InputError
 from ...core.version import FORMAT_VERSION
-from ...pde.engine import Snapshot
+from ...pde.base.engine import Snapshot
 from .engine_layouts import LAYOUTS
 from .layouts.common import Stored
 

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from ...pde.engine import Snapshot
-from ...pde.one_place import Handover, OnePlaceSnapshot
+from ...pde.base.engine import Snapshot
+from ...pde.selection.zero_dimensional import Handover, ZeroDimensionalSnapshot
 from .layouts.automatic import read_automatic, write_automatic
 from .layouts.common import Stored, read_start, write_start
 from .layouts.noise import read_noisy, write_noisy
@@ -18,15 +18,15 @@ class Layout(NamedTuple):
     read: Callable[[Stored], Snapshot]
 
 
-def _write_one_place(snapshot: OnePlaceSnapshot) -> Stored:
+def _write_zero_dimensional(snapshot: ZeroDimensionalSnapshot) -> Stored:
     inner = {"engine": snapshot.engine, "inner": LAYOUTS[snapshot.engine].write(snapshot.inner)}
     return write_start(snapshot) | inner | ({"handover": list(snapshot.handover)} if snapshot.handover else {})
 
 
-def _read_one_place(stored: Stored) -> OnePlaceSnapshot:
+def _read_zero_dimensional(stored: Stored) -> ZeroDimensionalSnapshot:
     inner = LAYOUTS[stored["engine"]].read(stored["inner"])
     handover = Handover(*stored["handover"]) if "handover" in stored else None
-    return OnePlaceSnapshot(*read_start(stored), stored["engine"], inner, handover)
+    return ZeroDimensionalSnapshot(*read_start(stored), stored["engine"], inner, handover)
 
 
 #: By the engine's name. One that has no snapshot needs no entry.
@@ -38,6 +38,6 @@ LAYOUTS: dict[str, Layout] = {
     "automatic": Layout(write_automatic, read_automatic),
     "automatic from stencils": Layout(write_automatic, read_automatic),
     "noisy": Layout(write_noisy, read_noisy),
-    "one place": Layout(_write_one_place, _read_one_place),
+    "one place": Layout(_write_zero_dimensional, _read_zero_dimensional),
     **dict.fromkeys(("runge-kutta", "splitting", "recurrence"), Layout(write_stepping, read_stepping)),
 }

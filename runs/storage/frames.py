@@ -9,7 +9,7 @@ import xarray as xr
 
 from ...core.arrays import Array
 from ...core.errors import InputError
-from ...pde.grid import AXES, SAME_PLACE, Grid
+from ...pde.base.grid import AXES, SAME_PLACE, Grid
 
 #: For each command, the dimensions of its result in their order. Those of a grid of parameters come first.
 _DIMENSIONS = {

@@ -12,7 +12,7 @@ from contextlib import suppress
 from typing import Any
 
 from ...core import limits
-from ...core.compiling import fallback_reason, note_fallback, withhold_fallback_note
+from ...core.compiling.notices import fallback_reason, note_fallback, withhold_fallback_note
 from ...core.cores import BLAS_VARIABLES
 from .tasks import DIED, Finished, Outcome, RunTask, Task
 

@@ -8,21 +8,21 @@ from pathlib import Path
 import mottle
 import numpy as np
 import pytest
-from mottle.core import native
-from mottle.models.expr import FUNCTIONS
+from mottle.core.compiling import loops
+from mottle.models.formulas.expr import FUNCTIONS
 
 # Each prints its result, and whether it had to compile.
 SCRIPTS = {
     "native": """
 import json, sys, numpy as np
-from mottle.core.native import generated_loop
+from mottle.core.compiling.loops import generated_loop
 result = generated_loop("def function(a):\\n    return 6 * a[0]")(np.ones(3))
 assert "numba" not in sys.modules
-print(json.dumps([result, "mottle.core.translation.statements" in sys.modules]))
+print(json.dumps([result, "mottle.core.compiling.translation.statements" in sys.modules]))
 """,
     "numba": """
 import json, numpy as np
-from mottle.core.jit import generated
+from mottle.core.compiling.jit import generated
 function = generated("def function(a):\\n    return 6 * a[0]")
 print(json.dumps([function(np.ones(3)), not function.stats.cache_hits]))
 """,
@@ -56,8 +56,8 @@ def test_a_cache_folder_that_cannot_be_made_is_no_obstacle(tmp_path, kind):
 
 
 def test_without_any_cache_folder_loops_still_run(monkeypatch):
-    monkeypatch.setattr(native, "cache_folder", lambda: None)
-    assert native.generated_loop("def function(a):\n    return 7 * a[0]")(np.ones(1)) == 7
+    monkeypatch.setattr(loops, "cache_folder", lambda: None)
+    assert loops.generated_loop("def function(a):\n    return 7 * a[0]")(np.ones(1)) == 7
 
 
 @pytest.mark.slow
@@ -68,9 +68,9 @@ def test_every_function_of_the_language_compiles_to_stored_code(spatial, monkeyp
     )
     experiment = spatial({"u": "0", "v": text}, {"u": "0.5 + 0.1*cos(x)", "v": 0}, 1, {"points": 256})
     expected = sum(FUNCTIONS[name](0.6) for name in names) + math.acosh(1.6) + math.atan2(0.6, 2)
-    monkeypatch.setattr(native, "cache_folder", lambda: tmp_path)
-    compile_loop, compiled = native.Loop._compile, []
-    monkeypatch.setattr(native.Loop, "_compile", lambda *arguments: compiled.append(1) or compile_loop(*arguments))
+    monkeypatch.setattr(loops, "cache_folder", lambda: tmp_path)
+    compile_loop, compiled = loops.Loop._compile, []
+    monkeypatch.setattr(loops.Loop, "_compile", lambda *arguments: compiled.append(1) or compile_loop(*arguments))
     run = mottle.simulate(experiment)
     assert run["v"].values[-1, 0] == pytest.approx(expected + 0.6**7 + 0.6**-2 + 0.6**0.6 + 0.3)
     assert len(list(tmp_path.glob("*.loop"))) == len(compiled) > 0
@@ -79,9 +79,9 @@ def test_every_function_of_the_language_compiles_to_stored_code(spatial, monkeyp
 def test_changing_a_parameter_compiles_nothing(spatial):
     first = spatial({"u": "d*laplace(u) - a*u^3"}, {"u": "2 + cos(x)"}, 1, parameters={"d": 1, "a": 1})
     mottle.simulate(first)
-    before = native.generated_loop.cache_info().misses
+    before = loops.generated_loop.cache_info().misses
     run = mottle.simulate(first.updated({"a": 3, "d": 0}))
-    assert native.generated_loop.cache_info().misses == before
+    assert loops.generated_loop.cache_info().misses == before
     assert run["u"][-1].values == pytest.approx(1 / np.sqrt(run["u"][0].values ** -2 + 6))
 
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
-from mottle.core.delay_roots import Equations, rightmost_roots
 from mottle.core.matrices import rough_eigenvalues
+from mottle.core.solvers.delay_roots import Equations, rightmost_roots
 from scipy.special import lambertw
 
 

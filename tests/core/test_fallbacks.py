@@ -26,8 +26,8 @@ print(float(abs(run["u"][-1] - np.log(2 + np.exp(-2) * np.cos(run["x"]) * np.cos
 """
 LOOPS = """
 import json, numpy as np
-from mottle.core.jit import generated, inner
-from mottle.core.native import generated_loop
+from mottle.core.compiling.jit import generated, inner
+from mottle.core.compiling.loops import generated_loop
 stored = generated_loop("def function(a, scale, lanes):\\n    a[0] = scale * len(lanes)")
 values = np.zeros(1)
 cached = generated("def function(a):\\n    return 2 * a")
@@ -55,7 +55,7 @@ def outcome(damage, script, folder):
     [
         ("", True, True),
         ("import llvmlite.binding as llvm; del llvm.ObjectFileRef", None, True),
-        ("import sys; sys.modules['mottle.core.object_code'] = None", False, True),
+        ("import sys; sys.modules['mottle.core.compiling.object_code'] = None", False, True),
         ("import numba, numba.core.cpu as cpu; cpu.CPUTargetOptions = object", True, True),
         ("import numba.core.ccallback, numba.core.caching as caching; del caching.FunctionCache", True, False),
     ],
@@ -70,27 +70,27 @@ def test_loops_run_whatever_breaks(tmp_path, damage, is_stored, has_own_cache):
 
 @pytest.mark.slow
 def test_a_whole_run_needs_no_stored_code(tmp_path):
-    value, _ = outcome("import sys; sys.modules['mottle.core.object_code'] = None", HEAT, tmp_path)
+    value, _ = outcome("import sys; sys.modules['mottle.core.compiling.object_code'] = None", HEAT, tmp_path)
     assert value == pytest.approx(np.exp(-1) * np.sin(1), abs=1e-8)
     assert not list(tmp_path.glob("*.loop"))
 
 
 @pytest.mark.slow
 def test_nor_does_a_nonlinear_run_between_walls_in_the_plane(tmp_path):
-    value = outcome("import sys; sys.modules['mottle.core.object_code'] = None", BURGERS, tmp_path)
+    value = outcome("import sys; sys.modules['mottle.core.compiling.object_code'] = None", BURGERS, tmp_path)
     assert value < 1e-7 and not list(tmp_path.glob("*.loop"))
 
 
 @pytest.mark.slow
 def test_nor_do_explicit_steps_on_stencils(tmp_path):
     script = BURGERS.replace('"spectral"', '"stencil"')
-    assert outcome("import sys; sys.modules['mottle.core.object_code'] = None", script, tmp_path) < 1e-6
+    assert outcome("import sys; sys.modules['mottle.core.compiling.object_code'] = None", script, tmp_path) < 1e-6
 
 
 @pytest.mark.slow
 def test_nor_does_a_run_on_stencils(tmp_path):
     script = HEAT.replace('"until": 1', '"until": 1, "method": "stencil"')
-    value, _ = outcome("import sys; sys.modules['mottle.core.object_code'] = None", script, tmp_path)
+    value, _ = outcome("import sys; sys.modules['mottle.core.compiling.object_code'] = None", script, tmp_path)
     assert value == pytest.approx(np.exp(-1) * np.sin(1), abs=1e-7)
     assert not list(tmp_path.glob("*.loop"))
 
@@ -104,8 +104,8 @@ def test_pyfftw_is_imported_whole_if_its_extension_cannot_be_loaded_alone():
 
 def test_the_note_names_the_first_cause_and_is_no_warning():
     script = """
-from mottle.core import object_code
-from mottle.core.native import generated_loop
+from mottle.core.compiling import object_code
+from mottle.core.compiling.loops import generated_loop
 object_code.function_address = lambda name: None
 print([generated_loop(f"def function(x):\\n    return math.{name}(x)")(0.0) for name in ("cosh", "sinh")])
 """
@@ -117,7 +117,7 @@ print([generated_loop(f"def function(x):\\n    return math.{name}(x)")(0.0) for 
 
 def test_the_workers_of_a_sweep_give_one_note_between_them():
     Path("falling.py").write_text("""
-from mottle.core.native import generated_loop
+from mottle.core.compiling.loops import generated_loop
 from mottle.runs.sweeps.workers import serve
 
 def run_task(task):

@@ -6,11 +6,11 @@ import platform
 import llvmlite.binding as llvm
 import numpy as np
 import pytest
-from mottle.core import object_code
-from mottle.core.calling import ENTRY, packed
-from mottle.core.native import generated_loop
-from mottle.core.symbols import undefined_symbols
-from mottle.core.translation.assembly import Untranslatable
+from mottle.core.compiling import object_code
+from mottle.core.compiling.loops import generated_loop
+from mottle.core.compiling.symbols import undefined_symbols
+from mottle.core.compiling.translation.assembly import Untranslatable
+from mottle.core.compiling.translation.calling import ENTRY, packed
 
 #: It copies some bytes from one array to another, by way of a stack frame of many pages. It names no function
 #: of C, but the code generator calls memcpy for it, fmod for the remainder, and on Windows __chkstk.

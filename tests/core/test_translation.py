@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from mottle.core import quads
-from mottle.core.chains import chained, shared
-from mottle.core.native import Loop, generated_loop, strict_loop
-from mottle.core.quads import joined, load, shuffled, store
-from mottle.core.translation.assembly import Untranslatable
+from mottle.core.compiling.chains import chained, shared
+from mottle.core.compiling.loops import Loop, generated_loop, strict_loop
+from mottle.core.compiling.translation import simd
+from mottle.core.compiling.translation.assembly import Untranslatable
+from mottle.core.compiling.translation.simd import joined, load, shuffled, store
 
 TABLE = np.array([2.0, 3.0, 5.0])
 small = st.integers(-9, 9)
@@ -121,7 +121,7 @@ def four_at_a_time(x, factor):
     z = joined(load(x, 0), load(x, 3)) * factor[0] - 1
     z = shuffled(z, z.conjugate() * z, (7, 0, 2, 5))
     store(x, 1, z.real)
-    quads.store(x, 4, -z.imag)
+    simd.store(x, 4, -z.imag)
 
 
 def test_quads():

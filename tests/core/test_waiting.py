@@ -9,9 +9,9 @@ import pytest
 SCRIPT = """
 import ctypes, sys, threading
 from functools import partial
-from mottle.core import object_code
-from mottle.core.chains import shared
-from mottle.core.calling import ENTRY
+from mottle.core.compiling import object_code
+from mottle.core.compiling.chains import shared
+from mottle.core.compiling.translation.calling import ENTRY
 
 helper_is_busy, has_yielded = threading.Event(), threading.Event()
 

@@ -5,7 +5,7 @@ import tracemalloc
 import mottle
 import numpy as np
 import pytest
-from mottle.pde.stencil.weights import plane_weights
+from mottle.pde.stencil.space.weights import plane_weights
 
 
 def laplace_kernel():

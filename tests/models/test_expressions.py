@@ -8,9 +8,9 @@ import sympy
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from mottle.models.building import build_model
-from mottle.models.calculus import differences, variation
-from mottle.models.codegen import array_function
-from mottle.models.expr import FUNCTIONS, ONE, number
+from mottle.models.formulas.calculus import differences, variation
+from mottle.models.formulas.codegen import array_function
+from mottle.models.formulas.expr import FUNCTIONS, ONE, number
 from mottle.models.recipes import KernelEntry
 from mottle.models.scope import constant
 

@@ -5,9 +5,9 @@ import math
 import mottle
 import numpy as np
 import pytest
-from mottle.core import native
-from mottle.models import spelling
-from mottle.models.expr import FUNCTIONS
+from mottle.core.compiling import loops
+from mottle.models.formulas import spelling
+from mottle.models.formulas.expr import FUNCTIONS
 
 
 def test_each_name_is_looked_up_in_constant_work(monkeypatch):
@@ -35,8 +35,8 @@ def test_the_longest_formula_runs_without_being_compiled(spatial, monkeypatch):
             pytest.fail("the long formula is being compiled")
         return machine_code(loop, kinds)
 
-    machine_code, (text, value) = native.Loop._address, long_formula()
-    monkeypatch.setattr(native.Loop, "_address", refuse_long_code)
+    machine_code, (text, value) = loops.Loop._address, long_formula()
+    monkeypatch.setattr(loops.Loop, "_address", refuse_long_code)
     assert 18_000 < len(text) < 20_000
     start = {"u": "0.6 + 1e-4*sin(x)", "v": 0}
     run = mottle.simulate(spatial({"u": "0", "v": text}, start, 1, {"points": 200}, 1e-3, parameters={"p": 2}))

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from mottle.models.calculus import slope
-from mottle.models.codegen import array_function
-from mottle.models.expr import X
+from mottle.models.formulas.calculus import slope
+from mottle.models.formulas.codegen import array_function
+from mottle.models.formulas.expr import X
 from mottle.models.scope import Scope, constant
 from scipy import special
 

@@ -3,7 +3,7 @@
 import mottle
 import numpy as np
 import pytest
-from mottle.ode.trajectory import Trajectory
+from mottle.ode.integration.trajectory import Trajectory
 from scipy.integrate import solve_ivp
 
 

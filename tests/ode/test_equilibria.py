@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from mottle.ode.equilibria import choose_equilibrium, find_equilibria
+from mottle.ode.equilibria.search import choose_equilibrium, find_equilibria
 
 
 def model_of(**equations):

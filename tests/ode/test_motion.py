@@ -3,7 +3,7 @@ from unittest import mock
 import mottle
 import numpy as np
 import pytest
-from mottle.ode.shooting import Shooting
+from mottle.ode.cycles.shooting import Shooting
 from scipy.integrate import solve_ivp
 
 LORENZ = {

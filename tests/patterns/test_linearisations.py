@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from mottle.branches.eigenvalues import Pencil, rightmost
+from mottle.branches.fourier import Fourier
+from mottle.branches.spaces import Setting
 from mottle.core.blas import all_threads, one_thread
-from mottle.patterns.steady.eigenvalues import Pencil, rightmost
-from mottle.patterns.steady.fourier import Fourier
-from mottle.patterns.steady.spaces import Setting
 from threadpoolctl import threadpool_info, threadpool_limits
 
 EVEN = ["laplace(u*v)", "dx(u^2*dx(v))", "u*conv(K, v/(1 + u^2))", "mean(u*v)*v", "laplace(laplace(v))", "exp(-u)*v"]

@@ -2,7 +2,7 @@ import mottle
 import numpy as np
 import pytest
 from mottle.patterns.shapes import morphology, wavenumber
-from mottle.pde.grid import Grid
+from mottle.pde.base.grid import Grid
 
 
 def pattern_of(experiment):

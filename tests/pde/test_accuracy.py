@@ -2,10 +2,10 @@ import mottle
 import mpmath
 import numpy as np
 import pytest
-from mottle.pde.grid import Grid
+from mottle.pde.base.grid import Grid
 from mottle.pde.spectral.adams import Adams, AdamsSnapshot
 from mottle.pde.spectral.phi import phi_combinations, scratch_for
-from mottle.pde.spectral.system import System
+from mottle.pde.spectral.system import SpectralSystem
 from scipy.integrate import quad, solve_ivp
 from scipy.linalg import expm
 
@@ -51,7 +51,7 @@ def test_the_order_is_one_more_than_the_points_used_even_when_stiff(spatial, poi
     curvature = "(cos(x - t)/(2 + cos(x - t))^2 + 2*sin(x - t)^2/(2 + cos(x - t))^3)"
     model = spatial({"u": f"10*laplace(u) - u^2 + ({exact})^2 - {slope} - 10*{curvature}"}, {}, 1).model
     grid = Grid(((0, 2 * np.pi),), (64,))
-    system, errors = System(model, grid), []
+    system, errors = SpectralSystem(model, grid), []
 
     def solution(t):
         return system.rows(grid.analyse(1 / (2 + np.cos(grid.axes()[0] - t))[None]))

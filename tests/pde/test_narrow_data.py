@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from mottle.models.data import Interpolant
-from mottle.pde.sampling import sample, sample_across_jumps
+from mottle.pde.coefficients.sampling import sample, sample_across_jumps
 from scipy.interpolate import CubicSpline
 
 #: No grid resolves what these runs make of such data, and they say so.

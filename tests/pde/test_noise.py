@@ -5,8 +5,8 @@ import math
 import mottle
 import numpy as np
 import pytest
-from mottle.pde.noise.increments import Increments
 from mottle.pde.noise.kick_loop import _positive
+from mottle.pde.noise.random_numbers import Increments
 from mottle.pde.noise.stepper import Step
 from mottle.runs import engines
 

@@ -4,7 +4,7 @@ import mottle
 import numpy as np
 import pytest
 import xarray as xr
-from mottle.pde.grid import Grid
+from mottle.pde.base.grid import Grid
 from mottle.pde.noise.linearisation import linearised
 from mottle.runs import engines
 from scipy.linalg import solve_continuous_lyapunov

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from mottle.pde.sampling import cuts_of_cells, sample, sample_across_jumps
+from mottle.pde.coefficients.sampling import cuts_of_cells, sample, sample_across_jumps
 
 pytestmark = pytest.mark.filterwarnings("ignore::mottle.MottleWarning")
 

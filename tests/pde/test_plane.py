@@ -5,10 +5,11 @@ from types import SimpleNamespace
 import mottle
 import numpy as np
 import pytest
-from mottle.pde import comparison, work
-from mottle.pde.engine import Problem
-from mottle.pde.stencil import newton
+from mottle.pde.base import work
+from mottle.pde.base.engine import Problem
+from mottle.pde.selection import comparison
 from mottle.pde.stencil.solver import StencilSolver
+from mottle.pde.stencil.time import newton
 from mottle.runs import checking, engines
 from mottle.runs.starts.first_grid import first_grid_for
 from mottle.runs.starts.start import Start

@@ -3,7 +3,7 @@
 import mottle
 import numpy as np
 import pytest
-from mottle.pde.rest import unstable_rest
+from mottle.pde.base.unstable_background import unstable_background
 from scipy.special import erfc
 
 
@@ -12,7 +12,7 @@ def test_growth_once_the_resource_has_reached_three(reaction, growth):
     equations = {"u": f"laplace(u) + {reaction}", "v": "laplace(v) + 3 - v"}
     experiment = mottle.load({"equations": equations, "domain": {"x": [0, 10], "points": 64}})
     start = np.array([np.where(experiment.grid.axes()[0] < 1, 1.0, 0.0), np.full(64, 0.5)])
-    rest = unstable_rest(experiment.model, experiment.grid, start, [0.0])
+    rest = unstable_background(experiment.model, experiment.grid, start, [0.0])
     assert (rest.growth if rest else None) == pytest.approx(growth)
 
 
@@ -21,7 +21,9 @@ def test_a_drift_is_measured_against_the_speed_of_a_pulled_front():
     experiment = mottle.load({"equations": equations, "domain": {"x": [0, 10], "y": [0, 10], "points": 32}})
     start = np.zeros((1, 32, 32))
     start[0, :3, :3] = 1.0
-    assert unstable_rest(experiment.model, experiment.grid, start, [0.0]).peclet_numbers == pytest.approx((1.5, 4))
+    assert unstable_background(experiment.model, experiment.grid, start, [0.0]).peclet_numbers == pytest.approx(
+        (1.5, 4)
+    )
 
 
 def test_a_vanishing_growth_under_a_drift_costs_few_steps_and_keeps_its_peclet_number():
@@ -32,7 +34,7 @@ def test_a_vanishing_growth_under_a_drift_costs_few_steps_and_keeps_its_peclet_n
     )
     grid = slow.grid.resized([256])
     start = 1.0 * (np.abs(grid.axes()[0] - 20) < 5)[None]
-    assert unstable_rest(slow.model, grid, start, [0.0]).peclet_numbers[0] == pytest.approx(500, rel=0.05)
+    assert unstable_background(slow.model, grid, start, [0.0]).peclet_numbers[0] == pytest.approx(500, rel=0.05)
     steps = [mottle.summary(mottle.simulate(each))["steps"] for each in (slow, slower)]
     assert steps[1] < 1.2 * steps[0]
 

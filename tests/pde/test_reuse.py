@@ -6,13 +6,13 @@ So each test makes its runs one after another, with the same formulas.
 import mottle
 import numpy as np
 import pytest
-from mottle.models.expr import parameters_used, symbols
-from mottle.pde.barriers import barriers_of
-from mottle.pde.cuts import jump_places, with_places
-from mottle.pde.grid import Grid
-from mottle.pde.sampling import sample_across_jumps, varying_coefficients
-from mottle.pde.stencil.mesh import Grading, Mesh
-from mottle.pde.stencil.system import System
+from mottle.models.formulas.expr import parameters_used, symbols
+from mottle.pde.base.grid import Grid
+from mottle.pde.coefficients.barriers import barriers_of
+from mottle.pde.coefficients.cuts import jump_places, with_places
+from mottle.pde.coefficients.sampling import sample_across_jumps, varying_coefficients
+from mottle.pde.stencil.assembly.system import StencilSystem
+from mottle.pde.stencil.space.mesh import Grading, Mesh
 
 LINE = {"x": [0, 1], "points": 32}
 #: Each differs from the one before in one thing. The first parameter is not in the formulas that are searched.
@@ -32,7 +32,7 @@ def experiment_with(equation, parameters, domain, **tables):
 
 
 def integral_of_source(experiment):
-    system = System(experiment.model, Mesh(experiment.grid))
+    system = StencilSystem(experiment.model, Mesh(experiment.grid))
     return system.evaluate(0.0).mean() * np.prod(experiment.grid.lengths)
 
 

@@ -6,12 +6,11 @@ import pytest
 import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from mottle.pde import transforms
-from mottle.pde.fftw import aligned
-from mottle.pde.fourier import libraries
+from mottle.core.compiling.buffers import aligned
+from mottle.pde.base.grid import Grid
+from mottle.pde.fourier import libraries, transforms
 from mottle.pde.fourier.tables import order_in_band
-from mottle.pde.grid import Grid
-from mottle.pde.spectral.system import System, program_on
+from mottle.pde.spectral.system import SpectralSystem, program_on
 from scipy import fft
 
 #: Lengths with every radix, the shortest of each loop, and some that FFTW must take.
@@ -91,7 +90,7 @@ def test_a_coefficient_meets_its_own_point_in_a_plane(spatial, shape):
     domain = {"y": [0, "2*pi"], "points": list(shape)}
     experiment = spatial({"u": "(2 + cos(x + 2*y))*u*v", "v": "sin(y)*u^2 + cos(x)"}, {}, 1, domain)
     (u, v), (x, y) = (values := np.random.default_rng(1).random((2, *shape))), experiment.grid.coordinates()
-    rates = System(experiment.model, experiment.grid).right_side(0.0, values)
+    rates = SpectralSystem(experiment.model, experiment.grid).right_side(0.0, values)
     assert np.abs(rates - [(2 + np.cos(x + 2 * y)) * u * v, np.sin(y) * u**2 + np.cos(x)]).max() < 1e-13
 
 
@@ -141,7 +140,7 @@ def test_shared_and_linear_terms_need_no_transform_of_their_own(spatial, name, d
         np.random.default_rng(1).random((2, *experiment.grid.shape)),
     )
     assert (len(program.inputs), len(program.outputs)) == counts
-    rates = System(experiment.model, experiment.grid).right_side(0.0, values)
+    rates = SpectralSystem(experiment.model, experiment.grid).right_side(0.0, values)
     assert np.abs(rates - by_hand(*values)).max() < 1e-13
 
 
@@ -166,7 +165,7 @@ def test_the_digits_do_not_depend_on_the_threads(spatial, monkeypatch, transport
     for threads in ("1", "2"):
         monkeypatch.setenv("MOTTLE_THREADS", threads)
         runs.append(mottle.simulate(experiment))
-    assert System(experiment.model, experiment.grid, threads=2).team.size == 2
+    assert SpectralSystem(experiment.model, experiment.grid, threads=2).thread_pool.size == 2
     xr.testing.assert_identical(*runs)
 
 

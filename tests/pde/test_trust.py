@@ -7,8 +7,8 @@ import mottle
 import numpy as np
 import pytest
 import xarray as xr
-from mottle.pde.engine import Options, Problem
-from mottle.pde.grid import Grid
+from mottle.pde.base.engine import Options, Problem
+from mottle.pde.base.grid import Grid
 from mottle.pde.spectral.solver import Solver
 
 

@@ -6,7 +6,7 @@ import mottle
 import numpy as np
 import pytest
 import xarray as xr
-from mottle.core import native
+from mottle.core.compiling import loops
 from mottle.pde.zero_dimensional import history
 from scipy.special import lambertw
 
@@ -119,7 +119,7 @@ def test_neither_frames_nor_a_resume_change_a_digit(name):
 def test_plain_python_gives_the_same_numbers(name, monkeypatch):
     equations, initial, kind = SOURCES[name]
     compiled = run(equations, initial, 3, kind, frames=4)
-    monkeypatch.setattr(native.Loop, "translated", lambda *arguments: None)
+    monkeypatch.setattr(loops.Loop, "translated", lambda *arguments: None)
     xr.testing.assert_allclose(run(equations, initial, 3, kind, frames=4), compiled, rtol=1e-9)
 
 

@@ -10,8 +10,8 @@ from pathlib import Path
 import mottle
 import numpy as np
 import pytest
-from mottle.pde import choice
-from mottle.pde.engine import Engine, Options, Snapshot
+from mottle.pde.base.engine import Engine, Options, Snapshot
+from mottle.pde.selection import choice
 from mottle.runs import engines
 from mottle.runs.storage import netcdf
 from mottle.runs.storage.checkpoint import pack, unpack

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from mottle.core.messages import redirected
-from mottle.pde.one_place import OnePlace
+from mottle.pde.selection.zero_dimensional import ZeroDimensional
 from mottle.runs import checking, engines, pace
 from mottle.runs.storage import interrupts
 
@@ -110,7 +110,7 @@ def test_a_long_set_up_is_reported_while_it_lasts(clock, monkeypatch, module, fu
 
 def endless_step_after(calls, monkeypatch):
     """That call of an engine spoils its state, gets Ctrl-C, and never returns by itself."""
-    advance, made = OnePlace.advance, []
+    advance, made = ZeroDimensional.advance, []
 
     def spoiling(engine, target):
         made.append(target)
@@ -123,7 +123,7 @@ def endless_step_after(calls, monkeypatch):
         return advance(engine, target)
 
     monkeypatch.setattr(interrupts, "_GRACE", 1e-3)
-    monkeypatch.setattr(OnePlace, "advance", spoiling)
+    monkeypatch.setattr(ZeroDimensional, "advance", spoiling)
 
 
 @pytest.mark.parametrize("calls", [0, 4])
@@ -149,6 +149,6 @@ def test_a_callers_own_time_limit_is_not_taken_for_a_full_disk(monkeypatch):
     def time_is_up(*_):
         raise TimeoutError
 
-    monkeypatch.setattr(OnePlace, "advance", time_is_up)
+    monkeypatch.setattr(ZeroDimensional, "advance", time_is_up)
     with pytest.raises(TimeoutError):
         mottle.simulate(HUTCHINSON)

@@ -9,7 +9,7 @@ import numpy as np
 from ....core.arrays import Array
 from ....core.errors import InputError, plural, shorten
 from ....models.data import Interpolant
-from ....pde.grid import AXES, Grid
+from ....pde.base.grid import AXES, Grid
 from .clocks import about_unit, model_times, start_of_run
 from .content import UNNAMED, Clock, Content
 from .entries import stored_content

@@ -11,7 +11,7 @@ import numpy as np
 from ....core import limits
 from ....core.arrays import Array
 from ....core.errors import InputError
-from ..table_lines import first_word
+from .table_lines import first_word
 
 #: The coordinate of a table that does not name it: x if there is a domain, and else t.
 UNNAMED = "along"

@@ -10,9 +10,9 @@ import numpy as np
 
 from ....core.arrays import Array
 from ....core.errors import InputError, shorten
-from ..table_lines import DATE
 from .clocks import DAY
 from .content import Clock
+from .table_lines import DATE
 
 #: The ways to read a date whose parts are joined by spaces. A column counts only if those that fit all of it agree.
 _LAYOUTS = ("%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y", "%y %m %d", "%Y %m", "%Y%m%d")

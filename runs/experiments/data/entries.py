@@ -20,9 +20,8 @@ from ....core.arrays import Array
 from ....core.errors import InputError, UnknownKeyError, located, shorten, suggestion
 from ....models.data import Interpolation
 from ....models.scope import constant
-from ....pde.grid import AXES
-from ..arrays import finite_numbers, is_array, real_numbers
-from ..text_files import read_text
+from ....pde.base.grid import AXES
+from .arrays import finite_numbers, is_array, real_numbers
 from .clocks import TIME_UNITS, unit_named
 from .content import UNNAMED, Clock, Content, require_no_gaps
 from .dates import checked_origin, counted
@@ -30,6 +29,7 @@ from .netcdf import labelled, read_netcdf
 from .rasters import is_ascii_grid, read_ascii_grid, read_geotiff
 from .table_cells import Table
 from .tables import Wanted, parse_data
+from .text_files import read_text
 from .workbooks import sheet_as_text
 
 _ORDER = (UNNAMED, "t", *AXES)

@@ -9,8 +9,8 @@ import numpy as np
 
 from ....core.arrays import Array
 from ....core.errors import InputError, plural, shorten
-from ..table_lines import MISSING, number
 from .content import Content, optional_library, require_size
+from .table_lines import MISSING, number
 
 _HEADER_LINE = re.compile(r"\s*(ncols|nrows|[xy]ll(?:corner|center)|cellsize|d[xy]|nodata_value)[ \t]+(\S+)", re.I)
 #: The characters of an ASCII grid that are converted at a time, which bounds the memory.

@@ -16,7 +16,7 @@ import numpy as np
 
 from ....core.arrays import Array
 from ....core.errors import InputError, shorten
-from ..table_lines import DATE, MISSING, Line, check_decimal_marks, is_data, lines_of, number, split_lines
+from .table_lines import DATE, MISSING, Line, check_decimal_marks, is_data, lines_of, number, split_lines
 
 #: The characters that are searched for the layout.
 _HEAD = 2**14

@@ -10,11 +10,11 @@ import numpy as np
 
 from ....core.arrays import Array
 from ....core.errors import InputError, plural, suggestion
-from ..table_lines import DATE, INDEX_HEADER, MISSING, Line, first_word, headers_and_rows, number
 from .clocks import DAY, unit_named
 from .content import UNNAMED, Clock, Content, axis_named, place, require_size
 from .dates import COMPACT_DATE, SERIAL_DATE, counted, parse_dates, time_of_day
 from .table_cells import Columns, Table, Words
+from .table_lines import DATE, INDEX_HEADER, MISSING, Line, first_word, headers_and_rows, number
 
 _LAYOUT = "Give a column for each coordinate, headed x, y or t, and one for the values"
 _DATE_WORDS = ("date", "dates", "datetime", "timestamp")

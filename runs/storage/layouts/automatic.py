@@ -1,9 +1,9 @@
 """The stored keys of a run that may change its engine."""
 
-from ....pde.automatic import AutomaticSnapshot, Past
-from ....pde.comparison import TrialHistory
-from ....pde.engine import Switch
-from ....pde.lookouts import Evidence
+from ....pde.base.engine import Switch
+from ....pde.selection.automatic import AutomaticSnapshot, EarlierEngines
+from ....pde.selection.comparison import TrialHistory
+from ....pde.selection.monitors import MonitorState
 from ....pde.stencil.solver import StencilSnapshot
 from .common import Stored, read_start, write_start
 from .spectral import read_spectral, write_spectral
@@ -46,13 +46,13 @@ def read_automatic(stored: Stored) -> AutomaticSnapshot:
     return AutomaticSnapshot(
         *read_start(stored),
         current=read_stencil(stored["stencil"]) if "stencil" in stored else read_spectral(stored["spectral"]),
-        past=Past(
+        past=EarlierEngines(
             switches=[Switch(t, method, reason) for t, method, reason in past["switches"]],
             steps=past["steps"],
             warnings=past["warnings"],
             notes=past["notes"],
         ),
-        evidence=Evidence(
+        evidence=MonitorState(
             times=evidence["times"],
             spectra=evidence["spectra"],
             streak=evidence["streak"],

@@ -3,7 +3,7 @@
 from typing import Any
 
 from ....core.arrays import Array
-from ....pde.engine import Options, Snapshot
+from ....pde.base.engine import Options, Snapshot
 
 Stored = dict[str, Any]
 

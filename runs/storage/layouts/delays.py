@@ -1,7 +1,7 @@
 """The stored keys of a delayed run's past. They are left out where there is none."""
 
+from ....pde.delays.history import Samples
 from ....pde.delays.memory import Remembered
-from ....pde.delays.past import Samples
 from .common import Stored
 
 

@@ -1,9 +1,9 @@
 """The stored keys of the engine for noise."""
 
-from ....pde.engine import Switch
+from ....pde.base.engine import Switch
 from ....pde.noise.engine import Clock, NoisySnapshot
 from ....pde.noise.linearisation import Entries
-from ....pde.noise.record import Record
+from ....pde.noise.record import NoiseDiagnostics
 from .common import Stored, read_start, write_start
 from .delays import read_samples, write_samples
 
@@ -46,7 +46,7 @@ def read_noisy(stored: Stored) -> NoisySnapshot:
         diffusivities=stored["diffusivities"],
         generator=stored["generator"],
         normals=stored["normals"],
-        record=Record(
+        record=NoiseDiagnostics(
             record["means"],
             record["sizes"],
             record["least"],

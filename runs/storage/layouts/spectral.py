@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ....pde.engine import Options
+from ....pde.base.engine import Options
 from ....pde.spectral.adams import AdamsSnapshot, Report
-from ....pde.spectral.control import Memory
+from ....pde.spectral.control import AdamsControlState
 from ....pde.spectral.maps import MapSnapshot
-from ....pde.spectral.record import Aliased, Negative, Record, Ringing, Unresolved
+from ....pde.spectral.record import Aliased, Negative, Ringing, SpectralDiagnostics, Unresolved
 from ....pde.spectral.solver import SolverSnapshot
 from .common import Stored, read_start, write_start
 from .delays import read_remembered, read_samples, write_remembered, write_samples
@@ -40,7 +40,7 @@ def _read_method(stored: Stored) -> AdamsSnapshot:
     )
 
 
-def _write_memory(memory: Memory) -> Stored:
+def _write_memory(memory: AdamsControlState) -> Stored:
     return {
         "least_sizes": memory.least_sizes,
         "first_means": memory.first_means,
@@ -55,8 +55,8 @@ def _write_memory(memory: Memory) -> Stored:
     }
 
 
-def _read_memory(stored: Stored) -> Memory:
-    return Memory(
+def _read_memory(stored: Stored) -> AdamsControlState:
+    return AdamsControlState(
         least_sizes=stored["least_sizes"],
         first_means=stored["first_means"],
         first_sizes=stored["first_sizes"],
@@ -70,7 +70,7 @@ def _read_memory(stored: Stored) -> Memory:
     )
 
 
-def _write_record(record: Record) -> Stored:
+def _write_record(record: SpectralDiagnostics) -> Stored:
     """What has not been seen is an empty table."""
     stored: Stored = {
         "shape": record.shape,
@@ -102,8 +102,8 @@ def _write_record(record: Record) -> Stored:
     return stored
 
 
-def _read_record(stored: Stored) -> Record:
-    record = Record(
+def _read_record(stored: Stored) -> SpectralDiagnostics:
+    record = SpectralDiagnostics(
         shape=stored["shape"],
         finest=stored["finest"],
         starts_non_negative=stored["starts_non_negative"],

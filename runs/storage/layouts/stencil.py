@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from ....pde.stencil import scales as columns
-from ....pde.stencil.control import History, Memory
-from ....pde.stencil.corrector import CorrectorMemory
+from ....pde.stencil.adaptivity.refinement import RefinementState
+from ....pde.stencil.adaptivity.violations import ToleranceViolations, Violation
 from ....pde.stencil.maps import StencilMapSnapshot
-from ....pde.stencil.newton import Convergence
-from ....pde.stencil.refinement import Record
-from ....pde.stencil.shortfalls import Shortfall, Shortfalls
 from ....pde.stencil.solver import StencilSnapshot
-from ....pde.stencil.stabilised import Stiffness
+from ....pde.stencil.time import scales as columns
+from ....pde.stencil.time.control import BdfControlState, BdfHistory
+from ....pde.stencil.time.corrector import CorrectorMemory
+from ....pde.stencil.time.newton import Convergence
+from ....pde.stencil.time.stabilised import Stiffness
 from .common import Stored, read_start, write_start
 from .delays import read_remembered, read_samples, write_remembered, write_samples
 
@@ -30,21 +30,21 @@ _SCALES = {
 }
 
 
-def _write_shortfall(seen: Shortfall | None) -> Stored | None:
+def _write_violation(seen: Violation | None) -> Stored | None:
     return {"field": seen.field, "size": seen.size, "t": seen.t, "points": seen.points} if seen else None
 
 
-def _read_shortfall(stored: Stored | None) -> Shortfall | None:
-    return Shortfall(stored["field"], stored["size"], stored["t"], stored["points"]) if stored else None
+def _read_violation(stored: Stored | None) -> Violation | None:
+    return Violation(stored["field"], stored["size"], stored["t"], stored["points"]) if stored else None
 
 
-def _write_shortfalls(seen: Shortfalls) -> Stored:
+def _write_violations(seen: ToleranceViolations) -> Stored:
     kinds = {"smooth": seen.smooth, "corner": seen.corner, "term": seen.term}
-    return {key: _write_shortfall(shortfall) for key, shortfall in kinds.items()}
+    return {key: _write_violation(violation) for key, violation in kinds.items()}
 
 
-def _read_shortfalls(stored: Stored) -> Shortfalls:
-    return Shortfalls(*(_read_shortfall(stored[key]) for key in ("smooth", "corner", "term")))
+def _read_violations(stored: Stored) -> ToleranceViolations:
+    return ToleranceViolations(*(_read_violation(stored[key]) for key in ("smooth", "corner", "term")))
 
 
 def _write_corrector(corrector: CorrectorMemory) -> Stored:
@@ -71,7 +71,7 @@ def _read_corrector(stored: Stored | None, convergence: Convergence) -> Correcto
     )
 
 
-def _write_memory(memory: Memory) -> Stored:
+def _write_memory(memory: BdfControlState) -> Stored:
     convergence = memory.corrector.convergence
     return {
         "scales": {key: memory.scales[:, column] for key, column in _SCALES.items()},
@@ -96,7 +96,7 @@ def _write_memory(memory: Memory) -> Stored:
     }
 
 
-def _read_memory(stored: Stored) -> Memory:
+def _read_memory(stored: Stored) -> BdfControlState:
     newton, scales = stored["newton"], np.zeros((len(stored["scales"]["size"]), columns.COLUMNS))
     for key, column in _SCALES.items():
         scales[:, column] = stored["scales"][key]
@@ -110,7 +110,7 @@ def _read_memory(stored: Stored) -> Memory:
         newton["linear_failures"],
         newton.get("lagged"),
     )
-    return Memory(
+    return BdfControlState(
         scales=scales,
         corrector=_read_corrector(stored.get("corrector"), convergence),
         steps=stored["steps"],
@@ -126,7 +126,7 @@ def _read_memory(stored: Stored) -> Memory:
     )
 
 
-def _write_record(record: Record) -> Stored:
+def _write_record(record: RefinementState) -> Stored:
     return {
         "shape": record.shape,
         "finest": record.finest,
@@ -136,13 +136,13 @@ def _write_record(record: Record) -> Stored:
         "settling": record.settling,
         "changed_at": record.changed_at,
         "stall_time": record.stall_time,
-        "shortfalls": _write_shortfalls(record.shortfalls),
-        "pending": _write_shortfall(record.pending),
+        "shortfalls": _write_violations(record.violations),
+        "pending": _write_violation(record.pending),
     }
 
 
-def _read_record(stored: Stored) -> Record:
-    return Record(
+def _read_record(stored: Stored) -> RefinementState:
+    return RefinementState(
         shape=stored["shape"],
         finest=stored["finest"],
         is_noisy=stored["noisy"],
@@ -151,8 +151,8 @@ def _read_record(stored: Stored) -> Record:
         settling=stored["settling"],
         changed_at=stored["changed_at"],
         stall_time=stored["stall_time"],
-        shortfalls=_read_shortfalls(stored["shortfalls"]),
-        pending=_read_shortfall(stored["pending"]),
+        violations=_read_violations(stored["shortfalls"]),
+        pending=_read_violation(stored["pending"]),
     )
 
 
@@ -172,7 +172,7 @@ def read_stencil(stored: Stored) -> StencilSnapshot:
     history, survey, grading = stored["history"], stored["survey"], stored.get("grading")
     return StencilSnapshot(
         *read_start(stored),
-        history=History(history["differences"], history["t"], history["step"], history["order"]),
+        history=BdfHistory(history["differences"], history["t"], history["step"], history["order"]),
         memory=_read_memory(stored["memory"]),
         record=_read_record(stored["record"]),
         rough=survey["rough"],
@@ -184,11 +184,11 @@ def read_stencil(stored: Stored) -> StencilSnapshot:
 
 
 def write_stencil_map(snapshot: StencilMapSnapshot) -> Stored:
-    shortfalls = _write_shortfalls(snapshot.shortfalls)
-    own = {"steps": snapshot.steps, "state": snapshot.state, "shortfalls": shortfalls}
+    violations = _write_violations(snapshot.violations)
+    own = {"steps": snapshot.steps, "state": snapshot.state, "shortfalls": violations}
     return write_start(snapshot) | own | write_samples(snapshot.past)
 
 
 def read_stencil_map(stored: Stored) -> StencilMapSnapshot:
-    shortfalls = _read_shortfalls(stored["shortfalls"])
-    return StencilMapSnapshot(*read_start(stored), stored["steps"], stored["state"], shortfalls, read_samples(stored))
+    violations = _read_violations(stored["shortfalls"])
+    return StencilMapSnapshot(*read_start(stored), stored["steps"], stored["state"], violations, read_samples(stored))

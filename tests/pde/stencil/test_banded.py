@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from mottle.pde.stencil.banded import Banded
+from mottle.pde.stencil.linear.banded import Banded
 
 
 @settings(max_examples=40)

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from mottle.pde.grid import Grid
-from mottle.pde.stencil.mesh import Grading, Mesh
-from mottle.pde.stencil.remap import remap
+from mottle.pde.base.grid import Grid
+from mottle.pde.stencil.space.mesh import Grading, Mesh
+from mottle.pde.stencil.space.remap import remap
 from scipy.integrate import quad
 from scipy.special import erfc
 

@@ -4,12 +4,12 @@ import mottle
 import numpy as np
 import pytest
 import sympy
-from mottle.pde.grid import Grid
-from mottle.pde.stencil.bdf import ROWS, Bdf
-from mottle.pde.stencil.factorisations import factorisation_for
-from mottle.pde.stencil.mesh import Grading, Mesh
-from mottle.pde.stencil.remap import remap
-from mottle.pde.stencil.system import System
+from mottle.pde.base.grid import Grid
+from mottle.pde.stencil.assembly.system import StencilSystem
+from mottle.pde.stencil.linear.factorisations import factorisation_for
+from mottle.pde.stencil.space.mesh import Grading, Mesh
+from mottle.pde.stencil.space.remap import remap
+from mottle.pde.stencil.time.bdf import ROWS, Bdf
 from scipy.special import j0, j1
 
 X, Y = sympy.symbols("x y")
@@ -44,7 +44,7 @@ def test_the_scheme_has_eighth_order(spatial, dimension, periodic):
     model, errors = spatial({"u": EQUATION}, {}, 1, domain(dimension, periodic)).model, []
     for points in (48, 96):
         grid = Grid(((0, 2 * np.pi),) * dimension, (points,) * dimension, ends(periodic) * dimension)
-        system = System(model, Mesh(grid))
+        system = StencilSystem(model, Mesh(grid))
         system.state[0] = sympy.lambdify(axes, u)(*grid.coordinates()).ravel()
         exact = sympy.lambdify(axes, exact_rate(u, axes))(*grid.coordinates()).ravel()
         errors.append(np.abs(system.evaluate(0.0)[0] - exact).max())
@@ -56,7 +56,7 @@ def test_so_has_a_graded_mesh(spatial, periodic):
     line = Grid(((0, 2 * np.pi),), (16,), ends(periodic))
     model, errors = spatial({"u": "laplace(u)"}, {}, 1, domain(1, periodic)).model, []
     for points in (96, 192):
-        system = System(model, Mesh(line.resized([points]), Grading(line, (2.0,), 0.05)))
+        system = StencilSystem(model, Mesh(line.resized([points]), Grading(line, (2.0,), 0.05)))
         system.state[0] = np.cos(system.mesh.axes[0].centres)
         errors.append(np.abs(system.evaluate(0.0) + system.state).max())
     assert orders(errors) > 7.3
@@ -80,7 +80,7 @@ def test_so_has_a_convolution(spatial, dimension, shape, gain):
     model, errors = spatial({"u": "conv(K, u)"}, {}, 1, domain(dimension, False), kernels=kernels).model, []
     for points in (24, 48):
         grid = Grid(((0, 2 * np.pi),) * dimension, (points,) * dimension, ("mirror",) * dimension)
-        system = System(model, Mesh(grid))
+        system = StencilSystem(model, Mesh(grid))
         system.state[0] = np.broadcast_to(np.cos(2 * grid.coordinates()[0]), grid.shape).ravel()
         errors.append(np.abs(system.evaluate(0.0) - gain * system.state).max())
     assert orders(errors) > 7 and errors[-1] < 1e-7
@@ -146,7 +146,10 @@ def test_a_whole_run_has_fifth_order_in_time(on_stencils):
 def test_the_banded_matrix_is_the_exact_jacobian(spatial, periodic, points):
     equations = {"u": "laplace(u^2) - div(u*grad(v)) + where(x < 2, u*v, -u)", "v": "laplace(v) + sin(u)"}
     model = spatial(equations, {}, 1, domain(1, periodic)).model
-    system, rng = System(model, Mesh(Grid(((0, 2 * np.pi),), (points,), ends(periodic)))), np.random.default_rng(0)
+    system, rng = (
+        StencilSystem(model, Mesh(Grid(((0, 2 * np.pi),), (points,), ends(periodic)))),
+        np.random.default_rng(0),
+    )
     state, right = rng.uniform(1, 2, (2, 2, points))
     system.state[:] = state
     system.evaluate(0.0)

@@ -5,14 +5,14 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from mottle.pde.grid import Grid
-from mottle.pde.stencil.chebyshev import best_ellipse, weights_for
-from mottle.pde.stencil.mesh import Mesh
-from mottle.pde.stencil.stiffness import spectrum_outline
-from mottle.pde.stencil.sweeps import Sweeps
-from mottle.pde.stencil.system import System
-from mottle.pde.stencil.tiling import Tiling
-from mottle.pde.team import Team
+from mottle.core.compiling.thread_pool import ThreadPool
+from mottle.pde.base.grid import Grid
+from mottle.pde.stencil.assembly.system import StencilSystem
+from mottle.pde.stencil.space.mesh import Mesh
+from mottle.pde.stencil.time.chebyshev import best_ellipse, weights_for
+from mottle.pde.stencil.time.stiffness import spectrum_outline
+from mottle.pde.stencil.time.sweeps import Sweeps
+from mottle.pde.stencil.time.tiling import Tiling
 
 INFLOW = {"left": "u = 1", "right": "outflow", "bottom": "hostile", "top": "dy(u) = -u"}
 MODELS = {
@@ -26,11 +26,11 @@ MODELS = {
 def system_for(name, shape):
     equations, tables = MODELS[name]
     experiment = mottle.load({"equations": equations, "domain": {"x": [0, 3], "y": [0, 2]}} | tables)
-    return System(experiment.simulated_model, Mesh(experiment.grid.resized(shape)))
+    return StencilSystem(experiment.simulated_model, Mesh(experiment.grid.resized(shape)))
 
 
 def after_sweeps(system, start, weights, threads=1):
-    sweeps = Sweeps(system, start, start.copy(), Team(threads, 2**20))
+    sweeps = Sweeps(system, start, start.copy(), ThreadPool(threads, 2**20))
     sweeps.run(0.7, weights, np.zeros(len(start)))
     return system.state.copy()
 

@@ -8,9 +8,9 @@ import pytest
 import sympy
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from mottle.pde.stencil.factorisations import factorisation_for
-from mottle.pde.stencil.mesh import Mesh
-from mottle.pde.stencil.system import System
+from mottle.pde.stencil.assembly.system import StencilSystem
+from mottle.pde.stencil.linear.factorisations import factorisation_for
+from mottle.pde.stencil.space.mesh import Mesh
 from scipy.integrate import quad
 from scipy.optimize import brentq
 from scipy.special import erfc, jn_zeros
@@ -253,7 +253,7 @@ def test_a_jump_along_a_wall_gets_a_note_and_a_bounded_mesh():
 
 def system_for(source, points):
     experiment = mottle.load(source)
-    system = System(experiment.simulated_model, Mesh(experiment.grid.resized([points])))
+    system = StencilSystem(experiment.simulated_model, Mesh(experiment.grid.resized([points])))
     system.state[:] = 1 + np.random.default_rng(0).random(system.state.shape) / 10
     system.evaluate(0.0)
     system.linearise()

@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from mottle.pde.sampling import sample
+from mottle.pde.coefficients.sampling import sample
 
 LINE = {"x": [0, 2], "boundary": "no-flux", "points": 8}
 PLANE = LINE | {"y": [0, 1]}

@@ -1,0 +1,1 @@
+"""From loops in plain Python to machine code: the translator, its cache, and the threads that run the loops."""

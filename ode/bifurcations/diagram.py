@@ -1,0 +1,302 @@
+"""The bifurcation diagram of equilibria: every branch in a range, and the special points on each.
+
+Branches start from the equilibria at samples of the parameter, and are followed by pseudo-arclength continuation.
+Special points are zeros of test functions. At a branch point the crossing branch is queued too (branch switching).
+"""
+
+from collections import deque
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Array, Span, own_units
+from ...core.errors import InputError
+from ...core.solvers.continuation import Point, PointTest, follow_both_ways, lies_on
+from ...models.model import Model
+from ..equilibria.signs import about_hidden, counted
+from ..equilibria.stability import growth_rates
+from ..kinetics import Kinetics
+from ..sizes import usual_nonlinear_sizes
+from .branches import PARAMETER, STATE, Face, seeds
+from .indicators import NORMAL_FORMS, NormalForm, SpectralTest, spectral_tests
+
+_MOST_BRANCHES = 60
+#: A field's typical size is this quantile of its values; a low one, since branches may run off to infinity.
+_SIZE_QUANTILE = 0.25
+#: A branch has run off to infinity at this multiple of a field's usual value.
+_FAR = 1e6
+#: Against a field's typical size: how far a branch is followed beyond an axis, so that a crossing there is seen from
+#: both sides; and what counts as zero.
+_BEYOND_AXIS, _ON_AXIS = 1e-6, 1e-9
+#: A tangent with less than this in the parameter runs along a continuum of equilibria.
+_VERTICAL = 1e-13
+#: There is a warning of a continuum if more than this many starts, and more than this share of them, are singular.
+_MANY_SINGULAR, _MOSTLY_SINGULAR = 20, 0.9
+#: A branch that sticks within this share of the range from its end is not worth a warning.
+_NEAR_END = 1e-3
+#: At a true branch point an eigenvalue is critical to this share of the eigenvalues' usual size along the branch.
+_CRITICAL = 1e-4
+#: In steps: two points are the same if they are this close in the parameter, and that close in the state.
+_SAME_VALUE, _SAME_STATE = 1e-4, 1e-2
+#: The crossing branch is sought this many steps from a branch point, with patience, since it is nearly singular there.
+_SWITCH_STEP, _SWITCH_ITERATIONS = 0.3, 20
+#: With delays, Hopf points are sure to be found while at most this many roots grow.
+_MOST_ROOTS = 20
+
+
+@dataclass(frozen=True)
+class Bifurcation:
+    kind: str
+    value: float
+    state: Array
+    normal_form: NormalForm | None = None
+
+
+@dataclass(frozen=True)
+class Branch:
+    values: Array
+    states: Array
+    stable: Array
+
+
+@dataclass
+class Diagram:
+    branches: list[Branch] = field(default_factory=list)
+    points: list[Bifurcation] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def equilibria(self, model: Model, index: int) -> tuple[Array, Array]:
+        """The states of all branches, one to a row, and the parameters of each."""
+        states = np.vstack([np.zeros((0, len(model.fields))), *(branch.states for branch in self.branches)])
+        parameters = np.tile(model.parameters, (len(states), 1))
+        parameters[:, index] = np.concatenate([np.zeros(0), *(branch.values for branch in self.branches)])
+        return states, parameters
+
+
+class _Test(NamedTuple):
+    kind: str
+    function: PointTest
+    #: For a branch point on an axis, the field that appears or vanishes there.
+    field: int | None = None
+
+
+class _Placed(NamedTuple):
+    """A point of a branch, and its place: a distance beyond one of the continuation's own points."""
+
+    after: int
+    distance: float
+    point: Point
+
+
+def _tests(face: Face) -> list[_Test]:
+    def on_axis(field: int) -> PointTest:
+        return lambda point: face.axis_tests(point)[field]
+
+    def spectral(test: SpectralTest) -> PointTest:
+        return lambda point: test(face.eigenvalues(point))
+
+    kinetics = face.kinetics
+    return [
+        *(_Test("branch", on_axis(field), field) for field in np.flatnonzero(kinetics.factored).tolist()),
+        _Test("branch", lambda point: point.orientation),
+        _Test("fold", lambda point: point.tangent[PARAMETER] / point.scales[PARAMETER]),
+        *(_Test(kind, spectral(test)) for kind, test in spectral_tests(kinetics.model).items()),
+    ]
+
+
+def _zeros(face: Face, points: list[Point], test: PointTest) -> list[tuple[int, Point]]:
+    def finite(point: Point) -> float:
+        return np.nan_to_num(test(point))
+
+    with np.errstate(all="ignore"):
+        return face.zeros(points, np.array([finite(point) for point in points]), finite)
+
+
+def _distances_from_neutral(model: Model, values: Array) -> Array:
+    """For as many of the nearest eigenvalues as there are fields, in order."""
+    return np.sort(np.abs(values - 1 if model.is_map else values))[: len(model.fields)]
+
+
+def branch_sizes(kinetics: Kinetics, states: Array, parameters: Array) -> tuple[Array, Array]:
+    """From equilibria in rows: each field's typical size, and that at which a branch has run off to infinity."""
+    by_field = np.abs(states).T
+    sizes = np.array([np.quantile(row[row > 0], _SIZE_QUANTILE) if row.any() else 0.0 for row in by_field])
+    if not sizes.all():
+        sizes = own_units(np.where(sizes > 0, sizes, usual_nonlinear_sizes(kinetics, states, parameters)))
+    return sizes, _FAR * np.maximum(np.median(by_field, 1) if by_field.size else 0, sizes)
+
+
+class _Explorer:
+    def __init__(self, model: Model, index: int, span: Span, negative_too: bool) -> None:
+        self.kinetics, self.index, self.span, self.negative_too = Kinetics(model), index, span, negative_too
+        sampled, between = seeds(self.kinetics, index, span)
+        #: Rows (state, parameter) of the samples that are left out for being negative.
+        self.hidden = sampled[~self._wanted(sampled)]
+        sampled, between = sampled[self._wanted(sampled)], between[self._wanted(between)]
+        known = sampled if len(sampled) else between
+        parameters = np.tile(model.parameters, (len(known), 1))
+        parameters[:, index] = known[:, PARAMETER]
+        self.sizes, self.far = branch_sizes(self.kinetics, known[:, STATE], parameters)
+        #: Points from which a branch may start, each with its absent fields.
+        self.waiting = deque(
+            (z, self.kinetics.absent(z[STATE])) for z in [*sampled, *between] if (np.abs(z[STATE]) < self.far).all()
+        )
+        #: By the bytes of the absent fields: the face, and the branches found on it.
+        self.faces: dict[bytes, Face] = {}
+        self.paths: dict[bytes, list[Array]] = {}
+        self.diagram = Diagram()
+
+    def _wanted(self, rows: Array) -> Array:
+        return np.logical_or(self.negative_too, (rows[:, STATE] >= 0).all(1))
+
+    def _limits(self, point: Point) -> Array:
+        state, value, (low, high) = point.z[STATE], point.z[PARAMETER], self.span
+        floors = np.zeros(0) if self.negative_too else state / self.sizes + _BEYOND_AXIS
+        return np.array([value - low, high - value, *floors, *(1 - np.abs(state) / self.far)])
+
+    def explore(self) -> None:
+        singular = tried = 0
+        while self.waiting and len(self.diagram.branches) < _MOST_BRANCHES:
+            z, absent = self.waiting.popleft()
+            key = absent.tobytes()
+            if key not in self.faces:
+                self.faces[key] = Face(self.kinetics, self.index, self.span, absent, self.sizes)
+            face = self.faces[key]
+            if any(lies_on(z, path, face.scales(z)) for path in self.paths.get(key, [])):
+                continue
+            start, tried = face.start(z), tried + 1
+            if start is None or abs(start.tangent[PARAMETER]) < _VERTICAL * start.scales[PARAMETER]:
+                singular += 1
+            elif (self._limits(start) >= 0).all():
+                self._add_branch(face, start)
+        if self.waiting:
+            self.diagram.warnings.append(f"only the first {_MOST_BRANCHES} branches are shown; narrow the range")
+        if singular > _MANY_SINGULAR and singular > _MOSTLY_SINGULAR * tried:
+            self.diagram.warnings.append("some equilibria form a continuum, and cannot be continued as branches")
+
+    def _add_branch(self, face: Face, start: Point) -> None:
+        points, ends = follow_both_ways(face, start, self._limits)
+        if len(points) < 2:
+            return
+        self.paths.setdefault(face.absent.tobytes(), []).append(np.array([point.z for point in points]))
+        for end, point in zip(ends, (points[0], points[-1]), strict=True):
+            if end in ("stuck", "too long"):
+                self._warn_of_end(face.state(point.z), point.z[PARAMETER])
+        placed = [_Placed(i, 0.0, point) for i, point in enumerate(points)] + self._special_points(face, points)
+        points = [entry.point for entry in sorted(placed, key=lambda entry: (entry.after, entry.distance))]
+        z = np.array([point.z for point in points])
+        spectra = [face.eigenvalues(point) for point in points]
+        growth = np.array([growth_rates(values, self.kinetics.model.is_map).max() for values in spectra])
+        is_crowded = [len(values) > _MOST_ROOTS and values[_MOST_ROOTS].real > 0 for values in spectra]
+        if self.kinetics.model.has_delays and any(is_crowded):
+            self._warn_of_crowding(face.state(z)[is_crowded][0], z[is_crowded, PARAMETER])
+        keep = (face.state(z) > -_ON_AXIS * self.sizes).all(1) | self.negative_too
+        self.diagram.branches.append(Branch(z[keep, PARAMETER], face.state(z)[keep], growth[keep] < 0))
+
+    def _warn_of_crowding(self, state: Array, values: Array) -> None:
+        model = self.kinetics.model
+        self.diagram.warnings.append(
+            f"on the branch through {model.describe(state)} more than {_MOST_ROOTS} roots grow, for "
+            f"{model.parameter_names[self.index]} from {values.min():.3g} to {values.max():.3g}. It is unstable there, "
+            "and further Hopf points on it may be missing"
+        )
+
+    def _warn_of_end(self, state: Array, value: float) -> None:
+        model = self.kinetics.model
+        is_near_end = min(abs(value - edge) for edge in self.span) < _NEAR_END * np.ptp(self.span)
+        if not is_near_end and (state >= 0).all():
+            self.diagram.warnings.append(
+                f"a branch could not be followed beyond {model.parameter_names[self.index]} = {value:.6g}, "
+                f"{model.describe(state)}: the equations may be singular or have a corner there"
+            )
+
+    def _special_points(self, face: Face, points: list[Point]) -> list[_Placed]:
+        found, model = [], self.kinetics.model
+        distances = np.concatenate([_distances_from_neutral(model, face.eigenvalues(point)) for point in points])
+        usual_rate = float(np.median(np.nan_to_num(distances)))
+        for test in _tests(face):
+            for i, point in _zeros(face, points, test.function):
+                if (bifurcation := self._confirmed(test.kind, face, point, usual_rate)) is None:
+                    continue
+                self._list_once(bifurcation, point)
+                found.append(_Placed(i, float(np.linalg.norm((point.z - points[i].z) / point.scales)), point))
+                if test.kind == "branch":
+                    self._switch(face, point, test.field)
+        return found
+
+    def _confirmed(self, kind: str, face: Face, point: Point, usual_rate: float) -> Bifurcation | None:
+        """None if a test's zero is no bifurcation, or is not wanted."""
+        model, state, values = self.kinetics.model, face.state(point.z), face.eigenvalues(point)
+        state[np.abs(state) < _ON_AXIS * self.sizes] = 0.0
+        if not np.isfinite(values).all() or not (self.negative_too or (state >= 0).all()):
+            return None
+        if kind == "branch":
+            # A pole of the equations changes a test's sign too.
+            distances = _distances_from_neutral(model, values)
+            others = np.median(distances) if len(distances) > 1 else 0.0
+            if not distances[0] <= _CRITICAL * max(others, usual_rate):
+                return None
+        value = float(point.z[PARAMETER])
+        if kind not in NORMAL_FORMS:
+            return Bifurcation(kind, value, state)
+        form = NORMAL_FORMS[kind](model.with_parameter(self.index, value), face.state(point.z), values)
+        return None if form is None else Bifurcation(kind, value, state, form)
+
+    def _list_once(self, new: Bifurcation, point: Point) -> None:
+        # The side branch of a pitchfork turns at the branch point, and that is no fold.
+        rivals = {"fold", "branch"} if new.kind in ("fold", "branch") else {new.kind}
+        for i, old in enumerate(self.diagram.points):
+            gaps = np.abs(np.append(old.state, old.value) - point.z) / point.scales
+            if old.kind in rivals and gaps[PARAMETER] < _SAME_VALUE and gaps.max() < _SAME_STATE:
+                if (new.kind, old.kind) == ("branch", "fold"):
+                    self.diagram.points[i] = new
+                return
+        self.diagram.points.append(new)
+
+    def _switch(self, face: Face, point: Point, field: int | None) -> None:
+        """Queue points of the other branch through a branch point, which lies on another face if `field` is given."""
+        absent = face.absent.copy()
+        if field is not None:
+            absent[field] = 1 - absent[field]
+        other = Face(self.kinetics, self.index, self.span, absent, self.sizes)
+        _, matrix = other.system(point.z)
+        singular_vectors = np.linalg.svd(np.nan_to_num(matrix * point.scales)).Vh
+        direction = singular_vectors[-1]
+        if field is None:
+            # On one face the null space is a plane. Take the direction in it that is normal to this branch.
+            plane = singular_vectors[-2:]
+            along = plane @ (point.tangent / point.scales)
+            direction = np.array([-along[1], along[0]]) @ plane / np.linalg.norm(along)
+        for offset in (_SWITCH_STEP, -_SWITCH_STEP):
+            guess = point.z + offset * direction * point.scales
+            if found := other.correct(guess, direction * point.scales, _SWITCH_ITERATIONS):
+                self.waiting.appendleft((found.z, absent))
+
+
+def _about_hidden_samples(model: Model, index: int, span: Span, hidden: Array) -> tuple[list[str], list[str]]:
+    values, counts = np.unique(hidden[:, PARAMETER], return_counts=True)
+    place = f"for {model.parameter_names[index]} from about {values[0]:.3g} to {values[-1]:.3g}"
+    subject = f"{place}, {'up to ' if np.ptp(counts) else ''}{counted(int(counts.max()))}"
+    return about_hidden(model, hidden[:, STATE], subject, {index: span})
+
+
+def bifurcation_diagram(model: Model, index: int, span: Span, negative_too: bool = False) -> Diagram:
+    if index not in Kinetics(model).effective_parameters():
+        name = model.parameter_names[index]
+        raise InputError(f"'{name}' has no effect on uniform states. For a spatial parameter use mottle turing")
+    if any(f"p{index}" in lag.delay.symbols for lag in model.lags) and model.is_map:
+        raise InputError(f"'{model.parameter_names[index]}' is a delay, which in a map takes whole steps. Use a sweep")
+    explorer = _Explorer(model, index, span, negative_too)
+    explorer.explore()
+    diagram = explorer.diagram
+    diagram.points.sort(key=lambda point: point.value)
+    if len(explorer.hidden):
+        notes, warnings = _about_hidden_samples(model, index, span, explorer.hidden)
+        diagram.notes += notes
+        diagram.warnings += warnings
+    if not diagram.branches and not diagram.warnings:
+        advice = "" if negative_too else "; --all includes negative ones"
+        diagram.warnings.append(f"found no equilibria in this range{advice}")
+    return diagram

@@ -1,0 +1,125 @@
+"""Test functions of an equilibrium's eigenvalues, which change sign at a bifurcation, and what is reported there.
+
+    Hopf: Π (λi + λj)        flip: Π (λi + 1)        Neimark-Sacker: Π (λi λj - 1)        over i < j
+
+The node-focus transition is where the discriminant Π (λi - λj)² changes sign. A flow with delays has infinitely
+many roots, so its test for a Hopf point counts the pairs that grow instead.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...models.linear import Linearisation, is_oscillatory
+from ...models.model import Model
+from ..equilibria.stability import growth_rates
+from .normal_forms import criticality, cubic_coefficient
+
+SpectralTest = Callable[[Array], float]
+
+#: The rounding of a multiplier, and of a flow's eigenvalue against the largest.
+_MULTIPLIER_NOISE, _EIGENVALUE_NOISE = 1e-13, 1e-12
+#: Keeps the discriminant's sign where two eigenvalues coincide exactly.
+_LEAST_DISCRIMINANT = 1e-100
+#: At a located point, an eigenvalue this close to the critical set is on it.
+_CRITICAL = 1e-6
+#: The Neimark-Sacker normal form does not hold if one of these powers of the multiplier is this close to 1.
+_STRONG_RESONANCES, _RESONANT = (1, 2, 3, 4), 1e-5
+
+
+@dataclass(frozen=True)
+class Hopf:
+    omega: float
+    #: The first Lyapunov coefficient, Re c₁/ω.
+    l1: float
+    c1_real: float
+    criticality: str
+
+
+@dataclass(frozen=True)
+class Flip:
+    coefficient: float
+    criticality: str
+
+
+@dataclass(frozen=True)
+class NeimarkSacker:
+    angle: float
+    coefficient: float
+    criticality: str
+
+
+NormalForm = Hopf | Flip | NeimarkSacker
+
+
+def signed_least(factors: Array, noise: float) -> float:
+    """Has the zeros and the sign of the factors' product, without its range. 0 means lost in rounding."""
+    if not factors.size:
+        return 1.0
+    least = np.abs(factors).min()
+    return float(np.sign(np.prod(factors / np.abs(factors)).real) * least) if least > noise else 0.0
+
+
+def pairs(values: Array) -> tuple[Array, Array]:
+    first, second = np.triu_indices(len(values), 1)
+    return values[first], values[second]
+
+
+def _one_of_each_complex_pair(values: Array) -> Array:
+    return values[is_oscillatory(values) & (values.imag > 0)]
+
+
+def _discriminant(values: Array) -> float:
+    gaps = np.abs(np.subtract(*pairs(values)))
+    if not gaps.size:
+        return 1.0
+    return float((-1) ** len(_one_of_each_complex_pair(values)) * (gaps.min() ** 2 + _LEAST_DISCRIMINANT))
+
+
+def spectral_tests(model: Model) -> dict[str, SpectralTest]:
+    if model.is_map:
+        tests: dict[str, SpectralTest] = {
+            "flip": lambda values: signed_least(values + 1, _MULTIPLIER_NOISE),
+            "neimark-sacker": lambda values: signed_least(np.multiply(*pairs(values)) - 1, _MULTIPLIER_NOISE),
+        }
+        return tests if model.has_delays else tests | {"node-focus": _discriminant}
+    if model.has_delays:
+        return {"hopf": lambda values: signed_least(-_one_of_each_complex_pair(values).real, 0.0)}
+    return {
+        "hopf": lambda values: signed_least(np.add(*pairs(values)), _EIGENVALUE_NOISE * np.abs(values).max()),
+        "node-focus": _discriminant,
+    }
+
+
+def _flip(model: Model, state: Array, values: Array) -> Flip | None:
+    if np.abs(values + 1).min() > _CRITICAL:
+        return None
+    cubic, _, scale = cubic_coefficient(Linearisation(model), state, -1.0, rate=1.0)
+    # In the normal form -a + c a³ the vector is real, so each term of the complex case is counted three times.
+    return Flip(cubic.real / 3, criticality(-cubic.real, scale))
+
+
+def _oscillatory(model: Model, state: Array, values: Array) -> Hopf | NeimarkSacker | None:
+    critical = [v for v in _one_of_each_complex_pair(values) if abs(growth_rates(v, model.is_map)) < _CRITICAL * abs(v)]
+    if not critical:
+        return None
+    value = complex(critical[0] if model.is_map else 1j * critical[0].imag)
+    try:
+        cubic, _, scale = cubic_coefficient(Linearisation(model), state, value, rate=abs(value))
+    except np.linalg.LinAlgError:
+        cubic, scale = complex(np.nan), np.nan
+    if not model.is_map:
+        return Hopf(value.imag, cubic.real / value.imag, cubic.real, criticality(cubic.real, scale))
+    is_resonant = min(abs(value**power - 1) for power in _STRONG_RESONANCES) < _RESONANT
+    coefficient = np.nan if is_resonant else (cubic / value).real
+    return NeimarkSacker(float(np.angle(value)), coefficient, criticality(coefficient, scale))
+
+
+#: From the model at the point, the state and its eigenvalues. None means no bifurcation, as at a neutral saddle.
+NORMAL_FORMS: dict[str, Callable[[Model, Array, Array], NormalForm | None]] = {
+    "flip": _flip,
+    "hopf": _oscillatory,
+    "neimark-sacker": _oscillatory,
+}

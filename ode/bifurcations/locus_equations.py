@@ -1,0 +1,151 @@
+"""The equations of a curve of fold, Hopf, flip or Neimark-Sacker points in two parameters.
+
+They are the equilibrium conditions and one determinant that vanishes at the bifurcation: that of the Jacobian, shifted
+for a flip, or of its bialternate product for a pair of eigenvalues.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from ...core.arrays import TINY, Array, Span
+from ...core.solvers.continuation import Curve, Point, parameter_scale, state_scales
+from ...models.formulas.calculus import jacobian
+from ...models.formulas.expr import Expr
+from ..kinetics import Kinetics
+from .indicators import pairs, spectral_tests
+
+#: The parts of a point z.
+STATE, PARAMETERS = slice(-2), slice(-2, None)
+_PAIRED = ("hopf", "neimark-sacker")
+#: A determinant is a polynomial, so an imaginary step this small gives its derivative to rounding (complex step).
+_COMPLEX_STEP = 1e-30
+#: Against their second derivatives over a step, a slope of the equilibrium conditions that is zero.
+_FLAT = 1e-5
+#: A test must change its sign over this share of a step across the curve.
+_ACROSS = 1e-2
+
+
+@dataclass(frozen=True)
+class Plane:
+    """The rectangle of two parameters, and the states that are wanted in it."""
+
+    kinetics: Kinetics
+    #: The range of each parameter, by its index.
+    spans: dict[int, Span]
+    #: Each field's typical size, and that at which a curve has run off to infinity.
+    sizes: Array
+    far: Array
+    negative_too: bool
+
+    @property
+    def corners(self) -> Array:
+        """The lowest values of both parameters, and the highest."""
+        return np.array(list(self.spans.values())).T
+
+    @property
+    def kinds(self) -> list[str]:
+        is_map, has_pairs = self.kinetics.model.is_map, len(self.kinetics.expressions.free) > 1
+        return ["fold", *["flip"] * is_map, *["neimark-sacker" if is_map else "hopf"] * has_pairs]
+
+    def parameters(self, z: Array) -> Array:
+        values = np.tile(self.kinetics.model.parameters, (*z.shape[:-1], 1))
+        values[..., list(self.spans)] = z[..., PARAMETERS]
+        return values
+
+
+def _singular_where(kind: str, matrices: Array, is_map: bool) -> Array:
+    """Matrices that are singular exactly where these Jacobians have this bifurcation's eigenvalues."""
+    identity = np.eye(matrices.shape[-1])
+    if kind == "fold":
+        # The matrix is that of the equilibrium conditions, which for a map hold the shift already.
+        return matrices
+    if kind == "flip":
+        return matrices + identity
+    i, j = np.triu_indices(len(identity), 1)
+
+    def wedge(first: Array, second: Array) -> Array:
+        """first ⊗ second, on antisymmetric tensors."""
+        return (
+            first[..., i[:, None], i] * second[..., j[:, None], j]
+            - first[..., i[:, None], j] * second[..., j[:, None], i]
+        )
+
+    # These have the eigenvalues λi λj - 1, or λi + λj, for i < j.
+    if is_map:
+        return wedge(matrices, matrices) - np.eye(len(i))
+    return wedge(matrices, identity) + wedge(identity, matrices)
+
+
+@lru_cache(maxsize=16)
+def _with_slopes(outputs: tuple[Expr, ...], unknowns: tuple[Expr, ...]) -> tuple[Expr, ...]:
+    return outputs + jacobian(outputs, unknowns)
+
+
+class LocusEquations(Curve):
+    """z = (state, first parameter, second parameter). `system` also takes rows of z, with rows of `absent`."""
+
+    def __init__(self, plane: Plane, kind: str, absent: Array) -> None:
+        self.plane, self.kind, self.absent = plane, kind, absent
+        self._kinetics, expressions = plane.kinetics, plane.kinetics.expressions
+        unknowns = (*expressions.fields, *(plane.kinetics.model.parameter_symbols[i] for i in plane.spans))
+        # A fold belongs to the system on the face; the others need the eigenvalues of the whole.
+        tested = expressions.face_system[plane.kinetics.size :] if kind == "fold" else expressions.level_jacobian
+        self._order = math.isqrt(len(tested))
+        self._outputs = _with_slopes(expressions.face_conditions + tested, unknowns)
+
+    def _evaluate(self, z: Array) -> tuple[Array, Array]:
+        """The conditions followed by the tested matrix's entries, and a row of derivatives for each."""
+        flat = self._kinetics.evaluate(self._outputs, z[..., STATE], self.plane.parameters(z), self.absent)
+        count = self._kinetics.size + self._order**2
+        return flat[..., :count], flat[..., count:].reshape(*z.shape[:-1], count, z.shape[-1])
+
+    def conditions(self, z: Array) -> tuple[Array, Array]:
+        """Those of an equilibrium alone, and their Jacobian."""
+        values, slopes = self._evaluate(z)
+        return values[..., : self._kinetics.size], slopes[..., : self._kinetics.size, :]
+
+    def system(self, z: Array) -> tuple[Array, Array]:
+        n, units = self._kinetics.size, self.scales(z)
+        values, slopes = self._evaluate(z)
+        steps = np.swapaxes(slopes[..., n:, :], -1, -2) * (1j * _COMPLEX_STEP * units[..., None])
+        moved = (values[..., None, n:] + steps).reshape(*z.shape, self._order, self._order)
+        matrices = _singular_where(self.kind, moved, self._kinetics.model.is_map)
+        # A common factor on a row changes no step of Newton's method, and keeps the determinant from overflowing.
+        rows = (np.abs(matrices.real) + np.abs(matrices.imag) / _COMPLEX_STEP).max((-3, -1), keepdims=True)
+        determinants = np.linalg.det(matrices / (rows + TINY))
+        gradient = determinants.imag / (_COMPLEX_STEP * units)
+        residual = np.concatenate([values[..., :n], determinants[..., :1].real], -1)
+        return residual, np.concatenate([slopes[..., :n, :], gradient[..., None, :]], -2)
+
+    def scales(self, z: Array) -> Array:
+        in_parameters = parameter_scale(z[..., PARAMETERS], *self.plane.corners)
+        return np.concatenate([state_scales(z[..., STATE], self.plane.sizes), in_parameters], -1)
+
+    def _eigenvalues(self, z: Array) -> Array:
+        matrix = self._kinetics.level_jacobian(z[STATE], self.plane.parameters(z))
+        return np.linalg.eigvals(np.nan_to_num(matrix)) + 0j
+
+    def turning(self, point: Point) -> float:
+        """Turns negative where the critical pair becomes real, as at a Bogdanov-Takens point."""
+        if self.kind not in _PAIRED:
+            return 1.0
+        first, second = pairs(self._eigenvalues(point.z))
+        at = np.argmin(np.abs(first * second - 1 if self._kinetics.model.is_map else first + second))
+        return float(-((first[at] - second[at]) ** 2).real)
+
+    def is_bifurcation(self, point: Point) -> bool:
+        """The equations also hold at a neutral saddle, at a branch point, and throughout a family of centres."""
+        n, scales = self._kinetics.size, point.scales
+        slopes = self._evaluate(point.z)[1] * scales
+        if self.kind == "fold":
+            bends = np.abs(slopes[n:].reshape(n, n, -1)).max(-1) * scales[STATE]
+            rows = np.maximum(np.abs(slopes[:n]).max(1), bends.max(1))
+            return bool(np.linalg.svd(slopes[:n] / rows[:, None], compute_uv=False).min() > _FLAT)
+        # The direction along the surface of equilibria that is normal to the curve.
+        normals = np.vstack([slopes[:n] / np.abs(slopes[:n]).max(1, keepdims=True), point.tangent / scales])
+        across, test = np.linalg.svd(normals).Vh[-1] * scales, spectral_tests(self._kinetics.model)[self.kind]
+        sides = [np.sign(test(self._eigenvalues(point.z + share * across))) for share in (-_ACROSS, _ACROSS)]
+        return sides[0] * sides[1] < 0 and self.turning(point) > 0

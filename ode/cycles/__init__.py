@@ -1,0 +1,1 @@
+"""Limit cycles by multiple shooting, and their branches."""

@@ -1,0 +1,208 @@
+"""Branches of limit cycles along a parameter, by pseudo-arclength continuation of the shooting equations.
+
+Each starts on a small ellipse about a Hopf point, or at a cycle that is known. Folds, flips and tori are where a
+Floquet multiplier crosses the unit circle at 1, at -1, or elsewhere.
+"""
+
+import itertools
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Array, Span
+from ...core.solvers.continuation import Point
+from ..bifurcations.indicators import SpectralTest, signed_least
+from .guesses import ellipse
+from .shooting import LOG_PERIOD, SEGMENTS, VALUE, Cycle, Shooting
+
+#: The first ellipse's size: large enough to tell it from the equilibrium, and small enough for the linear theory.
+_FIRST_SIZE = 4e-3
+_FIRST_ITERATIONS, _FIRST_STEP = 15, 0.1
+#: Within this many points of its start, a branch is small only because it has just begun.
+_FIRST_POINTS = 3
+_MOST_POINTS = 600
+#: Against the shortest period so far: where a branch is given up; and where it is if the parameter stands still.
+_LONGEST, _LONG = 40, 5
+#: It stands still if it moves by less than this share of its range while ln(period) grows by the second number.
+_STILL, _STILL_OVER = 1e-7, 0.3
+#: Beside a saddle, shooting loses its digits as the period grows. If the branch sticks there, this share is enough.
+_NEARLY_STILL = 1e-4
+_MULTIPLIER_NOISE = 1e-9
+#: A test that is larger than this at its change of sign has jumped, as when two real multipliers turn complex.
+_CROSSED = 1e-3
+#: A branch crawls if so many steps together come to less than one longest step, as among canards.
+_CRAWLING_OVER = 25
+#: It is then given up, once it has taken so many time steps, which is a second or two.
+_STEPS_BEFORE_GIVING_UP = 2e6
+#: Two cycles at one value are the same if their periods, and their extremes against their ranges, agree to this share.
+_SAME_CYCLE = 1e-3
+#: The same for a field that is constant on the cycle, against its value.
+_SAME_IF_FLAT = 1e-7
+
+_TESTS: dict[str, SpectralTest] = {
+    # tanh tames the huge multipliers near a homoclinic orbit.
+    "fold": lambda values: float(np.tanh(signed_least(values - 1, _MULTIPLIER_NOISE))),
+    "flip": lambda values: float(np.tanh(signed_least(values + 1, _MULTIPLIER_NOISE))),
+    "torus": lambda values: signed_least(np.abs(values[values.imag > 0]) - 1, _MULTIPLIER_NOISE),
+}
+
+Ending = Literal["hopf", "range", "long period", "flip", "closed", "stuck"]
+
+
+class CycleEvent(NamedTuple):
+    kind: str
+    value: float
+    cycle: Cycle
+
+
+class Onset(NamedTuple):
+    value: float
+    state: Array
+    omega: float
+
+
+def _at_value(shooting: Shooting, first: Point, last: Point, value: float) -> Point:
+    return shooting.locate(first, last, lambda point: point.z[VALUE] - value)
+
+
+def _passes(shooting: Shooting, first: Point, last: Point, value: float, cycle: Cycle) -> bool:
+    """Whether the branch has this cycle at this value, between two of its points. The phase may be any."""
+    if (first.z[VALUE] - value) * (last.z[VALUE] - value) > 0:
+        return False
+    point = _at_value(shooting, first, last, value)
+    if abs(point.z[LOG_PERIOD] - np.log(cycle.period)) > _SAME_CYCLE:
+        return False
+    own = shooting.outline(point.z)
+    margin = _SAME_CYCLE * (cycle.most - cycle.least) + _SAME_IF_FLAT * np.abs(cycle.most)
+    return bool((np.abs([own.most - cycle.most, own.least - cycle.least]) <= margin).all())
+
+
+@dataclass(frozen=True)
+class CycleBranch:
+    shooting: Shooting
+    points: list[Point]
+    cycles: list[Cycle]
+    events: list[CycleEvent]
+    #: Why it ends at its first point, and at its last.
+    ends: tuple[Ending, Ending]
+
+    @property
+    def values(self) -> Array:
+        return np.array([point.z[VALUE] for point in self.points])
+
+    def holds(self, value: float, cycle: Cycle) -> bool:
+        return any(_passes(self.shooting, *pair, value, cycle) for pair in itertools.pairwise(self.points))
+
+
+def _has_turned_inside_out(shooting: Shooting, before: Point, after: Point) -> bool:
+    """A step through a Hopf point gives the same cycle, shifted by half a period."""
+
+    def swing(point: Point) -> Array:
+        nodes = shooting.nodes(point.z) / shooting.units
+        return (nodes - nodes.mean(0)).ravel()
+
+    return bool(swing(after) @ swing(before) < 0)
+
+
+def _has_halved(shooting: Shooting, before: Point, after: Point) -> bool:
+    """A step through the flip at which a doubled cycle is born gives that cycle again, with its two loops swapped."""
+
+    def split(point: Point) -> Array:
+        nodes = shooting.nodes(point.z) / shooting.units
+        return (nodes - np.roll(nodes, SEGMENTS // 2, 0)).ravel()
+
+    return bool(split(after) @ split(before) < 0)
+
+
+def _nears_homoclinic(points: list[Point], span: Span, still: float) -> bool:
+    """There the period grows while the parameter stands still, to this share of its range."""
+    now = points[-1].z[LOG_PERIOD]
+    recent = [p.z[VALUE] for p in itertools.takewhile(lambda p: p.z[LOG_PERIOD] > now - _STILL_OVER, reversed(points))]
+    is_still = len(recent) > 2 and np.ptp(recent) < still * np.ptp(span)
+    return now - min(point.z[LOG_PERIOD] for point in points) > np.log(_LONG if is_still else _LONGEST)
+
+
+def _crawls(points: list[Point]) -> bool:
+    if len(points) <= _CRAWLING_OVER:
+        return False
+    return bool(np.linalg.norm((points[-1].z - points[-1 - _CRAWLING_OVER].z) / points[-1].scales) < 1)
+
+
+def _trace(shooting: Shooting, first: Point, span: Span) -> tuple[list[Point], Ending]:
+    points, start, patience = [first], shooting.outline(first.z), shooting.steps_taken + _STEPS_BEFORE_GIVING_UP
+    for point in itertools.islice(shooting.trace(first, first_step=_FIRST_STEP), 1, None):
+        if _has_turned_inside_out(shooting, points[-1], point):
+            return points, "hopf"
+        if _has_halved(shooting, points[-1], point):
+            return points, "flip"
+        if len(points) > _FIRST_POINTS and _passes(shooting, points[-1], point, first.z[VALUE], start):
+            # In its own phase, so that the last step can be searched for events.
+            return [*points, _at_value(shooting, points[-1], point, first.z[VALUE])], "closed"
+        if not span[0] <= point.z[VALUE] <= span[1]:
+            return [*points, _at_value(shooting, points[-1], point, np.clip(point.z[VALUE], *span))], "range"
+        points.append(point)
+        if len(points) > _FIRST_POINTS and shooting.amplitude(point.z) < 2 * _FIRST_SIZE:
+            return points, "hopf"
+        if _nears_homoclinic(points, span, _STILL):
+            return points, "long period"
+        if len(points) >= _MOST_POINTS or (shooting.steps_taken > patience and _crawls(points)):
+            break
+    return points, "long period" if _nears_homoclinic(points, span, _NEARLY_STILL) else "stuck"
+
+
+def _events(shooting: Shooting, points: list[Point]) -> list[tuple[int, str, Point]]:
+    """Each with the index of the point before it, and its kind."""
+    multipliers = cache(lambda z: shooting.multipliers(np.array(z)))
+
+    def evaluate(test: SpectralTest, point: Point) -> float:
+        return float(np.nan_to_num(test(multipliers(tuple(point.z)))))
+
+    found = []
+    for kind, test in _TESTS.items():
+        at = partial(evaluate, test)
+        for i, point in shooting.zeros(points, np.array([at(point) for point in points]), at):
+            # At a canard the multiplier passes 1 too steeply to be caught there, but the branch still turns back.
+            turns_back = points[i].tangent[VALUE] * points[min(i + 1, len(points) - 1)].tangent[VALUE] < 0
+            if abs(at(point)) < _CROSSED or (kind == "fold" and turns_back):
+                found.append((i, kind, point))
+    return found
+
+
+def _branch(shooting: Shooting, path: list[Point], ends: tuple[Ending, Ending]) -> CycleBranch:
+    events = _events(shooting, path)
+    for i, _, point in sorted(events, key=lambda event: -event[0]):
+        path.insert(i + 1, point)
+    return CycleBranch(
+        shooting=shooting,
+        points=path,
+        cycles=[shooting.outline(point.z) for point in path],
+        events=[CycleEvent(kind, float(point.z[VALUE]), shooting.describe(point.z)) for _, kind, point in events],
+        ends=ends,
+    )
+
+
+def branch_from_hopf(shooting: Shooting, onset: Onset, span: Span) -> CycleBranch | None:
+    """None if it cannot be started. It has no points if it leaves the range at once."""
+    offsets = ellipse(shooting, onset.state, 1j * onset.omega, onset.value)
+    nodes = shooting.place_of(onset.state) + _FIRST_SIZE * offsets
+    guess = np.append(nodes, [np.log(2 * np.pi / onset.omega), onset.value])
+    shooting.anchor(guess)
+    first = shooting.correct(guess, np.append(offsets, [0, 0]), _FIRST_ITERATIONS)
+    if first is None:
+        return None
+    if not span[0] <= first.z[VALUE] <= span[1]:
+        return _branch(shooting, [], ("hopf", "range"))
+    path, end = _trace(shooting, first, span)
+    return _branch(shooting, path, ("hopf", end))
+
+
+def branch_through(shooting: Shooting, z: Array, span: Span) -> CycleBranch | None:
+    """Both ways from a cycle, and listed so that the parameter rises there. None if it cannot be started."""
+    shooting.anchor(z)
+    if (first := shooting.correct(z, np.eye(len(z))[VALUE], _FIRST_ITERATIONS)) is None:
+        return None
+    onwards, end = _trace(shooting, first, span)
+    back, beginning = ([first], end) if end == "closed" else _trace(shooting, first.heading(-1), span)
+    return _branch(shooting, [point.heading(-1) for point in reversed(back[1:])] + onwards, (beginning, end))

@@ -1,0 +1,1 @@
+"""Equilibria: the search for all of them, conserved totals, and linear stability."""

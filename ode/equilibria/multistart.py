@@ -1,0 +1,268 @@
+"""Search for all equilibria by Newton's method from many scattered starts (multistart).
+
+The starts move together, as the rows of one array. A step of a few hundred rows costs mostly NumPy's overhead, so the
+searches at several sets of parameters share their steps too.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Array, own_units
+from ..kinetics import Kinetics
+from ..sizes import usual_nonlinear_sizes
+from .roots import distinct, is_singular, newton_steps, polish, snapped
+
+#: Starts that leave the range from 1/_LARGEST to _LARGEST are lost, or have reached an axis.
+_LARGEST = 1e40
+#: Before polishing, roots that agree to this share are one.
+_SAME_ROUGH_ROOT = 1e-5
+#: A singular root that lies this many times further out than all regular ones is taken for an effect of rounding.
+_FAR_OUT = 1e6
+
+#: How a start moves: in logarithms, which crosses decades quickly and keeps signs, with each entry's step clipped or
+#: with the whole step shortened; or freely, which reaches roots on the axes and beyond them.
+_CLIPPED, _SHORTENED, _FREE = _MANNERS = range(3)
+#: The longest step in a logarithm, for an entry that is clipped.
+_CLIPPED_AT = 2
+#: The same for a step that is shortened as a whole.
+_SHORTENED_TO = 1.5
+#: A start is handed over to plain Newton once its relative step is below this.
+_ARRIVED = 1e-7
+#: After the last damped iteration, a step below this is enough.
+_NEARLY_ARRIVED = 1e-2
+_POLISHING_ITERATIONS = 12
+#: A damped start needs this many to cross 40 decades.
+_DAMPED_ITERATIONS = 70
+#: Halvings of the gap between neighbouring starts, which leave it far inside the reach of Newton's method.
+_BISECTIONS = 30
+
+#: The starts that move together are limited to this many matrix entries in all.
+_MOST_WORK = 12_000_000
+#: The fixed cost of a start counts as so many more fields.
+_OVERHEAD_FIELDS = 12
+#: Within that limit each face gets this many starts, which is 20 for each pair of a spread and a manner.
+_STARTS_PER_FACE = 240
+#: At one of several samples of a parameter they can be fewer, since continuation finds the rest.
+_STARTS_AT_A_SAMPLE = 80
+#: With up to this many factored fields the faces are taken in turn, and beyond that at random.
+_MOST_IN_TURN = 10
+#: The bits of an int64 that a random choice of a face can use.
+_BITS = 62
+#: Starts spread over one of these numbers of decades on either side of 1.
+_SPREADS = (1.0, 2.5, 6.0, 15.0)
+#: The share of the starts that is moved to the interior, where coexistence lies.
+_INTERIOR = 0.25
+#: The share whose fields are all of like size, as in a model without units.
+_LIKE_SIZED = 0.3
+#: The share that has negative entries.
+_WITH_NEGATIVES = 0.35
+#: In such a start, the share of the entries that are negative.
+_NEGATIVE_ENTRIES = 0.6
+#: The share of the entries that are 0 although their field is not factored.
+_ZERO_ENTRIES = 0.1
+#: The search goes on between the known roots and among the stalled starts for this many rounds. Once it has a root, a
+#: round that finds nothing new ends it.
+_ROUNDS = 3
+#: Stalled starts are ranked by size, from 0 to 1. The ranks of a pair differ by at most twice one of these.
+_RANK_SPREADS = (0.1, 0.5)
+#: The starts of those rounds have the right scales already, and need fewer iterations.
+_ROUND_ITERATIONS = 30
+#: So many roots are a continuum or a lattice, of which further rounds would only find more.
+_VERY_MANY = 300
+
+
+class _Starts(NamedTuple):
+    states: Array
+    absent: Array
+
+    def followed_by(self, states: Array, absent: Array) -> "_Starts":
+        return _Starts(np.vstack([self.states, states]), np.vstack([self.absent, absent]))
+
+
+class _Descent(NamedTuple):
+    roots: Array
+    #: Where the starts are that have neither arrived nor been lost.
+    stalled: _Starts
+
+
+def _most_starts(kinetics: Kinetics) -> int:
+    return _MOST_WORK // (kinetics.size + _OVERHEAD_FIELDS) ** 2
+
+
+def scattered_starts(kinetics: Kinetics, rng: np.random.Generator, per_face: int) -> _Starts:
+    """The origin, and starts over 30 decades, most of them positive; and each one's absent fields."""
+    size, factored = kinetics.size, int(kinetics.factored.sum())
+    count = min(per_face * 2**factored, _most_starts(kinetics))
+
+    def chance(share: float, columns: int = 1) -> Array:
+        return rng.random((count, columns)) < share
+
+    # The bits of a face's number say which fields are absent. In turn, each face gets a start of each manner.
+    if factored <= _MOST_IN_TURN:
+        faces = np.arange(count) // len(_MANNERS)
+    else:
+        faces = rng.integers(0, 2 ** min(factored, _BITS), count)
+    absent = np.zeros((count, size))
+    absent[:, kinetics.factored] = (faces[:, None] >> (np.arange(factored) % _BITS)) & 1
+    absent[chance(_INTERIOR)[:, 0]] = 0
+    spread, like_sized = rng.choice(_SPREADS, (count, 1)), chance(_LIKE_SIZED)
+    together = rng.uniform(-1, 1, (count, 1)) * spread + rng.normal(size=(count, size))
+    states = 10 ** np.where(like_sized, together, rng.uniform(-1, 1, (count, size)) * spread)
+    states *= np.where(chance(_WITH_NEGATIVES) & chance(_NEGATIVE_ENTRIES, size), -1, 1)
+    states[chance(_ZERO_ENTRIES, size) & ~kinetics.factored] = 0.0
+    return _Starts(np.vstack([np.zeros(size), states]), np.vstack([np.zeros(size), absent]))
+
+
+def _with_bracketed(kinetics: Kinetics, starts: _Starts) -> _Starts:
+    """With one field, a change of sign between two starts brackets a root. Bisection finds it however steep it is."""
+    if kinetics.size > 1:
+        return starts
+
+    def signs(values: Array) -> Array:
+        return np.sign(kinetics.evaluate(kinetics.expressions.conditions, values[:, None])[:, 0])
+
+    ordered = np.unique(starts.states)
+    changes = np.flatnonzero(signs(ordered[:-1]) * signs(ordered[1:]) < 0)
+    low, high = ordered[changes], ordered[changes + 1]
+    sign_at_low = signs(low)
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        is_below = signs(middle) == sign_at_low
+        low, high = np.where(is_below, middle, low), np.where(is_below, high, middle)
+    return starts.followed_by(high[:, None], np.zeros((len(high), 1)))
+
+
+def _starts_between(known: Array, scattered: _Starts, rng: np.random.Generator) -> _Starts:
+    """Roots hide between others and near them, at their scales."""
+    count = len(scattered.states) // 2
+    first, second = (known[rng.integers(len(known), size=count)] for _ in range(2))
+    share = rng.random((count, 1))
+    states = (share * first + (1 - share) * second) * np.exp(rng.normal(size=first.shape) * share**2)
+    return _Starts(np.where(states == 0, scattered.states[1 : count + 1], states), scattered.absent[:count])
+
+
+def _starts_among(stalled: _Starts, most: int, rng: np.random.Generator) -> _Starts:
+    """Newton's method can circle a root without entering its basin. Chords between such starts cross the basin."""
+    count = min(most, len(stalled.states) ** 2)
+    if not count:
+        return stalled
+    # A chord to a start that is decades further out would lie out there. The fields' units do not change this order.
+    by_size = np.argsort(np.log(own_units(stalled.states)).sum(1))
+    ranks = rng.random(count) + rng.choice(_RANK_SPREADS, count) * rng.uniform(-1, 1, (2, count))
+    first, second = by_size[(ranks * len(by_size)).astype(int).clip(0, len(by_size) - 1)]
+    share = rng.random((count, 1))
+    states = share * stalled.states[first] + (1 - share) * stalled.states[second]
+    return _Starts(states, stalled.absent[first] * stalled.absent[second])
+
+
+def _damped_step(
+    kinetics: Kinetics, states: Array, absent: Array, parameters: Array, manners: Array
+) -> tuple[Array, Array, Array]:
+    """The next states, the size of each full step in relative terms, and which entries moved freely."""
+    residual, matrix = kinetics.face_system(states, absent, parameters)
+    steps = newton_steps(matrix, residual, own_units(states)) * (1 - absent)
+    relative = steps / np.where(states == 0, 1.0, states)
+    longest = np.abs(relative).max(-1)
+    shortened = relative * np.minimum(1, _SHORTENED_TO / longest[:, None])
+    in_logs = np.where(manners[:, None] == _CLIPPED, np.clip(relative, -_CLIPPED_AT, _CLIPPED_AT), shortened)
+    free = (manners[:, None] == _FREE) | (states == 0)
+    return np.where(free, states + steps, states * np.exp(np.nan_to_num(in_logs))), longest, free
+
+
+def _polished(kinetics: Kinetics, states: Array, absent: Array) -> Array:
+    """The equilibria among states that have arrived."""
+    roots_first = np.argsort(~kinetics.is_root(states, absent), kind="stable")
+    chosen = roots_first[distinct(states[roots_first], _SAME_ROUGH_ROOT)]
+    states, found = polish(kinetics, states[chosen], absent[chosen], iterations=_POLISHING_ITERATIONS)
+    return snapped(kinetics, states, absent[chosen])[found]
+
+
+def _descend(samples: list[Kinetics], starts: list[_Starts], iterations: int) -> list[_Descent]:
+    """Damped Newton from each sample's starts."""
+    table = np.array([kinetics.model.parameters for kinetics in samples])
+    absent = np.vstack([own.absent for own in starts])
+    states = np.vstack([own.states for own in starts]) * (1 - absent)
+    owners = np.repeat(np.arange(len(samples)), [len(own.states) for own in starts])
+    all_manners = np.concatenate([np.arange(len(own.states)) % len(_MANNERS) for own in starts])
+    # The indices of the rows that still move, and of those that have arrived, in the order of their arrival.
+    going, arrived = np.arange(len(states)), []
+    stalled = going[:0]
+    for remaining in range(iterations, 0, -1):
+        faces, manners = absent[going], all_manners[going]
+        parameters = table[owners[going]] if len(samples) > 1 else table[0]
+        moved, longest, free = _damped_step(samples[0], states[going], faces, parameters, manners)
+        vanished = np.abs(moved) < 1 / _LARGEST
+        alive = np.isfinite(longest) & (np.abs(moved) < _LARGEST).all(-1) & (~vanished | free).all(-1)
+        # One that dives for an axis is handed over too; plain Newton lands it.
+        done = (longest < _ARRIVED) | ((vanished & (faces == 0)).any(-1) & free.all(-1))
+        if remaining == 1:
+            stalled = going[alive & ~done]
+            done |= (manners == _FREE) | (longest < _NEARLY_ARRIVED)
+        states[going] = np.where(vanished & done[:, None], 0.0, moved)
+        arrived.append(going[done & alive])
+        going = going[alive & ~done]
+        if not len(going):
+            break
+
+    def of_sample(i: int, rows: Array) -> _Starts:
+        own = rows[owners[rows] == i]
+        return _Starts(states[own], absent[own])
+
+    rows = np.concatenate(arrived)
+    return [_Descent(_polished(own, *of_sample(i, rows)), of_sample(i, stalled)) for i, own in enumerate(samples)]
+
+
+def may_be_spurious(kinetics: Kinetics, roots: Array) -> Array:
+    """Far out, the highest powers drown all other terms, and any point where they cancel passes for a singular root."""
+    # The origin is never far out, and gives no units in which to judge it.
+    return is_singular(kinetics, roots, kinetics.absent(roots), own_units(roots)) & roots.any(1)
+
+
+def _true_roots(kinetics: Kinetics, roots: Array) -> Array:
+    """Without the singular roots that lie far beyond all regular ones."""
+    is_suspect = may_be_spurious(kinetics, roots)
+    if is_suspect.any() and not is_suspect.all():
+        regular = roots[~is_suspect]
+        sizes = np.maximum(np.abs(regular).max(0), usual_nonlinear_sizes(kinetics, regular))
+        roots = roots[~(is_suspect & ((np.abs(roots) > _FAR_OUT * sizes) & (sizes > 0)).any(1))]
+    # Adding 0 turns -0.0 into 0.0.
+    return roots[distinct(roots)] + 0.0
+
+
+@np.errstate(all="ignore")
+def _search_together(samples: list[Kinetics], scattered: _Starts, rng: np.random.Generator) -> list[Array]:
+    reached = _descend(samples, [_with_bracketed(kinetics, scattered) for kinetics in samples], _DAMPED_ITERATIONS)
+    found = [_true_roots(kinetics, own.roots) for kinetics, own in zip(samples, reached, strict=True)]
+    unfinished, count = list(range(len(samples))), len(scattered.states) // 2
+    for _ in range(_ROUNDS):
+        if not (searched := [i for i in unfinished if len(found[i]) <= _VERY_MANY]):
+            break
+        starts = [_starts_among(reached[i].stalled, count, rng) for i in searched]
+        if len(pool := np.vstack(found)):
+            between = [_starts_between(found[i] if len(found[i]) else pool, scattered, rng) for i in searched]
+            starts = [own.followed_by(*more) for own, more in zip(between, starts, strict=True)]
+        if len(pool) and len(samples) > 1:
+            # A root with a small basin that one sample has hit is a good start at the others.
+            pool = rng.permutation(pool[distinct(pool)])[:count]
+            starts = [own.followed_by(pool, samples[0].absent(pool)) for own in starts]
+        unfinished = []
+        for i, own in zip(searched, _descend([samples[i] for i in searched], starts, _ROUND_ITERATIONS), strict=True):
+            known, found[i] = found[i], _true_roots(samples[i], np.vstack([found[i], own.roots]))
+            if len(found[i]) != len(known) or not len(found[i]):
+                unfinished.append(i)
+    return found
+
+
+def search_each(samples: list[Kinetics], per_face: int = _STARTS_AT_A_SAMPLE) -> list[Array]:
+    """`search` for one model at several sets of parameters."""
+    rng = np.random.default_rng(0)
+    scattered = scattered_starts(samples[0], rng, per_face)
+    together = max(_most_starts(samples[0]) // len(scattered.states), 1)
+    groups = [samples[first : first + together] for first in range(0, len(samples), together)]
+    return [roots for group in groups for roots in _search_together(group, scattered, rng)]
+
+
+def search(kinetics: Kinetics) -> Array:
+    """The distinct equilibria that a seeded search finds, one to a row."""
+    return search_each([kinetics], _STARTS_PER_FACE)[0]

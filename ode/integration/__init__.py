@@ -1,0 +1,1 @@
+"""Time integration of the uniform reduction: Runge-Kutta steps for flows, and iteration for maps."""

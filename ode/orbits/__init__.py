@@ -1,0 +1,1 @@
+"""Long orbits: attractors, Lyapunov exponents, and the paths of a phase portrait."""

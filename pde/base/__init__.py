@@ -1,0 +1,1 @@
+"""What all engines share: grids, the `Engine` and `Discretisation` interfaces, and pointwise evaluation."""

@@ -1,0 +1,1 @@
+"""The choice of an engine for a problem, and the change to another during a run."""

@@ -1,0 +1,1 @@
+"""From a model to its discrete right-hand side and Jacobian on a mesh."""

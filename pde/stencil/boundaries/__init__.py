@@ -1,0 +1,1 @@
+"""Where conditions enter: Dirichlet, Neumann and Robin walls, barriers, and kernels that reach a wall."""

@@ -1,0 +1,1 @@
+"""Linear solvers for I - γJ: banded elimination, multigrid and GMRES."""

@@ -1,0 +1,1 @@
+"""BDF steps: their formulas, error control, and the iterations that solve them."""
