@@ -16,9 +16,9 @@ from ..core.arrays import Array
 from ..core.errors import InputError, MottleError, NumericalError
 from .family import Family
 from .front import Front
-from .front_run import NoFrontLeft
-from .measurement import Measurement
-from .moving_frame import Profile
+from .measurement.front_run import NoFrontLeft
+from .measurement.measure import Measurement
+from .measurement.moving_frame import Profile
 
 #: Against the distance between two samples, how closely a point is located: from solved waves, from simulated speeds,
 #: and from simulations that each only say yes or no.

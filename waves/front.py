@@ -16,17 +16,17 @@ from ..models.model import Model
 from ..ode.equilibria.search import nearest_equilibrium
 from ..ode.kinetics import Kinetics
 from ..pde.base.grid import Grid
-from .edge import Edge
-from .front_run import Invasion, NoFrontLeft
-from .measurement import Measurement, measure_front
-from .periodic import PeriodicHabitat
-from .rear import as_flow, is_stable
-from .rigid import Refiner
-from .scales import Scales, first_scales, in_habitat
-from .spreading import Spreading, linear_spreading, tail_speeds
-from .states import Seed, disturbed, given_behind, invaded_state, seed_for
-from .trials import scales_that_suffice
-from .window import planar
+from .measurement.convergence import scales_that_suffice
+from .measurement.front_run import Invasion, NoFrontLeft
+from .measurement.measure import Measurement, measure_front
+from .measurement.scales import Scales, first_scales, in_habitat
+from .measurement.travelling_wave import Refiner
+from .measurement.window import planar
+from .theory.edge import Edge
+from .theory.periodic import PeriodicHabitat
+from .theory.rear import as_flow, is_stable
+from .theory.spreading import Spreading, linear_spreading, tail_speeds
+from .theory.states import Seed, disturbed, given_behind, invaded_state, seed_for
 
 #: Diffusivities that differ by more than this share between the two sides make explicit steps unstable.
 _SAME_DIFFUSIVITY = 0.2

@@ -10,8 +10,8 @@ from ..runs.experiments.support import ON_A_LINE, require_support_of_frames
 from ..runs.results import end_to_end, evidence_of, experiment_of, result
 from ..runs.storage.datasets import PathLike, as_result, name_of, summary
 from ..runs.summaries import Named
-from ..waves.tracking import track_fronts, wake_of
-from ..waves.wakes import Wake
+from ..waves.measurement.tracking import track_fronts, wake_of
+from ..waves.measurement.wakes import Wake
 
 _FEWEST_FRAMES = 6
 #: The result's profiles have fewer points than this.

@@ -15,8 +15,8 @@ from ..runs.results import result
 from ..runs.summaries import Named, optional
 from ..waves.family import Request
 from ..waves.front import Front
-from ..waves.measurement import Measurement
-from ..waves.wakes import Wake
+from ..waves.measurement.measure import Measurement
+from ..waves.measurement.wakes import Wake
 from .speed_curve import speed_curve
 
 _DIRECTIONS = {"right": 1, "left": -1}

@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array
-from .edge import Edge
+from ...core.arrays import Array
+from ..theory.edge import Edge
+from ..theory.spreading import Spreading
 from .moving_frame import MOST_DECAY_PER_CELL, MovingFrame, Profile
 from .scales import Scales
-from .spreading import Spreading
 
 #: The grid reaches this many tail lengths ahead, and the second number beyond the simulated tail.
 _TAIL_LENGTHS, _BEYOND_TRUSTED = 40, 25

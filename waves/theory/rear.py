@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.arrays import Array, own_units
-from ..core.errors import NumericalError
-from ..models.model import Model
-from ..ode.equilibria.roots import equilibrium_near
-from ..ode.kinetics import Kinetics
-from ..turing.dispersion import GROWTH_NOISE, Dispersion
+from ...core.arrays import Array, own_units
+from ...core.errors import NumericalError
+from ...models.model import Model
+from ...ode.equilibria.roots import equilibrium_near
+from ...ode.kinetics import Kinetics
+from ...turing.dispersion import GROWTH_NOISE, Dispersion
 from .edge import Edge
 from .ignition import path_from
 

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..models.model import Model
-from .rear import LEAST_SWING, RearTheory, equilibrium_after, equilibrium_at, rear_theory
+from ...core.arrays import Array
+from ...models.model import Model
+from ..theory.rear import LEAST_SWING, RearTheory, equilibrium_after, equilibrium_at, rear_theory
 
 #: A strong turning point swings by at least this share of the largest swing.
 _STRONG_SWING = 0.25

@@ -10,15 +10,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.errors import NumericalError
-from ..ode.kinetics import Kinetics
-from ..pde.base.grid import Grid
-from ..pde.spectral.suitability import has_nonlinear_transport
-from ..turing.dispersion import Dispersion
+from ...core.arrays import Array
+from ...core.errors import NumericalError
+from ...ode.kinetics import Kinetics
+from ...pde.base.grid import Grid
+from ...pde.spectral.suitability import has_nonlinear_transport
+from ...turing.dispersion import Dispersion
+from ..theory.rear import as_flow
 from .fitting import SpeedFit, fit_speed, refit
 from .front_run import SHORTER_STEP, TAIL_LENGTHS, FrontRun, Invasion, NoFrontLeft, Resolution, TooCoarse
-from .rear import as_flow
 from .scales import Scales
 from .window import STEP_OVERHEAD
 

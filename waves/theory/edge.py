@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import TINY, Array
-from ..models.formulas.codegen import stacked
-from ..models.formulas.expr import Operator
-from ..models.linear import Linearisation
-from ..models.model import Model
+from ...core.arrays import TINY, Array
+from ...models.formulas.codegen import stacked
+from ...models.formulas.expr import Operator
+from ...models.linear import Linearisation
+from ...models.model import Model
 
 #: Operator number i gets the value √(_PROBE_OFFSET + i), which is unrelated to the others.
 _PROBE_OFFSET = 2.3

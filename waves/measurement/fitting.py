@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array
+from ...core.arrays import Array
 
 
 class _Choice(NamedTuple):

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.errors import NumericalError
-from ..models.model import Model
-from ..ode.integration.trajectory import Trajectory
-from ..ode.kinetics import Kinetics
+from ...core.arrays import Array
+from ...core.errors import NumericalError
+from ...models.model import Model
+from ...ode.integration.trajectory import Trajectory
+from ...ode.kinetics import Kinetics
 
 #: Kicks rise by this factor: from the second number to the third times the model's own size, or if it has none over the
 #: last range.

@@ -8,17 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.errors import InputError
-from ..models.formulas.calculus import slope
-from ..models.formulas.expr import ZERO, Expr, apply, indices_of, substitute, symbols
-from ..models.formulas.jets import Jets
-from ..models.model import Model
-from ..models.splitting import derivative_order
-from ..pde.spectral.program import Term, program_for
-from ..pde.stencil.linear.banded import Banded
-from ..pde.stencil.space.open_line import OpenStencil, band_on_open_line
-from ..pde.stencil.space.weights import derivative_weights
+from ...core.arrays import Array
+from ...core.errors import InputError
+from ...models.formulas.calculus import slope
+from ...models.formulas.expr import ZERO, Expr, apply, indices_of, substitute, symbols
+from ...models.formulas.jets import Jets
+from ...models.model import Model
+from ...models.splitting import derivative_order
+from ...pde.spectral.program import Term, program_for
+from ...pde.stencil.linear.banded import Banded
+from ...pde.stencil.space.open_line import OpenStencil, band_on_open_line
+from ...pde.stencil.space.weights import derivative_weights
 
 #: `Banded` solves with I + cA. With this c, that is with A alone.
 _OVERWHELMING = 1e60

@@ -9,16 +9,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..models.conditions import Wall
-from ..models.model import Model
-from ..models.walls import OUTFLOW, walls_for
-from ..pde.base.engine import Constrained, Problem
-from ..pde.base.grid import Grid
-from ..pde.base.unstable_background import departures
-from ..pde.fourier.parity import first_asymmetry
-from ..pde.stencil.maps import StencilMap
-from ..pde.stencil.solver import StencilSolver
+from ...core.arrays import Array
+from ...models.conditions import Wall
+from ...models.model import Model
+from ...models.walls import OUTFLOW, walls_for
+from ...pde.base.grid import Grid
+from ...pde.base.unstable_background import departures
+from ...pde.fourier.parity import first_asymmetry
+from ...pde.stencil.maps import StencilMap
+from ..theory.periodic import engine_for
 from .window import MOST_IN_SPACE, REAR_CELLS, STEP_OVERHEAD
 
 #: The window moves once it lags by this share of its length. When it must grow, it does so by the second factor.
@@ -56,12 +55,6 @@ class Ground:
             return self
         base = self.ahead[:, 0]
         return replace(self, model=departures(self.model, base), ahead=np.zeros_like(self.ahead), base=base)
-
-
-def engine_for(model: Model, grid: Grid, values: Array, until: float, tolerance: float) -> StencilSolver | StencilMap:
-    constrained = Constrained(model, None) if model.constraints else None
-    problem = Problem(model, grid, values, until, tolerance, method="stencil", constrained=constrained, is_even=True)
-    return (StencilMap if model.is_map else StencilSolver)(problem)
 
 
 def _between_walls(ground: Ground, bounds: tuple[float, float], count: int) -> tuple[Model, Grid]:

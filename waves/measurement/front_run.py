@@ -8,17 +8,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..core.arrays import BLOW_UP, Array
-from ..core.errors import NumericalError
-from ..ode.kinetics import Kinetics
-from .edge import Edge
+from ...core.arrays import BLOW_UP, Array
+from ...core.errors import NumericalError
+from ...ode.kinetics import Kinetics
+from ..theory.edge import Edge
+from ..theory.periodic import PeriodicHabitat
+from ..theory.rear import is_stable
+from ..theory.spreading import Spreading
 from .engine_window import EngineWindow, Ground
 from .fitting import without_wobble
 from .moving_frame import Profile
-from .periodic import PeriodicHabitat
-from .rear import is_stable
 from .scales import Scales
-from .spreading import Spreading
 from .wakes import Passage, Rear, describe_wake, judge_rear
 from .window import MapWindow, Window, planar
 
@@ -126,8 +126,10 @@ class Invasion:
 
     def ground(self, spacing: float) -> Ground:
         edge = self.edge
-        if self.habitat:
-            ground = self.habitat.ground(edge.direction, round(self.habitat.length / spacing), self.is_rough)
+        if habitat := self.habitat:
+            cells = round(habitat.length / spacing)
+            ahead = habitat.ahead_on(cells)[:, edge.direction * np.arange(cells) % cells]
+            ground = Ground(habitat.model, edge.direction, ahead, habitat.line.bounds[0][0], self.is_rough)
         else:
             ahead = edge.model.completed(edge.state)
             ground = Ground(planar(edge.model, 1), edge.direction, ahead[:, None], is_rough=self.is_rough)

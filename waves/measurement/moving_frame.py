@@ -15,14 +15,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..core.arrays import UNDERFLOW, Array
-from ..models.formulas.calculus import jacobian
-from ..models.formulas.codegen import array_function
-from ..models.formulas.expr import Expr, indices_of
-from ..models.formulas.jets import Jet, Jets
-from ..models.model import Model
-from ..pde.stencil.space.weights import NODES, REACH, derivative_weights, interpolation_weights
-from .edge import Edge
+from ...core.arrays import UNDERFLOW, Array
+from ...models.formulas.calculus import jacobian
+from ...models.formulas.codegen import array_function
+from ...models.formulas.expr import Expr, indices_of
+from ...models.formulas.jets import Jet, Jets
+from ...models.model import Model
+from ...pde.stencil.space.weights import NODES, REACH, derivative_weights, interpolation_weights
+from ..theory.edge import Edge
 from .window import departure_model, kernel_weights
 
 #: The drift c U' has two more points on the side that it comes from. A central stencil would leave a sawtooth undamped

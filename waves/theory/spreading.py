@@ -18,10 +18,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import TINY, Array
-from ..core.errors import InputError, NumericalError
-from ..models.model import Model
-from ..turing.dispersion import GROWTH_NOISE, Dispersion
+from ...core.arrays import TINY, Array
+from ...core.errors import InputError, NumericalError
+from ...models.model import Model
+from ...turing.dispersion import GROWTH_NOISE, Dispersion
 from .edge import Edge
 from .edge_width import EdgeWidth
 from .rear import as_flow

@@ -11,17 +11,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.arrays import TINY, Array
-from ..kernels.base import Kernel
-from ..kernels.panels import NEGLIGIBLE
-from ..models.formulas.expr import ZERO, Expr, apply, fold, rebuilt
-from ..models.model import Model
-from ..pde.base.unstable_background import departures
-from ..pde.stencil.linear.banded import Banded
-from ..pde.stencil.space.open_line import band_on_open_line
-from ..pde.stencil.space.weights import is_cut_short, line_weights, with_mass
-from .edge import Edge
-from .sides import Line, RightHandSide, constraints_in_order
+from ...core.arrays import TINY, Array
+from ...kernels.base import Kernel
+from ...kernels.panels import NEGLIGIBLE
+from ...models.formulas.expr import ZERO, Expr, apply, fold, rebuilt
+from ...models.model import Model
+from ...pde.base.unstable_background import departures
+from ...pde.stencil.linear.banded import Banded
+from ...pde.stencil.space.open_line import band_on_open_line
+from ...pde.stencil.space.weights import is_cut_short, line_weights, with_mass
+from ..theory.edge import Edge
+from .right_hand_side import Line, RightHandSide, constraints_in_order
 
 #: a, b and c by order. The first steps use the lower ones.
 _FORMULAS = [

@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.errors import InputError
-from ..core.matrices import eigenvalues
-from ..models.model import Model
-from ..turing.dispersion import Dispersion
-from ..turing.scan import Scan
-from .edge import Edge
-from .edge_width import EdgeWidth
-from .rear import as_flow
-from .spreading import Spreading
+from ...core.arrays import Array
+from ...core.errors import InputError
+from ...core.matrices import eigenvalues
+from ...models.model import Model
+from ...turing.dispersion import Dispersion
+from ...turing.scan import Scan
+from ..theory.edge import Edge
+from ..theory.edge_width import EdgeWidth
+from ..theory.rear import as_flow
+from ..theory.spreading import Spreading
 
 #: The states looked at between the two sides, and the wavenumbers.
 _STATES, _WAVENUMBERS = 9, 300

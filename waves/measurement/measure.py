@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.arrays import Array, own_units
-from ..core.errors import NumericalError
+from ...core.arrays import Array, own_units
+from ...core.errors import NumericalError
+from ..theory.spreading import Spreading
+from .convergence import Trials
 from .fitting import SpeedFit, fit_speed
 from .front_run import WAKE_AHEAD, FrontRun, Invasion, WindowFrame
 from .moving_frame import Profile
-from .rigid import Refiner, Wave, has_steady_edge
 from .scales import Scales
-from .spreading import Spreading
-from .trials import Trials
+from .travelling_wave import Refiner, Wave, has_steady_edge
 from .wakes import Rear, Wake, judge_rear
 
 #: A simulated front is pushed if it beats the linear speed by twice its error bar and this share. It gets a warning if

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import TINY, Array
-from ..models.model import Model
-from ..pde.base.grid import Grid
+from ...core.arrays import TINY, Array
+from ...models.model import Model
+from ...pde.base.grid import Grid
 from .fitting import fit_speed
 from .wakes import Wake, judge_rear
 

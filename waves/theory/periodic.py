@@ -11,20 +11,22 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.errors import InputError, MottleError, NumericalError
-from ..models.formulas.codegen import array_function
-from ..models.formulas.expr import OPERATORS, Expr, X, apply, number, substitute, walk
-from ..models.model import Model
-from ..ode.equilibria.stability import growth_rates
-from ..ode.kinetics import Kinetics
-from ..pde.base.grid import Grid
-from ..pde.coefficients.cuts import jump_places
-from ..pde.stencil.assembly.convolution import served_decay
-from ..pde.stencil.space.remap import resampled
+from ...core.arrays import Array
+from ...core.errors import InputError, MottleError, NumericalError
+from ...models.formulas.codegen import array_function
+from ...models.formulas.expr import OPERATORS, Expr, X, apply, number, substitute, walk
+from ...models.model import Model
+from ...ode.equilibria.stability import growth_rates
+from ...ode.kinetics import Kinetics
+from ...pde.base.engine import Constrained, Problem
+from ...pde.base.grid import Grid
+from ...pde.coefficients.cuts import jump_places
+from ...pde.stencil.assembly.convolution import served_decay
+from ...pde.stencil.maps import StencilMap
+from ...pde.stencil.solver import StencilSolver
+from ...pde.stencil.space.remap import resampled
 from .bloch import Bloch
 from .edge_width import EdgeWidth
-from .engine_window import Ground, engine_for
 from .spreading import SHOWN_DECAYS, Spreading
 
 #: The cells in a period: at first, for the invaded state, and at most. All periods together have at most the last.
@@ -49,6 +51,12 @@ _PLACES, _FOR_CURVATURE = 24, 0.02
 _SAME, _COMPARED_PERIODS, _OFF_GRID = 1e-12, (-7, -1, 1, 40), 0.382
 #: Within this share, a wake's mean is that of a steady state, or has ceased to change.
 _NEARLY = 0.02
+
+
+def engine_for(model: Model, grid: Grid, values: Array, until: float, tolerance: float) -> StencilSolver | StencilMap:
+    constrained = Constrained(model, None) if model.constraints else None
+    problem = Problem(model, grid, values, until, tolerance, method="stencil", constrained=constrained, is_even=True)
+    return (StencilMap if model.is_map else StencilSolver)(problem)
 
 
 def _repeated(model: Model, line: Grid) -> Model:
@@ -139,10 +147,6 @@ class PeriodicHabitat:
 
     def ahead_on(self, cells: int) -> Array:
         return resampled(self._ahead, self.line, self.line.resized([cells]))
-
-    def ground(self, direction: int, cells: int, is_rough: bool) -> Ground:
-        ahead = self.ahead_on(cells)[:, direction * np.arange(cells) % cells]
-        return Ground(self.model, direction, ahead, self.line.bounds[0][0], is_rough)
 
     @cached_property
     def periods(self) -> int:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import TINY, Array
+from ...core.arrays import TINY, Array
 
 Rates = Callable[[Array], Array]
 _CIRCLE = np.exp(2j * np.pi * np.arange(8) / 8)

@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array, own_units
-from ..core.errors import InputError, NumericalError
-from ..models.model import Model
-from ..ode.equilibria.roots import SAME_ROOT
-from ..ode.equilibria.search import MOST_CANDIDATES, find_equilibria, nearest_equilibrium
-from ..ode.equilibria.stability import Equilibrium, classify, growth_rates
-from ..ode.integration.trajectory import Trajectory
-from ..ode.kinetics import Kinetics
-from ..turing.dispersion import Dispersion
+from ...core.arrays import Array, own_units
+from ...core.errors import InputError, NumericalError
+from ...models.model import Model
+from ...ode.equilibria.roots import SAME_ROOT
+from ...ode.equilibria.search import MOST_CANDIDATES, find_equilibria, nearest_equilibrium
+from ...ode.equilibria.stability import Equilibrium, classify, growth_rates
+from ...ode.integration.trajectory import Trajectory
+from ...ode.kinetics import Kinetics
+from ...turing.dispersion import Dispersion
 from .ignition import ignition, rise_from
 from .rear import as_flow
 from .spreading import Spreading

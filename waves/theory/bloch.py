@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import TINY, Array, Span
-from ..models.model import Model
-from ..pde.base.engine import Constrained, Problem
-from ..pde.base.grid import Grid
-from ..pde.stencil.assembly.system import StencilSystem
-from ..pde.stencil.constraints import relaxed
-from ..pde.stencil.space.mesh import Mesh
+from ...core.arrays import TINY, Array, Span
+from ...models.model import Model
+from ...pde.base.engine import Constrained, Problem
+from ...pde.base.grid import Grid
+from ...pde.stencil.assembly.system import StencilSystem
+from ...pde.stencil.constraints import relaxed
+from ...pde.stencil.space.mesh import Mesh
 
 #: Against the largest entry, a change of the eigenvalue that is rounding. Noda's iteration takes at most so many steps.
 _ROUNDING, _MOST_ITERATIONS = 1e-14, 100
