@@ -13,6 +13,7 @@ from ..core.arrays import Array, Span, own_units
 from ..core.errors import InputError
 from ..core.matrices import eigenvalues
 from ..core.solvers import continuation
+from ..core.solvers.arclength import CurvePoint
 from ..models.linear import Linearisation
 from ..models.model import Model
 from ..ode.bifurcations.branches import PARAMETER, Face
@@ -50,7 +51,7 @@ class Equilibria:
     """One branch of uniform states along a parameter."""
 
     face: Face
-    points: list[continuation.Point]
+    points: list[CurvePoint]
     #: Marks the points that no fold parts from the chosen one.
     is_direct: Array
 
@@ -96,7 +97,7 @@ def _equilibria(model: Model, index: int, span: Span, rest: Array, value: float)
     face = Face(kinetics, index, span, kinetics.absent(rest[None])[0], own_units(rest))
     is_density = (kinetics.factored & (rest > 0)) | (rest > 0).all()
 
-    def limits(point: continuation.Point) -> Array:
+    def limits(point: CurvePoint) -> Array:
         densities = (face.state(point.z) + _NEGATIVE * np.abs(rest))[is_density]
         return np.array([point.z[PARAMETER] - low, high - point.z[PARAMETER], *densities])
 

@@ -9,7 +9,8 @@ from functools import lru_cache
 import numpy as np
 
 from ...core.arrays import Array, Span, own_units
-from ...core.solvers.continuation import Curve, Point, parameter_scale, state_scales
+from ...core.solvers.arclength import CurvePoint, Segment
+from ...core.solvers.continuation import DenseCurve, parameter_scale, state_scales
 from ...models.formulas.calculus import variation
 from ...models.formulas.expr import ONE
 from ..equilibria.multistart import scattered_starts, search_each
@@ -22,6 +23,8 @@ STATE, PARAMETER = slice(-1), -1
 
 #: Against the largest eigenvalue, how far any may move in a step. A longer one could pass over two crossings.
 _MOST_SPECTRAL_MOVE = 0.2
+#: That cannot reject a step below this, since eigenvalues may jump.
+_MIN_WATCHED_STEP = 0.01
 #: The shares of the range at which equilibria are sought. They are uneven, so that none falls on a bifurcation at a
 #: round number. The last four look near the ends, since a range that starts at 0 may span decades.
 _SAMPLE_SHARES = np.concatenate([(np.arange(17) + 0.4142) / 17, [1.1e-4, 1.3e-3, 7.1e-3, 0.9987]])
@@ -33,7 +36,7 @@ _LONGEST_STEP = 0.9
 _KEPT_SPECTRA = 4096
 
 
-class Face(Curve):
+class Face(DenseCurve):
     """z = (state, parameter)."""
 
     def __init__(self, kinetics: Kinetics, index: int, span: Span, absent: Array, sizes: Array):
@@ -65,20 +68,22 @@ class Face(Curve):
     def _eigenvalues_at(self, z: tuple[float, ...]) -> Array:
         return spectrum(self.kinetics, self.state(np.array(z)), self.parameters(np.array(z)))
 
-    def eigenvalues(self, point: Point) -> Array:
+    def eigenvalues(self, point: CurvePoint) -> Array:
         return self._spectrum(tuple(point.z))
 
-    def too_far(self, before: Point, after: Point) -> bool:
-        old, new = self.eigenvalues(before), self.eigenvalues(after)
+    def accepts(self, segment: Segment[CurvePoint]) -> bool:
+        if segment.length < _MIN_WATCHED_STEP:
+            return True
+        old, new = self.eigenvalues(segment.first), self.eigenvalues(segment.last)
         if self.kinetics.model.has_delays and not self.kinetics.model.is_map:
             # Roots come in from the far left at any speed, and matter only once they lead.
             growing = int((old.real > 0).sum())
             if abs((new.real > 0).sum() - growing) > 2:
-                return True
+                return False
             old = first_roots(old, max(min(growing + 1, len(old) // 2), self.kinetics.size))
-        return bool(np.abs(old[:, None] - new).min(1).max() > _MOST_SPECTRAL_MOVE * np.abs(old).max())
+        return not (np.abs(old[:, None] - new).min(1).max() > _MOST_SPECTRAL_MOVE * np.abs(old).max())
 
-    def axis_tests(self, point: Point) -> Array:
+    def axis_tests(self, point: CurvePoint) -> Array:
         """For each field, its density if it is present, and else its rate of invasion."""
         kinetics, z = self.kinetics, point.z
         invasion = kinetics.evaluate(kinetics.expressions.conditions, self.state(z), self.parameters(z))

@@ -12,7 +12,8 @@ import numpy as np
 
 from ...core.arrays import Array, Span, own_units
 from ...core.errors import InputError
-from ...core.solvers.continuation import Point, PointTest, follow_both_ways, lies_on
+from ...core.solvers.arclength import CurvePoint
+from ...core.solvers.continuation import PointTest, follow_both_ways, lies_on
 from ...models.model import Model
 from ..equilibria.signs import about_hidden, counted
 from ..equilibria.stability import growth_rates
@@ -40,7 +41,7 @@ _CRITICAL = 1e-4
 #: In steps: two points are the same if they are this close in the parameter, and that close in the state.
 _SAME_VALUE, _SAME_STATE = 1e-4, 1e-2
 #: The crossing branch is sought this many steps from a branch point, with patience, since it is nearly singular there.
-_SWITCH_STEP, _SWITCH_ITERATIONS = 0.3, 20
+_SWITCH_STEP = 0.3
 #: With delays, Hopf points are sure to be found while at most this many roots grow.
 _MOST_ROOTS = 20
 
@@ -87,7 +88,7 @@ class _Placed(NamedTuple):
 
     after: int
     distance: float
-    point: Point
+    point: CurvePoint
 
 
 def _tests(face: Face) -> list[_Test]:
@@ -100,14 +101,14 @@ def _tests(face: Face) -> list[_Test]:
     kinetics = face.kinetics
     return [
         *(_Test("branch", on_axis(field), field) for field in np.flatnonzero(kinetics.factored).tolist()),
-        _Test("branch", lambda point: point.orientation),
+        _Test("branch", lambda point: point.determinant),
         _Test("fold", lambda point: point.tangent[PARAMETER] / point.scales[PARAMETER]),
         *(_Test(kind, spectral(test)) for kind, test in spectral_tests(kinetics.model).items()),
     ]
 
 
-def _zeros(face: Face, points: list[Point], test: PointTest) -> list[tuple[int, Point]]:
-    def finite(point: Point) -> float:
+def _zeros(face: Face, points: list[CurvePoint], test: PointTest) -> list[tuple[int, CurvePoint]]:
+    def finite(point: CurvePoint) -> float:
         return np.nan_to_num(test(point))
 
     with np.errstate(all="ignore"):
@@ -151,7 +152,7 @@ class _Explorer:
     def _wanted(self, rows: Array) -> Array:
         return np.logical_or(self.negative_too, (rows[:, STATE] >= 0).all(1))
 
-    def _limits(self, point: Point) -> Array:
+    def _limits(self, point: CurvePoint) -> Array:
         state, value, (low, high) = point.z[STATE], point.z[PARAMETER], self.span
         floors = np.zeros(0) if self.negative_too else state / self.sizes + _BEYOND_AXIS
         return np.array([value - low, high - value, *floors, *(1 - np.abs(state) / self.far)])
@@ -176,7 +177,7 @@ class _Explorer:
         if singular > _MANY_SINGULAR and singular > _MOSTLY_SINGULAR * tried:
             self.diagram.warnings.append("some equilibria form a continuum, and cannot be continued as branches")
 
-    def _add_branch(self, face: Face, start: Point) -> None:
+    def _add_branch(self, face: Face, start: CurvePoint) -> None:
         points, ends = follow_both_ways(face, start, self._limits)
         if len(points) < 2:
             return
@@ -212,7 +213,7 @@ class _Explorer:
                 f"{model.describe(state)}: the equations may be singular or have a corner there"
             )
 
-    def _special_points(self, face: Face, points: list[Point]) -> list[_Placed]:
+    def _special_points(self, face: Face, points: list[CurvePoint]) -> list[_Placed]:
         found, model = [], self.kinetics.model
         distances = np.concatenate([_distances_from_neutral(model, face.eigenvalues(point)) for point in points])
         usual_rate = float(np.median(np.nan_to_num(distances)))
@@ -226,7 +227,7 @@ class _Explorer:
                     self._switch(face, point, test.field)
         return found
 
-    def _confirmed(self, kind: str, face: Face, point: Point, usual_rate: float) -> Bifurcation | None:
+    def _confirmed(self, kind: str, face: Face, point: CurvePoint, usual_rate: float) -> Bifurcation | None:
         """None if a test's zero is no bifurcation, or is not wanted."""
         model, state, values = self.kinetics.model, face.state(point.z), face.eigenvalues(point)
         state[np.abs(state) < _ON_AXIS * self.sizes] = 0.0
@@ -244,7 +245,7 @@ class _Explorer:
         form = NORMAL_FORMS[kind](model.with_parameter(self.index, value), face.state(point.z), values)
         return None if form is None else Bifurcation(kind, value, state, form)
 
-    def _list_once(self, new: Bifurcation, point: Point) -> None:
+    def _list_once(self, new: Bifurcation, point: CurvePoint) -> None:
         # The side branch of a pitchfork turns at the branch point, and that is no fold.
         rivals = {"fold", "branch"} if new.kind in ("fold", "branch") else {new.kind}
         for i, old in enumerate(self.diagram.points):
@@ -255,7 +256,7 @@ class _Explorer:
                 return
         self.diagram.points.append(new)
 
-    def _switch(self, face: Face, point: Point, field: int | None) -> None:
+    def _switch(self, face: Face, point: CurvePoint, field: int | None) -> None:
         """Queue points of the other branch through a branch point, which lies on another face if `field` is given."""
         absent = face.absent.copy()
         if field is not None:
@@ -271,7 +272,7 @@ class _Explorer:
             direction = np.array([-along[1], along[0]]) @ plane / np.linalg.norm(along)
         for offset in (_SWITCH_STEP, -_SWITCH_STEP):
             guess = point.z + offset * direction * point.scales
-            if found := other.correct(guess, direction * point.scales, _SWITCH_ITERATIONS):
+            if found := other.correct(guess, direction * point.scales, is_patient=True):
                 self.waiting.appendleft((found.z, absent))
 
 

@@ -13,7 +13,8 @@ from functools import partial
 import numpy as np
 
 from ...core.arrays import Array, Span
-from ...core.solvers.continuation import Point, follow_both_ways, lies_on
+from ...core.solvers.arclength import CurvePoint, Segment
+from ...core.solvers.continuation import follow_both_ways, lies_on
 from ...models.model import Model
 from ..kinetics import Kinetics
 from .diagram import Diagram, branch_sizes
@@ -48,18 +49,18 @@ class Locus:
         return self.path[:, -1]
 
 
-def _limits(curve: LocusEquations, point: Point) -> Array:
+def _limits(curve: LocusEquations, point: CurvePoint) -> Array:
     plane, state, values = curve.plane, point.z[STATE], point.z[PARAMETERS]
     lows, highs = plane.corners
     floors = np.zeros(0) if plane.negative_too else state / plane.sizes + _BEYOND_AXIS
     return np.array([*(values - lows), *(highs - values), *floors, *(plane.far - np.abs(state)), curve.turning(point)])
 
 
-def _determinant(curve: LocusEquations, point: Point) -> float:
+def _determinant(curve: LocusEquations, point: CurvePoint) -> float:
     return float(np.nan_to_num(curve.system(point.z)[0][-1]))
 
 
-def _meeting_curves(curve: LocusEquations, points: list[Point]) -> Iterator[tuple[str, Array]]:
+def _meeting_curves(curve: LocusEquations, points: list[CurvePoint]) -> Iterator[tuple[str, Array]]:
     """Seeds beside each point of this curve at which the equations of another kind hold too."""
     path = np.array([point.z for point in points])
     for kind in curve.plane.kinds:
@@ -70,7 +71,7 @@ def _meeting_curves(curve: LocusEquations, points: list[Point]) -> Iterator[tupl
         for i in np.flatnonzero(signs[1:] * signs[:-1] < 0):
             if test(points[i]) * test(points[i + 1]) >= 0:
                 continue
-            meeting = other.start(curve.locate(points[i], points[i + 1], test).z)
+            meeting = other.start(Segment(curve, points[i], points[i + 1]).zero_of(test).z)
             if meeting:
                 yield from ((kind, meeting.z + share * meeting.tangent) for share in _BESIDE_MEETING)
 
@@ -96,7 +97,7 @@ class _Explorer:
     def _is_known(self, curve: LocusEquations, z: Array) -> bool:
         return any(old.kind == curve.kind and lies_on(z, old.path, curve.scales(z)) for old in self.loci)
 
-    def _add_curve(self, curve: LocusEquations, start: Point) -> None:
+    def _add_curve(self, curve: LocusEquations, start: CurvePoint) -> None:
         points, ends = follow_both_ways(curve, start, partial(_limits, curve))
         if len(points) < 2:
             return

@@ -11,7 +11,8 @@ from functools import lru_cache
 import numpy as np
 
 from ...core.arrays import TINY, Array, Span
-from ...core.solvers.continuation import Curve, Point, parameter_scale, state_scales
+from ...core.solvers.arclength import CurvePoint
+from ...core.solvers.continuation import DenseCurve, parameter_scale, state_scales
 from ...models.formulas.calculus import jacobian
 from ...models.formulas.expr import Expr
 from ..kinetics import Kinetics
@@ -84,7 +85,7 @@ def _with_slopes(outputs: tuple[Expr, ...], unknowns: tuple[Expr, ...]) -> tuple
     return outputs + jacobian(outputs, unknowns)
 
 
-class LocusEquations(Curve):
+class LocusEquations(DenseCurve):
     """z = (state, first parameter, second parameter). `system` also takes rows of z, with rows of `absent`."""
 
     def __init__(self, plane: Plane, kind: str, absent: Array) -> None:
@@ -128,7 +129,7 @@ class LocusEquations(Curve):
         matrix = self._kinetics.level_jacobian(z[STATE], self.plane.parameters(z))
         return np.linalg.eigvals(np.nan_to_num(matrix)) + 0j
 
-    def turning(self, point: Point) -> float:
+    def turning(self, point: CurvePoint) -> float:
         """Turns negative where the critical pair becomes real, as at a Bogdanov-Takens point."""
         if self.kind not in _PAIRED:
             return 1.0
@@ -136,7 +137,7 @@ class LocusEquations(Curve):
         at = np.argmin(np.abs(first * second - 1 if self._kinetics.model.is_map else first + second))
         return float(-((first[at] - second[at]) ** 2).real)
 
-    def is_bifurcation(self, point: Point) -> bool:
+    def is_bifurcation(self, point: CurvePoint) -> bool:
         """The equations also hold at a neutral saddle, at a branch point, and throughout a family of centres."""
         n, scales = self._kinetics.size, point.scales
         slopes = self._evaluate(point.z)[1] * scales

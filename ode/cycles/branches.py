@@ -12,14 +12,14 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ...core.arrays import Array, Span
-from ...core.solvers.continuation import Point
+from ...core.solvers.arclength import CurvePoint, Segment
 from ..bifurcations.indicators import SpectralTest, signed_least
 from .guesses import ellipse
 from .shooting import LOG_PERIOD, SEGMENTS, VALUE, Cycle, Shooting
 
 #: The first ellipse's size: large enough to tell it from the equilibrium, and small enough for the linear theory.
 _FIRST_SIZE = 4e-3
-_FIRST_ITERATIONS, _FIRST_STEP = 15, 0.1
+_FIRST_STEP = 0.1
 #: Within this many points of its start, a branch is small only because it has just begun.
 _FIRST_POINTS = 3
 _MOST_POINTS = 600
@@ -63,11 +63,11 @@ class Onset(NamedTuple):
     omega: float
 
 
-def _at_value(shooting: Shooting, first: Point, last: Point, value: float) -> Point:
-    return shooting.locate(first, last, lambda point: point.z[VALUE] - value)
+def _at_value(shooting: Shooting, first: CurvePoint, last: CurvePoint, value: float) -> CurvePoint:
+    return Segment(shooting, first, last).zero_of(lambda point: point.z[VALUE] - value)
 
 
-def _passes(shooting: Shooting, first: Point, last: Point, value: float, cycle: Cycle) -> bool:
+def _passes(shooting: Shooting, first: CurvePoint, last: CurvePoint, value: float, cycle: Cycle) -> bool:
     """Whether the branch has this cycle at this value, between two of its points. The phase may be any."""
     if (first.z[VALUE] - value) * (last.z[VALUE] - value) > 0:
         return False
@@ -82,7 +82,7 @@ def _passes(shooting: Shooting, first: Point, last: Point, value: float, cycle: 
 @dataclass(frozen=True)
 class CycleBranch:
     shooting: Shooting
-    points: list[Point]
+    points: list[CurvePoint]
     cycles: list[Cycle]
     events: list[CycleEvent]
     #: Why it ends at its first point, and at its last.
@@ -96,27 +96,27 @@ class CycleBranch:
         return any(_passes(self.shooting, *pair, value, cycle) for pair in itertools.pairwise(self.points))
 
 
-def _has_turned_inside_out(shooting: Shooting, before: Point, after: Point) -> bool:
+def _has_turned_inside_out(shooting: Shooting, before: CurvePoint, after: CurvePoint) -> bool:
     """A step through a Hopf point gives the same cycle, shifted by half a period."""
 
-    def swing(point: Point) -> Array:
+    def swing(point: CurvePoint) -> Array:
         nodes = shooting.nodes(point.z) / shooting.units
         return (nodes - nodes.mean(0)).ravel()
 
     return bool(swing(after) @ swing(before) < 0)
 
 
-def _has_halved(shooting: Shooting, before: Point, after: Point) -> bool:
+def _has_halved(shooting: Shooting, before: CurvePoint, after: CurvePoint) -> bool:
     """A step through the flip at which a doubled cycle is born gives that cycle again, with its two loops swapped."""
 
-    def split(point: Point) -> Array:
+    def split(point: CurvePoint) -> Array:
         nodes = shooting.nodes(point.z) / shooting.units
         return (nodes - np.roll(nodes, SEGMENTS // 2, 0)).ravel()
 
     return bool(split(after) @ split(before) < 0)
 
 
-def _nears_homoclinic(points: list[Point], span: Span, still: float) -> bool:
+def _nears_homoclinic(points: list[CurvePoint], span: Span, still: float) -> bool:
     """There the period grows while the parameter stands still, to this share of its range."""
     now = points[-1].z[LOG_PERIOD]
     recent = [p.z[VALUE] for p in itertools.takewhile(lambda p: p.z[LOG_PERIOD] > now - _STILL_OVER, reversed(points))]
@@ -124,15 +124,15 @@ def _nears_homoclinic(points: list[Point], span: Span, still: float) -> bool:
     return now - min(point.z[LOG_PERIOD] for point in points) > np.log(_LONG if is_still else _LONGEST)
 
 
-def _crawls(points: list[Point]) -> bool:
+def _crawls(points: list[CurvePoint]) -> bool:
     if len(points) <= _CRAWLING_OVER:
         return False
     return bool(np.linalg.norm((points[-1].z - points[-1 - _CRAWLING_OVER].z) / points[-1].scales) < 1)
 
 
-def _trace(shooting: Shooting, first: Point, span: Span) -> tuple[list[Point], Ending]:
+def _trace(shooting: Shooting, first: CurvePoint, span: Span) -> tuple[list[CurvePoint], Ending]:
     points, start, patience = [first], shooting.outline(first.z), shooting.steps_taken + _STEPS_BEFORE_GIVING_UP
-    for point in itertools.islice(shooting.trace(first, first_step=_FIRST_STEP), 1, None):
+    for point in (segment.last for segment in shooting.segments(first, _FIRST_STEP)):
         if _has_turned_inside_out(shooting, points[-1], point):
             return points, "hopf"
         if _has_halved(shooting, points[-1], point):
@@ -152,11 +152,11 @@ def _trace(shooting: Shooting, first: Point, span: Span) -> tuple[list[Point], E
     return points, "long period" if _nears_homoclinic(points, span, _NEARLY_STILL) else "stuck"
 
 
-def _events(shooting: Shooting, points: list[Point]) -> list[tuple[int, str, Point]]:
+def _events(shooting: Shooting, points: list[CurvePoint]) -> list[tuple[int, str, CurvePoint]]:
     """Each with the index of the point before it, and its kind."""
     multipliers = cache(lambda z: shooting.multipliers(np.array(z)))
 
-    def evaluate(test: SpectralTest, point: Point) -> float:
+    def evaluate(test: SpectralTest, point: CurvePoint) -> float:
         return float(np.nan_to_num(test(multipliers(tuple(point.z)))))
 
     found = []
@@ -170,7 +170,7 @@ def _events(shooting: Shooting, points: list[Point]) -> list[tuple[int, str, Poi
     return found
 
 
-def _branch(shooting: Shooting, path: list[Point], ends: tuple[Ending, Ending]) -> CycleBranch:
+def _branch(shooting: Shooting, path: list[CurvePoint], ends: tuple[Ending, Ending]) -> CycleBranch:
     events = _events(shooting, path)
     for i, _, point in sorted(events, key=lambda event: -event[0]):
         path.insert(i + 1, point)
@@ -189,7 +189,7 @@ def branch_from_hopf(shooting: Shooting, onset: Onset, span: Span) -> CycleBranc
     nodes = shooting.place_of(onset.state) + _FIRST_SIZE * offsets
     guess = np.append(nodes, [np.log(2 * np.pi / onset.omega), onset.value])
     shooting.anchor(guess)
-    first = shooting.correct(guess, np.append(offsets, [0, 0]), _FIRST_ITERATIONS)
+    first = shooting.correct(guess, np.append(offsets, [0, 0]), is_patient=True)
     if first is None:
         return None
     if not span[0] <= first.z[VALUE] <= span[1]:
@@ -201,8 +201,8 @@ def branch_from_hopf(shooting: Shooting, onset: Onset, span: Span) -> CycleBranc
 def branch_through(shooting: Shooting, z: Array, span: Span) -> CycleBranch | None:
     """Both ways from a cycle, and listed so that the parameter rises there. None if it cannot be started."""
     shooting.anchor(z)
-    if (first := shooting.correct(z, np.eye(len(z))[VALUE], _FIRST_ITERATIONS)) is None:
+    if (first := shooting.correct(z, np.eye(len(z))[VALUE], is_patient=True)) is None:
         return None
     onwards, end = _trace(shooting, first, span)
-    back, beginning = ([first], end) if end == "closed" else _trace(shooting, first.heading(-1), span)
-    return _branch(shooting, [point.heading(-1) for point in reversed(back[1:])] + onwards, (beginning, end))
+    back, beginning = ([first], end) if end == "closed" else _trace(shooting, first.turned(), span)
+    return _branch(shooting, [point.turned() for point in reversed(back[1:])] + onwards, (beginning, end))
