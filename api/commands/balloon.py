@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..branches.rows import Interval, Row, completed
-from ..branches.surveys import Survey
+from ..branches.balloon_rows import BalloonRow, Interval, completed
+from ..branches.search.diagram import PatternDiagram
 from ..core.arrays import Array, Span
 from ..core.blas import one_thread
 from ..core.errors import InputError, located, shorten
@@ -27,7 +27,7 @@ from ..runs.summaries import keyed, plain
 from ..runs.sweeps.log import Log, log_for
 from ..runs.sweeps.tasks import Outcome, Task
 from . import point
-from .balloon_rows import survey_of
+from .balloon_rows import diagram_of
 from .steady import checked_wavelength
 
 #: The uniform state's growth is given at so many wavelengths, and at so many points of its branch.
@@ -83,9 +83,9 @@ def _outcomes(experiment: Experiment, log: Log, workers: int | None, scheduler: 
     return [log.outcomes[index] for index in range(len(wavelengths))]
 
 
-def _plan(experiment: Experiment, survey: Survey, wavelengths: Array) -> dict[str, Any]:
+def _plan(experiment: Experiment, diagram: PatternDiagram, wavelengths: Array) -> dict[str, Any]:
     """What a resumed balloon must agree in. The log finds a stored result's rows by the coordinate in "values"."""
-    family = survey.follower.family
+    family = diagram.tracer.family
     return {
         "format_version": FORMAT_VERSION,
         "command": "balloon",
@@ -96,13 +96,13 @@ def _plan(experiment: Experiment, survey: Survey, wavelengths: Array) -> dict[st
     }
 
 
-def _complete(survey: Survey, rows: list[Row], progress: bool) -> None:
+def _complete(diagram: PatternDiagram, rows: list[BalloonRow], progress: bool) -> None:
     """Each row from the one before it, and then from the one after."""
     indices = range(len(rows))
     pairs = [*itertools.pairwise(indices), *itertools.pairwise(indices[::-1])]
     with one_thread(), np.errstate(all="ignore"), progress_bar("neighbours", progress) as show:
         for done, (source, target) in enumerate(pairs, 1):
-            rows[target] = completed(replace(survey, wavelength=rows[target].wavelength), rows[target], rows[source])
+            rows[target] = completed(replace(diagram, wavelength=rows[target].wavelength), rows[target], rows[source])
             show(done / len(pairs))
 
 
@@ -128,16 +128,16 @@ def _table(summary: BalloonSummary) -> dict[str, Any]:
     }
 
 
-def _summary(survey: Survey, wavelengths: Array, outcomes: list[Outcome], progress: bool) -> BalloonSummary:
-    rows = [Row.from_json(outcome["summary"]) for outcome in outcomes if "reason" not in outcome]
+def _summary(diagram: PatternDiagram, wavelengths: Array, outcomes: list[Outcome], progress: bool) -> BalloonSummary:
+    rows = [BalloonRow.from_json(outcome["summary"]) for outcome in outcomes if "reason" not in outcome]
     pairs = zip(wavelengths.tolist(), outcomes, strict=True)
     reasons = {wavelength: outcome["reason"] for wavelength, outcome in pairs if "reason" in outcome}
-    _complete(survey, rows, progress)
+    _complete(diagram, rows, progress)
     warnings = [f"the row of wavelength {length:.7g} failed: {reason}" for length, reason in reasons.items()]
     warnings += [f"at the wavelength {row.wavelength:.7g}, {doubt}" for row in rows for doubt in row.warnings]
     return BalloonSummary(
-        parameter=survey.follower.family.name,
-        range=survey.follower.family.span,
+        parameter=diagram.tracer.family.name,
+        range=diagram.tracer.family.span,
         wavelengths=wavelengths,
         exists=[entry for row in rows for entry in _entries(row.wavelength, row.exists)],
         stable=[entry for row in rows for entry in _entries(row.wavelength, row.stable)],
@@ -168,15 +168,15 @@ def balloon(
         raise InputError("--workers must be at least 1")
     with located(experiment.name):
         require_support("balloon", experiment)
-        survey = survey_of(experiment, vary, lengths[0])
+        diagram = diagram_of(experiment, vary, lengths[0])
         around = 1.0 if len(lengths) > 1 else _AROUND_ONE_ROW
         waves = np.geomspace(lengths[0] / around, lengths[-1] * around, _WAVES)
-        values, growth = survey.uniform_growth(waves, _STATES)
-    path, plan = None if output is None else Path(output), _plan(experiment, survey, lengths)
+        values, growth = diagram.uniform_growth(waves, _STATES)
+    path, plan = None if output is None else Path(output), _plan(experiment, diagram, lengths)
     with log_for(path, plan, resume, force, "balloon") as log:
         with located(experiment.name):
             outcomes = _outcomes(experiment, log, workers, scheduler, progress)
-            summary = _summary(survey, lengths, outcomes, progress)
+            summary = _summary(diagram, lengths, outcomes, progress)
         variables = _table(summary) | {
             "uniform_growth": (("wave", "state"), growth),
             "uniform_value": ("state", values),

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..branches.branches import Follower
-from ..branches.rows import row_of
-from ..branches.surveys import Survey
+from ..branches.balloon_rows import row_of
+from ..branches.continuation.branch import BranchTracer
+from ..branches.search.diagram import PatternDiagram
 from ..core.blas import one_thread
 from ..runs.experiments import ranges
 from ..runs.experiments.experiment import Experiment
@@ -17,13 +17,13 @@ from .steady import varied
 from .steady_starts import start_on_wavelength
 
 
-def survey_of(experiment: Experiment, vary: ranges.Range, wavelength: float) -> Survey:
+def diagram_of(experiment: Experiment, vary: ranges.Range, wavelength: float) -> PatternDiagram:
     index, family = varied(experiment, vary, on_line=True)
-    follower, held = Follower(family, is_thorough=False), partial(held_model, experiment)
-    return Survey(follower, index, wavelength, held, experiment.at, partial(start_on_wavelength, experiment))
+    tracer, held = BranchTracer(family, is_thorough=False), partial(held_model, experiment)
+    return PatternDiagram(tracer, index, wavelength, held, experiment.at, partial(start_on_wavelength, experiment))
 
 
 def row_entries(experiment: Experiment, vary: ranges.Range, wavelength: float) -> dict[str, Any]:
-    survey = survey_of(experiment, vary, wavelength)
+    diagram = diagram_of(experiment, vary, wavelength)
     with one_thread(), np.errstate(all="ignore"):
-        return plain(row_of(survey, survey.branches(is_row=True)))
+        return plain(row_of(diagram, diagram.branches(is_row=True)))

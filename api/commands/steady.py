@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..branches import doubts
-from ..branches.branches import Branch, Follower
-from ..branches.families import Family, of_parameter
-from ..branches.onsets import is_symmetric
-from ..branches.search import least_unstable
-from ..branches.spaces import Setting, Solution
-from ..branches.spectra import spectrum_of
-from ..branches.surveys import Survey, branch_through, patterns_at
-from ..branches.switching import crossing_branches
+from ..branches import messages
+from ..branches.continuation.branch import Branch, BranchTracer
+from ..branches.continuation.families import Family, of_parameter
+from ..branches.continuation.switching import crossing_branches
+from ..branches.search.diagram import PatternDiagram, patterns_at
+from ..branches.search.patterns import least_unstable
+from ..branches.solutions.guesses import is_symmetric
+from ..branches.solutions.solution import Solution, SteadySetting
+from ..branches.spectra.spectrum import spectrum_of
 from ..core.arrays import Span
 from ..core.blas import one_thread
 from ..core.errors import InputError, NumericalError, located
@@ -69,7 +69,7 @@ def varied(experiment: Experiment, vary: ranges.Range, on_line: bool) -> tuple[i
     moves_ends = habitat is not None and index in habitat.parameters and not on_line
     if moves_ends and experiment.data:
         raise InputError(f"--vary: the domain depends on '{name}', but [data] is fitted to a fixed one. Use a formula")
-    return index, of_parameter(name, index, span, habitat.ends[0] if habitat and moves_ends else ())
+    return index, of_parameter(name, index, span, habitat.ends if habitat and moves_ends else ())
 
 
 def _coverage(span: Span, show: Callable[[float], None]) -> Callable[[float], None]:
@@ -100,9 +100,9 @@ def _not_followed(family: Family, value: float) -> NumericalError:
 
 def _pattern(experiment: Experiment, stored: StoredStart | None, wavelength: float) -> _Findings:
     if stored:
-        return _Findings([stored_pattern(experiment, stored, [Setting(experiment.model, (0.0, wavelength))])])
+        return _Findings([stored_pattern(experiment, stored, [SteadySetting(experiment.model, ((0.0, wavelength),))])])
     held, start = partial(held_model, experiment), start_on_wavelength(experiment, wavelength)
-    if not (found := patterns_at(Setting(held([]), (0.0, wavelength)), held, experiment.at, start)):
+    if not (found := patterns_at(SteadySetting(held([]), ((0.0, wavelength),)), held, experiment.at, start)):
         # Where no equilibrium can be chosen, that is the likely cause.
         choose_equilibrium(held([]), experiment.at)
         raise _no_pattern(wavelength, "at these parameters")
@@ -110,18 +110,18 @@ def _pattern(experiment: Experiment, stored: StoredStart | None, wavelength: flo
 
 
 def _pattern_branches(
-    experiment: Experiment, stored: StoredStart | None, wavelength: float, index: int, follower: Follower
+    experiment: Experiment, stored: StoredStart | None, wavelength: float, index: int, tracer: BranchTracer
 ) -> _Findings:
-    family, own = follower.family, float(experiment.model.parameters[index])
+    family, own = tracer.family, float(experiment.model.parameters[index])
     if not stored:
         held, start = partial(held_model, experiment), partial(start_on_wavelength, experiment)
-        survey = Survey(follower, index, wavelength, held, experiment.at, start)
-        if not (branches := survey.branches()):
+        diagram = PatternDiagram(tracer, index, wavelength, held, experiment.at, start)
+        if not (branches := diagram.branches()):
             raise _no_pattern(wavelength, f"for {family.name} from {family.span[0]:g} to {family.span[1]:g}")
-        return _Findings(branches=branches, warnings=doubts.about_unreached(survey.unreached, family.name))
-    setting = Setting(experiment.model.across({index: family.around(own)}), (0.0, wavelength))
+        return _Findings(branches=branches, warnings=messages.about_unreached(diagram.unreached, family.name))
+    setting = SteadySetting(experiment.model.across({index: family.around(own)}), ((0.0, wavelength),))
     found = stored_pattern(experiment, stored, [setting, *family.trials(setting)])
-    if (branch := branch_through(follower, found, own, on_line=True)) is None:
+    if (branch := tracer.through_solution(found, own, on_line=True)) is None:
         raise _not_followed(family, own)
     return _Findings([found], [branch])
 
@@ -137,18 +137,18 @@ def _state(
     model = experiment.simulated_model
     if along:
         model = model.across({along[0]: along[1].around(model.parameters[along[0]])})
-    setting = Setting(model, experiment.habitat.bounds[0])
+    setting = SteadySetting(model, experiment.habitat.bounds)
     settings = [setting, *(along[1].trials(setting) if along else ())]
     found, notes = solution_on_domain(experiment, settings, guess_on_domain(experiment, stored, is_uniform, progress))
     return _Findings([found], [], experiment.habitat.walls.notes + notes, experiment.habitat.warnings())
 
 
-def _switch(findings: _Findings, follower: Follower) -> None:
-    setting, family = findings.branches[0].samples[0].solution.setting, follower.family
+def _switch(findings: _Findings, tracer: BranchTracer) -> None:
+    setting, family = findings.branches[0].samples[0].solution.setting, tracer.family
     symmetric = is_symmetric(*(own.model for own in family.trials(setting)))
-    crossing, failed = crossing_branches(follower, findings.branches, symmetric)
+    crossing, failed = crossing_branches(tracer, findings.branches, symmetric)
     findings.branches += crossing
-    findings.warnings += doubts.about_unreached([event.point.value for event in failed], family.name)
+    findings.warnings += messages.about_unreached([event.point.value for event in failed], family.name)
 
 
 def _along(
@@ -163,20 +163,22 @@ def _along(
     (index, family), own = along, float(experiment.model.parameters[along[0]])
     findings = _Findings() if wavelength else _state(experiment, stored, is_uniform, progress, along)
     with progress_bar("branch", progress) as show:
-        follower = Follower(family, None if findings.solutions or stored else own, report=_coverage(family.span, show))
+        tracer = BranchTracer(
+            family, None if findings.solutions or stored else own, report=_coverage(family.span, show)
+        )
         if wavelength:
-            findings = _pattern_branches(experiment, stored, wavelength, index, follower)
-        elif branch := branch_through(follower, findings.solutions[0], own, on_line=False):
+            findings = _pattern_branches(experiment, stored, wavelength, index, tracer)
+        elif branch := tracer.through_solution(findings.solutions[0], own, on_line=False):
             findings.branches.append(branch)
         else:
             raise _not_followed(family, own)
         findings.solutions = findings.solutions or [found for branch in findings.branches for found in branch.marked]
         if switch:
-            _switch(findings, replace(follower, mark=None))
+            _switch(findings, replace(tracer, mark=None))
         show(1.0)
     for branch in findings.branches:
-        findings.notes += doubts.notes_on_branch(branch, family.name)
-        findings.warnings += doubts.about_branch(branch, family.name)
+        findings.notes += messages.notes_on_branch(branch, family.name)
+        findings.warnings += messages.about_branch(branch, family.name)
     return findings
 
 
@@ -184,18 +186,18 @@ def _result(
     experiment: Experiment, wavelength: float | None, family: Family | None, findings: _Findings, progress: bool
 ) -> xr.Dataset:
     on_line, notes, warnings = wavelength is not None, findings.notes, findings.warnings
-    points = None if on_line or experiment.domain is None else experiment.domain.points
-    points = points[0] if isinstance(points, tuple) else points
-    variables, coordinates = results.branch_variables(findings.branches, points) if family else ({}, {})
+    has_points = not on_line and experiment.domain is not None and experiment.domain.points is not None
+    shape = experiment.grid.shape if has_points and experiment.grid else None
+    variables, coordinates = results.branch_variables(findings.branches, shape) if family else ({}, {})
     part = results.SolutionPart()
     if findings.solutions:
         with progress_bar("spectrum", progress) as show:
             spectrum = spectrum_of(least_unstable(findings.solutions, on_line), on_line, show)
-        part, (more, places) = results.solution_part(spectrum), results.solution_variables(spectrum, points)
+        part, (more, places) = results.solution_part(spectrum), results.solution_variables(spectrum, shape)
         variables, coordinates = variables | more, coordinates | places
         wavelength = wavelength or results.wavelength_of(spectrum.solution)
-        warnings += doubts.about_spectrum(spectrum)
-        notes += doubts.notes_on(spectrum, len(findings.solutions))
+        warnings += messages.about_spectrum(spectrum)
+        notes += messages.notes_on(spectrum, len(findings.solutions))
     summary = results.SteadySummary(
         boundary=experiment.habitat.boundary if experiment.habitat and not on_line else UNBOUNDED,
         wavelength=wavelength,
@@ -217,7 +219,7 @@ def steady(
     switch: bool = False,
     progress: bool = False,
 ) -> xr.Dataset:
-    """A steady state or rigid wave with its spectrum: of this `wavelength` on the whole line, or on the own domain.
+    """A steady state or travelling wave with its spectrum: of this `wavelength` on the line, or on the own domain.
 
     It is refined from `start` (a run or a steady state, or its file), from the uniform state `at`, or from the end of
     the experiment's run. A wavelength needs none of them. vary = (name, from, to) adds its branch, and `switch` the

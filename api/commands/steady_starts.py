@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 from scipy.ndimage import median_filter
 
-from ..branches.guesses import evenly_spaced, guess_through, pattern_from_ring, refined
-from ..branches.onsets import is_symmetric
-from ..branches.spaces import Setting, Solution
-from ..branches.totals import Means, level_set_means
+from ..branches.search.from_runs import RING, evenly_spaced, pattern_from_ring
+from ..branches.solutions.guesses import guess_through, is_symmetric, refined
+from ..branches.solutions.solution import Solution, SteadySetting
+from ..branches.solutions.totals import Means, level_set_means
 from ..core.arrays import TINY, Array
 from ..core.errors import InputError, NumericalError, located
 from ..models.formulas.expr import ZERO
@@ -28,14 +28,15 @@ from ..runs.starts.start import Start
 from ..runs.storage.datasets import as_result, open_result
 from ..runs.storage.frames import Frames
 
-#: A uniform guess is given on so many points.
+#: A uniform guess is given on so many points along each axis.
 _UNIFORM_POINTS = 48
 #: Against a field's size, the distance from its guess at which a solution is worth a note.
 _FAR = 0.05
 #: Beside a jump a frame holds means over its cells, and a solution values. A median of so many points ignores that.
 _POINTS_IN_MEDIAN = 7
-#: The experiment's start is sampled at so many points of one wavelength, and at the second number over its domain.
+#: The experiment's start is sampled at so many points of one wavelength.
 _POINTS_ON_WAVELENGTH = 192
+#: Its highest peak is sought among so many points of its domain.
 _POINTS_ON_DOMAIN = 4096
 
 
@@ -73,14 +74,14 @@ class Guess:
 
     #: Completes "near ...".
     origin: str
-    #: [field, point], the best first.
+    #: [field, *grid], the best first.
     candidates: list[Array]
     means: Means | None = None
 
 
 def _with_constrained(experiment: Experiment, values: Array) -> Array:
     """Linear constraints need no guess."""
-    return np.pad(values, [(0, len(experiment.fields) - len(values)), (0, 0)])
+    return np.pad(values, [(0, len(experiment.fields) - len(values)), *[(0, 0)] * (values.ndim - 1)])
 
 
 def _uniform_guess(experiment: Experiment) -> Guess:
@@ -96,7 +97,7 @@ def _uniform_guess(experiment: Experiment) -> Guess:
         missing = model.fields[int(np.isnan(state).argmax())]
         raise InputError(f"--at: give a value for every field, since the coefficients vary; '{missing}' has none")
     whole = model.completed(state) if model.is_homogeneous else state
-    values = _with_constrained(experiment, np.repeat(whole[:, None], _UNIFORM_POINTS, 1))
+    values = _with_constrained(experiment, np.multiply.outer(whole, np.ones((_UNIFORM_POINTS,) * grid.dimension)))
     return Guess(f"the uniform state {model.describe(state)}", [values], means)
 
 
@@ -114,7 +115,7 @@ def _stored_guess(experiment: Experiment, stored: StoredStart) -> Guess:
     experiment = experiment if stored.dataset is None else _starting_from(experiment, stored)
     assert experiment.grid is not None
     start = Start(experiment, locally=experiment.grid.is_open)
-    grid = experiment.grid.resized([max(array.grid.shape[0] for array in start.arrays.values())])
+    grid = experiment.grid.resized(max((array.grid.shape for array in start.arrays.values()), key=np.prod))
     return Guess(stored.origin, [np.vstack([start.smooth_part(grid), start.guesses(grid)])])
 
 
@@ -137,10 +138,10 @@ def _means_of_run(experiment: Experiment, last: Array) -> Means:
     grid, model = experiment.grid, experiment.simulated_model
     assert grid is not None
     formulas = [own or ZERO for own in start_means(experiment)] + [ZERO] * len(model.constrained)
-    reached = guess_through([Setting(model, grid.bounds[0])], grid.ends[0], last).means
+    reached = guess_through([SteadySetting(model, grid.bounds)], grid.ends, last).means
     offset = reached - model.evaluate(formulas)
     # A mean that has only the run's error is that of the start.
-    offset[np.abs(offset) < experiment.simulate.tolerance * np.abs(last).max(1)] = 0.0
+    offset[np.abs(offset) < experiment.simulate.tolerance * np.abs(last).reshape(len(last), -1).max(1)] = 0.0
     return lambda model: offset + model.evaluate(formulas)
 
 
@@ -152,28 +153,31 @@ def guess_on_domain(experiment: Experiment, stored: StoredStart | None, is_unifo
 
 
 def _distance(solution: Solution, values: Array, count: int) -> float:
-    own, values = solution.values(values.shape[1])[:count], values[:count]
+    own, values = solution.values(values.shape[1:])[:count], values[:count]
+    gaps = median_filter(np.abs(own - values), _POINTS_IN_MEDIAN, axes=range(1, own.ndim))
+    own, values, gaps = (array.reshape(count, -1) for array in (own, values, gaps))
     sizes = np.maximum(np.abs(own).max(1), np.abs(values).max(1))
     # A field that dies out is far from 0 only against the others.
     sizes = np.where(own.any(1), sizes, max(sizes.max(), 1.0))
-    gaps = median_filter(np.abs(own - values), (1, _POINTS_IN_MEDIAN))
     return float((gaps.max(1) / (sizes + TINY)).max())
 
 
-def _candidates(experiment: Experiment, setting: Setting, guess: Guess) -> Iterator[Array]:
+def _candidates(experiment: Experiment, setting: SteadySetting, guess: Guess) -> Iterator[Array]:
     first, *others = guess.candidates
     yield first
-    is_ring = experiment.grid is not None and experiment.grid.periodic and setting.model.is_homogeneous
+    is_ring = experiment.grid is not None and experiment.grid.ends == RING and setting.model.is_homogeneous
     if is_ring and (regular := evenly_spaced(setting, first, guess.means)) is not None:
         yield regular
     yield from others
 
 
-def solution_on_domain(experiment: Experiment, settings: Sequence[Setting], guess: Guess) -> tuple[Solution, list[str]]:
+def solution_on_domain(
+    experiment: Experiment, settings: Sequence[SteadySetting], guess: Guess
+) -> tuple[Solution, list[str]]:
     """For the first of the settings, with notes."""
     assert experiment.grid is not None
     for values in _candidates(experiment, settings[0], guess):
-        if found := refined(settings, experiment.grid.ends[0], values, guess.means):
+        if found := refined(settings, experiment.grid.ends, values, guess.means):
             distance = _distance(found, guess.candidates[0], len(experiment.model.fields))
             note = f"the solution lies far from {guess.origin}: they differ by {distance:.0%} of a field"
             return found, [note] if distance > _FAR else []
@@ -202,7 +206,7 @@ def _stored_ring(experiment: Experiment, start: StoredStart) -> tuple[float, Arr
     return length, _with_constrained(experiment, values)
 
 
-def stored_pattern(experiment: Experiment, start: StoredStart, settings: Sequence[Setting]) -> Solution:
+def stored_pattern(experiment: Experiment, start: StoredStart, settings: Sequence[SteadySetting]) -> Solution:
     """In a mirror-symmetric model, it moves right."""
     length, values = _stored_ring(experiment, start)
 

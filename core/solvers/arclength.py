@@ -53,7 +53,7 @@ class CurvePoint:
     tangent: Array
     scales: Array
     #: It has the sign of the Jacobian's determinant, bordered by the tangent, and so changes sign at a branch point.
-    #: It is 0 where that is not known.
+    #: It is 0 at an interpolated point, and NaN if the linear solver cannot tell it.
     determinant: float
 
     @property

@@ -118,7 +118,7 @@ class Gmres:
     """Preconditioned from the left, so that its tolerance is about the relative error of the solution."""
 
     #: An iteration cannot tell it.
-    determinant_sign = 0.0
+    determinant_sign = np.nan
 
     def __init__(self, matrix: MatrixFree) -> None:
         self._matrix, self._preconditioner = matrix, Preconditioner(matrix)

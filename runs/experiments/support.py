@@ -107,7 +107,7 @@ SUPPORT = {
     "dispersion": Use("a dispersion relation", refused=_NOT_A_PLAIN_FLOW, ignored=_OPEN, heeds_noise=True),
     "turing": Use("a Turing analysis", refused=_NOT_A_PLAIN_FLOW, ignored=_BOUNDARIES),
     "turing --finite": Use("a Turing analysis", refused=(*_NOT_A_PLAIN_FLOW, Feature.NO_DOMAIN, *_OPEN)),
-    "steady": Use("a steady state", refused=(*_NOT_STEADY, *_NOT_A_LINE), messages=_IN_THE_PLANE | _NEEDS_LENGTH),
+    "steady": Use("a steady state", refused=(*_NOT_STEADY, Feature.NO_DOMAIN), messages=_NEEDS_LENGTH),
     "steady --wavelength": Use("a periodic pattern", refused=_NO_PATTERN, ignored=_BOUNDARIES, messages=_IN_THE_PLANE),
     "balloon": Use("a Busse balloon", refused=_NO_PATTERN, ignored=_BOUNDARIES, messages=_IN_THE_PLANE),
     "speed --predict-only": Use("a front's speed", refused=_NO_STEADY_FRONT, ignored=_BOUNDARIES),

@@ -21,12 +21,12 @@ _DIMENSIONS = {
     "orbit": ("first", "second", "field", "exponent", "sample"),
     "dispersion": ("k", "branch"),
     "turing": ("vary", "row", "column"),
-    "steady": ("sample", "field", "x", "place", "bloch", "rank"),
+    "steady": ("sample", "field", "x", "y", "place", "place_y", "bloch", "rank"),
     "balloon": ("interval", "wave", "state"),
     "speed": ("time", "front", "vary", "t", "field", "x", "xi"),
     "fronts": ("front", "t", "field", "x"),
 }
-_ASCENDING = ("t", "x", "y", "k", "xi", "time", "vary", "row", "column", "place", "bloch")
+_ASCENDING = ("t", "x", "y", "k", "xi", "time", "vary", "row", "column", "place", "place_y", "bloch")
 _NUMPY_UNITS: dict[str, Any] = {"second": "s", "minute": "m", "hour": "h", "day": "D"}
 _PACKING = ("scale_factor", "add_offset")
 

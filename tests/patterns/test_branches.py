@@ -5,6 +5,7 @@ from pathlib import Path
 import mottle
 import numpy as np
 import pytest
+from mottle.core.solvers.arclength import StepControl
 from scipy.optimize import brentq
 from scipy.special import mathieu_a
 
@@ -173,7 +174,7 @@ def test_a_constrained_field_takes_part_in_the_onset():
 
 @pytest.mark.slow
 def test_an_onset_that_cannot_be_left_is_named(monkeypatch):
-    monkeypatch.setattr("mottle.branches.surveys.leaving_onset", lambda *_: None)
+    monkeypatch.setattr("mottle.branches.search.diagram.leaving_onset", lambda *_: None)
     with pytest.warns(mottle.MottleWarning, match="leaves at b = 4.25 could not be started"):
         mottle.steady(BRUSSELATOR, wavelength=2 * np.pi, vary="b=4:4.6")
 
@@ -256,12 +257,19 @@ def test_the_stability_along_a_branch_is_that_of_collocation(collocation, name):
         assert row["stable"].item() == (growth < 0), value
 
 
+class LostAtOnce(StepControl):
+    is_lost = True
+
+
 @pytest.mark.parametrize(
     ("limit", "value", "end", "message"),
-    [("MOST_ON_BRANCH", 36, "under-resolved", "is under-resolved at d1"), ("_SHORTEST_STEP", 1, "lost", "was lost at")],
+    [
+        ("MAX_UNKNOWNS_ON_BRANCH", 36, "under-resolved", "is under-resolved at d1"),
+        ("StepControl", LostAtOnce, "lost", "was lost at"),
+    ],
 )
 def test_a_branch_that_cannot_be_followed_says_so(monkeypatch, limit, value, end, message):
-    monkeypatch.setattr(f"mottle.branches.stepping.{limit}", value)
+    monkeypatch.setattr(f"mottle.branches.continuation.walk.{limit}", value)
     with pytest.warns(mottle.MottleWarning) as caught:
         branch = mottle.steady(CENTRAL, wavelength=20, vary="d1=0.05:0.6")
     assert ends(branch) == [("onset", end)] and message in str(caught[0].message)
@@ -270,7 +278,7 @@ def test_a_branch_that_cannot_be_followed_says_so(monkeypatch, limit, value, end
 @pytest.mark.slow
 def test_an_oscillation_that_the_quick_search_misses_is_found(monkeypatch):
     """With a typical rate that is far too low. The uniform mode of a λ-ω system grows like r ± 5i."""
-    monkeypatch.setattr("mottle.branches.stability.typical_rate", lambda *_: 0.02)
+    monkeypatch.setattr("mottle.branches.spectra.stability.typical_rate", lambda *_: 0.02)
     equations = {"u": "laplace(u) + r*u - 5*v", "v": "laplace(v) + r*v + 5*u", "w": "laplace(w)/50 - w/100"}
     model = {"equations": equations, "parameters": {"r": 0.05}, "domain": {"x": [0, 6], "boundary": "hostile"}}
     found = mottle.steady(model, at=dict.fromkeys("uvw", 0), vary="r=0:0.5")

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from mottle.branches.eigenvalues import Pencil, rightmost
-from mottle.branches.fourier import Fourier
-from mottle.branches.spaces import Setting
 from mottle.core.blas import all_threads, one_thread
+from mottle.core.solvers.eigenvalues import Pencil, rightmost
+from mottle.pde.base.discretisation import Setting
+from mottle.pde.spectral.galerkin import FourierSeries
 from threadpoolctl import threadpool_info, threadpool_limits
 
 EVEN = ["laplace(u*v)", "dx(u^2*dx(v))", "u*conv(K, v/(1 + u^2))", "mean(u*v)*v", "laplace(laplace(v))", "exp(-u)*v"]
@@ -21,9 +21,9 @@ def test_the_jacobian_is_the_derivative_of_the_rates(kind, choices, seed):
     terms = EVEN + ODD * (kind == "ring")
     equations = {name: " + ".join(choices.sample(terms, 3)) for name in "uv"}
     model = mottle.load({"equations": equations, "kernels": {"K": {"shape": "tophat", "range": 1}}}).model
-    space, setting, speed = Fourier(8, kind), Setting(model, (0.0, 9.0)), 0.7 * (kind == "ring")
+    space, setting, speed = FourierSeries(8, kind), Setting(model, ((0.0, 9.0),)), np.array([0.7 * (kind == "ring"), 0])
     state, direction = 0.1 * np.random.default_rng(seed).standard_normal((2, 2, space.size))
-    ahead, behind = (space.rates(setting, state + step * direction, speed) for step in (1e-5, -1e-5))
+    ahead, behind = (space.residual(setting, state + step * direction, speed) for step in (1e-5, -1e-5))
     assert space.jacobian(setting, state, speed) @ direction.ravel() == pytest.approx(
         (ahead - behind).ravel() / 2e-5, rel=1e-7, abs=1e-7
     )

@@ -153,8 +153,8 @@ def test_a_pulse_on_a_ring_moves_as_in_a_run():
 
 
 def test_an_under_resolved_solution_says_so(monkeypatch):
-    for module in ("newton", "spectra"):
-        monkeypatch.setattr(f"mottle.branches.{module}.MOST_UNKNOWNS", 120)
+    for module in ("solutions.solving", "spectra.spectrum"):
+        monkeypatch.setattr(f"mottle.branches.{module}.MAX_UNKNOWNS", 120)
     with pytest.warns(mottle.MottleWarning, match="under-resolved"):
         mottle.steady(mottle.load(CENTRAL, {"d1": 0.1}), wavelength=20)
 

@@ -1,0 +1,1 @@
+"""Solutions along a parameter: branches, their special points, and the branches that cross there."""

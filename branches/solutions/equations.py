@@ -1,0 +1,102 @@
+"""The equations of a steady state or travelling wave, bordered so that its solution is isolated.
+
+    F(U) + c·∇U + Σ μ_i w_i = 0,     ⟨e·∇Û, U - Û⟩ = 0,     w_i · (mean U - given means) = 0.
+
+For each direction e in which a shift gives another solution, the velocity c has an unknown component, and a phase
+condition with the guess Û fixes the shift. Each conserved total has an unknown μ_i, which comes out as 0. The same
+borders remove the neutral modes from the spectrum.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.solvers.linear import Matrix, bordered, in_units, plus_diagonal
+from .solution import BRANCH_ACCURACY, Solution
+
+
+def mass_of(solution: Solution, count: int) -> Array:
+    """The mass matrix's diagonal for a perturbation with so many unknowns to a field."""
+    return np.repeat(solution.space.mass(solution.setting)[:: solution.space.size], count)
+
+
+def scaled_and_damped(jacobian: Matrix, solution: Solution, sizes: Array) -> Matrix:
+    """For fields that are measured against their sizes, and with the setting's damping. A dense one is overwritten."""
+    count, damping = len(jacobian) // len(sizes), solution.setting.damping
+    if len(sizes) > 1:
+        jacobian = in_units(jacobian, np.repeat(sizes, count))
+    return plus_diagonal(jacobian, -damping * mass_of(solution, count)) if damping else jacobian
+
+
+def shifts_of(solution: Solution, sizes: Array) -> Array:
+    """[axis, unknown]: how a shift along x and y changes the state, against the fields' sizes; 0 if it may not."""
+    space, setting = solution.space, solution.setting
+    shifts = np.zeros((len(solution.velocity), *solution.state.shape))
+    shifts[list(space.invariant_axes)] = space.gradient(setting, solution.state) / sizes[:, None]
+    return shifts.reshape(len(shifts), -1) * space.mass(setting)
+
+
+def free_directions(solution: Solution) -> Array:
+    """[direction, axis]: orthonormal ones, in which a shift gives another solution. Stripes have only one."""
+    if not solution.space.invariant_axes or solution.is_uniform:
+        return np.zeros((0, len(solution.velocity)))
+    if solution.space.dimension == 1:
+        return np.eye(1, len(solution.velocity))
+    shifts = shifts_of(solution, solution.sizes) / solution.space.norm_of_one
+    squares, directions = np.linalg.eigh(shifts @ shifts.T)
+    # The solution may vary along an axis with walls alone, and the largest shift is then an error too.
+    least_true = solution.amplitude / max(solution.grid.lengths)
+    return directions.T[squares > BRANCH_ACCURACY**2 * max(squares.max(), least_true**2)]
+
+
+class SteadyEquations:
+    """Near a guess, in units of the fields' `sizes`. A step is the state, the free velocities, and the μ."""
+
+    def __init__(self, guess: Solution, sizes: Array) -> None:
+        self._guess, self._sizes, self.mass = guess, sizes, guess.space.mass(guess.setting)
+        self._units = np.repeat(sizes, guess.space.size)
+        #: They are scaled so that each shift has the length 1.
+        self._directions = free_directions(guess)
+        if len(self._directions):
+            self._directions /= np.linalg.norm(self._shifts(guess), axis=1, keepdims=True)
+        #: The normals to the states that have the guess's phase.
+        self._phases = self._shifts(guess)
+
+    def _shifts(self, at: Solution) -> Array:
+        return self._directions @ shifts_of(at, self._sizes) if len(self._directions) else np.zeros((0, at.state.size))
+
+    def residual(self, at: Solution) -> Array:
+        space, setting = at.space, at.setting
+        rates = space.residual(setting, at.state, at.velocity).ravel()
+        if setting.damping:
+            assert setting.equilibrium is not None
+            rates -= setting.damping * self.mass * (at.state - np.outer(setting.equilibrium, space.one)).ravel()
+        phases = self._phases @ ((at.state - self._guess.state).ravel() / self._units)
+        totals = setting.held.excess(setting, at.means) if setting.held else np.zeros(0)
+        return np.concatenate([rates / self._units, phases, totals])
+
+    def matrix(
+        self, at: Solution, jacobian: Matrix | None = None, border: Sequence[tuple[Array, Array]] = ()
+    ) -> Matrix:
+        """The residual's derivative, with a further `border` of (column, row). `jacobian` is the space's."""
+        space, setting = at.space, at.setting
+        jacobian = space.jacobian(setting, at.state, at.velocity) if jacobian is None else jacobian
+        columns, rows = [*self._shifts(at)], [*self._phases]
+        for weights in setting.held.weights(setting) * self._sizes if setting.held else ():
+            columns.append(np.outer(weights / np.abs(weights).max(), space.one).ravel())
+            rows.append(np.outer(weights, space.mean_weights(setting)).ravel())
+        for column, row in border:
+            columns.append(column)
+            rows.append(row)
+        return bordered(scaled_and_damped(jacobian, at, self._sizes), columns, rows)
+
+    def change_of_unknowns(self, step: Array) -> Array:
+        """From a solution of a system with that matrix; see `Solution.unknowns`."""
+        count = len(self._units)
+        return np.append(step[:count] * self._units, step[count:][: len(self._directions)] @ self._directions)
+
+    def size_of(self, change: Array) -> float:
+        """From a change of the unknowns: the largest of a field, against its size."""
+        fields = (change[: len(self._units)] / self._units).reshape(len(self._sizes), -1)
+        return float(self._guess.space.norms(fields).max())

@@ -1,0 +1,176 @@
+"""One solution to full accuracy, with its checked spectrum."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.arrays import ACCUMULATED_ROUNDING, SOLVER_NOISE, SQRT_EPSILON, Array
+from ...core.solvers.eigenvalues import all_eigenvalues, from_right
+from ..solutions.solution import Solution
+from ..solutions.solving import GOAL, MAX_UNKNOWNS, largest_size, resolved, size_for_growth, solved
+from .stability import BlochPeak, Stability
+
+#: It is given the share of the work done.
+Report = Callable[[float], None]
+
+#: The factor on the unknowns along each axis, from one space of a convergence study to the next.
+REFINEMENT = 1.5
+#: The most such steps.
+MAX_REFINEMENTS = 8
+#: The same for a series that holds the solution but not its mode. Where a field does not diffuse, none ever would.
+_MAX_REFINEMENTS_FOR_MODE = 2
+#: A mode of which this share lies at the end of the series is one of the shortest waves.
+_SHARE_IN_SHORTEST_WAVES = 0.1
+#: The eigenvalues that are given.
+_LISTED = 8
+#: The relative precision of their real parts, where each digit is dear: in the plane, and at other wavelengths.
+_LOWER_PRECISION = 1e-6
+#: Up to so many unknowns, the QR method checks that none was missed.
+_MAX_UNKNOWNS_FOR_QR = 1000
+#: The steps from the Bloch number 0 to 1/2. Problems that are too large for the QR method get half as many.
+_BLOCH_STEPS = 16
+#: If the sideband grows, the first step is also halved so often.
+_BLOCH_HALVINGS = 5
+#: Against the typical rate, the growth rate against which a smaller one's error is measured.
+_MIN_GROWTH = 1e-3
+
+
+@dataclass(frozen=True)
+class SolutionSpectrum:
+    solution: Solution
+    #: On its own domain, without the neutral ones of shifts and totals.
+    eigenvalues: Array
+    growth: float
+    stable: bool
+    #: Whether the leading one is zero up to rounding.
+    is_marginal: bool
+    #: The relative errors of the fields, and of the leading eigenvalue.
+    error: float
+    spectral_error: float
+    #: Whether the leading modes are the shortest waves of any space, and whether ever shorter waves grow.
+    is_essential: bool
+    is_ill_posed: bool
+    #: On the line: the fastest Bloch number; the samples of them, and the leading eigenvalues at each.
+    fastest: float | None = None
+    blochs: Array | None = None
+    bands: Array | None = None
+
+
+def _agrees_with_qr(stability: Stability, values: Array) -> bool:
+    """Whether the QR method finds no others before the last of these. It is not tried on large spaces."""
+    solution, rate = stability.solution, stability.rate
+    if solution.setting.needs_qr or solution.state.size > _MAX_UNKNOWNS_FOR_QR:
+        return True
+    every = np.concatenate([all_eigenvalues(stability.pencil(parity), rate) for parity in stability.parities])
+    leading = from_right(every)[: len(values)]
+    distances = np.abs(leading[:, None] - np.append(values, values.conj())).min(1)
+    return bool((distances < _LOWER_PRECISION * (rate + np.abs(leading))).all())
+
+
+def _on_own_domain(stability: Stability) -> tuple[Array, float | None]:
+    """The leading eigenvalues, and what the space leaves out of the first one's mode."""
+    space = stability.solution.space
+    precision = _LOWER_PRECISION if space.is_matrix_free else SQRT_EPSILON
+    found = [stability.on_own_domain(parity, _LISTED, precision) for parity in stability.parities]
+    parity, values = int(np.argmax([own[0].real for own in found])), from_right(np.concatenate(found))
+    mode_error = space.error_of_mode(stability.mode(parity, complex(values[0])))
+    return values[: max(_LISTED, np.count_nonzero(values.real > 0))], mode_error
+
+
+class _Converged(NamedTuple):
+    stability: Stability
+    values: Array
+    error: float
+    spectral_error: float
+    is_essential: bool = False
+
+
+def _converged(solution: Solution) -> _Converged:
+    """A series tells its own error. Otherwise the space is refined until solution and growth rate stop changing."""
+    stability, largest = Stability(solution, False), largest_size(solution, MAX_UNKNOWNS)
+    values, mode_error = _on_own_domain(stability)
+    if not _agrees_with_qr(stability, values):
+        return _converged(solution.with_qr())
+    own_error = solution.space.error_of(solution.state)
+    # An eigenvalue errs by about the square of what its mode does.
+    if own_error is not None and mode_error is not None and mode_error**2 < SOLVER_NOISE:
+        return _Converged(stability, values, own_error, max(own_error, mode_error**2))
+    best = _Converged(stability, values, np.inf if own_error is None else own_error, np.inf)
+    for count in range(MAX_REFINEMENTS if own_error is None else _MAX_REFINEMENTS_FOR_MODE):
+        coarser = best.stability.solution
+        space = coarser.space.refined(REFINEMENT)
+        # The cost of a dense matrix goes with the cube, so the largest serve only for a first estimate.
+        allowed = largest // 3 if count and not space.is_matrix_free else largest
+        if space.size > allowed or (finer := solved(coarser.on(space))) is None:
+            break
+        best.stability.release()
+        values, mode_error = _on_own_domain(stability := Stability(finer, False))
+        change = abs(values[0].real - best.values[0].real) / max(abs(values[0].real), _MIN_GROWTH * stability.rate)
+        is_essential = (mode_error or 0.0) > _SHARE_IN_SHORTEST_WAVES
+        best = _Converged(stability, values, finer.distance_from(coarser), change, is_essential)
+        if best.error < GOAL and change < (_LOWER_PRECISION if space.is_matrix_free else GOAL):
+            break
+    return best
+
+
+def _bands(stability: Stability, on_own_domain: Array, report: Report) -> tuple[Array, Array]:
+    solution = stability.solution
+    is_large = solution.space.unfolded_size * len(solution.state) > _MAX_UNKNOWNS_FOR_QR
+    blochs = np.linspace(0, 0.5, _BLOCH_STEPS // (2 if is_large else 1) + 1)
+    if stability.has_sideband:
+        blochs = np.union1d(blochs, blochs[1] / 2.0 ** np.arange(1, _BLOCH_HALVINGS + 1))
+    rows = [from_right(np.append(on_own_domain, np.zeros(stability.neutral_count)))]
+    for bloch in blochs[1:]:
+        rows.append(stability.search(stability.bloch_pencil(bloch), _LISTED, _LOWER_PRECISION))
+        report(len(rows) / len(blochs))
+    return blochs, np.array([row[: min(_LISTED, *map(len, rows))] for row in rows])
+
+
+def _fastest(stability: Stability, blochs: Array, growths: Array) -> BlochPeak:
+    """Each maximum among the samples is refined, since it may reach above zero between them."""
+    peaks, padded = [BlochPeak(growths[0], 0.0)], np.append(growths, growths[-2])
+    for index in np.flatnonzero((padded[1:-1] >= padded[:-2]) & (padded[1:-1] >= padded[2:])) + 1:
+        is_far_below = growths[index] + 2 * np.ptp(padded[index - 1 : index + 2]) < growths.max()
+        if not is_far_below:
+            low, high = max(blochs[index - 1], blochs[1] / 2), blochs[min(int(index) + 1, len(blochs) - 1)]
+            peaks.append(stability.peak_between(low, high))
+    best = max(peaks)
+    if not best.bloch or best.growth < stability.noise:
+        return peaks[0]
+    exact = stability.search(stability.bloch_pencil(best.bloch), precision=SQRT_EPSILON)[0]
+    return BlochPeak(float(exact.real), best.bloch)
+
+
+def _without_false_speed(solution: Solution, rate: float, error: float) -> Solution:
+    """Rounding gives a standing pattern a tiny speed. In the plane, so does the error of the points that hold it."""
+    share = max(ACCUMULATED_ROUNDING, min(error, GOAL) if solution.space.dimension == 2 else 0.0)
+    is_false = np.abs(solution.velocity) < share * rate * solution.setting.length
+    return replace(solution, velocity=np.where(is_false, 0.0, solution.velocity))
+
+
+def spectrum_of(solution: Solution, on_line: bool, report: Report = lambda share: None) -> SolutionSpectrum:
+    if solution.space.is_series:
+        solution = resolved(solution, GOAL if solution.space.is_matrix_free else SOLVER_NOISE) or solution
+    found = _converged(solution)
+    report(0.0 if on_line else 1.0)
+    stability, growth = found.stability, float(found.values[0].real)
+    is_ill_posed = size_for_growth(stability.solution) == np.inf
+    spectrum = SolutionSpectrum(
+        solution=_without_false_speed(stability.solution, stability.rate, found.error),
+        eigenvalues=found.values,
+        growth=growth,
+        stable=growth <= stability.noise and not is_ill_posed,
+        is_marginal=abs(growth) <= stability.noise,
+        error=found.error,
+        spectral_error=found.spectral_error if stability.has_converged else np.inf,
+        is_essential=found.is_essential,
+        is_ill_posed=is_ill_posed,
+    )
+    if not on_line:
+        return spectrum
+    blochs, bands = _bands(stability, found.values, report)
+    growth, fastest = _fastest(stability, blochs, bands[:, 0].real)
+    stable = bool(growth <= stability.noise and not stability.has_sideband and not is_ill_posed)
+    return replace(spectrum, growth=float(growth), stable=stable, fastest=fastest, blochs=blochs, bands=bands)

@@ -1,0 +1,106 @@
+"""What the stencil engine's cells have in common as a `Discretisation`, on a line and in the plane."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import make_interp_spline
+
+from ...core.arrays import TINY, Array
+from ...models.model import Model
+from ..base.discretisation import AT_REST, Discretisation, Setting, growing_modes
+from ..base.grid import Ends, Grid
+from ..coefficients.sampling import points_for_data
+from .assembly.system import StencilSystem
+from .boundaries.wall_kernels import cells_for_cut_kernels
+from .constraints import relaxing
+from .space.mesh import Mesh
+
+#: The order of the stencils at a wall, which is their lowest.
+WALL_ORDER = 6
+#: Their error against the difference of that order, for a smooth field.
+_ERROR_PER_DIFFERENCE = 0.02
+#: The degree of the splines that interpolate between cells. They are then as accurate as the interior stencils.
+SPLINE_DEGREE = 7
+#: With so many cells to a wavelength, the stencils give its growth rate to about a per cent.
+_CELLS_TO_GROWING_WAVE = 4
+#: The tolerance at which a table's details must be seen. Finer meshes then check the result.
+_TOLERANCE_FOR_DATA = 1e-4
+
+
+def centres(count: int, ends: Ends) -> Array:
+    """As shares of the coordinate in which the cells are equal."""
+    return (np.arange(count) + (0.0 if ends == "periodic" else 0.5)) / count
+
+
+def spline_through(values: Array, ends: Ends) -> Callable[[Array], Array]:
+    """From shares to values, for values [row, cell] along one axis."""
+    count, margin = values.shape[1], 2 * SPLINE_DEGREE
+    if ends == "open":
+        return make_interp_spline(centres(count, ends), values, min(SPLINE_DEGREE, count - 1), axis=1)
+    padded = np.pad(values, [(0, 0), (margin, margin)], "wrap" if ends == "periodic" else "symmetric")
+    places = centres(count, ends)[0] + np.arange(-margin, count + margin) / count
+    return make_interp_spline(places, padded, SPLINE_DEGREE, axis=1)
+
+
+def refinement_for(differences: Array, state: Array, tolerance: float) -> float:
+    """The factor on the cells along an axis, from each field's largest difference of the walls' order along it."""
+    error = _ERROR_PER_DIFFERENCE * (differences / (np.abs(state).max(1) + TINY)).max()
+    # A corner asks for ever more cells, so they are at most doubled at a time.
+    return min((error / tolerance) ** (1 / WALL_ORDER), 2.0)
+
+
+def with_constraints_as_equations(model: Model, grid: Grid, values: Array) -> Model:
+    return relaxing(model, grid, values, 0.0) if model.constraints else model
+
+
+@dataclass(frozen=True)
+class Cells(Discretisation):
+    shape: tuple[int, ...]
+    ends: tuple[Ends, ...]
+    #: With the constraints as equations. A setting gives only its parameters.
+    whole: Model
+    #: The last one, by its setting, since a solve asks for it again and again.
+    _systems: dict[Any, StencilSystem] = field(default_factory=dict, init=False, compare=False)
+
+    def __post_init__(self) -> None:
+        vars(self).update(size=math.prod(self.shape), dimension=len(self.shape), one=np.ones(math.prod(self.shape)))
+
+    @abstractmethod
+    def mesh(self, setting: Setting) -> Mesh: ...
+
+    def grid(self, setting: Setting) -> Grid:
+        return Grid(setting.bounds, self.shape, self.ends)
+
+    def model_in(self, setting: Setting) -> Model:
+        return replace(self.whole, parameter_values=setting.model.parameter_values)
+
+    def system(self, setting: Setting) -> StencilSystem:
+        if (key := (setting.model.parameter_values, setting.bounds)) not in self._systems:
+            self._systems.clear()
+            self._systems[key] = StencilSystem(self.model_in(setting), self.mesh(setting))
+        return self._systems[key]
+
+    def residual(self, setting: Setting, state: Array, velocity: Array = AT_REST) -> Array:
+        system = self.system(setting)
+        system.state[:] = state
+        return system.evaluate(0.0).copy()
+
+    def mean_weights(self, setting: Setting) -> Array:
+        return self.mesh(setting).shares
+
+    def cells_for_details(self, setting: Setting) -> Array:
+        """Along each axis, those that see the model's tables, and what its kernels lose at a wall."""
+        grid, model = self.grid(setting), setting.model
+        needs = [points_for_data(model.expressions, grid, _TOLERANCE_FOR_DATA)]
+        return np.max([*needs, *cells_for_cut_kernels(model, grid).values()], 0)
+
+    def cells_for_growth(self, setting: Setting, state: Array, threshold: float) -> Array:
+        """Along each axis."""
+        grid = self.grid(setting)
+        modes = growing_modes(self.model_in(setting), len(setting.model.fields), grid, state, threshold)
+        # Between walls, the first mode is half a wavelength.
+        return _CELLS_TO_GROWING_WAVE * np.multiply(modes, np.where(grid.wraps, 1.0, 0.5))
