@@ -150,6 +150,8 @@ class _Davidson:
         values, coordinates = self._ritz_pairs()
         values = leading_of(values[:MAX_EIGENVALUES], least)
         basis, chosen = self._rows[0, : self._size, : len(self._inner_mass)], coordinates[:, : len(values)].T
+        # A double real eigenvalue may come as a pair, whose imaginary parts are within their errors.
+        values = np.where(np.abs(values.imag) < self._residuals(values, chosen.T)[1], values.real, values)
         return Eigenpairs(values, chosen.real @ basis + 1j * (chosen.imag @ basis), has_converged)
 
 
