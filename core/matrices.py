@@ -4,7 +4,7 @@ import numpy as np
 
 from .arrays import TINY, Array
 
-_THIRD_TURNS = np.exp(2j * np.pi * np.arange(3) / 3)
+_CUBE_ROOTS_OF_UNITY = np.exp(2j * np.pi * np.arange(3) / 3)
 
 
 def determinant(matrices: Array) -> Array:
@@ -45,7 +45,7 @@ def cofactors(matrices: Array) -> Array:
 
 
 def rough_eigenvalues(matrices: Array) -> Array:
-    """For three rows by Cardano's formula, which is far quicker than LAPACK but loses digits where they meet."""
+    """For three rows by Cardano's formula, which is far quicker than LAPACK but loses digits at a double one."""
     if matrices.shape[-1] != 3:
         return eigenvalues(matrices)
     scale = np.abs(matrices).max((-1, -2))[..., None] + TINY
@@ -56,7 +56,7 @@ def rough_eigenvalues(matrices: Array) -> Array:
     with np.errstate(all="ignore"):
         p, q = mean**2 - pairs / 3, mean**3 + (product - mean * pairs) / 2
         root = np.sqrt(q * q - p**3 + 0j)
-        cubic = (q + np.where((q.conj() * root).real < 0, -root, root))[..., None] ** (1 / 3) * _THIRD_TURNS
+        cubic = (q + np.where((q.conj() * root).real < 0, -root, root))[..., None] ** (1 / 3) * _CUBE_ROOTS_OF_UNITY
         values = mean[..., None] + cubic + p[..., None] / (cubic + TINY)
         # Only the largest is free of cancellation. The sum and the product of the others follow from it.
         large = np.take_along_axis(values, np.abs(values).argmax(-1)[..., None], -1)[..., 0]

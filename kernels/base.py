@@ -23,7 +23,7 @@ class Kernel(ABC):
     #: Whether K(-x) = -K(x).
     odd: bool = False
     changes_sign: bool = False
-    #: Whether its transform is. If not, it is as stiff as a derivative.
+    #: Whether its transform is bounded. If not, it is as stiff as a derivative.
     is_bounded: bool = True
     #: ∫ K, and what the formula or table was multiplied by to give K.
     mass: float = 1.0

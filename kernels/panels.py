@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from ..core.arrays import UNDERFLOW, Array
+from ..core.arrays import ACCUMULATED_ROUNDING, ROUNDING, UNDERFLOW, Array
 from .base import KernelError
 
 Profile = Callable[[Array], Array]
@@ -20,30 +20,38 @@ TERMS = 16
 NODES, WEIGHTS = legendre.leggauss(TERMS)
 #: values @ TO_LEGENDRE are the coefficients of the series.
 TO_LEGENDRE = legendre.legvander(NODES, TERMS - 1) * WEIGHTS[:, None] * (np.arange(TERMS) + 0.5)
-#: A share of the integral that is lost in rounding.
+#: A fraction of the integral that is lost in rounding.
 NEGLIGIBLE = 1e-17
 
 _NEAR_ENDS = np.array([-1 + 1e-9, 1 - 1e-9])
-#: The error allowed: against the panel's own values, or else against the whole integral, as a jump needs.
-_OWN_ERROR, _SHARED_ERROR = 1e-12, 1e-13
-#: Far tails set the speed of fronts, so they keep this error against their own values. That stops at panels narrower
-#: than this share of their distance, which a tail that is not smooth would otherwise multiply without end.
-_TAIL_ERROR, _NARROWEST_IN_TAIL = 1e-9, 0.02
-#: Against its distance, the narrowest panel whose nodes double precision still tells apart.
+#: A panel with a jump never fits its own values to rounding. It may leave this error, relative to the whole integral.
+_ERROR_IN_INTEGRAL = 1e-13
+#: Far tails set the speed of fronts, so they keep this error relative to their own values.
+_TAIL_ERROR = 1e-9
+#: That stops at panels of this fraction of their distance, or a tail that is not smooth would be halved without end.
+_NARROWEST_IN_TAIL = 0.02
+#: Relative to its distance, the narrowest panel whose nodes double precision still tells apart.
 _NARROWEST = 1e-13
-_MOST_HALVINGS, _MOST_PANELS = 60, 20_000
+#: A peak at 0 that this many halvings do not resolve is refused.
+_MAX_HALVINGS = 60
+#: So is a formula that needs more panels than this.
+_MAX_PANELS = 20_000
 
-#: A formula is first sampled at these distances. A ring thinner than 1% of its radius may be missed.
+#: A formula is first sampled this often to an octave. A ring thinner than 1% of its radius may be missed.
 _PER_OCTAVE = 64
 _DISTANCES = 2.0 ** np.arange(-50, 70, 1 / _PER_OCTAVE)
-#: Against the largest value, one that has died away. It is far below any tail that a front can feel.
+#: Relative to the largest value, one that has died away. It is far below any tail that a front can feel.
 _DIED_AWAY = 1e-100
-#: Against the fullest octave, the most that the farthest and the nearest one may hold of the integral.
-_MOST_AT_INFINITY, _MOST_AT_ZERO = 1e-9, 1e-4
-#: The innermost panel reaches out to the first octave that holds this much of the fullest one.
-_CORE_SHARE = 0.1
-#: A tail is exponential if its rates of decay in two successive octaves have a ratio between these.
-_SLOWING, _QUICKENING = 0.97, 1.05
+#: Relative to the fullest octave, the most of the integral that the farthest one may hold. More means that it diverges.
+_MAX_AT_INFINITY = 1e-9
+#: The same for the nearest octave. It is looser, since halving goes on towards 0.
+_MAX_AT_ZERO = 1e-4
+#: The innermost panel reaches out to the first octave that holds this fraction of the fullest one.
+_CORE_FRACTION = 0.1
+#: A tail is exponential if the ratio of its decay rates in two successive octaves is near 1. Below this, it is fat.
+_SLOWING = 0.97
+#: Above this, it falls faster than any exponential.
+_QUICKENING = 1.05
 
 
 class Panels(NamedTuple):
@@ -64,7 +72,7 @@ def gauss_nodes(edges: Array) -> Array:
     return centres[:, None] + halves[:, None] * NODES
 
 
-def _is_rough(profile: Profile, edges: Array) -> Array:
+def _is_unresolved(profile: Profile, edges: Array) -> Array:
     centres, halves = centres_and_halves(edges)
     samples = profile(gauss_nodes(edges))
     series = samples @ TO_LEGENDRE
@@ -72,21 +80,21 @@ def _is_rough(profile: Profile, edges: Array) -> Array:
     ends = profile(centres[:, None] + halves[:, None] * _NEAR_ENDS)
     error = np.abs(series[:, -2:]).sum(1) + np.abs(legendre.legval(_NEAR_ENDS, series.T) - ends).max(1)
     size, mass, distances = np.abs(samples).max(1), halves @ (np.abs(samples) @ WEIGHTS), np.abs(centres)
-    rough = (error > _OWN_ERROR * size) & (error * halves > _SHARED_ERROR * mass)
+    unresolved = (error > ACCUMULATED_ROUNDING * size) & (error * halves > _ERROR_IN_INTEGRAL * mass)
     in_tail = (distances > 2 * halves) & (halves > _NARROWEST_IN_TAIL * distances) & samples.all(1)
-    rough |= in_tail & (error > _TAIL_ERROR * size)
-    return rough & (halves > _NARROWEST * distances)
+    unresolved |= in_tail & (error > _TAIL_ERROR * size)
+    return unresolved & (halves > _NARROWEST * distances)
 
 
 def _refined(profile: Profile, edges: Array) -> Array:
-    for _ in range(_MOST_HALVINGS):
-        rough = _is_rough(profile, edges)
-        if not rough.any():
+    for _ in range(_MAX_HALVINGS):
+        unresolved = _is_unresolved(profile, edges)
+        if not unresolved.any():
             return edges
-        if len(edges) > _MOST_PANELS:
+        if len(edges) > _MAX_PANELS:
             break
         centres, _ = centres_and_halves(edges)
-        edges = np.sort(np.concatenate([edges, centres[rough]]))
+        edges = np.sort(np.concatenate([edges, centres[unresolved]]))
     raise KernelError("it is too rough or too sharply peaked to integrate to 12 digits")
 
 
@@ -126,21 +134,21 @@ def panels_of(formula: Profile, dimension: int) -> Panels:
             return np.broadcast_to(formula(np.abs(x) if dimension == 2 else x), x.shape).astype(float)
 
     left, right = sides = np.array([_sizes(raw(-_DISTANCES)), _sizes(raw(_DISTANCES))])
-    # On a logarithmic grid, these are in proportion to each sample's share of the integral.
-    shares = sides.max(0) * _DISTANCES**dimension
-    if not shares.any():
+    # On a logarithmic grid, these are in proportion to each sample's part of the integral.
+    contributions = sides.max(0) * _DISTANCES**dimension
+    if not contributions.any():
         return Panels(np.zeros_like, np.array([-1.0, 0.0, 1.0]), (np.inf, np.inf))
-    if shares[-1] > _MOST_AT_INFINITY * shares.max():
+    if contributions[-1] > _MAX_AT_INFINITY * contributions.max():
         raise KernelError("it does not fall off fast enough to have a finite integral")
-    if shares[0] > _MOST_AT_ZERO * shares.max():
+    if contributions[0] > _MAX_AT_ZERO * contributions.max():
         raise KernelError("it is too sharply peaked at x = 0")
     rates = (_tail_rate(left), _tail_rate(right))
     floor = NEGLIGIBLE if min(rates) == 0 else _DIED_AWAY
     # Edges lie at each octave, at the peak, and on both sides of where the formula switches on or off.
-    first = np.flatnonzero(shares > _CORE_SHARE * shares.max())[0] // _PER_OCTAVE * _PER_OCTAVE
-    last = min(np.flatnonzero(shares > floor * shares.max())[-1] + 1, len(_DISTANCES) - 1)
+    first = np.flatnonzero(contributions > _CORE_FRACTION * contributions.max())[0] // _PER_OCTAVE * _PER_OCTAVE
+    last = min(np.flatnonzero(contributions > floor * contributions.max())[-1] + 1, len(_DISTANCES) - 1)
     switches = np.flatnonzero(np.diff(sides[:, :last] > 0).any(0))
-    peak = int(np.argmax(shares))
+    peak = int(np.argmax(contributions))
     radii = np.unique(_DISTANCES[np.r_[first:last:_PER_OCTAVE, last, peak, switches, switches + 1]])
 
     def profile(x: Array) -> Array:
@@ -151,8 +159,8 @@ def panels_of(formula: Profile, dimension: int) -> Panels:
 
 #: The innermost ring spans a wide range of s, so it is integrated in this many parts.
 _PARTS_OF_DISC = 4
-#: Against that ring's radius, the least |x| used. The integral is flat there to 14 digits.
-_LEAST_OFFSET = 1e-7
+#: Relative to that ring's radius, the least |x| used. The integral is even in x, and so flat to rounding below it.
+_MIN_OFFSET = ROUNDING**0.5
 
 
 def projected(radial: Panels) -> Panels:
@@ -167,7 +175,7 @@ def projected(radial: Panels) -> Panels:
         total = np.zeros(len(distances))
         for inner, outer in itertools.pairwise(radii):
             meets_ring = distances[:, 0] < outer
-            offset = np.maximum(distances[meets_ring], _LEAST_OFFSET * radii[1])
+            offset = np.maximum(distances[meets_ring], _MIN_OFFSET * radii[1])
             low, high = (np.arccosh(np.maximum(radius / offset, 1)) for radius in (inner, outer))
             parts = _PARTS_OF_DISC if inner == 0 else 1
             half = (high - low) / (2 * parts)

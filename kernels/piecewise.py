@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..core.arrays import Array
+from ..core.arrays import SOLVER_NOISE, Array
 from .base import Kernel, KernelError
 from .panels import (
     NEGLIGIBLE,
@@ -24,19 +24,19 @@ from .panels import (
     projected,
 )
 
-# Against ∫|K|: the error of an integral, the least that scaling can divide by, and the mismatch of mirror images.
-_CANCELLED = 1e-11
-_LEAST_SCALABLE = 1e-9
-_SAME_SIDES = 1e-10
+#: Relative to ∫|K|, a bound on the error of an integral over all panels.
+_INTEGRAL_ERROR = 1e-10
 _AS_WRITTEN = "Add normalise = false to use it as written"
 #: Below this |z| Gauss's rule is exact to rounding. Above it, the upward recurrence for j_n is stable enough.
 _OSCILLATORY_FROM = 7
-#: The shares of ∫|K| that lie within the distances `width` and `ripple`.
-_WITHIN_WIDTH, _WITHIN_RIPPLE = 0.7, 0.999
+#: The fraction of ∫|K| within the distance `width`; about one standard deviation of a Gaussian.
+_WITHIN_WIDTH = 0.7
+#: The fraction within the distance `ripple`, which is then beyond every edge that matters.
+_WITHIN_RIPPLE = 0.999
 #: What lies beyond this many widths is a smooth tail, which puts no ripples in the transform.
 _FARTHEST_RIPPLE = 4
-#: Against the largest value, the least from which an exponential tail is continued. Its reciprocal must not overflow.
-_LEAST_IN_TAIL = 1e-200
+#: Relative to the peak, the least value from which an exponential tail is continued. Its reciprocal must not overflow.
+_MIN_IN_TAIL = 1e-200
 #: Panels are integrated together up to this many pairs of a panel and a wavenumber, which fit the processor's cache.
 _BLOCK = 4096
 
@@ -61,14 +61,14 @@ def _panel_integrals(samples: Array, z: Array) -> Array:
 
 def _net(integral: float, absolute: float) -> float:
     """An integral, or exactly 0 if its parts cancel to within their own error."""
-    return integral if abs(integral) > _CANCELLED * absolute else 0.0
+    return integral if abs(integral) > _INTEGRAL_ERROR * absolute else 0.0
 
 
 def _unscalable(integral: float) -> KernelError:
     return KernelError(f"its integral is {integral:.3g}, so it cannot be scaled to unit mass. {_AS_WRITTEN}")
 
 
-class Zero(Kernel):
+class ZeroKernel(Kernel):
     """A kernel that a parameter has switched off."""
 
     mass = 0.0
@@ -98,25 +98,25 @@ class Piecewise(Kernel):
         samples = self._profile(nodes)
         absolute = self._halves * (np.abs(samples) @ WEIGHTS)
         integral = _net(float(self._halves @ (samples @ WEIGHTS)), absolute.sum())
-        if normalise and not integral > _LEAST_SCALABLE * absolute.sum():
+        if normalise and not integral > SOLVER_NOISE * absolute.sum():
             raise _unscalable(integral)
         self._divisor = integral if normalise else 1.0
         self.mass, self.factor = integral / self._divisor, 1 / self._divisor
         self._samples = samples / self._divisor
-        #: Each panel's share of ∫|K|.
-        self._shares = absolute / absolute.sum()
+        #: Each panel's fraction of ∫|K|.
+        self._fractions = absolute / absolute.sum()
         mirrored = self._profile(-nodes)
         self.symmetric, self.odd = (
-            bool(self._halves @ (np.abs(mirrored - sign * samples) @ WEIGHTS) < _SAME_SIDES * absolute.sum())
+            bool(self._halves @ (np.abs(mirrored - sign * samples) @ WEIGHTS) < _INTEGRAL_ERROR * absolute.sum())
             for sign in (1, -1)
         )
         self.width = self._distance_holding(_WITHIN_WIDTH)
         self.ripple = min(self._distance_holding(_WITHIN_RIPPLE), _FARTHEST_RIPPLE * self.width)
 
-    def _distance_holding(self, share: float) -> float:
+    def _distance_holding(self, fraction: float) -> float:
         outwards = np.argsort(np.abs(self._centres))
         reach = (np.abs(self._centres) + self._halves)[outwards]
-        return reach[np.searchsorted(np.cumsum(self._shares[outwards]), share)]
+        return reach[np.searchsorted(np.cumsum(self._fractions[outwards]), fraction)]
 
     def values(self, x: Array) -> Array:
         return self._profile(np.asarray(x, float)) / self._divisor
@@ -127,8 +127,8 @@ class Piecewise(Kernel):
     def _significant(self, rate: float) -> Array:
         """The panels that count in K(x) exp(rate |x|). It may diverge on one side, which must not hide the other."""
         with np.errstate(divide="ignore"):
-            weight = np.log(self._shares) + rate * np.abs(self._centres)
-        return np.flatnonzero(weight > np.log(NEGLIGIBLE * self._shares.max()))
+            weight = np.log(self._fractions) + rate * np.abs(self._centres)
+        return np.flatnonzero(weight > np.log(NEGLIGIBLE * self._fractions.max()))
 
     def pieces(self, rate: float = 0.0) -> Array:
         kept = self._significant(rate)
@@ -137,7 +137,7 @@ class Piecewise(Kernel):
     @cached_property
     def _exponential_tails(self) -> list[tuple[int, float, float]]:
         """For each side that has one: its sign, its rate, and the last edge at which the kernel has not underflowed."""
-        seen = self._edges[np.abs(self.values(self._edges)) > _LEAST_IN_TAIL * np.abs(self._samples).max()]
+        seen = self._edges[np.abs(self.values(self._edges)) > _MIN_IN_TAIL * np.abs(self._samples).max()]
         rates = zip((-1, 1), self.tail_rates, strict=True)
         return [(side, rate, side * (side * seen).max()) for side, rate in rates if 0 < rate < np.inf]
 
@@ -170,9 +170,9 @@ def _kernel(panels: Panels, dimension: int, normalise: bool) -> Kernel:
     if not samples.any():
         if normalise:
             raise KernelError(f"it is zero everywhere. {_AS_WRITTEN}")
-        return Zero()
+        return ZeroKernel()
     kernel = Piecewise(panels, dimension, normalise)
-    kernel.changes_sign = bool(min(samples.max(), -samples.min()) > _CANCELLED * np.abs(samples).max())
+    kernel.changes_sign = bool(min(samples.max(), -samples.min()) > _INTEGRAL_ERROR * np.abs(samples).max())
     return kernel
 
 

@@ -7,21 +7,27 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..core.arrays import Array
+from ..core.arrays import EPSILON, TINY, Array
 from .base import Kernel
+from .panels import NEGLIGIBLE
 from .piecewise import from_formula
 
 Tail = Literal["compact", "gaussian", "exponential"]
 
 #: Stands in for the distance 0, where a formula has a removable singularity. Its square is still a normal number.
-_NEAR_ZERO = 1e-150
+_NEAR_ZERO = TINY**0.5
 #: Towards a compact shape's rim, where a projected disc has a square-root edge, panels are halved this often.
 _RIM_HALVINGS = 24
-#: The distances at which exp(-x²/2) and exp(-x) are lost in rounding, and the panels' lengths that resolve them.
-_GAUSSIAN_REACH, _GAUSSIAN_PANEL = 9.5, 0.5
-_EXPONENTIAL_REACH, _EXPONENTIAL_PANEL = 37, 1.0
+#: The length of the panels that resolve exp(-x²/2).
+_GAUSSIAN_PANEL = 0.5
+#: One panel beyond where it is negligible.
+_GAUSSIAN_REACH = np.sqrt(-2 * np.log(NEGLIGIBLE)) + _GAUSSIAN_PANEL
+#: The length of the panels that resolve exp(-x).
+_EXPONENTIAL_PANEL = 1.0
+#: Where it is lost in rounding.
+_EXPONENTIAL_REACH = np.ceil(-np.log(EPSILON))
 #: A weight that nearly cancels an exponential tail's decay would need panels without end. This much is always left.
-_LEAST_NET_DECAY = 0.06
+_MIN_NET_DECAY = 0.06
 
 
 @dataclass(frozen=True)
@@ -129,5 +135,5 @@ class Shape(Kernel):
         elif self._tail == "gaussian":
             radii = np.arange(0, _GAUSSIAN_REACH + tilt, _GAUSSIAN_PANEL)
         else:
-            radii = np.arange(0, _EXPONENTIAL_REACH / max(1 - tilt, _LEAST_NET_DECAY), _EXPONENTIAL_PANEL)
+            radii = np.arange(0, _EXPONENTIAL_REACH / max(1 - tilt, _MIN_NET_DECAY), _EXPONENTIAL_PANEL)
         return self.width * np.concatenate([-radii[:0:-1], radii])

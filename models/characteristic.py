@@ -10,12 +10,16 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.matrices import eigenvalues
-from ..core.solvers.delay_roots import Equations, rightmost_roots
+from ..core.solvers.delay_roots import DelayEquations, rightmost_roots
 
-#: The most points of a collocation: in a scan over many modes, and for a thorough list.
-_POINTS_IN_SCAN, _POINTS_IF_THOROUGH = 34, 320
-#: A scan finds this many roots beyond the number of fields, and a thorough list the second number.
-_MORE_IN_SCAN, _MORE_IF_THOROUGH = 2, 24
+#: The most collocation points in a scan over many modes, which needs only the leading roots, and needs them quickly.
+_POINTS_IN_SCAN = 34
+#: The roots that it finds beyond the number of fields: one more conjugate pair.
+_EXTRA_ROOTS_IN_SCAN = 2
+#: The most points for a thorough list, which is used to count the unstable roots.
+_POINTS_IF_THOROUGH = 320
+#: The further roots in that list.
+_EXTRA_ROOTS_IF_THOROUGH = 24
 
 
 def delay_factor(rate: Any, delay: Any, is_map: bool) -> Any:
@@ -38,7 +42,7 @@ class Characteristic:
 
     @property
     def at_rest(self) -> Array:
-        """J for a mode that does not change, which feels no delay."""
+        """J for a stationary mode, on which a delay has no effect."""
         return self.instant + self.lagged.sum(-3) if self.has_delays else self.instant
 
     def _weighted(self, weights: Array) -> Array:
@@ -50,7 +54,7 @@ class Characteristic:
             return self.instant
         return self.instant + self._weighted(delay_factor(np.asarray(rate)[..., None], self.delays, self.is_map))
 
-    def inertia(self, rate: complex) -> Array:
+    def derivative(self, rate: complex) -> Array:
         """The derivative of λ - J(λ). Without delays it is the identity."""
         slopes = self.delays * delay_factor(rate, self.delays, self.is_map) / (rate if self.is_map else 1.0)
         return np.eye(self.instant.shape[-1]) + self._weighted(slopes)
@@ -64,7 +68,7 @@ class Characteristic:
         if not self.has_delays:
             return eigenvalues(self.instant)
         *shape, count, size, _ = self.lagged.shape
-        flat = Equations(
+        flat = DelayEquations(
             self.instant.reshape(-1, size, size),
             self.lagged.reshape(-1, count, size, size),
             self.delays.reshape(-1, count),
@@ -72,13 +76,13 @@ class Characteristic:
         if self.is_map:
             roots = eigenvalues(_companions(flat))
         elif is_thorough:
-            roots = rightmost_roots(flat, size + _MORE_IF_THOROUGH, _POINTS_IF_THOROUGH)
+            roots = rightmost_roots(flat, size + _EXTRA_ROOTS_IF_THOROUGH, _POINTS_IF_THOROUGH)
         else:
-            roots = rightmost_roots(flat, size + _MORE_IN_SCAN, _POINTS_IN_SCAN)
+            roots = rightmost_roots(flat, size + _EXTRA_ROOTS_IN_SCAN, _POINTS_IN_SCAN)
         return roots.reshape(*shape, roots.shape[-1])
 
 
-def _companions(equations: Equations) -> Array:
+def _companions(equations: DelayEquations) -> Array:
     """The matrices of a map whose state holds the earlier values of the delayed fields too."""
     instant, lagged, delays = equations
     size, columns = instant.shape[-1], np.flatnonzero(lagged.any((0, 1, 2)))
@@ -103,7 +107,7 @@ def nearest_root(roots: Array, distances: Array) -> complex:
     return roots[np.nan_to_num(distances, nan=np.inf).argmin()]
 
 
-def leader(roots: Array) -> Array:
+def leading_root(roots: Array) -> Array:
     """The root with the largest real part."""
     at = np.where(np.isnan(roots), -np.inf, roots.real).argmax(-1)
     return np.take_along_axis(roots, at[..., None], -1)[..., 0]

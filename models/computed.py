@@ -20,17 +20,18 @@ from ..core.errors import InputError
 #: From the values of its arguments to a number. It must be hashable, and may raise InputError.
 Function = Callable[[tuple[float, ...]], float]
 
+#: The terms of each piece's series, along each argument.
 _TERMS = 12
 _NODES = chebyshev.chebpts1(_TERMS)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, _TERMS - 1))
-#: The last terms of a series, against its largest, at which it has converged; the values have about 12 digits.
+#: The last terms of a series, relative to its largest, at which it has converged; the values have about 12 digits.
 _CONVERGED = 1e-11
 #: Below this, terms that halving does not shrink are the values' own noise.
 _NOISE = 1e-7
 #: Halving a piece shrinks the last terms of even a kink's series by 2. Less than this counts as not shrinking.
-_LEAST_GAIN = 1.5
+_MIN_GAIN = 1.5
 #: A piece this deep is a millionth of the range, so a kink or a pole within it matters nowhere else.
-_DEEPEST = 20
+_MAX_DEPTH = 20
 
 
 @lru_cache(maxsize=2**14)
@@ -53,8 +54,8 @@ class _Piece:
         self._series = _TO_SERIES @ values if len(low) == 1 else _TO_SERIES @ values @ _TO_SERIES.T
         last_terms = max(np.abs(self._series.take([-2, -1], axis)).max() for axis in range(len(low)))
         self._tail = last_terms / (np.abs(self._series).max() or 1.0)
-        converged = self._tail < _CONVERGED or earlier_tail / _LEAST_GAIN < self._tail < _NOISE
-        self._is_final = converged or depth == _DEEPEST or np.isnan(values).all()
+        converged = self._tail < _CONVERGED or earlier_tail / _MIN_GAIN < self._tail < _NOISE
+        self._is_final = converged or depth == _MAX_DEPTH or np.isnan(values).all()
         self._halves: dict[tuple[bool, ...], _Piece] = {}
 
     def __call__(self, places: Array, slope_axis: int | None) -> Array:

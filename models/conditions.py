@@ -1,4 +1,4 @@
-"""What holds at a wall, and the total flux that a no-flux wall stops."""
+"""Boundary conditions, and the total flux that a no-flux wall stops."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -36,7 +36,7 @@ class Condition:
     #: It is zero at the wall; with `stops_flux`, once the leading equation's total flux has been added.
     residual: Expr = ZERO
     stops_flux: bool = False
-    #: Whether it holds only where and while the field is carried in, as for an equation of first order.
+    #: Whether it holds only where and while the wall is an inflow boundary, as for an equation of first order.
     on_inflow: bool = False
 
 

@@ -8,13 +8,11 @@ from functools import lru_cache
 
 import numpy as np
 
+from ..core.arrays import ACCUMULATED_ROUNDING
 from .formulas.calculus import magnitudes, slope, uniform
 from .formulas.codegen import array_function
 from .formulas.expr import ZERO, Expr, apply, symbol, symbols
 from .formulas.solving import solved
-
-#: Against its largest term, what rounding leaves of an expression that vanishes for all values.
-_CANCELLED = 1e-12
 
 
 def constrained_symbols(field_count: int, constraints: tuple[Expr, ...]) -> tuple[Expr, ...]:
@@ -25,7 +23,7 @@ def _always_vanishes(expression: Expr) -> bool:
     arguments = tuple(map(symbol, sorted(expression.symbols)))
     trials = np.random.default_rng(0).uniform(0.5, 1.5, (len(arguments), 3))
     values, terms = array_function((expression, *magnitudes([expression])), arguments)(*trials)
-    return bool(np.all(np.abs(values) <= _CANCELLED * terms))
+    return bool(np.all(np.abs(values) <= ACCUMULATED_ROUNDING * terms))
 
 
 def leaves_level_free(constraint: Expr, field: Expr) -> bool:
@@ -40,7 +38,7 @@ def is_balanced(constraint: Expr) -> bool:
 
 @lru_cache(maxsize=64)
 def with_levels_fixed(field_count: int, constraints: tuple[Expr, ...]) -> tuple[Expr, ...]:
-    """Where a level is free, less the field's mean, which is then zero."""
+    """A constraint that leaves its field's level free has that field's mean subtracted, which makes the mean zero."""
     return tuple(
         constraint - apply("mean", field)
         if leaves_level_free(constraint, field) and is_balanced(constraint)

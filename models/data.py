@@ -55,7 +55,7 @@ class Interpolant:
         return np.moveaxis(self.values, self.axes.index(axis), -1).reshape(-1, len(self.coordinates[axis]))
 
     def bends(self, axis: str, low: float, high: float) -> tuple[Array, Array]:
-        """Between these ends: the steps of the table, and against its range the largest second difference at each."""
+        """Between these ends: the table's steps, and the largest second difference at each over the table's range."""
         if axis not in self.axes or len(along := self.coordinates[axis]) < 3:
             return np.zeros(0), np.zeros(0)
         lines, steps = self._lines(axis), np.diff(along)

@@ -13,7 +13,7 @@ from ..core.arrays import Array
 from .data import is_pixels
 from .formulas.codegen import array_function, last_uses
 from .formulas.expr import SWITCHES, Expr, T, fold, walk
-from .model import Model
+from .model import GENERIC, Model
 from .noise import KINDS as NOISES
 
 #: A pulse that falls between two samples is not seen; docs/solver.md states that limit.
@@ -22,10 +22,8 @@ _SAMPLES = 100_001
 FEWEST_STEPS = 100
 #: Times that are spread over the run, for terms that mix t with x or with the fields.
 _SPREAD_TIMES = 12
-#: Its multiples, modulo 1, fall in step with no period.
-_GOLDEN_RATIO = (5**0.5 - 1) / 2
 #: The most times of one sort, such as the states of the switches. More are thinned evenly.
-_MOST_OF_A_SORT = 24
+_MAX_OF_A_SORT = 24
 
 
 def _series(model: Model, nodes: list[Expr], times: Array) -> Iterator[Array]:
@@ -47,12 +45,12 @@ def _in_time_alone(nodes: list[Expr]) -> list[Expr]:
 
 
 def _thinned(times: Array) -> Array:
-    return times[np.unique(np.linspace(0, len(times) - 1, min(len(times), _MOST_OF_A_SORT)).round().astype(int))]
+    return times[np.unique(np.linspace(0, len(times) - 1, min(len(times), _MAX_OF_A_SORT)).round().astype(int))]
 
 
 @lru_cache(maxsize=16)
 def representative_times(model: Model, until: float) -> tuple[float, ...]:
-    """A few times from 0 to `until`, at which whatever asks what a model can do during a run should look at it.
+    """A few times from 0 to `until`, which stand for all that the terms in t do during the run.
 
     They hold the start, the extremes of each term in t, each state of its switches, and the times of its tables.
     Where there are dozens of one sort, they hold an even selection.
@@ -74,7 +72,7 @@ def representative_times(model: Model, until: float) -> tuple[float, ...]:
     changes = np.r_[0, np.flatnonzero(np.diff(states)) + 1, len(times)]
     middles = (changes[:-1] + changes[1:] - 1) // 2
     of_states = middles[np.unique(states[middles], return_index=True)[1]]
-    spread = (np.arange(_SPREAD_TIMES) * _GOLDEN_RATIO % 1 * len(times)).astype(int)
+    spread = (np.arange(_SPREAD_TIMES) * GENERIC % 1 * len(times)).astype(int)
     found = [_thinned(times[np.unique(indices)]) for indices in (extremes, of_states, spread)]
     for table in (node.value for node in nodes if node.op == "data" and node.uses("t") and node.uses("x", "y")):
         found.append(_thinned(np.unique(np.clip(table.coordinates["t"], 0, last))))
@@ -82,7 +80,7 @@ def representative_times(model: Model, until: float) -> tuple[float, ...]:
 
 
 def longest_safe_step(model: Model, until: float) -> float:
-    """A solution at rest invites long steps, and error control cannot see a pulse that it steps over."""
+    """A steady solution invites long steps, and error control cannot see a pulse that it steps over."""
     if not any(expression.uses("t") for expression in model.expressions):
         return np.inf
     nodes = [node for node in walk(model.expressions) if node.uses("t")]

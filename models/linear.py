@@ -43,9 +43,9 @@ from .model import Model
 _Slot = tuple[Operator, tuple[int, ...]]
 #: The letters of the symbols for the first, second and third mode's amplitudes.
 _MODES = "abc"
-#: An eigenvalue is complex if its imaginary part exceeds this share of it. Rounding splits a double one by 1e-8.
-COMPLEX_FROM = 1e-7
-#: Against the largest eigenvalue, one that is zero up to rounding, as that of a conserved total is.
+#: Relative to an eigenvalue, a real or imaginary part that may be rounding. That splits a double one by about 1e-8.
+EIGENVALUE_NOISE = 1e-7
+#: Relative to the largest eigenvalue, one that is zero up to rounding, as that of a conserved total is.
 NEUTRAL = 1e-11
 
 
@@ -57,7 +57,7 @@ def _kernel_transform(model: Model, index: int, k: Array, parameters: Array) -> 
     rows = parameters.reshape(math.prod(parameters.shape[:-1]), parameters.shape[-1])
     if not recipe.parameter_indices:
         return recipe.build((), model.dimension).transform(k)
-    # Building such a kernel is dear, so rows with the same values of its own parameters share one.
+    # Building such a kernel is expensive, so rows with the same values of its own parameters share one.
     _, first, group = np.unique(rows[:, recipe.parameter_indices], return_index=True, return_inverse=True, axis=0)
     group, k = np.broadcast_to(group.reshape(parameters.shape[:-1]), shape), np.broadcast_to(k, shape)
     result = np.empty(shape, complex)
@@ -154,7 +154,7 @@ def own_entry_at_zero(equations: tuple[Expr, ...], constraints: tuple[Expr, ...]
 class Mode(NamedTuple):
     vector: Array
     wavenumber: float
-    #: Its rate of growth, or for a map its multiplier. Only a delay feels that.
+    #: Its rate of growth, or for a map its multiplier. Only delayed terms depend on it.
     rate: complex
 
 
@@ -221,7 +221,7 @@ class Linearisation:
         return self.characteristic_for(state, lambda op: operator_symbol(self.model, op, k, ky, values), values, shape)
 
     def matrix(self, state: Array, k: Any, parameters: Array | None = None, ky: Any = None) -> Array:
-        """With delays, that for a mode at rest."""
+        """J(k). With delays, it is that of a stationary mode."""
         return self.characteristic(state, k, parameters, ky).at_rest
 
     def _factor_on(self, operator: Operator, modes: Sequence[Mode]) -> Any:
@@ -245,7 +245,7 @@ class Linearisation:
 
 def is_oscillatory(values: Any) -> Array:
     """Marks the eigenvalues that are truly complex."""
-    return np.abs(values.imag) > COMPLEX_FROM * np.abs(values)
+    return np.abs(values.imag) > EIGENVALUE_NOISE * np.abs(values)
 
 
 def exponents(values: Array, is_map: bool) -> Array:
@@ -257,4 +257,4 @@ def critical_vectors(mode: Characteristic, root: complex) -> tuple[Array, Array]
     """Right and left eigenvectors q and p with <q, q> = <p, q> = 1. With delays the second is <p, (1 - J'(λ)) q>."""
     left, _, right = np.linalg.svd(mode.matrix(root) - root * np.eye(len(mode.instant)))
     q, p = right[-1].conj(), left[:, -1]
-    return q, p / np.vdot(mode.inertia(root) @ q, p)
+    return q, p / np.vdot(mode.derivative(root) @ q, p)

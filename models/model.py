@@ -18,6 +18,9 @@ from .formulas.expr import Expr, T, apply, computed_nodes, substitute, symbols, 
 from .formulas.spelling import find
 from .recipes import KernelRecipe
 
+#: A trial value at which no formula vanishes by design: the golden section. Its multiples fall in step with no period.
+GENERIC = (5**0.5 - 1) / 2
+
 
 @dataclass(frozen=True)
 class Total:
@@ -50,10 +53,10 @@ class Model:
     ignore_case: bool = False
     #: The level set on which uniform states are sought; see `ode.conservation`.
     totals: tuple[Total, ...] = ()
-    #: The fields that adjust at once, and for each what is zero; see `constraints`.
+    #: The fields without a time derivative, and the residual of each one's algebraic equation; see `constraints`.
     constrained: tuple[str, ...] = ()
     constraints: tuple[Expr, ...] = ()
-    #: What holds at the open ends of a domain. Only the model that is simulated has these.
+    #: Dirichlet, Neumann or Robin conditions at the walls. Only the model that is simulated has these.
     conditions: tuple[Condition, ...] = ()
     #: For each equation the terms with noise, which `equations` leave out; see `noise`. Empty if there are none.
     noise: tuple[Expr, ...] = ()
@@ -79,7 +82,7 @@ class Model:
 
     @property
     def has_delays(self) -> bool:
-        """Apart from its noise."""
+        """Whether the equations have any, apart from their noise terms."""
         return self.uses("L")
 
     @property
@@ -97,7 +100,7 @@ class Model:
         return replace(self, equations=substitute(self.equations, present), noise=substitute(self.noise, present))
 
     def rewritten(self, rewrite: Callable[[Sequence[Expr]], Sequence[Expr]]) -> "Model":
-        """With other `expressions`."""
+        """A copy in which `rewrite` has been applied to `expressions`."""
         new = iter(rewrite(self.expressions))
         return replace(
             self,
@@ -199,7 +202,7 @@ class Model:
         return np.array([*state, *function(*state, *self.parameters, np.float64(0))], float)
 
     def whole_state(self, state: Array) -> dict[str, float]:
-        """The same by name."""
+        """`completed`, by the fields' names."""
         return dict(zip(self.all_fields, self.completed(state).tolist(), strict=True))
 
     def describe(self, state: Array) -> str:

@@ -28,8 +28,8 @@ from .formulas.expr import (
     symbol,
     where,
 )
-from .formulas.parser import Formula, Step, parse
-from .formulas.spelling import Spellings, find, plain_name
+from .formulas.parser import ParsedFormula, PostfixStep, parse
+from .formulas.spelling import Spellings, plain_name
 
 _ALIASES = {"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan", "arctan2": "atan2"}
 #: Functions that are written in terms of others: the number of arguments, and the meaning.
@@ -53,9 +53,8 @@ _GRADIENT = "grad"
 #: The number of arguments, where it is not 1. min and max also take more.
 _ARITIES = {"conv": 2, "min": 2, "max": 2} | dict.fromkeys(_NOISES, 0)
 _ARITIES |= {name: arity for name, (arity, _) in _COMPOSITES.items()}
+#: It keeps messages short, and the search for similar names quick.
 _LONGEST_NAME = 100
-#: An unknown name is tried as a product of two known ones, the first of fewer letters than this.
-_LONGEST_FACTOR = 20
 
 
 def _gives_vector(op: str, vectors: list[bool]) -> bool:
@@ -101,7 +100,7 @@ class Scope:
     dimension: int = 1
     #: Counts the calls of noise() where it is allowed; each call is its own random field.
     noises: list[Expr] | None = None
-    #: Whether it is that of the equations, where noise is white and fields may be delayed.
+    #: Whether this is the scope of the equations, where noise is white and fields may be delayed.
     is_dynamic: bool = False
 
     @cached_property
@@ -112,7 +111,7 @@ class Scope:
         """This scope with further names, which give way to declared ones."""
         return replace(self, names={**names, **self.names})
 
-    def compile(self, source: str | float | Formula) -> Expr:
+    def compile(self, source: str | float | ParsedFormula) -> Expr:
         """The scalar expression that `source` stands for."""
         result = self._evaluate(source)
         if not self.is_dynamic and result.uses("L", *noise.KINDS):
@@ -147,8 +146,8 @@ class Scope:
             with located(f"definitions.{name}"):
                 self.names[str(name)] = self._evaluate(formulas[str(name)])
 
-    def _evaluate(self, source: str | float | Formula) -> Expr:
-        formula = source if isinstance(source, Formula) else parse(str(source))
+    def _evaluate(self, source: str | float | ParsedFormula) -> Expr:
+        formula = source if isinstance(source, ParsedFormula) else parse(str(source))
         for step in formula.steps:
             if step.kind == "call" and not self._is_field_at_a_time(step, formula):
                 self._check_callable(step, formula)
@@ -175,7 +174,7 @@ class Scope:
                 name = list(self.kernels)[index]
                 raise InputError(f"'{name}' is a kernel; use it as conv({name}, ...)")
 
-    def _name(self, step: Step) -> Expr:
+    def _name(self, step: PostfixStep) -> Expr:
         name = step.text
         if (found := self._spellings.find(name)) is not None:
             return self.names[found] if found in self.names else symbol(f"K{list(self.kernels).index(found)}")
@@ -192,8 +191,8 @@ class Scope:
         if hint := unsupported.about_name(name, fields):
             by_case = [f"Did you mean '{other}'? " for other in known if other.lower() == name.lower()]
             raise InputError(f"unknown name '{name}'. {''.join(by_case[:1])}{hint}")
-        for cut in range(1, min(len(name), _LONGEST_FACTOR)):
-            if find(name[:cut], self.names) and find(name[cut:], self.names):
+        for cut in range(1, min(len(name), _LONGEST_NAME)):
+            if self._meaning(name[:cut]) and self._meaning(name[cut:]):
                 hint = f"For a product, write {name[:cut]}*{name[cut:]}. {suggestion(name, known)}"
                 raise InputError(f"unknown name '{name}'. {hint}")
         hint = "Write exp(1) for Euler's number." if name == "e" else suggestion(name, [*known, "pi"])
@@ -202,7 +201,7 @@ class Scope:
     def _meaning(self, name: str) -> Expr | None:
         return self.names.get(self._spellings.find(name) or "")
 
-    def _is_field_at_a_time(self, step: Step, formula: Formula) -> bool:
+    def _is_field_at_a_time(self, step: PostfixStep, formula: ParsedFormula) -> bool:
         """As in u(t - tau). A bracket without the time in it is more likely a product that lacks its sign."""
         meaning = self._meaning(step.text)
         has_time = self.names.get("t") is symbol("t") and unsupported.holds_time(formula.text[step.end :])
@@ -215,7 +214,7 @@ class Scope:
         with located(f"{name}(...)"):
             return delayed(meaning, delay_in(times[0]))
 
-    def _check_callable(self, step: Step, formula: Formula) -> None:
+    def _check_callable(self, step: PostfixStep, formula: ParsedFormula) -> None:
         name = step.text
         meaning = self._meaning(name)
         if meaning is not None and meaning.uses("u"):

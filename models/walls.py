@@ -1,7 +1,7 @@
 """From the table [walls] and a domain's boundary to the conditions that each field needs.
 
 A field whose leading equation (see `jets`) has the order 2m along an axis needs m conditions at each end. One of first
-order needs a condition where it is carried in, and none where it is carried out.
+order needs a condition at an inflow boundary, and none at an outflow boundary.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array, Span
+from ..core.arrays import ACCUMULATED_ROUNDING, Array, Span
 from ..core.errors import InputError, located, plural, shorten, suggestion
 from .conditions import Condition, Wall, flux_of
 from .formulas.calculus import slope
 from .formulas.codegen import array_function
 from .formulas.expr import ZERO, Expr, T, X, Y, apply, number, substitute, symbols
 from .formulas.jets import DERIVATIVE_ALONG, Jets, Leading, derivative_orders, leading_equations
-from .model import Model
+from .model import GENERIC, Model
 from .scope import Scope, equation_sides
 
 NO_FLUX, HOSTILE, OUTFLOW = NAMED = ("no-flux", "hostile", "outflow")
@@ -26,11 +26,10 @@ _OTHER_WORDS = {
     **dict.fromkeys(("reflecting", "reflect", "closed", "zero-flux", "noflux", "no_flux", "no flux"), NO_FLUX),
     **dict.fromkeys(("neumann", "open", "free"), OUTFLOW),
 }
+#: The highest order of an equation for which the stencils have boundary formulas.
 _HIGHEST_ORDER = 4
-#: A drift is looked at in this many places along a wall. Below that share of its fastest speed, it is none.
-_ALONG_WALL, _STILL = 33, 1e-12
-#: A value for the fields and the time at which no speed vanishes by design.
-_TRIAL = 0.37
+#: A drift is sampled at this many places along each axis.
+_ALONG_WALL = 33
 
 
 class Stated(NamedTuple):
@@ -61,7 +60,7 @@ def stated(text: str, field: str, scope: Scope) -> Stated:
 
 
 @dataclass(frozen=True)
-class _End:
+class _FieldAtWall:
     """One field at one wall."""
 
     model: Model
@@ -91,7 +90,7 @@ class _End:
         return (self.model.equations + self.model.constraints)[self.leading.equation]
 
     @property
-    def is_carried(self) -> bool:
+    def is_advected(self) -> bool:
         """Whether it is of first order, with a speed of its own that says where it enters."""
         return self.leading == (self.field, 1) and self.field < len(self.model.fields)
 
@@ -112,15 +111,15 @@ class _End:
         return np.moveaxis(function(*places, *self.model.parameters)[0] + np.zeros(places[0].shape), self.wall.axis, 0)
 
     def inward_speeds(self) -> tuple[Array, bool]:
-        """Against the fastest in the domain; and whether they are fixed. If not, they are for a flat trial state."""
+        """Relative to the fastest in the domain; and whether they are fixed. If not, a uniform trial state is used."""
         jets = Jets(self.wall.axis, len(self.bounds))
         drift = slope(jets.expanded(self.equation), jets.symbol(self.symbol, 1))
-        trial = {entry: ZERO if jet.order else number(_TRIAL) for entry, jet in jets.used_in(drift).items()}
-        speeds = self.wall.outward * self.along_wall(substitute([drift], trial | {T: number(_TRIAL)})[0])
+        trial = {entry: ZERO if jet.order else number(GENERIC) for entry, jet in jets.used_in(drift).items()}
+        speeds = self.wall.outward * self.along_wall(substitute([drift], trial | {T: number(GENERIC)})[0])
         return speeds[0] / (np.abs(speeds).max() or 1.0), not drift.uses("j", "t")
 
 
-def _check_formula(end: _End, entry: Stated) -> None:
+def _check_formula(end: _FieldAtWall, entry: Stated) -> None:
     if entry.residual is None:
         return
     count, axis = len(end.model.all_fields), end.wall.axis
@@ -139,13 +138,13 @@ def _check_formula(end: _End, entry: Stated) -> None:
     _require_finite(end, entry.text, entry.residual)
 
 
-def _require_finite(end: _End, text: str, residual: Expr) -> None:
+def _require_finite(end: _FieldAtWall, text: str, residual: Expr) -> None:
     """A condition is evaluated just inside the wall, where a pole would give a huge number instead of an error."""
     jets = Jets(end.wall.axis, len(end.bounds))
     expanded = jets.expanded(residual)
     (given,) = substitute([expanded], dict.fromkeys(jets.used_in(expanded), ZERO))
     if given.kinds <= {"x", "y", "t", "p"}:
-        (frozen,) = substitute([given], {T: number(_TRIAL)})
+        (frozen,) = substitute([given], {T: number(GENERIC)})
         with np.errstate(all="ignore"):
             if np.isinf(end.along_wall(frozen)[0]).all():
                 place = f"{'xy'[end.wall.axis]} = {end.bounds[end.wall.axis][end.wall.side]:g}"
@@ -154,7 +153,7 @@ def _require_finite(end: _End, text: str, residual: Expr) -> None:
                 )
 
 
-def _without_derivative(end: _End) -> list[Condition]:
+def _without_derivative(end: _FieldAtWall) -> list[Condition]:
     if not end.is_default and any(entry.text not in (NO_FLUX, OUTFLOW) for entry in end.entries):
         raise InputError(
             f"too many conditions: '{end.name}' has no derivative across this wall, and so takes none there. Remove "
@@ -163,12 +162,12 @@ def _without_derivative(end: _End) -> list[Condition]:
     return []
 
 
-def _for_carried(end: _End) -> list[Condition]:
+def _for_advected(end: _FieldAtWall) -> list[Condition]:
     (entry,), (speeds, are_fixed) = end.entries, end.inward_speeds()
-    if are_fixed and (speeds > _STILL).all():
+    if are_fixed and (speeds > ACCUMULATED_ROUNDING).all():
         return [end.condition(entry)]
-    may_leave = (speeds < -_STILL).any() if are_fixed else (np.abs(speeds) > _STILL).any()
-    always_leaves = are_fixed and (speeds < -_STILL).all()
+    may_leave = (speeds < -ACCUMULATED_ROUNDING).any() if are_fixed else (np.abs(speeds) > ACCUMULATED_ROUNDING).any()
+    always_leaves = are_fixed and (speeds < -ACCUMULATED_ROUNDING).all()
     if always_leaves and (entry.text == OUTFLOW or end.is_left_out or (end.is_default and entry.text == HOSTILE)):
         return []
     if may_leave and end.is_left_out and entry.text == NO_FLUX:
@@ -182,7 +181,7 @@ def _for_carried(end: _End) -> list[Condition]:
     return [end.condition(entry, on_inflow=True)]
 
 
-def _for_even_order(end: _End) -> list[Condition]:
+def _for_even_order(end: _FieldAtWall) -> list[Condition]:
     wanted, conditions = end.leading.order // 2, [end.condition(entry) for entry in end.entries]
     if [entry.text for entry in end.entries] == [NO_FLUX] and wanted == 2:
         return [end.condition(Stated(OUTFLOW)), *conditions]
@@ -198,7 +197,7 @@ def _for_even_order(end: _End) -> list[Condition]:
     )
 
 
-def _conditions_at(end: _End) -> list[Condition]:
+def _conditions_at(end: _FieldAtWall) -> list[Condition]:
     order = end.leading.order
     if order == 0:
         return _without_derivative(end)
@@ -213,14 +212,14 @@ def _conditions_at(end: _End) -> list[Condition]:
         return _for_even_order(end)
     if len(end.entries) > 1:
         raise InputError(f"too many conditions: the equation of '{end.name}' is of first order, and takes one at most")
-    if end.is_carried:
-        return _for_carried(end)
+    if end.is_advected:
+        return _for_advected(end)
     return [] if end.is_default or end.entries[0].text == OUTFLOW else [end.condition(end.entries[0])]
 
 
-def _check_count_without_speeds(ends: list[_End], conditions: list[Condition]) -> None:
+def _check_count_without_speeds(ends: list[_FieldAtWall], conditions: list[Condition]) -> None:
     """A constraint of first order, or fields that carry each other, take as many conditions as there are fields."""
-    names = {end.field: end.name for end in ends if end.leading.order == 1 and not end.is_carried}
+    names = {end.field: end.name for end in ends if end.leading.order == 1 and not end.is_advected}
     if (given := sum(condition.field in names for condition in conditions)) != len(names):
         first, walls = next(iter(names.values())), " and ".join(dict.fromkeys(end.wall.name for end in ends))
         raise InputError(
@@ -230,15 +229,15 @@ def _check_count_without_speeds(ends: list[_End], conditions: list[Condition]) -
         )
 
 
-def _ends(model: Model, bounds: Sequence[Span], table: WallTable, axis: int, default: str) -> Iterator[_End]:
+def _ends(model: Model, bounds: Sequence[Span], table: WallTable, axis: int, default: str) -> Iterator[_FieldAtWall]:
     for field, leading in enumerate(leading_equations(model.equations + model.constraints, axis)):
         for side in (0, 1):
             own, opposite = (table.get((field, Wall(axis, which))) for which in (side, 1 - side))
             entries, is_left_out = own or (Stated(default),), bool(opposite and not own)
-            yield _End(model, bounds, field, Wall(axis, side), leading, entries, not own, is_left_out)
+            yield _FieldAtWall(model, bounds, field, Wall(axis, side), leading, entries, not own, is_left_out)
 
 
-def _about_drift(end: _End) -> list[str]:
+def _about_drift(end: _FieldAtWall) -> list[str]:
     """A drift c(x)*dx(u) has no flux of its own, so what no-flux means for it is a choice."""
     if end.leading.order < 2 or all(entry.text != NO_FLUX for entry in end.entries):
         return []
@@ -249,7 +248,7 @@ def _about_drift(end: _End) -> list[str]:
     advice = f'For a zero gradient, set walls.{end.name}.{end.wall.name} = "outflow"'
     if not all(np.isfinite(drift[0]).all() for drift in drifts):
         raise InputError(f"the drift of '{end.name}' is infinite at the {end.wall.name} wall. {advice}")
-    if not any(drift[0].max() > _STILL * np.nan_to_num(drift, posinf=0.0).max() for drift in drifts):
+    if not any(drift[0].max() > ACCUMULATED_ROUNDING * np.nan_to_num(drift, posinf=0.0).max() for drift in drifts):
         return []
     return [f"at the {end.wall.name} wall, no-flux counts c*{gradient}({end.name}) as the flux c*{end.name}. {advice}"]
 

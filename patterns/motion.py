@@ -6,17 +6,14 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..pde.base.grid import Grid
+from .conventions import MAX_TRANSLATION_RESIDUAL, RCOND
 
-#: The share of the time derivative that a motion may leave unexplained.
-_MISFIT = 0.05
-#: A direction with less than this share of the slopes, as along stripes, has no velocity of its own.
-_FLAT_DIRECTION = 1e-6
-#: The standard deviation of a blur, as a share of the profile's width.
+#: The standard deviation of a blur, as a fraction of the profile's width.
 _BLUR = 0.25
 
 
 @dataclass(frozen=True)
-class Travel:
+class Translation:
     #: On a line, a rigid motion has a sign: positive to the right.
     speed: float
     #: Whether all of it moves one way. Otherwise edges move each its own way at one speed, as from a central start.
@@ -25,7 +22,7 @@ class Travel:
     width: float
 
 
-def slopes_of(values: Array, grid: Grid) -> Array:
+def gradient_of(values: Array, grid: Grid) -> Array:
     """The gradient, as [point, axis]."""
     inside = tuple(slice(points) for points in grid.shape)
     if not grid.periodic:
@@ -34,24 +31,25 @@ def slopes_of(values: Array, grid: Grid) -> Array:
     return np.array([grid.synthesise(1j * k * spectrum)[inside].ravel() for k in grid.wavenumbers()]).T
 
 
-def travel(values: Array, rate: Array, grid: Grid) -> Travel | None:
+def fit_translation(values: Array, rate: Array, grid: Grid) -> Translation | None:
     """Least-squares fits of u_t = -c·∇u and then of |u_t| = c|∇u|; None if neither holds."""
-    slopes, rate = slopes_of(values, grid), rate.ravel()
-    steepness, allowed = np.linalg.norm(slopes, axis=1), _MISFIT * np.linalg.norm(rate)
+    slopes, rate = gradient_of(values, grid), rate.ravel()
+    steepness, allowed = np.linalg.norm(slopes, axis=1), MAX_TRANSLATION_RESIDUAL * np.linalg.norm(rate)
     if not allowed or not steepness.any():
         return None
     width = float(np.ptp(values) / steepness.max())
-    velocity = np.linalg.lstsq(slopes, -rate, rcond=_FLAT_DIRECTION)[0]
+    # Along stripes there is no slope, and so no velocity.
+    velocity = np.linalg.lstsq(slopes, -rate, rcond=RCOND)[0]
     if np.linalg.norm(slopes @ velocity + rate) < allowed:
-        return Travel(float(velocity[0] if grid.dimension == 1 else np.linalg.norm(velocity)), True, width)
+        return Translation(float(velocity[0] if grid.dimension == 1 else np.linalg.norm(velocity)), True, width)
     speed = float(steepness @ np.abs(rate) / (steepness @ steepness))
-    return Travel(speed, False, width) if np.linalg.norm(speed * steepness - np.abs(rate)) < allowed else None
+    return Translation(speed, False, width) if np.linalg.norm(speed * steepness - np.abs(rate)) < allowed else None
 
 
 def blurred(stack: Array, profile: Array, grid: Grid) -> Array:
-    """A corner spoils differences between frames. A blur rounds it off, and leaves any translation as it is."""
+    """A kink spoils differences between frames. A blur rounds it off, and leaves any translation as it is."""
     if grid.is_channel:
         rows, columns = grid.shape
         return blurred(grid.unfold(stack), grid.unfold(profile), grid.unfolded())[..., :rows, :columns]
-    width = np.ptp(profile) / (np.linalg.norm(slopes_of(profile, grid), axis=1).max() or 1.0)
+    width = np.ptp(profile) / (np.linalg.norm(gradient_of(profile, grid), axis=1).max() or 1.0)
     return grid.synthesise(grid.analyse(stack) * np.exp(-sum((_BLUR * width * k) ** 2 for k in grid.wavenumbers()) / 2))

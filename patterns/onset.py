@@ -4,23 +4,17 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..core.arrays import TINY, Array
-from ..models.linear import Linearisation, exponents
+from ..core.arrays import ACCUMULATED_ROUNDING, SOLVER_NOISE, TINY, Array
+from ..models.linear import EIGENVALUE_NOISE, Linearisation, exponents
 from ..models.model import Model
 from ..ode.equilibria.roots import equilibrium_near
 from ..ode.equilibria.search import find_equilibria
 from ..ode.kinetics import Kinetics
 from ..pde.base.grid import Grid
 
-#: A departure below this share of a field is rounding.
-_ROUNDING = 1e-13
 #: By dimension: the modes along an axis that are tried. Beyond them, as many again are spread evenly in log k.
 _MODES = {1: 256, 2: 24}
-#: Against the largest eigenvalue, a growth rate that is rounding, also at a double eigenvalue.
-_NO_GROWTH = 1e-7
-#: Below this share of a field, a contrast has too few digits to give a rate.
-_LEAST_CONTRAST = 1e3 * _ROUNDING
-#: A disturbance of a uniform state is small while the reactions' nonlinear terms are below this share of the linear.
+#: A disturbance of a uniform state is small while the reactions' nonlinear terms are below this fraction of the linear.
 _NEARLY_LINEAR = 0.25
 
 
@@ -45,9 +39,9 @@ def growth_nearby(model: Model, values: Array, grid: Grid | None, reach: float) 
         return 0.0
     sizes, present = np.abs(flat).max(1), np.flatnonzero(flat.any(1))
     is_near = (np.abs(means - state) <= reach * sizes) | (state == 0)
-    if not is_near.all() or (np.abs(flat - state[:, None]).max(1) <= _ROUNDING * sizes).all():
+    if not is_near.all() or (np.abs(flat - state[:, None]).max(1) <= ACCUMULATED_ROUNDING * sizes).all():
         return 0.0
-    is_uniform = (np.ptp(flat, axis=1) <= _ROUNDING * sizes).all()
+    is_uniform = (np.ptp(flat, axis=1) <= ACCUMULATED_ROUNDING * sizes).all()
     return growth_about(model, state, present, None if is_uniform else grid)
 
 
@@ -86,27 +80,28 @@ def growth_about(model: Model, state: Array, present: Array, grid: Grid | None) 
     """The fastest rate at which a mode of the grid grows in the `present` fields, given by index; 0 if none does."""
     spectra = np.nan_to_num(_spectra(model, state, present, grid))
     rates = exponents(spectra, model.is_map)
-    return float(np.where(rates > _NO_GROWTH * np.abs(spectra).max(1, keepdims=True), rates, 0.0).max())
+    return float(np.where(rates > EIGENVALUE_NOISE * np.abs(spectra).max(1, keepdims=True), rates, 0.0).max())
 
 
 def decay_about(model: Model, state: Array, present: Array, grid: Grid | None) -> float:
-    """The slowest rate at which a mode decays, leaving out conserved totals; 0 if one grows or swings undamped."""
+    """The slowest rate at which a mode decays, leaving out conserved totals; 0 if one grows or oscillates undamped."""
     spectra = _spectra(model, state, present, grid)
-    noise = _NO_GROWTH * np.nanmax(np.abs(spectra), axis=1, keepdims=True)
+    noise = EIGENVALUE_NOISE * np.nanmax(np.abs(spectra), axis=1, keepdims=True)
     changes = np.abs(spectra - (1 if model.is_map else 0)) > noise
     rates = exponents(spectra, model.is_map)
     return float(np.where(rates < -noise, -rates, 0.0)[changes].min()) if changes.any() else 0.0
 
 
 def relative_rate(values: Array, rate: Array) -> float:
-    """How fast the departure from the mean changes, against its own size, summed over the fields that have one."""
+    """How fast the departure from the mean changes, relative to its size, summed over the fields that have one."""
     axes = tuple(range(1, values.ndim))
     contrasts = values.std(axes)
-    varying = contrasts > _LEAST_CONTRAST * np.abs(values).max(axes)
+    # A smaller contrast has too few digits to give a rate.
+    varying = contrasts > SOLVER_NOISE * np.abs(values).max(axes)
     return float((rate.std(axes)[varying] / contrasts[varying]).sum())
 
 
-def swelling(values: Array, rate: Array) -> float:
+def std_growth_rate(values: Array, rate: Array) -> float:
     """The rate at which the logarithm of one field's standard deviation changes."""
     return float(np.mean((values - values.mean()) * rate) / (values.var() + TINY))
 

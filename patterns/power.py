@@ -13,7 +13,7 @@ from ..core.arrays import Array
 from ..pde.base.grid import Grid
 
 
-class Power(NamedTuple):
+class PowerSpectrum(NamedTuple):
     #: Without 0.
     wavenumbers: Array
     #: [field, wavenumber].
@@ -24,7 +24,7 @@ def later_half(count: int) -> range:
     return range(count // 2, count)
 
 
-def power_spectrum(frame: Callable[[int], Array], indices: range, grid: Grid) -> Power:
+def power_spectrum(frame: Callable[[int], Array], indices: range, grid: Grid) -> PowerSpectrum:
     """A domain with walls is continued by its mirror images, which have the same spectrum."""
     ring, axes = grid.unfolded(), tuple(range(-grid.dimension, 0))
     total = sum(np.abs(np.fft.rfftn(grid.unfold(frame(i)), axes=axes, norm="forward")) ** 2 for i in indices)
@@ -38,6 +38,6 @@ def power_spectrum(frame: Callable[[int], Array], indices: range, grid: Grid) ->
     is_kept = (k > 0) & (k < top - unit / 4)
     rings, k = np.maximum(np.round(k[is_kept] / unit), 1).astype(int) - 1, k[is_kept]
     counts = np.bincount(rings)
-    return Power(
+    return PowerSpectrum(
         np.bincount(rings, k) / counts, np.array([np.bincount(rings, row[is_kept]) for row in powers]) / counts
     )

@@ -1,7 +1,7 @@
 """Which densities are nearly gone at the end of a run, but can recover, as a seasonal population does after winter.
 
-There are two signs of it. A density may have come back before, and not yet been away for as long as that cycle took.
-Or the equations may turn in its favour. Small densities w_i φ_i with fixed profiles φ obey w' = w M(t), where
+There are two signs of it. A density may have recovered before, in a cycle that lasted longer than its present trough.
+Or the forcing may turn in its favour. Small densities w_i φ_i with fixed profiles φ obey w' = w M(t), where
 M_ji = ⟨φ_i, F_i(t, φ_j)⟩/⟨φ_i, φ_i⟩ (Galerkin projection). That can be integrated past the end of the run. Neither sign
 is sure to show, so their absence proves no extinction.
 """
@@ -10,19 +10,18 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..models.forcing import longest_safe_step
-from .evidence import Evidence, RightSide
-from .extinction import heights
-from .kinds import FAINT
+from .conventions import FAINT
+from .sampled_run import RightSide, SampledRun
 
 #: M is sampled twice in the longest step that passes over no change of the forcing.
 _SAMPLES_PER_STEP = 2
-#: So many samples cover twice the run's length, or 60 periods of the fastest forcing if that is less.
+#: This many samples cover twice the run's length, or 60 periods of the fastest forcing if that is less.
 _SAMPLES = 400
 
 
-def _falls(evidence: Evidence, fields: Array, levels: Array) -> list[Array]:
+def _falls(run: SampledRun, fields: Array, levels: Array) -> list[Array]:
     """For each of the fields, the frames at which it has just fallen below its level."""
-    is_low = np.array([heights(evidence, index)[fields] < levels for index in range(len(evidence.times))])
+    is_low = np.array([run.heights(index)[fields] < levels for index in range(len(run.times))])
     return [np.flatnonzero(column[1:] & ~column[:-1]) + 1 for column in is_low.T]
 
 
@@ -31,11 +30,11 @@ def _is_within_a_cycle(times: Array, falls: Array) -> bool:
     return bool(times[-1] - times[falls[-1]] < np.diff(times[falls]).max(initial=0.0))
 
 
-def _seeded_states(evidence: Evidence, fields: Array, levels: Array, last_falls: list[int]) -> list[Array]:
+def _seeded_states(run: SampledRun, fields: Array, levels: Array, last_falls: list[int]) -> list[Array]:
     """The last frame with just one of the fields present: at its level, and in the profile that it had as it fell."""
     states = []
     for field, level, fall in zip(fields, levels, last_falls, strict=True):
-        state, profile = evidence.frame(len(evidence.times) - 1).copy(), evidence.frame(fall - 1)[field]
+        state, profile = run.frame(len(run.times) - 1).copy(), run.frame(fall - 1)[field]
         state[fields] = 0.0
         state[field] = level * profile / profile.max()
         states.append(state)
@@ -49,27 +48,27 @@ def _projected_jacobian(right_side: RightSide, t: float, seeded: list[Array], fi
     return np.nan_to_num((responses * profiles).sum(-1) / (profiles**2).sum(-1))
 
 
-def _grow_back(evidence: Evidence, fields: Array, levels: Array, last_falls: list[int]) -> Array:
+def _grow_back(run: SampledRun, fields: Array, levels: Array, last_falls: list[int]) -> Array:
     """For each of the fields, whether the projection has it back above its level after the end of the run."""
-    model, until, first = evidence.model, float(evidence.times[-1]), max(last_falls)
+    model, until, first = run.model, float(run.times[-1]), max(last_falls)
     is_back, is_refuted = np.zeros((2, len(fields)), bool)
-    if not model.uses("t") or evidence.right_side is None:
+    if not model.uses("t") or run.right_side is None:
         return is_back
     step = longest_safe_step(model, until) / _SAMPLES_PER_STEP
     step = max(int(step), 1) if model.is_map else step
-    times = evidence.times[first] + step * np.arange(_SAMPLES)
+    times = run.times[first] + step * np.arange(_SAMPLES)
     if times[-1] <= until:
         return is_back
     from scipy.linalg import expm
 
-    seeded = _seeded_states(evidence, fields, levels, last_falls)
-    amplitudes = heights(evidence, first)[fields] / levels
+    seeded = _seeded_states(run, fields, levels, last_falls)
+    amplitudes = run.heights(first)[fields] / levels
     for t in times:
         if model.is_map:
-            matrix = np.eye(len(fields)) + _projected_jacobian(evidence.right_side, t, seeded, fields)
+            matrix = np.eye(len(fields)) + _projected_jacobian(run.right_side, t, seeded, fields)
             amplitudes = amplitudes @ np.linalg.matrix_power(matrix, int(step))
         else:
-            matrix = _projected_jacobian(evidence.right_side, t + step / 2, seeded, fields)
+            matrix = _projected_jacobian(run.right_side, t + step / 2, seeded, fields)
             amplitudes = amplitudes @ expm(step * matrix)
         if t + step <= until:
             # The other fields are held at their last values. If that misleads, it shows where the run is known.
@@ -81,18 +80,18 @@ def _grow_back(evidence: Evidence, fields: Array, levels: Array, last_falls: lis
     return is_back & ~is_refuted
 
 
-def recovering_fields(evidence: Evidence, peaks: Array) -> list[int]:
+def recovering_fields(run: SampledRun, peaks: Array) -> list[int]:
     """The densities that end below `FAINT` of their peaks, and show a sign of recovery."""
-    is_low = heights(evidence, len(evidence.times) - 1) < FAINT * peaks
+    is_low = run.heights(len(run.times) - 1) < FAINT * peaks
     if not is_low.any():
         return []
     fields = np.flatnonzero(is_low)
     levels = FAINT * peaks[fields]
-    falls = _falls(evidence, fields, levels)
-    is_cycling = np.array([_is_within_a_cycle(evidence.times, own) for own in falls])
-    return fields[is_cycling | _grow_back(evidence, fields, levels, [int(own[-1]) for own in falls])].tolist()
+    falls = _falls(run, fields, levels)
+    is_cycling = np.array([_is_within_a_cycle(run.times, own) for own in falls])
+    return fields[is_cycling | _grow_back(run, fields, levels, [int(own[-1]) for own in falls])].tolist()
 
 
-def recovery_note(evidence: Evidence, fields: list[int]) -> str:
-    names = " and ".join(f"'{evidence.model.fields[field]}'" for field in fields)
+def recovery_note(run: SampledRun, fields: list[int]) -> str:
+    names = " and ".join(f"'{run.model.fields[field]}'" for field in fields)
     return f"{names} fell below {FAINT:.0e} of the peak, but can recover; run longer to see whether that happens"

@@ -8,13 +8,10 @@ import numpy as np
 
 from ..core.arrays import TINY, Array
 from ..pde.base.grid import Grid
-from .motion import slopes_of
+from .conventions import MAX_SCATTER, MAX_TRANSLATION_RESIDUAL
+from .motion import gradient_of
 
-#: Against the change between two frames, what their shift may leave unexplained.
-_MISFIT = 0.05
-#: The velocities between several pairs of frames must agree to this share.
-_SAME_VELOCITY = 0.02
-#: A correlation's peak is ambiguous if another one reaches this share of it.
+#: A correlation's peak is ambiguous if another one reaches this fraction of it.
 _RIVAL_PEAK = 0.8
 #: The pairs of frames that are compared, spread over those given.
 _PAIRS = 3
@@ -28,7 +25,7 @@ def _gradients(values: Array) -> Array:
 
 
 def _nearest_shift(before: Array, after: Array, grid: Grid) -> Array | None:
-    """In whole cells."""
+    """The peak of the cross-correlation, in whole cells; None if it has a rival."""
     from scipy.ndimage import label
 
     sizes = np.array([count if wraps else 2 * count for count, wraps in zip(grid.shape, grid.wraps, strict=True)])
@@ -51,8 +48,8 @@ def _shift(before: Array, after: Array, grid: Grid) -> Array | None:
     shift, slopes = nearest.astype(float), _gradients(after).reshape(grid.dimension, -1).T
     for _ in range(_REFINEMENTS):
         misfit = (shifted(before, shift, mode="grid-wrap" if grid.periodic else "nearest") - after).ravel()
-        shift += np.linalg.lstsq(slopes, misfit, rcond=_MISFIT**2)[0]
-    return shift if np.linalg.norm(misfit) < _MISFIT * np.linalg.norm(after - before) else None
+        shift += np.linalg.lstsq(slopes, misfit, rcond=MAX_TRANSLATION_RESIDUAL**2)[0]
+    return shift if np.linalg.norm(misfit) < MAX_TRANSLATION_RESIDUAL * np.linalg.norm(after - before) else None
 
 
 def translation_rate(times: Array, frames: Array, grid: Grid) -> Array | None:
@@ -65,6 +62,6 @@ def translation_rate(times: Array, frames: Array, grid: Grid) -> Array | None:
             return None
         velocities.append(shift / (times[index] - times[index - 1]))
     velocity = np.mean(velocities, axis=0)
-    if np.abs(velocities - velocity).max() > _SAME_VELOCITY * np.linalg.norm(velocity) + TINY:
+    if np.abs(velocities - velocity).max() > MAX_SCATTER * np.linalg.norm(velocity) + TINY:
         return None
-    return -(slopes_of(frames[-1], grid) @ (velocity * grid.spacings)).reshape(grid.shape)
+    return -(gradient_of(frames[-1], grid) @ (velocity * grid.spacings)).reshape(grid.shape)

@@ -9,26 +9,32 @@ import numpy as np
 from ..core.arrays import TINY, Array
 from ..pde.base.grid import Grid
 
-#: Against the range: ripples this close to the mid-level are no patches.
+#: Ripples within this fraction of the range from the mid-level are no patches.
 _RIPPLE = 0.15
-#: Noise is blurred over these lengths in turn, in radians of the spectrum's peak, until its median size is this share
-#: of the range. It then takes a swing of seven standard deviations to pass for a patch.
-_BLURS, _QUIET = (0.0, 0.125, 0.25, 0.5), 0.03
-#: A background is flat if this share of the points lies within that share of the range from the median.
-_BACKGROUND, _FLAT = 0.4, 0.02
-#: A ring is strong with this share of the strongest one's power.
+#: Noise is blurred over these lengths in turn, in units of 1/k at the spectrum's peak.
+_BLURS = (0.0, 0.125, 0.25, 0.5)
+#: Blurring stops once the median noise is this fraction of the range. A false patch then needs 7 standard deviations.
+_MAX_NOISE = 0.03
+#: A pulse leaves at least this fraction of the points to a flat background.
+_MIN_BACKGROUND = 0.4
+#: Flat means within this fraction of the range from the median.
+_FLAT = 0.02
+#: A ring of the spectrum is strong with this fraction of the strongest one's power.
 _STRONG_RING = 0.5
-#: The mean is over the rings within a quarter of that one's radius, except up to this ring, which stands alone.
+#: k is a mean over the rings within a quarter of the first strong one's radius. Up to this ring, that one counts alone.
 _LAST_LONE_RING = 2
 #: A patch is round up to this ratio of its axes.
-_MOST_ASPECT = 2.2
-#: A dozen points to a wavelength show its shape, which is this phase from one to the next. The second number of points
-#: is always kept along each axis.
-_PHASE_PER_POINT, _FEWEST_POINTS = 0.5, 100
-#: The level lies midway between these percentiles, so that a single spike does not set it.
+_MAX_ASPECT = 2.2
+#: A plane is thinned to this k·Δx, since a dozen points to a wavelength show its shape.
+_PHASE_PER_POINT = 0.5
+#: It keeps at least this many points along each axis.
+_MIN_POINTS = 100
+#: The mid-level lies between these percentiles, so that a single spike does not set it.
 _EXTREMES = (0.1, 99.9)
-#: The share of the area in round patches: above the first there are spots or holes, and below the second stripes.
-_MOSTLY_ROUND, _HARDLY_ROUND = 0.65, 0.3
+#: With more than this fraction of the area in round patches, there are spots or holes.
+_MOSTLY_ROUND = 0.65
+#: With less than this, there are stripes.
+_HARDLY_ROUND = 0.3
 
 
 def level_changes(profile: Array, closed: bool) -> Array:
@@ -44,7 +50,7 @@ def level_changes(profile: Array, closed: bool) -> Array:
 def solitary_shape(profile: Array, periodic: bool, count: int) -> str | None:
     """front or pulse, if the profile is `count` of either on a background that is otherwise flat."""
     edges = len(level_changes(profile, periodic))
-    is_mostly_flat = np.quantile(np.abs(profile - np.median(profile)), _BACKGROUND) < _FLAT * np.ptp(profile)
+    is_mostly_flat = np.quantile(np.abs(profile - np.median(profile)), _MIN_BACKGROUND) < _FLAT * np.ptp(profile)
     if edges == count:
         return "front"
     return "pulse" if edges == 2 * count and is_mostly_flat else None
@@ -63,7 +69,7 @@ def window_wavenumber(profile: Array, spacing: float) -> float | None:
 
 
 def wavenumber_through_noise(frames: Array, grid: Grid, peak: float) -> float:
-    """Of a pattern that stays in place, whose spectrum peaks at `peak`. That is the answer if noise hides the patches.
+    """The wavenumber of a stationary pattern. If noise hides its patches, it is `peak`, that of its spectrum.
 
     On a line each frame is counted, since narrow patches wander and fade from the mean over time.
     """
@@ -74,7 +80,7 @@ def wavenumber_through_noise(frames: Array, grid: Grid, peak: float) -> float:
     for blur in _BLURS:
         width, ends = blur / (peak * grid.spacings[0]), "wrap" if grid.periodic else "reflect"
         blurred = ndimage.gaussian_filter(frames, (0, width), mode=ends)
-        if np.median(np.abs(blurred - blurred.mean(0))) < _QUIET * np.ptp(blurred, axis=1).min():
+        if np.median(np.abs(blurred - blurred.mean(0))) < _MAX_NOISE * np.ptp(blurred, axis=1).min():
             return float(np.quantile([wavenumber(frame, grid) for frame in blurred], 0.5, method="lower"))
     return peak
 
@@ -99,8 +105,8 @@ def wavenumber(values: Array, grid: Grid) -> float:
     return float((power * k)[near].sum() / power[near].sum())
 
 
-def _round_share(mask: Array, spacings: list[float]) -> float:
-    """The share of a region's area that lies in compact, roundish pieces, on a torus."""
+def _round_fraction(mask: Array, spacings: list[float]) -> float:
+    """The fraction of a region's area that lies in compact, roundish pieces, on a torus."""
     from scipy import ndimage
 
     labels, count = ndimage.label(np.tile(mask, (2, 2)))
@@ -117,7 +123,7 @@ def _round_share(mask: Array, spacings: list[float]) -> float:
     xx, yy, xy = mean(rows**2) - x**2, mean(columns**2) - y**2, mean(rows * columns) - x * y
     longest = (xx + yy) / 2 + np.hypot((xx - yy) / 2, xy)
     # For a disc the variance along any line is area/(4π); an ellipse of aspect a has a times that.
-    is_round = longest < _MOST_ASPECT * areas * np.prod(spacings) / (4 * np.pi)
+    is_round = longest < _MAX_ASPECT * areas * np.prod(spacings) / (4 * np.pi)
     # A piece that reaches across the tiled picture winds around the torus.
     for edge_pair in (labels[[0, -1]], labels[:, [0, -1]].T):
         is_round[np.intersect1d(*edge_pair)] = False
@@ -127,12 +133,12 @@ def _round_share(mask: Array, spacings: list[float]) -> float:
 
 def morphology(values: Array, grid: Grid, k: float) -> str:
     """spots, holes, stripes (labyrinths too) or mixed, for a pattern of wavenumber k."""
-    longest_stride = max(min(grid.shape) // _FEWEST_POINTS, 1)
+    longest_stride = max(min(grid.shape) // _MIN_POINTS, 1)
     stride = int(np.clip(_PHASE_PER_POINT / (k * max(grid.spacings) + TINY), 1, longest_stride))
     values, spacings = values[::stride, ::stride], [stride * spacing for spacing in grid.spacings]
     values = grid.unfold(values)
     high = values > np.mean(np.percentile(values, _EXTREMES))
-    spots, holes = (_round_share(mask, spacings) for mask in (high, ~high))
+    spots, holes = (_round_fraction(mask, spacings) for mask in (high, ~high))
     if max(spots, holes) > _MOSTLY_ROUND:
         return "spots" if spots > holes else "holes"
     return "stripes" if max(spots, holes) < _HARDLY_ROUND else "mixed"

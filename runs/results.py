@@ -10,7 +10,7 @@ import xarray as xr
 
 from ..core.arrays import Array
 from ..core.messages import announce
-from ..patterns.evidence import Evidence
+from ..patterns.sampled_run import SampledRun
 from .descriptions import described
 from .experiments.experiment import Experiment
 from .experiments.support import SUPPORT
@@ -55,9 +55,9 @@ def experiment_of(result: xr.Dataset) -> Experiment:
     return Experiment(json.loads(result.attrs["experiment"]))
 
 
-def evidence_of(run: xr.Dataset, experiment: Experiment) -> Evidence:
+def evidence_of(run: xr.Dataset, experiment: Experiment) -> SampledRun:
     """A stored run's frames. Their time derivatives come from the equations if the frames are as they were written."""
     model, frames = experiment.simulated_model, Frames(run, experiment.model.fields, experiment.grid)
     method = json.loads(run.attrs.get("summary", "{}")).get("method")
-    evidence = Evidence.of_run(model, frames.times, frames.__getitem__, frames.grid, method, frames.is_as_written)
-    return replace(evidence, is_window=not (frames.is_whole or frames.grid is None or frames.grid.periodic))
+    sampled = SampledRun.of_run(model, frames.times, frames.__getitem__, frames.grid, method, frames.is_as_written)
+    return replace(sampled, is_window=not (frames.is_whole or frames.grid is None or frames.grid.periodic))

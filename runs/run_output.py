@@ -11,9 +11,9 @@ from ..core.arrays import Array
 from ..models.formulas.calculus import uniform
 from ..models.formulas.codegen import array_function
 from ..models.formulas.expr import T, X, Y, symbols
-from ..patterns.evidence import Evidence
 from ..patterns.kinds import Pattern
 from ..patterns.power import later_half, power_spectrum
+from ..patterns.sampled_run import SampledRun
 from ..pde.base.engine import Engine, Switch
 from ..pde.base.grid import AXES, Grid
 from ..pde.selection.choice import ON_STENCILS
@@ -133,6 +133,6 @@ class OutputFrames:
         k, by_field = free("k"), zip(self.experiment.fields, power.values, strict=True)
         return {k: (k, power.wavenumbers)} | {free(f"{name}_power"): (k, values) for name, values in by_field}
 
-    def evidence(self) -> Evidence:
+    def sampled_run(self) -> SampledRun:
         times, method = np.array(self.journal.times), self.engine.method_name
-        return Evidence.of_run(self.experiment.simulated_model, times, self.fields_at, self.grid, method)
+        return SampledRun.of_run(self.experiment.simulated_model, times, self.fields_at, self.grid, method)

@@ -33,11 +33,11 @@ from .storage.journal import Journal
 from .storage.layouts.common import Stored
 from .summaries import as_json, attributes
 
-#: However large a run grows, the pause after a checkpoint is this many times what that took, and likewise after
-#: writing the output. Together they take about a tenth of the time.
-_PAUSE_AFTER_SAVE, _PAUSE_AFTER_PUBLICATION = 20, 15
+#: The pause after a snapshot, a checkpoint or writing the output is this many times what that took. So each of them
+#: takes at most 5% of the time, however large the run grows.
+_PAUSE_PER_COST = 20
 #: The least seconds between two snapshots that are kept in memory, for the case that Ctrl-C cuts a step off.
-_PAUSE_AFTER_SNAPSHOT = 0.1
+_MIN_SNAPSHOT_SECONDS = 0.1
 
 
 class _EngineState(NamedTuple):
@@ -82,7 +82,7 @@ class Run:
             )
 
     def _take_up_frames(self, output: Path) -> Checkpoint | None:
-        """Those of the unfinished run, else those of the stored one; their checkpoint, or None if there is neither."""
+        """Load the frames of the unfinished run, or else of the stored one. Returns their checkpoint, if any."""
         if (saved := self.journal.saved()) is not None:
             checkpoint = unpack(saved)
             self._count = resumed_frame_count(self.experiment, checkpoint)
@@ -155,7 +155,7 @@ class Run:
                     self.status = "interrupted"
                     return
                 if self.output and self._replay_to is None:
-                    self._keep_safe()
+                    self._save_if_due()
         except Abandoned:
             self.status, self._is_cut_off = "interrupted", True
             return
@@ -179,27 +179,27 @@ class Run:
         began = time.monotonic()
         self._recent = _EngineState(self._steps, self.engine.snapshot())
         taken = time.monotonic()
-        self._next_snapshot = taken + max(_PAUSE_AFTER_SNAPSHOT, _PAUSE_AFTER_SAVE * (taken - began))
+        self._next_snapshot = taken + max(_MIN_SNAPSHOT_SECONDS, _PAUSE_PER_COST * (taken - began))
 
-    def _keep_safe(self) -> None:
+    def _save_if_due(self) -> None:
         now = time.monotonic()
         if now >= self._next_snapshot:
             self._take_snapshot()
         if now >= self._next_save:
-            self._save_in_passing()
+            self._save_during_run()
 
-    def _save_in_passing(self) -> None:
+    def _save_during_run(self) -> None:
         interval, began = self.experiment.simulate.checkpoint_seconds, time.monotonic()
         self.save()
         saved = time.monotonic()
         # An interval of 0 asks for every checkpoint, whatever it costs.
-        self._next_save = saved + max(interval, _PAUSE_AFTER_SAVE * (saved - began)) if interval else saved
+        self._next_save = saved + max(interval, _PAUSE_PER_COST * (saved - began)) if interval else saved
         if saved >= self._next_publication:
             # A viewer may hold the file. The frames are safe in the journal meanwhile.
             with suppress(InUse):
                 self.publish()
             published = time.monotonic()
-            self._next_publication = published + max(interval, _PAUSE_AFTER_PUBLICATION * (published - saved))
+            self._next_publication = published + max(interval, _PAUSE_PER_COST * (published - saved))
 
     @property
     def _steps(self) -> int:
@@ -265,7 +265,7 @@ class Run:
 
     def _summarise(self) -> RunSummary:
         frames, habitat = self.frames, self.experiment.habitat
-        pattern, reasons = measure_pattern(frames.evidence()) if self.status == "complete" else (None, [])
+        pattern, reasons = measure_pattern(frames.sampled_run()) if self.status == "complete" else (None, [])
         about_data = about_detail(self.experiment, frames.grid) if frames.grid else Remarks()
         return RunSummary(
             t=self.journal.times[-1],

@@ -5,28 +5,30 @@ from functools import cached_property
 
 import numpy as np
 
-from ..core.arrays import Array, Span
+from ..core.arrays import ACCUMULATED_ROUNDING, ROUNDING, Array, Span
 from ..models.formulas.expr import DERIVATIVES, walk
-from ..models.linear import COMPLEX_FROM, is_oscillatory
+from ..models.linear import EIGENVALUE_NOISE, is_oscillatory
 from ..models.model import Model
 from ..pde.base.grid import Grid
-from .instability import REGIMES, measures, regimes, uniform_leader
+from .instability import REGIMES, indicators, leading_uniform_root, regimes
 from .scan import Scan, growth
 
-#: Against the model's typical rate, a growth rate that is rounding.
-GROWTH_NOISE = 1e-12
-#: A maximum beyond this share of the scan's range lies past all the model's scales, and so is really at infinity.
+#: Relative to the model's typical rate, a growth rate that is rounding.
+GROWTH_NOISE = ACCUMULATED_ROUNDING
+#: A maximum beyond this fraction of the scan's range lies past all the model's scales, and so is really at infinity.
 AT_INFINITY = 0.5
-
-#: The samples for a rough bound on the growing modes, and those that separate narrow bands.
-_ROUGH_SAMPLES, _FINE_SAMPLES = 300, 4000
+#: The samples, even in log k, that show the broad shape of a function over the scan's range.
+COARSE_SAMPLES = 300
+#: The samples that separate narrow bands.
+_FINE_SAMPLES = 4000
 #: Evenly spaced samples reach this factor beyond the growing modes.
 _SAMPLE_MARGIN = 1.2
-#: These take a band's edge from between two samples to rounding.
-_BISECTIONS = 45
-#: A picture reaches this factor beyond the growing modes. If none grows, it ends where the leading rate has fallen by
-#: the second number times the typical one, or else has come within the third share of its limit.
-_SHOWN_MARGIN, _SHOWN_FALL, _SHOWN_LEVEL, _SHOWN_SAMPLES = 1.5, 2, 0.03, 400
+#: A picture reaches this factor beyond them.
+_SHOWN_MARGIN = 1.5
+#: If no mode grows, it ends where the leading rate has fallen by this many times the typical rate.
+_SHOWN_FALL = 2
+#: A rate that never falls so far is shown until it is within this fraction of its range from its limit.
+_SHOWN_LEVEL = 0.03
 
 
 def against_short_waves(model: Model) -> str:
@@ -37,7 +39,7 @@ def against_short_waves(model: Model) -> str:
 
 
 @dataclass(frozen=True)
-class Mode:
+class LeadingMode:
     growth: float
     wavenumber: float
     frequency: float
@@ -66,28 +68,28 @@ class Dispersion:
     def _grows(self, k: Array) -> Array:
         return self.leading_growth(k, self.fastest.angle) > self.rounding
 
-    def _mode(self, k: float, angle: float = 0.0) -> Mode:
-        leader = self.branches(np.array(k), angle)[0, 0]
-        return Mode(float(leader.real), float(k), float(abs(leader.imag)), float(angle))
+    def _mode(self, k: float, angle: float = 0.0) -> LeadingMode:
+        root = self.branches(np.array(k), angle)[0, 0]
+        return LeadingMode(float(root.real), float(k), float(abs(root.imag)), float(angle))
 
-    def _peak_mode(self, scan: Scan) -> Mode:
+    def _peak_mode(self, scan: Scan) -> LeadingMode:
         peak = scan.peak(growth, *self._rows)
         return self._mode(peak.k[0], peak.angle[0])
 
-    def fastest_on(self, grid: Grid) -> Mode:
+    def fastest_on(self, grid: Grid) -> LeadingMode:
         """The fastest non-uniform mode that the domain admits."""
         return self._peak_mode(Scan(self.model, *self._rows, grid))
 
     def regime(self) -> str:
-        leader = uniform_leader(self.scan, *self._rows)
-        uniform_grows = leader.real > self.rounding
+        root = leading_uniform_root(self.scan, *self._rows)
+        uniform_grows = root.real > self.rounding
         if not uniform_grows[0]:
             if self.fastest.growth <= self.rounding:
                 return "stable"
-            return "wave" if self.fastest.frequency > COMPLEX_FROM * self.fastest.growth else "turing"
-        stationary = measures(self.scan).get("turing")
+            return "wave" if self.fastest.frequency > EIGENVALUE_NOISE * self.fastest.growth else "turing"
+        stationary = indicators(self.scan).get("turing")
         turing = np.array([False]) if stationary is None else self.scan.peak(stationary, *self._rows).value > 0
-        return REGIMES[regimes(uniform_grows, is_oscillatory(leader), turing, wave=np.array([False]))[0]]
+        return REGIMES[regimes(uniform_grows, is_oscillatory(root), turing, wave=np.array([False]))[0]]
 
     def _samples(self, count: int, least: float = 0.0) -> Array:
         scan, fastest = self.scan, self.fastest.wavenumber
@@ -102,7 +104,7 @@ class Dispersion:
         """A bound on the wavenumbers that grow; 0 if none does."""
         if self.fastest.growth <= self.rounding:
             return 0.0
-        k = self._samples(_ROUGH_SAMPLES, least=self.fastest.wavenumber)
+        k = self._samples(COARSE_SAMPLES, least=self.fastest.wavenumber)
         last = np.flatnonzero(self._grows(k))[-1]
         return float(k[last + 1]) if last + 1 < len(k) else np.inf
 
@@ -112,7 +114,7 @@ class Dispersion:
         inside = self._grows(k)
         at = np.flatnonzero(np.diff(inside))
         low, high = k[at], k[at + 1]
-        for _ in range(_BISECTIONS if len(at) else 0):
+        while (high - low > ROUNDING * (high + self.scan.least)).any():
             middle = (low + high) / 2
             same = self._grows(middle) == inside[at]
             low, high = np.where(same, middle, low), np.where(same, high, middle)
@@ -128,7 +130,7 @@ class Dispersion:
         """A wavenumber by which the relation has shown its features."""
         if 0 < self.highest_growing < np.inf:
             return _SHOWN_MARGIN * self.highest_growing
-        k = np.geomspace(self.scan.least, self.scan.most, _SHOWN_SAMPLES)
+        k = np.geomspace(self.scan.least, self.scan.most, COARSE_SAMPLES)
         rates = self.leading_growth(k)
         high = k[rates > rates.max() - _SHOWN_FALL * self.scan.rate].max()
         return float(high if high < k[-1] else k[np.abs(rates - rates[-1]) >= _SHOWN_LEVEL * np.ptp(rates)].max())

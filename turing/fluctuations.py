@@ -17,13 +17,13 @@ from ..models.formulas.expr import ZERO, substitute, symbols
 from ..models.linear import Linearisation
 from ..models.model import Model
 from ..models.noise import WHITE, noises_in
-from .dispersion import AT_INFINITY, Dispersion
+from .dispersion import AT_INFINITY, COARSE_SAMPLES, Dispersion
 from .maxima import local_maxima
 
 #: The relative error of the integral over frequencies.
 _TOLERANCE = 1e-5
-#: The samples in which a peak is sought; and the factor by which it must exceed the longest waves.
-_SAMPLES, _ABOVE_LONG_WAVES = 400, 1 + 1e-3
+#: A peak must exceed the power of the longest waves by this factor, which is well above the integral's error.
+_ABOVE_LONG_WAVES = 1 + 100 * _TOLERANCE
 
 
 def white_noises(model: Model) -> int:
@@ -54,7 +54,7 @@ def _by_lyapunov(matrices: Array, forcing: Array) -> Array:
 
 
 def _by_frequencies(modes: Characteristic, forcing: Array) -> Array:
-    """With ω = scale*sinh(s), which gives each decade of frequencies the same room."""
+    """With ω = scale*sinh(s), which spreads the decades of frequency evenly."""
     from scipy.integrate import quad_vec
 
     identity, scales = np.eye(forcing.shape[1]), np.fmin.reduce(np.abs(modes.roots()), -1)
@@ -97,9 +97,8 @@ class Fluctuations:
     def peaks(self) -> list[float | None]:
         """For each field, the wavenumber with the most power; None if the longest or the shortest waves have it."""
         scan = self._relation.scan
-        samples = np.union1d(
-            np.geomspace(scan.least, scan.most, _SAMPLES), self._relation.fastest.wavenumber or scan.least
-        )
+        fastest = self._relation.fastest.wavenumber or scan.least
+        samples = np.union1d(np.geomspace(scan.least, scan.most, COARSE_SAMPLES), fastest)
         sampled, found = self.spectrum(samples), list[float | None]()
 
         def heights(field: int, k: Array) -> Array:
@@ -107,10 +106,8 @@ class Fluctuations:
 
         for field, column in enumerate(np.nan_to_num(sampled).T):
             top = int(np.argmax(column))
-            if (
-                column[top] <= _ABOVE_LONG_WAVES * column[column > 0][:1].sum()
-                or samples[top] > AT_INFINITY * scan.most
-            ):
+            of_longest_waves = column[column > 0][:1].sum()
+            if column[top] <= _ABOVE_LONG_WAVES * of_longest_waves or samples[top] > AT_INFINITY * scan.most:
                 found.append(None)
                 continue
             _, places = local_maxima(partial(heights, field), samples[None, max(top - 2, 0) : top + 3])

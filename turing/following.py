@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..core.arrays import Array, Span
+from ..core.arrays import SOLVER_NOISE, Array, Span
 from ..core.errors import InputError
 from ..models.model import Model
 from ..ode.equilibria.roots import polish
@@ -12,17 +12,23 @@ from ..ode.equilibria.search import choose_equilibrium
 from ..ode.kinetics import Kinetics
 
 #: A step that Newton's method does not finish in this many iterations is too long.
-_ITERATIONS = 7
-#: The most that a step may change the state, in relative terms. A change of sign of the Jacobian's determinant means a
-#: jump to another branch, unless the state moved by less than the second number.
-_MOST_CHANGE, _MOST_CHANGE_IF_FLIPPED = 0.3, 1e-3
-#: An entry near 0 is measured against this share of its largest size so far, plus the second number.
-_SIZE_FLOOR, _LEAST_SIZE = 0.02, 1e-12
-_GROWTH, _REDUCTION = 1.5, 0.3
-#: An equilibrium is lost once the step is below the first share of the path, or the state is beyond the second number.
-_SHORTEST_STEP, _FAR = 1e-9, 1e30
-#: Where in the ranges an equilibrium is chosen: at the model's own values (None), or else at these shares.
-_ANCHOR_SHARES = (None, 0.5, 0.25, 0.75, 0.0, 1.0)
+_NEWTON_ITERATIONS = 7
+#: The largest relative change of the state in a step.
+_MAX_CHANGE = 0.3
+#: The same if det J changes sign. A longer step has jumped to another branch, and not passed a branch point.
+_MAX_CHANGE_IF_FLIPPED = 1e-3
+#: The change of an entry near 0 is measured against this fraction of its largest size so far.
+_SIZE_FLOOR = 0.02
+#: This is added, for an entry that has been 0 all along.
+_ABSOLUTE_FLOOR = 1e-12
+#: The factor on a step after a success.
+_STEP_GROWTH = 1.5
+#: The factor after a failure. It is the stronger one, so that the steps soon die out at a fold.
+_STEP_REDUCTION = 0.3
+#: An equilibrium beyond this has gone to infinity.
+_DIVERGED = 1e30
+#: Where an equilibrium is first sought: at the model's own parameters (None), then at these fractions of the ranges.
+_STARTING_PLACES = (None, 0.5, 0.25, 0.75, 0.0, 1.0)
 
 
 def _orientation(kinetics: Kinetics, states: Array, absent: Array, parameters: Array) -> Array:
@@ -34,37 +40,39 @@ def follow(kinetics: Kinetics, states: Array, start: Array, end: Array) -> Array
     """Each row's equilibrium, carried from `start` to `end`; NaN where it is lost on the way, as at a fold."""
     states = np.array(np.broadcast_to(states, (len(end), kinetics.size)))
     start = np.broadcast_to(start, end.shape)
-    matter = kinetics.effective_parameters()
+    is_effective = kinetics.effective_parameters()
     absent, sizes = kinetics.absent(states), np.abs(states)
-    # The share of each path that is behind. One along which nothing changes is finished at once.
-    done = np.where((start != end)[:, matter].any(1) & np.isfinite(states).all(1), 0.0, 1.0)
+    # The fraction of each path that is done. One along which nothing changes is finished at once.
+    done = np.where((start != end)[:, is_effective].any(1) & np.isfinite(states).all(1), 0.0, 1.0)
     step = np.ones(len(end))
     with np.errstate(all="ignore"):
         side = _orientation(kinetics, states, absent, start)
         while len(rows := np.flatnonzero(done < 1)):
-            share = np.minimum(done[rows] + step[rows], 1.0)[:, None]
-            there = (1 - share) * start[rows] + share * end[rows]
-            moved, found = polish(kinetics, states[rows], absent[rows], there, _ITERATIONS)
+            fraction = np.minimum(done[rows] + step[rows], 1.0)[:, None]
+            there = (1 - fraction) * start[rows] + fraction * end[rows]
+            moved, found = polish(kinetics, states[rows], absent[rows], there, _NEWTON_ITERATIONS)
             new_side = _orientation(kinetics, moved, absent[rows], there)
-            change = np.abs(moved - states[rows]) / (np.abs(states[rows]) + _SIZE_FLOOR * sizes[rows] + _LEAST_SIZE)
-            good = found & (change.max(1) < np.where(new_side == side[rows], _MOST_CHANGE, _MOST_CHANGE_IF_FLIPPED))
+            change = np.abs(moved - states[rows]) / (np.abs(states[rows]) + _SIZE_FLOOR * sizes[rows] + _ABSOLUTE_FLOOR)
+            good = found & (change.max(1) < np.where(new_side == side[rows], _MAX_CHANGE, _MAX_CHANGE_IF_FLIPPED))
             taken = rows[good]
-            states[taken], done[taken], side[taken] = moved[good], share[good, 0], new_side[good]
-            step[rows] *= np.where(good, _GROWTH, _REDUCTION)
+            states[taken], done[taken], side[taken] = moved[good], fraction[good, 0], new_side[good]
+            step[rows] *= np.where(good, _STEP_GROWTH, _STEP_REDUCTION)
             sizes[taken] = np.maximum(sizes[taken], np.abs(moved[good]))
-            lost = rows[(step[rows] < _SHORTEST_STEP) | (np.abs(states[rows]).max(1) > _FAR)]
+            lost = rows[(step[rows] < SOLVER_NOISE) | (np.abs(states[rows]).max(1) > _DIVERGED)]
             states[lost], done[lost] = np.nan, 1.0
     return states
 
 
-def anchor(model: Model, at: Mapping[str, float] | None, ranges: Mapping[int, Span]) -> tuple[Array, Array]:
+def starting_equilibrium(
+    model: Model, at: Mapping[str, float] | None, ranges: Mapping[int, Span]
+) -> tuple[Array, Array]:
     """A state and parameters within the ranges: the chosen equilibrium, else one chosen inside them."""
     base, failure = model.parameters, None
-    for share in _ANCHOR_SHARES:
+    for fraction in _STARTING_PLACES:
         here, inside = base.copy(), base.copy()
         for index, (low, high) in ranges.items():
-            if share is not None:
-                here[index] = low + share * (high - low)
+            if fraction is not None:
+                here[index] = low + fraction * (high - low)
             inside[index] = np.clip(here[index], low, high)
         try:
             state = choose_equilibrium(model.at_parameters(here), at).state

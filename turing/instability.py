@@ -1,4 +1,4 @@
-"""Functions of J(k) that turn positive where a stationary or an oscillatory mode starts to grow, and the regimes.
+"""Indicators: functions of J(k) that turn positive where a stationary or an oscillatory mode starts to grow.
 
 A stationary (Turing) mode is a zero of det J(k). An oscillatory (wave) mode is a complex pair with a zero real part.
 With delays, the first is the same, and the second can happen to a single field too.
@@ -8,17 +8,17 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.matrices import determinant
-from ..models.characteristic import Characteristic, largest, leader
+from ..models.characteristic import Characteristic, largest, leading_root
 from ..models.linear import is_oscillatory
-from .scan import Measure, Scan, growth
+from .scan import Indicator, Scan, growth
 
 REGIMES = ("stable", "turing", "hopf", "turing-hopf", "wave", "unstable")
-#: Where no pair is complex, the wave measure stays this share of the model's rate below 0, so that it has no zero.
+#: Where no pair is complex, the wave indicator stays this fraction of the model's rate below 0, so that it has no zero.
 _REAL_PAIR_MARGIN = 0.01
 
 
-def measures(scan: Scan) -> dict[str, Measure]:
-    """By kind of threshold. Where a drift makes J(k) complex, every mode oscillates."""
+def indicators(scan: Scan) -> dict[str, Indicator]:
+    """The indicator for each kind of threshold. Where a drift makes J(k) complex, every mode oscillates."""
 
     def stationary(modes: Characteristic, k: Array) -> Array:
         matrices = modes.at_rest
@@ -39,25 +39,25 @@ def measures(scan: Scan) -> dict[str, Measure]:
 
     if not scan.is_real:
         return {"wave": weighted_growth if scan.conserved else growth}
-    can_turn = len(scan.model.fields) > 1 or scan.model.has_delays
-    return {"turing": stationary, "wave": oscillatory} if can_turn else {"turing": stationary}
+    can_oscillate = len(scan.model.fields) > 1 or scan.model.has_delays
+    return {"turing": stationary, "wave": oscillatory} if can_oscillate else {"turing": stationary}
 
 
-def uniform_leader(scan: Scan, states: Array, parameters: Array) -> Array:
+def leading_uniform_root(scan: Scan, states: Array, parameters: Array) -> Array:
     """The most unstable eigenvalue at k = 0, leaving out those that conservation pins to zero."""
     values = scan.linear.characteristic(states, 0.0, parameters).roots()
     if scan.conserved >= values.shape[-1]:
         return np.full(len(values), -scan.rate + 0j)
-    others = leader(np.take_along_axis(values, np.argsort(np.abs(values), -1), -1)[:, scan.conserved :])
+    others = leading_root(np.take_along_axis(values, np.argsort(np.abs(values), -1), -1)[:, scan.conserved :])
     # A delay of 0 leaves a list of roots that is all padding.
     return np.where(np.isnan(others) & np.isfinite(values[:, 0]), -scan.rate, others)
 
 
-def regimes(uniform_grows: Array, uniform_turns: Array, turing: Array, wave: Array) -> Array:
+def regimes(uniform_grows: Array, uniform_oscillates: Array, turing: Array, wave: Array) -> Array:
     """Indices into REGIMES, from what happens at k = 0 and which kinds of mode grow at k > 0."""
     # The first that holds counts.
     cases = {
-        "unstable": uniform_grows & ~uniform_turns,
+        "unstable": uniform_grows & ~uniform_oscillates,
         "turing-hopf": uniform_grows & turing,
         "hopf": uniform_grows,
         "turing": turing,

@@ -8,17 +8,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Array
+from ..core.arrays import CBRT_EPSILON, Array
 from ..models.characteristic import nearest_root
 from ..models.linear import Linearisation
 from ..ode.bifurcations.normal_forms import criticality, cubic_coefficient
 from .following import follow
 from .thresholds import EquilibriumGrid, Threshold
 
-#: σ comes from a central difference over this share of the parameter, which balances its error against rounding.
-_DIFFERENCE_STEP = 1e-5
-#: A threshold near 0 uses this share of the survey's finest spacing in place of its own value.
-_LEAST_VALUE = 1e-2
+#: For a threshold near 0, the central difference for σ takes this fraction of the finest sample spacing as its scale.
+_MIN_SCALE = 1e-2
 
 
 @dataclass(frozen=True)
@@ -33,32 +31,32 @@ class Saturation:
     amplitude: Array | None = None
 
 
-def _growth_slope(survey: EquilibriumGrid, threshold: Threshold, linear: Linearisation, critical: complex) -> float:
-    step = _DIFFERENCE_STEP * max(abs(threshold.value), _LEAST_VALUE * np.abs(np.diff(survey.values)).min())
+def _growth_slope(equilibria: EquilibriumGrid, threshold: Threshold, linear: Linearisation, critical: complex) -> float:
+    step = CBRT_EPSILON * max(abs(threshold.value), _MIN_SCALE * np.abs(np.diff(equilibria.values)).min())
     sides = np.tile(threshold.parameters, (2, 1))
-    sides[:, survey.index] += [-step, step]
-    states = follow(survey.kinetics, threshold.state, threshold.parameters, sides)
+    sides[:, equilibria.index] += [-step, step]
+    states = follow(equilibria.kinetics, threshold.state, threshold.parameters, sides)
     spectra = linear.characteristic(states, threshold.wavenumber, sides).roots(is_thorough=True)
     below, above = (nearest_root(spectrum, np.abs(spectrum - critical)).real for spectrum in spectra)
     return (above - below) / (2 * step)
 
 
-def _saturation(survey: EquilibriumGrid, threshold: Threshold) -> Saturation:
-    linear, k = Linearisation(survey.scan.model.at_parameters(threshold.parameters)), threshold.wavenumber
+def _saturation(equilibria: EquilibriumGrid, threshold: Threshold) -> Saturation:
+    linear, k = Linearisation(equilibria.scan.model.at_parameters(threshold.parameters)), threshold.wavenumber
     spectrum = linear.characteristic(threshold.state, k).roots(is_thorough=True)
     critical = nearest_root(spectrum, np.abs(spectrum.real) + np.abs(np.abs(spectrum.imag) - threshold.frequency))
-    cubic, vector, scale = cubic_coefficient(linear, threshold.state, critical, survey.scan.rate, k)
-    slope = _growth_slope(survey, threshold, linear, critical)
+    cubic, vector, scale = cubic_coefficient(linear, threshold.state, critical, equilibria.scan.rate, k)
+    slope = _growth_slope(equilibria, threshold, linear, critical)
     kind = criticality(cubic.real, scale)
     amplitude = 2 * np.abs(vector) * np.sqrt(abs(slope / cubic.real)) if kind == "supercritical" else None
     return Saturation(kind, cubic.real, float(slope), amplitude)
 
 
-def saturation(survey: EquilibriumGrid, threshold: Threshold) -> Saturation:
-    if threshold.wavenumber == 0 or not survey.scan.is_isotropic:
+def saturation(equilibria: EquilibriumGrid, threshold: Threshold) -> Saturation:
+    if threshold.wavenumber == 0 or not equilibria.scan.is_isotropic:
         return Saturation()
     try:
-        return _saturation(survey, threshold)
+        return _saturation(equilibria, threshold)
     except np.linalg.LinAlgError:
         # A harmonic is critical too.
         return Saturation("degenerate")

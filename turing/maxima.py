@@ -12,11 +12,13 @@ Heights = Callable[[Array], Array]
 
 #: This many local maxima are refined, since samples may rank nearly equal ones wrongly.
 _CANDIDATES = 3
-#: A zoom cuts an interval into this many parts, and keeps two. After so many, a parabola gives the top to rounding.
-_PARTS, _ZOOMS = 8, 4
+#: A zoom cuts an interval into this many parts, and keeps the two beside the best sample.
+_PARTS = 8
+#: After this many zooms, a parabola gives the maximum to rounding.
+_ZOOMS = 4
 
 
-class Peak(NamedTuple):
+class Maximum(NamedTuple):
     """For each row: the maximum, its |k|, and the direction of k in two dimensions."""
 
     value: Array
@@ -24,10 +26,10 @@ class Peak(NamedTuple):
     angle: Array
 
 
-def highest(values: Array, k: Array, angle: Array | float) -> Peak:
+def highest(values: Array, k: Array, angle: Array | float) -> Maximum:
     """The best of each row's samples."""
     rows, at = np.arange(len(values)), values.argmax(1)
-    return Peak(values[rows, at], k[rows, at], np.broadcast_to(angle, k.shape)[rows, at])
+    return Maximum(values[rows, at], k[rows, at], np.broadcast_to(angle, k.shape)[rows, at])
 
 
 def _brackets(k: Array, values: Array, is_even: bool) -> tuple[Array, Array]:
@@ -47,7 +49,7 @@ def _brackets(k: Array, values: Array, is_even: bool) -> tuple[Array, Array]:
 
 
 def local_maxima(heights: Heights, samples: Array, is_even: bool = False) -> tuple[Array, Array]:
-    """The values and places [row, candidate] of the highest ones. `is_even` says that the samples are evenly spaced."""
+    """The highest local maxima and their places, as [row, candidate]. `is_even` means evenly spaced samples."""
     low, high = _brackets(samples, heights(samples), is_even)
     rows, candidates = np.arange(len(low))[:, None], np.arange(low.shape[1])
     for _ in range(_ZOOMS):

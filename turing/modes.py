@@ -5,12 +5,14 @@ import numpy as np
 from ..core.arrays import Array
 from ..pde.base.grid import Grid
 
-#: The lowest modes are always tried: this many on a line, and the second number along each axis of a plane.
-_LOW_MODES, _LOW_MODES_IN_PLANE = 200, 20
+#: On a line, this many of the lowest modes are always tried.
+_LOW_MODES = 200
+#: The same along each axis of a plane.
+_LOW_MODES_IN_PLANE = 20
 #: On a line, this many are tried on either side of a given wavenumber, since a kernel's ripples may favour any.
 _NEIGHBOURS = 40
 #: In a plane, the circle of that radius is followed for at most this many modes along x.
-_MOST_ON_CIRCLE = 2000
+_MAX_ON_CIRCLE = 2000
 
 
 def _on_line(unit: float, wavenumbers: Array) -> Array:
@@ -22,7 +24,7 @@ def _in_plane(unit_x: float, unit_y: float, wavenumbers: Array) -> tuple[Array, 
     """kx and ky in the first quadrant: the low modes, and for each kx the two that enclose the circle."""
     radii, repeats = wavenumbers[:, None], (len(wavenumbers), 1)
     low_x, low_y = (modes.ravel()[1:] for modes in np.mgrid[:_LOW_MODES_IN_PLANE, :_LOW_MODES_IN_PLANE])
-    along_x = np.minimum(np.arange(min(int(radii.max() / unit_x), _MOST_ON_CIRCLE) + 2), 1 + radii // unit_x)
+    along_x = np.minimum(np.arange(min(int(radii.max() / unit_x), _MAX_ON_CIRCLE) + 2), 1 + radii // unit_x)
     inside = np.floor(np.sqrt(np.maximum(radii**2 - (along_x * unit_x) ** 2, 0)) / unit_y)
     # The uniform mode is left out.
     nonzero_inside = np.where(along_x + inside > 0, inside, 1)

@@ -2,7 +2,7 @@
 
 The range of k comes from the model: from its kernels' widths, and from the bends of log |det J| and log |tr J| against
 log k, each of which marks a balance between two terms. Samples are even in log k, and dense where a kernel's transform
-ripples; the best ones are refined (see `maxima`).
+oscillates ("ripples"); the best ones are refined (see `maxima`).
 """
 
 from collections.abc import Callable
@@ -10,20 +10,20 @@ from functools import partial
 
 import numpy as np
 
-from ..core.arrays import Array
+from ..core.arrays import ACCUMULATED_ROUNDING, EPSILON, Array
 from ..core.errors import InputError
 from ..core.matrices import determinant, eigenvalues
 from ..kernels.shapes import SHAPES
 from ..models.characteristic import Characteristic, largest
 from ..models.formulas.codegen import columns
 from ..models.linear import NEUTRAL, Linearisation
-from ..models.model import Model
+from ..models.model import GENERIC, Model
 from ..pde.base.grid import Grid
-from .maxima import Peak, highest, local_maxima
+from .maxima import Maximum, highest, local_maxima
 from .modes import modes_near
 
 #: From the characteristic equations [row, k] and k[row, k] to one number each.
-Measure = Callable[[Characteristic, Array], Array]
+Indicator = Callable[[Characteristic, Array], Array]
 
 #: The model's scales are taken from about this many of the states.
 _SAMPLED_STATES = 40
@@ -31,27 +31,34 @@ _SAMPLED_STATES = 40
 _PROBES = 1.137 * 10.0 ** np.arange(-14, 15)
 #: A change of this much in the slope of a log-log curve is a bend.
 _BEND = 0.1
-#: A determinant has the first relative rounding, and its bends count only where it is the second factor above that.
-_ROUNDING, _ABOVE_ROUNDING = 1e-16, 1e5
-#: The range reaches this far below the smallest scale of k, and that far above the largest, which is capped.
-_BELOW_SCALES, _ABOVE_SCALES, _LARGEST_SCALE = 3e-4, 30, 1e12
-#: The samples to a decade; and those in all for the long waves below a tenth of the smallest scale, where J is smooth.
-_PER_DECADE, _LONG_WAVES = 24, 12
-#: The samples to a ripple, and the ripples that get them from the start.
-_PER_RIPPLE, _DENSE_RIPPLES = 12, 16
-#: Their offset keeps them off the transform's zeros. A row without ripples has them divided by the second number,
-#: which puts them harmlessly within its range.
-_DENSE_OFFSET, _IDLE_DIVISOR = 1.37, 17
-#: A maximum beyond this share of a range is at its end.
-_AT_END = 0.9
-#: A walk looks this many ripples to either side, for at most so many moves.
-_WALK_RIPPLES, _MOST_MOVES = 10, 300
-#: J is compared at this angle to see whether the model is isotropic, to a relative and an absolute tolerance.
-_TRIAL_ANGLE, _ISOTROPIC, _ISOTROPIC_NOISE = 0.7, 1e-6, 1e-12
+#: The bends of a determinant count only where it is this factor above its rounding error.
+_MIN_SIGNAL_TO_NOISE = 1e5
+#: The range of k starts at this fraction of the model's smallest scale.
+_BELOW_SCALES = 3e-4
+#: It ends at this multiple of the largest.
+_ABOVE_SCALES = 30
+#: A larger scale of k is cut down to this, which keeps the range within the probes.
+_LARGEST_SCALE = 1e12
+#: The samples to a decade of k.
+_PER_DECADE = 24
+#: The samples in all below a tenth of the smallest scale, where J is smooth.
+_LONG_WAVES = 12
+#: The samples to one ripple of a kernel's transform.
+_PER_RIPPLE = 12
+#: This many of the first ripples are all sampled.
+_DENSE_RIPPLES = 16
+#: A maximum beyond this fraction of a range is at its end.
+AT_END = 0.9
+#: Farther out, a hill climb looks this many ripples to either side.
+_WALK_RIPPLES = 10
+#: It makes at most this many moves.
+_MAX_MOVES = 300
+#: The model is isotropic if J agrees in two directions to this relative tolerance.
+_ISOTROPIC = 1e-6
 #: If it is not, this many directions are tried in half a circle.
 DIRECTIONS = 24
 #: Rows are taken in blocks, which bounds the memory.
-_BLOCK = 128
+_BLOCK_ROWS = 128
 
 
 def growth(modes: Characteristic, _: Array | None = None) -> Array:
@@ -79,19 +86,20 @@ def _bends(at_probes: Array, at_zero: Array, conserves: bool) -> Array:
         if conserves:
             # det J(0) is zero, so the longest waves show only its rounding, which has bends of its own.
             terms = np.abs(np.diagonal(at_zero, axis1=1, axis2=2)).prod(1)
-            rounding = np.maximum(np.abs(determinant(at_zero)), _ROUNDING * terms)
-            determinants[determinants < _ABOVE_ROUNDING * rounding[:, None]] = np.nan
+            rounding = np.maximum(np.abs(determinant(at_zero)), EPSILON * terms)
+            determinants[determinants < _MIN_SIGNAL_TO_NOISE * rounding[:, None]] = np.nan
         sizes = np.array([determinants, traces])
         is_bend = np.abs(np.diff(np.log10(np.where(sizes > 0, sizes, np.nan)), 2)) > _BEND
     return _PROBES[1:-1][is_bend.any((0, 1))]
 
 
-def _with_turned_delays(modes: Characteristic) -> Array:
+def _at_quarter_turn(modes: Characteristic) -> Array:
+    """J for a mode that each delay shifts by a quarter of its period."""
     return modes.instant + 1j * modes.lagged.sum(-3)
 
 
 class Scan:
-    """The wavenumbers that matter, found from the model's own scales at a sample of states."""
+    """A range of k that covers the model's own scales at a sample of states, and the search for maxima in it."""
 
     def __init__(self, model: Model, states: Array, parameters: Array, modes: Grid | None = None) -> None:
         assert model.is_homogeneous and not model.is_map
@@ -111,22 +119,23 @@ class Scan:
         at_probes, (widths, _) = probed.at_rest, _kernel_lengths(model, parameters)
         scales = [*(1 / widths[widths > 0]), *_bends(at_probes, at_zero, self.conserved > 0)]
         if probed.has_delays:
-            # Delayed terms may cancel others on a mode at rest, and not on one that turns.
-            turning = _with_turned_delays(self.linear.characteristic(states, 0.0, parameters))
-            scales += list(_bends(_with_turned_delays(probed), turning, conserves=True))
-            self.rate = float(np.median(np.abs(eigenvalues(turning)).max(-1))) or self.rate
+            # Delayed terms may cancel others on a stationary mode, and not on an oscillating one.
+            oscillating = _at_quarter_turn(self.linear.characteristic(states, 0.0, parameters))
+            scales += list(_bends(_at_quarter_turn(probed), oscillating, conserves=True))
+            self.rate = float(np.median(np.abs(eigenvalues(oscillating)).max(-1))) or self.rate
         self._set_range(scales or [1.0])
         #: Whether J(k) is real, as it is without a drift.
         self.is_real = not np.iscomplexobj(at_probes)
         self.angles = [0.0]
         if model.dimension == 2:
-            turned = self.characteristics(states, parameters, np.tile(_PROBES, (len(states), 1)), _TRIAL_ANGLE).at_rest
-            if not np.allclose(turned, at_probes, _ISOTROPIC, _ISOTROPIC_NOISE * self.rate):
+            turned = self.characteristics(states, parameters, np.tile(_PROBES, (len(states), 1)), GENERIC).at_rest
+            if not np.allclose(turned, at_probes, _ISOTROPIC, ACCUMULATED_ROUNDING * self.rate):
                 self.angles = list(np.arange(DIRECTIONS) * np.pi / DIRECTIONS)
                 self.is_real = self.is_real and not np.iscomplexobj(turned)
 
     def _set_range(self, scales: list[float]) -> None:
         self._smallest = min(scales)
+        #: The ends of the range of k.
         self.least, self.most = _BELOW_SCALES * self._smallest, _ABOVE_SCALES * min(max(scales), _LARGEST_SCALE)
         count = int(_PER_DECADE * np.log10(self.most / self._smallest * 10))
         long_waves = np.geomspace(self.least, self._smallest / 10, _LONG_WAVES, endpoint=False)
@@ -146,16 +155,16 @@ class Scan:
         """Undoes the factor k² that each conserved quantity puts into det J(k)."""
         return (1 + (self._smallest / k) ** 2) ** self.conserved if self.conserved else 1.0
 
-    def peak(self, measure: Measure, states: Array, parameters: Array) -> Peak:
-        """On the whole line or plane, or on the domain's modes if the scan has them."""
-        blocks = [slice(first, first + _BLOCK) for first in range(0, len(states), _BLOCK)]
-        peaks = [self._peak(measure, states[block], parameters[block]) for block in blocks]
-        return Peak(*np.concatenate([np.zeros((len(Peak._fields), 0)), *map(np.array, peaks)], axis=1))
+    def peak(self, indicator: Indicator, states: Array, parameters: Array) -> Maximum:
+        """Each row's maximum: over the whole line or plane, or over the domain's modes if the scan has them."""
+        blocks = [slice(first, first + _BLOCK_ROWS) for first in range(0, len(states), _BLOCK_ROWS)]
+        peaks = [self._peak(indicator, states[block], parameters[block]) for block in blocks]
+        return Maximum(*np.concatenate([np.zeros((len(Maximum._fields), 0)), *map(np.array, peaks)], axis=1))
 
-    def _peak(self, measure: Measure, states: Array, parameters: Array) -> Peak:
+    def _peak(self, indicator: Indicator, states: Array, parameters: Array) -> Maximum:
         def heights(k: Array, angle: Array | float, rows: Array | slice = slice(None)) -> Array:
             with np.errstate(all="ignore"):
-                result = measure(self.characteristics(states[rows], parameters[rows], k, angle), k)
+                result = indicator(self.characteristics(states[rows], parameters[rows], k, angle), k)
             return np.where(np.isnan(result), -np.inf, result)
 
         _, ripples = _kernel_lengths(self.model, parameters)
@@ -168,20 +177,22 @@ class Scan:
         k, angles = modes_near(self.modes, best.k)
         return highest(heights(k, 0.0 if self.is_isotropic else angles), k, angles)
 
-    def _along(self, heights: Callable[..., Array], angle: float, period: Array) -> Peak:
-        """In one direction. `period` is that of each row's ripples in k, or `most` if it has none."""
+    def _along(self, heights: Callable[..., Array], angle: float, period: Array) -> Maximum:
+        """The maximum in one direction. `period` is that of each row's ripples in k, or `most` if it has none."""
         k, period_column = np.tile(self._samples, (len(period), 1)), period[:, None]
         if (period < self.most).any():
-            dense = period_column * (np.arange(_DENSE_RIPPLES * _PER_RIPPLE) + _DENSE_OFFSET) / _PER_RIPPLE
-            k = np.sort(np.hstack([k, np.where(period_column < self.most, dense, dense / _IDLE_DIVISOR)]), axis=1)
+            # The offset keeps the samples off the transform's zeros. A row without ripples gets them within its range.
+            dense = period_column * (np.arange(1, _DENSE_RIPPLES * _PER_RIPPLE + 1) + GENERIC) / _PER_RIPPLE
+            dense = np.where(period_column < self.most, dense, dense / (_DENSE_RIPPLES + 1))
+            k = np.sort(np.hstack([k, dense]), axis=1)
         values, tops = local_maxima(partial(heights, angle=angle), k)
         best = highest(values, tops, angle)
         # Beyond the dense part the samples skip ripples, so walk from ripple to ripple while that gains.
-        sparse = (tops > _AT_END * _DENSE_RIPPLES * period_column) & (tops < _AT_END * self.most)
+        sparse = (tops > AT_END * _DENSE_RIPPLES * period_column) & (tops < AT_END * self.most)
         rows, centres = np.flatnonzero(sparse.any(1)), highest(np.where(sparse, values, -np.inf), tops, angle).k
         offsets = np.arange(-_WALK_RIPPLES * _PER_RIPPLE, _WALK_RIPPLES * _PER_RIPPLE + 1) / _PER_RIPPLE
         reached = np.full(len(period), -np.inf)
-        for _ in range(_MOST_MOVES):
+        for _ in range(_MAX_MOVES):
             if not len(rows):
                 break
             k = centres[rows, None] + period[rows, None] * offsets

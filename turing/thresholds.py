@@ -1,6 +1,6 @@
 """Thresholds of stationary and oscillatory instability, along one parameter or over a plane.
 
-A threshold is a zero of p ↦ max over k of a measure of J(k, p) (see `instability`). It is bracketed on a grid of
+A threshold is a zero of p ↦ max over k of an indicator of J(k, p) (see `instability`). It is bracketed on a grid of
 parameters, and located by Chandrupatla's method, for all brackets at once.
 """
 
@@ -19,29 +19,29 @@ from ..models.model import Model
 from ..ode.kinetics import Kinetics
 from ..pde.base.grid import Grid
 from .dispersion import AT_INFINITY, against_short_waves
-from .following import anchor, follow
-from .instability import measures
+from .following import follow, starting_equilibrium
+from .instability import indicators
 from .modes import mode_number
-from .scan import DIRECTIONS, Measure, Scan
+from .scan import AT_END, DIRECTIONS, Indicator, Scan
 
 #: From states and parameters, one to a row, to a number each.
-Test = Callable[[Array, Array], Array]
-#: A range whose ends differ by this factor is sampled in even ratios too, from the second share of its top if it starts
-#: at 0. The top sixth of those samples is left to the even ones.
-_WIDE_RANGE, _LEAST_SHARE = 8, 1e-6
-#: As a share of a bracket, how closely a zero is located.
+TestFunction = Callable[[Array, Array], Array]
+#: A range whose ends differ by this factor is sampled geometrically too.
+_WIDE_RANGE = 8
+#: If it starts at 0, those samples start at this fraction of its top.
+_LOWEST_FRACTION = 1e-6
+#: How closely a zero is located, as a fraction of its bracket.
 _TOLERANCES = {"xatol": 1e-12, "xrtol": 1e-10, "fatol": 0.0}
-#: Against the model's rate, the real part of an eigenvalue that is critical. A larger one marks a pole or a jump.
-_CRITICAL = 1e-6
-#: A critical k below this multiple of the scan's least one stands for k → 0. If J there is within the second share of
-#: J(0), and nothing is conserved, it is only the uniform state's own bifurcation.
-_AT_ZERO, _LIKE_UNIFORM = 30, 1e-2
-#: As AT_INFINITY, for the modes of a domain, which may truly be that short.
-_MODE_AT_INFINITY = 0.9
+#: Relative to the model's rate, the largest real part of a critical eigenvalue. A larger one marks a pole or a jump.
+CRITICAL = 1e-6
+#: A critical k below this multiple of the scan's least one stands for k → 0.
+_AT_ZERO = 30
+#: If J there is within this fraction of J(0), and nothing is conserved, it is the uniform state's own bifurcation.
+_LIKE_UNIFORM = 1e-2
 _SHORT_WAVES = "an instability sets in at ever shorter waves, so it has no critical wavenumber and is not listed"
 
 
-class Axis(NamedTuple):
+class ParameterAxis(NamedTuple):
     """A parameter, by its place among the model's, and its samples."""
 
     parameter: int
@@ -49,16 +49,16 @@ class Axis(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Crossings:
-    """Zeros of a test between neighbouring samples."""
+class SignChanges:
+    """Zeros of a test function between neighbouring samples."""
 
     #: The flat index of the sample before each.
     cells: Array
     states: Array
     parameters: Array
 
-    def take(self, keep: Array) -> "Crossings":
-        return Crossings(self.cells[keep], self.states[keep], self.parameters[keep])
+    def take(self, keep: Array) -> "SignChanges":
+        return SignChanges(self.cells[keep], self.states[keep], self.parameters[keep])
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ class Threshold:
     #: "above" or "below": the side on which the mode grows.
     unstable: str
     mode: int | list[int] | None
-    #: Its row of the survey.
+    #: Its row in the `EquilibriumGrid`.
     row: int
 
 
@@ -81,7 +81,8 @@ def samples_of(low: float, high: float, count: int) -> Array:
     even = np.linspace(low, high, count)
     if low < 0 or high < _WIDE_RANGE * low:
         return even
-    return np.union1d(even, np.geomspace(low or _LEAST_SHARE * high, high, count)[: -count // 6])
+    # The top sixth of the geometric samples is left out, since the even ones cover that part.
+    return np.union1d(even, np.geomspace(low or _LOWEST_FRACTION * high, high, count)[: -count // 6])
 
 
 class EquilibriumGrid:
@@ -91,14 +92,14 @@ class EquilibriumGrid:
         self,
         model: Model,
         at: Mapping[str, float] | None,
-        vary: Axis,
-        along: Axis | None = None,
+        vary: ParameterAxis,
+        along: ParameterAxis | None = None,
         modes: Grid | None = None,
     ) -> None:
         self.kinetics, self.index, self.values = Kinetics(model), vary.parameter, vary.values
         ranges = {axis.parameter: (axis.values.min(), axis.values.max()) for axis in (vary, along) if axis}
         require_valid_delays_over(model, ranges)
-        state, base = anchor(model, at, ranges)
+        state, base = starting_equilibrium(model, at, ranges)
         self.shape = (len(along.values) if along else 1, len(self.values))
         grid = np.tile(base, (*self.shape, 1))
         grid[..., self.index] = self.values
@@ -113,8 +114,8 @@ class EquilibriumGrid:
         self.exists = finite & (self.states[:, is_density] >= 0).all(1)
         rows = np.vstack([self.states[self.exists], state]), np.vstack([self.parameters[self.exists], base])
         self.scan = Scan(model, *rows, modes)
-        self.measures = measures(self.scan)
-        self._peaks: dict[Measure, Array] = {}
+        self.indicators = indicators(self.scan)
+        self._peaks: dict[Indicator, Array] = {}
         self.warnings: list[str] = []
         if not self.scan.is_isotropic and modes is None:
             apart = f"{180 / DIRECTIONS:g} degrees apart"
@@ -133,21 +134,21 @@ class EquilibriumGrid:
             states[missing] = follow(self.kinetics, turned, corner, self.parameters[missing])
         return states
 
-    def test(self, kind: str) -> Test:
-        return lambda states, parameters: self.scan.peak(self.measures[kind], states, parameters).value
+    def test(self, kind: str) -> TestFunction:
+        return lambda states, parameters: self.scan.peak(self.indicators[kind], states, parameters).value
 
-    def on_grid(self, test: Test) -> Array:
+    def on_grid(self, test: TestFunction) -> Array:
         values = np.full(len(self.states), np.nan)
         values[self.exists] = test(self.states[self.exists], self.parameters[self.exists])
         return values.reshape(self.shape)
 
-    def peaks(self, measure: Measure) -> Array:
-        """Its maximum over k at each point of the grid. It is kept, since a scan with delays takes seconds."""
-        if measure not in self._peaks:
-            self._peaks[measure] = self.on_grid(lambda *rows: self.scan.peak(measure, *rows).value)
-        return self._peaks[measure]
+    def peaks(self, indicator: Indicator) -> Array:
+        """The maximum over k at each point of the grid. It is cached, since a scan with delays takes seconds."""
+        if indicator not in self._peaks:
+            self._peaks[indicator] = self.on_grid(lambda *rows: self.scan.peak(indicator, *rows).value)
+        return self._peaks[indicator]
 
-    def crossings(self, test: Test, values: Array, axis: int = 1) -> Crossings:
+    def crossings(self, test: TestFunction, values: Array, axis: int = 1) -> SignChanges:
         """Locate each change of sign of `values`, the test on the grid, along one axis."""
         from scipy.optimize.elementwise import find_root
 
@@ -156,43 +157,44 @@ class EquilibriumGrid:
         cells = np.flatnonzero(changes)
         start, end = self.parameters[cells], self.parameters[cells + (1 if axis else self.shape[1])]
 
-        def between(share: Array, rows: Array) -> tuple[Array, Array]:
-            there = start[rows] + share[:, None] * (end[rows] - start[rows])
+        def between(fraction: Array, rows: Array) -> tuple[Array, Array]:
+            there = start[rows] + fraction[:, None] * (end[rows] - start[rows])
             return follow(self.kinetics, self.states[cells[rows]], start[rows], there), there
 
         if not len(cells):
-            return Crossings(cells, self.states[:0], start)
+            return SignChanges(cells, self.states[:0], start)
         every = np.arange(len(cells))
         with np.errstate(all="ignore"):
             found = find_root(
-                lambda share, rows: test(*between(share, rows.astype(int))),
+                lambda fraction, rows: test(*between(fraction, rows.astype(int))),
                 (np.zeros(len(cells)), np.ones(len(cells))),
                 args=(every,),
                 tolerances=_TOLERANCES,
             )
-        return Crossings(cells, *between(np.nan_to_num(found.x), every)).take(found.success)
+        return SignChanges(cells, *between(np.nan_to_num(found.x), every)).take(found.success)
 
     def _critical_wavenumber(self, k: float, matrix: Array, uniform: Array) -> float | None:
-        """The k to report; None if the crossing is no pattern's, because it lies at an end of the range of k."""
+        """The k to report; None if the crossing starts no pattern, because it lies at an end of the range of k."""
         scan = self.scan
         if scan.modes is None and k < _AT_ZERO * scan.least:
             is_uniform = not scan.conserved and np.allclose(matrix, uniform, _LIKE_UNIFORM, _LIKE_UNIFORM * scan.rate)
             return None if is_uniform else 0.0
-        if k > (AT_INFINITY if scan.modes is None else _MODE_AT_INFINITY) * scan.most:
+        # A small domain's modes may truly be shorter than all the model's scales.
+        if k > (AT_INFINITY if scan.modes is None else AT_END) * scan.most:
             if (warning := f"{_SHORT_WAVES}. {against_short_waves(scan.model)}") not in self.warnings:
                 self.warnings.append(warning)
             return None
         return k
 
-    def thresholds(self, kind: str, crossings: Crossings, values: Array) -> list[Threshold]:
+    def thresholds(self, kind: str, crossings: SignChanges, values: Array) -> list[Threshold]:
         """The crossings that are instabilities at k > 0."""
         scan, states, parameters, found = self.scan, crossings.states, crossings.parameters, []
-        peak = scan.peak(self.measures[kind], states, parameters)
+        peak = scan.peak(self.indicators[kind], states, parameters)
         modes = scan.characteristics(states, parameters, peak.k[:, None], peak.angle[:, None])
         matrices, uniform = modes.at_rest[:, 0], scan.linear.matrix(states, 0.0, parameters)
         for i, spectrum in enumerate(eigenvalues(matrices) if kind == "turing" else modes.roots()[:, 0]):
             critical = nearest_root(spectrum, np.abs(spectrum if kind == "turing" else spectrum.real))
-            if abs(critical.real) > _CRITICAL * max(scan.rate, abs(critical)):
+            if abs(critical.real) > CRITICAL * max(scan.rate, abs(critical)):
                 continue
             if kind == "wave" and not is_oscillatory(critical):
                 continue
@@ -213,9 +215,9 @@ class EquilibriumGrid:
         return found
 
 
-def find_thresholds(survey: EquilibriumGrid) -> list[Threshold]:
+def find_thresholds(equilibria: EquilibriumGrid) -> list[Threshold]:
     found = []
-    for kind, measure in survey.measures.items():
-        values = survey.peaks(measure)
-        found += survey.thresholds(kind, survey.crossings(survey.test(kind), values), values)
+    for kind, indicator in equilibria.indicators.items():
+        values = equilibria.peaks(indicator)
+        found += equilibria.thresholds(kind, equilibria.crossings(equilibria.test(kind), values), values)
     return sorted(found, key=lambda threshold: threshold.value)

@@ -19,9 +19,10 @@ from ..turing.dispersion import Dispersion, against_short_waves
 from ..turing.fluctuations import Fluctuations, white_noises
 from ..turing.modes import mode_number
 
+#: The samples of the relation if no k is given.
 _WAVENUMBERS = 601
 #: More of a domain's modes than this could not be told apart in a picture.
-_MOST_MODES = 400
+_MAX_MODES = 400
 #: Modes of a plane whose |k| agree to this many decimals are shown once.
 _MODE_DECIMALS = 12
 _UNBOUNDED = "growth keeps rising towards shorter waves, so no wavelength is selected. Check the sign of the diffusion"
@@ -63,8 +64,8 @@ def _fastest_mode(relation: Dispersion, grid: Grid) -> DomainMode:
 
 def _admitted(grid: Grid, highest: float) -> Array:
     """The lowest distinct |k| of the domain's modes, up to `highest`."""
-    along = [np.arange(min(highest / unit, _MOST_MODES) + 1) * unit for unit in grid.fundamentals]
-    k = np.unique(np.sqrt(sum(part**2 for part in np.meshgrid(*along))).round(_MODE_DECIMALS))[:_MOST_MODES]
+    along = [np.arange(min(highest / unit, _MAX_MODES) + 1) * unit for unit in grid.fundamentals]
+    k = np.unique(np.sqrt(sum(part**2 for part in np.meshgrid(*along))).round(_MODE_DECIMALS))[:_MAX_MODES]
     return k[k <= highest]
 
 

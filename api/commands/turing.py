@@ -19,13 +19,20 @@ from ..runs.storage.datasets import texts
 from ..runs.summaries import Named, optional
 from ..turing.instability import REGIMES
 from ..turing.landau import saturation
-from ..turing.plane import map_plane
+from ..turing.plane import regime_diagram_of
 from ..turing.scan import growth
-from ..turing.thresholds import Axis, EquilibriumGrid, Threshold, find_thresholds, samples_of
+from ..turing.thresholds import EquilibriumGrid, ParameterAxis, Threshold, find_thresholds, samples_of
 
-#: The samples of the varied parameter in which thresholds are bracketed: on a line, and in each row of a plane.
-_SAMPLES_ON_LINE, _SAMPLES_IN_ROW = 129, 13
-_USUAL_ROWS, _MOST_ROWS, _MOST_COMPARED = 100, 5000, 8
+#: The samples of the varied parameter between which thresholds are bracketed.
+_SAMPLES_ON_LINE = 129
+#: The same in each row of a plane.
+_SAMPLES_IN_ROW = 13
+#: The rows if --along gives no count.
+_DEFAULT_ROWS = 100
+#: More rows than this would not show in a picture.
+_MAX_ROWS = 5000
+#: More compared curves than this could not be told apart.
+_MAX_COMPARED = 8
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,8 +81,8 @@ class PlaneSummary:
     conserved: list[Conserved] | None = optional()
 
 
-def _entry(survey: EquilibriumGrid, threshold: Threshold) -> ThresholdEntry:
-    model, cubic = survey.scan.model, saturation(survey, threshold)
+def _entry(equilibria: EquilibriumGrid, threshold: Threshold) -> ThresholdEntry:
+    model, cubic = equilibria.scan.model, saturation(equilibria, threshold)
     return ThresholdEntry(
         kind=threshold.kind,
         value=threshold.value,
@@ -91,12 +98,12 @@ def _entry(survey: EquilibriumGrid, threshold: Threshold) -> ThresholdEntry:
     )
 
 
-def _gaps(survey: EquilibriumGrid, name: str) -> list[str]:
-    if survey.exists.all():
+def _gaps(equilibria: EquilibriumGrid, name: str) -> list[str]:
+    if equilibria.exists.all():
         return []
-    if survey.shape[0] > 1:
+    if equilibria.shape[0] > 1:
         return ["the chosen equilibrium ends or turns negative in part of the plane, which is left blank"]
-    missing = survey.parameters[~survey.exists, survey.index]
+    missing = equilibria.parameters[~equilibria.exists, equilibria.index]
     return [
         f"the chosen equilibrium ends or turns negative for {name} between {missing.min():.4g} and "
         f"{missing.max():.4g}; nothing is reported there. Choose another with --at"
@@ -114,56 +121,61 @@ def _threshold_columns(entries: list[ThresholdEntry], *more: str) -> dict[str, A
 def _on_line(experiment: Experiment, name: str, span: Span, modes: Grid | None) -> xr.Dataset:
     index = experiment.model.parameter_index(name)
     model = held_model(experiment, [index], needs_domain=modes is not None)
-    survey = EquilibriumGrid(model, experiment.at, Axis(index, samples_of(*span, _SAMPLES_ON_LINE)), None, modes)
-    entries = [_entry(survey, threshold) for threshold in find_thresholds(survey)]
-    (fastest,) = survey.peaks(growth)
+    equilibria = EquilibriumGrid(
+        model, experiment.at, ParameterAxis(index, samples_of(*span, _SAMPLES_ON_LINE)), None, modes
+    )
+    entries = [_entry(equilibria, threshold) for threshold in find_thresholds(equilibria)]
+    (fastest,) = equilibria.peaks(growth)
     summary = LineSummary(
         parameter=model.parameter_names[index],
         thresholds=entries,
-        warnings=survey.warnings + _gaps(survey, name),
+        warnings=equilibria.warnings + _gaps(equilibria, name),
         boundary=experiment.habitat.boundary if experiment.habitat and modes else None,
         conserved=conserved_totals(model),
     )
     variables = _threshold_columns(entries) | {"growth": ("vary", fastest)}
-    return result("turing", experiment, summary, variables, {"vary": survey.values})
+    return result("turing", experiment, summary, variables, {"vary": equilibria.values})
 
 
-def _plane_axes(model: Model, vary: int, along: ranges.Range, compare: ranges.Range | None) -> tuple[Axis, Axis | None]:
+def _plane_axes(
+    model: Model, vary: int, along: ranges.Range, compare: ranges.Range | None
+) -> tuple[ParameterAxis, ParameterAxis | None]:
     """The rows, and the compared parameter if there is one."""
-    name, values = ranges.values(along, "--along", _USUAL_ROWS)
-    rows, compared = Axis(model.parameter_index(name), np.sort(values)), None
+    name, values = ranges.values(along, "--along", _DEFAULT_ROWS)
+    rows, compared = ParameterAxis(model.parameter_index(name), np.sort(values)), None
     indices = [vary, rows.parameter]
     if compare is not None:
         name, values = ranges.values(compare, "--compare")
-        compared = Axis(model.parameter_index(name), values)
+        compared = ParameterAxis(model.parameter_index(name), values)
         indices.append(compared.parameter)
-    too_many = len(rows.values) > _MOST_ROWS or (compared is not None and len(compared.values) > _MOST_COMPARED)
+    too_many = len(rows.values) > _MAX_ROWS or (compared is not None and len(compared.values) > _MAX_COMPARED)
     if len(set(indices)) < len(indices) or len(rows.values) < 2 or too_many:
         raise InputError(
-            f"--along: expected another parameter, with 2 to {_MOST_ROWS} values, "
-            f"and at most {_MOST_COMPARED} to compare"
+            f"--along: expected another parameter, with 2 to {_MAX_ROWS} values, and at most {_MAX_COMPARED} to compare"
         )
     return rows, compared
 
 
-def _in_plane(experiment: Experiment, vary: Axis, rows: Axis, compared: Axis | None, modes: Grid | None) -> xr.Dataset:
+def _in_plane(
+    experiment: Experiment, vary: ParameterAxis, rows: ParameterAxis, compared: ParameterAxis | None, modes: Grid | None
+) -> xr.Dataset:
     model = held_model(experiment, [axis.parameter for axis in (vary, rows, compared) if axis], modes is not None)
     names = model.parameter_names
-    entries, meetings, planes, warnings = [], [], [], []
+    entries, turing_hopf, planes, warnings = [], [], [], []
     for value in compared.values if compared else [np.nan]:
         here = model.with_parameter(compared.parameter, value) if compared else model
-        survey = EquilibriumGrid(here, experiment.at, vary, rows, modes)
-        plane = map_plane(survey, rows.parameter)
+        equilibria = EquilibriumGrid(here, experiment.at, vary, rows, modes)
+        plane = regime_diagram_of(equilibria, rows.parameter)
         planes.append(plane)
-        entries += [replace(_entry(survey, t), along=rows.values[t.row], compare=value) for t in plane.thresholds]
-        meetings += [TuringHopf(along, at, value) for along, at in plane.turing_hopf]
-        warnings += survey.warnings + _gaps(survey, names[vary.parameter])
+        entries += [replace(_entry(equilibria, t), along=rows.values[t.row], compare=value) for t in plane.thresholds]
+        turing_hopf += [TuringHopf(along, at, value) for along, at in plane.turing_hopf]
+        warnings += equilibria.warnings + _gaps(equilibria, names[vary.parameter])
     summary = PlaneSummary(
         parameter=names[vary.parameter],
         along=names[rows.parameter],
         compare=names[compared.parameter] if compared else None,
         thresholds=entries,
-        turing_hopf=meetings,
+        turing_hopf=turing_hopf,
         warnings=warnings,
         boundary=experiment.habitat.boundary if experiment.habitat and modes else None,
         conserved=conserved_totals(model),
@@ -199,7 +211,9 @@ def turing_thresholds(
         require_support("turing --finite" if finite else "turing", experiment)
         if along is not None:
             rows, compared = _plane_axes(experiment.model, index, along, compare)
-            return _in_plane(experiment, Axis(index, samples_of(*span, _SAMPLES_IN_ROW)), rows, compared, modes)
+            return _in_plane(
+                experiment, ParameterAxis(index, samples_of(*span, _SAMPLES_IN_ROW)), rows, compared, modes
+            )
         if compare is not None:
             raise InputError("--compare needs --along")
         return _on_line(experiment, name, span, modes)

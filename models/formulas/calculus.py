@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
+from ...core.arrays import CBRT_EPSILON
 from .expr import (
     FUNCTIONS,
     IN_SPACE,
@@ -102,7 +103,7 @@ def jacobian(roots: Sequence[Expr], variables: Sequence[Expr]) -> tuple[Expr, ..
 
 
 def uniform(roots: Sequence[Expr], at_rest: bool = True) -> tuple[Expr, ...]:
-    """The expressions for fields that are uniform in space. If they are `at_rest` too, a delay changes nothing."""
+    """The expressions for uniform fields. If these are `at_rest` (constant in time) too, a delay changes nothing."""
     return _uniform(tuple(roots), at_rest)
 
 
@@ -161,9 +162,6 @@ def magnitudes(roots: Sequence[Expr]) -> tuple[Expr, ...]:
     return fold(roots, rule)
 
 
-#: Below this share of a function's own scale, a change is taken from the slope at its midpoint. That rule's relative
-#: error, (1e-5)²/24, and the cancellation in a plain difference, 1e-16/1e-5, are then both about 1e-11.
-_SMALL_CHANGE = 1e-5
 #: These vary on the scale of their argument however small that is. Other functions have a scale of at least 1.
 _SCALE_FREE = ("sqrt", "abs", "log", "log2", "log10")
 
@@ -174,7 +172,10 @@ class _Departure(NamedTuple):
 
 
 def _smooth_change(node: Expr, args: Sequence[_Departure], plain: Expr) -> Expr:
-    """The change of a function: by the midpoint rule where it is small, and else the `plain` difference."""
+    """The change of a function: by the midpoint rule where it is small, and else the `plain` difference.
+
+    At a relative change h, the rule errs by h² and the difference by ε/h. These balance as in a central difference.
+    """
     midpoint = {arg: base + 0.5 * change for arg, (base, change) in zip(node.args, args, strict=True)}
     is_small, by_slope = ONE, ZERO
     for arg, (base, change) in zip(node.args, args, strict=True):
@@ -185,7 +186,7 @@ def _smooth_change(node: Expr, args: Sequence[_Departure], plain: Expr) -> Expr:
             scale = scale + 1
         elif node.op in ("min", "max"):
             scale = apply("abs", args[0].base - args[1].base)
-        is_small = is_small * apply("<", apply("abs", change), _SMALL_CHANGE * scale)
+        is_small = is_small * apply("<", apply("abs", change), CBRT_EPSILON * scale)
         slope = _chain_rule(node, [ONE if other is arg else ZERO for other in node.args])
         by_slope = by_slope + substitute([slope], midpoint)[0] * change
     return where(is_small, by_slope, plain)

@@ -12,8 +12,10 @@ from .expr import COMPARISONS, Expr, walk
 
 _NUMPY_NAMES = {name: "arc" + name[1:] for name in ["asin", "acos", "atan", "asinh", "acosh", "atanh", "atan2"]}
 _NUMPY_NAMES |= {"min": "minimum", "max": "maximum"}
-#: Powers up to the first are written as products. In a compiled loop, whole ones below the second use squaring.
-_LONGEST_PRODUCT, _LARGEST_BY_SQUARING = 4, 64
+#: Powers up to this one are written as products, which are quicker than pow.
+_LONGEST_PRODUCT = 4
+#: In a compiled loop, whole powers below this one use repeated squaring.
+_LARGEST_BY_SQUARING = 64
 
 
 def _literal(value: float) -> str:

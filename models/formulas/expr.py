@@ -195,7 +195,7 @@ T, X, Y = symbol("t"), symbol("x"), symbol("y")
 
 
 def on_uniform(op: str, value: Any, field: Expr) -> Expr:
-    """What an operator, given by its node's `op` and `value`, makes of a field that is uniform and at rest."""
+    """What an operator, given by its node's `op` and `value`, makes of a field that is uniform and steady."""
     if op in DERIVATIVES:
         return ZERO
     return value.mass * field if op == "conv" else field

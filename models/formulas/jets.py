@@ -73,7 +73,7 @@ def derivative_orders(roots: Sequence[Expr], field_count: int, axis: int) -> Arr
 
 
 class Leading(NamedTuple):
-    """The equation that determines a field's course along an axis, and its order in that field."""
+    """The equation that determines a field's profile along an axis, and its order in that field."""
 
     equation: int
     order: int

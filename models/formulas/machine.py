@@ -16,7 +16,7 @@ from .codegen import last_uses, operation
 from .expr import COMPARISONS, FUNCTIONS, Expr, symbol, walk
 
 #: Compiling this many plain operations takes a few seconds.
-_MOST_COMPILED = 1000
+_MAX_COMPILED = 1000
 #: A branch takes as long to compile as this many plain operations.
 _BRANCH_COST = 15
 #: The points to a block: enough to hide the cost of reading an instruction.
@@ -42,7 +42,7 @@ class Place(NamedTuple):
 
 
 def too_long_to_compile(nodes: Sequence[Expr]) -> bool:
-    return sum(_BRANCH_COST if node.op == "where" else 1 for node in nodes if node.args) > _MOST_COMPILED
+    return sum(_BRANCH_COST if node.op == "where" else 1 for node in nodes if node.args) > _MAX_COMPILED
 
 
 @dataclass(frozen=True)

@@ -16,8 +16,8 @@ _TOKEN = re.compile(
 _SYNONYMS = {"**": "^", "&&": "&", "||": "|", "and": "&", "or": "|"}
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 
-#: In a message that shows how to mend a formula: the characters kept before the place, and those in all.
-_SHOWN_BEFORE, _SHOWN = 50, 110
+#: The characters of a formula that a message shows, around the place that it corrects.
+_SHOWN = 110
 
 
 class _Token(NamedTuple):
@@ -27,7 +27,7 @@ class _Token(NamedTuple):
     end: int
 
 
-class Step(NamedTuple):
+class PostfixStep(NamedTuple):
     """One instruction of a formula in postfix order, which needs no recursion to evaluate."""
 
     kind: str  # number, name, call or operator
@@ -38,13 +38,13 @@ class Step(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Formula:
+class ParsedFormula:
     text: str
-    steps: tuple[Step, ...]
+    steps: tuple[PostfixStep, ...]
 
     def mended(self, position: int) -> str:
         """The text with a * at `position`, cut to what fits in a message."""
-        start = max(0, position - _SHOWN_BEFORE)
+        start = max(0, position - _SHOWN // 2)
         before, after = self.text[start:position].rstrip(), self.text[position:].lstrip()
         return ("..." if start else "") + shorten(f"{before}*{after}", _SHOWN)
 
@@ -82,7 +82,7 @@ class _Parser:
         self.tokens = [_Token(m.lastgroup or "", m[m.lastgroup or 0], m.end()) for m in _TOKEN.finditer(text)]
         self.tokens.append(_Token("end", "", len(text)))
         self.at = 0
-        self.steps: list[Step] = []
+        self.steps: list[PostfixStep] = []
 
     def peek(self) -> str:
         text = self.tokens[self.at].text
@@ -101,7 +101,7 @@ class _Parser:
         if after_operand and (kind in ("number", "name") or text == "("):
             if kind == "number" and before_kind == "number":
                 raise InputError(f"two numbers follow each other in '{shown}'; an operator is missing")
-            mended = Formula(self.text, ()).mended(end - len(text))
+            mended = ParsedFormula(self.text, ()).mended(end - len(text))
             raise InputError(f"an operator is missing before '{shorten(text)}'. For a product, write {mended}")
         if kind == "other":
             hints = {"=": " Give the right-hand side only, and compare with ==.", "∇": " Write laplace(u)."}
@@ -132,20 +132,20 @@ class _Parser:
         if text in ("-", "+"):
             self.expression(self.grammar.negation + 1, depth + 1)
             if text == "-":
-                self.steps.append(Step("operator", "neg", 1))
+                self.steps.append(PostfixStep("operator", "neg", 1))
         elif text == "not" or (text.lower() == "not" and not self.grammar.mathematical):
             self.expression(self.grammar.logical_not + 1, depth + 1)
-            self.steps.append(Step("operator", "not", 1))
+            self.steps.append(PostfixStep("operator", "not", 1))
         elif text.lower() == "if" and not self.grammar.mathematical:
             self.bracketed(depth)
             for word in ("then", "else"):
                 self.expect(word)
                 self.bracketed(depth)
-            self.steps.append(Step("operator", "where", 3))
+            self.steps.append(PostfixStep("operator", "where", 3))
         elif kind == "name" and self.peek() == "(":
-            self.steps.append(Step("call", text, self.arguments(depth), end))
+            self.steps.append(PostfixStep("call", text, self.arguments(depth), end))
         else:
-            self.steps.append(Step(kind, text, 0, end))
+            self.steps.append(PostfixStep(kind, text, 0, end))
 
     def arguments(self, depth: int) -> int:
         self.at += 1
@@ -165,7 +165,7 @@ class _Parser:
             raise InputError(f"the formula is nested more than {limits.NESTING} deep")
         self.operand(depth)
         # The right side of the comparison just read: in a < b < c, b is needed a second time.
-        compared: list[Step] = []
+        compared: list[PostfixStep] = []
         while (rank := self.grammar.binary.get(sign := self.peek(), -1)) >= floor:
             self.at += 1
             chained = bool(compared) and sign in _COMPARISONS
@@ -175,14 +175,14 @@ class _Parser:
             from_right = sign == "^" and self.grammar.mathematical
             self.expression(rank if from_right else rank + 1, depth + 1)
             compared = self.steps[start:] if sign in _COMPARISONS and self.grammar.mathematical else []
-            self.steps.append(Step("operator", sign, 2))
+            self.steps.append(PostfixStep("operator", sign, 2))
             if chained:
-                self.steps.append(Step("operator", "&", 2))
+                self.steps.append(PostfixStep("operator", "&", 2))
             if len(self.steps) > limits.EXPANDED_TERMS:
                 raise InputError(f"the formula has more than {limits.EXPANDED_TERMS} terms")
 
 
-def parse(text: str, grammar: Grammar = MOTTLE) -> Formula:
+def parse(text: str, grammar: Grammar = MOTTLE) -> ParsedFormula:
     if len(text) > limits.EXPRESSION_CHARACTERS:
         raise InputError(f"the formula is longer than {limits.EXPRESSION_CHARACTERS} characters")
     if not text.strip():
@@ -191,4 +191,4 @@ def parse(text: str, grammar: Grammar = MOTTLE) -> Formula:
     parser.expression(0, 0)
     if parser.tokens[parser.at].kind != "end":
         parser.refuse("an operator", after_operand=True)
-    return Formula(parser.text, tuple(parser.steps))
+    return ParsedFormula(parser.text, tuple(parser.steps))

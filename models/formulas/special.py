@@ -8,6 +8,8 @@ Abramowitz and Stegun, Handbook of Mathematical Functions: 6.1.40, 9.1.10, 9.1.1
 import math
 from collections.abc import Sequence
 
+from numpy import euler_gamma
+
 from ...core.errors import InputError
 from .expr import Expr, apply, number, where
 
@@ -15,16 +17,16 @@ from .expr import Expr, apply, number, where
 _HIGHEST_ORDER = 14
 #: Where Hankel's expansion takes over. For J and Y, the power series has lost five digits to cancellation by then.
 _FAR_FOR_J = 14.0
+#: The power series of I does not cancel, so it goes on to where Hankel's expansion is more accurate.
 _FAR_FOR_I = 22.0
 #: Enough terms for the power series up to there.
 _POWER_TERMS = 42
-#: Hankel's expansion diverges. Where it takes over, it is best with about this many terms.
-_HANKEL_TERMS = 28
+#: Hankel's expansion diverges. At the argument x its smallest term is about number 2x, so it is cut there.
+_HANKEL_TERMS = int(2 * _FAR_FOR_J)
 #: From this argument on, Stirling's series is right to rounding.
 _STIRLING_SHIFT = 8
 #: Its coefficients, B(2k) / (2k (2k - 1)).
 _STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156)
-_EULER_GAMMA = 0.5772156649015329
 
 
 def _polynomial(coefficients: Sequence[float], z: Expr) -> Expr:
@@ -91,7 +93,7 @@ def bessely(order: Expr, x: Expr) -> Expr:
     n, (is_near, near, far) = abs(_order(order)), _near_and_far(x, _FAR_FOR_J)
 
     def digamma(count: int) -> float:
-        return math.fsum(1 / k for k in range(1, count)) - _EULER_GAMMA
+        return math.fsum(1 / k for k in range(1, count)) - euler_gamma
 
     weights = [digamma(k + 1) + digamma(n + k + 1) for k in range(_POWER_TERMS)]
     poles = _polynomial([math.factorial(n - k - 1) / math.factorial(k) for k in range(n)], near * near / 4)

@@ -7,7 +7,7 @@ from typing import Any
 
 from ...core import limits
 from ...core.errors import InputError, located, shorten
-from ...models.formulas.parser import XPPAUT, Formula, parse
+from ...models.formulas.parser import XPPAUT, ParsedFormula, parse
 from ...models.formulas.spelling import Spellings, plain_formula
 from ...models.scope import check_name, constant
 from .xpp_formulas import SUM, Piece, Translator
@@ -27,9 +27,11 @@ _REFUSED = {"g": "global (events)", "t": "a table", "m": "markov", "v": "volterr
 _REFUSED |= {"sp": "special", "so": "solve", "e": "export", "op": "an options file"}
 _IGNORED = ("b", "se", "on", "c")
 #: XPPAUT stores every step of a long run. More frames than this would show nothing more.
-_MOST_FRAMES = 20_001
-#: XPPAUT's own defaults.
-_DEFAULT_TOTAL, _DEFAULT_STEP = 20, 0.05
+_MAX_FRAMES = 20_001
+#: XPPAUT's default for the option `total`.
+_DEFAULT_TOTAL = 20
+#: Its default for `dt`.
+_DEFAULT_STEP = 0.05
 #: The methods with which XPPAUT 6.11 draws no noise, by their first letters: gear, cvode, 5dp, 83dp, 2rb and ymp.
 _WITHOUT_NOISE = tuple("gc582y")
 _PLAIN_NUMBER = re.compile(r"\s*[-+]?[\d.]+([eE][-+]?\d+)?\s*")
@@ -80,7 +82,7 @@ class _Reader:
         self.tables: dict[str, dict[str, tuple[int, str]]] = {
             table: {} for table in ("equations", "parameters", "definitions", "initial", "outputs")
         }
-        self.functions: dict[str, tuple[list[str], Formula]] = {}
+        self.functions: dict[str, tuple[list[str], ParsedFormula]] = {}
         self.options: dict[str, tuple[int, str]] = {}
         self.declared: dict[str, int] = {}
         self.spellings, self.function_spellings = Spellings((), ignore_case=True), Spellings((), ignore_case=True)
@@ -254,7 +256,7 @@ def _settings(reader: _Reader) -> dict[str, Any]:
         elif not is_euler:
             reader.notes.append("noise follows Stratonovich's rule, as in XPPAUT without @ meth=euler")
     if not is_map:
-        simulate["frames"] = max(round(min(until / spacing + 1, _MOST_FRAMES)), 2)
+        simulate["frames"] = max(round(min(until / spacing + 1, _MAX_FRAMES)), 2)
     elif steps_to_frame >= 2:
         # XPPAUT goes on to the first output at or beyond `total`.
         outputs = math.ceil(until / int(steps_to_frame))

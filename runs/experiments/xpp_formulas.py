@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ...core import limits
 from ...core.errors import InputError, plural, shorten, suggestion
 from ...models.formulas import unsupported
-from ...models.formulas.parser import MOTTLE, XPPAUT, Formula, Step, parse
+from ...models.formulas.parser import MOTTLE, XPPAUT, ParsedFormula, PostfixStep, parse
 from ...models.formulas.spelling import Spellings, find
 
 
@@ -19,8 +19,10 @@ class Piece(NamedTuple):
     rank: int
 
 
-#: The rank of a sum, and one above every operator's.
-SUM, _ATOM = MOTTLE.binary["+"], 10
+#: The rank of a sum.
+SUM = MOTTLE.binary["+"]
+#: That of a name, a number or a call, which binds more tightly than any operator.
+_ATOM = max(MOTTLE.binary.values()) + 1
 _SAME = re.findall(r"\w+", "sin cos tan asin acos atan sinh cosh tanh exp log log10 sqrt abs sign erf erfc ceil")
 #: For each of XPPAUT's functions: the number of its arguments, and its text in Mottle's language.
 _BUILT_IN: dict[str, tuple[int, str]] = {name: (1, name + "({0})") for name in _SAME} | {
@@ -60,7 +62,7 @@ def _operation(sign: str, args: list[Piece]) -> Piece:
     return Piece(f"{left}{sign}{right}" if rank > SUM else f"{left} {sign} {right}", rank)
 
 
-def _require_count(call: Step, wanted: int) -> None:
+def _require_count(call: PostfixStep, wanted: int) -> None:
     if call.arity != wanted:
         raise InputError(f"{call.text} takes {plural(wanted, 'argument')}, but got {call.arity}")
 
@@ -71,7 +73,7 @@ class Translator:
     names: Mapping[str, object]
     fields: Collection[str]
     #: Name: (arguments, body)
-    functions: Mapping[str, tuple[list[str], Formula]]
+    functions: Mapping[str, tuple[list[str], ParsedFormula]]
     time: Piece = Piece("t", _ATOM)
     _calling: list[str] = field(default_factory=list)
     _work: int = 0
@@ -87,7 +89,7 @@ class Translator:
     def text(self, source: str) -> str:
         return self._piece(parse(source, XPPAUT), {}).text
 
-    def _piece(self, formula: Formula, arguments: Mapping[str, Piece]) -> Piece:
+    def _piece(self, formula: ParsedFormula, arguments: Mapping[str, Piece]) -> Piece:
         stack: list[Piece] = []
         for step in formula.steps:
             args = stack[len(stack) - step.arity :]
@@ -116,7 +118,7 @@ class Translator:
         hint = unsupported.about_name(name, self.fields) or suggestion(name, self.names)
         raise InputError(f"unknown name '{shorten(name)}'. {hint}")
 
-    def _call(self, step: Step, formula: Formula, args: list[Piece]) -> Piece:
+    def _call(self, step: PostfixStep, formula: ParsedFormula, args: list[Piece]) -> Piece:
         name, own = step.text.lower(), self._function_spellings.find(step.text)
         if name in _UNSUPPORTED and not own:
             raise InputError(f"{_UNSUPPORTED[name]} ({name}) are not supported")

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from mottle.core.matrices import rough_eigenvalues
-from mottle.core.solvers.delay_roots import Equations, rightmost_roots
+from mottle.core.solvers.delay_roots import DelayEquations, rightmost_roots
 from scipy.special import lambertw
 
 
@@ -17,7 +17,9 @@ def test_one_field_has_the_roots_of_lamberts_function(own, delayed, power, drift
     exact = [own + lambertw(delayed * delay * np.exp(-own * delay), branch) / delay for branch in (-1, 0, 1)]
     # Rounding alone moves a double root by 1e-8, and SciPy has no value there.
     assume(np.isfinite(exact).all() and abs(exact[0] - exact[1]) * delay > 1e-5)
-    equations = Equations(np.full((1, 1, 1), own), np.full((1, 1, 1, 1), delayed + 0 * own), np.full((1, 1), delay))
+    equations = DelayEquations(
+        np.full((1, 1, 1), own), np.full((1, 1, 1, 1), delayed + 0 * own), np.full((1, 1), delay)
+    )
     assert rightmost_roots(equations, 3, 34)[0, 0].real == pytest.approx(max(np.real(exact)), rel=1e-6, abs=1e-9)
 
 
@@ -37,7 +39,7 @@ def roots_beyond(equations, edge):
 def test_no_root_of_a_system_with_several_delays_is_missed(seed, size, count):
     rng = np.random.default_rng(seed)
     lagged = rng.normal(size=(1, count, size, size)) * (rng.random((1, count, size, size)) < 0.5)
-    equations = Equations(2 * rng.normal(size=(1, size, size)), lagged, 10 ** rng.uniform(-2, 0.5, (1, count)))
+    equations = DelayEquations(2 * rng.normal(size=(1, size, size)), lagged, 10 ** rng.uniform(-2, 0.5, (1, count)))
     (roots,) = rightmost_roots(equations, 26, 320)
     edge = min(roots[0].real, 0) - 0.05
     assert (roots.real > edge).sum() == roots_beyond(equations, edge)
@@ -49,7 +51,9 @@ def test_no_root_of_a_system_with_several_delays_is_missed(seed, size, count):
 def test_no_root_of_one_field_with_a_drift_is_missed(seed):
     rng = np.random.default_rng(seed)
     own, delayed = rng.normal(size=(2, 2)) @ [2, 6j]
-    equations = Equations(np.full((1, 1, 1), own), np.full((1, 1, 1, 1), delayed), 10 ** rng.uniform(-2, 0.5, (1, 1)))
+    equations = DelayEquations(
+        np.full((1, 1, 1), own), np.full((1, 1, 1, 1), delayed), 10 ** rng.uniform(-2, 0.5, (1, 1))
+    )
     (roots,) = rightmost_roots(equations, 26, 320)
     edge = min(roots[0].real, 0) - 0.05
     assert (roots.real > edge).sum() == roots_beyond(equations, edge)
@@ -57,7 +61,7 @@ def test_no_root_of_one_field_with_a_drift_is_missed(seed):
 
 def test_a_short_delay_is_seen_beside_a_long_one():
     """The long one is too weak to move the roots of u' = -200 u(t - 0.01) visibly."""
-    equations = Equations(np.zeros((1, 1, 1)), np.array([-200, 0.1]).reshape(1, 2, 1, 1), np.array([[0.01, 10]]))
+    equations = DelayEquations(np.zeros((1, 1, 1)), np.array([-200, 0.1]).reshape(1, 2, 1, 1), np.array([[0.01, 10]]))
     assert rightmost_roots(equations, 3, 34)[0, 0] == pytest.approx(100 * lambertw(-2), rel=1e-9)
 
 
@@ -66,7 +70,9 @@ def test_every_listed_root_is_one(delay):
     """Starts from far to the left wander, and must not be taken for roots on their way."""
     instant, lagged = np.array([[0.92, 0], [0, 0]]), np.array([[0, 0], [0.625, -0.05]])
     delays = delay * np.linspace(1, 2, 200)[:, None]
-    roots = rightmost_roots(Equations(np.tile(instant, (200, 1, 1)), np.tile(lagged, (200, 1, 1, 1)), delays), 26, 320)
+    roots = rightmost_roots(
+        DelayEquations(np.tile(instant, (200, 1, 1)), np.tile(lagged, (200, 1, 1, 1)), delays), 26, 320
+    )
     misses = np.minimum(np.abs(roots - 0.92), np.abs(roots + 0.05 * np.exp(-roots * delays)) / np.abs(roots))
     assert np.nanmax(misses) < 1e-7 and np.isfinite(roots[:, :2]).all()
 

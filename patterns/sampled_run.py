@@ -1,4 +1,4 @@
-"""What a run is judged by: its frames, and their time derivatives."""
+"""A run as the pattern measures see it: its frames, and their time derivatives."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -20,12 +20,12 @@ from ..pde.stencil.space.roughness import differences_along
 
 #: From a time and the fields to their time derivative, or for a map to their change in a step.
 RightSide = Callable[[float, Array], Array]
-#: Against a rate, the eighth difference from which it varies from cell to cell. Noise has over 100, and a jump 35.
-_ROUGH = 10
+#: Rates are grid noise if their eighth difference is this many times their size. Noise has over 100, and a jump 35.
+_MAX_EIGHTH_DIFFERENCE = 10
 
 
 @dataclass(frozen=True)
-class Evidence:
+class SampledRun:
     model: Model
     times: Array
     #: From an index to the fields.
@@ -36,7 +36,7 @@ class Evidence:
     right_side: RightSide | None
     #: Whether the grid is a part that was cut from the domain.
     is_window: bool = False
-    #: As on stencils. The equations are then wrong beside a corner, even where a fine output grid hides its roughness.
+    #: True on stencils. Beside a kink `right_side` is then wrong, even if a fine output grid makes it look smooth.
     may_have_corners: bool = False
 
     @classmethod
@@ -48,14 +48,22 @@ class Evidence:
         grid: Grid | None,
         method: str | None,
         is_as_written: bool = True,
-    ) -> "Evidence":
-        """Constrained fields follow the others, and are left out."""
+    ) -> "SampledRun":
+        """Constrained fields are left out, since the others determine them."""
 
         def own(index: int) -> Array:
             return frame(index)[: len(model.fields)]
 
         right_side = right_side_of(model, grid, method, times[-1], own(len(times) - 1)) if is_as_written else None
         return cls(model, times, own, grid, right_side, may_have_corners=method == "stencil")
+
+    def by_field(self, index: int) -> Array:
+        """A frame as [field, point]."""
+        return self.frame(index).reshape(len(self.model.fields), -1)
+
+    def heights(self, index: int) -> Array:
+        """Each field's largest value in a frame."""
+        return self.by_field(index).max(1)
 
     def rate(self, index: int) -> Array:
         """A frame's time derivative: from the equations, or else from the parabola through it and its neighbours."""
@@ -95,9 +103,9 @@ def _as_changes(model: Model, sides: RightSide) -> RightSide:
 
 
 def right_side_of(model: Model, grid: Grid | None, method: str | None, t: float, last: Array) -> RightSide | None:
-    """By the method that made the frames, of which `last` is the one at `t`.
+    """The right-hand side, discretised by the `method` that made the frames. `last` is the frame at time `t`.
 
-    Stiff terms magnify a frame's small errors, and so do corners. If those make up the rates, there are none to give.
+    Stiff terms and kinks magnify a frame's small errors. The result is None if those errors dominate the rates.
     """
     if model.lags or model.noise:
         return None
@@ -112,5 +120,7 @@ def right_side_of(model: Model, grid: Grid | None, method: str | None, t: float,
     right_side = _as_changes(model, _on_stencils(model, grid))
     rates, count = right_side(t, last), len(last)
     eighths = [differences_along(rates, grid, axis)[0] for axis in range(grid.dimension)]
-    is_rough = np.max(eighths, axis=0).reshape(count, -1).max(1) > _ROUGH * np.abs(rates).reshape(count, -1).max(1)
+    is_rough = np.max(eighths, axis=0).reshape(count, -1).max(1) > _MAX_EIGHTH_DIFFERENCE * np.abs(rates).reshape(
+        count, -1
+    ).max(1)
     return None if is_rough.any() and not model.is_map else right_side
