@@ -13,6 +13,7 @@ from ..runs.storage.datasets import summary
 from .special_points import PATTERN_POINTS
 from .style import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, is_logarithmic, legend_below, literal
 
+#: The strength of the stable region's colour, pale enough for the curves on it to show.
 _STABLE_TINT = 0.55
 #: For each region: its colour and label.
 _REGIONS: dict[str, tuple[Any, str]] = {

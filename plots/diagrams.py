@@ -10,10 +10,12 @@ from ..runs.storage.datasets import summary
 from .special_points import POINTS, mark
 from .style import BLUE, COLOURS, GREEN, LINES, PURPLE, VERMILION, chosen_fields, dashed_where_unstable, legend_below
 
-#: Samples that advance by less than this share of the range may be running off to infinity.
+#: Samples that advance by less than this fraction of the range may be running off to infinity.
 _RUNAWAY = 0.002
-#: The picture reaches this factor beyond that quantile of the other samples, and beyond every special point.
-_HEADROOM, _USUAL_QUANTILE = 1.6, 0.9
+#: The picture's height is set by this quantile of the other samples, and by every special point.
+_USUAL_QUANTILE = 0.9
+#: It reaches this factor beyond them.
+_HEADROOM = 1.6
 
 
 def branches(axes: Any, result: xr.Dataset, field: str) -> None:

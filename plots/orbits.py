@@ -26,11 +26,16 @@ from .style import (
     legend_below,
 )
 
-#: A flow is drawn over this many periods, or else over as many times the second number of steps, at so many times.
-_LAPS, _STEPS_IF_APERIODIC, _TIMES = 3, 2000, 8000
+#: A flow is drawn over this many periods.
+_PERIODS = 3
+#: An aperiodic one counts this many mean steps as a period.
+_STEPS_IF_APERIODIC = 2000
+#: The points of its curve.
+_TIMES = 8000
+#: The integration's tolerance, which is about a pixel.
 _TOLERANCE = 1e-3
-#: The basins that have a colour and a name of their own.
-_MOST_BASINS = 7
+#: The first basins have these colours and their own names. All others are grey.
+_BASIN_COLOURS = (BLUE, ORANGE, GREEN, PURPLE, SKY, YELLOW, VERMILION)
 
 
 def _axes_values(result: xr.Dataset) -> list[Any]:
@@ -56,7 +61,7 @@ def _flow(axes: Any, result: xr.Dataset, model: Model) -> None:
     axes.set(xlabel=model.fields[0] if len(last) > 1 else "t", ylabel=model.fields[min(len(last) - 1, 1)])
     if report["attractor"] == "divergent":
         return
-    times = np.linspace(0, _LAPS * (report["period"] or _STEPS_IF_APERIODIC * result["mean_step"].item()), _TIMES)
+    times = np.linspace(0, _PERIODS * (report["period"] or _STEPS_IF_APERIODIC * result["mean_step"].item()), _TIMES)
     path = last[None]
     if report["attractor"] != "fixed point":
         times, path = traced_path(model, last, times, _TOLERANCE)
@@ -114,15 +119,16 @@ def basin_map(axes: Any, result: xr.Dataset, own_colours: dict[str, str] | None 
         # A period tells cycles apart, unless two share it.
         if (names.count(names[number]) if kinds[number] == "periodic" else kinds.count(kinds[number])) > 1:
             names[number] += " near (" + ", ".join(f"{value or 0:.3g}" for value in basin["mean"].values()) + ")"
-    codes = np.where((codes < 0) | (codes >= _MOST_BASINS), _MOST_BASINS, codes)
+    named = len(_BASIN_COLOURS)
+    codes = np.where((codes < 0) | (codes >= named), named, codes)
     axes.set(xlabel=f"starting {report['axes'][0]}")
     if len(places) == 1:
         places, codes = [*places, np.arange(2)], np.column_stack([codes, codes])
         axes.set(yticks=[])
     else:
         axes.set(ylabel=f"starting {report['axes'][1]}")
-    colours = [BLUE, ORANGE, GREEN, PURPLE, SKY, YELLOW, VERMILION, GREY]
-    names = [*(names + [""] * _MOST_BASINS)[:_MOST_BASINS], "others"]
+    colours = [*_BASIN_COLOURS, GREY]
+    names = [*(names + [""] * named)[:named], "others"]
     colours = [(own_colours or {}).get(name, colour) for name, colour in zip(names, colours, strict=True)]
     return categories(axes, places[0], places[1], codes, names, colours)
 

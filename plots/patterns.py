@@ -16,7 +16,7 @@ _REGIME_NAMES = [name.replace("turing", "Turing").replace("hopf", "Hopf").replac
 _DEEPEST = 6
 #: From this many on, the domain's modes get small dots.
 _MANY_MODES = 60
-#: Points that lie this share of the picture apart belong to separate curves.
+#: Points that lie this fraction of the picture apart belong to separate curves.
 _SEPARATE = 0.2
 
 
@@ -58,18 +58,18 @@ def draw_dispersion(figure: Any, result: xr.Dataset, _: str | None) -> None:
     legend_below(figure)
 
 
-def _strands(along: Array, values: Array, rows: Array) -> list[Array]:
+def _curves(along: Array, values: Array, rows: Array) -> list[Array]:
     """Join thresholds in neighbouring rows into curves."""
-    strands: list[list[tuple[int, float]]] = []
+    curves: list[list[tuple[int, float]]] = []
     for row, value in sorted(zip(np.searchsorted(rows, along).tolist(), values.tolist(), strict=True)):
-        open_ended = [strand for strand in strands if strand[-1][0] == row - 1]
+        open_ended = [curve for curve in curves if curve[-1][0] == row - 1]
         others = values[along == rows[row]]
         open_ended = [s for s in open_ended if abs(s[-1][1] - value) <= np.abs(s[-1][1] - others).min()]
         if open_ended:
-            min(open_ended, key=lambda strand: abs(strand[-1][1] - value)).append((row, value))
+            min(open_ended, key=lambda curve: abs(curve[-1][1] - value)).append((row, value))
         else:
-            strands.append([(row, value)])
-    return [np.array([(rows[row], value) for row, value in strand]) for strand in strands]
+            curves.append([(row, value)])
+    return [np.array([(rows[row], value) for row, value in curve]) for curve in curves]
 
 
 def _nearest_first(points: Array, sizes: Array) -> Array:
@@ -100,13 +100,13 @@ def regime_diagram(axes: Any, result: xr.Dataset, shaded: bool = True) -> list[A
                 f", {report['compare']} = {value:g}" if report["compare"] else " curve"
             )
             colours = (BLUE, "black", GREEN, ORANGE) if kind == "turing" else (GREEN, ORANGE, BLUE, "black")
-            for strand in _strands(result["along"].values[chosen], result["value"].values[chosen], rows):
+            for curve in _curves(result["along"].values[chosen], result["value"].values[chosen], rows):
                 axes.plot(
-                    *strand.T,
+                    *curve.T,
                     LINES[number % 4],
                     color=colours[number % len(colours)],
                     linewidth=1.3,
-                    marker="." if len(strand) == 1 else "",
+                    marker="." if len(curve) == 1 else "",
                     label=label,
                 )
     if result.sizes["hopf"]:

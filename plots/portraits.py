@@ -18,13 +18,17 @@ _PATHS: dict[str, dict[str, Any]] = {
     "stable manifold": {"color": SKY, "linewidth": 1.8},
     "trajectory": {"color": BLUE, "linewidth": 0.9},
 }
-#: The margins of a linear axis, below and above, as shares of its range; and that of a logarithmic one, as a factor.
-_MARGIN_BELOW, _MARGIN_ABOVE, _LOG_MARGIN = 0.04, 0.15, 3
-#: A window that reaches below 0 by no more than its margin shows densities only.
-_ONLY_MARGIN = 0.05
-#: The points along an axis for the nullclines, those of them that get an arrow, and the points of a curve.
-_MESH, _ARROWS, _CURVE_POINTS = 400, np.s_[25::22, 25::22], 600
-#: A cycle within this share of the picture from its axis is invisible on a linear scale.
+#: The margin below a linear axis' range, as a fraction of it. It keeps the equilibria at 0 in view.
+_MARGIN_BELOW = 0.04
+#: The margin above it, which leaves room for the nullclines' turns.
+_MARGIN_ABOVE = 0.15
+#: The margins of a logarithmic axis, as a factor.
+_LOG_MARGIN = 3
+#: The rates are evaluated at this many points along each axis.
+_MESH = 400
+#: Those of the points that get an arrow.
+_ARROWS = np.s_[25::22, 25::22]
+#: A cycle within this fraction of the picture from its axis is invisible on a linear scale.
 _HUGS_AXIS = 0.03
 
 
@@ -50,7 +54,8 @@ def _field(axes: Any, kinetics: Kinetics, windows: list[Span], log_x: bool) -> N
     x, y = np.meshgrid((np.geomspace if log_x else np.linspace)(*windows[0], _MESH), np.linspace(*windows[1], _MESH))
     states = np.stack([x, y], -1)
     conditions = kinetics.evaluate(kinetics.expressions.conditions, states)
-    shows_densities = min(low / high for low, high in windows) > -_ONLY_MARGIN
+    # A window that reaches below 0 by no more than its margin.
+    shows_densities = min(low / high for low, high in windows) > -_MARGIN_BELOW
     outside = (states[..., kinetics.factored] < 0).any(-1) & shows_densities
     for i, (name, colour) in enumerate(zip(kinetics.model.fields, (GREEN, ORANGE), strict=True)):
         values = np.ma.masked_where(outside | ~np.isfinite(conditions[..., i]), conditions[..., i])
@@ -76,7 +81,7 @@ def _field(axes: Any, kinetics: Kinetics, windows: list[Span], log_x: bool) -> N
 def _phase_line(axes: Any, kinetics: Kinetics, entries: list[dict[str, Any]], points: Array) -> None:
     """The right-hand side of a single field. Equilibria lie where it meets the diagonal of a map, or else 0."""
     (name,), is_map = kinetics.model.fields, kinetics.model.is_map
-    u = np.linspace(*_window(np.append(points, 0.0)), _CURVE_POINTS)
+    u = np.linspace(*_window(np.append(points, 0.0)), _MESH)
     axes.plot(u, kinetics.rates(u[:, None])[:, 0])
     axes.plot(u, u if is_map else np.zeros_like(u), color=GREY, linewidth=0.8)
     for entry, point in zip(entries, points, strict=True):

@@ -13,22 +13,31 @@ from ..runs.storage.files import replacing, writing
 from .style import LINES, chosen_fields, heatmap, new_figure
 from .units import add_units
 
-_MOST_FIELDS = 6
-#: A space-time picture has at most this many columns and rows, which is about its size in pixels.
-_COLUMNS, _ROWS = 420, 800
-#: An animation's fields, its frames, and their number to a second.
-_ANIMATED_FIELDS, _ANIMATED_FRAMES, _FRAME_RATE = 3, 120, 12
-#: An image needs its points evenly spaced to this share.
+#: More rows of fields than this would not fit on a page.
+_MAX_FIELDS = 6
+#: A space-time picture has at most this many columns, which is about its width in pixels.
+_COLUMNS = 420
+#: It shows at most this many frames.
+_ROWS = 800
+#: The fields that an animation shows side by side.
+_ANIMATED_FIELDS = 3
+#: Its most frames, which bounds the file's size.
+_ANIMATED_FRAMES = 120
+#: Its frames to a second.
+_FRAME_RATE = 12
+#: An image needs its points evenly spaced to this fraction.
 _EVEN = 0.05
-#: The frames of a plane that are shown side by side, and the width of each.
-_SNAPSHOTS, _SNAPSHOT_INCHES = 3, 2.7
+#: The frames of a plane that are shown side by side.
+_SNAPSHOTS = 3
+#: The width of each.
+_SNAPSHOT_INCHES = 2.7
 
 
 def shown_fields(run: xr.Dataset, variable: str | None) -> list[str]:
     names = [str(name) for name, field in run.data_vars.items() if field.dims == ("t", *_axes_of(run))]
     if not names or not all(run.sizes.values()):
         raise InputError("the run has no field left on t and its axes")
-    return chosen_fields(names, variable, _MOST_FIELDS)
+    return chosen_fields(names, variable, _MAX_FIELDS)
 
 
 def _axes_of(run: xr.Dataset | xr.DataArray) -> list[str]:

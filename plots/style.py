@@ -15,6 +15,7 @@ from matplotlib.patches import Patch
 
 from ..core.arrays import Array
 from ..core.errors import InputError, suggestion
+from ..runs.experiments.data.content import PRINTED_PRECISION
 from ..runs.storage.files import replacing, writing
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
@@ -49,10 +50,10 @@ _SETTINGS: Any = {
 
 # Matplotlib's settings are global: two threads that changed them at once would leave them changed.
 _SETTINGS_LOCK = threading.RLock()
+#: A notebook shows a picture pixel for pixel, so it gets fewer than a file.
 _NOTEBOOK_DPI = 100
-
-#: An axis is logarithmic if its ends differ by more than this factor, and its ratios are even to the second number.
-_WIDE, _EVEN_RATIOS = 15, 1e-6
+#: Values in even ratios get a logarithmic axis if their ends differ by more than this factor.
+_WIDE = 15
 
 
 @contextmanager
@@ -103,7 +104,7 @@ def legend_below(figure: Any, extra: list[Any] | None = None, columns: int = 4) 
 
 def is_logarithmic(values: Array) -> bool:
     spread = len(values) > 2 and values.min() > 0 and values.max() > _WIDE * values.min()
-    return bool(spread and np.ptp(np.diff(np.log(values))) < _EVEN_RATIOS)
+    return bool(spread and np.ptp(np.diff(np.log(values))) < PRINTED_PRECISION)
 
 
 def _cells(axes: Any, x: Array, y: Array, values: Array, **options: Any) -> Any:

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from ..core.arrays import TINY, Array
+from ..core.arrays import ROUNDING, TINY, Array
 from ..core.errors import NumericalError
 from ..pde.base.engine import Engine, Problem
 from ..pde.base.grid import Grid
@@ -16,11 +16,15 @@ from ..pde.stencil.solver import StencilSolver
 from . import engines
 from .pace import PaceWatch
 from .run_output import OutputFrames
+from .starts.notes import GRAVE_ERROR
 from .starts.start import Start
 
-_MORE_POINTS, _TIGHTER, _TIGHTEST = 2, 10, 1e-14
-#: A deviation gets a warning from the first number on, or from the second number times the tolerance if that is more.
-_ALARMING, _ALARMING_TOLERANCES = 1e-2, 100
+#: The finer run has this many times the points along each axis.
+_MORE_POINTS = 2
+#: Its tolerance is this many times smaller.
+_TIGHTER = 10
+#: A deviation of up to this many times the tolerance is the usual sum of local errors, and gets no warning.
+_GRAVE_TOLERANCES = 100
 _WITH_NOISE = (
     "the run is not checked, since a finer one would meet other noise. Compare statistics instead, as with mottle "
     "sweep simulate --seeds 20 --over simulate.tolerance=1e-6,1e-8"
@@ -50,7 +54,7 @@ def _finer_start(frames: OutputFrames, problem: Problem, grid: Grid) -> Array:
 def _finer_engine(frames: OutputFrames) -> Engine:
     """On stencils if the run began or ended there."""
     problem = engines.first_problem(frames.experiment, frames.journal.frame(0), frames.engine)
-    finer = replace(problem, tolerance=max(problem.tolerance / _TIGHTER, _TIGHTEST), fineness=_MORE_POINTS)
+    finer = replace(problem, tolerance=max(problem.tolerance / _TIGHTER, ROUNDING), fineness=_MORE_POINTS)
     if problem.grid is None or frames.grid is None:
         return choose_engine(finer)(finer)
     # What began on stencils has a start that a Fourier series would spoil.
@@ -96,7 +100,7 @@ def _compare(
         return Check(warnings=[f"the run is not confirmed, since the finer one that should check it fails: {error}"])
     relative = deviations / (sizes + TINY)
     warnings = []
-    if relative.max() > max(_ALARMING, _ALARMING_TOLERANCES * settings.tolerance):
+    if relative.max() > max(GRAVE_ERROR, _GRAVE_TOLERANCES * settings.tolerance):
         warnings.append(
             f"'{names[int(np.argmax(relative))]}' differs by {relative.max():.1e} of its size from a finer run. Use "
             "more points and a smaller tolerance; if the motion is chaotic, trust only its statistics"

@@ -18,53 +18,53 @@ import numpy as np
 from ..core.messages import announce
 from ..pde.base.engine import Engine
 
-#: The pace is taken over stretches of at least this many seconds, so that no single step decides it.
-_STRETCH_SECONDS = 1.5
-#: An estimate waits for this many stretches. The first does not count for the pace, since it may compile loops.
-_STRETCHES = 3
-#: A run that has allowed no estimate for so many seconds says that. With the program's start, it is still under ten.
-_PATIENCE = 8.0
-#: The seconds between two looks for that.
+#: The pace (simulated time per second) is taken over intervals at least this long, so that no one step decides it.
+_INTERVAL_SECONDS = 1.5
+#: An estimate waits for this many intervals. The first does not count for the pace, since it may compile loops.
+_INTERVALS = 3
+#: A run that has allowed no estimate for this many seconds says that. With the program's start, it is still under ten.
+_SILENT_SECONDS = 8.0
+#: A background thread checks for that this often.
 _POLL_SECONDS = 0.5
 #: The seconds to go that are worth a warning.
-_VERY_LONG = 300
+_VERY_LONG_SECONDS = 300
 #: A run that may be over in fewer seconds gets none yet. It is judged again once its steps have stopped growing.
-_LONG = 100
+_LONG_SECONDS = 100
 #: Estimates that differ by less than this factor are given as one.
 _ALIKE = 2.0
-#: Within this share of a run, the pace may still be that of the initial transient.
+#: Within this fraction of a run, the pace may still be that of the initial transient.
 _EARLY = 0.01
-#: Steps that average this share of their bound are held by it.
+#: Steps that average this fraction of their bound are held by it.
 _AT_BOUND = 0.9
-#: From this share on they may be, since engines change their steps by whole factors.
+#: From this fraction on they may be, since engines change their steps by whole factors.
 _NEAR_BOUND = 0.5
 
 
-class _Mark(NamedTuple):
+class _Reading(NamedTuple):
     clock: float
     t: float
     steps: int
     frames: int
 
 
-def _spelt(seconds: float) -> str:
+def _in_words(seconds: float) -> str:
     for unit, length in (("days", 86400), ("hours", 3600), ("minutes", 60)):
         if seconds >= 2 * length:
             return f"{seconds / length:,.0f} {unit}"
     return f"{max(seconds, 2):.0f} seconds"
 
 
-def _seconds_at_last_pace(marks: list[_Mark], until: float) -> float:
-    before, last = marks[-2:]
+def _seconds_at_last_pace(readings: list[_Reading], until: float) -> float:
+    before, last = readings[-2:]
     return (until - last.t) * (last.clock - before.clock) / (last.t - before.t)
 
 
-def _seconds_to_go(marks: list[_Mark], until: float) -> tuple[float, float]:
+def _seconds_to_go(readings: list[_Reading], until: float) -> tuple[float, float]:
     """If the steps keep growing, and if they do not. Their lengths show that better than the clock, which is noisy."""
-    paces = [(last.t - first.t) / (last.clock - first.clock) for first, last in pairwise(marks)]
-    lengths = [(last.t - first.t) / max(last.steps - first.steps, 1) for first, last in pairwise(marks)]
-    middles = [(first.t + last.t) / 2 for first, last in pairwise(marks)]
-    now, pace = marks[-1].t, max(paces[1:])
+    paces = [(last.t - first.t) / (last.clock - first.clock) for first, last in pairwise(readings)]
+    lengths = [(last.t - first.t) / max(last.steps - first.steps, 1) for first, last in pairwise(readings)]
+    middles = [(first.t + last.t) / 2 for first, last in pairwise(readings)]
+    now, pace = readings[-1].t, max(paces[1:])
     # Only lasting growth counts, and no engine lengthens its steps faster than in proportion to t for long.
     power = float(np.clip((np.diff(np.log(lengths)) / np.diff(np.log(middles))).min(), 0.0, 1.0))
     # The integral of dt / (pace (t/now)^power), from now to the end.
@@ -72,7 +72,7 @@ def _seconds_to_go(marks: list[_Mark], until: float) -> tuple[float, float]:
     return now / pace * (math.expm1(rest * span) / rest if rest else span), (until - now) / pace
 
 
-def _remedy(engine: Engine, first: _Mark, last: _Mark) -> str:
+def _remedy(engine: Engine, first: _Reading, last: _Reading) -> str:
     problem, steps = engine.problem, last.steps - first.steps
     if last.frames - first.frames > steps:
         return "it stores more frames than it takes steps. Use fewer simulate.frames"
@@ -95,7 +95,7 @@ class PaceWatch:
 
     def __init__(self, has_domain: bool, subject: str = "this run") -> None:
         self._subject = subject
-        self._has_domain, self._marks, self._said = has_domain, list[_Mark](), set[str]()
+        self._has_domain, self._readings, self._said = has_domain, list[_Reading](), set[str]()
         self._began = self._last_estimate = time.monotonic()
         self._has_ended = threading.Event()
 
@@ -106,46 +106,46 @@ class PaceWatch:
 
     def observe(self, engine: Engine, frames: int) -> None:
         """Between two calls of the engine."""
-        clock, marks = time.monotonic(), self._marks
-        if "estimate" in self._said or (marks and clock - marks[-1].clock < _STRETCH_SECONDS):
+        clock, readings = time.monotonic(), self._readings
+        if "estimate" in self._said or (readings and clock - readings[-1].clock < _INTERVAL_SECONDS):
             return
-        if marks and engine.t <= marks[-1].t:
+        if readings and engine.t <= readings[-1].t:
             return
-        marks = self._marks = [*marks[-_STRETCHES:], _Mark(clock, engine.t, engine.steps, frames)]
-        if len(marks) > 1 and _seconds_at_last_pace(marks, engine.problem.until) < _LONG:
+        readings = self._readings = [*readings[-_INTERVALS:], _Reading(clock, engine.t, engine.steps, frames)]
+        if len(readings) > 1 and _seconds_at_last_pace(readings, engine.problem.until) < _LONG_SECONDS:
             # After a long set-up, a run that will soon be over needs no word.
             self._last_estimate = clock
-        if len(marks) > _STRETCHES and engine.t < engine.problem.until:
+        if len(readings) > _INTERVALS and engine.t < engine.problem.until:
             self._last_estimate = clock
-            self._estimate(engine, marks)
+            self._estimate(engine, readings)
 
-    def _estimate(self, engine: Engine, marks: list[_Mark]) -> None:
-        now, until = marks[-1].t, engine.problem.until
-        least, most = _seconds_to_go(marks, until)
+    def _estimate(self, engine: Engine, readings: list[_Reading]) -> None:
+        now, until = readings[-1].t, engine.problem.until
+        least, most = _seconds_to_go(readings, until)
         kind = "estimate" if most < _ALIKE * least else "range"
-        if most < _VERY_LONG or least < _LONG or kind in self._said:
+        if most < _VERY_LONG_SECONDS or least < _LONG_SECONDS or kind in self._said:
             return
-        needs = f"at its present pace {self._subject} needs about {_spelt(most)} more"
+        needs = f"at its present pace {self._subject} needs about {_in_words(most)} more"
         if kind == "range":
             needs = (
-                f"{self._subject} needs about {_spelt(least)} more if its steps keep lengthening as they do, and "
-                f"{_spelt(most)} at its present pace"
+                f"{self._subject} needs about {_in_words(least)} more if its steps keep lengthening as they do, and "
+                f"{_in_words(most)} at its present pace"
             )
-        message = f"{needs} (it is at t = {now:.4g}): {_remedy(engine, *marks[-2:])}"
+        message = f"{needs} (it is at t = {now:.4g}): {_remedy(engine, *readings[-2:])}"
         if kind == "estimate" and now < _EARLY * until and "max_step" not in message:
             message += ". The steps may yet lengthen once the start has smoothed out; --progress shows it"
         self._say(kind, message)
 
     def check_for_silence(self) -> None:
         """This may be called from another thread, in the middle of a step. So it asks the engine nothing."""
-        clock, marks = time.monotonic(), self._marks
-        if self._said or clock - self._last_estimate < _PATIENCE:
+        clock, readings = time.monotonic(), self._readings
+        if self._said or clock - self._last_estimate < _SILENT_SECONDS:
             return
         state = "has not finished its set-up and first steps, for which a first run also compiles loops"
-        if marks:
-            state = f"takes its steps too slowly for an estimate yet (it was last seen at t = {marks[-1].t:.4g})"
+        if readings:
+            state = f"takes its steps too slowly for an estimate yet (it was last seen at t = {readings[-1].t:.4g})"
         advice = "Use fewer domain.points or a smaller domain" if self._has_domain else "Stop earlier"
-        elapsed = _spelt(clock - self._began)
+        elapsed = _in_words(clock - self._began)
         self._say("silence", f"after {elapsed} {self._subject} {state}. {advice}, or raise simulate.tolerance")
 
     def end(self) -> None:

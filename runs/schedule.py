@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from ..core.arrays import Array
+from ..core.arrays import ACCUMULATED_ROUNDING, Array
 from ..core.errors import InputError
 from .experiments.documents import about_differences
 from .experiments.experiment import Experiment
 from .experiments.schema import Document
 from .storage.checkpoint import Checkpoint
 
-#: The frames if the experiment gives no number. A map keeps every step up to that many.
-_FLOW_FRAMES, _MAP_FRAMES = 101, 10_001
-#: Times that agree to this share are one frame's.
-_SAME_TIME = 1e-12
+#: A flow's frames if the experiment gives no number.
+_FLOW_FRAMES = 101
+#: A map then keeps every step, up to this many.
+_MAP_FRAMES = 10_001
 _MAY_CHANGE = ("until", "frames", "checkpoint_seconds")
 
 
@@ -28,7 +28,7 @@ def times_after(last: float, experiment: Experiment, count: int) -> Array:
     times = np.linspace(0, experiment.simulate.until, count)
     if experiment.model.is_map:
         times = np.unique(times.round())
-    return times[times > last * (1 + _SAME_TIME)]
+    return times[times > last * (1 + ACCUMULATED_ROUNDING)]
 
 
 def _essentials(experiment: Experiment) -> Document:

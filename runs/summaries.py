@@ -16,11 +16,9 @@ from ..core.version import FORMAT_VERSION, VERSION
 from ..kernels.shapes import SHAPES
 from ..models.model import Model
 from .descriptions import CONVENTIONS
+from .experiments.data.content import PRINTED_PRECISION
 from .experiments.documents import Remarks
 from .experiments.experiment import Experiment
-
-#: A kernel whose integral is this close to 1 was written with unit mass.
-_UNSCALED = 1e-6
 
 #: A state as JSON has it.
 Named = dict[str, float]
@@ -92,7 +90,7 @@ def _about_kernels(model: Model) -> tuple[dict[str, float], Remarks]:
                 f"{key}: the kernel changes sign, and {scaled}. Such a kernel is usually meant as "
                 "written: add normalise = false for that, or normalise = true to confirm the scaling"
             )
-        elif abs(kernel.factor - 1) > _UNSCALED:
+        elif abs(kernel.factor - 1) > PRINTED_PRECISION:
             remarks.notes.append(f"{key}: the kernel {scaled}; normalise = false takes it as written")
     return factors, remarks
 

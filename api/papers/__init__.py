@@ -14,7 +14,7 @@ from ..runs.storage.datasets import PathLike, save, texts
 from ..runs.storage.files import replacing, writing
 from ..runs.summaries import attributes, plain
 from . import alani, alsharawi, faustin, saha, takyi
-from .ledger import UNEXPLAINED, Ledger, Row
+from .ledger import UNEXPLAINED, Ledger, LedgerRow
 
 _PAPERS: dict[str, Any] = {
     "nonlocal-cooperation": saha.PARTS,
@@ -28,13 +28,13 @@ _COLUMNS = ("model", "quantity", "printed", "ours", "verdict", "note")
 
 @dataclass(frozen=True)
 class ReproduceSummary:
-    rows: list[Row]
+    rows: list[LedgerRow]
     figures: list[str]
     unexplained: int
     warnings: list[str]
 
 
-def markdown(rows: list[Row]) -> str:
+def markdown(rows: list[LedgerRow]) -> str:
     """One table, with each model's name where its rows begin."""
     lines, last = ["| Quantity | Printed | Ours | Verdict | Note |", "|---|---|---|---|---|"], None
     for row in rows:

@@ -10,17 +10,15 @@ from typing import Any, TypedDict
 import numpy as np
 import xarray as xr
 
+from ..core.arrays import SOLVER_NOISE
 from ..plots.style import legend_below, new_figure, styled, write
 from ..runs.experiments.experiment import Experiment, load
 from ..runs.storage.datasets import summary
 
 UNEXPLAINED = "unexplained"
 
-#: A printed 0 has no last digit to go by, so it agrees with anything below this.
-_ZERO = 1e-9
 
-
-class Row(TypedDict):
+class LedgerRow(TypedDict):
     model: str
     quantity: str
     printed: str
@@ -44,12 +42,12 @@ def states(*pairs: Sequence[float]) -> list[dict[str, float]]:
 class Ledger:
     def __init__(self, model: str, folder: Path) -> None:
         self.model, self.folder = model, folder
-        self.rows: list[Row] = []
+        self.rows: list[LedgerRow] = []
         self.figures: list[str] = []
 
     def _add(self, quantity: str, printed: str, ours: str, verdict: str, note: str) -> None:
         self.rows.append(
-            Row(model=self.model, quantity=quantity, printed=printed, ours=ours, verdict=verdict, note=note)
+            LedgerRow(model=self.model, quantity=quantity, printed=printed, ours=ours, verdict=verdict, note=note)
         )
 
     def number(
@@ -62,7 +60,8 @@ class Ledger:
         digits = [Decimal(entry) for entry in printed.split(",")]
         values = np.array(list(ours.values()) if isinstance(ours, dict) else ours, float).ravel()
         gaps = np.abs(values - [float(entry) for entry in digits])
-        agrees = gaps < [10.0 ** int(entry.as_tuple().exponent) if entry else _ZERO for entry in digits]
+        # A printed 0 has no last digit to go by.
+        agrees = gaps < [10.0 ** int(entry.as_tuple().exponent) if entry else SOLVER_NOISE for entry in digits]
         if agrees.all():
             verdict, remarks = "agrees", [note]
         elif (agrees | (gaps <= within * np.abs(values))).all():

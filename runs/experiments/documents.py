@@ -24,7 +24,8 @@ _REMOVED = ("none", "auto", "false")
 #: A name may move between these tables.
 _MOVES = [*permutations(("parameters", "definitions", "data"), 2), *permutations(("equations", "constraints"))]
 
-_MOST_DIFFERENCES = 6
+#: A message lists at most this many changed keys.
+_MAX_DIFFERENCES = 6
 
 
 @dataclass
@@ -59,7 +60,7 @@ def settle_entries(document: Document, folder: Path) -> None:
                 raise InputError(f"kernels.{name}: normalise and normalize are one key; give it once")
             kernel["normalise"] = kernel.pop("normalize")
         if isinstance(kernel, dict) and isinstance(kernel.get("table"), str | os.PathLike):
-            from .tables import parse_table
+            from .kernel_tables import parse_table
 
             with located(f"kernels.{name}.table: {shorten(str(kernel['table']), 200)}"):
                 kernel["table"] = parse_table(read_text(_locate(str(kernel["table"]), folder)))
@@ -188,4 +189,4 @@ def _differences(old: Any, new: Any, place: str = "") -> list[str]:
 
 def about_differences(old: Document, new: Document) -> str:
     """The first few, for a message; empty if there are none."""
-    return "; ".join(_differences(old, new)[:_MOST_DIFFERENCES])
+    return "; ".join(_differences(old, new)[:_MAX_DIFFERENCES])

@@ -60,9 +60,9 @@ def _starts(tables: Tables, model: Model, scope: Scope) -> tuple[dict[str, Expr 
     """Each field's start, and the symbols of the calls of noise() in them."""
     # FIELD_eq counts as one more parameter, whose value is found when it is needed.
     first = len(model.parameter_names)
-    resting = {f"{name}_eq": symbol(f"p{first + i}") for i, name in enumerate(model.all_fields)}
+    equilibrium_values = {f"{name}_eq": symbol(f"p{first + i}") for i, name in enumerate(model.all_fields)}
     noises: list[Expr] = []
-    scope = replace(scope.extended(resting), noises=noises)
+    scope = replace(scope.extended(equilibrium_values), noises=noises)
     starts: dict[str, Expr | GivenArray] = {}
     for key, source in tables.initial.items():
         with located(f"initial.{shorten(key)}"):
@@ -177,7 +177,7 @@ class Experiment:
             return Experiment(overridden(self.tables, parameters), self.name, self.notes) if parameters else self
 
     def with_open_walls(self) -> "Experiment":
-        """A copy whose no-flux walls are not mirrors; see `Habitat.opened`."""
+        """A copy whose no-flux walls are imposed as conditions, not by reflection; see `Habitat.opened`."""
         assert self.habitat is not None
         other = Experiment(self.tables, self.name, self.notes)
         vars(other).update(habitat=self.habitat.opened())

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...core import limits
-from ...core.arrays import Array, Span
+from ...core.arrays import ACCUMULATED_ROUNDING, TINY, Array, Span
 from ...core.errors import InputError, located, shorten
 from ...models.scope import constant
 
@@ -15,9 +15,6 @@ Range = str | Sequence[Any]
 #: Several ranges, or {name: values}.
 Ranges = Range | Sequence[Range] | Mapping[str, Any]
 State = str | Mapping[str, float]
-
-#: Against its ends, the narrowest range that still has a few digits; and the widest whose arithmetic stays finite.
-_NARROWEST, _WIDEST = 1e-12, 1e300
 
 
 def _parts(given: Range, form: str) -> tuple[str, list[Any]]:
@@ -36,7 +33,8 @@ def span(given: Range, option: str) -> tuple[str, Span]:
         if len(parts) not in (2, 3):
             raise InputError(f"expected name=from:to, got '{shorten(str(given))}'")
         low, high = sorted(map(constant, parts[:2]))
-        if not _NARROWEST * abs(high) < high - low < _WIDEST:
+        # A narrower range has no digits left to sample, and arithmetic on a wider one overflows.
+        if not ACCUMULATED_ROUNDING * abs(high) < high - low < 1 / TINY:
             raise InputError(f"the range of '{name}' is empty or too wide")
     return name, (low, high)
 

@@ -13,13 +13,11 @@ from ..storage.datasets import open_result
 from ..storage.frames import Frames
 from ..storage.netcdf import stored_command
 from .data.arrays import decoded, encoded
+from .data.content import PRINTED_PRECISION
 from .experiment import Experiment
 from .schema import Document, StoredFrame
 from .stored_frames import frame_as_start
 from .stored_profiles import profile_as_start, stored_profile
-
-#: Two values of a parameter that agree to the printed digits.
-_SAME_VALUE = 1e-6
 
 
 def _require_same_domain(run: xr.Dataset, fields: Sequence[str], own: Grid | None) -> None:
@@ -73,6 +71,6 @@ def about_stored_start(experiment: Experiment) -> list[str]:
     differing = [
         f"{name} = {value!r}"
         for name, value in others.items()
-        if not np.isclose(own.get(name, value), value, _SAME_VALUE, 0)
+        if not np.isclose(own.get(name, value), value, PRINTED_PRECISION, 0)
     ]
     return [f"the start is a solution for {', '.join(differing)}, which this run does not have"] if differing else []

@@ -9,16 +9,14 @@ from ...core.arrays import Array
 from ...core.errors import InputError
 from ..storage.frames import in_layout, require_frames
 from .data.arrays import encoded
+from .data.content import PRINTED_PRECISION
 from .schema import Document
-
-#: Against a run's length, how closely a frame's time must be given.
-_SAME_TIME = 1e-6
 
 
 def frame_index(times: Array, t: float | None) -> int:
     """That of the frame at time t, or of the last one."""
     index = len(times) - 1 if t is None else int(np.argmin(np.abs(times - t)))
-    if t is not None and abs(times[index] - t) > _SAME_TIME * times[-1]:
+    if t is not None and abs(times[index] - t) > PRINTED_PRECISION * times[-1]:
         raise InputError(f"it has no frame at t = {t:g}; the nearest is at {times[index]:.8g}")
     return index
 

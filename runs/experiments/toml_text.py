@@ -8,8 +8,10 @@ from typing import Any
 from ...core.errors import InputError, shorten
 from ...models.formulas.spelling import plain_formula
 
-#: Each repair parses the file again, and its patterns are slow on very long lines. These bound that work.
-_MOST_REPAIRS, _LONGEST_REPAIRED = 200, 30_000
+#: Each repair parses the whole file again, so their number is bounded.
+_MAX_REPAIRS = 200
+#: The patterns of a repair are slow on lines with more characters than this.
+_LONGEST_REPAIRED = 30_000
 _STRINGS = r"""("(?:[^"\\]|\\.)*"|'[^']*')"""
 
 
@@ -49,7 +51,7 @@ def parse_toml(text: str) -> dict[str, Any]:
     lines = text.split("\n")
     original = list(lines)
     first_causes: dict[int, str] = {}
-    for _ in range(_MOST_REPAIRS):
+    for _ in range(_MAX_REPAIRS):
         try:
             return tomllib.loads("\n".join(lines))
         except RecursionError:
@@ -68,7 +70,7 @@ def parse_toml(text: str) -> dict[str, Any]:
                     f"line {at + 1}: not valid TOML ({shorten(cause)}): {shorten(original[at].strip())}"
                 ) from None
             lines[at] = mended
-    raise InputError(f"more than {_MOST_REPAIRS} lines are not valid TOML; put formulas in quotes")
+    raise InputError(f"more than {_MAX_REPAIRS} lines are not valid TOML; put formulas in quotes")
 
 
 def parse_value(text: str) -> Any:

@@ -10,9 +10,11 @@ from ...pde.base.grid import Grid, fft_friendly_size
 from ...turing.dispersion import Dispersion, against_short_waves
 
 #: The fastest wave counts as infinitely long if its length times the band's highest wavenumber exceeds this.
-_ENDLESS = 2000
-#: A mode beyond this share of the grid's highest is in the spectrum's tail. The advice is so many points to its length.
-_IN_TAIL, _POINTS_PER_WAVE = 0.75, 8
+_INFINITELY_LONG = 2000
+#: A mode beyond this fraction of the grid's highest leaves no room for its harmonics.
+_BARELY_RESOLVED = 0.75
+#: The advice is then this many points to its wavelength.
+_POINTS_PER_WAVE = 8
 
 
 def _about_fastest_mode(grid: Grid, dispersion: Dispersion, automatic: bool) -> list[str]:
@@ -25,7 +27,7 @@ def _about_fastest_mode(grid: Grid, dispersion: Dispersion, automatic: bool) -> 
     nearest = max(round(mode.wavenumber / grid.fundamentals[0]), 1) * grid.fundamentals[0]
     if dispersion.leading_growth(np.array(nearest)).item() <= 0:
         mode = dispersion.fastest_on(grid)
-    if wavelength * dispersion.highest_growing > _ENDLESS:
+    if wavelength * dispersion.highest_growing > _INFINITELY_LONG:
         # Name one that a domain can hold: that in the middle of the band.
         wavelength = 4 * math.pi / dispersion.highest_growing
     if mode.growth <= 0:
@@ -34,7 +36,7 @@ def _about_fastest_mode(grid: Grid, dispersion: Dispersion, automatic: bool) -> 
             f"the state is unstable to waves of length {wavelength:.4g}, but the domain is too short for them, or "
             f"none of its modes falls in the unstable band. Make its length a multiple of {length:.4g}"
         ]
-    if not automatic and mode.wavenumber > _IN_TAIL * math.pi / min(grid.spacings):
+    if not automatic and mode.wavenumber > _BARELY_RESOLVED * math.pi / min(grid.spacings):
         return [
             f"the grid is too coarse for the fastest-growing waves, of length {wavelength:.4g}. Use domain.points = "
             f"{fft_friendly_size(_POINTS_PER_WAVE * max(grid.lengths) / wavelength)} or more, or leave it out"

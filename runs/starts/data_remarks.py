@@ -8,13 +8,10 @@ from ...models.data import is_pixels
 from ...models.forcing import longest_safe_step
 from ...models.formulas.expr import DERIVATIVES, Expr, walk
 from ...models.model import Model
-from ...pde.base.grid import AXES, Grid
+from ...pde.base.grid import AXES, SAME_PLACE, Grid
 from ...pde.coefficients.table_cuts import detailed_tables
 from ..experiments.documents import Remarks
 from ..experiments.experiment import Experiment
-
-#: A count of pixels that rounding has raised by less than this is not rounded up.
-_ROUNDING_IN_POINTS = 1e-3
 
 
 def _keeps_detail(model: Model) -> bool:
@@ -32,7 +29,7 @@ def about_detail(experiment: Experiment, grid: Grid) -> Remarks:
         fact = f"data.{name} has detail within the cells of {grid.label} points"
         if _keeps_detail(experiment.model):
             steps = [np.diff(table.breaks(axis)).min(initial=np.inf) for axis in AXES[: grid.dimension]]
-            points = math.ceil(max(np.divide(grid.lengths, steps)) - _ROUNDING_IN_POINTS)
+            points = math.ceil(max(np.divide(grid.lengths, steps)) - SAME_PLACE)
             remarks.warnings.append(
                 f"{fact}, and a field without diffusion would take that detail on. Terms that are not linear in the "
                 f"field may be far off. Use domain.points = {points} or a multiple of it, or coarsen the data"
@@ -46,7 +43,7 @@ def about_detail(experiment: Experiment, grid: Grid) -> Remarks:
 
 
 def about_slopes_of_pixels(experiment: Experiment) -> list[str]:
-    """Warnings. A product such as u*grad(q) has no one meaning at a jump, so no grid converges to the intended one."""
+    """Warnings. A product such as u*grad(q) has no one meaning at a jump, so the result depends on the grid."""
     slopes = [node for node in walk(experiment.model.expressions) if node.op in DERIVATIVES and not node.uses("u")]
     differentiated = {node.value for node in walk(slopes) if is_pixels(node)}
     return [

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array, own_units
+from ...core.arrays import ACCUMULATED_ROUNDING, Array, own_units
 from ...core.errors import InputError
 from ...models.formulas.expr import SWITCHES, walk
 from ...models.model import Model
@@ -22,45 +22,41 @@ from ...turing.dispersion import Dispersion
 from ..experiments.documents import Remarks
 from ..experiments.experiment import Experiment
 from .noisy_grid import shape_for_noise
-from .notes import error_in_total
+from .notes import GRAVE_ERROR, error_in_total
 from .start import Start
 
 #: By dimension: the fewest points chosen.
-_FEWEST = {1: 256, 2: 64}
+_MIN_POINTS = {1: 256, 2: 64}
 #: By dimension: the points on which the start is examined.
 _PROBE = {1: 2**15, 2: 768}
-#: By dimension: the points for a start with jumps, at the tolerance that follows or a tighter one. A jump's error is of
-#: second order, so a looser tolerance takes fewer.
+#: By dimension: the points for a start with jumps. A jump's error is of second order, so a loose tolerance takes fewer.
 _FOR_JUMPS = {1: 8192, 2: 256}
+#: Those points are used in full at this tolerance and below.
 _USUAL_TOLERANCE = 1e-6
-#: By dimension: the fewest for jumps. So many do with noise, where the grid is never coarsened.
-_FEWEST_FOR_JUMPS = {1: 512, 2: 128}
+#: By dimension: the fewest for jumps. A run with noise takes these, since its grid is never coarsened.
+_MIN_FOR_JUMPS = {1: 512, 2: 128}
 #: The points to a front's width that a looser tolerance must leave.
-_TO_FRONT_WIDTH = 2
+_POINTS_PER_FRONT_WIDTH = 2
 #: The sizes of noise() that are usual, rare, and about the largest in a million cells.
 _NOISE_SIZES = (1.0, 2.5, 5.0)
-#: A density is sown if usual noise leaves it this many times below what it can reach.
-_SOWN_CONTRAST = 100
+#: Noise places isolated seeds of a density if its usual values are this many times below the largest.
+_SEED_CONTRAST = 100
 #: The widths of a front that a cell may then span.
-_FRONT_WIDTHS_TO_CELL = 1.5
+_FRONT_WIDTHS_PER_CELL = 1.5
 #: By dimension: the most points for that.
-_MOST_FOR_SOWING = {1: 8192, 2: 512}
-#: An array's own grid is kept if the formulas' tails on it are below this share of what is allowed.
+_MAX_FOR_SEEDS = {1: 8192, 2: 512}
+#: An array's own grid is kept if the formulas' tails on it are below this fraction of what is allowed.
 _ROOM_TO_SPARE = 0.03
-#: A start is near an equilibrium if it departs from it by less than this share.
+#: A start is near an equilibrium if it departs from it by less than this fraction.
 _NEAR = 0.5
 #: Growing modes count up to this multiple of the fastest one's wavenumber, since a band may have no end.
 _HIGHEST_MULTIPLE = 4
-#: They may ask for at most this part of the largest automatic grid, which leaves room for their harmonics.
-_PART_OF_LARGEST = 4
-#: Against a profile's size, an eighth difference that is rounding.
-_ROUNDING = 1e-12
+#: The grid that they ask for stays this factor below the largest automatic one.
+_ROOM_FOR_HARMONICS = 4
 #: The least relative error in a start's total that the probe can tell from its own.
-_SEEN_LOSS = 1e-4
-#: Against the tolerance, such an error that is reported.
+_PROBE_ACCURACY = 1e-4
+#: Such an error is reported from this many times the tolerance on.
 _REPORTED_LOSS = 10
-#: From this error on that is a warning, as it is for `--check`.
-_GRAVE_LOSS = 1e-2
 
 
 class FirstGrid(NamedTuple):
@@ -88,14 +84,14 @@ def _least_shape(grid: Grid, dispersion: Dispersion | None) -> tuple[int, ...]:
     if dispersion and dispersion.fastest.wavenumber:
         k = min(k, _HIGHEST_MULTIPLE * dispersion.fastest.wavenumber)
     # Four points to that wavelength.
-    most = MOST_AUTOMATIC[grid.dimension] // _PART_OF_LARGEST
+    most = MOST_AUTOMATIC[grid.dimension] // _ROOM_FOR_HARMONICS
     return tuple(fft_friendly_size(min(2 * k * length / math.pi, most)) for length in grid.lengths)
 
 
 def _sufficient_for_stencils(profiles: Array, probe: Grid, axis: int, tolerance: float, fewest: int) -> int:
     """The coarsest grid on which the eighth differences are small, wherever its points fall among the probe's."""
     lines, flat = np.moveaxis(profiles, 1 + axis, -1), profiles.reshape(len(profiles), -1)
-    allowed = tolerance * np.ptp(flat, axis=1) / ERROR_PER_DIFFERENCE + _ROUNDING * np.abs(flat).max(1)
+    allowed = tolerance * np.ptp(flat, axis=1) / ERROR_PER_DIFFERENCE + ACCUMULATED_ROUNDING * np.abs(flat).max(1)
     points = fewest
     while (stride := probe.shape[axis] // points) > 1:
         differences = lines
@@ -109,21 +105,21 @@ def _sufficient_for_stencils(profiles: Array, probe: Grid, axis: int, tolerance:
 
 def _points_for_jumps(model: Model, probe: Grid, start: Array, axis: int, tolerance: float) -> int:
     """A jump becomes a front of the model's own width, which too coarse a grid would hold in place."""
-    most, fewest = _FOR_JUMPS[probe.dimension], _FEWEST_FOR_JUMPS[probe.dimension]
+    most, fewest = _FOR_JUMPS[probe.dimension], _MIN_FOR_JUMPS[probe.dimension]
     if model.noise or tolerance <= _USUAL_TOLERANCE:
         return fewest if model.noise else most
     if model.is_map or model.uniform_constrained is None:
         return most
-    for_fronts = _TO_FRONT_WIDTH * probe.lengths[axis] / front_widths(model, probe, start, 0.0).min()
+    for_fronts = _POINTS_PER_FRONT_WIDTH * probe.lengths[axis] / front_widths(model, probe, start, 0.0).min()
     return fft_friendly_size(min(max(most * math.sqrt(_USUAL_TOLERANCE / tolerance), for_fronts, fewest), most))
 
 
-def _shape_for_sowing(experiment: Experiment, start: Start, domain: Grid) -> list[int]:
-    """For noise that sows a density on empty ground. Each seed is one cell, and must spread before it has grown.
+def _shape_for_seeds(experiment: Experiment, start: Start, domain: Grid) -> list[int]:
+    """For noise that seeds a density in an empty domain. Each seed is one cell, and must spread before it has grown.
 
-    In a wider cell it stays a jump, on which a series rings and stencils are refined without end.
+    In a wider cell it stays a jump, on which a series has Gibbs oscillations and stencils are refined without end.
     """
-    model, grid = experiment.model, domain.resized([_FEWEST[domain.dimension]] * domain.dimension)
+    model, grid = experiment.model, domain.resized([_MIN_POINTS[domain.dimension]] * domain.dimension)
     if not experiment.noises or model.noise or model.is_map or model.constraints:
         return [0] * grid.dimension
     with np.errstate(all="ignore"):
@@ -131,10 +127,10 @@ def _shape_for_sowing(experiment: Experiment, start: Start, domain: Grid) -> lis
     usual, rare, _ = samples
     low, high = usual.min(0), samples.max((0, 1))
     is_density = (low >= 0) & (rare.min(0) >= 0)
-    is_sown = (is_density & (high > _SOWN_CONTRAST * low)).reshape(len(low), -1).any(1)
-    width = min(front_widths(model, grid, values, 0.0).min() for values in (low, high)) if is_sown.any() else np.inf
-    most = _MOST_FOR_SOWING[grid.dimension]
-    return [fft_friendly_size(min(length / (_FRONT_WIDTHS_TO_CELL * width), most)) for length in grid.lengths]
+    is_seeded = (is_density & (high > _SEED_CONTRAST * low)).reshape(len(low), -1).any(1)
+    width = min(front_widths(model, grid, values, 0.0).min() for values in (low, high)) if is_seeded.any() else np.inf
+    most = _MAX_FOR_SEEDS[grid.dimension]
+    return [fft_friendly_size(min(length / (_FRONT_WIDTHS_PER_CELL * width), most)) for length in grid.lengths]
 
 
 def _resolving_shape(
@@ -147,15 +143,14 @@ def _resolving_shape(
     smooth[list(start.arrays)] = 0.0
     own_points = np.max([[1] * dimension, *(array.grid.shape for array in start.arrays.values())], axis=0).tolist()
     profiles = np.concatenate([smooth, sample(varying_coefficients(model), probe, model.parameters)])
-    if not np.isfinite(profiles).all():
-        profiles = np.nan_to_num(profiles)
+    profiles = np.nan_to_num(profiles, copy=False)
     tolerance, shape, is_resolved = experiment.simulate.tolerance, [], True
     if probe.has_series:
         spectrum = Spectrum(probe, probe.analyse(profiles).reshape(len(profiles), -1).view(float))
         allowed = spectrum.allowed(tolerance)
     for_tables = points_for_data([*model.expressions, *start.formulas], probe, tolerance)
     for axis, (probed, for_data) in enumerate(zip(probe.shape, for_tables, strict=True)):
-        fewest = max(least[axis], own_points[axis] if own_points[axis] > 1 else _FEWEST[dimension])
+        fewest = max(least[axis], own_points[axis] if own_points[axis] > 1 else _MIN_POINTS[dimension])
         fewest = max(fewest, fft_friendly_size(for_data)) if for_data else fewest
         if not probe.has_series:
             enough = _sufficient_for_stencils(profiles, probe, axis, tolerance, fewest)
@@ -179,8 +174,8 @@ def _about_lost_detail(experiment: Experiment, start: Start, grid: Grid, probe: 
         if has_jumps or not formula.uses("x", "y") or not np.array_equal(on_grid[index], averaged[index]):
             continue
         error = error_in_total(grid, on_grid[index], probe, on_probe[index])
-        if error > _REPORTED_LOSS * experiment.simulate.tolerance and error > _SEEN_LOSS:
-            (remarks.warnings if error > _GRAVE_LOSS else remarks.notes).append(
+        if error > _REPORTED_LOSS * experiment.simulate.tolerance and error > _PROBE_ACCURACY:
+            (remarks.warnings if error > GRAVE_ERROR else remarks.notes).append(
                 f"the start of '{name}' has detail that falls between {grid.label} points, and that detail's total "
                 f"errs by about {error:.2%}. Use domain.points = {max(probe.shape)} or more, with --check"
             )
@@ -200,7 +195,7 @@ def first_grid_for(experiment: Experiment, start: Start) -> FirstGrid:
             is_stable = dispersion is not None and not dispersion.highest_growing
             for_noise = shape_for_noise(model, probe, smooth, is_stable, experiment.simulate.until)
         shape, is_resolved = _resolving_shape(experiment, start, probe, smooth, least)
-        grid = grid.resized(map(max, for_noise, shape, _shape_for_sowing(experiment, start, grid)))
+        grid = grid.resized(map(max, for_noise, shape, _shape_for_seeds(experiment, start, grid)))
         if grid.dimension == 2 and not is_resolved and grid.size < probe.size:
             remarks = _about_lost_detail(experiment, start, grid, probe, smooth)
     return FirstGrid(grid, least, dispersion, remarks)

@@ -15,9 +15,11 @@ from ...pde.noise.record import CELLS_PER_LENGTH
 from ...pde.noise.strength import Strength, in_the_limit
 
 #: By dimension, the most points along an axis that noise asks for.
-_MOST = {1: 2**14, 2: 2**8}
-#: The cells to a length of the model if no noise is white, and to the width of a kernel on a noise.
-_CELLS_IF_SMOOTH, _CELLS_PER_WIDTH = 2.0, 3.0
+_MAX_POINTS = {1: 2**14, 2: 2**8}
+#: The cells to one of the model's lengths, for a field whose noise is not white.
+_CELLS_IF_SMOOTH = 2.0
+#: The cells to the width of a kernel that smooths a noise.
+_CELLS_PER_WIDTH = 3.0
 #: A pattern may have troughs, in which a density dies quickly. These cells to that length keep a series positive.
 _CELLS_IN_TROUGHS = 1.5
 
@@ -34,14 +36,14 @@ def _in_troughs(frozen: Frozen, values: Array) -> float:
 def _noise_rates(model: Model, grid: Grid, values: Array) -> Array:
     if grid.dimension == 2 or model.constraints or all(roughness(term) != 0 for term in model.noise):
         return np.zeros(len(values))
-    kicks = StochasticIncrements(
+    increments = StochasticIncrements(
         model, grid, "ito", np.outer([-np.inf, np.inf], np.ones(len(values))), on_stencils=True
     )
-    return Strength(model, grid, kicks).rates(0.0, values, np.abs(values).max(1))
+    return Strength(model, grid, increments).rates(0.0, values, np.abs(values).max(1))
 
 
 def shape_for_noise(model: Model, grid: Grid, start: Array, is_stable: bool, until: float) -> list[int]:
-    """From the lengths over which the fields' damping meets their reactions, at a start on this grid."""
+    """From the fields' diffusion lengths, over which damping balances the reactions, at a start on this grid."""
     values, frozen = start.reshape(len(start), -1), Frozen(model, grid, math.pi)
     with np.errstate(all="ignore"):
         rates = frozen.at(0.0, values)
@@ -60,4 +62,4 @@ def shape_for_noise(model: Model, grid: Grid, start: Array, is_stable: bool, unt
     for node in walk(model.noise):
         if node.op == "conv" and node.uses(*KINDS) and (width := model.kernels()[node.value.kernel].width):
             per_length = max(per_length, _CELLS_PER_WIDTH / width)
-    return [fft_friendly_size(min(per_length * length, _MOST[grid.dimension])) for length in grid.lengths]
+    return [fft_friendly_size(min(per_length * length, _MAX_POINTS[grid.dimension])) for length in grid.lengths]

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...core.arrays import TINY, Array
+from ...core.arrays import SOLVER_NOISE, TINY, Array
 from ...models.formulas.expr import Expr
 from ...models.model import Model
 from ...pde.base.grid import AXES, Grid
@@ -14,12 +14,14 @@ from ...pde.coefficients.table_cuts import edges_of_cells
 from ...pde.stencil.space.mesh import Mesh
 from .placement import Placed
 
-#: A step is a jump if it is this many times its neighbours, and more than this share of the field's range.
-_SEAM_CONTRAST, VISIBLE_JUMP = 4, 1e-4
-#: Against an array's size, the least loss in resampling that is reported.
+#: A relative error from which a note becomes a warning.
+GRAVE_ERROR = 1e-2
+#: The least jump that is reported, as a fraction of the field's range.
+VISIBLE_JUMP = 1e-4
+#: A step across the periodic seam is a jump only if it is this many times the steps beside it.
+_SEAM_CONTRAST = 4
+#: Relative to an array's size, the least loss in resampling that is reported.
 _VISIBLE_LOSS = 1e-6
-#: Against a mean, the rounding of its sum.
-_ROUNDING = 1e-10
 #: The advice for a peak within a cell is this many times the points.
 _ADVISED_FACTOR = 4
 
@@ -71,8 +73,8 @@ def about_narrow_peaks(formulas: Mapping[str, Expr], grid: Grid, constants: Arra
 
 
 def error_in_total(grid: Grid, on_grid: Array, finer: Grid, on_finer: Array) -> float:
-    """By a finer grid, and against the total of what stands out from the background."""
+    """Judged by a finer grid, and relative to the total of what stands out from the background."""
     mean, finer_mean = Mesh(grid).shares @ on_grid.ravel(), Mesh(finer).shares @ on_finer.ravel()
     # For a narrow feature on any background, this is its part of the mean.
     feature = np.abs(on_finer - finer_mean).mean() / 2
-    return float(max(abs(mean - finer_mean) - _ROUNDING * abs(mean), 0.0) / (feature + TINY))
+    return float(max(abs(mean - finer_mean) - SOLVER_NOISE * abs(mean), 0.0) / (feature + TINY))

@@ -6,23 +6,22 @@ from functools import cached_property
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import ACCUMULATED_ROUNDING, SOLVER_NOISE, Array
 from ...core.errors import InputError
 from ...pde.base.grid import AXES, SAME_PLACE, Grid
 from ...pde.stencil.space.remap import resampled
 from ..experiments.data.arrays import GivenArray
 
 #: A cubic spline needs this many.
-_FEWEST_POINTS = 4
-#: Noise is recognised along an axis of at least this many points, by its eighth differences over its sixth. For white
-#: noise that ratio is 3.7; for a wave with six points to its length it is 1.
-_FEWEST_FOR_NOISE, _NOISE_RATIO = 16, 2
-#: Against the values: differences that are rounding, and two ends that are the same.
-_ROUNDING, _SAME_ENDS = 1e-12, 1e-9
+_MIN_POINTS = 4
+#: Noise is recognised by its eighth differences over its sixth: 3.7 if it is white, and 1 for a wave of six points.
+_NOISE_RATIO = 2
+#: Fewer points than this give too few differences for that test.
+_MIN_POINTS_FOR_NOISE = 16
 #: The points may stop this many of their own steps short of the domain's ends.
 _SHORT_OF_END = 1.01
 #: The grid is as fine as the closest points, but has at most this many times their number.
-_MOST_REFINEMENT = 8
+_MAX_REFINEMENT = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,9 +42,9 @@ class Placed:
     def is_noisy(self) -> bool:
         """Whether high differences grow with their order nearly everywhere, as for noise but not for a jump."""
         for axis, points in enumerate(self.grid.shape):
-            if points >= _FEWEST_FOR_NOISE:
+            if points >= _MIN_POINTS_FOR_NOISE:
                 sixth, eighth = (np.median(np.abs(np.diff(self.values, order, axis))) for order in (6, 8))
-                if eighth > _NOISE_RATIO * sixth > _ROUNDING * np.abs(self.values).max():
+                if eighth > _NOISE_RATIO * sixth > ACCUMULATED_ROUNDING * np.abs(self.values).max():
                     return True
         return False
 
@@ -64,7 +63,7 @@ def _along(axis: int, values: Array, given: Array, domain: Grid) -> tuple[Array,
     if line.periodic and abs(given[-1] - given[0] - line.lengths[0]) < SAME_PLACE * spacing:
         # The last point is the first one again, as np.linspace gives it.
         first, last = values.take(0, axis), values.take(-1, axis)
-        if len(given) > _FEWEST_POINTS and np.abs(last - first).max() <= _SAME_ENDS * np.abs(values).max():
+        if len(given) > _MIN_POINTS and np.abs(last - first).max() <= SOLVER_NOISE * np.abs(values).max():
             return _along(axis, np.delete(values, -1, axis), given[:-1], domain)
     offsets = (given - line.axes()[0]) / spacing
     if np.abs(offsets).max() < SAME_PLACE:
@@ -72,19 +71,16 @@ def _along(axis: int, values: Array, given: Array, domain: Grid) -> tuple[Array,
     if line.periodic and np.ptp(offsets) < SAME_PLACE and abs(offsets[0]) < 1:
         return _shifted(values, axis, offsets.mean()), False
     steps = np.diff(given)
-    if (
-        len(given) < _FEWEST_POINTS
-        or given[0] - _SHORT_OF_END * steps[0] > low
-        or given[-1] + _SHORT_OF_END * steps[-1] < high
-    ):
+    reach = _SHORT_OF_END * steps
+    if len(given) < _MIN_POINTS or given[0] - reach[0] > low or given[-1] + reach[-1] < high:
         raise InputError(
             f"its {len(given)} points cover {AXES[axis]} from {given[0]:.6g} to {given[-1]:.6g}, but the domain is "
             f"[{low:.6g}, {high:.6g}]. Give values on the whole domain, or change domain.{AXES[axis]}"
         )
     from scipy.interpolate import CubicSpline
 
-    points = min(math.ceil(line.lengths[0] / steps.min() - SAME_PLACE), _MOST_REFINEMENT * len(given))
-    return CubicSpline(given, values, axis)(line.resized([max(points, _FEWEST_POINTS)]).axes()[0]), True
+    points = min(math.ceil(line.lengths[0] / steps.min() - SAME_PLACE), _MAX_REFINEMENT * len(given))
+    return CubicSpline(given, values, axis)(line.resized([max(points, _MIN_POINTS)]).axes()[0]), True
 
 
 def placed(array: GivenArray, domain: Grid) -> Placed:

@@ -13,7 +13,7 @@ from .start import Start
 
 
 def changes_in_past(experiment: Experiment) -> bool:
-    """Whether a delayed field has not simply rested at its start."""
+    """Whether a delayed field's history is other than constant."""
     model = experiment.model
     starts = (experiment.initial.get(model.fields[lag.field]) for lag in model.lags)
     return not experiment.start and any(isinstance(start, Expr) and start.uses("t") for start in starts)

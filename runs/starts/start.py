@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import BLOW_UP, Array
+from ...core.arrays import ACCUMULATED_ROUNDING, BLOW_UP, Array
 from ...core.errors import InputError, located
 from ...models.formulas.calculus import uniform
 from ...models.formulas.codegen import array_function
@@ -23,8 +23,8 @@ from .notes import VISIBLE_JUMP, about_array, about_narrow_peaks, about_seams
 from .placement import Placed
 from .sources import start_key, start_means, start_sources, uses_equilibrium
 
-#: The grid shows another shape if it misses the start by this share of its variation, beyond this share of rounding.
-_ANOTHER_SHAPE, _ROUNDING = 0.3, 1e-12
+#: The grid shows an alias of the start if it misses it by this fraction of its variation.
+_ANOTHER_SHAPE = 0.3
 #: The points along an axis from which a start's mean is taken as one state.
 _POINTS_FOR_MEAN = 64
 
@@ -85,7 +85,7 @@ class Start:
         return self.rng.standard_normal((len(self._experiment.noises), *(grid.shape if grid else ())))
 
     def state_at(self, t: float, noises: Array) -> Array:
-        """Without a domain."""
+        """The start of a run without a domain, at any time up to 0."""
         arguments = (T, *symbols("p", len(self._constants)), *symbols("n", len(noises)))
         function = array_function(uniform(self.formulas), arguments)
         return np.array(function(np.float64(t), *self._constants, *noises), float)
@@ -99,18 +99,18 @@ class Start:
         return substitute(self.formulas, {T: symbol(f"p{len(self._constants)}")})
 
     def values_at(self, t: float, grid: Grid, noises: list[Array]) -> Array:
-        """At any time, averaged across jumps."""
+        """The start on a grid, at any time up to 0, averaged across jumps."""
         values = sample_across_jumps(self._with_time_as_parameter, grid, np.append(self._constants, t), noises)
+        return self._with_arrays(values, grid)
+
+    def _with_arrays(self, values: Array, grid: Grid) -> Array:
         for index, array in self.arrays.items():
             values[index] = array.on(grid, self._locally)
         return values
 
     def _sampled(self, grid: Grid, sampler: Callable[..., Array], noises: list[Array] | None = None) -> Array:
         quiet = [np.zeros(grid.shape)] * len(self._experiment.noises)
-        values = sampler(self.formulas, grid, self._constants, noises or quiet)
-        for index, array in self.arrays.items():
-            values[index] = array.on(grid, self._locally)
-        return values
+        return self._with_arrays(sampler(self.formulas, grid, self._constants, noises or quiet), grid)
 
     def smooth_part(self, grid: Grid, finite: bool = True) -> Array:
         """The start without its noise()."""
@@ -131,7 +131,7 @@ class Start:
         return guesses
 
     def averaged_part(self, grid: Grid) -> Array:
-        """The same, averaged across jumps."""
+        """The start without its noise(), averaged across jumps."""
         return self._require_finite(self._sampled(grid, sample_across_jumps))
 
     def values(self, grid: Grid) -> StartValues:
@@ -182,7 +182,9 @@ class Start:
         for index, (seen, true) in enumerate(pairs):
             if index in self.arrays or not np.isfinite(true).all():
                 continue
-            if (seen - true).std() > _ANOTHER_SHAPE * max(seen.std(), true.std()) + _ROUNDING * np.abs(true).max():
+            if (seen - true).std() > _ANOTHER_SHAPE * max(seen.std(), true.std()) + ACCUMULATED_ROUNDING * np.abs(
+                true
+            ).max():
                 self.warnings.append(
                     f"the grid is too coarse for the start of '{self._model.fields[index]}', and shows another shape. "
                     "Use more points, or leave domain.points out"

@@ -41,9 +41,9 @@ class Checkpoint:
     steps: int
     engine_name: str
     snapshot: Snapshot | None
-    #: What some checkpoints of format 1 hold on regions at rest. No engine reads it, and it is passed on as it is.
+    #: A list that some checkpoints of format 1 hold. No engine reads it, and it is passed on as it is.
     regions: list[Stored]
-    #: Whether the run has open walls where mirrors would be allowed. Its key is optional.
+    #: Whether the run imposes no-flux as a condition where it could reflect. Its key is optional.
     has_opened_walls: bool = False
 
 

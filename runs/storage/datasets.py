@@ -19,8 +19,6 @@ from .interrupts import deferred_interrupt
 PathLike = str | os.PathLike[str]
 #: A larger result stays on the disk, and keeps its file open.
 _LOADED_WHOLE_UP_TO = 2**27
-#: More than HDF5's own records and the attributes take.
-_OVERHEAD_BYTES = 2**17
 
 
 def texts(values: Any) -> np.ndarray:
@@ -83,7 +81,7 @@ def _write_netcdf(result: xr.Dataset, path: Path) -> None:
 
 def write_whole(result: xr.Dataset, path: Path) -> None:
     is_csv = path.suffix.lower() == ".csv"
-    with replacing(path, 0 if is_csv else result.nbytes + _OVERHEAD_BYTES) as draft:
+    with replacing(path, 0 if is_csv else result.nbytes + netcdf.OVERHEAD_BYTES) as draft:
         if is_csv:
             _write_csv(result, draft)
         else:

@@ -19,8 +19,8 @@ from .hdf5 import WITHOUT_LOCK, opened_for_reading, unreadable
 #: A variable beside the frames: its dimension, and its values. The dimension's own coordinate comes first.
 Extra = tuple[str, Array]
 
-#: More than HDF5's own records and the summary take.
-_OVERHEAD_BYTES = 2**16
+#: More than HDF5's own records and the attributes take.
+OVERHEAD_BYTES = 2**17
 #: Each write has a fixed cost, so small frames go in batches of about this many points.
 _BATCH_POINTS = 2**15
 
@@ -98,7 +98,7 @@ def write_run(
 
     shape = tuple(len(values) for values in coordinates.values())
     doubles = len(names) * math.prod(shape) + sum(shape) + sum(len(values) for _, values in extras.values())
-    size = 8 * doubles + len(checkpoint) + len(attributes["experiment"]) + _OVERHEAD_BYTES
+    size = 8 * doubles + len(checkpoint) + len(attributes["experiment"]) + OVERHEAD_BYTES
     with replacing(path, size, folder) as draft, h5netcdf.File(draft, "w", **WITHOUT_LOCK) as file:
         file.attrs.update(with_short_integers(attributes))
         file.dimensions = dict(zip(coordinates, shape, strict=True))

@@ -65,9 +65,17 @@ def _labelled(source: Any) -> tuple[Any, dict[str, Array]]:
     return values, {axis: source[axis].values for axis in placed}
 
 
+def packed(values: Array) -> dict[str, Any]:
+    return {"shape": list(values.shape), "base64": base64.b64encode(values.tobytes()).decode()}
+
+
+def unpacked_values(entry: Mapping[str, Any]) -> Array:
+    return np.frombuffer(base64.b64decode(entry["base64"]), "<f8").reshape(entry["shape"])
+
+
 def _unpacked(entry: Mapping[str, Any]) -> tuple[Array, dict[str, Any]]:
     try:
-        values = np.frombuffer(base64.b64decode(entry["base64"]), "<f8").reshape(entry["shape"])
+        values = unpacked_values(entry)
     except (KeyError, ValueError, TypeError):
         raise InputError(f"expected a number, a formula or an array, got {shorten(repr(entry))}") from None
     return values, {axis: entry[axis] for axis in AXES if axis in entry}
@@ -83,7 +91,7 @@ def encoded(source: Any) -> dict[str, Any]:
     values = finite_numbers(values, "the values")
     if values.ndim > len(AXES) or not 0 < values.size <= limits.GRID_POINTS:
         raise InputError(f"expected one or two axes and 1 to {limits.GRID_POINTS} values, got the shape {values.shape}")
-    entry = {"shape": list(values.shape), "base64": base64.b64encode(values.tobytes()).decode()}
+    entry = packed(values)
     for axis, given in coordinates.items():
         places = finite_numbers(given, f"the coordinates in {axis}")
         if places.shape != values.shape[AXES.index(axis) :][:1] or not (np.diff(places) > 0).all():

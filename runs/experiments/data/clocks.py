@@ -7,7 +7,7 @@ from typing import Any
 
 from ....core.arrays import Array
 from ....core.errors import InputError
-from .content import Clock, optional_library
+from .content import TimeUnits, optional_library
 
 DAY = 86400.0
 #: The units whose length is the same in every calendar.
@@ -40,7 +40,7 @@ def seconds_in(unit: str, calendar: str) -> float:
     return (_SECONDS_IN | {"months": year / 12, "years": year})[unit]
 
 
-def _seconds_since_epoch(origin: datetime, clock: Clock) -> float:
+def _seconds_since_epoch(origin: datetime, clock: TimeUnits) -> float:
     import xarray as xr
 
     attributes = {"units": f"seconds since {clock.epoch}", "calendar": clock.calendar}
@@ -61,7 +61,7 @@ def _seconds_since_epoch(origin: datetime, clock: Clock) -> float:
         ) from None
 
 
-def _zero(times: Array, clock: Clock | None, entry: Mapping[str, Any]) -> float:
+def _zero(times: Array, clock: TimeUnits | None, entry: Mapping[str, Any]) -> float:
     """The stored time at which the model's is 0."""
     origin, has_dates = entry.get("origin"), clock is not None and clock.epoch is not None
     if origin is None:
@@ -74,15 +74,15 @@ def _zero(times: Array, clock: Clock | None, entry: Mapping[str, Any]) -> float:
     return _seconds_since_epoch(datetime.fromisoformat(origin), clock) / seconds_in(clock.unit, clock.calendar)
 
 
-def model_times(times: Array, clock: Clock | None, entry: Mapping[str, Any]) -> Array:
-    """By the entry's `origin` and `time_unit`."""
+def model_times(times: Array, clock: TimeUnits | None, entry: Mapping[str, Any]) -> Array:
+    """The stored times as the model's, by the entry's `origin` and `time_unit`."""
     times = times - _zero(times, clock, entry)
     if clock is None or "time_unit" not in entry:
         return times
     return times * seconds_in(clock.unit, clock.calendar) / seconds_in(entry["time_unit"], clock.calendar)
 
 
-def about_unit(clock: Clock | None, entry: Mapping[str, Any]) -> str | None:
+def about_unit(clock: TimeUnits | None, entry: Mapping[str, Any]) -> str | None:
     """A warning, unless the data and the entry together say what a unit of the model's time is."""
     if clock is None:
         unused = (
@@ -99,7 +99,7 @@ def about_unit(clock: Clock | None, entry: Mapping[str, Any]) -> str | None:
     return f'{counting}, {cause}. Give the model\'s unit of time, as in time_unit = "{example}"'
 
 
-def start_of_run(times: Array, clock: Clock, entry: Mapping[str, Any]) -> float:
+def start_of_run(times: Array, clock: TimeUnits, entry: Mapping[str, Any]) -> float:
     """For dated times: the date at which the model's time is 0, in whole seconds from one that is the same for all."""
     since_epoch = _zero(times, clock, entry) * seconds_in(clock.unit, clock.calendar)
     return round(since_epoch - _seconds_since_epoch(datetime(2000, 1, 1), clock))

@@ -11,19 +11,15 @@ from ....core.errors import InputError, plural, shorten
 from ....models.data import Interpolant
 from ....pde.base.grid import AXES, Grid
 from .clocks import about_unit, model_times, start_of_run
-from .content import UNNAMED, Clock, Content
+from .content import PRINTED_PRECISION, UNNAMED, Content, TimeUnits
 from .entries import stored_content
 
-#: In its own steps, how far short of a wall the data may stop, as a raster's centres do; and the gap that it may leave
-#: across a seam. Both leave room for coordinates that were rounded.
+#: In its own steps, how far short of each end the data may stop: half a pixel, with room for rounded coordinates.
 _SHORT_OF_WALL = 0.51
-_ACROSS_SEAM = 1.02
 #: How far short of the run's ends pixels in time may stop. Half of January is 0.53 of the step to mid-February.
 _SHORT_IN_TIME = 0.55
-#: However long those steps are, at most this share of the domain may lie beyond each end of values at points.
-_MOST_UNCOVERED = 0.13
-#: Against the span, a shortfall that is rounding.
-_ROUNDING = 1e-6
+#: However long those steps are, at most this fraction of the domain may lie beyond each end of values at points.
+_MAX_UNCOVERED = 0.13
 #: The numbers that are customarily written for a missing value: rows of nines, the ends of 16 bits, and MODIS's.
 _GAP_CODE = re.compile(r"-9{2,}(\.9+)?|9{4,}(\.9+)?|-3276[78]|32767|65535|-3000")
 #: Likewise any number from this size on, such as 1e20 and the largest in single precision.
@@ -56,7 +52,7 @@ def _about_gap_codes(values: Array) -> Iterator[str]:
                 )
 
 
-def _share_a_clock(dated: Sequence[tuple[Array, Clock, Mapping[str, Any]]]) -> bool:
+def _share_a_clock(dated: Sequence[tuple[Array, TimeUnits, Mapping[str, Any]]]) -> bool:
     if len({entry.get("time_unit", clock.unit) for _, clock, entry in dated}) > 1:
         return False
     if all("origin" in entry for _, _, entry in dated):
@@ -87,7 +83,7 @@ def warnings_about(entries: Mapping[str, Any]) -> list[str]:
 
 
 def _of_classes(codes: Array, classes: Mapping[str, float]) -> Array:
-    """Gaps stay gaps."""
+    """The value of each code. Gaps stay gaps."""
     is_gap = ~np.isfinite(codes)
     present, indices = np.unique(codes[~is_gap], return_inverse=True)
     names = [f"{code + 0.0:.15g}" for code in present.tolist()]
@@ -106,14 +102,14 @@ def _values(content: Content, entry: Mapping[str, Any]) -> Array:
 
 
 def _covering(axis: str, along: Array, values: Array, line: Grid, as_pixels: bool) -> tuple[Array, Array]:
-    """`values` have this axis first. On a ring, data that leave a step between their ends are joined across it."""
+    """`values` have this axis first. If it is periodic, data whose ends are one step apart are joined there."""
     ((low, high),), (length,) = line.bounds, line.lengths
     short, steps = np.array([along[0] - low, high - along[-1]]), np.diff(along)[[0, -1]]
-    if short.max() <= _ROUNDING * length:
+    if short.max() <= PRINTED_PRECISION * length:
         return along, values
-    most_uncovered = length * (1.0 if as_pixels else _MOST_UNCOVERED)
-    is_inside = short.min() > -_ROUNDING * length and short.max() <= 2 * most_uncovered
-    if line.periodic and is_inside and short.sum() <= _ACROSS_SEAM * steps.max():
+    most_uncovered = length * (1.0 if as_pixels else _MAX_UNCOVERED)
+    is_inside = short.min() > -PRINTED_PRECISION * length and short.max() <= 2 * most_uncovered
+    if line.periodic and is_inside and short.sum() <= 2 * _SHORT_OF_WALL * steps.max():
         # A cubic spline forgets its ends within some ten points.
         indices = np.arange(-min(len(along), 16), len(along) + min(len(along), 16))
         return along[indices % len(along)] + indices // len(along) * length, values[indices % len(along)]
@@ -154,13 +150,13 @@ def require_times(table: Interpolant, entry: Mapping[str, Any], last: float) -> 
         return
     # A mean over a month, stamped in its middle, stands for all of it.
     reach = _SHORT_IN_TIME * np.diff(times)[[0, -1]] * (table.interpolation == "nearest")
-    if max(times[0] - reach[0], last - times[-1] - reach[1]) <= _ROUNDING * last:
+    if max(times[0] - reach[0], last - times[-1] - reach[1]) <= PRINTED_PRECISION * last:
         return
     clock = stored_content(entry).clock
     if clock and (unit := about_unit(clock, entry)):
         advice = f"Here {unit}"
     else:
-        key = "origin, the time at which the run starts" if times[0] > _ROUNDING * last else "simulate.until"
+        key = "origin, the time at which the run starts" if times[0] > PRINTED_PRECISION * last else "simulate.until"
         advice = f"Give values for the whole time, or change {key}"
         if table.interpolation != "nearest":
             advice += '. If each value is a mean over the interval around its time, use interpolation = "nearest"'

@@ -13,6 +13,8 @@ from ....core.arrays import Array
 from ....core.errors import InputError
 from .table_lines import first_word
 
+#: The relative error of a number that was copied from seven printed digits, or stored in single precision.
+PRINTED_PRECISION = 1e-6
 #: The coordinate of a table that does not name it: x if there is a domain, and else t.
 UNNAMED = "along"
 _TIMES = "t time second minute hour day week month year generation step"
@@ -24,7 +26,7 @@ _AXIS_WORDS = {
 
 
 @dataclass(frozen=True)
-class Clock:
+class TimeUnits:
     """What the numbers on a time axis mean, as in NetCDF's "hours since 2020-01-01"."""
 
     unit: str
@@ -43,7 +45,7 @@ class Content:
     coordinates: Mapping[str, Any]
     #: A gap is NaN.
     values: Any
-    clock: Clock | None = None
+    clock: TimeUnits | None = None
     #: Whether each value is known to stand for a pixel around its coordinates.
     is_raster: bool = False
     warnings: list[str] = field(default_factory=list)

@@ -11,7 +11,7 @@ import numpy as np
 from ....core.arrays import Array
 from ....core.errors import InputError, shorten
 from .clocks import DAY
-from .content import Clock
+from .content import TimeUnits
 from .table_lines import DATE
 
 #: The ways to read a date whose parts are joined by spaces. A column counts only if those that fit all of it agree.
@@ -44,7 +44,7 @@ def time_of_day(text: str) -> float | None:
 
 
 def _read_as(layout: str, days: Sequence[str]) -> list[datetime]:
-    """As far as the layout fits."""
+    """The dates up to the first that the layout does not fit."""
     found = []
     with suppress(ValueError):
         for day in days:
@@ -94,7 +94,7 @@ def _in_utc(moment: date) -> date:
     return moment.astimezone(UTC).replace(tzinfo=None) if isinstance(moment, datetime) and moment.tzinfo else moment
 
 
-def counted(times: Any) -> tuple[Any, Clock | None]:
+def counted(times: Any) -> tuple[Any, TimeUnits | None]:
     """Dates and durations of any type as numbers of days. Anything else is returned as it is."""
     try:
         given = np.asarray(times)
@@ -104,7 +104,9 @@ def counted(times: Any) -> tuple[Any, Clock | None]:
         return times, None
     if given.dtype.kind == "O" and all(hasattr(moment, "calendar") for moment in given):
         first = min(given)
-        return [(moment - first).total_seconds() / DAY for moment in given], Clock("days", str(first), first.calendar)
+        return [(moment - first).total_seconds() / DAY for moment in given], TimeUnits(
+            "days", str(first), first.calendar
+        )
     if given.dtype.kind == "O" and all(isinstance(moment, date) for moment in given):
         given = np.array([_in_utc(moment) for moment in given], "datetime64[us]")
     elif all(isinstance(moment, str) and DATE.fullmatch(moment) for moment in given):
@@ -114,9 +116,9 @@ def counted(times: Any) -> tuple[Any, Clock | None]:
     if np.isnat(given).any():
         raise InputError("a date is missing")
     if given.dtype.kind == "m":
-        return given / np.timedelta64(1, "D"), Clock("days")
+        return given / np.timedelta64(1, "D"), TimeUnits("days")
     given = given.astype("datetime64[us]")
-    return (given - given.min()) / np.timedelta64(1, "D"), Clock("days", given.min().item().isoformat(" "))
+    return (given - given.min()) / np.timedelta64(1, "D"), TimeUnits("days", given.min().item().isoformat(" "))
 
 
 def checked_origin(source: Any) -> str | float:

@@ -6,7 +6,6 @@ and times are those of the file: the options are kept beside them, and applied i
 "source" holds what else the reader found: a "clock", "is_raster" and "warnings", as in `Content`.
 """
 
-import base64
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, replace
@@ -16,18 +15,17 @@ from typing import Any, get_args
 import numpy as np
 
 from ....core import limits
-from ....core.arrays import Array
 from ....core.errors import InputError, UnknownKeyError, located, shorten, suggestion
 from ....models.data import Interpolation
 from ....models.scope import constant
 from ....pde.base.grid import AXES
-from .arrays import finite_numbers, is_array, real_numbers
+from .arrays import finite_numbers, is_array, packed, real_numbers, unpacked_values
 from .clocks import TIME_UNITS, unit_named
-from .content import UNNAMED, Clock, Content, require_no_gaps
+from .content import UNNAMED, Content, TimeUnits, require_no_gaps
 from .dates import checked_origin, counted
 from .netcdf import labelled, read_netcdf
 from .rasters import is_ascii_grid, read_ascii_grid, read_geotiff
-from .table_cells import Table
+from .table_cells import TextTable
 from .tables import Wanted, parse_data
 from .text_files import read_text
 from .workbooks import sheet_as_text
@@ -78,7 +76,7 @@ _OPTIONS: dict[str, Callable[[Any], Any]] = {
 
 
 def _entry(content: Content, allows_gaps: bool) -> dict[str, Any]:
-    """With the axes in order and ascending."""
+    """The content in the document's form, with the axes in order and ascending."""
     coordinates, values = content.coordinates, real_numbers(content.values, "the values")
     if values.ndim != len(coordinates) or not 1 < values.size <= limits.GRID_POINTS:
         axes = ", ".join(coordinates) or "x, y"
@@ -97,7 +95,7 @@ def _entry(content: Content, allows_gaps: bool) -> dict[str, Any]:
     if not allows_gaps:
         indexed = {f"index in {axis}": np.arange(n) for axis, n in zip(axes_in_order, values.shape, strict=True)}
         require_no_gaps(places if len(places) == values.ndim else indexed, values)
-    entry = {"axes": axes_in_order, "shape": list(values.shape), "base64": base64.b64encode(values.tobytes()).decode()}
+    entry = {"axes": axes_in_order} | packed(values)
     found = {
         "clock": content.clock and asdict(content.clock),
         "is_raster": content.is_raster,
@@ -124,7 +122,7 @@ def _mark(path: Path) -> bytes:
 def _read(path: Path, wanted: Wanted, sheet: str | None) -> Content:
     mark = _mark(path)
     if mark == _ZIP_MARK:
-        return parse_data(Table(sheet_as_text(path, sheet), "\t"), wanted)
+        return parse_data(TextTable(sheet_as_text(path, sheet), "\t"), wanted)
     if mark == _OLD_EXCEL_MARK:
         raise InputError("a workbook in the old format .xls, or with a password, cannot be read. Save it as .xlsx")
     if sheet is not None:
@@ -134,7 +132,7 @@ def _read(path: Path, wanted: Wanted, sheet: str | None) -> Content:
     if mark in _TIFF_MARKS:
         return read_geotiff(path, wanted.variable)
     text = read_text(path, limits.DATA_BYTES)
-    return read_ascii_grid(path, text) if is_ascii_grid(text) else parse_data(Table(text), wanted)
+    return read_ascii_grid(path, text) if is_ascii_grid(text) else parse_data(TextTable(text), wanted)
 
 
 def read_in(entry: Any, path: Path, name: str) -> dict[str, Any]:
@@ -147,12 +145,11 @@ def read_in(entry: Any, path: Path, name: str) -> dict[str, Any]:
 
 
 def stored_content(entry: Mapping[str, Any]) -> Content:
-    """Of an entry in the document's form."""
+    """The content of an entry that is in the document's form."""
     try:
-        values: Array = np.frombuffer(base64.b64decode(entry["base64"]), "<f8").reshape(entry["shape"])
         source = dict(entry.get("source", {}))
-        clock = Clock(**source.pop("clock")) if "clock" in source else None
-        return Content({axis: entry.get(axis) for axis in entry["axes"]}, values, clock, **source)
+        clock = TimeUnits(**source.pop("clock")) if "clock" in source else None
+        return Content({axis: entry.get(axis) for axis in entry["axes"]}, unpacked_values(entry), clock, **source)
     except (KeyError, ValueError, TypeError):
         raise InputError("the stored values are damaged") from None
 

@@ -12,7 +12,7 @@ from ....core.arrays import Array
 from ....core.errors import InputError, shorten, suggestion
 from ...storage.hdf5 import opened_for_reading, unreadable
 from .clocks import unit_named
-from .content import Clock, Content, axis_named, require_size
+from .content import Content, TimeUnits, axis_named, require_size
 from .dates import counted
 
 _STANDARD_NAMES = {
@@ -32,8 +32,8 @@ _DEFAULT_FILLS = {
     "f4": 9.9692099683868690e36,
     "f8": 9.9692099683868690e36,
 }
-#: Against its range, by how much a coordinate may vary along another dimension. Single precision leaves that much.
-_MOST_SKEW = 1e-4
+#: Relative to its range, how much a coordinate may vary along another dimension. Single precision leaves that much.
+_MAX_SKEW = 1e-4
 _REGRID = "Regrid it to a rectangular one, or give it projected coordinates x and y"
 
 
@@ -63,7 +63,7 @@ def _along(dimension: Hashable, variable: Any) -> Any:
     if dimension not in variable.dims or (variable.ndim > 1 and variable.dtype.kind not in "fiu"):
         return None
     line = variable.isel({other: 0 for other in variable.dims if other != dimension})
-    is_separable = variable.ndim == 1 or abs(variable - line).max() <= _MOST_SKEW * np.ptp(line.values)
+    is_separable = variable.ndim == 1 or abs(variable - line).max() <= _MAX_SKEW * np.ptp(line.values)
     return line if is_separable else None
 
 
@@ -105,18 +105,18 @@ def _coordinate(array: Any, dimension: Hashable, warnings: list[str]) -> tuple[s
     return by_name, None
 
 
-def _clock(variable: Any) -> Clock | None:
+def _clock(variable: Any) -> TimeUnits | None:
     """For a time axis that holds numbers."""
     word, since, epoch = (part.strip() for part in str(variable.attrs.get("units", "")).partition(" since "))
     if (unit := unit_named(word)) is None:
         return None
     calendar = str(variable.attrs.get("calendar", "standard")).lower()
     # Some providers write the calendar 360_day as "360".
-    return Clock(unit, epoch if since else None, calendar + "_day" * calendar.isdigit(), is_stored=True)
+    return TimeUnits(unit, epoch if since else None, calendar + "_day" * calendar.isdigit(), is_stored=True)
 
 
 def labelled(array: Any, warns_of_bare_axes: bool = False) -> Content:
-    """From a DataArray."""
+    """The content of a DataArray."""
     require_size(array.shape)
     array, coordinates, clock, warnings = array.squeeze(), dict[str, Any](), None, list[str]()
     for dimension in array.dims:
@@ -178,7 +178,7 @@ def _unpacked(variable: Any, heeds_range: bool = True) -> Any:
 
 @contextmanager
 def _opened(path: Path, is_classic: bool) -> Iterator[Any]:
-    """Nothing is read or decoded yet."""
+    """The file as a Dataset, of which nothing is read or decoded yet."""
     import xarray as xr
 
     options: dict[str, Any] = {"decode_cf": False, "create_default_indexes": False}

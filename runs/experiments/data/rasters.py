@@ -9,14 +9,13 @@ import numpy as np
 
 from ....core.arrays import Array
 from ....core.errors import InputError, plural, shorten
+from ....pde.base.grid import SAME_PLACE
 from .content import Content, optional_library, require_size
 from .table_lines import MISSING, number
 
 _HEADER_LINE = re.compile(r"\s*(ncols|nrows|[xy]ll(?:corner|center)|cellsize|d[xy]|nodata_value)[ \t]+(\S+)", re.I)
 #: The characters of an ASCII grid that are converted at a time, which bounds the memory.
 _BLOCK = re.compile(r".{1,131072}\S*", re.S)
-#: Against a pixel's size, how far a rotation may move the farthest pixel. Less than that is rounding.
-_MOST_SKEW = 1e-3
 
 
 def _raster(x: Array, y: Array, values: Array) -> Content:
@@ -31,7 +30,7 @@ def is_ascii_grid(text: str) -> bool:
 
 
 def _header(text: str) -> tuple[dict[str, float], int]:
-    """With the position at which it ends."""
+    """The header's entries, and the position at which it ends."""
     header, end = {}, 0
     while match := _HEADER_LINE.match(text, end):
         key, end = match[1].lower(), match.end()
@@ -105,7 +104,7 @@ def read_ascii_grid(path: Path, text: str) -> Content:
 
 
 def _band(raster: Any, variable: str | None) -> int:
-    """Its number, from 1."""
+    """The number of the wanted band, from 1."""
     names = {name: band for band, name in zip(raster.indexes, raster.descriptions, strict=True) if name}
     bands = {str(band): band for band in raster.indexes} | names
     if variable in bands:
@@ -125,7 +124,8 @@ def _pixels(raster: Any, variable: str | None) -> Content:
             "the image does not say where it lies. Give it coordinates, as with "
             "gdal_translate -a_ullr LEFT TOP RIGHT BOTTOM in.tif out.tif"
         )
-    if max(abs(to_map.b * raster.height / to_map.a), abs(to_map.d * raster.width / to_map.e)) > _MOST_SKEW:
+    # By how many pixels a rotation moves the farthest one.
+    if max(abs(to_map.b * raster.height / to_map.a), abs(to_map.d * raster.width / to_map.e)) > SAME_PLACE:
         raise InputError("the raster is rotated against its coordinates. Align it, as with gdalwarp in.tif out.tif")
     stored = raster.read(band, masked=True)
     if stored.dtype.kind == "c":

@@ -16,16 +16,26 @@ import numpy as np
 
 from ....core.arrays import Array
 from ....core.errors import InputError, shorten
-from .table_lines import DATE, MISSING, Line, check_decimal_marks, is_data, lines_of, number, split_lines
+from .table_lines import (
+    DATE,
+    MISSING,
+    THOUSANDS,
+    TableLine,
+    check_decimal_marks,
+    is_data,
+    lines_of,
+    number,
+    split_lines,
+)
 
 #: The characters that are searched for the layout.
 _HEAD = 2**14
 #: More are taken until they hold this many rows, since lines may be long or be comments.
 _ROWS_IN_HEAD = 3
+#: The search ends there, so that a large file without rows is refused quickly.
 _LONGEST_HEAD = 2**22
 #: The characters in a block. Cell by cell, that many take a tenth of a second.
 _BLOCK = 2**17
-_THOUSANDS = re.compile(r"-?[1-9]\d{0,2},\d{3}")
 
 
 class Words(NamedTuple):
@@ -44,7 +54,7 @@ def _value_or_gap(cell: str) -> float:
     return math.nan if MISSING.fullmatch(cell.strip() or "NA") else float(cell)
 
 
-def _number_in(line: Line, cell: str, may_be_gap: bool) -> float:
+def _number_in(line: TableLine, cell: str, may_be_gap: bool) -> float:
     try:
         value: float | None = float(cell)
     except ValueError:
@@ -62,7 +72,7 @@ def _number_in(line: Line, cell: str, may_be_gap: bool) -> float:
     raise InputError(f"line {line.number}: there is a gap: {found}. {advice}")
 
 
-class Table:
+class TextTable:
     def __init__(self, text: str, separator: str | None = None) -> None:
         """Without a separator, the one that fits is found."""
         self._text, size = text, _HEAD
@@ -97,7 +107,12 @@ class Columns:
     """Reads the columns with these indices. Beyond `width`, cells must be empty."""
 
     def __init__(
-        self, table: Table, numeric: Sequence[int], textual: Sequence[int], width: int, with_gaps: Collection[int] = ()
+        self,
+        table: TextTable,
+        numeric: Sequence[int],
+        textual: Sequence[int],
+        width: int,
+        with_gaps: Collection[int] = (),
     ) -> None:
         self._table, self._marks = table, table.marks
         self._numeric, self._width, self._with_gaps = numeric, width, set(with_gaps)
@@ -105,13 +120,13 @@ class Columns:
         self._words: dict[int, dict[str, int]] = {column: defaultdict(count().__next__) for column in textual}
         self._cells_in_row = width
 
-    def _note_marks(self, line: Line, cell: str) -> None:
+    def _note_marks(self, line: TableLine, cell: str) -> None:
         if "." in cell:
             self._marks.setdefault("point", (line.number, cell))
         if "," in cell:
-            self._marks.setdefault("unclear comma" if _THOUSANDS.fullmatch(cell) else "comma", (line.number, cell))
+            self._marks.setdefault("unclear comma" if THOUSANDS.fullmatch(cell) else "comma", (line.number, cell))
 
-    def _cell_by_cell(self, rows: list[Line]) -> Array:
+    def _cell_by_cell(self, rows: list[TableLine]) -> Array:
         """[column, row]: the numbers, and then the words' indices."""
         values: list[float] = []
         for line in rows:
@@ -147,11 +162,11 @@ class Columns:
                 return values if is_whole and not has_more else None
         return None
 
-    def numbers_in(self, line: Line) -> Array:
+    def numbers_in(self, line: TableLine) -> Array:
         """Of one line. Its decimal marks are judged together with those of a later `read`."""
         return self._cell_by_cell([line])[:, 0]
 
-    def read(self, rows: list[Line]) -> tuple[Array, list[Words]]:
+    def read(self, rows: list[TableLine]) -> tuple[Array, list[Words]]:
         """The numbers, as [column, row], and the words: of these rows, and of all that follow the table's head."""
         table, parts = self._table, [self._cell_by_cell(rows)]
         for first_line, block in table.blocks():

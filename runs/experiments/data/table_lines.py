@@ -16,6 +16,8 @@ INDEX_HEADER = re.compile(r"|#|(?i:index|idx|id|row|row[._ ]?names?|level_0|unna
 #: A spreadsheet's error in any language, such as #DIV/0!, #N/A or #WERT!, or the #### of a column that is too narrow.
 ERROR_CELL = r"#[¡¿]?[^\W\d_][\w/.\\]*[!?]|#N[/.]?[ABDV]\.?|#[A-Z]{2,}|#{3,}"
 MISSING = re.compile(rf"(?i:na|nan|n/a|null|none|<na>|[-+]?inf|err:\d+)|{ERROR_CELL}")
+#: A number whose comma may be a decimal mark, or may part the thousands.
+THOUSANDS = re.compile(r"-?[1-9]\d{0,2},\d{3}")
 _MONTH = "(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-zA-Z]*"
 #: A date in any usual order, with or without a time of day.
 DATE = re.compile(
@@ -25,7 +27,7 @@ DATE = re.compile(
 )
 
 
-class Line(NamedTuple):
+class TableLine(NamedTuple):
     number: int
     text: str
     cells: list[str]
@@ -90,26 +92,28 @@ def _numbered(text: str, first: int = 1) -> list[tuple[int, str]]:
     return [(count, line) for count, line in texts if line.strip(' \t,;|"')]
 
 
-def lines_of(text: str, separator: str | None, first: int = 1) -> list[Line]:
+def lines_of(text: str, separator: str | None, first: int = 1) -> list[TableLine]:
     """Numbered from `first`. Without a separator, cells are parted by spaces."""
-    return [Line(count, line, _cells(line, separator)) for count, line in _numbered(text, first)]
+    return [TableLine(count, line, _cells(line, separator)) for count, line in _numbered(text, first)]
 
 
-def split_lines(text: str) -> tuple[list[Line], str | None]:
+def split_lines(text: str) -> tuple[list[TableLine], str | None]:
     """The lines that hold anything, cut at the separator that gives the most rows of numbers."""
     texts = _numbered(text)
     tried = texts[: limits.TABLE_ROWS]
-    ways = {separator: [Line(*entry, _cells(entry[1], separator)) for entry in tried] for separator in _SEPARATORS}
+    ways = {separator: [TableLine(*entry, _cells(entry[1], separator)) for entry in tried] for separator in _SEPARATORS}
 
     def fitness(way: str | None) -> tuple[int, int]:
         rows = sum(_is_row(line.filled) for line in ways[way])
         return rows, 0 if rows else sum(number(cell) is not None for line in ways[way] for cell in line.cells)
 
     separator = max(ways, key=fitness)
-    return ways[separator] + [Line(*entry, _cells(entry[1], separator)) for entry in texts[len(tried) :]], separator
+    return ways[separator] + [
+        TableLine(*entry, _cells(entry[1], separator)) for entry in texts[len(tried) :]
+    ], separator
 
 
-def is_data(line: Line, separator: str | None) -> bool:
+def is_data(line: TableLine, separator: str | None) -> bool:
     """Whether a line above the first row is one itself, however damaged, and not a title or a header."""
     cells = line.filled
     is_all_missing = len(cells) > 1 and all(map(MISSING.fullmatch, cells))
@@ -121,7 +125,9 @@ def is_data(line: Line, separator: str | None) -> bool:
     return is_pair_or_indexed or any(number(cell) is not None for cell in looked_at)
 
 
-def headers_and_rows(lines: list[Line], separator: str | None, if_none: str) -> tuple[list[Line], list[Line]]:
+def headers_and_rows(
+    lines: list[TableLine], separator: str | None, if_none: str
+) -> tuple[list[TableLine], list[TableLine]]:
     """The two lines above the rows may hold names and units."""
     first = next((i for i, line in enumerate(lines) if is_data(line, separator)), None)
     if first is None:
@@ -146,7 +152,7 @@ def check_decimal_marks(cells: list[tuple[int, str]]) -> None:
     if with_comma and any("." in cell for _, cell in cells):
         line, cell = with_comma[0]
         raise InputError(f"line {line}: '{cell}' has a comma, but other numbers have a point. Use one decimal mark")
-    if with_comma and all(re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", cell) for _, cell in with_comma):
+    if with_comma and all(THOUSANDS.fullmatch(cell) for _, cell in with_comma):
         line, cell = with_comma[0]
         choices = f"{cell.replace(',', '.')} or {cell.replace(',', '')}"
         raise InputError(f"line {line}: '{cell}' could mean {choices}. Write it in one of these forms")

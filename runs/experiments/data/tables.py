@@ -11,10 +11,10 @@ import numpy as np
 from ....core.arrays import Array
 from ....core.errors import InputError, plural, suggestion
 from .clocks import DAY, unit_named
-from .content import UNNAMED, Clock, Content, axis_named, place, require_size
+from .content import UNNAMED, Content, TimeUnits, axis_named, place, require_size
 from .dates import COMPACT_DATE, SERIAL_DATE, counted, parse_dates, time_of_day
-from .table_cells import Columns, Table, Words
-from .table_lines import DATE, INDEX_HEADER, MISSING, Line, first_word, headers_and_rows, number
+from .table_cells import Columns, TextTable, Words
+from .table_lines import DATE, INDEX_HEADER, MISSING, TableLine, first_word, headers_and_rows, number
 
 _LAYOUT = "Give a column for each coordinate, headed x, y or t, and one for the values"
 _DATE_WORDS = ("date", "dates", "datetime", "timestamp")
@@ -41,7 +41,7 @@ class _Roles(NamedTuple):
     calendar: Sequence[int] = ()
 
 
-def _width(line: Line) -> int:
+def _width(line: TableLine) -> int:
     return max((i + 1 for i, cell in enumerate(line.cells) if cell), default=0)
 
 
@@ -51,7 +51,7 @@ class _Head:
     A column that has a header but no values stays, as a gap.
     """
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: TextTable) -> None:
         self.table = table
         headers, rows = headers_and_rows(table.head, table.separator, f"found no rows of numbers. {_LAYOUT}")
         lines = [*headers[-1:], *rows]
@@ -59,19 +59,19 @@ class _Head:
         self._kept = [i for i in range(end) if any(any(line.cells[i : i + 1]) for line in lines)] + [end]
         self.headers, self.rows = list(map(self._compact, headers)), list(map(self._compact, rows))
 
-    def _compact(self, line: Line) -> Line:
+    def _compact(self, line: TableLine) -> TableLine:
         return line._replace(cells=["".join(line.cells[i : i + 1]) for i in self._kept])
 
     def columns(
-        self, first: Line, numeric: Sequence[int], textual: Sequence[int], width: int, with_gaps: Sequence[int]
+        self, first: TableLine, numeric: Sequence[int], textual: Sequence[int], width: int, with_gaps: Sequence[int]
     ) -> tuple[Array, list[Words]]:
-        """Of the whole table, from the line `first` on."""
+        """The numbers and the words of the whole table, from the line `first` on."""
         numeric, textual, with_gaps = ([self._kept[i] for i in part] for part in (numeric, textual, with_gaps))
         rows = [line for line in self.table.head if line.number >= first.number]
         return Columns(self.table, numeric, textual, self._kept[width - 1] + 1, with_gaps).read(rows)
 
-    def dates(self, days: Words, hours: Words | None = None) -> tuple[Array, Clock | None]:
-        """For each row."""
+    def dates(self, days: Words, hours: Words | None = None) -> tuple[Array, TimeUnits | None]:
+        """Each row's time in days, and the date from which they count."""
         moments = parse_dates(days.distinct, self.table.where)[days.indices]
         if hours:
             seconds = [time_of_day(text) for text in hours.distinct]
@@ -82,7 +82,7 @@ class _Head:
         return counted(moments)
 
 
-def _names(headers: list[Line], width: int, separator: str | None) -> list[str] | None:
+def _names(headers: list[TableLine], width: int, separator: str | None) -> list[str] | None:
     """The header that names a coordinate, else the first that is as wide as the rows."""
     found = []
     for header in headers:
@@ -109,13 +109,13 @@ def _date_columns(names: list[str], cells: list[str]) -> list[int]:
     return days[:1] + hours[:1] if days else []
 
 
-def _holds_words(column: int, rows: list[Line]) -> bool:
-    """As one of remarks or of sites does."""
+def _holds_words(column: int, rows: list[TableLine]) -> bool:
+    """Whether a column has text alone, as one of remarks or of sites does."""
     cells = [cell for line in rows for cell in line.cells[column : column + 1] if cell and not MISSING.fullmatch(cell)]
     return bool(cells) and all(number(cell) is None for cell in cells)
 
 
-def _roles(names: list[str], rows: list[Line], wanted: Wanted) -> _Roles:
+def _roles(names: list[str], rows: list[TableLine], wanted: Wanted) -> _Roles:
     dates = _date_columns(names, rows[0].cells)
     columns = [i for i, header in enumerate(names) if not INDEX_HEADER.fullmatch(header) or i >= len(names) - 2]
     columns = [i for i in columns if i not in dates] or [len(names) - 1]
@@ -168,11 +168,11 @@ def _on_grid(places: dict[str, Array], values: Array) -> tuple[dict[str, Array],
     return coordinates, table.reshape(shape)
 
 
-def _clock_in_header(header: str) -> Clock | None:
+def _clock_in_header(header: str) -> TimeUnits | None:
     """As in "day", "time_h" or "Time (hours)"."""
     words = re.findall(r"[^\W_]+", header)
     unit = unit_named(words[-1]) if len(words) in (1, 2) else None
-    return Clock(unit, is_header=True) if unit else None
+    return TimeUnits(unit, is_header=True) if unit else None
 
 
 def _seconds_of_day(header: str, times: Array) -> Array | None:
@@ -233,13 +233,13 @@ def _by_columns(head: _Head, wanted: Wanted) -> Content:
 
 
 def _corner_axes(corner: str) -> tuple[str | None, str | None]:
-    """Of the rows, and of the columns if the corner names them too, as "x\\t" does. In "time/days" it does not."""
+    """The rows' axis, and the columns' if the corner names both, as "x\\t" does. In "time/days" it does not."""
     parts = [part.strip() for part in re.split(r"[\\/]", re.sub(r"[(\[].*?[)\]]", "", corner) + "/")]
     down, across = ("t" if first_word(part) in _DATE_WORDS else axis_named(part) for part in parts[:2])
     return down, None if across == down else across
 
 
-def _pivot_top(head: _Head) -> Line | None:
+def _pivot_top(head: _Head) -> TableLine | None:
     """The line that holds a pivot table's corner and the coordinates of its columns; None in any other table."""
     for line in [*head.headers[-1:], head.rows[0]]:
         is_dated = all(map(DATE.fullmatch, line.cells[1 : _width(line)]))
@@ -249,7 +249,7 @@ def _pivot_top(head: _Head) -> Line | None:
     return None
 
 
-def _pivot(head: _Head, top: Line, wanted: Wanted) -> Content:
+def _pivot(head: _Head, top: TableLine, wanted: Wanted) -> Content:
     width, first = _width(top), next(line for line in head.rows if line.number > top.number)
     down, stated = _corner_axes(top.cells[0])
     body, clock = list(range(1, width)), None
@@ -273,7 +273,7 @@ def _pivot(head: _Head, top: Line, wanted: Wanted) -> Content:
     return Content({across: of_columns, down: of_rows}, values, clock)
 
 
-def parse_data(table: Table, wanted: Wanted) -> Content:
+def parse_data(table: TextTable, wanted: Wanted) -> Content:
     """Of several columns it takes the wanted variable, or the one with the entry's own name."""
     head = _Head(table)
     top = _pivot_top(head)

@@ -10,7 +10,7 @@ from ....core import limits
 from ....core.errors import InputError, shorten, suggestion
 from .content import optional_library
 
-#: A sheet holds data if one of its first so many rows has two numbers or dates.
+#: A sheet holds data if one of this many rows at its top has two numbers or dates.
 _ROWS_SEARCHED = 100
 
 

@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from mottle.runs.experiments.tables import parse_table
+from mottle.runs.experiments.kernel_tables import parse_table
 
 CLEAN = """\
 # Räuber und Beute

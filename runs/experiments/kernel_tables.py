@@ -7,7 +7,7 @@ from ...core.errors import InputError, shorten
 from .data.table_lines import (
     ERROR_CELL,
     INDEX_HEADER,
-    Line,
+    TableLine,
     check_decimal_marks,
     ends_in_numbers,
     first_word,
@@ -20,14 +20,14 @@ _DISTANCE_WORDS = {"distance", "dist", "x", "r", "radius"}
 _WEIGHT_WORDS = {"weight", "w", "density", "kernel", "value"}
 
 
-def _refusal(line: Line, hint: str = "") -> InputError:
+def _refusal(line: TableLine, hint: str = "") -> InputError:
     if errors := [cell for cell in line.cells if re.fullmatch(ERROR_CELL, cell)]:
         hint = f". '{errors[0]}' is a spreadsheet's error; mend that cell, or remove the row"
     shown = shorten(line.text.strip())
     return InputError(f"line {line.number}: expected two numbers, a distance and a weight, but got '{shown}'{hint}")
 
 
-def _index_columns(header: Line, rows: list[Line], separator: str | None) -> int:
+def _index_columns(header: TableLine, rows: list[TableLine], separator: str | None) -> int:
     """How many columns stand before the distances and only number the rows. The header must show that they do."""
     width = max(i + 1 for line in rows for i, cell in enumerate(line.cells) if cell)
     names = header.cells[:width]
