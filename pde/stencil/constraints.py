@@ -1,7 +1,7 @@
 """Constraints on stencils: each becomes the equation of a field that relaxes at a rate of 1e60.
 
 In an implicit step that is the constraint itself, to rounding, and all that serves other fields serves these too. Only
-a start must be made consistent, which `settle` does by Newton's method.
+a start must be made consistent, which `solve_constraints` does by Newton's method.
 """
 
 from dataclasses import dataclass, fields, replace
@@ -9,7 +9,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ...core.arrays import TINY, Array
+from ...core.arrays import SOLVER_NOISE, TINY, Array
 from ...core.errors import InputError
 from ...models.constraints import constrained_symbols, is_balanced, leaves_level_free
 from ...models.formulas.expr import DERIVATIVES, ZERO, Expr, KernelUse, X, apply, number, substitute
@@ -20,23 +20,24 @@ from ..base.frozen_coefficients import own_symbols
 from ..base.grid import Grid
 from ..base.positivity import lift_beside_changes
 from ..base.unstable_background import UnstableBackground, unstable_background
+from .assembly.signs import UNDERSHOOT_SHARE
 from .assembly.system import StencilSystem
 from .linear.factorisations import factorisation_for
 from .linear.krylov import Krylov
 from .space.mesh import Mesh, fewest_cells
 from .space.remap import resampled
 
-#: Against any rate of a model; and a time in which only the constrained fields change.
-_INSTANT, _MOMENT = 1e60, 1e-30
-#: Newton's method ends at a change of this share of a field. From a poor guess it may need so many iterations.
-_SETTLED, _MOST_ITERATIONS = 1e-9, 60
+#: The rate at which a constrained field relaxes, which is far beyond any rate of a model.
+_RELAXATION_RATE = 1e60
+#: A time in which the constrained fields relax fully, and no other field changes.
+_MOMENT = _RELAXATION_RATE**-0.5
+#: From a poor guess, Newton's method may need this many iterations.
+_MOST_ITERATIONS = 60
 #: A change that has stopped falling is rounding if it is below this share.
-_ROUNDING = 1e-6
-#: Against its size, how far a wide stencil may take a field below zero.
-_UNDERSHOOT = 1e-4
+_STAGNATION = 1e-6
 
 
-def settle(system: StencilSystem, t: float, count: int) -> None:
+def solve_constraints(system: StencilSystem, t: float, count: int) -> None:
     """Solve for the last `count` fields of the system's state."""
     change, allowed, last = np.zeros(system.state.shape), np.ones(system.state.shape), np.inf
     own, local = system.state[-count:], factorisation_for(system, change, needs_robust=False)
@@ -46,13 +47,13 @@ def settle(system: StencilSystem, t: float, count: int) -> None:
         system.linearise()
         linear.linearise()
         linear.prepare(_MOMENT)
-        allowed[-count:] = _SETTLED * np.abs(own).max(1, keepdims=True) + _MOMENT
+        allowed[-count:] = SOLVER_NOISE * np.abs(own).max(1, keepdims=True) + _MOMENT
         if linear.solve() is False or not np.isfinite(change).all():
             break
         own += change[-count:]
         size = float((np.abs(change[-count:]).max(1) / (np.abs(own).max(1) + TINY)).max())
-        if size <= _SETTLED or last / 2 < size < _ROUNDING:
-            is_slight = own.min(1) > -_UNDERSHOOT * own.max(1)
+        if size <= SOLVER_NOISE or last / 2 < size < _STAGNATION:
+            is_slight = own.min(1) > -UNDERSHOOT_SHARE * own.max(1)
             lift_beside_changes(own, np.where(is_slight, 0.0, -np.inf), system.mesh.shares)
             return
         last = size
@@ -64,7 +65,7 @@ def settle(system: StencilSystem, t: float, count: int) -> None:
 
 
 def _sign_for_relaxing(model: Model, field: int, symbols: Array) -> float:
-    """That with which its shortest waves decay; at first order, with which it is carried in where it is prescribed."""
+    """The sign that damps the field's shortest waves; at first order, that carries it in from its wall."""
     walls = [c.wall for c in model.conditions if c.field == field and c.leading == (field, 1)]
     if walls:
         return float(np.sign(walls[0].outward * symbols[walls[0].axis].imag)) or 1.0
@@ -77,7 +78,7 @@ def _is_level_free(model: Model, constraint: Expr, field: Expr) -> bool:
 
 
 def _with_mean_zero(model: Model, constraint: Expr, field: Expr, rate: float) -> tuple[Model, Expr]:
-    """Less rate*mean(field). That is written as a local part and a kernel, so that the local part has an inverse."""
+    """Subtract rate*mean(field), written as a local part and a kernel, so that the local part has an inverse."""
     recipe = KernelRecipe("departure", "transform", apply("!=", X, 0), normalise=False, walls="reflect")
     departure = apply("conv", field, value=KernelUse(len(model.kernel_recipes), ZERO))
     return replace(model, kernel_recipes=(*model.kernel_recipes, recipe)), constraint - rate * field + rate * departure
@@ -99,12 +100,12 @@ def relaxing(model: Model, grid: Grid, values: Array, t: float) -> Model:
                     "a wall"
                 )
             whole, sides[index] = _with_mean_zero(whole, sides[index], field, np.abs(long[:, index]).min() or 1.0)
-        sides[index] = _INSTANT * sides[index]
+        sides[index] = _RELAXATION_RATE * sides[index]
     return replace(whole, equations=tuple(sides))
 
 
 @dataclass(frozen=True, eq=False)
-class Relaxed(Problem):
+class RelaxedProblem(Problem):
     """Its model and its values have the constrained fields too."""
 
     original: Problem | None = None
@@ -134,7 +135,7 @@ def _consistent(model: Model, t: float, guesses: Array, grid: Grid, values: Arra
     system.state[: len(values)] = resampled(values, grid, cells).reshape(len(values), -1)
     system.state[len(values) :] = resampled(guesses, grid.resized(guesses.shape[1:]), cells).reshape(len(guesses), -1)
     with np.errstate(all="ignore"):
-        settle(system, t, len(guesses))
+        solve_constraints(system, t, len(guesses))
     return np.concatenate([values, resampled(system.state[len(values) :].reshape(-1, *cells.shape), cells, grid)])
 
 
@@ -146,7 +147,7 @@ def relaxed(problem: Problem) -> Problem:
     values = _consistent(model, problem.t, guesses, grid, problem.values)
     complete = partial(_consistent, model, problem.t, values[len(problem.values) :])
     settings = {field.name: getattr(problem, field.name) for field in fields(problem)}
-    whole = Relaxed(**settings, original=problem)
+    whole = RelaxedProblem(**settings, original=problem)
     on_finer_grid = (lambda grid: complete(grid, finer(grid))) if finer else None
     return replace(whole, model=model, values=values, on_finer_grid=on_finer_grid, constrained=None)
 

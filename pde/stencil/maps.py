@@ -12,10 +12,10 @@ from ..base.failures import require_finite_map
 from ..base.generations import GenerationEngine
 from ..base.grid import Grid, fft_friendly_size
 from ..delays.history import DelayHistory, Samples
-from .adaptivity.first_mesh import AIM
+from .adaptivity.spatial_error import refinement_factor
 from .adaptivity.violations import (
     CORNER_ERROR,
-    REPORTED_IN_TERM,
+    REPORTED_RATIO_IN_TERM,
     ToleranceViolations,
     Violation,
     about_cut_kernels,
@@ -26,11 +26,10 @@ from .adaptivity.violations import (
 from .assembly.delay_history import prehistory_on
 from .assembly.system import StencilSystem
 from .assembly.working_model import working_model
-from .constraints import relaxed, settle
+from .constraints import relaxed, solve_constraints
 from .space.mesh import FEWEST_IF_OPEN, Mesh, fewest_cells
 from .space.remap import resampled
 from .space.roughness import CORNER_RATIO, ERROR_PER_DIFFERENCE, RoughnessIndicator
-from .space.weights import ORDER
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,15 +50,21 @@ class StencilMap(GenerationEngine):
         super().__init__(problem, watcher)
         if any(map(lt, problem.domain.shape, fewest_cells(problem.domain))):
             raise InputError(f"domain.points: between these walls a map needs at least {FEWEST_IF_OPEN} on each axis")
-        self._whole, self._free = relaxed(problem), len(problem.values)
-        (model, base), count = working_model(self._whole.model, self._whole.rest), len(self._whole.values)
+        self._full_problem, self._free = relaxed(problem), len(problem.values)
+        (model, base), count = (
+            working_model(self._full_problem.model, self._full_problem.rest),
+            len(self._full_problem.values),
+        )
         self._base = base[:, None]
         self._system = StencilSystem(model, Mesh(problem.domain))
-        self._system.state[:] = self._whole.values.reshape(count, -1) - self._base
-        self._survey, self._violations = RoughnessIndicator(self._system.state, problem.domain), ToleranceViolations()
-        self._remember(Samples.at_start(model, self._system.state) if model.lags else None)
+        self._system.state[:] = self._full_problem.values.reshape(count, -1) - self._base
+        self._indicator, self._violations = (
+            RoughnessIndicator(self._system.state, problem.domain),
+            ToleranceViolations(),
+        )
+        self._set_delay_history(Samples.at_start(model, self._system.state) if model.lags else None)
 
-    def _remember(self, samples: Samples | None) -> None:
+    def _set_delay_history(self, samples: Samples | None) -> None:
         system = self._system
         if samples:
             before = prehistory_on(self.problem, system.mesh, self._base[:, 0])
@@ -79,41 +84,45 @@ class StencilMap(GenerationEngine):
             if system.past:
                 system.past.add(self._steps, system.state)
             if self.problem.constrained:
-                settle(system, self._steps, len(system.state) - self._free)
+                solve_constraints(system, self._steps, len(system.state) - self._free)
 
-    def _judge(self) -> ToleranceViolations:
+    def _find_violations(self) -> ToleranceViolations:
         """An error between the points harms only what is convolved, and there it is averaged."""
-        grid, seen, allowed = self.problem.domain, ToleranceViolations(), REPORTED_IN_TERM * self.problem.tolerance
-        self._survey.take()
-        eighths, sixths = np.max(self._survey.differences, axis=1)
+        grid, seen, allowed = (
+            self.problem.domain,
+            ToleranceViolations(),
+            REPORTED_RATIO_IN_TERM * self.problem.tolerance,
+        )
+        self._indicator.update()
+        eighths, sixths = np.max(self._indicator.differences, axis=1)
         errors = ERROR_PER_DIFFERENCE * eighths / (np.abs(self._system.state + self._base).max(1) + UNDERFLOW)
         worst = int(np.argmax(errors))
         in_terms = max(error_in_terms(self._system, axis) for axis in range(grid.dimension))
         if errors[worst] > allowed and eighths[worst] > CORNER_RATIO * sixths[worst]:
             seen.corner = Violation(worst, CORNER_ERROR * errors[worst], self._steps, advised_for_corner(grid))
         elif errors[worst] > allowed:
-            advice = fft_friendly_size(max(grid.shape) * (errors[worst] / (AIM * allowed)) ** (1 / ORDER))
+            advice = fft_friendly_size(max(grid.shape) * refinement_factor(errors[worst] / allowed))
             seen.smooth = Violation(worst, errors[worst], self._steps, advice)
         elif in_terms > allowed:
             seen.term = Violation(0, in_terms, self._steps, advised_for_corner(grid))
         return seen
 
     def fields_at(self, t: float) -> Array:
-        self._violations = self._judge()
-        return (self._system.state + self._base).reshape(self._whole.values.shape)
+        self._violations = self._find_violations()
+        return (self._system.state + self._base).reshape(self._full_problem.values.shape)
 
     def rearrange(self, sources: Array, is_new: Array, values: Array) -> None:
-        """Each cell takes over the fields of its source; or if it is new, these values."""
+        """Each cell takes over the fields of its source. A new cell gets these values."""
         self._system.state[:] = np.where(is_new, values - self._base, self._system.state[:, sources])
 
     def constrained_at_start(self) -> Array:
-        return self._whole.values[self._free :]
+        return self._full_problem.values[self._free :]
 
     def resample(self, t: float, values: Array, target: Grid) -> Array:
         return resampled(values, target.resized(values.shape[1:]), target)
 
     def _messages(self) -> tuple[list[str], list[str]]:
-        model, grid = self._whole.model, self.problem.domain
+        model, grid = self._full_problem.model, self.problem.domain
         # Only a coefficient's jump can last; without one, a rough field is a grid that is too coarse.
         warnings, notes = messages(self._violations, model, grid, [not model.uses("x", "y")] * len(model.fields))
         return warnings + about_cut_kernels(model, grid, grid), notes
@@ -134,4 +143,4 @@ class StencilMap(GenerationEngine):
 
     def restore(self, snapshot: StencilMapSnapshot) -> None:
         self._steps, self._system.state[:], self._violations = snapshot.steps, snapshot.state, snapshot.violations
-        self._remember(snapshot.past)
+        self._set_delay_history(snapshot.past)

@@ -1,6 +1,7 @@
 """The engine for flows on stencils: conservative differences of eighth order, with BDF steps.
 
-`control` takes the steps. Between them this module surveys the fields, marks rough cells, and changes the mesh.
+`time.step_control` takes the steps. Between them this module marks the rough cells (`space.roughness`), and changes the
+mesh as `adaptivity.refinement` asks.
 """
 
 import copy
@@ -20,7 +21,7 @@ from ..delays.history import Samples
 from ..delays.memory import Delays, Remembered
 from .adaptivity.first_mesh import beside_jumps, first_mesh, plain_grading
 from .adaptivity.refinement import RefinementState, Refiner
-from .adaptivity.sharpness import Sharpness
+from .adaptivity.regularity import Regularity
 from .adaptivity.violations import (
     about_barriers,
     about_cell_means,
@@ -33,33 +34,52 @@ from .assembly.delay_history import moved, prehistory_on, shifted
 from .assembly.signs import lower_bounds
 from .assembly.system import StencilSystem
 from .assembly.working_model import working_model
-from .constraints import relaxed, settle
+from .constraints import relaxed, solve_constraints
 from .space.mesh import Grading, Mesh
 from .space.remap import remap
 from .space.roughness import RoughnessIndicator
 from .time.bdf import ROWS
-from .time.control import BdfControlState, BdfHistory, BdfStepper, Settings
-from .time.scales import COLUMNS, FIRST_MEAN, GROWTH, HAS_TAILS, IF_ABSENT, LEAST_VARIATION, LOWEST, RATIO, SCALE, SIZE
+from .time.scales import (
+    COLUMNS,
+    FIRST_MEAN,
+    GROWTH,
+    HAS_TAILS,
+    IF_ABSENT,
+    LEAST_VARIATION,
+    LOWEST,
+    RATIO,
+    SCALE,
+    SIZE,
+    VARIATION_FLOOR,
+)
+from .time.step_control import BdfControlState, BdfHistory, BdfStepper, StepSettings
 
-#: The steps between two checks of the mesh, and of a stall; and those after a change of mesh before it is coarsened.
-_CHECK_EVERY, _STALL_EVERY, _SETTLING_STEPS = 8, 8000, 16
-#: Local errors add up over many steps; this keeps the sum near the tolerance.
+#: The steps between two checks of the mesh. A check costs about as much as a step.
+_STEPS_PER_CHECK = 8
+#: The steps between two checks for a stall. No passing difficulty takes so many.
+_STEPS_PER_STALL_CHECK = 8000
+#: A new mesh is kept for this many steps before it may be coarsened, so that it does not go back and forth.
+_STEPS_BEFORE_COARSENING = 16
+#: Local errors add up over many steps. This share of the tolerance in each keeps the sum near the tolerance.
 _LOCAL_SHARE = 0.25
 #: The largest Péclet number that tightens the steps. It grows without bound as the growth vanishes, and no front forms.
-_MOST_PECLET = 100.0
-#: Where coefficients vary in space, no pattern grows from a faint one. Errors then count against at least this share
-#: of a field's size.
-_LEAST_VARIATION = 0.1
+_MAX_PECLET = 100.0
 #: A field that is zero has no scale. In its first step it gets this share of the largest field's size.
-_IF_ABSENT = 1e-6
-#: The first step, of order 1, changes the fields by the first share of √tolerance. It is at most the second number.
-_FIRST_CHANGE, _LONGEST_FIRST_STEP = 0.3, 0.1
-#: One call of `advance` does about this many unknowns times steps; a step's overhead counts as the second number.
-_WORK_PER_CALL, _STEP_OVERHEAD = 2**18, 512
+_SCALE_IF_ABSENT = 1e-6
+#: The first step has order 1, so its error is the square of its change. That change is this share of √tolerance.
+_FIRST_CHANGE = 0.3
+#: The first step of a state that hardly changes.
+_MAX_FIRST_STEP = 0.1
+#: One call of `advance` does about this many unknowns times steps, so that progress is shown and Ctrl-C acts soon.
+_WORK_PER_CALL = 2**18
+#: A step's overhead in Python, in those units.
+_STEP_OVERHEAD = 512
 #: Fewer unknowns stay in one core's cache, and moving them to another costs more than that core saves.
-_THREADS_PAY_FROM = 2**18
-#: A graded mesh is shown on at least this many points, and on the second number times its cells.
-_FEWEST_SHOWN, _SHOWN_PER_CELL = 1024, 2
+_MIN_UNKNOWNS_FOR_THREADS = 2**18
+#: Frames have equal cells. Those of a graded mesh get this many points to each of its cells, to show its fine parts.
+_FRAME_POINTS_PER_CELL = 2
+#: They get at least this many, since a graded mesh may have very few cells.
+_MIN_FRAME_POINTS = 1024
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,10 +89,10 @@ class StencilSnapshot(Snapshot):
     history: BdfHistory
     memory: BdfControlState
     record: RefinementState
-    #: Those of the last survey, and whether it found any fault.
+    #: The state of the `RoughnessIndicator`.
     rough: Array
     slack: Array
-    found_fault: bool
+    has_marks: bool
     remembered: Remembered | None = None
     #: The jumps and the core of the mesh's grading; no jumps if its cells are equal. A checkpoint may lack this, and
     #: then has the `plain_grading`.
@@ -84,56 +104,52 @@ class StencilSolver(Engine):
 
     def __init__(self, problem: Problem, watcher: Watcher | None = None) -> None:
         super().__init__(problem, watcher)
-        #: With any constrained fields among the others; and where those begin.
-        self._whole, self._first_instant = relaxed(problem), len(problem.values)
-        problem = self._whole
-        rest, count = problem.rest, len(problem.values)
-        self._model, self._base = working_model(problem.model, rest)
+        #: The problem with any constrained fields after the others, and the index of the first of those.
+        self._full_problem, self._first_constrained = relaxed(problem), len(problem.values)
+        problem = self._full_problem
+        background, count = problem.rest, len(problem.values)
+        self._model, self._base = working_model(problem.model, background)
         mesh, self._limits, values = first_mesh(problem)
-        self._sharpness = Sharpness(problem, is_graded=mesh.grading is not None)
+        self._regularity = Regularity(problem, is_graded=mesh.grading is not None)
         system, start = StencilSystem(self._model, mesh), values.reshape(count, -1) - self._base[:, None]
-        if count > self._first_instant:
+        if count > self._first_constrained:
             system.state[:] = start
-            settle(system, problem.t, count - self._first_instant)
+            solve_constraints(system, problem.t, count - self._first_constrained)
             start = system.state.copy()
         sizes = np.abs(start).max(1)
         first_sizes = np.where(sizes > 0, sizes, sizes.max() or 1.0)
-        wavenumbers = np.array(rest.wavenumbers if rest else np.zeros(count))
+        wavenumbers = np.array(background.wavenumbers if background else np.zeros(count))
         # A drift multiplies the steps in which a front covers its own width, and their errors add up.
-        peclet = min(math.hypot(*rest.peclet_numbers), _MOST_PECLET) if rest else 0.0
+        peclet = min(math.hypot(*background.peclet_numbers), _MAX_PECLET) if background else 0.0
         tolerance = _LOCAL_SHARE * problem.tolerance / (1 + peclet)
-        self._settings = Settings(
-            tolerance, problem.longest_step, wavenumbers, first_sizes, self._first_instant, problem.options.threads
+        self._settings = StepSettings(
+            tolerance, problem.longest_step, wavenumbers, first_sizes, self._first_constrained, problem.options.threads
         )
-        self.record = RefinementState(
-            shape=list(mesh.grid.shape),
-            finest=list(mesh.grid.shape),
-            is_noisy=problem.options.noisy,
-        )
+        self.record = RefinementState(list(mesh.grid.shape), list(mesh.grid.shape), problem.options.noisy)
         memory = BdfControlState(self._first_scales(system, start))
         differences = aligned((ROWS, *start.shape))
         differences[0] = start
-        self._attach(
-            system, BdfHistory(differences, problem.t, _LONGEST_FIRST_STEP, 1), memory, self._first_past(mesh, start)
-        )
-        self._look()
+        history = BdfHistory(differences, problem.t, _MAX_FIRST_STEP, order=1)
+        self._build_stepper(system, history, memory, self._first_delay_history(mesh, start))
+        self._mark_rough_cells()
         self._refiner.next_shape(may_coarsen=False)
-        self.stepper.begin(_FIRST_CHANGE * math.sqrt(problem.tolerance))
+        self.stepper.choose_first_step(_FIRST_CHANGE * math.sqrt(problem.tolerance))
 
     def _first_scales(self, system: StencilSystem, start: Array) -> Array:
-        model, rest, scales = self._whole.model, self._whole.rest, np.zeros((len(start), COLUMNS))
-        scales[:, LOWEST] = lower_bounds(system, start, 0.0 - self._base, self._whole.times)
+        model, background, scales = self._full_problem.model, self._full_problem.rest, np.zeros((len(start), COLUMNS))
+        scales[:, LOWEST] = lower_bounds(system, start, 0.0 - self._base, self._full_problem.times)
         scales[:, FIRST_MEAN] = start @ system.mesh.shares
-        scales[:, LEAST_VARIATION] = _LEAST_VARIATION if model.uses("x", "y") or model.conditions else 0.0
+        # Where coefficients or walls impose a pattern, none grows from a faint one.
+        scales[:, LEAST_VARIATION] = VARIATION_FLOOR if model.uses("x", "y") or model.conditions else 0.0
         scales[:, SIZE], scales[:, SCALE] = np.abs(start).max(1), np.ptp(start, axis=1)
-        scales[:, IF_ABSENT] = _IF_ABSENT * (scales[:, SIZE].max() or 1.0)
+        scales[:, IF_ABSENT] = _SCALE_IF_ABSENT * (scales[:, SIZE].max() or 1.0)
         scales[:, HAS_TAILS] = Kinetics(model).factored & (self._base == 0)
-        scales[self._first_instant :, HAS_TAILS] = 0
-        if rest:
-            scales[rest.invaders, HAS_TAILS], scales[rest.invaders, GROWTH] = 1, rest.growth
+        scales[self._first_constrained :, HAS_TAILS] = 0
+        if background:
+            scales[background.invaders, HAS_TAILS], scales[background.invaders, GROWTH] = 1, background.growth
         return scales
 
-    def _first_past(self, mesh: Mesh, start: Array) -> Remembered | None:
+    def _first_delay_history(self, mesh: Mesh, start: Array) -> Remembered | None:
         problem, model = self.problem, self._model
         if not model.lags:
             return None
@@ -148,7 +164,7 @@ class StencilSolver(Engine):
             return None
         return shifted(moved(delays.past.samples(), self.stepper.system.mesh, Mesh(self.grid)), self._model, self._base)
 
-    def _attach(
+    def _build_stepper(
         self, system: StencilSystem, history: BdfHistory, memory: BdfControlState, remembered: Remembered | None
     ) -> None:
         mesh, counts, delays = system.mesh, np.where(system.beside_barriers, 0.0, 1.0), None
@@ -158,11 +174,13 @@ class StencilSolver(Engine):
             system.past = delays.past
         if mesh.grading:
             counts[beside_jumps(mesh, mesh.grading)] = 0.0
-        threads = self._settings.threads if system.state.size >= _THREADS_PAY_FROM else 1
-        self._survey = RoughnessIndicator(history.differences[0], mesh.grid, counts, threads)
-        self.stepper = BdfStepper(system, history, replace(self._settings, threads=threads), memory, self._survey)
+        threads = self._settings.threads if system.state.size >= _MIN_UNKNOWNS_FOR_THREADS else 1
+        self._indicator = RoughnessIndicator(history.differences[0], mesh.grid, counts, threads)
+        self.stepper = BdfStepper(system, history, replace(self._settings, threads=threads), memory, self._indicator)
         self.stepper.delays = delays
-        self._refiner = Refiner(self._whole, self._limits, self._sharpness, self.record, self.stepper, self._survey)
+        self._refiner = Refiner(
+            self._full_problem, self._limits, self._regularity, self.record, self.stepper, self._indicator
+        )
 
     @property
     def t(self) -> float:
@@ -174,7 +192,7 @@ class StencilSolver(Engine):
 
     @property
     def work(self) -> float:
-        """See `pde.work`."""
+        """In the units of `pde.base.work`."""
         return self.stepper.memory.corrector.work
 
     @property
@@ -192,7 +210,7 @@ class StencilSolver(Engine):
         if not self.problem.options.automatic:
             return first
         if self.stepper.system.mesh.grading:
-            finest = [max(fft_friendly_size(_SHOWN_PER_CELL * finest[0]), _FEWEST_SHOWN)]
+            finest = [max(fft_friendly_size(_FRAME_POINTS_PER_CELL * finest[0]), _MIN_FRAME_POINTS)]
         return first.resized(map(max, first.shape, finest))
 
     @property
@@ -204,12 +222,12 @@ class StencilSolver(Engine):
         last = memory.steps + max(_WORK_PER_CALL // (self.stepper.system.state.size + _STEP_OVERHEAD), 1)
         with np.errstate(all="ignore"):
             while self.t < target and memory.steps < last:
-                if memory.steps % _CHECK_EVERY == 0 and memory.steps:
+                if memory.steps % _STEPS_PER_CHECK == 0 and memory.steps:
                     if self.watcher and self.watcher():
                         return False
                     self._check(memory.steps)
-                elif self._survey.found_fault:
-                    self._look()
+                elif self._indicator.has_marks:
+                    self._mark_rough_cells()
                 self.stepper.step()
         return self.t >= target
 
@@ -217,30 +235,30 @@ class StencilSolver(Engine):
     def _has_young_layer(self) -> bool:
         return self._limits.layer is not None and self._limits.layer.is_young(self.t)
 
-    def _look(self) -> None:
+    def _mark_rough_cells(self) -> None:
         if self._limits.layer:
-            self._survey.heed_walls(not self._has_young_layer)
-        self._refiner.set_limits()
-        if self._survey.take():
-            self.stepper.system.mark_rough(self._survey.rough)
-            self.stepper.corrector.doubt_jacobian()
+            self._indicator.include_walls(not self._has_young_layer)
+        self._refiner.set_thresholds()
+        if self._indicator.update():
+            self.stepper.system.mark_rough(self._indicator.rough)
+            self.stepper.corrector.reset_convergence_rate()
 
     def _check(self, steps: int) -> None:
         record = self.record
-        self.stepper.check_growth()
-        self._look()
-        if self.t >= record.settled_at:
+        self.stepper.check_blow_up()
+        self._mark_rough_cells()
+        if self.t >= record.wait_until:
             self._adapt_mesh(steps)
-        if steps % _STALL_EVERY == 0:
+        if steps % _STEPS_PER_STALL_CHECK == 0:
             if has_stalled(self.t, record.stall_time, self.problem.until):
                 raise self.stepper.failure()
             record.stall_time = self.t
 
     def _adapt_mesh(self, steps: int) -> None:
         record = self.record
-        has_settled = steps >= record.changed_at + _SETTLING_STEPS and not self._has_young_layer
-        shape = self._refiner.next_shape(may_coarsen=has_settled)
-        if self.stepper.delays and (has_settled or shape != record.shape):
+        may_coarsen = steps >= record.changed_at + _STEPS_BEFORE_COARSENING and not self._has_young_layer
+        shape = self._refiner.next_shape(may_coarsen=may_coarsen)
+        if self.stepper.delays and (may_coarsen or shape != record.shape):
             shape = self.stepper.delays.shape_for_past(self.t, shape, record.shape)
         if shape == record.shape:
             return
@@ -254,20 +272,20 @@ class StencilSolver(Engine):
         rows = method.differences[:used].reshape(-1, *old.grid.shape)
         differences[:used] = remap(rows, old, mesh, keep_signs=False).reshape(used, count, -1)
         lift_beside_changes(differences[0], memory.scales[:, LOWEST].copy(), mesh.shares)
-        self.stepper.corrector.forget_jacobian()
+        self.stepper.corrector.discard_jacobian()
         if remembered := self._remembered():
             remembered = replace(remembered, samples=moved(remembered.samples, old, mesh))
         history = BdfHistory(differences, method.t, method.step, method.order)
-        self._attach(StencilSystem(self._model, mesh), history, memory, remembered)
+        self._build_stepper(StencilSystem(self._model, mesh), history, memory, remembered)
         self.stepper.note_new_mesh()
-        self._look()
+        self._mark_rough_cells()
 
     def fields_at(self, t: float) -> Array:
         self._refiner.note_frame(t)
         return self._on_grid(self.stepper.fields_at(t))
 
     def present_fields(self) -> Array:
-        """Unlike a frame they are not inspected, and so leave no trace."""
+        """Unlike a frame, these lead to no note on a corner."""
         return self._on_grid(self.stepper.method.state)
 
     def _on_grid(self, state: Array) -> Array:
@@ -275,15 +293,15 @@ class StencilSolver(Engine):
         return remap((state + self._base[:, None]).reshape(-1, *mesh.grid.shape), mesh, Mesh(self.grid))
 
     def rearrange(self, sources: Array, is_new: Array, values: Array) -> None:
-        """Each cell takes over the past of its source; or if it is new, it has been at rest at these values."""
+        """Each cell takes over the history of its source. A new cell has always had these values."""
         differences = self.stepper.method.differences
         differences[:] = np.where(is_new, 0.0, differences[..., sources])
         differences[0][:, is_new] = (values - self._base[:, None])[:, is_new]
-        self.stepper.corrector.forget_jacobian()
-        self._look()
+        self.stepper.corrector.discard_jacobian()
+        self._mark_rough_cells()
 
     def constrained_at_start(self) -> Array:
-        return self._whole.values[self._first_instant :]
+        return self._full_problem.values[self._first_constrained :]
 
     def resample(self, t: float, values: Array, target: Grid) -> Array:
         own = Mesh(target.resized(values.shape[1:]), barriers=self.stepper.system.mesh.barriers)
@@ -321,17 +339,17 @@ class StencilSolver(Engine):
         )
 
     def snapshot(self) -> StencilSnapshot:
-        method, survey = self.stepper.method, self._survey
+        method, indicator = self.stepper.method, self._indicator
         history = BdfHistory(method.differences.copy(), method.t, method.step, method.order)
         memory, record = copy.deepcopy((self.stepper.memory, self.record))
-        marks = survey.rough.copy(), survey.slack.copy(), survey.found_fault
+        marks = indicator.rough.copy(), indicator.slack.copy(), indicator.has_marks
         start = np.concatenate([self.problem.values, self.problem.guesses])
         grading = self.stepper.system.mesh.grading
         graded = (grading.jumps, grading.core) if grading else ((), 0.0)
         return StencilSnapshot(start, self.problem.options, history, memory, record, *marks, self._remembered(), graded)
 
     def _grading_of(self, snapshot: StencilSnapshot) -> Grading | None:
-        problem = self._whole
+        problem = self._full_problem
         if snapshot.grading is None:
             return plain_grading(problem.model, problem.domain, problem.tolerance, self._limits.most[0])
         return Grading(problem.domain, *snapshot.grading) if snapshot.grading[0] else None
@@ -341,6 +359,6 @@ class StencilSolver(Engine):
         mesh = replace(self.stepper.system.mesh.resized(self.record.shape), grading=self._grading_of(snapshot))
         system = StencilSystem(self._model, mesh)
         system.mark_rough(snapshot.rough)
-        self._attach(system, history, memory, snapshot.remembered)
-        self._survey.rough[:], self._survey.slack[:] = snapshot.rough, snapshot.slack
-        self._survey.found_fault = snapshot.found_fault
+        self._build_stepper(system, history, memory, snapshot.remembered)
+        self._indicator.rough[:], self._indicator.slack[:] = snapshot.rough, snapshot.slack
+        self._indicator.has_marks = snapshot.has_marks

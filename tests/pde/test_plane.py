@@ -24,7 +24,7 @@ def without_solves(monkeypatch):
     def refuse(self):
         raise AssertionError("a step has used Newton's method")
 
-    monkeypatch.setattr(newton.Newton, "solve", refuse)
+    monkeypatch.setattr(newton.ModifiedNewton, "solve", refuse)
 
 
 @pytest.mark.usefixtures("without_solves")

@@ -1,11 +1,11 @@
-"""Where a run on stencils fell short of its tolerance, and what is said of that. Sizes are relative to the field's."""
+"""Where a run on stencils missed its tolerance, and the warnings and notes that say so. Errors are relative."""
 
 from dataclasses import dataclass
 from operator import gt
 
 import numpy as np
 
-from ....core.arrays import TINY, Array
+from ....core.arrays import ACCUMULATED_ROUNDING, TINY, Array
 from ....models.model import Model
 from ...base.grid import Grid, fft_friendly_size
 from ..assembly.system import StencilSystem
@@ -14,19 +14,22 @@ from ..space.mesh import Mesh
 from ..space.remap import remap
 from ..space.roughness import ERROR_PER_DIFFERENCE, differences_along
 
-#: At a corner the error is about this many times what δ⁸ implies for a smooth profile, and a cell that a convolved
-#: term's jump cuts has the second number. No error exceeds half of a jump.
-CORNER_ERROR, _CUT_CELL_ERROR, _AT_JUMP = 30, 10, 0.5
-#: Against the tolerance, the error that is reported: in a field, and in a convolved term.
-REPORTED, REPORTED_IN_TERM = 10, 100
-#: From this error on, a corner is more than a blemish.
-_GRAVE = 0.15
+#: At a corner the error is about this many times what δ⁸ implies for a smooth profile.
+CORNER_ERROR = 30
+#: The same factor for a cell that a convolved term's jump cuts.
+_CUT_CELL_ERROR = 10
+#: No error exceeds half of a jump.
+_MAX_ERROR = 0.5
+#: A field's error is reported from this multiple of the tolerance on, since the estimates are rough.
+REPORTED_RATIO = 10
+#: The same for a convolved term, whose error the convolution averages.
+REPORTED_RATIO_IN_TERM = 100
+#: From this error on, a corner gets a warning and not only a note.
+_WARNING_ERROR = 0.15
 #: The error at a corner falls slowly, so the advice is this many times the points.
 _ADVISED_FACTOR = 4
-#: A frame's cells that a jump of a coefficient can affect, to either side.
+#: A jump of a coefficient affects this many of a frame's cells to either side.
 _CELLS_BESIDE_JUMP = 3
-#: Against a field's size, an error that is rounding, and is never reported.
-_ROUNDING = 1e-11
 
 
 @dataclass
@@ -57,7 +60,7 @@ def advised_for_corner(grid: Grid) -> int:
 
 
 def error_in_terms(system: StencilSystem, axis: int) -> float:
-    """Of the terms last convolved. Their error in one cell is diluted by the number of cells in a kernel's width."""
+    """The error of the terms last convolved. That of one cell is diluted by the cells in a kernel's width."""
     grid, terms = system.mesh.grid, system.convolved_terms()
     if not len(terms):
         return 0.0
@@ -71,7 +74,7 @@ def error_in_terms(system: StencilSystem, axis: int) -> float:
 def _about_corner(corner: Violation, model: Model, grid: Grid) -> str:
     return (
         f"'{model.fields[corner.field]}' has a corner or a jump, which no grid resolves: beside it the error is about "
-        f"{min(corner.size, _AT_JUMP):.0e} of the field's size (at t = {corner.t:.4g}), and it may add up. --check "
+        f"{min(corner.size, _MAX_ERROR):.0e} of the field's size (at t = {corner.t:.4g}), and it may add up. --check "
         f"measures that, and domain.points = {grid.advised(corner.points)} lessens it"
     )
 
@@ -95,7 +98,7 @@ def about_cut_kernels(model: Model, coarsest: Grid, shown: Grid) -> list[str]:
 
 
 def about_reflected_kernels(model: Model, grid: Grid) -> list[str]:
-    """Notes. On a line such a kernel is integrated exactly."""
+    """A note for each in the plane. On a line such a kernel is integrated exactly."""
     return [
         f"the kernel '{recipe.name}' is reflected at open walls, which in the plane has only second order. Near them "
         "the error may exceed the tolerance; --check measures it"
@@ -117,7 +120,7 @@ def about_cell_means(values: Array, mesh: Mesh, shown: Grid, model: Model, toler
     errors = np.abs(remap(values, mesh, Mesh(shown))[:, is_near] - at_points).max(1)
     sizes = np.abs(values).max(1) + TINY
     # The tolerance refers to a field's range, which may be far below its size.
-    is_reported = errors > REPORTED * tolerance * np.ptp(values, axis=1) + _ROUNDING * sizes
+    is_reported = errors > REPORTED_RATIO * tolerance * np.ptp(values, axis=1) + ACCUMULATED_ROUNDING * sizes
     if not is_reported.any():
         return []
     errors = np.where(is_reported, errors / sizes, 0.0)
@@ -129,7 +132,7 @@ def about_cell_means(values: Array, mesh: Mesh, shown: Grid, model: Model, toler
 
 
 def about_barriers(coarsest: Mesh) -> list[str]:
-    """A note, unless the cells shrink towards them."""
+    """A note on where the edges of barriers lie, unless the mesh is graded towards them."""
     if coarsest.barriers is None or coarsest.grading:
         return []
     return [
@@ -163,7 +166,7 @@ def messages(seen: ToleranceViolations, model: Model, grid: Grid, spreads: list[
             f"about {smooth.size:.0e} of its size. Use domain.points = {grid.advised(smooth.points)} or more"
         )
     if corner := seen.corner:
-        is_grave = corner.size >= _GRAVE and spreads[corner.field]
+        is_grave = corner.size >= _WARNING_ERROR and spreads[corner.field]
         (warnings if is_grave else notes).append(_about_corner(corner, model, grid))
     if term := seen.term:
         warnings.append(

@@ -15,24 +15,23 @@ from ...base.engine import Problem
 from ..assembly.system import StencilSystem
 from ..space.mesh import Mesh
 from ..space.roughness import differences_along
+from .initial_transient import CROSSINGS_TO_SMOOTH
 
-#: Extrapolation alone misses a wall's value by a quarter of δ⁶. A mismatch is at least this multiple of δ⁶.
-_BEYOND_EXTRAPOLATION = 1.0
-#: The start's rates are followed for this share of the time in which diffusion crosses a cell. What they open in
-#: all that time is as harmful as a jump of the second share.
-_TRIAL_SHARE, _OF_OPENED = 0.01, 0.1
+#: The start's rates are followed for this share of the time in which diffusion crosses a cell, to see their effect.
+_TRIAL_SHARE = 0.01
+#: A mismatch that opens gradually during that crossing is as harmful as a jump of this share of it.
+_GRADUAL_WEIGHT = 0.1
 #: On N cells the layer leaves an error of about 1/N² of its height. By dimension, an axis gets at most so many, unless
 #: more points were asked for.
-_MOST_CELLS = {1: 2**13, 2: 128}
-#: On a long domain it gets this many to the width of the model's fronts.
-_TO_FRONT_WIDTH = 25
-#: It is smooth after this many times the time in which diffusion crosses a cell. Before that, the error beside the wall
-#: is about the second number times its height and that time, over its age.
-_LASTS, _ERROR = 30, 0.03
+_MAX_CELLS = {1: 2**13, 2: 128}
+#: On a long domain, the layer gets this many cells to the width of the model's fronts.
+_CELLS_PER_FRONT_WIDTH = 25
+#: The error beside the wall is about this share of the layer's height, over the number of crossings so far.
+_ERROR_AFTER_ONE_CROSSING = 0.03
 
 
 @dataclass(frozen=True, eq=False)
-class Layer:
+class WallMismatch:
     #: [axis, field]: the mismatch against the field's size, or 0; and the cells along each axis on which it was found.
     jumps: Array
     shape: tuple[int, ...]
@@ -47,29 +46,29 @@ class Layer:
         for jump, count, length, points in zip(self.jumps.max(1), self.shape, grid.lengths, grid.shape, strict=True):
             # A wrong slope shows as a jump of only the cell's share of the domain.
             height = min(count * jump, 1.0)
-            cells = max(2 * np.sqrt(height / tolerance), np.sqrt(height) * _TO_FRONT_WIDTH * length / width)
-            most = max(problem.fineness * _MOST_CELLS[grid.dimension], 0 if problem.options.automatic else points)
+            cells = max(2 * np.sqrt(height / tolerance), np.sqrt(height) * _CELLS_PER_FRONT_WIDTH * length / width)
+            most = max(problem.fineness * _MAX_CELLS[grid.dimension], 0 if problem.options.automatic else points)
             wanted.append(min(cells, most))
         return wanted
 
     def crossing_time(self, problem: Problem, mesh: Mesh, values: Array) -> float:
-        """In which the slowest diffusion crosses a cell. A field that does not diffuse has a jump like any other."""
+        """The time in which the slowest diffusion crosses a cell. Fields that do not diffuse are left out."""
         times = smoothing_times(problem.model, mesh.grid, values, problem.t)
         longest = times.max(where=self.jumps.any(0) & (times < np.inf), initial=0.0)
         return float(longest) / (mesh.grading.even_share if mesh.grading else 1) ** 2
 
 
 @dataclass(frozen=True)
-class YoungLayer:
-    layer: Layer
+class WallLayer:
+    mismatch: WallMismatch
     began: float
     crossing_time: float
 
     def is_young(self, t: float) -> bool:
-        return t < self.began + _LASTS * self.crossing_time
+        return t < self.began + CROSSINGS_TO_SMOOTH * self.crossing_time
 
     def error(self, t: float) -> float:
-        return self.layer.jumps.max() * _ERROR * self.crossing_time / (t - self.began + TINY)
+        return self.mismatch.jumps.max() * _ERROR_AFTER_ONE_CROSSING * self.crossing_time / (t - self.began + TINY)
 
 
 def _jumps(problem: Problem, mesh: Mesh, values: Array) -> Array:
@@ -89,11 +88,11 @@ def _jumps(problem: Problem, mesh: Mesh, values: Array) -> Array:
         system.state[field] += times[field] * rates[field]
         system.evaluate(problem.t + times[field])
         opened = np.abs(system.mismatches() - now)[:, field] / _TRIAL_SHARE
-        jumps[:, field] = np.fmax(now[:, field], _OF_OPENED * opened)
+        jumps[:, field] = np.fmax(now[:, field], _GRADUAL_WEIGHT * opened)
     return jumps
 
 
-def layer_of(problem: Problem, mesh: Mesh, values: Array, tolerance: float) -> Layer | None:
+def wall_mismatch(problem: Problem, mesh: Mesh, values: Array, tolerance: float) -> WallMismatch | None:
     if not problem.model.conditions:
         return None
     with np.errstate(all="ignore"):
@@ -101,5 +100,6 @@ def layer_of(problem: Problem, mesh: Mesh, values: Array, tolerance: float) -> L
     sizes = np.maximum(np.abs(values).reshape(len(values), -1).max(1), jumps.max(0)) + TINY
     for axis, along in enumerate(jumps):
         sixth = differences_along(values, mesh.grid, axis)[1].take([0, -1], 1 + axis).reshape(len(values), -1).max(1)
-        along[:] = np.where(along > _BEYOND_EXTRAPOLATION * sixth + tolerance * sizes, along / sizes, 0.0)
-    return Layer(jumps, mesh.grid.shape) if jumps.any() else None
+        # Extrapolation alone misses a wall's value by a quarter of δ⁶.
+        along[:] = np.where(along > sixth + tolerance * sizes, along / sizes, 0.0)
+    return WallMismatch(jumps, mesh.grid.shape) if jumps.any() else None

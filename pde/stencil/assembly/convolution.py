@@ -10,7 +10,7 @@ from operator import ge
 
 import numpy as np
 
-from ....core.arrays import Array
+from ....core.arrays import ACCUMULATED_ROUNDING, ROUNDING, Array
 from ....core.compiling.loops import Loop
 from ....core.errors import InputError
 from ....kernels.base import Kernel
@@ -27,24 +27,24 @@ from ..space.mesh import Mesh, continued
 from ..space.weights import ORDER, is_cut_short, line_weights, plane_weights, with_mass
 
 #: Up to this many weights, the direct sum is quicker than a transform.
-_FEW_WEIGHTS = 100
+_MAX_DIRECT_WEIGHTS = 100
 #: One call of the direct sums takes about this many products, so that Ctrl-C can act between two.
 _PRODUCTS_PER_CALL = 2**28
-#: Against the largest value: a result below the first share keeps fewer than 11 digits in a transform, and a
-#: difference below the second is that transform's rounding.
-_SMALL, _ROUNDING = 1e-5, 2e-15
-#: The weights are exact to rounding for tails that decay at up to this share of the kernel's own rate, or by so many
-#: factors e in a width. At 0.8 of that rate they still give seven digits.
-_OF_TAIL_RATE, _E_FOLDS_IN_WIDTH = 0.55, 10
-#: By dimension, the most periods that the weights span. A kernel that is wider than the last share of a period is
-#: nowhere small on it, and so may come from its transform.
-_MOST_PERIODS, _WIDE = {1: 12, 2: 1.5}, 0.25
-#: Multiples of the grid's highest wavenumber, and the share of the mass that a kernel's transform may have there.
-_BEYOND_GRID, _NO_ALIAS = (1.0, 1.13, 1.37, 1.71), 1e-13
+#: A result below this share of the largest value keeps fewer than 11 digits in a transform.
+_DIRECT_BELOW = 1e-5
+#: The weights are exact to rounding for tails that decay at up to this share of the kernel's own rate. At 0.8 of that
+#: rate they still give seven digits.
+_MAX_SHARE_OF_TAIL_RATE = 0.55
+#: For a kernel without such a rate, they are so for tails that fall by this many factors e in its width.
+_MAX_E_FOLDS_PER_WIDTH = 10
+#: By dimension, the most periods that the weights span.
+_MAX_PERIODS = {1: 12, 2: 1.5}
+#: A kernel that is wider than this share of a period is nowhere small on it, and so may come from its transform.
+_WIDE_KERNEL = 0.25
+#: The multiples of the grid's highest wavenumber at which a kernel's transform is tested for aliasing.
+_BEYOND_GRID = (1.0, 1.13, 1.37, 1.71)
 #: A transform is inverted on a ring of about this many cells, so that little of a fat tail comes round to the walls.
-_FOR_OPEN_SPACE = 2**20
-#: The share of a kernel's mass inside the domain that is more than rounding.
-_LEAST_WITHIN = 1e-12
+_CELLS_FOR_OPEN_SPACE = 2**20
 
 
 @Loop
@@ -76,7 +76,7 @@ def _wrapped(weights: Array, shape: tuple[int, ...]) -> Array:
 def _is_band_limited(kernel: Kernel, spacing: float) -> bool:
     """Whether the grid holds all of the kernel's spectrum. Several wavenumbers are tried, since one could be a zero."""
     beyond = np.pi / spacing * np.array(_BEYOND_GRID)
-    return bool((np.abs(kernel.transform(beyond)) < _NO_ALIAS * abs(kernel.mass)).all())
+    return bool((np.abs(kernel.transform(beyond)) < ACCUMULATED_ROUNDING * abs(kernel.mass)).all())
 
 
 def _samples(kernel: Kernel, spacings: list[float], reach: float) -> Array:
@@ -86,14 +86,14 @@ def _samples(kernel: Kernel, spacings: list[float], reach: float) -> Array:
 
 
 def served_decay(kernel: Kernel) -> float:
-    """The steepest tail that the weights of a kernel that spreads its field serve."""
-    return min(_OF_TAIL_RATE * min(kernel.tail_rates), _E_FOLDS_IN_WIDTH / kernel.width)
+    """The decay rate of the steepest tail that a dispersal kernel's weights convolve accurately."""
+    return min(_MAX_SHARE_OF_TAIL_RATE * min(kernel.tail_rates), _MAX_E_FOLDS_PER_WIDTH / kernel.width)
 
 
 def _reach(kernel: Kernel, period: Grid, spreads: bool) -> tuple[float, float]:
     """The steepest decay of a tail that the weights must serve, and the distance beyond which they never go."""
     decay = served_decay(kernel) if spreads else 0.0
-    return decay, _MOST_PERIODS[period.dimension] * max(period.lengths)
+    return decay, _MAX_PERIODS[period.dimension] * max(period.lengths)
 
 
 def _on_cells(kernel: Kernel, period: Grid, decay: float, farthest: float, wraps: bool) -> Array:
@@ -112,7 +112,10 @@ def _by_quadrature(kernel: Kernel, period: Grid, spreads: bool) -> Array | None:
     if isinstance(kernel, ByTransform):
         return kernel.weights(period.shape, period.spacings)
     decay, farthest = _reach(kernel, period, spreads)
-    if np.abs(kernel.pieces()).max() > farthest and kernel.width > _WIDE * min(period.lengths) / period.dimension**2:
+    if (
+        np.abs(kernel.pieces()).max() > farthest
+        and kernel.width > _WIDE_KERNEL * min(period.lengths) / period.dimension**2
+    ):
         return None
     weights = _on_cells(kernel, period, decay, farthest, wraps=True)
     if all(count <= points for count, points in zip(weights.shape, period.shape, strict=True)):
@@ -130,7 +133,7 @@ def _within_walls(kernel: Kernel, grid: Grid, spreads: bool) -> Array:
         return np.full([1] * grid.dimension, kernel.mass)
     pairs = list(zip(grid.shape, grid.wraps, strict=True))
     if isinstance(kernel, ByTransform):
-        periods = max(int((_FOR_OPEN_SPACE / grid.size) ** (1 / grid.wraps.count(False))), 2)
+        periods = max(int((_CELLS_FOR_OPEN_SPACE / grid.size) ** (1 / grid.wraps.count(False))), 2)
         weights = kernel.weights([n if wraps else periods * n for n, wraps in pairs], grid.spacings)
     else:
         decay, farthest = _reach(kernel, grid, spreads)
@@ -138,9 +141,8 @@ def _within_walls(kernel: Kernel, grid: Grid, spreads: bool) -> Array:
         if np.abs(kernel.pieces()).max() < farthest:
             weights = with_mass(weights, kernel.mass)
     spare = [0 if wraps else max(count // 2 - n + 1, 0) for count, (n, wraps) in zip(weights.shape, pairs, strict=True)]
-    return weights[
-        tuple(slice(beyond, 2 * (count // 2) + 1 - beyond) for beyond, count in zip(spare, weights.shape, strict=True))
-    ]
+    kept = (slice(beyond, 2 * (count // 2) + 1 - beyond) for beyond, count in zip(spare, weights.shape, strict=True))
+    return weights[tuple(kept)]
 
 
 @lru_cache(maxsize=16)
@@ -182,7 +184,7 @@ class Convolution:
         weights, self._transform = _weights_and_transform(model, operator, grid, spreads, is_cut)
         if is_cut and weights is not None and is_cut_short(weights, self._mass):
             self._mass = float(weights.sum())
-        self._is_short = weights is not None and weights.size <= _FEW_WEIGHTS
+        self._is_short = weights is not None and weights.size <= _MAX_DIRECT_WEIGHTS
         self._one_period = _continuation(grid, parity, [np.arange(count) for count in self._period.shape], is_cut)
         self._weights = None
         if weights is not None and (spreads or self._is_short):
@@ -207,7 +209,7 @@ class Convolution:
             self._before = self._shares * grid.size
         if recipe.walls == "rescale":
             within = self.linear(np.ones(grid.size)) / (kernel.mass or np.nan)
-            if kernel.changes_sign or not (within > _LEAST_WITHIN).all():
+            if kernel.changes_sign or not (within > ACCUMULATED_ROUNDING).all():
                 cause = "it changes sign" if kernel.changes_sign else "at some points none of it lies inside the domain"
                 raise InputError(f'kernels.{recipe.name}.walls: it cannot be rescaled, since {cause}. Use "cut"')
             self._after = 1 / within
@@ -216,13 +218,14 @@ class Convolution:
         (cells, signs), axes = self._one_period, range(self._grid.dimension)
         spectrum = np.fft.rfftn(values[cells] * signs) * self._transform
         result = np.fft.irfftn(spectrum, self._period.shape, axes)[tuple(map(slice, self._grid.shape))].ravel()
-        at_rest = self._mass * values
-        return np.where(np.abs(result - at_rest) <= _ROUNDING * abs(self._mass) * largest, at_rest, result)
+        # A uniform state must come out exactly.
+        if_uniform = self._mass * values
+        return np.where(np.abs(result - if_uniform) <= ROUNDING * abs(self._mass) * largest, if_uniform, result)
 
     def _by_weights(self, values: Array) -> Array:
         largest = float(np.abs(values).max())
         result = np.zeros(len(values)) if self._is_short else self._by_transform(values, largest)
-        below = np.inf if self._is_short else _SMALL * largest * (abs(self._mass) or 1.0)
+        below = np.inf if self._is_short else _DIRECT_BELOW * largest * (abs(self._mass) or 1.0)
         if self._weights is not None and np.abs(result).min() < below:
             cells, signs = self._windows
             out, padded = result.reshape(-1, self._grid.shape[-1]), np.atleast_2d(values[cells] * signs)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ....core.arrays import Array
 from ..space.operators import DIFFERENCE, PRODUCT, REACHES, VALUE
-from ..space.slots import Definition, Nonlocal, Sum, Term, sources_of
+from ..space.slots import Definition, Nonlocal, StencilTerm, Sum, sources_of
 from ..space.weights import END_WEIGHTS, REACH, WALL_CELLS
 from .scheme import Scheme
 
@@ -21,7 +21,9 @@ def _terms(definition: Definition, second_order: bool) -> list[tuple[int, int, i
     """Each source, with an axis and its reach along that in half cells. A wall counts as its first cell."""
     if isinstance(definition, Nonlocal):
         return []
-    terms = definition.terms if isinstance(definition, Sum) else [Term(PRODUCT, s) for s in sources_of(definition)]
+    terms = (
+        definition.terms if isinstance(definition, Sum) else [StencilTerm(PRODUCT, s) for s in sources_of(definition)]
+    )
     found = []
     for term in terms:
         reach = REACHES.get(term.kind, (0, 0))[second_order]
@@ -50,15 +52,15 @@ class Couplings:
         return [{g: {tuple(h // 2 for h in o) for o in cells} for g, cells in found[s].items()} for s in scheme.rates]
 
     def _widened_at_walls(self, cells: _Cells) -> _Cells:
-        """One-sided polynomials reach farther, and a sealed wall's flux is made from those of several faces."""
+        """One-sided polynomials reach farther, and a flux that is imposed at a wall involves those of several faces."""
         scheme = self._scheme
         for row, rate in zip(cells, scheme.rates, strict=True):
             definition = scheme.slots[rate]
             terms = definition.terms if isinstance(definition, Sum) else ()
-            is_sealed = any(term.at_walls != (None, None) for term in terms)
-            extra = len(END_WEIGHTS) - 1 if is_sealed else WALL_CELLS - 1 - REACH
+            has_given_flux = any(term.at_walls != (None, None) for term in terms)
+            extra = len(END_WEIGHTS) - 1 if has_given_flux else WALL_CELLS - 1 - REACH
             for index, offsets in row.items():
-                if (reach := max(offsets)[0]) or is_sealed:
+                if (reach := max(offsets)[0]) or has_given_flux:
                     reach = max(reach + extra, WALL_CELLS - 1)
                     row[index] = {(offset,) for offset in range(-reach, reach + 1)}
         return cells

@@ -5,7 +5,7 @@ the equations conserve, the scheme conserves. It has eighth order, and second or
 carries its own field also gets the diffusion that makes it upwind, less what it has anyway (Spalding's hybrid scheme),
 so that no cell loses what it does not have.
 
-Every intermediate quantity has a slot (see `slots`); the first are the fields. For open walls see `closures`.
+Every intermediate quantity has a slot (see `slots`); the first are the fields. For open walls see `wall_conditions`.
 """
 
 from collections.abc import Callable
@@ -36,13 +36,26 @@ from ...base.moving_jumps import averaged_across_moving_jumps
 from ...base.pointwise import FIRST_SCALARS, is_input, is_static
 from ...fourier.parity import parities
 from ...fourier.transforms import Parity
-from ..boundaries.closures import Closure
+from ..boundaries.wall_conditions import WallClosure
 from ..space.operators import DIFFERENCE, FLUX, GRADIENT, JUMP, POTENTIAL, PRODUCT, SAWTOOTH, VALUE
-from ..space.slots import CENTRES, AtWalls, Definition, Formula, Given, Nonlocal, Sum, Term, slot_symbol, sources_of
+from ..space.slots import (
+    CENTRES,
+    AtWalls,
+    Definition,
+    Given,
+    Nonlocal,
+    SlotFormula,
+    StencilTerm,
+    Sum,
+    slot_symbol,
+    sources_of,
+)
 
 #: An open wall sends a drift's errors back as a sawtooth, which can grow on its round trips. This share of the speed
-#: damps it, with an error like the scheme's own. Diffusion does that up to the cell Péclet number that follows.
-_SAWTOOTH_DAMPING, _DAMPED_BY_DIFFUSION = 1 / 1500, 20
+#: damps it, with an error like the scheme's own.
+_SAWTOOTH_DAMPING = 1 / 1500
+#: Up to this cell Péclet number, diffusion does that.
+_MAX_PECLET_WITHOUT_DAMPING = 20
 
 
 class Scheme:
@@ -64,21 +77,25 @@ class Scheme:
         residuals = guarded([condition.residual for condition in conditions], len(equations))
         conditions = tuple(replace(c, residual=residual) for c, residual in zip(conditions, residuals, strict=True))
         self._closures = {
-            wall: Closure(wall, conditions, self._equations, self.dimension, self._slot, self._unconditioned)
+            wall: WallClosure(
+                wall, conditions, self._equations, self.dimension, self._slot, self._without_wall_conditions
+            )
             for wall in dict.fromkeys(condition.wall for condition in conditions)
         }
-        #: It is off while the closures' own inputs are lowered, which must not depend on them.
-        self._heeds_walls = True
+        #: It is off while the wall closures' own inputs are lowered, which must not depend on them.
+        self._uses_wall_conditions = True
         #: Each follows those that it is made from.
         self.slots: list[Definition] = [Given()] * count
         self._known: dict[Definition, int] = {}
         self._inputs: dict[tuple[Expr, int, int, bool], int] = {}
-        #: For each field, whether it is carried along and not only spread.
-        self.is_carried = [False] * len(equations)
+        #: For each field, whether it is advected.
+        self.is_advected = [False] * len(equations)
         #: For the fields that move by laplace(μ u) with a μ that varies in space alone, that μ.
         self.motilities: dict[int, Expr] = {}
         #: The slot of each equation's right-hand side, and of its terms that are no derivative.
-        self.rates = [self._conserving(equation, owner, True) for owner, equation in enumerate(self._equations)]
+        self.rates = [
+            self._in_conservation_form(equation, owner, True) for owner, equation in enumerate(self._equations)
+        ]
         self.local_rates = [self._first_source(slot) for slot in self.rates]
         #: A wall, a field, and the slot of how far that is from meeting its conditions there.
         self.mismatches = [(wall, *found) for wall, own in self._closures.items() for found in own.mismatches()]
@@ -98,26 +115,27 @@ class Scheme:
     def _stored(self, lowered: Expr, location: int, conductance: Expr = ONE) -> int:
         if lowered.op == "symbol" and lowered.uses("r"):
             return indices_of("r", lowered)[0]
-        return self._slot(Formula(lowered, location, conductance if conductance.uses("x", "y") else ONE))
+        return self._slot(SlotFormula(lowered, location, conductance if conductance.uses("x", "y") else ONE))
 
     def _parity(self, expression: Expr) -> Parity:
         if "mirror" not in self.ends:
             return (0,) * self.dimension
         return parities([expression], [ends == "mirror" for ends in self.ends], self._odd_kernels)[0]
 
-    def _unconditioned(self, node: Expr, owner: int) -> int:
-        before, self._heeds_walls = self._heeds_walls, False
+    def _without_wall_conditions(self, node: Expr, owner: int) -> int:
+        before, self._uses_wall_conditions = self._uses_wall_conditions, False
         slot = self._input(node, CENTRES, owner)
-        self._heeds_walls = before
+        self._uses_wall_conditions = before
         return slot
 
-    def _at_walls(self, axis: int, slot_in: Callable[[Closure], int | None]) -> AtWalls:
-        lower, upper = (self._closures.get(Wall(axis, side)) if self._heeds_walls else None for side in (0, 1))
+    def _from_wall_conditions(self, axis: int, slot_in: Callable[[WallClosure], int | None]) -> AtWalls:
+        """Here the wall conditions enter the scheme: as a value for the ghost cells, or as the flux through a wall."""
+        lower, upper = (self._closures.get(Wall(axis, side)) if self._uses_wall_conditions else None for side in (0, 1))
         return slot_in(lower) if lower else None, slot_in(upper) if upper else None
 
-    def _to_faces(self, kind: int, source: int, operand: Expr, axis: int, owner: int) -> Term:
-        at_walls = self._at_walls(axis, lambda closure: closure.value_of(operand))
-        return Term(kind, source, axis, self._parity(operand)[axis], owner, at_walls)
+    def _to_faces(self, kind: int, source: int, operand: Expr, axis: int, owner: int) -> StencilTerm:
+        at_walls = self._from_wall_conditions(axis, lambda closure: closure.value_at_wall(operand))
+        return StencilTerm(kind, source, axis, self._parity(operand)[axis], owner, at_walls)
 
     def _lowered(self, expression: Expr, location: int, owner: int) -> Expr:
         """The expression as a formula in slots at that location."""
@@ -131,7 +149,7 @@ class Scheme:
         return new[expression]
 
     def _input(self, node: Expr, location: int, owner: int) -> int:
-        key = node, location, owner, self._heeds_walls
+        key = node, location, owner, self._uses_wall_conditions
         if key not in self._inputs:
             self._inputs[key] = self._at_centres(node, owner) if location == CENTRES else self._at_faces(*key[:3])
         return self._inputs[key]
@@ -140,7 +158,7 @@ class Scheme:
         if node in self._fields:
             return self._fields.index(node)
         if node.op not in ("conv", "mean"):
-            return self._conserving(node, owner, False)
+            return self._in_conservation_form(node, owner, False)
         source = self._stored(self._lowered(node.args[0], CENTRES, owner), CENTRES)
         return self._slot(Nonlocal(operator_of(node), source, self._parity(node.args[0]), self._spreads(node)))
 
@@ -163,11 +181,11 @@ class Scheme:
             kind, operand, source = VALUE, node, self._input(node, CENTRES, owner)
         return self._slot(Sum((self._to_faces(kind, source, operand, axis, owner),)))
 
-    def _conserving(self, expression: Expr, owner: int, is_equation: bool) -> int:
+    def _in_conservation_form(self, expression: Expr, owner: int, is_equation: bool) -> int:
         form, terms = conservation_form(expression, self.dimension, not self._graded), []
         local = self._lowered(form.local, CENTRES, owner)
         if is_equation or local is not ZERO:
-            terms.append(Term(PRODUCT, self._slot(Formula(local, CENTRES))))
+            terms.append(StencilTerm(PRODUCT, self._slot(SlotFormula(local, CENTRES))))
         for axis, (flux, potential) in enumerate(zip(form.fluxes, form.potentials, strict=True)):
             # A flux has the opposite parity of its difference.
             odd, parts = 1 - self._parity(expression)[axis] if self.ends[axis] == "mirror" else 0, []
@@ -177,14 +195,18 @@ class Scheme:
             if is_equation:
                 at_faces += self._upwinding(form.local, flux, potential, conductance, axis, owner)
             if at_faces is not ZERO:
-                parts.append(Term(FLUX, self._stored(at_faces, axis, in_series), axis, odd, owner))
+                parts.append(StencilTerm(FLUX, self._stored(at_faces, axis, in_series), axis, odd, owner))
             if potential is not ZERO:
                 source = self._diffusing(potential, owner)
                 parts.append(self._to_faces(POTENTIAL, source, potential, axis, owner))
             if parts:
-                through = self._at_walls(axis, methodcaller("flux_through", owner)) if is_equation else (None, None)
+                through = (
+                    self._from_wall_conditions(axis, methodcaller("flux_through_wall", owner))
+                    if is_equation
+                    else (None, None)
+                )
                 whose = 0 if through == (None, None) else owner
-                terms.append(Term(DIFFERENCE, self._slot(Sum(tuple(parts))), axis, odd, whose, through))
+                terms.append(StencilTerm(DIFFERENCE, self._slot(Sum(tuple(parts))), axis, odd, whose, through))
         return self._slot(Sum(tuple(terms)))
 
     def _pointwise_slope(self, expression: Expr, variable: Expr) -> Expr:
@@ -215,7 +237,7 @@ class Scheme:
         speed += apply("abs", self._pointwise_slope(local, gradient))
         if speed is ZERO:
             return ZERO
-        self.is_carried[owner] = True
+        self.is_advected[owner] = True
         speed, spreading = (self._lowered(e, axis, owner) for e in (speed, self._pointwise_slope(potential, u)))
         per_gap = slot_symbol(self._slot(Given(axis)))
         jump = slot_symbol(self._slot(Sum((self._to_faces(JUMP, owner, u, axis, owner),))))
@@ -224,7 +246,9 @@ class Scheme:
         if self.ends[axis] != "open":
             return upwinding
         sawtooth = slot_symbol(self._slot(Sum((self._to_faces(SAWTOOTH, owner, u, axis, owner),))))
-        return upwinding + _SAWTOOTH_DAMPING * apply("max", speed - _DAMPED_BY_DIFFUSION * diffusion, 0) * sawtooth
+        return (
+            upwinding + _SAWTOOTH_DAMPING * apply("max", speed - _MAX_PECLET_WITHOUT_DAMPING * diffusion, 0) * sawtooth
+        )
 
     @cached_property
     def is_local(self) -> bool:

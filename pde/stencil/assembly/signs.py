@@ -1,7 +1,7 @@
 """Which fields the equations keep above their lower bounds.
 
 By the maximum principle a field does so if its rate is never negative where it touches the bound. That is tried with
-the scheme of second order, on random fields with stretches at the bound.
+the scheme of second order, on random fields with patches at the bound.
 """
 
 from collections.abc import Sequence
@@ -9,25 +9,23 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ....core.arrays import TINY, Array
+from ....core.arrays import SOLVER_NOISE, TINY, Array
 from ....models.model import Model
 from ...base.engine import Problem
 from ...base.grid import Grid
 from ..space.mesh import Mesh
 from .system import StencilSystem
 
-#: The cells in a stretch. Those in its middle feel no diffusion, which could hide a negative term.
-_STRETCH = 6
+#: The cells in a patch. Those in its middle feel no diffusion, which could hide a negative term.
+_PATCH_CELLS = 6
 #: The points along an axis where the trial has no mesh to go by.
 _TRIAL_POINTS = 48
 #: Fields are tried over this many decades below their sizes.
 _DECADES = 3
-#: Against its maximum, an undershoot of a density that is more than the usual ringing of a Fourier series.
+#: The ringing of a method of high order may take a density below zero by this share of its maximum.
 UNDERSHOOT_SHARE = 1e-4
 #: Fields may have been this many times as large as they are now.
-_BEYOND_PRESENT = 4
-#: Against the usual rate, a negative one that rounding cannot explain.
-_CLEARLY_NEGATIVE = 1e-10
+_SIZE_MARGIN = 4
 #: A problem holds its fields, so it must not outlive its run here.
 _DENSITIES: WeakKeyDictionary[Problem, Array] = WeakKeyDictionary()
 
@@ -37,21 +35,21 @@ def falls_through(system: StencilSystem, t: float, state: Array, field: int, bou
     system.state[:] = state
     usual = np.abs(system.evaluate(t)[field]).mean()
     system.state[field] = bound
-    return bool((system.evaluate(t)[field] < -_CLEARLY_NEGATIVE * usual).any())
+    return bool((system.evaluate(t)[field] < -SOLVER_NOISE * usual).any())
 
 
 def _falls_beside_others(system: StencilSystem, t: float, state: Array, field: int, bound: float) -> bool:
-    """The same for stretches at the bound. With a derivative above the second, their ends count too."""
+    """The same for patches at the bound. With a derivative above the second, their ends count too."""
     grid = system.mesh.grid
     along = np.arange(grid.size) // (grid.size // grid.shape[0])
-    phase = along % (2 * _STRETCH)
+    phase = along % (2 * _PATCH_CELLS)
     system.state[:] = state
-    system.state[field, phase < _STRETCH] = bound
+    system.state[field, phase < _PATCH_CELLS] = bound
     rates = system.evaluate(t)[field]
-    tried = phase < _STRETCH
+    tried = phase < _PATCH_CELLS
     if system.tape.couplings.own_reaches[field] <= 1:
-        tried = (phase == _STRETCH // 2) & (along < grid.shape[0] - _STRETCH // 2)
-    return bool((rates[tried] < -_CLEARLY_NEGATIVE * np.abs(rates).mean()).any())
+        tried = (phase == _PATCH_CELLS // 2) & (along < grid.shape[0] - _PATCH_CELLS // 2)
+    return bool((rates[tried] < -SOLVER_NOISE * np.abs(rates).mean()).any())
 
 
 def lower_bounds(system: StencilSystem, start: Array, zeros: Array, times: Sequence[float]) -> Array:
@@ -108,5 +106,5 @@ def negative_densities(problem: Problem, values: Array) -> Array:
     is_negative = (flat.min(1) < -UNDERSHOOT_SHARE * flat.max(1)) & problem.values.reshape(len(flat), -1).any(1)
     if not (is_negative.any() and (is_negative := is_negative & densities(problem)).any()):
         return is_negative
-    sizes = _BEYOND_PRESENT * np.abs(flat).max(1)
+    sizes = _SIZE_MARGIN * np.abs(flat).max(1)
     return is_negative & keeps_sign(problem.model, problem.domain, densities(problem), sizes, problem.times)

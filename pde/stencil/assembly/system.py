@@ -22,13 +22,13 @@ from ..boundaries.closed_faces import ClosedFaces
 from ..boundaries.wall_operators import WallSpace
 from ..space.coefficients import coefficient_row
 from ..space.cut_cells import cells_beside_cut_faces, densities_in, join_parts, parts_at, scale
-from ..space.mesh import THIN_LAYER, Axis, Mesh, continued, dilated
+from ..space.mesh import THIN_LAYER, Mesh, MeshAxis, continued, dilated
 from ..space.operators import STENCILS, apply_all, layout_of, transfer
 from ..space.slots import CENTRES, FIRST_WALL, Given, OneSided, is_at_wall, wall_at
 from ..space.weights import REACH
 from .convolution import Convolution, Mean
 from .scheme import scheme_for
-from .tape import Far, Pass, Step, Table, Tape, per_gap_row, per_width_row, tape_for
+from .tape import FormulaPass, NonlocalStep, OperationTable, Step, Tape, per_gap_row, per_width_row, tape_for
 
 Calls = list[Callable[[], Any]]
 #: A span and the gap after it take at least this many places of a row.
@@ -55,10 +55,8 @@ class StencilSystem:
         self.model, self.mesh, self.tape, self.layout = model, mesh, tape_on(model, mesh), layout_of(mesh.grid)
         tape, count, size = self.tape, len(model.fields), self.layout.size
         self._sources = aligned((count + len(model.lags), mesh.grid.size))
-        self.state, (self.rates, self.direction, self.response) = (
-            self._sources[:count],
-            np.zeros((3, count, mesh.grid.size)),
-        )
+        self.state = self._sources[:count]
+        self.rates, self.direction, self.response = np.zeros((3, count, mesh.grid.size))
         self.buffers = Buffers(self.state, self._sources[count:])
         #: A model with delays needs one, on these buffers.
         self.past: DelayHistory | None = None
@@ -80,7 +78,7 @@ class StencilSystem:
         self._beside_jumps |= self.beside_barriers
         self._set_geometry()
         self._timed: list[TimedRows] = []
-        self._far = {step: self._operator(step) for step in tape.forward if isinstance(step, Far)}
+        self._nonlocal = {step: self._operator(step) for step in tape.forward if isinstance(step, NonlocalStep)}
         self._slope_calls: Calls = []
         #: The ranges of a row in which local operations are done, followed by rows of zeros. See `within`.
         self.spans = np.zeros((size // SHORTEST_SPAN + 2, 2), np.int64)
@@ -107,7 +105,7 @@ class StencilSystem:
         originals, _ = self.layout.originals(axis, at_faces)
         return values[originals].reshape(-1, *[1] * (self.mesh.grid.dimension - 1 - axis))
 
-    def _gaps(self, axis: Axis) -> Array:
+    def _gaps(self, axis: MeshAxis) -> Array:
         """A thin layer keeps its resistance only with the true distances between the centres beside its jumps.
 
         They differ a little from the mapping's smooth gaps, which the error estimate sees. So other meshes go without.
@@ -151,13 +149,13 @@ class StencilSystem:
         self._timed += TimedRows.among(coefficients, sampler, static)
         return static
 
-    def _operator(self, step: Far) -> Convolution | Mean:
-        far = step.definition
-        if far.operator.name == "mean":
+    def _operator(self, step: NonlocalStep) -> Convolution | Mean:
+        definition = step.definition
+        if definition.operator.name == "mean":
             return Mean(self.mesh.shares)
-        return Convolution(self.model, far.operator, self.mesh.grid, far.parity, far.spreads)
+        return Convolution(self.model, definition.operator, self.mesh.grid, definition.parity, definition.spreads)
 
-    def _table_call(self, rows: Array, table: Table) -> Call:
+    def _table_call(self, rows: Array, table: OperationTable) -> Call:
         if table.is_at_walls:
             along = self._walls.values if rows is self.rows else self._walls.tangents
             return self._walls.bind(rows, along, table.lines, self._factors, self._rough)
@@ -165,8 +163,8 @@ class StencilSystem:
         geometry = layout.strides, layout.ghosts, self.spans
         return apply_all.bind(rows, table.lines, STENCILS, self._rough, self._factors, *geometry)
 
-    def _far_call(self, rows: Array, step: Far) -> Callable[[], None]:
-        operator, cells = self._far[step], self.layout.cells
+    def _nonlocal_call(self, rows: Array, step: NonlocalStep) -> Callable[[], None]:
+        operator, cells = self._nonlocal[step], self.layout.cells
         act = operator if rows is self.rows else operator.linear
 
         def call() -> None:
@@ -176,9 +174,9 @@ class StencilSystem:
 
     def _calls_for(self, rows: Array, steps: list[Step]) -> list[tuple[Step, Calls]]:
         def calls_for(step: Step) -> Calls:
-            if isinstance(step, Pass):
+            if isinstance(step, FormulaPass):
                 return self._plan_pass(step)
-            return [self._far_call(rows, step) if isinstance(step, Far) else self._table_call(rows, step)]
+            return [self._nonlocal_call(rows, step) if isinstance(step, NonlocalStep) else self._table_call(rows, step)]
 
         return [(step, calls_for(step)) for step in steps]
 
@@ -188,7 +186,7 @@ class StencilSystem:
         store = transfer.bind(rows, self.tape.rate_rows, result, starts, 0)
         return one_call([load, *(call for _, calls in steps for call in calls), store])
 
-    def _plan_pass(self, formulas: Pass) -> Calls:
+    def _plan_pass(self, formulas: FormulaPass) -> Calls:
         """The calls for the values. Those for the slopes are put aside, and use the work space as these leave it."""
         at_wall, parts = formulas.location >= FIRST_WALL, self._parts.get(formulas.location)
         rows, factors = (self._walls.values, self._walls.factors) if at_wall else (self.rows, self._factors)
@@ -274,11 +272,11 @@ class StencilSystem:
 
     @property
     def has_inputs_in_time(self) -> bool:
-        return bool(self.past or self._far or self._timed)
+        return bool(self.past or self._nonlocal or self._timed)
 
     def set_time(self, t: float) -> None:
         """Bring what `local_calls` hold fixed up to date: coefficients, delayed fields, and convolutions of `state`."""
-        if self.past or self._far:
+        if self.past or self._nonlocal:
             self.evaluate(t)
         else:
             call_at(self.scalars, self._timed, lambda: None, t)
@@ -286,7 +284,7 @@ class StencilSystem:
     @property
     def local_calls(self) -> Calls:
         """From the fields' rows to the rates' rows, with whatever the convolutions' rows hold."""
-        return [call for step, calls in self._forward if not isinstance(step, Far) for call in calls]
+        return [call for step, calls in self._forward if not isinstance(step, NonlocalStep) for call in calls]
 
     @contextmanager
     def within(self, spans: Array) -> Iterator[None]:
@@ -299,12 +297,12 @@ class StencilSystem:
 
     @cached_property
     def special_cells(self) -> Array:
-        """Marks those, other than rough ones, at which the scheme departs from its formula for a smooth interior."""
+        """Marks the cells, other than rough ones, at which the scheme departs from its interior formula."""
         grid, marks = self.mesh.grid, self._beside_jumps.copy()
         for parts in filter(None, self._parts.values()):
             marks[parts.cells] = True
         for axis, ends in enumerate(grid.ends):
-            if ends == "open" or (ends == "mirror" and any(step.definition.parity[axis] for step in self._far)):
+            if ends == "open" or (ends == "mirror" and any(step.definition.parity[axis] for step in self._nonlocal)):
                 np.moveaxis(marks.reshape(grid.shape), axis, 0)[[0, -1]] = True
         return marks
 
@@ -329,7 +327,11 @@ class StencilSystem:
     @cached_property
     def vary_locally(self) -> Calls:
         """From the fields' rows of `tangents` to the rates' rows, with whatever the convolutions' rows hold."""
-        return [self._table_call(self.tangents, table) for table in self.tape.local_tangent if isinstance(table, Table)]
+        return [
+            self._table_call(self.tangents, table)
+            for table in self.tape.local_tangent
+            if isinstance(table, OperationTable)
+        ]
 
     def mismatches(self) -> Array:
         """[axis, field]: how far the state last evaluated is from meeting its conditions."""
@@ -347,17 +349,17 @@ class StencilSystem:
 
     @cached_property
     def narrowest_kernel(self) -> float:
-        """Its width. A mean is as wide as the domain."""
+        """The width of the narrowest kernel. A mean is as wide as the domain."""
         return min([*(kernel.width for kernel in self.model.kernels()), *self.mesh.grid.lengths])
 
     @property
     def slowest_tail(self) -> float:
         """The least rate of decay among the kernels that spread a field."""
-        used = {step.definition.operator.kernel for step in self._far if step.definition.spreads}
+        used = {step.definition.operator.kernel for step in self._nonlocal if step.definition.spreads}
         kernels = enumerate(self.model.kernels() if used else ())
         return min((float(min(kernel.tail_rates)) for index, kernel in kernels if index in used), default=np.inf)
 
     def convolved_terms(self) -> Array:
         """[term, cell]: what the last evaluation convolved or averaged, other than the fields themselves."""
-        rows = sorted({step.source for step in self._far if step.source >= len(self._sources)})
+        rows = sorted({step.source for step in self._nonlocal if step.source >= len(self._sources)})
         return self.rows[rows][:, self.layout.cells]

@@ -20,11 +20,11 @@ from ..space.operators import DIFFERENCE, FILLED, FLUX, JUMP, PRODUCT, SAWTOOTH,
 from ..space.slots import (
     CENTRES,
     FIRST_WALL,
-    Formula,
     Nonlocal,
     OneSided,
+    SlotFormula,
+    StencilTerm,
     Sum,
-    Term,
     is_at_wall,
     slot_symbol,
     sources_of,
@@ -45,7 +45,7 @@ def per_width_row(axis: int) -> int:
 
 
 @dataclass(frozen=True)
-class Pass:
+class FormulaPass:
     """Formulas that one loop computes."""
 
     location: int
@@ -59,7 +59,7 @@ class Pass:
 
 
 @dataclass(frozen=True)
-class Far:
+class NonlocalStep:
     """A convolution or a mean, between two rows."""
 
     definition: Nonlocal
@@ -68,28 +68,28 @@ class Far:
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class OperationTable:
     """Lines for the loop of `operators`, or for that of `wall_operators`."""
 
     lines: Array
     is_at_walls: bool = False
 
 
-Step = Table | Pass | Far
+Step = OperationTable | FormulaPass | NonlocalStep
 
 
-def _line(*columns: int, is_at_walls: bool = False) -> Table:
-    return Table(np.array([columns], np.int64), is_at_walls)
+def _line(*columns: int, is_at_walls: bool = False) -> OperationTable:
+    return OperationTable(np.array([columns], np.int64), is_at_walls)
 
 
 def _wall_line(
     kind: int, wall: int, at_wall: int, row: int = 0, owner: int = 0, choice: int = 0, adds: int = 0
-) -> Table:
+) -> OperationTable:
     return _line(kind, wall, at_wall, row, owner, choice, adds, is_at_walls=True)
 
 
-def _is_in_cells(step: Step) -> TypeGuard[Table]:
-    return isinstance(step, Table) and not step.is_at_walls
+def _is_in_cells(step: Step) -> TypeGuard[OperationTable]:
+    return isinstance(step, OperationTable) and not step.is_at_walls
 
 
 def _joined(steps: list[Step]) -> list[Step]:
@@ -97,8 +97,12 @@ def _joined(steps: list[Step]) -> list[Step]:
     merged: list[Step] = []
     for step in steps:
         last = merged[-1] if merged else None
-        if isinstance(step, Table) and isinstance(last, Table) and last.is_at_walls == step.is_at_walls:
-            merged[-1] = Table(np.vstack([last.lines, step.lines]), step.is_at_walls)
+        if (
+            isinstance(step, OperationTable)
+            and isinstance(last, OperationTable)
+            and last.is_at_walls == step.is_at_walls
+        ):
+            merged[-1] = OperationTable(np.vstack([last.lines, step.lines]), step.is_at_walls)
         else:
             merged.append(step)
     return merged
@@ -112,7 +116,9 @@ class Tape:
         #: The slots in the rows of the work space, and in those along the walls.
         self.slots, self.wall_slots = ([s for s in order if is_at_wall(scheme.slots[s]) == at] for at in (False, True))
         self.row_of = {slot: row for slots in (self.slots, self.wall_slots) for row, slot in enumerate(slots)}
-        locations = {d.location for d in scheme.slots if isinstance(d, Formula)}.union(range(CENTRES, scheme.dimension))
+        locations = {d.location for d in scheme.slots if isinstance(d, SlotFormula)}.union(
+            range(CENTRES, scheme.dimension)
+        )
         #: The coefficients to sample at each location.
         self.static = {location: self._static_at(location) for location in sorted(locations)}
         self.factor_count, self.wall_factor_count = per_gap_row(scheme.dimension), 0
@@ -122,11 +128,13 @@ class Tape:
         self.forward = _joined([step for forward, _ in planned for step in forward])
         self.tangent = _joined([step for _, tangent in planned for step in tangent])
         #: The tangents' operations without convolutions and means.
-        self.local_tangent = _joined([step for step in self.tangent if isinstance(step, Table)])
+        self.local_tangent = _joined([step for step in self.tangent if isinstance(step, OperationTable)])
         self.rate_rows = np.array([self.row_of[slot] for slot in scheme.rates], np.int64)
         #: The work of an evaluation: its passes over the cells, and its convolutions.
         self.operation_count = sum(len(step.lines) for step in self.forward if _is_in_cells(step))
-        self.convolution_count = sum(isinstance(s, Far) and s.definition.operator.name == "conv" for s in self.forward)
+        self.convolution_count = sum(
+            isinstance(s, NonlocalStep) and s.definition.operator.name == "conv" for s in self.forward
+        )
 
     @staticmethod
     def _groups(scheme: Scheme) -> list[list[int]]:
@@ -136,7 +144,7 @@ class Tape:
         for slot, definition in enumerate(scheme.slots):
             depth = max((depths[source] for source in sources_of(definition)), default=0)
             # At each depth the formulas come first.
-            key = (depth + 1, 0, definition.location) if isinstance(definition, Formula) else (depth, 1, slot)
+            key = (depth + 1, 0, definition.location) if isinstance(definition, SlotFormula) else (depth, 1, slot)
             depths.append(key[0])
             groups.setdefault(key, []).append(slot)
         return [groups[key] for key in sorted(groups)]
@@ -145,7 +153,7 @@ class Tape:
         """For the values, and for the tangents."""
         definition, row = self.scheme.slots[group[0]], self.row_of[group[0]]
         steps: list[Step] = []
-        if isinstance(definition, Formula):
+        if isinstance(definition, SlotFormula):
             formulas, products = self._pass(group, definition.location)
             return [formulas], products
         if isinstance(definition, OneSided):
@@ -156,16 +164,16 @@ class Tape:
         elif isinstance(definition, Sum):
             steps = [line for i, term in enumerate(definition.terms) for line in self._lines(row, term, adds=i > 0)]
         elif isinstance(definition, Nonlocal):
-            steps = [Far(definition, row, self.row_of[definition.source])]
+            steps = [NonlocalStep(definition, row, self.row_of[definition.source])]
         return steps, steps
 
     def _static_at(self, location: int) -> list[Expr]:
-        formulas = [d for d in self.scheme.slots if isinstance(d, Formula) and d.location == location]
+        formulas = [d for d in self.scheme.slots if isinstance(d, SlotFormula) and d.location == location]
         roots = [root for formula in formulas for root in (formula.expression, formula.conductance)]
         slopes = [slope(f.expression, slot_symbol(source)) for f in formulas for source in sources_of(f)]
         return list(filter(is_static, walk(roots + slopes, is_static)))
 
-    def _lines(self, row: int, term: Term, adds: bool) -> list[Table]:
+    def _lines(self, row: int, term: StencilTerm, adds: bool) -> list[OperationTable]:
         kind, source, axis, owner = term.kind, self.row_of[term.source], term.axis, term.owner
         factor = per_width_row(axis) if kind == DIFFERENCE else per_gap_row(axis)
         if kind in (VALUE, FLUX, PRODUCT, JUMP, SAWTOOTH):
@@ -175,8 +183,11 @@ class Tape:
         own = _line(kind, row, source, axis, FILLED, owner, factor, adds)
         sides = [(2 * axis + side, walls.NONE if s is None else self.row_of[s]) for side, s in enumerate(term.at_walls)]
         if kind == DIFFERENCE:
-            sealed = [(wall, at) for wall, at in sides if at != walls.NONE]
-            return [own, *(_wall_line(walls.SEAL, wall, at, source, owner, factor, row) for wall, at in sealed)]
+            with_flux = [(wall, at) for wall, at in sides if at != walls.NONE]
+            return [
+                own,
+                *(_wall_line(walls.IMPOSE_FLUX, wall, at, source, owner, factor, row) for wall, at in with_flux),
+            ]
         if kind == FLUX:
             return [*(_wall_line(walls.FACE_GHOSTS, *side, source, owner, walls.FOR_FACES) for side in sides), own]
         variant = walls.FOR_VALUE if kind in (VALUE, SAWTOOTH) else walls.FOR_GRADIENT
@@ -185,9 +196,9 @@ class Tape:
         cleared = [_wall_line(walls.CLEAR, wall, walls.NONE, row) for wall, _ in sides if kind == SAWTOOTH]
         return [*ghosts, own, *cleared]
 
-    def _pass(self, slots: list[int], location: int) -> tuple[Pass, list[Step]]:
+    def _pass(self, slots: list[int], location: int) -> tuple[FormulaPass, list[Step]]:
         """The loops for some formulas, and the operations on their tangents."""
-        formulas = [definition for slot in slots if isinstance(definition := self.scheme.slots[slot], Formula)]
+        formulas = [definition for slot in slots if isinstance(definition := self.scheme.slots[slot], SlotFormula)]
         at_wall = location >= FIRST_WALL
         first_factor = self.wall_factor_count if at_wall else self.factor_count
         slopes, owners, products = list[Expr](), list[int](), list[Step]()
@@ -207,7 +218,7 @@ class Tape:
         self.factor_count += 0 if at_wall else len(slopes)
         rows_used = [slot_symbol(slot) for slot in (self.wall_slots if at_wall else self.slots)]
         operands = Operands(rows_used, self.static[location], self.scheme.scalars)
-        loops = Pass(
+        loops = FormulaPass(
             location=location,
             rows=slice(self.row_of[slots[0]], self.row_of[slots[-1]] + 1),
             values=PointwiseLoop([formula.expression for formula in formulas], operands, seldom=at_wall),

@@ -19,9 +19,11 @@ def _without_local_kernels(model: Model) -> Model:
     return model.rewritten(lambda expressions: fold(expressions, rule)) if local else model
 
 
-def working_model(model: Model, rest: UnstableBackground | None) -> tuple[Model, Array]:
+def working_model(model: Model, background: UnstableBackground | None) -> tuple[Model, Array]:
     """The model for the fields less a base, and that base."""
     model = _without_local_kernels(model)
-    if rest is None or rest.base is None:
-        return about_zero(model, rest.faint) if rest and rest.faint else model, np.zeros(len(model.fields))
-    return departures(model, np.array(rest.base)), np.array(rest.base)
+    if background is None or background.base is None:
+        return about_zero(model, background.faint) if background and background.faint else model, np.zeros(
+            len(model.fields)
+        )
+    return departures(model, np.array(background.base)), np.array(background.base)

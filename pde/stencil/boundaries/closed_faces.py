@@ -1,4 +1,4 @@
-"""How a mesh keeps a barrier shut (see `pde.barriers`).
+"""How a mesh keeps a barrier shut (see `pde.coefficients.barriers`).
 
 A face is closed if a barrier lies anywhere between its two cells' centres. The coefficients of the diffusivity are then
 sampled in the barrier instead of at the face. Where the diffusivity belongs to the cells, as in D*laplace(u), the same
@@ -10,16 +10,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ....core.arrays import Array
+from ....core.arrays import SOLVER_NOISE, Array
 from ....models.formulas.expr import Expr, walk
 from ....models.model import Model
 from ...coefficients.barriers import Barriers
 from ...coefficients.cuts import evaluate
 from ..space.mesh import Mesh
 from ..space.slots import CENTRES
-
-#: Against a coefficient's largest value, what is left of it at a single zero that has been located to rounding.
-_AT_ZERO = 1e-9
 
 
 class ClosedFaces:
@@ -69,5 +66,6 @@ class ClosedFaces:
         for coefficient, row in zip(coefficients, samples, strict=True):
             if len(entries) and self._is_part_of_diffusivity(coefficient):
                 (values,) = evaluate([coefficient], places, self._model.parameters)
-                values[np.abs(values) < _AT_ZERO * np.abs(row).max()] = 0.0
+                # A single zero has been located only to rounding.
+                values[np.abs(values) < SOLVER_NOISE * np.abs(row).max()] = 0.0
                 row[entries] = values[np.searchsorted(moved, cells[entries])]

@@ -14,9 +14,10 @@ from ....models.model import Model
 from ...base.grid import Grid
 from ..space.weights import NODES, REACH, WALL_CELLS, extrapolation_weights, half_cell_moments
 
-#: A kernel that ends at a wall leaves a layer of its own width. It needs the first number of cells to that width with
-#: exact integrals, and the second with a quadrature.
-_TO_WIDTH, _TO_WIDTH_IN_QUADRATURE = 1.0, 4.0
+#: A kernel that ends at a wall leaves a layer of its own width. With exact integrals that needs this many cells.
+_CELLS_PER_WIDTH = 1.0
+#: Gregory's quadrature needs this many.
+_CELLS_PER_WIDTH_IN_QUADRATURE = 4.0
 #: The cells whose polynomials straddle the wall, and their values from those of the first cells.
 _STRADDLING = np.arange(-REACH, REACH)
 _CONTINUED = extrapolation_weights(np.arange(WALL_CELLS), _STRADDLING)
@@ -28,8 +29,8 @@ def has_exact_integrals(kernel: Kernel, grid: Grid) -> bool:
 
 
 def cells_for(kernel: Kernel, grid: Grid) -> list[float]:
-    """Along each axis, for a kernel that is cut."""
-    to_width = _TO_WIDTH if has_exact_integrals(kernel, grid) else _TO_WIDTH_IN_QUADRATURE
+    """The cells along each axis that a kernel needs if it is cut at the walls."""
+    to_width = _CELLS_PER_WIDTH if has_exact_integrals(kernel, grid) else _CELLS_PER_WIDTH_IN_QUADRATURE
     needs = [to_width * length / kernel.width if kernel.width and kernel.is_bounded else 0.0 for length in grid.lengths]
     return [need if ends == "open" else 0.0 for need, ends in zip(needs, grid.ends, strict=True)]
 
@@ -44,7 +45,7 @@ def cells_for_cut_kernels(model: Model, grid: Grid) -> dict[str, list[float]]:
 
 
 def stiff_cut_kernels(model: Model, grid: Grid) -> list[str]:
-    """Those that place the wall only to a fraction of a cell, since their weights are those of the open line."""
+    """The kernels that place the wall only to a fraction of a cell, since their weights are those of the open line."""
     return [name for name, kernel in _cut_kernels(model, grid).items() if not kernel.is_bounded]
 
 

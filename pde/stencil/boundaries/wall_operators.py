@@ -1,4 +1,4 @@
-"""The linear operations at open walls, as one compiled loop over a table of them. See `closures` for the method.
+"""The linear operations at open walls, as one compiled loop over a table of them. See `wall_conditions` for the method.
 
 Quantities along a wall have rows of their own, with an entry for each line of cells that ends there. Next to a rough
 cell, polynomials fall back to the lowest order.
@@ -14,13 +14,13 @@ from ....core.arrays import Array
 from ....core.compiling.loops import Call, strict_loop
 from ....models.conditions import Wall
 from ..space.mesh import Mesh
-from ..space.operators import Layout
+from ..space.operators import RowLayout
 from ..space.slots import FIRST_WALL, OneSided, wall_at
 from ..space.weights import END_WEIGHTS, REACH, WALL_CELLS, extrapolation_weights
 
 #: A derivative from the cells; a weight itself; a product with a row of factors; the ghosts of a row of cells or of
 #: faces; the correction to a difference of fluxes that makes it keep the total; and zero for the wall's own face.
-DERIVE, CONSTANT, MULTIPLY, CELL_GHOSTS, FACE_GHOSTS, SEAL, CLEAR = range(7)
+DERIVE, CONSTANT, MULTIPLY, CELL_GHOSTS, FACE_GHOSTS, IMPOSE_FLUX, CLEAR = range(7)
 #: The columns of the table. AT_WALL is a row along the wall, and ROW one of the work space, or for MULTIPLY its source.
 #: CHOICE is a variant of the ghosts' weights, or a row of factors.
 KIND, WALL, AT_WALL, ROW, OWNER, CHOICE, ADDS = range(7)
@@ -29,7 +29,7 @@ NONE = -1
 #: The variants: for a gradient and for a value, each without and with a value at the wall; and for faces.
 FOR_GRADIENT, FOR_VALUE, FOR_FACES = 0, 2, 4
 #: Under a drift, a sixth point in a value or a flux would make the closure unstable where little diffuses.
-_CARRIED_POINTS = 5
+_POINTS_IF_ADVECTED = WALL_CELLS - 1
 #: A set of weights has one for the first cell, one for each other cell's difference from that, and one for the wall's.
 _OF_WALL = WALL_CELLS
 #: The columns of the geometry: the number of lines, and the step inwards.
@@ -48,10 +48,10 @@ def _ghost_weights(points: int, has_wall: bool) -> Array:
 _GHOSTS = np.array(
     [
         [_ghost_weights(points, has_wall), _ghost_weights(1, has_wall)]
-        for points in (WALL_CELLS, _CARRIED_POINTS)
+        for points in (WALL_CELLS, _POINTS_IF_ADVECTED)
         for has_wall in (False, True)
     ]
-    + [[_ghost_weights(_CARRIED_POINTS, False), _ghost_weights(1, False)]]
+    + [[_ghost_weights(_POINTS_IF_ADVECTED, False), _ghost_weights(1, False)]]
 )
 
 
@@ -90,7 +90,7 @@ def _combination(row: Array, first: int, step: int, weights: Array, at_wall: flo
     return weights[0] * nearest + value
 
 
-def _seal(
+def _impose_wall_flux(
     out: Array, flux: Array, factor: Array, first: int, step: int, through: float, ends: Array, rough: bool
 ) -> None:
     """Make Σ weight × out × width change by the flux `through` the wall alone.
@@ -139,11 +139,10 @@ def _apply_at_walls(
                 along[own, line] = kept + wall_factors[choice, line] * along[entry[ROW], line]
             elif kind == CLEAR:
                 rows[entry[ROW], first if step > 0 else first - step] = 0.0
-            elif kind == SEAL:
+            elif kind == IMPOSE_FLUX:
                 # Its column ADDS names the row that the difference went to.
-                _seal(
-                    rows[entry[ADDS]], rows[entry[ROW]], factors[choice], first, step, along[own, line], ends, low == 1
-                )
+                out, flux = rows[entry[ADDS]], rows[entry[ROW]]
+                _impose_wall_flux(out, flux, factors[choice], first, step, along[own, line], ends, low == 1)
             else:
                 row, at_faces = rows[entry[ROW]], kind == FACE_GHOSTS
                 base, at_wall = first - step if at_faces and step < 0 else first, 0.0 if own < 0 else along[own, line]
@@ -155,7 +154,7 @@ class WallSpace:
     """The rows along the walls of a mesh, for values, tangents and slopes. `one_sided` is by row."""
 
     def __init__(
-        self, mesh: Mesh, layout: Layout, row_count: int, factor_count: int, one_sided: dict[int, OneSided]
+        self, mesh: Mesh, layout: RowLayout, row_count: int, factor_count: int, one_sided: dict[int, OneSided]
     ) -> None:
         self._mesh, grid = mesh, mesh.grid
         length = grid.size // min(grid.shape)

@@ -13,8 +13,8 @@ from ....core.arrays import UNDERFLOW, Array
 from ....core.compiling.buffers import aligned
 from ....core.compiling.loops import Loop, fused_loop
 
-#: A smaller multiplier changes nothing, but leads on to subnormal numbers, which are slow.
-_NEGLIGIBLE = 1e-150
+#: A smaller multiplier changes nothing, but the product of two underflows, which is slow.
+_MIN_MULTIPLIER = math.sqrt(UNDERFLOW)
 #: The floats in a vector register.
 _VECTOR = 4
 
@@ -40,7 +40,7 @@ def _factorise(lower: Array, upper: Array, rows: Array, band: Array, multiple: A
         lead = (i + 1) % _VECTOR
         for below in range(1, half + 1):
             multiplier = rows[i + below, np.uintp(diagonal - below)] * reciprocal
-            is_negligible, first = abs(multiplier) < _NEGLIGIBLE, np.uintp(diagonal - below + 1 - lead)
+            is_negligible, first = abs(multiplier) < _MIN_MULTIPLIER, np.uintp(diagonal - below + 1 - lead)
             lower[i + below, np.uintp(half - below)] = 0.0 if is_negligible else multiplier
             for j in range(0 if is_negligible else window):
                 rows[i + below, first + j] -= multiplier * pivots[np.uintp(_VECTOR - lead) + j]

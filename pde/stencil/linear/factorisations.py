@@ -8,7 +8,7 @@ from ....core.arrays import Array
 from ..assembly.jacobian import Prober, neighbours
 from ..assembly.system import StencilSystem
 from .banded import Banded
-from .multigrid import Level
+from .multigrid import MultigridLevel
 
 
 class Factorisation(Protocol):
@@ -21,7 +21,7 @@ class Factorisation(Protocol):
         """In place, on the vector that it was made for."""
 
 
-class OnLine:
+class BandedFactorisation:
     """The fields of a cell are neighbours in the matrix. A ring is folded flat, which keeps that banded."""
 
     def __init__(self, system: StencilSystem, vector: Array) -> None:
@@ -46,10 +46,10 @@ def _store_as_blocks(prober: Prober, blocks: Array) -> None:
     prober.store_in(blocks, (prober.reached * offsets + np.arange(offsets)) * count**2, count)
 
 
-class ByMultigrid:
+class MultigridCycle:
     def __init__(self, system: StencilSystem, vector: Array) -> None:
         self._system, self._vector, self._prober = system, vector, Prober(system)
-        self._level = Level(system.mesh.grid, self._prober.offsets, len(vector))
+        self._level = MultigridLevel(system.mesh.grid, self._prober.offsets, len(vector))
         _store_as_blocks(self._prober, self._level.blocks)
         self.prepare = self._level.prepare
 
@@ -66,7 +66,7 @@ class ByMultigrid:
         self._vector[:] = self._level.x
 
 
-class BySparseFactors:
+class SparseFactorisation:
     """SuperLU on the scheme of second order. It is dear, but unlike multigrid it takes fourth derivatives."""
 
     def __init__(self, system: StencilSystem, vector: Array) -> None:
@@ -104,6 +104,6 @@ class BySparseFactors:
 
 def factorisation_for(system: StencilSystem, vector: Array, needs_robust: bool) -> Factorisation:
     if system.mesh.grid.dimension == 1:
-        return OnLine(system, vector)
+        return BandedFactorisation(system, vector)
     is_wide = system.tape.couplings.reaches.max() > 1
-    return BySparseFactors(system, vector) if is_wide or needs_robust else ByMultigrid(system, vector)
+    return SparseFactorisation(system, vector) if is_wide or needs_robust else MultigridCycle(system, vector)

@@ -38,7 +38,7 @@ def _coarsen(coarse: Array, fine: Array, parents: Array, directions: Array, weig
 
 @Loop
 def _invert_centres(inverses: Array, blocks: Array, gamma: float) -> float:
-    """Gauss-Jordan elimination on each cell's own block; γ times the strongest coupling of a field to itself."""
+    """Gauss-Jordan elimination on each cell's own block. Return γ times the strongest coupling of a field to itself."""
     count, strongest = blocks.shape[2], 0.0
     for cell in range(len(blocks)):
         matrix = inverses[cell]
@@ -135,14 +135,12 @@ def _prolong(x: Array, coarse: Array, parents: Array) -> None:
             x[f, cell] += coarse[f, np.uintp(parents[cell])]
 
 
-class Level:
+class MultigridLevel:
     """blocks[cell, offset, f, g] is J. After `prepare`, `cycle` gives `x` for `right`. The first offset is 0."""
 
     def __init__(self, grid: Grid, offsets: Array, count: int) -> None:
-        self.blocks, self._inverses = (
-            np.zeros((grid.size, len(offsets), count, count)),
-            np.zeros((grid.size, count, count)),
-        )
+        self.blocks = np.zeros((grid.size, len(offsets), count, count))
+        self._inverses = np.zeros((grid.size, count, count))
         self.x, self.right = np.zeros((2, count, grid.size))
         self._grid, self._offsets, self._gamma = grid, offsets, np.zeros(1)
         # Beyond a wall the block is zero, and any cell will do.
@@ -154,7 +152,7 @@ class Level:
         order = np.lexsort((rows + columns, rows // _ROWS_AT_ONCE)).astype(np.int32)
         self._forwards = _sweep.bind(*arrays, order, 1, *self._lengths)
         self._backwards = _sweep.bind(*arrays, order[::-1].copy(), 0, *self._lengths)
-        self._coarser: Level | None = None
+        self._coarser: MultigridLevel | None = None
         self._descends, self._is_coarsened = False, False
         #: If barriers divide the domain, a number for each entry of `x` that tells its field and its region.
         self._regions: Array | None = None
@@ -168,9 +166,9 @@ class Level:
             moves.append(np.where((cells + along) % count // 2 == cells // 2, 0, along))
         return index_of[moves[0][:, None], moves[1][None]].reshape(self._grid.size, -1)
 
-    def _add_coarser(self) -> "Level":
+    def _add_coarser(self) -> "MultigridLevel":
         grid = self._grid.resized([(count + 1) // 2 for count in self._grid.shape])
-        coarser = Level(grid, self._offsets, len(self.x))
+        coarser = MultigridLevel(grid, self._offsets, len(self.x))
         halves = [np.arange(count) // 2 for count in self._grid.shape]
         parents = np.ravel_multi_index(np.ix_(*halves), grid.shape).ravel().astype(np.int64)
         weights = 1 / np.bincount(parents)

@@ -1,7 +1,7 @@
 """Keep fields on their own side of a barrier when they are moved to another mesh.
 
-A new cell whose interpolation would reach into another compartment (see `pde.barriers`) takes its value from its own
-compartment alone. Which compartments it must not reach depends on why the fields are moved:
+A new cell whose interpolation would reach into another compartment (see `pde.coefficients.barriers`) takes its value
+from its own compartment alone. Which compartments it must not reach depends on why the fields are moved:
 
 - Between two meshes of a run, it must reach no other one, since errors would creep on from move to move.
 - For a frame, it must not reach the far side of a barrier. It may reach the barrier itself, unless the cell's own side
@@ -18,8 +18,8 @@ from ...coefficients.barriers import Barriers
 from .mesh import Mesh
 from .weights import ORDER, REACH
 
-#: Against the range of nine values, the eighth difference that shows a jump among them. A lone value has 1.
-_JUMP = 0.5
+#: Nine values have a jump if their eighth difference is this share of their range. A lone value at an end gives 1.
+_JUMP_THRESHOLD = 0.5
 
 
 class OneSidedStencils(NamedTuple):
@@ -117,7 +117,7 @@ def kept_in_compartments(moved: Array, original: Array, plan: OneSidedStencils) 
     values = np.where(plan.only_if_empty & (values != 0), new[:, plan.lines, plan.cells], values)
     if plan.surroundings is not None:
         around = old[:, plan.lines[:, None], plan.surroundings]
-        jumps = np.abs(np.diff(around, ORDER))[..., 0] >= _JUMP * np.ptp(around, axis=-1)
+        jumps = np.abs(np.diff(around, ORDER))[..., 0] >= _JUMP_THRESHOLD * np.ptp(around, axis=-1)
         values = np.where(jumps, values, new[:, plan.lines, plan.cells])
     changes = np.zeros(new.shape)
     changes[:, plan.lines, plan.cells] = values - new[:, plan.lines, plan.cells]

@@ -15,20 +15,21 @@ from functools import cached_property, lru_cache, reduce
 
 import numpy as np
 
-from ....core.arrays import Array
+from ....core.arrays import EPSILON, Array
 from ...base.grid import Ends, Grid, fft_friendly_size
 from ...coefficients.barriers import Barriers
 from .weights import END_WEIGHTS, REACH
 
+#: The cosine in the density has the power 2 _TAPER + 1.
 _TAPER = 4
 #: The share of the cells that is spread evenly.
 _EVEN_SHARE = 0.4
 #: With this many cells to each factor e in the distance, the grading itself is smooth to seven digits.
 _CELLS_PER_E_FOLD = 2.2
-#: s is inverted from a table of so many entries for each jump, by so many steps of Newton's method.
-_TABLE, _NEWTON_STEPS = 400, 3
-#: Against the coordinates, a distance that survives rounding.
-_INSIDE = 5e-16
+#: s is inverted from a table with this many entries for each jump.
+_TABLE_ENTRIES = 400
+#: From there, this many steps of Newton's method reach rounding.
+_NEWTON_STEPS = 3
 #: Between open walls, the cells that the one-sided formulas of both ends need.
 FEWEST_IF_OPEN = 16
 #: Two jumps that are closer than this share of the domain bound a thin layer.
@@ -90,9 +91,9 @@ class Grading:
     @cached_property
     def _table(self) -> tuple[Array, Array]:
         (low, high), (length,) = self.line.bounds[0], self.line.lengths
-        distances = length * self.core * np.sinh(np.linspace(-1, 1, _TABLE) * np.arcsinh(1 / self.core))
+        distances = length * self.core * np.sinh(np.linspace(-1, 1, _TABLE_ENTRIES) * np.arcsinh(1 / self.core))
         x = np.append(
-            low + (np.add.outer(self.jumps, distances).ravel() - low) % length, np.linspace(low, high, _TABLE)
+            low + (np.add.outer(self.jumps, distances).ravel() - low) % length, np.linspace(low, high, _TABLE_ENTRIES)
         )
         x.sort()
         return self.coordinate(x)[0], x
@@ -116,7 +117,7 @@ class Grading:
 
 
 @dataclass(frozen=True)
-class Axis:
+class MeshAxis:
     """Cell i lies between the faces i and i + 1."""
 
     centres: Array
@@ -132,7 +133,7 @@ def _first_centre(grid: Grid, axis: int) -> float:
     return 0.0 if grid.wraps[axis] else 0.5
 
 
-def _axis(grid: Grid, grading: Grading | None, axis: int) -> Axis:
+def _axis(grid: Grid, grading: Grading | None, axis: int) -> MeshAxis:
     count, (low, high) = grid.shape[axis], grid.bounds[axis]
     s = (np.arange(2 * count + 1) / 2 + _first_centre(grid, axis) - 0.5) / count
     factors, is_open = np.ones(count), grid.ends[axis] == "open"
@@ -146,13 +147,13 @@ def _axis(grid: Grid, grading: Grading | None, axis: int) -> Axis:
         # The quadrature is then exact for a constant.
         steps *= (high - low) / (factors * steps[1::2]).sum()
     if is_open:
-        # A coefficient that jumps at the wall counts with its value inside.
-        x[[0, -1]] = np.array([low, high]) + np.array([1, -1]) * _INSIDE * max(abs(low), abs(high))
-    return Axis(x[1::2], x[::2], steps[1::2].copy(), steps[::2].copy(), factors * steps[1::2])
+        # A coefficient that jumps at the wall counts with its value inside, just beyond rounding.
+        x[[0, -1]] = np.array([low, high]) + np.array([1, -1]) * 2 * EPSILON * max(abs(low), abs(high))
+    return MeshAxis(x[1::2], x[::2], steps[1::2].copy(), steps[::2].copy(), factors * steps[1::2])
 
 
 @lru_cache(maxsize=8)
-def _axes_of(grid: Grid, grading: Grading | None) -> list[Axis]:
+def _axes_of(grid: Grid, grading: Grading | None) -> list[MeshAxis]:
     """Equal meshes are made again and again, and inverting a grading takes longer than many steps."""
     return [_axis(grid, grading, axis) for axis in range(grid.dimension)]
 
@@ -172,7 +173,7 @@ class Mesh:
         return self.axes[1 - axis].centres if self.grid.dimension == 2 else np.zeros(1)
 
     @cached_property
-    def axes(self) -> list[Axis]:
+    def axes(self) -> list[MeshAxis]:
         return _axes_of(self.grid, self.grading)
 
     @cached_property

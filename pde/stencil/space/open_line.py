@@ -2,16 +2,14 @@
 
 import numpy as np
 
-from ....core.arrays import Array
+from ....core.arrays import ACCUMULATED_ROUNDING, Array
 from ....core.compiling.buffers import aligned
 from ....core.compiling.loops import Loop
 from ...base.grid import Grid, fft_friendly_size
 from ...fourier.transforms import plan
 
 #: From this many weights on, an FFT is quicker than the direct sum.
-_WIDE = 48
-#: Against a transform's mean result, what is rounding.
-_ROUNDING = 1e-13
+_MIN_WEIGHTS_FOR_FFT = 48
 
 
 def band_on_open_line(weights: Array, count: int) -> Array:
@@ -29,7 +27,7 @@ class OpenStencil:
 
     def __init__(self, weights: Array, needs_tail: bool) -> None:
         self.weights, self._half = weights, len(weights) // 2
-        self._direct = needs_tail or len(weights) < _WIDE
+        self._direct = needs_tail or len(weights) < _MIN_WEIGHTS_FOR_FFT
         self._count = 0
 
     def _prepare(self, count: int) -> None:
@@ -65,5 +63,5 @@ def _drop_rounding(values: Array) -> None:
     for value in values:
         total += abs(value)
     for i in range(len(values)):
-        is_rounding = abs(values[i]) * len(values) <= _ROUNDING * total
+        is_rounding = abs(values[i]) * len(values) <= ACCUMULATED_ROUNDING * total
         values[i] = 0.0 if is_rounding else values[i]

@@ -47,7 +47,7 @@ REACHES = dict.fromkeys((VALUE, GRADIENT, POTENTIAL, SAWTOOTH), (7, 1)) | {
 _GHOST, _ORIGINAL, _MIRRORED = range(3)
 
 
-class Layout:
+class RowLayout:
     """Where the cells of a grid lie in a row."""
 
     def __init__(self, grid: Grid) -> None:
@@ -89,7 +89,7 @@ class Layout:
 
 
 #: A run needs the same layout for its steps, its trials of signs and its summary.
-layout_of = lru_cache(maxsize=4)(Layout)
+layout_of = lru_cache(maxsize=4)(RowLayout)
 
 
 def _fill_ghosts(row: Array, ghosts: Array, is_odd: int) -> None:

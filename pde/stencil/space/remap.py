@@ -1,8 +1,8 @@
-"""Move fields to another mesh of the same domain by local formulas, which keep totals, signs, rest and tails.
+"""Move fields to another mesh of the same domain by local formulas, which keep totals, signs, constants and tails.
 
-A smooth stretch is interpolated at eighth order. Near a jump each new cell gets the average of what it covers, with
+A smooth profile is interpolated at eighth order. Near a jump each new cell gets the average of what it covers, with
 limited slopes. What the total along a line then lacks is spread in proportion to the curvature. Near a barrier,
-`compartments` has the last word.
+`compartments` corrects the result.
 """
 
 from functools import lru_cache

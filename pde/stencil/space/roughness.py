@@ -2,6 +2,9 @@
 
 A wave of k h radians to a cell has the differences δ⁸ = (kh)⁸ and δ⁶ = (kh)⁶, and the scheme errs by about δ⁸/1000.
 At a corner or a jump δ⁸ is over three times δ⁶ on any mesh.
+
+A cell is marked rough where a wide stencil would do harm, and the scheme has second order there. Since time need be no
+more accurate than space, such cells and corners also get slack: an error that each step may make on top of the usual.
 """
 
 from functools import reduce
@@ -9,19 +12,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....core.arrays import Array
+from ....core.arrays import EPSILON, Array
 from ....core.compiling.loops import Call, Loop
 from ....core.compiling.thread_pool import ThreadPool
 from ...base.grid import Grid
 from .mesh import continued, dilated, window_centres
-from .weights import REACH
+from .weights import ORDER, REACH
 
 #: The error for each unit of δ⁸.
 ERROR_PER_DIFFERENCE = 1e-3
 #: From this ratio of δ⁸ to δ⁶ on, a profile has a corner or is noise.
 CORNER_RATIO = 2.5
+#: The δ⁸ that rounding causes, relative to the values: two roundings of each, and weights whose sizes sum to 2⁸.
+DIFFERENCE_NOISE = 2 * EPSILON * 2**ORDER
 
-# The columns of the limits. Each row is a `Limit`, which describes them.
+# The columns of the thresholds. Each row is a `MarkingThresholds`, which describes them.
 _SIGNIFICANT = 0
 _BOUND = 1
 _STEEP = 2
@@ -30,26 +35,26 @@ _DIFFUSES = 4
 _IF_ROUGH = 5
 
 #: A cell is rough if δ⁸ is this many times its height above the bound: a wide stencil could then drain it.
-_DRAINING = 16.0
-#: A rough cell stays so down to this share of the limits, so that marks do not come and go.
-_RELEASE = 0.25
+_DRAINING_RATIO = 16.0
+#: A rough cell stays so down to this share of the thresholds, so that marks do not come and go.
+_HYSTERESIS = 0.25
 #: A rough cell's stencils err by δ⁴/12 while diffusion crosses it. By dimension, one step may err by this share of
 #: δ⁴, which also covers the jump in the rate when a mark comes or goes.
 SLACK_IF_ROUGH = {1: 0.003, 2: 0.03}
-#: The history remembers such a jump for some steps. So slack falls by no more than this factor in each survey.
-_SLACK_KEPT = 0.7
+#: The history remembers such a jump for some steps. So slack falls by no more than this factor in each update.
+_SLACK_DECAY = 0.7
 #: Slack lapses below this share of the δ⁸ that is significant.
-_SLACK_LAPSES = 1e-5
+_MIN_SLACK = 1e-5
 
-# What a survey finds.
+# What an update finds for each field along each axis.
 #: The largest δ⁸.
 _EIGHTH = 0
 #: The largest δ⁶.
 _SIXTH = 1
 #: The largest δ⁸ away from open walls.
 _INNER = 2
-#: The number of cells at fault.
-_FAULTS = 3
+#: The number of cells that are rough or get slack.
+_MARKED = 3
 
 # The rows of the work space. The first three hold the sizes of a line's differences.
 _FOURTHS = 0
@@ -59,12 +64,12 @@ _EIGHTHS = 2
 _PADDED = 3
 
 #: At an open wall the error is about δ⁶/50, which is this many times the usual share of a difference.
-_AT_WALL = 20.0
+_WALL_ERROR_FACTOR = 20.0
 #: The cells over which a start that does not meet its conditions spreads, before it is smooth.
-_WALL_LAYER = 16
+_WALL_LAYER_CELLS = 16
 
 
-class Limit(NamedTuple):
+class MarkingThresholds(NamedTuple):
     #: The δ⁸ below which nothing is marked, and the field's lower bound.
     significant: float = np.inf
     bound: float = -np.inf
@@ -80,10 +85,8 @@ class Limit(NamedTuple):
 def _differences(work: Array, values: Array, starts: Array, count: int) -> None:
     """`starts` has the places of the first cell's window of nine among the flat values."""
     behind = values[starts[3] :], values[starts[2] :], values[starts[1] :], values[starts[0] :]
-    here, ahead = (
-        values[starts[4] :],
-        (values[starts[5] :], values[starts[6] :], values[starts[7] :], values[starts[8] :]),
-    )
+    here = values[starts[4] :]
+    ahead = values[starts[5] :], values[starts[6] :], values[starts[7] :], values[starts[8] :]
     fourths, sixths, eighths = work[_FOURTHS], work[_SIXTHS], work[_EIGHTHS]
     for j in range(count):
         twice = 2 * here[j]
@@ -108,41 +111,41 @@ def _along_line(work: Array, values: Array, originals: Array, windows: Array, st
 
 
 def _note_largest(
-    largest: Array, work: Array, counts: Array, is_inner: Array, emphasis: Array, of_line: float, diffuses: bool
+    largest: Array, work: Array, counts: Array, is_inner: Array, wall_weights: Array, of_line: float, diffuses: bool
 ) -> float:
-    """It gives the line's largest δ⁸, whatever its cells count."""
+    """Raise `largest` to the weighted differences of a line, and return its largest unweighted δ⁸."""
     eighth_most, sixth_most, inner_most, of_all = largest[_EIGHTH], largest[_SIXTH], largest[_INNER], 0.0
     for j in range(len(counts)):
-        eighth, sixth, factor = work[_EIGHTHS, j], work[_SIXTHS, j], of_line * emphasis[j]
+        eighth, sixth, factor = work[_EIGHTHS, j], work[_SIXTHS, j], of_line * wall_weights[j]
         weight = counts[j] * min(factor, 1.0)
-        is_emphasised = (factor > 1) & (diffuses | (eighth < sixth))
-        counted = max(eighth, factor * sixth) if is_emphasised else eighth
+        is_at_wall = (factor > 1) & (diffuses | (eighth < sixth))
+        counted = max(eighth, factor * sixth) if is_at_wall else eighth
         # Both grow by the same factor, so that a corner is still one.
         counted_sixth = sixth if counted == eighth else counted * sixth / max(eighth, sixth)
-        eighth_most, sixth_most = (
-            np.maximum(eighth_most, weight * counted),
-            np.maximum(sixth_most, weight * counted_sixth),
-        )
+        eighth_most = np.maximum(eighth_most, weight * counted)
+        sixth_most = np.maximum(sixth_most, weight * counted_sixth)
         inner_most, of_all = np.maximum(inner_most, eighth if is_inner[j] else 0.0), np.maximum(of_all, eighth)
     largest[_EIGHTH], largest[_SIXTH], largest[_INNER] = eighth_most, sixth_most, inner_most
     return of_all
 
 
-def _judge_cell(work: Array, j: int, value: float, limits: Array, was_rough: bool, count: float) -> tuple[bool, float]:
+def _judge_cell(
+    work: Array, j: int, value: float, thresholds: Array, was_rough: bool, count: float
+) -> tuple[bool, float]:
     """Whether it is rough, and its slack."""
     eighth = work[_EIGHTHS, j]
-    least = max(limits[_SIGNIFICANT], min(_DRAINING * (value - limits[_BOUND]), limits[_STEEP]))
-    is_rough = eighth > (_RELEASE * least if was_rough else least)
-    at_corner = limits[_SLACK] * (eighth - 2 * work[_SIXTHS, j])
-    at_second_order = limits[_IF_ROUGH] * work[_FOURTHS, j] if is_rough or was_rough else 0.0
+    least = max(thresholds[_SIGNIFICANT], min(_DRAINING_RATIO * (value - thresholds[_BOUND]), thresholds[_STEEP]))
+    is_rough = eighth > (_HYSTERESIS * least if was_rough else least)
+    at_corner = thresholds[_SLACK] * (eighth - 2 * work[_SIXTHS, j])
+    at_second_order = thresholds[_IF_ROUGH] * work[_FOURTHS, j] if is_rough or was_rough else 0.0
     return is_rough, count * max(at_corner, at_second_order)
 
 
 @Loop
-def _survey_field(
+def _scan_field(
     flat: Array,
     values: Array,
-    limits: Array,
+    thresholds: Array,
     were_rough: Array,
     rough: Array,
     slack: Array,
@@ -157,7 +160,7 @@ def _survey_field(
     starts: Array,
     is_across: int,
 ) -> None:
-    """Along or across the lines of [line, cell]. `of_lines` and `of_columns` are factors of the emphasis.
+    """Along or across the lines of [line, cell]. `of_lines` and `of_columns` weight the differences near open walls.
 
     `starts` has, for each index with ghosts, where its cells begin: in `flat`, or in the padded line.
     """
@@ -166,15 +169,15 @@ def _survey_field(
             _differences(work, flat, starts[windows[line] :], values.shape[1])
         else:
             _along_line(work, values[line], originals, windows, starts)
-        diffuses = limits[_DIFFUSES] > 0
+        diffuses = thresholds[_DIFFUSES] > 0
         worst = _note_largest(largest, work, counts[line], is_inner[line], of_columns, of_lines[line], diffuses)
-        for j in range(values.shape[1] if worst > _RELEASE * limits[_SIGNIFICANT] else 0):
-            if work[_EIGHTHS, j] <= _RELEASE * limits[_SIGNIFICANT]:
+        for j in range(values.shape[1] if worst > _HYSTERESIS * thresholds[_SIGNIFICANT] else 0):
+            if work[_EIGHTHS, j] <= _HYSTERESIS * thresholds[_SIGNIFICANT]:
                 continue
-            is_rough, extra = _judge_cell(work, j, values[line, j], limits, were_rough[line, j], counts[line, j])
+            is_rough, extra = _judge_cell(work, j, values[line, j], thresholds, were_rough[line, j], counts[line, j])
             if not (is_rough or extra > 0):
                 continue
-            largest[_FAULTS] += 1
+            largest[_MARKED] += 1
             around = originals[windows[line if is_across else j] :]
             for k in range(2 * REACH + 1):
                 row, column = (around[k], j) if is_across else (line, around[k])
@@ -183,13 +186,13 @@ def _survey_field(
 
 
 @Loop
-def _fade(slack: Array, limits: Array) -> float:
-    """It gives the largest that is left."""
+def _decay_slack(slack: Array, thresholds: Array) -> float:
+    """Let the slack decay, and return the largest that is left."""
     largest = 0.0
     for f in range(len(slack)):
-        own, least = slack[f], _SLACK_LAPSES * limits[f, _SIGNIFICANT]
+        own, least = slack[f], _MIN_SLACK * thresholds[f, _SIGNIFICANT]
         for i in range(len(own)):
-            own[i] = _SLACK_KEPT * own[i] if own[i] > least else 0.0
+            own[i] = _SLACK_DECAY * own[i] if own[i] > least else 0.0
             largest = np.maximum(largest, own[i])
     return largest
 
@@ -216,15 +219,15 @@ class RoughnessIndicator:
     """Looks at `fields`, which are [field, cell]. `counts` is 0 for cells whose differences mean nothing."""
 
     def __init__(self, fields: Array, grid: Grid, counts: Array | None = None, threads: int = 1) -> None:
-        self.limits = np.array([Limit()] * len(fields))
-        #: Where the scheme should be of second order, and the error in time that a corner excuses.
+        self.thresholds = np.array([MarkingThresholds()] * len(fields))
+        #: Where the scheme should be of second order, and the error in time that a corner allows.
         self.rough, self._were_rough = np.zeros((2, *fields.shape), bool)
-        self.slack, self._largest = np.zeros(fields.shape), np.zeros((grid.dimension, len(fields), _FAULTS + 1))
-        self.found_fault, self._grid = False, grid
-        self._emphasis = [np.ones(count) for count in grid.shape]
-        self.heed_walls(False)
-        is_inner = reduce(np.logical_and.outer, self._emphasis).astype(bool)
-        self.heed_walls(True)
+        self.slack, self._largest = np.zeros(fields.shape), np.zeros((grid.dimension, len(fields), _MARKED + 1))
+        self.has_marks, self._grid = False, grid
+        self._wall_weights = [np.ones(count) for count in grid.shape]
+        self.include_walls(False)
+        is_inner = reduce(np.logical_and.outer, self._wall_weights).astype(bool)
+        self.include_walls(True)
         counts = np.ones(grid.size) if counts is None else counts
         tasks: list[list[Call]] = [[] for _ in fields]
         by_lines = (len(fields), -1, grid.shape[-1])
@@ -232,43 +235,43 @@ class RoughnessIndicator:
         weights = is_inner.reshape(by_lines[1:]), counts.reshape(by_lines[1:])
         work = np.zeros((len(fields), _PADDED + 1, grid.shape[-1] + 2 * REACH))
         for axis, count in enumerate(grid.shape):
-            is_across, emphasis = axis < grid.dimension - 1, self._emphasis[axis]
-            factors = (emphasis, np.ones(grid.shape[-1])) if is_across else (np.ones(values.shape[1]), emphasis)
+            is_across, wall_weights = axis < grid.dimension - 1, self._wall_weights[axis]
+            factors = (wall_weights, np.ones(grid.shape[-1])) if is_across else (np.ones(values.shape[1]), wall_weights)
             originals = continued(np.arange(-REACH, count + REACH, dtype=np.int64), count, grid.wraps[axis])[0]
             starts = grid.shape[-1] * originals if is_across else np.arange(len(originals), dtype=np.int64)
             shared = *weights, *factors, window_centres(count, grid.ends[axis]), originals, starts, is_across
-            for task, *own in zip(tasks, fields, values, self.limits, *marks, self._largest[axis], work, strict=True):
-                task.append(_survey_field.bind(*own, *shared))
-        self._slack_before, counts_along = (
-            np.zeros(values.shape),
-            zip(values.shape[1:], (True, *grid.wraps)[-2:], strict=True),
-        )
+            for task, *own in zip(
+                tasks, fields, values, self.thresholds, *marks, self._largest[axis], work, strict=True
+            ):
+                task.append(_scan_field.bind(*own, *shared))
+        self._slack_before = np.zeros(values.shape)
+        counts_along = zip(values.shape[1:], (True, *grid.wraps)[-2:], strict=True)
         around = [continued(np.arange(-REACH, n + REACH, dtype=np.int64), n, wraps)[0] for n, wraps in counts_along]
         self._share_slack = _share_slack.bind(marks[2], marks[1], marks[0], self._slack_before, *around)
-        self._fade = _fade.bind(self.slack, self.limits)
-        self._survey = ThreadPool(threads, fields.size).in_turn(tasks)
+        self._decay_slack = _decay_slack.bind(self.slack, self.thresholds)
+        self._scan = ThreadPool(threads, fields.size).in_turn(tasks)
 
-    def heed_walls(self, heed: bool) -> None:
-        """Whether the cells near open walls count in the `differences`."""
-        for emphasis, ends in zip(self._emphasis, self._grid.ends, strict=True):
+    def include_walls(self, include: bool) -> None:
+        """Set whether the cells near open walls count in the `differences`."""
+        for wall_weights, ends in zip(self._wall_weights, self._grid.ends, strict=True):
             if ends == "open":
-                emphasis[:_WALL_LAYER] = emphasis[-_WALL_LAYER:] = heed
-                emphasis[[0, -1]] *= _AT_WALL
+                wall_weights[:_WALL_LAYER_CELLS] = wall_weights[-_WALL_LAYER_CELLS:] = include
+                wall_weights[[0, -1]] *= _WALL_ERROR_FACTOR
 
-    def take(self) -> bool:
-        """Whether the rough cells have changed."""
-        had_fault, self._largest[:] = self.found_fault, 0.0
-        if had_fault:
+    def update(self) -> bool:
+        """Measure the fields and mark their cells anew; return whether the rough cells have changed."""
+        had_marks, self._largest[:] = self.has_marks, 0.0
+        if had_marks:
             self._were_rough[:] = self.rough
             self.rough[:] = False
-        has_slack = had_fault and self._fade() > 0
-        self._survey()
-        self.found_fault = has_slack or bool(self._largest[..., _FAULTS].any())
-        changed = (had_fault or self.found_fault) and not np.array_equal(self.rough, self._were_rough)
+        has_slack = had_marks and self._decay_slack() > 0
+        self._scan()
+        self.has_marks = has_slack or bool(self._largest[..., _MARKED].any())
+        changed = (had_marks or self.has_marks) and not np.array_equal(self.rough, self._were_rough)
         if changed:
             self._slack_before.ravel()[:] = self.slack.ravel()
             self._share_slack()
-        if had_fault and not self.found_fault:
+        if had_marks and not self.has_marks:
             self._were_rough[:] = False
         return changed
 
@@ -278,7 +281,7 @@ class RoughnessIndicator:
         marks = np.array([dilated(own.reshape(grid.shape), REACH, grid.wraps).ravel() for own in cells])
         is_new = bool((marks > self.rough).any())
         self.rough |= marks
-        self.found_fault |= is_new
+        self.has_marks |= is_new
         return is_new
 
     def is_worst_at_wall(self, axis: int, field: int) -> bool:

@@ -7,9 +7,10 @@ from ....models.conditions import Wall
 from ....models.formulas.expr import ONE, Expr, Operator, indices_of, symbol
 from ...fourier.transforms import Parity
 
-#: Where a quantity is known: at the centres; at the faces across the axis of that number; or, from the second number
-#: on, along one open wall.
-CENTRES, FIRST_WALL = -1, 2
+#: A quantity's location is CENTRES, or the number of an axis for the faces across it, or a wall.
+CENTRES = -1
+#: The locations of the open walls begin here.
+FIRST_WALL = 2
 #: A slot at the lower and at the upper wall, where there is one.
 AtWalls = tuple[int | None, int | None]
 
@@ -22,7 +23,7 @@ def wall_at(location: int) -> Wall:
     return Wall(*divmod(location - FIRST_WALL, 2))
 
 
-class Term(NamedTuple):
+class StencilTerm(NamedTuple):
     """One of the operations of `operators`, on a slot."""
 
     kind: int
@@ -43,11 +44,11 @@ class Given:
 
 @dataclass(frozen=True)
 class Sum:
-    terms: tuple[Term, ...]
+    terms: tuple[StencilTerm, ...]
 
 
 @dataclass(frozen=True)
-class Formula:
+class SlotFormula:
     expression: Expr
     location: int
     #: Its slope in what diffuses. Where a jump cuts a cell, the parts act as such conductances in series.
@@ -65,7 +66,7 @@ class Nonlocal:
 
 @dataclass(frozen=True)
 class OneSided:
-    """A derivative at a wall, of a polynomial of `closures`."""
+    """A derivative at a wall, of a polynomial of `wall_conditions`."""
 
     location: int
     order: int
@@ -77,11 +78,11 @@ class OneSided:
     power: int = 0
 
 
-Definition = Given | Sum | Formula | Nonlocal | OneSided
+Definition = Given | Sum | SlotFormula | Nonlocal | OneSided
 
 
 def is_at_wall(definition: Definition) -> bool:
-    return isinstance(definition, Formula | OneSided) and definition.location >= FIRST_WALL
+    return isinstance(definition, SlotFormula | OneSided) and definition.location >= FIRST_WALL
 
 
 def slot_symbol(slot: int) -> Expr:
@@ -91,6 +92,6 @@ def slot_symbol(slot: int) -> Expr:
 def sources_of(definition: Definition) -> list[int]:
     if isinstance(definition, Sum):
         return [slot for term in definition.terms for slot in (term.source, *term.at_walls) if slot is not None]
-    if isinstance(definition, Formula):
+    if isinstance(definition, SlotFormula):
         return indices_of("r", definition.expression)
     return [] if isinstance(definition, Given) or definition.source is None else [definition.source]

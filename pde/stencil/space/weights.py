@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ....core.arrays import Array
+from ....core.arrays import SOLVER_NOISE, Array
 from ....core.compiling.loops import fused_loop
 from ....kernels.base import Kernel
 
@@ -20,12 +20,12 @@ WALL_CELLS = 6
 END_WEIGHTS = 1 + np.array([909, -2213, 2145, -1047, 206]) / 5760
 #: Gauss's rule with this many points integrates that polynomial times a smooth piece of the kernel to rounding.
 _GAUSS_POINTS = 10
-#: In the plane the panels are half a cell across, and so fewer points do; along a circle, this many to a cell.
-_RADIAL_POINTS, _ALONG_CIRCLE = 4, 2
+#: In the plane the panels are half a cell across, and so fewer points do.
+_RADIAL_POINTS = 4
+#: The points to a cell along each circle.
+_POINTS_PER_CELL_OF_ARC = 2
 #: The arcs of one call of their loop. Ctrl-C can act between two calls.
 _ARCS_PER_CALL = 256
-#: A share of the mass that the quadrature's own error cannot explain.
-_MISSING_TAIL = 1e-9
 
 
 def _derivative_at_zero(nodes: Array, order: int) -> Array:
@@ -86,7 +86,8 @@ def with_mass(weights: Array, mass: float) -> Array:
 
 
 def is_cut_short(weights: Array, mass: float) -> bool:
-    return bool(abs(mass - weights.sum()) > _MISSING_TAIL * np.abs(weights).sum())
+    """Whether the weights lack more of the mass than the quadrature's own error explains."""
+    return bool(abs(mass - weights.sum()) > SOLVER_NOISE * np.abs(weights).sum())
 
 
 def line_weights(kernel: Kernel, spacing: float, decay: float, farthest: float) -> Array:
@@ -155,7 +156,7 @@ def plane_weights(
     """
     edges, finest = np.unique(np.clip(kernel.pieces(decay), 0, farthest)), min(spacings)
     radii, shares = _gauss(np.union1d(edges, np.arange(0, edges[-1], finest)), _RADIAL_POINTS)
-    counts = np.ceil(_ALONG_CIRCLE * np.pi / 2 * radii / finest).astype(np.int64) + REACH
+    counts = np.ceil(_POINTS_PER_CELL_OF_ARC * np.pi / 2 * radii / finest).astype(np.int64) + REACH
     masses, in_cells = kernel.radial(radii) * shares * radii * np.pi / 2 / counts, radii[:, None] / spacings
     # The shortest periods that move nothing.
     lengths = 2 * in_cells[-1].astype(np.int64) + 1

@@ -3,7 +3,7 @@
     Σ_{m=1..q} ∇^m y_new / m = h f(y_new)     which is     y_new = known + γ f(y_new),     γ = h / (1 + 1/2 + ... + 1/q)
 
 The polynomial through the last q + 1 values predicts y_new, gives the dense output, and is sampled anew when the step
-changes. y_new less the prediction is ∇^(q+1) y_new, and the error is 1/(q + 1) of that. A state at rest has no
+changes. y_new less the prediction is ∇^(q+1) y_new, and the error is 1/(q + 1) of that. An equilibrium has no
 differences, and so stays exactly as it is.
 """
 
@@ -22,8 +22,8 @@ ROWS = HIGHEST_ORDER + 3
 _HARMONIC = np.append(0.0, np.cumsum(1 / np.arange(1, HIGHEST_ORDER + 1)))
 #: The smallest terms are added first.
 _DOWNWARDS = tuple(range(HIGHEST_ORDER, -1, -1))
-#: The entries of the arguments that change from call to call.
-_ORDER, _NUMBER = 0, 1
+#: The entries of the arguments that change from call to call: the order, and a ratio of two times.
+_ORDER, _TIME_RATIO = 0, 1
 
 
 @strict_loop
@@ -67,7 +67,7 @@ def _basis(m: int, s: float) -> float:
 @strict_loop
 def _rescale(differences: Array, arguments: Array, first: int, stop: int) -> None:
     """The k-th difference at the new step takes in only the old ones from k on, so this works in place."""
-    order, factor = int(arguments[_ORDER]), arguments[_NUMBER]
+    order, factor = int(arguments[_ORDER]), arguments[_TIME_RATIO]
     for k in range(1, order + 1):
         row = differences[k]
         for m in range(k, order + 1):
@@ -85,7 +85,7 @@ def _interpolate(out: Array, differences: Array, arguments: Array) -> None:
     for i in range(len(out)):
         out[i] = 0.0
     for m in range(int(arguments[_ORDER]), -1, -1):
-        row, weight = differences[m], _basis(m, arguments[_NUMBER])
+        row, weight = differences[m], _basis(m, arguments[_TIME_RATIO])
         for i in range(len(out)):
             out[i] += weight * row[i]
 
@@ -116,7 +116,7 @@ class Bdf:
         self.gamma = self.step / _HARMONIC.item(order)
 
     def set_step(self, step: float) -> None:
-        self._arguments[_NUMBER], self.step = step / self.step, step
+        self._arguments[_TIME_RATIO], self.step = step / self.step, step
         self._rescale()
         self.set_order(self.order)
 
@@ -126,6 +126,6 @@ class Bdf:
 
     def interpolate(self, t: float) -> Array:
         """The state at a time within the step just accepted, in a buffer that the next call overwrites."""
-        self._arguments[_NUMBER] = (t - self.t) / self.step
+        self._arguments[_TIME_RATIO] = (t - self.t) / self.step
         self._interpolate()
         return self._between

@@ -9,16 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....core.arrays import TINY, Array
+from ....core.arrays import SQRT_EPSILON, TINY, Array
 
-#: The centres that are tried, against the middle of the eigenvalues' real parts.
+#: The centres that are tried, as multiples of the middle of the eigenvalues' real parts.
 _CENTRES = np.array([1.0, 1.03, 1.1, 1.3, 1.7, 2.5, 5.0])[:, None]
 #: For each centre, the foci that are tried: so many on the real axis, and as many off it.
 _STEPS = np.linspace(0, 1, 10)
 #: Complex foci lie from this share of the largest imaginary part upwards.
 _LOWEST_FOCUS = 0.3
-#: Keeps the foci apart where all eigenvalues are 1.
-_LEAST_WIDTH = 1e-8
 
 
 class Ellipse(NamedTuple):
@@ -36,14 +34,15 @@ def _log_radius(offsets: Array, focal_squares: Array) -> Array:
 
 
 def _on_interval(largest: float, reduction: float) -> Ellipse:
-    half = max((largest - 1) / 2, _LEAST_WIDTH)
+    # The foci must stay apart even if all eigenvalues are 1.
+    half = max((largest - 1) / 2, SQRT_EPSILON)
     # This is acosh(1 + 1/half), which would round to zero on a very long interval.
     gain = 2 * math.asinh(math.sqrt(0.5 / half))
     return Ellipse(1 + half, half * half, float(np.ceil(math.acosh(1 / reduction) / (gain + TINY))))
 
 
 def best_ellipse(eigenvalues: Array, reduction: float) -> Ellipse:
-    """For those of A, whose real parts are at least 1. Their conjugates, and the number 1, count too."""
+    """For eigenvalues of A, whose real parts are at least 1. Their conjugates, and the number 1, count too."""
     largest, height = float(eigenvalues.real.max()), float(np.abs(eigenvalues.imag).max())
     if height == 0:
         return _on_interval(largest, reduction)

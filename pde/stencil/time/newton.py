@@ -15,21 +15,27 @@ from ..assembly.system import StencilSystem
 from ..linear.factorisations import factorisation_for
 from ..linear.krylov import Krylov
 from .bdf import Bdf
-from .errors import Errors
-from .scales import IN_MEAN
+from .error_norm import ErrorNorm
+from .scales import MEAN_ALLOWANCE
 
-#: In units of the error allowed, what the iteration may leave. The prediction amplifies that tenfold.
-_LEFT = 0.05
-#: From the first number of iterations on the Jacobian is renewed for the next step; after the second, it is given up.
-_SLOW, _MOST_ITERATIONS = 3, 5
-#: An iteration that gains less than this factor is diverging.
-_DIVERGING = 0.9
-#: A rate of convergence is taken to worsen by this factor with each step that does not measure it, from at least that.
-_AGEING, _BEST_RATE = 1.6, 1e-3
+#: The iteration ends once its remaining error is this share of the error allowed. The prediction amplifies it tenfold.
+_ITERATION_TOLERANCE = 0.05
+#: A step that takes this many iterations has the Jacobian renewed for the next.
+_ITERATIONS_TO_RENEW = 3
+#: After this many, a shorter step is cheaper than going on.
+_MAX_ITERATIONS = 5
+#: The iteration is given up if a change is more than this share of the one before.
+_MAX_RATE = 0.9
+#: The rate of convergence is taken to worsen by this factor with each step that does not measure it.
+_RATE_AGEING = 1.6
+#: It does so from at least this rate, so that a lucky one is soon measured again.
+_MIN_RATE = 1e-3
 #: The steps after which a Jacobian is renewed in any case.
-_OLDEST = 60
-#: After this many failures of multigrid, sparse factors take over, for up to so many unknowns.
-_MULTIGRID_FAILURES, _MOST_FOR_SPARSE = 12, 2**17
+_MAX_JACOBIAN_AGE = 60
+#: After this many failures of multigrid, sparse factors take over.
+_MAX_MULTIGRID_FAILURES = 12
+#: For more unknowns than this, those take too much memory.
+_MAX_UNKNOWNS_FOR_SPARSE = 2**17
 
 
 @strict_loop
@@ -45,7 +51,7 @@ def _add(state: Array, change: Array) -> None:
 
 
 @dataclass
-class Convergence:
+class NewtonState:
     """What the iteration carries from step to step."""
 
     #: The time, state and rough cells at which the Jacobian was taken, and its age. Without a state, one is due.
@@ -53,24 +59,25 @@ class Convergence:
     state: Array | None = None
     rough: Array | None = None
     age: int = 0
+    #: The ratio of one change to the one before.
     rate: float = 1.0
     linear_failures: int = 0
     #: The delayed fields that go with the state, if there are any.
     lagged: Array | None = None
 
 
-class Newton:
+class ModifiedNewton:
     """The solution is left in the system's `state`."""
 
-    def __init__(self, system: StencilSystem, method: Bdf, errors: Errors, memory: Convergence) -> None:
-        self._system, self._method, self._errors, self._memory = system, method, errors, memory
+    def __init__(self, system: StencilSystem, method: Bdf, norm: ErrorNorm, memory: NewtonState) -> None:
+        self._system, self._method, self._norm, self._memory = system, method, norm, memory
         self._change, self._gamma = np.zeros(system.state.shape), np.zeros(1)
         flat = (array.ravel() for array in (self._change, system.state, method.known, system.rates))
         self._residual = _residual.bind(*flat, self._gamma)
         add = _add.bind(system.state.ravel(), self._change.ravel())
         #: Adds the change to the state, and gives its size.
-        self._update = one_call([add, errors.measure_of(self._change)])
-        #: Those of GMRES, since the caller last set this to 0.
+        self._update = one_call([add, norm.norm_of(self._change)])
+        #: The iterations of GMRES since the caller last set this to 0.
         self.iterations = 0
         self._choose_solver()
         if memory.state is not None and memory.rough is not None:
@@ -83,30 +90,32 @@ class Newton:
 
     def _choose_solver(self) -> None:
         system = self._system
-        needs_robust = self._memory.linear_failures >= _MULTIGRID_FAILURES and system.state.size <= _MOST_FOR_SPARSE
+        needs_robust = (
+            self._memory.linear_failures >= _MAX_MULTIGRID_FAILURES and system.state.size <= _MAX_UNKNOWNS_FOR_SPARSE
+        )
         local = factorisation_for(system, self._change, needs_robust)
-        allowed, in_mean = self._errors.allowed, self._errors.scales[:, IN_MEAN]
+        allowed, in_mean = self._norm.allowed, self._norm.scales[:, MEAN_ALLOWANCE]
         self._krylov = None if system.is_banded else Krylov(system, self._change, allowed, local, in_mean)
         self._linear = self._krylov or local
         #: A banded solve cannot fail, so a whole iteration is one call.
         self._direct_iteration = one_call([self._residual, local.solve, self._update])
 
     @property
-    def was_laborious(self) -> bool:
-        return self._krylov is not None and self._krylov.was_laborious
+    def was_expensive(self) -> bool:
+        return self._krylov is not None and self._krylov.was_expensive
 
     def _linearise(self) -> None:
         self._system.linearise()
         self._linear.linearise()
         self._factorised = 0.0
 
-    def _renew(self, t: float) -> None:
+    def _renew_jacobian(self, t: float) -> None:
         """At the state last evaluated."""
         memory, state = self._memory, self._system.state
         memory.time, memory.state, memory.rough, memory.age = t, state.copy(), self._system.rough_cells, 0
         memory.lagged = self._system.buffers.lagged.copy() if self._system.past else None
         self._linearise()
-        self._errors.note_growth()
+        self._norm.note_growth()
 
     def solve(self) -> bool:
         """For the step just predicted; whether it converged."""
@@ -115,8 +124,8 @@ class Newton:
         while True:
             system.state[:] = method.predicted
             system.evaluate(t)
-            if is_new := memory.state is None or memory.age > _OLDEST:
-                self._renew(t)
+            if is_new := memory.state is None or memory.age > _MAX_JACOBIAN_AGE:
+                self._renew_jacobian(t)
             if method.gamma != self._factorised:
                 self._linear.prepare(method.gamma)
                 self._factorised = self._gamma[0] = method.gamma
@@ -128,7 +137,7 @@ class Newton:
                 return False
 
     def stiff_part(self, change: Array) -> Array:
-        """What the last step's matrix damps out of a change."""
+        """See `BdfCorrector.stiff_part`."""
         self._change[:] = change
         return np.zeros(change.shape) if self._linear.solve() is False else change - self._change
 
@@ -141,18 +150,18 @@ class Newton:
 
     def _iterate(self, t: float) -> bool:
         system, memory, last = self._system, self._memory, 0.0
-        memory.rate = min(_AGEING * max(memory.rate, _BEST_RATE), 1.0)
-        for count in range(1, _MOST_ITERATIONS + 1):
+        memory.rate = min(_RATE_AGEING * max(memory.rate, _MIN_RATE), 1.0)
+        for count in range(1, _MAX_ITERATIONS + 1):
             size = self._krylov_iteration(self._krylov) if self._krylov else self._direct_iteration()
             if size is None:
                 return self._note_linear_failure()
             if count > 1:
                 memory.rate = size / last
-            if size * min(2 * memory.rate, 1.0) <= _LEFT:
-                if count >= _SLOW:
+            if size * min(2 * memory.rate, 1.0) <= _ITERATION_TOLERANCE:
+                if count >= _ITERATIONS_TO_RENEW:
                     memory.state = None
                 return True
-            if not size < np.inf or (count > 1 and memory.rate > _DIVERGING):
+            if not size < np.inf or (count > 1 and memory.rate > _MAX_RATE):
                 return False
             last = size
             system.evaluate(t)
@@ -161,6 +170,6 @@ class Newton:
     def _note_linear_failure(self) -> bool:
         if np.isfinite(self._system.rates).all():
             self._memory.linear_failures += 1
-            if self._memory.linear_failures == _MULTIGRID_FAILURES:
+            if self._memory.linear_failures == _MAX_MULTIGRID_FAILURES:
                 self._choose_solver()
         return False

@@ -1,7 +1,13 @@
-"""Each field's scales, from which follows the error that a step may make in it.
+"""Each field's scales, and from them the error that a step may make in a cell:
 
-That is the tolerance times the field's variation in space, as in the spectral engine. But it is at most a few percent
-of the step's own change: a long implicit step would damp a mode that grows, however small it still is.
+    allowance = min(tolerance × scale, max(change/20, floor × scale)) + noise
+
+- The scale is the field's variation in space, as in the spectral engine, so that a faint pattern keeps its digits.
+- The change is the largest that the step is predicted to make. Without that limit a long implicit step would damp a
+  mode that grows, however small it still is. The floor lets steps grow once nothing changes any more.
+- The noise is what rounding leaves, which no shorter step would lessen.
+
+An error that is the same in all cells harms no pattern. Its scale is how far the mean has moved, if that is more.
 """
 
 import numpy as np
@@ -34,9 +40,9 @@ SCALE = 9
 #: What rounding may leave.
 NOISE = 10
 #: The error allowed in a cell, outside tails and corners.
-IN_GENERAL = 11
+CELL_ALLOWANCE = 11
 #: The error allowed in the mean.
-IN_MEAN = 12
+MEAN_ALLOWANCE = 12
 #: The error over what is allowed.
 RATIO = 13
 #: What is allowed everywhere because of a corner that the mesh does not resolve.
@@ -54,32 +60,30 @@ _NEW_HIGH = 4
 _CHANGE = 5
 EXTREMES = 6
 
-#: Against a field's size, what rounding may leave in an estimate.
-ROUNDING = 1e-13
 #: A value too near underflow to have a relative error.
-DEEPEST = 1e30 * UNDERFLOW
-#: A variation that has fallen below this share of its peak counts as that share.
-_FADED = 0.01
-#: Such a variation, and a tail, get up to this many times the tolerance.
-LOOSER = 100
-#: Between open walls a density never fades, since the rate at which it dies out is a result. Any other field does at
-#: this share, or the walls' noise would call for a finer mesh whenever it swings through zero.
-_FADED_IF_SWINGING = 0.3
-#: A field that others feed inherits their rounding, taken as that of this share of its own peak.
-_INHERITED = 0.01
+NEAR_UNDERFLOW = 1e30 * UNDERFLOW
+#: Where no pattern can grow from a faint one, a variation counts as at least this share of the field's size.
+VARIATION_FLOOR = 0.1
+#: What is small against the rest of a solution, as a tail or a decayed variation is, gets up to this many times the
+#: tolerance.
+MAX_LOOSENING = 100
+#: Relative to a field's size, the rounding in an estimate of the error. High differences amplify that of the values.
+_RELATIVE_NOISE = 1e-13
+#: A variation or a size that has decayed below this share of its peak counts as that share.
+_DECAYED_SHARE = 0.01
+#: The same between open walls, whose noise would call for a finer mesh whenever a field swings through zero.
+_DECAYED_SHARE_AT_WALLS = 0.3
 #: The share of a step's change that may be error.
-_OF_MOTION = 0.05
-#: With exact solves, that never goes below this share of the usual allowance.
-_FINEST = 1e-4
-#: The same with iterative solves, whose own errors it would meet.
-_FINEST_IF_ITERATIVE = 1e-2
-#: The same for each unit of a loose tolerance.
-_FINEST_IF_LOOSE = 400
+_MAX_ERROR_PER_CHANGE = 0.05
+#: The floor is this times the square of the tolerance, so that a loose tolerance does not pay for faint modes.
+_FLOOR_FACTOR = 400
+#: With iterative solves it is at least this share of the tolerance, or it would meet their own errors.
+_FLOOR_IF_ITERATIVE = 1e-2
 
 
-def finest_tolerance(tolerance: float, solves_exactly: bool) -> float:
-    """For a step that changes next to nothing."""
-    return max(_FINEST if solves_exactly else _FINEST_IF_ITERATIVE, _FINEST_IF_LOOSE * tolerance) * tolerance
+def tolerance_floor(tolerance: float, solves_exactly: bool) -> float:
+    """The tolerance of a step that changes next to nothing."""
+    return max(_FLOOR_FACTOR * tolerance, 0.0 if solves_exactly else _FLOOR_IF_ITERATIVE) * tolerance
 
 
 @Loop
@@ -98,7 +102,11 @@ def find_extremes(states: Array, predictions: Array, shares: Array, found: Array
         found[f, _NEW_LOW], found[f, _NEW_HIGH], found[f, _CHANGE] = new_low, new_high, change
 
 
-def _set_own_scales(scales: Array, extremes: Array, tolerance: float, finest: float, is_open: int) -> None:
+def _allowance(scale: float, change: float, tolerance: float, floor: float) -> float:
+    return min(tolerance * scale, max(_MAX_ERROR_PER_CHANGE * change, floor * scale))
+
+
+def _set_own_scales(scales: Array, extremes: Array, tolerance: float, floor: float, is_open: int) -> None:
     low, high, new_low, new_high = np.inf, -np.inf, np.inf, -np.inf
     mean = change = 0.0
     for piece in range(len(extremes)):
@@ -110,22 +118,21 @@ def _set_own_scales(scales: Array, extremes: Array, tolerance: float, finest: fl
     scales[PEAK_SIZE] = max(scales[PEAK_SIZE], high, -low)
     size = scales[SIZE] = max(high, -low, new_high, -new_low)
     variation = max(high - low, new_high - new_low, scales[LEAST_VARIATION] * size)
-    faded = _FADED
+    decayed = _DECAYED_SHARE
     if is_open:
-        faded = 0.0 if scales[LOWEST] == 0 else _FADED_IF_SWINGING
-    scale = scales[SCALE] = max(variation, min(faded * scales[PEAK_VARIATION], LOOSER * variation))
-    rounding = ROUNDING * max(size, 0.0 if scales[HAS_TAILS] else _INHERITED * scales[PEAK_SIZE]) + DEEPEST
-    if size == 0:
-        rounding += tolerance * scales[IF_ABSENT]
-    scales[NOISE] = rounding
-    in_mean = max(scale, min(size, abs(mean - scales[FIRST_MEAN]) + change))
-    scales[IN_GENERAL] = min(tolerance * scale, max(_OF_MOTION * change, finest * scale)) + rounding
-    scales[IN_GENERAL] += scales[BESIDE_CORNER]
-    scales[IN_MEAN] = min(tolerance * in_mean, max(_OF_MOTION * change, finest * in_mean)) + rounding
+        # The rate at which a density dies out between walls is a result, so it keeps its digits.
+        decayed = 0.0 if scales[LOWEST] == 0 else _DECAYED_SHARE_AT_WALLS
+    scale = scales[SCALE] = max(variation, min(decayed * scales[PEAK_VARIATION], MAX_LOOSENING * variation))
+    # A field without tails is fed by others, and keeps their rounding as it decays.
+    noise = _RELATIVE_NOISE * max(size, 0.0 if scales[HAS_TAILS] else _DECAYED_SHARE * scales[PEAK_SIZE])
+    noise = scales[NOISE] = noise + NEAR_UNDERFLOW + (tolerance * scales[IF_ABSENT] if size == 0 else 0.0)
+    mean_scale = max(scale, min(size, abs(mean - scales[FIRST_MEAN]) + change))
+    scales[CELL_ALLOWANCE] = _allowance(scale, change, tolerance, floor) + noise + scales[BESIDE_CORNER]
+    scales[MEAN_ALLOWANCE] = _allowance(mean_scale, change, tolerance, floor) + noise
 
 
 @Loop
-def set_scales(scales: Array, extremes: Array, tolerance: float, finest: float, is_open: int) -> None:
+def set_scales(scales: Array, extremes: Array, tolerance: float, floor: float, is_open: int) -> None:
     """`extremes` are [piece, field, kind], from `find_extremes`."""
     for f in range(len(scales)):
-        _set_own_scales(scales[f], extremes[:, f], tolerance, finest, is_open)
+        _set_own_scales(scales[f], extremes[:, f], tolerance, floor, is_open)

@@ -7,7 +7,7 @@ Waves of four cells give the fastest oscillation, by a drift or by taxis.
 
 import numpy as np
 
-from ....core.arrays import Array
+from ....core.arrays import SOLVER_NOISE, Array
 from ....core.matrices import eigenvalues
 from ..assembly.system import StencilSystem
 from ..space.mesh import dilated
@@ -17,13 +17,11 @@ from .tile_code import tile_code
 
 #: About this many cells are looked at, besides those where an entry of the matrix is extreme.
 _SAMPLES = 128
-#: Against a wave of four cells, the wavenumbers of other waves that a drift carries. Their frequency grows in
+#: The wavenumbers of other waves that a drift carries, over that of four cells. Their frequency grows in
 #: proportion, up to the last, and their decay with the square.
 _WAVENUMBERS = np.array([0.03, 0.1, 0.3, 0.6, 1.0, 1.2])[:, None]
 #: An eigenvalue is kept if it oscillates this many times as fast as any that decays more slowly.
-_NOTABLY_FASTER = 1.1
-#: Against the largest eigenvalue, an imaginary part that is rounding.
-_ROUNDING = 1e-10
+_THINNING_FACTOR = 1.1
 
 
 def _responses(system: StencilSystem, wave: Array) -> Array:
@@ -37,8 +35,8 @@ def _responses(system: StencilSystem, wave: Array) -> Array:
     return responses
 
 
-def _telling_cells(*arrays: Array) -> Array:
-    """A sample, and those at which an entry is least or largest."""
+def _sampled_cells(*arrays: Array) -> Array:
+    """A sample of the cells, and those at which an entry is least or largest."""
     size = arrays[0].shape[-1]
     extremes = [find(array, -1).ravel() for array in arrays for find in (np.argmin, np.argmax)]
     # An odd stride does not fall in step with the mesh's lines.
@@ -56,7 +54,7 @@ def _at_checkerboard(system: StencilSystem) -> Array:
     signs = np.outer((-1.0) ** np.arange(lines), (-1.0) ** np.arange(columns)).ravel()
     matrices = _responses(system, signs)
     matrices *= signs
-    return _eigenvalues_of(matrices[..., _telling_cells(matrices)])
+    return _eigenvalues_of(matrices[..., _sampled_cells(matrices)])
 
 
 def _at_four_cells(system: StencilSystem) -> Array:
@@ -70,17 +68,17 @@ def _at_four_cells(system: StencilSystem) -> Array:
         of_cosine, of_sine = _responses(system, cosine), _responses(system, sine)
         cosine, sine = cosine * is_inner, sine * is_inner
         parts += [of_cosine * cosine + of_sine * sine, of_sine * cosine - of_cosine * sine]
-    cells = _telling_cells(*parts)
+    cells = _sampled_cells(*parts)
     along_x, along_y = (real[..., cells] + 1j * imaginary[..., cells] for real, imaginary in (parts[:2], parts[2:]))
     return _eigenvalues_of(np.concatenate([along_x, along_y, along_x + along_y, along_x + along_y.conj()], -1))
 
 
 def _outermost(found: Array) -> Array:
-    """Those that oscillate faster than all that decay more slowly, thinned out."""
-    kept, least = [], _ROUNDING * np.abs(found).max()
+    """The eigenvalues that oscillate faster than all that decay more slowly, thinned out."""
+    kept, least = [], SOLVER_NOISE * np.abs(found).max()
     for eigenvalue in found[np.argsort(-found.real)].tolist():
         if eigenvalue.imag > least:
-            kept.append(eigenvalue.real + 1j * _NOTABLY_FASTER * eigenvalue.imag)
+            kept.append(eigenvalue.real + 1j * _THINNING_FACTOR * eigenvalue.imag)
             least = kept[-1].imag
     return np.array(kept, complex)
 

@@ -25,29 +25,6 @@ from ..space.weights import END_WEIGHTS
 from .tile_code import fits_tiles, tile_code
 from .tiling import COLUMNS, FIRST_COLUMN, FIRST_LINE, LINES, Tiling
 
-#: A further column of the table of tiles says which of each one's cells are special.
-_SPECIAL = COLUMNS + 1
-
-# Its values.
-_NONE = 0
-_SOME = 1
-_ALL = 2
-
-# The columns of the tiles' activity.
-#: Whether the tile had a residual in the last sweep with an even number.
-_EVEN = 0
-_ODD = 1
-#: For how many sweeps it has been passed over.
-_IDLE = 2
-
-# The entries of a work space's geometry. See `TileCode`.
-#: The cells by which it extends beyond the tile on each side.
-_HALO = 0
-#: The distance from one line to the next.
-_PITCH = 1
-#: The place of the tile's first cell.
-_ORIGIN = 2
-
 # The columns of the weights, which have a row for each sweep. This module's header has their formula.
 ALPHA = 0
 BETA = 1
@@ -80,13 +57,14 @@ def _load_spans(
                 row[i] = values[np.uintp(cell_at[i])]
 
 
-def _copy_tile(layer: Array, source: Array, lines: Array, columns: Array, tile: Array, geometry: Array) -> None:
+def _copy_tile(
+    layer: Array, source: Array, lines: Array, columns: Array, tile: Array, origin: int, pitch: int, halo: int
+) -> None:
     """`lines` and `columns` have the source's indices for the mesh with its halo."""
-    halo, count = geometry[_HALO], tile[COLUMNS]
-    own = columns[tile[FIRST_COLUMN] :]
+    count, own = tile[COLUMNS], columns[tile[FIRST_COLUMN] :]
     for line in range(tile[LINES] + 2 * halo):
         values = source[lines[tile[FIRST_LINE] + line]]
-        target = layer[geometry[_ORIGIN] + (line - halo) * geometry[_PITCH] - halo :]
+        target = layer[origin + (line - halo) * pitch - halo :]
         for j in range(halo):
             target[j], target[halo + count + j] = values[own[j]], values[own[halo + count + j]]
         inside, inner_values = target[halo:], values[own[halo] :]
@@ -104,11 +82,15 @@ def _load_tile(
     count: Array,
     cursor: Array,
     tiles: Array,
-    geometry: Array,
+    special_counts: Array,
+    idle_sweeps: Array,
+    had_residual: Array,
+    origin: int,
+    pitch: int,
+    halo: int,
     lines: Array,
     columns: Array,
     inputs: Array,
-    activity: Array,
     around: Array,
 ) -> None:
     """`lines` and `columns` have a row for the fields, and then one for each of the other inputs."""
@@ -116,21 +98,21 @@ def _load_tile(
     fields = start if sweep == 0 else spare if _is_spare(sweep, count) else result
     tile, is_active = tiles[number], sweep == 0
     for other in around[number]:
-        is_active |= activity[other, (sweep + 1) % 2] != 0
-    activity[number, _IDLE] = 0 if is_active else activity[number, _IDLE] + 1
-    if tile[_SPECIAL] == _ALL or not is_active:
+        is_active |= had_residual[other, (sweep + 1) % 2] != 0
+    idle_sweeps[number] = 0 if is_active else idle_sweeps[number] + 1
+    if special_counts[number] == tile[LINES] * tile[COLUMNS] or not is_active:
         # So few lines leave every loop of the generated code empty.
-        size[0] = -2 * geometry[_HALO]
+        size[0] = -2 * halo
         return
     size[0], size[1] = tile[LINES], tile[COLUMNS]
     for f in range(len(fields)):
-        _copy_tile(layers[f], fields[f], lines[0], columns[0], tile, geometry)
+        _copy_tile(layers[f], fields[f], lines[0], columns[0], tile, origin, pitch, halo)
     for k in range(len(inputs)):
-        _copy_tile(layers[2 * len(fields) + k], inputs[k], lines[1 + k], columns[1 + k], tile, geometry)
+        _copy_tile(layers[2 * len(fields) + k], inputs[k], lines[1 + k], columns[1 + k], tile, origin, pitch, halo)
 
 
 def _update_line(new: Array, now: Array, known: Array, rates: Array, count: int, weights: Array) -> tuple[float, float]:
-    """`new` holds the previous iterate on entry. It gives the residual's sum of squares, and its largest size."""
+    """`new` holds the previous iterate on entry. Return the residual's sum of squares, and its largest size."""
     alpha, beta, gamma = weights[ALPHA], weights[BETA], weights[GAMMA]
     total = largest = 0.0
     for j in range(count):
@@ -154,11 +136,14 @@ def _update_tile(
     count: Array,
     cursor: Array,
     tiles: Array,
-    geometry: Array,
+    special_counts: Array,
+    idle_sweeps: Array,
+    had_residual: Array,
+    origin: int,
+    pitch: int,
     known: Array,
     weights: Array,
     squares: Array,
-    activity: Array,
     at_rest: Array,
     is_special: Array,
     rows: Array,
@@ -166,7 +151,7 @@ def _update_tile(
     line_starts: Array,
 ) -> None:
     sweep, number = cursor[ROUND], cursor[TASK]
-    tile, idle, has_residual = tiles[number], activity[number, _IDLE], False
+    tile, idle, has_residual = tiles[number], idle_sweeps[number], False
     present = start if sweep == 0 else spare if _is_spare(sweep, count) else result
     following = spare if _is_spare(sweep + 1, count) else result
     first, columns = tile[FIRST_COLUMN], tile[COLUMNS]
@@ -179,15 +164,15 @@ def _update_tile(
                 _copy(new, now, columns)
                 continue
             _copy(new, start[f, line, first:], columns if sweep < 2 else 0)
-            rates = layers[len(known) + f, geometry[_ORIGIN] + (line - tile[FIRST_LINE]) * geometry[_PITCH] :]
+            rates = layers[len(known) + f, origin + (line - tile[FIRST_LINE]) * pitch :]
             marks, exact = is_special[line, first:], rows[rate_rows[f], line_starts[line] + first :]
-            for j in range(0 if tile[_SPECIAL] == _NONE else columns):
+            for j in range(columns if special_counts[number] else 0):
                 usual, special = rates[j], exact[j]
                 rates[j] = special if marks[j] else usual
             own, largest = _update_line(new, now, known[f, line, first:], rates, columns, weights[sweep])
             total, has_residual = total + own, has_residual or not largest <= at_rest[f]
         squares[min(sweep, _LAST), number, f] = total
-    activity[number, sweep % 2] = has_residual
+    had_residual[number, sweep % 2] = has_residual
 
 
 def _spans_of(marks: Array) -> Array:
@@ -205,12 +190,16 @@ class Sweeps:
         grid, self._system, self._code = system.mesh.grid, system, tile_code(system.tape)
         self._has_tiles = fits_tiles(system.tape)
         tiling = Tiling(grid, self._code.halo, len(start))
-        self._tiles, self._is_special = np.pad(tiling.tiles, ((0, 0), (0, 1))), np.zeros(grid.shape, bool)
+        self._tiles = tiling.tiles
+        #: Marks the cells that have their rates from the system, and counts them in each tile.
+        self._is_special, self._special_counts = np.zeros(grid.shape, bool), np.zeros(len(self._tiles), np.int64)
         self._schedule = lru_cache(maxsize=4)(tiling.schedule)
         self._iterates, self._known = (start, system.state, aligned(start.shape)), known
         self._weights, self._count = np.zeros((MOST_SWEEPS, GAMMA + 1)), np.zeros(1, np.int64)
         self._squares = np.zeros((_LAST + 1, len(self._tiles), len(start)))
-        self._activity, self._at_rest = np.zeros((len(self._tiles), _IDLE + 1), np.int64), np.zeros(len(start))
+        #: For each tile: the sweeps that have passed it over, and whether the last even and odd one left a residual.
+        self._activity = np.zeros(len(self._tiles), np.int64), np.zeros((len(self._tiles), 2), np.int64)
+        self._at_rest = np.zeros(len(start))
         self._around = tiling.around()
         self._inputs = np.zeros((len(self._code.given) + len(self._code.coefficients), *system.layout.shape))
         self._copy_inputs()
@@ -235,18 +224,27 @@ class Sweeps:
         system, code, grid = self._system, self._code, self._system.mesh.grid
         cursor, size = np.zeros((2, 2), np.int64)
         layers = aligned((code.layer_count, code.layer_size))
-        geometry = np.array([code.halo, code.pitch, code.origin], np.int64)
         load = _load_spans.bind(system.rows, *self._iterates, self._count, cursor, system.spans, system.layout.cell_at)
         iterates = [array.reshape(-1, *grid.shape) for array in self._iterates]
-        shared = *iterates, self._count, cursor, self._tiles, geometry
+        shared = (
+            *iterates,
+            self._count,
+            cursor,
+            self._tiles,
+            self._special_counts,
+            *self._activity,
+            code.origin,
+            code.pitch,
+        )
         sources = self._sources(0), self._sources(1), self._inputs
-        task = [_load_tile.bind(layers, size, *shared, *sources, self._activity, self._around)]
+        task = [_load_tile.bind(layers, size, *shared, code.halo, *sources, self._around)]
         if self._has_tiles:
             task.append(generated_loop(code.source).bind(layers.ravel(), system.scalars, size))
         from_system = self._is_special, system.rows, system.tape.rate_rows, system.layout.line_starts
         known = self._known.reshape(-1, *grid.shape)
-        residuals = self._squares, self._activity, self._at_rest
-        task.append(_update_tile.bind(layers, *shared, known, self._weights, *residuals, *from_system))
+        task.append(
+            _update_tile.bind(layers, *shared, known, self._weights, self._squares, self._at_rest, *from_system)
+        )
         return Worker(cursor, one_call([load, *system.local_calls]), one_call(task))
 
     def _copy_inputs(self) -> None:
@@ -264,28 +262,26 @@ class Sweeps:
         marks = (system.special_cells | self._rough.any(0) | (not self._has_tiles)).reshape(grid.shape)
         self._work = work.SWEEP_OF_LAYER * self._code.layer_count * (grid.size + work.LINE_OF_TILE * grid.shape[0])
         if not marks.any():
-            self._tiles[:, _SPECIAL], self._spans = _NONE, self._spans[:0]
+            self._special_counts[:], self._spans = 0, self._spans[:0]
             return
-        # A sealed wall changes the rates in as many cells as have weights of their own.
+        # A flux imposed at a wall changes the rates in as many cells as have weights of their own.
         self._is_special[:] = dilated(marks, max(self._code.halo, len(END_WEIGHTS) - 1), grid.wraps)
         needed = dilated(self._is_special, self._code.halo, grid.wraps)
         self._spans = _spans_of(needed.ravel()[system.layout.cell_at])
         self._work += work.OPERATION * system.tape.operation_count * float(np.diff(self._spans).sum())
-        for tile in self._tiles:
-            line, lines, column, columns, _ = tile
-            own = self._is_special[line : line + lines, column : column + columns]
-            tile[_SPECIAL] = _ALL if own.all() else _SOME if own.any() else _NONE
+        for number, (line, lines, column, columns) in enumerate(self._tiles):
+            self._special_counts[number] = self._is_special[line : line + lines, column : column + columns].sum()
 
     @property
     def work(self) -> float:
-        """That of one sweep; see `pde.work`."""
+        """That of one sweep; see `pde.base.work`."""
         self._find_special_cells()
         return self._work
 
     def run(self, t: float, weights: Array, at_rest: Array) -> Array:
         """One sweep for each row of weights. `at_rest` has for each field a residual that counts as none.
 
-        It gives [first or last sweep, field]: the residual's Euclidean norm.
+        Return [first or last sweep, field]: the residual's Euclidean norm.
         """
         system, count = self._system, len(weights)
         self._find_special_cells()

@@ -1,8 +1,10 @@
 """The error that a step may make in a tail that could invade.
 
-It is a share of an envelope that falls away from larger values a little more steeply than a pulled front does. What is
-steeper than that is overtaken, and needs no digits. A hump or a trough, however low, has no larger value to keep it
-exact, and gets a share of its own value.
+A small value matters if it can grow into something visible, and then needs a relative error. There are two ways:
+
+- It lies on the edge of a pulled front. So the error is a share of an envelope that falls away from larger values a
+  little more steeply than such an edge. What is steeper than that is overtaken, and needs no digits.
+- It is a hump or a trough that grows by itself, with no larger value near. The error is then a share of its own value.
 """
 
 import math
@@ -14,28 +16,46 @@ from ....core.compiling.loops import Loop
 from ....core.compiling.thread_pool import Task, pieces
 from ..assembly.system import StencilSystem
 from .bdf import Bdf
-from .scales import DEEPEST, GROWTH, HAS_TAILS, IN_GENERAL, LOOSER, LOWEST, SIZE
+from .scales import CELL_ALLOWANCE, GROWTH, HAS_TAILS, LOWEST, MAX_LOOSENING, NEAR_UNDERFLOW, SIZE
 
-#: The loosest relative error in a tail.
-_LOOSEST = 0.1
-#: A value follows its own growth if it changes at up to this multiple of that rate; a pulled front's edge does at 2.
-_OWN_PACE = 3.0
-#: Above this share in one step, a change may as well be an oscillation of the method.
-_MOST_OWN_CHANGE = 0.9
-#: At a hump or a trough that the mesh resolves, neighbours differ by less than this factor.
-_RESOLVED = 0.8
-#: By dimension: the envelope's rate of decay along an axis, against a pulled front's.
-_STEEPER = {1: 1.5, 2: 1.15}
-#: It is at most this share of the rate of a kernel's own tail, which no step could otherwise stay under.
-_OF_KERNEL_TAIL = 0.9
+#: The loosest relative error in a tail, which still keeps its sign.
+_MAX_RELATIVE_ERROR = 0.1
+#: By dimension, the envelope's rate of decay along an axis, over a pulled front's.
+_ENVELOPE_STEEPNESS = {1: 1.5, 2: 1.15}
+#: That rate is at most this share of the rate of a kernel's own tail, which no step could otherwise stay under.
+_MAX_SHARE_OF_KERNEL_RATE = 0.9
+#: The rate of growth from a low density is measured below this share of a field's maximum.
+_LOW_DENSITY = 0.01
+#: A value grows by itself if it changes at up to this multiple of that rate; a pulled front's edge does at 2.
+_MAX_RATE_OVER_GROWTH = 3.0
+#: A change of more than this share in one step may as well be an oscillation of the method.
+_MAX_CHANGE_PER_STEP = 0.9
+#: At a hump or a trough that the mesh resolves, the ratio of two neighbours is above this.
+_MIN_NEIGHBOUR_RATIO = 0.8
 #: Each cell of a line must wait for the one before it, so this many lines take turns.
 _LINES_AT_ONCE = 8
-#: Most stretches of this many cells have no extreme.
-_CELLS_AT_A_GLANCE = 128
+#: Extremes are rare, and are first looked for in blocks of this many cells.
+_BLOCK_CELLS = 128
 
 
 def tolerance_in_tails(tolerance: float) -> float:
-    return min(LOOSER * tolerance, _LOOSEST)
+    return min(MAX_LOOSENING * tolerance, _MAX_RELATIVE_ERROR)
+
+
+@Loop
+def note_growth(scales: Array, state: Array, factors: Array, slope_rows: Array, places: Array) -> None:
+    """Raise each density's growth to its own slope where it is low. A field without such a slope has the row -1."""
+    for f in range(len(state)):
+        if slope_rows[f] < 0 or scales[f, HAS_TAILS] == 0 or scales[f, LOWEST] != 0:
+            continue
+        values, slopes, growth = state[f], factors[slope_rows[f]], scales[f, GROWTH]
+        highest = values[0]
+        for i in range(len(values)):
+            highest = np.maximum(highest, values[i])
+        for i in range(len(values)):
+            if values[i] < _LOW_DENSITY * highest:
+                growth = max(growth, slopes[places[i]])
+        scales[f, GROWTH] = growth
 
 
 def _spread(values: Array, target: np.uintp, source: np.uintp, decay: float) -> None:
@@ -51,7 +71,7 @@ def _spread_along_lines(
     for line in range(first, stop):
         values, before, after = envelope[line], old[line], new[line]
         for i in range(count):
-            values[i] = max(abs(before[i]), abs(after[i]), DEEPEST)
+            values[i] = max(abs(before[i]), abs(after[i]), NEAR_UNDERFLOW)
     behind, ahead = 0, count - 1
     for turn in range(1 + is_ring):
         for i in range(1 - turn, count):
@@ -88,7 +108,9 @@ def _is_extreme(values: Array, i: int, stride: int) -> bool:
 
 def _is_resolved(values: Array, i: int, stride: int) -> bool:
     before, after = _neighbours(values, i, stride)
-    return min(before, after) > _RESOLVED * values[i] and values[i] > _RESOLVED * max(before, after)
+    return min(before, after) > _MIN_NEIGHBOUR_RATIO * values[i] and values[i] > _MIN_NEIGHBOUR_RATIO * max(
+        before, after
+    )
 
 
 def _may_have_extreme(values: Array, first: int, stop: int, across: int) -> bool:
@@ -104,7 +126,7 @@ def _may_have_extreme(values: Array, first: int, stop: int, across: int) -> bool
     return count > 0
 
 
-def _is_true_extreme(differences: Array, predicted: Array, i: int, across: int, pace: float) -> bool:
+def _grows_by_itself(differences: Array, predicted: Array, i: int, across: int, change: float) -> bool:
     """The far end of a tail is the method's own noise. That has extremes too, but they are neither smooth nor slow."""
     values = differences[0]
     for stride in (1, across):
@@ -112,7 +134,7 @@ def _is_true_extreme(differences: Array, predicted: Array, i: int, across: int, 
             return False
         if not _is_resolved(predicted, i, stride):
             return False
-    return abs(differences[1, i]) < pace * values[i] and abs(differences[2, i]) < pace * pace * values[i]
+    return abs(differences[1, i]) < change * values[i] and abs(differences[2, i]) < change * change * values[i]
 
 
 @Loop
@@ -134,7 +156,7 @@ def allow_in_cells(
     `across` is the distance between two lines of a plane, or 1.
     """
     for f in range(len(allowed)):
-        out, extra, general = allowed[f], slack[f], scales[f, IN_GENERAL]
+        out, extra, general = allowed[f], slack[f], scales[f, CELL_ALLOWANCE]
         is_present = scales[f, SIZE] > 0
         if has_envelope[f] and is_present:
             for i in range(np.uintp(first), np.uintp(stop)):
@@ -143,18 +165,20 @@ def allow_in_cells(
             for i in range(np.uintp(first), np.uintp(stop)):
                 out[i] = general + extra[i]
         if is_present and scales[f, HAS_TAILS] != 0 and scales[f, LOWEST] == 0 and scales[f, GROWTH] > 0:
-            pace = min(_OWN_PACE * scales[f, GROWTH] * step[0], _MOST_OWN_CHANGE)
-            for begin in range(first, stop, _CELLS_AT_A_GLANCE):
-                end = min(begin + _CELLS_AT_A_GLANCE, stop)
+            change = min(_MAX_RATE_OVER_GROWTH * scales[f, GROWTH] * step[0], _MAX_CHANGE_PER_STEP)
+            for begin in range(first, stop, _BLOCK_CELLS):
+                end = min(begin + _BLOCK_CELLS, stop)
                 for i in range(begin, end if _may_have_extreme(differences[0, f], begin, end, across) else begin):
-                    if _is_true_extreme(differences[:, f], predicted[f], i, across, pace):
-                        out[i] = min(out[i], in_tail * (differences[0, f, i] + DEEPEST) + extra[i])
+                    if _grows_by_itself(differences[:, f], predicted[f], i, across, change):
+                        out[i] = min(out[i], in_tail * (differences[0, f, i] + NEAR_UNDERFLOW) + extra[i])
 
 
 def envelope_decays(system: StencilSystem, scales: Array, wavenumbers: Array) -> Array:
     """For each field the rate at which its envelope falls along an axis, or 0. The wavenumbers are the background's."""
     dimension = system.mesh.grid.dimension
-    rates = np.minimum(_STEEPER[dimension] * wavenumbers, _OF_KERNEL_TAIL * system.slowest_tail / dimension)
+    rates = np.minimum(
+        _ENVELOPE_STEEPNESS[dimension] * wavenumbers, _MAX_SHARE_OF_KERNEL_RATE * system.slowest_tail / dimension
+    )
     return np.where(scales[:, HAS_TAILS] != 0, rates, 0.0)
 
 

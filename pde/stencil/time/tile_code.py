@@ -15,11 +15,12 @@ from ...base.fluxes import split_product
 from ...base.moving_jumps import SPACINGS
 from ..assembly.tape import Tape
 from ..space.operators import DIFFERENCE, FLUX, GRADIENT, JUMP, POTENTIAL, PRODUCT, SAWTOOTH, STENCILS
-from ..space.slots import Formula, Given, Nonlocal, Sum, Term, slot_symbol, sources_of
+from ..space.slots import Given, Nonlocal, SlotFormula, StencilTerm, Sum, slot_symbol, sources_of
 from ..space.weights import REACH, derivative_weights, face_weights
 
-#: The most lines in a tile, and the most cells in each. A few fields and their rates then fill half a megabyte.
+#: The most lines in a tile. A few fields and their rates then fill half a megabyte.
 TILE_LINES = 16
+#: The most cells in each line, which is enough for vector loops to reach their speed.
 TILE_COLUMNS = 256
 #: Layers begin this many numbers apart at least, which is one line of the processor's cache.
 ALIGNMENT = 8
@@ -47,7 +48,7 @@ class TileCode:
     coefficients: tuple[tuple[int, int], ...]
 
 
-class _Writer:
+class _TileWriter:
     def __init__(self, tape: Tape) -> None:
         self._tape, self._slots, count = tape, tape.scheme.slots, tape.scheme.field_count
         self._stored: dict[int, Margins] = {}
@@ -72,7 +73,7 @@ class _Writer:
         """Only rough faces have a jump, and the gap between cells is the same everywhere."""
         if slot not in self.formulas:
             definition, known = self._slots[slot], {}
-            assert isinstance(definition, Formula)
+            assert isinstance(definition, SlotFormula)
             for source in sources_of(definition):
                 inner = self._slots[source]
                 if isinstance(inner, Sum) and all(term.kind == JUMP for term in inner.terms):
@@ -84,20 +85,20 @@ class _Writer:
 
     def _without_factor(self, slot: int) -> tuple[Expr, int]:
         """A multiple of another slot need not be stored: the factor can wait until after the stencil."""
-        if isinstance(self._slots[slot], Formula):
+        if isinstance(self._slots[slot], SlotFormula):
             factor, others = split_product(self._formula(slot), lambda node: not node.uses("r", "x", "y", "d"))
             if len(others) == 1 and others[0].op == "symbol" and others[0].uses("r"):
                 return factor, int(others[0].value[1:])
         return ONE, slot
 
-    def _stencils(self, term: Term) -> tuple[Term, ...]:
-        """Those that a term is made of. A difference takes in the parts of its flux."""
+    def _stencils(self, term: StencilTerm) -> tuple[StencilTerm, ...]:
+        """The stencils that a term is made of. A difference takes in the parts of its flux."""
         flux = self._slots[term.source]
         return flux.terms if term.kind == DIFFERENCE and isinstance(flux, Sum) else (term,)
 
     def _static_in(self, slot: int) -> dict[Expr, tuple[int, int]]:
         definition = self._slots[slot]
-        assert isinstance(definition, Formula)
+        assert isinstance(definition, SlotFormula)
         static = self._tape.static[definition.location]
         nodes = walk([self._formula(slot)], static.__contains__)
         return {node: (definition.location, static.index(node)) for node in nodes if node in static}
@@ -111,9 +112,9 @@ class _Writer:
         definition = self._slots[slot]
         if self._is_given(slot):
             self._store(slot, margins)
-        elif isinstance(definition, Formula):
+        elif isinstance(definition, SlotFormula):
             self._coefficients |= dict.fromkeys(self._static_in(slot).values())
-            for source in sources_of(Formula(self._formula(slot), definition.location)):
+            for source in sources_of(SlotFormula(self._formula(slot), definition.location)):
                 self._need(source, margins)
         elif isinstance(definition, Sum):
             for term in (stencil for whole in definition.terms for stencil in self._stencils(whole)):
@@ -137,7 +138,7 @@ class _Writer:
             self._before += [*lines, f"{self._hoisted[expression]} = {result}"]
         return self._hoisted[expression]
 
-    def _stencil(self, term: Term) -> str:
+    def _stencil(self, term: StencilTerm) -> str:
         """Differences are taken before they are weighted, so a uniform state gives exactly zero."""
         factor, source = self._without_factor(term.source)
         stride, spacing = (self._pitch, 1)[term.axis], SPACINGS[term.axis]
@@ -152,10 +153,8 @@ class _Writer:
             factor, weights = factor / spacing, face_weights(1).tolist()
             pairs = [f"{at(k + 1)} - {at(-k)}" for k in range(REACH)]
         else:
-            factor, weights = (
-                factor / spacing if term.kind == GRADIENT else factor,
-                STENCILS[term.kind, :REACH].tolist(),
-            )
+            factor = factor / spacing if term.kind == GRADIENT else factor
+            weights = STENCILS[term.kind, :REACH].tolist()
             sign = "-" if term.kind in (GRADIENT, SAWTOOTH) else "+"
             pairs = [f"{at(k)} {sign} {at(-k - 1)}" for k in range(REACH)]
         weighted = " + ".join(f"{weight!r} * ({pair})" for weight, pair in zip(weights, pairs, strict=True))
@@ -219,12 +218,12 @@ class _Writer:
 
 @lru_cache(maxsize=64)
 def tile_code(tape: Tape) -> TileCode:
-    return _Writer(tape).code()
+    return _TileWriter(tape).code()
 
 
 def fits_tiles(tape: Tape) -> bool:
     """Whether the formulas are short enough to compile."""
     formulas = [
-        d.expression for d in tape.scheme.slots if isinstance(d, Formula) and d.location < tape.scheme.dimension
+        d.expression for d in tape.scheme.slots if isinstance(d, SlotFormula) and d.location < tape.scheme.dimension
     ]
     return not too_long_to_compile(walk(formulas))

@@ -7,10 +7,10 @@ from ....pde.stencil.adaptivity.violations import ToleranceViolations, Violation
 from ....pde.stencil.maps import StencilMapSnapshot
 from ....pde.stencil.solver import StencilSnapshot
 from ....pde.stencil.time import scales as columns
-from ....pde.stencil.time.control import BdfControlState, BdfHistory
-from ....pde.stencil.time.corrector import CorrectorMemory
-from ....pde.stencil.time.newton import Convergence
-from ....pde.stencil.time.stabilised import Stiffness
+from ....pde.stencil.time.corrector import CorrectorState
+from ....pde.stencil.time.newton import NewtonState
+from ....pde.stencil.time.stabilised import SpectrumEstimate
+from ....pde.stencil.time.step_control import BdfControlState, BdfHistory
 from .common import Stored, read_start, write_start
 from .delays import read_remembered, read_samples, write_remembered, write_samples
 
@@ -28,14 +28,45 @@ _SCALES = {
     "beside_corner": columns.BESIDE_CORNER,
     "noise": columns.NOISE,
 }
+# For each class, the stored keys that hold one of its attributes as it is, and that attribute.
+_VIOLATION = {"field": "field", "size": "size", "t": "t", "points": "points"}
+_HISTORY = {"differences": "differences", "t": "t", "step": "step", "order": "order"}
+_NEWTON = {key: key for key in ("time", "state", "rough", "age", "rate", "linear_failures", "lagged")}
+_CONTROL = {
+    "steps": "steps",
+    "equal_steps": "equal_steps",
+    "forced": "forced",
+    "last_ratio": "last_ratio",
+    "laborious": "was_expensive",
+    "stuck_step": "stuck_step",
+}
+_REFINEMENT = {
+    "shape": "shape",
+    "finest": "finest",
+    "noisy": "is_noisy",
+    "excused": "allowances",
+    "settled_at": "wait_until",
+    "settling": "wait",
+    "changed_at": "changed_at",
+    "stall_time": "stall_time",
+}
+_ROUGHNESS = {"rough": "rough", "slack": "slack", "found_fault": "has_marks"}
+
+
+def _write(source: object, keys: dict[str, str]) -> Stored:
+    return {key: getattr(source, attribute) for key, attribute in keys.items()}
+
+
+def _read(stored: Stored, keys: dict[str, str]) -> Stored:
+    return {attribute: stored[key] for key, attribute in keys.items()}
 
 
 def _write_violation(seen: Violation | None) -> Stored | None:
-    return {"field": seen.field, "size": seen.size, "t": seen.t, "points": seen.points} if seen else None
+    return _write(seen, _VIOLATION) if seen else None
 
 
 def _read_violation(stored: Stored | None) -> Violation | None:
-    return Violation(stored["field"], stored["size"], stored["t"], stored["points"]) if stored else None
+    return Violation(**_read(stored, _VIOLATION)) if stored else None
 
 
 def _write_violations(seen: ToleranceViolations) -> Stored:
@@ -47,12 +78,12 @@ def _read_violations(stored: Stored) -> ToleranceViolations:
     return ToleranceViolations(*(_read_violation(stored[key]) for key in ("smooth", "corner", "term")))
 
 
-def _write_corrector(corrector: CorrectorMemory) -> Stored:
-    stiffness = corrector.stiffness
+def _write_corrector(corrector: CorrectorState) -> Stored:
+    spectrum = corrector.spectrum
     return {
-        "outline": None if stiffness.outline is None else stiffness.outline.view(float),
-        "age": stiffness.age,
-        "margin": stiffness.margin,
+        "outline": None if spectrum.outline is None else spectrum.outline.view(float),
+        "age": spectrum.age,
+        "margin": spectrum.margin,
         "iterations": corrector.iterations,
         "failures": corrector.failures,
         "pause": [corrector.paused, corrector.pause],
@@ -60,126 +91,74 @@ def _write_corrector(corrector: CorrectorMemory) -> Stored:
     }
 
 
-def _read_corrector(stored: Stored | None, convergence: Convergence) -> CorrectorMemory:
+def _read_corrector(stored: Stored | None, newton: NewtonState) -> CorrectorState:
     if stored is None:
-        return CorrectorMemory(convergence)
+        return CorrectorState(newton)
     outline = None if stored["outline"] is None else stored["outline"].view(complex)
-    stiffness = Stiffness(outline, stored["age"], stored["margin"])
+    spectrum = SpectrumEstimate(outline, stored["age"], stored["margin"])
     paused, pause = stored["pause"]
-    return CorrectorMemory(
-        convergence, stiffness, stored["iterations"], stored["failures"], paused, pause, stored["work"]
-    )
+    return CorrectorState(newton, spectrum, stored["iterations"], stored["failures"], paused, pause, stored["work"])
 
 
 def _write_memory(memory: BdfControlState) -> Stored:
-    convergence = memory.corrector.convergence
-    return {
+    return _write(memory, _CONTROL) | {
         "scales": {key: memory.scales[:, column] for key, column in _SCALES.items()},
-        "steps": memory.steps,
-        "equal_steps": memory.equal_steps,
-        "forced": memory.forced,
-        "last_ratio": memory.last_ratio,
         "other_ratios": np.array(memory.other_ratios),
-        "laborious": memory.laborious,
         "stuck": [memory.stuck, memory.stuck_at, memory.hold],
-        "stuck_step": memory.stuck_step,
-        "newton": {
-            "time": convergence.time,
-            "state": convergence.state,
-            "rough": convergence.rough,
-            "age": convergence.age,
-            "rate": convergence.rate,
-            "linear_failures": convergence.linear_failures,
-            "lagged": convergence.lagged,
-        },
+        "newton": _write(memory.corrector.newton, _NEWTON),
         "corrector": _write_corrector(memory.corrector),
     }
 
 
 def _read_memory(stored: Stored) -> BdfControlState:
-    newton, scales = stored["newton"], np.zeros((len(stored["scales"]["size"]), columns.COLUMNS))
+    """The keys "lagged", "corrector" and "stuck_step" are optional."""
+    scales = np.zeros((len(stored["scales"]["size"]), columns.COLUMNS))
     for key, column in _SCALES.items():
         scales[:, column] = stored["scales"][key]
     stuck, stuck_at, hold = stored["stuck"]
-    convergence = Convergence(
-        newton["time"],
-        newton["state"],
-        newton["rough"],
-        newton["age"],
-        newton["rate"],
-        newton["linear_failures"],
-        newton.get("lagged"),
-    )
+    newton = NewtonState(**_read({"lagged": None} | stored["newton"], _NEWTON))
     return BdfControlState(
         scales=scales,
-        corrector=_read_corrector(stored.get("corrector"), convergence),
-        steps=stored["steps"],
-        equal_steps=stored["equal_steps"],
-        forced=stored["forced"],
-        last_ratio=stored["last_ratio"],
+        corrector=_read_corrector(stored.get("corrector"), newton),
         other_ratios=stored["other_ratios"].tolist(),
-        laborious=stored["laborious"],
         stuck=stuck,
         stuck_at=stuck_at,
         hold=hold,
-        stuck_step=stored.get("stuck_step", 0.0),
+        **_read({"stuck_step": 0.0} | stored, _CONTROL),
     )
 
 
 def _write_record(record: RefinementState) -> Stored:
-    return {
-        "shape": record.shape,
-        "finest": record.finest,
-        "noisy": record.is_noisy,
-        "excused": record.excused,
-        "settled_at": record.settled_at,
-        "settling": record.settling,
-        "changed_at": record.changed_at,
-        "stall_time": record.stall_time,
-        "shortfalls": _write_violations(record.violations),
-        "pending": _write_violation(record.pending),
-    }
+    seen = {"shortfalls": _write_violations(record.violations), "pending": _write_violation(record.pending)}
+    return _write(record, _REFINEMENT) | seen
 
 
 def _read_record(stored: Stored) -> RefinementState:
-    return RefinementState(
-        shape=stored["shape"],
-        finest=stored["finest"],
-        is_noisy=stored["noisy"],
-        excused=stored["excused"],
-        settled_at=stored["settled_at"],
-        settling=stored["settling"],
-        changed_at=stored["changed_at"],
-        stall_time=stored["stall_time"],
-        violations=_read_violations(stored["shortfalls"]),
-        pending=_read_violation(stored["pending"]),
-    )
+    violations, pending = _read_violations(stored["shortfalls"]), _read_violation(stored["pending"])
+    return RefinementState(**_read(stored, _REFINEMENT), violations=violations, pending=pending)
 
 
 def write_stencil(snapshot: StencilSnapshot) -> Stored:
-    history = snapshot.history
     return write_start(snapshot) | {
-        "history": {"differences": history.differences, "t": history.t, "step": history.step, "order": history.order},
+        "history": _write(snapshot.history, _HISTORY),
         "memory": _write_memory(snapshot.memory),
         "record": _write_record(snapshot.record),
-        "survey": {"rough": snapshot.rough, "slack": snapshot.slack, "found_fault": snapshot.found_fault},
+        "survey": _write(snapshot, _ROUGHNESS),
         **write_remembered(snapshot.remembered),
         **({"grading": {"jumps": list(snapshot.grading[0]), "core": snapshot.grading[1]}} if snapshot.grading else {}),
     }
 
 
 def read_stencil(stored: Stored) -> StencilSnapshot:
-    history, survey, grading = stored["history"], stored["survey"], stored.get("grading")
+    grading = stored.get("grading")
     return StencilSnapshot(
         *read_start(stored),
-        history=BdfHistory(history["differences"], history["t"], history["step"], history["order"]),
+        history=BdfHistory(**_read(stored["history"], _HISTORY)),
         memory=_read_memory(stored["memory"]),
         record=_read_record(stored["record"]),
-        rough=survey["rough"],
-        slack=survey["slack"],
-        found_fault=survey["found_fault"],
         remembered=read_remembered(stored),
         grading=(tuple(grading["jumps"]), grading["core"]) if grading else None,
+        **_read(stored["survey"], _ROUGHNESS),
     )
 
 

@@ -108,12 +108,12 @@ def test_the_default_mesh_meets_the_tolerance(kind):
     ("operator", "orders"), [("-dx(u)", [0]), ("-laplace(laplace(u))", [0, 1]), ("-laplace(laplace(u))", [0, 2])]
 )
 def test_equations_of_first_and_fourth_order_converge_too(operator, orders):
-    u, is_carried = profile("value", X), operator == "-dx(u)"
-    source = sympy.diff(u, T) + sympy.diff(u, X, 1 if is_carried else 4)
+    u, is_advected = profile("value", X), operator == "-dx(u)"
+    source = sympy.diff(u, T) + sympy.diff(u, X, 1 if is_advected else 4)
     conditions = [f"{'dx(' * n}u{')' * n} = {text(sympy.diff(u, X, n))}" for n in orders]
     experiment = {
         "equations": {"u": f"{operator} + {text(source)}"},
-        "walls": {"u": {"left": conditions} if is_carried else conditions},
+        "walls": {"u": {"left": conditions} if is_advected else conditions},
         "domain": {"x": [0, 1]},
         "initial": {"u": text(u.subs(T, 0))},
         "simulate": {"until": 0.5, "frames": 2},

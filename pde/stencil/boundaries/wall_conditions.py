@@ -1,4 +1,4 @@
-"""The conditions at an open wall, as formulas in the slots of a scheme.
+"""Dirichlet, Neumann, Robin and flux conditions at an open wall, as formulas in the slots of a scheme.
 
 Near the wall a field with m conditions is the polynomial
 
@@ -23,10 +23,10 @@ from ....models.formulas.calculus import slope
 from ....models.formulas.expr import ONE, ZERO, Expr, apply, indices_of, number, substitute, symbols, total, where
 from ....models.formulas.jets import DERIVATIVE_ALONG, Jet, Jets, derivative_orders
 from ....models.formulas.solving import solved
-from ..space.slots import Definition, Formula, OneSided, location_of, slot_symbol
+from ..space.slots import Definition, OneSided, SlotFormula, location_of, slot_symbol
 
 #: A value at which no diffusivity vanishes by design.
-_TRIAL = 0.37
+_GENERIC_VALUE = 0.37
 
 
 def _quotient_or_zero(above: Expr, below: Expr) -> Expr:
@@ -34,7 +34,7 @@ def _quotient_or_zero(above: Expr, below: Expr) -> Expr:
     return where(apply("==", below, 0), 0, above / below)
 
 
-class Closure:
+class WallClosure:
     """`slot` numbers a definition. `at_centres` gives the slot of an expression, without regard to any conditions."""
 
     def __init__(
@@ -84,7 +84,7 @@ class Closure:
             return ZERO, flux.others[0][1]
         return flux.conserved, flux.of_others + condition.residual
 
-    def _seals(self, condition: Condition) -> bool:
+    def _prescribes_flux(self, condition: Condition) -> bool:
         """Whether the scheme's flux is set. At a constant inflow without diffusion that would be slightly unstable."""
         if not condition.stops_flux or not (condition.leading.order > 1 or condition.on_inflow):
             return False
@@ -111,7 +111,7 @@ class Closure:
         above, below = (self._gradient_slope(part, condition) for part in (flux, condition.residual))
         # Where both vanish, their ratio is taken from any other values.
         quotient = _quotient_or_zero(above, below)
-        (limit,) = substitute([quotient], dict.fromkeys(self._jets.used_in(quotient), number(_TRIAL)))
+        (limit,) = substitute([quotient], dict.fromkeys(self._jets.used_in(quotient), number(_GENERIC_VALUE)))
         ratio = where(apply("==", below, 0), limit, above / below)
         return self._jets.expanded(flux) - ratio * self._jets.expanded(condition.residual)
 
@@ -136,7 +136,7 @@ class Closure:
         expanded = self._jets.expanded(self._residual(condition))
         residual = self._in_slots(expanded)
         slopes = {delta: self._extrapolated(slope(residual, delta)) for delta in self._deltas}
-        if self._gives_flux(condition) or (condition.leading.order == 2 and self._seals(condition)):
+        if self._gives_flux(condition) or (condition.leading.order == 2 and self._prescribes_flux(condition)):
             # Drift into the wall can cancel the diffusion here. As the flux is set anyway, any safe slope will do.
             by_drift = self._slope_in_jet(expanded, condition, 0)
             by_diffusion = slopes[own] - by_drift
@@ -158,19 +158,19 @@ class Closure:
         return dict(zip(self._deltas, found, strict=True))
 
     def _stored(self, formula: Expr) -> int:
-        return self._slot(Formula(substitute([formula], self._solution)[0], location_of(self._wall)))
+        return self._slot(SlotFormula(substitute([formula], self._solution)[0], location_of(self._wall)))
 
-    def value_of(self, expression: Expr) -> int | None:
+    def value_at_wall(self, expression: Expr) -> int | None:
         """The slot of its value at the wall; None if no condition bears on that."""
         expanded = self._jets.expanded(expression)
         if not any(self._deltas_of(jet.atom) for jet in self._jets.used_in(expanded).values()):
             return None
         return self._stored(self._in_slots(expanded))
 
-    def flux_through(self, equation: int) -> int | None:
+    def flux_through_wall(self, equation: int) -> int | None:
         """The slot of an equation's conserved flux at the wall, if a condition sets that."""
         for condition in self._conditions:
-            if condition.leading.equation == equation and self._seals(condition):
+            if condition.leading.equation == equation and self._prescribes_flux(condition):
                 return self._stored(self._in_slots(self._jets.expanded(-self._fluxes(condition)[1])))
             if condition.leading.equation == equation and self._gives_flux(condition):
                 return self._stored(self._in_slots(self._given_flux(condition)))

@@ -1,7 +1,9 @@
-"""The error that a step may make in each cell, and errors measured against that.
+"""The weighted maximum norm in which a step's error is measured: a step is accepted if it is at most 1.
 
-It follows from the field's `scales`, with two exceptions. It is less in `tails`. And since time need be no more exact
-than space, `roughness` adds slack at a corner, and `refinement` afar.
+    norm = max over fields and cells of |error| / allowed,     allowed = min(allowance, tail's allowance) + slack
+
+The allowance comes from the field's `scales`, that of a tail from `tails`, and the slack at a corner from `roughness`.
+An error that all cells share is measured against the mean's allowance. A value below its field's bound is an error too.
 """
 
 from collections.abc import Callable
@@ -9,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ....core.arrays import UNDERFLOW, Array
+from ....core.arrays import EPSILON, UNDERFLOW, Array
 from ....core.compiling.buffers import aligned
 from ....core.compiling.loops import Loop
 from ....core.compiling.thread_pool import POINTS_TO_PIECE, Task, ThreadPool, pieces
@@ -17,23 +19,16 @@ from ..assembly.system import StencilSystem
 from . import tails
 from .bdf import Bdf
 from .scales import (
+    CELL_ALLOWANCE,
     EXTREMES,
-    GROWTH,
-    HAS_TAILS,
-    IN_GENERAL,
-    IN_MEAN,
     LOWEST,
+    MEAN_ALLOWANCE,
     RATIO,
     SIZE,
     find_extremes,
-    finest_tolerance,
     set_scales,
+    tolerance_floor,
 )
-
-#: Against a field's size, a density that counts as low.
-_LOW_DENSITY = 0.01
-#: Against a field's size, an undershoot that no total would show. The far end of a tail has such in every step.
-_UNSEEN = 1e-22
 
 
 @Loop
@@ -70,10 +65,10 @@ def _largest_ratios(errors: Array, allowed: Array, means: Array, ratios: Array, 
 
 @Loop
 def _worst_ratio(means: Array, ratios: Array, scales: Array) -> float:
-    """What is the same everywhere counts against the mean's allowance."""
+    """Join the pieces' ratios with that of the mean error, and note each field's in its scales."""
     worst = 0.0
     for f in range(len(scales)):
-        ratio = abs(_total(means, f)) / scales[f, IN_MEAN]
+        ratio = abs(_total(means, f)) / scales[f, MEAN_ALLOWANCE]
         for piece in range(len(ratios)):
             ratio = np.maximum(ratio, ratios[piece, f])
         scales[f, RATIO] = ratio if ratio < np.inf else np.inf
@@ -85,18 +80,21 @@ def _worst_ratio(means: Array, ratios: Array, scales: Array) -> float:
 def _undershoots(
     state: Array, scales: Array, slack: Array, tolerance: float, worst: Array, first: int, stop: int
 ) -> None:
-    """Those that are unseen are lifted at once."""
+    """Write the largest ratio of an undershoot to its limit to `worst`.
+
+    The far end of a tail undershoots in every step, by less than the limit's own rounding. That is clipped at once.
+    """
     worst[0] = 0.0
     for f in range(len(state)):
-        bound, limit = scales[f, LOWEST], tolerance * scales[f, SIZE] + scales[f, IN_GENERAL]
+        bound, limit = scales[f, LOWEST], tolerance * scales[f, SIZE] + scales[f, CELL_ALLOWANCE]
         values, deepest = state[f], 0.0
         for i in range(np.uintp(first), np.uintp(stop if bound > -np.inf else first)):
             deepest = np.maximum(deepest, bound - values[i])
-        is_seen = deepest > _UNSEEN * scales[f, SIZE]
-        for i in range(np.uintp(first), np.uintp(stop if deepest > 0 and not is_seen else first)):
+        matters = deepest > EPSILON * limit
+        for i in range(np.uintp(first), np.uintp(stop if deepest > 0 and not matters else first)):
             values[i] = max(values[i], bound)
-        ratio = UNDERFLOW if is_seen else 0.0
-        for i in range(np.uintp(first), np.uintp(stop if is_seen else first)):
+        ratio = UNDERFLOW if matters else 0.0
+        for i in range(np.uintp(first), np.uintp(stop if matters else first)):
             ratio = np.maximum(ratio, (bound - values[i]) / (limit + slack[f, i]))
         worst[0] = max(worst[0], ratio)
 
@@ -109,23 +107,7 @@ def _largest(values: Array) -> float:
     return largest
 
 
-@Loop
-def _note_growth(scales: Array, state: Array, factors: Array, slope_rows: Array, places: Array) -> None:
-    """Raise each density's growth to its own slope where it is low. A field without such a slope has the row -1."""
-    for f in range(len(state)):
-        if slope_rows[f] < 0 or scales[f, HAS_TAILS] == 0 or scales[f, LOWEST] != 0:
-            continue
-        values, slopes, growth = state[f], factors[slope_rows[f]], scales[f, GROWTH]
-        highest = values[0]
-        for i in range(len(values)):
-            highest = np.maximum(highest, values[i])
-        for i in range(len(values)):
-            if values[i] < _LOW_DENSITY * highest:
-                growth = max(growth, slopes[places[i]])
-        scales[f, GROWTH] = growth
-
-
-class Errors:
+class ErrorNorm:
     """`wavenumbers` has each field's rate of decay in a pulled front, or 0."""
 
     def __init__(
@@ -144,7 +126,7 @@ class Errors:
         self.scales, self.allowed = scales, aligned(new.shape)
         self.allowed[:] = 1.0
         extremes = np.zeros((len(self._pieces), len(new), EXTREMES))
-        finest = finest_tolerance(tolerance, system.is_banded)
+        floor = tolerance_floor(tolerance, system.is_banded)
         rates = tails.envelope_decays(system, scales, wavenumbers)
         tolerance_in_tails = tails.tolerance_in_tails(tolerance)
         along, across = tails.envelope_phases(self.allowed, method, system, rates)
@@ -152,13 +134,13 @@ class Errors:
         #: The largest error in a step, against the value itself, that is aimed at anywhere.
         self.loosest = tolerance_in_tails if rates.any() else tolerance
         in_tails = rates > 0, tolerance_in_tails, self._step
-        self._allow = thread_pool.in_turn(
+        self._set_allowed = thread_pool.in_turn(
             [*self._tasks(find_extremes.given(method.state, method.predicted, mesh.shares), extremes), *along],
-            [[set_scales.bind(scales, extremes, float(tolerance), finest, mesh.grid.is_open)], *across],
+            [[set_scales.bind(scales, extremes, float(tolerance), floor, mesh.grid.is_open)], *across],
             self._tasks(tails.allow_in_cells.given(self.allowed, scales, *history, *in_tails)),
         )
-        #: From the slopes of the system, which has just been linearised.
-        self.note_growth = _note_growth.bind(scales, new, *system.own_slopes)
+        #: Update the rates of growth from the system's slopes, just after it has been linearised.
+        self.note_growth = tails.note_growth.bind(scales, new, *system.own_slopes)
         worst = np.zeros((len(self._pieces), 1))
         #: How far any value of the system's state lies below its bound, against the tolerance; positive if any does.
         self.undershoot = thread_pool.in_turn(
@@ -171,12 +153,12 @@ class Errors:
         rows = [()] * len(self._pieces) if results is None else [(row,) for row in results]
         return [[bind(*row, piece.start, piece.stop)] for row, piece in zip(rows, self._pieces, strict=True)]
 
-    def allow(self) -> None:
+    def set_allowed(self) -> None:
         """Set `allowed` for the step just predicted."""
         self._step[0] = self._method.step
-        self._allow()
+        self._set_allowed()
 
-    def measure_of(self, errors: Array, difference_of: tuple[Array, Array] | None = None) -> Callable[[], float]:
+    def norm_of(self, errors: Array, difference_of: tuple[Array, Array] | None = None) -> Callable[[], float]:
         """The call that gives the largest ratio of [field, cell] to what is allowed, and notes each field's.
 
         With `difference_of`, it first writes the one less the other to `errors`.
