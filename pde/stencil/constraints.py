@@ -4,6 +4,7 @@ In an implicit step that is the constraint itself, to rounding, and all that ser
 a start must be made consistent, which `solve_constraints` does by Newton's method.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from ...core.arrays import SOLVER_NOISE, TINY, Array
 from ...core.errors import InputError
+from ...core.solvers.newton import Solve, newton
 from ...models.constraints import constrained_symbols, is_balanced, leaves_level_free
 from ...models.formulas.expr import DERIVATIVES, ZERO, Expr, KernelUse, X, apply, number, substitute
 from ...models.model import Model
@@ -31,37 +33,47 @@ from .space.remap import resampled
 _RELAXATION_RATE = 1e60
 #: A time in which the constrained fields relax fully, and no other field changes.
 _MOMENT = _RELAXATION_RATE**-0.5
-#: From a poor guess, Newton's method may need this many iterations.
-_MOST_ITERATIONS = 60
+#: Far from the root of a power or an exponential, Newton's method gains only a factor 2 or so in each iteration.
+_MAX_ITERATIONS = 60
 #: A change that has stopped falling is rounding if it is below this share.
 _STAGNATION = 1e-6
 
 
 def solve_constraints(system: StencilSystem, t: float, count: int) -> None:
-    """Solve for the last `count` fields of the system's state."""
-    change, allowed, last = np.zeros(system.state.shape), np.ones(system.state.shape), np.inf
+    """Solve for the last `count` fields of the system's state. Each Newton step is an implicit step of _MOMENT."""
+    change, allowed = np.zeros(system.state.shape), np.ones(system.state.shape)
     own, local = system.state[-count:], factorisation_for(system, change, needs_robust=False)
     linear = local if system.is_banded else Krylov(system, change, allowed, local)
-    for _ in range(_MOST_ITERATIONS):
-        change[:-count], change[-count:] = 0.0, _MOMENT * system.evaluate(t)[-count:]
+
+    def solve(right: Array) -> Array:
+        change[:-count], change[-count:] = 0.0, -right
+        return np.full(own.shape, np.nan) if linear.solve() is False else change[-count:].copy()
+
+    def linearise() -> Solve:
         system.linearise()
         linear.linearise()
         linear.prepare(_MOMENT)
         allowed[-count:] = SOLVER_NOISE * np.abs(own).max(1, keepdims=True) + _MOMENT
-        if linear.solve() is False or not np.isfinite(change).all():
-            break
-        own += change[-count:]
-        size = float((np.abs(change[-count:]).max(1) / (np.abs(own).max(1) + TINY)).max())
-        if size <= SOLVER_NOISE or last / 2 < size < _STAGNATION:
-            is_slight = own.min(1) > -UNDERSHOOT_SHARE * own.max(1)
-            lift_beside_changes(own, np.where(is_slight, 0.0, -np.inf), system.mesh.shares)
-            return
-        last = size
-    name = system.model.fields[-count + int(np.argmax(~np.isfinite(change[-count:]).all(1)))]
-    raise InputError(
-        f"constraints.{name}: found no solution at t = {t:g}. Check that it has exactly one; if it is not linear in "
-        f"'{name}', give a first guess in [initial]"
-    )
+        return solve
+
+    def residual(values: Array) -> tuple[Array, Callable[[], Solve]]:
+        own[:] = values
+        return _MOMENT * system.evaluate(t)[-count:], linearise
+
+    def size_of(step: Array) -> float:
+        sizes = np.maximum(np.abs(own), np.abs(own + step)).max(1)
+        return float((np.abs(step).max(1) / (sizes + TINY)).max())
+
+    root = newton(residual, own.copy(), size_of, SOLVER_NOISE, noise=_STAGNATION, max_iterations=_MAX_ITERATIONS)
+    if root is None:
+        name = system.model.fields[-count + int(np.argmax(~np.isfinite(change[-count:]).all(1)))]
+        raise InputError(
+            f"constraints.{name}: found no solution at t = {t:g}. Check that it has exactly one; if it is not linear "
+            f"in '{name}', give a first guess in [initial]"
+        )
+    own[:] = root.x
+    is_slight = own.min(1) > -UNDERSHOOT_SHARE * own.max(1)
+    lift_beside_changes(own, np.where(is_slight, 0.0, -np.inf), system.mesh.shares)
 
 
 def _sign_for_relaxing(model: Model, field: int, symbols: Array) -> float:

@@ -130,8 +130,10 @@ class Refiner:
         self._stepper.memory.scales[:, BESIDE_CORNER] = 0.0
         scales, tolerance = self._stepper.memory.scales.tolist(), tolerance_in_space(self._problem)
         shape, has_corner = [], False
-        for axis, (cells, *differences) in enumerate(zip(self._grid.shape, *self._indicator.differences, strict=True)):
-            estimates = [estimate_error(*own, tolerance) for own in zip(*differences, scales, strict=True)]
+        for axis, (cells, eighths, sixths) in enumerate(
+            zip(self._grid.shape, *self._indicator.differences, strict=True)
+        ):
+            estimates = [estimate_error(*own, tolerance) for own in zip(eighths, sixths, scales, strict=True)]
             has_corner |= max(estimates, key=lambda estimate: estimate.ratio).is_corner
             wanted = self._cells_for_axis(axis, estimates)
             new = cells_from(wanted, self._grid.dimension)
