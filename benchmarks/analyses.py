@@ -2,17 +2,22 @@
 
 import importlib.util
 import os
+import statistics
 import subprocess
 import sys
 import time
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import mottle
 import numpy as np
 import own
+
+CENTRAL = "nonlocal-cooperation"
 
 
 def seconds(call: Callable[[], Any], repeats: int = 2) -> float:
@@ -25,20 +30,38 @@ def seconds(call: Callable[[], Any], repeats: int = 2) -> float:
     return min(times)
 
 
+def _central_speeds() -> dict[str, Callable[[], Any]]:
+    return {
+        f"Speed into {ahead}, delta = {delta}": partial(
+            mottle.speed, mottle.load(CENTRAL, {"d1": 1, "delta": delta}), ahead=ahead
+        )
+        for ahead in ("prey=1,predator=0", "prey=0,predator=0.125")
+        for delta in (0, 50, 100)
+    }
+
+
+def front_windows() -> list[str]:
+    """The central model's speeds in the window's own SBDF4 steps, and with the stencil engine's window forced."""
+    from mottle.waves import front
+
+    def on_engine(**arguments: Any) -> Any:
+        return invasion(**arguments | {"needs_engine": True})
+
+    invasion, rows, ratios = front.Invasion, [], []
+    for name, task in _central_speeds().items():
+        own_time = seconds(task)
+        with mock.patch.object(front, "Invasion", on_engine):
+            engine_time = seconds(task)
+        ratios.append(engine_time / own_time)
+        rows.append(f"| {name} | {own_time:.2f} | {engine_time:.2f} | {ratios[-1]:.1f} |")
+    head = ["| Analysis | Seconds with SBDF4 | With the stencil engine | Ratio |", "|---|---|---|---|"]
+    return [*head, *rows, f"| Geometric mean | | | {statistics.geometric_mean(ratios):.1f} |"]
+
+
 def beside_rkstiff(unit: float) -> list[str]:
     """`unit` is the time of rkstiff's cheapest P1 run."""
-    central = "nonlocal-cooperation"
-    tasks: dict[str, Callable[[], Any]] = {
-        "Turing curve, 200 points, delta = 10": lambda: mottle.turing_thresholds(
-            central, vary=("d1", 0.001, 4), along=("alpha", 0.01, 0.5, 200)
-        )
-    }
-    for ahead in ("prey=1,predator=0", "prey=0,predator=0.125"):
-        for delta in (0, 50, 100):
-            setting = mottle.load(central, {"d1": 1, "delta": delta})
-            tasks[f"Speed into {ahead}, delta = {delta}"] = lambda setting=setting, ahead=ahead: mottle.speed(
-                setting, ahead=ahead
-            )
+    curve = partial(mottle.turing_thresholds, CENTRAL, vary=("d1", 0.001, 4), along=("alpha", 0.01, 0.5, 200))
+    tasks = {"Turing curve, 200 points, delta = 10": curve} | _central_speeds()
     times = {name: seconds(task) for name, task in tasks.items()}
     rows = [f"| {name} | {taken:.2f} | {taken / unit:.2f} |" for name, taken in times.items()]
     return ["| Analysis | Seconds | In P1 runs of rkstiff |", "|---|---|---|", *rows]
@@ -99,11 +122,8 @@ def sweep_and_memory(folder: Path) -> list[str]:
         return int(subprocess.check_output([sys.executable, "-c", launcher, *command])) / 1024
 
     grid = ["--over", "d1=0.005:0.1:8:log", "--over", "alpha=0.03:0.045:8", "-o", folder / "sweep.nc"]
-    process("simulate", "nonlocal-cooperation")
-    one, two = (
-        seconds(lambda n=n: process("sweep", "simulate", "nonlocal-cooperation", *grid, "--workers", n), 1)
-        for n in (1, 2)
-    )
+    process("simulate", CENTRAL)
+    one, two = (seconds(lambda n=n: process("sweep", "simulate", CENTRAL, *grid, "--workers", n), 1) for n in (1, 2))
     few, many = (
         process("simulate", own.P1_FILE, "--set", f"simulate.frames={n}", "-o", folder / "frames.nc")
         for n in (501, 5001)

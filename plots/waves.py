@@ -10,18 +10,20 @@ from ..runs.storage.datasets import summary
 from .runs import profiles, space_time
 from .style import BLUE, COLOURS, GREY, LINES, MARKERS, VERMILION, chosen_fields, is_logarithmic, legend_below, literal
 
-#: Differences over this part of the run average out the wobble of a pattern-forming front.
-_LAG_PARTS = 20
-#: This first part of the speeds may leave the picture.
-_TRANSIENT_PARTS = 12
+#: Speeds are differences over this share of the run, which averages out the wobble of a pattern-forming front.
+_LAG_SHARE = 1 / 20
+#: This first share of the speeds is a transient, and may leave the picture.
+_TRANSIENT_SHARE = 1 / 12
 #: A track that moves by this share of the domain between frames has crossed the periodic seam.
 _SEAM_JUMP = 0.2
-#: A wave is shown where it differs from its ends by this share of its range, and that share of its width beside.
-_FLAT, _BESIDE_WAVE = 1e-3, 0.1
+#: A wave is shown where it differs from its ends by this share of its range.
+_FLAT = 1e-3
+#: This share of its width is added on either side.
+_BESIDE_WAVE = 0.1
 _KINDS = ("pulled", "pushed", "bistable", "pulse", "undecided")
 _POINT_LINES = (":", "-.", "--", "-")
 #: The axis of speeds spans at least this share of the speed, so that the grid's own wobble stays small.
-_LEAST_SPAN = 0.02
+_MIN_SPAN = 0.02
 
 
 def _wave(axes: Any, result: xr.Dataset) -> None:
@@ -99,7 +101,7 @@ def draw_speed(figure: Any, result: xr.Dataset, variable: str | None) -> None:
     report, times, positions = summary(result), result["time"].values, result["position"].values
     _track(picture, positions, times)
     picture.legend(loc="lower right", frameon=True)
-    lag = max(len(times) // _LAG_PARTS, 1)
+    lag = max(int(_LAG_SHARE * len(times)), 1)
     local = (positions[lag:] - positions[:-lag]) / (times[lag:] - times[:-lag])
     speeds.plot((times[lag:] + times[:-lag]) / 2, local, color=BLUE, label="simulation")
     speeds.axhline(
@@ -112,9 +114,10 @@ def draw_speed(figure: Any, result: xr.Dataset, variable: str | None) -> None:
         speeds.axhline(
             report["predicted"], color=VERMILION, linestyle="--", label=f"predicted, {report['predicted']:.6g}"
         )
-    shown = [*local[len(local) // _TRANSIENT_PARTS :], report["measured"], report["predicted"] or report["measured"]]
+    settled = local[int(_TRANSIENT_SHARE * len(local)) :]
+    shown = [*settled, report["measured"], report["predicted"] or report["measured"]]
     title = "pulse" if report["kind"] == "pulse" else f"{report['kind']} front"
-    margin = max(np.ptp(shown), _LEAST_SPAN * abs(report["measured"]), 1e-9)
+    margin = max(np.ptp(shown), _MIN_SPAN * abs(report["measured"]), 1e-9)
     speeds.set(ylim=(min(shown) - 0.7 * margin, max(shown) + 0.15 * margin), title=title)
     speeds.legend(loc="lower right")
 

@@ -14,23 +14,27 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.errors import InputError, MottleError, NumericalError
-from .family import Family
+from .family import FrontFamily
 from .front import Front
 from .measurement.front_run import NoFrontLeft
 from .measurement.measure import Measurement
-from .measurement.moving_frame import Profile
+from .measurement.moving_frame import WaveProfile
 
-#: Against the distance between two samples, how closely a point is located: from solved waves, from simulated speeds,
-#: and from simulations that each only say yes or no.
-_FROM_WAVES, _FROM_SPEEDS, _FROM_SIMULATIONS = 1e-6, 1e-3, 1e-2
+#: Points are located to this share of the distance between two samples, if the waves are solved for.
+_SOLVED_TOLERANCE = 1e-6
+#: The same from simulated speeds, which err by more.
+_SIMULATED_TOLERANCE = 1e-3
+#: The same by bisection, where each halving costs a simulation that only says yes or no.
+_BISECTED_TOLERANCE = 1e-2
 #: A wave is followed in steps that change its speed by less than this share, so that it stays on its branch.
-_MOST_CHANGE = 0.1
-#: Against the distance from the last sample, how near to its end a front is still examined.
+_MAX_SPEED_CHANGE = 0.1
+#: A front is measured once more before its end, at this share of the distance back to the last sample.
 _SHORT_OF_END = 0.05
+_PUSHED_SOONER = "a simulated front counts as pushed only beyond its error, so it may turn pushed sooner"
 
 
 @dataclass(frozen=True)
-class Sample:
+class SpeedSample:
     value: float
     front: Front | None = None
     measured: Measurement | None = None
@@ -49,29 +53,28 @@ class Sample:
         return int(np.sign(self.measured.speed)) if abs(self.measured.speed) > self.measured.error else 0
 
 
-class Transition(NamedTuple):
+class SpecialPoint(NamedTuple):
     #: transition, standstill or end
     kind: str
     value: float
 
 
 class SpeedCurve:
-    """`doubts` are about the points, each with its place."""
-
-    def __init__(self, family: Family) -> None:
+    def __init__(self, family: FrontFamily) -> None:
         self._fronts = family
-        self.samples: list[Sample] = []
-        self.doubts: list[tuple[float, str]] = []
+        self.samples: list[SpeedSample] = []
+        #: About the special points, each with its value of the parameter.
+        self.warnings: list[tuple[float, str]] = []
 
-    def _sample(self, value: float, predict_only: bool = False) -> Sample:
+    def _sample(self, value: float, predict_only: bool = False) -> SpeedSample:
         front = None
         try:
             # A front whose prediction fails is not kept.
             accelerates = (found := self._fronts.at(value)).accelerates
             front = found
-            return Sample(value, front, None if predict_only or accelerates else front.measure())
+            return SpeedSample(value, front, None if predict_only or accelerates else front.measure())
         except MottleError as error:
-            return Sample(value, front, failure=error)
+            return SpeedSample(value, front, failure=error)
 
     def take_samples(self, values: Array, predict_only: bool, progress: Callable[[float], None]) -> None:
         for value in sorted(values.tolist()):
@@ -83,7 +86,9 @@ class SpeedCurve:
             raise NumericalError(f"no speed was found at {value:.7g}")
         return measured
 
-    def _zero(self, function: Callable[[Measurement], float], ends: tuple[Sample, Sample], share: float) -> float:
+    def _zero(
+        self, function: Callable[[Measurement], float], ends: tuple[SpeedSample, SpeedSample], share: float
+    ) -> float:
         from scipy.optimize import brentq
 
         known, (low, high) = {end.value: end.measured for end in ends}, (end.value for end in ends)
@@ -91,7 +96,7 @@ class SpeedCurve:
             lambda value: function(known.get(value) or self._measured(value)), low, high, xtol=share * (high - low)
         )
 
-    def _transition(self, left: Sample, right: Sample) -> Iterator[Transition]:
+    def _transition(self, left: SpeedSample, right: SpeedSample) -> Iterator[SpecialPoint]:
         assert left.measured and right.measured
         pulled = [measured for measured in (left.measured, right.measured) if measured.kind == "pulled"]
         if len(pulled) != 1:
@@ -102,92 +107,88 @@ class SpeedCurve:
             return known or (-1 if measured.kind == "pulled" else 1) * pulled[0].error
 
         is_solved = pulled[0].wave is not None
-        value = self._zero(margin, (left, right), _FROM_WAVES if is_solved else _FROM_SIMULATIONS)
+        value = self._zero(margin, (left, right), _SOLVED_TOLERANCE if is_solved else _BISECTED_TOLERANCE)
         if not is_solved:
-            self.doubts.append(
-                (value, "a simulated front counts as pushed only beyond its error, so it may turn pushed sooner")
-            )
-        yield Transition("transition", value)
+            self.warnings.append((value, _PUSHED_SOONER))
+        yield SpecialPoint("transition", value)
 
-    def _standstills(self, left: Sample, right: Sample) -> Iterator[Transition]:
+    def _standstills(self, left: SpeedSample, right: SpeedSample) -> Iterator[SpecialPoint]:
         assert left.front and left.measured and right.measured
         if left.heading == right.heading:
             return
         if left.front.habitat is None and not left.heading * right.heading:
-            yield Transition("standstill", right.value if left.heading else left.value)
+            yield SpecialPoint("standstill", right.value if left.heading else left.value)
         elif left.front.habitat is None:
-            share = _FROM_WAVES if left.measured.wave and right.measured.wave else _FROM_SPEEDS
-            yield Transition("standstill", self._zero(lambda measured: measured.speed, (left, right), share))
+            share = _SOLVED_TOLERANCE if left.measured.wave and right.measured.wave else _SIMULATED_TOLERANCE
+            yield SpecialPoint("standstill", self._zero(lambda measured: measured.speed, (left, right), share))
         else:
             # A habitat may pin a front over a whole range, of which these are the ends.
             for heading in filter(None, (left.heading, right.heading)):
-                yield Transition("standstill", self._zero(_whether_heading(heading), (left, right), _FROM_SIMULATIONS))
+                yield SpecialPoint(
+                    "standstill", self._zero(_whether_heading(heading), (left, right), _BISECTED_TOLERANCE)
+                )
 
     def _exists(self, value: float) -> bool:
         try:
-            return self._fronts.at(value).is_assured or not self._sample(value).has_no_front
+            return self._fronts.at(value).must_exist or not self._sample(value).has_no_front
         except InputError:
             return False
 
-    def _end_by_bisection(self, good: Sample, lost: float) -> float:
+    def _end_by_bisection(self, good: SpeedSample, lost: float) -> float:
         assert good.front
-        value, share = good.value, _FROM_WAVES if good.front.is_assured else _FROM_SIMULATIONS
+        value, share = good.value, _SOLVED_TOLERANCE if good.front.must_exist else _BISECTED_TOLERANCE
         for _ in range(int(np.ceil(-np.log2(share)))):
             middle = (value + lost) / 2
             value, lost = (middle, lost) if self._exists(middle) else (value, middle)
         return (value + lost) / 2
 
-    def _followed(self, good: Sample, target: float) -> tuple[float, Profile]:
-        """The value nearest to the target that its wave can be followed to, and the wave there."""
+    def _followed(self, good: SpeedSample, target: float) -> tuple[float, WaveProfile]:
+        """Natural-parameter continuation towards the target: the last value that is reached, and the wave there."""
         assert good.measured and good.measured.wave
         value, profile, step = good.value, good.measured.wave.profile, (target - good.value) / 4
-        while value != target and abs(step) > _FROM_WAVES * abs(target - good.value):
+        while value != target and abs(step) > _SOLVED_TOLERANCE * abs(target - good.value):
             trial, found = value + step if abs(step) < abs(target - value) else target, None
             with suppress(MottleError):
-                found = self._fronts.at(trial).refiner(good.measured.scales).continued(profile)
-            if found and abs(found.speed - profile.speed) < _MOST_CHANGE * abs(profile.speed):
+                found = self._fronts.at(trial).wave_solver(good.measured.scales).continued(profile)
+            if found and abs(found.speed - profile.speed) < _MAX_SPEED_CHANGE * abs(profile.speed):
                 value, profile = trial, found
             else:
                 step /= 2
         return value, profile
 
-    def _end(self, known: int, heading: int) -> Transition | None:
-        """Beside this sample. A wave that can be followed fills in the samples that its simulation has missed."""
+    def _end(self, known: int, heading: int) -> SpecialPoint | None:
+        """The end on that side of a sample, if any. A pulse that can be continued fills in samples that had none."""
         while 0 <= (beside := known + heading) < len(self.samples) and self.samples[beside].has_no_front:
             good, lost = self.samples[known], self.samples[beside]
             assert good.front and good.measured
             if good.measured.wave is None or good.measured.kind != "pulse":
-                return Transition("end", self._end_by_bisection(good, lost.value))
+                return SpecialPoint("end", self._end_by_bisection(good, lost.value))
             value, profile = self._followed(good, lost.value)
-            wave = (
-                lost.front.refiner(good.measured.scales).refined(profile)
-                if lost.front and value == lost.value
-                else None
-            )
-            if wave is None:
-                return Transition("end", value)
+            solver = lost.front.wave_solver(good.measured.scales) if lost.front and value == lost.value else None
+            if solver is None or (wave := solver.refined(profile)) is None:
+                return SpecialPoint("end", value)
             measured = replace(good.measured, speed=wave.speed, error=wave.error, wave=wave, warnings=[])
-            self.samples[known := beside] = Sample(lost.value, lost.front, measured, is_continued=True)
+            self.samples[known := beside] = SpeedSample(lost.value, lost.front, measured, is_continued=True)
         return None
 
-    def _ends(self) -> tuple[list[Transition], list[Sample]]:
-        """With a sample just short of each, since a front may turn or stop on its way there."""
+    def _ends(self) -> tuple[list[SpecialPoint], list[SpeedSample]]:
+        """The ends, and a sample just short of each, since a front may turn or stop on its way there."""
         ends, probes = [], []
         for index, sample in [pair for pair in enumerate(self.samples) if pair[1].measured]:
             for end in filter(None, (self._end(index, heading) for heading in (-1, 1))):
                 ends.append(end)
-                if sample.front and sample.front.is_assured:
+                if sample.front and sample.front.must_exist:
                     probes.append(self._sample(end.value + _SHORT_OF_END * (sample.value - end.value)))
         return ends, probes
 
-    def points(self) -> list[Transition]:
+    def points(self) -> list[SpecialPoint]:
         found, probes = self._ends()
         for left, right in pairwise(sorted(self.samples + probes, key=lambda sample: sample.value)):
             for search in (self._transition, self._standstills) if left.measured and right.measured else ():
                 try:
                     found += search(left, right)
                 except NumericalError as error:
-                    self.doubts.append((left.value, f"a point before the next sample was not located: {error}"))
+                    self.warnings.append((left.value, f"a point before the next sample was not located: {error}"))
         return sorted(set(found), key=lambda point: point.value)
 
 

@@ -17,7 +17,7 @@ from .front import Front
 Models = Callable[[float], tuple[Model, Grid | None]]
 
 
-class Request(NamedTuple):
+class FrontRequest(NamedTuple):
     """As `Front` takes them."""
 
     ahead: Mapping[str, float]
@@ -25,7 +25,7 @@ class Request(NamedTuple):
     direction: int
 
 
-def _carried(state: Array, start: Model, end: Model, side: str) -> dict[str, float]:
+def _continued(state: Array, start: Model, end: Model, side: str) -> dict[str, float]:
     kinetics = Kinetics(end)
     if kinetics.is_equilibrium(state):
         return end.named(state)
@@ -35,7 +35,7 @@ def _carried(state: Array, start: Model, end: Model, side: str) -> dict[str, flo
     return end.named(found)
 
 
-def _first_front(models: Models, values: Sequence[float], request: Request) -> Front:
+def _first_front(models: Models, values: Sequence[float], request: FrontRequest) -> Front:
     failures = []
     for value in values:
         try:
@@ -46,17 +46,17 @@ def _first_front(models: Models, values: Sequence[float], request: Request) -> F
     raise failures[0]
 
 
-class Family:
+class FrontFamily:
     """The request holds at the first of the `anchors` at which its state ahead is an equilibrium."""
 
-    def __init__(self, models: Models, anchors: Sequence[float], request: Request) -> None:
+    def __init__(self, models: Models, anchors: Sequence[float], request: FrontRequest) -> None:
         self._models, self._request, self._first = models, request, _first_front(models, anchors, request)
 
     def at(self, value: float) -> Front:
         (model, period), first, request = self._models(value), self._first, self._request
         if first.habitat:
             return Front(model, period, *request)
-        ahead, behind = _carried(first.ahead, first.model, model, "ahead"), request.behind
+        ahead, behind = _continued(first.ahead, first.model, model, "ahead"), request.behind
         if first.given_behind is not None and Kinetics(first.model).is_equilibrium(first.given_behind):
-            behind = _carried(first.given_behind, first.model, model, "behind")
+            behind = _continued(first.given_behind, first.model, model, "behind")
         return Front(model, period, ahead, behind, request.direction)

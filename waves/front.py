@@ -20,22 +20,22 @@ from .measurement.convergence import scales_that_suffice
 from .measurement.front_run import Invasion, NoFrontLeft
 from .measurement.measure import Measurement, measure_front
 from .measurement.scales import Scales, first_scales, in_habitat
-from .measurement.travelling_wave import Refiner
+from .measurement.travelling_wave import WaveSolver
 from .measurement.window import planar
-from .theory.edge import Edge
+from .theory.edge import Edge, as_flow
 from .theory.periodic import PeriodicHabitat
-from .theory.rear import as_flow, is_stable
+from .theory.rear import is_stable
 from .theory.spreading import Spreading, linear_spreading, tail_speeds
 from .theory.states import Seed, disturbed, given_behind, invaded_state, seed_for
 
-#: Diffusivities that differ by more than this share between the two sides make explicit steps unstable.
-_SAME_DIFFUSIVITY = 0.2
-#: A front with a corner starts with this many cells to the one that a smooth front would have.
-_FOR_CORNERS = 8
+#: If diffusivities differ by more than this share between the two sides, the explicit part of a step is unstable.
+_MAX_DIFFUSIVITY_CHANGE = 0.2
+#: A front with a corner converges at low order, so its first grid is this many times as fine.
+_CORNER_REFINEMENT = 8
 
 
 def _own_diffusivities(model: Model, states: Array, length: float) -> Array:
-    """[state, field]. Over `length`, diffusion must keep up with the reactions, or it is lost in their rounding."""
+    """[state, field]. They are read at the wavenumber 1/length, where they are not lost in the reactions' rounding."""
     linear = Linearisation(model)
 
     def entries(k: float) -> Array:
@@ -133,7 +133,7 @@ class Front:
         return in_habitat(scales, self.habitat.length, cells, self.linear)
 
     @property
-    def is_assured(self) -> bool:
+    def must_exist(self) -> bool:
         """Whether a front must exist, since the invaded state is unstable or another one is stable."""
         return self.linear is not None or self._seed.is_weakly_unstable or self._stable_behind is not None
 
@@ -144,8 +144,8 @@ class Front:
             return None
         return state if is_stable(self.model, state) else None
 
-    def refiner(self, scales: Scales) -> Refiner:
-        return Refiner(Edge(self._uniform, self.ahead, self.direction), self.linear, scales)
+    def wave_solver(self, scales: Scales) -> WaveSolver:
+        return WaveSolver(Edge(self._uniform, self.ahead, self.direction), self.linear, scales)
 
     def _measure(self, progress: Callable[[float], None]) -> Measurement:
         model, seed = self._uniform, self._seed
@@ -154,13 +154,13 @@ class Front:
         diffusivities = _own_diffusivities(as_flow(model), np.array([self.ahead, behind]), scales.spacing)
         least, most = np.sort(np.abs(diffusivities), axis=0)
         has_corner = any(node.uses("u") for node in self._switches) or bool(((least == 0) & (most > 0)).any())
-        needs_engine = has_corner or self.habitat or (most - least > _SAME_DIFFUSIVITY * most).any()
+        needs_engine = has_corner or self.habitat or (most - least > _MAX_DIFFUSIVITY_CHANGE * most).any()
         invasion = Invasion(
             edge=Edge(model, self.ahead, self.direction),
             behind=behind,
             linear=self.linear,
             needs_engine=bool(needs_engine),
-            is_rough=has_corner or bool(self._switches),
+            is_nonsmooth=has_corner or bool(self._switches),
             habitat=self.habitat,
             is_weakly_unstable=seed.is_weakly_unstable,
             is_disturbance=seed.state is None,
@@ -168,20 +168,17 @@ class Front:
         if self.linear and not (self.habitat or invasion.is_disturbance or has_corner):
             scales = scales_that_suffice(invasion, scales, first_scales(model, self.ahead, behind, None, ripple))
         if has_corner:
-            scales = replace(scales, spacing=scales.spacing / _FOR_CORNERS)
+            scales = replace(scales, spacing=scales.spacing / _CORNER_REFINEMENT)
         return measure_front(invasion, scales, progress)
 
     def measure(self, progress: Callable[[float], None] = lambda share: None) -> Measurement:
         with one_thread():
-            return self._measure_either_way(progress)
-
-    def _measure_either_way(self, progress: Callable[[float], None]) -> Measurement:
-        try:
-            return self._measure(progress)
-        except NoFrontLeft:
-            if self.linear or (behind := self._stable_behind) is None:
-                raise
-        # It retreats, and trails a long recovery on the invaded side. Seen from there, that is an ordinary wake.
-        reverse = Front(self.model, None, self.model.named(behind), self.model.named(self.ahead), -self.direction)
-        jump = self.model.completed(behind) - self.model.completed(self.ahead)
-        return Front._measure(reverse, progress).mirrored(behind, jump)
+            try:
+                return self._measure(progress)
+            except NoFrontLeft:
+                if self.linear or (behind := self._stable_behind) is None:
+                    raise
+            # It retreats, and trails a long recovery on the invaded side. Seen from there, that is an ordinary wake.
+            reverse = Front(self.model, None, self.model.named(behind), self.model.named(self.ahead), -self.direction)
+            jump = self.model.completed(behind) - self.model.completed(self.ahead)
+            return Front._measure(reverse, progress).mirrored(behind, jump)

@@ -13,9 +13,10 @@ from ..runs.summaries import Named
 from ..waves.measurement.tracking import track_fronts, wake_of
 from ..waves.measurement.wakes import Wake
 
-_FEWEST_FRAMES = 6
-#: The result's profiles have fewer points than this.
-_MOST_POINTS = 4096
+#: Fewer frames leave too few positions for a speed with an error.
+_MIN_FRAMES = 6
+#: The result's profiles have fewer points than this, which is enough for a picture.
+_MAX_POINTS = 4096
 _FROM_DIFFERENCES = (
     "the frames are cut, packed, have corners or lack a delay's past, so a wake's motion comes from differences "
     "between frames"
@@ -49,7 +50,7 @@ def fronts(run: xr.Dataset | PathLike) -> xr.Dataset:
         evidence = evidence_of(dataset, experiment)
         grid, times = evidence.grid, evidence.times
         require_support_of_frames("fronts", grid)
-        if len(times) < _FEWEST_FRAMES:
+        if len(times) < _MIN_FRAMES:
             raise InputError(ON_A_LINE)
         frames = np.array([evidence.frame(i) for i in range(len(times))])
     assert grid is not None
@@ -69,7 +70,7 @@ def fronts(run: xr.Dataset | PathLike) -> xr.Dataset:
         for front in found
     ]
     notes = [_NO_WAKE if model.noise else _FROM_DIFFERENCES] if evidence.right_side is None else []
-    stride = 1 + grid.size // _MOST_POINTS
+    stride = 1 + grid.size // _MAX_POINTS
     variables = {
         "position": (("front", "t"), end_to_end([front.positions for front in found], len(times))),
         "profile": (("t", "field", "x"), frames[..., ::stride]),

@@ -13,15 +13,14 @@ from ..runs.experiments.support import require_support
 from ..runs.progress import progress_bar
 from ..runs.results import result
 from ..runs.summaries import Named, optional
-from ..waves.family import Request
+from ..waves.family import FrontRequest
 from ..waves.front import Front
+from ..waves.measurement.front_run import SNAPSHOT_POINTS, SNAPSHOTS
 from ..waves.measurement.measure import Measurement
 from ..waves.measurement.wakes import Wake
 from .speed_curve import speed_curve
 
 _DIRECTIONS = {"right": 1, "left": -1}
-#: The result has from this many snapshots to twice as many, on so many points.
-_SNAPSHOTS, _POINTS = 130, 4000
 _ACCELERATES = (
     "a kernel's tail is fat (it falls more slowly than any exponential), so the front accelerates without bound and "
     "has no speed. For a finite speed use a kernel with an exponential or thinner tail"
@@ -71,8 +70,8 @@ def _prediction(front: Front) -> SpeedSummary:
 
 def _pictures(front: Front, measured: Measurement) -> tuple[dict[str, Any], dict[str, Any]]:
     """Variables and coordinates: the window's snapshots on one fixed axis, with NaN where the window had left."""
-    frames = measured.frames[:: max(len(measured.frames) // _SNAPSHOTS, 1)]
-    x = np.linspace(min(frame.x[0] for frame in frames), max(frame.x[-1] for frame in frames), _POINTS)
+    frames = measured.frames[:: max(len(measured.frames) // SNAPSHOTS, 1)]
+    x = np.linspace(min(frame.x[0] for frame in frames), max(frame.x[-1] for frame in frames), SNAPSHOT_POINTS)
     profiles = [[np.interp(x, frame.x, u, left=np.nan, right=u[-1]) for u in frame.fields] for frame in frames]
     variables: dict[str, Any] = {
         "position": ("time", measured.positions),
@@ -110,7 +109,7 @@ def speed(
     if direction not in tuple(_DIRECTIONS):
         raise InputError(f"--direction: expected right or left, got '{direction}'")
     named, rear = ranges.state(ahead, "--ahead"), None if behind is None else ranges.state(behind, "--behind")
-    request = Request(named, rear, _DIRECTIONS[direction])
+    request = FrontRequest(named, rear, _DIRECTIONS[direction])
     if vary is not None:
         return speed_curve(experiment, vary, request, predict_only, progress)
     with located(experiment.name):

@@ -16,10 +16,11 @@ from ..runs.experiments.support import require_support
 from ..runs.progress import progress_bar
 from ..runs.results import result
 from ..runs.storage.datasets import texts
-from ..waves.curves import Sample, SpeedCurve
-from ..waves.family import Family, Request
+from ..waves.curves import SpeedCurve, SpeedSample
+from ..waves.family import FrontFamily, FrontRequest
 
-_USUAL_SAMPLES = 11
+#: Ten equal intervals, if --vary gives no count.
+_DEFAULT_SAMPLES = 11
 _ACCELERATES = "a kernel's tail is fat, so the front accelerates and has no speed"
 _CONTINUED = "the simulation made no pulse, so its wave was followed from a neighbour's. It may be unstable"
 
@@ -35,7 +36,7 @@ class SampleEntry:
 
 
 @dataclass(frozen=True)
-class PointEntry:
+class CurvePointEntry:
     kind: str
     value: float
 
@@ -44,12 +45,12 @@ class PointEntry:
 class CurveSummary:
     parameter: str
     curve: list[SampleEntry]
-    points: list[PointEntry]
+    points: list[CurvePointEntry]
     warnings: list[str]
     notes: list[str]
 
 
-def _entry(sample: Sample) -> SampleEntry:
+def _entry(sample: SpeedSample) -> SampleEntry:
     linear, measured = sample.front and sample.front.linear, sample.measured
     predicted = linear.speed if linear and linear.speed < np.inf else None
     if measured is None:
@@ -58,7 +59,7 @@ def _entry(sample: Sample) -> SampleEntry:
     return SampleEntry(sample.value, predicted, measured.speed, measured.error, measured.kind, wake)
 
 
-def _doubts(sample: Sample) -> Iterator[str]:
+def _warnings(sample: SpeedSample) -> Iterator[str]:
     if front := sample.front:
         yield from front.habitat.warnings if front.habitat else ()
         yield from [_ACCELERATES] if front.accelerates else ()
@@ -76,7 +77,7 @@ def _grouped(name: str, messages: Iterable[tuple[float, str]]) -> list[str]:
     return [f"at {name} = {', '.join(values)}: {message}" for message, values in places.items()]
 
 
-def _absences(name: str, samples: list[Sample]) -> list[str]:
+def _absences(name: str, samples: list[SpeedSample]) -> list[str]:
     if not (absent := [sample for sample in samples if sample.has_no_front]):
         return []
     values = ", ".join(f"{sample.value:.6g}" for sample in absent)
@@ -90,9 +91,9 @@ def _variables(entries: list[SampleEntry]) -> dict[str, Any]:
 
 
 def speed_curve(
-    experiment: Experiment, vary: ranges.Range, request: Request, predict_only: bool, progress: bool
+    experiment: Experiment, vary: ranges.Range, request: FrontRequest, predict_only: bool, progress: bool
 ) -> xr.Dataset:
-    name, values = ranges.values(vary, "--vary", _USUAL_SAMPLES)
+    name, values = ranges.values(vary, "--vary", _DEFAULT_SAMPLES)
     with located(experiment.name):
         require_support("speed --predict-only" if predict_only else "speed", experiment)
         with located("--vary"):
@@ -108,11 +109,11 @@ def speed_curve(
     for value in values.tolist():
         models(value)
     with located(experiment.name), progress_bar("speed", progress) as bar:
-        curve = SpeedCurve(Family(models, [experiment.parameters[name], *values.tolist()], request))
+        curve = SpeedCurve(FrontFamily(models, [experiment.parameters[name], *values.tolist()], request))
         curve.take_samples(values, predict_only, bar)
         if all(failures := [sample.failure for sample in curve.samples]) and failures[0]:
             raise failures[0]
-        points = [PointEntry(*point) for point in curve.points()]
+        points = [CurvePointEntry(*point) for point in curve.points()]
     samples = curve.samples
     entries = [_entry(sample) for sample in samples]
     notes = [(sample.value, note) for sample in samples if sample.measured for note in sample.measured.notes]
@@ -120,7 +121,7 @@ def speed_curve(
         parameter=name,
         curve=entries,
         points=points,
-        warnings=_grouped(name, [(s.value, doubt) for s in samples for doubt in _doubts(s)] + curve.doubts),
+        warnings=_grouped(name, [(s.value, warning) for s in samples for warning in _warnings(s)] + curve.warnings),
         notes=_absences(name, samples) + _grouped(name, notes),
     )
     return result("speed", experiment, summary, _variables(entries), {"vary": [entry.value for entry in entries]})

@@ -3,6 +3,8 @@
 import mottle
 import numpy as np
 import pytest
+from mottle.waves.measurement.error_bars import SAFETY
+from mottle.waves.measurement.fitting import fit_speed
 from scipy.optimize import minimize_scalar
 
 SEED, FRONTS, LEAST_WITHIN = 14, 40, 38
@@ -75,3 +77,17 @@ def test_error_bars_hold_and_are_tight():
     # The median front is not pulled, so those that are get a check of their own.
     are_pulled = bars > 1e-6
     assert np.median(bars[are_pulled]) < 20 * np.median(errors[are_pulled])
+
+
+def test_a_bar_holds_where_two_grids_agree_by_chance(speed):
+    """This front's error changes sign just before its second grid, and is nearly the same on the third."""
+    found = speed("1.295*laplace(u) + 1.525*u*(1 - u/0.8507)*(u/0.8507 - 0.2062)", behind={"u": 0.8507})
+    exact = np.sqrt(2 * 1.295 * 1.525) * (0.5 - 0.2062)
+    assert abs(found["measured"] - exact) < found["error"] < 1e-7 * exact
+
+
+def test_a_few_positions_give_the_error_of_a_speed_that_creeps_up():
+    """Bramson's x = 2t - 3/2 ln t lacks exactly the 1/t that the estimate assumes."""
+    times = np.linspace(50, 100, 8)
+    fit = fit_speed(times, 2 * times - 1.5 * np.log(times))
+    assert fit.error == pytest.approx(SAFETY * (2 - fit.speed), rel=0.01)

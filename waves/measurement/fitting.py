@@ -11,26 +11,33 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array
+from .error_bars import SAFETY, remaining_error
 
 
-class _Choice(NamedTuple):
-    #: The share of the run that is left out at its start, and how many terms of the expansion are fitted.
+class _Fit(NamedTuple):
+    #: The share of the run that is left out at its start.
     since: float
+    #: How many terms of the expansion are fitted.
     terms: int
 
 
-_STRAIGHT, _OTHER_STRAIGHT = _Choice(0.7, 2), (_Choice(0.4, 2), _Choice(0.55, 2))
-_CURVED, _OTHER_CURVED = _Choice(0.2, 5), (_Choice(0.12, 5), _Choice(0.3, 5), _Choice(0.3, 4), _Choice(0.2, 6))
-#: A slow transient can mimic the curve. Stopping at this share of the run gives it away.
-_SOONER = 0.7
-#: Error bars as multiples of the largest disagreement. Had a straight line's speed been creeping up like 1/t, it would
-#: still have five times that to go.
-_STRAIGHT_SAFETY, _CURVED_SAFETY, _UNFITTED_SAFETY = 6, 1.5, 3
-#: Fits need this many samples in the late half, and a first one before the second share of the run.
-_FEWEST_LATE, _LATEST_START = 10, 0.4
-#: Arrivals serve if there are this many periods, each with so many samples. They are compared at that many places in
-#: the period, by their differences of the last order.
-_FEWEST_PERIODS, _SAMPLES_IN_PERIOD, _PLACES, _ROUGHNESS_ORDER = 7, 4, 24, 4
+#: The fits that give the speed, and those that each is compared with. The longest straight one comes first.
+_STRAIGHT = _Fit(0.7, 2)
+_OTHER_STRAIGHT = (_Fit(0.4, 2), _Fit(0.55, 2))
+_CURVED = _Fit(0.2, 5)
+_OTHER_CURVED = (_Fit(0.12, 5), _Fit(0.3, 5), _Fit(0.3, 4), _Fit(0.2, 6))
+#: A slow transient can mimic the expansion. A fit that stops at this share of the run reveals it.
+_EARLY_END = 0.7
+#: With fewer samples in the run's second half, the speed is a plain difference.
+_MIN_LATE_SAMPLES = 10
+#: In a habitat, the front must cross this many periods for a spline through its arrival times.
+_MIN_PERIODS = 7
+#: It must be sampled this often in each period, for those times to be interpolated.
+_MIN_SAMPLES_IN_PERIOD = 4
+#: Arrival times are compared at this many places in the period.
+_PLACES = 24
+#: Their irregularity is measured by differences of this order, which the smooth trend hardly enters.
+_IRREGULARITY_ORDER = 4
 
 
 @dataclass(frozen=True)
@@ -41,7 +48,7 @@ class SpeedFit:
     algebraic: bool
 
 
-def _slope(times: Array, positions: Array, choice: _Choice) -> float:
+def _slope(times: Array, positions: Array, choice: _Fit) -> float:
     late = times >= choice.since * times[-1]
     t = times[late] / times[-1]
     basis = np.array([t, np.ones_like(t), np.log(t), t**-0.5, 1 / t, np.log(t) / t][: choice.terms]).T
@@ -56,17 +63,21 @@ def refit(times: Array, positions: Array, algebraic: bool) -> float:
 
 
 def fit_speed(times: Array, positions: Array) -> SpeedFit:
-    if np.count_nonzero(times > times[-1] / 2) < _FEWEST_LATE or times[0] > _LATEST_START * times[-1]:
-        speeds = np.diff(positions) / np.diff(times)
-        spread = float(np.ptp(speeds[len(speeds) // 2 - 1 :]))
-        return SpeedFit(float(speeds[-1]), _UNFITTED_SAFETY * spread, algebraic=False)
+    """The error of a mean speed is taken to fall as slowly as it can: like 1/t, from the term b ln t."""
+    longest = _OTHER_STRAIGHT[0]
+    if np.count_nonzero(times > times[-1] / 2) < _MIN_LATE_SAMPLES or times[0] > longest.since * times[-1]:
+        speeds, middles = np.diff(positions) / np.diff(times), (times[1:] + times[:-1]) / 2
+        half = len(speeds) // 2 - 1
+        error = remaining_error(float(np.ptp(speeds[half:])), middles[-1] / middles[half], order=1)
+        return SpeedFit(float(speeds[-1]), SAFETY * error, algebraic=False)
     speed = _slope(times, positions, _STRAIGHT)
     spread = max(abs(speed - _slope(times, positions, choice)) for choice in _OTHER_STRAIGHT)
-    straight = SpeedFit(speed, _STRAIGHT_SAFETY * spread, algebraic=False)
-    speed, sooner = _slope(times, positions, _CURVED), times <= _SOONER * times[-1]
+    ratio = _slope(times, np.log(times), longest) / _slope(times, np.log(times), _STRAIGHT)
+    straight = SpeedFit(speed, SAFETY * remaining_error(spread, ratio, order=1), algebraic=False)
+    speed, early = _slope(times, positions, _CURVED), times <= _EARLY_END * times[-1]
     others = [_slope(times, positions, choice) for choice in _OTHER_CURVED]
-    others.append(_slope(times[sooner], positions[sooner], _CURVED))
-    curved = SpeedFit(speed, _CURVED_SAFETY * max(abs(speed - other) for other in others), algebraic=True)
+    others.append(_slope(times[early], positions[early], _CURVED))
+    curved = SpeedFit(speed, SAFETY * max(abs(speed - other) for other in others), algebraic=True)
     return curved if curved.error < straight.error else straight
 
 
@@ -80,11 +91,12 @@ def without_wobble(times: Array, positions: Array, period: float) -> tuple[Array
     heading = np.sign(positions[-1] - positions[0])
     reached = np.maximum.accumulate(heading * positions)
     is_new = np.diff(reached, prepend=-np.inf) > 0
-    if (count := int(np.ptp(reached) / period) - 1) < _FEWEST_PERIODS or is_new.sum() < _SAMPLES_IN_PERIOD * count:
+    count = int(np.ptp(reached) / period) - 1
+    if count < _MIN_PERIODS or is_new.sum() < _MIN_SAMPLES_IN_PERIOD * count:
         return times, positions
     places = reached[-1] - period * (np.arange(count)[::-1] + np.arange(_PLACES)[:, None] / _PLACES)
     arrivals = PchipInterpolator(reached[is_new], times[is_new])(places)
-    best = np.abs(np.diff(arrivals[:, count // 4 :], _ROUGHNESS_ORDER)).sum(1).argmin()
+    best = np.abs(np.diff(arrivals[:, count // 4 :], _IRREGULARITY_ORDER)).sum(1).argmin()
     even = np.linspace(arrivals[best, 0], arrivals[best, -1], len(times))
     smooth = even, heading * make_interp_spline(arrivals[best], places[best], 5)(even)
     return min(smooth, (times, positions), key=lambda track: fit_speed(*track).error)

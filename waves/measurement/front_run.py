@@ -13,50 +13,55 @@ from ...core.errors import NumericalError
 from ...ode.kinetics import Kinetics
 from ..theory.edge import Edge
 from ..theory.periodic import PeriodicHabitat
-from ..theory.rear import is_stable
+from ..theory.rear import VANISHED, is_stable
 from ..theory.spreading import Spreading
-from .engine_window import EngineWindow, Ground
+from .engine_window import Background, EngineWindow
 from .fitting import without_wobble
-from .moving_frame import Profile
-from .scales import Scales
-from .wakes import Passage, Rear, describe_wake, judge_rear
-from .window import MapWindow, Window, planar
+from .moving_frame import WaveProfile
+from .scales import E_FOLDINGS, Scales
+from .wakes import Rear, Sampling, describe_wake, judge_rear
+from .window import MapWindow, SemiImplicitWindow, Window, planar
 
-#: A run's first duration is sampled this often; more often where the front wobbles with each period.
-_SAMPLES, _SAMPLES_IN_HABITAT = 400, 1500
-#: It has about this many snapshots, of at most about so many points.
-_SNAPSHOTS, _SNAPSHOT_POINTS = 135, 4500
-#: The window reaches this many tail lengths beyond the leading edge, where the tail has fallen by 1e-11.
-TAIL_LENGTHS = 25
+#: The position is sampled this often in a run's first duration.
+_SAMPLES = 400
+#: In a habitat, this often, since the front wobbles with each period.
+_SAMPLES_IN_HABITAT = 1500
+#: About this many snapshots are kept for a picture.
+SNAPSHOTS = 130
+#: A snapshot has at most this many points, which is more than a picture shows.
+SNAPSHOT_POINTS = 4000
 #: The window's size is a multiple of this many cells, so that it seldom changes.
 _CHUNK = 64
-#: The engine's tolerance at the first resolution: for a smooth front, and where a corner's error is far larger anyway.
-_TOLERANCE, _TOLERANCE_IF_ROUGH = 1e-6, 1e-5
-#: The starting step is rounded over at least this many of the first cells.
+#: The stencil engine's tolerance at the first resolution.
+_TOLERANCE = 1e-6
+#: The same at a corner, where the error in space is far larger anyway.
+_NONSMOOTH_TOLERANCE = 1e-5
+#: The initial step is smoothed over at least this many cells of the first grid.
 _START_CELLS = 3
-#: The position is where the profile has this share of its jump, with that sharpness: in the leading edge, where the
-#: front may be pulled, and else near its middle.
-_EDGE_LEVEL, _EDGE_SHARPNESS, _MIDDLE_LEVEL, _MIDDLE_SHARPNESS = 0.05, 1, 0.4, 3
+#: A front that may be pulled is located at this share of its jump, in the leading edge.
+_EDGE_LEVEL = 0.05
+#: That level is left soft, with this exponent, which smooths the wobble of an oscillating edge.
+_EDGE_SHARPNESS = 1
+#: Any other front is located at this share, near its middle.
+_MIDDLE_LEVEL = 0.4
+#: That level is sharpened by this exponent, so that long tails do not count.
+_MIDDLE_SHARPNESS = 3
 #: A departure of this many times the states' size may have blown up.
-_BLOWN_UP = 1e6
-#: The resolution is judged after this many relaxation times and steps, once the start has smoothed out.
-_SETTLING_TIMES, _SETTLING_STEPS = 3, 20
-#: No front is left if it lies within this share of the wake from the rear. An unstable state's disturbance may fade at
-#: first, and gets the second share of the run to grow.
-_AT_REAR, _GIVEN_TIME = 0.05, 0.3
-#: A wake is judged from this many tail lengths ahead of the position, back to that share of it from the window's rear,
-#: which feels its boundary.
-WAKE_AHEAD, _WAKE_REAR = 5, 0.1
-#: Against its height, the most that a field may have left near the window's leading end.
-_AT_REST = 1e-5
-#: Against the jump, a change at the window's rear that no front's tail explains.
-_LOST = 0.1
-#: Against its jump, what may be left in the window of a field that follows in a slower front.
-_OUTRUN = 1e-3
-#: The factors on a spacing that has proved too coarse, and on the step that goes with it.
-FINER_SPACING, STEP_FOR_FINER = 0.7, 0.85
-#: The factor on a step that has proved too long.
-SHORTER_STEP = 0.6
+_SUSPECT_SIZE = 1e6
+#: The resolution is judged only after this many relaxation times, once the start has smoothed out.
+_SETTLING_TIMES = 3
+#: It also waits for this many steps, since the first ones have low order.
+_SETTLING_STEPS = 20
+#: A disturbance of an unstable state may fade at first. It gets this share of the run to grow.
+_TIME_TO_GROW = 0.3
+#: A wake is judged from this many tail lengths ahead of the position, so that the whole front is included.
+WAKE_AHEAD = 5
+#: This share of the window at either end feels the boundary.
+BOUNDARY_SHARE = 0.1
+#: The window is too short if a field keeps more than this share of its height near the leading end.
+_MAX_AT_LEADING_END = 1e-5
+#: A change of this share of the jump at the window's rear is more than any front's tail explains.
+_MAX_CHANGE_AT_REAR = 0.1
 
 
 class Resolution(NamedTuple):
@@ -68,15 +73,9 @@ class Resolution(NamedTuple):
     def scaled(self, space: float, time: float) -> "Resolution":
         return Resolution(self.space * space, self.time * time)
 
-    def refined(self, in_space: bool) -> "Resolution":
-        """A finer grid needs a somewhat shorter step too; a step that is too long needs only itself changed."""
-        if in_space:
-            return self.scaled(space=FINER_SPACING, time=STEP_FOR_FINER)
-        return self.scaled(space=1.0, time=SHORTER_STEP)
-
 
 class TooCoarse(Exception):
-    """In space, or else in time."""
+    """A run is under-resolved in space, or else in time."""
 
     def __init__(self, in_space: bool, t: float) -> None:
         self.in_space, self.t = in_space, t
@@ -104,13 +103,15 @@ class Invasion:
     behind: Array
     #: None if the invaded state is stable.
     linear: Spreading | None
-    #: Whether the stencil engine must advance it; and whether it may have corners, which no finer grid removes.
+    #: Whether the stencil engine must advance it.
     needs_engine: bool = False
-    is_rough: bool = False
+    #: Whether it may have corners, which no finer grid removes.
+    is_nonsmooth: bool = False
     #: If there is one, `edge` is that of its best place.
     habitat: PeriodicHabitat | None = None
-    #: See `Seed`; and whether `behind` only disturbs the invaded state.
+    #: See `Seed`.
     is_weakly_unstable: bool = False
+    #: Whether `behind` is only a disturbance of the invaded state.
     is_disturbance: bool = False
 
     @property
@@ -120,27 +121,29 @@ class Invasion:
         return not (self.is_disturbance or self.habitat or kinetics.is_equilibrium(self.behind))
 
     @property
-    def otherwise_behind(self) -> Array:
-        """What a wake of lasting waves is said to leave."""
+    def default_behind(self) -> Array:
+        """The state that is reported behind a wake of lasting waves."""
         return self.edge.state if self.is_disturbance else self.behind
 
-    def ground(self, spacing: float) -> Ground:
+    def background(self, spacing: float) -> Background:
         edge = self.edge
         if habitat := self.habitat:
             cells = round(habitat.length / spacing)
             ahead = habitat.ahead_on(cells)[:, edge.direction * np.arange(cells) % cells]
-            ground = Ground(habitat.model, edge.direction, ahead, habitat.line.bounds[0][0], self.is_rough)
+            background = Background(habitat.model, edge.direction, ahead, habitat.line.bounds[0][0], self.is_nonsmooth)
         else:
             ahead = edge.model.completed(edge.state)
-            ground = Ground(planar(edge.model, 1), edge.direction, ahead[:, None], is_rough=self.is_rough)
+            background = Background(
+                planar(edge.model, 1), edge.direction, ahead[:, None], is_nonsmooth=self.is_nonsmooth
+            )
         if self.linear is None:
-            return ground
+            return background
         leaders = self.linear.leaders
-        if ground.ahead[leaders].any():
-            ground = ground.in_departures()
-        if ground.ahead[leaders].any():
-            return ground
-        return replace(ground, invaders=tuple(leaders.tolist()), invaders_kernels=tuple(edge.kernels_in(leaders)))
+        if background.ahead[leaders].any():
+            background = background.in_departures()
+        if background.ahead[leaders].any():
+            return background
+        return replace(background, invaders=tuple(leaders.tolist()), invaders_kernels=tuple(edge.kernels_in(leaders)))
 
 
 class FrontRun:
@@ -155,20 +158,20 @@ class FrontRun:
         step, self._invasion = 1.0 if edge.model.is_map else step, invasion
         samples = _SAMPLES_IN_HABITAT if invasion.habitat else _SAMPLES
         self._steps_per_sample = max(round(scales.duration / samples / step), 1)
-        self._samples_per_snapshot = max(round(scales.duration / _SNAPSHOTS / step / self._steps_per_sample), 1)
+        self._samples_per_snapshot = max(round(scales.duration / SNAPSHOTS / step / self._steps_per_sample), 1)
         cells = np.arange(*self._cover(0.0, 0.0, spacing))
-        # An invader that grows in place makes a front of any tail that it is given, so it gets next to none.
+        # An invader that does not disperse turns any initial tail into a front, so its start is as steep as can be.
         grows_in_place = linear is not None and not linear.decay_rate
         x, width = cells * spacing, max(_START_CELLS * scales.spacing, 0.0 if grows_in_place else scales.length)
         # A Gaussian tail is steeper than any front's, so it selects the slowest one.
         share = erfc(x / width) / 2 * np.cos(scales.ripple * x)
-        self.window: Window | EngineWindow
+        self.window: Window
         if invasion.needs_engine:
-            tolerance = (_TOLERANCE_IF_ROUGH if invasion.is_rough and not linear else _TOLERANCE) * resolution.time**2
-            ground = invasion.ground(spacing)
-            self.window = EngineWindow(ground, spacing, step, tolerance, int(cells[0]), share, invasion.behind)
+            tolerance = _NONSMOOTH_TOLERANCE if invasion.is_nonsmooth and not linear else _TOLERANCE
+            background, tolerance = invasion.background(spacing), tolerance * resolution.time**2
+            self.window = EngineWindow(background, spacing, step, tolerance, int(cells[0]), share, invasion.behind)
         else:
-            kind = MapWindow if edge.model.is_map else Window
+            kind = MapWindow if edge.model.is_map else SemiImplicitWindow
             self.window = kind(edge, spacing, step, 1 / scales.length, int(cells[0]), self._jump[:, None] * share)
         leaders = np.arange(len(self._jump)) if linear is None else linear.leaders
         self._tracked = leaders[self._jump[leaders] != 0] if self._jump[leaders].any() else np.flatnonzero(self._jump)
@@ -181,7 +184,7 @@ class FrontRun:
     def _cover(self, position: float, t: float, spacing: float) -> tuple[int, int]:
         """The first cell of the window, and the one beyond its last."""
         scales = self._scales
-        ahead = TAIL_LENGTHS * scales.length + scales.edge_width_at(t) + scales.margin
+        ahead = E_FOLDINGS * scales.length + scales.edge_width_at(t) + scales.margin
         first = math.floor((position - scales.wake) / spacing)
         return first, first + _CHUNK * math.ceil((scales.wake + ahead) / spacing / _CHUNK)
 
@@ -198,8 +201,8 @@ class FrontRun:
 
     def _check(self, strict: bool) -> None:
         window, largest = self.window, np.abs(self.window.state).max()
-        # A field that is rare on both sides may still abound in the front. Only a rough one has blown up.
-        is_huge = largest > _BLOWN_UP * (np.abs(self._jump) + np.abs(self._ahead)).max()
+        # A field that is small on both sides may be large within the front. It has blown up only if it is also jagged.
+        is_huge = largest > _SUSPECT_SIZE * (np.abs(self._jump) + np.abs(self._ahead)).max()
         if not largest < BLOW_UP or (is_huge and any(window.too_coarse(np.abs(self._jump)))):
             raise TooCoarse(in_space=False, t=window.t)
         if strict and window.t > _SETTLING_TIMES * self._scales.time and window.steps > _SETTLING_STEPS:
@@ -215,14 +218,14 @@ class FrontRun:
                 window.advance(self._steps_per_sample)
                 self._check(strict)
                 position = self._position()
-            may_yet_grow = self._invasion.linear and window.t < _GIVEN_TIME * scales.duration
-            if position < window.x[0] + _AT_REAR * scales.wake and not may_yet_grow:
+            may_yet_grow = self._invasion.linear and window.t < _TIME_TO_GROW * scales.duration
+            if position < window.x[0] + BOUNDARY_SHARE * scales.wake and not may_yet_grow:
                 raise NoFrontLeft(window.t)
             self.times.append(window.t)
             self.positions.append(position)
             if len(self.times) % self._samples_per_snapshot == 0:
-                stride = 1 + len(window.x) // _SNAPSHOT_POINTS
-                self.frames.append(WindowFrame(window.t, window.x[::stride], self._fields()[:, ::stride]))
+                stride = 1 + len(window.x) // SNAPSHOT_POINTS
+                self.frames.append(WindowFrame(window.t, window.x[::stride], window.fields()[:, ::stride]))
             # A disturbance may fade before it grows, so an advancing front's window waits for it.
             self._centre = max(position, self._centre) if self._advances else position
             window.move(*self._cover(self._centre, window.t, window.spacing))
@@ -238,27 +241,23 @@ class FrontRun:
     def work(self) -> float:
         return self.window.work
 
-    def _fields(self) -> Array:
-        window = self.window
-        return window.fields if isinstance(window, EngineWindow) else window.state + self._ahead[:, None]
-
     @property
     def _is_clear_of_rear(self) -> Array:
-        return self.window.x > self.window.x[0] + _WAKE_REAR * self._scales.wake
+        return self.window.x > self.window.x[0] + BOUNDARY_SHARE * self._scales.wake
 
     @property
-    def is_cramped_ahead(self) -> bool:
+    def is_too_short_ahead(self) -> bool:
         departures = np.abs(self.window.state)
-        end = departures[:, -int(_WAKE_REAR * np.count_nonzero(self.window.x > self.positions[-1])) - 1 :]
-        # A habitat's resident feels the window's own end, however far that is.
+        end = departures[:, -int(BOUNDARY_SHARE * np.count_nonzero(self.window.x > self.positions[-1])) - 1 :]
+        # In a habitat, the wall itself disturbs a resident field, however far away it is.
         is_resident = (self._ahead != 0) & (self._invasion.habitat is not None)
-        return bool((end.max(1) > _AT_REST * departures.max(1))[~is_resident].any())
+        return bool((end.max(1) > _MAX_AT_LEADING_END * departures.max(1))[~is_resident].any())
 
     @property
     def has_lost_rear(self) -> bool:
         """Whether the window's rear has left a stable state that it began in."""
         invasion, moved = self._invasion, np.abs(self.window.state[:, 0] - self._jump)
-        if invasion.may_recover or invasion.habitat or moved.max() < _LOST * np.abs(self._jump).max():
+        if invasion.may_recover or invasion.habitat or moved.max() < _MAX_CHANGE_AT_REAR * np.abs(self._jump).max():
             return False
         return is_stable(invasion.edge.model, invasion.behind)
 
@@ -267,26 +266,26 @@ class FrontRun:
         """For each field, whether it is absent ahead and the front has left it far behind."""
         is_absent = Kinetics(self._invasion.edge.model).absent(self._ahead).astype(bool)
         is_absent[self._tracked] = False
-        return is_absent & (np.abs(self.window.state).max(1) < _OUTRUN * np.abs(self._jump))
+        return is_absent & (np.abs(self.window.state).max(1) < VANISHED * np.abs(self._jump))
 
     def rear(self, speed: float) -> Rear:
         window, scales, invasion = self.window, self._scales, self._invasion
         kept = self._is_clear_of_rear & (window.x < self.positions[-1] + WAKE_AHEAD * scales.length)
-        fields, rates = self._fields()[:, kept][:, ::-1], window.rate()[:, kept][:, ::-1]
+        fields, rates = window.fields()[:, kept][:, ::-1], window.rate()[:, kept][:, ::-1]
         if is_map := invasion.edge.model.is_map:
-            # The window knows the last change, which leads on from the generation before.
+            # The rate is the last change, so it belongs to the generation before.
             fields = fields - rates
         if not invasion.habitat:
             edge, fields = invasion.edge, np.where(self._is_outrun[:, None], 0.0, fields)
             return judge_rear(edge.model, fields, rates, window.spacing, speed, edge.direction, scales.length)
-        # What the habitat itself imprints is no wake.
+        # Means over a period remove the habitat's own pattern, which is no wake.
         cells = round(invasion.habitat.length / window.spacing)
         fields, rates = (sliding_window_view(values, cells, axis=1).mean(-1) for values in (fields, rates))
-        behind, is_on_its_way = invasion.habitat.mean_behind(fields)
-        return Rear(describe_wake(fields, rates, Passage(window.spacing, speed, is_map)), behind, None, is_on_its_way)
+        behind, is_unfinished = invasion.habitat.mean_behind(fields)
+        return Rear(describe_wake(fields, rates, Sampling(window.spacing, speed, is_map)), behind, None, is_unfinished)
 
-    def profiles(self, speed: float) -> list[Profile]:
-        """The last one, with guesses for constrained fields. Each leading field in turn holds it at half its height."""
+    def profiles(self, speed: float) -> list[WaveProfile]:
+        """The last profile as a guess at the wave: once for each leading field, pinned at half that field's height."""
         departures, model = self.window.state[:, self._is_clear_of_rear], self._invasion.edge.model
         departures[self._is_outrun] = 0.0
         heights = {field: np.abs(departures[field]) for field in self._tracked.tolist() if departures[field].any()}
@@ -294,4 +293,4 @@ class FrontRun:
         if model.constraints:
             states = [model.completed(self._ahead + column) for column in departures.T]
             departures = np.nan_to_num(states - model.completed(self._ahead)).T
-        return [Profile(departures, self.window.spacing, speed, field, origin) for field, origin in origins.items()]
+        return [WaveProfile(departures, self.window.spacing, speed, field, cell) for field, cell in origins.items()]

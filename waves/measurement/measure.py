@@ -7,24 +7,27 @@ import numpy as np
 
 from ...core.arrays import Array, own_units
 from ...core.errors import NumericalError
+from ..theory.rear import VANISHED
 from ..theory.spreading import Spreading
-from .convergence import Trials
+from .convergence import WARNED_ERROR, ConvergenceStudy
 from .fitting import SpeedFit, fit_speed
 from .front_run import WAKE_AHEAD, FrontRun, Invasion, WindowFrame
-from .moving_frame import Profile
+from .moving_frame import WaveProfile
 from .scales import Scales
-from .travelling_wave import Refiner, Wave, has_steady_edge
+from .travelling_wave import Wave, WaveSolver, has_steady_edge
 from .wakes import Rear, Wake, judge_rear
 
-#: A simulated front is pushed if it beats the linear speed by twice its error bar and this share. It gets a warning if
-#: it falls short by the second share more.
-_PUSHED_MARGIN, _SLOW_MARGIN = 1e-4, 2e-3
-#: A wave is the simulated front if their speeds agree within so many of the fit's error bars and that share, which the
-#: first grid may err by; and if within the third number of tail lengths their shapes agree to the last share.
-_ERROR_BARS, _COARSE_ERROR, _COMPARED_LENGTHS, _SAME_SHAPE = 4, 5e-3, 3, 0.08
-#: Against each field's height, a state behind that is the invaded one.
-_RETURNED = 1e-3
-#: Waves of fewer cells than this are the grid's own.
+#: A simulated front is pushed if it beats the linear speed by twice its error and by this share, the stated accuracy.
+_PUSHED_MARGIN = 1e-4
+#: A solved wave is the simulated front only if their speeds agree to this many of the fit's error bars,
+_MATCHING_ERROR_BARS = 4
+#: plus this share of the speed, by which the simulation's first grid may err.
+_FIRST_GRID_ERROR = 5e-3
+#: Their shapes are compared within this many tail lengths of the middle, where the simulation has relaxed.
+_COMPARED_LENGTHS = 3
+#: There they must agree to this share of the height.
+_SHAPE_TOLERANCE = 0.08
+#: Waves of fewer cells than this are an artefact of the grid.
 _SAWTOOTH_CELLS = 4
 _UNSTABLE_BEHIND = "the state behind is itself unstable, so a second front or an oscillation may follow farther back"
 _BEYOND_WINDOW = "the recovery outlasts the simulated wake, so `behind` is where the kinetics lead from its end"
@@ -65,32 +68,33 @@ def _beats(speed: float, fit: SpeedFit) -> bool:
     return fit.speed > speed + 2 * fit.error + _PUSHED_MARGIN * abs(speed)
 
 
-def _has_same_shape(simulated: Profile, solved: Profile, length: float) -> bool:
+def _has_same_shape(simulated: WaveProfile, solved: WaveProfile, length: float) -> bool:
     near, field = np.abs(simulated.x) < _COMPARED_LENGTHS * length, simulated.field
-    misses = np.interp(simulated.x[near], solved.x, solved.departures[field]) - simulated.departures[field, near]
-    return bool(np.abs(misses).max() / simulated.sizes[field] < _SAME_SHAPE)
+    differences = np.interp(simulated.x[near], solved.x, solved.departures[field]) - simulated.departures[field, near]
+    return bool(np.abs(differences).max() / simulated.sizes[field] < _SHAPE_TOLERANCE)
 
 
-def _wave_of(run: FrontRun, trials: Trials) -> Wave | None:
-    invasion, fit, length = trials.invasion, fit_speed(*run.track), trials.scales.length
-    linear, allowed = invasion.linear, _ERROR_BARS * fit.error + _COARSE_ERROR * (abs(fit.speed) + trials.least_speed)
+def _wave_of(run: FrontRun, study: ConvergenceStudy) -> Wave | None:
+    invasion, fit, length = study.invasion, fit_speed(*run.track), study.scales.length
+    linear = invasion.linear
+    allowed = _MATCHING_ERROR_BARS * fit.error + _FIRST_GRID_ERROR * (abs(fit.speed) + study.least_speed)
     is_pushed = linear is not None and fit.speed > linear.speed + allowed
-    if invasion.is_rough or invasion.habitat or (linear and not (is_pushed or has_steady_edge(linear))):
+    if invasion.is_nonsmooth or invasion.habitat or (linear and not (is_pushed or has_steady_edge(linear))):
         return None
-    refiner = Refiner(invasion.edge, linear, trials.scales)
-    # Newton's method may fail if a field that only follows holds the wave in place. All tries share one limit on work.
+    solver = WaveSolver(invasion.edge, linear, study.scales)
+    # Newton's method may fail if the pinned field only follows another. All tries share one limit on work.
     for simulated in run.profiles(fit.speed):
-        first = refiner.first(simulated, is_pushed)
-        wave = refiner.refined(*first) if first and _has_same_shape(simulated, first[0], length) else None
-        if wave and abs(wave.speed - fit.speed) <= allowed and not trials.is_doubtful(wave.error, wave.speed):
+        first = solver.first(simulated, is_pushed)
+        wave = solver.refined(*first) if first and _has_same_shape(simulated, first[0], length) else None
+        if wave and abs(wave.speed - fit.speed) <= allowed and not study.needs_warning(wave.error, wave.speed):
             return wave
     return None
 
 
-def _rear_of(wave: Wave | None, trials: Trials) -> Rear | None:
+def _rear_of(wave: Wave | None, study: ConvergenceStudy) -> Rear | None:
     if wave is None:
         return None
-    edge, profile, length = trials.invasion.edge, wave.profile, trials.scales.length
+    edge, profile, length = study.invasion.edge, wave.profile, study.scales.length
     kept = profile.departures[: len(edge.state), profile.x < WAKE_AHEAD * length][:, ::-1] + edge.state[:, None]
     if edge.model.is_map:
         behind = profile.spacing * np.arange(kept.shape[1])
@@ -101,64 +105,64 @@ def _rear_of(wave: Wave | None, trials: Trials) -> Rear | None:
 
 
 def _kind(invasion: Invasion, fit: SpeedFit, wave: Wave | None, has_returned: bool) -> tuple[str, list[str]]:
-    """With a warning if the speed contradicts the linear theory."""
+    """The kind of front, and a warning if its speed contradicts the linear theory."""
     if (linear := invasion.linear) is None:
         return "pulse" if has_returned else "pushed" if invasion.is_weakly_unstable else "bistable", []
     if wave and wave.margin is not None:
         return "pushed" if wave.margin > 0 else "pulled", []
-    if fit.speed < linear.speed - 2 * fit.error - (_PUSHED_MARGIN + _SLOW_MARGIN) * abs(linear.speed):
+    if fit.speed < linear.speed - 2 * fit.error - WARNED_ERROR * abs(linear.speed):
         return "pulled", [
             "the measured front is slower than the linear spreading speed: the state behind may not set off the "
             "fastest invader, or the fields are coupled too weakly for it to take the lead in time. "
             "Try another --behind"
         ]
-    if _beats(linear.speed + linear.leeway, fit):
+    if _beats(linear.speed + linear.gap_to_bound, fit):
         return "pushed", []
     if _beats(linear.speed, fit):
         return "undecided", [
             f"the measured front is faster than predicted, but the linear equations alone may reach "
-            f"{linear.speed + linear.leeway:.6g}, so it need not be pushed. Check it with simulate and fronts"
+            f"{linear.speed + linear.gap_to_bound:.6g}, so it need not be pushed. Check it with simulate and fronts"
         ]
     return "pulled", []
 
 
-def _covering(fit: SpeedFit, linear: Spreading) -> float:
-    """A pulled front has the linear speed in the end. If it is still farther from that than its error, it errs more."""
+def _error_if_pulled(fit: SpeedFit, linear: Spreading) -> float:
+    """A pulled front ends at the linear speed. So if its error bar misses that speed, the distance is added to it."""
     distance = abs(fit.speed - linear.speed)
     return fit.error if distance <= fit.error else fit.error + distance
 
 
-def _by_simulation(run: FrontRun, trials: Trials) -> tuple[FrontRun, SpeedFit]:
-    run, fit = trials.refine(run)
-    if trials.is_doubtful(fit.error, fit.speed):
-        cause = f"the front had not settled by t = {trials.until:.4g}"
-        if (linear := trials.invasion.linear) and trials.until >= linear.safe_time:
+def _by_simulation(run: FrontRun, study: ConvergenceStudy) -> tuple[FrontRun, SpeedFit]:
+    run, fit = study.refine(run)
+    if study.needs_warning(fit.error, fit.speed):
+        cause = f"the front had not settled by t = {study.until:.4g}"
+        if (linear := study.invasion.linear) and study.until >= linear.safe_time:
             cause += ", after which rounding errors would overtake it"
-        trials.warnings.append(f"the measured speed is uncertain by {fit.error:.1g}: {cause}")
+        study.warnings.append(f"the measured speed is uncertain by {fit.error:.1g}: {cause}")
     return run, fit
 
 
 def _is_final(rear: Rear | None) -> bool:
     """Whether a solved wave's rear is the whole wake."""
-    return rear is not None and not rear.is_on_its_way and rear.theory is not None and rear.theory.is_stable
+    return rear is not None and not rear.is_unfinished and rear.theory is not None and rear.theory.is_stable
 
 
-def _run_and_wave(trials: Trials) -> tuple[FrontRun, Wave | None, Rear | None]:
-    """A first run is enough if it leads to a wave that leaves a stable state. With that wave's rear."""
-    run = trials.first_run()
-    wave = _wave_of(run, trials)
-    if _is_final(rear := _rear_of(wave, trials)):
+def _run_and_wave(study: ConvergenceStudy) -> tuple[FrontRun, Wave | None, Rear | None]:
+    """A run, and any wave with its rear. The first run is enough if its wave leaves a stable state."""
+    run = study.first_run()
+    wave = _wave_of(run, study)
+    if _is_final(rear := _rear_of(wave, study)):
         return run, wave, rear
-    duration, run = run.times[-1], trials.settled_run(run)
+    duration, run = run.times[-1], study.settled_run(run)
     if wave is None and run.times[-1] > duration:
-        rear = _rear_of(wave := _wave_of(run, trials), trials)
+        rear = _rear_of(wave := _wave_of(run, study), study)
     return run, wave, rear
 
 
-def _simulated_rear(run: FrontRun, trials: Trials, speed: float) -> tuple[FrontRun, Rear]:
+def _simulated_rear(run: FrontRun, study: ConvergenceStudy, speed: float) -> tuple[FrontRun, Rear]:
     rear = run.rear(speed)
-    may_lag = not trials.scales.ripple and not trials.invasion.habitat
-    if may_lag and rear.state is not None and (whole := trials.whole_wake(rear.state, speed)):
+    may_lag = not study.scales.ripple and not study.invasion.habitat
+    if may_lag and rear.state is not None and (whole := study.whole_wake(rear.state, speed)):
         run, rear = whole, whole.rear(speed)
     if rear.wake.wavelength is not None and rear.wake.wavelength < _SAWTOOTH_CELLS * run.window.spacing:
         raise NumericalError(
@@ -169,33 +173,34 @@ def _simulated_rear(run: FrontRun, trials: Trials, speed: float) -> tuple[FrontR
 
 def _notes_on(rear: Rear) -> list[str]:
     is_unstable = rear.theory is not None and not rear.theory.is_stable
-    return ([_BEYOND_WINDOW] if rear.is_on_its_way else []) + ([_UNSTABLE_BEHIND] if is_unstable else [])
+    return ([_BEYOND_WINDOW] if rear.is_unfinished else []) + ([_UNSTABLE_BEHIND] if is_unstable else [])
 
 
 def measure_front(invasion: Invasion, scales: Scales, progress: Callable[[float], None]) -> Measurement:
     """The linear theory sizes the window and the run, and says how a wave's grid ends. It is never the result."""
-    trials = Trials(invasion, scales, progress)
-    run, wave, rear = _run_and_wave(trials)
-    run, fit = (run, SpeedFit(wave.speed, wave.error, algebraic=False)) if wave else _by_simulation(run, trials)
+    study = ConvergenceStudy(invasion, scales, progress)
+    run, wave, rear = _run_and_wave(study)
+    run, fit = (run, SpeedFit(wave.speed, wave.error, algebraic=False)) if wave else _by_simulation(run, study)
     times, positions = np.array(run.times), np.array(run.positions)
     if rear is None or not _is_final(rear):
-        run, rear = _simulated_rear(run, trials, fit.speed)
-    behind = invasion.otherwise_behind if rear.state is None else rear.state
+        run, rear = _simulated_rear(run, study, fit.speed)
+    behind = invasion.default_behind if rear.state is None else rear.state
     ahead = invasion.habitat.mean_ahead[: len(behind)] if invasion.habitat else invasion.edge.state
     moved = np.abs(behind - ahead) / own_units(np.abs(run.window.state).max(1))
-    kind, doubts = _kind(invasion, fit, wave, has_returned=rear.state is not None and bool(moved.max() < _RETURNED))
-    is_lost = rear.is_on_its_way and rear.theory is None and invasion.habitat is None
+    has_returned = rear.state is not None and bool(moved.max() < VANISHED)
+    kind, contradictions = _kind(invasion, fit, wave, has_returned)
+    is_lost = rear.is_unfinished and rear.theory is None and invasion.habitat is None
     return Measurement(
         speed=fit.speed,
-        error=_covering(fit, invasion.linear) if invasion.linear and kind == "pulled" else fit.error,
+        error=_error_if_pulled(fit, invasion.linear) if invasion.linear and kind == "pulled" else fit.error,
         kind=kind,
         wake=rear.wake,
         behind=behind,
         times=times,
         positions=positions,
         frames=run.frames,
-        warnings=trials.warnings + doubts + ([_NO_STATE_BEHIND] if is_lost and not invasion.linear else []),
+        warnings=study.warnings + contradictions + ([_NO_STATE_BEHIND] if is_lost and not invasion.linear else []),
         wave=wave,
-        scales=trials.scales,
+        scales=study.scales,
         notes=([_STILL_CHANGING] if invasion.linear else []) if is_lost else _notes_on(rear),
     )

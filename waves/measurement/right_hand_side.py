@@ -20,16 +20,16 @@ from ...pde.stencil.linear.banded import Banded
 from ...pde.stencil.space.open_line import OpenStencil, band_on_open_line
 from ...pde.stencil.space.weights import derivative_weights
 
-#: `Banded` solves with I + cA. With this c, that is with A alone.
-_OVERWHELMING = 1e60
+#: `Banded` solves with I + cA. With this c, the identity is lost in rounding, which leaves A.
+_LARGE_SCALE = 1e60
 
 
 @dataclass(frozen=True, eq=False)
-class Line:
+class LineStencils:
     spacing: float
-    #: For each kernel: its weights, and whether it acts on the leading edge, so that its own tail matters.
     kernels: list[Array]
-    felt: list[bool]
+    #: For each kernel, whether it enters the linear equations of the leading edge, so that its own tail matters.
+    acts_on_edge: list[bool]
 
 
 class _BoundTerm(NamedTuple):
@@ -45,9 +45,9 @@ def _centred_sum(a: Array, b: Array) -> Array:
 
 
 class RightHandSide:
-    """Each equation's own constant decay and derivatives are its `implicit` weights. A call gives the rest."""
+    """`implicit` has the stencil of each equation's linear, local terms in its own field. A call evaluates the rest."""
 
-    def __init__(self, model: Model, line: Line) -> None:
+    def __init__(self, model: Model, line: LineStencils) -> None:
         self._model, self._line = model, line
         self._program = program = program_for(model.equations, len(model.parameter_names), 1, True)
         taken = program.decay_rates(model)
@@ -68,7 +68,7 @@ class RightHandSide:
         program, result = self._program, []
         for term in terms:
             weights = self._weights(term)
-            needs_tail = all(self._line.felt[op.kernel] for op in term.chain if op.kernel is not None)
+            needs_tail = all(self._line.acts_on_edge[op.kernel] for op in term.chain if op.kernel is not None)
             stencil = None if weights.tolist() == [1.0] else OpenStencil(weights, needs_tail)
             source = (program.fields if term.from_state else program.outputs).index(term.source)
             result.append(_BoundTerm(term.from_state, source, stencil))
@@ -130,31 +130,31 @@ def _coefficients(model: Model, field: int) -> Sequence[Expr]:
 class Constraint:
     """Solves for one row of the state, given the others."""
 
-    def __init__(self, model: Model, field: int, line: Line) -> None:
+    def __init__(self, model: Model, field: int, line: LineStencils) -> None:
         self._field, self._first = field, len(model.all_fields)
         source = substitute([model.constraints[field - len(model.fields)]], {symbols("u", field + 1)[-1]: ZERO})
         coefficients = _coefficients(model, field)
-        # They are the right-hand sides of further fields.
-        self._sides = RightHandSide(replace(model, equations=(ZERO,) * self._first + (*source, *coefficients)), line)
+        # b and the a_k are evaluated as the right-hand sides of further fields.
+        self._rhs = RightHandSide(replace(model, equations=(ZERO,) * self._first + (*source, *coefficients)), line)
         weights = [derivative_weights(order, line.spacing) for order in range(len(coefficients))]
         self._weights = [_centred_sum(own, 0 * np.pad(weights[-1], 1 if len(weights) == 1 else 0)) for own in weights]
 
     def allocate(self, count: int) -> None:
-        self._sides.allocate(count)
+        self._rhs.allocate(count)
         self._rows = np.zeros((1 + len(self._weights), count))
         self._bands = np.array([band_on_open_line(weights, count) for weights in self._weights])
         self._matrix = Banded(self._rows[0], len(self._weights[0]) // 2)
 
     def solve(self, state: Array) -> None:
-        self._sides(self._rows, state, self._first)
+        self._rhs(self._rows, state, self._first)
         np.einsum("kc,kcw->cw", self._rows[1:], self._bands, out=self._matrix.band[: state.shape[1]])
-        self._rows[0] *= -_OVERWHELMING
-        self._matrix.factorise(_OVERWHELMING)
+        self._rows[0] *= -_LARGE_SCALE
+        self._matrix.factorise(_LARGE_SCALE)
         self._matrix.solve()
         state[self._field] = self._rows[0]
 
 
-def constraints_in_order(model: Model, line: Line) -> list[Constraint]:
+def constraints_in_order(model: Model, line: LineStencils) -> list[Constraint]:
     first = len(model.fields)
     needs = {
         field: [other for other in indices_of("u", constraint) if first <= other != field]

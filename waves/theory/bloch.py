@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import TINY, Array, Span
+from ...core.arrays import ROUNDING, TINY, Array, Span
 from ...models.model import Model
 from ...pde.base.engine import Constrained, Problem
 from ...pde.base.grid import Grid
@@ -17,10 +17,12 @@ from ...pde.stencil.assembly.system import StencilSystem
 from ...pde.stencil.constraints import relaxed
 from ...pde.stencil.space.mesh import Mesh
 
-#: Against the largest entry, a change of the eigenvalue that is rounding. Noda's iteration takes at most so many steps.
-_ROUNDING, _MOST_ITERATIONS = 1e-14, 100
-#: A shift lies this share of the row sums beyond the largest, where the nearest eigenvalues include the principal one.
-_BEYOND, _NEAREST = 0.1, 3
+#: Noda's iteration converges quadratically, so this limit is reached only if it fails.
+_MAX_ITERATIONS = 100
+#: Without a positive eigenvector, ARPACK's shift exceeds the largest row sum by this share of the row sums' size.
+_SHIFT_MARGIN = 0.1
+#: The principal eigenvalue is then among this many nearest to the shift.
+_NEAREST_EIGENVALUES = 3
 
 
 def _perron_root(matrix: Any, balance: Array) -> float | None:
@@ -33,9 +35,9 @@ def _perron_root(matrix: Any, balance: Array) -> float | None:
     from scipy.sparse.linalg import splu
 
     count, bound = matrix.shape[0], np.inf
-    rounding = _ROUNDING * abs(matrix).max() + TINY
+    rounding = ROUNDING * abs(matrix).max() + TINY
     matrix = diags_array(1 / balance) @ matrix @ diags_array(balance)
-    for _ in range(_MOST_ITERATIONS):
+    for _ in range(_MAX_ITERATIONS):
         last, bound = bound, float(matrix.sum(1).max())
         if last - bound < rounding:
             return bound
@@ -48,8 +50,8 @@ def _perron_root(matrix: Any, balance: Array) -> float | None:
     return None
 
 
-class Bloch:
-    """`ahead` is the invaded state in the cells of one period. No stencil reaches round so many `periods`."""
+class BlochOperator:
+    """`ahead` is the invaded state in the cells of one period. `periods` must be more than any stencil spans."""
 
     def __init__(self, model: Model, period: Span, periods: int, ahead: Array, invaders: list[int]) -> None:
         low, length, cells = period[0], period[1] - period[0], ahead.shape[1]
@@ -71,7 +73,7 @@ class Bloch:
         self._rows, self._columns, apart, self._values = map(np.concatenate, zip(*entries, strict=True))
         self._size, self._free = len(fields) * cells, len(invaders) * cells
         if not ((self._rows < self._free) & (self._columns >= self._free)).any():
-            # The invaders do not feel the constrained fields while they are rare.
+            # While the invaders are rare, the constrained fields do not act on them.
             kept, self._size = (self._rows < self._free), self._free
             self._rows, self._columns, apart, self._values = (
                 part[kept] for part in (self._rows, self._columns, apart, self._values)
@@ -87,6 +89,7 @@ class Bloch:
         matrix = csc_array((values, (self._rows, self._columns)), shape=(self._size,) * 2)
         if self._free < self._size or (leading := _perron_root(matrix, self._balance)) is None:
             sums = matrix.sum(1)[: self._free]
-            shift = sums.max() + _BEYOND * (np.abs(sums).max() or 1.0)
-            leading = eigs(matrix, _NEAREST, sigma=shift, v0=np.ones(self._size), return_eigenvectors=False).real.max()
+            shift = sums.max() + _SHIFT_MARGIN * (np.abs(sums).max() or 1.0)
+            nearest = eigs(matrix, _NEAREST_EIGENVALUES, sigma=shift, v0=np.ones(self._size), return_eigenvectors=False)
+            leading = nearest.real.max()
         return math.log(max(leading, TINY)) if self._is_map else float(leading)

@@ -1,27 +1,33 @@
-"""The linear equations ahead of a front, for tails exp(ωt - sx) with complex s."""
+"""The linear equations at a front's leading edge, for tails exp(ωt - sx) with complex s."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ...core.arrays import TINY, Array
+from ...core.arrays import ACCUMULATED_ROUNDING, TINY, Array
 from ...models.formulas.codegen import stacked
 from ...models.formulas.expr import Operator
 from ...models.linear import Linearisation
 from ...models.model import Model
 
-#: Operator number i gets the value √(_PROBE_OFFSET + i), which is unrelated to the others.
-_PROBE_OFFSET = 2.3
-#: It lowers the rate of a multiplier that turns, by just more than rounding.
-_FOR_POSITIVE = 1e-13
-#: The decay rates among which a constraint's poles are sought; and two relative distances from one, at which the rates
-#: differ only if they feel it.
-_DECAYS, _BESIDE_POLE = np.geomspace(1e-9, 1e9, 1801), (1e-10, 1e-7)
+#: A constraint's poles are sought among these decay rates.
+_POLE_SEARCH = np.geomspace(1e-9, 1e9, 1801)
+#: Two relative distances from a pole. The rates differ between them only if the pole enters them.
+_BESIDE_POLE = (1e-10, 1e-7)
+
+
+def as_flow(model: Model) -> Model:
+    """For a map u → f(u), the flow u' = f(u) - u, which has the same equilibria and length scales."""
+    if not model.is_map:
+        return model
+    changes = (side - u for side, u in zip(model.equations, model.field_symbols, strict=True))
+    return replace(model, equations=tuple(changes), is_map=False)
 
 
 class Edge:
-    """J(s) about the invaded state, for a front that moves right (direction 1) or left (-1)."""
+    """The Jacobian J(s) at the invaded state, for a front that moves right (direction 1) or left (-1)."""
 
     def __init__(self, model: Model, state: Array, direction: int = 1) -> None:
         self.model, self.state, self.direction = model, state, direction
@@ -30,22 +36,22 @@ class Edge:
         #: links[i, j]: whether field j acts on field i.
         self.links = np.abs(generic) > 0
         #: For each kernel, the entries of J that it enters.
-        self.felt = [self._probe(without=index) != generic for index in range(len(self.kernels))]
+        self.kernel_entries = [self._probe(without=index) != generic for index in range(len(self.kernels))]
 
     def _probe(self, without: int | None = None) -> Array:
-        """J for unrelated values of the operators, in which no term cancels by chance."""
+        """J with unrelated irrational values for the operators, so that no terms cancel by chance."""
 
         def factor(operator: Operator) -> float:
             if without is not None and operator.kernel == without:
                 return 0.0
-            return np.sqrt(_PROBE_OFFSET + self._linear.operators.index(operator))
+            return np.sqrt(np.pi + self._linear.operators.index(operator))
 
         with np.errstate(all="ignore"):
             entries = self._linear.entries(self.state, factor, self.model.parameters)
         return stacked(entries).reshape(len(self.state), -1)
 
     def groups(self) -> tuple[list[Array], Array]:
-        """The sets of fields that all act on each other, and reach[i, j]: whether j acts on i at any remove."""
+        """The irreducible blocks of J, and reach[i, j]: whether field j acts on i, directly or through others."""
         reach = self.links | np.eye(len(self.state), dtype=bool)
         # Each squaring doubles the length of the chains that are covered.
         for _ in range(len(reach).bit_length()):
@@ -53,10 +59,10 @@ class Edge:
         return [np.flatnonzero(row) for row in np.unique(reach & reach.T, axis=0)], reach
 
     def kernels_in(self, group: Array) -> list[int]:
-        return [index for index, felt in enumerate(self.felt) if felt[np.ix_(group, group)].any()]
+        return [index for index, entries in enumerate(self.kernel_entries) if entries[np.ix_(group, group)].any()]
 
     def steepest(self, group: Array) -> float:
-        """The decay rate beyond which a kernel's tail makes its transform diverge, or a constraint's own tail leads."""
+        """The largest decay rate at which ω is defined: there a transform diverges, or a constraint has a pole."""
         side = 1 if self.direction > 0 else 0
         of_kernels = min((float(self.kernels[i].tail_rates[side]) for i in self.kernels_in(group)), default=np.inf)
         return min(of_kernels, self._first_pole(group, of_kernels))
@@ -70,7 +76,7 @@ class Edge:
             with np.errstate(all="ignore"):
                 return self._linear.constraint_determinant(self.state, self._factors(group, s)).real + 0 * s
 
-        decays = _DECAYS[below > _DECAYS]
+        decays = _POLE_SEARCH[below > _POLE_SEARCH]
         values = determinant(decays)
         for before in np.flatnonzero(np.diff(values > 0) & np.isfinite(values[:-1] + values[1:])):
             pole = brentq(determinant, decays[before], decays[before + 1], xtol=TINY)
@@ -94,11 +100,11 @@ class Edge:
         tails = self._linear.characteristic_for(self.state, self._factors(group, s), self.model.parameters, np.shape(s))
         values = tails.among(group).roots()
         if tails.has_delays:
-            # Callers take the nearest or the largest, which a repeat of the first does not disturb.
+            # Missing roots repeat the first one. That changes neither the largest root nor the nearest.
             values = np.where(np.isnan(values), values[..., :1], values)
         if not self.model.is_map:
             return values
         with np.errstate(all="ignore"):
             logarithms = np.log(values + TINY)
-        # Stages that alternate have multipliers of equal size. The positive one is then to count.
-        return logarithms - _FOR_POSITIVE * np.abs(logarithms.imag)
+        # Stages that alternate have multipliers of equal modulus. This breaks the tie in favour of the positive one.
+        return logarithms - ACCUMULATED_ROUNDING * np.abs(logarithms.imag)

@@ -16,25 +16,25 @@ from dataclasses import dataclass
 
 import numpy as np
 
-#: N above.
+#: N above. What strays beyond the window then has a share of 1e-13.
 _E_FOLDINGS = 30
 #: The values of δ, as shares of the edge's decay rate.
 _TILTS = (0.5, 0.25, 0.1)
-#: A tail underflows after some 700 e-foldings, and the stencil engine keeps its digits for 575.
-_MOST_TAIL_LENGTHS = 520
+#: The widest edge, in tail lengths. The stencil engine keeps a tail's digits for 575 of them.
+_MAX_WIDTH = 520
 
 
 @dataclass(frozen=True)
 class EdgeWidth:
     decay_rate: float
-    #: ω''/2 at the saddle point; infinite where two branches cross.
+    #: D = ω''/2 at the saddle point; infinite where two branches cross.
     diffusion: complex
     #: Pairs of δ and H.
     tilts: tuple[tuple[float, float], ...] = ()
 
     @classmethod
     def measured(cls, tail_speed: Callable[[float], float], decay_rate: float, diffusion: complex) -> "EdgeWidth":
-        """`tail_speed` gives the speed of the fastest tail with a decay rate, and is least at `decay_rate`."""
+        """`tail_speed` gives the speed of the fastest tail with a given decay rate. It is least at `decay_rate`."""
         speed, tilts = tail_speed(decay_rate), []
         for tilt in (share * decay_rate for share in _TILTS):
             growths = [s * (tail_speed(s) - speed) for s in (decay_rate + tilt, decay_rate - tilt)]
@@ -44,7 +44,7 @@ class EdgeWidth:
 
     @property
     def relaxation_time(self) -> float:
-        """1/(λ²D), with D no larger than the secants through the tilted tails allow."""
+        """1/(λ²D). Where branches cross, D is capped at twice its least secant estimate 2H/δ²."""
         secants = [2 * growth / tilt**2 for tilt, growth in self.tilts]
         return 1 / (self.decay_rate**2 * min(abs(self.diffusion.real), 2 * min(secants, default=np.inf)))
 
@@ -52,4 +52,4 @@ class EdgeWidth:
         widths = [(_E_FOLDINGS / 2 + t * growth) / tilt for tilt, growth in self.tilts]
         if np.isfinite(self.diffusion):
             widths.append(math.sqrt(_E_FOLDINGS * t * abs(self.diffusion) ** 2 / abs(self.diffusion.real)))
-        return min([*widths, _MOST_TAIL_LENGTHS / self.decay_rate])
+        return min([*widths, _MAX_WIDTH / self.decay_rate])

@@ -16,24 +16,29 @@ from ...models.model import Model
 from ...ode.integration.trajectory import Trajectory
 from ...ode.kinetics import Kinetics
 
-#: Kicks rise by this factor: from the second number to the third times the model's own size, or if it has none over the
-#: last range.
-_RUNG, _LEAST_KICK, _MOST_KICK, _WITHOUT_SIZE = 2.0, 1e-3, 100, (1e-9, 1e9)
-#: A state of rest may be tiny against the threshold. So if no such kick is enough, they go on up to this multiple.
-_LAST_KICK = 1e9
-#: A kick sets off an excursion if its own field then goes this many times as far.
-_GAIN = 1.4
-#: It is followed for so many of its own e-folding times, in that many stages, and for at most so many steps.
-_FOLDINGS, _STAGES, _MOST_STEPS, _TOLERANCE = 200, 12, 1500, 1e-3
-#: A spike's rise ends at this share of its height. On a flat top, the very highest point may lie late in the recovery.
-_RISEN = 0.95
-#: Against its own height, what counts as nothing there. A front's position would be measured against such a trace.
+#: A small perturbation of a state, as a share of its size. The stimuli start from it, and double.
+SMALL_PERTURBATION = 1e-3
+#: Up to this multiple of the model's size, stimuli of both signs are tried.
+_MAX_USUAL_STIMULUS = 100
+#: The equilibria may be tiny beside the threshold, so positive stimuli then go on up to this multiple.
+_MAX_STIMULUS = 1e9
+#: A stimulus has set off an excursion if its own field then goes this many times as far.
+_MIN_AMPLIFICATION = 1.4
+#: A trajectory is followed for this many of its initial e-folding times, since a recovery may be slow.
+_DURATION = 200
+#: It is cut short after this many steps, as it would be on a cycle.
+_MAX_STEPS = 1500
+#: The steps' tolerance. The result is only a start for a simulation.
+_TOLERANCE = 1e-3
+#: A spike's rise ends at this share of its height. On a flat top, the highest point may lie late in the recovery.
+_END_OF_RISE = 0.95
+#: There, a field below this share of its own peak is reset. Else the front's position would be read from that trace.
 _TRACE = 0.01
 
 
 class Ignition(NamedTuple):
     state: Array
-    #: Whether the least kick was enough, so that the invaded state is unstable although no mode grows.
+    #: Whether the weakest stimulus was enough, so that the invaded state is unstable although no mode grows.
     needs_no_threshold: bool
 
 
@@ -45,58 +50,59 @@ class Rise(NamedTuple):
 
 def path_from(model: Model, start: Array, rate: float) -> tuple[Array, Array]:
     """Times in order, and the states that the kinetics pass through. `rate` is that at which the start changes."""
-    until = float(np.ceil(_FOLDINGS / rate)) if model.is_map else _FOLDINGS / rate
+    until = float(np.ceil(_DURATION / rate)) if model.is_map else _DURATION / rate
     path, visited = Trajectory(model, start, until, _TOLERANCE), [(0.0, start)]
     path.trail = []
-    for t in np.arange(1, min(until, _MOST_STEPS) + 1) if model.is_map else np.geomspace(1 / rate, until, _STAGES):
+    doubling_times = until / 2.0 ** np.arange(np.log2(_DURATION))[::-1]
+    for t in np.arange(1, min(until, _MAX_STEPS) + 1) if model.is_map else doubling_times:
         visited.append((t, path.state_at(t)))
-        if path.steps > _MOST_STEPS:
+        if path.steps > _MAX_STEPS:
             break
     times, states = zip(*sorted(visited + path.trail, key=lambda entry: entry[0]), strict=True)
     return np.array(times), np.array(states)
 
 
 def rise_from(model: Model, ahead: Array, start: Array, fields: Array, rate: float) -> Rise:
-    """That of these fields from `ahead`, along `path_from`."""
+    """The state at which these fields have risen farthest from `ahead`, on the trajectory from `start`."""
     times, states = path_from(model, start, rate)
     departures = np.abs(states - ahead)
     heights = departures[:, fields].max(1)
-    is_high = heights >= _RISEN * heights.max()
+    is_high = heights >= _END_OF_RISE * heights.max()
     top = heights.argmax() if is_high[-1] else is_high.argmax()
     is_trace = departures[top] < _TRACE * departures.max(0)
     return Rise(np.where(is_trace, ahead, states[top]), has_ended=bool(times[is_high.argmax()] <= times[-1] / 2))
 
 
-def _excursion(kinetics: Kinetics, ahead: Array, field: int, kick: float) -> Array | None:
-    start = ahead + kick * np.eye(len(ahead))[field]
+def _excursion(kinetics: Kinetics, ahead: Array, field: int, stimulus: float) -> Array | None:
+    start = ahead + stimulus * np.eye(len(ahead))[field]
     changes = kinetics.changes(start)
-    # A kick that dies at once, and moves no other field meanwhile, needs no integration.
-    if not np.isfinite(changes).all() or not changes[field] or (len(ahead) == 1 and changes[field] * kick < 0):
+    # A stimulus that dies at once, and moves no other field meanwhile, needs no integration.
+    if not np.isfinite(changes).all() or not changes[field] or (len(ahead) == 1 and changes[field] * stimulus < 0):
         return None
     with suppress(NumericalError):
-        rise = rise_from(kinetics.model, ahead, start, np.array([field]), abs(changes[field] / kick))
-        if rise.has_ended and (rise.top[field] - ahead[field]) / kick > _GAIN:
+        rise = rise_from(kinetics.model, ahead, start, np.array([field]), abs(changes[field] / stimulus))
+        if rise.has_ended and (rise.top[field] - ahead[field]) / stimulus > _MIN_AMPLIFICATION:
             return rise.top
     return None
 
 
-def _kicks(size: float) -> Iterator[tuple[int, float]]:
-    """Each with its rung: upwards first, and gently first."""
-    least, most = (_LEAST_KICK * size, _MOST_KICK * size) if size else _WITHOUT_SIZE
-    heights = list(enumerate(least * _RUNG ** np.arange(np.log(max(_LAST_KICK * size, most) / least) / np.log(_RUNG))))
-    yield from ((rung, sign * kick) for sign in (1, -1) for rung, kick in heights if kick < most)
-    yield from ((rung, kick) for rung, kick in heights if kick >= most)
+def _stimuli(size: float) -> Iterator[tuple[int, float]]:
+    """Each with its number of doublings. Positive ones come first, and weak ones first."""
+    least, usual = (SMALL_PERTURBATION * size, _MAX_USUAL_STIMULUS * size) if size else (1 / _MAX_STIMULUS, np.inf)
+    heights = list(enumerate(least * 2 ** np.arange(np.log2(_MAX_STIMULUS * (size or 1.0) / least))))
+    yield from ((doublings, sign * height) for sign in (1, -1) for doublings, height in heights if height < usual)
+    yield from ((doublings, height) for doublings, height in heights if height >= usual)
 
 
 def ignition(model: Model, ahead: Array, size: float) -> Ignition | None:
-    """`size` is that of the model's equilibria, or 0. Each field is kicked."""
+    """From the weakest stimulus of any one field that sets off an excursion. `size` is that of the equilibria, or 0."""
     kinetics = Kinetics(model)
-    for (rung, kick), field in product(_kicks(size), range(len(ahead))):
+    for (doublings, stimulus), field in product(_stimuli(size), range(len(ahead))):
         is_density = ahead[field] > 0 or kinetics.factored[field]
-        if is_density and ahead[field] + kick <= 0:
+        if is_density and ahead[field] + stimulus <= 0:
             continue
-        if (peak := _excursion(kinetics, ahead, field, kick)) is not None:
-            # Just above the threshold, the recovery has begun before the peak.
-            stronger = _excursion(kinetics, ahead, field, kick * _RUNG) if rung else None
-            return Ignition(peak if stronger is None else stronger, rung == 0)
+        if (peak := _excursion(kinetics, ahead, field, stimulus)) is not None:
+            # Just above the threshold, the recovery has begun before the peak. So the next stimulus is a better start.
+            stronger = _excursion(kinetics, ahead, field, 2 * stimulus) if doublings else None
+            return Ignition(peak if stronger is None else stronger, doublings == 0)
     return None

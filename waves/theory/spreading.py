@@ -18,44 +18,41 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import TINY, Array
+from ...core.arrays import ACCUMULATED_ROUNDING, ROUNDING, SQRT_EPSILON, TINY, Array
 from ...core.errors import InputError, NumericalError
 from ...models.model import Model
 from ...turing.dispersion import GROWTH_NOISE, Dispersion
-from .edge import Edge
+from .edge import Edge, as_flow
 from .edge_width import EdgeWidth
-from .rear import as_flow
 from .saddles import Saddle, find_saddle, is_pinched
 
-#: Stands for an infinite speed, where a minimiser needs a number.
-_UNBOUNDED = 1e300
-#: Wavenumbers are sampled this often to a decade, and decay rates half as often.
+#: Stands for an infinite speed, where a minimiser needs a finite number.
+_UNBOUNDED = 1 / TINY
+#: Samples of the wavenumber in each decade. Decay rates get half as many.
 _PER_DECADE = 12
-#: The samples start at this multiple of the scan's least wavenumber.
-_FROM_LEAST = 10
-#: At each decay rate λ, these multiples of λ are added to them.
+#: At each decay rate λ, these multiples of λ are sampled as wavenumbers too.
 _NEAR_DECAY = np.union1d(np.geomspace(1e-7, 0.1, 13), np.geomspace(0.1, 10, 24))
-#: Decay rates reach these factors beyond the scan's wavenumbers, span at least the third, and stop at the fourth share
-#: of the rate at which a kernel's transform diverges.
-_BELOW_SCAN, _ABOVE_SCAN, _LEAST_SPAN, _SHORT_OF_DIVERGENCE = 1e-2, 100, 1e-3, 0.9999
+#: The decay rates reach this factor beyond the model's range of wavenumbers, at either end.
+_BEYOND_SCAN = 100
+#: They stop at this share of the rate at which a kernel's transform diverges.
+_SHORT_OF_DIVERGENCE = 0.9999
 #: A minimum beyond this share of that rate lies at the divergence itself, where there is no saddle.
 _AT_DIVERGENCE = 0.99
-#: A crest is refined by this many zooms, or roughly by the second number, each with so many samples.
-_ZOOMS, _ROUGH_ZOOMS, _ZOOM_SAMPLES = 5, 2, 13
-#: Heights that agree to this share are a tie, which the lowest wavenumber wins.
-_TIE = 1e-14
-#: Speeds or rates that agree to this share are the same; a frequency below the second share of its rate is none.
-_SAME, _NO_FREQUENCY = 1e-6, 1e-8
-#: Relative tolerances of a minimum's place and of a root, near rounding. The iterations suffice for bisection over all
-#: floating-point numbers.
-_PLACE_TOLERANCE, _ROOT_TOLERANCE, _ROOT_ITERATIONS = 1e-12, 1e-13, 2000
-#: Relative rounding errors grow to order one in this many e-folding times.
-_ROUNDING_FOLDINGS = 32
-#: Saddles are sought from these multiples of the envelope's best decay rate, in Re s and in Im s.
-_TRIAL_DECAYS, _TRIAL_WAVES = 2.0 ** np.arange(-3, 5), 3.0 ** np.arange(-1, 4)
-#: Growth at the shortest waves is taken as unbounded from this multiple of the model's rate.
-_ILL_POSED = 50
-#: The multiples of the selected decay rate for a picture.
+#: A maximum over the wavenumber is refined by sampling again between its neighbours, with this many points.
+_ZOOM_SAMPLES = 13
+#: That is done this often, which gives its height to about 1e-10.
+_ZOOMS = 5
+#: This often is enough to bracket a minimum or to draw a curve.
+_ROUGH_ZOOMS = 2
+#: The relative accuracy of a predicted speed. Speeds or rates that agree to it are taken as equal.
+_TOLERANCE = 1e-6
+#: Saddles are sought from these multiples of the envelope's best decay rate in Re s,
+_START_DECAYS = 2.0 ** np.arange(-3, 5)
+#: and from these in Im s.
+_START_WAVENUMBERS = 3.0 ** np.arange(-1, 4)
+#: The problem is ill-posed if the shortest waves grow at this multiple of the model's typical rate.
+_ILL_POSED_GROWTH = 50
+#: A picture shows these multiples of the selected decay rate.
 SHOWN_DECAYS = np.linspace(0.2, 3, 60)
 
 
@@ -70,8 +67,8 @@ class Spreading:
     frequency: float = 0.0
     #: None without a decay rate.
     width: EdgeWidth | None = None
-    #: By how much the linear equations could be faster than `speed`. Only a front that beats that too is surely pushed.
-    leeway: float = 0.0
+    #: From `speed` to an upper bound on the linear speed. Only a front that beats this bound is surely pushed.
+    gap_to_bound: float = 0.0
     #: Whether one field's tail seeds another and makes it faster than either alone.
     anomalous: bool = False
     #: Where one branch's tail outruns another's front, even relative rounding errors overtake it after this time.
@@ -79,37 +76,38 @@ class Spreading:
 
     @property
     def wavenumber_behind(self) -> float:
-        """Of a stationary pattern that keeps every node that the edge makes."""
+        """That of a stationary pattern in the wake, if the nodes that the edge lays down are conserved."""
         return self.frequency / abs(self.speed) if self.frequency and self.speed else 0.0
 
 
-class _Crest(NamedTuple):
+class _Maximum(NamedTuple):
     growth: float
     wavenumber: float
 
 
 class _Group:
-    """Fields that all act on each other. Each such group has its own branches and its own speed."""
+    """An irreducible block: fields that all act on each other. Each group has its own branches and its own speed."""
 
     def __init__(self, edge: Edge, fields: Array, dispersion: Dispersion) -> None:
         scan, self.fields = dispersion.scan, fields
         self.rates, self.steepest = partial(edge.rates, fields), edge.steepest(fields)
         count = int(_PER_DECADE * np.log10(scan.most / scan.least))
-        spread = np.geomspace(_FROM_LEAST * scan.least, scan.most, count)
-        self._waves = np.union1d([0, dispersion.fastest.wavenumber], spread)
-        self.growth = self._crest(0.0).growth
+        spread = np.geomspace(scan.least, scan.most, count)
+        self._wavenumbers = np.union1d([0, dispersion.fastest.wavenumber], spread)
+        self.growth = self._max_growth(0.0).growth
         self.unstable = self.growth > GROWTH_NOISE * scan.rate
-        top = min(_ABOVE_SCAN * scan.most, _SHORT_OF_DIVERGENCE * self.steepest) or 1.0
-        self.decays = np.geomspace(min(_BELOW_SCAN * scan.least, _LEAST_SPAN * top), top, count // 2)
+        top = min(_BEYOND_SCAN * scan.most, _SHORT_OF_DIVERGENCE * self.steepest) or 1.0
+        self.decays = np.geomspace(min(scan.least, top) / _BEYOND_SCAN, top, count // 2)
 
-    def _crest(self, decay: float, zooms: int = _ZOOMS) -> _Crest:
+    def _max_growth(self, decay: float, zooms: int = _ZOOMS) -> _Maximum:
         """The largest Re ω on the line Re s = decay, and where on the line it is."""
-        waves = np.union1d(self._waves, decay * _NEAR_DECAY)
+        waves = np.union1d(self._wavenumbers, decay * _NEAR_DECAY)
         for _ in range(zooms + 1):
             heights = np.nan_to_num(self.rates(decay + 1j * waves).real.max(-1), nan=np.inf, posinf=np.inf)
             top = heights.max()
-            at = int(np.argmax(heights >= top - _TIE * abs(top))) if top < np.inf else 0
-            best = _Crest(float(top), float(waves[at]))
+            # In a tie the lowest wavenumber wins.
+            at = int(np.argmax(heights >= top - ROUNDING * abs(top))) if top < np.inf else 0
+            best = _Maximum(float(top), float(waves[at]))
             if waves[at] == 0:
                 break
             waves = np.linspace(waves[max(at - 1, 0)], waves[min(at + 1, len(waves) - 1)], _ZOOM_SAMPLES)
@@ -120,10 +118,10 @@ class _Group:
         if not decay < self.steepest:
             return _UNBOUNDED
         with np.errstate(all="ignore"):
-            return min(self._crest(decay, zooms).growth / decay, _UNBOUNDED)
+            return min(self._max_growth(decay, zooms).growth / decay, _UNBOUNDED)
 
     def _rough_envelope(self) -> Array:
-        """At `decays`, until it has risen twice. It has one minimum, since the crest is convex in the decay rate."""
+        """At `decays`, until it has risen twice. It has one minimum, since max Re ω is convex in the decay rate."""
         bounds = np.full(len(self.decays), _UNBOUNDED)
         for i, decay in enumerate(self.decays):
             bounds[i] = self.envelope(decay, _ROUGH_ZOOMS)
@@ -139,10 +137,10 @@ class _Group:
         drift = float((bounds[at] * last - bounds[at - 1] * before) / (last - before))
         if not abs(drift - bounds[at]) * last < 2 * self.growth:
             return None
-        return drift if abs(drift) > _SAME * self.growth / last else 0.0
+        return drift if abs(drift) > _TOLERANCE * self.growth / last else 0.0
 
     def _real_tail_speeds(self, decays: Array) -> Array:
-        """Those of tails without waves, which bound the envelope from below."""
+        """The speeds of tails with real s, which bound the envelope from below."""
         with np.errstate(all="ignore"):
             speeds = self.rates(decays).real.max(-1) / decays
         return np.where(np.isfinite(speeds) & (decays < self.steepest), speeds, _UNBOUNDED)
@@ -155,10 +153,10 @@ class _Group:
         return complex(roots[np.argmax(roots.real)])
 
     def _are_same_speed(self, speed: float, bound: float, decay: float) -> bool:
-        return abs(speed - bound) <= _SAME * (abs(bound) + self.growth / decay)
+        return abs(speed - bound) <= _TOLERANCE * (abs(bound) + self.growth / decay)
 
     def _saddle_at(self, s: complex, bound: float) -> Saddle | None:
-        """The one nearby, if it attains the bound."""
+        """The saddle near s, if its speed attains the bound."""
         saddle = find_saddle(self.rates, s, self._leading_root(s), self.steepest)
         return saddle if saddle and self._are_same_speed(saddle.speed, bound, s.real) else None
 
@@ -168,13 +166,12 @@ class _Group:
         at = int(np.argmin(speeds))
         if at == 0 or (self.steepest == np.inf and speeds[at + 1] == _UNBOUNDED):
             return None
-        decay, bound = _minimum(
-            self._real_tail_speed, self.decays[at - 1], np.append(self.decays, self.steepest)[at + 1]
-        )
+        high = np.append(self.decays, self.steepest)[at + 1]
+        decay, bound = _minimum(self._real_tail_speed, self.decays[at - 1], high)
         # Beyond the last sample a kernel's transform may diverge.
         sides = (-1, 0, 1) if decay < self.decays[-1] else (-1, 0)
-        beside = [self._leading_root(decay * (1 + side * _SAME)) for side in sides]
-        if any(abs(root.imag) > _NO_FREQUENCY * self.growth for root in beside):
+        beside = [self._leading_root(decay * (1 + side * _TOLERANCE)) for side in sides]
+        if any(abs(root.imag) > SQRT_EPSILON * self.growth for root in beside):
             return None
         if not self._are_same_speed(self.envelope(decay), bound, decay):
             return None
@@ -185,13 +182,13 @@ class _Group:
         """The saddle point that lies within rounding of s, if another root meets the leading one there."""
         leading = self._leading_root(s)
         distances = np.sort(np.abs(self.rates(s) - leading))
-        if len(self.fields) > 1 and distances[1] <= _SAME * (abs(leading) + self.growth):
+        if len(self.fields) > 1 and distances[1] <= _TOLERANCE * (abs(leading) + self.growth):
             return Saddle(s, leading, np.inf)
         return None
 
     def _at_saddle(self, saddle: Saddle, tail_speed: Callable[[float], float]) -> Spreading:
         frequency = abs((saddle.rate - saddle.speed * saddle.s).imag)
-        if frequency <= _NO_FREQUENCY * abs(saddle.rate):
+        if frequency <= SQRT_EPSILON * abs(saddle.rate):
             frequency = 0.0
         width = EdgeWidth.measured(tail_speed, saddle.s.real, saddle.diffusion)
         return Spreading(saddle.speed, self.fields, saddle.s.real, frequency, width)
@@ -206,7 +203,7 @@ class _Group:
         if (drift := self._pure_drift(bounds, at)) is not None:
             return Spreading(drift, self.fields)
         decay, bound = _minimum(self.envelope, self.decays[max(at - 1, 0)], self.decays[min(at + 1, len(bounds) - 1)])
-        s = complex(decay, self._crest(decay).wavenumber)
+        s = complex(decay, self._max_growth(decay).wavenumber)
         if saddle := self._saddle_at(s, bound) or self._double_root(s):
             return self._at_saddle(saddle, partial(self.envelope, zooms=_ROUGH_ZOOMS))
         if decay > _AT_DIVERGENCE * self.steepest:
@@ -216,19 +213,19 @@ class _Group:
         return replace(
             self._at_saddle(saddle, self.envelope),
             width=EdgeWidth(saddle.s.real, saddle.diffusion),
-            leeway=bound - saddle.speed,
-            safe_time=_ROUNDING_FOLDINGS / self.growth,
+            gap_to_bound=bound - saddle.speed,
+            safe_time=-np.log(ROUNDING) / self.growth,
         )
 
     def _fastest_pinched(self, decay: float, bound: float) -> Saddle:
         found: list[Saddle] = []
-        waves = [0.0, self._crest(0.0).wavenumber, *decay * _TRIAL_WAVES]
-        for s in (complex(a, b) for a in decay * _TRIAL_DECAYS for b in waves if a < self.steepest):
+        waves = [0.0, self._max_growth(0.0).wavenumber, *decay * _START_WAVENUMBERS]
+        for s in (complex(a, b) for a in decay * _START_DECAYS for b in waves if a < self.steepest):
             for rate in self.rates(s):
                 saddle = find_saddle(self.rates, s, rate, self.steepest)
-                if saddle is None or not saddle.speed <= bound + _SAME * abs(bound):
+                if saddle is None or not saddle.speed <= bound + _TOLERANCE * abs(bound):
                     continue
-                if all(abs(saddle.rate - other.rate) > _SAME * abs(other.rate) for other in found):
+                if all(abs(saddle.rate - other.rate) > _TOLERANCE * abs(other.rate) for other in found):
                     found.append(saddle)
         for saddle in sorted(found, key=lambda saddle: -saddle.speed):
             if is_pinched(self.rates, saddle, self.growth, self.steepest):
@@ -241,14 +238,12 @@ def _minimum(function: Callable[[float], float], low: float, high: float) -> tup
     from scipy.optimize import minimize_scalar
 
     with np.errstate(all="ignore"):
-        found = minimize_scalar(
-            function, bounds=(low, high), method="bounded", options={"xatol": _PLACE_TOLERANCE * high}
-        )
+        found = minimize_scalar(function, bounds=(low, high), options={"xatol": ACCUMULATED_ROUNDING * high})
     return float(found.x), float(found.fun)
 
 
 def _seeded(source: _Group, own: Spreading | None, target: _Group, led: Spreading) -> Spreading | None:
-    """The speed at which a source's shallow tail carries a target whose own tail is steeper."""
+    """Anomalous spreading: the source's shallow tail carries the target. `own` and `led` are their separate speeds."""
     from scipy.optimize import brentq
 
     if source.steepest == 0:
@@ -261,8 +256,8 @@ def _seeded(source: _Group, own: Spreading | None, target: _Group, led: Spreadin
 
     if not (low < high and lead(low) < 0 < lead(high)):
         return None
-    # The bracket may span many decades, so the tolerance is relative alone.
-    decay = brentq(lead, low, high, xtol=TINY, rtol=_ROOT_TOLERANCE, maxiter=_ROOT_ITERATIONS)
+    # In the logarithm, since the bracket may span many decades.
+    decay = float(np.exp(brentq(lambda log_decay: lead(np.exp(log_decay)), np.log(low), np.log(high))))
     width = EdgeWidth.measured(lambda s: max(source.envelope(s), target.envelope(s)), decay, np.inf)
     return Spreading(target.envelope(decay), target.fields, decay, width=width, anomalous=True)
 
@@ -270,7 +265,11 @@ def _seeded(source: _Group, own: Spreading | None, target: _Group, led: Spreadin
 def linear_spreading(model: Model, ahead: Array, direction: int = 1, absent: Array | None = None) -> Spreading | None:
     """None if the state is stable. Fields marked `absent` are zero on both sides and take no part."""
     dispersion, edge = Dispersion(as_flow(model), ahead), Edge(model, ahead, direction)
-    if not model.is_map and dispersion.unbounded and dispersion.fastest.growth > _ILL_POSED * dispersion.scan.rate:
+    if (
+        not model.is_map
+        and dispersion.unbounded
+        and dispersion.fastest.growth > _ILL_POSED_GROWTH * dispersion.scan.rate
+    ):
         raise InputError("equations: the problem is ill-posed: short waves grow without bound. Check the diffusion")
     sets, reach = edge.groups()
     groups = [_Group(edge, fields, dispersion) for fields in sets if absent is None or not absent[fields].all()]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array, own_units
+from ...core.arrays import ACCUMULATED_ROUNDING, SOLVER_NOISE, Array, own_units
 from ...core.errors import InputError, NumericalError
 from ...models.model import Model
 from ...ode.equilibria.roots import SAME_ROOT
@@ -15,29 +15,29 @@ from ...ode.equilibria.stability import Equilibrium, classify, growth_rates
 from ...ode.integration.trajectory import Trajectory
 from ...ode.kinetics import Kinetics
 from ...turing.dispersion import Dispersion
-from .ignition import ignition, rise_from
-from .rear import as_flow
+from .edge import as_flow
+from .ignition import SMALL_PERTURBATION, ignition, rise_from
 from .spreading import Spreading
 
-#: The user's numbers stand for an equilibrium if they are within this share of it, plus the second share of the field's
-#: size, which covers an entry given as 0, plus rounding.
-_ROUNDED, _ROUNDED_TO_ZERO, _ROUNDING = 0.05, 2e-3, 1e-12
-#: States that agree to this share are the same one, given by the user.
-_SAME_STATE = 1e-9
-#: To see where an invasion leads, the state is nudged by this share, and followed for so many e-folding times of its
-#: slowest rate. Only the end's neighbourhood matters, hence the tolerance.
-_NUDGE, _FOLDINGS, _TOLERANCE = 1e-3, 100, 1e-2
-#: Against its size, a field that is absent at the end, or an eigenvector's entry that is zero.
-_ABSENT = 1e-9
-#: The phases tried for an oscillating mode, and the relative size of the disturbance.
-_PHASES, _DISTURBANCE = 24, 0.1
+#: The user's rounded numbers stand for an equilibrium if they are within this share of it.
+_INPUT_TOLERANCE = 0.05
+#: This share of each field's size is allowed too, since a small entry may be given as 0.
+_INPUT_ZERO = 2e-3
+#: To see where an invasion leads, the kinetics are followed for this many e-folding times of their slowest rate.
+_INVASION_DURATION = 100
+#: The steps' tolerance. Only the equilibrium that is nearest to the end matters.
+_INVASION_TOLERANCE = 1e-2
+#: The phases that are tried for an oscillating mode.
+_PHASES = 24
+#: The relative size of the disturbance that starts a front into a Turing- or Hopf-unstable state.
+_DISTURBANCE = 0.1
 
 
 def invaded_state(model: Model, named: Mapping[str, float]) -> Array:
     """The equilibrium that the user's rounded numbers stand for."""
     state, wanted = nearest_equilibrium(model, named).state, model.state(named)
     sizes = np.abs([state, *(e.state for e in find_equilibria(model).isolated)]).max(0)
-    if (np.abs(state - wanted) > _ROUNDED * np.abs(state) + _ROUNDED_TO_ZERO * sizes + _ROUNDING).any():
+    if (np.abs(state - wanted) > _INPUT_TOLERANCE * np.abs(state) + _INPUT_ZERO * sizes + ACCUMULATED_ROUNDING).any():
         raise InputError(f"the invaded state must be an equilibrium; the nearest one is {model.describe(state)}")
     return state
 
@@ -46,31 +46,31 @@ def given_behind(model: Model, named: Mapping[str, float], ahead: Array) -> Arra
     """The equilibrium that the numbers stand for, if that is another one; else the numbers themselves."""
     wanted = model.state(named)
     with suppress(InputError):
-        if not np.allclose(exact := invaded_state(model, named), ahead, rtol=_SAME_STATE, atol=0):
+        if not np.allclose(exact := invaded_state(model, named), ahead, rtol=SOLVER_NOISE, atol=0):
             return exact
     behind = np.where(np.isnan(wanted), ahead, wanted)
-    if np.allclose(behind, ahead, rtol=_SAME_STATE, atol=0):
+    if np.allclose(behind, ahead, rtol=SOLVER_NOISE, atol=0):
         raise InputError("this is the invaded state itself; name another, or leave it out")
     return behind
 
 
 def _destination(model: Model, here: Equilibrium, others: list[Equilibrium], linear: Spreading | None) -> Array | None:
-    """The equilibrium nearest to where the uniform reduction goes from an unstable one."""
+    """The equilibrium nearest to where the kinetics lead from an unstable one."""
     ahead, rates = here.state, np.abs(growth_rates(here.eigenvalues, model.is_map))
     sizes = own_units(np.abs([ahead, *(e.state for e in others)]).max(0))
-    duration = _FOLDINGS / rates[rates != 0].min(initial=np.inf if rates.any() else 1.0)
+    duration = _INVASION_DURATION / rates[rates != 0].min(initial=np.inf if rates.any() else 1.0)
     duration = float(np.ceil(duration)) if model.is_map else duration
     # A state such as a gene's fixation can be left only downwards.
     for sign in (1, -1):
         with suppress(NumericalError):
-            start = ahead + _NUDGE * np.where(ahead != 0, sign * np.abs(ahead), sizes)
-            end = Trajectory(model, start, duration, _TOLERANCE).state_at(duration)
+            start = ahead + SMALL_PERTURBATION * np.where(ahead != 0, sign * np.abs(ahead), sizes)
+            end = Trajectory(model, start, duration, _INVASION_TOLERANCE).state_at(duration)
             break
     else:
         return None
     # On a cycle the end may be near a saddle, at which the invader is missing.
     invaded = [e.state for e in others if linear is None or (e.state != ahead)[linear.leaders].any()]
-    with_survivors = [state for state in invaded if (state != 0)[np.abs(end) > _ABSENT * sizes].all()]
+    with_survivors = [state for state in invaded if (state != 0)[np.abs(end) > SOLVER_NOISE * sizes].all()]
     return min(with_survivors or invaded, key=lambda state: np.linalg.norm((state - end) / sizes), default=None)
 
 
@@ -84,9 +84,9 @@ class Seed(NamedTuple):
 
 
 def _outbreak(model: Model, here: Equilibrium, linear: Spreading) -> Array:
-    """Where equilibria form a continuum, the invader may be gone at the end. So this is its peak."""
+    """Where equilibria form a continuum, the invader may be gone at the end. So the start is its peak."""
     ahead, start = here.state, here.state.copy()
-    start[linear.leaders] += _NUDGE * own_units(ahead, np.abs(ahead).max() or 1.0)[linear.leaders]
+    start[linear.leaders] += SMALL_PERTURBATION * own_units(ahead, np.abs(ahead).max() or 1.0)[linear.leaders]
     return rise_from(model, ahead, start, linear.leaders, growth_rates(here.eigenvalues, model.is_map)[0]).top
 
 
@@ -97,17 +97,18 @@ def seed_for(model: Model, ahead: Array, linear: Spreading | None, given: Array 
     found = equilibria.listed(negative_too=not kinetics.factored.any() or bool((ahead < 0).any()))
     others = [e for e in found if not np.allclose(e.state, ahead, rtol=SAME_ROOT, atol=0)]
     size = float(np.abs([ahead, *(e.state for e in others)]).max())
-    is_neutral = linear is None and not here.stable and growth_rates(here.eigenvalues, model.is_map)[0] >= -_ABSENT
+    growth = growth_rates(here.eigenvalues, model.is_map)[0]
+    is_neutral = linear is None and not here.stable and growth >= -SOLVER_NOISE
     ignited = ignition(model, ahead, size) if is_neutral else None
     is_weakly_unstable = ignited is not None and ignited.needs_no_threshold
     if given is not None:
         return Seed(given, is_weakly_unstable)
-    leaves_directly = growth_rates(here.eigenvalues, model.is_map)[0] > 0 and here.eigenvalues[0].imag == 0
-    if linear and leaves_directly and equilibria.continuum is not None:
+    grows_monotonically = growth > 0 and here.eigenvalues[0].imag == 0
+    if linear and grows_monotonically and equilibria.continuum is not None:
         return Seed(_outbreak(model, here, linear))
     if ignited:
         return Seed(ignited.state, is_weakly_unstable)
-    if others and leaves_directly and (state := _destination(model, here, others, linear)) is not None:
+    if others and grows_monotonically and (state := _destination(model, here, others, linear)) is not None:
         return Seed(state)
     return Seed(None if linear else _other_stable_state(model, ahead, others, size))
 
@@ -133,7 +134,7 @@ def disturbed(model: Model, ahead: Array) -> tuple[Array, float]:
     # Of an oscillating mode, take the phase at which every field has moved.
     turns = np.exp(1j * np.linspace(0, np.pi, _PHASES, endpoint=False))
     phases = np.outer(turns, mode / mode[np.argmax(np.abs(mode))]).real
-    moves = np.abs(mode) > _ABSENT * np.abs(mode).max()
+    moves = np.abs(mode) > SOLVER_NOISE * np.abs(mode).max()
     vector = phases[np.argmax((np.abs(phases[:, moves]) / np.abs(mode[moves])).min(1))]
     if vector[ahead == 0].sum() < 0:
         # An absent field can only rise.
