@@ -8,13 +8,13 @@ from ...models.model import Model
 from .frozen_coefficients import damping_range, own_symbols, reaction_rates
 from .grid import Grid
 
-_KINKS = frozenset({"abs", "min", "max"})
-#: Against its largest value, a diffusivity that counts as none.
-_DEGENERATE = 1e-2
+_FUNCTIONS_WITH_CORNERS = frozenset({"abs", "min", "max"})
+#: Diffusion is degenerate where the diffusivity is below this share of its largest value.
+_DEGENERATE_DIFFUSIVITY = 1e-2
 
 
 def _is_sharp(node: Expr) -> bool:
-    return node.op in SWITCHES | _KINKS or (node.op == "data" and node.value.interpolation != "cubic")
+    return node.op in SWITCHES | _FUNCTIONS_WITH_CORNERS or (node.op == "data" and node.value.interpolation != "cubic")
 
 
 def sharp_terms(model: Model) -> list[Expr]:
@@ -25,7 +25,7 @@ def sharp_terms(model: Model) -> list[Expr]:
 def is_smoothed(model: Model, grid: Grid, values: Array, t: float) -> list[bool]:
     """For each field, whether its short waves are damped everywhere, by a second or a fourth derivative."""
     least, largest = damping_range(model, grid, values, t)
-    return [bool(orders.any()) for orders in least > _DEGENERATE * abs(largest)]
+    return [bool(orders.any()) for orders in least > _DEGENERATE_DIFFUSIVITY * abs(largest)]
 
 
 def outruns_diffusion(model: Model, grid: Grid, values: Array, t: float, axis: int) -> Array:

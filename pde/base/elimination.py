@@ -20,13 +20,14 @@ from .grid import Grid
 
 @dataclass(frozen=True)
 class Eliminated:
-    #: Without constraints; and the constrained fields in its terms.
+    #: The model without its constraints.
     model: Model
+    #: Each constrained field, as a formula in the other fields.
     solutions: tuple[Expr, ...]
 
 
 def _symbol(chain: Chain, dimension: int) -> Expr | None:
-    """As a function of |k|, for which x stands; None if it is none."""
+    """The operators' Fourier symbol, with x for |k|. None if it is not a function of |k| alone."""
     names = [operator.name for operator in chain]
     squares = names.count("laplace") + names.count("dx") / 2
     if not set(names) <= ({"laplace", "mean", "dx"} if dimension == 1 else {"laplace", "mean"}) or squares % 1:
@@ -46,7 +47,7 @@ def own_symbol(constraint: Expr, field: Expr, dimension: int) -> Expr | None:
 
 
 def _solution(model: Model, constraint: Expr, field: Expr, name: str) -> tuple[Model, Expr] | None:
-    """With the model, which may have gained a kernel."""
+    """The model, which may have gained a kernel, and the field's formula. None if there is no closed form."""
     (source,) = substitute([constraint], {field: ZERO})
     if not any(node.op in OPERATORS and field.value in node.symbols for node in walk([constraint])):
         slope = linear_slope(constraint, field)
@@ -80,7 +81,7 @@ def eliminated(model: Model, grid: Grid | None) -> Eliminated | None:
     if not grid.has_series:
         return None
     count, unknowns = len(model.fields), constrained_symbols(len(model.fields), model.constraints)
-    # Each constraint in turn gives way to its solution.
+    # Each constraint is solved in turn, and its solution is substituted into all the others.
     sides = model.equations + with_levels_fixed(count, model.constraints)
     for index, (field, name) in enumerate(zip(unknowns, model.constrained, strict=True), count):
         if (found := _solution(plain, sides[index], field, name)) is None:

@@ -22,13 +22,15 @@ from .unstable_background import UnstableBackground, unstable_background
 
 Method = Literal["auto", "spectral", "stencil"]
 Calculus = Literal["ito", "stratonovich"]
-#: It is asked every few steps, always after the same ones, whether the engine should stop for good.
+#: Called every few steps, at the same step numbers in every run. If it returns True, the engine stops.
 Watcher = Callable[[], bool]
 
-#: A solution at rest would lengthen its steps until they overflow. This multiple of `until` never bounds any other.
-_LONGEST_STEP = 1e6
-#: A past is looked at this share of the delay back. It is no round number, at which a wave might vanish.
-_INTO_PAST = 0.73
+#: Below this tolerance, rounding would decide the steps and the grid.
+TIGHTEST_TOLERANCE = 1e-13
+#: A step is at most this multiple of `until`. Without a bound, the steps of a steady solution would overflow.
+_MAX_STEP_OVER_DURATION = 1e6
+#: The prehistory is sampled this share of the longest delay before 0. At a round share, a wave in it might vanish.
+_PREHISTORY_SAMPLE_LAG = 0.73
 
 
 @dataclass(frozen=True)
@@ -37,9 +39,9 @@ class Options:
 
     #: Whether the grid may grow beyond the one that the run starts on.
     automatic: bool = False
-    #: The coarsest grid whose spectrum holds every mode that grows.
+    #: The coarsest grid that holds every linearly unstable mode.
     least_shape: tuple[int, ...] = ()
-    #: Whether the start has noise, whose own tail is no sign of a coarse grid.
+    #: Whether the start has noise, whose spectral tail is no sign of a coarse grid.
     noisy: bool = False
     threads: int = 1
 
@@ -76,9 +78,9 @@ class Problem:
     constrained: Constrained | None = None
     #: Whether its cells must stay equal, and not shrink towards the jumps of a coefficient.
     is_even: bool = False
-    #: Gives the fields on a grid at a time before 0. Without it, they have rested at their start.
+    #: Gives the fields on a grid at a time before 0. Without it, they were constant until then.
     prehistory: Callable[[float, Grid], Array] | None = None
-    #: If the engine takes a delayed run over: its past so far, as values on the grid.
+    #: If the engine takes a delayed run over: its delay history so far, as values on the grid.
     past: Samples | None = None
     #: For equations with noise.
     seed: int = 0
@@ -100,11 +102,12 @@ class Problem:
 
     @property
     def times(self) -> tuple[float, ...]:
-        """Those at which to ask what the model can do during this run."""
+        """The times at which to examine a model that depends on t."""
         return representative_times(self.model, self.until)
 
     @cached_property
     def rest(self) -> UnstableBackground | None:
+        """The unstable background of the start, or else of the prehistory."""
         found = unstable_background(self.model, self.domain, self.values, self.times)
         if found is None and self.prehistory and not self.t:
             return unstable_background(self.model, self.domain, self.earlier, self.times)
@@ -112,14 +115,14 @@ class Problem:
 
     @cached_property
     def earlier(self) -> Array:
-        """The fields at one moment of their past."""
+        """The fields at one moment of the prehistory."""
         if self.prehistory is None:
             return self.values
-        return self.prehistory(-_INTO_PAST * max(self.model.delays, default=0.0), self.domain)
+        return self.prehistory(-_PREHISTORY_SAMPLE_LAG * max(self.model.delays, default=0.0), self.domain)
 
     @property
     def longest_step(self) -> float:
-        return min(self.max_step, longest_safe_step(self.model, self.until), _LONGEST_STEP * self.until)
+        return min(self.max_step, longest_safe_step(self.model, self.until), _MAX_STEP_OVER_DURATION * self.until)
 
 
 @dataclass(frozen=True, eq=False)

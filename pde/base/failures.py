@@ -12,14 +12,14 @@ CLOCK_PRECISION = 4e-15
 SHORTEST_STEP = 1e-60
 #: How many shortest steps may be accepted in spite of their error, as at a jump in the forcing.
 MOST_FORCED_STEPS = 30
-#: Their count starts again once a step has grown to this share of the time.
+#: The count of those forced steps starts again once a step has grown to this share of the time.
 RECOVERED = 1e-9
 #: A run has stalled if it gains less than this share of its time between two checks.
-_STALLED = 1e-6
+_STALLED_SHARE_OF_TIME = 1e-6
 #: The same as a share of `until`, for a run that stalls near t = 0.
-_STALLED_OF_WHOLE = 1e-8
+_STALLED_SHARE_OF_DURATION = 1e-8
 #: A failure is called a blow-up if a field has grown by this factor, and beyond this size.
-_BLOWN_UP = 1e6
+_BLOW_UP_GROWTH = 1e6
 
 
 def is_shortest(step: float, t: float) -> bool:
@@ -27,19 +27,19 @@ def is_shortest(step: float, t: float) -> bool:
 
 
 def has_stalled(t: float, last_check: float, until: float) -> bool:
-    return t - last_check < max(_STALLED * t, _STALLED_OF_WHOLE * until)
+    return t - last_check < max(_STALLED_SHARE_OF_TIME * t, _STALLED_SHARE_OF_DURATION * until)
 
 
 def blown_up_field(sizes: Array, first_sizes: Array) -> int | None:
-    """The one that has grown most, if that amounts to a blow-up."""
+    """The field that has grown most, if that amounts to a blow-up."""
     with np.errstate(all="ignore"):
         growth = sizes / first_sizes
     field = int(np.argmax(growth))
-    return field if growth[field] > _BLOWN_UP and sizes[field] > _BLOWN_UP else None
+    return field if growth[field] > _BLOW_UP_GROWTH and sizes[field] > _BLOW_UP_GROWTH else None
 
 
 def failure(model: Model, t: float, step: float, sizes: Array, first_sizes: Array, ratios: Array) -> NumericalError:
-    """With the likeliest field and cause. `ratios` are the last attempt's errors over what is allowed."""
+    """The error to raise, with the likeliest field and cause. `ratios` are the last errors over those allowed."""
     worst = int(np.argmax(ratios))
     if (blown_up := blown_up_field(sizes, first_sizes)) is not None:
         worst = blown_up

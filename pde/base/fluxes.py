@@ -1,7 +1,7 @@
 """An expression in conservation form: local + Σ over the axes of ∂(flux + ∂ potential).
 
 A potential, such as u² in laplace(u^2), is known at the cells, and gets the narrowest stencil. A flux is evaluated at
-the faces, where a coefficient's jump can be given its due.
+the faces, where a coefficient that jumps can take its harmonic mean.
 """
 
 from collections.abc import Callable, Sequence
@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from ...models.formulas.expr import ONE, ZERO, Expr, apply, fold, rebuilt, symbols
 from ...models.formulas.jets import DERIVATIVE_ALONG
 
-#: A term with an operator on it, and a term without one, each with a factor that is the same everywhere.
+#: A sum, as {(operator or None, operand): factor}. The factors are uniform in space.
 _Terms = dict[tuple[str | None, Expr], Expr]
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import ACCUMULATED_ROUNDING, Array
 from ...core.errors import InputError
 from ...core.matrices import eigenvalues
 from ...models.formulas.codegen import stacked
@@ -16,20 +16,19 @@ from ...models.model import Model
 from ...models.splitting import derivative_order, split
 from .grid import Grid
 
-#: About this many points are looked at, besides those where a field is extreme.
+#: The coefficients are frozen at about this many points, and at each field's extremes.
 _MOST_SAMPLES = 512
-#: Mode numbers a decade apart, both so high that only the highest derivatives count.
-_SHORT, _SHORTER = 1e9, 1e10
-#: Growth that rises by more than this between them rises like k or faster; a bounded one levels off.
-_UNBOUNDED_GAIN = 5
-#: Against the matrix's entries, a growth rate that is rounding.
-_ROUNDING = 1e-12
-#: The weights of a diffusivity's largest and least value in the constant that goes into L. With a little over the
-#: mid-range there, what stays explicit is smaller than L, and no longer limits the step.
-_OF_LARGEST, _OF_LEAST = 0.6, 0.4
-#: A change restarts the method. So it must alter the shortest wave's damping over a step by more than the first
-#: number, and the coefficient by more than the second as a share.
-_FELT_IN_A_STEP, _NOTABLE_SHARE = 0.1, 0.15
+#: A mode number so high that only the highest derivatives count.
+_HIGH_MODE = 1e9
+#: How a rate scales with k is found by comparing that mode with one that is this many times as high.
+_MODE_RATIO = 10
+#: The constant diffusivity that goes into L lies this far from the least value towards the largest. A little over the
+#: mid-range leaves an explicit part that is smaller than L, and so does not limit the step.
+_IMPLICIT_SHARE_OF_RANGE = 0.6
+#: A new split between L and N restarts the Adams method. So a coefficient of L must change by this share for it.
+MIN_CHANGE_OF_SPLIT = 0.15
+#: A new diffusivity in L must also change the shortest wave's damping over one step by this much.
+_MIN_CHANGE_OF_DAMPING = 0.1
 
 
 def _matrices(
@@ -37,7 +36,7 @@ def _matrices(
 ) -> Array:
     """[k, point]: J(k) along one axis at a sample of the points.
 
-    Kernels ignore short waves; `with_stiff`, only bounded ones do.
+    Convolutions count as 0, as they do on short waves. `with_stiff` keeps those whose transform is unbounded.
     """
     flat, k = values.reshape(len(values), -1), np.array(wavenumbers)[:, None]
     # An odd stride does not fall in step with the grid's rows.
@@ -60,12 +59,12 @@ def _own(matrices: Array) -> Array:
 
 
 def _finite(numbers: Array) -> Array:
-    """With 0 for the others."""
+    """With 0 in place of NaN and infinities."""
     return np.where(np.isfinite(numbers), numbers, 0.0)
 
 
 def _at_shortest_waves(model: Model, grid: Grid, values: Array, axis: int) -> Array:
-    wavenumbers = [grid.fundamentals[axis] * mode for mode in (_SHORT, _SHORTER)]
+    wavenumbers = [grid.fundamentals[axis] * mode for mode in (_HIGH_MODE, _MODE_RATIO * _HIGH_MODE)]
     return _matrices(model, grid, values, 0.0, wavenumbers, axis, with_stiff=True)
 
 
@@ -83,7 +82,8 @@ def require_well_posed(model: Model, grid: Grid, values: Array) -> None:
             continue
         with np.errstate(all="ignore"):
             before, after = (eigenvalues(m).real.max(-1) for m in (short, shorter))
-            unstable = (after > _UNBOUNDED_GAIN * before) & (before > _ROUNDING * np.abs(short).max((-1, -2)))
+            # Unbounded growth rises like k or faster, whereas bounded growth levels off.
+            unstable = (after > _MODE_RATIO / 2 * before) & (before > ACCUMULATED_ROUNDING * np.abs(short).max((1, 2)))
         if unstable.any():
             name = model.fields[np.argmax(np.diagonal(shorter[np.argmax(unstable)]).real)]
             raise InputError(
@@ -97,7 +97,7 @@ def damping_orders(model: Model, grid: Grid, values: Array) -> Array:
     """For each field, the power of k with which it damps its own shortest waves; 0 if it does not."""
     short, shorter = -_own(_at_shortest_waves(model, grid, values, 0)).real.min(1)
     with np.errstate(all="ignore"):
-        return np.where((short > 0) & (shorter > 0), np.log(shorter / short) / math.log(_SHORTER / _SHORT), 0.0)
+        return np.where((short > 0) & (shorter > 0), np.log(shorter / short) / math.log(_MODE_RATIO), 0.0)
 
 
 def damping_range(model: Model, grid: Grid, values: Array, t: float) -> tuple[Array, Array]:
@@ -114,7 +114,7 @@ def damping_range(model: Model, grid: Grid, values: Array, t: float) -> tuple[Ar
 
 
 def own_symbols(model: Model, grid: Grid, values: Array, t: float, wavenumbers: Iterable[float]) -> Array:
-    """[axis, field]: the fastest rate at which a field changes its own wave, given its wavenumber along each axis."""
+    """[axis, field]: the diagonal entry of J(k) that is largest in size, given k along each axis."""
     matrices = [_matrices(model, grid, values, t, [k], axis) for axis, k in enumerate(wavenumbers)]
     own = _finite(_own(np.concatenate(matrices)))
     return np.take_along_axis(own, np.abs(own).argmax(1, keepdims=True), 1)[:, 0]
@@ -125,18 +125,18 @@ def _own_rates(model: Model, grid: Grid, values: Array, t: float) -> Array:
 
 
 def reaction_rates(model: Model, grid: Grid, values: Array, t: float) -> Array:
-    """For each field, the fastest rate at which it changes itself where nothing moves it."""
+    """For each field, the largest size of its diagonal entry in the Jacobian at k = 0."""
     return np.nan_to_num(np.abs(_own_rates(model, grid, values, t))).max(0)
 
 
 def own_rate_range(model: Model, grid: Grid, values: Array, t: float) -> tuple[Array, Array]:
-    """For each field, the least and the largest rate at which it changes itself where nothing moves it."""
+    """For each field, the least and the largest value of its diagonal entry in the Jacobian at k = 0."""
     rates = _finite(_own_rates(model, grid, values, t).real)
     return rates.min(0), rates.max(0)
 
 
 def constant_damping(model: Model) -> Array:
-    """For each field, the (a, b) that the linear part has anyway."""
+    """For each field, the (a, b) of the terms -a k² - b k⁴ that have constant coefficients."""
     second, fourth = np.zeros((2, len(model.fields)))
     for row, equation in enumerate(model.equations):
         for chain, column, coefficient in split(equation, len(model.fields)).linear:
@@ -152,9 +152,9 @@ def constant_damping(model: Model) -> Array:
 def better_damping(model: Model, grid: Grid, values: Array, t: float, current: Array, step: float) -> Array | None:
     """The (a, b) of a variable -a k² - b k⁴ to move into L for each field, if that differs enough from `current`."""
     (least, largest), constant = damping_range(model, grid, values, t), constant_damping(model)
-    wanted = np.maximum(_OF_LARGEST * largest + _OF_LEAST * least - constant, 0.0)
+    wanted = np.maximum(least + _IMPLICIT_SHARE_OF_RANGE * (largest - least) - constant, 0.0)
     top_k_squared = sum((np.pi / spacing) ** 2 for spacing in grid.spacings)
     change = np.abs(wanted - current)
-    is_felt = change * [top_k_squared, top_k_squared**2] * step > _FELT_IN_A_STEP
-    is_notable = change > _NOTABLE_SHARE * (current + np.abs(constant))
+    is_felt = change * [top_k_squared, top_k_squared**2] * step > _MIN_CHANGE_OF_DAMPING
+    is_notable = change > MIN_CHANGE_OF_SPLIT * (current + np.abs(constant))
     return wanted if (is_felt & is_notable).any() else None

@@ -22,6 +22,7 @@ Ends = Literal["periodic", "mirror", "open"]
 SAME_PLACE = 1e-3
 #: By dimension, the most points along an axis that Mottle chooses by itself.
 MOST_AUTOMATIC = {1: 2**17, 2: 2**10}
+#: A smaller transform saves no time.
 _SMALLEST_FFT_SIZE = 16
 
 
@@ -91,7 +92,7 @@ class Grid:
         return [(2 if wraps else 1) * math.pi / length for wraps, length in zip(self.wraps, self.lengths, strict=True)]
 
     def advised(self, points: int) -> int:
-        """The value of domain.points to advise for a result on this grid. A run's own mesh may have been coarser."""
+        """The domain.points to advise: `points`, or twice this grid's if it already has that many."""
         return points if points > max(self.shape) else fft_friendly_size(2 * max(self.shape))
 
     def resized(self, shape: Any) -> "Grid":
@@ -107,13 +108,15 @@ class Grid:
         return _shared_grid(bounds, tuple(points if wraps else 2 * points for _, points, wraps in axes))
 
     def unfold(self, values: Array) -> Array:
-        """Values whose last axes are this grid, on that one."""
+        """Values whose last axes are this grid, on the `unfolded` grid."""
         images = [(0, 0 if wraps else n) for n, wraps in zip(values.shape[-self.dimension :], self.wraps, strict=True)]
         return np.pad(values, [(0, 0)] * (values.ndim - self.dimension) + images, "symmetric")
 
     def axes(self) -> list[Array]:
         """The points: from the left end if periodic, and else at the cells' centres."""
-        return [_points(*ends, *rest) for ends, *rest in zip(self.bounds, self.shape, self.wraps, strict=True)]
+        return [
+            _points(*ends, count, wraps) for ends, count, wraps in zip(self.bounds, self.shape, self.wraps, strict=True)
+        ]
 
     def coordinates(self) -> tuple[Array, ...]:
         """The axes, shaped to broadcast against each other."""

@@ -38,7 +38,7 @@ def is_moving_jump(node: Expr) -> bool:
 
 
 def is_threshold(node: Expr) -> bool:
-    """Whether it switches where a linear sum of fields passes a level. A field's own sign is a guard, and no level."""
+    """Whether it switches where a linear sum of fields passes a level. A test of one field's sign does not count."""
     if node.op not in SWITCHES or not node.uses("u") or not (sides := _sides(node)):
         return False
     operands = [operand for _, operand in combination(sides[0])]
@@ -55,7 +55,7 @@ def _width(g: Expr, dimension: int) -> Expr:
 
 
 def averaged_across_moving_jumps(term: Expr, is_input: Callable[[Expr], bool], thresholds_in: int = 0) -> Expr:
-    """`term` is pointwise in the nodes for which `is_input` holds. `thresholds_in` is the dimension, if they count."""
+    """`term` is pointwise in the `is_input` nodes. `thresholds_in` is the dimension, or 0 to skip thresholds."""
     nodes = [node for node in walk([term], is_input) if node.args and not is_input(node)]
     moving = [node for node in nodes if is_moving_jump(node) or (thresholds_in and is_threshold(node))]
     jumps = [(node, sides) for node in moving if (sides := _sides(node))]

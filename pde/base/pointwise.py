@@ -9,13 +9,14 @@ from ...core.arrays import Array
 from ...core.compiling.loops import Call, Loop, generated_loop
 from ...models.formulas import machine
 from ...models.formulas.codegen import statements
-from ...models.formulas.expr import OPERATORS, Expr, T, symbols, walk
+from ...models.formulas.expr import OPERATORS, Expr, T, symbol, walk
 from ...models.noise import KINDS as NOISES
 from .moving_jumps import SPACINGS
 
+_WEIGHT = symbol("w0")
 #: Every loop's scalars begin with these: the time, a factor on every output, and the grid's spacings.
-FIRST_SCALARS = (T, *symbols("w", 1), *SPACINGS)
-TIME, _WEIGHT = 0, 1
+FIRST_SCALARS = (T, _WEIGHT, *SPACINGS)
+TIME = FIRST_SCALARS.index(T)
 #: The kinds of symbol that differ from point to point; r is a row of the stencil engine's work space. A table in
 #: time is read outside the loops, and comes as a row too.
 _VARYING = ("u", "r", "x", "y", "d", *NOISES)
@@ -71,7 +72,7 @@ def _source(outputs: Sequence[Expr], operands: Operands) -> str:
     inside, results = statements(outputs, names, scalar=True)
     inside += [f"out[{i}, i] = weight * {name}" for i, name in enumerate(results)]
     lines = [
-        f"weight = scalars[{_WEIGHT}]",
+        f"weight = scalars[{FIRST_SCALARS.index(_WEIGHT)}]",
         *before,
         "for i in range(np.uintp(first), np.uintp(stop)):",
         *(f"    {s}" for s in inside),
@@ -94,5 +95,5 @@ class PointwiseLoop:
         if isinstance(self._code, str):
             return generated_loop(self._code).bind(*arguments)
         program = self._code.code, self._code.numbers, np.zeros((self._code.registers, machine.BLOCK))
-        weight = float(scalars[_WEIGHT])
+        weight = float(scalars[FIRST_SCALARS.index(_WEIGHT)])
         return generated_loop(machine.machine_source()).bind(*program, weight, *arguments)

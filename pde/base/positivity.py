@@ -34,8 +34,15 @@ def lift(values: Array, before: Array, lowest: Array, shares: Array) -> None:
             field[i] = max(field[i] - taken * given, bound) if above > 0 else bound
 
 
+def lift_to_zero(values: Array, fields: Array) -> Array:
+    """A copy of [field, *grid] on equal cells, in which the fields that are marked have no negative values."""
+    flat = values.reshape(len(values), -1).copy()
+    lift_beside_changes(flat, np.where(fields, 0.0, -np.inf), np.full(flat.shape[1], 1 / flat.shape[1]))
+    return flat.reshape(values.shape)
+
+
 def lift_beside_changes(values: Array, lowest: Array, shares: Array) -> None:
-    """Cells give in proportion to their differences from their neighbours, so that a state at rest gives nothing."""
+    """Cells give in proportion to their differences from their neighbours, so that a uniform region gives nothing."""
     if (values.min(1) < lowest).any():
         # At the end of a line, one of the two is no true neighbour.
         differences = np.abs([values - np.roll(values, shift, axis=1) for shift in (1, -1)]).min(0)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import ACCUMULATED_ROUNDING, Array
 from ...core.errors import InputError
 from ...models.constraints import constrained_symbols, leaves_level_free, with_levels_fixed
 from ...models.formulas.calculus import magnitudes
@@ -12,9 +12,6 @@ from ...models.formulas.solving import linear_slope
 from ...models.model import Model
 from .elimination import own_symbol
 from .grid import Grid
-
-#: Against its terms, a value of the constraint's symbol that is zero but for rounding.
-_CANCELLED = 1e-12
 
 
 def _pointwise_fault(model: Model, constraint: Expr, field: Expr, grid: Grid | None, values: Array) -> str | None:
@@ -40,7 +37,7 @@ def _resonance(model: Model, constraint: Expr, field: Expr, grid: Grid | None) -
         return None
     k = np.unique(np.sqrt(sum(along**2 for along in grid.wavenumbers())))
     sizes, terms = array_function((symbol, *magnitudes([symbol])), (X, *model.parameter_symbols))(k, *model.parameters)
-    if len(resonant := k[np.abs(sizes) <= _CANCELLED * terms + 0 * k]):
+    if len(resonant := k[np.abs(sizes) <= ACCUMULATED_ROUNDING * terms + 0 * k]):
         mode = f"a wave of wavenumber {resonant[0]:.6g}" if resonant[0] else "a constant"
         return f"{mode} can be added to its field. Check its signs, or change a parameter or the domain's length"
     return None

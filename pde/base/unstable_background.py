@@ -1,8 +1,8 @@
-"""Regions of a start that rest at an unstable state.
+"""The unstable background of a start: regions that lie at an unstable equilibrium, such as empty ground.
 
-Any error that reaches such a region grows, and sets it off before a front arrives. Only the stencil engine leaves it
-alone. That works on the departure from the state where the state is not zero. Equations that would lose a faint
-invader's digits, as 1 - exp(-u) does, are rewritten.
+Any error that reaches such a region grows, and ignites it before a front arrives. Only the stencil engine keeps it
+free of errors. If the equilibrium is not zero, that engine solves for the departure from it. Equations that would lose
+a faint invader's digits, as 1 - exp(-u) does, are rewritten.
 """
 
 import math
@@ -13,7 +13,7 @@ from operator import add
 
 import numpy as np
 
-from ...core.arrays import Array, own_units
+from ...core.arrays import ACCUMULATED_ROUNDING, ROUNDING, SOLVER_NOISE, Array, own_units
 from ...models.characteristic import Characteristic, largest
 from ...models.conditions import flux_of
 from ...models.formulas.calculus import differences
@@ -25,23 +25,24 @@ from ...ode.equilibria.search import find_equilibria
 from ...ode.kinetics import Kinetics
 from .grid import Grid
 
-#: The domain is cut into blocks: by dimension at most this many along an axis, each of at least so many points.
-_MOST_BLOCKS, _LEAST_BLOCK = {1: 48, 2: 12}, 4
-#: Against a field's size: a block that varies by less than the first share is flat, and one below the second is empty.
-#: A Fourier series of the usual accuracy holds neither.
-_FLAT, _EMPTY = 1e-12, 1e-9
-#: A state that changes by less than this share in an e-folding time is an equilibrium.
-_EQUILIBRIUM = 1e-9
+#: The domain is searched in blocks. By dimension, there are at most this many along an axis.
+_MOST_BLOCKS = {1: 48, 2: 12}
+#: A block has at least this many points along an axis, so that its being flat means something.
+_MIN_POINTS_IN_BLOCK = 4
+#: A field is absent from a block below this share of its size, which a Fourier series of the usual accuracy loses.
+_ABSENT_SHARE = 1e-9
 #: Growth is sought at this many wavenumbers.
 _WAVENUMBERS = 64
-#: They reach this multiple of the grid's highest.
+#: They reach this multiple of the grid's highest, since a front's edge may be steeper than the first grid can hold.
 _BEYOND_GRID = 30
-#: A departure of this relative size must come through the equations to within the second share.
-_FAINT, _KEPT = 1e-60, 1e-3
-#: Against a field's size, the rounding of a Fourier series.
-_ROUNDING = 1e-15
-#: In units of the tolerance, a density that stays well above the ringing of a Fourier series.
-_ABOVE_RINGING = 20
+#: A field does not spread if its growth falls by less than this share over those wavenumbers.
+_MIN_FALL_OF_GROWTH = 1e-3
+#: The relative size of the invader with which equations are tested for cancellation.
+_FAINT_INVADER = 1e-60
+#: They are rewritten if its rate has a larger relative error than this.
+_MAX_CANCELLATION = 1e-3
+#: A density above this many tolerances of its size stays clear of the ringing of a Fourier series.
+_TOLERANCES_ABOVE_RINGING = 20
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ class UnstableBackground:
     peclet_numbers: tuple[float, ...] = (0.0, 0.0)
     #: The state, if the departure from it is to be solved for.
     base: tuple[float, ...] | None = None
-    #: Without a base, the invaders whose equations need `about_zero`.
+    #: The invaders whose equations lose a faint density's digits. Without a base, they need `about_zero`.
     faint: tuple[int, ...] = ()
 
 
@@ -92,7 +93,7 @@ def _decay_rate(k: Array, growth: Array) -> float:
     peak = int(np.argmax(growth))
     level = max(growth[peak] - abs(growth[peak]), (growth[peak] + growth[-1]) / 2)
     fallen = np.flatnonzero(growth[peak:] < level)
-    if not len(fallen) or growth[peak] - growth[-1] < _KEPT * abs(growth[peak]):
+    if not len(fallen) or growth[peak] - growth[-1] < _MIN_FALL_OF_GROWTH * abs(growth[peak]):
         return 0.0
     last, first = peak + fallen[0] - 1, peak + fallen[0]
     return math.sqrt(np.interp(level, growth[[first, last]], k[[first, last]] ** 2))
@@ -104,7 +105,7 @@ def _uniform_sides(model: Model, states: Array, place: list[Array]) -> Array:
 
 
 def _block_counts(shape: tuple[int, ...]) -> list[int]:
-    return [min(_MOST_BLOCKS[len(shape)], max(points // _LEAST_BLOCK, 1)) for points in shape]
+    return [min(_MOST_BLOCKS[len(shape)], max(points // _MIN_POINTS_IN_BLOCK, 1)) for points in shape]
 
 
 def _by_block(ufunc: np.ufunc, values: Array) -> Array:
@@ -121,8 +122,8 @@ class _Blocks:
         # These are [block, field].
         high, low = _by_block(np.maximum, start), _by_block(np.minimum, start)
         self._sizes = np.maximum(high, -low).max(0)
-        self.empty = np.maximum(high, -low) <= _EMPTY * self._sizes
-        self.flat = self.empty | (high - low <= _FLAT * self._sizes)
+        self.empty = np.maximum(high, -low) <= _ABSENT_SHARE * self._sizes
+        self.flat = self.empty | (high - low <= ACCUMULATED_ROUNDING * self._sizes)
         self.states = np.where(self.empty, 0.0, high)
 
     def _samples(self, blocks: Array) -> tuple[Array, list[Array]]:
@@ -189,12 +190,12 @@ class _Blocks:
 
     def _loses_digits(self, states: Array, place: list[Array], fields: tuple[int, ...]) -> bool:
         faint = states.copy()
-        faint[..., fields] = _FAINT * own_units(self._sizes)[list(fields)]
+        faint[..., fields] = _FAINT_INVADER * own_units(self._sizes)[list(fields)]
         with np.errstate(all="ignore"):
             written, kept = (
                 _uniform_sides(own, faint, place) for own in (self._model, about_zero(self._model, fields))
             )
-            return bool((np.abs(written - kept) > _KEPT * np.abs(kept)).any())
+            return bool((np.abs(written - kept) > _MAX_CANCELLATION * np.abs(kept)).any())
 
     def absent_invaders(self) -> list[UnstableBackground]:
         """For each set of fields that are absent together, and that nothing else brings in."""
@@ -207,11 +208,13 @@ class _Blocks:
             is_fed = np.zeros(len(pattern), bool) if factored.all() else (self._changes(states, place) != 0).all((0, 1))
             if not (fields := np.flatnonzero(np.array(pattern) & ~is_fed).tolist()):
                 continue
-            rest = self._invasion(states, place, fields) or self._later_invasion(states, fields)
-            if rest and not factored[fields].all() and self._loses_digits(states, place, rest.invaders):
-                is_plateau = model.is_homogeneous and len(states) == 1 and self._is_equilibrium(states, rest)
-                rest = replace(rest, base=tuple(states[0, 0].tolist()) if is_plateau else None, faint=rest.invaders)
-            found += [rest] if rest else []
+            background = self._invasion(states, place, fields) or self._later_invasion(states, fields)
+            if background and not factored[fields].all() and self._loses_digits(states, place, background.invaders):
+                is_plateau = model.is_homogeneous and len(states) == 1 and self._is_equilibrium(states, background)
+                background = replace(
+                    background, base=tuple(states[0, 0].tolist()) if is_plateau else None, faint=background.invaders
+                )
+            found += [background] if background else []
         return found
 
     def _grows_alike_in_all_states(self, states: Array, fields: list[int]) -> bool:
@@ -235,13 +238,14 @@ class _Blocks:
             return None
         for equilibrium in find_equilibria(model).listed():
             absent = [index for index in fields if equilibrium.state[index] == 0]
-            if absent and (rest := self._invasion(equilibrium.state[None, None], [np.zeros(())] * 3, absent)):
-                return rest
+            if absent and (background := self._invasion(equilibrium.state[None, None], [np.zeros(())] * 3, absent)):
+                return background
         return None
 
-    def _is_equilibrium(self, states: Array, rest: UnstableBackground) -> bool:
+    def _is_equilibrium(self, states: Array, background: UnstableBackground) -> bool:
+        """Whether they change by no more than rounding in one e-folding time of the instability."""
         changes = self._changes(states, [np.zeros(())] * 3)
-        return bool((np.abs(changes) < _EQUILIBRIUM * rest.growth * own_units(self._sizes)).all())
+        return bool((np.abs(changes) < SOLVER_NOISE * background.growth * own_units(self._sizes)).all())
 
     def unstable_plateau(self) -> UnstableBackground | None:
         """An equilibrium that is unstable in the fields that are present."""
@@ -250,14 +254,14 @@ class _Blocks:
             return None
         states, place = self._samples(blocks)
         for state in states:
-            rest = self._invasion(state[None], place, np.flatnonzero(state[0]).tolist())
-            if rest and self._is_equilibrium(state[None], rest):
-                return replace(rest, base=tuple(state[0].tolist()))
+            background = self._invasion(state[None], place, np.flatnonzero(state[0]).tolist())
+            if background and self._is_equilibrium(state[None], background):
+                return replace(background, base=tuple(state[0].tolist()))
         return None
 
 
 def unstable_background(model: Model, grid: Grid, start: Array, times: Sequence[float]) -> UnstableBackground | None:
-    """What is needed to leave all such regions alone. Empty ground comes first, since only one base can be had."""
+    """All such regions as one. The engine can subtract only one `base`, so absent invaders take precedence."""
     blocks = _Blocks(model, grid, start, times)
     # Open walls can disturb a uniform start.
     if blocks.flat.all() and not np.ptp(blocks.states, axis=0).any() and not model.conditions:
@@ -265,37 +269,41 @@ def unstable_background(model: Model, grid: Grid, start: Array, times: Sequence[
     if not (found := blocks.absent_invaders() if blocks.empty.any() else []):
         return blocks.unstable_plateau()
     return UnstableBackground(
-        invaders=tuple(sorted({index for rest in found for index in rest.invaders})),
-        growth=max(rest.growth for rest in found),
+        invaders=tuple(sorted({index for background in found for index in background.invaders})),
+        growth=max(background.growth for background in found),
         wavenumbers=tuple(
-            max((rest.wavenumbers[i] for rest in found if i in rest.invaders), default=found[0].wavenumbers[i])
+            max(
+                (background.wavenumbers[i] for background in found if i in background.invaders),
+                default=found[0].wavenumbers[i],
+            )
             for i in range(len(start))
         ),
-        in_barriers=max(rest.in_barriers for rest in found),
-        peclet_numbers=tuple(map(max, zip(*(rest.peclet_numbers for rest in found), strict=True))),
+        in_barriers=max(background.in_barriers for background in found),
+        peclet_numbers=tuple(map(max, zip(*(background.peclet_numbers for background in found), strict=True))),
         base=found[0].base if len(found) == 1 else None,
-        faint=tuple(sorted({index for rest in found for index in rest.faint})),
+        faint=tuple(sorted({index for background in found for index in background.faint})),
     )
 
 
-def time_to_ignite(rest: UnstableBackground, tolerance: float) -> float:
-    """In which a Fourier series' errors in a region at rest may grow to the tolerance.
+def time_to_ignite(background: UnstableBackground, tolerance: float) -> float:
+    """The time in which the errors of a Fourier series may grow to the tolerance in an unstable background.
 
     Its ringing is short and dies away. What grows is rounding, and the square of the ringing.
     """
-    return math.log(max(tolerance / max(_ROUNDING, tolerance**2), 1.0)) / rest.growth
+    return math.log(max(tolerance / max(ROUNDING, tolerance**2), 1.0)) / background.growth
 
 
-def series_could_ignite(rest: UnstableBackground, values: Array, tolerance: float, time_left: float) -> bool:
-    """Whether those errors could do so in what is left of the region, and of the run.
+def series_could_ignite(background: UnstableBackground, values: Array, tolerance: float, time_left: float) -> bool:
+    """Whether the errors of a Fourier series could ignite what is left of the background before the run ends.
 
     Empty ground counts however little time is left, since the last frames would show the ringing there.
     """
-    own = values[list(rest.invaders)]
-    sizes = np.abs(own).reshape(len(own), -1).max(1)
-    if rest.base is None or rest.faint:
-        return bool((np.abs(own).reshape(len(own), -1).min(1) <= min(_ABOVE_RINGING * tolerance, 1.0) * sizes).any())
-    if time_left < time_to_ignite(rest, tolerance):
+    own = values[list(background.invaders)]
+    magnitudes = np.abs(own).reshape(len(own), -1)
+    sizes = magnitudes.max(1)
+    if background.base is None or background.faint:
+        return bool((magnitudes.min(1) <= min(_TOLERANCES_ABOVE_RINGING * tolerance, 1.0) * sizes).any())
+    if time_left < time_to_ignite(background, tolerance):
         return False
     spreads = _by_block(np.maximum, own) - _by_block(np.minimum, own)
     return bool((spreads <= tolerance * sizes).any())

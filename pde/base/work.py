@@ -8,30 +8,36 @@ import math
 
 from .grid import Grid
 
-#: In all, Python's own work in a step of either engine, and in an iteration of GMRES.
+#: Python's own work in a step of either engine, whatever the unknowns.
 PYTHON_IN_STEP = 40e3
+#: The same in an iteration of GMRES.
 PYTHON_IN_ITERATION = 30e3
-#: In all, Python's own work in setting an engine up.
+#: The same in setting an engine up.
 SET_UP = 20e6
-#: A step of either engine, before anything is known of it.
-USUAL_SPECTRAL_STEP = 16.0
+#: A whole step on stencils, before anything is known of it.
 USUAL_STEP_ON_STENCILS = 50.0
 
 #: A step on stencils, apart from solving its equation: the prediction, the errors, the history and the mesh's survey.
 STENCIL_STEP = 10.0
-#: For each cell: one layer of a tile in a sweep, and one operation of a `Tape`.
+#: One layer of a tile in a sweep, for each cell.
 SWEEP_OF_LAYER = 0.8
+#: One operation of a `Tape`, for each cell.
 OPERATION = 1.2
 #: Each line of a mesh costs a sweep as much as this many more cells.
 LINE_OF_TILE = 32
-#: A step of Newton's method without its GMRES iterations; one of those with multigrid; and one with banded factors.
+#: A step of Newton's method without its GMRES iterations.
 NEWTON_STEP = 60.0
+#: A GMRES iteration with multigrid.
 GMRES_ITERATION = 45.0
+#: A GMRES iteration with banded factors.
 GMRES_ITERATION_ON_LINE = 25.0
 
-#: A spectral step without its transforms; and for each point, a transform in both of the step's evaluations.
+#: A spectral step without its transforms.
 _SPECTRAL_STEP = 8.0
+#: One transform in both of that step's evaluations, for each point.
 _OWN_TRANSFORMS = 4.0
+#: A whole spectral step, before anything is known of it: each field goes to the grid and back.
+USUAL_SPECTRAL_STEP = _SPECTRAL_STEP + 2 * _OWN_TRANSFORMS
 #: A transform by a library, for each point and each factor of 2 in their number.
 _LIBRARY_TRANSFORM = 0.5
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import ACCUMULATED_ROUNDING, Array
 from ...models.formulas.calculus import slope
 from ...models.formulas.expr import (
     DERIVATIVES,
@@ -32,29 +32,28 @@ from ...models.formulas.jets import Jets, derivative_orders
 from ...models.model import Model
 from ..base.fluxes import conservation_form
 from ..base.grid import Grid
+from .bisection import bisect_brackets
 from .cuts import evaluate, jump_places, switches_in, with_places
 from .plane_cuts import divided
 
 #: By dimension, the samples along a line. A narrower barrier may be missed, unless its edges are jumps.
 _SAMPLES = {1: 2**16, 2: 2**11}
 #: In the plane, the lines along each axis on which barriers are first sought.
-_TRIAL_LINES = 96
-#: These halvings take an interval between two samples to a ten-trillionth of the domain.
-_HALVINGS = 32
+_SEARCH_LINES = 96
+#: A minimum is sampled four times as finely, this many times over. That locates a single zero to rounding.
+_REFINEMENTS = 16
 #: A value for the fields at which no diffusivity vanishes by design.
-_TRIAL_VALUE = 0.37
+_GENERIC_FIELD_VALUE = 0.37
 #: Beside a single zero, a diffusivity is at least this many times as large two samples away as at the nearest one.
 _RISE_BESIDE_ZERO = 2
-#: Against a ring's length, the distance within which a single zero lies on its seam.
-_ON_SEAM = 1e-12
-#: Against the domain, two distances from a single zero, which give the power p in D ~ |x|^p.
+#: Two distances from a single zero, as shares of the domain, which give the power p in D ~ |x|^p.
 _BESIDE_ZERO = np.array([1e-7, 1e-6])
 #: The resistance ∫dx/D diverges from p = 1 on. This allows for the terms of higher order.
 _LEAST_BLOCKING_POWER = 0.99
 
 
 class Intervals(NamedTuple):
-    """Those on which a diffusivity vanishes, in the order of their lines and along each."""
+    """The intervals on which a diffusivity vanishes, in the order of their lines and along each."""
 
     lines: Array
     begins: Array
@@ -63,13 +62,13 @@ class Intervals(NamedTuple):
 
 @dataclass(frozen=True)
 class Barriers:
-    """Those of all fields together."""
+    """The barriers of all fields together."""
 
     #: Only its extent and its ends count.
     domain: Grid
     #: For each axis, expressions in x, y and the parameters.
     diffusivities: tuple[tuple[Expr, ...], ...]
-    #: Those that the diffusivities do not use are 0, so that a search outlasts a change of them.
+    #: Those that the diffusivities do not use are set to 0, so that changing them keeps the cached searches.
     parameters: tuple[float, ...]
     #: Whether a diffusivity belongs to the cells, as in D*laplace(u). A thin barrier then takes up a whole cell.
     in_cells: bool
@@ -105,7 +104,7 @@ class Barriers:
 
     def passable_zeros(self, axis: int) -> Array:
         """The places of the single zeros with a finite resistance, as that of √|x|. They are sealed all the same."""
-        across = _trial_lines(self.domain, axis)
+        across = _search_lines(self.domain, axis)
         lines, begins, ends = self.intervals(axis, across)
         places, across = begins[begins == ends], across[lines[begins == ends]]
         beside = places[:, None, None] + self.domain.lengths[axis] * np.outer([-1, 1], _BESIDE_ZERO)
@@ -123,9 +122,9 @@ class Barriers:
         return np.append([low] * bool(on_seam), edges[(edges > low) & (edges < high)])
 
 
-def _trial_lines(domain: Grid, axis: int) -> Array:
+def _search_lines(domain: Grid, axis: int) -> Array:
     """The values of the other coordinate on the lines along this axis that are searched first."""
-    return domain.resized([_TRIAL_LINES] * 2).axes()[1 - axis] if domain.dimension == 2 else np.zeros(1)
+    return domain.resized([_SEARCH_LINES] * 2).axes()[1 - axis] if domain.dimension == 2 else np.zeros(1)
 
 
 def _marked(marks: Array) -> tuple[Array, Array]:
@@ -134,12 +133,8 @@ def _marked(marks: Array) -> tuple[Array, Array]:
 
 
 def _last_zeros(barriers: Barriers, axis: int, across: Array, inside: Array, outside: Array) -> Array:
-    """From points at which the diffusivity is zero, towards points at which it is not."""
-    for _ in range(_HALVINGS if len(inside) else 0):
-        middle = (inside + outside) / 2
-        is_zero = barriers.least_diffusivity(axis, middle, across) == 0
-        inside, outside = np.where(is_zero, middle, inside), np.where(is_zero, outside, middle)
-    return inside
+    """The ends of barriers, each between a point where the diffusivity is zero and one where it is not."""
+    return bisect_brackets(lambda at: barriers.least_diffusivity(axis, at, across[:, None]) == 0, inside, outside)[0]
 
 
 def _dips_to_zero(sizes: Array) -> Array:
@@ -159,17 +154,17 @@ def _single_zeros(barriers: Barriers, axis: int, across: Array, samples: Array, 
     windows = np.lib.stride_tricks.sliding_window_view(sizes, 5, axis=1)
     lines, at = _marked(_dips_to_zero(windows) & (windows[..., 2] > 0))
     places = samples[at + 2]
-    for _ in range(_HALVINGS // 2):
+    for _ in range(_REFINEMENTS):
         if not len(lines):
             break
         spacing /= 4
-        trials = places[:, None] + spacing * np.arange(-6, 7)
-        trials = low + (trials - low) % (high - low) if wraps else trials
-        finer, rows = barriers.least_diffusivity(axis, trials, across[lines, None]), np.arange(len(lines))
+        nearby = places[:, None] + spacing * np.arange(-6, 7)
+        nearby = low + (nearby - low) % (high - low) if wraps else nearby
+        finer, rows = barriers.least_diffusivity(axis, nearby, across[lines, None]), np.arange(len(lines))
         best = 2 + finer[:, 2:-2].argmin(1)
         is_kept = _dips_to_zero(finer[rows[:, None], best[:, None] + np.arange(-2, 3)]) | (finer[rows, best] == 0)
-        lines, places = lines[is_kept], trials[rows, best][is_kept]
-    places[np.minimum(places - low, high - places) < _ON_SEAM * (high - low)] = low
+        lines, places = lines[is_kept], nearby[rows, best][is_kept]
+    places[np.minimum(places - low, high - places) < ACCUMULATED_ROUNDING * (high - low)] = low
     return Intervals(lines, places, places)
 
 
@@ -186,7 +181,7 @@ def _inside_thin_barriers(barriers: Barriers, axis: int, across: Array) -> Array
     def path(lines: Array, offsets: Array) -> list[Array]:
         return [along(offsets), across[lines]][:: -1 if axis else 1]
 
-    pieces = divided(switches_in(roots), parameters, path, len(across), _TRIAL_LINES)
+    pieces = divided(switches_in(roots), parameters, path, len(across), _SEARCH_LINES)
     places, is_thin = along(pieces.middles), pieces.lengths < 2 / _SAMPLES[2]
     return places[is_thin & (barriers.least_diffusivity(axis, places, across[pieces.segments]) == 0)]
 
@@ -225,16 +220,18 @@ def diffusivities_of(equations: tuple[Expr, ...], axis: int, dimension: int) -> 
             continue
         jets = Jets(axis, dimension)
         own = slope(jets.expanded(equation), jets.symbol(field, 2))
-        trial = {entry: ZERO if jet.order else number(_TRIAL_VALUE) for entry, jet in jets.used_in(own).items()}
+        generic = {
+            entry: ZERO if jet.order else number(_GENERIC_FIELD_VALUE) for entry, jet in jets.used_in(own).items()
+        }
         timed = list(filter(_depends_on_time_alone, walk([own], _depends_on_time_alone)))
         moves = any(node.op == "symbol" for node in timed)
         for value in () if moves else (ZERO, ONE):
-            found += substitute([own], trial | dict.fromkeys(timed, value))
+            found += substitute([own], generic | dict.fromkeys(timed, value))
     return tuple(own for own in dict.fromkeys(found) if own.uses("x", "y"))
 
 
 def _has_diffusivity_in_cells(model: Model, dimension: int) -> bool:
-    """Whether one that varies stands outside both derivatives or inside both, and not between them as in Fick's law."""
+    """Whether a varying diffusivity stands outside or inside both derivatives, not between them as in Fick's law."""
     marker = symbol("z0")
     for index, (equation, field) in enumerate(zip(model.equations, model.field_symbols, strict=True)):
         form = conservation_form(equation, dimension, with_potentials=False)
@@ -250,10 +247,10 @@ def _has_diffusivity_in_cells(model: Model, dimension: int) -> bool:
 
 @lru_cache(maxsize=16)
 def _barriers(model: Model, domain: Grid) -> Barriers | None:
-    axes, trial = range(domain.dimension), domain.resized([_TRIAL_LINES] * domain.dimension)
+    axes, coarse = range(domain.dimension), domain.resized([_SEARCH_LINES] * domain.dimension)
 
     def is_ever_positive(diffusivity: Expr) -> bool:
-        return bool(evaluate([diffusivity], trial.coordinates(), model.parameters).any())
+        return bool(evaluate([diffusivity], coarse.coordinates(), model.parameters).any())
 
     with np.errstate(all="ignore"):
         candidates = [diffusivities_of(model.equations, axis, domain.dimension) for axis in axes]
@@ -263,7 +260,7 @@ def _barriers(model: Model, domain: Grid) -> Barriers | None:
     parameters = parameters_used(itertools.chain(*own), model.parameter_values)
     barriers = Barriers(domain, own, parameters, _has_diffusivity_in_cells(model, domain.dimension))
     for axis in (axis for axis in axes if own[axis]):
-        if len(barriers.intervals(axis, _trial_lines(domain, axis)).lines):
+        if len(barriers.intervals(axis, _search_lines(domain, axis)).lines):
             return barriers
     return None
 
@@ -272,4 +269,4 @@ def barriers_of(model: Model, grid: Grid) -> Barriers | None:
     """None if there are none."""
     if model.is_map or not model.uses("x", "y"):
         return None
-    return _barriers(model, grid.resized([_TRIAL_LINES] * grid.dimension))
+    return _barriers(model, grid.resized([_SEARCH_LINES] * grid.dimension))

@@ -6,33 +6,28 @@ is a jump for an expression that differs at the two ends. Tables and narrow peak
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import ACCUMULATED_ROUNDING, SOLVER_NOISE, Array
 from ...models.data import is_pixels
 from ...models.formulas.codegen import array_function
 from ...models.formulas.expr import SWITCHES, ZERO, Expr, T, X, Y, apply, parameters_used, symbols, walk
 from ..base.grid import Grid
+from .bisection import bisect_brackets
 from .details import AFFORDABLE_SAMPLES, Detail, breaks_of, cells_to_integrate, levels, missed_details, quadrature
 from .peaks import Peaks
 from .table_cuts import edges_of_cells, is_moved, missed_tables, over_all_times, table_nodes, tables_in
 
 #: About this many places are searched for jumps, so that a patch narrower than a cell is seen too.
 _SEARCH_SAMPLES = 2**16
-#: On a line, an interval that holds a jump is cut into so many pieces, so many times. That ends near rounding.
-_SECTIONS, _SECTIONINGS = 128, 5
 #: Expressions of more nodes than this get fewer samples in proportion, so that the work stays bounded.
 _USUAL_NODES = 60
 #: A share of a cell that stands for "just beside".
 HAIR = 1e-9
-#: Against an expression's range, a difference between the two ends that is more than rounding.
-_SEAM_JUMP = 1e-9
-#: Against the domain, the distance within which two jumps are one.
-_SAME_JUMP = 1e-13
 
 
 def evaluate(roots: Sequence[Expr], places: Sequence[Array], parameters: Array, noises: Sequence[Array] = ()) -> Array:
@@ -55,12 +50,12 @@ class Cuts:
     places: list[Array]
     #: The first sample of each part, which lies on one side of every jump.
     part_starts: Array
-    #: Marks the parts that begin a strand. A flux passes the parts of a strand in turn, and the strands side by side.
+    #: Marks the parts that begin a strand. For a flux, a strand's parts are resistors in series, and strands parallel.
     begins_strand: Array
 
 
 def switches_in(roots: Sequence[Expr]) -> tuple[Expr, ...]:
-    """Without those that only test pixels, whose edges are known."""
+    """The discontinuous functions of x and y. Those that only test pixels are left out: their edges are known."""
     switches = (node for node in walk(roots) if node.op in SWITCHES and node.uses("x", "y") and not node.uses("n"))
     return tuple(node for node in switches if {X, Y} & set(walk([node], is_pixels)))
 
@@ -76,6 +71,7 @@ def affordable(samples: int, roots: Sequence[Expr]) -> float:
 
 
 def on_jumping_seam(roots: Sequence[Expr], grid: Grid, parameters: Array, noise_count: int) -> Array:
+    """Marks the points on a periodic seam across which an expression jumps by more than rounding."""
     marks, quiet = np.zeros(grid.shape, bool), [np.zeros(())] * noise_count
     if not any(grid.wraps) or not any(root.uses("x", "y") for root in roots):
         return marks
@@ -90,7 +86,7 @@ def on_jumping_seam(roots: Sequence[Expr], grid: Grid, parameters: Array, noise_
             if ranges is None:
                 everywhere = evaluate(roots, grid.coordinates(), parameters, quiet)
                 ranges = np.ptp(np.nan_to_num(everywhere).reshape(len(roots), -1), axis=1)
-            jumping = (jumps > _SEAM_JUMP * ranges[:, None]) & np.isfinite(jumps)
+            jumping = (jumps > SOLVER_NOISE * ranges[:, None]) & np.isfinite(jumps)
         np.moveaxis(marks, axis, 0)[:1] |= jumping.any(0)
     return marks
 
@@ -109,30 +105,29 @@ def with_places(samples: Array, places: Array) -> Array:
     return np.insert(samples, samples.searchsorted(places), places)
 
 
-def _changes(switches: Sequence[Expr], search: Array, parameters: Array) -> Array:
-    """A place for each two neighbours in `search` between which a switch changes."""
-    found, fractions = [np.zeros(0)], np.arange(_SECTIONS + 1) / _SECTIONS
-    for switch in switches:
-        (values,) = evaluate([switch], [search], parameters)
-        changes = np.flatnonzero(values[:-1] != values[1:])
-        changes = changes[differs(values[changes], values[changes + 1])]
-        left, width = search[changes], search[changes + 1] - search[changes]
-        for _ in range(_SECTIONINGS if len(left) else 0):
-            (values,) = evaluate([switch], [left[:, None] + width[:, None] * fractions], parameters)
-            unchanged = ~differs(values[:, 1:], values[:, :1])
-            # If rounding hides the change, it is in the last piece.
-            unchanged[:, -1] = False
-            width = width / _SECTIONS
-            left = left + width * np.argmin(unchanged, axis=1)
-        found.append(left + width / 2)
-    return np.concatenate(found)
+def locate_jumps(values_at: Callable[[Array], Array], left: Array, right: Array, at_left: Array) -> Array:
+    """Where a step function leaves its values `at_left`, in each bracket. It takes points as [bracket, point]."""
+    left, right = bisect_brackets(lambda places: ~differs(values_at(places), at_left[:, None]), left, right)
+    return (left + right) / 2
+
+
+def _changes(switch: Expr, search: Array, parameters: Array) -> Array:
+    """A place for each two neighbours in `search` between which the switch changes."""
+    (values,) = evaluate([switch], [search], parameters)
+    before = np.flatnonzero(values[:-1] != values[1:])
+    before = before[differs(values[before], values[before + 1])]
+    return locate_jumps(
+        lambda places: evaluate([switch], [places], parameters)[0], search[before], search[before + 1], values[before]
+    )
 
 
 @lru_cache(maxsize=16)
 def _switching_places(switches: tuple[Expr, ...], low: float, high: float, parameters: tuple[float, ...]) -> Array:
     constants, search = np.array(parameters), np.linspace(low, high, int(affordable(_SEARCH_SAMPLES, switches)) + 2)
-    search = with_places(search, _changes(middles_of_layers(switches), search, constants))
-    places, same = np.sort(_changes(switches, search, constants)), _SAME_JUMP * (high - low)
+    in_layers = [_changes(switch, search, constants) for switch in middles_of_layers(switches)]
+    search = with_places(search, np.concatenate([[], *in_layers]))
+    places = np.sort(np.concatenate([_changes(switch, search, constants) for switch in switches]))
+    same = ACCUMULATED_ROUNDING * (high - low)
     return places[(np.diff(places, prepend=low) > same) & (places < high - same)]
 
 
@@ -167,7 +162,7 @@ def varies_within(groups: Array, values: Array) -> Array:
 
 
 def coefficients_at(roots: Sequence[Expr], places: Sequence[Array], parameters: Array, noise_count: int) -> Array:
-    """To tell samples apart: without noise, and with the detail of all times."""
+    """Values by which samples are told apart. They have no noise, and a table in time has the detail of all times."""
     return evaluate(over_all_times(roots), places, parameters, [np.zeros(())] * noise_count)
 
 
@@ -216,7 +211,7 @@ def _cuts_at_jumps(jumps: Array, edges: Array, line: Grid) -> Cuts | None:
 
 
 def _moved_breaks(node: Expr, line: Grid, parameters: Array, spacing: float, in_flux: bool) -> Array:
-    """Of a table that is shifted, mirrored or repeated; none if cells of this width describe it."""
+    """The breaks of a table that is shifted, mirrored or repeated; none if cells of this width describe it."""
     table, (along,) = node.value, node.value.coordinates.values()
     own = Grid(((along[0], along[-1]),), (math.ceil(np.ptp(along) / spacing),), ("mirror",))
     if not missed_tables([table.node()], own, edges_of_cells(own), in_flux):
@@ -256,7 +251,7 @@ def cuts_on_line(
     breaks, cut = _cells_with(np.concatenate([[low], jumps, table_breaks]), edges, line)
     cut = cells_to_integrate(details, np.isin(np.arange(len(edges) - 1), cut), in_flux).nonzero()[0]
     cells, lefts, rights = _pieces(breaks, cut, edges)
-    is_piece = rights - lefts > _SAME_JUMP * length
+    is_piece = rights - lefts > ACCUMULATED_ROUNDING * length
     cells, middles, sizes = cells[is_piece], (lefts + rights)[is_piece] / 2, (rights - lefts)[is_piece]
     if not len(cells):
         return None

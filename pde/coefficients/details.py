@@ -8,31 +8,29 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...core.arrays import TINY, UNDERFLOW, Array
+from ...core.arrays import ACCUMULATED_ROUNDING, TINY, UNDERFLOW, Array
 from ...models.data import Interpolant
 from ...models.formulas.expr import Expr
 from ..base.grid import AXES, Grid
-from .peaks import NODES_ON_PEAKS, Peaks, missed_peaks
+from .peaks import GAUSS_NODES, Peaks, missed_peaks
 from .table_cuts import breaks_inside, missed_tables
 
 Detail = Interpolant | Peaks
 
 #: The samples to aim at, for all cut cells together.
 AFFORDABLE_SAMPLES = 2**19
-#: The most nodes of Gauss's rule. If more are affordable, a piece is split into panels: 1/D may be steep at its ends.
-_NODES = 4
-#: From one panel to the next, towards each end.
+#: 1/D may be steep at a piece's ends. So it is split into panels that shrink by this factor towards each end.
 _PANEL_RATIO = 4
+#: The most panels towards one end. The last is then 2e-7 of that half of the piece.
 _MOST_PANELS = 12
-#: The levels to a factor e in a coefficient. Values on one level are alike.
+#: Values are binned by their logarithm, with this many levels to a factor e. Those on one level are alike.
 _FINE_LEVELS = 64
-#: Each part costs as much as a cell, so there are fewer levels if many cells are cut.
+#: The same if many cells are cut, since each part costs as much as a cell.
 _COARSE_LEVELS = 3
+#: The cut cells from which the levels are coarse.
 _MANY_CELLS = 2**12
 #: A coefficient's whole range counts as this many factors e besides, for the terms that are linear in it.
 _LEVELS_IN_RANGE = 4
-#: Values below this share of the range are all alike, as those in a Gaussian's tail are. Zero stays apart.
-_NEGLIGIBLE = 1e-12
 
 
 def missed_details(
@@ -51,7 +49,7 @@ def _kinds(details: Sequence[Detail]) -> set[str]:
 
 
 def cells_to_integrate(details: Sequence[Detail], has_break: Array, in_flux: bool) -> Array:
-    """Elsewhere the values at the points will do. But beside a table's break, 1/D may be steep."""
+    """Marks the cells whose point values will not do. For a flux, 1/D may also be steep beside a table's break."""
     kinds = _kinds(details)
     marks = has_break | ("cubic" in kinds)
     for axis in range(marks.ndim) if in_flux and "linear" in kinds else ():
@@ -60,13 +58,13 @@ def cells_to_integrate(details: Sequence[Detail], has_break: Array, in_flux: boo
 
 
 def quadrature(details: Sequence[Detail], affordable: float) -> tuple[Array, Array]:
-    """Nodes between -1/2 and 1/2, and their weights: about so many, and enough to be exact for a table."""
+    """Nodes between -1/2 and 1/2, and their weights: about `affordable` of them, and enough to be exact for a table."""
     kinds = _kinds(details)
-    fewest = NODES_ON_PEAKS if "peaks" in kinds else 2 if "cubic" in kinds else 1
+    fewest = GAUSS_NODES if "peaks" in kinds else 2 if "cubic" in kinds else 1
     # Only a straight line or a spline can come close to zero at the end of a piece.
     count = max(int(affordable), fewest) if kinds & {"linear", "cubic"} else fewest
-    nodes, weights = np.polynomial.legendre.leggauss(min(count, _NODES))
-    panels = min(count // (2 * _NODES), _MOST_PANELS)
+    nodes, weights = np.polynomial.legendre.leggauss(min(count, GAUSS_NODES))
+    panels = min(count // (2 * GAUSS_NODES), _MOST_PANELS)
     towards_end = np.append(1 - float(_PANEL_RATIO) ** -np.arange(1, panels), 1.0)
     ends = np.concatenate([-towards_end[::-1], [0.0] * bool(panels), towards_end]) / 2
     middles, halves = (ends[1:] + ends[:-1])[:, None] / 2, np.diff(ends)[:, None] / 2
@@ -80,6 +78,7 @@ def levels(values: Array, cut_cells: int) -> Array:
     weights, found = np.random.default_rng(1).uniform(1, 2, (len(values), 2)), np.zeros(values.shape[1])
     for (of_size, of_sign), row in zip(weights, np.nan_to_num(values, posinf=0.0, neginf=0.0), strict=True):
         sizes, spread = np.abs(row), np.ptp(row) + TINY
-        scale = np.log(sizes + _NEGLIGIBLE * spread + UNDERFLOW) + _LEVELS_IN_RANGE * sizes / spread
+        # Values below the rounding of the range are all alike, as in a Gaussian's tail. Zero differs by its sign.
+        scale = np.log(sizes + ACCUMULATED_ROUNDING * spread + UNDERFLOW) + _LEVELS_IN_RANGE * sizes / spread
         found += of_size * np.floor(fineness * scale) + of_sign * np.sign(row)
     return found

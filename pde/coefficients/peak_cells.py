@@ -9,15 +9,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import ACCUMULATED_ROUNDING, SOLVER_NOISE, Array
 from ...models.formulas.expr import ZERO, Expr, parameters_used, substitute
 from ..base.grid import AXES, Grid
 from .peaks import REACH_IN_CELLS, Peaks, Profiles, with_summands
-
-#: Against the largest difference between the two integrals in a column, one that leaves the peak's integral as it is.
-_NEGLIGIBLE = 1e-9
-#: Against a cell's integral, a difference that is rounding.
-_ROUNDING = 1e-13
 
 
 def _sharp_cells(profiles: Profiles, breaks: Array, edges: Array) -> Array:
@@ -33,8 +28,9 @@ def _sharp_cells(profiles: Profiles, breaks: Array, edges: Array) -> Array:
         with np.errstate(all="ignore"):
             by_pieces = profiles.integrals(edges[used], breaks)
             differences = np.abs(by_pieces - profiles.integrals(edges[used]))
-        allowed = _NEGLIGIBLE * np.nan_to_num(differences, posinf=0.0).max(0) + _ROUNDING * np.abs(by_pieces)
-        is_sharp[:, used[:-1]] = differences > allowed
+        # A difference counts unless it is negligible beside the column's largest, or is the integral's rounding.
+        largest = np.nan_to_num(differences, posinf=0.0).max(0)
+        is_sharp[:, used[:-1]] = differences > SOLVER_NOISE * largest + ACCUMULATED_ROUNDING * np.abs(by_pieces)
     return is_sharp
 
 
@@ -55,7 +51,7 @@ def _reached(peaks: Peaks, formula: Expr, grid: Grid, edges: Sequence[Array], pa
 
 
 def cells_reached(all_peaks: Sequence[Peaks], grid: Grid, edges: Sequence[Array], parameters: Array) -> list[Array]:
-    """For each, marks on the cells with these edges. A sum is judged without its summands that are listed too."""
+    """Marks on the cells that each formula's peaks reach. A sum is judged without summands that are listed too."""
     found = []
     for peaks in all_peaks:
         listed = {other.formula for other in all_peaks} & set(with_summands(peaks.formula)) - {peaks.formula}

@@ -13,29 +13,27 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import SOLVER_NOISE, Array
 from ...models.formulas.codegen import array_function
 from ...models.formulas.expr import SWITCHES, Expr, X, Y, fold, parameters_used, symbols, walk
 from ..base.grid import AXES, Grid
+from .bisection import bisect_brackets
 from .table_cuts import edges_within
 
 #: The places along an axis between which a zero is sought.
 _SEARCH_SAMPLES = 2**10
-#: These locate it to rounding.
-_HALVINGS = 50
 #: The nodes in a short term. Longer ones are not searched, so that the work grows only like the formula's length.
-_SHORT_TERM = 16
+_MAX_NODES_IN_TERM = 16
 #: A term with more zeros than this is a wave, and a sum of more terms is not taken apart. docs/data.md says so.
 _MOST_PEAKS = 64
-#: A narrow peak has all but this share of its height within `_CELLS_WITHIN` cells of its centre.
+#: A narrow peak has fallen to this share of its height at the distance `_CELLS_WITHIN`.
 _SHARE_OUTSIDE = 0.1
+#: In cells. A wider peak is resolved by the grid.
 _CELLS_WITHIN = 3
-#: Against its integral, the miss that counts. The values of a Gaussian miss more once its width is below 0.85 cells.
-_MISS = 1e-6
-#: Likewise the error of Gauss's rule on a whole cell. No wave of four cells or more reaches it.
-_SHARP = 1e-7
-#: Against the formula's size, a height that is rounding.
-_ROUNDING = 1e-9
+#: Point values miss a peak if their sum has this relative error. A Gaussian's does below a width of 0.85 cells.
+_MAX_ERROR_OF_SUM = 1e-6
+#: A peak is sharp if Gauss's rule on a whole cell has this relative error. No wave of four cells or more reaches it.
+_MAX_ERROR_OF_GAUSS = 1e-7
 #: How far from its centre a peak cuts the cells.
 REACH_IN_CELLS = 6
 #: The distances from the centre at which pieces end, in cells. They reach down to a billionth of one. The outer
@@ -44,14 +42,14 @@ _DISTANCES = np.append([REACH_IN_CELLS, 5.53, 5.14, 4.62, 4.29, 3.77, 3.41, 3], 
 #: So many of them lie outside a narrow peak.
 _OUTER_COUNT = np.count_nonzero(_DISTANCES >= _CELLS_WITHIN)
 #: On each piece, Gauss's rule with so many nodes has eight digits of a Gaussian.
-NODES_ON_PEAKS = 4
+GAUSS_NODES = 4
 #: In the plane, the lines that are searched besides those through the zeros along the other axis.
 _OTHER_LINES = 5
 
 
 @dataclass(frozen=True)
 class Peaks:
-    """Those of one formula."""
+    """The narrow peaks of one formula."""
 
     formula: Expr
     #: Along each axis, the ends of the pieces.
@@ -73,7 +71,7 @@ def _smooth_parts(roots: Sequence[Expr]) -> list[Expr]:
 
 
 def with_summands(formula: Expr) -> list[Expr]:
-    """A low peak shows only apart from its background; one that is made of two steps, only in their sum."""
+    """The formula and its summands. A low peak shows only in its own summand, and one made of two steps in the sum."""
 
     def is_summand(node: Expr) -> bool:
         is_multiple = node.op == "*" and not all(arg.uses("x", "y") for arg in node.args)
@@ -103,18 +101,18 @@ def _values(formula: Expr, axis: int, along: Array, across: Array | float, param
 
 @lru_cache(maxsize=256)
 def _zeros(term: Expr, axis: int, ends: tuple[float, float], parameters: tuple[float, ...]) -> Array:
-    """One on a wall counts."""
+    """The zeros of a term in one coordinate, including any on a wall."""
     samples = np.linspace(*ends, _SEARCH_SAMPLES + 1)
     signs = np.sign(_values(term, axis, samples, 0.0, parameters))
     changes = np.flatnonzero(signs[:-1] * signs[1:] < 0)
     if len(changes) + np.count_nonzero(signs == 0) > _MOST_PEAKS:
         return np.zeros(0)
-    low, high = samples[changes], samples[changes + 1]
-    for _ in range(_HALVINGS if len(changes) else 0):
-        middle = (low + high) / 2
-        is_before = np.sign(_values(term, axis, middle, 0.0, parameters)) == signs[changes]
-        low, high = np.where(is_before, middle, low), np.where(is_before, high, middle)
-    return np.append(low, samples[signs == 0])
+
+    def has_first_sign(places: Array) -> Array:
+        return np.sign(_values(term, axis, places, 0.0, parameters)) == signs[changes, None]
+
+    zeros, _ = bisect_brackets(has_first_sign, samples[changes], samples[changes + 1])
+    return np.append(zeros, samples[signs == 0])
 
 
 @lru_cache(maxsize=256)
@@ -123,7 +121,7 @@ def _centres(formula: Expr, axis: int, ends: tuple[float, float], parameters: tu
     nodes = walk([formula])
     terms = [node for node in nodes if node.op in ("symbol", "+", "-")]
     terms += [node.args[0] for node in nodes if node.op in ("^", "abs")]
-    terms = [term for term in terms if term.size <= _SHORT_TERM and term.kinds - {"p"} == {AXES[axis]}]
+    terms = [term for term in terms if term.size <= _MAX_NODES_IN_TERM and term.kinds - {"p"} == {AXES[axis]}]
     zeros = [_zeros(term, axis, ends, parameters_used([term], parameters)) for term in terms]
     return np.unique(np.concatenate([[], *zeros]))
 
@@ -147,7 +145,7 @@ class Profiles:
         return _values(self.formula, self.axis, self._inside(places), self.lines[:, None], self.parameters)
 
     def _heights(self, centre: float, distances: Array) -> Array:
-        """For each line, that of a narrow peak or dip at the centre; 0 if there is none."""
+        """For each line, the height of a narrow peak or dip at the centre; 0 if there is none."""
         sides = np.array([self.at(centre - distances), self.at(centre + distances)])
         outer, inner = sides[..., :_OUTER_COUNT], sides[..., _OUTER_COUNT:]
         # Medians, so that another peak among the outer samples does not hide this one.
@@ -158,13 +156,13 @@ class Profiles:
         if self.grid.wraps[self.axis] or low + distances[0] < centre < high - distances[0]:
             # A step does not come down again. Beside a wall, that cannot be told from a peak.
             outside = np.maximum(outside, np.ptp(levels, axis=0))
-        is_narrow = (outside < _SHARE_OUTSIDE * heights) & (heights > _ROUNDING * np.abs(levels).max(0))
+        is_narrow = (outside < _SHARE_OUTSIDE * heights) & (heights > SOLVER_NOISE * np.abs(levels).max(0))
         return np.where(is_narrow, heights, 0.0)
 
     def integrals(self, edges: Array, breaks: Array | None = None) -> Array:
         """Between each two edges, by Gauss's rule on each piece that the breaks leave."""
         ends = edges if breaks is None else np.union1d(edges, breaks[(breaks > edges[0]) & (breaks < edges[-1])])
-        nodes, weights = np.polynomial.legendre.leggauss(NODES_ON_PEAKS)
+        nodes, weights = np.polynomial.legendre.leggauss(GAUSS_NODES)
         places = (ends[1:] + ends[:-1])[:, None] / 2 + np.outer(np.diff(ends), nodes) / 2
         on_pieces = self.at(places.ravel()).reshape(-1, *places.shape) @ weights * np.diff(ends) / 2
         return np.add.reduceat(on_pieces, np.searchsorted(ends, edges[:-1]), axis=1)
@@ -174,12 +172,12 @@ class Profiles:
         integrals, widths = self.integrals(edges, breaks), np.diff(edges)
         background = self.at(edges[[0, -1]]).min(1, keepdims=True) * widths
         sizes = np.minimum(np.abs(integrals - background).sum(1), heights * widths.max())
-        is_sharp = np.abs(integrals - self.integrals(edges)).max(1) > _SHARP * sizes
+        is_sharp = np.abs(integrals - self.integrals(edges)).max(1) > _MAX_ERROR_OF_GAUSS * sizes
         misses = integrals.sum(1) - self.at((edges[1:] + edges[:-1]) / 2) @ widths
-        return (heights > 0) & is_sharp & (np.abs(misses) > _MISS * sizes)
+        return (heights > 0) & is_sharp & (np.abs(misses) > _MAX_ERROR_OF_SUM * sizes)
 
     def _breaks_around(self, centre: float, edges: Array) -> Array:
-        """Empty unless the cells with these edges miss a peak at the centre."""
+        """The ends of the pieces around a centre. There are none unless the cells with these edges miss a peak."""
         cell = min(max(int(edges.searchsorted(centre)) - 1, 0), len(edges) - 2)
         distances = (edges[cell + 1] - edges[cell]) * _DISTANCES
         if not (heights := self._heights(centre, distances)).any():

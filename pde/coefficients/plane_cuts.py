@@ -28,6 +28,7 @@ from .cuts import (
     differs,
     evaluate,
     grouped,
+    locate_jumps,
     middles_of_layers,
     on_jumping_seam,
     switches_in,
@@ -42,14 +43,14 @@ from .table_cuts import edges_of_cells, table_nodes
 _SEARCH_SAMPLES = 2**18
 #: The samples allowed for all cut cells together. A cell with n lines takes n².
 _CUT_SAMPLES = 2**21
+#: Fewer lines would misjudge the area that a curved jump cuts off.
 _FEWEST_LINES = 4
+#: More would gain nothing beside the error of the grid itself.
 _MOST_LINES = 256
 #: Along a line the jumps are located exactly, so this many samples between them are enough.
-_MOST_ALONG = 16
-#: They locate a jump to about 1e-13 of a cell.
-_HALVINGS = 40
-#: A shorter share of a cell lies between two copies of one jump.
-_SHORTEST = 1e-11
+_MOST_SAMPLES_ALONG_LINE = 16
+#: As a share of a cell. A shorter piece lies between two copies of one jump, which differ by the bisection's error.
+_SHORTEST_PIECE = 1e-11
 #: A layer is thin if a line of this many cells passes right through it. No grid point then touches both of its sides.
 _THIN_LAYER_CELLS = 4
 #: It resists if a coefficient is this many times as large on both sides. Less contrast makes a short circuit harmless.
@@ -71,14 +72,14 @@ class _Reach(NamedTuple):
 
 
 class Pieces(NamedTuple):
-    """Of segments of unit length, in the order of the segments and along each."""
+    """The pieces of some segments of unit length, in the order of the segments and along each."""
 
     segments: Array
     middles: Array
     lengths: Array
 
     def at_nodes(self, nodes: Array, weights: Array) -> "Pieces":
-        """With one for each node of a quadrature rule on each."""
+        """Each piece divided further, into one for each node of a quadrature rule."""
         middles = self.middles[:, None] + np.outer(self.lengths, nodes)
         return Pieces(self.segments.repeat(len(nodes)), middles.ravel(), np.outer(self.lengths, weights).ravel())
 
@@ -112,12 +113,11 @@ def _jumps(switch: Expr, parameters: Array, path: Path, segments: Array, edges: 
     """The segment and the offset of a jump, for each two neighbouring edges between which the switch changes."""
     (values,) = evaluate([switch], path(segments, edges), parameters)
     before = np.flatnonzero(differs(values[:-1], values[1:]) & (segments[:-1] == segments[1:]))
-    low, high = edges[before], edges[before + 1]
-    for _ in range(_HALVINGS if len(before) else 0):
-        middle = (low + high) / 2
-        has_changed = differs(evaluate([switch], path(segments[before], middle), parameters)[0], values[before])
-        low, high = np.where(has_changed, low, middle), np.where(has_changed, middle, high)
-    return segments[before], (low + high) / 2
+
+    def values_at(offsets: Array) -> Array:
+        return evaluate([switch], path(segments[before, None], offsets), parameters)[0]
+
+    return segments[before], locate_jumps(values_at, edges[before], edges[before + 1], values[before])
 
 
 def _joined(breaks: Sequence[Breaks]) -> Breaks:
@@ -138,14 +138,14 @@ def divided(
     for group in filter(None, (middles_of_layers(switches), switches)):
         segments, edges = _joined([(segments, edges), *(_jumps(s, parameters, path, segments, edges) for s in group)])
     # From one segment to the next the difference is negative.
-    kept = np.flatnonzero(np.diff(edges) > _SHORTEST)
+    kept = np.flatnonzero(np.diff(edges) > _SHORTEST_PIECE)
     lengths = edges[kept + 1] - edges[kept]
     totals = np.bincount(segments[kept], lengths)
     return Pieces(segments[kept], edges[kept] + lengths / 2, lengths / totals[segments[kept]])
 
 
 def _known_breaks(details: Sequence[Detail], grid: Grid, axis: int, centres: Array, length: float = 1) -> Breaks:
-    """On segments along this axis that have their centres at these fractional indices, and span so many cells."""
+    """The details' breaks on segments of `length` cells along this axis, centred at these fractional indices."""
     points, wraps = grid.shape[axis], grid.wraps[axis]
     own = np.append(0.0, (breaks_of(details, grid, axis) - grid.bounds[axis][0]) / grid.spacings[axis])
     images = [own - points, own, own + points] if wraps else [-own - 0.5, own - 0.5, 2 * points - own - 0.5]
@@ -194,7 +194,7 @@ def _sides(switches: Sequence[Expr], places: Sequence[Array], parameters: Array)
 
 
 def _sides_of_seams(grid: Grid, indices: Sequence[Array]) -> Array:
-    """The same for seams."""
+    """As `_sides`, for the seams of a periodic domain."""
     before = [(index < 0) & wraps for index, wraps in zip(indices, grid.wraps, strict=True)]
     return np.sqrt(2) * before[0] + np.sqrt(3) * before[1]
 
@@ -221,7 +221,7 @@ class _Cells:
         return [centre[owners] + self.extents[owners] * offset for centre, offset in pairs]
 
     def _pieces(self, path: Path, axis: int, owners: Array, even_pieces: int, length: float = 1) -> Pieces:
-        """Of a segment along this axis for each of these cells."""
+        """The pieces of one segment along this axis in each of the cells `owners`."""
         known = []
         for details, marks in self.reaches:
             reached = np.flatnonzero(marks[owners])
@@ -250,7 +250,7 @@ class _Cells:
         return np.asarray((at_ends > _LAYER_CONTRAST * least).any(0)), np.asarray(meets_jump)
 
     def lines(self, count: int, in_flux: bool) -> Pieces:
-        """Their middles are the offsets across, and their lengths the widths."""
+        """The parallel lines through each cell. A piece's middle is a line's offset, and its length the width."""
         across, switches = 1 - self.axis, switches_in(self.roots)
         lines = self._pieces(self._middle_line(across), across, np.arange(len(self.extents)), count)
         lines = lines.at_nodes(*quadrature(self.details, 1))
@@ -311,7 +311,7 @@ def cuts_in_plane(
     reaches = [reach._replace(marks=reach.marks.flat[cells]) for reach in reaches]
     candidates = _Cells(roots, details, reaches, grid, parameters, flux_axis or 0, centres, extents)
     lines = candidates.lines(count, in_flux)
-    samples = candidates.samples_on(lines, min(count, _MOST_ALONG))
+    samples = candidates.samples_on(lines, min(count, _MOST_SAMPLES_ALONG_LINE))
     owners = lines.segments[samples.segments]
     indices = candidates.indices_at(owners, samples.middles, lines.middles[samples.segments])
     places, shares = _places(grid, indices), samples.lengths * lines.lengths[samples.segments]

@@ -26,12 +26,12 @@ from .table_cuts import detailed_tables, edges_of_cells, tables_in
 
 #: By dimension: the points along an axis for a mean. The midpoint rule then has about nine or six digits.
 _MEAN_POINTS = {1: 2**15, 2: 2**10}
-#: Against the tolerance, the second difference that a table may have on the grid. A corner between two points leaves an
-#: error of up to a twentieth of that.
-_UNSEEN_BEND = 3e3
-#: The same for corners on a line, where cells are cheap.
-_BEND_AT_CORNERS = 30
-#: By dimension, the most points for that, unless two to each of the table's steps are more.
+#: The second difference that a table may have on the grid, in tolerances. A corner between two points leaves an error
+#: of up to a twentieth of that.
+_MAX_SECOND_DIFFERENCE = 3e3
+#: The same for a piecewise linear table on a line, where cells are cheap.
+_MAX_SECOND_DIFFERENCE_ON_LINE = 30
+#: By dimension, the most points that this may ask for, unless two to each of the table's steps are more.
 _MOST_FOR_BENDS = {1: 2**12, 2: 192}
 #: A few narrow features ask for at most this many points. They count with their integrals on any grid.
 _MOST_FOR_FEW_BENDS = 2**13
@@ -57,10 +57,11 @@ def varying_coefficients(model: Model) -> list[Expr]:
 
 
 def points_for_data(roots: Sequence[Expr], grid: Grid, tolerance: float) -> list[float]:
-    """Along each axis, those with which no detail of a table falls between two points, if they can be afforded."""
+    """Along each axis, the points with which no detail of a table falls between two points, if they can be afforded."""
     needs = [0.0] * grid.dimension
     for table in (node.value for node in walk(roots) if node.op == "data"):
-        allowed = _BEND_AT_CORNERS if grid.dimension == 1 and table.interpolation == "linear" else _UNSEEN_BEND
+        is_polygon = grid.dimension == 1 and table.interpolation == "linear"
+        allowed = _MAX_SECOND_DIFFERENCE_ON_LINE if is_polygon else _MAX_SECOND_DIFFERENCE
         for axis, (name, (low, high)) in enumerate(zip(AXES, grid.bounds, strict=False)):
             if table.interpolation == "nearest" and len(table.breaks(name)) <= _FEW_JUMPS:
                 continue
@@ -133,7 +134,7 @@ def _cut_averages(
 def _cut_averages_without_noise(
     roots: tuple[Expr, ...], grid: Grid, parameters: tuple[float, ...]
 ) -> tuple[Array, Array] | None:
-    """A run asks for those of its start three times, and in the plane they can take seconds."""
+    """Cached, since a run asks for its start three times, and in the plane that can take seconds."""
     return _cut_averages(roots, grid, np.array(parameters), ())
 
 
@@ -151,12 +152,12 @@ def _average_rows(
 
 
 def values_at(places: Sequence[Array], layer: Expr) -> Array:
-    """Given its places, a `Sampler`."""
+    """A table's values at these places. With them bound, it is a `Sampler`."""
     return evaluate([layer], places, _NO_PARAMETERS).ravel()
 
 
 def cell_values(grid: Grid, layer: Expr) -> Array:
-    """Given its grid, a `Sampler` like `sample_across_jumps`."""
+    """A table as `sample_across_jumps` gives it. With the grid bound, it is a `Sampler`."""
     return sample_across_jumps([layer], grid, _NO_PARAMETERS).ravel()
 
 
@@ -181,13 +182,13 @@ class Parts:
     cuts: Cuts | None
 
     def means_of(self, layer: Expr) -> Array:
-        """A `Sampler`."""
+        """A table's mean over each part. This is a `Sampler`."""
         assert self.cuts is not None
         return _means(values_at(self.cuts.places, layer), self.cuts, self.shares)
 
 
 def _means(values: Array, cuts: Cuts, shares: Array) -> Array:
-    """Over each part."""
+    """The samples' mean over each part."""
     starts = cuts.part_starts
     # A value that is the same throughout a part stays exact, since a condition may be tested against it.
     is_constant = np.minimum.reduceat(values, starts) == np.maximum.reduceat(values, starts)

@@ -11,7 +11,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import SOLVER_NOISE, Array
 from ...models.data import Interpolant
 from ...models.formulas.expr import Expr, substitute, walk
 from ..base.grid import AXES, Grid
@@ -19,12 +19,10 @@ from ..base.grid import AXES, Grid
 #: Values describe a table if they miss no average by more than this share of the largest term δ²f/24. A Gaussian
 #: passes from a width of about one cell on, where the sum of its values is right to eight digits.
 _MISS_PER_CURVATURE = 0.1
-#: Against the table's size, a miss that is rounding.
-_ROUNDING = 1e-9
 #: Near a cut face the stencils are of second order. That is worth while only for a miss of this share of the value.
 _MISS_IN_FLUX = 1e-3
-#: Against a cell, the distance within which a table's point lies on a grid point.
-_SAME_PLACE = 1e-6
+#: A table's point lies on a grid point if it is within this share of a cell.
+_ON_GRID_POINT = 1e-6
 
 
 def table_nodes(roots: Sequence[Expr]) -> list[Expr]:
@@ -37,18 +35,18 @@ def is_moved(node: Expr) -> bool:
 
 
 def tables_in(roots: Sequence[Expr]) -> list[Interpolant]:
-    """Those that vary in space and stand in their own place, each with the detail of all its times."""
+    """The tables that vary in space and are not moved, each with the detail of all its times."""
     return list(dict.fromkeys(node.value.in_space for node in table_nodes(roots) if not is_moved(node)))
 
 
 def over_all_times(roots: Sequence[Expr]) -> tuple[Expr, ...]:
-    """With the tables of `tables_in` for those that change with time."""
+    """The expressions, with each table in time replaced by one in space that has the detail of all its times."""
     timed = [node for node in table_nodes(roots) if node.uses("t")]
     return substitute(roots, {node: node.value.in_space.node() for node in timed})
 
 
 def edges_of_cells(grid: Grid, flux_axis: int | None = None) -> list[Array]:
-    """Along each axis. Along the `flux_axis`, the cells are those around the faces that precede the grid's own."""
+    """The edges along each axis. Along the `flux_axis`, the cells are centred on the grid's lower faces."""
     return [
         np.append(centres, centres[-1] + spacing) - spacing * (1.0 if axis == flux_axis else 0.5)
         for axis, (centres, spacing) in enumerate(zip(grid.axes(), grid.spacings, strict=True))
@@ -56,18 +54,18 @@ def edges_of_cells(grid: Grid, flux_axis: int | None = None) -> list[Array]:
 
 
 def edges_within(edges: Array, ends: tuple[float, float]) -> Array:
-    """Of the cells cut off at these ends, for ascending edges. One that misses an end by rounding leaves no sliver."""
-    margin = _SAME_PLACE * np.diff(edges).min()
+    """Ascending edges, cut off at these ends. An edge that misses an end by rounding leaves no sliver."""
+    margin = _ON_GRID_POINT * np.diff(edges).min()
     return np.concatenate([ends[:1], edges[(edges > ends[0] + margin) & (edges < ends[1] - margin)], ends[1:]])
 
 
 def _lies_on_centres(points: Array, edges: Array, ends: tuple[float, float]) -> bool:
     """Straight lines between such points have the sum of their values as their integral."""
-    margin = _SAME_PLACE * np.diff(edges).min()
+    margin = _ON_GRID_POINT * np.diff(edges).min()
     inside = points[(points > ends[0] + margin) & (points < ends[1] - margin)]
     # On a ring the last half cell lies beyond the edges.
     cells = np.clip(np.searchsorted(edges, inside) - 1, 0, len(edges) - 2)
-    return bool((np.abs((inside - edges[cells]) / np.diff(edges)[cells] - 0.5) < _SAME_PLACE).all())
+    return bool((np.abs((inside - edges[cells]) / np.diff(edges)[cells] - 0.5) < _ON_GRID_POINT).all())
 
 
 @lru_cache(maxsize=32)
@@ -90,14 +88,14 @@ def _is_missed(table: Interpolant, axis: str, ends: tuple[float, float], cells: 
     uncertainty = 2 * np.abs(curvature - curvature_at(2 * inner - middles))
     averages = table.averages_on_lines(axis, edges)
     misses = np.abs(averages - values - curvature) - uncertainty
-    allowed = _MISS_PER_CURVATURE * np.abs(curvature).max() + _ROUNDING * np.abs(averages).max()
+    allowed = _MISS_PER_CURVATURE * np.abs(curvature).max() + SOLVER_NOISE * np.abs(averages).max()
     return bool((misses > allowed + (_MISS_IN_FLUX * np.abs(averages) if in_flux else 0.0)).any())
 
 
 def missed_tables(
     roots: Sequence[Expr], grid: Grid, edges: Sequence[Array], in_flux: bool = False
 ) -> list[Interpolant]:
-    """Those that are not described by their values at the centres of the cells with these edges along each axis."""
+    """The tables that their values at the cells' centres do not describe. `edges` are those along each axis."""
     if not (tables := tables_in(roots)):
         return []
     axes = list(zip(AXES, grid.bounds, (along.tobytes() for along in edges), strict=False))
@@ -110,10 +108,10 @@ def breaks_inside(places: Array, grid: Grid, axis: int) -> Array:
 
 
 def detailed_tables(roots: Sequence[Expr], grid: Grid, share: float = 0.0) -> list[Interpolant]:
-    """Those that the grid misses, and that have two breaks within a cell's width or within this share of the domain."""
+    """The tables that the grid misses, and that have two breaks within one cell or within this share of the domain."""
     if not tables_in(roots):
         return []
-    widths = np.maximum((1 - _SAME_PLACE) * np.array(grid.spacings), share * np.array(grid.lengths))
+    widths = np.maximum((1 - _ON_GRID_POINT) * np.array(grid.spacings), share * np.array(grid.lengths))
     return [
         table
         for table in missed_tables(roots, grid, edges_of_cells(grid))

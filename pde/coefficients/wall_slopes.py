@@ -10,6 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...core.arrays import Array
+from ...models.forcing import representative_times
 from ...models.formulas.calculus import slope
 from ...models.formulas.expr import DERIVATIVES, Expr, T, X, Y, indices_of, number, substitute, walk
 from ...models.formulas.jets import derivative_orders
@@ -22,9 +23,7 @@ from .sampling import varying_coefficients
 
 #: The places along each axis at which a coefficient is looked at.
 _PLACES = 65
-#: The times in a run at which a term that changes is looked at.
-_TIMES = 9
-#: Against a coefficient's range over the domain's length, a slope whose corner the usual grids still resolve.
+#: The usual grids resolve the corner if the slope is below this share of the coefficient's range over the length.
 _HARMLESS_SLOPE = 1e-3
 #: A diffusivity vanishes at a wall if its slope would bring it to 0 within this share of the domain.
 _VANISHES_WITHIN = 3e-4
@@ -43,19 +42,16 @@ def _is_guided(order: int, operand: Expr) -> bool:
     return any(node.uses("x", "y") for node in differentiated) or len(indices_of("u", operand)) > 1
 
 
-def _at_several_times(expressions: Sequence[Expr], until: float) -> set[Expr]:
-    times = np.linspace(0, until, _TIMES).tolist() if any(e.uses("t") for e in expressions) else [0.0]
+def _at_times(expressions: Sequence[Expr], times: Sequence[float]) -> set[Expr]:
     return {frozen for t in times for frozen in substitute(expressions, {T: number(t)})}
 
 
-def _has_guided_flux(model: Model, until: float) -> bool:
-    """Only if all transport is the divergence of a flux, perhaps with a factor that depends on time.
+def _has_guided_flux(model: Model, times: Sequence[float]) -> bool:
+    """Whether a flux is guided, and all transport is the divergence of a flux, perhaps times a function of t.
 
     A term such as dx(q)*dx(u) is not, and no-flux would mean another condition for it at an open wall than at a mirror.
     """
-    splits = [
-        split(side, len(model.all_fields)) for side in _at_several_times(model.equations + model.constraints, until)
-    ]
+    splits = [split(side, len(model.all_fields)) for side in _at_times(model.equations + model.constraints, times)]
     terms = [(derivative_order(chain), operand) for side in splits for chain, operand in side.rest]
     if any(_derivatives_in(operand) for order, operand in terms if not order):
         return False
@@ -80,7 +76,7 @@ def _slopes_at_wall(coefficient: Expr, grid: Grid, places: Sequence[Array], para
 
 
 def _diffusion_vanishes_at_wall(model: Model, grid: Grid, places: Sequence[Array]) -> bool:
-    """The solution is then singular, and the estimate of the error at an open wall understates that."""
+    """If it does, the solution is singular, and the estimate of the error at an open wall understates that."""
     for axis in np.flatnonzero(np.logical_not(grid.wraps)).tolist():
         for diffusivity in diffusivities_of(model.equations, axis, grid.dimension):
             values, slopes = np.abs(_with_slope(diffusivity, axis, places, model.parameters).take([0, -1], 1 + axis))
@@ -90,8 +86,8 @@ def _diffusion_vanishes_at_wall(model: Model, grid: Grid, places: Sequence[Array
 
 
 def mirrors_make_corners(model: Model, grid: Grid, until: float) -> bool:
-    """Data do not count, since they have corners everywhere. Nor do fourth derivatives, which are dear on stencils."""
-    if not model.uses("x", "y") or not _has_guided_flux(model, until):
+    """Data do not count, since they have corners everywhere. Nor do fourth derivatives, which are slow on stencils."""
+    if not model.uses("x", "y") or not _has_guided_flux(model, times := representative_times(model, until)):
         return False
     sides = model.equations + model.constraints
     if any(derivative_orders(sides, len(model.all_fields), axis).max() > 2 for axis in range(grid.dimension)):
@@ -100,4 +96,4 @@ def mirrors_make_corners(model: Model, grid: Grid, until: float) -> bool:
     places = np.meshgrid(*(np.linspace(*ends, _PLACES) for ends in grid.bounds), indexing="ij", sparse=True)
     if _diffusion_vanishes_at_wall(model, grid, places):
         return False
-    return any(_slopes_at_wall(c, grid, places, model.parameters) for c in _at_several_times(formulas, until))
+    return any(_slopes_at_wall(c, grid, places, model.parameters) for c in _at_times(formulas, times))

@@ -1,10 +1,11 @@
-"""The past of the delayed fields, as samples from the last delay's length of time.
+"""The delay history: samples of the delayed fields, reaching back by the longest delay.
 
 Between two samples a field is the polynomial through them and some earlier ones. Its degree is the one with the least
-estimated error, so it falls by itself after a kink. Each step adds a sample. Where a step is too long for that, as an
-exponential method's may be, the step's dense output adds more.
+estimated error, so it falls by itself after a breakpoint. Each step adds a sample. Where that is too few, as an
+exponential method's long steps may make it, the step's dense output adds more.
 
-A step that is longer than a delay recalls its own inside. The polynomial then passes through the state under way.
+In a step that is longer than a delay, the delayed time lies within the step. The polynomial then passes through the
+state under way.
 """
 
 from collections.abc import Callable
@@ -18,24 +19,23 @@ from ...core.arrays import Array
 from ...core.errors import NumericalError
 from ...models.model import Model
 from . import loops
+from .breakpoints import JUST_BEFORE_ZERO, SAME_TIME
 
 #: From a time before 0 to all the fields then.
 Prehistory = Callable[[float], Array]
 
-#: Against a delay, how closely a step lands on its end.
-_LANDED = 1e-11
-#: Stands for the moment before 0, since a past may jump to its start.
-_JUST_BEFORE = -1e-200
-#: Full arrays grow to this multiple of what they hold, plus the second number of samples.
-_ROOM, _SPARE = 1.5, 16
+#: Full arrays grow by this factor. A history can be large, so it is less than the usual 2.
+_GROWTH_FACTOR = 1.5
 #: The last term of a polynomial overrates its error, and holds the amplified noise of the steps. It may be this many
 #: times what a step is allowed.
-_LEEWAY = 3.0
-#: The factors on the distance to the next sample after a failure and after a success; and its least share of a step.
-_CLOSER, _FARTHER, _CLOSEST = 0.25, 2.0, 2.0**-24
+_MAX_ERROR_RATIO = 3.0
+#: The factor on the distance to the next sample after one is rejected. After one is accepted, the distance doubles.
+_SHRINK_FACTOR = 0.25
+#: The least distance, as a share of the step. A jump would else draw samples without end.
+_MIN_SHARE_OF_STEP = 2.0**-24
 #: Nor is it below this share of what the step's samples have covered, which bounds their number.
-_OF_COVERED = 1 / 256
-#: A step recalls at most this many samples. It could else pass over a pulse that comes back.
+_MIN_SHARE_OF_COVERED = 1 / 256
+#: In one step, a delayed time passes at most this many samples. The step could else miss a pulse that comes back.
 MOST_PASSED = 12
 
 
@@ -70,7 +70,7 @@ def delayed_fields(model: Model) -> list[int]:
 
 
 class DelayHistory:
-    """Without a `prehistory`, the fields have rested at their start. `is_sum` says that errors add up over entries."""
+    """Without a `prehistory`, the fields were constant until 0. With `is_sum`, errors are summed over the entries."""
 
     def __init__(
         self, model: Model, buffers: Buffers, samples: Samples, prehistory: Prehistory | None, is_sum: bool = False
@@ -88,12 +88,12 @@ class DelayHistory:
         #: The time that the buffers hold, unless they also depend on the state under way.
         self._recalled: float | None = None
         self._hold(samples)
-        #: Of the next step, for `MOST_PASSED`.
-        self.longest_step = self._tidy()
+        #: The longest next step that `MOST_PASSED` allows.
+        self.longest_step = self._drop_old_samples()
 
     def _hold(self, samples: Samples) -> None:
         count, cursor = len(samples.times), self._cursor
-        room = int(_ROOM * count) + _SPARE
+        room = int(_GROWTH_FACTOR * count) + loops.MOST_NODES
         if room * samples.start.nbytes > limits.HISTORY_BYTES:
             raise NumericalError(
                 f"at t = {samples.times[-1]:.6g} the past of one delay needs more than the limit of "
@@ -107,8 +107,8 @@ class DelayHistory:
         nodes = np.zeros(loops.MOST_NODES, np.int64), np.zeros(loops.MOST_NODES)
         self._recall = loops.recall.bind(lagged, *held, state, self._of_lags, self._rows, self._wanted, *nodes)
         work = np.zeros((3, loops.MOST_NODES)), np.zeros(3), (0,) * loops.MOST_NODES
-        self._judge = loops.judge.bind(*held, self.allowed, int(self._is_sum), *work)
-        self._tidy = loops.tidy.bind(self._times, cursor, self._delays, MOST_PASSED)
+        self._error_ratio = loops.error_ratio.bind(*held, self.allowed, int(self._is_sum), *work)
+        self._drop_old_samples = loops.drop_old_samples.bind(self._times, cursor, self._delays, MOST_PASSED)
 
     def _held(self) -> Samples:
         own = slice(self._cursor[loops.FIRST], self._cursor[loops.END])
@@ -119,7 +119,7 @@ class DelayHistory:
         return Samples(held.times.copy(), held.nodes.copy(), held.values.copy(), held.start)
 
     def set_order(self, order: int) -> None:
-        """That of the step under way, for a delay that is shorter than it."""
+        """Set the order of the step under way. It matters if a delay is shorter than that step."""
         self._cursor[loops.NODES_AHEAD] = min(order, loops.MOST_NODES - 1)
 
     def forget_recalled(self) -> None:
@@ -127,7 +127,7 @@ class DelayHistory:
         self._recalled = None
 
     def recall(self, t: float) -> None:
-        """Fill the engine's rows for an evaluation at this time, which lies in the step after the newest sample."""
+        """Interpolate the delayed fields into the engine's rows, for a time in the step after the newest sample."""
         if t == self._recalled:
             return
         np.subtract(t, self._delays, self._wanted[:-1])
@@ -139,9 +139,9 @@ class DelayHistory:
 
     def _recall_prehistory(self) -> None:
         for lag, (then, delay) in enumerate(zip(self._wanted.tolist(), self._delays.tolist(), strict=False)):
-            # A step that ends at the delay has recalled the prehistory all along, and the next one does not.
-            if then <= _LANDED * delay and self.newest < (1 - _LANDED) * delay:
-                earlier = self._prehistory and self._prehistory(min(then, _JUST_BEFORE))[self.fields]
+            # A step that ends at the delay has read the prehistory all along, and the next one does not.
+            if then <= SAME_TIME * delay and self.newest < (1 - SAME_TIME) * delay:
+                earlier = self._prehistory and self._prehistory(min(then, JUST_BEFORE_ZERO))[self.fields]
                 self._buffers.lagged[lag] = (self._start if earlier is None else earlier)[self._rows[lag]]
                 self._wanted[lag] = np.nan
 
@@ -154,7 +154,7 @@ class DelayHistory:
         self._cursor[loops.END] = end + 1
 
     def _finish(self, t: float) -> None:
-        self.newest, self._recalled, self.longest_step = t, None, self._tidy()
+        self.newest, self._recalled, self.longest_step = t, None, self._drop_old_samples()
 
     def add(self, t: float, state: Array) -> None:
         """A sample that is joined to the last one by a straight line, for a path that is not smooth."""
@@ -165,14 +165,16 @@ class DelayHistory:
     def extend(self, t: float, state: Array, within: Callable[[float], Array]) -> None:
         """Take in the step that has just reached `state`. `within` gives the fields at any time in it."""
         last, distance = self.newest, t - self.newest
-        closest = max(_CLOSEST * distance, 16 * np.spacing(t))
+        closest = max(_MIN_SHARE_OF_STEP * distance, 16 * np.spacing(t))
         while last < t:
             # What is left is never cut into very unequal parts.
-            sampled = t if last + (1 + _CLOSER) * distance >= t else last + distance
+            sampled = t if last + (1 + _SHRINK_FACTOR) * distance >= t else last + distance
             self._place(sampled, state if sampled == t else within(sampled))
-            if self._judge() <= _LEEWAY or distance < max(closest, _OF_COVERED * (last - self.newest)):
-                last, distance = sampled, _FARTHER * distance
+            if self._error_ratio() <= _MAX_ERROR_RATIO or distance < max(
+                closest, _MIN_SHARE_OF_COVERED * (last - self.newest)
+            ):
+                last, distance = sampled, 2 * distance
             else:
                 self._cursor[loops.END] -= 1
-                distance = _CLOSER * (sampled - last)
+                distance = _SHRINK_FACTOR * (sampled - last)
         self._finish(t)

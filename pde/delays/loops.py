@@ -1,4 +1,4 @@
-"""The compiled loops of `past`. Samples are [sample, field, entry], in the order of their times."""
+"""The compiled loops of `history`. Samples are [sample, field, entry], in the order of their times."""
 
 import numpy as np
 
@@ -60,7 +60,7 @@ def recall(
             count = min(nodes[newest], newest - cursor[FIRST] + 1)
             for m in range(count):
                 chosen[m], at[m] = newest - m, times[newest - m]
-        # Measured from one sample, so that a state at rest is recalled exactly.
+        # Measured from one sample, so that a constant is interpolated exactly.
         base = state[fields[lag]] if chosen[0] < 0 else samples[chosen[0], rows[lag]]
         for i in range(len(target)):
             target[i] = base[i]
@@ -107,12 +107,12 @@ def _last_terms(
             first += _powered(a * unit, is_sum)
             second += _powered(b * unit, is_sum)
             third += _powered(c * unit, is_sum)
-    for trial, total in enumerate((first, second, third)):
-        sizes[trial] = total if is_sum else total**0.125
+    for candidate, total in enumerate((first, second, third)):
+        sizes[candidate] = total if is_sum else total**0.125
 
 
 @Loop
-def judge(
+def error_ratio(
     samples: Array,
     times: Array,
     nodes: Array,
@@ -131,19 +131,19 @@ def judge(
     most, least = min(nodes[newest - 1] + 1, MOST_NODES, cursor[END] - cursor[FIRST]), np.inf
     nodes[newest] = 2
     while most >= 2 and least > 1:
-        for trial in range(3):
-            _set_last_term(weights[trial], times, newest, max(most - trial, 2))
+        for candidate in range(3):
+            _set_last_term(weights[candidate], times, newest, max(most - candidate, 2))
         _last_terms(samples, cursor, allowed, is_sum, weights, sizes, depth)
-        for trial in range(3):
-            if sizes[trial] < least:
-                least, nodes[newest] = sizes[trial], max(most - trial, 2)
+        for candidate in range(3):
+            if sizes[candidate] < least:
+                least, nodes[newest] = sizes[candidate], max(most - candidate, 2)
         most -= 3
     return least
 
 
 @Loop
-def tidy(times: Array, cursor: Array, delays: Array, most_passed: int) -> float:
-    """Let go of the samples that no delay reaches; the longest step that recalls at most `most_passed` others."""
+def drop_old_samples(times: Array, cursor: Array, delays: Array, most_passed: int) -> float:
+    """Drop the samples that no delay reaches; the longest step that passes at most `most_passed` others."""
     now, longest, oldest = times[cursor[END] - 1], np.inf, cursor[END]
     for delay in delays:
         reached = _first_from(times, cursor[FIRST], cursor[END], now - delay)

@@ -1,4 +1,4 @@
-"""All that an adaptive engine keeps because of delays."""
+"""All that an adaptive engine keeps because of delays: the history, the breakpoints, and the grids that it needed."""
 
 from dataclasses import dataclass
 
@@ -23,17 +23,17 @@ class Delays:
         self, model: Model, buffers: Buffers, remembered: Remembered, prehistory: Prehistory | None, is_sum: bool
     ) -> None:
         self.past = DelayHistory(model, buffers, remembered.samples, prehistory, is_sum)
-        self.breakpoints = Breakpoints(model.delays, past_changes=prehistory is not None)
+        self.breakpoints = Breakpoints(model.delays, has_prehistory=prehistory is not None)
         self._longest, self._needs = max(model.delays), list(remembered.needs)
 
     def remembered(self) -> Remembered:
         return Remembered(self.past.samples(), list(self._needs))
 
     def shape_for_past(self, t: float, wanted: list[int], current: list[int]) -> list[int]:
-        """The grid that the fields want now, but no coarser than one that their past has needed."""
+        """The grid that the fields want now, but no coarser than one that their history has needed."""
         # A need lasts until the next one is known, and then for a delay.
         self._needs.append((t, wanted))
         while self._needs[1][0] < t - self._longest:
             del self._needs[0]
-        for_past = [max(points) for points in zip(*(shape for _, shape in self._needs), strict=True)]
-        return [max(own, min(past, now)) for own, past, now in zip(wanted, for_past, current, strict=True)]
+        for_history = [max(points) for points in zip(*(shape for _, shape in self._needs), strict=True)]
+        return [max(own, min(before, now)) for own, before, now in zip(wanted, for_history, current, strict=True)]

@@ -28,10 +28,14 @@ from ...core.compiling.translation.simd import Vector4, joined, load, shuffled, 
 #: The columns of a pass: its radix, its first pack, its groups of butterflies, the distance between a butterfly's
 #: packs, and the place of its first twiddle factor.
 RADIX, FIRST, GROUPS, SPAN, TWIDDLES = range(5)
-#: The floats in a pack, and the order of four neighbouring modes in one. That order saves shuffles.
-PACK, ORDER_IN_PACK = 8, (0, 2, 1, 3)
+#: The floats in a pack: four real parts and four imaginary ones.
+PACK = 8
+#: The order of four neighbouring modes in a pack, which saves shuffles.
+ORDER_IN_PACK = (0, 2, 1, 3)
+#: The coefficients of the butterflies of radix 3, 5 and 8.
 _SIN_3, _SIN_5, _SIN_2_5 = math.sin(2 * math.pi / 3), math.sin(2 * math.pi / 5), math.sin(4 * math.pi / 5)
 _QUARTER_ROOT_5, _ROOT_HALF = math.sqrt(5) / 4, math.sqrt(0.5)
+#: The radices as ranges, whose loops unroll.
 _TWO, _THREE, _FOUR, _FIVE, _EIGHT = (range(count) for count in (2, 3, 4, 5, 8))
 #: These two differ in length, so the choice is made when the loop is compiled.
 _IN_FREQUENCY, _IN_TIME = (), (0,)
@@ -57,7 +61,7 @@ def _butterfly_of_four(a: Vector4, b: Vector4, c: Vector4, d: Vector4) -> Packs:
 
 
 def _butterfly(z: Packs) -> Packs:
-    """Their discrete Fourier transform."""
+    """The discrete Fourier transform of 2, 3, 4, 5 or 8 packs."""
     if len(z) == 2:
         return z[0] + z[1], z[0] - z[1]
     elif len(z) == 3:
@@ -143,7 +147,7 @@ def _mode_in_pack(i: int) -> int:
 
 
 def _groups(length: int) -> int:
-    """Of four modes each, from 0 to length/2. The last overlaps the one before."""
+    """The number of groups of four modes, from 0 to length/2. The last overlaps the one before."""
     return length // 8 + 1
 
 
@@ -197,7 +201,7 @@ def real_backward(values: Array, spectra: Array, passes: Array, twiddles: Array,
 
 
 def _lower_mode(pair: int, count: int) -> Any:
-    """Of a pair. The last pair ends at the top mode, so it may overlap the one before."""
+    """The lower mode of a pair. The last pair ends at the top mode, so it may overlap the one before."""
     return np.uintp(min(2 * pair, count // 2 - 1))
 
 
@@ -318,7 +322,7 @@ def complex_columns(
 
 
 def _point(j: int, count: int) -> np.uintp:
-    """The j-th in the order of a cosine transform."""
+    """The j-th point in the order of a cosine transform."""
     return np.uintp(2 * j if 2 * j < count else 2 * (count - j) - 1)
 
 

@@ -12,18 +12,19 @@ from .loops import ORDER_IN_PACK
 
 #: A transform of more packs than this is finished in parts, each of which stays in the processor's fastest cache.
 _CACHED_PACKS = 256
-_KEPT = 32
+#: Tables are cached for this many lengths, which is more than a run goes through.
+_CACHED_LENGTHS = 32
 
 
 class Schedule(NamedTuple):
     passes: Array
     twiddles: Array
-    #: Of the modes 0 to the length, which is 0 again.
+    #: Where the transform leaves the modes 0 to the length. The last is the mode 0 again.
     places: Array
 
 
 def radices(length: int) -> list[int] | None:
-    """None if it has a prime factor above 5.
+    """The radices of the passes; None if the length has a prime factor above 5.
 
     Eight packs a power of two apart compete for the same lines of the cache, so radix 8 serves only the last pass.
     """
@@ -44,7 +45,7 @@ def _roots(numerators: Array, denominator: int) -> Array:
     return rest * np.array([1, -1j, -1, 1j])[quarters % 4]
 
 
-@lru_cache(maxsize=_KEPT)
+@lru_cache(maxsize=_CACHED_LENGTHS)
 def schedule(length: int) -> Schedule:
     factors = radices(length)
     assert factors
@@ -67,7 +68,7 @@ def schedule(length: int) -> Schedule:
     return Schedule(np.array(passes(0, 0), np.int64), np.concatenate(twiddles), places)
 
 
-@lru_cache(maxsize=_KEPT)
+@lru_cache(maxsize=_CACHED_LENGTHS)
 def turns(points: int, scale: float) -> Array:
     """The packs scale * exp(-2πi lk/N) for the last pass of a real line: eight for each group of modes."""
     length = points // 8
@@ -84,7 +85,7 @@ def order_in_band(lines: int, points: int) -> Array:
     return in_packs[:, np.argsort(schedule(points).places[:-1])].ravel()
 
 
-@lru_cache(maxsize=_KEPT)
+@lru_cache(maxsize=_CACHED_LENGTHS)
 def shifts(points: int) -> Array:
     roots = _roots(np.arange(points // 2 + 1), 4 * points)
     return np.array([roots.real, -roots.imag])

@@ -15,8 +15,10 @@ from .loops import PACK
 
 #: For each axis, 1 if a quantity is odd about the walls (a sine series) and 0 if even.
 Parity = tuple[int, ...]
-#: The points in a band of lines, and in a strip of columns.
-_BAND, _STRIP = 2**13, 2**15
+#: A band of lines with this many points stays in the cache on its way to the grid and back.
+_POINTS_IN_BAND = 2**13
+#: A strip of columns with this many points is worth a thread's task.
+_POINTS_IN_STRIP = 2**15
 
 
 def normalisation(grid: Grid) -> float:
@@ -25,10 +27,10 @@ def normalisation(grid: Grid) -> float:
 
 
 def bands(grid: Grid) -> list[slice]:
-    """Of the lines of a plane."""
+    """The ranges of a plane's lines that are transformed together."""
     lines, points = grid.shape
     unit = 1 if lines % PACK else PACK
-    parts = pieces(lines // unit, max(_BAND // (unit * points), 1))
+    parts = pieces(lines // unit, max(_POINTS_IN_BAND // (unit * points), 1))
     return [slice(unit * part.start, unit * part.stop) for part in parts]
 
 
@@ -57,7 +59,7 @@ def across_lines(grid: Grid, lines: Array, spectrum: Array, parity: Parity, forw
     """Independent calls from a row of `halfway` to its spectrum, or back."""
     spectrum = spectrum.view(grid.dtype).reshape(grid.spectral_shape)
     first, count = (0, lines.shape[1]) if grid.periodic else (parity[1], grid.shape[1])
-    strips = pieces(count, max(_STRIP // grid.shape[0], 1))
+    strips = pieces(count, max(_POINTS_IN_STRIP // grid.shape[0], 1))
     return [along_columns(lines, spectrum, slice(first + s.start, first + s.stop), parity[0], forward) for s in strips]
 
 

@@ -4,24 +4,25 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...core.arrays import Array, own_units
+from ...core.arrays import EPSILON, Array, own_units
 from ...models.delays import as_further_fields
 from ...models.formulas.codegen import array_function
 from ...models.formulas.expr import IN_SPACE, ONE, Expr, T, X, Y, fold, rebuilt, substitute, symbol, symbols, walk
 from ...models.model import Model
 from ...models.noise import is_root, noises_in
 from ..base.grid import Grid
+from ..coefficients.bisection import bisect_brackets
 from ..stencil.assembly.signs import keeps_sign
 from .kicks import guarded_terms
 
 #: The random states and places at which a noise must vanish along with its field. Each of the run's times gets some.
-_TRIALS = 128
-#: A top is sought at these multiples of the field's size, and then by so many bisections, which end at rounding.
-_MULTIPLES, _BISECTIONS = 2.0 ** np.arange(-1, 40), 54
+_RANDOM_STATES = 128
+#: An upper bound is sought between these multiples of the field's size.
+_MULTIPLES = 2.0 ** np.arange(-1, 40)
 
 
 def _locally(terms: tuple[Expr, ...]) -> tuple[Expr, ...]:
-    """Without operators, but zero only where the terms are: an integral, or a curvature, outlives its field's zero."""
+    """The terms without operators. An integral or a curvature need not vanish with its field, so it gets u = 1."""
 
     def rule(node: Expr, args: list[Expr]) -> Expr:
         if node.op in ("conv", "mean", "laplace"):
@@ -36,27 +37,29 @@ def _vanishes_with_field(model: Model, grid: Grid, sizes: Array, times: Sequence
     given = symbols("u", count + len(model.lags))
     function = array_function(_locally(guarded_terms(model)), (*given, *noises, T, X, Y, *model.parameter_symbols))
     scales = np.append(sizes, sizes[[lag.field for lag in model.lags]])[:, None]
-    others = [*rng.normal(size=(len(noises), _TRIALS)), np.resize(times, _TRIALS)]
-    others += [rng.uniform(*grid.bounds[axis], _TRIALS) for axis in (0, -1)]
+    others = [*rng.normal(size=(len(noises), _RANDOM_STATES)), np.resize(times, _RANDOM_STATES)]
+    others += [rng.uniform(*grid.bounds[axis], _RANDOM_STATES) for axis in (0, -1)]
     vanishes = np.zeros(count, bool)
     for field in range(count):
-        states = scales * rng.uniform(0.01, 1, (len(given), _TRIALS))
+        states = scales * rng.uniform(0.01, 1, (len(given), _RANDOM_STATES))
         states[field] = 0.0
         vanishes[field] = not np.any(function(*states, *others, *model.parameters)[field])
     return vanishes
 
 
-def _top(model: Model, argument: Expr, field: Expr, size: float) -> float:
+def _upper_bound(model: Model, argument: Expr, field: Expr, size: float) -> float:
     """Where a root's argument, which depends on this field alone, turns negative."""
     function = array_function((argument,), (field, *model.parameter_symbols))
-    beyond = np.flatnonzero(function(size * _MULTIPLES, *model.parameters)[0] < 0)
+
+    def is_inside(values: Array) -> Array:
+        return ~(function(values, *model.parameters)[0] < 0)
+
+    samples = size * _MULTIPLES
+    beyond = np.flatnonzero(~is_inside(samples))[:1]
     if not len(beyond) or beyond[0] == 0:
         return np.inf
-    low, high = size * _MULTIPLES[beyond[0] - 1 : beyond[0] + 1]
-    for _ in range(_BISECTIONS):
-        middle = (low + high) / 2
-        low, high = (low, middle) if function(middle, *model.parameters)[0] < 0 else (middle, high)
-    return float(low)
+    # To the last float, so that a frequency is fixed at exactly 1.
+    return bisect_brackets(is_inside, samples[beyond - 1], samples[beyond], EPSILON**2)[0].item()
 
 
 def drift_keeps_sign(model: Model, grid: Grid, start: Array, times: Sequence[float]) -> Array:
@@ -74,5 +77,5 @@ def bounds_of(model: Model, grid: Grid, start: Array, would_keep_sign: Array, ti
     for index, (term, field) in enumerate(zip(terms, model.field_symbols, strict=True)):
         for argument in (node.args[0] for node in walk([term]) if is_root(node) and not node.spatial):
             if {name for name in argument.symbols if name[0] != "p"} == {field.value}:
-                highest[index] = min(highest[index], _top(model, argument, field, float(sizes[index])))
+                highest[index] = min(highest[index], _upper_bound(model, argument, field, float(sizes[index])))
     return np.array([lowest, highest])

@@ -1,7 +1,7 @@
 """The engine for equations with noise: spectral steps, or stencils once a density nears zero.
 
 Steps are a unit times a power of 2. The unit is the shortest delay if there is one, so that delays land on steps. The
-engine stays at the last step before the time asked for, and reaches a frame by a shorter step that it then forgets.
+engine stays at the last step before the time asked for, and reaches a frame by a shorter step that it then discards.
 """
 
 import copy
@@ -19,45 +19,49 @@ from ..base.engine import Engine, Problem, Snapshot, Switch, Watcher
 from ..base.failures import is_shortest
 from ..base.positivity import lift
 from ..delays.history import Samples
+from ..spectral.solver import steps_per_call
 from ..spectral.suitability import need_for_stencils, reason_for_stencils
 from ..stencil.space.mesh import Mesh
 from .bounds import bounds_of, drift_keeps_sign
-from .exponential import Exponential
+from .exponential import ExponentialStepper
 from .kicks import normals_in_a_step
-from .lattice import Generations, Lattice
-from .linearisation import Entries
-from .random_numbers import SAME_TIME, Increments
+from .linearisation import MatrixEntries
+from .random_numbers import SAME_TIME, NormalNumbers
 from .record import NoiseDiagnostics, about_conserved_noise, blow_up, messages, typical_sizes
 from .regularity import about_limits, require_possible
-from .step_control import StepSizeControl, share_of
-from .stepper import NoiseStepper, Step
+from .splitting import MapStepper, SplittingStepper
+from .step_control import FIRST_STEP_SHARE, NoiseStepControl, share_of, unit_of_steps
+from .stepper import NoiseStep, NoiseStepper
 from .transport import about_resolution, drift_model
-from .trapezoidal import Trapezoidal
+from .trapezoidal import TrapezoidalStepper
 
-#: Against its largest value, a density that a series no longer keeps positive. Below the second share that holds too
-#: if it rings: if its second difference at its least value is more than the third share of that.
-_NEAR_ZERO, _LOW, _RINGING = 1e-8, 1e-2, 0.3
-#: The steps between two looks at the rates: at first, and once the step has stayed the same for long.
-_FEWEST_BETWEEN, _MOST_BETWEEN = 8, 128
-#: The first step is this many halvings short, since a start may hide its rates. It regains the second number at a look.
-_CAUTION, _REGAINED = 9, 3
-#: One call of `advance` does about this many points times steps; a step's overhead counts as the second number.
-_WORK_PER_CALL, _STEP_OVERHEAD = 2**19, 1024
+#: A series no longer keeps a density positive below this share of its largest value.
+_NEAR_ZERO = 1e-8
+#: The same if the density rings.
+_NEAR_ZERO_IF_RINGING = 1e-2
+#: It rings if its second difference at its least value exceeds this share of that value.
+_RINGING = 0.3
+#: The steps between two checks of the rates, at first and after a change of step. A check costs several steps.
+_MIN_STEPS_BETWEEN_CHECKS = 8
+#: That interval doubles up to this while the step stays the same.
+_MAX_STEPS_BETWEEN_CHECKS = 128
+#: The step grows by at most this factor at a check, so that rates which a start hides have time to show.
+_MAX_GROWTH = 8
 
 
 @dataclass
-class Clock:
-    """Times are in the unit, in which they are exact."""
+class StepClock:
+    """Times are multiples of `unit_of_steps`, which makes them exact."""
 
     now: float = 0.0
     step: float = 1.0
     steps: int = 0
-    next_look: float = 0.0
-    between_looks: int = _FEWEST_BETWEEN
+    next_check: float = 0.0
+    steps_between_checks: int = _MIN_STEPS_BETWEEN_CHECKS
 
 
 @dataclass(frozen=True, eq=False)
-class NoisySnapshot(Snapshot):
+class NoiseSnapshot(Snapshot):
     """Its `values` are those of the start."""
 
     method: str
@@ -65,17 +69,17 @@ class NoisySnapshot(Snapshot):
     #: In the method's own form.
     state: Array
     past: Samples | None
-    clock: Clock
+    clock: StepClock
     diffusivities: Array
     generator: Mapping[str, Any]
     normals: Array
-    record: NoiseDiagnostics
-    #: Those of trapezoidal steps.
+    diagnostics: NoiseDiagnostics
+    #: For trapezoidal steps: their number in a cycle, and their Jacobian.
     substeps: int = 0
-    matrix: Entries | None = None
+    matrix: MatrixEntries | None = None
 
 
-class Noisy(Engine):
+class NoiseEngine(Engine):
     name = "noisy"
 
     def __init__(self, problem: Problem, watcher: Watcher | None = None) -> None:
@@ -86,12 +90,10 @@ class Noisy(Engine):
         self._bounds = bounds_of(model, grid, start, self._would_keep_sign, problem.times)
         self._stepped_model, self._shares = drift_model(problem), Mesh(grid).shares
         self._lowest = self._bounds[0]
-        self._unit = (
-            1.0 if model.is_map else min(model.delays or [problem.max_step if problem.max_step < np.inf else 1.0])
-        )
-        self._increments = Increments(problem.seed, normals_in_a_step(model, grid))
-        self._record = NoiseDiagnostics(*np.zeros((5, len(start))))
-        self._clock, self._switches, self._reached = Clock(), list[Switch](), 0.0
+        self._unit = 1.0 if model.is_map else unit_of_steps(problem)
+        self._random = NormalNumbers(problem.seed, normals_in_a_step(model, grid))
+        self._diagnostics = NoiseDiagnostics(*np.zeros((5, len(start))))
+        self._clock, self._switches, self._reached = StepClock(), list[Switch](), 0.0
         self._diffusivities, self._cause = np.zeros(len(start)), "the reactions"
         self._substeps = 0
         is_forced = need_for_stencils(problem) or problem.method == "stencil"
@@ -100,15 +102,17 @@ class Noisy(Engine):
         )
         self._use("stencil" if on_stencils or model.is_map else "spectral", problem.values)
         if model.lags:
-            self._stepper.remember(Samples.at_start(model, self._stepper.state))
+            self._stepper.set_history(Samples.at_start(model, self._stepper.state))
         with np.errstate(all="ignore"):
-            self._look()
+            self._check()
 
     def _use(self, method: str, values: Array) -> None:
         problem = replace(self.problem, model=self._stepped_model, values=values.reshape(self.problem.values.shape))
-        kind = Exponential if method == "spectral" else Generations if problem.model.is_map else Trapezoidal
+        kind = (
+            ExponentialStepper if method == "spectral" else MapStepper if problem.model.is_map else TrapezoidalStepper
+        )
         self._stepper: NoiseStepper = kind(problem, self._bounds)
-        self._pace = StepSizeControl(problem, self._stepper.kicks, on_stencils=method == "stencil")
+        self._control = NoiseStepControl(problem, self._stepper.increments, on_stencils=method == "stencil")
 
     @property
     def t(self) -> float:
@@ -134,11 +138,11 @@ class Noisy(Engine):
         around = (values.argmin(1)[:, None] + [-1, 0, 1]) % values.shape[1]
         (before, least, after), most = np.take_along_axis(values, around, 1).T, values.max(1)
         rings = before + after - 2 * least > _RINGING * least
-        is_low = (self._lowest == 0) & (least < np.where(rings, _LOW, _NEAR_ZERO) * most)
+        is_low = (self._lowest == 0) & (least < np.where(rings, _NEAR_ZERO_IF_RINGING, _NEAR_ZERO) * most)
         return f"the density '{self.problem.model.fields[int(np.argmax(is_low))]}' nears zero" if is_low.any() else None
 
     def _may_switch(self) -> bool:
-        return self.problem.method == "auto" and isinstance(self._stepper, Exponential)
+        return self.problem.method == "auto" and isinstance(self._stepper, ExponentialStepper)
 
     def _switch(self, reason: str) -> None:
         old = self._stepper
@@ -146,46 +150,46 @@ class Noisy(Engine):
         self._lift(values, values)
         self._use("stencil", values)
         if old.past:
-            self._stepper.remember(old.past.samples().mapped(old.values))
+            self._stepper.set_history(old.past.samples().mapped(old.values))
         self._switches = [Switch(self.earliest, "stencil", reason)]
 
     def _lift(self, values: Array, before: Array, is_kept: bool = True) -> None:
         if (values.min(1) < self._lowest).any():
             if is_kept:
-                self._record.lifted += np.maximum(self._lowest[:, None] - values, 0.0) @ self._shares
+                self._diagnostics.lifted += np.maximum(self._lowest[:, None] - values, 0.0) @ self._shares
             lift(values, before.copy(), self._lowest, self._shares)
 
     def _failure(self, values: Array) -> NumericalError:
         # Rates that run away are part of the failure, and no cause of it.
-        self._record.overreach = 0.0
+        self._diagnostics.overreach = 0.0
         is_free = self._would_keep_sign & (self._lowest < 0)
-        return blow_up(self.problem.model, self.earliest, values, self._record.sizes, is_free)
+        return blow_up(self.problem.model, self.earliest, values, self._diagnostics.sizes, is_free)
 
-    def _look(self) -> None:
-        """Choose the steps until the next look."""
-        clock, record = self._clock, self._record
-        if isinstance(self._stepper, Exponential):
+    def _check(self) -> None:
+        """Choose the steps until the next check."""
+        clock, diagnostics = self._clock, self._diagnostics
+        if isinstance(self._stepper, ExponentialStepper):
             self._stepper.make_real()
         if not np.abs(values := self._stepper.values(self._stepper.state)).max() < BLOW_UP:
             raise self._failure(values)
         if self._may_switch() and (reason := self._nears_zero(values)):
             self._switch(reason)
-        record.means = np.maximum(record.means, np.abs(values).mean(1))
-        record.sizes = np.maximum(record.sizes, typical_sizes(values))
+        diagnostics.means = np.maximum(diagnostics.means, np.abs(values).mean(1))
+        diagnostics.sizes = np.maximum(diagnostics.sizes, typical_sizes(values))
         if not self.problem.model.is_map:
             self._choose_step(values)
-        span = clock.between_looks * clock.step
-        clock.next_look = (clock.now // span + 1) * span
+        span = clock.steps_between_checks * clock.step
+        clock.next_check = (clock.now // span + 1) * span
 
     def _longest_wanted(self) -> float:
-        """A step begins at a multiple of its own length."""
+        """The longest next step, whatever the rates. A step begins at a multiple of its own length."""
         clock, longest = self._clock, self.problem.max_step
         if longest == np.inf:
             # Equations without any rate still need a bound, which grows with the time.
             longest = share_of(self.problem.tolerance) * (self.earliest + self._unit)
         wanted = 2.0 ** math.floor(math.log2(longest / self._unit))
         if clock.steps:
-            wanted = min(wanted, clock.step * 2**_REGAINED)
+            wanted = min(wanted, clock.step * _MAX_GROWTH)
         while clock.now % wanted:
             wanted /= 2
         return wanted
@@ -196,30 +200,38 @@ class Noisy(Engine):
     def _may_solve(self, length: float) -> bool:
         """Trapezoidal steps do not keep signs, and the first step is too short to need them."""
         stepper = self._stepper
-        if not isinstance(stepper, Trapezoidal) or not self.steps or self._has_empty_ground(stepper.state):
+        if not isinstance(stepper, TrapezoidalStepper) or not self.steps or self._has_empty_ground(stepper.state):
             return False
-        return stepper.suits(self.earliest, length, self._record.sizes)
+        return stepper.suits(self.earliest, length, self._diagnostics.sizes)
 
     def _choose_step(self, values: Array) -> None:
-        clock, record, before = self._clock, self._record, self._clock.step
+        clock, diagnostics, before = self._clock, self._diagnostics, self._clock.step
         wanted, stepper = self._longest_wanted() * self._unit, self._stepper
-        at_walls = stepper.longest_at_walls(self.earliest, record.sizes) if isinstance(stepper, Lattice) else np.inf
-        allowance = self._pace.allowance(self.earliest, values, record.sizes, wanted, at_walls, self._may_solve)
-        self._substeps = allowance.substeps
-        clock.step = 2.0 ** (round(math.log2(allowance.longest / self._unit)) - (0 if clock.steps else _CAUTION))
-        if is_shortest(allowance.longest, self.earliest):
+        at_walls = (
+            stepper.longest_at_walls(self.earliest, diagnostics.sizes)
+            if isinstance(stepper, SplittingStepper)
+            else np.inf
+        )
+        choice = self._control.choose_step(self.earliest, values, diagnostics.sizes, wanted, at_walls, self._may_solve)
+        self._substeps = choice.substeps
+        clock.step = 2.0 ** round(math.log2(choice.longest / self._unit)) * (1 if clock.steps else FIRST_STEP_SHARE)
+        if is_shortest(choice.longest, self.earliest):
             raise self._failure(values)
-        clock.between_looks = min(2 * clock.between_looks, _MOST_BETWEEN) if clock.step == before else _FEWEST_BETWEEN
-        if clock.steps and allowance.rate * before * self._unit > record.overreach:
-            record.overreach, record.overreaching_step = allowance.rate * before * self._unit, before * self._unit
-        record.coarseness = np.maximum(record.coarseness, allowance.coarseness)
-        self._cause, self._diffusivities = allowance.cause, allowance.diffusivities
+        longer = min(2 * clock.steps_between_checks, _MAX_STEPS_BETWEEN_CHECKS)
+        clock.steps_between_checks = longer if clock.step == before else _MIN_STEPS_BETWEEN_CHECKS
+        if clock.steps and choice.rate * before * self._unit > diagnostics.overreach:
+            diagnostics.overreach, diagnostics.overreaching_step = (
+                choice.rate * before * self._unit,
+                before * self._unit,
+            )
+        diagnostics.coarseness = np.maximum(diagnostics.coarseness, choice.coarseness)
+        self._cause, self._diffusivities = choice.cause, choice.diffusivities
         self._stepper.set_diffusivities(self._diffusivities)
 
-    def _next_step(self) -> Step:
+    def _next_step(self) -> NoiseStep:
         clock = self._clock
-        length, normals = clock.step * self._unit, self._increments.normals
-        return Step(self.earliest, length, normals, clock.steps % 2 == 1, clock.steps, length, self._substeps)
+        length, normals = clock.step * self._unit, self._random.normals
+        return NoiseStep(self.earliest, length, normals, clock.steps % 2 == 1, clock.steps, length, self._substeps)
 
     def _take_step(self) -> None:
         clock, stepper = self._clock, self._stepper
@@ -234,15 +246,14 @@ class Noisy(Engine):
         clock.now, clock.steps = clock.now + clock.step, clock.steps + 1
         if stepper.past:
             stepper.past.add(self.earliest, stepper.state)
-        self._increments.draw()
-        if clock.now >= clock.next_look or (self._substeps and self._has_empty_ground(stepper.state)):
-            self._look()
+        self._random.draw()
+        if clock.now >= clock.next_check or (self._substeps and self._has_empty_ground(stepper.state)):
+            self._check()
 
     def advance(self, target: float) -> bool:
         clock, end = self._clock, target / self._unit
         with np.errstate(all="ignore"):
-            work = (self._stepper.state.size + _STEP_OVERHEAD) * max(self._substeps, 1)
-            for _ in range(max(_WORK_PER_CALL // work, 1)):
+            for _ in range(max(steps_per_call(self._stepper.state.size) // max(self._substeps, 1), 1)):
                 if clock.now + (1 - SAME_TIME) * clock.step > end:
                     self._reached = target
                     return True
@@ -254,14 +265,14 @@ class Noisy(Engine):
         rows, share = stepper.state, (t - step.t) / step.length
         with np.errstate(all="ignore"):
             if share > SAME_TIME:
-                normals = self._increments.within(self.steps, share)
+                normals = self._random.within(self.steps, share)
                 rows = stepper.stepped(step._replace(length=t - step.t, normals=normals))
             values = stepper.values(rows).copy()
         if not np.abs(values).max() < BLOW_UP:
             raise self._failure(values)
         if self.problem.method != "spectral":
             self._lift(values, stepper.values(stepper.state), is_kept=stepper.method == "spectral")
-        self._record.least = np.minimum(self._record.least, values.min(1))
+        self._diagnostics.least = np.minimum(self._diagnostics.least, values.min(1))
         return values.reshape(self.problem.values.shape)
 
     @cached_property
@@ -271,13 +282,19 @@ class Noisy(Engine):
     def _messages(self) -> tuple[list[str], list[str]]:
         problem = self.problem
         warnings, notes = self._about_limits
-        record = replace(self._record, coarseness=0 * self._record.coarseness) if warnings or notes else self._record
+        diagnostics = (
+            replace(self._diagnostics, coarseness=0 * self._diagnostics.coarseness)
+            if warnings or notes
+            else self._diagnostics
+        )
         is_present = [
             start.any() or term.uses("u") for start, term in zip(problem.values, problem.model.noise, strict=True)
         ]
-        seen = messages(record, problem.model, problem.domain, self._lowest == 0, self._would_keep_sign & is_present)
+        seen = messages(
+            diagnostics, problem.model, problem.domain, self._lowest == 0, self._would_keep_sign & is_present
+        )
         if self._stepper.method == "stencil":
-            warnings = warnings + about_conserved_noise(record, problem.model)
+            warnings = warnings + about_conserved_noise(diagnostics, problem.model)
         last = self._stepper.values(self._stepper.state).reshape(problem.values.shape)
         return warnings + seen[0] + about_resolution(problem.model, problem.domain, last), notes + seen[1]
 
@@ -293,9 +310,9 @@ class Noisy(Engine):
             f"{self.problem.domain.label} points. Stop earlier, use fewer points, or raise simulate.tolerance"
         )
 
-    def snapshot(self) -> NoisySnapshot:
-        problem, stepper, increments = self.problem, self._stepper, self._increments
-        return NoisySnapshot(
+    def snapshot(self) -> NoiseSnapshot:
+        problem, stepper, random = self.problem, self._stepper, self._random
+        return NoiseSnapshot(
             values=problem.values,
             options=problem.options,
             method=stepper.method,
@@ -304,22 +321,22 @@ class Noisy(Engine):
             past=stepper.past.samples() if stepper.past else None,
             clock=replace(self._clock),
             diffusivities=self._diffusivities,
-            generator=increments.state(),
-            normals=increments.normals.copy(),
-            record=copy.deepcopy(self._record),
+            generator=random.state(),
+            normals=random.normals.copy(),
+            diagnostics=copy.deepcopy(self._diagnostics),
             substeps=self._substeps,
-            matrix=stepper.matrix if isinstance(stepper, Trapezoidal) else None,
+            matrix=stepper.matrix if isinstance(stepper, TrapezoidalStepper) else None,
         )
 
-    def restore(self, snapshot: NoisySnapshot) -> None:
+    def restore(self, snapshot: NoiseSnapshot) -> None:
         self._use(snapshot.method, self.problem.values)
         self._stepper.state[:], self._diffusivities = snapshot.state, snapshot.diffusivities
         self._stepper.set_diffusivities(self._diffusivities)
         self._substeps = snapshot.substeps
-        if isinstance(self._stepper, Trapezoidal):
+        if isinstance(self._stepper, TrapezoidalStepper):
             self._stepper.matrix = snapshot.matrix
         if snapshot.past:
-            self._stepper.remember(snapshot.past)
+            self._stepper.set_history(snapshot.past)
         self._switches, self._clock = snapshot.switches, replace(snapshot.clock)
-        self._record = copy.deepcopy(snapshot.record)
-        self._increments.restore(snapshot.generator, snapshot.normals)
+        self._diagnostics = copy.deepcopy(snapshot.diagnostics)
+        self._random.restore(snapshot.generator, snapshot.normals)

@@ -1,4 +1,4 @@
-"""Spectral steps with noise: the exponential Runge-Kutta method of order 2, with a kick δ in the middle.
+"""Spectral steps with noise: the exponential Runge-Kutta method of order 2, with a stochastic increment δ.
 
     a = exp(hL) û + h φ₁ N(û) + S δ̂,      û(t + h) = a + h φ₂ (N(a) - N(û)),      S = √φ₁(2hL)
 
@@ -25,13 +25,13 @@ from ..spectral import propagators
 from ..spectral.solver import spectral_prehistory
 from ..spectral.system import SpectralSystem
 from .kicks import StochasticIncrements
-from .stepper import NoiseStepper, Step
+from .stepper import NoiseStep, NoiseStepper
 
 #: The rows that a step combines with the state.
-_FIRST_RATE, _KICK, _SECOND_RATE = range(3)
+_FIRST_RATE, _INCREMENT, _SECOND_RATE = range(3)
 #: The weights of this many lengths of step are kept: the current one, its neighbours, and a frame's.
-_KEPT = 4
-#: The midpoint rule then has four digits.
+_CACHED_LENGTHS = 4
+#: For the integral of the power. The midpoint rule then has four digits.
 _QUADRATURE_POINTS = 100
 
 
@@ -43,8 +43,8 @@ def _gain_for_conserved_noise(second: float, fourth: float, top: float) -> float
     return float(beyond / np.mean(shares**4 / (crossover**2 + shares**2)))
 
 
-def _folding(problem: Problem) -> Array:
-    """[field, mode]."""
+def _subgrid_factors(problem: Problem) -> Array:
+    """[field, mode]: the factors on the noise that give the shortest waves the variance from beyond the grid."""
     model, grid = problem.model, problem.domain
     factors = np.ones((len(model.fields), *grid.spectral_shape))
     if grid.dimension == 1:
@@ -57,26 +57,26 @@ def _folding(problem: Problem) -> Array:
     return factors.reshape(len(factors), -1)
 
 
-class Exponential(NoiseStepper):
+class ExponentialStepper(NoiseStepper):
     method = "spectral"
 
     def __init__(self, problem: Problem, bounds: Array) -> None:
         model, grid, threads = problem.model, problem.domain, problem.options.threads
         self._problem, self._system = problem, SpectralSystem(model, grid, threads=threads)
-        self.kicks = StochasticIncrements(model, grid, problem.calculus, bounds, on_stencils=False)
+        self.increments = StochasticIncrements(model, grid, problem.calculus, bounds, on_stencils=False)
         shape, lanes = self._system.state.shape, len(self._system.lanes)
         self._rows = propagators.AdamsHistory(aligned((1, *shape)), aligned((3, *shape)), np.zeros(2, np.int64))
         self.state, self._middle, self._unused = self._rows.states[0], aligned(shape), aligned(shape)
         self.state[:] = self._system.rows(grid.analyse(problem.values))
-        self._before, self._change = aligned(self.kicks.values.shape), aligned(self.kicks.values.shape)
-        even, kicked = [(0,) * grid.dimension] * len(self.state), self._rows.history[_KICK]
+        self._before, self._change = aligned(self.increments.values.shape), aligned(self.increments.values.shape)
+        even, increment = [(0,) * grid.dimension] * len(self.state), self._rows.history[_INCREMENT]
         self._to_values = transforms.plan(grid, self._before, self._middle.view(grid.dtype), even, forward=False)
-        self._to_spectra = transforms.plan(grid, self._change, kicked.view(grid.dtype), even, forward=True)
-        self._factors = transforms.normalisation(grid) * np.repeat(_folding(problem), lanes, -1)
+        self._to_spectra = transforms.plan(grid, self._change, increment.view(grid.dtype), even, forward=True)
+        self._factors = transforms.normalisation(grid) * np.repeat(_subgrid_factors(problem), lanes, -1)
         self._needs_lags = any(term.uses("L") for term in model.noise)
         self._stages: dict[float, tuple[Call, Call, Call]] = {}
 
-    def remember(self, samples: Samples) -> None:
+    def set_history(self, samples: Samples) -> None:
         system = self._system
         self.past = system.past = DelayHistory(
             system.model, system.buffers, samples, spectral_prehistory(self._problem, system)
@@ -92,10 +92,10 @@ class Exponential(NoiseStepper):
         """The calls for the middle, the prediction and the result."""
         linear = self._system.linear
         middle = linear.weights(h / 2, np.array([[1, 0], [0, h / 2]]))
-        # The rows multiply the state, and then those of the history. The kick's is set apart.
+        # The rows multiply the state, and then those of the history. The increment's row is set below.
         predicted = linear.weights(h, np.array([[1, 0], [0, h], [0, 0]]))
         result = linear.weights(h, np.array([[1, 0, 0], [0, h, -h], [0, 0, 0], [0, 0, h]]))
-        predicted[1 + _KICK] = result[1 + _KICK] = linear.noise_filter(h)
+        predicted[1 + _INCREMENT] = result[1 + _INCREMENT] = linear.noise_filter(h)
 
         def combination(out: Array, weights: Array) -> Call:
             return linear.predictor(out, self._unused, self._rows)(weights, np.zeros(len(weights) - 1))
@@ -103,31 +103,31 @@ class Exponential(NoiseStepper):
         own = self._system.state
         return combination(self._middle, middle), combination(own, predicted), combination(own, result)
 
-    def _kick(self, step: Step, to_middle: Call) -> None:
-        system, kicks, t = self._system, self.kicks, step.t + step.length / 2
-        if kicks.is_multiplicative:
+    def _set_increment(self, step: NoiseStep, to_middle: Call) -> None:
+        system, increments, t = self._system, self.increments, step.t + step.length / 2
+        if increments.is_multiplicative:
             to_middle()
             if self.past and self._needs_lags:
                 system.state[:] = self._middle
                 self.past.recall(t)
-                kicks.lagged[:] = self.values(system.buffers.lagged)
+                increments.lagged[:] = self.values(system.buffers.lagged)
             for call in self._to_values:
                 call()
-        kicks.values[:] = self._before
-        self.was_near_bound = kicks.apply(t, step.length, step.normals, step.is_reversed)
-        np.subtract(kicks.values, self._before, self._change)
+        increments.values[:] = self._before
+        self.was_near_bound = increments.apply(t, step.length, step.normals, step.is_reversed)
+        np.subtract(increments.values, self._before, self._change)
         for call in self._to_spectra:
             call()
-        self._rows.history[_KICK] *= self._factors
+        self._rows.history[_INCREMENT] *= self._factors
 
-    def stepped(self, step: Step) -> Array:
+    def stepped(self, step: NoiseStep) -> Array:
         system, history, h = self._system, self._rows.history, step.length
         self._stages[h] = to_middle, predict, finish = self._stages.pop(h) if h in self._stages else self._prepared(h)
-        if len(self._stages) > _KEPT:
+        if len(self._stages) > _CACHED_LENGTHS:
             del self._stages[next(iter(self._stages))]
         system.state[:] = self.state
         history[_FIRST_RATE] = system.evaluate(step.t)
-        self._kick(step, to_middle)
+        self._set_increment(step, to_middle)
         predict()
         history[_SECOND_RATE] = system.evaluate(step.t + h)
         finish()

@@ -1,4 +1,4 @@
-"""What the noise alone does to the fields in a step. The noises take turns, in an order that alternates.
+"""Stochastic increments: what the noise alone does to the fields in a step. Noises take turns, in alternating order.
 
 A pointwise noise g(u) η has weak order 2. With its increment W, whose variance is v, the change is
 
@@ -22,9 +22,9 @@ from ...models.model import Model
 from ...models.noise import COMMON, Pointwise, as_pointwise, noises_in, terms_of, with_guarded_roots
 from ..base.engine import Calculus
 from ..base.grid import Grid
-from . import kick_loop
-from .terms import Terms, operators_in
-from .transport import Flow, transport_noises
+from . import increment_loop
+from .terms import NoiseTerms, operators_in
+from .transport import TransportFlow, transport_noises
 
 #: The increment's variance, which has a row of its own.
 VARIANCE = symbol("r0")
@@ -33,7 +33,7 @@ _FLOW_TERMS = 4
 
 
 def pointwise_changes(noise: Pointwise, calculus: Calculus) -> list[Expr]:
-    """The rows that `kick_loop` takes."""
+    """The rows that `increment_loop` takes."""
     factors, increment = noise.factors, noise.source
     along = dict(zip(symbols("u", len(factors)), factors, strict=True))
     slopes = variation(factors, along)
@@ -55,11 +55,11 @@ def pointwise_changes(noise: Pointwise, calculus: Calculus) -> list[Expr]:
             ]
             terms = variation(terms, along)
     rows = zip(changes, factors, slopes, strict=True)
-    return [entry for row in rows if row[kick_loop.FACTOR] is not ZERO for entry in row] + [increment]
+    return [entry for row in rows if row[increment_loop.FACTOR] is not ZERO for entry in row] + [increment]
 
 
 def pointwise_on(grid: Grid, noise: Expr, terms: Sequence[Expr]) -> Pointwise | None:
-    """Near a wall, the variance of a convolved noise is not known."""
+    """The noise's pointwise form, if any. A convolved one needs a ring, since near a wall its variance is unknown."""
     found = as_pointwise(noise, terms)
     return found if found and (found.source is noise or grid.periodic) else None
 
@@ -93,25 +93,27 @@ class StochasticIncrements:
         self.values, self.lagged = rows[:count], rows[count:known]
         self._increment, self._variance = rows[known : known + 2]
         self._terms = [
-            Terms(own, (*symbols("u", known), noise, VARIANCE), rows, model, grid, on_stencils)
+            NoiseTerms(own, (*symbols("u", known), noise, VARIANCE), rows, model, grid, on_stencils)
             for own, noise in zip(outputs, noises, strict=True)
         ]
-        #: For each noise: its stretch of the normal numbers, and their variance for each unit of time.
         ends = np.cumsum(_normals_by_noise(model, grid)).tolist()
-        self._stretches = list(map(slice, [0, *ends], ends))
+        #: For each noise: its slice of the normal numbers, and their variance for each unit of time.
+        self._slices = list(map(slice, [0, *ends], ends))
         self._strengths = [1.0 if noise.uses(COMMON) else 1 / math.prod(grid.spacings) for noise in noises]
         self._numbers = np.array([0.0, 0.0 if calculus == "ito" else 0.5])
         #: For those that are pointwise: the fields that they move, their loop, and their source's own variance.
         self._moved = {i: np.flatnonzero([g is not ZERO for g in form.factors]) for i, form in enumerate(forms) if form}
         self._loops = {
-            i: kick_loop.kick.bind(self.values, self._terms[i].values, moved.astype(np.int64), bounds, self._numbers)
+            i: increment_loop.add_increments.bind(
+                self.values, self._terms[i].values, moved.astype(np.int64), bounds, self._numbers
+            )
             for i, moved in self._moved.items()
         }
         self._variances = {i: self._source_variance(i, noises[i]) for i in self._moved}
         #: Marks the transport noises.
         self.is_transport = np.array([noise in transport_noises(model) for noise in noises], bool)
         self._flows = {
-            i: Flow(self.values, self._terms[i])
+            i: TransportFlow(self.values, self._terms[i])
             for i in np.flatnonzero(self.is_transport).tolist()
             if calculus == "stratonovich" or noises[i].uses(COMMON)
         }
@@ -123,14 +125,14 @@ class StochasticIncrements:
         )
 
     def _source_variance(self, index: int, noise: Expr) -> float:
-        """For each unit of time. On a ring it is the sum of the squared responses to one cell."""
+        """The variance for each unit of time. On a ring it is the sum of the squared responses to one cell."""
         is_common = noise.uses(COMMON)
         self._increment[:], self._increment[0] = float(is_common), 1.0
         squares = self._terms[index](0.0)[-1] ** 2
         return self._strengths[index] * float(squares[0] if is_common else squares.sum())
 
     def _set_increment(self, index: int, step: float, normals: Array) -> None:
-        np.multiply(normals[self._stretches[index]], math.sqrt(step * self._strengths[index]), self._increment)
+        np.multiply(normals[self._slices[index]], math.sqrt(step * self._strengths[index]), self._increment)
 
     def apply(self, t: float, step: float, normals: Array, is_reversed: bool) -> bool:
         """Change `values`; whether any was near a bound."""
@@ -138,7 +140,7 @@ class StochasticIncrements:
         for index in reversed(order) if is_reversed else order:
             self._set_increment(index, step, normals)
             if index in self._loops:
-                self._variance[:] = self._numbers[kick_loop.VARIANCE] = step * self._variances[index]
+                self._variance[:] = self._numbers[increment_loop.VARIANCE] = step * self._variances[index]
                 self._terms[index](t)
                 near += self._loops[index]()
                 continue
@@ -158,7 +160,9 @@ class StochasticIncrements:
             self._set_increment(index, 1.0, normals)
             rows = terms(t)
             if index in self._moved:
-                changes[index, self._moved[index]] = rows[kick_loop.FACTOR : -1 : kick_loop.PER_FIELD] * rows[-1]
+                changes[index, self._moved[index]] = (
+                    rows[increment_loop.FACTOR : -1 : increment_loop.PER_FIELD] * rows[-1]
+                )
             else:
                 changes[index] = rows
         return changes

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import SQRT_EPSILON, Array
 from ..base.grid import Grid
 
 #: From [field, cell] to their rates, in a buffer that the next call may overwrite.
@@ -19,14 +19,12 @@ RightSide = Callable[[Array], Array]
 
 #: A stencil of second order reaches at most this many cells to either side, also at a wall.
 _REACH = 3
-#: Against a field's size, the step of the differences: about the root of a float's precision.
-_DIFFERENCE = 1e-7
-#: Against the largest that a cell gets from the same field, an entry that is left out.
-_NEGLIGIBLE = 1e-4
+#: An entry is dropped below this share of its row's largest for the same field. The matrix need not be exact.
+_DROP_TOLERANCE = 1e-4
 
 
-class Entries(NamedTuple):
-    """Of a matrix whose rows and columns count through [field, cell]."""
+class MatrixEntries(NamedTuple):
+    """The entries of a sparse matrix whose rows and columns count through [field, cell]."""
 
     rows: Array
     columns: Array
@@ -38,7 +36,7 @@ class Entries(NamedTuple):
 
 
 def _colours(count: int, wraps: bool) -> Array:
-    """Along one axis. On a ring, the cells that are left over get colours of their own."""
+    """The cells' colours along one axis. On a ring, the cells that are left over get colours of their own."""
     period, cells = 2 * _REACH + 1, np.arange(count)
     whole = count - count % period if wraps else count
     return np.unique(np.where(cells < whole, cells % period, period + cells), return_inverse=True)[1]
@@ -58,7 +56,7 @@ def _neighbours(grid: Grid) -> Array:
 
 def _responses(right_side: RightSide, state: Array, sizes: Array, field: int, directions: Array) -> Array:
     """[direction, field, cell]: the derivatives along [direction, cell] of one field."""
-    before, step, found = right_side(state).copy(), _DIFFERENCE * sizes[field], []
+    before, step, found = right_side(state).copy(), SQRT_EPSILON * sizes[field], []
     for direction in directions:
         moved = state.copy()
         moved[field] += step * direction
@@ -66,8 +64,8 @@ def _responses(right_side: RightSide, state: Array, sizes: Array, field: int, di
     return np.array(found)
 
 
-def linearised(right_side: RightSide, grid: Grid, state: Array, sizes: Array) -> Entries:
-    """At a state [field, cell], whose fields have these sizes."""
+def linearised(right_side: RightSide, grid: Grid, state: Array, sizes: Array) -> MatrixEntries:
+    """The Jacobian at a state [field, cell], whose fields have these sizes."""
     by_axis = list(map(_colours, grid.shape, grid.wraps))
     colours = np.ravel_multi_index(np.ix_(*by_axis), [own.max() + 1 for own in by_axis]).ravel()
     neighbours, cells, parts = _neighbours(grid), np.arange(grid.size), []
@@ -76,10 +74,10 @@ def linearised(right_side: RightSide, grid: Grid, state: Array, sizes: Array) ->
         for field in range(len(state)):
             values = np.where(neighbours >= 0, responses[colours[neighbours], field, cells], 0.0)
             values[~np.isfinite(values)] = 0.0
-            offsets, rows = np.nonzero(np.abs(values) > _NEGLIGIBLE * np.abs(values).max(0))
+            offsets, rows = np.nonzero(np.abs(values) > _DROP_TOLERANCE * np.abs(values).max(0))
             columns = neighbours[offsets, rows]
             parts.append((field * grid.size + rows, source * grid.size + columns, values[offsets, rows]))
-    return Entries(*map(np.concatenate, zip(*parts, strict=True)))
+    return MatrixEntries(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def fastest_loss(right_side: RightSide, state: Array, sizes: Array) -> float:
@@ -89,7 +87,7 @@ def fastest_loss(right_side: RightSide, state: Array, sizes: Array) -> float:
     return float(losses.max(where=np.isfinite(losses), initial=0.0))
 
 
-def mismatch(matrix: Entries, right_side: RightSide, grid: Grid, state: Array, sizes: Array, h: float) -> float:
+def mismatch(matrix: MatrixEntries, right_side: RightSide, grid: Grid, state: Array, sizes: Array, h: float) -> float:
     """The largest h |J - A| / (1 + h |A|) on the longest wave and the shortest, for the Jacobian J at this state."""
     waves, found = np.array([np.ones(grid.size), (-1.0) ** np.indices(grid.shape).sum(0).ravel()]), []
     for field in range(len(state)):

@@ -34,12 +34,12 @@ def divided(normals: Array, shares: Array, seed: int, step: int) -> Array:
     return fresh + roots * (normals - (roots * fresh).sum(0))
 
 
-class Increments:
-    """Standard normal numbers, in one flat array: a stretch for each noise, of one entry if that is common."""
+class NormalNumbers:
+    """Standard normal numbers, in one flat array: a slice for each noise, of one entry if that is common."""
 
     def __init__(self, seed: int, count: int) -> None:
         self._seed, self._generator = seed, _generator(seed, OF_STEPS)
-        #: Those of the step that comes next.
+        #: The numbers of the step that comes next.
         self.normals = np.zeros(count)
         self.draw()
 
@@ -53,7 +53,7 @@ class Increments:
         self._generator.bit_generator.state, self.normals[:] = dict(state), normals
 
     def within(self, step: int, share: float) -> Array:
-        """Those of a shorter step, which covers this share of the next one."""
+        """The numbers of a shorter step, which covers this share of the next one."""
         low, high, at_low, at_high, place = 0.0, 1.0, np.zeros(len(self.normals)), self.normals, 1
         for halving in range(HALVINGS + 1):
             middle = share if halving == HALVINGS else (low + high) / 2

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import TINY, Array
+from ...core.arrays import SOLVER_NOISE, TINY, Array
 from ...core.matrices import eigenvalues
 from ...models.formulas.codegen import array_function, stacked
 from ...models.formulas.expr import Operator, T, X, Y
@@ -13,12 +13,10 @@ from ...models.linear import Linearisation, operator_symbol
 from ...models.model import Model
 from ..base.grid import Grid
 
-#: About this many points are looked at, besides those where a field is extreme.
+#: The coefficients are frozen at about this many points, and at each field's extremes. It is done every few steps.
 _SAMPLES = 24
 #: The wavenumbers, as shares of the grid's highest; they are a factor of 2 apart.
 _SHARES = 2.0 ** np.arange(-9, 1)
-#: Against a field's damping, a part of it that is rounding.
-_ROUNDING = 1e-9
 
 
 def radii(matrices: Array) -> Array:
@@ -27,7 +25,7 @@ def radii(matrices: Array) -> Array:
 
 
 class Frozen:
-    """What depends on the model and the grid alone. `top` is the highest wavenumber, as a multiple of 1/Δx."""
+    """The Jacobian J(k), ready to be evaluated at any fields. `top` is the highest wavenumber, in units of 1/Δx."""
 
     def __init__(self, model: Model, grid: Grid, top: float) -> None:
         self.model, self.grid, self._linear = model, grid, Linearisation(model)
@@ -47,8 +45,8 @@ class Frozen:
         kx, *ky = self._along
         return operator_symbol(self.model, operator, kx, ky[0] if ky else None, self.model.parameters) + 0 * kx
 
-    def at(self, t: float, values: Array) -> "Rates":
-        """For [field, cell]."""
+    def at(self, t: float, values: Array) -> "FrozenRates":
+        """The rates at the values [field, cell]."""
         chosen = np.concatenate([self._spread, values.argmax(1), values.argmin(1)])
         states, parameters = values[:, chosen], self.model.parameters
         place = np.float64(t), self._places[0][chosen], self._places[-1][chosen]
@@ -57,10 +55,10 @@ class Frozen:
         reactions = stacked(self._reactions(*states, *parameters, *place), chosen.shape)
         # A root has no slope at zero.
         finite = (np.where(np.isfinite(part), part, 0.0) for part in (modes.instant, modes.lagged, reactions))
-        return Rates(self.wavenumbers, *finite)
+        return FrozenRates(self.wavenumbers, *finite)
 
 
-class Rates:
+class FrozenRates:
     """Matrices are [sample, wavenumber, :, :]."""
 
     def __init__(self, wavenumbers: Array, instant: Array, lagged: Array, reactions: Array) -> None:
@@ -72,7 +70,7 @@ class Rates:
         self._own = np.diagonal(instant, axis1=-2, axis2=-1).real
 
     def fastest(self, sizes: Array) -> float:
-        """Of the reactions, given each field's size. A Jacobian may vanish where they are quickest."""
+        """The fastest rate of the reactions, given each field's size. A Jacobian may vanish where they are quickest."""
         per_capita = np.where(sizes > 0, self._reactions / (sizes + TINY), 0.0)
         return float(max(radii(self._uniform).max(), per_capita.max()))
 
@@ -83,7 +81,7 @@ class Rates:
 
     @cached_property
     def diffusivities(self) -> Array:
-        """For each field the largest, from its damping of the two shortest waves; without that of fourth order."""
+        """Each field's largest diffusivity, from its damping of the two shortest waves, less that of fourth order."""
         half, top = (-np.diagonal(self.transport[:, index], axis1=1, axis2=2).real for index in (-2, -1))
         return np.maximum((16 * half - top) / (3 * self._wavenumbers[-1] ** 2), 0.0).max(0)
 
@@ -95,7 +93,7 @@ class Rates:
         """
         half, top = (-np.diagonal(self.transport[:, index], axis1=1, axis2=2).real.mean(0) for index in (-2, -1))
         second, fourth = np.abs(16 * half - top), 4 * (top - 4 * half)
-        has_fourth = fourth > _ROUNDING * np.abs(top)
+        has_fourth = fourth > SOLVER_NOISE * np.abs(top)
         return has_fourth * self._wavenumbers[-1] * np.sqrt(second / np.where(has_fourth, fourth, np.inf))
 
     def inverse_lengths(self, rates: Array) -> Array:

@@ -1,23 +1,27 @@
-"""What a run with noise has seen, and what it says of that."""
+"""What a run with noise has measured, and the warnings and notes that follow from it."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import TINY, Array
+from ...core.arrays import SOLVER_NOISE, TINY, Array
 from ...core.errors import NumericalError
 from ...models.model import Model
 from ...models.noise import roughness
 from ..base.grid import Grid, fft_friendly_size
 
-#: Against a field's mean, the total that was lifted to zero: from the first it gets a note, from the second a warning.
-_LIFT_NOTED, _LIFT_WARNED = 1e-9, 1e-2
-#: The same for the error that the grid leaves in a variance, which is about (Δx/ℓ)²/8 for a length ℓ of correlation.
-_GRID_NOTED, _GRID_WARNED, _ERROR_PER_SQUARE = 0.03, 0.12, 1 / 8
+#: Values that were lifted to zero get a warning if they add up to this share of the field's mean, and else a note.
+_LIFT_WARNED = 1e-2
+#: The grid leaves a relative error in a variance of about this times (Δx/ℓ)², for a correlation length ℓ.
+_ERROR_PER_SQUARE = 1 / 8
+#: From this error on there is a note. It is that of two cells to ℓ.
+_GRID_NOTED = 0.03
+#: From this one on there is a warning. It is that of one cell to ℓ.
+_GRID_WARNED = 0.12
 #: The cells to that length that are advised, and chosen. The error is then about 1%.
 CELLS_PER_LENGTH = 3.0
 #: A step was too long if it turned out to cover this many e-folding times.
-_TOO_LONG = 1.0
+_MAX_E_FOLDINGS_IN_STEP = 1.0
 
 
 @dataclass
@@ -43,7 +47,7 @@ def typical_sizes(values: Array) -> Array:
 
 
 def blow_up(model: Model, t: float, values: Array, sizes: Array, is_free: Array) -> NumericalError:
-    """For [field, cell]. `is_free` marks the fields that only their noise can take below zero."""
+    """The error for values [field, cell]. `is_free` marks the fields that only their noise can take below zero."""
     with np.errstate(all="ignore"):
         growth = np.nan_to_num(np.abs(values), nan=np.inf).max(1) / (sizes + TINY)
     advice = "Check the equation's signs and denominators, or stop earlier"
@@ -55,12 +59,12 @@ def blow_up(model: Model, t: float, values: Array, sizes: Array, is_free: Array)
 
 
 def _about_signs(
-    record: NoiseDiagnostics, model: Model, is_density: Array, looks_like_density: Array
+    diagnostics: NoiseDiagnostics, model: Model, is_density: Array, looks_like_density: Array
 ) -> tuple[list[str], list[str]]:
     warnings, notes = list[str](), list[str]()
     for field, name in enumerate(model.fields):
-        least, share = record.least[field], record.lifted[field] / (record.means[field] or 1.0)
-        if share > _LIFT_NOTED:
+        least, share = diagnostics.least[field], diagnostics.lifted[field] / (diagnostics.means[field] or 1.0)
+        if share > SOLVER_NOISE:
             advice = "Use weaker noise" if model.is_map else "A smaller simulate.tolerance lessens that"
             (warnings if share > _LIFT_WARNED else notes).append(
                 f"values of '{name}' below zero were raised to it, by {share:.1e} of its mean in all, and cells "
@@ -76,32 +80,33 @@ def _about_signs(
     return warnings, notes
 
 
-def about_conserved_noise(record: NoiseDiagnostics, model: Model) -> list[str]:
-    """Stencils lose the variance of its shortest waves, which is about Δx/2ℓ of the whole."""
+def about_conserved_noise(diagnostics: NoiseDiagnostics, model: Model) -> list[str]:
+    """Stencils lose the variance of conserved noise's shortest waves, which is about Δx/2ℓ of the whole."""
     return [
         f"the noise of '{name}' is under a derivative, and on stencils its variance may be too low by "
         f'{min(coarseness / 2, 1):.0%}. Use simulate.method = "spectral", or conv(K, noise()) with a kernel K'
-        for name, term, coarseness in zip(model.fields, model.noise, record.coarseness, strict=True)
+        for name, term, coarseness in zip(model.fields, model.noise, diagnostics.coarseness, strict=True)
         if roughness(term) > 0 and coarseness / 2 > _GRID_NOTED
     ]
 
 
 def messages(
-    record: NoiseDiagnostics, model: Model, grid: Grid, is_density: Array, looks_like_density: Array
+    diagnostics: NoiseDiagnostics, model: Model, grid: Grid, is_density: Array, looks_like_density: Array
 ) -> tuple[list[str], list[str]]:
     """Warnings and notes."""
-    warnings, notes = _about_signs(record, model, is_density, looks_like_density)
-    worst = int(np.argmax(record.coarseness))
-    if (error := _ERROR_PER_SQUARE * record.coarseness[worst] ** 2) > _GRID_NOTED:
-        points = fft_friendly_size(max(grid.shape) * record.coarseness[worst] * CELLS_PER_LENGTH)
+    warnings, notes = _about_signs(diagnostics, model, is_density, looks_like_density)
+    worst = int(np.argmax(diagnostics.coarseness))
+    if (error := _ERROR_PER_SQUARE * diagnostics.coarseness[worst] ** 2) > _GRID_NOTED:
+        points = fft_friendly_size(max(grid.shape) * diagnostics.coarseness[worst] * CELLS_PER_LENGTH)
         size = f"about {error:.0%}" if error < 0.5 else "a large factor"
         (warnings if error > _GRID_WARNED else notes).append(
             f"{grid.label} points barely resolve the fluctuations of '{model.fields[worst]}', so their variance may be "
             f"off by {size}. Use domain.points = {points}"
         )
-    if record.overreach > _TOO_LONG:
+    if diagnostics.overreach > _MAX_E_FOLDINGS_IN_STEP:
+        step = diagnostics.overreaching_step
         warnings.append(
-            f"the rates rose so suddenly that steps of {record.overreaching_step:.2g} were too long for a while. Set "
-            f"simulate.max_step = {record.overreaching_step / record.overreach / 10:.1g}"
+            f"the rates rose so suddenly that steps of {step:.2g} were too long for a while. Set "
+            f"simulate.max_step = {step / diagnostics.overreach / 10:.1g}"
         )
     return warnings, notes

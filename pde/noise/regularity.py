@@ -17,8 +17,8 @@ from ..base.frozen_coefficients import damping_orders
 from ..fourier.parity import NoParity, odd_kernels, parities
 
 _ADVICE = "Give the noise a range: write conv(K, noise()) with a kernel K"
-#: An order that is fitted to the damping counts as higher than another by this much.
-_CLEARLY = 0.05
+#: The order p is fitted to the damping, so it must exceed its bound by this margin.
+_MARGIN_OF_ORDER = 0.05
 
 
 def _suits_walls(problem: Problem, term: Expr) -> bool:
@@ -73,7 +73,7 @@ def about_limits(problem: Problem) -> tuple[list[str], list[str]]:
     if (orders < 0).all():
         return warnings, notes
     damping = np.zeros(len(orders)) if model.is_map else damping_orders(model, grid, problem.values)
-    if len(rough := np.flatnonzero(damping - 2 * orders < grid.dimension + _CLEARLY)):
+    if len(rough := np.flatnonzero(damping - 2 * orders < grid.dimension + _MARGIN_OF_ORDER)):
         cause = (
             f"white noise gives '{model.fields[rough[0]]}' a variance that grows without bound as the grid is refined"
         )

@@ -8,16 +8,16 @@ from ..delays.history import DelayHistory, Samples
 from .kicks import StochasticIncrements
 
 
-class Step(NamedTuple):
+class NoiseStep(NamedTuple):
     t: float
     length: float
     normals: Array
     #: Whether the noises take their turns from the last to the first.
     is_reversed: bool
-    #: How many came before it; and the length of the whole step, of which a frame needs only a part.
+    #: How many steps came before it; and the length of the whole step, of which a frame needs only a part.
     number: int = 0
     whole: float = 0.0
-    #: How many trapezoidal ones the whole step is made of, if any.
+    #: How many trapezoidal substeps the whole step is made of, if any.
     substeps: int = 0
 
 
@@ -27,13 +27,13 @@ class NoiseStepper(ABC):
     #: As `simulate.method` calls it.
     method: ClassVar[str]
     state: Array
-    kicks: StochasticIncrements
+    increments: StochasticIncrements
     past: DelayHistory | None = None
     #: Whether a density came near its bound in the last step.
     was_near_bound = False
 
     @abstractmethod
-    def stepped(self, step: Step) -> Array:
+    def stepped(self, step: NoiseStep) -> Array:
         """The rows after a step from `state`, in a buffer that the next call overwrites."""
 
     @abstractmethod
@@ -41,8 +41,8 @@ class NoiseStepper(ABC):
         """[field, cell]."""
 
     def set_diffusivities(self, largest: Array) -> None:  # noqa: B027 (most methods have no use for them)
-        """Those of each field, for the steps to come."""
+        """Each field's largest diffusivity, for the steps to come."""
 
     @abstractmethod
-    def remember(self, samples: Samples) -> None:
-        """Take up a past in its own form."""
+    def set_history(self, samples: Samples) -> None:
+        """Take up a delay history, whose samples are rows in the stepper's own form."""

@@ -23,31 +23,33 @@ _DECAYS_IN_RUN = 2
 
 
 class Strength:
-    def __init__(self, model: Model, grid: Grid, kicks: StochasticIncrements) -> None:
-        self._kicks, self._lagged, rng = kicks, [lag.field for lag in model.lags], np.random.default_rng(0)
+    def __init__(self, model: Model, grid: Grid, increments: StochasticIncrements) -> None:
+        self._increments, self._lagged, rng = increments, [lag.field for lag in model.lags], np.random.default_rng(0)
         self._normals = rng.choice([-1.0, 1.0], normals_in_a_step(model, grid))
-        self._nudges = rng.uniform(0, NUDGE, kicks.values.shape)
+        self._nudges = rng.uniform(0, NUDGE, increments.values.shape)
 
     def rates(self, t: float, values: Array, sizes: Array) -> Array:
-        """For each field, at these [field, cell]."""
-        kicks = self._kicks
-        if not kicks.is_multiplicative:
+        """Each field's rate, at the values [field, cell]."""
+        increments = self._increments
+        if not increments.is_multiplicative:
             return np.zeros(len(sizes))
-        kicks.values[:], kicks.lagged[:] = values, values[self._lagged]
-        before, nudges = kicks.linear_changes(t, self._normals), sizes[:, None] * self._nudges
-        rates = self._squared_response(t, values + nudges, before, ~kicks.is_transport) / ((nudges**2).mean(1) + TINY)
-        if kicks.is_transport.any():
+        increments.values[:], increments.lagged[:] = values, values[self._lagged]
+        before, nudges = increments.linear_changes(t, self._normals), sizes[:, None] * self._nudges
+        rates = self._squared_response(t, values + nudges, before, ~increments.is_transport) / (
+            (nudges**2).mean(1) + TINY
+        )
+        if increments.is_transport.any():
             rates += _FOR_HARMONICS * self._of_transport(t, values, sizes, before)
-        across_range = (before**2).sum(0).max(1) / (OF_RANGE * np.ptp(kicks.bounds, axis=0)) ** 2
+        across_range = (before**2).sum(0).max(1) / (OF_RANGE * np.ptp(increments.bounds, axis=0)) ** 2
         return np.where(sizes > 0, np.fmax(rates, across_range), 0.0)
 
     def _squared_response(self, t: float, nudged: Array, before: Array, noises: Array) -> Array:
-        self._kicks.values[:] = nudged
-        return np.nan_to_num((self._kicks.linear_changes(t, self._normals) - before)[noises] ** 2).sum(0).mean(1)
+        self._increments.values[:] = nudged
+        return np.nan_to_num((self._increments.linear_changes(t, self._normals) - before)[noises] ** 2).sum(0).mean(1)
 
     def _of_transport(self, t: float, values: Array, sizes: Array, before: Array) -> Array:
         """The faster of its rates on the fields' variation and on their level."""
-        own, variation = self._kicks.is_transport, values - values.mean(1, keepdims=True)
+        own, variation = self._increments.is_transport, values - values.mean(1, keepdims=True)
         on_variation = self._squared_response(t, values - NUDGE * variation, before, own) / variances(values)
         on_level = self._squared_response(t, values + NUDGE * sizes[:, None], before, own) / (sizes**2 + TINY)
         return np.maximum(on_variation, on_level) / NUDGE**2

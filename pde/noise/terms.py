@@ -46,7 +46,7 @@ def operators_in(outputs: Sequence[Expr]) -> list[Expr]:
     return [node for node in walk(outputs, lambda node: node.op in IN_SPACE) if node.op in IN_SPACE]
 
 
-class Terms:
+class NoiseTerms:
     """`rows` begins with the values of the `given` symbols, and has a spare row for each of `operators_in(outputs)`."""
 
     def __init__(

@@ -1,7 +1,7 @@
 """Transport noise: smooth noise that multiplies a field's gradient, as a random drift does.
 
 Such a term G(u) ξ acts on the wavenumber k at the rate k², so steps that followed the grid's shortest wave would be
-tiny. Instead the kick is the flow of du/dW = G(u) over the increment W, solved in as many substeps as it needs. That is
+tiny. Instead du/dW = G(u) is solved over the Wiener increment W, in as many substeps as it needs. That is
 Stratonovich's rule, and with a common noise the splitting has weak order 2 (Ninomiya and Victoir). By Itô's rule a
 common noise is the same flow, with G'G/2 taken from the drift.
 """
@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core.arrays import TINY, Array
+from ...core.arrays import SOLVER_NOISE, SQRT_EPSILON, TINY, Array
 from ...core.errors import InputError, NumericalError
 from ...models.formulas.calculus import variation
 from ...models.formulas.expr import ONE, Expr, substitute
@@ -30,14 +30,8 @@ _STABLE_ANGLE = 1.5
 _ACCURATE_ANGLE = 0.1
 #: More than this for one increment would take hours, and nearly always means that the fields are blowing up.
 _MOST_SUBSTEPS = 10_000
-#: Against a field's size, the nudge that shows how fast the shortest waves turn.
-_NUDGE = 1e-6
-#: A diffusivity may equal Itô's correction. It is judged against this share of it, so that rounding does not decide.
-_NEARLY_ALL = 1 - 1e-9
-#: Against a field's range, the error in space that gets a warning.
+#: An error in space of this share of a field's range gets a warning.
 _UNRESOLVED = 3e-3
-#: A field that varies by less than this share of its size is uniform but for rounding.
-_UNIFORM = 1e-9
 
 
 def is_transport(noise: Expr, terms: Sequence[Expr]) -> bool:
@@ -61,11 +55,12 @@ def _less_ito_correction(model: Model, share: float) -> Model:
 
 
 def drift_model(problem: Problem) -> Model:
-    """With the drift that belongs to kicks which are flows."""
+    """The model whose drift goes with a `TransportFlow`: by Itô's rule, it lacks G'G/2."""
     if problem.calculus != "ito" or not transport_noises(problem.model):
         return problem.model
     try:
-        require_well_posed(_less_ito_correction(problem.model, _NEARLY_ALL), problem.domain, problem.values)
+        # A diffusivity may equal Itô's correction, and rounding must not decide that case.
+        require_well_posed(_less_ito_correction(problem.model, 1 - SOLVER_NOISE), problem.domain, problem.values)
     except InputError:
         raise InputError(
             "simulate.calculus: the problem is ill-posed: by Itô's rule a random drift of strength s takes s²/2 from "
@@ -75,11 +70,11 @@ def drift_model(problem: Problem) -> Model:
 
 
 def variances(values: Array) -> Array:
-    """In space, of [field, cell]. Rounding counts as a variation too, so that none is zero."""
-    return values.var(1) + (_UNIFORM * np.abs(values).max(1)) ** 2 + TINY
+    """The variances in space of [field, cell]. Rounding counts as a variation too, so that none is zero."""
+    return values.var(1) + (SOLVER_NOISE * np.abs(values).max(1)) ** 2 + TINY
 
 
-class Flow:
+class TransportFlow:
     """`change` gives G(u) W for the present contents of `values`, in a buffer that its next call overwrites."""
 
     def __init__(self, values: Array, change: Callable[[float], Array]) -> None:
@@ -91,10 +86,10 @@ class Flow:
         return self._change(t).copy()
 
     def _substeps(self, t: float, start: Array, change: Array) -> int:
-        nudges = _NUDGE * np.abs(start).max(1)
+        nudges = SQRT_EPSILON * np.abs(start).max(1)
         response = np.abs(self._at(t, start + nudges[:, None] * self._short_waves) - change).max(1)
         of_shortest = (response[nudges > 0] / nudges[nudges > 0]).max(initial=0.0)
-        # A uniform field may be given its first variation by this very kick.
+        # A uniform field may be given its first variation by this very increment.
         of_fields = math.sqrt((change.var(1) / (variances(start) + change.var(1) / 4)).max())
         wanted = max(of_shortest / _STABLE_ANGLE, of_fields / _ACCURATE_ANGLE, 1.0)
         if _MOST_SUBSTEPS <= wanted < math.inf:

@@ -18,13 +18,13 @@ import numpy as np
 
 from ...core.arrays import Array, own_units
 from ..base.engine import Problem
-from .lattice import Lattice
-from .linearisation import Entries, linearised, mismatch
+from .linearisation import MatrixEntries, linearised, mismatch
 from .random_numbers import divided
-from .stepper import Step
+from .splitting import SplittingStepper
+from .stepper import NoiseStep
 
 #: Each substep is this many times the next. A cycle then damps every stiff mode at least ninefold.
-_RATIO = 4
+_SUBSTEP_RATIO = 4
 #: The trapezoidal rule removes the mode with this hλ in one step.
 _BEST_DAMPED = 2.0
 #: The most `mismatch` at which the matrix still serves. Reactions alone stay below it by default.
@@ -36,28 +36,28 @@ _CYCLES_KEPT = 2
 
 
 def substeps_for(number: float) -> int:
-    """For a step with this h D Σ 1/Δx². The shortest wave has four times that as its hλ."""
-    return round(math.log(max(4 * number / _BEST_DAMPED, 1.0), _RATIO)) + 1
+    """The number of substeps for a step with this h D Σ 1/Δx². The shortest wave has four times that as its hλ."""
+    return round(math.log(max(4 * number / _BEST_DAMPED, 1.0), _SUBSTEP_RATIO)) + 1
 
 
-class Trapezoidal(Lattice):
+class TrapezoidalStepper(SplittingStepper):
     """A step without substeps is that of the base class, which keeps signs and empty ground."""
 
     def __init__(self, problem: Problem, bounds: Array) -> None:
         super().__init__(problem, bounds)
-        self.matrix: Entries | None = None
+        self.matrix: MatrixEntries | None = None
         self._solvers: dict[float, Callable[[Array], Array]] = {}
         self._needs_lags = any(term.uses("L") for term in problem.model.noise)
 
     def suits(self, t: float, length: float, sizes: Array) -> bool:
-        """Whether the matrix still describes the state. If not, it is renewed for the next look."""
+        """Whether the matrix still describes the state. If not, it is renewed for the next check."""
         about_state = partial(self._rates, t), self._problem.domain, self.state, own_units(sizes)
         if self.matrix is not None and mismatch(self.matrix, *about_state, length / 2) <= _MOST_MISMATCH:
             return True
         self.matrix, self._solvers = linearised(*about_state), {}
         return False
 
-    def _solver(self, matrix: Entries, h: float, kept: int) -> Callable[[Array], Array]:
+    def _solver(self, matrix: MatrixEntries, h: float, kept: int) -> Callable[[Array], Array]:
         if h in self._solvers:
             # The one that was used least recently comes first.
             self._solvers[h] = self._solvers.pop(h)
@@ -73,29 +73,29 @@ class Trapezoidal(Lattice):
                 del self._solvers[next(iter(self._solvers))]
         return self._solvers[h]
 
-    def _substep(self, step: Step, values: Array) -> Array:
+    def _substep(self, step: NoiseStep, values: Array) -> Array:
         assert self.matrix is not None
-        t, h, shape, kicks = step.t, step.length, values.shape, self.kicks
+        t, h, shape, increments = step.t, step.length, values.shape, self.increments
         solve = self._solver(self.matrix, h, _CYCLES_KEPT * step.substeps)
         half_change, middle = h / 2 * self._rates(t, values), values
-        if kicks.is_multiplicative:
+        if increments.is_multiplicative:
             middle = values + solve(half_change.ravel()).reshape(shape)
         if self._needs_lags:
             self._rates(t + h / 2, middle)
-        self._ready_to_kick(middle)
-        kicks.apply(t + h / 2, h, step.normals, step.is_reversed)
-        known = kicks.values - middle + half_change
+        self._prepare_increments(middle)
+        increments.apply(t + h / 2, h, step.normals, step.is_reversed)
+        known = increments.values - middle + half_change
         change = solve((known + half_change).ravel()).reshape(shape)
         ahead = values + change
         known += h / 2 * self._rates(t + h, ahead) - change
         return ahead + solve(known.ravel()).reshape(shape)
 
-    def _lengths(self, step: Step) -> tuple[list[float], list[float]]:
-        """Those of the substeps, and of the split steps after them.
+    def _lengths(self, step: NoiseStep) -> tuple[list[float], list[float]]:
+        """The lengths of the substeps, and of the split steps after them.
 
         A frame is reached by the same substeps as far as they go, since others would need factorisations of their own.
         """
-        weights = [float(_RATIO) ** -level for level in range(step.substeps)]
+        weights = [float(_SUBSTEP_RATIO) ** -level for level in range(step.substeps)]
         cycle = [step.whole * weight / sum(weights) for weight in weights]
         if step.length == step.whole:
             return cycle, []
@@ -106,7 +106,7 @@ class Trapezoidal(Lattice):
         count = math.ceil(left * self._diffusivities.max() * self._per_cell.sum() / DIFFUSION_NUMBER)
         return lengths, [left / max(count, 1)] * max(count, left > 0)
 
-    def stepped(self, step: Step) -> Array:
+    def stepped(self, step: NoiseStep) -> Array:
         if not step.substeps:
             return super().stepped(step)
         implicit, split = self._lengths(step)

@@ -1,4 +1,4 @@
-"""The engine that hands a run from one method to the other, whenever a lookout or a trial finds that better."""
+"""The engine that hands a run from one method to the other, when a switching monitor or a trial run says so."""
 
 import copy
 import weakref
@@ -6,13 +6,11 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import ClassVar
 
-import numpy as np
-
 from ...core.arrays import Array
 from ...core.errors import NumericalError
 from ..base.engine import Engine, Problem, Snapshot, Switch, Watcher
 from ..base.grid import Grid
-from ..base.positivity import lift_beside_changes
+from ..base.positivity import lift_to_zero
 from ..delays.history import Samples
 from ..spectral.solver import Solver, SolverSnapshot
 from ..spectral.suitability import suits_series
@@ -22,8 +20,8 @@ from ..stencil.space.remap import resampled
 from .comparison import EngineComparison, SpatialEngine, TrialHistory
 from .monitors import MonitorState, SwitchingMonitor
 
-#: Against the tolerance, a density's undershoot in the spectral engine that is its error and no true change of sign.
-_UNDERSHOOT = 1000
+#: A density's undershoot of up to this many tolerances is the spectral engine's error, and no true change of sign.
+_MAX_UNDERSHOOT = 1000
 _ENGINES: dict[str, type[Solver] | type[StencilSolver]] = {"spectral": Solver, "stencil": StencilSolver}
 
 
@@ -42,19 +40,18 @@ class AutomaticSnapshot(Snapshot):
     """Its `values` are those of the run's start, and the current engine's are those that it took over."""
 
     current: SolverSnapshot | StencilSnapshot
-    past: EarlierEngines
-    evidence: MonitorState
-    trials: TrialHistory
+    earlier: EarlierEngines
+    monitor_state: MonitorState
+    comparison_state: TrialHistory
 
 
 def _without_undershoots(values: Array, problem: Problem) -> Array:
-    flat = values.reshape(len(values), -1).copy()
+    flat = values.reshape(len(values), -1)
     was_density = problem.values.reshape(len(values), -1).min(1) >= 0
-    is_error = was_density & (flat.min(1) > -_UNDERSHOOT * problem.tolerance * flat.max(1))
+    is_error = was_density & (flat.min(1) > -_MAX_UNDERSHOOT * problem.tolerance * flat.max(1))
     if (was_density > is_error).any():
         is_error |= negative_densities(problem, values)
-    lift_beside_changes(flat, np.where(is_error, 0.0, -np.inf), np.full(flat.shape[1], 1 / flat.shape[1]))
-    return flat.reshape(values.shape)
+    return lift_to_zero(values, is_error)
 
 
 def _on_finer_grid(problem: Problem, values: Array, own: Grid, finer: Grid) -> Array:
@@ -67,16 +64,16 @@ class Automatic(Engine):
 
     def __init__(self, problem: Problem, watcher: Watcher | None = None) -> None:
         super().__init__(problem, watcher)
-        self._past, self._evidence = EarlierEngines([], 0, [], []), MonitorState()
-        self._trials = TrialHistory()
-        self._monitor, self._comparison = (
-            SwitchingMonitor(problem, self._evidence),
-            EngineComparison(problem, self._trials),
-        )
+        self._take_up(EarlierEngines([], 0, [], []), MonitorState(), TrialHistory())
         self._reason: str | None = None
         # A cycle of references would keep a finished run's memory until Python's next collection.
         self._watcher = partial(Automatic._should_switch, weakref.proxy(self))
         self._current: SpatialEngine = _ENGINES[self.first_method](problem, self._watcher)
+
+    def _take_up(self, earlier: EarlierEngines, monitor_state: MonitorState, comparison_state: TrialHistory) -> None:
+        self._earlier = earlier
+        self._monitor = SwitchingMonitor(self.problem, monitor_state)
+        self._comparison = EngineComparison(self.problem, comparison_state)
 
     def _should_switch(self) -> bool:
         if isinstance(self._current, Solver):
@@ -84,7 +81,7 @@ class Automatic(Engine):
         else:
             self._reason = self._monitor.reason_to_leave_stencils(self._current)
         if self._reason is None and self.problem.domain.dimension == 2:
-            self._reason = self._reason_from_trial()
+            self._reason = self._reason_from_trial_run()
         return self._reason is not None
 
     @property
@@ -94,7 +91,7 @@ class Automatic(Engine):
     def _fields_to_hand_over(self) -> Array:
         return _without_undershoots(self._current.present_fields()[: len(self.problem.values)], self.problem)
 
-    def _reason_from_trial(self) -> str | None:
+    def _reason_from_trial_run(self) -> str | None:
         current, method = self._current, self._other_method
         if (efficiency := self._comparison.efficiency_to_beat(current)) is None:
             return None
@@ -103,15 +100,12 @@ class Automatic(Engine):
             self._comparison.postpone(current)
             return None
         make_other = partial(self._engine, method, current.t, values, current.past_on_grid())
-        return (
-            f"a trial found the {method} engine faster"
-            if self._comparison.holds_trial(current, make_other, efficiency)
-            else None
-        )
+        is_faster = self._comparison.holds_trial(current, make_other, efficiency)
+        return f"a trial found the {method} engine faster" if is_faster else None
 
     def _may_leave_stencils(self, current: StencilSolver, values: Array) -> bool:
         """Not at a corner, nor after the spectral engine has failed on this run."""
-        has_failed = self._evidence.has_spectral_failed
+        has_failed = self._monitor.state.has_spectral_failed
         return not (has_failed or current.record.pending) and suits_series(self.problem, current.t, values)
 
     def _engine(self, method: str, t: float, values: Array, samples: Samples | None, watcher: Watcher) -> SpatialEngine:
@@ -123,7 +117,7 @@ class Automatic(Engine):
     def _switch(self, reason: str) -> None:
         old, switch = self._current, Switch(self.t, self._other_method, reason)
         values = self._fields_to_hand_over()
-        self._past = EarlierEngines([*self.switches, switch], self.steps, self.warnings(), self.notes())
+        self._earlier = EarlierEngines([*self.switches, switch], self.steps, self.warnings(), self.notes())
         self._monitor.begin_anew()
         self._current = self._engine(switch.method, switch.t, values, old.past_on_grid(), self._watcher)
         self._comparison.begin_anew(self._current)
@@ -134,7 +128,7 @@ class Automatic(Engine):
 
     @property
     def steps(self) -> int:
-        return self._past.steps + self._current.steps
+        return self._earlier.steps + self._current.steps
 
     @property
     def method_name(self) -> str:
@@ -142,7 +136,7 @@ class Automatic(Engine):
 
     @property
     def switches(self) -> list[Switch]:
-        return self._past.switches
+        return self._earlier.switches
 
     @property
     def grid(self) -> Grid:
@@ -174,22 +168,20 @@ class Automatic(Engine):
         return resampled(values, own, target) if methods[-1] == "stencil" else own.resample(values, target)
 
     def warnings(self) -> list[str]:
-        return list(dict.fromkeys(self._past.warnings + self._current.warnings()))
+        return list(dict.fromkeys(self._earlier.warnings + self._current.warnings()))
 
     def notes(self) -> list[str]:
-        return list(dict.fromkeys(self._past.notes + self._current.notes()))
+        return list(dict.fromkeys(self._earlier.notes + self._current.notes()))
 
     def bottleneck(self) -> str:
         return self._current.bottleneck()
 
     def snapshot(self) -> AutomaticSnapshot:
-        carried = copy.deepcopy((self._past, self._evidence, self._trials))
+        carried = copy.deepcopy((self._earlier, self._monitor.state, self._comparison.state))
         return AutomaticSnapshot(self.problem.values, self.problem.options, self._current.snapshot(), *carried)
 
     def restore(self, snapshot: AutomaticSnapshot) -> None:
-        self._past, self._evidence, self._trials = copy.deepcopy((snapshot.past, snapshot.evidence, snapshot.trials))
-        self._monitor = SwitchingMonitor(self.problem, self._evidence)
-        self._comparison = EngineComparison(self.problem, self._trials)
+        self._take_up(*copy.deepcopy((snapshot.earlier, snapshot.monitor_state, snapshot.comparison_state)))
         if self.switches:
             last, values = self.switches[-1], snapshot.current.values[: len(self.problem.values)]
             self._current = self._engine(last.method, last.t, values, None, self._watcher)

@@ -1,7 +1,7 @@
 """Which engine advances a problem."""
 
 from ..base.engine import Engine, Problem
-from ..noise.engine import Noisy
+from ..noise.engine import NoiseEngine
 from ..spectral.maps import MapEngine
 from ..spectral.solver import Solver
 from ..stencil.maps import StencilMap
@@ -15,7 +15,7 @@ from .zero_dimensional import ZeroDimensional
 ON_STENCILS = (StencilMap, StencilSolver, AutomaticFromStencils)
 ENGINES: dict[str, type[Engine]] = {
     engine.name: engine
-    for engine in (UniformEngine, ZeroDimensional, Noisy, MapEngine, Solver, Automatic, *ON_STENCILS)
+    for engine in (UniformEngine, ZeroDimensional, NoiseEngine, MapEngine, Solver, Automatic, *ON_STENCILS)
 }
 
 

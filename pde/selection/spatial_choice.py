@@ -2,7 +2,7 @@
 
 from ...core.errors import InputError
 from ..base.engine import Engine, Problem
-from ..noise.engine import Noisy
+from ..noise.engine import NoiseEngine
 from ..spectral.maps import MapEngine
 from ..spectral.solver import Solver
 from ..spectral.suitability import (
@@ -21,7 +21,7 @@ def choose_spatial_engine(problem: Problem) -> type[Engine]:
     if need and problem.method == "spectral":
         raise InputError(f'simulate.method: the spectral engine cannot take {need}. Use "auto" or "stencil"')
     if problem.model.noise:
-        return Noisy
+        return NoiseEngine
     # The spectral engine takes a stiff kernel exactly, and the fat tails of one leave no empty ground to protect.
     is_spectral = problem.method == "spectral" or (problem.method == "auto" and has_stiff_kernel(problem.model))
     on_stencils = StencilMap if is_map else StencilSolver

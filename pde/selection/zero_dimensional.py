@@ -1,7 +1,7 @@
 """The engine for fields without a domain that have delays or noise.
 
 It uses the compiled loops of `zero_dimensional`. A spatial engine, on fields that stay uniform, takes what those
-cannot: a table in time, a very rough past, and a delay equation from the time at which it proves stiff.
+cannot: a table in time, a very rough prehistory, and a delay equation from the time at which it proves stiff.
 """
 
 from contextlib import suppress
@@ -14,19 +14,17 @@ from ...core.arrays import Array
 from ...models.formulas.calculus import uniform
 from ...models.formulas.expr import substitute, symbol
 from ...models.noise import COMMON, noises_in
-from ..base.engine import Engine, Problem, Snapshot, Watcher
+from ..base.engine import TIGHTEST_TOLERANCE, Engine, Problem, Snapshot, Watcher
 from ..delays.history import Samples
-from ..zero_dimensional.base import PLACE, SteppingSnapshot
+from ..zero_dimensional.base import DUMMY_GRID, CompiledSnapshot
 from ..zero_dimensional.history import RoughHistory
-from ..zero_dimensional.maps import Recurrence
-from ..zero_dimensional.runge_kutta import RungeKutta
-from ..zero_dimensional.splitting import Splitting
+from ..zero_dimensional.maps import RecurrenceEngine
+from ..zero_dimensional.runge_kutta import RungeKuttaEngine
+from ..zero_dimensional.splitting import SplittingEngine
 from .spatial_choice import choose_spatial_engine
 
 #: Errors add up over many periods, and these steps are cheap. So without noise each gets this share of the tolerance.
-_SHARE = 1e-3
-#: Below this tolerance, rounding would decide the steps.
-_TIGHTEST = 1e-13
+_SHARE_OF_TOLERANCE = 1e-3
 
 
 class Handover(NamedTuple):
@@ -45,12 +43,12 @@ class ZeroDimensionalSnapshot(Snapshot):
 
 
 def _spread(state: Array) -> Array:
-    return np.repeat(state[:, None], PLACE.size, 1)
+    return np.repeat(state[:, None], DUMMY_GRID.size, 1)
 
 
 def _without_space(problem: Problem) -> Problem:
     model = problem.model
-    # In one place, white noise is a single Wiener process.
+    # Without space, white noise is a single Wiener process.
     common = {noise: symbol(COMMON + noise.value[1:]) for noise in noises_in(model.noise)}
     drifts, noise = (uniform(sides, at_rest=False) for sides in (model.equations, substitute(model.noise, common)))
     # Noise under a derivative vanishes here.
@@ -58,7 +56,7 @@ def _without_space(problem: Problem) -> Problem:
     return replace(
         problem,
         model=replace(model, equations=drifts, noise=noise, kernel_recipes=()),
-        tolerance=problem.tolerance if noise else max(_SHARE * problem.tolerance, _TIGHTEST),
+        tolerance=problem.tolerance if noise else max(_SHARE_OF_TOLERANCE * problem.tolerance, TIGHTEST_TOLERANCE),
         method="auto",
         on_finer_grid=None,
         constrained=None,
@@ -69,7 +67,7 @@ def _spatial_engine(problem: Problem) -> Engine:
     before = problem.prehistory
     spatial = replace(
         problem,
-        grid=PLACE,
+        grid=DUMMY_GRID,
         values=_spread(problem.values),
         prehistory=before and (lambda t, grid: np.repeat(before(t, grid)[:, None], grid.size, 1)),
     )
@@ -80,12 +78,12 @@ def _first_engine(problem: Problem) -> Engine:
     model = problem.model
     if (model.lags or model.noise) and not any(side.uses("d") for side in model.equations + model.noise):
         with suppress(RoughHistory):
-            return (Recurrence if model.is_map else Splitting if model.noise else RungeKutta)(problem)
+            return (RecurrenceEngine if model.is_map else SplittingEngine if model.noise else RungeKuttaEngine)(problem)
     return _spatial_engine(problem)
 
 
 class ZeroDimensional(Engine):
-    name = "one place"
+    name = "one place"  # A key of stored checkpoints.
 
     def __init__(self, problem: Problem, watcher: Watcher | None = None) -> None:
         super().__init__(problem, watcher)
@@ -105,17 +103,19 @@ class ZeroDimensional(Engine):
     def earliest(self) -> float:
         return max(self._inner.earliest, self._inner.problem.t)
 
-    def _hand_over(self, handover: Handover, state: Array, past: Samples | None) -> None:
-        self._inner = _spatial_engine(replace(self._reduced, method="stencil", t=handover.t, values=state, past=past))
+    def _hand_over(self, handover: Handover, state: Array, samples: Samples | None) -> None:
+        self._inner = _spatial_engine(
+            replace(self._reduced, method="stencil", t=handover.t, values=state, past=samples)
+        )
         self._handover = handover
 
     def advance(self, target: float) -> bool:
         inner = self._inner
         if inner.advance(target):
             return True
-        if isinstance(inner, RungeKutta) and inner.has_given_up:
-            past = inner.samples().mapped(lambda rows: _spread(rows[:, 0]))
-            self._hand_over(Handover(inner.t, inner.steps), inner.state, past)
+        if isinstance(inner, RungeKuttaEngine) and inner.has_given_up:
+            samples = inner.samples().mapped(lambda rows: _spread(rows[:, 0]))
+            self._hand_over(Handover(inner.t, inner.steps), inner.state, samples)
         return False
 
     def fields_at(self, t: float) -> Array:
@@ -139,7 +139,7 @@ class ZeroDimensional(Engine):
     def restore(self, snapshot: ZeroDimensionalSnapshot) -> None:
         if snapshot.handover:
             self._hand_over(snapshot.handover, snapshot.inner.values[: len(self.problem.values), 0], None)
-        elif not isinstance(snapshot.inner, SteppingSnapshot) and self._inner.grid is None:
+        elif not isinstance(snapshot.inner, CompiledSnapshot) and self._inner.grid is None:
             # A run that began on a spatial engine stays on it.
             self._inner = _spatial_engine(self._reduced)
         self._inner.restore(snapshot.inner)

@@ -10,31 +10,30 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...core.arrays import Array
-from ..base.frozen_coefficients import own_rate_range
+from ..base.frozen_coefficients import MIN_CHANGE_OF_SPLIT, own_rate_range
 from .system import SpectralSystem
 
-#: The steps between two looks, and the rejections among them that are a sign of steps at the bound of stability.
-DECAY_EVERY, TELLING_REJECTIONS = 64, 4
-#: The fastest rate times the step from which a field gets a decay, and that below which it loses it again. The bound
-#: of stability is 2.4 at order 3, and 1 at order 6.
-_BOUND_FROM, _FREE_BELOW = 1.5, 0.6
-#: A change restarts the method, so it must alter a decay by this share.
-_NOTABLE_SHARE = 0.25
+#: This many rejections between two checks suggest that stability limits the step.
+REJECTIONS_IF_STIFF = 4
+#: A field gets a decay once its fastest rate times the step exceeds this. Order 3 is stable to 2.4, and order 6 to 1.
+_STIFFNESS_TO_ADD = 1.5
+#: It loses the decay again below this. The gap keeps it from changing back and forth.
+_STIFFNESS_TO_REMOVE = 0.6
 #: With this multiple of ch, the slow drift of settled patterns kept within the tolerance on nine models.
-_UNDERSTATED = 2
+_SAFETY_FACTOR = 2
 
 
 def strictness(decay: Sequence[float], step: float) -> Array | float:
     """For each field, the factor by which its tolerance is tightened."""
-    return np.maximum(_UNDERSTATED * step * np.array(decay), 1.0) if decay else 1.0
+    return np.maximum(_SAFETY_FACTOR * step * np.array(decay), 1.0) if decay else 1.0
 
 
 def better_decay(system: SpectralSystem, values: Array, t: float, step: float) -> list[float] | None:
     """The `extra_decay` to go on with, if it differs enough from the system's."""
     least, largest = (rates - system.taken for rates in own_rate_range(system.model, system.grid, values, t))
     current = np.array(system.extra_decay) if system.extra_decay else np.zeros(len(values))
-    is_bound = -least * step > np.where(current > 0, _FREE_BELOW, _BOUND_FROM)
-    wanted = np.where(is_bound, -(least + np.minimum(largest, 0)) / 2, 0.0)
-    if not (np.abs(wanted - current) > _NOTABLE_SHARE * np.maximum(wanted, current)).any():
+    is_stiff = -least * step > np.where(current > 0, _STIFFNESS_TO_REMOVE, _STIFFNESS_TO_ADD)
+    wanted = np.where(is_stiff, -(least + np.minimum(largest, 0)) / 2, 0.0)
+    if not (np.abs(wanted - current) > MIN_CHANGE_OF_SPLIT * np.maximum(wanted, current)).any():
         return None
     return wanted.tolist() if wanted.any() else []

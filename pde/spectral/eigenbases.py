@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import TINY, Array
+from ...core.arrays import EPSILON, TINY, Array
 
 #: Projectors amplify rounding by the condition of the eigenvectors. This much leaves eleven digits.
 _WORST_CONDITION = 1e5
@@ -52,7 +52,7 @@ def eigenbases(matrices: Array) -> Eigenbases:
     with np.errstate(all="ignore"):
         inverse, fastest = _inverse(vectors), np.abs(rates).max(1)[:, None, None]
         influences = _influences(matrices, fastest)
-        rounding = np.finfo(float).eps * np.abs(vectors) @ np.abs(inverse)
+        rounding = EPSILON * np.abs(vectors) @ np.abs(inverse)
         misfits = np.abs((vectors * rates[:, None]) @ inverse - matrices) / fastest
         errors = np.where(influences == 0, 0.0, (rounding + misfits) / influences).max((1, 2))
         # A triangular matrix can have all its rates near 0. Errors that are scaled by `fastest` then mean nothing.

@@ -18,9 +18,9 @@ MULTIPLE, REAL, IMAGINARY, UNIFORM = range(4)
 #: The entries of the cursor: the history's newest row, and which of the two states is the current one.
 NEWEST, CURRENT = 0, 1
 #: The columns of the limits, which have a row for each field. The rounding level is relative to the field's size.
-TOLERANCE, ROUNDING, LEAST_SIZE, FIRST_MEAN = LIMITS = range(4)
-#: The columns of the report, in the order of `adams.Report`.
-RATIO, ALLOWED_IN_MEAN, ALLOWED_IN_REST, VARIATION, SIZE = REPORT = range(5)
+TOLERANCE, ROUNDING_LEVEL, LEAST_SIZE, FIRST_MEAN = LIMITS = range(4)
+#: The columns of the report, in the order of `adams.ErrorReport`.
+RATIO, ALLOWED_IN_MEAN, ALLOWED_IN_VARIATION, VARIATION, SIZE = REPORT = range(5)
 #: What `correct` sums for each block and field.
 OF_CHANGE, OF_VALUE = 0, 1
 #: The orders that `difference_errors` compares.
@@ -70,8 +70,8 @@ def mix(
 
 
 @Loop
-def remember(states: Array, history: Array, cursor: Array, state: Array, rates: Array, first: int, stop: int) -> None:
-    """Copy a range of the flat `state` and `rates` to the rows that `advance` will make current."""
+def store_step(states: Array, history: Array, cursor: Array, state: Array, rates: Array, first: int, stop: int) -> None:
+    """Copy a range of the flat `state` and `rates` to the rows that `advance_cursor` will make current."""
     newest, current = history[_slot(history, cursor[NEWEST], len(history) - 1)], states[1 - cursor[CURRENT]]
     for target, source in ((current[first:stop], state[first:stop]), (newest[first:stop], rates[first:stop])):
         for i in range(len(target)):
@@ -79,7 +79,7 @@ def remember(states: Array, history: Array, cursor: Array, state: Array, rates: 
 
 
 @Loop
-def advance(cursor: Array, slots: int) -> None:
+def advance_cursor(cursor: Array, slots: int) -> None:
     cursor[NEWEST], cursor[CURRENT] = (cursor[NEWEST] + slots - 1) % slots, 1 - cursor[CURRENT]
 
 
@@ -93,10 +93,10 @@ def predict(
     lanes: Indices,
     blocks: Array,
     weights: Array,
-    onwards: Array,
-    points: Indices,
+    extrapolation: Array,
+    order: Indices,
 ) -> None:
-    """out = weights[0]*state + Σ weights[j+1]*past[j] and expected = Σ onwards[j]*past[j], from the newest on."""
+    """out = weights[0]*state + Σ weights[j+1]*N[j], and expected = Σ extrapolation[j]*N[j]. N[0] is the newest."""
     newest, state = cursor[NEWEST], states[cursor[CURRENT]]
     for f in range(len(state)):
         for block in blocks:
@@ -105,10 +105,10 @@ def predict(
                 for lane in range(len(lanes)):
                     at = np.uintp(len(lanes) * (first + i) + lane)
                     value, rate = weights[0, f, first_weight + i] * state[f, at], 0.0
-                    for j in range(len(points)):
-                        past = history[_slot(history, newest, j), f, at]
-                        value += weights[j + 1, f, first_weight + i] * past
-                        rate += onwards[j] * past
+                    for j in range(len(order)):
+                        older = history[_slot(history, newest, j), f, at]
+                        value += weights[j + 1, f, first_weight + i] * older
+                        rate += extrapolation[j] * older
                     out[f, at], expected[f, at] = value, rate
 
 
@@ -130,17 +130,17 @@ def predict_coupled(
     pairs: Array,
     blocks: Array,
     weights: Array,
-    onwards: Array,
+    extrapolation: Array,
 ) -> None:
     """As `predict`, in the spectra's own number type, with weights[j, e] for the pair of fields e."""
     for block in blocks:
         first, stop = block[FIRST], block[FIRST] + block[COUNT]
         out[:, first:stop] = expected[:, first:stop] = 0.0
-        for j in range(len(onwards) + 1):
+        for j in range(len(extrapolation) + 1):
             source = history[_slot(history, cursor[NEWEST], j - 1)] if j else states[cursor[CURRENT]]
             _add_products(out, weights[j], source, pairs, first, stop)
             for f in range(len(out) if j else 0):
-                share, target, values = onwards[j - 1], expected[f, first:stop], source[f, first:stop]
+                share, target, values = extrapolation[j - 1], expected[f, first:stop], source[f, first:stop]
                 for i in range(len(target)):
                     target[i] += share * values[i]
 
@@ -162,14 +162,14 @@ def project(out: Array, projectors: Array, by_eigenvalue: Array, lanes: Indices)
 
 
 @Loop
-def couple_surprise(out: Array, rates: Array, expected: Array, pairs: Array, blocks: Array, gain: Array) -> None:
+def coupled_correction(out: Array, rates: Array, expected: Array, pairs: Array, blocks: Array, gain: Array) -> None:
     """out = gain (rates - expected) for a matrix `gain`, and then expected = 0."""
     for block in blocks:
         first, stop = block[FIRST], block[FIRST] + block[COUNT]
         for f in range(len(out)):
-            surprise, found = expected[f, first:stop], rates[f, first:stop]
-            for i in range(len(surprise)):
-                surprise[i] = found[i] - surprise[i]
+            defect, found = expected[f, first:stop], rates[f, first:stop]
+            for i in range(len(defect)):
+                defect[i] = found[i] - defect[i]
         out[:, first:stop] = 0.0
         _add_products(out, gain, expected, pairs, first, stop)
         expected[:, first:stop] = 0.0
@@ -200,22 +200,22 @@ def _beyond_mean(sums: Array, f: int, column: int) -> float:
 
 
 @Loop
-def judge(state: Array, sums: Array, limits: Array, report: Array) -> float:
+def error_ratio(state: Array, sums: Array, limits: Array, report: Array) -> float:
     """The largest ratio of a correction to what is allowed.
 
-    Norms are sums of coefficients, which bound the values on the grid. The mean is judged apart from the rest, and
-    against its own change since the start if that is smaller than the field.
+    Norms are sums of coefficients, which bound the values on the grid. The mean is judged apart from the other modes,
+    and against its own change since the start if that is smaller than the field.
     """
     worst = 0.0
     for f in range(len(state)):
         mean, error, variation = state[f, 0], _beyond_mean(sums, f, OF_CHANGE), _beyond_mean(sums, f, OF_VALUE)
         size = abs(mean) + variation
-        rounding = limits[f, ROUNDING] * max(size, limits[f, LEAST_SIZE])
+        rounding = limits[f, ROUNDING_LEVEL] * max(size, limits[f, LEAST_SIZE])
         # A small perturbation is followed to the tolerance of its own size, since it may grow.
-        for_rest = limits[f, TOLERANCE] * variation + rounding
+        for_variation = limits[f, TOLERANCE] * variation + rounding
         for_mean = limits[f, TOLERANCE] * min(size, variation + abs(mean - limits[f, FIRST_MEAN])) + rounding
-        ratio = max(error / for_rest, sums[0, f, OF_CHANGE] / for_mean) if size < np.inf else np.inf
-        report[f, RATIO], report[f, ALLOWED_IN_MEAN], report[f, ALLOWED_IN_REST] = ratio, for_mean, for_rest
+        ratio = max(error / for_variation, sums[0, f, OF_CHANGE] / for_mean) if size < np.inf else np.inf
+        report[f, RATIO], report[f, ALLOWED_IN_MEAN], report[f, ALLOWED_IN_VARIATION] = ratio, for_mean, for_variation
         report[f, VARIATION], report[f, SIZE] = variation, size
         worst = max(worst, ratio)
     return worst
@@ -223,21 +223,21 @@ def judge(state: Array, sums: Array, limits: Array, report: Array) -> float:
 
 @Loop
 def recombine(
-    history: Array, cursor: Array, scratch: Array, first: int, stop: int, matrix: Array, points: Indices
+    history: Array, cursor: Array, scratch: Array, first: int, stop: int, matrix: Array, order: Indices
 ) -> None:
     """Replace the newest rows of the flat history by `matrix` times them, for this range of blocks like `scratch`."""
     length, newest = scratch.shape[1], cursor[NEWEST]
     for part in range(first, stop):
-        for j in range(len(points)):
-            past = history[_slot(history, newest, j), part * length : (part + 1) * length]
-            for i in range(len(past)):
-                scratch[j, i] = past[i]
+        for j in range(len(order)):
+            older = history[_slot(history, newest, j), part * length : (part + 1) * length]
+            for i in range(len(older)):
+                scratch[j, i] = older[i]
         # The newest row keeps its place in time, and so its values.
         for r in range(1, len(matrix)):
             target = history[_slot(history, newest, r), part * length : (part + 1) * length]
             for i in range(len(target)):
                 value = 0.0
-                for j in range(len(points)):
+                for j in range(len(order)):
                     value += matrix[r, j] * scratch[j, i]
                 target[i] = value
 
@@ -270,10 +270,10 @@ def difference_errors(
             for i in range(len(lanes) * blocks[b, COUNT]):
                 of_lower = of_same = of_higher = 0.0
                 for j in range(len(depth)):
-                    past = history[_slot(history, newest, j), f, first + i]
-                    of_lower += matrix[0, j] * past
-                    of_same += matrix[1, j] * past
-                    of_higher += matrix[2, j] * past
+                    older = history[_slot(history, newest, j), f, first + i]
+                    of_lower += matrix[0, j] * older
+                    of_same += matrix[1, j] * older
+                    of_higher += matrix[2, j] * older
                 lower += abs(by_lane[i] * of_lower)
                 same += abs(by_lane[i] * of_same)
                 higher += abs(by_lane[i] * of_higher)
@@ -281,13 +281,13 @@ def difference_errors(
 
 
 @Loop
-def judge_differences(out: Array, sums: Array, report: Array) -> None:
-    """The ratio that `judge` would give for each."""
+def difference_ratios(out: Array, sums: Array, report: Array) -> None:
+    """The ratio that `error_ratio` would give for each of the three orders."""
     for r in range(ORDERS):
         out[r] = 0.0
         for f in range(len(report)):
-            in_rest = _beyond_mean(sums, f, r) / report[f, ALLOWED_IN_REST]
-            out[r] = max(out[r], in_rest, sums[0, f, r] / report[f, ALLOWED_IN_MEAN])
+            in_variation = _beyond_mean(sums, f, r) / report[f, ALLOWED_IN_VARIATION]
+            out[r] = max(out[r], in_variation, sums[0, f, r] / report[f, ALLOWED_IN_MEAN])
 
 
 def _accumulate_downwards(sums: Array) -> None:

@@ -9,13 +9,10 @@ from ..base.engine import Problem, Snapshot, Watcher
 from ..base.failures import require_finite_map
 from ..base.generations import GenerationEngine
 from ..delays.history import DelayHistory, Samples
-from .record import ALIASING_REPORTED, about_aliasing, about_ignition
+from .diagnostics import ALIASING_REPORTED, about_aliasing, about_ignition
 from .resolution import Spectrum
 from .solver import spectral_prehistory
 from .system import SpectralSystem
-
-#: Against the tolerance, the tail of the last frame's spectrum that is reported.
-_TAIL_REPORTED = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,12 +33,12 @@ class MapEngine(GenerationEngine):
         super().__init__(problem, watcher)
         self._system, self._values = SpectralSystem(problem.model, problem.domain), problem.values
         self._tail, self._aliasing = 0.0, 0.0
-        self._remember(Samples.at_start(problem.model, self._rows()) if problem.model.lags else None)
+        self._set_history(Samples.at_start(problem.model, self._rows()) if problem.model.lags else None)
 
     def _rows(self) -> Array:
         return self._system.rows(self._system.grid.analyse(self._values))
 
-    def _remember(self, samples: Samples | None) -> None:
+    def _set_history(self, samples: Samples | None) -> None:
         system = self._system
         if samples:
             system.past = DelayHistory(system.model, system.buffers, samples, spectral_prehistory(self.problem, system))
@@ -55,8 +52,8 @@ class MapEngine(GenerationEngine):
             self._values = self._system.right_side(self._steps, self._values)
         self._steps += 1
         require_finite_map(self.problem.model, self._steps, self._values)
-        if past := self._system.past:
-            past.add(self._steps, self._rows())
+        if history := self._system.past:
+            history.add(self._steps, self._rows())
 
     def fields_at(self, t: float) -> Array:
         system, grid = self._system, self._system.grid
@@ -72,14 +69,14 @@ class MapEngine(GenerationEngine):
     def restore(self, snapshot: MapSnapshot) -> None:
         self._steps, self._tail, self._aliasing = snapshot.steps, snapshot.tail, snapshot.aliasing
         self._values = snapshot.values
-        self._remember(snapshot.past)
+        self._set_history(snapshot.past)
 
     def warnings(self) -> list[str]:
         return about_ignition(self.problem) + self._about_resolution()
 
     def _about_resolution(self) -> list[str]:
         grid, tolerance = self._system.grid, self.problem.tolerance
-        if self._tail > _TAIL_REPORTED * tolerance:
+        if self._tail > ALIASING_REPORTED * tolerance:
             return [
                 f"the grid does not resolve the last frame: its spectrum's tail is {self._tail:.1e}. Use "
                 f"domain.points = {2 * max(grid.shape)} or more"

@@ -4,26 +4,35 @@ Far from 0 the recurrence is used upwards from exp(z). Near 0 that would cancel,
 Horner's rule, whose last partial sums are the φ_m themselves.
 """
 
+import itertools
 import math
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import EPSILON, Array
 from ...core.compiling.loops import Loop
 
-#: The highest φ that the Adams methods need, and the further terms that give it to rounding within _RADIUS.
-_HIGHEST, _TERMS = 9, 28
-#: The same for a small argument, which is the commonest.
-_SMALL_RADIUS, _FEWER_TERMS = 0.5, 14
-_INVERSE_FACTORIALS = np.array([1 / math.factorial(m) for m in range(_HIGHEST + _TERMS + 1)])
-# The recurrence is stable upwards beyond this |z|, and downwards within it.
+
+def _terms_for(radius: float) -> int:
+    """The degree of the Taylor polynomial that is exact to rounding within this radius."""
+    return next(n for n in itertools.count() if radius ** (n + 1) / math.factorial(n + 1) < EPSILON)
+
+
+#: It bounds the order of the Adams methods, which above 9 are stable only at very short steps.
+HIGHEST_PHI = 9
+#: The recurrence is stable upwards beyond this |z|, and downwards within it.
 _RADIUS = 3.5
+#: Most arguments are smaller than this, and need only half the terms.
+_SMALL_RADIUS = 0.5
+_TERMS = _terms_for(_RADIUS)
+_FEWER_TERMS = _terms_for(_SMALL_RADIUS)
+_INVERSE_FACTORIALS = np.array([1 / math.factorial(m) for m in range(HIGHEST_PHI + _TERMS + 1)])
 #: Below this real part, exp(z) is 1e-22, and negligible beside 1/z.
 _NO_EXPONENTIAL = -50
 #: The values that are treated together; their scratch rows stay in the fastest cache.
 _BLOCK = 128
-#: The rows of the scratch array that follow those of φ_0 to φ_HIGHEST.
-_Z, _INVERSE, _ROWS = range(_HIGHEST + 1, _HIGHEST + 4)
+#: The rows of the scratch array that follow those of the φ_m.
+_Z, _INVERSE, _ROWS = range(HIGHEST_PHI + 1, HIGHEST_PHI + 4)
 
 
 def scratch_for(rates: Array) -> Array:

@@ -32,7 +32,7 @@ class Term:
 
 
 @dataclass
-class Stage:
+class ProgramStage:
     #: What is needed on the grid, and the terms whose sum is its spectrum.
     inputs: dict[Expr, list[Term]] = field(default_factory=dict)
     outputs: list[Expr] = field(default_factory=list)
@@ -55,7 +55,8 @@ def _terms(root: Expr, count: int, keep_local: bool) -> list[Term]:
 class Program:
     """Holds no parameter value and no grid, so one compilation serves them all.
 
-    With `saves_transforms`, `rest` may also hold multiples of ONE, of fields and of shared terms (`local_terms`).
+    `rest` is the nonlinear part N. With `saves_transforms`, it may also hold multiples of ONE, of fields and of shared
+    terms (see `local_terms`).
     """
 
     def __init__(
@@ -106,7 +107,7 @@ class Program:
         rows = [Local(whole, {}) for whole in local]
         if saves_transforms:
             rows = arranged(local, self.fields, [term.source for row in under_operators for term in row])
-        #: The rest of each equation. Its terms without an operator come first.
+        #: The nonlinear part of each equation. Its terms without an operator come first.
         self.rest: list[list[Term]] = []
         for (pointwise, spectral), u, rate, share in zip(rows, own, self._own_rates, taken, strict=True):
             if u in spectral:
@@ -118,7 +119,7 @@ class Program:
             self.rest.append(row + under_operators[len(self.rest)])
 
     def _arrange_stages(self) -> None:
-        self.stages: list[Stage] = []
+        self.stages: list[ProgramStage] = []
         self._depths: dict[Expr, int] = {}
         for term in (term for row in self.rest for term in row if not term.from_state):
             self._schedule(term.source)
@@ -148,8 +149,8 @@ class Program:
             else parities([node], [True] * self._dimension, self.odd_kernels)[0]
         )
 
-    def _stage(self, depth: int) -> Stage:
-        self.stages.extend(Stage() for _ in range(depth + 1 - len(self.stages)))
+    def _stage(self, depth: int) -> ProgramStage:
+        self.stages.extend(ProgramStage() for _ in range(depth + 1 - len(self.stages)))
         return self.stages[depth]
 
     def _schedule(self, output: Expr) -> int:

@@ -19,12 +19,12 @@ from . import blocks, loops
 from .eigenbases import Eigenbases, eigenbases
 from .phi import count_of_blocks, phi_combinations, scratch_for
 
-#: From the arguments that change with the order to the call. Binding the others once saves most of the cost.
+#: Takes the arguments that change with the order, and gives a call. Binding the others once saves most of the cost.
 Binder = Callable[..., Callable[[], Any]]
 
 
 class AdamsHistory(NamedTuple):
-    """The method's memory; see `loops`."""
+    """The current and the previous state, the ring of values of N, and their cursor; see `loops`."""
 
     states: Array
     history: Array
@@ -56,7 +56,7 @@ class Diagonal:
         )
 
     def _shared(self, binders: Sequence[Callable[..., Call]]) -> Binder:
-        """From one for each share of the blocks."""
+        """One binder for all threads, from one for each share of the blocks."""
         if len(binders) == 1:
             return binders[0]
         return lambda *rest: self._thread_pool.call([bind(*rest) for bind in binders])
@@ -74,7 +74,7 @@ class Diagonal:
         return out
 
     def noise_filter(self, step: float) -> Array:
-        """The weight that gives a kick the variance of one that is spread over the step: √φ₁(2 step Re L)."""
+        """√φ₁(2 step Re L). It gives a stochastic increment the variance of noise that acts throughout the step."""
         z = step * self._rates.reshape(self._shape)
         with np.errstate(all="ignore"):
             sizes = np.sqrt(np.where(z.real == 0, 1.0, np.expm1(2 * z.real) / (2 * z.real)))
@@ -82,20 +82,20 @@ class Diagonal:
 
     def _diagonal_predictor(self, spectra: Sequence[Array], cursor: Array, lanes: loops.Indices) -> Binder:
         bind = self._shared([loops.predict.given(*spectra, cursor, lanes, self.blocks[part]) for part in self._shares])
-        return lambda weights, onwards: bind(weights, onwards, (0,) * len(onwards))
+        return lambda weights, extrapolation: bind(weights, extrapolation, (0,) * len(extrapolation))
 
-    def predictor(self, out: Array, expected: Array, past: AdamsHistory) -> Binder:
-        """From (weights, onwards); see `loops.predict`."""
-        return self._diagonal_predictor((out, expected, past.states, past.history), past.cursor, self.lanes)
+    def predictor(self, out: Array, expected: Array, arrays: AdamsHistory) -> Binder:
+        """`loops.predict`, which still needs (weights, extrapolation)."""
+        return self._diagonal_predictor((out, expected, arrays.states, arrays.history), arrays.cursor, self.lanes)
 
     def corrector(self, out: Array, rates: Array, expected: Array, sums: Array) -> Binder:
-        """From the gain; see `loops.correct`."""
+        """`loops.correct`, which still needs the gain."""
         given = partial(loops.correct.given, out, rates, expected, self.lanes)
         return self._shared([given(self.blocks[part], sums[part]) for part in self._shares])
 
-    def estimator(self, past: AdamsHistory, sums: Array) -> Binder:
-        """From (gain, matrix); see `loops.difference_errors`."""
-        given = partial(loops.difference_errors.given, past.history, past.cursor, self.lanes)
+    def estimator(self, arrays: AdamsHistory, sums: Array) -> Binder:
+        """`loops.difference_errors`, which still needs (gain, matrix)."""
+        given = partial(loops.difference_errors.given, arrays.history, arrays.cursor, self.lanes)
         room = len(self.lanes) * self.blocks[:, blocks.COUNT].max()
         bind = self._shared([given(self.blocks[part], sums[part], np.empty(room)) for part in self._shares])
         return lambda gain, matrix: bind(gain, matrix, (0,) * matrix.shape[1])
@@ -143,15 +143,15 @@ class Coupled(Diagonal):
     def noise_filter(self, step: float) -> Array:
         return self._in_fields(super().noise_filter(step))
 
-    def predictor(self, out: Array, expected: Array, past: AdamsHistory) -> Binder:
-        spectra: list[Array] = [rows.view(self._dtype) for rows in (out, expected, past.states, past.history)]
+    def predictor(self, out: Array, expected: Array, arrays: AdamsHistory) -> Binder:
+        spectra: list[Array] = [rows.view(self._dtype) for rows in (out, expected, arrays.states, arrays.history)]
         if self._projectors is None:
-            return self._diagonal_predictor(spectra, past.cursor, (0,))
-        given = partial(loops.predict_coupled.given, *spectra, past.cursor, self._pairs)
+            return self._diagonal_predictor(spectra, arrays.cursor, (0,))
+        given = partial(loops.predict_coupled.given, *spectra, arrays.cursor, self._pairs)
         return self._shared([given(self.blocks[part]) for part in self._shares])
 
     def _coupler(self, out: Array, rates: Array, expected: Array) -> Binder:
-        given = partial(loops.couple_surprise.given, *(rows.view(self._dtype) for rows in (out, rates, expected)))
+        given = partial(loops.coupled_correction.given, *(rows.view(self._dtype) for rows in (out, rates, expected)))
         return self._shared([given(self._pairs, self.blocks[part]) for part in self._shares])
 
     def corrector(self, out: Array, rates: Array, expected: Array, sums: Array) -> Binder:
@@ -159,8 +159,8 @@ class Coupled(Diagonal):
         correct = super().corrector(out, self._change, expected, sums)(self._ones)
         return lambda gain: one_call([coupler(gain), correct])
 
-    def estimator(self, past: AdamsHistory, sums: Array) -> Binder:
-        bind, sizes = super().estimator(past, sums), np.empty(self._shape)
+    def estimator(self, arrays: AdamsHistory, sums: Array) -> Binder:
+        bind, sizes = super().estimator(arrays, sums), np.empty(self._shape)
         own = slice(None, None, 1 if self._projectors is None else len(sizes) + 1)
         return lambda gain, matrix: one_call([partial(np.abs, gain[own], sizes), bind(sizes, matrix)])
 

@@ -22,26 +22,32 @@ from ..base.grid import Grid, fft_friendly_size
 from . import loops
 from .propagators import lanes_of
 
-_TAIL_FROM = 0.75
+#: The tail begins at this share of the highest mode.
+TAIL_FROM = 0.75
 #: The tail allowed, as a share of the tolerance. It lets the errors in space and in time come out alike.
 _TAIL_SHARE = 0.15
-#: The same in the plane, where each digit is dear.
+#: The same in the plane, where each digit is expensive.
 _SHARE_IN_PLANE = 2.0
 #: That holds up to this share of the variation. In a large pattern, more would hide a spot that is one cell wide.
 _MOST_IN_PLANE = 4e-4
-#: In units of `rounding_level`: a tail below the first is never a reason for more points, and one below the second
-#: is no obstacle to fewer. The gap keeps the grid from going back and forth.
-_SURELY_SIGNAL, _SURELY_NOISE = 10, 0.3
+#: A tail below this multiple of `rounding_level` is never a reason for more points.
+_ROUNDINGS_TO_REFINE = 10
+#: One below this multiple is no obstacle to fewer. The gap keeps the grid from going back and forth.
+_ROUNDINGS_TO_COARSEN = 0.3
 #: A coarser grid must leave its tail this far below what is allowed, so that it lasts.
 _COARSENING_MARGIN = 30.0
 #: The same for what it cuts off.
-_CUT_OFF_MARGIN = 1e3
+CUT_OFF_MARGIN = 1e3
 #: At most this share of a field's variation may lie above the lowest quarter of the modes.
 _MOST_IN_UPPER_MODES = 0.5
-#: From one quarter of the modes to the next, a spectrum is taken to fall by a factor between these.
-_FASTEST_FALL, _SLOWEST_FALL = 0.01, 1.5
-#: Advice on the points has this margin, and is from the second to the third number times those in use.
-_ADVICE_MARGIN, _LEAST_ADVISED, _MOST_ADVISED = 1.2, 1.5, 16
+#: From one quarter of the modes to the next, no spectrum is trusted to fall to less than this share.
+_MIN_RATIO_OF_QUARTERS = 0.01
+#: Advice on the points takes a spectrum to fall by at least this factor there, or it would ask for infinitely many.
+_MIN_FALL_FOR_ADVICE = 1.5
+#: That advice has this margin, since the fall is extrapolated.
+_ADVICE_MARGIN = 1.2
+#: It is at most this many times the points in use. Beyond that, the extrapolation means nothing.
+_MAX_ADVISED_FACTOR = 16
 
 
 def rounding_level(points: int) -> float:
@@ -75,7 +81,7 @@ class Spectrum:
     def tail(self, axis: int, points: int | None = None) -> Array:
         """What lies in or beyond the top quarter of a grid with `points`."""
         top = self.grid.top_mode(points or self.grid.shape[axis])
-        return self.above(axis, min(_TAIL_FROM * top, math.ceil(top) - 1))
+        return self.above(axis, min(TAIL_FROM * top, math.ceil(top) - 1))
 
     def relative_tail(self, axis: int) -> Array:
         return self.tail(axis) / (self.size + TINY)
@@ -86,7 +92,7 @@ class Spectrum:
         share = _TAIL_SHARE * tolerance
         if self.is_lenient:
             share = max(share, min(_SHARE_IN_PLANE * tolerance, _MOST_IN_PLANE))
-        return share * self.variation + _SURELY_SIGNAL * rounding + TINY
+        return share * self.variation + _ROUNDINGS_TO_REFINE * rounding + TINY
 
     def excess(self, axis: int, allowed: Array, points: int | None = None) -> Array:
         """Above 1 for each field that `points` do not resolve."""
@@ -99,13 +105,13 @@ class Spectrum:
         return np.maximum(in_tail, in_upper_modes)
 
     def _fall(self, axis: int, points: int) -> Array:
-        """From the third quarter of the modes to the fourth."""
+        """The sum over the top quarter of the modes, divided by that over the third quarter."""
         tail = self.tail(axis, points)
         third_quarter = self.above(axis, self.grid.top_mode(points) / 2) - tail
-        return np.clip(tail / (third_quarter + TINY), _FASTEST_FALL, 1.0)
+        return np.clip(tail / (third_quarter + TINY), _MIN_RATIO_OF_QUARTERS, 1.0)
 
     def _counted_share(self, axis: int, points: int) -> Array | float:
-        """That of the tail which counts as error."""
+        """The share of the tail that counts as error."""
         return self._fall(axis, points) if self.is_lenient else 1.0
 
     def lost(self, axis: int) -> Array:
@@ -118,7 +124,7 @@ class Spectrum:
         That comes from twice the highest mode: four quarters beyond the tail, at the rate at which the last two fall.
         """
         top = self.grid.top_mode(points)
-        noise = _SURELY_SIGNAL * rounding_level(self.grid.size) * self.size
+        noise = _ROUNDINGS_TO_REFINE * rounding_level(self.grid.size) * self.size
         tail = np.maximum(self.tail(axis, points) - noise, 0.0)
         fall = np.minimum(tail / (self.above(axis, top / 2) - tail + TINY), 1.0)
         return tail * fall**4 * np.minimum(passbands / (top / 4), 1.0) / (self.size + TINY)
@@ -133,20 +139,20 @@ class Spectrum:
         return best
 
     def _with_margins(self, axis: int, points: int) -> Array:
-        noise = _SURELY_NOISE * rounding_level(self.grid.size) * self.size
+        noise = _ROUNDINGS_TO_COARSEN * rounding_level(self.grid.size) * self.size
         tail = np.maximum(self.tail(axis, points) - noise, 0)
         cut_off = np.maximum(self.above(axis, self.grid.top_mode(points)) - noise, 0)
-        return np.maximum(_COARSENING_MARGIN * tail, _CUT_OFF_MARGIN * cut_off)
+        return np.maximum(_COARSENING_MARGIN * tail, CUT_OFF_MARGIN * cut_off)
 
     def points_needed(self, axis: int, field: int, allowed: float) -> int:
-        """A power of two that should do, from the rate at which the spectrum falls."""
+        """A power of two that should resolve this field, from the rate at which the spectrum falls."""
         points = self.grid.shape[axis]
         top = self.grid.top_mode(points)
-        quarter, half, tail = (self.above(axis, share * top)[field] for share in (0.25, 0.5, _TAIL_FROM))
-        fall_per_quarter = math.log(max((quarter - half) / max(half - tail, TINY), _SLOWEST_FALL))
+        quarter, half, tail = (self.above(axis, share * top)[field] for share in (0.25, 0.5, TAIL_FROM))
+        fall_per_quarter = math.log(max((quarter - half) / max(half - tail, TINY), _MIN_FALL_FOR_ADVICE))
         # The tail begins three quarters up, and must move up until it has fallen to what is allowed.
         factor = 1 + math.log(max(tail / allowed, 1.0)) / (3 * fall_per_quarter)
-        return 2 ** math.ceil(math.log2(points * min(max(_ADVICE_MARGIN * factor, _LEAST_ADVISED), _MOST_ADVISED)))
+        return 2 ** math.ceil(math.log2(points * min(_ADVICE_MARGIN * factor, _MAX_ADVISED_FACTOR)))
 
 
 def _sizes_below(points: int, least: int) -> list[int]:

@@ -1,7 +1,7 @@
 """The engine for flows: a Fourier or cosine pseudo-spectral method, with exponential Adams steps.
 
-`adams` takes the steps and `control` sizes them. Between steps this module runs the checks: on the grid (see
-`regridding`), on signs, on the stiffness of a variable diffusivity or a settled pattern, and on a run that stalls.
+`adams` takes the steps and `step_control` accepts or rejects them. Between steps this module checks the grid (see
+`regridding`), the signs, the stiffness of a variable diffusivity or a settled pattern, and whether the run stalls.
 """
 
 import copy
@@ -15,37 +15,38 @@ from ..base.engine import Engine, Problem, Snapshot, Watcher
 from ..base.failures import has_stalled
 from ..base.frozen_coefficients import better_damping
 from ..base.grid import Grid
-from ..base.positivity import lift_beside_changes
+from ..base.positivity import lift_to_zero
 from ..delays.history import Prehistory, Samples
 from ..delays.memory import Delays, Remembered
 from ..stencil.assembly.signs import negative_densities
 from .adams import Adams, AdamsSnapshot
-from .control import AdamsControlState, Controller, first_memory
-from .decay import DECAY_EVERY, TELLING_REJECTIONS, better_decay
-from .record import Negative, SpectralDiagnostics, about_ignition, warnings_from
+from .decay import REJECTIONS_IF_STIFF, better_decay
+from .diagnostics import TOLERANCES_TO_WARN, VISIBLE_SHARE, Negative, SpectralDiagnostics, about_ignition, warnings_from
 from .regridding import Regridder, first_grid
+from .step_control import AdamsControlState, AdamsStepControl, initial_control_state
 from .system import SpectralSystem, program_on
 
-#: The steps between two checks of each kind. All are multiples of the first. A check costs from a tenth of a step to
-#: several, and what it looks for develops over many steps.
+#: The steps between two checks of the grid. Each costs a part of a step, and a tail grows over many.
 _CHECK_EVERY = 8
 #: On the finest grid allowed, the tail can only lead to a warning, which is less urgent.
 _FINEST_GRID_EVERY = 32
-_COARSEN_EVERY = 64
-_SIGNS_EVERY = 256
-#: The first of these comes after half as many steps, once the step has grown from its cautious start.
+#: The steps between two checks for a coarser grid or another extra decay, which only save work.
+_TUNING_EVERY = 64
+#: The steps between two checks of the diffusivities, which cost several steps each.
 _DAMPING_EVERY = 128
+#: The steps between two checks of the signs. Each frame is checked too.
+_SIGNS_EVERY = 256
+#: The steps between two checks for a stall. No passing difficulty takes so many.
 _STALL_EVERY = 32_000
 #: After a change of grid, this many steps pass before it is coarsened, so that it does not go back and forth.
 _SETTLING_STEPS = 100
 
-#: Local errors add up over many steps; this keeps the sum near the tolerance.
+#: Local errors add up over many steps; this share of the tolerance for each keeps the sum near the tolerance.
 _LOCAL_SHARE = 0.5
-#: A value is clearly negative below this share of the field's maximum, or below that multiple of the tolerance.
-_NEGATIVE_SHARE, _NEGATIVE_TOLERANCES = 1e-5, 10
-#: One call of `advance` does about this many points times steps, which takes some tens of milliseconds. Python's own
-#: work in a step counts as the second number of points.
-_WORK_PER_CALL, _STEP_OVERHEAD = 2**19, 2048
+#: One call of `advance` does about this many points times steps, which takes some tens of milliseconds.
+_WORK_PER_CALL = 2**19
+#: Python's own work in a step takes as long as this many points.
+_STEP_OVERHEAD = 2048
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +57,11 @@ class SolverSnapshot(Snapshot):
     memory: AdamsControlState
     record: SpectralDiagnostics
     remembered: Remembered | None = None
+
+
+def steps_per_call(points: int) -> int:
+    """Few enough that `advance` returns soon."""
+    return _WORK_PER_CALL // (points + _STEP_OVERHEAD)
 
 
 def spectral_prehistory(problem: Problem, system: SpectralSystem) -> Prehistory | None:
@@ -83,11 +89,11 @@ class Solver(Engine):
         self._delays: Delays | None = None
         if model.lags:
             taken_over = problem.past and problem.past.mapped(partial(_from_values, system, grid))
-            self._remember(
+            self._set_history(
                 system, Remembered(taken_over or Samples.at_start(model, state), [(problem.t, list(grid.shape))])
             )
         self.method = Adams(system, problem.t, state)
-        self._set_up_control(first_memory(self.method))
+        self._set_up_control(initial_control_state(self.method))
         self.controller.move(0, 1)
 
     def _system(self) -> SpectralSystem:
@@ -97,7 +103,7 @@ class Solver(Engine):
             problem.model, grid, np.array(record.extra_damping), problem.options.threads, record.extra_decay
         )
 
-    def _remember(self, system: SpectralSystem, remembered: Remembered) -> None:
+    def _set_history(self, system: SpectralSystem, remembered: Remembered) -> None:
         problem = self.problem
         self._delays = Delays(
             problem.model, system.buffers, remembered, spectral_prehistory(problem, system), is_sum=True
@@ -109,20 +115,24 @@ class Solver(Engine):
         if self._delays:
             remembered = self._delays.remembered()
             samples = remembered.samples.mapped(lambda rows: new.rows(old.grid.transfer(old.spectra(rows), new.grid)))
-            self._remember(new, replace(remembered, samples=samples))
+            self._set_history(new, replace(remembered, samples=samples))
             self.controller.delays = self._delays
         self.method.change_system(new)
 
     def past_on_grid(self) -> Samples | None:
-        system, grid = self.method.system, self.grid
+        """The delay history as values on the finest grid so far, for an engine that takes the run over."""
         if self._delays is None:
             return None
-        return self._delays.past.samples().mapped(
-            lambda rows: grid.synthesise(system.grid.transfer(system.spectra(rows), grid)).reshape(len(rows), -1)
-        )
+        return self._delays.past.samples().mapped(lambda rows: self._on_grid(rows, self.grid).reshape(len(rows), -1))
+
+    def _on_grid(self, rows: Array, grid: Grid) -> Array:
+        system = self.method.system
+        return grid.synthesise(system.grid.transfer(system.spectra(rows), grid))
 
     def _set_up_control(self, memory: AdamsControlState) -> None:
-        self.controller = Controller(self.method, _LOCAL_SHARE * self.problem.tolerance, self._longest_step, memory)
+        self.controller = AdamsStepControl(
+            self.method, _LOCAL_SHARE * self.problem.tolerance, self._longest_step, memory
+        )
         self.controller.delays = self._delays
         self._regridder = Regridder(self.problem, self._limits, self.record, self.method, memory.least_sizes)
 
@@ -136,7 +146,7 @@ class Solver(Engine):
 
     @property
     def work(self) -> float:
-        """See `pde.work`."""
+        """See `base.work`."""
         return self.controller.memory.work
 
     @property
@@ -159,7 +169,7 @@ class Solver(Engine):
 
     def advance(self, target: float) -> bool:
         method, controller, memory = self.method, self.controller, self.controller.memory
-        last = memory.steps + max(_WORK_PER_CALL // (method.system.grid.size + _STEP_OVERHEAD), 2)
+        last = memory.steps + max(steps_per_call(self.cells), 2)
         while method.t < target and memory.steps < last:
             if memory.steps % _CHECK_EVERY == 0 and memory.steps:
                 with np.errstate(all="ignore"):
@@ -170,23 +180,21 @@ class Solver(Engine):
         return method.t >= target
 
     def fields_at(self, t: float) -> Array:
-        system, rows, finest = self.method.system, self.method.interpolate(t), self.grid
+        rows = self.method.interpolate(t)
         if not np.abs(rows).max() < BLOW_UP:
             raise self.controller.failure()
         self._regridder.inspect_frame(t, rows)
-        values = finest.synthesise(system.grid.transfer(system.spectra(rows), finest))
+        values = self._on_grid(rows, self.grid)
         self.note_negatives(t, values)
         return values
 
     def present_fields(self) -> Array:
-        """On the finest grid so far. Unlike a frame they are not inspected, and so leave no trace."""
-        system = self.method.system
-        return self.grid.synthesise(system.grid.transfer(system.spectra(self.method.state), self.grid))
+        """On the finest grid so far. Unlike a frame they are not inspected, and so cause no warning."""
+        return self._on_grid(self.method.state, self.grid)
 
     def values(self) -> Array:
         """The current fields, on the grid in use."""
-        system = self.method.system
-        return system.grid.synthesise(system.spectra(self.method.state))
+        return self._on_grid(self.method.state, self.method.system.grid)
 
     def _check(self, steps: int) -> None:
         system, record = self.method.system, self.record
@@ -194,12 +202,13 @@ class Solver(Engine):
         system.grid.make_real(system.spectra(self.method.state))
         may_grow = self.problem.options.automatic or record.shape != record.finest
         if may_grow or steps % _FINEST_GRID_EVERY == 0:
-            self._regrid(may_coarsen=steps % _COARSEN_EVERY == 0 and steps > record.regridded_at + _SETTLING_STEPS)
+            self._regrid(may_coarsen=steps % _TUNING_EVERY == 0 and steps > record.regridded_at + _SETTLING_STEPS)
         if steps % _SIGNS_EVERY == 0:
             self.note_negatives(self.t, self.values())
+        # The first of these checks comes early, as soon as the step has grown from its cautious start.
         if self._is_quasilinear and steps % _DAMPING_EVERY == _DAMPING_EVERY // 2:
             self._move_damping()
-        if steps % DECAY_EVERY == 0:
+        if steps % _TUNING_EVERY == 0:
             self._move_decay()
         if steps % _STALL_EVERY == 0:
             if has_stalled(self.t, record.stall_time, self.problem.until):
@@ -227,20 +236,19 @@ class Solver(Engine):
         if not is_negative.any():
             return
         # Only what the new points reveal is surely an error of the old grid.
-        before = old.synthesise(system.grid.transfer(system.spectra(self.method.state), old))
+        before = self._on_grid(self.method.state, old)
         is_negative &= before.reshape(len(before), -1).min(1) > flat.min(1) / 2
         if not is_negative.any():
             return
         self.note_negatives(self.t, values)
-        lift_beside_changes(flat, np.where(is_negative, 0.0, -np.inf), np.full(flat.shape[1], 1 / flat.shape[1]))
-        self.method.state[:] = system.rows(system.grid.analyse(flat.reshape(values.shape)))
+        self.method.state[:] = system.rows(system.grid.analyse(lift_to_zero(values, is_negative)))
         self.method.restart()
         self.controller.move(0, 1)
 
     def note_negatives(self, t: float, values: Array, share: float | None = None) -> None:
-        """Those below that share of a field's maximum; by default, those that the tolerance does not explain."""
+        """Note the fields that undershoot zero by this share of their maximum; by default, by a visible one."""
         flat, record = values.reshape(len(values), -1), self.record
-        share = share or max(_NEGATIVE_SHARE, _NEGATIVE_TOLERANCES * self.problem.tolerance)
+        share = share or max(VISIBLE_SHARE, TOLERANCES_TO_WARN * self.problem.tolerance)
         for i, (least, most) in enumerate(zip(flat.min(1).tolist(), flat.max(1).tolist(), strict=True)):
             is_negative = least < -share * max(most, self.controller.memory.least_sizes[i])
             if is_negative and record.starts_non_negative[i] and t <= self.problem.until:
@@ -258,7 +266,7 @@ class Solver(Engine):
     def _move_decay(self) -> None:
         method, record, so_far = self.method, self.record, self.controller.memory.rejections
         rejections, record.rejections = so_far - record.rejections, so_far
-        if rejections < TELLING_REJECTIONS and not record.extra_decay:
+        if rejections < REJECTIONS_IF_STIFF and not record.extra_decay:
             return
         if (wanted := better_decay(method.system, self.values(), self.t, method.step)) is not None:
             record.extra_decay = wanted
@@ -290,7 +298,7 @@ class Solver(Engine):
         memory, self.record = copy.deepcopy((snapshot.memory, snapshot.record))
         system = self._system()
         if snapshot.remembered:
-            self._remember(system, snapshot.remembered)
+            self._set_history(system, snapshot.remembered)
         self.method = Adams(system, snapshot.method.t, snapshot.method.state)
         self.method.restore(snapshot.method)
         self._set_up_control(memory)

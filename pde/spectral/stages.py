@@ -17,7 +17,7 @@ from ..coefficients.sampling import TimedRows, parts_of_cut_cells, sample, value
 from ..fourier import transforms
 from ..fourier.tables import order_in_band
 from . import loops
-from .program import Program, Stage
+from .program import Program, ProgramStage
 from .propagators import lanes_of
 
 Calls = list[Callable[[], object]]
@@ -54,75 +54,80 @@ class Stages:
         #: All the transforms, for whoever wants to time them.
         self.transforms: Calls = []
 
-    def calls(self, stage: Stage, inputs: Sequence[Array], outputs: Array) -> Calls:
+    def calls(self, stage: ProgramStage, sources: Sequence[Array], targets: Array) -> Calls:
         """From a spectrum for each input to those of the outputs."""
         parity = self._program.parity
-        there = list(map(_Row, self._values[stage.input_rows], inputs, map(parity, stage.inputs)))
-        back = list(map(_Row, self._results, outputs, map(parity, stage.outputs)))
-        phases = (self._on_line if self._grid.dimension == 1 else self._in_plane)(stage, there, back)
+        inputs = list(map(_Row, self._values[stage.input_rows], sources, map(parity, stage.inputs)))
+        outputs = list(map(_Row, self._results, targets, map(parity, stage.outputs)))
+        phases = (self._on_line if self._grid.dimension == 1 else self._in_plane)(stage, inputs, outputs)
         return self._thread_pool.calls(phases)
 
-    def _noted(self, calls: Calls) -> Calls:
+    def _listed_as_transforms(self, calls: Calls) -> Calls:
         self.transforms += calls
         return calls
 
-    def _pointwise(self, stage: Stage, points: slice) -> Callable[[], object]:
+    def _pointwise(self, stage: ProgramStage, points: slice) -> Callable[[], object]:
         return stage.loop.bind(self._values, self._static, self._scalars, self._results[: len(stage.outputs)], points)
 
-    def _on_line(self, stage: Stage, there: list[_Row], back: list[_Row]) -> list[list[Task]]:
+    def _on_line(self, stage: ProgramStage, inputs: list[_Row], outputs: list[_Row]) -> list[list[Task]]:
         grid = self._grid
         return [
-            [self._noted([transforms.of_lines(grid, *row, forward=False)]) for row in there],
+            [self._listed_as_transforms([transforms.of_lines(grid, *row, forward=False)]) for row in inputs],
             [[self._pointwise(stage, points)] for points in self._thread_pool.shares(grid.size)],
             [self._averaging(stage)],
-            [self._noted([transforms.of_lines(grid, *row, forward=True)]) for row in back],
+            [self._listed_as_transforms([transforms.of_lines(grid, *row, forward=True)]) for row in outputs],
         ]
 
-    def _in_plane(self, stage: Stage, there: list[_Row], back: list[_Row]) -> list[list[Task]]:
+    def _in_plane(self, stage: ProgramStage, inputs: list[_Row], outputs: list[_Row]) -> list[list[Task]]:
         bands = transforms.bands(self._grid)
         if self._cut:
-            to_grid, from_grid = zip(*(self._through(stage, there, back, band) for band in bands), strict=True)
+            to_grid, from_grid = zip(*(self._through(stage, inputs, outputs, band) for band in bands), strict=True)
             middle = [list(to_grid), [self._averaging(stage)], list(from_grid)]
         else:
             middle = [
-                [self._in_turn(stage, there, back, bands[share]) for share in self._thread_pool.shares(len(bands))]
+                [self._in_turn(stage, inputs, outputs, bands[share]) for share in self._thread_pool.shares(len(bands))]
             ]
-        return [self._across(there, forward=False), *middle, self._across(back, forward=True)]
+        return [self._across(inputs, forward=False), *middle, self._across(outputs, forward=True)]
 
     def _across(self, rows: list[_Row], forward: bool) -> list[Task]:
         pairs = zip(self._halfway, rows, strict=False)
         strips = (transforms.across_lines(self._grid, lines, row.spectrum, row.parity, forward) for lines, row in pairs)
-        return [[call] for calls in strips for call in self._noted(calls)]
+        return [[call] for calls in strips for call in self._listed_as_transforms(calls)]
 
     def _along(self, rows: list[_Row], on_grid: Array, band: slice, forward: bool) -> Calls:
         parts = zip(on_grid, self._halfway[:, band], (row.parity for row in rows), strict=False)
         transform = transforms.of_band if self._is_out_of_order else transforms.of_lines
-        return self._noted([transform(self._grid, *part, forward) for part in parts])
+        return self._listed_as_transforms([transform(self._grid, *part, forward) for part in parts])
 
-    def _in_turn(self, stage: Stage, there: list[_Row], back: list[_Row], bands: Sequence[slice]) -> Task:
+    def _in_turn(self, stage: ProgramStage, inputs: list[_Row], outputs: list[_Row], bands: Sequence[slice]) -> Task:
         """One thread's bands. They share one band's room, unless whole rows are needed."""
         room = None
         if not self._needs_whole_rows:
             most = self._grid.shape[1] * max(band.stop - band.start for band in bands)
-            room = aligned((len(there), most)), aligned((len(back), most))
-        return [call for band in bands for part in self._through(stage, there, back, band, room) for call in part]
+            room = aligned((len(inputs), most)), aligned((len(outputs), most))
+        return [call for band in bands for part in self._through(stage, inputs, outputs, band, room) for call in part]
 
     def _through(
-        self, stage: Stage, there: list[_Row], back: list[_Row], band: slice, room: tuple[Array, Array] | None = None
+        self,
+        stage: ProgramStage,
+        inputs: list[_Row],
+        outputs: list[_Row],
+        band: slice,
+        room: tuple[Array, Array] | None = None,
     ) -> tuple[Calls, Calls]:
         """A band of lines to the grid and through the terms; and back."""
         width = self._grid.shape[1]
         points, static = slice(band.start * width, band.stop * width), self._static
-        values, results = room or (self._values, self._results[: len(back)])
+        values, results = room or (self._values, self._results[: len(outputs)])
         if room:
             static, points = static[:, points].copy(), slice(points.stop - points.start)
         if self._is_out_of_order and len(static):
             static = static.take(order_in_band(band.stop - band.start, width), 1)
-        to_grid = self._along(there, values[stage.input_rows, points], band, forward=False)
+        to_grid = self._along(inputs, values[stage.input_rows, points], band, forward=False)
         terms = stage.loop.bind(values, static, self._scalars, results, points)
-        return [*to_grid, terms], self._along(back, results[:, points], band, forward=True)
+        return [*to_grid, terms], self._along(outputs, results[:, points], band, forward=True)
 
-    def _averaging(self, stage: Stage) -> Calls:
+    def _averaging(self, stage: ProgramStage) -> Calls:
         """Cells that a jump cuts get the average of their parts."""
         if not (parts := self._cut):
             return []

@@ -25,7 +25,7 @@ from .system import program_on
 _NEAR_ZERO = 1e-4
 #: Explicit steps are bound by the part of a diffusivity that varies, if that is more than this share.
 _VARYING_SHARE = 0.2
-#: Against a start's variation, the δ⁸ of a corner that would make a Fourier series ring visibly.
+#: A corner makes a Fourier series ring visibly if its eighth difference exceeds this share of the field's range.
 _RINGING = 0.01
 
 
@@ -39,7 +39,7 @@ def has_nonlinear_transport(model: Model, grid: Grid) -> bool:
 
 
 def has_stiff_kernel(model: Model) -> bool:
-    """As that of a fractional Laplacian is."""
+    """Whether a kernel's transform is unbounded and its tails are fat, as for a fractional Laplacian."""
     pairs = zip(model.kernel_recipes, model.kernels(), strict=True)
     return any(recipe.shape == "transform" and not k.is_bounded and not max(k.tail_rates) for recipe, k in pairs)
 
@@ -94,7 +94,7 @@ def _is_uniform(problem: Problem) -> bool:
 
 
 def lasting_reason_for_stencils(problem: Problem) -> str | None:
-    """One that holds for the whole run."""
+    """A reason that holds for the whole run."""
     model, grid, values = problem.model, problem.domain, problem.values
     if model.uses("x", "y") and _has_sharp_coefficient(model, grid):
         return "a coefficient has a jump or a corner"
@@ -104,21 +104,23 @@ def lasting_reason_for_stencils(problem: Problem) -> str | None:
         return None
     if any(map(is_threshold, walk(model.equations, lambda node: node.op in ("conv", "mean")))):
         return "a rate jumps at a threshold"
-    # In the plane, trials find out which engine is the faster.
+    # In the plane, trial runs find out which engine is the faster.
     if grid.dimension == 1 and has_nonlinear_transport(model, grid) and _has_varying_diffusivity(model, grid, values):
         return "a diffusivity varies"
     return "the start has a corner that nothing smooths" if _keeps_a_corner(problem) else None
 
 
-def _ends_before_ignition(problem: Problem, rest: UnstableBackground) -> bool:
+def _ends_before_ignition(problem: Problem, background: UnstableBackground) -> bool:
     """On a line stencils cost little anyway, and empty ground should stay exactly empty."""
-    if problem.domain.dimension == 1 or problem.model.is_map or problem.model.noise or rest.base is None or rest.faint:
+    if problem.domain.dimension == 1 or problem.model.is_map or problem.model.noise:
         return False
-    return problem.until - problem.t < time_to_ignite(rest, problem.tolerance)
+    if background.base is None or background.faint:
+        return False
+    return problem.until - problem.t < time_to_ignite(background, problem.tolerance)
 
 
 def passing_reason_for_stencils(problem: Problem) -> str | None:
-    """One that lies in the start, and that the run may leave behind."""
+    """A reason that lies in the start, and that the run may leave behind."""
     if problem.rest and not _ends_before_ignition(problem, problem.rest):
         return "a region rests at an unstable state"
     if problem.model.is_map or _is_uniform(problem) or not has_nonlinear_transport(problem.model, problem.domain):
@@ -134,7 +136,7 @@ def reason_for_stencils(problem: Problem) -> str | None:
 def suits_series(problem: Problem, t: float, values: Array) -> bool:
     """Whether a Fourier series can go on from these fields of a run that has no lasting reason for stencils."""
     now = replace(problem, grid=problem.domain.resized(values.shape[1:]), values=values, t=t)
-    rests = filter(None, [problem.rest, now.rest])
-    if any(series_could_ignite(rest, values, problem.tolerance, problem.until - t) for rest in rests):
+    backgrounds = filter(None, [problem.rest, now.rest])
+    if any(series_could_ignite(background, values, problem.tolerance, problem.until - t) for background in backgrounds):
         return False
     return not (has_nonlinear_transport(problem.model, problem.domain) and vanishing_density(problem, values))

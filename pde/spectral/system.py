@@ -1,4 +1,4 @@
-"""A model on a grid: the linear part, and the nonlinear rest evaluated without allocation.
+"""A model on a grid: its linear part, and its nonlinear part evaluated without allocation.
 
 This is the pseudo-spectral method: operators act on spectra as factors, and pointwise terms on the values at the grid
 points. All buffers and plans are made once, so that an evaluation is a fixed list of calls.
@@ -29,7 +29,7 @@ from ..delays.history import Buffers, DelayHistory
 from ..fourier import transforms
 from ..fourier.axes import Call
 from ..fourier.parity import odd_kernels, reflections
-from .program import Program, Stage, Term, program_for
+from .program import Program, ProgramStage, Term, program_for
 from .propagators import lanes_of, propagator
 from .resolution import Spectrum
 from .stages import Stages
@@ -189,7 +189,7 @@ class SpectralSystem:
             return Contribution(row, source, coefficient)
         return Contribution(row, source, coefficient * self._factor(term.chain, program.parity(term.source)))
 
-    def _plan_stage(self, stage: Stage) -> list[Callable[[], object]]:
+    def _plan_stage(self, stage: ProgramStage) -> list[Callable[[], object]]:
         spectra, to_sum = [], []
         for row, terms in enumerate(stage.inputs.values()):
             parts = [self._contribution(row, term) for term in terms] or [Contribution(row, None, 0.0)]

@@ -17,12 +17,12 @@ from ..base.pointwise import FIRST_SCALARS, Operands, PointwiseLoop, first_scala
 from ..delays.history import delayed_fields
 from .history import PiecewiseHistory, constant_pieces, fitted_pieces
 
-#: For whatever needs a grid. It has the fewest points that stencils take, and a transform of equal values is exact.
-PLACE = Grid(((0.0, 1.0),), (4,))
+#: Stands in for a domain. It has the fewest points that stencils take, and a transform of equal values is exact.
+DUMMY_GRID = Grid(((0.0, 1.0),), (4,))
 
 
 @dataclass(frozen=True, eq=False)
-class SteppingSnapshot(Snapshot):
+class CompiledSnapshot(Snapshot):
     times: Array
     pieces: Array
     #: The engine's `saved` arrays.
@@ -30,7 +30,7 @@ class SteppingSnapshot(Snapshot):
 
 
 def _first_pieces(problem: Problem) -> tuple[Array, Array]:
-    """The fields up to t = 0. Those that are not delayed need have no value there, and get their start."""
+    """The fields up to t = 0. Those that are not delayed need no value there, and get their start."""
     model, prehistory = problem.model, problem.prehistory
     length, delayed = max(model.delays, default=1.0), delayed_fields(model)
     if prehistory is None or not delayed:
@@ -38,7 +38,7 @@ def _first_pieces(problem: Problem) -> tuple[Array, Array]:
 
     def before(t: float) -> Array:
         values = problem.values.copy()
-        values[delayed] = prehistory(t, PLACE)[delayed]
+        values[delayed] = prehistory(t, DUMMY_GRID)[delayed]
         return values
 
     if model.is_map:
@@ -47,7 +47,7 @@ def _first_pieces(problem: Problem) -> tuple[Array, Array]:
     return fitted_pieces(before, length, problem.tolerance)
 
 
-class Stepping(Engine):
+class CompiledEngine(Engine):
     """The model has no operators in space. Its formulas may also use the symbols in `further`."""
 
     def __init__(self, problem: Problem, watcher: Watcher | None, further: Sequence[Expr] = ()) -> None:
@@ -94,11 +94,11 @@ class Stepping(Engine):
         if self.history.make_room():
             self._bind()
 
-    def snapshot(self) -> SteppingSnapshot:
+    def snapshot(self) -> CompiledSnapshot:
         arrays = {name: array.copy() for name, array in self._saved.items()}
-        return SteppingSnapshot(self.problem.values, self.problem.options, *self.history.held(), arrays)
+        return CompiledSnapshot(self.problem.values, self.problem.options, *self.history.held(), arrays)
 
-    def restore(self, snapshot: SteppingSnapshot) -> None:
+    def restore(self, snapshot: CompiledSnapshot) -> None:
         for name, array in self._saved.items():
             array[:] = snapshot.arrays[name]
         self.history.hold(snapshot.times, snapshot.pieces)

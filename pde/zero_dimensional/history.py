@@ -11,30 +11,23 @@ from collections.abc import Callable
 import numpy as np
 
 from ...core import limits
-from ...core.arrays import TINY, Array
+from ...core.arrays import ROUNDING, TINY, Array
 from ...core.compiling.loops import Call, strict_loop
 from ...core.errors import NumericalError
+from ..delays.breakpoints import JUST_BEFORE_ZERO, PIECES_OF_PREHISTORY, SAME_TIME
 
 #: The coefficients of a piece: as many as the continuous extension of Dormand and Prince's method has.
 TERMS = 5
-#: Against a delay, how closely a step lands on its end.
-LANDED = 1e-11
 #: There is room for at least this many new pieces, so that making room costs little for each.
 _LEAST_ROOM = 4096
-#: A past that changes is cut into at least this many pieces, so that a pulse in it is seen.
-_FEWEST_FITTED = 16
-#: A past that needs more pieces than this is left to an engine that reads its formula in every step.
+#: A prehistory that needs more pieces than this is left to an engine that reads its formula in every step.
 _MOST_FITTED = 4096
-#: Against the longest delay, the shortest piece. A jump in the past ends up inside one of these.
+#: The shortest piece, as a share of the longest delay. A jump in the prehistory ends up inside one of these.
 _SHORTEST_FITTED = 1e-13
-#: Against a field's largest value in the past, the rounding of its formula.
-_ROUNDING = 1e-14
 #: Chebyshev's extreme points on [0, 1]. Every other one is interpolated, and those between show the error.
 _NODES = (1 - np.cos(np.linspace(0, np.pi, 2 * TERMS - 1))) / 2
 _POWERS = np.vander(_NODES, TERMS, increasing=True)
 _TO_COEFFICIENTS = np.linalg.inv(_POWERS[::2])
-#: Stands for the moment before 0, since a past may jump to its start.
-_JUST_BEFORE = -1e-200
 
 
 class RoughHistory(Exception):
@@ -59,9 +52,9 @@ def _recall(out: Array, now: Array, times: Array, pieces: Array, count: Array, f
     for lag in range(len(delays)):
         delay = delays[lag]
         then = now[0] - delay
-        # A step that ends at the delay has recalled the time before 0 all along, and the next one does not.
-        if then <= LANDED * delay and times[count[0]] < (1 - LANDED) * delay:
-            j = _piece_at(times, count[0], min(then, _JUST_BEFORE))
+        # A step that ends at the delay has read the prehistory all along, and the next one does not.
+        if then <= SAME_TIME * delay and times[count[0]] < (1 - SAME_TIME) * delay:
+            j = _piece_at(times, count[0], min(then, JUST_BEFORE_ZERO))
         else:
             j = _piece_at(times, count[0], max(then, 0.0))
         share, value = (then - times[j]) / (times[j + 1] - times[j] + TINY), 0.0
@@ -88,19 +81,19 @@ def constant_pieces(times: Array, values: Array) -> tuple[Array, Array]:
 
 
 def fitted_pieces(before: Callable[[float], Array], length: float, tolerance: float) -> tuple[Array, Array]:
-    """From -length to 0, by interpolation and bisection. RoughPast is raised if that takes too many."""
+    """From -length to 0, by interpolation and bisection. RoughHistory is raised if that takes too many."""
 
     def sampled(first: float, last: float) -> tuple[float, float, Array]:
-        places = np.minimum(first + (last - first) * _NODES, _JUST_BEFORE)
+        places = np.minimum(first + (last - first) * _NODES, JUST_BEFORE_ZERO)
         return first, last, np.array([before(t) for t in places.tolist()])
 
-    edges = np.linspace(-length, 0, _FEWEST_FITTED + 1).tolist()
+    edges = np.linspace(-length, 0, PIECES_OF_PREHISTORY + 1).tolist()
     waiting = list(map(sampled, edges[:-1], edges[1:]))[::-1]
-    rounding = _ROUNDING * np.max([np.abs(values).max(0) for _, _, values in waiting], axis=0)
+    rounding = ROUNDING * np.max([np.abs(values).max(0) for _, _, values in waiting], axis=0)
     times, pieces = [edges[0]], []
     while waiting:
         first, last, values = waiting.pop()
-        # Measured from one value, so that a field at rest is recalled exactly.
+        # Measured from one value, so that a constant is fitted exactly.
         piece = _TO_COEFFICIENTS @ (values[::2] - values[0])
         piece[0] = values[0]
         is_close = np.abs(_POWERS @ piece - values) <= tolerance * np.abs(values).max(0) + rounding
@@ -164,5 +157,5 @@ class PiecewiseHistory:
         return _recall.bind(out, now, self.times, self.pieces, self.count, self._fields, self._delays)
 
     def bounding_step(self, most_passed: int) -> Call:
-        """The call that gives the longest next step which recalls at most so many pieces."""
+        """The call that gives the longest next step in which a delayed time passes at most so many pieces."""
         return _longest_step.bind(self.times, self.count, self._delays, most_passed)

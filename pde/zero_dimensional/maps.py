@@ -11,8 +11,8 @@ from ..base.engine import Problem, Watcher
 from ..base.failures import require_finite_map
 from ..noise.kicks import guarded_terms
 from .normals import BLOCK
-from .splitting_loop import FAILED, PAUSED, REACHED
-from .stochastic import LEAST, LIFTED, SIZES, Stochastic
+from .outcomes import FAILED, PAUSED, REACHED
+from .stochastic import LEAST, LIFTED, SIZES, CompiledNoiseEngine
 
 
 @strict_loop
@@ -29,7 +29,7 @@ def _iterate(
     normals: Array,
     drawn: Array,
     lowest: Array,
-    record: Array,
+    diagnostics: Array,
     target: Array,
 ) -> float:
     """The call reads the fields from the first `rows`, and the noises from the last."""
@@ -48,15 +48,15 @@ def _iterate(
                 return FAILED
         for i in range(len(state)):
             state[i] = max(outputs[i, 0], lowest[i])
-            record[LIFTED, i] += state[i] - outputs[i, 0]
-            record[SIZES, i] = max(record[SIZES, i], abs(state[i]))
-            record[LEAST, i] = min(record[LEAST, i], state[i])
+            diagnostics[LIFTED, i] += state[i] - outputs[i, 0]
+            diagnostics[SIZES, i] = max(diagnostics[SIZES, i], abs(state[i]))
+            diagnostics[LEAST, i] = min(diagnostics[LEAST, i], state[i])
         count[0] += 1
         steps[0] += 1
     return REACHED
 
 
-class Recurrence(Stochastic):
+class RecurrenceEngine(CompiledNoiseEngine):
     name = "recurrence"
 
     def __init__(self, problem: Problem, watcher: Watcher | None = None) -> None:
@@ -76,7 +76,7 @@ class Recurrence(Stochastic):
             [self._after_recall(self._next)],
             *(self._scalars, self._rows, self._outputs, self.state),
             *(history.times, history.pieces, history.count, self._steps),
-            *(self._normals.block, self._normals.end, self._bounds[0], self._record, self._target),
+            *(self._normals.block, self._normals.end, self._bounds[0], self._diagnostics, self._target),
         )
 
     def advance(self, target: float) -> bool:

@@ -1,6 +1,6 @@
 """The random numbers of a run without a domain. They depend on the seed and the step's number alone.
 
-Philox is a counter-based generator, so any stretch of its numbers can be had at once, and there is no state to save.
+Philox is a counter-based generator, so any range of its numbers can be had at once, and there is no state to save.
 """
 
 import numpy as np
@@ -27,7 +27,7 @@ class Normals:
         self._generator.standard_normal(out=out)
 
     def draw_block(self, step: int) -> None:
-        """The one that holds this step."""
+        """Draw the block that holds this step."""
         if self.end[0] != (end := (step // BLOCK + 1) * BLOCK):
             self._draw(OF_STEPS, step // BLOCK, self.block)
             self.end[0] = end

@@ -12,14 +12,16 @@ from ...core.compiling.loops import strict_loop
 from ...core.compiling.translation.calling import enter
 from ...ode.integration.dormand_prince import ERROR, EXTENSION, NODES, STAGES
 from ..base.failures import CLOCK_PRECISION, MOST_FORCED_STEPS, RECOVERED, SHORTEST_STEP
-from .history import LANDED, TERMS
+from ..delays.breakpoints import SAME_TIME
+from .history import TERMS
+from .outcomes import FAILED, PAUSED, REACHED, STIFF
 
 # The rows of the table of calls.
 RATES = 0
 #: Bounds on the rates' rounding errors.
-ROUNDING = 1
-#: The longest step that passes over no delayed echo of a quick change.
-ECHOES = 2
+ERRORS_OF_RATES = 1
+#: The longest step that cannot miss a quick change which a delay brings back.
+STEP_BOUND = 2
 
 # The entries of the clock.
 #: The next step.
@@ -30,14 +32,7 @@ FORCED = 1
 IN_WINDOW = 2
 #: How far they have moved the solution.
 MOVED = 3
-CLOCK_SIZE = 4
-
-# The entries of the settings.
-#: The time to reach.
-TARGET = 0
-TOLERANCE = 1
-LONGEST_STEP = 2
-SHORTEST_DELAY = 3
+CLOCK_SIZE = MOVED + 1
 
 # The rows of the work space, after the stages' rates.
 #: The fields at the end of the step.
@@ -45,21 +40,13 @@ NEW = len(NODES)
 #: The error allowed.
 ALLOWED = NEW + 1
 #: The rounding error of the rate.
-FLOOR = NEW + 2
+RATE_ERROR = NEW + 2
 #: The error over what is allowed.
 RATIOS = NEW + 3
 #: Each field's least value so far. It outlasts a step, as does the next row.
 LOWEST = NEW + 4
 HIGHEST = NEW + 5
 WORK_ROWS = NEW + 6
-
-# The outcomes.
-REACHED = 0
-PAUSED = 1
-#: The steps are so short that an implicit method would be quicker.
-CRAWLING = 2
-#: The step has fallen to the rounding of the clock.
-COLLAPSED = 3
 
 #: The most attempts in one call, so that it returns soon.
 _ATTEMPTS_PER_CALL = 4096
@@ -72,7 +59,7 @@ _ORDER = 5
 #: A step with this ratio of error to allowance is tried again at about half its length.
 _RATIO_THAT_HALVES = 2.0**_ORDER
 #: The relative error of a float, with a margin for the sum over the stages.
-_EPSILON = 1e-15
+_ERROR_OF_STAGE_SUM = 1e-15
 #: A step that reads its own extension is halved if that has not settled after so many passes.
 _MOST_PASSES = 12
 #: It has settled when a pass changes it by this share of the error allowed.
@@ -117,14 +104,15 @@ def _extend(piece: Array, state: Array, work: Array, h: float) -> float:
     return moved
 
 
-def _judge(state: Array, work: Array, t: float, h: float, tolerance: float) -> float:
+def _error_ratio(state: Array, work: Array, t: float, h: float, tolerance: float) -> float:
     """The largest error over what is allowed; infinite for NaN."""
     worst = 0.0
     for i in range(len(state)):
         new = work[NEW, i]
         size, extent = max(abs(state[i]), abs(new)), max(work[HIGHEST, i], new) - min(work[LOWEST, i], new)
         of_clock = CLOCK_PRECISION * t * abs(work[len(NODES) - 1, i] - work[0, i])
-        work[ALLOWED, i] = tolerance * min(size, extent) + _EPSILON * size + h * work[FLOOR, i] + of_clock + UNDERFLOW
+        of_sum = _ERROR_OF_STAGE_SUM * size
+        work[ALLOWED, i] = tolerance * min(size, extent) + of_sum + h * work[RATE_ERROR, i] + of_clock + UNDERFLOW
         ratio = abs(h * _combined(ERROR, work, len(NODES), i)) / work[ALLOWED, i]
         work[RATIOS, i] = ratio if ratio < np.inf and work[ALLOWED, i] < np.inf else np.inf
         worst = max(worst, work[RATIOS, i])
@@ -134,7 +122,7 @@ def _judge(state: Array, work: Array, t: float, h: float, tolerance: float) -> f
 def _step_end(t: float, h: float, breakpoints: Array) -> float:
     """It lands on the next breakpoint, or leaves at least an equal step to go."""
     for point in breakpoints:
-        if point > t * (1 + LANDED):
+        if point > t * (1 + SAME_TIME):
             return point if point <= t + h else t + min(h, (point - t) / 2)
     return t + h
 
@@ -148,9 +136,9 @@ def _begin_step(
         for power in range(TERMS):
             piece[power, i] = 0.0 if power else state[i]
     _evaluate(calls, scalars, outputs, t, work[0])
-    _call(calls, ROUNDING)
+    _call(calls, ERRORS_OF_RATES)
     for i in range(len(state)):
-        work[FLOOR, i] = _EPSILON * outputs[i, 0] if outputs[i, 0] < np.inf else 0.0
+        work[RATE_ERROR, i] = _ERROR_OF_STAGE_SUM * outputs[i, 0] if outputs[i, 0] < np.inf else 0.0
 
 
 def _attempt(
@@ -163,9 +151,10 @@ def _attempt(
     piece: Array,
     t: float,
     h: float,
-    settings: Array,
+    tolerance: float,
+    shortest_delay: float,
 ) -> float:
-    """The error over what is allowed."""
+    """Try one step; its error over what is allowed."""
     for i in range(len(state)):
         piece[1, i] = h * work[0, i]
     for _ in range(_MOST_PASSES):
@@ -173,9 +162,9 @@ def _attempt(
             for i in range(len(state)):
                 fields[i, 0] = work[NEW, i] = state[i] + h * _combined(STAGES[stage], work, stage, i)
             _evaluate(calls, scalars, outputs, t + NODES[stage] * h, work[stage])
-        ratio = _judge(state, work, t, h, settings[TOLERANCE])
+        ratio = _error_ratio(state, work, t, h, tolerance)
         moved = _extend(piece, state, work, h)
-        if h <= settings[SHORTEST_DELAY] or moved <= _SETTLED or ratio == np.inf:
+        if h <= shortest_delay or moved <= _SETTLED or ratio == np.inf:
             return ratio
     return _RATIO_THAT_HALVES
 
@@ -210,31 +199,35 @@ def advance(
     count: Array,
     steps: Array,
     clock: Array,
-    settings: Array,
+    target: Array,
     breakpoints: Array,
+    tolerance: float,
+    longest_step: float,
+    shortest_delay: float,
 ) -> float:
     """Take steps until the history holds the target. The calls read `scalars` and `fields`, and write `outputs`."""
     for _ in range(_ATTEMPTS_PER_CALL):
         last = count[0]
         t, piece = times[last], pieces[last]
-        if t >= settings[TARGET]:
+        if t >= target[0]:
             return REACHED
         if clock[IN_WINDOW] >= _WINDOW:
-            return CRAWLING
+            return STIFF
         if last + 1 >= len(pieces):
             return PAUSED
         shortest = CLOCK_PRECISION * t + SHORTEST_STEP
-        wanted = max(min(clock[STEP], settings[LONGEST_STEP], _call(calls, ECHOES)), shortest)
+        wanted = max(min(clock[STEP], longest_step, _call(calls, STEP_BOUND)), shortest)
         times[last + 1] = _step_end(t, wanted, breakpoints)
         h = times[last + 1] - t
         _begin_step(calls, scalars, fields, outputs, state, work, piece, t)
-        ratio = _attempt(calls, scalars, fields, outputs, state, work, piece, t, h, settings)
+        ratio = _attempt(calls, scalars, fields, outputs, state, work, piece, t, h, tolerance, shortest_delay)
         if ratio > 1 and wanted <= shortest and (ratio == np.inf or clock[FORCED] >= MOST_FORCED_STEPS):
-            return COLLAPSED
+            return FAILED
         clock[STEP] = h * max(_SAFETY / max(ratio ** (1 / _ORDER), _SAFETY / _MOST_FACTOR), 1 / _MOST_FACTOR)
+        # Any other step is rejected, and is tried again at that shorter length.
         if ratio <= 1 or wanted <= shortest:
             clock[FORCED] = 0.0 if h > RECOVERED * t + SHORTEST_STEP else clock[FORCED] + (ratio > 1)
-            _accept(state, work, clock, settings[TOLERANCE], wanted >= settings[LONGEST_STEP])
+            _accept(state, work, clock, tolerance, wanted >= longest_step)
             count[0] += 1
             steps[0] += 1
     return PAUSED

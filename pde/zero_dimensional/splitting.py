@@ -1,7 +1,7 @@
 """The engine for differential equations with noise and without a domain; see `splitting_loop`.
 
 The unit of its steps is the shortest delay if there is one, so that delays land on steps. The engine stays at the
-last step before the time asked for, and reaches a frame by a shorter step that it then forgets.
+last step before the time asked for, and reaches a frame by a shorter step that it then discards.
 """
 
 import math
@@ -16,22 +16,20 @@ from ...models.formulas.calculus import variation
 from ...models.formulas.expr import ONE, ZERO, Expr, apply, substitute, symbol, symbols, total
 from ...models.noise import Pointwise
 from ..base.engine import Problem, Watcher
-from ..noise import kick_loop
+from ..noise import increment_loop
 from ..noise.kicks import VARIANCE, guarded_terms, pointwise_changes
-from ..noise.step_control import forcing_time, share_of
+from ..noise.step_control import forcing_time, share_of, unit_of_steps
 from ..noise.strength import NUDGE, OF_RANGE
 from . import splitting_loop as loop
-from .base import SteppingSnapshot
-from .stochastic import Stochastic
+from .base import CompiledSnapshot
+from .outcomes import FAILED, REACHED
+from .stochastic import CompiledNoiseEngine
 
-#: These steps are cheap, and so this many times shorter than on a domain. A linear equation's variance, which
-#: exponential steps get exactly, is then right to 1e-4 by default.
-_SHORTER = 4
-#: Every noise's increment has this symbol in its own kick.
+#: Every noise's increment has this symbol in its own call.
 _INCREMENT = symbol("r1")
 
 
-class Splitting(Stochastic):
+class SplittingEngine(CompiledNoiseEngine):
     name = "splitting"
 
     def __init__(self, problem: Problem, watcher: Watcher | None = None) -> None:
@@ -47,9 +45,9 @@ class Splitting(Stochastic):
         self._places = np.array(list(entries), np.int64).reshape(-1, 2)
         self._rating, self._rates = self._compiled([*entries.values(), *self._own_rates(factors, widths, sizes)])
         self._numbers = np.array([0.0, 0.0 if problem.calculus == "ito" else 0.5])
-        self._kicks = [self._kick(own) for own in factors]
-        self._unit = min(model.delays or [problem.max_step if problem.max_step < np.inf else 1.0])
-        self._settings = np.array([0.0, self._unit, share_of(problem.tolerance) / _SHORTER, problem.max_step])
+        self._increment_calls = [self._increment_call(own) for own in factors]
+        self._unit, self._target = float(unit_of_steps(problem)), np.zeros(1)
+        self._share = share_of(problem.tolerance) / loop.SHORTER_THAN_ON_DOMAIN
         self._clock = self._saved["clock"] = np.full(loop.CLOCK_SIZE, np.inf)
         self._clock[[loop.NOW, loop.STEP, loop.CHOSEN_FOR, loop.FORCED]] = 0.0, 0.5, -1, 0
         if any(side.uses("t") for side in model.equations + model.noise):
@@ -72,7 +70,7 @@ class Splitting(Stochastic):
     ) -> list[Expr]:
         """How quickly each field changes against its size, and its noise against itself and against its range.
 
-        They are those of `noise.rates` and `noise.strength`. The nudges differ, lest they cancel in a difference.
+        They are those of `noise.rates` and `noise.strength`. The nudges differ, so that they cannot cancel.
         """
         fields = self.problem.model.field_symbols
         nudges = [NUDGE / (2 + field / len(sizes)) * size for field, size in enumerate(sizes)]
@@ -85,21 +83,25 @@ class Splitting(Stochastic):
         # A loop needs at least one output.
         return [rate for rate in rates if rate is not ZERO] or [ZERO]
 
-    def _kick(self, factors: tuple[Expr, ...]) -> Call:
+    def _increment_call(self, factors: tuple[Expr, ...]) -> Call:
         evaluate, changes = self._compiled(pointwise_changes(Pointwise(_INCREMENT, factors), self.problem.calculus))
         moved = np.flatnonzero([g is not ZERO for g in factors]).astype(np.int64)
-        return one_call([evaluate, kick_loop.kick.bind(self._fields, changes, moved, self._bounds, self._numbers)])
+        return one_call(
+            [evaluate, increment_loop.add_increments.bind(self._fields, changes, moved, self._bounds, self._numbers)]
+        )
 
     def _bind(self) -> None:
         history, normals, count = self.history, self._normals, len(self.state)
         shared = (
-            [self._after_recall(self._drift), self._after_recall(self._rating), *self._kicks],
+            [self._after_recall(self._drift), self._after_recall(self._rating), *self._increment_calls],
             *(self._scalars, self._rows, self._drifts, np.zeros(count), self._numbers, self.state),
-            *(history.times, history.pieces, history.count, self._steps, self._clock, self._settings),
-            *(normals.block, self._bounds[0], self._record),
+            *(history.times, history.pieces, history.count, self._steps, self._clock, self._target, self._unit),
+            *(normals.block, self._bounds[0], self._diagnostics),
         )
         for_choice = self._rates, self._places, np.zeros((count, count)), self._overreach
-        self._advance = with_calls(loop.advance, *shared, normals.end, *for_choice)
+        self._advance = with_calls(
+            loop.advance, *shared, normals.end, *for_choice, self._share, float(self.problem.max_step)
+        )
         self._reach_frame = with_calls(loop.reach_frame, *shared, normals.bridge, np.zeros(len(self._noises)))
 
     @property
@@ -110,36 +112,36 @@ class Splitting(Stochastic):
     def earliest(self) -> float:
         return self.history.now
 
-    def _look_ahead(self) -> None:
-        """At the forcing. That must not depend on when the run ends, or a longer run would take another path."""
+    def _examine_forcing(self) -> None:
+        """Examine the forcing. That must not depend on when the run ends, or a longer run would take another path."""
         clock = self._clock
-        needed = (clock[loop.NOW] + loop.STEPS_AHEAD * clock[loop.STEP]) * self._unit
+        needed = (clock[loop.NOW] + loop.FORCING_STEPS_AHEAD * clock[loop.STEP]) * self._unit
         if clock[loop.CHOSEN_FOR] == self.steps or needed <= clock[loop.HORIZON]:
             return
         horizon = clock[loop.HORIZON] = 2.0 ** (math.floor(math.log2(needed)) + 1)
         time = forcing_time(self.problem.model, horizon)
-        clock[loop.FOR_FORCING] = min(self._settings[loop.SHARE] * time, clock[loop.FOR_FEATURES])
-        # A longer stretch is sampled more coarsely, and may hide the seasons that this one shows.
+        clock[loop.FOR_FORCING] = min(self._share * time, clock[loop.FOR_FEATURES])
+        # A longer span is sampled more coarsely, and may hide the seasons that this one shows.
         if time < horizon / FEWEST_STEPS:
             clock[loop.FOR_FEATURES] = clock[loop.FOR_FORCING]
 
     def advance(self, target: float) -> bool:
-        self._settings[loop.TARGET] = target
+        self._target[0] = target
         outcome = self._advance()
-        if outcome == loop.REACHED:
+        if outcome == REACHED:
             self._reached = target
             return True
-        if outcome == loop.FAILED:
+        if outcome == FAILED:
             raise self._failure()
         self._normals.draw_block(self.steps)
-        self._look_ahead()
+        self._examine_forcing()
         self._make_room()
         return False
 
     def fields_at(self, t: float) -> Array:
-        self._settings[loop.TARGET] = t
+        self._target[0] = t
         self._normals.draw_bridge(self.steps)
-        if self._reach_frame() == loop.FAILED:
+        if self._reach_frame() == FAILED:
             raise self._failure()
         return self._fields[:, 0].copy()
 
@@ -150,6 +152,6 @@ class Splitting(Stochastic):
         )
         return f"the steps are held at {step:.2g} by {cause}. Stop earlier, or raise simulate.tolerance"
 
-    def restore(self, snapshot: SteppingSnapshot) -> None:
+    def restore(self, snapshot: CompiledSnapshot) -> None:
         super().restore(snapshot)
         self._normals.draw_block(self.steps)

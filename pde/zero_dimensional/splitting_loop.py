@@ -1,4 +1,4 @@
-"""The compiled steps with noise: half a step of Heun's method, the kicks, and the other half (Strang's splitting).
+"""The compiled steps with noise: Strang's splitting into half a Heun step, the noise, and the other half.
 
 Each step is chosen from the state before its noise is drawn, and is a unit times a power of 2. It covers at most a
 given share of the fastest e-folding time. For the reactions that rate is the spectral radius ρ of the Jacobian's
@@ -12,10 +12,12 @@ from ...core.arrays import BLOW_UP, Array
 from ...core.compiling.loops import strict_loop
 from ...core.compiling.translation.calling import enter
 from ..base.failures import CLOCK_PRECISION, MOST_FORCED_STEPS, SHORTEST_STEP
-from ..noise.kick_loop import VARIANCE
+from ..noise.increment_loop import VARIANCE
 from ..noise.random_numbers import HALVINGS, SAME_TIME
+from ..noise.step_control import FIRST_STEP_SHARE, STEPS_AHEAD
 from .history import TERMS
 from .normals import BLOCK
+from .outcomes import FAILED, PAUSED, REACHED
 from .stochastic import LEAST, LIFTED, SIZES
 
 # The rows of the table of calls.
@@ -23,9 +25,9 @@ DRIFT = 0
 #: The rates that bound the step.
 RATES = 1
 #: From here on there is one call for each noise.
-FIRST_KICK = 2
+FIRST_NOISE = 2
 
-# The entries of the clock. The time and the step are in the unit, in which they are exact.
+# The entries of the clock. The time and the step are multiples of `unit_of_steps`, which makes them exact.
 NOW = 0
 STEP = 1
 #: The number of the step for which STEP was chosen.
@@ -38,31 +40,18 @@ HORIZON = 4
 FOR_FORCING = 5
 #: The longest step that it can allow at any time.
 FOR_FEATURES = 6
-CLOCK_SIZE = 7
-
-# The entries of the settings.
-#: The time to reach.
-TARGET = 0
-#: Every step is this time times a power of 2.
-UNIT = 1
-#: The share of the fastest e-folding time that a step may cover.
-SHARE = 2
-MAX_STEP = 3
+CLOCK_SIZE = FOR_FEATURES + 1
 
 #: The row of the increment, counted from the end. Each field's size comes before it.
 INCREMENT_ROW = -2
 #: The row of the increment's variance.
 VARIANCE_ROW = -1
 
-# The outcomes.
-REACHED = 0
-PAUSED = 1
-FAILED = 2
-
-#: The forcing is examined at least this many steps ahead.
-STEPS_AHEAD = 8192
-#: The first step is this share of what the start allows, since a start may hide its rates.
-_CAUTION = 2.0**-9
+#: These steps are cheap, and so this many times shorter than on a domain. A linear equation's variance, which
+#: exponential steps get exactly, is then right to 1e-4 by default.
+SHORTER_THAN_ON_DOMAIN = 4
+#: The forcing is examined as far ahead in time as on a domain.
+FORCING_STEPS_AHEAD = SHORTER_THAN_ON_DOMAIN * STEPS_AHEAD
 
 
 def _call(calls: Array, which: int) -> None:
@@ -108,7 +97,7 @@ def _step(
             noise = len(normals) - 1 - turn if is_reversed else turn
             rows[INCREMENT_ROW, 0] = np.sqrt(h) * normals[noise]
             rows[VARIANCE_ROW, 0] = numbers[VARIANCE] = h
-            _call(calls, FIRST_KICK + noise)
+            _call(calls, FIRST_NOISE + noise)
 
 
 def _is_slower(matrix: Array, rates: Array, places: Array, bound: float) -> bool:
@@ -127,9 +116,9 @@ def _is_slower(matrix: Array, rates: Array, places: Array, bound: float) -> bool
     return True
 
 
-def _longest_allowed(rates: Array, first: int, clock: Array, settings: Array) -> float:
-    """In the unit, by all but the Jacobian. The `rates` from `first` on are each field's own."""
-    unit, share, longest = settings[UNIT], settings[SHARE], settings[MAX_STEP]
+def _longest_allowed(rates: Array, first: int, clock: Array, unit: float, share: float, max_step: float) -> float:
+    """The longest step, in the unit, that all but the Jacobian allow. The `rates` from `first` on are the fields'."""
+    longest = max_step
     if longest == np.inf:
         # Equations without any rate still need a bound, which grows with the time.
         longest = share * (clock[NOW] + 1) * unit
@@ -139,21 +128,30 @@ def _longest_allowed(rates: Array, first: int, clock: Array, settings: Array) ->
     return min(longest, clock[FOR_FORCING]) / unit
 
 
-def _choose(matrix: Array, rates: Array, places: Array, clock: Array, settings: Array, overreach: Array) -> None:
+def _choose_step(
+    matrix: Array,
+    rates: Array,
+    places: Array,
+    clock: Array,
+    overreach: Array,
+    unit: float,
+    share: float,
+    longest: float,
+) -> None:
     """A step begins at a multiple of its own length, and is at most twice the last."""
-    unit, before, longest = settings[UNIT], clock[STEP], _longest_allowed(rates, len(places), clock, settings)
+    before = clock[STEP]
     shortest = CLOCK_PRECISION * clock[NOW] + SHORTEST_STEP / unit
     step = 2 * before if np.floor(clock[NOW] / (2 * before)) * 2 * before == clock[NOW] else before
     while step > max(longest, shortest):
         step /= 2
-    is_slower = _is_slower(matrix, rates, places, settings[SHARE] / (step * unit))
+    is_slower = _is_slower(matrix, rates, places, share / (step * unit))
     while step > shortest and not is_slower:
         # The rate is at least the one that this step allows.
-        if clock[NOW] > 0 and settings[SHARE] * before / step > overreach[0]:
-            overreach[0], overreach[1] = settings[SHARE] * before / step, before * unit
+        if clock[NOW] > 0 and share * before / step > overreach[0]:
+            overreach[0], overreach[1] = share * before / step, before * unit
         step /= 2
-        is_slower = _is_slower(matrix, rates, places, settings[SHARE] / (step * unit))
-    clock[STEP] = step if clock[NOW] > 0 else step * _CAUTION
+        is_slower = _is_slower(matrix, rates, places, share / (step * unit))
+    clock[STEP] = step if clock[NOW] > 0 else step * FIRST_STEP_SHARE
     clock[FORCED] = 0.0 if is_slower else clock[FORCED] + 1
 
 
@@ -178,30 +176,34 @@ def advance(
     count: Array,
     steps: Array,
     clock: Array,
-    settings: Array,
+    target: Array,
+    unit: float,
     normals: Array,
     lowest: Array,
-    record: Array,
+    diagnostics: Array,
     drawn: Array,
     rates: Array,
     places: Array,
     matrix: Array,
     overreach: Array,
+    share: float,
+    max_step: float,
 ) -> float:
-    """Take the steps that end no later than the target."""
-    unit, first_size = settings[UNIT], len(rows) + INCREMENT_ROW - len(state)
+    """Take the steps that end no later than the target. Each covers at most this `share` of an e-folding time."""
+    first_size = len(rows) + INCREMENT_ROW - len(state)
     while steps[0] < drawn[0] and count[0] + 1 < len(pieces):
         span, piece = times[count[0] :], pieces[count[0]]
         _begin(rows, state, piece)
         if clock[CHOSEN_FOR] != steps[0]:
-            if (clock[NOW] + STEPS_AHEAD * clock[STEP]) * unit > clock[HORIZON]:
+            if (clock[NOW] + FORCING_STEPS_AHEAD * clock[STEP]) * unit > clock[HORIZON]:
                 return PAUSED
             for i in range(len(state)):
-                rows[first_size + i, 0] = record[SIZES, i] = max(record[SIZES, i], abs(state[i]))
+                rows[first_size + i, 0] = diagnostics[SIZES, i] = max(diagnostics[SIZES, i], abs(state[i]))
             _evaluate(calls, RATES, scalars, rows, span, piece, span[0])
-            _choose(matrix, rates, places, clock, settings, overreach)
+            longest = _longest_allowed(rates, len(places), clock, unit, share, max_step)
+            _choose_step(matrix, rates, places, clock, overreach, unit, share, longest)
             clock[CHOSEN_FOR] = steps[0]
-        if clock[NOW] + (1 - SAME_TIME) * clock[STEP] > settings[TARGET] / unit:
+        if clock[NOW] + (1 - SAME_TIME) * clock[STEP] > target[0] / unit:
             return REACHED
         own, h = normals[steps[0] % BLOCK], clock[STEP] * unit
         _step(calls, scalars, rows, drift, first_drift, numbers, span, piece, h, own, steps[0] % 2 == 1)
@@ -209,7 +211,7 @@ def advance(
             return FAILED
         for i in range(len(state)):
             state[i] = max(rows[i, 0], lowest[i])
-            record[LIFTED, i] += state[i] - rows[i, 0]
+            diagnostics[LIFTED, i] += state[i] - rows[i, 0]
             piece[1, i] = state[i] - piece[0, i]
         clock[NOW] += clock[STEP]
         span[1] = clock[NOW] * unit
@@ -246,17 +248,18 @@ def reach_frame(
     count: Array,
     steps: Array,
     clock: Array,
-    settings: Array,
+    target: Array,
+    unit: float,
     normals: Array,
     lowest: Array,
-    record: Array,
+    diagnostics: Array,
     bridge: Array,
     shortened: Array,
 ) -> float:
     """Put the fields at the target into `rows`, by a shorter step on the next one's Brownian path."""
     span, piece = times[count[0] :], pieces[count[0]]
-    h = settings[TARGET] - span[0]
-    share = h / (clock[STEP] * settings[UNIT])
+    h = target[0] - span[0]
+    share = h / (clock[STEP] * unit)
     _begin(rows, state, piece)
     if share > SAME_TIME:
         for noise in range(len(shortened)):
@@ -266,5 +269,5 @@ def reach_frame(
         return FAILED
     for i in range(len(state)):
         rows[i, 0] = max(rows[i, 0], lowest[i])
-        record[LEAST, i] = min(record[LEAST, i], rows[i, 0])
+        diagnostics[LEAST, i] = min(diagnostics[LEAST, i], rows[i, 0])
     return REACHED

@@ -22,7 +22,7 @@ _MOST_COMPILED_FIELDS = 16
 
 
 def compiled_march(path: Trajectory) -> "March | None":
-    """For a flow, unless it is too large or reads a table."""
+    """Compiled steps for a flow, unless it is too large or reads a table."""
     chart = path.chart
     if path.model.uses("d"):
         return None

@@ -10,7 +10,7 @@ from .layouts.common import Stored, read_start, write_start
 from .layouts.noise import read_noisy, write_noisy
 from .layouts.spectral import read_map, read_spectral, write_map, write_spectral
 from .layouts.stencil import read_stencil, read_stencil_map, write_stencil, write_stencil_map
-from .layouts.zero_dimensional import read_stepping, write_stepping
+from .layouts.zero_dimensional import read_compiled, write_compiled
 
 
 class Layout(NamedTuple):
@@ -39,5 +39,5 @@ LAYOUTS: dict[str, Layout] = {
     "automatic from stencils": Layout(write_automatic, read_automatic),
     "noisy": Layout(write_noisy, read_noisy),
     "one place": Layout(_write_zero_dimensional, _read_zero_dimensional),
-    **dict.fromkeys(("runge-kutta", "splitting", "recurrence"), Layout(write_stepping, read_stepping)),
+    **dict.fromkeys(("runge-kutta", "splitting", "recurrence"), Layout(write_compiled, read_compiled)),
 }

@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 from scipy.special import lambertw
 
 ENGINES = ["spectral", "stencil"]
-#: The leading root of mode 1 of u_t = u_xx - 2u(t - 1). With it as the past, the solution has no kink.
+#: The leading root of mode 1 of u_t = u_xx - 2u(t - 1). With it as the prehistory, the solution is smooth.
 ROOT = lambertw(-2 * np.e) - 1
 
 

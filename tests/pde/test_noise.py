@@ -5,9 +5,9 @@ import math
 import mottle
 import numpy as np
 import pytest
-from mottle.pde.noise.kick_loop import _positive
-from mottle.pde.noise.random_numbers import Increments
-from mottle.pde.noise.stepper import Step
+from mottle.pde.noise.increment_loop import _positive
+from mottle.pde.noise.random_numbers import NormalNumbers
+from mottle.pde.noise.stepper import NoiseStep
 from mottle.runs import engines
 
 ENGINES = ["spectral", "stencil"]
@@ -86,7 +86,7 @@ def test_the_weak_order_is_2(method, calculus, extra):
     source = experiment({"u": "0.5*u + 0.6*u*noise()"}, {"u": 1}, 1, domain, method=method, calculus=calculus)
     stepper = engines.begin(source, 1)[0]._stepper
     for steps in (16, 32, 64):
-        factors = stepper.values(stepper.stepped(Step(0.0, 1 / steps, nodes, False)))[0]
+        factors = stepper.values(stepper.stepped(NoiseStep(0.0, 1 / steps, nodes, False)))[0]
         errors.append((weights @ factors**2 / weights.sum()) ** steps - np.exp(1 + (1 + extra) * 0.6**2))
     assert np.log2(np.divide(errors[:-1], errors[1:])) == pytest.approx(2, abs=0.1)
 
@@ -188,7 +188,7 @@ def test_a_seed_has_one_path_whatever_the_frames_and_the_end(text):
 
 
 def test_frames_within_one_step_lie_on_one_brownian_path():
-    increments, shares = Increments(seed=1, count=50_000), np.array([0.13, 0.3, 0.5, 0.77, 1])
+    increments, shares = NormalNumbers(seed=1, count=50_000), np.array([0.13, 0.3, 0.5, 0.77, 1])
     path = np.array([*(np.sqrt(share) * increments.within(7, share) for share in shares[:-1]), increments.normals])
     assert np.cov(path) == pytest.approx(np.minimum.outer(shares, shares), abs=0.02)
 

@@ -3,9 +3,17 @@
 from typing import Any
 
 from ....core.arrays import Array
-from ....pde.base.engine import Options, Snapshot
+from ....pde.base.engine import Options, Snapshot, Switch
 
 Stored = dict[str, Any]
+
+
+def write_switches(switches: list[Switch]) -> list[list[Any]]:
+    return [[switch.t, switch.method, switch.reason] for switch in switches]
+
+
+def read_switches(stored: list[list[Any]]) -> list[Switch]:
+    return [Switch(t, method, reason) for t, method, reason in stored]
 
 
 def write_start(snapshot: Snapshot) -> Stored:

@@ -1,4 +1,4 @@
-"""The stored keys of a delayed run's past. They are left out where there is none."""
+"""The stored keys of a run's delay history. They are left out where there is none."""
 
 from ....pde.delays.history import Samples
 from ....pde.delays.memory import Remembered

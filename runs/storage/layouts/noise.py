@@ -1,59 +1,60 @@
 """The stored keys of the engine for noise."""
 
-from ....pde.base.engine import Switch
-from ....pde.noise.engine import Clock, NoisySnapshot
-from ....pde.noise.linearisation import Entries
+from ....pde.noise.engine import NoiseSnapshot, StepClock
+from ....pde.noise.linearisation import MatrixEntries
 from ....pde.noise.record import NoiseDiagnostics
-from .common import Stored, read_start, write_start
+from .common import Stored, read_start, read_switches, write_start, write_switches
 from .delays import read_samples, write_samples
 
 
-def write_noisy(snapshot: NoisySnapshot) -> Stored:
-    clock, record, matrix = snapshot.clock, snapshot.record, snapshot.matrix
+def write_noisy(snapshot: NoiseSnapshot) -> Stored:
+    clock, diagnostics, matrix = snapshot.clock, snapshot.diagnostics, snapshot.matrix
     return {
         **write_start(snapshot),
         **write_samples(snapshot.past),
         "method": snapshot.method,
-        "switches": [[switch.t, switch.method, switch.reason] for switch in snapshot.switches],
+        "switches": write_switches(snapshot.switches),
         "state": snapshot.state,
-        "clock": [clock.now, clock.step, clock.steps, clock.next_look, clock.between_looks],
+        "clock": [clock.now, clock.step, clock.steps, clock.next_check, clock.steps_between_checks],
         "diffusivities": snapshot.diffusivities,
         "generator": snapshot.generator,
         "normals": snapshot.normals,
         "substeps": snapshot.substeps,
         "matrix": matrix and {"rows": matrix.rows, "columns": matrix.columns, "values": matrix.values},
         "record": {
-            "means": record.means,
-            "sizes": record.sizes,
-            "least": record.least,
-            "lifted": record.lifted,
-            "coarseness": record.coarseness,
-            "overreach": [record.overreach, record.overreaching_step],
+            "means": diagnostics.means,
+            "sizes": diagnostics.sizes,
+            "least": diagnostics.least,
+            "lifted": diagnostics.lifted,
+            "coarseness": diagnostics.coarseness,
+            "overreach": [diagnostics.overreach, diagnostics.overreaching_step],
         },
     }
 
 
-def read_noisy(stored: Stored) -> NoisySnapshot:
-    (now, step, steps, next_look, between_looks), record = stored["clock"], stored["record"]
+def read_noisy(stored: Stored) -> NoiseSnapshot:
+    (now, step, steps, next_check, steps_between_checks), diagnostics = stored["clock"], stored["record"]
     matrix = stored.get("matrix")
-    return NoisySnapshot(
+    return NoiseSnapshot(
         *read_start(stored),
         method=stored["method"],
-        switches=[Switch(t, method, reason) for t, method, reason in stored["switches"]],
+        switches=read_switches(stored["switches"]),
         state=stored["state"],
         past=read_samples(stored),
-        clock=Clock(now=now, step=step, steps=steps, next_look=next_look, between_looks=between_looks),
+        clock=StepClock(
+            now=now, step=step, steps=steps, next_check=next_check, steps_between_checks=steps_between_checks
+        ),
         diffusivities=stored["diffusivities"],
         generator=stored["generator"],
         normals=stored["normals"],
-        record=NoiseDiagnostics(
-            record["means"],
-            record["sizes"],
-            record["least"],
-            record["lifted"],
-            record["coarseness"],
-            *record["overreach"],
+        diagnostics=NoiseDiagnostics(
+            diagnostics["means"],
+            diagnostics["sizes"],
+            diagnostics["least"],
+            diagnostics["lifted"],
+            diagnostics["coarseness"],
+            *diagnostics["overreach"],
         ),
         substeps=stored.get("substeps", 0),
-        matrix=matrix and Entries(matrix["rows"], matrix["columns"], matrix["values"]),
+        matrix=matrix and MatrixEntries(matrix["rows"], matrix["columns"], matrix["values"]),
     )

@@ -3,11 +3,11 @@
 import numpy as np
 
 from ....pde.base.engine import Options
-from ....pde.spectral.adams import AdamsSnapshot, Report
-from ....pde.spectral.control import AdamsControlState
+from ....pde.spectral.adams import AdamsSnapshot, ErrorReport
+from ....pde.spectral.diagnostics import Aliased, Negative, Ringing, SpectralDiagnostics, Unresolved
 from ....pde.spectral.maps import MapSnapshot
-from ....pde.spectral.record import Aliased, Negative, Ringing, SpectralDiagnostics, Unresolved
 from ....pde.spectral.solver import SolverSnapshot
+from ....pde.spectral.step_control import AdamsControlState
 from .common import Stored, read_start, write_start
 from .delays import read_remembered, read_samples, write_remembered, write_samples
 
@@ -17,9 +17,9 @@ def _write_method(method: AdamsSnapshot) -> Stored:
     return {
         "t": method.t,
         "step": method.step,
-        "points": method.points,
+        "points": method.order,
         "report": np.column_stack(
-            [report.ratio, report.allowed_in_mean, report.allowed_in_rest, report.variation, report.size]
+            [report.ratio, report.allowed_in_mean, report.allowed_in_variation, report.variation, report.size]
         ),
         "state": method.state,
         "previous": method.previous,
@@ -28,12 +28,14 @@ def _write_method(method: AdamsSnapshot) -> Stored:
 
 
 def _read_method(stored: Stored) -> AdamsSnapshot:
-    ratio, in_mean, in_rest, variation, size = stored["report"].T
+    ratio, in_mean, in_variation, variation, size = stored["report"].T
     return AdamsSnapshot(
         t=stored["t"],
         step=stored["step"],
-        points=stored["points"],
-        report=Report(ratio=ratio, allowed_in_mean=in_mean, allowed_in_rest=in_rest, variation=variation, size=size),
+        order=stored["points"],
+        report=ErrorReport(
+            ratio=ratio, allowed_in_mean=in_mean, allowed_in_variation=in_variation, variation=variation, size=size
+        ),
         state=stored["state"],
         previous=stored["previous"],
         history=stored["history"],
@@ -45,7 +47,7 @@ def _write_memory(memory: AdamsControlState) -> Stored:
         "least_sizes": memory.least_sizes,
         "first_means": memory.first_means,
         "first_sizes": memory.first_sizes,
-        "rung": memory.rung,
+        "rung": memory.level,
         "steps": memory.steps,
         "rejections": memory.rejections,
         "since_change": memory.since_change,
@@ -60,7 +62,7 @@ def _read_memory(stored: Stored) -> AdamsControlState:
         least_sizes=stored["least_sizes"],
         first_means=stored["first_means"],
         first_sizes=stored["first_sizes"],
-        rung=stored["rung"],
+        level=stored["rung"],
         steps=stored["steps"],
         rejections=stored["rejections"],
         since_change=stored["since_change"],

@@ -19,17 +19,19 @@ CHANGE, FACTOR, SLOPE = range(PER_FIELD := 3)
 VARIANCE, DRIFT_SHARE = range(2)
 #: A field is near a bound if its variance is more than this share of its squared distance. Until then a Gaussian step
 #: would have to exceed six standard deviations to cross.
-_NEAR = 0.1
+_NEAR_BOUND = 0.1
 #: Noise that falls towards the bound with a higher power of the distance than this never reaches it.
-_LIKE_A_ROOT = 0.9
+_MAX_POWER_TO_REACH_BOUND = 0.9
 #: Up to this ratio of variance to squared mean, extinction has a chance below 0.4%, and is left to later steps.
 _EXTINCTION_FROM = 0.35
-#: √E, for an exponential number E: its mean, and its variance over the square of that.
-_ROOT_MEAN, _ROOT_RATIO = math.sqrt(math.pi) / 2, 4 / math.pi - 1
+#: The mean of √E, for an exponentially distributed E.
+_ROOT_MEAN = math.sqrt(math.pi) / 2
+#: Its variance over its squared mean.
+_ROOT_RATIO = 4 / math.pi - 1
 
 
 def _positive(mean: float, variance: float, normal: float) -> float:
-    """It rises with the normal number."""
+    """A non-negative value with this mean and variance, as an increasing function of a standard normal number."""
     if mean < UNDERFLOW:
         return 0.0
     ratio = variance / mean / mean
@@ -50,20 +52,20 @@ def _drift(slope: float, numbers: Array) -> float:
 
 
 def _most_endangered(values: Array, rows: Array, moved: Array, bounds: Array, variance: float, cell: int) -> int:
-    """Its place among those that move, or -1."""
+    """The field that is likeliest to cross a bound, as an index into `moved`; -1 if none is near one."""
     found, worst = -1, 0.0
     for m in range(len(moved)):
         u, low, high = values[moved[m], cell], bounds[0, moved[m]], bounds[1, moved[m]]
         distance, factor = min(u - low, high - u), rows[PER_FIELD * m + FACTOR, cell]
         new, spread = u + rows[PER_FIELD * m + CHANGE, cell], variance * factor * factor
-        is_root = not abs(rows[PER_FIELD * m + SLOPE, cell]) * distance > _LIKE_A_ROOT * factor * factor
-        is_near = (is_root and spread > _NEAR * distance * distance) or new < low or new > high
+        is_root = not abs(rows[PER_FIELD * m + SLOPE, cell]) * distance > _MAX_POWER_TO_REACH_BOUND * factor * factor
+        is_near = (is_root and spread > _NEAR_BOUND * distance * distance) or new < low or new > high
         if is_near and distance > 0 and spread / distance / distance > worst:
             found, worst = m, spread / distance / distance
     return found
 
 
-def _kick_near_bound(
+def _add_near_bound(
     values: Array, rows: Array, moved: Array, bounds: Array, numbers: Array, first: int, cell: int
 ) -> None:
     field, factor, variance = moved[first], rows[PER_FIELD * first + FACTOR, cell], numbers[VARIANCE]
@@ -80,7 +82,7 @@ def _kick_near_bound(
 
 
 @strict_loop
-def kick(values: Array, rows: Array, moved: Array, bounds: Array, numbers: Array) -> float:
+def add_increments(values: Array, rows: Array, moved: Array, bounds: Array, numbers: Array) -> float:
     """values[moved] += their changes; the number of cells that were near a bound."""
     near, is_bounded, noise = 0, False, rows[len(rows) - 1]
     for m in range(len(moved)):
@@ -88,7 +90,7 @@ def kick(values: Array, rows: Array, moved: Array, bounds: Array, numbers: Array
     for cell in range(values.shape[1] if is_bounded else 0):
         first = _most_endangered(values, rows, moved, bounds, numbers[VARIANCE], cell)
         if first >= 0:
-            _kick_near_bound(values, rows, moved, bounds, numbers, first, cell)
+            _add_near_bound(values, rows, moved, bounds, numbers, first, cell)
             near += 1
         for m in range(len(moved) if first >= 0 else 0):
             rows[PER_FIELD * m + CHANGE, cell] = 0.0

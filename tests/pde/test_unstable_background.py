@@ -12,8 +12,8 @@ def test_growth_once_the_resource_has_reached_three(reaction, growth):
     equations = {"u": f"laplace(u) + {reaction}", "v": "laplace(v) + 3 - v"}
     experiment = mottle.load({"equations": equations, "domain": {"x": [0, 10], "points": 64}})
     start = np.array([np.where(experiment.grid.axes()[0] < 1, 1.0, 0.0), np.full(64, 0.5)])
-    rest = unstable_background(experiment.model, experiment.grid, start, [0.0])
-    assert (rest.growth if rest else None) == pytest.approx(growth)
+    background = unstable_background(experiment.model, experiment.grid, start, [0.0])
+    assert (background.growth if background else None) == pytest.approx(growth)
 
 
 def test_a_drift_is_measured_against_the_speed_of_a_pulled_front():

@@ -1,7 +1,7 @@
 """Steps with noise on stencils of second order, which keep signs and empty ground, and take any walls.
 
-A flow takes half a step without noise, a kick, and the other half (Strang's splitting). Each half is a step of Heun's
-method. A field that diffuses too fast for that gets the W-method ROS2, of which Heun's is the case A = 0:
+A flow takes half a step without noise, the stochastic increment, and the other half (Strang's splitting). Each half is
+a step of Heun's method. A field that diffuses too fast for that gets the W-method ROS2, which is Heun's for A = 0:
 
     (1 - γhA) k₁ = f(u),      (1 - γhA) k₂ = f(u + h k₁) - 2 k₁,      u + h (3 k₁ + k₂)/2
 
@@ -23,9 +23,9 @@ from ..stencil.assembly.system import StencilSystem
 from ..stencil.space.mesh import Mesh
 from .kicks import StochasticIncrements
 from .linearisation import fastest_loss
-from .stepper import NoiseStepper, Step
+from .stepper import NoiseStep, NoiseStepper
 
-#: With this γ no mode changes its sign.
+#: With this γ in ROS2, no mode changes its sign.
 _GAMMA = 1 + 1 / math.sqrt(2)
 #: Heun's method keeps signs until a cell loses all that it has in a step. It is used up to this share.
 _MOST_EXPLICIT = 0.6
@@ -62,7 +62,7 @@ def _smooth(values: Array, ratios: Array, is_ring: int) -> None:
             _sweep(line, ratio, carried, True, True)
 
 
-class OnStencils(NoiseStepper):
+class NoiseStepperOnStencils(NoiseStepper):
     method = "stencil"
 
     def __init__(self, problem: Problem, bounds: Array) -> None:
@@ -71,12 +71,10 @@ class OnStencils(NoiseStepper):
         self.state = problem.values.reshape(self._system.state.shape).copy()
         self._system.mark_rough(np.ones(self.state.shape, bool))
         self._system.set_lowest(bounds[0])
-        self.kicks, self._new = (
-            StochasticIncrements(model, grid, problem.calculus, bounds, on_stencils=True),
-            self.state.copy(),
-        )
+        self.increments = StochasticIncrements(model, grid, problem.calculus, bounds, on_stencils=True)
+        self._new = self.state.copy()
 
-    def remember(self, samples: Samples) -> None:
+    def set_history(self, samples: Samples) -> None:
         system = self._system
         before = prehistory_on(self._problem, system.mesh, np.zeros(len(self.state)))
         self.past = system.past = DelayHistory(system.model, system.buffers, samples, before)
@@ -88,22 +86,22 @@ class OnStencils(NoiseStepper):
         self._system.state[:] = values
         return self._system.evaluate(t)
 
-    def _ready_to_kick(self, values: Array) -> None:
-        """With the lags of the last evaluation."""
-        self.kicks.values[:], self.kicks.lagged[:] = values, self._system.buffers.lagged
+    def _prepare_increments(self, values: Array) -> None:
+        """Give the increments these values, and the delayed fields of the last evaluation."""
+        self.increments.values[:], self.increments.lagged[:] = values, self._system.buffers.lagged
 
 
-class Generations(OnStencils):
+class MapStepper(NoiseStepperOnStencils):
     """For a map, the noise terms are added as they are."""
 
-    def stepped(self, step: Step) -> Array:
+    def stepped(self, step: NoiseStep) -> Array:
         self._new[:] = self._rates(step.t, self.state)
-        self._ready_to_kick(self.state)
-        self._new += self.kicks.linear_changes(step.t, step.normals).sum(0)
+        self._prepare_increments(self.state)
+        self._new += self.increments.linear_changes(step.t, step.normals).sum(0)
         return self._new
 
 
-class Lattice(OnStencils):
+class SplittingStepper(NoiseStepperOnStencils):
     def __init__(self, problem: Problem, bounds: Array) -> None:
         super().__init__(problem, bounds)
         grid, count = problem.domain, len(self.state)
@@ -119,7 +117,7 @@ class Lattice(OnStencils):
         self._diffusivities, self._length, self._is_implicit = largest, 0.0, False
 
     def longest_at_walls(self, t: float, sizes: Array) -> float:
-        """The longest step that is stable beside them, from the present state."""
+        """The longest step that is stable beside open walls, from the present state."""
         if not self._problem.domain.is_open:
             return np.inf
         return 2 * _MOST_EXPLICIT / (fastest_loss(partial(self._rates, t), self.state, own_units(sizes)) + TINY)
@@ -146,15 +144,15 @@ class Lattice(OnStencils):
         self._solve()
         self._new += h / 2 * slope
 
-    def stepped(self, step: Step) -> Array:
+    def stepped(self, step: NoiseStep) -> Array:
         return self._split_step(step, self.state)
 
-    def _split_step(self, step: Step, values: Array) -> Array:
+    def _split_step(self, step: NoiseStep, values: Array) -> Array:
         half = step.length / 2
         if half != self._length:
             self._set_length(half)
         self._drift(step.t, half, values)
-        self._ready_to_kick(self._new)
-        self.kicks.apply(step.t + half, step.length, step.normals, step.is_reversed)
-        self._drift(step.t + half, half, self.kicks.values)
+        self._prepare_increments(self._new)
+        self.increments.apply(step.t + half, step.length, step.normals, step.is_reversed)
+        self._drift(step.t + half, half, self.increments.values)
         return self._new

@@ -1,4 +1,4 @@
-"""What a run has seen, and the warnings that follow from it. Sizes are relative to their field's."""
+"""What a spectral run has measured, and the warnings that follow from it. Sizes are relative to their field's."""
 
 from dataclasses import dataclass, field
 
@@ -10,11 +10,15 @@ from ..base.unstable_background import time_to_ignite
 from ..coefficients.barriers import barriers_of
 from ..stencil.assembly.signs import keeps_sign
 
-#: Against the tolerance, the aliasing of a convolved term that is reported.
+#: An error in space, or an undershoot of a density, gets a warning from this many tolerances.
+TOLERANCES_TO_WARN = 10
+#: The same for aliasing, and for the tail of a map. These are bounds, which overstate the error.
 ALIASING_REPORTED = 100
+#: Ringing and undershoots below this share are not visible, however tight the tolerance.
+VISIBLE_SHARE = 1e-5
 #: Where a jump limits the accuracy, the error falls slowly, so the advice is this many times the points.
 _ADVISED_FACTOR = 4
-#: In this many e-folding times, the errors of a Fourier series in a region at rest grow to a millionth.
+#: In this many e-folding times, the errors of a Fourier series in an unstable background grow to a millionth.
 _FOLDINGS_TO_IGNITE = 20
 
 
@@ -60,7 +64,7 @@ class SpectralDiagnostics:
     shape: list[int]
     finest: list[int]
     starts_non_negative: list[bool]
-    #: See `System`.
+    #: See `SpectralSystem`.
     extra_damping: list[list[float]]
     #: For each axis and field, how far the tail that a rough start left still exceeds the allowed one.
     roughness: list[list[float]]
@@ -69,8 +73,9 @@ class SpectralDiagnostics:
     #: The step of the last change of grid, and the time of the last check for a stall.
     regridded_at: int = 0
     stall_time: float = 0.0
-    #: See `System`; empty if there is none. And the rejections up to the last look at it.
+    #: See `SpectralSystem`; empty if there is none.
     extra_decay: list[float] = field(default_factory=list)
+    #: The rejected steps up to the last check of that decay.
     rejections: int = 0
     unresolved: Unresolved | None = None
     ringing: Ringing | None = None
@@ -87,37 +92,37 @@ def about_aliasing(grid: Grid, size: float) -> str:
 
 
 def about_ignition(problem: Problem) -> list[str]:
-    if not (rest := problem.rest):
+    if not (background := problem.rest):
         return []
-    t = problem.t + _FOLDINGS_TO_IGNITE / rest.growth
+    t = problem.t + _FOLDINGS_TO_IGNITE / background.growth
     if problem.method == "auto" and problem.domain.dimension == 2:
         # The run was given to this engine for that long, and has since been extended.
-        t = min(t, problem.t + time_to_ignite(rest, problem.tolerance))
+        t = min(t, problem.t + time_to_ignite(background, problem.tolerance))
     if t >= problem.until:
         return []
     return [
         f"the run is untrustworthy from t = {t:.4g}, unless a front has by then crossed the whole region where "
-        f"'{problem.model.fields[rest.invaders[0]]}' rests at an unstable state: rounding errors of the "
+        f"'{problem.model.fields[background.invaders[0]]}' rests at an unstable state: rounding errors of the "
         "spectral method set it off. Start it anew with simulate.method left at auto"
     ]
 
 
-def _about_negatives(record: SpectralDiagnostics, problem: Problem) -> list[str]:
+def _about_negatives(diagnostics: SpectralDiagnostics, problem: Problem) -> list[str]:
     model, sizes = problem.model, np.ones(len(problem.values))
-    for index, seen in record.negative.items():
+    for index, seen in diagnostics.negative.items():
         sizes[index] = abs(seen.most) or 1.0
-    is_kept = keeps_sign(model, problem.domain, np.array(record.starts_non_negative), sizes, problem.times)
+    is_kept = keeps_sign(model, problem.domain, np.array(diagnostics.starts_non_negative), sizes, problem.times)
     return [
         f"'{model.fields[index]}' goes negative from t = {seen.since:.4g} (down to {seen.least:.2g}) although its "
         "equation preserves sign, so that is numerical error. Use more points, a smaller tolerance or a smoother start"
-        for index, seen in record.negative.items()
+        for index, seen in diagnostics.negative.items()
         if is_kept[index]
     ]
 
 
-def warnings_from(record: SpectralDiagnostics, problem: Problem, grid: Grid) -> list[str]:
+def warnings_from(diagnostics: SpectralDiagnostics, problem: Problem, grid: Grid) -> list[str]:
     model, messages = problem.model, []
-    if unresolved := record.unresolved:
+    if unresolved := diagnostics.unresolved:
         if problem.options.automatic:
             advice = ", or check whether the solution forms a corner or a shock, which no grid resolves"
         else:
@@ -127,9 +132,9 @@ def warnings_from(record: SpectralDiagnostics, problem: Problem, grid: Grid) -> 
             f"the tail of its spectrum reaches {unresolved.size:.1e} of its size. "
             f"Use domain.points = {grid.advised(unresolved.points)}{advice}"
         )
-    if aliased := record.aliased:
+    if aliased := diagnostics.aliased:
         messages.append(f"from t = {aliased.since:.4g}, {about_aliasing(grid, aliased.size)}")
-    if ringing := record.ringing:
+    if ringing := diagnostics.ringing:
         messages.append(
             f"the start of '{model.fields[ringing.field]}' is too sharp for {grid.label} points: the frames from "
             f"t = 0 to t = {ringing.until:.4g} are untrustworthy, with ringing of about {ringing.size:.0e} of its "
@@ -140,6 +145,6 @@ def warnings_from(record: SpectralDiagnostics, problem: Problem, grid: Grid) -> 
             "a diffusivity is zero on some ground, but the spectral method lets a little through there, which can "
             "then grow. Leave simulate.method at auto"
         )
-    if record.negative:
-        messages += _about_negatives(record, problem)
+    if diagnostics.negative:
+        messages += _about_negatives(diagnostics, problem)
     return messages
