@@ -16,11 +16,11 @@ from ..models.formulas.expr import Expr, T, substitute, symbols, total, where
 from ..models.model import Model, Total
 from .rounding import rounding_bounds
 
-#: Against the terms that make it up, a residual that counts as zero. It allows for a root's own rounding.
-_RESIDUAL = 1e-11
+#: A sum counts as zero below this share of its terms. That allows for the rounding of the state too.
+NEGLIGIBLE_RESIDUAL = 1e-11
 
 
-class _Expressions:
+class _UniformEquations:
     """All that depends on the uniform equations but not on the parameters' values."""
 
     def __init__(self, equations: tuple[Expr, ...], is_map: bool, totals: tuple[Total, ...]) -> None:
@@ -85,7 +85,7 @@ class _Expressions:
         return rounding_bounds(self.face_conditions)
 
 
-_expressions = lru_cache(maxsize=64)(_Expressions)
+_expressions = lru_cache(maxsize=64)(_UniformEquations)
 
 
 class Kinetics:
@@ -97,7 +97,7 @@ class Kinetics:
         #: Fields that are a factor of their own equation, so that zero stays zero.
         self.factored = np.array([g is not None for g in self.expressions.per_capita])
         self._parameters = model.parameters
-        self._nobody = np.zeros(self.size)
+        self._none_absent = np.zeros(self.size)
         self._arguments = (*model.field_symbols, *model.parameter_symbols, *symbols("z", self.size), T)
 
     def evaluate(
@@ -109,7 +109,7 @@ class Kinetics:
         t: float | Array = 0.0,
     ) -> Array:
         values = self._parameters if parameters is None else parameters
-        flags = self._nobody if absent is None else absent
+        flags = self._none_absent if absent is None else absent
         function = array_function(outputs, self._arguments)
         results = function(*columns(state), *columns(values), *columns(flags), t)
         several = state.ndim > 1 or values.ndim > 1
@@ -171,7 +171,7 @@ class Kinetics:
         varying = np.array([bool(condition.symbols) for condition in self.expressions.conditions])
         is_far_out = (np.abs(state) > 1).any(-1, keepdims=True) & state.all(-1, keepdims=True)
         defined &= ~((sizes < UNDERFLOW) & varying & is_far_out)
-        return np.asarray((defined & (np.abs(residual) <= _RESIDUAL * sizes)).all(-1))
+        return np.asarray((defined & (np.abs(residual) <= NEGLIGIBLE_RESIDUAL * sizes)).all(-1))
 
     def effective_parameters(self) -> list[int]:
         """The indices of the parameters that act on uniform states."""

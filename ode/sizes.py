@@ -1,4 +1,4 @@
-"""A size for each field that comes from the equations, and so changes with the field's unit and with nothing else.
+"""A characteristic scale for each field. It comes from the equations, and so changes only with the field's unit.
 
 An equilibrium at 0 says nothing of the units. But there is a distance from it at which the linearisation fails, because
 an eigenvalue has moved by a good part of itself. Fields that enter linearly get their sizes from their couplings.
@@ -6,20 +6,18 @@ an eigenvalue has moved by a good part of itself. Fields that enter linearly get
 
 import numpy as np
 
-from ..core.arrays import Array
+from ..core.arrays import SOLVER_NOISE, Array
 from ..core.matrices import eigenvalues
 from .kinetics import Kinetics
 
 #: The linearisation has failed once an eigenvalue has moved by this share of itself.
-_MOVED = 0.5
-#: Against the largest eigenvalue, one that is rounding, as that of a conserved total is.
-_NEUTRAL = 1e-9
-#: Distances are sought over this many decades on either side of 1.
-_DECADES = 40
+_EIGENVALUE_SHIFT = 0.5
+#: In any sensible units, a field lies within this many decades of 1.
+DECADES = 40
 #: Bisections of that range, which give a distance to 5%.
 _BISECTIONS = 12
 #: Enough states for a median that the few near a bifurcation do not spoil.
-_MOST_STATES = 7
+_MAX_STATES = 7
 
 
 def _slopes(kinetics: Kinetics, states: Array, parameters: Array) -> Array:
@@ -30,9 +28,10 @@ def _slopes(kinetics: Kinetics, states: Array, parameters: Array) -> Array:
 def _linear_ranges(kinetics: Kinetics, state: Array, parameters: Array, least_rate: float) -> Array:
     """How far each field alone can move before the linearisation fails; inf if it never does."""
     values = eigenvalues(_slopes(kinetics, state, parameters))
-    allowed = _MOVED * np.maximum(np.abs(values), max(least_rate, _NEUTRAL * np.abs(values).max()))
+    # The eigenvalue of a conserved total is zero but for rounding.
+    allowed = _EIGENVALUE_SHIFT * np.maximum(np.abs(values), max(least_rate, SOLVER_NOISE * np.abs(values).max()))
     directions = np.vstack([np.eye(kinetics.size), -np.eye(kinetics.size)])
-    low, high = np.full(len(directions), -float(_DECADES)), np.full(len(directions), float(_DECADES))
+    low, high = np.full(len(directions), -float(DECADES)), np.full(len(directions), float(DECADES))
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
         moved = eigenvalues(_slopes(kinetics, state + 10 ** middle[:, None] * directions, parameters))
@@ -40,7 +39,7 @@ def _linear_ranges(kinetics: Kinetics, state: Array, parameters: Array, least_ra
         holds = (gaps.min(1) <= allowed).all(1) & (gaps <= allowed).any(2).all(1)
         low, high = np.where(holds, middle, low), np.where(holds, high, middle)
     # At a corner or at the edge of the equations' domain, one direction fails at once.
-    ranges = np.where((low > -_DECADES) & (high < _DECADES), 10**high, np.inf)
+    ranges = np.where((low > -DECADES) & (high < DECADES), 10**high, np.inf)
     return ranges.reshape(2, -1).min(0)
 
 
@@ -72,7 +71,7 @@ def usual_nonlinear_sizes(kinetics: Kinetics, states: Array, parameters: Array |
     """The median over some of the equilibria in the rows of `states`, each with its row of `parameters`."""
     if not len(states):
         return np.zeros(kinetics.size)
-    rows = np.unique(np.linspace(0, len(states) - 1, _MOST_STATES).round().astype(int))
+    rows = np.unique(np.linspace(0, len(states) - 1, _MAX_STATES).round().astype(int))
     table = np.array(
         [nonlinear_sizes(kinetics, states[i], None if parameters is None else parameters[i]) for i in rows]
     )

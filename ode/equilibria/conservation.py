@@ -12,43 +12,41 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...core.arrays import TINY, Array
+from ...core.arrays import ROUNDING, SOLVER_NOISE, SQRT_EPSILON, TINY, UNDERFLOW, Array
 from ...models.computed import Computed
 from ...models.delays import as_further_fields
 from ...models.formulas.calculus import magnitudes, uniform
 from ...models.formulas.codegen import array_function
 from ...models.formulas.expr import ONE, ZERO, Expr, apply, number, symbol, symbols, total
 from ...models.model import Model, Total
-from ..kinetics import Kinetics
+from ..kinetics import NEGLIGIBLE_RESIDUAL, Kinetics
 
-#: Against the terms that make up the rates, what rounding can leave of a sum that vanishes.
-_ROUNDING = 1e-11
 #: States are spread over this many decades either side of 1, so that a slow leak is not lost beside a fast exchange.
 #: The widest spreads reach the states at which low powers lead, even if several fields have extreme units.
 _DECADES = (0.5, 2.0, 5.0, 10.0, 20.0, 30.0)
+#: Rounds of iterative refinement of the weights. Each gains many digits, unless the total is not conserved.
 _REFINEMENTS = 4
-#: Each spread gets this many states for each field, and this many more, so that the null space is well determined.
-_STATES_PER_FIELD, _SPARE_STATES = 3, 30
-#: Terms outside this range are left out, so that their squares and quotients stay finite.
-_SMALLEST_TERM, _LARGEST_TERM = 1e-140, 1e150
+#: Each spread gets this many states for each field, so that the null space is well determined,
+_STATES_PER_FIELD = 3
+#: and this many more, since the rates may not be finite at all of them.
+_SPARE_STATES = 30
+#: Smaller terms are left out, since their squares would underflow,
+_SMALLEST_TERM = UNDERFLOW**0.5
+#: and larger ones, whose squares would overflow.
+_LARGEST_TERM = TINY**-0.5
 #: Each sweep halves the logarithm of the imbalance.
 _BALANCING_SWEEPS = 12
-#: Against _ROUNDING: a first weight that is noise; and how well weights of eight digits must hold to be preferred.
-_ROUGH_NOISE, _EXACT = 1e3, 1e-3
 #: A pivot needs this share of the best one's weight, or solving for it would lose digits.
-_LEAST_PIVOT = 1e-3
-#: Varied parameters are tried at two multiples of their values, each a little less than the one before it, and a
-#: value of 0 at multiples of the last number. None is round, so that nothing cancels by chance.
-_FIRST_TRIAL, _SECOND_TRIAL, _TRIAL_STAGGER, _TRIAL_FOR_ZERO = 0.8731, 0.6913, 0.0317, 0.5
-#: A weight that differs by less than this between the two trials does not depend on those parameters.
-_CONSTANT = 1e-9
+_MIN_PIVOT = 1e-3
+#: Varied parameters are tried at random multiples of their values from this range, so that nothing cancels by chance.
+_TRIAL_FACTORS = (0.6, 0.9)
 
 #: For each field its mean at the start, as an expression in the parameters; None where that is not known.
 Means = Sequence[Expr | None]
 
 
 @dataclass(frozen=True)
-class Law:
+class ConservationLaw:
     #: The field that is solved for, and a weight for each field as an expression in the parameters.
     pivot: int
     weights: tuple[Expr, ...]
@@ -59,7 +57,7 @@ class Law:
         return total(known) if len(known) == len(terms) else None
 
 
-class _Samples:
+class _SampledRates:
     """The rates at scattered states as [state, field], and the sizes of the terms that make them up."""
 
     def __init__(self, model: Model) -> None:
@@ -74,8 +72,8 @@ class _Samples:
         self.basis, self._units = np.zeros((0, size)), np.ones(size)
         if usable.sum() >= 2 * size:
             self._balance()
-            _, strengths, directions = np.linalg.svd(self._rates / self._units, full_matrices=False)
-            self.basis = directions[strengths < _ROUNDING]
+            _, singular_values, directions = np.linalg.svd(self._rates / self._units, full_matrices=False)
+            self.basis = directions[singular_values < NEGLIGIBLE_RESIDUAL]
 
     def _balance(self) -> None:
         """Ruiz's scaling brings the largest term of every state and of every field near 1."""
@@ -89,7 +87,7 @@ class _Samples:
     def rough_weights(self, pivots: Sequence[int]) -> Array:
         """Each total has the weight 1 at its own pivot and 0 at the others. Small weights may be lost."""
         balanced = np.linalg.solve(self.basis[:, pivots], self.basis)
-        balanced[np.abs(balanced) < _ROUGH_NOISE * _ROUNDING * np.abs(balanced).max(1, keepdims=True)] = 0.0
+        balanced[np.abs(balanced) < SQRT_EPSILON * np.abs(balanced).max(1, keepdims=True)] = 0.0
         weights = balanced / self._units * self._units[pivots, None]
         weights[:, pivots] = np.eye(len(pivots))
         return weights
@@ -105,30 +103,31 @@ class _Samples:
         reach = terms.max(0, initial=0.0) + TINY
         weights = weights.copy()
         weights[free] -= np.linalg.lstsq((rates / reach)[:, free], rates @ weights)[0] / reach[free]
-        return np.where(free & (np.abs(weights) * reach < _ROUNDING), 0.0, weights)
+        return np.where(free & (np.abs(weights) * reach < NEGLIGIBLE_RESIDUAL), 0.0, weights)
 
     def weights(self, pivots: Sequence[int]) -> Array:
         """As `rough_weights`, to rounding. A row is NaN if its total turns out not to be conserved at every state."""
         result, free = self.rough_weights(pivots), ~np.isin(np.arange(len(self._units)), pivots)
         for weights in result:
             for _ in range(_REFINEMENTS):
+                # Weights are usually short decimals, which are then exact.
                 short = np.array([float(f"{weight:.8g}") for weight in weights])
-                if self._holds(short, _EXACT * _ROUNDING):
+                if self._holds(short, ROUNDING):
                     weights[:] = short
                     break
                 weights[:] = self._refined(weights, free)
-            if not self._holds(weights, _ROUNDING):
+            if not self._holds(weights, NEGLIGIBLE_RESIDUAL):
                 weights[:] = np.nan
         return result
 
 
-def _pivots(samples: _Samples, factored: Array) -> tuple[int, ...]:
+def _pivots(samples: _SampledRates, factored: Array) -> tuple[int, ...]:
     """Fields that are no factor of their own equation come first, and sums are preferred to differences."""
     rest, pivots = samples.basis.copy(), []
     preference = sorted(range(len(factored)), key=lambda field: (factored[field], -field))
     for _ in samples.basis:
         lengths = np.linalg.norm(rest, axis=0)
-        pivots.append(next(field for field in preference if lengths[field] > _LEAST_PIVOT * lengths.max()))
+        pivots.append(next(field for field in preference if lengths[field] > _MIN_PIVOT * lengths.max()))
         along = rest[:, pivots[-1]] / lengths[pivots[-1]]
         rest -= np.outer(along, along @ rest)
     for row in range(len(pivots)):
@@ -141,7 +140,7 @@ def _pivots(samples: _Samples, factored: Array) -> tuple[int, ...]:
 
 @lru_cache(maxsize=4096)
 def _weights_at(model: Model, pivots: tuple[int, ...]) -> Array | None:
-    samples = _Samples(model)
+    samples = _SampledRates(model)
     if len(samples.basis) == len(pivots):
         with suppress(np.linalg.LinAlgError):
             return samples.weights(list(pivots))
@@ -165,37 +164,41 @@ class _Weight:
 
 
 @lru_cache(maxsize=64)
-def conservation_laws(model: Model, varied: tuple[int, ...] = ()) -> tuple[Law, ...]:
+def conservation_laws(model: Model, varied: tuple[int, ...] = ()) -> tuple[ConservationLaw, ...]:
     """The totals that are conserved whatever the values of the `varied` parameters."""
     if not model.is_homogeneous:
         return ()
 
-    def moved(factor: float) -> Model:
-        parameters = model.parameters
-        for rank, index in enumerate(varied):
-            parameters[index] = (parameters[index] or _TRIAL_FOR_ZERO) * (factor - _TRIAL_STAGGER * rank)
+    def moved(factors: Array) -> Model:
+        parameters, indices = model.parameters, list(varied)
+        parameters[indices] = np.where(parameters[indices] != 0, parameters[indices], 1.0) * factors
         return model.at_parameters(parameters)
 
-    samples = _Samples(moved(_FIRST_TRIAL))
+    first, second = map(moved, np.random.default_rng(0).uniform(*_TRIAL_FACTORS, (2, len(varied))))
+    samples = _SampledRates(first)
     if not len(samples.basis):
         return ()
     pivots = _pivots(samples, Kinetics(model).factored)
     weights = samples.weights(list(pivots))
-    others = _weights_at(moved(_SECOND_TRIAL), pivots) if varied else None
+    others = _weights_at(second, pivots) if varied else None
     arguments = [symbol(f"p{index}") for index in varied]
 
     def weight(row: int, field: int) -> Expr:
         if field == pivots[row]:
             return ONE
-        if others is None or abs(weights[row, field] - others[row, field]) <= _CONSTANT * abs(weights[row, field]):
-            return number(weights[row, field])
+        value = weights[row, field]
+        if others is None or abs(value - others[row, field]) <= SOLVER_NOISE * abs(value):
+            return number(value)
         return apply("computed", *arguments, value=Computed(_Weight(model, varied, pivots, (row, field))))
 
     confirmed = np.flatnonzero(np.isfinite(weights).all(1)).tolist()
-    return tuple(Law(pivots[row], tuple(weight(row, field) for field in range(len(model.fields)))) for row in confirmed)
+    return tuple(
+        ConservationLaw(pivots[row], tuple(weight(row, field) for field in range(len(model.fields))))
+        for row in confirmed
+    )
 
 
-def holds_in_transit(model: Model, law: Law) -> bool:
+def holds_in_transit(model: Model, law: ConservationLaw) -> bool:
     """Whether a delay keeps part of a total out of the fields for a while, so that a start does not give its value."""
     if not model.has_delays:
         return False
@@ -206,10 +209,10 @@ def holds_in_transit(model: Model, law: Law) -> bool:
     arguments = (*symbols("u", count + len(model.lags)), *model.parameter_symbols)
     trials = rng.uniform(0.1, 1, (count + len(model.lags), _SPARE_STATES))
     left, terms = array_function((change, *magnitudes([change])), arguments)(*trials, *model.parameters)
-    return bool(np.any(np.abs(left) > _ROUGH_NOISE * _ROUNDING * terms))
+    return bool(np.any(np.abs(left) > SQRT_EPSILON * terms))
 
 
-def describe(model: Model, law: Law | Total) -> str:
+def describe(model: Model, law: ConservationLaw | Total) -> str:
     """Such as S + 2*I - R, at the model's own parameters."""
     terms = [
         ("- " if weight < 0 else "+ ") + ("" if abs(weight) == 1 else f"{abs(weight):.7g}*") + name

@@ -10,14 +10,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import EPSILON, Array
 from ...models.formulas.expr import ZERO, Expr, fold, number, substitute, walk
 from ..kinetics import Kinetics
 
-#: Exact arithmetic on anything larger can take minutes.
-_MOST_FIELDS, _MOST_DEGREE, _MOST_POWER, _MOST_NODES = 5, 40, 12, 1000
-#: A root's interval is narrowed by the first factor at a time, until the second part of it is beyond double precision.
-_NARROWING, _PRECISION = 10**9, 10**17
+#: Exact arithmetic can take minutes with more fields than this,
+_MAX_FIELDS = 5
+#: with a polynomial or a resultant of a higher degree,
+_MAX_DEGREE = 40
+#: with a higher power, which is expanded before its degree is known,
+_MAX_POWER = 12
+#: or with more operations in the equations.
+_MAX_NODES = 1000
+#: A root's interval is narrowed by this factor at a time, until it is below the spacing of doubles.
+_NARROWING = 10**9
 
 
 class Candidates(NamedTuple):
@@ -37,11 +43,7 @@ def _numerator(root: Expr, field: Any, generators: dict[Expr, Any]) -> Any:
             return generators[node]
         if node.op == "number" and np.isfinite(node.value):
             return field(Rational(repr(node.value)))
-        if (
-            node.op == "^"
-            and node.args[1].op == "number"
-            and node.args[1].value in range(-_MOST_POWER, _MOST_POWER + 1)
-        ):
+        if node.op == "^" and node.args[1].op == "number" and node.args[1].value in range(-_MAX_POWER, _MAX_POWER + 1):
             result = args[0] ** int(node.args[1].value)
         elif node.op == "neg":
             result = -args[0]
@@ -51,7 +53,7 @@ def _numerator(root: Expr, field: Any, generators: dict[Expr, Any]) -> Any:
             result = args[0] / args[1]
         else:
             raise _NotRational
-        if max(*result.numer.degrees(), *result.denom.degrees()) > _MOST_DEGREE:
+        if max(*result.numer.degrees(), *result.denom.degrees()) > _MAX_DEGREE:
             raise _NotRational
         return result
 
@@ -68,7 +70,7 @@ def _eliminate(polynomials: list[Any], keep: Any, variables: list[Any]) -> Any:
         having = sorted((p for p in polynomials if p.has(variable)), key=lambda p: degree(p, variable))
         polynomials = [p for p in polynomials if not p.has(variable)]
         for other in having[1:]:
-            if total_degree(having[0]) * total_degree(other) > _MOST_DEGREE:
+            if total_degree(having[0]) * total_degree(other) > _MAX_DEGREE:
                 raise _NotRational
             polynomials.append(resultant(having[0], other, variable).expand())
     nonzero = [Poly(p, keep) for p in polynomials if p != 0]
@@ -84,7 +86,7 @@ def _real_roots(polynomial: Any) -> list[float]:
         if low == high == 0:
             roots.append(0.0)
             continue
-        while high - low > min(abs(low), abs(high)) / _PRECISION:
+        while high - low > min(abs(low), abs(high)) * EPSILON / 2:
             low, high = simple.refine_root(low, high, eps=(high - low) / _NARROWING)
         roots.append(float((low + high) / 2))
     return roots
@@ -92,7 +94,7 @@ def _real_roots(polynomial: Any) -> list[float]:
 
 def candidates(kinetics: Kinetics) -> Candidates | None:
     """States and faces among which are all equilibria, or None if that cannot be shown."""
-    if kinetics.size > _MOST_FIELDS or len(walk(kinetics.expressions.conditions)) > _MOST_NODES:
+    if kinetics.size > _MAX_FIELDS or len(walk(kinetics.expressions.conditions)) > _MAX_NODES:
         return None
     from sympy import QQ, field
 

@@ -5,21 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core.arrays import TINY, Array
+from ...core.arrays import SOLVER_NOISE, TINY, Array
 from ...models.formulas.expr import ONE, ZERO, number
 from ...models.model import Model, Total
 from ..kinetics import Kinetics
-from .conservation import Law, Means, conservation_laws, holds_in_transit
+from .conservation import ConservationLaw, Means, conservation_laws, holds_in_transit
 from .multistart import search
 from .search import find_equilibria
 
-#: Numbers that agree with an equilibrium to this share stand for it.
-_ROUNDED = 0.05
-#: In a Jacobian scaled by rows and columns, a singular value that counts as zero.
-_SINGULAR = 1e-9
+#: A user rounds the values in --at, so they select an equilibrium that agrees with them to this share.
+_AGREEMENT = 0.05
 
 
-def _held(model: Model, laws: Sequence[Law], *states: Means) -> Model:
+def _held(model: Model, laws: Sequence[ConservationLaw], *states: Means) -> Model:
     """Each total takes its value from the first of the states that has all its fields."""
     totals = []
     for law in laws:
@@ -34,7 +32,7 @@ def _as_means(state: Array) -> Means:
 
 def _agrees(state: Array, wanted: Array) -> bool:
     """With the entries of `wanted` that are not NaN."""
-    return not (np.abs(state - wanted) > _ROUNDED * np.abs(wanted)).any()
+    return not (np.abs(state - wanted) > _AGREEMENT * np.abs(wanted)).any()
 
 
 def _is_pinned(model: Model, state: Array, given: Array) -> bool:
@@ -43,10 +41,10 @@ def _is_pinned(model: Model, state: Array, given: Array) -> bool:
     free = np.nan_to_num(matrix - np.eye(len(state)) if model.is_map else matrix)[:, ~given]
     for axis in (0, 1):
         free = free / (np.abs(free).max(axis, keepdims=True, initial=0.0) + TINY)
-    return bool(np.linalg.matrix_rank(free, _SINGULAR) == free.shape[1])
+    return bool(np.linalg.matrix_rank(free, SOLVER_NOISE) == free.shape[1])
 
 
-def _pinned_member(model: Model, laws: Sequence[Law], wanted: Array) -> Means:
+def _pinned_member(model: Model, laws: Sequence[ConservationLaw], wanted: Array) -> Means:
     """The member of the family of equilibria that has the given entries, if they single one out."""
     given, size = ~np.isnan(wanted), len(wanted)
     fields = [field for field in np.flatnonzero(given).tolist() if any(law.weights[field] is not ZERO for law in laws)]

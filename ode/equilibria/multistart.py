@@ -10,27 +10,26 @@ import numpy as np
 
 from ...core.arrays import Array, own_units
 from ..kinetics import Kinetics
-from ..sizes import usual_nonlinear_sizes
-from .roots import distinct, is_singular, newton_steps, polish, snapped
+from ..sizes import DECADES, usual_nonlinear_sizes
+from .roots import DOUBLE_ROOT_ERROR, MAX_ROOTS, distinct, is_singular, newton_steps, polish, snapped
 
 #: Starts that leave the range from 1/_LARGEST to _LARGEST are lost, or have reached an axis.
-_LARGEST = 1e40
+_LARGEST = 10.0**DECADES
 #: Before polishing, roots that agree to this share are one.
 _SAME_ROUGH_ROOT = 1e-5
 #: A singular root that lies this many times further out than all regular ones is taken for an effect of rounding.
 _FAR_OUT = 1e6
 
-#: How a start moves: in logarithms, which crosses decades quickly and keeps signs, with each entry's step clipped or
-#: with the whole step shortened; or freely, which reaches roots on the axes and beyond them.
-_CLIPPED, _SHORTENED, _FREE = _MANNERS = range(3)
+#: How a start's steps are damped. The first two are taken in logarithms, which crosses decades quickly and keeps signs:
+#: each entry is clipped, or the whole step is shortened. Undamped steps reach roots on the axes and beyond them.
+_CLIPPED, _SHORTENED, _UNDAMPED = _STRATEGIES = range(3)
 #: The longest step in a logarithm, for an entry that is clipped.
 _CLIPPED_AT = 2
 #: The same for a step that is shortened as a whole.
 _SHORTENED_TO = 1.5
-#: A start is handed over to plain Newton once its relative step is below this.
-_ARRIVED = 1e-7
-#: After the last damped iteration, a step below this is enough.
-_NEARLY_ARRIVED = 1e-2
+#: After the last damped iteration, a start whose relative step is below this is still handed over to plain Newton.
+_NEARLY_CONVERGED = 1e-2
+#: From there, these reach rounding at a simple root.
 _POLISHING_ITERATIONS = 12
 #: A damped start needs this many to cross 40 decades.
 _DAMPED_ITERATIONS = 70
@@ -38,17 +37,15 @@ _DAMPED_ITERATIONS = 70
 _BISECTIONS = 30
 
 #: The starts that move together are limited to this many matrix entries in all.
-_MOST_WORK = 12_000_000
+_MAX_WORK = 12_000_000
 #: The fixed cost of a start counts as so many more fields.
 _OVERHEAD_FIELDS = 12
-#: Within that limit each face gets this many starts, which is 20 for each pair of a spread and a manner.
+#: Within that limit each face gets this many starts, which is 20 for each pair of a spread and a strategy.
 _STARTS_PER_FACE = 240
 #: At one of several samples of a parameter they can be fewer, since continuation finds the rest.
 _STARTS_AT_A_SAMPLE = 80
 #: With up to this many factored fields the faces are taken in turn, and beyond that at random.
-_MOST_IN_TURN = 10
-#: The bits of an int64 that a random choice of a face can use.
-_BITS = 62
+_MAX_IN_TURN = 10
 #: Starts spread over one of these numbers of decades on either side of 1.
 _SPREADS = (1.0, 2.5, 6.0, 15.0)
 #: The share of the starts that is moved to the interior, where coexistence lies.
@@ -68,8 +65,6 @@ _ROUNDS = 3
 _RANK_SPREADS = (0.1, 0.5)
 #: The starts of those rounds have the right scales already, and need fewer iterations.
 _ROUND_ITERATIONS = 30
-#: So many roots are a continuum or a lattice, of which further rounds would only find more.
-_VERY_MANY = 300
 
 
 class _Starts(NamedTuple):
@@ -80,31 +75,31 @@ class _Starts(NamedTuple):
         return _Starts(np.vstack([self.states, states]), np.vstack([self.absent, absent]))
 
 
-class _Descent(NamedTuple):
+class _NewtonOutcome(NamedTuple):
     roots: Array
-    #: Where the starts are that have neither arrived nor been lost.
+    #: Where the starts are that have neither converged nor been lost.
     stalled: _Starts
 
 
-def _most_starts(kinetics: Kinetics) -> int:
-    return _MOST_WORK // (kinetics.size + _OVERHEAD_FIELDS) ** 2
+def _max_starts(kinetics: Kinetics) -> int:
+    return _MAX_WORK // (kinetics.size + _OVERHEAD_FIELDS) ** 2
 
 
 def scattered_starts(kinetics: Kinetics, rng: np.random.Generator, per_face: int) -> _Starts:
     """The origin, and starts over 30 decades, most of them positive; and each one's absent fields."""
     size, factored = kinetics.size, int(kinetics.factored.sum())
-    count = min(per_face * 2**factored, _most_starts(kinetics))
+    count = min(per_face * 2**factored, _max_starts(kinetics))
 
     def chance(share: float, columns: int = 1) -> Array:
         return rng.random((count, columns)) < share
 
-    # The bits of a face's number say which fields are absent. In turn, each face gets a start of each manner.
-    if factored <= _MOST_IN_TURN:
-        faces = np.arange(count) // len(_MANNERS)
-    else:
-        faces = rng.integers(0, 2 ** min(factored, _BITS), count)
     absent = np.zeros((count, size))
-    absent[:, kinetics.factored] = (faces[:, None] >> (np.arange(factored) % _BITS)) & 1
+    if factored <= _MAX_IN_TURN:
+        # The bits of a face's number say which fields are absent. Each face gets a start of each strategy.
+        faces = np.arange(count) // len(_STRATEGIES)
+        absent[:, kinetics.factored] = (faces[:, None] >> np.arange(factored)) & 1
+    else:
+        absent[:, kinetics.factored] = chance(0.5, factored)
     absent[chance(_INTERIOR)[:, 0]] = 0
     spread, like_sized = rng.choice(_SPREADS, (count, 1)), chance(_LIKE_SIZED)
     together = rng.uniform(-1, 1, (count, 1)) * spread + rng.normal(size=(count, size))
@@ -157,7 +152,7 @@ def _starts_among(stalled: _Starts, most: int, rng: np.random.Generator) -> _Sta
 
 
 def _damped_step(
-    kinetics: Kinetics, states: Array, absent: Array, parameters: Array, manners: Array
+    kinetics: Kinetics, states: Array, absent: Array, parameters: Array, strategies: Array
 ) -> tuple[Array, Array, Array]:
     """The next states, the size of each full step in relative terms, and which entries moved freely."""
     residual, matrix = kinetics.face_system(states, absent, parameters)
@@ -165,52 +160,52 @@ def _damped_step(
     relative = steps / np.where(states == 0, 1.0, states)
     longest = np.abs(relative).max(-1)
     shortened = relative * np.minimum(1, _SHORTENED_TO / longest[:, None])
-    in_logs = np.where(manners[:, None] == _CLIPPED, np.clip(relative, -_CLIPPED_AT, _CLIPPED_AT), shortened)
-    free = (manners[:, None] == _FREE) | (states == 0)
+    in_logs = np.where(strategies[:, None] == _CLIPPED, np.clip(relative, -_CLIPPED_AT, _CLIPPED_AT), shortened)
+    free = (strategies[:, None] == _UNDAMPED) | (states == 0)
     return np.where(free, states + steps, states * np.exp(np.nan_to_num(in_logs))), longest, free
 
 
 def _polished(kinetics: Kinetics, states: Array, absent: Array) -> Array:
-    """The equilibria among states that have arrived."""
+    """The equilibria among states that have converged."""
     roots_first = np.argsort(~kinetics.is_root(states, absent), kind="stable")
     chosen = roots_first[distinct(states[roots_first], _SAME_ROUGH_ROOT)]
     states, found = polish(kinetics, states[chosen], absent[chosen], iterations=_POLISHING_ITERATIONS)
     return snapped(kinetics, states, absent[chosen])[found]
 
 
-def _descend(samples: list[Kinetics], starts: list[_Starts], iterations: int) -> list[_Descent]:
+def _damped_newton(samples: list[Kinetics], starts: list[_Starts], iterations: int) -> list[_NewtonOutcome]:
     """Damped Newton from each sample's starts."""
     table = np.array([kinetics.model.parameters for kinetics in samples])
     absent = np.vstack([own.absent for own in starts])
     states = np.vstack([own.states for own in starts]) * (1 - absent)
     owners = np.repeat(np.arange(len(samples)), [len(own.states) for own in starts])
-    all_manners = np.concatenate([np.arange(len(own.states)) % len(_MANNERS) for own in starts])
-    # The indices of the rows that still move, and of those that have arrived, in the order of their arrival.
-    going, arrived = np.arange(len(states)), []
-    stalled = going[:0]
+    all_strategies = np.concatenate([np.arange(len(own.states)) % len(_STRATEGIES) for own in starts])
+    # The indices of the rows that still move, and of those that have converged, in the order of their convergence.
+    active, converged = np.arange(len(states)), []
+    stalled = active[:0]
     for remaining in range(iterations, 0, -1):
-        faces, manners = absent[going], all_manners[going]
-        parameters = table[owners[going]] if len(samples) > 1 else table[0]
-        moved, longest, free = _damped_step(samples[0], states[going], faces, parameters, manners)
+        faces, strategies = absent[active], all_strategies[active]
+        parameters = table[owners[active]] if len(samples) > 1 else table[0]
+        moved, longest, free = _damped_step(samples[0], states[active], faces, parameters, strategies)
         vanished = np.abs(moved) < 1 / _LARGEST
         alive = np.isfinite(longest) & (np.abs(moved) < _LARGEST).all(-1) & (~vanished | free).all(-1)
-        # One that dives for an axis is handed over too; plain Newton lands it.
-        done = (longest < _ARRIVED) | ((vanished & (faces == 0)).any(-1) & free.all(-1))
+        # One that converges to an axis is handed over too, and plain Newton puts it there.
+        done = (longest < DOUBLE_ROOT_ERROR) | ((vanished & (faces == 0)).any(-1) & free.all(-1))
         if remaining == 1:
-            stalled = going[alive & ~done]
-            done |= (manners == _FREE) | (longest < _NEARLY_ARRIVED)
-        states[going] = np.where(vanished & done[:, None], 0.0, moved)
-        arrived.append(going[done & alive])
-        going = going[alive & ~done]
-        if not len(going):
+            stalled = active[alive & ~done]
+            done |= (strategies == _UNDAMPED) | (longest < _NEARLY_CONVERGED)
+        states[active] = np.where(vanished & done[:, None], 0.0, moved)
+        converged.append(active[done & alive])
+        active = active[alive & ~done]
+        if not len(active):
             break
 
     def of_sample(i: int, rows: Array) -> _Starts:
         own = rows[owners[rows] == i]
         return _Starts(states[own], absent[own])
 
-    rows = np.concatenate(arrived)
-    return [_Descent(_polished(own, *of_sample(i, rows)), of_sample(i, stalled)) for i, own in enumerate(samples)]
+    rows = np.concatenate(converged)
+    return [_NewtonOutcome(_polished(own, *of_sample(i, rows)), of_sample(i, stalled)) for i, own in enumerate(samples)]
 
 
 def may_be_spurious(kinetics: Kinetics, roots: Array) -> Array:
@@ -232,11 +227,13 @@ def _true_roots(kinetics: Kinetics, roots: Array) -> Array:
 
 @np.errstate(all="ignore")
 def _search_together(samples: list[Kinetics], scattered: _Starts, rng: np.random.Generator) -> list[Array]:
-    reached = _descend(samples, [_with_bracketed(kinetics, scattered) for kinetics in samples], _DAMPED_ITERATIONS)
+    reached = _damped_newton(
+        samples, [_with_bracketed(kinetics, scattered) for kinetics in samples], _DAMPED_ITERATIONS
+    )
     found = [_true_roots(kinetics, own.roots) for kinetics, own in zip(samples, reached, strict=True)]
     unfinished, count = list(range(len(samples))), len(scattered.states) // 2
     for _ in range(_ROUNDS):
-        if not (searched := [i for i in unfinished if len(found[i]) <= _VERY_MANY]):
+        if not (searched := [i for i in unfinished if len(found[i]) < MAX_ROOTS]):
             break
         starts = [_starts_among(reached[i].stalled, count, rng) for i in searched]
         if len(pool := np.vstack(found)):
@@ -247,7 +244,9 @@ def _search_together(samples: list[Kinetics], scattered: _Starts, rng: np.random
             pool = rng.permutation(pool[distinct(pool)])[:count]
             starts = [own.followed_by(pool, samples[0].absent(pool)) for own in starts]
         unfinished = []
-        for i, own in zip(searched, _descend([samples[i] for i in searched], starts, _ROUND_ITERATIONS), strict=True):
+        for i, own in zip(
+            searched, _damped_newton([samples[i] for i in searched], starts, _ROUND_ITERATIONS), strict=True
+        ):
             known, found[i] = found[i], _true_roots(samples[i], np.vstack([found[i], own.roots]))
             if len(found[i]) != len(known) or not len(found[i]):
                 unfinished.append(i)
@@ -258,7 +257,7 @@ def search_each(samples: list[Kinetics], per_face: int = _STARTS_AT_A_SAMPLE) ->
     """`search` for one model at several sets of parameters."""
     rng = np.random.default_rng(0)
     scattered = scattered_starts(samples[0], rng, per_face)
-    together = max(_most_starts(samples[0]) // len(scattered.states), 1)
+    together = max(_max_starts(samples[0]) // len(scattered.states), 1)
     groups = [samples[first : first + together] for first in range(0, len(samples), together)]
     return [roots for group in groups for roots in _search_together(group, scattered, rng)]
 

@@ -8,26 +8,20 @@ import math
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import ROUNDING, SOLVER_NOISE, Array
 from ..kinetics import Kinetics
 from ..sizes import nonlinear_sizes
 
-#: On an axis a term such as sqrt(u) has an infinite slope, which only pins that field. This stands in for it.
+#: On an axis a term such as sqrt(u) has an infinite slope, which only pins that field. This slope stands in for it.
 _STEEP = 1e30
 #: A scaled matrix counts as singular in the directions where it is below this.
 _SINGULAR = 1e-13
-#: A relative step that is rounding.
-_CONVERGED = 1e-14
-#: An entry that has fallen below this share of its largest size is tried as 0. The second is the size of one that
-#: has always been 0.
-_ON_AXIS, _SIZE_OF_ZERO = 1e-9, 1e-6
-#: Against the terms that make it up, what rounding leaves of a difference.
-_CANCELLED = 1e-14
-#: Against its unit, an entry that may be a rounded zero: 1 - exp(-u) cannot tell u from u - u²/2 there.
-_MAY_BE_ZERO = 1e-7
+#: The relative accuracy of a double root. Below it, 1 - exp(-u) cannot tell u from u - u²/2 either.
+DOUBLE_ROOT_ERROR = ROUNDING**0.5
 #: Roots that agree to this share are one.
 SAME_ROOT = 1e-6
-_MOST_DISTINCT = 400
+#: So many roots are a continuum or a lattice, and no more are kept.
+MAX_ROOTS = 400
 #: A root is singular if its scaled Jacobian has a determinant below this.
 _SINGULAR_ROOT = 1e-6
 #: At a double root Newton's method gains only a bit in each iteration, so this many reach rounding there.
@@ -36,7 +30,7 @@ _PLAIN_ITERATIONS = 60
 _NEARBY_ITERATIONS = 30
 
 
-def _shortest_solutions(matrices: Array, right: Array) -> Array:
+def _minimum_norm_solutions(matrices: Array, right: Array) -> Array:
     """For square matrices, which it may overwrite."""
     singular = np.abs(np.linalg.det(matrices)) < _SINGULAR
     if not singular.any():
@@ -63,7 +57,7 @@ def newton_steps(matrices: Array, residuals: Array, scales: Array) -> Array:
             broken = ~np.isfinite(scaled.sum((-1, -2)) + right.sum((-1, -2)))
             scaled[broken], right[broken] = np.eye(equations, unknowns), np.nan
         if equations == unknowns:
-            steps = _shortest_solutions(scaled, right)
+            steps = _minimum_norm_solutions(scaled, right)
         else:
             transposed = np.swapaxes(scaled, -1, -2)
             steps = transposed @ np.linalg.solve(scaled @ transposed + _SINGULAR * np.eye(equations), right)
@@ -86,10 +80,10 @@ def polish(
             steps = newton_steps(matrix, residual, np.where(sizes > 0, sizes, 1.0))
             states += np.where(absent > 0, -states, steps)
             sizes = np.maximum(sizes, np.abs(states))
-            if not (np.abs(steps) > _CONVERGED * np.abs(states)).any():
+            if not (np.abs(steps) > ROUNDING * np.abs(states)).any():
                 break
-        # A root on an axis is approached but never reached.
-        snapped = np.where(np.abs(states) < _ON_AXIS * np.where(sizes > 0, sizes, _SIZE_OF_ZERO), 0.0, states)
+        # A root on an axis is approached but never reached. So an entry that has fallen far is tried as 0.
+        snapped = np.where(np.abs(states) < SOLVER_NOISE * sizes, 0.0, states)
         if (is_changed := (snapped != states).any(-1)).any():
             on_axis = kinetics.is_root(snapped, absent, parameters) & is_changed
             states[on_axis] = snapped[on_axis]
@@ -109,7 +103,7 @@ def snapped(kinetics: Kinetics, states: Array, absent: Array, parameters: Array 
     for pivot in kinetics.expressions.totals:
         # A pivot is the difference between its total and the other fields, and has their rounding.
         terms = kinetics.evaluate((kinetics.expressions.face_magnitudes[pivot],), states, parameters)[:, 0]
-        states[np.abs(states[:, pivot]) < _CANCELLED * terms, pivot] = 0.0
+        states[np.abs(states[:, pivot]) < ROUNDING * terms, pivot] = 0.0
     for i in np.flatnonzero(states.any(0)):
         halved, zeroed = (states * np.where(np.arange(kinetics.size) == i, share, 1.0) for share in (0.5, 0.0))
         alike = kinetics.is_root(zeroed, absent, parameters) & (states[:, i] != 0)
@@ -117,10 +111,10 @@ def snapped(kinetics: Kinetics, states: Array, absent: Array, parameters: Array 
             continue
         # Along a continuum an entry of any size could be halved, so it must also be small against its unit.
         unit = 1.0
-        if (is_large := alike & (np.abs(states[:, i]) >= _MAY_BE_ZERO)).any():
+        if (is_large := alike & (np.abs(states[:, i]) >= DOUBLE_ROOT_ERROR)).any():
             row = is_large.argmax()
             unit = max(nonlinear_sizes(kinetics, zeroed[row], None if parameters is None else parameters[row])[i], 1.0)
-        states[alike & (np.abs(states[:, i]) < _MAY_BE_ZERO * unit), i] = 0.0
+        states[alike & (np.abs(states[:, i]) < DOUBLE_ROOT_ERROR * unit), i] = 0.0
     return states
 
 
@@ -128,7 +122,7 @@ def distinct(states: Array, tolerance: float = SAME_ROOT) -> list[int]:
     """The first of each group of rows that agree to a relative tolerance."""
     left = np.arange(len(states))
     kept: list[int] = []
-    while len(left) and len(kept) < _MOST_DISTINCT:
+    while len(left) and len(kept) < MAX_ROOTS:
         first, left = left[0], left[1:]
         kept.append(int(first))
         same = np.abs(states[left] - states[first]) <= tolerance * np.abs(states[first])

@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...core.arrays import Array, own_units
+from ...core.arrays import ACCUMULATED_ROUNDING, SOLVER_NOISE, Array, own_units
 from ...core.errors import InputError
 from ...models.model import Model
 from ..kinetics import Kinetics
@@ -19,26 +19,28 @@ from .multistart import may_be_spurious, search, search_each
 from .roots import distinct, is_singular, polish
 from .stability import Equilibrium, classify
 
-_MOST_LISTED = 100
+#: A periodic equation has infinitely many, so only those nearest the origin are listed.
+_MAX_LISTED = 100
 #: A message lists at most this many candidates.
 MOST_CANDIDATES = 8
 #: The size that stands for an entry of 0, where a relative change or a logarithm needs one.
 _SIZE_OF_ZERO = 1e-3
-#: A singular equilibrium is nudged by this share, so many times. Newton's method is slow there, so it gets long.
-_NUDGE, _NUDGES, _NUDGE_ITERATIONS = 1e-2, 3, 80
-#: A neighbour on a continuum lies between these relative distances: beyond a multiple root's cloud, yet close by.
-_NEIGHBOUR_FROM, _NEIGHBOUR_TO = 3e-4, 0.2
-#: The relative radius of that cloud. An entry of 0 is measured against the second share of its field's largest value,
-#: if that exceeds the third.
-_CLOUD, _ZERO_SHARE, _LEAST_FIELD_SIZE = 1e-3, 1e-4, 1e-9
-#: Beyond these sizes, rounding flattens saturating terms into false families of roots.
-_SMALLEST_MEMBER, _LARGEST_MEMBER = 1e-6, 1e6
-#: Exceeds any sum of logarithms, so that members with a negative entry come last.
-_NEGATIVE_PENALTY = 1e3
+#: To see whether a singular equilibrium lies on a continuum, it is perturbed by this share.
+_PERTURBATION = 1e-2
+#: That is done so many times, since one random direction may be nearly normal to the continuum.
+_PERTURBATIONS = 3
+#: A neighbour on a continuum is at least this relative distance away, which is beyond a multiple root's scatter,
+_NEIGHBOUR_FROM = 3e-4
+#: and at most this, or it is another equilibrium.
+_NEIGHBOUR_TO = 20 * _PERTURBATION
+#: Newton's method finds a multiple root as a cluster of states, of at most this relative radius.
+_CLUSTER_RADIUS = 1e-3
+#: There an entry of 0 is measured against this share of its field's largest value.
+_ZERO_SHARE = 1e-4
+#: Beyond this size or its inverse, rounding flattens saturating terms into false families of roots.
+_LARGEST_MEMBER = 1e6
 #: How often the given entries are put back while Newton's method moves the others along a continuum.
 _PROJECTIONS = 30
-#: Squared distances that agree to this many decimals are a tie, which a state without negative entries wins.
-_TIE_DECIMALS = 24
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,7 @@ class Equilibria:
     #: A member of a curve or surface of equilibria, if there is one.
     continuum: Array | None = None
     truncated: bool = False
-    #: Whether there are several, unproven, and all are singular, as the false roots are that rounding makes far out.
+    #: Whether there are several, without proof, and all are singular. So are the false roots that rounding makes.
     may_all_be_spurious: bool = False
 
     def listed(self, negative_too: bool = False) -> list[Equilibrium]:
@@ -61,7 +63,7 @@ class Equilibria:
 
 
 def _on_continuum(kinetics: Kinetics, states: Array) -> Array:
-    """On its own face, or along an absent field that neither invades nor fails to: a continuum may end on an axis."""
+    """A continuum may end on an axis, so absent fields whose growth rate is exactly zero are perturbed too."""
     absent = kinetics.absent(states)
     still_absent = np.where(kinetics.evaluate(kinetics.expressions.conditions, states) != 0, absent, 0.0)
     result = _has_neighbours(kinetics, states, absent)
@@ -78,23 +80,23 @@ def _has_neighbours(kinetics: Kinetics, states: Array, absent: Array) -> Array:
     suspect = is_singular(kinetics, states, absent, sizes)
     if not suspect.any():
         return result
-    for _ in range(_NUDGES):
-        nudged = states + _NUDGE * sizes * rng.normal(size=states.shape) * (1 - absent)
-        moved, found = polish(kinetics, nudged[suspect], absent[suspect], iterations=_NUDGE_ITERATIONS)
+    for _ in range(_PERTURBATIONS):
+        perturbed = states + _PERTURBATION * sizes * rng.normal(size=states.shape) * (1 - absent)
+        moved, found = polish(kinetics, perturbed[suspect], absent[suspect])
         distance = (np.abs(moved - states[suspect]) / sizes[suspect]).max(-1)
         result[suspect] |= found & (distance > _NEIGHBOUR_FROM) & (distance < _NEIGHBOUR_TO)
     return result
 
 
 def _merged(kinetics: Kinetics, states: Array) -> Array:
-    """One state for each multiple root, which Newton's method finds as a small cloud. Exact zeros are preferred."""
+    """One state for each multiple root, which Newton's method finds as a small cluster. Exact zeros are preferred."""
     states = states[np.argsort((states != 0).sum(-1), kind="stable")]
     sizes = np.abs(states).max(0, initial=0.0)
-    units_of_zero = _ZERO_SHARE * np.where(sizes > _LEAST_FIELD_SIZE, sizes, _SIZE_OF_ZERO)
+    units_of_zero = _ZERO_SHARE * np.where(sizes > SOLVER_NOISE, sizes, _SIZE_OF_ZERO)
 
     def is_same_root(state: Array, other: Array) -> bool:
         units, middle = np.where(other == 0, units_of_zero, np.abs(other)), (state + other) / 2
-        is_close = (np.abs(state - other) < _CLOUD * units).all()
+        is_close = (np.abs(state - other) < _CLUSTER_RADIUS * units).all()
         return bool(is_close and kinetics.is_equilibrium(middle))
 
     kept: list[Array] = []
@@ -104,14 +106,14 @@ def _merged(kinetics: Kinetics, states: Array) -> Array:
     return np.array(kept).reshape(-1, kinetics.size)
 
 
-def _plainest(members: Array) -> Array | None:
+def _representative(members: Array) -> Array | None:
     """The member of a continuum to show: without negative entries if possible, and with sizes nearest to 1."""
     sizes = np.abs(members)
-    members = members[((sizes < _LARGEST_MEMBER) & ((sizes > _SMALLEST_MEMBER) | (sizes == 0))).all(-1)]
+    members = members[((sizes < _LARGEST_MEMBER) & ((sizes > 1 / _LARGEST_MEMBER) | (sizes == 0))).all(-1)]
     if not len(members):
         return None
-    oddness = np.abs(np.log(np.abs(members) + _SIZE_OF_ZERO)).sum(-1)
-    return members[np.argsort(np.where((members < 0).any(-1), _NEGATIVE_PENALTY, 0.0) + oddness)[0]]
+    decades = np.abs(np.log10(np.abs(members) + _SIZE_OF_ZERO)).sum(-1)
+    return members[np.lexsort((decades, (members < 0).any(-1)))[0]]
 
 
 @lru_cache(maxsize=64)
@@ -125,25 +127,25 @@ def find_equilibria(model: Model, prove: bool = False) -> Equilibria:
         exact = possible.states[kinetics.is_root(possible.states, possible.absent)]
         states = np.vstack([exact, states])
         states = states[distinct(states)]
-    return _sorted_out(kinetics, states, complete=possible is not None)
+    return _classified(kinetics, states, complete=possible is not None)
 
 
 def find_equilibria_of_samples(models: list[Model]) -> list[Equilibria]:
     """For one model at several sets of parameters, with fewer starts for each."""
     samples = [Kinetics(model) for model in models]
-    return [_sorted_out(*pair, complete=False) for pair in zip(samples, search_each(samples), strict=True)]
+    return [_classified(*pair, complete=False) for pair in zip(samples, search_each(samples), strict=True)]
 
 
-def _sorted_out(kinetics: Kinetics, states: Array, complete: bool) -> Equilibria:
+def _classified(kinetics: Kinetics, states: Array, complete: bool) -> Equilibria:
     model = kinetics.model
-    loose = np.ones(len(states), bool)
+    on_continuum = np.ones(len(states), bool)
     # A total that is not held can take any value, so that no equilibrium is isolated.
     if len(states) and len(model.totals) >= len(conservation_laws(replace(model, totals=()))):
-        loose = _on_continuum(kinetics, states)
-    member = _plainest(states[loose])
-    states = _merged(kinetics, states[~loose])
-    truncated = len(states) > _MOST_LISTED
-    states = states[np.argsort(np.abs(states).max(-1), kind="stable")[:_MOST_LISTED]]
+        on_continuum = _on_continuum(kinetics, states)
+    member = _representative(states[on_continuum])
+    states = _merged(kinetics, states[~on_continuum])
+    truncated = len(states) > _MAX_LISTED
+    states = states[np.argsort(np.abs(states).max(-1), kind="stable")[:_MAX_LISTED]]
     isolated = tuple(classify(kinetics, state) for state in sorted(states, key=tuple))
     is_doubtful = len(states) > 1 and not complete and bool(may_be_spurious(kinetics, states).all())
     return Equilibria(isolated, complete, member, truncated, is_doubtful)
@@ -160,8 +162,9 @@ def nearest_equilibrium(model: Model, at: Mapping[str, float]) -> Equilibrium:
     states += list(guess[converged])
     if not states:
         raise InputError("the uniform reduction has no equilibrium that Mottle can find")
-    distances = [(np.nansum((state - target) ** 2).round(_TIE_DECIMALS), (state < 0).any()) for state in states]
-    return classify(kinetics, states[distances.index(min(distances))])
+    squares = np.nansum((np.array(states) - target) ** 2, axis=1)
+    tied = [states[i] for i in np.flatnonzero(squares <= squares.min() + ACCUMULATED_ROUNDING**2)]
+    return classify(kinetics, min(tied, key=lambda state: (state < 0).any()))
 
 
 def choose_equilibrium(model: Model, at: Mapping[str, float] | None = None) -> Equilibrium:

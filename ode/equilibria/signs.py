@@ -2,21 +2,21 @@
 
 import numpy as np
 
-from ...core.arrays import Array, Span
+from ...core.arrays import ACCUMULATED_ROUNDING, Array, Span
 from ...models.formulas.calculus import magnitudes
 from ...models.model import Model
 from ..kinetics import Kinetics
 
-#: Random states, spread over one of these numbers of decades on either side of 1.
-_TRIALS, _DECADES = 400, (1.0, 3.0, 8.0)
+#: So many random states are tried, which takes hardly longer than one.
+_TRIALS = 400
+#: Each is spread over one of these numbers of decades on either side of 1.
+_DECADES = (1.0, 3.0, 8.0)
 #: A varied parameter is tried at this many values, its range's ends among them.
 _PARAMETER_VALUES = 9
-#: Against its terms, a rate that is rounding.
-_ROUNDING = 1e-12
 
 
 def keeps_sign(model: Model, spans: dict[int, Span] | None = None) -> Array:
-    """For each field, whether its rate is never negative where it is zero (quasi-positivity). This tries that.
+    """For each field, whether its rate is never negative where it is zero (quasi-positivity), by random trials.
 
     The other fields are non-negative in the trials, except those already found to cross zero.
     """
@@ -31,7 +31,7 @@ def keeps_sign(model: Model, spans: dict[int, Span] | None = None) -> Array:
         trials = np.where(keeps, states, signs * states)
         trials[:, field] = 0.0
         rate, terms = kinetics.evaluate((rates[field], *magnitudes([rates[field]])), trials, parameters).T
-        return bool((rate < -_ROUNDING * terms).any())
+        return bool((rate < -ACCUMULATED_ROUNDING * terms).any())
 
     keeps = np.ones(size, bool)
     while crossing := [field for field in np.flatnonzero(keeps & ~kinetics.factored).tolist() if crosses(field)]:

@@ -8,20 +8,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import Array, own_units
+from ...core.arrays import ACCUMULATED_ROUNDING, EPSILON, SOLVER_NOISE, Array, own_units
 from ...models.linear import Linearisation, is_oscillatory
 from ..kinetics import Kinetics
 from .roots import newton_steps
 
-#: The rounding error of a sum, against the size of its terms; and how many such errors are tried.
-_ROUNDING, _PERTURBATIONS = 1e-15, 6
-#: A growth rate is zero within this share of the largest eigenvalue, plus this multiple of what rounding moves it by.
-_EIGENVALUE_ROUNDING, _SAFETY = 1e-12, 4
-#: Rounding splits a double zero into a pair that seems to turn. A centre's frequency exceeds this share of the
-#: Jacobian's diagonal.
-_LEAST_FREQUENCY = 1e-6
-#: Against the leading roots, how well a characteristic root is known. A double one has half the digits.
-_ROOT_ROUNDING = 1e-9
+#: The rounding error of a short sum, relative to the size of its terms.
+_SUM_ERROR = 4 * EPSILON
+#: So many random errors of that size are tried, to see how far they move the eigenvalues.
+_PERTURBATIONS = 6
+#: A growth rate counts as zero within this multiple of that, since so few trials miss the worst case.
+_SAFETY = 4
+#: Rounding splits a double zero into a complex pair of this size, relative to the Jacobian's diagonal.
+_MIN_FREQUENCY = ACCUMULATED_ROUNDING**0.5
 #: With delays, this many roots are listed beyond those that give the kind and those that grow.
 _MORE_ROOTS = 2
 
@@ -56,9 +55,9 @@ def spectrum(kinetics: Kinetics, state: Array, parameters: Array | None = None) 
 
 
 def first_roots(values: Array, count: int) -> Array:
-    """Of a spectrum, without parting a pair."""
-    is_parted = count < len(values) and values[count - 1].imag > 0
-    return values[: count + 1 if is_parted else count]
+    """The first `count` of a spectrum, and one more if that completes a complex pair."""
+    splits_pair = count < len(values) and values[count - 1].imag > 0
+    return values[: count + 1 if splits_pair else count]
 
 
 def _growth_uncertainty(kinetics: Kinetics, state: Array, growth: Array) -> Array:
@@ -68,13 +67,13 @@ def _growth_uncertainty(kinetics: Kinetics, state: Array, growth: Array) -> Arra
     """
     expressions, rng, absent = kinetics.expressions, np.random.default_rng(0), kinetics.absent(state)
     residual, slopes = kinetics.face_system(state, absent)
-    error = np.abs(residual) + _ROUNDING * kinetics.evaluate(expressions.face_magnitudes, state, absent=absent)
+    error = np.abs(residual) + _SUM_ERROR * kinetics.evaluate(expressions.face_magnitudes, state, absent=absent)
     signs = rng.choice([-1.0, 1.0], (_PERTURBATIONS, len(state)))
     units = np.tile(own_units(state), (_PERTURBATIONS, 1))
     shifts = newton_steps(np.tile(slopes, (_PERTURBATIONS, 1, 1)), signs * error, units)
     matrices = kinetics.level_jacobian(state + np.nan_to_num(shifts))
     terms = kinetics.evaluate(expressions.level_magnitudes, state).reshape(matrices.shape[1:])
-    matrices = matrices + _ROUNDING * np.nan_to_num(terms, posinf=0.0) * rng.uniform(-2, 2, matrices.shape)
+    matrices = matrices + _SUM_ERROR * np.nan_to_num(terms, posinf=0.0) * rng.uniform(-2, 2, matrices.shape)
     moved = growth_rates(np.linalg.eigvals(matrices[np.isfinite(matrices).all((1, 2))]), kinetics.model.is_map)
     return np.abs(-np.sort(-moved) - growth).max(0, initial=0.0)
 
@@ -85,20 +84,19 @@ def classify(kinetics: Kinetics, state: Array) -> Equilibrium:
     if np.isnan(listed).any():
         return Equilibrium(state, listed, False, "not differentiable")
     values = first_roots(listed, len(matrix))
-    growth, turning = growth_rates(values, is_map), is_oscillatory(values)
+    growth, oscillates = growth_rates(values, is_map), is_oscillatory(values)
     if kinetics.model.has_delays:
         listed = first_roots(listed, max(len(values), int((growth_rates(listed, is_map) > 0).sum())) + _MORE_ROOTS)
-        uncertainty = np.full(len(values), _ROOT_ROUNDING * max(np.abs(values).max(), np.abs(matrix).max()))
+        uncertainty = np.full(len(values), SOLVER_NOISE * max(np.abs(values).max(), np.abs(matrix).max()))
     else:
-        uncertainty = _EIGENVALUE_ROUNDING * np.abs(values).max() + _SAFETY * _growth_uncertainty(
-            kinetics, state, growth
-        )
+        of_solver = ACCUMULATED_ROUNDING * np.abs(values).max()
+        uncertainty = of_solver + _SAFETY * _growth_uncertainty(kinetics, state, growth)
     neutral = np.abs(growth) <= uncertainty
     if neutral.any():
-        truly_turns = turning.all() and np.abs(values).min() > _LEAST_FREQUENCY * np.abs(matrix).diagonal().max()
-        kind = "centre" if neutral.all() and truly_turns else "non-hyperbolic"
+        has_frequency = oscillates.all() and np.abs(values).min() > _MIN_FREQUENCY * np.abs(matrix).diagonal().max()
+        kind = "centre" if neutral.all() and has_frequency else "non-hyperbolic"
     elif growth[0] > 0 > growth[-1]:
-        kind = "saddle-focus" if turning.any() else "saddle"
+        kind = "saddle-focus" if oscillates.any() else "saddle"
     else:
-        kind = ("stable " if growth[0] < 0 else "unstable ") + ("focus" if turning.any() else "node")
+        kind = ("stable " if growth[0] < 0 else "unstable ") + ("focus" if oscillates.any() else "node")
     return Equilibrium(state, listed, kind.startswith("stable"), kind)
