@@ -1,52 +1,26 @@
-"""Whole processes: a first run beside a later one, and what each short cut in compiling and loading gains."""
+"""Whole processes: a first run beside a later one, and what translating loops directly gains over numba."""
 
 import statistics
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
+import numpy as np
 import own
 from processes import timed_process
 
 WARM_RUNS, FIRST_RUNS = 5, 3
 #: The same model in other operations, so that its run takes as long.
 NEW_EQUATION = "d1*laplace(prey) + prey*(1 - prey - c*attack*predator/(m + attack*prey))"
-COMMANDS: dict[str, list[Any]] = {
-    "P1": ["simulate", own.P1_FILE],
-    "orbit": ["orbit", "vigilance-map", "--steps", 1_000_000],
-}
+#: Each compiles other loops. The first is the README's first example, without its files.
+COMMANDS = ("simulate nonlocal-cooperation", "cycles nonlocal-cooperation --set gamma=0.009", "orbit vigilance-map")
+#: Without this module, every loop falls back to numba.
+BY_NUMBA = "import sys; sys.modules['mottle.core.compiling.object_code'] = None"
 
 
-class Interface(NamedTuple):
-    purpose: str
-    #: A command that gains by it, and Python code that makes Mottle do without it.
-    command: str
-    removal: str
-
-
-INTERFACES = (
-    Interface(
-        "Loops translated directly, not by numba",
-        "P1",
-        "import sys; sys.modules['mottle.core.compiling.object_code'] = None",
-    ),
-    Interface("pyFFTW's extension loaded alone", "P1", "import pyfftw"),
-    Interface(
-        "Inner loops without wrappers and reference counts",
-        "orbit",
-        "import mottle.core.compiling.numba_internals as internals; internals.lean_options = dict",
-    ),
-    # Numba's own cache is no fair substitute: it misses changes in called loops, and raises on a damaged file.
-    Interface(
-        "A cache of numba's loops that processes can share",
-        "orbit",
-        "import mottle.core.compiling.numba_internals as internals; internals.attach_cache = lambda *_: None",
-    ),
-)
-
-
-def _seconds(command: str, removal: str, cache: Path) -> float:
-    script = f"{removal}\nfrom mottle.cli.main import main\nmain()"
-    return timed_process(["-c", script, *COMMANDS[command]], cache)
+def _cold_and_warm(arguments: list[Any], cache: Path) -> tuple[float, float]:
+    command = ["-m", "mottle", *arguments]
+    cold, *later = (timed_process(command, cache) for _ in range(1 + WARM_RUNS))
+    return cold, min(later)
 
 
 def _first_and_later(folder: Path) -> list[float]:
@@ -68,15 +42,21 @@ def first_runs(folder: Path) -> list[str]:
 
 
 def report(folder: Path) -> list[str]:
-    lines = [
-        "| Short cut | Command | Cold with, without | Ratio | Warm with, without | Ratio |",
-        "|---|---|---|---|---|---|",
+    # The commands take turns, so that all meet the same load on the machine.
+    turns = [
+        [_cold_and_warm(command.split(), folder / f"cache-{turn}-{number}") for number, command in enumerate(COMMANDS)]
+        for turn in range(FIRST_RUNS)
     ]
-    for number, (purpose, command, removal) in enumerate(INTERFACES):
-        sides = [("", folder / f"with-{number}"), (removal, folder / f"without-{number}")]
-        # The two sides take turns, so that both meet the same load on the machine.
-        cold, *later = ([_seconds(command, *side) for side in sides] for _ in range(1 + WARM_RUNS))
-        warm = [min(times) for times in zip(*later, strict=True)]
-        cells = [f"{ours:.3g}, {without:.3g} | {without / ours:.2f}" for ours, without in (cold, warm)]
-        lines.append(f"| {purpose} | {command} | {' | '.join(cells)} |")
-    return lines
+    cold, warm = np.median(turns, axis=0).T
+    compiling = cold - warm
+    lines = ["| Command | Cold | Warm | Compiling | Ratio to `simulate` |", "|---|---|---|---|---|"]
+    for command, first, later, spent in zip(COMMANDS, cold, warm, compiling, strict=True):
+        lines.append(f"| `{command}` | {first:.2f} | {later:.2f} | {spent:.2f} | {spent / compiling[0]:.2f} |")
+    p1 = ["simulate", own.P1_FILE]
+    direct = _cold_and_warm(p1, folder / "direct")
+    by_numba = timed_process(["-c", f"{BY_NUMBA}\nfrom mottle.cli.main import main\nmain()", *p1], folder / "numba")
+    return [
+        *lines,
+        "",
+        f"P1 takes {direct[0]:.2f} s cold and {direct[1]:.2f} s warm. By numba alone it takes {by_numba:.1f} s.",
+    ]

@@ -8,35 +8,35 @@ import scipy.linalg  # noqa: F401 - its library must be loaded to be limited
 from threadpoolctl import threadpool_limits
 
 
-class _Limit:
-    """It belongs to the whole process, so it holds while the wishes for it outnumber those against it."""
+class _ThreadLimit:
+    """BLAS has one limit for the whole process. It is set while more callers vote for it than against it."""
 
     def __init__(self) -> None:
-        self._lock, self._held, self._wishes = threading.Lock(), ExitStack(), 0
+        self._lock, self._held, self._votes = threading.Lock(), ExitStack(), 0
 
-    def _add(self, wish: int) -> None:
+    def _add(self, vote: int) -> None:
         with self._lock:
-            self._wishes += wish
+            self._votes += vote
             self._held.close()
-            if self._wishes > 0:
+            if self._votes > 0:
                 self._held.enter_context(threadpool_limits(1, "blas"))
 
     @contextmanager
-    def wished(self, wish: int) -> Iterator[None]:
-        self._add(wish)
+    def voting(self, vote: int) -> Iterator[None]:
+        self._add(vote)
         try:
             yield
         finally:
-            self._add(-wish)
+            self._add(-vote)
 
 
-_LIMIT = _Limit()
+_LIMIT = _ThreadLimit()
 
 
 def one_thread() -> AbstractContextManager[None]:
-    return _LIMIT.wished(1)
+    return _LIMIT.voting(1)
 
 
 def all_threads() -> AbstractContextManager[None]:
     """Within `one_thread`, for a large matrix."""
-    return _LIMIT.wished(-1)
+    return _LIMIT.voting(-1)

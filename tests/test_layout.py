@@ -11,9 +11,9 @@ import pytest
 ROOT = Path(__file__).parents[1]
 SETUP = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["tool"]["setuptools"]
 FOLDERS = list(SETUP["package-dir"].values())
-#: For each private interface, the one file that may use it.
+#: For each private interface, and each library that is slow to import, the one file that may use it.
 PRIVATE = {
-    r"numba\.(core|extending)|_nrt|no_cpython_wrapper": "core/compiling/numba_internals.py",
+    r"(import|from) numba": "core/compiling/loops.py",
     r"(import|from) llvmlite": "core/compiling/object_code.py",
     r"(import|from) pyfftw|\"pyfftw": "pde/fourier/fftw.py",
     r"_lsoda_solver": "ode/integration/lsoda.py",

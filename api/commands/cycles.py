@@ -7,6 +7,8 @@ import xarray as xr
 
 from ..core.arrays import Array
 from ..core.errors import located
+from ..ode.cycles.search import find_cycles
+from ..ode.cycles.shooting import SAMPLES, SEGMENTS
 from ..ode.equilibria.signs import about_hidden, counted
 from ..runs.experiments.experiment import Source, load
 from ..runs.experiments.support import require_support
@@ -38,10 +40,6 @@ def cycles(experiment: Source, *, include_negative: bool = False) -> xr.Dataset:
     experiment = load(experiment)
     with located(experiment.name):
         require_support("cycles", experiment)
-        # These compile loops when they are imported, which a refusal need not wait for.
-        from ..ode.cycles.search import find_cycles
-        from ..ode.cycles.shooting import SAMPLES, SEGMENTS
-
         model = held_model(experiment)
         search = find_cycles(model, optional_start(experiment), include_negative)
     found, phases = search.found, SAMPLES * SEGMENTS

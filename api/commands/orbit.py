@@ -33,11 +33,16 @@ class _Defaults(NamedTuple):
 
 #: By the number of the grid's axes. Each takes some seconds in all.
 _DEFAULTS = (_Defaults(1_000_000, 1_000_000, 2000), _Defaults(20_000, 40_000, 150), _Defaults(2_000, 8_000, 0))
-#: The points along an axis if the range gives none: for an orbit diagram, and for a map or for basins.
-_DIAGRAM_POINTS, _MAP_POINTS = 600, 200
+#: The points along an orbit diagram if the range gives none: about one to a pixel.
+_DIAGRAM_POINTS = 600
+#: The same along each axis of a map or of basins, whose cost grows with the square.
+_MAP_POINTS = 200
 #: A single orbit is long, so this part of it does as its transient. On a grid the transient is as long as the rest.
 _TRANSIENT_PARTS = 10
-_FEWEST_STEPS, _MOST_STEPS = 100, 10**10
+#: Fewer steps give no useful exponent.
+_MIN_STEPS = 100
+#: More would take hours for each orbit.
+_MAX_STEPS = 10**10
 #: Some orbits near bifurcations never settle. More than this share gets a warning.
 _USUALLY_UNSETTLED = 0.02
 _GRID_DIMENSIONS = ("first", "second")
@@ -140,7 +145,7 @@ def _lengths(is_map: bool, axes: int, steps: int | None, transient: int | None) 
         steps = _DEFAULTS[axes].map_steps if is_map else _DEFAULTS[axes].flow_steps
     if transient is None:
         transient = steps if axes else steps // _TRANSIENT_PARTS
-    if not (_FEWEST_STEPS <= steps <= _MOST_STEPS and 0 <= transient <= _MOST_STEPS):
+    if not (_MIN_STEPS <= steps <= _MAX_STEPS and 0 <= transient <= _MAX_STEPS):
         raise InputError("--steps: expected 100 to 1e10 steps, and a transient of at most as many")
     return steps, transient
 

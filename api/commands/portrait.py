@@ -13,7 +13,7 @@ from ..ode.cycles.search import Cycles, find_cycles
 from ..ode.equilibria.search import find_equilibria
 from ..ode.integration.coordinates import typical_sizes
 from ..ode.kinetics import Kinetics
-from ..ode.orbits.manifolds import Path, saddle_manifolds, trace
+from ..ode.orbits.manifolds import PhasePath, saddle_manifolds, trace
 from ..runs.experiments import ranges
 from ..runs.experiments.experiment import Source, load
 from ..runs.experiments.support import require_support
@@ -26,14 +26,14 @@ from .equilibria import listed_equilibria
 
 
 @dataclass(frozen=True)
-class RestEntry:
+class PortraitEquilibrium:
     state: Named
     stable: bool
     kind: str
 
 
 @dataclass(frozen=True)
-class LoopEntry:
+class PortraitCycle:
     period: float
     stable: bool
 
@@ -46,8 +46,8 @@ class Connection:
 
 @dataclass(frozen=True)
 class PortraitSummary:
-    equilibria: list[RestEntry]
-    cycles: list[LoopEntry]
+    equilibria: list[PortraitEquilibrium]
+    cycles: list[PortraitCycle]
     connections: list[Connection]
     conserved: list[Conserved] | None = optional()
     notes: list[str] = field(default_factory=list)
@@ -77,17 +77,18 @@ def portrait(experiment: Source, *, starts: Sequence[ranges.State] = (), include
             raise InputError(f"--from: give every field ({', '.join(model.fields)})")
         search = Cycles() if model.is_map else find_cycles(held, optional_start(experiment), include_negative)
     paths = [
-        Path("stable cycle" if c.stable else "unstable cycle", np.vstack([c.path, c.path[0]])) for c in search.found
+        PhasePath("stable cycle" if c.stable else "unstable cycle", np.vstack([c.path, c.path[0]]))
+        for c in search.found
     ]
     sizes = _picture_sizes(held, [*(point.state for point in points), *beginnings, *(path.states for path in paths)])
     paths += saddle_manifolds(kinetics, points, sizes, include_negative)
     for start in beginnings:
         states, end = trace(kinetics, start, 1, sizes, points)
-        paths.append(Path("trajectory", states, target=end))
+        paths.append(PhasePath("trajectory", states, target=end))
     links = dict.fromkeys((p.source, p.target) for p in paths if p.source is not None and p.target is not None)
     summary = PortraitSummary(
-        equilibria=[RestEntry(model.whole_state(point.state), point.stable, point.kind) for point in points],
-        cycles=[LoopEntry(cycle.period, cycle.stable) for cycle in search.found],
+        equilibria=[PortraitEquilibrium(model.whole_state(point.state), point.stable, point.kind) for point in points],
+        cycles=[PortraitCycle(cycle.period, cycle.stable) for cycle in search.found],
         connections=[Connection(model.named(points[a].state), model.named(points[b].state)) for a, b in links],
         conserved=conserved_totals(held),
         notes=remarks.notes,

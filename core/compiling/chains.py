@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from .buffers import CACHE_LINE_BYTES
 from .loops import Call, Loop
 from .translation.atomics import exchange, increment, read, yield_core
 from .translation.calling import address_of, enter
@@ -16,13 +17,12 @@ from .translation.calling import address_of, enter
 #: The columns of a table of calls. A task begins after so many others are done.
 _ENTRY, _BLOCK, _AFTER = range(3)
 #: The counts that threads share, on cache lines of their own.
-_CLAIMED, _DONE, _COUNTS = 0, 8, 16
+_CLAIMED, _DONE = 0, CACHE_LINE_BYTES // np.dtype(np.int64).itemsize
+_COUNTS = 2 * _DONE
 
-# The columns of a schedule for `Rounds`. The first two are also the entries of a worker's cursor.
-ROUND = 0
-TASK = 1
-#: The number of tasks that must be done before this one begins.
-_DONE_BEFORE = 2
+#: The columns of a schedule for `Rounds`. The first two are also the entries of a worker's cursor, and the last is the
+#: number of tasks that must be done before this one begins.
+ROUND, TASK, _DONE_BEFORE = range(3)
 
 #: In place of a task's number.
 OPENING = -1
@@ -91,7 +91,7 @@ def _is_loop(call: Any) -> bool:
 
 
 def _addresses(call: Any) -> list[int | None]:
-    """Of its entry point and its block. This way is several times quicker than `ctypes.cast`."""
+    """The addresses of its entry point and of its block. This way is several times quicker than `ctypes.cast`."""
     (block,) = call.args
     return [ctypes.c_void_p.from_buffer(call.func).value, ctypes.c_void_p.from_buffer(ctypes.c_char_p(block)).value]
 
@@ -108,7 +108,7 @@ def _as_one(calls: list[Any]) -> list[Callable[[], Any]]:
 
 
 def chained(calls: Sequence[Callable[[], Any]]) -> list[Callable[[], Any]]:
-    """Fewer calls that do the same, and whose last gives the same result."""
+    """The same calls, with each run of translated loops joined into one."""
     groups = itertools.groupby(calls, _is_loop)
     return [call for are_loops, group in groups for call in (_as_one(list(group)) if are_loops else group)]
 
@@ -138,10 +138,29 @@ def with_calls(loop: Loop, calls: Sequence[Any], *arguments: Any) -> Call:
     return loop.interpreted(np.array([[call, 0] for call in calls], object), *arguments)
 
 
-def shared(phases: Sequence[Sequence[Any]]) -> tuple[Call, Call] | None:
-    """A call that gets all the loops done, phase by phase; and one by which other threads help with that meanwhile.
+class Callback:
+    """A loop with its arguments, for other loops to run by `call_back`. Unlike `with_calls`, it falls back to numba."""
 
-    A helper may come at any time, also too late. None if one of the calls is no loop.
+    def __init__(self, loop: Loop, *arguments: Any) -> None:
+        self._loop, self._arguments, self._call = loop, arguments, loop.translated(*arguments)
+        self._addresses = np.array(_addresses(self._call) if self._call else [], np.int64)
+
+    def given_to(self, caller: Loop, *first: Any) -> Callable[..., float]:
+        """The caller as a function of its remaining arguments, after this callback and the `first` ones."""
+        bind = caller.given(self._addresses, *first)
+
+        def run(*rest: Any) -> float:
+            if self._call and _is_loop(call := bind(*rest)):
+                return call()
+            return caller.by_numba()((self._loop.by_numba(), self._arguments), *first, *rest) or 0.0
+
+        return run
+
+
+def shared(phases: Sequence[Sequence[Any]]) -> tuple[Call, Call] | None:
+    """Two calls: the leading thread's, which runs all loops phase by phase, and one by which others share that work.
+
+    The second may be made at any time, even after the work is done. None if one of the calls is no translated loop.
     """
     calls = [call for phase in phases for call in phase]
     if not all(map(_is_loop, calls)):

@@ -9,7 +9,7 @@ import hashlib
 import math
 import threading
 from collections.abc import Callable
-from functools import cache, cached_property, partial
+from functools import cache, partial
 from pathlib import Path
 from types import FunctionType
 from typing import Any
@@ -18,22 +18,20 @@ import numpy as np
 
 from .cache import cache_folder
 from .notices import note_compiling, note_fallback
+from .translation.bounds import CHECK_BOUNDS
 from .translation.calling import ENTRY, Kind, packed
+from .translation.sources import GENERATED_SOURCE, file_text, globals_used, source_of
 
 #: A loop with its arguments bound. It gives 0 if the loop has no result.
 Call = Callable[[], float]
 
-#: The liberties that LLVM may take with floats. Reordering sums lets loops vectorise, and fusing a product with a sum
-#: saves a rounding. NaN and infinity keep their meaning.
-_REORDER, _FUSE = ("reassoc", "contract", "nsz"), ("contract",)
+#: LLVM's fast-math flag for fusing a product with a sum, which saves a rounding.
+_FUSE = ("contract",)
+#: These also let it reorder sums, so that loops vectorise. NaN and infinity keep their meaning.
+_REORDER = ("reassoc", *_FUSE, "nsz")
 #: The modules whose text decides what the stored code is.
-_MAKERS = ("object_code.py", "translation/*.py")
+_COMPILER_FILES = ("object_code.py", "translation/*.py")
 _LLVM_LOCK = threading.RLock()
-
-
-@cache
-def _file_text(path: str | Path) -> str:
-    return Path(path).read_text(encoding="utf-8")
 
 
 @cache
@@ -41,52 +39,56 @@ def _toolchain() -> str:
     """A digest of all that stored code depends on besides its source."""
     from .object_code import target
 
-    texts = [_file_text(path) for pattern in _MAKERS for path in sorted(Path(__file__).parent.glob(pattern))]
-    return hashlib.sha256(repr((target(), texts)).encode()).hexdigest()
+    texts = [file_text(path) for pattern in _COMPILER_FILES for path in sorted(Path(__file__).parent.glob(pattern))]
+    return hashlib.sha256(repr((target(), texts, CHECK_BOUNDS)).encode()).hexdigest()
 
 
-def _linked(function: Callable[..., Any], compiler: Callable[[Any], Any]) -> Callable[..., Any]:
-    """A copy of the function that sees the plain functions of its own file as compiled ones."""
-    code, known = function.__code__, function.__globals__
-    helpers = {
-        name: compiler(_linked(helper, compiler))
-        for name in code.co_names
-        if isinstance(helper := known.get(name), FunctionType) and helper.__code__.co_filename == code.co_filename
-    }
-    return FunctionType(code, known | helpers) if helpers else function
+def _sources_and_constants(loop: Any) -> list[str]:
+    """Those of a function and of all that it calls, in whichever file."""
+    functions, constants = [loop], []
+    for function in functions:
+        for name, value in globals_used(function).items():
+            if isinstance(value, FunctionType) and value not in functions:
+                functions.append(value)
+            elif isinstance(value, int | float | np.integer | tuple | range | np.ndarray):
+                constants.append(f"{name} = {value.tolist() if isinstance(value, np.ndarray) else value!r}")
+    return [*dict.fromkeys(map(source_of, functions)), *constants]
+
+
+@cache
+def _by_numba(function: Any, fast_math: tuple[str, ...]) -> Callable[..., float | None]:
+    """The fall-back, which each process compiles anew."""
+    import numba
+
+    called = {name: value for name, value in globals_used(function).items() if isinstance(value, FunctionType)}
+    names = function.__globals__ | {name: _by_numba(value, fast_math) for name, value in called.items()}
+    options: dict[str, Any] = {"fastmath": set(fast_math) or False, "boundscheck": CHECK_BOUNDS}
+    return numba.njit(error_model="numpy", nogil=True, **options)(FunctionType(function.__code__, names))
 
 
 class Loop:
     """Arguments are C-contiguous arrays, numbers, and tuples whose length is all that counts."""
 
-    def __init__(
-        self, function: Callable[..., Any], source: str | None = None, fast_math: tuple[str, ...] = _REORDER
-    ) -> None:
-        self._function, self._source, self._fast_math = function, source, fast_math
+    def __init__(self, function: Callable[..., Any], fast_math: tuple[str, ...] = _REORDER) -> None:
+        self._function = self.__wrapped__ = function
+        self._fast_math = fast_math
         #: For the kinds of arguments seen so far: the entry point, or None if it could not be made.
         self._entries: dict[tuple[Kind, ...], Any] = {}
-
-    @property
-    def _text(self) -> str:
-        return self._source or _file_text(self._function.__code__.co_filename)
 
     def _path(self, kinds: tuple[Kind, ...]) -> Path | None:
         folder = cache_folder()
         if folder is None:
             return None
-        # Some of the constants that are compiled in come from other files.
-        constants = {name: value for name, value in self._function.__globals__.items() if type(value) in (int, float)}
-        identity = (self._text, constants, self._function.__name__, kinds, self._fast_math, _toolchain())
-        return folder / f"{hashlib.sha256(repr(identity).encode()).hexdigest()[:32]}.loop"
+        variant = repr((self._function.__name__, kinds, self._fast_math))
+        identity = "\0".join([variant, _toolchain(), *_sources_and_constants(self._function)])
+        return folder / f"{hashlib.sha256(identity.encode()).hexdigest()[:32]}.loop"
 
     def _compile(self, kinds: tuple[Kind, ...]) -> bytes:
         from .object_code import compiled
         from .translation.statements import translate
 
         note_compiling()
-        return compiled(
-            translate(self._text, self._function.__name__, self._function.__globals__, kinds, self._fast_math)
-        )
+        return compiled(translate(self._function, kinds, self._fast_math))
 
     def _address(self, kinds: tuple[Kind, ...]) -> int:
         from . import object_code
@@ -104,22 +106,18 @@ class Loop:
             with _LLVM_LOCK:
                 return ENTRY(self._address(kinds))
         except Exception as error:
-            # A fault of the loop itself is not lost here: the ordinary function raises it again.
+            # A fault of the loop itself is not lost here: numba raises it again.
             note_fallback(f"{self._function.__name__}: {type(error).__name__}: {error}")
             return None
 
-    @cached_property
-    def _ordinary(self) -> Callable[..., float | None]:
-        from .jit import compiled, inner
-
-        fastmath = set(self._fast_math) or False
-        return compiled(fastmath=fastmath)(_linked(self._function, inner(fastmath=fastmath)))
+    def by_numba(self) -> Callable[..., float | None]:
+        return _by_numba(self._function, self._fast_math)
 
     def _bound(self, kinds: tuple[Kind, ...], block: bytes, arguments: tuple[Any, ...]) -> Call:
         if kinds not in self._entries:
             self._entries[kinds] = self._entry(kinds)
         if (entry := self._entries[kinds]) is None:
-            return lambda: self._ordinary(*arguments) or 0.0
+            return lambda: self.by_numba()(*arguments) or 0.0
         call: Any = partial(entry, block)
         call.arguments = arguments
         return call
@@ -129,7 +127,7 @@ class Loop:
         return self._bound(*packed(arguments), arguments)
 
     def translated(self, *arguments: Any) -> Call | None:
-        """As `bind`, for a loop that numba could not take over; None if that would be needed."""
+        """As `bind`, but None if the loop cannot be translated. For loops that numba could not compile either."""
         kinds, block = packed(arguments)
         call = self._bound(kinds, block, arguments)
         return call if self._entries[kinds] else None
@@ -165,6 +163,6 @@ def fused_loop(function: Callable[..., Any]) -> Loop:
 @cache
 def generated_loop(source: str) -> Loop:
     """The loop named `function` in generated source, with strict arithmetic."""
-    names: dict[str, Any] = {"np": np, "math": math}
+    names: dict[str, Any] = {"np": np, "math": math, GENERATED_SOURCE: source}
     exec(source, names)
-    return Loop(names["function"], source, fast_math=())
+    return Loop(names["function"], fast_math=())

@@ -36,7 +36,7 @@ def on_first_compiling(listener: Callable[[], None] | None) -> Iterator[None]:
 
 
 class _Fallbacks:
-    """What this process knows of them. One cause usually stops many loops, so only the first is noted."""
+    """One cause usually makes many loops fall back, so a process notes only the first."""
 
     def __init__(self) -> None:
         self.lock = threading.Lock()

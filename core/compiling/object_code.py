@@ -3,6 +3,7 @@
 A file is the SHA-256 digest of the code, followed by the code. Whatever is raised here, `loops` falls back to numba.
 """
 
+import ctypes
 import hashlib
 import os
 from contextlib import suppress
@@ -15,8 +16,9 @@ import llvmlite.binding as llvm
 
 from .symbols import function_address, undefined_symbols
 from .translation.assembly import ENTRY_NAME, Untranslatable
+from .translation.bounds import REPORT_NAME, report_violation
 
-_DIGEST_BYTES = 32
+_DIGEST_BYTES = hashlib.sha256().digest_size
 _OPTIMISATION_LEVEL = 3
 #: The engines own the loaded code, so they must outlive every call.
 _ENGINES: list[Any] = []
@@ -58,7 +60,7 @@ def compiled(assembly: str) -> bytes:
 
 
 def store(path: Path, code: bytes) -> None:
-    """If the disk allows."""
+    """It does nothing if the file cannot be written."""
     # One rename, so that other processes see all of the file or none.
     draft = path.with_suffix(f".{os.getpid()}")
     with suppress(OSError):
@@ -81,7 +83,8 @@ def stored(path: Path) -> bytes | None:
 
 def _register_functions(code: bytes) -> None:
     """Tell LLVM where each function is that the code calls. It would end the process if it could not find one."""
-    for name in sorted(undefined_symbols(code)):
+    llvm.add_symbol(REPORT_NAME, ctypes.cast(report_violation, ctypes.c_void_p).value)
+    for name in sorted(undefined_symbols(code) - {REPORT_NAME}):
         if (address := function_address(name)) is None:
             raise Untranslatable(f"the C library has no {name}")
         llvm.add_symbol(name, address)

@@ -32,34 +32,34 @@ def _work_through(calls: Iterator[Callable[[], object]]) -> None:
 
 
 class ThreadPool:
-    """The calling thread and its helpers, for a grid with this many points."""
+    """The calling thread and its worker threads, for a grid with this many points."""
 
     def __init__(self, threads: int = 1, points: int = 0) -> None:
         self.size = min(threads, 2 * points // THREADS_PAY_FROM) if points >= THREADS_PAY_FROM else 1
         # Its threads start when they are first needed, and end when it is dropped.
-        self._helpers = ThreadPoolExecutor(self.size - 1, "mottle") if self.size > 1 else None
+        self._workers = ThreadPoolExecutor(self.size - 1, "mottle") if self.size > 1 else None
 
     def shares(self, count: int) -> list[slice]:
-        """A range for each member, of things that are each treated by themselves."""
+        """Split so many independent items into one range for each thread."""
         return pieces(count, math.ceil(count / self.size) or 1)
 
     def calls(self, phases: Sequence[Sequence[Task]]) -> list[Callable[[], object]]:
         """The calls that get the phases done in turn, and the tasks of each in any order."""
-        if self._helpers is None or all(len(tasks) < 2 for tasks in phases):
+        if self._workers is None or all(len(tasks) < 2 for tasks in phases):
             return [call for tasks in phases for task in tasks for call in task]
         joined = [[one_call(task) for task in tasks if task] for tasks in phases]
         if both := shared(joined):
-            return [partial(self._lead, self._helpers, *both)]
-        return [partial(self._together, self._helpers, tasks) for tasks in joined]
+            return [partial(self._lead, self._workers, *both)]
+        return [partial(self._together, self._workers, tasks) for tasks in joined]
 
-    def _lead(self, helpers: ThreadPoolExecutor, lead: Callable[[], object], assist: Callable[[], object]) -> None:
-        """Compiled loops need no sleep between their phases, and waking from one takes as long as a small task."""
+    def _lead(self, workers: ThreadPoolExecutor, lead: Callable[[], object], assist: Callable[[], object]) -> None:
+        """The threads spin between the phases, since waking one from sleep takes as long as a small task."""
         for _ in range(self.size - 1):
-            helpers.submit(assist)
+            workers.submit(assist)
         lead()
 
     def call(self, calls: Sequence[Callable[[], object]]) -> Callable[[], object]:
-        """One call for these, which are at most as many as the members."""
+        """One call for these, which are at most as many as the threads."""
         (whole,) = self.calls([[[call] for call in calls]])
         return whole
 
@@ -74,11 +74,11 @@ class ThreadPool:
         """One call for a pass over so many points. `bind` gives the call for a range of them."""
         return self.in_turn([[bind(piece.start, piece.stop)] for piece in pieces(count, POINTS_TO_PIECE)])
 
-    def _together(self, helpers: ThreadPoolExecutor, tasks: Sequence[Callable[[], object]]) -> None:
+    def _together(self, workers: ThreadPoolExecutor, tasks: Sequence[Callable[[], object]]) -> None:
         """For any calls, such as FFTW's. Whoever is free takes the next task."""
         remaining = iter(tasks)
-        helping = [helpers.submit(_work_through, remaining) for _ in range(min(self.size, len(tasks)) - 1)]
+        futures = [workers.submit(_work_through, remaining) for _ in range(min(self.size, len(tasks)) - 1)]
         _work_through(remaining)
-        for helper in helping:
-            if not helper.cancel():
-                helper.result()
+        for future in futures:
+            if not future.cancel():
+                future.result()

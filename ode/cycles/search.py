@@ -1,4 +1,4 @@
-"""Search for the limit cycles at fixed parameters: each guess (`cycle_guesses`) is refined by shooting."""
+"""Search for the limit cycles at fixed parameters: each guess (`guesses`) is refined by shooting."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -6,35 +6,38 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array, own_units
+from ...core.arrays import SOLVER_NOISE, Array, own_units
 from ...models.model import Model
 from ..equilibria.search import Equilibria, find_equilibria
 from ..equilibria.stability import Equilibrium
 from ..kinetics import Kinetics
 from ..sizes import usual_nonlinear_sizes
 from .guesses import close_returns, ellipses_around, guesses_around
-from .shooting import LOG_PERIOD, SEGMENTS, Cycle, Shooting, period_of
+from .shooting import CLOSED, LOG_PERIOD, SEGMENTS, Cycle, Shooting, period_of
 
-_MOST_CYCLES = 30
+#: A chaotic flow has infinitely many, so the search ends with this many.
+_MAX_CYCLES = 30
 #: Of those that are to be continued, since only a few branches can be.
-_MOST_TO_CONTINUE = 5
+_MAX_TO_CONTINUE = 5
 #: An orbit that closes is no equilibrium if its amplitude exceeds this.
-_LEAST_AMPLITUDE = 1e-3
+_MIN_AMPLITUDE = 1e-3
 #: With a second multiplier this close to 1, an orbit belongs to a continuous family.
 _NEUTRAL = 1e-7
 #: A solution may trace its cycle m times. It is enough to try the primes, and no guess leads to a hundred laps.
 _REPEATS = [m for m in range(2, 100) if all(m % factor for factor in range(2, m))]
-#: It does so if it returns this closely, against its amplitude, after 1/m of its period.
-_RETURNED = 1e-5
-#: Cycles are the same if their periods agree to the first share, and their extremes to the second share of their
-#: ranges, plus the third of the fields' sizes.
-_SAME_PERIOD, _SAME_EXTREMES, _SAME_IF_FLAT = 1e-6, 1e-4, 1e-9
+#: It does so if it returns this closely, relative to its amplitude, after 1/m of its period. That is as
+#: closely as the gaps of all its segments together allow.
+_RETURNED = SEGMENTS * CLOSED
+#: Cycles are the same if their periods agree to this share,
+_SAME_PERIOD = 1e-6
+#: and their extremes to this share of their ranges.
+_SAME_EXTREMES = 1e-4
 #: An unconfirmed period this close to a whole multiple of a known one is that cycle.
 _WHOLE_LAPS = 1e-4
 #: The time steps allowed for a segment of an ellipse. One that needs more has strayed far from any cycle like it.
 _STEPS_ON_ELLIPSE = 3000
 #: False equilibria come in crowds, and the paths around each take seconds. More doubtful ones than this are skipped.
-_MOST_DOUBTFUL = 4
+_MAX_DOUBTFUL = 4
 _NO_EQUILIBRIUM = (
     "no reliable equilibrium was found to seek cycles around, so some may be missing. If you expect one, give a start "
     "near it in a table [initial]"
@@ -69,7 +72,7 @@ class Cycles:
 
 def _closes(shooting: Shooting, z: Array) -> bool:
     """A guess whose ends meet is a cycle, whether or not Newton's method confirms it."""
-    if not shooting.amplitude(z) > _LEAST_AMPLITUDE:
+    if not shooting.amplitude(z) > _MIN_AMPLITUDE:
         return False
     nodes = shooting.nodes(z)
     gaps = shooting.carry(nodes, period_of(z) / SEGMENTS) - np.roll(nodes, -1, 0)
@@ -117,7 +120,7 @@ class _Collector:
         if not alike:
             return False
         cycle = shooting.outline(z)
-        margin = _SAME_EXTREMES * (cycle.most - cycle.least) + _SAME_IF_FLAT * self._sizes
+        margin = _SAME_EXTREMES * (cycle.most - cycle.least) + SOLVER_NOISE * self._sizes
         return any((np.abs([old.most - cycle.most, old.least - cycle.least]) <= margin).all() for old in alike)
 
     def warnings(self) -> list[str]:
@@ -146,7 +149,7 @@ def _guesses(
             yield from (_Guess(shooting, z, is_traced=False) for z in ellipses_around(shooting, point))
     for inside in [sizes, *starts]:
         shooting = Shooting(kinetics, inside, sizes, vary)
-        yield from (_Guess(shooting, z) for z in close_returns(shooting, shooting.place_of(inside), sense=1))
+        yield from (_Guess(shooting, z) for z in close_returns(shooting, shooting.place_of(inside), direction=1))
 
 
 def find_cycles(
@@ -166,7 +169,7 @@ def find_cycles(
     points, starts = equilibria.listed(negative_too), [] if start is None else [start]
     # A diagram passes on no warning, since it is usual for part of its range to have no equilibrium.
     is_doubtful = index is None and equilibria.may_all_be_spurious
-    if is_doubtful and len(equilibria.isolated) > _MOST_DOUBTFUL:
+    if is_doubtful and len(equilibria.isolated) > _MAX_DOUBTFUL:
         points = []
     states = np.reshape([point.state for point in points], (-1, kinetics.size))
     sizes = own_units(np.abs([usual_nonlinear_sizes(kinetics, states), *states, *starts]).max(0))
@@ -174,7 +177,7 @@ def find_cycles(
     with np.errstate(all="ignore"):
         for guess in _guesses(kinetics, points, starts, sizes, index):
             collector.offer(*guess)
-            if len(collector.found) == (_MOST_CYCLES if index is None else _MOST_TO_CONTINUE):
+            if len(collector.found) == (_MAX_CYCLES if index is None else _MAX_TO_CONTINUE):
                 break
         warnings = collector.warnings()
     has_none = index is None and not equilibria.isolated and equilibria.continuum is None

@@ -8,20 +8,23 @@ where the last one fixes the phase against a reference r. Derivatives come from 
 """
 
 import copy
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ...core.arrays import TINY, Array, Span
-from ...core.solvers.continuation import Curve, parameter_scale
+from ...core.solvers.continuation import DenseCurve, parameter_scale
+from ...core.solvers.newton import Solve, newton
 from ...models.formulas.calculus import variation
 from ...models.formulas.expr import ONE, ZERO
 from ..integration.coordinates import LogCoordinates
-from ..integration.fields import compile_field
-from ..integration.passes import flow, returns
+from ..integration.flow_maps import flow, return_map
 from ..integration.stepping import FIRST_STEP
-from ..integration.workspace import workspace
+from ..integration.vector_field import VectorField
+from ..integration.workspace import MODE
 from ..kinetics import Kinetics
 
 #: Enough that no segment amplifies errors much, even on a strongly unstable cycle.
@@ -39,33 +42,37 @@ _JUMP_SPEED = 100
 _PHASE_SHIFTS = (0.382, 0.236, 0.146, 0.528)
 #: The first guess at the number of steps in one period.
 _USUAL_STEPS = 4096
-#: Against the fields' sizes, where a path has run off to infinity. A relaxation cycle may span many decades.
+#: A path has diverged beyond this multiple of the fields' sizes. A relaxation cycle may span many decades.
 _REACH_FORWARDS = 1e9
 #: The same backwards in time, where most paths run off, and ever more stiffly.
 _REACH_BACKWARDS = 1e3
 
-#: In a step of continuation the nodes move by a third of the amplitude, plus the first number so that a tiny cycle
-#: can grow. For a large cycle that levels off at the second number plus the third times the amplitude.
-_LEAST_SPREAD, _LARGE_SPREAD, _LARGE_SPREAD_SLOPE = 0.02, 0.5, 0.1
-#: The longest step in ln T, and that in the parameter against a step along equilibria, which is far cheaper.
-_LOG_PERIOD_STEP, _PARAMETER_STEPS = 0.15, 3
+#: In a step of continuation the nodes move by a third of a spread. That is the amplitude plus this, so that a tiny
+#: cycle can grow.
+_MIN_SPREAD = 0.02
+#: The shape of a large cycle changes less evenly. So its spread is at most this,
+_LARGE_SPREAD = 0.5
+#: plus this share of the amplitude.
+_LARGE_SPREAD_SLOPE = 0.1
+#: The longest step in ln T.
+_LOG_PERIOD_STEP = 0.15
+#: A step in the parameter may be as long as this many along equilibria, which are far cheaper.
+_PARAMETER_STEPS = 3
 
-#: Newton's method at fixed parameters: its iterations, its longest scaled step, and that at which it has converged.
-_ITERATIONS, _LONGEST_STEP, _CONVERGED = 25, 1.5, 1e-7
-#: It is given up after so many iterations that do not narrow the gaps between the segments, against the amplitude.
+#: Newton's longest step at fixed parameters, in units of a step of continuation.
+_MAX_NEWTON_STEP = 1.5
+#: After a step below this, the error is about its square, and so below that of the time steps.
+_NEWTON_TOLERANCE = 1e-7
+#: Most guesses are bad. One is given up after so many iterations that do not narrow the gaps between its segments.
 _ITERATIONS_WITHOUT_GAIN = 6
-#: Singular values below this share are dropped: in a family of closed orbits the matrix is singular.
-_SINGULAR = 1e-11
+#: Singular values that the time steps' errors could make up are dropped, as in a family of closed orbits.
+_SINGULAR = 10 * _TOLERANCE
 #: An orbit of a smaller amplitude has collapsed onto an equilibrium.
 _COLLAPSED = 1e-5
-#: Against its amplitude, how closely the segments of a closed orbit meet.
-_CLOSED = 1e-6
-#: exp() of more than this overflows.
-_LARGEST_LOG = 700
+#: An orbit is closed if its gaps are below this share of its size.
+CLOSED = 1e-6
 #: An extreme is flat, so placing it to 2^-14 of two steps gives it to rounding.
 _BISECTIONS = 14
-#: Half as many give it to about 1e-7, which is enough for an outline.
-_BISECTIONS_IN_OUTLINE = 7
 
 
 @dataclass(frozen=True)
@@ -103,7 +110,14 @@ def period_of(z: Array) -> float:
     return float(np.exp(z[LOG_PERIOD]))
 
 
-class Shooting(Curve):
+def _least_squares(matrix: Array, scales: Array, right_side: Array) -> Array:
+    """The shortest solution, with the unknowns in units of `scales` and each equation in its own."""
+    scaled = matrix * scales
+    rows = np.abs(scaled).max(1) + TINY
+    return np.linalg.lstsq(scaled / rows[:, None], right_side / rows, rcond=_SINGULAR)[0] * scales
+
+
+class Shooting(DenseCurve):
     """z = (the segments' starts in log coordinates, ln period, parameter).
 
     `vary` is the parameter's index and range. Without a range the parameter keeps its value, and its place in z is
@@ -113,14 +127,14 @@ class Shooting(Curve):
     """
 
     tolerance = 1e-6
-    #: -1 if time runs backwards.
-    sense = 1
-    #: The time steps taken so far: a measure of work that is the same on every machine.
-    steps_taken = 0
     #: For one segment. A stiff relaxation cycle may need so many.
-    _most_steps = 200_000
+    _max_steps = 200_000
 
     def __init__(self, kinetics: Kinetics, inside: Array, sizes: Array, vary: tuple[int, Span | None] | None = None):
+        #: -1 if time runs backwards.
+        self.direction = 1
+        #: The time steps taken so far: a measure of work that is the same on every machine.
+        self.steps_taken = 0
         self.free = kinetics.expressions.free
         kinetics, fields = kinetics.on_free_fields()
         self.kinetics, self.n = kinetics, kinetics.size
@@ -135,9 +149,11 @@ class Shooting(Curve):
         by_parameter = (ZERO,) * self.n
         if self._index is not None:
             by_parameter = variation(chart.rates, {model.parameter_symbols[self._index]: ONE})
-        self._field = compile_field(model, chart.rates + chart.jacobian + by_parameter)
+        self._field = VectorField(model, chart.rates + chart.jacobian + by_parameter)
         #: What distances in each coordinate are measured against.
-        self.units, self._sizes = np.where(chart.logged, 1.0, sizes), chart.error_sizes(sizes)
+        self.units = np.where(chart.logged, 1.0, sizes)
+        self._flow_map = self._field.given_to(flow, chart.error_sizes(sizes), _TOLERANCE)
+        self._return_map = self._field.given_to(return_map, chart.error_sizes(sizes))
 
     def parameters(self, value: float = 0.0) -> Array:
         values = self.kinetics.model.parameters
@@ -155,13 +171,13 @@ class Shooting(Curve):
     def limited_to(self, steps: int) -> "Shooting":
         """The same, but a segment that needs more time steps fails."""
         other = copy.copy(self)
-        other._most_steps = steps  # noqa: SLF001 (a copy of this class)
+        other._max_steps = steps  # noqa: SLF001 (a copy of this class)
         return other
 
     def backwards(self, z: Array) -> tuple["Shooting", Array]:
         """The same with time reversed, and z in it. A cycle that repels too strongly to be shot attracts there."""
         other = copy.copy(self)
-        other.sense = -self.sense
+        other.direction = -self.direction
         return other, np.append(self.nodes(z)[::-1], z[[LOG_PERIOD, VALUE]])
 
     def place_of(self, state: Array) -> Array:
@@ -174,12 +190,11 @@ class Shooting(Curve):
         return z[STARTS].reshape(SEGMENTS, self.n)
 
     def velocity(self, places: Array, value: float = 0.0) -> Array:
-        return self.sense * self.kinetics.evaluate(self.chart.rates, places, self.parameters(value))
+        return self.direction * self.kinetics.evaluate(self.chart.rates, places, self.parameters(value))
 
-    def _flow(self, rows: Array, duration: float, value: float, tangents: int, path: Array) -> int:
-        constants = self._field.constants(self.parameters(value))
-        limits = _TOLERANCE, self._most_steps
-        steps = flow(self._field.function, rows, constants, self.sense * duration, self._sizes, tangents, *limits, path)
+    def _flow(self, rows: Array, duration: float, value: float, path: Array) -> int:
+        self._field.set_parameters(self.parameters(value))
+        steps = int(self._flow_map(rows, float(self.direction * duration), self._max_steps, path))
         self.steps_taken += max(steps, 0)
         return steps
 
@@ -187,7 +202,7 @@ class Shooting(Curve):
         """Vectors y (see `stepping`) that start at `places`; NaN on failure."""
         seeds = np.append(np.eye(tangents, self.n).ravel(), 0.0)
         rows = np.hstack([places, np.tile(seeds, (len(places), 1))])
-        steps = self._flow(rows, duration, value, tangents, path=np.empty((0, 1 + self.n)))
+        steps = self._flow(rows, duration, value, path=np.empty((0, 1 + self.n)))
         return rows if steps >= 0 else np.full_like(rows, np.nan)
 
     def carry(self, places: Array, duration: float, value: float = 0.0) -> Array:
@@ -199,20 +214,20 @@ class Shooting(Curve):
         duration, room = period_of(z) / SEGMENTS, _USUAL_STEPS
         while True:
             path = np.empty((room, 1 + self.n))
-            count = self._flow(np.pad(self.nodes(z), [(0, 0), (0, 1)]), duration, z[VALUE], 0, path)
+            count = self._flow(np.pad(self.nodes(z), [(0, 0), (0, 1)]), duration, z[VALUE], path)
             if count < 0:
                 return np.full(SEGMENTS, duration), self.nodes(z)
             if count <= room:
                 return np.abs(path[:count, 0]), path[:count, 1:]
             room = count
 
-    def crossings(self, place: Array, normal: Array, count: int, sense: int, most_steps: int) -> Crossings:
-        """Up to `count` passages through the plane at `place`, forwards in time or, with sense -1, backwards."""
+    def crossings(self, place: Array, normal: Array, count: int, direction: int, max_steps: int) -> Crossings:
+        """Up to `count` passages through the plane at `place`, forwards in time or, with direction -1, backwards."""
         y, out = np.append(place, 0.0), np.zeros((count, 1 + self.n))
-        function, constants = self._field.function, self._field.constants(self.parameters())
-        first_step, work = sense * FIRST_STEP, workspace(self.n)
-        limits = most_steps, _REACH_FORWARDS if sense > 0 else _REACH_BACKWARDS
-        found = returns(function, y, constants, 0.0, first_step, self._sizes, normal.copy(), *limits, out, work)
+        self._field.set_parameters(self.parameters())
+        self._field.work[MODE] = 0
+        limits = max_steps, _REACH_FORWARDS if direction > 0 else _REACH_BACKWARDS
+        found = int(self._return_map(y, 0.0, direction * FIRST_STEP, normal.copy(), *limits, out))
         return Crossings(out[:found, 0], out[:found, 1:], y[: self.n])
 
     def guess(self, place: Array, period: float) -> Array:
@@ -238,7 +253,7 @@ class Shooting(Curve):
 
     def is_closed(self, z: Array, gaps: Array) -> bool:
         """Whether the gaps from each segment's end to the next start are negligible."""
-        return self._widest(gaps) < _CLOSED * self.amplitude(z)
+        return self._widest(gaps) < CLOSED * self.amplitude(z)
 
     def _widest(self, gaps: Array) -> float:
         return float(np.abs(gaps.reshape(SEGMENTS, self.n) / self.units).max())
@@ -249,7 +264,7 @@ class Shooting(Curve):
 
     def scales(self, z: Array) -> Array:
         amplitude = self.amplitude(z)
-        reach = np.minimum(amplitude + _LEAST_SPREAD, _LARGE_SPREAD + _LARGE_SPREAD_SLOPE * amplitude)
+        reach = np.minimum(amplitude + _MIN_SPREAD, _LARGE_SPREAD + _LARGE_SPREAD_SLOPE * amplitude)
         # All nodes move at once, so each one's share of a step of length 1 is 1/√SEGMENTS.
         spread = reach * self.units * np.sqrt(SEGMENTS) / 3
         in_parameter = _PARAMETER_STEPS * parameter_scale(z[VALUE], *self._span) if self._span else 1.0
@@ -274,25 +289,27 @@ class Shooting(Curve):
         gaps = segments.ends - np.roll(self.nodes(z), -1, 0)
         return np.append(gaps, self._heading @ (z[STARTS] - self._reference)), matrix
 
-    def refine(self, z: Array) -> Array | None:
+    def refine(self, guess: Array) -> Array | None:
         """Damped Newton at fixed parameters; None unless it ends on a true cycle."""
-        z, unknowns, widths = z.copy(), slice(VALUE), []
-        with np.errstate(all="ignore"):
-            for _ in range(_ITERATIONS):
-                self.anchor(z)
-                (residual, matrix), scales = self.system(z), self.scales(z)[unknowns]
-                if not np.isfinite(matrix).all() or self.amplitude(z) < _COLLAPSED:
-                    return None
-                widths.append(self._widest(residual[:-1]) / self.amplitude(z))
-                if len(widths) - np.argmin(widths) > _ITERATIONS_WITHOUT_GAIN:
-                    return None
-                scaled = matrix[:, unknowns] * scales
-                rows = np.abs(scaled).max(1) + TINY
-                step = np.linalg.lstsq(scaled / rows[:, None], -residual / rows, rcond=_SINGULAR)[0]
-                z[unknowns] += step * scales / max(np.abs(step).max() / _LONGEST_STEP, 1.0)
-                if np.abs(step).max() < _CONVERGED:
-                    return z if self.is_closed(z, gaps=residual[:-1]) else None
-        return None
+        # For each iterate, its widest gap relative to its amplitude.
+        widths: list[float] = []
+        scales = np.ones(len(guess) - 1)
+
+        def at(unknowns: Array) -> tuple[Array, Callable[[], Solve]]:
+            self.anchor(z := np.append(unknowns, guess[VALUE]))
+            residual, matrix = self.system(z)
+            scales[:] = self.scales(z)[:VALUE]
+            widths.append(self._widest(residual[:-1]) / (self.amplitude(z) + TINY))
+            has_stalled = len(widths) - np.argmin(widths) > _ITERATIONS_WITHOUT_GAIN
+            if has_stalled or self.amplitude(z) < _COLLAPSED or not np.isfinite(matrix).all():
+                return residual, lambda: partial(np.full_like, fill_value=np.nan)
+            return residual, lambda: partial(_least_squares, matrix[:, :VALUE], scales)
+
+        def size_of(step: Array) -> float:
+            return float(np.abs(step / scales).max())
+
+        root = newton(at, guess[:VALUE], size_of, _NEWTON_TOLERANCE, max_step=_MAX_NEWTON_STEP)
+        return np.append(root.x, guess[VALUE]) if root and widths[-1] < CLOSED else None
 
     def multipliers(self, z: Array) -> Array:
         """The nontrivial ones, from the motion across the orbit, so that none is confused with the trivial 1."""
@@ -309,12 +326,12 @@ class Shooting(Curve):
         values = values[np.argsort(-np.abs(values))]
         if values[-1].imag == 0 and np.abs(values[:-1]).all():
             # Liouville's formula keeps the digits of a tiny multiplier.
-            values[-1] = np.exp(min(segments.log_volumes.sum(), _LARGEST_LOG)) / np.prod(values[:-1]).real
+            values[-1] = np.exp(min(segments.log_volumes.sum(), -np.log(TINY))) / np.prod(values[:-1]).real
         return values
 
     def outline(self, z: Array) -> Cycle:
-        """Quicker than `describe`, for its period, extremes and multipliers alone."""
-        return self.describe(z, samples=1, bisections=_BISECTIONS_IN_OUTLINE)
+        """Quicker than `describe`, for its period, multipliers and extremes alone. Those are good to about 1e-7."""
+        return self.describe(z, samples=1, bisections=_BISECTIONS // 2)
 
     def describe(self, z: Array, samples: int = SAMPLES, bisections: int = _BISECTIONS) -> Cycle:
         period, value, places = period_of(z), z[VALUE], [self.nodes(z)]
@@ -332,7 +349,7 @@ class Shooting(Curve):
             return np.array(found)
 
         least, most, others = extremes(-1), extremes(1), self.multipliers(z)
-        if self.sense < 0:
+        if self.direction < 0:
             orbit, path = orbit[::-1], path[::-1]
             others = np.array([1 / other if abs(other) > TINY else np.inf for other in others], complex)
         values = np.append(others, 1.0)
@@ -346,6 +363,6 @@ class Shooting(Curve):
             trial = self.carry(place, duration / 2**halving, value)
             height, rate = sign * self.kinetics.evaluate(outputs, trial, self.parameters(value))
             best = max(best, height)
-            if self.sense * rate > 0:
+            if self.direction * rate > 0:
                 place = trial
         return float(sign * best)

@@ -5,19 +5,19 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import ACCUMULATED_ROUNDING, Array
 from ...models.formulas.calculus import jacobian
 from ...models.formulas.expr import Expr, apply, substitute
 from ..kinetics import Kinetics
 
-#: Against the largest field, one that is absent but for rounding.
-_ABSENT = 1e-12
+#: Along an orbit, a field's errors are absolute below this share of its typical size, so that it can pass through zero.
+ABSOLUTE_BELOW = 1e-3
 
 
 def typical_sizes(states: Array) -> Array:
-    """For each field a size to measure errors against, from states in rows."""
+    """For each field a size to measure errors against, from states in rows. An absent field takes the largest."""
     sizes = np.abs(states).max(0, initial=0.0)
-    return np.where(sizes > _ABSENT * sizes.max(), sizes, sizes.max() or 1.0)
+    return np.where(sizes > ACCUMULATED_ROUNDING * sizes.max(), sizes, sizes.max() or 1.0)
 
 
 _jacobian = lru_cache(maxsize=64)(jacobian)
@@ -33,11 +33,11 @@ class LogCoordinates:
         expressions = kinetics.expressions
         self.logged = kinetics.factored & (state > 0)
         self._exponentials = {u: apply("exp", u) for u, log in zip(expressions.fields, self.logged, strict=True) if log}
-        sides = [
+        rates = [
             g if log and g is not None else f
             for f, g, log in zip(expressions.rates, expressions.per_capita, self.logged, strict=True)
         ]
-        self.rates = self.expressed(sides)
+        self.rates = self.expressed(rates)
         self.jacobian = _jacobian(self.rates, expressions.fields)
 
     def expressed(self, expressions: Sequence[Expr]) -> tuple[Expr, ...]:

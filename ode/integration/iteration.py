@@ -12,15 +12,15 @@ from ...models.model import Model
 from .trajectory import Trajectory
 
 #: One call takes at most this many steps, which is some tens of milliseconds.
-_MOST_STEPS = 2**20
+_MAX_STEPS = 2**20
 
 
 def _source(model: Model) -> str:
     """It iterates from the time span[0] to span[1]; it gives 1, or 0 if the state blows up."""
-    sides = model.uniform_equations
+    rates = model.uniform_equations
     names = {u: f"u[{i}]" for i, u in enumerate(model.field_symbols)} | {T: "float(t)"}
-    names |= {p: f"p[{i}]" for i, p in enumerate((*model.parameter_symbols, *computed_nodes(sides)))}
-    lines, results = statements(sides, names, scalar=True)
+    names |= {p: f"p[{i}]" for i, p in enumerate((*model.parameter_symbols, *computed_nodes(rates)))}
+    lines, results = statements(rates, names, scalar=True)
     for i, name in enumerate(results):
         lines += [f"u[{i}] = {name}", f"if not abs(u[{i}]) < {BLOW_UP}: return 0"]
     body = textwrap.indent("\n".join(lines), " " * 8)
@@ -42,7 +42,7 @@ class Iteration:
 
     def advance(self, target: float) -> bool:
         """Take a limited number of steps towards the target; whether all went well."""
-        self._span[:] = self.steps, (reached := min(int(target), self.steps + _MOST_STEPS))
+        self._span[:] = self.steps, (reached := min(int(target), self.steps + _MAX_STEPS))
         self.steps = reached
         return bool(self._iterate())
 

@@ -21,13 +21,17 @@ class _NoMessages(dict[int, str]):
         raise _GaveUp
 
 
-def silence(solver: Any) -> None:
+def quiet_lsoda(*arguments: Any, **options: Any) -> Any:
+    """It takes the arguments of scipy.integrate.LSODA."""
+    from scipy.integrate import LSODA
+
+    solver = LSODA(*arguments, **options)
     with suppress(AttributeError):
         solver._lsoda_solver._integrator.messages = _NoMessages()  # noqa: SLF001 (see above)
+    return solver
 
 
 def step_quietly(solver: Any) -> None:
-    """One step of a solver that has been silenced."""
     try:
         with np.errstate(all="ignore"):
             solver.step()

@@ -8,57 +8,50 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import BLOW_UP, Array
-from ...core.compiling.jit import compiled
-from .fields import FIELD, MATRIX, REAL, VECTOR, WHOLE, compile_field
+from ...core.compiling.loops import strict_loop
 from .stepping import FIRST_STEP, NO_TANGENTS, advance, attempt
 from .trajectory import STALL_STEPS, STALLED, Trajectory
-from .workspace import NEW, workspace
+from .vector_field import VectorField
+from .workspace import NEW, copy
 
 #: The entries of the clock: the start of the last step, its length, and that of the next.
 _BEGUN, _TAKEN, _NEXT = range(3)
 #: The rows of the states: at the start of the last step, and at its end.
 _BEFORE, _AFTER = range(2)
-#: A solution at rest would lengthen its steps until they overflow. This multiple of `until` never bounds any other.
+#: A solution at rest would lengthen its steps until they overflow. So they are bounded by this multiple of `until`.
 _LONGEST_STEP = 1e6
 
 
-_SIGNATURE = WHOLE(FIELD, MATRIX, VECTOR, VECTOR, VECTOR, REAL, VECTOR, REAL, MATRIX, MATRIX)
-
-
-@compiled(_SIGNATURE)
+@strict_loop
 def _march(
     field: Any,
+    work: Array,
     states: Array,
-    p: Array,
     clock: Array,
-    targets: Array,
     longest: float,
     sizes: Array,
     tolerance: float,
-    work: Array,
+    targets: Array,
     out: Array,
 ) -> int:
     """Fill the rows of `out` for as many targets as STALL_STEPS steps reach; the steps, or -1 if one fails."""
-    before, steps = states[_BEFORE], 0
+    n, before, steps = len(sizes), states[_BEFORE], 0
     for row in range(len(targets)):
         while clock[_BEGUN] + clock[_TAKEN] < targets[row]:
             if steps == STALL_STEPS:
                 return steps
             clock[_BEGUN] += clock[_TAKEN]
-            for i in range(len(sizes)):
-                before[i] = states[_AFTER, i]
+            copy(states[_AFTER], before, n)
             t, step = clock[_BEGUN], min(clock[_NEXT], longest)
-            clock[_TAKEN], clock[_NEXT] = advance(field, before, p, t, step, sizes, NO_TANGENTS, tolerance, work)
+            clock[_TAKEN], clock[_NEXT] = advance(field, before, t, step, sizes, NO_TANGENTS, tolerance, work)
             if clock[_TAKEN] == 0:
                 return -1
-            for i in range(len(sizes)):
-                states[_AFTER, i] = work[NEW, i]
+            copy(work[NEW], states[_AFTER], n)
             steps += 1
         part = targets[row] - clock[_BEGUN]
-        if not attempt(field, before, p, clock[_BEGUN], part, sizes, NO_TANGENTS, tolerance, work) < np.inf:
+        if not attempt(field, before, clock[_BEGUN], part, sizes, NO_TANGENTS, tolerance, work) < np.inf:
             return -1
-        for i in range(len(sizes)):
-            out[row, i] = work[NEW, i]
+        copy(work[NEW], out[row], n)
     return steps
 
 
@@ -66,15 +59,14 @@ class March:
     """It takes its model, start and tolerances from a trajectory, and leaves that as it is."""
 
     def __init__(self, path: Trajectory) -> None:
-        self._chart, model, count = path.chart, path.model, len(path.start)
-        field = compile_field(model, self._chart.rates + self._chart.jacobian)
+        self._chart, count = path.chart, len(path.start)
+        field = VectorField(path.model, self._chart.rates + self._chart.jacobian)
+        field.set_parameters(path.model.parameters)
         self._states, self._clock = np.zeros((2, count + 1)), np.array([0.0, 0.0, FIRST_STEP * min(path.until, 1.0)])
         self._states[:, :count] = self._chart.from_state(path.start)
-        self._before_targets = field.function, self._states, field.constants(model.parameters), self._clock
-        longest = min(path.longest_step, _LONGEST_STEP * path.until)
-        self._after_targets = longest, self._chart.error_sizes(path.floors), path.local_tolerance, workspace(count)
-        # Finding the types of its arguments would take longer than the steps between two frames.
-        self._march = _march.get_overload(_SIGNATURE)
+        longest = float(min(path.longest_step, _LONGEST_STEP * path.until))
+        errors = self._chart.error_sizes(path.floors), path.local_tolerance
+        self._march = field.given_to(_march, self._states, self._clock, longest, *errors)
         self.steps, self.state = 0, path.start
 
     @property
@@ -84,7 +76,7 @@ class March:
     def states_at(self, times: Array) -> Array | None:
         """For as many of the ascending times as a limited number of steps reach; None if the steps fail."""
         before, out = self.t, np.zeros((len(times), self._states.shape[1] - 1))
-        steps = self._march(*self._before_targets, times, *self._after_targets, out)
+        steps = int(self._march(np.ascontiguousarray(times, float), out))
         self.steps += max(steps, 0)
         states = self._chart.to_state(out[times <= self.t])
         has_stalled = len(states) < len(times) and self.t - before < STALLED * self.t

@@ -1,8 +1,8 @@
 """Compiled steps for stiff flows: the three-stage Radau IIA method, of order 5.
 
 The increments Z_s = h Σ_r a_sr f(y + Z_r) are found by Newton's method with the exact Jacobian, and the step ends at
-y + Z_3. Tangent vectors take the same steps. The error is estimated by step doubling. The vectors y and the model's
-function are those of `stepping`.
+y + Z_3. Tangent vectors take the same steps. The error is estimated by step doubling. The vectors y are those of
+`stepping`.
 """
 
 import math
@@ -11,23 +11,25 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import UNDERFLOW, Array
-from ...core.compiling.jit import inner
+from ...core.compiling.translation.calling import subroutine
 from .workspace import (
-    EXCHANGES,
     FIRST_RATE,
     HALF_STEP,
     INCREMENTS,
+    INPUT,
     LAST_RATE,
     LEADING_ONLY,
     MODE,
     NEW,
     NEWTON_MATRIX,
     OUTPUT,
+    PIVOTS,
     RIGHT_SIDE,
     STAGE_OUTPUTS,
-    STAGE_STATE,
     WHOLE_STEP,
+    copy,
     error_scale,
+    evaluate,
 )
 
 _ROOT = math.sqrt(6)
@@ -39,29 +41,33 @@ _STAGES = np.array(
         [(16 - _ROOT) / 36, (16 + _ROOT) / 36, 1 / 9],
     ]
 )
-_MOST_ITERATIONS = 8
+#: A step on which Newton's method needs more is cheaper to repeat with a shorter one.
+_MAX_ITERATIONS = 8
 #: Stiff components converge at order 3 only, so the error of two half steps is 1/(2³ - 1) of their gap to one.
 _DOUBLING_GAIN = 7.0
 #: Tangents only steer Newton's method and give multipliers, so they may have four digits fewer than the state.
 _TANGENT_SLACK = 1e4
 
 
-@inner()
-def _factorise(h: float, n: int, work: Array) -> None:
-    """The LU factors, with row exchanges, of I - h (a_sr J_r)."""
-    size = 3 * n
-    for row in range(size):
-        for column in range(size):
-            slope = work[STAGE_OUTPUTS + column // n, n + row % n * n + column % n]
-            work[NEWTON_MATRIX + row, column] = (1.0 if row == column else 0.0) - h * _STAGES[
-                row // n, column // n
-            ] * slope
+def _newton_matrix(h: float, n: int, work: Array) -> None:
+    """I - h (a_sr J_r), with the Jacobian J_r at each stage."""
+    for s in range(3):
+        for i in range(n):
+            entries = work[NEWTON_MATRIX + s * n + i]
+            for r in range(3):
+                for j in range(n):
+                    entries[r * n + j] = -h * _STAGES[s, r] * work[STAGE_OUTPUTS + r, n + i * n + j]
+            entries[s * n + i] += 1.0
+
+
+def _factorise(size: int, work: Array) -> None:
+    """Replace Newton's matrix by its LU factors, with partial pivoting."""
     for column in range(size):
         top = best = NEWTON_MATRIX + column
         for row in range(top + 1, NEWTON_MATRIX + size):
             if abs(work[row, column]) > abs(work[best, column]):
                 best = row
-        work[EXCHANGES, column] = best - NEWTON_MATRIX
+        work[PIVOTS, column] = best - NEWTON_MATRIX
         for j in range(size):
             work[top, j], work[best, j] = work[best, j], work[top, j]
         for row in range(top + 1, NEWTON_MATRIX + size):
@@ -70,11 +76,10 @@ def _factorise(h: float, n: int, work: Array) -> None:
                 work[row, j] -= work[row, column] * work[top, j]
 
 
-@inner()
 def _solve(size: int, work: Array) -> None:
     """Replace the right side by the solution."""
     for row in range(size):
-        other = int(work[EXCHANGES, row])
+        other = int(work[PIVOTS, row])
         work[RIGHT_SIDE, row], work[RIGHT_SIDE, other] = work[RIGHT_SIDE, other], work[RIGHT_SIDE, row]
         for j in range(row):
             work[RIGHT_SIDE, row] -= work[NEWTON_MATRIX + row, j] * work[RIGHT_SIDE, j]
@@ -84,7 +89,6 @@ def _solve(size: int, work: Array) -> None:
         work[RIGHT_SIDE, row] /= work[NEWTON_MATRIX + row, row]
 
 
-@inner()
 def _stage_sum(stage: int, entry: int, work: Array) -> float:
     """Σ_r a_sr times an entry of the model's output at stage r."""
     total = 0.0
@@ -93,27 +97,27 @@ def _stage_sum(stage: int, entry: int, work: Array) -> float:
     return total
 
 
-@inner()
-def _find_stages(
-    field: Any, y: Array, p: Array, t: float, h: float, sizes: Array, tolerance: float, work: Array
-) -> bool:
+def _find_stages(field: Any, y: Array, t: float, h: float, sizes: Array, tolerance: float, work: Array) -> bool:
     """Newton's method for the increments; whether it converged."""
     n = len(sizes)
-    for row in range(3 * n):
-        work[INCREMENTS, row] = 0.0
-    for _ in range(_MOST_ITERATIONS):
+    work[INCREMENTS, : 3 * n] = 0.0
+    for _ in range(_MAX_ITERATIONS):
         for stage in range(3):
             for i in range(n):
-                work[STAGE_STATE, i] = y[i] + work[INCREMENTS, stage * n + i]
-            field(work[STAGE_STATE].ctypes, p.ctypes, t + _NODES[stage] * h, work[STAGE_OUTPUTS + stage].ctypes)
-        for row in range(3 * n):
-            work[RIGHT_SIDE, row] = h * _stage_sum(row // n, row % n, work) - work[INCREMENTS, row]
-        _factorise(h, n, work)
+                work[INPUT, i] = y[i] + work[INCREMENTS, stage * n + i]
+            evaluate(field, work[INPUT], t + _NODES[stage] * h, n, work)
+            copy(work[OUTPUT], work[STAGE_OUTPUTS + stage], n * (n + 2))
+        for stage in range(3):
+            for i in range(n):
+                work[RIGHT_SIDE, stage * n + i] = h * _stage_sum(stage, i, work) - work[INCREMENTS, stage * n + i]
+        _newton_matrix(h, n, work)
+        _factorise(3 * n, work)
         _solve(3 * n, work)
         change = 0.0
-        for row in range(3 * n):
-            work[INCREMENTS, row] += work[RIGHT_SIDE, row]
-            change += abs(work[RIGHT_SIDE, row]) / error_scale(y[row % n], sizes[row % n])
+        for stage in range(3):
+            for i in range(n):
+                work[INCREMENTS, stage * n + i] += work[RIGHT_SIDE, stage * n + i]
+                change += abs(work[RIGHT_SIDE, stage * n + i]) / error_scale(y[i], sizes[i])
         if not change < np.inf:
             return False
         if change < tolerance:
@@ -121,22 +125,13 @@ def _find_stages(
     return False
 
 
-@inner()
+@subroutine
 def _step(
-    field: Any,
-    y: Array,
-    out: Array,
-    p: Array,
-    t: float,
-    h: float,
-    sizes: Array,
-    tangents: int,
-    tolerance: float,
-    work: Array,
+    field: Any, y: Array, out: Array, t: float, h: float, sizes: Array, tangents: int, tolerance: float, work: Array
 ) -> bool:
     """One step from y into `out`. The tangents solve linear systems with Newton's last matrix."""
     n = len(sizes)
-    if not _find_stages(field, y, p, t, h, sizes, tolerance, work):
+    if not _find_stages(field, y, t, h, sizes, tolerance, work):
         return False
     trace = 0.0
     for i in range(n):
@@ -144,36 +139,35 @@ def _step(
         trace += _stage_sum(2, n + i * n + i, work)
     out[n * (1 + tangents)] = y[n * (1 + tangents)] + (h * trace if tangents else 0.0)
     for v in range(tangents):
-        for row in range(3 * n):
-            forcing = h * _stage_sum(row // n, n + n * n + row % n, work) if v == n else 0.0
-            work[RIGHT_SIDE, row] = y[n * (1 + v) + row % n] + forcing
+        for stage in range(3):
+            for i in range(n):
+                forcing = h * _stage_sum(stage, n + n * n + i, work) if v == n else 0.0
+                work[RIGHT_SIDE, stage * n + i] = y[n * (1 + v) + i] + forcing
         _solve(3 * n, work)
         for i in range(n):
             out[n * (1 + v) + i] = work[RIGHT_SIDE, 2 * n + i]
     return True
 
 
-@inner()
 def attempt_implicit(
-    field: Any, y: Array, p: Array, t: float, h: float, sizes: Array, tangents: int, tolerance: float, work: Array
+    field: Any, y: Array, t: float, h: float, sizes: Array, tangents: int, tolerance: float, work: Array
 ) -> float:
     """Two half steps into work[NEW]; the ratio of their error to what is allowed."""
-    n, whole, half, new, out = len(sizes), work[WHOLE_STEP], work[HALF_STEP], work[NEW], work[OUTPUT]
+    n, whole, half, new = len(sizes), work[WHOLE_STEP], work[HALF_STEP], work[NEW]
     if not (
-        _step(field, y, whole, p, t, h, sizes, tangents, tolerance, work)
-        and _step(field, y, half, p, t, h / 2, sizes, tangents, tolerance, work)
-        and _step(field, half, new, p, t + h / 2, h / 2, sizes, tangents, tolerance, work)
+        _step(field, y, whole, t, h, sizes, tangents, tolerance, work)
+        and _step(field, y, half, t, h / 2, sizes, tangents, tolerance, work)
+        and _step(field, half, new, t + h / 2, h / 2, sizes, tangents, tolerance, work)
     ):
         return np.inf
-    field(y.ctypes, p.ctypes, t, out.ctypes)
-    for i in range(n):
-        work[FIRST_RATE, i] = out[i]
-    field(new.ctypes, p.ctypes, t + h, out.ctypes)
+    evaluate(field, y, t, n, work)
+    copy(work[OUTPUT], work[FIRST_RATE], n)
+    evaluate(field, new, t + h, n, work)
+    copy(work[OUTPUT], work[LAST_RATE], n)
     worst = 0.0
     for i in range(n):
-        work[LAST_RATE, i] = out[i]
         worst = max(worst, abs(new[i] - whole[i]) / error_scale(y[i], sizes[i]))
-    # Tangents are measured together: one that dies quickly need not be followed as it does.
+    # Tangents are measured together: the fast decay of one need not be resolved.
     largest, error = UNDERFLOW, 0.0
     for i in range(n, n * (1 + min(tangents, 1 if work[MODE, LEADING_ONLY] else n))):
         largest = max(largest, abs(y[i] / sizes[i % n]))

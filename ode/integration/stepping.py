@@ -1,9 +1,9 @@
-"""Compiled time steps that work for any model, which they call through a function pointer.
+"""Compiled time steps that work for any model, which they call as `workspace` describes.
 
 Steps are those of Dormand and Prince's embedded Runge-Kutta pair, and implicit (see `radau`) while the flow is stiff.
+They advance a vector y:
 
-    the model's output:   rate i at [i],   ∂f_i/∂u_j at [n + i n + j],   ∂f_i/∂p at [n + n² + i]
-    a vector y:           state at [i],    entry i of tangent v at [n (1 + v) + i],   last the integral of the trace
+    state at [i],   entry i of tangent v at [n (1 + v) + i],   last the integral of the Jacobian's trace
 
 The Jacobian carries the tangents (the variational equations). Tangent n is the derivative in the parameter.
 """
@@ -13,31 +13,35 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import UNDERFLOW, Array
-from ...core.compiling.jit import inner
+from ...core.compiling.translation.calling import subroutine
 from .dormand_prince import ERROR, NODES, STAGES
 from .radau import attempt_implicit
-from .workspace import EVIDENCE, IS_IMPLICIT, MAY_SWITCH, MODE, NEW, OUTPUT, error_scale
+from .workspace import EVIDENCE, IS_FIXED, IS_IMPLICIT, MODE, NEW, OUTPUT, error_scale, evaluate
 
-#: The step times the fastest rate of decay. An accurate explicit step is far below the first value unless stability
-#: bounds it, and an implicit one repays its cost only above the second.
-_EXPLICIT_IS_BOUND, _IMPLICIT_PAYS = 0.25, 1.0
-#: How many more steps must speak for the other method than against it.
-_CONVINCING = 20
-#: The next step is _SAFETY (1/ratio)^(1/5) times the last, within these factors. _LEAST_RATIO keeps that finite.
-_SAFETY, _LEAST_FACTOR, _MOST_FACTOR, _LEAST_RATIO = 0.85, 0.2, 4.0, 1e-12
+#: An explicit step times the fastest rate of decay is far below this, unless stability bounds the step.
+_STIFF_ABOVE = 0.25
+#: An implicit step repays its cost only if that product is above this.
+_IMPLICIT_PAYS_ABOVE = 1.0
+#: The method changes once so many more steps have favoured the other than this one.
+_EVIDENCE_TO_SWITCH = 20
+#: The next step is this share of the one that would just meet the tolerance.
+_SAFETY = 0.85
+#: The error estimate holds only near the step that was tried, so the next is at least this multiple of it,
+_MIN_FACTOR = 0.2
+#: and at most this one.
+_MAX_FACTOR = 4.0
 #: So many rejections shrink a step by up to 56 decades.
-_MOST_ATTEMPTS = 80
+_MAX_ATTEMPTS = 80
 #: Explicit tangents may have two digits fewer than the state.
 _TANGENT_SLACK = 100
 #: Where nothing gives a time scale, the first step is short; it grows fourfold at each step.
 FIRST_STEP = 1e-6
-#: A plain 0 would have a type of its own in numba, and every loop would be compiled a second time for it.
-NO_TANGENTS = np.int64(0)
+#: A plain 0 has a type of its own in numba, so the fall-back would compile every function a second time for it.
+NO_TANGENTS: Any = np.int64(0)
 
 
-@inner()
-def _explicit_step(field: Any, y: Array, p: Array, t: float, h: float, n: int, tangents: int, work: Array) -> None:
-    """One step into work[NEW]. Tangent number n, if there is one, is the derivative in the parameter."""
+def _explicit_step(field: Any, y: Array, t: float, h: float, n: int, tangents: int, work: Array) -> None:
+    """One step into work[NEW]."""
     length, new, out = n * (1 + tangents) + 1, work[NEW], work[OUTPUT]
     for stage in range(len(NODES)):
         for i in range(length):
@@ -45,7 +49,7 @@ def _explicit_step(field: Any, y: Array, p: Array, t: float, h: float, n: int, t
             for j in range(stage):
                 total += STAGES[stage, j] * work[j, i]
             new[i] = y[i] + h * total
-        field(new.ctypes, p.ctypes, t + NODES[stage] * h, out.ctypes)
+        evaluate(field, new, t + NODES[stage] * h, n, work)
         trace = 0.0
         for i in range(n):
             work[stage, i] = out[i]
@@ -58,15 +62,15 @@ def _explicit_step(field: Any, y: Array, p: Array, t: float, h: float, n: int, t
         work[stage, length - 1] = trace if tangents else 0.0
 
 
-@inner()
+@subroutine
 def attempt(
-    field: Any, y: Array, p: Array, t: float, h: float, sizes: Array, tangents: int, tolerance: float, work: Array
+    field: Any, y: Array, t: float, h: float, sizes: Array, tangents: int, tolerance: float, work: Array
 ) -> float:
     """One step into work[NEW] by the method in use; the ratio of its error to what is allowed."""
     if work[MODE, IS_IMPLICIT]:
-        return attempt_implicit(field, y, p, t, h, sizes, tangents, tolerance, work)
+        return attempt_implicit(field, y, t, h, sizes, tangents, tolerance, work)
     n, worst = len(sizes), 0.0
-    _explicit_step(field, y, p, t, h, n, tangents, work)
+    _explicit_step(field, y, t, h, n, tangents, work)
     for v in range(1 + min(tangents, n)):
         largest = 0.0
         for i in range(n):
@@ -81,34 +85,32 @@ def attempt(
     return worst
 
 
-@inner(inline="always")
-def _weigh_methods(h: float, n: int, work: Array) -> None:
-    """After a step of h, note whether it speaks for the other method. The Jacobian's diagonal gives the rates."""
+def _detect_stiffness(h: float, n: int, work: Array) -> None:
+    """After a step of h, note whether it favours the other method. The Jacobian's diagonal gives the rates of decay."""
     damping = 0.0
     for i in range(n):
         damping = max(damping, -h * work[OUTPUT, n + i * n + i])
-    for_other = damping < _IMPLICIT_PAYS if work[MODE, IS_IMPLICIT] else damping > _EXPLICIT_IS_BOUND
-    work[MODE, EVIDENCE] = max(work[MODE, EVIDENCE] + (1 if for_other else -1), 0.0)
+    favours_other = damping < _IMPLICIT_PAYS_ABOVE if work[MODE, IS_IMPLICIT] else damping > _STIFF_ABOVE
+    work[MODE, EVIDENCE] = max(work[MODE, EVIDENCE] + (1 if favours_other else -1), 0.0)
 
 
-@inner()
 def advance(
-    field: Any, y: Array, p: Array, t: float, h: float, sizes: Array, tangents: int, tolerance: float, work: Array
+    field: Any, y: Array, t: float, h: float, sizes: Array, tangents: int, tolerance: float, work: Array
 ) -> tuple[float, float]:
     """One accepted step of at most h into work[NEW]: its size, 0 on failure, and the size for the next.
 
     Errors count against `sizes`; a negative size marks a logarithm, whose error is absolute.
     """
-    if work[MODE, EVIDENCE] >= _CONVINCING:
+    if work[MODE, EVIDENCE] >= _EVIDENCE_TO_SWITCH:
         work[MODE, IS_IMPLICIT], work[MODE, EVIDENCE] = 1 - work[MODE, IS_IMPLICIT], 0
-    for _ in range(_MOST_ATTEMPTS):
-        ratio = attempt(field, y, p, t, h, sizes, tangents, tolerance, work)
-        factor = _LEAST_FACTOR
+    for _ in range(_MAX_ATTEMPTS):
+        ratio = attempt(field, y, t, h, sizes, tangents, tolerance, work)
+        factor = _MIN_FACTOR
         if ratio < np.inf:
-            factor = min(max(_SAFETY * (ratio + _LEAST_RATIO) ** (-1 / 5), _LEAST_FACTOR), _MOST_FACTOR)
+            factor = min(max(_SAFETY * ratio ** (-1 / 5), _MIN_FACTOR), _MAX_FACTOR)
         if ratio <= 1:
-            if work[MODE, MAY_SWITCH]:
-                _weigh_methods(h, len(sizes), work)
+            if not work[MODE, IS_FIXED]:
+                _detect_stiffness(h, len(sizes), work)
             return (h, h * factor) if t + h != t else (0.0, h)
         h *= factor
     return 0.0, h

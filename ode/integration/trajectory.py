@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import BLOW_UP, TINY, Array
+from ...core.arrays import BLOW_UP, EPSILON, TINY, Array
 from ...core.errors import NumericalError
 from ...models.data import is_pixels
 from ...models.forcing import longest_safe_step
@@ -17,15 +17,20 @@ from ...models.formulas.expr import ZERO, substitute, walk
 from ...models.model import Model
 from ..kinetics import Kinetics
 from .coordinates import LogCoordinates
-from .lsoda import silence, step_quietly
+from .lsoda import quiet_lsoda, step_quietly
 
-#: Errors add up over many periods, and these steps are cheap, so each gets this share of the tolerance. LSODA refuses
-#: anything below the second number.
-_LOCAL_SHARE, _TIGHTEST = 1e-4, 3e-14
-#: Errors are relative down to this share of a field's start, or, if it cannot cross zero, down to the second number.
-_RELATIVE_DOWN_TO, _NEAR_UNDERFLOW = 1e-6, 1e-250
-#: A run has stalled if this many steps gain less than this share of its time.
-STALL_STEPS, STALLED = 5000, 1e-9
+#: Errors add up over many periods, and these steps are cheap, so each gets this share of the tolerance.
+_LOCAL_SHARE = 1e-4
+#: SciPy's solvers refuse anything tighter.
+_MIN_TOLERANCE = 100 * EPSILON
+#: A field's errors are relative down to this share of its start.
+_RELATIVE_DOWN_TO = 1e-6
+#: If it cannot cross zero, they are relative down to this value, whose product with a tolerance does not underflow.
+_NEAR_UNDERFLOW = 1e-250
+#: Progress is checked after every so many steps.
+STALL_STEPS = 5000
+#: A run has stalled if those gain less than this share of its time, since it would then never end.
+STALLED = 1e-9
 #: A failure beyond this size is called a blow-up; the step collapses long before an overflow.
 _BLOWN_UP = 1e8
 
@@ -54,7 +59,7 @@ class Trajectory:
         assert not model.uses("x", "y")
         self.model, self._kinetics, self.start = model, Kinetics(model), np.asarray(start, float)
         self.until, self._max_step = until, max_step
-        self.local_tolerance = max(tolerance * _LOCAL_SHARE, _TIGHTEST)
+        self.local_tolerance = max(tolerance * _LOCAL_SHARE, _MIN_TOLERANCE)
         #: The state after the last step, and the time of the last check for a stall.
         self._state, self._checked = self.start, 0.0
         self.steps = 0
@@ -114,13 +119,11 @@ class Trajectory:
 
     def _solver_from(self, first: float, coordinates: Array) -> Any:
         """To the next stop."""
-        from scipy.integrate import LSODA
-
         kinetics, chart, size = self._kinetics, self.chart, len(self.start)
         stop = self._stops[np.searchsorted(self._stops[:-1], first, "right")]
         # At the jump itself a table has its next value already.
         latest = np.nextafter(stop, 0) if stop < self.until else np.inf
-        solver = LSODA(
+        return quiet_lsoda(
             lambda t, z: kinetics.evaluate(chart.rates, z, t=np.float64(min(t, latest))),
             first,
             coordinates,
@@ -130,8 +133,6 @@ class Trajectory:
             max_step=self.longest_step,
             jac=lambda t, z: np.nan_to_num(kinetics.evaluate(chart.jacobian, z, t=t)).reshape(size, size),
         )
-        silence(solver)
-        return solver
 
     def _has_stalled(self, t: float) -> bool:
         if self.steps % STALL_STEPS:

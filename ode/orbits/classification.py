@@ -1,6 +1,6 @@
 """Attractors and Lyapunov spectra of maps and flows, for one orbit or a grid of them.
 
-The methods are in `orbit_loops` and `attractors`. A flow that explicit steps cannot follow is run again implicitly.
+The methods are in `lyapunov` and `attractors`. A flow that explicit steps cannot follow is run again implicitly.
 """
 
 from collections.abc import Callable
@@ -11,39 +11,40 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core import limits
-from ...core.arrays import BLOW_UP, TINY, Array
+from ...core.arrays import BLOW_UP, ROUNDING, TINY, Array
 from ...core.matrices import eigenvalues
 from ...models.formulas.expr import Expr
 from ...models.model import Model
 from ..equilibria.roots import polish
-from ..integration.coordinates import LogCoordinates, typical_sizes
-from ..integration.fields import compile_field
+from ..integration.coordinates import ABSOLUTE_BELOW, LogCoordinates, typical_sizes
+from ..integration.vector_field import VectorField
 from ..kinetics import Kinetics
 from .attractor_kinds import CHAOTIC, DIVERGENT, FIXED, PERIODIC, QUASIPERIODIC, UNSETTLED
-from .attractors import DURATION, KIND, MEAN_TRACE, PERIOD, SPARE_FOLDINGS, VERDICTS, judge_orbits
-from .loops import EXPONENT, LARGEST, LAST, LEAST, MAXIMA, MEAN, MOST, STATISTICS, TOO_FAST
+from .attractors import DURATION, KIND, MEAN_TRACE, PERIOD, SPARE_FOLDINGS, VERDICTS, judge_orbits, scratch_arrays
+from .lyapunov import EXPONENT, LARGEST, LAST, LEAST, MAXIMA, MEAN, MOST, STATISTICS, TOO_FAST
 
-#: Errors are absolute below this share of a field's start.
-_ABSOLUTE_BELOW = 1e-3
-#: Each thread gets about this many batches, to even out their load; a batch takes at most the second number of steps,
-#: so that progress shows.
-_BATCHES_PER_THREAD, _STEPS_PER_BATCH = 8, 2_000_000
+#: Each thread gets about this many batches of orbits, to even out their load.
+_BATCHES_PER_THREAD = 8
+#: A batch takes at most this many steps, so that progress shows.
+_STEPS_PER_BATCH = 2_000_000
 #: An oscillation takes about 100 steps. With this many to a maximum, something other than the motion bounds them.
 _STEPS_TO_A_MAXIMUM = 1500
 #: Implicit steps are dearer but far longer, so fewer are taken.
-_MOST_IMPLICIT_STEPS = 50_000
-#: Against a field's size, how far an orbit at rest may stray. Over very long steps, rounding moves a conserved total.
+_MAX_IMPLICIT_STEPS = 50_000
+#: An orbit at rest may stray by this share of a field's size: over very long steps, rounding moves a conserved total.
 _AT_REST = 1e-4
 #: From that close, Newton's method needs no more than this.
 _POLISHING_ITERATIONS = 5
 #: A field survives above this share of its largest value.
 _SURVIVES = 1e-8
-#: Against the largest eigenvalue, an exponent that is rounding.
-_ROUNDING = 1e-14
-#: Against each field's size, how closely the extremes and means of two orbits on one attractor agree. The longer an
-#: attractor takes to fill out, the wider the margin.
-_BASIN_MARGINS, _APERIODIC_MARGIN = {FIXED: 1e-3, PERIODIC: 0.02}, 0.15
-_SAME_PERIOD, _MOST_BASINS = 1e-4, 40
+#: How closely the extremes and means of two orbits on one attractor agree, relative to each field's size.
+_BASIN_MARGINS = {FIXED: 1e-3, PERIODIC: 0.02}
+#: An aperiodic attractor takes long to fill out, and needs a wider margin.
+_APERIODIC_MARGIN = 0.15
+#: The periods of two orbits on one attractor agree to this share.
+_SAME_PERIOD = 1e-4
+#: A conservative system has as many "basins" as starts, so only this many are told apart.
+_MAX_BASINS = 40
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,7 @@ class Orbits:
     samples: Array
 
 
-class _Tables(NamedTuple):
+class _OrbitTables(NamedTuple):
     """What the compiled loops fill in, with a row for each orbit."""
 
     verdicts: Array
@@ -75,7 +76,7 @@ class _Tables(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Job:
+class _OrbitRunner:
     """What all orbits of one call share."""
 
     model: Model
@@ -87,23 +88,23 @@ class _Job:
 
     def run(
         self, outputs: tuple[Expr, ...], starts: Array, parameters: Array, transient: int, steps: int, is_stiff: bool
-    ) -> _Tables:
-        field, (count, n) = compile_field(self.model, outputs), starts.shape
-        tables = _Tables(
+    ) -> _OrbitTables:
+        count, n = starts.shape
+        tables = _OrbitTables(
             np.zeros((count, len(VERDICTS))),
             np.zeros((count, len(STATISTICS), n)),
             np.full((count, n, self.samples), np.nan),
         )
         largest_batch = max(_STEPS_PER_BATCH // (steps + transient), 1)
         size = int(np.clip(count // (_BATCHES_PER_THREAD * self.threads), 1, largest_batch))
-        constants, stop = field.constants(parameters), np.zeros(1)
-        settings = (self.sizes, transient, steps, min(self.longest_step, BLOW_UP))
+        constants, stop = VectorField(self.model, outputs).constants(parameters), np.zeros(1)
+        settings = self.model.is_map, is_stiff, self.sizes, int(transient), int(steps), stop
 
         def run_batch(first: int) -> int:
-            rows = slice(first, first + size)
+            rows, scratch = slice(first, first + size), scratch_arrays(n, min(self.longest_step, BLOW_UP))
+            judge = VectorField(self.model, outputs).given_to(judge_orbits, *scratch, *settings)
             inputs = (np.array(array[rows], float, order="C") for array in (starts, constants))
-            results = (table[rows] for table in tables)
-            judge_orbits(field.function, self.model.is_map, is_stiff, *inputs, *settings, *results, stop)
+            judge(*inputs, *(table[rows] for table in tables))
             return first + size
 
         pool = ThreadPoolExecutor(self.threads)
@@ -126,7 +127,7 @@ def _is_at_rest(kinetics: Kinetics, parameters: Array, stats: Array) -> Array:
     return found & (distances <= _AT_REST * sizes).all(1)
 
 
-def _held_back(kinetics: Kinetics, parameters: Array, tables: _Tables, steps: int) -> Array:
+def _seems_stiff(kinetics: Kinetics, parameters: Array, tables: _OrbitTables, steps: int) -> Array:
     """Marks the orbits of a flow that explicit steps could not follow for long enough, as when it is stiff."""
     kind, stats = tables.verdicts[:, KIND], tables.stats
     slowest_foldings = np.abs(stats[:, EXPONENT]).min(1) * tables.verdicts[:, DURATION]
@@ -140,7 +141,7 @@ def _survivors(stats: Array) -> Array:
     return np.abs(stats[:, [LEAST, MOST]]).max(1) > _SURVIVES * stats[:, LARGEST]
 
 
-def _mend_exponents(kinetics: Kinetics, logged: Array, parameters: Array, tables: _Tables) -> None:
+def _correct_exponents(kinetics: Kinetics, logged: Array, parameters: Array, tables: _OrbitTables) -> None:
     """Implicit steps pass over fast decay. One such exponent follows from Liouville's formula; several are NaN."""
     verdicts, stats, _ = tables
     exponents, too_fast = stats[:, EXPONENT], stats[:, TOO_FAST] > 0
@@ -153,11 +154,11 @@ def _mend_exponents(kinetics: Kinetics, logged: Array, parameters: Array, tables
         kind[(kind != DIVERGENT) & _is_at_rest(kinetics, parameters, stats)] = FIXED
         resting = kind == FIXED
         values = eigenvalues(kinetics.jacobian(stats[resting, LAST], parameters[resting]))
-        is_rounding = np.abs(values.real) < _ROUNDING * np.abs(values).max(1, keepdims=True)
+        is_rounding = np.abs(values.real) < ROUNDING * np.abs(values).max(1, keepdims=True)
         exponents[resting] = np.where(is_rounding, 0.0, values.real)
 
 
-def _as_orbits(tables: _Tables, is_map: bool, steps: int, steps_taken: Array) -> Orbits:
+def _as_orbits(tables: _OrbitTables, is_map: bool, steps: int, steps_taken: Array) -> Orbits:
     verdicts, stats, samples = tables
     kind, duration = verdicts[:, KIND].astype(np.int8), verdicts[:, DURATION]
     stats[kind == DIVERGENT], samples[kind == DIVERGENT] = np.nan, np.nan
@@ -201,21 +202,23 @@ def follow_orbits(
     assert not model.uses("x", "y")
     kinetics, steps_taken = Kinetics(model), np.full(len(starts), steps)
     expressions = kinetics.expressions
-    job = _Job(model, _ABSOLUTE_BELOW * typical_sizes(starts), samples, longest_step, threads, progress)
+    runner = _OrbitRunner(model, ABSOLUTE_BELOW * typical_sizes(starts), samples, longest_step, threads, progress)
     if model.is_map:
-        tables = job.run(expressions.rates + expressions.jacobian, starts, parameters, transient, steps, is_stiff=False)
+        tables = runner.run(
+            expressions.rates + expressions.jacobian, starts, parameters, transient, steps, is_stiff=False
+        )
         return _as_orbits(tables, model.is_map, steps, steps_taken)
     # The state moves in logarithms, but tangents keep the plain coordinates that define the exponents.
     chart = LogCoordinates(kinetics, starts.min(0))
-    job = replace(job, sizes=chart.error_sizes(job.sizes))
+    runner = replace(runner, sizes=chart.error_sizes(runner.sizes))
     outputs = chart.rates + chart.expressed(expressions.jacobian)
-    tables = job.run(outputs, starts, parameters, transient, steps, is_stiff=False)
-    if (again := _held_back(kinetics, parameters, tables, steps)).any():
-        transient, fewer = min(transient, _MOST_IMPLICIT_STEPS), min(steps, _MOST_IMPLICIT_STEPS)
+    tables = runner.run(outputs, starts, parameters, transient, steps, is_stiff=False)
+    if (again := _seems_stiff(kinetics, parameters, tables, steps)).any():
+        transient, fewer = min(transient, _MAX_IMPLICIT_STEPS), min(steps, _MAX_IMPLICIT_STEPS)
         outputs, steps_taken[again] = chart.rates + chart.jacobian, fewer
-        stiff = job.run(outputs, starts[again], parameters[again], transient, fewer, is_stiff=True)
+        stiff = runner.run(outputs, starts[again], parameters[again], transient, fewer, is_stiff=True)
         with np.errstate(invalid="ignore"):
-            _mend_exponents(kinetics, chart.logged, parameters[again], stiff)
+            _correct_exponents(kinetics, chart.logged, parameters[again], stiff)
         for table, replacement in zip(tables, stiff, strict=True):
             table[again] = replacement
     return _as_orbits(tables, model.is_map, steps, steps_taken)
@@ -227,7 +230,7 @@ def basin_labels(orbits: Orbits) -> Array:
     extents = np.nan_to_num(np.stack([orbits.least, orbits.most, orbits.mean], 1))
     sizes = np.abs(extents).max((0, 1)) + TINY
     periods, labels = np.nan_to_num(orbits.period), np.full(len(extents), -1)
-    for label in range(_MOST_BASINS):
+    for label in range(_MAX_BASINS):
         left = np.flatnonzero(labels < 0)
         if not len(left):
             break

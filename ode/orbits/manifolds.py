@@ -7,25 +7,32 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import ACCUMULATED_ROUNDING, Array
 from ..equilibria.stability import Equilibrium
-from ..integration.coordinates import LogCoordinates
-from ..integration.lsoda import silence, step_quietly
+from ..integration.coordinates import ABSOLUTE_BELOW, LogCoordinates
+from ..integration.lsoda import quiet_lsoda, step_quietly
 from ..kinetics import Kinetics
 
-#: A path ends after this many steps or this time, which only one that winds onto a cycle or crawls will reach.
-_MOST_STEPS, _LONGEST_TIME = 4000, 1e12
-#: Tight, since a connection between saddles must be seen to arrive. Errors are absolute below the second number.
-_TOLERANCE, _ABSOLUTE_BELOW = 1e-9, 1e-3
-#: Like that one, these are against the picture's sizes: where a path has left the picture; where it has left an
-#: equilibrium, and where it has arrived at one; and how far from a saddle its manifolds begin.
-_OUTSIDE, _LEFT, _ARRIVED, _OFFSET = 4, 1e-2, 1e-4, 1e-6
-#: An eigenvector's entry below this share is rounding, and would lift a manifold off its axis.
-_ROUNDING = 1e-12
+#: A path ends after this many steps, which only one that winds onto a cycle will take,
+_MAX_STEPS = 4000
+#: or after this time, which only one that crawls will.
+_LONGEST_TIME = 1e12
+#: Tight, since a connection between saddles must be seen to arrive.
+_TOLERANCE = 1e-9
+
+# These distances are relative to the picture's sizes.
+#: Beyond this, a path is far outside the picture.
+_OUTSIDE = 4
+#: A path must have been this far from an equilibrium before it can arrive there.
+_DEPARTED = 1e-2
+#: It arrives within this, which is less than a pixel.
+_ARRIVED = 1e-4
+#: A manifold begins this far from its saddle, where it differs from the eigenvector by rounding only.
+_OFFSET = ACCUMULATED_ROUNDING**0.5
 
 
 @dataclass(frozen=True)
-class Path:
+class PhasePath:
     #: trajectory, unstable manifold or stable manifold
     kind: str
     states: Array
@@ -35,24 +42,21 @@ class Path:
 
 
 def trace(
-    kinetics: Kinetics, start: Array, sense: int, sizes: Array, points: list[Equilibrium]
+    kinetics: Kinetics, start: Array, direction: int, sizes: Array, points: list[Equilibrium]
 ) -> tuple[Array, int | None]:
     """Follow a path until it reaches an equilibrium, which is returned too, or goes far beyond `sizes`."""
-    from scipy.integrate import LSODA
-
     chart, states = LogCoordinates(kinetics, start), [start]
     ends = np.reshape([point.state for point in points], (-1, len(start)))
     away = np.zeros(len(ends), bool)
-    solver = LSODA(
-        lambda t, z: sense * kinetics.evaluate(chart.rates, z),
+    solver = quiet_lsoda(
+        lambda t, z: direction * kinetics.evaluate(chart.rates, z),
         0,
         chart.from_state(start),
         _LONGEST_TIME,
         rtol=_TOLERANCE,
-        atol=_TOLERANCE * np.where(chart.logged, 1, _ABSOLUTE_BELOW * sizes),
+        atol=_TOLERANCE * np.where(chart.logged, 1, ABSOLUTE_BELOW * sizes),
     )
-    silence(solver)
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MAX_STEPS):
         if kinetics.model.is_map:
             state = kinetics.rates(states[-1])
         else:
@@ -62,16 +66,18 @@ def trace(
             break
         states.append(state)
         gaps = (np.abs(ends - state) / sizes).max(1)
-        away |= gaps > _LEFT
+        away |= gaps > _DEPARTED
         # A path inside the quadrant only passes by a saddle on an axis.
         for i in np.flatnonzero(away & (gaps < _ARRIVED)):
             rates = kinetics.evaluate(kinetics.expressions.conditions, ends[i])
-            if not (kinetics.factored & (ends[i] == 0) & (state != 0) & (sense * rates > 0)).any():
+            if not (kinetics.factored & (ends[i] == 0) & (state != 0) & (direction * rates > 0)).any():
                 return np.array([*states, ends[i]]), int(i)
     return np.array(states), None
 
 
-def saddle_manifolds(kinetics: Kinetics, points: list[Equilibrium], sizes: Array, negative_too: bool) -> list[Path]:
+def saddle_manifolds(
+    kinetics: Kinetics, points: list[Equilibrium], sizes: Array, negative_too: bool
+) -> list[PhasePath]:
     paths = []
     for index, point in enumerate(points):
         if not point.kind.startswith("saddle") or kinetics.model.is_map:
@@ -79,17 +85,19 @@ def saddle_manifolds(kinetics: Kinetics, points: list[Equilibrium], sizes: Array
         values, vectors = np.linalg.eig(kinetics.jacobian(point.state))
         # Those of conserved totals lead off the level set. The saddle has no others that are zero.
         values[np.argsort(np.abs(values))[: len(values) - len(point.eigenvalues)]] = 0.0
-        for sense in (1, -1):
-            if np.count_nonzero(leaving := sense * values.real > 0) != 1:
+        for direction in (1, -1):
+            if np.count_nonzero(leaving := direction * values.real > 0) != 1:
                 continue
             vector = vectors[:, np.argmax(leaving)].real / sizes
-            vector = np.where(np.abs(vector) < _ROUNDING * np.abs(vector).max(), 0.0, vector / np.abs(vector).max())
+            vector /= np.abs(vector).max()
+            # Rounding must not lift a manifold off its axis.
+            vector[np.abs(vector) < ACCUMULATED_ROUNDING] = 0.0
             for start in (point.state + side * _OFFSET * vector * sizes for side in (1, -1)):
                 if negative_too or (start >= 0).all():
-                    states, end = trace(kinetics, start, sense, sizes, points)
+                    states, end = trace(kinetics, start, direction, sizes, points)
                     states = np.vstack([point.state, states])
-                    if sense > 0:
-                        paths.append(Path("unstable manifold", states, source=index, target=end))
+                    if direction > 0:
+                        paths.append(PhasePath("unstable manifold", states, source=index, target=end))
                     else:
-                        paths.append(Path("stable manifold", states[::-1], source=end, target=index))
+                        paths.append(PhasePath("stable manifold", states[::-1], source=end, target=index))
     return paths

@@ -11,48 +11,38 @@ import pytest
 from mottle.core.compiling import loops
 from mottle.models.formulas.expr import FUNCTIONS
 
-# Each prints its result, and whether it had to compile.
-SCRIPTS = {
-    "native": """
+# It prints its result, and whether it had to compile.
+SCRIPT = """
 import json, sys, numpy as np
 from mottle.core.compiling.loops import generated_loop
 result = generated_loop("def function(a):\\n    return 6 * a[0]")(np.ones(3))
 assert "numba" not in sys.modules
 print(json.dumps([result, "mottle.core.compiling.translation.statements" in sys.modules]))
-""",
-    "numba": """
-import json, numpy as np
-from mottle.core.compiling.jit import generated
-function = generated("def function(a):\\n    return 6 * a[0]")
-print(json.dumps([function(np.ones(3)), not function.stats.cache_hits]))
-""",
-}
+"""
 
 
-def start(kind, **environment):
-    return subprocess.Popen([sys.executable, "-c", SCRIPTS[kind]], env=os.environ | environment, stdout=subprocess.PIPE)
+def start(**environment):
+    return subprocess.Popen([sys.executable, "-c", SCRIPT], env=os.environ | environment, stdout=subprocess.PIPE)
 
 
 def answer(process):
     return json.loads(process.communicate()[0])
 
 
-@pytest.mark.parametrize("kind", SCRIPTS)
 @pytest.mark.slow
-def test_concurrent_processes_fill_one_cache_and_survive_its_damage(tmp_path, kind):
+def test_concurrent_processes_fill_one_cache_and_survive_its_damage(tmp_path):
     folder = {"MOTTLE_CACHE_DIR": str(tmp_path / "cache")}
-    assert [answer(process)[0] for process in [start(kind, **folder) for _ in range(3)]] == [6, 6, 6]
-    assert answer(start(kind, **folder)) == [6, False]
-    for path in [*tmp_path.rglob("*.nb[ic]"), *tmp_path.rglob("*.loop")]:
+    assert [answer(process)[0] for process in [start(**folder) for _ in range(3)]] == [6, 6, 6]
+    assert answer(start(**folder)) == [6, False]
+    for path in tmp_path.rglob("*.loop"):
         path.write_bytes(path.read_bytes()[:50])
-    assert answer(start(kind, **folder)) == [6, True]
-    assert answer(start(kind, **folder)) == [6, False]
+    assert answer(start(**folder)) == [6, True]
+    assert answer(start(**folder)) == [6, False]
 
 
-@pytest.mark.parametrize("kind", SCRIPTS)
-def test_a_cache_folder_that_cannot_be_made_is_no_obstacle(tmp_path, kind):
+def test_a_cache_folder_that_cannot_be_made_is_no_obstacle(tmp_path):
     Path("file").touch()
-    assert answer(start(kind, MOTTLE_CACHE_DIR=str(tmp_path / "file" / "cache"), TMPDIR=str(tmp_path)))[0] == 6
+    assert answer(start(MOTTLE_CACHE_DIR=str(tmp_path / "file" / "cache"), TMPDIR=str(tmp_path)))[0] == 6
 
 
 def test_without_any_cache_folder_loops_still_run(monkeypatch):
@@ -94,30 +84,49 @@ def test_changing_a_parameter_compiles_nothing(spatial):
 )
 @pytest.mark.slow
 def test_code_from_another_compiler_or_processor_is_not_used(tmp_path, change):
-    script = change + SCRIPTS["native"]
-    for text in (SCRIPTS["native"], script):
+    script = change + SCRIPT
+    for text in (SCRIPT, script):
         subprocess.run([sys.executable, "-c", text], env=os.environ | {"MOTTLE_CACHE_DIR": str(tmp_path)}, check=True)
     assert len(list(tmp_path.glob("*.loop"))) == 2
+
+
+def test_a_change_in_a_called_function_or_table_of_another_file_is_noticed(tmp_path):
+    Path("caller.py").write_text("from called import entry\ndef function(i):\n    return entry(i)")
+    Path("called.py").write_text("from table import TABLE\ndef entry(i):\n    return TABLE[i]")
+    Path("table.py").write_text("import numpy as np\nTABLE = np.array([2.0])")
+    script = "import caller; from mottle.core.compiling.loops import Loop; print(Loop(caller.function).translated(0)())"
+
+    def result():
+        environment = os.environ | {"MOTTLE_CACHE_DIR": str(tmp_path)}
+        return float(subprocess.check_output([sys.executable, "-B", "-c", script], env=environment))
+
+    assert result() == 2
+    Path("table.py").write_text("import numpy as np\nTABLE = np.array([2.0 + 1e-12])")
+    assert result() == 2 + 1e-12
+    Path("called.py").write_text("from table import TABLE\ndef entry(i):\n    return -TABLE[i]")
+    assert result() == -2 - 1e-12
 
 
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
 @pytest.mark.parametrize(
-    ("command", "needs_numba"),
+    "command",
     [
-        ("simulate nonlocal-cooperation --set simulate.until=1 --plot run.png --force", False),
-        ("simulate vigilance-cooperation", True),
+        "simulate nonlocal-cooperation --set simulate.until=1 --plot run.png --force --no-progress",
+        "simulate vigilance-cooperation --no-progress",
+        "cycles nonlocal-cooperation",
+        "orbit vigilance-map --steps 1000",
     ],
 )
-def test_a_terminal_is_told_once_of_compiling_and_only_on_the_first_run(tmp_path, command, needs_numba):
+def test_a_terminal_is_told_once_of_compiling_and_only_on_the_first_run(tmp_path, command):
     script = "import atexit, sys; atexit.register(lambda: print('numba' in sys.modules))\n"
     script += "from mottle.cli.main import main; main()"
     for lines in (1, 0):
         terminal, its_end = os.openpty()
         os.write(its_end, b"start")
-        environment, arguments = os.environ | {"MOTTLE_CACHE_DIR": str(tmp_path)}, [*command.split(), "--no-progress"]
+        environment, arguments = os.environ | {"MOTTLE_CACHE_DIR": str(tmp_path)}, command.split()
         printed = subprocess.check_output([sys.executable, "-c", script, *arguments], stderr=its_end, env=environment)
         os.close(its_end)
         assert os.read(terminal, 2**16).count(b"compiling") == lines
         os.close(terminal)
-        assert printed.split()[-1].decode() == str(needs_numba)
+        assert printed.split()[-1].decode() == "False"

@@ -26,17 +26,18 @@ print(float(abs(run["u"][-1] - np.log(2 + np.exp(-2) * np.cos(run["x"]) * np.cos
 """
 LOOPS = """
 import json, numpy as np
-from mottle.core.compiling.jit import generated, inner
 from mottle.core.compiling.loops import generated_loop
 stored = generated_loop("def function(a, scale, lanes):\\n    a[0] = scale * len(lanes)")
 values = np.zeros(1)
-cached = generated("def function(a):\\n    return 2 * a")
-helper = inner()(lambda a: a + 1)
-caller = __import__("numba").njit(lambda a: helper(a))
-print(json.dumps([stored(values, 1.5, (0, 1)), values[0], cached(4.0), caller(1.0), cached.stats.cache_path]))
+print(json.dumps([stored(values, 1.5, (0, 1)), values[0]]))
 """
-
-
+#: The unit circle is a cycle of period 2π, which attracts at the rate 2.
+CIRCLE = """
+import json, mottle
+source = {"equations": {"u": "u - v - u*(u^2 + v^2)", "v": "u + v - v*(u^2 + v^2)"}, "initial": {"u": 0.5, "v": 0}}
+cycle, orbit = mottle.cycles(source), mottle.orbit(source, steps=20000)
+print(json.dumps([cycle["period"].item(), orbit["period"].item(), orbit["lyapunov"].values[1]]))
+"""
 NOTE = "fall back to numba, and transforms to a library. The results are the same up to rounding, but the run is slower"
 
 
@@ -51,21 +52,17 @@ def outcome(damage, script, folder):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("damage", "is_stored", "has_own_cache"),
+    ("damage", "is_stored"),
     [
-        ("", True, True),
-        ("import llvmlite.binding as llvm; del llvm.ObjectFileRef", None, True),
-        ("import sys; sys.modules['mottle.core.compiling.object_code'] = None", False, True),
-        ("import numba, numba.core.cpu as cpu; cpu.CPUTargetOptions = object", True, True),
-        ("import numba.core.ccallback, numba.core.caching as caching; del caching.FunctionCache", True, False),
+        ("", True),
+        ("import llvmlite.binding as llvm; del llvm.ObjectFileRef", None),
+        ("import sys; sys.modules['mottle.core.compiling.object_code'] = None", False),
     ],
-    ids=["nothing", "llvmlite's loader", "llvmlite", "numba's options", "numba's cache"],
+    ids=["nothing", "llvmlite's loader", "llvmlite"],
 )
-def test_loops_run_whatever_breaks(tmp_path, damage, is_stored, has_own_cache):
-    *results, cache_path = outcome(damage, LOOPS, tmp_path)
-    assert results == [0.0, 3.0, 8.0, 2.0]
+def test_loops_run_whatever_breaks(tmp_path, damage, is_stored):
+    assert outcome(damage, LOOPS, tmp_path) == [0.0, 3.0]
     assert is_stored in (None, bool(list(tmp_path.glob("*.loop"))))
-    assert cache_path.endswith("__pycache__") != has_own_cache
 
 
 @pytest.mark.slow
@@ -95,11 +92,17 @@ def test_nor_does_a_run_on_stencils(tmp_path):
     assert not list(tmp_path.glob("*.loop"))
 
 
+@pytest.mark.slow
+def test_nor_do_cycles_and_orbits(tmp_path):
+    found = outcome("import sys; sys.modules['mottle.core.compiling.object_code'] = None", CIRCLE, tmp_path)
+    assert found == pytest.approx([2 * np.pi, 2 * np.pi, -2], rel=1e-3)
+
+
 @pytest.mark.skipif(not importlib.util.find_spec("pyfftw"), reason="pyFFTW has no wheel for this system")
-def test_pyfftw_is_imported_whole_if_its_extension_cannot_be_loaded_alone():
-    damage = "import importlib.util; importlib.util.find_spec = lambda name, real=importlib.util.find_spec: "
-    damage += "None if name == 'pyfftw' else real(name)"
-    assert outcome(damage, HEAT, None) == [pytest.approx(np.exp(-1) * np.sin(1), abs=1e-8), True]
+@pytest.mark.parametrize(("points", "is_imported"), [(64, False), (77, True)])
+def test_pyfftw_is_imported_only_for_a_length_that_needs_it(points, is_imported):
+    script = HEAT.replace('"2*pi"]', f'"2*pi"], "points": {points}')
+    assert outcome("", script, None) == [pytest.approx(np.exp(-1) * np.sin(1), abs=1e-8), is_imported]
 
 
 def test_the_note_names_the_first_cause_and_is_no_warning():

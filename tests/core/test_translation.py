@@ -7,11 +7,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from mottle.core.compiling.chains import chained, shared
+from mottle.core.compiling.chains import Callback, chained, shared
 from mottle.core.compiling.loops import Loop, generated_loop, strict_loop
 from mottle.core.compiling.translation import simd
 from mottle.core.compiling.translation.assembly import Untranslatable
+from mottle.core.compiling.translation.calling import call_back, subroutine
 from mottle.core.compiling.translation.simd import joined, load, shuffled, store
+from mottle.ode.integration.workspace import copy
 
 TABLE = np.array([2.0, 3.0, 5.0])
 small = st.integers(-9, 9)
@@ -104,6 +106,26 @@ def test_control_flow_helpers_and_a_variable_that_widens(count):
     assert_alike(flow, np.zeros(4, bool), count, (0, 1, 2))
 
 
+@subroutine
+def _count_above(values, limit):
+    count = 0
+    for value in values:
+        count += value > limit
+    values[0] = math.copysign(limit, -values[0])
+    return count
+
+
+@strict_loop
+def calls(table, limit):
+    copy(table[1], table[0], _count_above(table[2], limit))
+    return _count_above(table[:, 1], limit / 2) + 10 * _count_above(table[1, 1:], 2 * limit)
+
+
+@given(small)
+def test_subroutines_and_functions_of_other_files(limit):
+    assert_alike(calls, np.arange(-6.0, 9).reshape(3, 5), limit)
+
+
 @strict_loop
 def complexes(out, z):
     a, b = z[0], z[1]
@@ -124,7 +146,7 @@ def four_at_a_time(x, factor):
     simd.store(x, 4, -z.imag)
 
 
-def test_quads():
+def test_simd_vectors():
     assert_alike(four_at_a_time, np.arange(8.0) ** 2, np.array([2 - 3j]))
 
 
@@ -148,6 +170,19 @@ def test_a_chain_keeps_the_order_the_result_and_its_arguments():
     calls = [affine.bind(x, 2.0, 1.0), affine.bind(x, 3.0, 0.0), lambda: x.fill(x[0] + 1)]
     calls = chained([*calls, *chained([affine.bind(x, 2.0, 0.0), affine.bind(x, 1.0, 1.0)]), affine.given(x)(1.0, 4.0)])
     assert len(calls) == 3 and [call() for call in calls] == [3, None, 5]
+
+
+@strict_loop
+def repeated(callback, times):
+    total = 0.0
+    for _ in range(times):
+        total += call_back(callback)
+    return total
+
+
+def test_a_loop_calls_another_back():
+    x = np.ones(1)
+    assert Callback(affine, x, 4.0, 0.0).given_to(repeated)(3) == 2 + 4 + 8 and x[0] == 64
 
 
 def test_shared_tasks_are_each_done_once_and_in_their_phases_whenever_helpers_come():

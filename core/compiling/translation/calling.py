@@ -6,9 +6,9 @@ its length counts, and that is compiled in.
 
 import ctypes
 import struct
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -25,6 +25,8 @@ class TupleKind(NamedTuple):
 
 Kind = ArrayKind | TupleKind | Literal["float", "int"]
 
+_Function = TypeVar("_Function", bound=Callable[..., float])
+
 ENTRY = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_void_p)
 
 # Looking a kind up is several times quicker than making it, and a run passes thousands of arrays.
@@ -37,6 +39,18 @@ def enter(entry: Any, block: int) -> float:
     For a loop that runs as plain Python, the entry may be a bound call itself.
     """
     return entry() if callable(entry) else ENTRY(entry)(block)
+
+
+def call_back(callback: Any) -> float:
+    """Run a `Callback` of `chains`. Translated code gets its two addresses, and numba a function with its arguments."""
+    function, arguments = callback
+    return function(*arguments)
+
+
+def subroutine(function: _Function) -> _Function:
+    """Translate it once instead of inlining it, so that a long function with several callers compiles quickly."""
+    vars(function)["is_subroutine"] = True
+    return function
 
 
 def address_of(array: Any) -> int:

@@ -2,9 +2,9 @@
 
 import ast
 import builtins
+import inspect
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass
-from types import ModuleType
+from types import FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -13,36 +13,26 @@ from .assembly import Assembly, Untranslatable
 from .functions import FUNCTIONS, conjugate
 from .numbers import ZERO, Arithmetic, Number, Rank, literal
 from .variables import Type, Value, Variables
-from .views import Cut, Memory, View
+from .views import ArrayAccess, Slice, View
 
 _SIGNS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.FloorDiv: "//", ast.Mod: "%", ast.Pow: "**"}
 _SIGNS |= {ast.BitOr: "|", ast.BitAnd: "&"}
 _COMPARISONS = {ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!="}
 
 
-@dataclass(frozen=True)
-class Module:
-    """The file in which a loop stands."""
-
-    functions: Mapping[str, ast.FunctionDef]
-    names: Mapping[str, Any]
-
-
 class Expressions:
-    """`inline` writes out a call to one of the module's functions."""
+    """`call` writes a call to a plain Python function, given the arguments and the call's node."""
 
     def __init__(
-        self,
-        code: Assembly,
-        module: Module,
-        types: dict[Hashable, Type],
-        inline: Callable[[ast.FunctionDef, list[Value], ast.AST], Value],
+        self, code: Assembly, types: dict[Hashable, Type], call: Callable[[FunctionType, list[Value], ast.AST], Value]
     ) -> None:
-        self._code, self._module, self._inline = code, module, inline
+        self._code, self._call = code, call
         self.arithmetic = Arithmetic(code)
-        self.memory, self.variables = Memory(self.arithmetic), Variables(self.arithmetic, types)
+        self.memory, self.variables = ArrayAccess(self.arithmetic), Variables(self.arithmetic, types)
         #: The calls that lead to the function being written, which keep its variables apart from others.
-        self.scope: tuple[ast.AST, ...] = ()
+        self.scope: tuple[ast.AST | None, ...] = ()
+        #: The globals of that function.
+        self.names: Mapping[str, Any] = {}
 
     def value(self, node: ast.expr) -> Value:
         match node:
@@ -73,7 +63,7 @@ class Expressions:
         return self.arithmetic.binary(_SIGNS[type(op)], left, right)
 
     def _constant(self, constant: Any) -> Value:
-        if isinstance(constant, int | float):
+        if isinstance(constant, int | float | np.integer):
             return literal(constant)
         if isinstance(constant, tuple | range):
             return [self._constant(item) for item in constant]
@@ -88,8 +78,7 @@ class Expressions:
         if isinstance(node, ast.Name):
             if (self.scope, node.id) in self.variables:
                 return self.variables.read((self.scope, node.id))
-            names = self._module.names
-            return self._constant(names[node.id] if node.id in names else getattr(builtins, node.id))
+            return self._constant(self.names[node.id] if node.id in self.names else getattr(builtins, node.id))
         match self.value(node.value), node.attr:
             case ModuleType() as module, name:
                 return self._constant(getattr(module, name))
@@ -152,9 +141,9 @@ class Expressions:
             self.variables.assign((self.scope, node), self.value(node.orelse))
         return self.variables.read((self.scope, node))
 
-    def _subscript(self, node: ast.expr) -> Number | Cut:
+    def _subscript(self, node: ast.expr) -> Number | Slice:
         if isinstance(node, ast.Slice) and node.step is None:
-            return Cut(*(self.value(bound) if bound else None for bound in (node.lower, node.upper)))
+            return Slice(*(self.value(bound) if bound else None for bound in (node.lower, node.upper)))
         return self.value(node)
 
     def part(self, whole: Value, subscripts: ast.expr) -> View:
@@ -174,11 +163,10 @@ class Expressions:
 
     def _called(self, node: ast.Call) -> Value:
         arguments = [self.value(argument) for argument in node.args]
-        match node.func:
-            case ast.Name(name) if name in self._module.functions:
-                return self._inline(self._module.functions[name], arguments, node)
-            case ast.Attribute(number, "conjugate"):
-                return conjugate(self.arithmetic, self.value(number))
-        if (function := self.value(node.func)) not in FUNCTIONS:
-            raise Untranslatable(ast.unparse(node))
-        return FUNCTIONS[function](self.arithmetic, *arguments)
+        if isinstance(node.func, ast.Attribute) and node.func.attr == "conjugate":
+            return conjugate(self.arithmetic, self.value(node.func.value))
+        if (function := self.value(node.func)) in FUNCTIONS:
+            return FUNCTIONS[function](self.arithmetic, *arguments)
+        if isinstance(node.func, ast.Name) and isinstance(function := inspect.unwrap(function), FunctionType):
+            return self._call(function, arguments, node)
+        raise Untranslatable(ast.unparse(node))

@@ -10,9 +10,10 @@ import numpy as np
 
 from . import atomics, calling, simd
 from .assembly import Untranslatable
+from .bounds import CHECK_BOUNDS
 from .numbers import ONE, ZERO, Arithmetic, Number, Rank, literal
 from .variables import Value
-from .views import Memory, View
+from .views import ArrayAccess, View
 
 _IN_C = "exp expm1 log log1p log10 log2 sin cos tan asin acos atan atan2 sinh cosh tanh asinh acosh atanh erf erfc pow"
 #: The processor has instructions for these, so they vectorise.
@@ -50,7 +51,7 @@ def _is_nan(arithmetic: Arithmetic, number: Number) -> Number:
 
 
 def _extreme_or_nan(op: str, arithmetic: Arithmetic, first: Number, second: Number) -> Number:
-    """LLVM's own functions vectorise also where a loop seeks the extreme of an array, which a comparison does not."""
+    """With LLVM's own functions, a search for an array's extreme vectorises. With a comparison it does not."""
     if max(first.rank, second.rank) != Rank.FLOAT:
         return _extreme(op, arithmetic, first, second)
     return _real("llvm.maximum.f64" if op == ">" else "llvm.minimum.f64", arithmetic, first, second)
@@ -78,10 +79,12 @@ def _enumerated(_: Arithmetic, items: Value) -> Value:
 def _pointer(arithmetic: Arithmetic, row: View, dtype: str, index: Number) -> str:
     if row.dtype != dtype or len(row.shape) != 1:
         raise Untranslatable(f"anything else where a row of {dtype} is needed")
-    return f"ptr {Memory(arithmetic).part(row, [index]).address}"
+    return f"ptr {ArrayAccess(arithmetic).part(row, [index]).address}"
 
 
 def _vector_at(arithmetic: Arithmetic, floats: View, first: Number) -> str:
+    if CHECK_BOUNDS:
+        arithmetic.code.check_index(arithmetic.binary("+", first, literal(3)).text, floats.shape[0].text)
     return _pointer(arithmetic, floats, "float64", first._replace(rank=Rank.INDEX)) + ", align 8"
 
 
@@ -97,6 +100,11 @@ def _store(arithmetic: Arithmetic, floats: View, first: Number, vector: Number) 
 def _enter(arithmetic: Arithmetic, *addresses: Number) -> Number:
     entry, block = (arithmetic.code.result(f"inttoptr i64 {address.text} to ptr") for address in addresses)
     return Number(Rank.FLOAT, arithmetic.code.result(f"call double {entry}(ptr {block})"))
+
+
+def _call_back(arithmetic: Arithmetic, addresses: View) -> Number:
+    memory = ArrayAccess(arithmetic)
+    return _enter(arithmetic, *(memory.load(memory.part(addresses, [index])) for index in (ZERO, ONE)))
 
 
 def _read(arithmetic: Arithmetic, counts: View, index: Number) -> Number:
@@ -122,6 +130,7 @@ FUNCTIONS: dict[Any, Callable[..., Value]] = {
     **{getattr(m, name): partial(_real, name) for name in _IN_C.split() for m in (math, np) if hasattr(m, name)},
     **{getattr(np, name): partial(_real, f"llvm.{name}.f64") for name in _IN_LLVM},
     math.sqrt: partial(_real, "llvm.sqrt.f64"),
+    math.copysign: partial(_real, "llvm.copysign.f64"),
     np.exp: _exponential,
     np.abs: _absolute,
     abs: _absolute,
@@ -142,6 +151,7 @@ FUNCTIONS: dict[Any, Callable[..., Value]] = {
     atomics.increment: partial(_modify, "add"),
     atomics.yield_core: _yield_core,
     calling.enter: _enter,
+    calling.call_back: _call_back,
     simd.load: _load,
     simd.store: _store,
     simd.joined: Arithmetic.joined,

@@ -2,13 +2,13 @@
 
 import struct
 from enum import IntEnum
-from typing import NamedTuple
+from typing import NamedTuple, SupportsInt
 
 from .assembly import Assembly, Untranslatable
 
 
 class Rank(IntEnum):
-    """Where two meet, the higher one wins. An INDEX is known not to be negative. For the last two, see `simd`."""
+    """A number's type; operands are promoted to the higher. An INDEX is never negative. For vectors, see `simd`."""
 
     BOOL = 0
     INDEX = 1
@@ -57,7 +57,7 @@ class Number(NamedTuple):
         return Number(self.rank.of_parts, self.text), Number(self.rank.of_parts, self.imaginary)
 
 
-def literal(value: float) -> Number:
+def literal(value: SupportsInt) -> Number:
     if isinstance(value, float):
         return Number(Rank.FLOAT, "0x" + struct.pack(">d", value).hex())
     return Number(Rank.BOOL if isinstance(value, bool) else Rank.INT, str(int(value)))
@@ -88,14 +88,13 @@ class Arithmetic:
             return Number(rank, number.text)
         if source == "double":
             # Without `freeze`, LLVM may assume that the value is in range.
-            return Number(
-                rank, self.code.result(f"freeze i64 {self.code.result(f'fptosi double {number.text} to i64')}")
-            )
+            truncated = self.code.result(f"fptosi double {number.text} to i64")
+            return Number(rank, self.code.result(f"freeze i64 {truncated}"))
         cast = "zext" if target == "i64" else "uitofp" if source == "i1" else "sitofp"
         return Number(rank, self.code.result(f"{cast} {source} {number.text} to {target}"))
 
     def joined(self, real: Number, imaginary: Number) -> Number:
-        real, imaginary = self._alike(real, imaginary, Rank.FLOAT)
+        real, imaginary = self._promoted(real, imaginary, Rank.FLOAT)
         return Number(Rank(real.rank + 1), real.text, imaginary.text)
 
     def shuffled(self, first: Number, second: Number, places: list[Number]) -> Number:
@@ -105,14 +104,14 @@ class Arithmetic:
         mask = ", ".join(f"i32 {place.text}" for place in places)
         return Number(Rank.VECTOR, self.code.result(f"shufflevector {operands}, <4 x i32> <{mask}>"))
 
-    def _alike(self, a: Number, b: Number, least: Rank) -> tuple[Number, Number]:
+    def _promoted(self, a: Number, b: Number, least: Rank) -> tuple[Number, Number]:
         rank = max(a.rank, b.rank, least)
         return self.convert(a, rank), self.convert(b, rank)
 
     def compare(self, op: str, a: Number, b: Number) -> Number:
         if op == "==" and a.known is not None and b.known is not None:
             return literal(a.known == b.known)
-        a, b = self._alike(a, b, Rank.INT)
+        a, b = self._promoted(a, b, Rank.INT)
         if a.rank > Rank.FLOAT:
             raise Untranslatable(f"a comparison with a {a.rank.name}")
         for_floats, for_integers = _PREDICATES[op]
@@ -121,7 +120,7 @@ class Arithmetic:
 
     def select(self, condition: Number, then: Number, otherwise: Number) -> Number:
         """For real numbers."""
-        then, otherwise = self._alike(then, otherwise, Rank.BOOL)
+        then, otherwise = self._promoted(then, otherwise, Rank.BOOL)
         name = TYPE_NAMES[then.rank]
         chosen = self.code.result(f"select i1 {condition.text}, {name} {then.text}, {name} {otherwise.text}")
         return Number(then.rank, chosen)
@@ -143,18 +142,18 @@ class Arithmetic:
             return self._divided(op, a, b)
         if a.rank.is_complex or b.rank.is_complex:
             return self._complex(op, a, b)
-        a, b = self._alike(a, b, {"/": Rank.FLOAT, "-": Rank.INT}.get(op, Rank.INDEX))
+        a, b = self._promoted(a, b, {"/": Rank.FLOAT, "-": Rank.INT}.get(op, Rank.INDEX))
         name = _INSTRUCTIONS[op]
         instruction = f"f{name} {self.code.flags}" if a.rank >= Rank.FLOAT else f"{name} nsw"
         return Number(a.rank, self.code.result(f"{instruction} {TYPE_NAMES[a.rank]} {a.text}, {b.text}"))
 
     def _bitwise(self, instruction: str, a: Number, b: Number) -> Number:
-        a, b = self._alike(a, b, Rank.BOOL)
+        a, b = self._promoted(a, b, Rank.BOOL)
         return Number(a.rank, self.code.result(f"{instruction} {TYPE_NAMES[a.rank]} {a.text}, {b.text}"))
 
     def _divided(self, op: str, a: Number, b: Number) -> Number:
         """Python's // and %, which round down. Division by 0 gives 0, as in NumPy."""
-        a, b = self._alike(a, b, Rank.INDEX)
+        a, b = self._promoted(a, b, Rank.INDEX)
         if a.rank >= Rank.FLOAT:
             raise Untranslatable(f"{op} of floats")
         by_zero = self.compare("==", b, ZERO)

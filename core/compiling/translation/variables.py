@@ -19,13 +19,13 @@ Value = Any
 Type = Any
 
 
-def _type_of(value: Value) -> Type:
+def type_of(value: Value) -> Type:
     if isinstance(value, Number):
         return value.rank
     if isinstance(value, View):
         return _ViewType(value.dtype, len(value.shape))
     if isinstance(value, list):
-        return [_type_of(item) for item in value]
+        return [type_of(item) for item in value]
     raise Untranslatable(f"a variable that holds {value!r}")
 
 
@@ -52,12 +52,12 @@ class Variables:
         return key in self._slots
 
     def assign(self, key: Hashable, value: Value) -> None:
-        given = _type_of(value)
+        given = type_of(value)
         needed = _widened(self._types.setdefault(key, given), given)
         if needed != self._types[key]:
             self._types[key], self.were_widened = needed, True
             self._slots.pop(key, None)
-        words = list(self._words(value, needed))
+        words = list(self.words(value, needed))
         if key not in self._slots:
             self._slots[key] = [(name, self._code.slot(name)) for name, _ in words]
         for (name, text), (_, slot) in zip(words, self._slots[key], strict=True):
@@ -65,9 +65,10 @@ class Variables:
 
     def read(self, key: Hashable) -> Value:
         words = (self._code.result(f"load {name}, ptr {slot}") for name, slot in self._slots[key])
-        return self._from_words(words, self._types[key])
+        return self.from_words(words, self._types[key])
 
-    def _words(self, value: Value, kind: Type) -> Iterator[tuple[str, str]]:
+    def words(self, value: Value, kind: Type) -> Iterator[tuple[str, str]]:
+        """The LLVM type and the text of each register that holds a part of the value."""
         if isinstance(kind, Rank):
             number = self._arithmetic.convert(value, kind)
             yield TYPE_NAMES[kind], number.text
@@ -78,13 +79,13 @@ class Variables:
             yield from (("i64", number.text) for number in (*value.shape, *value.strides))
         else:
             for item, its_kind in zip(value, kind, strict=True):
-                yield from self._words(item, its_kind)
+                yield from self.words(item, its_kind)
 
-    def _from_words(self, words: Iterator[str], kind: Type) -> Value:
+    def from_words(self, words: Iterator[str], kind: Type) -> Value:
         if isinstance(kind, Rank):
             return Number(kind, next(words), next(words)) if kind.is_complex else Number(kind, next(words))
         if isinstance(kind, _ViewType):
             address = next(words)
             shape, strides = (tuple(Number(Rank.INT, next(words)) for _ in range(kind.dimensions)) for _ in range(2))
             return View(kind.dtype, address, shape, strides)
-        return [self._from_words(words, its_kind) for its_kind in kind]
+        return [self.from_words(words, its_kind) for its_kind in kind]

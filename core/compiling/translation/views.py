@@ -1,4 +1,4 @@
-"""Arrays in translated code: an address, with a length and a stride for each axis. Bounds are not checked."""
+"""Arrays in translated code: an address, with a length and a stride for each axis."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -27,14 +27,14 @@ class View(NamedTuple):
     strides: tuple[Number, ...]
 
 
-class Cut(NamedTuple):
-    """start:stop."""
+class Slice(NamedTuple):
+    """start:stop, where None stands for an end of the axis."""
 
     start: Number | None
     stop: Number | None
 
 
-class Memory:
+class ArrayAccess:
     def __init__(self, arithmetic: Arithmetic) -> None:
         self._arithmetic, self._code = arithmetic, arithmetic.code
 
@@ -46,23 +46,22 @@ class Memory:
             strides.insert(0, self._arithmetic.binary("*", strides[0], length))
         return View(dtype.name, address, tuple(shape), tuple(strides))
 
-    def part(self, view: View, subscripts: Sequence[Number | Cut]) -> View:
+    def part(self, view: View, subscripts: Sequence[Number | Slice]) -> View:
         """A single entry is a view without axes."""
         if len(subscripts) > len(view.shape):
             raise Untranslatable("too many indices")
         address, shape, strides, binary = view.address, [], [], self._arithmetic.binary
         for subscript, length, stride in zip(subscripts, view.shape, view.strides, strict=False):
-            if isinstance(subscript, Cut):
+            if isinstance(subscript, Slice):
                 index = ZERO if subscript.start is None else self._bound(subscript.start, length, ZERO)
                 stop = length if subscript.stop is None else self._bound(subscript.stop, length, index)
                 shape.append(binary("-", stop, index))
                 strides.append(stride)
             else:
                 index = self._from_start(subscript, length)
-            offset = binary("*", index, stride).text
-            address = self._code.result(
-                f"getelementptr inbounds {_ENTRIES[view.dtype][1]}, ptr {address}, i64 {offset}"
-            )
+                self._code.check_index(index.text, length.text)
+            entry_type, offset = _ENTRIES[view.dtype][1], binary("*", index, stride).text
+            address = self._code.result(f"getelementptr inbounds {entry_type}, ptr {address}, i64 {offset}")
         rest = slice(len(subscripts), None)
         return View(view.dtype, address, (*shape, *view.shape[rest]), (*strides, *view.strides[rest]))
 

@@ -1,7 +1,7 @@
 """Compiled loops that follow a long orbit with its tangent vectors, and keep its statistics.
 
 Lyapunov exponents come from Benettin's method: the tangents are made orthonormal after each step, and an exponent is
-the mean logarithm of a tangent's stretching. Vectors and the model's output are laid out as in `stepping`.
+the mean logarithm of a tangent's stretching. The vectors y are those of `stepping`.
 """
 
 import math
@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import BLOW_UP, Array
-from ...core.compiling.jit import inner
+from ...core.arrays import BLOW_UP, UNDERFLOW, Array
+from ...core.compiling.translation.calling import call_back, subroutine
 from ..integration.stepping import advance
-from ..integration.workspace import FIRST_RATE, LAST_RATE, NEW, OUTPUT
+from ..integration.workspace import FIRST_RATE, INPUT, LAST_RATE, NEW, OUTPUT, copy
 
 #: Rows of the statistics, which have a column for each field or tangent. All but LARGEST cover the last pass only.
 #: STRETCH is the squared stretching not yet added to EXPONENT; EARLIER is the range in the pass before; TOO_FAST counts
@@ -21,20 +21,21 @@ EXPONENT, MEAN, LEAST, MOST, LARGEST, LAST, STRETCH, EARLIER, MAXIMA, TOO_FAST =
 #: Entries of the clock.
 TIME, NEXT_STEP, LONGEST_STEP = range(3)
 
+#: For the time steps: enough to tell a closed orbit from one that nearly closes.
 _TOLERANCE = 1e-9
-#: A tangent whose squared length falls by more than this in a step dies too fast for the step to time it. The
-#: first tangent is exempt, since its error is controlled.
-_TIMED_SHRINKING = 0.05
-#: Logarithms are dear, so the stretching is multiplied up within this range. A squared length below _FLATTENED could
-#: then make it underflow.
-_LEAST_STRETCH, _MOST_STRETCH, _FLATTENED = 1e-80, 1e80, 1e-200
+#: A step resolves a tangent's decay only if its squared length keeps this share. The first tangent is exempt, since its
+#: error is controlled.
+_RESOLVED_DECAY = 0.05
+#: Logarithms are slow, so the stretching is multiplied up while it stays between this and its inverse.
+_MIN_STRETCH = 1e-80
+#: A tangent of a smaller squared length has collapsed, and would make that product underflow.
+_COLLAPSED = UNDERFLOW / _MIN_STRETCH
 #: New tangents are made of cosines of multiples of this, which lie in no special direction.
 _IRREGULAR = 2.3
 #: How far the first tangents are tilted from the axes, along which they could stay in an invariant subspace.
 _TILT = 0.3
 
 
-@inner(inline="always")
 def _orthonormalise(y: Array, n: int, stats: Array) -> None:
     """Modified Gram-Schmidt on the tangents."""
     for v in range(n):
@@ -48,13 +49,13 @@ def _orthonormalise(y: Array, n: int, stats: Array) -> None:
         square = 0.0
         for i in range(n):
             square += y[at + i] ** 2
-        if square > _FLATTENED:
+        if square > _COLLAPSED:
             inverse = 1 / math.sqrt(square)
             for i in range(n):
                 y[at + i] *= inverse
             stats[STRETCH, v] *= square
-            stats[TOO_FAST, v] += 1.0 if v > 0 and square < _TIMED_SHRINKING else 0.0
-            if not _LEAST_STRETCH < stats[STRETCH, v] < _MOST_STRETCH:
+            stats[TOO_FAST, v] += 1.0 if v > 0 and square < _RESOLVED_DECAY else 0.0
+            if not _MIN_STRETCH < stats[STRETCH, v] < 1 / _MIN_STRETCH:
                 stats[EXPONENT, v] += 0.5 * math.log(stats[STRETCH, v])
                 stats[STRETCH, v] = 1.0
         else:
@@ -64,7 +65,6 @@ def _orthonormalise(y: Array, n: int, stats: Array) -> None:
                 y[at + i] = math.cos(1.0 + i + _IRREGULAR * v * i)
 
 
-@inner()
 def begin_orbit(y: Array, start: Array, sizes: Array, stats: Array) -> None:
     n = len(sizes)
     for i in range(n):
@@ -75,12 +75,13 @@ def begin_orbit(y: Array, start: Array, sizes: Array, stats: Array) -> None:
     _orthonormalise(y, n, stats)
 
 
-@inner(inline="always")
-def _iterate(field: Any, y: Array, p: Array, t: float, n: int, tangents: int, out: Array, new: Array) -> None:
-    """One step of a map into `new`."""
-    field(y.ctypes, p.ctypes, t, out.ctypes)
+def _iterate(field: Any, y: Array, t: float, n: int, tangents: int, work: Array) -> None:
+    """One step of a map into work[NEW]. The model's input must hold the state, and is left holding the new one."""
+    out, new = work[OUTPUT], work[NEW]
+    work[INPUT, n] = t
+    call_back(field)
     for i in range(n):
-        new[i] = out[i]
+        new[i] = work[INPUT, i] = out[i]
         for v in range(tangents):
             total = 0.0
             for j in range(n):
@@ -88,9 +89,8 @@ def _iterate(field: Any, y: Array, p: Array, t: float, n: int, tangents: int, ou
             new[n * (1 + v) + i] = total
 
 
-@inner()
 def _keep_maximum(i: int, y: Array, taken: float, sizes: Array, samples: Array, work: Array) -> None:
-    """Put first among a field's samples the top of the parabola with the slopes at the step's two ends."""
+    """Put a field's maximum within the step first among its samples. It comes from the rates at the two ends."""
     first, last = work[FIRST_RATE, i], work[LAST_RATE, i]
     share = first / (first - last)
     top = (1 - share) * (y[i] + 0.5 * share * taken * first)
@@ -100,7 +100,6 @@ def _keep_maximum(i: int, y: Array, taken: float, sizes: Array, samples: Array, 
     samples[i, 0] = math.exp(top) if sizes[i] < 0 else top
 
 
-@inner(inline="always")
 def _note_step(
     is_map: bool, count: int, y: Array, taken: float, sizes: Array, stats: Array, samples: Array, work: Array
 ) -> bool:
@@ -123,12 +122,11 @@ def _note_step(
     return True
 
 
-@inner()
+@subroutine
 def run_pass(
     field: Any,
     is_map: bool,
     y: Array,
-    p: Array,
     clock: Array,
     sizes: Array,
     steps: int,
@@ -139,27 +137,27 @@ def run_pass(
     stop: Array,
 ) -> bool:
     """Take `steps`; False if the orbit diverges, or another thread sets stop[0]."""
-    n, out, new, start = len(sizes), work[OUTPUT], work[NEW], clock[TIME]
+    n, new, start = len(sizes), work[NEW], clock[TIME]
     for i in range(n):
         stats[EXPONENT, i], stats[STRETCH, i], stats[MEAN, i] = 0.0, 1.0, 0.0
         stats[LEAST, i], stats[MOST, i] = np.inf, -np.inf
         stats[MAXIMA, i], stats[TOO_FAST, i] = 0.0, 0.0
     trace = len(y) - 1
     y[trace] = 0.0
+    copy(y, work[INPUT], n)
     for count in range(steps):
         if stop[0]:
             return False
         taken = 1.0
         if is_map:
-            _iterate(field, y, p, clock[TIME], n, tangents, out, new)
+            _iterate(field, y, clock[TIME], n, tangents, work)
         else:
             step = min(clock[NEXT_STEP], clock[LONGEST_STEP])
-            taken, clock[NEXT_STEP] = advance(field, y, p, clock[TIME], step, sizes, tangents, _TOLERANCE, work)
+            taken, clock[NEXT_STEP] = advance(field, y, clock[TIME], step, sizes, tangents, _TOLERANCE, work)
         clock[TIME] += taken
         if taken == 0 or not _note_step(is_map, count, y, taken, sizes, stats, samples, work):
             return False
-        for i in range(n * (1 + tangents)):
-            y[i] = new[i]
+        copy(new, y, n * (1 + tangents))
         if tangents:
             y[trace] = 0.0 if is_map else new[trace]
             _orthonormalise(y, n, stats)
