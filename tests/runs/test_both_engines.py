@@ -60,7 +60,7 @@ def test_a_run_that_is_killed_again_and_again_ends_with_the_same_numbers(monkeyp
 
     for module in ("spectral", "stencil"):
         monkeypatch.setattr(f"mottle.pde.{module}.solver._WORK_PER_CALL", 2**13)
-    monkeypatch.setattr(Run, "_save_in_passing", save_and_die)
+    monkeypatch.setattr(Run, "_save_during_run", save_and_die)
     while True:
         try:
             resumed = mottle.simulate(experiment, output="run.nc", resume=True)
