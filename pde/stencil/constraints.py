@@ -1,7 +1,7 @@
 """Constraints on stencils: each becomes the equation of a field that relaxes at a rate of 1e60.
 
 In an implicit step that is the constraint itself, to rounding, and all that serves other fields serves these too. Only
-a start must be made consistent, which `solve_constraints` does by Newton's method.
+a start must be made consistent, by `solve_constraints`.
 """
 
 from collections.abc import Callable
@@ -131,14 +131,14 @@ class RelaxedProblem(Problem):
             means = [number(own.mean()) for own in self.values[count:]]
             frozen = substitute(model.equations, dict(zip(self.model.field_symbols[count:], means, strict=True)))
             plain = replace(model, equations=frozen, constrained=(), constraints=())
-            rest = unstable_background(plain, self.domain, self.original.values, self.times)
-            rest = rest and replace(rest, base=None)
+            background = unstable_background(plain, self.domain, self.original.values, self.times)
+            background = background and replace(background, base=None)
         else:
-            rest = self.original.rest
-        if rest is None:
+            background = self.original.rest
+        if background is None:
             return None
-        base = rest.base and tuple(model.completed(np.array(rest.base)).tolist())
-        return replace(rest, wavenumbers=rest.wavenumbers + (0.0,) * len(model.constraints), base=base)
+        base = background.base and tuple(model.completed(np.array(background.base)).tolist())
+        return replace(background, wavenumbers=background.wavenumbers + (0.0,) * len(model.constraints), base=base)
 
 
 def _consistent(model: Model, t: float, guesses: Array, grid: Grid, values: Array) -> Array:

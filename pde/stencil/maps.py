@@ -51,13 +51,10 @@ class StencilMap(GenerationEngine):
         if any(map(lt, problem.domain.shape, fewest_cells(problem.domain))):
             raise InputError(f"domain.points: between these walls a map needs at least {FEWEST_IF_OPEN} on each axis")
         self._full_problem, self._free = relaxed(problem), len(problem.values)
-        (model, base), count = (
-            working_model(self._full_problem.model, self._full_problem.rest),
-            len(self._full_problem.values),
-        )
+        model, base = working_model(self._full_problem.model, self._full_problem.rest)
         self._base = base[:, None]
         self._system = StencilSystem(model, Mesh(problem.domain))
-        self._system.state[:] = self._full_problem.values.reshape(count, -1) - self._base
+        self._system.state[:] = self._full_problem.values.reshape(len(base), -1) - self._base
         self._indicator, self._violations = (
             RoughnessIndicator(self._system.state, problem.domain),
             ToleranceViolations(),

@@ -72,7 +72,7 @@ _MIN_SEPARATION = 1e-10
 #: Roughness within this many core widths of a jump is no reason for more cells. That takes in the stencils of the
 #: coarsest mesh, whose errors a finer one inherits.
 _CORES_IGNORED = 10
-#: The need for cells is judged in this many segments of the line, since the grading is dear to evaluate at each point.
+#: The need for cells is judged in this many segments of the line, since evaluating the grading at each point is slow.
 _SEGMENTS = 256
 
 # Coefficients and kernels.
@@ -84,7 +84,7 @@ _MAX_RIDGE_CURVATURE = 0.25
 _CELLS_FOR_BARRIER_EDGES = {1: 2048, 2: 64}
 #: By dimension, the most cells along an axis for a thin layer: a tail in hostile ground, or a kernel cut at a wall.
 _MAX_CELLS_FOR_LAYERS = {1: 2**14, 2: 384}
-#: By dimension, the cells along an axis for a kernel such as -|k|^α between walls. More make the solves too dear.
+#: By dimension, the cells along an axis for a kernel such as -|k|^α between walls. More make the solves too slow.
 _CELLS_FOR_STIFF_KERNELS = {1: 512, 2: 96}
 
 

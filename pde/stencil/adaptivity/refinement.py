@@ -45,6 +45,8 @@ _MIN_GROWTH = 1.3
 _MAX_GROWTH = 2.0
 #: Coarsening is worth its cost if it leaves at most this share of the cells.
 _WORTHWHILE_COARSENING = 0.65
+#: It leaves at least this share, since an estimate that is near rounding says little about a far coarser mesh.
+_MAX_COARSENING = 0.25
 #: A finer mesh is not judged for the time of this many of the steps before it.
 _STEPS_BEFORE_JUDGING = 2
 #: An error ratio below this may be the steps' own noise, which looks like a corner.
@@ -136,7 +138,7 @@ class Refiner:
             estimates = [estimate_error(*own, tolerance) for own in zip(eighths, sixths, scales, strict=True)]
             has_corner |= max(estimates, key=lambda estimate: estimate.ratio).is_corner
             wanted = self._cells_for_axis(axis, estimates)
-            new = cells_from(wanted, self._grid.dimension)
+            new = cells_from(max(wanted, _MAX_COARSENING * cells), self._grid.dimension)
             new = min(max(new, self._limits.fewest[axis]), self._limits.most[axis])
             shape.append(new if wanted > cells or (may_coarsen and new <= _WORTHWHILE_COARSENING * cells) else cells)
         self._record.is_noisy &= max(map(max, self._record.allowances)) > 1

@@ -67,7 +67,7 @@ class MultigridCycle:
 
 
 class SparseFactorisation:
-    """SuperLU on the scheme of second order. It is dear, but unlike multigrid it takes fourth derivatives."""
+    """SuperLU on the scheme of second order. It is slow, but unlike multigrid it takes fourth derivatives."""
 
     def __init__(self, system: StencilSystem, vector: Array) -> None:
         self._system, self._vector, self._prober = system, vector, Prober(system)

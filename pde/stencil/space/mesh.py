@@ -218,6 +218,14 @@ def continued(indices: Array, count: int, periodic: bool) -> tuple[Array, Array]
     return np.where(is_mirrored, 2 * count - 1 - folded, folded), is_mirrored
 
 
+def continued_faces(indices: Array, count: int, periodic: bool) -> tuple[Array, Array]:
+    """The same for the faces of so many cells. A face on a wall is its own mirror image."""
+    if periodic:
+        return continued(indices, count, periodic)
+    folded = indices % (2 * count)
+    return np.minimum(folded, 2 * count - folded), folded > count
+
+
 def dilated(marks: Array, cells: int, wraps: tuple[bool, ...]) -> Array:
     """With all that lie within so many cells of a mark, along every axis at once."""
     for axis, is_ring in enumerate(wraps):

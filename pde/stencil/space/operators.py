@@ -13,7 +13,7 @@ import numpy as np
 from ....core.arrays import Array
 from ....core.compiling.loops import strict_loop
 from ...base.grid import Grid
-from .mesh import continued
+from .mesh import continued, continued_faces
 from .weights import REACH, as_flux, derivative_weights, face_weights
 
 #: From cells to faces: the value; the gradient; the flux of a second derivative; the jump across a rough face; and
@@ -62,11 +62,7 @@ class RowLayout:
     def originals(self, axis: int, at_faces: bool) -> tuple[Array, Array]:
         """For each index along a row's axis, the cell or face that it holds, and whether as a mirror image."""
         count, wraps = self._grid.shape[axis], self._grid.wraps[axis]
-        indices = np.arange(-REACH, count + REACH)
-        if not at_faces or wraps:
-            return continued(indices, count, wraps)
-        folded = indices % (2 * count)
-        return np.minimum(folded, 2 * count - folded), folded > count
+        return (continued_faces if at_faces else continued)(np.arange(-REACH, count + REACH), count, wraps)
 
     @cached_property
     def cell_at(self) -> Array:

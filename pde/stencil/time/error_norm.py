@@ -131,7 +131,7 @@ class ErrorNorm:
         tolerance_in_tails = tails.tolerance_in_tails(tolerance)
         along, across = tails.envelope_phases(self.allowed, method, system, rates)
         history = method.differences, method.predicted, slack, mesh.grid.size // mesh.grid.shape[0]
-        #: The largest error in a step, against the value itself, that is aimed at anywhere.
+        #: The largest error relative to a cell's own value that a step aims at anywhere.
         self.loosest = tolerance_in_tails if rates.any() else tolerance
         in_tails = rates > 0, tolerance_in_tails, self._step
         self._set_allowed = thread_pool.in_turn(
@@ -142,14 +142,14 @@ class ErrorNorm:
         #: Update the rates of growth from the system's slopes, just after it has been linearised.
         self.note_growth = tails.note_growth.bind(scales, new, *system.own_slopes)
         worst = np.zeros((len(self._pieces), 1))
-        #: How far any value of the system's state lies below its bound, against the tolerance; positive if any does.
+        #: How far any value of the system's state lies below its bound, over the tolerance; 0 if none does.
         self.undershoot = thread_pool.in_turn(
             self._tasks(_undershoots.given(new, scales, slack, float(tolerance)), worst),
             [[_largest.bind(worst.ravel())]],
         )
 
     def _tasks(self, bind: Callable[..., Any], results: Array | None = None) -> list[Task]:
-        """One for each piece of the cells, which may have a row of the results for its own."""
+        """A task for each piece of the cells. With `results`, each writes to its own row of them."""
         rows = [()] * len(self._pieces) if results is None else [(row,) for row in results]
         return [[bind(*row, piece.start, piece.stop)] for row, piece in zip(rows, self._pieces, strict=True)]
 

@@ -75,15 +75,17 @@ _DECAYED_SHARE = 0.01
 _DECAYED_SHARE_AT_WALLS = 0.3
 #: The share of a step's change that may be error.
 _MAX_ERROR_PER_CHANGE = 0.05
-#: The floor is this times the square of the tolerance, so that a loose tolerance does not pay for faint modes.
-_FLOOR_FACTOR = 400
-#: With iterative solves it is at least this share of the tolerance, or it would meet their own errors.
+#: With exact solves, the floor is this share of the tolerance.
+_FLOOR_IF_EXACT = 1e-4
+#: With iterative solves it is this share, or it would meet their own errors.
 _FLOOR_IF_ITERATIVE = 1e-2
+#: The share is at least this times the tolerance, so that a loose tolerance does not pay for faint modes.
+_FLOOR_IF_LOOSE = 400
 
 
 def tolerance_floor(tolerance: float, solves_exactly: bool) -> float:
     """The tolerance of a step that changes next to nothing."""
-    return max(_FLOOR_FACTOR * tolerance, 0.0 if solves_exactly else _FLOOR_IF_ITERATIVE) * tolerance
+    return max(_FLOOR_IF_EXACT if solves_exactly else _FLOOR_IF_ITERATIVE, _FLOOR_IF_LOOSE * tolerance) * tolerance
 
 
 @Loop

@@ -5,7 +5,7 @@ iteration. The prediction of order q amplifies a stiff mode up to 2^(q+1) - 1 ti
 reduce the prediction's error by that factor, and about 1.6 √(h ρ) sweeps do so for a spectral radius ρ. Each is a local
 formula, so totals, uniform equilibria and the digits of a tail are kept.
 
-A convolution is dear and not stiff. It is held fixed through a cycle of sweeps, and the step takes two or more cycles.
+A convolution is costly but not stiff. It is held fixed through a cycle of sweeps, and a step takes two or more cycles.
 """
 
 import math
@@ -110,8 +110,8 @@ class ChebyshevIteration:
         if self._weights is None:
             self._weights = np.column_stack([weights_for(ellipse), np.full(int(ellipse.sweeps), method.gamma)])
         scales = self._norm.scales
-        at_rest = np.where(scales[:, HAS_TAILS] != 0, UNDERFLOW, _NEGLIGIBLE_RESIDUAL * scales[:, NOISE])
-        norms = self.sweeps.run(method.t + method.step, self._weights, at_rest) / scales[:, CELL_ALLOWANCE]
+        negligible = np.where(scales[:, HAS_TAILS] != 0, UNDERFLOW, _NEGLIGIBLE_RESIDUAL * scales[:, NOISE])
+        norms = self.sweeps.run(method.t + method.step, self._weights, negligible) / scales[:, CELL_ALLOWANCE]
         self.sweeps_taken, self.cycles_taken = self.sweeps_taken + len(self._weights), self.cycles_taken + 1
         first, last = (math.hypot(*row) for row in norms.tolist())
         # NaN fails every comparison, as an overflow should.

@@ -96,7 +96,7 @@ class BdfControlState:
     last_ratio: float = 0.0
     #: The ratios at one order less and one more, if the step is due to be reconsidered.
     other_ratios: list[float] = field(default_factory=list)
-    #: Whether the last linear solve was too dear for a longer step.
+    #: Whether the last linear solve took so many iterations that a longer step would not pay.
     was_expensive: bool = False
     #: How often in a row the step has seemed stuck; the step at which it last was, and the steps to hold the order.
     stuck: int = 0
@@ -315,10 +315,8 @@ class BdfStepper:
             memory.stuck, memory.stuck_at, memory.hold = 0, memory.steps, 2 * memory.hold or _FIRST_HOLD
             self._rescale_step(1.0, _STABLE_ORDER)
             return
-        factors = {
-            q: _step_factor(ratio, q) * (1.0 if q == method.order else _ORDER_CHANGE_BIAS)
-            for q, ratio in ratios.items()
-        }
+        factors = {q: _ORDER_CHANGE_BIAS * _step_factor(ratio, q) for q, ratio in ratios.items()}
+        factors[method.order] = _step_factor(memory.last_ratio, method.order)
         order = max(factors, key=factors.__getitem__)
         room = 1.0 if memory.was_expensive else self._settings.longest_step / method.step
         factor = min(factors[order], _MAX_GROWTH[order], room)

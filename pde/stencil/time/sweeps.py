@@ -6,7 +6,7 @@ A tile's task copies the fields into a work space, computes the rates there (see
 Cells beside a wall, a jump or a rough cell have their rates from the system, which works on those alone as each sweep
 opens. Tiles write to their own cells only, so the digits do not depend on the number of threads.
 
-A tile is at rest, and is passed over, if the last sweep found no residual in it or in the tiles around it.
+A tile is idle, and is passed over, if the last sweep found no residual in it or in the tiles around it.
 """
 
 from functools import lru_cache
@@ -20,7 +20,7 @@ from ....core.compiling.loops import Loop, generated_loop, strict_loop
 from ....core.compiling.thread_pool import ThreadPool
 from ...base import work
 from ..assembly.system import SHORTEST_SPAN, StencilSystem
-from ..space.mesh import continued, dilated
+from ..space.mesh import continued, continued_faces, dilated
 from ..space.weights import END_WEIGHTS
 from .tile_code import fits_tiles, tile_code
 from .tiling import COLUMNS, FIRST_COLUMN, FIRST_LINE, LINES, Tiling
@@ -144,7 +144,7 @@ def _update_tile(
     known: Array,
     weights: Array,
     squares: Array,
-    at_rest: Array,
+    negligible: Array,
     is_special: Array,
     rows: Array,
     rate_rows: Array,
@@ -157,7 +157,7 @@ def _update_tile(
     first, columns = tile[FIRST_COLUMN], tile[COLUMNS]
     for f in range(len(known)):
         total = 0.0
-        # After one sweep at rest, both of the arrays that take turns hold the tile.
+        # After one idle sweep, both of the arrays that take turns hold the tile.
         for line in range(tile[FIRST_LINE], tile[FIRST_LINE] + (tile[LINES] if idle < 2 else 0)):
             now, new = present[f, line, first:], following[f, line, first:]
             if idle:
@@ -170,7 +170,7 @@ def _update_tile(
                 usual, special = rates[j], exact[j]
                 rates[j] = special if marks[j] else usual
             own, largest = _update_line(new, now, known[f, line, first:], rates, columns, weights[sweep])
-            total, has_residual = total + own, has_residual or not largest <= at_rest[f]
+            total, has_residual = total + own, has_residual or not largest <= negligible[f]
         squares[min(sweep, _LAST), number, f] = total
     had_residual[number, sweep % 2] = has_residual
 
@@ -199,7 +199,7 @@ class Sweeps:
         self._squares = np.zeros((_LAST + 1, len(self._tiles), len(start)))
         #: For each tile: the sweeps that have passed it over, and whether the last even and odd one left a residual.
         self._activity = np.zeros(len(self._tiles), np.int64), np.zeros((len(self._tiles), 2), np.int64)
-        self._at_rest = np.zeros(len(start))
+        self._negligible = np.zeros(len(start))
         self._around = tiling.around()
         self._inputs = np.zeros((len(self._code.given) + len(self._code.coefficients), *system.layout.shape))
         self._copy_inputs()
@@ -213,9 +213,7 @@ class Sweeps:
         system, code = self._system, self._code
         count, wraps = system.mesh.grid.shape[axis], system.mesh.grid.wraps[axis]
         indices = np.arange(-code.halo, count + code.halo)
-        cells = continued(indices, count, wraps)[0]
-        folded = indices % (2 * count)
-        faces = cells if wraps else np.minimum(folded, 2 * count - folded)
+        cells, faces = continued(indices, count, wraps)[0], continued_faces(indices, count, wraps)[0]
         locations = [None] * len(code.given) + [location for location, _ in code.coefficients]
         ghosts = (system.layout.shape[axis] - count) // 2
         return np.array([cells, *(ghosts + (faces if at == axis else cells) for at in locations)], np.int64)
@@ -243,7 +241,7 @@ class Sweeps:
         from_system = self._is_special, system.rows, system.tape.rate_rows, system.layout.line_starts
         known = self._known.reshape(-1, *grid.shape)
         task.append(
-            _update_tile.bind(layers, *shared, known, self._weights, self._squares, self._at_rest, *from_system)
+            _update_tile.bind(layers, *shared, known, self._weights, self._squares, self._negligible, *from_system)
         )
         return Worker(cursor, one_call([load, *system.local_calls]), one_call(task))
 
@@ -278,8 +276,8 @@ class Sweeps:
         self._find_special_cells()
         return self._work
 
-    def run(self, t: float, weights: Array, at_rest: Array) -> Array:
-        """One sweep for each row of weights. `at_rest` has for each field a residual that counts as none.
+    def run(self, t: float, weights: Array, negligible: Array) -> Array:
+        """One sweep for each row of weights. `negligible` has for each field a residual that counts as none.
 
         Return [first or last sweep, field]: the residual's Euclidean norm.
         """
@@ -290,7 +288,7 @@ class Sweeps:
         system.set_time(t)
         if system.has_inputs_in_time:
             self._copy_inputs()
-        self._weights[:count], self._count[0], self._at_rest[:] = weights, count, at_rest
+        self._weights[:count], self._count[0], self._negligible[:] = weights, count, negligible
         with system.within(self._spans):
             self._rounds.run(self._schedule(count, len(self._spans) > 0))
         return np.sqrt(self._squares[[_FIRST, min(count - 1, _LAST)]].sum(1))
