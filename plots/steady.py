@@ -12,7 +12,8 @@ from ..runs.storage.datasets import summary
 from .special_points import PATTERN_POINTS, mark
 from .style import BLUE, COLOURS, GREY, LINES, VERMILION, chosen_fields, legend_below, literal
 
-_MOST_FIELDS, _MOST_INSETS = 4, 4
+#: More panels would be too small to read.
+_MAX_PANELS = 4
 #: Against the largest leading one, the growth rate below which a mode is left out of the spectrum's picture.
 _DEPTH = 6
 #: A quantity that varies by less than this share of its size shows nothing.
@@ -23,6 +24,26 @@ _PIECES = 6
 
 def size_for(result: xr.Dataset, variable: str | None) -> tuple[float, float]:
     return (9.5, 6.2) if "parameter" in summary(result) else (11, 4.6)
+
+
+def _picture(axes: Any, values: Array, x: Array, y: Array) -> Any:
+    """Of values [x, y], on equally spaced points."""
+    extent = [end + sign * (axis[1] - axis[0]) / 2 for axis in (x, y) for end, sign in ((axis[0], -1), (axis[-1], 1))]
+    # Rounding on a uniform state is no pattern.
+    middle, spread = (values.max() + values.min()) / 2, max(np.ptp(values), _FLAT * np.abs(values).max()) / 2 or 1.0
+    is_narrow = max(np.ptp(x), np.ptp(y)) > _MAX_PANELS * min(np.ptp(x), np.ptp(y))
+    limits = {"vmin": middle - spread, "vmax": middle + spread}
+    return axes.imshow(values.T, origin="lower", extent=extent, aspect="auto" if is_narrow else "equal", **limits)
+
+
+def _pictures(figure: Any, result: xr.Dataset, fields: list[str]) -> None:
+    report = summary(result)
+    velocity = report["speed"], report["speed_y"]
+    for axes, field in zip(figure.subplots(1, len(fields), squeeze=False)[0], fields, strict=True):
+        image = _picture(axes, result["profile"].sel(field=field).values, result["x"].values, result["y"].values)
+        figure.colorbar(image, ax=axes, label=literal(field), location="bottom")
+        axes.set(xlabel="x", ylabel="y")
+    figure.suptitle("wave of velocity ({:.6g}, {:.6g})".format(*velocity) if any(velocity) else "steady state")
 
 
 def _profile(figure: Any, result: xr.Dataset, fields: list[str]) -> None:
@@ -112,12 +133,27 @@ def _spread_out(places: Array, is_varied: Array) -> list[int]:
     """Samples at even distances along the curves, as they are drawn."""
     steps = np.linalg.norm(np.diff(_in_view(places)), axis=0)
     lengths = np.append(0, np.cumsum(np.minimum(steps, np.quantile(steps, 0.9)) * (is_varied[1:] | ~is_varied.any())))
-    return sorted(set(np.searchsorted(lengths, lengths[-1] * (np.arange(_MOST_INSETS) + 0.5) / _MOST_INSETS).tolist()))
+    return sorted(set(np.searchsorted(lengths, lengths[-1] * (np.arange(_MAX_PANELS) + 0.5) / _MAX_PANELS).tolist()))
+
+
+def _inset(axes: Any, sample: xr.Dataset, field: str, is_last: bool) -> None:
+    x = (sample["place"] * sample["length"]).values
+    if "place_y" in sample.dims:
+        image = _picture(axes, sample["profiles"].values, x, (sample["place_y"] * sample["width"]).values)
+        axes.figure.colorbar(image, ax=axes, label=literal(field)).ax.tick_params(labelsize=8)
+        labels = "x from the left", "y from below"
+    else:
+        axes.plot(x, sample["profiles"].values, color=BLUE if sample["stable"] else VERMILION, linewidth=1)
+        axes.margins(x=0)
+        labels = "distance from the left end", literal(field)
+    axes.set_xlabel(labels[0] if is_last else None, fontsize=9)
+    axes.set_ylabel(labels[1], fontsize=9)
+    axes.tick_params(labelsize=8)
 
 
 def _diagram(figure: Any, result: xr.Dataset, field: str) -> None:
     report, (heights, label) = summary(result), _measure(result, field)
-    grid = figure.add_gridspec(_MOST_INSETS, 2, width_ratios=(3.2, 1))
+    grid = figure.add_gridspec(_MAX_PANELS, 2, width_ratios=(3.2, 1))
     axes, values = figure.add_subplot(grid[:, 0]), result["value"].values
     _branches(axes, result, heights)
     title = f"wavelength {report['wavelength']:.6g}" if report["boundary"] == "unbounded" else None
@@ -136,23 +172,18 @@ def _diagram(figure: Any, result: xr.Dataset, field: str) -> None:
             path_effects=[withStroke(linewidth=3, foreground="white")],
         )
         inset = figure.add_subplot(grid[place, 1])
-        colour = BLUE if result["stable"].values[row] else VERMILION
-        inset.plot(
-            result["place"] * result["length"].values[row], own["profiles"].values[row], color=colour, linewidth=1
-        )
+        _inset(inset, own.isel(sample=row), field, row == rows[-1])
         inset.set_title(f"{letter}: {literal(report['parameter'])} = {values[row]:.4g}", fontsize=9, loc="left")
-        inset.set_ylabel(literal(field), fontsize=9)
-        inset.tick_params(labelsize=8)
-        inset.margins(x=0)
-    inset.set_xlabel("distance from the left end", fontsize=9)
 
 
 def draw_steady(figure: Any, result: xr.Dataset, variable: str | None) -> None:
-    fields = chosen_fields(result["field"].values.tolist(), variable, _MOST_FIELDS)
+    fields = chosen_fields(result["field"].values.tolist(), variable, _MAX_PANELS)
     if "parameter" in summary(result):
         _diagram(figure, result, fields[0])
         return legend_below(figure, columns=8)
-    left, right = figure.subfigures(1, 2, width_ratios=(1, 1.7 if "bloch" in result.dims else 1))
-    _profile(left, result, fields)
+    in_plane = "y" in result.dims
+    ratios = len(fields) if in_plane else 1, 1.7 if "bloch" in result.dims else 1
+    left, right = figure.subfigures(1, 2, width_ratios=ratios)
+    (_pictures if in_plane else _profile)(left, result, fields)
     _spectrum(right, result)
     legend_below(right)

@@ -19,6 +19,7 @@ _USUAL = {
     "turing": ("thresholds_1_value",),
     "speed": ("measured", "predicted"),
     "orbit": ("attractor",),
+    "steady": ("points_1_value", "growth"),
 }
 #: The predicted regimes reach beyond the points by this factor on a logarithmic axis, and else by that share.
 _MARGIN_FACTOR, _MARGIN_SHARE = 1.4, 0.06

@@ -195,7 +195,7 @@ def turing(common: Common, model: str, **options: Any) -> None:
 @tolerance_option
 @common_options()
 def steady(common: Common, model: str, **options: Any) -> None:
-    """Find a steady pattern or rigid wave, with its spectrum and branch."""
+    """Find a steady pattern or travelling wave, with its spectrum and branch."""
     from ..commands.steady import steady
 
     common.deliver(steady(common.load(model), at=common.at, progress=common.progress, **options))
@@ -254,7 +254,7 @@ def fronts(common: Common, run: str) -> None:
 @workers_option
 @scheduler_option
 @resume_option
-@click.option("--vary", metavar=SPAN, help="For turing.")
+@click.option("--vary", metavar=SPAN, help="For turing and steady.")
 @click.option("--finite", is_flag=True, help="For turing.")
 @click.option("--ahead", metavar=STATE, help="For speed.")
 @click.option("--behind", metavar=STATE, help="For speed.")
@@ -262,13 +262,17 @@ def fronts(common: Common, run: str) -> None:
 @click.option("--direction", type=click.Choice(["right", "left"]), help="For speed.")
 @click.option("--steps", type=int, help="For orbit.")
 @click.option("--transient", type=int, help="For orbit.")
+@click.option("--wavelength", metavar="L", help="For steady.")
+@click.option("--switch", is_flag=True, help="For steady.")
 @tolerance_option
 @common_options(own_output=True)
 def sweep(common: Common, command: str, model: str, seeds: str | None, **options: Any) -> None:
-    """Run simulate, dispersion, turing, speed or orbit over a grid of parameters."""
+    """Run simulate, dispersion, turing, speed, orbit or steady over a grid of parameters."""
     from ..commands.sweep import sweep
 
     given = {name: value for name, value in options.items() if value is not None and value is not False}
+    if command == "steady" and common.at:
+        given["at"] = common.at
     if seeds:
         given["seeds"] = int(seeds) if seeds.isdecimal() else seeds
     result = sweep(

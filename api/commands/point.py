@@ -20,12 +20,13 @@ from ..runs.sweeps.workers import on_processes, serially, serve
 
 #: The function in the module of each analysis. Only the one in use is imported, since some compile loops.
 _FUNCTIONS = {"dispersion": "dispersion", "turing": "turing_thresholds", "speed": "speed", "orbit": "orbit"}
-COMMANDS = ("simulate", *_FUNCTIONS)
+COMMANDS = ("simulate", *_FUNCTIONS, "steady")
 
 
 def _summary(task: Task) -> dict[str, Any]:
     tables = overridden(validated(task["experiment"]), task["changes"])
-    if task["start"] and tables.start:
+    has_stored_start = bool(task["start"] and tables.start)
+    if has_stored_start:
         tables = amended(tables, {"initial": task["start"]}, removed=["start"])
     experiment, command = Experiment(tables), task["command"]
     if command == "simulate":
@@ -40,6 +41,10 @@ def _summary(task: Task) -> dict[str, Any]:
         from .balloon_rows import row_entries
 
         return row_entries(experiment, **task["options"])
+    if command == "steady":
+        from .steady import steady_in_sweep
+
+        return json.loads(steady_in_sweep(experiment, has_stored_start, **task["options"]).attrs["summary"])
     function = getattr(importlib.import_module(f"{__package__}.{command}"), _FUNCTIONS[command])
     return json.loads(function(experiment, **task["options"]).attrs["summary"])
 

@@ -209,6 +209,35 @@ def _result(
     return result("steady", experiment, summary, variables, coordinates | {"field": list(experiment.fields)})
 
 
+def _solve(
+    experiment: Experiment,
+    stored: StoredStart | None,
+    is_uniform: bool,
+    wavelength: float | str | None = None,
+    vary: ranges.Range | None = None,
+    switch: bool = False,
+    progress: bool = False,
+) -> xr.Dataset:
+    if switch and vary is None:
+        raise InputError("--switch needs --vary")
+    with located("--wavelength"):
+        length = None if wavelength is None else checked_wavelength(wavelength)
+    with located(experiment.name), one_thread(), np.errstate(all="ignore"):
+        require_support("steady --wavelength" if length else "steady", experiment)
+        along = None if vary is None else varied(experiment, vary, length is not None)
+        if along:
+            findings = _along(experiment, stored, length, along, switch, is_uniform, progress)
+        elif length:
+            findings = _pattern(experiment, stored, length)
+        else:
+            findings = _state(experiment, stored, is_uniform, progress, None)
+        return _result(experiment, length, along[1] if along else None, findings, progress)
+
+
+def _changes_for(at: ranges.State | None) -> dict[str, Any]:
+    return {f"at.{name}": value for name, value in ranges.state(at or {}, "--at").items()}
+
+
 def steady(
     experiment: Source,
     *,
@@ -225,26 +254,21 @@ def steady(
     the experiment's run. A wavelength needs none of them. vary = (name, from, to) adds its branch, and `switch` the
     branches that cross that.
     """
-    if switch and vary is None:
-        raise InputError("--switch needs --vary")
     if start is not None and at:
         raise InputError("--start and --at each give the start, so use only one of them")
-    changes: dict[str, Any] = {f"at.{name}": value for name, value in ranges.state(at or {}, "--at").items()}
+    changes = _changes_for(at)
     if isinstance(start, str | os.PathLike):
         changes, start = changes | {"start.file": os.fspath(start)}, None
     elif not isinstance(start, xr.Dataset | None):
         raise InputError(f"start: expected a run, a steady state or the path of one, got {type(start).__name__}")
     experiment = load(experiment, changes)
-    stored = stored_start_of(experiment, start)
-    with located("--wavelength"):
-        length = None if wavelength is None else checked_wavelength(wavelength)
-    with located(experiment.name), one_thread(), np.errstate(all="ignore"):
-        require_support("steady --wavelength" if length else "steady", experiment)
-        along = None if vary is None else varied(experiment, vary, length is not None)
-        if along:
-            findings = _along(experiment, stored, length, along, switch, bool(at), progress)
-        elif length:
-            findings = _pattern(experiment, stored, length)
-        else:
-            findings = _state(experiment, stored, bool(at), progress, None)
-        return _result(experiment, length, along[1] if along else None, findings, progress)
+    return _solve(experiment, stored_start_of(experiment, start), bool(at), wavelength, vary, switch, progress)
+
+
+def steady_in_sweep(
+    experiment: Experiment, has_stored_start: bool, at: ranges.State | None = None, **options: Any
+) -> xr.Dataset:
+    """A sweep sends a stored start along as the table [initial]. It is a guess as it stands, and is not run first."""
+    experiment = load(experiment, _changes_for(at))
+    stored = StoredStart(None) if has_stored_start else stored_start_of(experiment, None)
+    return _solve(experiment, stored, bool(at), **options)

@@ -17,6 +17,7 @@ from ..core.errors import InputError, NumericalError, located
 from ..models.formulas.expr import ZERO
 from ..models.model import Model
 from ..ode.equilibria.search import choose_equilibrium
+from ..pde.base.grid import Grid
 from ..runs.experiments.experiment import Experiment
 from ..runs.experiments.schema import StoredFrame, amended
 from ..runs.experiments.stored_frames import frame_as_start, frame_index
@@ -44,12 +45,13 @@ _POINTS_ON_DOMAIN = 4096
 class StoredStart:
     """A run or a steady state to start from: the file that [start] names, or a Dataset."""
 
-    frame: StoredFrame
+    #: None if it has been read already, and is the experiment's table [initial].
+    frame: StoredFrame | None
     dataset: xr.Dataset | None = None
 
     @property
     def origin(self) -> str:
-        return f"the start in {self.frame.file}" if self.dataset is None else "the given start"
+        return f"the start in {self.frame.file}" if self.frame and self.dataset is None else "the given start"
 
     @contextmanager
     def opened(self) -> Iterator[xr.Dataset]:
@@ -57,6 +59,7 @@ class StoredStart:
             with located("start"):
                 yield as_result(self.dataset)
         else:
+            assert self.frame is not None
             with located("start.file"), located(self.frame.file), open_result(self.frame.file) as stored:
                 yield stored
 
@@ -105,7 +108,9 @@ def _starting_from(experiment: Experiment, stored: StoredStart) -> Experiment:
     """With a Dataset's last frame or profile as its table [initial]."""
     with stored.opened() as dataset:
         if dataset.attrs["command"] == "steady":
-            initial = profile_as_start(stored_profile(dataset, stored.frame, experiment), experiment.grid)
+            initial = profile_as_start(
+                stored_profile(dataset, stored.frame or StoredFrame(file=""), experiment), experiment.grid
+            )
         else:
             initial = frame_as_start(dataset, experiment.model.fields, None, experiment.model.constrained)
         return Experiment(amended(experiment.tables, {"initial": initial}, removed=["start"]))
@@ -187,21 +192,30 @@ def solution_on_domain(
     )
 
 
-def _stored_ring(experiment: Experiment, start: StoredStart) -> tuple[float, Array]:
-    """The length and the values. A domain with walls is joined to its mirror image."""
-    frame, model = start.frame, experiment.model
+def _stored_line(experiment: Experiment, start: StoredStart) -> tuple[Grid, Array]:
+    """With the values of the fields that have a time derivative."""
+    frame, fields = start.frame, experiment.model.fields
+    if frame is None:
+        assert experiment.grid is not None
+        return experiment.grid, _stored_guess(experiment, start).candidates[0][: len(fields)]
     with start.opened() as stored:
         if stored.attrs["command"] == "steady":
             profile = stored_profile(stored, frame, experiment)
-            length, is_ring = profile.length, profile.is_periodic
-            values = np.array([profile.values[name] for name in model.fields])
+            grid: Grid | None = profile.grid
+            values = np.array([profile.values[name] for name in fields])
         else:
-            frames = Frames(stored, model.fields, experiment_of(stored).grid)
-            if frames.grid is None or frames.grid.dimension > 1:
-                raise InputError("expected a run in one dimension. Select a line from it, as with .isel(y=0)")
-            values = frames[frame_index(frames.times, frame.t)]
-            length, is_ring = frames.grid.lengths[0], frames.grid.periodic
-    if not is_ring and is_symmetric(model):
+            frames = Frames(stored, fields, experiment_of(stored).grid)
+            grid, values = frames.grid, frames[frame_index(frames.times, frame.t)]
+        if grid is None or grid.dimension > 1:
+            raise InputError("expected a run in one dimension. Select a line from it, as with .isel(y=0)")
+    return grid, values
+
+
+def _stored_ring(experiment: Experiment, start: StoredStart) -> tuple[float, Array]:
+    """The length and the values. A domain with walls is joined to its mirror image."""
+    line, values = _stored_line(experiment, start)
+    (length,) = line.lengths
+    if not line.periodic and is_symmetric(experiment.model):
         length, values = 2 * length, np.hstack([values, values[:, ::-1]])
     return length, _with_constrained(experiment, values)
 

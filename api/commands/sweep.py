@@ -25,6 +25,7 @@ _OPTIONS = {
     "turing": ("vary", "finite"),
     "speed": ("ahead", "behind", "predict_only", "direction"),
     "orbit": ("steps", "transient"),
+    "steady": ("wavelength", "at", "vary", "switch"),
 }
 _REQUIRED = {"turing": "vary", "speed": "ahead"}
 
@@ -49,20 +50,20 @@ def _check_options(command: str, experiment: Experiment, options: dict[str, Any]
         if "vary" in options:
             name, _ = ranges.span(options["vary"], "--vary")
             experiment.model.parameter_index(name)
-        for name in {"ahead", "behind"} & set(options):
+        for name in {"ahead", "behind", "at"} & set(options):
             experiment.model.state(ranges.state(options[name], f"--{name}"))
 
 
 def _summary(command: str, plan: SweepPlan, outcomes: list[Outcome]) -> SweepSummary:
     reasons = [outcome["reason"] for outcome in outcomes if "reason" in outcome]
-    doubtful = [outcome for outcome in outcomes if outcome.get("summary", {}).get("warnings")]
+    warned = [outcome for outcome in outcomes if outcome.get("summary", {}).get("warnings")]
     warnings = []
     if reasons:
         warnings.append(
             f"{len(reasons)} of {plan.size} points failed; see the variable 'reason'. The first: {reasons[0]}"
         )
-    if doubtful:
-        warnings.append(f"{len(doubtful)} of {plan.size} points gave warnings; see the variable 'warnings'")
+    if warned:
+        warnings.append(f"{len(warned)} of {plan.size} points gave warnings; see the variable 'warnings'")
     return SweepSummary(plan.size - len(reasons), len(reasons), command, list(plan.coordinates), warnings)
 
 

@@ -34,7 +34,7 @@ BRANCH_TOLERANCE = 1e-4
 #: The most unknowns of a dense eigenvalue problem for one solution. It bounds memory and time.
 MAX_UNKNOWNS = 8200
 #: A matrix-free problem may have this many times as many.
-_MATRIX_FREE_ALLOWANCE = 32
+_MATRIX_FREE_ALLOWANCE = 24
 #: A space grows by this factor beyond what is asked, so that it need not grow again at once.
 HEADROOM = 1.15
 
@@ -80,7 +80,8 @@ def solved(guess: Solution, sizes: Array | None = None) -> Solution | None:
         noise=GOAL,
         line_search=True,
         reuses_jacobian=True,
-        max_jacobians=_affordable_factorisations(guess),
+        # Among the many steady states of a large pattern, a damped iteration may wander for long. Time steps do better.
+        max_jacobians=2 * _MIN_FACTORISATIONS if guess.space.is_matrix_free else _affordable_factorisations(guess),
     )
     return _cleaned(guess.with_unknowns(root.x), sizes) if root else None
 

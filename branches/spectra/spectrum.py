@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import ACCUMULATED_ROUNDING, SOLVER_NOISE, SQRT_EPSILON, Array
+from ...core.arrays import ACCUMULATED_ROUNDING, SOLVER_NOISE, SQRT_EPSILON, TINY, Array
 from ...core.solvers.eigenvalues import all_eigenvalues, from_right
+from ...pde.stencil.cells import WALL_ORDER
 from ..solutions.solution import Solution
 from ..solutions.solving import GOAL, MAX_UNKNOWNS, largest_size, resolved, size_for_growth, solved
 from .stability import BlochPeak, Stability
@@ -87,6 +88,18 @@ class _Converged(NamedTuple):
     is_essential: bool = False
 
 
+def _share_left(change: float, earlier_change: float) -> float:
+    """Richardson's estimate, doubled: the error of the finest of three solutions, as a share of the last change."""
+    # No mesh converges faster than its walls, and any that converges at all has half an order.
+    ratio = np.clip(change / (earlier_change + TINY), REFINEMENT**-WALL_ORDER, REFINEMENT**-0.5)
+    return float(2 * ratio / (1 - ratio))
+
+
+def _change_from_coarser(solution: Solution) -> float | None:
+    coarser = solved(solution.on(solution.space.refined(1 / REFINEMENT)))
+    return coarser.distance_from(solution) if coarser and coarser.space != solution.space else None
+
+
 def _converged(solution: Solution) -> _Converged:
     """A series tells its own error. Otherwise the space is refined until solution and growth rate stop changing."""
     stability, largest = Stability(solution, False), largest_size(solution, MAX_UNKNOWNS)
@@ -98,19 +111,24 @@ def _converged(solution: Solution) -> _Converged:
     if own_error is not None and mode_error is not None and mode_error**2 < SOLVER_NOISE:
         return _Converged(stability, values, own_error, max(own_error, mode_error**2))
     best = _Converged(stability, values, np.inf if own_error is None else own_error, np.inf)
+    # On a line the last change serves as the error. In the plane a further mesh is too dear for such caution.
+    is_dear = solution.space.is_matrix_free
+    earlier = _change_from_coarser(solution) if is_dear else None
     for count in range(MAX_REFINEMENTS if own_error is None else _MAX_REFINEMENTS_FOR_MODE):
         coarser = best.stability.solution
         space = coarser.space.refined(REFINEMENT)
         # The cost of a dense matrix goes with the cube, so the largest serve only for a first estimate.
-        allowed = largest // 3 if count and not space.is_matrix_free else largest
+        allowed = largest // 3 if count and not is_dear else largest
         if space.size > allowed or (finer := solved(coarser.on(space))) is None:
             break
         best.stability.release()
         values, mode_error = _on_own_domain(stability := Stability(finer, False))
         change = abs(values[0].real - best.values[0].real) / max(abs(values[0].real), _MIN_GROWTH * stability.rate)
         is_essential = (mode_error or 0.0) > _SHARE_IN_SHORTEST_WAVES
-        best = _Converged(stability, values, finer.distance_from(coarser), change, is_essential)
-        if best.error < GOAL and change < (_LOWER_PRECISION if space.is_matrix_free else GOAL):
+        distance = finer.distance_from(coarser)
+        share, earlier = _share_left(distance, earlier) if earlier else 1.0, distance if is_dear else None
+        best = _Converged(stability, values, share * distance, change, is_essential)
+        if max(best.error, share * change) < (_LOWER_PRECISION if is_dear else GOAL):
             break
     return best
 

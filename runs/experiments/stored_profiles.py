@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...core.arrays import Array
+from ...core.arrays import ACCUMULATED_ROUNDING, Array
 from ...core.errors import InputError
-from ...pde.base.grid import Grid, fft_friendly_size
+from ...pde.base.grid import AXES, Ends, Grid, fft_friendly_size
 from ..storage.frames import in_layout
 from .data.arrays import encoded, finite_numbers
 from .experiment import Experiment
@@ -20,21 +20,25 @@ from .schema import Document, StoredFrame
 UNBOUNDED = "unbounded"
 #: Two lengths that agree to the printed digits.
 _SAME_LENGTH = 1e-6
-#: Against a field's size, a mode that is rounding; and the points that a tile has for each mode above that.
-_ROUNDING, _POINTS_TO_MODE = 1e-12, 2.5
-_DEGREE, _FEWEST_POINTS = 7, 16
+#: The points that a repeated pattern has for each of its modes.
+_POINTS_TO_MODE = 2.5
+#: That of the spline which interpolates it.
+_DEGREE = 7
 #: Against a cell, how evenly the points must be spaced.
 _EVEN = 1e-3
+#: For each axis, the names of a single solution's coordinate and extent, and those of a branch's.
+_SINGLE = (("x", "profile_length"), ("y", "profile_width"))
+_ON_BRANCH = (("place", "length"), ("place_y", "width"))
 
 
 @dataclass(frozen=True, eq=False)
-class Profile:
+class StoredProfile:
     """On a grid over one wavelength, or over the domain."""
 
     values: dict[str, Array]
-    length: float
+    #: It begins at 0, wherever the solution's domain does.
+    grid: Grid
     is_unbounded: bool
-    is_periodic: bool
     #: Those for which it is a solution.
     parameters: dict[str, float]
 
@@ -52,8 +56,8 @@ def _nearest_sample(result: xr.Dataset, value: float) -> int:
 
 def _chosen(
     result: xr.Dataset, sample: int | None, own: dict[str, float]
-) -> tuple[xr.DataArray, float, dict[str, float]]:
-    """With its length and parameters."""
+) -> tuple[xr.DataArray, list[float], dict[str, float]]:
+    """With its extent along each axis, and its parameters."""
     report, parameters = (
         json.loads(result.attrs["summary"]),
         Experiment(json.loads(result.attrs["experiment"])).parameters,
@@ -63,26 +67,28 @@ def _chosen(
         raise InputError("it holds no branch, so leave start.sample out")
     value = own.get(name, parameters.get(name, 0.0))
     if sample is None and (name is None or ("profile" in result and value == parameters[name])):
-        return result["profile"], float(result["profile_length"]), parameters
+        return result["profile"], [float(result[name]) for axis, name in _SINGLE if axis in result.dims], parameters
     if sample is not None and sample not in result["sample"].values:
         raise InputError(f"it has no sample {sample}; the last is {result['sample'].values.max()}")
     row = result.isel(sample=_nearest_sample(result, value)) if sample is None else result.sel(sample=sample)
-    return row["profiles"], float(row["length"]), parameters | {name: float(row["value"])}
+    lengths = [float(row[extent]) for axis, extent in _ON_BRANCH if axis in row.dims]
+    return row["profiles"], lengths, parameters | {name: float(row["value"])}
 
 
-def _require_whole(profile: xr.DataArray, length: float) -> None:
-    (axis,) = set(profile.dims) - {"field"}
-    steps = np.diff(profile[axis].values) * profile.sizes[axis] / (length if axis == "x" else 1.0)
-    if len(steps) < _DEGREE or not np.abs(steps - 1).max() < _EVEN:
-        raise InputError("a part of its profile was removed, but a start needs all of it")
+def _require_whole(profile: xr.DataArray, lengths: list[float], dimension: int) -> None:
+    axes = [axis for axis in profile.dims if axis != "field"]
+    for axis, length in zip(axes, lengths, strict=True):
+        steps = np.diff(profile[axis].values) * profile.sizes[axis] / (length if axis in AXES else 1.0)
+        if len(axes) != dimension or len(steps) < _DEGREE or not np.abs(steps - 1).max() < _EVEN:
+            raise InputError("a part of its profile was removed, but a start needs all of it")
 
 
-def stored_profile(result: xr.Dataset, frame: StoredFrame, experiment: Experiment) -> Profile:
+def stored_profile(result: xr.Dataset, frame: StoredFrame, experiment: Experiment) -> StoredProfile:
     if frame.t is not None:
         raise InputError("a steady state has no time, so leave start.t out. For a point of a branch, set start.sample")
     try:
-        profile, length, parameters = _chosen(in_layout(result), frame.sample, experiment.parameters)
-        _require_whole(profile, length)
+        profile, lengths, parameters = _chosen(in_layout(result), frame.sample, experiment.parameters)
+        _require_whole(profile, lengths, 2 if "speed_y" in result or "profile_width" in result else 1)
         names: Any = profile["field"].values.tolist()
         boundary = json.loads(result.attrs["summary"])["boundary"]
     except (KeyError, ValueError, TypeError) as error:
@@ -93,39 +99,54 @@ def stored_profile(result: xr.Dataset, frame: StoredFrame, experiment: Experimen
         raise InputError(f"it has no profile of the field '{missing[0]}'")
     values = finite_numbers(profile.values, "the profile's values")
     kept = {name: own for name, own in zip(names, values, strict=True) if name in experiment.fields}
-    return Profile(kept, length, boundary == UNBOUNDED, boundary in (UNBOUNDED, "periodic"), parameters)
+    labels = boundary if isinstance(boundary, list) else [boundary] * len(lengths)
+    ends: list[Ends] = ["periodic" if label in (UNBOUNDED, "periodic") else "mirror" for label in labels]
+    grid = Grid(tuple((0.0, length) for length in lengths), values.shape[1:], tuple(ends))
+    return StoredProfile(kept, grid, boundary == UNBOUNDED, parameters)
 
 
-def _repeated(profile: Profile, line: Grid) -> tuple[Grid, Array]:
+def _repeated(profile: StoredProfile, line: Grid) -> tuple[Grid, Array]:
     from scipy.interpolate import make_interp_spline
 
-    count = line.lengths[0] / profile.length
+    (wavelength,) = profile.grid.lengths
+    count = line.lengths[0] / wavelength
     if line.periodic and abs(count - round(count)) > _SAME_LENGTH * count:
-        fitting = max(round(count), 1) * profile.length
+        fitting = max(round(count), 1) * wavelength
         raise InputError(
             f"the periodic domain holds {count:.7g} of its wavelengths, which would leave a seam. Use a whole number, "
             f'as with --set "domain.x=[0, {fitting:.10g}]"'
         )
     values = np.array(list(profile.values.values()))
     sizes = np.abs(np.fft.rfft(values))
-    last = np.flatnonzero((sizes > _ROUNDING * sizes.max(1, keepdims=True)).any(0)).max(initial=0)
-    points = fft_friendly_size(max(math.ceil(_POINTS_TO_MODE * last), _FEWEST_POINTS))
-    grid = line.resized([round(count) * points if line.periodic else max(math.ceil(count * points), _FEWEST_POINTS)])
+    last = np.flatnonzero((sizes > ACCUMULATED_ROUNDING * sizes.max(1, keepdims=True)).any(0)).max(initial=0)
+    points = fft_friendly_size(math.ceil(_POINTS_TO_MODE * last))
+    grid = line.resized(
+        [round(count) * points if line.periodic else max(math.ceil(count * points), fft_friendly_size(1))]
+    )
     shares = (grid.axes()[0] - line.bounds[0][0]) / line.lengths[0] * (round(count) if line.periodic else count)
     closed = np.hstack([values, values[:, :1]])
     spline = make_interp_spline(np.linspace(0, 1, closed.shape[1]), closed, _DEGREE, bc_type="periodic", axis=1)
     return grid, spline(shares % 1)
 
 
-def profile_as_start(profile: Profile, domain: Grid | None) -> Document:
+def _require_same_domain(own: Grid, domain: Grid) -> None:
+    """A solution on a line may start a plane that has the same extent along x."""
+    if own.dimension > domain.dimension:
+        raise InputError("it varies in the plane, but the experiment's domain is a line. Set domain.y")
+    for axis, (wraps, length) in enumerate(zip(own.wraps, own.lengths, strict=True)):
+        if domain.wraps[axis] != wraps or abs(domain.lengths[axis] / length - 1) > _SAME_LENGTH:
+            kind, along = "is periodic" if wraps else "has walls", f" along {AXES[axis]}" * (own.dimension - 1)
+            raise InputError(f"its domain {kind} and is {length:.10g} long{along}; use the same one")
+
+
+def profile_as_start(profile: StoredProfile, domain: Grid | None) -> Document:
     """A pattern is repeated along x."""
     if domain is None:
         raise InputError("it varies in space, but the experiment has no domain. Set domain.x")
-    line, values = domain.line(0), np.array(list(profile.values.values()))
+    grid, values = domain if profile.grid.dimension == 2 else domain.line(0), np.array(list(profile.values.values()))
     if profile.is_unbounded:
-        line, values = _repeated(profile, line)
-    elif line.periodic != profile.is_periodic or abs(line.lengths[0] / profile.length - 1) > _SAME_LENGTH:
-        kind = "is periodic" if profile.is_periodic else "has walls"
-        raise InputError(f"its domain {kind} and is {profile.length:.10g} long; use the same one")
-    (x,) = line.resized(values.shape[1:]).axes()
-    return {name: encoded(xr.DataArray(own, {"x": x})) for name, own in zip(profile.values, values, strict=True)}
+        grid, values = _repeated(profile, grid)
+    else:
+        _require_same_domain(profile.grid, domain)
+    places = dict(zip(AXES, grid.resized(values.shape[1:]).axes(), strict=False))
+    return {name: encoded(xr.DataArray(own, places)) for name, own in zip(profile.values, values, strict=True)}
