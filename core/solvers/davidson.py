@@ -17,7 +17,7 @@ import numpy as np
 from scipy.linalg import eig, eigh
 
 from ..arrays import ACCUMULATED_ROUNDING, SOLVER_NOISE, SQRT_EPSILON, TINY, Array
-from .eigenvalues import FAR, ROUGH, SHIFT_PER_RATE, allowed_errors, leading_of, order_from_right
+from .eigenvalues import FAR, FIRST_SIZE, ROUGH, SHIFT_PER_RATE, Arnoldi, allowed_errors, leading_of, order_from_right
 from .linear import MatrixFree, Preconditioner, plus_diagonal
 
 #: The most eigenvalues that are sought. It bounds the time, where a state has very many modes that grow.
@@ -67,7 +67,15 @@ class _Davidson:
         self._blocks = 0
         self._factorise(self._first_shift)
         noise = np.random.default_rng(0).standard_normal((_BLOCK, len(matrix)))
-        self._extend(self._solved(self._mass * self._solved(self._mass * noise)))
+        self._extend(np.vstack([self._oscillations(), self._solved(self._mass * self._solved(self._mass * noise))]))
+
+    def _oscillations(self) -> Array:
+        """The approximation's least damped ones. Among many slow modes, only a deep Krylov space brings them out."""
+        arnoldi = Arnoldi(lambda vector: self._solved((self._mass * vector)[None])[0], len(self._mass), self._shift)
+        values, _, coordinates = arnoldi.ritz_pairs(size := 3 * FIRST_SIZE)
+        order = order_from_right(values)
+        chosen = order[(values[order].imag != 0) & (np.abs(values[order]) < FAR * self._shift)][:_BLOCK]
+        return _real_span(coordinates[:, chosen], values[chosen]) @ arnoldi.basis[:size]
 
     def _factorise(self, shift: float) -> None:
         """It empties the basis."""
@@ -96,8 +104,11 @@ class _Davidson:
         """From the right: the values, and their coordinates as columns."""
         shifted, mass = np.nan_to_num(self._projected[:, : self._size, : self._size])
         offsets, coordinates = eig(shifted, mass)
+        # LAPACK lists the upper one of a pair first, but its two real parts may differ by rounding.
+        lower = np.flatnonzero(offsets.imag < 0)
+        offsets[lower] = offsets[lower - 1].conj()
         kept = np.flatnonzero(np.abs(offsets) < FAR * self._first_shift)
-        order = kept[order_from_right(offsets[kept])]
+        order = kept[np.argsort(-offsets[kept].real, kind="stable")]
         return self._shift + offsets[order], coordinates[:, order] / np.linalg.norm(coordinates[:, order], axis=0)
 
     def _residuals(self, values: Array, coordinates: Array) -> tuple[Array, Array]:
@@ -118,11 +129,14 @@ class _Davidson:
         self._size = len(kept)
 
     def _restart(self, values: Array, coordinates: Array, wanted: int) -> None:
-        """With σ as far to the right of the wanted values as they are spread, if that is much nearer."""
+        """With σ as far to the right of the wanted values as they are spread, if that is much nearer.
+
+        Values to the right of σ converge slowly, so it also moves if there are any.
+        """
         self._cut_back(values, coordinates)
         right = values[0].real
         spread = max(np.abs(values[:wanted] - right).max(), SQRT_EPSILON**0.5 * self._first_shift)
-        if _GAIN_TO_MOVE_SHIFT * spread < abs(self._shift - right):
+        if _GAIN_TO_MOVE_SHIFT * spread < self._shift - right or self._shift < right:
             vectors = self._rows[0, : self._size].copy()
             self._factorise(right + spread)
             self._extend(vectors)

@@ -4,6 +4,7 @@
 outside it, where Arnoldi's method looks first. For a matrix-free A, see `davidson`.
 """
 
+from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -18,7 +19,7 @@ _STARTS = 2
 #: σ against the typical rate. A smaller one parts the slow modes sooner; a larger one sooner shows fast oscillations.
 SHIFT_PER_RATE = 0.2
 #: The size of the Krylov space at which convergence is first tested, besides two vectors for each eigenvalue.
-_FIRST_SIZE = 20
+FIRST_SIZE = 20
 #: The factor by which it grows between tests.
 _GROWTH = 1.6
 #: From this share of the whole space on, the QR method is quicker.
@@ -46,54 +47,61 @@ def _noise(size: int) -> Array:
     return np.random.default_rng(0).standard_normal((_STARTS, size))
 
 
-class _Arnoldi:
-    def __init__(self, pencil: Pencil, shift: complex) -> None:
-        self._count, size, self._shift = len(pencil.mass), len(pencil.matrix), shift
-        self._mass = np.append(pencil.mass, np.zeros(size - self._count))
-        shifted = pencil.matrix.astype(np.result_type(pencil.matrix, shift))
-        np.einsum("ii->i", shifted)[:] -= shift * self._mass
-        self._factors = DenseLU(shifted)
-        self._basis, self._projected = np.zeros((_STARTS, size), shifted.dtype), np.zeros((_STARTS, 0), shifted.dtype)
-        for index, noise in enumerate(_noise(size)):
-            self._append(index, self._applied(self._applied(noise.astype(shifted.dtype))))
+class Arnoldi:
+    """On the operator (A - σB)⁻¹B, which `inverse` applies to a vector of this size."""
 
-    def _applied(self, vector: Array) -> Array:
-        return self._factors.solve(self._mass * vector)
+    def __init__(self, inverse: Callable[[Array], Array], size: int, shift: complex) -> None:
+        self._inverse, self._shift, dtype = inverse, shift, np.result_type(float, shift)
+        self.basis, self._projected = np.zeros((_STARTS, size), dtype), np.zeros((_STARTS, 0), dtype)
+        for index, noise in enumerate(_noise(size)):
+            self._append(index, inverse(inverse(noise.astype(dtype))))
 
     def _append(self, index: int, vector: Array) -> tuple[Array, float]:
         """Gram-Schmidt, twice. It returns the parts along the basis, and the length of the rest."""
-        known = self._basis[:index]
+        known = self.basis[:index]
         first = (known @ vector.conj()).conj()
         vector = vector - first @ known
         second = (known @ vector.conj()).conj()
         vector -= second @ known
         length = np.sqrt(np.vdot(vector, vector).real)
-        self._basis[index] = vector / (length + TINY)
+        self.basis[index] = vector / (length + TINY)
         return first + second, length
 
-    def ritz(self, size: int) -> tuple[Array, Array]:
-        """The values and their errors, after growing to this size."""
+    def ritz_pairs(self, size: int) -> tuple[Array, Array, Array]:
+        """After growing to this size: the values, their errors, and their vectors' coordinates as columns."""
         more = size - (done := self._projected.shape[1])
-        self._basis, self._projected = _enlarged(self._basis, more, 0), _enlarged(self._projected, more, more)
+        self.basis, self._projected = _enlarged(self.basis, more, 0), _enlarged(self._projected, more, more)
         for column in range(done, size):
             row = column + _STARTS
-            parts = self._append(row, self._applied(self._basis[column]))
+            parts = self._append(row, self._inverse(self.basis[column]))
             self._projected[:row, column], self._projected[row, column] = parts
         inverses, coordinates = eig(np.nan_to_num(self._projected[:size]), check_finite=False)
         residuals = np.linalg.norm(self._projected[size:] @ coordinates, axis=0)
-        return self._values(inverses), residuals / np.abs(inverses) ** 2
+        return _from_inverses(inverses, self._shift), residuals / np.abs(inverses) ** 2, coordinates
 
-    def _values(self, inverses: Array) -> Array:
-        return self._shift + 1 / np.where(inverses == 0, TINY**0.25, inverses)
 
-    def whole(self) -> Array:
+def _from_inverses(inverses: Array, shift: complex) -> Array:
+    return shift + 1 / np.where(inverses == 0, TINY**0.25, inverses)
+
+
+class _ShiftInverted:
+    """(A - σB)⁻¹B."""
+
+    def __init__(self, pencil: Pencil, shift: complex) -> None:
+        self._count, self._shift = len(pencil.mass), shift
+        self._mass = np.append(pencil.mass, np.zeros(len(pencil.matrix) - self._count))
+        shifted = pencil.matrix.astype(np.result_type(pencil.matrix, shift))
+        np.einsum("ii->i", shifted)[:] -= shift * self._mass
+        self._factors, self._typed_shift = DenseLU(shifted), shifted.dtype.type(shift)
+
+    def arnoldi(self) -> Arnoldi:
+        mass, solve = self._mass, self._factors.solve
+        return Arnoldi(lambda vector: solve(mass * vector), len(mass), self._typed_shift)
+
+    def by_qr(self) -> Array:
         inverse = self._factors.solve_columns(np.diag(self._mass))[: self._count, : self._count]
-        values = self._values(eigvals(np.nan_to_num(inverse), overwrite_a=True, check_finite=False))
+        values = _from_inverses(eigvals(np.nan_to_num(inverse), overwrite_a=True, check_finite=False), self._shift)
         return from_right(values[np.abs(values) < FAR**2 * abs(self._shift)])
-
-    def strongest(self) -> Array:
-        """The vector that two inverse iterations leave, without the borders' entries."""
-        return self._basis[0, : self._count]
 
 
 def _enlarged(matrix: Array, rows: int, columns: int) -> Array:
@@ -137,16 +145,17 @@ def rightmost(pencil: Pencil, rate: float, least: int = 1, precision: float = RO
     """All that grow and the next one, but at `least` so many. Their real parts have this relative precision."""
     if _is_symmetric(pencil, rate):
         return leading_of(all_eigenvalues(pencil, rate), least)
-    arnoldi, size = _Arnoldi(pencil, shift := SHIFT_PER_RATE * rate), _FIRST_SIZE + 2 * least
+    operator = _ShiftInverted(pencil, shift := SHIFT_PER_RATE * rate)
+    arnoldi, size = operator.arnoldi(), FIRST_SIZE + 2 * least
     while size < _QR_FROM_SHARE * pencil.mass.sum():
-        values, errors = arnoldi.ritz(size)
+        values, errors, _ = arnoldi.ritz_pairs(size)
         order = order_from_right(values)
         order = order[np.abs(values[order]) < FAR * shift]
         allowed = allowed_errors(values[order], least, precision, ROUNDING * rate)
         if len(order) >= len(allowed) and (errors[order[: len(allowed)]] < allowed).all():
             return leading_of(values[order], least)
         size = round(_GROWTH * size)
-    return leading_of(arnoldi.whole(), least)
+    return leading_of(operator.by_qr(), least)
 
 
 @np.errstate(all="ignore")
@@ -154,18 +163,20 @@ def all_eigenvalues(pencil: Pencil, rate: float) -> Array:
     """From the right, by the QR method, which can miss none."""
     if _is_symmetric(pencil, rate):
         return np.linalg.eigvalsh(pencil.matrix)[::-1].astype(complex)
-    return _Arnoldi(pencil, SHIFT_PER_RATE * rate).whole()
+    return _ShiftInverted(pencil, SHIFT_PER_RATE * rate).by_qr()
 
 
 @np.errstate(all="ignore")
 def mode_of(pencil: Pencil, rate: float, value: complex) -> Array:
     # The shift misses the eigenvalue a little, so that the matrix is not singular.
     shift = value + SOLVER_NOISE * (rate + abs(value))
-    return _Arnoldi(pencil, shift if shift.imag else shift.real).strongest()
+    # The first vector of the basis has had two inverse iterations.
+    return _ShiftInverted(pencil, shift if shift.imag else shift.real).arnoldi().basis[0, : len(pencil.mass)]
 
 
 @np.errstate(all="ignore")
 def nearest(pencil: Pencil, shift: float, count: int) -> Array:
     """Those next to the shift, if they are far nearer to it than the rest."""
-    values = _Arnoldi(pencil, shift).ritz(min(_FIRST_SIZE // 2 + 2 * count, int(pencil.mass.sum()) - _STARTS))[0]
+    size = min(FIRST_SIZE // 2 + 2 * count, int(pencil.mass.sum()) - _STARTS)
+    values = _ShiftInverted(pencil, shift).arnoldi().ritz_pairs(size)[0]
     return values[np.argsort(np.abs(values - shift))[:count]]

@@ -16,7 +16,7 @@ from scipy.linalg import get_lapack_funcs
 from scipy.linalg.blas import ztrsv
 from scipy.linalg.lapack import dlaswp
 
-from ..arrays import SQRT_EPSILON, TINY, Array
+from ..arrays import ACCUMULATED_ROUNDING, SQRT_EPSILON, TINY, Array
 from ..blas import all_threads
 
 #: The rows from which threads speed a dense factorisation up.
@@ -132,7 +132,9 @@ class Gmres:
 
         if np.isfinite(start := self._preconditioned(right)).all():
             operator = LinearOperator((len(right),) * 2, lambda v: self._preconditioned(self._matrix @ v), dtype=float)
-            solution, failed = gmres(operator, start, rtol=_GMRES_TOLERANCE, restart=_MAX_GMRES_ITERATIONS, maxiter=1)
+            # The unknowns are of order 1, so a solution this small is rounding and needs no digits.
+            tolerances = {"rtol": _GMRES_TOLERANCE, "atol": ACCUMULATED_ROUNDING * len(right) ** 0.5}
+            solution, failed = gmres(operator, start, **tolerances, restart=_MAX_GMRES_ITERATIONS, maxiter=1)
             if not failed:
                 return solution
         return np.full(len(right), np.nan)

@@ -25,6 +25,8 @@ from .space.mesh import Mesh
 
 #: Along each axis. Fewer would not hold the first few modes between walls to four digits.
 _MIN_CELLS = 24
+#: Where coefficients vary, the eigenvectors have their details, even if the state is uniform and asks for no cells.
+_MIN_CELLS_IN_HABITAT = 64
 #: Maxima are first sought on a grid that is this many times finer, and each round of zooming is that much finer again.
 _ZOOM = 4
 #: After so many rounds, the value at a maximum errs by less than 1e-8.
@@ -138,7 +140,8 @@ class PlaneCells(Cells):
         values = state.reshape(-1, *self.shape)
         differences = [np.abs(np.diff(values, WALL_ORDER, axis)).max((1, 2)) for axis in (1, 2)]
         factors = [refinement_for(own, state, tolerance) for own in differences]
-        return np.maximum(np.multiply(factors, self.shape), self.cells_for_details(setting))
+        in_habitat = [_MIN_CELLS_IN_HABITAT * setting.model.uses(name) for name in AXES]
+        return np.max([np.multiply(factors, self.shape), self.cells_for_details(setting), in_habitat], 0)
 
     def _size_with(self, shape: Array) -> float:
         return float(np.ceil(self.size * (shape / self.shape).max() ** 2))
