@@ -6,6 +6,7 @@ from contextlib import contextmanager
 
 #: difflib's similarity from which a known name is offered. Its default of 0.6 misses slips in short names.
 _CLOSE_ENOUGH = 0.55
+#: A longer list of names would bury the message.
 _MOST_LISTED = 20
 
 

@@ -21,8 +21,11 @@ _USUAL = {
     "orbit": ("attractor",),
     "steady": ("points_1_value", "growth"),
 }
-#: The predicted regimes reach beyond the points by this factor on a logarithmic axis, and else by that share.
-_MARGIN_FACTOR, _MARGIN_SHARE = 1.4, 0.06
+#: On a logarithmic axis, the predicted regimes reach beyond the points by this factor.
+_MARGIN_FACTOR = 1.4
+#: On a linear one, they do so by this share of its range.
+_MARGIN_SHARE = 0.06
+#: Enough for the regimes' edges to look smooth.
 _PREDICTED_ROWS = 120
 
 

@@ -3,8 +3,11 @@
 import math
 from typing import Any
 
-#: A longer curve is thinned to this many rows, with only these columns. A longer list shows only its ends.
-_MOST_ROWS, _MOST_ITEMS = 24, 6
+#: A longer list shows only its ends.
+_MAX_ITEMS = 6
+#: A longer curve is thinned to this many rows, which fit on a screen.
+_MAX_ROWS = 24
+#: It then has only these columns.
 _MAIN_COLUMNS = ("kind", "value", "wavenumber", "criticality", "along", "compare")
 _HIDDEN = ("warnings", "notes", "status", "range")
 _COMPLEX = ("eigenvalues", "multipliers")
@@ -27,7 +30,7 @@ def _text(value: Any, key: str = "") -> str:
         return ", ".join(_text(re) + (f"{im:+.7g}i" if im else "") for re, im in value)
     if key == "bands":
         value = [f"{low:.5g} to {'inf' if high is None else f'{high:.5g}'}" for low, high in value]
-    items = [_text(item) for item in (value if len(value) <= _MOST_ITEMS else [value[0], "...", value[-1]])]
+    items = [_text(item) for item in (value if len(value) <= _MAX_ITEMS else [value[0], "...", value[-1]])]
     return ", ".join(items) or "none"
 
 
@@ -41,7 +44,7 @@ def table(rows: list[list[str]], indent: str = "") -> list[str]:
 def _records(records: list[dict[str, Any]]) -> list[str]:
     every_key = dict.fromkeys(key for record in records for key in record)
     keys = [key for key in every_key if any(record.get(key) is not None for record in records)]
-    stride = math.ceil(len(records) / _MOST_ROWS) if "along" in keys else 1
+    stride = math.ceil(len(records) / _MAX_ROWS) if "along" in keys else 1
     if stride > 1:
         keys = [key for key in keys if key in _MAIN_COLUMNS]
     lines = table([keys, *([_text(record.get(key), key) for key in keys] for record in records[::stride])], "  ")

@@ -30,8 +30,8 @@ from . import point
 from .balloon_rows import diagram_of
 from .steady import checked_wavelength
 
-#: The uniform state's growth is given at so many wavelengths, and at so many points of its branch.
-_WAVES, _STATES = 200, 200
+#: The uniform state's growth is given at so many wavelengths, and as many points of its branch.
+_GROWTH_SAMPLES = 200
 #: A single row is shown with the wavelengths within this factor.
 _AROUND_ONE_ROW = 1.5
 
@@ -170,8 +170,8 @@ def balloon(
         require_support("balloon", experiment)
         diagram = diagram_of(experiment, vary, lengths[0])
         around = 1.0 if len(lengths) > 1 else _AROUND_ONE_ROW
-        waves = np.geomspace(lengths[0] / around, lengths[-1] * around, _WAVES)
-        values, growth = diagram.uniform_growth(waves, _STATES)
+        waves = np.geomspace(lengths[0] / around, lengths[-1] * around, _GROWTH_SAMPLES)
+        values, growth = diagram.uniform_growth(waves, _GROWTH_SAMPLES)
     path, plan = None if output is None else Path(output), _plan(experiment, diagram, lengths)
     with log_for(path, plan, resume, force, "balloon") as log:
         with located(experiment.name):

@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ..arrays import SOLVER_NOISE, SQRT_EPSILON, TINY, Array
-from .arclength import FIRST_STEP, BorderedSolver, CurvePoint, Segment, StepControl
+from .arclength import BorderedSolver, CurvePoint, Segment, StepControl
 from .arclength import Curve as AnyCurve
 from .linear import DenseLU
 from .newton import System
@@ -78,9 +78,9 @@ class DenseCurve(AnyCurve[CurvePoint]):
             return None
         return self.correct(z, directions[-1] * self.scales(z))
 
-    def segments(self, start: CurvePoint, first_step: float = FIRST_STEP) -> Iterator[Segment[CurvePoint]]:
+    def segments(self, start: CurvePoint) -> Iterator[Segment[CurvePoint]]:
         """From `start` on, until the step collapses."""
-        point, control = start, StepControl(first_step)
+        point, control = start, StepControl()
         while not control.is_lost:
             if segment := control.attempt(self, point):
                 control.accept(segment)

@@ -14,24 +14,23 @@ from ...core.solvers.continuation import DenseCurve, parameter_scale, state_scal
 from ...models.formulas.calculus import variation
 from ...models.formulas.expr import ONE
 from ..equilibria.multistart import scattered_starts, search_each
-from ..equilibria.roots import newton_steps, snapped
+from ..equilibria.roots import snapped
 from ..equilibria.stability import first_roots, spectrum
 from ..kinetics import Kinetics
+from .scattered import PARAMETER_UNIT, around_known, drawn_onto
 
 #: The parts of a point z.
 STATE, PARAMETER = slice(-1), -1
 
 #: Against the largest eigenvalue, how far any may move in a step. A longer one could pass over two crossings.
-_MOST_SPECTRAL_MOVE = 0.2
+_MAX_SPECTRAL_MOVE = 0.2
 #: That cannot reject a step below this, since eigenvalues may jump.
 _MIN_WATCHED_STEP = 0.01
 #: The shares of the range at which equilibria are sought. They are uneven, so that none falls on a bifurcation at a
 #: round number. The last four look near the ends, since a range that starts at 0 may span decades.
 _SAMPLE_SHARES = np.concatenate([(np.arange(17) + 0.4142) / 17, [1.1e-4, 1.3e-3, 7.1e-3, 0.9987]])
-#: With the parameter free: the starts on each face, the iterations, and the parameter's unit as a share of its range.
-_FREE_STARTS, _FREE_ITERATIONS, _PARAMETER_UNIT = 100, 50, 0.3
-#: The longest relative step there. Below 1, no density changes sign.
-_LONGEST_STEP = 0.9
+#: The starts on each face, in the search with the parameter free.
+_FREE_STARTS = 100
 #: Enough for the points of a long branch.
 _KEPT_SPECTRA = 4096
 
@@ -56,9 +55,10 @@ class Face(DenseCurve):
         # Adding 0 turns -0.0 into 0.0.
         return z[..., STATE] * (1 - self.absent) + 0.0
 
-    def system(self, z: Array) -> tuple[Array, Array]:
-        n = self.kinetics.size
-        flat = self.kinetics.evaluate(self._outputs, z[..., STATE], self.parameters(z), self.absent)
+    def system(self, z: Array, absent: Array | None = None) -> tuple[Array, Array]:
+        """It also takes rows of z, each with its own absent fields."""
+        n, absent = self.kinetics.size, self.absent if absent is None else absent
+        flat = self.kinetics.evaluate(self._outputs, z[..., STATE], self.parameters(z), absent)
         residual, by_state, by_parameter = flat[..., :n], flat[..., n : n + n * n], flat[..., n + n * n :]
         return residual, np.concatenate([by_state.reshape(*z.shape[:-1], n, n), by_parameter[..., None]], -1)
 
@@ -81,7 +81,7 @@ class Face(DenseCurve):
             if abs((new.real > 0).sum() - growing) > 2:
                 return False
             old = first_roots(old, max(min(growing + 1, len(old) // 2), self.kinetics.size))
-        return not (np.abs(old[:, None] - new).min(1).max() > _MOST_SPECTRAL_MOVE * np.abs(old).max())
+        return not (np.abs(old[:, None] - new).min(1).max() > _MAX_SPECTRAL_MOVE * np.abs(old).max())
 
     def axis_tests(self, point: CurvePoint) -> Array:
         """For each field, its density if it is present, and else its rate of invasion."""
@@ -95,17 +95,17 @@ def _with_free_parameter(kinetics: Kinetics, index: int, span: Span, near: Array
     rng, (low, high) = np.random.default_rng(0), span
     states, absent = scattered_starts(kinetics, rng, _FREE_STARTS)
     if len(near):
-        # Half of the starts lie within a factor of about e of known equilibria.
-        nearby = near[rng.integers(len(near), size=len(states))] * np.exp(rng.normal(size=states.shape))
-        states = np.where((rng.random((len(states), 1)) < 0.5) & (nearby != 0), nearby, states)
+        nearby, is_near = around_known(rng, near, len(states))
+        states = np.where(is_near & (nearby != 0), nearby, states)
     z = np.column_stack([states * (1 - absent), rng.uniform(low, high, len(states))])
+
     face = Face(kinetics, index, span, absent, np.ones(kinetics.size))
+
+    def units_of(z: Array) -> Array:
+        return np.column_stack([own_units(z[:, STATE]), np.full(len(z), PARAMETER_UNIT * (high - low))])
+
+    z, _ = drawn_onto(face.system, units_of, z, absent, np.array([[low], [high]]))
     with np.errstate(all="ignore"):
-        for _ in range(_FREE_ITERATIONS):
-            scales = np.column_stack([own_units(z[:, STATE]), np.full(len(z), _PARAMETER_UNIT * (high - low))])
-            residual, matrix = face.system(z)
-            steps = newton_steps(matrix, residual, scales)
-            z += steps / np.maximum(np.abs(steps / scales).max(1, keepdims=True) / _LONGEST_STEP, 1)
         z[:, STATE] = snapped(kinetics, face.state(z), absent, face.parameters(z))
         found = kinetics.is_root(z[:, STATE], absent, face.parameters(z))
         return z[found & (low < z[:, PARAMETER]) & (z[:, PARAMETER] < high)]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array, Span, own_units
+from ...core.arrays import ACCUMULATED_ROUNDING, SOLVER_NOISE, Array, Span, own_units
 from ...core.errors import InputError
 from ...core.solvers.arclength import CurvePoint
 from ...core.solvers.continuation import PointTest, follow_both_ways, lies_on
@@ -22,28 +22,29 @@ from ..sizes import usual_nonlinear_sizes
 from .branches import PARAMETER, STATE, Face, seeds
 from .indicators import NORMAL_FORMS, NormalForm, SpectralTest, spectral_tests
 
-_MOST_BRANCHES = 60
+#: Periodic terms may give branches without end.
+_MAX_BRANCHES = 60
 #: A field's typical size is this quantile of its values; a low one, since branches may run off to infinity.
 _SIZE_QUANTILE = 0.25
 #: A branch has run off to infinity at this multiple of a field's usual value.
 _FAR = 1e6
-#: Against a field's typical size: how far a branch is followed beyond an axis, so that a crossing there is seen from
-#: both sides; and what counts as zero.
-_BEYOND_AXIS, _ON_AXIS = 1e-6, 1e-9
-#: A tangent with less than this in the parameter runs along a continuum of equilibria.
-_VERTICAL = 1e-13
-#: There is a warning of a continuum if more than this many starts, and more than this share of them, are singular.
-_MANY_SINGULAR, _MOSTLY_SINGULAR = 20, 0.9
-#: A branch that sticks within this share of the range from its end is not worth a warning.
-_NEAR_END = 1e-3
+#: Against a field's typical size, how far a branch is followed beyond an axis, so that a crossing is seen from both
+#: sides.
+_BEYOND_AXIS = 1e-6
+#: There is a warning of a continuum if more than this many starts are singular.
+_MANY_SINGULAR = 20
+#: They must also be more than this share of all.
+_MOSTLY_SINGULAR = 0.9
+#: A curve that sticks within this share of a range from its end is not worth a warning.
+NEAR_END = 1e-3
 #: At a true branch point an eigenvalue is critical to this share of the eigenvalues' usual size along the branch.
 _CRITICAL = 1e-4
-#: In steps: two points are the same if they are this close in the parameter, and that close in the state.
-_SAME_VALUE, _SAME_STATE = 1e-4, 1e-2
-#: The crossing branch is sought this many steps from a branch point, with patience, since it is nearly singular there.
+#: In steps, the distance within which two points are the same. At a pitchfork the parameter goes with its square.
+_SAME_POINT = 1e-2
+#: The crossing branch is sought this many steps from a branch point.
 _SWITCH_STEP = 0.3
 #: With delays, Hopf points are sure to be found while at most this many roots grow.
-_MOST_ROOTS = 20
+_MAX_GROWING_ROOTS = 20
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ class Bifurcation:
 
 
 @dataclass(frozen=True)
-class Branch:
+class EquilibriumBranch:
     values: Array
     states: Array
     stable: Array
@@ -63,7 +64,7 @@ class Branch:
 
 @dataclass
 class Diagram:
-    branches: list[Branch] = field(default_factory=list)
+    branches: list[EquilibriumBranch] = field(default_factory=list)
     points: list[Bifurcation] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -129,7 +130,7 @@ def branch_sizes(kinetics: Kinetics, states: Array, parameters: Array) -> tuple[
     return sizes, _FAR * np.maximum(np.median(by_field, 1) if by_field.size else 0, sizes)
 
 
-class _Explorer:
+class _BranchExplorer:
     def __init__(self, model: Model, index: int, span: Span, negative_too: bool) -> None:
         self.kinetics, self.index, self.span, self.negative_too = Kinetics(model), index, span, negative_too
         sampled, between = seeds(self.kinetics, index, span)
@@ -159,7 +160,7 @@ class _Explorer:
 
     def explore(self) -> None:
         singular = tried = 0
-        while self.waiting and len(self.diagram.branches) < _MOST_BRANCHES:
+        while self.waiting and len(self.diagram.branches) < _MAX_BRANCHES:
             z, absent = self.waiting.popleft()
             key = absent.tobytes()
             if key not in self.faces:
@@ -168,12 +169,13 @@ class _Explorer:
             if any(lies_on(z, path, face.scales(z)) for path in self.paths.get(key, [])):
                 continue
             start, tried = face.start(z), tried + 1
-            if start is None or abs(start.tangent[PARAMETER]) < _VERTICAL * start.scales[PARAMETER]:
+            # A vertical tangent runs along a continuum of equilibria.
+            if start is None or abs(start.tangent[PARAMETER]) < ACCUMULATED_ROUNDING * start.scales[PARAMETER]:
                 singular += 1
             elif (self._limits(start) >= 0).all():
                 self._add_branch(face, start)
         if self.waiting:
-            self.diagram.warnings.append(f"only the first {_MOST_BRANCHES} branches are shown; narrow the range")
+            self.diagram.warnings.append(f"only the first {_MAX_BRANCHES} branches are shown; narrow the range")
         if singular > _MANY_SINGULAR and singular > _MOSTLY_SINGULAR * tried:
             self.diagram.warnings.append("some equilibria form a continuum, and cannot be continued as branches")
 
@@ -190,23 +192,23 @@ class _Explorer:
         z = np.array([point.z for point in points])
         spectra = [face.eigenvalues(point) for point in points]
         growth = np.array([growth_rates(values, self.kinetics.model.is_map).max() for values in spectra])
-        is_crowded = [len(values) > _MOST_ROOTS and values[_MOST_ROOTS].real > 0 for values in spectra]
+        is_crowded = [len(values) > _MAX_GROWING_ROOTS and values[_MAX_GROWING_ROOTS].real > 0 for values in spectra]
         if self.kinetics.model.has_delays and any(is_crowded):
             self._warn_of_crowding(face.state(z)[is_crowded][0], z[is_crowded, PARAMETER])
-        keep = (face.state(z) > -_ON_AXIS * self.sizes).all(1) | self.negative_too
-        self.diagram.branches.append(Branch(z[keep, PARAMETER], face.state(z)[keep], growth[keep] < 0))
+        keep = (face.state(z) > -SOLVER_NOISE * self.sizes).all(1) | self.negative_too
+        self.diagram.branches.append(EquilibriumBranch(z[keep, PARAMETER], face.state(z)[keep], growth[keep] < 0))
 
     def _warn_of_crowding(self, state: Array, values: Array) -> None:
         model = self.kinetics.model
         self.diagram.warnings.append(
-            f"on the branch through {model.describe(state)} more than {_MOST_ROOTS} roots grow, for "
+            f"on the branch through {model.describe(state)} more than {_MAX_GROWING_ROOTS} roots grow, for "
             f"{model.parameter_names[self.index]} from {values.min():.3g} to {values.max():.3g}. It is unstable there, "
             "and further Hopf points on it may be missing"
         )
 
     def _warn_of_end(self, state: Array, value: float) -> None:
         model = self.kinetics.model
-        is_near_end = min(abs(value - edge) for edge in self.span) < _NEAR_END * np.ptp(self.span)
+        is_near_end = min(abs(value - edge) for edge in self.span) < NEAR_END * np.ptp(self.span)
         if not is_near_end and (state >= 0).all():
             self.diagram.warnings.append(
                 f"a branch could not be followed beyond {model.parameter_names[self.index]} = {value:.6g}, "
@@ -230,7 +232,7 @@ class _Explorer:
     def _confirmed(self, kind: str, face: Face, point: CurvePoint, usual_rate: float) -> Bifurcation | None:
         """None if a test's zero is no bifurcation, or is not wanted."""
         model, state, values = self.kinetics.model, face.state(point.z), face.eigenvalues(point)
-        state[np.abs(state) < _ON_AXIS * self.sizes] = 0.0
+        state[np.abs(state) < SOLVER_NOISE * self.sizes] = 0.0
         if not np.isfinite(values).all() or not (self.negative_too or (state >= 0).all()):
             return None
         if kind == "branch":
@@ -250,7 +252,7 @@ class _Explorer:
         rivals = {"fold", "branch"} if new.kind in ("fold", "branch") else {new.kind}
         for i, old in enumerate(self.diagram.points):
             gaps = np.abs(np.append(old.state, old.value) - point.z) / point.scales
-            if old.kind in rivals and gaps[PARAMETER] < _SAME_VALUE and gaps.max() < _SAME_STATE:
+            if old.kind in rivals and gaps[PARAMETER] < _SAME_POINT**2 and gaps.max() < _SAME_POINT:
                 if (new.kind, old.kind) == ("branch", "fold"):
                     self.diagram.points[i] = new
                 return
@@ -289,7 +291,7 @@ def bifurcation_diagram(model: Model, index: int, span: Span, negative_too: bool
         raise InputError(f"'{name}' has no effect on uniform states. For a spatial parameter use mottle turing")
     if any(f"p{index}" in lag.delay.symbols for lag in model.lags) and model.is_map:
         raise InputError(f"'{model.parameter_names[index]}' is a delay, which in a map takes whole steps. Use a sweep")
-    explorer = _Explorer(model, index, span, negative_too)
+    explorer = _BranchExplorer(model, index, span, negative_too)
     explorer.explore()
     diagram = explorer.diagram
     diagram.points.sort(key=lambda point: point.value)

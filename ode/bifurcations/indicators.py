@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import ACCUMULATED_ROUNDING, BLOW_UP, Array
 from ...models.linear import Linearisation, is_oscillatory
 from ...models.model import Model
 from ..equilibria.stability import growth_rates
@@ -19,14 +19,12 @@ from .normal_forms import criticality, cubic_coefficient
 
 SpectralTest = Callable[[Array], float]
 
-#: The rounding of a multiplier, and of a flow's eigenvalue against the largest.
-_MULTIPLIER_NOISE, _EIGENVALUE_NOISE = 1e-13, 1e-12
-#: Keeps the discriminant's sign where two eigenvalues coincide exactly.
-_LEAST_DISCRIMINANT = 1e-100
 #: At a located point, an eigenvalue this close to the critical set is on it.
 _CRITICAL = 1e-6
-#: The Neimark-Sacker normal form does not hold if one of these powers of the multiplier is this close to 1.
-_STRONG_RESONANCES, _RESONANT = (1, 2, 3, 4), 1e-5
+#: The Neimark-Sacker normal form does not hold if one of these powers of the multiplier is 1.
+_STRONG_RESONANCES = (1, 2, 3, 4)
+#: How close to 1 that power must be.
+_RESONANT = 1e-5
 
 
 @dataclass(frozen=True)
@@ -75,20 +73,21 @@ def _discriminant(values: Array) -> float:
     gaps = np.abs(np.subtract(*pairs(values)))
     if not gaps.size:
         return 1.0
-    return float((-1) ** len(_one_of_each_complex_pair(values)) * (gaps.min() ** 2 + _LEAST_DISCRIMINANT))
+    # It keeps its sign where two eigenvalues coincide exactly.
+    return float((-1) ** len(_one_of_each_complex_pair(values)) * (gaps.min() ** 2 + 1 / BLOW_UP))
 
 
 def spectral_tests(model: Model) -> dict[str, SpectralTest]:
     if model.is_map:
         tests: dict[str, SpectralTest] = {
-            "flip": lambda values: signed_least(values + 1, _MULTIPLIER_NOISE),
-            "neimark-sacker": lambda values: signed_least(np.multiply(*pairs(values)) - 1, _MULTIPLIER_NOISE),
+            "flip": lambda values: signed_least(values + 1, ACCUMULATED_ROUNDING),
+            "neimark-sacker": lambda values: signed_least(np.multiply(*pairs(values)) - 1, ACCUMULATED_ROUNDING),
         }
         return tests if model.has_delays else tests | {"node-focus": _discriminant}
     if model.has_delays:
         return {"hopf": lambda values: signed_least(-_one_of_each_complex_pair(values).real, 0.0)}
     return {
-        "hopf": lambda values: signed_least(np.add(*pairs(values)), _EIGENVALUE_NOISE * np.abs(values).max()),
+        "hopf": lambda values: signed_least(np.add(*pairs(values)), ACCUMULATED_ROUNDING * np.abs(values).max()),
         "node-focus": _discriminant,
     }
 

@@ -12,22 +12,19 @@ from functools import partial
 
 import numpy as np
 
-from ...core.arrays import Array, Span
+from ...core.arrays import SOLVER_NOISE, Array, Span
 from ...core.solvers.arclength import CurvePoint, Segment
 from ...core.solvers.continuation import follow_both_ways, lies_on
 from ...models.model import Model
 from ..kinetics import Kinetics
-from .diagram import Diagram, branch_sizes
-from .locus_equations import PARAMETERS, STATE, LocusEquations, Plane
+from .diagram import NEAR_END, Diagram, branch_sizes
+from .locus_equations import PARAMETERS, STATE, LocusEquations, ParameterRectangle
 from .locus_seeds import curve_points, sampled_equilibria, surface_points
 
-#: Against a field's typical size, how far a curve may pass an axis.
-_BEYOND_AXIS = 1e-9
 #: Where two curves meet, the second is tried at these shares of a step to either side. It may be very short.
 _BESIDE_MEETING = (0.2, -0.2, 0.002, -0.002)
-_MOST_CURVES = 40
-#: A curve that sticks within this share of the range from an edge is not worth a warning.
-_NEAR_EDGE = 1e-3
+#: Periodic terms may give curves without end.
+_MAX_CURVES = 40
 
 
 @dataclass(frozen=True)
@@ -50,10 +47,12 @@ class Locus:
 
 
 def _limits(curve: LocusEquations, point: CurvePoint) -> Array:
-    plane, state, values = curve.plane, point.z[STATE], point.z[PARAMETERS]
-    lows, highs = plane.corners
-    floors = np.zeros(0) if plane.negative_too else state / plane.sizes + _BEYOND_AXIS
-    return np.array([*(values - lows), *(highs - values), *floors, *(plane.far - np.abs(state)), curve.turning(point)])
+    rectangle, state, values = curve.rectangle, point.z[STATE], point.z[PARAMETERS]
+    lows, highs = rectangle.corners
+    floors = np.zeros(0) if rectangle.negative_too else state / rectangle.sizes + SOLVER_NOISE
+    return np.array(
+        [*(values - lows), *(highs - values), *floors, *(rectangle.far - np.abs(state)), curve.turning(point)]
+    )
 
 
 def _determinant(curve: LocusEquations, point: CurvePoint) -> float:
@@ -63,10 +62,10 @@ def _determinant(curve: LocusEquations, point: CurvePoint) -> float:
 def _meeting_curves(curve: LocusEquations, points: list[CurvePoint]) -> Iterator[tuple[str, Array]]:
     """Seeds beside each point of this curve at which the equations of another kind hold too."""
     path = np.array([point.z for point in points])
-    for kind in curve.plane.kinds:
+    for kind in curve.rectangle.kinds:
         if kind == curve.kind:
             continue
-        other = LocusEquations(curve.plane, kind, curve.absent)
+        other = LocusEquations(curve.rectangle, kind, curve.absent)
         signs, test = np.sign(other.system(path)[0][:, -1]), partial(_determinant, other)
         for i in np.flatnonzero(signs[1:] * signs[:-1] < 0):
             if test(points[i]) * test(points[i + 1]) >= 0:
@@ -76,23 +75,23 @@ def _meeting_curves(curve: LocusEquations, points: list[CurvePoint]) -> Iterator
                 yield from ((kind, meeting.z + share * meeting.tangent) for share in _BESIDE_MEETING)
 
 
-class _Explorer:
-    def __init__(self, plane: Plane) -> None:
-        self.plane, self.loci, self.warnings = plane, list[Locus](), list[str]()
+class _LocusExplorer:
+    def __init__(self, rectangle: ParameterRectangle) -> None:
+        self.rectangle, self.loci, self.warnings = rectangle, list[Locus](), list[str]()
         #: Pairs (kind, z) from which a curve may start.
         self.waiting = deque[tuple[str, Array]]()
 
     def explore(self) -> None:
-        while self.waiting and len(self.loci) < _MOST_CURVES:
+        while self.waiting and len(self.loci) < _MAX_CURVES:
             kind, z = self.waiting.popleft()
-            curve = LocusEquations(self.plane, kind, self.plane.kinetics.absent(z[STATE]))
+            curve = LocusEquations(self.rectangle, kind, self.rectangle.kinetics.absent(z[STATE]))
             if self._is_known(curve, z) or (start := curve.start(z)) is None:
                 continue
             is_wanted = (_limits(curve, start) >= 0).all() and curve.is_bifurcation(start)
             if is_wanted and not self._is_known(curve, start.z):
                 self._add_curve(curve, start)
         if self.waiting:
-            self.warnings.append(f"only the first {_MOST_CURVES} curves are shown; narrow the ranges")
+            self.warnings.append(f"only the first {_MAX_CURVES} curves are shown; narrow the ranges")
 
     def _is_known(self, curve: LocusEquations, z: Array) -> bool:
         return any(old.kind == curve.kind and lies_on(z, old.path, curve.scales(z)) for old in self.loci)
@@ -108,9 +107,11 @@ class _Explorer:
                 self._warn_of_end(curve.kind, point.z[PARAMETERS])
 
     def _warn_of_end(self, kind: str, values: Array) -> None:
-        corners, names = self.plane.corners, self.plane.kinetics.model.parameter_names
-        if (np.abs(values - corners) > _NEAR_EDGE * np.ptp(corners, axis=0)).all():
-            place = ", ".join(f"{names[i]} = {value:.6g}" for i, value in zip(self.plane.spans, values, strict=True))
+        corners, names = self.rectangle.corners, self.rectangle.kinetics.model.parameter_names
+        if (np.abs(values - corners) > NEAR_END * np.ptp(corners, axis=0)).all():
+            place = ", ".join(
+                f"{names[i]} = {value:.6g}" for i, value in zip(self.rectangle.spans, values, strict=True)
+            )
             self.warnings.append(
                 f"a {kind} curve could not be followed beyond {place}: the equations may be singular or have a corner "
                 "there"
@@ -126,12 +127,14 @@ def follow_loci(
     on_diagram, sampled = diagram.equilibria(model, first), sampled_equilibria(model, spans)
     states, parameters = (np.vstack(parts) for parts in zip(on_diagram, sampled, strict=True))
     is_wanted = negative_too | (states >= 0).all(1)
-    plane = Plane(kinetics, spans, *branch_sizes(kinetics, states[is_wanted], parameters[is_wanted]), negative_too)
-    explorer, surface = _Explorer(plane), surface_points(plane, states[is_wanted])
+    rectangle = ParameterRectangle(
+        kinetics, spans, *branch_sizes(kinetics, states[is_wanted], parameters[is_wanted]), negative_too
+    )
+    explorer, surface = _LocusExplorer(rectangle), surface_points(rectangle, states[is_wanted])
     for point in diagram.points:
-        if point.kind in plane.kinds:
+        if point.kind in rectangle.kinds:
             explorer.waiting.append((point.kind, np.append(point.state, [point.value, model.parameter_values[second]])))
-    for kind in plane.kinds:
-        explorer.waiting.extend((kind, z) for z in curve_points(plane, kind, *surface))
+    for kind in rectangle.kinds:
+        explorer.waiting.extend((kind, z) for z in curve_points(rectangle, kind, *surface))
     explorer.explore()
     return explorer.loci, explorer.warnings

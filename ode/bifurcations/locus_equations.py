@@ -30,7 +30,7 @@ _ACROSS = 1e-2
 
 
 @dataclass(frozen=True)
-class Plane:
+class ParameterRectangle:
     """The rectangle of two parameters, and the states that are wanted in it."""
 
     kinetics: Kinetics
@@ -88,18 +88,18 @@ def _with_slopes(outputs: tuple[Expr, ...], unknowns: tuple[Expr, ...]) -> tuple
 class LocusEquations(DenseCurve):
     """z = (state, first parameter, second parameter). `system` also takes rows of z, with rows of `absent`."""
 
-    def __init__(self, plane: Plane, kind: str, absent: Array) -> None:
-        self.plane, self.kind, self.absent = plane, kind, absent
-        self._kinetics, expressions = plane.kinetics, plane.kinetics.expressions
-        unknowns = (*expressions.fields, *(plane.kinetics.model.parameter_symbols[i] for i in plane.spans))
+    def __init__(self, rectangle: ParameterRectangle, kind: str, absent: Array) -> None:
+        self.rectangle, self.kind, self.absent = rectangle, kind, absent
+        self._kinetics, expressions = rectangle.kinetics, rectangle.kinetics.expressions
+        unknowns = (*expressions.fields, *(rectangle.kinetics.model.parameter_symbols[i] for i in rectangle.spans))
         # A fold belongs to the system on the face; the others need the eigenvalues of the whole.
-        tested = expressions.face_system[plane.kinetics.size :] if kind == "fold" else expressions.level_jacobian
+        tested = expressions.face_system[rectangle.kinetics.size :] if kind == "fold" else expressions.level_jacobian
         self._order = math.isqrt(len(tested))
         self._outputs = _with_slopes(expressions.face_conditions + tested, unknowns)
 
     def _evaluate(self, z: Array) -> tuple[Array, Array]:
         """The conditions followed by the tested matrix's entries, and a row of derivatives for each."""
-        flat = self._kinetics.evaluate(self._outputs, z[..., STATE], self.plane.parameters(z), self.absent)
+        flat = self._kinetics.evaluate(self._outputs, z[..., STATE], self.rectangle.parameters(z), self.absent)
         count = self._kinetics.size + self._order**2
         return flat[..., :count], flat[..., count:].reshape(*z.shape[:-1], count, z.shape[-1])
 
@@ -122,11 +122,11 @@ class LocusEquations(DenseCurve):
         return residual, np.concatenate([slopes[..., :n, :], gradient[..., None, :]], -2)
 
     def scales(self, z: Array) -> Array:
-        in_parameters = parameter_scale(z[..., PARAMETERS], *self.plane.corners)
-        return np.concatenate([state_scales(z[..., STATE], self.plane.sizes), in_parameters], -1)
+        in_parameters = parameter_scale(z[..., PARAMETERS], *self.rectangle.corners)
+        return np.concatenate([state_scales(z[..., STATE], self.rectangle.sizes), in_parameters], -1)
 
     def _eigenvalues(self, z: Array) -> Array:
-        matrix = self._kinetics.level_jacobian(z[STATE], self.plane.parameters(z))
+        matrix = self._kinetics.level_jacobian(z[STATE], self.rectangle.parameters(z))
         return np.linalg.eigvals(np.nan_to_num(matrix)) + 0j
 
     def turning(self, point: CurvePoint) -> float:

@@ -1,42 +1,33 @@
 """Points on the bifurcation curves of a rectangle of two parameters, by Newton's method from many starts at once.
 
 The equilibria form a surface over the rectangle. Scattered starts are first drawn onto it, and from there onto the
-nearest curve, with both parameters among the unknowns. Each step is the shortest that solves the linearised equations.
+nearest curve, with both parameters among the unknowns.
 """
 
-from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from ...core.arrays import Array, Span, own_units
 from ...models.model import Model
 from ..equilibria.multistart import scattered_starts, search_each
-from ..equilibria.roots import newton_steps
 from ..kinetics import Kinetics
-from .locus_equations import PARAMETERS, STATE, LocusEquations, Plane
+from .locus_equations import PARAMETERS, STATE, LocusEquations, ParameterRectangle
+from .scattered import PARAMETER_UNIT, RowSystem, around_known, drawn_onto
 
 #: Shares of both ranges at which a full search gives the equilibria near which half of the starts lie.
 _SAMPLE_SHARES = ((0.03, 0.03), (0.03, 0.97), (0.97, 0.03), (0.97, 0.97), (0.47, 0.53))
 #: The starts on each face.
 _STARTS = 400
 #: The starts for one kind of curve are limited to this many operations on matrix entries in an iteration.
-_MOST_WORK = 3e7
-_FEWEST_STARTS = 30
+_MAX_WORK = 3e7
+#: However many fields there are, a kind of curve gets this many.
+_MIN_STARTS = 30
 #: A range may span decades, and curves crowd at its ends. So this share of the values is spread in the logarithm of
 #: the distance from an end.
 _NEAR_AN_END = 0.4
+#: The least such distance, as a share of the range.
 _CLOSEST_TO_END = 1e-4
-#: A parameter's unit in a step, as a share of its range.
-_PARAMETER_UNIT = 0.2
-#: The longest step, against the units. Below 1, no density changes sign.
-_LONGEST_STEP = 0.9
-#: Enough to cross several decades in such steps.
-_ITERATIONS = 40
-#: A step below this ends the iteration. The continuation's own corrector does the rest.
-_CONVERGED = 1e-9
-
-#: From rows of z and of absent fields to the residuals and their Jacobians.
-_System = Callable[[Array, Array], tuple[Array, Array]]
 
 
 def sampled_equilibria(model: Model, spans: dict[int, Span]) -> tuple[Array, Array]:
@@ -48,38 +39,26 @@ def sampled_equilibria(model: Model, spans: dict[int, Span]) -> tuple[Array, Arr
     return np.vstack(found), np.repeat(rows, [len(states) for states in found], axis=0)
 
 
-def _units(plane: Plane, z: Array) -> Array:
+def _units(rectangle: ParameterRectangle, z: Array) -> Array:
     """A field that is no factor of its equation may change its sign, so its unit does not shrink with it."""
-    lows, highs = plane.corners
-    of_fields = own_units(np.abs(z[:, STATE]) + plane.sizes * ~plane.kinetics.factored)
+    lows, highs = rectangle.corners
+    of_fields = own_units(np.abs(z[:, STATE]) + rectangle.sizes * ~rectangle.kinetics.factored)
     of_parameters = np.minimum(
-        _PARAMETER_UNIT * (highs - lows), np.abs(z[:, PARAMETERS]) + _CLOSEST_TO_END * (highs - lows)
+        PARAMETER_UNIT * (highs - lows), np.abs(z[:, PARAMETERS]) + _CLOSEST_TO_END * (highs - lows)
     )
-    return np.hstack([of_fields, np.where(lows * highs < 0, _PARAMETER_UNIT * (highs - lows), of_parameters)])
+    return np.hstack([of_fields, np.where(lows * highs < 0, PARAMETER_UNIT * (highs - lows), of_parameters)])
 
 
-def _drawn_onto(plane: Plane, system: _System, z: Array, absent: Array) -> tuple[Array, Array]:
+def _solutions_from(rectangle: ParameterRectangle, system: RowSystem, z: Array, absent: Array) -> tuple[Array, Array]:
     """The solutions within the rectangle that the rows of z lead to, and their absent fields."""
-    z, (lows, highs) = z.copy(), plane.corners
-    going, has_arrived = np.arange(len(z)), np.zeros(len(z), bool)
-    for _ in range(_ITERATIONS):
-        if not len(going):
-            break
-        units = _units(plane, z[going])
-        residuals, matrices = system(z[going], absent[going])
-        steps = newton_steps(matrices, residuals, units)
-        lengths = np.abs(steps / units).max(1)
-        z[going] += steps / np.maximum(lengths / _LONGEST_STEP, 1)[:, None]
-        z[:, PARAMETERS] = np.clip(z[:, PARAMETERS], lows, highs)
-        has_arrived[going] = lengths < _CONVERGED
-        going = going[lengths >= _CONVERGED]
+    z, has_arrived = drawn_onto(system, partial(_units, rectangle), z, absent, rectangle.corners)
     z[:, STATE] *= 1 - absent
-    is_wanted = (np.abs(z[:, STATE]) < plane.far).all(1) & (plane.negative_too | (z[:, STATE] >= 0).all(1))
+    is_wanted = (np.abs(z[:, STATE]) < rectangle.far).all(1) & (rectangle.negative_too | (z[:, STATE] >= 0).all(1))
     return z[has_arrived & is_wanted], absent[has_arrived & is_wanted]
 
 
-def _scattered_values(plane: Plane, rng: np.random.Generator, count: int) -> Array:
-    lows, highs = plane.corners
+def _scattered_values(rectangle: ParameterRectangle, rng: np.random.Generator, count: int) -> Array:
+    lows, highs = rectangle.corners
     shares = rng.random((count, 2))
     from_end = _CLOSEST_TO_END**shares
     # The end that is nearer to 0 is the one beside which there are decades.
@@ -88,27 +67,27 @@ def _scattered_values(plane: Plane, rng: np.random.Generator, count: int) -> Arr
 
 
 @np.errstate(all="ignore")
-def surface_points(plane: Plane, known: Array) -> tuple[Array, Array]:
+def surface_points(rectangle: ParameterRectangle, known: Array) -> tuple[Array, Array]:
     """Equilibria all over the rectangle, as rows z and their absent fields. `known` has some states in rows."""
-    rng, kinetics = np.random.default_rng(0), plane.kinetics
+    rng, kinetics = np.random.default_rng(0), rectangle.kinetics
     states, absent = scattered_starts(kinetics, rng, _STARTS)
-    states *= plane.sizes
+    states *= rectangle.sizes
     if len(known):
-        # Half of the starts lie within a factor of about e of known equilibria, on the same face.
-        nearby = known[rng.integers(len(known), size=len(states))] * np.exp(rng.normal(size=states.shape))
-        is_near = rng.random((len(states), 1)) < 0.5
+        nearby, is_near = around_known(rng, known, len(states))
         states, absent = np.where(is_near, nearby, states), np.where(is_near, kinetics.absent(nearby), absent)
-    z = np.hstack([states * (1 - absent), _scattered_values(plane, rng, len(states))])
-    return _drawn_onto(plane, lambda z, absent: LocusEquations(plane, "fold", absent).conditions(z), z, absent)
+    z = np.hstack([states * (1 - absent), _scattered_values(rectangle, rng, len(states))])
+    return _solutions_from(
+        rectangle, lambda z, absent: LocusEquations(rectangle, "fold", absent).conditions(z), z, absent
+    )
 
 
 @np.errstate(all="ignore")
-def curve_points(plane: Plane, kind: str, z: Array, absent: Array) -> Array:
+def curve_points(rectangle: ParameterRectangle, kind: str, z: Array, absent: Array) -> Array:
     """Rows z that solve the equations of this kind of curve, from those of `surface_points`."""
-    size = plane.kinetics.size
+    size = rectangle.kinetics.size
     order = size if kind in ("fold", "flip") else size * (size - 1) // 2
-    count = max(int(_MOST_WORK / (z.shape[1] * order**3)), _FEWEST_STARTS)
-    found, _ = _drawn_onto(
-        plane, lambda z, absent: LocusEquations(plane, kind, absent).system(z), z[:count], absent[:count]
+    count = max(int(_MAX_WORK / (z.shape[1] * order**3)), _MIN_STARTS)
+    found, _ = _solutions_from(
+        rectangle, lambda z, absent: LocusEquations(rectangle, kind, absent).system(z), z[:count], absent[:count]
     )
     return found

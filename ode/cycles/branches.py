@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array, Span
+from ...core.arrays import SOLVER_NOISE, Array, Span
 from ...core.solvers.arclength import CurvePoint, Segment
 from ..bifurcations.indicators import SpectralTest, signed_least
 from .guesses import ellipse
@@ -19,23 +19,26 @@ from .shooting import LOG_PERIOD, SEGMENTS, VALUE, Cycle, Shooting
 
 #: The first ellipse's size: large enough to tell it from the equilibrium, and small enough for the linear theory.
 _FIRST_SIZE = 4e-3
-_FIRST_STEP = 0.1
 #: Within this many points of its start, a branch is small only because it has just begun.
 _FIRST_POINTS = 3
-_MOST_POINTS = 600
-#: Against the shortest period so far: where a branch is given up; and where it is if the parameter stands still.
-_LONGEST, _LONG = 40, 5
-#: It stands still if it moves by less than this share of its range while ln(period) grows by the second number.
-_STILL, _STILL_OVER = 1e-7, 0.3
+#: Each point takes several passes round the cycle, so a branch has fewer than one of equilibria.
+_MAX_POINTS = 600
+#: Against the shortest period so far, that at which a branch is given up.
+_MAX_PERIOD_GROWTH = 40
+#: The same if the parameter stands still, as it does towards a homoclinic orbit.
+_PERIOD_GROWTH_IF_STILL = 5
+#: It stands still if it moves by less than this share of its range.
+_STILL = 1e-7
+#: That is judged over this much growth in the logarithm of the period.
+_STILL_OVER = 0.3
 #: Beside a saddle, shooting loses its digits as the period grows. If the branch sticks there, this share is enough.
 _NEARLY_STILL = 1e-4
-_MULTIPLIER_NOISE = 1e-9
 #: A test that is larger than this at its change of sign has jumped, as when two real multipliers turn complex.
 _CROSSED = 1e-3
 #: A branch crawls if so many steps together come to less than one longest step, as among canards.
 _CRAWLING_OVER = 25
-#: It is then given up, once it has taken so many time steps, which is a second or two.
-_STEPS_BEFORE_GIVING_UP = 2e6
+#: Hard branches are given up after so many time steps, which take a second or two.
+MAX_TIME_STEPS = 2.5e6
 #: Two cycles at one value are the same if their periods, and their extremes against their ranges, agree to this share.
 _SAME_CYCLE = 1e-3
 #: The same for a field that is constant on the cycle, against its value.
@@ -43,9 +46,9 @@ _SAME_IF_FLAT = 1e-7
 
 _TESTS: dict[str, SpectralTest] = {
     # tanh tames the huge multipliers near a homoclinic orbit.
-    "fold": lambda values: float(np.tanh(signed_least(values - 1, _MULTIPLIER_NOISE))),
-    "flip": lambda values: float(np.tanh(signed_least(values + 1, _MULTIPLIER_NOISE))),
-    "torus": lambda values: signed_least(np.abs(values[values.imag > 0]) - 1, _MULTIPLIER_NOISE),
+    "fold": lambda values: float(np.tanh(signed_least(values - 1, SOLVER_NOISE))),
+    "flip": lambda values: float(np.tanh(signed_least(values + 1, SOLVER_NOISE))),
+    "torus": lambda values: signed_least(np.abs(values[values.imag > 0]) - 1, SOLVER_NOISE),
 }
 
 Ending = Literal["hopf", "range", "long period", "flip", "closed", "stuck"]
@@ -57,7 +60,7 @@ class CycleEvent(NamedTuple):
     cycle: Cycle
 
 
-class Onset(NamedTuple):
+class HopfPoint(NamedTuple):
     value: float
     state: Array
     omega: float
@@ -121,7 +124,9 @@ def _nears_homoclinic(points: list[CurvePoint], span: Span, still: float) -> boo
     now = points[-1].z[LOG_PERIOD]
     recent = [p.z[VALUE] for p in itertools.takewhile(lambda p: p.z[LOG_PERIOD] > now - _STILL_OVER, reversed(points))]
     is_still = len(recent) > 2 and np.ptp(recent) < still * np.ptp(span)
-    return now - min(point.z[LOG_PERIOD] for point in points) > np.log(_LONG if is_still else _LONGEST)
+    return now - min(point.z[LOG_PERIOD] for point in points) > np.log(
+        _PERIOD_GROWTH_IF_STILL if is_still else _MAX_PERIOD_GROWTH
+    )
 
 
 def _crawls(points: list[CurvePoint]) -> bool:
@@ -131,8 +136,8 @@ def _crawls(points: list[CurvePoint]) -> bool:
 
 
 def _trace(shooting: Shooting, first: CurvePoint, span: Span) -> tuple[list[CurvePoint], Ending]:
-    points, start, patience = [first], shooting.outline(first.z), shooting.steps_taken + _STEPS_BEFORE_GIVING_UP
-    for point in (segment.last for segment in shooting.segments(first, _FIRST_STEP)):
+    points, start, patience = [first], shooting.outline(first.z), shooting.steps_taken + MAX_TIME_STEPS
+    for point in (segment.last for segment in shooting.segments(first)):
         if _has_turned_inside_out(shooting, points[-1], point):
             return points, "hopf"
         if _has_halved(shooting, points[-1], point):
@@ -147,7 +152,7 @@ def _trace(shooting: Shooting, first: CurvePoint, span: Span) -> tuple[list[Curv
             return points, "hopf"
         if _nears_homoclinic(points, span, _STILL):
             return points, "long period"
-        if len(points) >= _MOST_POINTS or (shooting.steps_taken > patience and _crawls(points)):
+        if len(points) >= _MAX_POINTS or (shooting.steps_taken > patience and _crawls(points)):
             break
     return points, "long period" if _nears_homoclinic(points, span, _NEARLY_STILL) else "stuck"
 
@@ -183,7 +188,7 @@ def _branch(shooting: Shooting, path: list[CurvePoint], ends: tuple[Ending, Endi
     )
 
 
-def branch_from_hopf(shooting: Shooting, onset: Onset, span: Span) -> CycleBranch | None:
+def branch_from_hopf(shooting: Shooting, onset: HopfPoint, span: Span) -> CycleBranch | None:
     """None if it cannot be started. It has no points if it leaves the range at once."""
     offsets = ellipse(shooting, onset.state, 1j * onset.omega, onset.value)
     nodes = shooting.place_of(onset.state) + _FIRST_SIZE * offsets

@@ -1,7 +1,7 @@
 """All branches of limit cycles in a range: those from Hopf points, and those that only a search finds.
 
 Cycles are also born at saddle-nodes on an invariant circle, at homoclinic orbits, in pairs, and outside the range. So
-the search of `cycles` runs at samples of the parameter, and each cycle that no known branch holds is continued.
+the search for cycles runs at samples of the parameter, and each cycle that no known branch holds is continued.
 """
 
 import itertools
@@ -16,7 +16,7 @@ from ..bifurcations.indicators import Hopf
 from ..equilibria.search import find_equilibria_of_samples
 from ..kinetics import Kinetics
 from ..sizes import usual_nonlinear_sizes
-from .branches import CycleBranch, Onset, branch_from_hopf, branch_through
+from .branches import MAX_TIME_STEPS, CycleBranch, HopfPoint, branch_from_hopf, branch_through
 from .search import Solved, find_cycles
 from .shooting import VALUE, Shooting
 
@@ -27,9 +27,7 @@ _SEARCHED_SHARES = (0.013, 0.149, 0.287, 0.431, 0.569, 0.713, 0.851, 0.987)
 #: Special points that lie closer than this share of the range get no search between them.
 _NARROWEST_GAP = 1e-4
 #: A chaotic flow has infinitely many branches, so at most this many are taken from the search.
-_MOST_SEARCHED_BRANCHES = 6
-#: Once those have taken so many time steps, which is a few seconds, only stable cycles are followed.
-_STEPS_FOR_UNSTABLE = 3e6
+_MAX_SEARCHED_BRANCHES = 6
 
 
 @dataclass
@@ -43,7 +41,7 @@ def _from_hopf_points(model: Model, index: int, span: Span, diagram: Diagram) ->
     """Also the values at which no branch could be started."""
     kinetics, branches, failed = Kinetics(model), [], []
     waiting = [
-        Onset(point.value, point.state, point.normal_form.omega)
+        HopfPoint(point.value, point.state, point.normal_form.omega)
         for point in diagram.points
         if isinstance(point.normal_form, Hopf)
     ]
@@ -63,7 +61,7 @@ def _from_hopf_points(model: Model, index: int, span: Span, diagram: Diagram) ->
     return branches, failed
 
 
-def _drop_other_end(waiting: list[Onset], branch: CycleBranch, span: Span) -> None:
+def _drop_other_end(waiting: list[HopfPoint], branch: CycleBranch, span: Span) -> None:
     """The same branch must not be followed again from there."""
     value, period = branch.values[-1], branch.cycles[-1].period
     gaps = [
@@ -126,7 +124,7 @@ def cycle_diagram(
     for value, (cycle, shooting, z) in _searched(model, index, values, start, negative_too):
         if any(branch.holds(value, cycle) for branch in branches):
             continue
-        if followed == _MOST_SEARCHED_BRANCHES or (steps > _STEPS_FOR_UNSTABLE and not cycle.stable):
+        if followed == _MAX_SEARCHED_BRANCHES or (steps > MAX_TIME_STEPS and not cycle.stable):
             notes.append(
                 f"there are further cycles, such as one of period {cycle.period:.6g} at {name} = {value:.6g}, whose "
                 "branches were not followed. List those at one value with mottle cycles"

@@ -140,7 +140,7 @@ class PlaneCells(Cells):
         values = state.reshape(-1, *self.shape)
         differences = [np.abs(np.diff(values, WALL_ORDER, axis)).max((1, 2)) for axis in (1, 2)]
         factors = [refinement_for(own, state, tolerance) for own in differences]
-        in_habitat = [_MIN_CELLS_IN_HABITAT * setting.model.uses(name) for name in AXES]
+        in_habitat = _MIN_CELLS_IN_HABITAT * np.array([setting.model.uses(name) for name in AXES])
         return np.max([np.multiply(factors, self.shape), self.cells_for_details(setting), in_habitat], 0)
 
     def _size_with(self, shape: Array) -> float:

@@ -23,9 +23,12 @@ Document = dict[str, Any]
 
 #: Any positive number whose arithmetic stays finite.
 _POSITIVE = (1e-300, 1e300)
-#: Against its ends, the shortest interval in which a fine grid's points still differ; and limits on its size at which
-#: high powers of a wavenumber stay finite.
-_SHORTEST_SHARE, _SMALLEST_END, _LONGEST = 1e-9, 1e-20, 1e30
+#: Against its ends, the shortest interval in which a fine grid's points still differ.
+_SHORTEST_SHARE = 1e-9
+#: An interval's larger end is at least this far from 0, so that high powers of a wavenumber stay finite.
+_SMALLEST_END = 1e-20
+#: It is at most this long, so that they do not underflow.
+_LONGEST = 1e30
 FEWEST_POINTS = 4
 _BOUNDARIES = ("periodic", "no-flux", "hostile")
 #: Tables that a document leaves out while they are empty, as those of format 1 do.

@@ -17,6 +17,7 @@ from .workers import next_finished
 
 #: Enough to keep any cluster busy and to make an adaptive one grow, without flooding the scheduler.
 _MOST_SUBMITTED = 2000
+#: A scheduler that has not answered by then is most likely at another address.
 _CONNECT_SECONDS = 15
 #: A batch system may take hours to start workers, so after this long the sweep only says what it waits for.
 _PATIENCE_SECONDS = 60
