@@ -5,7 +5,8 @@
 U is the departure from the invaded state. Behind the grid it keeps its last value, so that the state there is free.
 Ahead it goes on like exp(-decay ξ). The phase condition pins one field at one point, and c is an unknown.
 
-Matrices are bands: entry [i, half + o] belongs to row i and column i + o.
+Matrices are bands: entry [i, half + o] belongs to row i and column i + o. The Jacobian comes from the chain rule on
+bands. The stencil engine's cells give it only by probing, at a convolution for each column of a kernel's band.
 """
 
 from collections.abc import Callable
@@ -22,6 +23,7 @@ from ...models.formulas.calculus import jacobian
 from ...models.formulas.codegen import array_function
 from ...models.formulas.expr import Expr, indices_of
 from ...models.formulas.jets import Jet, Jets
+from ...pde.stencil.space.open_line import band_on_open_line
 from ...pde.stencil.space.weights import NODES, REACH, derivative_weights, interpolation_weights
 from ..theory.edge import Edge
 from .window import departure_model, line_stencils
@@ -115,9 +117,9 @@ class MovingFrame:
     def __init__(self, edge: Edge, guess: WaveProfile, decay: float, is_weighted: bool) -> None:
         self._model, self._guess = departure_model(edge.model, edge.state, edge.direction), guess
         self._count, self._is_weighted, self._decay_per_cell = len(guess.x), is_weighted, decay * guess.spacing
-        self._weights = [weights[::-1] for weights in line_stencils(edge, guess.spacing, decay).kernels]
+        self._weights = line_stencils(edge, guess.spacing, decay).kernels
         heading = 1 if guess.speed >= 0 else -1
-        self._drift, self.factorisations = self._band(heading * _UPWIND[::heading] / guess.spacing), 0
+        self._drift, self.factorisations = self._band(heading * _UPWIND[::-heading] / guess.spacing), 0
         self._kernels: dict[int, Array] = {}
         self._derivatives: dict[int, Array] = {}
 
@@ -129,15 +131,11 @@ class MovingFrame:
         return 4 * self._count * fields**3 * half**2
 
     def _band(self, weights: Array) -> Array:
-        """For weights on the offsets from -half to half. What reaches beyond an end goes to the cell there."""
-        half, cells = len(weights) // 2, np.arange(self._count)
-        columns = cells[:, None] + np.arange(-half, half + 1)
-        beyond = np.maximum(columns - (self._count - 1), 0)
-        entries = weights * np.exp(-self._decay_per_cell * np.arange(half + 1))[beyond]
-        band = np.where((columns >= 0) & (beyond == 0), entries, 0.0)
-        near = cells[:half]
-        band[near, half - near] += np.where(columns[near] < 0, entries[near], 0.0).sum(1)
-        band[-1 - near, half + near] += np.where(beyond[-1 - near] > 0, entries[-1 - near], 0.0).sum(1)
+        """For a stencil in the order of np.convolve. What it reaches of the tail ahead goes to the last cell."""
+        band, half = band_on_open_line(weights, self._count), len(weights) // 2
+        tail = np.exp(-self._decay_per_cell * np.arange(half, 0, -1))
+        for row in range(min(half, self._count)):
+            band[-1 - row, half + row] += weights[: half - row] @ tail[row:]
         spare = max(half - self._count + 1, 0)
         return band[:, spare : band.shape[1] - spare]
 
@@ -151,7 +149,7 @@ class MovingFrame:
 
     def _jet(self, jet: Jet, state: Array) -> _Linearised:
         if jet.order and jet.order not in self._derivatives:
-            self._derivatives[jet.order] = self._band(derivative_weights(jet.order, self._guess.spacing)[::-1])
+            self._derivatives[jet.order] = self._band(derivative_weights(jet.order, self._guess.spacing))
         atom = self._atom(jet.atom, state)
         return _applied(self._derivatives[jet.order], *atom) if jet.order else atom
 
@@ -174,7 +172,7 @@ class MovingFrame:
         whole, fraction = divmod(distance / self._guess.spacing, 1)
         half = abs(int(whole)) + REACH
         weights = np.zeros(2 * half + 1)
-        weights[half + int(whole) + NODES] = interpolation_weights(np.array(fraction))
+        weights[half - int(whole) - NODES] = interpolation_weights(np.array(fraction))
         return self._band(weights)
 
     def _system(self, unknowns: Array) -> tuple[Array, Callable[[], Callable[[Array], Array]]]:

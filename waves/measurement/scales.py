@@ -29,7 +29,7 @@ _SATURATED = 0.5
 #: Without a linear speed, the relaxation time in e-folding times of the slowest rate.
 _RELAXATION_TIME = 0.5
 #: The leading edge's logarithm changes by at most this much in a cell, which eighth order resolves.
-_MAX_DECAY_PER_CELL = 0.6
+_EDGE_DECAY_PER_CELL = 0.6
 #: A step is this share of the fastest e-folding time.
 _STEP_SHARE = 0.25
 #: The rate at which the edge passes a point counts this many times, since errors there go straight into the speed.
@@ -37,7 +37,7 @@ _EDGE_RATE_WEIGHT = 1.5
 #: The first run lasts at least this many relaxation times, for the fit to see the front's final approach.
 _MIN_RELAXATIONS = 70
 #: It waits for the slowest field too, but for no more than this many.
-_MAX_RELAXATIONS = 700
+_MAX_FIRST_RELAXATIONS = 700
 #: The window's wake holds this many tail lengths, and as many length scales of any waves that it may have.
 _WAKE_LENGTHS = 30
 #: Waves that may not appear at all get at most this many tail lengths.
@@ -162,7 +162,7 @@ def first_scales(model: Model, ahead: Array, behind: Array, linear: Spreading | 
     if linear and linear.decay_rate:
         speed, decay = abs(linear.speed), linear.decay_rate
         edge_width = linear.width or EdgeWidth(decay, slowest / decay**2)
-        spacing, length = min(spacing, _MAX_DECAY_PER_CELL / np.hypot(decay, linear.wavenumber_behind)), 1 / decay
+        spacing, length = min(spacing, _EDGE_DECAY_PER_CELL / np.hypot(decay, linear.wavenumber_behind)), 1 / decay
         time = edge_width.relaxation_time
         fastest = max(fastest, _EDGE_RATE_WEIGHT * (speed * decay + linear.frequency))
     margin = max((float(kernel.width) for kernel in model.kernels()), default=0.0)
@@ -170,7 +170,7 @@ def first_scales(model: Model, ahead: Array, behind: Array, linear: Spreading | 
     if is_map:
         time, margin = max(time, 1.0), _MAP_REACH * margin + speed
         spacing = min(spacing, *(kernel.width / 2 for kernel in model.kernels() if kernel.width), np.inf)
-    duration = max(_MIN_RELAXATIONS * time, min(E_FOLDINGS / slowest, _MAX_RELAXATIONS * time))
+    duration = max(_MIN_RELAXATIONS * time, min(E_FOLDINGS / slowest, _MAX_FIRST_RELAXATIONS * time))
     if linear and linear.wavenumber_behind:
         # The edge lays down waves of a known length.
         wavelength = 2 * np.pi / linear.wavenumber_behind

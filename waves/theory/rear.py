@@ -10,6 +10,7 @@ import numpy as np
 
 from ...core.arrays import SOLVER_NOISE, SQRT_EPSILON, Array, own_units
 from ...core.errors import NumericalError
+from ...core.solvers.newton import MAX_ITERATIONS
 from ...models.model import Model
 from ...ode.equilibria.roots import equilibrium_near
 from ...ode.kinetics import Kinetics
@@ -28,8 +29,6 @@ _NEAR_TRAJECTORY = 0.02
 _START_MODULI = np.geomspace(1e-4, 30, 18)
 #: in these directions of the complex plane.
 _START_DIRECTIONS = np.exp(1j * np.array([0.02, 0.7, 1.4]))
-#: Newton's method runs from all the starts at once, for at most this many steps.
-_MAX_ITERATIONS = 40
 #: An iterate is dropped beyond this multiple of 1/width of a kernel, where the transform is costly.
 _MAX_ROOT_TIMES_WIDTH = 30
 #: It is also dropped below this share of the smallest start, since it is then converging to a neutral root at 0.
@@ -79,6 +78,7 @@ def equilibrium_after(model: Model, state: Array, sizes: Array) -> Array | None:
 
 
 def _slowest_root(edge: Edge, speed: float, length: float) -> complex | None:
+    """By Newton's method from many starts at once."""
     fields = np.arange(len(edge.state))
 
     def residual(roots: Array) -> Array:
@@ -91,7 +91,7 @@ def _slowest_root(edge: Edge, speed: float, length: float) -> complex | None:
     largest = min(steepest, np.abs(roots).max(), *(_MAX_ROOT_TIMES_WIDTH / k.width for k in edge.kernels if k.width))
     smallest, steps = _MIN_ROOT_SHARE * np.abs(roots).min(), np.full(len(roots), np.inf + 0j)
     with np.errstate(all="ignore"):
-        for _ in range(_MAX_ITERATIONS):
+        for _ in range(MAX_ITERATIONS):
             kept = (np.abs(roots.real) < largest) & (np.abs(roots) > smallest)
             roots, steps = roots[kept], steps[kept]
             if (np.abs(steps) < SQRT_EPSILON * np.abs(roots)).all():
