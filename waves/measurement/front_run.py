@@ -132,10 +132,8 @@ class Invasion:
             ahead = habitat.ahead_on(cells)[:, edge.direction * np.arange(cells) % cells]
             background = Background(habitat.model, edge.direction, ahead, habitat.line.bounds[0][0], self.is_nonsmooth)
         else:
-            ahead = edge.model.completed(edge.state)
-            background = Background(
-                planar(edge.model, 1), edge.direction, ahead[:, None], is_nonsmooth=self.is_nonsmooth
-            )
+            ahead = edge.model.completed(edge.state)[:, None]
+            background = Background(planar(edge.model, 1), edge.direction, ahead, is_nonsmooth=self.is_nonsmooth)
         if self.linear is None:
             return background
         leaders = self.linear.leaders

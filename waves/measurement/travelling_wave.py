@@ -56,8 +56,8 @@ _MAX_WORK = 1e10
 _MAX_TOTAL_WORK = 12 * _MAX_WORK
 #: The most unknowns, which bounds the memory where the band is narrow.
 _MAX_UNKNOWNS = 2**17
-#: A longer end that no longer changes the speed only improves the picture. It may take this share of `_MAX_WORK`.
-_WORK_SHARE_FOR_ENDS = 0.02
+#: A longer or finer grid that only confirms the speed may take this share of `_MAX_WORK`.
+_WORK_SHARE_TO_CONFIRM = 0.02
 #: A pulled wave is solved on several grids, so each is cut to this share of it.
 _WORK_SHARE_IF_PULLED = 0.5
 #: Its grid may always grow by this many tail lengths, so that the speeds differ enough to extrapolate.
@@ -195,32 +195,34 @@ class WaveSolver:
             # A front that its edge pulls does not feel its rear.
             is_needed = ahead or (self._margin_of(profile) or 0.0) >= 0
             longer = self._regridded(profile, decay, behind=2.0 if behind else 1.0, ahead=2.0 if ahead else 1.0)
-            share = 1.0 if is_needed and change > _TOLERANCE * self._scale(profile) else _WORK_SHARE_FOR_ENDS
+            share = 1.0 if is_needed and change > _TOLERANCE * self._scale(profile) else _WORK_SHARE_TO_CONFIRM
             if (found := self._solved(longer, decay, share)) is None:
                 break
             change, profile = abs(found.speed - profile.speed), found
         return profile, change if is_needed else 0.0
 
-    def _finer(self, profile: WaveProfile, decay: float) -> WaveProfile | None:
-        return self._solved(self._regridded(profile, decay, finer=_REFINEMENT), decay)
+    def _finer(self, profile: WaveProfile, decay: float, share: float = 1.0) -> WaveProfile | None:
+        return self._solved(self._regridded(profile, decay, finer=_REFINEMENT), decay, share)
 
-    def _converged(
-        self, profile: WaveProfile, decay: float, before: float, margin_share: float
-    ) -> tuple[WaveProfile, float]:
-        """On finer grids, until the error is negligible or below that share of the margin. With that error.
+    def _converged(self, profile: WaveProfile, decay: float, before: float | None) -> tuple[WaveProfile, float]:
+        """On finer grids, until the error is negligible. With that error. `before` is the last change, if there is one.
 
         The error is the last change of speed, which holds if each refinement at least halves it. But where the error
-        changes sign, two grids may agree by chance. So no change counts as less than the one `before` it, reduced at
-        the stencils' order.
+        changes sign, two grids may agree by chance. So no change counts as less than the one before it, reduced at the
+        stencils' order; and a first change is confirmed by a second, if that is cheap. A first pass, without `before`,
+        also ends once the sign of the margin is sure.
         """
-        error = np.inf
+        error, tolerance = np.inf, _TOLERANCE * self._scale(profile)
+        margin_share = _MARGIN_TOLERANCE if before is None else 0.0
         for _ in range(_MAX_REFINEMENTS):
-            if (finer := self._finer(profile, decay)) is None:
+            if (finer := self._finer(profile, decay, _WORK_SHARE_TO_CONFIRM if error < tolerance else 1.0)) is None:
                 break
             change, profile = abs(finer.speed - profile.speed), finer
-            error, before = max(change, before / _REFINEMENT**ORDER), change
-            if error < _TOLERANCE * self._scale(profile) + margin_share * abs(self._margin_of(profile) or 0.0):
+            error = max(change, (before or 0.0) / _REFINEMENT**ORDER)
+            has_sure_margin = error < margin_share * abs(self._margin_of(profile) or 0.0)
+            if has_sure_margin or (before is not None and error < tolerance):
                 break
+            before = change
         return profile, error
 
     def _with_own_tail(self, profile: WaveProfile, decay: float) -> tuple[WaveProfile, float]:
@@ -241,7 +243,7 @@ class WaveSolver:
 
     def _pushed(self, profile: WaveProfile, decay: float, of_grid: float) -> _Estimate:
         profile, _ = self._with_own_tail(profile, decay)
-        profile, of_grid = self._converged(profile, decay := self._steep_decay(profile.speed), of_grid, 0.0)
+        profile, of_grid = self._converged(profile, decay := self._steep_decay(profile.speed), of_grid)
         profile, of_tail = self._with_own_tail(profile, decay)
         return _Estimate(profile, profile.speed, of_grid + of_tail)
 
@@ -301,7 +303,7 @@ class WaveSolver:
     def refined(self, profile: WaveProfile, decay: float | None = None) -> Wave | None:
         decay = decay or self._slowest
         profile, of_ends = self._with_long_ends(profile, decay)
-        profile, of_grid = self._converged(profile, decay, 0.0, _MARGIN_TOLERANCE)
+        profile, of_grid = self._converged(profile, decay, None)
         if of_ends + of_grid == np.inf:
             return None
         margin, of_newton = self._margin_of(profile), SOLVER_NOISE * self._scale(profile)
