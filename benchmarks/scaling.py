@@ -24,7 +24,7 @@ def _ready_to_step(case: Problem, points: int) -> tuple[Callable[[], float], int
         solver, began = StencilSolver(problem), time.perf_counter()
         while not solver.advance(case.until):
             pass
-        assert solver.record.shape == [points]
+        assert solver.diagnostics.shape == [points]
         return (time.perf_counter() - began) / solver.steps
 
     run()

@@ -12,7 +12,7 @@ from mottle.core.compiling.buffers import aligned
 from mottle.pde.base import engine
 from mottle.pde.base.grid import Grid
 from mottle.pde.fourier.fftw import Plan
-from mottle.pde.spectral.solver import Solver
+from mottle.pde.spectral.solver import SpectralSolver
 from problems import GRAY_SCOTT, P1, WIDE_GRAY_SCOTT, Problem
 
 TURNS = 7
@@ -43,8 +43,10 @@ def _measure(problem: Problem, points: int) -> Costs:
     grid = Grid((problem.bounds,) * problem.dimension, (points,) * problem.dimension)
     model, start, until = own.experiment(problem, points).model, problem.initial(points), problem.until
 
-    def run() -> Solver:
-        solver = Solver(engine.Problem(model, grid, start, until, 3e-5, options=engine.Options(least_shape=grid.shape)))
+    def run() -> SpectralSolver:
+        solver = SpectralSolver(
+            engine.Problem(model, grid, start, until, 3e-5, options=engine.Options(least_shape=grid.shape))
+        )
         while not solver.advance(until):
             pass
         return solver
@@ -54,7 +56,7 @@ def _measure(problem: Problem, points: int) -> Costs:
     solver = run()
     memory = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    method, counts = solver.method, solver.controller.memory
+    method, counts = solver.method, solver.controller.control_state
     steps = counts.steps + counts.rejections / 2
     # Five points, which is order 6, is the commonest choice on these problems.
     method.configure(method.step / 50, min(5, method.known))

@@ -11,7 +11,7 @@ from ..branches.search.diagram import PatternDiagram
 from ..core.blas import one_thread
 from ..runs.experiments import ranges
 from ..runs.experiments.experiment import Experiment
-from ..runs.starts.level_sets import held_model
+from ..runs.starts.level_sets import model_on_level_set
 from ..runs.summaries import plain
 from .steady import varied
 from .steady_starts import start_on_wavelength
@@ -19,7 +19,7 @@ from .steady_starts import start_on_wavelength
 
 def diagram_of(experiment: Experiment, vary: ranges.Range, wavelength: float) -> PatternDiagram:
     index, family = varied(experiment, vary, on_line=True)
-    tracer, held = BranchTracer(family, is_thorough=False), partial(held_model, experiment)
+    tracer, held = BranchTracer(family, is_thorough=False), partial(model_on_level_set, experiment)
     return PatternDiagram(tracer, index, wavelength, held, experiment.at, partial(start_on_wavelength, experiment))
 
 

@@ -17,7 +17,7 @@ from ..runs.experiments import ranges
 from ..runs.experiments.experiment import Source, load
 from ..runs.experiments.support import require_support, require_support_of_option
 from ..runs.results import end_to_end, owners, result
-from ..runs.starts.level_sets import Conserved, conserved_totals, held_model, loose_totals
+from ..runs.starts.level_sets import Conserved, about_unfixed_totals, conserved_totals, model_on_level_set
 from ..runs.starts.start import optional_start
 from ..runs.summaries import Named, inlined, keyed, optional
 
@@ -175,7 +175,7 @@ def bifurcate(
         if along is not None:
             require_support_of_option("--along", experiment)
         require_valid_delays_over(experiment.model, spans)
-        held = held_model(experiment, spans)
+        held = model_on_level_set(experiment, spans)
         model = held.across(spans)
         diagram = bifurcation_diagram(model, index, span, include_negative)
         cycle_part, of_cycles = None, dict[str, Any]()
@@ -194,7 +194,7 @@ def bifurcate(
         plane=plane_part,
         conserved=conserved_totals(held),
         notes=diagram.notes,
-        warnings=loose_totals(held, experiment.model, spans) + diagram.warnings,
+        warnings=about_unfixed_totals(held, experiment.model, spans) + diagram.warnings,
     )
     variables = _branch_variables(model, diagram) | of_cycles | of_plane
     return result("bifurcate", experiment, summary, variables, {"field": list(model.fields)})

@@ -13,7 +13,7 @@ from ..ode.equilibria.signs import about_hidden, counted
 from ..runs.experiments.experiment import Source, load
 from ..runs.experiments.support import require_support
 from ..runs.results import end_to_end, result
-from ..runs.starts.level_sets import Conserved, conserved_totals, held_model, loose_totals
+from ..runs.starts.level_sets import Conserved, about_unfixed_totals, conserved_totals, model_on_level_set
 from ..runs.starts.start import optional_start
 from ..runs.summaries import Named, optional
 
@@ -40,7 +40,7 @@ def cycles(experiment: Source, *, include_negative: bool = False) -> xr.Dataset:
     experiment = load(experiment)
     with located(experiment.name):
         require_support("cycles", experiment)
-        model = held_model(experiment)
+        model = model_on_level_set(experiment)
         search = find_cycles(model, optional_start(experiment), include_negative)
     found, phases = search.found, SAMPLES * SEGMENTS
     notes, warnings = about_hidden(model, search.hidden, f"in the search for cycles, {counted(len(search.hidden))}")
@@ -50,7 +50,7 @@ def cycles(experiment: Source, *, include_negative: bool = False) -> xr.Dataset:
         ],
         conserved=conserved_totals(model),
         notes=notes,
-        warnings=loose_totals(model, experiment.model) + warnings + search.warnings,
+        warnings=about_unfixed_totals(model, experiment.model) + warnings + search.warnings,
     )
     variables = {
         "orbit": (("cycle", "phase", "field"), end_to_end([c.orbit for c in found], phases, len(model.fields))),

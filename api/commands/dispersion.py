@@ -13,7 +13,7 @@ from ..pde.base.grid import Grid
 from ..runs.experiments.experiment import Source, load
 from ..runs.experiments.support import require_support
 from ..runs.results import result
-from ..runs.starts.level_sets import Conserved, conserved_totals, held_model
+from ..runs.starts.level_sets import Conserved, conserved_totals, model_on_level_set
 from ..runs.summaries import Named, optional
 from ..turing.dispersion import Dispersion, against_short_waves
 from ..turing.fluctuations import Fluctuations, white_noises
@@ -76,7 +76,7 @@ def dispersion(experiment: Source, *, k: Any = None) -> xr.Dataset:
     grid = habitat.grid if habitat and not habitat.grid.is_open else None
     with located(experiment.name):
         require_support("dispersion", experiment)
-        held = held_model(experiment)
+        held = model_on_level_set(experiment)
         relation = Dispersion(model, choose_equilibrium(held, experiment.at).state)
     fastest, regime = relation.fastest, relation.regime()
     fluctuations = Fluctuations(relation) if regime == "stable" and white_noises(model) else None

@@ -16,7 +16,7 @@ from ..runs.experiments.documents import Remarks
 from ..runs.experiments.experiment import Experiment, Source, load
 from ..runs.experiments.support import require_support
 from ..runs.results import end_to_end, result
-from ..runs.starts.level_sets import Conserved, conserved_totals, held_model, loose_totals
+from ..runs.starts.level_sets import Conserved, about_unfixed_totals, conserved_totals, model_on_level_set
 from ..runs.storage.datasets import texts
 from ..runs.summaries import Named, optional
 
@@ -51,7 +51,7 @@ def listed_equilibria(
             "all equilibria that were found are singular. They may be effects of rounding, with the true ones "
             "missed; try units in which the fields are near 1"
         )
-    loose = loose_totals(model, experiment.model)
+    loose = about_unfixed_totals(model, experiment.model)
     if found.continuum is not None and experiment.at:
         member = nearest_equilibrium(model, experiment.at)
         if not any(np.allclose(member.state, other.state, rtol=SAME_ROOT, atol=0) for other in found.isolated):
@@ -73,7 +73,7 @@ def equilibria(experiment: Source, *, include_negative: bool = False) -> xr.Data
     experiment = load(experiment)
     with located(experiment.name):
         require_support("equilibria", experiment)
-        model = held_model(experiment)
+        model = model_on_level_set(experiment)
         found = find_equilibria(model, prove=True)
         listed, remarks = listed_equilibria(experiment, model, found, include_negative)
     summary = EquilibriaSummary(

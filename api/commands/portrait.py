@@ -18,7 +18,7 @@ from ..runs.experiments import ranges
 from ..runs.experiments.experiment import Source, load
 from ..runs.experiments.support import require_support
 from ..runs.results import end_to_end, owners, result
-from ..runs.starts.level_sets import Conserved, conserved_totals, held_model
+from ..runs.starts.level_sets import Conserved, conserved_totals, model_on_level_set
 from ..runs.starts.start import optional_start
 from ..runs.storage.datasets import texts
 from ..runs.summaries import Named, keyed, optional
@@ -70,7 +70,7 @@ def portrait(experiment: Source, *, starts: Sequence[ranges.State] = (), include
     model = experiment.model
     with located(experiment.name):
         require_support("portrait", experiment)
-        held, kinetics = held_model(experiment), Kinetics(model)
+        held, kinetics = model_on_level_set(experiment), Kinetics(model)
         points, remarks = listed_equilibria(experiment, held, find_equilibria(held), include_negative)
         beginnings = [model.state(ranges.state(start, "--from")) for start in starts]
         if np.isnan(beginnings).any():

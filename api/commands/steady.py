@@ -31,7 +31,7 @@ from ..runs.experiments.stored_profiles import UNBOUNDED
 from ..runs.experiments.support import require_support
 from ..runs.progress import progress_bar
 from ..runs.results import result
-from ..runs.starts.level_sets import held_model
+from ..runs.starts.level_sets import model_on_level_set
 from . import steady_results as results
 from .steady_starts import (
     StoredStart,
@@ -101,7 +101,7 @@ def _not_followed(family: Family, value: float) -> NumericalError:
 def _pattern(experiment: Experiment, stored: StoredStart | None, wavelength: float) -> _Findings:
     if stored:
         return _Findings([stored_pattern(experiment, stored, [SteadySetting(experiment.model, ((0.0, wavelength),))])])
-    held, start = partial(held_model, experiment), start_on_wavelength(experiment, wavelength)
+    held, start = partial(model_on_level_set, experiment), start_on_wavelength(experiment, wavelength)
     if not (found := patterns_at(SteadySetting(held([]), ((0.0, wavelength),)), held, experiment.at, start)):
         # Where no equilibrium can be chosen, that is the likely cause.
         choose_equilibrium(held([]), experiment.at)
@@ -114,7 +114,7 @@ def _pattern_branches(
 ) -> _Findings:
     family, own = tracer.family, float(experiment.model.parameters[index])
     if not stored:
-        held, start = partial(held_model, experiment), partial(start_on_wavelength, experiment)
+        held, start = partial(model_on_level_set, experiment), partial(start_on_wavelength, experiment)
         diagram = PatternDiagram(tracer, index, wavelength, held, experiment.at, start)
         if not (branches := diagram.branches()):
             raise _no_pattern(wavelength, f"for {family.name} from {family.span[0]:g} to {family.span[1]:g}")

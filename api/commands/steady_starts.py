@@ -23,7 +23,7 @@ from ..runs.experiments.schema import StoredFrame, amended
 from ..runs.experiments.stored_frames import frame_as_start, frame_index
 from ..runs.experiments.stored_profiles import profile_as_start, stored_profile
 from ..runs.results import experiment_of
-from ..runs.starts.level_sets import held_model
+from ..runs.starts.level_sets import model_on_level_set
 from ..runs.starts.sources import start_means, start_sources
 from ..runs.starts.start import Start
 from ..runs.storage.datasets import as_result, open_result
@@ -92,7 +92,7 @@ def _uniform_guess(experiment: Experiment) -> Guess:
     assert grid is not None
     state, means = model.state(at), None
     if model.is_homogeneous and not (grid.is_open and np.isfinite(state).all()):
-        held = held_model(experiment)
+        held = model_on_level_set(experiment)
         rest = choose_equilibrium(held, at).state
         state = np.where(np.isnan(state), rest, state) if grid.is_open else rest
         means = (lambda own: level_set_means(replace(own, totals=held.totals))) if held.totals else None

@@ -14,7 +14,7 @@ from ..runs.experiments import ranges
 from ..runs.experiments.experiment import Experiment, Source, load
 from ..runs.experiments.support import require_support
 from ..runs.results import flags, result
-from ..runs.starts.level_sets import Conserved, conserved_totals, held_model
+from ..runs.starts.level_sets import Conserved, conserved_totals, model_on_level_set
 from ..runs.storage.datasets import texts
 from ..runs.summaries import Named, optional
 from ..turing.instability import REGIMES
@@ -120,7 +120,7 @@ def _threshold_columns(entries: list[ThresholdEntry], *more: str) -> dict[str, A
 
 def _on_line(experiment: Experiment, name: str, span: Span, modes: Grid | None) -> xr.Dataset:
     index = experiment.model.parameter_index(name)
-    model = held_model(experiment, [index], needs_domain=modes is not None)
+    model = model_on_level_set(experiment, [index], needs_domain=modes is not None)
     equilibria = EquilibriumGrid(
         model, experiment.at, ParameterAxis(index, samples_of(*span, _SAMPLES_ON_LINE)), None, modes
     )
@@ -159,7 +159,9 @@ def _plane_axes(
 def _in_plane(
     experiment: Experiment, vary: ParameterAxis, rows: ParameterAxis, compared: ParameterAxis | None, modes: Grid | None
 ) -> xr.Dataset:
-    model = held_model(experiment, [axis.parameter for axis in (vary, rows, compared) if axis], modes is not None)
+    model = model_on_level_set(
+        experiment, [axis.parameter for axis in (vary, rows, compared) if axis], modes is not None
+    )
     names = model.parameter_names
     entries, turing_hopf, planes, warnings = [], [], [], []
     for value in compared.values if compared else [np.nan]:

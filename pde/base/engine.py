@@ -81,7 +81,7 @@ class Problem:
     #: Gives the fields on a grid at a time before 0. Without it, they were constant until then.
     prehistory: Callable[[float, Grid], Array] | None = None
     #: If the engine takes a delayed run over: its delay history so far, as values on the grid.
-    past: Samples | None = None
+    delay_history: Samples | None = None
     #: For equations with noise.
     seed: int = 0
     calculus: Calculus = "ito"
@@ -106,7 +106,7 @@ class Problem:
         return representative_times(self.model, self.until)
 
     @cached_property
-    def rest(self) -> UnstableBackground | None:
+    def background(self) -> UnstableBackground | None:
         """The unstable background of the start, or else of the prehistory."""
         found = unstable_background(self.model, self.domain, self.values, self.times)
         if found is None and self.prehistory and not self.t:

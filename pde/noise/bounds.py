@@ -13,7 +13,7 @@ from ...models.noise import is_root, noises_in
 from ..base.grid import Grid
 from ..coefficients.bisection import bisect_brackets
 from ..stencil.assembly.signs import keeps_sign
-from .kicks import guarded_terms
+from .increments import guarded_terms
 
 #: The random states and places at which a noise must vanish along with its field. Each of the run's times gets some.
 _RANDOM_STATES = 128

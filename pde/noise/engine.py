@@ -23,11 +23,11 @@ from ..spectral.solver import steps_per_call
 from ..spectral.suitability import need_for_stencils, reason_for_stencils
 from ..stencil.space.mesh import Mesh
 from .bounds import bounds_of, drift_keeps_sign
+from .diagnostics import NoiseDiagnostics, about_conserved_noise, blow_up, messages, typical_sizes
 from .exponential import ExponentialStepper
-from .kicks import normals_in_a_step
+from .increments import normals_in_a_step
 from .linearisation import MatrixEntries
 from .random_numbers import SAME_TIME, NormalNumbers
-from .record import NoiseDiagnostics, about_conserved_noise, blow_up, messages, typical_sizes
 from .regularity import about_limits, require_possible
 from .splitting import MapStepper, SplittingStepper
 from .step_control import FIRST_STEP_SHARE, NoiseStepControl, share_of, unit_of_steps
@@ -68,7 +68,7 @@ class NoiseSnapshot(Snapshot):
     switches: list[Switch]
     #: In the method's own form.
     state: Array
-    past: Samples | None
+    delay_history: Samples | None
     clock: StepClock
     diffusivities: Array
     generator: Mapping[str, Any]
@@ -149,8 +149,8 @@ class NoiseEngine(Engine):
         values = old.values(old.state)
         self._lift(values, values)
         self._use("stencil", values)
-        if old.past:
-            self._stepper.set_history(old.past.samples().mapped(old.values))
+        if old.delay_history:
+            self._stepper.set_history(old.delay_history.samples().mapped(old.values))
         self._switches = [Switch(self.earliest, "stencil", reason)]
 
     def _lift(self, values: Array, before: Array, is_kept: bool = True) -> None:
@@ -244,8 +244,8 @@ class NoiseEngine(Engine):
             self._lift(rows, stepper.state)
         stepper.state[:] = rows
         clock.now, clock.steps = clock.now + clock.step, clock.steps + 1
-        if stepper.past:
-            stepper.past.add(self.earliest, stepper.state)
+        if stepper.delay_history:
+            stepper.delay_history.add(self.earliest, stepper.state)
         self._random.draw()
         if clock.now >= clock.next_check or (self._substeps and self._has_empty_ground(stepper.state)):
             self._check()
@@ -318,7 +318,7 @@ class NoiseEngine(Engine):
             method=stepper.method,
             switches=self._switches,
             state=stepper.state.copy(),
-            past=stepper.past.samples() if stepper.past else None,
+            delay_history=stepper.delay_history.samples() if stepper.delay_history else None,
             clock=replace(self._clock),
             diffusivities=self._diffusivities,
             generator=random.state(),
@@ -335,8 +335,8 @@ class NoiseEngine(Engine):
         self._substeps = snapshot.substeps
         if isinstance(self._stepper, TrapezoidalStepper):
             self._stepper.matrix = snapshot.matrix
-        if snapshot.past:
-            self._stepper.set_history(snapshot.past)
+        if snapshot.delay_history:
+            self._stepper.set_history(snapshot.delay_history)
         self._switches, self._clock = snapshot.switches, replace(snapshot.clock)
         self._diagnostics = copy.deepcopy(snapshot.diagnostics)
         self._random.restore(snapshot.generator, snapshot.normals)

@@ -24,7 +24,7 @@ from ..fourier import transforms
 from ..spectral import propagators
 from ..spectral.solver import spectral_prehistory
 from ..spectral.system import SpectralSystem
-from .kicks import StochasticIncrements
+from .increments import StochasticIncrements
 from .stepper import NoiseStep, NoiseStepper
 
 #: The rows that a step combines with the state.
@@ -78,7 +78,7 @@ class ExponentialStepper(NoiseStepper):
 
     def set_history(self, samples: Samples) -> None:
         system = self._system
-        self.past = system.past = DelayHistory(
+        self.delay_history = system.delay_history = DelayHistory(
             system.model, system.buffers, samples, spectral_prehistory(self._problem, system)
         )
 
@@ -107,9 +107,9 @@ class ExponentialStepper(NoiseStepper):
         system, increments, t = self._system, self.increments, step.t + step.length / 2
         if increments.is_multiplicative:
             to_middle()
-            if self.past and self._needs_lags:
+            if self.delay_history and self._needs_lags:
                 system.state[:] = self._middle
-                self.past.recall(t)
+                self.delay_history.recall(t)
                 increments.lagged[:] = self.values(system.buffers.lagged)
             for call in self._to_values:
                 call()

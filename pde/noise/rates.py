@@ -24,7 +24,7 @@ def radii(matrices: Array) -> Array:
     return np.abs(eigenvalues(np.abs(matrices))).max(-1)
 
 
-class Frozen:
+class FrozenJacobian:
     """The Jacobian J(k), ready to be evaluated at any fields. `top` is the highest wavenumber, in units of 1/Δx."""
 
     def __init__(self, model: Model, grid: Grid, top: float) -> None:

@@ -21,7 +21,7 @@ from ..delays.history import DelayHistory, Samples
 from ..stencil.assembly.delay_history import prehistory_on
 from ..stencil.assembly.system import StencilSystem
 from ..stencil.space.mesh import Mesh
-from .kicks import StochasticIncrements
+from .increments import StochasticIncrements
 from .linearisation import fastest_loss
 from .stepper import NoiseStep, NoiseStepper
 
@@ -77,7 +77,7 @@ class NoiseStepperOnStencils(NoiseStepper):
     def set_history(self, samples: Samples) -> None:
         system = self._system
         before = prehistory_on(self._problem, system.mesh, np.zeros(len(self.state)))
-        self.past = system.past = DelayHistory(system.model, system.buffers, samples, before)
+        self.delay_history = system.delay_history = DelayHistory(system.model, system.buffers, samples, before)
 
     def values(self, rows: Array) -> Array:
         return rows

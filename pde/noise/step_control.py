@@ -18,9 +18,9 @@ from ...models.model import Model
 from ...models.noise import roughness
 from ...models.splitting import split
 from ..base.engine import Problem
-from .kicks import StochasticIncrements
-from .rates import Frozen, FrozenRates, radii
-from .strength import Strength, in_the_limit
+from .increments import StochasticIncrements
+from .rates import FrozenJacobian, FrozenRates, radii
+from .strength import NoiseRate, in_the_limit
 from .trapezoidal import DIFFUSION_NUMBER, substeps_for
 
 #: hρ is at most this times the tolerance's fourth root. That share of an e-folding time is 0.1 by default.
@@ -71,7 +71,7 @@ class StepChoice:
     substeps: int = 0
 
 
-def _exact_transport(frozen: Frozen) -> Array:
+def _exact_transport(frozen: FrozenJacobian) -> Array:
     """[wavenumber, field]: the terms of a field's own equation that exponential steps take exactly."""
     model = frozen.model
     symbols = np.zeros((len(frozen.wavenumbers), len(model.fields)), complex)
@@ -94,14 +94,14 @@ class NoiseStepControl:
         self._model, self._increments, self._on_stencils = model, increments, on_stencils
         self._share = share_of(problem.tolerance)
         # A second difference acts on the shortest wave as a derivative does on the wavenumber 2/Δx.
-        self._frozen = Frozen(model, grid, 2.0 if on_stencils else math.pi)
+        self._frozen = FrozenJacobian(model, grid, 2.0 if on_stencils else math.pi)
         self._exact = None if on_stencils else _exact_transport(self._frozen)
         #: Marks the fields that get white noise.
         self._is_rough = np.array([roughness(term) >= 0 for term in model.noise])
         #: Marks those that get a derivative of it.
         self._is_conserved = np.array([roughness(term) > 0 for term in model.noise])
         self._per_cell = sum(spacing**-2 for spacing in grid.spacings)
-        self._strength, self._grid, self._until = Strength(model, grid, increments), grid, problem.until
+        self._strength, self._grid, self._until = NoiseRate(model, grid, increments), grid, problem.until
         self._max_step = problem.max_step
         self._may_factorise = grid.dimension == 1 or grid.size * len(model.fields) <= _MOST_FACTORISED
         self._has_rough_factor = any(roughness(term) >= 0 and term.uses("u") for term in model.noise)

@@ -5,7 +5,7 @@ from typing import ClassVar, NamedTuple
 
 from ...core.arrays import Array
 from ..delays.history import DelayHistory, Samples
-from .kicks import StochasticIncrements
+from .increments import StochasticIncrements
 
 
 class NoiseStep(NamedTuple):
@@ -28,7 +28,7 @@ class NoiseStepper(ABC):
     method: ClassVar[str]
     state: Array
     increments: StochasticIncrements
-    past: DelayHistory | None = None
+    delay_history: DelayHistory | None = None
     #: Whether a density came near its bound in the last step.
     was_near_bound = False
 

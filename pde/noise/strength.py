@@ -9,7 +9,7 @@ import numpy as np
 from ...core.arrays import TINY, Array
 from ...models.model import Model
 from ..base.grid import Grid
-from .kicks import StochasticIncrements, normals_in_a_step
+from .increments import StochasticIncrements, normals_in_a_step
 from .transport import variances
 
 #: A root has no slope at 0, so a difference stands for g'. It spans up to this share of the field's size.
@@ -22,7 +22,7 @@ _FOR_HARMONICS = 4
 _DECAYS_IN_RUN = 2
 
 
-class Strength:
+class NoiseRate:
     def __init__(self, model: Model, grid: Grid, increments: StochasticIncrements) -> None:
         self._increments, self._lagged, rng = increments, [lag.field for lag in model.lags], np.random.default_rng(0)
         self._normals = rng.choice([-1.0, 1.0], normals_in_a_step(model, grid))

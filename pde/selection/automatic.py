@@ -12,17 +12,17 @@ from ..base.engine import Engine, Problem, Snapshot, Switch, Watcher
 from ..base.grid import Grid
 from ..base.positivity import lift_to_zero
 from ..delays.history import Samples
-from ..spectral.solver import Solver, SolverSnapshot
+from ..spectral.solver import SpectralSnapshot, SpectralSolver
 from ..spectral.suitability import suits_series
 from ..stencil.assembly.signs import negative_densities
 from ..stencil.solver import StencilSnapshot, StencilSolver
 from ..stencil.space.remap import resampled
-from .comparison import EngineComparison, SpatialEngine, TrialHistory
+from .comparison import ComparisonState, EngineComparison, SpatialEngine
 from .monitors import MonitorState, SwitchingMonitor
 
 #: A density's undershoot of up to this many tolerances is the spectral engine's error, and no true change of sign.
 _MAX_UNDERSHOOT = 1000
-_ENGINES: dict[str, type[Solver] | type[StencilSolver]] = {"spectral": Solver, "stencil": StencilSolver}
+_ENGINES: dict[str, type[SpectralSolver] | type[StencilSolver]] = {"spectral": SpectralSolver, "stencil": StencilSolver}
 
 
 @dataclass
@@ -39,10 +39,10 @@ class EarlierEngines:
 class AutomaticSnapshot(Snapshot):
     """Its `values` are those of the run's start, and the current engine's are those that it took over."""
 
-    current: SolverSnapshot | StencilSnapshot
+    current: SpectralSnapshot | StencilSnapshot
     earlier: EarlierEngines
     monitor_state: MonitorState
-    comparison_state: TrialHistory
+    comparison_state: ComparisonState
 
 
 def _without_undershoots(values: Array, problem: Problem) -> Array:
@@ -64,19 +64,19 @@ class Automatic(Engine):
 
     def __init__(self, problem: Problem, watcher: Watcher | None = None) -> None:
         super().__init__(problem, watcher)
-        self._take_up(EarlierEngines([], 0, [], []), MonitorState(), TrialHistory())
+        self._take_up(EarlierEngines([], 0, [], []), MonitorState(), ComparisonState())
         self._reason: str | None = None
         # A cycle of references would keep a finished run's memory until Python's next collection.
         self._watcher = partial(Automatic._should_switch, weakref.proxy(self))
         self._current: SpatialEngine = _ENGINES[self.first_method](problem, self._watcher)
 
-    def _take_up(self, earlier: EarlierEngines, monitor_state: MonitorState, comparison_state: TrialHistory) -> None:
+    def _take_up(self, earlier: EarlierEngines, monitor_state: MonitorState, comparison_state: ComparisonState) -> None:
         self._earlier = earlier
         self._monitor = SwitchingMonitor(self.problem, monitor_state)
         self._comparison = EngineComparison(self.problem, comparison_state)
 
     def _should_switch(self) -> bool:
-        if isinstance(self._current, Solver):
+        if isinstance(self._current, SpectralSolver):
             self._reason = self._monitor.reason_to_leave_spectral(self._current)
         else:
             self._reason = self._monitor.reason_to_leave_stencils(self._current)
@@ -86,7 +86,7 @@ class Automatic(Engine):
 
     @property
     def _other_method(self) -> str:
-        return "stencil" if isinstance(self._current, Solver) else "spectral"
+        return "stencil" if isinstance(self._current, SpectralSolver) else "spectral"
 
     def _fields_to_hand_over(self) -> Array:
         return _without_undershoots(self._current.present_fields()[: len(self.problem.values)], self.problem)
@@ -99,8 +99,8 @@ class Automatic(Engine):
         if isinstance(current, StencilSolver) and not self._may_leave_stencils(current, values):
             self._comparison.postpone(current)
             return None
-        make_other = partial(self._engine, method, current.t, values, current.past_on_grid())
-        is_faster = self._comparison.holds_trial(current, make_other, efficiency)
+        make_other = partial(self._engine, method, current.t, values, current.history_on_grid())
+        is_faster = self._comparison.is_other_faster(current, make_other, efficiency)
         return f"a trial found the {method} engine faster" if is_faster else None
 
     def _may_leave_stencils(self, current: StencilSolver, values: Array) -> bool:
@@ -111,7 +111,7 @@ class Automatic(Engine):
     def _engine(self, method: str, t: float, values: Array, samples: Samples | None, watcher: Watcher) -> SpatialEngine:
         whole, grid = self.problem, self.problem.domain.resized(values.shape[1:])
         on_finer_grid = partial(_on_finer_grid, whole, values, grid)
-        problem = replace(whole, grid=grid, values=values, t=t, on_finer_grid=on_finer_grid, past=samples)
+        problem = replace(whole, grid=grid, values=values, t=t, on_finer_grid=on_finer_grid, delay_history=samples)
         return _ENGINES[method](problem, watcher)
 
     def _switch(self, reason: str) -> None:
@@ -119,7 +119,7 @@ class Automatic(Engine):
         values = self._fields_to_hand_over()
         self._earlier = EarlierEngines([*self.switches, switch], self.steps, self.warnings(), self.notes())
         self._monitor.begin_anew()
-        self._current = self._engine(switch.method, switch.t, values, old.past_on_grid(), self._watcher)
+        self._current = self._engine(switch.method, switch.t, values, old.history_on_grid(), self._watcher)
         self._comparison.begin_anew(self._current)
 
     @property
@@ -151,7 +151,7 @@ class Automatic(Engine):
             reached = self._current.advance(target)
         except NumericalError:
             current, reached = self._current, False
-            self._reason = self._monitor.negative_density(current) if isinstance(current, Solver) else None
+            self._reason = self._monitor.negative_density(current) if isinstance(current, SpectralSolver) else None
             if not self._reason:
                 raise
         if self._reason:

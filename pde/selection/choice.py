@@ -3,7 +3,7 @@
 from ..base.engine import Engine, Problem
 from ..noise.engine import NoiseEngine
 from ..spectral.maps import MapEngine
-from ..spectral.solver import Solver
+from ..spectral.solver import SpectralSolver
 from ..stencil.maps import StencilMap
 from ..stencil.solver import StencilSolver
 from ..zero_dimensional.uniform import UniformEngine
@@ -15,7 +15,7 @@ from .zero_dimensional import ZeroDimensional
 ON_STENCILS = (StencilMap, StencilSolver, AutomaticFromStencils)
 ENGINES: dict[str, type[Engine]] = {
     engine.name: engine
-    for engine in (UniformEngine, ZeroDimensional, NoiseEngine, MapEngine, Solver, Automatic, *ON_STENCILS)
+    for engine in (UniformEngine, ZeroDimensional, NoiseEngine, MapEngine, SpectralSolver, Automatic, *ON_STENCILS)
 }
 
 

@@ -11,11 +11,11 @@ from dataclasses import dataclass, field
 from ...core.errors import NumericalError
 from ..base import work
 from ..base.engine import Problem, Watcher
-from ..spectral.solver import Solver
+from ..spectral.solver import SpectralSolver
 from ..stencil.solver import StencilSolver
 from .monitors import BACKOFF_FACTOR, TRANSIENT_GROWTH
 
-SpatialEngine = Solver | StencilSolver
+SpatialEngine = SpectralSolver | StencilSolver
 
 #: The checks over which an efficiency is measured. The watcher checks an engine every eight steps.
 _WINDOW = 3
@@ -32,7 +32,7 @@ _LONGEST_TRIAL = 2.0
 
 
 @dataclass
-class TrialHistory:
+class ComparisonState:
     """What the comparison carries from check to check."""
 
     #: The engine's time and work at its last checks.
@@ -65,7 +65,7 @@ def _extrapolated_efficiency(progress: list[tuple[float, float]]) -> float:
     return last * max(last / before, 1.0) ** _WINDOW
 
 
-class _Trial:
+class _TrialRun:
     """The other engine's watcher, which stops it once there is a verdict."""
 
     def __init__(self, efficiency: float, most_work: float) -> None:
@@ -97,11 +97,11 @@ class _Trial:
 class EngineComparison:
     """`problem` is that of the whole run."""
 
-    def __init__(self, problem: Problem, state: TrialHistory) -> None:
+    def __init__(self, problem: Problem, state: ComparisonState) -> None:
         self._problem, self.state = problem, state
 
     def _work_of_trial(self, engine: SpatialEngine) -> float:
-        per_unknown = work.USUAL_STEP_ON_STENCILS if isinstance(engine, Solver) else work.USUAL_SPECTRAL_STEP
+        per_unknown = work.USUAL_STEP_ON_STENCILS if isinstance(engine, SpectralSolver) else work.USUAL_SPECTRAL_STEP
         return work.SET_UP + _STEPS_IN_TRIAL * per_unknown * len(self._problem.values) * engine.cells
 
     def efficiency_to_beat(self, engine: SpatialEngine) -> float | None:
@@ -118,11 +118,11 @@ class EngineComparison:
         """The other engine cannot take the run as it is now, so ask again after as much work as a trial takes."""
         self.state.last_work += self._work_of_trial(engine)
 
-    def holds_trial(
+    def is_other_faster(
         self, engine: SpatialEngine, make_other: Callable[[Watcher], SpatialEngine], efficiency: float
     ) -> bool:
         """Whether the other engine, which is made with a watcher, beats that efficiency."""
-        state, trial = self.state, _Trial(efficiency, _LONGEST_TRIAL * self._work_of_trial(engine))
+        state, trial = self.state, _TrialRun(efficiency, _LONGEST_TRIAL * self._work_of_trial(engine))
         try:
             gain = trial.gain_of(make_other(trial))
         except NumericalError:

@@ -9,7 +9,7 @@ from ...models.formulas.expr import walk
 from ..base.corners import is_smoothed, sharp_terms
 from ..base.engine import Problem
 from ..spectral.decay import strictness
-from ..spectral.solver import Solver
+from ..spectral.solver import SpectralSolver
 from ..spectral.suitability import has_nonlinear_transport, vanishing_density
 from ..stencil.assembly.signs import UNDERSHOOT_SHARE, negative_densities
 from ..stencil.solver import StencilSolver
@@ -72,7 +72,7 @@ class SwitchingMonitor:
         self._problem, self.state, self._implicit_cost = problem, state, _implicit_cost(problem)
         self._watches_densities = has_nonlinear_transport(problem.model, problem.domain)
 
-    def _implicit_step_would_do(self, solver: Solver) -> bool:
+    def _implicit_step_would_do(self, solver: SpectralSolver) -> bool:
         """Whether an implicit step could span those since the last check, judged by the path's differences."""
         (first, second, third), (early, middle, late) = self.state.times, self.state.spectra
         if third - second > TRANSIENT_GROWTH * (second - first):
@@ -81,7 +81,7 @@ class SwitchingMonitor:
         bend = np.abs(late - middle - (middle - early) * ((third - second) / (second - first)))
         report = solver.method.report
         # An implicit step needs no tighter tolerance for an extra decay.
-        acceptable = _MAX_ERROR_RATIO * strictness(solver.record.extra_decay, solver.method.step)
+        acceptable = _MAX_ERROR_RATIO * strictness(solver.diagnostics.extra_decay, solver.method.step)
         for modes, allowed in ((slice(1), report.allowed_in_mean), (slice(1, None), report.allowed_in_variation)):
             miss, moved = bend[:, modes].sum(1), change[:, modes].sum(1)
             # Each further difference is smaller by the same factor, and BDF5 errs by a sixth of the sixth.
@@ -89,7 +89,7 @@ class SwitchingMonitor:
                 return False
         return True
 
-    def _is_bound_by_stability(self, solver: Solver) -> bool:
+    def _is_bound_by_stability(self, solver: SpectralSolver) -> bool:
         state, spectra = self.state, solver.method.state
         is_far_from_end = self._problem.until - solver.t > _MIN_STEPS_AHEAD * self._implicit_cost * solver.method.step
         if not is_far_from_end or (state.spectra and state.spectra[-1].shape != spectra.shape):
@@ -100,16 +100,16 @@ class SwitchingMonitor:
         state.streak = state.streak + 1 if favours_implicit else 0
         return state.streak >= state.patience
 
-    def _chases_a_corner(self, solver: Solver) -> bool:
+    def _chases_a_corner(self, solver: SpectralSolver) -> bool:
         model, grid = self._problem.model, solver.method.system.grid
         if grid.size < max(_RUNAWAY_POINTS[grid.dimension], _RUNAWAY_GROWTH * self._problem.domain.size):
             return False
         return bool(sharp_terms(model)) or not all(is_smoothed(model, grid, solver.values(), solver.t))
 
-    def negative_density(self, solver: Solver) -> str | None:
+    def negative_density(self, solver: SpectralSolver) -> str | None:
         """For a run whose steps are in trouble. A rate may have a pole just below zero, however loose the tolerance."""
         # A sharp start rings for a moment.
-        if np.max(solver.record.roughness) > 1 or not np.isfinite(values := solver.values()).all():
+        if np.max(solver.diagnostics.roughness) > 1 or not np.isfinite(values := solver.values()).all():
             return None
         if not len(negative := np.flatnonzero(negative_densities(self._problem, values))):
             return None
@@ -117,14 +117,14 @@ class SwitchingMonitor:
         self.state.has_spectral_failed = True
         return f"the density '{self._problem.model.fields[negative[0]]}' goes negative"
 
-    def reason_to_leave_spectral(self, solver: Solver) -> str | None:
+    def reason_to_leave_spectral(self, solver: SpectralSolver) -> str | None:
         if solver.steps % _DENSITIES_EVERY == 0:
             if self._watches_densities and (reason := vanishing_density(self._problem, solver.values())):
                 return reason
             if self._chases_a_corner(solver):
                 self.state.has_spectral_failed = True
                 return "the solution forms a corner"
-        rejections, so_far = solver.controller.memory.rejections, self.state.rejections
+        rejections, so_far = solver.controller.control_state.rejections, self.state.rejections
         self.state.rejections = rejections
         if rejections - so_far >= _REJECTIONS_TO_CHECK_SIGNS and (reason := self.negative_density(solver)):
             return reason
@@ -143,7 +143,7 @@ class SwitchingMonitor:
         if not state.explicit_step or solver.steps % _STEPS_TO_JUDGE:
             return None
         state.times = [*state.times[-1:], solver.t]
-        if len(state.times) < 2 or solver.record.pending or solver.problem.rest:
+        if len(state.times) < 2 or solver.record.pending or solver.problem.background:
             return None
         if state.times[1] - state.times[0] > _STEPS_TO_JUDGE * self._implicit_cost * state.explicit_step:
             return None

@@ -4,7 +4,7 @@ from ...core.errors import InputError
 from ..base.engine import Engine, Problem
 from ..noise.engine import NoiseEngine
 from ..spectral.maps import MapEngine
-from ..spectral.solver import Solver
+from ..spectral.solver import SpectralSolver
 from ..spectral.suitability import (
     has_stiff_kernel,
     lasting_reason_for_stencils,
@@ -28,7 +28,7 @@ def choose_spatial_engine(problem: Problem) -> type[Engine]:
     if need or problem.method == "stencil":
         return on_stencils
     if is_spectral:
-        return MapEngine if is_map else Solver
+        return MapEngine if is_map else SpectralSolver
     passing = passing_reason_for_stencils(problem)
     # On a line stencils cost so little that a run stays on them.
     if (passing and (is_map or problem.domain.dimension == 1)) or lasting_reason_for_stencils(problem):

@@ -105,7 +105,7 @@ class ZeroDimensional(Engine):
 
     def _hand_over(self, handover: Handover, state: Array, samples: Samples | None) -> None:
         self._inner = _spatial_engine(
-            replace(self._reduced, method="stencil", t=handover.t, values=state, past=samples)
+            replace(self._reduced, method="stencil", t=handover.t, values=state, delay_history=samples)
         )
         self._handover = handover
 

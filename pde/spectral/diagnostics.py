@@ -92,7 +92,7 @@ def about_aliasing(grid: Grid, size: float) -> str:
 
 
 def about_ignition(problem: Problem) -> list[str]:
-    if not (background := problem.rest):
+    if not (background := problem.background):
         return []
     t = problem.t + _FOLDINGS_TO_IGNITE / background.growth
     if problem.method == "auto" and problem.domain.dimension == 2:

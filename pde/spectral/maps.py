@@ -10,7 +10,7 @@ from ..base.failures import require_finite_map
 from ..base.generations import GenerationEngine
 from ..delays.history import DelayHistory, Samples
 from .diagnostics import ALIASING_REPORTED, about_aliasing, about_ignition
-from .resolution import Spectrum
+from .resolution import SpectralTails
 from .solver import spectral_prehistory
 from .system import SpectralSystem
 
@@ -23,7 +23,7 @@ class MapSnapshot(Snapshot):
     #: At the last frame: the relative size of the spectrum's tail, and the aliasing of convolved terms.
     tail: float
     aliasing: float
-    past: Samples | None = None
+    delay_history: Samples | None = None
 
 
 class MapEngine(GenerationEngine):
@@ -41,7 +41,9 @@ class MapEngine(GenerationEngine):
     def _set_history(self, samples: Samples | None) -> None:
         system = self._system
         if samples:
-            system.past = DelayHistory(system.model, system.buffers, samples, spectral_prehistory(self.problem, system))
+            system.delay_history = DelayHistory(
+                system.model, system.buffers, samples, spectral_prehistory(self.problem, system)
+            )
 
     @property
     def method_name(self) -> str:
@@ -52,24 +54,24 @@ class MapEngine(GenerationEngine):
             self._values = self._system.right_side(self._steps, self._values)
         self._steps += 1
         require_finite_map(self.problem.model, self._steps, self._values)
-        if history := self._system.past:
+        if history := self._system.delay_history:
             history.add(self._steps, self._rows())
 
     def fields_at(self, t: float) -> Array:
         system, grid = self._system, self._system.grid
-        spectrum = Spectrum(grid, self._rows())
+        spectrum = SpectralTails(grid, self._rows())
         self._tail = float(np.max([spectrum.relative_tail(axis) for axis in range(grid.dimension)]))
         self._aliasing = max(system.aliasing(axis, points) for axis, points in enumerate(grid.shape))
         return self._values
 
     def snapshot(self) -> MapSnapshot:
-        past = self._system.past.samples() if self._system.past else None
-        return MapSnapshot(self._values, self.problem.options, self._steps, self._tail, self._aliasing, past)
+        delay_history = self._system.delay_history.samples() if self._system.delay_history else None
+        return MapSnapshot(self._values, self.problem.options, self._steps, self._tail, self._aliasing, delay_history)
 
     def restore(self, snapshot: MapSnapshot) -> None:
         self._steps, self._tail, self._aliasing = snapshot.steps, snapshot.tail, snapshot.aliasing
         self._values = snapshot.values
-        self._set_history(snapshot.past)
+        self._set_history(snapshot.delay_history)
 
     def warnings(self) -> list[str]:
         return about_ignition(self.problem) + self._about_resolution()

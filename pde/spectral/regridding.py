@@ -23,7 +23,7 @@ from .diagnostics import (
     SpectralDiagnostics,
     Unresolved,
 )
-from .resolution import CUT_OFF_MARGIN, TAIL_FROM, Spectrum
+from .resolution import CUT_OFF_MARGIN, TAIL_FROM, SpectralTails
 
 #: By dimension: the points along an axis below which a coarser grid saves no time.
 _FEWEST_POINTS = {1: 256, 2: 32}
@@ -70,10 +70,10 @@ def first_grid(problem: Problem, spectra: Array) -> tuple[GridLimits, SpectralDi
     """From the spectra of the start: the limits on the grid, and the diagnostics with the shape to begin on."""
     grid, options, count = problem.domain, problem.options, len(spectra)
     least = np.maximum(options.least_shape or 0, [_FEWEST_POINTS[grid.dimension]] * grid.dimension).tolist()
-    if problem.model.uses("x", "y") or problem.rest or problem.prehistory or problem.past:
+    if problem.model.uses("x", "y") or problem.background or problem.prehistory or problem.delay_history:
         # A coarser grid could miss a narrow coefficient or a detail of the history, or add errors to a background.
         least = list(grid.shape)
-    spectrum = Spectrum(grid, spectra.reshape(count, -1).view(float))
+    spectrum = SpectralTails(grid, spectra.reshape(count, -1).view(float))
     allowed, axes = spectrum.allowed(problem.tolerance), range(grid.dimension)
     strict = spectrum.strict()
     diagnostics = SpectralDiagnostics(
@@ -111,7 +111,7 @@ class Regridder:
         least_sizes: list[float],
     ) -> None:
         self._until, self._tolerance, self._options = problem.until, problem.tolerance, problem.options
-        self._has_background, self._began = problem.rest is not None, problem.t
+        self._has_background, self._began = problem.background is not None, problem.t
         self._limits, self._diagnostics, self._method, self._least_sizes = limits, diagnostics, method, least_sizes
 
     @property
@@ -119,7 +119,7 @@ class Regridder:
         return self._method.system.grid
 
     def next_shape(self, may_coarsen: bool) -> list[int]:
-        spectrum = Spectrum(self._grid, self._method.state)
+        spectrum = SpectralTails(self._grid, self._method.state)
         allowed = np.maximum(
             self._allowed_tails(spectrum), _MIN_RATIO_OF_ALLOWED_TAILS * np.array(self._diagnostics.allowed)
         )
@@ -130,7 +130,7 @@ class Regridder:
             shape.append(points if self._is_still_noisy(axis) else self._points_for_smoothed_terms(axis, points))
         return shape
 
-    def _allowed_tails(self, spectrum: Spectrum) -> Array:
+    def _allowed_tails(self, spectrum: SpectralTails) -> Array:
         grid, tolerance = self._grid, self._tolerance
         if self._has_background and grid.size < _EXPENSIVE_SIZE[1]:
             # Errors would ignite the background, so the tail stays near rounding as long as that is cheap.
@@ -140,7 +140,7 @@ class Regridder:
             allowed = np.maximum(allowed, _TAIL_SHARE_IF_EXPENSIVE * tolerance * spectrum.size)
         return allowed
 
-    def _points_for_fields(self, spectrum: Spectrum, axis: int, allowed: Array, may_coarsen: bool) -> int:
+    def _points_for_fields(self, spectrum: SpectralTails, axis: int, allowed: Array, may_coarsen: bool) -> int:
         grid, options, points = self._grid, self._options, self._grid.shape[axis]
         excess = spectrum.excess(axis, allowed)
         roughness = self._updated_roughness(spectrum, axis, excess)
@@ -153,7 +153,7 @@ class Regridder:
             return points
         return self._points_with_margin(spectrum, axis, allowed, may_coarsen)
 
-    def _points_with_margin(self, spectrum: Spectrum, axis: int, allowed: Array, may_coarsen: bool) -> int:
+    def _points_with_margin(self, spectrum: SpectralTails, axis: int, allowed: Array, may_coarsen: bool) -> int:
         """On a small grid, and below the finest so far, the plane too keeps the full margin. See `resolution`."""
         points, most = self._grid.shape[axis], self._diagnostics.finest[axis]
         if self._grid.dimension == 2:
@@ -166,7 +166,7 @@ class Regridder:
                 return min(_refined(points, excess, self._grid.size), most)
         return spectrum.sufficient(axis, allowed, self._limits.least_shape[axis]) if may_coarsen else points
 
-    def _updated_roughness(self, spectrum: Spectrum, axis: int, excess: Array) -> Array:
+    def _updated_roughness(self, spectrum: SpectralTails, axis: int, excess: Array) -> Array:
         roughness = np.minimum(self._diagnostics.roughness[axis], _ROUGHNESS_MARGIN * excess)
         limits, noisy = self._limits, self._limits.noisy_fields
         left = limits.tails[axis] * np.exp(-limits.decay_rates * (self._method.t - self._began))
@@ -201,7 +201,7 @@ class Regridder:
 
     def inspect_frame(self, t: float, rows: Array) -> None:
         """Note what is wrong with a frame that the user gets, given as spectra."""
-        diagnostics, options, spectrum = self._diagnostics, self._options, Spectrum(self._grid, rows)
+        diagnostics, options, spectrum = self._diagnostics, self._options, SpectralTails(self._grid, rows)
         cannot_grow = not options.automatic and diagnostics.shape == diagnostics.finest
         for axis, roughness in enumerate(diagnostics.roughness):
             rough_tails = np.where(np.array(roughness) > 1, spectrum.relative_tail(axis), 0.0)
@@ -225,7 +225,7 @@ class Regridder:
             seen = self._diagnostics.aliased or Aliased(self._method.t, error)
             self._diagnostics.aliased = Aliased(seen.since, max(seen.size, error))
 
-    def _note_unresolved(self, spectrum: Spectrum, axis: int) -> None:
+    def _note_unresolved(self, spectrum: SpectralTails, axis: int) -> None:
         sizes = np.maximum(spectrum.size, self._least_sizes)
         reported = TOLERANCES_TO_WARN * self._tolerance * np.maximum(spectrum.variation, self._least_sizes)
         tails = np.where(

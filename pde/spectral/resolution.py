@@ -2,7 +2,7 @@
 
 The top quarter of the modes on each axis is kept below the tolerance. What a product of fields folds back
 from beyond the grid is then smaller still, so this also controls aliasing. The exception is a term under a
-convolution, whose tail never reaches the fields; `Spectrum.folded_back` judges that from its own spectrum.
+convolution, whose tail never reaches the fields; `SpectralTails.folded_back` judges that from its own spectrum.
 Estimates beyond the grid assume that the spectrum falls geometrically, as that of an analytic function does.
 
 In the plane that margin of a quarter would nearly double the points. So the finest grid of a large run is judged
@@ -55,7 +55,7 @@ def rounding_level(points: int) -> float:
     return 2e-15 * (8 + math.sqrt(points))
 
 
-class Spectrum:
+class SpectralTails:
     """How much of each field lies above any mode of any axis, as sums of the coefficients' absolute values."""
 
     def __init__(self, grid: Grid, rows: Array) -> None:
@@ -69,7 +69,7 @@ class Spectrum:
         self.variation = by_row[:, 0]
         self.size = self.variation + np.abs(rows[:, 0])
 
-    def strict(self) -> "Spectrum":
+    def strict(self) -> "SpectralTails":
         """The same, but judged with the full margin in the plane too."""
         other = copy.copy(self)
         other.is_lenient = False

@@ -17,7 +17,7 @@ from ..base.frozen_coefficients import better_damping
 from ..base.grid import Grid
 from ..base.positivity import lift_to_zero
 from ..delays.history import Prehistory, Samples
-from ..delays.memory import Delays, Remembered
+from ..delays.state import Delays, DelaysSnapshot
 from ..stencil.assembly.signs import negative_densities
 from .adams import Adams, AdamsSnapshot
 from .decay import REJECTIONS_IF_STIFF, better_decay
@@ -50,13 +50,13 @@ _STEP_OVERHEAD = 2048
 
 
 @dataclass(frozen=True, eq=False)
-class SolverSnapshot(Snapshot):
+class SpectralSnapshot(Snapshot):
     """Its `values` are those of the start."""
 
     method: AdamsSnapshot
-    memory: AdamsControlState
-    record: SpectralDiagnostics
-    remembered: Remembered | None = None
+    control_state: AdamsControlState
+    diagnostics: SpectralDiagnostics
+    remembered: DelaysSnapshot | None = None
 
 
 def steps_per_call(points: int) -> int:
@@ -74,7 +74,7 @@ def _from_values(system: SpectralSystem, grid: Grid, values: Array) -> Array:
     return system.rows(grid.transfer(grid.analyse(values.reshape(-1, *grid.shape)), system.grid))
 
 
-class Solver(Engine):
+class SpectralSolver(Engine):
     name = "spectral"
 
     def __init__(self, problem: Problem, watcher: Watcher | None = None) -> None:
@@ -83,32 +83,32 @@ class Solver(Engine):
         self._is_quasilinear = program_on(model, grid).may_diffuse
         self._longest_step = problem.longest_step
         spectra = grid.analyse(problem.values)
-        self._limits, self.record = first_grid(problem, spectra)
+        self._limits, self.diagnostics = first_grid(problem, spectra)
         system = self._system()
         state = system.rows(grid.transfer(spectra, system.grid))
         self._delays: Delays | None = None
         if model.lags:
-            taken_over = problem.past and problem.past.mapped(partial(_from_values, system, grid))
+            taken_over = problem.delay_history and problem.delay_history.mapped(partial(_from_values, system, grid))
             self._set_history(
-                system, Remembered(taken_over or Samples.at_start(model, state), [(problem.t, list(grid.shape))])
+                system, DelaysSnapshot(taken_over or Samples.at_start(model, state), [(problem.t, list(grid.shape))])
             )
         self.method = Adams(system, problem.t, state)
         self._set_up_control(initial_control_state(self.method))
         self.controller.move(0, 1)
 
     def _system(self) -> SpectralSystem:
-        problem, record = self.problem, self.record
-        grid = problem.domain.resized(record.shape)
+        problem, diagnostics = self.problem, self.diagnostics
+        grid = problem.domain.resized(diagnostics.shape)
         return SpectralSystem(
-            problem.model, grid, np.array(record.extra_damping), problem.options.threads, record.extra_decay
+            problem.model, grid, np.array(diagnostics.extra_damping), problem.options.threads, diagnostics.extra_decay
         )
 
-    def _set_history(self, system: SpectralSystem, remembered: Remembered) -> None:
+    def _set_history(self, system: SpectralSystem, remembered: DelaysSnapshot) -> None:
         problem = self.problem
         self._delays = Delays(
             problem.model, system.buffers, remembered, spectral_prehistory(problem, system), is_sum=True
         )
-        system.past = self._delays.past
+        system.delay_history = self._delays.delay_history
 
     def _change_system(self) -> None:
         old, new = self.method.system, self._system()
@@ -119,22 +119,26 @@ class Solver(Engine):
             self.controller.delays = self._delays
         self.method.change_system(new)
 
-    def past_on_grid(self) -> Samples | None:
+    def history_on_grid(self) -> Samples | None:
         """The delay history as values on the finest grid so far, for an engine that takes the run over."""
         if self._delays is None:
             return None
-        return self._delays.past.samples().mapped(lambda rows: self._on_grid(rows, self.grid).reshape(len(rows), -1))
+        return self._delays.delay_history.samples().mapped(
+            lambda rows: self._on_grid(rows, self.grid).reshape(len(rows), -1)
+        )
 
     def _on_grid(self, rows: Array, grid: Grid) -> Array:
         system = self.method.system
         return grid.synthesise(system.grid.transfer(system.spectra(rows), grid))
 
-    def _set_up_control(self, memory: AdamsControlState) -> None:
+    def _set_up_control(self, control_state: AdamsControlState) -> None:
         self.controller = AdamsStepControl(
-            self.method, _LOCAL_SHARE * self.problem.tolerance, self._longest_step, memory
+            self.method, _LOCAL_SHARE * self.problem.tolerance, self._longest_step, control_state
         )
         self.controller.delays = self._delays
-        self._regridder = Regridder(self.problem, self._limits, self.record, self.method, memory.least_sizes)
+        self._regridder = Regridder(
+            self.problem, self._limits, self.diagnostics, self.method, control_state.least_sizes
+        )
 
     @property
     def t(self) -> float:
@@ -142,12 +146,12 @@ class Solver(Engine):
 
     @property
     def steps(self) -> int:
-        return self.controller.memory.steps
+        return self.controller.control_state.steps
 
     @property
     def work(self) -> float:
         """See `base.work`."""
-        return self.controller.memory.work
+        return self.controller.control_state.work
 
     @property
     def cells(self) -> int:
@@ -157,7 +161,7 @@ class Solver(Engine):
     @property
     def grid(self) -> Grid:
         """The finest so far. The steps may be using a coarser one."""
-        return self.problem.domain.resized(self.record.finest)
+        return self.problem.domain.resized(self.diagnostics.finest)
 
     @property
     def earliest(self) -> float:
@@ -168,14 +172,14 @@ class Solver(Engine):
         return "spectral"
 
     def advance(self, target: float) -> bool:
-        method, controller, memory = self.method, self.controller, self.controller.memory
-        last = memory.steps + max(steps_per_call(self.cells), 2)
-        while method.t < target and memory.steps < last:
-            if memory.steps % _CHECK_EVERY == 0 and memory.steps:
+        method, controller, control_state = self.method, self.controller, self.controller.control_state
+        last = control_state.steps + max(steps_per_call(self.cells), 2)
+        while method.t < target and control_state.steps < last:
+            if control_state.steps % _CHECK_EVERY == 0 and control_state.steps:
                 with np.errstate(all="ignore"):
                     if self.watcher and self.watcher():
                         return False
-                    self._check(memory.steps)
+                    self._check(control_state.steps)
             controller.step()
         return method.t >= target
 
@@ -197,12 +201,12 @@ class Solver(Engine):
         return self._on_grid(self.method.state, self.method.system.grid)
 
     def _check(self, steps: int) -> None:
-        system, record = self.method.system, self.record
+        system, diagnostics = self.method.system, self.diagnostics
         self.controller.check_growth()
         system.grid.make_real(system.spectra(self.method.state))
-        may_grow = self.problem.options.automatic or record.shape != record.finest
+        may_grow = self.problem.options.automatic or diagnostics.shape != diagnostics.finest
         if may_grow or steps % _FINEST_GRID_EVERY == 0:
-            self._regrid(may_coarsen=steps % _TUNING_EVERY == 0 and steps > record.regridded_at + _SETTLING_STEPS)
+            self._regrid(may_coarsen=steps % _TUNING_EVERY == 0 and steps > diagnostics.regridded_at + _SETTLING_STEPS)
         if steps % _SIGNS_EVERY == 0:
             self.note_negatives(self.t, self.values())
         # The first of these checks comes early, as soon as the step has grown from its cautious start.
@@ -211,22 +215,22 @@ class Solver(Engine):
         if steps % _TUNING_EVERY == 0:
             self._move_decay()
         if steps % _STALL_EVERY == 0:
-            if has_stalled(self.t, record.stall_time, self.problem.until):
+            if has_stalled(self.t, diagnostics.stall_time, self.problem.until):
                 raise self.controller.failure()
-            record.stall_time = self.t
+            diagnostics.stall_time = self.t
 
     def _regrid(self, may_coarsen: bool) -> None:
-        record = self.record
+        diagnostics = self.diagnostics
         shape = self._regridder.next_shape(may_coarsen)
-        if self._delays and (may_coarsen or shape != record.shape):
-            shape = self._delays.shape_for_past(self.t, shape, record.shape)
-        if shape != record.shape:
+        if self._delays and (may_coarsen or shape != diagnostics.shape):
+            shape = self._delays.shape_for_history(self.t, shape, diagnostics.shape)
+        if shape != diagnostics.shape:
             old = self.method.system.grid
-            record.shape, record.regridded_at = shape, self.steps
-            record.finest = np.maximum(record.finest, shape).tolist()
+            diagnostics.shape, diagnostics.regridded_at = shape, self.steps
+            diagnostics.finest = np.maximum(diagnostics.finest, shape).tolist()
             self._change_system()
             self.controller.refresh_limits()
-            if self.cells > old.size and np.max(record.roughness) <= 1:
+            if self.cells > old.size and np.max(diagnostics.roughness) <= 1:
                 self._lift_undershoots(old)
 
     def _lift_undershoots(self, old: Grid) -> None:
@@ -247,29 +251,29 @@ class Solver(Engine):
 
     def note_negatives(self, t: float, values: Array, share: float | None = None) -> None:
         """Note the fields that undershoot zero by this share of their maximum; by default, by a visible one."""
-        flat, record = values.reshape(len(values), -1), self.record
+        flat, diagnostics = values.reshape(len(values), -1), self.diagnostics
         share = share or max(VISIBLE_SHARE, TOLERANCES_TO_WARN * self.problem.tolerance)
         for i, (least, most) in enumerate(zip(flat.min(1).tolist(), flat.max(1).tolist(), strict=True)):
-            is_negative = least < -share * max(most, self.controller.memory.least_sizes[i])
-            if is_negative and record.starts_non_negative[i] and t <= self.problem.until:
-                seen = record.negative.setdefault(i, Negative(t, least, most))
+            is_negative = least < -share * max(most, self.controller.control_state.least_sizes[i])
+            if is_negative and diagnostics.starts_non_negative[i] and t <= self.problem.until:
+                seen = diagnostics.negative.setdefault(i, Negative(t, least, most))
                 seen.least, seen.most = min(seen.least, least), max(seen.most, most)
 
     def _move_damping(self) -> None:
         """Keep the stiff part of a variable diffusivity in L."""
-        method, current = self.method, np.array(self.record.extra_damping)
+        method, current = self.method, np.array(self.diagnostics.extra_damping)
         wanted = better_damping(self.problem.model, method.system.grid, self.values(), self.t, current, method.step)
         if wanted is not None:
-            self.record.extra_damping = wanted.tolist()
+            self.diagnostics.extra_damping = wanted.tolist()
             self._change_split()
 
     def _move_decay(self) -> None:
-        method, record, so_far = self.method, self.record, self.controller.memory.rejections
-        rejections, record.rejections = so_far - record.rejections, so_far
-        if rejections < REJECTIONS_IF_STIFF and not record.extra_decay:
+        method, diagnostics, so_far = self.method, self.diagnostics, self.controller.control_state.rejections
+        rejections, diagnostics.rejections = so_far - diagnostics.rejections, so_far
+        if rejections < REJECTIONS_IF_STIFF and not diagnostics.extra_decay:
             return
         if (wanted := better_decay(method.system, self.values(), self.t, method.step)) is not None:
-            record.extra_decay = wanted
+            diagnostics.extra_decay = wanted
             self._change_split()
 
     def _change_split(self) -> None:
@@ -279,7 +283,7 @@ class Solver(Engine):
         self.controller.refresh_limits()
 
     def warnings(self) -> list[str]:
-        return about_ignition(self.problem) + warnings_from(self.record, self.problem, self.grid)
+        return about_ignition(self.problem) + warnings_from(self.diagnostics, self.problem, self.grid)
 
     def bottleneck(self) -> str:
         limiting = self.problem.model.fields[int(np.argmax(self.method.report.ratio))]
@@ -289,16 +293,18 @@ class Solver(Engine):
         points = self.method.system.grid.label
         return f"'{limiting}' keeps the steps at {self.method.step:.2g}, on {points} points. {advice}"
 
-    def snapshot(self) -> SolverSnapshot:
-        memory, record = copy.deepcopy((self.controller.memory, self.record))
+    def snapshot(self) -> SpectralSnapshot:
+        control_state, diagnostics = copy.deepcopy((self.controller.control_state, self.diagnostics))
         problem, remembered = self.problem, self._delays.remembered() if self._delays else None
-        return SolverSnapshot(problem.values, problem.options, self.method.snapshot(), memory, record, remembered)
+        return SpectralSnapshot(
+            problem.values, problem.options, self.method.snapshot(), control_state, diagnostics, remembered
+        )
 
-    def restore(self, snapshot: SolverSnapshot) -> None:
-        memory, self.record = copy.deepcopy((snapshot.memory, snapshot.record))
+    def restore(self, snapshot: SpectralSnapshot) -> None:
+        control_state, self.diagnostics = copy.deepcopy((snapshot.control_state, snapshot.diagnostics))
         system = self._system()
         if snapshot.remembered:
             self._set_history(system, snapshot.remembered)
         self.method = Adams(system, snapshot.method.t, snapshot.method.state)
         self.method.restore(snapshot.method)
-        self._set_up_control(memory)
+        self._set_up_control(control_state)

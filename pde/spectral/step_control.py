@@ -17,7 +17,7 @@ from ...core.errors import NumericalError
 from ...ode.kinetics import Kinetics
 from ..base.failures import MOST_FORCED_STEPS, RECOVERED, failure, is_shortest
 from ..delays.breakpoints import SMOOTH
-from ..delays.memory import Delays
+from ..delays.state import Delays
 from .adams import MAX_ORDER, Adams
 from .decay import strictness
 from .resolution import rounding_level
@@ -103,51 +103,53 @@ def _in_levels(octaves: float) -> int:
 
 
 class AdamsStepControl:
-    def __init__(self, method: Adams, tolerance: float, max_step: float, memory: AdamsControlState) -> None:
-        self.method, self.memory, self._tolerance = method, memory, tolerance
+    def __init__(self, method: Adams, tolerance: float, max_step: float, control_state: AdamsControlState) -> None:
+        self.method, self.control_state, self._tolerance = method, control_state, tolerance
         self.delays: Delays | None = None
         self._top_level = math.floor(_LEVELS_PER_OCTAVE * math.log2(min(max_step, BLOW_UP)))
         self.refresh_limits()
 
     def refresh_limits(self) -> None:
         """Needed after a change of grid, on which the rounding depends, and after one of the extra decay."""
-        system, memory = self.method.system, self.memory
-        tolerance = self._tolerance / strictness(system.extra_decay, 2.0 ** (memory.level / _LEVELS_PER_OCTAVE))
-        self.method.set_limits(tolerance, rounding_level(system.grid.size), memory.least_sizes, memory.first_means)
+        system, control_state = self.method.system, self.control_state
+        tolerance = self._tolerance / strictness(system.extra_decay, 2.0 ** (control_state.level / _LEVELS_PER_OCTAVE))
+        self.method.set_limits(
+            tolerance, rounding_level(system.grid.size), control_state.least_sizes, control_state.first_means
+        )
 
     def move(self, levels: int, order: int) -> None:
         """Change the step by this many levels, and set the order."""
-        memory = self.memory
-        memory.level, memory.since_change = min(memory.level + levels, self._top_level), 0
-        self.method.configure(2.0 ** (memory.level / _LEVELS_PER_OCTAVE), order)
-        memory.work += self.method.system.work_of_step
+        control_state = self.control_state
+        control_state.level, control_state.since_change = min(control_state.level + levels, self._top_level), 0
+        self.method.configure(2.0 ** (control_state.level / _LEVELS_PER_OCTAVE), order)
+        control_state.work += self.method.system.work_of_step
         if self.method.system.extra_decay:
             self.refresh_limits()
 
     def step(self) -> None:
         """Take one accepted step."""
-        method, memory = self.method, self.memory
+        method, control_state = self.method, self.control_state
         # The next higher order can be judged only once the history has been renewed at this step.
-        is_urgent = memory.last_ratio > _RATIO_NEAR_REJECTION
-        if memory.since_change > (1 if is_urgent else method.order + 1):
+        is_urgent = control_state.last_ratio > _RATIO_NEAR_REJECTION
+        if control_state.since_change > (1 if is_urgent else method.order + 1):
             self._choose_step_and_order()
         attempt = method.attempt
         if self.delays:
             self._leave_breakpoint(self.delays)
-            allowed_before = self._allowed() if memory.steps else 0.0
+            allowed_before = self._allowed() if control_state.steps else 0.0
             attempt = partial(self._attempt_with_delays, self.delays)
         for rejections in itertools.count(1):
-            memory.work += method.system.work_of_step
+            control_state.work += method.system.work_of_step
             if (ratio := attempt()) <= 1.0 or self._must_force_step(ratio):
                 break
             self._reject_step(ratio, rejections)
         method.accept()
-        memory.steps += 1
-        memory.since_change += 1
-        memory.last_ratio = ratio
+        control_state.steps += 1
+        control_state.since_change += 1
+        control_state.last_ratio = ratio
         if self.delays:
             # A field may pass through zero at either end of the step.
-            history = self.delays.past
+            history = self.delays.delay_history
             in_mean, in_variation = np.maximum(self._allowed(), allowed_before).take(history.fields, 1)
             history.allowed[:], history.allowed[:, 0] = in_variation[:, None], in_mean
             history.extend(method.t, method.state, method.interpolate)
@@ -157,7 +159,7 @@ class AdamsStepControl:
 
     def _leave_breakpoint(self, delays: Delays) -> None:
         """At a breakpoint that m delays lead to, N may jump in its derivative of order m - 1."""
-        method, memory = self.method, self.memory
+        method, control_state = self.method, self.control_state
         if method.t > delays.breakpoints.last or (depth := delays.breakpoints.level_at(method.t)) is None:
             return
         if depth == 1:
@@ -165,35 +167,38 @@ class AdamsStepControl:
         elif depth < SMOOTH:
             method.known = method.order = min(method.order, depth - 1)
         # The step that landed may have been far shorter than the one that was chosen.
-        self.move(min(_in_levels(math.log2(method.step) + 1) - memory.level, 0), method.order)
+        self.move(min(_in_levels(math.log2(method.step) + 1) - control_state.level, 0), method.order)
 
     def _attempt_with_delays(self, delays: Delays) -> float:
         method, breakpoints = self.method, delays.breakpoints
-        if method.step > delays.past.longest_step:
-            self.move(min(_in_levels(math.log2(delays.past.longest_step)) - self.memory.level, 0) - 1, method.order)
+        if method.step > delays.delay_history.longest_step:
+            self.move(
+                min(_in_levels(math.log2(delays.delay_history.longest_step)) - self.control_state.level, 0) - 1,
+                method.order,
+            )
         if method.t < breakpoints.last and (step := breakpoints.fitted(method.t, method.step)) != method.step:
             method.configure(step, method.order)
-            self.memory.since_change = 0
-        delays.past.set_order(method.order + 1)
+            self.control_state.since_change = 0
+        delays.delay_history.set_order(method.order + 1)
         return method.attempt()
 
     def _must_force_step(self, ratio: float) -> bool:
         """Whether to accept a step that cannot be shortened, as at a jump in the forcing. Too many are a failure."""
         if not is_shortest(self.method.step, self.method.t):
             return False
-        self.memory.forced += 1
-        if ratio < math.inf and self.memory.forced <= MOST_FORCED_STEPS:
+        self.control_state.forced += 1
+        if ratio < math.inf and self.control_state.forced <= MOST_FORCED_STEPS:
             return True
         raise self.failure()
 
     def _reject_step(self, ratio: float, rejections: int) -> None:
         """Shorten the step, and lower the order if that may be the cause. `rejections` counts those in a row."""
-        self.memory.rejections += 1
+        self.control_state.rejections += 1
         order = self.method.order
         levels = -_MAX_OCTAVES * _LEVELS_PER_OCTAVE
         if ratio < math.inf:
             levels = max(_in_levels(_octaves_to_gain(ratio, min(order, _ORDER_AFTER_REJECTION))), levels)
-        if rejections > 1 or (order > _MAX_ROBUST_ORDER and self.memory.since_change <= order):
+        if rejections > 1 or (order > _MAX_ROBUST_ORDER and self.control_state.since_change <= order):
             order = max(order - 1, 1)
         self.move(min(levels, -rejections), order)
 
@@ -209,27 +214,27 @@ class AdamsStepControl:
         return gains
 
     def _choose_step_and_order(self) -> None:
-        method, memory = self.method, self.memory
+        method, control_state = self.method, self.control_state
         if method.step > RECOVERED * method.t:
-            memory.forced = 0
+            control_state.forced = 0
         gains = self._gains()
         order = max(gains, key=gains.__getitem__, default=method.order)
         most_octaves = _MAX_OCTAVES if order < _MIN_ORDER_TO_LIMIT_GROWTH else 1
         levels = min(_in_levels(gains.get(order, 0.0)), _LEVELS_PER_OCTAVE * most_octaves)
         # A change costs about a step and roughens the history, so a gain of a single level is passed over.
-        if levels not in (0, 1) or memory.last_ratio > _RATIO_NEAR_REJECTION:
+        if levels not in (0, 1) or control_state.last_ratio > _RATIO_NEAR_REJECTION:
             self.move(max(levels, -_LEVELS_PER_OCTAVE), order)
         elif order != method.order and gains[order] > gains.get(method.order, 0.0) + _COST_OF_ORDER_CHANGE:
             self.move(0, order)
         else:
-            memory.since_change = 0
+            control_state.since_change = 0
 
     def check_growth(self) -> None:
         if max(self.method.report.size.tolist()) > BLOW_UP:
             raise self.failure()
 
     def failure(self) -> NumericalError:
-        method, first_sizes = self.method, np.maximum(self.memory.first_sizes, self.memory.least_sizes)
+        method, first_sizes = self.method, np.maximum(self.control_state.first_sizes, self.control_state.least_sizes)
         with np.errstate(all="ignore"):
             sizes = np.abs(method.state).sum(1)
         return failure(method.system.model, method.t, method.step, sizes, first_sizes, method.report.ratio)

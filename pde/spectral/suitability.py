@@ -121,7 +121,7 @@ def _ends_before_ignition(problem: Problem, background: UnstableBackground) -> b
 
 def passing_reason_for_stencils(problem: Problem) -> str | None:
     """A reason that lies in the start, and that the run may leave behind."""
-    if problem.rest and not _ends_before_ignition(problem, problem.rest):
+    if problem.background and not _ends_before_ignition(problem, problem.background):
         return "a region rests at an unstable state"
     if problem.model.is_map or _is_uniform(problem) or not has_nonlinear_transport(problem.model, problem.domain):
         return None
@@ -136,7 +136,7 @@ def reason_for_stencils(problem: Problem) -> str | None:
 def suits_series(problem: Problem, t: float, values: Array) -> bool:
     """Whether a Fourier series can go on from these fields of a run that has no lasting reason for stencils."""
     now = replace(problem, grid=problem.domain.resized(values.shape[1:]), values=values, t=t)
-    backgrounds = filter(None, [problem.rest, now.rest])
+    backgrounds = filter(None, [problem.background, now.background])
     if any(series_could_ignite(background, values, problem.tolerance, problem.until - t) for background in backgrounds):
         return False
     return not (has_nonlinear_transport(problem.model, problem.domain) and vanishing_density(problem, values))

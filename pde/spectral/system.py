@@ -31,7 +31,7 @@ from ..fourier.axes import Call
 from ..fourier.parity import odd_kernels, reflections
 from .program import Program, ProgramStage, Term, program_for
 from .propagators import lanes_of, propagator
-from .resolution import Spectrum
+from .resolution import SpectralTails
 from .stages import Stages
 from .sums import Contribution, summing
 
@@ -68,7 +68,7 @@ class SpectralSystem:
         self.state = self._sources[:count]
         self.buffers = Buffers(self.state, self._sources[count:])
         #: A model with delays needs one, on these buffers.
-        self.past: DelayHistory | None = None
+        self.delay_history: DelayHistory | None = None
         #: The spectra of the pointwise terms.
         self._pool = aligned((len(program.outputs), width))
         #: For each field, the constant decay in its equation, which is in L anyway.
@@ -90,8 +90,8 @@ class SpectralSystem:
 
     def evaluate(self, t: float) -> Array:
         """N(state), in a buffer that the next call overwrites."""
-        if self.past:
-            self.past.recall(t)
+        if self.delay_history:
+            self.delay_history.recall(t)
         call_at(self._scalars, self.stages.timed, self._evaluate, t)
         return self.rates
 
@@ -103,8 +103,8 @@ class SpectralSystem:
         return partial(call_at, self._scalars, self.stages.timed, one_call([*before, *recall, self._evaluate, *after]))
 
     def _recall(self) -> None:
-        assert self.past is not None
-        self.past.recall(self._scalars.item(TIME))
+        assert self.delay_history is not None
+        self.delay_history.recall(self._scalars.item(TIME))
 
     def spectra(self, rows: Array) -> Array:
         """A view of rows of floats as spectra on the grid."""
@@ -152,7 +152,7 @@ class SpectralSystem:
         rows = [self._program.outputs.index(term.source) for term in self._program.smoothed]
         if not rows:
             return 0.0
-        return float(Spectrum(self.grid, self._pool[rows]).folded_back(axis, points, self._passbands).max())
+        return float(SpectralTails(self.grid, self._pool[rows]).folded_back(axis, points, self._passbands).max())
 
     def _factor(self, chain: Chain, parity: transforms.Parity) -> Array:
         """What a chain of operators multiplies each mode of an operand with this parity by."""

@@ -123,7 +123,7 @@ class RelaxedProblem(Problem):
     original: Problem | None = None
 
     @cached_property
-    def rest(self) -> UnstableBackground | None:
+    def background(self) -> UnstableBackground | None:
         assert self.original and self.original.constrained
         model, count = self.original.constrained.model, len(self.original.values)
         if model.uniform_constrained is None:
@@ -134,7 +134,7 @@ class RelaxedProblem(Problem):
             background = unstable_background(plain, self.domain, self.original.values, self.times)
             background = background and replace(background, base=None)
         else:
-            background = self.original.rest
+            background = self.original.background
         if background is None:
             return None
         base = background.base and tuple(model.completed(np.array(background.base)).tolist())

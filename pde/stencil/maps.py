@@ -40,7 +40,7 @@ class StencilMapSnapshot(Snapshot):
     #: [field, cell], as departures if the engine works with those.
     state: Array
     violations: ToleranceViolations
-    past: Samples | None = None
+    delay_history: Samples | None = None
 
 
 class StencilMap(GenerationEngine):
@@ -51,7 +51,7 @@ class StencilMap(GenerationEngine):
         if any(map(lt, problem.domain.shape, fewest_cells(problem.domain))):
             raise InputError(f"domain.points: between these walls a map needs at least {FEWEST_IF_OPEN} on each axis")
         self._full_problem, self._free = relaxed(problem), len(problem.values)
-        model, base = working_model(self._full_problem.model, self._full_problem.rest)
+        model, base = working_model(self._full_problem.model, self._full_problem.background)
         self._base = base[:, None]
         self._system = StencilSystem(model, Mesh(problem.domain))
         self._system.state[:] = self._full_problem.values.reshape(len(base), -1) - self._base
@@ -65,7 +65,7 @@ class StencilMap(GenerationEngine):
         system = self._system
         if samples:
             before = prehistory_on(self.problem, system.mesh, self._base[:, 0])
-            system.past = DelayHistory(system.model, system.buffers, samples, before)
+            system.delay_history = DelayHistory(system.model, system.buffers, samples, before)
 
     @property
     def method_name(self) -> str:
@@ -78,8 +78,8 @@ class StencilMap(GenerationEngine):
             self._steps += 1
             require_finite_map(self.problem.model, self._steps, following)
             system.state[: self._free] = np.where(np.abs(following) < UNDERFLOW, 0.0, following)
-            if system.past:
-                system.past.add(self._steps, system.state)
+            if system.delay_history:
+                system.delay_history.add(self._steps, system.state)
             if self.problem.constrained:
                 solve_constraints(system, self._steps, len(system.state) - self._free)
 
@@ -135,9 +135,9 @@ class StencilMap(GenerationEngine):
 
     def snapshot(self) -> StencilMapSnapshot:
         start, state = np.concatenate([self.problem.values, self.problem.guesses]), self._system.state.copy()
-        past = self._system.past.samples() if self._system.past else None
-        return StencilMapSnapshot(start, self.problem.options, self._steps, state, self._violations, past)
+        delay_history = self._system.delay_history.samples() if self._system.delay_history else None
+        return StencilMapSnapshot(start, self.problem.options, self._steps, state, self._violations, delay_history)
 
     def restore(self, snapshot: StencilMapSnapshot) -> None:
         self._steps, self._system.state[:], self._violations = snapshot.steps, snapshot.state, snapshot.violations
-        self._set_delay_history(snapshot.past)
+        self._set_delay_history(snapshot.delay_history)

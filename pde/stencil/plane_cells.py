@@ -18,7 +18,7 @@ from ...core.arrays import Array
 from ...core.solvers.linear import MatrixFree
 from ..base.discretisation import AT_REST, Discretisation, Setting
 from ..base.grid import AXES, Ends, Grid
-from .assembly.jacobian import Prober, neighbours
+from .assembly.jacobian import ColouredJacobian, neighbours
 from .assembly.system import StencilSystem
 from .cells import WALL_ORDER, Cells, centres, refinement_for, spline_through, with_constraints_as_equations
 from .space.mesh import Mesh
@@ -42,7 +42,7 @@ def _spline_weights(count: int, ends: Ends) -> Callable[[Array], Array]:
 
 def _second_order_jacobian(system: StencilSystem) -> Any:
     """Sparse, for the system as it was last linearised."""
-    prober, (count, cells) = Prober(system), system.state.shape
+    prober, (count, cells) = ColouredJacobian(system), system.state.shape
     offsets = len(prober.offsets)
     blocks = np.zeros((cells, offsets, count, count))
     prober.store_in(blocks, (prober.reached * offsets + np.arange(offsets)) * count**2, count)

@@ -18,7 +18,7 @@ from ..base.failures import has_stalled
 from ..base.grid import Grid, fft_friendly_size
 from ..base.positivity import lift_beside_changes
 from ..delays.history import Samples
-from ..delays.memory import Delays, Remembered
+from ..delays.state import Delays, DelaysSnapshot
 from .adaptivity.first_mesh import beside_jumps, first_mesh, plain_grading
 from .adaptivity.refinement import RefinementState, Refiner
 from .adaptivity.regularity import Regularity
@@ -93,7 +93,7 @@ class StencilSnapshot(Snapshot):
     rough: Array
     slack: Array
     has_marks: bool
-    remembered: Remembered | None = None
+    remembered: DelaysSnapshot | None = None
     #: The jumps and the core of the mesh's grading; no jumps if its cells are equal. A checkpoint may lack this, and
     #: then has the `plain_grading`.
     grading: tuple[tuple[float, ...], float] | None = None
@@ -107,7 +107,7 @@ class StencilSolver(Engine):
         #: The problem with any constrained fields after the others, and the index of the first of those.
         self._full_problem, self._first_constrained = relaxed(problem), len(problem.values)
         problem = self._full_problem
-        background, count = problem.rest, len(problem.values)
+        background, count = problem.background, len(problem.values)
         self._model, self._base = working_model(problem.model, background)
         mesh, self._limits, values = first_mesh(problem)
         self._regularity = Regularity(problem, is_graded=mesh.grading is not None)
@@ -136,7 +136,11 @@ class StencilSolver(Engine):
         self.stepper.choose_first_step(_FIRST_CHANGE * math.sqrt(problem.tolerance))
 
     def _first_scales(self, system: StencilSystem, start: Array) -> Array:
-        model, background, scales = self._full_problem.model, self._full_problem.rest, np.zeros((len(start), COLUMNS))
+        model, background, scales = (
+            self._full_problem.model,
+            self._full_problem.background,
+            np.zeros((len(start), COLUMNS)),
+        )
         scales[:, LOWEST] = lower_bounds(system, start, 0.0 - self._base, self._full_problem.times)
         scales[:, FIRST_MEAN] = start @ system.mesh.shares
         # Where coefficients or walls impose a pattern, none grows from a faint one.
@@ -149,29 +153,33 @@ class StencilSolver(Engine):
             scales[background.invaders, HAS_TAILS], scales[background.invaders, GROWTH] = 1, background.growth
         return scales
 
-    def _first_delay_history(self, mesh: Mesh, start: Array) -> Remembered | None:
+    def _first_delay_history(self, mesh: Mesh, start: Array) -> DelaysSnapshot | None:
         problem, model = self.problem, self._model
         if not model.lags:
             return None
-        taken_over = problem.past and shifted(moved(problem.past, Mesh(problem.domain), mesh), model, -self._base)
-        return Remembered(taken_over or Samples.at_start(model, start), [(problem.t, list(mesh.grid.shape))])
+        taken_over = problem.delay_history and shifted(
+            moved(problem.delay_history, Mesh(problem.domain), mesh), model, -self._base
+        )
+        return DelaysSnapshot(taken_over or Samples.at_start(model, start), [(problem.t, list(mesh.grid.shape))])
 
-    def _remembered(self) -> Remembered | None:
+    def _remembered(self) -> DelaysSnapshot | None:
         return self.stepper.delays.remembered() if self.stepper.delays else None
 
-    def past_on_grid(self) -> Samples | None:
+    def history_on_grid(self) -> Samples | None:
         if (delays := self.stepper.delays) is None:
             return None
-        return shifted(moved(delays.past.samples(), self.stepper.system.mesh, Mesh(self.grid)), self._model, self._base)
+        return shifted(
+            moved(delays.delay_history.samples(), self.stepper.system.mesh, Mesh(self.grid)), self._model, self._base
+        )
 
     def _build_stepper(
-        self, system: StencilSystem, history: BdfHistory, memory: BdfControlState, remembered: Remembered | None
+        self, system: StencilSystem, history: BdfHistory, memory: BdfControlState, remembered: DelaysSnapshot | None
     ) -> None:
         mesh, counts, delays = system.mesh, np.where(system.beside_barriers, 0.0, 1.0), None
         if remembered:
             before = prehistory_on(self.problem, mesh, self._base)
             delays = Delays(self._model, system.buffers, remembered, before, is_sum=False)
-            system.past = delays.past
+            system.delay_history = delays.delay_history
         if mesh.grading:
             counts[beside_jumps(mesh, mesh.grading)] = 0.0
         threads = self._settings.threads if system.state.size >= _MIN_UNKNOWNS_FOR_THREADS else 1
@@ -259,7 +267,7 @@ class StencilSolver(Engine):
         may_coarsen = steps >= record.changed_at + _STEPS_BEFORE_COARSENING and not self._has_young_layer
         shape = self._refiner.next_shape(may_coarsen=may_coarsen)
         if self.stepper.delays and (may_coarsen or shape != record.shape):
-            shape = self.stepper.delays.shape_for_past(self.t, shape, record.shape)
+            shape = self.stepper.delays.shape_for_history(self.t, shape, record.shape)
         if shape == record.shape:
             return
         record.shape, record.changed_at, record.finest = shape, steps, list(map(max, record.finest, shape))

@@ -9,7 +9,7 @@ from ...core.compiling.translation.calling import enter
 from ...models.noise import noises_in
 from ..base.engine import Problem, Watcher
 from ..base.failures import require_finite_map
-from ..noise.kicks import guarded_terms
+from ..noise.increments import guarded_terms
 from .normals import BLOCK
 from .outcomes import FAILED, PAUSED, REACHED
 from .stochastic import LEAST, LIFTED, SIZES, CompiledNoiseEngine

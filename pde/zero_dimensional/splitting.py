@@ -17,7 +17,7 @@ from ...models.formulas.expr import ONE, ZERO, Expr, apply, substitute, symbol, 
 from ...models.noise import Pointwise
 from ..base.engine import Problem, Watcher
 from ..noise import increment_loop
-from ..noise.kicks import VARIANCE, guarded_terms, pointwise_changes
+from ..noise.increments import VARIANCE, guarded_terms, pointwise_changes
 from ..noise.step_control import forcing_time, share_of, unit_of_steps
 from ..noise.strength import NUDGE, OF_RANGE
 from . import splitting_loop as loop

@@ -9,7 +9,7 @@ from ...models.formulas.expr import ZERO, Expr
 from ...models.noise import noises_in
 from ..base.engine import Problem, Watcher
 from ..noise.bounds import bounds_of, drift_keeps_sign
-from ..noise.record import NoiseDiagnostics, blow_up, messages
+from ..noise.diagnostics import NoiseDiagnostics, blow_up, messages
 from .base import DUMMY_GRID, CompiledEngine
 from .normals import Normals
 

@@ -15,7 +15,7 @@ from ...ode.kinetics import Kinetics
 from ...pde.base.corners import front_widths
 from ...pde.base.grid import MOST_AUTOMATIC, Grid, fft_friendly_size
 from ...pde.coefficients.sampling import points_for_data, sample, varying_coefficients
-from ...pde.spectral.resolution import Spectrum
+from ...pde.spectral.resolution import SpectralTails
 from ...pde.stencil.space.roughness import ERROR_PER_DIFFERENCE
 from ...pde.stencil.space.weights import ORDER
 from ...turing.dispersion import Dispersion
@@ -146,7 +146,7 @@ def _resolving_shape(
     profiles = np.nan_to_num(profiles, copy=False)
     tolerance, shape, is_resolved = experiment.simulate.tolerance, [], True
     if probe.has_series:
-        spectrum = Spectrum(probe, probe.analyse(profiles).reshape(len(profiles), -1).view(float))
+        spectrum = SpectralTails(probe, probe.analyse(profiles).reshape(len(profiles), -1).view(float))
         allowed = spectrum.allowed(tolerance)
     for_tables = points_for_data([*model.expressions, *start.formulas], probe, tolerance)
     for axis, (probed, for_data) in enumerate(zip(probe.shape, for_tables, strict=True)):

@@ -10,7 +10,7 @@ from ..experiments.experiment import Experiment
 from .sources import start_means
 
 
-def held_model(experiment: Experiment, varied: Collection[int] = (), needs_domain: bool = False) -> Model:
+def model_on_level_set(experiment: Experiment, varied: Collection[int] = (), needs_domain: bool = False) -> Model:
     """`varied` are the parameters that the analysis moves; a total counts only if they leave it conserved."""
 
     def require_fixed_domain() -> None:
@@ -37,7 +37,7 @@ def conserved_totals(model: Model) -> list[Conserved] | None:
     return [Conserved(describe(model, held), *model.evaluate([held.value])) for held in model.totals] or None
 
 
-def loose_totals(model: Model, original: Model, varied: Collection[int] = ()) -> list[str]:
+def about_unfixed_totals(model: Model, original: Model, varied: Collection[int] = ()) -> list[str]:
     """A warning if the `original` model conserves a total that `model` does not hold."""
     held = {total.pivot for total in model.totals}
     laws = conservation_laws(original, tuple(sorted(varied)))

@@ -9,10 +9,10 @@ from ...models.formulas.expr import walk
 from ...models.model import Model
 from ...models.noise import KINDS, roughness
 from ...pde.base.grid import Grid, fft_friendly_size
-from ...pde.noise.kicks import StochasticIncrements
-from ...pde.noise.rates import Frozen
-from ...pde.noise.record import CELLS_PER_LENGTH
-from ...pde.noise.strength import Strength, in_the_limit
+from ...pde.noise.diagnostics import CELLS_PER_LENGTH
+from ...pde.noise.increments import StochasticIncrements
+from ...pde.noise.rates import FrozenJacobian
+from ...pde.noise.strength import NoiseRate, in_the_limit
 
 #: By dimension, the most points along an axis that noise asks for.
 _MAX_POINTS = {1: 2**14, 2: 2**8}
@@ -24,7 +24,7 @@ _CELLS_PER_WIDTH = 3.0
 _CELLS_IN_TROUGHS = 1.5
 
 
-def _in_troughs(frozen: Frozen, values: Array) -> float:
+def _in_troughs(frozen: FrozenJacobian, values: Array) -> float:
     """The largest inverse length of a field where it is scarce itself."""
     found = []
     for field, factors in enumerate(1 - np.eye(len(values))):
@@ -39,12 +39,12 @@ def _noise_rates(model: Model, grid: Grid, values: Array) -> Array:
     increments = StochasticIncrements(
         model, grid, "ito", np.outer([-np.inf, np.inf], np.ones(len(values))), on_stencils=True
     )
-    return Strength(model, grid, increments).rates(0.0, values, np.abs(values).max(1))
+    return NoiseRate(model, grid, increments).rates(0.0, values, np.abs(values).max(1))
 
 
 def shape_for_noise(model: Model, grid: Grid, start: Array, is_stable: bool, until: float) -> list[int]:
     """From the fields' diffusion lengths, over which damping balances the reactions, at a start on this grid."""
-    values, frozen = start.reshape(len(start), -1), Frozen(model, grid, math.pi)
+    values, frozen = start.reshape(len(start), -1), FrozenJacobian(model, grid, math.pi)
     with np.errstate(all="ignore"):
         rates = frozen.at(0.0, values)
         in_troughs = 0.0 if is_stable else _in_troughs(frozen, values)

@@ -270,9 +270,9 @@ def test_a_failed_trial_is_repeated_sooner_once_the_mesh_has_grown(growth, is_du
     def failing(watcher):
         raise mottle.NumericalError("the step collapses")
 
-    judge = comparison.EngineComparison(SimpleNamespace(values=[0], until=np.inf), comparison.TrialHistory())
+    judge = comparison.EngineComparison(SimpleNamespace(values=[0], until=np.inf), comparison.ComparisonState())
     engine = SimpleNamespace(cells=10**5, t=0.0, work=0.0)
-    assert not judge.holds_trial(engine, failing, 1.0)
+    assert not judge.is_other_faster(engine, failing, 1.0)
     engine.cells *= growth
     # Each look comes after eight steps, so this is the work of some ten trials.
     for _ in range(64):
@@ -292,6 +292,6 @@ def test_a_hopeless_trial_of_stencils_ends_before_their_steps_have_settled():
         }
     )
     problem = Problem(experiment.model, experiment.grid, Start(experiment).smooth_part(experiment.grid), 100.0)
-    trial = comparison._Trial(efficiency=1e30, most_work=np.inf)
+    trial = comparison._TrialRun(efficiency=1e30, most_work=np.inf)
     other = StencilSolver(problem, trial)
     assert trial.gain_of(other) < 1 and other.steps < 7 * 8

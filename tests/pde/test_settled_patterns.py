@@ -46,4 +46,4 @@ def test_a_snapshot_holds_the_moved_rates(monkeypatch):
         for one in (engine, copy):
             one.advance(UNTIL)
         assert copy.t == engine.t and np.array_equal(copy.values(), engine.values())
-    assert engine.record.extra_decay == pytest.approx([1], abs=0.05)
+    assert engine.diagnostics.extra_decay == pytest.approx([1], abs=0.05)

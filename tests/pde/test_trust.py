@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 from mottle.pde.base.engine import Options, Problem
 from mottle.pde.base.grid import Grid
-from mottle.pde.spectral.solver import Solver
+from mottle.pde.spectral.solver import SpectralSolver
 
 
 @pytest.mark.slow
@@ -92,7 +92,7 @@ def test_a_field_whose_equation_crosses_zero_is_not_reported(spatial):
 def test_a_step_allocates_no_array(spatial):
     model, grid = spatial({"u": "laplace(u) + u*(1 - u)"}, {}, 1).model, Grid(((0, 100),), (8192,))
     start = 0.5 + 0.1 * np.cos(grid.axes()[0] * np.pi / 10)[None]
-    solver = Solver(Problem(model, grid, start, 1.0, options=Options(least_shape=grid.shape)))
+    solver = SpectralSolver(Problem(model, grid, start, 1.0, options=Options(least_shape=grid.shape)))
     while not solver.advance(0.5):
         pass
     tracemalloc.start()

@@ -189,7 +189,7 @@ def _cells_for_start(values: Array, grid: Grid, axis: int, grading: Grading | No
 
 def _density_for_drifting_jump(problem: Problem, axis: int) -> float:
     """The cells to a unit of length. A pulled front never forgets how its start was smeared."""
-    if (background := problem.rest) is None:
+    if (background := problem.background) is None:
         return 0.0
     # v h/D is 2 k h times the Péclet number.
     allowed = CORNER_TOLERANCE_FACTOR * tolerance_in_space(problem)
@@ -270,7 +270,7 @@ def _fewest_cells_along(problem: Problem, axis: int, grading: Grading | None) ->
         needs.append(
             problem.fineness * _CELLS_FOR_STIFF_KERNELS[grid.dimension] if options.automatic else grid.shape[axis]
         )
-    if background := problem.rest:
+    if background := problem.background:
         radians = _radians_per_cell(problem, background.peclet_numbers[axis])
         per_wavenumber = grid.lengths[axis] / radians / (grading.even_share if grading else 1)
         in_barriers = min(

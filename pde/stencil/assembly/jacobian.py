@@ -69,7 +69,7 @@ def neighbours(grid: Grid, offsets: Array) -> Array:
     return np.where(inside, flat, -1).reshape(grid.size, -1)
 
 
-class Prober:
+class ColouredJacobian:
     def __init__(self, system: StencilSystem) -> None:
         self._system, grid, count = system, system.mesh.grid, len(system.state)
         #: [equation, field, axis]: how far a coupling reaches, or -1.

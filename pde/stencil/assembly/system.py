@@ -59,7 +59,7 @@ class StencilSystem:
         self.rates, self.direction, self.response = np.zeros((3, count, mesh.grid.size))
         self.buffers = Buffers(self.state, self._sources[count:])
         #: A model with delays needs one, on these buffers.
-        self.past: DelayHistory | None = None
+        self.delay_history: DelayHistory | None = None
         self.rows, self.tangents = np.zeros((2, len(tape.slots), size))
         self._factors, self._rough = np.ones((tape.factor_count, size)), np.zeros((count, size), bool)
         constants = [*model.parameters, *(model.evaluate(tape.scheme.computed) if tape.scheme.computed else ())]
@@ -253,30 +253,30 @@ class StencilSystem:
     @contextmanager
     def holding(self, lagged: Array | None) -> Iterator[None]:
         """With these values for the delayed fields, whatever the time."""
-        past, self.past = self.past, None
+        delay_history, self.delay_history = self.delay_history, None
         if lagged is not None:
             self.buffers.lagged[:] = lagged
         try:
             yield
         finally:
-            self.past = past
-            if past:
-                past.forget_recalled()
+            self.delay_history = delay_history
+            if delay_history:
+                delay_history.forget_recalled()
 
     def evaluate(self, t: float) -> Array:
         """The right-hand side for `state`, in a buffer that the next call overwrites."""
-        if self.past:
-            self.past.recall(t)
+        if self.delay_history:
+            self.delay_history.recall(t)
         call_at(self.scalars, self._timed, self._evaluate, t)
         return self.rates
 
     @property
     def has_inputs_in_time(self) -> bool:
-        return bool(self.past or self._nonlocal or self._timed)
+        return bool(self.delay_history or self._nonlocal or self._timed)
 
     def set_time(self, t: float) -> None:
         """Bring what `local_calls` hold fixed up to date: coefficients, delayed fields, and convolutions of `state`."""
-        if self.past or self._nonlocal:
+        if self.delay_history or self._nonlocal:
             self.evaluate(t)
         else:
             call_at(self.scalars, self._timed, lambda: None, t)

@@ -5,7 +5,7 @@ from typing import Protocol
 import numpy as np
 
 from ....core.arrays import Array
-from ..assembly.jacobian import Prober, neighbours
+from ..assembly.jacobian import ColouredJacobian, neighbours
 from ..assembly.system import StencilSystem
 from .banded import Banded
 from .multigrid import MultigridLevel
@@ -25,7 +25,7 @@ class BandedFactorisation:
     """The fields of a cell are neighbours in the matrix. A ring is folded flat, which keeps that banded."""
 
     def __init__(self, system: StencilSystem, vector: Array) -> None:
-        self._prober = prober = Prober(system)
+        self._prober = prober = ColouredJacobian(system)
         (count, cells), is_ring = vector.shape, system.mesh.grid.periodic
         order, fields, reaches = np.arange(cells), np.arange(count), prober.reaches[..., 0]
         if is_ring:
@@ -41,14 +41,14 @@ class BandedFactorisation:
         self._matrix.factorise(-gamma)
 
 
-def _store_as_blocks(prober: Prober, blocks: Array) -> None:
+def _store_as_blocks(prober: ColouredJacobian, blocks: Array) -> None:
     _, offsets, count, _ = blocks.shape
     prober.store_in(blocks, (prober.reached * offsets + np.arange(offsets)) * count**2, count)
 
 
 class MultigridCycle:
     def __init__(self, system: StencilSystem, vector: Array) -> None:
-        self._system, self._vector, self._prober = system, vector, Prober(system)
+        self._system, self._vector, self._prober = system, vector, ColouredJacobian(system)
         self._level = MultigridLevel(system.mesh.grid, self._prober.offsets, len(vector))
         _store_as_blocks(self._prober, self._level.blocks)
         self.prepare = self._level.prepare
@@ -70,7 +70,7 @@ class SparseFactorisation:
     """SuperLU on the scheme of second order. It is slow, but unlike multigrid it takes fourth derivatives."""
 
     def __init__(self, system: StencilSystem, vector: Array) -> None:
-        self._system, self._vector, self._prober = system, vector, Prober(system)
+        self._system, self._vector, self._prober = system, vector, ColouredJacobian(system)
         (count, cells), offsets = vector.shape, self._prober.offsets
         self._blocks = np.zeros((cells, len(offsets), count, count))
         _store_as_blocks(self._prober, self._blocks)

@@ -113,7 +113,7 @@ class ModifiedNewton:
         """At the state last evaluated."""
         memory, state = self._memory, self._system.state
         memory.time, memory.state, memory.rough, memory.age = t, state.copy(), self._system.rough_cells, 0
-        memory.lagged = self._system.buffers.lagged.copy() if self._system.past else None
+        memory.lagged = self._system.buffers.lagged.copy() if self._system.delay_history else None
         self._linearise()
         self._norm.note_growth()
 

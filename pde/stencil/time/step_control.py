@@ -21,7 +21,7 @@ from ....core.compiling.thread_pool import ThreadPool
 from ....core.errors import NumericalError
 from ...base.failures import MOST_FORCED_STEPS, RECOVERED, failure, is_shortest
 from ...base.positivity import lift
-from ...delays.memory import Delays
+from ...delays.state import Delays
 from ..assembly.signs import falls_through
 from ..assembly.system import StencilSystem
 from ..space.roughness import RoughnessIndicator
@@ -198,11 +198,13 @@ class BdfStepper:
         if memory.equal_steps > method.order:
             memory.other_ratios = [self._ratio_at(method.order - 1), self._ratio_at(method.order + 1)]
         if self.delays:
-            past = self.delays.past
+            delay_history = self.delays.delay_history
             # A nearly uniform field is judged by what its mean is allowed.
             for_mean = np.maximum(memory.scales[:, MEAN_ALLOWANCE] / memory.scales[:, CELL_ALLOWANCE], 1.0)
-            np.multiply(self._norm.allowed[past.fields], for_mean[past.fields, None], past.allowed)
-            past.extend(method.t, method.state, method.interpolate)
+            np.multiply(
+                self._norm.allowed[delay_history.fields], for_mean[delay_history.fields, None], delay_history.allowed
+            )
+            delay_history.extend(method.t, method.state, method.interpolate)
 
     def _leave_breakpoint(self, delays: Delays) -> None:
         """At a breakpoint of level m, the fields may jump in their derivative of order m."""
@@ -214,10 +216,12 @@ class BdfStepper:
 
     def _fit_to_delays(self, delays: Delays) -> None:
         method = self.method
-        if (step := delays.breakpoints.fitted(method.t, min(method.step, delays.past.longest_step))) != method.step:
+        if (
+            step := delays.breakpoints.fitted(method.t, min(method.step, delays.delay_history.longest_step))
+        ) != method.step:
             method.set_step(step)
             self.memory.equal_steps = 0
-        delays.past.set_order(method.order)
+        delays.delay_history.set_order(method.order)
 
     def _ratio_at(self, order: int) -> float:
         """The error ratio that the last step would have had at another order; inf if that is not allowed."""

@@ -1,7 +1,7 @@
 """The stored keys of a run that may change its engine."""
 
 from ....pde.selection.automatic import AutomaticSnapshot, EarlierEngines
-from ....pde.selection.comparison import TrialHistory
+from ....pde.selection.comparison import ComparisonState
 from ....pde.selection.monitors import MonitorState
 from ....pde.stencil.solver import StencilSnapshot
 from .common import Stored, read_start, read_switches, write_start, write_switches
@@ -37,10 +37,10 @@ def write_automatic(snapshot: AutomaticSnapshot) -> Stored:
     }
 
 
-def _read_comparison(stored: Stored | None) -> TrialHistory:
+def _read_comparison(stored: Stored | None) -> ComparisonState:
     if not stored:
-        return TrialHistory()
-    return TrialHistory(list(map(tuple, stored["marks"])), stored["last_work"], stored["backoff"])
+        return ComparisonState()
+    return ComparisonState(list(map(tuple, stored["marks"])), stored["last_work"], stored["backoff"])
 
 
 def read_automatic(stored: Stored) -> AutomaticSnapshot:

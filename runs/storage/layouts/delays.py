@@ -1,7 +1,7 @@
 """The stored keys of a run's delay history. They are left out where there is none."""
 
 from ....pde.delays.history import Samples
-from ....pde.delays.memory import Remembered
+from ....pde.delays.state import DelaysSnapshot
 from .common import Stored
 
 
@@ -18,10 +18,10 @@ def read_samples(stored: Stored) -> Samples | None:
     return own and Samples(own["times"], own["nodes"], own["values"], own["start"])
 
 
-def write_remembered(remembered: Remembered | None) -> Stored:
+def write_remembered(remembered: DelaysSnapshot | None) -> Stored:
     return write_samples(remembered.samples) | {"needs": remembered.needs} if remembered else {}
 
 
-def read_remembered(stored: Stored) -> Remembered | None:
+def read_remembered(stored: Stored) -> DelaysSnapshot | None:
     samples = read_samples(stored)
-    return Remembered(samples, [(t, shape) for t, shape in stored["needs"]]) if samples else None
+    return DelaysSnapshot(samples, [(t, shape) for t, shape in stored["needs"]]) if samples else None

@@ -1,8 +1,8 @@
 """The stored keys of the engine for noise."""
 
+from ....pde.noise.diagnostics import NoiseDiagnostics
 from ....pde.noise.engine import NoiseSnapshot, StepClock
 from ....pde.noise.linearisation import MatrixEntries
-from ....pde.noise.record import NoiseDiagnostics
 from .common import Stored, read_start, read_switches, write_start, write_switches
 from .delays import read_samples, write_samples
 
@@ -11,7 +11,7 @@ def write_noisy(snapshot: NoiseSnapshot) -> Stored:
     clock, diagnostics, matrix = snapshot.clock, snapshot.diagnostics, snapshot.matrix
     return {
         **write_start(snapshot),
-        **write_samples(snapshot.past),
+        **write_samples(snapshot.delay_history),
         "method": snapshot.method,
         "switches": write_switches(snapshot.switches),
         "state": snapshot.state,
@@ -40,7 +40,7 @@ def read_noisy(stored: Stored) -> NoiseSnapshot:
         method=stored["method"],
         switches=read_switches(stored["switches"]),
         state=stored["state"],
-        past=read_samples(stored),
+        delay_history=read_samples(stored),
         clock=StepClock(
             now=now, step=step, steps=steps, next_check=next_check, steps_between_checks=steps_between_checks
         ),

@@ -6,7 +6,7 @@ from ....pde.base.engine import Options
 from ....pde.spectral.adams import AdamsSnapshot, ErrorReport
 from ....pde.spectral.diagnostics import Aliased, Negative, Ringing, SpectralDiagnostics, Unresolved
 from ....pde.spectral.maps import MapSnapshot
-from ....pde.spectral.solver import SolverSnapshot
+from ....pde.spectral.solver import SpectralSnapshot
 from ....pde.spectral.step_control import AdamsControlState
 from .common import Stored, read_start, write_start
 from .delays import read_remembered, read_samples, write_remembered, write_samples
@@ -42,22 +42,22 @@ def _read_method(stored: Stored) -> AdamsSnapshot:
     )
 
 
-def _write_memory(memory: AdamsControlState) -> Stored:
+def _write_control_state(control_state: AdamsControlState) -> Stored:
     return {
-        "least_sizes": memory.least_sizes,
-        "first_means": memory.first_means,
-        "first_sizes": memory.first_sizes,
-        "rung": memory.level,
-        "steps": memory.steps,
-        "rejections": memory.rejections,
-        "since_change": memory.since_change,
-        "forced": memory.forced,
-        "last_ratio": memory.last_ratio,
-        "work": memory.work,
+        "least_sizes": control_state.least_sizes,
+        "first_means": control_state.first_means,
+        "first_sizes": control_state.first_sizes,
+        "rung": control_state.level,
+        "steps": control_state.steps,
+        "rejections": control_state.rejections,
+        "since_change": control_state.since_change,
+        "forced": control_state.forced,
+        "last_ratio": control_state.last_ratio,
+        "work": control_state.work,
     }
 
 
-def _read_memory(stored: Stored) -> AdamsControlState:
+def _read_control_state(stored: Stored) -> AdamsControlState:
     return AdamsControlState(
         least_sizes=stored["least_sizes"],
         first_means=stored["first_means"],
@@ -72,40 +72,40 @@ def _read_memory(stored: Stored) -> AdamsControlState:
     )
 
 
-def _write_record(record: SpectralDiagnostics) -> Stored:
+def _write_diagnostics(diagnostics: SpectralDiagnostics) -> Stored:
     """What has not been seen is an empty table."""
     stored: Stored = {
-        "shape": record.shape,
-        "finest": record.finest,
-        "starts_non_negative": record.starts_non_negative,
-        "extra_damping": record.extra_damping,
-        "roughness": record.roughness,
-        "allowed": record.allowed,
-        "regridded_at": record.regridded_at,
-        "stall_time": record.stall_time,
-        "extra_decay": record.extra_decay,
-        "rejections": record.rejections,
+        "shape": diagnostics.shape,
+        "finest": diagnostics.finest,
+        "starts_non_negative": diagnostics.starts_non_negative,
+        "extra_damping": diagnostics.extra_damping,
+        "roughness": diagnostics.roughness,
+        "allowed": diagnostics.allowed,
+        "regridded_at": diagnostics.regridded_at,
+        "stall_time": diagnostics.stall_time,
+        "extra_decay": diagnostics.extra_decay,
+        "rejections": diagnostics.rejections,
         "unresolved": {},
         "ringing": {},
         "aliased": {},
-        "negative": {str(index): [seen.since, seen.least, seen.most] for index, seen in record.negative.items()},
+        "negative": {str(index): [seen.since, seen.least, seen.most] for index, seen in diagnostics.negative.items()},
     }
-    if coarse := record.unresolved:
+    if coarse := diagnostics.unresolved:
         stored["unresolved"] = {
             "from": coarse.since,
             "size": coarse.size,
             "field": coarse.field,
             "points": coarse.points,
         }
-    if ringing := record.ringing:
+    if ringing := diagnostics.ringing:
         stored["ringing"] = {"field": ringing.field, "size": ringing.size, "until": ringing.until}
-    if aliased := record.aliased:
+    if aliased := diagnostics.aliased:
         stored["aliased"] = {"from": aliased.since, "size": aliased.size}
     return stored
 
 
-def _read_record(stored: Stored) -> SpectralDiagnostics:
-    record = SpectralDiagnostics(
+def _read_diagnostics(stored: Stored) -> SpectralDiagnostics:
+    diagnostics = SpectralDiagnostics(
         shape=stored["shape"],
         finest=stored["finest"],
         starts_non_negative=stored["starts_non_negative"],
@@ -118,41 +118,41 @@ def _read_record(stored: Stored) -> SpectralDiagnostics:
         rejections=stored.get("rejections", 0),
     )
     if seen := stored["unresolved"]:
-        record.unresolved = Unresolved(
+        diagnostics.unresolved = Unresolved(
             since=seen["from"], size=seen["size"], field=seen["field"], points=seen["points"]
         )
     if seen := stored["ringing"]:
-        record.ringing = Ringing(field=seen["field"], size=seen["size"], until=seen["until"])
+        diagnostics.ringing = Ringing(field=seen["field"], size=seen["size"], until=seen["until"])
     if seen := stored.get("aliased"):
-        record.aliased = Aliased(since=seen["from"], size=seen["size"])
+        diagnostics.aliased = Aliased(since=seen["from"], size=seen["size"])
     for index, (since, least, most) in stored["negative"].items():
-        record.negative[int(index)] = Negative(since=since, least=least, most=most)
-    return record
+        diagnostics.negative[int(index)] = Negative(since=since, least=least, most=most)
+    return diagnostics
 
 
-def write_spectral(snapshot: SolverSnapshot) -> Stored:
+def write_spectral(snapshot: SpectralSnapshot) -> Stored:
     solver = {
         "method": _write_method(snapshot.method),
-        "memory": _write_memory(snapshot.memory),
-        "record": _write_record(snapshot.record),
+        "memory": _write_control_state(snapshot.control_state),
+        "record": _write_diagnostics(snapshot.diagnostics),
     }
     return write_start(snapshot) | {"solver": solver} | write_remembered(snapshot.remembered)
 
 
-def read_spectral(stored: Stored) -> SolverSnapshot:
+def read_spectral(stored: Stored) -> SpectralSnapshot:
     solver = stored["solver"]
-    return SolverSnapshot(
+    return SpectralSnapshot(
         *read_start(stored),
         method=_read_method(solver["method"]),
-        memory=_read_memory(solver["memory"]),
-        record=_read_record(solver["record"]),
+        control_state=_read_control_state(solver["memory"]),
+        diagnostics=_read_diagnostics(solver["record"]),
         remembered=read_remembered(stored),
     )
 
 
 def write_map(snapshot: MapSnapshot) -> Stored:
     own = {"values": snapshot.values, "steps": snapshot.steps, "tail": snapshot.tail, "aliasing": snapshot.aliasing}
-    return own | write_samples(snapshot.past)
+    return own | write_samples(snapshot.delay_history)
 
 
 def read_map(stored: Stored) -> MapSnapshot:
@@ -162,5 +162,5 @@ def read_map(stored: Stored) -> MapSnapshot:
         steps=stored["steps"],
         tail=stored["tail"],
         aliasing=stored.get("aliasing", 0.0),
-        past=read_samples(stored),
+        delay_history=read_samples(stored),
     )

@@ -165,7 +165,7 @@ def read_stencil(stored: Stored) -> StencilSnapshot:
 def write_stencil_map(snapshot: StencilMapSnapshot) -> Stored:
     violations = _write_violations(snapshot.violations)
     own = {"steps": snapshot.steps, "state": snapshot.state, "shortfalls": violations}
-    return write_start(snapshot) | own | write_samples(snapshot.past)
+    return write_start(snapshot) | own | write_samples(snapshot.delay_history)
 
 
 def read_stencil_map(stored: Stored) -> StencilMapSnapshot:

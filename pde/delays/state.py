@@ -11,7 +11,7 @@ Need = tuple[float, list[int]]
 
 
 @dataclass(frozen=True, eq=False)
-class Remembered:
+class DelaysSnapshot:
     """For a snapshot, or for the engine that takes a run over."""
 
     samples: Samples
@@ -20,16 +20,16 @@ class Remembered:
 
 class Delays:
     def __init__(
-        self, model: Model, buffers: Buffers, remembered: Remembered, prehistory: Prehistory | None, is_sum: bool
+        self, model: Model, buffers: Buffers, remembered: DelaysSnapshot, prehistory: Prehistory | None, is_sum: bool
     ) -> None:
-        self.past = DelayHistory(model, buffers, remembered.samples, prehistory, is_sum)
+        self.delay_history = DelayHistory(model, buffers, remembered.samples, prehistory, is_sum)
         self.breakpoints = Breakpoints(model.delays, has_prehistory=prehistory is not None)
         self._longest, self._needs = max(model.delays), list(remembered.needs)
 
-    def remembered(self) -> Remembered:
-        return Remembered(self.past.samples(), list(self._needs))
+    def remembered(self) -> DelaysSnapshot:
+        return DelaysSnapshot(self.delay_history.samples(), list(self._needs))
 
-    def shape_for_past(self, t: float, wanted: list[int], current: list[int]) -> list[int]:
+    def shape_for_history(self, t: float, wanted: list[int], current: list[int]) -> list[int]:
         """The grid that the fields want now, but no coarser than one that their history has needed."""
         # A need lasts until the next one is known, and then for a delay.
         self._needs.append((t, wanted))
