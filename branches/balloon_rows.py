@@ -31,7 +31,7 @@ class Interval(NamedTuple):
         return self.low.value <= value <= self.high.value
 
 
-class Seed(NamedTuple):
+class RowPattern(NamedTuple):
     """A pattern from the middle of an interval, from which a neighbouring row may start."""
 
     value: float
@@ -56,7 +56,7 @@ class BalloonRow:
     exists: list[Interval]
     stable: list[Interval]
     #: Stored under this name in the log of a balloon.
-    offers: list[Seed]
+    offers: list[RowPattern]
     warnings: list[str]
 
     @classmethod
@@ -64,7 +64,7 @@ class BalloonRow:
         exists, stable = (
             [Interval(Boundary(*low), Boundary(*high)) for low, high in entries[key]] for key in ("exists", "stable")
         )
-        return cls(entries["wavelength"], exists, stable, [Seed(*o) for o in entries["offers"]], entries["warnings"])
+        return cls(entries["wavelength"], exists, stable, [RowPattern(*o) for o in entries["offers"]], entries["warnings"])
 
     def joined(self, other: "BalloonRow") -> "BalloonRow":
         exists, stable = _merged(self.exists + other.exists), _merged(self.stable + other.stable)
@@ -93,12 +93,12 @@ def _stable_parts(branch: Branch) -> Iterator[range]:
             yield range(indices[0], indices[-1] + 2)
 
 
-def _seed(branch: Branch, indices: Sequence[int], is_stable: bool) -> Seed:
+def _seed(branch: Branch, indices: Sequence[int], is_stable: bool) -> RowPattern:
     samples = [branch.samples[index] for index in indices]
     middle = (min(sample.value for sample in samples) + max(sample.value for sample in samples)) / 2
     sample = min(samples, key=lambda sample: (sample.solution.is_uniform, abs(sample.value - middle)))
     values = sample.solution.values()
-    return Seed(float(sample.value), is_stable, values.tolist())
+    return RowPattern(float(sample.value), is_stable, values.tolist())
 
 
 def row_of(diagram: PatternDiagram, branches: list[Branch]) -> BalloonRow:
@@ -115,7 +115,7 @@ def row_of(diagram: PatternDiagram, branches: list[Branch]) -> BalloonRow:
     )
 
 
-def _lacks(row: BalloonRow, neighbour: BalloonRow, seed: Seed) -> bool:
+def _lacks(row: BalloonRow, neighbour: BalloonRow, seed: RowPattern) -> bool:
     """Whether nothing in the row overlaps the interval that the seed comes from."""
     own, others = (row.stable, neighbour.stable) if seed.is_stable else (row.exists, neighbour.exists)
     source = next(interval for interval in others if interval.holds(seed.value))

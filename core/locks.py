@@ -13,8 +13,8 @@ NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, _KERNEL
 
 
 @contextmanager
-def exclusive(path: Path, wait: bool) -> Iterator[int]:
-    """Hold the lock `path`. Without `wait`, raise BlockingIOError if another holder has it.
+def exclusive(path: Path) -> Iterator[int]:
+    """Hold the lock `path`. Raise BlockingIOError if another holder has it.
 
     On a disk without locks it goes on without one.
     """
@@ -23,7 +23,7 @@ def exclusive(path: Path, wait: bool) -> Iterator[int]:
             import msvcrt
 
             try:
-                msvcrt.locking(handle.fileno(), msvcrt.LK_LOCK if wait else msvcrt.LK_NBLCK, 1)
+                msvcrt.locking(handle.fileno(), msvcrt.LK_NBLCK, 1)
             except PermissionError as error:
                 raise BlockingIOError(str(path)) from error
             try:
@@ -35,7 +35,7 @@ def exclusive(path: Path, wait: bool) -> Iterator[int]:
             import fcntl
 
             try:
-                fcntl.flock(handle, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
+                fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except OSError as error:
                 if error.errno not in NO_LOCKS:
                     raise

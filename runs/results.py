@@ -55,7 +55,7 @@ def experiment_of(result: xr.Dataset) -> Experiment:
     return Experiment(json.loads(result.attrs["experiment"]))
 
 
-def evidence_of(run: xr.Dataset, experiment: Experiment) -> SampledRun:
+def sampled_run_of(run: xr.Dataset, experiment: Experiment) -> SampledRun:
     """A stored run's frames. Their time derivatives come from the equations if the frames are as they were written."""
     model, frames = experiment.simulated_model, Frames(run, experiment.model.fields, experiment.grid)
     method = json.loads(run.attrs.get("summary", "{}")).get("method")

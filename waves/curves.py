@@ -53,7 +53,7 @@ class SpeedSample:
         return int(np.sign(self.measured.speed)) if abs(self.measured.speed) > self.measured.error else 0
 
 
-class SpecialPoint(NamedTuple):
+class FrontTransition(NamedTuple):
     #: transition, standstill or end
     kind: str
     value: float
@@ -96,7 +96,7 @@ class SpeedCurve:
             lambda value: function(known.get(value) or self._measured(value)), low, high, xtol=share * (high - low)
         )
 
-    def _transition(self, left: SpeedSample, right: SpeedSample) -> Iterator[SpecialPoint]:
+    def _transition(self, left: SpeedSample, right: SpeedSample) -> Iterator[FrontTransition]:
         assert left.measured and right.measured
         pulled = [measured for measured in (left.measured, right.measured) if measured.kind == "pulled"]
         if len(pulled) != 1:
@@ -110,21 +110,21 @@ class SpeedCurve:
         value = self._zero(margin, (left, right), _SOLVED_TOLERANCE if is_solved else _BISECTED_TOLERANCE)
         if not is_solved:
             self.warnings.append((value, _PUSHED_SOONER))
-        yield SpecialPoint("transition", value)
+        yield FrontTransition("transition", value)
 
-    def _standstills(self, left: SpeedSample, right: SpeedSample) -> Iterator[SpecialPoint]:
+    def _standstills(self, left: SpeedSample, right: SpeedSample) -> Iterator[FrontTransition]:
         assert left.front and left.measured and right.measured
         if left.heading == right.heading:
             return
         if left.front.habitat is None and not left.heading * right.heading:
-            yield SpecialPoint("standstill", right.value if left.heading else left.value)
+            yield FrontTransition("standstill", right.value if left.heading else left.value)
         elif left.front.habitat is None:
             share = _SOLVED_TOLERANCE if left.measured.wave and right.measured.wave else _SIMULATED_TOLERANCE
-            yield SpecialPoint("standstill", self._zero(lambda measured: measured.speed, (left, right), share))
+            yield FrontTransition("standstill", self._zero(lambda measured: measured.speed, (left, right), share))
         else:
             # A habitat may pin a front over a whole range, of which these are the ends.
             for heading in filter(None, (left.heading, right.heading)):
-                yield SpecialPoint(
+                yield FrontTransition(
                     "standstill", self._zero(_whether_heading(heading), (left, right), _BISECTED_TOLERANCE)
                 )
 
@@ -156,22 +156,22 @@ class SpeedCurve:
                 step /= 2
         return value, profile
 
-    def _end(self, known: int, heading: int) -> SpecialPoint | None:
+    def _end(self, known: int, heading: int) -> FrontTransition | None:
         """The end on that side of a sample, if any. A pulse that can be continued fills in samples that had none."""
         while 0 <= (beside := known + heading) < len(self.samples) and self.samples[beside].has_no_front:
             good, lost = self.samples[known], self.samples[beside]
             assert good.front and good.measured
             if good.measured.wave is None or good.measured.kind != "pulse":
-                return SpecialPoint("end", self._end_by_bisection(good, lost.value))
+                return FrontTransition("end", self._end_by_bisection(good, lost.value))
             value, profile = self._followed(good, lost.value)
             solver = lost.front.wave_solver(good.measured.scales) if lost.front and value == lost.value else None
             if solver is None or (wave := solver.refined(profile)) is None:
-                return SpecialPoint("end", value)
+                return FrontTransition("end", value)
             measured = replace(good.measured, speed=wave.speed, error=wave.error, wave=wave, warnings=[])
             self.samples[known := beside] = SpeedSample(lost.value, lost.front, measured, is_continued=True)
         return None
 
-    def _ends(self) -> tuple[list[SpecialPoint], list[SpeedSample]]:
+    def _ends(self) -> tuple[list[FrontTransition], list[SpeedSample]]:
         """The ends, and a sample just short of each, since a front may turn or stop on its way there."""
         ends, probes = [], []
         for index, sample in [pair for pair in enumerate(self.samples) if pair[1].measured]:
@@ -181,7 +181,7 @@ class SpeedCurve:
                     probes.append(self._sample(end.value + _SHORT_OF_END * (sample.value - end.value)))
         return ends, probes
 
-    def points(self) -> list[SpecialPoint]:
+    def points(self) -> list[FrontTransition]:
         found, probes = self._ends()
         for left, right in pairwise(sorted(self.samples + probes, key=lambda sample: sample.value)):
             for search in (self._transition, self._standstills) if left.measured and right.measured else ():

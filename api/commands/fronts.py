@@ -7,7 +7,7 @@ import xarray as xr
 
 from ..core.errors import InputError, located
 from ..runs.experiments.support import ON_A_LINE, require_support_of_frames
-from ..runs.results import end_to_end, evidence_of, experiment_of, result
+from ..runs.results import end_to_end, experiment_of, result, sampled_run_of
 from ..runs.storage.datasets import PathLike, as_result, name_of, summary
 from ..runs.summaries import Named
 from ..waves.measurement.tracking import track_fronts, wake_of
@@ -47,7 +47,7 @@ def fronts(run: xr.Dataset | PathLike) -> xr.Dataset:
     dataset = as_result(run)
     with located(name_of(run)):
         experiment = experiment_of(dataset)
-        evidence = evidence_of(dataset, experiment)
+        evidence = sampled_run_of(dataset, experiment)
         grid, times = evidence.grid, evidence.times
         require_support_of_frames("fronts", grid)
         if len(times) < _MIN_FRAMES:

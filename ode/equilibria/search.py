@@ -22,7 +22,7 @@ from .stability import Equilibrium, classify
 #: A periodic equation has infinitely many, so only those nearest the origin are listed.
 _MAX_LISTED = 100
 #: A message lists at most this many candidates.
-MOST_CANDIDATES = 8
+MAX_CANDIDATES = 8
 #: The size that stands for an entry of 0, where a relative change or a logarithm needs one.
 _SIZE_OF_ZERO = 1e-3
 #: To see whether a singular equilibrium lies on a continuum, it is perturbed by this share.
@@ -185,6 +185,6 @@ def choose_equilibrium(model: Model, at: Mapping[str, float] | None = None) -> E
             "equilibria lists one, give it with --at FIELD=VALUE,... or a table [at]"
         )
     shown = positive or found.listed() or list(found.isolated)
-    listing = "; ".join(f"{model.describe(e.state)} ({e.kind})" for e in shown[:MOST_CANDIDATES])
+    listing = "; ".join(f"{model.describe(e.state)} ({e.kind})" for e in shown[:MAX_CANDIDATES])
     problem = "several equilibria have" if positive else "no equilibrium has"
     raise InputError(f"{problem} all fields positive. {advice}. Candidates: {listing}")

@@ -4,6 +4,7 @@ Both leave their transforms unnormalised. `axes` describes the layout of the mod
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -58,4 +59,8 @@ def by_library(values: Array, modes: Array, axis: int, odd: int, forward: bool) 
     if not np.iscomplexobj(modes):
         held = slice(odd, values.shape[axis] + odd)
         modes = modes[:, held] if axis else modes[held]
-    return (_by_scipy if Plan is None else _by_fftw)(values, modes, axis, odd, forward)
+    if Plan is not None:
+        # pyFFTW may be installed, and yet fail to load.
+        with suppress(ImportError):
+            return _by_fftw(values, modes, axis, odd, forward)
+    return _by_scipy(values, modes, axis, odd, forward)

@@ -21,7 +21,7 @@ from .local_terms import Local, arranged
 
 
 @dataclass(frozen=True)
-class Term:
+class SpectralTerm:
     """coefficient * chain(source), where the source is a field or a transformed pointwise term."""
 
     chain: Chain
@@ -34,7 +34,7 @@ class Term:
 @dataclass
 class ProgramStage:
     #: What is needed on the grid, and the terms whose sum is its spectrum.
-    inputs: dict[Expr, list[Term]] = field(default_factory=dict)
+    inputs: dict[Expr, list[SpectralTerm]] = field(default_factory=dict)
     outputs: list[Expr] = field(default_factory=list)
     loop: PointwiseLoop = field(init=False)
     #: Its places among the inputs and the outputs of the whole program.
@@ -46,10 +46,10 @@ def _smooths(chain: Chain) -> bool:
     return any(operator.name in ("conv", "mean") for operator in chain)
 
 
-def _terms(root: Expr, count: int, keep_local: bool) -> list[Term]:
+def _terms(root: Expr, count: int, keep_local: bool) -> list[SpectralTerm]:
     parts, fields = split(root, count, keep_local), symbols("u", count)
-    linear = [Term(chain, fields[index], coefficient, True) for chain, index, coefficient in parts.linear]
-    return linear + [Term(chain, operand) for chain, operand in parts.rest]
+    linear = [SpectralTerm(chain, fields[index], coefficient, True) for chain, index, coefficient in parts.linear]
+    return linear + [SpectralTerm(chain, operand) for chain, operand in parts.rest]
 
 
 class Program:
@@ -108,14 +108,14 @@ class Program:
         if saves_transforms:
             rows = arranged(local, self.fields, [term.source for row in under_operators for term in row])
         #: The nonlinear part of each equation. Its terms without an operator come first.
-        self.rest: list[list[Term]] = []
+        self.rest: list[list[SpectralTerm]] = []
         for (pointwise, spectral), u, rate, share in zip(rows, own, self._own_rates, taken, strict=True):
             if u in spectral:
                 spectral = spectral | {u: spectral[u] - apply("min", rate, ZERO)}
             elif rate is not ZERO:
                 pointwise -= share * u
-            row = [] if saves_transforms and pointwise is ZERO else [Term((), pointwise)]
-            row += [Term((), term, c, term is ONE or term in self.fields) for term, c in spectral.items()]
+            row = [] if saves_transforms and pointwise is ZERO else [SpectralTerm((), pointwise)]
+            row += [SpectralTerm((), term, c, term is ONE or term in self.fields) for term, c in spectral.items()]
             self.rest.append(row + under_operators[len(self.rest)])
 
     def _arrange_stages(self) -> None:

@@ -29,7 +29,7 @@ from ..delays.history import Buffers, DelayHistory
 from ..fourier import transforms
 from ..fourier.axes import Call
 from ..fourier.parity import odd_kernels, reflections
-from .program import Program, ProgramStage, Term, program_for
+from .program import Program, ProgramStage, SpectralTerm, program_for
 from .propagators import lanes_of, propagator
 from .resolution import SpectralTails
 from .stages import Stages
@@ -176,7 +176,7 @@ class SpectralSystem:
             factor = np.where(grid.at_top(0), factor.real, factor)
         return factor.reshape(-1) if grid.periodic else factor.real.reshape(-1)
 
-    def _contribution(self, row: int, term: Term) -> Contribution:
+    def _contribution(self, row: int, term: SpectralTerm) -> Contribution:
         program, source = self._program, None
         if not term.from_state:
             source = len(program.fields) + program.outputs.index(term.source)

@@ -13,7 +13,7 @@ from .layouts.stencil import read_stencil, read_stencil_map, write_stencil, writ
 from .layouts.zero_dimensional import read_compiled, write_compiled
 
 
-class Layout(NamedTuple):
+class CheckpointLayout(NamedTuple):
     write: Callable[[Any], Stored]
     read: Callable[[Stored], Snapshot]
 
@@ -30,14 +30,14 @@ def _read_zero_dimensional(stored: Stored) -> ZeroDimensionalSnapshot:
 
 
 #: By the engine's name. One that has no snapshot needs no entry.
-LAYOUTS: dict[str, Layout] = {
-    "spectral": Layout(write_spectral, read_spectral),
-    "map": Layout(write_map, read_map),
-    "stencil": Layout(write_stencil, read_stencil),
-    "stencil map": Layout(write_stencil_map, read_stencil_map),
-    "automatic": Layout(write_automatic, read_automatic),
-    "automatic from stencils": Layout(write_automatic, read_automatic),
-    "noisy": Layout(write_noisy, read_noisy),
-    "one place": Layout(_write_zero_dimensional, _read_zero_dimensional),
-    **dict.fromkeys(("runge-kutta", "splitting", "recurrence"), Layout(write_compiled, read_compiled)),
+LAYOUTS: dict[str, CheckpointLayout] = {
+    "spectral": CheckpointLayout(write_spectral, read_spectral),
+    "map": CheckpointLayout(write_map, read_map),
+    "stencil": CheckpointLayout(write_stencil, read_stencil),
+    "stencil map": CheckpointLayout(write_stencil_map, read_stencil_map),
+    "automatic": CheckpointLayout(write_automatic, read_automatic),
+    "automatic from stencils": CheckpointLayout(write_automatic, read_automatic),
+    "noisy": CheckpointLayout(write_noisy, read_noisy),
+    "one place": CheckpointLayout(_write_zero_dimensional, _read_zero_dimensional),
+    **dict.fromkeys(("runge-kutta", "splitting", "recurrence"), CheckpointLayout(write_compiled, read_compiled)),
 }

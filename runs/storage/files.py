@@ -93,7 +93,7 @@ def claimed(path: Path) -> Iterator[Path]:
         with writing(path):
             folder.mkdir(exist_ok=True)
             try:
-                handle = stack.enter_context(exclusive(lock, wait=False))
+                handle = stack.enter_context(exclusive(lock))
                 # The last holder may have removed this very file meanwhile.
                 if not os.path.samestat(os.fstat(handle), os.stat(lock)):
                     raise BlockingIOError

@@ -80,3 +80,10 @@ def test_only_intel_macs_are_held_to_an_older_compiler(name, bound):
     assert bound in required(name, "darwin", "x86_64", "24.0.0", "3.13")
     assert bound not in required(name, "darwin", "arm64", "24.0.0", "3.13")
     assert bound not in required(name, "linux", "x86_64", "6.1.0-18-amd64", "3.13")
+
+
+def test_a_pyfftw_that_cannot_be_loaded_leaves_the_transforms_to_scipy(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pyfftw", None)
+    values, modes = np.arange(7.0)[None], np.zeros((1, 4), complex)
+    libraries.by_library(values, modes, 1, 0, forward=True)()
+    assert modes == pytest.approx(np.fft.rfft(values))

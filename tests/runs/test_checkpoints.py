@@ -15,7 +15,7 @@ from mottle.pde.selection import choice
 from mottle.runs import engines
 from mottle.runs.storage import netcdf
 from mottle.runs.storage.checkpoint import pack, unpack
-from mottle.runs.storage.engine_layouts import LAYOUTS, Layout
+from mottle.runs.storage.engine_layouts import LAYOUTS, CheckpointLayout
 
 FIXTURES = Path(__file__).parents[1] / "fixtures" / "format-1"
 
@@ -123,7 +123,7 @@ class Decay(Engine):
 
 
 def test_a_new_engine_gets_frames_files_and_resuming_from_the_run(spatial, monkeypatch):
-    layout = Layout(
+    layout = CheckpointLayout(
         write=lambda snapshot: {"now": snapshot.values, "count": snapshot.steps},
         read=lambda stored: DecaySnapshot(stored["now"], Options(), stored["count"]),
     )

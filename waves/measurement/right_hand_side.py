@@ -15,7 +15,7 @@ from ...models.formulas.expr import ZERO, Expr, apply, indices_of, substitute, s
 from ...models.formulas.jets import Jets
 from ...models.model import Model
 from ...models.splitting import derivative_order
-from ...pde.spectral.program import Term, program_for
+from ...pde.spectral.program import SpectralTerm, program_for
 from ...pde.stencil.linear.banded import Banded
 from ...pde.stencil.space.open_line import OpenStencil, band_on_open_line
 from ...pde.stencil.space.weights import derivative_weights
@@ -59,12 +59,12 @@ class RightHandSide:
             self._explicit.append(self._terms([term for term in linear if term not in own] + rest))
         self._inputs = [[self._terms(terms) for terms in stage.inputs.values()] for stage in program.stages]
 
-    def _weights(self, term: Term) -> Array:
+    def _weights(self, term: SpectralTerm) -> Array:
         kernels = [self._line.kernels[op.kernel] for op in term.chain if op.kernel is not None]
         weights = reduce(np.convolve, kernels, derivative_weights(derivative_order(term.chain), self._line.spacing))
         return self._model.evaluate([term.coefficient])[0] * weights
 
-    def _terms(self, terms: list[Term]) -> list[_BoundTerm]:
+    def _terms(self, terms: list[SpectralTerm]) -> list[_BoundTerm]:
         program, result = self._program, []
         for term in terms:
             weights = self._weights(term)

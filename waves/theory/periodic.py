@@ -20,7 +20,7 @@ from ...ode.kinetics import Kinetics
 from ...pde.base.engine import Constrained, Problem
 from ...pde.base.grid import Grid
 from ...pde.coefficients.cuts import jump_places
-from ...pde.stencil.assembly.convolution import served_decay
+from ...pde.stencil.assembly.convolution import steepest_accurate_decay
 from ...pde.stencil.maps import StencilMap
 from ...pde.stencil.solver import StencilSolver
 from ...pde.stencil.space.remap import resampled
@@ -166,7 +166,9 @@ class PeriodicHabitat:
     def periods(self) -> int:
         """An odd number of periods that no stencil or kernel spans."""
         reach = sum(
-            np.abs(kernel.pieces(served_decay(kernel))).max() for kernel in self._one_period.kernels() if kernel.width
+            np.abs(kernel.pieces(steepest_accurate_decay(kernel))).max()
+            for kernel in self._one_period.kernels()
+            if kernel.width
         )
         return 2 * math.ceil(min(reach / self.length, _MAX_TOTAL_CELLS / _MIN_CELLS / 2) + 0.5) + 1
 

@@ -85,14 +85,14 @@ def _samples(kernel: Kernel, spacings: list[float], reach: float) -> Array:
     return math.prod(spacings) * (kernel.values(places[0]) if len(places) == 1 else kernel.radial(np.hypot(*places)))
 
 
-def served_decay(kernel: Kernel) -> float:
+def steepest_accurate_decay(kernel: Kernel) -> float:
     """The decay rate of the steepest tail that a dispersal kernel's weights convolve accurately."""
     return min(_MAX_SHARE_OF_TAIL_RATE * min(kernel.tail_rates), _MAX_E_FOLDS_PER_WIDTH / kernel.width)
 
 
 def _reach(kernel: Kernel, period: Grid, spreads: bool) -> tuple[float, float]:
     """The steepest decay of a tail that the weights must serve, and the distance beyond which they never go."""
-    decay = served_decay(kernel) if spreads else 0.0
+    decay = steepest_accurate_decay(kernel) if spreads else 0.0
     return decay, _MAX_PERIODS[period.dimension] * max(period.lengths)
 
 
