@@ -64,7 +64,9 @@ class BalloonRow:
         exists, stable = (
             [Interval(Boundary(*low), Boundary(*high)) for low, high in entries[key]] for key in ("exists", "stable")
         )
-        return cls(entries["wavelength"], exists, stable, [RowPattern(*o) for o in entries["offers"]], entries["warnings"])
+        return cls(
+            entries["wavelength"], exists, stable, [RowPattern(*o) for o in entries["offers"]], entries["warnings"]
+        )
 
     def joined(self, other: "BalloonRow") -> "BalloonRow":
         exists, stable = _merged(self.exists + other.exists), _merged(self.stable + other.stable)
