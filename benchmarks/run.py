@@ -14,6 +14,7 @@ import plane_races
 import precision
 import scaling
 import startup
+import steady_plane
 import steps
 from problems import COARSE, MAIN, P1, PROBLEMS, Problem
 from rectangles import CASES
@@ -30,6 +31,8 @@ PARTS = (
     "tolerance",
     "snaking",
     "klausmeier",
+    "steady-plane",
+    "front-windows",
 )
 PLANE_CASES = tuple(case.name for case in CASES)
 PARTS += ("delays", "white-noise", "ordinary", "line", *PLANE_CASES)
@@ -75,6 +78,8 @@ def main() -> None:
             "steps": steps.report,
             "snaking": lambda: continuation.report("snaking"),
             "klausmeier": lambda: continuation.report("klausmeier"),
+            "steady-plane": lambda: steady_plane.report(folder),
+            "front-windows": analyses.front_windows,
             "delays": delays.report,
             "white-noise": noise.report,
             "ordinary": ordinary.report,

@@ -9,8 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ..arrays import SOLVER_NOISE, SQRT_EPSILON, TINY, Array
-from .arclength import BorderedSolver, CurvePoint, Segment, StepControl
-from .arclength import Curve as AnyCurve
+from .arclength import BorderedSolver, Curve, CurvePoint, Segment, StepControl
 from .linear import DenseLU
 from .newton import System
 
@@ -46,7 +45,7 @@ def _bordered_solver(jacobian: Array, scales: Array, normal: Array) -> BorderedS
     return BorderedSolver(lambda right: factors.solve(right) * scales, determinant, len(scales))
 
 
-class DenseCurve(AnyCurve[CurvePoint]):
+class DenseCurve(Curve[CurvePoint]):
     @abstractmethod
     def system(self, z: Array) -> tuple[Array, Array]:
         """F and its Jacobian."""
@@ -113,9 +112,6 @@ class DenseCurve(AnyCurve[CurvePoint]):
                 for j in (i - 1, i):
                     found += [(j, zero) for zero in self._zeros_of_dip(Segment(self, *points[j : j + 2]), test, sign)]
         return found
-
-
-Curve = DenseCurve
 
 
 def state_scales(state: Array, typical_sizes: Array) -> Array:
