@@ -5,12 +5,10 @@ from ..pde.coefficients.barriers import barriers_of
 from .continuation.branch import Branch
 from .continuation.special_points import SpecialPoint
 from .solutions.solution import Solution
-from .solutions.solving import BRANCH_TOLERANCE
+from .solutions.solving import BRANCH_TOLERANCE, STATED_ACCURACY
 from .spectra.spectrum import SolutionSpectrum
 
-#: The relative error of a solution or a special point from which a user is told.
-_ERROR_TO_REPORT = 1e-6
-#: The same for a growth rate.
+#: The relative error of a growth rate from which a user is told.
 _GROWTH_ERROR_TO_REPORT = 1e-4
 #: A message names at most so many edges of barriers.
 _EDGES_NAMED = 4
@@ -38,7 +36,7 @@ def _advice_for_barrier(solution: Solution) -> str | None:
 def about_spectrum(spectrum: SolutionSpectrum) -> list[str]:
     found, size = [], spectrum.solution.space.size
     advice = _advice_for_barrier(spectrum.solution) or _SMOOTHER
-    if not spectrum.error < _ERROR_TO_REPORT:
+    if not spectrum.error < STATED_ACCURACY:
         error = f"about {spectrum.error:.1g} of the fields" if spectrum.error < 1 else "unknown"
         found.append(f"the solution is under-resolved: with {size} unknowns a field, its error is {error}. {advice}")
     if spectrum.is_ill_posed:
@@ -91,7 +89,7 @@ def about_branch(branch: Branch, name: str) -> list[str]:
             f"converge, or at least {MAX_EIGENVALUES} of them grow. Special points may be missing there. Use a smaller "
             "domain"
         )
-    found += [_about_event(event, name) for event in branch.events if event.error > _ERROR_TO_REPORT]
+    found += [_about_event(event, name) for event in branch.events if event.error > STATED_ACCURACY]
     found += [
         f"the stability changes near {name} = {sample.value:.4g}, at a point that could not be located. Use a "
         "narrower range about it"

@@ -10,7 +10,7 @@ from scipy.ndimage import median_filter
 
 from ..branches.search.from_runs import RING, evenly_spaced, pattern_from_ring
 from ..branches.solutions.guesses import guess_through, is_symmetric, refined
-from ..branches.solutions.solution import Solution, SteadySetting
+from ..branches.solutions.solution import POINTS_IF_BROAD, Solution, SteadySetting
 from ..branches.solutions.totals import Means, level_set_means
 from ..core.arrays import TINY, Array
 from ..core.errors import InputError, NumericalError, located
@@ -29,8 +29,6 @@ from ..runs.starts.start import Start
 from ..runs.storage.datasets import as_result, open_result
 from ..runs.storage.frames import Frames
 
-#: A uniform guess is given on so many points along each axis.
-_UNIFORM_POINTS = 48
 #: Against a field's size, the distance from its guess at which a solution is worth a note.
 _FAR = 0.05
 #: Beside a jump a frame holds means over its cells, and a solution values. A median of so many points ignores that.
@@ -100,7 +98,7 @@ def _uniform_guess(experiment: Experiment) -> Guess:
         missing = model.fields[int(np.isnan(state).argmax())]
         raise InputError(f"--at: give a value for every field, since the coefficients vary; '{missing}' has none")
     whole = model.completed(state) if model.is_homogeneous else state
-    values = _with_constrained(experiment, np.multiply.outer(whole, np.ones((_UNIFORM_POINTS,) * grid.dimension)))
+    values = _with_constrained(experiment, np.multiply.outer(whole, np.ones((POINTS_IF_BROAD,) * grid.dimension)))
     return Guess(f"the uniform state {model.describe(state)}", [values], means)
 
 

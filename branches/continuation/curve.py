@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import CBRT_EPSILON, Array
 from ...core.errors import InputError
 from ...core.solvers.arclength import VALUE, BorderedSolver, Curve, CurvePoint, Segment
 from ...core.solvers.linear import solver_for
@@ -23,8 +23,6 @@ from .families import Family
 STEP_IN_FIELDS = 0.2
 #: In a length, the parameter's longest step counts for this much. At 1, folds would be sharp corners.
 _VALUE_WEIGHT = 0.1
-#: The derivative in the parameter is a difference over this share of a step. It moves no fold and no solution.
-_DIFFERENCE_STEP = 1e-6
 #: A step takes away at most this share of a pattern's amplitude.
 _MAX_FADING = 0.65
 #: The most that it changes the shape by. Near a uniform state, patterns of different shapes lie close together.
@@ -106,9 +104,9 @@ class BranchCurve(Curve[BranchPoint]):
         return BranchPoint(z, tangent, scales, determinant, self.solution_at(z), self.on_line)
 
     def _slope_in_value(self, equations: SteadyEquations, at: Solution, value: float, residual: Array) -> Array:
-        """∂F/∂p, for the parameter's longest step."""
+        """∂F/∂p for the parameter's longest step, by a difference. Its error moves no fold and no solution."""
         # Towards the middle, since the model may have no meaning beyond the range.
-        share = _DIFFERENCE_STEP * (1 if 2 * value < sum(self.family.span) else -1)
+        share = CBRT_EPSILON * (1 if 2 * value < sum(self.family.span) else -1)
         beside = replace(at, setting=self.family.at(at.setting, value + share * self.value_scale))
         return (equations.residual(beside) - residual) / share
 

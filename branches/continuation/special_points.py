@@ -13,7 +13,7 @@ from typing import Literal
 
 import numpy as np
 
-from ...core.arrays import SQRT_EPSILON, Array
+from ...core.arrays import ACCUMULATED_ROUNDING, SQRT_EPSILON, Array
 from ...core.solvers.arclength import Segment
 from ..solutions.solving import GOAL, MAX_UNKNOWNS, largest_size
 from ..spectra.spectrum import MAX_REFINEMENTS, REFINEMENT
@@ -28,7 +28,7 @@ _BESIDE_FOLD = 0.01
 #: As a share of a segment, how closely a sideband's rounding lets its zero be located. Zeros that are closer are one.
 _SAME_PLACE = 1e-6
 #: Against the typical rate, an imaginary part that rounding may give a double real eigenvalue.
-_REAL = 1e-6
+_REAL = ACCUMULATED_ROUNDING**0.5
 #: The sideband's zero is a pole unless it is below this share of its values at both ends.
 _NO_POLE = 1e-3
 #: The critical Bloch number is sought this far to either side of the last.

@@ -27,8 +27,8 @@ _MAX_ATTEMPTS = 40
 _MAX_SHIFT = 2e-3
 #: Values within this share of a step cannot be told apart on the spaces of a branch.
 _SAME_VALUE = 1e-4
-#: Two points that are located there have the same fields if their sizes agree to this share.
-_SAME_FIELDS = 1e-2
+#: Beside a pitchfork the fields change with the root of the value, so their sizes then agree only to this share.
+_SAME_FIELDS = _SAME_VALUE**0.5
 #: Both sides are mirror images if their values differ by less than this share of their shift.
 _SYMMETRIC = 0.02
 

@@ -8,11 +8,10 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from ..solutions.solution import Solution
+from ..solutions.solving import STATED_ACCURACY
 from .families import Family
 from .special_points import SpecialPoint
 
-#: Against the longest step, a change of the parameter that is below the accuracy of special points.
-_MIN_ERROR = 1e-6
 #: Two values may each err by the estimate, in opposite directions, and that may be too low by half.
 _SAFETY = 4
 #: A part in which the fields change by less than this share is only the tip of a fold.
@@ -43,7 +42,7 @@ def _is_steady_event(sample: BranchSample) -> bool:
 
 def _around(samples: list[BranchSample], index: int, family: Family) -> tuple[range, float]:
     """The neighbours of a special point whose values cannot be told from its own, and the error that bounds them."""
-    centre, error, low, high = samples[index].value, _MIN_ERROR * family.scale(samples[index].value), index, index
+    centre, error, low, high = samples[index].value, STATED_ACCURACY * family.scale(samples[index].value), index, index
     while True:
         events = [sample.event for sample in samples[low : high + 1] if sample.event]
         error = max(error, *(_SAFETY * event.uncertainty for event in events))

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.solvers.arclength import FIRST_STEP, Segment, StepControl
+from ...core.solvers.arclength import FIRST_STEP, MAX_STEPS, Segment, StepControl
 from ..solutions.solution import BRANCH_ACCURACY, Solution
 from ..solutions.solving import BRANCH_TOLERANCE, CONVERGED, HEADROOM, largest_size, wanted_size
 from .curve import BranchCurve, BranchPoint, change_of_state, curve_near, start_on
@@ -19,8 +19,6 @@ MAX_UNKNOWNS_ON_BRANCH = 3000
 _SHARE_TO_SHRINK = 0.65
 #: A field that fades keeps this share of its unit, so that it can reach zero.
 _KEPT_SHARE_OF_UNIT = 0.1
-#: A branch is left after so many attempted steps.
-_MAX_ATTEMPTS = 3000
 #: A path that only leads to a wanted solution is given up after so many steps.
 MAX_STEPS_TO_ARRIVE = 250
 #: The factor on a field's size that means no return.
@@ -72,7 +70,7 @@ class Walk:
 
     def __iter__(self) -> Iterator[Segment[BranchPoint]]:
         first = self.point.solution
-        for _ in range(_MAX_ATTEMPTS):
+        for _ in range(MAX_STEPS):
             if end := self._reason_to_end(first):
                 self.end = end
                 return

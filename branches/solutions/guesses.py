@@ -1,11 +1,12 @@
 """From the values of a simulation to a solution: the space that suits them, their speed, and their symmetry."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ...core.arrays import TINY, Array
+from ...core.solvers.newton import Solve, newton
 from ...models.model import Model
 from ...pde.base.discretisation import Discretisation
 from ...pde.base.grid import Ends, Grid
@@ -33,8 +34,6 @@ from .totals import Means, holding_totals
 _PROBED_POINTS = 2048
 #: The error of a run at the default tolerance. A variation below it is no pattern, and an odd part no asymmetry.
 _RUN_ERROR = 1e-6
-#: So many Newton steps find a state's centre to rounding, from the best of eight points to its shortest wave.
-_CENTRE_STEPS = 6
 
 
 def is_symmetric(*models: Model) -> bool:
@@ -75,23 +74,30 @@ def _with_velocity(guess: Solution) -> Solution:
     return replace(guess, velocity=-(shifts @ rates) / np.vecdot(shifts, shifts) @ directions)
 
 
+def _angle_of_best_overlap(squares: Array) -> float:
+    """A state with the coefficients c overlaps its mirror image by Σ Re(c² exp(i m angle)), over the modes m."""
+    modes, overlaps = np.arange(len(squares)), np.fft.irfft(squares, 8 * len(squares))
+    best = np.array([2 * np.pi * overlaps.argmax() / len(overlaps)])
+
+    def slope(angle: Array) -> tuple[Array, Callable[[], Solve]]:
+        terms = modes * squares * np.exp(1j * modes * angle)
+        return terms.imag.sum(keepdims=True), lambda: lambda right: right / (modes @ terms.real + TINY)
+
+    root = newton(slope, best, lambda step: abs(step.item()), CONVERGED)
+    return (root.x if root else best).item()
+
+
 def _if_even(solution: Solution) -> Solution:
     """On the even functions, if it is even about some centre."""
     space = solution.space
     if not isinstance(space, FourierSeries) or not space.invariant_axes:
         return solution
     spectrum, modes = space.spectrum(solution.state), np.arange(space.modes + 1)
-    # The overlap of the state with its mirror image in the centre x is Σ Re(c² exp(2ikx)).
-    squares = ((spectrum / solution.sizes[:, None]) ** 2).sum(0) * (modes > 0)
-    overlaps = np.fft.irfft(squares, 8 * len(modes))
-    angle = 2 * np.pi * overlaps.argmax() / len(overlaps)
-    for _ in range(_CENTRE_STEPS):
-        terms = squares * np.exp(1j * modes * angle)
-        angle -= (modes * terms.imag).sum() / ((modes**2 * terms.real).sum() + TINY)
+    angle = _angle_of_best_overlap(((spectrum / solution.sizes[:, None]) ** 2).sum(0) * (modes > 0))
     centred = spectrum * np.exp(0.5j * modes * angle)
     if (np.linalg.norm(centred.imag, axis=1) > _RUN_ERROR * solution.amplitude * solution.sizes + TINY).any():
         return solution
-    even = FourierSeries(space.modes, "even", space.centre + float(angle) / (4 * np.pi))
+    even = FourierSeries(space.modes, "even", space.centre + angle / (4 * np.pi))
     return Solution(even, solution.setting, even.state_of(centred))
 
 

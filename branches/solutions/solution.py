@@ -14,6 +14,8 @@ from ...pde.base.grid import Grid
 #: Against a field's size, how far two solutions on the spaces of a branch may differ and still be the same one. It also
 #: bounds how far a density may fall below zero by the error of those spaces.
 BRANCH_ACCURACY = 1e-3
+#: Along each axis, the points on which a uniform or broadly varying state is given.
+POINTS_IF_BROAD = 48
 
 
 class HeldTotals(Protocol):

@@ -15,6 +15,8 @@ from .solution import Solution
 CONVERGED = 1e-11
 #: One that does so if it has stopped falling. It is also the accuracy that cells and special points are refined to.
 GOAL = 1e-7
+#: The relative accuracy that the manual promises of solutions and special points. A larger error gets a warning.
+STATED_ACCURACY = 1e-6
 #: Pseudo-transient continuation aims at steps that change a field by this share.
 _TRANSIENT_STEP = 0.05
 #: Once its steps are below this share, Newton's method is tried.

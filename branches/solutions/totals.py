@@ -13,20 +13,18 @@ from scipy.linalg import qr
 from ...core.arrays import SOLVER_NOISE, SQRT_EPSILON, TINY, Array
 from ...models.model import Model
 from ...pde.base.discretisation import Discretisation
-from .solution import Solution, SteadySetting
+from .solution import POINTS_IF_BROAD, Solution, SteadySetting
 
 #: At a model's parameters: means of the fields that have the totals to be held.
 Means = Callable[[Model], Array]
 
 #: So many more states than fields are tried, so that a null vector is no coincidence.
 _SPARE_STATES = 6
-#: Along each axis, the unknowns that hold the wave of such a state.
-_TRIAL_POINTS = 49
 
 
 def _trial_states(space: Discretisation, setting: SteadySetting, sizes: Array) -> list[Array]:
     """Each field has a random level, and a wave on it that leaves it positive."""
-    phases = sum(np.meshgrid(*[np.linspace(0, 2 * np.pi, _TRIAL_POINTS)] * space.dimension))
+    phases = sum(np.meshgrid(*[np.linspace(0, 2 * np.pi, POINTS_IF_BROAD)] * space.dimension))
     sizes = sizes.reshape(-1, *[1] * space.dimension)
     draws = np.random.default_rng(0).uniform(-1, 1, (len(sizes) + _SPARE_STATES, 3, *sizes.shape))
     shapes = [1 + level / 2 + wave / 3 * np.cos(phases + np.pi * offset) for level, wave, offset in draws]
@@ -80,7 +78,7 @@ def holding_totals(solution: Solution, others: Sequence[SteadySetting] = (), mea
     """With those held that are conserved in the `others` too: at their own values, or at those for `means`."""
     space, sizes, settings = solution.space, solution.sizes, [solution.setting, *others]
     if space.dimension == 1 and (space.invariant_axes or space.hides_odd):
-        space = space.resized(min(space.size, _TRIAL_POINTS))
+        space = space.resized(min(space.size, POINTS_IF_BROAD))
     bases = [_null_space(space, setting, sizes) for setting in settings]
     if not len(basis := min(bases, key=len)):
         return solution

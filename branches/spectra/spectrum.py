@@ -10,7 +10,7 @@ from ...core.arrays import ACCUMULATED_ROUNDING, SOLVER_NOISE, SQRT_EPSILON, TIN
 from ...core.solvers.eigenvalues import all_eigenvalues, from_right
 from ...pde.stencil.cells import WALL_ORDER
 from ..solutions.solution import Solution
-from ..solutions.solving import GOAL, MAX_UNKNOWNS, largest_size, resolved, size_for_growth, solved
+from ..solutions.solving import GOAL, MAX_UNKNOWNS, STATED_ACCURACY, largest_size, resolved, size_for_growth, solved
 from .stability import BlochPeak, Stability
 
 #: It is given the share of the work done.
@@ -26,8 +26,6 @@ _MAX_REFINEMENTS_FOR_MODE = 2
 _SHARE_IN_SHORTEST_WAVES = 0.1
 #: The eigenvalues that are given.
 _LISTED = 8
-#: The relative precision of their real parts, where each digit is dear: in the plane, and at other wavelengths.
-_LOWER_PRECISION = 1e-6
 #: Up to so many unknowns, the QR method checks that none was missed.
 _MAX_UNKNOWNS_FOR_QR = 1000
 #: The steps from the Bloch number 0 to 1/2. Problems that are too large for the QR method get half as many.
@@ -67,13 +65,14 @@ def _agrees_with_qr(stability: Stability, values: Array) -> bool:
     every = np.concatenate([all_eigenvalues(stability.pencil(parity), rate) for parity in stability.parities])
     leading = from_right(every)[: len(values)]
     distances = np.abs(leading[:, None] - np.append(values, values.conj())).min(1)
-    return bool((distances < _LOWER_PRECISION * (rate + np.abs(leading))).all())
+    return bool((distances < STATED_ACCURACY * (rate + np.abs(leading))).all())
 
 
 def _on_own_domain(stability: Stability) -> tuple[Array, float | None]:
     """The leading eigenvalues, and what the space leaves out of the first one's mode."""
     space = stability.solution.space
-    precision = _LOWER_PRECISION if space.is_matrix_free else SQRT_EPSILON
+    # In the plane each digit is dear.
+    precision = STATED_ACCURACY if space.is_matrix_free else SQRT_EPSILON
     found = [stability.on_own_domain(parity, _LISTED, precision) for parity in stability.parities]
     parity, values = int(np.argmax([own[0].real for own in found])), from_right(np.concatenate(found))
     mode_error = space.error_of_mode(stability.mode(parity, complex(values[0])))
@@ -128,7 +127,7 @@ def _converged(solution: Solution) -> _Converged:
         distance = finer.distance_from(coarser)
         share, earlier = _share_left(distance, earlier) if earlier else 1.0, distance if is_dear else None
         best = _Converged(stability, values, share * distance, change, is_essential)
-        if max(best.error, share * change) < (_LOWER_PRECISION if is_dear else GOAL):
+        if max(best.error, share * change) < (STATED_ACCURACY if is_dear else GOAL):
             break
     return best
 
@@ -141,7 +140,7 @@ def _bands(stability: Stability, on_own_domain: Array, report: Report) -> tuple[
         blochs = np.union1d(blochs, blochs[1] / 2.0 ** np.arange(1, _BLOCH_HALVINGS + 1))
     rows = [from_right(np.append(on_own_domain, np.zeros(stability.neutral_count)))]
     for bloch in blochs[1:]:
-        rows.append(stability.search(stability.bloch_pencil(bloch), _LISTED, _LOWER_PRECISION))
+        rows.append(stability.search(stability.bloch_pencil(bloch), _LISTED, STATED_ACCURACY))
         report(len(rows) / len(blochs))
     return blochs, np.array([row[: min(_LISTED, *map(len, rows))] for row in rows])
 

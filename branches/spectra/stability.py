@@ -16,7 +16,7 @@ from ...core.solvers.eigenvalues import ROUGH, Pencil, all_eigenvalues, leading_
 from ...core.solvers.linear import Matrix, MatrixFree, assembled, bordered
 from ...pde.spectral.galerkin import FourierSeries, Hill
 from ..solutions.equations import SteadyEquations, mass_of, scaled_and_damped
-from ..solutions.solution import Solution
+from ..solutions.solution import POINTS_IF_BROAD, Solution
 from ..solutions.solving import GOAL
 
 #: Against the typical rate, a growth rate that is rounding.
@@ -29,8 +29,6 @@ _BLOCH_SAMPLES = (1 / 2, 1 / 4, 1 / 8, 3 / 8, 1 / 32)
 _FINE_BLOCH_SAMPLES = (7 / 16, 5 / 16, 3 / 16, 1 / 16, 1 / 128)
 #: How closely the fastest Bloch number is located.
 BLOCH_TOLERANCE = 1e-4
-#: Along each axis, the points that hold a broad hump.
-_HUMP_POINTS = 64
 
 
 class BlochPeak(NamedTuple):
@@ -41,7 +39,7 @@ class BlochPeak(NamedTuple):
 def typical_rate(solution: Solution, matrix: Matrix) -> float:
     """The geometric mean over the fields of how fast a broad hump changes, or how fast two fields can oscillate."""
     space, count = solution.space, len(solution.setting.model.fields)
-    profile = np.sin(np.pi * (np.arange(_HUMP_POINTS) + 0.5) / _HUMP_POINTS) ** 4
+    profile = np.sin(np.pi * (np.arange(POINTS_IF_BROAD) + 0.5) / POINTS_IF_BROAD) ** 4
     (hump,) = space.through(solution.setting, reduce(np.multiply.outer, [profile] * space.dimension)[None])
     humps = np.zeros((count, len(matrix)))
     humps[:, : count * space.size] = np.kron(np.eye(count), hump)

@@ -28,6 +28,8 @@ from .newton import Solve, System, newton
 VALUE = -1
 #: A curve's first step. Later ones follow from its curvature.
 FIRST_STEP = 0.25
+#: A curve that crosses its range a hundred times takes about so many steps. It is then left.
+MAX_STEPS = 4000
 #: A curve is lost once its step falls below this.
 _MIN_STEP = 1e-7
 #: A sharp turn that survives a step this short is a corner of the model itself, and is accepted.

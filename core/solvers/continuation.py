@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ..arrays import SOLVER_NOISE, SQRT_EPSILON, TINY, Array
-from .arclength import BorderedSolver, Curve, CurvePoint, Segment, StepControl
+from .arclength import MAX_STEPS, BorderedSolver, Curve, CurvePoint, Segment, StepControl
 from .linear import DenseLU
 from .newton import System
 
@@ -17,8 +17,6 @@ from .newton import System
 _DEPENDENT = 1e-11
 #: A curve cannot have closed in fewer points than this; at first it is merely near its start.
 _MIN_POINTS_IN_LOOP = 9
-#: A curve that crosses its range a hundred times has about so many points.
-_MAX_POINTS = 4000
 #: A step changes an unknown by at most this share of itself, so that one which spans decades is followed in each.
 _RELATIVE_STEP = 0.15
 #: Near zero, the share of an unknown's typical size that takes the place of its own.
@@ -159,7 +157,7 @@ def _follow_within(curve: DenseCurve, start: CurvePoint, limits: Limits) -> tupl
         if len(points) >= _MIN_POINTS_IN_LOOP and lies_on(start.z, np.array([points[-1].z, point.z]), start.scales):
             return [*points, start], "closed"
         points.append(point)
-        if len(points) >= _MAX_POINTS:
+        if len(points) >= MAX_STEPS:
             return points, "too long"
     return points, "stuck"
 
