@@ -21,12 +21,12 @@ from ..base.positivity import lift
 from ..delays.history import Samples
 from ..spectral.solver import steps_per_call
 from ..spectral.suitability import need_for_stencils, reason_for_stencils
+from ..stencil.assembly.jacobian import MatrixEntries
 from ..stencil.space.mesh import Mesh
 from .bounds import bounds_of, drift_keeps_sign
 from .diagnostics import NoiseDiagnostics, about_conserved_noise, blow_up, messages, typical_sizes
 from .exponential import ExponentialStepper
 from .increments import normals_in_a_step
-from .linearisation import MatrixEntries
 from .random_numbers import SAME_TIME, NormalNumbers
 from .regularity import about_limits, require_possible
 from .splitting import MapStepper, SplittingStepper
@@ -68,12 +68,12 @@ class NoiseSnapshot(Snapshot):
     switches: list[Switch]
     #: In the method's own form.
     state: Array
-    delay_history: Samples | None
     clock: StepClock
     diffusivities: Array
     generator: Mapping[str, Any]
     normals: Array
     diagnostics: NoiseDiagnostics
+    delay_history: Samples | None = None
     #: For trapezoidal steps: their number in a cycle, and their Jacobian.
     substeps: int = 0
     matrix: MatrixEntries | None = None
@@ -207,11 +207,7 @@ class NoiseEngine(Engine):
     def _choose_step(self, values: Array) -> None:
         clock, diagnostics, before = self._clock, self._diagnostics, self._clock.step
         wanted, stepper = self._longest_wanted() * self._unit, self._stepper
-        at_walls = (
-            stepper.longest_at_walls(self.earliest, diagnostics.sizes)
-            if isinstance(stepper, SplittingStepper)
-            else np.inf
-        )
+        at_walls = stepper.longest_at_walls(self.earliest) if isinstance(stepper, SplittingStepper) else np.inf
         choice = self._control.choose_step(self.earliest, values, diagnostics.sizes, wanted, at_walls, self._may_solve)
         self._substeps = choice.substeps
         clock.step = 2.0 ** round(math.log2(choice.longest / self._unit)) * (1 if clock.steps else FIRST_STEP_SHARE)

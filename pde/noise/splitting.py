@@ -10,11 +10,10 @@ reflects at walls, so what those absorb is explicit, and bounds the step.
 """
 
 import math
-from functools import partial
 
 import numpy as np
 
-from ...core.arrays import TINY, UNDERFLOW, Array, own_units
+from ...core.arrays import TINY, UNDERFLOW, Array
 from ...core.compiling.loops import Call, strict_loop
 from ..base.engine import Problem
 from ..delays.history import DelayHistory, Samples
@@ -22,7 +21,6 @@ from ..stencil.assembly.delay_history import prehistory_on
 from ..stencil.assembly.system import StencilSystem
 from ..stencil.space.mesh import Mesh
 from .increments import StochasticIncrements
-from .linearisation import fastest_loss
 from .stepper import NoiseStep, NoiseStepper
 
 #: With this γ in ROS2, no mode changes its sign.
@@ -116,11 +114,14 @@ class SplittingStepper(NoiseStepperOnStencils):
     def set_diffusivities(self, largest: Array) -> None:
         self._diffusivities, self._length, self._is_implicit = largest, 0.0, False
 
-    def longest_at_walls(self, t: float, sizes: Array) -> float:
+    def longest_at_walls(self, t: float) -> float:
         """The longest step that is stable beside open walls, from the present state."""
         if not self._problem.domain.is_open:
             return np.inf
-        return 2 * _MOST_EXPLICIT / (fastest_loss(partial(self._rates, t), self.state, own_units(sizes)) + TINY)
+        self._system.linearise_at(t, self.state)
+        # A wall that absorbs shows in the rate at which a cell loses a uniform rise of its field.
+        losses = -np.diagonal(self._system.responses(1.0))
+        return 2 * _MOST_EXPLICIT / (losses.max(where=np.isfinite(losses), initial=0.0) + TINY)
 
     def _set_length(self, h: float) -> None:
         numbers = h * self._per_cell * self._diffusivities

@@ -2,7 +2,7 @@
 
     (1 - hA/2) (a - u) = h f(u) + δ,      (1 - hA/2) (u⁺ - a) = h (f(u) + f(a))/2 + δ - (a - u)
 
-δ is what the noise alone does to the fields half a step on. A is a recent Jacobian, with the walls and the drift; the
+δ is what the noise alone does to the fields half a step on. A is a recent Jacobian, without any kernels; the
 order is 2 for any A. If f = Au, the stationary covariance is exact at any h, whereas splitting loses the variance of
 all modes that decay within a step.
 
@@ -12,13 +12,12 @@ as in the cycles of ADI, and each mode meets one that damps it. Their number gro
 
 import math
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
 from ...core.arrays import Array, own_units
 from ..base.engine import Problem
-from .linearisation import MatrixEntries, linearised, mismatch
+from ..stencil.assembly.jacobian import MatrixEntries, SecondOrderJacobian
 from .random_numbers import divided
 from .splitting import SplittingStepper
 from .stepper import NoiseStep
@@ -27,7 +26,7 @@ from .stepper import NoiseStep
 _SUBSTEP_RATIO = 4
 #: The trapezoidal rule removes the mode with this hλ in one step.
 _BEST_DAMPED = 2.0
-#: The most `mismatch` at which the matrix still serves. Reactions alone stay below it by default.
+#: The most `_mismatch` at which the matrix still serves. Reactions alone stay below it by default.
 _MOST_MISMATCH = 0.2
 #: Splitting keeps the variance to about 1% if h D Σ 1/Δx² is below this.
 DIFFUSION_NUMBER = 0.2
@@ -49,12 +48,24 @@ class TrapezoidalStepper(SplittingStepper):
         self._solvers: dict[float, Callable[[Array], Array]] = {}
         self._needs_lags = any(term.uses("L") for term in problem.model.noise)
 
+    def _mismatch(self, matrix: MatrixEntries, sizes: Array, h: float) -> float:
+        """The largest h |J - A| / (1 + h |A|) on the longest wave and the shortest, for the system's Jacobian J."""
+        grid, (count, cells), found = self._problem.domain, self.state.shape, []
+        (equations, rows), (fields, columns) = np.divmod(matrix.rows, cells), np.divmod(matrix.columns, cells)
+        places = np.ravel_multi_index((equations, fields, rows), (count, count, cells))
+        # Each field is measured against its own size.
+        units = (sizes[:, None] / sizes)[..., None]
+        for wave in np.ones(cells), (-1.0) ** np.indices(grid.shape).sum(0).ravel():
+            held = np.bincount(places, matrix.values * wave[columns], count**2 * cells).reshape(count, count, cells)
+            found.append(h * np.abs(self._system.responses(wave) - held) / (units + h * np.abs(held)))
+        return float(np.max(found))
+
     def suits(self, t: float, length: float, sizes: Array) -> bool:
         """Whether the matrix still describes the state. If not, it is renewed for the next check."""
-        about_state = partial(self._rates, t), self._problem.domain, self.state, own_units(sizes)
-        if self.matrix is not None and mismatch(self.matrix, *about_state, length / 2) <= _MOST_MISMATCH:
+        self._system.linearise_at(t, self.state)
+        if self.matrix is not None and self._mismatch(self.matrix, own_units(sizes), length / 2) <= _MOST_MISMATCH:
             return True
-        self.matrix, self._solvers = linearised(*about_state), {}
+        self.matrix, self._solvers = SecondOrderJacobian(self._system).entries(), {}
         return False
 
     def _solver(self, matrix: MatrixEntries, h: float, kept: int) -> Callable[[Array], Array]:
@@ -63,12 +74,11 @@ class TrapezoidalStepper(SplittingStepper):
             self._solvers[h] = self._solvers.pop(h)
         else:
             # Only these steps need SciPy, which is slow to import.
-            from scipy.sparse import csc_matrix, identity
+            from scipy.sparse import eye_array
             from scipy.sparse.linalg import splu
 
             size = self.state.size
-            scaled = csc_matrix((h / 2 * matrix.values, (matrix.rows, matrix.columns)), (size, size))
-            self._solvers[h] = splu(identity(size, format="csc") - scaled, "MMD_AT_PLUS_A").solve
+            self._solvers[h] = splu(eye_array(size, format="csc") - h / 2 * matrix.sparse(size), "MMD_AT_PLUS_A").solve
             while len(self._solvers) > kept:
                 del self._solvers[next(iter(self._solvers))]
         return self._solvers[h]

@@ -2,7 +2,7 @@
 
 import copy
 import weakref
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import ClassVar
 
@@ -42,7 +42,7 @@ class AutomaticSnapshot(Snapshot):
     current: SpectralSnapshot | StencilSnapshot
     earlier: EarlierEngines
     monitor_state: MonitorState
-    comparison_state: ComparisonState
+    comparison_state: ComparisonState = field(default_factory=ComparisonState)
 
 
 def _without_undershoots(values: Array, problem: Problem) -> Array:

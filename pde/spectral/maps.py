@@ -22,7 +22,7 @@ class MapSnapshot(Snapshot):
     steps: int
     #: At the last frame: the relative size of the spectrum's tail, and the aliasing of convolved terms.
     tail: float
-    aliasing: float
+    aliasing: float = 0.0
     delay_history: Samples | None = None
 
 

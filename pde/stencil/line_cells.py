@@ -85,9 +85,8 @@ class LineCells(Cells):
         return _graded(self.model_in(setting), self.grid(setting))
 
     def jacobian(self, setting: Setting, state: Array, velocity: Array = AT_REST) -> Array:
-        self.residual(setting, state)
         system, columns = self.system(setting), np.empty((state.size, state.size))
-        system.linearise()
+        system.linearise_at(0.0, state)
         direction = system.direction.reshape(-1)
         for index, column in enumerate(columns):
             direction[index] = 1.0

@@ -18,7 +18,7 @@ from ...core.arrays import Array
 from ...core.solvers.linear import MatrixFree
 from ..base.discretisation import AT_REST, Discretisation, Setting
 from ..base.grid import AXES, Ends, Grid
-from .assembly.jacobian import ColouredJacobian, neighbours
+from .assembly.jacobian import SecondOrderJacobian
 from .assembly.system import StencilSystem
 from .cells import WALL_ORDER, Cells, centres, refinement_for, spline_through, with_constraints_as_equations
 from .space.mesh import Mesh
@@ -38,19 +38,6 @@ _PEAKS = 8
 @lru_cache(maxsize=16)
 def _spline_weights(count: int, ends: Ends) -> Callable[[Array], Array]:
     return spline_through(np.eye(count), ends)
-
-
-def _second_order_jacobian(system: StencilSystem) -> Any:
-    """Sparse, for the system as it was last linearised."""
-    prober, (count, cells) = ColouredJacobian(system), system.state.shape
-    offsets = len(prober.offsets)
-    blocks = np.zeros((cells, offsets, count, count))
-    prober.store_in(blocks, (prober.reached * offsets + np.arange(offsets)) * count**2, count)
-    with system.at_second_order():
-        prober.probe()
-    cell, offset, equation, field = np.nonzero(blocks)
-    rows, columns = equation * cells + cell, field * cells + neighbours(system.mesh.grid, prober.offsets)[cell, offset]
-    return sparse.csr_array((blocks[cell, offset, equation, field], (rows, columns)), shape=(count * cells,) * 2)
 
 
 class PlaneCells(Cells):
@@ -123,10 +110,9 @@ class PlaneCells(Cells):
     def jacobian(self, setting: Setting, state: Array, velocity: Array = AT_REST) -> MatrixFree:
         # It has a system of its own, since it is applied while residuals are evaluated at other states.
         system = StencilSystem(self.model_in(setting), self.mesh(setting))
-        system.state[:] = state
-        system.evaluate(0.0)
-        system.linearise()
-        approximation = _second_order_jacobian(system) + self._sparse_drift(setting, velocity)
+        system.linearise_at(0.0, state)
+        approximation = SecondOrderJacobian(system).entries().sparse(state.size).tocsr()
+        approximation += self._sparse_drift(setting, velocity)
         derivative = self.derivative(setting, state, system)
 
         def action(vector: Array) -> Array:

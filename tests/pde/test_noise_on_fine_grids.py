@@ -5,7 +5,9 @@ import numpy as np
 import pytest
 import xarray as xr
 from mottle.pde.base.grid import Grid
-from mottle.pde.noise.linearisation import linearised
+from mottle.pde.stencil.assembly.jacobian import SecondOrderJacobian
+from mottle.pde.stencil.assembly.system import StencilSystem
+from mottle.pde.stencil.space.mesh import Mesh
 from mottle.runs import engines
 from scipy.linalg import solve_continuous_lyapunov
 
@@ -95,11 +97,18 @@ def test_long_steps_resume_to_the_same_digits():
 
 @pytest.mark.parametrize("shape", [(4,), (17,), (9, 5)])
 def test_the_colouring_finds_each_entry_on_a_ring(shape):
+    def laplace(u):
+        return sum(np.roll(u, 1, axis) - 2 * u + np.roll(u, -1, axis) for axis in range(len(shape)))
+
     def right_side(values):
         u, v = values.reshape(2, *shape)
-        return np.reshape([np.roll(u, 1, 0) - 2 * u + 3 * np.roll(v, -2, -1), 5 * np.roll(u, -1, -1)], (2, -1))
+        return np.ravel([laplace(u) + 3 * laplace(laplace(v)), 5 * (np.roll(u, -1, 0) - np.roll(u, 1, 0)) / 2])
 
-    grid = Grid(((0.0, 1.0),) * len(shape), shape)
+    equations = {"u": "laplace(u) + 3*laplace(laplace(v))", "v": "5*dx(u)"}
+    domain = {name: [0, count] for name, count in zip("xy", shape, strict=False)} | {"boundary": "periodic"}
+    grid = Grid(tuple((0.0, count) for count in shape), shape)
+    system = StencilSystem(mottle.load({"equations": equations, "domain": domain}).model, Mesh(grid))
     state, direction = np.random.default_rng(0).normal(size=(2, 2, grid.size))
-    matrix = linearised(right_side, grid, state, np.ones(2))
-    assert matrix.times(direction) == pytest.approx(right_side(direction), abs=1e-6)
+    system.linearise_at(0.0, state)
+    matrix = SecondOrderJacobian(system).entries().sparse(state.size)
+    assert matrix @ direction.ravel() == pytest.approx(right_side(direction), abs=1e-6)

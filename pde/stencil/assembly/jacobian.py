@@ -4,6 +4,7 @@ Cells that are too far apart to act on the same equation have one colour. A fiel
 """
 
 from functools import reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -109,3 +110,38 @@ class ColouredJacobian:
         """For the system as it was last linearised."""
         self._system.tangents[:] = self._cursor[:] = 0
         self._all_probes()
+
+
+class MatrixEntries(NamedTuple):
+    """The entries of a sparse matrix whose rows and columns count through [field, cell]."""
+
+    rows: Array
+    columns: Array
+    values: Array
+
+    def sparse(self, size: int) -> Any:
+        # SciPy is slow to import, and most runs never get here.
+        from scipy.sparse import csc_array
+
+        return csc_array((self.values, (self.rows, self.columns)), (size, size))
+
+
+class SecondOrderJacobian(ColouredJacobian):
+    """That of the scheme of second order, as blocks[cell, offset, equation, field]."""
+
+    def __init__(self, system: StencilSystem) -> None:
+        super().__init__(system)
+        (count, cells), offsets = system.state.shape, len(self.offsets)
+        self.blocks = np.zeros((cells, offsets, count, count))
+        self.store_in(self.blocks, (self.reached * offsets + np.arange(offsets)) * count**2, count)
+
+    def probe(self) -> None:
+        with self._system.at_second_order():
+            super().probe()
+
+    def entries(self) -> MatrixEntries:
+        """For the system as it was last linearised."""
+        self.probe()
+        cell, offset, equation, field = found = np.nonzero(self.blocks)
+        cells, around = len(self.blocks), neighbours(self._system.mesh.grid, self.offsets)
+        return MatrixEntries(equation * cells + cell, field * cells + around[cell, offset], self.blocks[found])

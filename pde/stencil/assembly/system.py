@@ -310,6 +310,11 @@ class StencilSystem:
         """About the state last evaluated. An infinite slope, as that of a root at zero, counts as none."""
         self._linearise()
 
+    def linearise_at(self, t: float, state: Array) -> None:
+        self.state[:] = state
+        self.evaluate(t)
+        self._linearise()
+
     @cached_property
     def _linearise(self) -> Callable[[], Any]:
         tables = (self._factors, self._walls.factors) if self.mesh.grid.is_open else (self._factors,)
@@ -323,6 +328,15 @@ class StencilSystem:
     def vary(self) -> Array:
         self._vary()
         return self.response
+
+    def responses(self, wave: Array | float) -> Array:
+        """[equation, field, cell]: the derivative along the same wave in each field in turn."""
+        responses = np.empty((len(self.state), *self.state.shape))
+        for field in range(len(self.state)):
+            self.direction[:] = 0.0
+            self.direction[field] = wave
+            responses[:, field] = self.vary()
+        return responses
 
     @cached_property
     def vary_locally(self) -> Calls:

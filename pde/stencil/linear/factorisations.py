@@ -5,7 +5,7 @@ from typing import Protocol
 import numpy as np
 
 from ....core.arrays import Array
-from ..assembly.jacobian import ColouredJacobian, neighbours
+from ..assembly.jacobian import ColouredJacobian, SecondOrderJacobian
 from ..assembly.system import StencilSystem
 from .banded import Banded
 from .multigrid import MultigridLevel
@@ -41,21 +41,14 @@ class BandedFactorisation:
         self._matrix.factorise(-gamma)
 
 
-def _store_as_blocks(prober: ColouredJacobian, blocks: Array) -> None:
-    _, offsets, count, _ = blocks.shape
-    prober.store_in(blocks, (prober.reached * offsets + np.arange(offsets)) * count**2, count)
-
-
 class MultigridCycle:
     def __init__(self, system: StencilSystem, vector: Array) -> None:
-        self._system, self._vector, self._prober = system, vector, ColouredJacobian(system)
-        self._level = MultigridLevel(system.mesh.grid, self._prober.offsets, len(vector))
-        _store_as_blocks(self._prober, self._level.blocks)
+        self._system, self._vector, self._prober = system, vector, SecondOrderJacobian(system)
+        self._level = MultigridLevel(system.mesh.grid, self._prober.offsets, self._prober.blocks)
         self.prepare = self._level.prepare
 
     def linearise(self) -> None:
-        with self._system.at_second_order():
-            self._prober.probe()
+        self._prober.probe()
         self._level.note_new_blocks()
         if self._system.beside_barriers.any():
             self._level.find_regions()
@@ -70,21 +63,10 @@ class SparseFactorisation:
     """SuperLU on the scheme of second order. It is slow, but unlike multigrid it takes fourth derivatives."""
 
     def __init__(self, system: StencilSystem, vector: Array) -> None:
-        self._system, self._vector, self._prober = system, vector, ColouredJacobian(system)
-        (count, cells), offsets = vector.shape, self._prober.offsets
-        self._blocks = np.zeros((cells, len(offsets), count, count))
-        _store_as_blocks(self._prober, self._blocks)
-        self._around = np.maximum(neighbours(system.mesh.grid, offsets), 0)
+        self._vector, self._prober = vector, SecondOrderJacobian(system)
 
     def linearise(self) -> None:
-        from scipy.sparse import bsr_array
-
-        with self._system.at_second_order():
-            self._prober.probe()
-        cells, offsets, count, _ = self._blocks.shape
-        layout = self._blocks.reshape(-1, count, count), self._around.ravel(), offsets * np.arange(cells + 1)
-        self._jacobian = bsr_array(layout, shape=(self._vector.size,) * 2).tocsc()
-        self._jacobian.eliminate_zeros()
+        self._jacobian = self._prober.entries().sparse(self._vector.size)
 
     def prepare(self, gamma: float) -> None:
         from scipy.sparse import eye_array
@@ -98,8 +80,8 @@ class SparseFactorisation:
             self._factors = None
 
     def solve(self) -> None:
-        by_cell = self._vector.T
-        by_cell[:] = self._factors.solve(by_cell.ravel()).reshape(by_cell.shape) if self._factors else np.nan
+        vector = self._vector
+        vector[:] = self._factors.solve(vector.ravel()).reshape(vector.shape) if self._factors else np.nan
 
 
 def factorisation_for(system: StencilSystem, vector: Array, needs_robust: bool) -> Factorisation:

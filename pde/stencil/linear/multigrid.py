@@ -138,8 +138,8 @@ def _prolong(x: Array, coarse: Array, parents: Array) -> None:
 class MultigridLevel:
     """blocks[cell, offset, f, g] is J. After `prepare`, `cycle` gives `x` for `right`. The first offset is 0."""
 
-    def __init__(self, grid: Grid, offsets: Array, count: int) -> None:
-        self.blocks = np.zeros((grid.size, len(offsets), count, count))
+    def __init__(self, grid: Grid, offsets: Array, blocks: Array) -> None:
+        self.blocks, count = blocks, blocks.shape[-1]
         self._inverses = np.zeros((grid.size, count, count))
         self.x, self.right = np.zeros((2, count, grid.size))
         self._grid, self._offsets, self._gamma = grid, offsets, np.zeros(1)
@@ -168,7 +168,7 @@ class MultigridLevel:
 
     def _add_coarser(self) -> "MultigridLevel":
         grid = self._grid.resized([(count + 1) // 2 for count in self._grid.shape])
-        coarser = MultigridLevel(grid, self._offsets, len(self.x))
+        coarser = MultigridLevel(grid, self._offsets, np.zeros((grid.size, *self.blocks.shape[1:])))
         halves = [np.arange(count) // 2 for count in self._grid.shape]
         parents = np.ravel_multi_index(np.ix_(*halves), grid.shape).ravel().astype(np.int64)
         weights = 1 / np.bincount(parents)

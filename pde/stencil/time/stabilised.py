@@ -73,9 +73,7 @@ class ChebyshevIteration:
 
     def _estimate_spectrum(self) -> None:
         system, method, memory = self._system, self._method, self._memory
-        system.state[:] = method.predicted
-        system.evaluate(method.t + method.step)
-        system.linearise()
+        system.linearise_at(method.t + method.step, method.predicted)
         self._norm.note_growth()
         memory.outline, memory.age, self._planned_for = spectrum_outline(system), 0, None
 

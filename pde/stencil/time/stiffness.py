@@ -24,17 +24,6 @@ _WAVENUMBERS = np.array([0.03, 0.1, 0.3, 0.6, 1.0, 1.2])[:, None]
 _THINNING_FACTOR = 1.1
 
 
-def _responses(system: StencilSystem, wave: Array) -> Array:
-    """[equation, field, cell], for the same wave in each field."""
-    count = len(system.state)
-    responses = np.empty((count, *system.state.shape))
-    for field in range(count):
-        system.direction[:] = 0.0
-        system.direction[field] = wave
-        responses[:, field] = system.vary()
-    return responses
-
-
 def _sampled_cells(*arrays: Array) -> Array:
     """A sample of the cells, and those at which an entry is least or largest."""
     size = arrays[0].shape[-1]
@@ -52,7 +41,7 @@ def _eigenvalues_of(matrices: Array) -> Array:
 def _at_checkerboard(system: StencilSystem) -> Array:
     lines, columns = system.mesh.grid.shape
     signs = np.outer((-1.0) ** np.arange(lines), (-1.0) ** np.arange(columns)).ravel()
-    matrices = _responses(system, signs)
+    matrices = system.responses(signs)
     matrices *= signs
     return _eigenvalues_of(matrices[..., _sampled_cells(matrices)])
 
@@ -65,7 +54,7 @@ def _at_four_cells(system: StencilSystem) -> Array:
     is_inner = ~dilated(is_edge, min(tile_code(system.tape).halo, (min(grid.shape) - 3) // 2), grid.wraps).ravel()
     for index in np.indices(grid.shape).reshape(grid.dimension, -1):
         cosine, sine = np.array([[1.0, 0, -1, 0], [0, 1, 0, -1]])[:, index % 4]
-        of_cosine, of_sine = _responses(system, cosine), _responses(system, sine)
+        of_cosine, of_sine = system.responses(cosine), system.responses(sine)
         cosine, sine = cosine * is_inner, sine * is_inner
         parts += [of_cosine * cosine + of_sine * sine, of_sine * cosine - of_cosine * sine]
     cells = _sampled_cells(*parts)

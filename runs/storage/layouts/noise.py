@@ -2,7 +2,7 @@
 
 from ....pde.noise.diagnostics import NoiseDiagnostics
 from ....pde.noise.engine import NoiseSnapshot, StepClock
-from ....pde.noise.linearisation import MatrixEntries
+from ....pde.stencil.assembly.jacobian import MatrixEntries
 from .common import Stored, read_start, read_switches, write_start, write_switches
 from .delays import read_samples, write_samples
 
