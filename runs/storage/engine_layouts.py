@@ -1,43 +1,38 @@
-"""Which functions of `layouts` store each engine's snapshot in a checkpoint."""
+"""Which table of `layouts` stores each engine's snapshot in a checkpoint."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from dataclasses import replace
 
-from ...pde.base.engine import Snapshot
 from ...pde.selection.zero_dimensional import Handover, ZeroDimensionalSnapshot
-from .layouts.automatic import read_automatic, write_automatic
-from .layouts.common import Stored, read_start, write_start
-from .layouts.noise import read_noisy, write_noisy
-from .layouts.spectral import read_map, read_spectral, write_map, write_spectral
-from .layouts.stencil import read_stencil, read_stencil_map, write_stencil, write_stencil_map
-from .layouts.zero_dimensional import read_compiled, write_compiled
+from ...pde.zero_dimensional.base import CompiledSnapshot
+from .layouts.automatic import AUTOMATIC
+from .layouts.common import LEFT_OUT, START, CheckpointLayout, Part, Stored, same, table
+from .layouts.noise import NOISY
+from .layouts.spectral import SPECTRAL, SPECTRAL_MAP
+from .layouts.stencil import STENCIL, STENCIL_MAP
 
-
-class CheckpointLayout(NamedTuple):
-    write: Callable[[Any], Stored]
-    read: Callable[[Stored], Snapshot]
+_COMPILED = table(CompiledSnapshot, START | same("times", "pieces", "arrays"))
+_HANDOVER = Part("handover", table(Handover, ["t", "steps"]), LEFT_OUT)
+#: The layout of its inner snapshot depends on the engine.
+_ZERO_DIMENSIONAL = table(ZeroDimensionalSnapshot, {**START, **same("engine", "inner"), "handover": _HANDOVER})
 
 
 def _write_zero_dimensional(snapshot: ZeroDimensionalSnapshot) -> Stored:
-    inner = {"engine": snapshot.engine, "inner": LAYOUTS[snapshot.engine].write(snapshot.inner)}
-    return write_start(snapshot) | inner | ({"handover": list(snapshot.handover)} if snapshot.handover else {})
+    return _ZERO_DIMENSIONAL.write(replace(snapshot, inner=LAYOUTS[snapshot.engine].write(snapshot.inner)))
 
 
 def _read_zero_dimensional(stored: Stored) -> ZeroDimensionalSnapshot:
-    inner = LAYOUTS[stored["engine"]].read(stored["inner"])
-    handover = Handover(*stored["handover"]) if "handover" in stored else None
-    return ZeroDimensionalSnapshot(*read_start(stored), stored["engine"], inner, handover)
+    return _ZERO_DIMENSIONAL.read(stored | {"inner": LAYOUTS[stored["engine"]].read(stored["inner"])})
 
 
 #: By the engine's name. One that has no snapshot needs no entry.
 LAYOUTS: dict[str, CheckpointLayout] = {
-    "spectral": CheckpointLayout(write_spectral, read_spectral),
-    "map": CheckpointLayout(write_map, read_map),
-    "stencil": CheckpointLayout(write_stencil, read_stencil),
-    "stencil map": CheckpointLayout(write_stencil_map, read_stencil_map),
-    "automatic": CheckpointLayout(write_automatic, read_automatic),
-    "automatic from stencils": CheckpointLayout(write_automatic, read_automatic),
-    "noisy": CheckpointLayout(write_noisy, read_noisy),
+    "spectral": SPECTRAL,
+    "map": SPECTRAL_MAP,
+    "stencil": STENCIL,
+    "stencil map": STENCIL_MAP,
+    "automatic": AUTOMATIC,
+    "automatic from stencils": AUTOMATIC,
+    "noisy": NOISY,
     "one place": CheckpointLayout(_write_zero_dimensional, _read_zero_dimensional),
-    **dict.fromkeys(("runge-kutta", "splitting", "recurrence"), CheckpointLayout(write_compiled, read_compiled)),
+    **dict.fromkeys(("runge-kutta", "splitting", "recurrence"), _COMPILED),
 }
