@@ -12,23 +12,24 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from ...core.arrays import ACCUMULATED_ROUNDING, Array, Span
 from ...core.matrices import eigenvalues
 from ...core.solvers.linear import Matrix
-from ...models.formulas.codegen import stacked
-from ...models.formulas.expr import Operator
-from ...models.linear import Linearisation, operator_symbol
+from ...models.linear import operator_symbol
 from ...models.model import Model
+from .frozen_coefficients import frozen_matrices, sampled_points
 from .grid import Grid
 
 #: The velocity, along x and y, of a frame that does not move.
 AT_REST = np.zeros(2)
 #: The mode numbers at which growth is looked for. They reach far beyond any grid.
 TRIAL_MODES = np.unique(np.geomspace(1, 1e5, 600).round())
+#: With so many values to a cell, or to half of the shortest wave, `highest_on_line` finds any peak.
+OUTLINE_POINTS = 16
 #: The coefficients of short waves are averaged over about so many points.
 _POINTS_IN_MEAN = 64
 
@@ -173,20 +174,13 @@ def growing_modes(model: Model, count: int, grid: Grid, values: Array, threshold
 
     The model has its constraints as the equations from `count` on.
     """
-    # An odd stride does not fall in step with the grid's rows.
-    chosen = np.arange(0, grid.size, math.ceil(grid.size / _POINTS_IN_MEAN) | 1)
-    places = [along[at] for along, at in zip(grid.axes(), np.unravel_index(chosen, grid.shape), strict=True)]
+    chosen = sampled_points(grid.size, math.ceil(grid.size / _POINTS_IN_MEAN))
 
     def along(axis: int) -> float:
         k = grid.fundamentals[axis] * TRIAL_MODES[:, None]
         kx, ky = (k, None) if grid.dimension == 1 else (k * (1 - axis), k * axis)
-
-        def symbol(operator: Operator) -> Array:
-            return operator_symbol(model, operator, kx, ky, model.parameters)
-
-        place = (0.0, places[0], places[-1])
-        entries = Linearisation(model).entries(values[:, chosen].T, symbol, model.parameters, place)
-        means = np.nan_to_num(stacked(entries, (len(k), len(chosen))), posinf=0.0, neginf=0.0).mean(1)
-        return highest_growing_mode(means.reshape(len(k), len(values), len(values)), count, threshold)
+        symbol = partial(operator_symbol, model, kx=kx, ky=ky, parameters=model.parameters)
+        matrices = frozen_matrices(model, grid, values, 0.0, chosen, k, symbol)
+        return highest_growing_mode(np.nan_to_num(matrices, posinf=0.0, neginf=0.0).mean(1), count, threshold)
 
     return [along(axis) for axis in range(grid.dimension)]

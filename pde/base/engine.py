@@ -22,9 +22,11 @@ from .unstable_background import UnstableBackground, unstable_background
 
 Method = Literal["auto", "spectral", "stencil"]
 Calculus = Literal["ito", "stratonovich"]
-#: Called every few steps, at the same step numbers in every run. If it returns True, the engine stops.
+#: Called before each check of the grid, at the same step numbers in every run. If it returns True, the engine stops.
 Watcher = Callable[[], bool]
 
+#: The steps between two checks of the grid. A check costs up to a step, and an error in space grows over many.
+STEPS_PER_CHECK = 8
 #: Below this tolerance, rounding would decide the steps and the grid.
 TIGHTEST_TOLERANCE = 1e-13
 #: A step is at most this multiple of `until`. Without a bound, the steps of a steady solution would overflow.
@@ -215,13 +217,17 @@ class Engine(ABC):
         """Take up what `snapshot` gave."""
         raise NotImplementedError
 
+    def _messages(self) -> tuple[list[str], list[str]]:
+        """The warnings and the notes, for an engine that finds them together."""
+        return [], []
+
     def warnings(self) -> list[str]:
         """Why the frames so far should not be trusted."""
-        return []
+        return self._messages()[0]
 
     def notes(self) -> list[str]:
         """What else is to be said of their accuracy."""
-        return []
+        return self._messages()[1]
 
     def bottleneck(self) -> str:
         """Why the run is as slow as it is, and what would help."""

@@ -1,7 +1,7 @@
 """What the equations do to short waves, with their coefficients frozen at each point (local Fourier analysis)."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -31,6 +31,22 @@ MIN_CHANGE_OF_SPLIT = 0.15
 _MIN_CHANGE_OF_DAMPING = 0.1
 
 
+def sampled_points(size: int, stride: int, *arrays: Array) -> Array:
+    """A grid's points at about this stride, and those at which a row of one of the arrays is largest or least."""
+    extremes = [find(array, -1).ravel() for array in arrays for find in (np.argmax, np.argmin)]
+    # An odd stride does not fall in step with the grid's rows.
+    return np.concatenate([np.arange(0, size, stride | 1), *extremes])
+
+
+def frozen_matrices(
+    model: Model, grid: Grid, values: Array, t: float, chosen: Array, k: Array, factor: Callable[[Operator], Any]
+) -> Array:
+    """[k, point]: J(k) at the chosen points of values [field, point]. `factor` gives a symbol for the column `k`."""
+    places = [along[at] for along, at in zip(grid.axes(), np.unravel_index(chosen, grid.shape), strict=True)]
+    entries = Linearisation(model).entries(values[:, chosen].T, factor, model.parameters, (t, places[0], places[-1]))
+    return stacked(entries, (len(k), len(chosen))).reshape(len(k), -1, len(values), len(values))
+
+
 def _matrices(
     model: Model, grid: Grid, values: Array, t: float, wavenumbers: list[float], axis: int, with_stiff: bool = False
 ) -> Array:
@@ -39,19 +55,14 @@ def _matrices(
     Convolutions count as 0, as they do on short waves. `with_stiff` keeps those whose transform is unbounded.
     """
     flat, k = values.reshape(len(values), -1), np.array(wavenumbers)[:, None]
-    # An odd stride does not fall in step with the grid's rows.
-    stride = math.ceil(grid.size / _MOST_SAMPLES) | 1
-    chosen = np.concatenate([np.arange(0, grid.size, stride), flat.argmax(1), flat.argmin(1)])
-    places = [along[at] for along, at in zip(grid.axes(), np.unravel_index(chosen, grid.shape), strict=True)]
 
     def factor(operator: Operator) -> Any:
         if with_stiff and operator.kernel is not None and not (kernel := model.kernels()[operator.kernel]).is_bounded:
             return kernel.transform(k)
         return {"laplace": -k * k, ("dx", "dy")[axis]: 1j * k}.get(operator.name, 0.0)
 
-    place = (t, places[0], places[-1])
-    entries = Linearisation(model).entries(flat[:, chosen].T, factor, model.parameters, place)
-    return stacked(entries, (len(k), len(chosen))).reshape(len(k), -1, len(values), len(values))
+    chosen = sampled_points(grid.size, math.ceil(grid.size / _MOST_SAMPLES), flat)
+    return frozen_matrices(model, grid, flat, t, chosen, k, factor)
 
 
 def _own(matrices: Array) -> Array:

@@ -24,6 +24,8 @@ SAME_PLACE = 1e-3
 MOST_AUTOMATIC = {1: 2**17, 2: 2**10}
 #: A smaller transform saves no time.
 _SMALLEST_FFT_SIZE = 16
+#: The error at a corner or a jump falls slowly, so the advice is this many times the points.
+_ADVISED_FACTOR = 4
 
 
 @lru_cache(maxsize=8)
@@ -94,6 +96,10 @@ class Grid:
     def advised(self, points: int) -> int:
         """The domain.points to advise: `points`, or twice this grid's if it already has that many."""
         return points if points > max(self.shape) else fft_friendly_size(2 * max(self.shape))
+
+    @property
+    def advised_for_corner(self) -> int:
+        return fft_friendly_size(_ADVISED_FACTOR * max(self.shape))
 
     def resized(self, shape: Any) -> "Grid":
         return _shared_grid(self.bounds, tuple(map(int, shape)), self.ends)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import Array
-from ...core.compiling.loops import Call, Loop, generated_loop
+from ...core.arrays import UNDERFLOW, Array
+from ...core.compiling.loops import Call, Loop, generated_loop, strict_loop
 from ...models.formulas import machine
 from ...models.formulas.codegen import statements
 from ...models.formulas.expr import OPERATORS, Expr, T, symbol, walk
@@ -28,6 +28,31 @@ def gather(out: Array, values: Array, cells: Array) -> None:
     for row in range(len(out)):
         for part in range(len(cells)):
             out[row, part] = values[row, cells[part]]
+
+
+@strict_loop
+def join_parts(
+    out: Array, by_part: Array, conductances: Array, owners: Array, places: Array, shares: Array, begins: Array
+) -> None:
+    """Average each row over the parts of the cut cells. Within a strand a part counts by its resistance.
+
+    That is the one flux which passes all parts, given the difference between the strand's ends.
+    """
+    for row in range(len(out)):
+        conductance, first = conductances[owners[row]], 0
+        while first < len(places):
+            end = first + 1
+            while end < len(places) and not begins[end]:
+                end += 1
+            share = resistance = value = 0.0
+            for part in range(first, end):
+                share += shares[part]
+                resistance += shares[part] / (abs(conductance[part]) + UNDERFLOW)
+            for part in range(first, end):
+                value += shares[part] / (abs(conductance[part]) + UNDERFLOW) / resistance * by_part[row, part]
+            is_first = first == 0 or places[first] != places[first - 1]
+            out[row, places[first]] = (0.0 if is_first else out[row, places[first]]) + share * value
+            first = end
 
 
 def is_static(node: Expr) -> bool:

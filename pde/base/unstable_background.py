@@ -24,6 +24,7 @@ from ...models.model import Model
 from ...ode.equilibria.search import find_equilibria
 from ...ode.kinetics import Kinetics
 from .grid import Grid
+from .margins import TOLERANCES_OF_RINGING
 
 #: The domain is searched in blocks. By dimension, there are at most this many along an axis.
 _MOST_BLOCKS = {1: 48, 2: 12}
@@ -41,8 +42,6 @@ _MIN_FALL_OF_GROWTH = 1e-3
 _FAINT_INVADER = 1e-60
 #: They are rewritten if its rate has a larger relative error than this.
 _MAX_CANCELLATION = 1e-3
-#: A density above this many tolerances of its size stays clear of the ringing of a Fourier series.
-_TOLERANCES_ABOVE_RINGING = 20
 
 
 @dataclass(frozen=True)
@@ -302,7 +301,7 @@ def series_could_ignite(background: UnstableBackground, values: Array, tolerance
     magnitudes = np.abs(own).reshape(len(own), -1)
     sizes = magnitudes.max(1)
     if background.base is None or background.faint:
-        return bool((magnitudes.min(1) <= min(_TOLERANCES_ABOVE_RINGING * tolerance, 1.0) * sizes).any())
+        return bool((magnitudes.min(1) <= min(TOLERANCES_OF_RINGING * tolerance, 1.0) * sizes).any())
     if time_left < time_to_ignite(background, tolerance):
         return False
     spreads = _by_block(np.maximum, own) - _by_block(np.minimum, own)

@@ -8,6 +8,8 @@ import math
 
 from .grid import Grid
 
+#: What one call of `advance` does, so that progress is shown and Ctrl-C acts soon.
+WORK_PER_CALL = 1e7
 #: Python's own work in a step of either engine, whatever the unknowns.
 PYTHON_IN_STEP = 40e3
 #: The same in an iteration of GMRES.
@@ -40,6 +42,11 @@ _OWN_TRANSFORMS = 4.0
 USUAL_SPECTRAL_STEP = _SPECTRAL_STEP + 2 * _OWN_TRANSFORMS
 #: A transform by a library, for each point and each factor of 2 in their number.
 _LIBRARY_TRANSFORM = 0.5
+
+
+def steps_per_call(unknowns: int, of_each: float) -> int:
+    """For one call of an engine's `advance`, given a step's work for each unknown."""
+    return math.ceil(WORK_PER_CALL / (PYTHON_IN_STEP + of_each * unknowns))
 
 
 def of_convolutions(grid: Grid, count: int) -> float:

@@ -43,7 +43,7 @@ _SEARCH_LINES = 96
 #: A minimum is sampled four times as finely, this many times over. That locates a single zero to rounding.
 _REFINEMENTS = 16
 #: A value for the fields at which no diffusivity vanishes by design.
-_GENERIC_FIELD_VALUE = 0.37
+GENERIC_VALUE = 0.37
 #: Beside a single zero, a diffusivity is at least this many times as large two samples away as at the nearest one.
 _RISE_BESIDE_ZERO = 2
 #: Two distances from a single zero, as shares of the domain, which give the power p in D ~ |x|^p.
@@ -220,9 +220,7 @@ def diffusivities_of(equations: tuple[Expr, ...], axis: int, dimension: int) -> 
             continue
         jets = Jets(axis, dimension)
         own = slope(jets.expanded(equation), jets.symbol(field, 2))
-        generic = {
-            entry: ZERO if jet.order else number(_GENERIC_FIELD_VALUE) for entry, jet in jets.used_in(own).items()
-        }
+        generic = {entry: ZERO if jet.order else number(GENERIC_VALUE) for entry, jet in jets.used_in(own).items()}
         timed = list(filter(_depends_on_time_alone, walk([own], _depends_on_time_alone)))
         moves = any(node.op == "symbol" for node in timed)
         for value in () if moves else (ZERO, ONE):

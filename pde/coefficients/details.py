@@ -12,6 +12,7 @@ from ...core.arrays import ACCUMULATED_ROUNDING, TINY, UNDERFLOW, Array
 from ...models.data import Interpolant
 from ...models.formulas.expr import Expr
 from ..base.grid import AXES, Grid
+from ..base.polynomials import gauss_rule
 from .peaks import GAUSS_NODES, Peaks, missed_peaks
 from .table_cuts import breaks_inside, missed_tables
 
@@ -63,12 +64,10 @@ def quadrature(details: Sequence[Detail], affordable: float) -> tuple[Array, Arr
     fewest = GAUSS_NODES if "peaks" in kinds else 2 if "cubic" in kinds else 1
     # Only a straight line or a spline can come close to zero at the end of a piece.
     count = max(int(affordable), fewest) if kinds & {"linear", "cubic"} else fewest
-    nodes, weights = np.polynomial.legendre.leggauss(min(count, GAUSS_NODES))
     panels = min(count // (2 * GAUSS_NODES), _MOST_PANELS)
     towards_end = np.append(1 - float(_PANEL_RATIO) ** -np.arange(1, panels), 1.0)
     ends = np.concatenate([-towards_end[::-1], [0.0] * bool(panels), towards_end]) / 2
-    middles, halves = (ends[1:] + ends[:-1])[:, None] / 2, np.diff(ends)[:, None] / 2
-    return (middles + halves * nodes).ravel(), (halves * weights).ravel()
+    return gauss_rule(ends, min(count, GAUSS_NODES))
 
 
 def levels(values: Array, cut_cells: int) -> Array:

@@ -17,6 +17,7 @@ from ...core.arrays import SOLVER_NOISE, Array
 from ...models.formulas.codegen import array_function
 from ...models.formulas.expr import SWITCHES, Expr, X, Y, fold, parameters_used, symbols, walk
 from ..base.grid import AXES, Grid
+from ..base.polynomials import gauss_rule
 from .bisection import bisect_brackets
 from .table_cuts import edges_within
 
@@ -162,10 +163,8 @@ class Profiles:
     def integrals(self, edges: Array, breaks: Array | None = None) -> Array:
         """Between each two edges, by Gauss's rule on each piece that the breaks leave."""
         ends = edges if breaks is None else np.union1d(edges, breaks[(breaks > edges[0]) & (breaks < edges[-1])])
-        nodes, weights = np.polynomial.legendre.leggauss(GAUSS_NODES)
-        places = (ends[1:] + ends[:-1])[:, None] / 2 + np.outer(np.diff(ends), nodes) / 2
-        on_pieces = self.at(places.ravel()).reshape(-1, *places.shape) @ weights * np.diff(ends) / 2
-        return np.add.reduceat(on_pieces, np.searchsorted(ends, edges[:-1]), axis=1)
+        places, weights = gauss_rule(ends, GAUSS_NODES)
+        return np.add.reduceat(self.at(places) * weights, GAUSS_NODES * np.searchsorted(ends, edges[:-1]), axis=1)
 
     def _are_missed(self, edges: Array, breaks: Array, heights: Array) -> Array:
         """For each line, whether it is sharp within one of these cells, and their centres miss its integral."""

@@ -35,8 +35,8 @@ _MAX_SECOND_DIFFERENCE_ON_LINE = 30
 _MOST_FOR_BENDS = {1: 2**12, 2: 192}
 #: A few narrow features ask for at most this many points. They count with their integrals on any grid.
 _MOST_FOR_FEW_BENDS = 2**13
-#: Up to this many jumps, pixels need no more points than a formula with those jumps: the mesh adapts to them.
-_FEW_JUMPS = 64
+#: A mesh is graded towards at most this many jumps, since each costs dozens of cells. So few pixels need no points.
+MOST_GRADED_JUMPS = 64
 #: In the plane, the most cells in all for the sake of tables. Finer detail counts with its averages.
 _MOST_CELLS_FOR_DATA = 2**17
 #: Detail below this share of the domain is narrow on any grid. A frame shows its averages, and so its integral.
@@ -63,7 +63,7 @@ def points_for_data(roots: Sequence[Expr], grid: Grid, tolerance: float) -> list
         is_polygon = grid.dimension == 1 and table.interpolation == "linear"
         allowed = _MAX_SECOND_DIFFERENCE_ON_LINE if is_polygon else _MAX_SECOND_DIFFERENCE
         for axis, (name, (low, high)) in enumerate(zip(AXES, grid.bounds, strict=False)):
-            if table.interpolation == "nearest" and len(table.breaks(name)) <= _FEW_JUMPS:
+            if table.interpolation == "nearest" and len(table.breaks(name)) <= MOST_GRADED_JUMPS:
                 continue
             steps, bends = table.bends(name, low, high)
             # From one point to the next, a bend departs from the straight line by the square of their distance.
@@ -227,41 +227,30 @@ class TimedRows:
         self._t = t
 
 
-def parts_on_line(
-    coefficients: tuple[Expr, ...], edges: Array, line: Grid, parameters: tuple[float, ...], in_flux: bool
-) -> Parts | None:
-    """For cells between any edges; see `cuts_on_line`."""
-    return _parts_on_line(coefficients, edges.tobytes(), line, parameters_used(coefficients, parameters), in_flux)
-
-
-@lru_cache(maxsize=16)
-def _parts_on_line(
-    coefficients: tuple[Expr, ...], edges: bytes, line: Grid, parameters: tuple[float, ...], in_flux: bool
-) -> Parts | None:
-    constants = np.array(parameters)
-    cuts = cuts_on_line(coefficients, np.frombuffer(edges), line, constants, in_flux=in_flux)
-    return parts_of(coefficients, cuts, constants) if cuts else None
-
-
 def parts_of_cut_cells(
-    coefficients: tuple[Expr, ...], grid: Grid, parameters: tuple[float, ...], flux_axis: int | None = None
+    coefficients: tuple[Expr, ...],
+    grid: Grid,
+    parameters: tuple[float, ...],
+    flux_axis: int | None = None,
+    edges: Array | None = None,
 ) -> Parts | None:
-    """For `flux_axis`, which needs a plane, see `cuts_in_plane`."""
+    """For `flux_axis`, see `cuts_in_plane`. On a line, the cells may lie between any `edges`."""
     if not coefficients:
         return None
-    return _parts_of_cut_cells(coefficients, grid, parameters_used(coefficients, parameters), flux_axis)
+    cells = (edges_of_cells(grid, flux_axis)[0] if edges is None else edges).tobytes()
+    return _parts_of_cut_cells(coefficients, grid, parameters_used(coefficients, parameters), flux_axis, cells)
 
 
 @lru_cache(maxsize=16)
 def _parts_of_cut_cells(
-    coefficients: tuple[Expr, ...], grid: Grid, parameters: tuple[float, ...], flux_axis: int | None
+    coefficients: tuple[Expr, ...], grid: Grid, values: tuple[float, ...], flux_axis: int | None, edges: bytes
 ) -> Parts | None:
-    constants = np.array(parameters)
-    if flux_axis is None:
-        cuts = cuts_of_cells(coefficients, grid, constants)
+    parameters = np.array(values)
+    if grid.dimension == 1:
+        cuts = cuts_on_line(coefficients, np.frombuffer(edges), grid, parameters, in_flux=flux_axis is not None)
     else:
-        cuts = cuts_in_plane(coefficients, grid, constants, flux_axis=flux_axis)
-    return parts_of(coefficients, cuts, constants) if cuts else None
+        cuts = cuts_in_plane(coefficients, grid, parameters, flux_axis=flux_axis)
+    return parts_of(coefficients, cuts, parameters) if cuts else None
 
 
 @dataclass(frozen=True)

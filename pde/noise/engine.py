@@ -18,8 +18,8 @@ from ...core.errors import NumericalError
 from ..base.engine import Engine, Problem, Snapshot, Switch, Watcher
 from ..base.failures import is_shortest
 from ..base.positivity import lift
+from ..base.work import USUAL_SPECTRAL_STEP, steps_per_call
 from ..delays.history import Samples
-from ..spectral.solver import steps_per_call
 from ..spectral.suitability import need_for_stencils, reason_for_stencils
 from ..stencil.assembly.jacobian import MatrixEntries
 from ..stencil.space.mesh import Mesh
@@ -248,8 +248,9 @@ class NoiseEngine(Engine):
 
     def advance(self, target: float) -> bool:
         clock, end = self._clock, target / self._unit
+        steps = steps_per_call(self._stepper.state.size, USUAL_SPECTRAL_STEP)
         with np.errstate(all="ignore"):
-            for _ in range(max(steps_per_call(self._stepper.state.size) // max(self._substeps, 1), 1)):
+            for _ in range(math.ceil(steps / max(self._substeps, 1))):
                 if clock.now + (1 - SAME_TIME) * clock.step > end:
                     self._reached = target
                     return True
@@ -293,12 +294,6 @@ class NoiseEngine(Engine):
             warnings = warnings + about_conserved_noise(diagnostics, problem.model)
         last = self._stepper.values(self._stepper.state).reshape(problem.values.shape)
         return warnings + seen[0] + about_resolution(problem.model, problem.domain, last), notes + seen[1]
-
-    def warnings(self) -> list[str]:
-        return self._messages()[0]
-
-    def notes(self) -> list[str]:
-        return self._messages()[1]
 
     def bottleneck(self) -> str:
         return (

@@ -11,6 +11,7 @@ from ...models.formulas.codegen import array_function, stacked
 from ...models.formulas.expr import Operator, T, X, Y
 from ...models.linear import Linearisation, operator_symbol
 from ...models.model import Model
+from ..base.frozen_coefficients import sampled_points
 from ..base.grid import Grid
 
 #: The coefficients are frozen at about this many points, and at each field's extremes. It is done every few steps.
@@ -36,8 +37,6 @@ class FrozenJacobian:
         # A last column has no operator at all. It shows how fast a kernel exchanges what it leaves in balance.
         self._factors = {op: np.append(self.factor(op), 0.0) for op in self._linear.operators if not op.lag}
         self._places = [np.broadcast_to(place, grid.shape).ravel() for place in grid.coordinates()]
-        # An odd stride does not fall in step with the grid's rows.
-        self._spread = np.arange(0, grid.size, grid.size // _SAMPLES | 1)
         arguments = (*model.field_symbols, *model.parameter_symbols, T, X, Y)
         self._reactions = array_function(model.uniform_equations, arguments)
 
@@ -47,7 +46,7 @@ class FrozenJacobian:
 
     def at(self, t: float, values: Array) -> "FrozenRates":
         """The rates at the values [field, cell]."""
-        chosen = np.concatenate([self._spread, values.argmax(1), values.argmin(1)])
+        chosen = sampled_points(self.grid.size, self.grid.size // _SAMPLES, values)
         states, parameters = values[:, chosen], self.model.parameters
         place = np.float64(t), self._places[0][chosen], self._places[-1][chosen]
         shape, spread = (len(chosen), len(self.wavenumbers) + 1), [t, place[1][:, None], place[2][:, None]]

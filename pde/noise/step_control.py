@@ -18,6 +18,7 @@ from ...models.model import Model
 from ...models.noise import roughness
 from ...models.splitting import split
 from ..base.engine import Problem
+from ..stencil.linear.factorisations import MOST_FACTORISED
 from .increments import StochasticIncrements
 from .rates import FrozenJacobian, FrozenRates, radii
 from .strength import NoiseRate, in_the_limit
@@ -40,8 +41,6 @@ FIRST_STEP_SHARE = 2.0**-9
 _SPLIT_STEP_IF_UNRESOLVED = 0.04
 #: By dimension, how many split steps a trapezoidal substep costs.
 _SUBSTEP_COST = {1: 1.0, 2: 3.0}
-#: In the plane, the factors of a matrix with this many rows take about 100 MB for each substep.
-_MOST_FACTORISED = 2**17
 #: The two methods are compared at steps of up to this many times the one wanted now, since steps grow only gradually.
 _ROOM_TO_GROW = 2**10
 #: The forcing is examined at least this many steps ahead.
@@ -103,7 +102,7 @@ class NoiseStepControl:
         self._per_cell = sum(spacing**-2 for spacing in grid.spacings)
         self._strength, self._grid, self._until = NoiseRate(model, grid, increments), grid, problem.until
         self._max_step = problem.max_step
-        self._may_factorise = grid.dimension == 1 or grid.size * len(model.fields) <= _MOST_FACTORISED
+        self._may_factorise = grid.dimension == 1 or grid.size * len(model.fields) <= MOST_FACTORISED
         self._has_rough_factor = any(roughness(term) >= 0 and term.uses("u") for term in model.noise)
 
     def _is_stable(self, rates: FrozenRates, step: float) -> bool:

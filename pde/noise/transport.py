@@ -21,7 +21,7 @@ from ...models.model import Model
 from ...models.noise import COMMON, as_pointwise, noises_in, roughness, terms_of
 from ..base.engine import Problem
 from ..base.frozen_coefficients import require_well_posed
-from ..base.grid import Grid, fft_friendly_size
+from ..base.grid import Grid
 from ..stencil.space.roughness import ERROR_PER_DIFFERENCE, differences_along
 
 #: The radians by which a substep may turn the grid's shortest waves. The classical Runge-Kutta method is stable to 2.8.
@@ -126,5 +126,5 @@ def about_resolution(model: Model, grid: Grid, values: Array) -> list[str]:
     return [
         f"{grid.label} points do not resolve '{model.fields[int(errors.argmax())]}': at the end its error is about "
         f"{errors.max():.0e} of its range. "
-        f"Use domain.points = {fft_friendly_size(4 * max(grid.shape))}, or more diffusion"
+        f"Use domain.points = {grid.advised_for_corner}, or more diffusion"
     ]

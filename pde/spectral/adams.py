@@ -17,6 +17,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.compiling.buffers import aligned
+from ..base.polynomials import lagrange_polynomials, lagrange_weights
 from . import loops
 from .phi import HIGHEST_PHI
 from .propagators import AdamsHistory
@@ -66,16 +67,6 @@ class _OrderCalls(NamedTuple):
     estimate: Callable[[], object]
 
 
-@cache
-def _lagrange(nodes: tuple[int, ...]) -> Array:
-    """Row j holds the coefficients, lowest first, of the polynomial that is 1 at node j and 0 at the others."""
-    rows = []
-    for node in nodes:
-        others = [other for other in nodes if other != node]
-        rows.append(np.atleast_1d(np.poly(others))[::-1] / math.prod(node - other for other in others))
-    return np.array(rows)
-
-
 def _integrals(polynomials: Array, step: float, fraction: float = 1.0) -> Array:
     """How exp(hL) and each polynomial's ∫ exp((θ - s)hL) p(s) h ds over [0, θ] combine the φ_m(θhL)."""
     count, terms = polynomials.shape
@@ -94,27 +85,18 @@ def _step_integrals(order: int) -> Array:
     """`_integrals` at h = 1 for the predictor's Lagrange polynomials, and then the corrector's for the new value."""
     nodes = _history_nodes(order)
     polynomials = np.zeros((order + 1, order + 1))
-    polynomials[:-1, :-1], polynomials[-1] = _lagrange(nodes), _lagrange((1, *nodes))[0]
+    polynomials[:-1, :-1], polynomials[-1] = lagrange_polynomials(nodes), lagrange_polynomials((1, *nodes))[0]
     return _integrals(polynomials, 1.0)
-
-
-def _interpolation(order: int, places: list[float]) -> Array:
-    """The matrix from values at 0, -1, -2, ... to values at `places`."""
-    nodes = _history_nodes(order)
-    return np.array(
-        [[math.prod((at - other) / (j - other) for other in nodes if other != j) for j in nodes] for at in places],
-        float,
-    )
 
 
 @lru_cache(maxsize=2048)
 def _rescaling(order: int, ratio: float) -> Array:
-    return _interpolation(order, [ratio * j for j in _history_nodes(order)])
+    return lagrange_weights(_history_nodes(order), [ratio * j for j in _history_nodes(order)])
 
 
 @cache
 def _extrapolation(order: int) -> Array:
-    return _interpolation(order, [1.0])[0]
+    return lagrange_weights(_history_nodes(order), [1.0])[0]
 
 
 @cache
@@ -255,7 +237,7 @@ class Adams:
             return self.state.copy()
         assert t >= self.earliest - 4 * math.ulp(self.t), "this time lies before the last step"
         fraction, linear = 1 - (self.t - t) / self.step, self.system.linear
-        matrix = _integrals(_lagrange((1, *_history_nodes(self.order))), self.step, fraction)
+        matrix = _integrals(lagrange_polynomials((1, *_history_nodes(self.order))), self.step, fraction)
         if self._weights_between is None:
             self._weights_between = linear.room_for_weights(_SLOTS + 1)
         linear.weigher(self._weights_between, np.array([fraction * self.step]), matrix)()

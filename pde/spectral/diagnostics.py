@@ -6,18 +6,13 @@ import numpy as np
 
 from ..base.engine import Problem
 from ..base.grid import Grid
+from ..base.margins import about_convolved_term
 from ..base.unstable_background import time_to_ignite
 from ..coefficients.barriers import barriers_of
 from ..stencil.assembly.signs import keeps_sign
 
-#: An error in space, or an undershoot of a density, gets a warning from this many tolerances.
-TOLERANCES_TO_WARN = 10
-#: The same for aliasing, and for the tail of a map. These are bounds, which overstate the error.
-ALIASING_REPORTED = 100
 #: Ringing and undershoots below this share are not visible, however tight the tolerance.
 VISIBLE_SHARE = 1e-5
-#: Where a jump limits the accuracy, the error falls slowly, so the advice is this many times the points.
-_ADVISED_FACTOR = 4
 #: In this many e-folding times, the errors of a Fourier series in an unstable background grow to a millionth.
 _FOLDINGS_TO_IGNITE = 20
 
@@ -84,13 +79,6 @@ class SpectralDiagnostics:
     negative: dict[int, Negative] = field(default_factory=dict)
 
 
-def about_aliasing(grid: Grid, size: float) -> str:
-    return (
-        f"{grid.label} points do not resolve a term inside conv or mean: its error may reach {size:.0e} of its size. "
-        f"Use domain.points = {_ADVISED_FACTOR * max(grid.shape)}, or a smooth function in place of a step"
-    )
-
-
 def about_ignition(problem: Problem) -> list[str]:
     if not (background := problem.background):
         return []
@@ -133,12 +121,14 @@ def warnings_from(diagnostics: SpectralDiagnostics, problem: Problem, grid: Grid
             f"Use domain.points = {grid.advised(unresolved.points)}{advice}"
         )
     if aliased := diagnostics.aliased:
-        messages.append(f"from t = {aliased.since:.4g}, {about_aliasing(grid, aliased.size)}")
+        messages.append(
+            f"from t = {aliased.since:.4g}, {about_convolved_term(grid, aliased.size, grid.advised_for_corner)}"
+        )
     if ringing := diagnostics.ringing:
         messages.append(
             f"the start of '{model.fields[ringing.field]}' is too sharp for {grid.label} points: the frames from "
             f"t = 0 to t = {ringing.until:.4g} are untrustworthy, with ringing of about {ringing.size:.0e} of its "
-            f"size. Use domain.points = {_ADVISED_FACTOR * max(grid.shape)}, or a smooth start such as tanh"
+            f"size. Use domain.points = {grid.advised_for_corner}, or a smooth start such as tanh"
         )
     if barriers_of(model, grid):
         messages.append(

@@ -20,7 +20,15 @@ from ...core.arrays import Array
 from ...models.formulas.expr import Operator
 from ...models.linear import operator_symbol
 from ...models.model import Model
-from ..base.discretisation import AT_REST, TRIAL_MODES, Discretisation, Setting, highest_growing_mode, highest_on_line
+from ..base.discretisation import (
+    AT_REST,
+    OUTLINE_POINTS,
+    TRIAL_MODES,
+    Discretisation,
+    Setting,
+    highest_growing_mode,
+    highest_on_line,
+)
 from ..base.grid import Grid
 from .galerkin_stages import FormulaStage, stages_of
 from .truncation import MODE_MARGIN, modes_needed, relative_amplitudes, truncation_error
@@ -36,8 +44,6 @@ MIN_MODES = 8
 _ROOT_2 = math.sqrt(2)
 #: Against the strongest mode, one that is an error of the solver.
 _NO_MODE = 1e-6
-#: With so many values to the shortest wave, a parabola through three finds any peak.
-_OUTLINE_POINTS_TO_MODE = 32
 #: A series with few modes has them all strong, and so gets at least this many values.
 _MIN_OUTLINE_POINTS = 4096
 
@@ -170,7 +176,7 @@ class FourierSeries(Discretisation):
         return self.state_of(spectrum / self._phases(spectrum.shape[-1], values.shape[-1]))
 
     def maxima(self, setting: Setting, state: Array) -> Array:
-        points = max(next_fast_len(_OUTLINE_POINTS_TO_MODE * self.modes, True), _MIN_OUTLINE_POINTS)
+        points = max(next_fast_len(OUTLINE_POINTS * 2 * self.modes, True), _MIN_OUTLINE_POINTS)
         return highest_on_line(np.pad(irfft(self.spectrum(state), points, norm="forward"), [(0, 0), (1, 1)], "wrap"))
 
     def _amplitudes(self, state: Array) -> Array:

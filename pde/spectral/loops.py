@@ -318,12 +318,3 @@ def sums_above(spectra: Array, by_row: Array, by_column: Array, lanes: Indices) 
             by_row[f, min(r, rows - r) if len(lanes) == 2 else r] += total
         _accumulate_downwards(by_row[f])
         _accumulate_downwards(columns)
-
-
-@Loop
-def average_into(out: Array, by_part: Array, cells: Array, shares: Array) -> None:
-    """Each of the `cells` of `out` gets the sum of its parts' values times their shares. Its parts are neighbours."""
-    for row in range(len(out)):
-        for part in range(len(cells)):
-            is_first = part == 0 or cells[part] != cells[part - 1]
-            out[row, cells[part]] = (0.0 if is_first else out[row, cells[part]]) + shares[part] * by_part[row, part]

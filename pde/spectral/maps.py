@@ -8,8 +8,9 @@ from ...core.arrays import Array
 from ..base.engine import Problem, Snapshot, Watcher
 from ..base.failures import require_finite_map
 from ..base.generations import GenerationEngine
+from ..base.margins import REPORTED_RATIO_IN_TERM, about_convolved_term
 from ..delays.history import DelayHistory, Samples
-from .diagnostics import ALIASING_REPORTED, about_aliasing, about_ignition
+from .diagnostics import about_ignition
 from .resolution import SpectralTails
 from .solver import spectral_prehistory
 from .system import SpectralSystem
@@ -28,6 +29,7 @@ class MapSnapshot(Snapshot):
 
 class MapEngine(GenerationEngine):
     name = "map"
+    method_name = "spectral"
 
     def __init__(self, problem: Problem, watcher: Watcher | None = None) -> None:
         super().__init__(problem, watcher)
@@ -44,10 +46,6 @@ class MapEngine(GenerationEngine):
             system.delay_history = DelayHistory(
                 system.model, system.buffers, samples, spectral_prehistory(self.problem, system)
             )
-
-    @property
-    def method_name(self) -> str:
-        return "spectral"
 
     def _step(self) -> None:
         with np.errstate(all="ignore"):
@@ -78,11 +76,11 @@ class MapEngine(GenerationEngine):
 
     def _about_resolution(self) -> list[str]:
         grid, tolerance = self._system.grid, self.problem.tolerance
-        if self._tail > ALIASING_REPORTED * tolerance:
+        if self._tail > REPORTED_RATIO_IN_TERM * tolerance:
             return [
                 f"the grid does not resolve the last frame: its spectrum's tail is {self._tail:.1e}. Use "
                 f"domain.points = {2 * max(grid.shape)} or more"
             ]
-        if self._aliasing > ALIASING_REPORTED * tolerance:
-            return [f"in the last step, {about_aliasing(grid, self._aliasing)}"]
+        if self._aliasing > REPORTED_RATIO_IN_TERM * tolerance:
+            return [f"in the last step, {about_convolved_term(grid, self._aliasing, grid.advised_for_corner)}"]
         return []

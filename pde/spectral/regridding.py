@@ -13,16 +13,15 @@ from ...core.arrays import ACCUMULATED_ROUNDING, Array
 from ..base.corners import smoothing_times
 from ..base.engine import TIGHTEST_TOLERANCE, Problem
 from ..base.grid import MOST_AUTOMATIC, Grid, fft_friendly_size
-from .adams import Adams
-from .diagnostics import (
-    ALIASING_REPORTED,
-    TOLERANCES_TO_WARN,
-    VISIBLE_SHARE,
-    Aliased,
-    Ringing,
-    SpectralDiagnostics,
-    Unresolved,
+from ..base.margins import (
+    REPORTED_RATIO,
+    REPORTED_RATIO_IN_TERM,
+    TOLERANCES_OF_RINGING,
+    TRANSIENT_GAIN,
+    TRANSIENT_MARGIN,
 )
+from .adams import Adams
+from .diagnostics import VISIBLE_SHARE, Aliased, Ringing, SpectralDiagnostics, Unresolved
 from .resolution import CUT_OFF_MARGIN, TAIL_FROM, SpectralTails
 
 #: By dimension: the points along an axis below which a coarser grid saves no time.
@@ -34,16 +33,10 @@ _EXPENSIVE_SIZE = {1: 2**13, 2: 2**16}
 _TAIL_SHARE_IF_EXPENSIVE = 0.3
 #: The tail allowed falls by at most this factor from check to check, as a field may pass through uniformity.
 _MIN_RATIO_OF_ALLOWED_TAILS = 0.7
-#: The roughness is this multiple of the least excess so far, since a tail fluctuates as it dies away.
-_ROUGHNESS_MARGIN = 2
-#: How far noise may be amplified, against each field's size, as it passes from one field to another.
-_NOISE_GAIN = 100
 #: In the time in which diffusion crosses a cell, the tail falls by at least this many factors e.
 _TAIL_DECAY = (TAIL_FROM * np.pi) ** 2
 #: A start's noise counts as unresolved if its tail is still this share of the field at the end of the run.
 _LASTING_NOISE = 0.02
-#: A sharp start's ringing gets a warning from this many tolerances of the field's variation, if that is visible.
-_TOLERANCES_OF_RINGING = 20
 #: By dimension: the most points that a convolved term may ask for by itself. A step in it would ask for ever more.
 _MOST_FOR_TERMS = {1: 2**12, 2: 2**8}
 #: Below this many points, a change of grid costs more than spare points do.
@@ -81,7 +74,7 @@ def first_grid(problem: Problem, spectra: Array) -> tuple[GridLimits, SpectralDi
         finest=list(grid.shape),
         starts_non_negative=[bool((values >= 0).all()) for values in problem.values],
         extra_damping=np.zeros((count, 2)).tolist(),
-        roughness=[(_ROUGHNESS_MARGIN * spectrum.excess(axis, allowed)).tolist() for axis in axes],
+        roughness=[(TRANSIENT_MARGIN * spectrum.excess(axis, allowed)).tolist() for axis in axes],
         allowed=[0.0] * count,
     )
     is_rough = np.max(diagnostics.roughness, axis=0) > 1
@@ -167,18 +160,18 @@ class Regridder:
         return spectrum.sufficient(axis, allowed, self._limits.least_shape[axis]) if may_coarsen else points
 
     def _updated_roughness(self, spectrum: SpectralTails, axis: int, excess: Array) -> Array:
-        roughness = np.minimum(self._diagnostics.roughness[axis], _ROUGHNESS_MARGIN * excess)
+        roughness = np.minimum(self._diagnostics.roughness[axis], TRANSIENT_MARGIN * excess)
         limits, noisy = self._limits, self._limits.noisy_fields
         left = limits.tails[axis] * np.exp(-limits.decay_rates * (self._method.t - self._began))
-        roughness[(limits.decay_rates > 0) & (spectrum.tail(axis) > _ROUGHNESS_MARGIN * left)] = 0.0
+        roughness[(limits.decay_rates > 0) & (spectrum.tail(axis) > TRANSIENT_MARGIN * left)] = 0.0
         if len(noisy):
             # While one field's starting noise is still dying away, it may feed the tails of the others.
             tails = spectrum.relative_tail(axis)
             source = noisy[np.argmax(tails[noisy])]
             if roughness[source] > 1 and excess[source] <= roughness[source]:
-                fed = tails < _NOISE_GAIN * tails[source]
+                fed = tails < TRANSIENT_GAIN * tails[source]
                 fed[source] = False
-                roughness[fed] = _ROUGHNESS_MARGIN * excess[fed]
+                roughness[fed] = TRANSIENT_MARGIN * excess[fed]
         self._diagnostics.roughness[axis] = roughness.tolist()
         return roughness
 
@@ -206,7 +199,7 @@ class Regridder:
         for axis, roughness in enumerate(diagnostics.roughness):
             rough_tails = np.where(np.array(roughness) > 1, spectrum.relative_tail(axis), 0.0)
             worst = float(rough_tails.max())
-            visible = max(VISIBLE_SHARE, _TOLERANCES_OF_RINGING * self._tolerance) * spectrum.variation
+            visible = max(VISIBLE_SHARE, TOLERANCES_OF_RINGING * self._tolerance) * spectrum.variation
             ringing = np.where(spectrum.tail(axis) > visible + ACCUMULATED_ROUNDING * spectrum.size, rough_tails, 0.0)
             if not options.noisy and ringing.any():
                 diagnostics.ringing = diagnostics.ringing or Ringing(int(ringing.argmax()), float(ringing.max()), t)
@@ -221,13 +214,13 @@ class Regridder:
         if points < self._most_for_terms(axis) or self._is_still_noisy(axis):
             return
         error = self._method.system.aliasing(axis, points)
-        if error > ALIASING_REPORTED * self._tolerance:
+        if error > REPORTED_RATIO_IN_TERM * self._tolerance:
             seen = self._diagnostics.aliased or Aliased(self._method.t, error)
             self._diagnostics.aliased = Aliased(seen.since, max(seen.size, error))
 
     def _note_unresolved(self, spectrum: SpectralTails, axis: int) -> None:
         sizes = np.maximum(spectrum.size, self._least_sizes)
-        reported = TOLERANCES_TO_WARN * self._tolerance * np.maximum(spectrum.variation, self._least_sizes)
+        reported = REPORTED_RATIO * self._tolerance * np.maximum(spectrum.variation, self._least_sizes)
         tails = np.where(
             spectrum.lost(axis) > reported + ACCUMULATED_ROUNDING * sizes, spectrum.tail(axis) / sizes, 0.0
         )

@@ -11,24 +11,24 @@ from functools import partial
 import numpy as np
 
 from ...core.arrays import BLOW_UP, Array
-from ..base.engine import Engine, Problem, Snapshot, Watcher
+from ..base.engine import STEPS_PER_CHECK, Engine, Problem, Snapshot, Watcher
 from ..base.failures import has_stalled
 from ..base.frozen_coefficients import better_damping
 from ..base.grid import Grid
+from ..base.margins import REPORTED_RATIO
 from ..base.positivity import lift_to_zero
+from ..base.work import USUAL_SPECTRAL_STEP, steps_per_call
 from ..delays.history import Prehistory, Samples
 from ..delays.state import Delays, DelaysSnapshot
 from ..stencil.assembly.signs import negative_densities
 from .adams import Adams, AdamsSnapshot
 from .decay import REJECTIONS_IF_STIFF, better_decay
-from .diagnostics import TOLERANCES_TO_WARN, VISIBLE_SHARE, Negative, SpectralDiagnostics, about_ignition, warnings_from
+from .diagnostics import VISIBLE_SHARE, Negative, SpectralDiagnostics, about_ignition, warnings_from
 from .regridding import Regridder, first_grid
 from .step_control import AdamsControlState, AdamsStepControl, initial_control_state
 from .system import SpectralSystem, program_on
 
-#: The steps between two checks of the grid. Each costs a part of a step, and a tail grows over many.
-_CHECK_EVERY = 8
-#: On the finest grid allowed, the tail can only lead to a warning, which is less urgent.
+#: The steps between two checks of the finest grid allowed. Its tail can only lead to a warning, which is less urgent.
 _FINEST_GRID_EVERY = 32
 #: The steps between two checks for a coarser grid or another extra decay, which only save work.
 _TUNING_EVERY = 64
@@ -43,10 +43,6 @@ _SETTLING_STEPS = 100
 
 #: Local errors add up over many steps; this share of the tolerance for each keeps the sum near the tolerance.
 _LOCAL_SHARE = 0.5
-#: One call of `advance` does about this many points times steps, which takes some tens of milliseconds.
-_WORK_PER_CALL = 2**19
-#: Python's own work in a step takes as long as this many points.
-_STEP_OVERHEAD = 2048
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,11 +53,6 @@ class SpectralSnapshot(Snapshot):
     control_state: AdamsControlState
     diagnostics: SpectralDiagnostics
     remembered: DelaysSnapshot | None = None
-
-
-def steps_per_call(points: int) -> int:
-    """Few enough that `advance` returns soon."""
-    return _WORK_PER_CALL // (points + _STEP_OVERHEAD)
 
 
 def spectral_prehistory(problem: Problem, system: SpectralSystem) -> Prehistory | None:
@@ -76,6 +67,7 @@ def _from_values(system: SpectralSystem, grid: Grid, values: Array) -> Array:
 
 class SpectralSolver(Engine):
     name = "spectral"
+    method_name = "spectral"
 
     def __init__(self, problem: Problem, watcher: Watcher | None = None) -> None:
         super().__init__(problem, watcher)
@@ -167,15 +159,11 @@ class SpectralSolver(Engine):
     def earliest(self) -> float:
         return self.method.earliest
 
-    @property
-    def method_name(self) -> str:
-        return "spectral"
-
     def advance(self, target: float) -> bool:
         method, controller, control_state = self.method, self.controller, self.controller.control_state
-        last = control_state.steps + max(steps_per_call(self.cells), 2)
+        last = control_state.steps + max(steps_per_call(self.cells, USUAL_SPECTRAL_STEP), 2)
         while method.t < target and control_state.steps < last:
-            if control_state.steps % _CHECK_EVERY == 0 and control_state.steps:
+            if control_state.steps % STEPS_PER_CHECK == 0 and control_state.steps:
                 with np.errstate(all="ignore"):
                     if self.watcher and self.watcher():
                         return False
@@ -252,7 +240,7 @@ class SpectralSolver(Engine):
     def note_negatives(self, t: float, values: Array, share: float | None = None) -> None:
         """Note the fields that undershoot zero by this share of their maximum; by default, by a visible one."""
         flat, diagnostics = values.reshape(len(values), -1), self.diagnostics
-        share = share or max(VISIBLE_SHARE, TOLERANCES_TO_WARN * self.problem.tolerance)
+        share = share or max(VISIBLE_SHARE, REPORTED_RATIO * self.problem.tolerance)
         for i, (least, most) in enumerate(zip(flat.min(1).tolist(), flat.max(1).tolist(), strict=True)):
             is_negative = least < -share * max(most, self.controller.control_state.least_sizes[i])
             if is_negative and diagnostics.starts_non_negative[i] and t <= self.problem.until:

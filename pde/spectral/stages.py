@@ -12,11 +12,10 @@ from ...core.compiling.buffers import aligned
 from ...core.compiling.thread_pool import Task, ThreadPool
 from ...models.model import Model
 from ..base.grid import Grid
-from ..base.pointwise import gather
+from ..base.pointwise import gather, join_parts
 from ..coefficients.sampling import TimedRows, parts_of_cut_cells, sample, values_at
 from ..fourier import transforms
 from ..fourier.tables import order_in_band
-from . import loops
 from .program import Program, ProgramStage
 from .propagators import lanes_of
 
@@ -134,8 +133,13 @@ class Stages:
         inputs, outputs = (np.zeros((rows, len(parts.cells))) for rows in (len(self._values), len(stage.outputs)))
         coefficients = parts.coefficients.copy()
         self.timed += TimedRows.among(self._program.static, parts.means_of, coefficients)
+        # All parts conduct alike, so they count by their shares.
+        conductances = np.ones((1, len(parts.cells))), np.zeros(len(outputs), np.int64)
+        results = self._results[: len(outputs)]
         return [
             gather.bind(inputs, self._values, parts.cells),
             stage.loop.bind(inputs, coefficients, self._scalars, outputs),
-            loops.average_into.bind(self._results[: len(outputs)], outputs, parts.cells, parts.shares),
+            join_parts.bind(
+                results, outputs, *conductances, parts.cells, parts.shares, np.ones(len(parts.cells), bool)
+            ),
         ]

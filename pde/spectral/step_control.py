@@ -16,6 +16,7 @@ from ...core.arrays import ACCUMULATED_ROUNDING, BLOW_UP, TINY, UNDERFLOW, Array
 from ...core.errors import NumericalError
 from ...ode.kinetics import Kinetics
 from ..base.failures import MOST_FORCED_STEPS, RECOVERED, failure, is_shortest
+from ..base.margins import RATIO_NEAR_REJECTION
 from ..delays.breakpoints import SMOOTH
 from ..delays.state import Delays
 from .adams import MAX_ORDER, Adams
@@ -27,8 +28,6 @@ _LEVELS_PER_OCTAVE = 6
 #: The error ratio aimed at. It is low because a rejection also roughens the history: on 14 models, this cost 5% less
 #: at equal error than twice as much did.
 _TARGET_RATIO = 0.15
-#: From this ratio on the step is shortened at once, before one is rejected.
-_RATIO_NEAR_REJECTION = 0.7
 #: A change that falls short of a level by less than this share of one is rounded up to it.
 _ROUND_UP = 0.3
 #: The step changes by at most this many octaves at once.
@@ -130,7 +129,7 @@ class AdamsStepControl:
         """Take one accepted step."""
         method, control_state = self.method, self.control_state
         # The next higher order can be judged only once the history has been renewed at this step.
-        is_urgent = control_state.last_ratio > _RATIO_NEAR_REJECTION
+        is_urgent = control_state.last_ratio > RATIO_NEAR_REJECTION
         if control_state.since_change > (1 if is_urgent else method.order + 1):
             self._choose_step_and_order()
         attempt = method.attempt
@@ -222,7 +221,7 @@ class AdamsStepControl:
         most_octaves = _MAX_OCTAVES if order < _MIN_ORDER_TO_LIMIT_GROWTH else 1
         levels = min(_in_levels(gains.get(order, 0.0)), _LEVELS_PER_OCTAVE * most_octaves)
         # A change costs about a step and roughens the history, so a gain of a single level is passed over.
-        if levels not in (0, 1) or control_state.last_ratio > _RATIO_NEAR_REJECTION:
+        if levels not in (0, 1) or control_state.last_ratio > RATIO_NEAR_REJECTION:
             self.move(max(levels, -_LEVELS_PER_OCTAVE), order)
         elif order != method.order and gains[order] > gains.get(method.order, 0.0) + _COST_OF_ORDER_CHANGE:
             self.move(0, order)

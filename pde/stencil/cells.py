@@ -18,13 +18,13 @@ from .assembly.system import StencilSystem
 from .boundaries.wall_kernels import cells_for_cut_kernels
 from .constraints import relaxing
 from .space.mesh import Mesh
+from .space.roughness import ERROR_AT_WALL
+from .space.weights import ORDER, WALL_CELLS
 
 #: The order of the stencils at a wall, which is their lowest.
-WALL_ORDER = 6
-#: Their error against the difference of that order, for a smooth field.
-_ERROR_PER_DIFFERENCE = 0.02
+WALL_ORDER = WALL_CELLS
 #: The degree of the splines that interpolate between cells. They are then as accurate as the interior stencils.
-SPLINE_DEGREE = 7
+SPLINE_DEGREE = ORDER - 1
 #: With so many cells to a wavelength, the stencils give its growth rate to about a per cent.
 _CELLS_TO_GROWING_WAVE = 4
 #: The tolerance at which a table's details must be seen. Finer meshes then check the result.
@@ -48,7 +48,7 @@ def spline_through(values: Array, ends: Ends) -> Callable[[Array], Array]:
 
 def refinement_for(differences: Array, state: Array, tolerance: float) -> float:
     """The factor on the cells along an axis, from each field's largest difference of the walls' order along it."""
-    error = _ERROR_PER_DIFFERENCE * (differences / (np.abs(state).max(1) + TINY)).max()
+    error = ERROR_AT_WALL * (differences / (np.abs(state).max(1) + TINY)).max()
     # A corner asks for ever more cells, so they are at most doubled at a time.
     return min((error / tolerance) ** (1 / WALL_ORDER), 2.0)
 

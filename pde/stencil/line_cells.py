@@ -15,12 +15,12 @@ from scipy.interpolate import make_interp_spline
 
 from ...core.arrays import SQRT_EPSILON, Array
 from ...models.model import Model
-from ..base.discretisation import AT_REST, Discretisation, Setting, highest_on_line
+from ..base.discretisation import AT_REST, OUTLINE_POINTS, Discretisation, Setting, highest_on_line
 from ..base.grid import Grid
 from ..coefficients.barriers import barriers_of
 from ..coefficients.cuts import jump_places
 from ..coefficients.sampling import varying_coefficients
-from .adaptivity.first_mesh import beside_jumps, grading_for
+from .adaptivity.first_mesh import MIN_CELLS, beside_jumps, grading_for
 from .cells import (
     SPLINE_DEGREE,
     WALL_ORDER,
@@ -33,12 +33,8 @@ from .cells import (
 from .space.mesh import Mesh
 from .space.weights import REACH
 
-#: Fewer would save no time.
-_MIN_CELLS = 48
 #: The most cells that the grading towards a jump may ask for.
 _MAX_GRADED_CELLS = 1000
-#: With so many values to a cell, a parabola through three finds any peak.
-_OUTLINE_POINTS_TO_CELL = 16
 
 
 @lru_cache(maxsize=16)
@@ -60,7 +56,7 @@ class _Compartment(NamedTuple):
     def outlines(self) -> list[Array]:
         if self.is_barrier:
             return [self.state.min(1, keepdims=True), self.state.max(1, keepdims=True)]
-        count = _OUTLINE_POINTS_TO_CELL * len(self.centres) + 1
+        count = OUTLINE_POINTS * len(self.centres) + 1
         return [self.at(np.linspace(max(self.low, 0), min(self.high, 1), count))]
 
     def at(self, shares: Array) -> Array:
@@ -74,12 +70,12 @@ class LineCells(Cells):
     @classmethod
     def for_guess(cls, setting: Setting, line: Grid, values: Array) -> "LineCells":
         """They see the model's details, and are at least as many as the guess's values on `line`."""
-        cells = cls((_MIN_CELLS,), line.ends, with_constraints_as_equations(setting.model, line, values))
+        cells = cls((MIN_CELLS[1],), line.ends, with_constraints_as_equations(setting.model, line, values))
         return cells.resized(max(cells._fewest(setting), line.size))
 
     def _fewest(self, setting: Setting) -> int:
         grading = self.mesh(setting).grading
-        return math.ceil(max(_MIN_CELLS, grading.fewest_cells if grading else 0, *self.cells_for_details(setting)))
+        return math.ceil(max(MIN_CELLS[1], grading.fewest_cells if grading else 0, *self.cells_for_details(setting)))
 
     def mesh(self, setting: Setting) -> Mesh:
         return _graded(self.model_in(setting), self.grid(setting))
@@ -116,7 +112,7 @@ class LineCells(Cells):
 
     def maxima(self, setting: Setting, state: Array) -> Array:
         pieces = [piece for own in self._compartments(setting, state) for piece in own.outlines()]
-        pieces = pieces or [self._interpolated(state, np.linspace(0, 1, _OUTLINE_POINTS_TO_CELL * self.size + 1))]
+        pieces = pieces or [self._interpolated(state, np.linspace(0, 1, OUTLINE_POINTS * self.size + 1))]
         return np.max([highest_on_line(piece) for piece in pieces], 0)
 
     def _shares_of(self, mesh: Mesh, x: Array) -> Array:

@@ -11,15 +11,14 @@ from ..base.engine import Problem, Snapshot, Watcher
 from ..base.failures import require_finite_map
 from ..base.generations import GenerationEngine
 from ..base.grid import Grid, fft_friendly_size
+from ..base.margins import REPORTED_RATIO_IN_TERM
 from ..delays.history import DelayHistory, Samples
 from .adaptivity.spatial_error import refinement_factor
 from .adaptivity.violations import (
     CORNER_ERROR,
-    REPORTED_RATIO_IN_TERM,
     ToleranceViolations,
     Violation,
     about_cut_kernels,
-    advised_for_corner,
     error_in_terms,
     messages,
 )
@@ -45,6 +44,7 @@ class StencilMapSnapshot(Snapshot):
 
 class StencilMap(GenerationEngine):
     name = "stencil map"
+    method_name = "stencil"
 
     def __init__(self, problem: Problem, watcher: Watcher | None = None) -> None:
         super().__init__(problem, watcher)
@@ -55,10 +55,8 @@ class StencilMap(GenerationEngine):
         self._base = base[:, None]
         self._system = StencilSystem(model, Mesh(problem.domain))
         self._system.state[:] = self._full_problem.values.reshape(len(base), -1) - self._base
-        self._indicator, self._violations = (
-            RoughnessIndicator(self._system.state, problem.domain),
-            ToleranceViolations(),
-        )
+        self._indicator = RoughnessIndicator(self._system.state, problem.domain)
+        self._violations = ToleranceViolations()
         self._set_delay_history(Samples.at_start(model, self._system.state) if model.lags else None)
 
     def _set_delay_history(self, samples: Samples | None) -> None:
@@ -66,10 +64,6 @@ class StencilMap(GenerationEngine):
         if samples:
             before = prehistory_on(self.problem, system.mesh, self._base[:, 0])
             system.delay_history = DelayHistory(system.model, system.buffers, samples, before)
-
-    @property
-    def method_name(self) -> str:
-        return "stencil"
 
     def _step(self) -> None:
         system = self._system
@@ -85,23 +79,20 @@ class StencilMap(GenerationEngine):
 
     def _find_violations(self) -> ToleranceViolations:
         """An error between the points harms only what is convolved, and there it is averaged."""
-        grid, seen, allowed = (
-            self.problem.domain,
-            ToleranceViolations(),
-            REPORTED_RATIO_IN_TERM * self.problem.tolerance,
-        )
+        grid, seen = self.problem.domain, ToleranceViolations()
+        allowed = REPORTED_RATIO_IN_TERM * self.problem.tolerance
         self._indicator.update()
         eighths, sixths = np.max(self._indicator.differences, axis=1)
         errors = ERROR_PER_DIFFERENCE * eighths / (np.abs(self._system.state + self._base).max(1) + UNDERFLOW)
         worst = int(np.argmax(errors))
         in_terms = max(error_in_terms(self._system, axis) for axis in range(grid.dimension))
         if errors[worst] > allowed and eighths[worst] > CORNER_RATIO * sixths[worst]:
-            seen.corner = Violation(worst, CORNER_ERROR * errors[worst], self._steps, advised_for_corner(grid))
+            seen.corner = Violation(worst, CORNER_ERROR * errors[worst], self._steps, grid.advised_for_corner)
         elif errors[worst] > allowed:
             advice = fft_friendly_size(max(grid.shape) * refinement_factor(errors[worst] / allowed))
             seen.smooth = Violation(worst, errors[worst], self._steps, advice)
         elif in_terms > allowed:
-            seen.term = Violation(0, in_terms, self._steps, advised_for_corner(grid))
+            seen.term = Violation(0, in_terms, self._steps, grid.advised_for_corner)
         return seen
 
     def fields_at(self, t: float) -> Array:
@@ -123,12 +114,6 @@ class StencilMap(GenerationEngine):
         # Only a coefficient's jump can last; without one, a rough field is a grid that is too coarse.
         warnings, notes = messages(self._violations, model, grid, [not model.uses("x", "y")] * len(model.fields))
         return warnings + about_cut_kernels(model, grid, grid), notes
-
-    def warnings(self) -> list[str]:
-        return self._messages()[0]
-
-    def notes(self) -> list[str]:
-        return self._messages()[1]
 
     def bottleneck(self) -> str:
         return f"tails are convolved directly, on {self.problem.domain.label} points. Give fewer domain.points"

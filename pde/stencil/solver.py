@@ -13,10 +13,11 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.compiling.buffers import aligned
 from ...ode.kinetics import Kinetics
-from ..base.engine import Engine, Problem, Snapshot, Watcher
+from ..base.engine import STEPS_PER_CHECK, Engine, Problem, Snapshot, Watcher
 from ..base.failures import has_stalled
 from ..base.grid import Grid, fft_friendly_size
 from ..base.positivity import lift_beside_changes
+from ..base.work import USUAL_STEP_ON_STENCILS, steps_per_call
 from ..delays.history import Samples
 from ..delays.state import Delays, DelaysSnapshot
 from .adaptivity.first_mesh import beside_jumps, first_mesh, plain_grading
@@ -54,8 +55,6 @@ from .time.scales import (
 )
 from .time.step_control import BdfControlState, BdfHistory, BdfStepper, StepSettings
 
-#: The steps between two checks of the mesh. A check costs about as much as a step.
-_STEPS_PER_CHECK = 8
 #: The steps between two checks for a stall. No passing difficulty takes so many.
 _STEPS_PER_STALL_CHECK = 8000
 #: A new mesh is kept for this many steps before it may be coarsened, so that it does not go back and forth.
@@ -70,10 +69,6 @@ _SCALE_IF_ABSENT = 1e-6
 _FIRST_CHANGE = 0.3
 #: The first step of a state that hardly changes.
 _MAX_FIRST_STEP = 0.1
-#: One call of `advance` does about this many unknowns times steps, so that progress is shown and Ctrl-C acts soon.
-_WORK_PER_CALL = 2**18
-#: A step's overhead in Python, in those units.
-_STEP_OVERHEAD = 512
 #: Fewer unknowns stay in one core's cache, and moving them to another costs more than that core saves.
 _MIN_UNKNOWNS_FOR_THREADS = 2**18
 #: Frames have equal cells. Those of a graded mesh get this many points to each of its cells, to show its fine parts.
@@ -101,6 +96,7 @@ class StencilSnapshot(Snapshot):
 
 class StencilSolver(Engine):
     name = "stencil"
+    method_name = "stencil"
 
     def __init__(self, problem: Problem, watcher: Watcher | None = None) -> None:
         super().__init__(problem, watcher)
@@ -136,11 +132,8 @@ class StencilSolver(Engine):
         self.stepper.choose_first_step(_FIRST_CHANGE * math.sqrt(problem.tolerance))
 
     def _first_scales(self, system: StencilSystem, start: Array) -> Array:
-        model, background, scales = (
-            self._full_problem.model,
-            self._full_problem.background,
-            np.zeros((len(start), COLUMNS)),
-        )
+        model, background = self._full_problem.model, self._full_problem.background
+        scales = np.zeros((len(start), COLUMNS))
         scales[:, LOWEST] = lower_bounds(system, start, 0.0 - self._base, self._full_problem.times)
         scales[:, FIRST_MEAN] = start @ system.mesh.shares
         # Where coefficients or walls impose a pattern, none grows from a faint one.
@@ -208,10 +201,6 @@ class StencilSolver(Engine):
         return self.stepper.system.mesh.grid.size
 
     @property
-    def method_name(self) -> str:
-        return "stencil"
-
-    @property
     def grid(self) -> Grid:
         """As fine as the start's, and as any mesh so far; or the one that was asked for."""
         first, finest = self.problem.domain, self.record.finest
@@ -227,10 +216,10 @@ class StencilSolver(Engine):
 
     def advance(self, target: float) -> bool:
         memory = self.stepper.memory
-        last = memory.steps + max(_WORK_PER_CALL // (self.stepper.system.state.size + _STEP_OVERHEAD), 1)
+        last = memory.steps + steps_per_call(self.stepper.system.state.size, USUAL_STEP_ON_STENCILS)
         with np.errstate(all="ignore"):
             while self.t < target and memory.steps < last:
-                if memory.steps % _STEPS_PER_CHECK == 0 and memory.steps:
+                if memory.steps % STEPS_PER_CHECK == 0 and memory.steps:
                     if self.watcher and self.watcher():
                         return False
                     self._check(memory.steps)

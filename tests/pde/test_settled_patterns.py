@@ -37,7 +37,7 @@ def test_a_slow_drift_keeps_its_pace_in_long_steps(implicitly, tolerance):
 
 
 def test_a_snapshot_holds_the_moved_rates(monkeypatch):
-    monkeypatch.setattr("mottle.pde.spectral.solver._WORK_PER_CALL", 2**15)
+    monkeypatch.setattr("mottle.pde.base.work.WORK_PER_CALL", 6e5)
     engine = engines.begin(mottle.load(FRONTS, {"simulate.tolerance": 1e-4}), threads=1)[0]
     layout = LAYOUTS[engine.name]
     while engine.t < UNTIL:

@@ -58,8 +58,7 @@ def test_a_run_that_is_killed_again_and_again_ends_with_the_same_numbers(monkeyp
             lives.append(run.engine.method_name)
             raise Killed
 
-    for module in ("spectral", "stencil"):
-        monkeypatch.setattr(f"mottle.pde.{module}.solver._WORK_PER_CALL", 2**13)
+    monkeypatch.setattr("mottle.pde.base.work.WORK_PER_CALL", 3e5)
     monkeypatch.setattr(Run, "_save_during_run", save_and_die)
     while True:
         try:
@@ -73,8 +72,7 @@ def test_a_run_that_is_killed_again_and_again_ends_with_the_same_numbers(monkeyp
 
 @pytest.mark.parametrize("name", ["switching", "corner", "kernel", "plane"])
 def test_a_snapshot_after_any_step_holds_all_that_the_next_step_needs(monkeypatch, name):
-    for module in ("spectral", "stencil"):
-        monkeypatch.setattr(f"mottle.pde.{module}.solver._WORK_PER_CALL", 1)
+    monkeypatch.setattr("mottle.pde.base.work.WORK_PER_CALL", 1)
     engine = engines.begin(SOURCES[name], threads=1)[0]
     layout, until = LAYOUTS[engine.name], engine.problem.until
     while engine.steps < (300 if name == "switching" else 70):

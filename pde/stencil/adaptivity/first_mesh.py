@@ -18,7 +18,7 @@ from ...base.grid import MOST_AUTOMATIC, Grid
 from ...base.moving_jumps import is_moving_jump, is_threshold
 from ...coefficients.barriers import barriers_of
 from ...coefficients.cuts import jump_places
-from ...coefficients.sampling import points_for_data, sample, varying_coefficients
+from ...coefficients.sampling import MOST_GRADED_JUMPS, points_for_data, sample, varying_coefficients
 from ..assembly.system import tape_on
 from ..boundaries.wall_kernels import cells_for_cut_kernels, stiff_cut_kernels
 from ..space.mesh import Grading, Mesh, cells_from, continued, fewest_cells
@@ -29,7 +29,7 @@ from .spatial_error import CORNER_TOLERANCE_FACTOR, refinement_factor, tolerance
 from .wall_layers import WallLayer, wall_mismatch
 
 #: By dimension, the cells along an axis below which a coarser mesh saves no time.
-_MIN_CELLS = {1: 48, 2: 32}
+MIN_CELLS = {1: 48, 2: 32}
 #: By dimension, the factor by which `auto` may exceed the given points, since stencils need more than a series.
 _MAX_BEYOND_GIVEN = {1: 4, 2: 2}
 
@@ -62,8 +62,6 @@ _COARSENING_TO_JUDGE = 4
 _MAX_SAMPLINGS = 3
 
 # Grading.
-#: With more jumps than this, the cells stay equal: each jump costs dozens of cells.
-_MAX_GRADED_JUMPS = 64
 #: The finest cells span about this times √tolerance of the domain. That keeps the error of a cut cell below the
 #: tolerance, even in a thin boundary layer.
 _CORE_WIDTH = 0.05
@@ -114,7 +112,7 @@ def _jumps_to_grade(model: Model, line: Grid) -> Array:
 
 def _affordable(line: Grid, jumps: Array, core: float, most: int) -> Grading | None:
     grading = Grading(line, tuple(jumps.tolist()), core)
-    return grading if 0 < len(jumps) <= _MAX_GRADED_JUMPS and grading.fewest_cells <= most else None
+    return grading if 0 < len(jumps) <= MOST_GRADED_JUMPS and grading.fewest_cells <= most else None
 
 
 def plain_grading(model: Model, line: Grid, tolerance: float, most: int) -> Grading | None:
@@ -179,7 +177,7 @@ def _cells_for_start(values: Array, grid: Grid, axis: int, grading: Grading | No
         need = max(points * _refinement(ratio[~has_corner], grid, grading), for_corners)
         # A corner within the tolerance hides what the smooth part needs, and would ask for as many cells on any grid.
         is_hidden = flat.max() <= 1 and worst_is_corner[flat.max(1).argmax()]
-        if (_COARSENING_TO_JUDGE * need > points and not is_hidden) or points < _COARSENING_TO_JUDGE * _MIN_CELLS[
+        if (_COARSENING_TO_JUDGE * need > points and not is_hidden) or points < _COARSENING_TO_JUDGE * MIN_CELLS[
             grid.dimension
         ]:
             return need
@@ -218,7 +216,7 @@ def _cells_for_ridges(profiles: Array, axis: int) -> float:
     """For continuous profiles with corners: the cells on which no ridge or trench can lie between two cells."""
     lines, stride = np.moveaxis(profiles, 1 + axis, -1), 1
     heights = np.ptp(profiles.reshape(len(profiles), -1), axis=1).reshape(-1, *[1] * (lines.ndim - 1))
-    while lines.shape[-1] > _MIN_CELLS[2] * stride:
+    while lines.shape[-1] > MIN_CELLS[2] * stride:
         wide = 2 * stride
         bends = lines[..., 2 * wide :] - 2 * lines[..., wide:-wide] + lines[..., : -2 * wide]
         if (np.abs(bends) > _MAX_RIDGE_CURVATURE * heights).any():
@@ -256,7 +254,7 @@ def _radians_per_cell(problem: Problem, drift: float) -> float:
 def _fewest_cells_along(problem: Problem, axis: int, grading: Grading | None) -> float:
     grid, options = problem.domain, problem.options
     needs: list[float] = [
-        problem.fineness * max(_MIN_CELLS[grid.dimension], 2 * (options.least_shape or grid.shape)[axis])
+        problem.fineness * max(MIN_CELLS[grid.dimension], 2 * (options.least_shape or grid.shape)[axis])
     ]
     if problem.model.uses("x", "y"):
         needs.append(_cells_for_coefficients(problem, axis, grading))

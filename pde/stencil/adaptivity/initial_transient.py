@@ -13,14 +13,11 @@ import math
 from collections.abc import Callable
 
 from ....core.arrays import Array
+from ...base.margins import TRANSIENT_GAIN, TRANSIENT_MARGIN
 from .spatial_error import ErrorEstimate
 
 #: After this many times the time in which diffusion crosses a cell, a step is smooth to 1e-8.
 CROSSINGS_TO_SMOOTH = 30
-#: The allowance is this multiple of the least ratio so far, since the ratio fluctuates as it decays.
-_MARGIN = 2
-#: Reactions may amplify one field's relative error this much in another. Anything more is the other's own.
-_MAX_AMPLIFICATION = 100
 
 
 def first_allowances(estimates: list[ErrorEstimate]) -> list[float]:
@@ -29,13 +26,13 @@ def first_allowances(estimates: list[ErrorEstimate]) -> list[float]:
 
 def next_allowances(last: list[float], estimates: list[ErrorEstimate], crossings: Callable[[], Array]) -> list[float]:
     """For each field. `crossings` gives the time since the start, in units of each field's time to cross a cell."""
-    allowances = [min(old, _MARGIN * estimate.ratio) for old, estimate in zip(last, estimates, strict=True)]
+    allowances = [min(old, TRANSIENT_MARGIN * estimate.ratio) for old, estimate in zip(last, estimates, strict=True)]
     if max(allowances) <= 1:
         return allowances
     allowances = [0.0 if age > CROSSINGS_TO_SMOOTH else own for own, age in zip(allowances, crossings(), strict=True)]
     if tolerated := [field for field, estimate in enumerate(estimates) if 1 < estimate.ratio <= allowances[field]]:
         source = max(tolerated, key=lambda field: estimates[field].error)
         for field, estimate in enumerate(estimates):
-            if field != source and estimate.is_corner and estimate.error < _MAX_AMPLIFICATION * estimates[source].error:
-                allowances[field] = _MARGIN * estimate.ratio
+            if field != source and estimate.is_corner and estimate.error < TRANSIENT_GAIN * estimates[source].error:
+                allowances[field] = TRANSIENT_MARGIN * estimate.ratio
     return allowances

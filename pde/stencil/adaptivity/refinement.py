@@ -20,6 +20,7 @@ from ....core.arrays import ACCUMULATED_ROUNDING, Array
 from ...base.corners import is_smoothed, outruns_diffusion
 from ...base.engine import Problem
 from ...base.grid import fft_friendly_size
+from ...base.margins import REPORTED_RATIO, REPORTED_RATIO_IN_TERM
 from ..space.mesh import cells_from
 from ..space.roughness import ERROR_PER_DIFFERENCE, SLACK_IF_ROUGH, MarkingThresholds, RoughnessIndicator
 from ..time.scales import BESIDE_CORNER, LOWEST, SCALE, SIZE
@@ -28,16 +29,7 @@ from .first_mesh import MeshLimits
 from .initial_transient import first_allowances, next_allowances
 from .regularity import Regularity
 from .spatial_error import ErrorEstimate, estimate_error, refinement_factor, tolerance_in_space
-from .violations import (
-    CORNER_ERROR,
-    REPORTED_RATIO,
-    REPORTED_RATIO_IN_TERM,
-    ToleranceViolations,
-    Violation,
-    advised_for_corner,
-    error_in_terms,
-    worse,
-)
+from .violations import CORNER_ERROR, ToleranceViolations, Violation, error_in_terms, worse
 
 #: A change of mesh costs some ten steps, so the cells grow by at least this factor.
 _MIN_GROWTH = 1.3
@@ -221,7 +213,7 @@ class Refiner:
             return cells * min(refinement_factor(ratio), 1)
         if cells >= most and not self._record.pending:
             seen = self._record.violations
-            seen.term = worse(seen.term, Violation(0, error, self._stepper.method.t, advised_for_corner(self._grid)))
+            seen.term = worse(seen.term, Violation(0, error, self._stepper.method.t, self._grid.advised_for_corner))
         return max(min(_MAX_GROWTH * cells, most), cells)
 
     def _cell_crossings(self) -> Array:
@@ -256,7 +248,7 @@ class Refiner:
             scales[BESIDE_CORNER] = max(scales[BESIDE_CORNER], spread)
         if CORNER_ERROR * self._ratio_to_report(estimate) > REPORTED_RATIO:
             error = CORNER_ERROR * estimate.error
-            corner = Violation(index, error, self._stepper.method.t, advised_for_corner(self._grid))
+            corner = Violation(index, error, self._stepper.method.t, self._grid.advised_for_corner)
             record.pending = worse(record.pending, corner)
             if self._is_advected[index] and not self._is_smoothed(index):
                 # Upwinding smears it, and with no diffusion to do the same, that error stays.
@@ -273,6 +265,6 @@ class Refiner:
         """Report the corners that a frame at this time shows."""
         seen, layer = self._record.violations, self._limits.layer
         if layer and layer.is_young(t) and (error := layer.error(t)) > REPORTED_RATIO * self._problem.tolerance:
-            seen.corner = worse(seen.corner, Violation(layer.mismatch.field, error, t, advised_for_corner(self._grid)))
+            seen.corner = worse(seen.corner, Violation(layer.mismatch.field, error, t, self._grid.advised_for_corner))
         if pending := self._record.pending:
             seen.corner = worse(seen.corner, Violation(pending.field, pending.size, t, pending.points))

@@ -8,6 +8,7 @@ import numpy as np
 from ....core.arrays import ACCUMULATED_ROUNDING, TINY, Array
 from ....models.model import Model
 from ...base.grid import Grid, fft_friendly_size
+from ...base.margins import REPORTED_RATIO, about_convolved_term
 from ..assembly.system import StencilSystem
 from ..boundaries.wall_kernels import cells_for_cut_kernels, stiff_cut_kernels
 from ..space.mesh import Mesh
@@ -20,14 +21,8 @@ CORNER_ERROR = 30
 _CUT_CELL_ERROR = 10
 #: No error exceeds half of a jump.
 _MAX_ERROR = 0.5
-#: A field's error is reported from this multiple of the tolerance on, since the estimates are rough.
-REPORTED_RATIO = 10
-#: The same for a convolved term, whose error the convolution averages.
-REPORTED_RATIO_IN_TERM = 100
 #: From this error on, a corner gets a warning and not only a note.
 _WARNING_ERROR = 0.15
-#: The error at a corner falls slowly, so the advice is this many times the points.
-_ADVISED_FACTOR = 4
 #: A jump of a coefficient affects this many of a frame's cells to either side.
 _CELLS_BESIDE_JUMP = 3
 
@@ -53,10 +48,6 @@ class ToleranceViolations:
 
 def worse(seen: Violation | None, new: Violation) -> Violation:
     return new if seen is None or new.size > seen.size else seen
-
-
-def advised_for_corner(grid: Grid) -> int:
-    return fft_friendly_size(_ADVISED_FACTOR * max(grid.shape))
 
 
 def error_in_terms(system: StencilSystem, axis: int) -> float:
@@ -169,9 +160,5 @@ def messages(seen: ToleranceViolations, model: Model, grid: Grid, spreads: list[
         is_grave = corner.size >= _WARNING_ERROR and spreads[corner.field]
         (warnings if is_grave else notes).append(_about_corner(corner, model, grid))
     if term := seen.term:
-        warnings.append(
-            f"at t = {term.t:.4g}, {grid.label} points do not resolve a term inside conv or mean: its error may reach "
-            f"{term.size:.0e} of its size. Use domain.points = {grid.advised(term.points)}, "
-            "or a smooth function in place of a step"
-        )
+        warnings.append(f"at t = {term.t:.4g}, {about_convolved_term(grid, term.size, grid.advised(term.points))}")
     return warnings, notes

@@ -13,7 +13,7 @@ from ....core.compiling.chains import one_call, over_spans
 from ....core.compiling.loops import Call, strict_loop
 from ....models.delays import as_further_fields
 from ....models.model import Model
-from ...base.pointwise import FIRST_SCALARS, PointwiseLoop, first_scalars, gather
+from ...base.pointwise import FIRST_SCALARS, PointwiseLoop, first_scalars, gather, join_parts
 from ...coefficients.barriers import barriers_of
 from ...coefficients.sampling import TimedRows, call_at
 from ...delays.history import Buffers, DelayHistory
@@ -21,7 +21,7 @@ from ...fourier.parity import odd_kernels
 from ..boundaries.closed_faces import ClosedFaces
 from ..boundaries.wall_operators import WallSpace
 from ..space.coefficients import coefficient_row
-from ..space.cut_cells import cells_beside_cut_faces, densities_in, join_parts, parts_at, scale
+from ..space.cut_cells import cells_beside_cut_faces, densities_in, parts_at, scale
 from ..space.mesh import THIN_LAYER, Mesh, MeshAxis, continued, dilated
 from ..space.operators import STENCILS, apply_all, layout_of, transfer
 from ..space.slots import CENTRES, FIRST_WALL, Given, OneSided, is_at_wall, wall_at

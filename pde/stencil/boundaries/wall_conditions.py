@@ -23,10 +23,8 @@ from ....models.formulas.calculus import slope
 from ....models.formulas.expr import ONE, ZERO, Expr, apply, indices_of, number, substitute, symbols, total, where
 from ....models.formulas.jets import DERIVATIVE_ALONG, Jet, Jets, derivative_orders
 from ....models.formulas.solving import solved
+from ...coefficients.barriers import GENERIC_VALUE
 from ..space.slots import Definition, OneSided, SlotFormula, location_of, slot_symbol
-
-#: A value at which no diffusivity vanishes by design.
-_GENERIC_VALUE = 0.37
 
 
 def _quotient_or_zero(above: Expr, below: Expr) -> Expr:
@@ -111,7 +109,7 @@ class WallClosure:
         above, below = (self._gradient_slope(part, condition) for part in (flux, condition.residual))
         # Where both vanish, their ratio is taken from any other values.
         quotient = _quotient_or_zero(above, below)
-        (limit,) = substitute([quotient], dict.fromkeys(self._jets.used_in(quotient), number(_GENERIC_VALUE)))
+        (limit,) = substitute([quotient], dict.fromkeys(self._jets.used_in(quotient), number(GENERIC_VALUE)))
         ratio = where(apply("==", below, 0), limit, above / below)
         return self._jets.expanded(flux) - ratio * self._jets.expanded(condition.residual)
 

@@ -12,7 +12,8 @@ from ....kernels.base import Kernel
 from ....kernels.by_transform import ByTransform
 from ....models.model import Model
 from ...base.grid import Grid
-from ..space.weights import NODES, REACH, WALL_CELLS, extrapolation_weights, half_cell_moments
+from ...base.polynomials import lagrange_weights
+from ..space.weights import NODES, REACH, WALL_CELLS, half_cell_moments
 
 #: A kernel that ends at a wall leaves a layer of its own width. With exact integrals that needs this many cells.
 _CELLS_PER_WIDTH = 1.0
@@ -20,7 +21,7 @@ _CELLS_PER_WIDTH = 1.0
 _CELLS_PER_WIDTH_IN_QUADRATURE = 4.0
 #: The cells whose polynomials straddle the wall, and their values from those of the first cells.
 _STRADDLING = np.arange(-REACH, REACH)
-_CONTINUED = extrapolation_weights(np.arange(WALL_CELLS), _STRADDLING)
+_CONTINUED = lagrange_weights(np.arange(WALL_CELLS), _STRADDLING)
 _MIRRORED = np.eye(WALL_CELLS)[np.where(_STRADDLING < 0, -1 - _STRADDLING, _STRADDLING)]
 
 

@@ -13,10 +13,11 @@ from numpy.polynomial import polynomial
 from ....core.arrays import Array
 from ....core.compiling.loops import Call, strict_loop
 from ....models.conditions import Wall
+from ...base.polynomials import lagrange_weights
 from ..space.mesh import Mesh
 from ..space.operators import RowLayout
 from ..space.slots import FIRST_WALL, OneSided, wall_at
-from ..space.weights import END_WEIGHTS, REACH, WALL_CELLS, extrapolation_weights
+from ..space.weights import END_WEIGHTS, REACH, WALL_CELLS
 
 #: A derivative from the cells; a weight itself; a product with a row of factors; the ghosts of a row of cells or of
 #: faces; the correction to a difference of fluxes that makes it keep the total; and zero for the wall's own face.
@@ -38,7 +39,7 @@ _LINES, _STEP = range(2)
 
 def _ghost_weights(points: int, has_wall: bool) -> Array:
     nodes = np.arange(points) + 0.5
-    found = extrapolation_weights(np.append(nodes, [0.0] * has_wall), -0.5 - np.arange(REACH))
+    found = lagrange_weights(np.append(nodes, [0.0] * has_wall), -0.5 - np.arange(REACH))
     weights = np.zeros((REACH, WALL_CELLS + 1))
     weights[:, 0], weights[:, 1:points], weights[:, _OF_WALL] = 1.0, found[:, 1:points], found[:, -1] * has_wall
     return weights

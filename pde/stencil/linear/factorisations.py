@@ -10,6 +10,9 @@ from ..assembly.system import StencilSystem
 from .banded import Banded
 from .multigrid import MultigridLevel
 
+#: In the plane, the sparse factors of a matrix with this many rows take about 100 MB. Larger ones are avoided.
+MOST_FACTORISED = 2**17
+
 
 class Factorisation(Protocol):
     def linearise(self) -> None:

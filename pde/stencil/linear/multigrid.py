@@ -14,12 +14,11 @@ from ....core.arrays import UNDERFLOW, Array
 from ....core.compiling.loops import Loop
 from ...base.grid import Grid
 from ..assembly.jacobian import neighbours
+from ..space.mesh import LINES_AT_ONCE
 
 Fields = tuple[int, ...]
 #: Below this value of γ times the couplings of a cell, the smoother alone is a good inverse.
 _WEAK_COUPLING = 4.0
-#: A sweep takes this many rows together, by diagonals, so that no cell waits for the one just before it.
-_ROWS_AT_ONCE = 8
 
 
 @Loop
@@ -149,7 +148,8 @@ class MultigridLevel:
         flat = self.blocks.ravel(), self._inverses.ravel(), self._around
         arrays = self.x, self.right, *flat, self._gamma, np.zeros(count)
         rows, columns = np.indices(grid.shape).reshape(2, -1)
-        order = np.lexsort((rows + columns, rows // _ROWS_AT_ONCE)).astype(np.int32)
+        # A sweep takes a band of lines together, by diagonals.
+        order = np.lexsort((rows + columns, rows // LINES_AT_ONCE)).astype(np.int32)
         self._forwards = _sweep.bind(*arrays, order, 1, *self._lengths)
         self._backwards = _sweep.bind(*arrays, order[::-1].copy(), 0, *self._lengths)
         self._coarser: MultigridLevel | None = None

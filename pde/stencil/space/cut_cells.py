@@ -8,35 +8,10 @@ from ....models.formulas.expr import Expr
 from ....models.model import Model
 from ...base.grid import Grid
 from ...coefficients.cuts import evaluate
-from ...coefficients.sampling import Parts, parts_of_cut_cells, parts_on_line
+from ...coefficients.sampling import Parts, parts_of_cut_cells
 from .mesh import Mesh, continued
 from .slots import CENTRES
 from .weights import REACH
-
-
-@strict_loop
-def join_parts(
-    out: Array, by_part: Array, conductances: Array, owners: Array, places: Array, shares: Array, begins: Array
-) -> None:
-    """Average each row over the parts of the cut cells. Within a strand a part counts by its resistance.
-
-    That is the one flux which passes all parts, given the difference between the strand's ends.
-    """
-    for row in range(len(out)):
-        conductance, first = conductances[owners[row]], 0
-        while first < len(places):
-            end = first + 1
-            while end < len(places) and not begins[end]:
-                end += 1
-            share = resistance = value = 0.0
-            for part in range(first, end):
-                share += shares[part]
-                resistance += shares[part] / (abs(conductance[part]) + UNDERFLOW)
-            for part in range(first, end):
-                value += shares[part] / (abs(conductance[part]) + UNDERFLOW) / resistance * by_part[row, part]
-            is_first = first == 0 or places[first] != places[first - 1]
-            out[row, places[first]] = (0.0 if is_first else out[row, places[first]]) + share * value
-            first = end
 
 
 @strict_loop
@@ -47,13 +22,13 @@ def scale(values: Array, factors: Array) -> None:
 
 def parts_at(location: int, coefficients: tuple[Expr, ...], model: Model, mesh: Mesh) -> Parts | None:
     """Those of the cells, or of the faces across an axis."""
-    grid = mesh.grid
-    if grid.dimension == 2 or not coefficients:
-        return parts_of_cut_cells(coefficients, grid, model.parameter_values, None if location == CENTRES else location)
-    (axis,) = mesh.axes
-    before_first = axis.centres[-1] - grid.lengths[0] if grid.periodic else axis.faces[0]
-    edges = axis.faces if location == CENTRES else np.append(before_first, axis.centres)
-    return parts_on_line(coefficients, edges, grid, model.parameter_values, in_flux=location != CENTRES)
+    grid, edges = mesh.grid, None
+    if grid.dimension == 1:
+        (axis,) = mesh.axes
+        before_first = axis.centres[-1] - grid.lengths[0] if grid.periodic else axis.faces[0]
+        edges = axis.faces if location == CENTRES else np.append(before_first, axis.centres)
+    flux_axis = None if location == CENTRES else location
+    return parts_of_cut_cells(coefficients, grid, model.parameter_values, flux_axis, edges)
 
 
 def cells_beside_cut_faces(by_location: dict[int, Parts | None], grid: Grid) -> Array:

@@ -34,6 +34,8 @@ _NEWTON_STEPS = 3
 FEWEST_IF_OPEN = 16
 #: Two jumps that are closer than this share of the domain bound a thin layer.
 THIN_LAYER = 0.05
+#: In a recursion along the lines, each cell must wait for the one before it. So this many lines take turns.
+LINES_AT_ONCE = 8
 #: Multiples of a vector's length without a prime factor above 5, on which transforms are fast.
 _CLOSE_SIZES = (128, 144, 160, 192, 216, 240, 256, 288, 320, 360, 384, 432, 480, 512, 576, 640, 720, 768, 800, 864, 960)
 

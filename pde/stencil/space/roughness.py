@@ -21,6 +21,8 @@ from .weights import ORDER, REACH
 
 #: The error for each unit of δ⁸.
 ERROR_PER_DIFFERENCE = 1e-3
+#: The same for δ⁶ at an open wall.
+ERROR_AT_WALL = 0.02
 #: From this ratio of δ⁸ to δ⁶ on, a profile has a corner or is noise.
 CORNER_RATIO = 2.5
 #: The δ⁸ that rounding causes, relative to the values: two roundings of each, and weights whose sizes sum to 2⁸.
@@ -63,8 +65,6 @@ _EIGHTHS = 2
 #: The line with its ghost cells.
 _PADDED = 3
 
-#: At an open wall the error is about δ⁶/50, which is this many times the usual share of a difference.
-_WALL_ERROR_FACTOR = 20.0
 #: The cells over which a start that does not meet its conditions spreads, before it is smooth.
 _WALL_LAYER_CELLS = 16
 
@@ -256,7 +256,7 @@ class RoughnessIndicator:
         for wall_weights, ends in zip(self._wall_weights, self._grid.ends, strict=True):
             if ends == "open":
                 wall_weights[:_WALL_LAYER_CELLS] = wall_weights[-_WALL_LAYER_CELLS:] = include
-                wall_weights[[0, -1]] *= _WALL_ERROR_FACTOR
+                wall_weights[[0, -1]] *= ERROR_AT_WALL / ERROR_PER_DIFFERENCE
 
     def update(self) -> bool:
         """Measure the fields and mark their cells anew; return whether the rough cells have changed."""

@@ -8,6 +8,7 @@ import numpy as np
 from ....core.arrays import SOLVER_NOISE, Array
 from ....core.compiling.loops import fused_loop
 from ....kernels.base import Kernel
+from ...base.polynomials import gauss_rule, lagrange_polynomials
 
 ORDER = 8
 #: A stencil reaches this many cells to either side.
@@ -30,8 +31,7 @@ _ARCS_PER_CALL = 256
 
 def _derivative_at_zero(nodes: Array, order: int) -> Array:
     """The weights of the values at the nodes: each one's Lagrange polynomial, differentiated."""
-    coefficients = [np.poly(nodes[nodes != j])[-1 - order] / np.prod(j - nodes[nodes != j]) for j in nodes]
-    return np.array(coefficients) * math.factorial(order)
+    return lagrange_polynomials(tuple(nodes.tolist()))[:, order] * math.factorial(order)
 
 
 def derivative_weights(order: int, spacing: float) -> Array:
@@ -68,18 +68,6 @@ def interpolation_weights(fractions: Array) -> Array:
     )
 
 
-def extrapolation_weights(nodes: Array, places: Array) -> Array:
-    """[place, node], by Lagrange's formula."""
-    return np.array([[np.prod((x - nodes[nodes != j]) / (j - nodes[nodes != j])) for j in nodes] for x in places])
-
-
-def _gauss(edges: Array, points: int) -> tuple[Array, Array]:
-    """Nodes and weights on the panels between the edges."""
-    nodes, shares = np.polynomial.legendre.leggauss(points)
-    centres, halves = (edges[1:] + edges[:-1])[:, None] / 2, np.diff(edges)[:, None] / 2
-    return (centres + halves * nodes).ravel(), (halves * shares).ravel()
-
-
 def with_mass(weights: Array, mass: float) -> Array:
     """What is missing is spread in proportion, so that a uniform state sees the exact mass and tails keep digits."""
     return weights + (mass - weights.sum()) * np.abs(weights) / np.abs(weights).sum()
@@ -97,7 +85,7 @@ def line_weights(kernel: Kernel, spacing: float, decay: float, farthest: float) 
     """
     # Lengths are in cells. Each panel lies within one cell and within one smooth piece of the kernel.
     edges = np.unique(np.clip(kernel.pieces(decay), -farthest, farthest) / spacing)
-    places, shares = _gauss(np.union1d(edges, np.arange(np.ceil(edges[0]), edges[-1])), _GAUSS_POINTS)
+    places, shares = gauss_rule(np.union1d(edges, np.arange(np.ceil(edges[0]), edges[-1])), _GAUSS_POINTS)
     masses, cells = kernel.values(places * spacing) * shares * spacing, np.floor(places).astype(int)
     half = int(np.abs(cells).max()) + REACH
     taps = (half + cells + NODES[:, None]).ravel()
@@ -107,7 +95,7 @@ def line_weights(kernel: Kernel, spacing: float, decay: float, farthest: float) 
 def half_cell_moments(kernel: Kernel, spacing: float, decay: float, farthest: float) -> Array:
     """[node, interval, half]: the parts that `line_weights` sums. The middle interval begins at the distance 0."""
     edges = np.unique(np.clip(kernel.pieces(decay), -farthest, farthest) / spacing)
-    places, shares = _gauss(np.union1d(edges, np.arange(np.ceil(2 * edges[0]), 2 * edges[-1]) / 2), _GAUSS_POINTS)
+    places, shares = gauss_rule(np.union1d(edges, np.arange(np.ceil(2 * edges[0]), 2 * edges[-1]) / 2), _GAUSS_POINTS)
     parts = kernel.values(places * spacing) * shares * spacing * interpolation_weights(places % 1)
     centre = int(np.abs(edges).max()) + 1
     halves = np.floor(2 * places).astype(int) + 2 * centre
@@ -155,7 +143,7 @@ def plane_weights(
     With `periods`, distant weights are moved by whole periods, so that they reach little more than half of one.
     """
     edges, finest = np.unique(np.clip(kernel.pieces(decay), 0, farthest)), min(spacings)
-    radii, shares = _gauss(np.union1d(edges, np.arange(0, edges[-1], finest)), _RADIAL_POINTS)
+    radii, shares = gauss_rule(np.union1d(edges, np.arange(0, edges[-1], finest)), _RADIAL_POINTS)
     counts = np.ceil(_POINTS_PER_CELL_OF_ARC * np.pi / 2 * radii / finest).astype(np.int64) + REACH
     masses, in_cells = kernel.radial(radii) * shares * radii * np.pi / 2 / counts, radii[:, None] / spacings
     # The shortest periods that move nothing.

@@ -12,7 +12,7 @@ from ....core.arrays import Array
 from ....core.compiling.chains import one_call
 from ....core.compiling.loops import strict_loop
 from ..assembly.system import StencilSystem
-from ..linear.factorisations import factorisation_for
+from ..linear.factorisations import MOST_FACTORISED, factorisation_for
 from ..linear.krylov import Krylov
 from .bdf import Bdf
 from .error_norm import ErrorNorm
@@ -34,8 +34,6 @@ _MIN_RATE = 1e-3
 _MAX_JACOBIAN_AGE = 60
 #: After this many failures of multigrid, sparse factors take over.
 _MAX_MULTIGRID_FAILURES = 12
-#: For more unknowns than this, those take too much memory.
-_MAX_UNKNOWNS_FOR_SPARSE = 2**17
 
 
 @strict_loop
@@ -90,9 +88,7 @@ class ModifiedNewton:
 
     def _choose_solver(self) -> None:
         system = self._system
-        needs_robust = (
-            self._memory.linear_failures >= _MAX_MULTIGRID_FAILURES and system.state.size <= _MAX_UNKNOWNS_FOR_SPARSE
-        )
+        needs_robust = self._memory.linear_failures >= _MAX_MULTIGRID_FAILURES and system.state.size <= MOST_FACTORISED
         local = factorisation_for(system, self._change, needs_robust)
         allowed, in_mean = self._norm.allowed, self._norm.scales[:, MEAN_ALLOWANCE]
         self._krylov = None if system.is_banded else Krylov(system, self._change, allowed, local, in_mean)

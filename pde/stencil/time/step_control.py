@@ -20,6 +20,7 @@ from ....core.compiling.buffers import aligned
 from ....core.compiling.thread_pool import ThreadPool
 from ....core.errors import NumericalError
 from ...base.failures import MOST_FORCED_STEPS, RECOVERED, failure, is_shortest
+from ...base.margins import RATIO_NEAR_REJECTION
 from ...base.positivity import lift
 from ...delays.state import Delays
 from ..assembly.signs import falls_through
@@ -32,8 +33,6 @@ from .scales import CELL_ALLOWANCE, LOWEST, MEAN_ALLOWANCE, RATIO, SCALE, SIZE
 
 #: The error ratio that a new step aims at. A step is rejected above 1.
 _TARGET_RATIO = 0.25
-#: From this ratio on the step is shortened at once, to forestall a rejection.
-_SHORTENING_RATIO = 0.7
 #: A longer step needs a new factorisation, so a smaller gain than this is passed over.
 _MIN_GROWTH = 1.2
 #: By order, the most that a step may grow. Extrapolating the polynomial amplifies its errors.
@@ -179,7 +178,7 @@ class BdfStepper:
         method, memory, rejections = self.method, self.memory, 0
         if memory.equal_steps > method.order:
             self._choose_step_and_order()
-        elif memory.last_ratio > _SHORTENING_RATIO and memory.equal_steps > 1:
+        elif memory.last_ratio > RATIO_NEAR_REJECTION and memory.equal_steps > 1:
             self._rescale_step(_step_factor(memory.last_ratio, method.order), method.order)
         if self.delays:
             self._leave_breakpoint(self.delays)
@@ -324,7 +323,7 @@ class BdfStepper:
         order = max(factors, key=factors.__getitem__)
         room = 1.0 if memory.was_expensive else self._settings.longest_step / method.step
         factor = min(factors[order], _MAX_GROWTH[order], room)
-        if factor > _MIN_GROWTH or order != method.order or memory.last_ratio > _SHORTENING_RATIO:
+        if factor > _MIN_GROWTH or order != method.order or memory.last_ratio > RATIO_NEAR_REJECTION:
             self.corrector.note_longer_step(max(factor, 1.0))
             self._rescale_step(factor, order)
         else:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ....core.arrays import SOLVER_NOISE, Array
 from ....core.matrices import eigenvalues
+from ...base.frozen_coefficients import sampled_points
 from ..assembly.system import StencilSystem
 from ..space.mesh import dilated
 from ..space.operators import VALUE
@@ -24,14 +25,6 @@ _WAVENUMBERS = np.array([0.03, 0.1, 0.3, 0.6, 1.0, 1.2])[:, None]
 _THINNING_FACTOR = 1.1
 
 
-def _sampled_cells(*arrays: Array) -> Array:
-    """A sample of the cells, and those at which an entry is least or largest."""
-    size = arrays[0].shape[-1]
-    extremes = [find(array, -1).ravel() for array in arrays for find in (np.argmin, np.argmax)]
-    # An odd stride does not fall in step with the mesh's lines.
-    return np.unique(np.concatenate([np.arange(0, size, (size // _SAMPLES) | 1), *extremes]))
-
-
 def _eigenvalues_of(matrices: Array) -> Array:
     """Of [equation, field, cell]. Growth is left out, since the step's accuracy keeps it slow."""
     found = eigenvalues(np.moveaxis(matrices, -1, 0)).ravel()
@@ -43,7 +36,7 @@ def _at_checkerboard(system: StencilSystem) -> Array:
     signs = np.outer((-1.0) ** np.arange(lines), (-1.0) ** np.arange(columns)).ravel()
     matrices = system.responses(signs)
     matrices *= signs
-    return _eigenvalues_of(matrices[..., _sampled_cells(matrices)])
+    return _eigenvalues_of(matrices[..., sampled_points(len(signs), len(signs) // _SAMPLES, matrices)])
 
 
 def _at_four_cells(system: StencilSystem) -> Array:
@@ -57,7 +50,7 @@ def _at_four_cells(system: StencilSystem) -> Array:
         of_cosine, of_sine = system.responses(cosine), system.responses(sine)
         cosine, sine = cosine * is_inner, sine * is_inner
         parts += [of_cosine * cosine + of_sine * sine, of_sine * cosine - of_cosine * sine]
-    cells = _sampled_cells(*parts)
+    cells = sampled_points(grid.size, grid.size // _SAMPLES, *parts)
     along_x, along_y = (real[..., cells] + 1j * imaginary[..., cells] for real, imaginary in (parts[:2], parts[2:]))
     return _eigenvalues_of(np.concatenate([along_x, along_y, along_x + along_y, along_x + along_y.conj()], -1))
 

@@ -15,6 +15,7 @@ from ....core.arrays import Array
 from ....core.compiling.loops import Loop
 from ....core.compiling.thread_pool import Task, pieces
 from ..assembly.system import StencilSystem
+from ..space.mesh import LINES_AT_ONCE
 from .bdf import Bdf
 from .scales import CELL_ALLOWANCE, GROWTH, HAS_TAILS, LOWEST, MAX_LOOSENING, NEAR_UNDERFLOW, SIZE
 
@@ -32,8 +33,6 @@ _MAX_RATE_OVER_GROWTH = 3.0
 _MAX_CHANGE_PER_STEP = 0.9
 #: At a hump or a trough that the mesh resolves, the ratio of two neighbours is above this.
 _MIN_NEIGHBOUR_RATIO = 0.8
-#: Each cell of a line must wait for the one before it, so this many lines take turns.
-_LINES_AT_ONCE = 8
 #: Extremes are rare, and are first looked for in blocks of this many cells.
 _BLOCK_CELLS = 128
 
@@ -190,7 +189,7 @@ def envelope_phases(out: Array, method: Bdf, system: StencilSystem, rates: Array
         envelope, old, new = (rows[field].reshape(-1, grid.shape[-1]) for rows in (out, method.state, method.predicted))
         decays = np.exp(-rates[field] * mesh.axes[-1].widths)
         on_lines = _spread_along_lines.given(envelope, old, new, decays, grid.wraps[-1])
-        along += [[on_lines(band.start, band.stop)] for band in pieces(len(envelope), _LINES_AT_ONCE)]
+        along += [[on_lines(band.start, band.stop)] for band in pieces(len(envelope), LINES_AT_ONCE)]
         if grid.dimension == 2:
             straight, diagonal = np.exp(-rates[field] * np.array([grid.spacings[0], math.hypot(*grid.spacings)]))
             across.append([_spread_across_lines.bind(envelope, straight, diagonal, grid.wraps[0])])

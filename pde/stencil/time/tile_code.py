@@ -8,6 +8,9 @@ The difference of two fluxes becomes one centred stencil, which equals the opera
 from dataclasses import dataclass
 from functools import lru_cache
 
+import numpy as np
+
+from ....core.compiling.buffers import CACHE_LINE_BYTES
 from ....models.formulas.codegen import statements
 from ....models.formulas.expr import ONE, ZERO, Expr, substitute, walk
 from ....models.formulas.machine import too_long_to_compile
@@ -23,7 +26,7 @@ TILE_LINES = 16
 #: The most cells in each line, which is enough for vector loops to reach their speed.
 TILE_COLUMNS = 256
 #: Layers begin this many numbers apart at least, which is one line of the processor's cache.
-ALIGNMENT = 8
+ALIGNMENT = CACHE_LINE_BYTES // np.dtype(float).itemsize
 #: The weights of the cells 1 to REACH in a second derivative.
 _SECOND_DERIVATIVE = derivative_weights(2, 1.0)[REACH + 1 :].tolist()
 
