@@ -5,6 +5,7 @@ import numpy as np
 from ...core.arrays import ACCUMULATED_ROUNDING, Array, Span
 from ...models.formulas.calculus import magnitudes
 from ...models.model import Model
+from ...models.signs import quasi_positive
 from ..kinetics import Kinetics
 
 #: So many random states are tried, which takes hardly longer than one.
@@ -15,28 +16,19 @@ _DECADES = (1.0, 3.0, 8.0)
 _PARAMETER_VALUES = 9
 
 
-def keeps_sign(model: Model, spans: dict[int, Span] | None = None) -> Array:
-    """For each field, whether its rate is never negative where it is zero (quasi-positivity), by random trials.
-
-    The other fields are non-negative in the trials, except those already found to cross zero.
-    """
-    kinetics, rng, size = Kinetics(model), np.random.default_rng(0), len(model.fields)
-    rates = kinetics.expressions.rates
-    states = 10 ** (rng.uniform(-1, 1, (_TRIALS, size)) * rng.choice(_DECADES, (_TRIALS, 1)))
-    signs, parameters = rng.choice([-1, 1], states.shape), np.tile(model.parameters, (_TRIALS, 1))
-    for index, (low, high) in (spans or {}).items():
+def _can_turn_negative(model: Model, spans: dict[int, Span]) -> Array:
+    """For each field, with the varied parameters anywhere in their ranges."""
+    kinetics, rng, size = Kinetics(model), np.random.default_rng(1), len(model.fields)
+    decades, parameters = rng.choice(_DECADES, _TRIALS), np.tile(model.parameters, (_TRIALS, 1))
+    for index, (low, high) in spans.items():
         parameters[:, index] = rng.choice(np.linspace(low, high, _PARAMETER_VALUES), _TRIALS)
 
-    def crosses(field: int) -> bool:
-        trials = np.where(keeps, states, signs * states)
-        trials[:, field] = 0.0
-        rate, terms = kinetics.evaluate((rates[field], *magnitudes([rates[field]])), trials, parameters).T
+    def falls(states: Array, field: int) -> bool:
+        states[field], own = 0.0, kinetics.expressions.rates[field]
+        rate, terms = kinetics.evaluate((own, *magnitudes([own])), states.T, parameters).T
         return bool((rate < -ACCUMULATED_ROUNDING * terms).any())
 
-    keeps = np.ones(size, bool)
-    while crossing := [field for field in np.flatnonzero(keeps & ~kinetics.factored).tolist() if crosses(field)]:
-        keeps[crossing] = False
-    return keeps
+    return ~quasi_positive(np.ones(size, bool), np.tile(10**decades, (size, 1)), 2 * decades, falls)
 
 
 def about_hidden(
@@ -46,7 +38,7 @@ def about_hidden(
     if not len(hidden):
         return [], []
     message = f"{subject} left out for having negative entries"
-    crossing = (hidden < 0).any(0) & ~keeps_sign(model, spans)
+    crossing = (hidden < 0).any(0) & _can_turn_negative(model, spans or {})
     if not crossing.any():
         return [f"{message}; --all includes them"], []
     name = model.fields[int(np.argmax(crossing))]

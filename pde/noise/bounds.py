@@ -64,8 +64,7 @@ def _upper_bound(model: Model, argument: Expr, field: Expr, size: float) -> floa
 
 def drift_keeps_sign(model: Model, grid: Grid, start: Array, times: Sequence[float]) -> Array:
     """Marks the fields that start non-negative, and would stay so without noise."""
-    starts_so = start.min(1) >= 0
-    return keeps_sign(model, grid, starts_so, np.abs(start).max(1), times) if starts_so.any() else starts_so
+    return keeps_sign(model, grid, start.min(1) >= 0, np.abs(start).max(1), times)
 
 
 def bounds_of(model: Model, grid: Grid, start: Array, would_keep_sign: Array, times: Sequence[float]) -> Array:

@@ -11,6 +11,7 @@ import numpy as np
 
 from ....core.arrays import SOLVER_NOISE, TINY, Array
 from ....models.model import Model
+from ....models.signs import quasi_positive
 from ...base.engine import Problem
 from ...base.grid import Grid
 from ..space.mesh import Mesh
@@ -54,29 +55,27 @@ def _falls_beside_others(system: StencilSystem, t: float, state: Array, field: i
 
 def lower_bounds(system: StencilSystem, start: Array, zeros: Array, times: Sequence[float]) -> Array:
     """For each field the value that stands for zero if it starts above that and stays so; else -inf."""
-    lowest = np.where(start.min(1) >= zeros, zeros, -np.inf)
-    if not np.isfinite(lowest).any():
-        return lowest
+    if not (starts_above := start.min(1) >= zeros).any():
+        return np.full(len(start), -np.inf)
     sizes = np.abs(start - zeros[:, None]).max(1, keepdims=True)
     sizes[sizes == 0] = sizes.max() or 1.0
-    chances = np.random.default_rng(0).random((2, *start.shape))
-    magnitudes, signs = sizes * 10 ** (-_DECADES * chances[0]), np.sign(chances[1] - 0.5)
 
-    def crosses(field: int) -> bool:
-        state = zeros[:, None] + magnitudes * np.where(np.isfinite(lowest)[:, None], 1.0, signs)
+    def falls(heights: Array, field: int) -> bool:
+        state = zeros[:, None] + heights
         # A field's past is unrelated to its present.
         system.buffers.lagged[:] = np.flip(state[[lag.field for lag in system.model.lags]], 1)
         tests = falls_through, _falls_beside_others
         return any(test(system, t, state, field, zeros[field]) for test in tests for t in times)
 
     with system.at_second_order(), system.holding(None), np.errstate(all="ignore"):
-        while crossing := [field for field in np.flatnonzero(np.isfinite(lowest)).tolist() if crosses(field)]:
-            lowest[crossing] = -np.inf
-    return lowest
+        stays_above = quasi_positive(starts_above, np.broadcast_to(sizes, start.shape), _DECADES, falls)
+    return np.where(stays_above, zeros, -np.inf)
 
 
 def keeps_sign(model: Model, domain: Grid, is_density: Array, sizes: Array, times: Sequence[float]) -> Array:
     """Which of the fields that start non-negative stay so at these times, given their sizes."""
+    if not is_density.any():
+        return is_density
     system = StencilSystem(model, Mesh(domain.resized([_TRIAL_POINTS] * domain.dimension)))
     start = np.broadcast_to(np.where(is_density, sizes, -sizes - TINY)[:, None], system.state.shape)
     return np.isfinite(lower_bounds(system, start, np.zeros(len(sizes)), times))
@@ -85,15 +84,10 @@ def keeps_sign(model: Model, domain: Grid, is_density: Array, sizes: Array, time
 def densities(problem: Problem) -> Array:
     """Marks the fields that start non-negative and must stay so."""
     if problem not in _DENSITIES:
-        _DENSITIES[problem] = _find_densities(problem)
+        flat = problem.values.reshape(len(problem.values), -1)
+        starts_so, sizes = flat.min(1) >= 0, np.abs(flat).max(1)
+        _DENSITIES[problem] = keeps_sign(problem.model, problem.domain, starts_so, sizes, problem.times)
     return _DENSITIES[problem]
-
-
-def _find_densities(problem: Problem) -> Array:
-    flat = problem.values.reshape(len(problem.values), -1)
-    if not (starts_so := flat.min(1) >= 0).any():
-        return starts_so
-    return keeps_sign(problem.model, problem.domain, starts_so, np.abs(flat).max(1), problem.times)
 
 
 def negative_densities(problem: Problem, values: Array) -> Array:
