@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import ACCUMULATED_ROUNDING, SOLVER_NOISE, Array, Span, own_units
+from ...core.arrays import ACCUMULATED_ROUNDING, SOLVER_NOISE, Array, Span
 from ...core.errors import InputError
 from ...core.solvers.arclength import CurvePoint
 from ...core.solvers.continuation import PointTest, follow_both_ways, lies_on
@@ -18,16 +18,16 @@ from ...models.model import Model
 from ..equilibria.signs import about_hidden, counted
 from ..equilibria.stability import growth_rates
 from ..kinetics import Kinetics
-from ..sizes import usual_nonlinear_sizes
-from .branches import PARAMETER, STATE, Face, seeds
+from .box import ParameterBox
+from .branches import PARAMETER, STATE, Face
 from .indicators import NORMAL_FORMS, NormalForm, SpectralTest, spectral_tests
+from .seeds import sampled_equilibria, scattered_equilibria
 
 #: Periodic terms may give branches without end.
 _MAX_BRANCHES = 60
-#: A field's typical size is this quantile of its values; a low one, since branches may run off to infinity.
-_SIZE_QUANTILE = 0.25
-#: A branch has run off to infinity at this multiple of a field's usual value.
-_FAR = 1e6
+#: The shares of the range at which equilibria are sought. They are uneven, so that none falls on a bifurcation at a
+#: round number. The last four look near the ends, since a range that starts at 0 may span decades.
+_SAMPLE_SHARES = np.concatenate([(np.arange(17) + 0.4142) / 17, [1.1e-4, 1.3e-3, 7.1e-3, 0.9987]])
 #: Against a field's typical size, how far a branch is followed beyond an axis, so that a crossing is seen from both
 #: sides.
 _BEYOND_AXIS = 1e-6
@@ -35,8 +35,6 @@ _BEYOND_AXIS = 1e-6
 _MANY_SINGULAR = 20
 #: They must also be more than this share of all.
 _MOSTLY_SINGULAR = 0.9
-#: A curve that sticks within this share of a range from its end is not worth a warning.
-NEAR_END = 1e-3
 #: At a true branch point an eigenvalue is critical to this share of the eigenvalues' usual size along the branch.
 _CRITICAL = 1e-4
 #: In steps, the distance within which two points are the same. At a pitchfork the parameter goes with its square.
@@ -121,42 +119,25 @@ def _distances_from_neutral(model: Model, values: Array) -> Array:
     return np.sort(np.abs(values - 1 if model.is_map else values))[: len(model.fields)]
 
 
-def branch_sizes(kinetics: Kinetics, states: Array, parameters: Array) -> tuple[Array, Array]:
-    """From equilibria in rows: each field's typical size, and that at which a branch has run off to infinity."""
-    by_field = np.abs(states).T
-    sizes = np.array([np.quantile(row[row > 0], _SIZE_QUANTILE) if row.any() else 0.0 for row in by_field])
-    if not sizes.all():
-        sizes = own_units(np.where(sizes > 0, sizes, usual_nonlinear_sizes(kinetics, states, parameters)))
-    return sizes, _FAR * np.maximum(np.median(by_field, 1) if by_field.size else 0, sizes)
-
-
 class _BranchExplorer:
     def __init__(self, model: Model, index: int, span: Span, negative_too: bool) -> None:
-        self.kinetics, self.index, self.span, self.negative_too = Kinetics(model), index, span, negative_too
-        sampled, between = seeds(self.kinetics, index, span)
-        #: Rows (state, parameter) of the samples that are left out for being negative.
-        self.hidden = sampled[~self._wanted(sampled)]
-        sampled, between = sampled[self._wanted(sampled)], between[self._wanted(between)]
-        known = sampled if len(sampled) else between
-        parameters = np.tile(model.parameters, (len(known), 1))
-        parameters[:, index] = known[:, PARAMETER]
-        self.sizes, self.far = branch_sizes(self.kinetics, known[:, STATE], parameters)
+        self.kinetics, self.index, self.span = Kinetics(model), index, span
+        box = ParameterBox(self.kinetics, {index: span}, negative_too, sizes=np.zeros(len(model.fields)))
+        sampled = sampled_equilibria(box, _SAMPLE_SHARES[:, None])
+        between, _ = scattered_equilibria(box, sampled[:, STATE])
+        #: Rows z of the samples that are left out for being negative.
+        self.hidden, sampled = sampled[~box.is_wanted(sampled)], sampled[box.is_wanted(sampled)]
+        self.box = box.sized_for(sampled if len(sampled) else between)
+        seeds = np.vstack([sampled, between[(span[0] < between[:, PARAMETER]) & (between[:, PARAMETER] < span[1])]])
         #: Points from which a branch may start, each with its absent fields.
-        self.waiting = deque(
-            (z, self.kinetics.absent(z[STATE])) for z in [*sampled, *between] if (np.abs(z[STATE]) < self.far).all()
-        )
+        self.waiting = deque((z, self.kinetics.absent(z[STATE])) for z in seeds[self.box.is_wanted(seeds)])
         #: By the bytes of the absent fields: the face, and the branches found on it.
         self.faces: dict[bytes, Face] = {}
         self.paths: dict[bytes, list[Array]] = {}
         self.diagram = Diagram()
 
-    def _wanted(self, rows: Array) -> Array:
-        return np.logical_or(self.negative_too, (rows[:, STATE] >= 0).all(1))
-
     def _limits(self, point: CurvePoint) -> Array:
-        state, value, (low, high) = point.z[STATE], point.z[PARAMETER], self.span
-        floors = np.zeros(0) if self.negative_too else state / self.sizes + _BEYOND_AXIS
-        return np.array([value - low, high - value, *floors, *(1 - np.abs(state) / self.far)])
+        return self.box.limits(point.z, _BEYOND_AXIS)
 
     def explore(self) -> None:
         singular = tried = 0
@@ -164,7 +145,7 @@ class _BranchExplorer:
             z, absent = self.waiting.popleft()
             key = absent.tobytes()
             if key not in self.faces:
-                self.faces[key] = Face(self.kinetics, self.index, self.span, absent, self.sizes)
+                self.faces[key] = Face(self.kinetics, self.index, self.span, absent, self.box.sizes)
             face = self.faces[key]
             if any(lies_on(z, path, face.scales(z)) for path in self.paths.get(key, [])):
                 continue
@@ -185,8 +166,8 @@ class _BranchExplorer:
             return
         self.paths.setdefault(face.absent.tobytes(), []).append(np.array([point.z for point in points]))
         for end, point in zip(ends, (points[0], points[-1]), strict=True):
-            if end in ("stuck", "too long"):
-                self._warn_of_end(face.state(point.z), point.z[PARAMETER])
+            if ((state := face.state(point.z)) >= 0).all():
+                self.diagram.warnings += self.box.about_end("branch", end, np.append(state, point.z[PARAMETER]))
         placed = [_Placed(i, 0.0, point) for i, point in enumerate(points)] + self._special_points(face, points)
         points = [entry.point for entry in sorted(placed, key=lambda entry: (entry.after, entry.distance))]
         z = np.array([point.z for point in points])
@@ -195,7 +176,7 @@ class _BranchExplorer:
         is_crowded = [len(values) > _MAX_GROWING_ROOTS and values[_MAX_GROWING_ROOTS].real > 0 for values in spectra]
         if self.kinetics.model.has_delays and any(is_crowded):
             self._warn_of_crowding(face.state(z)[is_crowded][0], z[is_crowded, PARAMETER])
-        keep = (face.state(z) > -SOLVER_NOISE * self.sizes).all(1) | self.negative_too
+        keep = (face.state(z) > -SOLVER_NOISE * self.box.sizes).all(1) | self.box.negative_too
         self.diagram.branches.append(EquilibriumBranch(z[keep, PARAMETER], face.state(z)[keep], growth[keep] < 0))
 
     def _warn_of_crowding(self, state: Array, values: Array) -> None:
@@ -205,15 +186,6 @@ class _BranchExplorer:
             f"{model.parameter_names[self.index]} from {values.min():.3g} to {values.max():.3g}. It is unstable there, "
             "and further Hopf points on it may be missing"
         )
-
-    def _warn_of_end(self, state: Array, value: float) -> None:
-        model = self.kinetics.model
-        is_near_end = min(abs(value - edge) for edge in self.span) < NEAR_END * np.ptp(self.span)
-        if not is_near_end and (state >= 0).all():
-            self.diagram.warnings.append(
-                f"a branch could not be followed beyond {model.parameter_names[self.index]} = {value:.6g}, "
-                f"{model.describe(state)}: the equations may be singular or have a corner there"
-            )
 
     def _special_points(self, face: Face, points: list[CurvePoint]) -> list[_Placed]:
         found, model = [], self.kinetics.model
@@ -232,8 +204,8 @@ class _BranchExplorer:
     def _confirmed(self, kind: str, face: Face, point: CurvePoint, usual_rate: float) -> Bifurcation | None:
         """None if a test's zero is no bifurcation, or is not wanted."""
         model, state, values = self.kinetics.model, face.state(point.z), face.eigenvalues(point)
-        state[np.abs(state) < SOLVER_NOISE * self.sizes] = 0.0
-        if not np.isfinite(values).all() or not (self.negative_too or (state >= 0).all()):
+        state[np.abs(state) < SOLVER_NOISE * self.box.sizes] = 0.0
+        if not np.isfinite(values).all() or not (self.box.negative_too or (state >= 0).all()):
             return None
         if kind == "branch":
             # A pole of the equations changes a test's sign too.
@@ -263,7 +235,7 @@ class _BranchExplorer:
         absent = face.absent.copy()
         if field is not None:
             absent[field] = 1 - absent[field]
-        other = Face(self.kinetics, self.index, self.span, absent, self.sizes)
+        other = Face(self.kinetics, self.index, self.span, absent, self.box.sizes)
         _, matrix = other.system(point.z)
         singular_vectors = np.linalg.svd(np.nan_to_num(matrix * point.scales)).Vh
         direction = singular_vectors[-1]

@@ -1,7 +1,7 @@
 """The curves of fold, Hopf, flip and Neimark-Sacker points in a rectangle of two parameters.
 
 Each is followed by pseudo-arclength continuation. They start from the special points of the diagram along the first
-parameter, from a search of the whole rectangle (`locus_seeds`), and from the points at which a curve meets one of
+parameter, from a search of the whole rectangle (`seeds`), and from the points at which a curve meets one of
 another kind, as a fold curve meets a Hopf curve at a Bogdanov-Takens point.
 """
 
@@ -17,10 +17,17 @@ from ...core.solvers.arclength import CurvePoint, Segment
 from ...core.solvers.continuation import follow_both_ways, lies_on
 from ...models.model import Model
 from ..kinetics import Kinetics
-from .diagram import NEAR_END, Diagram, branch_sizes
-from .locus_equations import PARAMETERS, STATE, LocusEquations, ParameterRectangle
-from .locus_seeds import curve_points, sampled_equilibria, surface_points
+from .box import ParameterBox
+from .diagram import Diagram
+from .locus_equations import STATE, LocusEquations, locus_kinds
+from .seeds import drawn_onto, sampled_equilibria, scattered_equilibria
 
+#: Shares of both ranges at which a full search gives the equilibria near which half of the starts lie.
+_SAMPLE_SHARES = np.array([(0.03, 0.03), (0.03, 0.97), (0.97, 0.03), (0.97, 0.97), (0.47, 0.53)])
+#: The starts for one kind of curve are limited to this many operations on matrix entries in an iteration.
+_MAX_WORK = 3e7
+#: However many fields there are, a kind of curve gets this many.
+_MIN_STARTS = 30
 #: Where two curves meet, the second is tried at these shares of a step to either side. It may be very short.
 _BESIDE_MEETING = (0.2, -0.2, 0.002, -0.002)
 #: Periodic terms may give curves without end.
@@ -47,12 +54,7 @@ class Locus:
 
 
 def _limits(curve: LocusEquations, point: CurvePoint) -> Array:
-    rectangle, state, values = curve.rectangle, point.z[STATE], point.z[PARAMETERS]
-    lows, highs = rectangle.corners
-    floors = np.zeros(0) if rectangle.negative_too else state / rectangle.sizes + SOLVER_NOISE
-    return np.array(
-        [*(values - lows), *(highs - values), *floors, *(rectangle.far - np.abs(state)), curve.turning(point)]
-    )
+    return np.append(curve.box.limits(point.z, beyond_axis=SOLVER_NOISE), curve.turning(point))
 
 
 def _determinant(curve: LocusEquations, point: CurvePoint) -> float:
@@ -62,10 +64,10 @@ def _determinant(curve: LocusEquations, point: CurvePoint) -> float:
 def _meeting_curves(curve: LocusEquations, points: list[CurvePoint]) -> Iterator[tuple[str, Array]]:
     """Seeds beside each point of this curve at which the equations of another kind hold too."""
     path = np.array([point.z for point in points])
-    for kind in curve.rectangle.kinds:
+    for kind in locus_kinds(curve.box.kinetics):
         if kind == curve.kind:
             continue
-        other = LocusEquations(curve.rectangle, kind, curve.absent)
+        other = LocusEquations(curve.box, kind, curve.absent)
         signs, test = np.sign(other.system(path)[0][:, -1]), partial(_determinant, other)
         for i in np.flatnonzero(signs[1:] * signs[:-1] < 0):
             if test(points[i]) * test(points[i + 1]) >= 0:
@@ -76,15 +78,15 @@ def _meeting_curves(curve: LocusEquations, points: list[CurvePoint]) -> Iterator
 
 
 class _LocusExplorer:
-    def __init__(self, rectangle: ParameterRectangle) -> None:
-        self.rectangle, self.loci, self.warnings = rectangle, list[Locus](), list[str]()
+    def __init__(self, box: ParameterBox) -> None:
+        self.box, self.loci, self.warnings = box, list[Locus](), list[str]()
         #: Pairs (kind, z) from which a curve may start.
         self.waiting = deque[tuple[str, Array]]()
 
     def explore(self) -> None:
         while self.waiting and len(self.loci) < _MAX_CURVES:
             kind, z = self.waiting.popleft()
-            curve = LocusEquations(self.rectangle, kind, self.rectangle.kinetics.absent(z[STATE]))
+            curve = LocusEquations(self.box, kind, self.box.kinetics.absent(z[STATE]))
             if self._is_known(curve, z) or (start := curve.start(z)) is None:
                 continue
             is_wanted = (_limits(curve, start) >= 0).all() and curve.is_bifurcation(start)
@@ -103,19 +105,16 @@ class _LocusExplorer:
         self.loci.append(Locus(curve.kind, np.array([point.z for point in points])))
         self.waiting.extend(_meeting_curves(curve, points))
         for end, point in zip(ends, (points[0], points[-1]), strict=True):
-            if end in ("stuck", "too long"):
-                self._warn_of_end(curve.kind, point.z[PARAMETERS])
+            self.warnings += self.box.about_end(f"{curve.kind} curve", end, point.z)
 
-    def _warn_of_end(self, kind: str, values: Array) -> None:
-        corners, names = self.rectangle.corners, self.rectangle.kinetics.model.parameter_names
-        if (np.abs(values - corners) > NEAR_END * np.ptp(corners, axis=0)).all():
-            place = ", ".join(
-                f"{names[i]} = {value:.6g}" for i, value in zip(self.rectangle.spans, values, strict=True)
-            )
-            self.warnings.append(
-                f"a {kind} curve could not be followed beyond {place}: the equations may be singular or have a corner "
-                "there"
-            )
+
+def _points_on_curves(box: ParameterBox, kind: str, z: Array, absent: Array) -> Array:
+    """Equilibria from all over the rectangle, drawn onto the nearest curve of this kind."""
+    size = box.kinetics.size
+    order = size if kind in ("fold", "flip") else size * (size - 1) // 2
+    count = max(int(_MAX_WORK / (z.shape[1] * order**3)), _MIN_STARTS)
+    z, found = drawn_onto(box, lambda z, absent: LocusEquations(box, kind, absent).system(z), z[:count], absent[:count])
+    return z[found & box.is_wanted(z)]
 
 
 @np.errstate(all="ignore")
@@ -124,17 +123,16 @@ def follow_loci(
 ) -> tuple[list[Locus], list[str]]:
     """The curves, and warnings. `spans` has two parameters' ranges by index, and `diagram` runs along the first."""
     kinetics, (first, second) = Kinetics(model), spans
-    on_diagram, sampled = diagram.equilibria(model, first), sampled_equilibria(model, spans)
-    states, parameters = (np.vstack(parts) for parts in zip(on_diagram, sampled, strict=True))
-    is_wanted = negative_too | (states >= 0).all(1)
-    rectangle = ParameterRectangle(
-        kinetics, spans, *branch_sizes(kinetics, states[is_wanted], parameters[is_wanted]), negative_too
-    )
-    explorer, surface = _LocusExplorer(rectangle), surface_points(rectangle, states[is_wanted])
+    box = ParameterBox(kinetics, spans, negative_too, sizes=np.zeros(kinetics.size))
+    states, parameters = diagram.equilibria(model, first)
+    known = np.vstack([np.hstack([states, parameters[:, list(spans)]]), sampled_equilibria(box, _SAMPLE_SHARES)])
+    known = known[box.is_wanted(known)]
+    box, kinds = box.sized_for(known), locus_kinds(kinetics)
+    explorer, surface = _LocusExplorer(box), scattered_equilibria(box, known[:, STATE])
     for point in diagram.points:
-        if point.kind in rectangle.kinds:
+        if point.kind in kinds:
             explorer.waiting.append((point.kind, np.append(point.state, [point.value, model.parameter_values[second]])))
-    for kind in rectangle.kinds:
-        explorer.waiting.extend((kind, z) for z in curve_points(rectangle, kind, *surface))
+    for kind in kinds:
+        explorer.waiting.extend((kind, z) for z in _points_on_curves(box, kind, *surface))
     explorer.explore()
     return explorer.loci, explorer.warnings

@@ -5,21 +5,18 @@ for a flip, or of its bialternate product for a pair of eigenvalues.
 """
 
 import math
-from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
-from ...core.arrays import TINY, Array, Span
+from ...core.arrays import TINY, Array
 from ...core.solvers.arclength import CurvePoint
-from ...core.solvers.continuation import DenseCurve, parameter_scale, state_scales
-from ...models.formulas.calculus import jacobian
-from ...models.formulas.expr import Expr
+from ...core.solvers.continuation import DenseCurve
 from ..kinetics import Kinetics
+from .box import ParameterBox
 from .indicators import pairs, spectral_tests
 
-#: The parts of a point z.
-STATE, PARAMETERS = slice(-2), slice(-2, None)
+#: The part of a point z that comes before the parameters.
+STATE = slice(-2)
 _PAIRED = ("hopf", "neimark-sacker")
 #: A determinant is a polynomial, so an imaginary step this small gives its derivative to rounding (complex step).
 _COMPLEX_STEP = 1e-30
@@ -29,32 +26,9 @@ _FLAT = 1e-5
 _ACROSS = 1e-2
 
 
-@dataclass(frozen=True)
-class ParameterRectangle:
-    """The rectangle of two parameters, and the states that are wanted in it."""
-
-    kinetics: Kinetics
-    #: The range of each parameter, by its index.
-    spans: dict[int, Span]
-    #: Each field's typical size, and that at which a curve has run off to infinity.
-    sizes: Array
-    far: Array
-    negative_too: bool
-
-    @property
-    def corners(self) -> Array:
-        """The lowest values of both parameters, and the highest."""
-        return np.array(list(self.spans.values())).T
-
-    @property
-    def kinds(self) -> list[str]:
-        is_map, has_pairs = self.kinetics.model.is_map, len(self.kinetics.expressions.free) > 1
-        return ["fold", *["flip"] * is_map, *["neimark-sacker" if is_map else "hopf"] * has_pairs]
-
-    def parameters(self, z: Array) -> Array:
-        values = np.tile(self.kinetics.model.parameters, (*z.shape[:-1], 1))
-        values[..., list(self.spans)] = z[..., PARAMETERS]
-        return values
+def locus_kinds(kinetics: Kinetics) -> list[str]:
+    is_map, has_pairs = kinetics.model.is_map, len(kinetics.expressions.free) > 1
+    return ["fold", *["flip"] * is_map, *["neimark-sacker" if is_map else "hopf"] * has_pairs]
 
 
 def _singular_where(kind: str, matrices: Array, is_map: bool) -> Array:
@@ -80,37 +54,19 @@ def _singular_where(kind: str, matrices: Array, is_map: bool) -> Array:
     return wedge(matrices, identity) + wedge(identity, matrices)
 
 
-@lru_cache(maxsize=16)
-def _with_slopes(outputs: tuple[Expr, ...], unknowns: tuple[Expr, ...]) -> tuple[Expr, ...]:
-    return outputs + jacobian(outputs, unknowns)
-
-
 class LocusEquations(DenseCurve):
     """z = (state, first parameter, second parameter). `system` also takes rows of z, with rows of `absent`."""
 
-    def __init__(self, rectangle: ParameterRectangle, kind: str, absent: Array) -> None:
-        self.rectangle, self.kind, self.absent = rectangle, kind, absent
-        self._kinetics, expressions = rectangle.kinetics, rectangle.kinetics.expressions
-        unknowns = (*expressions.fields, *(rectangle.kinetics.model.parameter_symbols[i] for i in rectangle.spans))
+    def __init__(self, box: ParameterBox, kind: str, absent: Array) -> None:
+        self.box, self.kind, self.absent = box, kind, absent
+        self._kinetics, expressions = box.kinetics, box.kinetics.expressions
         # A fold belongs to the system on the face; the others need the eigenvalues of the whole.
-        tested = expressions.face_system[rectangle.kinetics.size :] if kind == "fold" else expressions.level_jacobian
-        self._order = math.isqrt(len(tested))
-        self._outputs = _with_slopes(expressions.face_conditions + tested, unknowns)
-
-    def _evaluate(self, z: Array) -> tuple[Array, Array]:
-        """The conditions followed by the tested matrix's entries, and a row of derivatives for each."""
-        flat = self._kinetics.evaluate(self._outputs, z[..., STATE], self.rectangle.parameters(z), self.absent)
-        count = self._kinetics.size + self._order**2
-        return flat[..., :count], flat[..., count:].reshape(*z.shape[:-1], count, z.shape[-1])
-
-    def conditions(self, z: Array) -> tuple[Array, Array]:
-        """Those of an equilibrium alone, and their Jacobian."""
-        values, slopes = self._evaluate(z)
-        return values[..., : self._kinetics.size], slopes[..., : self._kinetics.size, :]
+        tested = expressions.face_system[box.kinetics.size :] if kind == "fold" else expressions.level_jacobian
+        self._tested, self._order = tested, math.isqrt(len(tested))
 
     def system(self, z: Array) -> tuple[Array, Array]:
         n, units = self._kinetics.size, self.scales(z)
-        values, slopes = self._evaluate(z)
+        values, slopes = self.box.system(z, self.absent, self._tested)
         steps = np.swapaxes(slopes[..., n:, :], -1, -2) * (1j * _COMPLEX_STEP * units[..., None])
         moved = (values[..., None, n:] + steps).reshape(*z.shape, self._order, self._order)
         matrices = _singular_where(self.kind, moved, self._kinetics.model.is_map)
@@ -122,11 +78,10 @@ class LocusEquations(DenseCurve):
         return residual, np.concatenate([slopes[..., :n, :], gradient[..., None, :]], -2)
 
     def scales(self, z: Array) -> Array:
-        in_parameters = parameter_scale(z[..., PARAMETERS], *self.rectangle.corners)
-        return np.concatenate([state_scales(z[..., STATE], self.rectangle.sizes), in_parameters], -1)
+        return self.box.scales(z)
 
     def _eigenvalues(self, z: Array) -> Array:
-        matrix = self._kinetics.level_jacobian(z[STATE], self.rectangle.parameters(z))
+        matrix = self._kinetics.level_jacobian(z[STATE], self.box.parameters(z))
         return np.linalg.eigvals(np.nan_to_num(matrix)) + 0j
 
     def turning(self, point: CurvePoint) -> float:
@@ -140,7 +95,7 @@ class LocusEquations(DenseCurve):
     def is_bifurcation(self, point: CurvePoint) -> bool:
         """The equations also hold at a neutral saddle, at a branch point, and throughout a family of centres."""
         n, scales = self._kinetics.size, point.scales
-        slopes = self._evaluate(point.z)[1] * scales
+        slopes = self.box.system(point.z, self.absent, self._tested)[1] * scales
         if self.kind == "fold":
             bends = np.abs(slopes[n:].reshape(n, n, -1)).max(-1) * scales[STATE]
             rows = np.maximum(np.abs(slopes[:n]).max(1), bends.max(1))
