@@ -10,11 +10,10 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from ..core.arrays import UNDERFLOW, Array
-from ..models.formulas.calculus import jacobian, magnitudes, per_capita
+from ..models.formulas.calculus import jacobian, magnitudes, per_capita, rounding_bounds
 from ..models.formulas.codegen import array_function, columns, stacked
 from ..models.formulas.expr import Expr, T, substitute, symbols, total, where
 from ..models.model import Model, Total
-from .rounding import rounding_bounds
 
 #: A sum counts as zero below this share of its terms. That allows for the rounding of the state too.
 NEGLIGIBLE_RESIDUAL = 1e-11

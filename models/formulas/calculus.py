@@ -141,23 +141,39 @@ def per_capita(root: Expr, field: Expr) -> Expr | None:
     return fold([root], rule)[0]
 
 
+def _size_of_terms(node: Expr, sizes: list[Expr]) -> Expr:
+    if node.op in ("+", "-", "neg"):
+        return total(sizes)
+    if node.op == "*":
+        return sizes[0] * sizes[1]
+    if node.op == "/":
+        # The denominator's error is left out, or else every pole would pass for a root.
+        return sizes[0] / apply("abs", node.args[1])
+    if node.op == "where":
+        return where(node.args[0], sizes[1], sizes[2])
+    if node.op in _SLOPES or node.op == "^":
+        # The slope may be infinite at an exact zero, which has no error.
+        spread = where(apply("==", sizes[0], 0), 0, apply("abs", _partial(node, 0)) * sizes[0])
+        return apply("abs", node) + spread
+    return apply("abs", node)
+
+
 def magnitudes(roots: Sequence[Expr]) -> tuple[Expr, ...]:
     """The size of the terms that make up each root; rounding errors are about 1e-16 of it."""
+    return fold(roots, _size_of_terms)
 
-    def rule(node: Expr, sizes: list[Expr]) -> Expr:
-        if node.op in ("+", "-", "neg"):
-            return total(sizes)
+
+def rounding_bounds(roots: Sequence[Expr]) -> tuple[Expr, ...]:
+    """How far a relative error ε in every number and field moves each root, divided by ε (running error analysis).
+
+    It is far below the `magnitudes` for a product of differences that nearly cancel. Judged against those, a polynomial
+    of high degree would seem to vanish along whole valleys far from its roots.
+    """
+
+    def rule(node: Expr, bounds: list[Expr]) -> Expr:
         if node.op == "*":
-            return sizes[0] * sizes[1]
-        if node.op == "/":
-            return sizes[0] / apply("abs", node.args[1])
-        if node.op == "where":
-            return where(node.args[0], sizes[1], sizes[2])
-        if node.op in _SLOPES or node.op == "^":
-            slope = _partial(node, 0)
-            spread = where(apply("==", sizes[0], 0), 0, apply("abs", slope) * sizes[0])
-            return apply("abs", node) + spread
-        return apply("abs", node)
+            return bounds[0] * apply("abs", node.args[1]) + apply("abs", node.args[0]) * bounds[1]
+        return _size_of_terms(node, bounds)
 
     return fold(roots, rule)
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...core.arrays import TINY, Array
 from ...core.compiling.chains import with_calls
-from ...ode.rounding import rounding_bounds
+from ...models.formulas.calculus import rounding_bounds
 from ..base.engine import Problem, Watcher
 from ..base.failures import blown_up_field, failure
 from ..delays.breakpoints import Breakpoints
