@@ -4,6 +4,7 @@ A map is iterated. A flow is integrated in log coordinates by LSODA, which switc
 flow is stiff, backward differentiation formulas with the exact Jacobian.
 """
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -78,6 +79,12 @@ class Trajectory:
             self._step()
         return self.chart.to_state(self._solver.dense_output()(t))
 
+    def __iter__(self) -> Iterator[Array]:
+        """The state after each further step."""
+        while (self.steps if self.model.is_map else self._solver.t) < self.until:
+            (self._iterate if self.model.is_map else self._step)()
+            yield self._state
+
     def _iterate(self) -> None:
         following = self._kinetics.rates(self._state, t=np.float64(self.steps))
         self.steps += 1
@@ -93,9 +100,9 @@ class Trajectory:
     def longest_step(self) -> float:
         return min(self._max_step, longest_safe_step(self.model, self.until))
 
-    @property
+    @cached_property
     def floors(self) -> Array:
-        """For each field, the size down to which its error is relative."""
+        """For each field, the size down to which its error is relative. A caller that knows better may set them."""
         expressions, sizes = self._kinetics.expressions, np.abs(self.start)
         floors = np.where(sizes > 0, sizes, sizes[sizes > 0].min(initial=1.0)) * _RELATIVE_DOWN_TO
         for i, (f, u) in enumerate(zip(expressions.rates, expressions.fields, strict=True)):

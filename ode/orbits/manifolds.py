@@ -3,22 +3,25 @@
 A manifold is the trajectory from a point just off the saddle along its eigenvector, in reversed time if it is stable.
 """
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
 from ...core.arrays import ACCUMULATED_ROUNDING, Array
+from ...core.errors import NumericalError
 from ..equilibria.stability import Equilibrium
-from ..integration.coordinates import ABSOLUTE_BELOW, LogCoordinates
-from ..integration.lsoda import quiet_lsoda, step_quietly
+from ..integration.coordinates import ABSOLUTE_BELOW
+from ..integration.trajectory import Trajectory
 from ..kinetics import Kinetics
 
 #: A path ends after this many steps, which only one that winds onto a cycle will take,
 _MAX_STEPS = 4000
 #: or after this time, which only one that crawls will.
 _LONGEST_TIME = 1e12
-#: Tight, since a connection between saddles must be seen to arrive.
-_TOLERANCE = 1e-9
+#: For the whole path, since a connection between saddles must be seen to arrive.
+_TOLERANCE = 1e-5
 
 # These distances are relative to the picture's sizes.
 #: Beyond this, a path is far outside the picture.
@@ -45,33 +48,24 @@ def trace(
     kinetics: Kinetics, start: Array, direction: int, sizes: Array, points: list[Equilibrium]
 ) -> tuple[Array, int | None]:
     """Follow a path until it reaches an equilibrium, which is returned too, or goes far beyond `sizes`."""
-    chart, states = LogCoordinates(kinetics, start), [start]
+    model = replace(kinetics.model, equations=tuple(direction * rate for rate in kinetics.model.equations))
+    path = Trajectory(model, start, _LONGEST_TIME, _TOLERANCE)
+    # A manifold's start is too near its saddle to show the fields' sizes.
+    path.floors = ABSOLUTE_BELOW * sizes
     ends = np.reshape([point.state for point in points], (-1, len(start)))
-    away = np.zeros(len(ends), bool)
-    solver = quiet_lsoda(
-        lambda t, z: direction * kinetics.evaluate(chart.rates, z),
-        0,
-        chart.from_state(start),
-        _LONGEST_TIME,
-        rtol=_TOLERANCE,
-        atol=_TOLERANCE * np.where(chart.logged, 1, ABSOLUTE_BELOW * sizes),
-    )
-    for _ in range(_MAX_STEPS):
-        if kinetics.model.is_map:
-            state = kinetics.rates(states[-1])
-        else:
-            step_quietly(solver)
-            state = chart.to_state(solver.y)
-        if solver.status != "running" or not (np.abs(state) < _OUTSIDE * sizes).all():
-            break
-        states.append(state)
-        gaps = (np.abs(ends - state) / sizes).max(1)
-        away |= gaps > _DEPARTED
-        # A path inside the quadrant only passes by a saddle on an axis.
-        for i in np.flatnonzero(away & (gaps < _ARRIVED)):
-            rates = kinetics.evaluate(kinetics.expressions.conditions, ends[i])
-            if not (kinetics.factored & (ends[i] == 0) & (state != 0) & (direction * rates > 0)).any():
-                return np.array([*states, ends[i]]), int(i)
+    states, away = [start], np.zeros(len(ends), bool)
+    with suppress(NumericalError):
+        for state in islice(path, _MAX_STEPS):
+            if not (np.abs(state) < _OUTSIDE * sizes).all():
+                break
+            states.append(state)
+            gaps = (np.abs(ends - state) / sizes).max(1)
+            away |= gaps > _DEPARTED
+            # A path inside the quadrant only passes by a saddle on an axis.
+            for i in np.flatnonzero(away & (gaps < _ARRIVED)):
+                rates = kinetics.evaluate(kinetics.expressions.conditions, ends[i])
+                if not (kinetics.factored & (ends[i] == 0) & (state != 0) & (direction * rates > 0)).any():
+                    return np.array([*states, ends[i]]), int(i)
     return np.array(states), None
 
 

@@ -1,40 +1,33 @@
 """The engine for fields without a domain.
 
-It uses compiled steps. If those fail, `ode.trajectory` goes over the run again: it gets past more, and says why if it
+It uses compiled steps. If those fail, `Trajectory` goes over the run again: it gets past more, and says why if it
 cannot. It also takes the models that are too large to compile.
 """
-
-from typing import TYPE_CHECKING
 
 from ...core.arrays import Array
 from ...models.formulas.expr import walk
 from ...models.formulas.machine import too_long_to_compile
 from ...ode.integration.iteration import Iteration
+from ...ode.integration.marching import March
 from ...ode.integration.trajectory import Trajectory
 from ..base.engine import Engine, Problem, Watcher
-
-if TYPE_CHECKING:
-    from ...ode.integration.marching import March
 
 #: A compiled implicit step factorises a matrix of three times the fields in every iteration. Beyond this many, LSODA's
 #: rare factorisations are quicker.
 _MOST_COMPILED_FIELDS = 16
 
 
-def compiled_march(path: Trajectory) -> "March | None":
+def compiled_march(path: Trajectory) -> March | None:
     """Compiled steps for a flow, unless it is too large or reads a table."""
     chart = path.chart
     if path.model.uses("d"):
         return None
     if len(path.start) > _MOST_COMPILED_FIELDS or too_long_to_compile(walk(chart.rates + chart.jacobian)):
         return None
-    # This imports numba, which a run on a domain does without.
-    from ...ode.integration.marching import March
-
     return March(path)
 
 
-def _compiled(path: Trajectory) -> "March | Iteration | None":
+def _compiled(path: Trajectory) -> March | Iteration | None:
     if not path.model.is_map:
         return compiled_march(path)
     return None if path.model.uses("d") or too_long_to_compile(walk(path.model.equations)) else Iteration(path)
