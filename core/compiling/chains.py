@@ -127,7 +127,7 @@ def one_call(calls: Sequence[Callable[[], Any]]) -> Callable[[], Any]:
 
 
 def with_calls(loop: Loop, calls: Sequence[Any], *arguments: Any) -> Call:
-    """Bind a loop whose first argument is a table of calls. It makes one by `enter(table[i, 0], table[i, 1])`.
+    """Bind a loop whose first argument is a table of calls. It makes one by `enter_row`.
 
     Numba cannot do that, so if any of them could not be translated, the loop runs as plain Python.
     """

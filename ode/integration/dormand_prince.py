@@ -1,4 +1,4 @@
-"""The Runge-Kutta pair of Dormand and Prince (1980), of orders 5 and 4."""
+"""The Runge-Kutta pair of Dormand and Prince (1980), of orders 5 and 4, and the control of its steps."""
 
 import numpy as np
 
@@ -27,3 +27,19 @@ EXTENSION = np.array(
         69997945 / 29380423,
     ]
 )
+
+#: The error estimate goes with this power of the step.
+ORDER = 5
+#: The next step is this share of the one that would just meet the tolerance.
+_SAFETY = 0.85
+#: The error estimate holds only near the step that was tried, so the next is at least this multiple of it,
+_MIN_FACTOR = 0.2
+#: and at most this one.
+_MAX_FACTOR = 4.0
+
+
+def step_factor(ratio: float) -> float:
+    """The next step over the last, whose error had this ratio to what is allowed."""
+    if not ratio < np.inf:
+        return _MIN_FACTOR
+    return max(_SAFETY / max(ratio ** (1 / ORDER), _SAFETY / _MAX_FACTOR), _MIN_FACTOR)

@@ -14,7 +14,7 @@ import numpy as np
 
 from ...core.arrays import UNDERFLOW, Array
 from ...core.compiling.translation.calling import subroutine
-from .dormand_prince import ERROR, NODES, STAGES
+from .dormand_prince import ERROR, NODES, STAGES, step_factor
 from .radau import attempt_implicit
 from .workspace import EVIDENCE, IS_FIXED, IS_IMPLICIT, MODE, NEW, OUTPUT, error_scale, evaluate
 
@@ -24,12 +24,6 @@ _STIFF_ABOVE = 0.25
 _IMPLICIT_PAYS_ABOVE = 1.0
 #: The method changes once so many more steps have favoured the other than this one.
 _EVIDENCE_TO_SWITCH = 20
-#: The next step is this share of the one that would just meet the tolerance.
-_SAFETY = 0.85
-#: The error estimate holds only near the step that was tried, so the next is at least this multiple of it,
-_MIN_FACTOR = 0.2
-#: and at most this one.
-_MAX_FACTOR = 4.0
 #: So many rejections shrink a step by up to 56 decades.
 _MAX_ATTEMPTS = 80
 #: Explicit tangents may have two digits fewer than the state.
@@ -105,9 +99,7 @@ def advance(
         work[MODE, IS_IMPLICIT], work[MODE, EVIDENCE] = 1 - work[MODE, IS_IMPLICIT], 0
     for _ in range(_MAX_ATTEMPTS):
         ratio = attempt(field, y, t, h, sizes, tangents, tolerance, work)
-        factor = _MIN_FACTOR
-        if ratio < np.inf:
-            factor = min(max(_SAFETY * ratio ** (-1 / 5), _MIN_FACTOR), _MAX_FACTOR)
+        factor = step_factor(ratio)
         if ratio <= 1:
             if not work[MODE, IS_FIXED]:
                 _detect_stiffness(h, len(sizes), work)

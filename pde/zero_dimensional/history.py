@@ -73,6 +73,14 @@ def _longest_step(times: Array, count: Array, delays: Array, most_passed: int) -
     return longest
 
 
+def begin_piece(piece: Array, state: Array, rows: Array) -> None:
+    """At a step's start, both its polynomial and the `rows` that formulas read hold the state."""
+    for i in range(len(state)):
+        rows[i, 0] = state[i]
+        for power in range(TERMS):
+            piece[power, i] = 0.0 if power else state[i]
+
+
 def constant_pieces(times: Array, values: Array) -> tuple[Array, Array]:
     """For values [piece, field] that hold from each time to the next."""
     pieces = np.zeros((len(values), TERMS, values.shape[1]))

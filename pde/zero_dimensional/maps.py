@@ -5,7 +5,7 @@ import numpy as np
 from ...core.arrays import BLOW_UP, Array
 from ...core.compiling.chains import with_calls
 from ...core.compiling.loops import strict_loop
-from ...core.compiling.translation.calling import enter
+from ...core.compiling.translation.calling import enter_row
 from ...models.noise import noises_in
 from ..base.engine import Problem, Watcher
 from ..base.failures import require_finite_map
@@ -42,7 +42,7 @@ def _iterate(
             rows[i, 0] = pieces[count[0], 0, i] = state[i]
         for noise in range(noises):
             rows[len(rows) - noises + noise, 0] = normals[steps[0] % BLOCK, noise]
-        enter(calls[0, 0], calls[0, 1])
+        enter_row(calls, 0)
         for i in range(len(state)):
             if not abs(outputs[i, 0]) < BLOW_UP:
                 return FAILED

@@ -5,6 +5,7 @@ import numpy as np
 from ...core.arrays import TINY, Array
 from ...core.compiling.chains import with_calls
 from ...models.formulas.calculus import rounding_bounds
+from ...ode.integration.stepping import FIRST_STEP
 from ..base.engine import Problem, Watcher
 from ..base.failures import blown_up_field, failure
 from ..delays.breakpoints import Breakpoints
@@ -13,8 +14,6 @@ from . import runge_kutta_loop as loop
 from .base import CompiledEngine
 from .outcomes import FAILED, PAUSED, REACHED
 
-#: The first step is tried at this share of the shortest delay. Error control soon corrects that either way.
-_FIRST_STEP = 1e-3
 #: These steps get this share of the tolerance. The spatial engines' are several times shorter for the same one.
 _SHARE_OF_TOLERANCE = 0.1
 #: At its last rate, a field that blows up would have grown by at least this many e-foldings since the start.
@@ -35,7 +34,7 @@ class RungeKuttaEngine(CompiledEngine):
         self._target, self._longest_step = np.zeros(1), float(problem.longest_step)
         self._breakpoints = np.array(Breakpoints(delays, has_prehistory=False).times)
         self._clock = self._saved["clock"] = np.zeros(loop.CLOCK_SIZE)
-        self._clock[loop.STEP] = _FIRST_STEP * min(delays)
+        self._clock[loop.STEP] = FIRST_STEP * min(delays)
         #: Whether an implicit method should go on from here.
         self.has_given_up = False
         self._bind()

@@ -9,11 +9,11 @@ import numpy as np
 
 from ...core.arrays import UNDERFLOW, Array
 from ...core.compiling.loops import strict_loop
-from ...core.compiling.translation.calling import enter
-from ...ode.integration.dormand_prince import ERROR, EXTENSION, NODES, STAGES
+from ...core.compiling.translation.calling import enter_row
+from ...ode.integration.dormand_prince import ERROR, EXTENSION, NODES, ORDER, STAGES, step_factor
 from ..base.failures import CLOCK_PRECISION, MOST_FORCED_STEPS, RECOVERED, SHORTEST_STEP
 from ..delays.breakpoints import SAME_TIME
-from .history import TERMS
+from .history import begin_piece
 from .outcomes import FAILED, PAUSED, REACHED, STIFF
 
 # The rows of the table of calls.
@@ -50,14 +50,8 @@ WORK_ROWS = NEW + 6
 
 #: The most attempts in one call, so that it returns soon.
 _ATTEMPTS_PER_CALL = 4096
-#: The next step is this share of the one that would just meet the tolerance.
-_SAFETY = 0.8
-#: The factor on the step is at least the inverse of this, and at most this.
-_MOST_FACTOR = 5.0
-#: The error estimate goes with this power of the step.
-_ORDER = 5
 #: A step with this ratio of error to allowance is tried again at about half its length.
-_RATIO_THAT_HALVES = 2.0**_ORDER
+_RATIO_THAT_HALVES = 2.0**ORDER
 #: The relative error of a float, with a margin for the sum over the stages.
 _ERROR_OF_STAGE_SUM = 1e-15
 #: A step that reads its own extension is halved if that has not settled after so many passes.
@@ -70,13 +64,9 @@ _WINDOW = 4096
 _IMPLICIT_COST = 100
 
 
-def _call(calls: Array, which: int) -> float:
-    return enter(calls[which, 0], calls[which, 1])
-
-
 def _evaluate(calls: Array, scalars: Array, rates: Array, t: float, out: Array) -> None:
     scalars[0] = t
-    _call(calls, RATES)
+    enter_row(calls, RATES)
     for i in range(len(out)):
         out[i] = rates[i, 0]
 
@@ -131,12 +121,9 @@ def _begin_step(
     calls: Array, scalars: Array, fields: Array, outputs: Array, state: Array, work: Array, piece: Array, t: float
 ) -> None:
     """The rates at the step's start, and their rounding."""
-    for i in range(len(state)):
-        fields[i, 0] = state[i]
-        for power in range(TERMS):
-            piece[power, i] = 0.0 if power else state[i]
+    begin_piece(piece, state, fields)
     _evaluate(calls, scalars, outputs, t, work[0])
-    _call(calls, ERRORS_OF_RATES)
+    enter_row(calls, ERRORS_OF_RATES)
     for i in range(len(state)):
         work[RATE_ERROR, i] = _ERROR_OF_STAGE_SUM * outputs[i, 0] if outputs[i, 0] < np.inf else 0.0
 
@@ -181,7 +168,7 @@ def _accept(state: Array, work: Array, clock: Array, tolerance: float, is_bounde
         work[LOWEST, i], work[HIGHEST, i] = min(work[LOWEST, i], state[i]), max(work[HIGHEST, i], state[i])
     if not is_bounded:
         clock[IN_WINDOW] += 1
-        clock[MOVED] += change / tolerance ** (1 / _ORDER)
+        clock[MOVED] += change / tolerance ** (1 / ORDER)
     if clock[MOVED] * _IMPLICIT_COST >= _WINDOW:
         clock[IN_WINDOW] = clock[MOVED] = 0.0
 
@@ -216,14 +203,14 @@ def advance(
         if last + 1 >= len(pieces):
             return PAUSED
         shortest = CLOCK_PRECISION * t + SHORTEST_STEP
-        wanted = max(min(clock[STEP], longest_step, _call(calls, STEP_BOUND)), shortest)
+        wanted = max(min(clock[STEP], longest_step, enter_row(calls, STEP_BOUND)), shortest)
         times[last + 1] = _step_end(t, wanted, breakpoints)
         h = times[last + 1] - t
         _begin_step(calls, scalars, fields, outputs, state, work, piece, t)
         ratio = _attempt(calls, scalars, fields, outputs, state, work, piece, t, h, tolerance, shortest_delay)
         if ratio > 1 and wanted <= shortest and (ratio == np.inf or clock[FORCED] >= MOST_FORCED_STEPS):
             return FAILED
-        clock[STEP] = h * max(_SAFETY / max(ratio ** (1 / _ORDER), _SAFETY / _MOST_FACTOR), 1 / _MOST_FACTOR)
+        clock[STEP] = h * step_factor(ratio)
         # Any other step is rejected, and is tried again at that shorter length.
         if ratio <= 1 or wanted <= shortest:
             clock[FORCED] = 0.0 if h > RECOVERED * t + SHORTEST_STEP else clock[FORCED] + (ratio > 1)

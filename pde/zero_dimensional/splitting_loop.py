@@ -10,12 +10,12 @@ import numpy as np
 
 from ...core.arrays import BLOW_UP, Array
 from ...core.compiling.loops import strict_loop
-from ...core.compiling.translation.calling import enter
+from ...core.compiling.translation.calling import enter_row
 from ..base.failures import CLOCK_PRECISION, MOST_FORCED_STEPS, SHORTEST_STEP
 from ..noise.increment_loop import VARIANCE
 from ..noise.random_numbers import HALVINGS, SAME_TIME
 from ..noise.step_control import FIRST_STEP_SHARE, STEPS_AHEAD
-from .history import TERMS
+from .history import begin_piece
 from .normals import BLOCK
 from .outcomes import FAILED, PAUSED, REACHED
 from .stochastic import LEAST, LIFTED, SIZES
@@ -54,23 +54,12 @@ SHORTER_THAN_ON_DOMAIN = 4
 FORCING_STEPS_AHEAD = SHORTER_THAN_ON_DOMAIN * STEPS_AHEAD
 
 
-def _call(calls: Array, which: int) -> None:
-    enter(calls[which, 0], calls[which, 1])
-
-
 def _evaluate(calls: Array, which: int, scalars: Array, rows: Array, span: Array, piece: Array, t: float) -> None:
     """The piece of the step under way is a straight line to the fields in `rows`."""
     scalars[0] = span[1] = t
     for i in range(piece.shape[1]):
         piece[1, i] = rows[i, 0] - piece[0, i]
-    _call(calls, which)
-
-
-def _begin(rows: Array, state: Array, piece: Array) -> None:
-    for i in range(len(state)):
-        rows[i, 0] = state[i]
-        for power in range(TERMS):
-            piece[power, i] = 0.0 if power else state[i]
+    enter_row(calls, which)
 
 
 def _step(
@@ -97,7 +86,7 @@ def _step(
             noise = len(normals) - 1 - turn if is_reversed else turn
             rows[INCREMENT_ROW, 0] = np.sqrt(h) * normals[noise]
             rows[VARIANCE_ROW, 0] = numbers[VARIANCE] = h
-            _call(calls, FIRST_NOISE + noise)
+            enter_row(calls, FIRST_NOISE + noise)
 
 
 def _is_slower(matrix: Array, rates: Array, places: Array, bound: float) -> bool:
@@ -193,7 +182,7 @@ def advance(
     first_size = len(rows) + INCREMENT_ROW - len(state)
     while steps[0] < drawn[0] and count[0] + 1 < len(pieces):
         span, piece = times[count[0] :], pieces[count[0]]
-        _begin(rows, state, piece)
+        begin_piece(piece, state, rows)
         if clock[CHOSEN_FOR] != steps[0]:
             if (clock[NOW] + FORCING_STEPS_AHEAD * clock[STEP]) * unit > clock[HORIZON]:
                 return PAUSED
@@ -260,7 +249,7 @@ def reach_frame(
     span, piece = times[count[0] :], pieces[count[0]]
     h = target[0] - span[0]
     share = h / (clock[STEP] * unit)
-    _begin(rows, state, piece)
+    begin_piece(piece, state, rows)
     if share > SAME_TIME:
         for noise in range(len(shortened)):
             shortened[noise] = _path_at(share, normals[steps[0] % BLOCK, noise], bridge[:, noise]) / np.sqrt(share)

@@ -41,6 +41,11 @@ def enter(entry: Any, block: int) -> float:
     return entry() if callable(entry) else ENTRY(entry)(block)
 
 
+def enter_row(table: Any, row: int) -> float:
+    """Make one of the calls that `chains.with_calls` has put in a table."""
+    return enter(table[row, 0], table[row, 1])
+
+
 def call_back(callback: Any) -> float:
     """Run a `Callback` of `chains`. Translated code gets its two addresses, and numba a function with its arguments."""
     function, arguments = callback
