@@ -5,6 +5,7 @@ Floquet multiplier crosses the unit circle at 1, at -1, or elsewhere.
 """
 
 import itertools
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import Literal, NamedTuple
@@ -99,24 +100,10 @@ class CycleBranch:
         return any(_passes(self.shooting, *pair, value, cycle) for pair in itertools.pairwise(self.points))
 
 
-def _has_turned_inside_out(shooting: Shooting, before: CurvePoint, after: CurvePoint) -> bool:
-    """A step through a Hopf point gives the same cycle, shifted by half a period."""
-
-    def swing(point: CurvePoint) -> Array:
-        nodes = shooting.nodes(point.z) / shooting.units
-        return (nodes - nodes.mean(0)).ravel()
-
-    return bool(swing(after) @ swing(before) < 0)
-
-
-def _has_halved(shooting: Shooting, before: CurvePoint, after: CurvePoint) -> bool:
-    """A step through the flip at which a doubled cycle is born gives that cycle again, with its two loops swapped."""
-
-    def split(point: CurvePoint) -> Array:
-        nodes = shooting.nodes(point.z) / shooting.units
-        return (nodes - np.roll(nodes, SEGMENTS // 2, 0)).ravel()
-
-    return bool(split(after) @ split(before) < 0)
+def _has_reversed(shooting: Shooting, before: CurvePoint, after: CurvePoint, base: Callable[[Array], Array]) -> bool:
+    """Whether the nodes' departure from a `base` that is made of them has changed its direction."""
+    first, last = (shooting.nodes(point.z) / shooting.units for point in (before, after))
+    return bool(np.vdot(first - base(first), last - base(last)) < 0)
 
 
 def _nears_homoclinic(points: list[CurvePoint], span: Span, still: float) -> bool:
@@ -138,9 +125,11 @@ def _crawls(points: list[CurvePoint]) -> bool:
 def _trace(shooting: Shooting, first: CurvePoint, span: Span) -> tuple[list[CurvePoint], Ending]:
     points, start, patience = [first], shooting.outline(first.z), shooting.steps_taken + MAX_TIME_STEPS
     for point in (segment.last for segment in shooting.segments(first)):
-        if _has_turned_inside_out(shooting, points[-1], point):
+        # A step through a Hopf point gives the same cycle, shifted by half a period.
+        if _has_reversed(shooting, points[-1], point, lambda nodes: nodes.mean(0)):
             return points, "hopf"
-        if _has_halved(shooting, points[-1], point):
+        # A step through the flip at which a doubled cycle is born gives that cycle again, with its two loops swapped.
+        if _has_reversed(shooting, points[-1], point, lambda nodes: np.roll(nodes, SEGMENTS // 2, 0)):
             return points, "flip"
         if len(points) > _FIRST_POINTS and _passes(shooting, points[-1], point, first.z[VALUE], start):
             # In its own phase, so that the last step can be searched for events.

@@ -26,8 +26,6 @@ MAX_ROOTS = 400
 _SINGULAR_ROOT = 1e-6
 #: At a double root Newton's method gains only a bit in each iteration, so this many reach rounding there.
 _PLAIN_ITERATIONS = 60
-#: For a state that is said to be near its equilibrium.
-_NEARBY_ITERATIONS = 30
 
 
 def _minimum_norm_solutions(matrices: Array, right: Array) -> Array:
@@ -93,7 +91,7 @@ def polish(
 def equilibrium_near(kinetics: Kinetics, state: Array) -> Array | None:
     """The one that Newton's method reaches from a state that is close to it, such as a nearly uniform field's mean."""
     # A single state is evaluated on numbers, which is several times quicker than on arrays.
-    root, found = polish(kinetics, state, kinetics.absent(state), iterations=_NEARBY_ITERATIONS)
+    root, found = polish(kinetics, state, kinetics.absent(state))
     return root if found else None
 
 
