@@ -11,14 +11,12 @@ from ..models.linear import EIGENVALUE_NOISE, is_oscillatory
 from ..models.model import Model
 from ..pde.base.grid import Grid
 from .instability import REGIMES, indicators, leading_uniform_root, regimes
-from .scan import Scan, growth
+from .scan import COARSE_SAMPLES, Scan, growth
 
 #: Relative to the model's typical rate, a growth rate that is rounding.
 GROWTH_NOISE = ACCUMULATED_ROUNDING
 #: A maximum beyond this fraction of the scan's range lies past all the model's scales, and so is really at infinity.
 AT_INFINITY = 0.5
-#: The samples, even in log k, that show the broad shape of a function over the scan's range.
-COARSE_SAMPLES = 300
 #: The samples that separate narrow bands.
 _FINE_SAMPLES = 4000
 #: Evenly spaced samples reach this factor beyond the growing modes.
@@ -93,7 +91,7 @@ class Dispersion:
 
     def _samples(self, count: int, least: float = 0.0) -> Array:
         scan, fastest = self.scan, self.fastest.wavenumber
-        wide = np.geomspace(scan.least, scan.most, count)
+        wide = scan.wavenumbers(count)
         wide = wide[wide >= least]
         top = min(_SAMPLE_MARGIN * max(wide[self._grows(wide)].max(initial=scan.least), fastest), scan.most)
         even = np.linspace(0, top, count)
@@ -130,7 +128,7 @@ class Dispersion:
         """A wavenumber by which the relation has shown its features."""
         if 0 < self.highest_growing < np.inf:
             return _SHOWN_MARGIN * self.highest_growing
-        k = np.geomspace(self.scan.least, self.scan.most, COARSE_SAMPLES)
+        k = self.scan.wavenumbers()
         rates = self.leading_growth(k)
         high = k[rates > rates.max() - _SHOWN_FALL * self.scan.rate].max()
         return float(high if high < k[-1] else k[np.abs(rates - rates[-1]) >= _SHOWN_LEVEL * np.ptp(rates)].max())

@@ -17,7 +17,7 @@ from ..models.formulas.expr import ZERO, substitute, symbols
 from ..models.linear import Linearisation
 from ..models.model import Model
 from ..models.noise import WHITE, noises_in
-from .dispersion import AT_INFINITY, COARSE_SAMPLES, Dispersion
+from .dispersion import AT_INFINITY, Dispersion
 from .maxima import local_maxima
 
 #: The relative error of the integral over frequencies.
@@ -98,7 +98,7 @@ class Fluctuations:
         """For each field, the wavenumber with the most power; None if the longest or the shortest waves have it."""
         scan = self._relation.scan
         fastest = self._relation.fastest.wavenumber or scan.least
-        samples = np.union1d(np.geomspace(scan.least, scan.most, COARSE_SAMPLES), fastest)
+        samples = np.union1d(scan.wavenumbers(), fastest)
         sampled, found = self.spectrum(samples), list[float | None]()
 
         def heights(field: int, k: Array) -> Array:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..core.arrays import SOLVER_NOISE, Array, Span
+from ..core.arrays import ACCUMULATED_ROUNDING, BLOW_UP, SOLVER_NOISE, TINY, Array, Span
 from ..core.errors import InputError
 from ..models.model import Model
 from ..ode.equilibria.roots import polish
@@ -19,14 +19,10 @@ _MAX_CHANGE = 0.3
 _MAX_CHANGE_IF_FLIPPED = 1e-3
 #: The change of an entry near 0 is measured against this fraction of its largest size so far.
 _SIZE_FLOOR = 0.02
-#: This is added, for an entry that has been 0 all along.
-_ABSOLUTE_FLOOR = 1e-12
 #: The factor on a step after a success.
 _STEP_GROWTH = 1.5
 #: The factor after a failure. It is the stronger one, so that the steps soon die out at a fold.
 _STEP_REDUCTION = 0.3
-#: An equilibrium beyond this has gone to infinity.
-_DIVERGED = 1e30
 #: Where an equilibrium is first sought: at the model's own parameters (None), then at these fractions of the ranges.
 _STARTING_PLACES = (None, 0.5, 0.25, 0.75, 0.0, 1.0)
 
@@ -52,13 +48,15 @@ def follow(kinetics: Kinetics, states: Array, start: Array, end: Array) -> Array
             there = (1 - fraction) * start[rows] + fraction * end[rows]
             moved, found = polish(kinetics, states[rows], absent[rows], there, _NEWTON_ITERATIONS)
             new_side = _orientation(kinetics, moved, absent[rows], there)
-            change = np.abs(moved - states[rows]) / (np.abs(states[rows]) + _SIZE_FLOOR * sizes[rows] + _ABSOLUTE_FLOOR)
+            # An entry that has been 0 all along may take on the rounding of the others.
+            floors = _SIZE_FLOOR * sizes[rows] + ACCUMULATED_ROUNDING * sizes[rows].max(1, keepdims=True) + TINY
+            change = np.abs(moved - states[rows]) / (np.abs(states[rows]) + floors)
             good = found & (change.max(1) < np.where(new_side == side[rows], _MAX_CHANGE, _MAX_CHANGE_IF_FLIPPED))
             taken = rows[good]
             states[taken], done[taken], side[taken] = moved[good], fraction[good, 0], new_side[good]
             step[rows] *= np.where(good, _STEP_GROWTH, _STEP_REDUCTION)
             sizes[taken] = np.maximum(sizes[taken], np.abs(moved[good]))
-            lost = rows[(step[rows] < SOLVER_NOISE) | (np.abs(states[rows]).max(1) > _DIVERGED)]
+            lost = rows[(step[rows] < SOLVER_NOISE) | (np.abs(states[rows]).max(1) > BLOW_UP)]
             states[lost], done[lost] = np.nan, 1.0
     return states
 

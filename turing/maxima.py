@@ -15,7 +15,7 @@ _CANDIDATES = 3
 #: A zoom cuts an interval into this many parts, and keeps the two beside the best sample.
 _PARTS = 8
 #: After this many zooms, a parabola gives the maximum to rounding.
-_ZOOMS = 4
+ZOOMS = 4
 
 
 class Maximum(NamedTuple):
@@ -48,11 +48,10 @@ def _brackets(k: Array, values: Array, is_even: bool) -> tuple[Array, Array]:
     return k[rows, np.maximum(top - 1, 0)], k[rows, np.minimum(top + 1, k.shape[1] - 1)]
 
 
-def local_maxima(heights: Heights, samples: Array, is_even: bool = False) -> tuple[Array, Array]:
-    """The highest local maxima and their places, as [row, candidate]. `is_even` means evenly spaced samples."""
-    low, high = _brackets(samples, heights(samples), is_even)
+def refined_maxima(heights: Heights, low: Array, high: Array, zooms: int = ZOOMS) -> tuple[Array, Array]:
+    """The maximum in each interval [row, candidate], and its place."""
     rows, candidates = np.arange(len(low))[:, None], np.arange(low.shape[1])
-    for _ in range(_ZOOMS):
+    for _ in range(zooms):
         step = (high - low) / _PARTS
         k = low[..., None] + step[..., None] * np.arange(_PARTS + 1)
         found = heights(k.reshape(len(k), -1)).reshape(k.shape)
@@ -65,3 +64,8 @@ def local_maxima(heights: Heights, samples: Array, is_even: bool = False) -> tup
         offset = np.where(bend > 0, (after - before) / (2 * bend), np.sign(after - before))
     top = centre + step * np.where(np.isnan(offset), 0.0, offset.clip(-1, 1))
     return heights(top), top
+
+
+def local_maxima(heights: Heights, samples: Array, is_even: bool = False) -> tuple[Array, Array]:
+    """The highest local maxima and their places, as [row, candidate]. `is_even` means evenly spaced samples."""
+    return refined_maxima(heights, *_brackets(samples, heights(samples), is_even))

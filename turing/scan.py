@@ -43,6 +43,8 @@ _LARGEST_SCALE = 1e12
 _PER_DECADE = 24
 #: The samples in all below a tenth of the smallest scale, where J is smooth.
 _LONG_WAVES = 12
+#: The samples, even in log k, that show the broad shape of a function over the range: a few dozen to a decade.
+COARSE_SAMPLES = 300
 #: The samples to one ripple of a kernel's transform.
 _PER_RIPPLE = 12
 #: This many of the first ripples are all sampled.
@@ -140,6 +142,9 @@ class Scan:
         count = int(_PER_DECADE * np.log10(self.most / self._smallest * 10))
         long_waves = np.geomspace(self.least, self._smallest / 10, _LONG_WAVES, endpoint=False)
         self._samples = np.concatenate([long_waves, np.geomspace(self._smallest / 10, self.most, count)])
+
+    def wavenumbers(self, count: int = COARSE_SAMPLES) -> Array:
+        return np.geomspace(self.least, self.most, count)
 
     @property
     def is_isotropic(self) -> bool:

@@ -13,7 +13,6 @@ from ...turing.dispersion import Dispersion
 from ...turing.scan import Scan
 from ..theory.edge import Edge, as_flow
 from ..theory.edge_width import EdgeWidth
-from ..theory.rear import sampled_wavenumbers
 from ..theory.spreading import Spreading
 
 #: After this many e-foldings, in space or in time, an exponential is negligible: it has changed by 1e11.
@@ -120,7 +119,7 @@ def _slowest_of_each(edge: Edge, at_ahead: Array, slowest: float) -> Array:
 def _balance(model: Model, ahead: Array, behind: Array) -> _Balance:
     states = ahead + np.linspace(0, 1, _STATES)[:, None] * (behind - ahead)
     scan = Scan(model, states[[0, -1]], np.tile(model.parameters, (2, 1)))
-    k, uniform = sampled_wavenumbers(scan), scan.linear.matrix(states, 0.0)
+    k, uniform = scan.wavenumbers(), scan.linear.matrix(states, 0.0)
     fastest = float(np.nanmax(np.abs(eigenvalues(uniform)))) or 1.0
     at_ahead = eigenvalues(uniform[0])
     rates = np.abs(at_ahead.real)[np.abs(at_ahead) > SOLVER_NOISE * fastest]

@@ -33,14 +33,19 @@ class EdgeWidth:
     tilts: tuple[tuple[float, float], ...] = ()
 
     @classmethod
-    def measured(cls, tail_speed: Callable[[float], float], decay_rate: float, diffusion: complex) -> "EdgeWidth":
-        """`tail_speed` gives the speed of the fastest tail with a given decay rate. It is least at `decay_rate`."""
+    def measured(
+        cls, tail_speed: Callable[[float], float], decay_rate: float, diffusion: complex | None = None
+    ) -> "EdgeWidth":
+        """`tail_speed` gives the speed of the fastest tail with a given decay rate. It is least at `decay_rate`.
+
+        Unless D is given, it is the second difference of ω over the smallest δ.
+        """
         speed, tilts = tail_speed(decay_rate), []
         for tilt in (share * decay_rate for share in _TILTS):
             growths = [s * (tail_speed(s) - speed) for s in (decay_rate + tilt, decay_rate - tilt)]
             if min(growths) > 0:
                 tilts.append((tilt, 1 / sum(1 / growth for growth in growths)))
-        return cls(decay_rate, diffusion, tuple(tilts))
+        return cls(decay_rate, sum(growths) / (2 * tilt**2) if diffusion is None else diffusion, tuple(tilts))
 
     @property
     def relaxation_time(self) -> float:

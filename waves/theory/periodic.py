@@ -50,8 +50,6 @@ _MAX_DOUBLINGS = 14
 _MAX_SHARE_OF_KERNEL_DECAY = 0.97
 #: A tail that falls by more e-foldings in a cell is not resolved.
 _MAX_DECAY_PER_CELL = 2.0
-#: The step of the second difference for ω''(s), as a share of s.
-_CURVATURE_STEP = 0.02
 #: The coefficients are frozen at this many places in a period, to find the best and the worst.
 _FROZEN_PLACES = 24
 #: A coefficient is periodic if it has the same values these numbers of periods away.
@@ -226,17 +224,10 @@ class PeriodicHabitat:
             self.warnings = [
                 f"{cells} cells do not resolve the period: the predicted speed may err by {change:.0e} of itself"
             ]
-        width = _edge_width(bloch, direction, decay)
+        width = EdgeWidth.measured(lambda s: bloch.rate(direction * s) / s, decay)
         return Spreading(result, np.array(self.invaders), decay, width=width, gap_to_bound=change * abs(result))
 
     def tail_speeds(self, direction: int, linear: Spreading) -> tuple[Array, Array]:
         decays, bloch = SHOWN_DECAYS * (linear.decay_rate or np.nan), self._bloch(self.cells)
         decays = decays[decays < self._steepest]
         return decays, np.array([bloch.rate(direction * decay) / decay for decay in decays])
-
-
-def _edge_width(bloch: BlochOperator, direction: int, decay: float) -> EdgeWidth:
-    step = _CURVATURE_STEP * decay
-    before, at, after = (bloch.rate(direction * (decay + n * step)) for n in (-1, 0, 1))
-    diffusion = (before - 2 * at + after) / (2 * step**2)
-    return EdgeWidth.measured(lambda s: bloch.rate(direction * s) / s, decay, diffusion)

@@ -15,7 +15,6 @@ from ...models.model import Model
 from ...ode.equilibria.roots import equilibrium_near
 from ...ode.kinetics import Kinetics
 from ...turing.dispersion import GROWTH_NOISE, Dispersion
-from ...turing.scan import Scan
 from .edge import Edge, as_flow
 from .ignition import path_from
 
@@ -33,8 +32,6 @@ _START_DIRECTIONS = np.exp(1j * np.array([0.02, 0.7, 1.4]))
 _MAX_ROOT_TIMES_WIDTH = 30
 #: It is also dropped below this share of the smallest start, since it is then converging to a neutral root at 0.
 _MIN_ROOT_SHARE = 0.01
-#: The samples of a model's range of wavenumbers: a few dozen in each decade.
-_WAVENUMBERS = 300
 #: A swing below this share of the one before it, or of its field's range, cannot be seen and does not count.
 MIN_SWING = 1e-4
 
@@ -48,10 +45,6 @@ class WakeTheory:
     wavelength: float | None
     #: Whether a uniform mode neither grows nor decays, as along a continuum of equilibria.
     is_neutral: bool
-
-
-def sampled_wavenumbers(scan: Scan) -> Array:
-    return np.geomspace(scan.least, scan.most, _WAVENUMBERS)
 
 
 def equilibrium_at(model: Model, state: Array, sizes: Array, within: float = _NEAR_PROFILE) -> Array | None:
@@ -107,7 +100,7 @@ def is_stable(model: Model, state: Array) -> bool:
     """Whether no wave of any length grows. A neutral mode, as along a continuum, does not count."""
     dispersion = Dispersion(as_flow(model), state)
     if model.is_map:
-        k = np.append(0.0, sampled_wavenumbers(dispersion.scan))
+        k = np.append(0.0, dispersion.scan.wavenumbers())
         return bool(np.abs(1 + dispersion.branches(k)).max() <= 1 + GROWTH_NOISE)
     return dispersion.fastest.growth <= SOLVER_NOISE * dispersion.scan.rate
 

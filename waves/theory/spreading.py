@@ -22,6 +22,7 @@ from ...core.arrays import ACCUMULATED_ROUNDING, ROUNDING, SQRT_EPSILON, TINY, A
 from ...core.errors import InputError, NumericalError
 from ...models.model import Model
 from ...turing.dispersion import GROWTH_NOISE, Dispersion
+from ...turing.maxima import ZOOMS, refined_maxima
 from .edge import Edge, as_flow
 from .edge_width import EdgeWidth
 from .saddles import Saddle, find_saddle, is_pinched
@@ -38,12 +39,8 @@ _BEYOND_SCAN = 100
 _SHORT_OF_DIVERGENCE = 0.9999
 #: A minimum beyond this share of that rate lies at the divergence itself, where there is no saddle.
 _AT_DIVERGENCE = 0.99
-#: A maximum over the wavenumber is refined by sampling again between its neighbours, with this many points.
-_ZOOM_SAMPLES = 13
-#: That is done this often, which gives its height to about 1e-10.
-_ZOOMS = 5
-#: This often is enough to bracket a minimum or to draw a curve.
-_ROUGH_ZOOMS = 2
+#: A maximum over the wavenumber needs only this many zooms to bracket a minimum or to draw a curve.
+_ROUGH_ZOOMS = 1
 #: The relative accuracy of a predicted speed. Speeds or rates that agree to it are taken as equal.
 _TOLERANCE = 1e-6
 #: Saddles are sought from these multiples of the envelope's best decay rate in Re s,
@@ -92,28 +89,28 @@ class _Group:
         scan, self.fields = dispersion.scan, fields
         self.rates, self.steepest = partial(edge.rates, fields), edge.steepest(fields)
         count = int(_PER_DECADE * np.log10(scan.most / scan.least))
-        spread = np.geomspace(scan.least, scan.most, count)
-        self._wavenumbers = np.union1d([0, dispersion.fastest.wavenumber], spread)
+        self._wavenumbers = np.union1d([0, dispersion.fastest.wavenumber], scan.wavenumbers(count))
         self.growth = self._max_growth(0.0).growth
         self.unstable = self.growth > GROWTH_NOISE * scan.rate
         top = min(_BEYOND_SCAN * scan.most, _SHORT_OF_DIVERGENCE * self.steepest) or 1.0
         self.decays = np.geomspace(min(scan.least, top) / _BEYOND_SCAN, top, count // 2)
 
-    def _max_growth(self, decay: float, zooms: int = _ZOOMS) -> _Maximum:
+    def _max_growth(self, decay: float, zooms: int = ZOOMS) -> _Maximum:
         """The largest Re ω on the line Re s = decay, and where on the line it is."""
-        waves = np.union1d(self._wavenumbers, decay * _NEAR_DECAY)
-        for _ in range(zooms + 1):
-            heights = np.nan_to_num(self.rates(decay + 1j * waves).real.max(-1), nan=np.inf, posinf=np.inf)
-            top = heights.max()
-            # In a tie the lowest wavenumber wins.
-            at = int(np.argmax(heights >= top - ROUNDING * abs(top))) if top < np.inf else 0
-            best = _Maximum(float(top), float(waves[at]))
-            if waves[at] == 0:
-                break
-            waves = np.linspace(waves[max(at - 1, 0)], waves[min(at + 1, len(waves) - 1)], _ZOOM_SAMPLES)
-        return best
 
-    def envelope(self, decay: float, zooms: int = _ZOOMS) -> float:
+        def heights(k: Array) -> Array:
+            return np.nan_to_num(self.rates(decay + 1j * k).real.max(-1), nan=np.inf, posinf=np.inf)
+
+        waves = np.union1d(self._wavenumbers, decay * _NEAR_DECAY)
+        top = (sampled := heights(waves)).max()
+        # In a tie the lowest wavenumber wins.
+        if top == np.inf or (at := np.argmax(sampled >= top - ROUNDING * abs(top))) == 0:
+            return _Maximum(float(top), 0.0)
+        low, high = waves.take([[[at - 1]], [[at + 1]]], mode="clip")
+        growth, wavenumber = refined_maxima(heights, low, high, zooms)
+        return max(_Maximum(growth.item(), wavenumber.item()), _Maximum(float(top), float(waves[at])))
+
+    def envelope(self, decay: float, zooms: int = ZOOMS) -> float:
         """The speed of the fastest tail with this decay rate: an upper bound on the spreading speed."""
         if not decay < self.steepest:
             return _UNBOUNDED

@@ -12,21 +12,16 @@ from ...models.model import Model
 from ...ode.equilibria.roots import SAME_ROOT
 from ...ode.equilibria.search import MAX_CANDIDATES, find_equilibria, nearest_equilibrium
 from ...ode.equilibria.stability import Equilibrium, classify, growth_rates
-from ...ode.integration.trajectory import Trajectory
 from ...ode.kinetics import Kinetics
 from ...turing.dispersion import Dispersion
 from .edge import as_flow
-from .ignition import SMALL_PERTURBATION, ignition, rise_from
+from .ignition import SMALL_PERTURBATION, ignition, path_from, rise_from
 from .spreading import Spreading
 
 #: The user's rounded numbers stand for an equilibrium if they are within this share of it.
 _INPUT_TOLERANCE = 0.05
 #: This share of each field's size is allowed too, since a small entry may be given as 0.
 _INPUT_ZERO = 2e-3
-#: To see where an invasion leads, the kinetics are followed for this many e-folding times of their slowest rate.
-_INVASION_DURATION = 100
-#: The steps' tolerance. Only the equilibrium that is nearest to the end matters.
-_INVASION_TOLERANCE = 1e-2
 #: The phases that are tried for an oscillating mode.
 _PHASES = 24
 #: The relative size of the disturbance that starts a front into a Turing- or Hopf-unstable state.
@@ -58,13 +53,12 @@ def _destination(model: Model, here: Equilibrium, others: list[Equilibrium], lin
     """The equilibrium nearest to where the kinetics lead from an unstable one."""
     ahead, rates = here.state, np.abs(growth_rates(here.eigenvalues, model.is_map))
     sizes = own_units(np.abs([ahead, *(e.state for e in others)]).max(0))
-    duration = _INVASION_DURATION / rates[rates != 0].min(initial=np.inf if rates.any() else 1.0)
-    duration = float(np.ceil(duration)) if model.is_map else duration
+    slowest = rates[rates != 0].min(initial=np.inf if rates.any() else 1.0)
     # A state such as a gene's fixation can be left only downwards.
     for sign in (1, -1):
         with suppress(NumericalError):
             start = ahead + SMALL_PERTURBATION * np.where(ahead != 0, sign * np.abs(ahead), sizes)
-            end = Trajectory(model, start, duration, _INVASION_TOLERANCE).state_at(duration)
+            end = path_from(model, start, slowest)[1][-1]
             break
     else:
         return None
