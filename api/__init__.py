@@ -61,24 +61,10 @@ __all__ = [
     "turing_thresholds",
 ]
 
-#: For each module, the public names that it defines.
+#: For each module, the public names that it defines. Any other is a command, in a module of its own name.
 _HOMES = {
     "core.errors": "InputError MottleError MottleWarning NumericalError",
     "models.published": "catalogue",
-    "commands.balloon": "balloon",
-    "commands.bifurcate": "bifurcate",
-    "commands.cycles": "cycles",
-    "commands.dispersion": "dispersion",
-    "commands.equilibria": "equilibria",
-    "commands.fronts": "fronts",
-    "commands.orbit": "orbit",
-    "commands.pattern": "pattern",
-    "commands.plot": "plot",
-    "commands.portrait": "portrait",
-    "commands.simulate": "simulate",
-    "commands.speed": "speed",
-    "commands.steady": "steady",
-    "commands.sweep": "sweep",
     "commands.turing": "turing_thresholds",
     "runs.experiments.experiment": "Experiment load",
     "papers": "reproduce",
@@ -90,10 +76,10 @@ _bound_blas_threads()
 
 
 def __getattr__(name: str) -> Any:
-    for module, names in _HOMES.items():
-        if name in names.split():
-            return getattr(importlib.import_module(f"{__name__}.{module}"), name)
-    raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+    if name not in __all__:
+        raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+    home = next((module for module, names in _HOMES.items() if name in names.split()), f"commands.{name}")
+    return getattr(importlib.import_module(f"{__name__}.{home}"), name)
 
 
 def __dir__() -> list[str]:

@@ -6,12 +6,22 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.colors import to_rgb
-from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
 
 from ..runs.storage.datasets import summary
 from .special_points import PATTERN_POINTS
-from .style import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, is_logarithmic, legend_below, literal
+from .style import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PURPLE,
+    SKY,
+    VERMILION,
+    is_logarithmic,
+    legend_below,
+    literal,
+    name_shading,
+)
 
 #: The strength of the stable region's colour, pale enough for the curves on it to show.
 _STABLE_TINT = 0.55
@@ -82,19 +92,20 @@ def _boundaries(axes: Any, entries: list[_Entry]) -> None:
 
 
 def draw_balloon(figure: Any, result: xr.Dataset, variable: str | None) -> None:
-    report, axes, handles = summary(result), figure.subplots(), list[Any]()
+    report, axes = summary(result), figure.subplots()
     for region, (colour, label) in _REGIONS.items():
         _region(axes, report[region], report["wavelengths"], colour)
-        handles += [Patch(facecolor=colour, edgecolor=GREY, linewidth=0.5, label=label)] * bool(report[region])
-    _boundaries(axes, report["exists"] + report["stable"])
+        if report[region]:
+            name_shading(axes, colour, label)
     growth = result["uniform_growth"].values
     if growth.shape[1] > 1 and growth.min() < 0 < growth.max():
         axes.contour(result["uniform_value"], result["wave"], growth, [0], colors="black", linewidths=1.2, zorder=2)
-        handles.append(Line2D([], [], color="black", linewidth=1.2, label="Turing curve"))
+        axes.plot([], [], color="black", linewidth=1.2, label="Turing curve")
+    _boundaries(axes, report["exists"] + report["stable"])
     scale = "log" if is_logarithmic(np.array(report["wavelengths"])) else "linear"
     axes.set(xlabel=literal(report["parameter"]), ylabel="wavelength", xlim=report["range"], yscale=scale)
     axes.use_sticky_edges = False
     axes.margins(y=0.015)
     axes.update_datalim([(report["range"][0], wave) for wave in result["wave"].values[[0, -1]]])
     axes.autoscale(axis="y")
-    legend_below(figure, handles)
+    legend_below(figure)

@@ -90,7 +90,7 @@ def orbit_diagram(top: Any, bottom: Any, result: xr.Dataset, field: str) -> None
     bottom.set(xlabel=name, ylabel="largest Lyapunov exponent")
 
 
-def regime_map(axes: Any, result: xr.Dataset) -> list[Any]:
+def regime_map(axes: Any, result: xr.Dataset) -> None:
     """By attractor where every field survives, and else by which fields die out."""
     codes, names = result["attractor"].values.astype(int), list(ATTRACTORS)
     colours = [SKY, GREEN, YELLOW, VERMILION, "black", "white"]
@@ -102,7 +102,7 @@ def regime_map(axes: Any, result: xr.Dataset) -> list[Any]:
         colours.append((BLUE, GREY, PURPLE, ORANGE)[number % 4])
     axes.set(**dict(zip(("xlabel", "ylabel"), summary(result)["axes"], strict=True)))
     x, y = _axes_values(result)
-    return categories(axes, x, y, codes, names, colours)
+    categories(axes, x, y, codes, names, colours)
 
 
 def density_map(axes: Any, result: xr.Dataset, field: str) -> None:
@@ -111,7 +111,7 @@ def density_map(axes: Any, result: xr.Dataset, field: str) -> None:
     axes.set(**dict(zip(("xlabel", "ylabel"), summary(result)["axes"], strict=True)))
 
 
-def basin_map(axes: Any, result: xr.Dataset, own_colours: dict[str, str] | None = None) -> list[Any]:
+def basin_map(axes: Any, result: xr.Dataset, own_colours: dict[str, str] | None = None) -> None:
     report, codes, places = summary(result), result["basin"].values, _axes_values(result)
     names = [f"period {b['period']:.5g}" if b["attractor"] == "periodic" else b["attractor"] for b in report["basins"]]
     kinds = [basin["attractor"] for basin in report["basins"]]
@@ -130,7 +130,7 @@ def basin_map(axes: Any, result: xr.Dataset, own_colours: dict[str, str] | None 
     colours = [*_BASIN_COLOURS, GREY]
     names = [*(names + [""] * named)[:named], "others"]
     colours = [(own_colours or {}).get(name, colour) for name, colour in zip(names, colours, strict=True)]
-    return categories(axes, places[0], places[1], codes, names, colours)
+    categories(axes, places[0], places[1], codes, names, colours)
 
 
 def size_for(result: xr.Dataset, _: str | None) -> tuple[float, float]:
@@ -140,7 +140,8 @@ def size_for(result: xr.Dataset, _: str | None) -> tuple[float, float]:
 def draw_orbits(figure: Any, result: xr.Dataset, variable: str | None) -> None:
     fields = chosen_fields(result["field"].values.tolist(), variable, 2)
     if "basin" in result:
-        legend_below(figure, basin_map(figure.subplots(), result), 3)
+        basin_map(figure.subplots(), result)
+        legend_below(figure, 3)
     elif result["attractor"].ndim == 0:
         attractor(axes := figure.subplots(), result)
         axes.set(title=summary(result)["attractor"])
@@ -150,7 +151,7 @@ def draw_orbits(figure: Any, result: xr.Dataset, variable: str | None) -> None:
         top.set(xlabel="")
     else:
         first, *others = figure.subplots(1, 1 + len(fields))
-        patches = regime_map(first, result)
+        regime_map(first, result)
         for axes, field in zip(others, fields, strict=True):
             density_map(axes, result, field)
-        legend_below(figure, patches, 8)
+        legend_below(figure, 8)

@@ -8,12 +8,23 @@ import xarray as xr
 from ..core.arrays import Array
 from ..runs.storage.datasets import summary
 from ..turing.instability import REGIMES
-from .style import BLUE, GREEN, GREY, LINES, ORANGE, PURPLE, SKY, VERMILION, YELLOW, categories, legend_below
+from .style import (
+    BLUE,
+    DEEPEST_DECAY,
+    GREEN,
+    GREY,
+    LINES,
+    ORANGE,
+    PURPLE,
+    SKY,
+    VERMILION,
+    YELLOW,
+    categories,
+    legend_below,
+)
 
 _REGIME_COLOURS = ["#FFFFFF", SKY, YELLOW, PURPLE, GREEN, GREY]
 _REGIME_NAMES = [name.replace("turing", "Turing").replace("hopf", "Hopf").replace("-", "–") for name in REGIMES]
-#: Below 0, the picture of growth rates reaches at most this many times their peak.
-_DEEPEST = 6
 #: From this many on, the domain's modes get small dots.
 _MANY_MODES = 60
 #: Points that lie this fraction of the picture apart belong to separate curves.
@@ -39,7 +50,7 @@ def draw_dispersion(figure: Any, result: xr.Dataset, _: str | None) -> None:
     for low, high in report["bands"]:
         top.axvspan(low, min(high or k[-1], k[-1]), color=ORANGE, alpha=0.15, linewidth=0, label="unstable band")
     peak, span = growth[:, 0].max(), np.ptp(growth[:, 0]) or 1.0
-    floor = max(growth[:, 0].min(), -_DEEPEST * peak) if peak > 0 else growth[:, 0].min()
+    floor = max(growth[:, 0].min(), -DEEPEST_DECAY * peak) if peak > 0 else growth[:, 0].min()
     top.set(
         ylabel="growth rate, Re λ",
         title=f"regime: {report['regime']}",
@@ -86,12 +97,10 @@ def _nearest_first(points: Array, sizes: Array) -> Array:
     return np.array(rows)
 
 
-def regime_diagram(axes: Any, result: xr.Dataset, shaded: bool = True) -> list[Any]:
-    """Draws the plane; returns the legend's entries for the shading."""
+def regime_diagram(axes: Any, result: xr.Dataset, shaded: bool = True) -> None:
     report, rows, columns = summary(result), result["row"].values, result["column"].values
-    patches = (
-        categories(axes, rows, columns, result["regime"].values, _REGIME_NAMES, _REGIME_COLOURS, 0.45) if shaded else []
-    )
+    if shaded:
+        categories(axes, rows, columns, result["regime"].values, _REGIME_NAMES, _REGIME_COLOURS, 0.45)
     compared = np.nan_to_num(result["compare"].values)
     for number, value in enumerate(dict.fromkeys(compared)):
         for kind in ("turing", "wave"):
@@ -121,13 +130,13 @@ def regime_diagram(axes: Any, result: xr.Dataset, shaded: bool = True) -> list[A
     axes.set(
         xlabel=report["along"], ylabel=report["parameter"], xlim=(rows[0], rows[-1]), ylim=(columns[0], columns[-1])
     )
-    return patches
 
 
 def draw_turing(figure: Any, result: xr.Dataset, _: str | None) -> None:
     axes, report = figure.subplots(), summary(result)
     if "regime" in result:
-        return legend_below(figure, regime_diagram(axes, result))
+        regime_diagram(axes, result)
+        return legend_below(figure)
     axes.axhline(0, color=GREY, linewidth=0.8)
     axes.plot(result["vary"], result["growth"], label="fastest mode with k > 0")
     for number, entry in enumerate(report["thresholds"]):

@@ -10,7 +10,7 @@ from matplotlib import colormaps
 from ..core.errors import InputError
 from ..runs.results import experiment_of
 from ..runs.storage.files import replacing, writing
-from .style import LINES, chosen_fields, heatmap, new_figure
+from .style import LINES, chosen_fields, heatmap, new_figure, plane_image
 from .units import add_units
 
 #: More rows of fields than this would not fit on a page.
@@ -25,8 +25,6 @@ _ANIMATED_FIELDS = 3
 _ANIMATED_FRAMES = 120
 #: Its frames to a second.
 _FRAME_RATE = 12
-#: An image needs its points evenly spaced to this fraction.
-_EVEN = 0.05
 #: The frames of a plane that are shown side by side.
 _SNAPSHOTS = 3
 #: The width of each.
@@ -88,12 +86,8 @@ def _series(figure: Any, run: xr.Dataset, names: list[str]) -> None:
 
 
 def _snapshot(axes: Any, field: xr.DataArray, index: int, limits: Any) -> Any:
-    x, y = field["x"].values, field["y"].values
-    if any(np.ptp(np.diff(axis)) > _EVEN * np.diff(axis).min() for axis in (x, y)):
-        raise InputError("expected evenly spaced points in x and y; interpolate the run to such a grid")
-    extent = [end + sign * (axis[1] - axis[0]) / 2 for axis in (x, y) for end, sign in ((axis[0], -1), (axis[-1], 1))]
     axes.set(xlabel="x", ylabel="y", title=f"t = {field['t'].values[index]:.4g}")
-    return axes.imshow(field[index].values.T, origin="lower", extent=extent, vmin=limits[0], vmax=limits[1])
+    return plane_image(axes, field["x"].values, field["y"].values, field[index].values, vmin=limits[0], vmax=limits[1])
 
 
 def _limits(field: xr.DataArray, frames: Any) -> tuple[float, float]:

@@ -10,12 +10,21 @@ from matplotlib.patheffects import withStroke
 from ..core.arrays import TINY, Array
 from ..runs.storage.datasets import summary
 from .special_points import PATTERN_POINTS, mark
-from .style import BLUE, COLOURS, GREY, LINES, VERMILION, chosen_fields, legend_below, literal
+from .style import (
+    BLUE,
+    COLOURS,
+    DEEPEST_DECAY,
+    GREY,
+    LINES,
+    VERMILION,
+    chosen_fields,
+    legend_below,
+    literal,
+    plane_image,
+)
 
 #: More panels would be too small to read.
 _MAX_PANELS = 4
-#: Against the largest leading one, the growth rate below which a mode is left out of the spectrum's picture.
-_DEPTH = 6
 #: A quantity that varies by less than this share of its size shows nothing.
 _FLAT = 1e-6
 #: The straight pieces that are drawn between two samples.
@@ -28,12 +37,11 @@ def size_for(result: xr.Dataset, variable: str | None) -> tuple[float, float]:
 
 def _picture(axes: Any, values: Array, x: Array, y: Array) -> Any:
     """Of values [x, y], on equally spaced points."""
-    extent = [end + sign * (axis[1] - axis[0]) / 2 for axis in (x, y) for end, sign in ((axis[0], -1), (axis[-1], 1))]
     # Rounding on a uniform state is no pattern.
     middle, spread = (values.max() + values.min()) / 2, max(np.ptp(values), _FLAT * np.abs(values).max()) / 2 or 1.0
     is_narrow = max(np.ptp(x), np.ptp(y)) > _MAX_PANELS * min(np.ptp(x), np.ptp(y))
     limits = {"vmin": middle - spread, "vmax": middle + spread}
-    return axes.imshow(values.T, origin="lower", extent=extent, aspect="auto" if is_narrow else "equal", **limits)
+    return plane_image(axes, x, y, values, aspect="auto" if is_narrow else "equal", **limits)
 
 
 def _pictures(figure: Any, result: xr.Dataset, fields: list[str]) -> None:
@@ -78,7 +86,7 @@ def _spectrum(figure: Any, result: xr.Dataset) -> None:
         axes.axhline(0, color=GREY, linewidth=0.8)
         axes.plot(result["bloch"], growth[:, 0], ".-", color=VERMILION, label="leading mode")
         axes.set(xlabel="Bloch number (share of 2π/L)", ylabel="growth rate", xlim=(0, 0.5))
-        depth = _DEPTH * max(np.abs(growth[:, 0]).max(), abs(own[0, 0]))
+        depth = DEEPEST_DECAY * max(np.abs(growth[:, 0]).max(), abs(own[0, 0]))
         if (is_shown := growth > -depth).any() and not is_shown.all():
             height = 1.15 * np.abs(frequency[is_shown]).max()
             plane.set(

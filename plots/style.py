@@ -11,12 +11,12 @@ import matplotlib
 import numpy as np
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
 
 from ..core.arrays import Array
 from ..core.errors import InputError, suggestion
 from ..runs.experiments.data.content import PRINTED_PRECISION
 from ..runs.storage.files import replacing, writing
+from ..runs.storage.frames import is_evenly_spaced
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, YELLOW = COLOURS = (
@@ -54,6 +54,8 @@ _SETTINGS_LOCK = threading.RLock()
 _NOTEBOOK_DPI = 100
 #: Values in even ratios get a logarithmic axis if their ends differ by more than this factor.
 _WIDE = 15
+#: Below 0, a picture of growth rates reaches at most this many times the leading one.
+DEEPEST_DECAY = 6
 
 
 @contextmanager
@@ -92,14 +94,19 @@ def write(figure: Figure, path: Path) -> None:
         figure.savefig(draft)
 
 
-def legend_below(figure: Any, extra: list[Any] | None = None, columns: int = 4) -> None:
+def legend_below(figure: Any, columns: int = 4) -> None:
     """One legend for all the axes, where it hides no data."""
-    entries: dict[str, Any] = {handle.get_label(): handle for handle in extra or []}
+    entries: dict[str, Any] = {}
     for axes in figure.axes:
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
             entries.setdefault(label, handle)
     if entries:
         figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns, columnspacing=1.2)
+
+
+def name_shading(axes: Any, colour: Any, label: str) -> None:
+    """An empty patch, which gives a shaded region its entry in the legend."""
+    axes.fill([], [], facecolor=colour, edgecolor=GREY, linewidth=0.5, label=literal(label))
 
 
 def is_logarithmic(values: Array) -> bool:
@@ -122,15 +129,13 @@ def _cells(axes: Any, x: Array, y: Array, values: Array, **options: Any) -> Any:
 
 def categories(
     axes: Any, x: Array, y: Array, codes: Array, names: list[str], colours: list[str], alpha: float = 1.0
-) -> list[Patch]:
-    """Shade codes[x, y], leaving negative ones blank; the legend's patches for those that occur."""
+) -> None:
+    """Shade codes[x, y], leaving negative ones blank. Those that occur get an entry in the legend."""
     shown = np.ma.masked_less(codes, 0)
     mixed = [tuple(alpha * np.array(matplotlib.colors.to_rgb(colour)) + 1 - alpha) for colour in colours]
     _cells(axes, x, y, shown, cmap=ListedColormap(mixed), vmin=-0.5, vmax=len(mixed) - 0.5)
-    return [
-        Patch(facecolor=mixed[code], edgecolor=GREY, linewidth=0.5, label=literal(names[code]))
-        for code in np.unique(codes[codes >= 0])
-    ]
+    for code in np.unique(codes[codes >= 0]):
+        name_shading(axes, mixed[code], names[code])
 
 
 def heatmap(axes: Any, x: Array, y: Array, values: Array, label: str, **options: Any) -> Any:
@@ -138,6 +143,14 @@ def heatmap(axes: Any, x: Array, y: Array, values: Array, label: str, **options:
     mesh = _cells(axes, x, y, np.asarray(values), **options)
     axes.figure.colorbar(mesh, ax=axes, label=literal(label))
     return mesh
+
+
+def plane_image(axes: Any, x: Array, y: Array, values: Array, **options: Any) -> Any:
+    """values[x, y] as pixels about their points."""
+    if not (is_evenly_spaced(x) and is_evenly_spaced(y)):
+        raise InputError("expected evenly spaced points in x and y; interpolate the run to such a grid")
+    extent = [end + sign * (axis[1] - axis[0]) / 2 for axis in (x, y) for end, sign in ((axis[0], -1), (axis[-1], 1))]
+    return axes.imshow(values.T, origin="lower", extent=extent, **options)
 
 
 def dashed_where_unstable(axes: Any, x: Array, y: Array, stable: Array, colours: tuple[str, str], what: str) -> None:

@@ -21,9 +21,7 @@ _USUAL = {
     "orbit": ("attractor",),
     "steady": ("points_1_value", "growth"),
 }
-#: On a logarithmic axis, the predicted regimes reach beyond the points by this factor.
-_MARGIN_FACTOR = 1.4
-#: On a linear one, they do so by this share of its range.
+#: The predicted regimes reach beyond the points by this share of an axis.
 _MARGIN_SHARE = 0.06
 #: Enough for the regimes' edges to look smooth.
 _PREDICTED_ROWS = 120
@@ -39,7 +37,8 @@ class PlaneRanges(NamedTuple):
 def _padded(values: Array) -> Span:
     low, high = values.min(), values.max()
     if is_logarithmic(values):
-        return low / _MARGIN_FACTOR, high * _MARGIN_FACTOR
+        factor = (high / low) ** _MARGIN_SHARE
+        return low / factor, high * factor
     margin = _MARGIN_SHARE * np.ptp(values)
     # A positive parameter stays so.
     return (max(low - margin, low / 2) if low >= 0 else low - margin), high + margin
@@ -124,12 +123,13 @@ def _draw_means(figure: Any, data: xr.DataArray) -> None:
 
 
 def draw_sweep(figure: Any, result: xr.Dataset, variable: str | None, regimes: xr.Dataset | None = None) -> None:
-    (data, held), patches = _shown(result, variable), []
+    data, held = _shown(result, variable)
     if data.dtype.kind in "fiub" and _seed_axis(result):
         _draw_means(figure, data)
     else:
         axes, places = figure.subplots(), [data[name].values for name in data.dims]
-        patches = [] if regimes is None else regime_diagram(axes, regimes)
+        if regimes is not None:
+            regime_diagram(axes, regimes)
         if data.dtype.kind not in "fiub":
             _mark_kinds(axes, data)
         elif data.ndim == 2:
@@ -138,4 +138,4 @@ def draw_sweep(figure: Any, result: xr.Dataset, variable: str | None, regimes: x
             axes.plot(places[0], data.values, "o-")
         _label(axes, data)
     figure.axes[0].set(title=", ".join(f"{name} = {result[name].values[0]:g}" for name in held))
-    legend_below(figure, patches, 3)
+    legend_below(figure, 3)

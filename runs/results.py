@@ -14,6 +14,7 @@ from ..patterns.sampled_run import SampledRun
 from .descriptions import described
 from .experiments.experiment import Experiment
 from .experiments.support import SUPPORT
+from .storage.datasets import texts
 from .storage.frames import Frames
 from .summaries import as_json, attributes
 
@@ -38,6 +39,15 @@ def flags(meanings: Sequence[str]) -> dict[str, Any]:
         "flag_values": np.arange(len(meanings), dtype=np.int8),
         "flag_meanings": " ".join(meaning.replace(" ", "_") for meaning in meanings),
     }
+
+
+def columns_of(
+    entries: Sequence[Any], dimension: str, numbers: Sequence[str], words: Sequence[str] = ()
+) -> dict[str, Any]:
+    """Variables from these fields of a summary's entries. None becomes NaN, or an empty text."""
+    columns = {key: np.array([getattr(entry, key) for entry in entries], float) for key in numbers}
+    columns |= {key: texts([getattr(entry, key) or "" for entry in entries]) for key in words}
+    return {key: (dimension, column) for key, column in columns.items()}
 
 
 def end_to_end(parts: Sequence[Array], *row_shape: int, dtype: type = float) -> Array:

@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
@@ -53,7 +52,8 @@ class SpeedSample:
         return int(np.sign(self.measured.speed)) if abs(self.measured.speed) > self.measured.error else 0
 
 
-class FrontTransition(NamedTuple):
+@dataclass(frozen=True)
+class FrontTransition:
     #: transition, standstill or end
     kind: str
     value: float

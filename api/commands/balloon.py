@@ -3,7 +3,6 @@
 import itertools
 import json
 from collections.abc import Sequence
-from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -21,7 +20,7 @@ from ..runs.experiments import ranges
 from ..runs.experiments.experiment import Experiment, Source, load
 from ..runs.experiments.support import require_support
 from ..runs.progress import progress_bar
-from ..runs.results import result
+from ..runs.results import columns_of, result
 from ..runs.storage.datasets import PathLike, texts
 from ..runs.summaries import keyed, plain
 from ..runs.sweeps.log import Log, log_for
@@ -74,13 +73,8 @@ def _outcomes(experiment: Experiment, log: Log, workers: int | None, scheduler: 
         return Task(command="balloon", experiment=document, options=options, changes={}, start=None)
 
     # Long wavelengths take longest, so they come first.
-    waiting = [index for index in reversed(range(len(wavelengths))) if index not in log.outcomes]
-    finished = point.dispatch(task, waiting, workers, scheduler)
-    with progress_bar("balloon", progress) as show, closing(finished):
-        for index, outcome in finished:
-            log.record(index, outcome)
-            show(len(log.outcomes) / len(wavelengths))
-    return [log.outcomes[index] for index in range(len(wavelengths))]
+    finished = point.dispatch(task, log.missing(len(wavelengths))[::-1], workers, scheduler)
+    return log.completed(finished, len(wavelengths), "balloon", progress)
 
 
 def _plan(experiment: Experiment, diagram: PatternDiagram, wavelengths: Array) -> dict[str, Any]:
@@ -114,14 +108,9 @@ def _entries(wavelength: float, intervals: list[Interval]) -> list[IntervalEntry
 
 
 def _table(summary: BalloonSummary) -> dict[str, Any]:
-    entries, regions = (
-        summary.exists + summary.stable,
-        ["exists"] * len(summary.exists) + ["stable"] * len(summary.stable),
-    )
-    return {
-        "low": ("interval", np.array([entry.low for entry in entries], float)),
-        "high": ("interval", np.array([entry.high for entry in entries], float)),
-        "wavelength": ("interval", np.array([entry.wavelength for entry in entries], float)),
+    entries = summary.exists + summary.stable
+    regions = ["exists"] * len(summary.exists) + ["stable"] * len(summary.stable)
+    return columns_of(entries, "interval", ("low", "high", "wavelength")) | {
         "region": ("interval", texts(regions)),
         "low_kind": ("interval", texts([entry.boundaries[0] for entry in entries])),
         "high_kind": ("interval", texts([entry.boundaries[1] for entry in entries])),

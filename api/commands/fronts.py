@@ -1,5 +1,6 @@
 """mottle fronts."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,13 +11,12 @@ from ..runs.experiments.support import ON_A_LINE, require_support_of_frames
 from ..runs.results import end_to_end, experiment_of, result, sampled_run_of
 from ..runs.storage.datasets import PathLike, as_result, name_of, summary
 from ..runs.summaries import Named
+from ..waves.measurement.front_run import SNAPSHOT_POINTS
 from ..waves.measurement.tracking import track_fronts, wake_of
 from ..waves.measurement.wakes import Wake
 
 #: Fewer frames leave too few positions for a speed with an error.
 _MIN_FRAMES = 6
-#: The result's profiles have fewer points than this, which is enough for a picture.
-_MAX_POINTS = 4096
 _FROM_DIFFERENCES = (
     "the frames are cut, packed, have corners or lack a delay's past, so a wake's motion comes from differences "
     "between frames"
@@ -70,7 +70,7 @@ def fronts(run: xr.Dataset | PathLike) -> xr.Dataset:
         for front in found
     ]
     notes = [_NO_WAKE if model.noise else _FROM_DIFFERENCES] if evidence.right_side is None else []
-    stride = 1 + grid.size // _MAX_POINTS
+    stride = math.ceil(grid.size / SNAPSHOT_POINTS)
     variables = {
         "position": (("front", "t"), end_to_end([front.positions for front in found], len(times))),
         "profile": (("t", "field", "x"), frames[..., ::stride]),

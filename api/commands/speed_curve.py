@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -14,9 +13,8 @@ from ..runs.experiments import ranges
 from ..runs.experiments.experiment import Experiment
 from ..runs.experiments.support import require_support
 from ..runs.progress import progress_bar
-from ..runs.results import result
-from ..runs.storage.datasets import texts
-from ..waves.curves import SpeedCurve, SpeedSample
+from ..runs.results import columns_of, result
+from ..waves.curves import FrontTransition, SpeedCurve, SpeedSample
 from ..waves.family import FrontFamily, FrontRequest
 
 #: Ten equal intervals, if --vary gives no count.
@@ -36,16 +34,10 @@ class SampleEntry:
 
 
 @dataclass(frozen=True)
-class CurvePointEntry:
-    kind: str
-    value: float
-
-
-@dataclass(frozen=True)
 class CurveSummary:
     parameter: str
     curve: list[SampleEntry]
-    points: list[CurvePointEntry]
+    points: list[FrontTransition]
     warnings: list[str]
     notes: list[str]
 
@@ -84,12 +76,6 @@ def _absences(name: str, samples: list[SpeedSample]) -> list[str]:
     return [f"there is no front at {name} = {values}. At the first of these: {absent[0].failure}"]
 
 
-def _variables(entries: list[SampleEntry]) -> dict[str, Any]:
-    columns = {key: np.array([getattr(e, key) for e in entries], float) for key in ("predicted", "measured", "error")}
-    columns |= {key: texts([getattr(e, key) or "" for e in entries]) for key in ("kind", "wake")}
-    return {key: ("vary", column) for key, column in columns.items()}
-
-
 def speed_curve(
     experiment: Experiment, vary: ranges.Range, request: FrontRequest, predict_only: bool, progress: bool
 ) -> xr.Dataset:
@@ -113,7 +99,7 @@ def speed_curve(
         curve.take_samples(values, predict_only, bar)
         if all(failures := [sample.failure for sample in curve.samples]) and failures[0]:
             raise failures[0]
-        points = [CurvePointEntry(*point) for point in curve.points()]
+        points = curve.points()
     samples = curve.samples
     entries = [_entry(sample) for sample in samples]
     notes = [(sample.value, note) for sample in samples if sample.measured for note in sample.measured.notes]
@@ -124,4 +110,5 @@ def speed_curve(
         warnings=_grouped(name, [(s.value, warning) for s in samples for warning in _warnings(s)] + curve.warnings),
         notes=_absences(name, samples) + _grouped(name, notes),
     )
-    return result("speed", experiment, summary, _variables(entries), {"vary": [entry.value for entry in entries]})
+    variables = columns_of(entries, "vary", ("predicted", "measured", "error"), ("kind", "wake"))
+    return result("speed", experiment, summary, variables, {"vary": [entry.value for entry in entries]})

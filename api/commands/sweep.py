@@ -1,7 +1,6 @@
 """mottle sweep."""
 
 from collections.abc import Sequence
-from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,6 @@ import xarray as xr
 from ..core.errors import InputError, located, suggestion
 from ..runs.experiments import ranges
 from ..runs.experiments.experiment import Experiment, Source, load
-from ..runs.progress import progress_bar
 from ..runs.results import result
 from ..runs.storage.datasets import PathLike
 from ..runs.sweeps.log import log_for
@@ -93,13 +91,8 @@ def sweep(
         raise InputError("--workers must be at least 1")
     plan = SweepPlan(command, experiment, options, axes)
     with log_for(path, plan.stored(), resume, force, "sweep") as log:
-        waiting = [index for index in range(plan.size) if index not in log.outcomes]
-        finished = point.dispatch(plan.task, waiting, workers, scheduler)
-        with progress_bar("sweep", progress) as bar, closing(finished):
-            for index, outcome in finished:
-                log.record(index, outcome)
-                bar(len(log.outcomes) / plan.size)
-        outcomes = [log.outcomes[index] for index in range(plan.size)]
+        finished = point.dispatch(plan.task, log.missing(plan.size), workers, scheduler)
+        outcomes = log.completed(finished, plan.size, "sweep", progress)
         summary, variables = _summary(command, plan, outcomes), sweep_variables(outcomes, plan)
         dataset = result("sweep", experiment, summary, variables, plan.coordinates)
         log.finish(dataset)

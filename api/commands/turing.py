@@ -13,9 +13,8 @@ from ..pde.base.grid import Grid
 from ..runs.experiments import ranges
 from ..runs.experiments.experiment import Experiment, Source, load
 from ..runs.experiments.support import require_support
-from ..runs.results import flags, result
+from ..runs.results import columns_of, flags, result
 from ..runs.starts.level_sets import Conserved, conserved_totals, model_on_level_set
-from ..runs.storage.datasets import texts
 from ..runs.summaries import Named, optional
 from ..turing.instability import REGIMES
 from ..turing.landau import saturation
@@ -111,11 +110,7 @@ def _gaps(equilibria: EquilibriumGrid, name: str) -> list[str]:
 
 
 def _threshold_columns(entries: list[ThresholdEntry], *more: str) -> dict[str, Any]:
-    numbers = ("value", "wavenumber", "frequency", *more)
-    columns = {key: np.array([getattr(entry, key) for entry in entries], float) for key in numbers}
-    columns["kind"] = texts([entry.kind for entry in entries])
-    columns["criticality"] = texts([entry.criticality or "" for entry in entries])
-    return {key: ("threshold", column) for key, column in columns.items()}
+    return columns_of(entries, "threshold", ("value", "wavenumber", "frequency", *more), ("kind", "criticality"))
 
 
 def _on_line(experiment: Experiment, name: str, span: Span, modes: Grid | None) -> xr.Dataset:

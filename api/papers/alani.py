@@ -53,7 +53,7 @@ _MISSED = [
 def _portraits(ledger: Ledger) -> None:
     ledger.choice("Figures 1 to 9: starts", "(5, 2), (15, 6), (10, 1)")
     setting = experiment("alani")
-    with ledger.figure(1, ["", ""]) as (panels, _):
+    with ledger.figure(1, ["", ""]) as panels:
         portraits.phase_plane(panels[0], portrait(setting, starts=_STARTS), ("trajectory",))
         run = simulate(setting.updated({"simulate.until": 150, "initial.prey": 5, "initial.predator": 2}))
         for field, line in zip(setting.fields, ("-", "--"), strict=True):
@@ -66,10 +66,7 @@ def _portraits(ledger: Ledger) -> None:
             ", ".join(f"{value:g}" for value, _ in cases),
             "round values that fit the printed states",
         )
-        with ledger.figure(number, [f"{name} = {value:g}" for value, _ in cases], min(len(cases), 3), 3.4) as (
-            panels,
-            _,
-        ):
+        with ledger.figure(number, [f"{name} = {value:g}" for value, _ in cases], min(len(cases), 3), 3.4) as panels:
             for axes, (value, printed) in zip(panels, cases, strict=True):
                 setting = experiment("alani", **{name: value})
                 portraits.phase_plane(axes, portrait(setting, starts=_STARTS), ("trajectory", "stable cycle"), False)

@@ -52,11 +52,11 @@ def _figures(ledger: Ledger) -> None:
     ledger.choice("Figures 1 and 2: starts", "those of Figures 4 and 3")
     for number, (name, starts) in enumerate(_STARTS.items(), 1):
         setting = experiment(name)
-        with ledger.figure(number, [name.partition("-")[2] + " regime"], height=5) as (panels, _):
+        with ledger.figure(number, [name.partition("-")[2] + " regime"], height=5) as panels:
             portraits.phase_plane(panels[0], portrait(setting, starts=starts), ("trajectory",))
         with ledger.figure(
             5 - number, ["from ({:g}, {:g})".format(*start.values()) for start in starts], height=3, width=3.8
-        ) as (panels, _):
+        ) as panels:
             for axes, start in zip(panels, starts, strict=True):
                 run = simulate(setting.updated({f"initial.{field}": value for field, value in start.items()}))
                 for field, line in zip(start, ("-", "--"), strict=True):

@@ -85,15 +85,13 @@ class Ledger:
     @contextmanager
     def figure(
         self, number: int, titles: Sequence[str], columns: int = 0, height: float = 3.9, width: float = 4.6
-    ) -> Iterator[tuple[Any, list[Any]]]:
-        """One axes to a title, and a list for further entries of the legend."""
+    ) -> Iterator[list[Any]]:
+        """One axes to a title."""
         columns = columns or len(titles)
         rows = math.ceil(len(titles) / columns)
         with styled():
             figure = new_figure(max(width * columns, 7), height * rows + 0.8)
-            patches: list[Any] = []
-            panels = [figure.add_subplot(rows, columns, i + 1, title=title) for i, title in enumerate(titles)]
-            yield panels, patches
-            legend_below(figure, patches, {1: 3, 2: 4}.get(columns, 6))
+            yield [figure.add_subplot(rows, columns, i + 1, title=title) for i, title in enumerate(titles)]
+            legend_below(figure, {1: 3, 2: 4}.get(columns, 6))
             self.figures.append(f"{self.model}-figure-{number:02}.png")
             write(figure, self.folder / self.figures[-1])

@@ -38,7 +38,7 @@ def _bifurcations(ledger: Ledger) -> None:
         "gamma": (0.1, [("0.00905", "0.155"), ("0.079", "-0.049")], ["0.0066"]),
         "c": (0.7, [("0.05", "-0.0503"), ("0.458", "10.67")], ["0.637"]),
     }
-    with ledger.figure(2, [""] * 6, 3, 3.2) as (panels, _):
+    with ledger.figure(2, [""] * 6, 3, 3.2) as panels:
         for column, (name, (top, hopfs, crossings)) in enumerate(printed.items()):
             result = bifurcate(setting, vary=(name, 0, top), cycles=True)
             for row, field in enumerate(setting.fields):
@@ -51,7 +51,7 @@ def _bifurcations(ledger: Ledger) -> None:
 
 
 def _portraits(ledger: Ledger) -> None:
-    with ledger.figure(3, ["gamma = 0.009", "gamma = 0.009, near the equilibrium", "gamma = 0.05"]) as (panels, _):
+    with ledger.figure(3, ["gamma = 0.009", "gamma = 0.009, near the equilibrium", "gamma = 0.05"]) as panels:
         for axes, gamma, printed in ((panels[0], 0.009, "unstable, stable"), (panels[2], 0.05, "stable")):
             result = portrait(experiment("saha-temporal", gamma=gamma))
             found = ", ".join("stable" if cycle["stable"] else "unstable" for cycle in summary(result)["cycles"])
@@ -61,7 +61,7 @@ def _portraits(ledger: Ledger) -> None:
         panels[1].set(xlim=(5e-4, 3e-2), ylim=(1.0, 2.0))
     setting = experiment("saha-temporal")
     result = portrait(setting, starts=states((1e-4, 1e-4)))
-    with ledger.figure(4, ["from the saddles E1 and E2", "from near E0, by way of E1"]) as (panels, _):
+    with ledger.figure(4, ["from the saddles E1 and E2", "from near E0, by way of E1"]) as panels:
         portraits.phase_plane(panels[0], result, ("stable manifold", "unstable manifold"))
         portraits.phase_plane(panels[1], result, ("trajectory",))
     reached = [link for link in summary(result)["connections"] if min(link["to"].values()) > 0]
@@ -72,14 +72,14 @@ def _portraits(ledger: Ledger) -> None:
     ):
         values, vectors = np.linalg.eig(Kinetics(setting.model).jacobian(np.array(state)))
         ledger.number(f"unstable direction at {label}", printed, slope(vectors[:, np.argmax(values)]))
-    with ledger.figure(5, ["alpha = 0.1"], height=5) as (panels, _):
+    with ledger.figure(5, ["alpha = 0.1"], height=5) as panels:
         portraits.phase_plane(panels[0], portrait(experiment("saha-temporal", alpha=0.1)))
 
 
 def _thresholds(ledger: Ledger) -> None:
     plane: dict[str, Any] = {"vary": ("d1", 0.001, 3.5), "along": ("alpha", 0.005, 0.5, 200)}
-    with ledger.figure(6, ["the local model", "three ranges of cooperation"]) as (panels, patches):
-        patches += patterns.regime_diagram(panels[0], turing_thresholds(experiment("saha-temporal", delta=0), **plane))
+    with ledger.figure(6, ["the local model", "three ranges of cooperation"]) as panels:
+        patterns.regime_diagram(panels[0], turing_thresholds(experiment("saha-temporal", delta=0), **plane))
         patterns.regime_diagram(
             panels[1], turing_thresholds(experiment("saha-temporal"), **plane, compare=("delta", [0, 10, 50])), False
         )
@@ -96,7 +96,7 @@ def _patterns(ledger: Ledger) -> None:
         cases = [(delta, d1) for delta in (0, 10) for d1 in diffusions]
         with ledger.figure(
             number, [f"delta = {delta}, d1 = {d1}" for delta, d1 in cases], max(len(diffusions), 2), 3.4
-        ) as (panels, _):
+        ) as panels:
             for axes, (delta, d1) in zip(panels, cases, strict=True):
                 run = simulate(experiment(name, delta=delta, d1=d1))
                 runs.space_time(axes, run["prey"])
@@ -130,7 +130,7 @@ def _waves(ledger: Ledger) -> None:
     }
     for number, ahead in ((9, _PREY_ALONE), (11, _PREDATOR_ALONE)):
         run = invasions[0, ahead]
-        with ledger.figure(number, [f"invading {_NAMES[ahead]}"] * 2, width=5.5, height=3.2) as (panels, _):
+        with ledger.figure(number, [f"invading {_NAMES[ahead]}"] * 2, width=5.5, height=3.2) as panels:
             for axes, field in zip(panels, local.fields, strict=True):
                 runs.profiles(axes, run[field], [20, 40, 60])
         ledger.claim(
@@ -139,7 +139,7 @@ def _waves(ledger: Ledger) -> None:
     ledger.choice("Figure 10(b): range", "delta = 50")
     with ledger.figure(
         10, ["prey, delta = 0", "prey, delta = 50", "predator, delta = 0", "predator, delta = 50"], 2, 2.8, 5.5
-    ) as (panels, _):
+    ) as panels:
         for column, setting in enumerate((local, nonlocal_)):
             run = _invasion(setting, _EMPTY, 600, 1600)
             for row, field in enumerate(setting.fields):
@@ -153,10 +153,10 @@ def _waves(ledger: Ledger) -> None:
                 "speeds " + " and ".join(f"{s:.3g}" for s in speeds),
             )
     titles = [f"invading {_NAMES[ahead]}" for ahead in both]
-    with ledger.figure(12, [f"{title}, delta = 50" for title in titles], width=5.5, height=3.2) as (panels, _):
+    with ledger.figure(12, [f"{title}, delta = 50" for title in titles], width=5.5, height=3.2) as panels:
         for axes, ahead in zip(panels, both, strict=True):
             runs.profiles(axes, invasions[50, ahead]["prey"], [20, 40, 60])
-    with ledger.figure(13, [f"{title}, t = 300" for title in titles] + ["", ""], 2, 2.8, 5.5) as (panels, _):
+    with ledger.figure(13, [f"{title}, t = 300" for title in titles] + ["", ""], 2, 2.8, 5.5) as panels:
         for axes, below, ahead in zip(panels, panels[2:], both, strict=False):
             preys = {delta: invasions[delta, ahead]["prey"][-1] for delta in ranges}
             for line, (delta, prey) in zip(LINES, preys.items(), strict=False):
@@ -166,7 +166,7 @@ def _waves(ledger: Ledger) -> None:
             below.set(xlabel="x", ylabel="difference from delta = 0", xlim=(200, 800))
     for number, delta in ((14, 0), (15, 50)):
         setting = experiment("saha-patterned-waves", delta=delta)
-        with ledger.figure(number, [f"{title}, delta = {delta}" for title in titles], 1, 2.6, 11) as (panels, _):
+        with ledger.figure(number, [f"{title}, delta = {delta}" for title in titles], 1, 2.6, 11) as panels:
             for axes, ahead, extent in zip(panels, both, (1100, 300), strict=True):
                 run = _invasion(setting, ahead, 500, extent)
                 runs.profiles(axes, run["prey"], [30, 60])

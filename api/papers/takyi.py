@@ -33,7 +33,7 @@ def _nullclines(ledger: Ledger) -> None:
         settings = [experiment("takyi-nullclines", **case) for case in cases]
         titles = [", ".join(f"{name} = {s.parameters[name]:g}" for name in ("l", "delta1", "v", "c")) for s in settings]
         ledger.choice(f"Figure {number}: v{' and c' if number == 1 else ''} in each panel", "as in the titles")
-        with ledger.figure(number, titles, len(cases) // 2, 3.4) as (panels, _):
+        with ledger.figure(number, titles, len(cases) // 2, 3.4) as panels:
             for axes, setting in zip(panels, settings, strict=True):
                 portraits.phase_plane(
                     axes,
@@ -62,7 +62,7 @@ def _global_stability(ledger: Ledger) -> None:
         (2, "takyi-predator-free", "2.3325, 0.0000"),
         (3, "takyi-extinction", "0.0000, 0.0000"),
     ):
-        with ledger.figure(number, ["", ""], height=3.2) as (panels, _):
+        with ledger.figure(number, ["", ""], height=3.2) as panels:
             for start in states((1, 1), (3, 2), (5, 0.5)):
                 run = simulate(experiment(name).updated({f"initial.{field}": value for field, value in start.items()}))
                 for axes, field in zip(panels, start, strict=True):
@@ -91,7 +91,7 @@ def _bifurcations(ledger: Ledger) -> None:
             ],
         ),
     }
-    with ledger.figure(4, [""] * 4, 2, 3.2) as (panels, _):
+    with ledger.figure(4, [""] * 4, 2, 3.2) as panels:
         for column, (name, (file, span, points)) in enumerate(printed.items()):
             result = bifurcate(experiment(file), vary=(name, *span), cycles=True)
             for row, field in enumerate(("prey", "predator")):

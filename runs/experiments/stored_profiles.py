@@ -10,22 +10,19 @@ import xarray as xr
 
 from ...core.arrays import ACCUMULATED_ROUNDING, Array
 from ...core.errors import InputError
-from ...pde.base.grid import AXES, Ends, Grid, fft_friendly_size
+from ...pde.base.grid import AXES, SAME_PLACE, Ends, Grid, fft_friendly_size
 from ..storage.frames import in_layout
 from .data.arrays import encoded, finite_numbers
+from .data.content import PRINTED_PRECISION
 from .experiment import Experiment
 from .schema import Document, StoredFrame
 
 #: The `boundary` of a pattern that fills the whole line.
 UNBOUNDED = "unbounded"
-#: Two lengths that agree to the printed digits.
-_SAME_LENGTH = 1e-6
 #: The points that a repeated pattern has for each of its modes.
 _POINTS_TO_MODE = 2.5
 #: That of the spline which interpolates it.
 _DEGREE = 7
-#: Against a cell, how evenly the points must be spaced.
-_EVEN = 1e-3
 #: For each axis, the names of a single solution's coordinate and extent, and those of a branch's.
 _SINGLE = (("x", "profile_length"), ("y", "profile_width"))
 _ON_BRANCH = (("place", "length"), ("place_y", "width"))
@@ -79,7 +76,7 @@ def _require_whole(profile: xr.DataArray, lengths: list[float], dimension: int) 
     axes = [axis for axis in profile.dims if axis != "field"]
     for axis, length in zip(axes, lengths, strict=True):
         steps = np.diff(profile[axis].values) * profile.sizes[axis] / (length if axis in AXES else 1.0)
-        if len(axes) != dimension or len(steps) < _DEGREE or not np.abs(steps - 1).max() < _EVEN:
+        if len(axes) != dimension or len(steps) < _DEGREE or not np.abs(steps - 1).max() < SAME_PLACE:
             raise InputError("a part of its profile was removed, but a start needs all of it")
 
 
@@ -110,7 +107,7 @@ def _repeated(profile: StoredProfile, line: Grid) -> tuple[Grid, Array]:
 
     (wavelength,) = profile.grid.lengths
     count = line.lengths[0] / wavelength
-    if line.periodic and abs(count - round(count)) > _SAME_LENGTH * count:
+    if line.periodic and abs(count - round(count)) > PRINTED_PRECISION * count:
         fitting = max(round(count), 1) * wavelength
         raise InputError(
             f"the periodic domain holds {count:.7g} of its wavelengths, which would leave a seam. Use a whole number, "
@@ -134,7 +131,7 @@ def _require_same_domain(own: Grid, domain: Grid) -> None:
     if own.dimension > domain.dimension:
         raise InputError("it varies in the plane, but the experiment's domain is a line. Set domain.y")
     for axis, (wraps, length) in enumerate(zip(own.wraps, own.lengths, strict=True)):
-        if domain.wraps[axis] != wraps or abs(domain.lengths[axis] / length - 1) > _SAME_LENGTH:
+        if domain.wraps[axis] != wraps or abs(domain.lengths[axis] / length - 1) > PRINTED_PRECISION:
             kind, along = "is periodic" if wraps else "has walls", f" along {AXES[axis]}" * (own.dimension - 1)
             raise InputError(f"its domain {kind} and is {length:.10g} long{along}; use the same one")
 

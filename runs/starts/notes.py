@@ -12,6 +12,7 @@ from ...pde.coefficients.peaks import missed_peaks
 from ...pde.coefficients.sampling import sample, varying_coefficients
 from ...pde.coefficients.table_cuts import edges_of_cells
 from ...pde.stencil.space.mesh import Mesh
+from ..experiments.data.content import PRINTED_PRECISION
 from .placement import Placed
 
 #: A relative error from which a note becomes a warning.
@@ -20,8 +21,6 @@ GRAVE_ERROR = 1e-2
 VISIBLE_JUMP = 1e-4
 #: A step across the periodic seam is a jump only if it is this many times the steps beside it.
 _SEAM_CONTRAST = 4
-#: Relative to an array's size, the least loss in resampling that is reported.
-_VISIBLE_LOSS = 1e-6
 #: The advice for a peak within a cell is this many times the points.
 _ADVISED_FACTOR = 4
 
@@ -55,7 +54,7 @@ def about_array(name: str, array: Placed, grid: Grid) -> list[str]:
         there = array.on(grid, locally=grid.is_open)
         there_and_back = Placed(grid, there).on(array.grid, locally=grid.is_open)
         lost = np.abs(there_and_back - array.values).max() / (np.abs(array.values).max() or 1)
-        effect = f"loses detail of relative size {lost:.1e}" if lost > _VISIBLE_LOSS else "was resampled"
+        effect = f"loses detail of relative size {lost:.1e}" if lost > PRINTED_PRECISION else "was resampled"
         notes.append(f"the start of '{name}' has {array.grid.label} points, and {effect} on this grid")
     return notes
 

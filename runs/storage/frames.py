@@ -79,10 +79,15 @@ def require_frames(run: xr.Dataset, fields: Sequence[str]) -> None:
                 )
 
 
+def is_evenly_spaced(places: Array) -> bool:
+    steps = np.diff(places)
+    return len(steps) > 0 and bool(np.abs(steps - steps.mean()).max() < _EVEN * steps.mean())
+
+
 def _line_through(name: str, places: Array, domain: Grid) -> tuple[tuple[float, float], bool]:
     """The ends of the grid that has these points, and whether they span the domain's period."""
     spacing = (places[-1] - places[0]) / max(len(places) - 1, 1)
-    if len(places) < 4 or not np.abs(np.diff(places) - spacing).max() < _EVEN * spacing:
+    if len(places) < 4 or not is_evenly_spaced(places):
         raise InputError(f"expected at least 4 evenly spaced points in {name}; interpolate the run to such a grid")
     line = domain.line(AXES.index(name))
     closes = line.periodic and abs(len(places) * spacing - line.lengths[0]) < _EVEN * spacing

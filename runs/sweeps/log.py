@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -12,11 +12,12 @@ import xarray as xr
 from ...core.errors import InputError
 from ..experiments.documents import about_differences
 from ..experiments.schema import validated
+from ..progress import progress_bar
 from ..storage.datasets import open_result, write_whole
 from ..storage.files import replacing, resumable, writing
 from ..storage.interrupts import deferred_interrupt
 from ..summaries import plain
-from .tasks import DIED, Outcome
+from .tasks import DIED, Finished, Outcome
 
 LOG_FILE = "points.jsonl"
 
@@ -65,12 +66,20 @@ class Log:
     file: Path | None = None
     outcomes: dict[int, Outcome] = field(default_factory=dict)
 
-    def record(self, index: int, outcome: Outcome) -> None:
-        self.outcomes[index] = outcome
-        if self.file:
-            # It is not kept open, since Windows could then not remove it at the end.
-            with open(self.file, "a") as handle:
-                print(json.dumps([index, outcome]), file=handle)
+    def missing(self, count: int) -> list[int]:
+        return [index for index in range(count) if index not in self.outcomes]
+
+    def completed(self, finished: Finished, count: int, label: str, progress: bool) -> list[Outcome]:
+        """Record the missing outcomes as they finish. Returns all `count` in order."""
+        with progress_bar(label, progress) as show, closing(finished):
+            for index, outcome in finished:
+                self.outcomes[index] = outcome
+                if self.file:
+                    # It is not kept open, since Windows could then not remove it at the end.
+                    with open(self.file, "a") as handle:
+                        print(json.dumps([index, outcome]), file=handle)
+                show(len(self.outcomes) / count)
+        return [self.outcomes[index] for index in range(count)]
 
     def finish(self, result: xr.Dataset) -> None:
         """Write the output, which holds the plan and the outcomes, and so makes the log needless."""
