@@ -48,8 +48,6 @@ _NEUTRAL = 1e-6
 _DENSE = 0.3
 #: A uniform state is integrated on for the run's length again, or for at most this many steps, with as many samples.
 _EXTRAPOLATION_STEPS = 3000
-#: A pilot integration finds how far those steps reach. It counts them after each of this many stages.
-_EXTRAPOLATION_STAGES = 200
 #: With fewer frames than this, an oscillation may be the reason that a run seems unsettled.
 _FEW_FRAMES = 50
 #: By kind, the largest residual of a single frame; see `_is_out_of_balance`.
@@ -84,13 +82,15 @@ def _extrapolated(
     # A run without a domain has compiled its steps already, but a forcing that is shifted in time would need new ones.
     if is_uniform_run and model.is_homogeneous and (found := _extrapolated_in_compiled_steps(pilot, field)):
         return found
+    times, values = np.linspace(0, now, _EXTRAPOLATION_STEPS), []
     with suppress(NumericalError):
-        for reach in np.linspace(0, now, _EXTRAPOLATION_STAGES):
-            pilot.state_at(reach)
+        for t in times:
+            values.append(pilot.state_at(t)[field])
             if pilot.steps > _EXTRAPOLATION_STEPS:
-                break
-        times = np.linspace(0, reach, _EXTRAPOLATION_STEPS)
-        return times, trajectory(later, state, times, FAINT)[:, field]
+                # The steps reach no farther, so all the samples are taken up to here.
+                times = np.linspace(0, t, _EXTRAPOLATION_STEPS)
+                return times, trajectory(later, state, times, FAINT)[:, field]
+        return times, np.array(values)
     return None
 
 

@@ -3,9 +3,6 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-#: tqdm counts whole steps. This many are finer than any terminal shows.
-_TICKS = 1000
-
 
 @contextmanager
 def progress_bar(label: str, shown: bool) -> Iterator[Callable[[float], None]]:
@@ -15,9 +12,5 @@ def progress_bar(label: str, shown: bool) -> Iterator[Callable[[float], None]]:
         return
     from tqdm import tqdm
 
-    with tqdm(total=_TICKS, desc=label, bar_format="{desc} {percentage:3.0f}%|{bar}| {elapsed}<{remaining}") as bar:
-
-        def show(fraction: float) -> None:
-            bar.update(int(_TICKS * min(fraction, 1.0)) - bar.n)
-
-        yield show
+    with tqdm(total=1.0, desc=label, bar_format="{desc} {percentage:3.0f}%|{bar}| {elapsed}<{remaining}") as bar:
+        yield lambda fraction: bar.update(min(fraction, 1.0) - bar.n)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..core.arrays import Array, Span
+from ..core.arrays import ROUNDING, Array, Span
 from ..core.errors import InputError, located
 from ..ode.equilibria.search import choose_equilibrium
 from ..pde.base.grid import Grid
@@ -23,8 +23,6 @@ from ..turing.modes import mode_number
 _WAVENUMBERS = 601
 #: More of a domain's modes than this could not be told apart in a picture.
 _MAX_MODES = 400
-#: Modes of a plane whose |k| agree to this many decimals are shown once.
-_MODE_DECIMALS = 12
 _UNBOUNDED = "growth keeps rising towards shorter waves, so no wavelength is selected. Check the sign of the diffusion"
 _WALLS_IGNORED = "the modes between these walls are no waves, so this is the relation on an unbounded domain"
 _WITHOUT_NOISE = "the growth rates are those without noise, and the power spectrum is that of weak noise"
@@ -65,7 +63,8 @@ def _fastest_mode(relation: Dispersion, grid: Grid) -> DomainMode:
 def _admitted(grid: Grid, highest: float) -> Array:
     """The lowest distinct |k| of the domain's modes, up to `highest`."""
     along = [np.arange(min(highest / unit, _MAX_MODES) + 1) * unit for unit in grid.fundamentals]
-    k = np.unique(np.sqrt(sum(part**2 for part in np.meshgrid(*along))).round(_MODE_DECIMALS))[:_MAX_MODES]
+    k = np.unique(np.sqrt(sum(part**2 for part in np.meshgrid(*along))))
+    k = k[np.diff(k, prepend=-np.inf) > ROUNDING * k][:_MAX_MODES]
     return k[k <= highest]
 
 

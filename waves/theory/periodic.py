@@ -14,7 +14,7 @@ from ...core.arrays import ACCUMULATED_ROUNDING, Array
 from ...core.errors import InputError, MottleError, NumericalError
 from ...models.formulas.codegen import array_function
 from ...models.formulas.expr import OPERATORS, Expr, X, apply, number, substitute, walk
-from ...models.model import Model
+from ...models.model import GENERIC, Model
 from ...ode.equilibria.stability import growth_rates
 from ...ode.kinetics import Kinetics
 from ...pde.base.engine import Constrained, Problem
@@ -54,8 +54,6 @@ _MAX_DECAY_PER_CELL = 2.0
 _FROZEN_PLACES = 24
 #: A coefficient is periodic if it has the same values these numbers of periods away.
 _COMPARED_PERIODS = (-7, -1, 1, 40)
-#: It is compared at this share of each cell, which is not round, so as to miss its jumps.
-_OFF_GRID = 0.382
 #: Means of a wake that agree to this share count as equal.
 _SAME_MEAN = 0.02
 
@@ -77,9 +75,9 @@ def _repeated(model: Model, line: Grid) -> Model:
     def repeats(node: Expr) -> bool:
         if any(part.op == "data" for part in walk([node])):
             return False
-        # A thin layer may lie between all the even places.
+        # The places are not round, so as to miss the jumps. A thin layer may lie between all the even ones.
         jumps = jump_places([node], line, model.parameters)
-        places = np.append(line.axes()[0] + _OFF_GRID * line.spacings[0], jumps[:-1] + _OFF_GRID * np.diff(jumps))
+        places = np.append(line.axes()[0] + GENERIC * line.spacings[0], jumps[:-1] + GENERIC * np.diff(jumps))
         function = array_function((node,), (X, *model.parameter_symbols))
         own, *others = (function(places + n * length, *model.parameters)[0] for n in (0, *_COMPARED_PERIODS))
         return bool(np.abs(np.array(others, float) - own).max() <= ACCUMULATED_ROUNDING * np.abs(own).max())
