@@ -192,3 +192,12 @@ def test_two_dimensions_use_the_disc_and_the_domains_modes(spatial, operator):
         assert thresholds(plane, ("d", 1e-4, 0.1))[0]["value"] == pytest.approx((-2 * j1(k) / k**3).max(), rel=1e-8)
     (found,) = thresholds(plane, ("d", 1e-4, 0.1), finite=True)
     assert np.hypot(*found["mode"]) == 5 and found["value"] == pytest.approx(-2 * j1(5) / 125, rel=1e-8)
+
+
+@pytest.mark.parametrize("unit", [1e-18, 1e32])
+def test_the_equilibrium_is_followed_in_any_units(unit):
+    equations = {"u": "laplace(u) + a*s - (b + 1)*u + (u/s)^2*v", "v": "d*laplace(v) + b*u - (u/s)^2*v"}
+    parameters = BRUSSELATOR["parameters"] | {"s": unit}
+    scaled = {"equations": equations, "parameters": parameters, "at": {"u": 3 * unit, "v": 4 * unit / 3}}
+    (found,) = thresholds(scaled, ("b", 1, 9))
+    assert found["value"] == pytest.approx((1 + 3 / 8**0.5) ** 2, rel=1e-8)
