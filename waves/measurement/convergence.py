@@ -18,11 +18,10 @@ from ...pde.base.grid import Grid
 from ...pde.spectral.suitability import has_nonlinear_transport
 from ...turing.dispersion import Dispersion
 from ..theory.edge import as_flow
-from ..theory.edge_width import E_FOLDINGS
 from .error_bars import SAFETY, remaining_error
 from .fitting import SpeedFit, fit_speed, refit
 from .front_run import BOUNDARY_SHARE, FrontRun, Invasion, NoFrontLeft, Resolution, TooCoarse
-from .scales import WAKE_CROSSINGS, WAKE_WAVES, Scales
+from .scales import E_FOLDINGS, WAKE_CROSSINGS, WAKE_WAVES, Scales
 from .window import ORDER, STEP_OVERHEAD
 
 #: The relative error aimed at, in the fit and in the resolution alike.

@@ -12,14 +12,13 @@ from ...core.arrays import BLOW_UP, Array
 from ...core.errors import NumericalError
 from ...ode.kinetics import Kinetics
 from ..theory.edge import Edge
-from ..theory.edge_width import E_FOLDINGS
 from ..theory.periodic import PeriodicHabitat
 from ..theory.rear import VANISHED, is_stable
 from ..theory.spreading import Spreading
 from .engine_window import Background, EngineWindow
 from .fitting import without_wobble
 from .moving_frame import WaveProfile
-from .scales import Scales
+from .scales import E_FOLDINGS, Scales
 from .wakes import Rear, Sampling, describe_wake, judge_rear
 from .window import MapWindow, SemiImplicitWindow, Window, planar
 

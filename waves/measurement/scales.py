@@ -12,9 +12,11 @@ from ...models.model import Model
 from ...turing.dispersion import Dispersion
 from ...turing.scan import Scan
 from ..theory.edge import Edge, as_flow
-from ..theory.edge_width import E_FOLDINGS, EdgeWidth
+from ..theory.edge_width import EdgeWidth
 from ..theory.spreading import Spreading
 
+#: After this many e-foldings, in space or in time, an exponential is negligible: it has changed by 1e11.
+E_FOLDINGS = 25
 #: The Jacobian is sampled at this many states on the straight line between the two sides.
 _STATES = 9
 #: The slowest rate counts as at least this share of the fastest, which bounds the first run's length.

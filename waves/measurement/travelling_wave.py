@@ -17,11 +17,10 @@ import numpy as np
 from ...core.arrays import SOLVER_NOISE, Array
 from ...pde.stencil.space.weights import ORDER
 from ..theory.edge import Edge
-from ..theory.edge_width import E_FOLDINGS
 from ..theory.spreading import Spreading
 from .error_bars import SAFETY
 from .moving_frame import MAX_DECAY_PER_CELL, MovingFrame, WaveProfile
-from .scales import Scales
+from .scales import E_FOLDINGS, Scales
 
 #: The relative change of speed at which the refinement ends. The ends of the profile settle to the same share.
 _TOLERANCE = 2e-8

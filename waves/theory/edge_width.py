@@ -16,8 +16,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-#: After this many e-foldings, in space or in time, an exponential is negligible: it has changed by 1e11. It is N above.
-E_FOLDINGS = 25
+#: N above. What strays beyond the window then has a share of 1e-13. Weakly coupled fields are slowed by a smaller N.
+_E_FOLDINGS = 30
 #: The values of δ, as shares of the edge's decay rate.
 _TILTS = (0.5, 0.25, 0.1)
 #: The widest edge, in tail lengths. The stencil engine keeps a tail's digits for 575 of them.
@@ -54,7 +54,7 @@ class EdgeWidth:
         return 1 / (self.decay_rate**2 * min(abs(self.diffusion.real), 2 * min(secants, default=np.inf)))
 
     def at(self, t: float) -> float:
-        widths = [(E_FOLDINGS / 2 + t * growth) / tilt for tilt, growth in self.tilts]
+        widths = [(_E_FOLDINGS / 2 + t * growth) / tilt for tilt, growth in self.tilts]
         if np.isfinite(self.diffusion):
-            widths.append(math.sqrt(E_FOLDINGS * t * abs(self.diffusion) ** 2 / abs(self.diffusion.real)))
+            widths.append(math.sqrt(_E_FOLDINGS * t * abs(self.diffusion) ** 2 / abs(self.diffusion.real)))
         return min([*widths, _MAX_WIDTH / self.decay_rate])
