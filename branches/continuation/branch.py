@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.solvers.arclength import FIRST_STEP, Segment
+from ...core.solvers.continuation import FIRST_STEP, Segment
 from ..solutions.solution import BRANCH_ACCURACY, Solution
 from .curve import STEP_IN_FIELDS, BranchPoint, curve_of, start_on
 from .families import Family

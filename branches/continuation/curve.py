@@ -1,4 +1,4 @@
-"""A branch of solutions as a curve for `core.solvers.arclength`. Its z holds the state, the velocity and the value."""
+"""A branch of solutions as a curve for `core.solvers.continuation`. z is the state, the velocity and the value."""
 
 import math
 from collections.abc import Callable
@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core.arrays import CBRT_EPSILON, Array
 from ...core.errors import InputError
-from ...core.solvers.arclength import VALUE, BorderedSolver, Curve, CurvePoint, Segment
+from ...core.solvers.continuation import VALUE, BorderedSolver, Curve, CurvePoint, Segment
 from ...core.solvers.linear import solver_for
 from ...core.solvers.newton import System
 from ...pde.base.discretisation import AT_REST, Discretisation

@@ -14,7 +14,7 @@ from typing import Literal
 import numpy as np
 
 from ...core.arrays import ACCUMULATED_ROUNDING, SQRT_EPSILON, Array
-from ...core.solvers.arclength import Segment
+from ...core.solvers.continuation import Segment
 from ..solutions.solving import GOAL, MAX_UNKNOWNS, largest_size
 from ..spectra.spectrum import MAX_REFINEMENTS, REFINEMENT
 from ..spectra.stability import BLOCH_TOLERANCE

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.solvers.arclength import FIRST_STEP, MAX_STEPS, Segment, StepControl
+from ...core.solvers.continuation import FIRST_STEP, MAX_STEPS, Segment, StepControl
 from ..solutions.solution import BRANCH_ACCURACY, Solution
 from ..solutions.solving import BRANCH_TOLERANCE, CONVERGED, HEADROOM, largest_size, wanted_size
 from .curve import BranchCurve, BranchPoint, change_of_state, curve_near, start_on

@@ -12,8 +12,8 @@ import numpy as np
 from ...core.arrays import SOLVER_NOISE, SQRT_EPSILON, Array, Span, own_units
 from ...core.errors import InputError
 from ...core.matrices import eigenvalues
-from ...core.solvers.arclength import CurvePoint
-from ...core.solvers.continuation import follow_both_ways, lies_on
+from ...core.solvers.continuation import CurvePoint
+from ...core.solvers.dense_curves import follow_both_ways, lies_on
 from ...models.linear import Linearisation
 from ...models.model import Model
 from ...ode.bifurcations.branches import PARAMETER, Face

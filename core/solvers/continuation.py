@@ -1,171 +1,318 @@
-"""Curves with few unknowns and a dense Jacobian, followed whole through a region; see `arclength` for the method."""
+"""Pseudo-arclength continuation (Keller) of a curve F(z) = 0, and the location of events along it.
 
-import itertools
-from abc import abstractmethod
-from collections.abc import Callable, Iterator
-from functools import partial
-from typing import Any, Literal
+From a point z₀ with tangent τ, a step of length s predicts a point ẑ near z₀ + s τ. Newton's method corrects that by
+solving
+
+    F(z) = 0,   τ · (z - ẑ) = 0.
+
+The bordered matrix [F'; τ] stays regular at a fold. All lengths are measured against the curve's `scales`, which make
+1 the longest step. The last entry of z is a parameter.
+
+A `Curve` supplies the equations and their linear solver, a `StepControl` takes the steps, and each step is a `Segment`,
+on which folds and the zeros of other test functions are located.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Generic, Self, TypeVar
 
 import numpy as np
 
-from ..arrays import SOLVER_NOISE, SQRT_EPSILON, TINY, Array
-from .arclength import MAX_STEPS, BorderedSolver, Curve, CurvePoint, Segment, StepControl
-from .linear import DenseLU
-from .newton import System
+from ..arrays import ROUNDING, SOLVER_NOISE, TINY, Array, Span
+from .newton import Solve, System, newton
 
-#: Equations are dependent if their scaled Jacobian has a singular value below this.
-_DEPENDENT = 1e-11
-#: A curve cannot have closed in fewer points than this; at first it is merely near its start.
-_MIN_POINTS_IN_LOOP = 9
-#: A step changes an unknown by at most this share of itself, so that one which spans decades is followed in each.
-_RELATIVE_STEP = 0.15
-#: Near zero, the share of an unknown's typical size that takes the place of its own.
-_SIZE_FLOOR = 0.1
-#: The fewest steps across a parameter's range.
-_STEPS_ACROSS = 100
-#: The longest step where the parameter is zero, as a share of its range.
-_STEP_AT_ZERO = 2e-4
-
-#: Why a curve was not followed farther.
-End = Literal["limit", "closed", "too long", "stuck"]
-#: A function that changes sign at an event.
-PointTest = Callable[[CurvePoint], float]
-#: Functions that are all positive in the region of interest.
-Limits = Callable[[CurvePoint], Array]
-
-
-def _bordered_solver(jacobian: Array, scales: Array, normal: Array) -> BorderedSolver:
-    factors = DenseLU(np.vstack([jacobian * scales, normal]))
-
-    def determinant() -> float:
-        return factors.determinant_sign * np.exp(np.clip(factors.log_determinant, np.log(TINY), -np.log(TINY)))
-
-    return BorderedSolver(lambda right: factors.solve(right) * scales, determinant, len(scales))
+#: The parameter's place in z.
+VALUE = -1
+#: A curve's first step. Later ones follow from its curvature.
+FIRST_STEP = 0.25
+#: A curve that crosses its range a hundred times takes about so many steps. It is then left.
+MAX_STEPS = 4000
+#: A curve is lost once its step falls below this.
+_MIN_STEP = 1e-7
+#: A sharp turn that survives a step this short is a corner of the model itself, and is accepted.
+_CORNER_STEP = 1e-5
+#: A corrector that moves by more than this share of the step may have reached another branch.
+_MAX_MISS = 0.25
+#: The most that a step grows by after a success.
+_MAX_GROWTH = 2.0
+#: A rejected step is divided by this.
+_REDUCTION = 2.5
+#: The most that the curvature is expected to rise by within one step.
+_MAX_CURVATURE_RISE = 3.0
+#: From a predicted point, an iteration that needs more Jacobians than this is better replaced by a shorter step.
+_CORRECTOR_JACOBIANS = 8
+#: So many halvings of a segment show whether its ends lie on one branch.
+_BISECTIONS = 5
 
 
-class DenseCurve(Curve[CurvePoint]):
+@dataclass(frozen=True, eq=False)
+class CurvePoint:
+    z: Array
+    #: dz/ds, of length 1 when measured against `scales`.
+    tangent: Array
+    scales: Array
+    #: It has the sign of the Jacobian's determinant, bordered by the tangent, and so changes sign at a branch point.
+    #: It is 0 at an interpolated point, and NaN if the linear solver cannot tell it.
+    determinant: float
+
+    @property
+    def value(self) -> float:
+        return float(self.z[VALUE])
+
+    @property
+    def orientation(self) -> float:
+        return float(np.sign(self.determinant))
+
+    def turned(self) -> Self:
+        return replace(self, tangent=-self.tangent, determinant=-self.determinant)
+
+
+P = TypeVar("P", bound=CurvePoint)
+
+
+@dataclass(frozen=True)
+class BorderedSolver:
+    """For [F'; τ]. A right-hand side has the entries of F, and then one for τ; a solution is a change of z."""
+
+    solve: Solve
+    determinant: Callable[[], float]
+    rows: int
+
+    def __call__(self, right: Array) -> Array:
+        return self.solve(right)
+
+
+class Curve(ABC, Generic[P]):
+    """m equations in m + 1 unknowns."""
+
+    #: The size of a correction at which Newton's method has converged.
+    tolerance = 1e-10
+    #: In radians, the most that the tangent may turn in a step. At this value, chords are fit to be drawn.
+    max_turn = 0.2
+    #: Whether a Jacobian costs far more than a residual.
+    reuses_jacobian = False
+    #: The parameter is never taken beyond this range: a step that would leave it lands on its end.
+    bounds: Span = (-math.inf, math.inf)
+
     @abstractmethod
-    def system(self, z: Array) -> tuple[Array, Array]:
-        """F and its Jacobian."""
+    def scales(self, z: Array) -> Array:
+        """The longest step in each unknown."""
 
+    @abstractmethod
     def bordered_system(self, guess: Array, scales: Array, normal: Array) -> System[BorderedSolver]:
-        def at(z: Array) -> tuple[Array, Callable[[], BorderedSolver]]:
-            residual, jacobian = self.system(z)
-            return np.append(residual, 0.0), partial(_bordered_solver, jacobian, scales, normal)
+        """F near `guess`, followed by a zero. The last row of its matrix is `normal`, and acts on z / scales."""
 
-        return at
+    @abstractmethod
+    def point(self, z: Array, tangent: Array, scales: Array, determinant: float) -> P: ...
 
-    def point(self, z: Array, tangent: Array, scales: Array, determinant: float) -> CurvePoint:
-        return CurvePoint(z, tangent, scales, determinant)
+    def anchor(self, z: Array) -> None:
+        """Called with a known point before its neighbours are sought."""
 
     def size_of(self, scaled_step: Array) -> float:
-        return float(np.abs(scaled_step).max())
+        return float(np.linalg.norm(scaled_step))
 
-    def start(self, z: Array) -> CurvePoint | None:
-        """The curve's point next to `z`, with either of its two directions."""
-        self.anchor(z)
-        with np.errstate(all="ignore"):
-            matrix = self.system(z)[1] * self.scales(z)
-            matrix = matrix / np.abs(matrix).max(1, keepdims=True)
-        if not np.isfinite(matrix).all():
+    def longest_step(self, z: Array, tangent: Array) -> float:
+        return 1.0
+
+    def accepts(self, segment: "Segment[P]") -> bool:
+        """It may reject a step that follows the curve well, but might pass over events."""
+        return True
+
+    def correct(self, guess: Array, direction: Array, reach: float = math.inf, is_patient: bool = False) -> P | None:
+        """The point in the plane through `guess` that is normal to `direction`; its tangent points the same way.
+
+        A correction that is longer than `reach` ends the search. Patience is for a guess that is no prediction.
+        """
+        scales = self.scales(guess)
+        normal = direction / scales / np.linalg.norm(direction / scales)
+        system = self.bordered_system(guess, scales, normal)
+        tolerance = self.tolerance + ROUNDING * np.abs(guess / scales).max()
+
+        def size_of(step: Array) -> float:
+            return self.size_of(step / scales)
+
+        root = newton(
+            system,
+            guess,
+            size_of,
+            tolerance,
+            reach=reach + tolerance,
+            reuses_jacobian=self.reuses_jacobian,
+            max_jacobians=math.inf if is_patient else _CORRECTOR_JACOBIANS,
+        )
+        if root and not root.is_fresh:
+            # The tangent needs the Jacobian at the point itself.
+            root = newton(system, root.x, size_of, tolerance, max_jacobians=2)
+        if root is None:
             return None
-        _, singular_values, directions = np.linalg.svd(matrix)
-        if not singular_values[-1] > _DEPENDENT:
-            # Dependent equations leave a surface, not a curve.
+        tangent = root.solve(np.eye(1, root.solve.rows, root.solve.rows - 1)[0])
+        if not (length := float(np.linalg.norm(tangent / scales))) < math.inf:
             return None
-        return self.correct(z, directions[-1] * self.scales(z))
+        return self.point(root.x, tangent / length, scales, root.solve.determinant() * length)
 
-    def segments(self, start: CurvePoint) -> Iterator[Segment[CurvePoint]]:
-        """From `start` on, until the step collapses."""
-        point, control = start, StepControl()
-        while not control.is_lost:
-            if segment := control.attempt(self, point):
-                control.accept(segment)
-                point = segment.last
-                yield segment
+    def at_value(self, guess: Array, value: float, sense: float = 1.0) -> P | None:
+        """The point near `guess` with this value of the parameter, which its tangent changes in this sense."""
+        guess, direction = guess.copy(), np.zeros(len(guess))
+        direction[VALUE] = sense * self.scales(guess)[VALUE]
+        # A round number may be a special point exactly.
+        for tried in (value, value - SOLVER_NOISE * direction[VALUE]):
+            guess[VALUE] = tried
+            if found := self.correct(guess, direction):
+                found.z[VALUE] = value
+                return found
+        return None
 
-    def _zeros_of_dip(self, segment: Segment[CurvePoint], test: PointTest, sign: float) -> list[CurvePoint]:
-        """The two zeros of a test that has the same `sign` at both ends, if it dips through zero between them."""
-        from scipy.optimize import minimize_scalar
 
-        options = {"xatol": SOLVER_NOISE**0.5}
-        dip = minimize_scalar(lambda s: sign * test(segment.at(s)), bounds=(0, 1), method="bounded", options=options)
-        if not dip.fun < 0:
-            return []
-        return [segment.at(segment.locate_zero(test, *shares)) for shares in ((0.0, dip.x), (dip.x, 1.0))]
+class Segment(Generic[P]):
+    """The curve between two points, by the share of the way. Each point that is found improves the later guesses."""
 
-    def zeros(self, points: list[CurvePoint], values: Array, test: PointTest) -> list[tuple[int, CurvePoint]]:
-        """Every zero of a test with these values at the points, each with the index of the point before it."""
-        found = []
-        # A value of exactly 0 is lost in rounding. One such point may lie within a change of sign, but not several.
-        signed: list[int] = np.flatnonzero(np.abs(values) > 0).tolist()
-        for i, j in itertools.pairwise(signed):
-            if j - i <= 2 and (values[i] > 0) != (values[j] > 0):
-                found.append((i, Segment(self, points[i], points[j]).zero_of(test)))
-        # Where the test's size has a pronounced minimum, a pair of zeros may lie within one step.
-        for i in range(1, len(points) - 1):
-            sign = np.sign(values[i])
-            before, here, after = values[i - 1 : i + 2] * sign
-            if 0 < here < min(before, after) and max(before, after) > 2 * here:
-                for j in (i - 1, i):
-                    found += [(j, zero) for zero in self._zeros_of_dip(Segment(self, *points[j : j + 2]), test, sign)]
+    def __init__(self, curve: Curve[P], first: P, last: P) -> None:
+        self.curve, self.first, self.last, self.scales = curve, first, last, curve.scales(first.z)
+        self.chord = last.z - first.z
+        self.length, self._points = self.length_of(self.chord), {0.0: first, 1.0: last}
+
+    def length_of(self, change: Array) -> float:
+        return float(np.linalg.norm(change / self.scales))
+
+    @cached_property
+    def _bends(self) -> list[Array]:
+        return [end.tangent * self.length / self.length_of(end.tangent) - self.chord for end in (self.first, self.last)]
+
+    def _cubic(self, share: float) -> Array:
+        first, last = self._bends
+        return self.first.z + share * self.chord + share * (1 - share) * ((1 - share) * first - share * last)
+
+    def _guess(self, share: float) -> Array:
+        """Hermite's cubic, plus what it misses at the two nearest points."""
+        near, far = sorted(self._points, key=lambda known: abs(known - share))[:2]
+        weight = np.clip((share - near) / (far - near), -1, 1)
+        near_miss, far_miss = (self._points[known].z - self._cubic(known) for known in (near, far))
+        return self._cubic(share) + (1 - weight) * near_miss + weight * far_miss
+
+    def interpolated(self, share: float) -> P:
+        return self.curve.point(self._guess(share), self.chord / self.length, self.scales, 0.0)
+
+    def at(self, share: float) -> P:
+        if share not in self._points:
+            guess = self._guess(share)
+            self.curve.anchor(self.first.z)
+            found = self.curve.correct(guess, self.chord)
+            # The curve sags from its chord by an eighth of its turn. A point twice as far off is on another branch.
+            if found is None or self.length_of(found.z - guess) > self.curve.max_turn / 4 * self.length:
+                # Only at a branch point is the corrector singular, and there the guesses have closed in already.
+                found = self.interpolated(share)
+            self._points[share] = found
+        return self._points[share]
+
+    def locate_zero(
+        self, test: Callable[[P], float], low: float = 0.0, high: float = 1.0, tolerance: float | None = None
+    ) -> float:
+        """Its share, by Brent's method. If the signs at both ends agree, one of them is the zero up to rounding."""
+        from scipy.optimize import brentq
+
+        if np.sign(first := test(self.at(low))) * np.sign(last := test(self.at(high))) >= 0:
+            return low if abs(first) < abs(last) else high
+        tolerance = tolerance or min(self.curve.tolerance, SOLVER_NOISE)
+        return brentq(lambda share: test(self.at(share)), low, high, xtol=tolerance, disp=False)
+
+    def zero_of(self, test: Callable[[P], float]) -> P:
+        return self.at(self.locate_zero(test))
+
+    @cached_property
+    def fold(self) -> float | None:
+        """The share at which the parameter turns back, if it does."""
+        before, after = (end.tangent[VALUE] / self.scales[VALUE] for end in (self.first, self.last))
+        # On a vertical branch, the signs are those of rounding.
+        if before * after >= 0 or max(abs(before), abs(after)) < SOLVER_NOISE:
+            return None
+        # The value at a fold errs only by the square of the error in its place.
+        return self.locate_zero(lambda point: point.tangent[VALUE], tolerance=SOLVER_NOISE**0.5)
+
+    def crossings(self, value: float) -> list[P]:
+        """The points with this value of the parameter, other than the first."""
+        found, is_within_reach = [], abs(value - self.first.value) < 2 * self.length * self.scales[VALUE]
+        fold = self.fold if is_within_reach else None
+        for low, high in ((0.0, 1.0),) if fold is None else ((0.0, fold), (fold, 1.0)):
+            before, after = (self.at(share).value - value for share in (low, high))
+            if before * after < 0 or (after == 0 and before != 0):
+                near = self.at(self.locate_zero(lambda point: point.value - value, low, high))
+                found.append(self.curve.at_value(near.z, value, np.sign(after - before)) or near)
         return found
 
+    @property
+    def has_pitchfork(self) -> bool:
+        """One that is met from a side, beyond which the branch only repeats itself."""
+        first, last = self.first, self.last
+        return first.tangent[VALUE] * last.tangent[VALUE] < 0 and first.orientation * last.orientation < 0
 
-def state_scales(state: Array, typical_sizes: Array) -> Array:
-    """The longest step in each entry of a state."""
-    return _RELATIVE_STEP * (np.abs(state) + _SIZE_FLOOR * typical_sizes)
-
-
-def parameter_scale(value: Any, low: Any, high: Any) -> Any:
-    """The longest step in a parameter that ranges from `low` to `high`. All three may be arrays."""
-    return np.minimum((high - low) / _STEPS_ACROSS, _RELATIVE_STEP * abs(value) + _STEP_AT_ZERO * (high - low))
-
-
-def lies_on(z: Array, path: Array, scales: Array) -> bool:
-    """Whether z is on the curve through the rows of `path`, up to the sag of its chords."""
-    starts, chords = (path[:-1] - z) / scales, np.diff(path, axis=0) / scales
-    squared_lengths = (chords**2).sum(1) + TINY
-    nearest_shares = np.clip(-(starts * chords).sum(1) / squared_lengths, 0, 1)
-    squared_gaps = ((starts + nearest_shares[:, None] * chords) ** 2).sum(1)
-    # A chord that is far longer than a step was made in other scales, and counts as two steps.
-    squared_sags = (DenseCurve.max_turn / 2) ** 2 * np.minimum(squared_lengths, 2**2)
-    return bool((squared_gaps < squared_sags + SQRT_EPSILON).any())
+    def is_connected(self) -> bool:
+        """The orientation changes at a branch point, but also if a step has jumped to another branch nearby."""
+        low, high = 0.0, 1.0
+        for _ in range(_BISECTIONS) if self.first.orientation != self.last.orientation else ():
+            middle = self.at(share := (low + high) / 2)
+            low, high = (share, high) if middle.orientation == self.first.orientation else (low, share)
+            gap = self.length_of(self.at(high).z - self.at(low).z)
+            # An interpolated point has no orientation.
+            if not middle.orientation or gap > 2 * (high - low) * self.length:
+                return False
+        return True
 
 
-def _limit(limits: Limits, index: Any, point: CurvePoint) -> float:
-    return float(limits(point)[index])
+class StepControl:
+    """Predictor-corrector steps, whose length aims at half of the turn that the curve allows."""
 
+    def __init__(self, step: float = FIRST_STEP) -> None:
+        self._step, self._turn, self._curvature = step, 0.0, math.inf
+        self._before: CurvePoint | None = None
 
-def _exit_point(curve: DenseCurve, inside: CurvePoint, outside: CurvePoint, limits: Limits) -> CurvePoint | None:
-    """Where a step first leaves the region; None if it began on the edge."""
-    for i in np.flatnonzero(limits(outside) < 0):
-        if limits(outside)[i] < 0 < limits(inside)[i]:
-            outside = Segment(curve, inside, outside).zero_of(partial(_limit, limits, i))
-        elif limits(outside)[i] < 0:
-            return None
-    return outside
+    @property
+    def is_lost(self) -> bool:
+        return self._step < _MIN_STEP
 
+    def _predicted(self, here: CurvePoint, tangent: Array, scales: Array) -> Array:
+        """On the parabola that comes from the point before, if that has the same unknowns."""
+        step, before = self._step, self._before
+        if before is None or before.z.shape != here.z.shape:
+            return here.z + step * tangent
+        distance = np.linalg.norm((here.z - before.z) / scales)
+        turn = tangent - before.tangent / np.linalg.norm(before.tangent / scales)
+        return here.z + step * tangent + step / 2 * min(step / distance, _MAX_GROWTH) * turn
 
-def _follow_within(curve: DenseCurve, start: CurvePoint, limits: Limits) -> tuple[list[CurvePoint], End]:
-    """The points up to where one of the `limits` turns negative, and why they end."""
-    points = [start]
-    for point in (segment.last for segment in curve.segments(start)):
-        if (limits(point) < 0).any():
-            last = _exit_point(curve, points[-1], point, limits)
-            return (points if last is None else [*points, last]), "limit"
-        if len(points) >= _MIN_POINTS_IN_LOOP and lies_on(start.z, np.array([points[-1].z, point.z]), start.scales):
-            return [*points, start], "closed"
-        points.append(point)
-        if len(points) >= MAX_STEPS:
-            return points, "too long"
-    return points, "stuck"
+    def _corrected(self, curve: Curve[P], here: P, tangent: Array, scales: Array) -> tuple[P | None, Array, float]:
+        """The next point, with its prediction and its step, which is shorter if it lands on a bound."""
+        guess, found, (low, high) = self._predicted(here, tangent, scales), None, curve.bounds
+        if low <= guess[VALUE] <= high:
+            found = curve.correct(guess, tangent, max(_MAX_MISS * self._step, _CORNER_STEP))
+        if low <= (reached := found.value if found else guess[VALUE]) <= high:
+            return found, guess, self._step
+        bound = min(max(reached, low), high)
+        step = self._step * (bound - here.value) / (reached - here.value)
+        guess = here.z + step * tangent
+        return curve.at_value(guess, bound, np.sign(bound - here.value)), guess, step
 
+    def attempt(self, curve: Curve[P], here: P) -> Segment[P] | None:
+        """None if the step is rejected; the next attempt is then shorter."""
+        curve.anchor(here.z)
+        scales = curve.scales(here.z)
+        tangent = here.tangent / np.linalg.norm(here.tangent / scales)
+        self._step = min(self._step, curve.longest_step(here.z, tangent))
+        found, guess, step = self._corrected(curve, here, tangent, scales)
+        if found:
+            segment = Segment(curve, here, found)
+            self._turn = segment.length_of(found.tangent / segment.length_of(found.tangent) - tangent)
+            miss = segment.length_of(found.z - guess)
+            is_smooth = self._turn < curve.max_turn and miss < _MAX_MISS * step + curve.tolerance
+            if (is_smooth and curve.accepts(segment)) or max(self._step, miss) < _CORNER_STEP:
+                return segment
+        self._step /= _REDUCTION
+        return None
 
-def follow_both_ways(curve: DenseCurve, start: CurvePoint, limits: Limits) -> tuple[list[CurvePoint], list[End]]:
-    """All points in one direction of travel, and why they end at the first and at the last."""
-    onwards, end = _follow_within(curve, start, limits)
-    if end == "closed":
-        return onwards, [end, end]
-    back, beginning = _follow_within(curve, start.turned(), limits)
-    return [point.turned() for point in reversed(back[1:])] + onwards, [beginning, end]
+    def accept(self, segment: Segment[P]) -> None:
+        """After an attempt. A curvature that has risen is expected to rise as much again, as it does before a fold."""
+        last, self._curvature = self._curvature, self._turn / self._step
+        expected = self._turn * min(max(self._curvature / (last + TINY), 1.0), _MAX_CURVATURE_RISE)
+        aimed = segment.curve.max_turn / 2
+        self._step, self._before = min(self._step * aimed / max(expected, aimed / _MAX_GROWTH), 1.0), segment.first

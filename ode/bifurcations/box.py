@@ -9,7 +9,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from ...core.arrays import Array, Span, own_units
-from ...core.solvers.continuation import End, parameter_scale, state_scales
+from ...core.solvers.dense_curves import End, parameter_scale, state_scales
 from ...models.formulas.calculus import jacobian
 from ...models.formulas.expr import Expr
 from ..kinetics import Kinetics

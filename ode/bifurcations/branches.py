@@ -9,8 +9,8 @@ from functools import lru_cache
 import numpy as np
 
 from ...core.arrays import Array, Span
-from ...core.solvers.arclength import CurvePoint, Segment
-from ...core.solvers.continuation import DenseCurve
+from ...core.solvers.continuation import CurvePoint, Segment
+from ...core.solvers.dense_curves import DenseCurve
 from ..equilibria.stability import first_roots, spectrum
 from ..kinetics import Kinetics
 from .box import ParameterBox

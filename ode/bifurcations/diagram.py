@@ -12,8 +12,8 @@ import numpy as np
 
 from ...core.arrays import ACCUMULATED_ROUNDING, SOLVER_NOISE, Array, Span
 from ...core.errors import InputError
-from ...core.solvers.arclength import CurvePoint
-from ...core.solvers.continuation import PointTest, follow_both_ways, lies_on
+from ...core.solvers.continuation import CurvePoint
+from ...core.solvers.dense_curves import PointTest, follow_both_ways, lies_on
 from ...models.model import Model
 from ..equilibria.signs import about_hidden, counted
 from ..equilibria.stability import growth_rates

@@ -13,8 +13,8 @@ from functools import partial
 import numpy as np
 
 from ...core.arrays import SOLVER_NOISE, Array, Span
-from ...core.solvers.arclength import CurvePoint, Segment
-from ...core.solvers.continuation import follow_both_ways, lies_on
+from ...core.solvers.continuation import CurvePoint, Segment
+from ...core.solvers.dense_curves import follow_both_ways, lies_on
 from ...models.model import Model
 from ..kinetics import Kinetics
 from .box import ParameterBox

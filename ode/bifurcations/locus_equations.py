@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from ...core.arrays import TINY, Array
-from ...core.solvers.arclength import CurvePoint
-from ...core.solvers.continuation import DenseCurve
+from ...core.solvers.continuation import CurvePoint
+from ...core.solvers.dense_curves import DenseCurve
 from ..kinetics import Kinetics
 from .box import ParameterBox
 from .indicators import pairs, spectral_tests

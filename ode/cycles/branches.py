@@ -13,7 +13,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ...core.arrays import SOLVER_NOISE, Array, Span
-from ...core.solvers.arclength import CurvePoint, Segment
+from ...core.solvers.continuation import CurvePoint, Segment
 from ..bifurcations.indicators import SpectralTest, signed_least
 from .guesses import ellipse
 from .shooting import LOG_PERIOD, SEGMENTS, VALUE, Cycle, Shooting

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import TINY, Array, Span
-from ...core.solvers.continuation import DenseCurve, parameter_scale
+from ...core.solvers.dense_curves import DenseCurve, parameter_scale
 from ...core.solvers.newton import Solve, newton
 from ...models.formulas.calculus import variation
 from ...models.formulas.expr import ONE, ZERO

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from mottle.core.solvers.arclength import Segment
-from mottle.core.solvers.continuation import DenseCurve, follow_both_ways
+from mottle.core.solvers.continuation import Segment
+from mottle.core.solvers.dense_curves import DenseCurve, follow_both_ways
 from mottle.core.solvers.linear import DenseLU, MatrixFree, assembled, bordered, in_units, plus_diagonal, solver_for
 from mottle.core.solvers.newton import newton
 from scipy.sparse import diags_array

@@ -5,7 +5,7 @@ from pathlib import Path
 import mottle
 import numpy as np
 import pytest
-from mottle.core.solvers.arclength import StepControl
+from mottle.core.solvers.continuation import StepControl
 from scipy.optimize import brentq
 from scipy.special import mathieu_a
 
