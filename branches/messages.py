@@ -1,17 +1,17 @@
 """What a user is told of solutions and branches that cannot be trusted as they stand."""
 
+from ..core.errors import MAX_DESCRIBED
 from ..core.solvers.davidson import MAX_EIGENVALUES
+from ..pde.base.discretisation import BRANCH_TOLERANCE
 from ..pde.coefficients.barriers import barriers_of
 from .continuation.branch import Branch
 from .continuation.special_points import SpecialPoint
 from .solutions.solution import Solution
-from .solutions.solving import BRANCH_TOLERANCE, STATED_ACCURACY
+from .solutions.solving import STATED_ACCURACY
 from .spectra.spectrum import SolutionSpectrum
 
 #: The relative error of a growth rate from which a user is told.
 _GROWTH_ERROR_TO_REPORT = 1e-4
-#: A message names at most so many edges of barriers.
-_EDGES_NAMED = 4
 _SMOOTHER = "Use a shorter domain or wavelength, or round off any corners in the equations"
 
 _FAILURES = {
@@ -26,7 +26,7 @@ def _advice_for_barrier(solution: Solution) -> str | None:
     barriers = barriers_of(solution.setting.model, solution.grid) if solution.space.dimension == 1 else None
     if barriers is None or not len(barriers.edges):
         return None
-    edges = ", ".join(f"{edge:.7g}" for edge in barriers.edges[:_EDGES_NAMED])
+    edges = ", ".join(f"{edge:.7g}" for edge in barriers.edges[:MAX_DESCRIBED])
     return (
         f"A diffusivity is zero on ground that ends at x = {edges}, and fields may jump there. Solve each side "
         "on a domain of its own, with a no-flux wall at that edge, or use simulate"

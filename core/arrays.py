@@ -13,6 +13,8 @@ Span = tuple[float, float]
 TINY = 1e-300
 #: A value beyond this has blown up. Its cube is still finite.
 BLOW_UP = 1e100
+#: A field that has reached this multiple of its usual size has run off, and will not return.
+RUN_OFF = 1e6
 #: Below this a value counts as underflowed: its products are subnormal, which loses digits and is very slow.
 UNDERFLOW = 1e-280
 
@@ -25,6 +27,8 @@ ROUNDING = 1e-14
 ACCUMULATED_ROUNDING = 1e-12
 #: What an iteration, an eigenvalue or a badly conditioned solve may leave. Anything smaller counts as zero there.
 SOLVER_NOISE = 1e-9
+#: The relative error of a number that was copied from seven printed digits, or stored in single precision.
+PRINTED_PRECISION = 1e-6
 #: Half the digits: the accuracy of a double root or of a maximum's place, and the best step for a forward difference.
 SQRT_EPSILON = EPSILON**0.5
 #: The best step for a central difference.

@@ -6,6 +6,8 @@ from contextlib import contextmanager
 
 #: difflib's similarity from which a known name is offered. Its default of 0.6 misses slips in short names.
 _CLOSE_ENOUGH = 0.55
+#: A message describes at most so many states, places or changes.
+MAX_DESCRIBED = 8
 #: A longer list of names would bury the message.
 _MOST_LISTED = 20
 

@@ -47,6 +47,8 @@ _MODES = "abc"
 EIGENVALUE_NOISE = 1e-7
 #: Relative to the largest eigenvalue, one that is zero up to rounding, as that of a conserved total is.
 NEUTRAL = 1e-11
+#: At a located bifurcation, the relative distance of an eigenvalue from the critical set. More marks a pole or a jump.
+CRITICAL = 1e-6
 
 
 def _kernel_transform(model: Model, index: int, k: Array, parameters: Array) -> Array:

@@ -6,6 +6,9 @@ import numpy as np
 
 from ..core.arrays import Array
 
+#: A property of the formulas is tried at so many random states, which takes hardly longer than at one.
+TRIAL_STATES = 400
+
 
 def quasi_positive(
     is_candidate: Array, largest: Array, decades: Array | float, falls: Callable[[Array, int], bool]

@@ -28,8 +28,8 @@ _OTHER_WORDS = {
 }
 #: The highest order of an equation for which the stencils have boundary formulas.
 _HIGHEST_ORDER = 4
-#: A drift is sampled at this many places along each axis.
-_ALONG_WALL = 33
+#: The places along each axis at which a coefficient is looked at, to see what it does at a wall.
+PLACES_ALONG_AXIS = 65
 
 
 class Stated(NamedTuple):
@@ -104,7 +104,7 @@ class _FieldAtWall:
 
     def along_wall(self, coefficient: Expr) -> Array:
         """The values of an expression in x, y and parameters: on the wall, and then in rows across the domain."""
-        axes = [np.linspace(*ends, _ALONG_WALL) for ends in self.bounds]
+        axes = [np.linspace(*ends, PLACES_ALONG_AXIS) for ends in self.bounds]
         axes[self.wall.axis] = axes[self.wall.axis][:: -self.wall.outward]
         places = np.meshgrid(*axes, indexing="ij")
         function = array_function((coefficient,), (*(X, Y)[: len(places)], *self.model.parameter_symbols))

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.patheffects import withStroke
 
-from ..core.arrays import TINY, Array
+from ..core.arrays import PRINTED_PRECISION, TINY, Array
 from ..runs.storage.datasets import summary
 from .special_points import PATTERN_POINTS, mark
 from .style import (
@@ -25,8 +25,6 @@ from .style import (
 
 #: More panels would be too small to read.
 _MAX_PANELS = 4
-#: A quantity that varies by less than this share of its size shows nothing.
-_FLAT = 1e-6
 #: The straight pieces that are drawn between two samples.
 _PIECES = 6
 
@@ -38,7 +36,10 @@ def size_for(result: xr.Dataset, variable: str | None) -> tuple[float, float]:
 def _picture(axes: Any, values: Array, x: Array, y: Array) -> Any:
     """Of values [x, y], on equally spaced points."""
     # Rounding on a uniform state is no pattern.
-    middle, spread = (values.max() + values.min()) / 2, max(np.ptp(values), _FLAT * np.abs(values).max()) / 2 or 1.0
+    middle, spread = (
+        (values.max() + values.min()) / 2,
+        max(np.ptp(values), PRINTED_PRECISION * np.abs(values).max()) / 2 or 1.0,
+    )
     is_narrow = max(np.ptp(x), np.ptp(y)) > _MAX_PANELS * min(np.ptp(x), np.ptp(y))
     limits = {"vmin": middle - spread, "vmax": middle + spread}
     return plane_image(axes, x, y, values, aspect="auto" if is_narrow else "equal", **limits)
@@ -91,7 +92,7 @@ def _spectrum(figure: Any, result: xr.Dataset) -> None:
             height = 1.15 * np.abs(frequency[is_shown]).max()
             plane.set(
                 xlim=(-depth, max(growth.max(), 0) + 0.06 * depth),
-                ylim=(-height, height) if height > _FLAT * depth else None,
+                ylim=(-height, height) if height > PRINTED_PRECISION * depth else None,
             )
     plane.locator_params(axis="x", nbins=4)
 
@@ -102,13 +103,15 @@ def _measure(result: xr.Dataset, field: str) -> tuple[Array, str]:
     most, rms = own["max"].values, own["rms"].values
     spreads = [np.subtract(*np.quantile(values, [0.9, 0.1])) / (np.abs(values).max() or 1.0) for values in (most, rms)]
     return (
-        (rms, f"root mean square of {field}") if spreads[1] > 2 * spreads[0] + _FLAT else (most, f"maximum of {field}")
+        (rms, f"root mean square of {field}")
+        if spreads[1] > 2 * spreads[0] + PRINTED_PRECISION
+        else (most, f"maximum of {field}")
     )
 
 
 def _in_view(places: Array) -> Array:
     """[axis, sample], against the extent along each axis."""
-    return places / (np.ptp(places, axis=1) + _FLAT * np.abs(places).max(1) + TINY)[:, None]
+    return places / (np.ptp(places, axis=1) + PRINTED_PRECISION * np.abs(places).max(1) + TINY)[:, None]
 
 
 def _curve(values: Array, heights: Array) -> Array:
@@ -117,7 +120,7 @@ def _curve(values: Array, heights: Array) -> Array:
 
     places = np.array([values, heights])
     steps = np.linalg.norm(np.diff(_in_view(places)), axis=0)
-    lengths = np.append(0, np.cumsum(steps + _FLAT))
+    lengths = np.append(0, np.cumsum(steps + PRINTED_PRECISION))
     finer = np.interp(np.arange(_PIECES * len(steps) + 1) / _PIECES, np.arange(len(lengths)), lengths)
     return PchipInterpolator(lengths, places, axis=1)(finer)
 
@@ -167,7 +170,7 @@ def _diagram(figure: Any, result: xr.Dataset, field: str) -> None:
     title = f"wavelength {report['wavelength']:.6g}" if report["boundary"] == "unbounded" else None
     axes.set(xlabel=literal(report["parameter"]), ylabel=literal(label), title=title)
     own = result.sel(field=field)
-    is_varied = (own["max"] - own["min"]).values > _FLAT * own["rms"].values
+    is_varied = (own["max"] - own["min"]).values > PRINTED_PRECISION * own["rms"].values
     rows = _spread_out(np.array([values, heights]), is_varied) if len(values) > 1 else [0]
     for place, (row, letter) in enumerate(zip(rows, "abcd", strict=False)):
         axes.plot(values[row], heights[row], ".", color="black", markersize=7, zorder=5)

@@ -12,9 +12,8 @@ import numpy as np
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
-from ..core.arrays import Array
+from ..core.arrays import PRINTED_PRECISION, Array
 from ..core.errors import InputError, suggestion
-from ..runs.experiments.data.content import PRINTED_PRECISION
 from ..runs.storage.files import replacing, writing
 from ..runs.storage.frames import is_evenly_spaced
 

@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
+from ..core.arrays import PRINTED_PRECISION
 from ..core.version import FORMAT_VERSION, VERSION
 from ..kernels.shapes import SHAPES
 from ..models.model import Model
 from .descriptions import CONVENTIONS
-from .experiments.data.content import PRINTED_PRECISION
 from .experiments.documents import Remarks
 from .experiments.experiment import Experiment
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import SOLVER_NOISE, Array
-from ..models.linear import is_oscillatory
+from ..models.linear import CRITICAL, is_oscillatory
 from .following import follow
 from .instability import leading_uniform_root, regimes
-from .thresholds import CRITICAL, EquilibriumGrid, SignChanges, Threshold
+from .thresholds import EquilibriumGrid, SignChanges, Threshold
 
 #: The regimes are given at this many values of the varied parameter, besides those of the grid of equilibria.
 _RASTER = 400

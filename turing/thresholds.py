@@ -14,7 +14,7 @@ from ..core.arrays import Array
 from ..core.matrices import eigenvalues
 from ..models.building import require_valid_delays_over
 from ..models.characteristic import nearest_root
-from ..models.linear import is_oscillatory
+from ..models.linear import CRITICAL, is_oscillatory
 from ..models.model import Model
 from ..ode.kinetics import Kinetics
 from ..pde.base.grid import Grid
@@ -32,8 +32,6 @@ _WIDE_RANGE = 8
 _LOWEST_FRACTION = 1e-6
 #: How closely a zero is located, as a fraction of its bracket.
 _TOLERANCES = {"xatol": 1e-12, "xrtol": 1e-10, "fatol": 0.0}
-#: Relative to the model's rate, the largest real part of a critical eigenvalue. A larger one marks a pole or a jump.
-CRITICAL = 1e-6
 #: A critical k below this multiple of the scan's least one stands for k → 0.
 _AT_ZERO = 30
 #: If J there is within this fraction of J(0), and nothing is conserved, it is the uniform state's own bifurcation.

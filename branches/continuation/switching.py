@@ -9,9 +9,10 @@ import numpy as np
 from ...core.arrays import SQRT_EPSILON, Array
 from ...core.solvers.linear import assembled
 from ...models.linear import Linearisation
+from ...pde.base.discretisation import BRANCH_TOLERANCE
 from ...pde.spectral.galerkin import FourierSeries
 from ..solutions.solution import Solution
-from ..solutions.solving import BRANCH_TOLERANCE, GOAL, HEADROOM
+from ..solutions.solving import GOAL, HEADROOM
 from .branch import Branch, BranchTracer, Departure
 from .curve import BranchCurve, BranchPoint, change_of_state, curve_near, curve_of
 from .families import Family

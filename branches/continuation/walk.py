@@ -6,10 +6,11 @@ from typing import Literal
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import RUN_OFF, Array
 from ...core.solvers.continuation import FIRST_STEP, MAX_STEPS, Segment, StepControl
+from ...pde.base.discretisation import BRANCH_TOLERANCE
 from ..solutions.solution import BRANCH_ACCURACY, Solution
-from ..solutions.solving import BRANCH_TOLERANCE, CONVERGED, HEADROOM, largest_size, wanted_size
+from ..solutions.solving import CONVERGED, HEADROOM, largest_size, wanted_size
 from .curve import BranchCurve, BranchPoint, change_of_state, curve_near, start_on
 from .families import Family
 
@@ -21,8 +22,6 @@ _SHARE_TO_SHRINK = 0.65
 _KEPT_SHARE_OF_UNIT = 0.1
 #: A path that only leads to a wanted solution is given up after so many steps.
 MAX_STEPS_TO_ARRIVE = 250
-#: The factor on a field's size that means no return.
-_UNBOUNDED = 1e6
 
 End = Literal["range", "onset", "closed", "joins", "negative", "unbounded", "too long", "lost", "under-resolved"]
 
@@ -64,7 +63,7 @@ class Walk:
         has_vanished = at.variations <= 2 * BRANCH_ACCURACY * self._largest_variations + CONVERGED * at.sizes
         if has_vanished.all() and self._fading() > 0:
             return "onset"
-        if at.sizes.max() > max(_UNBOUNDED * first.sizes.max(), np.max(self._least_sizes)):
+        if at.sizes.max() > max(RUN_OFF * first.sizes.max(), np.max(self._least_sizes)):
             return "unbounded"
         return "lost" if self._control.is_lost else None
 

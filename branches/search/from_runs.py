@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ...core.arrays import TINY, Array
+from ...core.arrays import PRINTED_PRECISION, TINY, Array
 from ...pde.base.grid import Ends, Grid
 from ..solutions.guesses import finished, prepared, refined
 from ..solutions.solution import Solution, SteadySetting
@@ -17,8 +17,6 @@ from .patterns import at_wavelength, is_pattern
 RING: tuple[Ends, ...] = ("periodic",)
 #: A smooth start may sharpen, so time steps get at least this many unknowns for each field.
 _MIN_SIZE_FOR_STEPS = 65
-#: A run holds a whole number of wavelengths if it does so to the printed digits.
-_WHOLE_NUMBER = 1e-6
 
 
 def settled(settings: Sequence[SteadySetting], start: Array) -> Solution | None:
@@ -50,7 +48,7 @@ def _one_period(values: Array, count: int) -> Array:
 def pattern_from_ring(settings: Sequence[SteadySetting], length: float, values: Array, means: Means) -> Solution | None:
     """From values on a ring of this length. If their own wavelength is another, the pattern is stretched."""
     wavelength = settings[0].length
-    fitting = [round(length / wavelength)] if abs((length / wavelength + 0.5) % 1 - 0.5) < _WHOLE_NUMBER else []
+    fitting = [round(length / wavelength)] if abs((length / wavelength + 0.5) % 1 - 0.5) < PRINTED_PRECISION else []
     own = list(_periods(values))
     # One wavelength may hold several peaks, but a run with other numbers of them has another wavelength.
     counts = [count for count in fitting if count and own[0] % count == 0 and (count == 1 or own[0] == count)]

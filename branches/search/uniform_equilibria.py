@@ -8,13 +8,10 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.errors import InputError
 from ...models.model import Model
+from ...models.signs import TRIAL_STATES
 from ...ode.equilibria.search import choose_equilibrium, find_equilibria
 from ...ode.kinetics import Kinetics
-
-#: Oddness is tried at so many states.
-_TRIAL_STATES = 60
-#: They spread over so many decades either side of 1, since the units are unknown.
-_DECADES = 12
+from ...ode.sizes import DECADES
 
 
 def chosen_equilibrium(model: Model, at: Mapping[str, float]) -> list[Array]:
@@ -23,7 +20,7 @@ def chosen_equilibrium(model: Model, at: Mapping[str, float]) -> list[Array]:
 
 def _is_odd(kinetics: Kinetics) -> bool:
     """Whether -u solves it with u, so that the fields are amplitudes and no densities."""
-    states = 10 ** np.random.default_rng(0).uniform(-_DECADES, _DECADES, (_TRIAL_STATES, kinetics.size))
+    states = 10 ** np.random.default_rng(0).uniform(-DECADES, DECADES, (TRIAL_STATES, kinetics.size))
     with np.errstate(all="ignore"):
         rates, mirrored = kinetics.rates(states), -kinetics.rates(-states)
     return np.allclose(rates, mirrored, atol=0, equal_nan=True)

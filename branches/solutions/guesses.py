@@ -8,7 +8,8 @@ import numpy as np
 from ...core.arrays import TINY, Array
 from ...core.solvers.newton import Solve, newton
 from ...models.model import Model
-from ...pde.base.discretisation import Discretisation
+from ...pde.base.discretisation import BRANCH_TOLERANCE, Discretisation
+from ...pde.base.engine import DEFAULT_TOLERANCE
 from ...pde.base.grid import Ends, Grid
 from ...pde.coefficients.sampling import sample_across_jumps, varying_coefficients
 from ...pde.fourier.parity import first_asymmetry
@@ -19,7 +20,6 @@ from ...pde.stencil.plane_cells import PlaneCells
 from .equations import free_directions, shifts_of
 from .solution import Solution, SteadySetting
 from .solving import (
-    BRANCH_TOLERANCE,
     CONVERGED,
     HEADROOM,
     MAX_UNKNOWNS,
@@ -32,8 +32,6 @@ from .totals import Means, holding_totals
 
 #: Periodic coefficients count as smooth if their series has converged within half of so many points' modes.
 _PROBED_POINTS = 2048
-#: The error of a run at the default tolerance. A variation below it is no pattern, and an odd part no asymmetry.
-_RUN_ERROR = 1e-6
 
 
 def is_symmetric(*models: Model) -> bool:
@@ -95,7 +93,7 @@ def _if_even(solution: Solution) -> Solution:
     spectrum, modes = space.spectrum(solution.state), np.arange(space.modes + 1)
     angle = _angle_of_best_overlap(((spectrum / solution.sizes[:, None]) ** 2).sum(0) * (modes > 0))
     centred = spectrum * np.exp(0.5j * modes * angle)
-    if (np.linalg.norm(centred.imag, axis=1) > _RUN_ERROR * solution.amplitude * solution.sizes + TINY).any():
+    if (np.linalg.norm(centred.imag, axis=1) > DEFAULT_TOLERANCE * solution.amplitude * solution.sizes + TINY).any():
         return solution
     even = FourierSeries(space.modes, "even", space.centre + angle / (4 * np.pi))
     return Solution(even, solution.setting, even.state_of(centred))
@@ -112,7 +110,8 @@ def prepared(
     """A guess with its symmetry, velocity and totals, on a space that holds it and has at least this size."""
     guess = guess_through(settings, ends, values)
     setting, space = guess.setting, guess.space
-    if space.is_series and not setting.model.uses("x") and guess.amplitude < _RUN_ERROR:
+    # A variation within the error of a run is no pattern.
+    if space.is_series and not setting.model.uses("x") and guess.amplitude < DEFAULT_TOLERANCE:
         guess = replace(guess, state=guess.state - space.variation(guess.state))
     guess = _if_even(guess) if is_symmetric(*(own.model for own in settings)) else guess
     size = max(round(HEADROOM * guess.space.size_for(setting, guess.state, BRANCH_TOLERANCE)), least)

@@ -31,8 +31,6 @@ _MAX_WORK = 4e11
 _MIN_FACTORISATIONS = 6
 #: A sparse factorisation in the plane, with its solves, counts as this many operations times the unknowns to the 3/2.
 _SPARSE_WORK = 300
-#: The tolerance for the space along a branch, and for a guess. Special points are located again on finer spaces.
-BRANCH_TOLERANCE = 1e-4
 #: The most unknowns of a dense eigenvalue problem for one solution. It bounds memory and time.
 MAX_UNKNOWNS = 8200
 #: A matrix-free problem may have this many times as many.

@@ -23,6 +23,8 @@ System = Callable[[Array], tuple[Array, Callable[[], S]]]
 
 #: From a poor guess a damped iteration may need this many steps; from a good one it needs about five.
 MAX_ITERATIONS = 40
+#: At a double root, or far from that of a power, each step gains only a bit. So many then reach rounding.
+MAX_ITERATIONS_IF_SLOW = 60
 #: A Jacobian is used again while each step is at most this share of the last.
 _CONTRACTION_TO_REUSE = 0.2
 #: The line search gives up at this λ, since the direction itself is then poor.

@@ -8,7 +8,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from ...core.arrays import Array, Span, own_units
+from ...core.arrays import RUN_OFF, Array, Span, own_units
 from ...core.solvers.dense_curves import End, parameter_scale, state_scales
 from ...models.formulas.calculus import jacobian
 from ...models.formulas.expr import Expr
@@ -17,8 +17,6 @@ from ..sizes import usual_nonlinear_sizes
 
 #: A field's typical size is this quantile of its values; a low one, since branches may run off to infinity.
 _SIZE_QUANTILE = 0.25
-#: A branch has run off to infinity at this multiple of a field's usual value.
-_FAR = 1e6
 #: A curve that sticks within this share of a range from its end is not worth a warning.
 _NEAR_END = 1e-3
 
@@ -62,7 +60,7 @@ class ParameterBox:
         if not sizes.all():
             nonlinear = usual_nonlinear_sizes(self.kinetics, states, self.parameters(known))
             sizes = own_units(np.where(sizes > 0, sizes, nonlinear))
-        return replace(self, sizes=sizes, far=_FAR * np.maximum(np.median(by_field, 1) if len(known) else 0, sizes))
+        return replace(self, sizes=sizes, far=RUN_OFF * np.maximum(np.median(by_field, 1) if len(known) else 0, sizes))
 
     def is_wanted(self, z: Array) -> Array:
         states = self.split(z)[0]

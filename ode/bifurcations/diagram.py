@@ -24,7 +24,7 @@ from .indicators import NORMAL_FORMS, NormalForm, SpectralTest, spectral_tests
 from .seeds import sampled_equilibria, scattered_equilibria
 
 #: Periodic terms may give branches without end.
-_MAX_BRANCHES = 60
+MAX_BRANCHES = 60
 #: The shares of the range at which equilibria are sought. They are uneven, so that none falls on a bifurcation at a
 #: round number. The last four look near the ends, since a range that starts at 0 may span decades.
 _SAMPLE_SHARES = np.concatenate([(np.arange(17) + 0.4142) / 17, [1.1e-4, 1.3e-3, 7.1e-3, 0.9987]])
@@ -141,7 +141,7 @@ class _BranchExplorer:
 
     def explore(self) -> None:
         singular = tried = 0
-        while self.waiting and len(self.diagram.branches) < _MAX_BRANCHES:
+        while self.waiting and len(self.diagram.branches) < MAX_BRANCHES:
             z, absent = self.waiting.popleft()
             key = absent.tobytes()
             if key not in self.faces:
@@ -156,7 +156,7 @@ class _BranchExplorer:
             elif (self._limits(start) >= 0).all():
                 self._add_branch(face, start)
         if self.waiting:
-            self.diagram.warnings.append(f"only the first {_MAX_BRANCHES} branches are shown; narrow the range")
+            self.diagram.warnings.append(f"only the first {MAX_BRANCHES} branches are shown; narrow the range")
         if singular > _MANY_SINGULAR and singular > _MOSTLY_SINGULAR * tried:
             self.diagram.warnings.append("some equilibria form a continuum, and cannot be continued as branches")
 

@@ -12,15 +12,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import ACCUMULATED_ROUNDING, BLOW_UP, Array
-from ...models.linear import Linearisation, is_oscillatory
+from ...models.linear import CRITICAL, Linearisation, is_oscillatory
 from ...models.model import Model
 from ..equilibria.stability import growth_rates
 from .normal_forms import criticality, cubic_coefficient
 
 SpectralTest = Callable[[Array], float]
 
-#: At a located point, an eigenvalue this close to the critical set is on it.
-_CRITICAL = 1e-6
 #: The Neimark-Sacker normal form does not hold if one of these powers of the multiplier is 1.
 _STRONG_RESONANCES = (1, 2, 3, 4)
 #: How close to 1 that power must be.
@@ -93,7 +91,7 @@ def spectral_tests(model: Model) -> dict[str, SpectralTest]:
 
 
 def _flip(model: Model, state: Array, values: Array) -> Flip | None:
-    if np.abs(values + 1).min() > _CRITICAL:
+    if np.abs(values + 1).min() > CRITICAL:
         return None
     cubic, _, scale = cubic_coefficient(Linearisation(model), state, -1.0, rate=1.0)
     # In the normal form -a + c a³ the vector is real, so each term of the complex case is counted three times.
@@ -101,7 +99,7 @@ def _flip(model: Model, state: Array, values: Array) -> Flip | None:
 
 
 def _oscillatory(model: Model, state: Array, values: Array) -> Hopf | NeimarkSacker | None:
-    critical = [v for v in _one_of_each_complex_pair(values) if abs(growth_rates(v, model.is_map)) < _CRITICAL * abs(v)]
+    critical = [v for v in _one_of_each_complex_pair(values) if abs(growth_rates(v, model.is_map)) < CRITICAL * abs(v)]
     if not critical:
         return None
     value = complex(critical[0] if model.is_map else 1j * critical[0].imag)

@@ -18,7 +18,7 @@ from ...core.solvers.dense_curves import follow_both_ways, lies_on
 from ...models.model import Model
 from ..kinetics import Kinetics
 from .box import ParameterBox
-from .diagram import Diagram
+from .diagram import MAX_BRANCHES, Diagram
 from .locus_equations import STATE, LocusEquations, locus_kinds
 from .seeds import drawn_onto, sampled_equilibria, scattered_equilibria
 
@@ -30,8 +30,6 @@ _MAX_WORK = 3e7
 _MIN_STARTS = 30
 #: Where two curves meet, the second is tried at these shares of a step to either side. It may be very short.
 _BESIDE_MEETING = (0.2, -0.2, 0.002, -0.002)
-#: Periodic terms may give curves without end.
-_MAX_CURVES = 40
 
 
 @dataclass(frozen=True)
@@ -84,7 +82,7 @@ class _LocusExplorer:
         self.waiting = deque[tuple[str, Array]]()
 
     def explore(self) -> None:
-        while self.waiting and len(self.loci) < _MAX_CURVES:
+        while self.waiting and len(self.loci) < MAX_BRANCHES:
             kind, z = self.waiting.popleft()
             curve = LocusEquations(self.box, kind, self.box.kinetics.absent(z[STATE]))
             if self._is_known(curve, z) or (start := curve.start(z)) is None:
@@ -93,7 +91,7 @@ class _LocusExplorer:
             if is_wanted and not self._is_known(curve, start.z):
                 self._add_curve(curve, start)
         if self.waiting:
-            self.warnings.append(f"only the first {_MAX_CURVES} curves are shown; narrow the ranges")
+            self.warnings.append(f"only the first {MAX_BRANCHES} curves are shown; narrow the ranges")
 
     def _is_known(self, curve: LocusEquations, z: Array) -> bool:
         return any(old.kind == curve.kind and lies_on(z, old.path, curve.scales(z)) for old in self.loci)

@@ -8,17 +8,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array, own_units
+from ...core.arrays import RUN_OFF, Array, own_units
 from ..kinetics import Kinetics
 from ..sizes import DECADES, usual_nonlinear_sizes
-from .roots import DOUBLE_ROOT_ERROR, MAX_ROOTS, distinct, is_singular, newton_steps, polish, snapped
+from .roots import (
+    DOUBLE_ROOT_ERROR,
+    MAX_ROOTS,
+    POLISHING_ITERATIONS,
+    distinct,
+    is_singular,
+    newton_steps,
+    polish,
+    snapped,
+)
 
 #: Starts that leave the range from 1/_LARGEST to _LARGEST are lost, or have reached an axis.
 _LARGEST = 10.0**DECADES
 #: Before polishing, roots that agree to this share are one.
 _SAME_ROUGH_ROOT = 1e-5
-#: A singular root that lies this many times further out than all regular ones is taken for an effect of rounding.
-_FAR_OUT = 1e6
 
 #: How a start's steps are damped. The first two are taken in logarithms, which crosses decades quickly and keeps signs:
 #: each entry is clipped, or the whole step is shortened. Undamped steps reach roots on the axes and beyond them.
@@ -29,8 +36,6 @@ _CLIPPED_AT = 2
 _SHORTENED_TO = 1.5
 #: After the last damped iteration, a start whose relative step is below this is still handed over to plain Newton.
 _NEARLY_CONVERGED = 1e-2
-#: From there, these reach rounding at a simple root.
-_POLISHING_ITERATIONS = 12
 #: A damped start needs this many to cross 40 decades.
 _DAMPED_ITERATIONS = 70
 #: Halvings of the gap between neighbouring starts, which leave it far inside the reach of Newton's method.
@@ -169,7 +174,7 @@ def _polished(kinetics: Kinetics, states: Array, absent: Array) -> Array:
     """The equilibria among states that have converged."""
     roots_first = np.argsort(~kinetics.is_root(states, absent), kind="stable")
     chosen = roots_first[distinct(states[roots_first], _SAME_ROUGH_ROOT)]
-    states, found = polish(kinetics, states[chosen], absent[chosen], iterations=_POLISHING_ITERATIONS)
+    states, found = polish(kinetics, states[chosen], absent[chosen], iterations=POLISHING_ITERATIONS)
     return snapped(kinetics, states, absent[chosen])[found]
 
 
@@ -220,7 +225,8 @@ def _true_roots(kinetics: Kinetics, roots: Array) -> Array:
     if is_suspect.any() and not is_suspect.all():
         regular = roots[~is_suspect]
         sizes = np.maximum(np.abs(regular).max(0), usual_nonlinear_sizes(kinetics, regular))
-        roots = roots[~(is_suspect & ((np.abs(roots) > _FAR_OUT * sizes) & (sizes > 0)).any(1))]
+        # A singular root that lies so far beyond all regular ones is an effect of rounding.
+        roots = roots[~(is_suspect & ((np.abs(roots) > RUN_OFF * sizes) & (sizes > 0)).any(1))]
     # Adding 0 turns -0.0 into 0.0.
     return roots[distinct(roots)] + 0.0
 

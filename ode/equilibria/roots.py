@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from ...core.arrays import ROUNDING, SOLVER_NOISE, Array
+from ...core.solvers.newton import MAX_ITERATIONS_IF_SLOW
 from ..kinetics import Kinetics
 from ..sizes import nonlinear_sizes
 
@@ -18,14 +19,14 @@ _STEEP = 1e30
 _SINGULAR = 1e-13
 #: The relative accuracy of a double root. Below it, 1 - exp(-u) cannot tell u from u - u²/2 either.
 DOUBLE_ROOT_ERROR = ROUNDING**0.5
+#: From close to a simple root, so many iterations reach rounding.
+POLISHING_ITERATIONS = 12
 #: Roots that agree to this share are one.
 SAME_ROOT = 1e-6
 #: So many roots are a continuum or a lattice, and no more are kept.
 MAX_ROOTS = 400
 #: A root is singular if its scaled Jacobian has a determinant below this.
 _SINGULAR_ROOT = 1e-6
-#: At a double root Newton's method gains only a bit in each iteration, so this many reach rounding there.
-_PLAIN_ITERATIONS = 60
 
 
 def _minimum_norm_solutions(matrices: Array, right: Array) -> Array:
@@ -67,7 +68,7 @@ def polish(
     states: Array,
     absent: Array,
     parameters: Array | None = None,
-    iterations: int = _PLAIN_ITERATIONS,
+    iterations: int = MAX_ITERATIONS_IF_SLOW,
 ) -> tuple[Array, Array]:
     """Plain Newton from each row of `states`; the results, and which of them are equilibria."""
     states = np.array(states, float)

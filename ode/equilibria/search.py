@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from ...core.arrays import ACCUMULATED_ROUNDING, SOLVER_NOISE, Array, own_units
-from ...core.errors import InputError
+from ...core.errors import MAX_DESCRIBED, InputError
 from ...models.model import Model
 from ..kinetics import Kinetics
 from .conservation import conservation_laws
@@ -21,8 +21,6 @@ from .stability import Equilibrium, classify
 
 #: A periodic equation has infinitely many, so only those nearest the origin are listed.
 _MAX_LISTED = 100
-#: A message lists at most this many candidates.
-MAX_CANDIDATES = 8
 #: The size that stands for an entry of 0, where a relative change or a logarithm needs one.
 _SIZE_OF_ZERO = 1e-3
 #: To see whether a singular equilibrium lies on a continuum, it is perturbed by this share.
@@ -185,6 +183,6 @@ def choose_equilibrium(model: Model, at: Mapping[str, float] | None = None) -> E
             "equilibria lists one, give it with --at FIELD=VALUE,... or a table [at]"
         )
     shown = positive or found.listed() or list(found.isolated)
-    listing = "; ".join(f"{model.describe(e.state)} ({e.kind})" for e in shown[:MAX_CANDIDATES])
+    listing = "; ".join(f"{model.describe(e.state)} ({e.kind})" for e in shown[:MAX_DESCRIBED])
     problem = "several equilibria have" if positive else "no equilibrium has"
     raise InputError(f"{problem} all fields positive. {advice}. Candidates: {listing}")

@@ -5,11 +5,9 @@ import numpy as np
 from ...core.arrays import ACCUMULATED_ROUNDING, Array, Span
 from ...models.formulas.calculus import magnitudes
 from ...models.model import Model
-from ...models.signs import quasi_positive
+from ...models.signs import TRIAL_STATES, quasi_positive
 from ..kinetics import Kinetics
 
-#: So many random states are tried, which takes hardly longer than one.
-_TRIALS = 400
 #: Each is spread over one of these numbers of decades on either side of 1.
 _DECADES = (1.0, 3.0, 8.0)
 #: A varied parameter is tried at this many values, its range's ends among them.
@@ -19,9 +17,9 @@ _PARAMETER_VALUES = 9
 def _can_turn_negative(model: Model, spans: dict[int, Span]) -> Array:
     """For each field, with the varied parameters anywhere in their ranges."""
     kinetics, rng, size = Kinetics(model), np.random.default_rng(1), len(model.fields)
-    decades, parameters = rng.choice(_DECADES, _TRIALS), np.tile(model.parameters, (_TRIALS, 1))
+    decades, parameters = rng.choice(_DECADES, TRIAL_STATES), np.tile(model.parameters, (TRIAL_STATES, 1))
     for index, (low, high) in spans.items():
-        parameters[:, index] = rng.choice(np.linspace(low, high, _PARAMETER_VALUES), _TRIALS)
+        parameters[:, index] = rng.choice(np.linspace(low, high, _PARAMETER_VALUES), TRIAL_STATES)
 
     def falls(states: Array, field: int) -> bool:
         states[field], own = 0.0, kinetics.expressions.rates[field]

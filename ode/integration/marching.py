@@ -9,6 +9,7 @@ import numpy as np
 
 from ...core.arrays import BLOW_UP, Array
 from ...core.compiling.loops import strict_loop
+from ...models.forcing import MAX_STEP_OVER_DURATION
 from .stepping import FIRST_STEP, NO_TANGENTS, advance, attempt
 from .trajectory import STALL_STEPS, STALLED, Trajectory
 from .vector_field import VectorField
@@ -18,8 +19,6 @@ from .workspace import NEW, copy
 _BEGUN, _TAKEN, _NEXT = range(3)
 #: The rows of the states: at the start of the last step, and at its end.
 _BEFORE, _AFTER = range(2)
-#: A solution at rest would lengthen its steps until they overflow. So they are bounded by this multiple of `until`.
-_LONGEST_STEP = 1e6
 
 
 @strict_loop
@@ -64,7 +63,7 @@ class March:
         field.set_parameters(path.model.parameters)
         self._states, self._clock = np.zeros((2, count + 1)), np.array([0.0, 0.0, FIRST_STEP * min(path.until, 1.0)])
         self._states[:, :count] = self._chart.from_state(path.start)
-        longest = float(min(path.longest_step, _LONGEST_STEP * path.until))
+        longest = float(min(path.longest_step, MAX_STEP_OVER_DURATION * path.until))
         errors = self._chart.error_sizes(path.floors), path.local_tolerance
         self._march = field.given_to(_march, self._states, self._clock, longest, *errors)
         self.steps, self.state = 0, path.start

@@ -15,7 +15,7 @@ from ...core.arrays import BLOW_UP, ROUNDING, TINY, Array
 from ...core.matrices import eigenvalues
 from ...models.formulas.expr import Expr
 from ...models.model import Model
-from ..equilibria.roots import polish
+from ..equilibria.roots import POLISHING_ITERATIONS, polish
 from ..integration.coordinates import ABSOLUTE_BELOW, LogCoordinates, typical_sizes
 from ..integration.vector_field import VectorField
 from ..kinetics import Kinetics
@@ -33,8 +33,6 @@ _STEPS_TO_A_MAXIMUM = 1500
 _MAX_IMPLICIT_STEPS = 50_000
 #: An orbit at rest may stray by this share of a field's size: over very long steps, rounding moves a conserved total.
 _AT_REST = 1e-4
-#: From that close, Newton's method needs no more than this.
-_POLISHING_ITERATIONS = 5
 #: A field survives above this share of its largest value.
 _SURVIVES = 1e-8
 #: How closely the extremes and means of two orbits on one attractor agree, relative to each field's size.
@@ -122,7 +120,7 @@ class _OrbitRunner:
 def _is_at_rest(kinetics: Kinetics, parameters: Array, stats: Array) -> Array:
     """Marks the orbits that stay next to an equilibrium, and have not merely moved too little to tell."""
     last, sizes = np.nan_to_num(stats[:, LAST]), stats[:, LARGEST]
-    states, found = polish(kinetics, last, kinetics.absent(last), parameters, _POLISHING_ITERATIONS)
+    states, found = polish(kinetics, last, kinetics.absent(last), parameters, POLISHING_ITERATIONS)
     distances = np.abs([stats[:, LEAST] - states, stats[:, MOST] - states]).max(0)
     return found & (distances <= _AT_REST * sizes).all(1)
 

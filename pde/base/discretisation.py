@@ -26,6 +26,8 @@ from .grid import Grid
 
 #: The velocity, along x and y, of a frame that does not move.
 AT_REST = np.zeros(2)
+#: The tolerance for the space of a guess, and along a branch. What is reported is solved again on finer spaces.
+BRANCH_TOLERANCE = 1e-4
 #: The mode numbers at which growth is looked for. They reach far beyond any grid.
 TRIAL_MODES = np.unique(np.geomspace(1, 1e5, 600).round())
 #: With so many values to a cell, or to half of the shortest wave, `highest_on_line` finds any peak.

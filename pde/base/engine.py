@@ -13,7 +13,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from ...core.arrays import Array
-from ...models.forcing import longest_safe_step, representative_times
+from ...models.forcing import MAX_STEP_OVER_DURATION, longest_safe_step, representative_times
 from ...models.model import Model
 from ..delays.history import Samples
 from .elimination import Eliminated
@@ -25,12 +25,12 @@ Calculus = Literal["ito", "stratonovich"]
 #: Called before each check of the grid, at the same step numbers in every run. If it returns True, the engine stops.
 Watcher = Callable[[], bool]
 
+#: That of a run, unless the user gives another.
+DEFAULT_TOLERANCE = 1e-6
 #: The steps between two checks of the grid. A check costs up to a step, and an error in space grows over many.
 STEPS_PER_CHECK = 8
 #: Below this tolerance, rounding would decide the steps and the grid.
 TIGHTEST_TOLERANCE = 1e-13
-#: A step is at most this multiple of `until`. Without a bound, the steps of a steady solution would overflow.
-_MAX_STEP_OVER_DURATION = 1e6
 #: The prehistory is sampled this share of the longest delay before 0. At a round share, a wave in it might vanish.
 _PREHISTORY_SAMPLE_LAG = 0.73
 
@@ -68,7 +68,7 @@ class Problem:
     #: The start, as [field, *grid], at the time `t`.
     values: Array
     until: float
-    tolerance: float = 1e-6
+    tolerance: float = DEFAULT_TOLERANCE
     max_step: float = np.inf
     options: Options = Options()
     method: Method = "auto"
@@ -124,7 +124,7 @@ class Problem:
 
     @property
     def longest_step(self) -> float:
-        return min(self.max_step, longest_safe_step(self.model, self.until), _MAX_STEP_OVER_DURATION * self.until)
+        return min(self.max_step, longest_safe_step(self.model, self.until), MAX_STEP_OVER_DURATION * self.until)
 
 
 @dataclass(frozen=True, eq=False)

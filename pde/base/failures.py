@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...core.arrays import BLOW_UP, Array
+from ...core.arrays import BLOW_UP, RUN_OFF, Array
 from ...core.errors import NumericalError
 from ...models.model import Model
 
@@ -18,8 +18,6 @@ RECOVERED = 1e-9
 _STALLED_SHARE_OF_TIME = 1e-6
 #: The same as a share of `until`, for a run that stalls near t = 0.
 _STALLED_SHARE_OF_DURATION = 1e-8
-#: A failure is called a blow-up if a field has grown by this factor, and beyond this size.
-_BLOW_UP_GROWTH = 1e6
 
 
 def is_shortest(step: float, t: float) -> bool:
@@ -35,7 +33,7 @@ def blown_up_field(sizes: Array, first_sizes: Array) -> int | None:
     with np.errstate(all="ignore"):
         growth = sizes / first_sizes
     field = int(np.argmax(growth))
-    return field if growth[field] > _BLOW_UP_GROWTH and sizes[field] > _BLOW_UP_GROWTH else None
+    return field if growth[field] > RUN_OFF and sizes[field] > RUN_OFF else None
 
 
 def failure(model: Model, t: float, step: float, sizes: Array, first_sizes: Array, ratios: Array) -> NumericalError:

@@ -25,7 +25,7 @@ MOST_AUTOMATIC = {1: 2**17, 2: 2**10}
 #: A smaller transform saves no time.
 _SMALLEST_FFT_SIZE = 16
 #: The error at a corner or a jump falls slowly, so the advice is this many times the points.
-_ADVISED_FACTOR = 4
+ADVISED_FACTOR = 4
 
 
 @lru_cache(maxsize=8)
@@ -99,7 +99,7 @@ class Grid:
 
     @property
     def advised_for_corner(self) -> int:
-        return fft_friendly_size(_ADVISED_FACTOR * max(self.shape))
+        return fft_friendly_size(ADVISED_FACTOR * max(self.shape))
 
     def resized(self, shape: Any) -> "Grid":
         return _shared_grid(self.bounds, tuple(map(int, shape)), self.ends)

@@ -16,13 +16,12 @@ from ...models.formulas.expr import DERIVATIVES, Expr, T, X, Y, indices_of, numb
 from ...models.formulas.jets import derivative_orders
 from ...models.model import Model
 from ...models.splitting import derivative_order, split
+from ...models.walls import PLACES_ALONG_AXIS
 from ..base.grid import Grid
 from .barriers import diffusivities_of
 from .cuts import evaluate
 from .sampling import varying_coefficients
 
-#: The places along each axis at which a coefficient is looked at.
-_PLACES = 65
 #: The usual grids resolve the corner if the slope is below this share of the coefficient's range over the length.
 _HARMLESS_SLOPE = 1e-3
 #: A diffusivity vanishes at a wall if its slope would bring it to 0 within this share of the domain.
@@ -93,7 +92,7 @@ def mirrors_make_corners(model: Model, grid: Grid, until: float) -> bool:
     if any(derivative_orders(sides, len(model.all_fields), axis).max() > 2 for axis in range(grid.dimension)):
         return False
     formulas = [c for c in varying_coefficients(model) if not any(node.op == "data" for node in walk([c]))]
-    places = np.meshgrid(*(np.linspace(*ends, _PLACES) for ends in grid.bounds), indexing="ij", sparse=True)
+    places = np.meshgrid(*(np.linspace(*ends, PLACES_ALONG_AXIS) for ends in grid.bounds), indexing="ij", sparse=True)
     if _diffusion_vanishes_at_wall(model, grid, places):
         return False
     return any(_slopes_at_wall(c, grid, places, model.parameters) for c in _at_times(formulas, times))

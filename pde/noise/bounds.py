@@ -10,13 +10,12 @@ from ...models.formulas.codegen import array_function
 from ...models.formulas.expr import IN_SPACE, ONE, Expr, T, X, Y, fold, rebuilt, substitute, symbol, symbols, walk
 from ...models.model import Model
 from ...models.noise import is_root, noises_in
+from ...models.signs import TRIAL_STATES
 from ..base.grid import Grid
 from ..coefficients.bisection import bisect_brackets
 from ..stencil.assembly.signs import keeps_sign
 from .increments import guarded_terms
 
-#: The random states and places at which a noise must vanish along with its field. Each of the run's times gets some.
-_RANDOM_STATES = 128
 #: An upper bound is sought between these multiples of the field's size.
 _MULTIPLES = 2.0 ** np.arange(-1, 40)
 
@@ -37,11 +36,11 @@ def _vanishes_with_field(model: Model, grid: Grid, sizes: Array, times: Sequence
     given = symbols("u", count + len(model.lags))
     function = array_function(_locally(guarded_terms(model)), (*given, *noises, T, X, Y, *model.parameter_symbols))
     scales = np.append(sizes, sizes[[lag.field for lag in model.lags]])[:, None]
-    others = [*rng.normal(size=(len(noises), _RANDOM_STATES)), np.resize(times, _RANDOM_STATES)]
-    others += [rng.uniform(*grid.bounds[axis], _RANDOM_STATES) for axis in (0, -1)]
+    others = [*rng.normal(size=(len(noises), TRIAL_STATES)), np.resize(times, TRIAL_STATES)]
+    others += [rng.uniform(*grid.bounds[axis], TRIAL_STATES) for axis in (0, -1)]
     vanishes = np.zeros(count, bool)
     for field in range(count):
-        states = scales * rng.uniform(0.01, 1, (len(given), _RANDOM_STATES))
+        states = scales * rng.uniform(0.01, 1, (len(given), TRIAL_STATES))
         states[field] = 0.0
         vanishes[field] = not np.any(function(*states, *others, *model.parameters)[field])
     return vanishes

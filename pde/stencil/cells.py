@@ -11,7 +11,7 @@ from scipy.interpolate import make_interp_spline
 
 from ...core.arrays import TINY, Array
 from ...models.model import Model
-from ..base.discretisation import AT_REST, Discretisation, Setting, growing_modes
+from ..base.discretisation import AT_REST, BRANCH_TOLERANCE, Discretisation, Setting, growing_modes
 from ..base.grid import Ends, Grid
 from ..coefficients.sampling import points_for_data
 from .assembly.system import StencilSystem
@@ -19,16 +19,12 @@ from .boundaries.wall_kernels import cells_for_cut_kernels
 from .constraints import relaxing
 from .space.mesh import Mesh
 from .space.roughness import ERROR_AT_WALL
-from .space.weights import ORDER, WALL_CELLS
+from .space.weights import SPLINE_DEGREE, WALL_CELLS
 
 #: The order of the stencils at a wall, which is their lowest.
 WALL_ORDER = WALL_CELLS
-#: The degree of the splines that interpolate between cells. They are then as accurate as the interior stencils.
-SPLINE_DEGREE = ORDER - 1
 #: With so many cells to a wavelength, the stencils give its growth rate to about a per cent.
 _CELLS_TO_GROWING_WAVE = 4
-#: The tolerance at which a table's details must be seen. Finer meshes then check the result.
-_TOLERANCE_FOR_DATA = 1e-4
 
 
 def centres(count: int, ends: Ends) -> Array:
@@ -95,7 +91,7 @@ class Cells(Discretisation):
     def cells_for_details(self, setting: Setting) -> Array:
         """Along each axis, those that see the model's tables, and what its kernels lose at a wall."""
         grid, model = self.grid(setting), setting.model
-        needs = [points_for_data(model.expressions, grid, _TOLERANCE_FOR_DATA)]
+        needs = [points_for_data(model.expressions, grid, BRANCH_TOLERANCE)]
         return np.max([*needs, *cells_for_cut_kernels(model, grid).values()], 0)
 
     def cells_for_growth(self, setting: Setting, state: Array, threshold: float) -> Array:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...core.arrays import SOLVER_NOISE, TINY, Array
 from ...core.errors import InputError
-from ...core.solvers.newton import Solve, newton
+from ...core.solvers.newton import MAX_ITERATIONS_IF_SLOW, Solve, newton
 from ...models.constraints import constrained_symbols, is_balanced, leaves_level_free
 from ...models.formulas.expr import DERIVATIVES, ZERO, Expr, KernelUse, X, apply, number, substitute
 from ...models.model import Model
@@ -30,11 +30,9 @@ from .space.mesh import Mesh, fewest_cells
 from .space.remap import resampled
 
 #: The rate at which a constrained field relaxes, which is far beyond any rate of a model.
-_RELAXATION_RATE = 1e60
+RELAXATION_RATE = 1e60
 #: A time in which the constrained fields relax fully, and no other field changes.
-_MOMENT = _RELAXATION_RATE**-0.5
-#: Far from the root of a power or an exponential, Newton's method gains only a factor 2 or so in each iteration.
-_MAX_ITERATIONS = 60
+_MOMENT = RELAXATION_RATE**-0.5
 #: A change that has stopped falling is rounding if it is below this share.
 _STAGNATION = 1e-6
 
@@ -64,7 +62,7 @@ def solve_constraints(system: StencilSystem, t: float, count: int) -> None:
         sizes = np.maximum(np.abs(own), np.abs(own + step)).max(1)
         return float((np.abs(step).max(1) / (sizes + TINY)).max())
 
-    root = newton(residual, own.copy(), size_of, SOLVER_NOISE, noise=_STAGNATION, max_iterations=_MAX_ITERATIONS)
+    root = newton(residual, own.copy(), size_of, SOLVER_NOISE, noise=_STAGNATION, max_iterations=MAX_ITERATIONS_IF_SLOW)
     if root is None:
         name = system.model.fields[-count + int(np.argmax(~np.isfinite(change[-count:]).all(1)))]
         raise InputError(
@@ -112,7 +110,7 @@ def relaxing(model: Model, grid: Grid, values: Array, t: float) -> Model:
                     "a wall"
                 )
             whole, sides[index] = _with_mean_zero(whole, sides[index], field, np.abs(long[:, index]).min() or 1.0)
-        sides[index] = _RELAXATION_RATE * sides[index]
+        sides[index] = RELAXATION_RATE * sides[index]
     return replace(whole, equations=tuple(sides))
 
 

@@ -22,7 +22,6 @@ from ..coefficients.cuts import jump_places
 from ..coefficients.sampling import varying_coefficients
 from .adaptivity.first_mesh import MIN_CELLS, beside_jumps, grading_for
 from .cells import (
-    SPLINE_DEGREE,
     WALL_ORDER,
     Cells,
     centres,
@@ -31,7 +30,7 @@ from .cells import (
     with_constraints_as_equations,
 )
 from .space.mesh import Mesh
-from .space.weights import REACH
+from .space.weights import REACH, SPLINE_DEGREE
 
 #: The most cells that the grading towards a jump may ask for.
 _MAX_GRADED_CELLS = 1000

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ...core import limits
-from ...core.errors import InputError, located, shorten, suggestion
+from ...core.errors import MAX_DESCRIBED, InputError, located, shorten, suggestion
 from ...models.formulas.spelling import Spellings, find, plain_formula
 from ...models.published import catalogue
 from .data import entries as data
@@ -23,9 +23,6 @@ _REMOVED = ("none", "auto", "false")
 
 #: A name may move between these tables.
 _MOVES = [*permutations(("parameters", "definitions", "data"), 2), *permutations(("equations", "constraints"))]
-
-#: A message lists at most this many changed keys.
-_MAX_DIFFERENCES = 6
 
 
 @dataclass
@@ -189,4 +186,4 @@ def _differences(old: Any, new: Any, place: str = "") -> list[str]:
 
 def about_differences(old: Document, new: Document) -> str:
     """The first few, for a message; empty if there are none."""
-    return "; ".join(_differences(old, new)[:_MAX_DIFFERENCES])
+    return "; ".join(_differences(old, new)[:MAX_DESCRIBED])

@@ -14,7 +14,7 @@ from ...core.errors import InputError, UnknownKeyError, shorten, suggestion
 from ...models.formulas.parser import parse
 from ...models.recipes import AtWalls, KernelEntry
 from ...models.scope import constant
-from ...pde.base.engine import Calculus, Method
+from ...pde.base.engine import DEFAULT_TOLERANCE, Calculus, Method
 from .data import arrays
 from .data import entries as data_entries
 
@@ -190,7 +190,7 @@ class StoredFrame(_Table):
 class Simulate(_Table):
     until: _Positive = 100.0
     frames: Annotated[int, BeforeValidator(_within(2, limits.FRAMES, whole=True))] | None = None
-    tolerance: Annotated[float, BeforeValidator(_within(1e-14, 0.1))] = 1e-6
+    tolerance: Annotated[float, BeforeValidator(_within(1e-14, 0.1))] = DEFAULT_TOLERANCE
     seed: Annotated[int, BeforeValidator(_within(0, 2**63 - 1, whole=True))] = 0
     method: Method = "auto"
     #: None stands for Itô's rule, and leaves the key out of documents.

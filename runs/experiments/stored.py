@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from ...core.arrays import PRINTED_PRECISION
 from ...core.errors import InputError, located
 from ...pde.base.grid import AXES, Grid
 from ..storage.datasets import open_result
 from ..storage.frames import Frames
 from ..storage.netcdf import stored_command
 from .data.arrays import decoded, encoded
-from .data.content import PRINTED_PRECISION
 from .experiment import Experiment
 from .schema import Document, StoredFrame
 from .stored_frames import frame_as_start

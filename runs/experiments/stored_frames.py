@@ -5,11 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from ...core.arrays import Array
+from ...core.arrays import PRINTED_PRECISION, Array
 from ...core.errors import InputError
 from ..storage.frames import in_layout, require_frames
 from .data.arrays import encoded
-from .data.content import PRINTED_PRECISION
 from .schema import Document
 
 

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...core.arrays import ACCUMULATED_ROUNDING, Array
+from ...core.arrays import ACCUMULATED_ROUNDING, PRINTED_PRECISION, Array
 from ...core.errors import InputError
 from ...pde.base.grid import AXES, SAME_PLACE, Ends, Grid, fft_friendly_size
+from ...pde.stencil.space.weights import SPLINE_DEGREE
 from ..storage.frames import in_layout
 from .data.arrays import encoded, finite_numbers
-from .data.content import PRINTED_PRECISION
 from .experiment import Experiment
 from .schema import Document, StoredFrame
 
@@ -21,8 +21,6 @@ from .schema import Document, StoredFrame
 UNBOUNDED = "unbounded"
 #: The points that a repeated pattern has for each of its modes.
 _POINTS_TO_MODE = 2.5
-#: That of the spline which interpolates it.
-_DEGREE = 7
 #: For each axis, the names of a single solution's coordinate and extent, and those of a branch's.
 _SINGLE = (("x", "profile_length"), ("y", "profile_width"))
 _ON_BRANCH = (("place", "length"), ("place_y", "width"))
@@ -76,7 +74,7 @@ def _require_whole(profile: xr.DataArray, lengths: list[float], dimension: int) 
     axes = [axis for axis in profile.dims if axis != "field"]
     for axis, length in zip(axes, lengths, strict=True):
         steps = np.diff(profile[axis].values) * profile.sizes[axis] / (length if axis in AXES else 1.0)
-        if len(axes) != dimension or len(steps) < _DEGREE or not np.abs(steps - 1).max() < SAME_PLACE:
+        if len(axes) != dimension or len(steps) < SPLINE_DEGREE or not np.abs(steps - 1).max() < SAME_PLACE:
             raise InputError("a part of its profile was removed, but a start needs all of it")
 
 
@@ -122,7 +120,7 @@ def _repeated(profile: StoredProfile, line: Grid) -> tuple[Grid, Array]:
     )
     shares = (grid.axes()[0] - line.bounds[0][0]) / line.lengths[0] * (round(count) if line.periodic else count)
     closed = np.hstack([values, values[:, :1]])
-    spline = make_interp_spline(np.linspace(0, 1, closed.shape[1]), closed, _DEGREE, bc_type="periodic", axis=1)
+    spline = make_interp_spline(np.linspace(0, 1, closed.shape[1]), closed, SPLINE_DEGREE, bc_type="periodic", axis=1)
     return grid, spline(shares % 1)
 
 

@@ -13,6 +13,7 @@ from ...models.model import Model
 from ...ode.equilibria.roots import equilibrium_near
 from ...ode.kinetics import Kinetics
 from ...pde.base.corners import front_widths
+from ...pde.base.engine import DEFAULT_TOLERANCE
 from ...pde.base.grid import MOST_AUTOMATIC, Grid, fft_friendly_size
 from ...pde.coefficients.sampling import points_for_data, sample, varying_coefficients
 from ...pde.spectral.resolution import SpectralTails
@@ -31,8 +32,6 @@ _MIN_POINTS = {1: 256, 2: 64}
 _PROBE = {1: 2**15, 2: 768}
 #: By dimension: the points for a start with jumps. A jump's error is of second order, so a loose tolerance takes fewer.
 _FOR_JUMPS = {1: 8192, 2: 256}
-#: Those points are used in full at this tolerance and below.
-_USUAL_TOLERANCE = 1e-6
 #: By dimension: the fewest for jumps. A run with noise takes these, since its grid is never coarsened.
 _MIN_FOR_JUMPS = {1: 512, 2: 128}
 #: The points to a front's width that a looser tolerance must leave.
@@ -106,12 +105,12 @@ def _sufficient_for_stencils(profiles: Array, probe: Grid, axis: int, tolerance:
 def _points_for_jumps(model: Model, probe: Grid, start: Array, axis: int, tolerance: float) -> int:
     """A jump becomes a front of the model's own width, which too coarse a grid would hold in place."""
     most, fewest = _FOR_JUMPS[probe.dimension], _MIN_FOR_JUMPS[probe.dimension]
-    if model.noise or tolerance <= _USUAL_TOLERANCE:
+    if model.noise or tolerance <= DEFAULT_TOLERANCE:
         return fewest if model.noise else most
     if model.is_map or model.uniform_constrained is None:
         return most
     for_fronts = _POINTS_PER_FRONT_WIDTH * probe.lengths[axis] / front_widths(model, probe, start, 0.0).min()
-    return fft_friendly_size(min(max(most * math.sqrt(_USUAL_TOLERANCE / tolerance), for_fronts, fewest), most))
+    return fft_friendly_size(min(max(most * math.sqrt(DEFAULT_TOLERANCE / tolerance), for_fronts, fewest), most))
 
 
 def _shape_for_seeds(experiment: Experiment, start: Start, domain: Grid) -> list[int]:

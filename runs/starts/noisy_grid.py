@@ -18,8 +18,6 @@ from ...pde.noise.strength import NoiseRate, in_the_limit
 _MAX_POINTS = {1: 2**14, 2: 2**8}
 #: The cells to one of the model's lengths, for a field whose noise is not white.
 _CELLS_IF_SMOOTH = 2.0
-#: The cells to the width of a kernel that smooths a noise.
-_CELLS_PER_WIDTH = 3.0
 #: A pattern may have troughs, in which a density dies quickly. These cells to that length keep a series positive.
 _CELLS_IN_TROUGHS = 1.5
 
@@ -61,5 +59,5 @@ def shape_for_noise(model: Model, grid: Grid, start: Array, is_stable: bool, unt
     per_length = max(per_length, _CELLS_IN_TROUGHS * in_troughs)
     for node in walk(model.noise):
         if node.op == "conv" and node.uses(*KINDS) and (width := model.kernels()[node.value.kernel].width):
-            per_length = max(per_length, _CELLS_PER_WIDTH / width)
+            per_length = max(per_length, CELLS_PER_LENGTH / width)
     return [fft_friendly_size(min(per_length * length, _MAX_POINTS[grid.dimension])) for length in grid.lengths]

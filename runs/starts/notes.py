@@ -4,15 +4,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...core.arrays import SOLVER_NOISE, TINY, Array
+from ...core.arrays import PRINTED_PRECISION, SOLVER_NOISE, TINY, Array
 from ...models.formulas.expr import Expr
 from ...models.model import Model
-from ...pde.base.grid import AXES, Grid
+from ...pde.base.grid import ADVISED_FACTOR, AXES, Grid
 from ...pde.coefficients.peaks import missed_peaks
 from ...pde.coefficients.sampling import sample, varying_coefficients
 from ...pde.coefficients.table_cuts import edges_of_cells
 from ...pde.stencil.space.mesh import Mesh
-from ..experiments.data.content import PRINTED_PRECISION
 from .placement import Placed
 
 #: A relative error from which a note becomes a warning.
@@ -21,8 +20,6 @@ GRAVE_ERROR = 1e-2
 VISIBLE_JUMP = 1e-4
 #: A step across the periodic seam is a jump only if it is this many times the steps beside it.
 _SEAM_CONTRAST = 4
-#: The advice for a peak within a cell is this many times the points.
-_ADVISED_FACTOR = 4
 
 
 def _jumps_at_seam(values: Array, axis: int) -> bool:
@@ -65,7 +62,7 @@ def about_narrow_peaks(formulas: Mapping[str, Expr], grid: Grid, constants: Arra
     return [
         f"the start of '{name}' has a peak that {grid.label} points do not resolve. It keeps its total, but may move "
         f"by up to {max(grid.spacings) / 2:.2g}, and the error is about that distance over the width to which it has "
-        f"spread. domain.points = {_ADVISED_FACTOR * max(grid.shape)} lessens it"
+        f"spread. domain.points = {ADVISED_FACTOR * max(grid.shape)} lessens it"
         for name, formula in formulas.items()
         if missed_peaks([formula], grid, edges, constants)
     ]

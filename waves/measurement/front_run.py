@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ...core.arrays import BLOW_UP, Array
+from ...core.arrays import BLOW_UP, RUN_OFF, Array
 from ...core.errors import NumericalError
 from ...ode.kinetics import Kinetics
+from ...pde.base.engine import DEFAULT_TOLERANCE
 from ..theory.edge import Edge
 from ..theory.periodic import PeriodicHabitat
 from ..theory.rear import VANISHED, is_stable
@@ -32,9 +33,7 @@ SNAPSHOTS = 130
 SNAPSHOT_POINTS = 4000
 #: The window's size is a multiple of this many cells, so that it seldom changes.
 _CHUNK = 64
-#: The stencil engine's tolerance at the first resolution.
-_TOLERANCE = 1e-6
-#: The same at a corner, where the error in space is far larger anyway.
+#: The stencil engine's tolerance at a corner, where the error in space is far larger anyway.
 _NONSMOOTH_TOLERANCE = 1e-5
 #: The initial step is smoothed over at least this many cells of the first grid.
 _START_CELLS = 3
@@ -46,8 +45,6 @@ _EDGE_SHARPNESS = 1
 _MIDDLE_LEVEL = 0.4
 #: That level is sharpened by this exponent, so that long tails do not count.
 _MIDDLE_SHARPNESS = 3
-#: A departure of this many times the states' size may have blown up.
-_SUSPECT_SIZE = 1e6
 #: The resolution is judged only after this many relaxation times, once the start has smoothed out.
 _SETTLING_TIMES = 3
 #: It also waits for this many steps, since the first ones have low order.
@@ -165,7 +162,7 @@ class FrontRun:
         share = erfc(x / width) / 2 * np.cos(scales.ripple * x)
         self.window: Window
         if invasion.needs_engine:
-            tolerance = _NONSMOOTH_TOLERANCE if invasion.is_nonsmooth and not linear else _TOLERANCE
+            tolerance = _NONSMOOTH_TOLERANCE if invasion.is_nonsmooth and not linear else DEFAULT_TOLERANCE
             background, tolerance = invasion.background(spacing), tolerance * resolution.time**2
             self.window = EngineWindow(background, spacing, step, tolerance, int(cells[0]), share, invasion.behind)
         else:
@@ -200,7 +197,7 @@ class FrontRun:
     def _check(self, strict: bool) -> None:
         window, largest = self.window, np.abs(self.window.state).max()
         # A field that is small on both sides may be large within the front. It has blown up only if it is also jagged.
-        is_huge = largest > _SUSPECT_SIZE * (np.abs(self._jump) + np.abs(self._ahead)).max()
+        is_huge = largest > RUN_OFF * (np.abs(self._jump) + np.abs(self._ahead)).max()
         if not largest < BLOW_UP or (is_huge and any(window.too_coarse(np.abs(self._jump)))):
             raise TooCoarse(in_space=False, t=window.t)
         if strict and window.t > _SETTLING_TIMES * self._scales.time and window.steps > _SETTLING_STEPS:

@@ -16,12 +16,10 @@ from ...models.formulas.jets import Jets
 from ...models.model import Model
 from ...models.splitting import derivative_order
 from ...pde.spectral.program import SpectralTerm, program_for
+from ...pde.stencil.constraints import RELAXATION_RATE
 from ...pde.stencil.linear.banded import Banded
 from ...pde.stencil.space.open_line import OpenStencil, band_on_open_line
 from ...pde.stencil.space.weights import derivative_weights
-
-#: `Banded` solves with I + cA. With this c, the identity is lost in rounding, which leaves A.
-_LARGE_SCALE = 1e60
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,8 +146,9 @@ class Constraint:
     def solve(self, state: Array) -> None:
         self._rhs(self._rows, state, self._first)
         np.einsum("kc,kcw->cw", self._rows[1:], self._bands, out=self._matrix.band[: state.shape[1]])
-        self._rows[0] *= -_LARGE_SCALE
-        self._matrix.factorise(_LARGE_SCALE)
+        # `Banded` solves with I + cA. With this c, the identity is lost in rounding, which leaves A.
+        self._rows[0] *= -RELAXATION_RATE
+        self._matrix.factorise(RELAXATION_RATE)
         self._matrix.solve()
         state[self._field] = self._rows[0]
 

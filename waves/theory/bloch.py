@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import ROUNDING, TINY, Array, Span
+from ...core.solvers.newton import MAX_ITERATIONS_IF_SLOW
 from ...models.model import Model
 from ...pde.base.engine import Constrained, Problem
 from ...pde.base.grid import Grid
@@ -17,8 +18,6 @@ from ...pde.stencil.assembly.system import StencilSystem
 from ...pde.stencil.constraints import relaxed
 from ...pde.stencil.space.mesh import Mesh
 
-#: Noda's iteration converges quadratically, so this limit is reached only if it fails.
-_MAX_ITERATIONS = 100
 #: Without a positive eigenvector, ARPACK's shift exceeds the largest row sum by this share of the row sums' size.
 _SHIFT_MARGIN = 0.1
 #: The principal eigenvalue is then among this many nearest to the shift.
@@ -37,7 +36,7 @@ def _perron_root(matrix: Any, balance: Array) -> float | None:
     count, bound = matrix.shape[0], np.inf
     rounding = ROUNDING * abs(matrix).max() + TINY
     matrix = diags_array(1 / balance) @ matrix @ diags_array(balance)
-    for _ in range(_MAX_ITERATIONS):
+    for _ in range(MAX_ITERATIONS_IF_SLOW):
         last, bound = bound, float(matrix.sum(1).max())
         if last - bound < rounding:
             return bound

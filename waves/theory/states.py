@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import ACCUMULATED_ROUNDING, SOLVER_NOISE, Array, own_units
-from ...core.errors import InputError, NumericalError
+from ...core.errors import MAX_DESCRIBED, InputError, NumericalError
 from ...models.model import Model
 from ...ode.equilibria.roots import SAME_ROOT
-from ...ode.equilibria.search import MAX_CANDIDATES, find_equilibria, nearest_equilibrium
+from ...ode.equilibria.search import find_equilibria, nearest_equilibrium
 from ...ode.equilibria.stability import Equilibrium, classify, growth_rates
 from ...ode.kinetics import Kinetics
 from ...turing.dispersion import Dispersion
@@ -116,7 +116,7 @@ def _other_stable_state(model: Model, ahead: Array, others: list[Equilibrium], s
         return stable[0].state
     if not stable and (ignited := ignition(model, ahead, size)):
         return ignited.state
-    listing = "; ".join(model.describe(e.state) for e in (stable or others)[:MAX_CANDIDATES]) or "none"
+    listing = "; ".join(model.describe(e.state) for e in (stable or others)[:MAX_DESCRIBED]) or "none"
     raise InputError(f"the invaded state is stable, so name the state behind with --behind. Candidates: {listing}")
 
 

@@ -4,7 +4,7 @@ from functools import cached_property
 
 from ....core.arrays import Array
 from ...base.corners import front_widths, is_smoothed, sharp_terms, smoothing_times
-from ...base.engine import Problem
+from ...base.engine import DEFAULT_TOLERANCE, Problem
 from ...base.grid import fft_friendly_size
 from ...base.moving_jumps import is_moving_jump, is_threshold
 from ..space.mesh import Mesh
@@ -13,8 +13,6 @@ from ..space.weights import ORDER
 #: By dimension, the most cells along an axis for a corner. The work of following one grows with the square of their
 #: number, or the cube.
 _MAX_CELLS_FOR_CORNER = {1: 2048, 2: 192}
-#: Below this tolerance that limit rises, as the cells of a smooth profile do.
-_REFERENCE_TOLERANCE = 1e-6
 #: On a long line, a front with a corner still gets this many cells to its width.
 _CELLS_PER_FRONT_WIDTH = 12
 #: That is limited to this many in all, for the sake of the run's time.
@@ -52,7 +50,8 @@ class Regularity:
         problem, grid = self._problem, self._problem.domain
         if not problem.options.automatic:
             return list(grid.shape)
-        most = _MAX_CELLS_FOR_CORNER[grid.dimension] * max(_REFERENCE_TOLERANCE / problem.tolerance, 1.0) ** (1 / ORDER)
+        # Below the default tolerance the limit rises, as the cells of a smooth profile do.
+        most = _MAX_CELLS_FOR_CORNER[grid.dimension] * max(DEFAULT_TOLERANCE / problem.tolerance, 1.0) ** (1 / ORDER)
         if grid.dimension == 1:
             width = front_widths(problem.model, grid, problem.values, problem.t).min()
             most = max(most, min(_CELLS_PER_FRONT_WIDTH * grid.lengths[0] / width, _MAX_CELLS_FOR_FRONTS))

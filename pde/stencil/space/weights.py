@@ -11,6 +11,8 @@ from ....kernels.base import Kernel
 from ...base.polynomials import gauss_rule, lagrange_polynomials
 
 ORDER = 8
+#: The degree of the splines that interpolate between cells. They are then as accurate as the interior stencils.
+SPLINE_DEGREE = ORDER - 1
 #: A stencil reaches this many cells to either side.
 REACH = ORDER // 2
 #: The points, counted from a cell's left end, through which a profile is interpolated in that cell.

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ....core.arrays import Array
+from ....core.arrays import PRINTED_PRECISION, Array
 from ....core.errors import InputError, plural, shorten
 from ....models.data import Interpolant
 from ....pde.base.grid import AXES, Grid
 from .clocks import about_unit, model_times, start_of_run
-from .content import PRINTED_PRECISION, UNNAMED, Content, TimeUnits
+from .content import UNNAMED, Content, TimeUnits
 from .entries import stored_content
 
 #: In its own steps, how far short of each end the data may stop: half a pixel, with room for rounded coordinates.

@@ -13,8 +13,6 @@ from ....core.arrays import Array
 from ....core.errors import InputError
 from .table_lines import first_word
 
-#: The relative error of a number that was copied from seven printed digits, or stored in single precision.
-PRINTED_PRECISION = 1e-6
 #: The coordinate of a table that does not name it: x if there is a domain, and else t.
 UNNAMED = "along"
 _TIMES = "t time second minute hour day week month year generation step"
