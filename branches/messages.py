@@ -8,11 +8,12 @@ from .continuation.branch import Branch
 from .continuation.special_points import SpecialPoint
 from .solutions.solution import Solution
 from .solutions.solving import STATED_ACCURACY
-from .spectra.spectrum import SolutionSpectrum
+from .spectra.spectrum import GROWTH_ACCURACY, SolutionSpectrum
 
-#: The relative error of a growth rate from which a user is told.
-_GROWTH_ERROR_TO_REPORT = 1e-4
 _SMOOTHER = "Use a shorter domain or wavelength, or round off any corners in the equations"
+_SMOOTHER_IN_PLANE = (
+    'Use a smaller domain, round off any jumps and corners in the equations, and give [data] interpolation = "cubic"'
+)
 
 _FAILURES = {
     "lost": "was lost at {where}, so it may go on. Start from a run just beyond that, with --start",
@@ -35,13 +36,14 @@ def _advice_for_barrier(solution: Solution) -> str | None:
 
 def about_spectrum(spectrum: SolutionSpectrum) -> list[str]:
     found, size = [], spectrum.solution.space.size
-    advice = _advice_for_barrier(spectrum.solution) or _SMOOTHER
+    usual = _SMOOTHER if spectrum.solution.space.dimension == 1 else _SMOOTHER_IN_PLANE
+    advice = _advice_for_barrier(spectrum.solution) or usual
     if not spectrum.error < STATED_ACCURACY:
         error = f"about {spectrum.error:.1g} of the fields" if spectrum.error < 1 else "unknown"
         found.append(f"the solution is under-resolved: with {size} unknowns a field, its error is {error}. {advice}")
     if spectrum.is_ill_posed:
         found.append("ever shorter waves grow on this solution, so the model is ill-posed there. Add diffusion")
-    elif not spectrum.spectral_error < _GROWTH_ERROR_TO_REPORT and not found and not spectrum.is_essential:
+    elif not spectrum.spectral_error < GROWTH_ACCURACY and not found and not spectrum.is_essential:
         error = f"about {spectrum.spectral_error:.1g}" if spectrum.spectral_error < 1 else "unknown"
         found.append(f"the leading eigenvalue has not converged: its relative error is {error}. {advice}")
     return found
@@ -52,6 +54,11 @@ def notes_on(spectrum: SolutionSpectrum, count: int) -> list[str]:
     notes = [f"of the {count} solutions found at these parameters, this is the least unstable"] * (count > 1)
     if spectrum.is_marginal:
         notes.append("the leading eigenvalue is zero up to rounding, so the linear terms do not decide the stability")
+    if spectrum.unconfirmed_from and not spectrum.is_essential:
+        notes.append(
+            f"the eigenvalues after the first {spectrum.unconfirmed_from} still change with the grid, so do not quote "
+            "them. Under a strong drift they are very sensitive to rounding"
+        )
     if spectrum.is_essential and not spectrum.is_ill_posed:
         notes.append(
             "the leading modes are the shortest waves on any grid, as where a field does not diffuse. Their "

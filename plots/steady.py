@@ -157,6 +157,9 @@ def _inset(axes: Any, sample: xr.Dataset, field: str, is_last: bool) -> None:
         axes.plot(x, sample["profiles"].values, color=BLUE if sample["stable"] else VERMILION, linewidth=1)
         axes.margins(x=0)
         labels = "distance from the left end", literal(field)
+    # A common factor at the end of so short an axis would run into its label.
+    axes.xaxis.set_major_formatter("{x:.3g}")
+    axes.locator_params(axis="x", nbins=3)
     axes.set_xlabel(labels[0] if is_last else None, fontsize=9)
     axes.set_ylabel(labels[1], fontsize=9)
     axes.tick_params(labelsize=8)

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import ACCUMULATED_ROUNDING, SOLVER_NOISE, SQRT_EPSILON, TINY, Array
-from ...core.solvers.eigenvalues import all_eigenvalues, from_right
+from ...core.solvers.eigenvalues import ROUGH, SHIFT_PER_RATE, all_eigenvalues, from_right
 from ...pde.stencil.cells import WALL_ORDER
 from ..solutions.solution import Solution
 from ..solutions.solving import GOAL, MAX_UNKNOWNS, STATED_ACCURACY, largest_size, resolved, size_for_growth, solved
-from .stability import BlochPeak, Stability
+from .stability import MAX_UNKNOWNS_FOR_QR, BlochPeak, Stability
 
 #: It is given the share of the work done.
 Report = Callable[[float], None]
@@ -26,12 +26,12 @@ _MAX_REFINEMENTS_FOR_MODE = 2
 _SHARE_IN_SHORTEST_WAVES = 0.1
 #: The eigenvalues that are given.
 _LISTED = 8
-#: Up to so many unknowns, the QR method checks that none was missed.
-_MAX_UNKNOWNS_FOR_QR = 1000
 #: The steps from the Bloch number 0 to 1/2. Problems that are too large for the QR method get half as many.
 _BLOCH_STEPS = 16
 #: If the sideband grows, the first step is also halved so often.
 _BLOCH_HALVINGS = 5
+#: The relative accuracy that the manual promises of a growth rate.
+GROWTH_ACCURACY = 1e-4
 #: Against the typical rate, the growth rate against which a smaller one's error is measured.
 _MIN_GROWTH = 1e-3
 
@@ -51,6 +51,8 @@ class SolutionSpectrum:
     #: Whether the leading modes are the shortest waves of any space, and whether ever shorter waves grow.
     is_essential: bool
     is_ill_posed: bool
+    #: The rank, from 0, of the first eigenvalue that a coarser space does not confirm.
+    unconfirmed_from: int | None
     #: On the line: the fastest Bloch number; the samples of them, and the leading eigenvalues at each.
     fastest: float | None = None
     blochs: Array | None = None
@@ -60,9 +62,12 @@ class SolutionSpectrum:
 def _agrees_with_qr(stability: Stability, values: Array) -> bool:
     """Whether the QR method finds no others before the last of these. It is not tried on large spaces."""
     solution, rate = stability.solution, stability.rate
-    if solution.setting.needs_qr or solution.state.size > _MAX_UNKNOWNS_FOR_QR:
+    if solution.setting.needs_qr or solution.state.size > MAX_UNKNOWNS_FOR_QR:
         return True
     every = np.concatenate([all_eigenvalues(stability.pencil(parity), rate) for parity in stability.parities])
+    if solution.space.is_matrix_free:
+        # QR cannot take over on the finer meshes, so it is asked only whether the fastest mode was missed.
+        return bool(every[0].real - values[0].real < ROUGH * max(abs(values[0].real), _MIN_GROWTH * rate))
     leading = from_right(every)[: len(values)]
     distances = np.abs(leading[:, None] - np.append(values, values.conj())).min(1)
     return bool((distances < STATED_ACCURACY * (rate + np.abs(leading))).all())
@@ -85,6 +90,14 @@ class _Converged(NamedTuple):
     error: float
     spectral_error: float
     is_essential: bool = False
+    unconfirmed_from: int | None = None
+
+
+def _first_unconfirmed(values: Array, coarser: Array, rate: float) -> int | None:
+    """Under a strong drift the later eigenvalues are ill-conditioned, and change with the mesh although it is fine."""
+    changes = np.abs(values[:, None] - np.append(coarser, coarser.conj())).min(1)
+    is_unconfirmed = changes > GROWTH_ACCURACY * np.maximum(np.abs(values), SHIFT_PER_RATE * rate)
+    return int(is_unconfirmed.argmax()) if is_unconfirmed.any() else None
 
 
 def _share_left(change: float, earlier_change: float) -> float:
@@ -113,6 +126,8 @@ def _converged(solution: Solution) -> _Converged:
     # On a line the last change serves as the error. In the plane a further mesh is too dear for such caution.
     is_dear = solution.space.is_matrix_free
     earlier = _change_from_coarser(solution) if is_dear else None
+    if earlier is not None:
+        best = best._replace(error=min(best.error, earlier))
     for count in range(MAX_REFINEMENTS if own_error is None else _MAX_REFINEMENTS_FOR_MODE):
         coarser = best.stability.solution
         space = coarser.space.refined(REFINEMENT)
@@ -126,15 +141,17 @@ def _converged(solution: Solution) -> _Converged:
         is_essential = (mode_error or 0.0) > _SHARE_IN_SHORTEST_WAVES
         distance = finer.distance_from(coarser)
         share, earlier = _share_left(distance, earlier) if earlier else 1.0, distance if is_dear else None
-        best = _Converged(stability, values, share * distance, change, is_essential)
-        if max(best.error, share * change) < (STATED_ACCURACY if is_dear else GOAL):
+        unconfirmed = _first_unconfirmed(values, best.values, stability.rate)
+        best = _Converged(stability, values, share * distance, change, is_essential, unconfirmed)
+        # A finer mesh would not mend a search that fails.
+        if not stability.has_converged or max(best.error, share * change) < (STATED_ACCURACY if is_dear else GOAL):
             break
     return best
 
 
 def _bands(stability: Stability, on_own_domain: Array, report: Report) -> tuple[Array, Array]:
     solution = stability.solution
-    is_large = solution.space.unfolded_size * len(solution.state) > _MAX_UNKNOWNS_FOR_QR
+    is_large = solution.space.unfolded_size * len(solution.state) > MAX_UNKNOWNS_FOR_QR
     blochs = np.linspace(0, 0.5, _BLOCH_STEPS // (2 if is_large else 1) + 1)
     if stability.has_sideband:
         blochs = np.union1d(blochs, blochs[1] / 2.0 ** np.arange(1, _BLOCH_HALVINGS + 1))
@@ -184,6 +201,7 @@ def spectrum_of(solution: Solution, on_line: bool, report: Report = lambda share
         spectral_error=found.spectral_error if stability.has_converged else np.inf,
         is_essential=found.is_essential,
         is_ill_posed=is_ill_posed,
+        unconfirmed_from=found.unconfirmed_from,
     )
     if not on_line:
         return spectrum

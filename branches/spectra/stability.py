@@ -27,6 +27,8 @@ _SIDEBAND_BLOCH = 1e-3
 _BLOCH_SAMPLES = (1 / 2, 1 / 4, 1 / 8, 3 / 8, 1 / 32)
 #: Those that are added where a stable part ends.
 _FINE_BLOCH_SAMPLES = (7 / 16, 5 / 16, 3 / 16, 1 / 16, 1 / 128)
+#: Up to so many unknowns, the QR method takes about a second, and can check that no eigenvalue was missed.
+MAX_UNKNOWNS_FOR_QR = 1000
 #: How closely the fastest Bloch number is located.
 BLOCH_TOLERANCE = 1e-4
 
@@ -132,10 +134,12 @@ class Stability:
     def on_own_domain(self, parity: int, least: int, precision: float = ROUGH) -> Array:
         """As `search`, for the perturbations of one parity."""
         matrix, mass = self._matrix(parity)
-        if not isinstance(matrix, MatrixFree) or self.solution.setting.needs_qr:
+        needs_qr = self.solution.setting.needs_qr
+        if not isinstance(matrix, MatrixFree) or (needs_qr and len(mass) <= MAX_UNKNOWNS_FOR_QR):
             return self.search(Pencil(assembled(matrix), mass), least, precision)
         self._pairs = davidson(matrix, mass, self.rate, least, precision)
-        self.has_converged &= self._pairs.has_converged
+        # A search that missed a mode on a small space may miss it here too.
+        self.has_converged &= self._pairs.has_converged and not needs_qr
         return self._pairs.values
 
     @property

@@ -9,6 +9,7 @@ from mottle.core.solvers import davidson
 from mottle.pde.base.discretisation import Setting
 from mottle.pde.spectral.plane_series import PlaneSeries
 from mottle.pde.stencil.plane_cells import PlaneCells
+from scipy.optimize import brentq
 
 SQUARE = {
     "equations": {"u": "laplace(u) + u*(1 - u)"},
@@ -138,7 +139,7 @@ def test_a_pattern_between_walls_decays_to_its_solution_at_the_leading_rate():
 
 def test_a_search_that_does_not_converge_says_so(monkeypatch):
     monkeypatch.setattr(davidson, "_MAX_BLOCKS", 2)
-    monkeypatch.setattr("mottle.branches.spectra.spectrum._MAX_UNKNOWNS_FOR_QR", 0)
+    monkeypatch.setattr("mottle.branches.spectra.spectrum.MAX_UNKNOWNS_FOR_QR", 0)
     with pytest.warns(mottle.MottleWarning, match="eigenvalue has not converged"):
         mottle.steady(mottle.load(SQUARE, {"domain.boundary": "no-flux"}), at="u=0")
 
@@ -181,3 +182,25 @@ def test_a_sweep_refines_a_stored_start_without_running_it():
     for options in ({}, {"wavelength": 40}):
         swept = mottle.sweep("steady", stored, over={"a": [0.9, 1.1]}, workers=1, **options)
         assert swept["u_max"].values == pytest.approx(np.sqrt([1.8, 2.2]), rel=1e-6)
+
+
+def river(length, **across):
+    """With the decay rate of its first mode along x, between a no-flux wall and an outflow."""
+    domain = {"x": [0, length], "boundary": "hostile"} | across
+    model = {"equations": {"u": "laplace(u) - 1.8*dx(u) + u*(1 - u)"}, "domain": domain}
+    k = brentq(lambda k: k * length - 2 * np.arctan(0.9 / k), 1e-9, 50)
+    return model | {"walls": {"u": {"left": "no-flux", "right": "outflow"}}}, 0.81 + k**2
+
+
+@pytest.mark.slow
+def test_a_river_near_washout_stays_matrix_free():
+    """Its later eigenvalues are sensitive. A dense method, called in for them, would not finish on the finer meshes."""
+    model, decay = river(10, y=[0, 10])
+    assert report(model, at="u=0")["growth"] == pytest.approx(1 - decay - (np.pi / 10) ** 2, rel=1e-5)
+
+
+def test_eigenvalues_that_a_strong_drift_spoils_are_named():
+    model, decay = river(40)
+    found = report(model, at="u=0")
+    assert found["growth"] == pytest.approx(1 - decay, rel=1e-6)
+    assert any("still change with the grid" in note for note in found["notes"])
