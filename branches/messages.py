@@ -41,6 +41,11 @@ def about_spectrum(spectrum: SolutionSpectrum) -> list[str]:
     if not spectrum.error < STATED_ACCURACY:
         error = f"about {spectrum.error:.1g} of the fields" if spectrum.error < 1 else "unknown"
         found.append(f"the solution is under-resolved: with {size} unknowns a field, its error is {error}. {advice}")
+    if spectrum.leak > STATED_ACCURACY:
+        found.append(
+            "this is no steady state: a total was held fixed, but the equations do not conserve it at these densities. "
+            "Start from a longer run"
+        )
     if spectrum.is_ill_posed:
         found.append("ever shorter waves grow on this solution, so the model is ill-posed there. Add diffusion")
     elif not spectrum.spectral_error < GROWTH_ACCURACY and not found and not spectrum.is_essential:
@@ -54,10 +59,10 @@ def notes_on(spectrum: SolutionSpectrum, count: int) -> list[str]:
     notes = [f"of the {count} solutions found at these parameters, this is the least unstable"] * (count > 1)
     if spectrum.is_marginal:
         notes.append("the leading eigenvalue is zero up to rounding, so the linear terms do not decide the stability")
-    if spectrum.unconfirmed_from and not spectrum.is_essential:
+    if spectrum.unconfirmed_from is not None and not spectrum.is_essential:
         notes.append(
-            f"the eigenvalues after the first {spectrum.unconfirmed_from} still change with the grid, so do not quote "
-            "them. Under a strong drift they are very sensitive to rounding"
+            f"from number {spectrum.unconfirmed_from + 1} on, the eigenvalues still change with the grid, so do not "
+            "quote them. Under a strong drift they are very sensitive to rounding"
         )
     if spectrum.is_essential and not spectrum.is_ill_posed:
         notes.append(

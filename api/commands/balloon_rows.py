@@ -18,7 +18,7 @@ from .steady_starts import start_on_wavelength
 
 
 def diagram_of(experiment: Experiment, vary: ranges.Range, wavelength: float) -> PatternDiagram:
-    index, family = varied(experiment, vary, on_line=True)
+    index, family = varied(experiment, vary, on_infinite_line=True)
     tracer, held = BranchTracer(family, is_thorough=False), partial(model_on_level_set, experiment)
     return PatternDiagram(tracer, index, wavelength, held, experiment.at, partial(start_on_wavelength, experiment))
 

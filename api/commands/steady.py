@@ -58,7 +58,7 @@ def checked_wavelength(given: float | str) -> float:
     return checked_interval(0.0, wavelength)[1]
 
 
-def varied(experiment: Experiment, vary: ranges.Range, on_line: bool) -> tuple[int, Family]:
+def varied(experiment: Experiment, vary: ranges.Range, on_infinite_line: bool) -> tuple[int, Family]:
     """The parameter's index, and its family. The experiment must have a meaning at both ends."""
     name, span = ranges.span(vary, "--vary")
     index, habitat = experiment.model.parameter_index(name), experiment.habitat
@@ -66,7 +66,7 @@ def varied(experiment: Experiment, vary: ranges.Range, on_line: bool) -> tuple[i
     for value in span:
         with located(f"--vary: at {name} = {value:g}"):
             Experiment(overridden(experiment.tables, {name: value})).model.kernels()
-    moves_ends = habitat is not None and index in habitat.parameters and not on_line
+    moves_ends = habitat is not None and index in habitat.parameters and not on_infinite_line
     if moves_ends and experiment.data:
         raise InputError(f"--vary: the domain depends on '{name}', but [data] is fitted to a fixed one. Use a formula")
     return index, of_parameter(name, index, span, habitat.ends if habitat and moves_ends else ())
@@ -121,7 +121,7 @@ def _pattern_branches(
         return _Findings(branches=branches, warnings=messages.about_unreached(diagram.unreached, family.name))
     setting = SteadySetting(experiment.model.across({index: family.around(own)}), ((0.0, wavelength),))
     found = stored_pattern(experiment, stored, [setting, *family.trials(setting)])
-    if (branch := tracer.through_solution(found, own, on_line=True)) is None:
+    if (branch := tracer.through_solution(found, own, on_infinite_line=True)) is None:
         raise _not_followed(family, own)
     return _Findings([found], [branch])
 
@@ -168,7 +168,7 @@ def _along(
         )
         if wavelength:
             findings = _pattern_branches(experiment, stored, wavelength, index, tracer)
-        elif branch := tracer.through_solution(findings.solutions[0], own, on_line=False):
+        elif branch := tracer.through_solution(findings.solutions[0], own, on_infinite_line=False):
             findings.branches.append(branch)
         else:
             raise _not_followed(family, own)
@@ -185,21 +185,21 @@ def _along(
 def _result(
     experiment: Experiment, wavelength: float | None, family: Family | None, findings: _Findings, progress: bool
 ) -> xr.Dataset:
-    on_line, notes, warnings = wavelength is not None, findings.notes, findings.warnings
-    has_points = not on_line and experiment.domain is not None and experiment.domain.points is not None
+    on_infinite_line, notes, warnings = wavelength is not None, findings.notes, findings.warnings
+    has_points = not on_infinite_line and experiment.domain is not None and experiment.domain.points is not None
     shape = experiment.grid.shape if has_points and experiment.grid else None
     variables, coordinates = results.branch_variables(findings.branches, shape) if family else ({}, {})
     part = results.SolutionPart()
     if findings.solutions:
         with progress_bar("spectrum", progress) as show:
-            spectrum = spectrum_of(least_unstable(findings.solutions, on_line), on_line, show)
+            spectrum = spectrum_of(least_unstable(findings.solutions, on_infinite_line), on_infinite_line, show)
         part, (more, places) = results.solution_part(spectrum), results.solution_variables(spectrum, shape)
         variables, coordinates = variables | more, coordinates | places
         wavelength = wavelength or results.wavelength_of(spectrum.solution)
         warnings += messages.about_spectrum(spectrum)
         notes += messages.notes_on(spectrum, len(findings.solutions))
     summary = results.SteadySummary(
-        boundary=experiment.habitat.boundary if experiment.habitat and not on_line else UNBOUNDED,
+        boundary=experiment.habitat.boundary if experiment.habitat and not on_infinite_line else UNBOUNDED,
         wavelength=wavelength,
         solution=part,
         diagram=results.branch_part(family, findings.branches) if family else None,

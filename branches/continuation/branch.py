@@ -163,11 +163,11 @@ class BranchTracer:
         marked = list(dict.fromkeys(onwards.marked + back.marked))
         return self._cleaned(Branch(samples, ends, marked, back.coarse + onwards.coarse, back.unsure + onwards.unsure))
 
-    def through_solution(self, solution: Solution, value: float, on_line: bool) -> Branch | None:
+    def through_solution(self, solution: Solution, value: float, on_infinite_line: bool) -> Branch | None:
         """One outside the range is first carried into it. None if that fails."""
         inside = min(max(value, self.family.span[0]), self.family.span[1])
-        found = carried(replace(self.family, span=self.family.around(value)), solution, value, inside, on_line)
-        start = start_on(self.family, found, inside, on_line) if found else None
+        found = carried(replace(self.family, span=self.family.around(value)), solution, value, inside, on_infinite_line)
+        start = start_on(self.family, found, inside, on_infinite_line) if found else None
         return self.through(start) if start else None
 
     def leaving(self, departure: Departure) -> Branch:

@@ -32,20 +32,20 @@ _MAX_RESHAPING = 0.3
 @dataclass(frozen=True, eq=False)
 class BranchPoint(CurvePoint):
     solution: Solution
-    on_line: bool
+    on_infinite_line: bool
 
     @classmethod
-    def without_tangent(cls, solution: Solution, value: float, on_line: bool) -> "BranchPoint":
+    def without_tangent(cls, solution: Solution, value: float, on_infinite_line: bool) -> "BranchPoint":
         """For a special point, through which several branches pass."""
         z = np.append(solution.unknowns, value)
-        return cls(z, np.zeros_like(z), np.ones_like(z), 0.0, solution, on_line)
+        return cls(z, np.zeros_like(z), np.ones_like(z), 0.0, solution, on_infinite_line)
 
     def with_solution(self, solution: Solution) -> "BranchPoint":
-        return self.without_tangent(solution, self.value, self.on_line)
+        return self.without_tangent(solution, self.value, self.on_infinite_line)
 
     @cached_property
     def stability(self) -> Stability:
-        return Stability(self.solution, self.on_line)
+        return Stability(self.solution, self.on_infinite_line)
 
     @property
     def heading(self) -> float:
@@ -56,6 +56,9 @@ class BranchPoint(CurvePoint):
     def orientation(self) -> float:
         if not math.isnan(self.determinant):
             return super().orientation
+        if self.stability.is_crowded:
+            # Not all modes are counted, so no change of sign can be seen.
+            return 1.0
         # The Jacobian's own determinant changes its sign with each real eigenvalue, and the tangent's at a fold.
         return float(np.sign(self.heading) * (-1) ** self.stability.growing(0))
 
@@ -75,7 +78,7 @@ class BranchCurve(Curve[BranchPoint]):
     sizes: Array
     #: The parameter's longest step.
     value_scale: float
-    on_line: bool
+    on_infinite_line: bool
 
     tolerance = GOAL / STEP_IN_FIELDS
     max_turn = 0.8
@@ -101,7 +104,7 @@ class BranchCurve(Curve[BranchPoint]):
         return self.near.with_unknowns(z, self.family.at(self.near.setting, z[VALUE]))
 
     def point(self, z: Array, tangent: Array, scales: Array, determinant: float) -> BranchPoint:
-        return BranchPoint(z, tangent, scales, determinant, self.solution_at(z), self.on_line)
+        return BranchPoint(z, tangent, scales, determinant, self.solution_at(z), self.on_infinite_line)
 
     def _slope_in_value(self, equations: SteadyEquations, at: Solution, value: float, residual: Array) -> Array:
         """∂F/∂p for the parameter's longest step, by a difference. Its error moves no fold and no solution."""
@@ -171,11 +174,13 @@ class BranchCurve(Curve[BranchPoint]):
 
 
 def curve_near(
-    family: Family, solution: Solution, value: float, on_line: bool, least: Array | float = 0
+    family: Family, solution: Solution, value: float, on_infinite_line: bool, least: Array | float = 0
 ) -> BranchCurve:
     """`least` bounds the fields' units from below."""
     sizes = np.maximum(solution.norms, least)
-    return BranchCurve(family, solution, np.where(sizes > 0, sizes, solution.sizes), family.scale(value), on_line)
+    return BranchCurve(
+        family, solution, np.where(sizes > 0, sizes, solution.sizes), family.scale(value), on_infinite_line
+    )
 
 
 def curve_of(segment: Segment[BranchPoint]) -> BranchCurve:
@@ -183,6 +188,10 @@ def curve_of(segment: Segment[BranchPoint]) -> BranchCurve:
     return segment.curve
 
 
-def start_on(family: Family, solution: Solution, value: float, on_line: bool, sense: float = 1.0) -> BranchPoint | None:
+def start_on(
+    family: Family, solution: Solution, value: float, on_infinite_line: bool, sense: float = 1.0
+) -> BranchPoint | None:
     """The solution as a point of its branch, along which the parameter changes in this sense."""
-    return curve_near(family, solution, value, on_line).at_value(np.append(solution.unknowns, value), value, sense)
+    return curve_near(family, solution, value, on_infinite_line).at_value(
+        np.append(solution.unknowns, value), value, sense
+    )

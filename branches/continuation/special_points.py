@@ -173,7 +173,7 @@ def _is_lone_fold(segment: Segment[BranchPoint]) -> bool:
     """Whether a fold explains all that differs between the two ends."""
     first, last = segment.first, segment.last
     change = abs(first.stability.growing(0) - last.stability.growing(0))
-    may_have_sideband = first.on_line and any(end.stability.is_stable_on_own_domain for end in (first, last))
+    may_have_sideband = first.on_infinite_line and any(end.stability.is_stable_on_own_domain for end in (first, last))
     return change == 1 and first.orientation == last.orientation and not may_have_sideband
 
 
@@ -194,7 +194,7 @@ def _zeros_on_own_domain(segment: Segment[BranchPoint], is_thorough: bool) -> li
             # On a uniform state, the sines cross with the cosines.
             own += [] if parity and first.solution.is_uniform else _crossings(segment, parity, low, high)
         # Where a real eigenvalue is zero, the sideband has a pole.
-        if first.on_line and all(zero.event.kind == "hopf" for zero in own):
+        if first.on_infinite_line and all(zero.event.kind == "hopf" for zero in own):
             own += filter(None, [_locate_eckhaus(segment, low, high)])
         zeros += own
     return sorted(zeros, key=lambda zero: zero.share)
@@ -261,7 +261,9 @@ def special_points_in(segment: Segment[BranchPoint], is_thorough: bool = True) -
     """Each with whether the branch is stable after it. Only if `is_thorough`, those within unstable parts too."""
     zeros = _zeros_on_own_domain(segment, is_thorough)
     knowns: list[_Zero | None] = [*zeros] or [None]
-    for known, ends in zip(knowns, itertools.pairwise(_probes(zeros)), strict=True) if segment.first.on_line else ():
+    for known, ends in (
+        zip(knowns, itertools.pairwise(_probes(zeros)), strict=True) if segment.first.on_infinite_line else ()
+    ):
         unstable, stable = sorted(ends, key=lambda share: segment.at(share).stability.is_stable)
         if segment.at(stable).stability.is_stable and not segment.at(unstable).stability.is_stable:
             found = _loss_of_stability(segment, stable, unstable, known)

@@ -59,7 +59,7 @@ def _first_point(curve: BranchCurve, origin: BranchPoint, mode: Array) -> tuple[
 
 def departure(family: Family, origin: SpecialPoint, mode: Array) -> Departure | None:
     at = origin.point
-    curve = curve_near(family, at.solution, at.value, at.on_line)
+    curve = curve_near(family, at.solution, at.value, at.on_infinite_line)
     if (found := _first_point(curve, at, mode)) is None:
         return None
     curve, point, distance = found

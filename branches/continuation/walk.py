@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from ...core.arrays import RUN_OFF, Array
+from ...core.arrays import RUN_OFF, SOLVER_NOISE, Array
 from ...core.solvers.continuation import FIRST_STEP, MAX_STEPS, Segment, StepControl
 from ...pde.base.discretisation import BRANCH_TOLERANCE
 from ..solutions.solution import BRANCH_ACCURACY, Solution
@@ -41,7 +41,7 @@ class Walk:
     def _curve(self) -> BranchCurve:
         at = self.point
         self._least_sizes = np.maximum(self._least_sizes, _KEPT_SHARE_OF_UNIT * at.solution.norms)
-        return curve_near(self._family, at.solution, at.value, at.on_line, self._least_sizes)
+        return curve_near(self._family, at.solution, at.value, at.on_infinite_line, self._least_sizes)
 
     def _fading(self) -> float:
         return self._curve().changes_of_pattern(self.point.tangent)[0]
@@ -61,7 +61,9 @@ class Walk:
             return "range"
         self._largest_variations = np.maximum(self._largest_variations, at.variations)
         has_vanished = at.variations <= 2 * BRANCH_ACCURACY * self._largest_variations + CONVERGED * at.sizes
-        if has_vanished.all() and self._fading() > 0:
+        # On a uniform state that dies out, the solver's error would pass for a pattern.
+        was_pattern = (self._largest_variations > SOLVER_NOISE * self._least_sizes).any()
+        if was_pattern and has_vanished.all() and self._fading() > 0:
             return "onset"
         if at.sizes.max() > max(RUN_OFF * first.sizes.max(), np.max(self._least_sizes)):
             return "unbounded"
@@ -101,11 +103,11 @@ class Walk:
         return curve.point(z, here.tangent, here.scales, 0.0)
 
 
-def carried(family: Family, solution: Solution, value: float, target: float, on_line: bool) -> Solution | None:
+def carried(family: Family, solution: Solution, value: float, target: float, on_infinite_line: bool) -> Solution | None:
     """Followed from its own value to the first arrival at the target."""
     if value == target:
         return solution
-    if (start := start_on(family, solution, value, on_line, np.sign(target - value))) is None:
+    if (start := start_on(family, solution, value, on_infinite_line, np.sign(target - value))) is None:
         return None
     segments = itertools.islice(Walk(family, start), MAX_STEPS_TO_ARRIVE)
     return next((point.solution for segment in segments for point in segment.crossings(target)), None)

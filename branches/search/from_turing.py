@@ -69,7 +69,7 @@ def turing_point(
 
 def _no_saddles(family: Family, solution: Solution, value: float) -> list[BranchPoint]:
     """In order, the points of the branch through this pattern that are no saddles, as far as they are contiguous."""
-    if (start := start_on(family, solution, value, on_line=True)) is None:
+    if (start := start_on(family, solution, value, on_infinite_line=True)) is None:
         return []
 
     def is_good(point: BranchPoint) -> bool:

@@ -143,7 +143,7 @@ def leaving_onset(family: Family, setting: SteadySetting, value: float, equilibr
     uniform = uniform_solution(setting, equilibrium, FourierSeries(MIN_MODES, "ring"))
     means = level_set_means if setting.model.totals else None
     uniform = holding_totals(uniform, [replace(trial, damping=0.0) for trial in trials], means)
-    point = BranchPoint.without_tangent(uniform, value, on_line=True)
+    point = BranchPoint.without_tangent(uniform, value, on_infinite_line=True)
     matrix = Linearisation(setting.model).matrix(equilibrium, 2 * np.pi / setting.length)
     symmetric = is_symmetric(setting.model, *(trial.model for trial in trials))
     with suppress(np.linalg.LinAlgError):

@@ -95,7 +95,7 @@ def _from_onset(family: Family, first: Departure | None, target: float) -> list[
 def at_wavelength(solution: Solution, wavelength: float) -> Solution | None:
     low, high = sorted([own := solution.setting.length, wavelength])
     family = of_wavelength((low / _WAVELENGTH_MARGIN, high * _WAVELENGTH_MARGIN))
-    found = carried(family, solution, own, wavelength, on_line=True)
+    found = carried(family, solution, own, wavelength, on_infinite_line=True)
     return found if found and is_pattern(found) else None
 
 
@@ -155,9 +155,9 @@ def _ways(setting: SteadySetting, held: HeldModel, at: Mapping[str, float], is_q
         yield from _from_decay(setting, chosen[0]) if chosen else _by_parameters(setting, held, at)
 
 
-def least_unstable(solutions: list[Solution], on_line: bool) -> Solution:
+def least_unstable(solutions: list[Solution], on_infinite_line: bool) -> Solution:
     def rank(solution: Solution) -> tuple[bool, float]:
-        stability = Stability(solution, on_line)
+        stability = Stability(solution, on_infinite_line)
         return not stability.is_stable, max(stability.eigenvalue(parity, 0).real for parity in stability.parities)
 
     return solutions[0] if len(solutions) == 1 else min(solutions, key=rank)

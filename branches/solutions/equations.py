@@ -12,7 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.solvers.linear import Matrix, bordered, in_units, plus_diagonal
+from ...core.solvers.linear import Matrix, MatrixFree, bordered, in_units, plus_diagonal
 from .solution import BRANCH_ACCURACY, Solution
 
 
@@ -50,6 +50,13 @@ def free_directions(solution: Solution) -> Array:
     return directions.T[squares > BRANCH_ACCURACY**2 * max(squares.max(), least_true**2)]
 
 
+def _rate_unit(jacobian: Matrix, mass: Array) -> float:
+    """Iterative solvers measure all unknowns in one norm, which must not depend on the unit of time."""
+    if not isinstance(jacobian, MatrixFree):
+        return 1.0
+    return float(np.abs(jacobian.approximation.diagonal()) @ mass / mass.sum()) or 1.0
+
+
 class SteadyEquations:
     """Near a guess, in units of the fields' `sizes`. A step is the state, the free velocities, and the μ."""
 
@@ -62,6 +69,8 @@ class SteadyEquations:
             self._directions /= np.linalg.norm(self._shifts(guess), axis=1, keepdims=True)
         #: The normals to the states that have the guess's phase.
         self._phases = self._shifts(guess)
+        #: The unit of the speeds and the μ, which are rates. It is set with the first matrix.
+        self._border_unit = 0.0
 
     def _shifts(self, at: Solution) -> Array:
         return self._directions @ shifts_of(at, self._sizes) if len(self._directions) else np.zeros((0, at.state.size))
@@ -86,6 +95,8 @@ class SteadyEquations:
         for weights in setting.held.weights(setting) * self._sizes if setting.held else ():
             columns.append(np.outer(weights / np.abs(weights).max(), space.one).ravel())
             rows.append(np.outer(weights, space.mean_weights(setting)).ravel())
+        self._border_unit = self._border_unit or _rate_unit(jacobian, self.mass)
+        columns = [self._border_unit * column for column in columns]
         for column, row in border:
             columns.append(column)
             rows.append(row)
@@ -94,7 +105,8 @@ class SteadyEquations:
     def change_of_unknowns(self, step: Array) -> Array:
         """From a solution of a system with that matrix; see `Solution.unknowns`."""
         count = len(self._units)
-        return np.append(step[:count] * self._units, step[count:][: len(self._directions)] @ self._directions)
+        speeds = self._border_unit * step[count:][: len(self._directions)]
+        return np.append(step[:count] * self._units, speeds @ self._directions)
 
     def size_of(self, change: Array) -> float:
         """From a change of the unknowns: the largest of a field, against its size."""

@@ -4,6 +4,7 @@ The weights of a total Σ w_i ∫u_i span the null space of the mean rates at sc
 reduction (`ode.equilibria.conservation`), they allow for walls and for coefficients that vary.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
@@ -24,10 +25,13 @@ _SPARE_STATES = 6
 
 def _trial_states(space: Discretisation, setting: SteadySetting, sizes: Array) -> list[Array]:
     """Each field has a random level, and a wave on it that leaves it positive."""
-    phases = sum(np.meshgrid(*[np.linspace(0, 2 * np.pi, POINTS_IF_BROAD)] * space.dimension))
+    phases = np.meshgrid(*[np.linspace(0, 2 * np.pi, POINTS_IF_BROAD)] * space.dimension)
     sizes = sizes.reshape(-1, *[1] * space.dimension)
     draws = np.random.default_rng(0).uniform(-1, 1, (len(sizes) + _SPARE_STATES, 3, *sizes.shape))
-    shapes = [1 + level / 2 + wave / 3 * np.cos(phases + np.pi * offset) for level, wave, offset in draws]
+    shapes = [
+        1 + level / 2 + wave / 3 * math.prod(np.cos(along + np.pi * offset) for along in phases)
+        for level, wave, offset in draws
+    ]
     return [space.through(setting, sizes * shape) for shape in shapes]
 
 
@@ -65,6 +69,18 @@ class Totals:
 
     def excess(self, setting: SteadySetting, means: Array) -> Array:
         return self.weights(setting) @ (means - self.means(setting.model))
+
+
+def leak_rate(solution: Solution) -> float:
+    """The fastest relative change of a held total. A loss that sets in only at a peak escapes the trial states."""
+    space, setting = solution.space, solution.setting
+    if setting.held is None:
+        return 0.0
+    weights, changes = (
+        setting.held.weights(setting),
+        space.residual(setting, solution.state) @ space.mean_weights(setting),
+    )
+    return float((np.abs(weights @ changes) / (np.abs(weights) @ solution.sizes)).max())
 
 
 def level_set_means(model: Model) -> Array:

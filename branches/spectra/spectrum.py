@@ -11,6 +11,7 @@ from ...core.solvers.eigenvalues import ROUGH, SHIFT_PER_RATE, all_eigenvalues, 
 from ...pde.stencil.cells import WALL_ORDER
 from ..solutions.solution import Solution
 from ..solutions.solving import GOAL, MAX_UNKNOWNS, STATED_ACCURACY, largest_size, resolved, size_for_growth, solved
+from ..solutions.totals import leak_rate
 from .stability import MAX_UNKNOWNS_FOR_QR, BlochPeak, Stability
 
 #: It is given the share of the work done.
@@ -53,6 +54,8 @@ class SolutionSpectrum:
     is_ill_posed: bool
     #: The rank, from 0, of the first eigenvalue that a coarser space does not confirm.
     unconfirmed_from: int | None
+    #: Against the typical rate, how fast a total that was taken as conserved changes after all.
+    leak: float
     #: On the line: the fastest Bloch number; the samples of them, and the leading eigenvalues at each.
     fastest: float | None = None
     blochs: Array | None = None
@@ -124,15 +127,15 @@ def _converged(solution: Solution) -> _Converged:
         return _Converged(stability, values, own_error, max(own_error, mode_error**2))
     best = _Converged(stability, values, np.inf if own_error is None else own_error, np.inf)
     # On a line the last change serves as the error. In the plane a further mesh is too dear for such caution.
-    is_dear = solution.space.is_matrix_free
-    earlier = _change_from_coarser(solution) if is_dear else None
+    is_costly = solution.space.is_matrix_free
+    earlier = _change_from_coarser(solution) if is_costly else None
     if earlier is not None:
         best = best._replace(error=min(best.error, earlier))
     for count in range(MAX_REFINEMENTS if own_error is None else _MAX_REFINEMENTS_FOR_MODE):
         coarser = best.stability.solution
         space = coarser.space.refined(REFINEMENT)
         # The cost of a dense matrix goes with the cube, so the largest serve only for a first estimate.
-        allowed = largest // 3 if count and not is_dear else largest
+        allowed = largest // 3 if count and not is_costly else largest
         if space.size > allowed or (finer := solved(coarser.on(space))) is None:
             break
         best.stability.release()
@@ -140,11 +143,11 @@ def _converged(solution: Solution) -> _Converged:
         change = abs(values[0].real - best.values[0].real) / max(abs(values[0].real), _MIN_GROWTH * stability.rate)
         is_essential = (mode_error or 0.0) > _SHARE_IN_SHORTEST_WAVES
         distance = finer.distance_from(coarser)
-        share, earlier = _share_left(distance, earlier) if earlier else 1.0, distance if is_dear else None
+        share, earlier = _share_left(distance, earlier) if earlier else 1.0, distance if is_costly else None
         unconfirmed = _first_unconfirmed(values, best.values, stability.rate)
         best = _Converged(stability, values, share * distance, change, is_essential, unconfirmed)
         # A finer mesh would not mend a search that fails.
-        if not stability.has_converged or max(best.error, share * change) < (STATED_ACCURACY if is_dear else GOAL):
+        if not stability.has_converged or max(best.error, share * change) < (STATED_ACCURACY if is_costly else GOAL):
             break
     return best
 
@@ -184,11 +187,11 @@ def _without_false_speed(solution: Solution, rate: float, error: float) -> Solut
     return replace(solution, velocity=np.where(is_false, 0.0, solution.velocity))
 
 
-def spectrum_of(solution: Solution, on_line: bool, report: Report = lambda share: None) -> SolutionSpectrum:
+def spectrum_of(solution: Solution, on_infinite_line: bool, report: Report = lambda share: None) -> SolutionSpectrum:
     if solution.space.is_series:
         solution = resolved(solution, GOAL if solution.space.is_matrix_free else SOLVER_NOISE) or solution
     found = _converged(solution)
-    report(0.0 if on_line else 1.0)
+    report(0.0 if on_infinite_line else 1.0)
     stability, growth = found.stability, float(found.values[0].real)
     is_ill_posed = size_for_growth(stability.solution) == np.inf
     spectrum = SolutionSpectrum(
@@ -202,8 +205,9 @@ def spectrum_of(solution: Solution, on_line: bool, report: Report = lambda share
         is_essential=found.is_essential,
         is_ill_posed=is_ill_posed,
         unconfirmed_from=found.unconfirmed_from,
+        leak=leak_rate(stability.solution) / stability.rate,
     )
-    if not on_line:
+    if not on_infinite_line:
         return spectrum
     blochs, bands = _bands(stability, found.values, report)
     growth, fastest = _fastest(stability, blochs, bands[:, 0].real)

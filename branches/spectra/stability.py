@@ -46,17 +46,17 @@ def typical_rate(solution: Solution, matrix: Matrix) -> float:
     humps = np.zeros((count, len(matrix)))
     humps[:, : count * space.size] = np.kron(np.eye(count), hump)
     changes = np.array([(matrix @ own)[: count * space.size] for own in humps]).reshape(count, count, -1)
-    responses = np.abs(changes).sum(-1) / np.abs(hump).sum()
+    responses = np.abs(np.nan_to_num(changes)).sum(-1) / np.abs(hump).sum()
     pairs = np.sqrt(responses * responses.T)
     rates = pairs.max(1)
     return float(max(np.exp(np.log(rates[rates > 0]).mean()), np.triu(pairs, 1).max())) if rates.any() else 1.0
 
 
 class Stability:
-    """All is computed when it is first asked for. `on_line` admits perturbations of other wavelengths."""
+    """All is computed when it is first asked for. `on_infinite_line` admits perturbations of other wavelengths."""
 
-    def __init__(self, solution: Solution, on_line: bool) -> None:
-        self.solution, self.on_line = solution, on_line
+    def __init__(self, solution: Solution, on_infinite_line: bool) -> None:
+        self.solution, self.on_infinite_line = solution, on_infinite_line
         self._leading: dict[int, Array] = {}
         self._growths: dict[float, complex] = {}
         self._rate = 0.0
@@ -232,7 +232,7 @@ class Stability:
 
     @cached_property
     def is_stable(self) -> bool:
-        if not self.on_line:
+        if not self.on_infinite_line:
             return self.is_stable_on_own_domain
         return self.is_stable_on_own_domain and not self.has_sideband and self.growing_bloch() is None
 

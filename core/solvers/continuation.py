@@ -202,7 +202,7 @@ class Segment(Generic[P]):
             found = self.curve.correct(guess, self.chord)
             # The curve sags from its chord by an eighth of its turn. A point twice as far off is on another branch.
             if found is None or self.length_of(found.z - guess) > self.curve.max_turn / 4 * self.length:
-                # Only at a branch point is the corrector singular, and there the guesses have closed in already.
+                # Usually this is a branch point, where the corrector is singular and the guesses have closed in.
                 found = self.interpolated(share)
             self._points[share] = found
         return self._points[share]

@@ -107,7 +107,8 @@ class _Davidson:
         # LAPACK lists the upper one of a pair first, but its two real parts may differ by rounding.
         lower = np.flatnonzero(offsets.imag < 0)
         offsets[lower] = offsets[lower - 1].conj()
-        kept = np.flatnonzero(np.abs(offsets) < FAR * self._first_shift)
+        # The nearest is kept in any case, so that the search has something to improve.
+        kept = np.flatnonzero(np.abs(offsets) <= max(FAR * self._first_shift, np.nanmin(np.abs(offsets))))
         order = kept[np.argsort(-offsets[kept].real, kind="stable")]
         return self._shift + offsets[order], coordinates[:, order] / np.linalg.norm(coordinates[:, order], axis=0)
 
@@ -141,8 +142,8 @@ class _Davidson:
             self._factorise(right + spread)
             self._extend(vectors)
 
-    def _has_converged(self, least: int, precision: float) -> bool:
-        """If not, the basis is improved."""
+    def _test_or_improve(self, least: int, precision: float) -> bool:
+        """Whether the wanted values have converged. If not, the basis is improved."""
         values, coordinates = self._ritz_pairs()
         allowed = allowed_errors(values[:MAX_EIGENVALUES], least, precision, SOLVER_NOISE * self._first_shift)
         is_young = self._blocks <= _MIN_BLOCKS
@@ -160,7 +161,7 @@ class _Davidson:
         return False
 
     def rightmost(self, least: int, precision: float) -> Eigenpairs:
-        has_converged = any(self._has_converged(least, precision) for _ in range(_MAX_BLOCKS))
+        has_converged = any(self._test_or_improve(least, precision) for _ in range(_MAX_BLOCKS))
         values, coordinates = self._ritz_pairs()
         values = leading_of(values[:MAX_EIGENVALUES], least)
         basis, chosen = self._rows[0, : self._size, : len(self._inner_mass)], coordinates[:, : len(values)].T
@@ -175,4 +176,6 @@ def davidson(matrix: MatrixFree, mass: Array, rate: float, least: int = 1, preci
 
     `mass` is B's diagonal within the borders, and `rate` the model's typical rate.
     """
+    if not np.isfinite(matrix @ np.ones(len(matrix))).all():
+        return Eigenpairs(np.full(1, np.nan + 0j), np.zeros((1, len(mass))), False)
     return _Davidson(matrix, mass, rate).rightmost(least, precision)

@@ -83,7 +83,7 @@ def newton(
     kept: tuple[S, Array] | None = None
     for _ in range(max_iterations):
         is_fresh = kept is None
-        if (jacobians := jacobians + is_fresh) > max_jacobians:
+        if (jacobians := jacobians + is_fresh) > max_jacobians or not np.isfinite(residual).all():
             return None
         solve = kept[0] if kept else linearise()
         step = kept[1] if kept else solve(-residual)

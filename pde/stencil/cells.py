@@ -58,7 +58,7 @@ class Cells(Discretisation):
     shape: tuple[int, ...]
     ends: tuple[Ends, ...]
     #: With the constraints as equations. A setting gives only its parameters.
-    whole: Model
+    unconstrained_model: Model
     #: The last one, by its setting, since a solve asks for it again and again.
     _systems: dict[Any, StencilSystem] = field(default_factory=dict, init=False, compare=False)
 
@@ -72,7 +72,7 @@ class Cells(Discretisation):
         return Grid(setting.bounds, self.shape, self.ends)
 
     def model_in(self, setting: Setting) -> Model:
-        return replace(self.whole, parameter_values=setting.model.parameter_values)
+        return replace(self.unconstrained_model, parameter_values=setting.model.parameter_values)
 
     def system(self, setting: Setting) -> StencilSystem:
         if (key := (setting.model.parameter_values, setting.bounds)) not in self._systems:

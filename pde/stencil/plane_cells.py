@@ -63,7 +63,7 @@ class PlaneCells(Cells):
 
     @cached_property
     def invariant_axes(self) -> tuple[int, ...]:  # type: ignore[override]
-        varies = [any(expression.uses(name) for expression in self.whole.expressions) for name in AXES]
+        varies = [any(expression.uses(name) for expression in self.unconstrained_model.expressions) for name in AXES]
         return tuple(axis for axis, ends in enumerate(self.ends) if ends == "periodic" and not varies[axis])
 
     def gradient(self, setting: Setting, state: Array) -> Array:

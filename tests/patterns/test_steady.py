@@ -197,3 +197,16 @@ def test_the_extremes_of_a_state_that_jumps_at_a_barrier():
         found = report(source)
     assert (found["fields"]["u"]["min"], found["fields"]["u"]["max"]) == pytest.approx((0, 1), abs=1e-8)
     assert not found["notes"]
+
+
+def test_a_total_that_leaks_only_at_a_peak_is_reported():
+    """The animals gather in a narrow peak of height 10, where those above 8 die."""
+    model = {
+        "equations": {"u": "laplace(u) + dx(400*sin(x)*u) - max(u - 8, 0)^3"},
+        "domain": {"x": ["-pi", "pi"]},
+        "initial": {"u": "10*exp(400*(cos(x) - 1))"},
+        "simulate": {"until": 1e-4},
+    }
+    with pytest.warns(mottle.MottleWarning) as caught:
+        mottle.steady(model)
+    assert any("do not conserve it" in str(warning.message) for warning in caught)

@@ -204,3 +204,27 @@ def test_eigenvalues_that_a_strong_drift_spoils_are_named():
     found = report(model, at="u=0")
     assert found["growth"] == pytest.approx(1 - decay, rel=1e-6)
     assert any("still change with the grid" in note for note in found["notes"])
+
+
+@pytest.mark.slow
+def test_an_iterate_outside_the_models_range_only_fails_its_step():
+    """The branch u = p² ends at p = 0, beyond which the root is not a number."""
+    domain = {"x": [0, 1], "y": [0, 1], "boundary": "no-flux"}
+    model = {"equations": {"u": "laplace(u) + p - sqrt(u)"}, "parameters": {"p": 0.1}, "domain": domain}
+    with pytest.warns(mottle.MottleWarning) as caught:
+        branch = mottle.steady(model, at="u=0.01", vary="p=-0.1:0.11")
+    assert "was lost" in str(caught[0].message)
+    assert branch["mean"].values[:, 0] == pytest.approx(branch["value"].values ** 2, abs=1e-8)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("rate", [1e-9, 1e9])
+def test_the_unit_of_time_does_not_matter_to_a_spot(rate):
+    """Townes's ground state has the height 2.206201."""
+    model = {
+        "equations": {"u": f"{rate}*(laplace(u) - u + u^3)"},
+        "domain": {"x": [-12, 12], "y": [-12, 12]},
+        "initial": {"u": "2.2/cosh(1.3*sqrt((x - 0.5)^2 + y^2))"},
+        "simulate": {"until": 1e-3 / rate},
+    }
+    assert report(model)["fields"]["u"]["max"] == pytest.approx(2.206201, rel=1e-6)
