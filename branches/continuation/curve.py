@@ -89,7 +89,7 @@ class BranchCurve(Curve[BranchPoint]):
         in_state = np.repeat(STEP_IN_FIELDS * space.norm_of_one * self.sizes, space.size)
         # The velocity follows from the state, and so does not count in a length.
         scales = np.concatenate([in_state, AT_REST + np.inf, [self.value_scale / _VALUE_WEIGHT]])
-        vars(self).update(_scales=scales, bounds=self.family.span)
+        vars(self).update(_scales=scales, _last_setting={}, bounds=self.family.span)
 
     def scales(self, z: Array) -> Array:
         return vars(self)["_scales"]
@@ -101,7 +101,12 @@ class BranchCurve(Curve[BranchPoint]):
         return z[: self.near.state.size].reshape(self.near.state.shape)
 
     def solution_at(self, z: Array) -> Solution:
-        return self.near.with_unknowns(z, self.family.at(self.near.setting, z[VALUE]))
+        # A guess and a root are each asked for twice in a row.
+        settings = vars(self)["_last_setting"]
+        if (value := z.item(VALUE)) not in settings:
+            settings.clear()
+            settings[value] = self.family.at(self.near.setting, value)
+        return self.near.with_unknowns(z, settings[value])
 
     def point(self, z: Array, tangent: Array, scales: Array, determinant: float) -> BranchPoint:
         return BranchPoint(z, tangent, scales, determinant, self.solution_at(z), self.on_infinite_line)
@@ -129,11 +134,11 @@ class BranchCurve(Curve[BranchPoint]):
 
                 def solve(right: Array) -> Array:
                     step = solver.solve(right)
-                    return np.append(equations.change_of_unknowns(step), step[VALUE] * self.value_scale)
+                    return np.concatenate([equations.change_of_unknowns(step), step[VALUE:] * self.value_scale])
 
                 return BorderedSolver(solve, lambda: solver.determinant_sign, len(row))
 
-            return np.append(residual, 0.0), linearised
+            return np.concatenate([residual, [0.0]]), linearised
 
         return system
 

@@ -62,18 +62,22 @@ class SteadyEquations:
 
     def __init__(self, guess: Solution, sizes: Array) -> None:
         self._guess, self._sizes, self.mass = guess, sizes, guess.space.mass(guess.setting)
-        self._units = np.repeat(sizes, guess.space.size)
-        #: They are scaled so that each shift has the length 1.
+        self._units = sizes.repeat(guess.space.size)
+        self._weights = self.mass / self._units
         self._directions = free_directions(guess)
-        if len(self._directions):
-            self._directions /= np.linalg.norm(self._shifts(guess), axis=1, keepdims=True)
-        #: The normals to the states that have the guess's phase.
-        self._phases = self._shifts(guess)
+        shifts = self._shifts(guess)
+        lengths = np.sqrt(np.vecdot(shifts, shifts))[:, None]
+        self._directions = self._directions / lengths
+        #: The normals to the states that have the guess's phase. They, and the directions' shifts, have the length 1.
+        self._phases = shifts / lengths
         #: The unit of the speeds and the μ, which are rates. It is set with the first matrix.
         self._border_unit = 0.0
 
     def _shifts(self, at: Solution) -> Array:
-        return self._directions @ shifts_of(at, self._sizes) if len(self._directions) else np.zeros((0, at.state.size))
+        if not len(self._directions):
+            return np.zeros((0, at.state.size))
+        gradient = at.space.gradient(at.setting, at.state).reshape(-1, at.state.size)
+        return self._directions[:, at.space.invariant_axes] @ gradient * self._weights
 
     def residual(self, at: Solution) -> Array:
         space, setting = at.space, at.setting
@@ -81,9 +85,12 @@ class SteadyEquations:
         if setting.damping:
             assert setting.equilibrium is not None
             rates -= setting.damping * self.mass * (at.state - np.outer(setting.equilibrium, space.one)).ravel()
-        phases = self._phases @ ((at.state - self._guess.state).ravel() / self._units)
-        totals = setting.held.excess(setting, at.means) if setting.held else np.zeros(0)
-        return np.concatenate([rates / self._units, phases, totals])
+        parts = [rates / self._units]
+        if len(self._phases):
+            parts.append(self._phases @ ((at.state - self._guess.state).ravel() / self._units))
+        if setting.held:
+            parts.append(setting.held.excess(setting, at.means))
+        return np.concatenate(parts)
 
     def matrix(
         self, at: Solution, jacobian: Matrix | None = None, border: Sequence[tuple[Array, Array]] = ()
@@ -106,7 +113,7 @@ class SteadyEquations:
         """From a solution of a system with that matrix; see `Solution.unknowns`."""
         count = len(self._units)
         speeds = self._border_unit * step[count:][: len(self._directions)]
-        return np.append(step[:count] * self._units, speeds @ self._directions)
+        return np.concatenate([step[:count] * self._units, speeds @ self._directions])
 
     def size_of(self, change: Array) -> float:
         """From a change of the unknowns: the largest of a field, against its size."""

@@ -44,7 +44,8 @@ def typical_rate(solution: Solution, matrix: Matrix) -> float:
     profile = np.sin(np.pi * (np.arange(POINTS_IF_BROAD) + 0.5) / POINTS_IF_BROAD) ** 4
     (hump,) = space.through(solution.setting, reduce(np.multiply.outer, [profile] * space.dimension)[None])
     humps = np.zeros((count, len(matrix)))
-    humps[:, : count * space.size] = np.kron(np.eye(count), hump)
+    for field, row in enumerate(humps):
+        row[field * space.size :][: space.size] = hump
     changes = np.array([(matrix @ own)[: count * space.size] for own in humps]).reshape(count, count, -1)
     responses = np.abs(np.nan_to_num(changes)).sum(-1) / np.abs(hump).sum()
     pairs = np.sqrt(responses * responses.T)

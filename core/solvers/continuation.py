@@ -48,6 +48,11 @@ _CORRECTOR_JACOBIANS = 8
 _BISECTIONS = 5
 
 
+def _length(vector: Array) -> float:
+    """Several times quicker than NumPy's norm, for the short vectors of most curves."""
+    return np.sqrt(vector.dot(vector))
+
+
 @dataclass(frozen=True, eq=False)
 class CurvePoint:
     z: Array
@@ -112,7 +117,7 @@ class Curve(ABC, Generic[P]):
         """Called with a known point before its neighbours are sought."""
 
     def size_of(self, scaled_step: Array) -> float:
-        return float(np.linalg.norm(scaled_step))
+        return _length(scaled_step)
 
     def longest_step(self, z: Array, tangent: Array) -> float:
         return 1.0
@@ -127,7 +132,7 @@ class Curve(ABC, Generic[P]):
         A correction that is longer than `reach` ends the search. Patience is for a guess that is no prediction.
         """
         scales = self.scales(guess)
-        normal = direction / scales / np.linalg.norm(direction / scales)
+        normal = direction / scales / _length(direction / scales)
         system = self.bordered_system(guess, scales, normal)
         tolerance = self.tolerance + ROUNDING * np.abs(guess / scales).max()
 
@@ -149,7 +154,7 @@ class Curve(ABC, Generic[P]):
         if root is None:
             return None
         tangent = root.solve(np.eye(1, root.solve.rows, root.solve.rows - 1)[0])
-        if not (length := float(np.linalg.norm(tangent / scales))) < math.inf:
+        if not (length := _length(tangent / scales)) < math.inf:
             return None
         return self.point(root.x, tangent / length, scales, root.solve.determinant() * length)
 
@@ -169,13 +174,14 @@ class Curve(ABC, Generic[P]):
 class Segment(Generic[P]):
     """The curve between two points, by the share of the way. Each point that is found improves the later guesses."""
 
-    def __init__(self, curve: Curve[P], first: P, last: P) -> None:
-        self.curve, self.first, self.last, self.scales = curve, first, last, curve.scales(first.z)
+    def __init__(self, curve: Curve[P], first: P, last: P, scales: Array | None = None) -> None:
+        self.curve, self.first, self.last = curve, first, last
+        self.scales = curve.scales(first.z) if scales is None else scales
         self.chord = last.z - first.z
         self.length, self._points = self.length_of(self.chord), {0.0: first, 1.0: last}
 
     def length_of(self, change: Array) -> float:
-        return float(np.linalg.norm(change / self.scales))
+        return _length(change / self.scales)
 
     @cached_property
     def _bends(self) -> list[Array]:
@@ -277,8 +283,8 @@ class StepControl:
         step, before = self._step, self._before
         if before is None or before.z.shape != here.z.shape:
             return here.z + step * tangent
-        distance = np.linalg.norm((here.z - before.z) / scales)
-        turn = tangent - before.tangent / np.linalg.norm(before.tangent / scales)
+        distance = _length((here.z - before.z) / scales)
+        turn = tangent - before.tangent / _length(before.tangent / scales)
         return here.z + step * tangent + step / 2 * min(step / distance, _MAX_GROWTH) * turn
 
     def _corrected(self, curve: Curve[P], here: P, tangent: Array, scales: Array) -> tuple[P | None, Array, float]:
@@ -297,11 +303,11 @@ class StepControl:
         """None if the step is rejected; the next attempt is then shorter."""
         curve.anchor(here.z)
         scales = curve.scales(here.z)
-        tangent = here.tangent / np.linalg.norm(here.tangent / scales)
+        tangent = here.tangent / _length(here.tangent / scales)
         self._step = min(self._step, curve.longest_step(here.z, tangent))
         found, guess, step = self._corrected(curve, here, tangent, scales)
         if found:
-            segment = Segment(curve, here, found)
+            segment = Segment(curve, here, found, scales)
             self._turn = segment.length_of(found.tangent / segment.length_of(found.tangent) - tangent)
             miss = segment.length_of(found.z - guess)
             is_smooth = self._turn < curve.max_turn and miss < _MAX_MISS * step + curve.tolerance

@@ -108,7 +108,8 @@ class DenseCurve(Curve[CurvePoint]):
             before, here, after = values[i - 1 : i + 2] * sign
             if 0 < here < min(before, after) and max(before, after) > 2 * here:
                 for j in (i - 1, i):
-                    found += [(j, zero) for zero in self._zeros_of_dip(Segment(self, *points[j : j + 2]), test, sign)]
+                    segment = Segment(self, points[j], points[j + 1])
+                    found += [(j, zero) for zero in self._zeros_of_dip(segment, test, sign)]
         return found
 
 

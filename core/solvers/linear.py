@@ -161,6 +161,8 @@ def _in_rows(vectors: Sequence[Array], length: int) -> Array:
 
 def bordered(matrix: Matrix, columns: Sequence[Array], rows: Sequence[Array]) -> Matrix:
     """A matrix without borders gets these. Rows and columns may be short; a long one reaches into the corner."""
+    if not len(rows):
+        return matrix
     size, whole = len(matrix), len(matrix) + len(rows)
     full_columns, full_rows = _in_rows(columns, whole), _in_rows(rows, whole)
     full_rows[:, size:] += full_columns[:, size:].T

@@ -74,8 +74,9 @@ class Discretisation(ABC):
 
     def mass(self, setting: Setting) -> Array:
         """The diagonal of M: 1 where there is a time derivative, and 0 for a constraint."""
-        model = setting.model
-        return np.repeat(np.arange(len(model.all_fields)) < len(model.fields), self.size).astype(float)
+        mass = np.ones(len(setting.model.all_fields) * self.size)
+        mass[len(setting.model.fields) * self.size :] = 0.0
+        return mass
 
     def gradient(self, setting: Setting, state: Array) -> Array:
         """[axis, field, unknown]: the derivatives along the invariant axes."""
