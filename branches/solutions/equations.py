@@ -29,12 +29,13 @@ def scaled_and_damped(jacobian: Matrix, solution: Solution, sizes: Array) -> Mat
     return plus_diagonal(jacobian, -damping * mass_of(solution, count)) if damping else jacobian
 
 
-def shifts_of(solution: Solution, sizes: Array) -> Array:
-    """[axis, unknown]: how a shift along x and y changes the state, against the fields' sizes; 0 if it may not."""
-    space, setting = solution.space, solution.setting
-    shifts = np.zeros((len(solution.velocity), *solution.state.shape))
-    shifts[list(space.invariant_axes)] = space.gradient(setting, solution.state) / sizes[:, None]
-    return shifts.reshape(len(shifts), -1) * space.mass(setting)
+def shifts_along(directions: Array, solution: Solution, sizes: Array) -> Array:
+    """[direction, unknown]: how a shift in each of these changes the state, against the fields' sizes."""
+    space, setting, count = solution.space, solution.setting, solution.state.size
+    if not len(directions):
+        return np.zeros((0, count))
+    gradient = (space.gradient(setting, solution.state) / sizes[:, None]).reshape(-1, count)
+    return directions[:, space.invariant_axes] @ gradient * space.mass(setting)
 
 
 def free_directions(solution: Solution) -> Array:
@@ -43,7 +44,7 @@ def free_directions(solution: Solution) -> Array:
         return np.zeros((0, len(solution.velocity)))
     if solution.space.dimension == 1:
         return np.eye(1, len(solution.velocity))
-    shifts = shifts_of(solution, solution.sizes) / solution.space.norm_of_one
+    shifts = shifts_along(np.eye(len(solution.velocity)), solution, solution.sizes) / solution.space.norm_of_one
     squares, directions = np.linalg.eigh(shifts @ shifts.T)
     # The solution may vary along an axis with walls alone, and the largest shift is then an error too.
     least_true = solution.amplitude / max(solution.grid.lengths)
@@ -63,21 +64,14 @@ class SteadyEquations:
     def __init__(self, guess: Solution, sizes: Array) -> None:
         self._guess, self._sizes, self.mass = guess, sizes, guess.space.mass(guess.setting)
         self._units = sizes.repeat(guess.space.size)
-        self._weights = self.mass / self._units
-        self._directions = free_directions(guess)
-        shifts = self._shifts(guess)
+        directions = free_directions(guess)
+        shifts = shifts_along(directions, guess, sizes)
         lengths = np.sqrt(np.vecdot(shifts, shifts))[:, None]
-        self._directions = self._directions / lengths
+        self._directions = directions / lengths
         #: The normals to the states that have the guess's phase. They, and the directions' shifts, have the length 1.
         self._phases = shifts / lengths
         #: The unit of the speeds and the μ, which are rates. It is set with the first matrix.
         self._border_unit = 0.0
-
-    def _shifts(self, at: Solution) -> Array:
-        if not len(self._directions):
-            return np.zeros((0, at.state.size))
-        gradient = at.space.gradient(at.setting, at.state).reshape(-1, at.state.size)
-        return self._directions[:, at.space.invariant_axes] @ gradient * self._weights
 
     def residual(self, at: Solution) -> Array:
         space, setting = at.space, at.setting
@@ -98,7 +92,7 @@ class SteadyEquations:
         """The residual's derivative, with a further `border` of (column, row). `jacobian` is the space's."""
         space, setting = at.space, at.setting
         jacobian = space.jacobian(setting, at.state, at.velocity) if jacobian is None else jacobian
-        columns, rows = [*self._shifts(at)], [*self._phases]
+        columns, rows = [*shifts_along(self._directions, at, self._sizes)], [*self._phases]
         for weights in setting.held.weights(setting) * self._sizes if setting.held else ():
             columns.append(np.outer(weights / np.abs(weights).max(), space.one).ravel())
             rows.append(np.outer(weights, space.mean_weights(setting)).ravel())

@@ -17,7 +17,7 @@ from ...pde.spectral.galerkin import MIN_MODES, FourierSeries
 from ...pde.spectral.plane_series import PlaneSeries
 from ...pde.stencil.line_cells import LineCells
 from ...pde.stencil.plane_cells import PlaneCells
-from .equations import free_directions, shifts_of
+from .equations import free_directions, shifts_along
 from .solution import Solution, SteadySetting
 from .solving import (
     CONVERGED,
@@ -53,7 +53,7 @@ def discretisation_for(settings: Sequence[SteadySetting], ends: tuple[Ends, ...]
     grid = Grid(setting.bounds, values.shape[1:], ends)
     is_smooth = grid.has_series and not setting.model.uses("x", "y")
     if grid.dimension == 2:
-        return (PlaneSeries if is_smooth else PlaneCells).for_guess(setting, grid, values, BRANCH_TOLERANCE)
+        return (PlaneSeries if is_smooth else PlaneCells).for_guess(setting, grid, values)
     modes = max(grid.size // (2 if grid.periodic else 1), MIN_MODES)
     if is_smooth:
         return FourierSeries(modes, "ring" if grid.periodic else "mirror")
@@ -68,7 +68,7 @@ def _with_velocity(guess: Solution) -> Solution:
     if not len(directions := free_directions(guess)):
         return guess
     rates = np.nan_to_num(guess.space.residual(guess.setting, guess.state) / guess.sizes[:, None]).ravel()
-    shifts = directions @ shifts_of(guess, guess.sizes)
+    shifts = shifts_along(directions, guess, guess.sizes)
     return replace(guess, velocity=-(shifts @ rates) / np.vecdot(shifts, shifts) @ directions)
 
 

@@ -96,7 +96,7 @@ class Discretisation(ABC):
 
     @abstractmethod
     def size_for_growth(self, setting: Setting, state: Array, threshold: float = 0.0) -> float:
-        """The size that holds all short waves that grow faster than `threshold` on this state; inf if none would."""
+        """The size that holds all short waves that grow faster than `threshold` on this state; inf if all do."""
 
     def error_of(self, state: Array) -> float | None:
         """Against its variation, what is left out of a state. None if only a finer copy can tell."""

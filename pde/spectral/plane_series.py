@@ -7,7 +7,6 @@ accuracy: the sparse approximation of its Jacobian is theirs (Orszag's finite-di
 import itertools
 from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache
 from typing import Any, Self
 
 import numpy as np
@@ -17,18 +16,13 @@ from ...core.arrays import Array
 from ...models.formulas.calculus import variation
 from ...models.formulas.expr import symbols
 from ...models.model import Model
-from ..base.discretisation import Setting, growing_modes
+from ..base.discretisation import Setting
 from ..base.grid import Ends, Grid
 from ..stencil.assembly.system import StencilSystem
 from ..stencil.cells import centres
 from ..stencil.plane_cells import PlaneCells
 from .system import SpectralSystem
 from .truncation import MODE_MARGIN, modes_needed, relative_amplitudes, truncation_error
-
-
-@lru_cache(maxsize=4)
-def _system(model: Model, grid: Grid) -> SpectralSystem:
-    return SpectralSystem(model, grid)
 
 
 def _with_tangents(model: Model) -> Model:
@@ -51,12 +45,14 @@ class PlaneSeries(PlaneCells):
     def with_shape(self, least: Any) -> Self:
         return replace(self, shape=tuple(map(_fast_count, super().with_shape(least).shape, self.ends)))
 
+    def new_system(self, setting: Setting) -> SpectralSystem:
+        return SpectralSystem(self.model_in(setting), self.grid(setting))
+
     def rates(self, setting: Setting, state: Array) -> Array:
-        system = _system(self.model_in(setting), self.grid(setting))
-        return system.right_side(0.0, state.reshape(-1, *self.shape)).reshape(state.shape)
+        return self.system(setting).right_side(0.0, state.reshape(-1, *self.shape)).reshape(state.shape)
 
     def derivative(self, setting: Setting, state: Array, system: StencilSystem) -> Callable[[Array], Array]:
-        tangents = _system(_with_tangents(self.model_in(setting)), self.grid(setting))
+        tangents = SpectralSystem(_with_tangents(self.model_in(setting)), self.grid(setting))
 
         def of(change: Array) -> Array:
             both = np.concatenate([state, change]).reshape(-1, *self.shape)
@@ -90,8 +86,7 @@ class PlaneSeries(PlaneCells):
     def shape_for(self, setting: Setting, state: Array, tolerance: float) -> Array:
         return self._points_for([modes_needed(amplitudes, tolerance) for amplitudes in self._amplitudes(state)])
 
-    def cells_for_growth(self, setting: Setting, state: Array, threshold: float) -> Array:
-        modes = growing_modes(self.model_in(setting), len(setting.model.fields), self.grid(setting), state, threshold)
+    def cells_for_modes(self, modes: list[float]) -> Array:
         return MODE_MARGIN * self._points_for(modes)
 
     def error_of(self, state: Array) -> float:

@@ -60,7 +60,7 @@ class Cells(Discretisation):
     #: With the constraints as equations. A setting gives only its parameters.
     unconstrained_model: Model
     #: The last one, by its setting, since a solve asks for it again and again.
-    _systems: dict[Any, StencilSystem] = field(default_factory=dict, init=False, compare=False)
+    _systems: dict[Any, Any] = field(default_factory=dict, init=False, compare=False)
 
     def __post_init__(self) -> None:
         vars(self).update(size=math.prod(self.shape), dimension=len(self.shape), one=np.ones(math.prod(self.shape)))
@@ -74,10 +74,14 @@ class Cells(Discretisation):
     def model_in(self, setting: Setting) -> Model:
         return replace(self.unconstrained_model, parameter_values=setting.model.parameter_values)
 
-    def system(self, setting: Setting) -> StencilSystem:
+    def new_system(self, setting: Setting) -> Any:
+        """What evaluates the residual. It has buffers, so no two discretisations may share one."""
+        return StencilSystem(self.model_in(setting), self.mesh(setting))
+
+    def system(self, setting: Setting) -> Any:
         if (key := (setting.model.parameter_values, setting.bounds)) not in self._systems:
             self._systems.clear()
-            self._systems[key] = StencilSystem(self.model_in(setting), self.mesh(setting))
+            self._systems[key] = self.new_system(setting)
         return self._systems[key]
 
     def residual(self, setting: Setting, state: Array, velocity: Array = AT_REST) -> Array:
@@ -94,9 +98,11 @@ class Cells(Discretisation):
         needs = [points_for_data(model.expressions, grid, BRANCH_TOLERANCE)]
         return np.max([*needs, *cells_for_cut_kernels(model, grid).values()], 0)
 
-    def cells_for_growth(self, setting: Setting, state: Array, threshold: float) -> Array:
-        """Along each axis."""
-        grid = self.grid(setting)
-        modes = growing_modes(self.model_in(setting), len(setting.model.fields), grid, state, threshold)
+    def cells_for_modes(self, modes: list[float]) -> Array:
+        """Along each axis, those that give the growth rates of the modes up to these."""
         # Between walls, the first mode is half a wavelength.
-        return _CELLS_TO_GROWING_WAVE * np.multiply(modes, np.where(grid.wraps, 1.0, 0.5))
+        return _CELLS_TO_GROWING_WAVE * np.multiply(modes, [1.0 if ends == "periodic" else 0.5 for ends in self.ends])
+
+    def cells_for_growth(self, setting: Setting, state: Array, threshold: float) -> Array:
+        model, count = self.model_in(setting), len(setting.model.fields)
+        return self.cells_for_modes(growing_modes(model, count, self.grid(setting), state, threshold))

@@ -16,7 +16,7 @@ from scipy.ndimage import maximum_filter
 
 from ...core.arrays import Array
 from ...core.solvers.linear import MatrixFree
-from ..base.discretisation import AT_REST, Discretisation, Setting
+from ..base.discretisation import AT_REST, BRANCH_TOLERANCE, Discretisation, Setting
 from ..base.grid import AXES, Ends, Grid
 from .assembly.jacobian import SecondOrderJacobian
 from .assembly.system import StencilSystem
@@ -44,13 +44,13 @@ class PlaneCells(Cells):
     is_matrix_free = True
 
     @classmethod
-    def for_guess(cls, setting: Setting, grid: Grid, values: Array, tolerance: float) -> Self:
+    def for_guess(cls, setting: Setting, grid: Grid, values: Array) -> Self:
         """Each axis has what the guess's values on `grid` need along it. Copies of other sizes keep that ratio."""
         first = cls(grid.shape, grid.ends, with_constraints_as_equations(setting.model, grid, values))
-        first = first.with_shape(np.maximum(grid.shape, _MIN_CELLS))
+        first = first.with_shape(grid.shape)
         state = first.through(setting, values)
         for_growth = np.nan_to_num(first.cells_for_growth(setting, state, 0.0), posinf=0.0)
-        return first.with_shape(np.maximum(first.shape_for(setting, state, tolerance), for_growth))
+        return first.with_shape(np.maximum(first.shape_for(setting, state, BRANCH_TOLERANCE), for_growth))
 
     def with_shape(self, least: Any) -> Self:
         return replace(self, shape=tuple(max(math.ceil(count), _MIN_CELLS) for count in least))

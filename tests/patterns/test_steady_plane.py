@@ -1,5 +1,7 @@
 """Steady states in the plane, against closed forms and against the same problems on a line."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import mottle
 import numpy as np
 import pytest
@@ -228,3 +230,17 @@ def test_the_unit_of_time_does_not_matter_to_a_spot(rate):
         "simulate": {"until": 1e-3 / rate},
     }
     assert report(model)["fields"]["u"]["max"] == pytest.approx(2.206201, rel=1e-6)
+
+
+def test_two_threads_can_each_have_a_series_of_one_model():
+    """On the uniform state u, the residual is u(1 - u)."""
+    model = mottle.load(SQUARE).model
+    setting = Setting(model, ((0.0, 4.0), (0.0, 4.0)))
+
+    def worst_error(level):
+        space = PlaneSeries((120, 120), ("mirror", "mirror"), model)
+        residuals = (space.residual(setting, np.full((1, space.size), level)) for _ in range(200))
+        return max(np.abs(residual - level * (1 - level)).max() for residual in residuals)
+
+    with ThreadPoolExecutor(2) as pool:
+        assert max(pool.map(worst_error, [0.5, 3.0])) < 1e-9
