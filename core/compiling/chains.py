@@ -16,13 +16,19 @@ from .translation.calling import address_of, enter
 
 #: The columns of a table of calls. A task begins after so many others are done.
 _ENTRY, _BLOCK, _AFTER = range(3)
-#: The counts that threads share, on cache lines of their own.
-_CLAIMED, _DONE = 0, CACHE_LINE_BYTES // np.dtype(np.int64).itemsize
+#: Among the counts that threads share, the place of the number of tasks that have been claimed.
+_CLAIMED = 0
+#: That of the number that are done. It lies on the next cache line, so that the two do not disturb each other.
+_DONE = CACHE_LINE_BYTES // np.dtype(np.int64).itemsize
 _COUNTS = 2 * _DONE
 
-#: The columns of a schedule for `Rounds`. The first two are also the entries of a worker's cursor, and the last is the
-#: number of tasks that must be done before this one begins.
-ROUND, TASK, _DONE_BEFORE = range(3)
+# The columns of a schedule for `Rounds`. The first two are also the entries of a worker's cursor.
+#: The round that a task belongs to.
+ROUND = 0
+#: Its number.
+TASK = 1
+#: The number of tasks that must be done before it begins.
+_DONE_BEFORE = 2
 
 #: In place of a task's number.
 OPENING = -1

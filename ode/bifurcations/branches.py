@@ -9,14 +9,16 @@ from functools import lru_cache
 import numpy as np
 
 from ...core.arrays import Array, Span
-from ...core.solvers.continuation import CurvePoint, Segment
+from ...core.solvers.continuation import VALUE, CurvePoint, Segment
 from ...core.solvers.dense_curves import DenseCurve
 from ..equilibria.stability import first_roots, spectrum
 from ..kinetics import Kinetics
 from .box import ParameterBox
 
-#: The parts of a point z.
-STATE, PARAMETER = slice(-1), -1
+#: The fields of a point z.
+STATE = slice(-1)
+#: Its parameter.
+PARAMETER = VALUE
 
 #: Against the largest eigenvalue, how far any may move in a step. A longer one could pass over two crossings.
 _MAX_SPECTRAL_MOVE = 0.2

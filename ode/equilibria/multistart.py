@@ -27,9 +27,14 @@ _LARGEST = 10.0**DECADES
 #: Before polishing, roots that agree to this share are one.
 _SAME_ROUGH_ROOT = 1e-5
 
-#: How a start's steps are damped. The first two are taken in logarithms, which crosses decades quickly and keeps signs:
-#: each entry is clipped, or the whole step is shortened. Undamped steps reach roots on the axes and beyond them.
-_CLIPPED, _SHORTENED, _UNDAMPED = _STRATEGIES = range(3)
+# How a start's steps are damped. Steps in logarithms cross decades quickly, and keep signs.
+#: In logarithms, with each entry clipped.
+_CLIPPED = 0
+#: In logarithms, with the whole step shortened.
+_SHORTENED = 1
+#: Plain steps, which reach roots on the axes and beyond them.
+_UNDAMPED = 2
+_STRATEGIES = (_CLIPPED, _SHORTENED, _UNDAMPED)
 #: The longest step in a logarithm, for an entry that is clipped.
 _CLIPPED_AT = 2
 #: The same for a step that is shortened as a whole.

@@ -16,17 +16,47 @@ from ...core.arrays import Array
 from ...core.compiling.translation.calling import call_back
 from .dormand_prince import NODES
 
-#: The first rows are the explicit stages. After any step, the first and last of them hold the rates at its two ends.
-FIRST_RATE, LAST_RATE = 0, len(NODES) - 1
-#: The vector after a step; the model's input and output; the choice of method; two states that a return map keeps.
-NEW, INPUT, OUTPUT, MODE, ORIGIN, RESTING_PLACE = range(7, 13)
-#: For the implicit method: the result of one whole step and of the first half step; the stages' increments; a right
-#: side; the pivots' rows; the model's output at three stages; the 3n rows of Newton's matrix.
-WHOLE_STEP, HALF_STEP, INCREMENTS, RIGHT_SIDE, PIVOTS, STAGE_OUTPUTS = range(13, 19)
+# The rows. The first are the explicit stages.
+#: After any step, the rate at its beginning.
+FIRST_RATE = 0
+#: After any step, the rate at its end.
+LAST_RATE = len(NODES) - 1
+#: The vector after a step.
+NEW = 7
+#: The model's input.
+INPUT = 8
+#: The model's output.
+OUTPUT = 9
+#: The choice of method; its entries are below.
+MODE = 10
+#: A state that a return map keeps: where it began.
+ORIGIN = 11
+#: Another: where it seems to have come to rest.
+RESTING_PLACE = 12
+#: For the implicit method, the result of one whole step.
+WHOLE_STEP = 13
+#: That of its first half.
+HALF_STEP = 14
+#: The increments of its stages.
+INCREMENTS = 15
+#: A right side of its linear systems.
+RIGHT_SIDE = 16
+#: The rows of their pivots.
+PIVOTS = 17
+#: The first of three rows, for the model's output at each stage.
+STAGE_OUTPUTS = 18
+#: The first of the 3n rows of Newton's matrix.
 NEWTON_MATRIX = STAGE_OUTPUTS + 3
-#: The entries of MODE: whether steps are implicit now; how many steps have favoured the other method; whether the
-#: method must stay; whether only the first tangent's error counts.
-IS_IMPLICIT, EVIDENCE, IS_FIXED, LEADING_ONLY = range(4)
+
+# The entries of the row MODE.
+#: Whether steps are implicit now.
+IS_IMPLICIT = 0
+#: How many steps have favoured the other method.
+EVIDENCE = 1
+#: Whether the method must stay.
+IS_FIXED = 2
+#: Whether only the first tangent's error counts.
+LEADING_ONLY = 3
 
 #: The logarithm of a density that is dying out grows without bound, and so does its rounding. Its error may therefore
 #: grow by this share of it.

@@ -30,11 +30,30 @@ from .lyapunov import (
     run_pass,
 )
 
-#: Columns of the verdicts.
-KIND, PERIOD, DURATION, MEAN_TRACE = VERDICTS = range(4)
-#: Rows of the scratch vectors: the orbit's y and its clock; and for a flow's returns, a copy of y, the normal of the
-#: plane, and the fields' units.
-_Y, _CLOCK, _PROBE, _NORMAL, _UNITS = _VECTORS = range(5)
+# The columns of an orbit's verdict.
+#: The kind of its attractor.
+KIND = 0
+#: Its period.
+PERIOD = 1
+#: The time over which it was measured.
+DURATION = 2
+#: The mean of the Jacobian's trace along it.
+MEAN_TRACE = 3
+VERDICTS = (KIND, PERIOD, DURATION, MEAN_TRACE)
+
+# The rows of the scratch vectors. The last three serve the returns of a flow.
+#: The orbit's y.
+_Y = 0
+#: Its clock.
+_CLOCK = 1
+#: A copy of y.
+_PROBE = 2
+#: The normal of the plane that it returns to.
+_NORMAL = 3
+#: The fields' units.
+_UNITS = 4
+_VECTORS = (_Y, _CLOCK, _PROBE, _NORMAL, _UNITS)
+
 #: Without chaos, nearby orbits separate in proportion to time at most: by ln(steps) e-foldings, and this many for the
 #: uneven speed along an orbit.
 SPARE_FOLDINGS = 3
