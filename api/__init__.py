@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from .commands.sweep import sweep
     from .commands.turing import turing_thresholds
     from .core.errors import InputError, MottleError, MottleWarning, NumericalError
+    from .explorer.launch import explore
     from .models.published import catalogue
     from .papers import reproduce
     from .runs.experiments.experiment import Experiment, load
@@ -56,6 +57,7 @@ __all__ = [
     "describe",
     "dispersion",
     "equilibria",
+    "explore",
     "fronts",
     "history",
     "load",
@@ -81,6 +83,7 @@ _HOMES = {
     "commands.turing": "turing_thresholds",
     "runs.experiments.experiment": "Experiment load",
     "papers": "reproduce",
+    "explorer.launch": "explore",
     "runs.storage.datasets": "open_result save summary",
 }
 

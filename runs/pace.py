@@ -7,7 +7,7 @@ like the power of t that they have lately followed, as they do while a rough sta
 import math
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import copy_context
 from itertools import pairwise
@@ -50,7 +50,7 @@ class _Reading(NamedTuple):
     frames: int
 
 
-def _working_clock() -> float:
+def working_clock() -> float:
     """In seconds. It stands still while loops are compiled."""
     return time.monotonic() - COMPILING.seconds()
 
@@ -101,8 +101,8 @@ class PaceWatch:
     Each comes at most once: that there is no estimate yet; a range; and a single estimate.
     """
 
-    def __init__(self, has_domain: bool, subject: str = "this run") -> None:
-        self._subject = subject
+    def __init__(self, has_domain: bool, subject: str = "this run", clock: Callable[[], float] = working_clock) -> None:
+        self._subject, self._clock = subject, clock
         self._has_domain, self._readings, self._said = has_domain, list[_Reading](), set[str]()
         self._began = time.monotonic()
         self._end_silence()
@@ -119,7 +119,7 @@ class PaceWatch:
 
     def observe(self, engine: Engine, frames: int) -> None:
         """Between two calls of the engine."""
-        clock, readings = _working_clock(), self._readings
+        clock, readings = self._clock(), self._readings
         if "estimate" in self._said or (readings and clock - readings[-1].clock < _INTERVAL_SECONDS):
             return
         if readings and engine.t <= readings[-1].t:

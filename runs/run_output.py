@@ -1,6 +1,6 @@
 """What a run gives its user: frames on one grid, with their outputs, and its summary."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
@@ -58,6 +58,30 @@ class RunSummary:
     error: str | None = optional()
 
 
+def with_outputs(experiment: Experiment, t: float, values: Array, grid: Grid | None) -> Array:
+    """A frame's fields, followed by its outputs."""
+    if not experiment.outputs:
+        return values
+    model, places = experiment.model, grid.coordinates() if grid else ()
+    arguments = (T, *symbols("u", len(model.all_fields)), *model.parameter_symbols, *(X, Y)[: len(places)])
+    function = array_function(uniform(list(experiment.outputs.values())), arguments)
+    return np.array(np.broadcast_arrays(*values, *function(np.float64(t), *values, *model.parameters, *places)))
+
+
+def field_ranges(names: Sequence[str], values: Array, grid: Grid | None) -> dict[str, FieldRange]:
+    means = [u.mean() for u in values]
+    if grid and grid.is_open:
+        means = list(values.reshape(len(values), -1) @ Mesh(grid).shares)
+    return {name: FieldRange(u.min(), u.max(), mean) for name, u, mean in zip(names, values, means, strict=True)}
+
+
+def points_of(grid: Grid | None) -> int | tuple[int, ...] | None:
+    """One number if all axes have the same."""
+    if grid is None:
+        return None
+    return grid.shape[0] if len(set(grid.shape)) == 1 else grid.shape
+
+
 @dataclass(frozen=True)
 class OutputFrames:
     """A journal's frames on the output grid, which may have grown since they were made."""
@@ -73,13 +97,6 @@ class OutputFrames:
     @property
     def names(self) -> list[str]:
         return [*self.experiment.fields, *self.experiment.outputs]
-
-    @property
-    def points(self) -> int | tuple[int, ...] | None:
-        if self.grid is None:
-            return None
-        shape = self.grid.shape
-        return shape[0] if len(set(shape)) == 1 else shape
 
     def coordinates(self) -> dict[str, Array]:
         axes = self.grid.axes() if self.grid else []
@@ -102,24 +119,11 @@ class OutputFrames:
 
     def __iter__(self) -> Iterator[Array]:
         """Each frame's fields, followed by its outputs."""
-        model, outputs = self.experiment.model, list(self.experiment.outputs.values())
-        places = self.grid.coordinates() if self.grid else ()
-        arguments = (T, *symbols("u", len(model.all_fields)), *model.parameter_symbols, *(X, Y)[: len(places)])
-        function = array_function(uniform(outputs), arguments)
         for index, t in enumerate(self.journal.times):
-            values = self.fields_at(index)
-            if outputs:
-                extra = function(np.float64(t), *values, *model.parameters, *places)
-                values = np.array(np.broadcast_arrays(*values, *extra))
-            yield values
+            yield with_outputs(self.experiment, t, self.fields_at(index), self.grid)
 
     def last_ranges(self) -> dict[str, FieldRange]:
-        last = self.fields_at(len(self.journal.times) - 1)
-        means = [u.mean() for u in last]
-        if self.grid and self.grid.is_open:
-            means = list(last.reshape(len(last), -1) @ Mesh(self.grid).shares)
-        rows = zip(self.experiment.fields, last, means, strict=True)
-        return {name: FieldRange(u.min(), u.max(), mean) for name, u, mean in rows}
+        return field_ranges(self.experiment.fields, self.fields_at(len(self.journal.times) - 1), self.grid)
 
     def spectra(self) -> dict[str, Extra]:
         """For a run with noise on a domain. A name that the experiment uses itself gets a trailing _."""

@@ -22,7 +22,7 @@ from .descriptions import descriptions
 from .experiments.documents import Remarks
 from .experiments.experiment import Experiment
 from .pace import PaceWatch
-from .run_output import OutputFrames, RunSummary, Status
+from .run_output import OutputFrames, RunSummary, Status, points_of
 from .schedule import as_run, frame_count, require_no_missed_times, resumed_frame_count, times_after
 from .starts.data_remarks import about_detail
 from .storage import netcdf
@@ -61,9 +61,8 @@ class Run:
         self._recent, self._is_cut_off = _EngineState(0, None), False
 
     def begin(self, threads: int) -> None:
-        domain, habitat = self.experiment.domain, self.experiment.habitat
-        if habitat and habitat.runs_better_opened():
-            self.experiment = self.experiment.with_open_walls()
+        self.experiment = self.experiment.as_simulated()
+        domain = self.experiment.domain
         self._check_size(self.experiment.grid if domain and domain.points else None)
         self.engine, first, self._beginning = engines.begin(self.experiment, threads)
         self.journal.forget()
@@ -273,7 +272,7 @@ class Run:
             boundary=habitat.boundary if habitat else None,
             walls=(habitat.walls.in_force or None) if habitat else None,
             kernel_walls=(habitat.kernel_walls or None) if habitat else None,
-            points=frames.points,
+            points=points_of(frames.grid),
             method=self.engine.method_name,
             integrator=self.engine.integrator,
             calculus=self.engine.problem.calculus if self.experiment.model.noise else None,

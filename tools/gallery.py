@@ -20,7 +20,8 @@ from mottle.runs.experiments.statement import Statement
 from PIL import Image
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
-PICTURES = DOCS / "images" / "gallery"
+#: They are in the package, because the explorer shows them too.
+PICTURES = DOCS.parent / "api" / "explorer" / "page" / "gallery"
 #: The pictures side by side in the gallery.
 COLUMNS = 3
 #: The size of each, in inches.
@@ -78,7 +79,7 @@ def _table_of(names: list[str]) -> str:
         [
             _row([f"[{name}](reference/catalogue.md#{name})" for name in names] + blank),
             _row(["---"] * COLUMNS),
-            _row([f"![The default run of {name}](images/gallery/{name}.png)" for name in names] + blank),
+            _row([f"![The default run of {name}](../api/explorer/page/gallery/{name}.png)" for name in names] + blank),
             _row([mottle.load(name).to_dict()["description"] for name in names] + blank),
         ]
     )

@@ -23,7 +23,7 @@ WIDTH = 120
 #: The order of both pages. A name that does not exist is skipped, and one that is missing here is listed last.
 PURPOSES = {
     "Models and experiments": "catalogue models new load Experiment describe",
-    "Simulation": "simulate pattern history fronts",
+    "Simulation": "simulate explore pattern history fronts",
     "Dynamics without space": "equilibria portrait bifurcate cycles orbit",
     "Pattern formation": "dispersion turing turing_thresholds steady balloon",
     "Invasions": "speed",

@@ -159,15 +159,13 @@ force_option = click.option("--force", is_flag=True, help="Replace existing outp
 tolerance_option = click.option(
     "--tolerance", metavar="X", help="The run's error tolerance; short for --set simulate.tolerance=X."
 )
+settings_option = click.option(
+    "--set", "settings", multiple=True, metavar="NAME=VALUE", help="Set a parameter, or a key such as simulate.until."
+)
+at_option = click.option("--at", metavar="FIELD=VALUE,...", help="Choose the equilibrium nearest to this state.")
 _COMMON = [
-    click.option(
-        "--set",
-        "settings",
-        multiple=True,
-        metavar="NAME=VALUE",
-        help="Set a parameter, or a key such as simulate.until.",
-    ),
-    click.option("--at", metavar="FIELD=VALUE,...", help="Choose the equilibrium nearest to this state."),
+    settings_option,
+    at_option,
     click.option("-o", "--output", type=FILE, metavar="FILE.nc", help="Write the result as NetCDF."),
     click.option("--plot", type=FILE, metavar="FILE.png", help="Draw the result (png, pdf, svg, jpg; gif for a run)."),
     click.option("--csv", type=FILE, metavar="FILE.csv", help="Write the result's main table."),

@@ -23,6 +23,7 @@ from .console import (
     reporting,
     tolerance_option,
 )
+from .explore_command import explore
 from .model_commands import describe, models, new
 from .plot_command import plot
 
@@ -47,7 +48,7 @@ def main() -> None:
     atexit.register(gc.freeze)
 
 
-for command in (models, new, describe, plot):
+for command in (models, new, describe, plot, explore):
     main.add_command(command)
 
 

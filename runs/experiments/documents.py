@@ -16,6 +16,7 @@ from ...models.formulas.spelling import Spellings, find, plain_formula
 from ...models.published import catalogue
 from .data import entries as data
 from .data.text_files import read_text
+from .file_access import require_allowed
 from .frame_times import combined, is_unset
 from .schema import Document
 from .toml_text import parse_toml
@@ -38,11 +39,12 @@ def _is_removal(value: object) -> bool:
     return value is None or value is False or (isinstance(value, str) and value.lower() in _REMOVED)
 
 
-def _locate(name: str, folder: Path) -> Path:
+def locate(name: str, folder: Path) -> Path:
     path = folder / os.path.expanduser(name if os.sep == "\\" else name.replace("\\", "/"))
     # The user's own file comes first, so that a model which joins the catalogue cannot take its place.
     if not os.path.isfile(path) and (published := catalogue().get(name)):
         return published
+    require_allowed(path)
     if not os.path.exists(path):
         if path.suffix:
             raise InputError("there is no such file")
@@ -62,14 +64,15 @@ def settle_entries(document: Document, folder: Path) -> None:
             from .kernel_tables import parse_table
 
             with located(f"kernels.{name}.table: {shorten(str(kernel['table']), 200)}"):
-                kernel["table"] = parse_table(read_text(_locate(str(kernel["table"]), folder)))
+                kernel["table"] = parse_table(read_text(locate(str(kernel["table"]), folder)))
     entries = document["data"] if isinstance(document.get("data"), dict) else {}
     for name, entry in entries.items():
         if (file := data.file_of(entry)) is not None:
             with located(f"data.{name}: {shorten(file, 200)}"):
-                entries[name] = data.read_in(entry, _locate(file, folder), str(name))
+                entries[name] = data.read_in(entry, locate(file, folder), str(name))
     if isinstance(start, dict) and isinstance(start.get("file"), str | os.PathLike):
         start["file"] = os.path.abspath(folder / os.path.expanduser(start["file"]))
+        require_allowed(Path(start["file"]))
 
 
 def _check_new_parameters(base: Document, own: Document) -> None:
@@ -153,7 +156,7 @@ def resolve(
     if isinstance(source, Mapping):
         document = copy.deepcopy(dict(source))
     else:
-        path = _locate(source, folder)
+        path = locate(source, folder)
         if path.resolve() in seen or len(seen) > limits.INHERITANCE:
             raise InputError(f"the files start from each other in a circle, or more than {limits.INHERITANCE} deep")
         document, folder, seen = _read_file(path, remarks), path.parent, (*seen, path.resolve())

@@ -14,6 +14,7 @@ from ...models.formulas.expr import Expr, symbol
 from ...models.formulas.spelling import find
 from ...models.model import Model
 from ...models.scope import Scope, check_name
+from ...models.time_shift import starting_at
 from ...pde.base.grid import Grid
 from .data.arrays import GivenArray, decoded
 from .data.coefficients import about_unnamed_axes, interpolant, warnings_about
@@ -235,6 +236,17 @@ class Experiment:
         changes = {**(parameters or {}), **values}
         with located(self.name):
             return Experiment(overridden(self.tables, changes), self.name, self.notes) if changes else self
+
+    def as_simulated(self) -> "Experiment":
+        """With open walls if a new run is more accurate between those."""
+        return self.with_open_walls() if self.habitat and self.habitat.runs_better_opened() else self
+
+    def starting_at(self, origin: float) -> "Experiment":
+        """A copy for an engine whose t = 0 is this time. Only its models are shifted, and not its tables."""
+        other = object.__new__(Experiment)
+        habitat = self.habitat.starting_at(origin) if self.habitat else None
+        vars(other).update(vars(self), model=starting_at(self.model, origin), habitat=habitat)
+        return other
 
     def with_open_walls(self) -> "Experiment":
         """A copy whose no-flux walls are imposed as conditions, not by reflection; see `Habitat.opened`."""

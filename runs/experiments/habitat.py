@@ -14,6 +14,7 @@ from ...models.formulas.spelling import find
 from ...models.model import Model
 from ...models.recipes import AtWalls
 from ...models.scope import Scope
+from ...models.time_shift import starting_at
 from ...models.walls import NO_FLUX, Stated, Walls, stated, walls_for
 from ...pde.base.grid import Ends, Grid
 from ...pde.coefficients.wall_slopes import mirrors_make_corners
@@ -135,6 +136,12 @@ class Habitat:
         other.is_opened = True
         for cached in ("grid", "walls", "model"):
             vars(other).pop(cached, None)
+        return other
+
+    def starting_at(self, origin: float) -> "Habitat":
+        """The same with a model whose clock starts at this time."""
+        other = copy.copy(self)
+        vars(other).update(model=starting_at(self.model, origin))
         return other
 
     def runs_better_opened(self) -> bool:

@@ -59,7 +59,7 @@ def _rows(equation: Equation) -> Iterator[str]:
     yield row + (rf" && \text{{for }} {equation.place}" if equation.place else "")
 
 
-def _aligned(equations: list[Equation]) -> str:
+def aligned_rows(equations: list[Equation]) -> str:
     return " \\\\\n".join(row for equation in equations for row in _rows(equation))
 
 
@@ -105,7 +105,9 @@ def _joined(blocks: Iterable[Block], displayed: Callable[[list[Equation]], str])
 def in_latex(statement: Statement, blocks: Iterable[Block], varied: Collection[str] = ()) -> str:
     """A part of a document that loads amsmath. The parameters in `varied` get no value."""
     blocks = [*blocks, *_about_units(statement, latex_text)]
-    text = "\n".join(_joined(blocks, lambda equations: f"\\begin{{align*}}\n{_aligned(equations)}\n\\end{{align*}}"))
+    text = "\n".join(
+        _joined(blocks, lambda equations: f"\\begin{{align*}}\n{aligned_rows(equations)}\n\\end{{align*}}")
+    )
     if not (rows := _parameter_table(statement, latex_text, varied, with_ranges=False)):
         return text
     heading, *lines = (" & ".join(row) + r" \\" for row in rows)
@@ -120,7 +122,7 @@ def as_document(*parts: str) -> str:
 
 def _displayed_formula(equations: list[Equation]) -> str:
     """In the form that notebooks and GitHub typeset."""
-    return f"$$\n\\begin{{aligned}}\n{_aligned(equations)}\n\\end{{aligned}}\n$$"
+    return f"$$\n\\begin{{aligned}}\n{aligned_rows(equations)}\n\\end{{aligned}}\n$$"
 
 
 def in_markdown(statement: Statement, blocks: Iterable[Block], varied: Collection[str] = ()) -> str:

@@ -48,12 +48,21 @@ def _repaired(line: str) -> str:
 
 
 def parse_toml(text: str) -> dict[str, Any]:
+    return _parsed(text)[0]
+
+
+def strict_toml(text: str) -> str:
+    """The same text with its repairs, so that any reader of TOML takes it."""
+    return _parsed(text)[1]
+
+
+def _parsed(text: str) -> tuple[dict[str, Any], str]:
     lines = text.split("\n")
     original = list(lines)
     first_causes: dict[int, str] = {}
     for _ in range(_MAX_REPAIRS):
         try:
-            return tomllib.loads("\n".join(lines))
+            return tomllib.loads(repaired := "\n".join(lines)), repaired
         except RecursionError:
             raise InputError("the file's brackets are nested too deeply") from None
         except ValueError as error:

@@ -1,0 +1,1 @@
+"""The model as the page shows and changes it."""

@@ -1,0 +1,44 @@
+// What is said about the run: its verdict, its warnings and notes, and why it has stopped.
+
+import { latest, on } from "./connection.js";
+import { byId, fillList, setText, showMessage } from "./elements.js";
+import { formatted } from "./numbers.js";
+
+const MEASURES = ["wavenumber", "amplitude", "period", "speed"];
+
+function showVerdict({ pattern, since, t }) {
+  if (!pattern) {
+    setText(byId("verdict"), "no verdict yet");
+    setText(byId("measures"), t === null ? "It needs a few frames since the last change." : "");
+    return;
+  }
+  const known = MEASURES.filter((name) => pattern[name]).map((name) => `${name} ${formatted(pattern[name])}`);
+  const of = known.length && pattern.field ? [`in ${pattern.field}`] : [];
+  setText(byId("verdict"), pattern.shape ? `${pattern.kind}: ${pattern.shape}` : pattern.kind);
+  setText(byId("measures"), [...known, ...of, `judged on t = ${formatted(since, 6)} to ${formatted(t, 6)}`].join(" · "));
+}
+
+function showNotes() {
+  const notes = [...(latest.measures?.notes ?? []), ...(latest.remarks?.notes ?? [])];
+  byId("note-list").hidden = !notes.length;
+  setText(byId("note-list").querySelector("summary"), notes.length === 1 ? "1 note" : `${notes.length} notes`);
+  fillList(byId("notes"), notes);
+}
+
+on("measures", (measures) => {
+  showVerdict(measures);
+  showNotes();
+});
+on("remarks", ({ warnings }) => {
+  fillList(byId("warnings"), warnings.map((warning) => `Warning: ${warning}`));
+  showNotes();
+});
+on("picture", ({ reason }) => showMessage(byId("trouble"), reason && `Paused: ${reason}`));
+for (const type of ["trouble", "refused"]) on(type, ({ message }) => showMessage(byId("trouble"), message));
+on("outcome", ({ refusal }) => showMessage(byId("refusal"), refusal));
+on("model", ({ name, description }) => {
+  document.title = `${name} · Mottle`;
+  setText(byId("name"), name);
+  setText(byId("description"), description ?? "");
+  byId("description").title = description ?? "";
+});

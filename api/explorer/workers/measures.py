@@ -1,0 +1,88 @@
+"""What is measured on the run's recent frames: the pattern's verdict, and the fronts. A thread does that meanwhile."""
+
+import math
+import time
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+
+from ...core.errors import MottleError
+from ...core.messages import silenced
+from ...patterns.conventions import MIN_FRAMES
+from ...patterns.sampled_run import SampledRun
+from ...patterns.verdict import measure_pattern
+from ...runs.live.recent import RecentRun
+from ...runs.summaries import plain
+from ...waves.measurement.tracking import track_fronts
+
+#: While the run plays, the pause after a measurement is this many times its seconds of work.
+_PAUSE_PER_COST = 5
+#: It is at least this many seconds, so that the text can be read.
+_MIN_PAUSE = 0.7
+#: It is at most this many, since a first measurement also loads libraries and compiles loops.
+_MAX_PAUSE = 2.5
+#: Fronts are followed through at most about this many frames.
+_FRAMES_FOR_FRONTS = 200
+NOT_YET: dict[str, Any] = {"type": "measures", "t": None, "pattern": None, "notes": [], "fronts": None}
+
+
+def _fronts(run: SampledRun) -> list[dict[str, Any]] | None:
+    if run.grid is None or run.grid.dimension != 1:
+        return None
+    chosen = range(len(run.times) - 1, -1, -max(len(run.times) // _FRAMES_FOR_FRONTS, 1))[::-1]
+    times, frames = run.times[chosen], np.array([run.frame(index) for index in chosen])
+    return [
+        {
+            "direction": "right" if front.direction > 0 else "left",
+            "speed": front.speed,
+            "error": front.error,
+            "t": times[front.last],
+            "ahead": run.model.named(front.ahead),
+            "sizes": run.model.named(np.abs(frames).max((0, 2))),
+        }
+        for front in track_fronts(times, frames, run.grid)
+    ]
+
+
+def _measured(recent: RecentRun) -> tuple[dict[str, Any], float]:
+    """The message, and the seconds that it took."""
+    began, message = time.thread_time(), NOT_YET | {"since": recent.frames[0].t, "t": recent.frames[-1].t}
+    try:
+        with silenced():
+            run = recent.sampled()
+            pattern, notes = measure_pattern(run)
+            message |= {"pattern": pattern, "notes": notes, "fronts": _fronts(run)}
+    except MottleError as error:
+        message["notes"] = [f"the pattern could not be measured: {error}"]
+    return plain(message), time.thread_time() - began
+
+
+class Measures:
+    def __init__(self) -> None:
+        self._thread = ThreadPoolExecutor(1)
+        self._under_way: Future[tuple[dict[str, Any], float]] | None = None
+        self._next_start = 0.0
+        self.forget()
+
+    def forget(self) -> None:
+        """The run has been changed, so the measures so far no longer hold."""
+        self.latest: dict[str, Any] = NOT_YET
+        self._measured_until, self._is_stale = -math.inf, True
+
+    @property
+    def is_busy(self) -> bool:
+        return self._under_way is not None
+
+    def update(self, recent: RecentRun, is_playing: bool) -> None:
+        """Take up a finished measurement, and begin the next if it is due."""
+        if self._under_way and self._under_way.done():
+            finished, self._under_way = self._under_way, None
+            message, seconds = finished.result()
+            self._next_start = time.monotonic() + min(max(_MIN_PAUSE, _PAUSE_PER_COST * seconds), _MAX_PAUSE)
+            if not self._is_stale:
+                self.latest = message
+        is_due = not self._under_way and (not is_playing or time.monotonic() >= self._next_start)
+        if is_due and len(recent.frames) >= MIN_FRAMES and recent.frames[-1].t > self._measured_until:
+            self._measured_until, self._is_stale = recent.frames[-1].t, False
+            self._under_way = self._thread.submit(_measured, recent)

@@ -1,0 +1,219 @@
+"""The run's process. In each turn it obeys the page's commands, takes some steps, and makes a picture."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+
+from ...core.cores import cores
+from ...core.errors import InputError, MottleError, shorten
+from ...runs.experiments.experiment import Experiment
+from ...runs.live.frames import Frame
+from ...runs.live.recent import RecentRun
+from ...runs.live.run import LiveRun
+from ..editing.description import about_model, about_values
+from ..editing.model_text import ModelText
+from ..editing.sliders import values_of
+from . import commands
+from .brush import Brush
+from .display import Display, remarks_on
+from .playback import Playback
+from .turn import Turn
+
+#: The cores that are left to the browser and the theory.
+_CORES_FOR_OTHERS = 2
+
+
+def _merged(queued: list[commands.RunCommand]) -> Iterator[commands.RunCommand]:
+    """Moves of sliders that follow each other become one, and so do the parts of a stroke. Each costs a new engine."""
+    last = None
+    for command in queued:
+        if isinstance(command, commands.SetValues) and isinstance(last, commands.SetValues):
+            command = command.model_copy(update={"values": last.values | command.values})
+        elif (
+            isinstance(command, commands.Stroke)
+            and isinstance(last, commands.Stroke)
+            and (last.radius, last.strength) == (command.radius, command.strength)
+        ):
+            command = command.model_copy(update={"places": last.places + command.places})
+        elif last:
+            yield last
+        last = command
+    if last:
+        yield last
+
+
+def _needs_new_start(old: Experiment, new: Experiment) -> bool:
+    """Whether the present state no longer fits, or the user has asked for another start."""
+
+    def essentials(experiment: Experiment) -> tuple[object, ...]:
+        tables = experiment.tables
+        return experiment.fields, tables.kind, tables.domain, tables.initial, tables.start, tables.simulate.seed
+
+    return essentials(old) != essentials(new)
+
+
+class Runner:
+    def __init__(self) -> None:
+        self._playback, self._display = Playback(), Display()
+        #: None while the model cannot be run at all, as when it has no start.
+        self._live: LiveRun | None = None
+        self._heeded = 0
+
+    def open(self, source: ModelText) -> None:
+        self._source, self._experiment = source, source.load()
+        try:
+            self._restart(self._experiment)
+        except MottleError as error:
+            self._playback.pause(str(error))
+
+    def _restart(self, experiment: Experiment) -> None:
+        live = self._live = LiveRun(experiment, threads=max(cores() - _CORES_FOR_OTHERS, 1))
+        self._brush = Brush(live.now)
+        self._display.begin(live)
+        self._playback.note_restart()
+
+    def _running(self) -> LiveRun:
+        if self._live is None:
+            raise InputError(self._playback.reason)
+        return self._live
+
+    def _change(self, experiment: Experiment, state: Frame | None = None) -> None:
+        live = self._live
+        if live is None or _needs_new_start(self._experiment, experiment) or (state is None and live.is_at_start):
+            return self._restart(experiment)
+        live.change(experiment, state.values if state else None)
+        self._display.note_change(live)
+        self._playback.reason = None
+
+    def _take_up(self, source: ModelText, experiment: Experiment, turn: Turn) -> None:
+        self._source, self._experiment = source, experiment
+        turn.source, turn.document = source, experiment.to_dict()
+
+    def _set_values(self, values: dict[str, float], turn: Turn) -> None:
+        # Other keys of --set could name a file.
+        if unknown := values.keys() - values_of(self._experiment).keys():
+            raise InputError(f"there is no slider '{shorten(min(unknown))}'")
+        experiment = self._experiment.updated(values)
+        source = self._source.with_changes(experiment, values)
+        self._change(experiment)
+        self._take_up(source, experiment, turn)
+
+    def _choose_equilibrium(self, state: dict[str, float], turn: Turn) -> None:
+        """Only the theory and the next start use it, so the run goes on as it is."""
+        changes = {f"at.{name}": state[name] for name in self._experiment.model.fields if name in state}
+        experiment = self._experiment.updated(changes)
+        self._take_up(replace(self._source.with_changes(experiment, changes), values_in_file=None), experiment, turn)
+
+    def _edit(self, text: str, turn: Turn) -> None:
+        source = self._source.edited(text)
+        experiment, old = source.load(), self._experiment
+        description = about_model(source, experiment)
+        self._change(experiment)
+        self._take_up(source, experiment, turn)
+        if (list(old.outputs), old.fields, old.simulate.until) != (
+            list(experiment.outputs),
+            experiment.fields,
+            experiment.simulate.until,
+        ):
+            self._display.field = 0
+            self._display.begin(self._running())
+        turn.messages.append(description)
+
+    def _stroke(self, stroke: commands.Stroke) -> None:
+        state, field = self._running().now, self._display.field
+        if field >= len(self._experiment.model.fields):
+            raise InputError("this quantity follows from the other fields. Choose one of those to brush")
+        for place in stroke.places:
+            if len(place) != state.values.ndim - 1:
+                raise InputError("a dab needs one coordinate for each axis")
+            state = self._brush.dabbed(state, field, place, stroke.radius, stroke.strength)
+        self._change(self._experiment, state)
+
+    def _set_state(self, given: dict[str, float]) -> None:
+        now = self._running().now
+        values = now.values.copy()
+        for name, value in given.items():
+            values[self._experiment.model.field_index(name)] = value
+        self._change(self._experiment, now._replace(values=values))
+
+    def _press(self, button: str) -> None:
+        if button == "reset":
+            return self._restart(self._experiment)
+        live = self._running()
+        if button == "play":
+            self._playback.play()
+        elif button == "pause":
+            self._playback.pause()
+        elif button == "step":
+            self._playback.step(live)
+        else:
+            self._change(self._experiment, self._brush.disturbed(live.now, len(self._experiment.model.fields)))
+
+    def _obey(self, command: commands.RunCommand, turn: Turn) -> None:
+        match command:
+            case commands.Button():
+                self._press(command.type)
+            case commands.Speed():
+                self._playback.speed = command.factor
+            case commands.PauseAt():
+                self._playback.pause_at = command.t
+            case commands.ChooseField():
+                names = [*self._experiment.fields, *self._experiment.outputs]
+                self._display.field = names.index(command.name) if command.name in names else 0
+            case commands.SetValues():
+                self._set_values(command.values, turn)
+            case commands.ChooseEquilibrium():
+                self._choose_equilibrium(command.state, turn)
+            case commands.EditText():
+                self._edit(command.text, turn)
+            case commands.Stroke():
+                self._stroke(command)
+            case commands.SetState():
+                self._set_state(command.state)
+
+    def _outcome_of(self, command: commands.RunCommand, turn: Turn) -> None:
+        """A command that is refused changes nothing."""
+        refusal = None
+        try:
+            self._obey(command, turn)
+        except MottleError as error:
+            refusal = str(error)
+        self._heeded = command.serial
+        kind = "text outcome" if isinstance(command, commands.EditText) else "outcome"
+        turn.messages.append({"type": kind, "refusal": refusal, "serial": command.serial})
+
+    def turn(self, queued: list[commands.RunCommand], is_new_page: bool) -> Turn:
+        began, turn = time.monotonic(), Turn()
+        if is_new_page:
+            self._heeded = 0
+            self._take_up(self._source, self._experiment, turn)
+            turn.messages.append(about_model(self._source, self._experiment))
+        for command in _merged(queued):
+            self._outcome_of(command, turn)
+        if turn.source or any(isinstance(command, commands.SetValues) for command in queued):
+            turn.messages.append(about_values(self._source, self._experiment) | {"serial": self._heeded})
+        if self._live is None:
+            turn.messages.append({"type": "trouble", "message": self._playback.reason})
+        else:
+            self._play(self._live, turn, began, is_new_page, has_commands=bool(queued))
+        return turn
+
+    def _play(self, live: LiveRun, turn: Turn, began: float, is_new_page: bool, has_commands: bool) -> None:
+        playback, display = self._playback, self._display
+        if is_new_page:
+            display.send_all_again()
+        if is_new_page or has_commands or playback.is_moving:
+            playback.advance(live, began)
+            self._brush.observe(live.now)
+            about = playback.described() | self._brush.described(live.now) | {"heeded": self._heeded}
+            turn.picture = display.picture(live, about)
+        turn.messages += display.messages(live, playback.is_moving)
+        turn.is_busy = playback.is_moving or display.measures.is_busy
+
+    def experiment_file(self) -> bytes:
+        return self._source.standalone(self._experiment).encode()
+
+    def state(self) -> tuple[RecentRun, float | None, dict[str, list[str]]]:
+        """The arguments of `theory.state_file` and `theory.picture_file`."""
+        live = self._running()
+        return live.recent(), live.changed_at, remarks_on(live)

@@ -1,0 +1,72 @@
+"""The recent frames of a live run: as the pattern measures see them, and as a result."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...core.arrays import PRINTED_PRECISION, Array
+from ...patterns.sampled_run import SampledRun
+from ...pde.base.grid import AXES
+from ..experiments.experiment import Experiment
+from ..run_output import RunSummary, field_ranges, points_of, with_outputs
+from .frames import Frame, on_grid
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_CHANGED = (
+    "this run was changed in the explorer, last at t = {t:g}. Its frames are those since then, and a simulation of its "
+    "experiment does not give them"
+)
+
+
+@dataclass(frozen=True)
+class RecentRun:
+    experiment: Experiment
+    #: Evenly spaced. Just after a change there are none.
+    frames: Sequence[Frame]
+    now: Frame
+    method: str | None
+    #: Those of the last leg.
+    steps: int
+
+    def _values(self, frame: Frame) -> Array:
+        """On the present grid, which may be finer than the frame's own."""
+        return on_grid(frame.values, self.now.grid, is_local=self.method == "stencil")
+
+    def sampled(self) -> SampledRun:
+        experiment, times = self.experiment, np.array([frame.t for frame in self.frames])
+
+        def fields_at(index: int) -> Array:
+            return self._values(self.frames[index])
+
+        run = SampledRun.of_run(experiment.simulated_model, times, fields_at, self.now.grid, self.method)
+        return replace(run, is_opened=bool(experiment.habitat and experiment.habitat.is_opened))
+
+    def as_result(self, changed_at: float | None, warnings: list[str], notes: list[str]) -> "xr.Dataset":
+        """In the form that `simulate` gives. Its last frame is the present state."""
+        from ..results import result
+
+        experiment, now, habitat = self.experiment, self.now, self.experiment.habitat
+        # A time that differs from the present one only by rounding would look like the same frame twice.
+        frames = [*(frame for frame in self.frames if frame.t < now.t * (1 - PRINTED_PRECISION)), now]
+        values = np.array([with_outputs(experiment, frame.t, self._values(frame), now.grid) for frame in frames])
+        axes = dict(zip(AXES, now.grid.axes() if now.grid else (), strict=False))
+        coordinates = {"t": np.array([frame.t for frame in frames]), **axes}
+        names = [*experiment.fields, *experiment.outputs]
+        summary = RunSummary(
+            t=now.t,
+            boundary=habitat.boundary if habitat else None,
+            points=points_of(now.grid),
+            method=self.method,
+            steps=self.steps,
+            fields=field_ranges(experiment.fields, now.values, now.grid),
+            pattern=None,
+            status="complete",
+            notes=notes if changed_at is None else [_CHANGED.format(t=changed_at), *notes],
+            warnings=warnings,
+        )
+        variables = {name: (tuple(coordinates), values[:, index]) for index, name in enumerate(names)}
+        return result("simulate", experiment, summary, variables, coordinates)
