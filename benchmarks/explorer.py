@@ -70,9 +70,10 @@ def explorer(browser, arguments):
 
 
 def pictures_a_second(page, seconds):
-    before = page.evaluate("drawn")
+    before, began = page.evaluate("[drawn, performance.now()]")
     time.sleep(seconds)
-    return (page.evaluate("drawn") - before) / seconds
+    after, ended = page.evaluate("[drawn, performance.now()]")
+    return 1000 * (after - before) / (ended - began)
 
 
 def median_and_worst(milliseconds):

@@ -100,7 +100,7 @@ def explore(
 
     Returns
     -------
-    object
+    Explorer
         Its attribute `url` is the page's address, and its method `close()` ends the explorer. It is also closed at the
         end of a `with` block.
 

@@ -148,7 +148,7 @@ class Start:
         if not np.array_equal(exact, averaged) and _jumps(smooth, self.averaged_part(grid) if noises else averaged):
             self.notes.append("where the start jumps within a cell, the solver starts from that cell's average")
             self.noisy = False
-        elif not self.automatic:
+        elif not self.automatic and len(self.arrays) < len(self.formulas):
             self._check_aliasing(grid, smooth)
         return StartValues(exact, averaged)
 

@@ -11,6 +11,8 @@ export const DASHED = [6, 4];
 
 /** The length of a tick, in heights of the text. */
 const TICK = 0.3;
+/** Without a graphics card, a long curve is drawn several times as fast in parts of this many points. */
+const POINTS_IN_STROKE = 16;
 
 /** About `count` round values in the range. */
 function ticksOf(range, count) {
@@ -42,6 +44,31 @@ function labelled(range, label, count) {
     label: offset ? `${label} ${offset > 0 ? "−" : "+"} ${formatted(Math.abs(offset), 15)}` : label,
     ticks: ticks.map((tick) => ({ share: shareOf(range, tick + offset), text: formatted(tick, 6) })),
   };
+}
+
+function fillBelow(context, points, bottom) {
+  context.moveTo(points[0][0], bottom);
+  for (const point of points) context.lineTo(...point);
+  context.lineTo(points.at(-1)[0], bottom);
+  context.fill();
+}
+
+function strokeThrough(context, points, dash) {
+  context.setLineDash(dash);
+  context.beginPath();
+  let [last, length] = [null, 0];
+  points.forEach(([x, y], i) => {
+    const isKnown = Number.isFinite(x + y);
+    if (isKnown && last) length += Math.hypot(x - last[0], y - last[1]);
+    if (isKnown) context[last ? "lineTo" : "moveTo"](x, y);
+    last = isKnown ? [x, y] : null;
+    if ((i + 1) % POINTS_IN_STROKE) return;
+    context.stroke();
+    context.beginPath();
+    context.lineDashOffset = length;
+    if (last) context.moveTo(x, y);
+  });
+  context.stroke();
 }
 
 export class Chart {
@@ -147,24 +174,16 @@ export class Chart {
 
   /** `pointAt` gives [x, y] for each index. A value that is not finite breaks the curve. */
   curve(count, pointAt, { colour, range = this.y, dash = [], width = 0.14, fill = null, dots = false }) {
+    const points = Array.from({ length: count }, (_, i) => {
+      const [x, y] = pointAt(i);
+      return [this.pixelX(x), this.pixelY(y ?? NaN, range)];
+    });
+    const lineWidth = width * this.em;
     this.#withinBox((context) => {
-      const radius = width * this.em;
-      let isDrawing = false;
-      for (let i = 0; i < count; i++) {
-        const [x, y] = pointAt(i);
-        const [across, down] = [this.pixelX(x), this.pixelY(y ?? NaN, range)];
-        const isKnown = Number.isFinite(across + down);
-        if (isKnown && dots) context.rect(across - radius, down - radius, 2 * radius, 2 * radius);
-        else if (isKnown) context[isDrawing ? "lineTo" : "moveTo"](across, down);
-        isDrawing = isKnown;
-      }
-      Object.assign(context, { strokeStyle: colour, fillStyle: fill ?? colour, lineWidth: radius, lineJoin: "bevel" });
-      context.setLineDash(dash);
-      if (!dots) context.stroke();
-      if (fill && count) {
-        for (const i of [count - 1, 0]) context.lineTo(this.pixelX(pointAt(i)[0]), this.box.top + this.box.height);
-      }
-      if (fill || dots) context.fill();
+      Object.assign(context, { strokeStyle: colour, fillStyle: fill ?? colour, lineWidth, lineJoin: "bevel" });
+      if (fill && count) fillBelow(context, points, this.box.top + this.box.height);
+      if (dots) for (const [x, y] of points) context.fillRect(x - lineWidth, y - lineWidth, 2 * lineWidth, 2 * lineWidth);
+      else strokeThrough(context, points, dash);
     });
   }
 

@@ -10,6 +10,8 @@ from .processes import Refused, Role, Worker
 
 Message = dict[str, Any]
 
+#: The panels, with those first that take least time. "wave" has the speeds that fronts reach in the long run.
+_ORDER = ("dispersion", "prediction", "equilibria", "plane", "wave")
 #: By role: the seconds that the sliders must rest before work begins.
 _REST_SECONDS = {"quick": 0.0, "slow": 0.25}
 #: Work that nobody wants any more is cut off after this many seconds. Starting a new process takes about half as long.
@@ -31,7 +33,7 @@ class _Request(NamedTuple):
 
 
 class _Lane:
-    """One process, which works through its requests in their order."""
+    """One process, which works through its requests."""
 
     def __init__(self, role: Role, deliver: Callable[[str, Message], None]) -> None:
         self._role, self._deliver = role, deliver
@@ -73,7 +75,7 @@ class _Lane:
             if not self._waiting:
                 self._has_work.clear()
                 continue
-            panel = self._wanted = next(iter(self._waiting))
+            panel = self._wanted = min(self._waiting, key=_ORDER.index)
             try:
                 found = await self._result(panel, self._waiting.pop(panel))
             except Refused as refusal:
@@ -156,17 +158,18 @@ class Panels:
             self._ask(self._slow, "plane", _Request("plane", (self._document, self.axes), "turing"))
 
     def set_fronts(self, fronts: list[Message]) -> None:
-        """The speeds of the last invasions that were seen stay on show."""
         invasions: list[Message] = []
         for front in fronts:
             if not any(_is_same_invasion(front, other) for other in invasions):
                 invasions.append(front)
-        if not all(any(_is_same_invasion(front, known) for known in self._invasions) for front in invasions):
+        are_known = [any(_is_same_invasion(front, known) for known in self._invasions) for front in invasions]
+        if not all(are_known) or len(invasions) != len(self._invasions):
             self._invasions = invasions
             self._ask_for_speeds()
 
     def _ask_for_speeds(self) -> None:
-        for lane, panel, predict_only in ((self._quick, "prediction", True), (self._slow, "wave", False)):
+        lane = self._slow
+        for panel, predict_only in (("prediction", True), ("wave", False)):
             if self._invasions:
                 self._ask(lane, panel, _Request("speeds", (self._document, self._invasions, predict_only), "speed"))
             else:

@@ -154,7 +154,7 @@ class Session:
         if turn.document:
             self._panels.set_experiment(turn.document)
         for message in turn.messages:
-            if message["type"] == "measures" and message["fronts"]:
+            if message["type"] == "measures" and message["fronts"] is not None:
                 self._panels.set_fronts(message["fronts"])
 
     async def download(self, kind: str) -> bytes:

@@ -7,8 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from ...core.arrays import Array
 from ...core.errors import MottleError
 from ...core.messages import silenced
+from ...models.model import Model
+from ...ode.equilibria.roots import equilibrium_near
+from ...ode.kinetics import Kinetics
 from ...patterns.conventions import MIN_FRAMES
 from ...patterns.sampled_run import SampledRun
 from ...patterns.verdict import measure_pattern
@@ -24,24 +28,42 @@ _MIN_PAUSE = 0.7
 _MAX_PAUSE = 2.5
 #: Fronts are followed through at most about this many frames.
 _FRAMES_FOR_FRONTS = 200
+#: The state ahead of a front lies within this share of the fields' sizes from an equilibrium.
+_NEAR_EQUILIBRIUM = 0.01
 NOT_YET: dict[str, Any] = {"type": "measures", "t": None, "pattern": None, "notes": [], "fronts": None}
 
 
+def _invaded_state(model: Model, plateau: Array, sizes: Array) -> Array | None:
+    """The equilibrium at which a plateau lies. None for one that is only the flat top of a patch."""
+    if not model.is_homogeneous:
+        return plateau
+    allowed = _NEAR_EQUILIBRIUM * sizes
+    # Newton's method keeps a density positive, so an invader's faint tail is also tried as 0.
+    for guess in (plateau, np.where(np.abs(plateau) <= allowed, 0.0, plateau)):
+        equilibrium = equilibrium_near(Kinetics(model), guess)
+        if equilibrium is not None and (np.abs(plateau - equilibrium) <= allowed).all():
+            return equilibrium
+    return None
+
+
 def _fronts(run: SampledRun) -> list[dict[str, Any]] | None:
+    """Those that invade an equilibrium, at a speed that exceeds its own uncertainty."""
     if run.grid is None or run.grid.dimension != 1:
         return None
     chosen = range(len(run.times) - 1, -1, -max(len(run.times) // _FRAMES_FOR_FRONTS, 1))[::-1]
     times, frames = run.times[chosen], np.array([run.frame(index) for index in chosen])
+    sizes = np.abs(frames).max((0, 2))
     return [
         {
             "direction": "right" if front.direction > 0 else "left",
             "speed": front.speed,
             "error": front.error,
             "t": times[front.last],
-            "ahead": run.model.named(front.ahead),
-            "sizes": run.model.named(np.abs(frames).max((0, 2))),
+            "ahead": run.model.named(ahead),
+            "sizes": run.model.named(sizes),
         }
         for front in track_fronts(times, frames, run.grid)
+        if front.error < front.speed and (ahead := _invaded_state(run.model, front.ahead, sizes)) is not None
     ]
 
 
