@@ -20,7 +20,7 @@ from windows import check_under_wine
 
 IN_PARALLEL = ("-n", "auto", "--maxprocesses", "4", "--dist", "worksteal")
 #: The files that have tests marked `installed`.
-INSTALLED_TESTS = ("tests/test_docs.py", "tests/test_installed.py")
+INSTALLED_TESTS = ("tests/test_docs.py", "tests/test_installed.py", "tests/explorer/test_server.py")
 
 
 def lint() -> None:
@@ -53,7 +53,7 @@ def try_installed(python: Path, wheel: Path, resolution: str) -> None:
         tool("uv", "venv", "--quiet", "--python", python, environment)
         install = ["pip", "install", "--quiet", "--python", str(python_in(environment))]
         versions = ["--only-binary", ":all:", "--resolution", resolution]
-        tool("uv", *install, *versions, "-r", "pyproject.toml", "--extra", "test")
+        tool("uv", *install, *versions, "-r", "pyproject.toml", "--extra", "test", "--extra", "explore")
         tool("uv", *install, "--no-deps", wheel)
         tests = ["-P", "-m", "pytest", "-q", "-n", "2", "-m", "installed", *INSTALLED_TESTS]
         run(python_in(environment), *tests, variables={"MOTTLE_CACHE_DIR": str(cache)})
@@ -89,6 +89,7 @@ def main(what: str = "quick") -> None:
     if what == "slow":
         run(programs.actionlint(), *sorted((ROOT / ".github" / "workflows").glob("*.yml")))
         programs.require_pdflatex()
+        programs.require_chromium()
         build_manual()
         test("slow")
         other_environments()

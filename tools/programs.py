@@ -59,12 +59,21 @@ def actionlint() -> Path:
     return Path(shutil.which("actionlint") or _fetched("actionlint", "actionlint"))
 
 
-def require_pdflatex() -> None:
-    """Without it, the tests that compile LaTeX would be skipped."""
-    if shutil.which("pdflatex"):
+def _from_debian(program: str, package: str, wanted: str) -> None:
+    if shutil.which(program):
         return
     if not shutil.which("apt-get"):
-        sys.exit("This check needs pdflatex with the package amsmath, as TeX Live and MiKTeX have it.")
+        sys.exit(f"This check needs {wanted}.")
     as_root = [] if os.geteuid() == 0 else ["sudo"]
     run(*as_root, "apt-get", "update", "--quiet")
-    run(*as_root, "apt-get", "install", "--quiet", "--yes", "--no-install-recommends", "texlive-latex-base")
+    run(*as_root, "apt-get", "install", "--quiet", "--yes", "--no-install-recommends", package)
+
+
+def require_pdflatex() -> None:
+    """Without it, the tests that compile LaTeX would be skipped."""
+    _from_debian("pdflatex", "texlive-latex-base", "pdflatex with the package amsmath, as TeX Live and MiKTeX have it")
+
+
+def require_chromium() -> None:
+    """Without it, the tests of the explorer's page would be skipped."""
+    _from_debian("chromium", "chromium", "the browser Chromium in the PATH, under the name chromium")

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from ...runs.live.recent import RecentRun
 
 #: The values of the horizontal parameter at which thresholds are found.
-_PLANE_ROWS = 40
+_PLANE_ROWS = 80
 #: The Turing plane's picture: inches each way, and pixels to the inch. Its lines then suit a panel.
 _PLANE_INCHES = (4.4, 3.2)
 _PLANE_DPI = 200
