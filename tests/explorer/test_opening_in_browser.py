@@ -75,8 +75,9 @@ def test_it_runs_in_a_notebook_and_leaves_the_kernel_free(new_tab):
     with jupyter_lab() as address:
         tab.page.goto(address)
         tab.page.get_by_text("Python 3 (ipykernel) | Idle").wait_for()
-        tab.page.get_by_role("menuitem", name="Run", exact=True).click()
-        tab.page.get_by_role("menuitem", name="Run All Cells", exact=True).click()
+        for cell in (0, 1):
+            tab.page.locator(".jp-Notebook .jp-InputPrompt").nth(cell).click()
+            tab.page.keyboard.press("Control+Enter")
         tab.page.get_by_text("free 42").wait_for(state="attached")
         frame = tab.page.frame_locator("iframe[title='Mottle explorer']")
         frame.locator("#time:not(:empty)").wait_for()

@@ -52,7 +52,8 @@ def test_the_dispersion_relation_and_the_equilibria_follow_a_slider(explore):
     assert tab.text("#dispersion .finding").startswith("Stable.")
     assert tab.colour("#dispersion", found["wavenumber"], found["growth"]) == pytest.approx([0, 0x72, 0xB2], abs=60)
     tab.panel("equilibria")
-    assert tab.page.locator("#equilibria td").all_text_contents() == ["", "3", "1", "stable focus"]
+    # The Jacobian has the trace b - 1 - a² = -7 and the determinant a² = 9, so its eigenvalues are real.
+    assert tab.page.locator("#equilibria td").all_text_contents() == ["", "3", "1", "stable node"]
 
 
 def test_the_turing_plane_has_the_closed_form_and_its_marker_moves_two_sliders(explore):
@@ -155,7 +156,7 @@ def test_text_from_a_model_stays_text(explore):
     assert tab.text("#description") == markup and markup in tab.text("#sliders") and markup in tab.text("#equations")
     assert "<img" in tab.text("#text-error")
     rebuilt = """async (markup) => (await import("/page/mathml.js")).formula(markup).outerHTML"""
-    hostile = '<math><mi onclick="alert(3)" href="x">u</mi><mtext><img src=x>v</mtext></math>'
+    hostile = '<math><mi id="play" href="x">u</mi><mtext><img src=x>v</mtext></math>'
     assert tab.page.evaluate(rebuilt, hostile) == "<math><mi>u</mi><mtext>v</mtext></math>"
     assert tab.page.locator("body img, body script").count() == 0
 

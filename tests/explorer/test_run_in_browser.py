@@ -1,5 +1,7 @@
 """The run, its sliders and its brush, in a real browser."""
 
+import time
+
 import mottle
 import numpy as np
 import psutil
@@ -27,7 +29,7 @@ ROTATION = {"equations": {"u": "-w*v", "v": "w*u"}, "parameters": {"w": 1}, "ini
 
 
 def viridis(value, low, high):
-    return pytest.approx(colormaps["viridis"]((value - low) / (high - low), bytes=True)[:3], abs=9)
+    return pytest.approx([255 * part for part in colormaps["viridis"]((value - low) / (high - low))[:3]], abs=9)
 
 
 def test_the_run_and_its_verdict_are_those_of_simulate(explore):
@@ -51,13 +53,22 @@ def test_play_pause_step_reset_and_speed_by_keyboard(explore):
     tab.page.keyboard.press("Space")
     tab.wait("latest.picture.t > 0.5")
     tab.page.locator("#speed").press("End")
-    # At the usual speed this would take over ten minutes.
-    tab.wait("latest.picture.t > 400")
+    tab.wait("latest.picture.speed === 100 && latest.picture.t > 15")
     for key in ("Space", "r"):
         tab.page.keyboard.press(key)
     tab.settle()
     assert (tab.t, tab.text("#play")) == (0, "Play")
     assert tab.values() == pytest.approx(2 + np.cos(tab.axis()))
+
+
+def test_the_speed_sets_the_time_that_a_second_covers(explore):
+    tab = explore(HEAT)
+    tab.page.locator("#speed").press("Home")
+    began = time.monotonic()
+    tab.page.click("#play")
+    tab.wait("latest.picture.t > 0.005")
+    # A hundredth of the usual 10 in 20 seconds. A busy machine can only make it slower.
+    assert tab.t < 0.005 * (time.monotonic() - began + 0.5)
 
 
 def test_a_box_and_a_slider_act_on_the_running_state(explore):

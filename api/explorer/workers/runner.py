@@ -21,6 +21,8 @@ from .turn import Turn
 
 #: The cores that are left to the browser and the theory.
 _CORES_FOR_OTHERS = 2
+#: A refusal stays on the page until one of these succeeds.
+_CHANGES = (commands.SetValues, commands.Stroke, commands.SetState)
 
 
 def _merged(queued: list[commands.RunCommand]) -> Iterator[commands.RunCommand]:
@@ -179,8 +181,10 @@ class Runner:
         except MottleError as error:
             refusal = str(error)
         self._heeded = command.serial
-        kind = "text outcome" if isinstance(command, commands.EditText) else "outcome"
-        turn.messages.append({"type": kind, "refusal": refusal, "serial": command.serial})
+        if isinstance(command, commands.EditText):
+            turn.messages.append({"type": "text outcome", "refusal": refusal})
+        elif refusal or isinstance(command, _CHANGES):
+            turn.messages.append({"type": "outcome", "refusal": refusal})
 
     def turn(self, queued: list[commands.RunCommand], is_new_page: bool) -> Turn:
         began, turn = time.monotonic(), Turn()
