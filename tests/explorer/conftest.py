@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 #: In milliseconds. A busy machine may have to compile loops first.
-PATIENCE = 25_000
+PATIENCE = 120_000
 #: It makes the page's newest messages available, and lets a test find a point on the chart that a canvas shows.
 LOOK_INSIDE = """async () => {
   const { latest, send } = await import("/page/connection.js");

@@ -113,3 +113,18 @@ def test_a_slider_has_its_range_or_a_default_that_holds_its_value():
     tables = {"equations": {"u": "a + b + c + d"}, "parameters": parameters, "ranges": {"d": [1, 5]}}
     found = [(slider.low, slider.high, slider.is_logarithmic) for slider in sliders_of(mottle.load(tables))]
     assert found == [(0.2, 20, True), (0, 1, False), (-3, 1, False), (1, 7, False)]
+
+
+def test_the_delay_of_a_map_moves_in_whole_steps():
+    tables = {"kind": "map", "equations": {"u": "r*delay(u, lag)"}, "parameters": {"r": 1, "lag": 2}}
+    assert [(s.is_whole, s.low) for s in sliders_of(mottle.load(tables))] == [(False, 0.1), (True, 0)]
+
+
+def test_the_downloaded_text_holds_a_stored_start():
+    tables = {"equations": {"u": "-u"}, "domain": {"x": [0, "2*pi"]}, "initial": {"u": "cos(x)"}}
+    tables["simulate"] = {"until": 1}
+    mottle.simulate(tables, output="first.nc")
+    experiment = mottle.load(tables, {"start.file": "first.nc"})
+    Path("more.toml").write_text(ModelText.of(experiment).standalone(experiment))
+    os.remove("first.nc")
+    assert mottle.simulate("more.toml")["u"][-1, 0].item() == pytest.approx(np.exp(-2), rel=1e-5)

@@ -88,7 +88,6 @@ def test_it_runs_in_a_notebook_and_leaves_the_kernel_free(new_tab):
         frame.get_by_text("t = 1", exact=True).wait_for()
         frame.locator("#main-view canvas").press("ArrowLeft")
         assert frame.locator("#readout").text_content() == f"now u = {np.exp(-2):.6f}"
-        tab.page.screenshot(path="notebook.png")
         tab.page.close()
     # JupyterLab's own page reports errors that do not concern the explorer.
     tab.errors.clear()

@@ -110,6 +110,43 @@ def test_an_invasion_has_its_speeds_and_an_equilibrium_can_be_chosen(explore):
     assert tab.panel("dispersion")["growth"] == pytest.approx(1)
 
 
+def test_the_theory_uses_the_runs_own_conserved_total(explore):
+    epidemic = {"equations": {"S": "g*I - b*S*I", "I": "b*S*I - g*I"}, "parameters": {"b": 0.01, "g": 0.5, "N": 100}}
+    tab = explore(epidemic | {"initial": {"S": "N - 1", "I": 1}})
+
+    def endemic():
+        return max(entry["state"]["I"] for entry in tab.panel("equilibria")["equilibria"])
+
+    tab.run_to(1)
+    tab.set("N", 30)
+    assert endemic() == pytest.approx(100 - 50)
+    tab.page.locator("#main-view canvas").press("Enter")
+    tab.settle()
+    assert endemic() == pytest.approx(100 + 0.5 * 99 - 50)
+    assert "With S + I = 149.5" in tab.text("#equilibria .notes")
+    tab.start_again()
+    assert endemic() == 0
+
+
+def test_numbers_are_shown_with_the_digits_that_they_need(explore):
+    tables = {"equations": {"u": "laplace(u) + u*(1 - u/K)"}, "parameters": {"K": 1e15}, "initial": {"u": 1}}
+    tab = explore(tables | {"domain": {"x": [0, 1], "boundary": "hostile"}})
+    assert tab.page.input_value("[aria-label='Value of K']") == "1e15"
+    written = """async () => (await import("/page/numbers.js")).withError(Math.SQRT2 / 4, 8e-9)"""
+    assert tab.page.evaluate(written) == "0.3535533906 ± 8e−9"
+    tab.panel("dispersion")
+    assert "unbounded domain" in tab.text("#dispersion .notes")
+
+
+def test_a_slider_keeps_its_value_when_other_parts_of_the_text_are_applied(decay):
+    decay.page.click("#model-tab")
+    decay.page.fill("#text", DECAY.replace("My notes", "More notes"))
+    decay.set("r", 2)
+    decay.page.click("#apply")
+    decay.settle()
+    assert decay.page.input_value("#text") == DECAY.replace("My notes", "More notes").replace("0.5", "2.0")
+
+
 def test_a_panel_that_does_not_apply_says_why(explore):
     tab = explore("moving-habitat")
     for panel in ("dispersion", "plane", "equilibria"):

@@ -92,6 +92,7 @@ def test_a_kernels_range_has_a_slider_and_a_refused_value_goes_back(explore):
     tab.set("range of K", -1)
     assert "kernels.K" in tab.text("#refusal")
     assert tab.page.input_value("[aria-label='Value of range of K']") == "1"
+    assert tab.page.get_by_role("slider", name="range of K").get_attribute("title") == "from 0.1 to 10"
     tab.set("range of K", 2)
     tab.run_to(2)
     decay = np.exp(np.sin(1) - 1 + np.sin(2) / 2 - 1)

@@ -66,6 +66,7 @@ def about_model(source: ModelText, experiment: Experiment) -> Message:
         "fields": [*experiment.fields, *experiment.outputs],
         "free_fields": list(experiment.model.fields),
         "dimension": len(experiment.domain.axes) if experiment.domain else 0,
+        "is_spatial": any(expression.spatial for expression in experiment.model.expressions),
         "is_map": experiment.model.is_map,
         "duration": experiment.simulate.until,
         "units": dict(tables.units),

@@ -111,9 +111,17 @@ class ModelText:
         return replace(self, text=tomlkit.dumps(document))
 
     def standalone(self, experiment: Experiment) -> str:
-        """A text that gives the experiment in any folder. It holds the numbers of any table that this one names."""
+        """A text that gives the experiment in any folder. It holds the numbers of any file that this one names."""
         named = set[str]()
         with noting_files(named):
             if not self.kept:
                 resolve(parse_toml(self.text), Remarks(), self.folder)
-        return tomlkit.dumps(experiment.to_dict()) if named or self.kept else self.text
+        if not named and not self.kept:
+            return self.text
+        document = experiment.to_dict()
+        if experiment.start:
+            from ...runs.experiments.stored import stored_start
+
+            del document["start"]
+            document["initial"] = stored_start(experiment.start, experiment)
+        return tomlkit.dumps(document)

@@ -1,6 +1,7 @@
 """What the sliders of an experiment move, and over which ranges."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 from ...core.arrays import Span
 from ...core.errors import InputError
@@ -24,6 +25,8 @@ class Slider:
     high: float
     is_logarithmic: bool
     unit: str | None
+    #: Whether it takes whole numbers only, as the delay of a map does.
+    is_whole: bool = False
 
 
 def _default_range(value: float) -> Span:
@@ -37,6 +40,11 @@ def _slider(key: str, label: str, value: float, span: Span | None, unit: str | N
     low, high = span or _default_range(value)
     low, high = min(low, value), max(high, value)
     return Slider(key, label, value, low, high, low > 0 and high >= _LOGARITHMIC_FROM * low, unit)
+
+
+def _in_whole_steps(slider: Slider) -> Slider:
+    low = math.floor(slider.low)
+    return replace(slider, low=low, high=max(math.ceil(slider.high), low + 1), is_logarithmic=False, is_whole=True)
 
 
 def kernel_ranges(experiment: Experiment) -> dict[str, float]:
@@ -56,6 +64,10 @@ def sliders_of(experiment: Experiment) -> list[Slider]:
         _slider(name, name, value, tables.ranges.get(name), tables.units.get(name))
         for name, value in tables.parameters.items()
     ]
+    model = experiment.model
+    for index in {index for lag in model.lags if model.is_map for index in indices_of("p", lag.delay)}:
+        if of_parameters[index].value.is_integer():
+            of_parameters[index] = _in_whole_steps(of_parameters[index])
     of_kernels = [
         _slider(f"kernels.{name}.range", f"range of {name}", value, None, tables.units.get("x"))
         for name, value in kernel_ranges(experiment).items()

@@ -80,7 +80,7 @@ export class Chart {
   }
 
   /** Clear it, and place the box of the axes. With `aspect` that has this ratio of height to width. False if hidden. */
-  begin(x, y, { left = 5.2, right = 1, top = 0.6, bottom = 3, aspect = null } = {}) {
+  begin(x, y, { left = 6, right = 1, top = 0.6, bottom = 3, aspect = null } = {}) {
     const { canvas, context } = this;
     const [width, height] = [canvas.clientWidth, canvas.clientHeight];
     const pixels = [width, height].map((length) => Math.round(length * devicePixelRatio));
@@ -155,7 +155,7 @@ export class Chart {
       widest = Math.max(widest, context.measureText(text).width);
     }
     context.save();
-    context.translate(edge + side * Math.min(widest + 1.3 * em, 4.6 * em), box.top + box.height / 2);
+    context.translate(edge + side * Math.min(widest + 1.3 * em, 5.4 * em), box.top + box.height / 2);
     context.rotate(-Math.PI / 2);
     this.#text(label, 0, 0, "center", "middle", colour);
     context.restore();

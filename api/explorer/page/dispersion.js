@@ -14,6 +14,8 @@ const REGIMES = {
   "turing-hopf": "Turing and Hopf instabilities",
   unstable: "Unstable to uniform disturbances",
 };
+const NOT_SPATIAL = "The equations have no term in space, so every wavenumber grows alike";
+const HOW_TO_CHOOSE = "Here you can choose one under Uniform equilibria";
 /** Below zero, the axis reaches at most this many times the leading rate, or that of uniform disturbances. */
 const DEEPEST_DECAY = 3;
 /** The spectrum's colour, pale enough for the curve to show through. */
@@ -56,9 +58,11 @@ function draw() {
 }
 
 on("dispersion", (found) => {
-  if (!showState(panel, found)) return;
+  const advice = found.refusal?.includes("--at") ? { refusal: `${found.refusal}. ${HOW_TO_CHOOSE}` } : {};
+  if (!showState(panel, latest.model.is_spatial ? { ...found, ...advice } : { refusal: NOT_SPATIAL })) return;
+  const regime = found.regime === "stable" && found.growth >= 0 ? "Neutral in linear theory" : REGIMES[found.regime];
   const where = found.wavenumber === null ? "for the shortest waves" : `at k = ${formatted(found.wavenumber)}`;
-  setText(panel.querySelector(".finding"), `${REGIMES[found.regime]}. Largest rate ${formatted(found.growth)} ${where}.`);
+  setText(panel.querySelector(".finding"), `${regime}. Largest rate ${formatted(found.growth)} ${where}.`);
   draw();
 });
 on("spectrum", draw);

@@ -8,6 +8,7 @@ const text = byId("text");
 /** While the user has edits that are not in force, sliders leave the text alone. */
 let isEdited = false;
 let applied = null;
+let valuesBefore = {};
 
 function markEdited(edited) {
   isEdited = edited;
@@ -16,12 +17,13 @@ function markEdited(edited) {
 }
 
 function showTextInForce() {
+  valuesBefore = latest.values.values;
   if (text.value !== latest.values.text) text.value = latest.values.text;
 }
 
 function apply() {
   applied = text.value;
-  send({ type: "text", text: applied });
+  send({ type: "text", text: applied, values_before: valuesBefore });
 }
 
 text.oninput = () => markEdited(true);

@@ -1,7 +1,7 @@
 // The uniform equilibria. The user can choose the one that the theory is about.
 
 import { latest, on, send } from "./connection.js";
-import { byId, element, fillTable, sentence, setText } from "./elements.js";
+import { byId, element, fillTable } from "./elements.js";
 import { formatted } from "./numbers.js";
 import { hasResult, showState } from "./panel.js";
 
@@ -33,12 +33,6 @@ on("equilibria", (found) => {
   const names = Object.keys(found.equilibria[0]?.state ?? {});
   fillTable(panel.querySelector("table"), names.length ? ["theory", ...names, "kind"] : [], found.equilibria.map(rowFor));
   panel.querySelectorAll("input")[focused]?.focus();
-  const remarks = [
-    ...(names.length ? [] : ["There is none to list"]),
-    ...(found.complete ? [] : ["They come from a search, which may miss some"]),
-    ...found.notes,
-  ];
-  setText(panel.querySelector(".finding"), remarks.map(sentence).join(" "));
   markChoice();
 });
 on("dispersion", markChoice);

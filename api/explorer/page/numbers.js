@@ -9,6 +9,19 @@ export function formatted(value, digits = 4) {
   return text.replaceAll("-", "−");
 }
 
+/** With all its digits, for a box. A power of ten keeps it short. */
+export function exactly(value) {
+  const size = Math.abs(value);
+  return size && (size < 1e-4 || size >= 1e5) ? value.toExponential().replace("e+", "e") : String(value);
+}
+
+/** As in 0.35355 ± 0.00002, with as many digits as the uncertainty reaches to. */
+export function withError(value, error) {
+  const power = (number) => Math.floor(Math.log10(Math.abs(number)));
+  const digits = value && error ? clamp(power(value) - power(error) + 2, 1, 15) : 6;
+  return `${formatted(value, digits)} ± ${formatted(error, 2)}`;
+}
+
 /** What the user has typed, which may be a fraction such as 1/3; NaN if it is no number. */
 export function parsed(text) {
   const parts = text.replaceAll("−", "-").split("/");
@@ -46,7 +59,7 @@ export function valueAt(range, share) {
 export function roundValueAt(range, share) {
   const value = valueAt(range, clamp(share, 0, 1));
   const resolution = Math.abs(valueAt(range, clamp(share, 0, 1) + 0.001) - value);
-  const unit = 10 ** Math.floor(Math.log10(resolution));
+  const unit = range.is_whole ? 1 : 10 ** Math.floor(Math.log10(resolution));
   return clamp(Number((Math.round(value / unit) * unit).toPrecision(15)), range.low, range.high);
 }
 

@@ -58,10 +58,8 @@ on("sliders made", () => {
   panel.querySelector(".choices").hidden = sliders.size < 2;
   askForPlane();
 });
-on("sliders moved", ({ hasNewRanges }) => {
-  if (hasNewRanges) askForPlane();
-  draw();
-});
+on("sliders widened", askForPlane);
+on("sliders moved", draw);
 
 for (const select of selects) select.onchange = askForPlane;
 onDrag(chart, (shares) => canShow() && moveMarker(shares));

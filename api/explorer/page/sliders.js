@@ -2,31 +2,40 @@
 
 import { on, publish, send } from "./connection.js";
 import { byId, element, showMessage } from "./elements.js";
-import { parsed, roundValueAt, shareOf } from "./numbers.js";
+import { exactly, extremes, parsed, roundValueAt, shareOf } from "./numbers.js";
 
 /** The positions of a slider. */
 const STEPS = 200;
 
-/** By key: {key, label, value, low, high, is_logarithmic, unit}, and its two inputs. */
+/** By key: {key, label, value, low, high, is_logarithmic, is_whole, unit}, and its two inputs. */
 export const sliders = new Map();
 /** Replies to commands before this one would move a slider back under the user's hand. */
 let lastMove = 0;
 
-/** A value beyond the range widens it. It returns whether that happened. */
+const positionsOf = (slider) => (slider.is_whole ? slider.high - slider.low : STEPS);
+
 function show(slider, value) {
-  const isBeyond = value < slider.low || value > slider.high;
-  [slider.value, slider.low, slider.high] = [value, Math.min(slider.low, value), Math.max(slider.high, value)];
-  slider.is_logarithmic &&= slider.low > 0;
-  if (!slider.isTyping) slider.box.value = value;
-  slider.range.value = STEPS * shareOf(slider, value);
-  slider.range.ariaValueText = String(value);
-  slider.range.title = `from ${slider.low} to ${slider.high}`;
-  return isBeyond;
+  slider.value = value;
+  if (!slider.isTyping) slider.box.value = slider.box.title = exactly(value);
+  slider.range.max = positionsOf(slider);
+  slider.range.value = positionsOf(slider) * shareOf(slider, value);
+  slider.range.ariaValueText = exactly(value);
+  slider.range.title = `from ${exactly(slider.low)} to ${exactly(slider.high)}`;
 }
 
 function showAll(values) {
-  const widened = Object.entries(values).filter(([key, value]) => show(sliders.get(key), value));
-  publish({ type: "sliders moved", hasNewRanges: widened.length > 0 });
+  for (const [key, value] of Object.entries(values)) show(sliders.get(key), value);
+  publish({ type: "sliders moved" });
+}
+
+/** Only a value that the run has accepted widens its slider. */
+function widenFor(values) {
+  const beyond = [...sliders.values()].filter(({ key, low, high }) => values[key] < low || values[key] > high);
+  for (const slider of beyond) {
+    [slider.low, slider.high] = extremes([slider.low, slider.high, values[slider.key]]);
+    slider.is_logarithmic &&= slider.low > 0;
+  }
+  if (beyond.length) publish({ type: "sliders widened" });
 }
 
 /** Move sliders, and with them the run. It returns the command's number. */
@@ -45,9 +54,9 @@ function takeTyped(slider) {
 }
 
 function rowFor(slider, index) {
-  const range = element("input", { type: "range", min: 0, max: STEPS, id: `slider-${index}` });
+  const range = element("input", { type: "range", min: 0, id: `slider-${index}` });
   const box = element("input", { className: "number", ariaLabel: `Value of ${slider.label}`, inputMode: "decimal" });
-  range.oninput = () => setValues({ [slider.key]: roundValueAt(slider, range.valueAsNumber / STEPS) });
+  range.oninput = () => setValues({ [slider.key]: roundValueAt(slider, range.valueAsNumber / positionsOf(slider)) });
   box.oninput = () => (slider.isTyping = true);
   box.onchange = () => takeTyped(slider);
   box.onblur = () => (slider.isTyping = false);
@@ -65,5 +74,6 @@ on("model", (model) => {
   publish({ type: "sliders made" });
 });
 on("values", ({ values, serial }) => {
+  widenFor(values);
   if (serial >= lastMove) showAll(values);
 });

@@ -2,7 +2,7 @@
 
 import { latest, on } from "./connection.js";
 import { byId, fillTable } from "./elements.js";
-import { formatted, withUnit } from "./numbers.js";
+import { formatted, withError, withUnit } from "./numbers.js";
 import { hasResult, showState } from "./panel.js";
 
 const NO_FRONT = [
@@ -19,12 +19,12 @@ function predictionRow({ direction, predicted, accelerates }) {
 }
 
 function waveRow({ direction, measured, error, kind }) {
-  return [`in the long run, to the ${direction}`, `${formatted(measured, 6)} ± ${formatted(error, 1)} (${kind})`];
+  return [`in the long run, to the ${direction}`, `${withError(measured, error)} (${kind})`];
 }
 
 function frontRow({ direction, speed, error, t }) {
   const until = t < latest.measures.t ? `, until t = ${formatted(t)}` : "";
-  return [`the run's front, to the ${direction}${until}`, `${formatted(speed)} ± ${formatted(error, 1)}`];
+  return [`the run's front, to the ${direction}${until}`, withError(speed, error)];
 }
 
 function show() {

@@ -12,10 +12,12 @@ function showVerdict({ pattern, since, t }) {
     setText(byId("measures"), t === null ? "It needs a few frames since the last change." : "");
     return;
   }
-  const known = MEASURES.filter((name) => pattern[name]).map((name) => `${name} ${formatted(pattern[name])}`);
+  // Without a pattern in space, the amplitude of a run that has not settled is only that of its last few frames.
+  const measures = pattern.kind === "not yet settled" && !pattern.wavenumber ? [] : MEASURES;
+  const known = measures.filter((name) => pattern[name]).map((name) => `${name} ${formatted(pattern[name])}`);
   const of = known.length && pattern.field ? [`in ${pattern.field}`] : [];
   setText(byId("verdict"), pattern.shape ? `${pattern.kind}: ${pattern.shape}` : pattern.kind);
-  setText(byId("measures"), [...known, ...of, `judged on t = ${formatted(since, 6)} to ${formatted(t, 6)}`].join(" · "));
+  setText(byId("measures"), [...known, ...of, `at t = ${formatted(t, 6)}, from frames since ${formatted(since, 6)}`].join(" · "));
 }
 
 function showNotes() {

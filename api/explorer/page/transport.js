@@ -1,8 +1,8 @@
 // Play, pause, step, reset and speed, with their keys.
 
-import { on, send } from "./connection.js";
-import { byId, setText } from "./elements.js";
-import { formatted, parsed } from "./numbers.js";
+import { latest, on, send } from "./connection.js";
+import { byId, setText, showMessage } from "./elements.js";
+import { exactly, formatted, parsed } from "./numbers.js";
 
 const KEYS = { " ": "play", s: "step", r: "reset", n: "noise" };
 /** The milliseconds between two updates of the pace, which could else not be read. */
@@ -32,6 +32,8 @@ byId("speed").oninput = () => command({ type: "speed", factor: 10 ** byId("speed
 byId("pause-at").onchange = ({ target }) => {
   const t = target.value.trim() ? parsed(target.value) : null;
   target.ariaInvalid = String(Number.isNaN(t));
+  const hasPassed = t !== null && t < latest.picture?.t;
+  showMessage(byId("refusal"), hasPassed ? `t = ${exactly(t)} has passed, so the run pauses there only after Reset` : null);
   command({ type: "pause at", t: Number.isNaN(t) ? null : t });
 };
 
@@ -56,5 +58,5 @@ on("picture", (picture) => {
   byId("speed").value = Math.log10(picture.speed);
   byId("speed").ariaValueText = `${formatted(picture.speed, 2)} times the usual`;
   const box = byId("pause-at");
-  if (document.activeElement !== box && box.ariaInvalid !== "true") box.value = picture.pause_at ?? "";
+  if (document.activeElement !== box && box.ariaInvalid !== "true") box.value = picture.pause_at === null ? "" : exactly(picture.pause_at);
 });

@@ -5,7 +5,7 @@ import { FieldImage, colourBar } from "./colours.js";
 import { SteadyRange, extremes, withUnit } from "./numbers.js";
 
 /** On the right, room for a colour bar or a second axis. */
-const MARGINS = { right: 6.8 };
+const MARGINS = { right: 7.6 };
 /** A domain is drawn to scale unless one side is more than this many times the other. */
 const MOST_STRETCHED = 8;
 

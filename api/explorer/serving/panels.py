@@ -144,7 +144,7 @@ class Panels:
         # Moving within the plane leaves it as it is, unless there was no equilibrium to begin from.
         if not old or _without(old, keys) != _without(document, keys) or "refusal" in self._latest.get("plane", ()):
             self._ask_for_plane()
-        if any(old.get(key) != document.get(key) for key in ("equations", "domain", "initial")):
+        if any(old.get(key) != document.get(key) for key in ("equations", "domain")):
             self._invasions = []
         self._ask_for_speeds()
 

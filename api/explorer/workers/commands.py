@@ -49,6 +49,8 @@ class ChooseEquilibrium(_Command):
 class EditText(_Command):
     type: Literal["text"]
     text: str
+    #: The sliders' values when the user began to edit.
+    values_before: dict[str, float] = {}
 
 
 class Stroke(_Command):

@@ -74,6 +74,9 @@ def _measured(recent: RecentRun) -> tuple[dict[str, Any], float]:
         with silenced():
             run = recent.sampled()
             pattern, notes = measure_pattern(run)
+            if recent.frames[-1].t - recent.frames[0].t < recent.experiment.simulate.until / 2:
+                # More frames are on their way.
+                notes = [note for note in notes if "simulate.frames" not in note]
             message |= {"pattern": pattern, "notes": notes, "fronts": _fronts(run)}
     except MottleError as error:
         message["notes"] = [f"the pattern could not be measured: {error}"]

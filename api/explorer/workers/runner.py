@@ -17,6 +17,7 @@ from . import commands
 from .brush import Brush
 from .display import Display, remarks_on
 from .playback import Playback
+from .totals import TheoryInput
 from .turn import Turn
 
 #: The cores that are left to the browser and the theory.
@@ -56,7 +57,7 @@ def _needs_new_start(old: Experiment, new: Experiment) -> bool:
 
 class Runner:
     def __init__(self) -> None:
-        self._playback, self._display = Playback(), Display()
+        self._playback, self._display, self._for_theory = Playback(), Display(), TheoryInput()
         #: None while the model cannot be run at all, as when it has no start.
         self._live: LiveRun | None = None
         self._heeded = 0
@@ -88,8 +89,7 @@ class Runner:
         self._playback.reason = None
 
     def _take_up(self, source: ModelText, experiment: Experiment, turn: Turn) -> None:
-        self._source, self._experiment = source, experiment
-        turn.source, turn.document = source, experiment.to_dict()
+        self._source, self._experiment, turn.source = source, experiment, source
 
     def _set_values(self, values: dict[str, float], turn: Turn) -> None:
         # Other keys of --set could name a file.
@@ -103,12 +103,19 @@ class Runner:
     def _choose_equilibrium(self, state: dict[str, float], turn: Turn) -> None:
         """Only the theory and the next start use it, so the run goes on as it is."""
         changes = {f"at.{name}": state[name] for name in self._experiment.model.fields if name in state}
-        experiment = self._experiment.updated(changes)
+        experiment, self._for_theory = self._experiment.updated(changes), TheoryInput()
         self._take_up(replace(self._source.with_changes(experiment, changes), values_in_file=None), experiment, turn)
 
-    def _edit(self, text: str, turn: Turn) -> None:
-        source = self._source.edited(text)
-        experiment, old = source.load(), self._experiment
+    def _edit(self, edit: commands.EditText, turn: Turn) -> None:
+        source, old = self._source.edited(edit.text), self._experiment
+        experiment, present = source.load(), values_of(old)
+        # A slider that was moved meanwhile keeps its value, unless that value was edited too.
+        untouched = [key for key, value in values_of(experiment).items() if edit.values_before.get(key) == value]
+        if moved := {
+            key: value for key, value in present.items() if key in untouched and value != edit.values_before[key]
+        }:
+            source, experiment = source.with_changes(experiment, moved), experiment.updated(moved)
+        self._for_theory = TheoryInput()
         description = about_model(source, experiment)
         self._change(experiment)
         self._take_up(source, experiment, turn)
@@ -167,7 +174,7 @@ class Runner:
             case commands.ChooseEquilibrium():
                 self._choose_equilibrium(command.state, turn)
             case commands.EditText():
-                self._edit(command.text, turn)
+                self._edit(command, turn)
             case commands.Stroke():
                 self._stroke(command)
             case commands.SetState():
@@ -196,6 +203,9 @@ class Runner:
             self._outcome_of(command, turn)
         if turn.source or any(isinstance(command, commands.SetValues) for command in queued):
             turn.messages.append(about_values(self._source, self._experiment) | {"serial": self._heeded})
+        if turn.source or any(isinstance(command, (*_CHANGES, commands.Button)) for command in queued):
+            changed_state = self._live.now if self._live and self._live.changed_at is not None else None
+            turn.document = self._for_theory.document(self._experiment, changed_state)
         if self._live is None:
             turn.messages.append({"type": "trouble", "message": self._playback.reason})
         else:

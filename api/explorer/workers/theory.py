@@ -28,10 +28,7 @@ _PLANE_ROWS = 80
 #: The Turing plane's picture: inches each way, and pixels to the inch. Its lines then suit a panel.
 _PLANE_INCHES = (4.4, 3.2)
 _PLANE_DPI = 200
-
-
-def _remarks(found: dict[str, Any]) -> dict[str, Any]:
-    return {"warnings": found["warnings"], "notes": found["notes"]}
+_UNBOUNDED = "this is the plane for an unbounded domain, and takes no account of the walls"
 
 
 def dispersion(document: Document) -> dict[str, Any]:
@@ -44,7 +41,13 @@ def dispersion(document: Document) -> dict[str, Any]:
 def equilibria(document: Document) -> dict[str, Any]:
     from ...commands.equilibria import equilibria
 
-    return dict(summary(equilibria(Experiment(document))))
+    found = dict(summary(equilibria(Experiment(document), include_negative=True)))
+    found["equilibria"].sort(key=lambda entry: min(entry["state"].values()) < 0)
+    if not found["equilibria"]:
+        found["notes"].append("no isolated equilibrium was found")
+    elif not found["complete"]:
+        found["notes"].append("these come from a search, which may miss some")
+    return found
 
 
 def _with_kernel_ranges_as_parameters(document: Document) -> tuple[Experiment, dict[str, str]]:
@@ -99,7 +102,8 @@ def plane(document: Document, axes: list[Axis]) -> dict[str, Any]:
     found = summary(thresholds)
     curve = [{key: entry[key] for key in ("kind", "along", "value")} for entry in found["thresholds"]]
     shown = {"axes": [axis.model_dump(exclude={"serial"}) for axis in axes], "thresholds": curve}
-    return shown | _regions(thresholds, across, up) | _remarks(found)
+    notes = [_UNBOUNDED] if experiment.grid and experiment.grid.is_open else []
+    return shown | _regions(thresholds, across, up) | {"warnings": found["warnings"], "notes": notes}
 
 
 def speeds(document: Document, invasions: list[dict[str, Any]], predict_only: bool) -> dict[str, Any]:

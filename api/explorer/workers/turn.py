@@ -15,7 +15,7 @@ class Turn:
     #: For the page.
     messages: list[dict[str, Any]] = field(default_factory=list)
     picture: bytes | None = None
-    #: Only if the model has changed: its text, and the whole experiment for the theory.
+    #: Only if they may have changed: the model's text, and the whole experiment for the theory.
     source: "ModelText | None" = None
     document: dict[str, Any] | None = None
     #: Whether it wants another turn although the user does nothing.
