@@ -26,10 +26,10 @@ from .starts.start import Start
 from .storage.checkpoint import Beginning, Checkpoint
 
 #: Gives the fields on a grid at a time before 0.
-Past = Callable[[float, Grid], Array]
+FieldsBefore = Callable[[float, Grid], Array]
 
 
-def _problem(experiment: Experiment, values: Array, options: Options, past: Past | None = None) -> Problem:
+def _problem(experiment: Experiment, values: Array, options: Options, before: FieldsBefore | None = None) -> Problem:
     """`values` may go on with guesses for the constrained fields."""
 
     def on_finer_grid(grid: Grid) -> Array:
@@ -57,12 +57,12 @@ def _problem(experiment: Experiment, values: Array, options: Options, past: Past
         calculus=settings.calculus or "ito",
         # A stored frame may be gone by the time that a run is resumed.
         on_finer_grid=None if experiment.start or experiment.noises else on_finer_grid,
-        prehistory=Prehistory(experiment, grid) if changes_in_past(experiment) else past if model.lags else None,
+        prehistory=Prehistory(experiment, grid) if changes_in_past(experiment) else before if model.lags else None,
     )
 
 
 def _begin_on_domain(
-    experiment: Experiment, start: Start, threads: int, past: Past | None
+    experiment: Experiment, start: Start, threads: int, before: FieldsBefore | None
 ) -> tuple[Engine, Array, Beginning]:
     model = experiment.model
     grid, least_shape, dispersion, about_grid = first_grid_for(experiment, start)
@@ -71,7 +71,7 @@ def _begin_on_domain(
         first, values = start.values(grid)
         require_solvable(experiment.simulated_model, grid, values)
         options = Options(start.automatic, least_shape, start.noisy, threads)
-        return _problem(experiment, np.concatenate([values, start.guesses(grid)]), options, past), first
+        return _problem(experiment, np.concatenate([values, start.guesses(grid)]), options, before), first
 
     problem, first = posed(start)
     if not model.is_map and model.uniform_constrained is not None:
@@ -80,8 +80,9 @@ def _begin_on_domain(
     if kind not in ON_STENCILS and any(array.grid.shape != grid.shape for array in start.arrays.values()):
         start = Start(experiment)
         problem, first = posed(start)
-    warnings = start.warnings + about_grid.warnings + obstacles(problem, dispersion)
-    return kind(problem), first, Beginning(warnings, start.notes + about_grid.notes, start.rng.bit_generator.state)
+    to_patterns = obstacles(problem, dispersion)
+    warnings, notes = start.warnings + about_grid.warnings + to_patterns, start.notes + about_grid.notes
+    return kind(problem), first, Beginning(warnings, notes, start.rng.bit_generator.state, obstacles=to_patterns)
 
 
 def _require_data_in_time(experiment: Experiment) -> None:
@@ -92,18 +93,18 @@ def _require_data_in_time(experiment: Experiment) -> None:
             require_times(table, experiment.tables.data[name], experiment.simulate.until - (1 if is_short else 0))
 
 
-def begin(experiment: Experiment, threads: int, past: Past | None = None) -> tuple[Engine, Array, Beginning]:
-    """A new engine, the first frame, and what is to be said about the start. `past` replaces a constant prehistory."""
+def begin(experiment: Experiment, threads: int, before: FieldsBefore | None = None) -> tuple[Engine, Array, Beginning]:
+    """A new engine, the first frame, and what is to be said about the start. `before` is its prehistory."""
     # A Fourier series would blur the empty ground and the corners of an array, by which the engine is chosen.
     start = Start(experiment, locally=True)
     require_support("simulate", experiment)
     _require_data_in_time(experiment)
     if experiment.domain:
-        engine, first, beginning = _begin_on_domain(experiment, start, threads, past)
+        engine, first, beginning = _begin_on_domain(experiment, start, threads, before)
     else:
         first = start.uniform_state()
         require_solvable(experiment.model, None, first)
-        problem = _problem(experiment, first, Options(), past)
+        problem = _problem(experiment, first, Options(), before)
         engine, beginning = choose_engine(problem)(problem), Beginning([], start.notes, start.rng.bit_generator.state)
     beginning.warnings.extend(about_pulses(experiment))
     return engine, np.concatenate([first, engine.constrained_at_start()]), beginning

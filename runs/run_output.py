@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -56,6 +56,17 @@ class RunSummary:
     switches: list[Switch] | None = optional()
     checked: dict[str, float] | None = optional()
     error: str | None = optional()
+
+
+def about_setting(experiment: Experiment) -> dict[str, Any]:
+    """The entries of a `RunSummary` that the experiment alone decides."""
+    habitat = experiment.habitat
+    return {
+        "boundary": habitat.boundary if habitat else None,
+        "walls": (habitat.walls.in_force or None) if habitat else None,
+        "kernel_walls": (habitat.kernel_walls or None) if habitat else None,
+        "calculus": (experiment.simulate.calculus or "ito") if experiment.model.noise else None,
+    }
 
 
 def with_outputs(experiment: Experiment, t: float, values: Array, grid: Grid | None) -> Array:

@@ -22,7 +22,7 @@ from .descriptions import descriptions
 from .experiments.documents import Remarks
 from .experiments.experiment import Experiment
 from .pace import PaceWatch
-from .run_output import OutputFrames, RunSummary, Status, points_of
+from .run_output import OutputFrames, RunSummary, Status, about_setting, points_of
 from .schedule import as_run, frame_count, require_no_missed_times, resumed_frame_count, times_after
 from .starts.data_remarks import about_detail
 from .storage import netcdf
@@ -264,18 +264,15 @@ class Run:
         return self._summarise()
 
     def _summarise(self) -> RunSummary:
-        frames, habitat = self.frames, self.experiment.habitat
+        frames = self.frames
         pattern, reasons = measure_pattern(frames.sampled_run()) if self.status == "complete" else (None, [])
         about_data = about_detail(self.experiment, frames.grid) if frames.grid else Remarks()
         return RunSummary(
             t=self.journal.times[-1],
-            boundary=habitat.boundary if habitat else None,
-            walls=(habitat.walls.in_force or None) if habitat else None,
-            kernel_walls=(habitat.kernel_walls or None) if habitat else None,
+            **about_setting(self.experiment),
             points=points_of(frames.grid),
             method=self.engine.method_name,
             integrator=self.engine.integrator,
-            calculus=self.engine.problem.calculus if self.experiment.model.noise else None,
             switches=self.engine.switches or None,
             steps=self._steps,
             fields=frames.last_ranges(),

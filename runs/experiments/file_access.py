@@ -14,7 +14,7 @@ _check: ContextVar[Callable[[str], None] | None] = ContextVar("mottle_file_check
 def require_allowed(path: Path) -> None:
     """Call this before a file that a text names is looked at in any way."""
     if check := _check.get():
-        check(os.path.abspath(path))
+        check(os.path.realpath(path))
 
 
 @contextmanager

@@ -50,7 +50,7 @@ class Leg:
         threads: int,
         state: Frame | None = None,
         number: int = 0,
-        past: engines.Past | None = None,
+        before: engines.FieldsBefore | None = None,
     ) -> None:
         self.experiment, self.number, self._origin = experiment.as_simulated(), number, state.t if state else 0.0
         posed = self.experiment
@@ -58,7 +58,7 @@ class Leg:
             posed = _from_state(experiment, state, number).as_simulated().starting_at(state.t)
         self._duration = posed.simulate.until
         self.end = self._origin + self._duration
-        self.engine, values, self._beginning = engines.begin(posed, threads, past)
+        self.engine, values, self._beginning = engines.begin(posed, threads, before)
         self.first = Frame(self._origin, values, self.engine.problem.grid)
 
     @property
@@ -89,12 +89,14 @@ class Leg:
         except NumericalError as error:
             raise NumericalError(*self.on_run_clock([str(error)])) from None
 
-    def warnings_of_steps(self) -> list[str]:
-        """These also hold for the legs that go on from this one's state."""
-        return self.on_run_clock(self.engine.warnings())
+    def lasting_warnings(self) -> list[str]:
+        """About errors, which the legs that go on from this one's state inherit."""
+        of_start = [warning for warning in self._beginning.warnings if warning not in self._beginning.obstacles]
+        return of_start + self.on_run_clock(self.engine.warnings())
 
-    def warnings_of_start(self) -> list[str]:
-        return self._beginning.warnings
+    def obstacles(self) -> list[str]:
+        """Why no pattern may form. A change can remove these."""
+        return self._beginning.obstacles
 
     def notes(self) -> list[str]:
         return self._beginning.notes + self.on_run_clock(self.engine.notes())

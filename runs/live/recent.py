@@ -10,7 +10,7 @@ from ...core.arrays import PRINTED_PRECISION, Array
 from ...patterns.sampled_run import SampledRun
 from ...pde.base.grid import AXES
 from ..experiments.experiment import Experiment
-from ..run_output import RunSummary, field_ranges, points_of, with_outputs
+from ..run_output import RunSummary, about_setting, field_ranges, points_of, with_outputs
 from .frames import Frame, on_grid
 
 if TYPE_CHECKING:
@@ -28,9 +28,13 @@ class RecentRun:
     #: Evenly spaced. Just after a change there are none.
     frames: Sequence[Frame]
     now: Frame
-    method: str | None
+    changed_at: float | None
     #: Those of the last leg.
+    method: str | None
+    integrator: str | None
     steps: int
+    #: Why the run has failed, if it has.
+    error: str | None
 
     def _values(self, frame: Frame) -> Array:
         """On the present grid, which may be finer than the frame's own."""
@@ -45,11 +49,11 @@ class RecentRun:
         run = SampledRun.of_run(experiment.simulated_model, times, fields_at, self.now.grid, self.method)
         return replace(run, is_opened=bool(experiment.habitat and experiment.habitat.is_opened))
 
-    def as_result(self, changed_at: float | None, warnings: list[str], notes: list[str]) -> "xr.Dataset":
+    def as_result(self, warnings: list[str], notes: list[str]) -> "xr.Dataset":
         """In the form that `simulate` gives. Its last frame is the present state."""
         from ..results import result
 
-        experiment, now, habitat = self.experiment, self.now, self.experiment.habitat
+        experiment, now = self.experiment, self.now
         # A time that differs from the present one only by rounding would look like the same frame twice.
         frames = [*(frame for frame in self.frames if frame.t < now.t * (1 - PRINTED_PRECISION)), now]
         values = np.array([with_outputs(experiment, frame.t, self._values(frame), now.grid) for frame in frames])
@@ -58,14 +62,16 @@ class RecentRun:
         names = [*experiment.fields, *experiment.outputs]
         summary = RunSummary(
             t=now.t,
-            boundary=habitat.boundary if habitat else None,
+            **about_setting(experiment),
             points=points_of(now.grid),
             method=self.method,
+            integrator=self.integrator,
             steps=self.steps,
             fields=field_ranges(experiment.fields, now.values, now.grid),
             pattern=None,
-            status="complete",
-            notes=notes if changed_at is None else [_CHANGED.format(t=changed_at), *notes],
+            status="failed" if self.error else "complete",
+            error=self.error,
+            notes=notes if self.changed_at is None else [_CHANGED.format(t=self.changed_at), *notes],
             warnings=warnings,
         )
         variables = {name: (tuple(coordinates), values[:, index]) for index, name in enumerate(names)}

@@ -8,9 +8,9 @@ from ...core.errors import MottleError, NumericalError, located
 from ...core.messages import redirected
 from ..experiments.experiment import Experiment
 from ..pace import PaceWatch, working_clock
+from .delay_history import RunHistory, about_short_history, as_prehistory
 from .frames import EvenFrames, Observer
 from .leg import Leg
-from .past import RunHistory, about_unknown_past, as_prehistory
 from .recent import RecentRun
 
 _NUMBER = re.compile(r"-?\d[\d.]*(?:e[-+]?\d+)?")
@@ -40,8 +40,8 @@ class LiveRun:
         self.experiment = experiment
         self._take_up(leg, RunHistory.from_start(leg) if experiment.model.lags else None)
         self._frames = EvenFrames(experiment, leg.first)
-        #: The warnings of earlier legs, by their kind; and what is to be said of the last change.
-        self._earlier_warnings, self._about_change = dict[str, str](), list[str]()
+        #: By their kind: the warnings of earlier legs, and the notes on what was assumed at a change.
+        self._earlier_warnings, self._assumptions = dict[str, str](), dict[str, str]()
         #: The time of the last change; None if there has been none.
         self.changed_at: float | None = None
 
@@ -54,15 +54,16 @@ class LiveRun:
         now, old = self.now, self._leg
         pieces = self._history.pieces_until(now) if self._history else ()
         with located(experiment.name):
-            past = as_prehistory(pieces, now.t)
-            leg = Leg(experiment, self._threads, now._replace(values=values), old.number + 1, past)
-        for warning in old.warnings_of_steps() if old.engine.steps else ():
+            before = as_prehistory(pieces, now.t)
+            leg = Leg(experiment, self._threads, now._replace(values=values), old.number + 1, before)
+        for warning in old.lasting_warnings() if old.engine.steps or not old.number else ():
             self._earlier_warnings.setdefault(_kind_of(warning), warning)
         self.experiment = experiment
         self._take_up(leg, RunHistory(leg, pieces) if experiment.model.lags else None)
-        self._about_change = about_unknown_past(pieces, now.t, experiment.model.delays)
+        assumed = about_short_history(pieces, now.t, experiment.model.delays)
         if now.grid and leg.first.grid and now.grid.bounds != leg.first.grid.bounds:
-            self._about_change.append(_STRETCHED)
+            assumed.append(_STRETCHED)
+        self._assumptions |= {_kind_of(note): note for note in assumed}
 
     @property
     def is_at_start(self) -> bool:
@@ -111,16 +112,25 @@ class LiveRun:
                 return
 
     def warnings(self) -> list[str]:
-        own = self._leg.warnings_of_start() + self._leg.warnings_of_steps()
+        own = self._leg.lasting_warnings() + self._leg.obstacles()
         kinds = set(map(_kind_of, own))
         return own + [
             f"earlier in the run, {text}" for kind, text in self._earlier_warnings.items() if kind not in kinds
         ]
 
     def notes(self) -> list[str]:
-        return self._about_change + self._leg.notes()
+        return [*self._assumptions.values(), *self._leg.notes()]
 
     def recent(self) -> RecentRun:
         """The frames since the last change. They stay as they are while the run goes on."""
         engine = self._leg.engine
-        return RecentRun(self._leg.experiment, self._frames.frames, self.now, engine.method_name, engine.steps)
+        return RecentRun(
+            experiment=self._leg.experiment,
+            frames=self._frames.frames,
+            now=self.now,
+            changed_at=self.changed_at,
+            method=engine.method_name,
+            integrator=engine.integrator,
+            steps=engine.steps,
+            error=str(self._failure) if isinstance(self._failure, NumericalError) else None,
+        )

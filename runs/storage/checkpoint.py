@@ -7,7 +7,7 @@ belongs to format 1, and must stay as it is; those under "engine" are in `layout
 import io
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,8 @@ class Beginning:
     notes: list[str]
     #: The random generator's state after the start's noise was drawn, in NumPy's own form.
     generator: Mapping[str, Any]
+    #: Those of the warnings that say why no pattern may form. A checkpoint does not tell them apart.
+    obstacles: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

@@ -11,14 +11,14 @@ import pytest
 PATIENCE = 120_000
 #: It makes the page's newest messages available, and lets a test find a point on the chart that a canvas shows.
 LOOK_INSIDE = """async () => {
-  const { latest, send } = await import("/page/connection.js");
+  const { latest, on, send } = await import("/page/connection.js");
   const { Chart } = await import("/page/chart.js");
   const begin = Chart.prototype.begin;
   Chart.prototype.begin = function (...given) {
     this.canvas.chart = this;
     return begin.apply(this, given);
   };
-  Object.assign(window, { latest, send });
+  Object.assign(window, { latest, on, send });
 }"""
 
 
@@ -28,7 +28,7 @@ class Tab:
     def __init__(self, page):
         self.page, self.errors = page, []
         page.set_default_timeout(PATIENCE)
-        page.on("pageerror", lambda error: self.errors.append(str(error)))
+        page.on("pageerror", lambda error: self.errors.append(error.stack))
         page.on("console", lambda line: line.type == "error" and self.errors.append(line.text))
 
     def ready(self):

@@ -102,6 +102,14 @@ def test_the_text_can_name_no_other_file(own, form, file):
         ModelText.of(own).edited(text).load()
 
 
+def test_a_link_leads_to_no_other_file_of_an_allowed_name(own):
+    Path("other/inner").mkdir(parents=True)
+    Path("other/rain.csv").write_text(RAIN)
+    Path("study/link").symlink_to(Path("other/inner").resolve())
+    with pytest.raises(mottle.InputError, match="reads only the files of the experiment"):
+        ModelText.of(own).edited(OWN.replace("rain.csv", "link/../rain.csv")).load()
+
+
 def test_the_text_can_name_its_own_files_and_the_catalogue(own):
     source = ModelText.of(own)
     assert source.edited(OWN.replace("+ rain", "- rain")).load().data == own.data

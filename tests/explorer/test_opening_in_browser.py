@@ -41,7 +41,13 @@ def test_a_catalogue_model_opens_runs_and_takes_a_change(gallery, new_tab, name)
     tab.set(slider["label"], slider["value"] * 1.01)
     tab.wait(f"latest.picture.t > {tab.t}")
     assert np.isfinite(tab.values()).all() and tab.page.is_hidden("#trouble") and tab.page.is_hidden("#refusal")
-    assert "fault" not in tab.panel("dispersion").get("refusal", "")
+    found = tab.panel("dispersion")
+    try:
+        expected = mottle.summary(mottle.dispersion(mottle.load(name, {slider["key"]: slider["value"] * 1.01})))
+    except mottle.InputError as refusal:
+        assert f"{name}: {found['refusal']}" == str(refusal)
+    else:
+        assert found["growth"] == pytest.approx(expected["growth"], abs=1e-12)
 
 
 @contextmanager
@@ -89,5 +95,5 @@ def test_it_runs_in_a_notebook_and_leaves_the_kernel_free(new_tab):
         frame.locator("#main-view canvas").press("ArrowLeft")
         assert frame.locator("#readout").text_content() == f"now u = {np.exp(-2):.6f}"
         tab.page.close()
-    # JupyterLab's own page reports errors that do not concern the explorer.
-    tab.errors.clear()
+    # JupyterLab's own page may report errors too. Those of the explorer's scripts name its folder.
+    tab.errors[:] = [error for error in tab.errors if "/page/" in error]

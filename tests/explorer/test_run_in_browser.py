@@ -69,6 +69,12 @@ def test_the_speed_sets_the_time_that_a_second_covers(explore):
     tab.wait("latest.picture.t > 0.005")
     # A hundredth of the usual 10 in 20 seconds. A busy machine can only make it slower.
     assert tab.t < 0.005 * (time.monotonic() - began + 0.5)
+    # Each picture covers at least a thirtieth of a second.
+    tab.start_again()
+    tab.page.evaluate("() => { window.count = 0; on('rows', () => window.count++); }")
+    tab.page.click("#play")
+    tab.wait("window.count >= 30")
+    assert tab.t >= 0.005 * 25 / 30
 
 
 def test_a_box_and_a_slider_act_on_the_running_state(explore):
@@ -177,18 +183,35 @@ def test_a_run_that_crawls_pauses_with_advice_and_warnings_are_shown(explore):
     assert "the start is exactly uniform" in tab.text("#warnings")
 
 
-def test_a_run_that_hangs_is_reported_and_reset_ends_its_process(explore):
-    tab = explore(HEAT)
-    tab.set("D", 0.7)
+def runner_of_the_only_tab():
     (runner,) = [child for child in psutil.Process().children() if child.cmdline()[-1:] == ["run"]]
+    return runner
+
+
+def test_a_slow_step_is_reported_and_survives_a_reload(explore):
+    tab, runner = explore(HEAT), runner_of_the_only_tab()
+    tab.run_to(1)
     runner.suspend()
-    tab.page.click("#step")
+    tab.page.get_by_role("slider", name="r", exact=True).press("End")
     tab.wait("latest.trouble")
-    assert "has not finished one step" in tab.text("#trouble")
+    assert "has not finished one step" in tab.text("#trouble") and tab.page.is_visible("#theory.behind")
+    tab.page.reload()
+    assert "has not finished one step" in tab.ready().text("#trouble")
+    runner.resume()
+    tab.wait("latest.picture")
+    assert (tab.t, tab.page.input_value("[aria-label='Value of r']")) == (1, "4") and tab.page.is_hidden("#trouble")
+
+
+@pytest.mark.parametrize("mishap", ["suspend", "kill"])
+def test_reset_replaces_a_process_that_hangs_or_has_died(explore, mishap):
+    tab, runner = explore(HEAT), runner_of_the_only_tab()
+    tab.enter("#pause-at", 0.5)
+    getattr(runner, mishap)()
+    tab.page.get_by_role("slider", name="D", exact=True).press("End")
+    tab.wait("latest.trouble")
     tab.page.click("#reset")
-    tab.wait("latest.picture?.t > 0")
-    tab.pause()
-    assert tab.values() == pytest.approx(2 + np.exp(-0.7 * tab.t) * np.cos(tab.axis()), abs=1e-5)
+    tab.wait("latest.picture?.t === 0.5")
+    assert tab.values() == pytest.approx(2 + np.exp(-0.5) * np.cos(tab.axis()), abs=1e-5)
     assert not runner.is_running() and tab.page.is_hidden("#trouble")
 
 

@@ -14,6 +14,7 @@ import mottle
 import numpy as np
 import psutil
 import pytest
+from mottle.explorer.serving import panels, sessions
 from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
 
@@ -113,6 +114,28 @@ def test_a_page_that_draws_nothing_gets_two_pictures_and_its_run_waits(address):
         link.send('{"type": "drawn"}')
         # At the usual speed the run would have covered 1 in those two seconds.
         assert 0 < until(link, lambda message: message["type"] == "picture")["t"] - times[1] < 0.11
+
+
+@pytest.mark.slow
+def test_the_number_of_sessions_is_bounded_and_a_page_learns_that_its_own_is_gone(monkeypatch):
+    monkeypatch.setattr(sessions, "MOST_SESSIONS", 1)
+    with mottle.explore(DECAY, browser=False) as explorer:
+        address = urlsplit(explorer.url)
+        with open_socket(address) as first, open_socket(address) as second:
+            name = until(first, lambda message: message["type"] == "session")["name"]
+            assert "tabs are open" in until(second, lambda message: message["type"] == "refused")["message"]
+        for query in (f"{address.query}&session=expired", f"{address.query}&session={name}"):
+            with open_socket(address, query) as link:
+                assert "no longer kept" in until(link, lambda message: message["type"] == "outcome")["refusal"]
+
+
+@pytest.mark.slow
+def test_theory_that_takes_too_long_is_cut_off(address, monkeypatch):
+    monkeypatch.setattr(panels, "_LIMIT_SECONDS", 0)
+    monkeypatch.setattr(panels, "_POLL_SECONDS", 0.001)
+    with open_socket(address) as link:
+        found = until(link, lambda message: message["type"] == "equilibria" and not message["is_stale"])
+        assert "Use the command mottle equilibria" in found["refusal"]
 
 
 @contextmanager

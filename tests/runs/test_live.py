@@ -86,7 +86,7 @@ def test_a_longer_delay_reads_the_experiments_own_prehistory():
 
 def test_a_delay_beyond_the_kept_past_gets_a_note():
     live = changed_at(experiment("-0.1*delay(u, tau)", {"tau": 0.1}), 3, tau=2)
-    (since,) = re.findall(r"rested until t = ([\d.]+)", " ".join(live.notes()))
+    (since,) = re.findall(r"constant until t = ([\d.]+)", " ".join(live.notes()))
     assert 2.6 < float(since) <= 2.7
 
 
@@ -154,6 +154,25 @@ def test_a_warning_outlasts_the_change_that_ends_its_cause():
     (warning,) = live.warnings()
     live.change(source.updated(r=0), np.sin(np.pi * live.now.grid.axes()[0] / 50)[None])
     assert live.warnings() == [f"earlier in the run, {warning}"]
+
+
+def test_a_warning_about_the_start_lasts_unless_a_change_can_remove_its_cause():
+    live = LiveRun(experiment("-u", {}, {"domain": LINE}, "2 + cos(30*x)", until=1))
+    live.advance(2.5)
+    assert "too coarse for the start" in live.warnings()[0]
+    source = experiment("laplace(u) + u", {}, {"domain": LINE})
+    live = LiveRun(source)
+    assert "exactly uniform" in live.warnings()[0]
+    live.change(source, 2 + np.cos(live.now.grid.axes()[0])[None])
+    assert live.warnings() == []
+
+
+def test_the_result_of_a_run_that_blew_up_says_so():
+    live = LiveRun(experiment("u^2", {}))
+    with pytest.raises(mottle.NumericalError):
+        live.advance(2)
+    found = mottle.summary(live.recent().as_result([], []))
+    assert found["status"] == "failed" and "blows up" in found["error"]
 
 
 def test_a_run_that_crawls_says_so_once_and_can_go_on(monkeypatch):

@@ -13,9 +13,6 @@ from ...runs.experiments.statement import Block, Statement
 from .model_text import ModelText
 from .sliders import first_plane, sliders_of, values_of
 
-#: What is sent to the page, or comes from it, as JSON. Its key "type" says what it is.
-Message = dict[str, Any]
-
 
 def file_names(source: ModelText) -> dict[str, str]:
     """Of the downloads. None is the opened file's own name."""
@@ -44,7 +41,7 @@ def _typeset(block: Block) -> list[dict[str, str]]:
     return [{"mathml": convert(part)} if index % 2 else {"text": part} for index, part in enumerate(block.split("$"))]
 
 
-def about_values(source: ModelText, experiment: Experiment) -> Message:
+def about_values(source: ModelText, experiment: Experiment) -> dict[str, Any]:
     """What a slider changes."""
     return {
         "type": "values",
@@ -54,7 +51,7 @@ def about_values(source: ModelText, experiment: Experiment) -> Message:
     }
 
 
-def about_model(source: ModelText, experiment: Experiment) -> Message:
+def about_model(source: ModelText, experiment: Experiment) -> dict[str, Any]:
     """What only an edit of the text changes."""
     tables, document = experiment.tables, {"units": experiment.tables.units, "kind": experiment.tables.kind}
     derived = {"wavenumber": Derived.WAVENUMBER, "rate": Derived.RATE, "speed": Derived.SPEED}

@@ -53,7 +53,7 @@ class ModelText:
 
     @classmethod
     def of(cls, experiment: Experiment) -> "ModelText":
-        files = {experiment.start.file} if experiment.start else set[str]()
+        files = {os.path.realpath(experiment.start.file)} if experiment.start else set[str]()
         with suppress(InputError):
             if experiment.name and (own := cls._of_file(experiment, files)):
                 return own

@@ -105,8 +105,9 @@ function explain() {
   const name = model.fields[picture.field];
   const share = Math.abs(strength());
   const where = model.dimension ? "Draw on the picture. A dab" : "A click on the time series";
-  const effect =
-    strength() > 0 ? `adds ${formatted(share * picture.sizes[picture.field], 2)} to` : `takes ${Math.round(100 * share)}% from`;
+  const amount = formatted(share * picture.sizes[picture.field], 2);
+  const removed = picture.are_densities[picture.field] ? `${Math.round(100 * share)}%` : amount;
+  const effect = strength() > 0 ? `adds ${amount} to` : `takes ${removed} from`;
   const more = model.dimension || model.fields.length < 2 ? "Shift does the opposite." : "One on the phase plane sets the state.";
   const isFree = model.free_fields.includes(name);
   setText(byId("brush-hint"), isFree ? `${where} ${effect} ${name}. ${more}` : `${name} follows from the other fields.`);

@@ -41,6 +41,8 @@ function widenFor(values) {
 /** Move sliders, and with them the run. It returns the command's number. */
 export function setValues(values) {
   lastMove = send({ type: "set", values });
+  // Until the run has taken the values up, the server does not know that the theory is out of date.
+  byId("theory").classList.add("behind");
   showAll(values);
   return lastMove;
 }
@@ -75,5 +77,7 @@ on("model", (model) => {
 });
 on("values", ({ values, serial }) => {
   widenFor(values);
-  if (serial >= lastMove) showAll(values);
+  if (serial < lastMove) return;
+  byId("theory").classList.remove("behind");
+  showAll(values);
 });

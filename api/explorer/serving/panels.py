@@ -6,9 +6,8 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from ..workers.commands import Axis
+from ..workers.turn import Message
 from .processes import Refused, Role, Worker
-
-Message = dict[str, Any]
 
 #: The panels, with those first that take least time. "wave" has the speeds that fronts reach in the long run.
 _ORDER = ("dispersion", "prediction", "equilibria", "plane", "wave")
@@ -32,7 +31,7 @@ class _Request(NamedTuple):
     command: str
 
 
-class _Lane:
+class _WorkQueue:
     """One process, which works through its requests."""
 
     def __init__(self, role: Role, deliver: Callable[[str, Message], None]) -> None:
@@ -78,7 +77,7 @@ class _Lane:
             panel = self._wanted = min(self._waiting, key=_ORDER.index)
             try:
                 found = await self._result(panel, self._waiting.pop(panel))
-            except Refused as refusal:
+            except (Refused, OSError) as refusal:
                 found = {"refusal": str(refusal)}
             # While a slider is dragged, a result that is a moment old is better than none. It is marked as such.
             if self._wanted and not (self._has_newer(panel) and "refusal" in found):
@@ -115,7 +114,7 @@ def _is_same_invasion(one: Message, other: Message) -> bool:
 class Panels:
     def __init__(self, send: Callable[[Message], None]) -> None:
         self._send, self._latest = send, dict[str, Message]()
-        self._quick, self._slow = _Lane("quick", self._deliver), _Lane("slow", self._deliver)
+        self._quick, self._slow = _WorkQueue("quick", self._deliver), _WorkQueue("slow", self._deliver)
         self._document: Message = {}
         self._invasions: list[Message] = []
         #: The parameters of the Turing plane, and their ranges.
@@ -125,8 +124,8 @@ class Panels:
         self._latest[panel] = found | {"type": panel}
         self._send(self._latest[panel])
 
-    def _ask(self, lane: _Lane, panel: str, request: _Request) -> None:
-        lane.ask(panel, request)
+    def _ask(self, queue: _WorkQueue, panel: str, request: _Request) -> None:
+        queue.ask(panel, request)
         if not self._latest.get(panel, {}).get("is_stale"):
             self._deliver(panel, self._latest.get(panel, {"is_empty": True}) | {"is_stale": True})
 
@@ -168,12 +167,13 @@ class Panels:
             self._ask_for_speeds()
 
     def _ask_for_speeds(self) -> None:
-        lane = self._slow
         for panel, predict_only in (("prediction", True), ("wave", False)):
             if self._invasions:
-                self._ask(lane, panel, _Request("speeds", (self._document, self._invasions, predict_only), "speed"))
+                self._ask(
+                    self._slow, panel, _Request("speeds", (self._document, self._invasions, predict_only), "speed")
+                )
             else:
-                lane.withdraw(panel)
+                self._slow.withdraw(panel)
                 self._deliver(panel, {"is_empty": True})
 
     def close(self) -> None:

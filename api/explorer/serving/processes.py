@@ -12,7 +12,7 @@ from typing import Any, Literal
 from ...core.cores import BLAS_VARIABLES
 from .. import workers
 
-Role = Literal["run", "quick", "slow"]
+Role = Literal["run", "quick", "slow", "downloads"]
 
 
 class Refused(Exception):
@@ -45,7 +45,7 @@ class Worker:
             return None, "the process that computed this has ended, perhaps for lack of memory"
 
     async def call(self, name: str, *arguments: Any) -> Any:
-        """Call a method of the `Runner`, or a function of `theory`."""
+        """Call a method of the `Runner`, or a function of `theory` or `downloads`."""
         if not self.is_alive:
             raise Refused("the process that computed this has been ended")
         result, refusal = await asyncio.wrap_future(self._thread.submit(self._exchange, name, arguments))

@@ -34,12 +34,12 @@ def _of_catalogue(name: str) -> ModelText:
     return ModelText.of(load(catalogue()[name])).named(name)
 
 
-async def _send_mail(socket: WebSocket, session: Session) -> None:
+async def _send_messages(socket: WebSocket, session: Session) -> None:
     # The last is raised for a socket that has closed meanwhile.
     with suppress(WebSocketDisconnect, OSError, RuntimeError):
         while True:
-            mail = await session.next_mail()
-            await (socket.send_bytes(mail) if isinstance(mail, bytes) else socket.send_text(json.dumps(mail)))
+            item = await session.outbox.get()
+            await (socket.send_bytes(item) if isinstance(item, bytes) else socket.send_text(json.dumps(item)))
 
 
 async def _receive_commands(socket: WebSocket, session: Session) -> None:
@@ -111,8 +111,7 @@ class Site:
         except Refused as refusal:
             await socket.send_json({"type": "refused", "message": str(refusal)})
             return await socket.close()
-        session.greet(name)
-        sender = asyncio.create_task(_send_mail(socket, session))
+        sender = asyncio.create_task(_send_messages(socket, session))
         try:
             await _receive_commands(socket, session)
         finally:

@@ -1,25 +1,39 @@
-"""What one tab has: a run, its panels of theory, and the messages that wait for the page.
+"""What one tab has: a run, and its panels of theory.
 
-The page sets the pace. A turn of the run waits until the page has drawn the picture before the last. Of any other kind
-of message only the newest is kept. So a slow page slows the run down, and no queue grows.
+The page sets the pace. Each picture uses up a credit, which the page gives back when it has drawn it, and a turn of the
+run waits for one. So a slow page slows the run down, and no queue grows.
 """
 
 import asyncio
-import itertools
 import time
+from collections.abc import Iterable
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
-from ..workers.commands import Button, ChoosePlane, Drawn, EditText, RunCommand, SetValues
-from ..workers.turn import PICTURES_PER_SECOND, Turn
-from .panels import Message, Panels
+from ..workers.commands import (
+    Button,
+    ChooseField,
+    ChoosePlane,
+    Drawn,
+    EditText,
+    PauseAt,
+    RunCommand,
+    SetValues,
+    Speed,
+)
+from ..workers.turn import PICTURES_PER_SECOND, Message, Turn
+from .outbox import Outbox
+from .panels import Panels
 from .processes import Refused, Worker
 
 if TYPE_CHECKING:
     from ..editing.model_text import ModelText
 
+#: The state of the run's process. One that is overdue may yet answer.
+Health = Literal["answering", "overdue", "failed"]
+
 #: The pictures that may be on their way. With two, the next is computed while one is drawn.
-_PICTURES_AHEAD = 2
+_CREDITS = 2
 #: The commands that may wait for a turn. Any further one is refused.
 _MOST_WAITING = 500
 #: A turn that takes longer than this many seconds is reported, and can then be cut off.
@@ -30,98 +44,97 @@ _OVERDUE = (
 )
 
 
+def _starts_again(command: RunCommand) -> bool:
+    return isinstance(command, EditText) or (isinstance(command, Button) and command.type == "reset")
+
+
+def _unnumbered(commands: Iterable[RunCommand]) -> list[RunCommand]:
+    """Those of an earlier page. A new one counts its own from the beginning."""
+    return [command.model_copy(update={"serial": 0}) for command in commands]
+
+
 class Session:
     def __init__(self, source: "ModelText", runner: Worker) -> None:
         self._source, self._runner = source, runner
-        self._commands: list[RunCommand] = []
-        #: What is yet to be sent: messages by their type, and pictures by their number.
-        self._outbox, self._has_mail, self._numbers = (
-            dict[str | int, Message | bytes](),
-            asyncio.Event(),
-            itertools.count(),
-        )
-        self._panels = Panels(self._post)
-        self._wake, self._is_busy, self._is_new_page, self._room = asyncio.Event(), False, False, 0
-        #: Whether the run's process has died or does not answer.
-        self._is_stuck = False
+        self._health: Health = "answering"
+        #: The commands that wait for a turn, and those of the turn under way.
+        self._waiting, self._under_way = list[RunCommand](), list[RunCommand]()
+        #: By their type: the commands that a new process must be given again, and the messages that a new page needs
+        #: while the run does not answer.
+        self._settings, self._essentials = dict[str, RunCommand](), dict[str, Message]()
+        self.outbox = Outbox()
+        self._panels = Panels(self.outbox.put)
+        self._wake, self._credits = asyncio.Event(), 0
+        #: Whether the run wants turns without any command; and whether the page has yet to be told everything.
+        self._is_busy = self._is_new_page = False
         #: When its page went away; None while it has one.
         self.left_at: float | None = time.monotonic()
         self._task = asyncio.create_task(self._take_turns())
 
-    def attach(self) -> None:
-        """A page has connected, which knows nothing yet."""
-        self.left_at, self._is_new_page, self._room = None, True, _PICTURES_AHEAD
-        self._outbox.clear()
-        if self._is_stuck:
-            self._start_again([])
+    def attach(self, name: str) -> None:
+        """A page has connected. It is told the name under which it finds this session again."""
+        self.left_at, self._is_new_page, self._credits = None, True, _CREDITS
+        self._waiting, self._under_way = _unnumbered(self._waiting), _unnumbered(self._under_way)
+        self.outbox.clear()
+        self.outbox.put({"type": "session", "name": name, "plane": [axis.key for axis in self._panels.axes or ()]})
+        if self._health != "answering":
+            for message in self._essentials.values():
+                self.outbox.put(message)
         self._wake.set()
 
-    def greet(self, name: str) -> None:
-        """Tell the page the name under which it finds this session again, and the plane that was chosen in it."""
-        self._post({"type": "session", "name": name, "plane": [axis.key for axis in self._panels.axes or ()]})
+    def detach(self) -> None:
+        self.left_at, self._credits = time.monotonic(), 0
 
     def refuse(self, cause: str) -> None:
-        self._post({"type": "outcome", "refusal": cause})
-
-    def detach(self) -> None:
-        self.left_at, self._room = time.monotonic(), 0
-
-    def _post(self, mail: Message | bytes) -> None:
-        key = next(self._numbers) if isinstance(mail, bytes) else mail["type"]
-        self._outbox.pop(key, None)
-        self._outbox[key] = mail
-        self._has_mail.set()
-
-    async def next_mail(self) -> Message | bytes:
-        while not self._outbox:
-            self._has_mail.clear()
-            await self._has_mail.wait()
-        return self._outbox.pop(next(iter(self._outbox)))
+        self.outbox.put({"type": "outcome", "refusal": cause})
 
     def receive(self, command: RunCommand | ChoosePlane | Drawn) -> None:
+        if isinstance(command, Speed | PauseAt | ChooseField):
+            self._settings[command.type] = command
         if isinstance(command, Drawn):
-            self._room = min(self._room + 1, _PICTURES_AHEAD)
+            self._credits = min(self._credits + 1, _CREDITS)
         elif isinstance(command, ChoosePlane):
             self._panels.set_plane(command.axes)
-        elif self._is_stuck and (
-            isinstance(command, EditText) or (isinstance(command, Button) and command.type == "reset")
-        ):
-            moves = [waiting for waiting in self._commands if isinstance(waiting, SetValues)]
-            self._start_again([*moves, command])
-        elif len(self._commands) < _MOST_WAITING:
-            self._commands.append(command)
+        elif self._health != "answering" and _starts_again(command):
+            self._replace_runner(command)
+        elif len(self._waiting) < _MOST_WAITING:
+            self._waiting.append(command)
         else:
             self.refuse("the run is too busy to take this")
         self._wake.set()
 
-    def _start_again(self, commands: list[RunCommand]) -> None:
-        """In a new process, with the last good model."""
+    def _replace_runner(self, command: RunCommand) -> None:
+        """The new one has the last good model, and what the page's controls have been set to since."""
         self._task.cancel()
         self._runner.close()
-        self._runner, self._commands = Worker("run"), commands
-        self._is_stuck, self._is_new_page, self._room = False, True, _PICTURES_AHEAD
+        moves = [move for move in self._under_way + self._waiting if isinstance(move, SetValues)]
+        # A new text comes first, since a move would start the model that has hung.
+        changes = [command, *moves] if isinstance(command, EditText) else [*moves, command]
+        self._waiting = [*changes, *_unnumbered(self._settings.values())]
+        self._runner, self._health, self._is_new_page, self._credits = Worker("run"), "answering", True, _CREDITS
         self._task = asyncio.create_task(self._take_turns())
 
-    def _report_stuck(self, message: str) -> None:
-        self._is_stuck = True
-        self._post({"type": "trouble", "message": message})
+    def _report(self, health: Health, cause: str) -> None:
+        self._health, message = health, {"type": "trouble", "message": cause}
+        self._essentials["trouble"] = message
+        self.outbox.put(message)
 
     async def _call(self, name: str, *arguments: Any) -> Any:
-        reminder = asyncio.get_running_loop().call_later(_OVERDUE_SECONDS, self._report_stuck, _OVERDUE)
+        reminder = asyncio.get_running_loop().call_later(_OVERDUE_SECONDS, self._report, "overdue", _OVERDUE)
         try:
             result = await self._runner.call(name, *arguments)
         finally:
             reminder.cancel()
-        self._is_stuck = False
+        self._health = "answering"
         return result
 
     async def _wait_for_turn(self, earliest: float) -> None:
         """A command is obeyed at once, and a run that plays waits for the time of its next picture."""
         while True:
             self._wake.clear()
-            has_room = self._room > 0
-            wait = earliest - time.monotonic() if has_room and self._is_busy else None
-            if has_room and (self._commands or self._is_new_page or (wait is not None and wait <= 0)):
+            has_credit = self._credits > 0
+            wait = earliest - time.monotonic() if has_credit and self._is_busy else None
+            if has_credit and (self._waiting or self._is_new_page or (wait is not None and wait <= 0)):
                 return
             with suppress(TimeoutError):
                 async with asyncio.timeout(wait):
@@ -129,26 +142,33 @@ class Session:
 
     async def _take_turns(self) -> None:
         try:
-            await self._call("open", self._source)
+            # The page can show the text, and take another, even if the run never starts.
+            self._send(await self._call("open", self._source))
             began = 0.0
             while True:
                 await self._wait_for_turn(began + 1 / PICTURES_PER_SECOND)
-                began, commands, is_new_page = time.monotonic(), self._commands, self._is_new_page
-                self._commands, self._is_new_page = [], False
-                turn = await self._call("turn", commands, is_new_page)
+                began, is_new_page, self._is_new_page = time.monotonic(), self._is_new_page, False
+                self._under_way, self._waiting = self._waiting, []
+                turn = await self._call("turn", self._under_way, is_new_page)
+                self._under_way = []
                 self._pass_on(turn, is_new_page)
         except Refused as refusal:
-            self._report_stuck(f"{refusal}. Reset starts the run again")
+            self._report("failed", f"{refusal}. Reset starts the run again")
+
+    def _send(self, messages: list[Message]) -> None:
+        for message in messages:
+            self.outbox.put(message)
+            if message["type"] in ("model", "values"):
+                self._essentials[message["type"]] = message
 
     def _pass_on(self, turn: Turn, is_new_page: bool) -> None:
         self._is_busy, self._source = turn.is_busy, turn.source or self._source
         # A page that has connected during the turn gets everything from the next one.
         if not self._is_new_page:
-            for message in turn.messages:
-                self._post(message)
+            self._send(turn.messages)
             if turn.picture:
-                self._room -= 1
-                self._post(turn.picture)
+                self._credits -= 1
+                self.outbox.put(turn.picture)
         if is_new_page:
             self._panels.send_all_again()
         if turn.document:
@@ -158,13 +178,12 @@ class Session:
                 self._panels.set_fronts(message["fronts"])
 
     async def download(self, kind: str) -> bytes:
-        if self._is_stuck:
+        if self._health != "answering":
             raise Refused("the run does not answer. Reset it first")
         if kind == "experiment":
             return await self._runner.call("experiment_file")
         state = await self._runner.call("state")
-        # A process of its own, since both of the theory's may be busy for long.
-        writer = Worker("quick")
+        writer = Worker("downloads")
         try:
             return await writer.call(f"{kind}_file", *state)
         finally:

@@ -35,11 +35,14 @@ class Sessions:
         deadline = time.monotonic() + _HANDOVER_SECONDS
         while (session := self.get(name)) and session.left_at is None and time.monotonic() < deadline:
             await asyncio.sleep(_POLL_SECONDS)
+        has_expired = bool(name) and session is None
         if session is None or session.left_at is None:
             self._make_room()
             name, runner, self._spare = secrets.token_urlsafe(), self._spare or Worker("run"), None
             session = self._by_name[name] = Session(source, runner)
-        session.attach()
+        session.attach(name)
+        if has_expired:
+            session.refuse("this tab's earlier run was no longer kept, so a new one has been started")
         return name, session
 
     def detach(self, name: str) -> None:

@@ -3,6 +3,7 @@
 It is started as `python -m mottle.explorer.workers ROLE`, and ends at once when its input is closed.
 """
 
+import importlib
 import os
 import pickle
 import queue
@@ -20,7 +21,7 @@ from ...core.messages import silenced
 #: would hold up each of a step's many compiled calls for that long.
 _SWITCH_INTERVAL = 1e-4
 #: By role, how far a worker gives way to the run and the browser when cores are few.
-_NICENESS = {"run": 0, "quick": 0, "slow": 3}
+_NICENESS = {"run": 0, "quick": 0, "slow": 3, "downloads": 0}
 
 
 def _read_calls(calls: "queue.SimpleQueue[tuple[str, bytes]]") -> None:
@@ -36,9 +37,7 @@ def _service_for(role: str) -> Any:
         from .runner import Runner
 
         return Runner()
-    from . import theory
-
-    return theory
+    return importlib.import_module(".downloads" if role == "downloads" else ".theory", __package__)
 
 
 def _outcome(service: Any, name: str, arguments: bytes) -> tuple[Any, str | None]:

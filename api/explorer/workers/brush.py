@@ -49,4 +49,9 @@ class Brush:
         return now._replace(values=values)
 
     def described(self, now: Frame) -> dict[str, Any]:
-        return {"sizes": self.sizes, "smallest_radius": smallest_radius(now.grid) if now.grid else 0.0}
+        are_densities = [self._is_density(field) for field in range(len(self.sizes))]
+        return {
+            "sizes": self.sizes,
+            "are_densities": are_densities,
+            "smallest_radius": smallest_radius(now.grid) if now.grid else 0.0,
+        }

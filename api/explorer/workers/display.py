@@ -9,9 +9,9 @@ from ...patterns.power import power_spectrum
 from ...runs.live.run import LiveRun
 from ...runs.run_output import with_outputs
 from ...runs.summaries import as_json, plain
-from ..editing.description import Message
 from .measures import Measures
 from .pictures import Trace, encoded
+from .turn import Message
 
 #: While the run plays, the seconds between two updates of what need not follow each picture.
 _SLOWER_INTERVAL = 0.2
@@ -19,7 +19,7 @@ _SLOWER_INTERVAL = 0.2
 _MOST_WAVENUMBERS = 2048
 
 
-def remarks_on(live: LiveRun) -> dict[str, list[str]]:
+def _remarks_on(live: LiveRun) -> dict[str, list[str]]:
     """With those about the experiment itself, as in a summary."""
     found = as_json({"warnings": live.warnings(), "notes": live.notes()}, live.experiment)
     return {"warnings": found["warnings"], "notes": found["notes"]}
@@ -73,7 +73,7 @@ class Display:
         self.measures.update(live.recent(), is_moving)
         messages = [self.measures.latest]
         if not is_moving or time.monotonic() >= self._next_update:
-            messages += [_spectrum(live, self.field), {"type": "remarks", **remarks_on(live)}]
+            messages += [_spectrum(live, self.field), {"type": "remarks", **_remarks_on(live)}]
             self._next_update = time.monotonic() + _SLOWER_INTERVAL
         unsent = [message for message in messages if message != self._sent.get(message["type"])]
         self._sent |= {message["type"]: message for message in unsent}

@@ -2,6 +2,7 @@
 
 import math
 import time
+import traceback
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
@@ -78,7 +79,10 @@ def _measured(recent: RecentRun) -> tuple[dict[str, Any], float]:
                 # More frames are on their way.
                 notes = [note for note in notes if "simulate.frames" not in note]
             message |= {"pattern": pattern, "notes": notes, "fronts": _fronts(run)}
-    except MottleError as error:
+    except Exception as error:
+        # Whatever goes wrong here, the run itself is sound and must go on.
+        if not isinstance(error, MottleError):
+            traceback.print_exc()
         message["notes"] = [f"the pattern could not be measured: {error}"]
     return plain(message), time.thread_time() - began
 

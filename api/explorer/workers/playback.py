@@ -44,10 +44,10 @@ class Playback:
         self._covered = self._seconds = 0.0
 
     def step(self, live: LiveRun) -> None:
-        """To the next frame that `simulate` would store."""
+        """To the next generation of a map, or else to the next frame that is kept."""
         begin = live.now.t if self._step_to is None else self._step_to
         self.pause()
-        self._step_to = next_multiple(begin, frame_spacing(live.experiment))
+        self._step_to = next_multiple(begin, 1.0 if live.experiment.model.is_map else frame_spacing(live.experiment))
 
     def note_restart(self) -> None:
         self._due, self._step_to, self.reason = 0.0, None, None

@@ -15,10 +15,10 @@ from ..editing.model_text import ModelText
 from ..editing.sliders import values_of
 from . import commands
 from .brush import Brush
-from .display import Display, remarks_on
+from .display import Display
 from .playback import Playback
 from .totals import TheoryInput
-from .turn import Turn
+from .turn import Message, Turn
 
 #: The cores that are left to the browser and the theory.
 _CORES_FOR_OTHERS = 2
@@ -62,8 +62,12 @@ class Runner:
         self._live: LiveRun | None = None
         self._heeded = 0
 
-    def open(self, source: ModelText) -> None:
+    def open(self, source: ModelText) -> list[Message]:
+        """The run starts only in the first turn, whose commands may bring another text."""
         self._source, self._experiment = source, source.load()
+        return [about_model(source, self._experiment), about_values(source, self._experiment) | {"serial": 0}]
+
+    def _start_if_possible(self) -> None:
         try:
             self._restart(self._experiment)
         except MottleError as error:
@@ -88,7 +92,7 @@ class Runner:
         self._display.note_change(live)
         self._playback.reason = None
 
-    def _take_up(self, source: ModelText, experiment: Experiment, turn: Turn) -> None:
+    def _adopt(self, source: ModelText, experiment: Experiment, turn: Turn) -> None:
         self._source, self._experiment, turn.source = source, experiment, source
 
     def _set_values(self, values: dict[str, float], turn: Turn) -> None:
@@ -98,13 +102,13 @@ class Runner:
         experiment = self._experiment.updated(values)
         source = self._source.with_changes(experiment, values)
         self._change(experiment)
-        self._take_up(source, experiment, turn)
+        self._adopt(source, experiment, turn)
 
     def _choose_equilibrium(self, state: dict[str, float], turn: Turn) -> None:
         """Only the theory and the next start use it, so the run goes on as it is."""
         changes = {f"at.{name}": state[name] for name in self._experiment.model.fields if name in state}
         experiment, self._for_theory = self._experiment.updated(changes), TheoryInput()
-        self._take_up(replace(self._source.with_changes(experiment, changes), values_in_file=None), experiment, turn)
+        self._adopt(replace(self._source.with_changes(experiment, changes), values_in_file=None), experiment, turn)
 
     def _edit(self, edit: commands.EditText, turn: Turn) -> None:
         source, old = self._source.edited(edit.text), self._experiment
@@ -118,7 +122,7 @@ class Runner:
         self._for_theory = TheoryInput()
         description = about_model(source, experiment)
         self._change(experiment)
-        self._take_up(source, experiment, turn)
+        self._adopt(source, experiment, turn)
         if (list(old.outputs), old.fields, old.simulate.until) != (
             list(experiment.outputs),
             experiment.fields,
@@ -142,6 +146,8 @@ class Runner:
         now = self._running().now
         values = now.values.copy()
         for name, value in given.items():
+            if name not in self._experiment.model.fields:
+                raise InputError(f"'{shorten(name)}' follows from the fields. To set the state, show two of those")
             values[self._experiment.model.field_index(name)] = value
         self._change(self._experiment, now._replace(values=values))
 
@@ -187,7 +193,7 @@ class Runner:
             self._obey(command, turn)
         except MottleError as error:
             refusal = str(error)
-        self._heeded = command.serial
+        self._heeded = max(self._heeded, command.serial)
         if isinstance(command, commands.EditText):
             turn.messages.append({"type": "text outcome", "refusal": refusal})
         elif refusal or isinstance(command, _CHANGES):
@@ -197,10 +203,12 @@ class Runner:
         began, turn = time.monotonic(), Turn()
         if is_new_page:
             self._heeded = 0
-            self._take_up(self._source, self._experiment, turn)
+            self._adopt(self._source, self._experiment, turn)
             turn.messages.append(about_model(self._source, self._experiment))
         for command in _merged(queued):
             self._outcome_of(command, turn)
+        if self._live is None and is_new_page:
+            self._start_if_possible()
         if turn.source or any(isinstance(command, commands.SetValues) for command in queued):
             turn.messages.append(about_values(self._source, self._experiment) | {"serial": self._heeded})
         if turn.source or any(isinstance(command, (*_CHANGES, commands.Button)) for command in queued):
@@ -227,7 +235,7 @@ class Runner:
     def experiment_file(self) -> bytes:
         return self._source.standalone(self._experiment).encode()
 
-    def state(self) -> tuple[RecentRun, float | None, dict[str, list[str]]]:
-        """The arguments of `theory.state_file` and `theory.picture_file`."""
+    def state(self) -> tuple[RecentRun, list[str], list[str]]:
+        """The arguments of the functions in `downloads`."""
         live = self._running()
-        return live.recent(), live.changed_at, remarks_on(live)
+        return live.recent(), live.warnings(), live.notes()

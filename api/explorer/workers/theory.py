@@ -2,11 +2,8 @@
 
 import base64
 import io
-import tempfile
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from ...commands.dispersion import dispersion as dispersion_of
@@ -15,13 +12,10 @@ from ...ode.equilibria.search import nearest_equilibrium
 from ...runs.experiments.experiment import Experiment
 from ...runs.experiments.schema import Document
 from ...runs.experiments.support import require_support
-from ...runs.storage.datasets import save, summary
+from ...runs.storage.datasets import summary
 from ...runs.summaries import plain
 from ..editing.sliders import kernel_ranges, values_of
 from .commands import Axis
-
-if TYPE_CHECKING:
-    from ...runs.live.recent import RecentRun
 
 #: The values of the horizontal parameter at which thresholds are found.
 _PLANE_ROWS = 80
@@ -120,21 +114,3 @@ def speeds(document: Document, invasions: list[dict[str, Any]], predict_only: bo
         result = speed(experiment, ahead=ahead, direction=invasion["direction"], predict_only=predict_only)
         entries.append(dict(summary(result)) | {"direction": invasion["direction"]})
     return {"speeds": entries}
-
-
-def _result(recent: "RecentRun", changed_at: float | None, remarks: dict[str, list[str]]) -> xr.Dataset:
-    return recent.as_result(changed_at, remarks["warnings"], remarks["notes"])
-
-
-def state_file(recent: "RecentRun", changed_at: float | None, remarks: dict[str, list[str]]) -> bytes:
-    with tempfile.TemporaryDirectory() as folder:
-        save(_result(recent, changed_at, remarks), path := Path(folder, "state.nc"))
-        return path.read_bytes()
-
-
-def picture_file(recent: "RecentRun", changed_at: float | None, remarks: dict[str, list[str]]) -> bytes:
-    from ...commands.plot import plot
-
-    with tempfile.TemporaryDirectory() as folder, np.errstate(all="ignore"):
-        plot(_result(recent, changed_at, remarks), path := Path(folder, "picture.png"))
-        return path.read_bytes()

@@ -1,4 +1,4 @@
-"""The past of a live run with delays, which becomes the prehistory of each new leg.
+"""The delay history of a live run, which becomes the prehistory of each new leg.
 
 It is sampled about twice in each of the engine's steps, and interpolated by one spline for each leg. So no polynomial
 reaches across a change, where the fields may have a corner or a jump.
@@ -13,12 +13,14 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...pde.base.grid import Grid
-from ..engines import Past
+from ..engines import FieldsBefore
 from .frames import Frame, on_grid
 from .leg import Leg
 
-#: The past is kept for this many times the longest delay, so that a delay can be made longer.
+#: The history is kept for this many times the longest delay, so that a delay can be made longer.
 _REACH = 3
+#: Beyond this many values in all, it is kept only for the longest delay itself, as the engine's own is.
+_MAX_VALUES = 2**23
 #: The degree of the spline through a smooth solution. It matches the order of the engines' steps.
 _DEGREE = 5
 #: The least distance of two samples, as a share of the longest delay. It bounds their number.
@@ -32,7 +34,7 @@ _ADJUSTMENT = 1.1
 class Piece(NamedTuple):
     begins: float
     #: From a time on the run's clock, and a grid.
-    fields_at: Past
+    fields_at: FieldsBefore
 
 
 def _without_grid(spline: Callable[[float], Array], t: float, grid: Grid) -> Array:
@@ -53,7 +55,7 @@ def _piece_through(samples: list[Frame], field_count: int, degree: int) -> Piece
 
 
 def _fields_before(pieces: tuple[Piece, ...], origin: float, t: float, grid: Grid) -> Array:
-    """`t` is on the clock of the leg that begins at `origin`. Before the known past, the fields are taken to rest."""
+    """`t` is on the clock of the leg that begins at `origin`. Before the history, the fields count as constant."""
     then = max(origin + t, pieces[0].begins)
     # A time just before the origin may be rounded to it.
     piece = next((piece for piece in reversed(pieces) if piece.begins < then), pieces[0])
@@ -80,14 +82,15 @@ class RunHistory:
         """Before t = 0, the past is the experiment's own."""
         problem = leg.engine.problem
 
-        def at_rest(t: float, grid: Grid) -> Array:
+        def constant(t: float, grid: Grid) -> Array:
             return on_grid(problem.values, grid if problem.grid else None, is_local=True)
 
-        return cls(leg, (Piece(-np.inf, problem.prehistory or at_rest),))
+        return cls(leg, (Piece(-np.inf, problem.prehistory or constant),))
 
     def record(self, frame: Frame) -> None:
-        samples, reach = self._samples, _REACH * self._longest
+        samples = self._samples
         samples.append(frame)
+        reach = self._longest * (_REACH if len(samples) * frame.values.size <= _MAX_VALUES else 1)
         while len(samples) > _DEGREE + 1 and samples[1].t < frame.t - reach:
             samples.popleft()
             self._earlier = ()
@@ -109,15 +112,15 @@ class RunHistory:
         return pieces
 
 
-def as_prehistory(pieces: tuple[Piece, ...], origin: float) -> Past | None:
+def as_prehistory(pieces: tuple[Piece, ...], origin: float) -> FieldsBefore | None:
     return partial(_fields_before, pieces, origin) if pieces else None
 
 
-def about_unknown_past(pieces: tuple[Piece, ...], origin: float, delays: list[float]) -> list[str]:
+def about_short_history(pieces: tuple[Piece, ...], origin: float, delays: list[float]) -> list[str]:
     known_since = pieces[0].begins if pieces else origin
     if origin - max(delays, default=0.0) >= known_since:
         return []
     return [
-        f"the delay now reaches further back than the past that was kept, so the fields are taken to have rested "
+        f"the delay now reaches further back than the history that was kept, so the fields are taken as constant "
         f"until t = {known_since:.6g}"
     ]
