@@ -17,8 +17,8 @@ if TYPE_CHECKING:
 
 #: The packages of the extra `explore`.
 _EXTRA = ("latex2mathml", "starlette", "tomlkit", "uvicorn", "websockets")
-#: In pixels. A notebook's frame then shows the run and its controls without scrolling.
-_FRAME_HEIGHT = 760
+#: In pixels. A notebook's frame then shows the run, and the first panels of theory below it.
+_FRAME_HEIGHT = 860
 
 
 class Explorer:

@@ -49,7 +49,7 @@ def test_the_dispersion_relation_and_the_equilibria_follow_a_slider(explore):
     tab.set("b", 3)
     found, expected = tab.panel("dispersion"), mottle.dispersion(mottle.load(BRUSSELATOR, {"b": 3}))
     assert found["growths"] == pytest.approx(expected["growth"].isel(branch=0).values)
-    assert tab.text("#dispersion .finding").startswith("Stable.")
+    assert tab.text("#dispersion .finding").startswith("Stable at u = 3, v = 1.")
     assert tab.colour("#dispersion", found["wavenumber"], found["growth"]) == pytest.approx([0, 0x72, 0xB2], abs=60)
     tab.panel("equilibria")
     # The Jacobian has the trace b - 1 - a² = -7 and the determinant a² = 9, so its eigenvalues are real.
@@ -102,7 +102,7 @@ def test_an_invasion_has_its_speeds_and_an_equilibrium_can_be_chosen(explore):
     assert tab.panel("wave")["speeds"][0]["measured"] == pytest.approx(4, rel=1e-3)
     tab.set("D", 9)
     tab.panel("prediction")
-    assert "linear theory, to the right6" in tab.text("#speeds table")
+    assert tab.page.locator("#speeds tbody tr").nth(1).locator("td").all_text_contents() == ["linear theory", "6"]
     assert tab.panel("dispersion")["growth"] == pytest.approx(-1)
     tab.panel("equilibria")
     tab.page.get_by_label("Use equilibrium 1").click()

@@ -6,6 +6,7 @@ from typing import Any
 
 from latex2mathml.converter import convert
 
+from ...models.formulas.symbols import with_raised_powers
 from ...runs.descriptions import Derived, unit_of
 from ...runs.experiments.experiment import Experiment
 from ...runs.experiments.markup import aligned_rows
@@ -66,8 +67,8 @@ def about_model(source: ModelText, experiment: Experiment) -> dict[str, Any]:
         "is_spatial": any(expression.spatial for expression in experiment.model.expressions),
         "is_map": experiment.model.is_map,
         "duration": experiment.simulate.until,
-        "units": dict(tables.units),
-        "derived_units": {name: unit_of(quantity, document) for name, quantity in derived.items()},
+        "units": {name: with_raised_powers(unit) for name, unit in tables.units.items()},
+        "derived_units": {name: with_raised_powers(unit_of(of, document) or "") for name, of in derived.items()},
         "sliders": [asdict(slider) for slider in sliders_of(experiment)],
         "plane": first_plane(experiment),
         "paragraphs": [_typeset(block) for block in Statement(tables, experiment.model, experiment.habitat).whole()],

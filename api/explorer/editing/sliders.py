@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from ...core.arrays import Span
 from ...core.errors import InputError
 from ...models.formulas.expr import indices_of
+from ...models.formulas.symbols import with_raised_powers
 from ...models.scope import constant
 from ...runs.experiments.experiment import Experiment
 
@@ -24,7 +25,7 @@ class Slider:
     low: float
     high: float
     is_logarithmic: bool
-    unit: str | None
+    unit: str
     #: Whether it takes whole numbers only, as the delay of a map does.
     is_whole: bool = False
 
@@ -39,7 +40,9 @@ def _default_range(value: float) -> Span:
 def _slider(key: str, label: str, value: float, span: Span | None, unit: str | None) -> Slider:
     low, high = span or _default_range(value)
     low, high = min(low, value), max(high, value)
-    return Slider(key, label, value, low, high, low > 0 and high >= _LOGARITHMIC_FROM * low, unit)
+    return Slider(
+        key, label, value, low, high, low > 0 and high >= _LOGARITHMIC_FROM * low, with_raised_powers(unit or "")
+    )
 
 
 def _in_whole_steps(slider: Slider) -> Slider:

@@ -19,7 +19,7 @@ function ticksOf(range, count) {
   const { low, high } = range;
   if (range.is_logarithmic && high >= 10 * low) {
     const decades = Math.log10(high / low);
-    const factors = 2.5 * decades < count ? [1, 2, 5] : [1];
+    const factors = 2.5 * decades < Math.max(count, 5) ? [1, 2, 5] : [1];
     const ticks = [];
     for (let power = Math.floor(Math.log10(low)); 10 ** power <= high; power += Math.ceil(decades / count)) {
       ticks.push(...factors.map((factor) => factor * 10 ** power));
@@ -55,6 +55,7 @@ function fillBelow(context, points, bottom) {
 
 function strokeThrough(context, points, dash) {
   context.setLineDash(dash);
+  context.lineCap = dash.length ? "butt" : "round";
   context.beginPath();
   let [last, length] = [null, 0];
   points.forEach(([x, y], i) => {

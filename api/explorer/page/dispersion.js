@@ -62,7 +62,8 @@ on("dispersion", (found) => {
   if (!showState(panel, latest.model.is_spatial ? { ...found, ...advice } : { refusal: NOT_SPATIAL })) return;
   const regime = found.regime === "stable" && found.growth >= 0 ? "Neutral in linear theory" : REGIMES[found.regime];
   const where = found.wavenumber === null ? "for the shortest waves" : `at k = ${formatted(found.wavenumber)}`;
-  setText(panel.querySelector(".finding"), `${regime}. Largest rate ${formatted(found.growth)} ${where}.`);
+  const state = Object.entries(found.state).map(([name, value]) => `${name} = ${formatted(value)}`);
+  setText(panel.querySelector(".finding"), `${regime} at ${state.join(", ")}. Largest rate ${formatted(found.growth)} ${where}.`);
   draw();
 });
 on("spectrum", draw);

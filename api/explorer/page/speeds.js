@@ -13,19 +13,16 @@ const NO_FRONT = [
 
 const panel = byId("speeds");
 
-function predictionRow({ direction, predicted, accelerates }) {
-  const none = accelerates ? "none: the front accelerates" : "none: the state ahead is stable";
-  return [`linear theory, to the ${direction}`, predicted === null ? none : formatted(predicted, 6)];
+function ofRun({ speed, error, t }) {
+  return withError(speed, error) + (t < latest.measures.t ? `, until t = ${formatted(t)}` : "");
 }
 
-function waveRow({ direction, measured, error, kind }) {
-  return [`in the long run, to the ${direction}`, `${withError(measured, error)} (${kind})`];
+function ofPrediction({ predicted, accelerates }) {
+  if (predicted !== null) return formatted(predicted, 6);
+  return accelerates ? "none: the front accelerates" : "none: the state ahead is stable";
 }
 
-function frontRow({ direction, speed, error, t }) {
-  const until = t < latest.measures.t ? `, until t = ${formatted(t)}` : "";
-  return [`the run's front, to the ${direction}${until}`, withError(speed, error)];
-}
+const ofWave = ({ measured, error, kind }) => `${withError(measured, error)}, ${kind}`;
 
 function show() {
   const { model, measures, prediction = { is_empty: true }, wave } = latest;
@@ -34,13 +31,18 @@ function show() {
   if (!fronts.length && prediction.is_empty) return showState(panel, { refusal: NO_FRONT[model.dimension] });
   const predicted = hasResult(prediction) ? prediction.speeds : [];
   const solved = hasResult(wave) && !wave.is_stale ? wave.speeds.filter((entry) => entry.measured !== null) : [];
-  const rows = [...fronts.map(frontRow), ...predicted.map(predictionRow), ...solved.map(waveRow)];
-  if (!fronts.length) rows.unshift(["the run's front", measures?.fronts ? "none since the last change" : "measuring…"]);
-  if (prediction.refusal) rows.push(["linear theory", prediction.refusal]);
-  else if (wave?.is_stale || wave?.refusal) rows.push(["in the long run", wave.is_stale ? "computing…" : wave.refusal]);
+  const directions = ["left", "right"].filter((side) => [...fronts, ...predicted].some((entry) => entry.direction === side));
+  const row = (label, entries, written, message) => {
+    const cell = (side) => entries.filter((entry) => entry.direction === side).map(written).join("; ");
+    return [label, ...directions.map((side) => cell(side) || (!message?.is_stale && message?.refusal ? "–" : "…"))];
+  };
+  const rows = [row("the run", fronts, ofRun), row("linear theory", predicted, ofPrediction, prediction)];
+  if (!predicted.some((entry) => entry.accelerates)) rows.push(row("long run", solved, ofWave, wave));
   const warnings = [...new Set([...predicted, ...solved].flatMap((entry) => entry.warnings))];
-  showState(panel, { is_stale: prediction.is_stale, warnings });
-  fillTable(panel.querySelector("table"), ["", withUnit("speed", model.derived_units.speed)], rows);
+  const notes = [prediction.refusal ?? wave?.refusal].filter(Boolean);
+  showState(panel, { is_stale: prediction.is_stale, warnings, notes });
+  const heading = directions.map((side) => withUnit(`to the ${side}`, model.derived_units.speed));
+  fillTable(panel.querySelector("table"), ["", ...heading], rows);
 }
 
 for (const type of ["model", "measures", "prediction", "wave"]) on(type, show);
