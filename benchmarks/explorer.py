@@ -1,11 +1,11 @@
 """The explorer, in a headless Chromium on the same machine.
 
 python benchmarks/explorer.py          the first picture, pictures a second, and how soon a slider shows
-python benchmarks/explorer.py memory   ten minutes of play with moving sliders, the last two with a slow page
+python benchmarks/explorer.py memory   ten minutes of play with moving sliders, the last two with a slow page.
+                                       A model's name may follow
 """
 
 import json
-import shutil
 import signal
 import statistics
 import subprocess
@@ -14,9 +14,8 @@ import time
 from contextlib import contextmanager
 
 import psutil
-from playwright.sync_api import sync_playwright
+from browser import new_page
 
-WINDOW = {"width": 1366, "height": 768}
 #: For each case: the arguments of mottle explore, the slider that is moved, and the values that it takes in turn.
 CASES = {
     "nonlocal-cooperation, on a line": (["nonlocal-cooperation"], "d1", (0.011, 0.012, 0.01)),
@@ -53,20 +52,24 @@ MOVE = """async ([key, value]) => {
 
 
 @contextmanager
-def explorer(browser, arguments):
-    """The page once its first picture is drawn, the server's process, and the seconds since the command was given."""
-    page, began = browser.new_page(viewport=WINDOW), time.perf_counter()
+def explorer(page, arguments):
+    """Once the first picture is drawn: the server's process, and the seconds since the command was given."""
+    began = time.perf_counter()
     command = [sys.executable, "-m", "mottle", "explore", *arguments, "--no-browser", "--json"]
     with subprocess.Popen(command, stdout=subprocess.PIPE) as server:
         try:
             page.goto(json.loads(server.stdout.readline())["url"])
-            page.wait_for_selector("#time:not(:empty)")
+            page.wait_for("Boolean(document.querySelector('#time:not(:empty)'))")
             seconds = time.perf_counter() - began
-            page.evaluate(WATCH)
-            yield page, psutil.Process(server.pid), seconds
+            page.evaluate(f"({WATCH})()")
+            yield psutil.Process(server.pid), seconds
         finally:
-            page.close()
+            page.goto("about:blank")
             server.send_signal(signal.SIGINT)
+
+
+def move_slider(page, key, value):
+    return page.evaluate(f"({MOVE})({json.dumps([key, value])})")
 
 
 def pictures_a_second(page, seconds):
@@ -80,17 +83,17 @@ def median_and_worst(milliseconds):
     return f"{statistics.median(milliseconds) / 1000:.2f} ({max(milliseconds) / 1000:.2f})"
 
 
-def measure_speed(browser):
+def measure_speed(page):
     print("| Model | First picture (s) | Pictures a second | Slider to run (s) | Slider to dispersion (s) |")
     print("|---|---|---|---|---|")
     for name, (arguments, key, values) in CASES.items():
         # The first visit fills the cache of compiled loops.
-        with explorer(browser, arguments):
+        with explorer(page, arguments):
             time.sleep(3)
-        with explorer(browser, arguments) as (page, _, first):
+        with explorer(page, arguments) as (_, first):
             rate, delays = pictures_a_second(page, PLAYED_SECONDS), []
             for move in range(MOVES):
-                delays.append(page.evaluate(MOVE, [key, values[move % len(values)]]))
+                delays.append(move_slider(page, key, values[move % len(values)]))
                 time.sleep(SECONDS_BETWEEN_MOVES)
         in_run, in_theory = map(median_and_worst, zip(*delays, strict=True))
         print(f"| {name} | {first:.1f} | {rate:.0f} | {in_run} | {in_theory} |", flush=True)
@@ -100,17 +103,17 @@ def megabytes(processes):
     return sum(process.memory_info().rss for process in processes) / 1e6
 
 
-def measure_memory(browser, name):
+def measure_memory(page, name):
     arguments, key, values = CASES[name]
     print(f"{name}\n\n| Minute | Mottle (MB) | Browser (MB) | Pictures a second | Received for each drawn |")
     print("|---|---|---|---|---|")
-    with explorer(browser, arguments) as (page, server, _):
+    with explorer(page, arguments) as (server, _):
         for minute in range(1, MINUTES + 1):
             page.evaluate(f"delay = {500 * (minute > MINUTES - SLOW_MINUTES)}; drawn = received = 0")
             # Many changes at first, and then a long run without any.
             end = time.monotonic() + 60
             for move in range(MOVES):
-                page.evaluate(MOVE, [key, values[move % len(values)]])
+                move_slider(page, key, values[move % len(values)])
             time.sleep(max(end - time.monotonic(), 0))
             drawn, received = page.evaluate("[drawn, received]")
             own = [server, *server.children()]
@@ -120,14 +123,13 @@ def measure_memory(browser, name):
 
 
 def main():
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+    with new_page() as page:
         if sys.argv[1:2] == ["memory"]:
             for name in CASES:
                 if name.startswith(tuple(sys.argv[2:]) or ""):
-                    measure_memory(browser, name)
+                    measure_memory(page, name)
         else:
-            measure_speed(browser)
+            measure_speed(page)
 
 
 if __name__ == "__main__":

@@ -1,16 +1,16 @@
 """How quickly two kinds of server get a field into a browser: python benchmarks/explorer_peers.py
 
 It compares Bokeh's server with a plain ASGI server and a canvas. Neither runs a model. Each sends a new 256 x 256 array
-of doubles as soon as the page has drawn the last one, and the page gives it its colours. It needs bokeh and playwright.
+of doubles as soon as the page has drawn the last one, and the page gives it its colours. It needs bokeh.
 """
 
-import shutil
 import subprocess
 import sys
 import time
 
 import numpy as np
 import psutil
+from browser import new_page
 
 POINTS = 256
 PIXELS = 600
@@ -78,29 +78,26 @@ def cpu_seconds():
     return sum(sum(child.cpu_times()[:2]) for child in psutil.Process().children(recursive=True))
 
 
-def measure(name, browser):
-    page, began = browser.new_page(), time.perf_counter()
+def measure(name, page):
+    began = time.perf_counter()
     with subprocess.Popen([sys.executable, __file__, name], stdout=subprocess.PIPE, text=True) as server:
         try:
             page.goto(f"http://localhost:{int(server.stdout.readline())}/")
-            page.wait_for_function("window.drawn > 0")
+            page.wait_for("window.drawn > 0")
             first, drawn, used = time.perf_counter() - began, page.evaluate("window.drawn"), cpu_seconds()
             time.sleep(SECONDS)
             drawn, used = page.evaluate("window.drawn") - drawn, cpu_seconds() - used
-            page.close()
+            page.goto("about:blank")
         finally:
             server.kill()
     print(f"| {name} | {first:.1f} | {drawn / SECONDS:.0f} | {1000 * used / drawn:.0f} |")
 
 
 def main():
-    from playwright.sync_api import sync_playwright
-
     print("| Server | First picture (s) | Pictures a second | CPU for each (ms) |\n|---|---|---|---|")
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+    with new_page() as page:
         for name in ("canvas", "Bokeh") * 2:
-            measure(name, browser)
+            measure(name, page)
 
 
 if __name__ == "__main__":
