@@ -69,7 +69,9 @@ def test_a_fault_in_the_workflow_fails_the_slow_check(check, monkeypatch):
 
 def test_the_check_under_wine_takes_every_example_of_the_readme(check, tmp_path):
     examples = list(sys.modules["windows"].examples(README, tmp_path))
-    assert len(examples) == README.count("\nmottle ") + README.count("```python")
+    # A console block is not run, since its command may install something or never end.
+    runnable = re.sub(r"```console.*?```", "", README, flags=re.S)
+    assert len(examples) == runnable.count("\nmottle ") + runnable.count("```python")
     assert examples[0][:4] == ["-m", "mottle", "simulate", "nonlocal-cooperation"]
     assert "[equations]" in Path("fisher.toml").read_text(encoding="utf-8")
 

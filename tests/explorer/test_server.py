@@ -105,6 +105,14 @@ def test_a_slider_cannot_set_other_keys_and_nonsense_does_no_harm(address):
 
 
 @pytest.mark.slow
+def test_a_button_works_before_the_first_picture(address):
+    with open_socket(address) as link:
+        link.send('{"type": "step"}')
+        picture = until(link, lambda message: message["type"] == "picture" and not message["is_moving"])
+        assert (picture["t"], picture["value"]) == pytest.approx((0.1, np.exp(-0.1)))
+
+
+@pytest.mark.slow
 def test_a_page_that_draws_nothing_gets_two_pictures_and_its_run_waits(address):
     with open_socket(address) as link:
         times = [until(link, lambda message: message["type"] == "picture", confirm=False)["t"] for _ in range(2)]

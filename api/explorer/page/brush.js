@@ -52,7 +52,9 @@ export class Brush {
     const from = this.#lastDab;
     const steps = Math.hypot(...place.map((end, axis) => end - from[axis])) / (DAB_SPACING * radius());
     const length = Math.min(Math.floor(steps) || 0, MOST_DABS);
-    return Array.from({ length }, (_, i) => from.map((start, axis) => start + ((i + 1) / steps) * (place[axis] - start)));
+    return Array.from({ length }, (_, i) =>
+      from.map((start, axis) => start + ((i + 1) / steps) * (place[axis] - start)),
+    );
   }
 
   #apply(shares, event, isFirst) {
@@ -108,9 +110,13 @@ function explain() {
   const amount = formatted(share * picture.sizes[picture.field], 2);
   const removed = picture.are_densities[picture.field] ? `${Math.round(100 * share)}%` : amount;
   const effect = strength() > 0 ? `adds ${amount} to` : `takes ${removed} from`;
-  const more = model.dimension || model.fields.length < 2 ? "Shift does the opposite." : "One on the phase plane sets the state.";
+  const more =
+    model.dimension || model.fields.length < 2 ? "Shift does the opposite." : "One on the phase plane sets the state.";
   const isFree = model.free_fields.includes(name);
-  setText(byId("brush-hint"), isFree ? `${where} ${effect} ${name}. ${more}` : `${name} follows from the other fields.`);
+  setText(
+    byId("brush-hint"),
+    isFree ? `${where} ${effect} ${name}. ${more}` : `${name} follows from the other fields.`,
+  );
 }
 
 on("picture", explain);

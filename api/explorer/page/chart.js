@@ -88,7 +88,12 @@ export class Chart {
     if (canvas.width !== pixels[0] || canvas.height !== pixels[1]) [canvas.width, canvas.height] = pixels;
     const style = getComputedStyle(canvas);
     const em = (this.em = 0.92 * parseFloat(style.fontSize));
-    const box = { left: left * em, top: top * em, width: width - (left + right) * em, height: height - (top + bottom) * em };
+    const box = {
+      left: left * em,
+      top: top * em,
+      width: width - (left + right) * em,
+      height: height - (top + bottom) * em,
+    };
     if (aspect) {
       const fitted = Math.min(box.width, box.height / aspect);
       box.left += (box.width - fitted) / 2;
@@ -183,7 +188,8 @@ export class Chart {
     this.#withinBox((context) => {
       Object.assign(context, { strokeStyle: colour, fillStyle: fill ?? colour, lineWidth, lineJoin: "bevel" });
       if (fill && count) fillBelow(context, points, this.box.top + this.box.height);
-      if (dots) for (const [x, y] of points) context.fillRect(x - lineWidth, y - lineWidth, 2 * lineWidth, 2 * lineWidth);
+      if (dots)
+        for (const [x, y] of points) context.fillRect(x - lineWidth, y - lineWidth, 2 * lineWidth, 2 * lineWidth);
       else strokeThrough(context, points, dash);
     });
   }
@@ -199,7 +205,10 @@ export class Chart {
     const { context } = this;
     context.beginPath();
     context.arc(this.pixelX(x), this.pixelY(y), radius, 0, 2 * Math.PI);
-    for (const [strokeStyle, lineWidth] of [["white", 4], [INK, 1.5]]) {
+    for (const [strokeStyle, lineWidth] of [
+      ["white", 4],
+      [INK, 1.5],
+    ]) {
       Object.assign(context, { strokeStyle, lineWidth });
       context.stroke();
     }

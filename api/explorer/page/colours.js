@@ -10,7 +10,11 @@ const tables = Object.fromEntries(
   Object.entries(maps).map(([name, colours]) => [name, new Uint32Array(Uint8Array.from(colours.flat()).buffer)]),
 );
 const names = Object.keys(tables);
-fillSelect(byId("colours"), names.map((name) => [name, name]), names[0]);
+fillSelect(
+  byId("colours"),
+  names.map((name) => [name, name]),
+  names[0],
+);
 
 /** An image that is filled row by row, from the top. */
 export class FieldImage {

@@ -63,7 +63,10 @@ on("dispersion", (found) => {
   const regime = found.regime === "stable" && found.growth >= 0 ? "Neutral in linear theory" : REGIMES[found.regime];
   const where = found.wavenumber === null ? "for the shortest waves" : `at k = ${formatted(found.wavenumber)}`;
   const state = Object.entries(found.state).map(([name, value]) => `${name} = ${formatted(value)}`);
-  setText(panel.querySelector(".finding"), `${regime} at ${state.join(", ")}. Largest rate ${formatted(found.growth)} ${where}.`);
+  setText(
+    panel.querySelector(".finding"),
+    `${regime} at ${state.join(", ")}. Largest rate ${formatted(found.growth)} ${where}.`,
+  );
   draw();
 });
 on("spectrum", draw);

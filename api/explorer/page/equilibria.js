@@ -24,14 +24,20 @@ function rowFor({ state, kind }, index) {
 
 function markChoice() {
   if (!hasResult(latest.equilibria) || latest.dispersion?.is_stale) return;
-  panel.querySelectorAll("input").forEach((choice, i) => (choice.checked = isInUse(latest.equilibria.equilibria[i].state)));
+  panel
+    .querySelectorAll("input")
+    .forEach((choice, i) => (choice.checked = isInUse(latest.equilibria.equilibria[i].state)));
 }
 
 on("equilibria", (found) => {
   if (!showState(panel, found) || (found.is_stale && panel.contains(document.activeElement))) return;
   const focused = [...panel.querySelectorAll("input")].indexOf(document.activeElement);
   const names = Object.keys(found.equilibria[0]?.state ?? {});
-  fillTable(panel.querySelector("table"), names.length ? ["theory", ...names, "kind"] : [], found.equilibria.map(rowFor));
+  fillTable(
+    panel.querySelector("table"),
+    names.length ? ["theory", ...names, "kind"] : [],
+    found.equilibria.map(rowFor),
+  );
   panel.querySelectorAll("input")[focused]?.focus();
   markChoice();
 });

@@ -1,10 +1,13 @@
 // Formulas come as MathML. Each is rebuilt from known elements and attributes, so a model's names cannot add markup.
 
 const NAMESPACE = "http://www.w3.org/1998/Math/MathML";
-const ELEMENTS = new Set(
-  "math mrow mi mn mo mtext mspace mfrac msqrt mroot msub msup msubsup mover munder munderover mtable mtr mtd mstyle".split(" "),
+const ELEMENTS = new Set([
+  ..."math mrow mi mn mo mtext mspace mstyle mfrac msqrt mroot".split(" "),
+  ..."msub msup msubsup mover munder munderover mtable mtr mtd".split(" "),
+]);
+const ATTRIBUTES = new Set(
+  "display displaystyle mathvariant stretchy fence form accent width lspace rspace".split(" "),
 );
-const ATTRIBUTES = new Set("display displaystyle mathvariant stretchy fence form accent width lspace rspace".split(" "));
 
 function rebuilt(node) {
   if (node.nodeType === Node.TEXT_NODE || !ELEMENTS.has(node.localName)) return node.textContent;

@@ -10,7 +10,10 @@ export function showState(panel, { refusal, is_empty, is_stale, warnings = [], n
   panel.classList.toggle("stale", Boolean(is_stale));
   panel.ariaBusy = String(Boolean(is_stale));
   setText(panel.querySelector(".reason"), refusal ? sentence(refusal) : "");
-  fillList(panel.querySelector(".warnings"), warnings.map((warning) => `Warning: ${warning}`));
+  fillList(
+    panel.querySelector(".warnings"),
+    warnings.map((warning) => `Warning: ${warning}`),
+  );
   const totals = conserved.map(({ total, value }) => `With ${total} = ${formatted(value, 6)}, which is conserved`);
   fillList(panel.querySelector(".notes"), [...totals, ...notes.map((note) => `Note: ${note}`)]);
   return !refusal && !is_empty;

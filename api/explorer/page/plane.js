@@ -31,7 +31,10 @@ function moveMarker(shares) {
 
 function askForPlane() {
   const chosen = selects.map((select) => sliders.get(select.value)).filter(Boolean);
-  send({ type: "plane", axes: chosen.map(({ key, low, high, is_logarithmic }) => ({ key, low, high, is_logarithmic })) });
+  send({
+    type: "plane",
+    axes: chosen.map(({ key, low, high, is_logarithmic }) => ({ key, low, high, is_logarithmic })),
+  });
 }
 
 function legendEntry({ label, kind, colour }) {
@@ -64,7 +67,12 @@ on("sliders moved", draw);
 for (const select of selects) select.onchange = askForPlane;
 onDrag(chart, (shares) => canShow() && moveMarker(shares));
 chart.canvas.addEventListener("keydown", (event) => {
-  const shares = canShow() && afterKey(event, marked().map((value, i) => shareOf(shown.axes[i], value)));
+  const shares =
+    canShow() &&
+    afterKey(
+      event,
+      marked().map((value, i) => shareOf(shown.axes[i], value)),
+    );
   if (!shares) return;
   // Only the parameter of that direction moves, so that the other keeps its exact value.
   const axis = Number(["ArrowUp", "ArrowDown"].includes(event.key));

@@ -8,8 +8,14 @@ import { forgetRanges, phasePlane, profiles, snapshot, spaceTime, timeSeries } f
 
 /** By the domain's dimension: each view, and what a screen reader calls it. */
 const VIEWS = [
-  [[timeSeries, "The time series"], [phasePlane, "The phase plane"]],
-  [[profiles, "The present profiles"], [spaceTime, "The run in space and time"]],
+  [
+    [timeSeries, "The time series"],
+    [phasePlane, "The phase plane"],
+  ],
+  [
+    [profiles, "The present profiles"],
+    [spaceTime, "The run in space and time"],
+  ],
   [[snapshot, "The present field"]],
 ];
 
@@ -56,7 +62,10 @@ on("rows", (trace) => {
   }
   for (const row of trace.rows) rows.push({ ...row, extremes: [] });
   const oldest = rows.at(-1)?.t - latest.model.duration;
-  rows.splice(0, rows.findLastIndex((row) => row.t <= oldest));
+  rows.splice(
+    0,
+    rows.findLastIndex((row) => row.t <= oldest),
+  );
 });
 
 let lastChoice = 0;

@@ -64,14 +64,24 @@ function rowFor(slider, index) {
   box.onblur = () => (slider.isTyping = false);
   show(Object.assign(slider, { range, box }), slider.value);
   const unit = slider.unit ? [element("span", { className: "quiet" }, ` ${slider.unit}`)] : [];
-  return element("div", { className: "slider" }, element("label", { htmlFor: range.id }, slider.label, ...unit), box, range);
+  return element(
+    "div",
+    { className: "slider" },
+    element("label", { htmlFor: range.id }, slider.label, ...unit),
+    box,
+    range,
+  );
 }
 
 on("session", () => (lastMove = 0));
 on("model", (model) => {
   sliders.clear();
   for (const slider of model.sliders) sliders.set(slider.key, { ...slider });
-  const none = element("p", { className: "quiet" }, "This model has no parameters. Add a table [parameters] under Model.");
+  const none = element(
+    "p",
+    { className: "quiet" },
+    "This model has no parameters. Add a table [parameters] under Model.",
+  );
   byId("sliders").replaceChildren(...(sliders.size ? [...sliders.values()].map(rowFor) : [none]));
   publish({ type: "sliders made" });
 });

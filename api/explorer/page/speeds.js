@@ -8,7 +8,7 @@ import { hasResult, showState } from "./panel.js";
 const NO_FRONT = [
   "Without a domain there are no fronts",
   "The run shows no front that invades a uniform state",
-  'Fronts are tracked on a line. For the speed of a straight front, remove y from [domain] under Model',
+  "Fronts are tracked on a line. For the speed of a straight front, remove y from [domain] under Model",
 ];
 
 const panel = byId("speeds");
@@ -31,9 +31,15 @@ function show() {
   if (!fronts.length && prediction.is_empty) return showState(panel, { refusal: NO_FRONT[model.dimension] });
   const predicted = hasResult(prediction) ? prediction.speeds : [];
   const solved = hasResult(wave) && !wave.is_stale ? wave.speeds.filter((entry) => entry.measured !== null) : [];
-  const directions = ["left", "right"].filter((side) => [...fronts, ...predicted].some((entry) => entry.direction === side));
+  const directions = ["left", "right"].filter((side) =>
+    [...fronts, ...predicted].some((entry) => entry.direction === side),
+  );
   const row = (label, entries, written, message) => {
-    const cell = (side) => entries.filter((entry) => entry.direction === side).map(written).join("; ");
+    const cell = (side) =>
+      entries
+        .filter((entry) => entry.direction === side)
+        .map(written)
+        .join("; ");
     return [label, ...directions.map((side) => cell(side) || (!message?.is_stale && message?.refusal ? "–" : "…"))];
   };
   const rows = [row("the run", fronts, ofRun), row("linear theory", predicted, ofPrediction, prediction)];

@@ -16,8 +16,9 @@ function showVerdict({ pattern, since, t }) {
   const measures = pattern.kind === "not yet settled" && !pattern.wavenumber ? [] : MEASURES;
   const known = measures.filter((name) => pattern[name]).map((name) => `${name} ${formatted(pattern[name])}`);
   const of = known.length && pattern.field ? [`in ${pattern.field}`] : [];
+  const when = `at t = ${formatted(t, 6)}${since ? `, from frames since ${formatted(since, 6)}` : ""}`;
   setText(byId("verdict"), pattern.shape ? `${pattern.kind}: ${pattern.shape}` : pattern.kind);
-  setText(byId("measures"), [...known, ...of, `at t = ${formatted(t, 6)}, from frames since ${formatted(since, 6)}`].join(" · "));
+  setText(byId("measures"), [...known, ...of, when].join(" · "));
 }
 
 function showNotes() {
@@ -32,7 +33,10 @@ on("measures", (measures) => {
   showNotes();
 });
 on("remarks", ({ warnings }) => {
-  fillList(byId("warnings"), warnings.map((warning) => `Warning: ${warning}`));
+  fillList(
+    byId("warnings"),
+    warnings.map((warning) => `Warning: ${warning}`),
+  );
   showNotes();
 });
 on("picture", ({ reason }) => showMessage(byId("trouble"), reason && `Paused: ${reason}`));

@@ -33,7 +33,10 @@ byId("pause-at").onchange = ({ target }) => {
   const t = target.value.trim() ? parsed(target.value) : null;
   target.ariaInvalid = String(Number.isNaN(t));
   const hasPassed = t !== null && t < latest.picture?.t;
-  showMessage(byId("refusal"), hasPassed ? `t = ${exactly(t)} has passed, so the run pauses there only after Reset` : null);
+  showMessage(
+    byId("refusal"),
+    hasPassed ? `t = ${exactly(t)} has passed, so the run pauses there only after Reset` : null,
+  );
   command({ type: "pause at", t: Number.isNaN(t) ? null : t });
 };
 
@@ -58,5 +61,6 @@ on("picture", (picture) => {
   byId("speed").value = Math.log10(picture.speed);
   byId("speed").ariaValueText = `${formatted(picture.speed, 2)} times the usual`;
   const box = byId("pause-at");
-  if (document.activeElement !== box && box.ariaInvalid !== "true") box.value = picture.pause_at === null ? "" : exactly(picture.pause_at);
+  if (document.activeElement !== box && box.ariaInvalid !== "true")
+    box.value = picture.pause_at === null ? "" : exactly(picture.pause_at);
 });

@@ -53,7 +53,11 @@ function twoCurves(chart, scene, x, xLabel, rangeFor, count, pointAt) {
 }
 
 export function profiles(chart, scene) {
-  const { axes: [x], shape: [count], values } = scene.picture;
+  const {
+    axes: [x],
+    shape: [count],
+    values,
+  } = scene.picture;
   const rangeFor = (field) => steady("profile", field, extremes(values[field]));
   const pointAt = (field, i) => [x.first + i * x.spacing, values[field][i]];
   twoCurves(chart, scene, rangeOf(x), named(scene, "x"), rangeFor, count, pointAt);
@@ -79,7 +83,11 @@ export function spaceTime(chart, scene) {
 }
 
 export function snapshot(chart, scene) {
-  const { axes, shape: [width, height], values } = scene.picture;
+  const {
+    axes,
+    shape: [width, height],
+    values,
+  } = scene.picture;
   const [x, y] = axes.map(rangeOf);
   const aspect = (y.high - y.low) / (x.high - x.low);
   const isToScale = Math.max(aspect, 1 / aspect) <= MOST_STRETCHED;

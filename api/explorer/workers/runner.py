@@ -55,6 +55,18 @@ def _needs_new_start(old: Experiment, new: Experiment) -> bool:
     return essentials(old) != essentials(new)
 
 
+def _outline(experiment: Experiment) -> tuple[object, ...]:
+    """What the rows of the trace depend on."""
+    return experiment.fields, list(experiment.outputs), experiment.simulate.until
+
+
+def _moved_meanwhile(
+    before: dict[str, float], present: dict[str, float], in_text: dict[str, float]
+) -> dict[str, float]:
+    """The sliders that were moved while the text was being edited, unless their values were edited too."""
+    return {key: present[key] for key, value in before.items() if in_text.get(key) == value != present.get(key, value)}
+
+
 class Runner:
     def __init__(self) -> None:
         self._playback, self._display, self._for_theory = Playback(), Display(), TheoryInput()
@@ -80,6 +92,8 @@ class Runner:
         self._playback.note_restart()
 
     def _running(self) -> LiveRun:
+        if self._live is None:
+            self._start_if_possible()
         if self._live is None:
             raise InputError(self._playback.reason)
         return self._live
@@ -112,22 +126,14 @@ class Runner:
 
     def _edit(self, edit: commands.EditText, turn: Turn) -> None:
         source, old = self._source.edited(edit.text), self._experiment
-        experiment, present = source.load(), values_of(old)
-        # A slider that was moved meanwhile keeps its value, unless that value was edited too.
-        untouched = [key for key, value in values_of(experiment).items() if edit.values_before.get(key) == value]
-        if moved := {
-            key: value for key, value in present.items() if key in untouched and value != edit.values_before[key]
-        }:
+        experiment = source.load()
+        if moved := _moved_meanwhile(edit.values_before, values_of(old), values_of(experiment)):
             source, experiment = source.with_changes(experiment, moved), experiment.updated(moved)
         self._for_theory = TheoryInput()
         description = about_model(source, experiment)
         self._change(experiment)
         self._adopt(source, experiment, turn)
-        if (list(old.outputs), old.fields, old.simulate.until) != (
-            list(experiment.outputs),
-            experiment.fields,
-            experiment.simulate.until,
-        ):
+        if _outline(old) != _outline(experiment):
             self._display.field = 0
             self._display.begin(self._running())
         turn.messages.append(description)
