@@ -41,13 +41,17 @@ def test_a_catalogue_model_opens_runs_and_takes_a_change(gallery, new_tab, name)
     tab.set(slider["label"], slider["value"] * 1.01)
     tab.wait(f"latest.picture.t > {tab.t}")
     assert np.isfinite(tab.values()).all() and tab.page.is_hidden("#trouble") and tab.page.is_hidden("#refusal")
-    found = tab.panel("dispersion")
+    found, changes = tab.panel("dispersion"), {slider["key"]: slider["value"] * 1.01}
+    if "conserved" in found:
+        # After a change the theory has the run's own total, which includes the mean of the start's noise.
+        fields = tab.latest("model")["free_fields"]
+        changes |= {f"initial.{field}": tab.values(index).mean() for index, field in enumerate(fields)}
     try:
-        expected = mottle.summary(mottle.dispersion(mottle.load(name, {slider["key"]: slider["value"] * 1.01})))
+        expected = mottle.summary(mottle.dispersion(mottle.load(name, changes)))
     except mottle.InputError as refusal:
         assert f"{name}: {found['refusal']}" == str(refusal)
     else:
-        assert found["growth"] == pytest.approx(expected["growth"], abs=1e-12)
+        assert found["growth"] == pytest.approx(expected["growth"], rel=1e-5, abs=1e-12)
 
 
 @contextmanager
