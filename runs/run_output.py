@@ -1,6 +1,6 @@
 """What a run gives its user: frames on one grid, with their outputs, and its summary."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal
@@ -93,6 +93,17 @@ def points_of(grid: Grid | None) -> int | tuple[int, ...] | None:
     return grid.shape[0] if len(set(grid.shape)) == 1 else grid.shape
 
 
+def coordinates_of(times: Sequence[float], grid: Grid | None) -> dict[str, Array]:
+    return {"t": np.array(times)} | dict(zip(AXES, grid.axes() if grid else (), strict=False))
+
+
+def as_sampled_run(
+    experiment: Experiment, times: Sequence[float], frame: Callable[[int], Array], grid: Grid | None, method: str | None
+) -> SampledRun:
+    run = SampledRun.of_run(experiment.simulated_model, np.array(times), frame, grid, method)
+    return replace(run, is_opened=bool(experiment.habitat and experiment.habitat.is_opened))
+
+
 @dataclass(frozen=True)
 class OutputFrames:
     """A journal's frames on the output grid, which may have grown since they were made."""
@@ -110,8 +121,7 @@ class OutputFrames:
         return [*self.experiment.fields, *self.experiment.outputs]
 
     def coordinates(self) -> dict[str, Array]:
-        axes = self.grid.axes() if self.grid else []
-        return {"t": np.array(self.journal.times)} | dict(zip(AXES, axes, strict=False))
+        return coordinates_of(self.journal.times, self.grid)
 
     def fields_at(self, index: int) -> Array:
         values, grid = self.journal.frame(index), self.grid
@@ -151,6 +161,4 @@ class OutputFrames:
         return {k: (k, power.wavenumbers)} | {free(f"{name}_power"): (k, values) for name, values in by_field}
 
     def sampled_run(self) -> SampledRun:
-        times, method = np.array(self.journal.times), self.engine.method_name
-        run = SampledRun.of_run(self.experiment.simulated_model, times, self.fields_at, self.grid, method)
-        return replace(run, is_opened=bool(self.experiment.habitat and self.experiment.habitat.is_opened))
+        return as_sampled_run(self.experiment, self.journal.times, self.fields_at, self.grid, self.engine.method_name)

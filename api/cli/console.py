@@ -163,6 +163,9 @@ settings_option = click.option(
     "--set", "settings", multiple=True, metavar="NAME=VALUE", help="Set a parameter, or a key such as simulate.until."
 )
 at_option = click.option("--at", metavar="FIELD=VALUE,...", help="Choose the equilibrium nearest to this state.")
+start_option = click.option(
+    "--start", metavar="RUN.nc", help="Start from a stored run's last frame, or a stored steady state."
+)
 _COMMON = [
     settings_option,
     at_option,

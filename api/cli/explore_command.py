@@ -5,14 +5,14 @@ import json
 import click
 
 from ..core.errors import InputError
-from .console import at_option, json_option, load_with_settings, reporting, settings_option
+from .console import at_option, json_option, load_with_settings, reporting, settings_option, start_option
 
 
 @click.command()
 @click.argument("model", required=False)
 @settings_option
 @at_option
-@click.option("--start", metavar="RUN.nc", help="Start from a stored run's last frame, or a stored steady state.")
+@start_option
 @click.option("--port", type=int, default=0, help="The port to listen on. [default: any that is free]")
 @click.option("--no-browser", is_flag=True, help="Only print the address.")
 @json_option

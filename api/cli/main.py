@@ -21,6 +21,7 @@ from .console import (
     force_option,
     json_option,
     reporting,
+    start_option,
     tolerance_option,
 )
 from .explore_command import explore
@@ -55,7 +56,7 @@ for command in (models, new, describe, plot, explore):
 @main.command()
 @model_argument
 @resume_option
-@click.option("--start", metavar="RUN.nc", help="Start from a stored run's last frame, or a stored steady state.")
+@start_option
 @click.option("--check", is_flag=True, help="Run again on a finer grid and tolerance, and report the deviations.")
 @tolerance_option
 @common_options(own_output=True)

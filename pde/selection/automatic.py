@@ -16,7 +16,7 @@ from ..spectral.solver import SpectralSnapshot, SpectralSolver
 from ..spectral.suitability import suits_series
 from ..stencil.assembly.signs import negative_densities
 from ..stencil.solver import StencilSnapshot, StencilSolver
-from ..stencil.space.remap import resampled
+from ..stencil.space.remap import carried_over
 from .comparison import ComparisonState, EngineComparison, SpatialEngine
 from .monitors import MonitorState, SwitchingMonitor
 
@@ -164,8 +164,7 @@ class Automatic(Engine):
 
     def resample(self, t: float, values: Array, target: Grid) -> Array:
         methods = [self.first_method, *(switch.method for switch in self.switches if switch.t < t)]
-        own = target.resized(values.shape[1:])
-        return resampled(values, own, target) if methods[-1] == "stencil" else own.resample(values, target)
+        return carried_over(values, target, is_local=methods[-1] == "stencil")
 
     def warnings(self) -> list[str]:
         return list(dict.fromkeys(self._earlier.warnings + self._current.warnings()))

@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 
 from ...core.arrays import ACCUMULATED_ROUNDING, Array
 from ...pde.base.grid import Grid
-from ...pde.stencil.space.remap import resampled
+from ...pde.stencil.space.remap import carried_over
 from ..experiments.experiment import Experiment
 from ..schedule import frame_count
 
@@ -37,11 +37,8 @@ class Observer(Protocol):
 
 
 def on_grid(values: Array, grid: Grid | None, is_local: bool) -> Array:
-    """From any grid of the same domain; by local formulas that keep signs and tails, or else by a series."""
-    if grid is None or values.shape[1:] == grid.shape:
-        return values
-    own = grid.resized(values.shape[1:])
-    return resampled(values, own, grid) if is_local else own.resample(values, grid)
+    """Values that are on this grid already, or have no domain, stay as they are."""
+    return values if grid is None or values.shape[1:] == grid.shape else carried_over(values, grid, is_local)
 
 
 def next_multiple(t: float, spacing: float) -> float:

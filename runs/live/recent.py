@@ -1,16 +1,23 @@
 """The recent frames of a live run: as the pattern measures see them, and as a result."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...core.arrays import PRINTED_PRECISION, Array
 from ...patterns.sampled_run import SampledRun
-from ...pde.base.grid import AXES
 from ..experiments.experiment import Experiment
-from ..run_output import RunSummary, about_setting, field_ranges, points_of, with_outputs
+from ..run_output import (
+    RunSummary,
+    about_setting,
+    as_sampled_run,
+    coordinates_of,
+    field_ranges,
+    points_of,
+    with_outputs,
+)
 from .frames import Frame, on_grid
 
 if TYPE_CHECKING:
@@ -41,13 +48,12 @@ class RecentRun:
         return on_grid(frame.values, self.now.grid, is_local=self.method == "stencil")
 
     def sampled(self) -> SampledRun:
-        experiment, times = self.experiment, np.array([frame.t for frame in self.frames])
-
         def fields_at(index: int) -> Array:
             return self._values(self.frames[index])
 
-        run = SampledRun.of_run(experiment.simulated_model, times, fields_at, self.now.grid, self.method)
-        return replace(run, is_opened=bool(experiment.habitat and experiment.habitat.is_opened))
+        return as_sampled_run(
+            self.experiment, [frame.t for frame in self.frames], fields_at, self.now.grid, self.method
+        )
 
     def as_result(self, warnings: list[str], notes: list[str]) -> "xr.Dataset":
         """In the form that `simulate` gives. Its last frame is the present state."""
@@ -57,8 +63,7 @@ class RecentRun:
         # A time that differs from the present one only by rounding would look like the same frame twice.
         frames = [*(frame for frame in self.frames if frame.t < now.t * (1 - PRINTED_PRECISION)), now]
         values = np.array([with_outputs(experiment, frame.t, self._values(frame), now.grid) for frame in frames])
-        axes = dict(zip(AXES, now.grid.axes() if now.grid else (), strict=False))
-        coordinates = {"t": np.array([frame.t for frame in frames]), **axes}
+        coordinates = coordinates_of([frame.t for frame in frames], now.grid)
         names = [*experiment.fields, *experiment.outputs]
         summary = RunSummary(
             t=now.t,

@@ -9,7 +9,7 @@ import numpy as np
 from ...core.arrays import ACCUMULATED_ROUNDING, SOLVER_NOISE, Array
 from ...core.errors import InputError
 from ...pde.base.grid import AXES, SAME_PLACE, Grid
-from ...pde.stencil.space.remap import resampled
+from ...pde.stencil.space.remap import carried_over
 from ..experiments.data.arrays import GivenArray
 
 #: A cubic spline needs this many.
@@ -35,8 +35,7 @@ class Placed:
     def on(self, grid: Grid, locally: bool = False) -> Array:
         """By Fourier's series, or by local formulas that keep signs and tails."""
         shape = [points if own == 1 else own for own, points in zip(self.grid.shape, grid.shape, strict=True)]
-        own, values = grid.resized(shape), np.broadcast_to(self.values, shape)
-        return resampled(values[None], own, grid)[0] if locally else own.resample(values, grid)
+        return carried_over(np.broadcast_to(self.values, shape)[None], grid, locally)[0]
 
     @cached_property
     def is_noisy(self) -> bool:

@@ -3,7 +3,6 @@
 import json
 import os
 import queue
-import signal
 import subprocess
 import sys
 import threading
@@ -14,6 +13,7 @@ from typing import Any
 from ...core import limits
 from ...core.compiling.notices import fallback_reason, note_fallback, withhold_fallback_note
 from ...core.cores import BLAS_VARIABLES
+from ...core.worker import become_worker
 from .tasks import DIED, Finished, Outcome, RunTask, Task
 
 _ONE_THREAD = dict.fromkeys(("MOTTLE_THREADS", "OMP_NUM_THREADS", *BLAS_VARIABLES), "1")
@@ -34,11 +34,7 @@ def serially(run_task: RunTask, task: Callable[[int], Task], indices: Sequence[i
 
 def serve(run_task: RunTask) -> None:
     """A worker's life: a task on each line of its input, and a reply on a line of its output."""
-    # Ctrl-C reaches every process of the terminal. The sweep ends its workers itself.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    # Whatever else is printed goes to standard error.
-    replies = os.fdopen(os.dup(sys.stdout.fileno()), "w")
-    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+    replies = os.fdopen(become_worker(), "w")
     withhold_fallback_note()
     for line in sys.stdin:
         outcome = run_task(json.loads(line))

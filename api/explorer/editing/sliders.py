@@ -1,6 +1,7 @@
 """What the sliders of an experiment move, and over which ranges."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from ...core.arrays import Span
@@ -54,11 +55,10 @@ def kernel_ranges(experiment: Experiment) -> dict[str, float]:
     """By the kernel's name, those that are given as numbers. Any other follows its parameters."""
     found = {}
     for name, kernel in experiment.tables.kernels.items():
-        try:
-            found[name] = constant(kernel.range) if kernel.range is not None else None
-        except InputError:
-            continue
-    return {name: value for name, value in found.items() if value is not None}
+        if kernel.range is not None:
+            with suppress(InputError):
+                found[name] = constant(kernel.range)
+    return found
 
 
 def sliders_of(experiment: Experiment) -> list[Slider]:

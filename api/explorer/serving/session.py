@@ -8,7 +8,7 @@ import asyncio
 import time
 from collections.abc import Iterable
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 from ..workers.commands import (
     Button,
@@ -28,9 +28,6 @@ from .processes import Refused, Worker
 
 if TYPE_CHECKING:
     from ..editing.model_text import ModelText
-
-#: The state of the run's process. One that is overdue may yet answer.
-Health = Literal["answering", "overdue", "failed"]
 
 #: The pictures that may be on their way. With two, the next is computed while one is drawn.
 _CREDITS = 2
@@ -56,7 +53,8 @@ def _unnumbered(commands: Iterable[RunCommand]) -> list[RunCommand]:
 class Session:
     def __init__(self, source: "ModelText", runner: Worker) -> None:
         self._source, self._runner = source, runner
-        self._health: Health = "answering"
+        #: Why the run does not answer, while it does not. One that is only overdue may yet do so.
+        self._trouble: Message | None = None
         #: The commands that wait for a turn, and those of the turn under way.
         self._waiting, self._under_way = list[RunCommand](), list[RunCommand]()
         #: By their type: the commands that a new process must be given again, and the messages that a new page needs
@@ -77,8 +75,8 @@ class Session:
         self._waiting, self._under_way = _unnumbered(self._waiting), _unnumbered(self._under_way)
         self.outbox.clear()
         self.outbox.put({"type": "session", "name": name, "plane": [axis.key for axis in self._panels.axes or ()]})
-        if self._health != "answering":
-            for message in self._essentials.values():
+        if self._trouble:
+            for message in (*self._essentials.values(), self._trouble):
                 self.outbox.put(message)
         self._wake.set()
 
@@ -95,7 +93,7 @@ class Session:
             self._credits = min(self._credits + 1, _CREDITS)
         elif isinstance(command, ChoosePlane):
             self._panels.set_plane(command.axes)
-        elif self._health != "answering" and _starts_again(command):
+        elif self._trouble and _starts_again(command):
             self._replace_runner(command)
         elif len(self._waiting) < _MOST_WAITING:
             self._waiting.append(command)
@@ -111,21 +109,20 @@ class Session:
         # A new text comes first, since a move would start the model that has hung.
         changes = [command, *moves] if isinstance(command, EditText) else [*moves, command]
         self._waiting = [*changes, *_unnumbered(self._settings.values())]
-        self._runner, self._health, self._is_new_page, self._credits = Worker("run"), "answering", True, _CREDITS
+        self._runner, self._trouble, self._is_new_page, self._credits = Worker("run"), None, True, _CREDITS
         self._task = asyncio.create_task(self._take_turns())
 
-    def _report(self, health: Health, cause: str) -> None:
-        self._health, message = health, {"type": "trouble", "message": cause}
-        self._essentials["trouble"] = message
-        self.outbox.put(message)
+    def _report(self, cause: str) -> None:
+        self._trouble = {"type": "trouble", "message": cause}
+        self.outbox.put(self._trouble)
 
     async def _call(self, name: str, *arguments: Any) -> Any:
-        reminder = asyncio.get_running_loop().call_later(_OVERDUE_SECONDS, self._report, "overdue", _OVERDUE)
+        reminder = asyncio.get_running_loop().call_later(_OVERDUE_SECONDS, self._report, _OVERDUE)
         try:
             result = await self._runner.call(name, *arguments)
         finally:
             reminder.cancel()
-        self._health = "answering"
+        self._trouble = None
         return result
 
     async def _wait_for_turn(self, earliest: float) -> None:
@@ -153,7 +150,7 @@ class Session:
                 self._under_way = []
                 self._pass_on(turn, is_new_page)
         except Refused as refusal:
-            self._report("failed", f"{refusal}. Reset starts the run again")
+            self._report(f"{refusal}. Reset starts the run again")
 
     def _send(self, messages: list[Message]) -> None:
         for message in messages:
@@ -178,7 +175,7 @@ class Session:
                 self._panels.set_fronts(message["fronts"])
 
     async def download(self, kind: str) -> bytes:
-        if self._health != "answering":
+        if self._trouble:
             raise Refused("the run does not answer. Reset it first")
         if kind == "experiment":
             return await self._runner.call("experiment_file")

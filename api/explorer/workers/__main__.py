@@ -7,7 +7,6 @@ import importlib
 import os
 import pickle
 import queue
-import signal
 import sys
 import threading
 import traceback
@@ -16,6 +15,7 @@ from typing import Any
 
 from ...core.errors import MottleError
 from ...core.messages import silenced
+from ...core.worker import become_worker
 
 #: Seconds after which Python hands over to a waiting thread. With its usual 5 ms, the thread that measures the pattern
 #: would hold up each of a step's many compiled calls for that long.
@@ -55,11 +55,7 @@ def _outcome(service: Any, name: str, arguments: bytes) -> tuple[Any, str | None
 
 
 def serve(role: str) -> None:
-    # Ctrl-C reaches every process of the terminal. The server ends its workers itself.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    # Whatever else is printed goes to standard error.
-    replies = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
-    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+    replies = os.fdopen(become_worker(), "wb")
     if hasattr(os, "nice"):
         os.nice(_NICENESS[role])
     service = _service_for(role)

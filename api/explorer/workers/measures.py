@@ -1,6 +1,5 @@
 """What is measured on the run's recent frames: the pattern's verdict, and the fronts. A thread does that meanwhile."""
 
-import math
 import time
 import traceback
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -97,7 +96,8 @@ class Measures:
     def forget(self) -> None:
         """The run has been changed, so the measures so far no longer hold."""
         self.latest: dict[str, Any] = NOT_YET
-        self._measured_until, self._is_stale = -math.inf, True
+        #: The time of the last frame that a measurement has been begun on; None if none has since the change.
+        self._measured_until: float | None = None
 
     @property
     def is_busy(self) -> bool:
@@ -109,9 +109,9 @@ class Measures:
             finished, self._under_way = self._under_way, None
             message, seconds = finished.result()
             self._next_start = time.monotonic() + min(max(_MIN_PAUSE, _PAUSE_PER_COST * seconds), _MAX_PAUSE)
-            if not self._is_stale:
+            if self._measured_until is not None:
                 self.latest = message
         is_due = not self._under_way and (not is_playing or time.monotonic() >= self._next_start)
-        if is_due and len(recent.frames) >= MIN_FRAMES and recent.frames[-1].t > self._measured_until:
-            self._measured_until, self._is_stale = recent.frames[-1].t, False
+        if is_due and len(recent.frames) >= MIN_FRAMES and recent.frames[-1].t != self._measured_until:
+            self._measured_until = recent.frames[-1].t
             self._under_way = self._thread.submit(_measured, recent)

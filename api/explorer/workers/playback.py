@@ -60,8 +60,7 @@ class Playback:
         # A run that cannot keep up builds up no debt, apart from the fraction of a map's step.
         behind = self._due % 1 if experiment.model.is_map else 0.0
         target = self._due = now + behind + seconds * self.speed * experiment.simulate.until / _SECONDS_FOR_DURATION
-        is_last = self.pause_at is not None and now < self.pause_at <= target
-        if is_last and self.pause_at is not None:
+        if self.pause_at is not None and now < self.pause_at <= target:
             return math.ceil(self.pause_at) if experiment.model.is_map else self.pause_at, True
         return math.floor(target) if experiment.model.is_map else target, False
 

@@ -163,3 +163,9 @@ def remap(values: Array, old: Mesh, new: Mesh, keep_signs: bool = True) -> Array
 
 def resampled(values: Array, old: Grid, new: Grid) -> Array:
     return remap(values, Mesh(old), Mesh(new))
+
+
+def carried_over(values: Array, target: Grid, is_local: bool) -> Array:
+    """From another grid of the same domain: by local formulas that keep signs and tails, or else by a series."""
+    own = target.resized(values.shape[1:])
+    return resampled(values, own, target) if is_local else own.resample(values, target)
