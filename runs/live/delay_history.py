@@ -23,8 +23,9 @@ _REACH = 3
 _MAX_VALUES = 2**23
 #: The degree of the spline through a smooth solution. It matches the order of the engines' steps.
 _DEGREE = 5
-#: The least distance of two samples, as a share of the longest delay. It bounds their number.
-_CLOSEST = 1 / 4096
+#: The first and the least distance of two samples, as a share of the longest delay. The engine's steps decide all
+#: others, and a run with a million of those to a delay would crawl.
+_CLOSEST = 1e-6
 #: Their greatest distance, as a share of the duration. An exponential method's steps are long where terms are linear.
 _FARTHEST = 1 / 400
 #: The factor by which that distance follows the engine's steps, from one sample to the next.
@@ -96,7 +97,9 @@ class RunHistory:
             self._earlier = ()
         steps, self._steps = self._leg.engine.steps - self._steps, self._leg.engine.steps
         wanted = self._distance / (steps * _ADJUSTMENT) if steps else self._distance * _ADJUSTMENT
-        self._distance = min(max(wanted, self._closest), self._farthest)
+        # What is left of the step that the engine has just taken shows at once how long its steps are.
+        half_of_rest = (self._leg.reached - frame.t) / 2
+        self._distance = min(max(wanted, half_of_rest, self._closest), self._farthest)
         self.next_time = frame.t + self._distance
 
     def pieces_until(self, last: Frame) -> tuple[Piece, ...]:

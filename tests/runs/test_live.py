@@ -77,6 +77,16 @@ def test_a_delayed_map_remembers_too(place):
     assert live.now.values == pytest.approx(34)
 
 
+@pytest.mark.slow
+def test_the_history_holds_an_oscillation_that_is_far_quicker_than_the_delay():
+    # u = sin(wt) from t = 0 on, so that z = 1 - cos(w (t - 1)) after one delay.
+    equations = {"u": "w*v", "v": "-w*u", "z": "w*delay(u, 1)"}
+    tables = {"equations": equations, "parameters": {"w": 3000}, "initial": {"u": 0, "v": 1, "z": 0}}
+    live = changed_at(mottle.load(tables | {"simulate": {"until": 2}}), 1)
+    live.advance(1.05)
+    assert live.now.values[2] == pytest.approx(1 - np.cos(3000 * 0.05), abs=3e-6)
+
+
 def test_a_longer_delay_reads_the_experiments_own_prehistory():
     live = changed_at(experiment("delay(u, tau)", {"tau": 1}, start="t"), 0.5, tau=2)
     live.advance(1.5)

@@ -15,7 +15,7 @@ from .turn import Message
 
 #: While the run plays, the seconds between two updates of what need not follow each picture.
 _SLOWER_INTERVAL = 0.2
-#: The most wavenumbers of a spectrum that are sent. Higher ones lie far beyond any that grow.
+#: The most wavenumbers of a spectrum that are sent. Only a very long domain has a pattern beyond them.
 _MOST_WAVENUMBERS = 2048
 
 
