@@ -95,6 +95,10 @@ def _stable_parts(branch: Branch) -> Iterator[range]:
             yield range(indices[0], indices[-1] + 2)
 
 
+def stable_intervals(branch: Branch) -> list[Interval]:
+    return [_interval(branch, part) for part in _stable_parts(branch)]
+
+
 def _seed(branch: Branch, indices: Sequence[int], is_stable: bool) -> RowPattern:
     samples = [branch.samples[index] for index in indices]
     middle = (min(sample.value for sample in samples) + max(sample.value for sample in samples)) / 2

@@ -96,8 +96,12 @@ def build_model(
     axes: int = 0,
     constraints: Formulas | None = None,
     data: Mapping[str, Interpolant] | None = None,
+    in_plane: bool = False,
 ) -> tuple[Model, Scope]:
-    """The model on a domain with `axes` dimensions (0: none), and the scope of its names."""
+    """The model on a domain with `axes` dimensions (0: none), and the scope of its names.
+
+    With `in_plane`, its operators and kernels are those of two dimensions, whatever the domain is.
+    """
     parameters, definitions, kernels = parameters or {}, definitions or {}, kernels or {}
     constraints, data = constraints or {}, data or {}
     fields = [*equations, *constraints]
@@ -112,7 +116,7 @@ def build_model(
     # Kernels and definitions may use each other, so a symbol stands for each mass until the kernels are known.
     unknown = dict(zip(kernels, symbols("m", len(kernels)), strict=True))
     masses = {name: unknown[name] if entry.is_as_written else ONE for name, entry in kernels.items()}
-    scope = Scope(names, masses, max(axes, 1)).extended({"t": T, **coordinates})
+    scope = Scope(names, masses, 2 if in_plane else max(axes, 1)).extended({"t": T, **coordinates})
     # All scopes that follow share these names, and the equations go on counting these noises.
     dynamic = replace(scope, noises=[], is_dynamic=True)
     dynamic.define(definitions)
@@ -129,7 +133,7 @@ def build_model(
         parameter_values=values,
         kernel_recipes=recipes,
         is_map=is_map,
-        dimension=max(axes, 1),
+        dimension=scope.dimension,
         constrained=tuple(constraints),
         constraints=_compiled("constraints", constraints, scope),
         noise=noise,

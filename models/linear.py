@@ -155,9 +155,13 @@ def own_entry_at_zero(equations: tuple[Expr, ...], constraints: tuple[Expr, ...]
 
 class Mode(NamedTuple):
     vector: Array
-    wavenumber: float
+    #: kx + i ky, so that a product with exp(iθ) turns it.
+    wavevector: complex
     #: Its rate of growth, or for a map its multiplier. Only delayed terms depend on it.
     rate: complex
+
+    def conjugate(self) -> "Mode":
+        return Mode(self.vector.conj(), -self.wavevector, self.rate.conjugate())
 
 
 class Linearisation:
@@ -226,13 +230,21 @@ class Linearisation:
         """J(k). With delays, it is that of a stationary mode."""
         return self.characteristic(state, k, parameters, ky).at_rest
 
+    def _components(self, wavevector: complex) -> tuple[Any, Any]:
+        return np.float64(wavevector.real), np.float64(wavevector.imag) if wavevector.imag else None
+
+    def characteristic_at(self, state: Array, wavevector: complex) -> Characteristic:
+        """For one wave vector kx + i ky."""
+        kx, ky = self._components(wavevector)
+        return self.characteristic(state, kx, ky=ky)
+
     def _factor_on(self, operator: Operator, modes: Sequence[Mode]) -> Any:
         model = self.model
         if operator.lag:
             (mode,) = modes
             return delay_factor(mode.rate, model.evaluate([operator.lag])[0], model.is_map)
-        k = np.float64(sum(mode.wavenumber for mode in modes))
-        return operator_symbol(model, operator, k, None, model.parameters)
+        kx, ky = self._components(sum(mode.wavevector for mode in modes))
+        return operator_symbol(model, operator, kx, ky, model.parameters)
 
     def form(self, state: Array, modes: Sequence[Mode]) -> Array:
         """The second or third derivative of the right-hand side along the modes."""

@@ -34,7 +34,17 @@ _REGIONS: dict[str, tuple[Any, str]] = {
     "exists": ("#E4E4E4", "patterns exist"),
     "stable": (tinted(SKY, _STABLE_TINT), "stable patterns"),
 }
-_KINDS = {"fold": GREEN, "branch": ORANGE, "hopf": VERMILION, "onset": "black", "eckhaus": BLUE, "bloch": PURPLE}
+_KINDS = {
+    "fold": GREEN,
+    "branch": ORANGE,
+    "hopf": VERMILION,
+    "onset": "black",
+    "eckhaus": BLUE,
+    "bloch": PURPLE,
+    # The palette has no more colours that show on the shading. These two are from Tol's muted scheme.
+    "zigzag": "#882255",
+    "transverse": "#999933",
+}
 #: Ends that say nothing of the model.
 _UNSURE = ("lost", "under-resolved", "too long", "unknown")
 #: A piece of the Turing curve joins two onsets if it ends within this share of the picture from each.

@@ -1,5 +1,7 @@
 """Bifurcation diagrams in one and two parameters."""
 
+import itertools
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,8 +11,8 @@ from ..core.arrays import Array
 from ..runs.storage.datasets import summary
 from .labels import PLAIN, Labels
 from .panels import Panel, Picture, View
-from .special_points import POINTS, mark
-from .style import BLUE, COLOURS, GREEN, LINES, PURPLE, VERMILION, dashed_where_unstable, legend_below
+from .special_points import CODIMENSION_TWO, HALO, POINTS, mark
+from .style import BLUE, GREEN, GREY, LINES, ORANGE, PURPLE, VERMILION, dashed_where_unstable, legend_below
 
 #: Samples that advance by less than this fraction of the range may be running off to infinity.
 _RUNAWAY = 0.002
@@ -20,6 +22,18 @@ _USUAL_QUANTILE = 0.9
 _HEADROOM = 1.6
 #: The fields that are shown side by side.
 _MAX_FIELDS = 3
+#: For each kind of curve in two parameters: its name, its colour, and its line unless it has a criticality.
+_CURVES = {
+    "fold": ("fold", BLUE, LINES[0]),
+    "branch": ("branch point", GREY, LINES[2]),
+    "hopf": ("Hopf", VERMILION, LINES[0]),
+    "cycle-fold": ("fold of cycles", GREEN, LINES[2]),
+    "flip": ("flip", ORANGE, LINES[0]),
+    "neimark-sacker": ("Neimark–Sacker", PURPLE, LINES[0]),
+}
+_CRITICALITY_LINES = {"subcritical": LINES[1], "degenerate": LINES[3]}
+#: Within this share of the picture, two points' letters would run into each other.
+_CROWDED = 0.025
 
 
 def branches(axes: Any, result: xr.Dataset, field: str, labels: Labels = PLAIN) -> None:
@@ -79,12 +93,35 @@ def _branches_panel(axes: Any, view: View) -> None:
     branches(axes, view.result, view.fields()[0], view.labels)
 
 
+def _parts_by_criticality(curve: dict[str, Any]) -> Iterator[tuple[str, slice]]:
+    """A point that is degenerate belongs to the parts on both its sides. Older results have no criticality."""
+    kinds = curve.get("criticality") or [""] * len(curve["value"])
+    of_steps = [first if first != "degenerate" else last for first, last in itertools.pairwise(kinds)]
+    for kind, group in itertools.groupby(range(len(of_steps)), of_steps.__getitem__):
+        steps = list(group)
+        yield kind, slice(steps[0], steps[-1] + 2)
+
+
 def _curves_panel(axes: Any, view: View) -> None:
-    report, labels, kinds = summary(view.result), view.labels, list(POINTS)
+    report, labels = summary(view.result), view.labels
     for curve in report["curves"]:
-        number, label = kinds.index(curve["kind"]), labels.text(POINTS[curve["kind"]].name)
-        axes.plot(curve["value"], curve["along"], LINES[number % 3], color=COLOURS[number], label=label)
+        name, colour, line = _CURVES[curve["kind"]]
+        for criticality, part in _parts_by_criticality(curve):
+            style = {"color": colour, "linestyle": _CRITICALITY_LINES.get(criticality, line)}
+            label = f"{labels.text(name)}, {labels.text(criticality)}" if criticality else labels.text(name)
+            axes.plot(curve["value"][part], curve["along"][part], label=label, **style)
     axes.set(xlabel=labels.axis(report["parameter"]), ylabel=labels.axis(report["along"]), xlim=report["range"])
+    points = report.get("codimension_two", [])
+    places = np.reshape([(point["value"], point["along"]) for point in points], (-1, 2))
+    shares = places / [np.ptp(report["range"]), np.ptp(axes.get_ylim())]
+    for number, (point, place) in enumerate(zip(points, places, strict=True)):
+        letter, marker, name = CODIMENSION_TWO[point["kind"]]
+        mark(axes, tuple(place), marker, f"{letter}: {labels.text(name)}")
+        # The letters of points that lie close together are put one above another.
+        lines = np.count_nonzero(np.abs(shares[:number] - shares[number]).max(1) < _CROWDED)
+        axes.annotate(
+            letter, place, xytext=(6, 5 - 11 * lines), textcoords="offset points", fontsize=9, path_effects=[HALO]
+        )
 
 
 def _side_by_side(figure: Any, view: View) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from ..core.errors import InputError, shorten
+from ..runs.storage.datasets import summary
 from .overlays import add_panel
 from .panels import Picture, View
 from .style import legend_below, new_figure, styled
@@ -32,7 +33,8 @@ _PANEL_SIZE = (6.4, 4.8)
 
 
 def picture_of(view: View) -> Picture:
-    module, function = DRAWERS[view.result.attrs["command"]]
+    is_on_lattice = view.result.attrs["command"] == "steady" and "lattice" in summary(view.result)
+    module, function = ("lattices", "picture_of_lattice") if is_on_lattice else DRAWERS[view.result.attrs["command"]]
     return getattr(importlib.import_module(f".{module}", __package__), function)(view)
 
 

@@ -15,6 +15,7 @@ from ..runs.descriptions import Derived, unit_of
 #: Mottle's own labels that hold a symbol. Each can be replaced under its key here, or as it reads in the picture.
 _TYPESET = {
     "wavenumber": "wavenumber $k$",
+    "transverse wavenumber": "transverse wavenumber $k_y$",
     "growth rate": r"growth rate, Re $\lambda$",
     "frequency": r"|Im $\lambda$|",
     "real part": r"Re $\lambda$",
@@ -27,7 +28,7 @@ _TYPESET = {
 #: Mottle's own labels that have a unit, and the quantity whose unit it is.
 _QUANTITIES: dict[str, str | Derived] = {
     **dict.fromkeys(("moving frame", "wavelength", "distance from the left end"), "x"),
-    **dict.fromkeys(("wavenumber", "decay rate of the tail"), Derived.WAVENUMBER),
+    **dict.fromkeys(("wavenumber", "transverse wavenumber", "decay rate of the tail"), Derived.WAVENUMBER),
     **dict.fromkeys(("growth rate", "frequency", "real part", "imaginary part"), Derived.RATE),
     "largest Lyapunov exponent": Derived.RATE,
     "speed": Derived.SPEED,

@@ -8,6 +8,7 @@ import xarray as xr
 from ..runs.storage.datasets import summary
 from .panels import Panel, Picture, View
 from .regimes import capitalised, regime_diagram
+from .shapes import mark_changes, shapes_panel
 from .style import (
     BLUE,
     DEEPEST_DECAY,
@@ -90,6 +91,7 @@ def picture_of_dispersion(view: View) -> Picture:
 
 def _regimes_panel(axes: Any, view: View) -> None:
     regime_diagram(axes, view.result, not view.is_overlay, view.labels)
+    mark_changes(axes, summary(view.result), view.labels)
 
 
 def _thresholds_panel(axes: Any, view: View) -> None:
@@ -106,4 +108,6 @@ def _thresholds_panel(axes: Any, view: View) -> None:
 
 def picture_of_thresholds(view: View) -> Picture:
     panels = {"regimes": Panel(_regimes_panel)} if "regime" in view.result else {"growth": Panel(_thresholds_panel)}
+    if "regime" in view.result and any("plane" in entry for entry in summary(view.result)["thresholds"]):
+        panels = {"shapes": Panel(shapes_panel, ("variable",))} | panels
     return Picture(panels, (7.5, 5.6))

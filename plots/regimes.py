@@ -210,7 +210,9 @@ def _draw_hopf(axes: Any, plane: _Plane, outline: Outline, labels: Labels) -> No
     _draw_curves(axes, plane, curves, color=VERMILION, label=labels.text("Hopf curve"))
 
 
-def regime_diagram(axes: Any, result: xr.Dataset, shaded: bool = True, labels: Labels = PLAIN) -> None:
+def regime_diagram(
+    axes: Any, result: xr.Dataset, shaded: bool = True, labels: Labels = PLAIN, has_turing_curve: bool = True
+) -> None:
     report, plane = summary(result), _Plane(result)
     groups: dict[float | None, list[_Threshold]] = {}
     for entry in report["thresholds"]:
@@ -232,7 +234,7 @@ def regime_diagram(axes: Any, result: xr.Dataset, shaded: bool = True, labels: L
             else:
                 label = f"{labels.text(capitalised(kind))}, {labels.value(report['compare'], compared)}"
             style = {"linestyle": LINES[number % len(LINES)], "color": colours[number % len(colours)], "label": label}
-            _draw_curves(axes, plane, outline.curves(kind), **style)
+            _draw_curves(axes, plane, outline.curves(kind) if has_turing_curve or kind != "turing" else [], **style)
     hopf = np.column_stack([result["hopf_along"], result["hopf_value"]])
     outlines["hopf"] = plane.hopf_outline(np.vstack([hopf, corners_of_first]))
     _draw_hopf(axes, plane, outlines["hopf"], labels)

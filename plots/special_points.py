@@ -1,6 +1,10 @@
-"""How special points are marked, in every kind of diagram."""
+"""How special points and shapes are marked, in every kind of diagram."""
 
 from typing import Any, NamedTuple
+
+from matplotlib.patheffects import withStroke
+
+from .style import BLUE, GREEN, ORANGE, PURPLE
 
 
 class Symbol(NamedTuple):
@@ -22,7 +26,19 @@ PATTERN_POINTS = {kind: POINTS[kind] for kind in ("fold", "branch", "hopf")} | {
     "onset": Symbol("O", "P", "onset"),
     "eckhaus": Symbol("E", "^", "Eckhaus"),
     "bloch": Symbol("W", "v", "other wavelength"),
+    "zigzag": Symbol("Z", "<", "zigzag"),
+    "transverse": Symbol("T", ">", "transverse"),
 }
+CODIMENSION_TWO = {
+    "cusp": Symbol("CP", "^", "cusp"),
+    "bogdanov-takens": Symbol("BT", "s", "Bogdanov–Takens"),
+    "bautin": Symbol("GH", "o", "Bautin"),
+    "zero-hopf": Symbol("ZH", "D", "zero–Hopf"),
+    "double-hopf": Symbol("HH", "P", "double Hopf"),
+}
+SHAPE_COLOURS = {"stripes": BLUE, "spots": GREEN, "holes": ORANGE, "squares": PURPLE, "hexagons": "black"}
+#: It keeps a letter legible where it lies on a curve.
+HALO = withStroke(linewidth=3, foreground="white")
 
 
 def mark(axes: Any, place: tuple[float, float], marker: str, label: str) -> None:

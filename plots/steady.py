@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.colors import Colormap
-from matplotlib.patheffects import withStroke
 
 from ..core.arrays import PRINTED_PRECISION, TINY, Array
 from ..runs.storage.datasets import summary
 from .labels import Labels
 from .panels import Panel, Picture, View
-from .special_points import PATTERN_POINTS, mark
+from .special_points import HALO, PATTERN_POINTS, mark
 from .style import (
     BLUE,
     COLOURS,
@@ -32,9 +31,11 @@ _MAX_PANELS = 4
 _PIECES = 6
 #: The names of the solutions that are shown beside a diagram.
 _LETTERS = "abcd"
+#: The transverse growth is shown up to this multiple of the stripes' wavenumber, or of the fastest one.
+_TRANSVERSE_SHOWN = 1.6
 
 
-def _picture(axes: Any, values: Array, x: Array, y: Array, cmap: Colormap) -> Any:
+def image_of(axes: Any, values: Array, x: Array, y: Array, cmap: Colormap) -> Any:
     """Of values [x, y], on equally spaced points."""
     # Rounding on a uniform state is no pattern.
     middle, spread = (
@@ -57,7 +58,7 @@ def _title(view: View) -> str:
 
 def _image(axes: Any, view: View, **bar: Any) -> None:
     result, labels, field = view.result, view.labels, view.fields()[0]
-    image = _picture(axes, result["profile"].sel(field=field).values, result["x"].values, result["y"].values, view.cmap)
+    image = image_of(axes, result["profile"].sel(field=field).values, result["x"].values, result["y"].values, view.cmap)
     colour_bar(axes, image, labels.axis(field), **bar)
     axes.set(xlabel=labels.axis("x"), ylabel=labels.axis("y"))
 
@@ -105,6 +106,17 @@ def _bloch_panel(axes: Any, view: View) -> None:
     axes.set(xlabel=labels.quantity("Bloch number"), ylabel=labels.quantity("growth rate"), xlim=(0, 0.5))
 
 
+def _transverse_panel(axes: Any, view: View) -> None:
+    labels, k, growth = view.labels, view.result["transverse"].values, view.result["transverse_growth"].values
+    # The shortest waves decay so fast that they would flatten the rest.
+    stripes = k <= _TRANSVERSE_SHOWN * max(2 * np.pi / summary(view.result)["wavelength"], k[growth.argmax()])
+    axes.axhline(0, color=GREY, linewidth=0.8)
+    axes.plot(k[stripes], growth[stripes], ".-", color=VERMILION, label=labels.text("leading mode"))
+    if growth.max() > 0 and (floor := -DEEPEST_DECAY * growth.max()) > growth[stripes].min():
+        axes.set(ylim=(floor, 1.3 * growth.max()))
+    axes.set(xlabel=labels.quantity("transverse wavenumber"), ylabel=labels.quantity("growth rate"), xlim=(0, None))
+
+
 def _measure(result: xr.Dataset, field: str) -> tuple[Array, str]:
     """The maximum, unless peaks come and go at one height, as in snaking, where only the root mean square tells."""
     own = result.sel(field=field)
@@ -120,7 +132,7 @@ def _in_view(places: Array) -> Array:
     return places / (np.ptp(places, axis=1) + PRINTED_PRECISION * np.abs(places).max(1) + TINY)[:, None]
 
 
-def _curve(values: Array, heights: Array) -> Array:
+def curve_through(values: Array, heights: Array) -> Array:
     """Through the samples, and monotone between them, so that it shows no fold that is not there."""
     from scipy.interpolate import PchipInterpolator
 
@@ -138,7 +150,12 @@ def _branches(axes: Any, result: xr.Dataset, heights: Array, labels: Labels) -> 
         own = list(group)
         part = slice(own[0], own[-1] + 2)
         line, colour, label = (LINES[0], BLUE, "stable") if is_stable else (LINES[1], VERMILION, "unstable")
-        axes.plot(*_curve(values[part], heights[part]), line, color=colour, label=labels.text(label))
+        axes.plot(*curve_through(values[part], heights[part]), line, color=colour, label=labels.text(label))
+    mark_points(axes, result, heights, labels)
+
+
+def mark_points(axes: Any, result: xr.Dataset, heights: Array, labels: Labels) -> None:
+    values = result["value"].values
     rows = {sample: row for row, sample in enumerate(result["sample"].values)}
     for point in summary(result)["points"]:
         if (row := rows.get(point["sample"])) is not None:
@@ -169,7 +186,7 @@ def _sample(axes: Any, view: View, row: int, **bar: Any) -> str:
     x = (sample["place"] * sample["length"]).values
     axes.set(xlabel=labels.quantity("distance from the left end"))
     if "place_y" in sample.dims:
-        image = _picture(axes, sample["profiles"].values, x, (sample["place_y"] * sample["width"]).values, view.cmap)
+        image = image_of(axes, sample["profiles"].values, x, (sample["place_y"] * sample["width"]).values, view.cmap)
         colour_bar(axes, image, labels.axis(field), **bar)
         axes.set(ylabel=labels.axis("y"))
     else:
@@ -192,14 +209,17 @@ def _branches_panel(axes: Any, view: View) -> None:
         axes.set(title=f"{labels.text('wavelength')} {report['wavelength']:.6g}")
 
 
+def label_sample(axes: Any, letter: str, place: tuple[float, float]) -> None:
+    axes.plot(*place, ".", color="black", markersize=7, zorder=5)
+    axes.annotate(letter, place, xytext=(5, 5), textcoords="offset points", fontweight="bold", path_effects=[HALO])
+
+
 def _diagram_with_samples(figure: Any, view: View) -> None:
     grid = figure.add_gridspec(_MAX_PANELS, 2, width_ratios=(3.2, 1))
     _branches_panel(axes := figure.add_subplot(grid[:, 0]), view)
     samples, (heights, _) = _chosen_samples(view), _measure(view.result, view.fields()[0])
     for number, (letter, row) in enumerate(samples.items()):
-        place, halo = (view.result["value"].values[row], heights[row]), withStroke(linewidth=3, foreground="white")
-        axes.plot(*place, ".", color="black", markersize=7, zorder=5)
-        axes.annotate(letter, place, xytext=(5, 5), textcoords="offset points", fontweight="bold", path_effects=[halo])
+        label_sample(axes, letter, (view.result["value"].values[row], heights[row]))
         inset = figure.add_subplot(grid[number, 1])
         inset.set_title(f"{letter}: {_sample(inset, view, row, location='right')}", fontsize=9, loc="left")
         # A common factor at the end of so short an axis would run into its label.
@@ -214,10 +234,16 @@ def _diagram_with_samples(figure: Any, view: View) -> None:
     legend_below(figure)
 
 
+def _spectra(view: View) -> dict[str, Panel]:
+    further = {"bloch": Panel(_bloch_panel), "transverse": Panel(_transverse_panel)}
+    held = {name: panel for name, panel in further.items() if f"{name}_growth" in view.result}
+    return {"eigenvalues": Panel(_eigenvalues_panel)} | held
+
+
 def _state_with_spectrum(figure: Any, view: View) -> None:
     fields, in_plane = view.fields()[:_MAX_PANELS], "y" in view.result.dims
-    has_bands = "bloch_growth" in view.result
-    left, right = figure.subfigures(1, 2, width_ratios=(len(fields) if in_plane else 1, 1.7 if has_bands else 1))
+    spectra = _spectra(view).values()
+    left, right = figure.subfigures(1, 2, width_ratios=(len(fields) if in_plane else 1, 0.3 + 0.7 * len(spectra)))
     if in_plane:
         for axes, field in zip(left.subplots(1, len(fields), squeeze=False)[0], fields, strict=True):
             _image(axes, view.of(field), location="bottom")
@@ -229,10 +255,8 @@ def _state_with_spectrum(figure: Any, view: View) -> None:
         for upper, lower in itertools.pairwise(column):
             upper.set(xlabel="")
             lower.set(title="")
-    first, *others = right.subplots(1, 1 + has_bands, squeeze=False)[0]
-    _eigenvalues_panel(first, view)
-    for axes in others:
-        _bloch_panel(axes, view)
+    for axes, panel in zip(right.subplots(1, len(spectra), squeeze=False)[0], spectra, strict=True):
+        panel.draw(axes, view)
     legend_below(right)
 
 
@@ -244,7 +268,5 @@ def picture_of_steady(view: View) -> Picture:
         for letter, row in _chosen_samples(view).items():
             panels[f"profile-{letter}"] = Panel(partial(_sample_panel, row), options, in_plane)
         return Picture(panels, (9.5, 6.2), _diagram_with_samples)
-    panels = {"profile": Panel(_profile_panel, options, in_plane), "eigenvalues": Panel(_eigenvalues_panel)}
-    if "bloch_growth" in view.result:
-        panels["bloch"] = Panel(_bloch_panel)
-    return Picture(panels, (11, 4.6), _state_with_spectrum)
+    panels = {"profile": Panel(_profile_panel, options, in_plane)} | _spectra(view)
+    return Picture(panels, (13 if "transverse" in panels else 11, 4.6), _state_with_spectrum)

@@ -114,6 +114,8 @@ _BY_COMMAND = {
         "place_y": Meaning("share of the width"),
         "place": Meaning("share of the length"),
         "bloch": Meaning("Bloch number, as a share of the pattern's wavenumber"),
+        "transverse": Meaning("wavenumber along the stripes", Derived.WAVENUMBER),
+        "transverse_growth": Meaning("growth rate of a transverse mode", Derived.RATE),
         "bloch_growth": Meaning("growth rate of a Bloch mode", Derived.RATE),
         "bloch_frequency": Meaning("angular frequency of a Bloch mode", Derived.RATE),
     },

@@ -1,22 +1,71 @@
 """Weakly nonlinear theory at a threshold: the Stuart-Landau equation A' = σ (p - p_c) A + g A|A|².
 
-g is the cubic coefficient of `ode.normal_forms` at the critical wavenumber. If Re g < 0, a field's pattern has the
-amplitude 2 |q| √|σ/Re g| √|p - p_c|, where q is its entry of the critical vector.
+g comes from the centre manifold at the critical wavenumber. If Re g < 0, a field's pattern has the amplitude
+2 |q| √|σ/Re g| √|p - p_c|, where q is its entry of the critical vector.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ..core.arrays import CBRT_EPSILON, Array
 from ..models.characteristic import nearest_root
 from ..models.linear import Linearisation
-from ..ode.bifurcations.normal_forms import criticality, cubic_coefficient
+from ..ode.bifurcations.centre_manifold import CentreManifold, Coefficient, CriticalMode
 from .following import follow
 from .thresholds import EquilibriumGrid, Threshold
+from .two_modes import stable_states
 
 #: For a threshold near 0, the central difference for σ takes this fraction of the finest sample spacing as its scale.
 _MIN_SCALE = 1e-2
+
+
+class Reduction:
+    """The centre manifold at a threshold, with the linear terms of its equations."""
+
+    def __init__(self, equilibria: EquilibriumGrid, threshold: Threshold) -> None:
+        self.equilibria, self.threshold = equilibria, threshold
+        self.state, self.parameters = threshold.state, threshold.parameters
+        self.linear = Linearisation(equilibria.scan.model.at_parameters(self.parameters))
+
+    @property
+    def has_amplitude_equation(self) -> bool:
+        return self.threshold.wavenumber > 0 and self.equilibria.scan.is_isotropic
+
+    @cached_property
+    def manifold(self) -> CentreManifold:
+        return CentreManifold(self.linear, self.state, self.equilibria.scan.rate)
+
+    def critical(self, wavevector: complex, frequency: float = 0.0) -> CriticalMode:
+        """The neutral mode of about this angular frequency. Of a pair, it is the one with a positive frequency."""
+        roots = self.linear.characteristic_at(self.state, wavevector).roots(is_thorough=True)
+        distances = np.minimum(np.abs(roots - 1j * frequency), np.abs(roots + 1j * frequency))
+        root = nearest_root(roots, distances)
+        if self.equilibria.scan.is_real or not wavevector:
+            root = root.real + 1j * abs(root.imag)
+        return self.manifold.critical(1j * root.imag if frequency else 0j, wavevector)
+
+    @cached_property
+    def own(self) -> CriticalMode:
+        """The threshold's own mode, along x."""
+        return self.critical(self.threshold.wavenumber, self.threshold.frequency)
+
+    @cached_property
+    def landau(self) -> Coefficient:
+        """g. It raises LinAlgError if a harmonic is critical too."""
+        return self.manifold.own_cubic(self.own)
+
+    def growth_slope(self, critical: CriticalMode, index: int) -> float:
+        """The derivative of the mode's growth rate in the parameter with this index."""
+        spacing = np.diff(np.unique(self.equilibria.parameters[:, index])).min()
+        step = CBRT_EPSILON * max(abs(self.parameters[index]), _MIN_SCALE * spacing)
+        sides = np.tile(self.parameters, (2, 1))
+        sides[:, index] += [-step, step]
+        states = follow(self.equilibria.kinetics, self.state, self.parameters, sides)
+        spectra = self.linear.characteristic(states, critical.mode.wavevector.real, sides).roots(is_thorough=True)
+        below, above = (nearest_root(roots, np.abs(roots - critical.mode.rate)).real for roots in spectra)
+        return float((above - below) / (2 * step))
 
 
 @dataclass(frozen=True)
@@ -29,34 +78,48 @@ class Saturation:
     growth_slope: float | None = None
     #: For each field, per square root of the distance from the threshold.
     amplitude: Array | None = None
+    #: At a wave threshold: "travelling" or "standing"; and Re h, for the term h A|B|² of the opposite wave B.
+    waves: str | None = None
+    opposite: float | None = None
 
 
-def _growth_slope(equilibria: EquilibriumGrid, threshold: Threshold, linear: Linearisation, critical: complex) -> float:
-    step = CBRT_EPSILON * max(abs(threshold.value), _MIN_SCALE * np.abs(np.diff(equilibria.values)).min())
-    sides = np.tile(threshold.parameters, (2, 1))
-    sides[:, equilibria.index] += [-step, step]
-    states = follow(equilibria.kinetics, threshold.state, threshold.parameters, sides)
-    spectra = linear.characteristic(states, threshold.wavenumber, sides).roots(is_thorough=True)
-    below, above = (nearest_root(spectrum, np.abs(spectrum - critical)).real for spectrum in spectra)
-    return (above - below) / (2 * step)
+def _opposite_waves(reduction: Reduction) -> tuple[str | None, float]:
+    """Which kind of small wave is stable, if the waves of both directions begin to grow together; and Re h."""
+    manifold, threshold = reduction.manifold, reduction.threshold
+    both = [reduction.critical(sense * threshold.wavenumber, threshold.frequency) for sense in (1, -1)]
+    own = [manifold.own_cubic(wave) for wave in both]
+    cross = [manifold.cross_cubic(wave, other.mode) for wave, other in zip(both, both[::-1], strict=True)]
+    cubic = np.array([[own[0].value, cross[0].value], [cross[1].value, own[1].value]]).real
+    is_decided = not any(part.is_degenerate for part in (*own, own[0].minus(cross[0]), own[0].plus(cross[0])))
+    stable = stable_states(np.ones(2), cubic) if is_decided else []
+    return ("standing" if "both" in stable else "travelling") if stable else None, cubic[0, 1]
 
 
-def _saturation(equilibria: EquilibriumGrid, threshold: Threshold) -> Saturation:
-    linear, k = Linearisation(equilibria.scan.model.at_parameters(threshold.parameters)), threshold.wavenumber
-    spectrum = linear.characteristic(threshold.state, k).roots(is_thorough=True)
-    critical = nearest_root(spectrum, np.abs(spectrum.real) + np.abs(np.abs(spectrum.imag) - threshold.frequency))
-    cubic, vector, scale = cubic_coefficient(linear, threshold.state, critical, equilibria.scan.rate, k)
-    slope = _growth_slope(equilibria, threshold, linear, critical)
-    kind = criticality(cubic.real, scale)
-    amplitude = 2 * np.abs(vector) * np.sqrt(abs(slope / cubic.real)) if kind == "supercritical" else None
-    return Saturation(kind, cubic.real, float(slope), amplitude)
+def _waves(reduction: Reduction, criticality: str) -> tuple[str | None, float | None]:
+    scan = reduction.equilibria.scan
+    if reduction.threshold.kind != "wave":
+        return None, None
+    if not scan.is_real:
+        # A drift favours one direction.
+        return "travelling" if criticality == "supercritical" else None, None
+    waves, opposite = _opposite_waves(reduction)
+    # A wall reflects each wave into its opposite.
+    return "standing" if scan.modes is not None and not any(scan.modes.wraps) else waves, opposite
 
 
-def saturation(equilibria: EquilibriumGrid, threshold: Threshold) -> Saturation:
-    if threshold.wavenumber == 0 or not equilibria.scan.is_isotropic:
+def _saturation(reduction: Reduction) -> Saturation:
+    slope = reduction.growth_slope(reduction.own, reduction.equilibria.index)
+    kind, landau = reduction.landau.criticality, reduction.landau.value.real
+    amplitude = (
+        2 * np.abs(reduction.own.mode.vector) * np.sqrt(abs(slope / landau)) if kind == "supercritical" else None
+    )
+    return Saturation(kind, landau, slope, amplitude, *_waves(reduction, kind))
+
+
+def saturation(reduction: Reduction) -> Saturation:
+    if not reduction.has_amplitude_equation:
         return Saturation()
     try:
-        return _saturation(equilibria, threshold)
+        return _saturation(reduction)
     except np.linalg.LinAlgError:
-        # A harmonic is critical too.
         return Saturation("degenerate")

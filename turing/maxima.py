@@ -14,8 +14,10 @@ Heights = Callable[[Array], Array]
 _CANDIDATES = 3
 #: A zoom cuts an interval into this many parts, and keeps the two beside the best sample.
 _PARTS = 8
-#: After this many zooms, a parabola gives the maximum to rounding.
+#: After this many zooms, a parabola gives the maximum to rounding, and its place to about 1e-7.
 ZOOMS = 4
+#: Against the width of a peak, the step of a difference of order 4 whose error and rounding are both near 1e-12.
+_POLISHING_STEP = 1e-3
 
 
 class Maximum(NamedTuple):
@@ -64,6 +66,16 @@ def refined_maxima(heights: Heights, low: Array, high: Array, zooms: int = ZOOMS
         offset = np.where(bend > 0, (after - before) / (2 * bend), np.sign(after - before))
     top = centre + step * np.where(np.isnan(offset), 0.0, offset.clip(-1, 1))
     return heights(top), top
+
+
+def polished(heights: Heights, tops: Array, widths: Array) -> Array:
+    """The place of each row's maximum, after one step of Newton's method on differences of order 4."""
+    steps = _POLISHING_STEP * widths
+    values = heights(tops[:, None] + steps[:, None] * np.arange(-2, 3))
+    with np.errstate(all="ignore"):
+        offsets = -(values @ [1, -8, 0, 8, -1]) / (values @ [-1, 16, -30, 16, -1])
+    # A longer step shows a corner, or a maximum at the end of the range.
+    return tops + steps * np.where(np.abs(offsets) < _POLISHING_STEP**0.5, offsets, 0.0)
 
 
 def local_maxima(heights: Heights, samples: Array, is_even: bool = False) -> tuple[Array, Array]:

@@ -19,7 +19,7 @@ from ..models.formulas.codegen import columns
 from ..models.linear import NEUTRAL, Linearisation
 from ..models.model import GENERIC, Model
 from ..pde.base.grid import Grid
-from .maxima import Maximum, highest, local_maxima
+from .maxima import Maximum, highest, local_maxima, polished
 from .modes import modes_near
 
 #: From the characteristic equations [row, k] and k[row, k] to one number each.
@@ -165,6 +165,19 @@ class Scan:
         blocks = [slice(first, first + _BLOCK_ROWS) for first in range(0, len(states), _BLOCK_ROWS)]
         peaks = [self._peak(indicator, states[block], parameters[block]) for block in blocks]
         return Maximum(*np.concatenate([np.zeros((len(Maximum._fields), 0)), *map(np.array, peaks)], axis=1))
+
+    def exact_peak(self, indicator: Indicator, states: Array, parameters: Array) -> Maximum:
+        """With more digits of k, on which the coefficients of amplitude equations depend."""
+        peak = self.peak(indicator, states, parameters)
+        if self.modes is not None or not len(states):
+            return peak
+
+        def heights(k: Array) -> Array:
+            return indicator(self.characteristics(states, parameters, k, peak.angle[:, None]), k)
+
+        with np.errstate(all="ignore"):
+            widths = np.minimum(peak.k, 1 / _kernel_lengths(self.model, parameters)[1])
+            return peak._replace(k=polished(heights, peak.k, widths))
 
     def _peak(self, indicator: Indicator, states: Array, parameters: Array) -> Maximum:
         def heights(k: Array, angle: Array | float, rows: Array | slice = slice(None)) -> Array:

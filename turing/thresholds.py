@@ -20,7 +20,7 @@ from ..ode.kinetics import Kinetics
 from ..pde.base.grid import Grid
 from .dispersion import AT_INFINITY, against_short_waves
 from .following import follow, starting_equilibrium
-from .instability import indicators
+from .instability import indicators, leading_uniform_root
 from .modes import mode_number
 from .scan import AT_END, DIRECTIONS, Indicator, Scan
 
@@ -135,6 +135,9 @@ class EquilibriumGrid:
     def test(self, kind: str) -> TestFunction:
         return lambda states, parameters: self.scan.peak(self.indicators[kind], states, parameters).value
 
+    def uniform_growth(self, states: Array, parameters: Array) -> Array:
+        return leading_uniform_root(self.scan, states, parameters).real
+
     def on_grid(self, test: TestFunction) -> Array:
         values = np.full(len(self.states), np.nan)
         values[self.exists] = test(self.states[self.exists], self.parameters[self.exists])
@@ -187,7 +190,7 @@ class EquilibriumGrid:
     def thresholds(self, kind: str, crossings: SignChanges, values: Array) -> list[Threshold]:
         """The crossings that are instabilities at k > 0."""
         scan, states, parameters, found = self.scan, crossings.states, crossings.parameters, []
-        peak = scan.peak(self.indicators[kind], states, parameters)
+        peak = scan.exact_peak(self.indicators[kind], states, parameters)
         modes = scan.characteristics(states, parameters, peak.k[:, None], peak.angle[:, None])
         matrices, uniform = modes.at_rest[:, 0], scan.linear.matrix(states, 0.0, parameters)
         for i, spectrum in enumerate(eigenvalues(matrices) if kind == "turing" else modes.roots()[:, 0]):
@@ -211,6 +214,22 @@ class EquilibriumGrid:
             )
             found.append(threshold)
         return found
+
+
+class HopfPoint(NamedTuple):
+    state: Array
+    parameters: Array
+    omega: float
+
+
+def find_hopf_points(equilibria: EquilibriumGrid) -> list[HopfPoint]:
+    """Where uniform oscillations begin to grow on a state that is otherwise stable without space."""
+    found = equilibria.crossings(equilibria.uniform_growth, equilibria.on_grid(equilibria.uniform_growth))
+    if not len(found.cells):
+        return []
+    roots = leading_uniform_root(equilibria.scan, found.states, found.parameters)
+    is_hopf = is_oscillatory(roots) & (np.abs(roots.real) < CRITICAL * np.abs(roots))
+    return [HopfPoint(found.states[i], found.parameters[i], abs(roots[i].imag)) for i in np.flatnonzero(is_hopf)]
 
 
 def find_thresholds(equilibria: EquilibriumGrid) -> list[Threshold]:

@@ -165,6 +165,7 @@ def dispersion(common: Common, model: str) -> None:
 @click.option("--along", metavar=GRID, help="Trace curves as this parameter moves.")
 @click.option("--compare", metavar="NAME=A,B,...", help="Repeat the curves for each of these values.")
 @click.option("--finite", is_flag=True, help="Use only the wavenumbers that fit the domain.")
+@click.option("--plane", is_flag=True, help="Take the model in two dimensions, and say which pattern appears.")
 @common_options()
 def turing(common: Common, model: str, **options: Any) -> None:
     """Find Turing and wave thresholds, curves and regimes."""
@@ -179,6 +180,12 @@ def turing(common: Common, model: str, **options: Any) -> None:
 @click.option("--start", metavar="RUN.nc", help="Refine the last frame of a stored run, or a stored steady state.")
 @click.option("--vary", metavar=SPAN, help="Follow the branch along this parameter.")
 @click.option("--switch", is_flag=True, help="Also follow the branches that cross it.")
+@click.option(
+    "--lattice",
+    type=click.Choice(["hexagonal", "square"]),
+    help="Follow the patterns on this lattice in the plane. It needs --wavelength and --vary.",
+)
+@click.option("--plane", is_flag=True, help="With --wavelength: stripes in the plane, which may bend or break up.")
 @tolerance_option
 @common_options()
 def steady(common: Common, model: str, **options: Any) -> None:
@@ -194,6 +201,7 @@ def steady(common: Common, model: str, **options: Any) -> None:
 @click.option(
     "--wavelengths", required=True, metavar="FROM:TO:COUNT", help="The wavelengths; also FROM:TO:COUNT:log and A,B,C."
 )
+@click.option("--plane", is_flag=True, help="Stripes in the plane, which may bend or break up.")
 @workers_option
 @scheduler_option
 @resume_option
@@ -277,6 +285,8 @@ def history(common: Common, run: str, **options: Any) -> None:
 @click.option("--transient", type=int, help="For orbit: the steps to discard first.")
 @click.option("--wavelength", metavar="L", help="For steady: a periodic pattern on the whole line.")
 @click.option("--switch", is_flag=True, help="For steady: also follow the branches that cross.")
+@click.option("--lattice", type=click.Choice(["hexagonal", "square"]), help="For steady: patterns on this lattice.")
+@click.option("--plane", is_flag=True, help="For turing and steady: take the model in two dimensions.")
 @tolerance_option
 @common_options(own_output=True)
 def sweep(common: Common, command: str, model: str, seeds: str | None, **options: Any) -> None:

@@ -22,12 +22,12 @@ from ..runs.experiments.support import require_support
 from ..runs.progress import progress_bar
 from ..runs.results import columns_of, result
 from ..runs.storage.datasets import PathLike, texts
-from ..runs.summaries import keyed, plain
+from ..runs.summaries import keyed, optional, plain
 from ..runs.sweeps.log import Log, log_for
 from ..runs.sweeps.tasks import Outcome, Task
 from . import point
 from .balloon_rows import diagram_of
-from .steady import checked_wavelength
+from .steady import checked_wavelength, for_stripes
 
 #: The uniform state's growth is given at so many wavelengths, and as many points of its branch.
 _GROWTH_SAMPLES = 200
@@ -54,6 +54,7 @@ class BalloonSummary:
     #: The wavelengths whose rows could not be computed.
     failed: list[float]
     warnings: list[str]
+    plane: bool | None = optional()
 
 
 def _wavelengths(given: str | Sequence[float]) -> Array:
@@ -69,7 +70,7 @@ def _outcomes(experiment: Experiment, log: Log, workers: int | None, scheduler: 
     document, wavelengths = experiment.to_dict(), log.plan["wavelengths"]
 
     def task(index: int) -> Task:
-        options = {"vary": log.plan["vary"], "wavelength": wavelengths[index]}
+        options = {"vary": log.plan["vary"], "wavelength": wavelengths[index], "plane": "plane" in log.plan}
         return Task(command="balloon", experiment=document, options=options, changes={}, start=None)
 
     # Long wavelengths take longest, so they come first.
@@ -87,7 +88,7 @@ def _plan(experiment: Experiment, diagram: PatternDiagram, wavelengths: Array) -
         "vary": [family.name, *family.span],
         "wavelengths": wavelengths.tolist(),
         "values": {"row": list(range(len(wavelengths)))},
-    }
+    } | ({"plane": True} if experiment.model.dimension == 2 else {})
 
 
 def _complete(diagram: PatternDiagram, rows: list[BalloonRow], progress: bool) -> None:
@@ -132,6 +133,7 @@ def _summary(diagram: PatternDiagram, wavelengths: Array, outcomes: list[Outcome
         stable=[entry for row in rows for entry in _entries(row.wavelength, row.stable)],
         failed=list(reasons),
         warnings=warnings,
+        plane=diagram.model.dimension == 2 or None,
     )
 
 
@@ -140,6 +142,7 @@ def balloon(
     *,
     vary: ranges.Range,
     wavelengths: str | Sequence[float],
+    plane: bool = False,
     workers: int | None = None,
     scheduler: Any = None,
     output: PathLike | None = None,
@@ -163,6 +166,8 @@ def balloon(
     wavelengths : list of numbers, or text
         The wavelengths, as a list or as `"FROM:TO:COUNT"`, `"FROM:TO:COUNT:log"` or `"A,B,C"`. A tuple counts as a list
         of wavelengths, and not as a range.
+    plane : bool, default False
+        Take the patterns as stripes in the plane, which may also bend or break up.
     workers : int, default None
         The number of local processes. By default there is one for each core. With 1, all work is done in this process.
     scheduler : address, Dask client or Dask cluster, default None
@@ -201,6 +206,7 @@ def balloon(
         - `exists`, `stable`: the lists of the two kinds of interval. Each interval has its `wavelength`, runs `from`
           one value `to` another, and has the kinds of those ends in `boundaries`.
         - `failed`: the wavelengths whose rows could not be computed. The warnings say why.
+        - `plane`: only with that option. It is True.
         - `warnings`, `notes`, `kernel_factors`: as in [every summary](python.md#results).
 
     Examples
@@ -222,7 +228,10 @@ def balloon(
     if workers is not None and workers < 1:
         raise InputError("--workers must be at least 1")
     with located(experiment.name):
-        require_support("balloon", experiment)
+        if plane:
+            experiment = for_stripes(experiment)
+        else:
+            require_support("balloon", experiment)
         diagram = diagram_of(experiment, vary, lengths[0])
         around = 1.0 if len(lengths) > 1 else _AROUND_ONE_ROW
         waves = np.geomspace(lengths[0] / around, lengths[-1] * around, _GROWTH_SAMPLES)

@@ -13,7 +13,7 @@ from ..runs.experiments import ranges
 from ..runs.experiments.experiment import Experiment
 from ..runs.starts.level_sets import model_on_level_set
 from ..runs.summaries import plain
-from .steady import varied
+from .steady import for_stripes, varied
 from .steady_starts import start_on_wavelength
 
 
@@ -23,7 +23,7 @@ def diagram_of(experiment: Experiment, vary: ranges.Range, wavelength: float) ->
     return PatternDiagram(tracer, index, wavelength, held, experiment.at, partial(start_on_wavelength, experiment))
 
 
-def row_entries(experiment: Experiment, vary: ranges.Range, wavelength: float) -> dict[str, Any]:
-    diagram = diagram_of(experiment, vary, wavelength)
+def row_entries(experiment: Experiment, vary: ranges.Range, wavelength: float, plane: bool = False) -> dict[str, Any]:
+    diagram = diagram_of(for_stripes(experiment) if plane else experiment, vary, wavelength)
     with one_thread(), np.errstate(all="ignore"):
         return plain(row_of(diagram, diagram.branches(is_row=True)))

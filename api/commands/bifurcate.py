@@ -1,7 +1,7 @@
 """mottle bifurcate."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -10,9 +10,10 @@ from ..core.arrays import Array, Span
 from ..core.errors import InputError, located
 from ..models.building import require_valid_delays_over
 from ..models.model import Model
-from ..ode.bifurcations.diagram import Diagram, bifurcation_diagram
-from ..ode.bifurcations.indicators import NormalForm
-from ..ode.bifurcations.loci import follow_loci
+from ..ode.bifurcations.diagram import Bifurcation, Diagram, bifurcation_diagram
+from ..ode.bifurcations.indicators import Hopf, NormalForm
+from ..ode.bifurcations.loci import PlaneDiagram, follow_loci
+from ..ode.bifurcations.locus_equations import PARAMETERS, STATE
 from ..runs.experiments import ranges
 from ..runs.experiments.experiment import Source, load
 from ..runs.experiments.support import require_support, require_support_of_option
@@ -20,6 +21,10 @@ from ..runs.results import end_to_end, owners, result
 from ..runs.starts.level_sets import Conserved, about_unfixed_totals, conserved_totals, model_on_level_set
 from ..runs.starts.start import optional_start
 from ..runs.summaries import Named, inlined, keyed, optional
+from ..turing.ginzburg_landau import GinzburgLandau, ginzburg_landau
+
+if TYPE_CHECKING:
+    from ..ode.cycles.branches import CycleBranch
 
 Variables = dict[str, Any]
 
@@ -30,6 +35,7 @@ class PointEntry:
     value: float
     state: Named
     normal_form: NormalForm | None = inlined()
+    ginzburg_landau: GinzburgLandau | None = optional()
 
 
 @dataclass(frozen=True)
@@ -62,12 +68,23 @@ class CurveEntry:
     kind: str
     value: Array
     along: Array
+    criticality: list[str] | None = optional()
+    period: Array | None = optional()
+
+
+@dataclass(frozen=True)
+class CodimensionTwoEntry:
+    kind: str
+    value: float
+    along: float
+    state: Named
 
 
 @dataclass(frozen=True)
 class PlanePart:
     along: str
     curves: list[CurveEntry]
+    codimension_two: list[CodimensionTwoEntry]
 
 
 @dataclass(frozen=True)
@@ -92,16 +109,25 @@ def _branch_variables(model: Model, diagram: Diagram) -> Variables:
     }
 
 
-def _cycle_part(
+def _point_entry(model: Model, index: int, point: Bifurcation) -> PointEntry:
+    there, form = model.with_parameter(index, point.value), point.normal_form
+    in_space = ginzburg_landau(there, point.state, form.omega) if isinstance(form, Hopf) else None
+    return PointEntry(point.kind, point.value, there.whole_state(point.state), form, in_space)
+
+
+def _cycle_branches(
     model: Model, index: int, span: Span, diagram: Diagram, start: Array | None, include_negative: bool
-) -> tuple[CyclePart, Variables]:
+) -> list["CycleBranch"]:
     """It adds its notes and warnings to the diagram's."""
     from ..ode.cycles.diagram import cycle_diagram
 
     found = cycle_diagram(model, index, span, diagram, start, include_negative)
-    branches = found.branches
     diagram.notes += found.notes
     diagram.warnings += found.warnings
+    return found.branches
+
+
+def _cycle_part(model: Model, branches: list["CycleBranch"]) -> tuple[CyclePart, Variables]:
     part = CyclePart(
         cycle_points=[
             CyclePointEntry(kind, value, cycle.period, model.named(cycle.least), model.named(cycle.most))
@@ -130,14 +156,29 @@ def _cycle_part(
     }
 
 
-def _plane_part(
-    model: Model, spans: dict[int, Span], diagram: Diagram, include_negative: bool
-) -> tuple[PlanePart, Variables]:
-    """It adds its warnings to the diagram's."""
-    (loci, warnings), (_, second) = follow_loci(model, spans, diagram, include_negative), spans
-    diagram.warnings += warnings
+def _add_folds_of_cycles(
+    model: Model, spans: dict[int, Span], plane: PlaneDiagram, branches: list["CycleBranch"]
+) -> None:
+    if not (bautin_points := [point for point in plane.points if point.kind == "bautin"]) and not branches:
+        return
+    from ..ode.cycles.folds import follow_folds
+
+    curves, warnings = follow_folds(model, spans, bautin_points, branches)
+    plane.loci += curves
+    plane.warnings += warnings
+
+
+def _plane_part(model: Model, spans: dict[int, Span], plane: PlaneDiagram) -> tuple[PlanePart, Variables]:
+    (first, second), loci = spans, plane.loci
+
+    def state_at(z: Array) -> Named:
+        value, along = z[PARAMETERS]
+        return model.with_parameter(first, value).with_parameter(second, along).whole_state(z[STATE])
+
     part = PlanePart(
-        model.parameter_names[second], [CurveEntry(locus.kind, locus.first, locus.second) for locus in loci]
+        model.parameter_names[second],
+        [CurveEntry(locus.kind, locus.first, locus.second, locus.criticality, locus.periods) for locus in loci],
+        [CodimensionTwoEntry(own.kind, own.z[-2], own.z[-1], state_at(own.z)) for own in plane.points],
     )
     return part, {
         "locus_curve": ("locus", owners([locus.path for locus in loci])),
@@ -168,12 +209,13 @@ def bifurcate(
     vary : interval
         The parameter and its range, as `("K", 0.5, 5)` or `"K=0.5:5"`.
     along : interval, default None
-        A second parameter and its range. Fold, Hopf, flip and Neimark–Sacker points are then also followed as curves in
-        the plane of both parameters. It does not apply to a model with delays.
+        A second parameter and its range. The bifurcations are then also followed as curves in the plane of both
+        parameters, and the points of codimension two on them are located. It does not apply to a model with delays.
     include_negative : bool, default False
         Include states in which a field is negative. By default they are left out, and a note counts such equilibria.
     cycles : bool, default False
-        Also follow the limit cycles along `vary`. It has no effect on a map, and does not apply to a model with delays.
+        Also follow the limit cycles along `vary`, and with `along` their folds. It has no effect on a map, and does not
+        apply to a model with delays.
 
     Returns
     -------
@@ -197,7 +239,7 @@ def bifurcate(
         With `along`, the curves of bifurcation points are stored along `locus`:
 
         - `locus_value` (locus), `locus_along` (locus): the values of the first and the second parameter.
-        - `locus_state` (locus, field): the equilibrium there.
+        - `locus_state` (locus, field): the equilibrium there, or at a fold of cycles one state on the cycle.
         - `locus_curve` (locus): the number of the curve, which is its place in `curves`.
 
         The summary has these keys:
@@ -212,6 +254,10 @@ def bifurcate(
           - `omega`: at a Hopf point, the angular frequency of the oscillation that is born.
           - `c1_real`, `l1`: at a Hopf point, the real part of the normal form's cubic coefficient, and the first
             Lyapunov coefficient `c1_real`/`omega`. Both are negative if the point is supercritical.
+          - `ginzburg_landau`: at a Hopf point of a model with space, the
+            [Ginzburg–Landau equation](selection.md#uniform-oscillations). It has the complex coefficients `diffusion`
+            and `c1`, as `[re, im]`, and for each the ratio `b` or `c` of those two parts. `benjamin_feir` is `stable`
+            if the uniform oscillation is stable to long waves, or `unstable`. If it is None, `reason` says why.
           - `coefficient`: the normal form's cubic coefficient for a map. A flip is supercritical if it is positive, and
             a Neimark–Sacker point if it is negative.
           - `angle`: at a Neimark–Sacker point, the argument of the critical multiplier, in radians.
@@ -225,8 +271,13 @@ def bifurcate(
           - `flip`: it merges into a cycle of half the period.
           - `closed`: it returns to its start.
           - `stuck`: it could not be followed further, and there is a warning.
-        - `along`, `curves`: only with `along`. They are the second parameter's name, and a list of the curves. Each
-          curve has its `kind`, and its points as two lists: `value` for the first parameter and `along` for the second.
+        - `along`, `curves`: only with `along`. They are the second parameter's name, and a list of the curves.
+          - `kind`: that of its points, as in `points`, or `cycle-fold` for folds of cycles.
+          - `value`, `along`: the first and the second parameter at its points, as two lists.
+          - `criticality`: a third list, for a Hopf, flip or Neimark–Sacker curve.
+          - `period`: a third list, for folds of cycles.
+        - `codimension_two`: only with `along`. It lists the points that organise the curves. Each has its `value`,
+          `along` and `state`. Its `kind` is `cusp`, `bogdanov-takens`, `bautin`, `zero-hopf` or `double-hopf`.
         - `conserved`: only if a sum of fields never changes. It lists each such `total`, with the `value` that was
           used.
         - `warnings`, `notes`, `kernel_factors`: as in [every summary](python.md#results).
@@ -267,18 +318,21 @@ def bifurcate(
         held = model_on_level_set(experiment, spans)
         model = held.across(spans)
         diagram = bifurcation_diagram(model, index, span, include_negative)
-        cycle_part, of_cycles = None, dict[str, Any]()
+        cycle_part, of_cycles, branches = None, dict[str, Any](), []
         if cycles and not model.is_map:
-            start = optional_start(experiment)
-            cycle_part, of_cycles = _cycle_part(model, index, span, diagram, start, include_negative)
-        plane_part, of_plane = (None, {}) if along is None else _plane_part(model, spans, diagram, include_negative)
+            branches = _cycle_branches(model, index, span, diagram, optional_start(experiment), include_negative)
+            cycle_part, of_cycles = _cycle_part(model, branches)
+        plane_part, of_plane = None, dict[str, Any]()
+        if along is not None:
+            plane = follow_loci(model, spans, diagram, include_negative)
+            _add_folds_of_cycles(model, spans, plane, branches)
+            diagram.warnings += plane.warnings
+            plane_part, of_plane = _plane_part(model, spans, plane)
+        points = [_point_entry(model, index, point) for point in diagram.points]
     summary = BifurcateSummary(
         parameter=model.parameter_names[index],
         range=span,
-        points=[
-            PointEntry(p.kind, p.value, model.with_parameter(index, p.value).whole_state(p.state), p.normal_form)
-            for p in diagram.points
-        ],
+        points=points,
         cycles=cycle_part,
         plane=plane_part,
         conserved=conserved_totals(held),

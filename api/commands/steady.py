@@ -14,15 +14,18 @@ from ..branches.continuation.branch import Branch, BranchTracer
 from ..branches.continuation.families import Family, of_parameter
 from ..branches.continuation.switching import crossing_branches
 from ..branches.search.diagram import PatternDiagram, patterns_at
+from ..branches.search.on_lattice import LatticeDiagram, lattice_branches
 from ..branches.search.patterns import least_unstable
 from ..branches.solutions.guesses import is_symmetric
 from ..branches.solutions.solution import Solution, SteadySetting
 from ..branches.spectra.spectrum import spectrum_of
 from ..core.arrays import Span
 from ..core.blas import one_thread
-from ..core.errors import InputError, NumericalError, located
+from ..core.errors import InputError, NumericalError, located, shorten, suggestion
 from ..models.scope import constant
 from ..ode.equilibria.search import choose_equilibrium
+from ..pde.fourier.parity import first_asymmetry
+from ..pde.spectral.lattices import LATTICES, Lattice
 from ..runs.experiments import ranges
 from ..runs.experiments.experiment import Experiment, Source, load
 from ..runs.experiments.overrides import overridden
@@ -56,6 +59,17 @@ def checked_wavelength(given: float | str) -> float:
     if not (wavelength := constant(given)) > 0:
         raise InputError(f"expected a length above 0, got {wavelength:g}")
     return checked_interval(0.0, wavelength)[1]
+
+
+def for_stripes(experiment: Experiment) -> Experiment:
+    """In the plane. The stripes run along y, and the search for their instabilities takes y and -y to be alike."""
+    require_support("steady --plane", experiment)
+    experiment = experiment.in_plane()
+    if asymmetry := first_asymmetry(experiment.model, (False, True)):
+        raise InputError(
+            f"{asymmetry[0]}: stripes in the plane run along y, so any drift must run along x. Use dx for it"
+        )
+    return experiment
 
 
 def varied(experiment: Experiment, vary: ranges.Range, on_infinite_line: bool) -> tuple[int, Family]:
@@ -126,6 +140,22 @@ def _pattern_branches(
     return _Findings([found], [branch])
 
 
+def _on_lattice(
+    experiment: Experiment, wavelength: float, lattice: Lattice, index: int, tracer: BranchTracer
+) -> _Findings:
+    family, held = tracer.family, partial(model_on_level_set, experiment)
+    branches, unreached = lattice_branches(
+        LatticeDiagram(tracer, index, wavelength, held, experiment.at, lattice=lattice)
+    )
+    if not branches:
+        raise NumericalError(
+            f"no stationary onset of the wavelength {wavelength:g} leads to a pattern for {family.name} from "
+            f"{family.span[0]:g} to {family.span[1]:g}. Find a threshold and its wavenumber with mottle turing "
+            "--plane, or choose another equilibrium with --at"
+        )
+    return _Findings(branches=branches, warnings=messages.about_unreached(unreached, family.name))
+
+
 def _state(
     experiment: Experiment,
     stored: StoredStart | None,
@@ -155,6 +185,7 @@ def _along(
     experiment: Experiment,
     stored: StoredStart | None,
     wavelength: float | None,
+    lattice: Lattice | None,
     along: tuple[int, Family],
     switch: bool,
     is_uniform: bool,
@@ -166,7 +197,9 @@ def _along(
         tracer = BranchTracer(
             family, None if findings.solutions or stored else own, report=_coverage(family.span, show)
         )
-        if wavelength:
+        if wavelength and lattice:
+            findings = _on_lattice(experiment, wavelength, lattice, index, tracer)
+        elif wavelength:
             findings = _pattern_branches(experiment, stored, wavelength, index, tracer)
         elif branch := tracer.through_solution(findings.solutions[0], own, on_infinite_line=False):
             findings.branches.append(branch)
@@ -185,8 +218,10 @@ def _along(
 def _result(
     experiment: Experiment, wavelength: float | None, family: Family | None, findings: _Findings, progress: bool
 ) -> xr.Dataset:
-    on_infinite_line, notes, warnings = wavelength is not None, findings.notes, findings.warnings
-    has_points = not on_infinite_line and experiment.domain is not None and experiment.domain.points is not None
+    any_solution = findings.solutions[0] if findings.solutions else findings.branches[0].samples[0].solution
+    is_unbounded, lattice = wavelength is not None, any_solution.setting.lattice
+    on_infinite_line, notes, warnings = is_unbounded and lattice is None, findings.notes, findings.warnings
+    has_points = not is_unbounded and experiment.domain is not None and experiment.domain.points is not None
     shape = experiment.grid.shape if has_points and experiment.grid else None
     variables, coordinates = results.branch_variables(findings.branches, shape) if family else ({}, {})
     part = results.SolutionPart()
@@ -198,17 +233,28 @@ def _result(
         wavelength = wavelength or results.wavelength_of(spectrum.solution)
         warnings += messages.about_spectrum(spectrum)
         notes += messages.notes_on(spectrum, len(findings.solutions))
-    any_solution = findings.solutions[0] if findings.solutions else findings.branches[0].samples[0].solution
     summary = results.SteadySummary(
-        boundary=experiment.habitat.boundary if experiment.habitat and not on_infinite_line else UNBOUNDED,
+        boundary=experiment.habitat.boundary if experiment.habitat and not is_unbounded else UNBOUNDED,
         method="spectral" if any_solution.space.is_series else "stencil",
         wavelength=wavelength,
+        lattice=lattice.name if lattice else None,
+        plane=(on_infinite_line and experiment.model.dimension == 2) or None,
         solution=part,
         diagram=results.branch_part(family, findings.branches) if family else None,
         notes=notes,
         warnings=warnings,
     )
     return result("steady", experiment, summary, variables, coordinates | {"field": list(experiment.fields)})
+
+
+def _checked_lattice(name: str, has_wavelength_and_range: bool, has_start: bool, switch: bool) -> Lattice:
+    if not isinstance(name, str) or name not in LATTICES:
+        raise InputError(f"--lattice: unknown lattice '{shorten(str(name))}'. {suggestion(str(name), LATTICES)}")
+    if not has_wavelength_and_range:
+        raise InputError("--lattice needs --wavelength and --vary, since it follows the patterns from their onset")
+    if has_start or switch:
+        raise InputError("--lattice follows the patterns from their onset, so it takes no stored start and no --switch")
+    return LATTICES[name]
 
 
 def _solve(
@@ -218,17 +264,25 @@ def _solve(
     wavelength: float | str | None = None,
     vary: ranges.Range | None = None,
     switch: bool = False,
+    lattice: str | None = None,
+    plane: bool = False,
     progress: bool = False,
 ) -> xr.Dataset:
     if switch and vary is None:
         raise InputError("--switch needs --vary")
     with located("--wavelength"):
         length = None if wavelength is None else checked_wavelength(wavelength)
+    chosen = None if lattice is None else _checked_lattice(lattice, bool(length and vary), stored is not None, switch)
+    if plane and length is None:
+        raise InputError("--plane needs --wavelength. To solve on a rectangle instead, give the experiment a domain.y")
     with located(experiment.name), one_thread(), np.errstate(all="ignore"):
-        require_support("steady --wavelength" if length else "steady", experiment)
+        if plane or chosen:
+            experiment = for_stripes(experiment)
+        else:
+            require_support("steady --wavelength" if length else "steady", experiment)
         along = None if vary is None else varied(experiment, vary, length is not None)
         if along:
-            findings = _along(experiment, stored, length, along, switch, is_uniform, progress)
+            findings = _along(experiment, stored, length, chosen, along, switch, is_uniform, progress)
         elif length:
             findings = _pattern(experiment, stored, length)
         else:
@@ -248,6 +302,8 @@ def steady(
     at: ranges.State | None = None,
     vary: ranges.Range | None = None,
     switch: bool = False,
+    lattice: str | None = None,
+    plane: bool = False,
     progress: bool = False,
 ) -> xr.Dataset:
     """Solve for a steady pattern or a travelling wave, find its stability, and follow it along a parameter.
@@ -281,6 +337,12 @@ def steady(
         folds. The resulting curve of solutions is called a branch.
     switch : bool, default False
         Also follow the branches that cross those found, but not those that cross them in turn. It needs `vary`.
+    lattice : str, default None
+        `"hexagonal"` or `"square"`. Follow the patterns in the plane that repeat on this lattice, from their onset:
+        stripes and both kinds of hexagon, or stripes and squares. It needs `wavelength` and `vary`. See
+        [Patterns on lattices](selection.md#patterns-on-lattices).
+    plane : bool, default False
+        With `wavelength`, take the pattern as stripes in the plane, which may also bend or break up.
     progress : bool, default False
         Show a progress bar.
 
@@ -297,6 +359,10 @@ def steady(
           imaginary parts of the leading eigenvalues at each Bloch number, the fastest first.
         - `bloch` (bloch): the Bloch numbers, from 0 to 1/2. A disturbance with the number 1/n repeats after n
           wavelengths of the pattern.
+        - `transverse_growth` (transverse), `transverse` (transverse): only with `plane`. They are the largest growth
+          rate of a disturbance that varies along the stripes, and its wavenumber in that direction.
+
+        With `lattice`, each profile covers the smallest rectangle in which the lattice repeats.
 
         With `vary`, the branches are stored one after another along `sample`:
 
@@ -320,28 +386,36 @@ def steady(
         - `method`: `spectral` if space was discretised by a series, and `stencil` if by finite differences.
         - `wavelength`: the given wavelength, or else the shortest period of the solution on a periodic or no-flux line.
           It is None if there is none.
+        - `lattice`, `plane`: only with those options. They are the lattice's name, and True.
+        - `shape`: only with `lattice`. For each field it is `spots`, `holes`, `stripes` or `squares`.
         - `speed`, `speed_y`: the velocity towards larger x, and only in the plane towards larger y.
         - `fields`: for each field, its `min`, `max` and `mean` over space.
         - `stable`: whether no small disturbance grows. With `wavelength`, that includes disturbances of every other
-          wavelength.
+          wavelength, and with `plane` of every direction. With `lattice` it includes those that repeat on the lattice.
         - `growth`: the largest growth rate of a disturbance. With `wavelength` it is 0 for a stable pattern, because a
           shift neither grows nor decays.
         - `eigenvalues`: the eight rightmost eigenvalues, or all that grow, on one wavelength or on the domain. Each is
           `[re, im]`, in the frame of the wave. The zeros that belong to a shift or to a conserved total are left out.
         - `bloch`: only with `wavelength`. It has the lists `number` and `growth`, with the largest growth rate at each
           Bloch number. `fastest` is the number that grows fastest.
+        - `transverse`: only with `plane`. It has the lists `wavenumber` and `growth`, as in the arrays above. If such a
+          disturbance grows, the fastest has the wavenumber `fastest` and the Bloch number `bloch`. A long bend of
+          wavenumber k grows at the rate `zigzag` × k².
         - `error`: the estimated error of the profile, relative to the size of the fields.
         - `parameter`, `range`: only with `vary`. They are the parameter's name, and the two ends of its range.
         - `points`: only with `vary`. It lists the bifurcations.
           - `kind`: `onset` where the pattern leaves a uniform state, `fold` where the branch turns back, `branch` where
             another branch crosses it, and `hopf` where oscillations begin. At `eckhaus`, very long modulations begin to
-            grow. At `bloch`, a disturbance of another wavelength does.
+            grow. At `bloch`, a disturbance of another wavelength does. With `plane`, long bends begin to grow at
+            `zigzag`, and a disturbance of finite length along the stripes at `transverse`.
           - `value`, `speed`: the parameter and the solution's speed at the point.
           - `frequency`: the angular frequency of the disturbance that begins to grow, where it has one.
-          - `bloch`: only for the kind `bloch`. It is the Bloch number of that disturbance.
+          - `bloch`: only for the kinds `bloch` and `transverse`. It is the Bloch number of that disturbance.
+          - `wavenumber`: only for the kind `transverse`. It is the disturbance's wavenumber along the stripes.
           - `changes_stability`: whether the branch is stable on just one side of the point. It is None at an end.
           - `branch`, `sample`: where the point lies in the arrays above.
         - `branches`: only with `vary`. For each branch, `values` has the parameter at its first and last samples.
+          With `lattice`, it also has its number `branch`, its `shape`, and the ranges in which it is `stable`.
           `ends` says why it stops at each:
           - `range`, `onset`: it leaves the range, or returns to a uniform state.
           - `joins`, `closed`: it meets a branch of higher symmetry, or its own start.
@@ -372,7 +446,8 @@ def steady(
     elif not isinstance(start, xr.Dataset | None):
         raise InputError(f"start: expected a run, a steady state or the path of one, got {type(start).__name__}")
     experiment = load(experiment, changes)
-    return _solve(experiment, stored_start_of(experiment, start), bool(at), wavelength, vary, switch, progress)
+    stored = stored_start_of(experiment, start)
+    return _solve(experiment, stored, bool(at), wavelength, vary, switch, lattice, plane, progress)
 
 
 def steady_in_sweep(

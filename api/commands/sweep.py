@@ -20,10 +20,10 @@ from . import point
 
 #: The options that each command takes in a sweep, and the one that it needs.
 _OPTIONS = {
-    "turing": ("vary", "finite"),
+    "turing": ("vary", "finite", "plane"),
     "speed": ("ahead", "behind", "predict_only", "direction"),
     "orbit": ("steps", "transient"),
-    "steady": ("wavelength", "at", "vary", "switch"),
+    "steady": ("wavelength", "at", "vary", "switch", "lattice", "plane"),
 }
 _REQUIRED = {"turing": "vary", "speed": "ahead"}
 
@@ -112,10 +112,10 @@ def sweep(
     **options
         The arguments of the command, which are the same at every point. `simulate` and `dispersion` take none.
 
-        - `turing` needs `vary`, and takes `finite`.
+        - `turing` needs `vary`, and takes `finite` and `plane`.
         - `speed` needs `ahead`, and takes `behind`, `predict_only` and `direction`.
         - `orbit` takes `steps` and `transient`.
-        - `steady` takes `wavelength`, `at`, `vary` and `switch`. Name a stored start by the experiment's key
+        - `steady` takes `wavelength`, `at`, `vary`, `switch`, `lattice` and `plane`. Name a stored start by the key
           `start.file`.
 
     Returns

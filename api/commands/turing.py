@@ -1,6 +1,6 @@
 """mottle turing."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,13 +14,14 @@ from ..runs.experiments import ranges
 from ..runs.experiments.experiment import Experiment, Source, load
 from ..runs.experiments.support import require_support
 from ..runs.results import columns_of, flags, result
-from ..runs.starts.level_sets import Conserved, conserved_totals, model_on_level_set
-from ..runs.summaries import Named, optional
+from ..runs.starts.level_sets import conserved_totals, model_on_level_set
 from ..turing.instability import REGIMES
-from ..turing.landau import saturation
+from ..turing.landau import Reduction
 from ..turing.plane import regime_diagram_of
 from ..turing.scan import growth
-from ..turing.thresholds import EquilibriumGrid, ParameterAxis, Threshold, find_thresholds, samples_of
+from ..turing.thresholds import EquilibriumGrid, ParameterAxis, find_hopf_points, find_thresholds, samples_of
+from ..turing.transitions import transitions
+from . import turing_results as results
 
 #: The samples of the varied parameter between which thresholds are bracketed.
 _SAMPLES_ON_LINE = 129
@@ -32,69 +33,6 @@ _DEFAULT_ROWS = 100
 _MAX_ROWS = 5000
 #: More compared curves than this could not be told apart.
 _MAX_COMPARED = 8
-
-
-@dataclass(frozen=True, kw_only=True)
-class ThresholdEntry:
-    kind: str
-    value: float
-    wavenumber: float
-    frequency: float
-    unstable: str
-    mode: int | list[int] | None
-    criticality: str | None
-    landau: float | None
-    growth_slope: float | None = optional()
-    amplitude: Named | None
-    state: Named
-    #: In a plane. Without --compare the second is NaN.
-    along: float | None = optional()
-    compare: float | None = optional()
-
-
-@dataclass(frozen=True)
-class LineSummary:
-    parameter: str
-    thresholds: list[ThresholdEntry]
-    warnings: list[str]
-    boundary: str | list[str] | None = optional()
-    conserved: list[Conserved] | None = optional()
-
-
-@dataclass(frozen=True)
-class TuringHopf:
-    along: float
-    value: float
-    compare: float
-
-
-@dataclass(frozen=True)
-class PlaneSummary:
-    parameter: str
-    along: str
-    compare: str | None
-    thresholds: list[ThresholdEntry]
-    turing_hopf: list[TuringHopf]
-    warnings: list[str]
-    boundary: str | list[str] | None = optional()
-    conserved: list[Conserved] | None = optional()
-
-
-def _entry(equilibria: EquilibriumGrid, threshold: Threshold) -> ThresholdEntry:
-    model, cubic = equilibria.scan.model, saturation(equilibria, threshold)
-    return ThresholdEntry(
-        kind=threshold.kind,
-        value=threshold.value,
-        wavenumber=threshold.wavenumber,
-        frequency=threshold.frequency,
-        unstable=threshold.unstable,
-        mode=threshold.mode,
-        criticality=cubic.criticality,
-        landau=cubic.landau,
-        growth_slope=cubic.growth_slope,
-        amplitude=None if cubic.amplitude is None else model.named(cubic.amplitude),
-        state=model.at_parameters(threshold.parameters).whole_state(threshold.state),
-    )
 
 
 def _gaps(equilibria: EquilibriumGrid, name: str) -> list[str]:
@@ -109,7 +47,7 @@ def _gaps(equilibria: EquilibriumGrid, name: str) -> list[str]:
     ]
 
 
-def _threshold_columns(entries: list[ThresholdEntry], *more: str) -> dict[str, Any]:
+def _threshold_columns(entries: list[results.ThresholdEntry], *more: str) -> dict[str, Any]:
     return columns_of(entries, "threshold", ("value", "wavenumber", "frequency", *more), ("kind", "criticality"))
 
 
@@ -119,11 +57,13 @@ def _on_line(experiment: Experiment, name: str, span: Span, modes: Grid | None) 
     equilibria = EquilibriumGrid(
         model, experiment.at, ParameterAxis(index, samples_of(*span, _SAMPLES_ON_LINE)), None, modes
     )
-    entries = [_entry(equilibria, threshold) for threshold in find_thresholds(equilibria)]
+    entries = [results.threshold_entry(Reduction(equilibria, threshold)) for threshold in find_thresholds(equilibria)]
     (fastest,) = equilibria.peaks(growth)
-    summary = LineSummary(
+    summary = results.LineSummary(
         parameter=model.parameter_names[index],
         thresholds=entries,
+        hopf=[results.hopf_entry(equilibria, point) for point in find_hopf_points(equilibria)] or None,
+        notes=results.notes_on_selection(model, entries),
         warnings=equilibria.warnings + _gaps(equilibria, name),
         boundary=experiment.habitat.boundary if experiment.habitat and modes else None,
         conserved=conserved_totals(model),
@@ -158,21 +98,31 @@ def _in_plane(
         experiment, [axis.parameter for axis in (vary, rows, compared) if axis], modes is not None
     )
     names = model.parameter_names
-    entries, turing_hopf, planes, warnings = [], [], [], []
+    entries, turing_hopf, changes, planes, warnings = [], [], [], [], []
     for value in compared.values if compared else [np.nan]:
         here = model.with_parameter(compared.parameter, value) if compared else model
         equilibria = EquilibriumGrid(here, experiment.at, vary, rows, modes)
         plane = regime_diagram_of(equilibria, rows.parameter)
         planes.append(plane)
-        entries += [replace(_entry(equilibria, t), along=rows.values[t.row], compare=value) for t in plane.thresholds]
-        turing_hopf += [TuringHopf(along, at, value) for along, at in plane.turing_hopf]
+        reductions = [Reduction(equilibria, threshold) for threshold in plane.thresholds]
+        entries += [
+            replace(results.threshold_entry(reduction), along=rows.values[reduction.threshold.row], compare=value)
+            for reduction in reductions
+        ]
+        turing_hopf += [results.turing_hopf_entry(here, point, rows.parameter, value) for point in plane.turing_hopf]
+        changes += [
+            results.ChangeEntry(kind, at.value, at.parameters[rows.parameter], value, at.wavenumber)
+            for kind, at in transitions(equilibria, reductions)
+        ]
         warnings += equilibria.warnings + _gaps(equilibria, names[vary.parameter])
-    summary = PlaneSummary(
+    summary = results.PlaneSummary(
         parameter=names[vary.parameter],
         along=names[rows.parameter],
         compare=names[compared.parameter] if compared else None,
         thresholds=entries,
         turing_hopf=turing_hopf,
+        changes=changes,
+        notes=results.notes_on_selection(model, entries),
         warnings=warnings,
         boundary=experiment.habitat.boundary if experiment.habitat and modes else None,
         conserved=conserved_totals(model),
@@ -195,6 +145,7 @@ def turing_thresholds(
     along: ranges.Range | None = None,
     finite: bool = False,
     compare: ranges.Range | None = None,
+    plane: bool = False,
 ) -> xr.Dataset:
     """Find the values of a parameter at which patterns begin to grow.
 
@@ -208,6 +159,7 @@ def turing_thresholds(
 
     If Re g < 0, the threshold is supercritical: a small pattern appears gradually. If Re g > 0, it is subcritical, and
     the pattern appears with a jump. In the plane this describes stripes, and at a wave threshold travelling waves.
+    [Pattern selection](selection.md) explains the further coefficients of the plane and of oscillations.
 
     The equilibrium is the one nearest to the experiment's table `[at]`. Without that table it is the only positive one,
     or else the only stable positive one. To choose another, use `experiment.updated({"at.u": 0})`. It is followed from
@@ -229,6 +181,9 @@ def turing_thresholds(
     compare : grid, default None
         Up to 8 values of a third parameter, as `("delta", [0, 10])`. The curves are repeated for each. It needs
         `along`.
+    plane : bool, default False
+        Take the model in two dimensions, whatever its domain is, and say which pattern appears. An experiment with
+        `domain.y` is always taken so.
 
     Returns
     -------
@@ -267,11 +222,30 @@ def turing_thresholds(
             apply, the first is None and the second is absent.
           - `amplitude`: a number for each field, if the threshold is supercritical. Just past it, the field departs
             from the equilibrium by `amplitude` × √|p − p₀| × cos kx.
+          - `waves`: only at a wave threshold. It is `travelling` or `standing`, whichever is stable when it is small.
+            It is absent if neither is. `opposite` is the real part of the cubic coefficient of the opposite wave.
+          - `plane`: only at a Turing threshold in two dimensions, if all directions are alike.
+            - `quadratic`, `hexagon`, `hexagon_complete`, `square`: the coefficients of the amplitude equations.
+            - `shape`: for each field, what appears first: `spots`, `holes`, `stripes` or `squares`. It is `hexagons`
+              if the theory leaves their sign open, and None if the theory gives no shape.
+            - `applies`: whether the cubic theory describes the first patterns. If it does not, `reason` says why.
+            - `stable`: for each of `hexagons`, `stripes` and `squares` that is stable by that theory, the two ends of
+              its range in the parameter. None stands for an end that the theory does not limit.
           - `state`: the equilibrium at the threshold.
           - `along`, `compare`: only with `along`. They are the values of the second and the third parameter.
+        - `hopf`: only without `along`, and if uniform oscillations begin in the range. Each entry has its `value`, its
+          angular frequency `omega`, its `state`, and `ginzburg_landau` as in [`bifurcate`](python.md#bifurcate): the
+          coefficients `diffusion`, `c1`, `b` and `c`, and the verdict `benjamin_feir`.
         - `along`, `compare`: only with `along`. They are the names of the second and the third parameter.
-        - `turing_hopf`: only with `along`. It lists the points at which a Turing curve meets the Hopf curve, each with
-          its `value`, `along` and `compare`.
+        - `turing_hopf`: only with `along`. It lists the points at which a Turing curve meets the Hopf curve.
+          - `value`, `along`, `compare`, `state`: the three parameters, and the equilibrium.
+          - `wavenumber`, `omega`: the pattern's wavenumber, and the angular frequency of the oscillation.
+          - `landau`, `turing_by_hopf`, `hopf_by_turing`, `c1`: the coefficients of the normal form. The last two are
+            complex, and are given as `[re, im]`.
+          - `regimes`: the sectors around the point, anticlockwise. Each has a `name`, which says what is stable in
+            it. It runs `from` one direction `to` another, and each of those is `[along, value]`.
+        - `changes`: only with `along`. It lists the points of the curves at which the `criticality` or the `shape`
+          changes. Each has one of those two words as its `kind`, and its `value`, `along`, `compare` and `wavenumber`.
         - `boundary`: only with `finite`. It is the domain's boundary.
         - `conserved`: only if a sum of fields never changes. It lists each such `total`, with the `value` that was
           used.
@@ -294,6 +268,9 @@ def turing_thresholds(
     experiment = load(experiment)
     name, span = ranges.span(vary, "--vary")
     with located(experiment.name):
+        if plane and finite and experiment.model.dimension == 1:
+            raise InputError("--finite with --plane needs a two-dimensional domain; add domain.y")
+        experiment = experiment.in_plane() if plane else experiment
         index, modes = experiment.model.parameter_index(name), experiment.grid if finite else None
         require_support("turing --finite" if finite else "turing", experiment)
         if along is not None:

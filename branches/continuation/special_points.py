@@ -17,10 +17,11 @@ from ...core.arrays import ACCUMULATED_ROUNDING, SQRT_EPSILON, Array
 from ...core.solvers.continuation import Segment
 from ..solutions.solving import GOAL, MAX_UNKNOWNS, largest_size
 from ..spectra.spectrum import MAX_REFINEMENTS, REFINEMENT
-from ..spectra.stability import BLOCH_TOLERANCE
+from ..spectra.stability import Sideband
+from ..spectra.transverse import BLOCH_TOLERANCE, Wave
 from .curve import BranchCurve, BranchPoint, curve_of
 
-Kind = Literal["onset", "fold", "branch", "hopf", "eckhaus", "bloch"]
+Kind = Literal["onset", "fold", "branch", "hopf", "eckhaus", "bloch", "zigzag", "transverse"]
 Test = Callable[[BranchPoint], float]
 
 #: As a share of a segment, how far beside a fold the modes are counted.
@@ -31,8 +32,6 @@ _SAME_PLACE = 1e-6
 _REAL = ACCUMULATED_ROUNDING**0.5
 #: The sideband's zero is a pole unless it is below this share of its values at both ends.
 _NO_POLE = 1e-3
-#: The critical Bloch number is sought this far to either side of the last.
-_BLOCH_REACH = 1 / 8
 #: The most rounds in the search for where a stable part ends, and for its Bloch number. Two or three are usual.
 _MAX_ROUNDS = 8
 #: A series' error is its change on a finer space to this power. It would be REFINEMENT if its terms fell geometrically.
@@ -47,7 +46,8 @@ class SpecialPoint:
     point: BranchPoint
     #: Of the critical mode, in the frame of the wave.
     frequency: float | None = None
-    bloch: float | None = None
+    #: For the kinds "bloch" and "transverse".
+    wave: Wave | None = None
     #: Against the value's own size, as estimated from its change on a finer space.
     error: float = 0.0
     #: The absolute error of the value. If a finer space has no such point, it is how far that moves the branch.
@@ -67,32 +67,32 @@ class _Zero:
     event: SpecialPoint
 
 
-def _real_part(parity: int, rank: int, point: BranchPoint) -> float:
-    return point.stability.eigenvalue(parity, rank).real
+def _real_part(block: int, rank: int, point: BranchPoint) -> float:
+    return point.stability.eigenvalue(block, rank).real
 
 
-def _locate_crossing(segment: Segment[BranchPoint], parity: int, rank: int, low: float, high: float) -> _Zero:
-    share = segment.locate_zero(test := partial(_real_part, parity, rank), low, high, SQRT_EPSILON)
+def _locate_crossing(segment: Segment[BranchPoint], block: int, rank: int, low: float, high: float) -> _Zero:
+    share = segment.locate_zero(test := partial(_real_part, block, rank), low, high, SQRT_EPSILON)
     point = segment.at(share)
-    critical = point.stability.eigenvalue(parity, rank)
-    mode = point.stability.mode(parity, critical) * point.solution.sizes[:, None]
-    event = SpecialPoint("branch", point, mode=mode, is_odd=bool(parity), segment=segment)
+    critical = point.stability.eigenvalue(block, rank)
+    mode = point.stability.mode(block, critical) * point.solution.sizes[:, None]
+    event = SpecialPoint("branch", point, mode=mode, is_odd=block == 1, segment=segment)
     is_hopf = abs(critical.imag) > _REAL * point.stability.rate
     return _Zero(share, test, replace(event, kind="hopf", frequency=abs(critical.imag)) if is_hopf else event)
 
 
-def _crossings(segment: Segment[BranchPoint], parity: int, low: float, high: float) -> list[_Zero]:
+def _crossings(segment: Segment[BranchPoint], block: int, low: float, high: float) -> list[_Zero]:
     found: list[_Zero] = []
-    for rank in range(*sorted(segment.at(share).stability.growing(parity) for share in (low, high))):
+    for rank in range(*sorted(segment.at(share).stability.growing(block) for share in (low, high))):
         # The other half of a pair has crossed with it.
         last = found[-1].event.point if found else None
-        if last is None or abs(_real_part(parity, rank, last)) > GOAL * last.stability.rate:
-            found.append(_locate_crossing(segment, parity, rank, low, high))
+        if last is None or abs(_real_part(block, rank, last)) > GOAL * last.stability.rate:
+            found.append(_locate_crossing(segment, block, rank, low, high))
     return found
 
 
 def _beside_fold(segment: Segment[BranchPoint], fold: _Zero, low: float, high: float, is_thorough: bool) -> list[_Zero]:
-    """The fold, with any other crossing of its parity so close to it."""
+    """The fold, with any other crossing of its block so close to it."""
     before, after = segment.at(low), segment.at(high)
     change = abs(before.stability.growing(0) - after.stability.growing(0))
     if change == 0 and before.orientation * after.orientation < 0:
@@ -104,46 +104,44 @@ def _beside_fold(segment: Segment[BranchPoint], fold: _Zero, low: float, high: f
     return [fold, *others]
 
 
-def _locate_eckhaus(segment: Segment[BranchPoint], low: float, high: float) -> _Zero | None:
+def _locate_sideband(segment: Segment[BranchPoint], kind: Sideband, low: float, high: float) -> _Zero | None:
     ends = [segment.at(share).stability for share in (low, high)]
-    if not any(end.is_stable_on_own_domain for end in ends) or ends[0].has_sideband == ends[1].has_sideband:
+    if not any(end.is_stable_on_own_domain for end in ends) or ends[0].sideband_grows(kind) == ends[1].sideband_grows(
+        kind
+    ):
         return None
 
     def test(point: BranchPoint) -> float:
-        return point.stability.exact_sideband
+        return point.stability.exact_sideband(kind)
 
     share = segment.locate_zero(test, low, high, _SAME_PLACE)
     found = segment.at(share)
-    is_zero = abs(test(found)) < _NO_POLE * max(abs(end.sideband) for end in ends)
+    is_zero = abs(test(found)) < _NO_POLE * max(abs(end.sideband(kind)) for end in ends)
     return (
-        _Zero(share, test, SpecialPoint("eckhaus", found))
-        if is_zero and found.stability.is_stable_on_own_domain
-        else None
+        _Zero(share, test, SpecialPoint(kind, found)) if is_zero and found.stability.is_stable_on_own_domain else None
     )
 
 
-def _bloch_growth(bloch: float, point: BranchPoint) -> float:
-    return point.stability.at_bloch(bloch).real
+def _growth_of(wave: Wave, point: BranchPoint) -> float:
+    return point.stability.growth(*wave)
 
 
-def _locate_bloch(segment: Segment[BranchPoint], stable: float, share: float, bloch: float) -> _Zero:
-    """By turns the zero for one Bloch number, and the fastest Bloch number there. It grows at `share`."""
+def _locate_wave(segment: Segment[BranchPoint], stable: float, share: float, wave: Wave) -> _Zero:
+    """By turns the zero for one perturbation, and the fastest perturbation there. It grows at `share`."""
     for _ in range(_MAX_ROUNDS):
         share = segment.locate_zero(
-            test := partial(_bloch_growth, bloch), min(stable, share), max(stable, share), SQRT_EPSILON
+            test := partial(_growth_of, wave), min(stable, share), max(stable, share), SQRT_EPSILON
         )
         if (there := segment.at(share).stability).has_sideband:
             break
-        # Towards 0 the neutral modes rise to zero, and would hide the peak.
-        low, high = max(bloch - _BLOCH_REACH, bloch / 2), min(bloch + _BLOCH_REACH, 0.5)
-        peak = there.peak_between(low, high)
-        faster = peak.bloch if peak.growth > there.noise else there.growing_bloch(is_fine=True)
-        if faster is None or abs(faster - bloch) < BLOCH_TOLERANCE:
+        peak = there.peak_near(wave)
+        faster = peak.wave if peak.growth > there.noise else there.growing_wave(is_fine=True)
+        if faster is None or np.allclose(faster, wave, 0.0, BLOCH_TOLERANCE):
             break
-        bloch = faster
-    frequency = abs(there.at_bloch(bloch).imag)
-    is_complex = frequency > _REAL * there.rate
-    return _Zero(share, test, SpecialPoint("bloch", segment.at(share), frequency if is_complex else 0.0, bloch))
+        wave = faster
+    frequency = abs(there.root_at(wave).imag)
+    kind: Kind = "transverse" if wave.across else "bloch"
+    return _Zero(share, test, SpecialPoint(kind, segment.at(share), frequency * (frequency > _REAL * there.rate), wave))
 
 
 def _loss_of_stability(
@@ -158,11 +156,12 @@ def _loss_of_stability(
         limit += _BESIDE_FOLD * (stable - limit)
     for _ in range(_MAX_ROUNDS):
         there = segment.at(limit).stability
-        earlier = (
-            _locate_eckhaus(segment, *sorted([stable, limit])) if last != "eckhaus" and there.has_sideband else None
+        growing = (kind for kind in there.sidebands if kind != last and there.sideband_grows(kind))
+        earlier = next(
+            filter(None, (_locate_sideband(segment, kind, *sorted([stable, limit])) for kind in growing)), None
         )
-        if earlier is None and last != "bloch" and (bloch := there.growing_bloch(is_fine=True)) is not None:
-            earlier = _locate_bloch(segment, stable, limit, bloch)
+        if earlier is None and last not in ("bloch", "transverse") and (wave := there.growing_wave(is_fine=True)):
+            earlier = _locate_wave(segment, stable, limit, wave)
         if earlier is None:
             break
         found, limit, last = earlier, earlier.share, earlier.event.kind
@@ -184,18 +183,18 @@ def _zeros_on_own_domain(segment: Segment[BranchPoint], is_thorough: bool) -> li
         beside = 1.0 if _is_lone_fold(segment) else _BESIDE_FOLD
         cuts[1:1] = max(fold - beside, 0.0), min(fold + beside, 1.0)
     for index, (low, high) in enumerate(itertools.pairwise(cuts)):
-        parities, own = list(first.stability.parities), list[_Zero]()
+        blocks, own = list(first.stability.blocks), list[_Zero]()
         matters = is_thorough or any(segment.at(share).stability.is_stable_on_own_domain for share in (low, high))
         if fold is not None and index == 1:
             turn = _Zero(fold, lambda point: point.heading, SpecialPoint("fold", segment.at(fold)))
             own += _beside_fold(segment, turn, low, high, matters)
-            parities.remove(0)
-        for parity in parities if matters else ():
+            blocks.remove(0)
+        for block in blocks if matters else ():
             # On a uniform state, the sines cross with the cosines.
-            own += [] if parity and first.solution.is_uniform else _crossings(segment, parity, low, high)
+            own += [] if block and first.solution.is_uniform else _crossings(segment, block, low, high)
         # Where a real eigenvalue is zero, the sideband has a pole.
         if first.on_infinite_line and all(zero.event.kind == "hopf" for zero in own):
-            own += filter(None, [_locate_eckhaus(segment, low, high)])
+            own += filter(None, [_locate_sideband(segment, kind, low, high) for kind in first.stability.sidebands])
         zeros += own
     return sorted(zeros, key=lambda zero: zero.share)
 
@@ -252,7 +251,7 @@ def _on_finer_spaces(segment: Segment[BranchPoint], zero: _Zero) -> SpecialPoint
             break
     if event.kind == "hopf" and event.frequency:
         stability = event.point.stability
-        values = np.concatenate([stability.leading(parity) for parity in stability.parities])
+        values = np.concatenate([stability.leading(block) for block in stability.blocks])
         return replace(event, frequency=abs(values.imag.item(np.abs(values - 1j * event.frequency).argmin())))
     return event
 

@@ -70,7 +70,7 @@ def _real_vector(vector: Array) -> Array:
     return (vector / vector.flat[np.abs(vector).argmax()]).real
 
 
-def _with_constrained(at: Solution, mode: Array) -> Array:
+def with_constrained(at: Solution, mode: Array) -> Array:
     """The mode of the other fields, with what it makes of the constrained ones."""
     own = len(at.setting.model.fields) * at.space.size
     if own == mode.size:
@@ -105,7 +105,7 @@ def wave_departures(
             roomy = own.resized(round(HEADROOM * own.size_for(at.setting, own.state_of(spectrum), BRANCH_TOLERANCE)))
             start = replace(at.on(roomy), velocity=np.array([0.0 if is_even else speed, 0.0]))
             event = replace(origin, point=origin.point.with_solution(start))
-            yield from filter(None, [departure(family, event, _with_constrained(start, roomy.state_of(spectrum)))])
+            yield from filter(None, [departure(family, event, with_constrained(start, roomy.state_of(spectrum)))])
 
 
 def _mode_across(event: SpecialPoint) -> tuple[Solution, Array]:

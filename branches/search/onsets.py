@@ -18,6 +18,7 @@ from ...models.linear import Linearisation
 from ...models.model import Model
 from ...ode.bifurcations.branches import PARAMETER, Face
 from ...ode.kinetics import Kinetics
+from ...pde.base.discretisation import Discretisation
 from ...pde.spectral.galerkin import MIN_MODES, FourierSeries
 from ..continuation.branch import Departure, onset_point
 from ..continuation.curve import BranchPoint
@@ -85,7 +86,7 @@ class UniformBranch:
         return float(self.points[self.is_direct.argmax()].tangent[PARAMETER])
 
 
-def _branch_through(model: Model, index: int, span: Span, equilibrium: Array, value: float) -> UniformBranch | None:
+def branch_through(model: Model, index: int, span: Span, equilibrium: Array, value: float) -> UniformBranch | None:
     kinetics, (low, high) = Kinetics(model), span
     face = Face(kinetics, index, span, kinetics.absent(equilibrium[None])[0], own_units(equilibrium))
     is_density = (kinetics.factored & (equilibrium > 0)) | (equilibrium > 0).all()
@@ -116,7 +117,7 @@ def uniform_branches(model: Model, at: Mapping[str, float], index: int, span: Sp
         for equilibrium in states:
             is_new = not any(other.passes(np.append(equilibrium, value)) for other in seen)
             if is_new and (
-                found := _branch_through(model, index, (min(low, value), max(high, value)), equilibrium, value)
+                found := branch_through(model, index, (min(low, value), max(high, value)), equilibrium, value)
             ):
                 seen.append(found)
                 yield found
@@ -132,20 +133,27 @@ def onsets_along(branches: Iterator[UniformBranch], k: float, span: Span) -> lis
     return []
 
 
-def uniform_solution(setting: SteadySetting, equilibrium: Array, space: FourierSeries) -> Solution:
+def uniform_solution(setting: SteadySetting, equilibrium: Array, space: Discretisation) -> Solution:
     return Solution(space, setting, np.outer(setting.model.completed(equilibrium), space.one))
 
 
-def leaving_onset(family: Family, setting: SteadySetting, value: float, equilibrium: Array) -> Departure | None:
-    """The pattern whose wavelength is the setting's length."""
+def uniform_point(
+    family: Family, setting: SteadySetting, value: float, equilibrium: Array, space: Discretisation
+) -> BranchPoint:
+    """An onset on this space, with its conserved totals held."""
     setting = family.at(setting, value)
-    trials = family.trials(setting)
-    uniform = uniform_solution(setting, equilibrium, FourierSeries(MIN_MODES, "ring"))
+    trials = [replace(trial, damping=0.0) for trial in family.trials(setting)]
     means = level_set_means if setting.model.totals else None
-    uniform = holding_totals(uniform, [replace(trial, damping=0.0) for trial in trials], means)
-    point = BranchPoint.without_tangent(uniform, value, on_infinite_line=True)
+    uniform = holding_totals(uniform_solution(setting, equilibrium, space), trials, means)
+    return BranchPoint.without_tangent(uniform, value, on_infinite_line=setting.lattice is None)
+
+
+def leaving_onset(family: Family, setting: SteadySetting, value: float, equilibrium: Array) -> Departure | None:
+    """The pattern on a line whose wavelength is the setting's length."""
+    point = uniform_point(family, setting, value, equilibrium, FourierSeries(MIN_MODES, "ring"))
+    setting = point.solution.setting
     matrix = Linearisation(setting.model).matrix(equilibrium, 2 * np.pi / setting.length)
-    symmetric = is_symmetric(setting.model, *(trial.model for trial in trials))
+    symmetric = is_symmetric(setting.model, *(trial.model for trial in family.trials(setting)))
     with suppress(np.linalg.LinAlgError):
         shifted = matrix - setting.damping * np.eye(len(equilibrium))
         for found in itertools.islice(wave_departures(family, onset_point(point), 1, shifted, symmetric), 1):

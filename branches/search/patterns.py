@@ -23,6 +23,7 @@ from ...models.linear import Linearisation
 from ...models.model import Model
 from ...ode.kinetics import Kinetics
 from ...pde.spectral.galerkin import FourierSeries
+from ...pde.spectral.lattice_series import LatticeSeries
 from ...turing.dispersion import Dispersion
 from ..continuation.branch import Departure
 from ..continuation.curve import curve_near
@@ -51,7 +52,7 @@ HeldModel = Callable[[list[int]], Model]
 def is_pattern(solution: Solution) -> bool:
     """Whether it has its whole wavelength, and no density is negative."""
     model, space = solution.setting.model, solution.space
-    assert isinstance(space, FourierSeries)
+    assert isinstance(space, FourierSeries | LatticeSeries)
     if space.periods(solution.state) != 1:
         return False
     count, equilibrium = len(model.fields), solution.setting.equilibrium
@@ -158,7 +159,7 @@ def _ways(setting: SteadySetting, held: HeldModel, at: Mapping[str, float], is_q
 def least_unstable(solutions: list[Solution], on_infinite_line: bool) -> Solution:
     def rank(solution: Solution) -> tuple[bool, float]:
         stability = Stability(solution, on_infinite_line)
-        return not stability.is_stable, max(stability.eigenvalue(parity, 0).real for parity in stability.parities)
+        return not stability.is_stable, max(stability.eigenvalue(block, 0).real for block in stability.blocks)
 
     return solutions[0] if len(solutions) == 1 else min(solutions, key=rank)
 

@@ -10,6 +10,7 @@ import numpy as np
 from ...core.arrays import SOLVER_NOISE, TINY, Array
 from ...pde.base.discretisation import AT_REST, Discretisation, Setting
 from ...pde.base.grid import Grid
+from ...pde.spectral.lattices import Lattice
 
 #: Against a field's size, how far two solutions on the spaces of a branch may differ and still be the same one. It also
 #: bounds how far a density may fall below zero by the error of those spaces.
@@ -34,6 +35,8 @@ class SteadySetting(Setting):
     equilibrium: Array | None = None
     #: Whether eigenvalues need the QR method, since the quick search has missed one.
     needs_qr: bool = False
+    #: That of the perturbations, for a pattern in the plane whose wavelength is the setting's length.
+    lattice: Lattice | None = None
 
     def on_wavelength(self, wavelength: float) -> "SteadySetting":
         return replace(self, bounds=((0.0, wavelength),))

@@ -12,7 +12,8 @@ from ...pde.stencil.cells import WALL_ORDER
 from ..solutions.solution import Solution
 from ..solutions.solving import GOAL, MAX_UNKNOWNS, STATED_ACCURACY, largest_size, resolved, size_for_growth, solved
 from ..solutions.totals import leak_rate
-from .stability import MAX_UNKNOWNS_FOR_QR, BlochPeak, Stability
+from .stability import MAX_UNKNOWNS_FOR_QR, Stability
+from .transverse import Peak, Wave, sampled_blochs
 
 #: It is given the share of the work done.
 Report = Callable[[float], None]
@@ -31,10 +32,24 @@ _LISTED = 8
 _BLOCH_STEPS = 16
 #: If the sideband grows, the first step is also halved so often.
 _BLOCH_HALVINGS = 5
+#: A picture of the transverse growth gets this many times the samples of the search.
+_TRANSVERSE_DENSITY = 5
 #: The relative accuracy that the manual promises of a growth rate.
 GROWTH_ACCURACY = 1e-4
 #: Against the typical rate, the growth rate against which a smaller one's error is measured.
 _MIN_GROWTH = 1e-3
+
+
+class TransverseSpectrum(NamedTuple):
+    """Of stripes in the plane. Wavenumbers are shares of the stripes' own."""
+
+    wavenumbers: Array
+    #: At each, the largest over the sampled Bloch numbers.
+    growth: Array
+    #: None if no transverse perturbation grows.
+    fastest: Wave | None
+    #: The growth rate of a long bend, over the square of its wavenumber.
+    zigzag: float
 
 
 @dataclass(frozen=True)
@@ -60,18 +75,24 @@ class SolutionSpectrum:
     fastest: float | None = None
     blochs: Array | None = None
     bands: Array | None = None
+    transverse: TransverseSpectrum | None = None
+
+
+def _joined(stability: Stability, of_blocks: list[Array]) -> Array:
+    repeated = [np.tile(values, stability.multiplicity(block)) for block, values in enumerate(of_blocks)]
+    return from_right(np.concatenate(repeated))
 
 
 def _agrees_with_qr(stability: Stability, values: Array) -> bool:
     """Whether the QR method finds no others before the last of these. It is not tried on large spaces."""
     solution, rate = stability.solution, stability.rate
-    if solution.setting.needs_qr or solution.state.size > MAX_UNKNOWNS_FOR_QR:
+    if solution.setting.needs_qr or stability.largest_block > MAX_UNKNOWNS_FOR_QR:
         return True
-    every = np.concatenate([all_eigenvalues(stability.pencil(parity), rate) for parity in stability.parities])
+    every = _joined(stability, [all_eigenvalues(stability.pencil(block), rate) for block in stability.blocks])
     if solution.space.is_matrix_free:
         # QR cannot take over on the finer meshes, so it is asked only whether the fastest mode was missed.
         return bool(every[0].real - values[0].real < ROUGH * max(abs(values[0].real), _MIN_GROWTH * rate))
-    leading = from_right(every)[: len(values)]
+    leading = every[: len(values)]
     distances = np.abs(leading[:, None] - np.append(values, values.conj())).min(1)
     return bool((distances < STATED_ACCURACY * (rate + np.abs(leading))).all())
 
@@ -81,9 +102,9 @@ def _on_own_domain(stability: Stability) -> tuple[Array, float | None]:
     space = stability.solution.space
     # In the plane each digit is dear.
     precision = STATED_ACCURACY if space.is_matrix_free else SQRT_EPSILON
-    found = [stability.on_own_domain(parity, _LISTED, precision) for parity in stability.parities]
-    parity, values = int(np.argmax([own[0].real for own in found])), from_right(np.concatenate(found))
-    mode_error = space.error_of_mode(stability.mode(parity, complex(values[0])))
+    found = [stability.on_own_domain(block, _LISTED, precision) for block in stability.blocks]
+    block, values = int(np.argmax([own[0].real for own in found])), _joined(stability, found)
+    mode_error = space.error_of_mode(stability.mode(block, complex(values[0])))
     return values[: max(_LISTED, np.count_nonzero(values.real > 0))], mode_error
 
 
@@ -152,32 +173,48 @@ def _converged(solution: Solution) -> _Converged:
     return best
 
 
+def _is_large(solution: Solution) -> bool:
+    return solution.space.unfolded_size * len(solution.state) > MAX_UNKNOWNS_FOR_QR
+
+
 def _bands(stability: Stability, on_own_domain: Array, report: Report) -> tuple[Array, Array]:
-    solution = stability.solution
-    is_large = solution.space.unfolded_size * len(solution.state) > MAX_UNKNOWNS_FOR_QR
-    blochs = np.linspace(0, 0.5, _BLOCH_STEPS // (2 if is_large else 1) + 1)
-    if stability.has_sideband:
+    blochs = np.linspace(0, 0.5, _BLOCH_STEPS // (2 if _is_large(stability.solution) else 1) + 1)
+    if stability.sideband_grows("eckhaus"):
         blochs = np.union1d(blochs, blochs[1] / 2.0 ** np.arange(1, _BLOCH_HALVINGS + 1))
     rows = [from_right(np.append(on_own_domain, np.zeros(stability.neutral_count)))]
     for bloch in blochs[1:]:
-        rows.append(stability.search(stability.bloch_pencil(bloch), _LISTED, STATED_ACCURACY))
+        rows.append(stability.search(stability.bloch_pencil(Wave(bloch)), _LISTED, STATED_ACCURACY))
         report(len(rows) / len(blochs))
     return blochs, np.array([row[: min(_LISTED, *map(len, rows))] for row in rows])
 
 
-def _fastest(stability: Stability, blochs: Array, growths: Array) -> BlochPeak:
+def _exact(stability: Stability, wave: Wave) -> Peak:
+    return Peak(float(stability.search(stability.bloch_pencil(wave), precision=SQRT_EPSILON)[0].real), wave)
+
+
+def _fastest(stability: Stability, blochs: Array, growths: Array) -> Peak:
     """Each maximum among the samples is refined, since it may reach above zero between them."""
-    peaks, padded = [BlochPeak(growths[0], 0.0)], np.append(growths, growths[-2])
+    peaks, padded = [Peak(growths[0], Wave(0.0))], np.append(growths, growths[-2])
     for index in np.flatnonzero((padded[1:-1] >= padded[:-2]) & (padded[1:-1] >= padded[2:])) + 1:
         is_far_below = growths[index] + 2 * np.ptp(padded[index - 1 : index + 2]) < growths.max()
         if not is_far_below:
             low, high = max(blochs[index - 1], blochs[1] / 2), blochs[min(int(index) + 1, len(blochs) - 1)]
             peaks.append(stability.peak_between(low, high))
     best = max(peaks)
-    if not best.bloch or best.growth < stability.noise:
-        return peaks[0]
-    exact = stability.search(stability.bloch_pencil(best.bloch), precision=SQRT_EPSILON)[0]
-    return BlochPeak(float(exact.real), best.bloch)
+    return _exact(stability, best.wave) if best.wave.bloch and best.growth >= stability.noise else peaks[0]
+
+
+def _transverse(stability: Stability) -> tuple[TransverseSpectrum, float]:
+    """With its largest growth rate."""
+    wavenumbers = stability.transverse_wavenumbers(1 if _is_large(stability.solution) else _TRANSVERSE_DENSITY)
+    if stability.sideband_grows("zigzag"):
+        wavenumbers = np.union1d(wavenumbers, wavenumbers[0] / 2.0 ** np.arange(1, _BLOCH_HALVINGS + 1))
+    peaks = [max(Peak(stability.growth(b, k), Wave(b, k)) for b in sampled_blochs(True)) for k in wavenumbers]
+    best = max(*peaks, *stability.transverse_peaks(is_fine=True))
+    grows = best.growth > stability.noise
+    best = _exact(stability, stability.peak_near(best.wave).wave) if grows else best
+    rates, zigzag = np.array([peak.growth for peak in peaks]), stability.exact_sideband("zigzag")
+    return TransverseSpectrum(wavenumbers, rates, best.wave if grows else None, zigzag), best.growth
 
 
 def _without_false_speed(solution: Solution, rate: float, error: float) -> Solution:
@@ -189,7 +226,7 @@ def _without_false_speed(solution: Solution, rate: float, error: float) -> Solut
 
 def spectrum_of(solution: Solution, on_infinite_line: bool, report: Report = lambda share: None) -> SolutionSpectrum:
     if solution.space.is_series:
-        solution = resolved(solution, GOAL if solution.space.is_matrix_free else SOLVER_NOISE) or solution
+        solution = resolved(solution, GOAL if solution.space.dimension == 2 else SOLVER_NOISE) or solution
     found = _converged(solution)
     report(0.0 if on_infinite_line else 1.0)
     stability, growth = found.stability, float(found.values[0].real)
@@ -211,5 +248,8 @@ def spectrum_of(solution: Solution, on_infinite_line: bool, report: Report = lam
         return spectrum
     blochs, bands = _bands(stability, found.values, report)
     growth, fastest = _fastest(stability, blochs, bands[:, 0].real)
+    if stability.is_in_plane:
+        transverse, growth_across = _transverse(stability)
+        spectrum, growth = replace(spectrum, transverse=transverse), max(growth, growth_across)
     stable = bool(growth <= stability.noise and not stability.has_sideband and not is_ill_posed)
-    return replace(spectrum, growth=float(growth), stable=stable, fastest=fastest, blochs=blochs, bands=bands)
+    return replace(spectrum, growth=float(growth), stable=stable, fastest=fastest.bloch, blochs=blochs, bands=bands)

@@ -2,11 +2,17 @@
 
 Bloch numbers are shares of the pattern's wavenumber; those from 0 to 1/2 stand for all. At 0 the shift and each
 conserved total have the eigenvalue 0, which is left out. Next to 0 these grow like `sideband` × the Bloch number
-squared, and the pattern has Eckhaus's instability if that is positive.
+squared, and the pattern has Eckhaus's instability if that is positive. For stripes in the plane, the same along y is
+the zigzag instability; see also `transverse`.
+
+On its own domain, a symmetric solution's Jacobian splits into blocks. Block 0 has the perturbations that keep the
+symmetry. An even solution has the odd ones in block 1. On a lattice, hexagons and squares have a block for each
+irreducible representation, and stripes have one more for each row of the lattice that is parallel to k₁.
 """
 
+from collections.abc import Iterator
 from functools import cached_property, reduce
-from typing import NamedTuple
+from typing import Literal
 
 import numpy as np
 
@@ -15,9 +21,17 @@ from ...core.solvers.davidson import MAX_EIGENVALUES, Eigenpairs, davidson
 from ...core.solvers.eigenvalues import ROUGH, Pencil, all_eigenvalues, leading_of, mode_of, nearest, rightmost
 from ...core.solvers.linear import Matrix, MatrixFree, assembled, bordered
 from ...pde.spectral.galerkin import FourierSeries, Hill
+from ...pde.spectral.lattice_jacobian import LatticeJacobian
+from ...pde.spectral.lattice_series import LatticeSeries
+from ...pde.spectral.lattices import SHIFTS
 from ..solutions.equations import SteadyEquations, mass_of, scaled_and_damped
 from ..solutions.solution import POINTS_IF_BROAD, Solution
 from ..solutions.solving import GOAL
+from . import transverse
+from .transverse import BLOCH_REACH, BLOCH_TOLERANCE, Peak, Wave
+
+#: The instabilities of very long waves.
+Sideband = Literal["eckhaus", "zigzag"]
 
 #: Against the typical rate, a growth rate that is rounding.
 _NEUTRAL = 1e-10
@@ -29,13 +43,6 @@ _BLOCH_SAMPLES = (1 / 2, 1 / 4, 1 / 8, 3 / 8, 1 / 32)
 _FINE_BLOCH_SAMPLES = (7 / 16, 5 / 16, 3 / 16, 1 / 16, 1 / 128)
 #: Up to so many unknowns, the QR method takes about a second, and can check that no eigenvalue was missed.
 MAX_UNKNOWNS_FOR_QR = 1000
-#: How closely the fastest Bloch number is located.
-BLOCH_TOLERANCE = 1e-4
-
-
-class BlochPeak(NamedTuple):
-    growth: float
-    bloch: float
 
 
 def typical_rate(solution: Solution, matrix: Matrix) -> float:
@@ -59,7 +66,8 @@ class Stability:
     def __init__(self, solution: Solution, on_infinite_line: bool) -> None:
         self.solution, self.on_infinite_line = solution, on_infinite_line
         self._leading: dict[int, Array] = {}
-        self._growths: dict[float, complex] = {}
+        self._roots: dict[Wave, complex] = {}
+        self._curvatures: dict[Wave, float] = {}
         self._rate = 0.0
         #: From the last search on a matrix-free space.
         self._pairs: Eigenpairs | None = None
@@ -72,34 +80,69 @@ class Stability:
         assert isinstance(at.space, FourierSeries)
         return Hill(at.space, at.setting, at.state, at.speed)
 
+    @cached_property
+    def _on_lattice(self) -> LatticeJacobian:
+        at = self.solution
+        assert isinstance(at.space, LatticeSeries)
+        return at.space.linearised(at.setting, at.state)
+
     @property
-    def parities(self) -> range:
-        """An even solution's perturbations are even (0) or odd (1). Any other's all count as 0."""
-        return range(2 if self.solution.space.hides_odd else 1)
+    def blocks(self) -> range:
+        space, lattice = self.solution.space, self.solution.setting.lattice
+        if isinstance(space, LatticeSeries):
+            return range(len(space.lattice.representations))
+        if lattice and isinstance(space, FourierSeries):
+            # The series holds all waves that can grow.
+            return range(2 + int(space.modes / lattice.second_vector[1]))
+        return range(2 if space.hides_odd else 1)
 
-    def _odd_matrix(self) -> tuple[Matrix, Array]:
+    def multiplicity(self, block: int) -> int:
+        """How often symmetry repeats the block's eigenvalues."""
+        space = self.solution.space
+        if isinstance(space, LatticeSeries):
+            return space.lattice.representations[block].shape[-1]
+        return 2 if block > 1 else 1
+
+    @property
+    def largest_block(self) -> int:
+        """About the number of its rows."""
+        return self.solution.state.size * max(map(self.multiplicity, self.blocks))
+
+    def _breaking_symmetry(self, block: int) -> tuple[Array, Array | None]:
+        """A block other than 0, and the shift of the pattern as [field, unknown] if that lies in it."""
         at, space = self.solution, self.solution.space
+        if isinstance(space, LatticeSeries):
+            return self._on_lattice.block(block), space.shift(at.state) if block == SHIFTS else None
         assert isinstance(space, FourierSeries)
-        mass = mass_of(at, space.modes)
-        shift = (space.slope(at.setting, at.state)[:, space.modes + 1 :] / at.sizes[:, None]).ravel() * mass
-        borders = [] if at.is_uniform else [shift / np.linalg.norm(shift)]
-        return bordered(scaled_and_damped(self._hill.real(odd=True), at, at.sizes), borders, borders), mass
+        if block == 1:
+            return self._hill.real(odd=True), space.slope(at.setting, at.state)[:, space.modes + 1 :]
+        assert at.setting.lattice is not None
+        along, across = (block - 1) * at.setting.lattice.basis[1]
+        return self._hill.at(along % 1, across), None
 
-    def _matrix(self, parity: int) -> tuple[Matrix, Array]:
+    def _further_matrix(self, block: int) -> tuple[Matrix, Array]:
+        at, (jacobian, shift) = self.solution, self._breaking_symmetry(block)
+        mass, borders = mass_of(at, len(jacobian) // len(at.state)), []
+        if shift is not None and not at.is_uniform:
+            border = (shift / at.sizes[:, None]).ravel() * mass
+            borders.append(border / np.linalg.norm(border))
+        return bordered(scaled_and_damped(jacobian, at, at.sizes), borders, borders), mass
+
+    def _matrix(self, block: int) -> tuple[Matrix, Array]:
         """The bordered Jacobian, and the mass matrix's diagonal."""
-        if parity:
-            return self._odd_matrix()
+        if block:
+            return self._further_matrix(block)
         at, equations = self.solution, SteadyEquations(self.solution, self.solution.sizes)
         matrix = equations.matrix(at, self._hill.real(odd=False) if isinstance(at.space, FourierSeries) else None)
         self._rate = self._rate or typical_rate(at, matrix)
         return matrix, equations.mass
 
-    def pencil(self, parity: int) -> Pencil:
-        matrix, mass = self._matrix(parity)
+    def pencil(self, block: int) -> Pencil:
+        matrix, mass = self._matrix(block)
         return Pencil(assembled(matrix), mass)
 
-    def _at(self, bloch: float) -> Array:
-        return assembled(scaled_and_damped(self._hill.at(bloch), self.solution, self.solution.sizes))
+    def _at(self, wave: Wave) -> Array:
+        return assembled(scaled_and_damped(self._hill.at(*wave), self.solution, self.solution.sizes))
 
     @cached_property
     def _pinning(self) -> tuple[Array, Array]:
@@ -109,10 +152,10 @@ class Stability:
         half = np.arange(space.modes + 1) * space.spectrum(at.state) / at.sizes[:, None]
         shift = np.hstack([-half[:, :0:-1].conj(), half]).ravel()
         shift = (shift.real if space.is_even else shift) / (np.linalg.norm(shift) + TINY)
-        return shift, self._at(0.0) @ shift
+        return shift, self._at(Wave(0.0)) @ shift
 
-    def bloch_pencil(self, bloch: float) -> Pencil:
-        (shift, defect), matrix = self._pinning, self._at(bloch)
+    def bloch_pencil(self, wave: Wave) -> Pencil:
+        (shift, defect), matrix = self._pinning, self._at(wave)
         matrix -= np.outer(defect, shift.conj())
         return Pencil(matrix, mass_of(self.solution, self.solution.space.unfolded_size))
 
@@ -132,9 +175,9 @@ class Stability:
             return rightmost(pencil, self.rate, least, precision)
         return leading_of(all_eigenvalues(pencil, self.rate), least)
 
-    def on_own_domain(self, parity: int, least: int, precision: float = ROUGH) -> Array:
-        """As `search`, for the perturbations of one parity."""
-        matrix, mass = self._matrix(parity)
+    def on_own_domain(self, block: int, least: int, precision: float = ROUGH) -> Array:
+        """As `search`, for the perturbations of one block."""
+        matrix, mass = self._matrix(block)
         needs_qr = self.solution.setting.needs_qr
         if not isinstance(matrix, MatrixFree) or (needs_qr and len(mass) <= MAX_UNKNOWNS_FOR_QR):
             return self.search(Pencil(assembled(matrix), mass), least, precision)
@@ -150,35 +193,33 @@ class Stability:
 
     def has_missed(self, max_unknowns: int) -> bool:
         """Whether the QR method finds more modes that grow. It is not tried on larger spaces."""
-        if self.solution.setting.needs_qr or self.is_crowded or self.solution.state.size > max_unknowns:
+        if self.solution.setting.needs_qr or self.is_crowded or self.largest_block > max_unknowns:
             return False
-        counts = (
-            (all_eigenvalues(self.pencil(parity), self.rate).real > 2 * self.noise).sum() for parity in self.parities
-        )
-        return any(count > self.growing(parity) for parity, count in enumerate(counts))
+        counts = ((all_eigenvalues(self.pencil(block), self.rate).real > 2 * self.noise).sum() for block in self.blocks)
+        return any(count > self.growing(block) for block, count in enumerate(counts))
 
-    def leading(self, parity: int, least: int = 1) -> Array:
-        if len(self._leading.get(parity, ())) < least:
-            self._leading[parity] = self.on_own_domain(parity, least)
-        return self._leading[parity]
+    def leading(self, block: int, least: int = 1) -> Array:
+        if len(self._leading.get(block, ())) < least:
+            self._leading[block] = self.on_own_domain(block, least)
+        return self._leading[block]
 
-    def eigenvalue(self, parity: int, rank: int) -> complex:
-        return complex(self.leading(parity, rank + 1)[: rank + 1][-1])
+    def eigenvalue(self, block: int, rank: int) -> complex:
+        return complex(self.leading(block, rank + 1)[: rank + 1][-1])
 
-    def mode(self, parity: int, eigenvalue: complex) -> Array:
+    def mode(self, block: int, eigenvalue: complex) -> Array:
         """[field, unknown], against the fields' sizes."""
         if self._pairs:
             mode = self._pairs.modes[np.abs(self._pairs.values - eigenvalue).argmin()]
         else:
-            mode = mode_of(self.pencil(parity), self.rate, eigenvalue)
+            mode = mode_of(self.pencil(block), self.rate, eigenvalue)
         return mode.reshape(len(self.solution.state), -1)
 
-    def growing(self, parity: int) -> int:
-        return int(np.count_nonzero(self.leading(parity).real > self.noise))
+    def growing(self, block: int) -> int:
+        return int(np.count_nonzero(self.leading(block).real > self.noise))
 
     @property
     def is_stable_on_own_domain(self) -> bool:
-        return not any(self.growing(parity) for parity in self.parities)
+        return not any(self.growing(block) for block in self.blocks)
 
     @cached_property
     def neutral_count(self) -> int:
@@ -186,58 +227,92 @@ class Stability:
         held = self.solution.setting.held
         return (not self.solution.is_uniform) + (len(held.weights(self.solution.setting)) if held else 0)
 
-    def _curvature(self, bloch: float) -> float:
-        neutral = self.neutral_count
-        values = nearest(self.bloch_pencil(bloch), self.noise, neutral) if neutral else np.zeros(1)
-        return float(values.real.max()) / bloch**2
+    @property
+    def is_in_plane(self) -> bool:
+        """Whether it is a pattern of stripes that may be perturbed by any wave in the plane."""
+        at = self.solution
+        return at.space.dimension < at.setting.model.dimension and at.setting.lattice is None
 
-    @cached_property
-    def sideband(self) -> float:
-        return self._curvature(_SIDEBAND_BLOCH)
+    @property
+    def sidebands(self) -> tuple[Sideband, ...]:
+        return ("eckhaus", "zigzag") if self.is_in_plane else ("eckhaus",)
 
-    @cached_property
-    def exact_sideband(self) -> float:
+    def sideband(self, kind: Sideband, number: float = _SIDEBAND_BLOCH) -> float:
+        """The growth rate of the neutral modes at this small Bloch number or transverse wavenumber, over its square."""
+        wave, neutral = Wave(number) if kind == "eckhaus" else Wave(0.0, number), self.neutral_count
+        if wave not in self._curvatures:
+            values = nearest(self.bloch_pencil(wave), self.noise, neutral) if neutral else np.zeros(1)
+            self._curvatures[wave] = float(values.real.max()) / number**2
+        return self._curvatures[wave]
+
+    def exact_sideband(self, kind: Sideband) -> float:
         """By Richardson's rule."""
-        return (4 * self._curvature(_SIDEBAND_BLOCH / 2) - self.sideband) / 3
+        return (4 * self.sideband(kind, _SIDEBAND_BLOCH / 2) - self.sideband(kind)) / 3
+
+    def sideband_grows(self, kind: Sideband) -> bool:
+        return self.sideband(kind) > GOAL * self.rate
 
     @property
     def has_sideband(self) -> bool:
-        return self.sideband > GOAL * self.rate
+        return any(map(self.sideband_grows, self.sidebands))
 
-    def at_bloch(self, bloch: float) -> complex:
+    def root_at(self, wave: Wave) -> complex:
         """The rightmost eigenvalue."""
-        if bloch not in self._growths:
-            self._growths[bloch] = complex(self.search(self.bloch_pencil(bloch))[0])
-        return self._growths[bloch]
+        if wave not in self._roots:
+            self._roots[wave] = complex(self.search(self.bloch_pencil(wave))[0])
+        return self._roots[wave]
 
-    def growing_bloch(self, is_fine: bool = False) -> float | None:
-        """A Bloch number that grows, if the samples or a parabola through three of them show one."""
+    def growth(self, bloch: float, across: float = 0.0) -> float:
+        return self.root_at(Wave(bloch, across)).real
+
+    def _growing_bloch(self, is_fine: bool) -> Wave | None:
         samples = _BLOCH_SAMPLES + _FINE_BLOCH_SAMPLES * is_fine
-        if found := next((bloch for bloch in samples if self.at_bloch(bloch).real > self.noise), None):
-            return found
+        if found := next((bloch for bloch in samples if self.growth(bloch) > self.noise), None):
+            return Wave(found)
         blochs = np.array(sorted(samples))
-        rates = np.array([self.at_bloch(bloch).real for bloch in blochs])
+        rates = np.array(list(map(self.growth, blochs)))
         for middle in np.flatnonzero((rates[1:-1] > rates[:-2]) & (rates[1:-1] > rates[2:])) + 1:
             bend, slope, _ = np.polyfit(blochs[middle - 1 : middle + 2], rates[middle - 1 : middle + 2], 2)
-            if self.at_bloch(top := float(-slope / (2 * bend - TINY))).real > self.noise:
-                return top
+            if self.growth(top := float(-slope / (2 * bend - TINY))) > self.noise:
+                return Wave(top)
         return None
 
-    def peak_between(self, low: float, high: float) -> BlochPeak:
+    def transverse_wavenumbers(self, density: int = 1) -> Array:
+        assert isinstance(self.solution.space, FourierSeries)
+        return transverse.sampled_wavenumbers(self.solution.space.modes, density)
+
+    def transverse_peaks(self, is_fine: bool) -> Iterator[Peak]:
+        for bloch in transverse.sampled_blochs(is_fine) if self.is_in_plane else ():
+            yield from transverse.peaks_across(self.growth, bloch, self.transverse_wavenumbers())
+
+    def growing_wave(self, is_fine: bool = False) -> Wave | None:
+        """One that grows, if the samples or a maximum between them show one."""
+        across = (peak.wave for peak in self.transverse_peaks(is_fine) if peak.growth > self.noise)
+        return self._growing_bloch(is_fine) or next(across, None)
+
+    def peak_between(self, low: float, high: float) -> Peak:
+        """Among these Bloch numbers, on the line."""
         from scipy.optimize import minimize_scalar
 
         options = {"xatol": BLOCH_TOLERANCE}
-        top = minimize_scalar(lambda b: -self.at_bloch(b).real, bounds=(low, high), method="bounded", options=options)
+        top = minimize_scalar(lambda bloch: -self.growth(bloch), bounds=(low, high), method="bounded", options=options)
         # The bounds themselves are not tried, and 1/2 is always a maximum or a minimum.
-        return max(BlochPeak(self.at_bloch(bloch).real, bloch) for bloch in (float(top.x), high))
+        return max(Peak(self.growth(bloch), Wave(bloch)) for bloch in (float(top.x), high))
+
+    def peak_near(self, wave: Wave) -> Peak:
+        if wave.across:
+            return transverse.peak_near(self.growth, wave)
+        # Towards 0 the neutral modes rise to zero, and would hide the peak.
+        return self.peak_between(max(wave.bloch - BLOCH_REACH, wave.bloch / 2), min(wave.bloch + BLOCH_REACH, 0.5))
 
     @cached_property
     def is_stable(self) -> bool:
         if not self.on_infinite_line:
             return self.is_stable_on_own_domain
-        return self.is_stable_on_own_domain and not self.has_sideband and self.growing_bloch() is None
+        return self.is_stable_on_own_domain and not self.has_sideband and self.growing_wave() is None
 
     def release(self) -> None:
         """Free the matrices, which a long branch could not keep."""
-        vars(self).pop("_hill", None)
+        for name in ("_hill", "_on_lattice"):
+            vars(self).pop(name, None)
         self._pairs = None

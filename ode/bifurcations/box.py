@@ -8,7 +8,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from ...core.arrays import RUN_OFF, Array, Span, own_units
+from ...core.arrays import ACCUMULATED_ROUNDING, RUN_OFF, Array, Span, own_units
 from ...core.solvers.dense_curves import End, parameter_scale, state_scales
 from ...models.formulas.calculus import jacobian
 from ...models.formulas.expr import Expr
@@ -61,6 +61,11 @@ class ParameterBox:
             nonlinear = usual_nonlinear_sizes(self.kinetics, states, self.parameters(known))
             sizes = own_units(np.where(sizes > 0, sizes, nonlinear))
         return replace(self, sizes=sizes, far=RUN_OFF * np.maximum(np.median(by_field, 1) if len(known) else 0, sizes))
+
+    def without_traces(self, z: Array) -> Array:
+        """With exact zeros where a field is zero but for rounding."""
+        states, values = self.split(z)
+        return np.concatenate([np.where(np.abs(states) < ACCUMULATED_ROUNDING * self.sizes, 0.0, states), values], -1)
 
     def is_wanted(self, z: Array) -> Array:
         states = self.split(z)[0]

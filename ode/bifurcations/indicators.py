@@ -15,7 +15,7 @@ from ...core.arrays import ACCUMULATED_ROUNDING, BLOW_UP, Array
 from ...models.linear import CRITICAL, Linearisation, is_oscillatory
 from ...models.model import Model
 from ..equilibria.stability import growth_rates
-from .normal_forms import criticality, cubic_coefficient
+from .centre_manifold import CentreManifold, Coefficient
 
 SpectralTest = Callable[[Array], float]
 
@@ -90,28 +90,47 @@ def spectral_tests(model: Model) -> dict[str, SpectralTest]:
     }
 
 
-def _flip(model: Model, state: Array, values: Array) -> Flip | None:
-    if np.abs(values + 1).min() > CRITICAL:
+def critical_root(values: Array, is_map: bool) -> complex | None:
+    """Of the complex pair that neither grows nor decays, the upper root. None if there is no such pair."""
+    roots = _one_of_each_complex_pair(values)
+    shares = np.abs(growth_rates(roots, is_map) / roots)
+    if not (shares < CRITICAL).any():
         return None
-    cubic, _, scale = cubic_coefficient(Linearisation(model), state, -1.0, rate=1.0)
+    root = complex(roots[shares.argmin()])
+    return root if is_map else 1j * root.imag
+
+
+def saturating_cubic(kind: str, model: Model, state: Array, values: Array) -> Coefficient | None:
+    """The cubic term's effect on the amplitude, which is negative if it stops the growth. None at no such point."""
+    if kind == "flip":
+        root = -1.0 + 0j if np.abs(values + 1).min() <= CRITICAL else None
+    else:
+        root = critical_root(values, model.is_map)
+    if root is None:
+        return None
+    manifold, unknown = CentreManifold(Linearisation(model), state, rate=abs(root)), Coefficient(np.nan, np.nan)
+    if kind == "neimark-sacker" and min(abs(root**power - 1) for power in _STRONG_RESONANCES) < _RESONANT:
+        return unknown
+    try:
+        return manifold.own_cubic(manifold.critical(root)).times(1 / root if model.is_map else 1.0)
+    except np.linalg.LinAlgError:
+        return unknown
+
+
+def _flip(model: Model, state: Array, values: Array) -> Flip | None:
+    cubic = saturating_cubic("flip", model, state, values)
     # In the normal form -a + c a³ the vector is real, so each term of the complex case is counted three times.
-    return Flip(cubic.real / 3, criticality(-cubic.real, scale))
+    return Flip(-cubic.value.real / 3, cubic.criticality) if cubic else None
 
 
 def _oscillatory(model: Model, state: Array, values: Array) -> Hopf | NeimarkSacker | None:
-    critical = [v for v in _one_of_each_complex_pair(values) if abs(growth_rates(v, model.is_map)) < CRITICAL * abs(v)]
-    if not critical:
+    root = critical_root(values, model.is_map)
+    cubic = saturating_cubic("neimark-sacker" if model.is_map else "hopf", model, state, values)
+    if root is None or cubic is None:
         return None
-    value = complex(critical[0] if model.is_map else 1j * critical[0].imag)
-    try:
-        cubic, _, scale = cubic_coefficient(Linearisation(model), state, value, rate=abs(value))
-    except np.linalg.LinAlgError:
-        cubic, scale = complex(np.nan), np.nan
-    if not model.is_map:
-        return Hopf(value.imag, cubic.real / value.imag, cubic.real, criticality(cubic.real, scale))
-    is_resonant = min(abs(value**power - 1) for power in _STRONG_RESONANCES) < _RESONANT
-    coefficient = np.nan if is_resonant else (cubic / value).real
-    return NeimarkSacker(float(np.angle(value)), coefficient, criticality(coefficient, scale))
+    if model.is_map:
+        return NeimarkSacker(float(np.angle(root)), cubic.value.real, cubic.criticality)
+    return Hopf(root.imag, cubic.value.real / root.imag, cubic.value.real, cubic.criticality)
 
 
 #: From the model at the point, the state and its eigenvalues. None means no bifurcation, as at a neutral saddle.

@@ -5,6 +5,7 @@ for a flip, or of its bialternate product for a pair of eigenvalues.
 """
 
 import math
+from abc import abstractmethod
 
 import numpy as np
 
@@ -17,6 +18,8 @@ from .indicators import pairs, spectral_tests
 
 #: The part of a point z that comes before the parameters.
 STATE = slice(-2)
+#: The rest.
+PARAMETERS = slice(-2, None)
 _PAIRED = ("hopf", "neimark-sacker")
 #: A determinant is a polynomial, so an imaginary step this small gives its derivative to rounding (complex step).
 _COMPLEX_STEP = 1e-30
@@ -54,11 +57,31 @@ def _singular_where(kind: str, matrices: Array, is_map: bool) -> Array:
     return wedge(matrices, identity) + wedge(identity, matrices)
 
 
-class LocusEquations(DenseCurve):
+class LocusCurve(DenseCurve):
     """z = (state, first parameter, second parameter). `system` also takes rows of z, with rows of `absent`."""
 
     def __init__(self, box: ParameterBox, kind: str, absent: Array) -> None:
         self.box, self.kind, self.absent = box, kind, absent
+
+    def scales(self, z: Array) -> Array:
+        return self.box.scales(z)
+
+    def eigenvalues(self, z: Array) -> Array:
+        matrix = self.box.kinetics.level_jacobian(z[STATE], self.box.parameters(z))
+        return np.linalg.eigvals(np.nan_to_num(matrix)) + 0j
+
+    def turning(self, point: CurvePoint) -> float:
+        """Turns negative where the curve's bifurcation ceases to be one."""
+        return 1.0
+
+    @abstractmethod
+    def is_bifurcation(self, point: CurvePoint) -> bool:
+        """The equations may hold at other points too."""
+
+
+class LocusEquations(LocusCurve):
+    def __init__(self, box: ParameterBox, kind: str, absent: Array) -> None:
+        super().__init__(box, kind, absent)
         self._kinetics, expressions = box.kinetics, box.kinetics.expressions
         # A fold belongs to the system on the face; the others need the eigenvalues of the whole.
         tested = expressions.face_system[box.kinetics.size :] if kind == "fold" else expressions.level_jacobian
@@ -77,18 +100,11 @@ class LocusEquations(DenseCurve):
         residual = np.concatenate([values[..., :n], determinants[..., :1].real], -1)
         return residual, np.concatenate([slopes[..., :n, :], gradient[..., None, :]], -2)
 
-    def scales(self, z: Array) -> Array:
-        return self.box.scales(z)
-
-    def _eigenvalues(self, z: Array) -> Array:
-        matrix = self._kinetics.level_jacobian(z[STATE], self.box.parameters(z))
-        return np.linalg.eigvals(np.nan_to_num(matrix)) + 0j
-
     def turning(self, point: CurvePoint) -> float:
         """Turns negative where the critical pair becomes real, as at a Bogdanov-Takens point."""
         if self.kind not in _PAIRED:
             return 1.0
-        first, second = pairs(self._eigenvalues(point.z))
+        first, second = pairs(self.eigenvalues(point.z))
         at = np.argmin(np.abs(first * second - 1 if self._kinetics.model.is_map else first + second))
         return float(-((first[at] - second[at]) ** 2).real)
 
@@ -103,5 +119,5 @@ class LocusEquations(DenseCurve):
         # The direction along the surface of equilibria that is normal to the curve.
         normals = np.vstack([slopes[:n] / np.abs(slopes[:n]).max(1, keepdims=True), point.tangent / scales])
         across, test = np.linalg.svd(normals).Vh[-1] * scales, spectral_tests(self._kinetics.model)[self.kind]
-        sides = [np.sign(test(self._eigenvalues(point.z + share * across))) for share in (-_ACROSS, _ACROSS)]
+        sides = [np.sign(test(self.eigenvalues(point.z + share * across))) for share in (-_ACROSS, _ACROSS)]
         return sides[0] * sides[1] < 0 and self.turning(point) > 0

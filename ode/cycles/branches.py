@@ -100,20 +100,28 @@ class CycleBranch:
         return any(_passes(self.shooting, *pair, value, cycle) for pair in itertools.pairwise(self.points))
 
 
-def _has_reversed(shooting: Shooting, before: CurvePoint, after: CurvePoint, base: Callable[[Array], Array]) -> bool:
-    """Whether the nodes' departure from a `base` that is made of them has changed its direction."""
-    first, last = (shooting.nodes(point.z) / shooting.units for point in (before, after))
+def _centre(nodes: Array) -> Array:
+    return nodes.mean(0)
+
+
+def has_reversed(shooting: Shooting, before: Array, after: Array, base: Callable[[Array], Array] = _centre) -> bool:
+    """Whether the nodes' departure from a `base` that is made of them has changed its direction between two z."""
+    first, last = (shooting.nodes(z) / shooting.units for z in (before, after))
     return bool(np.vdot(first - base(first), last - base(last)) < 0)
 
 
-def _nears_homoclinic(points: list[CurvePoint], span: Span, still: float) -> bool:
-    """There the period grows while the parameter stands still, to this share of its range."""
-    now = points[-1].z[LOG_PERIOD]
-    recent = [p.z[VALUE] for p in itertools.takewhile(lambda p: p.z[LOG_PERIOD] > now - _STILL_OVER, reversed(points))]
-    is_still = len(recent) > 2 and np.ptp(recent) < still * np.ptp(span)
-    return now - min(point.z[LOG_PERIOD] for point in points) > np.log(
-        _PERIOD_GROWTH_IF_STILL if is_still else _MAX_PERIOD_GROWTH
+def nears_homoclinic(log_periods: Array, shares: Array, has_stuck: bool) -> bool:
+    """There the period grows while the parameters stand still. `shares` has those against their ranges, as rows."""
+    count = len(list(itertools.takewhile(lambda own: own > log_periods[-1] - _STILL_OVER, log_periods[::-1])))
+    is_still = count > 2 and np.ptp(shares[-count:], axis=0).max() < (_NEARLY_STILL if has_stuck else _STILL)
+    return bool(
+        log_periods[-1] - log_periods.min() > np.log(_PERIOD_GROWTH_IF_STILL if is_still else _MAX_PERIOD_GROWTH)
     )
+
+
+def _is_homoclinic(points: list[CurvePoint], span: Span, has_stuck: bool) -> bool:
+    path = np.array([point.z for point in points])
+    return nears_homoclinic(path[:, LOG_PERIOD], path[:, VALUE:] / np.ptp(span), has_stuck)
 
 
 def _crawls(points: list[CurvePoint]) -> bool:
@@ -126,10 +134,10 @@ def _trace(shooting: Shooting, first: CurvePoint, span: Span) -> tuple[list[Curv
     points, start, patience = [first], shooting.outline(first.z), shooting.steps_taken + MAX_TIME_STEPS
     for point in (segment.last for segment in shooting.segments(first)):
         # A step through a Hopf point gives the same cycle, shifted by half a period.
-        if _has_reversed(shooting, points[-1], point, lambda nodes: nodes.mean(0)):
+        if has_reversed(shooting, points[-1].z, point.z):
             return points, "hopf"
         # A step through the flip at which a doubled cycle is born gives that cycle again, with its two loops swapped.
-        if _has_reversed(shooting, points[-1], point, lambda nodes: np.roll(nodes, SEGMENTS // 2, 0)):
+        if has_reversed(shooting, points[-1].z, point.z, lambda nodes: np.roll(nodes, SEGMENTS // 2, 0)):
             return points, "flip"
         if len(points) > _FIRST_POINTS and _passes(shooting, points[-1], point, first.z[VALUE], start):
             # In its own phase, so that the last step can be searched for events.
@@ -139,11 +147,11 @@ def _trace(shooting: Shooting, first: CurvePoint, span: Span) -> tuple[list[Curv
         points.append(point)
         if len(points) > _FIRST_POINTS and shooting.amplitude(point.z) < 2 * _FIRST_SIZE:
             return points, "hopf"
-        if _nears_homoclinic(points, span, _STILL):
+        if _is_homoclinic(points, span, has_stuck=False):
             return points, "long period"
         if len(points) >= _MAX_POINTS or (shooting.steps_taken > patience and _crawls(points)):
             break
-    return points, "long period" if _nears_homoclinic(points, span, _NEARLY_STILL) else "stuck"
+    return points, "long period" if _is_homoclinic(points, span, has_stuck=True) else "stuck"
 
 
 def _events(shooting: Shooting, points: list[CurvePoint]) -> list[tuple[int, str, CurvePoint]]:

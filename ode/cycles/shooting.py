@@ -57,7 +57,7 @@ _LARGE_SPREAD_SLOPE = 0.1
 #: The longest step in ln T.
 _LOG_PERIOD_STEP = 0.15
 #: A step in the parameter may be as long as this many along equilibria, which are far cheaper.
-_PARAMETER_STEPS = 3
+PARAMETER_STEPS = 3
 
 #: Newton's longest step at fixed parameters, in units of a step of continuation.
 _MAX_NEWTON_STEP = 1.5
@@ -138,6 +138,7 @@ class Shooting(DenseCurve):
         self.free = kinetics.expressions.free
         kinetics, fields = kinetics.on_free_fields()
         self.kinetics, self.n = kinetics, kinetics.size
+        self._model = kinetics.model
         #: The varied parameter's place among the model's, and its range.
         self._index = vary[0] if vary else None
         self._span = vary[1] if vary else None
@@ -156,10 +157,14 @@ class Shooting(DenseCurve):
         self._return_map = self._field.given_to(return_map, chart.error_sizes(sizes))
 
     def parameters(self, value: float = 0.0) -> Array:
-        values = self.kinetics.model.parameters
+        values = self._model.parameters
         if self._span is not None:
             values[self._index] = value
         return values
+
+    def set_parameter(self, index: int, value: float) -> None:
+        """Change one that is not the varied one."""
+        self._model = self._model.with_parameter(index, value)
 
     def along(self, span: Span) -> "Shooting":
         """The same with the parameter free in this range."""
@@ -267,7 +272,7 @@ class Shooting(DenseCurve):
         reach = np.minimum(amplitude + _MIN_SPREAD, _LARGE_SPREAD + _LARGE_SPREAD_SLOPE * amplitude)
         # All nodes move at once, so each one's share of a step of length 1 is 1/√SEGMENTS.
         spread = reach * self.units * np.sqrt(SEGMENTS) / 3
-        in_parameter = _PARAMETER_STEPS * parameter_scale(z[VALUE], *self._span) if self._span else 1.0
+        in_parameter = PARAMETER_STEPS * parameter_scale(z[VALUE], *self._span) if self._span else 1.0
         return np.append(np.tile(spread, SEGMENTS), [_LOG_PERIOD_STEP, in_parameter])
 
     def _segments(self, z: Array) -> _Segments:

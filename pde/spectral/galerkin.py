@@ -2,6 +2,7 @@
 
 An operator multiplies each mode by its symbol, and a product with a function is a Toeplitz matrix. So the Jacobian is
 Hill's matrix, and that for perturbations exp(iγx) × a periodic function has the symbols at k + γ (Bloch).
+With a model in the plane, a state is a pattern of stripes, and a perturbation may have a wavenumber along y too.
 
 A state holds c₀, √2 Re c₁ ... √2 Re c_M, and then √2 Im c₁ ... √2 Im c_M unless it is even.
 """
@@ -23,15 +24,13 @@ from ...models.model import Model
 from ..base.discretisation import (
     AT_REST,
     OUTLINE_POINTS,
-    TRIAL_MODES,
     Discretisation,
     Setting,
-    highest_growing_mode,
     highest_on_line,
 )
 from ..base.grid import Grid
-from .galerkin_stages import FormulaStage, stages_of
-from .truncation import MODE_MARGIN, modes_needed, relative_amplitudes, truncation_error
+from .galerkin_stages import FormulaStage, highest_growing_on_means, stages_of
+from .truncation import MODE_MARGIN, NO_MODE, modes_needed, relative_amplitudes, truncation_error
 
 #: ring: all periodic functions, if the model is the same everywhere. pinned: the same, if it is not.
 #: even: the even ones of a ring. mirror: cosines between no-flux walls.
@@ -42,23 +41,22 @@ _Blocks = dict[int, Array]
 #: Fewer would save no time.
 MIN_MODES = 8
 _ROOT_2 = math.sqrt(2)
-#: Against the strongest mode, one that is an error of the solver.
-_NO_MODE = 1e-6
 #: A series with few modes has them all strong, and so gets at least this many values.
 _MIN_OUTLINE_POINTS = 4096
 
 
 @lru_cache(maxsize=256)
-def _symbol(model: Model, operator: Operator, unit: float, modes: int, bloch: float) -> Array:
+def _symbol(model: Model, operator: Operator, unit: float, modes: int, bloch: float, across: float) -> Array:
     k = unit * (np.arange(-modes, modes + 1) + bloch)
-    symbol = np.asarray(operator_symbol(model, operator, k, None, model.parameters))
+    ky = np.full_like(k, unit * across) if model.dimension == 2 else None
+    symbol = np.asarray(operator_symbol(model, operator, k, ky, model.parameters))
     return symbol if np.iscomplexobj(symbol) and symbol.imag.any() else symbol.real
 
 
 @lru_cache(maxsize=256)
-def _local_symbol(operator: Operator, unit: float, modes: int, bloch: float) -> Array:
+def _local_symbol(operator: Operator, unit: float, modes: int, bloch: float, across: float) -> Array:
     """It stays the same when a parameter moves."""
-    return _symbol(Model((), (), (), ()), operator, unit, modes, bloch)
+    return _symbol(Model((), (), (), (), dimension=2), operator, unit, modes, bloch, across)
 
 
 def _product(factor: Array, block: Array) -> Array:
@@ -143,7 +141,7 @@ class FourierSeries(Discretisation):
     def periods(self, state: Array) -> int:
         """How often a state repeats in the period of mode 1; 0 if it is uniform."""
         amplitudes = self._amplitudes(state)
-        return int(np.gcd.reduce(np.flatnonzero(amplitudes > _NO_MODE * amplitudes.max()) + 1))
+        return int(np.gcd.reduce(np.flatnonzero(amplitudes > NO_MODE * amplitudes.max()) + 1))
 
     def slope(self, setting: Setting, state: Array) -> Array:
         """The derivative in x; for an even state, as a state of its ring."""
@@ -189,6 +187,9 @@ class FourierSeries(Discretisation):
         return truncation_error(self._amplitudes(state))
 
     def error_of_mode(self, mode: Array) -> float:
+        if mode.shape[1] > self.size:
+            # A Bloch wave on an even state has the modes -M to M.
+            mode = np.maximum(np.abs(mode[:, self.modes :]), np.abs(mode[:, self.modes :: -1]))
         # The sines of an odd mode have the same wavenumbers as the cosines, but lack the first.
         return self.error_of(np.pad(np.abs(mode).max(0), (self.size - mode.shape[1], 0))[None])
 
@@ -197,10 +198,10 @@ class FourierSeries(Discretisation):
         """So many give every entry of a Toeplitz matrix, and keep cubic terms free of aliasing."""
         return next_fast_len(4 * self.modes + 2, True)
 
-    def _symbol(self, setting: Setting, operator: Operator, bloch: float = 0.0) -> Array:
+    def _symbol(self, setting: Setting, operator: Operator, bloch: float = 0.0, across: float = 0.0) -> Array:
         if operator.kernel is None:
-            return _local_symbol(operator, self.unit(setting), self.modes, bloch)
-        return _symbol(setting.model, operator, self.unit(setting), self.modes, bloch)
+            return _local_symbol(operator, self.unit(setting), self.modes, bloch, across)
+        return _symbol(setting.model, operator, self.unit(setting), self.modes, bloch, across)
 
     def _analysed(self, functions: list[Any]) -> Array:
         values = np.empty((len(functions), self._points))
@@ -209,22 +210,18 @@ class FourierSeries(Discretisation):
         return rfft(values, norm="forward")[:, : self.modes + 1]
 
     def _atoms(self, setting: Setting, state: Array) -> tuple[list[Array], Array, Array]:
-        """The arguments of a stage. Atoms are synthesised together, as late as possible."""
+        """The arguments of a stage."""
         x = setting.bounds[0][0] + setting.length / self._points * np.arange(self._points)
-        spectra, parameters, atoms = list(self.spectrum(state)), setting.model.parameters, list[Array]()
-
-        def synthesised() -> list[Array]:
-            atoms.extend(irfft(spectra[len(atoms) :], self._points, norm="forward"))
-            return atoms
-
-        for operator, stage in stages_of(setting.model).inner:
-            # An atom's own spectrum has less rounding for a derivative to magnify.
-            if stage.is_atom:
-                spectrum = spectra[stage.inputs[0]]
-            else:
-                (spectrum,) = self._analysed([stage.value(synthesised(), x, parameters)])
-            spectra.append(spectrum * self._symbol(setting, operator)[self.modes :])
-        return synthesised(), x, parameters
+        parameters = setting.model.parameters
+        atoms = stages_of(setting.model).atoms(
+            list(self.spectrum(state)),
+            lambda spectra: irfft(spectra, self._points, norm="forward"),
+            lambda values: self._analysed([values])[0],
+            lambda operator: self._symbol(setting, operator)[self.modes :],
+            x,
+            parameters,
+        )
+        return atoms, x, parameters
 
     def residual(self, setting: Setting, state: Array, velocity: Array = AT_REST) -> Array:
         arguments, count = self._atoms(setting, state), len(setting.model.fields)
@@ -246,20 +243,16 @@ class FourierSeries(Discretisation):
         diagonals, size = np.concatenate([half[::-1], half[1:].conj()]), half.itemsize
         return np.ndarray((len(half),) * 2, half.dtype, diagonals, (len(half) - 1) * size, (-size, size))
 
-    def _chained(
-        self,
-        setting: Setting,
-        slopes: Callable[[FormulaStage], list[Array]],
-        symbol: Callable[[Operator], Array],
-        one: Array,
+    def blocks(
+        self, setting: Setting, factors: dict[FormulaStage, list[Array]], bloch: float, across: float
     ) -> list[_Blocks]:
         """The chain rule through the stages, for each equation."""
-        stages = stages_of(setting.model)
+        stages, one = stages_of(setting.model), np.ones(2 * self.modes + 1)
         known: list[_Blocks] = [{field: one} for field in range(len(stages.sides))]
 
         def combined(stage: FormulaStage) -> _Blocks:
             terms: dict[int, list[Array]] = {}
-            for index, factor in zip(stage.inputs, slopes(stage), strict=True):
+            for index, factor in zip(stage.inputs, factors[stage], strict=True):
                 for field, block in known[index].items():
                     terms.setdefault(field, []).append(
                         factor if block is one and factor.ndim else _product(factor, block)
@@ -268,34 +261,21 @@ class FourierSeries(Discretisation):
             return {field: reduce(_sum, sorted(own, key=np.ndim)) for field, own in terms.items()}
 
         for operator, stage in stages.inner:
-            known.append({field: _product(symbol(operator), block) for field, block in combined(stage).items()})
+            symbol = self._symbol(setting, operator, bloch, across)
+            known.append({field: _product(symbol, block) for field, block in combined(stage).items()})
         return [combined(stage) for stage in stages.sides]
-
-    def blocks(self, setting: Setting, factors: dict[FormulaStage, list[Array]], bloch: float) -> list[_Blocks]:
-        one = np.ones(2 * self.modes + 1)
-        return self._chained(setting, factors.__getitem__, lambda op: self._symbol(setting, op, bloch), one)
 
     def factors(self, setting: Setting, state: Array) -> dict[FormulaStage, list[Array]]:
         """For each stage, the products with its slopes."""
         arguments, stages = self._atoms(setting, state), stages_of(setting.model)
-        every = [*(stage for _, stage in stages.inner), *stages.sides]
-        return {stage: list(map(self._toeplitz, stage.slopes(*arguments))) for stage in every}
+        return {stage: list(map(self._toeplitz, stage.slopes(*arguments))) for stage in stages.every}
 
     def jacobian(self, setting: Setting, state: Array, velocity: Array = AT_REST) -> Array:
         return Hill(self, setting, state, velocity[0]).real(odd=False)
 
     def size_for_growth(self, setting: Setting, state: Array, threshold: float = 0.0) -> float:
-        """Short waves feel only the means of the coefficients."""
-        model, k = setting.model, self.unit(setting) * TRIAL_MODES
-        means = {stage: [np.asarray(f.flat[0]) for f in own] for stage, own in self.factors(setting, state).items()}
-        rows = self._chained(
-            setting, means.__getitem__, lambda op: operator_symbol(model, op, k, None, model.parameters), k**0
-        )
-        matrices = np.zeros((len(k), len(rows), len(rows)), complex)
-        for equation, blocks in enumerate(rows):
-            for field, diagonal in blocks.items():
-                matrices[:, equation, field] = diagonal
-        highest = highest_growing_mode(matrices, len(model.fields), threshold)
+        means = {stage: [factor.flat[0] for factor in own] for stage, own in self.factors(setting, state).items()}
+        highest = highest_growing_on_means(setting.model, means, self.unit(setting), threshold)
         return self._size_with(MODE_MARGIN * highest + 1) if highest < math.inf else highest
 
 
@@ -306,9 +286,9 @@ class Hill:
         self._space, self._setting, self._speed = space, setting, speed
         self._factors = space.factors(setting, state)
 
-    def _blocks(self, bloch: float) -> list[_Blocks]:
+    def _blocks(self, bloch: float, across: float = 0.0) -> list[_Blocks]:
         space, setting = self._space, self._setting
-        rows = space.blocks(setting, self._factors, bloch)
+        rows = space.blocks(setting, self._factors, bloch, across)
         drift = 1j * self._speed * space.unit(setting) * (np.arange(-space.modes, space.modes + 1) + bloch)
         for field in range(len(setting.model.fields)) if self._speed else ():
             rows[field][field] = _sum(rows[field].get(field), drift)
@@ -326,9 +306,9 @@ class Hill:
                 matrix[equation, :, field] = form(np.diag(block) if block.ndim == 1 else block)
         return matrix.reshape(len(rows) * size, -1)
 
-    def at(self, bloch: float) -> Array:
-        """On the modes -M to M, shifted by this share of the first. It is real for an even state."""
-        rows, size = self._blocks(bloch), 2 * self._space.modes + 1
+    def at(self, bloch: float, across: float = 0.0) -> Array:
+        """On the modes -M to M, shifted along x and y by these shares of the first. It is real for an even state."""
+        rows, size = self._blocks(bloch, across), 2 * self._space.modes + 1
         if self._space.is_even:
             return self._assembled(rows, size, float, np.real)
         return self._assembled(rows, size, complex, np.asarray)

@@ -7,6 +7,8 @@ from ..base.discretisation import Discretisation
 
 #: A series reaches this factor beyond the last mode that counts, so that its tail shows the error.
 MODE_MARGIN = 1.2
+#: Against the strongest mode, one that is an error of the solver.
+NO_MODE = 1e-6
 #: Against a field's size, the variation that stands for a smaller one.
 _MIN_VARIATION = 1e-3
 

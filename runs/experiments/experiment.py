@@ -28,7 +28,7 @@ def _axes(tables: Tables) -> tuple[str, ...]:
     return tuple(tables.domain.axes) if tables.domain else ()
 
 
-def model_and_scope(tables: Tables, data: Mapping[str, Interpolant]) -> tuple[Model, Scope]:
+def model_and_scope(tables: Tables, data: Mapping[str, Interpolant], in_plane: bool = False) -> tuple[Model, Scope]:
     model, scope = build_model(
         equations=tables.equations,
         parameters=tables.parameters,
@@ -38,6 +38,7 @@ def model_and_scope(tables: Tables, data: Mapping[str, Interpolant]) -> tuple[Mo
         axes=len(_axes(tables)),
         constraints=tables.constraints,
         data=data,
+        in_plane=in_plane,
     )
     model = replace(model, ignore_case=tables.ignore_case)
     with located("at"):
@@ -246,6 +247,15 @@ class Experiment:
         other = object.__new__(Experiment)
         habitat = self.habitat.starting_at(origin) if self.habitat else None
         vars(other).update(vars(self), model=starting_at(self.model, origin), habitat=habitat)
+        return other
+
+    def in_plane(self) -> "Experiment":
+        """A copy for analyses of the unbounded plane. Only its `model` has two dimensions, and not its habitat."""
+        if self.model.dimension == 2:
+            return self
+        other = object.__new__(Experiment)
+        with located("in the plane"):
+            vars(other).update(vars(self), model=model_and_scope(self.tables, self.data, in_plane=True)[0])
         return other
 
     def with_open_walls(self) -> "Experiment":

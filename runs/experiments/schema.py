@@ -195,8 +195,15 @@ class StoredFrame(_Table):
     t: _Number | None = None
     #: For a branch of steady states; None means the one nearest to the experiment's own parameter.
     sample: Annotated[int, BeforeValidator(_within(0, 2**31, whole=True))] | None = None
+    #: The number of the branch from which that nearest sample is taken; None means any.
+    branch: Annotated[int, BeforeValidator(_within(0, 2**31, whole=True))] | None = None
     #: Each value is multiplied by 1 + this × a normal deviate.
     noise: Annotated[float, BeforeValidator(_within(0, 1))] | None = None
+
+    @property
+    def key_of_choice(self) -> str | None:
+        """The key that chooses among the solutions of a diagram, if one is given."""
+        return "start.sample" if self.sample is not None else "start.branch" if self.branch is not None else None
 
 
 class Simulate(_Table):

@@ -49,8 +49,8 @@ def stored_start(frame: StoredFrame, experiment: Experiment) -> Document:
         if stored.attrs["command"] == "steady":
             initial = profile_as_start(stored_profile(stored, frame, experiment), experiment.grid)
         else:
-            if frame.sample is not None:
-                raise InputError("start.sample is for a branch of steady states; choose a run's frame with start.t")
+            if key := frame.key_of_choice:
+                raise InputError(f"{key} is for a branch of steady states; choose a run's frame with start.t")
             initial = frame_as_start(stored, model.fields, frame.t, model.constrained)
             _require_same_domain(stored, model.fields, experiment.grid)
     return _with_noise(initial, frame.noise, experiment.simulate.seed) if frame.noise else initial

@@ -17,10 +17,12 @@ from .data.arrays import encoded, finite_numbers
 from .experiment import Experiment
 from .schema import Document, StoredFrame
 
-#: The `boundary` of a pattern that fills the whole line.
+#: The `boundary` of a pattern that fills the whole line or plane.
 UNBOUNDED = "unbounded"
 #: The points that a repeated pattern has for each of its modes.
 _POINTS_TO_MODE = 2.5
+#: A pattern is repeated by a spline, through this many times its stored points.
+_SPLINE_POINTS = 4
 #: For each axis, the names of a single solution's coordinate and extent, and those of a branch's.
 _SINGLE = (("x", "profile_length"), ("y", "profile_width"))
 _ON_BRANCH = (("place", "length"), ("place_y", "width"))
@@ -49,20 +51,31 @@ def _nearest_sample(result: xr.Dataset, value: float) -> int:
     return int(np.abs(values - value).argmin())
 
 
+def _on_branch(result: xr.Dataset, frame: StoredFrame) -> xr.Dataset:
+    if frame.branch is None:
+        return result
+    if frame.sample is not None:
+        raise InputError("start.sample and start.branch each choose the solution, so set only one of them")
+    if frame.branch not in result["branch"].values:
+        raise InputError(f"it has no branch {frame.branch}; the last is {result['branch'].values.max()}")
+    return result.isel(sample=result["branch"].values == frame.branch)
+
+
 def _chosen(
-    result: xr.Dataset, sample: int | None, own: dict[str, float]
+    result: xr.Dataset, frame: StoredFrame, own: dict[str, float]
 ) -> tuple[xr.DataArray, list[float], dict[str, float]]:
     """With its extent along each axis, and its parameters."""
     report, parameters = (
         json.loads(result.attrs["summary"]),
         Experiment(json.loads(result.attrs["experiment"])).parameters,
     )
-    name = report.get("parameter")
-    if name is None and sample is not None:
-        raise InputError("it holds no branch, so leave start.sample out")
+    name, sample = report.get("parameter"), frame.sample
+    if name is None and frame.key_of_choice:
+        raise InputError(f"it holds no branch, so leave {frame.key_of_choice} out")
     value = own.get(name, parameters.get(name, 0.0))
-    if sample is None and (name is None or ("profile" in result and value == parameters[name])):
+    if not frame.key_of_choice and (name is None or ("profile" in result and value == parameters[name])):
         return result["profile"], [float(result[name]) for axis, name in _SINGLE if axis in result.dims], parameters
+    result = _on_branch(result, frame)
     if sample is not None and sample not in result["sample"].values:
         raise InputError(f"it has no sample {sample}; the last is {result['sample'].values.max()}")
     row = result.isel(sample=_nearest_sample(result, value)) if sample is None else result.sel(sample=sample)
@@ -82,7 +95,7 @@ def stored_profile(result: xr.Dataset, frame: StoredFrame, experiment: Experimen
     if frame.t is not None:
         raise InputError("a steady state has no time, so leave start.t out. For a point of a branch, set start.sample")
     try:
-        profile, lengths, parameters = _chosen(in_layout(result), frame.sample, experiment.parameters)
+        profile, lengths, parameters = _chosen(in_layout(result), frame, experiment.parameters)
         _require_whole(profile, lengths, 2 if "speed_y" in result or "profile_width" in result else 1)
         names: Any = profile["field"].values.tolist()
         boundary = json.loads(result.attrs["summary"])["boundary"]
@@ -100,34 +113,47 @@ def stored_profile(result: xr.Dataset, frame: StoredFrame, experiment: Experimen
     return StoredProfile(kept, grid, boundary == UNBOUNDED, parameters)
 
 
-def _repeated(profile: StoredProfile, line: Grid) -> tuple[Grid, Array]:
-    from scipy.interpolate import make_interp_spline
-
-    (wavelength,) = profile.grid.lengths
-    count = line.lengths[0] / wavelength
-    if line.periodic and abs(count - round(count)) > PRINTED_PRECISION * count:
-        fitting = max(round(count), 1) * wavelength
-        raise InputError(
-            f"the periodic domain holds {count:.7g} of its wavelengths, which would leave a seam. Use a whole number, "
-            f'as with --set "domain.x=[0, {fitting:.10g}]"'
+def _require_whole_periods(cell: Grid, domain: Grid) -> None:
+    counts = np.divide(domain.lengths, cell.lengths)
+    seams = np.flatnonzero(np.array(domain.wraps) & (np.abs(counts - counts.round()) > PRINTED_PRECISION * counts))
+    if len(seams):
+        fitting = np.maximum(counts.round(), 1) * cell.lengths
+        advice = " ".join(f'--set "domain.{AXES[axis]}=[0, {fitting[axis]:.10g}]"' for axis in seams)
+        held = (
+            f"{' by '.join(f'{count:.7g}' for count in counts)} of its {'cells' if len(counts) > 1 else 'wavelengths'}"
         )
-    values = np.array(list(profile.values.values()))
-    sizes = np.abs(np.fft.rfft(values))
+        raise InputError(
+            f"the periodic domain holds {held}, which would leave a seam. Use a whole number, as with {advice}"
+        )
+
+
+def _repeated_along(values: Array, period: float, line: Grid) -> Array:
+    """Along the last axis of the values, which cover one period."""
+    from scipy.interpolate import make_interp_spline
+    from scipy.signal import resample
+
+    count = round(line.lengths[0] / period) if line.periodic else line.lengths[0] / period
+    sizes = np.abs(np.fft.rfft(values)).reshape(len(values), -1, values.shape[-1] // 2 + 1).max(1)
     last = np.flatnonzero((sizes > ACCUMULATED_ROUNDING * sizes.max(1, keepdims=True)).any(0)).max(initial=0)
     points = fft_friendly_size(math.ceil(_POINTS_TO_MODE * last))
-    grid = line.resized(
-        [round(count) * points if line.periodic else max(math.ceil(count * points), fft_friendly_size(1))]
-    )
-    shares = (grid.axes()[0] - line.bounds[0][0]) / line.lengths[0] * (round(count) if line.periodic else count)
-    closed = np.hstack([values, values[:, :1]])
-    spline = make_interp_spline(np.linspace(0, 1, closed.shape[1]), closed, SPLINE_DEGREE, bc_type="periodic", axis=1)
-    return grid, spline(shares % 1)
+    grid = line.resized([count * points if line.periodic else max(math.ceil(count * points), fft_friendly_size(1))])
+    shares = (grid.axes()[0] - line.bounds[0][0]) / line.lengths[0] * count
+    # A spline through so many points is as good as the series.
+    fine = resample(values, _SPLINE_POINTS * values.shape[-1], axis=-1)
+    closed = np.concatenate([fine, fine[..., :1]], -1)
+    spline = make_interp_spline(np.linspace(0, 1, closed.shape[-1]), closed, SPLINE_DEGREE, bc_type="periodic", axis=-1)
+    return spline(shares % 1)
+
+
+def _repeated(cell: Grid, values: Array, domain: Grid) -> Array:
+    _require_whole_periods(cell, domain)
+    for axis, period in enumerate(cell.lengths):
+        values = _repeated_along(values.swapaxes(1 + axis, -1), period, domain.line(axis)).swapaxes(1 + axis, -1)
+    return values
 
 
 def _require_same_domain(own: Grid, domain: Grid) -> None:
     """A solution on a line may start a plane that has the same extent along x."""
-    if own.dimension > domain.dimension:
-        raise InputError("it varies in the plane, but the experiment's domain is a line. Set domain.y")
     for axis, (wraps, length) in enumerate(zip(own.wraps, own.lengths, strict=True)):
         if domain.wraps[axis] != wraps or abs(domain.lengths[axis] / length - 1) > PRINTED_PRECISION:
             kind, along = "is periodic" if wraps else "has walls", f" along {AXES[axis]}" * (own.dimension - 1)
@@ -135,12 +161,15 @@ def _require_same_domain(own: Grid, domain: Grid) -> None:
 
 
 def profile_as_start(profile: StoredProfile, domain: Grid | None) -> Document:
-    """A pattern is repeated along x."""
+    """A pattern that fills the line or the plane is repeated over the domain."""
     if domain is None:
         raise InputError("it varies in space, but the experiment has no domain. Set domain.x")
+    if profile.grid.dimension > domain.dimension:
+        width = f', as with --set "domain.y=[0, {profile.grid.lengths[1]:.10g}]"'
+        raise InputError(f"it varies in the plane, but the experiment's domain is a line. Set domain.y{width}")
     grid, values = domain if profile.grid.dimension == 2 else domain.line(0), np.array(list(profile.values.values()))
     if profile.is_unbounded:
-        grid, values = _repeated(profile, grid)
+        values = _repeated(profile.grid, values, grid)
     else:
         _require_same_domain(profile.grid, domain)
     places = dict(zip(AXES, grid.resized(values.shape[1:]).axes(), strict=False))

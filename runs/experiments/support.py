@@ -84,7 +84,7 @@ _NOT_STEADY = (Feature.IN_TIME, Feature.DATA_IN_TIME, Feature.MAP, Feature.STEP,
 _NO_PATTERN = (*_NOT_STEADY, *_VARYING, Feature.PLANE, Feature.CHANNEL)
 _IN_THE_PLANE = dict.fromkeys(
     (Feature.PLANE, Feature.CHANNEL),
-    "{key}: {purpose} needs a one-dimensional model. For stripes, use --set domain.y=none",
+    "{key}: {purpose} needs a one-dimensional model. For stripes in the plane add --plane, or use --set domain.y=none",
 )
 _NEEDS_LENGTH = {Feature.NO_DOMAIN: "{key}: this is required, unless --wavelength is given"}
 _TRACK_INSTEAD = "To measure it, simulate an invasion and give the run to mottle fronts"
@@ -114,6 +114,7 @@ SUPPORT = {
     "turing --finite": Use("a Turing analysis", refused=(*_NOT_A_PLAIN_FLOW, Feature.NO_DOMAIN, *_OPEN)),
     "steady": Use("a steady state", refused=(*_NOT_STEADY, Feature.NO_DOMAIN), messages=_NEEDS_LENGTH),
     "steady --wavelength": Use("a periodic pattern", refused=_NO_PATTERN, ignored=_BOUNDARIES, messages=_IN_THE_PLANE),
+    "steady --plane": Use("a periodic pattern", refused=(*_NOT_STEADY, *_VARYING), ignored=_BOUNDARIES),
     "balloon": Use("a Busse balloon", refused=_NO_PATTERN, ignored=_BOUNDARIES, messages=_IN_THE_PLANE),
     "speed --predict-only": Use("a front's speed", refused=_NO_STEADY_FRONT, ignored=_BOUNDARIES),
     "speed": Use(

@@ -6,6 +6,8 @@ from ..experiments.stored_profiles import UNBOUNDED
 from .record import ResultRecord, rounded
 
 _LINEARISED = "The equations were linearised exactly about a uniform equilibrium"
+_GINZBURG_LANDAU = "At Hopf points the model was reduced to a complex Ginzburg-Landau equation."
+_TRANSVERSE = "The patterns were taken as stripes in the plane, and the Bloch waves also had a wavenumber along them."
 _SPACES = {
     "spectral": "a Fourier or cosine series",
     "stencil": "conservative finite differences",
@@ -59,6 +61,12 @@ def bifurcate(record: ResultRecord) -> Iterator[str]:
         yield "Limit cycles were solved by multiple shooting and continued too, with their Floquet multipliers."
     if "along" in summary:
         yield f"Curves of bifurcations were continued with {record.symbol(summary['along'])} as a second parameter."
+    if summary.get("codimension_two"):
+        yield "Points of codimension two were located as the zeros of test functions along those curves."
+    if any(curve["kind"] == "cycle-fold" for curve in summary.get("curves", [])):
+        yield "Folds of limit cycles were continued in both parameters by multiple shooting."
+    if any("ginzburg_landau" in point for point in summary["points"]):
+        yield _GINZBURG_LANDAU
 
 
 def orbit(record: ResultRecord) -> Iterator[str]:
@@ -91,19 +99,31 @@ def turing(record: ResultRecord) -> Iterator[str]:
         yield f"Repeating that for a series of values of {record.symbol(summary['along'])} gave the curves."
     if any(threshold.get("criticality") for threshold in summary["thresholds"]):
         yield "Criticality was found from the cubic (Stuart-Landau) amplitude equation."
+    if any("plane" in threshold for threshold in summary["thresholds"]):
+        yield "The pattern in the plane was predicted by the amplitude equations for stripes, squares and hexagons."
+    if any("c1" in point for point in summary.get("turing_hopf", [])):
+        yield "The normal form at each Turing-Hopf point came from a reduction to the centre manifold."
+    if any("ginzburg_landau" in point for point in summary.get("hopf", [])):
+        yield _GINZBURG_LANDAU
 
 
 def steady(record: ResultRecord) -> Iterator[str]:
     summary = record.summary
     is_periodic_pattern = summary["boundary"] == UNBOUNDED
     subject = "The periodic pattern on the whole line" if is_periodic_pattern else "The solution on the domain"
+    if "lattice" in summary:
+        subject = f"Each pattern on the {summary['lattice']} lattice"
     space = _SPACES["spectral" if is_periodic_pattern else summary.get("method")]
     yield (
         f"{subject} was discretised by {space}, and solved by damped Newton iterations with the exact Jacobian. Its "
         "stability was found from the rightmost eigenvalues of that Jacobian."
     )
-    if is_periodic_pattern:
+    if "lattice" in summary:
+        yield "That covered all perturbations that are periodic on the lattice."
+    elif is_periodic_pattern:
         yield "Perturbations of other wavelengths were examined as Bloch waves, by Hill's method."
+    if "plane" in summary:
+        yield _TRANSVERSE
     if "branches" in summary:
         yield f"Branches were followed in {record.varied} by pseudo-arclength continuation."
 
@@ -124,6 +144,8 @@ def balloon(record: ResultRecord) -> Iterator[str]:
         f"discretised by Fourier series and followed in {record.varied} by pseudo-arclength continuation. Their "
         "stability to perturbations of all wavelengths was found from Bloch waves, by Hill's method."
     )
+    if "plane" in record.summary:
+        yield _TRANSVERSE
 
 
 def _predicted_speed(record: ResultRecord) -> str:

@@ -21,7 +21,7 @@ _DIMENSIONS = {
     "orbit": ("first", "second", "field", "exponent", "sample"),
     "dispersion": ("k", "branch"),
     "turing": ("vary", "row", "column"),
-    "steady": ("sample", "field", "x", "y", "place", "place_y", "bloch", "rank"),
+    "steady": ("sample", "field", "x", "y", "place", "place_y", "bloch", "rank", "transverse"),
     "balloon": ("interval", "wave", "state"),
     "speed": ("time", "front", "vary", "t", "field", "x", "xi"),
     "fronts": ("front", "t", "field", "x"),

@@ -102,9 +102,9 @@ def speed(source, key, **options):
     return mottle.summary(mottle.speed(source, ahead={"u": 0}, **options))[key]
 
 
-def onset(source):
+def onset(source, **options):
     """The wavenumber 1 begins to grow on the state 0 at r = 1."""
-    branch = mottle.steady(source, wavelength="2*pi", at={"u": 0}, vary="r=0.99:1.01")
+    branch = mottle.steady(source, wavelength="2*pi", at={"u": 0}, vary="r=0.99:1.01", **options)
     return mottle.summary(branch)["points"][0]["value"]
 
 
@@ -128,6 +128,7 @@ QUESTIONS = {
     "turing --finite": (lambda source: thresholds(source, finite=True), []),
     "steady": (lambda source: float(mottle.steady(source, at={"u": 1})["profile"].sel(field="u").median()), 1),
     "steady --wavelength": (onset, 1),
+    "steady --plane": (lambda source: onset(source, plane=True), 1),
     "balloon": (onset_in_balloon, 1),
     "speed --predict-only": (lambda source: speed(source, "predicted", predict_only=True), 2),
     "speed": (lambda source: speed(source, "measured"), 2),
@@ -139,7 +140,17 @@ IN_HABITAT = {Feature.IN_SPACE: 1, Feature.DATA_IN_SPACE: 1.005}
 #: In a short run a pulled front is slow by about 3/(2t). A drift between walls changes the mean a little.
 TOLERANCES = {"speed": 2e-3, "fronts": 0.2, "history": 2e-3}
 #: These rows compile or simulate anew for most features.
-SLOW_ROWS = ("simulate", "bifurcate", "steady", "steady --wavelength", "balloon", "speed", "fronts", "history")
+SLOW_ROWS = (
+    "simulate",
+    "bifurcate",
+    "steady",
+    "steady --wavelength",
+    "steady --plane",
+    "balloon",
+    "speed",
+    "fronts",
+    "history",
+)
 
 
 def cells():

@@ -1,0 +1,198 @@
+"""Stripes, hexagons and squares on a lattice: the branches that leave each stationary onset of its wavelength.
+
+Hexagons and squares have the lattice's symmetries, and a `LatticeSeries`. Stripes have a series on a line.
+"""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.arrays import SOLVER_NOISE, Array, Span, own_units
+from ...core.errors import InputError
+from ...core.matrices import eigenvalues
+from ...models.linear import CRITICAL, Linearisation
+from ...ode.bifurcations.centre_manifold import CentreManifold
+from ...pde.spectral.lattice_series import MIN_RADIUS, LatticeSeries
+from ...pde.spectral.lattices import Lattice
+from ...turing.selection import plane_coefficients
+from ..continuation.branch import Branch, Departure, onset_point
+from ..continuation.curve import STEP_IN_FIELDS, change_of_state, curve_near
+from ..continuation.families import Family
+from ..continuation.switching import departure, has_reached, with_constrained
+from ..solutions.guesses import is_symmetric
+from ..solutions.solution import Solution, SteadySetting
+from .from_onsets import OnsetDiagram
+from .onsets import Onset, branch_through, uniform_point, uniform_solution
+
+#: A branch's first point has at most this share of the amplitude at which the cubic theory has its first bifurcation.
+_BEFORE_BIFURCATION = 0.3
+#: Against a field's size, the least amplitude of that point. Bifurcations below it lie within 1e-8 of the onset.
+_LEAST_AMPLITUDE = 1e-4
+#: Against a field's size, the modes of the state on which a model's symmetry is tried.
+_TRIAL_AMPLITUDE = 1e-2
+
+NOT_ISOTROPIC = (
+    "--lattice needs a model that is the same in all directions, and so has no drift. dx acts along x alone, so write "
+    "a flux in the plane as div(u*grad(v)). For bands on a slope, use --plane"
+)
+
+
+class Planform(NamedTuple):
+    #: "stripes", "hexagons" or "squares".
+    name: str
+    #: That of its modes, against the critical vector. Only for hexagons is the other sign another pattern.
+    sign: int = 1
+
+
+_PLANFORMS = {
+    "hexagonal": (Planform("stripes"), Planform("hexagons"), Planform("hexagons", -1)),
+    "square": (Planform("stripes"), Planform("squares")),
+}
+
+
+def _fundamental(solution: Solution) -> Array:
+    """Each field's coefficient of exp(ik₁x)."""
+    space = solution.space
+    return solution.state[:, 1] / (space.orbits.weights[1] if isinstance(space, LatticeSeries) else math.sqrt(2))
+
+
+def shape_of(solution: Solution) -> list[str]:
+    """For each field. One without the fundamental modes has "hexagons" that are neither spots nor holes."""
+    space = solution.space
+    if not isinstance(space, LatticeSeries) or space.lattice.name == "square":
+        return ["squares" if isinstance(space, LatticeSeries) else "stripes"] * len(solution.state)
+    shares = _fundamental(solution) / np.maximum(solution.variations, SOLVER_NOISE * solution.sizes)
+    return ["spots" if share > CRITICAL else "holes" if share < -CRITICAL else "hexagons" for share in shares]
+
+
+def _manifold_at(setting: SteadySetting, equilibrium: Array) -> CentreManifold | None:
+    """None unless the mode that is neutral at the setting's wavelength is stationary."""
+    linear, k = Linearisation(setting.model), 2 * np.pi / setting.length
+    _, critical, _ = rates = np.abs(eigenvalues(linear.matrix(equilibrium, k * np.arange(3))))
+    return CentreManifold(linear, equilibrium, rates.max()) if critical.min() < CRITICAL * rates.max() else None
+
+
+def _first_bifurcation(manifold: CentreManifold, k: float) -> float:
+    """The least amplitude at which hexagons fold, or hexagons or stripes change their stability."""
+    with suppress(np.linalg.LinAlgError):
+        quadratic, landau, hexagon, *_ = plane_coefficients(manifold, k)
+        if not quadratic.is_degenerate:
+            g, h = landau.value.real, hexagon.value.real
+            return abs(quadratic.value) / max(2 * abs(g + 2 * h), abs(g - h))
+    return math.inf
+
+
+def _no_larger_than(amplitude: float, family: Family, first: Departure) -> Departure:
+    """With its first point moved towards the onset, so that no special point is passed over."""
+    origin, point = first.origin.point, first.point
+    own = np.linalg.norm(_fundamental(point.solution)[: len(point.solution.setting.model.fields)])
+    if not (share := max(amplitude / own, _LEAST_AMPLITUDE / (STEP_IN_FIELDS * first.step))) < 1:
+        return first
+    curve = curve_near(family, point.solution, point.value, False, first.sizes)
+    direction = change_of_state(point.solution.space.variation(point.solution.state))
+    found = curve.correct(origin.z + share * direction, direction)
+    return replace(first, point=found, step=share * first.step) if found else first
+
+
+def _require_isotropy(family: Family, setting: SteadySetting, equilibrium: Array, space: LatticeSeries) -> None:
+    uniform = uniform_solution(setting, equilibrium, space).state
+    modes = _TRIAL_AMPLITUDE * own_units(uniform[:, :1]) * np.random.default_rng(0).uniform(-1, 1, uniform.shape)
+    if not all(space.keeps_symmetry(trial, uniform + modes) for trial in family.trials(setting)):
+        raise InputError(NOT_ISOTROPIC)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LatticeDiagram(OnsetDiagram):
+    """Of one planform. `lattice_branches` gives those of all."""
+
+    lattice: Lattice
+    planform: Planform = Planform("stripes")
+
+    on_infinite_line = False
+
+    def setting_across(self, span: Span) -> SteadySetting:
+        return replace(super().setting_across(span), lattice=self.lattice)
+
+    def _leaving_symmetric(
+        self, family: Family, setting: SteadySetting, onset: Onset, vector: Array
+    ) -> Departure | None:
+        point = uniform_point(
+            family, setting, onset.value, onset.equilibrium, space := LatticeSeries.up_to(self.lattice, MIN_RADIUS)
+        )
+        mode = np.zeros((len(setting.model.all_fields), space.size))
+        mode[: len(vector), 1] = self.planform.sign * vector
+        return departure(family, onset_point(point), with_constrained(point.solution, mode))
+
+    def leaving(self, family: Family, setting: SteadySetting, onset: Onset) -> Departure | None:
+        there, k = family.at(setting, onset.value), 2 * np.pi / self.wavelength
+        _require_isotropy(family, there, onset.equilibrium, LatticeSeries.up_to(self.lattice, MIN_RADIUS))
+        if (manifold := _manifold_at(there, onset.equilibrium)) is None:
+            return None
+        if self.planform.name == "stripes":
+            first = super().leaving(family, setting, onset)
+        else:
+            first = self._leaving_symmetric(family, setting, onset, manifold.critical(0j, k).mode.vector.real)
+        if first is None or self.lattice.name == "square":
+            return first
+        return _no_larger_than(_BEFORE_BIFURCATION * _first_bifurcation(manifold, k), family, first)
+
+    def onsets(self, family: Family, setting: SteadySetting) -> list[Onset]:
+        """The stationary ones."""
+        found = super().onsets(family, setting)
+        return [onset for onset in found if _manifold_at(family.at(setting, onset.value), onset.equilibrium)]
+
+    def is_known(self, branches: list[Branch], first: Departure) -> bool:
+        """Whether one of them comes back to this onset in the same planform."""
+        own = first.point.solution
+
+        def is_alike(branch: Branch) -> bool:
+            last = branch.samples[-2].solution
+            overlap = float(_fundamental(last) / own.sizes @ (_fundamental(own) / own.sizes))
+            return type(last.space) is type(own.space) and (self.planform.name != "hexagons" or overlap > 0)
+
+        returning = [branch for branch in branches if branch.ends[1] == "onset" and is_alike(branch)]
+        ends = [replace(branch, samples=branch.samples[1:]) for branch in returning]
+        return has_reached(ends, self.tracer.family, first.origin.point)
+
+    def _with_exact_end(self, branch: Branch) -> Branch:
+        """Hexagons meet a uniform state at an angle, so the extrapolation to an onset at their end is rough."""
+        (before, last), family = branch.samples[-2:], self.tracer.family
+        if branch.ends[1] != "onset" or not isinstance(space := last.solution.space, LatticeSeries):
+            return branch
+        model, strongest = self.setting.model, np.abs(before.solution.state / before.solution.sizes[:, None])[:, 1:]
+        k = space.unit(self.setting) * space.orbits.radii[1 + strongest.max(0).argmax()]
+        equilibria = branch_through(
+            model, self.index, family.span, last.solution.means[: len(model.fields)], last.value
+        )
+        onset = min(equilibria.onsets(k) if equilibria else (), key=lambda at: abs(at.value - last.value), default=None)
+        if onset is None:
+            return branch
+        point = uniform_point(family, self.setting, onset.value, onset.equilibrium, space)
+        exact = replace(last, solution=point.solution, value=onset.value, event=onset_point(point))
+        return replace(branch, samples=[*branch.samples[:-1], exact])
+
+    def with_returns(self, branch: Branch) -> list[Branch]:
+        return list(map(self._with_exact_end, super().with_returns(branch)))
+
+
+def lattice_branches(diagram: LatticeDiagram) -> tuple[list[Branch], list[float]]:
+    """Those of every planform; and the onsets from which one could not be started."""
+    family = diagram.tracer.family
+    if not is_symmetric(*(trial.model for trial in family.trials(diagram.setting))):
+        raise InputError(NOT_ISOTROPIC)
+    branches, unreached, has_onset = list[Branch](), list[float](), bool(diagram.onsets(family, diagram.setting))
+    for planform in _PLANFORMS[diagram.lattice.name]:
+        own = replace(diagram, planform=planform)
+        branches += own.from_onsets(branches) if has_onset else own.first_branches(own.entering())
+        unreached += own.unreached
+    return branches, list(dict.fromkeys(unreached))
+
+
+def first_pattern(branch: Branch) -> Solution:
+    """The sample that gives the branch its shape."""
+    patterns: Iterator[Solution] = (sample.solution for sample in branch.samples if not sample.solution.is_uniform)
+    return next(patterns, branch.samples[0].solution)

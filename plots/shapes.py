@@ -1,0 +1,78 @@
+"""The map of shapes: a Turing curve, coloured by the pattern that appears first."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+
+from ..runs.storage.datasets import summary
+from .labels import Labels
+from .panels import View
+from .regimes import regime_diagram
+from .special_points import SHAPE_COLOURS, mark
+from .style import GREY, LINES
+
+_CHANGES = {"shape": ("D", "shape changes"), "criticality": ("s", "criticality changes")}
+
+_Entry = dict[str, Any]
+
+
+def mark_changes(axes: Any, report: _Entry, labels: Labels) -> None:
+    # Older results have none.
+    for change in report.get("changes", []):
+        marker, name = _CHANGES[change["kind"]]
+        mark(axes, (change["along"], change["value"]), marker, labels.text(name))
+
+
+def _steps(thresholds: list[_Entry], rows: list[float]) -> list[tuple[_Entry, _Entry]]:
+    """Pairs in successive rows that are alike, if each is the nearest to the other."""
+
+    def nearest(own: _Entry, along: float) -> _Entry | None:
+        keys = ("unstable", "compare")
+        alike = [other for other in by_row[along] if all(other[key] == own[key] for key in keys)]
+        return min(alike, key=lambda other: abs(other["value"] - own["value"]), default=None)
+
+    by_row = {along: [entry for entry in thresholds if entry["along"] == along] for along in rows}
+    pairs = ((own, nearest(own, after)) for before, after in itertools.pairwise(rows) for own in by_row[before])
+    return [(own, other) for own, other in pairs if other and nearest(other, own["along"]) is own]
+
+
+def _meeting(first: _Entry, last: _Entry, changes: list[_Entry]) -> tuple[float, float]:
+    """Where the looks of two neighbouring thresholds meet."""
+    reach = abs(last["value"] - first["value"])
+    for change in changes:
+        is_between = first["along"] <= change["along"] <= last["along"] and change["compare"] == first["compare"]
+        if is_between and abs(change["value"] - first["value"]) <= 2 * reach:
+            return change["along"], change["value"]
+    return (first["along"] + last["along"]) / 2, (first["value"] + last["value"]) / 2
+
+
+def shapes_panel(axes: Any, view: View) -> None:
+    report, labels = summary(view.result), view.labels
+    regime_diagram(axes, view.result, not view.is_overlay, labels, has_turing_curve=False)
+    stationary = [entry for entry in report["thresholds"] if entry["kind"] == "turing"]
+    field = view.fields(list(stationary[0]["state"]))[0]
+    curves: dict[tuple[str | None, bool], list[list[tuple[float, float]]]] = {}
+
+    def extend(entry: _Entry, start: tuple[float, float], end: tuple[float, float]) -> None:
+        shape = (entry.get("plane", {}).get("shape") or {}).get(field)
+        own = curves.setdefault((shape, entry["criticality"] == "subcritical"), [])
+        if curve := next((curve for curve in own if curve[-1] == start), None):
+            curve.append(end)
+        else:
+            own.append([start, end])
+
+    for first, last in _steps(stationary, np.unique(view.result["row"].values).tolist()):
+        extend(first, (first["along"], first["value"]), middle := _meeting(first, last, report["changes"]))
+        extend(last, middle, (last["along"], last["value"]))
+    for (shape, is_subcritical), own in curves.items():
+        name = labels.text(f"{shape} of {{}}", field) if shape else labels.text("Turing curve")
+        label = f"{name} ({labels.text('stripes subcritical')})" if is_subcritical else name
+        for curve in own:
+            style = {
+                "color": SHAPE_COLOURS.get(shape or "", GREY),
+                "linestyle": LINES[is_subcritical],
+                "linewidth": 2.6,
+            }
+            axes.plot(*np.transpose(curve), label=label, **style)
+    mark_changes(axes, report, labels)

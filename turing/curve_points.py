@@ -1,0 +1,108 @@
+"""Points on a curve of thresholds at which a test changes its sign: Turing-Hopf points, and changes of shape.
+
+The test is compared between neighbouring rows. Its zero is located by Brent's method in the rows' parameter, and for
+each trial the threshold is found again.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from ..core.arrays import ACCUMULATED_ROUNDING, SOLVER_NOISE, Array
+from ..models.linear import CRITICAL
+from .following import follow
+from .thresholds import EquilibriumGrid, Threshold
+
+#: From a threshold to some numbers, any of which may change its sign. 0 or NaN means that it has none.
+ThresholdTest = Callable[[Threshold], Array]
+
+#: The secant method's second point lies this share of the varied parameter's range from its first.
+_FIRST_STEP = 1e-6
+
+
+class _CurveLost(Exception):
+    """Between two rows, the thresholds belong to different curves."""
+
+
+def _neighbours(thresholds: list[Threshold]) -> Iterator[tuple[int, int]]:
+    """Those in successive rows that are alike, if each is the nearest to the other."""
+
+    def nearest(index: int, row: int) -> int | None:
+        own = thresholds[index]
+        alike = [
+            i for i in rows.get(row, ()) if (thresholds[i].kind, thresholds[i].unstable) == (own.kind, own.unstable)
+        ]
+        return min(alike, key=lambda i: abs(thresholds[i].value - own.value), default=None)
+
+    rows: dict[int, list[int]] = {}
+    for index, threshold in enumerate(thresholds):
+        rows.setdefault(threshold.row, []).append(index)
+    for index, threshold in enumerate(thresholds):
+        if (following := nearest(index, threshold.row + 1)) is not None and nearest(following, threshold.row) == index:
+            yield index, following
+
+
+def _between(equilibria: EquilibriumGrid, first: Threshold, last: Threshold, share: float) -> Threshold:
+    """The threshold at this share of the way from one row to the next."""
+    from scipy.optimize import root_scalar
+
+    guess, indicator = (
+        first.parameters + share * (last.parameters - first.parameters),
+        equilibria.indicators[first.kind],
+    )
+    (low, high), index = equilibria.values[[0, -1]], equilibria.index
+
+    def rows_at(value: float) -> tuple[Array, Array]:
+        parameters = guess[None].copy()
+        parameters[0, index] = np.clip(value, low, high)
+        states = follow(equilibria.kinetics, first.state, first.parameters, parameters)
+        if not np.isfinite(states).all():
+            raise _CurveLost
+        return states, parameters
+
+    def height(value: float) -> float:
+        return float(equilibria.scan.peak(indicator, *rows_at(value)).value[0])
+
+    step = _FIRST_STEP * min(high - low, abs(guess[index]) or np.inf)
+    start = guess[index], guess[index] + (step if 2 * guess[index] < low + high else -step)
+    found = root_scalar(height, x0=start[0], x1=start[1], xtol=CRITICAL * step, rtol=ACCUMULATED_ROUNDING)
+    if not found.converged or not low <= found.root <= high:
+        raise _CurveLost
+    states, parameters = rows_at(found.root)
+    peak = equilibria.scan.exact_peak(indicator, states, parameters)
+    roots = equilibria.scan.characteristics(states, parameters, peak.k[:, None], peak.angle[:, None]).roots().ravel()
+    frequency = abs(roots[np.nanargmin(np.abs(roots.real))].imag) if first.frequency else 0.0
+    wavenumber = float(peak.k[0]) if first.wavenumber else 0.0
+    return replace(
+        first, value=found.root, wavenumber=wavenumber, frequency=frequency, state=states[0], parameters=parameters[0]
+    )
+
+
+def _zero_between(
+    equilibria: EquilibriumGrid, first: Threshold, last: Threshold, test: ThresholdTest, entry: int
+) -> Threshold | None:
+    from scipy.optimize import brentq
+
+    @cache
+    def at(share: float) -> Threshold:
+        return {0.0: first, 1.0: last}.get(share) or _between(equilibria, first, last, share)
+
+    try:
+        return at(brentq(lambda share: test(at(share))[entry], 0.0, 1.0, xtol=SOLVER_NOISE, disp=False))
+    except (_CurveLost, np.linalg.LinAlgError, ValueError):
+        return None
+
+
+def sign_changes(
+    equilibria: EquilibriumGrid, thresholds: list[Threshold], values: list[Array], test: ThresholdTest
+) -> Iterator[tuple[int, Threshold]]:
+    """Of a test that has these values at the thresholds, each with the index of the entry that changes.
+
+    Such a point may be a zero of that entry, a pole or a jump.
+    """
+    for i, j in _neighbours(thresholds):
+        for entry in np.flatnonzero(values[i] * values[j] < 0).tolist():
+            if found := _zero_between(equilibria, thresholds[i], thresholds[j], test, entry):
+                yield entry, found

@@ -1,0 +1,162 @@
+"""Pattern selection in the plane, by the cubic amplitude equations at a stationary threshold.
+
+Three modes whose wave vectors add up to zero make a hexagon, and obey
+
+    A₁' = μ A₁ + a conj(A₂A₃) + (g|A₁|² + h(|A₂|² + |A₃|²)) A₁,     μ = σ (p - p_c).
+
+Any other mode B adds a term in |B|² A₁, whose coefficient depends on the angle between the two. Stripes, squares and
+hexagons have one, two and three modes of one amplitude R. Each of them is tested against the modes of the other two.
+See Hoyle, Pattern Formation (2006).
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.arrays import PRINTED_PRECISION, Array, Span
+from ..models.linear import CRITICAL
+from ..models.model import GENERIC
+from ..ode.bifurcations.centre_manifold import CentreManifold, Coefficient
+from .instability import leading_uniform_root
+from .landau import Reduction
+from .scan import growth
+
+#: The theory fails once the harmonics of the hexagons at the threshold reach this share of their fundamental mode.
+_MAX_HARMONICS = 0.25
+
+_OTHER_MODES_GROW = "the uniform state is already unstable to other modes"
+_NO_SATURATION = "the cubic terms do not stop the growth, so the pattern jumps to a large amplitude"
+_TOO_LARGE = "the quadratic term is so strong that the first hexagons are not small"
+_DEGENERATE = "the cubic terms are degenerate, so that higher ones decide"
+
+
+class PlaneCoefficients(NamedTuple):
+    """a, g and h of the equations above, and the cubic coefficients for modes at 90° and at 30°."""
+
+    quadratic: Coefficient
+    landau: Coefficient
+    hexagon: Coefficient
+    square: Coefficient
+    oblique: Coefficient
+    #: h without the response to A₁A₂, as it is usually published.
+    published_hexagon: Coefficient
+
+    def agrees_with(self, other: "PlaneCoefficients") -> bool:
+        pairs = zip(self, other, strict=True)
+        return all(abs(own.value - theirs.value) <= PRINTED_PRECISION * own.scale for own, theirs in pairs)
+
+
+@dataclass(frozen=True)
+class Selection:
+    coefficients: PlaneCoefficients
+    #: For each field: "spots", "holes", "hexagons" if their sign is open, "stripes" or "squares". None if unknown.
+    shape: list[str] | None
+    #: The range of the parameter in which each pattern is stable. It is empty if the theory does not apply.
+    stable: dict[str, Span]
+    #: Why the theory does not apply.
+    objection: str | None
+
+
+def plane_coefficients(manifold: CentreManifold, wavevector: complex, sense: int = 1) -> PlaneCoefficients:
+    """The other modes are turned from this one, anticlockwise if `sense` is 1."""
+    first = manifold.critical(0j, wavevector)
+    second, third, across, oblique = (
+        manifold.critical(0j, wavevector * np.exp(1j * sense * np.radians(angle))).mode for angle in (120, 240, 90, 30)
+    )
+    published, complete = manifold.resonant_cubics(first, second)
+    return PlaneCoefficients(
+        quadratic=manifold.quadratic(first, second.conjugate(), third.conjugate()),
+        landau=manifold.own_cubic(first),
+        hexagon=complete,
+        square=manifold.cross_cubic(first, across),
+        oblique=manifold.cross_cubic(first, oblique),
+        published_hexagon=published,
+    )
+
+
+def _stable_growth_rates(coefficients: PlaneCoefficients) -> dict[str, Span]:
+    """The range of μ for each pattern that is stable anywhere.
+
+    A foreign mode grows on a pattern at the rate μ + R² Σ (its cubic coefficients), plus |a| R if it forms a hexagon
+    with one of the pattern's modes.
+    """
+    _, g, h, square, oblique, _ = (part.value.real for part in coefficients)
+    a, ranges = 0.0 if coefficients.quadratic.is_degenerate else abs(coefficients.quadratic.value.real), {}
+    if max(h, square) < g < 0:
+        ranges["stripes"] = (-g * (a / (g - h)) ** 2, math.inf)
+    if g < square and h + oblique < g + square < 0:
+        ranges["squares"] = (-(g + square) * (a / (g + square - h - oblique)) ** 2, math.inf)
+    if (total := g + 2 * h) < 0:
+        # They have μ = -a R - total R², and are stable from their fold until stripes or squares invade.
+        at_fold, invasions = -a / (2 * total), (g - h, square + 2 * oblique - total)
+        largest = min((a / invasion for invasion in invasions if invasion > 0), default=math.inf)
+        if largest > at_fold:
+            ranges["hexagons"] = (at_fold * (-a - total * at_fold), largest * (-a - total * largest))
+    return ranges
+
+
+def _saturations(coefficients: PlaneCoefficients) -> dict[str, Coefficient]:
+    """For each pattern, the coefficient of R³ divided by the number of its modes."""
+    landau = coefficients.landau
+    return {
+        "stripes": landau,
+        "squares": landau.plus(coefficients.square).times(1 / 2),
+        "hexagons": landau.plus(coefficients.hexagon.times(2)).times(1 / 3),
+    }
+
+
+def _shape(coefficients: PlaneCoefficients, vector: Array, stable: dict[str, Span]) -> list[str] | None:
+    if not coefficients.quadratic.is_degenerate:
+        # A field that takes no part in the mode has only the hexagon's harmonics.
+        names = {1: "spots", -1: "holes", 0: "hexagons"}
+        return [names[int(sign)] for sign in np.sign(coefficients.quadratic.value.real * vector.real)]
+    if not stable:
+        return None
+    # The equations descend a potential, whose depth at a pattern is inverse to its saturation.
+    deepest = max(stable, key=lambda name: _saturations(coefficients)[name].value.real)
+    return [deepest] * len(vector)
+
+
+def first_shape_tests(reduction: Reduction) -> list[float]:
+    """Numbers that change their signs where the shape does: one for each field, and one for stripes and squares."""
+    coefficients = plane_coefficients(reduction.manifold, reduction.threshold.wavenumber)
+    signs = np.sign(reduction.own.mode.vector.real)
+    saturations = _saturations(coefficients)
+    can_be_stripes = coefficients.quadratic.is_degenerate and saturations["stripes"].criticality == "supercritical"
+    of_squares = saturations["stripes"].minus(saturations["squares"]).sign_test if can_be_stripes else 0.0
+    return [*(coefficients.quadratic.sign_test * signs), of_squares]
+
+
+def _other_modes_grow(reduction: Reduction) -> bool:
+    scan, rows = reduction.equilibria.scan, (reduction.state[None], reduction.parameters[None])
+    fastest = max(leading_uniform_root(scan, *rows)[0].real, scan.peak(growth, *rows).value[0])
+    return bool(fastest > CRITICAL * scan.rate)
+
+
+def _objection(reduction: Reduction, coefficients: PlaneCoefficients, wavenumber: float) -> str | None:
+    saturations, manifold = _saturations(coefficients), reduction.manifold
+    if any(part.criticality == "subcritical" for part in saturations.values()):
+        return _NO_SATURATION
+    differences = [coefficients.landau.minus(cross) for cross in (coefficients.hexagon, coefficients.square)]
+    if any(part.is_degenerate for part in (*saturations.values(), *differences)):
+        return _DEGENERATE
+    amplitude = abs(coefficients.quadratic.value / saturations["hexagons"].value) / 3
+    first, *others = (manifold.critical(0j, wavenumber * np.exp(1j * angle)).mode for angle in np.radians([0, 60, 180]))
+    harmonics = max(manifold.size_against(manifold.response(first, other), first) for other in (first, *others))
+    return _TOO_LARGE if amplitude * harmonics > _MAX_HARMONICS else None
+
+
+def selection(reduction: Reduction, growth_slope: float) -> Selection | None:
+    """At a stationary threshold that has an amplitude equation. None unless all directions are alike."""
+    manifold, k = reduction.manifold, reduction.threshold.wavenumber
+    coefficients = plane_coefficients(manifold, k)
+    # The linear terms are known to be isotropic, but the others may not be.
+    if not coefficients.agrees_with(plane_coefficients(manifold, k * np.exp(1j * GENERIC), sense=-1)):
+        return None
+    objection = _OTHER_MODES_GROW if _other_modes_grow(reduction) else _objection(reduction, coefficients, k)
+    rates = {} if objection else _stable_growth_rates(coefficients)
+    ends = {name: reduction.threshold.value + np.divide(span, growth_slope) for name, span in rates.items()}
+    stable = {name: (float(own.min()), float(own.max())) for name, own in ends.items()}
+    return Selection(coefficients, _shape(coefficients, reduction.own.mode.vector, stable), stable, objection)
