@@ -64,3 +64,13 @@ def rough_eigenvalues(matrices: Array) -> Array:
         half = (pairs - of_others) / (2 * large + TINY)
         spread = np.sqrt(half * half - of_others)
     return scale * np.stack([large, half + spread, half - spread], -1)
+
+
+@np.errstate(all="ignore")
+def least_condition(matrices: Array) -> Array:
+    """The Perron root of |A⁻¹||A|: the least condition number that any units of the rows and columns give (Bauer)."""
+    matrices = np.nan_to_num(matrices)
+    is_regular = np.linalg.slogdet(matrices).logabsdet > -np.inf
+    inverses = np.linalg.inv(np.where(is_regular[..., None, None], matrices, np.eye(matrices.shape[-1])))
+    roots = np.abs(np.linalg.eigvals(np.nan_to_num(np.abs(inverses) @ np.abs(matrices))))
+    return np.where(is_regular, roots.max(-1), np.inf)

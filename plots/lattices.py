@@ -23,41 +23,45 @@ _IN_COLUMN = 3
 _PLACE_ON_BRANCH = 0.3
 
 
-def _shape(view: View, branch: int) -> str:
-    return summary(view.result)["branches"][branch]["shape"][view.fields()[0]]
+def _shapes(view: View) -> Array:
+    return view.result["shape"].sel(field=view.fields()[0]).values
 
 
 def _heights(view: View) -> Array:
     own = view.result.sel(field=view.fields()[0])
-    return (own["max"] - own["min"]).values
+    return own["profiles"].std(("place", "place_y")).values
 
 
 def _branches_panel(axes: Any, view: View) -> None:
     result, labels, report, heights = view.result, view.labels, summary(view.result), _heights(view)
     values, stable, branch = (result[name].values for name in ("value", "stable", "branch"))
     steps = np.flatnonzero(branch[1:] == branch[:-1])
-    for (number, is_stable), group in itertools.groupby(steps, lambda step: (branch[step], bool(stable[step]))):
-        own, shape = list(group), _shape(view, number)
-        part, style = (
-            slice(own[0], own[-1] + 2),
-            {"linewidth": 2.2} if is_stable else {"linewidth": 1.2, "linestyle": LINES[1]},
-        )
+    shapes = _shapes(view)
+    # A step from an onset has the shape of its other end.
+    of_steps = np.where(shapes[:-1] == "uniform", shapes[1:], shapes[:-1])
+    for (_, shape, is_stable), group in itertools.groupby(steps, lambda at: (branch[at], of_steps[at], stable[at])):
+        own = list(group)
+        part = slice(own[0], own[-1] + 2)
+        style = {"linewidth": 2.2} if is_stable else {"linewidth": 1.2, "linestyle": LINES[1]}
         label = labels.text(f"{'stable' if is_stable else 'unstable'} {shape}")
-        axes.plot(*curve_through(values[part], heights[part]), color=SHAPE_COLOURS[shape], label=label, **style)
+        axes.plot(
+            *curve_through(values[part], heights[part]), color=SHAPE_COLOURS.get(shape, GREY), label=label, **style
+        )
     mark_points(axes, result, heights, labels)
     axes.axhline(0, color=GREY, linewidth=0.8, zorder=0)
-    axes.set(xlabel=labels.axis(report["parameter"]), ylabel=labels.axis(view.fields()[0], "max − min of {}"))
+    axes.set(xlabel=labels.axis(report["parameter"]), ylabel=labels.axis(view.fields()[0], "standard deviation of {}"))
     lattice = labels.text(f"{report['lattice']} lattice")
     axes.set(title=f"{lattice}, {labels.text('wavelength')} {report['wavelength']:.6g}")
 
 
 def _chosen_samples(view: View) -> dict[str, int]:
-    """One from each branch, and from its stable part if it has one; by their letters."""
+    """One from each branch, and from its longest stable part if it has one; by their letters."""
     values, stable, branch = (view.result[name].values for name in ("value", "stable", "branch"))
     heights, rows = _heights(view), []
     for number in np.unique(branch):
         own = np.flatnonzero(branch == number)
-        own = own[stable[own].astype(bool)] if stable[own].any() else own
+        parts = np.split(own[stable[own].astype(bool)], np.flatnonzero(np.diff(own[stable[own].astype(bool)]) > 1) + 1)
+        own = max(parts, key=lambda part: np.ptp(values[part])) if stable[own].any() else own
         own = own[::-1] if heights[own[-1]] > heights[own[0]] else own
         places = np.array([values[own] / (np.ptp(values) or 1.0), heights[own] / (heights.max() or 1.0)])
         lengths = np.append(0, np.linalg.norm(np.diff(places), axis=0).cumsum())
@@ -76,7 +80,7 @@ def _pattern_panel(row: int, axes: Any, view: View, **bar: Any) -> None:
     colour_bar(axes, image, labels.axis(field), **bar)
     place = labels.value(report["parameter"], sample["value"].item(), 4)
     axes.set(xlabel=labels.axis("x"), ylabel=labels.axis("y"))
-    axes.set(title=f"{labels.text(_shape(view, sample['branch'].item()))}, {place}")
+    axes.set(title=f"{labels.text(sample['shape'].item())}, {place}")
 
 
 def _diagram_with_patterns(figure: Any, view: View) -> None:

@@ -105,6 +105,7 @@ _BY_COMMAND = {
     },
     "steady": {
         "sample": Meaning("number of the solution"),
+        "shape": Meaning("shape of the pattern"),
         "rms": Meaning("root mean square", Derived.FIELDS),
         "length": Meaning("wavelength, or length of the domain", "x"),
         "profile_length": Meaning("wavelength, or length of the domain", "x"),

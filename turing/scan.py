@@ -12,7 +12,7 @@ import numpy as np
 
 from ..core.arrays import ACCUMULATED_ROUNDING, EPSILON, Array
 from ..core.errors import InputError
-from ..core.matrices import determinant, eigenvalues
+from ..core.matrices import determinant, eigenvalues, least_condition
 from ..kernels.shapes import SHAPES
 from ..models.characteristic import Characteristic, largest
 from ..models.formulas.codegen import columns
@@ -85,6 +85,8 @@ def _bends(at_probes: Array, at_zero: Array, conserves: bool) -> Array:
     """The probes at which det J or tr J bends, for any of the states."""
     with np.errstate(all="ignore"):
         determinants, traces = np.abs(determinant(at_probes)), np.abs(np.trace(at_probes, axis1=2, axis2=3))
+        # If several equations share their highest derivative, the shortest waves show only its rounding.
+        determinants[_MIN_SIGNAL_TO_NOISE * EPSILON * least_condition(at_probes) > 1] = np.nan
         if conserves:
             # det J(0) is zero, so the longest waves show only its rounding, which has bends of its own.
             terms = np.abs(np.diagonal(at_zero, axis1=1, axis2=2)).prod(1)

@@ -153,7 +153,8 @@ def _on_lattice(
             f"{family.span[0]:g} to {family.span[1]:g}. Find a threshold and its wavenumber with mottle turing "
             "--plane, or choose another equilibrium with --at"
         )
-    return _Findings(branches=branches, warnings=messages.about_unreached(unreached, family.name))
+    notes = results.notes_on_shapes(branches, family.name)
+    return _Findings(branches=branches, notes=notes, warnings=messages.about_unreached(unreached, family.name))
 
 
 def _state(
@@ -375,6 +376,7 @@ def steady(
           y.
         - `mean` (sample, field), `min` (sample, field), `max` (sample, field), `rms` (sample, field): the mean, the
           extremes and the root mean square of each field over space.
+        - `shape` (sample, field): only with `lattice`. It is the shape of each field, as in the summary.
         - `profiles` (sample, field, place) or (sample, field, place, place_y): the solutions themselves.
         - `place` (place), `place_y` (place_y): the positions as fractions of `length` and `width`, since those may
           change along a branch.
@@ -387,7 +389,7 @@ def steady(
         - `wavelength`: the given wavelength, or else the shortest period of the solution on a periodic or no-flux line.
           It is None if there is none.
         - `lattice`, `plane`: only with those options. They are the lattice's name, and True.
-        - `shape`: only with `lattice`. For each field it is `spots`, `holes`, `stripes` or `squares`.
+        - `shape`: only with `lattice`. For each field it is `spots`, `holes`, `stripes`, `squares` or `uniform`.
         - `speed`, `speed_y`: the velocity towards larger x, and only in the plane towards larger y.
         - `fields`: for each field, its `min`, `max` and `mean` over space.
         - `stable`: whether no small disturbance grows. With `wavelength`, that includes disturbances of every other
@@ -415,7 +417,7 @@ def steady(
           - `changes_stability`: whether the branch is stable on just one side of the point. It is None at an end.
           - `branch`, `sample`: where the point lies in the arrays above.
         - `branches`: only with `vary`. For each branch, `values` has the parameter at its first and last samples.
-          With `lattice`, it also has its number `branch`, its `shape`, and the ranges in which it is `stable`.
+          With `lattice`, it also has its number `branch`, its first `shape`, and the ranges where it is `stable`.
           `ends` says why it stops at each:
           - `range`, `onset`: it leaves the range, or returns to a uniform state.
           - `joins`, `closed`: it meets a branch of higher symmetry, or its own start.

@@ -11,7 +11,7 @@ from ..branches.continuation.branch import Branch
 from ..branches.continuation.families import Family
 from ..branches.continuation.special_points import SpecialPoint
 from ..branches.continuation.switching import is_same_point
-from ..branches.search.on_lattice import first_pattern, shape_of
+from ..branches.search.on_lattice import shape_of
 from ..branches.solutions.solution import Solution
 from ..branches.spectra.spectrum import SolutionSpectrum, TransverseSpectrum
 from ..core.arrays import Array, Span
@@ -19,6 +19,7 @@ from ..pde.base.grid import AXES, Grid, fft_friendly_size
 from ..pde.spectral.galerkin import FourierSeries
 from ..runs.results import owners
 from ..runs.run_output import FieldRange
+from ..runs.storage.datasets import texts
 from ..runs.summaries import inlined, optional
 
 Variables = dict[str, Any]
@@ -199,10 +200,27 @@ def _bloch_and_wavenumber(event: SpecialPoint) -> tuple[float | None, float | No
 
 def _branch_entry(number: int, branch: Branch) -> BranchEntry:
     entry = BranchEntry(values=(branch.samples[0].value, branch.samples[-1].value), ends=branch.ends)
-    if (shape := _named_shape(first_pattern(branch))) is None:
+    patterns = (sample.solution for sample in branch.samples if not sample.solution.is_uniform)
+    if (shape := _named_shape(next(patterns, branch.samples[0].solution))) is None:
         return entry
     stable = [(low.value, high.value) for low, high in stable_intervals(branch)]
     return replace(entry, branch=number, shape=shape, stable=stable)
+
+
+def notes_on_shapes(branches: list[Branch], name: str) -> list[str]:
+    """Where the stable patterns of a branch on a lattice no longer have the shape that it began with."""
+    notes = []
+    for number, branch in enumerate(branches):
+        first = _branch_entry(number, branch).shape or {}
+        stable = [(own.value, _named_shape(own.solution) or {}) for own in branch.samples if own.stable_after]
+        for field, shape in first.items():
+            if values := [value for value, shapes in stable if shapes[field] not in (shape, "uniform")]:
+                notes.append(
+                    f"branch {number} begins with {shape} of {field}, but has the opposite shape where it is stable "
+                    f"for {name} from about {min(values):.4g} to {max(values):.4g}"
+                )
+                break
+    return notes
 
 
 def branch_part(family: Family, branches: list[Branch]) -> BranchPart:
@@ -245,6 +263,11 @@ def branch_variables(branches: list[Branch], shape: Sequence[int] | None) -> tup
         "branch": ("sample", owners([np.array(branch.samples) for branch in branches])),
         "profiles": ((*both, *places), profiles),
     }
+    if solutions[0].setting.lattice:
+        variables["shape"] = (
+            both,
+            texts([own for solution in solutions for own in shape_of(solution)]).reshape(least.shape),
+        )
     for axis, (speed, length) in enumerate([("speed", "length"), ("speed_y", "width")][: grid.dimension]):
         variables[speed] = ("sample", np.array([solution.velocity[axis] for solution in solutions], float))
         variables[length] = ("sample", np.array([_grid_of(solution).lengths[axis] for solution in solutions], float))

@@ -26,7 +26,7 @@ from .patterns import SEARCH_FACTOR, HeldModel, is_pattern
 _DETOUR_FACTOR = 5
 #: Such a detour is given up after so many steps.
 _MAX_DETOUR_STEPS = 40
-#: It is also given up once it needs twice the unknowns, and more than this number.
+#: It is also given up once it needs more unknowns than this, and on a line twice as many as at its start.
 _MAX_DETOUR_UNKNOWNS = 600
 #: A snaking branch would leave and return without end.
 _MAX_DETOURS = 8
@@ -84,8 +84,9 @@ class OnsetDiagram:
         family = self.tracer.family
         wider = replace(family, span=widened(family.span, _DETOUR_FACTOR))
         outwards = np.sign(last.value - np.mean(family.span))
-        max_unknowns = max(_MAX_DETOUR_UNKNOWNS, 2 * last.solution.state.size)
-        if last.value in wider.span:
+        unknowns = last.solution.state.size
+        max_unknowns = max(_MAX_DETOUR_UNKNOWNS, 2 * unknowns if last.solution.space.dimension == 1 else 0)
+        if last.value in wider.span or unknowns > max_unknowns:
             return None
         setting = wider.at(replace(last.solution.setting, model=self.setting_across(wider.span).model), last.value)
         start = start_on(wider, replace(last.solution, setting=setting), last.value, self.on_infinite_line, outwards)

@@ -4,7 +4,6 @@ Hexagons and squares have the lattice's symmetries, and a `LatticeSeries`. Strip
 """
 
 import math
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -60,13 +59,23 @@ def _fundamental(solution: Solution) -> Array:
     return solution.state[:, 1] / (space.orbits.weights[1] if isinstance(space, LatticeSeries) else math.sqrt(2))
 
 
+def _islands_less_lakes(values: Array) -> int:
+    """The Euler characteristic of where a periodic field lies above the middle of its range."""
+    is_high = values > (values.max() + values.min()) / 2
+    along_x, along_y = (is_high & np.roll(is_high, 1, axis) for axis in (0, 1))
+    return int(is_high.sum() - along_x.sum() - along_y.sum() + (along_x & np.roll(along_x, 1, 1)).sum())
+
+
 def shape_of(solution: Solution) -> list[str]:
-    """For each field. One without the fundamental modes has "hexagons" that are neither spots nor holes."""
-    space = solution.space
-    if not isinstance(space, LatticeSeries) or space.lattice.name == "square":
-        return ["squares" if isinstance(space, LatticeSeries) else "stripes"] * len(solution.state)
-    shares = _fundamental(solution) / np.maximum(solution.variations, SOLVER_NOISE * solution.sizes)
-    return ["spots" if share > CRITICAL else "holes" if share < -CRITICAL else "hexagons" for share in shares]
+    """For each field. A hexagonal pattern has spots if its high parts are separate, and holes if they are joined."""
+    space, is_uniform = solution.space, solution.variations <= SOLVER_NOISE * solution.sizes
+    if not isinstance(space, LatticeSeries):
+        shapes = np.array("stripes")
+    elif space.lattice.name == "square":
+        shapes = np.array("squares")
+    else:
+        shapes = np.array(["spots" if _islands_less_lakes(values) > 0 else "holes" for values in solution.values()])
+    return np.where(is_uniform, "uniform", shapes).tolist()
 
 
 def _manifold_at(setting: SteadySetting, equilibrium: Array) -> CentreManifold | None:
@@ -190,9 +199,3 @@ def lattice_branches(diagram: LatticeDiagram) -> tuple[list[Branch], list[float]
         branches += own.from_onsets(branches) if has_onset else own.first_branches(own.entering())
         unreached += own.unreached
     return branches, list(dict.fromkeys(unreached))
-
-
-def first_pattern(branch: Branch) -> Solution:
-    """The sample that gives the branch its shape."""
-    patterns: Iterator[Solution] = (sample.solution for sample in branch.samples if not sample.solution.is_uniform)
-    return next(patterns, branch.samples[0].solution)

@@ -8,7 +8,8 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from ...core.arrays import ACCUMULATED_ROUNDING, RUN_OFF, Array, Span, own_units
+from ...core.arrays import ACCUMULATED_ROUNDING, RUN_OFF, SOLVER_NOISE, Array, Span, own_units
+from ...core.matrices import least_condition
 from ...core.solvers.dense_curves import End, parameter_scale, state_scales
 from ...models.formulas.calculus import jacobian
 from ...models.formulas.expr import Expr
@@ -52,8 +53,16 @@ class ParameterBox:
         values[..., list(self.spans)] = self.split(z)[1]
         return values
 
+    def _is_isolated(self, z: Array) -> Array:
+        """Far out, the largest terms of the equations may cancel to rounding along a whole curve of false equilibria."""
+        states, kinetics = self.split(z)[0], self.kinetics
+        _, matrices = kinetics.face_system(states, kinetics.absent(states), self.parameters(z))
+        return least_condition(matrices) < 1 / SOLVER_NOISE
+
     def sized_for(self, known: Array) -> "ParameterBox":
         """The same with the sizes of these equilibria."""
+        is_isolated = self._is_isolated(known)
+        known = known[is_isolated] if is_isolated.any() else known
         states = self.split(known)[0]
         by_field = np.abs(states).T
         sizes = np.array([np.quantile(row[row > 0], _SIZE_QUANTILE) if row.any() else 0.0 for row in by_field])

@@ -12,7 +12,7 @@ A map has only the first. See Kuznetsov's Elements of Applied Bifurcation Theory
 import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -50,11 +50,17 @@ class CurveExaminer:
 
     def __init__(self, curve: LocusCurve) -> None:
         self._curve, self._kinetics = curve, curve.box.kinetics
-        self._cubic = cache(self._cubic_at)
+        #: By the bytes of z.
+        self._cubics: dict[bytes, Coefficient | None] = {}
 
-    def _cubic_at(self, point: CurvePoint) -> Coefficient | None:
-        model = self._kinetics.model.at_parameters(self._curve.box.parameters(point.z))
-        return saturating_cubic(self._curve.kind, model, point.z[STATE], self._curve.eigenvalues(point.z))
+    def _cubic(self, point: CurvePoint) -> Coefficient | None:
+        if (key := point.z.tobytes()) not in self._cubics:
+            model, values = (
+                self._kinetics.model.at_parameters(self._curve.box.parameters(point.z)),
+                self._curve.eigenvalues(point.z),
+            )
+            self._cubics[key] = saturating_cubic(self._curve.kind, model, point.z[STATE], values)
+        return self._cubics[key]
 
     def criticalities(self, points: list[CurvePoint]) -> list[str] | None:
         """None for a kind of curve that has none."""
@@ -130,12 +136,14 @@ class CurveExaminer:
                     yield i, point
 
     def _with_usable_ends(self, points: list[CurvePoint]) -> list[CurvePoint]:
-        first, *middle, last = points
-        if self._curve.kind == "hopf" and self._curve.turning(first) < _INSIDE_END * self._curve.turning(points[1]):
-            middle.insert(0, Segment(self._curve, first, points[1]).at(_INSIDE_END))
-        if self._curve.kind == "hopf" and self._curve.turning(last) < _INSIDE_END * self._curve.turning(points[-2]):
-            middle.append(Segment(self._curve, points[-2], last).at(1 - _INSIDE_END))
-        return [first, *middle, last]
+        """A point is added beside each end of a Hopf curve at which the frequency is zero."""
+        for _ in range(2):
+            *others, end = points
+            if self._curve.kind == "hopf" and self._curve.turning(end) < _INSIDE_END * self._curve.turning(others[-1]):
+                self._cubics[end.z.tobytes()] = None
+                others.append(Segment(self._curve, others[-1], end).at(1 - _INSIDE_END))
+            points = [point.turned() for point in reversed([*others, end])]
+        return points
 
     def examined(self, points: list[CurvePoint]) -> tuple[list[CurvePoint], list[CodimensionTwo]]:
         """The points with those of codimension two in their places, and the latter alone."""

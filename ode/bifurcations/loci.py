@@ -160,7 +160,7 @@ def follow_loci(model: Model, spans: dict[int, Span], diagram: Diagram, negative
     known = np.vstack([np.hstack([states, parameters[:, list(spans)]]), sampled_equilibria(box, _SAMPLE_SHARES)])
     known = known[box.is_wanted(known)]
     box, kinds, size = box.sized_for(known), locus_kinds(kinetics), kinetics.size
-    explorer, surface = _LocusExplorer(box), scattered_equilibria(box, known[:, STATE])
+    explorer, surface = _LocusExplorer(box), scattered_equilibria(box, known[box.is_wanted(known), STATE])
 
     def place_of(point: Bifurcation) -> Array:
         return np.append(point.state, [point.value, model.parameter_values[second]])

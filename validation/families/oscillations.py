@@ -12,6 +12,7 @@ from typing import Any
 import mottle
 import numpy as np
 
+from ..coordinates import in_random_coordinates
 from ..disguises import Disguise, Tables
 from ..problem import Check, log_uniform, uniform
 
@@ -113,38 +114,11 @@ class LoneCycle:
         return checks + [Check("period", float(own), self.period, POINT_TOLERANCE * self.period) for own in periods]
 
 
-def combination(weights: np.ndarray, terms: list[str]) -> str:
-    return " + ".join(f"{float(weight)!r}*({term})" for weight, term in zip(weights, terms, strict=True))
-
-
-def in_random_coordinates(
-    rng: np.random.Generator, sides: list[str], is_map: bool = False
-) -> tuple[Tables, np.ndarray]:
-    """`sides` are the rates or next values of X, Y and Z, in those and R2 = X² + Y². Also the linear map."""
-    count, shear = len(sides), uniform(rng, -0.3, 0.3)
-    names = list("uvw"[:count])
-    matrix = np.linalg.qr(rng.normal(size=(count, count)))[0] * rng.uniform(0.5, 2, count)
-    # An equilibrium at the origin tells nothing of the fields' units.
-    centre = rng.uniform(-3, 3, count).round(3) * (rng.random() < 0.5)
-    offsets = [f"{name} - {float(own)!r}" for name, own in zip(names, centre, strict=True)]
-    definitions = {name: combination(row, offsets) for name, row in zip("XYZ", np.linalg.inv(matrix), strict=False)}
-    definitions["Y"] += f" - {shear!r}*X^2"
-    definitions["R2"] = "X^2 + Y^2"
-    definitions |= {f"F{name}": side for name, side in zip("XYZ", sides, strict=False)}
-    sheared = ["FX", f"FY + {shear!r}*FX^2" if is_map else f"FY + {2 * shear!r}*X*FX", "FZ"][:count]
-    equations = {
-        name: combination(row, sheared) + f" + {float(own)!r}" * is_map
-        for name, row, own in zip(names, matrix, centre, strict=True)
-    }
-    tables = {"equations": equations, "definitions": definitions, "parameters": {"mu": 0.1}}
-    return tables | ({"kind": "map"} if is_map else {}), matrix
-
-
 def rotating(rng: np.random.Generator, growth: str, turning: str) -> tuple[Tables, np.ndarray]:
     sides = [f"X*({growth}) - Y*({turning})", f"Y*({growth}) + X*({turning})"]
     if rng.random() < 0.3:
         sides.append(f"{uniform(rng, -1, 1)}*R2 - {log_uniform(rng, 0.5, 5)}*Z")
-    return in_random_coordinates(rng, sides)
+    return in_random_coordinates(rng, sides)[:2]
 
 
 def criticality_of(coefficient: float) -> str:
@@ -210,14 +184,14 @@ def neimark_sacker(rng: np.random.Generator) -> Oscillation:
     angle = uniform(rng, 0.3, 1.4)
     cos, sin, gain = float(np.cos(angle)), float(np.sin(angle)), f"(1 + mu - {onset} + {a}*R2)"
     sides = [f"{gain}*({cos!r}*X - {sin!r}*Y)", f"{gain}*({sin!r}*X + {cos!r}*Y)"]
-    experiment, _ = in_random_coordinates(rng, sides, is_map=True)
+    experiment, *_ = in_random_coordinates(rng, sides, is_map=True)
     return Oscillation(experiment, (-0.3, 0.3), Bifurcation("neimark-sacker", onset, criticality_of(a)))
 
 
 def flip(rng: np.random.Generator) -> Oscillation:
     onset, a = uniform(rng, -0.1, 0.1), signed(rng, 1e-2, 10)
     sides = [f"-X*(1 + mu - {onset} + {a}*X^2)", f"{uniform(rng, 0.1, 0.5)}*Y + {uniform(rng, -1, 1)}*X^2"]
-    experiment, _ = in_random_coordinates(rng, sides, is_map=True)
+    experiment, *_ = in_random_coordinates(rng, sides, is_map=True)
     return Oscillation(experiment, (-0.3, 0.3), Bifurcation("flip", onset, criticality_of(a)))
 
 
