@@ -57,9 +57,12 @@ def _branches_panel(axes: Any, view: View) -> None:
 def _chosen_samples(view: View) -> dict[str, int]:
     """One from each branch, and from its longest stable part if it has one; by their letters."""
     values, stable, branch = (view.result[name].values for name in ("value", "stable", "branch"))
-    heights, rows = _heights(view), []
+    heights, is_uniform, rows = _heights(view), _shapes(view) == "uniform", []
     for number in np.unique(branch):
         own = np.flatnonzero(branch == number)
+        # A branch that has only come back into the range gets no picture, unless it matters by being stable.
+        if is_uniform.any() and not is_uniform[own].any() and not stable[own].any():
+            continue
         parts = np.split(own[stable[own].astype(bool)], np.flatnonzero(np.diff(own[stable[own].astype(bool)]) > 1) + 1)
         own = max(parts, key=lambda part: np.ptp(values[part])) if stable[own].any() else own
         own = own[::-1] if heights[own[-1]] > heights[own[0]] else own

@@ -211,7 +211,9 @@ def _branches_panel(axes: Any, view: View) -> None:
 
 def label_sample(axes: Any, letter: str, place: tuple[float, float]) -> None:
     axes.plot(*place, ".", color="black", markersize=7, zorder=5)
-    axes.annotate(letter, place, xytext=(5, 5), textcoords="offset points", fontweight="bold", path_effects=[HALO])
+    axes.annotate(
+        letter, place, xytext=(5, 5), textcoords="offset points", fontweight="bold", path_effects=[HALO], zorder=6
+    )
 
 
 def _diagram_with_samples(figure: Any, view: View) -> None:

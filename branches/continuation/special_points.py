@@ -168,12 +168,19 @@ def _loss_of_stability(
     return found
 
 
+def _growing_oscillations(point: BranchPoint) -> int:
+    stability = point.stability
+    return int((np.abs(stability.leading(0)[: stability.growing(0)].imag) > _REAL * stability.rate).sum())
+
+
 def _is_lone_fold(segment: Segment[BranchPoint]) -> bool:
     """Whether a fold explains all that differs between the two ends."""
     first, last = segment.first, segment.last
     change = abs(first.stability.growing(0) - last.stability.growing(0))
     may_have_sideband = first.on_infinite_line and any(end.stability.is_stable_on_own_domain for end in (first, last))
-    return change == 1 and first.orientation == last.orientation and not may_have_sideband
+    # A fold and a Hopf point may together change the count by 1 too, but they leave an oscillation.
+    is_real = _growing_oscillations(first) == _growing_oscillations(last)
+    return change == 1 and is_real and first.orientation == last.orientation and not may_have_sideband
 
 
 def _zeros_on_own_domain(segment: Segment[BranchPoint], is_thorough: bool) -> list[_Zero]:

@@ -54,7 +54,7 @@ class ParameterBox:
         return values
 
     def _is_isolated(self, z: Array) -> Array:
-        """Far out, the largest terms of the equations may cancel to rounding along a whole curve of false equilibria."""
+        """Far out, the largest terms of the equations may cancel to rounding along a curve of false equilibria."""
         states, kinetics = self.split(z)[0], self.kinetics
         _, matrices = kinetics.face_system(states, kinetics.absent(states), self.parameters(z))
         return least_condition(matrices) < 1 / SOLVER_NOISE

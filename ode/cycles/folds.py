@@ -31,6 +31,8 @@ _FIRST_SIZES = (0.03, 0.1, 0.01)
 _MAX_POINTS = 300
 #: A curve is given up after so many time steps, which take some ten seconds.
 _MAX_TIME_STEPS = 6 * MAX_TIME_STEPS
+#: If a curve sticks where a density has fallen to this share of its largest along the curve, that has died out.
+_DIED_OUT = 1e-3
 #: A curve that has shrunk to an equilibrium ends at a Bautin point within so many of its steps.
 _NEAR_BAUTIN = 2.0
 
@@ -87,7 +89,7 @@ class _Equations(DenseCurve):
 
 
 def _trace(curve: _Equations, first: CurvePoint) -> tuple[list[Array], str]:
-    """The points z, and why they end: "range", "bautin", "closed", "long period" or "stuck"."""
+    """The points z, and why they end: "range", "bautin", "closed", "extinct", "long period" or "stuck"."""
     shooting, path = curve.shooting, [first.z]
     patience, least = (
         shooting.steps_taken + _MAX_TIME_STEPS,
@@ -111,7 +113,15 @@ def _trace(curve: _Equations, first: CurvePoint) -> tuple[list[Array], str]:
             return path, "long period"
         if len(path) >= _MAX_POINTS or shooting.steps_taken > patience:
             break
+    if _has_died_out(shooting, path):
+        return path, "extinct"
     return path, "long period" if is_homoclinic(has_stuck=True) else "stuck"
+
+
+def _has_died_out(shooting: Shooting, path: list[Array]) -> bool:
+    """A density is followed in its logarithm, so a curve can only come close to where it vanishes."""
+    peaks = np.array([shooting.nodes(z[_CYCLE]).max(0) for z in path])[:, shooting.chart.logged]
+    return bool((peaks[-1] - peaks.max(0) < np.log(_DIED_OUT)).any())
 
 
 def _outline(z: Array) -> Array:
