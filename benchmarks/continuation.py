@@ -19,6 +19,10 @@ from analyses import seconds
 from processes import on_one_core
 
 HERE = Path(__file__).parent
+BRUSSELATOR = {
+    "equations": {"u": "laplace(u) + 2 - (b + 1)*u + u^2*v", "v": "5*laplace(v) + b*u - u^2*v"},
+    "parameters": {"b": 3.7},
+}
 KLAUSMEIER = {
     "equations": {"u": "laplace(u) + u^2*w - 0.45*u", "w": "500*laplace(w) + 182.5*dx(w) + A - w - u^2*w"},
     "parameters": {"A": 2},
@@ -112,10 +116,28 @@ def _klausmeier() -> list[str]:
     return ["| Klausmeier's bands, A from 0.3 to 4 | Seconds | In P1 runs of Mottle |", "|---|---|---|", *rows]
 
 
-_PARTS = {"snaking": _snaking, "klausmeier": _klausmeier}
+def _lattices() -> dict[str, float]:
+    tasks = {
+        "Brusselator, wavelength 6.6, b from 3.5 to 4.2": (BRUSSELATOR, 6.6, ("b", 3.5, 4.2)),
+        "`nonlocal-cooperation`, wavelength 20, d1 from 0.1 to 1": ("nonlocal-cooperation", 20, ("d1", 0.1, 1)),
+        "The same, d1 from 0.05 to 1": ("nonlocal-cooperation", 20, ("d1", 0.05, 1)),
+    }
+    return {
+        name: seconds(partial(mottle.steady, model, lattice="hexagonal", wavelength=wavelength, vary=vary))
+        for name, (model, wavelength, vary) in tasks.items()
+    }
 
 
-def report(part: str) -> list[str]:
+def lattices_beside_rkstiff(unit: float) -> list[str]:
+    """`unit` is the time of rkstiff's cheapest P1 run."""
+    rows = [f"| {name} | {taken:.3g} | {taken / unit:.1f} |" for name, taken in report("lattices").items()]
+    return ["| Hexagonal lattice | Seconds | In P1 runs of rkstiff |", "|---|---|---|", *rows]
+
+
+_PARTS = {"snaking": _snaking, "klausmeier": _klausmeier, "lattices": _lattices}
+
+
+def report(part: str) -> Any:
     return json.loads(on_one_core([__file__, part]).splitlines()[-1])
 
 

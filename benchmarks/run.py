@@ -56,6 +56,7 @@ def compare(problems: list[Problem], peers: list[str], scratch: Path) -> None:
         show(precision.first_results(everything[P1], scratch))
         if best := precision.winner(P1, everything[P1].get("rkstiff", [])):
             show(analyses.beside_rkstiff(best["seconds"]))
+            show(continuation.lattices_beside_rkstiff(best["seconds"]))
     if drawn := {problem: found for problem, found in everything.items() if problem in MAIN[:DRAWN]}:
         precision.draw(drawn, KEPT.parent / "work-precision.png")
 

@@ -13,6 +13,8 @@ from .special_points import SHAPE_COLOURS, mark
 from .style import GREY, LINES
 
 _CHANGES = {"shape": ("D", "shape changes"), "criticality": ("s", "criticality changes")}
+#: A level piece of a curve may still sag by this share of the picture, on the way to a change.
+_SLACK = 0.01
 
 _Entry = dict[str, Any]
 
@@ -37,9 +39,9 @@ def _steps(thresholds: list[_Entry], rows: list[float]) -> list[tuple[_Entry, _E
     return [(own, other) for own, other in pairs if other and nearest(other, own["along"]) is own]
 
 
-def _meeting(first: _Entry, last: _Entry, changes: list[_Entry]) -> tuple[float, float]:
-    """Where the looks of two neighbouring thresholds meet."""
-    reach = abs(last["value"] - first["value"])
+def _meeting(first: _Entry, last: _Entry, changes: list[_Entry], span: float) -> tuple[float, float]:
+    """Where the looks of two neighbouring thresholds meet. `span` is that of the values in the picture."""
+    reach = abs(last["value"] - first["value"]) + _SLACK * span
     for change in changes:
         is_between = first["along"] <= change["along"] <= last["along"] and change["compare"] == first["compare"]
         if is_between and abs(change["value"] - first["value"]) <= 2 * reach:
@@ -52,6 +54,7 @@ def shapes_panel(axes: Any, view: View) -> None:
     regime_diagram(axes, view.result, not view.is_overlay, labels, has_turing_curve=False)
     stationary = [entry for entry in report["thresholds"] if entry["kind"] == "turing"]
     field = view.fields(list(stationary[0]["state"]))[0]
+    span = float(np.ptp(view.result["column"].values))
     curves: dict[tuple[str | None, bool], list[list[tuple[float, float]]]] = {}
 
     def extend(entry: _Entry, start: tuple[float, float], end: tuple[float, float]) -> None:
@@ -63,7 +66,7 @@ def shapes_panel(axes: Any, view: View) -> None:
             own.append([start, end])
 
     for first, last in _steps(stationary, np.unique(view.result["row"].values).tolist()):
-        extend(first, (first["along"], first["value"]), middle := _meeting(first, last, report["changes"]))
+        extend(first, (first["along"], first["value"]), middle := _meeting(first, last, report["changes"], span))
         extend(last, middle, (last["along"], last["value"]))
     for (shape, is_subcritical), own in curves.items():
         name = labels.text(f"{shape} of {{}}", field) if shape else labels.text("Turing curve")

@@ -10,7 +10,8 @@ from functools import cache
 
 import numpy as np
 
-from ..core.arrays import ACCUMULATED_ROUNDING, SOLVER_NOISE, Array
+from ..core.arrays import SOLVER_NOISE, Array
+from ..core.solvers.newton import Solve, newton
 from ..models.linear import CRITICAL
 from .following import follow
 from .thresholds import EquilibriumGrid, Threshold
@@ -18,8 +19,8 @@ from .thresholds import EquilibriumGrid, Threshold
 #: From a threshold to some numbers, any of which may change its sign. 0 or NaN means that it has none.
 ThresholdTest = Callable[[Threshold], Array]
 
-#: The secant method's second point lies this share of the varied parameter's range from its first.
-_FIRST_STEP = 1e-6
+#: The step of the difference for Newton's method, as a share of the spacing of the varied parameter's samples.
+_SLOPE_STEP = 1e-5
 
 
 class _CurveLost(Exception):
@@ -46,8 +47,6 @@ def _neighbours(thresholds: list[Threshold]) -> Iterator[tuple[int, int]]:
 
 def _between(equilibria: EquilibriumGrid, first: Threshold, last: Threshold, share: float) -> Threshold:
     """The threshold at this share of the way from one row to the next."""
-    from scipy.optimize import root_scalar
-
     guess, indicator = (
         first.parameters + share * (last.parameters - first.parameters),
         equilibria.indicators[first.kind],
@@ -65,18 +64,35 @@ def _between(equilibria: EquilibriumGrid, first: Threshold, last: Threshold, sha
     def height(value: float) -> float:
         return float(equilibria.scan.peak(indicator, *rows_at(value)).value[0])
 
-    step = _FIRST_STEP * min(high - low, abs(guess[index]) or np.inf)
-    start = guess[index], guess[index] + (step if 2 * guess[index] < low + high else -step)
-    found = root_scalar(height, x0=start[0], x1=start[1], xtol=CRITICAL * step, rtol=ACCUMULATED_ROUNDING)
-    if not found.converged or not low <= found.root <= high:
+    # The samples are closer where the parameter is small.
+    spacing = np.interp(guess[index], equilibria.values, np.gradient(equilibria.values))
+
+    def system(value: Array) -> tuple[Array, Callable[[], Solve]]:
+        here, step = height(value.item()), _SLOPE_STEP * spacing * (1 if 2 * value.item() < low + high else -1)
+
+        def linearised() -> Solve:
+            slope = np.float64(height(value.item() + step) - here) / step
+            return lambda right: right / slope
+
+        return np.array([here]), linearised
+
+    root = newton(
+        system,
+        guess[[index]],
+        lambda step: abs(step.item()) / spacing,
+        SOLVER_NOISE,
+        noise=CRITICAL,
+        reuses_jacobian=True,
+    )
+    if root is None or not low <= root.x.item() <= high:
         raise _CurveLost
-    states, parameters = rows_at(found.root)
+    states, parameters = rows_at(value := root.x.item())
     peak = equilibria.scan.exact_peak(indicator, states, parameters)
     roots = equilibria.scan.characteristics(states, parameters, peak.k[:, None], peak.angle[:, None]).roots().ravel()
     frequency = abs(roots[np.nanargmin(np.abs(roots.real))].imag) if first.frequency else 0.0
     wavenumber = float(peak.k[0]) if first.wavenumber else 0.0
     return replace(
-        first, value=found.root, wavenumber=wavenumber, frequency=frequency, state=states[0], parameters=parameters[0]
+        first, value=value, wavenumber=wavenumber, frequency=frequency, state=states[0], parameters=parameters[0]
     )
 
 
@@ -102,7 +118,12 @@ def sign_changes(
 
     Such a point may be a zero of that entry, a pole or a jump.
     """
-    for i, j in _neighbours(thresholds):
+    following = dict(_neighbours(thresholds))
+    for i, j in following.items():
+        if j in following:
+            # A round value of the rows' parameter may be the zero itself.
+            is_on_row = (values[j] == 0) & (values[i] * values[following[j]] < 0)
+            yield from ((entry, thresholds[j]) for entry in np.flatnonzero(is_on_row).tolist())
         for entry in np.flatnonzero(values[i] * values[j] < 0).tolist():
             if found := _zero_between(equilibria, thresholds[i], thresholds[j], test, entry):
                 yield entry, found

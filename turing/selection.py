@@ -27,9 +27,12 @@ from .scan import growth
 _MAX_HARMONICS = 0.25
 
 _OTHER_MODES_GROW = "the uniform state is already unstable to other modes"
+_FINITE = (
+    "its coefficients, landau and amplitude too, are those of the unbounded plane, and not of the domain's own mode"
+)
 _NO_SATURATION = "the cubic terms do not stop the growth, so the pattern jumps to a large amplitude"
 _TOO_LARGE = "the quadratic term is so strong that the first hexagons are not small"
-_DEGENERATE = "the cubic terms are degenerate, so that higher ones decide"
+_DEGENERATE = "the cubic terms leave no pattern strictly stable, so that higher ones decide"
 
 
 class PlaneCoefficients(NamedTuple):
@@ -82,7 +85,12 @@ def _stable_growth_rates(coefficients: PlaneCoefficients) -> dict[str, Span]:
     A foreign mode grows on a pattern at the rate μ + R² Σ (its cubic coefficients), plus |a| R if it forms a hexagon
     with one of the pattern's modes.
     """
-    _, g, h, square, oblique, _ = (part.value.real for part in coefficients)
+    landau, oblique = coefficients.landau, coefficients.oblique.value.real
+    # Where a mode hinders another just as much as itself, rounding must not decide between them.
+    g, h, square = (
+        (landau if landau.minus(own).is_degenerate else own).value.real
+        for own in (landau, coefficients.hexagon, coefficients.square)
+    )
     a, ranges = 0.0 if coefficients.quadratic.is_degenerate else abs(coefficients.quadratic.value.real), {}
     if max(h, square) < g < 0:
         ranges["stripes"] = (-g * (a / (g - h)) ** 2, math.inf)
@@ -92,7 +100,7 @@ def _stable_growth_rates(coefficients: PlaneCoefficients) -> dict[str, Span]:
         # They have μ = -a R - total R², and are stable from their fold until stripes or squares invade.
         at_fold, invasions = -a / (2 * total), (g - h, square + 2 * oblique - total)
         largest = min((a / invasion for invasion in invasions if invasion > 0), default=math.inf)
-        if largest > at_fold:
+        if largest > at_fold and (a or all(invasions)):
             ranges["hexagons"] = (at_fold * (-a - total * at_fold), largest * (-a - total * largest))
     return ranges
 
@@ -137,10 +145,13 @@ def _other_modes_grow(reduction: Reduction) -> bool:
 
 def _objection(reduction: Reduction, coefficients: PlaneCoefficients, wavenumber: float) -> str | None:
     saturations, manifold = _saturations(coefficients), reduction.manifold
+    if reduction.equilibria.scan.modes is not None:
+        return _FINITE
+    if _other_modes_grow(reduction):
+        return _OTHER_MODES_GROW
     if any(part.criticality == "subcritical" for part in saturations.values()):
         return _NO_SATURATION
-    differences = [coefficients.landau.minus(cross) for cross in (coefficients.hexagon, coefficients.square)]
-    if any(part.is_degenerate for part in (*saturations.values(), *differences)):
+    if any(part.is_degenerate for part in saturations.values()) or not _stable_growth_rates(coefficients):
         return _DEGENERATE
     amplitude = abs(coefficients.quadratic.value / saturations["hexagons"].value) / 3
     first, *others = (manifold.critical(0j, wavenumber * np.exp(1j * angle)).mode for angle in np.radians([0, 60, 180]))
@@ -155,7 +166,7 @@ def selection(reduction: Reduction, growth_slope: float) -> Selection | None:
     # The linear terms are known to be isotropic, but the others may not be.
     if not coefficients.agrees_with(plane_coefficients(manifold, k * np.exp(1j * GENERIC), sense=-1)):
         return None
-    objection = _OTHER_MODES_GROW if _other_modes_grow(reduction) else _objection(reduction, coefficients, k)
+    objection = _objection(reduction, coefficients, k)
     rates = {} if objection else _stable_growth_rates(coefficients)
     ends = {name: reduction.threshold.value + np.divide(span, growth_slope) for name, span in rates.items()}
     stable = {name: (float(own.min()), float(own.max())) for name, own in ends.items()}

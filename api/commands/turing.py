@@ -122,7 +122,8 @@ def _in_plane(
         thresholds=entries,
         turing_hopf=turing_hopf,
         changes=changes,
-        notes=results.notes_on_selection(model, entries),
+        notes=results.notes_on_plane(planes[0].regime, entries, turing_hopf)
+        + results.notes_on_selection(model, entries),
         warnings=warnings,
         boundary=experiment.habitat.boundary if experiment.habitat and modes else None,
         conserved=conserved_totals(model),
@@ -243,7 +244,8 @@ def turing_thresholds(
           - `landau`, `turing_by_hopf`, `hopf_by_turing`, `c1`: the coefficients of the normal form. The last two are
             complex, and are given as `[re, im]`.
           - `regimes`: the sectors around the point, anticlockwise. Each has a `name`, which says what is stable in
-            it. It runs `from` one direction `to` another, and each of those is `[along, value]`.
+            it. It runs `from` one direction `to` another, and each of those is `[along, value]`. The list is empty
+            if the cubic terms are degenerate.
         - `changes`: only with `along`. It lists the points of the curves at which the `criticality` or the `shape`
           changes. Each has one of those two words as its `kind`, and its `value`, `along`, `compare` and `wavenumber`.
         - `boundary`: only with `finite`. It is the domain's boundary.

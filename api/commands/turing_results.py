@@ -11,6 +11,7 @@ from ..models.model import Model
 from ..runs.starts.level_sets import Conserved
 from ..runs.summaries import Named, inlined, keyed, optional
 from ..turing.ginzburg_landau import GinzburgLandau, ginzburg_landau
+from ..turing.instability import REGIMES
 from ..turing.landau import Reduction, saturation
 from ..turing.selection import Selection, selection
 from ..turing.thresholds import EquilibriumGrid, HopfPoint
@@ -188,6 +189,20 @@ def turing_hopf_entry(model: Model, point: TuringHopfPoint, along: int, compare:
     )
 
 
+def notes_on_plane(regime: Array, entries: list[ThresholdEntry], turing_hopf: list[TuringHopfEntry]) -> list[str]:
+    """`regime` has the codes of the plane's regimes."""
+    notes, names = [], {REGIMES[code] for code in np.unique(regime) if code >= 0}
+    has_turing_edge = names & {"turing", "turing-hopf"} and names & {"stable", "hopf"}
+    if has_turing_edge and not any(entry.kind == "turing" for entry in entries):
+        notes.append(
+            "the Turing curve runs between two rows, so no threshold or Turing-Hopf point on it is listed. Exchange "
+            "the parameters of --vary and --along"
+        )
+    if any(not point.normal_form or not point.normal_form.regimes for point in turing_hopf):
+        notes.append("a Turing-Hopf point has no regimes, because its cubic terms are degenerate or cannot be had")
+    return notes
+
+
 def notes_on_selection(model: Model, entries: list[ThresholdEntry]) -> list[str]:
     stationary = [entry for entry in entries if entry.kind == "turing" and model.dimension == 2]
     notes, selected = [], [entry.plane for entry in stationary if entry.plane]
@@ -208,7 +223,7 @@ def notes_on_selection(model: Model, entries: list[ThresholdEntry]) -> list[str]
         )
         notes.append(
             f"the cubic theory does not apply {where(reasons.total())}: {causes}. It gives no stable ranges there, and "
-            f"the shape is only that of the first small patterns. Find the large ones with {_EXACT_PATTERNS}, or "
+            f"a shape is only that of the first small patterns. Find the large ones with {_EXACT_PATTERNS}, or "
             "simulate"
         )
     if any(entry.stable for entry in selected):

@@ -64,7 +64,7 @@ class Branch:
     def backwards(self) -> "Branch":
         flags = [False, *(sample.stable_after for sample in self.samples[:-1])]
         samples = [replace(sample, stable_after=flag) for sample, flag in zip(self.samples, flags, strict=True)]
-        return Branch(samples[::-1], self.ends[::-1], self.marked, self.coarse, self.unsure)
+        return replace(self, samples=samples[::-1], ends=self.ends[::-1])
 
 
 def _passes_again(segment: Segment[BranchPoint], start: BranchPoint) -> BranchPoint | None:

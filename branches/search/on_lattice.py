@@ -23,7 +23,7 @@ from ..continuation.curve import STEP_IN_FIELDS, change_of_state, curve_near
 from ..continuation.families import Family
 from ..continuation.switching import departure, has_reached, with_constrained
 from ..solutions.guesses import is_symmetric
-from ..solutions.solution import Solution, SteadySetting
+from ..solutions.solution import BRANCH_ACCURACY, Solution, SteadySetting
 from .from_onsets import OnsetDiagram
 from .onsets import Onset, branch_through, uniform_point, uniform_solution
 
@@ -174,11 +174,17 @@ class LatticeDiagram(OnsetDiagram):
             return branch
         model, strongest = self.setting.model, np.abs(before.solution.state / before.solution.sizes[:, None])[:, 1:]
         k = space.unit(self.setting) * space.orbits.radii[1 + strongest.max(0).argmax()]
-        equilibria = branch_through(
-            model, self.index, family.span, last.solution.means[: len(model.fields)], last.value
-        )
-        onset = min(equilibria.onsets(k) if equilibria else (), key=lambda at: abs(at.value - last.value), default=None)
-        if onset is None:
+        # A field that is absent there has only the extrapolation's error.
+        means = last.solution.means[: len(model.fields)]
+        guesses = means, np.where(np.abs(means) < BRANCH_ACCURACY * branch.sizes[: len(means)], 0.0, means)
+        found = filter(None, (branch_through(model, self.index, family.span, guess, last.value) for guess in guesses))
+        near = [
+            onset
+            for own in found
+            for onset in own.onsets(k)
+            if abs(onset.value - last.value) < family.scale(last.value)
+        ]
+        if (onset := min(near, key=lambda own: abs(own.value - last.value), default=None)) is None:
             return branch
         point = uniform_point(family, self.setting, onset.value, onset.equilibrium, space)
         exact = replace(last, solution=point.solution, value=onset.value, event=onset_point(point))
@@ -198,4 +204,6 @@ def lattice_branches(diagram: LatticeDiagram) -> tuple[list[Branch], list[float]
         own = replace(diagram, planform=planform)
         branches += own.from_onsets(branches) if has_onset else own.first_branches(own.entering())
         unreached += own.unreached
+    # One that has come back into the range may end at an onset. It is listed from there, like the others.
+    branches = [own.backwards() if own.ends == ("range", "onset") else own for own in branches]
     return branches, list(dict.fromkeys(unreached))

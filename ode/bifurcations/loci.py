@@ -106,7 +106,7 @@ class _LocusExplorer:
             if self._is_known(curve, z) or (start := curve.start(z)) is None:
                 continue
             is_wanted = (_limits(curve, start) >= 0).all() and curve.is_bifurcation(start)
-            if is_wanted and not self._is_known(curve, start.z) and not self._runs_along_edge(start):
+            if is_wanted and not self._is_known(curve, start.z) and not self._is_degenerate(start):
                 self._add_curve(curve, start)
         if self.waiting:
             self.found.warnings.append(f"only the first {MAX_BRANCHES} curves are shown; narrow the ranges")
@@ -114,11 +114,12 @@ class _LocusExplorer:
     def _is_known(self, curve: LocusCurve, z: Array) -> bool:
         return any(old.kind == curve.kind and lies_on(z, old.path, curve.scales(z)) for old in self.found.loci)
 
-    def _runs_along_edge(self, start: CurvePoint) -> bool:
-        """As where a range begins at a rate of 0, and so with a degenerate model."""
-        steps = start.scales[PARAMETERS]
-        offsets = np.abs(self.box.corners - start.z[PARAMETERS]).min(0) + np.abs(start.tangent[PARAMETERS])
-        return bool((offsets < SOLVER_NOISE * steps).any())
+    def _is_degenerate(self, start: CurvePoint) -> bool:
+        """Whether it is a line of equilibria at fixed parameters, or runs along an edge, as where a rate is 0."""
+        noise = SOLVER_NOISE * start.scales[PARAMETERS]
+        is_fixed = np.abs(start.tangent[PARAMETERS]) < noise
+        is_on_edge = np.abs(self.box.corners - start.z[PARAMETERS]).min(0) < noise
+        return bool(is_fixed.all() or (is_fixed & is_on_edge).any())
 
     def _add_curve(self, curve: LocusCurve, start: CurvePoint) -> None:
         points, ends = follow_both_ways(curve, start, partial(_limits, curve))

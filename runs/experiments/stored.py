@@ -9,11 +9,11 @@ import xarray as xr
 
 from ...core.arrays import PRINTED_PRECISION
 from ...core.errors import InputError, located
-from ...pde.base.grid import AXES, Grid
+from ...pde.base.grid import AXES, MOST_AUTOMATIC, Grid, fft_friendly_size
 from ..storage.datasets import open_result
 from ..storage.frames import Frames
 from ..storage.netcdf import stored_command
-from .data.arrays import decoded, encoded
+from .data.arrays import GivenArray, decoded, encoded
 from .experiment import Experiment
 from .schema import Document, StoredFrame
 from .stored_frames import frame_as_start
@@ -34,10 +34,20 @@ def _require_same_domain(run: xr.Dataset, fields: Sequence[str], own: Grid | Non
         raise InputError(f"its domain is {source.boundary} on {where}; use the same one")
 
 
-def _with_noise(initial: Document, strength: float, seed: int) -> Document:
-    rng, noisy = np.random.default_rng(seed), {}
+def _across_plane(line: GivenArray, domain: Grid) -> xr.DataArray:
+    """Values on a line, repeated along y on cells that are about square."""
+    count = min(round(len(line.values) * domain.lengths[1] / domain.lengths[0]), MOST_AUTOMATIC[2])
+    x, y = domain.resized([len(line.values), fft_friendly_size(count)]).axes()
+    (own,) = line.coordinates
+    return xr.DataArray(np.repeat(line.values[:, None], len(y), 1), {"x": x if own is None else own, "y": y})
+
+
+def _with_noise(initial: Document, strength: float, experiment: Experiment) -> Document:
+    rng, domain, noisy = np.random.default_rng(experiment.simulate.seed), experiment.grid, {}
     for name, entry in initial.items():
-        values = decoded(entry, AXES[: len(entry["shape"])]).values
+        given = decoded(entry, AXES[: len(entry["shape"])])
+        # Noise that is the same all along the stripes could never bend or break them.
+        values = _across_plane(given, domain) if domain and domain.dimension > given.values.ndim > 0 else given.values
         noisy[name] = entry | encoded(values * (1 + strength * rng.standard_normal(values.shape)))
     return noisy
 
@@ -53,7 +63,7 @@ def stored_start(frame: StoredFrame, experiment: Experiment) -> Document:
                 raise InputError(f"{key} is for a branch of steady states; choose a run's frame with start.t")
             initial = frame_as_start(stored, model.fields, frame.t, model.constrained)
             _require_same_domain(stored, model.fields, experiment.grid)
-    return _with_noise(initial, frame.noise, experiment.simulate.seed) if frame.noise else initial
+    return _with_noise(initial, frame.noise, experiment) if frame.noise else initial
 
 
 def is_shared(frame: StoredFrame) -> bool:

@@ -53,6 +53,15 @@ KINDS = {
         lambda: mottle.steady(ROLLS, wavelength=6, vary="a=0:0.2"),
         "branches profile-a profile-b profile-c profile-d",
     ),
+    "shapes": (
+        lambda: mottle.turing_thresholds(BRUSSELATOR, vary="b=1:9", along="a=1:4:6", plane=True),
+        "shapes regimes",
+    ),
+    "stripes": (lambda: mottle.steady(ROLLS, wavelength=6.4, plane=True), "profile eigenvalues bloch transverse"),
+    "lattice": (
+        lambda: mottle.steady(ROLLS, wavelength=6, vary="a=0:0.2", lattice="square"),
+        "branches profile-a profile-b",
+    ),
     "balloon": (lambda: mottle.balloon(ROLLS, vary="a=0:0.2", wavelengths=[6, 7], workers=1), "balloon"),
     "speed": (lambda: mottle.speed(FISHER, ahead={"u": 0}), "space-time profiles speed"),
     "tails": (lambda: mottle.speed(FISHER, ahead={"u": 0}, predict_only=True), "tails"),
