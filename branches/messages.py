@@ -118,9 +118,7 @@ def notes_on_branch(branch: Branch, name: str) -> list[str]:
     ]
 
 
-def about_unreached(values: list[float], name: str) -> list[str]:
+def about_unreached(values: list[float], name: str, takes_start: bool = True) -> list[str]:
     """For the special points from which no branch could be started."""
-    return [
-        f"the branch that leaves at {name} = {value:.7g} could not be started. Start from a run near it, with --start"
-        for value in values
-    ]
+    advice = "Start from a run near it, with --start" if takes_start else "Simulate near it to see the pattern"
+    return [f"the branch that leaves at {name} = {value:.7g} could not be started. {advice}" for value in values]

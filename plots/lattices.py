@@ -23,12 +23,18 @@ _IN_COLUMN = 3
 _PLACE_ON_BRANCH = 0.3
 
 
+def _field(view: View) -> str:
+    """The chosen one, or else the first that has a pattern."""
+    fields, shapes = view.fields(), view.result["shape"]
+    return next((name for name in fields if (shapes.sel(field=name) != "uniform").any()), fields[0])
+
+
 def _shapes(view: View) -> Array:
-    return view.result["shape"].sel(field=view.fields()[0]).values
+    return view.result["shape"].sel(field=_field(view)).values
 
 
 def _heights(view: View) -> Array:
-    own = view.result.sel(field=view.fields()[0])
+    own = view.result.sel(field=_field(view))
     return own["profiles"].std(("place", "place_y")).values
 
 
@@ -49,7 +55,7 @@ def _branches_panel(axes: Any, view: View) -> None:
         )
     mark_points(axes, result, heights, labels)
     axes.axhline(0, color=GREY, linewidth=0.8, zorder=0)
-    axes.set(xlabel=labels.axis(report["parameter"]), ylabel=labels.axis(view.fields()[0], "standard deviation of {}"))
+    axes.set(xlabel=labels.axis(report["parameter"]), ylabel=labels.axis(_field(view), "standard deviation of {}"))
     lattice = labels.text(f"{report['lattice']} lattice")
     axes.set(title=f"{lattice}, {labels.text('wavelength')} {report['wavelength']:.6g}")
 
@@ -73,7 +79,7 @@ def _chosen_samples(view: View) -> dict[str, int]:
 
 
 def _pattern_panel(row: int, axes: Any, view: View, **bar: Any) -> None:
-    labels, field, report = view.labels, view.fields()[0], summary(view.result)
+    labels, field, report = view.labels, _field(view), summary(view.result)
     sample, side = view.result.sel(field=field).isel(sample=row), _WAVELENGTHS_SHOWN * report["wavelength"]
     cell = sample["profiles"].values
     spacings = np.array([sample["length"], sample["width"]]) / cell.shape

@@ -1,11 +1,12 @@
 """The map of shapes: a Turing curve, coloured by the pattern that appears first."""
 
-import itertools
 from typing import Any
 
 import numpy as np
 
+from ..core.arrays import Array
 from ..runs.storage.datasets import summary
+from ..turing.curve_points import Place, neighbours
 from .labels import Labels
 from .panels import View
 from .regimes import regime_diagram
@@ -26,21 +27,20 @@ def mark_changes(axes: Any, report: _Entry, labels: Labels) -> None:
         mark(axes, (change["along"], change["value"]), marker, labels.text(name))
 
 
-def _steps(thresholds: list[_Entry], rows: list[float]) -> list[tuple[_Entry, _Entry]]:
-    """Pairs in successive rows that are alike, if each is the nearest to the other."""
-
-    def nearest(own: _Entry, along: float) -> _Entry | None:
-        keys = ("unstable", "compare")
-        alike = [other for other in by_row[along] if all(other[key] == own[key] for key in keys)]
-        return min(alike, key=lambda other: abs(other["value"] - own["value"]), default=None)
-
-    by_row = {along: [entry for entry in thresholds if entry["along"] == along] for along in rows}
-    pairs = ((own, nearest(own, after)) for before, after in itertools.pairwise(rows) for own in by_row[before])
-    return [(own, other) for own, other in pairs if other and nearest(other, own["along"]) is own]
+def _steps(thresholds: list[_Entry], rows: Array) -> list[tuple[_Entry, _Entry]]:
+    """The pairs that follow each other on a curve."""
+    places = [
+        Place(int(np.abs(rows - own["along"]).argmin()), (own["unstable"], own["compare"]), own["value"])
+        for own in thresholds
+    ]
+    return [(thresholds[first], thresholds[last]) for first, last in neighbours(places)]
 
 
 def _meeting(first: _Entry, last: _Entry, changes: list[_Entry], span: float) -> tuple[float, float]:
-    """Where the looks of two neighbouring thresholds meet. `span` is that of the values in the picture."""
+    """Where the colour or the dashes change between two neighbouring thresholds.
+
+    `span` is that of the values in the picture.
+    """
     reach = abs(last["value"] - first["value"]) + _SLACK * span
     for change in changes:
         is_between = first["along"] <= change["along"] <= last["along"] and change["compare"] == first["compare"]
@@ -49,23 +49,28 @@ def _meeting(first: _Entry, last: _Entry, changes: list[_Entry], span: float) ->
     return (first["along"] + last["along"]) / 2, (first["value"] + last["value"]) / 2
 
 
+def _shape_of(threshold: _Entry) -> dict[str, str | None]:
+    return threshold.get("plane", {}).get("shape") or {}
+
+
 def shapes_panel(axes: Any, view: View) -> None:
     report, labels = summary(view.result), view.labels
     regime_diagram(axes, view.result, not view.is_overlay, labels, has_turing_curve=False)
     stationary = [entry for entry in report["thresholds"] if entry["kind"] == "turing"]
-    field = view.fields(list(stationary[0]["state"]))[0]
+    shapes = [_shape_of(entry) for entry in stationary]
+    fields = view.fields(list(stationary[0]["state"]))
+    field = next((name for name in fields if any(shape.get(name) for shape in shapes)), fields[0])
     span = float(np.ptp(view.result["column"].values))
     curves: dict[tuple[str | None, bool], list[list[tuple[float, float]]]] = {}
 
     def extend(entry: _Entry, start: tuple[float, float], end: tuple[float, float]) -> None:
-        shape = (entry.get("plane", {}).get("shape") or {}).get(field)
-        own = curves.setdefault((shape, entry["criticality"] == "subcritical"), [])
+        own = curves.setdefault((_shape_of(entry).get(field), entry["criticality"] == "subcritical"), [])
         if curve := next((curve for curve in own if curve[-1] == start), None):
             curve.append(end)
         else:
             own.append([start, end])
 
-    for first, last in _steps(stationary, np.unique(view.result["row"].values).tolist()):
+    for first, last in _steps(stationary, np.unique(view.result["row"].values)):
         extend(first, (first["along"], first["value"]), middle := _meeting(first, last, report["changes"], span))
         extend(last, middle, (last["along"], last["value"]))
     for (shape, is_subcritical), own in curves.items():

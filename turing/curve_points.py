@@ -4,9 +4,10 @@ The test is compared between neighbouring rows. Its zero is located by Brent's m
 each trial the threshold is found again.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import replace
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,22 +28,27 @@ class _CurveLost(Exception):
     """Between two rows, the thresholds belong to different curves."""
 
 
-def _neighbours(thresholds: list[Threshold]) -> Iterator[tuple[int, int]]:
-    """Those in successive rows that are alike, if each is the nearest to the other."""
+class Place(NamedTuple):
+    """Of a threshold in a plane of two parameters."""
 
-    def nearest(index: int, row: int) -> int | None:
-        own = thresholds[index]
-        alike = [
-            i for i in rows.get(row, ()) if (thresholds[i].kind, thresholds[i].unstable) == (own.kind, own.unstable)
-        ]
-        return min(alike, key=lambda i: abs(thresholds[i].value - own.value), default=None)
+    row: int
+    #: What all thresholds of one curve have in common.
+    likeness: Hashable
+    value: float
 
-    rows: dict[int, list[int]] = {}
-    for index, threshold in enumerate(thresholds):
-        rows.setdefault(threshold.row, []).append(index)
-    for index, threshold in enumerate(thresholds):
-        if (following := nearest(index, threshold.row + 1)) is not None and nearest(following, threshold.row) == index:
-            yield index, following
+
+def neighbours(places: list[Place]) -> Iterator[tuple[int, int]]:
+    """The indices of those in successive rows that are alike, if each is the nearest to the other."""
+    alike: dict[tuple[int, Hashable], list[int]] = {}
+    for index, place in enumerate(places):
+        alike.setdefault((place.row, place.likeness), []).append(index)
+
+    def nearest(own: Place, row: int) -> int | None:
+        return min(alike.get((row, own.likeness), ()), key=lambda i: abs(places[i].value - own.value), default=None)
+
+    for index, place in enumerate(places):
+        if (after := nearest(place, place.row + 1)) is not None and nearest(places[after], place.row) == index:
+            yield index, after
 
 
 def _between(equilibria: EquilibriumGrid, first: Threshold, last: Threshold, share: float) -> Threshold:
@@ -118,7 +124,7 @@ def sign_changes(
 
     Such a point may be a zero of that entry, a pole or a jump.
     """
-    following = dict(_neighbours(thresholds))
+    following = dict(neighbours([Place(own.row, (own.kind, own.unstable), own.value) for own in thresholds]))
     for i, j in following.items():
         if j in following:
             # A round value of the rows' parameter may be the zero itself.

@@ -105,7 +105,7 @@ def ginzburg_landau(model: Model, state: Array, omega: float) -> GinzburgLandau 
     linear = Linearisation(model)
     if (wavenumber := _first_wavenumber(linear, state, omega)) is None:
         return None
-    manifold = CentreManifold(linear, state, omega)
+    manifold = CentreManifold(linear, state, omega, 1j * omega)
     try:
         c1 = manifold.own_cubic(manifold.critical(1j * omega))
     except np.linalg.LinAlgError:

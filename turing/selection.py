@@ -27,9 +27,8 @@ from .scan import growth
 _MAX_HARMONICS = 0.25
 
 _OTHER_MODES_GROW = "the uniform state is already unstable to other modes"
-_FINITE = (
-    "its coefficients, landau and amplitude too, are those of the unbounded plane, and not of the domain's own mode"
-)
+FINITE_DOMAIN = "only the modes of a finite domain are admitted"
+_NO_CROSSING = "the growth rate does not change in proportion to the parameter"
 _NO_SATURATION = "the cubic terms do not stop the growth, so the pattern jumps to a large amplitude"
 _TOO_LARGE = "the quadratic term is so strong that the first hexagons are not small"
 _DEGENERATE = "the cubic terms leave no pattern strictly stable, so that higher ones decide"
@@ -54,8 +53,9 @@ class PlaneCoefficients(NamedTuple):
 @dataclass(frozen=True)
 class Selection:
     coefficients: PlaneCoefficients
-    #: For each field: "spots", "holes", "hexagons" if their sign is open, "stripes" or "squares". None if unknown.
-    shape: list[str] | None
+    #: For each field: "spots", "holes", "hexagons" if their sign is open, "stripes" or "squares"; or None if the field
+    #: takes no part in the critical mode. The whole is None if the theory gives no shape.
+    shape: list[str | None] | None
     #: The range of the parameter in which each pattern is stable. It is empty if the theory does not apply.
     stable: dict[str, Span]
     #: Why the theory does not apply.
@@ -77,6 +77,13 @@ def plane_coefficients(manifold: CentreManifold, wavevector: complex, sense: int
         oblique=manifold.cross_cubic(first, oblique),
         published_hexagon=published,
     )
+
+
+def isotropic_coefficients(manifold: CentreManifold, wavenumber: float) -> PlaneCoefficients | None:
+    """None if they change when the modes are turned and mirrored, as they do if a nonlinear term has a direction."""
+    coefficients = plane_coefficients(manifold, wavenumber)
+    turned = plane_coefficients(manifold, wavenumber * np.exp(1j * GENERIC), sense=-1)
+    return coefficients if coefficients.agrees_with(turned) else None
 
 
 def _stable_growth_rates(coefficients: PlaneCoefficients) -> dict[str, Span]:
@@ -115,21 +122,21 @@ def _saturations(coefficients: PlaneCoefficients) -> dict[str, Coefficient]:
     }
 
 
-def _shape(coefficients: PlaneCoefficients, vector: Array, stable: dict[str, Span]) -> list[str] | None:
+def _shape(coefficients: PlaneCoefficients, vector: Array, stable: dict[str, Span]) -> list[str | None] | None:
     if not coefficients.quadratic.is_degenerate:
-        # A field that takes no part in the mode has only the hexagon's harmonics.
-        names = {1: "spots", -1: "holes", 0: "hexagons"}
-        return [names[int(sign)] for sign in np.sign(coefficients.quadratic.value.real * vector.real)]
-    if not stable:
+        names = np.where(coefficients.quadratic.value.real * vector.real > 0, "spots", "holes").tolist()
+    elif stable:
+        # The equations descend a potential, whose depth at a pattern is inverse to its saturation.
+        names = [max(stable, key=lambda name: _saturations(coefficients)[name].value.real)] * len(vector)
+    else:
         return None
-    # The equations descend a potential, whose depth at a pattern is inverse to its saturation.
-    deepest = max(stable, key=lambda name: _saturations(coefficients)[name].value.real)
-    return [deepest] * len(vector)
+    return [name if entry else None for name, entry in zip(names, vector, strict=True)]
 
 
-def first_shape_tests(reduction: Reduction) -> list[float]:
+def first_shape_tests(reduction: Reduction) -> list[float] | None:
     """Numbers that change their signs where the shape does: one for each field, and one for stripes and squares."""
-    coefficients = plane_coefficients(reduction.manifold, reduction.threshold.wavenumber)
+    if (coefficients := isotropic_coefficients(reduction.manifold, reduction.threshold.wavenumber)) is None:
+        return None
     signs = np.sign(reduction.own.mode.vector.real)
     saturations = _saturations(coefficients)
     can_be_stripes = coefficients.quadratic.is_degenerate and saturations["stripes"].criticality == "supercritical"
@@ -143,30 +150,35 @@ def _other_modes_grow(reduction: Reduction) -> bool:
     return bool(fastest > CRITICAL * scan.rate)
 
 
-def _objection(reduction: Reduction, coefficients: PlaneCoefficients, wavenumber: float) -> str | None:
-    saturations, manifold = _saturations(coefficients), reduction.manifold
+def _harmonics(manifold: CentreManifold, wavenumber: float) -> float:
+    """Against a hexagon's mode of amplitude 1, the largest response that lies off the critical circle."""
+    first, neighbour = (manifold.critical(0j, wavenumber * np.exp(1j * angle)).mode for angle in (0, np.pi / 3))
+    responses = (manifold.response(first, other) for other in (first, neighbour, first.conjugate()))
+    return max(manifold.size_against(response, first) for response in responses)
+
+
+def _objection(reduction: Reduction, coefficients: PlaneCoefficients, growth_slope: float) -> str | None:
+    saturations = _saturations(coefficients)
     if reduction.equilibria.scan.modes is not None:
-        return _FINITE
+        return FINITE_DOMAIN
     if _other_modes_grow(reduction):
         return _OTHER_MODES_GROW
+    if not reduction.has_slope(growth_slope):
+        return _NO_CROSSING
     if any(part.criticality == "subcritical" for part in saturations.values()):
         return _NO_SATURATION
     if any(part.is_degenerate for part in saturations.values()) or not _stable_growth_rates(coefficients):
         return _DEGENERATE
     amplitude = abs(coefficients.quadratic.value / saturations["hexagons"].value) / 3
-    first, *others = (manifold.critical(0j, wavenumber * np.exp(1j * angle)).mode for angle in np.radians([0, 60, 180]))
-    harmonics = max(manifold.size_against(manifold.response(first, other), first) for other in (first, *others))
-    return _TOO_LARGE if amplitude * harmonics > _MAX_HARMONICS else None
+    is_too_large = amplitude * _harmonics(reduction.manifold, reduction.threshold.wavenumber) > _MAX_HARMONICS
+    return _TOO_LARGE if is_too_large else None
 
 
 def selection(reduction: Reduction, growth_slope: float) -> Selection | None:
     """At a stationary threshold that has an amplitude equation. None unless all directions are alike."""
-    manifold, k = reduction.manifold, reduction.threshold.wavenumber
-    coefficients = plane_coefficients(manifold, k)
-    # The linear terms are known to be isotropic, but the others may not be.
-    if not coefficients.agrees_with(plane_coefficients(manifold, k * np.exp(1j * GENERIC), sense=-1)):
+    if (coefficients := isotropic_coefficients(reduction.manifold, reduction.threshold.wavenumber)) is None:
         return None
-    objection = _objection(reduction, coefficients, k)
+    objection = _objection(reduction, coefficients, growth_slope)
     rates = {} if objection else _stable_growth_rates(coefficients)
     ends = {name: reduction.threshold.value + np.divide(span, growth_slope) for name, span in rates.items()}
     stable = {name: (float(own.min()), float(own.max())) for name, own in ends.items()}

@@ -1,5 +1,6 @@
 """Where the criticality changes along a curve of thresholds, and where the shape of the first pattern does."""
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -18,12 +19,15 @@ class Transition(NamedTuple):
 
 
 def _tests(reduction: Reduction) -> Array:
-    """The first is that of the criticality."""
-    has_shape = reduction.linear.model.dimension == 2 and reduction.threshold.kind == "turing"
-    try:
-        return np.array([reduction.landau.sign_test, *(first_shape_tests(reduction) if has_shape else [])])
-    except np.linalg.LinAlgError:
-        return np.array([np.nan])
+    """That of the criticality, and then those of the shape. One that does not exist is NaN."""
+    model = reduction.linear.model
+    tests = np.full(len(model.fields) + 2, np.nan)
+    # A harmonic may be critical itself.
+    with suppress(np.linalg.LinAlgError):
+        tests[0] = reduction.saturating.sign_test
+        if model.dimension == 2 and reduction.threshold.kind == "turing":
+            tests[1:] = first_shape_tests(reduction) or np.nan
+    return tests
 
 
 def transitions(equilibria: EquilibriumGrid, reductions: list[Reduction]) -> list[Transition]:

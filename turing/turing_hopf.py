@@ -72,9 +72,9 @@ def _sectors(cubic: Array, slopes: Array, ranges: Array) -> list[Sector]:
     names = list(itertools.starmap(name_between, itertools.pairwise(angles)))
     starts = [i for i, name in enumerate(names) if name != names[i - 1]]
     # The list begins with the regime of the uniform state.
-    while not names[starts[0]].startswith(_NAMES["neither"]):
-        starts.append(starts.pop(0))
-    pairs = zip(starts, [*starts[1:], starts[0]], strict=True)
+    uniform = next((place for place, i in enumerate(starts) if names[i].startswith(_NAMES["neither"])), 0)
+    starts = starts[uniform:] + starts[:uniform]
+    pairs = zip(starts, starts[1:] + starts[:1], strict=True)
     return [Sector(names[i], direction(angles[i]) * ranges, direction(angles[j]) * ranges) for i, j in pairs]
 
 

@@ -154,7 +154,8 @@ def _on_lattice(
             "--plane, or choose another equilibrium with --at"
         )
     notes = results.notes_on_shapes(branches, family.name)
-    return _Findings(branches=branches, notes=notes, warnings=messages.about_unreached(unreached, family.name))
+    warnings = messages.about_unreached(unreached, family.name, takes_start=False)
+    return _Findings(branches=branches, notes=notes, warnings=warnings)
 
 
 def _state(

@@ -159,7 +159,8 @@ def turing_thresholds(
         dA/dt = σ (p − p₀) A + g |A|² A.
 
     If Re g < 0, the threshold is supercritical: a small pattern appears gradually. If Re g > 0, it is subcritical, and
-    the pattern appears with a jump. In the plane this describes stripes, and at a wave threshold travelling waves.
+    the pattern appears with a jump. In the plane this describes stripes. At a wave threshold it describes travelling
+    waves, unless `finite` puts them between walls, where they stand.
     [Pattern selection](selection.md) explains the further coefficients of the plane and of oscillations.
 
     The equilibrium is the one nearest to the experiment's table `[at]`. Without that table it is the only positive one,
@@ -228,7 +229,8 @@ def turing_thresholds(
           - `plane`: only at a Turing threshold in two dimensions, if all directions are alike.
             - `quadratic`, `hexagon`, `hexagon_complete`, `square`: the coefficients of the amplitude equations.
             - `shape`: for each field, what appears first: `spots`, `holes`, `stripes` or `squares`. It is `hexagons`
-              if the theory leaves their sign open, and None if the theory gives no shape.
+              if the theory leaves their sign open, and None for a field that takes no part in the mode. The whole is
+              None if the theory gives no shape.
             - `applies`: whether the cubic theory describes the first patterns. If it does not, `reason` says why.
             - `stable`: for each of `hexagons`, `stripes` and `squares` that is stable by that theory, the two ends of
               its range in the parameter. None stands for an end that the theory does not limit.

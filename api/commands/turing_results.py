@@ -13,16 +13,20 @@ from ..runs.summaries import Named, inlined, keyed, optional
 from ..turing.ginzburg_landau import GinzburgLandau, ginzburg_landau
 from ..turing.instability import REGIMES
 from ..turing.landau import Reduction, saturation
-from ..turing.selection import Selection, selection
+from ..turing.selection import FINITE_DOMAIN, Selection, selection
 from ..turing.thresholds import EquilibriumGrid, HopfPoint
 from ..turing.turing_hopf import NormalForm, TuringHopfPoint
 
 _EXACT_PATTERNS = "mottle steady --lattice"
+_FINITE_PLANE = (
+    "criticality, amplitude, shapes and regimes are those of plane waves on the unbounded plane. The domain's own mode "
+    "may be a product of two cosines, which behaves otherwise. Find its patterns with mottle steady, or simulate"
+)
 
 
 @dataclass(frozen=True, kw_only=True)
 class SelectionEntry:
-    shape: dict[str, str] | None
+    shape: dict[str, str | None] | None
     quadratic: float
     hexagon: float
     square: float
@@ -199,13 +203,14 @@ def notes_on_plane(regime: Array, entries: list[ThresholdEntry], turing_hopf: li
             "the parameters of --vary and --along"
         )
     if any(not point.normal_form or not point.normal_form.regimes for point in turing_hopf):
-        notes.append("a Turing-Hopf point has no regimes, because its cubic terms are degenerate or cannot be had")
+        notes.append("a Turing-Hopf point has no regimes, because its cubic terms are degenerate or do not exist")
     return notes
 
 
 def notes_on_selection(model: Model, entries: list[ThresholdEntry]) -> list[str]:
+    is_finite = model.dimension == 2 and any(entry.mode is not None for entry in entries)
     stationary = [entry for entry in entries if entry.kind == "turing" and model.dimension == 2]
-    notes, selected = [], [entry.plane for entry in stationary if entry.plane]
+    notes, selected = [_FINITE_PLANE] if is_finite else [], [entry.plane for entry in stationary if entry.plane]
 
     def where(count: int) -> str:
         return (
@@ -217,7 +222,7 @@ def notes_on_selection(model: Model, entries: list[ThresholdEntry]) -> list[str]
             f"no shape is given {where(missing)}. That needs a critical wavenumber above 0, and a model that is the "
             "same in all directions. dx acts along x alone, so write a flux in the plane as div(u*grad(v))"
         )
-    if reasons := Counter(entry.reason for entry in selected if entry.reason):
+    if reasons := Counter(entry.reason for entry in selected if entry.reason not in (None, FINITE_DOMAIN)):
         causes = "; ".join(
             reason if len(reasons) == 1 else f"at {count}, {reason}" for reason, count in reasons.items()
         )

@@ -16,9 +16,9 @@ import numpy as np
 from ...core.arrays import ACCUMULATED_ROUNDING, SQRT_EPSILON, Array
 from ...core.solvers.continuation import Segment
 from ..solutions.solving import GOAL, MAX_UNKNOWNS, largest_size
+from ..spectra.bloch_waves import BLOCH_TOLERANCE, Wave
 from ..spectra.spectrum import MAX_REFINEMENTS, REFINEMENT
 from ..spectra.stability import Sideband
-from ..spectra.transverse import BLOCH_TOLERANCE, Wave
 from .curve import BranchCurve, BranchPoint, curve_of
 
 Kind = Literal["onset", "fold", "branch", "hopf", "eckhaus", "bloch", "zigzag", "transverse"]
@@ -76,7 +76,8 @@ def _locate_crossing(segment: Segment[BranchPoint], block: int, rank: int, low: 
     point = segment.at(share)
     critical = point.stability.eigenvalue(block, rank)
     mode = point.stability.mode(block, critical) * point.solution.sizes[:, None]
-    event = SpecialPoint("branch", point, mode=mode, is_odd=block == 1, segment=segment)
+    is_odd = block == 1 and point.solution.space.hides_odd
+    event = SpecialPoint("branch", point, mode=mode, is_odd=is_odd, segment=segment)
     is_hopf = abs(critical.imag) > _REAL * point.stability.rate
     return _Zero(share, test, replace(event, kind="hopf", frequency=abs(critical.imag)) if is_hopf else event)
 

@@ -13,7 +13,7 @@ import numpy as np
 from ...core.arrays import SOLVER_NOISE, Array, Span, own_units
 from ...core.errors import InputError
 from ...core.matrices import eigenvalues
-from ...models.linear import CRITICAL, Linearisation
+from ...models.linear import CRITICAL, NEUTRAL, Linearisation
 from ...ode.bifurcations.centre_manifold import CentreManifold
 from ...pde.spectral.lattice_series import MIN_RADIUS, LatticeSeries
 from ...pde.spectral.lattices import Lattice
@@ -31,8 +31,8 @@ from .onsets import Onset, branch_through, uniform_point, uniform_solution
 _BEFORE_BIFURCATION = 0.3
 #: Against a field's size, the least amplitude of that point. Bifurcations below it lie within 1e-8 of the onset.
 _LEAST_AMPLITUDE = 1e-4
-#: Against a field's size, the modes of the state on which a model's symmetry is tried.
-_TRIAL_AMPLITUDE = 1e-2
+#: Against a field's size, the modes of the state on which a model's symmetry is tried. Densities stay positive.
+_TRIAL_AMPLITUDE = 0.1
 
 NOT_ISOTROPIC = (
     "--lattice needs a model that is the same in all directions, and so has no drift. dx acts along x alone, so write "
@@ -59,8 +59,8 @@ def _fundamental(solution: Solution) -> Array:
     return solution.state[:, 1] / (space.orbits.weights[1] if isinstance(space, LatticeSeries) else math.sqrt(2))
 
 
-def _islands_less_lakes(values: Array) -> int:
-    """The Euler characteristic of where a periodic field lies above the middle of its range."""
+def _euler_characteristic(values: Array) -> int:
+    """Of where a periodic field lies above the middle of its range: the number of its parts, less that of its holes."""
     is_high = values > (values.max() + values.min()) / 2
     along_x, along_y = (is_high & np.roll(is_high, 1, axis) for axis in (0, 1))
     return int(is_high.sum() - along_x.sum() - along_y.sum() + (along_x & np.roll(along_x, 1, 1)).sum())
@@ -74,15 +74,17 @@ def shape_of(solution: Solution) -> list[str]:
     elif space.lattice.name == "square":
         shapes = np.array("squares")
     else:
-        shapes = np.array(["spots" if _islands_less_lakes(values) > 0 else "holes" for values in solution.values()])
+        shapes = np.array(["spots" if _euler_characteristic(values) > 0 else "holes" for values in solution.values()])
     return np.where(is_uniform, "uniform", shapes).tolist()
 
 
 def _manifold_at(setting: SteadySetting, equilibrium: Array) -> CentreManifold | None:
     """None unless the mode that is neutral at the setting's wavelength is stationary."""
     linear, k = Linearisation(setting.model), 2 * np.pi / setting.length
-    _, critical, _ = rates = np.abs(eigenvalues(linear.matrix(equilibrium, k * np.arange(3))))
-    return CentreManifold(linear, equilibrium, rates.max()) if critical.min() < CRITICAL * rates.max() else None
+    spectra = eigenvalues(linear.matrix(equilibrium, k * np.arange(3)))
+    critical, fastest = min(spectra[1], key=lambda root: abs(root.real)), np.abs(spectra).max()
+    is_stationary = abs(critical.imag) <= NEUTRAL * fastest and abs(critical.real) < CRITICAL * fastest
+    return CentreManifold(linear, equilibrium, fastest, wavenumber=k) if is_stationary else None
 
 
 def _first_bifurcation(manifold: CentreManifold, k: float) -> float:
@@ -107,10 +109,15 @@ def _no_larger_than(amplitude: float, family: Family, first: Departure) -> Depar
     return replace(first, point=found, step=share * first.step) if found else first
 
 
-def _require_isotropy(family: Family, setting: SteadySetting, equilibrium: Array, space: LatticeSeries) -> None:
+def _require_isotropy(family: Family, setting: SteadySetting, equilibrium: Array, sizes: Array | float) -> None:
+    """On a random state with the lattice's symmetries, whose modes are in proportion to these sizes of the fields."""
+    assert setting.lattice is not None
+    space = LatticeSeries.up_to(setting.lattice, MIN_RADIUS)
     uniform = uniform_solution(setting, equilibrium, space).state
-    modes = _TRIAL_AMPLITUDE * own_units(uniform[:, :1]) * np.random.default_rng(0).uniform(-1, 1, uniform.shape)
-    if not all(space.keeps_symmetry(trial, uniform + modes) for trial in family.trials(setting)):
+    # Short waves are kept small, or their linear terms would drown the nonlinear ones.
+    shares = np.random.default_rng(0).uniform(-1, 1, uniform.shape) * np.exp(-space.orbits.radii)
+    state = uniform + _TRIAL_AMPLITUDE * own_units(np.maximum(np.abs(uniform[:, 0]), sizes))[:, None] * shares
+    if not all(space.keeps_symmetry(trial, state) for trial in family.trials(setting)):
         raise InputError(NOT_ISOTROPIC)
 
 
@@ -138,14 +145,18 @@ class LatticeDiagram(OnsetDiagram):
 
     def leaving(self, family: Family, setting: SteadySetting, onset: Onset) -> Departure | None:
         there, k = family.at(setting, onset.value), 2 * np.pi / self.wavelength
-        _require_isotropy(family, there, onset.equilibrium, LatticeSeries.up_to(self.lattice, MIN_RADIUS))
+        _require_isotropy(family, there, onset.equilibrium, 0.0)
         if (manifold := _manifold_at(there, onset.equilibrium)) is None:
             return None
         if self.planform.name == "stripes":
             first = super().leaving(family, setting, onset)
         else:
             first = self._leaving_symmetric(family, setting, onset, manifold.critical(0j, k).mode.vector.real)
-        if first is None or self.lattice.name == "square":
+        if first is None:
+            return None
+        # Only now are the sizes of fields that vanish at the onset known.
+        _require_isotropy(family, there, onset.equilibrium, first.sizes)
+        if self.lattice.name == "square":
             return first
         return _no_larger_than(_BEFORE_BIFURCATION * _first_bifurcation(manifold, k), family, first)
 

@@ -12,8 +12,9 @@ from ...pde.stencil.cells import WALL_ORDER
 from ..solutions.solution import Solution
 from ..solutions.solving import GOAL, MAX_UNKNOWNS, STATED_ACCURACY, largest_size, resolved, size_for_growth, solved
 from ..solutions.totals import leak_rate
+from .bloch_waves import Peak, Wave
 from .stability import MAX_UNKNOWNS_FOR_QR, Stability
-from .transverse import Peak, Wave, sampled_blochs
+from .transverse import sampled_blochs
 
 #: It is given the share of the work done.
 Report = Callable[[float], None]

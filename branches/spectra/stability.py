@@ -7,7 +7,7 @@ the zigzag instability; see also `transverse`.
 
 On its own domain, a symmetric solution's Jacobian splits into blocks. Block 0 has the perturbations that keep the
 symmetry. An even solution has the odd ones in block 1. On a lattice, hexagons and squares have a block for each
-irreducible representation, and stripes have one more for each row of the lattice that is parallel to k₁.
+irreducible representation, and stripes have one more for each pair of the lattice's rows to either side of k₁.
 """
 
 from collections.abc import Iterator
@@ -28,7 +28,7 @@ from ..solutions.equations import SteadyEquations, mass_of, scaled_and_damped
 from ..solutions.solution import POINTS_IF_BROAD, Solution
 from ..solutions.solving import GOAL
 from . import transverse
-from .transverse import BLOCH_REACH, BLOCH_TOLERANCE, Peak, Wave
+from .bloch_waves import BLOCH_REACH, BLOCH_TOLERANCE, Peak, Wave
 
 #: The instabilities of very long waves.
 Sideband = Literal["eckhaus", "zigzag"]

@@ -1,47 +1,30 @@
 """The search for transverse perturbations that grow on stripes in the plane.
 
-A perturbation exp(iγx + iκy) × a periodic function has a growth rate that depends on its Bloch number γ and its
-transverse wavenumber κ. Both are shares of the stripes' wavenumber. κ = 0 is the problem on a line. γ = 0 bends the
-stripes or pinches them all alike, and γ = 1/2 pinches neighbours in turn, which gives a hexagonal array of spots.
+Their growth rate depends on γ and κ of `bloch_waves`. γ = 0 bends the stripes or pinches them all alike, and γ = 1/2
+pinches neighbours in turn, which gives a hexagonal array of spots.
 """
 
 import math
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from ...core.arrays import Array
+from .bloch_waves import BLOCH_REACH, BLOCH_TOLERANCE, Peak, Wave
 
 #: From γ and κ to the largest growth rate.
 Growth = Callable[[float, float], float]
 
-#: How closely the fastest Bloch number, or the logarithm of the fastest κ, is located.
-BLOCH_TOLERANCE = 1e-4
 #: The Bloch numbers that are tried at each point of a branch. By symmetry, the growth has an extreme at both.
-_BLOCH_SAMPLES = (1 / 2, 0.0)
+_SYMMETRIC_BLOCHS = (1 / 2, 0.0)
 #: Those that are added where a stable part ends, and for a single solution.
-_FINE_BLOCH_SAMPLES = (1 / 4, 1 / 16)
+_FURTHER_BLOCHS = (1 / 4, 1 / 16)
 #: Longer waves are left to the test for a zigzag instability.
 _LEAST_WAVENUMBER = 1 / 12
 #: The ratio of successive samples of κ. Each maximum among them is refined.
 _RATIO = 1.5
 #: A maximum is refined to this share of κ before its sign is judged, which then errs by about the square.
 _ROUGH_TOLERANCE = 1e-3
-#: About a known maximum, the next is sought this far to either side in γ.
-BLOCH_REACH = 1 / 8
-
-
-class Wave(NamedTuple):
-    """γ and κ."""
-
-    bloch: float
-    across: float = 0.0
-
-
-class Peak(NamedTuple):
-    growth: float
-    wave: Wave
 
 
 def sampled_wavenumbers(highest: float, density: int = 1) -> Array:
@@ -51,7 +34,7 @@ def sampled_wavenumbers(highest: float, density: int = 1) -> Array:
 
 
 def sampled_blochs(is_fine: bool) -> tuple[float, ...]:
-    return _BLOCH_SAMPLES + _FINE_BLOCH_SAMPLES * is_fine
+    return _SYMMETRIC_BLOCHS + _FURTHER_BLOCHS * is_fine
 
 
 def peaks_across(growth: Growth, bloch: float, wavenumbers: Array) -> Iterator[Peak]:

@@ -107,27 +107,25 @@ def _solved(matrix: Array, forcing: Array, units: Array) -> Array:
 class CentreManifold:
     """At one uniform state. `rate` is a typical one of the linear terms. For a map, a mode's rate is its multiplier.
 
-    Its methods raise LinAlgError if a response is itself a critical mode.
+    The units are balanced for the critical mode with this `eigenvalue` and `wavenumber`. The methods raise LinAlgError
+    if a response is itself a critical mode.
     """
 
-    def __init__(self, linear: Linearisation, state: Array, rate: float) -> None:
+    def __init__(
+        self, linear: Linearisation, state: Array, rate: float, eigenvalue: complex = 0j, wavenumber: float = 0.0
+    ) -> None:
         self.linear, self.state, self.rate = linear, state, rate
         #: For each field, the displacement at which its nonlinear terms count; 0 if it has none.
         self._reach = nonlinear_sizes(Kinetics(linear.model), state, None, rate)
-        #: They are balanced for the first critical mode.
-        self._units: Array | None = None
+        sizes = own_units(np.where(self._reach > 0, self._reach, state))
+        self._units = _balanced(linear.characteristic_at(state, wavenumber).matrix(eigenvalue), sizes)
 
     def critical(self, eigenvalue: complex, wavevector: complex = 0.0) -> CriticalMode:
-        equation = self.linear.characteristic_at(self.state, wavevector)
-        if self._units is None:
-            sizes = own_units(np.where(self._reach > 0, self._reach, self.state))
-            self._units = _balanced(equation.matrix(eigenvalue), sizes)
-        q, p = _critical_vectors(equation, eigenvalue, self._units)
+        q, p = _critical_vectors(self.linear.characteristic_at(self.state, wavevector), eigenvalue, self._units)
         return CriticalMode(Mode(q, wavevector, eigenvalue), p)
 
     def response(self, first: Mode, second: Mode) -> Mode:
         """h, which the product of two modes forces."""
-        assert self._units is not None
         wavevector = first.wavevector + second.wavevector
         rate = first.rate * second.rate if self.linear.model.is_map else first.rate + second.rate
         matrix = rate * np.eye(len(self.state)) - self.linear.characteristic_at(self.state, wavevector).matrix(rate)
@@ -135,7 +133,6 @@ class CentreManifold:
 
     def size_against(self, response: Mode, mode: Mode) -> float:
         """The ratio of their lengths, in units that suit the fields."""
-        assert self._units is not None
         return float(np.linalg.norm(response.vector / self._units) / np.linalg.norm(mode.vector / self._units))
 
     def _projected(self, target: CriticalMode, terms: list[Array], modes: list[Mode]) -> Coefficient:
@@ -169,7 +166,6 @@ class CentreManifold:
 
         The first leaves out the response to AB. The second keeps all of it but its part along that critical mode.
         """
-        assert self._units is not None
         units, wavevector = self._units, target.mode.wavevector + other.wavevector
         third, matrix = self.critical(0j, wavevector), self.linear.characteristic_at(self.state, wavevector).at_rest
         # This moves the zero eigenvalue to the typical rate, and leaves the others as they are.

@@ -108,7 +108,7 @@ def saturating_cubic(kind: str, model: Model, state: Array, values: Array) -> Co
         root = critical_root(values, model.is_map)
     if root is None:
         return None
-    manifold, unknown = CentreManifold(Linearisation(model), state, rate=abs(root)), Coefficient(np.nan, np.nan)
+    manifold, unknown = CentreManifold(Linearisation(model), state, abs(root), root), Coefficient(np.nan, np.nan)
     if kind == "neimark-sacker" and min(abs(root**power - 1) for power in _STRONG_RESONANCES) < _RESONANT:
         return unknown
     try:

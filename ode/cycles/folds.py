@@ -5,6 +5,7 @@ With its singular vectors w and v, the gradient of σ is w·A'v. That is the der
 which one difference gives.
 """
 
+import copy
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
@@ -25,6 +26,10 @@ from .shooting import LOG_PERIOD, PARAMETER_STEPS, VALUE, Shooting, period_of
 
 #: The part of a point z that is a point of shooting. The second parameter follows it.
 _CYCLE = slice(-1)
+#: That second parameter.
+_SECOND = -1
+#: The unknowns of shooting at fixed parameters: the nodes, and ln T.
+_UNKNOWNS = slice(-2)
 #: The sizes that are tried for the first cycle. Its fold rests on terms of the fifth order, so it cannot be tiny.
 _FIRST_SIZES = (0.03, 0.1, 0.01)
 #: A point takes three times as many passes round the cycle as one of a branch does, so a curve has fewer.
@@ -41,20 +46,21 @@ class _Equations(DenseCurve):
     tolerance = Shooting.tolerance
 
     def __init__(self, shooting: Shooting, spans: dict[int, Span]) -> None:
-        self.shooting, self.spans = shooting, spans
+        # A copy, since its second parameter changes along the curve.
+        self.shooting, self.spans = copy.copy(shooting), spans
         _, self._second = spans
         self.lows, self.highs = np.array(list(spans.values())).T
 
     def at(self, z: Array) -> Shooting:
         """At the second parameter of z."""
-        self.shooting.set_parameter(self._second, z[VALUE])
+        self.shooting.set_parameter(self._second, z[_SECOND])
         return self.shooting
 
     def anchor(self, z: Array) -> None:
         self.at(z).anchor(z[_CYCLE])
 
     def scales(self, z: Array) -> Array:
-        of_second = PARAMETER_STEPS * parameter_scale(z[VALUE], *self.spans[self._second])
+        of_second = PARAMETER_STEPS * parameter_scale(z[_SECOND], *self.spans[self._second])
         return np.append(self.shooting.scales(z[_CYCLE]), of_second)
 
     def _shot(self, z: Array) -> tuple[Array, Array]:
@@ -64,14 +70,14 @@ class _Equations(DenseCurve):
         scales, (gaps, jacobian) = self.scales(z), self._shot(z)
         if not np.isfinite(jacobian).all():
             return np.full(len(z) - 1, np.nan), np.full((len(z) - 1, len(z)), np.nan)
-        units = scales[STATE]
+        units = scales[_UNKNOWNS]
         rows = np.abs(jacobian[:, :VALUE] * units).max(1) + TINY
         left, singular, right = np.linalg.svd(jacobian[:, :VALUE] * units / rows[:, None])
         w, v = left[:, -1] / rows, right[-1] * units
         _, along_v = self._shot(z + CBRT_EPSILON * np.append(v, [0.0, 0.0]))
         # Towards the middle, since the model may have no meaning beyond the range.
-        step = CBRT_EPSILON * scales[VALUE] * (1 if 2 * z[VALUE] < self.lows[1] + self.highs[1] else -1)
-        other_gaps, other = self._shot(z + step * np.eye(len(z))[VALUE])
+        step = CBRT_EPSILON * scales[_SECOND] * (1 if 2 * z[_SECOND] < self.lows[1] + self.highs[1] else -1)
+        other_gaps, other = self._shot(z + step * np.eye(len(z))[_SECOND])
         gradient = np.append(w @ (along_v - jacobian) / CBRT_EPSILON, w @ (other - jacobian)[:, :VALUE] @ v / step)
         matrix = np.vstack([np.column_stack([jacobian, (other_gaps - gaps) / step]), gradient])
         return np.append(gaps, singular[-1]), matrix
@@ -197,7 +203,7 @@ class _FoldExplorer:
         (_, second), curve = self.spans, _Equations(branch.shooting, self.spans)
         for value in (event.value for event in branch.events if event.kind == "fold"):
             z = np.append(branch.points[np.abs(branch.values - value).argmin()].z, self.model.parameters[second])
-            if not curve.lows[1] <= z[VALUE] <= curve.highs[1] or self._is_known(z, curve.scales(z)):
+            if not curve.lows[1] <= z[_SECOND] <= curve.highs[1] or self._is_known(z, curve.scales(z)):
                 continue
             if (first := curve.start(z)) is None:
                 self.warnings.append(f"the fold of cycles at {self._place(z)} could not be followed as a curve")

@@ -197,8 +197,8 @@ class LatticeSeries(Discretisation):
         terms = np.tile(coefficients / self.orbits.repeats, len(self.orbits.numbers))
         phases = 2 * np.pi / self._points * np.array(np.unravel_index(values.argmax(), values.shape))
         for _ in range(_STEPS_TO_MAXIMUM):
-            bends = numbers.T * (terms * np.cos(numbers @ phases)) @ numbers
-            phases -= np.linalg.lstsq(bends, (terms * np.sin(numbers @ phases)) @ numbers, rcond=NO_MODE)[0]
+            curvature = numbers.T * (terms * np.cos(numbers @ phases)) @ numbers
+            phases -= np.linalg.lstsq(curvature, (terms * np.sin(numbers @ phases)) @ numbers, rcond=NO_MODE)[0]
         return max(values.max(), terms @ np.cos(numbers @ phases))
 
     def maxima(self, setting: Setting, state: Array) -> Array:

@@ -186,6 +186,8 @@ def test_the_central_models_holes_fold_far_beyond_their_onset():
     [
         ("dx(u)", {}, "same in all directions"),
         ("u*dx(dx(u))", {}, "same in all directions"),
+        ("u^3 - (u^3 + u*dx(u)^2)/1e8", {}, "same in all directions"),
+        ("u^3 - (u^3 + u*dx(u)^2)*1e8", {"lattice": "hexagonal"}, "same in all directions"),
         ("0", {"vary": None}, "needs --wavelength and --vary"),
         ("0", {"switch": True}, "no --switch"),
         ("0", {"lattice": "hexagon"}, "hexagonal"),
@@ -196,6 +198,14 @@ def test_what_a_lattice_cannot_take_is_refused(terms, options, message):
         mottle.steady(
             swift_hohenberg(f"{terms} - u^3"), **{"lattice": "square", "wavelength": 6, "vary": "mu=-0.1:0.2"} | options
         )
+
+
+def test_a_fast_field_does_not_make_a_wave_count_as_stationary():
+    linear = "mu*{0} - {0} - 2*laplace({0}) - laplace(laplace({0})) - {0}*(u^2 + v^2)"
+    equations = {"u": linear.format("u") + " - 0.3*v", "v": linear.format("v") + " + 0.3*u", "w": "1e7*(u - w)"}
+    model = {"equations": equations, "parameters": {"mu": 0.1}, "at": {"u": 0, "v": 0, "w": 0}}
+    with pytest.raises(mottle.NumericalError, match="no stationary onset"):
+        mottle.steady(model, lattice="square", wavelength="2*pi", vary="mu=-0.1:0.2")
 
 
 @pytest.mark.slow

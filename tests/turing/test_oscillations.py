@@ -121,3 +121,23 @@ def test_between_walls_waves_stand():
     walled = opposite_waves("u^2 + v^2", domain={"x": [0, "4*pi"], "boundary": "no-flux"})
     (found,) = mottle.summary(mottle.turing_thresholds(walled, vary="p=-0.1:0.15", finite=True))["thresholds"]
     assert found["waves"] == "standing"
+    # z = R cos x has R' = pR - 3R³/4.
+    assert found["amplitude"]["u"] == pytest.approx(np.sqrt(4 / 3), 1e-7)
+
+
+def test_between_walls_the_standing_wave_decides_the_criticality():
+    """For z = R cos x the kernel's part is R²/2 at k = 0, and R² sin(4.4)/4.4/4 at k = 2."""
+    density = "u^2 + v^2 - 1.3*conv(K, u^2 + v^2)"
+    walled = opposite_waves(density, domain={"x": [0, "4*pi"], "boundary": "no-flux"})
+    (free,), (found,) = (
+        mottle.summary(mottle.turing_thresholds(walled, vary="p=-0.1:0.15", finite=finite))["thresholds"]
+        for finite in (False, True)
+    )
+    assert (free["criticality"], found["criticality"]) == ("subcritical", "supercritical")
+    assert found["amplitude"]["u"] ** -2 == pytest.approx(3 / 4 - 1.3 * (1 / 2 + np.sin(4.4) / 4.4 / 4), 1e-6)
+
+
+def test_a_subcritical_wave_between_walls_is_not_said_to_stand():
+    walled = opposite_waves("-u^2 - v^2", domain={"x": [0, "4*pi"], "boundary": "no-flux"})
+    (found,) = mottle.summary(mottle.turing_thresholds(walled, vary="p=-0.1:0.15", finite=True))["thresholds"]
+    assert found["criticality"] == "subcritical" and "waves" not in found

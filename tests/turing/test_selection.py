@@ -145,3 +145,26 @@ def test_a_turing_curve_along_the_rows_gets_a_note():
     model = swift_hohenberg("-c*u^3", parameters={"mu": -0.1, "c": 1})
     summary = mottle.summary(mottle.turing_thresholds(model, vary="c=1:2", along="mu=-0.1:0.2:3"))
     assert not summary["thresholds"] and "Exchange the parameters" in summary["notes"][0]
+
+
+def test_a_conserved_total_has_no_uniform_harmonic():
+    """About its mean m, the phase-field crystal has a = -6m, g = -3 + 2m² and h = -6 + 9m²."""
+    crystal = {"equations": {"u": f"-laplace({SHORT_WAVES} - u^3)"}, "parameters": {"mu": 0.1}, "at": {"u": -0.32}}
+    found, _ = threshold(crystal, "mu=0:0.6")
+    assert (found["plane"]["quadratic"], found["plane"]["applies"]) == (pytest.approx(1.92), True)
+
+
+def test_no_change_of_shape_is_listed_where_no_shape_is():
+    model = swift_hohenberg("q*u^2 + dx(u)^2 - u^3", parameters={"mu": -0.1, "q": 0.1})
+    summary = mottle.summary(mottle.turing_thresholds(model, vary="mu=-1:1.1", along="q=-1:1:6", plane=True))
+    assert len(summary["thresholds"]) == 6 and "shape" not in [change["kind"] for change in summary["changes"]]
+
+
+def test_a_growth_rate_without_a_slope_gives_no_ranges():
+    found, _ = threshold(swift_hohenberg("(mu^3 - mu)*u + 0.1*u^2 - u^3"), "mu=-1:1")
+    assert found["plane"]["stable"] == {} and "in proportion" in found["plane"]["reason"]
+
+
+def test_a_field_outside_the_critical_mode_has_no_shape():
+    found, _ = threshold(BRUSSELATOR | {"equations": {"w": "laplace(w) + 1 - w"} | BRUSSELATOR["equations"]}, "b=2:4.5")
+    assert found["plane"]["shape"] == {"w": None, "u": "spots", "v": "holes"}
