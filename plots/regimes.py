@@ -239,8 +239,8 @@ def regime_diagram(
     outlines["hopf"] = plane.hopf_outline(np.vstack([hopf, corners_of_first]))
     _draw_hopf(axes, plane, outlines["hopf"], labels)
     if report["turing_hopf"]:
-        label = labels.text("Turing–Hopf point")
-        axes.plot(*_points(report["turing_hopf"]).T, "o", color="black", markerfacecolor="white", label=label)
+        places, label = _points(report["turing_hopf"]).T, labels.text("Turing–Hopf point")
+        axes.plot(*places, "o", color="black", markerfacecolor="white", zorder=4, label=label)
     if shaded:
         _shade(axes, plane, outlines, labels)
     scale_for(axes.xaxis, plane.rows)
