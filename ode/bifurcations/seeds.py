@@ -38,9 +38,12 @@ def sampled_equilibria(box: ParameterBox, shares: Array) -> Array:
 
 
 def _units(box: ParameterBox, z: Array) -> Array:
-    """A field that is no factor of its equation may change its sign, so its unit does not shrink with it."""
+    """A field that is no factor of its equation may change its sign, so its unit does not shrink with it.
+
+    An absent field has its typical size as its unit.
+    """
     (states, values), (lows, highs) = box.split(z), box.corners
-    of_fields = own_units(np.abs(states) + box.sizes * ~box.kinetics.factored)
+    of_fields = own_units(np.abs(states) + box.sizes * (~box.kinetics.factored | (states == 0)))
     of_parameters = np.minimum(_PARAMETER_UNIT * (highs - lows), np.abs(values) + _CLOSEST_TO_END * (highs - lows))
     return np.hstack([of_fields, np.where(lows * highs < 0, _PARAMETER_UNIT * (highs - lows), of_parameters)])
 
@@ -52,6 +55,7 @@ def drawn_onto(
     """Where in the box the rows of z end, and which have converged. `system` takes such rows, and those of `absent`."""
     z, going, has_converged = z.copy(), np.arange(len(z)), np.zeros(len(z), bool)
     states, values = box.split(z)
+    np.clip(values, *box.corners, out=values)
     for _ in range(MAX_ITERATIONS):
         if not len(going):
             break
@@ -61,9 +65,10 @@ def drawn_onto(
         lengths = np.abs(steps / units).max(1)
         z[going] += steps / np.maximum(lengths / _MAX_STEP, 1)[:, None]
         np.clip(values, *box.corners, out=values)
+        # A trace of rounding would become an absent field's unit, against which no step is small.
+        states *= 1 - absent
         has_converged[going] = lengths < SOLVER_NOISE
         going = going[lengths >= SOLVER_NOISE]
-    states *= 1 - absent
     return z, has_converged
 
 

@@ -2,7 +2,7 @@
 
 The equations are those of shooting, and σ = 0 for the least singular value of their Jacobian A at fixed parameters.
 With its singular vectors w and v, the gradient of σ is w·A'v. That is the derivative of the whole Jacobian along v,
-which one difference gives.
+which a difference gives.
 """
 
 import copy
@@ -32,7 +32,7 @@ _SECOND = -1
 _UNKNOWNS = slice(-2)
 #: The sizes that are tried for the first cycle. Its fold rests on terms of the fifth order, so it cannot be tiny.
 _FIRST_SIZES = (0.03, 0.1, 0.01)
-#: A point takes three times as many passes round the cycle as one of a branch does, so a curve has fewer.
+#: A point takes five times as many passes round the cycle as one of a branch does, so a curve has fewer.
 _MAX_POINTS = 300
 #: A curve is given up after so many time steps, which take some ten seconds.
 _MAX_TIME_STEPS = 6 * MAX_TIME_STEPS
@@ -66,6 +66,14 @@ class _Equations(DenseCurve):
     def _shot(self, z: Array) -> tuple[Array, Array]:
         return self.at(z).system(z[_CYCLE])
 
+    def _slopes(self, z: Array, step: float, direction: Array, here: tuple[Array, Array]) -> list[Array]:
+        """Those of `_shot`, which is `here` at z, by one-sided differences of the second order.
+
+        The first order would spoil the tangent where a fold is very flat, as it is on a slow cycle.
+        """
+        near, far = (self._shot(z + count * step * direction) for count in (1, 2))
+        return [(4 * first - second - 3 * own) / (2 * step) for own, first, second in zip(here, near, far, strict=True)]
+
     def system(self, z: Array) -> tuple[Array, Array]:
         scales, (gaps, jacobian) = self.scales(z), self._shot(z)
         if not np.isfinite(jacobian).all():
@@ -74,12 +82,12 @@ class _Equations(DenseCurve):
         rows = np.abs(jacobian[:, :VALUE] * units).max(1) + TINY
         left, singular, right = np.linalg.svd(jacobian[:, :VALUE] * units / rows[:, None])
         w, v = left[:, -1] / rows, right[-1] * units
-        _, along_v = self._shot(z + CBRT_EPSILON * np.append(v, [0.0, 0.0]))
+        _, along_v = self._slopes(z, CBRT_EPSILON, np.append(v, [0.0, 0.0]), (gaps, jacobian))
         # Towards the middle, since the model may have no meaning beyond the range.
         step = CBRT_EPSILON * scales[_SECOND] * (1 if 2 * z[_SECOND] < self.lows[1] + self.highs[1] else -1)
-        other_gaps, other = self._shot(z + step * np.eye(len(z))[_SECOND])
-        gradient = np.append(w @ (along_v - jacobian) / CBRT_EPSILON, w @ (other - jacobian)[:, :VALUE] @ v / step)
-        matrix = np.vstack([np.column_stack([jacobian, (other_gaps - gaps) / step]), gradient])
+        gaps_by_second, by_second = self._slopes(z, step, np.eye(len(z))[_SECOND], (gaps, jacobian))
+        gradient = np.append(w @ along_v, w @ by_second[:, :VALUE] @ v)
+        matrix = np.vstack([np.column_stack([jacobian, gaps_by_second]), gradient])
         return np.append(gaps, singular[-1]), matrix
 
     def margin(self, point: CurvePoint) -> float:

@@ -96,7 +96,9 @@ def test_both_hopf_curves_of_bazykins_model(ask, ranges):
     hopf_curves = [curve for curve in found["curves"] if curve["kind"] == "hopf"]
     tips = sorted(max(ends(curve)) for curve in hopf_curves)
     assert tips == [pytest.approx((0.0060587944, 0.86070446)), pytest.approx((0.17512759, 0.45362433))]
-    assert not found["warnings"]
+    # Only the wide ranges hold a Bautin point. Its folds of cycles run into canards, where they cannot be located.
+    has_bautin = any(point["kind"] == "bautin" for point in found["codimension_two"])
+    assert ["folds of cycles could not be followed" in warning for warning in found["warnings"]] == [True] * has_bautin
 
 
 @pytest.mark.slow
@@ -123,11 +125,16 @@ def test_a_small_closed_curve_anywhere_in_the_rectangle(kind, first, second):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("first", "second"), [("U*(p - V)", "V*(U - q)"), ("p*(U - 2) - (U - 2)^3", "q*(U - V)")])
-def test_centres_and_pitchforks_give_no_curves(first, second):
-    span = (0.5, 2) if first.startswith("U") else (-1, 1)
-    result = mottle.bifurcate(in_units(first, second, UNITS[0], q=1), vary=("p", *span), along=("q", 0.5, 2))
+def test_centres_give_no_curves():
+    result = mottle.bifurcate(in_units("U*(p - V)", "V*(U - q)", UNITS[0], q=1), vary="p=0.5:2", along="q=0.5:2")
     assert mottle.summary(result)["curves"] == []
+
+
+@pytest.mark.slow
+def test_a_pitchfork_gives_a_curve_of_branch_points_and_none_of_folds():
+    model = in_units("p*(U - 2) - (U - 2)^3", "q*(U - V)", UNITS[0], q=1)
+    (curve,) = mottle.summary(mottle.bifurcate(model, vary="p=-1:1", along="q=0.5:2"))["curves"]
+    assert curve["kind"] == "branch" and curve["value"] == pytest.approx([0] * len(curve["value"]), abs=1e-8)
 
 
 @pytest.mark.slow

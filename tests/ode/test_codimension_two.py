@@ -109,3 +109,15 @@ def test_a_line_of_equilibria_is_no_curve_of_folds():
         {"u": "u*(1 - u - a*v)", "v": "0.7*v*(1 - v - b*u)"}, {"a": 0.5, "b": 0.6}, "a=0.13:1.7", "b=0.21:2.3"
     )
     assert [curve["kind"] for curve in summary["curves"]] == ["branch", "branch"] and not summary["codimension_two"]
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e9])
+def test_a_curve_of_invasion_is_found_in_any_units_when_the_experiments_own_value_lies_outside(unit):
+    """R₀ = 1 where mu = nu + 0.2326."""
+    equations = {
+        "I": f"1000*(mu*S/1e-8*I/{unit} - (nu + 0.2326)*I/{unit})*{unit}/1e9",
+        "S": f"1e-14*(0.2326*(1 - S/1e-8) - mu*S/1e-8*I/{unit})",
+    }
+    model = {"equations": equations, "parameters": {"mu": 1, "nu": 1.192}}
+    (curve,) = mottle.summary(mottle.bifurcate(model, vary="mu=0.05:3", along="nu=0.1:1"))["curves"]
+    assert curve["kind"] == "branch" and np.subtract(curve["value"], curve["along"]) == pytest.approx(0.2326)

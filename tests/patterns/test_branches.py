@@ -192,7 +192,7 @@ def test_a_constrained_field_takes_part_in_the_onset():
 
 @pytest.mark.slow
 def test_an_onset_that_cannot_be_left_is_named(monkeypatch):
-    monkeypatch.setattr("mottle.branches.search.diagram.leaving_onset", lambda *_: None)
+    monkeypatch.setattr("mottle.branches.search.from_onsets.leaving_onset", lambda *_: None)
     with pytest.warns(mottle.MottleWarning, match="leaves at b = 4.25 could not be started"):
         mottle.steady(BRUSSELATOR, wavelength=2 * np.pi, vary="b=4:4.6")
 
