@@ -15,6 +15,7 @@ from ..models.characteristic import nearest_root
 from ..models.linear import Linearisation
 from ..ode.bifurcations.centre_manifold import CentreManifold, Coefficient, CriticalMode
 from .following import follow
+from .plane_coefficients import PlaneCoefficients, isotropic_coefficients
 from .thresholds import EquilibriumGrid, Threshold
 from .two_modes import stable_states
 
@@ -61,6 +62,11 @@ class Reduction:
     def landau(self) -> Coefficient:
         """g. It raises LinAlgError if a harmonic is critical too."""
         return self.manifold.own_cubic(self.own)
+
+    @cached_property
+    def in_plane(self) -> PlaneCoefficients | None:
+        """At a stationary threshold in two dimensions. None unless all directions are alike."""
+        return isotropic_coefficients(self.manifold, self.threshold.wavenumber)
 
     @property
     def is_between_walls(self) -> bool:

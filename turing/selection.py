@@ -11,16 +11,15 @@ See Hoyle, Pattern Formation (2006).
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import PRINTED_PRECISION, Array, Span
+from ..core.arrays import Array, Span
 from ..models.linear import CRITICAL
-from ..models.model import GENERIC
 from ..ode.bifurcations.centre_manifold import CentreManifold, Coefficient
 from .instability import leading_uniform_root
 from .landau import Reduction
+from .plane_coefficients import PlaneCoefficients
 from .scan import growth
 
 #: The theory fails once the harmonics of the hexagons at the threshold reach this share of their fundamental mode.
@@ -34,22 +33,6 @@ _TOO_LARGE = "the quadratic term is so strong that the first hexagons are not sm
 _DEGENERATE = "the cubic terms leave no pattern strictly stable, so that higher ones decide"
 
 
-class PlaneCoefficients(NamedTuple):
-    """a, g and h of the equations above, and the cubic coefficients for modes at 90° and at 30°."""
-
-    quadratic: Coefficient
-    landau: Coefficient
-    hexagon: Coefficient
-    square: Coefficient
-    oblique: Coefficient
-    #: h without the response to A₁A₂, as it is usually published.
-    published_hexagon: Coefficient
-
-    def agrees_with(self, other: "PlaneCoefficients") -> bool:
-        pairs = zip(self, other, strict=True)
-        return all(abs(own.value - theirs.value) <= PRINTED_PRECISION * own.scale for own, theirs in pairs)
-
-
 @dataclass(frozen=True)
 class Selection:
     coefficients: PlaneCoefficients
@@ -60,30 +43,6 @@ class Selection:
     stable: dict[str, Span]
     #: Why the theory does not apply.
     objection: str | None
-
-
-def plane_coefficients(manifold: CentreManifold, wavevector: complex, sense: int = 1) -> PlaneCoefficients:
-    """The other modes are turned from this one, anticlockwise if `sense` is 1."""
-    first = manifold.critical(0j, wavevector)
-    second, third, across, oblique = (
-        manifold.critical(0j, wavevector * np.exp(1j * sense * np.radians(angle))).mode for angle in (120, 240, 90, 30)
-    )
-    published, complete = manifold.resonant_cubics(first, second)
-    return PlaneCoefficients(
-        quadratic=manifold.quadratic(first, second.conjugate(), third.conjugate()),
-        landau=manifold.own_cubic(first),
-        hexagon=complete,
-        square=manifold.cross_cubic(first, across),
-        oblique=manifold.cross_cubic(first, oblique),
-        published_hexagon=published,
-    )
-
-
-def isotropic_coefficients(manifold: CentreManifold, wavenumber: float) -> PlaneCoefficients | None:
-    """None if they change when the modes are turned and mirrored, as they do if a nonlinear term has a direction."""
-    coefficients = plane_coefficients(manifold, wavenumber)
-    turned = plane_coefficients(manifold, wavenumber * np.exp(1j * GENERIC), sense=-1)
-    return coefficients if coefficients.agrees_with(turned) else None
 
 
 def _stable_growth_rates(coefficients: PlaneCoefficients) -> dict[str, Span]:
@@ -135,7 +94,7 @@ def _shape(coefficients: PlaneCoefficients, vector: Array, stable: dict[str, Spa
 
 def first_shape_tests(reduction: Reduction) -> list[float] | None:
     """Numbers that change their signs where the shape does: one for each field, and one for stripes and squares."""
-    if (coefficients := isotropic_coefficients(reduction.manifold, reduction.threshold.wavenumber)) is None:
+    if (coefficients := reduction.in_plane) is None:
         return None
     signs = np.sign(reduction.own.mode.vector.real)
     saturations = _saturations(coefficients)
@@ -176,7 +135,7 @@ def _objection(reduction: Reduction, coefficients: PlaneCoefficients, growth_slo
 
 def selection(reduction: Reduction, growth_slope: float) -> Selection | None:
     """At a stationary threshold that has an amplitude equation. None unless all directions are alike."""
-    if (coefficients := isotropic_coefficients(reduction.manifold, reduction.threshold.wavenumber)) is None:
+    if (coefficients := reduction.in_plane) is None:
         return None
     objection = _objection(reduction, coefficients, growth_slope)
     rates = {} if objection else _stable_growth_rates(coefficients)

@@ -17,7 +17,7 @@ from ...models.linear import CRITICAL, NEUTRAL, Linearisation
 from ...ode.bifurcations.centre_manifold import CentreManifold
 from ...pde.spectral.lattice_series import MIN_RADIUS, LatticeSeries
 from ...pde.spectral.lattices import Lattice
-from ...turing.selection import plane_coefficients
+from ...turing.plane_coefficients import plane_coefficients
 from ..continuation.branch import Branch, Departure, onset_point
 from ..continuation.curve import STEP_IN_FIELDS, change_of_state, curve_near
 from ..continuation.families import Family

@@ -90,14 +90,16 @@ def test_a_high_power_has_no_false_equilibria_far_out():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("ranges", ["d=0.001:0.7 --along a=0.01:1", "d=0.0001:5 --along a=0.001:8"])
-def test_both_hopf_curves_of_bazykins_model(ask, ranges):
+@pytest.mark.parametrize(
+    ("ranges", "has_bautin"), [("d=0.001:0.7 --along a=0.01:1", False), ("d=0.0001:5 --along a=0.001:8", True)]
+)
+def test_both_hopf_curves_of_bazykins_model(ask, ranges, has_bautin):
     found = ask(f"bifurcate {CASES / 'bazykin.toml'} --vary {ranges}")
     hopf_curves = [curve for curve in found["curves"] if curve["kind"] == "hopf"]
     tips = sorted(max(ends(curve)) for curve in hopf_curves)
     assert tips == [pytest.approx((0.0060587944, 0.86070446)), pytest.approx((0.17512759, 0.45362433))]
     # Only the wide ranges hold a Bautin point. Its folds of cycles run into canards, where they cannot be located.
-    has_bautin = any(point["kind"] == "bautin" for point in found["codimension_two"])
+    assert any(point["kind"] == "bautin" for point in found["codimension_two"]) == has_bautin
     assert ["folds of cycles could not be followed" in warning for warning in found["warnings"]] == [True] * has_bautin
 
 
